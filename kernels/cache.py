@@ -1,0 +1,90 @@
+"""A disk cache of compiled kernels.
+
+It replaces numba's, which misses changes to a callee in another file, numbers its entries
+without a lock, and raises on a damaged file. Here an entry is named by a hash of all that its
+machine code depends on, written atomically, checked when read, and rebuilt if it is bad.
+"""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import logging
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import compiler, serialize
+from numba.core.caching import NullCache
+
+log = logging.getLogger("gilgai.compile")
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+@functools.cache
+def source_hash() -> str:
+    """A hash of every kernel's source."""
+    folder = Path(__file__).parent
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("*.py")):
+        digest.update(path.relative_to(folder).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _folders() -> Iterator[Path]:
+    """Where entries may live, best first."""
+    home = os.environ.get("GILGAI_HOME") or "~/.gilgai"
+    with contextlib.suppress(RuntimeError):  # no home folder
+        yield Path(home).expanduser() / "kernels"
+    # Entries are code, so a folder that another user could have planted is not used.
+    if hasattr(os, "getuid"):
+        fallback = Path(tempfile.gettempdir()) / f"gilgai-kernels-{os.getuid()}"
+        if not fallback.exists() or fallback.lstat().st_uid == os.getuid():
+            yield fallback
+
+
+class KernelCache(NullCache):
+    """The cache of one kernel. `physics` is the function that it was written around."""
+
+    def __init__(self, name: str, physics: Callable[..., Any]) -> None:
+        self._name = name
+        self._physics = physics
+
+    def _entry(self, signature: Any, codegen: Any) -> str | None:
+        try:  # a kernel outside this package depends on its own file too
+            own_source = Path(inspect.getfile(self._physics)).read_bytes()
+        except OSError:
+            return None
+        versions = (sys.version_info[:2], numba.__version__)
+        key = (source_hash(), own_source, versions, codegen.magic_tuple(), str(signature))
+        return f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        entry = self._entry(signature, target_context.codegen())
+        for folder in _folders() if entry else ():
+            with contextlib.suppress(OSError):
+                content = (folder / str(entry)).read_bytes()
+                digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+                if hashlib.sha256(payload).digest() == digest:
+                    return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        log.info("Compiling the %s kernel; later runs will reuse it.", self._name)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        entry = self._entry(signature, compiled.codegen)
+        if entry is None:
+            return
+        payload = serialize.dumps(compiled._reduce())
+        for folder in _folders():
+            with contextlib.suppress(OSError):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                with tempfile.NamedTemporaryFile(dir=folder, delete=False) as partial:
+                    partial.write(hashlib.sha256(payload).digest() + payload)
+                Path(partial.name).replace(folder / entry)
+                return

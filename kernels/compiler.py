@@ -1,0 +1,34 @@
+"""The two ways to compile a function, with their options in one place."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from gilgai.kernels.cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without numba's runtime a kernel cannot allocate, and counts no references. That is what makes
+# the raw views of `memory.rows` safe: the caller owns every array.
+_OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into its callers. It may take and return vectors."""
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def kernel(function: Function, physics: Callable[..., Any] | None = None) -> Function:
+    """Compile a function of arrays and numbers on its first call from Python, and cache it.
+
+    A loop that is built around an inlined function passes it as `physics`, to be known by it.
+    """
+    source = getattr(physics, "py_func", function)
+    name = f"{source.__module__.removeprefix('gilgai.kernels.')}.{source.__name__}"
+    function.__qualname__ = name.replace(".", "_")  # keeps the symbols of cached closures apart
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = KernelCache(name, source)
+    return cast(Function, dispatcher)
