@@ -1,0 +1,67 @@
+"""A generator's parameters, laid out as the kernels read them."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.climate.generator import DailyProcess, Nesting
+from gilgai.kernels.memory import Floats, Integers
+from gilgai.kernels.rainfall.quantiles import EXCEEDANCES, KNOTS
+
+
+def bounded_depths(lower: float, upper: float, mean: float) -> Floats:
+    """Quantiles of lower + (upper - lower) U**p, with the power that gives the class's mean."""
+    if mean <= lower:
+        return np.full(KNOTS, lower)
+    return lower + (upper - lower) * (1 - EXCEEDANCES) ** ((upper - mean) / (mean - lower))
+
+
+def top_depths(lower: float, mean: float, standard_deviation: float) -> Floats:
+    """Quantiles of the lower bound plus a gamma variate, fitted by moments."""
+    from scipy.special import gammainccinv
+
+    excess = mean - lower
+    if excess <= 0 or standard_deviation <= 1e-4 * excess:
+        return np.full(KNOTS, mean)
+    shape = (excess / standard_deviation) ** 2
+    return lower + excess / shape * gammainccinv(shape, EXCEEDANCES)
+
+
+@functools.lru_cache(maxsize=8)
+def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Floats, Floats]:
+    """The classes, lower bounds, cumulative chances and depths that `draw_days` takes."""
+    classes = np.array([len(month.class_lower_bounds_mm) for month in months], dtype=np.int64)
+    lower_bounds = np.array(months[classes.argmax()].class_lower_bounds_mm, dtype=np.float64)
+    states = len(lower_bounds) + 1
+    cumulative = np.ones((12, states, states))
+    depths = np.zeros((12, states, KNOTS))
+    for index, (month, top) in enumerate(zip(months, classes, strict=True)):
+        bounds, means = month.class_lower_bounds_mm, month.class_means_mm
+        cumulative[index, : top + 1, : top + 1] = np.cumsum(month.transition_probabilities, 1).T
+        for state in range(1, top):
+            depths[index, state] = bounded_depths(
+                bounds[state - 1], bounds[state], means[state - 1]
+            )
+        if top:
+            depths[index, top] = top_depths(
+                bounds[-1], means[-1], month.top_class_standard_deviation_mm
+            )
+    return classes, lower_bounds, cumulative, depths.reshape(12, -1)
+
+
+def nesting_levels(periods: Sequence[Nesting]) -> Floats:
+    """The rows that `nest_days` takes."""
+    levels = np.zeros((len(periods), 5))
+    for level, period in zip(levels, periods, strict=True):
+        correlation, spread = period.lag_one_correlation, period.pilot_standard_deviation_mm
+        gain = math.sqrt(1 - correlation**2) / spread if spread > 1e-9 else 0.0
+        level[:] = (
+            period.mean_mm,
+            period.standard_deviation_mm,
+            correlation,
+            period.pilot_mean_mm,
+            gain,
+        )
+    return levels

@@ -1,0 +1,1 @@
+"""Synthetic daily rain, a year at a time, with replicates in lanes."""

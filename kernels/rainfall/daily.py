@@ -1,0 +1,64 @@
+"""The daily process: a Markov chain over classes of depth, and a depth within the class."""
+
+from gilgai.kernels.compiler import inline, kernel
+from gilgai.kernels.memory import Floats, Integers, gather, rows
+from gilgai.kernels.rainfall.quantiles import depth_exceeded
+from gilgai.kernels.random import RandomStates, load_state, next_bits, store_state, two_uniforms
+from gilgai.kernels.vector import LANES, Vector, broadcast, where
+
+
+@inline
+def _state_of(depth: Vector, lower_bounds: Floats, classes: int) -> Vector:
+    state = broadcast(0.0)
+    for wet_class in range(classes):
+        state += where(depth >= lower_bounds[wet_class], 1.0, 0.0)
+    return state
+
+
+@inline
+def _next_state(state: Vector, uniform: Vector, cumulative: Floats, classes: int) -> Vector:
+    # Inversion, not an alias table: correlated uniforms must give correlated states.
+    following = broadcast(0.0)
+    for ceiling in range(classes):
+        following += where(uniform > gather(cumulative[ceiling], state), 1.0, 0.0)
+    return following
+
+
+@kernel
+def draw_days(
+    month_starts: Integers,
+    classes: Integers,
+    lower_bounds: Floats,
+    cumulative: Floats,
+    depths: Floats,
+    random_states: RandomStates,
+    last_depth: Floats,
+    rain: Floats,
+    totals: Floats,
+) -> None:
+    """Fill a year of daily `rain` (days, lanes) and its monthly `totals` (12, lanes), in mm.
+
+    State 0 is dry, and a month has `classes[month]` wet states above it, which start at
+    `lower_bounds`. `cumulative[month, k, state]` is the chance of going from a state to k or
+    below. `depths[month]` holds a table of quantiles for each state. `last_depth` (1, lanes)
+    carries the chain from year to year. A day uses one random number, wet or dry.
+    """
+    for lane in range(0, rain.shape[1], LANES):
+        random = load_state(rows(random_states, lane))
+        depth = rows(last_depth, lane)[0]
+        days = rows(rain, lane)
+        for month in range(12):
+            count, chances, tables = classes[month], cumulative[month], depths[month]
+            # Months differ in their classes, so it is the depth that crosses between them.
+            state = _state_of(depth, lower_bounds, count)
+            total = broadcast(0.0)
+            for day in range(month_starts[month], month_starts[month + 1]):
+                bits, random = next_bits(random)
+                for_state, for_depth = two_uniforms(bits)
+                state = _next_state(state, for_state, chances, count)
+                depth = depth_exceeded(tables, state, for_depth)
+                days[day] = depth
+                total += depth
+            rows(totals, lane)[month] = total
+        rows(last_depth, lane)[0] = depth
+        store_state(rows(random_states, lane), random)
