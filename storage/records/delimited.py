@@ -1,0 +1,134 @@
+"""The delimited-text format: cut a file into a table of cells."""
+
+import csv
+import re
+from collections.abc import Callable
+from itertools import repeat
+
+import numpy as np
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.decoding import decode_lines
+from gilgai.storage.records.layout import (
+    BLANKS,
+    FILLER,
+    Layout,
+    find_layout,
+    is_comment,
+    split_line,
+)
+from gilgai.storage.records.stamps import looks_like_date
+from gilgai.storage.records.table import Notes, Table
+from gilgai.storage.records.values import is_number
+from gilgai.storage.records.wording import counted, quoted
+
+_CLOCK = re.compile(r"\d\d?:\d\d\S*")
+
+
+def read_table(content: bytes, is_known_header: Callable[[str], bool], notes: Notes) -> Table:
+    lines = decode_lines(content, notes)
+    layout = find_layout(lines, is_known_header)
+    if layout.titles:
+        notes.add(f"Skipped {counted(layout.titles, 'line')} of titles above the data.")
+    numbers = [
+        number
+        for number, line in enumerate(lines[layout.start :], layout.start + 1)
+        if line.strip(FILLER) and ("#" not in line or not is_comment(line))
+    ]
+    _drop_footer(lines, numbers, layout, notes)
+    rows = [lines[number - 1] for number in numbers]
+
+    separator, width = layout.separator, len(layout.headers)
+    clock_column = None
+    if separator == BLANKS:
+        rows = [" ".join(row.split()) for row in rows]
+        clock_column = _unnamed_clock(split_line(rows[0], separator), layout)
+        width += clock_column is not None
+    cells = _split_regular(rows, separator, width)
+    if cells is None:
+        cells, numbers = _split_irregular(rows, numbers, separator, width, notes)
+    columns = [cells[column::width] for column in range(width)]
+    if clock_column is not None:
+        clocks = columns.pop(clock_column)
+        dates = columns[clock_column - 1]
+        columns[clock_column - 1] = list(map(" ".join, zip(dates, clocks, strict=True)))
+    return Table(layout.headers, layout.unit_row, columns, np.array(numbers, dtype=np.int64))
+
+
+def _drop_footer(lines: list[str], numbers: list[int], layout: Layout, notes: Notes) -> None:
+    """Remove totals and remarks below the data. A damaged date stays, to be refused later."""
+    footer = []
+    while len(numbers) > 1:
+        row = split_line(lines[numbers[-1] - 1], layout.separator)
+        key = row[layout.key_column] if layout.key_column < len(row) else ""
+        if key[:1].isdigit() or is_number(key) or any(map(looks_like_date, row)):
+            break
+        footer.append(numbers.pop())
+    if footer:
+        notes.warn(
+            f"Skipped {counted(len(footer), 'line')} with no date below the data, "
+            f"from line {footer[-1]}: {quoted(lines[footer[-1] - 1])}."
+        )
+
+
+def _unnamed_clock(row: list[str], layout: Layout) -> int | None:
+    """Find the "09:00" of a stamp that blanks have cut in two under a single header."""
+    after = layout.key_column + 1
+    if len(row) == len(layout.headers) + 1 and after < len(row) and _CLOCK.fullmatch(row[after]):
+        return after
+    return None
+
+
+def _split_regular(rows: list[str], separator: str, width: int) -> list[str] | None:
+    """Split all rows at once, if none is ragged or quoted."""
+    text = separator.join(rows)
+    if '"' in text or set(map(str.count, rows, repeat(separator))) != {width - 1}:
+        return None
+    return text.split(separator)
+
+
+def _split_irregular(
+    rows: list[str], numbers: list[int], separator: str, width: int, notes: Notes
+) -> tuple[list[str], list[int]]:
+    """Give all the cells, row after row, and the line on which each row starts."""
+    reader = csv.reader(rows, delimiter=separator, skipinitialspace=True)
+    cells: list[str] = []
+    starts, short = [], []
+    done = 0
+    open_quote = "a quotation mark is not closed on this line. Close it or remove it."
+    try:
+        for row in reader:
+            line = numbers[done]
+            # A remark may run over several lines, but must not swallow rows of data.
+            if reader.line_num > done + 1 and any(
+                later.count(separator) >= width - 1 for later in rows[done + 1 : reader.line_num]
+            ):
+                raise StorageError(f"line {line}: {open_quote}")
+            if len(row) != width:
+                if separator == BLANKS or any(cell.strip() for cell in row[width:]):
+                    raise _ragged(line, rows[done], len(row), width, separator)
+                if len(row) < width:
+                    short.append(line)
+                row = (row + [""] * width)[:width]
+            cells += row
+            starts.append(line)
+            done = reader.line_num
+    except csv.Error:
+        raise StorageError(f"line {numbers[done]}: {open_quote}") from None
+    if short:
+        notes.warn(
+            f"The last cells of {counted(len(short), 'short row')} were taken as blank "
+            f"(first on line {short[0]})."
+        )
+    return cells, starts
+
+
+def _ragged(line: int, text: str, found: int, width: int, separator: str) -> StorageError:
+    remedy = {
+        BLANKS: "Write NA for a missing value, and put quotes round text that holds blanks.",
+        ",": "Put quotes round any cell that holds a comma, or save the file with semicolons.",
+    }.get(separator, "Give every row one cell for each column.")
+    return StorageError(
+        f"line {line}: {quoted(text)} has {counted(found, 'cell')}, but the table has "
+        f"{counted(width, 'column')}. {remedy}"
+    )

@@ -1,0 +1,142 @@
+"""Check the keywords of `read_record`, which come straight from a job."""
+
+import datetime
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.variables import TIME_PARTS, VARIABLES
+from gilgai.storage.records.wording import job_line, quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Options:
+    columns: dict[str, list[str | int]]  # only `time` has several; none means "leave it out"
+    units: dict[str, str]
+    area_km2: float | None
+    missing: list[str | float]
+    fill: dict[str, str]
+    date_format: str | None
+    day_start: int | None  # seconds after midnight
+
+
+def check_options(
+    *,
+    columns: object,
+    units: object,
+    area_km2: object,
+    missing: object,
+    fill: object,
+    date_format: object,
+    day_starts_at: object,
+) -> Options:
+    if date_format is not None and not isinstance(date_format, str):
+        raise StorageError(
+            f'date_format: {quoted(date_format)} is not text. Write date_format = "%d/%m/%Y".'
+        )
+    return Options(
+        _columns(columns),
+        _units(units),
+        _area(area_km2),
+        _missing(missing),
+        _fill(fill),
+        date_format,
+        _day_start(day_starts_at),
+    )
+
+
+def _entries(key: str, given: object, names: Collection[str], example: str) -> dict[str, Any]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        line = job_line(key, rain=example)
+        raise StorageError(f"{key}: {quoted(given)} is not a table. Write it like {line}.")
+    for name in given:
+        if name not in names:
+            raise StorageError(
+                f"{key}.{name}: there is no such variable. {suggestion(name, names)}"
+            )
+    return dict(given)
+
+
+def _columns(given: object) -> dict[str, list[str | int]]:
+    names = [*VARIABLES, "rain_days", "time", *TIME_PARTS]
+    columns = {}
+    for name, entry in _entries("columns", given, names, "P").items():
+        parts = list(entry) if name == "time" and isinstance(entry, list | tuple) else [entry]
+        if not parts or not all(isinstance(p, str) or (type(p) is int and p > 0) for p in parts):
+            raise StorageError(
+                f"columns.{name}: {quoted(entry)} is not a column. Give its header, or its number "
+                f"counting from 1, as in {job_line('columns', **{name: 2})}."
+            )
+        columns[name] = [part for part in parts if part != ""]
+    if "time" in columns and any(columns.get(part) for part in TIME_PARTS):
+        raise StorageError(
+            "columns.time: give either time, or year, month and day. For a date and an hour, "
+            f"write {job_line('columns', time=['Date', 'Hour'])}."
+        )
+    return columns
+
+
+def _units(given: object) -> dict[str, str]:
+    units = _entries("units", given, VARIABLES, "mm")
+    for name, unit in units.items():
+        if not isinstance(unit, str) or not unit.strip():
+            raise StorageError(f'units.{name}: {quoted(unit)} is not a unit. Give text, like "mm".')
+    return units
+
+
+def _area(given: object) -> float | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 < float(given) < math.inf:
+        raise StorageError(
+            f"area_km2: {quoted(given)} is not a positive number. Write it like area_km2 = 130."
+        )
+    return float(given)
+
+
+def _missing(given: object) -> list[str | float]:
+    if given is None:
+        return []
+    codes = list(given) if isinstance(given, list | tuple | set) else [given]
+    for code in codes:
+        if isinstance(code, bool) or not isinstance(code, str | Real):
+            raise StorageError(
+                f"missing: {quoted(code)} is neither a number nor text. "
+                'Write it like missing = [-1, "M"].'
+            )
+    return codes
+
+
+def _fill(given: object) -> dict[str, str]:
+    fill = _entries("fill", given, VARIABLES, "zero")
+    for name, method in fill.items():
+        methods = VARIABLES[name].fills
+        if not methods:
+            raise StorageError(
+                f"fill.{name}: {name} cannot be filled, and scores skip its gaps. Remove the entry."
+            )
+        if method not in methods:
+            raise StorageError(
+                f"fill.{name}: {quoted(method)} is not a way to fill {name}. "
+                f"{suggestion(method, methods)}"
+            )
+    return fill
+
+
+def _day_start(given: object) -> int | None:
+    if given is None:
+        return None
+    text = given.isoformat() if isinstance(given, datetime.time) else str(given)
+    clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", text.strip())
+    if not clock:
+        raise StorageError(
+            f"day_starts_at: {quoted(given)} is not a time of day. "
+            'Write it like day_starts_at = "09:00".'
+        )
+    return 3600 * int(clock[1]) + 60 * int(clock[2])

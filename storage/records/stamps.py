@@ -1,0 +1,295 @@
+"""Read dates and times from text.
+
+Stamps are grouped by shape, which is their text with every digit written as 9. A pattern is matched
+once for each shape, and the digits of the whole group are then read at once. Unlike `strptime`,
+this is fast in every layout and has no last year.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.table import Flags, Integers, Notes, Table
+from gilgai.storage.records.wording import quoted
+
+DAY = 86400
+_SHAPE = str.maketrans("012345678", "9" * 9)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_ZONE = r"(?:z|utc|gmt|(?P<sign>[+-])(?P<zone_hour>99):?(?P<zone_minute>99)?)"
+_CLOCK = (
+    r"(?:[t ,_]+(?P<hour>99?)(?:[:. ]?(?P<minute>99|(?<= )9)(?::?(?P<second>99)(?:[.,]9+)?)?)?"
+    rf" ?(?P<half>[ap]m)? ?{_ZONE}?)?"
+)
+_YEAR = r"(?:(?P<year>9{4,6})|(?P<short_year>99))"
+_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?P<year>9{{4,6}})[-/. ]+(?:(?P<month>99?)|{_NAME})[-/. ]+(?P<day>99?){_CLOCK}",
+        rf"(?P<either>99?)[-/. ]+(?P<other>99?)[-/. ]+{_YEAR}{_CLOCK}",
+        rf"(?P<day>99?)[-/. ]*{_NAME}[-/, ]*{_YEAR}{_CLOCK}",
+        rf"{_NAME}[-/ ]*(?P<day>99?)[-/, ]+{_YEAR}{_CLOCK}",
+        rf"(?P<year>9999)(?P<month>99)(?P<day>99){_CLOCK}",
+        r"(?P<year>9999)(?P<month>99)(?P<day>99)(?P<hour>99)(?P<minute>99)?(?P<second>99)?",
+    )
+]
+_MONTH_ONLY = re.compile(rf"9999[-/. ]?99|99?[-/. ]9999|{_NAME}[-/ ]*(99|9999)")
+_DIRECTIVES = {
+    "Y": "(?P<year>9{4,6}?)",
+    "y": "(?P<short_year>99)",
+    "m": "(?P<month>99?)",
+    "b": _NAME,
+    "B": _NAME,
+    "d": "(?P<day>99?)",
+    "j": "(?P<day_of_year>9{1,3})",
+    "H": "(?P<hour>99?)",
+    "I": "(?P<hour>99?)",
+    "M": "(?P<minute>99?)",
+    "S": "(?P<second>99?)",
+    "f": "9+",
+    "p": "(?P<half>[ap]m)",
+    "z": _ZONE,
+    "a": "[a-z]+",
+    "A": "[a-z]+",
+}
+_SPREADSHEET = "spreadsheet"
+_SPREADSHEET_EPOCH = -25569  # 1899-12-30, in days from 1970
+_ABSENT = -1
+
+_Fields = dict[str, Integers]
+
+
+@dataclass(frozen=True)
+class Stamps:
+    texts: list[str]
+    seconds: Integers  # from 1970, on the file's own clock
+    mark_ends: bool = False  # hours run to 24 and never start at 0
+
+
+def looks_like_date(cell: str) -> bool:
+    """Say whether a cell has the form of a date, and is not merely a number."""
+    shape = cell.strip().lower().translate(_SHAPE)
+    if len(shape) > 50 or not shape.replace(".", "", 1).strip("9"):
+        return False
+    return any(pattern.fullmatch(shape) for pattern in (*_PATTERNS, _MONTH_ONLY))
+
+
+def read_stamps(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:
+    parts = [table.columns[column] for column in columns]
+    texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+    if date_format == _SPREADSHEET:
+        return Stamps(texts, _spreadsheet_seconds(table, texts))
+    fields = _read_fields(table, texts, date_format)
+    if "short_year" in fields:
+        short = fields["short_year"]
+        century = np.where(short < 69, 2000, 1900)
+        fields["year"] = np.where(short == _ABSENT, fields["year"], century + short)
+        notes.warn("Two-digit years were taken to lie between 1969 and 2068.")
+    if "either" in fields:
+        fields = _settle_order(table, texts, fields, notes)
+    seconds, valid = _to_seconds(fields)
+    if not valid.all():
+        row = np.argmin(valid)
+        raise table.error(
+            row, f"{quoted(texts[row].strip())} is not a real date and time. Correct it."
+        )
+    midnights = fields["hour"][seconds % DAY == 0]
+    mark_ends = bool(midnights.size and (midnights == 24).all())
+    return Stamps(texts, _one_zone(seconds, fields, notes), mark_ends)
+
+
+def _read_fields(table: Table, texts: list[str], date_format: str | None) -> _Fields:
+    patterns = [_format_pattern(date_format)] if date_format else _PATTERNS
+    joined = "\n".join(texts)
+    codes, shapes = pd.factorize(np.array(joined.translate(_SHAPE).split("\n"), dtype=object))
+    characters = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
+    starts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
+    fields: _Fields = defaultdict(lambda: np.full(len(texts), _ABSENT))
+    for code, padded in enumerate(shapes):
+        rows = np.flatnonzero(codes == code)
+        shape = padded.strip().lower()
+        match = next(filter(None, (pattern.fullmatch(shape) for pattern in patterns)), None)
+        if not match:
+            raise table.error(rows[0], _unreadable(texts[rows[0]].strip(), shape, date_format))
+        found = {name: text for name, text in match.groupdict().items() if text}
+        if "short_year" in found and not date_format:
+            raise table.error(rows[0], _short_year(texts[rows[0]].strip(), match))
+        first = starts[rows] + len(padded) - len(padded.lstrip())
+        for name, text in found.items():
+            if name == "name":
+                fields["month"][rows] = _MONTHS.index(text) + 1
+            elif name in ("half", "sign"):
+                fields[name][rows] = text in ("pm", "+")
+            else:
+                number = np.zeros(len(rows), dtype=np.int64)
+                for place in range(*match.span(name)):
+                    number = 10 * number + (characters[first + place] - ord("0"))
+                fields[name][rows] = number
+    return fields
+
+
+def _format_pattern(date_format: str) -> re.Pattern[str]:
+    def translate(piece: re.Match[str]) -> str:
+        if piece[0].isspace():
+            return r"\s+"
+        return _DIRECTIVES[piece[1]] if piece[1] else re.escape(piece[0].lower().translate(_SHAPE))
+
+    used = set(re.findall("%(.)", date_format))
+    has_day = "j" in used or ("d" in used and used & set("mbB"))
+    if used <= set(_DIRECTIVES) and used & set("Yy") and has_day:
+        pattern = re.sub(r"%(.)|\s+|.", translate, date_format.strip())
+        try:
+            return re.compile(pattern if used & set("HI") else pattern + _CLOCK)
+        except re.error:
+            pass  # a field is given twice
+    raise StorageError(
+        f"date_format: {quoted(date_format)} must give the year, month and day once each, using "
+        f'only {" ".join("%" + letter for letter in _DIRECTIVES)}, as in date_format = "%d/%m/%Y".'
+    )
+
+
+def _unreadable(text: str, shape: str, date_format: str | None) -> str:
+    if not text:
+        return "this row has values but no date. Give it one, or remove it."
+    if date_format:
+        return (
+            f"{quoted(text)} does not fit date_format = {quoted(date_format)}. "
+            "Correct the one or the other."
+        )
+    if re.fullmatch(r"9{5}([.,]9+)?", shape):
+        return (
+            f"{quoted(text)} is a number, not a date. If it is a spreadsheet's day number, "
+            f"add date_format = {quoted(_SPREADSHEET)}."
+        )
+    if _MONTH_ONLY.fullmatch(shape):
+        return (
+            f"{quoted(text)} has no day, and monthly data cannot be used. "
+            "Give a daily or finer record."
+        )
+    return (
+        f"{quoted(text)} cannot be read as a date. Correct it, or describe the dates, "
+        'as in date_format = "%d/%m/%Y %H:%M".'
+    )
+
+
+def _format_line(match: re.Match[str], **directives: str) -> str:
+    """Write the job line that reads the date of a matched shape."""
+    directives = {"year": "%Y", "short_year": "%y", "day": "%d", "name": "%b", **directives}
+    found = sorted((match.span(name), name) for name in directives if match.groupdict().get(name))
+    text, done = "", 0
+    for (start, end), name in found:
+        text += re.sub("[a-z]", "", match.string[done:start]) + directives[name]
+        done = end
+    return f"date_format = {quoted(text)}"
+
+
+def _order_lines(match: re.Match[str]) -> str:
+    return (
+        f"{_format_line(match, either='%d', other='%m')} if the day comes first, or "
+        f"{_format_line(match, either='%m', other='%d')} if the month does"
+    )
+
+
+def _short_year(text: str, match: re.Match[str]) -> str:
+    lines = _order_lines(match) if "either" in match.groupdict() else _format_line(match)
+    return (
+        f"{quoted(text)} has a two-digit year. Write years in full or, for 1969 to 2068, "
+        f"add {lines}."
+    )
+
+
+def _settle_order(table: Table, texts: list[str], fields: _Fields, notes: Notes) -> _Fields:
+    """Decide between day first and month first, or refuse to guess."""
+    unsettled = fields["either"] != _ABSENT
+    readings = {}
+    for first, second in (("day", "month"), ("month", "day")):
+        readings[first] = reading = fields.copy()
+        reading[first] = np.where(unsettled, fields["either"], fields[first])
+        reading[second] = np.where(unsettled, fields["other"], fields[second])
+    day_first, day_valid = _to_seconds(readings["day"])
+    month_first, month_valid = _to_seconds(readings["month"])
+
+    if not (day_valid.all() and month_valid.all()):
+        first = "day" if day_valid.sum() >= month_valid.sum() else "month"
+    elif np.array_equal(day_first, month_first):
+        first = "day"
+    else:
+        # Twelve days of January look just like the firsts of twelve months, so monthly counts.
+        regular = [
+            order
+            for order, seconds in (("day", day_first), ("month", month_first))
+            if _is_regular(seconds)
+        ]
+        if len(regular) != 1:
+            row = np.argmax(day_first != month_first)
+            row = row if unsettled[row] else np.argmax(unsettled)
+            match = _PATTERNS[1].fullmatch(texts[row].strip().lower().translate(_SHAPE))
+            assert match
+            raise table.error(
+                row,
+                f"{quoted(texts[row].strip())} is ambiguous, and no other date shows whether the "
+                f"day or the month comes first. Add {_order_lines(match)}.",
+            )
+        first = regular[0]
+    notes.add(f"Dates were read with the {first} first, as only that order fits them all.")
+    return readings[first]
+
+
+def _is_regular(seconds: Integers) -> bool:
+    steps = np.abs(np.diff(seconds))
+    return len(np.unique(steps)) <= 1 or bool(((steps >= 28 * DAY) & (steps <= 31 * DAY)).all())
+
+
+def _to_seconds(fields: _Fields) -> tuple[Integers, Flags]:
+    """Give seconds from 1970, and which rows are real dates."""
+
+    def first_day(months: Integers) -> Integers:
+        return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+    january = 12 * (fields["year"] - 1970)
+    if "day_of_year" in fields:
+        month, day, span = np.ones_like(january), fields["day_of_year"], 12
+    else:
+        month, day, span = fields["month"], fields["day"], 1
+    days = first_day(january + month - 1) + day - 1
+    valid = (
+        (month >= 1) & (month <= 12) & (day >= 1) & (days < first_day(january + month - 1 + span))
+    )
+
+    hour, minute, second = (np.maximum(fields[name], 0) for name in ("hour", "minute", "second"))
+    if "half" in fields:
+        valid &= (fields["half"] == _ABSENT) | (hour <= 12)
+        hour = np.where(fields["half"] == _ABSENT, hour, hour % 12 + 12 * fields["half"])
+    clock = 3600 * hour + 60 * minute + second
+    return DAY * days + clock, valid & (minute < 60) & (second < 60) & (clock <= DAY)
+
+
+def _one_zone(seconds: Integers, fields: _Fields, notes: Notes) -> Integers:
+    """Keep local time, but take daylight saving out of a record finer than daily."""
+    if "sign" not in fields:
+        return seconds
+    offset = 3600 * np.maximum(fields["zone_hour"], 0) + 60 * np.maximum(fields["zone_minute"], 0)
+    offset = np.where(fields["sign"] == 0, -offset, offset)
+    if np.ptp(offset) == 0 or np.ptp(seconds % DAY) == 0:
+        notes.add("Times are local, as written; their offset from UTC was dropped.")
+        return seconds
+    notes.add(f"The offset from UTC changes; all times were put in UTC{offset.min() / 3600:+g}.")
+    return seconds - offset + offset.min()
+
+
+def _spreadsheet_seconds(table: Table, texts: list[str]) -> Integers:
+    cells = pd.Series(texts, dtype=object).str.replace(",", ".")
+    days = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64)
+    valid = (days >= 61) & (days < 3e6)  # spreadsheets disagree before March 1900
+    if not valid.all():
+        row = np.argmin(valid)
+        raise table.error(
+            row,
+            f"{quoted(texts[row])} is not a spreadsheet's day number from March 1900 on. "
+            "Correct it, or remove date_format.",
+        )
+    return 60 * np.rint((days + _SPREADSHEET_EPOCH) * 1440).astype(np.int64)

@@ -1,0 +1,206 @@
+"""Understand units, and convert a column to mm per step, ML per step or degrees Celsius."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.decoding import plain_text
+from gilgai.storage.records.table import Floats, Notes
+from gilgai.storage.records.variables import VARIABLES
+from gilgai.storage.records.wording import job_line, quoted
+
+Measure = Literal["depth", "volume", "temperature"]
+
+
+@dataclass(frozen=True)
+class Unit:
+    measure: Measure
+    scale: float  # to mm, ML or degrees Celsius
+    per_seconds: float | None = None  # for a rate; otherwise the amount is per step
+    offset: float = 0.0
+
+    def factor(self, step: int) -> float:
+        return self.scale * (step / self.per_seconds if self.per_seconds else 1.0)
+
+
+@dataclass(frozen=True)
+class Converted:
+    values: Floats
+    units: str
+    source_units: str
+
+
+def _spellings(table: dict[str, Any]) -> dict[str, Any]:
+    return {spelling: value for spellings, value in table.items() for spelling in spellings.split()}
+
+
+_CUBIC_FOOT = 0.3048**3 / 1000  # ML
+_AMOUNTS: dict[str, Unit] = _spellings(
+    {
+        "mm millimetre millimetres millimeter millimeters kg/m2 kgm-2": Unit("depth", 1.0),
+        "0.1mm": Unit("depth", 0.1),
+        "cm": Unit("depth", 10.0),
+        "m metres meters": Unit("depth", 1000.0),
+        "in inch inches": Unit("depth", 25.4),
+        "point points pts": Unit("depth", 0.254),
+        "l litres liters": Unit("volume", 1e-6),
+        "m3 kl cubicmetres cubicmeters": Unit("volume", 1e-3),
+        # No river is gauged in millilitres, so letter case does not matter.
+        "ml megalitre megalitres megaliters": Unit("volume", 1.0),
+        "gl": Unit("volume", 1000.0),
+        "ft3 cuft cubicfeet": Unit("volume", _CUBIC_FOOT),
+        "acreft acre-ft acrefeet acre-feet": Unit("volume", 43560 * _CUBIC_FOOT),
+    }
+)
+_PERIODS: dict[str, int] = _spellings(
+    {"s sec second": 1, "min minute": 60, "h hr hour": 3600, "d day": 86400}
+)
+_NAMED: dict[str, Unit] = _spellings(
+    {
+        "cumec cumecs cms": Unit("volume", 1e-3, 1),
+        "cfs cusec cusecs": Unit("volume", _CUBIC_FOOT, 1),
+        "lps": Unit("volume", 1e-6, 1),
+        "c °c oc degc degreec degreesc celsius degreescelsius": Unit("temperature", 1.0),
+        "f °f degf degreef degreesf fahrenheit": Unit("temperature", 5 / 9, offset=-160 / 9),
+        "k kelvin": Unit("temperature", 1.0, offset=-273.15),
+    }
+)
+# Covers mm/h, mm/15min and mm/step, once blanks and the like are taken out.
+_RATE = re.compile(
+    rf"(?P<amount>{'|'.join(map(re.escape, _AMOUNTS))})"
+    rf"(?:/(?P<count>[1-9]\d*)?(?P<period>{'|'.join(_PERIODS)})s?|/(?:time)?step)?"
+)
+_INVERSE = re.compile(rf"\.?({'|'.join(_PERIODS)})-1$")  # as in "mm h-1"
+# Only these may drop the slash: in "points" or "MLs" the last letter is not for seconds.
+_RUN_TOGETHER = re.compile(r"(mm|ml|gl|in|m3)(d|day|h|hr)|(m3|ft3|l)(s|sec)")
+_FITTING: dict[str, tuple[tuple[Measure, ...], list[str]]] = {
+    "depth": (("depth",), ["mm", "mm/day", "mm/h", "in", "points"]),
+    "flow": (("depth", "volume"), ["m3/s", "ML/d", "ft3/s", "L/s", "mm", "mm/day"]),
+    "temperature": (("temperature",), ["degC", "degF", "K"]),
+}
+
+
+def common_unit(text: str) -> Unit | None:
+    """Look a unit up among the usual spellings."""
+    text = re.sub(r"[\s_]per[\s_]", "/", plain_text(text).lower())
+    text = re.sub(r"[\s_^*·]", "", text)
+    if text in _NAMED:
+        return _NAMED[text]
+    if together := _RUN_TOGETHER.fullmatch(text):
+        text = "/".join(filter(None, together.groups()))
+    rate = _RATE.fullmatch(_INVERSE.sub(r"/\1", text))
+    if not rate:
+        return None
+    amount = _AMOUNTS[rate["amount"]]
+    if not rate["period"]:
+        return amount
+    return Unit(amount.measure, amount.scale, _PERIODS[rate["period"]] * int(rate["count"] or 1))
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint  # slow to import, and seldom needed
+
+    return pint.UnitRegistry()
+
+
+def _rare_unit(text: str) -> Unit | None:
+    # Only words and small powers go to pint, which would otherwise evaluate any arithmetic.
+    text = re.sub(r"(?<=[A-Za-z])(?:\^|\*\*)?(-?[1-3])\b", r"^\1", plain_text(text).strip())
+    if len(text) > 40 or not re.fullmatch(r"(?:[A-Za-z_]+(?:\^-?\d)?(?:[ /*]+|$)){1,4}", text):
+        return None
+    registry = _registry()
+    try:
+        quantity = registry.Quantity(1.0, registry.parse_units(text))
+    except Exception:  # pint's parser has no single type of error
+        return None
+    targets: tuple[tuple[Measure, str], ...] = (("depth", "mm"), ("volume", "megaliter"))
+    for measure, target in targets:
+        for divisor, per_seconds in (("", None), ("/s", 1)):
+            if quantity.is_compatible_with(target + divisor):
+                return Unit(measure, quantity.m_as(target + divisor), per_seconds)
+    return None
+
+
+def _fitting_unit(name: str, text: str) -> Unit | None:
+    unit = common_unit(text) or _rare_unit(text)
+    return unit if unit and unit.measure in _FITTING[VARIABLES[name].measure][0] else None
+
+
+def _choose_unit(
+    name: str, label: str, stated: list[str], given: str | None, step: int, notes: Notes
+) -> tuple[Unit, str] | None:
+    """Reconcile what the job and the file say, and give the unit with its spelling."""
+    examples = _FITTING[VARIABLES[name].measure][1]
+    advice = f"as in {job_line('units', **{name: examples[0]})} (or {', '.join(examples[1:])})"
+    readings = [(_fitting_unit(name, text), text) for text in stated]
+    known = [(unit, text) for unit, text in readings if unit]
+    if given is not None:
+        unit = _fitting_unit(name, given)
+        if not unit:
+            raise StorageError(
+                f"units.{name}: {quoted(given)} is not a unit of {name}. Give one, {advice}."
+            )
+        known.append((unit, given))
+    for unit, text in readings:
+        if unit:
+            continue
+        if not known:
+            raise StorageError(
+                f"{quoted(text)}, which heads {quoted(label)}, is not a unit of {name}. State the "
+                f"unit, {advice}, or leave the column out with {job_line('columns', **{name: ''})}."
+            )
+        notes.add(f"{quoted(text)}, which heads {quoted(label)}, was not taken as a unit.")
+    if not known:
+        return None
+
+    chosen, spelling = known[0]
+    for index, (unit, text) in enumerate(known):
+        same_size = math.isclose(unit.factor(step), chosen.factor(step), rel_tol=1e-6)
+        if same_size and (unit.measure, unit.offset) == (chosen.measure, chosen.offset):
+            continue
+        if given is not None and index == len(known) - 1:
+            raise StorageError(
+                f"units.{name}: {quoted(text)} contradicts the file, which gives {quoted(label)} "
+                f"in {quoted(spelling)}. Remove the entry, or correct the header."
+            )
+        raise StorageError(
+            f"{quoted(label)} is headed both {quoted(spelling)} and {quoted(text)}. Remove one."
+        )
+    return chosen, spelling
+
+
+def convert(
+    values: Floats,
+    name: str,
+    *,
+    label: str,
+    stated: list[str],
+    given: str | None,
+    step: int,
+    area_km2: float | None,
+    notes: Notes,
+) -> Converted:
+    """Convert a column whose header says `stated` and whose job says `given`."""
+    chosen = _choose_unit(name, label, stated, given, step, notes)
+    if chosen is None:
+        measure = VARIABLES[name].measure
+        if measure == "flow":
+            line = job_line("units", flow="m3/s")
+            notes.add(f"flow has no stated unit, and was not converted. State it, as in {line}.")
+            return Converted(values, "unknown", "unknown")
+        units, words = ("mm", "mm per step") if measure == "depth" else ("degC", "degC")
+        notes.add(f"{name} has no stated unit, and was taken as {words}.")
+        return Converted(values, units, units)
+
+    unit, spelling = chosen
+    values = values * unit.factor(step) + unit.offset
+    if unit.measure != "volume":
+        return Converted(values, "mm" if unit.measure == "depth" else "degC", spelling)
+    if area_km2 is None:
+        notes.add(f"{name} is in ML per step; area_km2 would turn it into mm.")
+        return Converted(values, "ML", spelling)
+    return Converted(values / area_km2, "mm", spelling)  # 1 ML over 1 km2 is 1 mm

@@ -1,0 +1,162 @@
+"""Read a column of numbers, in the file's own units, with NaN for what is missing."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from gilgai.storage.records.table import Flags, Floats, Notes, Table
+from gilgai.storage.records.variables import VARIABLES
+from gilgai.storage.records.wording import counted, job_line, quoted
+
+_BLANKS = {"", "na", "nan", "n/a", "null", "none"}
+_SENTINELS = [-99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -999.999]
+_SENTINELS += [-9999, -9999.9, -9999.99, -99999, -999999]
+_WATER_SENTINELS = [-9.9, -9.99, -9.999, -9.9999]  # as temperatures, these are real
+_SUSPECTS = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999]
+_LARGEST = 1e15  # above this are infinities and the fill values of gridded data
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_GROUPED = {
+    ".": re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:[, ']\d{{3}})+|\d*)(?:\.\d*)?{_EXPONENT}"),
+    ",": re.compile(rf"[-+]?(?:[1-9]\d{{0,2}}(?:[. ']\d{{3}})+|\d*)(?:,\d*)?{_EXPONENT}"),
+}
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ANY_NUMBER = re.compile(rf"[-+]?(\d[\d.,]*|[.,]\d+){_EXPONENT}")
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell looks like a number, whatever its decimal mark."""
+    return _ANY_NUMBER.fullmatch(cell) is not None
+
+
+def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
+    """Decide each column's decimal mark, from its own cells or else from the other columns."""
+    columns = list(columns)
+    if not any("," in "".join(table.columns[column]) for column in columns):
+        return dict.fromkeys(columns, ".")
+    shown = {column: _marks_shown(table.columns[column]) for column in columns}
+    anywhere = set().union(*shown.values())
+    marks = {}
+    for column, own in shown.items():
+        evidence = own or anywhere
+        marks[column] = "," if "," in evidence else "."
+        if own or len(evidence) == 1:
+            continue
+        for row, cell in enumerate(table.columns[column]):
+            if _EITHER_MARK.fullmatch(cell.strip()):
+                raise table.error(
+                    row,
+                    f"{quoted(cell.strip())} in {quoted(table.label(column))} is ambiguous: its "
+                    "mark could be decimal or separate thousands. Save the file with decimal "
+                    "points and no thousands separators.",
+                )
+    return marks
+
+
+def _marks_shown(cells: list[str]) -> set[str]:
+    """Find the decimal marks that cells need in order to be numbers."""
+    marks = set()
+    for cell in {cell.strip() for cell in cells}:
+        fits = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell)]
+        if len(fits) == 1 and cell.strip(".,") and not cell.startswith("-99"):
+            marks.add(fits[0])
+    return marks
+
+
+def read_values(
+    table: Table, column: int, name: str, mark: str, missing: list[str | float], notes: Notes
+) -> Floats:
+    """Read the column of a variable, or of `rain_days`. Each distinct cell is read once."""
+    cells = table.columns[column]
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    values = np.array([_number(cell, mark) for cell in distinct])
+    counts = np.bincount(codes)
+    is_temperature = name in VARIABLES and VARIABLES[name].measure == "temperature"
+
+    def first(which: Flags) -> tuple[int, str]:
+        row = int(np.argmax(which[codes]))
+        return row, cells[row].strip()
+
+    def tally(which: Flags) -> str:
+        kinds = list(dict.fromkeys(cell.strip() or "blank" for cell in distinct[which]))
+        listed = ", ".join(map(quoted, kinds[:5])) + (", ..." if len(kinds) > 5 else "")
+        line = table.lines[first(which)[0]]
+        return f"{counted(int(counts[which].sum()), 'cell')} ({listed}; first on line {line})"
+
+    coded_texts = _BLANKS | {code.strip().lower() for code in missing if isinstance(code, str)}
+    coded_numbers = [_number(code, ".") if isinstance(code, str) else code for code in missing]
+    coded_numbers += _SENTINELS if is_temperature else _SENTINELS + _WATER_SENTINELS
+    coded = np.isin(values, coded_numbers)
+    text = np.zeros_like(coded)
+    for index in np.flatnonzero(~np.isfinite(values)):
+        cell = distinct[index].strip()
+        if cell.lower() in coded_texts or _number(cell, ".") in coded_numbers:
+            coded[index] = True
+        elif np.isnan(values[index]):
+            text[index] = True
+            # "<0.1" or "12 mm" is a reading, which should not quietly become a gap.
+            if re.search(r"\d", cell) and not cell.startswith("#"):
+                raise table.error(
+                    np.argmax(codes == index),
+                    f"{name} is {quoted(cell)}, which is not a plain number"
+                    f"{' with a decimal comma, like the others' if mark == ',' else ''}. Correct "
+                    f"it, or add missing = [{quoted(cell)}] to treat it as a gap.",
+                )
+    values[coded | text] = np.nan
+
+    if (huge := np.abs(values) > _LARGEST).any():
+        row, cell = first(huge)
+        raise table.error(
+            row,
+            f"{name} is {quoted(cell)}, which is infinite or impossibly large. Correct it, or add "
+            f"missing = [{quoted(cell)}] to treat it as a gap.",
+        )
+    if not is_temperature and (negative := values < 0).any():
+        row, cell = first(negative)
+        raise table.error(row, _negative(name, cell, values[negative], int(counts[negative].sum())))
+
+    if name == "rain_days":
+        return values[codes]
+    if coded.any():
+        notes.add(f"{name} is missing in {tally(coded)}.")
+    if text.any():
+        notes.warn(f"{name} holds text in {tally(text)}, taken as missing.")
+    if np.isnan(values).all():
+        notes.warn(f"{name} has no values at all.")
+    elif (largest := np.nanmax(values)) in _SUSPECTS:
+        notes.warn(
+            f"{name} peaks in {tally(values == largest)}. If that marks a gap, "
+            f"add missing = [{largest:g}]."
+        )
+    return values[codes] + 0.0  # which turns -0.0 into 0.0
+
+
+def _number(cell: str, mark: str) -> float:
+    if mark == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    cell = cell.strip()
+    if cell.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        return np.inf
+    if not _GROUPED[mark].fullmatch(cell):
+        return np.nan
+    thousands = "," if mark == "." else "."
+    try:
+        return float(re.sub(f"[ '{thousands}]", "", cell).replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _negative(name: str, cell: str, negatives: Floats, count: int) -> str:
+    problem = f"{name} is {cell}, but cannot be negative"
+    if count > 1:
+        problem += f" ({count} values are)"
+    gap = f"missing = [{', '.join(repr(float(v)).removesuffix('.0') for v in negatives[:5])}]"
+    if name in VARIABLES and "interpolate" in VARIABLES[name].fills:
+        fill = job_line("fill", **{name: "zero"})
+        return f"{problem}. If that is dew, set it to 0 in the file, or add {gap} and {fill}."
+    return f"{problem}. Correct it or, if it marks a gap, add {gap}."
