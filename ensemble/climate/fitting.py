@@ -14,7 +14,9 @@ from gilgai.kernels.memory import Floats
 
 LEAST_TOP_CLASS_DAYS = 30
 GREATEST_ANNUAL_CORRELATION = 0.95
-PILOT_REPLICATES, PILOT_YEARS = 80, 125
+# The pilot's sampling error biases every replicate alike. At 10,000 years it would be about 1% of
+# the annual standard deviation, a third of that gate.
+PILOT_REPLICATES, PILOT_YEARS = 80, 625
 
 
 def fit_generator(name: str, rain: Floats, first_day: np.datetime64) -> Generator:

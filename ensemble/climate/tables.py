@@ -14,7 +14,7 @@ from gilgai.kernels.rainfall.quantiles import EXCEEDANCES, KNOTS
 def bounded_depths(lower: float, upper: float, mean: float) -> Floats:
     """Quantiles of lower + (upper - lower) U**p, with the power that gives the class's mean."""
     if mean <= lower:
-        return np.full(KNOTS, lower)
+        return np.full_like(EXCEEDANCES, lower)
     return lower + (upper - lower) * (1 - EXCEEDANCES) ** ((upper - mean) / (mean - lower))
 
 
@@ -24,7 +24,7 @@ def top_depths(lower: float, mean: float, standard_deviation: float) -> Floats:
 
     excess = mean - lower
     if excess <= 0 or standard_deviation <= 1e-4 * excess:
-        return np.full(KNOTS, mean)
+        return np.full_like(EXCEEDANCES, mean)
     shape = (excess / standard_deviation) ** 2
     return lower + excess / shape * gammainccinv(shape, EXCEEDANCES)
 
@@ -35,11 +35,11 @@ def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Fl
     classes = np.array([len(month.class_lower_bounds_mm) for month in months], dtype=np.int64)
     lower_bounds = np.array(months[classes.argmax()].class_lower_bounds_mm, dtype=np.float64)
     states = len(lower_bounds) + 1
-    cumulative = np.ones((12, states, states))
+    cumulative = np.ones((12, states, states + states % 2))
     depths = np.zeros((12, states, KNOTS))
     for index, (month, top) in enumerate(zip(months, classes, strict=True)):
         bounds, means = month.class_lower_bounds_mm, month.class_means_mm
-        cumulative[index, : top + 1, : top + 1] = np.cumsum(month.transition_probabilities, 1).T
+        cumulative[index, : top + 1, :top] = np.cumsum(month.transition_probabilities, 1)[:, :top]
         for state in range(1, top):
             depths[index, state] = bounded_depths(
                 bounds[state - 1], bounds[state], means[state - 1]
@@ -48,7 +48,8 @@ def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Fl
             depths[index, top] = top_depths(
                 bounds[-1], means[-1], month.top_class_standard_deviation_mm
             )
-    return classes, lower_bounds, cumulative, depths.reshape(12, -1)
+    in_pairs = cumulative.reshape(12, states, -1, 2).swapaxes(1, 2).copy()
+    return classes, lower_bounds, in_pairs.reshape(12, -1, 2 * states), depths.reshape(12, -1)
 
 
 def nesting_levels(periods: Sequence[Nesting]) -> Floats:

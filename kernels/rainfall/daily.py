@@ -1,8 +1,9 @@
 """The daily process: a Markov chain over classes of depth, and a depth within the class."""
 
 from gilgai.kernels.compiler import inline, kernel
-from gilgai.kernels.memory import Floats, Integers, gather, rows
-from gilgai.kernels.rainfall.quantiles import depth_exceeded
+from gilgai.kernels.memory import Floats, Integers, rows
+from gilgai.kernels.rainfall.lookup import gather_pair
+from gilgai.kernels.rainfall.quantiles import interpolate, locate
 from gilgai.kernels.random import RandomStates, load_state, next_bits, store_state, two_uniforms
 from gilgai.kernels.vector import LANES, Vector, broadcast, where
 
@@ -19,8 +20,9 @@ def _state_of(depth: Vector, lower_bounds: Floats, classes: int) -> Vector:
 def _next_state(state: Vector, uniform: Vector, cumulative: Floats, classes: int) -> Vector:
     # Inversion, not an alias table: correlated uniforms must give correlated states.
     following = broadcast(0.0)
-    for ceiling in range(classes):
-        following += where(uniform > gather(cumulative[ceiling], state), 1.0, 0.0)
+    for pair in range((classes + 1) // 2):
+        first, second = gather_pair(cumulative[pair], state + state)
+        following += where(uniform > first, 1.0, 0.0) + where(uniform > second, 1.0, 0.0)
     return following
 
 
@@ -39,9 +41,10 @@ def draw_days(
     """Fill a year of daily `rain` (days, lanes) and its monthly `totals` (12, lanes), in mm.
 
     State 0 is dry, and a month has `classes[month]` wet states above it, which start at
-    `lower_bounds`. `cumulative[month, k, state]` is the chance of going from a state to k or
-    below. `depths[month]` holds a table of quantiles for each state. `last_depth` (1, lanes)
-    carries the chain from year to year. A day uses one random number, wet or dry.
+    `lower_bounds`. The chance of going from a state to k or below is at
+    `cumulative[month, k // 2, 2 * state + k % 2]`. `depths[month]` holds a table of quantiles
+    for each state. `last_depth` (1, lanes) carries the chain from year to year. A day uses one
+    random number, wet or dry.
     """
     for lane in range(0, rain.shape[1], LANES):
         random = load_state(rows(random_states, lane))
@@ -51,12 +54,15 @@ def draw_days(
             count, chances, tables = classes[month], cumulative[month], depths[month]
             # Months differ in their classes, so it is the depth that crosses between them.
             state = _state_of(depth, lower_bounds, count)
-            total = broadcast(0.0)
             for day in range(month_starts[month], month_starts[month + 1]):
                 bits, random = next_bits(random)
                 for_state, for_depth = two_uniforms(bits)
                 state = _next_state(state, for_state, chances, count)
-                depth = depth_exceeded(tables, state, for_depth)
+                days[day] = locate(state, for_depth)
+            # A second pass is faster: its days do not wait for each other, as the chain's do.
+            total = broadcast(0.0)
+            for day in range(month_starts[month], month_starts[month + 1]):
+                depth = interpolate(tables, days[day])
                 days[day] = depth
                 total += depth
             rows(totals, lane)[month] = total

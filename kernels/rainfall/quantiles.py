@@ -8,7 +8,8 @@ a float are the position in the table.
 import numpy as np
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.memory import Floats, gather
+from gilgai.kernels.memory import Floats
+from gilgai.kernels.rainfall.lookup import gather_pair
 from gilgai.kernels.vector import Vector, floor, from_bits, to_bits
 
 _HALVINGS = 33  # down to the least number that `random.two_uniforms` gives
@@ -26,11 +27,13 @@ _OFFSET_BITS = (1023 + 20) << 52
 
 
 @inline
-def depth_exceeded(tables: Floats, table: Vector, probability: Vector) -> Vector:
-    """Interpolate in one of several tables laid end to end, for 2**-33 <= probability < 1."""
+def locate(table: Vector, probability: Vector) -> Vector:
+    """Where 2**-33 <= probability < 1 falls in one of several tables laid end to end, in knots."""
     fixed_point = (to_bits(probability) - _LEAST_BITS) >> (20 - _CELL_BITS)
-    position = from_bits(fixed_point | _OFFSET_BITS) - _OFFSET
-    cell = floor(position)
-    knot = table * KNOTS + cell
-    greater = gather(tables, knot)
-    return greater + (position - cell) * (gather(tables[1:], knot) - greater)
+    return table * KNOTS + (from_bits(fixed_point | _OFFSET_BITS) - _OFFSET)
+
+
+@inline
+def interpolate(tables: Floats, position: Vector) -> Vector:
+    greater, lesser = gather_pair(tables, position)
+    return greater + (position - floor(position)) * (lesser - greater)
