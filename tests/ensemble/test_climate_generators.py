@@ -1,0 +1,329 @@
+import copy
+import json
+import subprocess
+import sys
+from dataclasses import astuple
+from unittest import mock
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import gammaincc, gammainccinv
+
+from gilgai.ensemble.climate import (
+    FIRST_YEAR,
+    GENERATORS,
+    WARM_UP_YEARS,
+    Generator,
+    RainStatistics,
+    RainStream,
+    check_record,
+    fit_generator,
+    fitting,
+    judge,
+    record_statistics,
+)
+from gilgai.ensemble.climate.tables import bounded_depths, top_depths
+from gilgai.ensemble.climate.years import month_starts
+from gilgai.ensemble.errors import SettingsError
+from gilgai.kernels.memory import rows
+from gilgai.kernels.rainfall.quantiles import interpolate, locate
+from gilgai.kernels.vector import LANES
+
+START = np.datetime64("1601-01-01")
+WET_AFTER_DRY = np.linspace(0.15, 0.35, 12)
+WET_AFTER_WET = np.linspace(0.7, 0.5, 12)
+GAMMA_SHAPE, GAMMA_SCALES = 0.7, np.linspace(6, 14, 12)
+
+
+def calendar_days(years):
+    return np.arange(START, np.datetime64(f"{1601 + years}-01-01"))
+
+
+def month_of(days):
+    return days.astype("datetime64[M]").astype(int) % 12
+
+
+def markov_record(years):
+    random, months = np.random.default_rng(0), month_of(calendar_days(years))
+    wet = [False]
+    for month, uniform in zip(months, random.random(len(months)), strict=True):
+        wet.append(uniform < (WET_AFTER_WET if wet[-1] else WET_AFTER_DRY)[month])
+    return wet[1:] * (0.1 + random.gamma(GAMMA_SHAPE, GAMMA_SCALES[months]))
+
+
+def years_of(stream, count):
+    return np.concatenate([stream.next_year()[1].copy() for _ in range(count)])
+
+
+def validate(generator, rain, first_day):
+    stream = RainStream(generator, 1, "default", "site", range(200))
+    years_of(stream, WARM_UP_YEARS)
+    accumulator = RainStatistics(200)
+    for _ in range(generator.complete_years):
+        accumulator.add(*stream.next_year())
+    return {v.name: v for v in judge(record_statistics(rain, first_day), accumulator.result())}
+
+
+@pytest.fixture(scope="module")
+def persistent_record():
+    """Markov rain whose years are scaled by a slow cycle and by noise."""
+    years = (calendar_days(100).astype("datetime64[Y]") - np.datetime64("1601")).astype(int)
+    factors = 1 + 0.15 * np.sin(np.arange(100) * 0.9) + np.random.default_rng(1).normal(0, 0.1, 100)
+    return markov_record(100) * factors[years]
+
+
+@pytest.fixture(scope="module")
+def fitted(persistent_record):
+    return {name: fit_generator(name, persistent_record, START) for name in GENERATORS}
+
+
+def test_markov_gamma_recovers_its_truth_and_generates_it():
+    generator = fit_generator("markov_gamma", markov_record(400), START)
+    months = generator.daily_processes
+    chances = np.array([month.transition_probabilities for month in months])[:, :, 1]
+    means = np.array([month.class_means_mm[0] for month in months])
+    deviations = np.array([month.top_class_standard_deviation_mm for month in months])
+    np.testing.assert_allclose(chances, np.c_[WET_AFTER_DRY, WET_AFTER_WET], atol=0.025)
+    np.testing.assert_allclose(means, 0.1 + GAMMA_SHAPE * GAMMA_SCALES, rtol=0.06)
+    np.testing.assert_allclose(deviations, GAMMA_SHAPE**0.5 * GAMMA_SCALES, rtol=0.09)
+
+    rain = years_of(RainStream(generator, 1, "a", "b", range(128)), 60)
+    in_month = month_of(np.arange("1991-01-01", "2051-01-01", dtype="datetime64[D]"))
+    for month in range(12):
+        today, wet_before = rain[1:][in_month[1:] == month], rain[:-1][in_month[1:] == month] > 0
+        seen = [np.mean(today[wet_before == state] > 0) for state in (False, True)]
+        np.testing.assert_allclose(seen, chances[month], atol=0.007)
+        assert today[today > 0].mean() == pytest.approx(means[month], rel=0.02)
+        assert today[today > 0].std() == pytest.approx(deviations[month], rel=0.03)
+
+
+def test_transition_matrix_generates_its_transitions_and_class_means(fitted):
+    months = fitted["nested_transition_matrix"].daily_processes
+    assert len({len(month.class_means_mm) for month in months}) > 1
+    rain = years_of(RainStream(Generator("", 100, months), 1, "a", "b", range(128)), 100)
+    in_month = month_of(np.arange("1991-01-01", "2091-01-01", dtype="datetime64[D]"))
+    for index, month in enumerate(months):
+        today, yesterday = rain[1:][in_month[1:] == index], rain[:-1][in_month[1:] == index]
+        before, after = (np.digitize(r, month.class_lower_bounds_mm) for r in (yesterday, today))
+        for state, chances in enumerate(month.transition_probabilities):
+            counts = np.bincount(after[before == state], minlength=len(chances))
+            expected = counts.sum() * np.array(chances)
+            assert (abs(counts - expected) <= 4.5 * np.sqrt(expected)).all()
+        means = [today[after == state].mean() for state in range(1, after.max() + 1)]
+        np.testing.assert_allclose(means, month.class_means_mm, rtol=0.02)
+
+
+def test_transitions_by_hand():
+    days = calendar_days(11)
+    rain = np.zeros(len(days))
+    for day, depth in {"1601-01-31": 2, "1601-02-01": 4, "1601-02-02": 8, "1605-02-09": 99}.items():
+        rain[days == np.datetime64(day)] = depth
+    rain[days == np.datetime64("1605-12-31")] = np.nan
+    january, february, march, *_ = fit_generator("markov_gamma", rain, START).daily_processes
+    # Nothing leads to 1 January of 1601 or 1606. No day follows a wet one, so that row is all days.
+    np.testing.assert_allclose(
+        january.transition_probabilities, [[307 / 308, 1 / 308], [309 / 310, 1 / 310]]
+    )
+    np.testing.assert_allclose(february.transition_probabilities, [[1, 0], [1 / 3, 2 / 3]])
+    assert february.class_means_mm == (6,)
+    assert february.top_class_standard_deviation_mm == pytest.approx(8**0.5)
+    assert march.transition_probabilities == ((1,),)
+
+
+@pytest.mark.parametrize(("storms", "top"), [(29, 3), (30, 31)])
+def test_the_top_class_is_merged_until_it_has_thirty_days(storms, top):
+    rain = np.zeros(len(calendar_days(10)))
+    rain[:storms], rain[30] = 40, 5
+    assert fit_generator(GENERATORS[0], rain, START).daily_processes[0].class_lower_bounds_mm[
+        -1
+    ] == pytest.approx(top)
+
+
+def test_nesting_follows_its_equations(fitted):
+    generator = fitted["nested_transition_matrix"]
+    nested = RainStream(generator, 1, "a", "b", range(LANES))
+    plain = RainStream(Generator("", 100, generator.daily_processes), 1, "a", "b", range(LANES))
+
+    def nest(days, z, period, limits):
+        mean, deviation, r, pilot_mean, pilot_deviation = astuple(period)
+        total = days.sum(axis=0)
+        z = r * z + np.sqrt(1 - r * r) * (total - pilot_mean) / pilot_deviation
+        days *= np.clip((mean + deviation * z) / np.where(total > 0, total, 1), *limits)
+        return z
+
+    month_z = year_z = 0
+    for _ in range(30):
+        year, rain = plain.next_year()
+        months = np.split(rain, month_starts(year)[1:-1])
+        for days, period in zip(months, generator.monthly_nesting, strict=True):
+            month_z = nest(days, month_z, period, (0.25, 4))
+        year_z = nest(rain, year_z, generator.annual_nesting, (0.1, 10))
+        np.testing.assert_allclose(nested.next_year()[1], rain, rtol=1e-10)
+
+
+def test_nesting_restores_what_the_markov_chain_loses(fitted, persistent_record):
+    nested, markov = (validate(fitted[name], persistent_record, START) for name in GENERATORS)
+    for name in "annual_standard_deviation", "annual_lag_one_correlation":
+        assert nested[name].passed
+        assert not markov[name].passed
+    for name in "annual_mean", "monthly_mean", "monthly_standard_deviation", "rain_days":
+        assert nested[name].passed
+    # Replicates keep the sampling variability of a hundred persistent years.
+    standard_error = nested["annual_standard_deviation"].observed / 10
+    assert nested["annual_mean"].upper - nested["annual_mean"].lower > 3.5 * standard_error
+
+
+@pytest.mark.parametrize(
+    ("name", "to_mm"),
+    [
+        ("data/rainfall/fort_collins.csv", 25.4),
+        ("data/rainfall/san_martino.csv", 1),
+        ("data/catchments/picnic_data.csv", 1),
+    ],
+)
+def test_the_default_passes_every_gate_on_long_records(outside, name, to_mm):
+    dates, depths = np.loadtxt(outside(name), str, delimiter=",", skiprows=1, usecols=(0, 1)).T
+    rain, first_day = depths.astype(float) * to_mm, np.datetime64(dates[0])
+    verdicts = validate(fit_generator(GENERATORS[0], rain, first_day), rain, first_day)
+    assert [verdict for verdict in verdicts.values() if not verdict.passed] == []
+
+
+@numba.njit
+def look_up(table, probabilities, depths):
+    for lane in range(0, depths.shape[1], LANES):
+        rows(depths, lane)[0] = interpolate(table, locate(0.0, rows(probabilities, lane)[0]))
+
+
+def tabulated(table, probabilities):
+    depths = np.empty((1, len(probabilities)))
+    look_up(table, probabilities[np.newaxis], depths)
+    return depths[0]
+
+
+EVEN = (np.arange(2**18) + 0.5) / 2**18
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.5, 1, 2, 5])
+def test_stated_error_of_gamma_depths(shape):
+    table = top_depths(31, 31 + 10 * shape, 10 * shape**0.5)
+    excess = (tabulated(table, EVEN) - 31) / 10
+    assert excess.mean() == pytest.approx(shape, rel=1e-3)
+    assert excess.std() == pytest.approx(shape**0.5, rel=5e-3)
+    assert abs(gammaincc(shape, excess) - EVEN).max() < 1 / 128
+    tail = np.geomspace(2.0**-33, 0.1, 4096)
+    np.testing.assert_allclose(
+        (tabulated(table, tail) - 31) / 10, gammainccinv(shape, tail), rtol=1e-4
+    )
+
+
+@pytest.mark.parametrize("mean", [3, 3.01, 4, 5, 6, 6.99])
+def test_stated_error_of_bounded_depths(mean):
+    depths = tabulated(bounded_depths(3, 7, mean), np.r_[EVEN, [2.0**-33, 1 - 2.0**-33] * 8])
+    assert depths[: len(EVEN)].mean() == pytest.approx(mean, abs=0.004 * (7 - 3))
+    assert 3 <= depths.min() <= depths.max() <= 7
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+@given(replicates=st.lists(st.integers(0, 39), min_size=1, max_size=50))
+def test_a_replicate_ignores_its_neighbours(fitted, name, replicates):
+    everyone = years_of(RainStream(fitted[name], 7, "a", "b", range(40)), 3)
+    chosen = years_of(RainStream(fitted[name], 7, "a", "b", np.array(replicates)), 3)
+    np.testing.assert_array_equal(chosen[:, : len(replicates)], everyone[:, replicates])
+    assert np.isfinite(chosen).all()
+
+
+def test_every_key_changes_the_rain(fitted):
+    keys = [(1, "a", "b", [0]), (2, "a", "b", [0]), (1, "c", "b", [0]), (1, "a", "c", [0])]
+    keys.append((1, "a", "b", [1]))
+    rain = [years_of(RainStream(fitted[GENERATORS[0]], *key), 20)[:, 0] for key in keys]
+    np.testing.assert_allclose(np.corrcoef(rain), np.eye(5), atol=0.07)
+
+
+def test_calendar(fitted):
+    stream = RainStream(fitted["markov_gamma"], 1, "a", "b", [0])
+    first = FIRST_YEAR - WARM_UP_YEARS
+    starts = (np.arange(first, 10_402) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+    for expected, days in enumerate(np.diff(starts).astype(int), start=first):
+        year, rain = stream.next_year()
+        assert (year, rain.shape, rain.flags.c_contiguous) == (expected, (days, LANES), True)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_a_copy_continues_identically_and_alone(fitted, name):
+    stream = RainStream(fitted[name], 1, "a", "b", range(20))
+    _, held = stream.next_year()
+    before, twin = held.copy(), copy.deepcopy(stream)
+    ahead = years_of(twin, 5)
+    np.testing.assert_array_equal(held, before)
+    np.testing.assert_array_equal(years_of(stream, 5), ahead)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+def test_a_fit_repeats_and_survives_json(fitted, persistent_record, name):
+    restored = Generator.from_json(fitted[name].to_json())
+    assert restored == fitted[name] == fit_generator(name, persistent_record, START)
+
+
+def test_a_later_format_is_refused(fitted):
+    text = json.dumps(json.loads(fitted["markov_gamma"].to_json()) | {"format": 2})
+    with pytest.raises(SettingsError, match="format 2"):
+        Generator.from_json(text)
+
+
+@pytest.mark.parametrize("name", GENERATORS)
+@given(
+    storms=st.dictionaries(
+        st.integers(0, 3651), st.sampled_from([0.1, 1, 31]) | st.floats(0.1, 900), min_size=1
+    ),
+    background=st.sampled_from([0.0, 0.05, 2.0]),
+)
+def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
+    record = np.full(3652, background)
+    record[list(storms)] = list(storms.values())
+    with mock.patch.object(fitting, "PILOT_YEARS", 5):
+        generator = Generator.from_json(fit_generator(name, record, START).to_json())
+    rain = years_of(RainStream(generator, 1, "a", "b", range(LANES)), 10)
+    assert np.isfinite(rain).all()
+    assert rain.min() >= 0
+    in_month = month_of(np.arange("1991-01-01", "2001-01-01", dtype="datetime64[D]"))
+    assert set(in_month[rain.any(axis=1)]) <= set(month_of(calendar_days(10))[record >= 0.1])
+
+
+@pytest.mark.parametrize(
+    ("rain", "message"),
+    [
+        (np.ones(0), "has 0; use a longer record"),
+        (np.ones(3651), "has 9; use a longer record"),
+        (np.where(np.arange(20_000) % 300, 1, np.nan), "fill its gaps"),
+        (np.full(4000, 0.05), "check the rain column and its unit"),
+        (np.r_[1, -999, np.ones(4000)], "-999 mm on 1601-01-02"),
+        (np.r_[np.inf, np.ones(4000)], "inf mm on 1601-01-01"),
+    ],
+)
+def test_records_that_cannot_be_fitted(rain, message):
+    with pytest.raises(SettingsError, match=message):
+        check_record(rain, START)
+    with pytest.raises(SettingsError, match=message):
+        fit_generator("markov_gamma", rain, START)
+
+
+def test_warnings():
+    rain = np.ones(len(calendar_days(30)))
+    assert check_record(rain, START) == []
+    rain[400] = np.nan
+    short, gaps = check_record(rain, START)
+    assert "only 29 complete years" in short
+    assert "leaves out 1 of 30 years" in gaps
+
+
+def test_an_unknown_generator_is_refused():
+    with pytest.raises(SettingsError, match="did you mean 'markov_gamma'"):
+        fit_generator("markov_gama", np.ones(4000), START)
+
+
+def test_checking_a_record_needs_neither_numba_nor_scipy():
+    code = "import sys, gilgai.ensemble.climate; print(*{'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
