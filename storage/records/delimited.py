@@ -33,7 +33,7 @@ def read_table(content: bytes, is_known_header: Callable[[str], bool], notes: No
     numbers = [
         number
         for number, line in enumerate(lines[layout.start :], layout.start + 1)
-        if line.strip(FILLER) and ("#" not in line or not is_comment(line))
+        if line[:1].isdigit() or (line.strip(FILLER) and not is_comment(line))
     ]
     _drop_footer(lines, numbers, layout, notes)
     rows = [lines[number - 1] for number in numbers]

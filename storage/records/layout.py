@@ -105,6 +105,8 @@ class _Opening:
         headers = unit_row = [""] * self.width
         if header is not None:
             headers, unit_row = self.headers(header), []
+            while len(headers) > self.width and not headers[-1]:
+                headers.pop()
             below = [i for i in titles if i > header and re.search("[A-Za-z]", self.lines[i])]
             if below:
                 titles.remove(min(below))

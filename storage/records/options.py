@@ -103,7 +103,7 @@ def _area(given: object) -> float | None:
 def _missing(given: object) -> list[str | float]:
     if given is None:
         return []
-    codes = list(given) if isinstance(given, list | tuple | set) else [given]
+    codes: list[Any] = list(given) if isinstance(given, list | tuple | set) else [given]
     for code in codes:
         if isinstance(code, bool) or not isinstance(code, str | Real):
             raise StorageError(

@@ -105,7 +105,7 @@ def read_stamps(table: Table, columns: list[int], date_format: str | None, notes
 def _read_fields(table: Table, texts: list[str], date_format: str | None) -> _Fields:
     patterns = [_format_pattern(date_format)] if date_format else _PATTERNS
     joined = "\n".join(texts)
-    codes, shapes = pd.factorize(np.array(joined.translate(_SHAPE).split("\n"), dtype=object))
+    codes, shapes = _shapes(joined, len(texts))
     characters = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
     starts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
     fields: _Fields = defaultdict(lambda: np.full(len(texts), _ABSENT))
@@ -130,6 +130,16 @@ def _read_fields(table: Table, texts: list[str], date_format: str | None) -> _Fi
                     number = 10 * number + (characters[first + place] - ord("0"))
                 fields[name][rows] = number
     return fields
+
+
+def _shapes(joined: str, count: int) -> tuple[Integers, list[str]]:
+    """Give the distinct shapes of stamps that are one to a line, and each stamp's index in them."""
+    text = joined.translate(_SHAPE) + "\n"
+    first = text[: text.index("\n") + 1]
+    if len(text) == count * len(first) and text == first * count:
+        return np.zeros(count, dtype=np.int64), [first[:-1]]
+    codes, shapes = pd.factorize(np.array(text[:-1].split("\n"), dtype=object))
+    return codes, list(shapes)
 
 
 def _format_pattern(date_format: str) -> re.Pattern[str]:

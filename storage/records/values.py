@@ -1,6 +1,7 @@
 """Read a column of numbers, in the file's own units, with NaN for what is missing."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -38,14 +39,15 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
         return dict.fromkeys(columns, ".")
     shown = {column: _marks_shown(table.columns[column]) for column in columns}
     anywhere = set().union(*shown.values())
+    if len(anywhere) == 1:
+        return dict.fromkeys(columns, anywhere.pop())
     marks = {}
     for column, own in shown.items():
-        evidence = own or anywhere
-        marks[column] = "," if "," in evidence else "."
-        if own or len(evidence) == 1:
-            continue
+        marks[column] = "," if own[","] > own["."] else "."
         for row, cell in enumerate(table.columns[column]):
-            if _EITHER_MARK.fullmatch(cell.strip()):
+            # With no evidence at all, a point is decimal, as in a file without commas.
+            settled = marks[column] in cell and (own or not anywhere)
+            if not settled and _EITHER_MARK.fullmatch(cell.strip()):
                 raise table.error(
                     row,
                     f"{quoted(cell.strip())} in {quoted(table.label(column))} is ambiguous: its "
@@ -55,13 +57,13 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     return marks
 
 
-def _marks_shown(cells: list[str]) -> set[str]:
-    """Find the decimal marks that cells need in order to be numbers."""
-    marks = set()
+def _marks_shown(cells: list[str]) -> Counter[str]:
+    """Count the distinct cells that are numbers only with a decimal point, or only with a comma."""
+    marks: Counter[str] = Counter()
     for cell in {cell.strip() for cell in cells}:
         fits = [mark for mark, pattern in _GROUPED.items() if pattern.fullmatch(cell)]
         if len(fits) == 1 and cell.strip(".,") and not cell.startswith("-99"):
-            marks.add(fits[0])
+            marks[fits[0]] += 1
     return marks
 
 
@@ -92,7 +94,8 @@ def read_values(
     text = np.zeros_like(coded)
     for index in np.flatnonzero(~np.isfinite(values)):
         cell = distinct[index].strip()
-        if cell.lower() in coded_texts or _number(cell, ".") in coded_numbers:
+        # A code such as -99.9 may keep its point among decimal commas.
+        if cell.lower() in coded_texts or np.isin(_number(cell, "."), coded_numbers):
             coded[index] = True
         elif np.isnan(values[index]):
             text[index] = True
