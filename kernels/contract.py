@@ -1,0 +1,63 @@
+"""The lane contract: how every model's kernel is called.
+
+`advance` moves a block of members over one tile of time. Arrays are float64, with the members
+last, padded to whole vectors. A member's numbers depend neither on its neighbours nor on where
+the tiles are cut.
+"""
+
+from collections import namedtuple
+from typing import Any, Protocol
+
+from gilgai.kernels.memory import Floats, Integers
+
+
+def row_names(*names: str) -> Any:
+    """Number the rows of an array: `row_names("a", "b").b` is 1, in kernels too."""
+    return namedtuple("RowNames", names)(*range(len(names)))
+
+
+# Running sums in mm. Every model's first three outputs are the last three of these.
+TOTAL = row_names("rain", "runoff", "evaporation", "deep_loss")
+
+# A member's `OUTCOME.code`, and the days from the start of the run to its failure.
+OUTCOME = row_names("code", "days")
+STATUS = row_names("not_run", "done", "invalid_parameters", "not_finite", "not_converged")
+
+
+class Advance(Protocol):
+    def __call__(
+        self,
+        setup: Any,
+        parameters: Floats,
+        state: Floats,
+        clock: tuple[int, int, int],
+        forcing: tuple[Floats, ...],
+        kept: Integers,
+        outputs: Floats,
+        totals: Floats,
+        outcome: Floats,
+    ) -> None:
+        """Advance a block of members by as many steps as the forcing holds.
+
+        Parameters
+        ----------
+        setup
+            What the members share, in the model's own form: options, a mesh, work arrays.
+        parameters : (rows, members)
+            The model's coefficients. Not changed.
+        state : (rows, members)
+            All that carries over to the next tile, a solver's step size included.
+        clock
+            In seconds: the run's start after midnight, the time run so far, and one step.
+        forcing
+            Rain and potential evaporation in mm per step, each (steps, members), or (steps, 1)
+            where the members share it.
+        kept
+            For each of the model's outputs, its first row in `outputs`, or -1 if unwanted.
+        outputs : (rows, members)
+            Receives one row per step for each output that is kept.
+        totals : (TOTAL, members)
+            The water balance so far; the tile's fluxes are added.
+        outcome : (OUTCOME, members)
+            A kernel marks a member that fails here, and need not advance one that is marked.
+        """

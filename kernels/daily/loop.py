@@ -1,0 +1,50 @@
+"""The loop over members and days that all daily models share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gilgai.kernels.compiler import kernel
+from gilgai.kernels.contract import TOTAL, Advance
+from gilgai.kernels.memory import Floats, Integers, Rows, rows, series_at
+from gilgai.kernels.vector import LANES, Vector
+
+
+def daily_kernel(step: Callable[[Rows, Rows, Vector, Vector], tuple[Vector, ...]]) -> Advance:
+    """Make a model's `advance` from its inlined `step(parameters, state, rain, pet)`.
+
+    The step updates the state, every row of which is mm of water over the catchment. It returns
+    runoff, evaporation, deep loss and any further outputs; total storage is added as the last.
+    """
+
+    def advance(
+        setup: Any,
+        parameters: Floats,
+        state: Floats,
+        clock: tuple[int, int, int],
+        forcing: tuple[Floats, ...],
+        kept: Integers,
+        outputs: Floats,
+        totals: Floats,
+        outcome: Floats,
+    ) -> None:
+        rain, pet = forcing
+        for lane in range(0, state.shape[1], LANES):
+            coefficients, stores = rows(parameters, lane), rows(state, lane)
+            output, total = rows(outputs, lane), rows(totals, lane)
+            for day in range(len(rain)):
+                todays_rain = series_at(rain, day, lane)
+                results = step(coefficients, stores, todays_rain, series_at(pet, day, lane))
+                total[TOTAL.rain] += todays_rain
+                total[TOTAL.runoff] += results[0]
+                total[TOTAL.evaporation] += results[1]
+                total[TOTAL.deep_loss] += results[2]
+                for index in range(len(results)):
+                    if kept[index] >= 0:
+                        output[kept[index] + day] = results[index]
+                if kept[len(results)] >= 0:
+                    storage = stores[0]
+                    for store in range(1, len(state)):
+                        storage += stores[store]
+                    output[kept[len(results)] + day] = storage
+
+    return kernel(advance, physics=step)

@@ -1,0 +1,66 @@
+"""Streaming sums from which every score of fit is worked out."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gilgai.kernels.compiler import inline, kernel
+from gilgai.kernels.contract import row_names
+from gilgai.kernels.maths import log
+from gilgai.kernels.memory import Floats, Integers, rows
+from gilgai.kernels.vector import LANES, Vector, broadcast, maximum, sqrt
+
+# Flows are taken about the observed mean, which keeps the variances from cancelling.
+SUM = row_names("pending", "anomaly", "squared_anomaly", "product", "squared_error")
+
+# What a step does to the total that is being gathered for comparison.
+CARRY, COMPARE, DISCARD = range(3)
+
+Accumulate = Callable[[Floats, Integers, Floats, float, float, Floats], None]
+
+
+def _accumulator(transform: Callable[[Vector, float], Vector]) -> Accumulate:
+    def accumulate(
+        flow: Floats, action: Integers, observed: Floats, mean: float, scale: float, sums: Floats
+    ) -> None:
+        """Add a tile of flow. `observed` is already transformed, and less its `mean`."""
+        for lane in range(0, sums.shape[1], LANES):
+            flows, total = rows(flow, lane), rows(sums, lane)
+            pending = total[SUM.pending]
+            for step in range(len(flow)):
+                pending += flows[step]
+                if action[step] == COMPARE:
+                    anomaly = transform(pending, scale) - mean
+                    error = anomaly - observed[step]
+                    total[SUM.anomaly] += anomaly
+                    total[SUM.squared_anomaly] += anomaly * anomaly
+                    total[SUM.product] += anomaly * observed[step]
+                    total[SUM.squared_error] += error * error
+                if action[step] != CARRY:
+                    pending = broadcast(0.0)
+            total[SUM.pending] = pending
+
+    return kernel(accumulate, physics=transform)
+
+
+@inline
+def plain(flow: Vector, scale: float) -> Vector:
+    return flow
+
+
+@inline
+def square_root(flow: Vector, scale: float) -> Vector:
+    return sqrt(maximum(flow, 0.0))
+
+
+@inline
+def logarithm(flow: Vector, scale: float) -> Vector:
+    return log(1.0 + scale * maximum(flow, 0.0))
+
+
+# For each transform: its kernel, and the same function for the observations.
+TRANSFORMS: dict[str, tuple[Accumulate, Callable[[Floats, float], Floats]]] = {
+    "": (_accumulator(plain), lambda flow, scale: flow),
+    "sqrt": (_accumulator(square_root), lambda flow, scale: np.sqrt(flow)),
+    "log": (_accumulator(logarithm), lambda flow, scale: np.log1p(scale * flow)),
+}
