@@ -1,1 +1,18 @@
-"""The science, in memory."""
+"""The science, in memory: models, sampling and studies. Only the names in `__all__` are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gilgai.ensemble.in_memory import simulate
+
+__all__ = ["simulate"]
+
+# Loaded on first use: workers need neither pandas nor xarray.
+_MODULES = {"simulate": "in_memory"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

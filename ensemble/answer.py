@@ -1,0 +1,36 @@
+"""A study's result in brief, for the terminal and the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gilgai.kernels.contract import STATUS
+
+
+@dataclass(frozen=True)
+class Answer:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def figure(value: Any) -> str:
+    """A number to four figures, or whole if it is large."""
+    number = float(value)
+    if np.isnan(number):
+        return "-"
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e13 else f"{number:.4g}"
+
+
+def failures(status: Any) -> list[str]:
+    """A sentence for each way in which members failed."""
+    counts = np.bincount(np.ravel(status), minlength=len(STATUS))
+    return [
+        f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
+        for name, count in zip(STATUS._fields, counts, strict=True)
+        if count and name != "done"
+    ]

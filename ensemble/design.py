@@ -1,0 +1,80 @@
+"""Which of a model's numbers a study fixes, and which it varies."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.layout import Layout, Results, Variable
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.parameters import Distribution
+from gilgai.kernels.memory import Floats
+
+
+class Design:
+    """A model's numbers in one study.
+
+    Inherited values come first, then the job's. What is left varies over the model's search
+    bounds if `search` is set and the model marks it free, and is otherwise typical.
+    """
+
+    def __init__(self, model: Model, inherited: Mapping[str, float], search: bool) -> None:
+        self.model = model
+        typical = {path: p.typical for path, p in model.parameters.items() if p.typical is not None}
+        chosen = {**typical, **(model.free() if search else {}), **model.given, **inherited}
+        ordered = {path: chosen[path] for path in model.parameters if path in chosen}
+        self.varied = {path: v for path, v in ordered.items() if isinstance(v, Distribution)}
+        self.fixed = {path: v for path, v in ordered.items() if not isinstance(v, Distribution)}
+        self.stored = [path for path in ordered if path in self.varied or path in inherited]
+
+    def complete(self, varied: Values, count: int) -> Values:
+        """Add the fixed numbers to members' varied ones."""
+        return {**{p: np.full(count, v, dtype=float) for p, v in self.fixed.items()}, **varied}
+
+    def at(self, points: Floats) -> Values:
+        """The members at points of the unit cube, given as (varied parameters, members)."""
+        shares = zip(self.varied.items(), points, strict=True)
+        varied = {path: spread.quantile(share) for (path, spread), share in shares}
+        return self.complete(varied, points.shape[1])
+
+    def listed_count(self) -> int:
+        """The number of combinations of `values` lists. Anything else that varies is refused."""
+        for path, spread in self.varied.items():
+            if spread.form != "values":
+                raise SettingsError(
+                    f"the model's {path} is a range, which this kind of study cannot use; give it "
+                    "a number or { values = [...] }, or take a fitted one with parameters_from"
+                )
+        return math.prod(len(spread.numbers) for spread in self.varied.values())
+
+    def check(self) -> list[str]:
+        """Refuse a design in which no member could run; warn of one in which some cannot."""
+        points = np.random.default_rng(0).random((len(self.varied), 4096 if self.varied else 1))
+        warnings = [
+            f"{spread.truncated_share:.1%} of the distribution of {path} lies beyond its physical "
+            "limits, and is cut off."
+            for path, spread in self.varied.items()
+            if spread.truncated_share > 0.001
+        ]
+        for rule in self.model.rules(self.at(points)):
+            if np.all(rule.broken):
+                raise SettingsError(f"the model's {rule.path} is out of range; {rule.remedy}")
+            if np.any(rule.broken):
+                warnings.append(
+                    f"About {np.mean(rule.broken):.1%} of members will be marked invalid because "
+                    f"of {rule.path}; {rule.remedy}."
+                )
+        return warnings
+
+    def layout(self, dims: tuple[str, ...]) -> Layout:
+        """A variable for each number that differs between members or catchments."""
+        about = {path: self.model.parameters[path] for path in self.stored}
+        return {
+            path: Variable(dims, p.unit, p.long_name, attrs={"role": "parameter"})
+            for path, p in about.items()
+        }
+
+    def write(self, values: Values, results: Results) -> None:
+        for path in self.stored:
+            results.write(path, values[path])

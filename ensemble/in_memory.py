@@ -1,0 +1,139 @@
+"""Running a model from Python, with no files and no cluster."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gilgai.ensemble.design import Design
+from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.keeping import choose_series, series_layout
+from gilgai.ensemble.layout import MemoryResults, coordinate, run_variables
+from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.models import build_model
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.record import DAY, Record, Timeline
+
+_UNDATED_START = np.datetime64("2001-01-01", "s")
+
+
+def simulate(
+    model: str | Mapping[str, Any],
+    forcing: Any,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    keep: str | Sequence[str] | None = None,
+) -> xr.Dataset:
+    """Run one or many members of a model.
+
+    Parameters
+    ----------
+    model
+        A model's name, or a table like a job's `[model]`.
+    forcing
+        `rain` and, if the model needs it, `pet`, in mm per step without gaps: a dataset from
+        `storage.read_record`, a data frame indexed by time, or a mapping of arrays. Arrays with no
+        `time` beside them are daily from 2001-01-01. A series may be (member, time).
+    parameters
+        By name or path, a number or one value for each member. The rest are typical.
+    keep
+        The series to return, as in a job. By default runoff, evaporation, deep loss and storage.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each series by `member` and `time`; the given parameters, `status` and `balance_error` by
+        `member`.
+
+    Raises
+    ------
+    ValueError
+        If the input is wrong. The message names the key and the remedy.
+    """
+    with under("model"):
+        built = build_model({"name": model} if isinstance(model, str) else model)
+    with under("forcing"):
+        record = _record(forcing, built.needs)
+    given = _given_values(built, {} if parameters is None else parameters)
+    counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}
+    if len(counts - {1}) > 1 or 0 in counts:
+        sizes = " and ".join(map(str, sorted(counts - {1})))
+        raise SettingsError(f"there are {sizes} members; give one value, or one for each member")
+    count = max(counts)
+    design = Design(built, dict.fromkeys(given, np.nan), search=False)
+    if design.varied:
+        path = next(iter(design.varied))
+        raise SettingsError("give its values in `parameters`", f"model.{built.key_of(path)}")
+    values = design.complete({p: np.broadcast_to(v, count) for p, v in given.items()}, count)
+    for rule in built.rules(values):
+        if np.all(rule.broken):
+            raise SettingsError(f"out of range; {rule.remedy}", built.key_of(rule.path))
+
+    names = ["runoff", "evaporation", "deep_loss", "storage"] if keep is None else keep
+    kept = choose_series([names] if isinstance(names, str) else names, built.outputs)
+    results = MemoryResults()
+    for name, summary in RecordedRun(built, record).keep(values, kept, results).items():
+        results.write(name, summary)
+    design.write(values, results)
+
+    layout = {
+        "member": coordinate("member", np.arange(count), "member"),
+        **series_layout(kept, ("catchment", "member"), [record.timeline]),
+        **design.layout(("member",)),
+        **run_variables(("member",)),
+    }
+    variables = {}
+    for name, about in layout.items():
+        dims = tuple(dim for dim in about.dims if dim != "catchment")
+        data = results.read(name) if about.values is None else about.values.ravel()
+        units = {} if data.dtype.kind == "M" else {"units": about.units}
+        variables[name] = (dims, data, {**units, "long_name": about.long_name, **about.attrs})
+    return xr.Dataset(variables, attrs={"model": built.name})
+
+
+def _given_values(model: Model, parameters: Mapping[str, Any]) -> Values:
+    given = {}
+    for path in parameters:
+        with under(f"parameters.{path}"):
+            if path not in model.parameters:
+                raise SettingsError(unknown(f"{model.name} parameter", path, model.parameters))
+            values = np.atleast_1d(parameters[path])
+            if values.ndim > 1 or isinstance(parameters[path], Mapping):
+                raise SettingsError("give a number, or a flat list with one for each member")
+            about = model.parameters[path]
+            if values.dtype.kind not in "fiu" or not about.allows(values).all():
+                listed = parameters[path] if np.ndim(parameters[path]) else [parameters[path]]
+                values = np.array([about.parse(value) for value in listed])
+            given[path] = values.astype(float)
+    return given
+
+
+def _record(forcing: Any, needs: Sequence[str]) -> Record:
+    if isinstance(forcing, pd.DataFrame) and isinstance(forcing.index, pd.DatetimeIndex):
+        forcing = {"time": forcing.index.tz_localize(None), **forcing}
+    series = {}
+    for name in needs:
+        if name not in forcing:
+            raise SettingsError(f"the model needs `{name}`, in mm per step; add it")
+        given = forcing[name]
+        if isinstance(given, xr.DataArray) and "time" in given.dims:
+            given = given.transpose(..., "time")
+        values = np.asarray(given, dtype=float)
+        if values.ndim not in (1, 2) or not values.size:
+            raise SettingsError("give it as (time) or (member, time)", name)
+        if (values < 0).any() or np.isinf(values).any():
+            raise SettingsError("this has negative or infinite values; correct them", name)
+        series[name] = np.atleast_2d(values).T
+    times = np.asarray(forcing["time"]) if "time" in forcing else None
+    lengths = {len(values) for values in (*series.values(), *([] if times is None else [times]))}
+    if len(lengths) > 1:
+        raise SettingsError(f"the series have {sorted(lengths)} steps; make them equally long")
+    if times is None or times.dtype.kind in "fiu":
+        return Record("forcing", Timeline(_UNDATED_START, DAY, lengths.pop()), series)
+    times = times.astype("datetime64[s]")
+    steps = np.unique(np.diff(times).astype(int)) if len(times) > 1 else np.array([DAY])
+    if len(steps) > 1 or steps[0] <= 0:
+        raise SettingsError("the steps are uneven or not ascending; make them regular", "time")
+    return Record("forcing", Timeline(times[0], int(steps[0]), len(times)), series)

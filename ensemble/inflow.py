@@ -1,0 +1,191 @@
+"""Runoff a calendar year at a time, from synthetic rain, recorded rain or recorded flow.
+
+A source is an iterator whose `copy.deepcopy` carries on from the same point.
+"""
+
+import calendar
+import copy
+import itertools
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.climate import FIRST_YEAR, WARM_UP_YEARS, RainStream
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.record import DAY, Record, Timeline
+from gilgai.ensemble.reservoir import InflowYear
+from gilgai.ensemble.simulation import Simulation, Tile, recorded_forcing
+from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats
+
+BUFFER_BYTES = 2**28  # of inflow held by one task; what does not fit is made again on each pass
+
+
+@dataclass(frozen=True)
+class Year:
+    steps: range  # within the timeline
+    steps_if_whole: int
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.steps) == self.steps_if_whole
+
+
+def calendar_years(timeline: Timeline) -> list[Year]:
+    first, last = timeline.at(np.array([0, timeline.count - 1])).astype("datetime64[Y]")
+    edges = timeline.index(np.arange(first, last + 2)).tolist()
+    return [
+        Year(range(max(start, 0), min(stop, timeline.count)), stop - start)
+        for start, stop in itertools.pairwise(edges)
+    ]
+
+
+def synthetic_timeline(years: int) -> Timeline:
+    start = np.datetime64(str(FIRST_YEAR))
+    days = (start + years).astype("datetime64[D]") - start.astype("datetime64[D]")
+    return Timeline(start.astype("datetime64[s]"), DAY, int(days.astype(int)))
+
+
+def monthly_means(record: Record, variable: str) -> Floats:
+    month = record.timeline.times.astype("datetime64[M]").astype(int) % 12
+    counts = np.bincount(month, minlength=12)
+    return np.bincount(month, record.unbroken(variable)) / counts
+
+
+class Source(Iterator[tuple[Year, Tile]]):
+    """Gives each year with its series, among them `inflow` in ML per step."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self.timeline = timeline
+        self._years = iter(calendar_years(timeline))
+
+    def __next__(self) -> tuple[Year, Tile]:
+        year = next(self._years)
+        return year, self._series(year)
+
+    @abstractmethod
+    def _series(self, year: Year) -> Tile: ...
+
+    def failed(self) -> Any:
+        """As `Simulation.failed`."""
+        return np.zeros(1, bool)
+
+    def finish(self) -> dict[str, Any]:
+        """As `Simulation.finish`."""
+        return {"status": np.full(1, STATUS.done), "balance_error": np.zeros(1)}
+
+
+class ObservedInflow(Source):
+    def __init__(self, record: Record) -> None:
+        super().__init__(record.timeline)
+        self._volumes = record.flow_volume()
+
+    def _series(self, year: Year) -> Tile:
+        return {"inflow": self._volumes[year.steps.start : year.steps.stop, None].copy()}
+
+
+class _ModelledInflow(Source):
+    simulation: Simulation
+
+    def _begin(
+        self, model: Model, values: Values, area_km2: float, warm_up: int, outputs: Sequence[str]
+    ) -> None:
+        run = Timeline(
+            self.timeline.at(-warm_up), self.timeline.step, self.timeline.count + warm_up
+        )
+        self.simulation = Simulation(model, values, run, ["runoff", *outputs])
+        self._area_km2 = area_km2
+
+    def failed(self) -> Any:
+        return self.simulation.failed()
+
+    def finish(self) -> dict[str, Any]:
+        return self.simulation.finish()
+
+    def _run(self, rain: Floats, pet: Floats) -> Tile:
+        tile = self.simulation.advance((rain, pet))
+        return {**tile, "rain": rain, "inflow": tile["runoff"] * self._area_km2}
+
+
+class SimulatedInflow(_ModelledInflow):
+    """Recorded rain through a model. The warm-up is taken from the start of the record."""
+
+    def __init__(
+        self,
+        model: Model,
+        values: Values,
+        record: Record,
+        warm_up: int,
+        outputs: Sequence[str] = (),
+    ) -> None:
+        super().__init__(record.cut(range(warm_up, record.timeline.count)).timeline)
+        self._begin(model, values, record.area(), warm_up, outputs)
+        forcing = recorded_forcing(model, record)
+        for _ in self.simulation.tiles([series[:warm_up] for series in forcing]):
+            pass
+        self._forcing = [series[warm_up:] for series in forcing]
+
+    def _series(self, year: Year) -> Tile:
+        return self._run(*(series[year.steps.start : year.steps.stop] for series in self._forcing))
+
+
+class GeneratedInflow(_ModelledInflow):
+    """Synthetic rain through a model, which warms up on the generator's own warm-up years."""
+
+    def __init__(
+        self,
+        model: Model,
+        values: Values,
+        record: Record,
+        warm_up: int,
+        outputs: Sequence[str],
+        rain: RainStream,
+        years: int,
+    ) -> None:
+        super().__init__(synthetic_timeline(years))
+        self._begin(model, values, record.area(), warm_up, outputs)
+        means = monthly_means(record, "pet") if "pet" in model.needs else np.zeros(12)
+        lengths = ([calendar.monthrange(year, m + 1)[1] for m in range(12)] for year in (1, 4))
+        self._pet = {sum(days): np.repeat(means, days)[:, None] for days in lengths}
+        self._rain = rain
+        for _ in range(WARM_UP_YEARS):
+            year, depths = rain.next_year()
+            skipped = max(-warm_up - self.timeline.index(np.datetime64(str(year))), 0)
+            if skipped < len(depths):
+                self._run(depths[skipped:], self._pet[len(depths)][skipped:])
+
+    def _series(self, year: Year) -> Tile:
+        _, depths = self._rain.next_year()
+        return self._run(depths, self._pet[len(depths)])
+
+
+class InflowBuffer:
+    """Lets a source be read many times in bounded memory."""
+
+    def __init__(self, source: Source, members: int) -> None:
+        self._source, self._members = source, members
+        self._held: list[InflowYear] = []
+        self._rest: Source | None = None
+
+    @property
+    def regenerates(self) -> bool:
+        return self._rest is not None
+
+    def first_pass(self) -> Iterator[tuple[Year, Tile]]:
+        size = 0
+        for year, tile in self._source:
+            if self._rest is None:
+                volumes = tile["inflow"][:, : self._members].copy()
+                self._held.append(InflowYear(volumes, 1 / year.steps_if_whole))
+                size += volumes.nbytes
+                if size > BUFFER_BYTES and year.steps.stop < self._source.timeline.count:
+                    self._rest = copy.deepcopy(self._source)
+            yield year, tile
+
+    def again(self) -> Iterator[InflowYear]:
+        yield from self._held
+        for year, tile in copy.deepcopy(self._rest) or ():
+            yield InflowYear(tile["inflow"], 1 / year.steps_if_whole)

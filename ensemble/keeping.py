@@ -1,0 +1,132 @@
+"""The series that a job asks to keep, whole or reduced to months and years.
+
+A name is `[monthly_|annual_|annual_maximum_]OUTPUT`, as in `annual_maximum_runoff`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.models.base import Output
+from gilgai.ensemble.record import DAY, Timeline
+from gilgai.ensemble.simulation import Tile, pad
+from gilgai.kernels.memory import Floats, padded
+from gilgai.kernels.periods import reduce_periods
+
+_REDUCTIONS = {"": "time", "monthly_": "month", "annual_": "year", "annual_maximum_": "year"}
+_UNITS = {"month": "datetime64[M]", "year": "datetime64[Y]"}
+_LONGEST_AXIS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Series:
+    output: str
+    reduction: str
+    about: Output
+
+    @property
+    def name(self) -> str:
+        return self.reduction + self.output
+
+    @property
+    def dim(self) -> str:
+        return _REDUCTIONS[self.reduction]
+
+    @property
+    def is_maximum(self) -> bool:
+        return self.reduction == "annual_maximum_"
+
+
+def choose_series(keep: Iterable[str], outputs: Mapping[str, Output]) -> list[Series]:
+    """Look up the names in `keep`."""
+    every = (Series(name, how, about) for how in _REDUCTIONS for name, about in outputs.items())
+    offered = {s.name: s for s in every if s.about.is_flux or s.is_maximum or not s.reduction}
+    for name in keep:
+        if name not in offered:
+            known = offered if name.startswith(("month", "annual")) else outputs
+            raise SettingsError(unknown("series", name, known), "keep")
+    return [offered[name] for name in keep]
+
+
+def _labels(dim: str, periods: Any) -> Any:
+    return periods.astype(int) + 1970 if dim == "year" else periods.astype("datetime64[s]")
+
+
+def shared_timeline(timelines: Sequence[Timeline]) -> Timeline:
+    """One time axis that holds all of these. Days that start at different hours share dates."""
+    if all(t.step == DAY for t in timelines) and len({t.hour for t in timelines}) > 1:
+        timelines = [Timeline(t.start.astype("datetime64[D]"), DAY, t.count) for t in timelines]
+    first = min(timelines, key=lambda timeline: timeline.at(0).astype(int))
+    offsets = [int((timeline.at(0) - first.at(0)).astype(int)) for timeline in timelines]
+    if any(t.step != first.step or o % first.step for t, o in zip(timelines, offsets, strict=True)):
+        raise SettingsError(
+            "the catchments' steps do not line up, so their series cannot share a time axis; "
+            "give them one step, or a job each"
+        )
+    count = max(t.count + o // first.step for t, o in zip(timelines, offsets, strict=True))
+    if count > _LONGEST_AXIS:
+        raise SettingsError(
+            f"a series of {count:,} steps passes the limit of {_LONGEST_AXIS:,}; "
+            "keep monthly or annual totals, or use more replicates of fewer years"
+        )
+    return Timeline(first.start, first.step, count)
+
+
+def series_layout(
+    kept: Iterable[Series], dims: tuple[str, ...], timelines: Sequence[Timeline]
+) -> Layout:
+    """The variables of kept series, and their time axes. `dims` starts with the catchment's."""
+    layout: Layout = {}
+    for series in kept:
+        dim, about = series.dim, series.about
+        prefix = series.reduction.replace("_", " ") + ("of " if series.is_maximum else "")
+        layout[series.name] = Variable((*dims, dim), about.units, prefix + about.long_name)
+        if dim == "time" and dim not in layout:
+            layout[dim] = coordinate(dim, shared_timeline(timelines).times, "start of the step")
+        elif dim not in layout:
+            ends = np.array([t.at(np.array([0, t.count - 1])) for t in timelines], _UNITS[dim])
+            periods = np.arange(ends.min(), ends.max() + 1)
+            layout[dim] = coordinate(dim, _labels(dim, periods), f"calendar {dim}")
+            edges = np.append(periods, periods[-1] + 1).astype("datetime64[s]")
+            covered = [np.diff(np.clip(edges, t.at(0), t.at(t.count))) for t in timelines]
+            long_name = f"share of the {dim} that the run covers"
+            layout[f"{dim}_coverage"] = Variable(
+                (dims[0], dim), "1", long_name, values=covered / np.diff(edges)
+            )
+    return layout
+
+
+class Keeper:
+    """Passes the kept series of one block to the results, a tile at a time."""
+
+    def __init__(self, kept: Sequence[Series], timeline: Timeline, results: Results) -> None:
+        self._kept, self._timeline, self._results = kept, timeline, results
+        self._open: dict[str, Floats] = {}  # for each reduced series, its unfinished period
+
+    def add(self, first: int, tile: Tile, failed: Any) -> None:
+        """Take a tile that starts at step `first`. `failed` has one flag for each member."""
+        for series in self._kept:
+            values, label = tile[series.output], self._timeline.at(first)
+            if series.reduction:
+                width = padded(len(failed))  # a series that members share is only one wide
+                values = values if values.shape[1] == width else pad(values, width)
+                values, label = self._reduce(series, first, values)
+            if len(values):
+                by_member = np.where(failed, np.nan, values[:, : len(failed)]).T
+                self._results.append(series.name, label, by_member)
+
+    def _reduce(self, series: Series, first: int, values: Floats) -> tuple[Floats, Any]:
+        """The periods that this tile completes, and the label of the first."""
+        stop = first + len(values)
+        periods = self._timeline.at(np.arange(first, stop + 1)).astype(_UNITS[series.dim])
+        index = (periods - periods[0]).astype(np.int64)
+        reduced = np.full((index[-1] + 1, values.shape[1]), -np.inf if series.is_maximum else 0.0)
+        reduced[0] = self._open.get(series.name, reduced[0])
+        reduce_periods(values, index[:-1], series.is_maximum, reduced)
+        self._open[series.name] = reduced[-1]
+        complete = index[-2] + 1 if stop == self._timeline.count else index[-1]
+        return reduced[:complete], _labels(series.dim, periods[0])

@@ -1,0 +1,74 @@
+"""How a study declares its results, and where its tasks put them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gilgai.kernels.contract import STATUS
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A result, or with `values` a coordinate. Every dimension has a coordinate of its name."""
+
+    dims: tuple[str, ...]
+    units: str
+    long_name: str
+    dtype: str = "float64"  # or any other NumPy type, or "str"
+    values: NDArray[Any] | None = None
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+Layout: TypeAlias = dict[str, Variable]
+
+
+def coordinate(dim: str, values: Any, long_name: str, units: str = "1") -> Variable:
+    array = np.asarray(values)
+    return Variable(
+        (dim,), units, long_name, "str" if array.dtype.kind == "U" else array.dtype.name, array
+    )
+
+
+def status_variable(dims: tuple[str, ...]) -> Variable:
+    flags = {"flag_values": list(STATUS), "flag_meanings": " ".join(STATUS._fields)}
+    return Variable(dims, "1", "outcome of the member's run", "uint8", attrs=flags)
+
+
+def run_variables(dims: tuple[str, ...]) -> Layout:
+    """What every model run stores."""
+    long_name = "rain less runoff, evaporation, deep loss and the gain in storage"
+    return {"status": status_variable(dims), "balance_error": Variable(dims, "mm", long_name)}
+
+
+class Results(Protocol):
+    """One task's part of a study's results: one catchment, and some or all of the members.
+
+    Arrays come and go without the catchment's axis.
+    """
+
+    def read(self, name: str) -> NDArray[Any]: ...
+
+    def write(self, name: str, values: Any) -> None: ...
+
+    def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
+        """Add the next stretch of a series, whose last axis starts at the label `first`."""
+
+
+class MemoryResults:
+    """Results of one task that stay in memory."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[NDArray[Any]]] = {}
+
+    def read(self, name: str) -> NDArray[Any]:
+        parts = self._parts[name]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+    def write(self, name: str, values: Any) -> None:
+        self._parts[name] = [np.array(values)]
+
+    def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
+        self._parts.setdefault(name, []).append(np.array(values))

@@ -1,0 +1,59 @@
+"""Running any number of members through a record, block by block."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.keeping import Keeper, Series
+from gilgai.ensemble.layout import Results
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.record import Record
+from gilgai.ensemble.scoring import Scorer, Target
+from gilgai.ensemble.simulation import Simulation, recorded_forcing
+from gilgai.kernels.contract import STATUS
+
+
+class RecordedRun:
+    """A model on a record, ready to be run with any parameter values."""
+
+    def __init__(self, model: Model, record: Record, target: Target | None = None) -> None:
+        self.model, self.timeline, self.target = model, record.timeline, target
+        self._forcing = recorded_forcing(model, record)
+
+    def summarise(self, values: Values) -> dict[str, Any]:
+        """Each member's status, balance error and scores."""
+        effort = self.model.effort(values)
+        count = len(next(iter(values.values())))
+        order = np.arange(count) if effort is None else np.argsort(effort, kind="stable")
+        blocks = [
+            self._block(values, order[first : first + self.model.lanes], [], None)
+            for first in range(0, count, self.model.lanes)
+        ]
+        back = np.argsort(order)
+        return {name: np.concatenate([b[name] for b in blocks])[back] for name in blocks[0]}
+
+    def keep(self, values: Values, kept: Sequence[Series], results: Results) -> dict[str, Any]:
+        """As `summarise`, and store series. Those of all members go out together, as one block."""
+        if not kept:
+            return self.summarise(values)
+        return self._block(values, slice(None), kept, Keeper(kept, self.timeline, results))
+
+    def _block(
+        self, values: Values, members: Any, kept: Sequence[Series], keeper: Keeper | None
+    ) -> dict[str, Any]:
+        chosen = {path: value[members] for path, value in values.items()}
+        outputs = ["runoff"] * (self.target is not None) + [series.output for series in kept]
+        simulation = Simulation(self.model, chosen, self.timeline, outputs)
+        scorer = self.target and Scorer(self.target, simulation.width)
+        forcing = [part if part.shape[1] == 1 else part[:, members] for part in self._forcing]
+        for first, tile in simulation.tiles(forcing):
+            if scorer:
+                scorer.add(first, tile["runoff"])
+            if keeper:
+                keeper.add(first, tile, simulation.failed())
+        summary = simulation.finish()
+        done = summary["status"] == STATUS.done
+        for name, score in scorer.result().items() if scorer else ():
+            summary[name] = np.where(done, score[: len(done)], np.nan)
+        return summary

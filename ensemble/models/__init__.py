@@ -1,0 +1,24 @@
+"""The registry of models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.models.api import AntecedentIndex
+from gilgai.ensemble.models.awbm import Awbm
+from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.boughton import Boughton, BoughtonJones
+from gilgai.ensemble.models.gr4j import Gr4j
+
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (AntecedentIndex, Boughton, BoughtonJones, Awbm, Gr4j)
+}
+
+
+def build_model(table: Mapping[str, Any]) -> Model:
+    """The model that a `[model]` table describes."""
+    if "name" not in table:
+        raise SettingsError(f"this key is required; use one of: {', '.join(MODELS)}", "name")
+    if str(table["name"]) not in MODELS:
+        raise SettingsError(unknown("model", table["name"], MODELS), "name")
+    return MODELS[table["name"]](table)

@@ -1,0 +1,125 @@
+"""What every model tells the studies about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeAlias
+
+from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.parameters import Distribution, Parameter
+from gilgai.ensemble.settings import Settings
+from gilgai.kernels.contract import Advance
+from gilgai.kernels.memory import Floats
+
+Values: TypeAlias = Mapping[str, Floats]  # by parameter path, one value for each member
+
+
+@dataclass(frozen=True)
+class Output:
+    """A series that a model can give. A flux adds up over time; a state does not."""
+
+    long_name: str
+    units: str = "mm"
+    is_flux: bool = True
+
+
+BALANCE_OUTPUTS = {
+    "runoff": Output("runoff"),
+    "evaporation": Output("actual evaporation"),
+    "deep_loss": Output("water lost from the catchment below ground"),
+}
+
+
+@dataclass
+class Block:
+    """The first three arguments of the lane contract."""
+
+    setup: Any
+    parameters: Floats
+    state: Floats
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A limit that involves several parameters, and the members that break it."""
+
+    broken: Any
+    path: str
+    remedy: str
+
+
+class ModelSettings(Settings):
+    name: str
+    parameters: dict[str, Any] = {}
+
+
+class Model(ABC):
+    """A model with its options settled. Its numbers are known by path and may vary by member."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
+    settings_type: ClassVar[type[ModelSettings]] = ModelSettings
+
+    lanes: int = 256  # the widest block
+    needs: tuple[str, ...] = ("rain", "pet")
+    seconds_per_step: float = 6e-9  # rough cost of one member, for sizing tasks
+    parameters: Mapping[str, Parameter]
+    outputs: Mapping[str, Output]  # in the kernel's order, starting with BALANCE_OUTPUTS
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        self.settings: Any = self.settings_type.parse(table)
+        self.given: dict[str, float | Distribution] = {}
+        for path, value in self.numbers():
+            with under(self.key_of(path)):
+                self.given[path] = self.parameters[path].parse(value)
+
+    @classmethod
+    def example(cls) -> Self:
+        """The model at its simplest, for showing its parameters."""
+        return cls({"name": cls.name})
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        """Each path that the settings give a value or distribution for."""
+        known = [path for path in self.parameters if "." not in path]
+        for name, value in self.settings.parameters.items():
+            if name in self.settings_type.model_fields:
+                raise SettingsError("move this key up beside `name`", f"parameters.{name}")
+            if name not in known:
+                problem = unknown(f"{self.name} parameter", name, known)
+                raise SettingsError(problem, f"parameters.{name}")
+            yield name, value
+
+    @staticmethod
+    def key_of(path: str) -> str:
+        """Where a number is written in the model's table."""
+        return path if "." in path else f"parameters.{path}"
+
+    def free(self) -> dict[str, Distribution]:
+        """The parameters to vary when a job leaves the choice to the model."""
+        return {
+            path: Distribution(parameter.scale, parameter.search)
+            for path, parameter in self.parameters.items()
+            if parameter.search
+        }
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        """Limits that involve several parameters."""
+        return iter(())
+
+    def effort(self, values: Values) -> Floats | None:
+        """A key that sorts members which cost alike into the same vectors, if that helps."""
+        return None
+
+    @property
+    @abstractmethod
+    def advance(self) -> Advance:
+        """The kernel."""
+
+    @abstractmethod
+    def begin(self, values: Values) -> Block:
+        """The coefficients and starting state of members, padded to whole vectors."""
+
+    @abstractmethod
+    def storage(self, block: Block) -> Floats:
+        """All the water that each member holds, mm."""

@@ -1,0 +1,91 @@
+"""What the descriptions of daily models share."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.models.base import (
+    BALANCE_OUTPUTS,
+    Block,
+    Model,
+    ModelSettings,
+    Output,
+    Rule,
+    Values,
+)
+from gilgai.ensemble.parameters import Parameter
+from gilgai.kernels.contract import Advance
+from gilgai.kernels.memory import Floats, lane_zeros
+
+
+class DailySettings(ModelSettings):
+    start: dict[str, Any] = {}
+
+
+class DailyModel(Model):
+    """A model whose kernel module has `PARAMETER` and `STORE` row names and a daily `advance`."""
+
+    settings_type: ClassVar[type[ModelSettings]] = DailySettings
+
+    physics: Any  # the kernel module
+    own_parameters: ClassVar[Mapping[str, Parameter]]
+    fluxes: ClassVar[Mapping[str, Output]] = {}  # what `step` returns between balance and stores
+    stores: ClassVar[Mapping[str, str]]  # long names, in row order
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        starts = {
+            f"start.{store}": Parameter(f"{long_name} at the start", "mm", None)
+            for store, long_name in self.stores.items()
+        }
+        self.parameters = {**self.own_parameters, **starts}
+        states = {**self.stores, "storage": "water in all stores"}
+        self.outputs = {**BALANCE_OUTPUTS, **self.fluxes} | {
+            name: Output(f"{long_name} at the end of the step", is_flux=False)
+            for name, long_name in states.items()
+        }
+        super().__init__(table)
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        yield from super().numbers()
+        for store, value in self.settings.start.items():
+            if store not in self.stores:
+                raise SettingsError(unknown("store", store, self.stores), f"start.{store}")
+            yield f"start.{store}", value
+
+    def derived(self, values: Values) -> Values:
+        """Kernel rows that are not parameters, and defaults that depend on other parameters."""
+        return {}
+
+    def capacities(self, values: Values) -> Values:
+        """The most that stores can hold, for those that have a limit."""
+        return {}
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        for store, capacity in self.capacities(values).items():
+            if (path := f"start.{store}") in values:
+                yield Rule(values[path] > capacity, path, "make it at most the store's capacity")
+
+    @property
+    def advance(self) -> Advance:
+        return self.physics.advance
+
+    def begin(self, values: Values) -> Block:
+        known = {**self.derived(values), **values}
+        coefficients = [known[name] for name in self.physics.PARAMETER._fields]
+        starts = [known.get(f"start.{store}", 0.0) for store in self.physics.STORE._fields]
+        width = len(coefficients[0])
+        return Block(0, stack(coefficients, width), stack(starts, width))
+
+    def storage(self, block: Block) -> Floats:
+        return functools.reduce(np.add, block.state, np.zeros(block.state.shape[1]))
+
+
+def stack(rows: Sequence[Any], width: int) -> Floats:
+    """Rows of numbers or arrays as one aligned array."""
+    table = lane_zeros(len(rows), width)
+    for index, row in enumerate(rows):
+        table[index] = row
+    return table

@@ -1,0 +1,108 @@
+"""The base of every table in a job, and the kinds of value that tables share."""
+
+import datetime
+import functools
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.quantities import to_number
+
+
+class Settings(pydantic.BaseModel):
+    """A table of keys. An unknown key is an error that suggests the nearest."""
+
+    model_config = pydantic.ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, Mapping) else ():
+            if key not in cls.model_fields:
+                raise SettingsError(unknown("key", key, cls.model_fields), str(key))
+        return table
+
+    @classmethod
+    def parse(cls, table: Any) -> Self:
+        """Check a table, raising its first fault as a `SettingsError`."""
+        try:
+            return cls.model_validate(table)
+        except pydantic.ValidationError as faults:
+            raise _explain(faults.errors()[0]) from None
+
+    def stated(self) -> dict[str, Any]:
+        """The keys that differ from their defaults, as JSON values."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+
+def _explain(fault: Any) -> SettingsError:
+    path = [str(part) for part in fault["loc"]]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, SettingsError):
+        return SettingsError(cause.problem, ".".join(filter(None, [*path, cause.key])))
+    if fault["type"] == "missing":
+        return SettingsError("this key is required; add it", ".".join(path))
+    rule = {
+        "dict_type": "should be a table of keys",
+        "model_type": "should be a table of keys",
+        "tuple_type": "should be a list in [brackets]",
+        "too_short": "should not be empty",
+    }.get(fault["type"], fault["msg"].removeprefix("Input ").removeprefix("Value error, "))
+    return SettingsError(f"{rule}, but is {fault['input']!r:.80}; correct it", ".".join(path))
+
+
+def in_unit(unit: str) -> BeforeValidator:
+    """Accept a bare number in this unit, or text that carries another."""
+    return BeforeValidator(functools.partial(to_number, unit=unit))
+
+
+def one_of(kind: str, *choices: str) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in choices:
+            raise SettingsError(unknown(kind, name, choices))
+        return name
+
+    return AfterValidator(check)
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    for index, value in enumerate(values):
+        if value in values[:index]:
+            raise SettingsError(f"{value!r} is listed twice; remove one")
+    return values
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _period(value: Any) -> tuple[datetime.date, datetime.date]:
+    def day(given: Any, month_and_day: tuple[int, int]) -> datetime.date:
+        text = str(given)
+        if len(text) == 4:
+            return datetime.date(int(text), *month_and_day)
+        return datetime.date.fromisoformat(text)
+
+    try:
+        first, last = value
+        first, last = day(first, (1, 1)), day(last, (12, 31))
+    except (TypeError, ValueError):
+        example = '["1960-01-01", "1979-12-31"] or [1960, 1979]'
+        raise SettingsError(f"give the first and last day or year, as {example}") from None
+    if first > last:
+        raise SettingsError(f"{first} is after {last}; put the earlier date first")
+    return first, last
+
+
+DISTINCT = AfterValidator(_distinct)
+ONE_OR_MORE = BeforeValidator(_as_list)
+
+Count = Annotated[int, Field(ge=1), in_unit("1")]
+Days = Annotated[int, Field(ge=0, le=10**7), in_unit("day")]
+Names = Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
+Period = Annotated[tuple[datetime.date, datetime.date], BeforeValidator(_period)]

@@ -1,0 +1,29 @@
+"""The registry of studies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.studies.base import Study
+from gilgai.ensemble.studies.calibrate import Calibrate
+from gilgai.ensemble.studies.rainfall import Rainfall
+from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies.simulate import Simulate
+from gilgai.ensemble.studies.sweep import Sweep
+
+STUDIES: dict[str, type[Study]] = {
+    "simulate": Simulate,
+    "sweep": Sweep,
+    "calibrate": Calibrate,
+    "rainfall": Rainfall,
+    "yield": ReservoirYield,
+}
+
+
+def build_study(table: Mapping[str, Any]) -> Study:
+    """The study that a `[studies.NAME]` table describes."""
+    if "kind" not in table:
+        raise SettingsError(f"this key is required; use one of: {', '.join(STUDIES)}", "kind")
+    if str(table["kind"]) not in STUDIES:
+        raise SettingsError(unknown("kind of study", table["kind"], STUDIES), "kind")
+    return STUDIES[table["kind"]].parse(table)

@@ -1,0 +1,138 @@
+"""What every study tells the job runner about itself."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from gilgai.ensemble.answer import Answer
+from gilgai.ensemble.design import Design
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.layout import Layout, Results, coordinate
+from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.record import Record
+from gilgai.ensemble.settings import Count, Period, Settings
+
+if TYPE_CHECKING:
+    import xarray
+
+MOST_MEMBERS = 20_000_000
+Members = Annotated[Count, Field(le=MOST_MEMBERS)]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One catchment of one study: all that its tasks depend on."""
+
+    study: str
+    seed: int
+    record: Record
+    chosen_model: Model | None = None
+    inherited: Mapping[str, float] = field(default_factory=dict)  # NaN until they are known
+
+    @property
+    def model(self) -> Model:
+        if self.chosen_model is None:
+            raise SettingsError('this study needs a model; add a [model] table, as name = "gr4j"')
+        return self.chosen_model
+
+    def design(self, search: bool = False) -> Design:
+        return Design(self.model, self.inherited, search)
+
+
+class Study(Settings):
+    """A study's keys, and its work.
+
+    The stages run in order. `prepare` and `reduce` are one task for each catchment; `map` is one
+    for each catchment and range of members. Each must give the same numbers whenever it is run.
+    """
+
+    revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
+    site_dim: ClassVar[str] = "catchment"
+    hands_on_parameters: ClassVar[bool] = False  # whether member 0 can serve `parameters_from`
+
+    kind: str
+    period: Period | None = None
+    members_per_task: Count | None = None
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("map",)
+
+    @property
+    def main_variable(self) -> str:
+        """The result whose dimensions give the rows of an export."""
+        return "status"
+
+    @abstractmethod
+    def check(self, case: Case) -> list[str]:
+        """Refuse a case that cannot run, without compiling anything. Returns warnings."""
+
+    @abstractmethod
+    def member_count(self, cases: Sequence[Case]) -> int: ...
+
+    @abstractmethod
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        """The study's variables, and all their coordinates but the catchment and member."""
+
+    @abstractmethod
+    def seconds_per_member(self, case: Case) -> float:
+        """A rough cost, for sizing tasks."""
+
+    def task_members(self, case: Case, wanted: int) -> int:
+        """The members in one task, given the number that would suit the runner."""
+        return wanted
+
+    def prepare(self, case: Case, results: Results) -> None:
+        """Work that all of a catchment's members share."""
+
+    @abstractmethod
+    def map(self, case: Case, members: range, results: Results) -> None: ...
+
+    def reduce(self, case: Case, results: Results) -> None:
+        """Work on all of a catchment's members."""
+
+    @abstractmethod
+    def answer(self, results: xarray.Dataset) -> Answer: ...
+
+    def within_period(self, case: Case) -> Record:
+        return case.record.cut(case.record.steps_in(self.period, "period"))
+
+    def full_layout(self, cases: Sequence[Case]) -> Layout:
+        members = self.member_count(cases)
+        if members > MOST_MEMBERS:
+            raise SettingsError(
+                f"{members:,} members pass the limit of {MOST_MEMBERS:,}; use fewer"
+            )
+        names = [case.record.name for case in cases]
+        return {
+            self.site_dim: coordinate(self.site_dim, names, self.site_dim),
+            "member": coordinate("member", np.arange(members), "member"),
+            **self.layout(cases),
+        }
+
+
+class Source(Settings):
+    """Where parameters come from: an earlier study of this job, or a study in another store."""
+
+    study: str
+    store: str | None = None
+
+
+class ModelStudy(Study):
+    """A study that can run a model."""
+
+    model: dict[str, Any] | None = None
+    parameters_from: (
+        Annotated[Source, BeforeValidator(lambda v: {"study": v} if isinstance(v, str) else v)]
+        | None
+    ) = None
+
+    @property
+    def runs_model(self) -> bool:
+        return True

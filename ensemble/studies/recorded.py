@@ -1,0 +1,120 @@
+"""What studies that run a model through the record share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+import numpy as np
+
+from gilgai.ensemble.answer import Answer, failures, figure
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.keeping import choose_series, series_layout
+from gilgai.ensemble.layout import Layout, Results, Variable, run_variables
+from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.record import DAY, Record
+from gilgai.ensemble.scoring import SCORES, STANDARD_SCORES, Target
+from gilgai.ensemble.settings import ONE_OR_MORE, Days, Names, one_of
+from gilgai.ensemble.simulation import recorded_forcing
+from gilgai.ensemble.studies.base import Case, ModelStudy
+from gilgai.kernels.contract import STATUS
+
+if TYPE_CHECKING:
+    import xarray
+
+ScoreName = Annotated[str, one_of("score", *SCORES)]
+BY_MEMBER = ("catchment", "member")
+
+
+class ScoredStudy(ModelStudy):
+    warm_up_days: Days = 0
+    scores: Annotated[tuple[ScoreName, ...], ONE_OR_MORE] = ()
+
+    @property
+    def score_names(self) -> list[str]:
+        return list(dict.fromkeys([*STANDARD_SCORES, *self.scores]))
+
+    def warm_up_steps(self, record: Record) -> int:
+        return self.warm_up_days * DAY // record.timeline.step
+
+    def score_layout(self, prefix: str = "", note: str = "") -> Layout:
+        counted = Variable(("catchment",), "1", f"steps with observed flow{note}", "int64")
+        scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}
+        return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
+
+    def seconds_per_member(self, case: Case) -> float:
+        return self.within_period(case).timeline.count * case.model.seconds_per_step
+
+
+class EnsembleStudy(ScoredStudy):
+    """Members that are all known beforehand. They are scored wherever there is observed flow."""
+
+    searches: ClassVar[bool]
+
+    keep: Names = ()
+
+    @abstractmethod
+    def values(self, case: Case, members: range) -> Values: ...
+
+    def _target(self, case: Case) -> Target | None:
+        record = self.within_period(case)
+        if "flow" not in record.series and not self.scores:
+            return None
+        return Target(record, self.score_names, slice(self.warm_up_steps(record)))
+
+    def _series(self, case: Case) -> Any:
+        summaries = {"status", "balance_error", *self.score_names}  # these are always kept
+        return choose_series([n for n in self.keep if n not in summaries], case.model.outputs)
+
+    def check(self, case: Case) -> list[str]:
+        record = self.within_period(case)
+        recorded_forcing(case.model, record)
+        if self.warm_up_steps(record) >= record.timeline.count:
+            problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
+            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
+        if target := self._target(case):
+            target.check()
+        elif not self._series(case):
+            raise SettingsError(
+                f"catchment '{record.name}' has no flow to score, so nothing would be stored; "
+                'name a series, such as keep = ["annual_runoff"]',
+                "keep",
+            )
+        return case.design(self.searches).check()
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        timelines = [self.within_period(case).timeline for case in cases]
+        scored = any("flow" in case.record.series for case in cases)
+        return {
+            **cases[0].design(self.searches).layout(BY_MEMBER),
+            **(self.score_layout() if scored else {}),
+            **series_layout(self._series(cases[0]), BY_MEMBER, timelines),
+            **run_variables(BY_MEMBER),
+        }
+
+    def task_members(self, case: Case, wanted: int) -> int:
+        return min(wanted, case.model.lanes) if self._series(case) else wanted
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        values, target = self.values(case, members), self._target(case)
+        run = RecordedRun(case.model, self.within_period(case), target)
+        for name, summary in run.keep(values, self._series(case), results).items():
+            results.write(name, summary)
+        case.design(self.searches).write(values, results)
+        if target and members.start == 0:
+            results.write("scored_steps", target.count)
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        names = [name for name in self.score_names if name in results]
+        rows = []
+        for index, catchment in enumerate(results["catchment"].values):
+            site = results.isel(catchment=index)
+            done = int((site["status"] == STATUS.done).sum())
+            error = np.fmax.reduce(abs(site["balance_error"].values))
+            best = [site[n].values[np.argmin(SCORES[n].loss(site[n].values))] for n in names]
+            rows.append([str(catchment), f"{done:,}", *map(figure, best), f"{error:.1e}"])
+        prefix = "best " if results.sizes["member"] > 1 else ""
+        header = ["catchment", "members", *(prefix + name for name in names), "balance error, mm"]
+        return Answer(self.kind, header, rows, warnings=failures(results["status"]))

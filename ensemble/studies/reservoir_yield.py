@@ -1,0 +1,229 @@
+"""`yield`: storage-yield-reliability curves of a reservoir at each catchment's outlet."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gilgai.ensemble import inflow as inflows
+from gilgai.ensemble.answer import Answer
+from gilgai.ensemble.climate import WARM_UP_YEARS
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.keeping import Keeper, Series, choose_series, series_layout
+from gilgai.ensemble.layout import Layout, Results
+from gilgai.ensemble.models.base import Output, Values
+from gilgai.ensemble.record import DAY, Timeline
+from gilgai.ensemble.reservoir import MEASURES, run_trials, search_yield
+from gilgai.ensemble.sampling import grid_members
+from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Days, in_unit, one_of
+from gilgai.ensemble.simulation import recorded_forcing
+from gilgai.ensemble.studies import yield_results
+from gilgai.ensemble.studies.base import Case, Members, ModelStudy
+from gilgai.ensemble.studies.synthetic import SECONDS_PER_GENERATED_DAY, SyntheticStudy, Years
+from gilgai.ensemble.studies.yield_results import BY_MEMBER, inflow_moments
+from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats, padded
+from gilgai.kernels.reservoir import TALLY
+from gilgai.kernels.vector import LANES
+
+if TYPE_CHECKING:
+    import xarray
+
+_Capacity = Annotated[float, Field(ge=0, le=1e15), in_unit("ML")]
+_Reliability = Annotated[float, Field(ge=0.01, le=1), in_unit("1")]
+_AXIS = Field(min_length=1, max_length=200)
+
+_GENERATED_ONLY = ("generator", "stream", "replicates", "years")
+_NOT_FOR = {
+    "generated": (),
+    "simulated": _GENERATED_ONLY,
+    "observed": (*_GENERATED_ONLY, "model", "parameters_from", "warm_up_days"),
+}
+_GENERATED_WARM_UP_DAYS = 730
+
+
+class ReservoirYield(SyntheticStudy, ModelStudy):
+    site_dim = "reservoir"
+
+    capacities_ml: Annotated[tuple[_Capacity, ...], _AXIS, ONE_OR_MORE, DISTINCT]
+    reliabilities: Annotated[tuple[_Reliability, ...], _AXIS, ONE_OR_MORE, DISTINCT]
+    reliability_measure: Annotated[str, one_of("measure", *MEASURES)] = "annual"
+    inflow: Annotated[str, one_of("inflow", *_NOT_FOR)] = "generated"
+    replicates: Members = 100
+    years: Years = 100
+    warm_up_days: Days | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_inflow(self) -> Self:
+        for key in _NOT_FOR[self.inflow]:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise SettingsError(f'inflow = "{self.inflow}" has no use for this; remove it', key)
+        if self.inflow == "generated" and self._warm_up > 365 * WARM_UP_YEARS:
+            raise SettingsError(f"make it at most {365 * WARM_UP_YEARS}", "warm_up_days")
+        return self
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("prepare", "map", "reduce")
+
+    @property
+    def runs_model(self) -> bool:
+        return self.inflow != "observed"
+
+    @property
+    def main_variable(self) -> str:
+        return "annual_yield"
+
+    @property
+    def _warm_up(self) -> int:
+        default = _GENERATED_WARM_UP_DAYS if self.inflow == "generated" else 0
+        return default if self.warm_up_days is None else self.warm_up_days
+
+    def _timeline(self, case: Case) -> Timeline:
+        """The reservoir's."""
+        if self.inflow == "generated":
+            return inflows.synthetic_timeline(self.years)
+        record = self.within_period(case)
+        return record.cut(range(self._warm_up, record.timeline.count)).timeline
+
+    def _series(self, case: Case) -> list[Series]:
+        modelled = {"rain": Output("rain"), **case.model.outputs} if self.runs_model else {}
+        return choose_series(self.keep, {"inflow": Output("reservoir inflow", "ML"), **modelled})
+
+    def _counts(self, case: Case) -> tuple[int, int]:
+        """Replicates and parameter sets."""
+        sets = case.design().listed_count() if self.runs_model else 1
+        return self.replicates if self.inflow == "generated" else 1, sets
+
+    def check(self, case: Case) -> list[str]:
+        record, warnings = self.within_period(case), []
+        if record.timeline.step != DAY:
+            raise SettingsError(f"catchment '{record.name}' is not daily; give daily data")
+        if self.runs_model:
+            recorded_forcing(case.model, record)
+            record.area()
+            warnings += case.design().check()
+        else:
+            record.unbroken("flow")
+            record.flow_volume()
+        if self.inflow == "generated":
+            warnings += self.check_rain(case)
+        elif self._warm_up >= record.timeline.count:
+            raise SettingsError(
+                f"this leaves nothing of {record.timeline}; use fewer", "warm_up_days"
+            )
+        years = inflows.calendar_years(self._timeline(case))
+        if self.reliability_measure == "annual":
+            if not (years[0].is_whole and years[-1].is_whole):
+                warnings.append("a part year at either end of the record counts as a year")
+            warnings += [
+                f"{len(years)} years cannot tell a reliability of {wanted:g} from no failure"
+                for wanted in self.reliabilities
+                if 0 < (1 - wanted) * len(years) < 1 - 1e-9
+            ]
+        return warnings
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        replicates, sets = self._counts(cases[0])
+        return replicates * sets
+
+    def seconds_per_member(self, case: Case) -> float:
+        search = 4e-9 * padded(len(self.capacities_ml) * len(self.reliabilities))
+        runoff = SECONDS_PER_GENERATED_DAY + case.model.seconds_per_step if self.runs_model else 0
+        return self._timeline(case).count * (runoff + search)
+
+    def task_members(self, case: Case, wanted: int) -> int:
+        buffered = inflows.BUFFER_BYTES // 2 // (8 * self._timeline(case).count) // LANES * LANES
+        return min(wanted, max(buffered, LANES), case.model.lanes if self.runs_model else 1)
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        curves, case = (self.capacities_ml, self.reliabilities), cases[0]
+        return {
+            **yield_results.yield_layout(*curves, *self._counts(case)),
+            **(case.design().layout(("reservoir", "member")) if self.runs_model else {}),
+            **(self.generator_layout() if self.inflow == "generated" else {}),
+            **series_layout(self._series(case), BY_MEMBER, [self._timeline(c) for c in cases]),
+        }
+
+    def prepare(self, case: Case, results: Results) -> None:
+        """Fit the generator, and sum up the recorded inflows to compare with."""
+        if self.inflow == "generated":
+            self.fit_generator(case, results)
+        record = self.within_period(case)
+        totals = {"observed": np.empty((0, 1)), "simulated": np.empty((0, 1))}
+        with contextlib.suppress(SettingsError):  # the record may have no flow
+            totals["observed"] = _whole_years(inflows.ObservedInflow(record))
+        gauged = np.isfinite(totals["observed"][:, 0])
+        if self.runs_model:
+            first_set = grid_members(case.design(), range(1))
+            runoff = _whole_years(inflows.SimulatedInflow(case.model, first_set, record, 0))[:, :1]
+            totals["simulated"] = runoff[gauged] if gauged.any() else runoff
+        totals["observed"] = totals["observed"][gauged]
+        for source, annual in totals.items():
+            for name, value in inflow_moments(annual).items():
+                results.write(f"{source}_{name}", value)
+
+    def _source(self, case: Case, members: range, results: Results) -> inflows.Source:
+        record = self.within_period(case)
+        if not self.runs_model:
+            return inflows.ObservedInflow(record)
+        replicates, sets = np.divmod(np.array(members), self._counts(case)[1])
+        values: Values = grid_members(case.design(), sets)
+        case.design().write(values, results)
+        outputs = [s.output for s in self._series(case) if s.output in case.model.outputs]
+        shared = case.model, values, record, self._warm_up, outputs
+        if self.inflow == "simulated":
+            return inflows.SimulatedInflow(*shared)
+        return inflows.GeneratedInflow(
+            *shared, self.rain_stream(case, [*replicates], results), self.years
+        )
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        count, source = len(members), self._source(case, members, results)
+        buffer = inflows.InflowBuffer(source, count)
+        keeper = Keeper(self._series(case), source.timeline, results)
+        totals, whole = [], []
+        with np.errstate(all="ignore"):  # a failed member's inflow may be anything
+            for year, tile in buffer.first_pass():
+                keeper.add(year.steps.start, tile, source.failed())
+                totals.append(tile["inflow"].sum(axis=0)[:count])
+                whole.append(year.is_whole)
+            annual = np.array(totals)
+            found = inflow_moments(annual[whole]) | self._curves(buffer, annual.cumsum(axis=0)[-1])
+        summary = source.finish()
+        for name, values in found.items():
+            values[summary["status"] != STATUS.done] = np.nan
+            results.write(name, values)
+        for name, values in summary.items():
+            results.write(name, values)
+
+    def _curves(self, buffer: inflows.InflowBuffer, total_inflow: Floats) -> dict[str, Any]:
+        """Each member's yields, and the reservoir's behaviour at them."""
+        grid = np.meshgrid(self.capacities_ml, self.reliabilities, indexing="ij")
+        capacity, reliability = (axis.ravel() for axis in grid)
+        candidates = LANES if buffer.regenerates else 1
+        demand = search_yield(
+            buffer.again, total_inflow, capacity, reliability, self.reliability_measure, candidates
+        )
+        tally = run_trials(buffer.again(), capacity, demand)
+        accounted = tally.counts[[TALLY.release, TALLY.spill, TALLY.storage]].sum(axis=0)
+        error = total_inflow[:, None] + capacity - accounted
+        return {"annual_yield": demand, "reservoir_balance_error": error, **tally.behaviour()}
+
+    def reduce(self, case: Case, results: Results) -> None:
+        quantiles = yield_results.yield_quantiles(results.read("annual_yield"))
+        results.write("annual_yield_quantiles", quantiles)
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        return yield_results.yield_answer(results, self.reliability_measure, self.inflow)
+
+
+def _whole_years(source: inflows.Source) -> Floats:
+    """Annual inflow as (years, lanes)."""
+    with np.errstate(all="ignore"):
+        totals = [tile["inflow"].sum(axis=0) for year, tile in source if year.is_whole]
+    return np.array(totals) if totals else np.empty((0, 1))

@@ -1,0 +1,25 @@
+"""`simulate`: run given parameters through the record, and keep the series."""
+
+from collections.abc import Sequence
+
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.sampling import grid_members
+from gilgai.ensemble.settings import Names
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.recorded import EnsembleStudy
+
+
+class Simulate(EnsembleStudy):
+    searches = False
+
+    keep: Names = ("runoff",)
+
+    @property
+    def main_variable(self) -> str:
+        return self.keep[0] if self.keep else "status"
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return cases[0].design().listed_count()
+
+    def values(self, case: Case, members: range) -> Values:
+        return grid_members(case.design(), members)

@@ -1,0 +1,38 @@
+"""`sweep`: sample the parameters, and keep each member's scores."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.sampling import SAMPLERS, grid_axes, grid_members
+from gilgai.ensemble.seeds import keyed
+from gilgai.ensemble.settings import one_of
+from gilgai.ensemble.studies.base import Case, Members
+from gilgai.ensemble.studies.recorded import EnsembleStudy
+
+
+class Sweep(EnsembleStudy):
+    searches = True
+
+    members: Members | None = None
+    sampler: Annotated[str, one_of("sampler", *SAMPLERS, "grid")] = "sobol"
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        design = cases[0].design(search=True)
+        if not design.varied:
+            raise SettingsError("no parameter varies; give one a range, as { uniform = [1, 2] }")
+        if self.sampler == "grid":
+            return math.prod(map(len, grid_axes(design, self.members).values()))
+        if self.members is None:
+            raise SettingsError("this key is required; add it, as members = 1024", "members")
+        return self.members
+
+    def values(self, case: Case, members: range) -> Values:
+        design = case.design(search=True)
+        if self.sampler == "grid":
+            return grid_members(design, members, self.members)
+        entropy = keyed(case.seed, "parameters", case.study, case.record.name)
+        total = self.member_count([case])
+        return design.at(SAMPLERS[self.sampler](entropy, len(design.varied), members, total))
