@@ -1,0 +1,56 @@
+"""Opening a store as xarray objects."""
+
+import os
+
+import xarray as xr
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.store import INPUTS, Store, input_group
+
+
+def _open(store: Store, group: str) -> xr.Dataset:
+    return xr.open_dataset(
+        store.path,
+        group=group,
+        engine="zarr",
+        consolidated=False,
+        zarr_format=3,
+        cache=False,
+        decode_times=xr.coders.CFDatetimeCoder(time_unit="s"),  # reaches beyond the year 2262
+        decode_timedelta=False,
+    )
+
+
+def open_study(store: Store, name: str) -> xr.Dataset:
+    """One study, read lazily, with its `tasks_done` counted."""
+    store.require()
+    if name not in (studies := store.studies()):
+        raise StorageError(
+            f"{store.name}: no study is named '{name}'; use one of: {', '.join(studies)}"
+        )
+    study = _open(store, name)
+    in_order = study[study.attrs["variables"].split()]
+    return in_order.assign_attrs(tasks_done=len(store.finished_tasks(name)))
+
+
+def open_input(store: Store, catchment: str) -> xr.Dataset:
+    return _open(store, input_group(catchment))
+
+
+def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
+    """Open a result store, lazily.
+
+    The tree has a node for each study, and the cleaned records under `inputs`. A study is finished
+    when its attributes `tasks_done` and `tasks_total` are equal. Until then, members that have not
+    been run have `status` 0 and NaN results.
+    """
+    store = Store(path)
+    store.require()
+    inputs = (f"{INPUTS}/{folder.name}" for folder in sorted((store.path / INPUTS).glob("*/")))
+    return xr.DataTree.from_dict(
+        {
+            "/": xr.Dataset(attrs=store.attributes()),
+            **{name: open_study(store, name) for name in store.studies()},
+            **{name: _open(store, name) for name in inputs if "checksum" in store.attributes(name)},
+        }
+    )
