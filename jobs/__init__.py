@@ -1,1 +1,18 @@
-"""Jobs."""
+"""Job files, and running them. Only the names in `__all__` are public."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gilgai.jobs.running import run
+
+__all__ = ["run"]
+
+# Loaded on first use: `gilgai --help` should not wait for the scientific stack.
+_MODULES = {"run": "running"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,178 @@
+"""The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, CycloptsError, Parameter
+
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.storage.errors import StorageError
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("gilgai")
+
+
+app = App(
+    name="gilgai",
+    help="Batch and ensemble catchment hydrology, from one job file.",
+    version=_version,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=()),
+    result_action="return_none",
+    suppress_keyboard_interrupt=False,
+)
+
+
+@app.command
+def run(
+    job: Path,
+    /,
+    *,
+    out: str,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Run a job into a store, or resume it.
+
+    Parameters
+    ----------
+    job
+        The job file, in TOML or JSON.
+    out
+        The store's folder, such as results.zarr.
+    workers
+        Processes of the local Dask cluster. By default one for each core.
+    scheduler
+        Address of a Dask scheduler to use in its place.
+    overwrite
+        Discard stored studies that the job has changed or dropped.
+    """
+    from gilgai.jobs import printing
+    from gilgai.jobs.progress import Progress
+    from gilgai.jobs.running import execute_job
+    from gilgai.storage.store import Store
+
+    execute_job(job, Store(out), workers, scheduler, overwrite, Progress())
+    printing.print_answers(Store(out))
+
+
+@app.command
+def check(job: Path, /) -> None:
+    """Check a job and its records, and show its size. Nothing is written."""
+    from gilgai.jobs import printing
+    from gilgai.jobs.planning import plan_job
+
+    printing.print_plan(plan_job(job))
+
+
+@app.command
+def inspect(file: Path, /, *, to: Path | None = None) -> None:
+    """Show what is read from a record.
+
+    Parameters
+    ----------
+    to
+        Also write the cleaned record to this CSV file.
+    """
+    from gilgai.jobs import printing
+    from gilgai.storage import export, records
+
+    record = records.read_record(file)
+    if to is not None:
+        if to.exists() and to.samefile(file):
+            raise JobError(f"--to {to}: this would replace the record itself; give another name")
+        export.write_csv(record, to)
+    printing.print_record(records.describe_record(record))
+
+
+@app.command
+def report(store: str, /, *, out: Path | None = None) -> None:
+    """Write a store's report, as one self-contained HTML page.
+
+    Parameters
+    ----------
+    out
+        The page. By default it is beside the store, with the ending .html.
+    """
+    from gilgai.jobs.report import write_report
+    from gilgai.storage.store import Store
+
+    print(f"Wrote {write_report(Store(store), out)}")
+
+
+@app.command
+def export(
+    store: str,
+    /,
+    *,
+    study: str,
+    out: Path,
+    variable: Annotated[tuple[str, ...], Parameter(consume_multiple=True)] = (),
+) -> None:
+    """Write a study's results as CSV.
+
+    Parameters
+    ----------
+    study
+        The study's name in the job.
+    out
+        The CSV file.
+    variable
+        The variables to write. By default the study's main result, and those shaped like it.
+    """
+    from gilgai.jobs.answers import unfinished
+    from gilgai.storage import export, results
+    from gilgai.storage.store import Store
+
+    data = results.open_study(Store(store), study)
+    columns = export.choose_columns(data, variable)
+    print(f"Wrote {export.write_csv(data[columns], out):,} rows to {out}")
+    if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):
+        print(f"Also stored, for --variable: {', '.join(others)}")
+    if note := unfinished(data):
+        print(f"warning: {note}", file=sys.stderr)
+
+
+@app.command
+def models(name: str | None = None, /) -> None:
+    """List the models, or show one's parameters, units and bounds."""
+    from gilgai.jobs import printing
+
+    printing.print_models(name)
+
+
+@app.command
+def new(kind: str, /) -> None:
+    """Print a commented job to start from, for one kind of study, such as yield."""
+    from gilgai.jobs.starters import starter_job
+
+    print(starter_job(kind), end="")
+
+
+def main() -> int:
+    """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    try:
+        app(exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        print(f"error: {error} See `gilgai --help`.", file=sys.stderr)
+        return 2
+    except (JobError, StorageError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
+    except KeyboardInterrupt:
+        print("Interrupted. Finished tasks are kept; run it again to resume.", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0

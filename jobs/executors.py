@@ -1,0 +1,151 @@
+"""Where tasks run: in this process, on a local Dask cluster, or on a scheduler's workers."""
+
+import contextlib
+import itertools
+import logging
+import multiprocessing.resource_tracker
+import signal
+import sys
+import tempfile
+import types
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeAlias
+
+from gilgai.jobs.errors import JobError
+
+# Runs a function on each task, and gives the results as they finish.
+Executor: TypeAlias = Callable[[Callable[[int], int], Iterable[int]], Iterator[int]]
+
+_COMPILING = "gilgai.compile"  # a logger, and the Dask topic that carries its messages
+_TASKS_PER_THREAD = 2
+
+
+class _Relay(logging.Handler):
+    def __init__(self, send: Callable[[str], Any]) -> None:
+        super().__init__()
+        self._send = send
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._send(record.getMessage())
+
+
+@contextlib.contextmanager
+def _relaying_compilation(send: Callable[[str], Any]) -> Iterator[None]:
+    logger, relay = logging.getLogger(_COMPILING), _Relay(send)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(relay)
+    try:
+        yield
+    finally:
+        logger.removeHandler(relay)
+
+
+@contextlib.contextmanager
+def this_process(say: Callable[[str], None]) -> Iterator[Executor]:
+    with _relaying_compilation(say):
+        yield map
+
+
+def _on_worker(function: Callable[[int], int], task: int) -> int:
+    from distributed import get_worker
+
+    worker = get_worker()
+    with _relaying_compilation(lambda message: worker.log_event(_COMPILING, message)):
+        return function(task)
+
+
+@contextlib.contextmanager
+def _through(client: Any, say: Callable[[str], None]) -> Iterator[Executor]:
+    from distributed import as_completed
+
+    def execute(function: Callable[[int], int], tasks: Iterable[int]) -> Iterator[int]:
+        """Keep a bounded window of tasks in flight, so that the scheduler's memory is bounded."""
+        waiting, running = iter(tasks), as_completed(loop=client.loop)
+        while True:
+            window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+            for task in itertools.islice(waiting, max(window - running.count(), 0)):
+                running.add(client.submit(_on_worker, function, task, pure=False))
+            if running.is_empty():
+                return
+            for future in running.next_batch():
+                yield future.result()
+
+    client.subscribe_topic(_COMPILING, lambda event: say(event[1]))
+    yield execute
+
+
+@contextlib.contextmanager
+def joined_cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]:
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        remedy = "give the address of a running Dask scheduler, as tcp://HOST:8786"
+        raise JobError(f"--scheduler {address}: cannot connect ({error}); {remedy}") from None
+    with client, _through(client, say) as execute:
+        if not client.nthreads():
+            say("Waiting for the scheduler to have workers.")
+        yield execute
+
+
+@contextlib.contextmanager
+def _without_main() -> Iterator[None]:
+    """Keep spawned workers from running the user's script again: few scripts guard against it."""
+    main = sys.modules["__main__"]
+    stand_in = types.ModuleType("__main__")
+    vars(stand_in).update(vars(main), __spec__=None, __file__=None)
+    sys.modules["__main__"] = stand_in
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+@contextlib.contextmanager
+def _children_deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C goes to the whole process group. Only the driver should act on it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Starting this helper later would clear the mask. It tidies up after killed workers, which is
+    # no cause for a warning.
+    sys.warnoptions.append("ignore:resource_tracker")
+    multiprocessing.resource_tracker.ensure_running()
+    sys.warnoptions.pop()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor]:
+    """One single-threaded worker process for each core granted, all on loopback."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    with contextlib.ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
+        stack.enter_context(_without_main())
+        config = {"temporary-directory": scratch, "distributed.worker.profile.enabled": False}
+        stack.enter_context(dask.config.set(config))
+        with _children_deaf_to_interrupts():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",  # otherwise it serves HTTP on every interface
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        try:
+            yield stack.enter_context(_through(client, say))
+        finally:  # tasks are safe to cut short, and a polite close would wait for them
+            for nanny in cluster.workers.values():
+                with contextlib.suppress(Exception):
+                    nanny.status = type(nanny.status).closing_gracefully
+                    nanny.process.process._process.kill()

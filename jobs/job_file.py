@@ -1,0 +1,112 @@
+"""Reading a job, in TOML or JSON, and checking its outline."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.settings import Settings, in_unit
+from gilgai.jobs.errors import JobError
+from gilgai.storage.store import INPUTS, LEDGER
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Catchment(Settings):
+    """The keys beside `file` are those of `storage.read_record`, which checks them."""
+
+    file: Path
+    area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
+    columns: dict[str, Any] | None = None
+    units: dict[str, Any] | None = None
+    missing: Any = None
+    fill: dict[str, Any] | None = None
+    date_format: str | None = None
+    day_starts_at: Any = None
+
+
+class Job(Settings):
+    seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = None
+    catchments: Annotated[dict[str, Catchment], Field(min_length=1)]
+    model: dict[str, Any] | None = None
+    studies: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _names_suit_folders(self) -> Self:
+        for name in self.studies:
+            if not re.fullmatch(r"[^\W_][\w-]{0,59}", name) or name.lower() in (INPUTS, LEDGER):
+                rule = f"up to 60 letters, digits, _ and -, other than '{INPUTS}' and '{LEDGER}'"
+                raise SettingsError(f"rename the study with {rule}", f"studies.{name}")
+        for name in self.catchments:
+            if not (name.isprintable() and name.strip() and len(name.encode()) <= 80):
+                raise SettingsError("name it with 1 to 80 bytes of text", f"catchments.{name!r}")
+        for key, names in (("studies", self.studies), ("catchments", self.catchments)):
+            first: dict[str, str] = {}
+            for name in names:  # some file systems ignore case
+                if first.setdefault(name.casefold(), name) != name:
+                    problem = (
+                        f"this differs from '{first[name.casefold()]}' only in case; rename it"
+                    )
+                    raise SettingsError(problem, f"{key}.{name}")
+        return self
+
+
+@dataclass(frozen=True)
+class JobFile:
+    name: str  # for messages
+    folder: Path  # that the job's paths are relative to
+    table: Mapping[str, Any]
+
+
+def read_job(source: JobSource) -> JobFile:
+    if isinstance(source, Mapping):
+        return JobFile("job", Path(), source)
+    path = Path(source)
+    try:
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        remedy = "give a job file; `gilgai new yield` prints one to start from"
+        raise JobError(f"{path}: {error.strerror}; {remedy}") from None
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        table = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
+        raise JobError(f"{path}: {problem}; {_syntax_remedy(text, str(error))}") from None
+    return JobFile(str(path), path.parent, table)
+
+
+def _decode(content: bytes) -> str:
+    try:
+        text = content.decode(json.detect_encoding(content))  # any Unicode form, marked or not
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ValueError(f"the key '{key}' is given twice")
+        table[key] = value
+    return table
+
+
+def _syntax_remedy(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = "".join(text.split("\n")[int(number[1]) - 1 :][:1]) if number else ""
+    hints = {
+        "[“”‘’]": "use straight quotes",  # noqa: RUF001
+        "\xa0": "replace the no-break spaces with plain ones",
+        r"\\": "write paths with / in place of \\",
+    }
+    remedy = next((hint for mark, hint in hints.items() if re.search(mark, line)), "correct it")
+    return f"{remedy}: {line.strip():.120}" if line.strip() else remedy

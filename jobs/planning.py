@@ -1,0 +1,179 @@
+"""From a job to a plan: every check is made here, before anything is written or run."""
+
+import json
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.layout import Layout
+from gilgai.ensemble.models import build_model
+from gilgai.ensemble.record import Record
+from gilgai.ensemble.studies import build_study
+from gilgai.ensemble.studies.base import Case, ModelStudy, Study
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.inheritance import inherit
+from gilgai.jobs.inputs import read_catchment, to_record
+from gilgai.jobs.job_file import Job, JobSource, read_job
+from gilgai.jobs.recipe import Recipe, Tasks
+from gilgai.kernels.memory import padded
+from gilgai.storage.arrays import chunk_shape
+from gilgai.storage.store import sizes_of
+
+# Long enough to hide Dask's overhead, short enough that little is lost when a run is killed.
+_TASK_SECONDS = 2.0
+_MOST_TASK_MEMBERS = 2**17
+_MOST_TASKS = 1_000_000
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    recipe: Recipe
+    layout: Layout
+    tasks: Tasks
+    seconds: float  # of one core, roughly
+    warnings: list[str]
+
+    @property
+    def owned(self) -> dict[str, int]:
+        """One task's extent along each dimension that tasks divide."""
+        return {self.recipe.study.site_dim: 1, "member": self.tasks.members_per_task}
+
+    def footprint(self) -> tuple[int, int]:
+        """Bytes before compression, and files."""
+        size, files = 0, len(self.tasks) + 2
+        for variable in self.layout.values():
+            sizes = sizes_of(variable, self.layout)
+            chunks = chunk_shape(sizes, self.owned if variable.values is None else {})
+            size += math.prod(sizes.values()) * (np.dtype(variable.dtype).itemsize or 8)
+            files += 1 + math.prod(-(-n // c) for n, c in zip(sizes.values(), chunks, strict=True))
+        return size, files
+
+    def attributes(self) -> dict[str, Any]:
+        study = self.recipe.study
+        return {
+            "kind": study.kind,
+            "fingerprint": self.recipe.fingerprint,
+            "recipe": self.recipe.to_json(),
+            "members": self.tasks.members,
+            "members_per_task": self.tasks.members_per_task,
+            "tasks_total": len(self.tasks),
+            "variables": " ".join(self.layout),
+            "main_variable": study.main_variable,
+            "warnings": json.dumps(self.warnings),
+        }
+
+
+@dataclass(frozen=True)
+class Plan:
+    seed: int
+    job: dict[str, Any]  # resolved: with its seed and every default
+    inputs: dict[str, xr.Dataset]
+    studies: dict[str, StudyPlan]
+
+    @property
+    def warnings(self) -> list[str]:
+        of_records = {name: record.attrs["warnings"] for name, record in self.inputs.items()}
+        of_studies = {name: study.warnings for name, study in self.studies.items()}
+        every = [*of_records.items(), *of_studies.items()]
+        return [f"{name}: {warning}" for name, warnings in every for warning in warnings]
+
+
+def plan_job(source: JobSource, earlier_seed: int | None = None) -> Plan:
+    """Check a job and lay it out. A job without a seed takes the earlier one, or draws its own."""
+    file = read_job(source)
+    try:
+        return _plan(Job.parse(file.table), file.folder, earlier_seed)
+    except SettingsError as error:
+        raise JobError(f"{file.name}: {error}") from None
+
+
+def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
+    seed = next(s for s in (job.seed, earlier_seed, secrets.randbelow(2**31)) if s is not None)
+    if job.model is not None:
+        with under("model"):
+            build_model(job.model)
+    studies, inputs = {}, {}
+    for name, table in job.studies.items():
+        with under(f"studies.{name}"):
+            studies[name] = build_study(table)
+    for name, catchment in job.catchments.items():
+        with under(f"catchments.{name}"):
+            inputs[name] = read_catchment(name, catchment, folder)
+    records = [to_record(data.attrs, data.variables) for data in inputs.values()]
+    checksums = [[name, data.attrs["checksum"]] for name, data in inputs.items()]
+
+    plans: dict[str, StudyPlan] = {}
+    for name, study in studies.items():
+        with under(f"studies.{name}"):
+            earlier = {key: plan.recipe for key, plan in plans.items()}
+            model, upstream = _model_of(study, job, earlier, folder)
+            settings = study.stated()
+            for key in ("model", "parameters_from", "members_per_task"):
+                settings.pop(key, None)
+            revisions = {"study": study.revision}
+            if model is not None:
+                with under("model"):
+                    built = build_model(model)
+                model, revisions["model"] = _plain(built.settings.stated()), built.revision
+            recipe = Recipe(name, seed, settings, checksums, revisions, model, upstream)
+            plans[name] = _plan_study(recipe, records, study.members_per_task)
+
+    resolved = {name: study.model_dump(exclude_none=True) for name, study in studies.items()}
+    table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
+    return Plan(seed, _plain(table), inputs, plans)
+
+
+def _plain(table: Mapping[str, Any]) -> dict[str, Any]:
+    """As JSON values, though Python callers may give arrays, paths and dates."""
+    text = json.dumps(table, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    return dict(json.loads(text))
+
+
+def _model_of(
+    study: Study, job: Job, earlier: Mapping[str, Recipe], folder: Path
+) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+    """A study's model table, and the study that it takes parameters from."""
+    if not (isinstance(study, ModelStudy) and study.runs_model):
+        return None, None
+    if study.parameters_from is not None:
+        return inherit(study.parameters_from, study.model, earlier, list(job.catchments), folder)
+    if study.model is None:
+        return job.model, None
+    return ({"name": job.model["name"]} if job.model else {}) | study.model, None
+
+
+def _plan_study(recipe: Recipe, records: list[Record], task_members: int | None) -> StudyPlan:
+    study, cases = recipe.study, [recipe.case(record) for record in records]
+    warnings = _check(study, cases)
+    layout = study.full_layout(cases)
+    members = study.member_count(cases)
+    costs = [study.seconds_per_member(case) for case in cases]
+    costliest = cases[int(np.argmax(costs))]
+    if task_members is None:
+        pieces = math.ceil(members / min(_TASK_SECONDS / max(costs), _MOST_TASK_MEMBERS))
+        task_members = padded(math.ceil(members / pieces))
+    task_members = min(study.task_members(costliest, task_members), members)
+    tasks = Tasks(study.stages, len(cases), members, task_members)
+    if len(tasks) > _MOST_TASKS:
+        problem = f"{len(tasks):,} tasks pass the limit of {_MOST_TASKS:,}"
+        raise SettingsError(f"{problem}; raise members_per_task, or split the job")
+    return StudyPlan(recipe, layout, tasks, members * sum(costs), warnings)
+
+
+def _check(study: Study, cases: list[Case]) -> list[str]:
+    """Each warning once, naming its catchments unless it holds for all."""
+    where: dict[str, list[str]] = {}
+    for case in cases:
+        for warning in study.check(case):
+            where.setdefault(warning, []).append(case.record.name)
+    return [
+        warning if len(names) == len(cases) else f"{warning} ({', '.join(names)})"
+        for warning, names in where.items()
+    ]

@@ -1,0 +1,111 @@
+"""Tables for the terminal. Users' text is never taken for markup."""
+
+import json
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from gilgai.ensemble.answer import figure
+from gilgai.ensemble.errors import unknown
+from gilgai.ensemble.models import MODELS
+from gilgai.jobs.answers import answers
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.planning import Plan
+from gilgai.storage.records import RecordSummary
+from gilgai.storage.store import Store
+
+_MOST_ROWS = 40
+
+
+def _table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int] = (0,)
+) -> None:
+    """Print a table whose columns are numbers, but for those listed in `text`."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if index in text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 1000  # a pipe gets each row on one line
+    console.print(Text(title, style="bold"), soft_wrap=True)
+    console.print(table)
+
+
+def _lines(lines: Sequence[str], prefix: str = "") -> None:
+    for line in lines[:_MOST_ROWS]:
+        print(prefix + line)
+    if len(lines) > _MOST_ROWS:
+        print(f"{prefix}and {len(lines) - _MOST_ROWS} more; see the report")
+
+
+def print_answers(store: Store) -> None:
+    for name, results, answer in answers(store):
+        print()
+        _table(f"{name}: {answer.title}", answer.header, answer.rows[:_MOST_ROWS])
+        if len(answer.rows) > _MOST_ROWS:
+            print(f"and {len(answer.rows) - _MOST_ROWS} more rows; see the report")
+        _lines(answer.notes)
+        already_given = json.loads(results.attrs["warnings"])
+        _lines([line for line in answer.warnings if line not in already_given], "warning: ")
+
+
+def print_plan(plan: Plan) -> None:
+    rows = []
+    for name, study in plan.studies.items():
+        recipe, (size, files) = study.recipe, study.footprint()
+        model = recipe.model["name"] if recipe.model else "-"
+        counts = (study.tasks.catchments, study.tasks.members, len(study.tasks), files)
+        rows.append([name, recipe.study.kind, model, *(f"{n:,}" for n in counts), _bytes(size)])
+    header = ["study", "kind", "model", "catchments", "members", "tasks", "files", "store size"]
+    _table("The job is valid. Sizes are before compression.", header, rows, text=(0, 1, 2))
+    _lines(plan.warnings, "warning: ")
+
+
+def _bytes(size: float) -> str:
+    power = min((len(str(int(size))) - 1) // 3, 4)
+    return f"{size / 1000**power:.1f} {['B', 'kB', 'MB', 'GB', 'TB'][power]}"
+
+
+def print_record(summary: RecordSummary) -> None:
+    rows = []
+    for v in summary.variables:
+        mean = "-" if v.annual_mean is None else f"{figure(v.annual_mean)} {v.annual_units}"
+        greatest = "-" if v.maximum is None else f"{figure(v.maximum)} {v.units}"
+        rows.append([v.name, v.column, v.source_units, f"{v.missing_count:,}", mean, greatest])
+    title = f"{summary.source}: {summary.start} to {summary.end}, {summary.steps:,} steps of "
+    title += f"{summary.step}; days start at {summary.day_starts_at}"
+    header = ["variable", "column", "unit in file", "missing", "mean", "greatest"]
+    _table(title, header, rows, text=(0, 1, 2))
+    _lines([note for note in summary.notes if note not in summary.warnings])
+    _lines(summary.warnings, "warning: ")
+
+
+def print_models(name: str | None) -> None:
+    if name is None:
+        rows = [[model.name, model.title] for model in MODELS.values()]
+        _table("Show one with `gilgai models NAME`.", ["model", "what it is"], rows, text=(0, 1))
+        return
+    if name not in MODELS:
+        raise JobError(unknown("model", name, MODELS))
+    model = MODELS[name].example()
+    rows = [
+        [
+            path,
+            "-" if about.unit == "1" else about.unit,
+            "derived" if about.typical is None else f"{about.typical:.6g}",
+            "{:g} to {:g}".format(*about.search) if about.search else "fixed",
+            str(about.limits),
+            about.long_name,
+        ]
+        for path, about in model.parameters.items()
+    ]
+    header = ["parameter", "unit", "typical", "search bounds", "limits", "meaning"]
+    _table(f"{name}: {model.title}", header, rows, text=(0, 1, 4, 5))
+    keys = [key for key in model.settings_type.model_fields if key not in ("name", "parameters")]
+    print(f"\nNeeds: {', '.join(model.needs)}\nOther keys: {', '.join(keys)}")
+    print(f"Series to keep: {', '.join(model.outputs)}")

@@ -1,0 +1,95 @@
+"""All that one study's numbers depend on, in the form that the store keeps and workers read."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from gilgai.ensemble.models import build_model
+from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.record import Record
+from gilgai.ensemble.studies import build_study
+from gilgai.ensemble.studies.base import Case, Study
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Settings hold only keys that differ from their defaults, so new keys change no recipe."""
+
+    name: str
+    seed: int
+    settings: dict[str, Any]
+    inputs: list[list[str]]  # each catchment's name and checksum
+    revisions: dict[str, int]
+    model: dict[str, Any] | None = None
+    # The study whose best member is taken: its name, fingerprint and parameter paths, and its
+    # values by catchment if it is in another store.
+    upstream: dict[str, Any] | None = None
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        return cls(**json.loads(text))
+
+    @functools.cached_property
+    def fingerprint(self) -> str:
+        # Read back with all numbers as floats, so that 10 and 10.0 agree.
+        content = [str(self.seed), json.loads(self.to_json(), parse_int=float)]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+    @functools.cached_property
+    def study(self) -> Study:
+        return build_study(self.settings)
+
+    @functools.cached_property
+    def built_model(self) -> Model | None:
+        return None if self.model is None else build_model(self.model)
+
+    @property
+    def inherited_paths(self) -> list[str]:
+        return self.upstream["paths"] if self.upstream else []
+
+    def case(self, record: Record, inherited: Mapping[str, float] | None = None) -> Case:
+        values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
+        return Case(self.name, self.seed, record, self.built_model, values)
+
+
+@dataclass(frozen=True)
+class Tasks:
+    """How a study is cut up. Tasks are numbered through the stages in order."""
+
+    stages: tuple[str, ...]
+    catchments: int
+    members: int
+    members_per_task: int
+
+    def of(self, stage: str) -> range:
+        counts = [self.catchments * self._parts(name) for name in self.stages]
+        position = self.stages.index(stage)
+        return range(sum(counts[:position]), sum(counts[: position + 1]))
+
+    def __len__(self) -> int:
+        return self.of(self.stages[-1]).stop
+
+    def _parts(self, stage: str) -> int:
+        return -(-self.members // self.members_per_task) if stage == "map" else 1
+
+    def locate(self, task: int) -> tuple[str, int, range]:
+        """A task's stage, catchment and members."""
+        stage = next(name for name in self.stages if task in self.of(name))
+        catchment, part = divmod(task - self.of(stage).start, self._parts(stage))
+        size = self.members_per_task if stage == "map" else self.members
+        return stage, catchment, range(self.members)[part * size : (part + 1) * size]
+
+
+def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:
+    """A study as its group's attributes describe it."""
+    recipe = Recipe.from_json(attributes["recipe"])
+    sizes = len(recipe.inputs), attributes["members"], attributes["members_per_task"]
+    return recipe, Tasks(recipe.study.stages, *sizes)

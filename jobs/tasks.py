@@ -1,0 +1,58 @@
+"""One task, as a worker runs it: all that it needs is in the store, and all it makes goes there."""
+
+import functools
+
+from gilgai.ensemble.record import Record
+from gilgai.jobs.errors import RunError
+from gilgai.jobs.inheritance import best_member
+from gilgai.jobs.inputs import to_record
+from gilgai.jobs.recipe import Recipe, Tasks, stored_study
+from gilgai.storage.store import Store
+
+
+def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, object]:
+    """The study's attributes, provided that it is still the one that the task was made for."""
+    attributes = store.attributes(study)
+    if (attributes.get("fingerprint"), attributes.get("members_per_task")) != version:
+        raise RunError(
+            f"a worker finds no such study in {store.path}; workers must see the store at that "
+            "path, and nothing else may change it"
+        )
+    return attributes
+
+
+@functools.lru_cache(maxsize=4)
+def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tasks]:
+    return stored_study(_current(Store(path), study, version))
+
+
+@functools.lru_cache(maxsize=4)
+def _record(path: str, catchment: str, checksum: str) -> Record:
+    return to_record(*Store(path).read_input(catchment))
+
+
+def run_task(path: str, study: str, version: tuple[str, int], task: int) -> int:
+    """Run a task and record it. Running it twice is harmless.
+
+    `version` is the study's fingerprint and its members per task.
+    """
+    store = Store(path)
+    _current(store, study, version)
+    recipe, tasks = _study(path, study, version)
+    stage, site, members = tasks.locate(task)
+    inherited = None
+    if (upstream := recipe.upstream) and "values" in upstream:
+        inherited = upstream["values"][site]
+    elif upstream:
+        inherited = best_member(store, upstream["study"], site, upstream["paths"])
+    case = recipe.case(_record(path, *recipe.inputs[site]), inherited)
+    span = slice(members.start, members.stop)
+    results = store.results(study, {recipe.study.site_dim: site, "member": span})
+    if stage == "map":
+        recipe.study.map(case, members, results)
+    else:
+        getattr(recipe.study, stage)(case, results)
+    results.close()
+    _current(store, study, version)
+    store.record_task(study, task)
+    return task
