@@ -1,0 +1,90 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#e69f00",
+    "#cc79a7",
+    "#56b4e9",
+)
+BLACK, GREY = "#222222", "#777777"
+WIDE, HALF = 7.6, 4.0  # inches; two narrow figures share a row of the page
+
+_SECONDS_PER_YEAR = 365.2425 * 86400
+
+
+def new_figure(width: float = WIDE, height: float = 3.0) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+
+
+def add_axes(figure: Figure, x: str = "", y: str = "", place: Any = (1, 1, 1)) -> Axes:
+    """Labels are set literally: a dollar sign does not start a formula."""
+    axes = figure.add_subplot(*place)
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize=9)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(_tick))
+    return axes
+
+
+def _tick(value: float, _: Any) -> str:
+    return f"{value:,.10g}" if abs(value) >= 1 else f"{round(value, 12) + 0:.6g}"
+
+
+def use_log_scale(axes: Axes, which: str) -> None:
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_formatter(FuncFormatter(_tick))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def add_legend(axes: Axes, columns: int = 4) -> None:
+    """Above the axes, where it hides no data."""
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            borderaxespad=0.2,
+            columnspacing=1.2,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+
+
+def labelled(name: str, data: xr.DataArray) -> str:
+    units = data.attrs.get("units", "1")
+    return name if units == "1" else f"{name}, {units}"
+
+
+def time_positions(axes: Axes, times: Any) -> Any:
+    """Set up the x axis for dates or year numbers, and give their places on it."""
+    if times.dtype.kind == "M":
+        years = 1970 + times.astype("datetime64[s]").astype(np.int64) / _SECONDS_PER_YEAR
+        if years[-1] - years[0] < 5 and years[0] > 2 and years[-1] < 9998:  # matplotlib's calendar
+            locator = AutoDateLocator()
+            axes.xaxis.set_major_locator(locator)
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            return times
+        times = years
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda year, _: f"{year:.10g}"))
+    axes.set_xlabel("year")
+    return times

@@ -1,0 +1,19 @@
+"""The registry of what is reported for each kind of study.
+
+A kind that is not here still gets its answer table. To show a new variable, write a function
+that takes a `Site` and yields plots or tables when the variable is there, and list it below.
+"""
+
+from gilgai.jobs.report.kinds import calibrate, rainfall, reservoir_yield, simulate, sweep
+from gilgai.jobs.report.panels import Kind
+from gilgai.jobs.report.series import kept_series, recorded_series
+
+KINDS: dict[str, Kind] = {
+    "simulate": Kind(simulate.summary, [recorded_series]),
+    "sweep": Kind(sweep.summary, [sweep.scores, recorded_series]),
+    "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit]),
+    "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
+    "yield": Kind(
+        reservoir_yield.summary, [reservoir_yield.curves, reservoir_yield.inflows, kept_series]
+    ),
+}

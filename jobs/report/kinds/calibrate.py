@@ -1,0 +1,113 @@
+"""The report of a `calibrate` study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.ensemble.answer import figure as number
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Plot, Site, Table
+from gilgai.jobs.report.series import date_range, middling_stretch
+from gilgai.jobs.report.thinning import averaging_note, block_length, block_means
+
+_PERIODS = {1: ("fitting", "#e3eef7"), 2: ("validation", "#fdf0d5")}  # by `scored_in`
+_FLOWS = {
+    "observed_flow": ("observed", drawing.BLACK),
+    "best_runoff": ("simulated", drawing.RED),
+}
+
+
+def summary(site: Site) -> str:
+    best = site.results.isel(member=0)
+    if np.isnan(best[site.study.objective]):
+        return f"No parameters of the {site.model_name} model could be fitted."
+    text = (
+        f"The {site.model_name} model fits observed flow with a Kling-Gupta efficiency of "
+        f"{float(best['kge']):.2f} (1 is perfect) and a volume error of {float(best['bias']):+.1%}."
+    )
+    if "validation_kge" not in best:
+        return f"{text} No period was held back to test it."
+    return (
+        f"{text} In the period held back from the fit, these are "
+        f"{float(best['validation_kge']):.2f} and {float(best['validation_bias']):+.1%}."
+    )
+
+
+def plot_hydrograph(results: xr.Dataset, shade: bool = True) -> Figure:
+    """Observed and simulated flow. `shade` marks the fitting and validation periods."""
+    figure = drawing.new_figure(height=2.7)
+    times = results["time"].values
+    daily = len(times) > 1 and times[1] - times[0] == np.timedelta64(1, "D")
+    axes = drawing.add_axes(figure, y=f"flow, mm per {'day' if daily else 'step'}")
+    x = drawing.time_positions(axes, block_means(results["best_runoff"])[0])
+    for name, (label, colour) in _FLOWS.items():
+        axes.plot(x, block_means(results[name])[1], color=colour, linewidth=0.9, label=label)
+    use = results["scored_in"].values[:: block_length(times)]
+    for flag, (label, colour) in _PERIODS.items():
+        if shade and (use == flag).any():
+            across = axes.get_xaxis_transform()
+            axes.fill_between(
+                x, 0, 1, where=use == flag, transform=across, color=colour, label=label, zorder=0
+            )
+    axes.margins(x=0)
+    axes.set_ylim(bottom=0)
+    drawing.add_legend(axes)
+    return figure
+
+
+def plot_flow_duration(results: xr.Dataset) -> Figure:
+    """Flow duration curves, over the steps that have both an observed and a simulated flow."""
+    figure = drawing.new_figure(drawing.HALF)
+    axes = drawing.add_axes(figure, "time that the flow is exceeded, %", "flow, mm per step")
+    flows = np.array([results[name].values for name in _FLOWS])
+    flows = flows[:, np.isfinite(flows).all(axis=0)]
+    exceeded = np.linspace(0, 100, 501)
+    if flows.size:
+        curves = np.percentile(flows, 100 - exceeded, axis=1).T
+        for curve, (label, colour), style in zip(curves, _FLOWS.values(), ("-", "--"), strict=True):
+            axes.plot(exceeded, np.where(curve > 0, curve, np.nan), style, c=colour, label=label)
+        if (top := curves.max()) > 0:
+            drawing.use_log_scale(axes, "y")
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], top * 1e-6))
+    axes.set_xlim(-1, 101)
+    drawing.add_legend(axes)
+    return figure
+
+
+def parameter_table(title: str, member: xr.Dataset) -> Table:
+    rows = [
+        [str(path), number(data), "" if data.units == "1" else data.units, data.long_name]
+        for path, data in member.filter_by_attrs(role="parameter").items()
+    ]
+    return Table(title, ["parameter", "value", "units", "meaning"], rows)
+
+
+def parameters(site: Site) -> Iterator[Table]:
+    yield parameter_table("Best parameters", site.results.isel(member=0))
+
+
+def fit(site: Site) -> Iterator[Plot]:
+    series = site.results[[*_FLOWS, "scored_in"]].load()
+    if not np.isfinite(series["best_runoff"].values).any():
+        return
+    known = np.flatnonzero(
+        np.isfinite(series["best_runoff"]) | np.isfinite(series["observed_flow"])
+    )
+    series = series.isel(time=slice(known[0], known[-1] + 1))  # the axis spans every catchment's
+    times, use = series["time"].values, series["scored_in"].values
+    what = "Observed and simulated flow through the whole record"
+    caption = f"{what}.{averaging_note(times)} Unshaded time is not scored."
+    yield Plot(plot_hydrograph(series), what, caption)
+
+    steps = middling_stretch(np.where(use == use.max(), series["observed_flow"], np.nan))
+    what = f"Observed and simulated flow at every step from {date_range(times[steps])}"
+    caption = f"{what}, a stretch of middling flow in the {_PERIODS[use.max()][0]} period."
+    yield Plot(plot_hydrograph(series.isel(time=steps), shade=False), what, caption)
+
+    for flag, (period, _) in _PERIODS.items():
+        if (use == flag).any():
+            what = f"Flow duration curves in the {period} period"
+            figure = plot_flow_duration(series.isel(time=use == flag))
+            yield Plot(figure, what, f"{what}. A curve ends where flow ceases.")

@@ -1,0 +1,20 @@
+"""The report of a `simulate` study."""
+
+import numpy as np
+
+from gilgai.ensemble.scoring import SCORES
+from gilgai.jobs.report.panels import Site, counted
+
+
+def summary(site: Site) -> str:
+    members = site.results.sizes["member"]
+    text = f"The {site.model_name} model was run with {counted(members, 'set')} of parameters."
+    efficiency = site.results["kge"].values if "kge" in site.results else np.array([np.nan])
+    best = np.argmin(SCORES["kge"].loss(efficiency))
+    if np.isnan(efficiency[best]):
+        return f"{text} It has no score against observed flow."
+    subject = f"The best, member {best}," if members > 1 else "It"
+    return (
+        f"{text} {subject} matches observed flow with a Kling-Gupta efficiency of "
+        f"{efficiency[best]:.2f}, where 1 is perfect."
+    )

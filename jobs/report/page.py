@@ -1,0 +1,84 @@
+"""Putting the page together, and writing it."""
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from gilgai.jobs.report.panels import Table
+from gilgai.jobs.report.provenance import describe_input
+from gilgai.jobs.report.sections import build_sections, first_few
+from gilgai.storage.errors import StorageError
+from gilgai.storage.export import replacing
+from gilgai.storage.results import open_input
+from gilgai.storage.store import Store, input_group
+
+_MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
+_NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of) [-\d.,e+]+)?")
+
+
+def write_report(store: Store, out: Path | None = None) -> Path:
+    """Write a store's report, by default beside it with the ending .html. Returns its path."""
+    store.require()
+    page = out.expanduser() if out is not None else _beside(store)
+    if (page.parent.resolve() / page.name).resolve().is_relative_to(store.path):
+        raise StorageError(f"{page}: this is inside the store; give --out a place outside it")
+    if page.suffix.lower() not in (".html", ".htm") and not page.is_dir():
+        raise StorageError(f"{page}: the report is a web page; end the name with .html")
+    with replacing(page) as file:
+        file.write(_render(store))
+    return page
+
+
+def _beside(store: Store) -> Path:
+    named = Path(store.name).expanduser()
+    path = store.path if named.name in ("", "..") else named
+    return path.with_name(f"{path.name.removesuffix('.zarr')}.html")
+
+
+def _render(store: Store) -> str:
+    about = store.attributes()
+    job = json.loads(about["job"])
+    records = {name: store.attributes(input_group(name)) for name in job["catchments"]}
+    records = {name: record for name, record in records.items() if "checksum" in record}
+    sections = build_sections(store)
+    warnings = {f"Study {section.name}": section.warnings for section in sections}
+    warnings["Records"] = [f"{name}: {w}" for name, r in records.items() for w in r["warnings"]]
+    for name in job["studies"]:
+        warnings.setdefault(f"Study {name}", ["it has not been started; run the job again"])
+    job_text = json.dumps(job, indent=2, ensure_ascii=False)
+    template = _templates().get_template("page.html")
+    return template.render(
+        title=store.path.name,
+        sections=sections,
+        warnings={
+            source: first_few(lines, _MOST_WARNINGS, "warnings")
+            for source, lines in warnings.items()
+            if lines
+        },
+        inputs=[describe_input(open_input(store, name)) for name in [*records][:_MOST_INPUTS]],
+        catchments=len(records),
+        seed=about["seed"],
+        versions=json.loads(about["versions"]),
+        job=job_text[:_MOST_JOB_CHARACTERS],
+        job_is_cut=len(job_text) > _MOST_JOB_CHARACTERS,
+    )
+
+
+def _numeric_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
+    return [all(map(_NUMBER.fullmatch, column)) for column in zip(*rows, strict=True)]
+
+
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("gilgai.jobs.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["numeric_columns"] = _numeric_columns
+    templates.tests["table"] = lambda panel: isinstance(panel, Table)
+    return templates

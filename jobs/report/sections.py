@@ -1,0 +1,105 @@
+"""Each study's part of the page, within a budget of bytes."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import xarray as xr
+
+from gilgai.ensemble.answer import Answer
+from gilgai.jobs.answers import answers, unfinished
+from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.report.drawing import WIDE
+from gilgai.jobs.report.kinds import KINDS
+from gilgai.jobs.report.panels import Kind, Plot, Site, Table
+from gilgai.storage.results import open_input
+from gilgai.storage.store import Store
+
+MOST_SITES = 4
+_PANEL_BYTES = 3_400_000  # with the text, the page stays under 5 MB
+_MOST_ROWS, _ALL_ROWS = 120, 2400  # of one study's answer, and of all
+_MOST_NOTES = 12
+_DOTS_PER_INCH = 150
+
+
+@dataclass(frozen=True)
+class Image:
+    png: str  # in base 64
+    description: str
+    caption: str
+    wide: bool
+
+
+@dataclass
+class Section:
+    name: str
+    kind: str
+    table: Table | None = None  # None while the study is unfinished
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    summaries: dict[str, str] = field(default_factory=dict)  # by site
+    panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
+    sites: int = 0
+    cut_short: bool = False  # whether panels were dropped to keep the page small
+
+
+def first_few(lines: Sequence[str], most: int, noun: str) -> list[str]:
+    rest = len(lines) - most
+    return [*lines[:most], f"{rest:,} more {noun} are not shown."] if rest > 1 else list(lines)
+
+
+def build_sections(store: Store) -> list[Section]:
+    sections: list[Section] = []
+    count, room = len(store.studies()), _PANEL_BYTES
+    for name, results, answer in answers(store):
+        section = Section(name, results.attrs["kind"], warnings=answer.warnings)
+        if not unfinished(results):
+            recipe = Recipe.from_json(results.attrs["recipe"])
+            section.table = _answer_table(answer, min(_MOST_ROWS, _ALL_ROWS // count + 1))
+            section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
+            section.sites = results.sizes[recipe.study.site_dim]
+            share = room // (count - len(sections))
+            room -= _add_sites(section, list(_sites(store, results, recipe)), share)
+        sections.append(section)
+    return sections
+
+
+def _answer_table(answer: Answer, most: int) -> Table:
+    caption = ""
+    if len(answer.rows) > most:
+        caption = f"The first {most} of {len(answer.rows):,} rows; gilgai export writes them all."
+    title = answer.title[:1].upper() + answer.title[1:]
+    return Table(title, answer.header, answer.rows[:most], caption)
+
+
+def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
+    dim = recipe.study.site_dim
+    for index, name in enumerate(results[dim].values[:MOST_SITES]):
+        record = open_input(store, recipe.inputs[index][0])
+        yield Site(str(name), results.isel({dim: index}), record, recipe)
+
+
+def _add_sites(section: Section, sites: Sequence[Site], room: int) -> int:
+    """Sum up and draw the sites. Returns the bytes that their panels take."""
+    kind, used = KINDS.get(section.kind, Kind()), 0
+    if kind.summary:
+        section.summaries = {site.name: kind.summary(site) for site in sites}
+    for site in sites:
+        for panel in (panel for panels in kind.panels for panel in panels(site)):
+            shown = _render(panel) if isinstance(panel, Plot) else panel
+            # Tags make a table about four times the length of its text.
+            size = len(shown.png) if isinstance(shown, Image) else 4 * len(repr(shown.rows))
+            if used + size > room:
+                section.cut_short = True
+                return used
+            used += size
+            section.panels.setdefault(site.name, []).append(shown)
+    return used
+
+
+def _render(plot: Plot) -> Image:
+    picture = io.BytesIO()
+    plot.figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    png, wide = base64.b64encode(picture.getvalue()).decode(), plot.figure.get_figwidth() >= WIDE
+    return Image(png, plot.description, plot.caption, wide)

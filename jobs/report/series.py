@@ -1,0 +1,121 @@
+"""Figures of series, for any study that keeps them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.ensemble.record import DAY
+from gilgai.jobs.inputs import to_record
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Plot, Site
+from gilgai.jobs.report.thinning import averaging_note, block_means, member_band, some_members
+from gilgai.kernels.contract import STATUS
+
+_MOST_MEMBERS, _MOST_LINES, _CLOSE_UP_STEPS = 200, 4, 365
+_PERIODS = {"time": "datetime64[s]", "month": "datetime64[M]", "year": "datetime64[Y]"}
+_RUNOFF = ("runoff", "monthly_runoff", "annual_runoff", "annual_maximum_runoff")
+
+
+def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> Figure:
+    """A series by (member, time), month or year: lines for a few members, a band for many."""
+    figure = drawing.new_figure(height=2.7)
+    name = str(series.name).replace("_", " ")
+    axes = drawing.add_axes(figure, y=drawing.labelled(name, series))
+    series = some_members(series, _MOST_MEMBERS)
+    times, values = block_means(series)
+    x = drawing.time_positions(axes, times)
+    line: dict[str, Any] = {"linewidth": 1, "marker": "." if len(x) < 60 else ""}
+    if observed is not None:
+        axes.plot(x, block_means(observed)[1], color=drawing.BLACK, label="observed", **line)
+    if len(values) > _MOST_LINES:
+        low, median, high = member_band(values)
+        axes.plot(x, median, color=drawing.BLUE, label="median member", **line)
+        axes.fill_between(x, low, high, color=drawing.SKY, alpha=0.45, lw=0, label="5-95%")
+    else:
+        for member, row, colour in zip(
+            series["member"].values, values, drawing.COLOURS, strict=False
+        ):
+            label = f"member {member}" if len(values) > 1 else "simulated"
+            axes.plot(x, row, color=colour, label=label, **line)
+    axes.margins(x=0.01)
+    drawing.add_legend(axes, 5)
+    return figure
+
+
+def middling_stretch(flow: Any) -> slice:
+    """A close-up's steps: of the stretches with fewest gaps, the one with the median flow."""
+    known = np.isfinite(flow)
+    starts = np.arange(known.argmax(), len(flow), _CLOSE_UP_STEPS)
+    counts = np.add.reduceat(known, starts, dtype=np.int64)
+    totals = np.add.reduceat(np.where(known, flow, 0), starts)
+    fullest = np.flatnonzero(counts >= 0.95 * counts.max())
+    first = int(starts[fullest[np.argsort(totals[fullest])[len(fullest) // 2]]])
+    return slice(first, first + _CLOSE_UP_STEPS)
+
+
+def date_range(times: Any) -> str:
+    return " to ".join(np.datetime_as_string(times[[0, -1]], unit="D"))
+
+
+def _kept(results: xr.Dataset) -> Iterator[xr.DataArray]:
+    """The series of the members that finished, without part months and years."""
+    results = results.isel(scenario=0, missing_dims="ignore")
+    shapes = [("member", dim) for dim in _PERIODS]
+    for series in (data for data in results.data_vars.values() if data.dims in shapes):
+        series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
+        dim = series.dims[-1]
+        if f"{dim}_coverage" in results:
+            series = series.isel({dim: np.flatnonzero(results[f"{dim}_coverage"].values > 0.9999)})
+        if series.size:
+            yield series
+
+
+def _plot(series: xr.DataArray, observed: xr.DataArray | None, when: str = "") -> Plot:
+    what = series.attrs["long_name"] + (", against observed flow" if observed is not None else "")
+    what = what[0].upper() + what[1:] + when
+    caption = f"{what}.{averaging_note(series[series.dims[-1]].values)}"
+    if (members := series.sizes["member"]) > _MOST_MEMBERS:
+        caption += f" The band is of {_MOST_MEMBERS} members, drawn at random from {members:,}."
+    return Plot(plot_series(series, observed), f"{what}, through time", caption)
+
+
+def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | None:
+    """Observed flow in mm, totalled as a runoff series is, on its axis."""
+    in_depth = record.attrs["flow_units"] == "mm" or "area_km2" in record.attrs
+    if series.name not in _RUNOFF or "flow" not in record or not in_depth:
+        return None
+    dim = str(series.dims[-1])
+    daily = dim == "time" and record.attrs["step_seconds"] == DAY
+    unit = "datetime64[D]" if daily else _PERIODS[dim]  # days may start at different hours
+    labels = series[dim].values
+    wanted = (labels - 1970 if dim == "year" else labels).astype(unit)
+    periods, starts = np.unique(record["time"].values.astype(unit), return_index=True)
+    gather = np.maximum if "maximum" in str(series.name) else np.add
+    with np.errstate(invalid="ignore"):  # a period with a gap is a gap
+        totals = gather.reduceat(to_record(record.attrs, record.variables).flow_depth(), starts)
+    index = np.minimum(np.searchsorted(periods, wanted), len(periods) - 1)
+    values = np.where(periods[index] == wanted, totals[index], np.nan)
+    return xr.DataArray(values, {dim: labels}, dim) if np.isfinite(values).any() else None
+
+
+def kept_series(site: Site) -> Iterator[Plot]:
+    """Series whose dates need not be the record's."""
+    return (_plot(series, None) for series in _kept(site.results))
+
+
+def recorded_series(site: Site) -> Iterator[Plot]:
+    """Series run through the record, with observed flow beside runoff."""
+    first, last = site.record["time"].values[[0, -1]]
+    for series in _kept(site.results):
+        if "time" in series.dims:  # the axis spans every catchment's record
+            series = series.sel(time=slice(first.astype("datetime64[D]"), last))
+        observed = _observed_like(series, site.record)
+        yield _plot(series, observed)
+        if series.name == "runoff" and series.sizes["time"] > 3 * _CLOSE_UP_STEPS:
+            guide = series.isel(member=0) if observed is None else observed
+            steps = middling_stretch(guide.values)
+            when = f", from {date_range(series['time'].values[steps])}"
+            yield _plot(series[:, steps], None if observed is None else observed[steps], when)
