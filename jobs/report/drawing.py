@@ -87,4 +87,6 @@ def time_positions(axes: Axes, times: Any) -> Any:
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda year, _: f"{year:.10g}"))
     axes.set_xlabel("year")
+    if len(times) == 1:
+        axes.set_xlim(times[0] - 1, times[0] + 1)
     return times

@@ -25,7 +25,10 @@ def describe_input(record: xr.Dataset) -> Input:
     facts = {"File": about["source"], "Period": f"{date_range(times)}, {len(times):,} {steps}"}
     if "area_km2" in about:
         facts["Area"] = f"{about['area_km2']:,.10g} km²"
-    checksums = {"SHA-256 of the file": about["sha256"], "Of the cleaned record": about["checksum"]}
+    checksums = {
+        "SHA-256 of the file": about["sha256"],
+        "Cleaned record's checksum": about["checksum"],
+    }
     rows = [
         [
             data.attrs["long_name"],
@@ -37,4 +40,6 @@ def describe_input(record: xr.Dataset) -> Input:
         if "column" in data.attrs
     ]
     header = ["series", "column", "units read", "units stored", "missing", "filled"]
-    return Input(about["catchment"], facts, checksums, Table("", header, rows), about["notes"])
+    return Input(
+        about["catchment"], facts, checksums, Table("", header, sorted(rows)), about["notes"]
+    )

@@ -56,7 +56,8 @@ def build_sections(store: Store) -> list[Section]:
         section = Section(name, results.attrs["kind"], warnings=answer.warnings)
         if not unfinished(results):
             recipe = Recipe.from_json(results.attrs["recipe"])
-            section.table = _answer_table(answer, min(_MOST_ROWS, _ALL_ROWS // count + 1))
+            rows = min(_MOST_ROWS, _ALL_ROWS // count + 1)
+            section.table = _answer_table(answer, section.kind, rows)
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.site_dim]
             share = room // (count - len(sections))
@@ -65,11 +66,11 @@ def build_sections(store: Store) -> list[Section]:
     return sections
 
 
-def _answer_table(answer: Answer, most: int) -> Table:
+def _answer_table(answer: Answer, kind: str, most: int) -> Table:
     caption = ""
     if len(answer.rows) > most:
         caption = f"The first {most} of {len(answer.rows):,} rows; gilgai export writes them all."
-    title = answer.title[:1].upper() + answer.title[1:]
+    title = "" if answer.title == kind else answer.title[:1].upper() + answer.title[1:]
     return Table(title, answer.header, answer.rows[:most], caption)
 
 

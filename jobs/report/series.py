@@ -32,8 +32,10 @@ def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> F
         axes.plot(x, block_means(observed)[1], color=drawing.BLACK, label="observed", **line)
     if len(values) > _MOST_LINES:
         low, median, high = member_band(values)
-        axes.plot(x, median, color=drawing.BLUE, label="median member", **line)
-        axes.fill_between(x, low, high, color=drawing.SKY, alpha=0.45, lw=0, label="5-95%")
+        axes.plot(x, median, color=drawing.BLUE, label="median", **line)
+        axes.fill_between(
+            x, low, high, color=drawing.SKY, alpha=0.45, lw=0, label="5-95% of members"
+        )
     else:
         for member, row, colour in zip(
             series["member"].values, values, drawing.COLOURS, strict=False

@@ -22,21 +22,21 @@ def some_members(data: Any, most: int) -> Any:
     return data.isel(member=np.sort(np.random.default_rng(0).choice(count, most, replace=False)))
 
 
-def _is_daily(times: Any) -> bool:
+def is_daily(times: Any) -> bool:
     return times.dtype.kind == "M" and bool(np.all(np.diff(times[:3]) == np.timedelta64(1, "D")))
 
 
 def block_length(times: Any) -> int:
     """The steps to average for each point drawn."""
     least = math.ceil(len(times) / _MOST_POINTS)
-    if not _is_daily(times):
+    if not is_daily(times):
         return least
     return next((days for days in _ROUND_DAYS if days >= least), 365 * math.ceil(least / 365))
 
 
 def averaging_note(times: Any) -> str:
     length = block_length(times)
-    steps = "days" if _is_daily(times) else "values"
+    steps = "days" if is_daily(times) else "values"
     return f" Each point is the mean of {length:,} {steps}." if length > 1 else ""
 
 

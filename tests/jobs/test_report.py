@@ -80,6 +80,7 @@ def test_the_page_opens_with_the_answer_and_its_warnings(study, page):
     )
     assert "fails the gates on" in opening
     assert "had not converged" in opening
+    assert "Annual inflow has a mean" in opening
 
 
 def test_the_page_is_self_contained(page):

@@ -1,6 +1,7 @@
 """The report of a `calibrate` study."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from gilgai.ensemble.answer import figure as number
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, Table
 from gilgai.jobs.report.series import date_range, middling_stretch
-from gilgai.jobs.report.thinning import averaging_note, block_length, block_means
+from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, is_daily
 
 _PERIODS = {1: ("fitting", "#e3eef7"), 2: ("validation", "#fdf0d5")}  # by `scored_in`
 _FLOWS = {
@@ -35,12 +36,15 @@ def summary(site: Site) -> str:
     )
 
 
+def _flow_label(times: Any) -> str:
+    return f"flow, mm per {'day' if is_daily(times) else 'step'}"
+
+
 def plot_hydrograph(results: xr.Dataset, shade: bool = True) -> Figure:
     """Observed and simulated flow. `shade` marks the fitting and validation periods."""
     figure = drawing.new_figure(height=2.7)
     times = results["time"].values
-    daily = len(times) > 1 and times[1] - times[0] == np.timedelta64(1, "D")
-    axes = drawing.add_axes(figure, y=f"flow, mm per {'day' if daily else 'step'}")
+    axes = drawing.add_axes(figure, y=_flow_label(times))
     x = drawing.time_positions(axes, block_means(results["best_runoff"])[0])
     for name, (label, colour) in _FLOWS.items():
         axes.plot(x, block_means(results[name])[1], color=colour, linewidth=0.9, label=label)
@@ -60,7 +64,9 @@ def plot_hydrograph(results: xr.Dataset, shade: bool = True) -> Figure:
 def plot_flow_duration(results: xr.Dataset) -> Figure:
     """Flow duration curves, over the steps that have both an observed and a simulated flow."""
     figure = drawing.new_figure(drawing.HALF)
-    axes = drawing.add_axes(figure, "time that the flow is exceeded, %", "flow, mm per step")
+    axes = drawing.add_axes(
+        figure, "time that the flow is exceeded, %", _flow_label(results["time"].values)
+    )
     flows = np.array([results[name].values for name in _FLOWS])
     flows = flows[:, np.isfinite(flows).all(axis=0)]
     exceeded = np.linspace(0, 100, 501)
@@ -110,4 +116,4 @@ def fit(site: Site) -> Iterator[Plot]:
         if (use == flag).any():
             what = f"Flow duration curves in the {period} period"
             figure = plot_flow_duration(series.isel(time=use == flag))
-            yield Plot(figure, what, f"{what}. A curve ends where flow ceases.")
+            yield Plot(figure, what, f"{what}. Zero flows are not drawn.")

@@ -71,6 +71,7 @@ def plot_months(results: xr.Dataset, statistic: str) -> Figure:
 def _row(verdict: xr.Dataset, statistic: xr.DataArray) -> list[str]:
     name, passed = drawing.labelled(statistic.long_name, statistic), float(verdict["passed"])
     error, gate = float(verdict["error"]), float(verdict["gate"])
+    name = name.replace(", day", "" if "a year" in name else ", days")
     if verdict["worst_month"] > 0:
         name += f" ({calendar.month_abbr[int(verdict['worst_month'])]})"
     result = {1.0: "pass", 0.0: "FAIL"}.get(passed, "not judged")

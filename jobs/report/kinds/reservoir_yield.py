@@ -13,7 +13,7 @@ from gilgai.jobs.report.panels import Plot, Site, counted, rounded
 from gilgai.jobs.report.thinning import some_members
 
 _MOST_MEMBERS, _MOST_IN_WORDS = 20_000, 3
-_MARKERS = "osD^vP"  # one for each curve that can be drawn
+_MARKERS = "oD^vsP"  # one for each curve that can be drawn
 _MEASURES = {"annual": "in {} of years", "time": "on {} of days"}
 _MOMENTS = {"mean": "mean", "standard_deviation": "standard deviation"}
 
@@ -50,7 +50,22 @@ def summary(site: Site) -> str:
     }[study.inflow]
     text = f"The reservoir can supply, {how.format(_percent(float(yields['reliability'])))}: "
     text += f"{'; '.join(clauses)}. This rests on {basis}."
-    return text + (" Each yield is a median, with its 5-95% range." if members > 1 else "")
+    if members > 1:
+        text += " Each yield is a median, with the 5-95% range of the members."
+    return text + ("" if study.inflow == "observed" else _inflow_check(site.results))
+
+
+def _inflow_check(results: xr.Dataset) -> str:
+    """How far modelled inflow is from the observed: an error that the yields' range leaves out."""
+    observed = np.array([float(results[f"observed_inflow_{moment}"]) for moment in _MOMENTS])
+    ours = np.array([float(results[f"inflow_{m}"].isel(scenario=0).mean()) for m in _MOMENTS])
+    if not (np.isfinite(ours).all() and (observed > 0).all()):
+        return " The inflow could not be checked against whole years of observed flow."
+    mean, spread = (f"{abs(e):.0%} {'below' if e < 0 else 'above'}" for e in ours / observed - 1)
+    return (
+        f" Annual inflow has a mean {mean} the observed, and a standard deviation {spread} it;"
+        " the yields are not corrected for this."
+    )
 
 
 def plot_yield_curves(results: xr.Dataset) -> Figure:
@@ -71,7 +86,9 @@ def plot_yield_curves(results: xr.Dataset) -> Figure:
         lines.items(), drawing.COLOURS, _MARKERS, strict=False
     ):
         low, median, high = curve.values
-        axes.plot(x, median, color=colour, marker=marker, markevery=len(x) // 20 + 1, label=label)
+        # Open markers leave curves that coincide both visible.
+        markers = {"marker": marker, "mfc": "none", "ms": 7, "markevery": len(x) // 20 + 1}
+        axes.plot(x, median, color=colour, label=label)[0].set(**markers)
         if banded and len(x) > 1:
             axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         elif banded:
@@ -112,7 +129,7 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
         axes.bar_label(drawn, [number(value) for value in bars.values()], padding=3, fontsize=9)
         axes.set_yticks(range(len(bars)), list(bars))
         axes.margins(x=0.3)
-        figure.set_figheight(1.8)
+        figure.set_figheight(0.9 + 0.4 * len(bars))
     return figure
 
 
@@ -145,5 +162,7 @@ def inflows(site: Site) -> Iterator[Plot]:
                 caption = f"{what}. Simulated is the model's runoff from the recorded rain."
                 if np.isnan(results[f"observed_inflow_{moment}"]):
                     caption += " There are too few whole years of observed flow to compare with."
+                elif site.study.inflow == "generated":
+                    caption += " A short record's own figure is uncertain too."
                 figure = plot_inflow(results, moment, site.study.inflow == "generated")
                 yield Plot(figure, what, caption)

@@ -15,7 +15,7 @@ from gilgai.jobs.report.panels import Plot, Site, Table
 from gilgai.jobs.report.thinning import some_members
 
 _MOST_DOTS, _MOST_PARAMETERS = 3000, 24
-_HIDDEN_SHARE = 0.05  # the worst efficiencies are so far below zero that they flatten the rest
+_HIDDEN_SHARE = 0.05  # at least; the worst scores are so far out that they flatten the rest
 
 summary = simulate.summary
 
@@ -33,7 +33,8 @@ def plot_scores(results: xr.Dataset, score: str) -> Figure:
     loss = SCORES[score].loss(scores)
     shown = np.isfinite(loss)
     if shown.sum() >= 100:
-        shown &= loss <= np.quantile(loss[shown], 1 - _HIDDEN_SHARE)
+        worst, median = np.quantile(loss[shown], [1 - _HIDDEN_SHARE, 0.5])
+        shown &= loss <= min(worst, 2 * median)
     columns = 2 if len(varied) == 4 else min(len(varied), 3)
     rows = -(-len(varied) // columns)
     figure = drawing.new_figure(height=0.3 + 2.1 * rows)
@@ -67,7 +68,7 @@ def scores(site: Site) -> Iterator[Plot | Table]:
         if members > _MOST_DOTS:
             caption += f" The dots are {_MOST_DOTS:,} members drawn at random."
         if members >= 100:
-            caption += f" The worst {_HIDDEN_SHARE:.0%} are left out."
+            caption += " The worst scores are left out, so that the rest can be told apart."
         if len(results.filter_by_attrs(role="parameter")) > _MOST_PARAMETERS:
             caption += f" At most {_MOST_PARAMETERS} parameters are drawn."
         yield Plot(plot_scores(results, name), what, caption)
