@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := kernels ensemble storage jobs
+
+# The editable install links each file, so it is redone when the list of files changes.
+FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
+INSTALLED := .venv/installed-$(FILES)
+
+.PHONY: demo test lint benchmark environment clean
+
+demo: $(INSTALLED)
+	$(BIN)/gilgai run examples/yield-study.toml --out demo/leaf.zarr --overwrite
+	$(BIN)/gilgai report demo/leaf.zarr --out demo/report.html
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+environment: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to 3.11 or later.")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]' --config-settings editable_mode=strict
+	rm -f .venv/installed-* && touch $@
+
+clean:
+	rm -rf .venv build demo *.egg-info
