@@ -27,8 +27,8 @@ def figure(value: Any) -> str:
 
 
 def failures(status: Any) -> list[str]:
-    """A sentence for each way in which members failed."""
-    counts = np.bincount(np.ravel(status), minlength=len(STATUS))
+    """A sentence for each way in which members failed, counted a catchment at a time."""
+    counts = np.sum([np.bincount(np.ravel(site), minlength=len(STATUS)) for site in status], axis=0)
     return [
         f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
         for name, count in zip(STATUS._fields, counts, strict=True)

@@ -155,10 +155,10 @@ def new(kind: str, /) -> None:
     print(starter_job(kind), end="")
 
 
-def main() -> int:
+def main(arguments: list[str] | None = None) -> int:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
     try:
-        app(exit_on_error=False, print_error=False)
+        app(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
         print(f"error: {error} See `gilgai --help`.", file=sys.stderr)

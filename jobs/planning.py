@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
@@ -55,12 +56,19 @@ class StudyPlan:
             files += 1 + math.prod(-(-n // c) for n, c in zip(sizes.values(), chunks, strict=True))
         return size, files
 
+    def fixed_parameters(self) -> dict[str, float]:
+        """The model's numbers that are the same throughout, typical ones included."""
+        model = self.recipe.built_model
+        fixed = Design(model, {}, search=False).fixed if model else {}
+        return {path: value for path, value in fixed.items() if path not in self.layout}
+
     def attributes(self) -> dict[str, Any]:
         study = self.recipe.study
         return {
             "kind": study.kind,
             "fingerprint": self.recipe.fingerprint,
             "recipe": self.recipe.to_json(),
+            "fixed_parameters": json.dumps(self.fixed_parameters()),
             "members": self.tasks.members,
             "members_per_task": self.tasks.members_per_task,
             "tasks_total": len(self.tasks),
@@ -125,7 +133,7 @@ def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
             recipe = Recipe(name, seed, settings, checksums, revisions, model, upstream)
             plans[name] = _plan_study(recipe, records, study.members_per_task)
 
-    resolved = {name: study.model_dump(exclude_none=True) for name, study in studies.items()}
+    resolved = {name: study.resolved() for name, study in studies.items()}
     table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
     return Plan(seed, _plain(table), inputs, plans)
 

@@ -20,3 +20,23 @@ def outside():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_home():
+    """Keep compiled kernels with the checkout, out of the user's own folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GILGAI_HOME", str(ROOT / ".gilgai_cache"))
+        yield
+
+
+@pytest.fixture
+def gilgai(capsys):
+    """Run the command in this process. Gives its exit status, output and errors."""
+    from gilgai.jobs.cli import main
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call

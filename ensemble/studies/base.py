@@ -100,6 +100,10 @@ class Study(Settings):
     @abstractmethod
     def answer(self, results: xarray.Dataset) -> Answer: ...
 
+    def resolved(self) -> dict[str, Any]:
+        """Every key that bears on the results, defaults included."""
+        return self.model_dump(exclude_none=True)
+
     def within_period(self, case: Case) -> Record:
         return case.record.cut(case.record.steps_in(self.period, "period"))
 

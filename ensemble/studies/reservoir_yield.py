@@ -66,6 +66,10 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             raise SettingsError(f"make it at most {365 * WARM_UP_YEARS}", "warm_up_days")
         return self
 
+    def resolved(self) -> dict[str, Any]:
+        keys = super().resolved() | {"warm_up_days": self._warm_up}
+        return {key: value for key, value in keys.items() if key not in _NOT_FOR[self.inflow]}
+
     @property
     def stages(self) -> tuple[str, ...]:
         return ("prepare", "map", "reduce")
