@@ -14,7 +14,10 @@ from gilgai.ensemble.layout import MemoryResults, coordinate, run_variables
 from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.record import DAY, Record, Timeline
+from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats
 
 _UNDATED_START = np.datetime64("2001-01-01", "s")
 
@@ -35,7 +38,7 @@ def simulate(
     forcing
         `rain` and, if the model needs it, `pet`, in mm per step without gaps: a dataset from
         `storage.read_record`, a data frame indexed by time, or a mapping of arrays. Arrays with no
-        `time` beside them are daily from 2001-01-01. A series may be (member, time).
+        dates, and no `time` beside them, are daily from 2001-01-01. A series may be (member, time).
     parameters
         By name or path, a number or one value for each member. The rest are typical.
     keep
@@ -45,7 +48,7 @@ def simulate(
     -------
     xarray.Dataset
         Each series by `member` and `time`; the given parameters, `status` and `balance_error` by
-        `member`.
+        `member`. The series of a member that fails are NaN.
 
     Raises
     ------
@@ -77,6 +80,10 @@ def simulate(
     for name, summary in RecordedRun(built, record).keep(values, kept, results).items():
         results.write(name, summary)
     design.write(values, results)
+    failed = results.read("status") != STATUS.done
+    if failed.any():  # tiles that went out before a failure still hold numbers
+        for series in kept:
+            results.write(series.name, np.where(failed[:, None], np.nan, results.read(series.name)))
 
     layout = {
         "member": coordinate("member", np.arange(count), "member"),
@@ -99,20 +106,45 @@ def _given_values(model: Model, parameters: Mapping[str, Any]) -> Values:
         with under(f"parameters.{path}"):
             if path not in model.parameters:
                 raise SettingsError(unknown(f"{model.name} parameter", path, model.parameters))
-            values = np.atleast_1d(parameters[path])
-            if values.ndim > 1 or isinstance(parameters[path], Mapping):
-                raise SettingsError("give a number, or a flat list with one for each member")
-            about = model.parameters[path]
-            if values.dtype.kind not in "fiu" or not about.allows(values).all():
-                listed = parameters[path] if np.ndim(parameters[path]) else [parameters[path]]
-                values = np.array([about.parse(value) for value in listed])
-            given[path] = values.astype(float)
+            given[path] = _numbers(model.parameters[path], parameters[path])
     return given
 
 
+def _numbers(about: Parameter, given: Any) -> Floats:
+    values = np.atleast_1d(np.asarray(given, None if hasattr(given, "dtype") else object))
+    if values.ndim == 1 and values.dtype.kind in "fiu" and about.allows(values).all():
+        return values.astype(float)
+    listed = values.tolist()
+    if any(isinstance(value, Mapping | list | tuple) for value in listed):
+        raise SettingsError("give a number, or a flat list with one for each member")
+    return np.array([about.parse(value) for value in listed], dtype=float)
+
+
+def _times(forcing: Any, needs: Sequence[str]) -> Any:
+    """The dates beside the series, or else those that the series carry, or else None."""
+    if "time" in forcing:
+        axes = [forcing["time"]]
+    else:
+        axes = [getattr(forcing[name], "time", None) for name in needs]
+        axes += [forcing[name].index for name in needs if isinstance(forcing[name], pd.Series)]
+    dated = []
+    for axis in axes:
+        if isinstance(axis, pd.PeriodIndex):
+            axis = axis.to_timestamp()
+        if isinstance(getattr(axis, "dtype", None), pd.DatetimeTZDtype):
+            axis = pd.DatetimeIndex(axis).tz_localize(None)
+        if np.ndim(axis) == 1 and np.asarray(axis).dtype.kind not in "fiu":
+            try:
+                dated.append(np.asarray(axis).astype("datetime64[s]"))
+            except (TypeError, ValueError):
+                if "time" in forcing:  # an index may hold other labels
+                    raise SettingsError("give dates, such as 2001-01-31", "time") from None
+    if any(not np.array_equal(times, dated[0]) for times in dated[1:]):
+        raise SettingsError("the series have different dates; align them")
+    return dated[0] if dated else None
+
+
 def _record(forcing: Any, needs: Sequence[str]) -> Record:
-    if isinstance(forcing, pd.DataFrame) and isinstance(forcing.index, pd.DatetimeIndex):
-        forcing = {"time": forcing.index.tz_localize(None), **forcing}
     series = {}
     for name in needs:
         if name not in forcing:
@@ -120,19 +152,22 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
         given = forcing[name]
         if isinstance(given, xr.DataArray) and "time" in given.dims:
             given = given.transpose(..., "time")
-        values = np.asarray(given, dtype=float)
+        try:
+            unmasked = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else given
+            values = np.asarray(unmasked, dtype=float)
+        except (TypeError, ValueError):
+            raise SettingsError("give it as numbers, in mm per step", name) from None
         if values.ndim not in (1, 2) or not values.size:
             raise SettingsError("give it as (time) or (member, time)", name)
         if (values < 0).any() or np.isinf(values).any():
             raise SettingsError("this has negative or infinite values; correct them", name)
         series[name] = np.atleast_2d(values).T
-    times = np.asarray(forcing["time"]) if "time" in forcing else None
+    times = _times(forcing, needs)
     lengths = {len(values) for values in (*series.values(), *([] if times is None else [times]))}
     if len(lengths) > 1:
         raise SettingsError(f"the series have {sorted(lengths)} steps; make them equally long")
-    if times is None or times.dtype.kind in "fiu":
+    if times is None:
         return Record("forcing", Timeline(_UNDATED_START, DAY, lengths.pop()), series)
-    times = times.astype("datetime64[s]")
     steps = np.unique(np.diff(times).astype(int)) if len(times) > 1 else np.array([DAY])
     if len(steps) > 1 or steps[0] <= 0:
         raise SettingsError("the steps are uneven or not ascending; make them regular", "time")

@@ -45,11 +45,12 @@ def choose_series(keep: Iterable[str], outputs: Mapping[str, Output]) -> list[Se
     """Look up the names in `keep`."""
     every = (Series(name, how, about) for how in _REDUCTIONS for name, about in outputs.items())
     offered = {s.name: s for s in every if s.about.is_flux or s.is_maximum or not s.reduction}
-    for name in keep:
+    names = dict.fromkeys(keep)
+    for name in names:
         if name not in offered:
             known = offered if name.startswith(("month", "annual")) else outputs
             raise SettingsError(unknown("series", name, known), "keep")
-    return [offered[name] for name in keep]
+    return [offered[name] for name in names]
 
 
 def _labels(dim: str, periods: Any) -> Any:

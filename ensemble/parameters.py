@@ -68,7 +68,7 @@ class Distribution:
             low, mode, high = self.numbers
             rising = low + np.sqrt(share * (high - low) * (mode - low))
             falling = high - np.sqrt((1 - share) * (high - low) * (high - mode))
-            return np.where(share * (high - low) < mode - low, rising, falling)
+            return np.where(share * (high - low) < mode - low, rising, falling).clip(low, high)
         if self.form in _SCALES:
             forward, back = _SCALES[self.form]
             low, high = forward(self.numbers)

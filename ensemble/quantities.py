@@ -3,7 +3,7 @@
 import functools
 import numbers
 import re
-from typing import Any, cast
+from typing import Any
 
 from gilgai.ensemble.errors import SettingsError
 
@@ -31,13 +31,13 @@ def to_number(value: Any, unit: str) -> float:
     if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)) and not _is_bare(value):
         try:
             value = _registry().Quantity(float(match[1]), _unit(match[2])).m_as(_unit(unit))
-        except (AttributeError, TypeError, ValueError):  # pint's errors derive from these
+        except (AttributeError, KeyError, TypeError, ValueError):  # what pint raises
             wanted = "a number with no unit" if unit == "1" else f"a unit that converts to {unit}"
             raise SettingsError(f"cannot use the unit of '{value}'; give {wanted}") from None
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         example = "" if unit == "1" else f' in {unit}, or text with a unit such as "2 {unit}"'
         raise SettingsError(f"{value!r} is not a number; give an unquoted number{example}")
-    if not -1e300 < cast(float, value) < 1e300:
+    if not -1e300 < (value if isinstance(value, int) else float(value)) < 1e300:
         raise SettingsError(f"{value} is not a finite number; give one that is")
     return float(value)
 

@@ -55,7 +55,9 @@ def _latin_hypercube(
 ) -> Floats:
     keys = entropy.generate_state(8 + 6 * dimensions, np.uint64)[8:].reshape(dimensions, 6)
     strata = np.array([_shuffled(np.array(members), total, key) for key in keys])
-    return (strata + _random(entropy, dimensions, members, total)) / total
+    return (
+        strata.reshape(dimensions, len(members)) + _random(entropy, dimensions, members, total)
+    ) / total
 
 
 SAMPLERS: dict[str, Sampler] = {
