@@ -60,6 +60,7 @@ class Source(Iterator[tuple[Year, Tile]]):
 
     def __init__(self, timeline: Timeline) -> None:
         self.timeline = timeline
+        self.invalid = np.zeros(1, bool)  # by member
         self._years = iter(calendar_years(timeline))
 
     def __next__(self) -> tuple[Year, Tile]:
@@ -68,10 +69,6 @@ class Source(Iterator[tuple[Year, Tile]]):
 
     @abstractmethod
     def _series(self, year: Year) -> Tile: ...
-
-    def failed(self) -> Any:
-        """As `Simulation.failed`."""
-        return np.zeros(1, bool)
 
     def finish(self) -> dict[str, Any]:
         """As `Simulation.finish`."""
@@ -97,10 +94,7 @@ class _ModelledInflow(Source):
             self.timeline.at(-warm_up), self.timeline.step, self.timeline.count + warm_up
         )
         self.simulation = Simulation(model, values, run, ["runoff", *outputs])
-        self._area_km2 = area_km2
-
-    def failed(self) -> Any:
-        return self.simulation.failed()
+        self._area_km2, self.invalid = area_km2, self.simulation.invalid
 
     def finish(self) -> dict[str, Any]:
         return self.simulation.finish()

@@ -108,16 +108,16 @@ class Keeper:
         self._kept, self._timeline, self._results = kept, timeline, results
         self._open: dict[str, Floats] = {}  # for each reduced series, its unfinished period
 
-    def add(self, first: int, tile: Tile, failed: Any) -> None:
-        """Take a tile that starts at step `first`. `failed` has one flag for each member."""
+    def add(self, first: int, tile: Tile, invalid: Any) -> None:
+        """Take a tile that starts at step `first`. `invalid` flags members that are not run."""
         for series in self._kept:
             values, label = tile[series.output], self._timeline.at(first)
             if series.reduction:
-                width = padded(len(failed))  # a series that members share is only one wide
+                width = padded(len(invalid))  # a series that members share is only one wide
                 values = values if values.shape[1] == width else pad(values, width)
                 values, label = self._reduce(series, first, values)
             if len(values):
-                by_member = np.where(failed, np.nan, values[:, : len(failed)]).T
+                by_member = np.where(invalid, np.nan, values[:, : len(invalid)]).T
                 self._results.append(series.name, label, by_member)
 
     def _reduce(self, series: Series, first: int, values: Floats) -> tuple[Floats, Any]:

@@ -51,7 +51,7 @@ class RecordedRun:
             if scorer:
                 scorer.add(first, tile["runoff"])
             if keeper:
-                keeper.add(first, tile, simulation.failed())
+                keeper.add(first, tile, simulation.invalid)
         summary = simulation.finish()
         done = summary["status"] == STATUS.done
         for name, score in scorer.result().items() if scorer else ():

@@ -56,6 +56,7 @@ class Simulation:
 
         values = {path: pad(value, self.width) for path, value in values.items()}
         invalid = invalid_members(model, values)
+        self.invalid = invalid[: self.members]
         if invalid.any():  # their lanes run harmless numbers, which are never read
             values = self._replace(values, invalid)
         with np.errstate(all="ignore"):
@@ -113,11 +114,6 @@ class Simulation:
                 first,
                 self.advance(tuple(p if p.shape[1] == 1 else pad(p, self.width) for p in parts)),
             )
-
-    def failed(self) -> Any:
-        """Which members are known to have failed so far."""
-        finite = np.isfinite(self._totals).all(axis=0)
-        return ((self._outcome[OUTCOME.code] != STATUS.done) | ~finite)[: self.members]
 
     def finish(self) -> dict[str, Any]:
         """Each member's `status` and `balance_error`."""

@@ -61,7 +61,7 @@ class Model(ABC):
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     settings_type: ClassVar[type[ModelSettings]] = ModelSettings
 
-    lanes: int = 256  # the widest block
+    lanes: int = 240  # the widest block; a power of two would make its rows collide in the cache
     needs: tuple[str, ...] = ("rain", "pet")
     seconds_per_step: float = 6e-9  # rough cost of one member, for sizing tasks
     parameters: Mapping[str, Parameter]

@@ -193,7 +193,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         totals, whole = [], []
         with np.errstate(all="ignore"):  # a failed member's inflow may be anything
             for year, tile in buffer.first_pass():
-                keeper.add(year.steps.start, tile, source.failed())
+                keeper.add(year.steps.start, tile, source.invalid)
                 totals.append(tile["inflow"].sum(axis=0)[:count])
                 whole.append(year.is_whole)
             annual = np.array(totals)

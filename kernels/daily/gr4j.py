@@ -23,6 +23,7 @@ PARAMETER = row_names(
 STORE = row_names("production", "routing")
 
 _ORDINATES, _TRANSIT = len(PARAMETER), len(STORE)
+_LEAK_SERIES = tuple(-np.cumprod((-0.25 - np.arange(9)) / np.arange(1, 10)))
 
 
 def ordinates(time_base: Floats) -> Floats:
@@ -54,6 +55,16 @@ def _leak(store: Vector, fullness: Vector) -> Vector:
 
 
 @inline
+def _small_leak(store: Vector, fullness: Vector) -> Vector:
+    """`_leak` for a fullness up to 4/9, as a binomial series: within 1e-15 of the store."""
+    z = (fullness * fullness) * (fullness * fullness)
+    z2, c = z * z, _LEAK_SERIES
+    z4 = z2 * z2
+    low, high = c[0] + z * c[1] + z2 * (c[2] + z * c[3]), c[4] + z * c[5] + z2 * (c[6] + z * c[7])
+    return store * z * (low + z4 * (high + z4 * c[8]))
+
+
+@inline
 def step(parameters: Rows, state: Rows, rain: Vector, pet: Vector) -> tuple[Vector, ...]:
     production, routing = state[STORE.production], state[STORE.routing]
     per_capacity = parameters[PARAMETER.per_production_capacity]
@@ -68,7 +79,7 @@ def step(parameters: Rows, state: Rows, rain: Vector, pet: Vector) -> tuple[Vect
     absorbed = where(wet, minimum(change, rain - pet), 0.0)
     evaporated = where(wet, 0.0, minimum(change, production))
     production += absorbed - evaporated
-    percolation = _leak(production, 4 / 9 * per_capacity * production)
+    percolation = _small_leak(production, 4 / 9 * per_capacity * production)
     production -= percolation
 
     effective = maximum(rain - pet, 0.0) - absorbed + percolation
