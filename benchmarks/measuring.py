@@ -43,11 +43,11 @@ def command(*arguments: Any) -> tuple[float, float]:
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen([GILGAI, *map(str, arguments)], stdout=log, stderr=log)
         while process.returncode is None:
-            with contextlib.suppress(psutil.Error, subprocess.TimeoutExpired):
+            with contextlib.suppress(psutil.Error):
                 driver = psutil.Process(process.pid)
                 peak = max(peak, *(p.memory_info().rss for p in [driver, *driver.children(True)]))
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.25)
+                process.wait(1)
         if process.returncode:
             log.seek(0)
             sys.exit(log.read().decode())

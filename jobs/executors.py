@@ -18,6 +18,14 @@ Executor: TypeAlias = Callable[[Callable[[int], int], Iterable[int]], Iterator[i
 
 _COMPILING = "gilgai.compile"  # a logger, and the Dask topic that carries its messages
 _TASKS_PER_THREAD = 2
+# Dask's own monitoring takes about 5% of each core at its default rates.
+_QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.scheduler.active-memory-manager.start": False,
+}
 
 
 class _Relay(logging.Handler):
@@ -129,8 +137,7 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
         stack.enter_context(_without_main())
-        config = {"temporary-directory": scratch, "distributed.worker.profile.enabled": False}
-        stack.enter_context(dask.config.set(config))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch, **_QUIET_DASK}))
         with _children_deaf_to_interrupts():
             cluster = LocalCluster(
                 n_workers=workers,
