@@ -1,5 +1,6 @@
 """Running a model from Python, with no files and no cluster."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.parameters import Parameter
+from gilgai.ensemble.quantities import to_number
 from gilgai.ensemble.record import DAY, Record, Timeline
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
@@ -36,8 +38,9 @@ def simulate(
     model
         A model's name, or a table like a job's `[model]`.
     forcing
-        `rain` and, if the model needs it, `pet`, in mm per step without gaps: a dataset from
-        `storage.read_record`, a data frame indexed by time, or a mapping of arrays. Arrays with no
+        `rain` and, if the model needs it, `pet`, without gaps, in mm per step unless their
+        `units` attribute says otherwise: a dataset from `storage.read_record`,
+        a data frame indexed by time, or a mapping of arrays. Arrays with no
         dates, and no `time` beside them, are daily from 2001-01-01. A series may be (member, time).
     parameters
         By name or path, a number or one value for each member. The rest are typical.
@@ -145,11 +148,13 @@ def _times(forcing: Any, needs: Sequence[str]) -> Any:
 
 
 def _record(forcing: Any, needs: Sequence[str]) -> Record:
-    series = {}
+    series, rates = {}, {}
     for name in needs:
         if name not in forcing:
             raise SettingsError(f"the model needs `{name}`, in mm per step; add it")
         given = forcing[name]
+        if (units := getattr(given, "attrs", {}).get("units", "mm")) not in ("mm", "mm/step"):
+            rates[name] = units
         if isinstance(given, xr.DataArray) and "time" in given.dims:
             given = given.transpose(..., "time")
         try:
@@ -166,9 +171,24 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
     lengths = {len(values) for values in (*series.values(), *([] if times is None else [times]))}
     if len(lengths) > 1:
         raise SettingsError(f"the series have {sorted(lengths)} steps; make them equally long")
+    timeline = _timeline(times, lengths.pop())
+    for name, units in rates.items():
+        with under(name):
+            series[name] = series[name] * _to_depth(units, timeline.step)
+    return Record("forcing", timeline, series)
+
+
+def _to_depth(units: str, step: int) -> float:
+    """The factor from a series' own unit, a depth or a rate, to mm per step."""
+    with contextlib.suppress(SettingsError):
+        return to_number(f"1 {units}", "mm/day") * step / DAY
+    return to_number(f"1 {units}", "mm")
+
+
+def _timeline(times: Any, count: int) -> Timeline:
     if times is None:
-        return Record("forcing", Timeline(_UNDATED_START, DAY, lengths.pop()), series)
-    steps = np.unique(np.diff(times).astype(int)) if len(times) > 1 else np.array([DAY])
+        return Timeline(_UNDATED_START, DAY, count)
+    steps = np.unique(np.diff(times).astype(int)) if count > 1 else np.array([DAY])
     if len(steps) > 1 or steps[0] <= 0:
         raise SettingsError("the steps are uneven or not ascending; make them regular", "time")
-    return Record("forcing", Timeline(times[0], int(steps[0]), len(times)), series)
+    return Timeline(times[0], int(steps[0]), count)

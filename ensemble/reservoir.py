@@ -33,12 +33,11 @@ class Tally:
     counts: Floats
     demand: Floats
     steps: int
-    years: int
     duration: float  # in whole years
 
     def reliability(self, measure: str) -> Floats:
         if measure == "annual":
-            return 1 - self.counts[TALLY.failed_years] / self.years
+            return np.maximum(1 - self.counts[TALLY.failed_years] / self.duration, 0)
         if measure == "time":
             return 1 - self.counts[TALLY.failed_steps] / self.steps
         asked = np.where(self.demand > 0, self.demand * self.duration, 1)
@@ -66,14 +65,14 @@ def run_trials(
     trials[TRIAL.annual_demand, :, :count] = demand
     trials[TRIAL.capacity, :, :count] = tally[TALLY.storage, :, :count] = capacity
     flat = trials.reshape(len(TRIAL), -1), tally.reshape(len(TALLY), -1)
-    steps, years, duration = 0, 0, 0.0
+    steps, duration = 0, 0.0
     for year in inflow:
         if year.volumes.shape[1] < members:  # the kernel checks no bounds
             raise ValueError(f"inflow of shape {year.volumes.shape} for {members} members")
         kernel(year.volumes, year.share, *flat, each)
-        steps, years = steps + len(year.volumes), years + 1
+        steps += len(year.volumes)
         duration += len(year.volumes) * year.share
-    return Tally(tally[..., :count], demand, steps, years, duration)
+    return Tally(tally[..., :count], demand, steps, duration)
 
 
 def search_yield(

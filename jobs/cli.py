@@ -1,5 +1,6 @@
 """The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
 
+import hashlib
 import os
 import sys
 from pathlib import Path
@@ -77,18 +78,27 @@ def inspect(file: Path, /, *, to: Path | None = None) -> None:
 
     Parameters
     ----------
+    file
+        A record, or a job, to read its records with the columns and units that it gives.
     to
         Also write the cleaned record to this CSV file.
     """
-    from gilgai.jobs import printing
+    from gilgai.jobs import inputs, printing
     from gilgai.storage import export, records
 
-    record = records.read_record(file)
+    if file.suffix.lower() in (".toml", ".json"):
+        found = list(inputs.read_job_records(file).values())
+    else:
+        found = [records.read_record(file)]
     if to is not None:
-        if to.exists() and to.samefile(file):
+        if len(found) > 1:
+            raise JobError(f"--to: {file} has {len(found)} catchments; inspect a job with one")
+        digest = hashlib.sha256(to.read_bytes()).hexdigest() if to.is_file() else None
+        if digest == found[0].attrs["sha256"]:
             raise JobError(f"--to {to}: this would replace the record itself; give another name")
-        export.write_csv(record, to)
-    printing.print_record(records.describe_record(record))
+        export.write_csv(found[0], to)
+    for record in found:
+        printing.print_record(records.describe_record(record))
 
 
 @app.command
@@ -131,6 +141,8 @@ def export(
     from gilgai.storage.store import Store
 
     data = results.open_study(Store(store), study)
+    if Store(store).was_read_from(out):
+        raise JobError(f"--out {out}: this is one of the job's own records; give another name")
     columns = export.choose_columns(data, variable)
     print(f"Wrote {export.write_csv(data[columns], out):,} rows to {out}")
     if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai import storage
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.record import Record, Timeline
-from gilgai.jobs.job_file import Catchment
+from gilgai.jobs.job_file import Catchment, Job, JobSource, opened_job
 from gilgai.storage.errors import StorageError
 
 if TYPE_CHECKING:
@@ -33,6 +33,12 @@ def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Data
             f"{path} gives no unit for flow (column {record['flow'].attrs['column']}); add "
             'units = { flow = "mm" }, or "m3/s", "ML/d" or "ft3/s" as the case may be'
         )
+    if flow_units == "mm" and {"rain", "flow"} <= set(record):
+        both = record[["rain", "flow"]].dropna("time")
+        rain, flow = float(both["rain"].sum()), float(both["flow"].sum())
+        if flow > rain > 0:
+            warning = f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2."
+            record.attrs["warnings"] = [*record.attrs["warnings"], warning]
     meaning = {"catchment": name, "flow_units": flow_units}
     if catchment.area_km2 is not None:
         meaning["area_km2"] = catchment.area_km2
@@ -42,6 +48,19 @@ def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Data
         values = record[key].values.astype("<f8") + 0.0
         digest.update(key.encode() + np.where(np.isnan(values), np.nan, values).tobytes())
     return record.assign_attrs(meaning, checksum=digest.hexdigest())
+
+
+def read_catchments(job: Job, folder: Path) -> dict[str, xarray.Dataset]:
+    records = {}
+    for name, catchment in job.catchments.items():
+        with under(f"catchments.{name}"):
+            records[name] = read_catchment(name, catchment, folder)
+    return records
+
+
+def read_job_records(source: JobSource) -> dict[str, xarray.Dataset]:
+    with opened_job(source) as (job, folder):
+        return read_catchments(job, folder)
 
 
 def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Record:

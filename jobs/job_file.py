@@ -1,15 +1,15 @@
 """Reading a job, in TOML or JSON, and checking its outline."""
 
+import contextlib
 import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, model_validator
 
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.settings import Settings, in_unit
@@ -33,7 +33,7 @@ class Catchment(Settings):
 
 
 class Job(Settings):
-    seed: Annotated[StrictInt, Field(ge=0, lt=2**63)] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     catchments: Annotated[dict[str, Catchment], Field(min_length=1)]
     model: dict[str, Any] | None = None
     studies: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
@@ -58,17 +58,20 @@ class Job(Settings):
         return self
 
 
-@dataclass(frozen=True)
-class JobFile:
-    name: str  # for messages
-    folder: Path  # that the job's paths are relative to
-    table: Mapping[str, Any]
-
-
-def read_job(source: JobSource) -> JobFile:
+@contextlib.contextmanager
+def opened_job(source: JobSource) -> Iterator[tuple[Job, Path]]:
+    """A job, and the folder that its paths start from. Errors in the block name the job."""
     if isinstance(source, Mapping):
-        return JobFile("job", Path(), source)
-    path = Path(source)
+        name, folder, table = "job", Path(), source
+    else:
+        name, folder, table = os.fspath(source), Path(source).parent, _read(Path(source))
+    try:
+        yield Job.parse(table), folder
+    except SettingsError as error:
+        raise JobError(f"{name}: {error}") from None
+
+
+def _read(path: Path) -> Any:
     try:
         text = _decode(path.read_bytes())
     except OSError as error:
@@ -80,7 +83,7 @@ def read_job(source: JobSource) -> JobFile:
     except (ValueError, RecursionError) as error:
         problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
         raise JobError(f"{path}: {problem}; {_syntax_remedy(text, str(error))}") from None
-    return JobFile(str(path), path.parent, table)
+    return table
 
 
 def _decode(content: bytes) -> str:

@@ -18,10 +18,9 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
-from gilgai.jobs.errors import JobError
 from gilgai.jobs.inheritance import inherit
-from gilgai.jobs.inputs import read_catchment, to_record
-from gilgai.jobs.job_file import Job, JobSource, read_job
+from gilgai.jobs.inputs import read_catchments, to_record
+from gilgai.jobs.job_file import Job, JobSource, opened_job
 from gilgai.jobs.recipe import Recipe, Tasks
 from gilgai.kernels.memory import padded
 from gilgai.storage.arrays import chunk_shape
@@ -95,11 +94,8 @@ class Plan:
 
 def plan_job(source: JobSource, earlier_seed: int | None = None) -> Plan:
     """Check a job and lay it out. A job without a seed takes the earlier one, or draws its own."""
-    file = read_job(source)
-    try:
-        return _plan(Job.parse(file.table), file.folder, earlier_seed)
-    except SettingsError as error:
-        raise JobError(f"{file.name}: {error}") from None
+    with opened_job(source) as (job, folder):
+        return _plan(job, folder, earlier_seed)
 
 
 def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
@@ -107,13 +103,11 @@ def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
     if job.model is not None:
         with under("model"):
             build_model(job.model)
-    studies, inputs = {}, {}
+    studies = {}
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
-    for name, catchment in job.catchments.items():
-        with under(f"catchments.{name}"):
-            inputs[name] = read_catchment(name, catchment, folder)
+    inputs = read_catchments(job, folder)
     records = [to_record(data.attrs, data.variables) for data in inputs.values()]
     checksums = [[name, data.attrs["checksum"]] for name, data in inputs.items()]
 
@@ -179,7 +173,7 @@ def _check(study: Study, cases: list[Case]) -> list[str]:
     """Each warning once, naming its catchments unless it holds for all."""
     where: dict[str, list[str]] = {}
     for case in cases:
-        for warning in study.check(case):
+        for warning in study.check(case) + study.clipped_periods(case.record):
             where.setdefault(warning, []).append(case.record.name)
     return [
         warning if len(names) == len(cases) else f"{warning} ({', '.join(names)})"

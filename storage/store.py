@@ -5,6 +5,7 @@ for an input), so a run that is killed while it sets up leaves nothing that coul
 """
 
 import contextlib
+import hashlib
 import json
 import os
 import re
@@ -127,6 +128,15 @@ class Store:
         """A record's attributes and its arrays; `time` is in seconds from 1970."""
         group = self.group(input_group(catchment))
         return dict(group.attrs), {name: np.asarray(array[:]) for name, array in group.arrays()}
+
+    def was_read_from(self, file: Path) -> bool:
+        """Whether a file is, byte for byte, one that a record came from."""
+        records = [self.attributes(f"{INPUTS}/{f.name}") for f in (self.path / INPUTS).glob("*/")]
+        if not file.is_file():
+            return False
+        with file.open("rb") as content:
+            digest = hashlib.file_digest(content, "sha256").hexdigest()
+        return any(record.get("sha256") == digest for record in records)
 
     # Studies
 

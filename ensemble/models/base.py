@@ -86,7 +86,10 @@ class Model(ABC):
             if name in self.settings_type.model_fields:
                 raise SettingsError("move this key up beside `name`", f"parameters.{name}")
             if name not in known:
+                symbols = {self.parameters[p].long_name.rpartition(", ")[2]: p for p in known}
                 problem = unknown(f"{self.name} parameter", name, known)
+                if name.lower() in symbols:
+                    problem = f"write this as '{symbols[name.lower()]}'"
                 raise SettingsError(problem, f"parameters.{name}")
             yield name, value
 

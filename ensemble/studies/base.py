@@ -104,6 +104,15 @@ class Study(Settings):
         """Every key that bears on the results, defaults included."""
         return self.model_dump(exclude_none=True)
 
+    def clipped_periods(self, record: Record) -> list[str]:
+        """A warning for each period that reaches beyond the record."""
+        periods = {key: value for key, value in self if key.endswith("period") and value}
+        return [
+            f"{key} reaches beyond the record, which runs from {record.timeline}"
+            for key, period in periods.items()
+            if record.timeline.steps_in(period) != record.steps_in(period, key)
+        ]
+
     def within_period(self, case: Case) -> Record:
         return case.record.cut(case.record.steps_in(self.period, "period"))
 

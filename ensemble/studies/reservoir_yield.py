@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from gilgai.ensemble import inflow as inflows
 from gilgai.ensemble.answer import Answer
@@ -33,8 +33,15 @@ from gilgai.kernels.vector import LANES
 if TYPE_CHECKING:
     import xarray
 
+
+def _share(reliability: float) -> float:
+    if not 0.01 <= reliability <= 1:
+        raise SettingsError(f"{reliability:g} is not from 0.01 to 1; write 95% as 0.95")
+    return reliability
+
+
 _Capacity = Annotated[float, Field(ge=0, le=1e15), in_unit("ML")]
-_Reliability = Annotated[float, Field(ge=0.01, le=1), in_unit("1")]
+_Reliability = Annotated[float, AfterValidator(_share), in_unit("1")]
 _AXIS = Field(min_length=1, max_length=200)
 
 _GENERATED_ONLY = ("generator", "stream", "replicates", "years")
@@ -60,7 +67,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
     @model_validator(mode="after")
     def _keys_suit_inflow(self) -> Self:
         for key in _NOT_FOR[self.inflow]:
-            if getattr(self, key) != type(self).model_fields[key].default:
+            if key in self.model_fields_set:
                 raise SettingsError(f'inflow = "{self.inflow}" has no use for this; remove it', key)
         if self.inflow == "generated" and self._warm_up > 365 * WARM_UP_YEARS:
             raise SettingsError(f"make it at most {365 * WARM_UP_YEARS}", "warm_up_days")
@@ -111,6 +118,11 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             recorded_forcing(case.model, record)
             record.area()
             warnings += case.design().check()
+            if unfitted := case.model.free().keys() - {*case.model.given, *case.inherited}:
+                warnings.append(
+                    f"the yields rest on typical values of {', '.join(sorted(unfitted))}; "
+                    "give numbers, or take fitted ones with parameters_from"
+                )
         else:
             record.unbroken("flow")
             record.flow_volume()
@@ -123,9 +135,11 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         years = inflows.calendar_years(self._timeline(case))
         if self.reliability_measure == "annual":
             if not (years[0].is_whole and years[-1].is_whole):
-                warnings.append("a part year at either end of the record counts as a year")
+                warnings.append(
+                    "a part year at either end counts in full if it fails, and in part if not"
+                )
             warnings += [
-                f"{len(years)} years cannot tell a reliability of {wanted:g} from no failure"
+                f"{len(years)} year(s) cannot tell a reliability of {wanted:g} from no failure"
                 for wanted in self.reliabilities
                 if 0 < (1 - wanted) * len(years) < 1 - 1e-9
             ]
@@ -158,15 +172,19 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         if self.inflow == "generated":
             self.fit_generator(case, results)
         record = self.within_period(case)
-        totals = {"observed": np.empty((0, 1)), "simulated": np.empty((0, 1))}
+        warm_up = self._warm_up if self.inflow == "simulated" else 0
+        compared = record.cut(range(warm_up, record.timeline.count))
+        years = sum(year.is_whole for year in inflows.calendar_years(compared.timeline))
+        observed = runoff = np.full((years, 1), np.nan)
         with contextlib.suppress(SettingsError):  # the record may have no flow
-            totals["observed"] = _whole_years(inflows.ObservedInflow(record))
-        gauged = np.isfinite(totals["observed"][:, 0])
+            observed = _whole_years(inflows.ObservedInflow(compared))
         if self.runs_model:
             first_set = grid_members(case.design(), range(1))
-            runoff = _whole_years(inflows.SimulatedInflow(case.model, first_set, record, 0))[:, :1]
-            totals["simulated"] = runoff[gauged] if gauged.any() else runoff
-        totals["observed"] = totals["observed"][gauged]
+            runoff = _whole_years(inflows.SimulatedInflow(case.model, first_set, record, warm_up))
+        gauged = np.isfinite(observed[:, 0])
+        results.write("gauged_years", gauged.sum())
+        results.write("recorded_years", years)
+        totals = {"observed": observed[gauged], "simulated": runoff[gauged], "long_term": runoff}
         for source, annual in totals.items():
             for name, value in inflow_moments(annual).items():
                 results.write(f"{source}_{name}", value)
@@ -221,13 +239,15 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
     def reduce(self, case: Case, results: Results) -> None:
         quantiles = yield_results.yield_quantiles(results.read("annual_yield"))
         results.write("annual_yield_quantiles", quantiles)
+        for name, error in yield_results.inflow_errors(results).items():
+            results.write(name, error)
 
     def answer(self, results: xarray.Dataset) -> Answer:
         return yield_results.yield_answer(results, self.reliability_measure, self.inflow)
 
 
 def _whole_years(source: inflows.Source) -> Floats:
-    """Annual inflow as (years, lanes)."""
+    """The first member's annual inflow, as (years, 1)."""
     with np.errstate(all="ignore"):
-        totals = [tile["inflow"].sum(axis=0) for year, tile in source if year.is_whole]
-    return np.array(totals) if totals else np.empty((0, 1))
+        totals = [tile["inflow"].sum(axis=0)[0] for year, tile in source if year.is_whole]
+    return np.reshape(totals, (-1, 1))

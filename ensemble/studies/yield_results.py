@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gilgai.ensemble.answer import Answer, failures, figure
-from gilgai.ensemble.layout import Layout, Variable, coordinate, run_variables
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, run_variables
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
@@ -25,6 +25,11 @@ _AT_YIELD = {
     "volumetric_reliability": "share of demand supplied",
     "resilience": "runs of failure over failed steps",
     "vulnerability": "mean over runs of failure of the worst relative shortfall",
+}
+_RECORDED = {
+    "observed": "observed flow, in the gauged years",
+    "simulated": "runoff from recorded rain, in the gauged years",
+    "long_term": "runoff from recorded rain, in all years",
 }
 # Generated inflow is flagged when its mean or spread is this far from the observed.
 _TOLERATED = {"mean": 0.1, "standard_deviation": 0.2}
@@ -55,15 +60,15 @@ def yield_layout(
         ),
         **run_variables(BY_MEMBER),
     }
-    sources = {
-        "": (BY_MEMBER, "inflow"),
-        "observed_": (site, "observed flow, over its complete years"),
-        "simulated_": (site, "runoff from recorded rain, over the same years if there are any"),
-    }
-    for prefix, (dims, what) in sources.items():
-        for moment in _TOLERATED:
-            long_name = f"{moment.replace('_', ' ')} of annual {what}"
-            layout[f"{prefix}inflow_{moment}"] = Variable(dims, "ML/year", long_name)
+    layout["gauged_years"] = Variable(site, "1", "whole years with no gap in flow", "int64")
+    layout["recorded_years"] = Variable(site, "1", "whole years of record", "int64")
+    for moment in _TOLERATED:
+        text = f"{moment.replace('_', ' ')} of annual"
+        layout[f"inflow_{moment}"] = Variable(BY_MEMBER, "ML/year", f"{text} inflow")
+        error = f"relative error of the {text} inflow"
+        layout[f"inflow_{moment}_error"] = Variable(BY_MEMBER[:2], "1", error)
+        for source, what in _RECORDED.items():
+            layout[f"{source}_inflow_{moment}"] = Variable(site, "ML/year", f"{text} {what}")
     return layout
 
 
@@ -86,6 +91,27 @@ def yield_quantiles(annual_yield: Floats) -> Floats:
         return np.moveaxis(np.nanquantile(annual_yield, QUANTILES, axis=1), 0, 1)
 
 
+def inflow_errors(results: Results) -> dict[str, Floats]:
+    """How far the inflow's moments are from the observed, like for like.
+
+    The gauged years may be wetter or drier than the rest, so the model is judged on those years
+    alone, and the generator against the model's runoff in all years.
+    """
+    errors = {}
+    for moment in _TOLERATED:
+        ours = np.ma.masked_invalid(results.read(f"inflow_{moment}")).mean(axis=-1).filled(np.nan)
+        observed, gauged, every = (results.read(f"{k}_inflow_{moment}") for k in _RECORDED)
+        with np.errstate(all="ignore"):
+            error = gauged / observed * ours / every - 1
+        errors[f"inflow_{moment}_error"] = np.where(np.isfinite(error), error, np.nan)
+    return errors
+
+
+def gap_note(site: xarray.Dataset) -> str:
+    gauged, recorded = int(site["gauged_years"]), int(site["recorded_years"])
+    return "" if gauged == recorded else f", allowing for {gauged} of {recorded} years being gauged"
+
+
 def yield_answer(results: xarray.Dataset, measure: str, inflow: str) -> Answer:
     banded = results.sizes["member"] > 1
     notes: list[str] = []
@@ -99,17 +125,20 @@ def yield_answer(results: xarray.Dataset, measure: str, inflow: str) -> Answer:
                 curve = [str(reservoir), figure(capacity), f"{100 * reliability:.6g}%"]
                 rows.append([*curve, *map(figure, yields)])
         for moment, tolerated in _TOLERATED.items():
-            ours, observed = (
-                float(site[f"inflow_{moment}"].mean()),
-                site[f"observed_inflow_{moment}"],
-            )
-            text = f"{reservoir}: the {moment.replace('_', ' ')} of {inflow} annual inflow is"
-            text += f" {figure(ours)} ML"
-            error = ours / float(observed) - 1 if inflow != "observed" and observed > 0 else np.nan
-            if not np.isnan(error):
-                text += f", against {figure(observed)} observed ({error:+.1%})"
-            if not np.isnan(ours):
+            if not np.isnan(ours := float(site[f"inflow_{moment}"].mean())):
+                error = float(site[f"inflow_{moment}_error"])
+                text = f"{reservoir}: the {moment.replace('_', ' ')} of {inflow} annual inflow is "
+                text += f"{figure(ours)} ML"
+                if inflow != "observed" and not np.isnan(error):
+                    observed = figure(site[f"observed_inflow_{moment}"])
+                    text += f", against {observed} observed ({error:+.1%}{gap_note(site)})"
                 (cautions if abs(error) > tolerated else notes).append(text)
+        supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
+        if (supplied > site["inflow_mean"].mean()).any():
+            cautions.append(
+                f"{reservoir}: some yields exceed the mean inflow, and last only by draining a "
+                "reservoir that starts full; use more years"
+            )
     header = ["reservoir", "capacity, ML", "reliability"]
     header += ["median yield", "5%", "95%"] if banded else ["yield"]
     return Answer(f"yield in ML/year, by {measure} reliability", header, rows, notes, cautions)

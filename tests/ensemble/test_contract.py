@@ -144,4 +144,9 @@ def test_overflowing_members_are_marked(model, values):
     forcing, failed = own_weather(), [0, 20, COUNT - 1]
     healthy = run(model, values, **forcing)
     forcing["rain"][100:103, failed] = 1.7e308
-    assert_only_these_fail(run(model, values, **forcing), healthy, failed, STATUS.not_finite)
+    results = run(model, values, **forcing)
+    for name in model.outputs:  # a series is good up to the failure
+        np.testing.assert_array_equal(results[name][failed, :100], healthy[name][failed, :100])
+    for series in (result for result in results.values() if result.ndim > 1):
+        series[failed] = np.nan
+    assert_only_these_fail(results, healthy, failed, STATUS.not_finite)

@@ -71,7 +71,7 @@ BAD_INPUT = [
         "overlaps",
     ),
     ('"simulate"', '"rainfall"', r"catchment 'creek'.*10 complete"),
-    ('kind = "simulate"', DAM.replace("0.9", "95"), r"reliabilities.0: .*less than or equal to 1"),
+    ('kind = "simulate"', DAM.replace("0.9", "95"), r"reliabilities.0: .*as 0.95"),
     ('kind = "simulate"', DAM + '\ninflow = "observed"\nyears = 9', r"run.years: .*remove it"),
     ("studies.run", 'studies."../run"', r"rename the study"),
 ]

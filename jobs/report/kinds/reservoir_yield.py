@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.answer import figure as number
+from gilgai.ensemble.studies.yield_results import gap_note
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, counted, rounded
 from gilgai.jobs.report.thinning import some_members
@@ -57,14 +58,13 @@ def summary(site: Site) -> str:
 
 def _inflow_check(results: xr.Dataset) -> str:
     """How far modelled inflow is from the observed: an error that the yields' range leaves out."""
-    observed = np.array([float(results[f"observed_inflow_{moment}"]) for moment in _MOMENTS])
-    ours = np.array([float(results[f"inflow_{m}"].isel(scenario=0).mean()) for m in _MOMENTS])
-    if not (np.isfinite(ours).all() and (observed > 0).all()):
+    errors = [float(results[f"inflow_{moment}_error"].isel(scenario=0)) for moment in _MOMENTS]
+    if not np.isfinite(errors).all():
         return " The inflow could not be checked against whole years of observed flow."
-    mean, spread = (f"{abs(e):.0%} {'below' if e < 0 else 'above'}" for e in ours / observed - 1)
+    mean, spread = (f"{abs(e):.1%} {'below' if e < 0 else 'above'}" for e in errors)
     return (
-        f" Annual inflow has a mean {mean} the observed, and a standard deviation {spread} it;"
-        " the yields are not corrected for this."
+        f" Annual inflow has a mean {mean} the observed, and a standard deviation {spread} it"
+        f"{gap_note(results)}; the yields are not corrected for this."
     )
 
 

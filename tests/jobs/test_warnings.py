@@ -1,0 +1,62 @@
+"""What could mislead is said aloud."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from support.jobs import LEAF, leaf_job, write_job, write_record
+
+from gilgai import ensemble, jobs, storage
+
+DAM = {"kind": "yield", "capacities_ml": [2e5], "reliabilities": ["95%"]}
+
+
+def test_inflow_is_compared_like_for_like_when_only_dry_years_are_gauged(tmp_path):
+    leaf = storage.read_record(LEAF["file"])
+    flow = ensemble.simulate("gr4j", leaf)["runoff"][0] / 1.25
+    annual = flow.groupby("time.year").sum()
+    flow = flow.where((annual < annual.median()).sel(year=flow["time"].dt.year))
+    columns = {"rain": leaf["rain"].values, "pet": leaf["pet"].values, "flow": flow.values}
+    job = leaf_job(dam=DAM | {"inflow": "simulated", "warm_up_days": 365})
+    job["catchments"] = {"dry": write_record(tmp_path / "dry.csv", "1957-01-01", **columns)}
+    dam = jobs.run(job, tmp_path / "out")["dam"].dataset.squeeze()
+    assert dam["inflow_mean"] > 1.5 * dam["observed_inflow_mean"]
+    assert float(dam["inflow_mean_error"]) == pytest.approx(0.25)
+    assert float(dam["inflow_standard_deviation_error"]) == pytest.approx(0.25)
+
+
+def test_one_more_day_is_not_one_more_year_of_success(tmp_path):
+    observed = DAM | {"inflow": "observed"}
+    job = leaf_job(
+        whole=observed | {"period": [1969, 1987]}, part=observed | {"period": ["1968-12-31", 1987]}
+    )
+    results = jobs.run(job, tmp_path)
+    np.testing.assert_allclose(results["part"]["annual_yield"], results["whole"]["annual_yield"])
+
+
+def test_warnings_of_a_doubtful_job(gilgai, tmp_path):
+    dam = DAM | {"inflow": "simulated", "capacities_ml": [1e8], "period": [1980, 2000]}
+    job = leaf_job(dam=dam)
+    job["catchments"]["leaf"] |= {"units": {"flow": "in"}}
+    _, output, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
+    for warning in ("times the rain", "typical values", "beyond the record"):
+        assert warning in errors
+    assert "exceed the mean inflow" in output
+
+
+def test_a_record_is_never_written_over(gilgai, tmp_path):
+    job, record = leaf_job(run={"kind": "simulate"}), shutil.copy(LEAF["file"], tmp_path)
+    job["catchments"]["leaf"]["file"] = "leaf.csv"
+    file = write_job(tmp_path, job)
+    gilgai("run", file, "--out", tmp_path / "out")
+    assert gilgai("export", tmp_path / "out", "--study", "run", "--out", record)[0] == 2
+    assert gilgai("inspect", file, "--to", record)[0] == 2
+    assert "519" in gilgai("inspect", file)[1]
+
+
+@pytest.mark.parametrize(("units", "depth"), [("in", 254), ("mm/h", 240), ("mm day-1", 10)])
+def test_forcing_in_memory_keeps_its_units(units, depth):
+    rain = xr.DataArray([10.0], dims="time", attrs={"units": units})
+    results = ensemble.simulate("api", {"rain": rain}, {"capacity": 0})
+    assert results["runoff"].item() == pytest.approx(depth)
