@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import chain
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.decoding import plain_text
@@ -32,7 +33,7 @@ class Assignment:
 
     time: list[int]  # joined in this order, they make the stamp
     time_in_parts: bool  # year, month, day and perhaps hour and minute
-    variables: dict[str, int]
+    variables: dict[str, list[int]]  # several divide the row's step
     rain_days: int | None
 
 
@@ -81,7 +82,11 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
             candidates[role].append(column)
 
     time, time_in_parts = _time_columns(table, given, candidates, notes)
-    variables = {name: _only(table, name, candidates) for name in VARIABLES if candidates[name]}
+    variables = {
+        name: given.get(name) or [_only(table, name, candidates)]
+        for name in VARIABLES
+        if candidates[name]
+    }
     if not variables:
         numeric = [i for i, cells in enumerate(table.columns) if is_number(cells[0].strip())]
         free = next((column for column in numeric if column not in time), len(table.columns) - 1)
@@ -95,7 +100,7 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
     if candidates["rain_days"] and "rain" in variables:
         rain_days = _only(table, "rain_days", candidates)
 
-    used = {*time, *variables.values(), rain_days}
+    used = {*time, *chain(*variables.values()), rain_days}
     ignored = [
         table.label(column)
         for column, cells in enumerate(table.columns)
@@ -103,6 +108,12 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
     ]
     if ignored:
         notes.add(f"Ignored columns: {', '.join(ignored)}.")
+    numbered = [h for h in ignored if _role(re.sub(r"\d+", "", h)) == "rain"]
+    if len(numbered) > 1 and "rain" not in variables and "rain" not in given:
+        notes.warn(
+            "No column was read as rain. If these are consecutive parts of each row's step, add "
+            f"{job_line('columns', rain=numbered)}; if they are gauges, name one."
+        )
     return Assignment(time, time_in_parts, variables, rain_days)
 
 

@@ -12,11 +12,17 @@ from gilgai.storage.errors import StorageError
 from gilgai.storage.records.variables import TIME_PARTS, VARIABLES
 from gilgai.storage.records.wording import job_line, quoted, suggestion
 
+_STEP = re.compile(r"(\d+\.?\d*|\.\d+)\s*(d|days?|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?)?")
+_SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+
 
 @dataclass(frozen=True)
 class Options:
-    columns: dict[str, list[str | int]]  # only `time` has several; none means "leave it out"
+    columns: dict[
+        str, list[str | int]
+    ]  # time and water may have several; none means "leave it out"
     units: dict[str, str]
+    steps: dict[str, int]  # seconds
     area_km2: float | None
     missing: list[str | float]
     fill: dict[str, str]
@@ -28,6 +34,7 @@ def check_options(
     *,
     columns: object,
     units: object,
+    steps: object,
     area_km2: object,
     missing: object,
     fill: object,
@@ -41,6 +48,7 @@ def check_options(
     return Options(
         _columns(columns),
         _units(units),
+        _steps(steps),
         _area(area_km2),
         _missing(missing),
         _fill(fill),
@@ -67,7 +75,13 @@ def _columns(given: object) -> dict[str, list[str | int]]:
     names = [*VARIABLES, "rain_days", "time", *TIME_PARTS]
     columns = {}
     for name, entry in _entries("columns", given, names, "P").items():
-        parts = list(entry) if name == "time" and isinstance(entry, list | tuple) else [entry]
+        parts = list(entry) if isinstance(entry, list | tuple) else [entry]
+        is_water = name in VARIABLES and VARIABLES[name].measure != "temperature"
+        if len(parts) > 1 and name != "time" and (not is_water or "" in parts):
+            raise StorageError(
+                f"columns.{name}: {quoted(entry)} cannot divide a row. Give one column or, for "
+                "rain, evaporation or flow, a column for every part of the row's step."
+            )
         if not parts or not all(isinstance(p, str) or (type(p) is int and p > 0) for p in parts):
             raise StorageError(
                 f"columns.{name}: {quoted(entry)} is not a column. Give its header, or its number "
@@ -88,6 +102,21 @@ def _units(given: object) -> dict[str, str]:
         if not isinstance(unit, str) or not unit.strip():
             raise StorageError(f'units.{name}: {quoted(unit)} is not a unit. Give text, like "mm".')
     return units
+
+
+def _steps(given: object) -> dict[str, int]:
+    steps = {}
+    for name, entry in _entries("steps", given, VARIABLES, "1 day").items():
+        match = _STEP.fullmatch(str(entry).strip().lower())
+        seconds = float(match[1]) * _SECONDS[(match[2] or "d")[0]] if match else 0.0
+        if not 1 <= seconds < 28 * _SECONDS["d"] or abs(seconds - round(seconds)) > 1e-3:
+            raise StorageError(
+                f"steps.{name}: {quoted(entry)} is not a time step of whole seconds, shorter than "
+                f'28 days. Write it like {job_line("steps", **{name: "1 day"})}, or "6 h" or '
+                '"15 min"; a bare number is in days.'
+            )
+        steps[name] = round(seconds)
+    return steps
 
 
 def _area(given: object) -> float | None:

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,21 @@ from gilgai.storage.records.axis import build_axis, clock_text
 from gilgai.storage.records.gaps import fill_gaps, split_totals
 from gilgai.storage.records.headers import assign_columns, is_known_header, stated_unit
 from gilgai.storage.records.options import Options, check_options
-from gilgai.storage.records.stamps import read_stamps
+from gilgai.storage.records.stamps import plain_parts, read_stamps
+from gilgai.storage.records.steps import (
+    divide_rows,
+    finest_axis,
+    gather,
+    looks_daily,
+    own_axis,
+    spread,
+    spread_flags,
+)
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.units import convert
 from gilgai.storage.records.values import decimal_marks, read_values
 from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import job_line
+from gilgai.storage.records.wording import duration, job_line
 
 _AIR_TEMPERATURE_LIMITS = (-90, 60)  # degC
 
@@ -31,6 +41,7 @@ def read_record(
     *,
     columns: Mapping[str, str | int | Sequence[str | int]] | None = None,
     units: Mapping[str, str] | None = None,
+    steps: Mapping[str, str | float] | None = None,
     area_km2: float | None = None,
     missing: Sequence[str | float] | str | float | None = None,
     fill: Mapping[str, str] | None = None,
@@ -46,9 +57,13 @@ def read_record(
     columns
         For each variable, its header or its column number from 1; "" leaves it out. `time` may be
         a list of columns, or be given as `year`, `month`, `day`, `hour` and `minute`. `rain_days`
-        holds the days that each rain reading covers. Plain headers need no entry.
+        holds the days that each rain reading covers. Plain headers need no entry. A list of
+        columns for rain, evaporation or flow divides each row's step into equal parts.
     units
         For each variable, its unit, where the file states none.
+    steps
+        For each variable with one value to several rows, its own step, such as "1 day" or "6 h".
+        A bare number is in days.
     area_km2
         The catchment's area, which turns flow from a volume into mm.
     missing
@@ -67,6 +82,8 @@ def read_record(
         Variables on a regular `time` axis that labels each step's start, with NaN in gaps. Water
         is in mm per step, except that flow is in "ML" per step if it is a volume with no area, and
         in "unknown" if it has no unit. The `notes` attribute lists all that was assumed.
+        The axis has the finest step. Each variable's `step_seconds` is its own, and a coarser one
+        is spread evenly (a temperature is repeated).
 
     Raises
     ------
@@ -77,6 +94,7 @@ def read_record(
         options = check_options(
             columns=columns,
             units=units,
+            steps=steps,
             area_km2=area_km2,
             missing=missing,
             fill=fill,
@@ -103,7 +121,11 @@ def _read_bytes(path: Path) -> bytes:
 
 def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
     found = assign_columns(table, options, notes)
-    for key, entries in (("units", options.units), ("fill", options.fill)):
+    for key, entries in (
+        ("units", options.units),
+        ("steps", options.steps),
+        ("fill", options.fill),
+    ):
         for name in entries:
             if name not in found.variables:
                 raise StorageError(
@@ -112,26 +134,45 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
                     f"The columns are: {', '.join(map(table.label, range(len(table.headers))))}."
                 )
     date_format = None if found.time_in_parts else options.date_format
+    if found.time_in_parts:
+        table = plain_parts(table, found.time)
     stamps = read_stamps(table, found.time, date_format, notes)
-    axis = build_axis(table, stamps, options.day_start, notes)
-    marks = decimal_marks(table, found.variables.values())
+    rows = build_axis(table, stamps, options.day_start, notes)
+    divided = {
+        name: divide_rows(table, rows, name, columns) for name, columns in found.variables.items()
+    }
+    fine = finest_axis(divided)
+    marks = decimal_marks(table, chain(*found.variables.values()))
     if "," in marks.values():
         notes.add("Numbers were read with decimal commas.")
 
     variables: dict[str, Any] = {}
     flags: dict[str, Any] = {}
-    for name, column in found.variables.items():
+    daily = []
+    for name, columns in found.variables.items():
+        cells, mark = divided[name], marks[columns[0]]
+        if any(marks[column] != mark for column in columns):
+            raise StorageError(
+                f"columns.{name}: these columns mix decimal points and commas. Use only one."
+            )
+        axis = own_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
+        grouped = axis.step > cells.axis.step
+        values = read_values(
+            cells.table, 0, name, mark, options.missing, notes, note_gaps=not grouped
+        )
+        if name not in options.steps and looks_daily(values, axis):
+            daily.append(name)
         converted = convert(
-            read_values(table, column, name, marks[column], options.missing, notes),
+            gather(values, name, cells.table, axis, notes) if grouped else axis.place(values),
             name,
-            label=table.label(column),
-            stated=stated_unit(table, column, name),
+            label=cells.table.label(0),
+            stated=[unit for column in columns for unit in stated_unit(table, column, name)],
             given=options.units.get(name),
             step=axis.step,
             area_km2=options.area_km2,
             notes=notes,
         )
-        series, shares = axis.place(converted.values), None
+        series, shares = converted.values, None
         if converted.units == "degC":
             low, high = _AIR_TEMPERATURE_LIMITS
             if (odd := (series < low) | (series > high)).any():
@@ -140,31 +181,47 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
                     f"unit is wrong, state it, as in {job_line('units', **{name: 'degF'})}."
                 )
         if name == "rain" and found.rain_days is not None:
-            days = read_values(
-                table, found.rain_days, "rain_days", marks[column], options.missing, notes
-            )
+            if axis.step != rows.step:
+                raise StorageError(
+                    "columns.rain_days: this needs one rain reading to a row. "
+                    f"Leave the column out with {job_line('columns', rain_days='')}."
+                )
+            days = read_values(table, found.rain_days, "rain_days", mark, options.missing, notes)
             series, shares = split_totals(table, axis, series, days)
         missing_count = int(np.isnan(series).sum())
         series, filled = fill_gaps(series, name, options.fill.get(name), axis, shares, notes)
         attributes = {
             "units": converted.units,
             "long_name": VARIABLES[name].long_name,
-            "column": table.label(column),
+            "column": cells.table.label(0),
             "source_units": converted.source_units,
+            "step_seconds": axis.step,
             "missing_count": missing_count,
             "filled_count": int(filled.sum()),
         }
+        series = spread(series, name, converted.units != "degC", axis, fine, notes)
         variables[name] = ("time", series, attributes)
         if name == "rain" and filled.any():
-            attributes = {"units": "1", "long_name": "rainfall is filled, not recorded"}
-            flags["rain_filled"] = ("time", filled, attributes)
+            attributes = {
+                "units": "1",
+                "long_name": "rainfall is filled, not recorded",
+                "step_seconds": axis.step,
+            }
+            flags["rain_filled"] = ("time", spread_flags(filled, axis, fine), attributes)
+    if daily:
+        steps = {name: duration(step) for name, step in options.steps.items()}
+        line = job_line("steps", **steps, **dict.fromkeys(daily, "1 day"))
+        notes.warn(
+            f"There is only one value a day of {' and '.join(daily)}, and the rest of each day was "
+            f"taken as a gap. If the values are for whole days, add {line}."
+        )
 
     return xr.Dataset(
         variables | flags,
-        coords={"time": ("time", axis.time, {"long_name": "start of the time step"})},
+        coords={"time": ("time", fine.time, {"long_name": "start of the time step"})},
         attrs={
-            "step_seconds": axis.step,
-            "day_starts_at": clock_text(axis.day_start),
+            "step_seconds": fine.step,
+            "day_starts_at": clock_text(fine.day_start),
             "notes": notes.sentences,
             "warnings": notes.warnings,
         },

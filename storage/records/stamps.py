@@ -7,7 +7,7 @@ this is fast in every layout and has no last year.
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,7 @@ _DIRECTIVES = {
     "a": "[a-z]+",
     "A": "[a-z]+",
 }
+_FLOAT = re.compile(r"\d+[.,]\d*(?:[eE][-+]?\d+)?")
 _SPREADSHEET = "spreadsheet"
 _SPREADSHEET_EPOCH = -25569  # 1899-12-30, in days from 1970
 _ABSENT = -1
@@ -76,6 +77,21 @@ def looks_like_date(cell: str) -> bool:
     if len(shape) > 50 or not shape.replace(".", "", 1).strip("9"):
         return False
     return any(pattern.fullmatch(shape) for pattern in (*_PATTERNS, _MONTH_ONLY))
+
+
+def plain_parts(table: Table, columns: list[int]) -> Table:
+    """Rewrite years, months and days that are saved as floats, such as 1.952e+003."""
+    cells = list(table.columns)
+    for column in columns:
+        whole = {}
+        for cell in set(cells[column]):
+            if _FLOAT.fullmatch(cell.strip()):
+                number = float(cell.replace(",", "."))
+                if number.is_integer():
+                    whole[cell] = str(int(number))
+        if whole:
+            cells[column] = [whole.get(cell, cell) for cell in cells[column]]
+    return replace(table, columns=cells)
 
 
 def read_stamps(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:

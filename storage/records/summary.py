@@ -20,11 +20,13 @@ class VariableSummary:
     column: str
     source_units: str
     units: str
-    missing_count: int  # before filling
+    step: str  # its own, which may be longer than the record's
+    step_seconds: int
+    missing_count: int  # of its own steps, before filling
     filled_count: int
     annual_mean: float | None  # with gaps left out; None if there are no values
     annual_units: str  # "mm/year" or "ML/year"; "degC" or "unknown" for a plain mean
-    maximum: float | None  # of one step, in `units`
+    maximum: float | None  # of one of its own steps, in `units`
 
 
 @dataclass(frozen=True)
@@ -64,13 +66,18 @@ def describe_record(record: "xr.Dataset") -> RecordSummary:
 def _describe(name: str, variable: "xr.DataArray", step: int) -> VariableSummary:
     known = variable.values[~np.isnan(variable.values)]
     units = variable.attrs["units"]
+    own_step = variable.attrs.get("step_seconds", step)
+    if units != "degC":
+        known = known * (own_step // step)  # undo the spreading
     adds_up = units in ("mm", "ML")
-    steps_per_year = _YEAR / step if adds_up else 1.0
+    steps_per_year = _YEAR / own_step if adds_up else 1.0
     return VariableSummary(
         name=name,
         column=variable.attrs["column"],
         source_units=variable.attrs["source_units"],
         units=units,
+        step=duration(own_step),
+        step_seconds=own_step,
         missing_count=variable.attrs["missing_count"],
         filled_count=variable.attrs["filled_count"],
         annual_mean=float(known.mean() * steps_per_year) if known.size else None,

@@ -68,7 +68,14 @@ def _marks_shown(cells: list[str]) -> Counter[str]:
 
 
 def read_values(
-    table: Table, column: int, name: str, mark: str, missing: list[str | float], notes: Notes
+    table: Table,
+    column: int,
+    name: str,
+    mark: str,
+    missing: list[str | float],
+    notes: Notes,
+    *,
+    note_gaps: bool = True,
 ) -> Floats:
     """Read the column of a variable, or of `rain_days`. Each distinct cell is read once."""
     cells = table.columns[column]
@@ -122,7 +129,7 @@ def read_values(
 
     if name == "rain_days":
         return values[codes]
-    if coded.any():
+    if note_gaps and coded.any():
         notes.add(f"{name} is missing in {tally(coded)}.")
     if text.any():
         notes.warn(f"{name} holds text in {tally(text)}, taken as missing.")

@@ -52,6 +52,7 @@ def test_a_record_describes_itself(read):
         "long_name": "rainfall",
         "column": "P",
         "source_units": "mm",
+        "step_seconds": 86400,
         "missing_count": 1,
         "filled_count": 0,
     }
