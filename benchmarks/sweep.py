@@ -8,9 +8,10 @@ import numpy as np
 
 from benchmarks.measuring import leaf_record, row, run_job
 from gilgai.ensemble.design import Design
+from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.scoring import STANDARD_SCORES, Scorer, Target
-from gilgai.ensemble.simulation import Simulation, recorded_forcing
+from gilgai.ensemble.simulation import Simulation
 
 MEMBERS, PROCESSES = 1_000_000, 2
 

@@ -71,7 +71,7 @@ class Design:
         """A variable for each number that differs between members or catchments."""
         about = {path: self.model.parameters[path] for path in self.stored}
         return {
-            path: Variable(dims, p.unit, p.long_name, attrs={"role": "parameter"})
+            path: Variable(dims, p.unit, p.long_name, attrs={"role": "parameter", **p.flags})
             for path, p in about.items()
         }
 

@@ -1,6 +1,8 @@
 """Running a model from Python, with no files and no cluster."""
 
 import contextlib
+import json
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,15 +12,16 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.keeping import choose_series, series_layout
+from gilgai.ensemble.forcing import step_warnings
+from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
 from gilgai.ensemble.layout import MemoryResults, coordinate, run_variables
 from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.quantities import to_number
-from gilgai.ensemble.record import DAY, Record, Timeline
-from gilgai.kernels.contract import STATUS
+from gilgai.ensemble.record import Record, Timeline
+from gilgai.ensemble.steps import DAY
 from gilgai.kernels.memory import Floats
 
 _UNDATED_START = np.datetime64("2001-01-01", "s")
@@ -30,6 +33,7 @@ def simulate(
     parameters: Mapping[str, Any] | None = None,
     *,
     keep: str | Sequence[str] | None = None,
+    start_from: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Run one or many members of a model.
 
@@ -46,12 +50,15 @@ def simulate(
         By name or path, a number or one value for each member. The rest are typical.
     keep
         The series to return, as in a job. By default runoff, evaporation, deep loss and storage.
+    start_from
+        An earlier result that kept `end_state`, with one member or as many as this run.
 
     Returns
     -------
     xarray.Dataset
         Each series by `member` and `time`; the given parameters, `status` and `balance_error` by
-        `member`. The series of a member that fails are NaN.
+        `member`. A member's series end in NaN if its solver gives up. The `warnings` attribute
+        says how the forcing was brought to the model's step.
 
     Raises
     ------
@@ -61,9 +68,12 @@ def simulate(
     with under("model"):
         built = build_model({"name": model} if isinstance(model, str) else model)
     with under("forcing"):
-        record = _record(forcing, built.needs)
+        record = _record(forcing, built.needs or ("rain",))
+        record = record.resampled(built.output_step_for(record.source.step))
     given = _given_values(built, {} if parameters is None else parameters)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}
+    state = None if start_from is None else _start_state(built, start_from)
+    counts |= set() if state is None else {len(state)}
     if len(counts - {1}) > 1 or 0 in counts:
         sizes = " and ".join(map(str, sorted(counts - {1})))
         raise SettingsError(f"there are {sizes} members; give one value, or one for each member")
@@ -78,19 +88,20 @@ def simulate(
             raise SettingsError(f"out of range; {rule.remedy}", built.key_of(rule.path))
 
     names = ["runoff", "evaporation", "deep_loss", "storage"] if keep is None else keep
-    kept = choose_series([names] if isinstance(names, str) else names, built.outputs)
+    names = [names] if isinstance(names, str) else names
+    kept = choose_series([name for name in names if name != END_STATE], built.outputs)
+    ending = end_state_layout(built, ("member",)) if END_STATE in names else {}
     results = MemoryResults()
-    for name, summary in RecordedRun(built, record).keep(values, kept, results).items():
+    for name, summary in (
+        RecordedRun(built, record, None, state, bool(ending)).keep(values, kept, results).items()
+    ):
         results.write(name, summary)
     design.write(values, results)
-    failed = results.read("status") != STATUS.done
-    if failed.any():  # tiles that went out before a failure still hold numbers
-        for series in kept:
-            results.write(series.name, np.where(failed[:, None], np.nan, results.read(series.name)))
 
     layout = {
         "member": coordinate("member", np.arange(count), "member"),
-        **series_layout(kept, ("catchment", "member"), [record.timeline]),
+        **series_layout(kept, ("catchment", "member"), [record.timeline], built.axes),
+        **ending,
         **design.layout(("member",)),
         **run_variables(("member",)),
     }
@@ -100,7 +111,19 @@ def simulate(
         data = results.read(name) if about.values is None else about.values.ravel()
         units = {} if data.dtype.kind == "M" else {"units": about.units}
         variables[name] = (dims, data, {**units, "long_name": about.long_name, **about.attrs})
-    return xr.Dataset(variables, attrs={"model": built.name})
+    if record.step_of("rain") < (step := built.step_for(record.source.step)):
+        warnings.warn(step_warnings(built, record)[0], stacklevel=2)
+    notes = json.dumps(built.warnings() + step_warnings(built, record))
+    return xr.Dataset(
+        variables, attrs={"model": built.name, "model_step_seconds": step, "warnings": notes}
+    )
+
+
+def _start_state(model: Model, earlier: xr.Dataset) -> Floats:
+    if END_STATE not in earlier or earlier.sizes["state_row"] != model.end_state_rows:
+        problem = f'give a result of the same model and mesh, run with keep=["{END_STATE}"]'
+        raise SettingsError(problem, "start_from")
+    return earlier[END_STATE].transpose(..., "state_row").values.reshape(-1, model.end_state_rows)
 
 
 def _given_values(model: Model, parameters: Mapping[str, Any]) -> Values:
@@ -175,7 +198,13 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
     for name, units in rates.items():
         with under(name):
             series[name] = series[name] * _to_depth(units, timeline.step)
-    return Record("forcing", timeline, series)
+    hours, minutes = getattr(forcing, "attrs", {}).get("day_starts_at", "0:0").split(":")[:2]
+    day_start = (
+        timeline.seconds % DAY if timeline.step >= DAY else int(hours) * 3600 + int(minutes) * 60
+    )
+    own = {name: getattr(forcing[name], "attrs", {}).get("step_seconds", 0) for name in needs}
+    measured = {name: step for name, step in own.items() if step > timeline.step}
+    return Record("forcing", timeline, series, day_start=day_start, measured_steps=measured)
 
 
 def _to_depth(units: str, step: int) -> float:

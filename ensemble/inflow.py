@@ -14,10 +14,12 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.climate import FIRST_YEAR, WARM_UP_YEARS, RainStream
+from gilgai.ensemble.forcing import Forcing, recorded_forcing
 from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.record import DAY, Record, Timeline
+from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.reservoir import InflowYear
-from gilgai.ensemble.simulation import Simulation, Tile, recorded_forcing
+from gilgai.ensemble.simulation import Simulation, Tile
+from gilgai.ensemble.steps import DAY
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
@@ -72,7 +74,7 @@ class Source(Iterator[tuple[Year, Tile]]):
 
     def finish(self) -> dict[str, Any]:
         """As `Simulation.finish`."""
-        return {"status": np.full(1, STATUS.done), "balance_error": np.zeros(1)}
+        return {"status": np.full(1, STATUS.done), "balance_error": [0.0], "failure_time": [np.nan]}
 
 
 class ObservedInflow(Source):
@@ -85,22 +87,27 @@ class ObservedInflow(Source):
 
 
 class _ModelledInflow(Source):
-    simulation: Simulation
-
-    def _begin(
-        self, model: Model, values: Values, area_km2: float, warm_up: int, outputs: Sequence[str]
+    def __init__(
+        self,
+        timeline: Timeline,
+        model: Model,
+        values: Values,
+        record: Record,
+        warm_up: int,
+        outputs: Sequence[str],
     ) -> None:
-        run = Timeline(
-            self.timeline.at(-warm_up), self.timeline.step, self.timeline.count + warm_up
-        )
-        self.simulation = Simulation(model, values, run, ["runoff", *outputs])
-        self._area_km2, self.invalid = area_km2, self.simulation.invalid
+        super().__init__(timeline)
+        run = Timeline(timeline.at(-warm_up), DAY, timeline.count + warm_up)
+        step = model.step_for(record.source.step)
+        self.simulation = Simulation(model, values, run, ["runoff", *outputs], step)
+        self._area_km2, self.invalid = record.area(), self.simulation.invalid
 
     def finish(self) -> dict[str, Any]:
         return self.simulation.finish()
 
-    def _run(self, rain: Floats, pet: Floats) -> Tile:
-        tile = self.simulation.advance((rain, pet))
+    def _run(self, forcing: Forcing, year: Year) -> Tile:
+        tile = self.simulation.run(forcing, len(year.steps))
+        rain, _ = forcing.tile(self.timeline.seconds + year.steps.start * DAY, DAY, len(year.steps))
         return {**tile, "rain": rain, "inflow": tile["runoff"] * self._area_km2}
 
 
@@ -115,15 +122,14 @@ class SimulatedInflow(_ModelledInflow):
         warm_up: int,
         outputs: Sequence[str] = (),
     ) -> None:
-        super().__init__(record.cut(range(warm_up, record.timeline.count)).timeline)
-        self._begin(model, values, record.area(), warm_up, outputs)
-        forcing = recorded_forcing(model, record)
-        for _ in self.simulation.tiles([series[:warm_up] for series in forcing]):
+        timeline = record.cut(range(warm_up, record.timeline.count)).timeline
+        super().__init__(timeline, model, values, record, warm_up, outputs)
+        self._forcing = recorded_forcing(model, record)
+        for _ in self.simulation.tiles(self._forcing, warm_up):
             pass
-        self._forcing = [series[warm_up:] for series in forcing]
 
     def _series(self, year: Year) -> Tile:
-        return self._run(*(series[year.steps.start : year.steps.stop] for series in self._forcing))
+        return self._run(self._forcing, year)
 
 
 class GeneratedInflow(_ModelledInflow):
@@ -139,21 +145,26 @@ class GeneratedInflow(_ModelledInflow):
         rain: RainStream,
         years: int,
     ) -> None:
-        super().__init__(synthetic_timeline(years))
-        self._begin(model, values, record.area(), warm_up, outputs)
+        super().__init__(synthetic_timeline(years), model, values, record, warm_up, outputs)
         means = monthly_means(record, "pet") if "pet" in model.needs else np.zeros(12)
         lengths = ([calendar.monthrange(year, m + 1)[1] for m in range(12)] for year in (1, 4))
         self._pet = {sum(days): np.repeat(means, days)[:, None] for days in lengths}
         self._rain = rain
+        self._now = Timeline(np.datetime64(str(FIRST_YEAR - WARM_UP_YEARS)), DAY, 0).seconds
         for _ in range(WARM_UP_YEARS):
-            year, depths = rain.next_year()
-            skipped = max(-warm_up - self.timeline.index(np.datetime64(str(year))), 0)
-            if skipped < len(depths):
-                self._run(depths[skipped:], self._pet[len(depths)][skipped:])
+            forcing = self._next_weather()
+            days = (self._now - self.simulation.timeline.seconds) // DAY
+            for _ in self.simulation.tiles(forcing, days):
+                pass
+
+    def _next_weather(self) -> Forcing:
+        _, depths = self._rain.next_year()
+        start, self._now = self._now, self._now + len(depths) * DAY
+        cycle = self.simulation.model.evaporation_follows_sun
+        return Forcing(depths, self._pet[len(depths)], start, DAY, cycle)
 
     def _series(self, year: Year) -> Tile:
-        _, depths = self._rain.next_year()
-        return self._run(depths, self._pet[len(depths)])
+        return self._run(self._next_weather(), year)
 
 
 class InflowBuffer:

@@ -11,14 +11,16 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Output
-from gilgai.ensemble.record import DAY, Timeline
+from gilgai.ensemble.models.base import Model, Output
+from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.simulation import Tile, pad
+from gilgai.ensemble.steps import DAY
 from gilgai.kernels.memory import Floats, padded
 from gilgai.kernels.periods import reduce_periods
 
 _REDUCTIONS = {"": "time", "monthly_": "month", "annual_": "year", "annual_maximum_": "year"}
 _UNITS = {"month": "datetime64[M]", "year": "datetime64[Y]"}
+END_STATE = "end_state"  # not a series, but asked for beside them
 _LONGEST_AXIS = 50_000_000
 
 
@@ -40,11 +42,18 @@ class Series:
     def is_maximum(self) -> bool:
         return self.reduction == "annual_maximum_"
 
+    @property
+    def exists(self) -> bool:
+        """A state has no total, and a profile no reduction at all."""
+        return not self.reduction or (
+            not self.about.axis and (self.about.is_flux or self.is_maximum)
+        )
+
 
 def choose_series(keep: Iterable[str], outputs: Mapping[str, Output]) -> list[Series]:
     """Look up the names in `keep`."""
     every = (Series(name, how, about) for how in _REDUCTIONS for name, about in outputs.items())
-    offered = {s.name: s for s in every if s.about.is_flux or s.is_maximum or not s.reduction}
+    offered = {s.name: s for s in every if s.exists}
     names = dict.fromkeys(keep)
     for name in names:
         if name not in offered:
@@ -57,9 +66,19 @@ def _labels(dim: str, periods: Any) -> Any:
     return periods.astype(int) + 1970 if dim == "year" else periods.astype("datetime64[s]")
 
 
+def end_state_layout(model: Model, dims: tuple[str, ...]) -> Layout:
+    if not model.end_state_rows:
+        problem = f"{model.name} has no {END_STATE}; keep its stores, and give them as `start`"
+        raise SettingsError(problem, "keep")
+    return {
+        "state_row": coordinate("state_row", np.arange(model.end_state_rows), "row of the state"),
+        END_STATE: Variable((*dims, "state_row"), "1", "the solver's state, for a later start"),
+    }
+
+
 def shared_timeline(timelines: Sequence[Timeline]) -> Timeline:
     """One time axis that holds all of these. Days that start at different hours share dates."""
-    if all(t.step == DAY for t in timelines) and len({t.hour for t in timelines}) > 1:
+    if all(t.step == DAY for t in timelines) and len({t.seconds % DAY for t in timelines}) > 1:
         timelines = [Timeline(t.start.astype("datetime64[D]"), DAY, t.count) for t in timelines]
     first = min(timelines, key=lambda timeline: timeline.at(0).astype(int))
     offsets = [int((timeline.at(0) - first.at(0)).astype(int)) for timeline in timelines]
@@ -78,14 +97,19 @@ def shared_timeline(timelines: Sequence[Timeline]) -> Timeline:
 
 
 def series_layout(
-    kept: Iterable[Series], dims: tuple[str, ...], timelines: Sequence[Timeline]
+    kept: Iterable[Series],
+    dims: tuple[str, ...],
+    timelines: Sequence[Timeline],
+    axes: Mapping[str, Variable] | None = None,
 ) -> Layout:
     """The variables of kept series, and their time axes. `dims` starts with the catchment's."""
     layout: Layout = {}
     for series in kept:
         dim, about = series.dim, series.about
         prefix = series.reduction.replace("_", " ") + ("of " if series.is_maximum else "")
-        layout[series.name] = Variable((*dims, dim), about.units, prefix + about.long_name)
+        points = {name: axis for name, axis in (axes or {}).items() if name == about.axis}
+        layout[series.name] = Variable((*dims, *points, dim), about.units, prefix + about.long_name)
+        layout |= points
         if dim == "time" and dim not in layout:
             layout[dim] = coordinate(dim, shared_timeline(timelines).times, "start of the step")
         elif dim not in layout:
@@ -117,7 +141,7 @@ class Keeper:
                 values = values if values.shape[1] == width else pad(values, width)
                 values, label = self._reduce(series, first, values)
             if len(values):
-                by_member = np.where(invalid, np.nan, values[:, : len(invalid)]).T
+                by_member = np.where(invalid, np.nan, values[..., : len(invalid)]).T
                 self._results.append(series.name, label, by_member)
 
     def _reduce(self, series: Series, first: int, values: Floats) -> tuple[Floats, Any]:

@@ -40,7 +40,11 @@ def status_variable(dims: tuple[str, ...]) -> Variable:
 def run_variables(dims: tuple[str, ...]) -> Layout:
     """What every model run stores."""
     long_name = "rain less runoff, evaporation, deep loss and the gain in storage"
-    return {"status": status_variable(dims), "balance_error": Variable(dims, "mm", long_name)}
+    return {
+        "status": status_variable(dims),
+        "balance_error": Variable(dims, "mm", long_name),
+        "failure_time": Variable(dims, "day", "time into the run at which the solver gave up"),
+    }
 
 
 class Results(Protocol):

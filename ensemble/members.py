@@ -5,21 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.keeping import Keeper, Series
+from gilgai.ensemble.forcing import recorded_forcing
+from gilgai.ensemble.keeping import END_STATE, Keeper, Series
 from gilgai.ensemble.layout import Results
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import Scorer, Target
-from gilgai.ensemble.simulation import Simulation, recorded_forcing
+from gilgai.ensemble.simulation import Simulation
 from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats
 
 
 class RecordedRun:
     """A model on a record, ready to be run with any parameter values."""
 
-    def __init__(self, model: Model, record: Record, target: Target | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        record: Record,
+        target: Target | None = None,
+        start_state: Floats | None = None,
+        keep_end_state: bool = False,
+    ) -> None:
+        """`start_state` is (members, rows), or (1, rows) if they share it."""
         self.model, self.timeline, self.target = model, record.timeline, target
         self._forcing = recorded_forcing(model, record)
+        self._step = model.step_for(record.source.step)
+        self._start_state, self._keep_end_state = start_state, keep_end_state
 
     def summarise(self, values: Values) -> dict[str, Any]:
         """Each member's status, balance error and scores."""
@@ -44,10 +56,12 @@ class RecordedRun:
     ) -> dict[str, Any]:
         chosen = {path: value[members] for path, value in values.items()}
         outputs = ["runoff"] * (self.target is not None) + [series.output for series in kept]
-        simulation = Simulation(self.model, chosen, self.timeline, outputs)
+        state = self._start_state
+        if state is not None:
+            state = (state if len(state) == 1 else state[members]).T
+        simulation = Simulation(self.model, chosen, self.timeline, outputs, self._step, state)
         scorer = self.target and Scorer(self.target, simulation.width)
-        forcing = [part if part.shape[1] == 1 else part[:, members] for part in self._forcing]
-        for first, tile in simulation.tiles(forcing):
+        for first, tile in simulation.tiles(self._forcing.of(members)):
             if scorer:
                 scorer.add(first, tile["runoff"])
             if keeper:
@@ -56,4 +70,6 @@ class RecordedRun:
         done = summary["status"] == STATUS.done
         for name, score in scorer.result().items() if scorer else ():
             summary[name] = np.where(done, score[: len(done)], np.nan)
+        if self._keep_end_state:
+            summary[END_STATE] = np.where(done, simulation.block.state[:, : len(done)], np.nan).T
         return summary

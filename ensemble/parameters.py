@@ -111,6 +111,16 @@ class Parameter:
     limits: Limits = NOT_NEGATIVE
     search: tuple[float, float] | None = None
     scale: str = "uniform"
+    choices: tuple[str, ...] = ()  # if it is given by name, and held as the name's index
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        """CF attributes that turn a stored index back into its name."""
+        flags = {
+            "flag_values": [*range(len(self.choices))],
+            "flag_meanings": " ".join(self.choices),
+        }
+        return flags if self.choices else {}
 
     def allows(self, values: Floats) -> Any:
         return self.limits.hold(values) & np.isfinite(values)
@@ -132,6 +142,11 @@ class Parameter:
             return Distribution(form, self._numbers(form, numbers), self.limits)
 
     def _value(self, given: Any) -> float:
+        if self.choices:
+            name = str(given).strip().lower().replace(" ", "_")
+            if name not in self.choices:
+                raise SettingsError(unknown("name", name, self.choices))
+            return float(self.choices.index(name))
         value = to_number(given, self.unit)
         if not self.limits.hold(value):
             unit = "" if self.unit == "1" else f" {self.unit}"
@@ -140,6 +155,8 @@ class Parameter:
 
     def _numbers(self, form: str, given: Any) -> tuple[float, ...]:
         names = _FORMS[form]
+        if self.choices and names:
+            raise SettingsError("names have no range; list them, as { values = [...] }")
         count = len(given) if isinstance(given, list | tuple | np.ndarray) else 0
         if count == 0 or (names and count != len(names)):
             raise SettingsError(f"give a list: [{', '.join(names) or 'one or more numbers'}]")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -10,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.steps import DAY, describe_step, regrid
 from gilgai.kernels.memory import Floats
-
-DAY = 86400  # seconds
 
 _FILLS = {"rain": '{ rain = "zero" }', "pet": '{ pet = "monthly_mean" }'}
 
@@ -28,10 +28,10 @@ class Timeline:
     def at(self, index: Any) -> Any:
         return self.start.astype("datetime64[s]") + index * np.timedelta64(self.step, "s")
 
-    @property
-    def hour(self) -> float:
-        """The time of day at the start."""
-        return int(self.at(0).astype(int)) % DAY / 3600
+    @functools.cached_property
+    def seconds(self) -> int:
+        """The start, from 1970."""
+        return int(self.at(0).astype(int))
 
     @property
     def times(self) -> NDArray[np.datetime64]:
@@ -54,18 +54,42 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Record:
-    """Series in mm per step, with NaN for gaps. Flow alone may be in ML, or in no known unit."""
+    """Series in mm per step, with NaN for gaps. Flow alone may be in ML, or in no known unit.
+
+    `series` lie on `source`. Cutting and resampling change only `timeline`, on which `get` gives
+    them, so nothing is rounded twice.
+    """
 
     name: str
-    timeline: Timeline
+    source: Timeline
     series: Mapping[str, NDArray[Any]] = field(repr=False)
     area_km2: float | None = None
     flow_units: str = "mm"
+    day_start: int = 0  # seconds after midnight
+    measured_steps: Mapping[str, int] = field(default_factory=dict)  # if coarser than `source`
+    _view: Timeline | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        return self._view or self.source
+
+    def step_of(self, variable: str) -> int:
+        return self.measured_steps.get(variable, self.source.step)
 
     def cut(self, steps: range) -> Self:
-        timeline = Timeline(self.timeline.at(steps.start), self.timeline.step, len(steps))
-        series = {name: values[steps.start : steps.stop] for name, values in self.series.items()}
-        return dataclasses.replace(self, timeline=timeline, series=series)
+        view = Timeline(self.timeline.at(steps.start), self.timeline.step, len(steps))
+        return dataclasses.replace(self, _view=view)
+
+    def resampled(self, step: int) -> Self:
+        """The record on other steps. Longer ones are counted from the start of its days."""
+        old = self.timeline
+        skip = (self.day_start - old.seconds) % step if old.step % step else 0
+        count = (old.count * old.step - skip) // step
+        if count < 1:
+            problem = f"catchment '{self.name}' holds no whole step of {describe_step(step)}"
+            raise SettingsError(f"{problem}; give a longer record")
+        view = Timeline(old.at(0) + np.timedelta64(skip, "s"), step, count)
+        return dataclasses.replace(self, _view=view)
 
     def steps_in(self, period: tuple[datetime.date, datetime.date] | None, key: str) -> range:
         """The steps of the record within a period, or all of them."""
@@ -85,7 +109,8 @@ class Record:
                 f"catchment '{self.name}' has no {variable} column; "
                 f'name it there with columns = {{ {variable} = "HEADER" }}'
             )
-        return self.series[variable]
+        view, offset = self.timeline, self.timeline.seconds - self.source.seconds
+        return regrid(self.series[variable], self.source.step, offset, view.step, view.count)
 
     def unbroken(self, variable: str) -> Floats:
         """A series that may have no gap."""
@@ -101,6 +126,8 @@ class Record:
             fill = (
                 f", or give the catchment fill = {_FILLS[variable]}" if variable in _FILLS else ""
             )
+            if self.step_of(variable) < DAY and missing.mean() >= 0.5:
+                fill += f', or steps = {{ {variable} = "1 day" }} if it is given once a day'
             raise SettingsError(
                 f"catchment '{self.name}' has no {variable} on {', '.join(spans)}{more}; "
                 f"complete the record, or choose a period without gaps{fill}"

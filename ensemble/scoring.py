@@ -4,6 +4,7 @@ A score is named `MEASURE[_monthly][_sqrt|_log]`, as in `kge` or `nse_monthly_lo
 """
 
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.layout import Variable
-from gilgai.ensemble.record import Record, Timeline
+from gilgai.ensemble.record import Record
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.scores import CARRY, COMPARE, DISCARD, SUM, TRANSFORMS
 
@@ -53,15 +54,22 @@ SCORES = {
 class Comparison:
     """Observed flow, totalled and transformed, laid out step by step for the kernel."""
 
-    def __init__(self, flow: Floats, timeline: Timeline, totals: str, transform: str) -> None:
+    def __init__(self, flow: Floats, record: Record, totals: str, transform: str) -> None:
         self.kernel, transformed = TRANSFORMS[transform]
+        timeline = record.timeline
         ends = np.arange(timeline.count)
-        if totals == "monthly":
-            months = timeline.at(np.arange(-1, timeline.count + 1)).astype("datetime64[M]")
-            ends = np.union1d(np.flatnonzero(months[1:-1] != months[2:]), ends[-1:])
+        # A score is taken at the step at which flow was observed, if that is the longer.
+        span = math.lcm(timeline.step, record.step_of("flow"))
+        if totals or span > timeline.step:
+            times = timeline.at(np.arange(-1, timeline.count + 1))
+            origin = record.day_start if span > timeline.step else timeline.seconds
+            period = (times.astype(int) - origin) // span
+            if totals:
+                period = (period * span + origin).astype("datetime64[s]").astype("datetime64[M]")
+            ends = np.union1d(np.flatnonzero(period[1:-1] != period[2:]), ends[-1:])
             flow = np.add.reduceat(flow, np.r_[0, ends[:-1] + 1])
-            flow[0] = np.nan if months[0] == months[1] else flow[0]  # part months
-            flow[-1] = np.nan if months[-1] == months[-2] else flow[-1]
+            flow[0] = np.nan if period[0] == period[1] else flow[0]  # part periods
+            flow[-1] = np.nan if period[-1] == period[-2] else flow[-1]
         seen = ~np.isnan(flow)
         self.count = int(seen.sum())
         self.action = np.full(timeline.count, CARRY)
@@ -103,9 +111,9 @@ class Target:
         flow = record.flow_depth().copy()
         flow[unscored] = np.nan
         self.record, self.scores = record, {name: SCORES[name] for name in scores}
-        self.count = int((~np.isnan(flow)).sum())
+        self.count = Comparison(flow, record, "", "").count
         kinds = dict.fromkeys((score.totals, score.transform) for score in self.scores.values())
-        self.comparisons = {kind: Comparison(flow, record.timeline, *kind) for kind in kinds}
+        self.comparisons = {kind: Comparison(flow, record, *kind) for kind in kinds}
 
     def check(self, needed: Iterable[str] = ()) -> None:
         """Refuse if there is nothing to score, or if a needed score would be undefined."""

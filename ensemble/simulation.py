@@ -1,38 +1,26 @@
 """One block of members, advanced tile by tile through the lane contract."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.forcing import Forcing
 from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.record import DAY, Record, Timeline
-from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.steps import DAY
+from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
 from gilgai.kernels.memory import Floats, lane_zeros, padded
 
-Forcing: TypeAlias = tuple[Floats, ...]  # rain and potential evaporation
-Tile: TypeAlias = dict[str, Floats]  # series by name, each (steps, lanes)
+Tile: TypeAlias = dict[str, Floats]  # series by name: (steps, lanes), or (steps, points, lanes)
 
-_TILE_VALUES = 2**16  # of one output: 512 kB, which stays in cache for the reducers
-_LONGEST_TILE = 2048
-
-
-def recorded_forcing(model: Model, record: Record) -> Forcing:
-    """A record's weather as a model's kernel takes it, (steps, 1) or (steps, members)."""
-    if record.timeline.step != DAY:
-        raise SettingsError(f"catchment '{record.name}' is not daily; give {model.name} daily data")
-    count = record.timeline.count
-    return tuple(
-        np.array(record.unbroken(name), dtype=float, order="C").reshape(count, -1)
-        if name in model.needs
-        else np.zeros((count, 1))
-        for name in ("rain", "pet")
-    )
+_LONGEST_TILE = 4096
 
 
 def pad(values: Floats, width: int) -> Floats:
     """Widen the last axis by repeating its last member."""
+    if values.shape[-1] == width:
+        return np.ascontiguousarray(values)
     return np.ascontiguousarray(values[..., np.minimum(np.arange(width), values.shape[-1] - 1)])
 
 
@@ -46,13 +34,24 @@ class Simulation:
     """Members of one model that share a clock. State carries from each tile to the next."""
 
     def __init__(
-        self, model: Model, values: Values, timeline: Timeline, outputs: Iterable[str]
+        self,
+        model: Model,
+        values: Values,
+        timeline: Timeline,
+        outputs: Iterable[str],
+        step: int | None = None,
+        start_state: Floats | None = None,
     ) -> None:
+        """`timeline` is that of the outputs, and `step` the model's own, in seconds."""
         self.model, self.timeline = model, timeline
+        self.step = step or model.step_for(timeline.step)
+        self.substeps = timeline.step // self.step
         self.members = len(next(iter(values.values())))
         self.width = padded(self.members)
         self.steps_done = 0
-        self.tile_steps = min(max(_TILE_VALUES // self.width, 1), _LONGEST_TILE)
+        self._rows = {name: model.rows_of(name) for name in outputs}
+        each_step = self.width * max(sum(self._rows.values()), self.substeps)
+        self.tile_steps = min(max(model.tile_values // each_step, 1), _LONGEST_TILE)
 
         values = {path: pad(value, self.width) for path, value in values.items()}
         invalid = invalid_members(model, values)
@@ -60,13 +59,13 @@ class Simulation:
         if invalid.any():  # their lanes run harmless numbers, which are never read
             values = self._replace(values, invalid)
         with np.errstate(all="ignore"):
-            self.block = model.begin(values)
+            self.block = model.begin(values, self.step)
+            if start_state is not None:
+                model.resume(self.block, pad(start_state, self.width))
         self._first_storage = model.storage(self.block)
         self._totals = lane_zeros(len(TOTAL), self.width)
         self._outcome = lane_zeros(len(OUTCOME), self.width)
         self._outcome[OUTCOME.code] = np.where(invalid, STATUS.invalid_parameters, STATUS.done)
-        self._start = round(timeline.hour * 3600)
-        self._names = list(dict.fromkeys(outputs))
         self._allocate(self.tile_steps)
 
     def _replace(self, values: Values, invalid: Any) -> Values:
@@ -79,24 +78,25 @@ class Simulation:
 
     def _allocate(self, steps: int) -> None:
         self._room = steps
-        self._first_rows = {name: index * steps for index, name in enumerate(self._names)}
+        firsts = steps * np.cumsum([0, *self._rows.values()])
+        self._first_rows = dict(zip(self._rows, firsts.tolist(), strict=False))
         self._kept = np.array([self._first_rows.get(name, -1) for name in self.model.outputs])
-        self._outputs = lane_zeros(max(len(self._names) * steps, 1), self.width)
+        self._outputs = lane_zeros(max(firsts[-1], 1), self.width)
 
-    def advance(self, forcing: Forcing) -> Tile:
-        """Run one tile. The series that it returns are overwritten by the next."""
-        steps = len(forcing[0])
+    def advance(self, forcing: tuple[Floats, ...]) -> Tile:
+        """Run one tile of forcing at the model's step. The next overwrites the series returned."""
+        steps = len(forcing[0]) // self.substeps
         for series in forcing:  # the kernel checks no bounds
-            if series.shape not in ((steps, 1), (steps, self.width)):
+            if len(series) != steps * self.substeps or series.shape[1] not in (1, self.width):
                 raise ValueError(f"forcing of shape {series.shape} for {self.width} lanes")
         if steps > self._room:
             self._allocate(steps)
-        block, step = self.block, self.timeline.step
+        block, elapsed = self.block, self.steps_done * self.timeline.step
         self.model.advance(
             block.setup,
             block.parameters,
             block.state,
-            (self._start, self.steps_done * step, step),
+            Clock(self.timeline.seconds % DAY, elapsed, self.step, self.substeps),
             forcing,
             self._kept,
             self._outputs,
@@ -104,23 +104,37 @@ class Simulation:
             self._outcome,
         )
         self.steps_done += steps
-        return {name: self._outputs[row : row + steps] for name, row in self._first_rows.items()}
+        tile = {}
+        for name, row in self._first_rows.items():
+            series = self._outputs[row : row + steps * self._rows[name]]
+            is_profile = self.model.outputs[name].axis
+            tile[name] = series.reshape(steps, -1, self.width) if is_profile else series
+        return tile
 
-    def tiles(self, forcing: Sequence[Floats]) -> Iterator[tuple[int, Tile]]:
-        """Run a whole record, giving each tile with the index of its first step."""
-        for first in range(0, len(forcing[0]), self.tile_steps):
-            parts = [series[first : first + self.tile_steps] for series in forcing]
-            yield (
-                first,
-                self.advance(tuple(p if p.shape[1] == 1 else pad(p, self.width) for p in parts)),
-            )
+    def run(self, forcing: Forcing, steps: int) -> Tile:
+        """Run the timeline's next steps as one tile."""
+        now = self.timeline.seconds + self.steps_done * self.timeline.step
+        parts = forcing.tile(now, self.step, steps * self.substeps)
+        fit = (p if p.shape[1] == 1 else pad(p, self.width) for p in parts)
+        return self.advance(tuple(fit))
+
+    def tiles(self, forcing: Forcing, stop: int | None = None) -> Iterator[tuple[int, Tile]]:
+        """Run up to a step, or to the end, giving each tile with the index of its first step."""
+        stop = self.timeline.count if stop is None else stop
+        for first in range(self.steps_done, stop, self.tile_steps):
+            yield first, self.run(forcing, min(self.tile_steps, stop - first))
 
     def finish(self) -> dict[str, Any]:
-        """Each member's `status` and `balance_error`."""
+        """Each member's `status`, `balance_error` and `failure_time`."""
         rain, runoff, evaporation, deep_loss = self._totals
         with np.errstate(all="ignore"):
             gain = self.model.storage(self.block) - self._first_storage
             error = (rain - runoff - evaporation - deep_loss - gain)[: self.members]
         status = self._outcome[OUTCOME.code, : self.members].astype(np.uint8)
         status[(status == STATUS.done) & ~np.isfinite(error)] = STATUS.not_finite
-        return {"status": status, "balance_error": np.where(status == STATUS.done, error, np.nan)}
+        gave_up = status >= STATUS.not_converged
+        return {
+            "status": status,
+            "balance_error": np.where(status == STATUS.done, error, np.nan),
+            "failure_time": np.where(gave_up, self._outcome[OUTCOME.days, : self.members], np.nan),
+        }

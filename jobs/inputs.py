@@ -12,6 +12,7 @@ import numpy as np
 from gilgai import storage
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.record import Record, Timeline
+from gilgai.ensemble.steps import DAY
 from gilgai.jobs.job_file import Catchment, Job, JobSource, opened_job
 from gilgai.storage.errors import StorageError
 
@@ -40,6 +41,10 @@ def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Data
             warning = f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2."
             record.attrs["warnings"] = [*record.attrs["warnings"], warning]
     meaning = {"catchment": name, "flow_units": flow_units}
+    if (step := record.attrs["step_seconds"]) < DAY:
+        own = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
+        meaning["measured_steps"] = {name: s for name, s in own.items() if s != step}
+        meaning["day_starts_at"] = record.attrs["day_starts_at"]
     if catchment.area_km2 is not None:
         meaning["area_km2"] = catchment.area_km2
     # It is the numbers that count: saving the file in another form changes no study.
@@ -65,10 +70,13 @@ def read_job_records(source: JobSource) -> dict[str, xarray.Dataset]:
 
 def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Record:
     times = np.asarray(arrays["time"]).astype("datetime64[s]")
+    hours, minutes = attributes["day_starts_at"].split(":")[:2]
     return Record(
         attributes["catchment"],
         Timeline(times[0], attributes["step_seconds"], len(times)),
         {name: np.asarray(values) for name, values in arrays.items() if name != "time"},
         attributes.get("area_km2"),
         attributes["flow_units"],
+        int(hours) * 3600 + int(minutes) * 60,
+        attributes.get("measured_steps", {}),
     )

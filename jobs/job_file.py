@@ -26,6 +26,7 @@ class Catchment(Settings):
     area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
     columns: dict[str, Any] | None = None
     units: dict[str, Any] | None = None
+    steps: dict[str, Any] | None = None
     missing: Any = None
     fill: dict[str, Any] | None = None
     date_format: str | None = None

@@ -13,6 +13,8 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.forcing import step_warnings
+from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.record import Record
@@ -39,6 +41,7 @@ class StudyPlan:
     tasks: Tasks
     seconds: float  # of one core, roughly
     warnings: list[str]
+    model_steps: list[int]  # by catchment; fitted values depend on it
 
     @property
     def owned(self) -> dict[str, int]:
@@ -58,8 +61,11 @@ class StudyPlan:
     def fixed_parameters(self) -> dict[str, float]:
         """The model's numbers that are the same throughout, typical ones included."""
         model = self.recipe.built_model
-        fixed = Design(model, {}, search=False).fixed if model else {}
-        return {path: value for path, value in fixed.items() if path not in self.layout}
+        if model is None:
+            return {}
+        fixed = Design(model, {}, search=False).fixed
+        fixed = {path: value for path, value in fixed.items() if path not in self.layout}
+        return fixed | model.recorded_defaults()
 
     def attributes(self) -> dict[str, Any]:
         study = self.recipe.study
@@ -68,6 +74,7 @@ class StudyPlan:
             "fingerprint": self.recipe.fingerprint,
             "recipe": self.recipe.to_json(),
             "fixed_parameters": json.dumps(self.fixed_parameters()),
+            "model_step_seconds": self.model_steps,
             "members": self.tasks.members,
             "members_per_task": self.tasks.members_per_task,
             "tasks_total": len(self.tasks),
@@ -124,12 +131,30 @@ def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
                 with under("model"):
                     built = build_model(model)
                 model, revisions["model"] = _plain(built.settings.stated()), built.revision
-            recipe = Recipe(name, seed, settings, checksums, revisions, model, upstream)
+            donor = plans.get(settings.get("start_from", ""))
+            start = donor.recipe.fingerprint if donor else None
+            recipe = Recipe(name, seed, settings, checksums, revisions, model, upstream, start)
             plans[name] = _plan_study(recipe, records, study.members_per_task)
+            if "start_from" in settings:
+                with under("start_from"):
+                    _check_start(plans[name], donor)
 
     resolved = {name: study.resolved() for name, study in studies.items()}
     table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
     return Plan(seed, _plain(table), inputs, plans)
+
+
+def _check_start(plan: StudyPlan, donor: StudyPlan | None) -> None:
+    if donor is None or END_STATE not in donor.layout:
+        raise SettingsError(f'name an earlier study that has keep = ["{END_STATE}"]')
+    ours, theirs = plan.recipe.built_model, donor.recipe.built_model
+    if not (
+        ours and theirs and (ours.name, ours.end_state_rows) == (theirs.name, theirs.end_state_rows)
+    ):
+        raise SettingsError("that study has another model or mesh; give both the same")
+    paired = donor.tasks.members == plan.tasks.members and not plan.recipe.study.hands_on_parameters
+    if donor.tasks.members > 1 and not paired:
+        raise SettingsError("that study's members cannot be paired with these; give it just one")
 
 
 def _plain(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -166,14 +191,18 @@ def _plan_study(recipe: Recipe, records: list[Record], task_members: int | None)
     if len(tasks) > _MOST_TASKS:
         problem = f"{len(tasks):,} tasks pass the limit of {_MOST_TASKS:,}"
         raise SettingsError(f"{problem}; raise members_per_task, or split the job")
-    return StudyPlan(recipe, layout, tasks, members * sum(costs), warnings)
+    steps = [c.model.step_for(c.record.source.step) for c in cases if c.chosen_model]
+    return StudyPlan(recipe, layout, tasks, members * sum(costs), warnings, steps)
 
 
 def _check(study: Study, cases: list[Case]) -> list[str]:
     """Each warning once, naming its catchments unless it holds for all."""
     where: dict[str, list[str]] = {}
     for case in cases:
-        for warning in study.check(case) + study.clipped_periods(case.record):
+        found = study.check(case) + study.clipped_periods(case.record)
+        if model := case.chosen_model:
+            found += model.warnings() + step_warnings(model, case.record)
+        for warning in found:
             where.setdefault(warning, []).append(case.record.name)
     return [
         warning if len(names) == len(cases) else f"{warning} ({', '.join(names)})"

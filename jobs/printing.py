@@ -76,10 +76,12 @@ def print_record(summary: RecordSummary) -> None:
     for v in summary.variables:
         mean = "-" if v.annual_mean is None else f"{figure(v.annual_mean)} {v.annual_units}"
         greatest = "-" if v.maximum is None else f"{figure(v.maximum)} {v.units}"
-        rows.append([v.name, v.column, v.source_units, f"{v.missing_count:,}", mean, greatest])
+        rows.append(
+            [v.name, v.column, v.source_units, v.step, f"{v.missing_count:,}", mean, greatest]
+        )
     title = f"{summary.source}: {summary.start} to {summary.end}, {summary.steps:,} steps of "
     title += f"{summary.step}; days start at {summary.day_starts_at}"
-    header = ["variable", "column", "unit in file", "missing", "mean", "greatest"]
+    header = ["variable", "column", "unit in file", "step", "missing", "mean", "greatest"]
     _table(title, header, rows, text=(0, 1, 2))
     _lines([note for note in summary.notes if note not in summary.warnings])
     _lines(summary.warnings, "warning: ")

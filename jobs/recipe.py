@@ -29,9 +29,10 @@ class Recipe:
     # The study whose best member is taken: its name, fingerprint and parameter paths, and its
     # values by catchment if it is in another store.
     upstream: dict[str, Any] | None = None
+    start: str | None = None  # the fingerprint of the study named by `start_from`
 
     def to_json(self) -> str:
-        return json.dumps(dataclasses.asdict(self))
+        return json.dumps({k: v for k, v in dataclasses.asdict(self).items() if v is not None})
 
     @classmethod
     def from_json(cls, text: str) -> Self:
@@ -57,7 +58,9 @@ class Recipe:
 
     def case(self, record: Record, inherited: Mapping[str, float] | None = None) -> Case:
         values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
-        return Case(self.name, self.seed, record, self.built_model, values)
+        if model := self.built_model:
+            record = record.resampled(model.output_step_for(record.source.step))
+        return Case(self.name, self.seed, record, model, values)
 
 
 @dataclass(frozen=True)

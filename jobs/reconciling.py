@@ -41,6 +41,7 @@ def _differences(old: Recipe, new: Recipe) -> str:
         "inputs": "the catchments or their records",
         "model": "the model",
         "upstream": "the study that it takes parameters from",
+        "start": "the study that it starts from",
         "revisions": "the release of gilgai's methods",
     }
     changed += [text for part, text in parts.items() if getattr(old, part) != getattr(new, part)]

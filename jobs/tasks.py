@@ -1,7 +1,9 @@
 """One task, as a worker runs it: all that it needs is in the store, and all it makes goes there."""
 
+import dataclasses
 import functools
 
+from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.record import Record
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.inheritance import best_member
@@ -47,6 +49,10 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> int:
         inherited = best_member(store, upstream["study"], site, upstream["paths"])
     case = recipe.case(_record(path, *recipe.inputs[site]), inherited)
     span = slice(members.start, members.stop)
+    if donor := recipe.settings.get("start_from"):
+        own = span if store.attributes(donor)["members"] > 1 else slice(1)
+        state = store.results(donor, {"catchment": site, "member": own}, "r").read(END_STATE)
+        case = dataclasses.replace(case, start_state=state)
     results = store.results(study, {recipe.study.site_dim: site, "member": span})
     if stage == "map":
         recipe.study.map(case, members, results)

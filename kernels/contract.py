@@ -6,7 +6,7 @@ the tiles are cut.
 """
 
 from collections import namedtuple
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from gilgai.kernels.memory import Floats, Integers
 
@@ -21,7 +21,18 @@ TOTAL = row_names("rain", "runoff", "evaporation", "deep_loss")
 
 # A member's `OUTCOME.code`, and the days from the start of the run to its failure.
 OUTCOME = row_names("code", "days")
-STATUS = row_names("not_run", "done", "invalid_parameters", "not_finite", "not_converged")
+STATUS = row_names(
+    "not_run", "done", "invalid_parameters", "not_finite", "not_converged", "too_slow"
+)
+
+
+class Clock(NamedTuple):
+    """Times are in seconds."""
+
+    start: int  # of the run, after a midnight
+    elapsed: int  # from then to the start of this tile
+    step: int
+    substeps: int  # steps to one row of output; a tile holds whole rows
 
 
 class Advance(Protocol):
@@ -30,7 +41,7 @@ class Advance(Protocol):
         setup: Any,
         parameters: Floats,
         state: Floats,
-        clock: tuple[int, int, int],
+        clock: Clock,
         forcing: tuple[Floats, ...],
         kept: Integers,
         outputs: Floats,
@@ -48,16 +59,18 @@ class Advance(Protocol):
         state : (rows, members)
             All that carries over to the next tile, a solver's step size included.
         clock
-            In seconds: the run's start after midnight, the time run so far, and one step.
+            Where the tile lies in time.
         forcing
             Rain and potential evaporation in mm per step, each (steps, members), or (steps, 1)
             where the members share it.
         kept
             For each of the model's outputs, its first row in `outputs`, or -1 if unwanted.
         outputs : (rows, members)
-            Receives one row per step for each output that is kept.
+            Receives a row for every `clock.substeps` steps of each output that is kept: a flux's
+            total, or a state's last value. A profile has a row for each of its points in turn.
         totals : (TOTAL, members)
             The water balance so far; the tile's fluxes are added.
         outcome : (OUTCOME, members)
-            A kernel marks a member that fails here, and need not advance one that is marked.
+            A kernel that gives up on a member marks it here, and writes NaN for it from then on.
+            It need not advance a member that is marked.
         """

@@ -5,9 +5,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias
 
+import numpy as np
+
 from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.layout import Variable
 from gilgai.ensemble.parameters import Distribution, Parameter
 from gilgai.ensemble.settings import Settings
+from gilgai.ensemble.steps import DAY
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
@@ -21,6 +25,7 @@ class Output:
     long_name: str
     units: str = "mm"
     is_flux: bool = True
+    axis: str | None = None  # of a profile: one of the model's `axes`
 
 
 BALANCE_OUTPUTS = {
@@ -63,6 +68,10 @@ class Model(ABC):
 
     lanes: int = 240  # the widest block; a power of two would make its rows collide in the cache
     needs: tuple[str, ...] = ("rain", "pet")
+    tile_values: int = 2**16  # in one tile's outputs: 512 kB stays in cache for the reducers
+    evaporation_follows_sun = False
+    axes: Mapping[str, Variable] = {}
+    end_state_rows = 0  # of the state, if another run can start from it
     seconds_per_step: float = 6e-9  # rough cost of one member, for sizing tasks
     parameters: Mapping[str, Parameter]
     outputs: Mapping[str, Output]  # in the kernel's order, starting with BALANCE_OUTPUTS
@@ -110,6 +119,34 @@ class Model(ABC):
         """Limits that involve several parameters."""
         return iter(())
 
+    def derived(self, values: Values) -> Values:
+        """Defaults that depend on other parameters, and any other rows for the kernel."""
+        return {}
+
+    def recorded_defaults(self) -> dict[str, float]:
+        """Derived defaults that are the same for all members, and that a reader should know."""
+        return {}
+
+    def warnings(self) -> list[str]:
+        """What a user should know of these settings."""
+        return []
+
+    def step_for(self, record_step: int) -> int:
+        """The model's step in seconds, on a record with this one."""
+        return DAY
+
+    def output_step_for(self, record_step: int) -> int:
+        """The step of its series: a whole number of its own."""
+        return DAY
+
+    def rows_of(self, output: str) -> int:
+        axis = self.outputs[output].axis
+        return len(np.asarray(self.axes[axis].values)) if axis else 1
+
+    def resume(self, block: Block, state: Floats) -> None:
+        """Start from the end state of an earlier run, whose parameters may differ."""
+        block.state[...] = state
+
     def effort(self, values: Values) -> Floats | None:
         """A key that sorts members which cost alike into the same vectors, if that helps."""
         return None
@@ -120,7 +157,7 @@ class Model(ABC):
         """The kernel."""
 
     @abstractmethod
-    def begin(self, values: Values) -> Block:
+    def begin(self, values: Values, step: int) -> Block:
         """The coefficients and starting state of members, padded to whole vectors."""
 
     @abstractmethod

@@ -55,10 +55,6 @@ class DailyModel(Model):
                 raise SettingsError(unknown("store", store, self.stores), f"start.{store}")
             yield f"start.{store}", value
 
-    def derived(self, values: Values) -> Values:
-        """Kernel rows that are not parameters, and defaults that depend on other parameters."""
-        return {}
-
     def capacities(self, values: Values) -> Values:
         """The most that stores can hold, for those that have a limit."""
         return {}
@@ -72,7 +68,7 @@ class DailyModel(Model):
     def advance(self) -> Advance:
         return self.physics.advance
 
-    def begin(self, values: Values) -> Block:
+    def begin(self, values: Values, step: int) -> Block:
         known = {**self.derived(values), **values}
         coefficients = [known[name] for name in self.physics.PARAMETER._fields]
         starts = [known.get(f"start.{store}", 0.0) for store in self.physics.STORE._fields]

@@ -48,8 +48,8 @@ class Gr4j(DailyModel):
     def effort(self, values: Values) -> Floats:
         return values["time_base"]
 
-    def begin(self, values: Values) -> Block:
-        named, ordinates = super().begin(values), gr4j.ordinates(values["time_base"])
+    def begin(self, values: Values, step: int) -> Block:
+        named, ordinates = super().begin(values, step), gr4j.ordinates(values["time_base"])
         parameters, state = (
             lane_zeros(len(rows) + len(ordinates), ordinates.shape[1])
             for rows in (named.parameters, named.state)

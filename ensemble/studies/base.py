@@ -15,8 +15,9 @@ from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.layout import Layout, Results, coordinate
 from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.record import Record
+from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.settings import Count, Period, Settings
+from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
     import xarray
@@ -34,12 +35,18 @@ class Case:
     record: Record
     chosen_model: Model | None = None
     inherited: Mapping[str, float] = field(default_factory=dict)  # NaN until they are known
+    start_state: Floats | None = None  # (members or 1, rows); not known when the job is checked
 
     @property
     def model(self) -> Model:
         if self.chosen_model is None:
             raise SettingsError('this study needs a model; add a [model] table, as name = "gr4j"')
         return self.chosen_model
+
+    def model_seconds(self, timeline: Timeline) -> float:
+        """The rough cost of running one member through a timeline."""
+        steps = timeline.count * timeline.step / self.model.step_for(self.record.source.step)
+        return steps * self.model.seconds_per_step
 
     def design(self, search: bool = False) -> Design:
         return Design(self.model, self.inherited, search)

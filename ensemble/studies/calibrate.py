@@ -74,7 +74,7 @@ class Calibrate(ScoredStudy):
         for prefix, (steps, scored) in self._spans(case.record).items():
             record = case.record.cut(steps)
             target = Target(record, self.score_names, ~scored[steps.start : steps.stop])
-            runs[prefix] = RecordedRun(case.model, record, target), target
+            runs[prefix] = RecordedRun(case.model, record, target, case.start_state), target
         return runs
 
     def check(self, case: Case) -> list[str]:
@@ -137,7 +137,9 @@ class Calibrate(ScoredStudy):
         runoff, purpose = np.full(record.timeline.count, np.nan), np.zeros(record.timeline.count)
         for flag, (steps, scored) in enumerate(self._spans(record).values(), start=1):
             memory = MemoryResults()
-            RecordedRun(case.model, record.cut(steps)).keep(best, kept, memory)
+            RecordedRun(case.model, record.cut(steps), None, case.start_state).keep(
+                best, kept, memory
+            )
             span = slice(steps.start, steps.stop)
             take = scored[span] | np.isnan(runoff[span])
             runoff[span] = np.where(take, memory.read("runoff")[0], runoff[span])

@@ -10,14 +10,15 @@ import numpy as np
 
 from gilgai.ensemble.answer import Answer, failures, figure
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.keeping import choose_series, series_layout
+from gilgai.ensemble.forcing import recorded_forcing
+from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
 from gilgai.ensemble.layout import Layout, Results, Variable, run_variables
 from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import DAY, Record
+from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import SCORES, STANDARD_SCORES, Target
 from gilgai.ensemble.settings import ONE_OR_MORE, Days, Names, one_of
-from gilgai.ensemble.simulation import recorded_forcing
+from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, ModelStudy
 from gilgai.kernels.contract import STATUS
 
@@ -30,6 +31,7 @@ BY_MEMBER = ("catchment", "member")
 
 class ScoredStudy(ModelStudy):
     warm_up_days: Days = 0
+    start_from: str | None = None  # an earlier study that keeps its end state
     scores: Annotated[tuple[ScoreName, ...], ONE_OR_MORE] = ()
 
     @property
@@ -45,7 +47,7 @@ class ScoredStudy(ModelStudy):
         return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
 
     def seconds_per_member(self, case: Case) -> float:
-        return self.within_period(case).timeline.count * case.model.seconds_per_step
+        return case.model_seconds(self.within_period(case).timeline)
 
 
 class EnsembleStudy(ScoredStudy):
@@ -65,7 +67,7 @@ class EnsembleStudy(ScoredStudy):
         return Target(record, self.score_names, slice(self.warm_up_steps(record)))
 
     def _series(self, case: Case) -> Any:
-        summaries = {"status", "balance_error", *self.score_names}  # these are always kept
+        summaries = {*run_variables(()), *self.score_names, END_STATE}
         return choose_series([n for n in self.keep if n not in summaries], case.model.outputs)
 
     def check(self, case: Case) -> list[str]:
@@ -76,7 +78,7 @@ class EnsembleStudy(ScoredStudy):
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
         if target := self._target(case):
             target.check()
-        elif not self._series(case):
+        elif not self._series(case) and END_STATE not in self.keep:
             raise SettingsError(
                 f"catchment '{record.name}' has no flow to score, so nothing would be stored; "
                 'name a series, such as keep = ["annual_runoff"]',
@@ -86,11 +88,13 @@ class EnsembleStudy(ScoredStudy):
 
     def layout(self, cases: Sequence[Case]) -> Layout:
         timelines = [self.within_period(case).timeline for case in cases]
+        model = cases[0].model
         scored = any("flow" in case.record.series for case in cases)
         return {
             **cases[0].design(self.searches).layout(BY_MEMBER),
             **(self.score_layout() if scored else {}),
-            **series_layout(self._series(cases[0]), BY_MEMBER, timelines),
+            **series_layout(self._series(cases[0]), BY_MEMBER, timelines, model.axes),
+            **(end_state_layout(model, BY_MEMBER) if END_STATE in self.keep else {}),
             **run_variables(BY_MEMBER),
         }
 
@@ -99,7 +103,9 @@ class EnsembleStudy(ScoredStudy):
 
     def map(self, case: Case, members: range, results: Results) -> None:
         values, target = self.values(case, members), self._target(case)
-        run = RecordedRun(case.model, self.within_period(case), target)
+        run = RecordedRun(
+            case.model, self.within_period(case), target, case.start_state, END_STATE in self.keep
+        )
         for name, summary in run.keep(values, self._series(case), results).items():
             results.write(name, summary)
         case.design(self.searches).write(values, results)

@@ -13,14 +13,15 @@ from gilgai.ensemble import inflow as inflows
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.climate import WARM_UP_YEARS
 from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.forcing import even_rain_warning, recorded_forcing
 from gilgai.ensemble.keeping import Keeper, Series, choose_series, series_layout
 from gilgai.ensemble.layout import Layout, Results
 from gilgai.ensemble.models.base import Output, Values
-from gilgai.ensemble.record import DAY, Timeline
+from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.reservoir import MEASURES, run_trials, search_yield
 from gilgai.ensemble.sampling import grid_members
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Days, in_unit, one_of
-from gilgai.ensemble.simulation import recorded_forcing
+from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies import yield_results
 from gilgai.ensemble.studies.base import Case, Members, ModelStudy
 from gilgai.ensemble.studies.synthetic import SECONDS_PER_GENERATED_DAY, SyntheticStudy, Years
@@ -112,8 +113,6 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
 
     def check(self, case: Case) -> list[str]:
         record, warnings = self.within_period(case), []
-        if record.timeline.step != DAY:
-            raise SettingsError(f"catchment '{record.name}' is not daily; give daily data")
         if self.runs_model:
             recorded_forcing(case.model, record)
             record.area()
@@ -128,6 +127,8 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             record.flow_volume()
         if self.inflow == "generated":
             warnings += self.check_rain(case)
+            if case.model.step_for(record.source.step) < DAY:
+                warnings.append(even_rain_warning(case.model, "generated"))
         elif self._warm_up >= record.timeline.count:
             raise SettingsError(
                 f"this leaves nothing of {record.timeline}; use fewer", "warm_up_days"
@@ -151,8 +152,9 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
 
     def seconds_per_member(self, case: Case) -> float:
         search = 4e-9 * padded(len(self.capacities_ml) * len(self.reliabilities))
-        runoff = SECONDS_PER_GENERATED_DAY + case.model.seconds_per_step if self.runs_model else 0
-        return self._timeline(case).count * (runoff + search)
+        timeline = self._timeline(case)
+        runoff = case.model_seconds(timeline) if self.runs_model else 0
+        return runoff + timeline.count * (SECONDS_PER_GENERATED_DAY + search)
 
     def task_members(self, case: Case, wanted: int) -> int:
         buffered = inflows.BUFFER_BYTES // 2 // (8 * self._timeline(case).count) // LANES * LANES
@@ -164,7 +166,12 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             **yield_results.yield_layout(*curves, *self._counts(case)),
             **(case.design().layout(("reservoir", "member")) if self.runs_model else {}),
             **(self.generator_layout() if self.inflow == "generated" else {}),
-            **series_layout(self._series(case), BY_MEMBER, [self._timeline(c) for c in cases]),
+            **series_layout(
+                self._series(case),
+                BY_MEMBER,
+                [self._timeline(c) for c in cases],
+                case.model.axes if self.runs_model else {},
+            ),
         }
 
     def prepare(self, case: Case, results: Results) -> None:

@@ -8,8 +8,9 @@ from pydantic import Field
 from gilgai.ensemble import climate
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.layout import Layout, Results, Variable
-from gilgai.ensemble.record import DAY, Record
+from gilgai.ensemble.record import Record
 from gilgai.ensemble.settings import Count, Names, one_of
+from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, Study
 from gilgai.kernels.memory import Floats
 
@@ -20,9 +21,8 @@ SECONDS_PER_GENERATED_DAY = 6e-9
 
 def recorded_rain(record: Record) -> tuple[Floats, np.datetime64]:
     """Daily rain and its first day, for a generator to learn from. Filled days are left out."""
-    if record.timeline.step != DAY:
-        raise SettingsError(f"catchment '{record.name}' is not daily; give daily rain")
-    rain = np.where(record.series.get("rain_filled", False), np.nan, record.unbroken("rain"))
+    filled = record.get("rain_filled") > 0 if "rain_filled" in record.series else False
+    rain = np.where(filled, np.nan, record.unbroken("rain"))
     return rain, record.timeline.at(0).astype("datetime64[D]")
 
 
@@ -32,6 +32,11 @@ class SyntheticStudy(Study):
     generator: Annotated[str, one_of("generator", *climate.GENERATORS)] = climate.GENERATORS[0]
     stream: str = "default"
     keep: Names = ()
+
+    def within_period(self, case: Case) -> Record:
+        """The record by days, whatever the model's step."""
+        record = case.record.resampled(DAY)
+        return record.cut(record.steps_in(self.period, "period"))
 
     def check_rain(self, case: Case) -> list[str]:
         record = recorded_rain(self.within_period(case))

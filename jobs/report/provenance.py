@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from gilgai.ensemble.record import DAY
+from gilgai.ensemble.steps import DAY
 from gilgai.jobs.report.panels import Table
 from gilgai.jobs.report.series import date_range
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.record import DAY
+from gilgai.ensemble.steps import DAY
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site
@@ -90,14 +90,18 @@ def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | N
     if series.name not in _RUNOFF or "flow" not in record or not in_depth:
         return None
     dim = str(series.dims[-1])
-    daily = dim == "time" and record.attrs["step_seconds"] == DAY
+    daily = dim == "time" and (np.diff(series[dim].values[:2]) == np.timedelta64(DAY, "s")).all()
     unit = "datetime64[D]" if daily else _PERIODS[dim]  # days may start at different hours
     labels = series[dim].values
     wanted = (labels - 1970 if dim == "year" else labels).astype(unit)
-    periods, starts = np.unique(record["time"].values.astype(unit), return_index=True)
+    steps: Any = series[dim].values[:2] if dim == "time" else []
+    source = to_record(record.attrs, record.variables)
+    if len(steps) == 2:
+        source = source.resampled(int(np.diff(np.array(steps, "datetime64[s]")).astype(int)[0]))
+    periods, starts = np.unique(source.timeline.times.astype(unit), return_index=True)
     gather = np.maximum if "maximum" in str(series.name) else np.add
     with np.errstate(invalid="ignore"):  # a period with a gap is a gap
-        totals = gather.reduceat(to_record(record.attrs, record.variables).flow_depth(), starts)
+        totals = gather.reduceat(source.flow_depth(), starts)
     index = np.minimum(np.searchsorted(periods, wanted), len(periods) - 1)
     values = np.where(periods[index] == wanted, totals[index], np.nan)
     return xr.DataArray(values, {dim: labels}, dim) if np.isfinite(values).any() else None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gilgai.kernels.compiler import kernel
-from gilgai.kernels.contract import TOTAL, Advance
+from gilgai.kernels.contract import TOTAL, Advance, Clock
 from gilgai.kernels.memory import Floats, Integers, Rows, rows, series_at
 from gilgai.kernels.vector import LANES, Vector
 
@@ -20,7 +20,7 @@ def daily_kernel(step: Callable[[Rows, Rows, Vector, Vector], tuple[Vector, ...]
         setup: Any,
         parameters: Floats,
         state: Floats,
-        clock: tuple[int, int, int],
+        clock: Clock,
         forcing: tuple[Floats, ...],
         kept: Integers,
         outputs: Floats,

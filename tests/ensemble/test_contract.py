@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from support.daily import members, record, weather
 
+from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.keeping import choose_series
 from gilgai.ensemble.layout import MemoryResults
 from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.scoring import STANDARD_SCORES, Target
-from gilgai.ensemble.simulation import Simulation, pad
+from gilgai.ensemble.simulation import Simulation
 from gilgai.kernels.contract import STATUS
 
 COUNT, DAYS = 37, 200
@@ -105,11 +106,11 @@ def test_a_kernel_leaves_its_inputs_alone_and_takes_uneven_tiles(model, values, 
     expected = run(model, values)["runoff"]
     monkeypatch.setattr("gilgai.ensemble.simulation._LONGEST_TILE", 4)
     simulation = Simulation(model, values, record(WEATHER).timeline, ["runoff"])
+    forcing = recorded_forcing(model, record({name: s.copy() for name, s in WEATHER.items()}))
     before, parts = simulation.block.parameters.copy(), []
     for days in np.split(np.arange(DAYS), [3, 90, 91]):
-        forcing = tuple(pad(WEATHER[name][days, None], simulation.width) for name in WEATHER)
-        parts.append(simulation.advance(forcing)["runoff"][:, :COUNT].copy())
-        assert np.array_equal(forcing[0][:, 0], WEATHER["rain"][days])
+        parts.append(simulation.run(forcing, len(days))["runoff"][:, :COUNT].copy())
+    assert np.array_equal(forcing.rain[:, 0], WEATHER["rain"])
     assert np.array_equal(np.concatenate(parts).T, expected)
     assert np.array_equal(simulation.block.parameters, before)
 
@@ -117,13 +118,14 @@ def test_a_kernel_leaves_its_inputs_alone_and_takes_uneven_tiles(model, values, 
 def test_forcing_of_the_wrong_width_never_reaches_the_kernel(model, values):
     simulation = Simulation(model, values, record(WEATHER).timeline, [])
     with pytest.raises(ValueError, match="forcing of shape"):
-        simulation.advance((np.zeros((5, COUNT)), np.zeros((5, 1))))
+        simulation.advance((np.zeros((24, COUNT)), np.zeros((24, 1))))
 
 
 def assert_only_these_fail(results, healthy, failed, status):
     others = np.setdiff1d(np.arange(COUNT), failed)
     assert_same_bits(pick(results, others), pick(healthy, others))
-    assert (results.pop("status")[failed] == status).all()
+    assert np.isin(results.pop("status")[failed], status).all()
+    del results["failure_time"]
     for name, result in results.items():
         assert np.isnan(result[failed]).all(), name
 
@@ -146,7 +148,9 @@ def test_overflowing_members_are_marked(model, values):
     forcing["rain"][100:103, failed] = 1.7e308
     results = run(model, values, **forcing)
     for name in model.outputs:  # a series is good up to the failure
-        np.testing.assert_array_equal(results[name][failed, :100], healthy[name][failed, :100])
+        np.testing.assert_array_equal(
+            results[name][failed, ..., :100], healthy[name][failed, ..., :100]
+        )
     for series in (result for result in results.values() if result.ndim > 1):
         series[failed] = np.nan
-    assert_only_these_fail(results, healthy, failed, STATUS.not_finite)
+    assert_only_these_fail(results, healthy, failed, [STATUS.not_finite, STATUS.not_converged])

@@ -120,7 +120,7 @@ def test_the_balance_closes_over_a_century(table, climate):
     forcing, model = weather(climate, 36525), build_model(table)
     values = within_and_beyond(model, 16)
     run = simulate(table, forcing, values)
-    first = model.storage(model.begin(values))
+    first = model.storage(model.begin(values, 86400))
     net = (forcing["rain"] - run.runoff - run.evaporation - run.deep_loss).values
     assert worst(first[:, None] + net.cumsum(axis=1), run.storage) < 1e-6
     assert worst(run.balance_error, 0) < 1e-6

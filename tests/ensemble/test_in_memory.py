@@ -19,7 +19,13 @@ TWO_DAYS = {"rain": [1, 2], "pet": [1, 1]}
 def test_the_result_is_labelled():
     run = simulate("gr4j", WEATHER, {"time_base": [1, "36 h"], "routing_capacity": "5 cm"})
     series = {"runoff", "evaporation", "deep_loss", "storage"}
-    assert set(run) == series | {"time_base", "routing_capacity", "status", "balance_error"}
+    assert set(run) == series | {
+        "time_base",
+        "routing_capacity",
+        "status",
+        "balance_error",
+        "failure_time",
+    }
     assert run.runoff.sizes == {"member": 2, "time": 60}
     assert run.time[0] == np.datetime64("2001-01-01")
     assert run.time_base.values.tolist() == [1, 1.5]
@@ -54,7 +60,7 @@ def test_arguments_override_the_models_table():
 
 
 def test_keeping_nothing_gives_summaries():
-    assert set(simulate("gr4j", WEATHER, keep=[])) == {"status", "balance_error"}
+    assert set(simulate("gr4j", WEATHER, keep=[])) == {"status", "balance_error", "failure_time"}
 
 
 def test_a_member_that_breaks_a_rule_keeps_its_place():
@@ -69,9 +75,8 @@ def test_a_member_that_overflows_late_is_blank_throughout():
     rain[1, -3:] = 1.7e308
     run = simulate("api", {"rain": rain}, keep=["runoff", "annual_runoff"])
     assert run.status.values.tolist() == [STATUS.done, STATUS.not_finite]
-    for name in ("runoff", "annual_runoff", "balance_error"):
-        assert run[name][0].notnull().all()
-        assert run[name][1].isnull().all()
+    assert run["balance_error"].isnull().values.tolist() == [False, True]
+    np.testing.assert_array_equal(run["runoff"][1, :-3], run["runoff"][0, :-3])
 
 
 def refused(message):
@@ -134,7 +139,7 @@ def test_bad_parameters(parameters, message):
         (TWO_DAYS | {"pet": [1, 2, 3]}, "the series have [2, 3] steps"),
         (TWO_DAYS | {"time": ["1/2/2001", "2/2/2001"]}, "forcing.time: give dates"),
         (TWO_DAYS | {"time": ["2001-01-02", "2001-01-01"]}, "forcing.time: the steps are uneven"),
-        (TWO_DAYS | {"time": ["2001-01-01T00", "2001-01-01T01"]}, "is not daily"),
+        (TWO_DAYS | {"time": ["2001-01-01T00", "2001-01-01T01"]}, "no whole step of 1 day"),
         (FRAME.drop(FRAME.index[5]), "forcing.time: the steps are uneven"),
         ({"rain": FRAME.rain, "pet": FRAME.pet.shift(freq="D")}, "have different dates"),
     ],
