@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import StrictBool
 
 from gilgai.ensemble.models.base import Output, Rule, Values
-from gilgai.ensemble.models.daily import DailyModel, DailySettings
+from gilgai.ensemble.models.daily import DailyModel
+from gilgai.ensemble.models.stores import StoreSettings
 from gilgai.ensemble.parameters import FRACTION, POSITIVE, Distribution, Limits, Parameter
 from gilgai.kernels.daily import boughton, boughton_jones
 
@@ -85,7 +86,7 @@ class Boughton(DailyModel):
         yield Rule(inverted, "min_infiltration", "make it at most max_infiltration")
 
 
-class JonesSettings(DailySettings):
+class JonesSettings(StoreSettings):
     lossy_drainage: StrictBool = False
 
 
