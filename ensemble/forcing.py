@@ -56,7 +56,12 @@ def step_warnings(model: Model, record: Record) -> list[str]:
             f"the record's steps of {describe_step(recorded)} are summed to {totals} for "
             f"{model.name}, and any part left over at either end is not used"
         ]
-    if recorded > own and recorded >= DAY and "rain" in model.needs:
+    if recorded > DAY and "rain" in model.needs:
+        return [
+            f"the rain of each {describe_step(recorded)} step is spread evenly over it for "
+            f"{model.name}, which understates intensities, and so runoff"
+        ]
+    if own < recorded == DAY and "rain" in model.needs:
         return [even_rain_warning(model, "recorded")]
     return []
 

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -75,6 +76,15 @@ class Record:
 
     def step_of(self, variable: str) -> int:
         return self.measured_steps.get(variable, self.source.step)
+
+    def shared_edge(self, variable: str) -> int:
+        """When a step of the timeline and one of a variable's own start together, or most nearly
+        so, in seconds from 1970."""
+        own, origin, view = self.step_of(variable), self.source.seconds, self.timeline
+        if own > self.source.step:  # such steps count from the start of the record's first day
+            origin -= (origin - self.day_start) % DAY
+        edges = view.seconds + view.step * np.arange(own // math.gcd(own, view.step))
+        return int(edges[np.argmin(np.minimum((edges - origin) % own, (origin - edges) % own))])
 
     def cut(self, steps: range) -> Self:
         view = Timeline(self.timeline.at(steps.start), self.timeline.step, len(steps))

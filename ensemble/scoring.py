@@ -62,7 +62,7 @@ class Comparison:
         span = math.lcm(timeline.step, record.step_of("flow"))
         if totals or span > timeline.step:
             times = timeline.at(np.arange(-1, timeline.count + 1))
-            origin = record.day_start if span > timeline.step else timeline.seconds
+            origin = record.shared_edge("flow")
             period = (times.astype(int) - origin) // span
             if totals:
                 period = (period * span + origin).astype("datetime64[s]").astype("datetime64[M]")
