@@ -19,18 +19,20 @@ class Limits:
     low: float = -math.inf
     high: float = math.inf
     above_low: bool = False
+    below_high: bool = False
 
     def hold(self, value: Any) -> Any:
-        return ((value > self.low) if self.above_low else (value >= self.low)) & (
-            value <= self.high
-        )
+        above = value > self.low if self.above_low else value >= self.low
+        return above & (value < self.high if self.below_high else value <= self.high)
 
     def __str__(self) -> str:
-        lower = f"{'above' if self.above_low else 'at least'} {self.low:g}"
-        parts = [lower] * (self.low > -math.inf) + [f"at most {self.high:g}"] * (
-            self.high < math.inf
+        ends = {
+            f"{'above' if self.above_low else 'at least'} {self.low:g}": self.low,
+            f"{'below' if self.below_high else 'at most'} {self.high:g}": self.high,
+        }
+        return (
+            " and ".join(text for text, end in ends.items() if math.isfinite(end)) or "any number"
         )
-        return " and ".join(parts) or "any number"
 
 
 ANY, POSITIVE, NOT_NEGATIVE, FRACTION = Limits(), Limits(0, above_low=True), Limits(0), Limits(0, 1)

@@ -109,7 +109,15 @@ class Simulation:
             series = self._outputs[row : row + steps * self._rows[name]]
             is_profile = self.model.outputs[name].axis
             tile[name] = series.reshape(steps, -1, self.width) if is_profile else series
+        if self._outcome[OUTCOME.code].max() >= STATUS.not_converged:
+            self._blank_failures(tile, self.steps_done - steps)
         return tile
+
+    def _blank_failures(self, tile: Tile, first: int) -> None:
+        for lane in np.flatnonzero(self._outcome[OUTCOME.code] >= STATUS.not_converged):
+            failed_at = round(self._outcome[OUTCOME.days, lane] * DAY) // self.timeline.step
+            for series in tile.values():
+                series[max(failed_at - first, 0) :, ..., lane] = np.nan
 
     def run(self, forcing: Forcing, steps: int) -> Tile:
         """Run the timeline's next steps as one tile."""

@@ -30,7 +30,8 @@ def inherit(
         except StorageError as error:
             raise SettingsError(str(error)) from None
     assert donor.model is not None and donor.built_model is not None  # noqa: PT018
-    own = {"name": donor.model["name"], **(own_model or {})}
+    with under("model"):
+        own = donor.built_model.gathered({"name": donor.model["name"], **(own_model or {})})
     if own["name"] != donor.model["name"]:
         problem = (
             f"'{source.study}' fitted {donor.model['name']}; use that, or drop parameters_from"

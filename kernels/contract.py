@@ -71,6 +71,6 @@ class Advance(Protocol):
         totals : (TOTAL, members)
             The water balance so far; the tile's fluxes are added.
         outcome : (OUTCOME, members)
-            A kernel that gives up on a member marks it here, and writes NaN for it from then on.
-            It need not advance a member that is marked.
+            A kernel that gives up on a member marks it here, with the start of that step. It need
+            not advance a member that is marked, and its outputs from then on are not read.
         """

@@ -3,9 +3,12 @@
 Errors are relative, and are the bounds that the tests enforce against NumPy.
 """
 
+import math
+
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.vector import Vector, from_bits, maximum, minimum, to_bits, where
 
+_ROOT_TWO = math.sqrt(2)
 _LOG2_E = 1.4426950408889634
 # ln 2 in two parts; the first has enough trailing zeros for its multiples to be exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -66,6 +69,21 @@ def log(x: Vector) -> Vector:
     high = 2 / 11 + s2 * (2 / 13) + s4 * (2 / 15 + s2 * (2 / 17)) + s8 * (2 / 19)
     result = k * _LN2_HIGH + (s * (2.0 + s2 * (low + s8 * high)) + k * _LN2_LOW)
     return where(x == x, result, x)
+
+
+@inline
+def arctan(x: Vector) -> Vector:
+    """The inverse tangent, within 1e-15."""
+    size = abs(x)
+    steep, middling = size > _ROOT_TWO + 1.0, size > _ROOT_TWO - 1.0
+    above = where(steep, -1.0, where(middling, size - 1.0, size))
+    t = above / where(steep, size, where(middling, size + 1.0, 1.0))  # within tan(pi / 8)
+    t2 = t * t
+    t4, even, odd = t2 * t2, 0.0, 0.0
+    for term in range(37, 0, -4):
+        even, odd = even * t4 + 1.0 / term, odd * t4 + 1.0 / (term + 2)
+    angle = t * (even - t2 * odd) + where(steep, math.pi / 2, where(middling, math.pi / 4, 0.0))
+    return where(x < 0.0, -angle, angle)
 
 
 @inline

@@ -74,6 +74,18 @@ def rows(_typing: Any, array: Any, lane: Any) -> Any:
     return kind(array, types.intp), emit
 
 
+@intrinsic
+def rows_from(_typing: Any, view: Any, row: Any) -> Any:
+    """The part of a view that starts at a row."""
+
+    def emit(context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        part = cgutils.create_struct_proxy(view)(context, builder, value=values[0])
+        part.first = builder.gep(part.first, [builder.mul(values[1], part.stride)])
+        return part._getvalue()
+
+    return view(view, types.intp), emit
+
+
 @infer_global(operator.getitem)
 class _ReadRow(AbstractTemplate):
     def generic(self, arguments: Any, _keywords: Any) -> Any:

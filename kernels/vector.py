@@ -202,3 +202,16 @@ def to_bits(_typing: Any, value: Any) -> Any:
 def from_bits(_typing: Any, bits: Any) -> Any:
     """The float with each bit pattern."""
     return _instruction(VECTOR(BITS), lambda b, x: b.bitcast(x, llvm_vector(ir.DoubleType())))
+
+
+@intrinsic
+def in_lane(_typing: Any, values: Any, lane: Any) -> Any:
+    """One lane's value, for moving it to or from an array."""
+    return _instruction(values.scalar(values, types.intp), _build.extract_element)
+
+
+@intrinsic
+def with_lane(_typing: Any, values: Any, lane: Any, value: Any) -> Any:
+    """A vector with one lane replaced."""
+    call = VECTOR(VECTOR, types.intp, types.float64)
+    return _instruction(call, lambda b, vector, index, x: b.insert_element(vector, x, index))

@@ -8,11 +8,13 @@ from gilgai.ensemble.models.api import AntecedentIndex
 from gilgai.ensemble.models.awbm import Awbm
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.boughton import Boughton, BoughtonJones
+from gilgai.ensemble.models.column import SoilColumn
 from gilgai.ensemble.models.gr4j import Gr4j
 from gilgai.ensemble.models.stanford import Stanford
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (AntecedentIndex, Boughton, BoughtonJones, Awbm, Gr4j, Stanford)
+    model.name: model
+    for model in (AntecedentIndex, Boughton, BoughtonJones, Awbm, Gr4j, Stanford, SoilColumn)
 }
 
 

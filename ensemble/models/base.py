@@ -65,6 +65,7 @@ class Model(ABC):
     title: ClassVar[str]
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     settings_type: ClassVar[type[ModelSettings]] = ModelSettings
+    loose_parameters: ClassVar[tuple[str, ...]] = ()  # may also stand beside `name`
 
     lanes: int = 240  # the widest block; a power of two would make its rows collide in the cache
     needs: tuple[str, ...] = ("rain", "pet")
@@ -77,11 +78,23 @@ class Model(ABC):
     outputs: Mapping[str, Output]  # in the kernel's order, starting with BALANCE_OUTPUTS
 
     def __init__(self, table: Mapping[str, Any]) -> None:
-        self.settings: Any = self.settings_type.parse(table)
+        self.settings: Any = self.settings_type.parse(self.gathered(table))
         self.given: dict[str, float | Distribution] = {}
         for path, value in self.numbers():
             with under(self.key_of(path)):
                 self.given[path] = self.parameters[path].parse(value)
+
+    @classmethod
+    def gathered(cls, table: Mapping[str, Any]) -> dict[str, Any]:
+        """The table, with any `loose_parameters` moved in among the rest."""
+        loose = {key: value for key, value in table.items() if key in cls.loose_parameters}
+        listed = table.get("parameters", {})
+        if not (loose and isinstance(listed, Mapping)):
+            return dict(table)
+        for key in loose.keys() & listed.keys():
+            raise SettingsError("this is in `parameters` too; remove one", key)
+        rest = {key: value for key, value in table.items() if key not in loose}
+        return rest | {"parameters": {**listed, **loose}}
 
     @classmethod
     def example(cls) -> Self:

@@ -31,6 +31,7 @@ def both_signs(low, high):
         ("exp", np.r_[RANDOM.uniform(-708, 709, COUNT), both_signs(1e-20, 5)], 1e-15),
         ("expm1", np.r_[RANDOM.uniform(-3, 3, COUNT), both_signs(1e-200, 700)], 2e-15),
         ("tanh", np.r_[RANDOM.uniform(-3, 3, COUNT), both_signs(1e-200, 1e200)], 2e-15),
+        ("arctan", np.r_[RANDOM.uniform(-3, 3, COUNT), both_signs(1e-200, 1e200)], 1e-15),
         ("log", np.r_[abs(both_signs(3e-308, 1e308)), 1 + both_signs(1e-15, 0.9)], 1e-15),
     ],
 )

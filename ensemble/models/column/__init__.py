@@ -1,0 +1,5 @@
+"""The Richards soil column."""
+
+from gilgai.ensemble.models.column.model import SoilColumn
+
+__all__ = ["SoilColumn"]

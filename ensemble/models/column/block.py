@@ -1,0 +1,120 @@
+"""From a column's parameter values to the kernel's arrays, in metres and days."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gilgai.ensemble.models.base import Block, Values
+from gilgai.ensemble.models.layers import node_limits
+from gilgai.ensemble.models.roots import head_floor, root_rows, root_shares
+from gilgai.ensemble.models.stores import stack
+from gilgai.ensemble.steps import DAY
+from gilgai.kernels.column import arrays
+from gilgai.kernels.column.solver import fill
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, NEWTON_SHARE, USAGE
+from gilgai.kernels.vector import LANES
+
+if TYPE_CHECKING:
+    from gilgai.ensemble.models.column.model import SoilColumn
+
+
+def by_node(state: Floats, name: str) -> Floats:
+    """A view of one of the state's blocks, as (nodes, members)."""
+    blocks = state[len(arrays.STATE) :].reshape(len(arrays.STATE_BY_NODE), -1, state.shape[1])
+    return blocks[getattr(arrays.STATE_BY_NODE, name)]
+
+
+def begin(model: SoilColumn, values: Values) -> Block:
+    soils = [layer.own(values) for layer in model.layers]
+    lengths = model.mesh.lengths([soil["thickness"] for soil in soils])
+    width, nodes, none = lengths.shape[1], len(lengths) + 1, 0 * lengths[:1]
+    depths = np.r_[none, np.cumsum(lengths, axis=0)]
+    rooted = model.evaporation == "roots"
+    edges = np.r_[none, depths[:-1] + lengths / 2, depths[-1:]]
+    soil_rows, shapes = zip(*(layer.rows(values) for layer in model.layers), strict=True)
+    mesh = {
+        "length": np.r_[lengths, none],
+        "per_length": np.r_[1 / lengths, none],
+        "roots": root_shares(values, model.settings.root_profile, edges) if rooted else 0 * depths,
+        **node_limits(shapes, model.mesh.boundaries, width),
+    }
+    single = _single_rows(model, values, soils) | {"depth": depths[-1]}
+    rows = [single.get(name, 0.0) for name in arrays.PARAMETER._fields]
+    rows += [row for name in arrays.PARAMETER_BY_NODE._fields for row in mesh[name]]
+    setup = arrays.Setup(
+        tolerance=model.settings.tolerance / 1e3,
+        usage=lane_zeros(len(USAGE), LANES),
+        work=lane_zeros(len(arrays.WORK) + len(arrays.WORK_BY_NODE) * nodes, LANES),
+        curves=np.array([layer.code for layer in model.layers]),
+        boundaries=model.mesh.boundaries.astype(np.int64),
+        top=getattr(arrays.TOP, model.options["top"][0]),
+        base=getattr(arrays.BASE, model.options["base"][0]),
+        routed="manning_n" in values and "overland_rate" in single,
+        rooted=rooted,
+    )
+    parameters = stack(rows + [row for soil in soil_rows for row in soil], width)
+    block = Block(setup, parameters, lane_zeros(model.end_state_rows, width))
+    block.state[CONTROL.next_step] = FIRST_STEP
+    _start(model, values, block, depths)
+    if model.options["base"][0] == "head" and "base.head" not in values:
+        parameters[arrays.PARAMETER.base_head] = by_node(block.state, "head")[-1]
+    return block
+
+
+def _single_rows(
+    model: SoilColumn, values: Values, soils: list[dict[str, Floats]]
+) -> dict[str, Any]:
+    rows: dict[str, Any] = {"bare_fraction": 1.0, "minimum_head": -1e300, "drying_offset": 1e300}
+    rows |= values
+    for name in ("interception_capacity", "detention_capacity"):
+        rows[name] = values.get(name, 0.0) / 1e3
+    rows["top_value"] = values.get("top.head", values.get("top.flux", 0.0) / 1e3)
+    rows["floor"] = head_floor(values)
+    rows["base_head"] = values.get("base.head", 0.0)
+    if model.evaporation == "roots":
+        rows |= root_rows(values)
+    if model.evaporation == "boughton":
+        rate = values["max_evaporation"] / 1e3 / (1 - values["wilting_fraction"])
+        rows["drying_rate"] = rate / soils[0]["saturated_water_content"]
+        rows["drying_offset"] = -rate * values["wilting_fraction"]
+    if {"manning_n", "flow_length", "surface_slope"} <= values.keys():
+        resistance = values["manning_n"] * values["flow_length"]
+        rows["overland_rate"] = DAY * np.sqrt(values["surface_slope"]) / resistance
+    if "outflow_constant" in values:
+        rows["outflow_rate"] = (
+            values["outflow_constant"] * soils[-1]["saturated_conductivity"] / 1e3
+        )
+    return rows
+
+
+def _start(model: SoilColumn, values: Values, block: Block, depths: Floats) -> None:
+    def water_with(heads: Any) -> Floats:
+        by_node(block.state, "head")[...] = heads
+        fill(block.setup, block.parameters, block.state)
+        return model.storage(block)
+
+    if "start.deficit" in values:
+        wanted = water_with(depths) - values["start.deficit"]
+        shallow, deep = np.zeros_like(wanted), np.full_like(wanted, 30.0)  # as asinh of the depth
+        for _ in range(55):
+            between = (shallow + deep) / 2
+            too_wet = water_with(depths - np.sinh(between)) > wanted
+            shallow, deep = np.where(too_wet, between, shallow), np.where(too_wet, deep, between)
+        water_with(depths - np.sinh(shallow))
+    elif "start.water_table_depth" in values:
+        water_with(depths - values["start.water_table_depth"])
+    else:
+        profile: Any = model.start_profile
+        water_with(values["start.head"] if "start.head" in values else profile[:, None])
+
+
+def resume(block: Block, state: Floats) -> None:
+    """Take the heads. In the same soil, take all the rest too, so that two halves equal a whole."""
+    block.state[...] = state
+    fill(block.setup, block.parameters, block.state)
+    mismatch = abs(by_node(block.state, "water") - by_node(state, "water")).max(axis=0)
+    same_soil = mismatch <= 2 * NEWTON_SHARE * block.setup.tolerance
+    block.state[...] = np.where(same_soil, state, block.state)

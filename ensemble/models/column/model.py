@@ -1,0 +1,160 @@
+"""The column's description."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.layout import coordinate
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
+from gilgai.ensemble.models.column import block as blocks
+from gilgai.ensemble.models.column import settings as keys
+from gilgai.ensemble.models.column.mesh import build_mesh
+from gilgai.ensemble.models.layers import Layer
+from gilgai.ensemble.models.roots import root_rules
+from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.parameters import Distribution, Parameter
+from gilgai.ensemble.quantities import to_number
+from gilgai.kernels.column import solver
+from gilgai.kernels.column.arrays import STATE, STATE_BY_NODE
+from gilgai.kernels.contract import Advance
+from gilgai.kernels.memory import Floats
+
+
+class SoilColumn(SubDailyModel):
+    name = "column"
+    title = "Richards' equation in a layered soil column; by default, 1.5 m of loam"
+    settings_type = keys.ColumnSettings
+    tile_values = 2**21  # lanes wait for each other only where a tile ends
+    outputs = {
+        **BALANCE_OUTPUTS,
+        "overland_flow": Output("overland flow"),
+        "drainage": Output("drainage out of the base"),
+        "infiltration": Output("infiltration"),
+        "storage": Output("soil water at the end of the step", is_flux=False),
+        "interception": Output("water on the canopy at the end of the step", is_flux=False),
+        "ponding": Output("ponded water at the end of the step", is_flux=False),
+        "water_table_depth": Output("depth of the water table, or of the base", "m", False),
+        "head": Output("pressure head at the end of the step", "m", False, "depth"),
+        "water_content": Output("water content at the end of the step", "1", False, "depth"),
+    }
+    loose_parameters = (*keys.NEEDS, *keys.LEAKAGE)
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        settings = keys.ColumnSettings.parse(self.gathered(table))
+        self.layers = [Layer(layer, f"layers.{n}") for n, layer in enumerate(settings.layers)]
+        if settings.nodes and settings.node_depths:
+            raise SettingsError("give this or `nodes`, not both", "node_depths")
+        thicknesses = [layer.thickness for layer in self.layers]
+        self.mesh = build_mesh(thicknesses, settings.nodes, settings.node_depths)
+        self.options = {key: keys.choice(settings, key) for key in keys.CHOICES}
+        self.start_profile = None
+        if self.options["start"][0] == "head" and np.ndim(
+            np.array(self.options["start"][1], object)
+        ):
+            with under("start.head"):
+                self.start_profile = self._profile(self.options["start"][1])
+            self.options["start"] = "head", None
+        self.weather = self.options["top"][0] == "weather"
+        self.evaporation = settings.evaporation if self.weather else "none"
+        self.parameters = self._parameters(settings)
+        super().__init__(table)
+
+        nodes = len(self.mesh.depths)
+        self.needs = ("rain",) * self.weather + ("pet",) * (self.evaporation != "none")
+        self.axes = {"depth": coordinate("depth", self.mesh.depths, "depth of the node", "m")}
+        self.end_state_rows = len(STATE) + len(STATE_BY_NODE) * nodes
+        self.seconds_per_step = 4e-8 * nodes
+
+    def _parameters(self, settings: keys.ColumnSettings) -> dict[str, Parameter]:
+        known = {path: about for layer in self.layers for path, about in layer.parameters.items()}
+        known |= keys.EVAPORATION[self.evaporation] | keys.LEAKAGE
+        known |= keys.SURFACE if self.weather else {}
+        known |= keys.OUTFLOW if self.options["base"][0] == "water_table_outflow" else {}
+        for key, (name, _) in self.options.items():
+            if about := keys.CHOICES[key][1].get(name):
+                known[f"{key}.{name}"] = about
+        if settings.root_profile:
+            if self.evaporation != "roots" or "root_depth" in settings.parameters:
+                problem = 'this needs evaporation = "roots" and no root_depth; remove one'
+                raise SettingsError(problem, "root_profile")
+            del known["root_depth"]
+        for name in settings.parameters:
+            if name in keys.NEEDS and name not in known:
+                need = (
+                    keys.NEEDS[name] if self.weather or name in keys.OUTFLOW else 'top = "weather"'
+                )
+                raise SettingsError(
+                    f"this needs {need}; add that, or remove it", f"parameters.{name}"
+                )
+        return known
+
+    def _profile(self, given: Any) -> Floats:
+        """Starting heads from one for each node, or from [depth, head] pairs."""
+        depths, listed = self.mesh.depths, np.array(given, object)
+        if listed.shape == depths.shape or listed.shape[1:] == (2,):
+            numbers = np.reshape([to_number(value, "m") for value in listed.flat], listed.shape)
+            if numbers.ndim == 1:
+                return numbers
+            at = numbers[:, 0]
+            if (np.diff(at) > 0).all() and at[0] <= 0 and at[-1] >= depths[-1] - 1e-9:
+                return np.interp(depths, at, numbers[:, 1])
+        pairs = f"[depth, head] pairs in order from 0 to {depths[-1]:g} m"
+        raise SettingsError(f"give a head for each of the {len(depths)} nodes, or {pairs}")
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        yield from super().numbers()
+        for layer in self.layers:
+            yield from layer.numbers()
+        for key, (name, value) in self.options.items():
+            if value is not None:
+                yield f"{key}.{name}", value
+
+    def free(self) -> dict[str, Distribution]:
+        """Conductivities, but only if the job itself varies nothing."""
+        if any(isinstance(value, Distribution) for value in self.given.values()):
+            return {}
+        spread = Distribution("log_uniform", (1.0, 1e4))
+        return {f"{layer.prefix}.saturated_conductivity": spread for layer in self.layers}
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        for layer in self.layers:
+            yield from layer.rules(values)
+        if self.evaporation == "roots":
+            yield from root_rules(values)
+        if 0 < len(absent := [name for name in keys.ROUTING if name not in values]) < 3:
+            everyone = np.full(values["layers.0.thickness"].shape, True)
+            yield Rule(everyone, absent[0], f"give all of {', '.join(keys.ROUTING)}, or none")
+        if "start.deficit" in values:
+            soils = [layer.own(values) for layer in self.layers]
+            spans = (s["saturated_water_content"] - s["residual_water_content"] for s in soils)
+            most = 1e3 * sum(span * s["thickness"] for span, s in zip(spans, soils, strict=True))
+            yield Rule(
+                values["start.deficit"] >= most, "start.deficit", "make it less than the soil holds"
+            )
+
+    def recorded_defaults(self) -> dict[str, float]:
+        return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
+
+    def warnings(self) -> list[str]:
+        unused = [] if self.weather else ["the top is set, so the record's weather is not used"]
+        return unused + [warning for layer in self.layers for warning in layer.warnings()]
+
+    def effort(self, values: Values) -> Floats:
+        return self.layers[0].own(values)["saturated_conductivity"]
+
+    @property
+    def advance(self) -> Advance:
+        return solver.advance
+
+    def begin(self, values: Values, step: int) -> Block:
+        return blocks.begin(self, values)
+
+    def resume(self, block: Block, state: Floats) -> None:
+        blocks.resume(block, state)
+
+    def storage(self, block: Block) -> Floats:
+        water = blocks.by_node(block.state, "water")
+        return 1e3 * functools.reduce(np.add, water, block.state[STATE.canopy])

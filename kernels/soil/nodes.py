@@ -1,0 +1,105 @@
+"""What happens at, and between, the nodes of any mesh."""
+
+from gilgai.kernels.compiler import inline
+from gilgai.kernels.contract import row_names
+from gilgai.kernels.maths import power
+from gilgai.kernels.memory import Rows
+from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, minimum, where
+
+# Feddes' factor: zero at the wilting head, rising by `per_stress` for each metre up to one.
+ROOTS = row_names("wilting_head", "per_stress", "anaerobiosis_head")
+_WET_RAMP = 0.05  # m below the anaerobiosis head over which uptake stops
+
+Shaped = tuple[Vector, Vector]  # a value, and its slope with head
+
+
+@inline
+def uptake_factor(roots: Rows, head: Vector) -> tuple[Vector, Vector]:
+    """The share of demand that roots can take, and its slope with head."""
+    dry = (head - roots[ROOTS.wilting_head]) * roots[ROOTS.per_stress]
+    wet = (roots[ROOTS.anaerobiosis_head] - head) * (1.0 / _WET_RAMP)
+    factor = minimum(dry, wet)
+    slope = where(dry < wet, roots[ROOTS.per_stress], -1.0 / _WET_RAMP)
+    return minimum(maximum(factor, 0.0), 1.0), where((factor >= 0.0) & (factor < 1.0), slope, 0.0)
+
+
+@inline
+def darcy(
+    head_drop: Vector, fall: Vector, per_length: Vector, near: Shaped, far: Shaped
+) -> tuple[Vector, Vector, Vector]:
+    """The flux from a near node to a far one `fall` lower, and its slopes with their heads.
+
+    `near` and `far` are conductivities with their slopes, and the two are averaged. But in steady
+    flow, pressure that drops on the way down can only add to the upper node's gravity flux, and
+    pressure that rises only take from it. Where the mean breaks that bound, as it does near
+    saturation if n < 2, it gives wiggles that stall the solver; the bound is then the flux.
+    """
+    mean, gradient = 0.5 * (near[0] + far[0]), (head_drop + fall) * per_length
+    flux, conductance = mean * gradient, mean * per_length
+    sine, downward = fall * per_length, fall > 0.0
+    gravity = where(downward, near[0], far[0]) * sine
+    bounded = (flux - gravity) * head_drop < 0.0
+    return (
+        where(bounded, gravity, flux),
+        where(
+            bounded, where(downward, near[1] * sine, 0.0), 0.5 * near[1] * gradient + conductance
+        ),
+        where(bounded, where(downward, 0.0, far[1] * sine), 0.5 * far[1] * gradient - conductance),
+    )
+
+
+@inline
+def outflow_at_limit(
+    head: Vector, limit: Vector, spare: Vector, most: Vector
+) -> tuple[Vector, Mask]:
+    """A boundary that loses nothing below a head, and `most` above it.
+
+    At the limit it loses what the node has `spare`, if that lies between. The mask says that the
+    node is then held there.
+    """
+    at_limit = head == limit
+    between = minimum(maximum(spare, 0.0), most)
+    outflow = where(at_limit, between, where(head > limit, most, 0.0))
+    return outflow, at_limit & (spare > 0.0) & (spare < most)
+
+
+@inline
+def stop_at(head: Vector, proposed: Vector, limit: Vector) -> Vector:
+    """Keep an update from jumping over a head at which a boundary switches."""
+    return where((head - limit) * (proposed - limit) < 0.0, limit, proposed)
+
+
+@inline
+def trusted_share(head: Vector, change: Vector, entry: Vector, scale: Vector) -> Vector:
+    """How much of an update a saturated node can take before air is well into it.
+
+    Saturated soil stores nothing, so its heads fall as one. The least share is taken of the whole
+    update, which keeps the gradients there.
+    """
+    room = head - entry + 0.1 * scale
+    too_far = (head >= entry) & (change < -room)
+    return where(too_far, -room / change, 1.0) if any_lane(too_far) else broadcast(1.0)
+
+
+@inline
+def limited_update(
+    head: Vector, change: Vector, entry: Vector, scale: Vector, cusp: Vector, reach: Vector
+) -> Vector:
+    """A Newton update, cut back to where its linearisation can be trusted.
+
+    `scale` is the suction beyond air `entry` at which the soil's curves bend. If conductivity
+    leaves saturation as suction ** `cusp`, with `cusp` < 1, the update is made in that power.
+    `reach`, up to 1, shrinks the first moves from saturation, as suits a short step.
+    """
+    suction, full = maximum(entry - head, 0.0), head >= entry
+    proposed = entry - head - change
+    leaving = full & (proposed > 0.0)
+    proposed = where(leaving, minimum(proposed, 0.05 * reach * scale), proposed)
+    large = ~full & (suction < 0.5 * scale) & (abs(change) > 0.2 * suction)
+    bent = (cusp < 1.0) & (leaving | large)
+    if any_lane(bent):
+        start = where(full, scale, suction)
+        ratio = where(full, proposed, suction - cusp * change) / start
+        proposed = where(bent, where(ratio > 0.0, start * power(ratio, 1.0 / cusp), 0.0), proposed)
+    least = where(full, entry - head - 5.0, 0.25 * suction - 0.125 * scale)
+    return entry - minimum(maximum(proposed, least), 4.0 * suction + 0.1 * reach * scale)
