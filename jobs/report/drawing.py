@@ -9,6 +9,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from gilgai.jobs.report.thinning import duration, step_of
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
     "#0072b2",
@@ -69,8 +71,16 @@ def add_legend(axes: Axes, columns: int = 4) -> None:
             text.set_parse_math(False)
 
 
+def units_of(data: xr.DataArray) -> str:
+    """A flux by time is a depth in each step; a store is not."""
+    units: str = data.attrs.get("units", "1")
+    step = step_of(data["time"].values) if "time" in data.dims else 0
+    is_flux = units in ("mm", "ML") and data.attrs.get("is_flux", True)
+    return f"{units} per {duration(step)}" if step and is_flux else units
+
+
 def labelled(name: str, data: xr.DataArray) -> str:
-    units = data.attrs.get("units", "1")
+    units = units_of(data)
     return name if units == "1" else f"{name}, {units}"
 
 

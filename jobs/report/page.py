@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jinja2
 
+from gilgai.jobs.report.comparison import compare_calibrations
 from gilgai.jobs.report.panels import Table
 from gilgai.jobs.report.provenance import describe_input
 from gilgai.jobs.report.sections import build_sections, first_few
@@ -53,6 +54,7 @@ def _render(store: Store) -> str:
     return template.render(
         title=store.path.name,
         sections=sections,
+        comparison=compare_calibrations([site for s in sections for site in s.calibrated]),
         warnings={
             source: first_few(lines, _MOST_WARNINGS, "warnings")
             for source, lines in warnings.items()

@@ -41,6 +41,7 @@ class Section:
     summaries: dict[str, str] = field(default_factory=dict)  # by site
     panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
     sites: int = 0
+    calibrated: list[Site] = field(default_factory=list)  # to compare with other studies
     cut_short: bool = False  # whether panels were dropped to keep the page small
 
 
@@ -61,7 +62,9 @@ def build_sections(store: Store) -> list[Section]:
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.site_dim]
             share = room // (count - len(sections))
-            room -= _add_sites(section, list(_sites(store, results, recipe)), share)
+            sites = list(_sites(store, results, recipe))
+            section.calibrated = sites if section.kind == "calibrate" else []
+            room -= _add_sites(section, sites, share)
         sections.append(section)
     return sections
 

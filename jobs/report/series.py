@@ -11,11 +11,19 @@ from gilgai.ensemble.steps import DAY
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site
-from gilgai.jobs.report.thinning import averaging_note, block_means, member_band, some_members
+from gilgai.jobs.report.recorded import at_flow_step
+from gilgai.jobs.report.thinning import (
+    averaging_note,
+    block_means,
+    member_band,
+    some_members,
+    step_of,
+)
 from gilgai.kernels.contract import STATUS
 
-_MOST_MEMBERS, _MOST_LINES, _CLOSE_UP_STEPS = 200, 4, 365
+_MOST_MEMBERS, _MOST_LINES = 200, 4
 _PERIODS = {"time": "datetime64[s]", "month": "datetime64[M]", "year": "datetime64[Y]"}
+_IN_BALANCE = ("annual_runoff", "annual_evaporation", "annual_deep_loss")
 _RUNOFF = ("runoff", "monthly_runoff", "annual_runoff", "annual_maximum_runoff")
 
 
@@ -47,39 +55,50 @@ def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> F
     return figure
 
 
-def middling_stretch(flow: Any) -> slice:
+def close_up_steps(times: Any) -> int:
+    """A year of days; of shorter steps, up to 90 days, with every step drawn."""
+    step = step_of(times)
+    return min(90 * DAY // step, 720) if 0 < step < DAY else 365
+
+
+def middling_stretch(flow: Any, length: int) -> slice:
     """A close-up's steps: of the stretches with fewest gaps, the one with the median flow."""
     known = np.isfinite(flow)
-    starts = np.arange(known.argmax(), len(flow), _CLOSE_UP_STEPS)
+    starts = np.arange(known.argmax(), len(flow), length)
     counts = np.add.reduceat(known, starts, dtype=np.int64)
     totals = np.add.reduceat(np.where(known, flow, 0), starts)
     fullest = np.flatnonzero(counts >= 0.95 * counts.max())
     first = int(starts[fullest[np.argsort(totals[fullest])[len(fullest) // 2]]])
-    return slice(first, first + _CLOSE_UP_STEPS)
+    return slice(first, first + length)
 
 
 def date_range(times: Any) -> str:
     return " to ".join(np.datetime_as_string(times[[0, -1]], unit="D"))
 
 
-def _kept(results: xr.Dataset) -> Iterator[xr.DataArray]:
+def _kept(site: Site) -> Iterator[xr.DataArray]:
     """The series of the members that finished, without part months and years."""
-    results = results.isel(scenario=0, missing_dims="ignore")
+    results = site.results.isel(scenario=0, missing_dims="ignore")
+    outputs = site.recipe.built_model.outputs if site.recipe.built_model else {}
     shapes = [("member", dim) for dim in _PERIODS]
     for series in (data for data in results.data_vars.values() if data.dims in shapes):
         series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
         dim = series.dims[-1]
         if f"{dim}_coverage" in results:
             series = series.isel({dim: np.flatnonzero(results[f"{dim}_coverage"].values > 0.9999)})
+        if series.name in outputs:
+            series = series.assign_attrs(is_flux=outputs[str(series.name)].is_flux)
         if series.size:
             yield series
 
 
-def _plot(series: xr.DataArray, observed: xr.DataArray | None, when: str = "") -> Plot:
+def _plot(
+    series: xr.DataArray, observed: xr.DataArray | None, members: int, when: str = ""
+) -> Plot:
     what = series.attrs["long_name"] + (", against observed flow" if observed is not None else "")
     what = what[0].upper() + what[1:] + when
     caption = f"{what}.{averaging_note(series[series.dims[-1]].values)}"
-    if (members := series.sizes["member"]) > _MOST_MEMBERS:
+    if members > _MOST_MEMBERS:
         caption += f" The band is of {_MOST_MEMBERS} members, drawn at random from {members:,}."
     return Plot(plot_series(series, observed), f"{what}, through time", caption)
 
@@ -109,19 +128,29 @@ def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | N
 
 def kept_series(site: Site) -> Iterator[Plot]:
     """Series whose dates need not be the record's."""
-    return (_plot(series, None) for series in _kept(site.results))
+    return (_plot(series, None, len(series)) for series in _kept(site))
 
 
 def recorded_series(site: Site) -> Iterator[Plot]:
     """Series run through the record, with observed flow beside runoff."""
     first, last = site.record["time"].values[[0, -1]]
-    for series in _kept(site.results):
+    for series in _kept(site):
         if "time" in series.dims:  # the axis spans every catchment's record
             series = series.sel(time=slice(first.astype("datetime64[D]"), last))
+        members = series.sizes["member"]
+        series = some_members(series, _MOST_MEMBERS)
         observed = _observed_like(series, site.record)
-        yield _plot(series, observed)
-        if series.name == "runoff" and series.sizes["time"] > 3 * _CLOSE_UP_STEPS:
+        if observed is not None and series.name == "runoff":
+            series, observed = (at_flow_step(s, site.record) for s in (series, observed))
+        if series.name in _IN_BALANCE and series.size == len(series) and observed is None:
+            continue  # one year's total is drawn in the water balance
+        yield _plot(series, observed, members)
+        if series.name != "runoff":
+            continue
+        length = close_up_steps(series["time"].values)
+        if series.sizes["time"] > 3 * length:
             guide = series.isel(member=0) if observed is None else observed
-            steps = middling_stretch(guide.values)
+            steps = middling_stretch(guide.values, length)
             when = f", from {date_range(series['time'].values[steps])}"
-            yield _plot(series[:, steps], None if observed is None else observed[steps], when)
+            seen = None if observed is None else observed[steps]
+            yield _plot(series[:, steps], seen, members, when)

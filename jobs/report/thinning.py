@@ -1,11 +1,13 @@
 """Cutting long series and large ensembles down to what a figure can show, in bounded memory."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gilgai.ensemble.steps import DAY
 from gilgai.kernels.memory import Floats
 
 _MOST_POINTS = 800
@@ -22,22 +24,42 @@ def some_members(data: Any, most: int) -> Any:
     return data.isel(member=np.sort(np.random.default_rng(0).choice(count, most, replace=False)))
 
 
-def is_daily(times: Any) -> bool:
-    return times.dtype.kind == "M" and bool(np.all(np.diff(times[:3]) == np.timedelta64(1, "D")))
+def step_of(times: Any) -> int:
+    """In seconds; 0 for months, years or a lone time."""
+    if times.dtype.kind != "M" or len(times) < 2:
+        return 0
+    step = int((times[1] - times[0]) / np.timedelta64(1, "s"))
+    return step if step < 28 * DAY else 0
+
+
+def duration(seconds: int) -> str:
+    for length, unit in ((DAY, "day"), (3600, "hour"), (60, "minute")):
+        if seconds % length == 0:
+            return unit if seconds == length else f"{seconds // length:,} {unit}s"
+    return f"{seconds:,} s"
 
 
 def block_length(times: Any) -> int:
     """The steps to average for each point drawn."""
-    least = math.ceil(len(times) / _MOST_POINTS)
-    if not is_daily(times):
+    least, step = math.ceil(len(times) / _MOST_POINTS), step_of(times)
+    if least == 1 or not step or DAY % step:
         return least
-    return next((days for days in _ROUND_DAYS if days >= least), 365 * math.ceil(least / 365))
+    years = 365 * math.ceil(least * step / (365 * DAY))
+    spans = (3600, 6 * 3600, *(days * DAY for days in (*_ROUND_DAYS, years)))
+    return next(span // step for span in spans if span >= least * step and span % step == 0)
 
 
 def averaging_note(times: Any) -> str:
-    length = block_length(times)
-    steps = "days" if is_daily(times) else "values"
-    return f" Each point is the mean of {length:,} {steps}." if length > 1 else ""
+    length, step = block_length(times), step_of(times)
+    span = duration(length * step) if step else f"{length:,} values"
+    return f" Each point is the mean of {'one ' * span.isalpha()}{span}." if length > 1 else ""
+
+
+def time_slices(series: xr.DataArray, multiple: int = 1) -> Iterator[xr.DataArray]:
+    """Pieces along the last dimension that are small enough to read."""
+    count = series.shape[-1]
+    stride = multiple * max(_VALUES_AT_ONCE // (series.size // count * multiple), 1)
+    return (series[..., first : first + stride] for first in range(0, count, stride))
 
 
 def block_means(series: xr.DataArray) -> tuple[Any, Floats]:
@@ -45,9 +67,8 @@ def block_means(series: xr.DataArray) -> tuple[Any, Floats]:
     dim = series.dims[-1]
     times = series[dim].values
     length, means = block_length(times), []
-    stride = length * max(_VALUES_AT_ONCE // (series.size // len(times) * length), 1)
-    for first in range(0, len(times), stride):
-        values = series.isel({dim: slice(first, first + stride)}).values
+    for part in time_slices(series, length):
+        values = part.values
         starts, seen = np.arange(0, values.shape[-1], length), np.isfinite(values)
         total = np.add.reduceat(np.where(seen, values, 0), starts, axis=-1)
         count = np.add.reduceat(seen, starts, axis=-1, dtype=np.int64)

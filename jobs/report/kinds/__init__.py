@@ -4,16 +4,22 @@ A kind that is not here still gets its answer table. To show a new variable, wri
 that takes a `Site` and yields plots or tables when the variable is there, and list it below.
 """
 
+from gilgai.jobs.report.balance import spread, water_balance
+from gilgai.jobs.report.failures import failed_members
 from gilgai.jobs.report.kinds import calibrate, rainfall, reservoir_yield, simulate, sweep
-from gilgai.jobs.report.panels import Kind
+from gilgai.jobs.report.panels import Kind, Panels
+from gilgai.jobs.report.profiles import profiles
 from gilgai.jobs.report.series import kept_series, recorded_series
 
+_RUNS: list[Panels] = [failed_members, water_balance, profiles, recorded_series, spread]
+
 KINDS: dict[str, Kind] = {
-    "simulate": Kind(simulate.summary, [recorded_series]),
-    "sweep": Kind(sweep.summary, [sweep.scores, recorded_series]),
+    "simulate": Kind(simulate.summary, _RUNS),
+    "sweep": Kind(sweep.summary, [sweep.scores, *_RUNS]),
     "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit]),
     "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
     "yield": Kind(
-        reservoir_yield.summary, [reservoir_yield.curves, reservoir_yield.inflows, kept_series]
+        reservoir_yield.summary,
+        [reservoir_yield.curves, reservoir_yield.inflows, failed_members, profiles, kept_series],
     ),
 }

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure as number
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table
-from gilgai.jobs.report.series import date_range, middling_stretch
-from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, is_daily
+from gilgai.jobs.report.panels import Plot, Site, Table, parameter_text
+from gilgai.jobs.report.recorded import at_flow_step
+from gilgai.jobs.report.series import close_up_steps, date_range, middling_stretch
+from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, duration, step_of
 
 _PERIODS = {1: ("fitting", "#e3eef7"), 2: ("validation", "#fdf0d5")}  # by `scored_in`
 _FLOWS = {
@@ -37,7 +37,7 @@ def summary(site: Site) -> str:
 
 
 def _flow_label(times: Any) -> str:
-    return f"flow, mm per {'day' if is_daily(times) else 'step'}"
+    return f"flow, mm per {duration(step) if (step := step_of(times)) else 'step'}"
 
 
 def plot_hydrograph(results: xr.Dataset, shade: bool = True) -> Figure:
@@ -84,7 +84,7 @@ def plot_flow_duration(results: xr.Dataset) -> Figure:
 
 def parameter_table(title: str, member: xr.Dataset) -> Table:
     rows = [
-        [str(path), number(data), "" if data.units == "1" else data.units, data.long_name]
+        [str(path), parameter_text(data), "" if data.units == "1" else data.units, data.long_name]
         for path, data in member.filter_by_attrs(role="parameter").items()
     ]
     return Table(title, ["parameter", "value", "units", "meaning"], rows)
@@ -102,12 +102,17 @@ def fit(site: Site) -> Iterator[Plot]:
         np.isfinite(series["best_runoff"]) | np.isfinite(series["observed_flow"])
     )
     series = series.isel(time=slice(known[0], known[-1] + 1))  # the axis spans every catchment's
+    flows = {name: at_flow_step(series[name], site.record) for name in _FLOWS}
+    series = xr.Dataset(
+        flows | {"scored_in": at_flow_step(series["scored_in"], site.record, np.min)}
+    )
     times, use = series["time"].values, series["scored_in"].values
     what = "Observed and simulated flow through the whole record"
     caption = f"{what}.{averaging_note(times)} Unshaded time is not scored."
     yield Plot(plot_hydrograph(series), what, caption)
 
-    steps = middling_stretch(np.where(use == use.max(), series["observed_flow"], np.nan))
+    scored = np.where(use == use.max(), series["observed_flow"], np.nan)
+    steps = middling_stretch(scored, close_up_steps(times))
     what = f"Observed and simulated flow at every step from {date_range(times[steps])}"
     caption = f"{what}, a stretch of middling flow in the {_PERIODS[use.max()][0]} period."
     yield Plot(plot_hydrograph(series.isel(time=steps), shade=False), what, caption)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gilgai.ensemble.scoring import SCORES
+from gilgai.jobs.report.balance import balance_in_words
 from gilgai.jobs.report.panels import Site, counted
 
 
@@ -12,7 +13,7 @@ def summary(site: Site) -> str:
     efficiency = site.results["kge"].values if "kge" in site.results else np.array([np.nan])
     best = np.argmin(SCORES["kge"].loss(efficiency))
     if np.isnan(efficiency[best]):
-        return f"{text} It has no score against observed flow."
+        return f"{text} It has no score against observed flow.{balance_in_words(site)}"
     subject = f"The best, member {best}," if members > 1 else "It"
     return (
         f"{text} {subject} matches observed flow with a Kling-Gupta efficiency of "
