@@ -2,27 +2,22 @@
 
 import dataclasses
 import functools
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
-from benchmarks.measuring import EXAMPLES, best_seconds, row
+from benchmarks.measuring import best_seconds, hourly_record, row
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.scoring import STANDARD_SCORES, Target
-from gilgai.jobs.inputs import read_catchment, to_record
-from gilgai.jobs.job_file import Catchment
 from tests.support.hsp2_peer import PWATER, pwater
 
 MEMBERS, PEER_MEMBERS = 960, 48
 
 
 def main() -> None:
-    catchment = Catchment.parse({"file": str(EXAMPLES / "schwingbach.csv")})
-    data = read_catchment("schwingbach", catchment, Path())
-    record = to_record(data.attrs, data.variables)
+    record = hourly_record()
     rain, pet = record.series["rain"], record.series["pet"]
 
     start = {"upper_zone": 10, "lower_zone": 100}  # hsp2 cannot start empty

@@ -31,6 +31,8 @@ def failures(status: Any) -> list[str]:
     counts = np.sum([np.bincount(np.ravel(site), minlength=len(STATUS)) for site in status], axis=0)
     return [
         f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
+        + " `failure_time` says when; try another mesh or tolerance."
+        * (getattr(STATUS, name) >= STATUS.not_converged)
         for name, count in zip(STATUS._fields, counts, strict=True)
         if count and name != "done"
     ]

@@ -55,7 +55,7 @@ def evaluate(column: Column) -> None:
                     column.per_length[above],
                     (conductivity, steepness),
                     (here[2], here[3]),
-                )
+                )[:3]
             content, slope, conductivity, steepness = here
     work[WORK.base_conductivity], work[WORK.base_slope] = conductivity, steepness
     if setup.top == TOP.weather:

@@ -24,7 +24,7 @@ Shape = tuple[Vector, Vector, Vector, Vector]
 
 @inline
 def _van_genuchten(soil: Rows, suction: Vector) -> Shape:
-    """a: alpha. b: n - 1. c: m. d: l. e, f: one over S and over 1 - (1 - S^(1/m))^m at air entry."""
+    """a: alpha. b: n - 1. c: m. d: l. e, f: 1 / S and 1 / (1 - (1 - S^(1/m))^m) at air entry."""
     scaled = soil[SOIL.a] * suction
     lesser_power = exp(soil[SOIL.b] * log(scaled))
     full_power = lesser_power * scaled

@@ -26,8 +26,8 @@ def uptake_factor(roots: Rows, head: Vector) -> tuple[Vector, Vector]:
 @inline
 def darcy(
     head_drop: Vector, fall: Vector, per_length: Vector, near: Shaped, far: Shaped
-) -> tuple[Vector, Vector, Vector]:
-    """The flux from a near node to a far one `fall` lower, and its slopes with their heads.
+) -> tuple[Vector, Vector, Vector, Vector]:
+    """The flux to a far node `fall` below a near one, and its slopes with each head and `fall`.
 
     `near` and `far` are conductivities with their slopes, and the two are averaged. But in steady
     flow, pressure that drops on the way down can only add to the upper node's gravity flux, and
@@ -37,14 +37,17 @@ def darcy(
     mean, gradient = 0.5 * (near[0] + far[0]), (head_drop + fall) * per_length
     flux, conductance = mean * gradient, mean * per_length
     sine, downward = fall * per_length, fall > 0.0
-    gravity = where(downward, near[0], far[0]) * sine
-    bounded = (flux - gravity) * head_drop < 0.0
+    upper = where(downward, near[0], far[0])
+    bounded = (flux - upper * sine) * head_drop < 0.0
+    # The mean can also make flow rise with the receiving node's head. Newton's method would then
+    # go the wrong way, so it is not told.
+    by_near = maximum(conductance + 0.5 * near[1] * gradient, 0.1 * conductance)
+    by_far = minimum(0.5 * far[1] * gradient - conductance, -0.1 * conductance)
     return (
-        where(bounded, gravity, flux),
-        where(
-            bounded, where(downward, near[1] * sine, 0.0), 0.5 * near[1] * gradient + conductance
-        ),
-        where(bounded, where(downward, 0.0, far[1] * sine), 0.5 * far[1] * gradient - conductance),
+        where(bounded, upper * sine, flux),
+        where(bounded, where(downward, near[1] * sine, 0.0), by_near),
+        where(bounded, where(downward, 0.0, far[1] * sine), by_far),
+        where(bounded, upper * per_length, conductance),
     )
 
 

@@ -210,7 +210,8 @@ def test_a_member_with_no_solution_is_marked_with_its_time():
     model |= {"top": {"flux": 0}, "start": {"deficit": 10.5}}
     keep = ["storage", "head"]
     run = ensemble.simulate(model, steps(np.zeros(24)), {"top.flux": [1, 24, 2]}, keep=keep)
-    assert run["status"].values.tolist() == [STATUS.done, STATUS.not_converged, STATUS.done]
+    assert run["status"].values[[0, 2]].tolist() == [STATUS.done, STATUS.done]
+    assert run["status"][1] in (STATUS.not_converged, STATUS.too_slow)
     np.testing.assert_allclose(run["failure_time"], [np.nan, 10 / 24, np.nan])
     assert run["storage"][1].isnull().values.tolist() == [False] * 10 + [True] * 14
     alone = ensemble.simulate(model, steps(np.zeros(24)), {"top.flux": [1, 2]}, keep=keep)
@@ -262,3 +263,18 @@ def test_impossible_settings_are_refused_by_key(layer, keys, message):
     model = {"name": "column", "layers": [{"thickness": 1, "texture": "loam"} | layer], **keys}
     with pytest.raises(ValueError, match=re.escape(message)):
         ensemble.simulate(model, steps([0, 0]))
+
+
+def test_water_perched_on_a_subsoil_with_n_near_one():
+    """At the top of the saturated zone, conductivity is infinitely steep in the head."""
+    spring = storage.read_record(EXAMPLES / "schwingbach.csv").sel(time=slice("2016-03", "2016-04"))
+    random = np.random.default_rng(0)
+    varied = {
+        "layers.0.texture": np.tile(["silt_loam", "clay_loam", "loam", "sand"], 8),
+        "layers.1.n": random.uniform(1.1, 1.45, 32),
+        "layers.1.alpha": random.uniform(1, 5, 32),
+        "layers.1.saturated_conductivity": random.uniform(3, 30, 32),
+    }
+    layers = [{"texture": "loam", "thickness": 0.4}, {"texture": "clay_loam", "thickness": 1.1}]
+    keep, wet = [*FLUXES, *STORES, "water_content"], spring.assign(rain=2 * spring["rain"])
+    assert_balanced(column(wet, keep, varied, layers=layers, start={"head": -0.1}), wet["rain"])

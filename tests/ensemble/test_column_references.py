@@ -229,7 +229,8 @@ def test_saturation_from_beneath_and_from_above():
     assert run["water_table_depth"][0, ponded[0]] == 0
     np.testing.assert_allclose(rate[0, 5 : ponded[0]], 0.5)
     np.testing.assert_allclose(rate[:, -60:], 0.1)
-    assert rate[0, ponded[0] + 1] == pytest.approx(0.1)  # abruptly
+    newton = 5e-5 / (CONDUCTIVITY / 60)  # what a node's water may be out by, as a rate
+    assert rate[0, ponded[0] + 1] == pytest.approx(0.1, abs=newton)  # abruptly
     assert run["water_table_depth"][1, ponded[1]] > 0.3
 
     deep = [AMENDED["layers"][0] | {"thickness": 20}]
