@@ -1,5 +1,6 @@
 """The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
 
+import gc
 import hashlib
 import os
 import sys
@@ -188,3 +189,11 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def command() -> int:
+    """`main` as a whole process, which need not search its many modules for garbage."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status

@@ -26,6 +26,8 @@ _QUIET_DASK = {
     "distributed.worker.memory.monitor-interval": "1s",
     "distributed.scheduler.active-memory-manager.start": False,
 }
+# At Python's usual threshold, searching for garbage slows a worker's imports.
+_WORKER_PRELOAD = "import gc; gc.set_threshold(100_000)"
 
 
 class _Relay(logging.Handler):
@@ -146,6 +148,7 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor
                 dashboard_address="127.0.0.1:0",  # otherwise it serves HTTP on every interface
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
+                preload=[_WORKER_PRELOAD],
             )
             stack.enter_context(cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))

@@ -16,6 +16,7 @@ class DailyModel(StoreModel):
 
     settings_type: ClassVar[type[ModelSettings]] = StoreSettings
 
+    lanes = 1008  # a member costs so little that setting up a narrower block would show
     physics: Any  # the kernel module
 
     @property

@@ -11,7 +11,7 @@ class Gr4j(DailyModel):
     name = "gr4j"
     title = "GR4J (Perrin et al. 2003): production and routing stores with unit hydrographs"
     physics = gr4j
-    seconds_per_step = 1.2e-8
+    seconds_per_step = 7e-9
     own_parameters = {
         "production_capacity": Parameter(
             "production store capacity, x1", "mm", 350, POSITIVE, (1, 5000), "log_uniform"
