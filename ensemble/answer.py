@@ -26,12 +26,22 @@ def figure(value: Any) -> str:
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e13 else f"{number:.4g}"
 
 
+def flag_names(data: Any) -> dict[int, str]:
+    """What each of a variable's values stands for, if they stand for names."""
+    names = data.attrs.get("flag_meanings", "").split()
+    return dict(zip(data.attrs.get("flag_values", []), names, strict=True))
+
+
+def parameter_text(value: Any) -> str:
+    return flag_names(value).get(value.values.item()) or figure(value)
+
+
 def failures(status: Any) -> list[str]:
     """A sentence for each way in which members failed, counted a catchment at a time."""
     counts = np.sum([np.bincount(np.ravel(site), minlength=len(STATUS)) for site in status], axis=0)
     return [
         f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
-        + " `failure_time` says when; try another mesh or tolerance."
+        + " `failure_time` says when; check that the boundaries can be met, or try another mesh."
         * (getattr(STATUS, name) >= STATUS.not_converged)
         for name, count in zip(STATUS._fields, counts, strict=True)
         if count and name != "done"

@@ -1,7 +1,7 @@
 """Which of a model's numbers a study fixes, and which it varies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -75,6 +75,25 @@ class Design:
             for path, p in about.items()
         }
 
-    def write(self, values: Values, results: Results) -> None:
+    def _moved(self, axes: Collection[str | None]) -> list[str]:
+        if not any(map(self.model.moves_nodes, self.stored)):
+            return []
+        every = self.model.axes.items()
+        return [name for name, axis in every if axis.dims[0] in axes and axis.units == "m"]
+
+    def places_layout(self, dims: tuple[str, ...], axes: Collection[str | None]) -> Layout:
+        """Where the points of kept profiles lie in each member, if that is not as on their axes."""
+        about = {name: self.model.axes[name] for name in self._moved(axes)}
+        return {
+            f"member_{name}": Variable((*dims, *axis.dims), "m", f"{axis.long_name} in the member")
+            for name, axis in about.items()
+        }
+
+    def write(self, values: Values, results: Results, axes: Collection[str | None] = ()) -> None:
         for path in self.stored:
             results.write(path, values[path])
+        if moved := self._moved(axes):
+            with np.errstate(all="ignore"):  # an invalid member may have any numbers
+                places = self.model.places(values)
+            for name in moved:
+                results.write(f"member_{name}", places[name].T)

@@ -48,7 +48,14 @@ def recorded_forcing(model: Model, record: Record) -> Forcing:
 
 
 def step_warnings(model: Model, record: Record) -> list[str]:
-    """Say how a record is brought to a model's step, where that loses or invents detail."""
+    """Say how a record is brought to a model's steps, where that loses or invents detail."""
+    own, stored = (of(record.source.step) for of in (model.step_for, model.output_step_for))
+    coarser = "flow" in record.series and stored > max(own, record.step_of("flow"))
+    scored = f"scores are taken at the output_step of {describe_step(stored)}, not the flow's own"
+    return _rain_warnings(model, record) + [scored] * coarser
+
+
+def _rain_warnings(model: Model, record: Record) -> list[str]:
     recorded, own = record.step_of("rain"), model.step_for(record.source.step)
     if recorded < own:
         totals = "days" if own == DAY else f"steps of {describe_step(own)}"

@@ -96,11 +96,12 @@ def simulate(
         RecordedRun(built, record, None, state, bool(ending)).keep(values, kept, results).items()
     ):
         results.write(name, summary)
-    design.write(values, results)
+    design.write(values, results, [series.about.axis for series in kept])
 
     layout = {
         "member": coordinate("member", np.arange(count), "member"),
         **series_layout(kept, ("catchment", "member"), [record.timeline], built.axes),
+        **design.places_layout(("member",), [series.about.axis for series in kept]),
         **ending,
         **design.layout(("member",)),
         **run_variables(("member",)),
@@ -113,7 +114,7 @@ def simulate(
         variables[name] = (dims, data, {**units, "long_name": about.long_name, **about.attrs})
     if record.step_of("rain") < (step := built.step_for(record.source.step)):
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
-    notes = json.dumps(built.warnings() + step_warnings(built, record))
+    notes = json.dumps(built.warnings(given) + step_warnings(built, record))
     return xr.Dataset(
         variables, attrs={"model": built.name, "model_step_seconds": step, "warnings": notes}
     )

@@ -1,6 +1,6 @@
 """`parameters_from`: taking a model and its best parameters from another study."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +37,11 @@ def inherit(
             f"'{source.study}' fitted {donor.model['name']}; use that, or drop parameters_from"
         )
         raise SettingsError(problem, "model.name")
-    model = _merge(donor.model, own)
+    model = _merge(donor.model, own, donor.built_model.choice_keys)
     with under("model"):
         built = build_model(model)
         overridden = {path for path in built.given if _states(own, built.key_of(path))}
+        overridden |= set(own.get("parameters", ()))
     fitted = Design(
         donor.built_model, dict.fromkeys(donor.inherited_paths, 0.0), search=True
     ).stored
@@ -89,10 +90,13 @@ def _donor(name: str, recipes: Mapping[str, Recipe]) -> Recipe:
     return donors[name]
 
 
-def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def _merge(
+    base: Mapping[str, Any], changes: Mapping[str, Any], whole: Collection[str]
+) -> dict[str, Any]:
     """Tables merge one level down; below that, a value may be a distribution, and is replaced."""
     both = [key for key in changes if all(isinstance(t.get(key), Mapping) for t in (base, changes))]
-    return {**base, **changes, **{key: {**base[key], **changes[key]} for key in both}}
+    merged = {key: {**base[key], **changes[key]} for key in both if key not in whole}
+    return {**base, **changes, **merged}
 
 
 def _states(table: Any, key: str) -> bool:

@@ -63,9 +63,8 @@ class StudyPlan:
         model = self.recipe.built_model
         if model is None:
             return {}
-        fixed = Design(model, {}, search=False).fixed
-        fixed = {path: value for path, value in fixed.items() if path not in self.layout}
-        return fixed | model.recorded_defaults()
+        fixed = model.recorded_defaults() | Design(model, {}, search=False).fixed
+        return {path: value for path, value in fixed.items() if path not in self.layout}
 
     def attributes(self) -> dict[str, Any]:
         study = self.recipe.study
@@ -201,7 +200,7 @@ def _check(study: Study, cases: list[Case]) -> list[str]:
     for case in cases:
         found = study.check(case) + study.clipped_periods(case.record)
         if model := case.chosen_model:
-            found += model.warnings() + step_warnings(model, case.record)
+            found += model.warnings({}) + step_warnings(model, case.record)
         for warning in found:
             where.setdefault(warning, []).append(case.record.name)
     return [

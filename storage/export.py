@@ -94,7 +94,10 @@ def _time_unit(times: Any) -> str:
 
 def _cells(variable: xr.Variable, time_unit: Any) -> xr.Variable:
     values = variable.values
-    if time_unit:
+    if variable.attrs.get("role") == "parameter" and "flag_meanings" in variable.attrs:
+        names = np.array([*variable.attrs["flag_meanings"].split(), ""], dtype=object)
+        values = np.asarray(names[np.nan_to_num(values, nan=-1).astype(int)], dtype=object)
+    elif time_unit:
         values = np.datetime_as_string(values, unit=time_unit)
     elif values.dtype.kind in "OUT":  # a spreadsheet must not take a name for a formula
         texts = ["'" * text.lstrip(" ").startswith(_FORMULA_STARTS) + text for text in values.flat]

@@ -66,6 +66,7 @@ class Model(ABC):
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     settings_type: ClassVar[type[ModelSettings]] = ModelSettings
     loose_parameters: ClassVar[tuple[str, ...]] = ()  # may also stand beside `name`
+    choice_keys: ClassVar[tuple[str, ...]] = ()  # tables that pick an option, and so never merge
 
     lanes: int = 240  # the widest block; a power of two would make its rows collide in the cache
     needs: tuple[str, ...] = ("rain", "pet")
@@ -83,6 +84,12 @@ class Model(ABC):
         for path, value in self.numbers():
             with under(self.key_of(path)):
                 self.given[path] = self.parameters[path].parse(value)
+        for path, value in self.settings.parameters.items():
+            if "." in path:  # this overrides one number of a nested table
+                with under(f"parameters.{path}"):
+                    if path not in self.parameters:
+                        raise SettingsError(unknown("path", path, self.parameters))
+                    self.given[path] = self.parameters[path].parse(value)
 
     @classmethod
     def gathered(cls, table: Mapping[str, Any]) -> dict[str, Any]:
@@ -105,8 +112,11 @@ class Model(ABC):
         """Each path that the settings give a value or distribution for."""
         known = [path for path in self.parameters if "." not in path]
         for name, value in self.settings.parameters.items():
+            if "." in name:
+                continue
             if name in self.settings_type.model_fields:
-                raise SettingsError("move this key up beside `name`", f"parameters.{name}")
+                problem = "move this key up beside `name`, or put a number's whole path in quotes"
+                raise SettingsError(problem, f"parameters.{name}")
             if name not in known:
                 symbols = {self.parameters[p].long_name.rpartition(", ")[2]: p for p in known}
                 problem = unknown(f"{self.name} parameter", name, known)
@@ -140,9 +150,17 @@ class Model(ABC):
         """Derived defaults that are the same for all members, and that a reader should know."""
         return {}
 
-    def warnings(self) -> list[str]:
-        """What a user should know of these settings."""
+    def warnings(self, given: Values) -> list[str]:
+        """What a user should know of these settings, and of any values given beside them."""
         return []
+
+    def moves_nodes(self, path: str) -> bool:
+        """Whether a parameter shifts the points of profiles from where `axes` has them."""
+        return False
+
+    def places(self, values: Values) -> Values:
+        """Each member's own version of those `axes` that can move, as (points, members)."""
+        return {}
 
     def step_for(self, record_step: int) -> int:
         """The model's step in seconds, on a record with this one."""

@@ -105,10 +105,13 @@ class Layer:
         unstated = [key for key in table if key in self._about and key not in self._table]
         return {f"{self.prefix}.{key}": table[key] for key in unstated if not np.isnan(table[key])}
 
-    def warnings(self) -> list[str]:
-        entry = {t: texture_values(t, "van_genuchten")["air_entry_head"] for t in self._textures}
+    def warnings(self, given: Values) -> list[str]:
+        chosen = [TEXTURES[int(i)] for i in np.unique(given.get(f"{self.prefix}.texture", []))]
+        textures = chosen or self._textures
+        entry = {t: texture_values(t, "van_genuchten")["air_entry_head"] for t in textures}
         fine = ", ".join(name for name, head in entry.items() if head)
-        if self.curve != "van_genuchten" or "air_entry_head" in self._table or not fine:
+        stated = "air_entry_head" in self._table or f"{self.prefix}.air_entry_head" in given
+        if self.curve != "van_genuchten" or stated or not fine:
             return []
         return [
             f"{self.prefix}: the texture {fine} has air_entry_head = {FINE_AIR_ENTRY} m, which "
@@ -118,7 +121,8 @@ class Layer:
     def rules(self, values: Values) -> Iterator[Rule]:
         own = self.own(values)
         inverted = own["residual_water_content"] >= own["saturated_water_content"]
-        remedy = "make it less than saturated_water_content"
+        whose = "" if "residual_water_content" in self._table else ", here the texture's,"
+        remedy = f"make it{whose} less than saturated_water_content"
         yield Rule(inverted, f"{self.prefix}.residual_water_content", remedy)
         if self.curve == "van_genuchten":
             rising = own["pore_connectivity"] * (1 - 1 / own["n"]) <= -2

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from gilgai.ensemble.answer import Answer, failures, figure
+from gilgai.ensemble.answer import Answer, failures, figure, parameter_text
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.keeping import choose_series, shared_timeline
 from gilgai.ensemble.layout import (
@@ -161,7 +161,7 @@ class Calibrate(ScoredStudy):
                 scores = [figure(best[prefix + name]) for name in self.score_names]
                 steps = f"{int(best[prefix + 'scored_steps']):,}"
                 rows.append([str(catchment), period, steps, *scores])
-            found = (f"{path} = {figure(best[path])}" for path in parameters)
+            found = (f"{path} = {parameter_text(best[path])}" for path in parameters)
             notes.append(f"{catchment}: {', '.join(found)}")
             if not best["converged"]:
                 warnings.append(

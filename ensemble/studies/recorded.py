@@ -90,8 +90,10 @@ class EnsembleStudy(ScoredStudy):
         timelines = [self.within_period(case).timeline for case in cases]
         model = cases[0].model
         scored = any("flow" in case.record.series for case in cases)
+        design = cases[0].design(self.searches)
         return {
-            **cases[0].design(self.searches).layout(BY_MEMBER),
+            **design.layout(BY_MEMBER),
+            **design.places_layout(BY_MEMBER, [s.about.axis for s in self._series(cases[0])]),
             **(self.score_layout() if scored else {}),
             **series_layout(self._series(cases[0]), BY_MEMBER, timelines, model.axes),
             **(end_state_layout(model, BY_MEMBER) if END_STATE in self.keep else {}),
@@ -108,7 +110,8 @@ class EnsembleStudy(ScoredStudy):
         )
         for name, summary in run.keep(values, self._series(case), results).items():
             results.write(name, summary)
-        case.design(self.searches).write(values, results)
+        axes = [series.about.axis for series in self._series(case)]
+        case.design(self.searches).write(values, results, axes)
         if target and members.start == 0:
             results.write("scored_steps", target.count)
 

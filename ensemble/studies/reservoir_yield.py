@@ -162,9 +162,11 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
 
     def layout(self, cases: Sequence[Case]) -> Layout:
         curves, case = (self.capacities_ml, self.reliabilities), cases[0]
+        dims, axes = ("reservoir", "member"), [series.about.axis for series in self._series(case)]
         return {
             **yield_results.yield_layout(*curves, *self._counts(case)),
-            **(case.design().layout(("reservoir", "member")) if self.runs_model else {}),
+            **(case.design().layout(dims) if self.runs_model else {}),
+            **(case.design().places_layout(dims, axes) if self.runs_model else {}),
             **(self.generator_layout() if self.inflow == "generated" else {}),
             **series_layout(
                 self._series(case),
@@ -202,7 +204,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             return inflows.ObservedInflow(record)
         replicates, sets = np.divmod(np.array(members), self._counts(case)[1])
         values: Values = grid_members(case.design(), sets)
-        case.design().write(values, results)
+        case.design().write(values, results, [series.about.axis for series in self._series(case)])
         outputs = [s.output for s in self._series(case) if s.output in case.model.outputs]
         shared = case.model, values, record, self._warm_up, outputs
         if self.inflow == "simulated":

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gilgai.jobs.report.panels import Site, Table, flag_names, parameter_text
+from gilgai.ensemble.answer import flag_names, parameter_text
+from gilgai.jobs.report.panels import Site, Table
 from gilgai.kernels.contract import STATUS
 
 _MOST_ROWS, _MOST_PARAMETERS = 10, 6

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure as number
 from gilgai.jobs.recipe import Recipe
 
 
@@ -55,16 +54,6 @@ class Kind:
 
     summary: Callable[[Site], str] | None = None  # the answer in plain words
     panels: Sequence[Panels] = ()
-
-
-def flag_names(data: xr.DataArray) -> dict[int, str]:
-    """What each value stands for, if they stand for names."""
-    names = data.attrs.get("flag_meanings", "").split()
-    return dict(zip(data.attrs.get("flag_values", []), names, strict=True))
-
-
-def parameter_text(value: xr.DataArray) -> str:
-    return flag_names(value).get(value.values.item()) or number(value)
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """Figures of water content and head by depth."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -101,7 +102,7 @@ def plot_profiles(profile: xr.DataArray, steps: dict[int, str]) -> Figure:
     figure, axes = _profile_axes(profile, values)
     styles = ("-", "--", "-.", ":", "-")
     for line, step, colour, style in zip(values.T, steps, drawing.COLOURS, styles, strict=False):
-        label = f"{_when(profile['time'].values, step)}, {steps[step]}"
+        label = textwrap.fill(f"{_when(profile['time'].values, step)}, {steps[step]}", 36)
         axes.plot(line, profile["depth"].values, style, color=colour, label=label)
     drawing.add_legend(axes, 1)
     return figure
@@ -132,6 +133,10 @@ def profiles(site: Site) -> Iterator[Plot]:
     last = max(telling_times(guide[0]))
     middle = np.argsort(_depth_mean(guide.isel(time=[last]))[:, 0])[count // 2]
     member = sample.isel(member=middle)
+    if "member_depth" in done:
+        own = done["member_depth"].sel(member=sample["member"]).isel(depth=depths).values
+        member = member.assign_coords(depth=own[middle])
+        sample = sample.assign_coords(depth=np.median(own, axis=0))
     whose = f" in member {int(member['member'])}" if count > 1 else ""
     steps = telling_times(member[names[0]])
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from gilgai.ensemble.answer import flag_names
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import flag_names
 
 MOST_PARAMETERS = 24
 _WIDEST_LABEL = 30  # characters

@@ -151,6 +151,9 @@ def recorded_series(site: Site) -> Iterator[Plot]:
         if series.sizes["time"] > 3 * length:
             guide = series.isel(member=0) if observed is None else observed
             steps = middling_stretch(guide.values, length)
+            if step_of(series["time"].values) < DAY:  # the overview averages storms away
+                first = max(int(np.nanargmax(guide.values)) - length // 3, 0)
+                steps = slice(first, first + length)
             when = f", from {date_range(series['time'].values[steps])}"
             seen = None if observed is None else observed[steps]
             yield _plot(series[:, steps], seen, members, when)

@@ -18,9 +18,9 @@ BASE = row_names("free_drainage", "head", "no_flow", "seepage", "water_table_out
 PARAMETER = row_names(
     *ROOTS._fields,
     *("depth", "floor", "interception_capacity", "leakage_fraction", "top_value", "base_head"),
-    *("bare_fraction", "minimum_head", "drying_rate", "drying_offset"),
+    *("base_follows_start", "bare_fraction", "minimum_head", "drying_rate", "drying_offset"),
     *(
-        "detention_capacity",
+        "detention_head",
         "overland_rate",
         "outflow_rate",
         "outflow_constant",

@@ -6,7 +6,7 @@ from gilgai.kernels.column.arrays import BASE, FLUX, PARAMETER, STATE, TOP, WORK
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.maths import power
 from gilgai.kernels.memory import Rows
-from gilgai.kernels.soil.nodes import outflow_at_limit
+from gilgai.kernels.soil.nodes import BRIM, outflow_at_limit
 from gilgai.kernels.soil.stepping import slack_share
 from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, minimum, sqrt, where
 
@@ -28,7 +28,7 @@ class Surface(NamedTuple):
 
 @inline
 def pond(column: Column, head: Vector) -> Vector:
-    return maximum(head, 0.0) if column.setup.top == TOP.weather else broadcast(0.0)
+    return maximum(head - BRIM, 0.0) if column.setup.top == TOP.weather else broadcast(0.0)
 
 
 @inline
@@ -94,7 +94,7 @@ def surface(column: Column, days: Vector) -> Surface:
     limiting = (limit > 0.0) & (limit < bare) & (head > driest)
     slope = where(limiting, rate * column.work[WORK.top_slope], 0.0)
 
-    detention = parameters[PARAMETER.detention_capacity]
+    detention = parameters[PARAMETER.detention_head]
     if column.setup.routed:
         excess = supply - from_pond - column.state[STATE.infiltration]
         overland, steepness = _routed_flow(column, head - detention, excess)

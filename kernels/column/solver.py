@@ -19,7 +19,14 @@ from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import TOTAL, row_names
 from gilgai.kernels.memory import Floats, Integers, rows, rows_from
 from gilgai.kernels.soil.curves import SOIL, soil_at
-from gilgai.kernels.soil.nodes import darcy, limited_update, stop_at, trusted_share, uptake_factor
+from gilgai.kernels.soil.nodes import (
+    BRIM,
+    darcy,
+    limited_update,
+    stop_at,
+    trusted_share,
+    uptake_factor,
+)
 from gilgai.kernels.soil.stepping import System, implicit_kernel, put, slack_share
 from gilgai.kernels.vector import LANES, Mask, Vector, broadcast, maximum, minimum, where
 
@@ -60,8 +67,8 @@ def evaluate(column: Column) -> None:
     work[WORK.base_conductivity], work[WORK.base_slope] = conductivity, steepness
     if setup.top == TOP.weather:
         column.held[0] += pond(column, trial[0])
-        can_pond = setup.routed | (column.parameters[PARAMETER.detention_capacity] > 0.0)
-        column.capacity[0] += where(can_pond & (trial[0] > 0.0), 1.0, 0.0)
+        can_pond = setup.routed | (column.parameters[PARAMETER.detention_head] > BRIM)
+        column.capacity[0] += where(can_pond & (trial[0] > BRIM), 1.0, 0.0)
     for node in range(column.last + 1 if setup.rooted else 0):
         factor, rise = uptake_factor(column.parameters, trial[node])
         column.uptake[node] = column.roots[node] * factor
@@ -148,7 +155,7 @@ def improve(column: Column, mask: Mask, days: Vector, damping: Vector) -> None:
             if column.setup.top == TOP.weather:
                 moved = stop_at(head, moved, parameters[PARAMETER.minimum_head])
                 if not column.setup.routed:
-                    moved = minimum(moved, parameters[PARAMETER.detention_capacity])
+                    moved = minimum(moved, parameters[PARAMETER.detention_head])
             moved = where(top.held, top.held_at, moved)
         if node == last:
             moved = minimum(moved, 0.0) if column.setup.base == BASE.seepage else moved

@@ -9,6 +9,10 @@ from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, mi
 # Feddes' factor: zero at the wilting head, rising by `per_stress` for each metre up to one.
 ROOTS = row_names("wilting_head", "per_stress", "anaerobiosis_head")
 _WET_RAMP = 0.05  # m below the anaerobiosis head over which uptake stops
+_BOUND_MARGIN = 1e-3
+# A brimming surface is held at this head, in m. At zero, steady infiltration would put every node
+# on the cusp of van Genuchten's conductivity, where Newton's method stalls.
+BRIM = 1e-6
 
 Shaped = tuple[Vector, Vector]  # a value, and its slope with head
 
@@ -38,15 +42,20 @@ def darcy(
     flux, conductance = mean * gradient, mean * per_length
     sine, downward = fall * per_length, fall > 0.0
     upper = where(downward, near[0], far[0])
-    bounded = (flux - upper * sine) * head_drop < 0.0
+    beyond = (mean - upper) * fall + mean * head_drop
+    bounded = beyond * head_drop < 0.0
     # The mean can also make flow rise with the receiving node's head. Newton's method would then
     # go the wrong way, so it is not told.
     by_near = maximum(conductance + 0.5 * near[1] * gradient, 0.1 * conductance)
     by_far = minimum(0.5 * far[1] * gradient - conductance, -0.1 * conductance)
+    # The bound ignores the lower head, which would leave saturated soil below it singular. So
+    # the matrix keeps some conductance: all of it, where the mean is about to take over.
+    margin = _BOUND_MARGIN * mean * abs(fall)
+    trace = conductance * margin / (margin + abs(beyond) + 1e-300)
     return (
         where(bounded, upper * sine, flux),
-        where(bounded, where(downward, near[1] * sine, 0.0), by_near),
-        where(bounded, where(downward, 0.0, far[1] * sine), by_far),
+        where(bounded, where(downward, near[1] * sine, 0.0) + trace, by_near),
+        where(bounded, where(downward, 0.0, far[1] * sine) - trace, by_far),
         where(bounded, upper * per_length, conductance),
     )
 

@@ -278,3 +278,35 @@ def test_water_perched_on_a_subsoil_with_n_near_one():
     layers = [{"texture": "loam", "thickness": 0.4}, {"texture": "clay_loam", "thickness": 1.1}]
     keep, wet = [*FLUXES, *STORES, "water_content"], spring.assign(rain=2 * spring["rain"])
     assert_balanced(column(wet, keep, varied, layers=layers, start={"head": -0.1}), wet["rain"])
+
+
+@pytest.mark.parametrize("top", ["weather", {"head": 0}])
+@pytest.mark.parametrize("base", ["free_drainage", "seepage", {"head": 0}])
+def test_days_of_ponding_settle_at_the_saturated_conductivity(top, base):
+    random = np.random.default_rng(0)
+    soils = {"layers.0.n": random.uniform(1.15, 2, 48), "layers.0.alpha": random.uniform(1, 9, 48)}
+    run = column(steps(np.full(240, 60.0)), ["infiltration"], soils, top=top, base=base)
+    np.testing.assert_allclose(run["infiltration"][:, -1], 249.6 / 24, rtol=1e-5)
+
+
+def test_a_base_held_where_it_starts_follows_an_end_state():
+    dry = steps(np.zeros(24))
+    model = {"name": "column", "base": "head"}
+    first = ensemble.simulate(model | {"start": {"water_table_depth": 0.5}}, dry, keep="end_state")
+    second = ensemble.simulate(model, dry, keep=["head", "runoff"], start_from=first)
+    np.testing.assert_allclose(second["head"][0, :, -1], second["depth"] - 0.5, atol=1e-9)
+    assert "negative" in second.attrs["warnings"]
+
+
+def test_nodes_and_starting_profiles_follow_each_members_thickness():
+    thicknesses = {"layers.0.thickness": [0.5, 1, 3]}
+    model = {"name": "column", "base": "no_flow", "start": {"head": [[0, -1], [2, 1]]}}
+    run = ensemble.simulate(model, steps(np.zeros(2)), thicknesses, keep="head")
+    assert list(run["status"]) == [1, 1, 2]
+    np.testing.assert_allclose(run["member_depth"][:, -1], [0.5, 1, 3])
+    np.testing.assert_allclose(run["head"][:2, :, -1], run["member_depth"][:2] - 1, atol=1e-9)
+
+
+def test_a_fine_texture_given_in_python_is_warned_of():
+    run = ensemble.simulate("column", steps(np.zeros(2)), {"layers.0.texture": ["sand", "clay"]})
+    assert "clay has air_entry_head" in run.attrs["warnings"]

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.integrate import quad
@@ -403,3 +404,25 @@ def test_a_start_in_memory_needs_an_end_state_of_matching_members():
     pair = ensemble.simulate(STANFORD, forcing, {"interflow_ratio": [1, 2]}, keep="end_state")
     with pytest.raises(ValueError, match="2 and 3 members"):
         ensemble.simulate(STANFORD, forcing, {"interflow_ratio": [1, 2, 3]}, start_from=pair)
+
+
+def test_a_fitted_column_is_changed_by_path_and_keeps_its_own_depths(gilgai, tmp_path):
+    rain = np.tile([9.0, 0, 0, 0], 12)
+    record = write_record(tmp_path / "r.csv", step="1h", rain=rain, pet=0 * rain, flow=rain / 3)
+    layer = {"thickness": {"uniform": [0.3, 2]}, "texture": {"values": ["sand", "loam"]}}
+    changes = {"parameters": {"layers.0.texture": "silt"}, "start": {"deficit": 5}}
+    job = {
+        "catchments": {"plot": record},
+        "model": {"name": "column", "layers": [layer], "start": {"head": -2}, "output_step": "6 h"},
+        "studies": {
+            "fit": {"kind": "calibrate", "members": 8, "max_generations": 1, "objective": "rmse"},
+            "run": {"kind": "simulate", "parameters_from": "fit", "model": changes, "keep": "head"},
+        },
+    }
+    results = jobs.run(job, tmp_path / "out")
+    fitted, run = results["fit"]["layers.0.thickness"][0, 0], results["run"]
+    np.testing.assert_allclose(run["member_depth"][0, 0, -1], fitted)
+    assert json.loads(run.attrs["fixed_parameters"])["layers.0.texture"] == 4
+    assert "taken at the output_step of 6 h" in run.attrs["warnings"]
+    gilgai("export", tmp_path / "out", "--study", "fit", "--out", tmp_path / "fit.csv")
+    assert set(pd.read_csv(tmp_path / "fit.csv")["layers.0.texture"]) <= {"sand", "loam"}

@@ -14,6 +14,7 @@ from gilgai.ensemble.steps import DAY
 from gilgai.kernels.column import arrays
 from gilgai.kernels.column.solver import fill
 from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.soil.nodes import BRIM
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, NEWTON_SHARE, USAGE
 from gilgai.kernels.vector import LANES
 
@@ -31,7 +32,7 @@ def begin(model: SoilColumn, values: Values) -> Block:
     soils = [layer.own(values) for layer in model.layers]
     lengths = model.mesh.lengths([soil["thickness"] for soil in soils])
     width, nodes, none = lengths.shape[1], len(lengths) + 1, 0 * lengths[:1]
-    depths = np.r_[none, np.cumsum(lengths, axis=0)]
+    depths = model.places(values)["depth"]
     rooted = model.evaporation == "roots"
     edges = np.r_[none, depths[:-1] + lengths / 2, depths[-1:]]
     soil_rows, shapes = zip(*(layer.rows(values) for layer in model.layers), strict=True)
@@ -59,9 +60,14 @@ def begin(model: SoilColumn, values: Values) -> Block:
     block = Block(setup, parameters, lane_zeros(model.end_state_rows, width))
     block.state[CONTROL.next_step] = FIRST_STEP
     _start(model, values, block, depths)
-    if model.options["base"][0] == "head" and "base.head" not in values:
-        parameters[arrays.PARAMETER.base_head] = by_node(block.state, "head")[-1]
+    _hold_base_where_it_starts(block)
     return block
+
+
+def _hold_base_where_it_starts(block: Block) -> None:
+    rows, starts_at = block.parameters, by_node(block.state, "head")[-1]
+    follows = rows[arrays.PARAMETER.base_follows_start] > 0
+    rows[arrays.PARAMETER.base_head][follows] = starts_at[follows]
 
 
 def _single_rows(
@@ -69,11 +75,14 @@ def _single_rows(
 ) -> dict[str, Any]:
     rows: dict[str, Any] = {"bare_fraction": 1.0, "minimum_head": -1e300, "drying_offset": 1e300}
     rows |= values
-    for name in ("interception_capacity", "detention_capacity"):
-        rows[name] = values.get(name, 0.0) / 1e3
-    rows["top_value"] = values.get("top.head", values.get("top.flux", 0.0) / 1e3)
+    rows["interception_capacity"] = values.get("interception_capacity", 0.0) / 1e3
+    rows["detention_head"] = BRIM + values.get("detention_capacity", 0.0) / 1e3
+    rows["top_value"] = values.get("top.flux", 0.0) / 1e3
+    if "top.head" in values:
+        rows["top_value"] = np.where(values["top.head"] == 0, BRIM, values["top.head"])
     rows["floor"] = head_floor(values)
     rows["base_head"] = values.get("base.head", 0.0)
+    rows["base_follows_start"] = model.options["base"][0] == "head" and "base.head" not in values
     if model.evaporation == "roots":
         rows |= root_rows(values)
     if model.evaporation == "boughton":
@@ -106,9 +115,11 @@ def _start(model: SoilColumn, values: Values, block: Block, depths: Floats) -> N
         water_with(depths - np.sinh(shallow))
     elif "start.water_table_depth" in values:
         water_with(depths - values["start.water_table_depth"])
+    elif "start.head" in values:
+        water_with(values["start.head"])
     else:
-        profile: Any = model.start_profile
-        water_with(values["start.head"] if "start.head" in values else profile[:, None])
+        given: Any = model.start_profile
+        water_with(given[:, None] if given.ndim == 1 else np.interp(depths, *given.T))
 
 
 def resume(block: Block, state: Floats) -> None:
@@ -118,3 +129,4 @@ def resume(block: Block, state: Floats) -> None:
     mismatch = abs(by_node(block.state, "water") - by_node(state, "water")).max(axis=0)
     same_soil = mismatch <= 2 * NEWTON_SHARE * block.setup.tolerance
     block.state[...] = np.where(same_soil, state, block.state)
+    _hold_base_where_it_starts(block)

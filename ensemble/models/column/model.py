@@ -40,6 +40,7 @@ class SoilColumn(SubDailyModel):
         "head": Output("pressure head at the end of the step", "m", False, "depth"),
         "water_content": Output("water content at the end of the step", "1", False, "depth"),
     }
+    choice_keys = tuple(keys.CHOICES)
     loose_parameters = (*keys.NEEDS, *keys.LEAKAGE)
 
     def __init__(self, table: Mapping[str, Any]) -> None:
@@ -92,7 +93,7 @@ class SoilColumn(SubDailyModel):
         return known
 
     def _profile(self, given: Any) -> Floats:
-        """Starting heads from one for each node, or from [depth, head] pairs."""
+        """Starting heads: one for each node, or [depth, head] pairs."""
         depths, listed = self.mesh.depths, np.array(given, object)
         if listed.shape == depths.shape or listed.shape[1:] == (2,):
             numbers = np.reshape([to_number(value, "m") for value in listed.flat], listed.shape)
@@ -100,7 +101,7 @@ class SoilColumn(SubDailyModel):
                 return numbers
             at = numbers[:, 0]
             if (np.diff(at) > 0).all() and at[0] <= 0 and at[-1] >= depths[-1] - 1e-9:
-                return np.interp(depths, at, numbers[:, 1])
+                return numbers
         pairs = f"[depth, head] pairs in order from 0 to {depths[-1]:g} m"
         raise SettingsError(f"give a head for each of the {len(depths)} nodes, or {pairs}")
 
@@ -127,6 +128,9 @@ class SoilColumn(SubDailyModel):
         if 0 < len(absent := [name for name in keys.ROUTING if name not in values]) < 3:
             everyone = np.full(values["layers.0.thickness"].shape, True)
             yield Rule(everyone, absent[0], f"give all of {', '.join(keys.ROUTING)}, or none")
+        if np.ndim(profile := np.array(self.start_profile)) == 2 and "start.head" not in values:
+            too_deep = self.places(values)["depth"][-1] > profile[-1, 0] + 1e-9
+            yield Rule(too_deep, "start.head", "extend the profile to the base of the column")
         if "start.deficit" in values:
             soils = [layer.own(values) for layer in self.layers]
             spans = (s["saturated_water_content"] - s["residual_water_content"] for s in soils)
@@ -138,9 +142,18 @@ class SoilColumn(SubDailyModel):
     def recorded_defaults(self) -> dict[str, float]:
         return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
 
-    def warnings(self) -> list[str]:
-        unused = [] if self.weather else ["the top is set, so the record's weather is not used"]
-        return unused + [warning for layer in self.layers for warning in layer.warnings()]
+    def warnings(self, given: Values) -> list[str]:
+        found = [] if self.weather else ["the top is set, so the record's weather is not used"]
+        if self.options["base"][0] == "head":
+            found.append("water may rise through the held base, which makes runoff negative")
+        return found + [warning for layer in self.layers for warning in layer.warnings(given)]
+
+    def moves_nodes(self, path: str) -> bool:
+        return path.endswith(".thickness")
+
+    def places(self, values: Values) -> Values:
+        lengths = self.mesh.lengths([values[f"{layer.prefix}.thickness"] for layer in self.layers])
+        return {"depth": np.r_[0 * lengths[:1], np.cumsum(lengths, axis=0)]}
 
     def effort(self, values: Values) -> Floats:
         return self.layers[0].own(values)["saturated_conductivity"]

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gilgai.ensemble.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table, parameter_text
+from gilgai.jobs.report.panels import Plot, Site, Table
 from gilgai.jobs.report.recorded import at_flow_step
 from gilgai.jobs.report.series import close_up_steps, date_range, middling_stretch
 from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, duration, step_of

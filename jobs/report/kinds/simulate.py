@@ -5,11 +5,14 @@ import numpy as np
 from gilgai.ensemble.scoring import SCORES
 from gilgai.jobs.report.balance import balance_in_words
 from gilgai.jobs.report.panels import Site, counted
+from gilgai.kernels.contract import STATUS
 
 
 def summary(site: Site) -> str:
     members = site.results.sizes["member"]
     text = f"The {site.model_name} model was run with {counted(members, 'set')} of parameters."
+    if not (site.results["status"] == STATUS.done).any():
+        return f"{text} No member finished, so there is no result."
     efficiency = site.results["kge"].values if "kge" in site.results else np.array([np.nan])
     best = np.argmin(SCORES["kge"].loss(efficiency))
     if np.isnan(efficiency[best]):
