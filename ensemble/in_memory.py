@@ -115,9 +115,8 @@ def simulate(
     if record.step_of("rain") < (step := built.step_for(record.source.step)):
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
     notes = json.dumps(built.warnings(given) + step_warnings(built, record))
-    return xr.Dataset(
-        variables, attrs={"model": built.name, "model_step_seconds": step, "warnings": notes}
-    )
+    attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
+    return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
 
 
 def _start_state(model: Model, earlier: xr.Dataset) -> Floats:

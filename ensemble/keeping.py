@@ -107,8 +107,9 @@ def series_layout(
     for series in kept:
         dim, about = series.dim, series.about
         prefix = series.reduction.replace("_", " ") + ("of " if series.is_maximum else "")
-        points = {name: axis for name, axis in (axes or {}).items() if name == about.axis}
-        layout[series.name] = Variable((*dims, *points, dim), about.units, prefix + about.long_name)
+        points = {name: axis for name, axis in (axes or {}).items() if axis.dims == (about.axis,)}
+        shape = (*dims, about.axis, dim) if about.axis else (*dims, dim)
+        layout[series.name] = Variable(shape, about.units, prefix + about.long_name)
         layout |= points
         if dim == "time" and dim not in layout:
             layout[dim] = coordinate(dim, shared_timeline(timelines).times, "start of the step")

@@ -2,6 +2,8 @@
 
 import datetime
 import functools
+import itertools
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -99,6 +101,19 @@ def _period(value: Any) -> tuple[datetime.date, datetime.date]:
     return first, last
 
 
+def _cumulative(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    pairs = itertools.pairwise([(0, 0), *(point for point in points if point != (0, 0))])
+    if not points or points[-1][1] != 1 or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairs):
+        raise SettingsError("give rising [depth, share of roots above it] pairs that end at 1")
+    return points
+
+
+def check_path_part(name: str) -> None:
+    """Refuse a table's name that could not be part of a stored variable's."""
+    if not re.fullmatch(r"[\w-]{1,40}", name):
+        raise SettingsError("rename it with up to 40 letters, digits, _ and -", name)
+
+
 DISTINCT = AfterValidator(_distinct)
 ONE_OR_MORE = BeforeValidator(_as_list)
 
@@ -106,3 +121,5 @@ Count = Annotated[int, Field(ge=1), in_unit("1")]
 Days = Annotated[int, Field(ge=0, le=10**7), in_unit("day")]
 Names = Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
 Period = Annotated[tuple[datetime.date, datetime.date], BeforeValidator(_period)]
+Metres = Annotated[float, in_unit("m")]
+RootProfile = Annotated[tuple[tuple[Metres, float], ...], AfterValidator(_cumulative)]

@@ -10,11 +10,21 @@ from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.boughton import Boughton, BoughtonJones
 from gilgai.ensemble.models.column import SoilColumn
 from gilgai.ensemble.models.gr4j import Gr4j
+from gilgai.ensemble.models.hillslope import Hillslope
 from gilgai.ensemble.models.stanford import Stanford
 
 MODELS: dict[str, type[Model]] = {
     model.name: model
-    for model in (AntecedentIndex, Boughton, BoughtonJones, Awbm, Gr4j, Stanford, SoilColumn)
+    for model in (
+        AntecedentIndex,
+        Boughton,
+        BoughtonJones,
+        Awbm,
+        Gr4j,
+        Stanford,
+        SoilColumn,
+        Hillslope,
+    )
 }
 
 

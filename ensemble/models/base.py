@@ -9,6 +9,7 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.layout import Variable
+from gilgai.ensemble.models.zones import Zones
 from gilgai.ensemble.parameters import Distribution, Parameter
 from gilgai.ensemble.settings import Settings
 from gilgai.ensemble.steps import DAY
@@ -56,6 +57,8 @@ class Rule:
 class ModelSettings(Settings):
     name: str
     parameters: dict[str, Any] = {}
+    zones: dict[str, dict[str, Any]] = {}
+    vegetation: dict[str, dict[str, Any]] = {}
 
 
 class Model(ABC):
@@ -77,9 +80,15 @@ class Model(ABC):
     seconds_per_step: float = 6e-9  # rough cost of one member, for sizing tasks
     parameters: Mapping[str, Parameter]
     outputs: Mapping[str, Output]  # in the kernel's order, starting with BALANCE_OUTPUTS
+    # A model that places zones itself lists them; None is land in no zone. Its kernel then also
+    # takes forcing as (steps, zones, members).
+    input_zones: tuple[str | None, ...] = ()
+    plant_parameters: ClassVar[Mapping[str, Parameter]] = {}  # that a vegetation may set
 
     def __init__(self, table: Mapping[str, Any]) -> None:
         self.settings: Any = self.settings_type.parse(self.gathered(table))
+        self.zones = Zones(self.settings.zones, self.settings.vegetation, {}, self.plant_parameters)
+        self.parameters = {**self.parameters, **self.zones.parameters}
         self.given: dict[str, float | Distribution] = {}
         for path, value in self.numbers():
             with under(self.key_of(path)):
@@ -124,6 +133,7 @@ class Model(ABC):
                     problem = f"write this as '{symbols[name.lower()]}'"
                 raise SettingsError(problem, f"parameters.{name}")
             yield name, value
+        yield from self.zones.numbers()
 
     @staticmethod
     def key_of(path: str) -> str:
@@ -173,6 +183,10 @@ class Model(ABC):
     def rows_of(self, output: str) -> int:
         axis = self.outputs[output].axis
         return len(np.asarray(self.axes[axis].values)) if axis else 1
+
+    def zone_shares(self, values: Values) -> Floats:
+        """The share of the area in each of `input_zones`, as (zones, members)."""
+        raise NotImplementedError
 
     def resume(self, block: Block, state: Floats) -> None:
         """Start from the end state of an earlier run, whose parameters may differ."""

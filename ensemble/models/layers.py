@@ -34,7 +34,11 @@ class Layer:
     """One table of `layers`. Its numbers have paths that start with `prefix`."""
 
     def __init__(
-        self, table: Mapping[str, Any], prefix: str, extra: Mapping[str, Parameter] | None = None
+        self,
+        table: Mapping[str, Any],
+        prefix: str,
+        extra: Mapping[str, Parameter] | None = None,
+        has_thickness: bool = True,
     ) -> None:
         self.prefix, self.curve = prefix, str(table.get("curve", "van_genuchten"))
         self._table = {key: value for key, value in table.items() if key != "curve"}
@@ -42,12 +46,14 @@ class Layer:
             if self.curve not in CURVES:
                 raise SettingsError(unknown("curve", self.curve, CURVES), "curve")
             self._about = {**_SHARED, **CURVES[self.curve].parameters, **(extra or {})}
+            if not has_thickness:
+                del self._about["thickness"]
             given = {key: self._parse(key, value) for key, value in self._table.items()}
             texture: Any = given.get("texture")
             listed = () if texture is None else getattr(texture, "numbers", [texture])
             self._textures = [TEXTURES[int(index)] for index in listed]
             self._require_all()
-        self.thickness = middle(given["thickness"])
+        self.thickness = middle(given.get("thickness", np.nan))
 
     def _parse(self, key: str, value: Any) -> float | Distribution:
         with under(key):
@@ -88,7 +94,7 @@ class Layer:
         own = {
             key: values[path] for key in self._about if (path := f"{self.prefix}.{key}") in values
         }
-        shape = own["thickness"].shape
+        shape = next(iter(values.values())).shape
         defaults = {
             k: np.full(shape, p.typical) for k, p in self._about.items() if p.typical is not None
         }
@@ -138,6 +144,11 @@ class Layer:
         rows = [residual, saturated - residual, own["saturated_conductivity"] / 1e3, elastic]
         rows += [shape.entry, *shape.coefficients]
         return rows + [0.0] * (len(SOIL) - len(rows)), shape
+
+
+def free_conductivities(layers: Sequence[Layer]) -> dict[str, Distribution]:
+    spread = Distribution("log_uniform", (1.0, 1e4))
+    return {f"{layer.prefix}.saturated_conductivity": spread for layer in layers}
 
 
 def node_limits(shapes: Sequence[Shape], boundaries: Any, width: int) -> dict[str, Floats]:

@@ -2,15 +2,12 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator
 
-from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.models.base import Rule, Values
 from gilgai.ensemble.parameters import FRACTION, POSITIVE, Limits, Parameter
-from gilgai.ensemble.settings import in_unit
 from gilgai.kernels.memory import Floats
 
 _SUCTION = Limits(high=0)
@@ -22,17 +19,9 @@ ROOT_PARAMETERS = {
     "wilting_head": Parameter("head at which uptake stops", "m", -150.0, _SUCTION),
     "anaerobiosis_head": Parameter("head above which uptake stops", "m", None, _SUCTION),
 }
-
-
-def _cumulative(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-    steps = np.diff([(0, 0), *(p for p in points if p != (0, 0))], axis=0)
-    if not points or (steps[:, 0] <= 0).any() or (steps[:, 1] < 0).any() or points[-1][1] != 1:
-        raise SettingsError("give rising [depth, share of roots above it] pairs that end at 1")
-    return points
-
-
-Metres = Annotated[float, in_unit("m")]
-RootProfile = Annotated[tuple[tuple[Metres, float], ...], AfterValidator(_cumulative)]
+DRYING = {
+    "minimum_head": Parameter("driest that the surface gets", "m", -150.0, Limits(high=-0.01)),
+}
 
 
 def root_shares(values: Values, profile: Any, edges: Floats) -> Floats:

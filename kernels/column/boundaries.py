@@ -5,12 +5,10 @@ from typing import NamedTuple
 from gilgai.kernels.column.arrays import BASE, FLUX, PARAMETER, STATE, TOP, WORK, Column
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.maths import power
-from gilgai.kernels.memory import Rows
-from gilgai.kernels.soil.nodes import BRIM, outflow_at_limit
-from gilgai.kernels.soil.stepping import slack_share
+from gilgai.kernels.memory import Floats, Rows
+from gilgai.kernels.soil.nodes import BRIM, UNLIMITED, intercept, outflow_at_limit, saturated_height
+from gilgai.kernels.soil.stepping import pick, slack_share
 from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, minimum, sqrt, where
-
-_UNLIMITED = 1e300
 
 
 class Surface(NamedTuple):
@@ -39,20 +37,22 @@ def _gain(column: Column, node: int, days: Vector) -> Vector:
 
 
 @inline
-def take_weather(column: Column, mask: Mask, rain: Vector, pet: Vector, days: float) -> Vector:
+def take_weather(
+    column: Column, mask: Mask, forcing: tuple[Floats, ...], lane: int, step: Vector, days: float
+) -> Vector:
     """Pass a step's rain and demand through the canopy."""
     if column.setup.top != TOP.weather:
         column.work[WORK.demand] = 0.0
         return broadcast(0.0)
     state, work = column.state, column.work
-    canopy = state[STATE.canopy] + 1e-3 * rain
-    throughfall = maximum(canopy - column.parameters[PARAMETER.interception_capacity], 0.0)
-    evaporated = minimum(canopy - throughfall, 1e-3 * pet)
+    rain, pet = 1e-3 * pick(forcing[0], lane, step), 1e-3 * pick(forcing[1], lane, step)
+    capacity = column.parameters[PARAMETER.interception_capacity]
+    canopy, throughfall, evaporated = intercept(state[STATE.canopy], capacity, rain, pet)
     jump = throughfall / days - state[STATE.supply]
-    state[STATE.canopy] = where(mask, canopy - throughfall - evaporated, state[STATE.canopy])
+    state[STATE.canopy] = where(mask, canopy, state[STATE.canopy])
     state[STATE.supply] = where(mask, throughfall / days, state[STATE.supply])
-    work[WORK.demand] = where(mask, (1e-3 * pet - evaporated) / days, work[WORK.demand])
-    work[FLUX.inflow] += where(mask, 1e-3 * rain - throughfall, 0.0)
+    work[WORK.demand] = where(mask, (pet - evaporated) / days, work[WORK.demand])
+    work[FLUX.inflow] += where(mask, rain - throughfall, 0.0)
     work[FLUX.evaporation] += where(mask, evaporated, 0.0)
     return jump
 
@@ -102,7 +102,7 @@ def surface(column: Column, days: Vector) -> Surface:
             supply, overland, from_pond, from_soil, transpiration, slope + steepness, dried, driest
         )
     overland, brimming = outflow_at_limit(
-        minimum(head, detention), detention, spare - from_soil, _UNLIMITED
+        minimum(head, detention), detention, spare - from_soil, UNLIMITED
     )
     held_at = where(brimming, detention, driest)
     return Surface(
@@ -112,15 +112,7 @@ def surface(column: Column, days: Vector) -> Surface:
 
 @inline
 def water_table_height(column: Column, head: Rows) -> Vector:
-    """Where the head first falls through zero, going up from the base."""
-    height, below = broadcast(0.0), head[column.last] >= 0.0
-    for node in range(column.last - 1, -1, -1):
-        if not any_lane(below):
-            break
-        share = where(head[node] >= 0.0, 1.0, head[node + 1] / (head[node + 1] - head[node]))
-        height += where(below, share * column.length[node], 0.0)
-        below &= head[node] >= 0.0
-    return height
+    return saturated_height(head, 1, column.length, 1, column.last)
 
 
 @inline
@@ -169,5 +161,5 @@ def base(column: Column, days: Vector, transpiration: Vector) -> tuple[Vector, V
     spare = column.flux[last - 1] - transpiration * column.uptake[last] - gain
     if kind == BASE.head:
         return spare, zero, ~free
-    outflow, seeping = outflow_at_limit(minimum(column.trial[last], 0.0), 0.0, spare, _UNLIMITED)
+    outflow, seeping = outflow_at_limit(minimum(column.trial[last], 0.0), 0.0, spare, UNLIMITED)
     return outflow, zero, seeping

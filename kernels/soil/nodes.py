@@ -14,7 +14,21 @@ _BOUND_MARGIN = 1e-3
 # on the cusp of van Genuchten's conductivity, where Newton's method stalls.
 BRIM = 1e-6
 
+_BOUND_MARGIN = 1e-3
+UNLIMITED = 1e300
+
 Shaped = tuple[Vector, Vector]  # a value, and its slope with head
+
+
+@inline
+def intercept(
+    canopy: Vector, capacity: Vector, rain: Vector, pet: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """A canopy's water after a step, with what overflowed it and what evaporated."""
+    throughfall = maximum(canopy + rain - capacity, 0.0)
+    caught = canopy + rain - throughfall
+    evaporated = minimum(caught, pet)
+    return caught - evaporated, throughfall, evaporated
 
 
 @inline
@@ -25,6 +39,23 @@ def uptake_factor(roots: Rows, head: Vector) -> tuple[Vector, Vector]:
     factor = minimum(dry, wet)
     slope = where(dry < wet, roots[ROOTS.per_stress], -1.0 / _WET_RAMP)
     return minimum(maximum(factor, 0.0), 1.0), where((factor >= 0.0) & (factor < 1.0), slope, 0.0)
+
+
+@inline
+def saturated_height(
+    heads: Rows, head_stride: int, lengths: Rows, length_stride: int, elements: int
+) -> Vector:
+    """Where the head first falls through zero, going up a line of nodes from its base."""
+    lower = heads[elements * head_stride]
+    height, below = broadcast(0.0), lower >= 0.0
+    for node in range(elements - 1, -1, -1):
+        if not any_lane(below):
+            break
+        upper = heads[node * head_stride]
+        share = where(upper >= 0.0, 1.0, lower / (lower - upper))
+        height += where(below, share * lengths[node * length_stride], 0.0)
+        below, lower = below & (upper >= 0.0), upper
+    return height
 
 
 @inline

@@ -51,7 +51,7 @@ class System:
     lanes in their mask. Its setup has `tolerance` in metres of water, and `usage`."""
 
     view: Callable[..., Any]  # (setup, parameters, state, lane): one vector of members
-    take_weather: Callable[..., Any]  # (mask, rain, pet, days) -> the jump in supply, m/day
+    take_weather: Callable[..., Any]  # (mask, forcing, lane, step, days) -> jump in m/day
     evaluate: Callable[..., Any]  # (): the soil at the trial heads
     imbalance: Callable[..., Any]  # (days) -> mass residual and the step's error, both in m
     commit: Callable[..., Any]  # (mask, days): the trial heads become the state
@@ -75,7 +75,7 @@ def put(outputs: Floats, lane: int, mask: Mask, row: Vector, value: Vector) -> N
 
 
 @inline
-def _pick(series: Floats, lane: int, position: Vector) -> Vector:
+def pick(series: Floats, lane: int, position: Vector) -> Vector:
     """Each lane's value at its own step."""
     values, own = broadcast(0.0), series.shape[1] > 1
     for index in range(LANES):
@@ -100,8 +100,7 @@ def implicit_kernel(system: System) -> Advance:
         totals: Floats,
         outcome: Floats,
     ) -> None:
-        rain, pet = forcing
-        steps, span, tolerance = len(rain), clock.step / 86400, setup.tolerance
+        steps, span, tolerance = len(forcing[0]), clock.step / 86400, setup.tolerance
         leeway = max(_USUAL_TOLERANCE / tolerance, 1.0) ** 0.5
         for lane in range(0, state.shape[1], LANES):
             soil = view(setup, parameters, state, lane)
@@ -137,8 +136,7 @@ def implicit_kernel(system: System) -> Advance:
                         report(soil, reporting, rows_done - 1.0, kept, outputs, totals, lane)
                     starting = ended & (position < steps)
                 if any_lane(starting):
-                    weather = _pick(rain, lane, position), _pick(pet, lane, position)
-                    jump = take_weather(soil, starting, weather[0], weather[1], span)
+                    jump = take_weather(soil, starting, forcing, lane, position, span)
                     cautious = minimum(wanted, 4.0 * tolerance / maximum(jump, 1e-30))
                     wanted = where(starting, maximum(cautious, 1e3 * _LEAST_STEP), wanted)
                     left = where(starting, span, left)

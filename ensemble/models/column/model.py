@@ -11,8 +11,8 @@ from gilgai.ensemble.layout import coordinate
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
 from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
-from gilgai.ensemble.models.column.mesh import build_mesh
-from gilgai.ensemble.models.layers import Layer
+from gilgai.ensemble.models.column.mesh import default_mesh, stated_mesh
+from gilgai.ensemble.models.layers import Layer, free_conductivities
 from gilgai.ensemble.models.roots import root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.parameters import Distribution, Parameter
@@ -46,10 +46,8 @@ class SoilColumn(SubDailyModel):
     def __init__(self, table: Mapping[str, Any]) -> None:
         settings = keys.ColumnSettings.parse(self.gathered(table))
         self.layers = [Layer(layer, f"layers.{n}") for n, layer in enumerate(settings.layers)]
-        if settings.nodes and settings.node_depths:
-            raise SettingsError("give this or `nodes`, not both", "node_depths")
-        thicknesses = [layer.thickness for layer in self.layers]
-        self.mesh = build_mesh(thicknesses, settings.nodes, settings.node_depths)
+        edges = np.cumsum([0, *(layer.thickness for layer in self.layers)])
+        self.mesh = stated_mesh(edges, settings.nodes, settings.node_depths) or default_mesh(edges)
         self.options = {key: keys.choice(settings, key) for key in keys.CHOICES}
         self.start_profile = None
         if self.options["start"][0] == "head" and np.ndim(
@@ -63,9 +61,9 @@ class SoilColumn(SubDailyModel):
         self.parameters = self._parameters(settings)
         super().__init__(table)
 
-        nodes = len(self.mesh.depths)
+        nodes = len(self.mesh.nodes)
         self.needs = ("rain",) * self.weather + ("pet",) * (self.evaporation != "none")
-        self.axes = {"depth": coordinate("depth", self.mesh.depths, "depth of the node", "m")}
+        self.axes = {"depth": coordinate("depth", self.mesh.nodes, "depth of the node", "m")}
         self.end_state_rows = len(STATE) + len(STATE_BY_NODE) * nodes
         self.seconds_per_step = 4e-8 * nodes
 
@@ -94,7 +92,7 @@ class SoilColumn(SubDailyModel):
 
     def _profile(self, given: Any) -> Floats:
         """Starting heads: one for each node, or [depth, head] pairs."""
-        depths, listed = self.mesh.depths, np.array(given, object)
+        depths, listed = self.mesh.nodes, np.array(given, object)
         if listed.shape == depths.shape or listed.shape[1:] == (2,):
             numbers = np.reshape([to_number(value, "m") for value in listed.flat], listed.shape)
             if numbers.ndim == 1:
@@ -117,8 +115,7 @@ class SoilColumn(SubDailyModel):
         """Conductivities, but only if the job itself varies nothing."""
         if any(isinstance(value, Distribution) for value in self.given.values()):
             return {}
-        spread = Distribution("log_uniform", (1.0, 1e4))
-        return {f"{layer.prefix}.saturated_conductivity": spread for layer in self.layers}
+        return free_conductivities(self.layers)
 
     def rules(self, values: Values) -> Iterator[Rule]:
         for layer in self.layers:

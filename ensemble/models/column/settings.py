@@ -5,26 +5,23 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from gilgai.ensemble.errors import SettingsError, unknown
-from gilgai.ensemble.models.roots import ROOT_PARAMETERS, Metres, RootProfile
+from gilgai.ensemble.models.roots import DRYING, ROOT_PARAMETERS
 from gilgai.ensemble.models.sub_daily import SubDailySettings
 from gilgai.ensemble.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
-from gilgai.ensemble.settings import Count, in_unit, one_of
+from gilgai.ensemble.settings import Count, Metres, RootProfile, in_unit, one_of
 from gilgai.kernels.column.arrays import BASE
 
 MOST_NODES = 5000
 
-_DRYING = {
-    "minimum_head": Parameter("driest that the surface gets", "m", -150.0, Limits(high=-0.01)),
-}
 EVAPORATION = {
-    "roots": ROOT_PARAMETERS | _DRYING,
-    "surface": _DRYING,
+    "roots": ROOT_PARAMETERS | DRYING,
+    "surface": DRYING,
     "boughton": {
         "max_evaporation": Parameter(
             "evaporation that a saturated surface supplies", "mm/day", 12.7
         ),
         "wilting_fraction": Parameter("saturation at which it stops", "1", 0.0, Limits(0, 0.99)),
-        **_DRYING,
+        **DRYING,
     },
     "none": {},
 }

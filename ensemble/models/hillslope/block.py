@@ -1,0 +1,127 @@
+"""From a plane's parameter values to the kernel's arrays, in metres and days."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gilgai.ensemble.models.base import Block, Values
+from gilgai.ensemble.models.hillslope.reaches import overland_cells, total
+from gilgai.ensemble.models.layers import node_limits
+from gilgai.ensemble.models.roots import head_floor, root_rows, root_shares
+from gilgai.ensemble.models.stores import stack
+from gilgai.ensemble.models.zones import Zones
+from gilgai.kernels.hillslope import arrays
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, USAGE
+from gilgai.kernels.vector import LANES
+
+if TYPE_CHECKING:
+    from gilgai.ensemble.models.hillslope.plane import Geometry, SoilPlane
+
+
+def _table(names: Any, columns: Mapping[str, Floats]) -> Floats:
+    """Arrays of (items, members) as a table's rows."""
+    rows = np.stack([columns[name] for name in names._fields], axis=1)
+    return rows.reshape(-1, rows.shape[-1])
+
+
+def _vegetation(
+    plane: SoilPlane, geometry: Geometry, areas: Floats, values: Values, zones: Zones
+) -> tuple[Floats, Floats]:
+    """The `SEGMENT` table, and each node's roots by line and row, as an area."""
+    depth, rows, roots = geometry.depth, [], np.zeros_like(geometry.depth)
+    for line, zone in enumerate(plane.zones):
+        stated = zones.own(zone, values)
+        own, profile = {**values, **stated}, zones.root_profile(zone)
+        if "root_depth" not in stated:
+            profile = profile or plane.shared.settings.root_profile
+        edges = np.r_[depth[line, :1], (depth[line, 1:] + depth[line, :-1]) / 2, depth[line, -1:]]
+        roots[line] = areas[line] * root_shares(own, profile, edges)
+        own |= root_rows(own) | {"area": areas[line]}
+        own["interception_capacity"] = own["interception_capacity"] / 1e3
+        rows += [own[name] for name in arrays.SEGMENT._fields]
+    return stack(rows, depth.shape[-1]), roots
+
+
+def build(
+    plane: SoilPlane, geometry: Geometry, values: Values, zones: Zones, order: Sequence[str | None]
+) -> Block:
+    """All but the starting heads."""
+    mesh, width = plane.mesh, geometry.width.shape[1]
+    areas = geometry.areas(len(mesh.lines.nodes))
+    segments, roots = _vegetation(plane, geometry, areas, values, zones)
+    soils, shapes = zip(*(layer.rows(values) for layer in plane.layers), strict=True)
+    anisotropy = np.array([layer.own(values)["anisotropy"] for layer in plane.layers])
+    volumes, edges = mesh.integrate(geometry.distance, geometry.width, geometry.height, anisotropy)
+    line_areas = geometry.areas(len(mesh.present))[:, None]
+    nodes = {
+        "area": line_areas,
+        "per_area": 1 / line_areas,
+        "depth": geometry.depth,
+        "length": np.diff(geometry.depth, axis=1, append=geometry.depth[:, -1:]),
+        "roots": roots,
+        **node_limits(shapes, mesh.rows.boundaries, width),
+    }
+    nodes = {name: np.broadcast_to(rows, roots.shape)[mesh.present] for name, rows in nodes.items()}
+    outlets = plane.outlets.rows(geometry.height[mesh.present], values)
+    floor = np.minimum(head_floor(values), 2 * outlets["level"].min(axis=0, initial=0))
+    cells = np.ones((1, width))
+    if plane.cells[-1]:
+        cell_edges = plane.outline.surface_at(plane.cell_edges, values)
+        cells = overland_cells(cell_edges, list(plane.cells), areas, plane.prefix, values)
+    tables = {
+        "plane": _table(arrays.PLANE, {"per_area": 1 / total(areas)[None], "floor": floor[None]}),
+        "segments": segments,
+        "nodes": _table(arrays.NODE, nodes),
+        "slots": volumes,
+        "edges": edges.reshape(-1, width),
+        "outlets": _table(arrays.OUTLET, outlets),
+        "soils": stack([row for soil in soils for row in soil], width),
+        "cells": cells,
+    }
+    ordered = [tables[name] for name in arrays.PARAMETERS._fields]
+    firsts = np.cumsum([0, *map(len, ordered)])
+    parameters = np.concatenate(ordered, out=lane_zeros(firsts[-1], width))
+    block = Block(_setup(plane, firsts, order), parameters, lane_zeros(plane.state_rows, width))
+    block.state[CONTROL.next_step] = FIRST_STEP
+    return block
+
+
+def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -> arrays.Setup:
+    mesh, nodes = plane.mesh, plane.mesh.line_starts[-1]
+    sizes = {
+        "sums": len(arrays.FLUX),
+        "rates": len(arrays.FLUX),
+        "top": len(arrays.TOP) * plane.segments,
+        "trial": len(arrays.TRIAL) * nodes,
+        "conductivity": len(arrays.CONDUCTIVITY) * len(mesh.slots),
+        "flows": len(mesh.edges),
+        "held": len(plane.outlets.nodes),
+        "sources": plane.cells[-1],
+        "change": nodes,
+        "matrix": nodes * (2 * mesh.bandwidth + 1),
+    }
+    work_rows = np.cumsum([0, *(sizes[name] for name in arrays.WORK._fields)])
+    return arrays.Setup(
+        tolerance=plane.shared.settings.tolerance / 1e3,
+        usage=lane_zeros(len(USAGE), LANES),
+        work=lane_zeros(work_rows[-1], LANES),
+        parameter_rows=parameter_rows,
+        state_rows=plane.state_tables,
+        work_rows=work_rows,
+        lines=mesh.line_starts,
+        curves=np.array([layer.code for layer in plane.layers]),
+        slots=mesh.slots,
+        edges=mesh.edges,
+        groups=mesh.groups,
+        outlets=plane.outlets.nodes,
+        bank_outlets=plane.outlets.on_bank,
+        zones=np.array([order.index(zone) for zone in plane.zones[: plane.segments]], np.int64),
+        cells=plane.cells,
+        bandwidth=mesh.bandwidth,
+        run_on=plane.shared.settings.run_on,
+        report_every=1,
+    )

@@ -1,0 +1,147 @@
+"""A plane's finite elements: vertical lines of nodes, joined into quadrilaterals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.models import spacing
+from gilgai.ensemble.models.column.mesh import stated_mesh
+from gilgai.ensemble.models.hillslope.settings import MOST_BAND_ENTRIES, MOST_NODES, PlaneSettings
+from gilgai.kernels.hillslope.arrays import EDGE, ENDS
+from gilgai.kernels.memory import Floats, Integers
+
+_LINE_ELEMENTS, _ROW_ELEMENTS, _TOP_ELEMENT = 13, 9, 0.02  # by default; the last is in m
+_UNDER_CHANNEL = np.array([0, 0.15, 0.45, 1])  # lines, as shares of the length
+
+
+def _power_grading(extent: float, finest: float, elements: int) -> tuple[Floats, Floats]:
+    """Places, and the elements before them, which grow as a power from about `finest`."""
+    power = np.clip(np.log(extent / finest) / np.log(elements), 1.3, 3.5)
+    share = np.linspace(0, 1, 100 * elements + 1)
+    return extent * share**power, elements * share
+
+
+def _rows(settings: PlaneSettings, edges: Floats) -> spacing.Spacing:
+    if stated := stated_mesh(edges, settings.nodes, settings.node_depths):
+        return stated
+    grading = _power_grading(edges[-1], _TOP_ELEMENT, _ROW_ELEMENTS)
+    bed = settings.under_channel.depth if settings.under_channel else 0.0
+    if bed >= edges[-1] or abs(edges - bed).min() < 1e-9:
+        return spacing.graded(edges, *grading, least=2)
+    nodes = spacing.graded(np.sort([*edges, bed]), *grading, least=2).nodes
+    return spacing.listed(edges, list(nodes), "")
+
+
+def _lines(settings: PlaneSettings, sections: Floats, depth: float) -> spacing.Spacing:
+    with under("line_distances"):
+        if settings.lines and settings.line_distances:
+            raise SettingsError("give this or `lines`, not both")
+        if settings.line_distances is not None:
+            return spacing.listed(
+                sections, settings.line_distances, "the plane has a section or end"
+            )
+    if settings.lines:
+        with under("lines"):
+            return spacing.even(sections, settings.lines)
+    from_bank, elements = _power_grading(np.ptp(sections), depth / 2, _LINE_ELEMENTS)
+    return spacing.graded(sections, sections[-1] - from_bank[::-1], -elements[::-1], least=1)
+
+
+@dataclass(frozen=True)
+class _Corners:
+    """One of the four corners of every element. No two share a slot or an edge."""
+
+    line: Integers
+    row: Integers
+    layer: Integers
+    right: int  # 1 if the corner is on the right, the bank's side; else 0
+    lower: int
+    slot: Integers
+    along: Integers  # the edge along its row
+    down: Integers  # the edge down its line
+
+
+class Mesh:
+    """The nodes, slots and edges of `kernels.hillslope.arrays`, which all members share."""
+
+    def __init__(
+        self, settings: PlaneSettings, sections: Floats, layer_edges: Floats, refinement: int
+    ) -> None:
+        """`layer_edges` are depths at the bank."""
+        self.rows = _rows(settings, layer_edges).split(refinement)
+        self.lines = _lines(settings, sections, layer_edges[-1]).split(refinement)
+        self.beyond, self.bed_row = np.zeros(0), len(self.rows.nodes) - 1
+        if channel := settings.under_channel:
+            self.bed_row = int(abs(self.rows.nodes[:-1] - channel.depth).argmin())
+            if abs(self.rows.nodes[self.bed_row] - channel.depth) > 1e-9:
+                problem = "make it the depth of a node, and less than the soil's"
+                raise SettingsError(problem, "under_channel.depth")
+            places = spacing.Spacing(channel.length * _UNDER_CHANNEL, np.array([0, 3]))
+            self.beyond = places.split(refinement).nodes[1:]
+        shape = len(self.lines.nodes) + len(self.beyond), len(self.rows.nodes)
+        count = shape[0] * shape[1]
+        if count > MOST_NODES or count * (2 * shape[1] + 3) > MOST_BAND_ENTRIES:
+            problem = f"{shape[0]:,} lines of {shape[1]:,} nodes are too many to solve"
+            raise SettingsError(f"{problem}; use fewer, or less refinement")
+        self.present = np.ones(shape, bool)
+        self.present[len(self.lines.nodes) :, : self.bed_row] = False
+        self.node = np.cumsum(self.present).reshape(shape) - 1  # by line and row
+        self.line_starts = np.r_[0, np.cumsum(self.present.sum(axis=1))]
+        self._join()
+
+    def _join(self) -> None:
+        line, row = np.nonzero(self.present[1:, :-1])  # each element's upper left corner
+        layer, (lines, rows) = self.rows.stretches[row], self.present.shape
+        right, lower = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[..., None]
+        own, layers = self.node[line + right, row + lower], layer.max() + 1
+        slots, slot = np.unique(own * layers + layer, return_inverse=True)
+        self.slots = np.stack(np.divmod(slots, layers), axis=1)
+
+        # Keys that sort the edges into groups: down each line, then between each pair.
+        per_group = rows + layers
+        down_keys = (line + right) * per_group + row
+        along_keys = (lines + line) * per_group + row + lower + layer
+        keys, edge = np.unique([down_keys, along_keys], return_inverse=True)
+        (down, along), slot = edge.reshape(2, 4, -1), slot.reshape(4, -1)
+        self.groups = np.searchsorted(keys, per_group * np.arange(2 * lines))
+
+        self.edges = np.zeros((len(keys), len(ENDS)), np.int64)
+        for edges, end in ((down, lower), (along, right)):
+            self.edges[edges, ENDS.near + end], self.edges[edges, ENDS.near_slot + end] = own, slot
+        self.edges[:, ENDS.near_1 :] = self.edges[:, [ENDS.near] * 2 + [ENDS.far] * 2]
+        self.edges[down, ENDS.near_1 + 2 * lower + right] = self.node[line + 1 - right, row + lower]
+        self.edges[along, ENDS.near_1 + 2 * right + lower] = self.node[
+            line + right, row + 1 - lower
+        ]
+        ends, neighbours = self.edges[:, :2, None], self.edges[:, None, ENDS.near_1 :]
+        self.bandwidth = int(abs(ends - neighbours).max())
+        self._corners = [
+            _Corners(line, row, layer, right[c, 0], lower[c, 0], slot[c], along[c], down[c])
+            for c in range(4)
+        ]
+
+    def integrate(
+        self, distance: Floats, width: Floats, height: Floats, anisotropy: Floats
+    ) -> tuple[Floats, Floats]:
+        """Each slot's volume and each edge's `EDGE` rows, by quadrature at the nodes.
+
+        `distance` and `width` are by line, `height` by line and row, and `anisotropy` by layer.
+        """
+        volumes = np.zeros((len(self.slots), width.shape[-1]))
+        edges = np.zeros((len(self.edges), len(EDGE), width.shape[-1]))
+        for c in self._corners:
+            line, row = c.line + c.right, c.row + c.lower
+            run = distance[c.line + 1] - distance[c.line]
+            drop = height[line, c.row] - height[line, c.row + 1]
+            slope = (height[c.line + 1, row] - height[c.line, row]) / run
+            weight, ratio = width[line] * run * drop / 4, anisotropy[c.layer]
+            skew = weight * ratio * slope / (run * drop)
+            volumes[c.slot] += weight
+            edges[c.along, EDGE.conductance] += weight * ratio / (run * run)
+            edges[c.along, EDGE.near_1 + 2 * c.right + c.lower] = (2 * c.lower - 1) * skew
+            edges[c.down, EDGE.conductance] += weight * (1 + ratio * slope * slope) / (drop * drop)
+            edges[c.down, EDGE.fall] += weight / drop
+            edges[c.down, EDGE.near_1 + 2 * c.lower + c.right] = (2 * c.right - 1) * skew
+        edges[:, EDGE.fall :] /= edges[:, [EDGE.conductance]]
+        return volumes, edges

@@ -1,0 +1,263 @@
+"""The description of a catchment of planes and channels."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.layout import Variable, coordinate
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
+from gilgai.ensemble.models.hillslope import network
+from gilgai.ensemble.models.hillslope import settings as keys
+from gilgai.ensemble.models.hillslope.numbers import Numbers
+from gilgai.ensemble.models.hillslope.parts import Part, Shared, in_flow_order
+from gilgai.ensemble.models.hillslope.plane import SoilPlane
+from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane, total
+from gilgai.ensemble.models.layers import Layer, free_conductivities
+from gilgai.ensemble.models.roots import root_rules
+from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.parameters import Distribution
+from gilgai.ensemble.settings import check_path_part
+from gilgai.kernels.contract import Advance
+from gilgai.kernels.memory import Floats, lane_zeros
+
+_OUTPUTS = {
+    **BALANCE_OUTPUTS,
+    "throughflow": Output("flow out of the planes' banks"),
+    "overland_flow": Output("overland flow off the planes"),
+    "storage": Output("water in all stores at the end of the step", is_flux=False),
+    "saturated_share": Output("share of the planes' surface that is saturated", "1", False),
+    "plane_discharge": Output("mean discharge from the plane", "m3/s", False, "plane"),
+    "channel_discharge": Output("mean discharge from the channel", "m3/s", False, "channel"),
+    "water_table_depth": Output("depth of the water table, or of the base", "m", False, "line"),
+    "head": Output("pressure head at the end of the step", "m", False, "node"),
+}
+_SHAPE = re.compile(
+    r"(planes|soils)\..*\.(thickness|length|gradient|distance|elevation|depths\.\d+)"
+)
+_PART_BYTES = 2**27  # of one block's parameters, or of one tile's flows
+
+
+@contextlib.contextmanager
+def _naming(kind: str, table: Mapping[str, Any]) -> Iterator[None]:
+    """Make any error from this block name its plane or channel."""
+    try:
+        yield
+    except SettingsError as error:
+        if "name" not in table or f"{kind} '" in error.problem:
+            raise
+        raise SettingsError(f"in {kind} '{table['name']}', {error.problem}", error.key) from None
+
+
+class Hillslope(SubDailyModel):
+    name = "hillslope"
+    title = "IHDM4: Richards' equation in hillslope planes, with overland flow and channels"
+    settings_type = keys.HillslopeSettings
+    plant_parameters = keys.PLANTS
+    choice_keys = ("start",)
+    loose_parameters = (*keys.PLANTS, *keys.ROUGHNESS)
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        settings = keys.HillslopeSettings.parse(self.gathered(table))
+        self._numbers = Numbers()
+        start = self._numbers.declare_choice("start", settings.start, keys.STARTS)
+        shared = Shared(settings, self._numbers, start)
+        self.layers: list[Layer] = []
+        self._soils: dict[str, list[Layer]] = {}
+        self.planes = [self._plane(t, f"planes.{n}", shared) for n, t in enumerate(settings.planes)]
+        self.channels = [
+            self._channel(t, f"channels.{n}", shared) for n, t in enumerate(settings.channels)
+        ]
+        self.parts: list[Part] = [*self.planes, *self.channels]
+        self.soil_planes = [plane for plane in self.planes if isinstance(plane, SoilPlane)]
+        self._order = [self.parts.index(part) for part in in_flow_order(self.planes, self.channels)]
+        self.input_zones = tuple(dict.fromkeys(zone for part in self.parts for zone in part.zones))
+        self.parameters = {
+            **{path: about for layer in self.layers for path, about in layer.parameters.items()},
+            **keys.ROUGHNESS,
+            **keys.PLANTS,
+            **self._numbers.parameters,
+        }
+        self.axes = self._axes()
+        self.outputs = {n: o for n, o in _OUTPUTS.items() if not o.axis or o.axis in self.axes}
+        self.end_state_rows = sum(part.state_rows for part in self.parts)
+        self._size_up()
+        super().__init__(table)
+        if settings.root_profile and "root_depth" in self.given:
+            raise SettingsError("give this or root_depth, not both", "root_profile")
+        self._check_zones()
+
+    @classmethod
+    def example(cls) -> Self:
+        plane = {"name": "slope", "length": 20, "gradient": 0.2, "top_width": 1, "base_width": 1}
+        soil = {"thickness": 0.5, "curve": "campbell", "texture": "loam"}
+        return cls(
+            {"name": cls.name, "planes": [{**plane, "lines": 3, "nodes": 3, "layers": [soil]}]}
+        )
+
+    def _plane(self, table: Mapping[str, Any], prefix: str, shared: Shared) -> Part:
+        with _naming("plane", table):
+            with under(prefix):
+                settings = keys.PlaneSettings.parse(table)
+                if (settings.soil is None) == (settings.layers is None):
+                    problem = f'give `layers`, or else name a soil or "{keys.SEALED}" here'
+                    raise SettingsError(problem, "soil")
+                soils = shared.settings.soils
+                if settings.soil not in (None, keys.SEALED, *soils):
+                    problem = unknown("soil", str(settings.soil), [*soils, keys.SEALED])
+                    raise SettingsError(problem, "soil")
+            if settings.soil == keys.SEALED:
+                return SealedPlane(settings, prefix, shared)
+            if settings.soil is None:
+                layers = self._own_layers(settings, prefix)
+            elif (layers := self._soils.get(settings.soil, [])) == []:
+                with under("soils"):
+                    check_path_part(settings.soil)
+                layers = self._layers(soils[settings.soil].layers, f"soils.{settings.soil}")
+                self._soils[settings.soil] = layers
+            return SoilPlane(settings, prefix, shared, layers)
+
+    def _own_layers(self, settings: Any, prefix: str) -> list[Layer]:
+        """Where every section gives its depths, a layer has no thickness of its own."""
+        if not (settings.sections and all(section.depths for section in settings.sections)):
+            return self._layers(settings.layers, prefix)
+        for number, layer in enumerate(settings.layers):
+            if "thickness" in layer:
+                problem = "every section gives its depths, so this is not used; remove it"
+                raise SettingsError(problem, f"{prefix}.layers.{number}.thickness")
+        return self._layers(settings.layers, prefix, has_thickness=False)
+
+    def _layers(
+        self, tables: Sequence[Any], prefix: str, has_thickness: bool = True
+    ) -> list[Layer]:
+        layers = [
+            Layer(table, f"{prefix}.layers.{number}", keys.ANISOTROPY, has_thickness)
+            for number, table in enumerate(tables)
+        ]
+        self.layers += layers
+        return layers
+
+    @staticmethod
+    def _channel(table: Mapping[str, Any], prefix: str, shared: Shared) -> Part:
+        with _naming("channel", table):
+            with under(prefix):
+                settings = keys.ChannelSettings.parse(table)
+            return Channel(settings, prefix, shared)
+
+    def _check_zones(self) -> None:
+        for part in self.parts:
+            for zone in set(part.zones) - {None, *self.zones.names}:
+                problem = f"in {part.kind} '{part.name}', "
+                problem += unknown("zone", str(zone), self.zones.names or ["[model.zones.NAME]"])
+                raise SettingsError(problem, f"{part.prefix}.zone")
+
+    def _axes(self) -> dict[str, Variable]:
+        axes = {"plane": coordinate("plane", [plane.name for plane in self.planes], "plane")}
+        if self.channels:
+            axes["channel"] = coordinate("channel", [c.name for c in self.channels], "channel")
+        if not self.soil_planes:
+            return axes
+        meshes, names = zip(*((plane.mesh, plane.name) for plane in self.soil_planes), strict=True)
+        counts = {
+            "node": [mesh.line_starts[-1] for mesh in meshes],
+            "line": [len(mesh.present) for mesh in meshes],
+        }
+        for dim, each in counts.items():
+            axes[dim] = coordinate(dim, np.arange(sum(each)), dim)
+            axes[f"{dim}_plane"] = coordinate(dim, np.repeat(names, each), f"plane of the {dim}")
+        middling = {path: v for plane in self.soil_planes for path, v in plane.middling.items()}
+        for name, places in self.places(middling).items():
+            dim, what = name.split("_")
+            axes[name] = coordinate(dim, places[:, 0], f"{what} of the {dim}", "m")
+        return axes
+
+    def moves_nodes(self, path: str) -> bool:
+        return bool(_SHAPE.fullmatch(path))
+
+    def places(self, values: Values) -> Values:
+        each = [plane.places(values) for plane in self.soil_planes]
+        return {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+
+    def _size_up(self) -> None:
+        meshes = [plane.mesh for plane in self.soil_planes]
+        cells = sum(part.state_rows for part in self.parts if isinstance(part, Reach))
+        work = sum(mesh.line_starts[-1] * (100 + mesh.bandwidth**2) for mesh in meshes)
+        self.seconds_per_step = 5e-10 * work + 3e-8 * cells
+        # A member has about five parameters for each row of its state.
+        self.lanes = 48 if 48 * 40 * self.end_state_rows < _PART_BYTES else 16
+        self.tile_values = min(2**21, _PART_BYTES // (64 * len(self.parts)))
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        yield from super().numbers()
+        yield from self._numbers.given.items()
+        for layer in self.layers:
+            yield from layer.numbers()
+
+    def free(self) -> dict[str, Distribution]:
+        """Conductivities, or else roughness, but only if the job itself varies nothing."""
+        if any(isinstance(value, Distribution) for value in self.given.values()):
+            return {}
+        return free_conductivities(self.layers) or {
+            "manning_n": Distribution("log_uniform", (0.01, 1))
+        }
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        for owner in (*self.layers, *self.parts):
+            yield from owner.rules(values)
+        for zone in self.input_zones:
+            for rule in root_rules({**values, **self.zones.own(zone, values)}):
+                yield Rule(rule.broken, f"zones.{zone}.{rule.path}", rule.remedy) if zone else rule
+
+    def recorded_defaults(self) -> dict[str, float]:
+        return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
+
+    def warnings(self, given: Values) -> list[str]:
+        unused = [f"soil '{name}'" for name in self.settings.soils if name not in self._soils]
+        unused += [f"zone '{name}'" for name in self.zones.names if name not in self.input_zones]
+        return [
+            *(f"no plane uses {name}" for name in unused),
+            *(
+                f"the surface of plane '{plane.name}' has a fixed head, so it gets no weather"
+                for plane in self.soil_planes
+                if not plane.segments
+            ),
+            *(warning for layer in self.layers for warning in layer.warnings(given)),
+        ]
+
+    def effort(self, values: Values) -> Floats | None:
+        return self.layers[0].own(values)["saturated_conductivity"] if self.layers else None
+
+    def zone_shares(self, values: Values) -> Floats:
+        areas = np.concatenate([part.areas(values) for part in self.parts])
+        zones = [zone for part in self.parts for zone in part.zones]
+        each = [total(areas[[zone == own for own in zones]]) for zone in self.input_zones]
+        return np.array(each) / total(areas)
+
+    @property
+    def advance(self) -> Advance:
+        return network.advance
+
+    def begin(self, values: Values, step: int) -> Block:
+        state, placed, first = lane_zeros(self.end_state_rows, len(values["manning_n"])), [], 0
+        for part in self.parts:
+            own = part.begin(values, self.zones, self.input_zones)
+            rows, zone = (
+                slice(first, first + part.state_rows),
+                self.input_zones.index(part.zones[0]),
+            )
+            state[rows], first = own.state, rows.stop
+            area = total(part.areas(values))
+            placed.append(network.Placed(part, own.setup, own.parameters, rows, area, zone))
+        area = total(np.array([each.area for each in placed]))
+        setup = network.Network(placed, self._order, len(self.input_zones), area, [*self.outputs])
+        return Block(setup, lane_zeros(0, state.shape[1]), state)
+
+    def resume(self, block: Block, state: Floats) -> None:
+        for placed in block.setup.parts:
+            placed.part.resume(placed.block(block.state), state[placed.rows])
+
+    def storage(self, block: Block) -> Floats:
+        return block.setup.storage(block.state)

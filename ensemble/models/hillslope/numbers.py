@@ -1,0 +1,62 @@
+"""The numbers of nested tables, gathered by path."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.layers import middle
+from gilgai.ensemble.parameters import Parameter
+from gilgai.kernels.memory import Floats
+
+
+class Numbers:
+    def __init__(self) -> None:
+        self.parameters: dict[str, Parameter] = {}
+        self.given: dict[str, Any] = {}
+        self._medians: dict[str, float] = {}
+
+    def declare(
+        self,
+        prefix: str,
+        table: Mapping[str, Any],
+        about: Mapping[str, Parameter],
+        optional: Collection[str] = (),
+    ) -> None:
+        """Take a table's numbers. One with no typical value is required, unless it is optional."""
+        for key, parameter in about.items():
+            path = f"{prefix}.{key}"
+            self.parameters[path] = parameter
+            with under(path):
+                if table.get(key) is not None:
+                    self._medians[path] = middle(parameter.parse(table[key]))
+                    self.given[path] = table[key]
+                elif parameter.typical is None and key not in optional:
+                    raise SettingsError("this key is required; add it")
+
+    def declare_choice(
+        self, prefix: str, table: Mapping[str, Any], forms: Mapping[str, Mapping[str, Parameter]]
+    ) -> str:
+        """Take a table that has exactly one of the forms' names among its keys, and give that."""
+        known = dict.fromkeys(key for form in forms.values() for key in form)
+        for key in table.keys() - known:
+            raise SettingsError(unknown("key", key, known), f"{prefix}.{key}")
+        chosen = [name for name in forms if name in table]
+        if len(chosen) != 1:
+            raise SettingsError(f"give exactly one of: {', '.join(forms)}", prefix)
+        for key in table.keys() - forms[chosen[0]]:
+            raise SettingsError(f"{chosen[0]} has no use for this; remove it", f"{prefix}.{key}")
+        self.declare(prefix, table, forms[chosen[0]], optional=known)
+        return chosen[0]
+
+    def medians(self) -> dict[str, Floats]:
+        """One middling member, on which meshes are laid out."""
+        return {path: np.array([value]) for path, value in self._medians.items()}
+
+
+def beneath(prefix: str, values: Values) -> dict[str, Floats]:
+    """The values of one table, by their short names."""
+    start = f"{prefix}."
+    return {path.removeprefix(start): v for path, v in values.items() if path.startswith(start)}

@@ -1,0 +1,88 @@
+"""What planes and channels share, and the order in which they drain."""
+
+import graphlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.models.base import Block, Rule, Values
+from gilgai.ensemble.models.hillslope.numbers import Numbers
+from gilgai.ensemble.models.hillslope.settings import OUTLET, RATINGS
+from gilgai.ensemble.models.zones import Zones
+from gilgai.kernels.memory import Floats
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What the model lends its parts."""
+
+    settings: Any
+    numbers: Numbers
+    start: str  # its form
+
+
+class Part(ABC):
+    """A plane or a channel. Its numbers have paths that start with `prefix`."""
+
+    kind: ClassVar[str]
+    state_rows: int
+    zones: tuple[str | None, ...]  # of each stretch of its surface
+
+    def __init__(self, settings: Any, prefix: str, shared: Shared) -> None:
+        self.settings, self.prefix, self.name = settings, prefix, str(settings.name)
+        self.shared, self.zones = shared, (settings.zone,)
+        self.enters = settings.enters or ("head" if self.kind == "channel" else "side")
+        for rating, keys in RATINGS.items():
+            for key in keys if rating != settings.rating else ():
+                if getattr(settings, key, None) is not None:
+                    problem = f'this needs rating = "{rating}"; add that, or remove it'
+                    raise SettingsError(problem, f"{prefix}.{key}")
+        inherited = ["manning_n"] if self.kind == "plane" else []
+        shared.numbers.declare(prefix, dict(settings), RATINGS[settings.rating], inherited)
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        return iter(())
+
+    @abstractmethod
+    def areas(self, values: Values) -> Floats:
+        """The plan area of each stretch of surface, as (stretches, members)."""
+
+    @abstractmethod
+    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
+        """`order` is that of the zones in the forcing."""
+
+    @abstractmethod
+    def storage(self, state: Floats) -> Floats:
+        """All the water that each member holds, in cubic metres."""
+
+    def resume(self, block: Block, state: Floats) -> None:
+        block.state[...] = state
+
+
+def in_flow_order(planes: Sequence[Part], channels: Sequence[Part]) -> list[Part]:
+    """Each part after all that drain to it."""
+    named: dict[str, Part] = {}
+    for part in (*planes, *channels):
+        if part.name == OUTLET or named.setdefault(part.name, part) is not part:
+            problem = f"the name '{part.name}' is taken; give this {part.kind} another"
+            raise SettingsError(problem, f"{part.prefix}.name")
+    feeders: dict[str, list[str]] = {name: [] for name in (*(c.name for c in channels), OUTLET)}
+    for part in named.values():
+        target, who = part.settings.drains_to, f"{part.kind} '{part.name}'"
+        if target not in feeders:
+            problem = f"{who} drains to an {unknown('channel', target, feeders)}"
+            raise SettingsError(problem, f"{part.prefix}.drains_to")
+        if target == OUTLET and part.settings.enters:
+            problem = f"{who} drains to the outlet; name a channel in drains_to, or remove this"
+            raise SettingsError(problem, f"{part.prefix}.enters")
+        feeders[target].append(part.name)
+    try:
+        order = list(graphlib.TopologicalSorter(feeders).static_order())
+    except graphlib.CycleError as error:
+        loop = error.args[1]
+        problem = f"these channels form a loop: {' to '.join(map(repr, loop))}"
+        remedy = f"make one drain elsewhere, or to '{OUTLET}'"
+        raise SettingsError(f"{problem}; {remedy}", f"{named[loop[0]].prefix}.drains_to") from None
+    return [named[name] for name in order if name != OUTLET]

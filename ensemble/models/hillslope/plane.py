@@ -1,0 +1,151 @@
+"""A plane with soil: its description, and each member's geometry."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.models.base import Block, Rule, Values
+from gilgai.ensemble.models.hillslope import block as blocks
+from gilgai.ensemble.models.hillslope import starts
+from gilgai.ensemble.models.hillslope.mesh import Mesh
+from gilgai.ensemble.models.hillslope.outlets import Outlets
+from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
+from gilgai.ensemble.models.hillslope.parts import Part, Shared
+from gilgai.ensemble.models.hillslope.reaches import CELLS, total
+from gilgai.ensemble.models.hillslope.settings import HORIZON, STARTS
+from gilgai.ensemble.models.layers import Layer
+from gilgai.ensemble.models.zones import Zones
+from gilgai.kernels.hillslope.arrays import SOIL_WATER, STATE, STATE_WIDTHS, SURFACE
+from gilgai.kernels.memory import Floats
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """By line, or by line and row, and then by member; in metres."""
+
+    distance: Floats
+    width: Floats
+    elevation: Floats  # of the surface
+    depth: Floats
+
+    @property
+    def height(self) -> Floats:
+        return self.elevation[:, None] - self.depth
+
+    def areas(self, lines: int) -> Floats:
+        """The plan area about each of the first lines."""
+        halves, none = np.diff(self.distance[:lines], axis=0) / 2, 0 * self.distance[:1]
+        return self.width[:lines] * (np.r_[none, halves] + np.r_[halves, none])
+
+
+class SoilPlane(Part):
+    kind = "plane"
+
+    def __init__(self, settings: Any, prefix: str, shared: Shared, layers: Sequence[Layer]) -> None:
+        super().__init__(settings, prefix, shared)
+        self.layers, numbers = layers, shared.numbers
+        self.outline = Outline(settings, prefix, numbers)
+        self._horizons = [self._declare_horizons(n) for n in range(len(self.outline.distances))]
+        self.start = "start", shared.start
+        if settings.start is not None:
+            path = f"{prefix}.start"
+            self.start = path, numbers.declare_choice(path, settings.start, STARTS)
+        thicknesses = {f"{layer.prefix}.thickness": np.array([layer.thickness]) for layer in layers}
+        self.middling = numbers.medians() | thicknesses
+        refuse_broken(self._inversions(self.middling))
+        edges, refinement = self._layer_edges(self.middling)[-1, :, 0], shared.settings.refinement
+        with under(prefix):
+            self.mesh = Mesh(settings, self.outline.distances, edges, refinement)
+        self.outlets = Outlets(settings, prefix, numbers, self.mesh)
+        self._lay_out_surface(refinement)
+        counts = (1, self.segments, self.mesh.line_starts[-1], len(self.mesh.edges), self.cells[-1])
+        self.state_tables = np.cumsum([0, *np.multiply(STATE_WIDTHS, counts)])
+        self.state_rows = int(self.state_tables[-1])
+
+    def _declare_horizons(self, section: int) -> list[str] | None:
+        depths = self.settings.sections[section].depths if self.settings.sections else None
+        if depths is None:
+            return None
+        path = f"{self.outline.sections[section]}.depths"
+        if len(depths) != len(self.layers):
+            raise SettingsError(f"give the base of each of the {len(self.layers)} layers", path)
+        table = {str(layer): depth for layer, depth in enumerate(depths)}
+        self.shared.numbers.declare(path, table, dict.fromkeys(table, HORIZON))
+        return [f"{path}.{layer}" for layer in table]
+
+    def _lay_out_surface(self, refinement: int) -> None:
+        """Give each line's segment its zone, and cut it into cells for overland flow."""
+        lines, sections = self.mesh.lines, self.settings.sections
+        stretch = np.r_[lines.stretches, lines.stretches[-1]]
+        self.zones = tuple((sections and sections[s].zone) or self.settings.zone for s in stretch)
+        self.segments = len(lines.nodes) if self.outlets.has_weather else 0
+        bounds = np.r_[lines.nodes[0], (lines.nodes[1:] + lines.nodes[:-1]) / 2, lines.nodes[-1]]
+        counts = np.ceil(np.diff(bounds) * CELLS * refinement / np.ptp(bounds) - 1e-9).astype(int)
+        routed = self.segments and self.shared.settings.overland_routing == "kinematic"
+        self.cells = np.r_[0, np.cumsum(counts if routed else 0 * counts)]
+        self.cell_edges = np.interp(range(self.cells[-1] + 1), self.cells, bounds)
+
+    def _layer_edges(self, values: Values) -> Floats:
+        """Depths as (sections, layers + 1, members)."""
+        layers = () if all(self._horizons) else self.layers
+        plain = np.cumsum([values[f"{layer.prefix}.thickness"] for layer in layers], axis=0)
+        bases = [[values[path] for path in paths] if paths else plain for paths in self._horizons]
+        return np.pad(np.array(bases), ((0, 0), (1, 0), (0, 0)))
+
+    def geometry(self, values: Values) -> Geometry:
+        mesh, surface = self.mesh, self.outline.surface_at(self.mesh.lines.nodes, values)
+        by_section = mesh.rows.at_nodes(self._layer_edges(values).swapaxes(0, 1)).swapaxes(0, 1)
+        line = np.minimum(np.arange(len(mesh.present)), len(mesh.lines.nodes) - 1)
+        distance = np.r_[surface.distance, surface.distance[-1] + mesh.beyond[:, None]]
+        depth = mesh.lines.at_nodes(by_section)[line]
+        return Geometry(distance, surface.width[line], surface.elevation[line], depth)
+
+    def places(self, values: Values) -> dict[str, Floats]:
+        geometry, present = self.geometry(values), self.mesh.present
+        return {
+            "node_distance": geometry.distance[np.nonzero(present)[0]],
+            "node_elevation": geometry.height[present],
+            "node_depth": geometry.depth[present],
+            "line_distance": geometry.distance,
+        }
+
+    def _inversions(self, values: Values) -> Iterator[Rule]:
+        remedy = f"make it deeper than the layer above, or plane '{self.name}' is inverted there"
+        for paths in self._horizons:
+            for upper, lower in itertools.pairwise(paths or ()):
+                yield Rule(values[lower] <= values[upper], lower, remedy)
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        yield from self.outline.rules(values)
+        yield from self._inversions(values)
+        if (path := f"{self.prefix}.water_depth") in values:
+            bank = self.mesh.rows.at_nodes(self._layer_edges(values)[-1])[self.mesh.bed_row]
+            remedy = f"make it less than the height of the bank of plane '{self.name}'"
+            yield Rule(values[path] >= bank, path, remedy)
+
+    def areas(self, values: Values) -> Floats:
+        return self.geometry(values).areas(len(self.mesh.lines.nodes))
+
+    def table(self, state: Floats, name: str) -> Floats:
+        """A view of one of the state's tables, as (items, names, members)."""
+        index = getattr(STATE, name)
+        rows = state[self.state_tables[index] : self.state_tables[index + 1]]
+        return rows.reshape(-1, STATE_WIDTHS[index], state.shape[1])
+
+    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
+        geometry = self.geometry(values)
+        block = blocks.build(self, geometry, values, zones, order)
+        starts.start(self, block, geometry, values)
+        return block
+
+    def resume(self, block: Block, state: Floats) -> None:
+        starts.resume(self, block, state)
+
+    def storage(self, state: Floats) -> Floats:
+        soil, surface = self.table(state, "soil"), self.table(state, "surface")
+        stores = soil[:, SOIL_WATER.water], surface[:, SURFACE.canopy], surface[:, SURFACE.ponded]
+        return total(np.concatenate(stores))

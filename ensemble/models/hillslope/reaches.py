@@ -1,0 +1,130 @@
+"""Cells for the kinematic wave, and the parts that are nothing else: channels and sealed planes."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.models.base import Block, Rule, Values
+from gilgai.ensemble.models.hillslope.numbers import beneath
+from gilgai.ensemble.models.hillslope.outline import Outline, Surface
+from gilgai.ensemble.models.hillslope.parts import Part, Shared
+from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, SoilKeys
+from gilgai.ensemble.models.stores import stack
+from gilgai.ensemble.models.zones import Zones
+from gilgai.ensemble.steps import DAY
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.routing import CELL
+from gilgai.kernels.vector import LANES
+
+CELLS = 64  # along a plane or a channel, before refinement
+_LEAST_GRADIENT = 1e-4  # water would never leave a level surface
+_MANNING_EXPONENT, _AT_ONCE = 5 / 3, 1e30
+
+
+def total(rows: Floats) -> Floats:
+    """A sum over the first axis, in an order that does not depend on the number of members."""
+    return functools.reduce(np.add, rows)
+
+
+def _table(exponent: Any, cells: dict[str, Floats]) -> Floats:
+    rows = [cells.get(name, 0 * cells["rate"]) for name in CELL._fields]
+    return np.concatenate([np.broadcast_to(exponent, (1, cells["rate"].shape[1])), *rows])
+
+
+def overland_cells(
+    edges: Surface, firsts: Sequence[int], areas: Floats, prefix: str, values: Values
+) -> Floats:
+    """The kernel's rows for cells that make up segments of known areas."""
+    own = beneath(prefix, values)
+    exponent = own.get("rating_exponent", _MANNING_EXPONENT)
+    coefficient = own.get("rating_coefficient", 1 / own.get("manning_n", values["manning_n"]))
+    lengths, segments = np.diff(edges.distance, axis=0), np.diff(firsts)
+    gradient = np.maximum(-np.diff(edges.elevation, axis=0) / lengths, _LEAST_GRADIENT)
+    sums = [total(edges.strips[first:stop]) for first, stop in itertools.pairwise(firsts)]
+    share = edges.strips / np.repeat(sums, segments, axis=0)
+    area = share * np.repeat(areas, segments, axis=0)
+    rate = DAY * coefficient * np.sqrt(gradient) * edges.width[1:] / area**exponent
+    return _table(exponent, {"rate": rate, "size": lengths / lengths.max(axis=0), "share": share})
+
+
+class Reach(Part):
+    """Its state is the water in each cell, and its setup a row of work for each."""
+
+    def _block(self, table: Floats) -> Block:
+        width = table.shape[1]
+        work, state = lane_zeros(self.state_rows, LANES), lane_zeros(self.state_rows, width)
+        return Block(work, stack(list(table), width), state)
+
+    def storage(self, state: Floats) -> Floats:
+        return total(state)
+
+
+class SealedPlane(Reach):
+    kind = "plane"
+
+    def __init__(self, settings: Any, prefix: str, shared: Shared) -> None:
+        super().__init__(settings, prefix, shared)
+        unused = [key for key in SoilKeys.model_fields if key in settings.model_fields_set]
+        unused += [
+            f"sections.{number}.{key}"
+            for number, section in enumerate(settings.sections or ())
+            for key in {"depths", "zone"} & section.model_fields_set
+        ]
+        for key in unused:
+            raise SettingsError(f"an {SEALED} plane has no use for this", f"{prefix}.{key}")
+        self.outline = Outline(settings, prefix, shared.numbers)
+        self._instant = shared.settings.overland_routing == "instant"
+        self.state_rows = 1 if self._instant else CELLS * shared.settings.refinement
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        return self.outline.rules(values)
+
+    def areas(self, values: Values) -> Floats:
+        return total(self.outline.surface(values).strips)[None]
+
+    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
+        places = np.linspace(*self.outline.distances[[0, -1]], self.state_rows + 1)
+        edges, areas = self.outline.surface_at(places, values), self.areas(values)
+        table = overland_cells(edges, [0, self.state_rows], areas, self.prefix, values)
+        if self._instant:
+            table[1 + CELL.rate] = _AT_ONCE
+        return self._block(table)
+
+
+class Channel(Reach):
+    kind = "channel"
+
+    def __init__(self, settings: Any, prefix: str, shared: Shared) -> None:
+        super().__init__(settings, prefix, shared)
+        optional = ["gradient"] if settings.rating == "linear" else []
+        shared.numbers.declare(prefix, dict(settings), CHANNEL, optional)
+        self.state_rows = CELLS * shared.settings.refinement
+
+    def areas(self, values: Values) -> Floats:
+        own = beneath(self.prefix, values)
+        return (own["length"] * own["width"])[None]
+
+    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
+        own, each = beneath(self.prefix, values), np.ones((self.state_rows, 1))
+        # Every rating is Q = coefficient * (A - dead_area) ** exponent.
+        exponent: Any = own.get("rating_exponent", 1.0)
+        if self.settings.rating == "linear":
+            coefficient = own["celerity"]
+        elif self.settings.rating == "power":
+            coefficient = own["rating_coefficient"] * np.sqrt(own["gradient"])
+        else:
+            exponent = _MANNING_EXPONENT
+            coefficient = np.sqrt(own["gradient"]) / own["manning_n"] / own["width"] ** (2 / 3)
+        length = each * own["length"] / self.state_rows
+        rate, dead = DAY * coefficient / length**exponent, length * own.get("dead_area", 0.0)
+        ones = np.ones_like(length)
+        cells = {"rate": rate, "dead": dead, "size": ones, "share": ones / self.state_rows}
+        block = self._block(_table(exponent, cells))
+        rise = (own["foot_start_flow"] - own["head_start_flow"]) / self.state_rows
+        flow = own["head_start_flow"] + rise * np.cumsum(each, axis=0)
+        block.state[...] = dead + (DAY * np.maximum(flow, 0) / rate) ** (1 / exponent)
+        return block

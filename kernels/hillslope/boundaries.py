@@ -1,0 +1,156 @@
+"""A plane's surface and outlets. Where a head is held, the flow is what balances its node."""
+
+from gilgai.kernels.compiler import inline
+from gilgai.kernels.hillslope.arrays import (
+    FLUX,
+    OUTLET,
+    PLANE,
+    SEGMENT,
+    SOIL_WATER,
+    SURFACE,
+    TOP,
+    TRIAL,
+    Plane,
+    at_node,
+    at_segment,
+)
+from gilgai.kernels.memory import Floats, rows_from
+from gilgai.kernels.routing import release, route
+from gilgai.kernels.soil.nodes import BRIM, UNLIMITED, intercept, outflow_at_limit
+from gilgai.kernels.soil.stepping import pick, slack_share
+from gilgai.kernels.vector import Mask, Vector, broadcast, maximum, minimum, where
+
+
+@inline
+def take_weather(
+    plane: Plane, mask: Mask, forcing: tuple[Floats, ...], lane: int, step: Vector, days: float
+) -> Vector:
+    """Pass a step's rain and demand through each canopy. Forcing is (steps, zones, members)."""
+    zones, sums = plane.setup.zones, plane.sums
+    rain = pet = jump = broadcast(0.0)
+    for segment in range(len(zones)):
+        own, surface, top = at_segment(plane, segment)
+        if segment == 0 or zones[segment] != zones[segment - 1]:
+            rain = 1e-3 * pick(forcing[0][:, zones[segment]], lane, step)
+            pet = 1e-3 * pick(forcing[1][:, zones[segment]], lane, step)
+        area, capacity = own[SEGMENT.area], own[SEGMENT.interception_capacity]
+        canopy, throughfall, evaporated = intercept(
+            surface[SURFACE.canopy], area * capacity, area * rain, area * pet
+        )
+        jump += maximum(throughfall / days - surface[SURFACE.rain], 0.0)
+        surface[SURFACE.canopy] = where(mask, canopy, surface[SURFACE.canopy])
+        surface[SURFACE.rain] = where(mask, throughfall / days, surface[SURFACE.rain])
+        top[TOP.demand] = where(mask, (area * pet - evaporated) / days, top[TOP.demand])
+        sums[FLUX.rain] += where(mask, area * rain, 0.0)
+        sums[FLUX.evaporation] += where(mask, evaporated, 0.0)
+    return jump * plane.own[PLANE.per_area]
+
+
+@inline
+def surplus(plane: Plane, node: int, per_day: Vector, kept: Vector) -> Vector:
+    """The rate at which a node gains more than it needs to reach its trial head."""
+    _, soil, trial = at_node(plane, node)
+    needed = trial[TRIAL.water] - soil[SOIL_WATER.water] - kept * soil[SOIL_WATER.slack]
+    return trial[TRIAL.gain] - needed * per_day
+
+
+@inline
+def _run_on(plane: Plane, segment: int, excess: Vector, days: Vector) -> Vector:
+    """The part of a segment's excess that can reach the next within a step."""
+    if not plane.setup.run_on:
+        return broadcast(0.0)
+    if plane.overland.number == 0:
+        return excess
+    last = plane.setup.cells[segment + 1] - 1
+    if_it_stayed = release(plane.overland, last, excess * days * plane.overland.share[last])[0]
+    return minimum(excess, maximum(at_segment(plane, segment)[1][SURFACE.leaving], if_it_stayed))
+
+
+@inline
+def _surface(plane: Plane, days: Vector, per_day: Vector, kept: Vector) -> None:
+    """Go down the slope, offering each node its rain, its ponded water and what runs on to it."""
+    lines, passing, evaporation = plane.setup.lines, broadcast(0.0), broadcast(0.0)
+    for segment in range(len(plane.setup.zones)):
+        own, surface, top = at_segment(plane, segment)
+        ponded = surface[SURFACE.ponded] * per_day
+        from_pond = minimum(ponded, top[TOP.demand])
+        bare = (top[TOP.demand] - from_pond) * own[SEGMENT.bare_fraction]
+        top[TOP.transpiration] = transpiration = top[TOP.demand] - from_pond - bare
+        for node in range(lines[segment], lines[segment + 1]):
+            trial = at_node(plane, node)[2]
+            trial[TRIAL.gain] -= transpiration * trial[TRIAL.uptake]
+            evaporation += transpiration * trial[TRIAL.uptake]
+
+        trial, driest = at_node(plane, lines[segment])[2], own[SEGMENT.minimum_head]
+        offered = ponded - from_pond + passing if plane.setup.run_on else broadcast(0.0)
+        supply, head = surface[SURFACE.rain] + offered, trial[TRIAL.head]
+        spare = supply + surplus(plane, lines[segment], per_day, kept)
+        from_soil, dried = outflow_at_limit(head, driest, spare, bare)
+        excess, brimming = outflow_at_limit(minimum(head, BRIM), BRIM, spare - from_soil, UNLIMITED)
+        trial[TRIAL.gain] += supply - from_soil - excess
+        evaporation += from_pond + from_soil
+        top[TOP.held] = where(dried | brimming, 1.0, 0.0)
+        top[TOP.held_at] = where(brimming, BRIM, driest)
+        top[TOP.source], top[TOP.passing] = excess - offered - from_pond, passing
+        top[TOP.absorbing] = where((excess == 0.0) & plane.setup.run_on, 1.0, 0.0)
+        passing = _run_on(plane, segment, excess, days)
+    plane.rates[FLUX.evaporation] = evaporation
+
+
+@inline
+def _outlets(plane: Plane, per_day: Vector, kept: Vector) -> None:
+    """A fixed head passes water either way; a seepage face only lets it out."""
+    plane.rates[FLUX.throughflow] = plane.rates[FLUX.deep_loss] = 0.0
+    for outlet in range(len(plane.setup.outlets)):
+        node, own = plane.setup.outlets[outlet], rows_from(plane.outlets, outlet * len(OUTLET))
+        trial, spare = at_node(plane, node)[2], surplus(plane, node, per_day, kept)
+        seepage, seeping = outflow_at_limit(minimum(trial[TRIAL.head], 0.0), 0.0, spare, UNLIMITED)
+        fixed = own[OUTLET.fixed] > 0.0
+        outflow = where(fixed, spare, seepage)
+        trial[TRIAL.gain] -= outflow
+        plane.held[outlet] = where(fixed | seeping, 1.0, 0.0)
+        on_bank = outlet < plane.setup.bank_outlets
+        plane.rates[FLUX.throughflow if on_bank else FLUX.deep_loss] += outflow
+
+
+@inline
+def find_gains(plane: Plane, days: Vector) -> None:
+    """Each node's net inflow at the trial heads, and which nodes are held."""
+    per_day, kept = 1.0 / days, 1.0 - slack_share(days)
+    for node in range(plane.node_count):
+        trial = at_node(plane, node)[2]
+        trial[TRIAL.gain] = -trial[TRIAL.outflow]
+    _surface(plane, days, per_day, kept)
+    _outlets(plane, per_day, kept)
+
+
+@inline
+def flow_overland(plane: Plane, mask: Mask, days: Vector) -> Vector:
+    """Route what the soil left on the surface in a step. Gives the water that leaves the plane."""
+    cells, firsts, outflow = plane.overland, plane.setup.cells, broadcast(0.0)
+    days = where(mask, days, 0.0)
+    for segment in range(len(plane.setup.zones)):
+        top = at_segment(plane, segment)[2]
+        source = where(mask, top[TOP.source], 0.0)
+        outflow += source * days
+        # A segment that took all on offer is dry, and swallows the run-on as it comes.
+        emptied, owed = mask & (top[TOP.absorbing] > 0.0), top[TOP.passing] * days
+        for cell in range(firsts[segment], firsts[segment + 1]):
+            cells.source[cell] = where(emptied, 0.0, source * cells.share[cell])
+            cells.water[cell] = where(emptied, 0.0 - owed, cells.water[cell])
+            owed = broadcast(0.0)
+    if cells.number > 0:
+        outflow = route(cells, broadcast(0.0), days)
+        note_ponding(plane)
+    return maximum(outflow, 0.0)  # it is below zero only by rounding
+
+
+@inline
+def note_ponding(plane: Plane) -> None:
+    cells, firsts = plane.overland, plane.setup.cells
+    for segment in range(len(plane.setup.zones) if cells.number > 0 else 0):
+        surface, last = at_segment(plane, segment)[1], firsts[segment + 1] - 1
+        surface[SURFACE.ponded] = cells.water[last]
+        for cell in range(firsts[segment], last):
+            surface[SURFACE.ponded] += cells.water[cell]
+        surface[SURFACE.leaving] = release(cells, last, cells.water[last])[0]

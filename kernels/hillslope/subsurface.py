@@ -1,0 +1,98 @@
+"""The soil at the trial heads: its water, its flows, and their slopes.
+
+Bilinear elements integrated at their nodes come down to a flow along each edge. Where rows slope,
+the heads across an edge add to its fall, which carries the full conductivity tensor.
+"""
+
+from gilgai.kernels.compiler import inline
+from gilgai.kernels.hillslope.arrays import (
+    CONDUCTIVITY,
+    EDGE,
+    ENDS,
+    NODE,
+    SEGMENT,
+    SLOT,
+    TRIAL,
+    Plane,
+    at_node,
+)
+from gilgai.kernels.hillslope.banded import entry
+from gilgai.kernels.memory import rows_from
+from gilgai.kernels.soil.curves import SOIL, soil_at
+from gilgai.kernels.soil.nodes import Shaped, darcy, uptake_factor
+from gilgai.kernels.vector import Vector
+
+
+@inline
+def _head(plane: Plane, node: int) -> Vector:
+    return plane.trial[node * len(TRIAL) + TRIAL.head]
+
+
+@inline
+def _conductivity(plane: Plane, slot: int) -> Shaped:
+    own = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
+    return own[CONDUCTIVITY.value], own[CONDUCTIVITY.slope]
+
+
+@inline
+def _add_slope(plane: Plane, near: int, far: int, node: int, slope: Vector) -> None:
+    """Note how the flow from near to far rises with a node's head."""
+    plane.matrix[entry(plane.setup.bandwidth, near, node)] += slope
+    plane.matrix[entry(plane.setup.bandwidth, far, node)] -= slope
+
+
+@inline
+def _flow(plane: Plane, edge: int) -> None:
+    ends, shape = plane.setup.edges[edge], rows_from(plane.edges, edge * len(EDGE))
+    near, far = ends[ENDS.near], ends[ENDS.far]
+    near_head, far_head, fall = _head(plane, near), _head(plane, far), shape[EDGE.fall]
+    for side in range(4):
+        across = _head(plane, ends[ENDS.near_1 + side]) - (near_head if side < 2 else far_head)
+        fall += shape[EDGE.near_1 + side] * across
+    flow, by_near, by_far, by_fall = darcy(
+        near_head - far_head,
+        fall,
+        shape[EDGE.conductance],
+        _conductivity(plane, ends[ENDS.near_slot]),
+        _conductivity(plane, ends[ENDS.far_slot]),
+    )
+    plane.flows[edge] = flow
+    plane.trial[near * len(TRIAL) + TRIAL.outflow] += flow
+    plane.trial[far * len(TRIAL) + TRIAL.outflow] -= flow
+    for side in range(4):
+        slope = by_fall * shape[EDGE.near_1 + side]
+        _add_slope(plane, near, far, ends[ENDS.near_1 + side], slope)
+        if side < 2:
+            by_near -= slope
+        else:
+            by_far -= slope
+    _add_slope(plane, near, far, near, by_near)
+    _add_slope(plane, near, far, far, by_far)
+
+
+@inline
+def evaluate(plane: Plane) -> None:
+    setup = plane.setup
+    for node in range(plane.node_count):
+        trial = at_node(plane, node)[2]
+        trial[TRIAL.water] = trial[TRIAL.capacity] = trial[TRIAL.outflow] = 0.0
+    for slot in range(len(setup.slots)):
+        trial, layer = at_node(plane, setup.slots[slot, 0])[2], setup.slots[slot, 1]
+        soil, volume = rows_from(plane.soils, layer * len(SOIL)), plane.slots[slot * len(SLOT)]
+        own = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
+        content, capacity, own[CONDUCTIVITY.value], own[CONDUCTIVITY.slope] = soil_at(
+            setup.curves[layer], soil, trial[TRIAL.head]
+        )
+        trial[TRIAL.water] += volume * content
+        trial[TRIAL.capacity] += volume * capacity
+    for segment in range(len(setup.zones)):
+        roots = rows_from(plane.segments, segment * len(SEGMENT))
+        for node in range(setup.lines[segment], setup.lines[segment + 1]):
+            own, _, trial = at_node(plane, node)
+            factor, rise = uptake_factor(roots, trial[TRIAL.head])
+            trial[TRIAL.uptake] = own[NODE.roots] * factor
+            trial[TRIAL.by_head] = own[NODE.roots] * rise
+    for row in range(plane.node_count * (2 * setup.bandwidth + 1)):
+        plane.matrix[row] = 0.0
+    for edge in range(len(setup.edges)):
+        _flow(plane, edge)
