@@ -6,7 +6,7 @@ import sys
 
 from llvmlite import binding
 
-NAMES = ("daily", "stanford", "column", "soils", "sweep", "start_up", "demo")
+NAMES = ("daily", "stanford", "column", "soils", "hillslope", "slopes", "sweep", "start_up", "demo")
 
 
 def main(names: list[str]) -> None:

@@ -1,12 +1,12 @@
 """`parameters_from`: taking a model and its best parameters from another study."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.models import build_model
+from gilgai.ensemble.models import MODELS, build_model
 from gilgai.ensemble.studies.base import Source
 from gilgai.jobs.recipe import Recipe
 from gilgai.storage.errors import StorageError
@@ -37,7 +37,7 @@ def inherit(
             f"'{source.study}' fitted {donor.model['name']}; use that, or drop parameters_from"
         )
         raise SettingsError(problem, "model.name")
-    model = _merge(donor.model, own, donor.built_model.choice_keys)
+    model = changed_model(donor.model, own)
     with under("model"):
         built = build_model(model)
         overridden = {path for path in built.given if _states(own, built.key_of(path))}
@@ -90,12 +90,12 @@ def _donor(name: str, recipes: Mapping[str, Recipe]) -> Recipe:
     return donors[name]
 
 
-def _merge(
-    base: Mapping[str, Any], changes: Mapping[str, Any], whole: Collection[str]
-) -> dict[str, Any]:
+def changed_model(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge one level down; below that, a value may be a distribution, and is replaced."""
+    kind = MODELS[table["name"]]
+    base, changes = kind.gathered(table), kind.gathered(changes)
     both = [key for key in changes if all(isinstance(t.get(key), Mapping) for t in (base, changes))]
-    merged = {key: {**base[key], **changes[key]} for key in both if key not in whole}
+    merged = {key: {**base[key], **changes[key]} for key in both if key not in kind.choice_keys}
     return {**base, **changes, **merged}
 
 

@@ -20,7 +20,7 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
-from gilgai.jobs.inheritance import inherit
+from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import read_catchments, to_record
 from gilgai.jobs.job_file import Job, JobSource, opened_job
 from gilgai.jobs.recipe import Recipe, Tasks
@@ -172,7 +172,10 @@ def _model_of(
         return inherit(study.parameters_from, study.model, earlier, list(job.catchments), folder)
     if study.model is None:
         return job.model, None
-    return ({"name": job.model["name"]} if job.model else {}) | study.model, None
+    if "name" in study.model or job.model is None:
+        return study.model, None
+    with under("model"):
+        return changed_model(job.model, study.model), None
 
 
 def _plan_study(recipe: Recipe, records: list[Record], task_members: int | None) -> StudyPlan:

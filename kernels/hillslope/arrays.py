@@ -24,7 +24,7 @@ SEGMENT = row_names(
 )
 NODE = row_names("area", "per_area", "depth", "length", "roots", "entry", "scale", "cusp")
 SLOT = row_names("volume")
-EDGE = row_names("conductance", "fall", "near_1", "near_2", "far_1", "far_2")
+EDGE = row_names("conductance", "reach", "fall", "near_1", "near_2", "far_1", "far_2")
 OUTLET = row_names("level", "fixed")
 PARAMETERS = row_names("plane", "segments", "nodes", "slots", "edges", "outlets", "soils", "cells")
 
@@ -36,7 +36,7 @@ STATE_WIDTHS = (len(CONTROL), len(SURFACE), len(SOIL_WATER), 1, 1)
 
 # Work
 FLUX = row_names("rain", "evaporation", "deep_loss", "throughflow", "overland_flow")
-TOP = row_names("demand", "transpiration", "source", "passing", "absorbing", "held", "held_at")
+TOP = row_names("demand", "transpiration", "source", "passing", "absorbing", "held", "passed_on")
 TRIAL = row_names("head", "water", "capacity", "outflow", "uptake", "by_head", "gain", "balanced")
 CONDUCTIVITY = row_names("value", "slope")
 WORK = row_names(

@@ -55,21 +55,27 @@ def surplus(plane: Plane, node: int, per_day: Vector, kept: Vector) -> Vector:
 
 
 @inline
-def _run_on(plane: Plane, segment: int, excess: Vector, days: Vector) -> Vector:
-    """The part of a segment's excess that can reach the next within a step."""
-    if not plane.setup.run_on:
-        return broadcast(0.0)
-    if plane.overland.number == 0:
-        return excess
-    last = plane.setup.cells[segment + 1] - 1
-    if_it_stayed = release(plane.overland, last, excess * days * plane.overland.share[last])[0]
-    return minimum(excess, maximum(at_segment(plane, segment)[1][SURFACE.leaving], if_it_stayed))
+def _run_on(
+    plane: Plane, segment: int, excess: Vector, fastest: Vector, days: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """The mean rate at which a segment's excess will reach the next, its slope with that excess,
+    and the fastest wave so far. The flow relaxes towards the supply, as in a linear store."""
+    cells, surface = plane.overland, at_segment(plane, segment)[1]
+    first, last = plane.setup.cells[segment], plane.setup.cells[segment + 1] - 1
+    ponded, leaving = surface[SURFACE.ponded], surface[SURFACE.leaving]
+    halfway = cells.water[last] + 0.5 * days * surface[SURFACE.rain] * cells.share[last]
+    fastest = maximum(fastest, release(cells, last, halfway)[1])
+    weight = fastest * days / (fastest * days + 2.0 * (last + 1 - first) * cells.size[last])
+    expected = leaving + weight * (excess - ponded / days - leaving)
+    slope = where(expected >= excess, 1.0, where(expected > 0.0, weight, 0.0))
+    return minimum(maximum(expected, 0.0), excess), slope, fastest
 
 
 @inline
 def _surface(plane: Plane, days: Vector, per_day: Vector, kept: Vector) -> None:
     """Go down the slope, offering each node its rain, its ponded water and what runs on to it."""
-    lines, passing, evaporation = plane.setup.lines, broadcast(0.0), broadcast(0.0)
+    lines = plane.setup.lines
+    passing = fastest = evaporation = broadcast(0.0)
     for segment in range(len(plane.setup.zones)):
         own, surface, top = at_segment(plane, segment)
         ponded = surface[SURFACE.ponded] * per_day
@@ -90,10 +96,11 @@ def _surface(plane: Plane, days: Vector, per_day: Vector, kept: Vector) -> None:
         trial[TRIAL.gain] += supply - from_soil - excess
         evaporation += from_pond + from_soil
         top[TOP.held] = where(dried | brimming, 1.0, 0.0)
-        top[TOP.held_at] = where(brimming, BRIM, driest)
         top[TOP.source], top[TOP.passing] = excess - offered - from_pond, passing
         top[TOP.absorbing] = where((excess == 0.0) & plane.setup.run_on, 1.0, 0.0)
-        passing = _run_on(plane, segment, excess, days)
+        if plane.setup.run_on:
+            passing, slope, fastest = _run_on(plane, segment, excess, fastest, days)
+            top[TOP.passed_on] = where(brimming, slope, 0.0)
     plane.rates[FLUX.evaporation] = evaporation
 
 

@@ -84,8 +84,13 @@ def _newton_equations(plane: Plane, days: Vector) -> None:
         for node in range(first, setup.lines[segment + 1]):
             by_head = at_node(plane, node)[2][TRIAL.by_head]
             matrix[banded.entry(band, node, node)] += top[TOP.transpiration] * by_head
-        move = top[TOP.held_at] - at_node(plane, first)[2][TRIAL.head]
-        banded.hold(matrix, change, band, first, top[TOP.held] > 0.0, move)
+        # A held node's unknown is what it sheds, so that the solve carries run-on down the slope.
+        held = top[TOP.held] > 0.0
+        if any_lane(held):
+            banded.replace_unknown(matrix, band, plane.node_count, first, held)
+            if segment + 1 < len(setup.zones):
+                below = banded.entry(band, setup.lines[segment + 1], first)
+                matrix[below] -= top[TOP.passed_on]
     for outlet in range(len(setup.outlets)):
         node, level = setup.outlets[outlet], plane.outlets[outlet * len(OUTLET) + OUTLET.level]
         move = level - at_node(plane, node)[2][TRIAL.head]
@@ -98,10 +103,13 @@ def improve(plane: Plane, mask: Mask, days: Vector, damping: Vector) -> None:
     find_gains(plane, days)
     _newton_equations(plane, days)
     banded.solve(plane.matrix, plane.change, setup.bandwidth, plane.node_count)
+    for segment in range(len(setup.zones)):
+        held, first = at_segment(plane, segment)[2][TOP.held] > 0.0, setup.lines[segment]
+        moved[first] = where(held, 0.0, moved[first])
     for node in range(plane.node_count):
         own, _, trial = at_node(plane, node)
-        limits = own[NODE.entry], own[NODE.scale]
-        damping = minimum(damping, trusted_share(trial[TRIAL.head], moved[node], *limits))
+        trusted = trusted_share(trial[TRIAL.head], moved[node], own[NODE.entry], own[NODE.scale])
+        damping = minimum(damping, trusted)
     reach = slack_share(days)
     for node in range(plane.node_count):
         own, _, trial = at_node(plane, node)
@@ -115,7 +123,7 @@ def improve(plane: Plane, mask: Mask, days: Vector, damping: Vector) -> None:
             moved[node] = stop_at(head, moved[node], own[SEGMENT.wilting_head])
         head = at_node(plane, first)[2][TRIAL.head]
         free = minimum(stop_at(head, moved[first], own[SEGMENT.minimum_head]), BRIM)
-        moved[first] = where(top[TOP.held] > 0.0, top[TOP.held_at], free)
+        moved[first] = where(top[TOP.held] > 0.0, minimum(head, BRIM), free)
     for outlet in range(len(setup.outlets)):
         node, level = setup.outlets[outlet], plane.outlets[outlet * len(OUTLET) + OUTLET.level]
         moved[node] = where(plane.held[outlet] > 0.0, level, minimum(moved[node], 0.0))

@@ -20,7 +20,7 @@ from gilgai.kernels.hillslope.banded import entry
 from gilgai.kernels.memory import rows_from
 from gilgai.kernels.soil.curves import SOIL, soil_at
 from gilgai.kernels.soil.nodes import Shaped, darcy, uptake_factor
-from gilgai.kernels.vector import Vector
+from gilgai.kernels.vector import Vector, maximum, minimum, where
 
 
 @inline
@@ -42,16 +42,31 @@ def _add_slope(plane: Plane, near: int, far: int, node: int, slope: Vector) -> N
 
 
 @inline
+def _skew(plane: Plane, edge: int, side: int, head: Vector) -> tuple[Vector, Vector]:
+    """What a neighbour across an edge adds to its fall, and the slope of that with its head.
+
+    Soil that is far drier conducts nothing, so suction counts only within the edge's `reach`.
+    """
+    shape = rows_from(plane.edges, edge * len(EDGE))
+    other, weight = (
+        _head(plane, plane.setup.edges[edge, ENDS.near_1 + side]),
+        shape[EDGE.near_1 + side],
+    )
+    limit = shape[EDGE.reach] + maximum(maximum(head, other), 0.0)
+    rise = minimum(maximum(other - head, -limit), limit)
+    return weight * rise, where(abs(rise) < limit, weight, 0.0)
+
+
+@inline
 def _flow(plane: Plane, edge: int) -> None:
     ends, shape = plane.setup.edges[edge], rows_from(plane.edges, edge * len(EDGE))
     near, far = ends[ENDS.near], ends[ENDS.far]
-    near_head, far_head, fall = _head(plane, near), _head(plane, far), shape[EDGE.fall]
-    for side in range(4):
-        across = _head(plane, ends[ENDS.near_1 + side]) - (near_head if side < 2 else far_head)
-        fall += shape[EDGE.near_1 + side] * across
+    near_head, far_head = _head(plane, near), _head(plane, far)
+    near_1, near_2 = _skew(plane, edge, 0, near_head), _skew(plane, edge, 1, near_head)
+    far_1, far_2 = _skew(plane, edge, 2, far_head), _skew(plane, edge, 3, far_head)
     flow, by_near, by_far, by_fall = darcy(
         near_head - far_head,
-        fall,
+        shape[EDGE.fall] + (near_1[0] + near_2[0]) + (far_1[0] + far_2[0]),
         shape[EDGE.conductance],
         _conductivity(plane, ends[ENDS.near_slot]),
         _conductivity(plane, ends[ENDS.far_slot]),
@@ -59,15 +74,12 @@ def _flow(plane: Plane, edge: int) -> None:
     plane.flows[edge] = flow
     plane.trial[near * len(TRIAL) + TRIAL.outflow] += flow
     plane.trial[far * len(TRIAL) + TRIAL.outflow] -= flow
-    for side in range(4):
-        slope = by_fall * shape[EDGE.near_1 + side]
-        _add_slope(plane, near, far, ends[ENDS.near_1 + side], slope)
-        if side < 2:
-            by_near -= slope
-        else:
-            by_far -= slope
-    _add_slope(plane, near, far, near, by_near)
-    _add_slope(plane, near, far, far, by_far)
+    _add_slope(plane, near, far, near, by_near - by_fall * (near_1[1] + near_2[1]))
+    _add_slope(plane, near, far, far, by_far - by_fall * (far_1[1] + far_2[1]))
+    _add_slope(plane, near, far, ends[ENDS.near_1], by_fall * near_1[1])
+    _add_slope(plane, near, far, ends[ENDS.near_2], by_fall * near_2[1])
+    _add_slope(plane, near, far, ends[ENDS.far_1], by_fall * far_1[1])
+    _add_slope(plane, near, far, ends[ENDS.far_2], by_fall * far_2[1])
 
 
 @inline

@@ -1,9 +1,10 @@
 """The Wye storm and its plane, for tests and benchmarks."""
 
 import numpy as np
-from support.soil import steps
 
 from gilgai import ensemble
+
+from .soil import steps
 
 CONDUCTIVITY = "planes.0.layers.0.saturated_conductivity"
 SAND = {

@@ -31,7 +31,7 @@ def _table(names: Any, columns: Mapping[str, Floats]) -> Floats:
 def _vegetation(
     plane: SoilPlane, geometry: Geometry, areas: Floats, values: Values, zones: Zones
 ) -> tuple[Floats, Floats]:
-    """The `SEGMENT` table, and each node's roots by line and row, as an area."""
+    """The `SEGMENT` table, and each node's share of its line's roots."""
     depth, rows, roots = geometry.depth, [], np.zeros_like(geometry.depth)
     for line, zone in enumerate(plane.zones):
         stated = zones.own(zone, values)
@@ -39,7 +39,7 @@ def _vegetation(
         if "root_depth" not in stated:
             profile = profile or plane.shared.settings.root_profile
         edges = np.r_[depth[line, :1], (depth[line, 1:] + depth[line, :-1]) / 2, depth[line, -1:]]
-        roots[line] = areas[line] * root_shares(own, profile, edges)
+        roots[line] = root_shares(own, profile, edges)
         own |= root_rows(own) | {"area": areas[line]}
         own["interception_capacity"] = own["interception_capacity"] / 1e3
         rows += [own[name] for name in arrays.SEGMENT._fields]
@@ -66,7 +66,10 @@ def build(
         **node_limits(shapes, mesh.rows.boundaries, width),
     }
     nodes = {name: np.broadcast_to(rows, roots.shape)[mesh.present] for name, rows in nodes.items()}
-    outlets = plane.outlets.rows(geometry.height[mesh.present], values)
+    heights, ends = geometry.height[mesh.present], mesh.edges.T
+    rises = heights[ends[arrays.ENDS.near_1 :]] - heights[np.repeat(ends[:2], 2, axis=0)]
+    edges[:, arrays.EDGE.reach] = abs(rises).max(axis=0) + nodes["scale"][ends[:2]].min(axis=0)
+    outlets = plane.outlets.rows(heights, values)
     floor = np.minimum(head_floor(values), 2 * outlets["level"].min(axis=0, initial=0))
     cells = np.ones((1, width))
     if plane.cells[-1]:
@@ -122,6 +125,6 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         zones=np.array([order.index(zone) for zone in plane.zones[: plane.segments]], np.int64),
         cells=plane.cells,
         bandwidth=mesh.bandwidth,
-        run_on=plane.shared.settings.run_on,
+        run_on=bool(plane.shared.settings.run_on and plane.cells[-1]),
         report_every=1,
     )

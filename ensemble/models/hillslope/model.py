@@ -205,8 +205,10 @@ class Hillslope(SubDailyModel):
         }
 
     def rules(self, values: Values) -> Iterator[Rule]:
-        for owner in (*self.layers, *self.parts):
-            yield from owner.rules(values)
+        for layer in self.layers:
+            yield from layer.rules(values)
+        for part in self.parts:
+            yield from part.rules(values)
         for zone in self.input_zones:
             for rule in root_rules({**values, **self.zones.own(zone, values)}):
                 yield Rule(rule.broken, f"zones.{zone}.{rule.path}", rule.remedy) if zone else rule

@@ -87,7 +87,9 @@ class SealedPlane(Reach):
         return total(self.outline.surface(values).strips)[None]
 
     def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
-        places = np.linspace(*self.outline.distances[[0, -1]], self.state_rows + 1)
+        places = np.linspace(
+            self.outline.distances[0], self.outline.distances[-1], self.state_rows + 1
+        )
         edges, areas = self.outline.surface_at(places, values), self.areas(values)
         table = overland_cells(edges, [0, self.state_rows], areas, self.prefix, values)
         if self._instant:
