@@ -265,3 +265,8 @@ TWO_LAYERS = {"layers": [SAND, LOAM | {"thickness": 1}]}
 def test_wrong_settings_are_refused_by_name(slope, keys, message):
     with pytest.raises(ValueError, match=message):
         ensemble.simulate(model(plane(**slope), **keys), DRY)
+
+
+def test_a_storm_needs_no_evaporation():
+    rain = {name: STORM[name] for name in ("time", "rain")}
+    assert run(model(evaporation="none"), rain).equals(run(model()))

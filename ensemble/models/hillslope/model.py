@@ -81,6 +81,7 @@ class Hillslope(SubDailyModel):
             **keys.PLANTS,
             **self._numbers.parameters,
         }
+        self.needs = ("rain",) if settings.evaporation == "none" else ("rain", "pet")
         self.axes = self._axes()
         self.outputs = {n: o for n, o in _OUTPUTS.items() if not o.axis or o.axis in self.axes}
         self.end_state_rows = sum(part.state_rows for part in self.parts)

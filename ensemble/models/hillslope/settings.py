@@ -161,6 +161,7 @@ class HillslopeSettings(SubDailySettings):
     channels: Annotated[list[dict[str, Any]], Field(max_length=1000)] = []
     soils: dict[str, Soil] = {}
     start: dict[str, Any] = {"head": -1}
+    evaporation: Annotated[str, one_of("law of evaporation", "roots", "none")] = "roots"
     root_profile: RootProfile | None = None
     overland_routing: Annotated[str, one_of("routing", "kinematic", "instant")] = "kinematic"
     run_on: bool = True
