@@ -11,6 +11,7 @@ from gilgai.ensemble.models.boughton import Boughton, BoughtonJones
 from gilgai.ensemble.models.column import SoilColumn
 from gilgai.ensemble.models.gr4j import Gr4j
 from gilgai.ensemble.models.hillslope import Hillslope
+from gilgai.ensemble.models.perched import PerchedSlope
 from gilgai.ensemble.models.stanford import Stanford
 
 MODELS: dict[str, type[Model]] = {
@@ -24,6 +25,7 @@ MODELS: dict[str, type[Model]] = {
         Stanford,
         SoilColumn,
         Hillslope,
+        PerchedSlope,
     )
 }
 

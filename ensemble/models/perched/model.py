@@ -1,0 +1,185 @@
+"""The description of a slope with a perched water table."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.layout import coordinate
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
+from gilgai.ensemble.models.layers import middle
+from gilgai.ensemble.models.perched import block as blocks
+from gilgai.ensemble.models.perched import settings as keys
+from gilgai.ensemble.models.perched.lists import Lists
+from gilgai.ensemble.models.perched.soil import Soil
+from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.parameters import Distribution
+from gilgai.kernels.contract import Advance
+from gilgai.kernels.memory import Floats
+from gilgai.kernels.perched import solver
+from gilgai.kernels.perched.arrays import STORE_ROWS
+
+_LAW_KEYS = tuple(dict.fromkeys(key for law in keys.LAWS.values() for key in law))
+_PLACES = {
+    "segment_distance": "distance down the slope from the divide to the segment's middle",
+    "segment_elevation": "height of the segment's middle above the outlet",
+    "segment_length": "length of the segment",
+    "segment_base_depth": "depth of the impermeable base",
+}
+_ROUNDING = 1e-9
+
+
+class PerchedSlope(SubDailyModel):
+    name = "perched"
+    title = "A perched water table in shallow sloping soil; by default, the Tokomaru plot"
+    settings_type = keys.PerchedSettings
+    outputs = {
+        **BALANCE_OUTPUTS,
+        "throughflow": Output("flow out of the soil at the foot of the slope"),
+        "overland_flow": Output("overland flow off the foot of the slope"),
+        "runoff_volume": Output("volume of runoff", "m3"),
+        "throughflow_volume": Output("volume of throughflow", "m3"),
+        "overland_volume": Output("volume of overland flow", "m3"),
+        "storage": Output("water in all stores at the end of the step", is_flux=False),
+        "saturated_share": Output("share of the surface that is saturated", "1", False),
+        "water_table_depth": Output("depth of the water table, or the base", "m", False, "segment"),
+        "soil_water": Output("soil water at the end of the step", "mm", False, "segment"),
+        "ponded_water": Output("ponded water at the end of the step", "mm", False, "segment"),
+        "conductivity_factor": Output("random multiplier of conductivity", "1", False, "segment"),
+    }
+    choice_keys = ("start",)
+    loose_parameters = (*keys.SCALARS, *keys.FIELD, *_LAW_KEYS)
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        settings = keys.PerchedSettings.parse(self.gathered(table))
+        self.lists, law = Lists(settings), keys.LAWS[settings.infiltration_law]
+        for name in settings.parameters:
+            if name in _LAW_KEYS and name not in law:
+                laws = " or ".join(f'"{other}"' for other, own in keys.LAWS.items() if name in own)
+                problem = f"this needs infiltration_law = {laws}; set that, or remove it"
+                raise SettingsError(problem, f"parameters.{name}")
+        self.parameters = {**self.lists.parameters, **keys.SCALARS, **law, **keys.FIELD}
+        super().__init__(table)
+
+        count = self.lists.segments
+        typical = {path: p.typical for path, p in self.parameters.items() if p.typical is not None}
+        middling = {path: np.array([middle(v)]) for path, v in (typical | self.given).items()}
+        self.axes = {"segment": coordinate("segment", np.arange(count), "segment")} | {
+            name: coordinate("segment", places[:, 0], _PLACES[name], "m")
+            for name, places in self.places(middling).items()
+        }
+        self.end_state_rows = 1 + STORE_ROWS * count
+        self.seconds_per_step = 4e-8 * count
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        yield from super().numbers()
+        yield from self.lists.given.items()
+
+    @staticmethod
+    def key_of(path: str) -> str:
+        beside_name = path in keys.PerchedSettings.model_fields
+        return path if beside_name else SubDailyModel.key_of(path)
+
+    def free(self) -> dict[str, Distribution]:
+        """Conductivities, but only if the job itself varies nothing."""
+        if any(isinstance(value, Distribution) for value in self.given.values()):
+            return {}
+        paths = self.lists.paths["saturated_conductivities"]
+        return dict.fromkeys(paths, Distribution("log_uniform", (10, 20_000)))
+
+    def _soil(self, values: Values) -> Soil:
+        return Soil(self.lists, values, self.settings.storage_relation == "published")
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        with np.errstate(all="ignore"):  # an invalid member may have any numbers
+            soil = self._soil(values)
+            rules = [*self._layer_rules(values, soil), *self._water_rules(values, soil)]
+        return iter(rules)
+
+    def _layer_rules(self, values: Values, soil: Soil) -> Iterator[Rule]:
+        paths = self.lists.paths
+        if self.settings.storage_relation == "published":
+            remedy = 'keep Tokomaru\'s retention layers, or use storage_relation = "derived"'
+            for key in keys.RETENTION:
+                own = keys.TOKOMARU[key]
+                for path, value in zip(paths[key], itertools.cycle(own)):
+                    differs = abs(values[path] - value) > _ROUNDING
+                    yield Rule(differs | (len(own) != len(paths[key])), path, remedy)
+        for key in ("retention_layer_bottoms", "conductivity_layer_bottoms"):
+            for upper, lower in itertools.pairwise(paths[key]):
+                yield Rule(values[lower] <= values[upper], lower, "make it deeper than the last")
+        base = paths["retention_layer_bottoms"][-1]
+        for index, path in enumerate(paths["conductivity_layer_bottoms"]):
+            if index == len(soil.conductivities) - 1:
+                remedy = f"make it equal to {base}, or leave it out so that it follows that"
+                yield Rule(abs(values[path] - soil.base) > _ROUNDING, path, remedy)
+            else:
+                yield Rule(values[path] >= soil.base, path, f"make it less than {base}")
+        driest = soil.porosities - soil.slopes * (soil.base - soil.tops)
+        for path, content in zip(paths["retention_slopes"], driest, strict=True):
+            remedy = "lower it, or the layer's water content is negative when the table is deep"
+            yield Rule(content < 0, path, remedy)
+
+    def _water_rules(self, values: Values, soil: Soil) -> Iterator[Rule]:
+        paths = self.lists.paths
+        for path in dict.fromkeys(["minimum_storage", *paths.get("start.soil_water", ())]):
+            too_wet = values[path] / 1e3 > soil.full + _ROUNDING
+            yield Rule(too_wet, path, "make it at most what the saturated soil holds")
+        for path in dict.fromkeys([*paths.get("start.water_table_depth", ()), "topsoil_depth"]):
+            if path in values:
+                yield Rule(values[path] > soil.base, path, "make it at most the depth of the base")
+
+    def warnings(self, given: Values) -> list[str]:
+        settings, named = self.settings, {*self.given, *given}
+        doubts = {
+            "the published storage relation has a misprint, which lifts the water table as the "
+            "soil dries through 206.5 mm; use it only to repeat the thesis": (
+                settings.storage_relation == "published"
+            ),
+            "fixed sub-steps make the water table oscillate near the surface": (
+                settings.substeps == "fixed"
+            ),
+            "the start's water_table_depth sets only the first sub-step's flows, as soil_water "
+            "is given too": keys.STARTS.keys() <= self.lists.paths.keys(),
+            "every member has the same random field; for one each, add conductivity_field = "
+            "{ uniform = [0, 1] }": (
+                "conductivity_spread" in named and "conductivity_field" not in named
+            ),
+            "conductivity is the same in every segment, as no conductivity_spread is given": (
+                "conductivity_spread" not in named and named & keys.FIELD.keys()
+            ),
+        }
+        return [text for text, applies in doubts.items() if applies]
+
+    def moves_nodes(self, path: str) -> bool:
+        is_base = path == self.lists.paths["retention_layer_bottoms"][-1]
+        return is_base or path.startswith(("segment_lengths", "face_slopes"))
+
+    def places(self, values: Values) -> Values:
+        lengths = self.lists.of("segment_lengths", values)
+        distances = np.cumsum(lengths, axis=0) - lengths / 2
+        runs = np.r_[np.diff(distances, axis=0), lengths[-1:] / 2]
+        falls = runs * self.lists.of("face_slopes", values)
+        base = self.lists.of("retention_layer_bottoms", values)[-1]
+        heights = np.cumsum(falls[::-1], axis=0)[::-1]
+        return dict(zip(_PLACES, (distances, heights, lengths, base + 0 * lengths), strict=True))
+
+    def effort(self, values: Values) -> Floats:
+        return self.lists.of("saturated_conductivities", values).max(axis=0)
+
+    @property
+    def advance(self) -> Advance:
+        return solver.advance
+
+    def begin(self, values: Values, step: int) -> Block:
+        return blocks.begin(self.settings, self.lists, values, self._soil(values))
+
+    def resume(self, block: Block, state: Floats) -> None:
+        blocks.resume(block, state)
+
+    def storage(self, block: Block) -> Floats:
+        water = blocks.stores(block.state, "water") + blocks.stores(block.state, "ponded")
+        areas = blocks.areas(block)
+        return 1e3 * np.cumsum(areas * water, axis=0)[-1] / np.cumsum(areas, axis=0)[-1]
