@@ -75,7 +75,7 @@ def units_of(data: xr.DataArray) -> str:
     """A flux by time is a depth in each step; a store is not."""
     units: str = data.attrs.get("units", "1")
     step = step_of(data["time"].values) if "time" in data.dims else 0
-    is_flux = units in ("mm", "ML") and data.attrs.get("is_flux", True)
+    is_flux = units in ("mm", "ML", "m3") and data.attrs.get("is_flux", True)
     return f"{units} per {duration(step)}" if step and is_flux else units
 
 

@@ -53,7 +53,7 @@ def telling_times(profile: xr.DataArray) -> dict[int, str]:
     }
 
 
-def _when(times: Any, index: int) -> str:
+def end_of_step(times: Any, index: int) -> str:
     """A profile is that at the end of its step."""
     step = np.timedelta64(step_of(times), "s")
     if not step or step >= np.timedelta64(1, "D"):
@@ -102,7 +102,7 @@ def plot_profiles(profile: xr.DataArray, steps: dict[int, str]) -> Figure:
     figure, axes = _profile_axes(profile, values)
     styles = ("-", "--", "-.", ":", "-")
     for line, step, colour, style in zip(values.T, steps, drawing.COLOURS, styles, strict=False):
-        label = textwrap.fill(f"{_when(profile['time'].values, step)}, {steps[step]}", 36)
+        label = textwrap.fill(f"{end_of_step(profile['time'].values, step)}, {steps[step]}", 36)
         axes.plot(line, profile["depth"].values, style, color=colour, label=label)
     drawing.add_legend(axes, 1)
     return figure
@@ -115,7 +115,7 @@ def plot_bands(profiles: xr.DataArray, steps: dict[int, str]) -> Figure:
     for index, (step, why) in enumerate(steps.items()):
         colour = drawing.BLUE if "wettest" in why else drawing.RED
         low, median, high = member_band(values[..., index])
-        label = f"{_when(profiles['time'].values, step)}, {why}"
+        label = f"{end_of_step(profiles['time'].values, step)}, {why}"
         axes.plot(median, depths, color=colour, label=label)
         axes.fill_betweenx(depths, low, high, color=colour, alpha=0.2, lw=0)
     axes.fill_betweenx([], [], color=drawing.GREY, alpha=0.25, lw=0, label="5-95% of members")
@@ -124,7 +124,7 @@ def plot_bands(profiles: xr.DataArray, steps: dict[int, str]) -> Figure:
 
 
 def profiles(site: Site) -> Iterator[Plot]:
-    names = [name for name in _NAMES if name in site.results]
+    names = [name for name in _NAMES if name in site.results and "depth" in site.results[name].dims]
     if not names or not (done := finished(site))[names[0]].size:
         return
     depths = np.unique(np.linspace(0, done.sizes["depth"] - 1, _MOST_DEPTHS).round().astype(int))

@@ -21,6 +21,7 @@ from gilgai.jobs.report.thinning import (
 )
 from gilgai.kernels.contract import STATUS
 
+FLOW_PATHS = ("throughflow", "overland_flow")
 _MOST_MEMBERS, _MOST_LINES = 200, 4
 _PERIODS = {"time": "datetime64[s]", "month": "datetime64[M]", "year": "datetime64[Y]"}
 _IN_BALANCE = ("annual_runoff", "annual_evaporation", "annual_deep_loss")
@@ -81,6 +82,8 @@ def _kept(site: Site) -> Iterator[xr.DataArray]:
     results = site.results.isel(scenario=0, missing_dims="ignore")
     outputs = site.recipe.built_model.outputs if site.recipe.built_model else {}
     shapes = [("member", dim) for dim in _PERIODS]
+    if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
+        results = results.drop_vars(FLOW_PATHS)
     for series in (data for data in results.data_vars.values() if data.dims in shapes):
         series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
         dim = series.dims[-1]

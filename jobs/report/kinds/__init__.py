@@ -5,13 +5,17 @@ that takes a `Site` and yields plots or tables when the variable is there, and l
 """
 
 from gilgai.jobs.report.balance import spread, water_balance
+from gilgai.jobs.report.channels import channel_network
+from gilgai.jobs.report.cross_sections import cross_sections
 from gilgai.jobs.report.failures import failed_members
+from gilgai.jobs.report.hydrographs import hydrographs
 from gilgai.jobs.report.kinds import calibrate, rainfall, reservoir_yield, simulate, sweep
 from gilgai.jobs.report.panels import Kind, Panels
 from gilgai.jobs.report.profiles import profiles
 from gilgai.jobs.report.series import kept_series, recorded_series
 
-_RUNS: list[Panels] = [failed_members, water_balance, profiles, recorded_series, spread]
+_PLACES: list[Panels] = [profiles, hydrographs, cross_sections, channel_network]
+_RUNS: list[Panels] = [failed_members, water_balance, *_PLACES, recorded_series, spread]
 
 KINDS: dict[str, Kind] = {
     "simulate": Kind(simulate.summary, _RUNS),
@@ -20,6 +24,6 @@ KINDS: dict[str, Kind] = {
     "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
     "yield": Kind(
         reservoir_yield.summary,
-        [reservoir_yield.curves, reservoir_yield.inflows, failed_members, profiles, kept_series],
+        [reservoir_yield.curves, reservoir_yield.inflows, failed_members, *_PLACES, kept_series],
     ),
 }
