@@ -10,7 +10,7 @@ from gilgai.storage.records.decoding import plain_text
 from gilgai.storage.records.options import Options
 from gilgai.storage.records.stamps import looks_like_date
 from gilgai.storage.records.table import Notes, Table
-from gilgai.storage.records.units import common_unit
+from gilgai.storage.records.units import air_unit, common_unit
 from gilgai.storage.records.values import is_number
 from gilgai.storage.records.variables import RAIN_DAYS_HEADERS, TIME_HEADERS, TIME_PARTS, VARIABLES
 from gilgai.storage.records.wording import job_line, quoted, suggestion
@@ -82,6 +82,10 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
             candidates[role].append(column)
 
     time, time_in_parts = _time_columns(table, given, candidates, notes)
+    for name in VARIABLES:
+        if len(candidates[name]) > 1 and options.can_spare(name):
+            line = job_line("columns", **{name: _reference(table, candidates.pop(name)[0])})
+            notes.add(f"Several columns could be {name}. To read one, name it, as in {line}.")
     variables = {
         name: given.get(name) or [_only(table, name, candidates)]
         for name in VARIABLES
@@ -225,9 +229,16 @@ def _split_header(header: str) -> tuple[str, str]:
         # A lone "m" is more often "measured" or "mean" than metres.
         if suffix.lower() != "m" and common_unit(suffix):
             return header[: gap.start()], suffix
+        role = _plain_role(header[: gap.start()])
+        if role in VARIABLES and suffix != "1" and air_unit(role, suffix):
+            return header[: gap.start()], suffix
     return header, ""
 
 
 def _role(header: str) -> str | None:
-    stem = re.sub(r"^\d+[_ ]", "", _split_header(header)[0])  # a gauge number, as in "410730_P"
+    return _plain_role(_split_header(header)[0])
+
+
+def _plain_role(stem: str) -> str | None:
+    stem = re.sub(r"^\d+[_ ]", "", stem)  # a gauge number, as in "410730_P"
     return _ROLES.get(re.sub(r"[\W_]", "", stem.lower()))

@@ -29,6 +29,11 @@ class Options:
     date_format: str | None
     day_start: int | None  # seconds after midnight
 
+    def can_spare(self, name: str) -> bool:
+        """Whether a variable may be left out if its column cannot be read."""
+        mentioned = {*self.columns, *self.units, *self.steps, *self.fill}
+        return VARIABLES[name].is_optional and name not in mentioned
+
 
 def check_options(
     *,
@@ -76,7 +81,7 @@ def _columns(given: object) -> dict[str, list[str | int]]:
     columns = {}
     for name, entry in _entries("columns", given, names, "P").items():
         parts = list(entry) if isinstance(entry, list | tuple) else [entry]
-        is_water = name in VARIABLES and VARIABLES[name].measure != "temperature"
+        is_water = name in VARIABLES and VARIABLES[name].adds_up
         if len(parts) > 1 and name != "time" and (not is_water or "" in parts):
             raise StorageError(
                 f"columns.{name}: {quoted(entry)} cannot divide a row. Give one column or, for "

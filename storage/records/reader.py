@@ -13,12 +13,13 @@ import xarray as xr
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records import delimited
-from gilgai.storage.records.axis import build_axis, clock_text
+from gilgai.storage.records.axis import Axis, build_axis, clock_text
 from gilgai.storage.records.gaps import fill_gaps, split_totals
 from gilgai.storage.records.headers import assign_columns, is_known_header, stated_unit
 from gilgai.storage.records.options import Options, check_options
 from gilgai.storage.records.stamps import plain_parts, read_stamps
 from gilgai.storage.records.steps import (
+    Cells,
     divide_rows,
     finest_axis,
     gather,
@@ -27,8 +28,8 @@ from gilgai.storage.records.steps import (
     spread,
     spread_flags,
 )
-from gilgai.storage.records.table import Notes, Table
-from gilgai.storage.records.units import convert
+from gilgai.storage.records.table import Floats, Notes, Table
+from gilgai.storage.records.units import Converted, convert
 from gilgai.storage.records.values import decimal_marks, read_values
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import duration, job_line
@@ -48,7 +49,7 @@ def read_record(
     date_format: str | None = None,
     day_starts_at: str | None = None,
 ) -> xr.Dataset:
-    """Read rain, evaporation, flow and temperature from a delimited text file.
+    """Read rain, evaporation, flow and other weather from a delimited text file.
 
     Parameters
     ----------
@@ -83,7 +84,7 @@ def read_record(
         is in mm per step, except that flow is in "ML" per step if it is a volume with no area, and
         in "unknown" if it has no unit. The `notes` attribute lists all that was assumed.
         The axis has the finest step. Each variable's `step_seconds` is its own, and a coarser one
-        is spread evenly (a temperature is repeated).
+        is spread evenly (a mean, such as a temperature, is repeated).
 
     Raises
     ------
@@ -119,6 +120,26 @@ def _read_bytes(path: Path) -> bytes:
         raise StorageError(f"cannot be read ({error.strerror}). Give a readable file.") from None
 
 
+def _read_variable(
+    cells: Cells, name: str, mark: str, stated: list[str], options: Options, notes: Notes
+) -> tuple[Axis, Floats, Converted]:
+    """A variable's own axis, its cells as numbers, and its series on that axis."""
+    axis = own_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
+    grouped = axis.step > cells.axis.step
+    values = read_values(cells.table, 0, name, mark, options.missing, notes, note_gaps=not grouped)
+    converted = convert(
+        gather(values, name, cells.table, axis, notes) if grouped else axis.place(values),
+        name,
+        label=cells.table.label(0),
+        stated=stated,
+        given=options.units.get(name),
+        step=axis.step,
+        area_km2=options.area_km2,
+        notes=notes,
+    )
+    return axis, values, converted
+
+
 def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
     found = assign_columns(table, options, notes)
     for key, entries in (
@@ -151,27 +172,20 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
     daily = []
     for name, columns in found.variables.items():
         cells, mark = divided[name], marks[columns[0]]
-        if any(marks[column] != mark for column in columns):
-            raise StorageError(
-                f"columns.{name}: these columns mix decimal points and commas. Use only one."
-            )
-        axis = own_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
-        grouped = axis.step > cells.axis.step
-        values = read_values(
-            cells.table, 0, name, mark, options.missing, notes, note_gaps=not grouped
-        )
+        try:
+            if any(marks[column] != mark for column in columns):
+                raise StorageError(
+                    f"columns.{name}: these columns mix decimal points and commas. Use only one."
+                )
+            stated = [unit for column in columns for unit in stated_unit(table, column, name)]
+            axis, values, converted = _read_variable(cells, name, mark, stated, options, notes)
+        except StorageError as error:
+            if not options.can_spare(name) or len(found.variables) == 1:
+                raise
+            notes.add(f"{name} was left out: {error}")
+            continue
         if name not in options.steps and looks_daily(values, axis):
             daily.append(name)
-        converted = convert(
-            gather(values, name, cells.table, axis, notes) if grouped else axis.place(values),
-            name,
-            label=cells.table.label(0),
-            stated=[unit for column in columns for unit in stated_unit(table, column, name)],
-            given=options.units.get(name),
-            step=axis.step,
-            area_km2=options.area_km2,
-            notes=notes,
-        )
         series, shares = converted.values, None
         if converted.units == "degC":
             low, high = _AIR_TEMPERATURE_LIMITS
@@ -199,7 +213,7 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
             "missing_count": missing_count,
             "filled_count": int(filled.sum()),
         }
-        series = spread(series, name, converted.units != "degC", axis, fine, notes)
+        series = spread(series, name, VARIABLES[name].adds_up, axis, fine, notes)
         variables[name] = ("time", series, attributes)
         if name == "rain" and filled.any():
             attributes = {

@@ -25,7 +25,7 @@ class VariableSummary:
     missing_count: int  # of its own steps, before filling
     filled_count: int
     annual_mean: float | None  # with gaps left out; None if there are no values
-    annual_units: str  # "mm/year" or "ML/year"; "degC" or "unknown" for a plain mean
+    annual_units: str  # "mm/year" or "ML/year"; any other unit for a plain mean
     maximum: float | None  # of one of its own steps, in `units`
 
 
@@ -67,7 +67,7 @@ def _describe(name: str, variable: "xr.DataArray", step: int) -> VariableSummary
     known = variable.values[~np.isnan(variable.values)]
     units = variable.attrs["units"]
     own_step = variable.attrs.get("step_seconds", step)
-    if units != "degC":
+    if VARIABLES[name].adds_up:
         known = known * (own_step // step)  # undo the spreading
     adds_up = units in ("mm", "ML")
     steps_per_year = _YEAR / own_step if adds_up else 1.0

@@ -1,4 +1,4 @@
-"""Understand units, and convert a column to mm per step, ML per step or degrees Celsius."""
+"""Understand units, and convert a column to the one that its variable is kept in."""
 
 import functools
 import math
@@ -12,17 +12,29 @@ from gilgai.storage.records.table import Floats, Notes
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import job_line, quoted
 
-Measure = Literal["depth", "volume", "temperature"]
+Measure = Literal["depth", "volume", "temperature", "humidity", "pressure", "speed", "radiation"]
+
+_KEPT_IN = {
+    "depth": "mm",
+    "temperature": "degC",
+    "humidity": "%",
+    "pressure": "kPa",
+    "speed": "m/s",
+    "radiation": "W/m2",
+}
 
 
 @dataclass(frozen=True)
 class Unit:
     measure: Measure
-    scale: float  # to mm, ML or degrees Celsius
+    scale: float  # to ML, or to the unit in _KEPT_IN
     per_seconds: float | None = None  # for a rate; otherwise the amount is per step
     offset: float = 0.0
+    is_step_total: bool = False  # of something that is kept as a mean rate
 
     def factor(self, step: int) -> float:
+        if self.is_step_total:
+            return self.scale / step
         return self.scale * (step / self.per_seconds if self.per_seconds else 1.0)
 
 
@@ -68,6 +80,31 @@ _NAMED: dict[str, Unit] = _spellings(
         "k kelvin": Unit("temperature", 1.0, offset=-273.15),
     }
 )
+_JOULES = {"mj/m2": 1e6, "kj/m2": 1e3, "j/m2": 1.0, "j/cm2": 1e4, "kwh/m2": 3.6e6, "wh/m2": 3600.0}
+# These are looked up only for a variable that they fit: "ms" or "pa" could mean anything elsewhere.
+_OF_AIR: dict[str, Unit] = {
+    **_spellings(
+        {
+            "% percent perc pct": Unit("humidity", 1.0),
+            "1 fraction": Unit("humidity", 100.0),
+            "kpa": Unit("pressure", 1.0),
+            "hpa mb mbar": Unit("pressure", 0.1),
+            "pa": Unit("pressure", 1e-3),
+            "m/s ms mps": Unit("speed", 1.0),
+            "km/h km/hr kmh kph": Unit("speed", 1 / 3.6),
+            "km/d km/day": Unit("speed", 1 / 86.4),
+            "kn kt knots": Unit("speed", 1852 / 3600),
+            "mph": Unit("speed", 0.44704),
+            "w/m2 wm2": Unit("radiation", 1.0),
+        }
+    ),
+    **{name: Unit("radiation", size, is_step_total=True) for name, size in _JOULES.items()},
+    **{
+        f"{name}/{period}": Unit("radiation", size / seconds)
+        for name, size in _JOULES.items()
+        for period, seconds in _PERIODS.items()
+    },
+}
 # Covers mm/h, mm/15min and mm/step, once blanks and the like are taken out.
 _RATE = re.compile(
     rf"(?P<amount>{'|'.join(map(re.escape, _AMOUNTS))})"
@@ -80,7 +117,19 @@ _FITTING: dict[str, tuple[tuple[Measure, ...], list[str]]] = {
     "depth": (("depth",), ["mm", "mm/day", "mm/h", "in", "points"]),
     "flow": (("depth", "volume"), ["m3/s", "ML/d", "ft3/s", "L/s", "mm", "mm/day"]),
     "temperature": (("temperature",), ["degC", "degF", "K"]),
+    "humidity": (("humidity",), ["%", "1"]),
+    "pressure": (("pressure",), ["kPa", "hPa", "Pa"]),
+    "speed": (("speed",), ["m/s", "km/h", "km/day", "knots"]),
+    "radiation": (("radiation",), ["W/m2", "MJ/m2/day", "MJ/m2", "J/cm2"]),
 }
+
+
+def air_unit(name: str, text: str) -> Unit | None:
+    """Look up a unit of humidity, pressure, wind or radiation that fits a variable."""
+    text = re.sub(r"[\s_^*·.]", "", plain_text(text).lower())
+    text = re.sub(rf"({'|'.join(_PERIODS)})-1$", r"/\1", re.sub(r"(c?m)-2", r"/\g<1>2", text))
+    unit = _OF_AIR.get(text)
+    return unit if unit and unit.measure == VARIABLES[name].measure else None
 
 
 def common_unit(text: str) -> Unit | None:
@@ -126,7 +175,7 @@ def _rare_unit(text: str) -> Unit | None:
 
 
 def _fitting_unit(name: str, text: str) -> Unit | None:
-    unit = common_unit(text) or _rare_unit(text)
+    unit = air_unit(name, text) or common_unit(text) or _rare_unit(text)
     return unit if unit and unit.measure in _FITTING[VARIABLES[name].measure][0] else None
 
 
@@ -192,14 +241,21 @@ def convert(
             line = job_line("units", flow="m3/s")
             notes.add(f"flow has no stated unit, and was not converted. State it, as in {line}.")
             return Converted(values, "unknown", "unknown")
-        units, words = ("mm", "mm per step") if measure == "depth" else ("degC", "degC")
+        if measure in ("pressure", "radiation"):  # their usual units give numbers that look alike
+            first, *others = _FITTING[measure][1]
+            raise StorageError(
+                f"{quoted(label)} gives no unit for {name}. State it, as in "
+                f"{job_line('units', **{name: first})} (or {', '.join(others)})."
+            )
+        units = _KEPT_IN[measure]
+        words = "mm per step" if measure == "depth" else units
         notes.add(f"{name} has no stated unit, and was taken as {words}.")
         return Converted(values, units, units)
 
     unit, spelling = chosen
     values = values * unit.factor(step) + unit.offset
     if unit.measure != "volume":
-        return Converted(values, "mm" if unit.measure == "depth" else "degC", spelling)
+        return Converted(values, _KEPT_IN[unit.measure], spelling)
     if area_km2 is None:
         notes.add(f"{name} is in ML per step; area_km2 would turn it into mm.")
         return Converted(values, "ML", spelling)

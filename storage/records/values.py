@@ -82,7 +82,7 @@ def read_values(
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
     values = np.array([_number(cell, mark) for cell in distinct])
     counts = np.bincount(codes)
-    is_temperature = name in VARIABLES and VARIABLES[name].measure == "temperature"
+    is_signed = name in VARIABLES and VARIABLES[name].measure in ("temperature", "radiation")
 
     def first(which: Flags) -> tuple[int, str]:
         row = int(np.argmax(which[codes]))
@@ -96,7 +96,7 @@ def read_values(
 
     coded_texts = _BLANKS | {code.strip().lower() for code in missing if isinstance(code, str)}
     coded_numbers = [_number(code, ".") if isinstance(code, str) else code for code in missing]
-    coded_numbers += _SENTINELS if is_temperature else _SENTINELS + _WATER_SENTINELS
+    coded_numbers += _SENTINELS if is_signed else _SENTINELS + _WATER_SENTINELS
     coded = np.isin(values, coded_numbers)
     text = np.zeros_like(coded)
     for index in np.flatnonzero(~np.isfinite(values)):
@@ -123,7 +123,7 @@ def read_values(
             f"{name} is {quoted(cell)}, which is infinite or impossibly large. Correct it, or add "
             f"missing = [{quoted(cell)}] to treat it as a gap.",
         )
-    if not is_temperature and (negative := values < 0).any():
+    if not is_signed and (negative := values < 0).any():
         row, cell = first(negative)
         raise table.error(row, _negative(name, cell, values[negative], int(counts[negative].sum())))
 
@@ -166,7 +166,7 @@ def _negative(name: str, cell: str, negatives: Floats, count: int) -> str:
     if count > 1:
         problem += f" ({count} values are)"
     gap = f"missing = [{', '.join(repr(float(v)).removesuffix('.0') for v in negatives[:5])}]"
-    if name in VARIABLES and "interpolate" in VARIABLES[name].fills:
+    if name in VARIABLES and {"interpolate", "zero"} <= set(VARIABLES[name].fills):
         fill = job_line("fill", **{name: "zero"})
         return f"{problem}. If that is dew, set it to 0 in the file, or add {gap} and {fill}."
     return f"{problem}. Correct it or, if it marks a gap, add {gap}."

@@ -1,19 +1,31 @@
 """The variables that a record can hold, and the plain headers that name them."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
 class Variable:
     long_name: str
-    measure: Literal["depth", "flow", "temperature"]
+    measure: Literal["depth", "flow", "temperature", "humidity", "pressure", "speed", "radiation"]
     fills: tuple[str, ...]
     plain_headers: str  # in lower case, without spaces or punctuation
+    # Few jobs use it, so a column that the job does not mention is left out if it cannot be read.
+    is_optional: bool = False
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether a value is a total over its step, rather than a mean."""
+        return self.measure in ("depth", "flow")
 
 
 _EVAPORATION_FILLS = ("interpolate", "monthly_mean", "zero")
 _TEMPERATURE_FILLS = ("interpolate", "monthly_mean")
+
+
+def _air(long_name: str, measure: Any, plain_headers: str) -> Variable:
+    return Variable(long_name, measure, _TEMPERATURE_FILLS, plain_headers, is_optional=True)
+
 
 VARIABLES = {
     "rain": Variable(
@@ -45,7 +57,7 @@ VARIABLES = {
         "air temperature",
         "temperature",
         _TEMPERATURE_FILLS,
-        "temperature temp tair tmean tavg airtemperature meantemperature",
+        "temperature temp tair tmean tavg airtemp airtemperature meantemperature",
     ),
     "tmin": Variable(
         "minimum air temperature",
@@ -59,6 +71,20 @@ VARIABLES = {
         _TEMPERATURE_FILLS,
         "tmax maxt maxtemp tempmax maxtemperature maximumtemperature",
     ),
+    "dew_point": _air("dew point", "temperature", "dewpoint tdew td dewpointtemperature"),
+    "relative_humidity": _air(
+        "relative humidity", "humidity", "relativehumidity rh rhmean relhum humidity"
+    ),
+    "vapour_pressure": _air("vapour pressure", "pressure", "vapourpressure vaporpressure vp ea"),
+    "pressure": _air("air pressure", "pressure", "pressure airpressure surfacepressure pres"),
+    "wind": _air("wind speed", "speed", "wind windspeed ws u2"),
+    # Not "srad", which in Daymet and CAMELS is a mean over daylight only.
+    "solar_radiation": _air(
+        "incoming solar radiation",
+        "radiation",
+        "solarradiation solarrad solar radiation globalradiation shortwave radn rs",
+    ),
+    "net_radiation": _air("net radiation", "radiation", "netradiation netrad rnet rn"),
 }
 
 # Columns that describe the variables. "date" and "time" together make one stamp.

@@ -65,7 +65,7 @@ def test_annual_means(outside, name, options, means, gaps):
 
 def test_tabs_among_blanks(outside):
     forcing = read_record(outside("data/catchments/01031500_lump_cida_forcing_leap.txt"))
-    assert list(forcing) == ["rain", "tmin", "tmax"]
+    assert list(forcing) == ["rain", "tmin", "tmax", "vapour_pressure"]
     rain = forcing.rain.sel(time=slice("1980-10-01", None))
     assert 365.25 * float(rain.mean()) == pytest.approx(1270, abs=0.6)
 
