@@ -22,7 +22,7 @@ class Design:
     def __init__(self, model: Model, inherited: Mapping[str, float], search: bool) -> None:
         self.model = model
         typical = {path: p.typical for path, p in model.parameters.items() if p.typical is not None}
-        chosen = {**typical, **(model.free() if search else {}), **model.given, **inherited}
+        chosen = {**typical, **(model.all_free() if search else {}), **model.given, **inherited}
         ordered = {path: chosen[path] for path in model.parameters if path in chosen}
         self.varied = {path: v for path, v in ordered.items() if isinstance(v, Distribution)}
         self.fixed = {path: v for path, v in ordered.items() if not isinstance(v, Distribution)}
@@ -57,7 +57,7 @@ class Design:
             for path, spread in self.varied.items()
             if spread.truncated_share > 0.001
         ]
-        for rule in self.model.rules(self.at(points)):
+        for rule in self.model.all_rules(self.at(points)):
             if np.all(rule.broken):
                 raise SettingsError(f"the model's {rule.path} is out of range; {rule.remedy}")
             if np.any(rule.broken):

@@ -1,6 +1,7 @@
 """Weather as a model's kernel takes it: a tile at a time, at the model's own step."""
 
 import dataclasses
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,7 +10,11 @@ import numpy as np
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.steps import DAY, describe_step, evaporation_cycle, regrid
+from gilgai.ensemble.weather.columns import Columns, check_elevation
+from gilgai.ensemble.weather.observations import Observations
 from gilgai.kernels.memory import Floats
+
+_WET_ALL_DAY = "a day's rain wets the Rutter canopy all day, which overstates interception"
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,12 @@ class Forcing:
     start: int  # seconds from 1970
     step: int
     cycle: bool  # whether evaporation is known only by the day, and is to follow the sun
+    observations: Observations | None = None  # for a model's weather steps
 
     def of(self, members: Any) -> Self:
         rain, pet = (s if s.shape[1] == 1 else s[:, members] for s in (self.rain, self.pet))
-        return dataclasses.replace(self, rain=rain, pet=pet)
+        observations = self.observations and self.observations.of(members)
+        return dataclasses.replace(self, rain=rain, pet=pet, observations=observations)
 
     def tile(self, start: int, step: int, count: int) -> tuple[Floats, Floats]:
         grid = self.step, start - self.start, step, count
@@ -38,13 +45,63 @@ def recorded_forcing(model: Model, record: Record) -> Forcing:
     """A record's weather, which must have no gap within its timeline."""
     series, count = [], record.source.count
     for name in ("rain", "pet"):
-        if name in model.needs:
+        if name in model.all_needs:
             record.unbroken(name)
             series.append(np.require(record.series[name], float, ["C", "W"]).reshape(count, -1))
         else:
             series.append(np.zeros((count, 1)))
     cycle = model.evaporation_follows_sun and record.step_of("pet") >= DAY
-    return Forcing(series[0], series[1], record.source.seconds, record.source.step, cycle)
+    source, observations = record.source, None
+    if model.weather_steps:
+        check_elevation(record, model.given)
+        columns = Columns(model.weather_steps, record)
+        columns.check()
+        observations = columns.observations(
+            model.step_for(source.step), model.evaporation_follows_sun
+        )
+    return Forcing(series[0], series[1], source.seconds, source.step, cycle, observations)
+
+
+def weather_warnings(
+    model: Model, record: Record, has_pet: bool, given: Collection[str] = ()
+) -> list[str]:
+    """Say what the weather steps estimate, ignore or count twice."""
+    if not (steps := model.weather_steps):
+        return []
+    stated = {*model.given, *given}
+    found = steps.warnings(stated) + Columns(steps, record).warnings()
+    if has_pet and not steps.uses("recorded"):
+        found.append(f"the record's pet is not used, as {steps.methods['evaporation']} replaces it")
+    if steps.uses("rutter"):
+        if max(record.step_of("rain"), model.step_for(record.source.step)) >= DAY:
+            found.append(_WET_ALL_DAY)
+        own = model.parameters.get("interception_capacity")
+        capacity = model.given.get("interception_capacity", own and own.typical)
+        if capacity or "interception_capacity" in given:
+            found.append(
+                f"{model.name} intercepts rain again beneath the Rutter canopy; "
+                "set its interception_capacity to 0"
+            )
+    return found
+
+
+def generated_warnings(model: Model, record: Record) -> list[str]:
+    """Say where it misleads that only daily rain is generated."""
+    found, steps = [], model.weather_steps
+    if model.step_for(record.source.step) < DAY:
+        found.append(_even_rain_warning(model, "generated"))
+    if steps and steps.methods["snow"] != "none":
+        found.append(
+            "temperature is not generated, so every year has the record's monthly means: there is "
+            "no thaw in a cold month and no snow in a mild one; compare with "
+            'inflow = "simulated"'
+        )
+    if steps and steps.uses("penman_monteith"):
+        found.append(
+            "Penman-Monteith is given the record's monthly mean weather, which understates "
+            "evaporation by a few percent"
+        )
+    return found + [_WET_ALL_DAY] * bool(steps and steps.uses("rutter"))
 
 
 def step_warnings(model: Model, record: Record) -> list[str]:
@@ -69,11 +126,11 @@ def _rain_warnings(model: Model, record: Record) -> list[str]:
             f"{model.name}, which understates intensities, and so runoff"
         ]
     if own < recorded == DAY and "rain" in model.needs:
-        return [even_rain_warning(model, "recorded")]
+        return [_even_rain_warning(model, "recorded")]
     return []
 
 
-def even_rain_warning(model: Model, kind: str) -> str:
+def _even_rain_warning(model: Model, kind: str) -> str:
     return (
         f"each {kind} day's rain is spread evenly over the day for {model.name}, which "
         "understates intensities, and so overland flow"

@@ -1,6 +1,7 @@
 """Running a model from Python, with no files and no cluster."""
 
 import contextlib
+import dataclasses
 import json
 import warnings
 from collections.abc import Mapping, Sequence
@@ -12,7 +13,7 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.forcing import step_warnings
+from gilgai.ensemble.forcing import step_warnings, weather_warnings
 from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
 from gilgai.ensemble.layout import MemoryResults, coordinate, run_variables
 from gilgai.ensemble.members import RecordedRun
@@ -20,8 +21,10 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.quantities import to_number
-from gilgai.ensemble.record import Record, Timeline
+from gilgai.ensemble.record import AIR_VARIABLES, Location, Record, Timeline
+from gilgai.ensemble.settings import Place
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.weather.columns import check_elevation, used_columns
 from gilgai.kernels.memory import Floats
 
 _UNDATED_START = np.datetime64("2001-01-01", "s")
@@ -34,6 +37,9 @@ def simulate(
     *,
     keep: str | Sequence[str] | None = None,
     start_from: xr.Dataset | None = None,
+    latitude: float | None = None,
+    elevation: float | None = None,
+    solar_noon: str | None = None,
 ) -> xr.Dataset:
     """Run one or many members of a model.
 
@@ -46,19 +52,25 @@ def simulate(
         `units` attribute says otherwise: a dataset from `storage.read_record`,
         a data frame indexed by time, or a mapping of arrays. Arrays with no
         dates, and no `time` beside them, are daily from 2001-01-01. A series may be (member, time).
+        Weather steps also read `temperature`, `tmin`, `tmax` and `dew_point` (degC),
+        `relative_humidity` (%), `vapour_pressure` and `pressure` (kPa), `wind` (m/s), and
+        `solar_radiation` and `net_radiation` (W/m2).
     parameters
         By name or path, a number or one value for each member. The rest are typical.
     keep
         The series to return, as in a job. By default runoff, evaporation, deep loss and storage.
     start_from
         An earlier result that kept `end_state`, with one member or as many as this run.
+    latitude, elevation, solar_noon
+        For weather steps: where the forcing was recorded, in degrees north and m, and when the sun
+        is highest by its clock, such as "12:40".
 
     Returns
     -------
     xarray.Dataset
         Each series by `member` and `time`; the given parameters, `status` and `balance_error` by
         `member`. A member's series end in NaN if its solver gives up. The `warnings` attribute
-        says how the forcing was brought to the model's step.
+        says how the forcing was brought to the model's step, and what was estimated.
 
     Raises
     ------
@@ -68,9 +80,14 @@ def simulate(
     with under("model"):
         built = build_model({"name": model} if isinstance(model, str) else model)
     with under("forcing"):
-        record = _record(forcing, built.needs or ("rain",))
+        present = [name for name in AIR_VARIABLES if name in forcing]
+        air = used_columns(built.weather_steps, present) if built.weather_steps else []
+        record = _record(forcing, [*(built.all_needs or ("rain",)), *air])
         record = record.resampled(built.output_step_for(record.source.step))
     given = _given_values(built, {} if parameters is None else parameters)
+    place = Place.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
+    record = dataclasses.replace(record, location=Location(**place.model_dump()))
+    check_elevation(record, given)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}
     state = None if start_from is None else _start_state(built, start_from)
     counts |= set() if state is None else {len(state)}
@@ -83,13 +100,13 @@ def simulate(
         path = next(iter(design.varied))
         raise SettingsError("give its values in `parameters`", f"model.{built.key_of(path)}")
     values = design.complete({p: np.broadcast_to(v, count) for p, v in given.items()}, count)
-    for rule in built.rules(values):
+    for rule in built.all_rules(values):
         if np.all(rule.broken):
             raise SettingsError(f"out of range; {rule.remedy}", built.key_of(rule.path))
 
     names = ["runoff", "evaporation", "deep_loss", "storage"] if keep is None else keep
     names = [names] if isinstance(names, str) else names
-    kept = choose_series([name for name in names if name != END_STATE], built.outputs)
+    kept = choose_series([name for name in names if name != END_STATE], built.all_outputs)
     ending = end_state_layout(built, ("member",)) if END_STATE in names else {}
     results = MemoryResults()
     for name, summary in (
@@ -114,16 +131,19 @@ def simulate(
         variables[name] = (dims, data, {**units, "long_name": about.long_name, **about.attrs})
     if record.step_of("rain") < (step := built.step_for(record.source.step)):
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
-    notes = json.dumps(built.warnings(given) + step_warnings(built, record))
+    of_weather = weather_warnings(built, record, "pet" in forcing, given)
+    notes = json.dumps(built.warnings(given) + step_warnings(built, record) + of_weather)
     attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
 
 
 def _start_state(model: Model, earlier: xr.Dataset) -> Floats:
-    if END_STATE not in earlier or earlier.sizes["state_row"] != model.end_state_rows:
-        problem = f'give a result of the same model and mesh, run with keep=["{END_STATE}"]'
+    if END_STATE not in earlier or earlier.sizes["state_row"] != model.all_state_rows:
+        problem = (
+            f'give a result of the same model, mesh and weather, run with keep=["{END_STATE}"]'
+        )
         raise SettingsError(problem, "start_from")
-    return earlier[END_STATE].transpose(..., "state_row").values.reshape(-1, model.end_state_rows)
+    return earlier[END_STATE].transpose(..., "state_row").values.reshape(-1, model.all_state_rows)
 
 
 def _given_values(model: Model, parameters: Mapping[str, Any]) -> Values:
@@ -176,7 +196,8 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
         if name not in forcing:
             raise SettingsError(f"the model needs `{name}`, in mm per step; add it")
         given = forcing[name]
-        if (units := getattr(given, "attrs", {}).get("units", "mm")) not in ("mm", "mm/step"):
+        usual = AIR_VARIABLES[name][0] if name in AIR_VARIABLES else "mm"
+        if (units := getattr(given, "attrs", {}).get("units", usual)) not in (usual, "mm/step"):
             rates[name] = units
         if isinstance(given, xr.DataArray) and "time" in given.dims:
             given = given.transpose(..., "time")
@@ -184,10 +205,11 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
             unmasked = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else given
             values = np.asarray(unmasked, dtype=float)
         except (TypeError, ValueError):
-            raise SettingsError("give it as numbers, in mm per step", name) from None
+            per_step = " per step" * (usual == "mm")
+            raise SettingsError(f"give it as numbers, in {usual}{per_step}", name) from None
         if values.ndim not in (1, 2) or not values.size:
             raise SettingsError("give it as (time) or (member, time)", name)
-        if (values < 0).any() or np.isinf(values).any():
+        if usual == "mm" and ((values < 0).any() or np.isinf(values).any()):
             raise SettingsError("this has negative or infinite values; correct them", name)
         series[name] = np.atleast_2d(values).T
     times = _times(forcing, needs)
@@ -197,7 +219,10 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
     timeline = _timeline(times, lengths.pop())
     for name, units in rates.items():
         with under(name):
-            series[name] = series[name] * _to_depth(units, timeline.step)
+            if name in AIR_VARIABLES:
+                series[name] = _to_air_unit(series[name], units, AIR_VARIABLES[name][0])
+            else:
+                series[name] = series[name] * _to_depth(units, timeline.step)
     hours, minutes = getattr(forcing, "attrs", {}).get("day_starts_at", "0:0").split(":")[:2]
     day_start = (
         timeline.seconds % DAY if timeline.step >= DAY else int(hours) * 3600 + int(minutes) * 60
@@ -212,6 +237,13 @@ def _to_depth(units: str, step: int) -> float:
     with contextlib.suppress(SettingsError):
         return to_number(f"1 {units}", "mm/day") * step / DAY
     return to_number(f"1 {units}", "mm")
+
+
+def _to_air_unit(values: Floats, units: str, wanted: str) -> Floats:
+    if wanted == "%":
+        return values * 100 * (1 if units == "1" else to_number(f"1 {units}", "1"))
+    zero, one = (to_number(f"{n} {units.replace('°', 'deg')}", wanted) for n in (0, 1))
+    return zero + (one - zero) * values
 
 
 def _timeline(times: Any, count: int) -> Timeline:

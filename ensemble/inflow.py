@@ -20,8 +20,8 @@ from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.reservoir import InflowYear
 from gilgai.ensemble.simulation import Simulation, Tile
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.weather.observations import monthly_means
 from gilgai.kernels.contract import STATUS
-from gilgai.kernels.memory import Floats
 
 BUFFER_BYTES = 2**28  # of inflow held by one task; what does not fit is made again on each pass
 
@@ -49,12 +49,6 @@ def synthetic_timeline(years: int) -> Timeline:
     start = np.datetime64(str(FIRST_YEAR))
     days = (start + years).astype("datetime64[D]") - start.astype("datetime64[D]")
     return Timeline(start.astype("datetime64[s]"), DAY, int(days.astype(int)))
-
-
-def monthly_means(record: Record, variable: str) -> Floats:
-    month = record.timeline.times.astype("datetime64[M]").astype(int) % 12
-    counts = np.bincount(month, minlength=12)
-    return np.bincount(month, record.unbroken(variable)) / counts
 
 
 class Source(Iterator[tuple[Year, Tile]]):
@@ -99,7 +93,9 @@ class _ModelledInflow(Source):
         super().__init__(timeline)
         run = Timeline(timeline.at(-warm_up), DAY, timeline.count + warm_up)
         step = model.step_for(record.source.step)
-        self.simulation = Simulation(model, values, run, ["runoff", *outputs], step)
+        self.simulation = Simulation(
+            model, values, run, ["runoff", *outputs], step, None, record.location
+        )
         self._area_km2, self.invalid = record.area(), self.simulation.invalid
 
     def finish(self) -> dict[str, Any]:
@@ -133,7 +129,10 @@ class SimulatedInflow(_ModelledInflow):
 
 
 class GeneratedInflow(_ModelledInflow):
-    """Synthetic rain through a model, which warms up on the generator's own warm-up years."""
+    """Synthetic rain through a model, which warms up on the generator's own warm-up years.
+
+    All other weather is the record's mean for the calendar month.
+    """
 
     def __init__(
         self,
@@ -146,9 +145,16 @@ class GeneratedInflow(_ModelledInflow):
         years: int,
     ) -> None:
         super().__init__(synthetic_timeline(years), model, values, record, warm_up, outputs)
-        means = monthly_means(record, "pet") if "pet" in model.needs else np.zeros(12)
+        self._observed = recorded_forcing(model, record).observations
+        means = self._observed.by_month(record.timeline) if self._observed else {}
+        means["pet"] = np.zeros(12)
+        if "pet" in model.all_needs:
+            means["pet"] = monthly_means(record.timeline, record.unbroken("pet"))
         lengths = ([calendar.monthrange(year, m + 1)[1] for m in range(12)] for year in (1, 4))
-        self._pet = {sum(days): np.repeat(means, days)[:, None] for days in lengths}
+        self._usual_years = {
+            sum(days): {name: np.repeat(own, days)[:, None] for name, own in means.items()}
+            for days in lengths
+        }
         self._rain = rain
         self._now = Timeline(np.datetime64(str(FIRST_YEAR - WARM_UP_YEARS)), DAY, 0).seconds
         for _ in range(WARM_UP_YEARS):
@@ -161,7 +167,10 @@ class GeneratedInflow(_ModelledInflow):
         _, depths = self._rain.next_year()
         start, self._now = self._now, self._now + len(depths) * DAY
         cycle = self.simulation.model.evaporation_follows_sun
-        return Forcing(depths, self._pet[len(depths)], start, DAY, cycle)
+        air = dict(self._usual_years[len(depths)])
+        pet = air.pop("pet")
+        observed = self._observed and self._observed.with_days(start, air)
+        return Forcing(depths, pet, start, DAY, cycle, observed)
 
     def _series(self, year: Year) -> Tile:
         return self._run(self._next_weather(), year)

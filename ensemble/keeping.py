@@ -71,7 +71,7 @@ def end_state_layout(model: Model, dims: tuple[str, ...]) -> Layout:
         problem = f"{model.name} has no {END_STATE}; keep its stores, and give them as `start`"
         raise SettingsError(problem, "keep")
     return {
-        "state_row": coordinate("state_row", np.arange(model.end_state_rows), "row of the state"),
+        "state_row": coordinate("state_row", np.arange(model.all_state_rows), "row of the state"),
         END_STATE: Variable((*dims, "state_row"), "1", "the solver's state, for a later start"),
     }
 

@@ -30,7 +30,7 @@ class RecordedRun:
         """`start_state` is (members, rows), or (1, rows) if they share it."""
         self.model, self.timeline, self.target = model, record.timeline, target
         self._forcing = recorded_forcing(model, record)
-        self._step = model.step_for(record.source.step)
+        self._step, self._location = model.step_for(record.source.step), record.location
         self._start_state, self._keep_end_state = start_state, keep_end_state
 
     def summarise(self, values: Values) -> dict[str, Any]:
@@ -59,7 +59,9 @@ class RecordedRun:
         state = self._start_state
         if state is not None:
             state = (state if len(state) == 1 else state[members]).T
-        simulation = Simulation(self.model, chosen, self.timeline, outputs, self._step, state)
+        simulation = Simulation(
+            self.model, chosen, self.timeline, outputs, self._step, state, self._location
+        )
         scorer = self.target and Scorer(self.target, simulation.width)
         for first, tile in simulation.tiles(self._forcing.of(members)):
             if scorer:
@@ -71,5 +73,5 @@ class RecordedRun:
         for name, score in scorer.result().items() if scorer else ():
             summary[name] = np.where(done, score[: len(done)], np.nan)
         if self._keep_end_state:
-            summary[END_STATE] = np.where(done, simulation.block.state[:, : len(done)], np.nan).T
+            summary[END_STATE] = np.where(done, simulation.end_state()[:, : len(done)], np.nan).T
         return summary

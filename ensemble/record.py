@@ -15,7 +15,36 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.steps import DAY, describe_step, regrid
 from gilgai.kernels.memory import Floats
 
-_FILLS = {"rain": '{ rain = "zero" }', "pet": '{ pet = "monthly_mean" }'}
+# Series that are means over a step, not totals: each one's unit, and the least and most believed.
+AIR_VARIABLES = {
+    **dict.fromkeys(["temperature", "tmin", "tmax", "dew_point"], ("degC", -100, 70)),
+    "relative_humidity": ("%", 0, 110),
+    "vapour_pressure": ("kPa", 0, 12),
+    "pressure": ("kPa", 25, 115),
+    "wind": ("m/s", 0, 100),
+    "solar_radiation": ("W/m2", -50, 1600),  # a sensor may read a little below zero at night
+    "net_radiation": ("W/m2", -500, 1600),
+}
+_FILLS = {
+    "rain": '{ rain = "zero" }',
+    "pet": '{ pet = "monthly_mean" }',
+    **{name: f'{{ {name} = "interpolate" }}' for name in AIR_VARIABLES},
+}
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where a record's weather applies."""
+
+    latitude: float | None = None  # degrees north
+    elevation: float | None = None  # m
+    solar_noon: str | None = None  # by the record's clock, as "12:40"
+
+    @property
+    def clock_lead(self) -> int:
+        """Seconds by which the record's clock is ahead of the sun."""
+        hours, minutes = (self.solar_noon or "12:00").split(":")
+        return (int(hours) - 12) * 3600 + int(minutes) * 60
 
 
 @dataclass(frozen=True)
@@ -56,6 +85,7 @@ class Timeline:
 @dataclass(frozen=True)
 class Record:
     """Series in mm per step, with NaN for gaps. Flow alone may be in ML, or in no known unit.
+    `AIR_VARIABLES` have their own.
 
     `series` lie on `source`. Cutting and resampling change only `timeline`, on which `get` gives
     them, so nothing is rounded twice.
@@ -68,6 +98,7 @@ class Record:
     flow_units: str = "mm"
     day_start: int = 0  # seconds after midnight
     measured_steps: Mapping[str, int] = field(default_factory=dict)  # if coarser than `source`
+    location: Location = Location()
     _view: Timeline | None = None
 
     @property
@@ -115,12 +146,16 @@ class Record:
     def get(self, variable: str) -> Floats:
         """A series that may have gaps."""
         if variable not in self.series:
+            estimable = variable == "pet" and self.series.keys() & {"temperature", "tmin"}
             raise SettingsError(
                 f"catchment '{self.name}' has no {variable} column; "
                 f'name it there with columns = {{ {variable} = "HEADER" }}'
+                + ', or give the model weather = { evaporation = "oudin" }'
+                * bool(estimable)
             )
         view, offset = self.timeline, self.timeline.seconds - self.source.seconds
-        return regrid(self.series[variable], self.source.step, offset, view.step, view.count)
+        totals = regrid(self.series[variable], self.source.step, offset, view.step, view.count)
+        return totals * (self.source.step / view.step) if variable in AIR_VARIABLES else totals
 
     def unbroken(self, variable: str) -> Floats:
         """A series that may have no gap."""

@@ -108,6 +108,13 @@ def _cumulative(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, f
     return points
 
 
+def _time_of_day(value: Any) -> str:
+    clock = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(value).strip())
+    if not clock:
+        raise SettingsError(f'{value!r} is not a time of day; write it like "12:40"')
+    return f"{int(clock[1]):02}:{clock[2]}"
+
+
 def check_path_part(name: str) -> None:
     """Refuse a table's name that could not be part of a stored variable's."""
     if not re.fullmatch(r"[\w-]{1,40}", name):
@@ -123,3 +130,11 @@ Names = Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
 Period = Annotated[tuple[datetime.date, datetime.date], BeforeValidator(_period)]
 Metres = Annotated[float, in_unit("m")]
 RootProfile = Annotated[tuple[tuple[Metres, float], ...], AfterValidator(_cumulative)]
+
+
+class Place(Settings):
+    """Where a record's weather applies."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90), in_unit("degree")] | None = None
+    elevation: Annotated[float, Field(ge=-500, le=9000), in_unit("m")] | None = None
+    solar_noon: Annotated[str, BeforeValidator(_time_of_day)] | None = None  # by its clock

@@ -7,8 +7,9 @@ import numpy as np
 
 from gilgai.ensemble.forcing import Forcing
 from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.record import Location, Timeline
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.weather.block import WeatherBlock
 from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
 from gilgai.kernels.memory import Floats, lane_zeros, padded
 
@@ -27,7 +28,7 @@ def pad(values: Floats, width: int) -> Floats:
 def invalid_members(model: Model, values: Values) -> Any:
     """Which members have a parameter beyond its limits, or break a rule between parameters."""
     broken = [~model.parameters[path].allows(value) for path, value in values.items()]
-    return np.any(broken + [rule.broken for rule in model.rules(values)], axis=0)
+    return np.any(broken + [rule.broken for rule in model.all_rules(values)], axis=0)
 
 
 class Simulation:
@@ -41,6 +42,7 @@ class Simulation:
         outputs: Iterable[str],
         step: int | None = None,
         start_state: Floats | None = None,
+        location: Location | None = None,
     ) -> None:
         """`timeline` is that of the outputs, and `step` the model's own, in seconds."""
         self.model, self.timeline = model, timeline
@@ -60,13 +62,31 @@ class Simulation:
             values = self._replace(values, invalid)
         with np.errstate(all="ignore"):
             self.block = model.begin(values, self.step)
+            self._weather = model.weather_steps and WeatherBlock(
+                model, model.weather_steps, values, location or Location(), self.step, self._rows
+            )
             if start_state is not None:
-                model.resume(self.block, pad(start_state, self.width))
-        self._first_storage = model.storage(self.block)
+                self._resume(pad(start_state, self.width))
+        self._first_storage = self._storage()
         self._totals = lane_zeros(len(TOTAL), self.width)
         self._outcome = lane_zeros(len(OUTCOME), self.width)
         self._outcome[OUTCOME.code] = np.where(invalid, STATUS.invalid_parameters, STATUS.done)
         self._allocate(self.tile_steps)
+
+    def _resume(self, state: Floats) -> None:
+        self.model.resume(self.block, state[: len(self.block.state)])
+        if self._weather:
+            self._weather.state[self._weather.saved_rows] = state[len(self.block.state) :]
+
+    def end_state(self) -> Floats:
+        """What another run needs to carry on from here, as (rows, lanes)."""
+        if not self._weather:
+            return self.block.state
+        return np.concatenate([self.block.state, self._weather.state[self._weather.saved_rows]])
+
+    def _storage(self) -> Floats:
+        held = self.model.storage(self.block)
+        return held + self._weather.storage() if self._weather else held
 
     def _replace(self, values: Values, invalid: Any) -> Values:
         valid = np.flatnonzero(~invalid)
@@ -78,13 +98,19 @@ class Simulation:
 
     def _allocate(self, steps: int) -> None:
         self._room = steps
-        firsts = steps * np.cumsum([0, *self._rows.values()])
-        self._first_rows = dict(zip(self._rows, firsts.tolist(), strict=False))
+        own = {name: rows for name, rows in self._rows.items() if name in self.model.outputs}
+        firsts = steps * np.cumsum([0, *own.values()])
+        self._first_rows = dict(zip(own, firsts.tolist(), strict=False))
         self._kept = np.array([self._first_rows.get(name, -1) for name in self.model.outputs])
         self._outputs = lane_zeros(max(firsts[-1], 1), self.width)
 
-    def advance(self, forcing: tuple[Floats, ...]) -> Tile:
-        """Run one tile of forcing at the model's step. The next overwrites the series returned."""
+    def advance(
+        self, forcing: tuple[Floats, ...], air: Tile | None = None, resolves_day: bool = False
+    ) -> Tile:
+        """Run one tile of forcing at the model's step. The next overwrites the series returned.
+
+        Weather steps also take `air`, from `Observations`.
+        """
         steps = len(forcing[0]) // self.substeps
         for series in forcing:  # the kernel checks no bounds
             if len(series) != steps * self.substeps or series.shape[1] not in (1, self.width):
@@ -92,11 +118,16 @@ class Simulation:
         if steps > self._room:
             self._allocate(steps)
         block, elapsed = self.block, self.steps_done * self.timeline.step
+        clock = Clock(self.timeline.seconds % DAY, elapsed, self.step, self.substeps)
+        of_weather: Tile = {}
+        if self._weather:
+            inputs = {"rain": forcing[0], "pet": forcing[1], **(air or {})}
+            forcing, of_weather = self._weather.advance(clock, inputs, resolves_day)
         self.model.advance(
             block.setup,
             block.parameters,
             block.state,
-            Clock(self.timeline.seconds % DAY, elapsed, self.step, self.substeps),
+            clock,
             forcing,
             self._kept,
             self._outputs,
@@ -109,6 +140,9 @@ class Simulation:
             series = self._outputs[row : row + steps * self._rows[name]]
             is_profile = self.model.outputs[name].axis
             tile[name] = series.reshape(steps, -1, self.width) if is_profile else series
+        for name, series in of_weather.items():  # evaporation and storage are the two together
+            with np.errstate(all="ignore"):
+                tile[name] = tile[name] + series if name in tile else series
         if self._outcome[OUTCOME.code].max() >= STATUS.not_converged:
             self._blank_failures(tile, self.steps_done - steps)
         return tile
@@ -122,9 +156,15 @@ class Simulation:
     def run(self, forcing: Forcing, steps: int) -> Tile:
         """Run the timeline's next steps as one tile."""
         now = self.timeline.seconds + self.steps_done * self.timeline.step
-        parts = forcing.tile(now, self.step, steps * self.substeps)
-        fit = (p if p.shape[1] == 1 else pad(p, self.width) for p in parts)
-        return self.advance(tuple(fit))
+        span = now, self.step, steps * self.substeps
+        depths = tuple(map(self._fit, forcing.tile(*span)))
+        if not (observed := forcing.observations):
+            return self.advance(depths)
+        air = {name: self._fit(series) for name, series in observed.tile(*span).items()}
+        return self.advance(depths, air | observed.sun(*span), observed.resolves_day)
+
+    def _fit(self, series: Floats) -> Floats:
+        return series if series.shape[1] == 1 else pad(series, self.width)
 
     def tiles(self, forcing: Forcing, stop: int | None = None) -> Iterator[tuple[int, Tile]]:
         """Run up to a step, or to the end, giving each tile with the index of its first step."""
@@ -136,7 +176,10 @@ class Simulation:
         """Each member's `status`, `balance_error` and `failure_time`."""
         rain, runoff, evaporation, deep_loss = self._totals
         with np.errstate(all="ignore"):
-            gain = self.model.storage(self.block) - self._first_storage
+            gain = self._storage() - self._first_storage
+            if self._weather:
+                fallen, handed_on, evaporated, _ = self._weather.totals
+                rain, evaporation = rain + (fallen - handed_on), evaporation + evaporated
             error = (rain - runoff - evaporation - deep_loss - gain)[: self.members]
         status = self._outcome[OUTCOME.code, : self.members].astype(np.uint8)
         status[(status == STATUS.done) & ~np.isfinite(error)] = STATUS.not_finite

@@ -154,7 +154,7 @@ def export(
 
 @app.command
 def models(name: str | None = None, /) -> None:
-    """List the models, or show one's parameters, units and bounds."""
+    """List the models, or show the parameters of one, or of `weather`."""
     from gilgai.jobs import printing
 
     printing.print_models(name)

@@ -11,7 +11,8 @@ import numpy as np
 
 from gilgai import storage
 from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.record import Record, Timeline
+from gilgai.ensemble.record import Location, Record, Timeline
+from gilgai.ensemble.settings import Place
 from gilgai.ensemble.steps import DAY
 from gilgai.jobs.job_file import Catchment, Job, JobSource, opened_job
 from gilgai.storage.errors import StorageError
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Dataset:
     """The cleaned record, with all that is needed to use it in its attributes."""
-    options = catchment.model_dump(exclude={"file"})
+    options = catchment.model_dump(exclude={"file", *Place.model_fields})
     path = folder / catchment.file.expanduser()
     try:
         record = storage.read_record(path, **options)
@@ -45,8 +46,7 @@ def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Data
         own = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
         meaning["measured_steps"] = {name: s for name, s in own.items() if s != step}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
-    if catchment.area_km2 is not None:
-        meaning["area_km2"] = catchment.area_km2
+    meaning |= catchment.model_dump(include={"area_km2", *Place.model_fields}, exclude_none=True)
     # It is the numbers that count: saving the file in another form changes no study.
     digest = hashlib.sha256(repr(sorted(meaning.items())).encode())
     for key in sorted(map(str, record.variables)):
@@ -79,4 +79,5 @@ def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Recor
         attributes["flow_units"],
         int(hours) * 3600 + int(minutes) * 60,
         attributes.get("measured_steps", {}),
+        Location(**{key: attributes.get(key) for key in Place.model_fields}),
     )

@@ -12,15 +12,15 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.settings import Settings, in_unit
+from gilgai.ensemble.settings import Place, Settings, in_unit
 from gilgai.jobs.errors import JobError
 from gilgai.storage.store import INPUTS, LEDGER
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
-class Catchment(Settings):
-    """The keys beside `file` are those of `storage.read_record`, which checks them."""
+class Catchment(Place):
+    """The keys below `file` are those of `storage.read_record`, which checks them."""
 
     file: Path
     area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None

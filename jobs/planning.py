@@ -13,7 +13,7 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.forcing import step_warnings
+from gilgai.ensemble.forcing import step_warnings, weather_warnings
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
@@ -151,6 +151,9 @@ def _check_start(plan: StudyPlan, donor: StudyPlan | None) -> None:
         ours and theirs and (ours.name, ours.end_state_rows) == (theirs.name, theirs.end_state_rows)
     ):
         raise SettingsError("that study has another model or mesh; give both the same")
+    stores = [m.weather_steps.state_names if m.weather_steps else [] for m in (ours, theirs)]
+    if stores[0] != stores[1]:
+        raise SettingsError("that study has other snow, interception or zones; give both the same")
     paired = donor.tasks.members == plan.tasks.members and not plan.recipe.study.hands_on_parameters
     if donor.tasks.members > 1 and not paired:
         raise SettingsError("that study's members cannot be paired with these; give it just one")
@@ -204,7 +207,8 @@ def _check(study: Study, cases: list[Case]) -> list[str]:
         found = study.check(case) + study.clipped_periods(case.record)
         if model := case.chosen_model:
             found += model.warnings({}) + step_warnings(model, case.record)
-        for warning in found:
+            found += weather_warnings(model, case.record, "pet" in case.record.series)
+        for warning in dict.fromkeys(found):
             where.setdefault(warning, []).append(case.record.name)
     return [
         warning if len(names) == len(cases) else f"{warning} ({', '.join(names)})"

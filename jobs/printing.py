@@ -11,6 +11,9 @@ from rich.text import Text
 from gilgai.ensemble.answer import figure
 from gilgai.ensemble.errors import unknown
 from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.parameters import Parameter
+from gilgai.ensemble.weather.numbers import GROUPS
+from gilgai.ensemble.weather.steps import METHODS
 from gilgai.jobs.answers import answers
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning import Plan
@@ -18,6 +21,8 @@ from gilgai.storage.records import RecordSummary
 from gilgai.storage.store import Store
 
 _MOST_ROWS = 40
+_PARAMETER_HEADER = ["parameter", "unit", "typical", "search bounds", "limits", "meaning"]
+_WEATHER_HINT = "For snow, interception and evaporation from weather: `gilgai models weather`"
 
 
 def _table(
@@ -91,23 +96,41 @@ def print_models(name: str | None) -> None:
     if name is None:
         rows = [[model.name, model.title] for model in MODELS.values()]
         _table("Show one with `gilgai models NAME`.", ["model", "what it is"], rows, text=(0, 1))
+        print(_WEATHER_HINT)
+        return
+    if name == "weather":
+        _print_weather()
         return
     if name not in MODELS:
-        raise JobError(unknown("model", name, MODELS))
+        raise JobError(unknown("model", name, [*MODELS, "weather"]))
     model = MODELS[name].example()
-    rows = [
-        [
-            path,
-            "-" if about.unit == "1" else about.unit,
-            "derived" if about.typical is None else f"{about.typical:.6g}",
-            "{:g} to {:g}".format(*about.search) if about.search else "fixed",
-            str(about.limits),
-            about.long_name,
-        ]
-        for path, about in model.parameters.items()
-    ]
-    header = ["parameter", "unit", "typical", "search bounds", "limits", "meaning"]
-    _table(f"{name}: {model.title}", header, rows, text=(0, 1, 4, 5))
+    rows = [_parameter_row(path, about) for path, about in model.parameters.items()]
+    _table(f"{name}: {model.title}", _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
     keys = [key for key in model.settings_type.model_fields if key not in ("name", "parameters")]
     print(f"\nNeeds: {', '.join(model.needs)}\nOther keys: {', '.join(keys)}")
     print(f"Series to keep: {', '.join(model.outputs)}")
+    print(_WEATHER_HINT)
+
+
+def _parameter_row(path: str, about: Parameter) -> list[str]:
+    return [
+        path,
+        "-" if about.unit == "1" else about.unit,
+        "derived" if about.typical is None else f"{about.typical:.6g}",
+        "{:g} to {:g}".format(*about.search) if about.search else "fixed",
+        str(about.limits),
+        about.long_name,
+    ]
+
+
+def _print_weather() -> None:
+    print("Keys of [model.weather], for any model. The first method of each is the default.")
+    _lines([f"  {key}: {', '.join(names)}" for key, names in METHODS.items()])
+    for group in GROUPS:
+        numbers = {**group.site, **group.cover}
+        rows = [_parameter_row(f"weather.{name}", about) for name, about in numbers.items()]
+        print()
+        title = f"With {' or '.join(group.methods) or 'any methods'}"
+        _table(title, _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
+        if group.outputs:
+            print(f"Series to keep: {', '.join(group.outputs)}")

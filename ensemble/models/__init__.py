@@ -36,4 +36,7 @@ def build_model(table: Mapping[str, Any]) -> Model:
         raise SettingsError(f"this key is required; use one of: {', '.join(MODELS)}", "name")
     if str(table["name"]) not in MODELS:
         raise SettingsError(unknown("model", table["name"], MODELS), "name")
-    return MODELS[table["name"]](table)
+    model = MODELS[table["name"]](table)
+    if model.weather_steps and "rain" not in model.needs:
+        raise SettingsError("as it is set up, this model takes no weather; remove this", "weather")
+    return model

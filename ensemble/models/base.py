@@ -3,31 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, final
 
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.layout import Variable
+from gilgai.ensemble.models.terms import Output, Rule, Values
 from gilgai.ensemble.models.zones import Zones
 from gilgai.ensemble.parameters import Distribution, Parameter
 from gilgai.ensemble.settings import Settings
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.weather.steps import WeatherSteps
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
-
-Values: TypeAlias = Mapping[str, Floats]  # by parameter path, one value for each member
-
-
-@dataclass(frozen=True)
-class Output:
-    """A series that a model can give. A flux adds up over time; a state does not."""
-
-    long_name: str
-    units: str = "mm"
-    is_flux: bool = True
-    axis: str | None = None  # of a profile: one of the model's `axes`
-
 
 BALANCE_OUTPUTS = {
     "runoff": Output("runoff"),
@@ -45,20 +34,16 @@ class Block:
     state: Floats
 
 
-@dataclass(frozen=True)
-class Rule:
-    """A limit that involves several parameters, and the members that break it."""
-
-    broken: Any
-    path: str
-    remedy: str
-
-
 class ModelSettings(Settings):
     name: str
     parameters: dict[str, Any] = {}
+    weather: dict[str, Any] | None = None
     zones: dict[str, dict[str, Any]] = {}
     vegetation: dict[str, dict[str, Any]] = {}
+
+
+def _searched(parameters: Mapping[str, Parameter]) -> dict[str, Distribution]:
+    return {path: Distribution(p.scale, p.search) for path, p in parameters.items() if p.search}
 
 
 class Model(ABC):
@@ -84,10 +69,19 @@ class Model(ABC):
     # takes forcing as (steps, zones, members).
     input_zones: tuple[str | None, ...] = ()
     plant_parameters: ClassVar[Mapping[str, Parameter]] = {}  # that a vegetation may set
+    weather_steps: WeatherSteps | None = None  # `Simulation` runs them; the kernel need not know
 
     def __init__(self, table: Mapping[str, Any]) -> None:
         self.settings: Any = self.settings_type.parse(self.gathered(table))
-        self.zones = Zones(self.settings.zones, self.settings.vegetation, {}, self.plant_parameters)
+        tables = self.settings.zones, self.settings.vegetation
+        if self.settings.weather is None:
+            self.zones = Zones(*tables, {}, self.plant_parameters)
+        else:
+            steps = WeatherSteps(
+                self.settings.weather, *tables, self.input_zones, self.plant_parameters
+            )
+            self.weather_steps, self.zones = steps, steps.zones
+            self.parameters = {**self.parameters, **steps.parameters}
         self.parameters = {**self.parameters, **self.zones.parameters}
         self.given: dict[str, float | Distribution] = {}
         for path, value in self.numbers():
@@ -127,6 +121,8 @@ class Model(ABC):
                 problem = "move this key up beside `name`, or put a number's whole path in quotes"
                 raise SettingsError(problem, f"parameters.{name}")
             if name not in known:
+                if f"weather.{name}" in self.parameters:
+                    raise SettingsError("move this to the weather table", f"parameters.{name}")
                 symbols = {self.parameters[p].long_name.rpartition(", ")[2]: p for p in known}
                 problem = unknown(f"{self.name} parameter", name, known)
                 if name.lower() in symbols:
@@ -134,6 +130,8 @@ class Model(ABC):
                 raise SettingsError(problem, f"parameters.{name}")
             yield name, value
         yield from self.zones.numbers()
+        if self.weather_steps:
+            yield from self.weather_steps.numbers()
 
     @staticmethod
     def key_of(path: str) -> str:
@@ -142,11 +140,38 @@ class Model(ABC):
 
     def free(self) -> dict[str, Distribution]:
         """The parameters to vary when a job leaves the choice to the model."""
-        return {
-            path: Distribution(parameter.scale, parameter.search)
-            for path, parameter in self.parameters.items()
-            if parameter.search
-        }
+        return _searched(self.parameters)
+
+    @final
+    def all_free(self) -> dict[str, Distribution]:
+        """`free`, with the weather's."""
+        return self.free() | _searched(self.weather_steps.parameters if self.weather_steps else {})
+
+    @final
+    def all_rules(self, values: Values) -> Iterator[Rule]:
+        """`rules`, with the weather's."""
+        yield from self.rules(values)
+        if self.weather_steps:
+            yield from self.weather_steps.rules(values)
+
+    @property
+    def all_outputs(self) -> Mapping[str, Output]:
+        """`outputs`, and then the weather's."""
+        return {**self.outputs, **(self.weather_steps.outputs if self.weather_steps else {})}
+
+    @property
+    def all_needs(self) -> tuple[str, ...]:
+        """The depths to read from a record, which the weather steps may add to or replace."""
+        if not (steps := self.weather_steps):
+            return self.needs
+        wanted = "pet" in self.needs or steps.uses("rutter")
+        return ("rain", "pet") if wanted and steps.uses("recorded") else ("rain",)
+
+    @property
+    def all_state_rows(self) -> int:
+        """`end_state_rows`, and then the weather's."""
+        weather = len(self.weather_steps.state_names) if self.weather_steps else 0
+        return self.end_state_rows and self.end_state_rows + weather
 
     def rules(self, values: Values) -> Iterator[Rule]:
         """Limits that involve several parameters."""
@@ -181,7 +206,7 @@ class Model(ABC):
         return DAY
 
     def rows_of(self, output: str) -> int:
-        axis = self.outputs[output].axis
+        axis = self.all_outputs[output].axis
         return len(np.asarray(self.axes[axis].values)) if axis else 1
 
     def zone_shares(self, values: Values) -> Floats:

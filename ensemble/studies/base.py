@@ -46,7 +46,8 @@ class Case:
     def model_seconds(self, timeline: Timeline) -> float:
         """The rough cost of running one member through a timeline."""
         steps = timeline.count * timeline.step / self.model.step_for(self.record.source.step)
-        return steps * self.model.seconds_per_step
+        weather = self.model.weather_steps
+        return steps * (self.model.seconds_per_step + (weather.seconds_per_step if weather else 0))
 
     def design(self, search: bool = False) -> Design:
         return Design(self.model, self.inherited, search)

@@ -68,7 +68,7 @@ class EnsembleStudy(ScoredStudy):
 
     def _series(self, case: Case) -> Any:
         summaries = {*run_variables(()), *self.score_names, END_STATE}
-        return choose_series([n for n in self.keep if n not in summaries], case.model.outputs)
+        return choose_series([n for n in self.keep if n not in summaries], case.model.all_outputs)
 
     def check(self, case: Case) -> list[str]:
         record = self.within_period(case)

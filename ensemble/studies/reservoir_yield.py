@@ -13,7 +13,7 @@ from gilgai.ensemble import inflow as inflows
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.climate import WARM_UP_YEARS
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.forcing import even_rain_warning, recorded_forcing
+from gilgai.ensemble.forcing import generated_warnings, recorded_forcing
 from gilgai.ensemble.keeping import Keeper, Series, choose_series, series_layout
 from gilgai.ensemble.layout import Layout, Results
 from gilgai.ensemble.models.base import Output, Values
@@ -21,7 +21,6 @@ from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.reservoir import MEASURES, run_trials, search_yield
 from gilgai.ensemble.sampling import grid_members
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Days, in_unit, one_of
-from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies import yield_results
 from gilgai.ensemble.studies.base import Case, Members, ModelStudy
 from gilgai.ensemble.studies.synthetic import SECONDS_PER_GENERATED_DAY, SyntheticStudy, Years
@@ -103,7 +102,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         return record.cut(range(self._warm_up, record.timeline.count)).timeline
 
     def _series(self, case: Case) -> list[Series]:
-        modelled = {"rain": Output("rain"), **case.model.outputs} if self.runs_model else {}
+        modelled = {"rain": Output("rain"), **case.model.all_outputs} if self.runs_model else {}
         return choose_series(self.keep, {"inflow": Output("reservoir inflow", "ML"), **modelled})
 
     def _counts(self, case: Case) -> tuple[int, int]:
@@ -117,7 +116,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             recorded_forcing(case.model, record)
             record.area()
             warnings += case.design().check()
-            if unfitted := case.model.free().keys() - {*case.model.given, *case.inherited}:
+            if unfitted := case.model.all_free().keys() - {*case.model.given, *case.inherited}:
                 warnings.append(
                     f"the yields rest on typical values of {', '.join(sorted(unfitted))}; "
                     "give numbers, or take fitted ones with parameters_from"
@@ -127,8 +126,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
             record.flow_volume()
         if self.inflow == "generated":
             warnings += self.check_rain(case)
-            if case.model.step_for(record.source.step) < DAY:
-                warnings.append(even_rain_warning(case.model, "generated"))
+            warnings += generated_warnings(case.model, record)
         elif self._warm_up >= record.timeline.count:
             raise SettingsError(
                 f"this leaves nothing of {record.timeline}; use fewer", "warm_up_days"
@@ -205,7 +203,7 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         replicates, sets = np.divmod(np.array(members), self._counts(case)[1])
         values: Values = grid_members(case.design(), sets)
         case.design().write(values, results, [series.about.axis for series in self._series(case)])
-        outputs = [s.output for s in self._series(case) if s.output in case.model.outputs]
+        outputs = [s.output for s in self._series(case) if s.output in case.model.all_outputs]
         shared = case.model, values, record, self._warm_up, outputs
         if self.inflow == "simulated":
             return inflows.SimulatedInflow(*shared)

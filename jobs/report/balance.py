@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, rounded
-from gilgai.jobs.report.recorded import finished, has_recorded_rain, rain_in_run
+from gilgai.jobs.report.recorded import finished, has_recorded_rain, rain_factors, rain_in_run
 from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places, varied_parameters
 from gilgai.jobs.report.thinning import member_band, some_members, time_slices
 from gilgai.kernels.memory import Floats
@@ -38,7 +38,7 @@ def _storage_gain(storage: xr.DataArray) -> Floats:
     return np.diff(storage[:, known[[0, -1]]].values)[:, 0]
 
 
-def balance_terms(rain: float, sample: xr.Dataset, losses: dict[str, Floats]) -> dict[str, Floats]:
+def balance_terms(rain: Floats, sample: xr.Dataset, losses: dict[str, Floats]) -> dict[str, Floats]:
     """Terms that add up to the rain for each member. The last is found by difference."""
     terms, rest = dict(losses), [label for label in _LOSSES.values() if label not in losses]
     if rest and "storage" in sample:
@@ -49,11 +49,11 @@ def balance_terms(rain: float, sample: xr.Dataset, losses: dict[str, Floats]) ->
     return terms | {label: rain - np.sum(list(terms.values()), axis=0)}
 
 
-def plot_balance(rain: float, terms: dict[str, Floats]) -> Figure:
+def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
     """Rain beside the members' mean of each term, with their 5-95% range."""
     figure = drawing.new_figure(height=1.1 + 0.33 * len(terms))
     axes = drawing.add_axes(figure, "total over the run, mm")
-    for row, values in enumerate([np.array([rain]), *terms.values()]):
+    for row, values in enumerate([rain, *terms.values()]):
         low, _, high = member_band(values[:, None])[:, 0]
         mean, text = values.mean(), rounded(round(values.mean(), 2) + 0)
         axes.barh(row, mean, 0.65, color=drawing.SKY if row else drawing.BLUE)
@@ -74,12 +74,15 @@ def water_balance(site: Site) -> Iterator[Plot]:
     sample, losses = _totals(site)
     if not losses or not has_recorded_rain(site):
         return
-    rain = rain_in_run(site)
+    factors = rain_factors(site, sample)
+    rain = rain_in_run(site) * factors
     terms = balance_terms(rain, sample, losses)
     what = "The water balance of the whole run"
     caption = f"{what}."
     if (count := sample.sizes["member"]) > 1:
         caption += f" Bars are means of {count:,} members, with their 5-95% range."
+    if (factors.round(9) != 1).any():
+        caption += " Rain is as the weather steps correct it."
     if "the rest" in terms:
         rest = [label for label in _LOSSES.values() if label not in terms]
         rest.append("any gain in other stores or in the first step" if _GAIN in terms else _GAIN)
@@ -91,14 +94,15 @@ def water_balance(site: Site) -> Iterator[Plot]:
 
 def balance_in_words(site: Site) -> str:
     """A sentence with a leading space, or nothing if no loss is kept."""
-    losses, clauses = _totals(site)[1], []
+    (sample, losses), clauses = _totals(site), []
     if not losses or not has_recorded_rain(site):
         return ""
     for label, totals in losses.items():
         low, _, high = map(rounded, member_band(totals[:, None].round(2))[:, 0])
         spread = f" (5-95% of members: {low} to {high})" if low != high else ""
         clauses.append(f"{label} is {rounded(totals.mean().round(2))} mm{spread}")
-    return f" Of {rounded(rain_in_run(site))} mm of rain, {'; '.join(clauses)}."
+    rain = rain_in_run(site) * rain_factors(site, sample).mean()
+    return f" Of {rounded(rain)} mm of rain, {'; '.join(clauses)}."
 
 
 def plot_spread(sample: xr.Dataset, totals: Floats, label: str) -> Figure:

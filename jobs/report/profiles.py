@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter
 
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site
-from gilgai.jobs.report.recorded import finished, has_recorded_rain, rain_in_steps
+from gilgai.jobs.report.recorded import finished, has_recorded_rain, rain_factors, rain_in_steps
 from gilgai.jobs.report.thinning import (
     averaging_note,
     block_means,
@@ -143,7 +143,8 @@ def profiles(site: Site) -> Iterator[Plot]:
     if len(times) > 1:
         rain = None
         if has_recorded_rain(site):
-            rain = xr.DataArray(rain_in_steps(site, times), {"time": times}, attrs={"units": "mm"})
+            depths_of_rain = rain_in_steps(site, times) * rain_factors(site, member)
+            rain = xr.DataArray(depths_of_rain, {"time": times}, attrs={"units": "mm"})
         what = f"{_NAMES[names[0]].capitalize()} over depth and time{whose}"
         caption = what + (", which ends with the median wetness." if whose else ".")
         figure = plot_depth_and_time(member[names[0]], rain)

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gilgai.ensemble.design import Design
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.weather.coefficients import mean_rain_factor
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.report.panels import Site
 from gilgai.jobs.report.thinning import step_of
@@ -46,8 +48,20 @@ def rain_in_steps(site: Site, times: Any) -> Floats:
     return np.diff(np.interp(edges, known, fallen))
 
 
+def rain_factors(site: Site, members: xr.Dataset) -> Floats:
+    """What the weather steps multiply the recorded rain by, in each of some members."""
+    model, count = site.recipe.built_model, members["member"].size
+    if not (model and model.weather_steps):
+        return np.ones(count)
+    stored = {p: site.results[p] for p in model.parameters if p in site.results}
+    own = {p: v.sel(member=members["member"]).values.reshape(count) for p, v in stored.items()}
+    values = Design(model, {}, search=False).complete(own, count)
+    location = to_record(site.record.attrs, site.record.variables).location
+    return mean_rain_factor(model, values, location)
+
+
 def rain_in_run(site: Site) -> float:
-    """All the rain that the model was given."""
+    """All the recorded rain that the run was given, before `rain_factors`."""
     record = site.recipe.case(to_record(site.record.attrs, site.record.variables)).record
     return float(np.nansum(record.cut(record.steps_in(site.study.period, "period")).get("rain")))
 

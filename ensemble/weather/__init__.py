@@ -1,0 +1,1 @@
+"""Weather steps that any model can have in front of it."""
