@@ -7,7 +7,8 @@ import types
 from pathlib import Path
 
 import numpy as np
-from support.jobs import LEAF, leaf_job
+from support.jobs import LEAF, leaf_job, write_record
+from support.weather import station
 
 from gilgai import jobs
 from gilgai.ensemble.models import MODELS
@@ -46,6 +47,17 @@ def test_the_job_in_the_manual(tmp_path, monkeypatch):
     results = jobs.run(job, "out")
     inherited = results["cleared"]["upper_soil_capacity"].values.item()
     assert inherited == results["fit"]["upper_soil_capacity"][0, 0]
+
+
+def test_the_weather_in_the_manual(tmp_path, monkeypatch):
+    job = tomllib.loads("\n".join(blocks("docs/weather.md", "toml")))
+    job["studies"]["fit"]["max_generations"] = 2
+    weather = station(800)[["rain", "tmin", "tmax"]]
+    write_record(tmp_path / "creek.csv", flow=weather["rain"] / 2, **weather)
+    monkeypatch.chdir(tmp_path)
+    fitted = jobs.run(job, "out")["fit"]
+    assert (fitted["status"] == 1).all()
+    assert {"weather.rain_multiplier", "weather.melt_factor"} <= set(fitted)
 
 
 def test_links_lead_somewhere():
