@@ -8,7 +8,7 @@ from typing import Any
 from gilgai.ensemble.errors import SettingsError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_FACTOR = r"[A-Za-zµ_]{1,20}(?:(?:\^|\*\*)?-?\d|[²³])?"
+_FACTOR = r"[A-Za-zµ_]{1,20}(?:(?:\^|\*\*)?-?\d(?:\.5)?|[²³])?"
 _QUANTITY = re.compile(rf"\s*({_NUMBER})\s*((?:1?\s*/\s*)?{_FACTOR}(?:[\s*/]+{_FACTOR}){{0,3}})\s*")
 
 

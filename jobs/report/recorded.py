@@ -27,8 +27,14 @@ def finished(site: Site) -> xr.Dataset:
     results = results.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
     if "time" not in results.dims or site.study.kind == "yield":
         return results
+    return results.sel(time=recorded_span(site))
+
+
+def recorded_span(site: Site) -> slice:
+    """From the first day of the site's record to the end of its last step."""
     first, last = site.record["time"].values[[0, -1]]
-    return results.sel(time=slice(first.astype("datetime64[D]"), last))
+    step = int(site.record.attrs["step_seconds"])
+    return slice(first.astype("datetime64[D]"), last + np.timedelta64(step - 1, "s"))
 
 
 def has_recorded_rain(site: Site) -> bool:

@@ -11,7 +11,7 @@ from gilgai.ensemble.steps import DAY
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site
-from gilgai.jobs.report.recorded import at_flow_step
+from gilgai.jobs.report.recorded import at_flow_step, recorded_span
 from gilgai.jobs.report.thinning import (
     averaging_note,
     block_means,
@@ -136,10 +136,9 @@ def kept_series(site: Site) -> Iterator[Plot]:
 
 def recorded_series(site: Site) -> Iterator[Plot]:
     """Series run through the record, with observed flow beside runoff."""
-    first, last = site.record["time"].values[[0, -1]]
     for series in _kept(site):
         if "time" in series.dims:  # the axis spans every catchment's record
-            series = series.sel(time=slice(first.astype("datetime64[D]"), last))
+            series = series.sel(time=recorded_span(site))
         members = series.sizes["member"]
         series = some_members(series, _MOST_MEMBERS)
         observed = _observed_like(series, site.record)

@@ -41,6 +41,7 @@ OUTPUT = row_names(*FLUX._fields, "storage", "saturated_area", "water_table_dept
 
 # Added to the matrix alone. Soil that is saturated and closed all round would make it singular.
 _LEAST_CAPACITY = 1e-12
+_SATURATED = -1e-3  # m; a surface that has just shed its water hovers about zero
 
 
 @inline
@@ -168,7 +169,7 @@ def _storage_and_saturated_area(plane: Plane) -> tuple[Vector, Vector]:
         own, surface, _ = at_segment(plane, segment)
         head = at_node(plane, plane.setup.lines[segment])[1][SOIL_WATER.head]
         storage += surface[SURFACE.canopy] + surface[SURFACE.ponded]
-        saturated += where(head >= 0.0, own[SEGMENT.area], 0.0)
+        saturated += where(head >= _SATURATED, own[SEGMENT.area], 0.0)
     return storage, saturated
 
 
