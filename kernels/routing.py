@@ -16,6 +16,8 @@ from gilgai.kernels.vector import LANES, Vector, any_lane, broadcast, maximum, m
 # After one row for the exponent, each name has a row for every cell. `size` is a cell's length
 # as a share of the usual one, and `share` its part of the inflow from the side.
 CELL = row_names("rate", "dead", "size", "share")
+# Once the cells change by less than this share of the outflow, one sub-step finishes the step.
+_STEADY = 2e-3
 
 
 class Cells(NamedTuple):
@@ -54,9 +56,10 @@ def release(cells: Cells, cell: int, water: Vector) -> tuple[Vector, Vector]:
 
 
 @inline
-def _sweep(cells: Cells, inflow: Vector, days: Vector) -> tuple[Vector, Vector]:
-    """One sub-step. Gives the water that leaves the last cell, and the fastest wave."""
-    passing, fastest = inflow * days, broadcast(0.0)
+def _sweep(cells: Cells, inflow: Vector, days: Vector) -> tuple[Vector, Vector, Vector]:
+    """One sub-step. Gives the water that leaves the last cell, the fastest wave, and the sum of
+    the cells' gains and losses."""
+    passing, fastest, moved = inflow * days, broadcast(0.0), broadcast(0.0)
     for cell in range(cells.number):
         water, added = cells.water[cell], cells.source[cell] * days
         flow, speed = release(cells, cell, water + 0.5 * added)
@@ -66,7 +69,8 @@ def _sweep(cells: Cells, inflow: Vector, days: Vector) -> tuple[Vector, Vector]:
         passing = explicit * flow * days + (1.0 - explicit) * arriving
         passing = maximum(minimum(passing, water + arriving - cells.dead[cell]), 0.0)
         cells.water[cell] = water + arriving - passing
-    return passing, fastest
+        moved += abs(arriving - passing)
+    return passing, fastest, moved
 
 
 @inline
@@ -94,8 +98,9 @@ def route(cells: Cells, inflow: Vector, days: Vector) -> Vector:
     while any_lane(left > 0.0):
         step = maximum(where(fastest * step > 0.5, 1.0 / fastest, 2.0 * step), shortest)
         taken = where(step < left, step, left)
-        leaving, fastest = _sweep(cells, inflow, taken)
+        leaving, fastest, moved = _sweep(cells, inflow, taken)
         outflow, left = outflow + leaving, left - taken
+        shortest = where(moved <= _STEADY * leaving, days, shortest)
     return outflow - _repay(cells)
 
 
