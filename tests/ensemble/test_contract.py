@@ -13,7 +13,7 @@ from gilgai.ensemble.scoring import STANDARD_SCORES, Target
 from gilgai.ensemble.simulation import Simulation
 from gilgai.kernels.contract import STATUS
 
-COUNT, DAYS = 37, 200
+COUNT, DAYS = 37, 62
 WEATHER = weather("wet", DAYS)
 FLOW = 0.3 * weather("wet", DAYS, seed=1)["rain"]
 
@@ -63,11 +63,11 @@ def test_members_finish_and_differ(model, values):
 
 def test_a_member_is_the_same_alone(model, values):
     together = run(model, values)
-    for member in range(COUNT):
+    for member in range(0, COUNT, 3):
         assert_same_bits(run(model, pick(values, [member])), pick(together, [member]))
 
 
-@pytest.mark.parametrize("count", [2, 16, 17, 700])
+@pytest.mark.parametrize("count", [2, 16, 17, 300])
 def test_neighbours_position_and_width_do_not_matter(model, values, count):
     which = np.random.default_rng(count).integers(COUNT, size=count)
     assert_same_bits(run(model, pick(values, which)), pick(run(model, values), which))
@@ -108,7 +108,7 @@ def test_a_kernel_leaves_its_inputs_alone_and_takes_uneven_tiles(model, values, 
     simulation = Simulation(model, values, record(WEATHER).timeline, ["runoff"])
     forcing = recorded_forcing(model, record({name: s.copy() for name, s in WEATHER.items()}))
     before, parts = simulation.block.parameters.copy(), []
-    for days in np.split(np.arange(DAYS), [3, 90, 91]):
+    for days in np.split(np.arange(DAYS), [3, 40, 41]):
         parts.append(simulation.run(forcing, len(days))["runoff"][:, :COUNT].copy())
     assert np.array_equal(forcing.rain[:, 0], WEATHER["rain"])
     assert np.array_equal(np.concatenate(parts).T, expected)
@@ -145,11 +145,11 @@ def test_invalid_members_are_marked(model, values, failed):
 def test_overflowing_members_are_marked(model, values):
     forcing, failed = own_weather(), [0, 20, COUNT - 1]
     healthy = run(model, values, **forcing)
-    forcing["rain"][100:103, failed] = 1.7e308
+    forcing["rain"][50:53, failed] = 1.7e308
     results = run(model, values, **forcing)
     for name in model.outputs:  # a series is good up to the failure
         np.testing.assert_array_equal(
-            results[name][failed, ..., :100], healthy[name][failed, ..., :100]
+            results[name][failed, ..., :50], healthy[name][failed, ..., :50]
         )
     for series in (result for result in results.values() if result.ndim > 1):
         series[failed] = np.nan

@@ -60,7 +60,10 @@ def test_resume_does_only_the_missing_tasks(serial, stop, tmp_path):
     job, store = mixed_job(5), Store(tmp_path / "out")
     arguments = ["run", write_job(tmp_path, job), "--out", str(store.path)]
     process = subprocess.Popen(
-        [*GILGAI, *arguments, "--workers", "2"], stderr=subprocess.PIPE, start_new_session=True
+        [*GILGAI, *arguments, "--workers", "2"],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's & ignores it
     )
     while len(store.finished_tasks("sweep")) < 5:
         assert process.poll() is None
