@@ -66,10 +66,15 @@ def weather_warnings(
     model: Model, record: Record, has_pet: bool, given: Collection[str] = ()
 ) -> list[str]:
     """Say what the weather steps estimate, ignore or count twice."""
+    found = model.zones.warnings()
     if not (steps := model.weather_steps):
-        return []
-    stated = {*model.given, *given}
-    found = steps.warnings(stated) + Columns(steps, record).warnings()
+        return found
+    found += steps.warnings({*model.given, *given}) + Columns(steps, record).warnings()
+    if "pet" not in model.needs and not steps.uses("recorded", "rutter"):
+        found.append(
+            f"{model.name} is set to take no evaporation, so {steps.methods['evaporation']} "
+            "has no effect; change the `evaporation` beside the model's name"
+        )
     if has_pet and not steps.uses("recorded"):
         found.append(f"the record's pet is not used, as {steps.methods['evaporation']} replaces it")
     if steps.uses("rutter"):
@@ -88,7 +93,7 @@ def weather_warnings(
 def generated_warnings(model: Model, record: Record) -> list[str]:
     """Say where it misleads that only daily rain is generated."""
     found, steps = [], model.weather_steps
-    if model.step_for(record.source.step) < DAY:
+    if model.needs_intensity:
         found.append(_even_rain_warning(model, "generated"))
     if steps and steps.methods["snow"] != "none":
         found.append(
@@ -102,6 +107,16 @@ def generated_warnings(model: Model, record: Record) -> list[str]:
             "evaporation by a few percent"
         )
     return found + [_WET_ALL_DAY] * bool(steps and steps.uses("rutter"))
+
+
+def area_warnings(model: Model, record: Record) -> list[str]:
+    own, stated = model.area_km2(), record.area_km2
+    if own is None or stated is None or 0.9 < own / stated < 1.1:
+        return []
+    return [
+        f"the model's planes and channels cover {own:.3g} km², and area_km2 is {stated:g}; "
+        "their runoff is taken as a depth over area_km2"
+    ]
 
 
 def step_warnings(model: Model, record: Record) -> list[str]:
@@ -125,7 +140,7 @@ def _rain_warnings(model: Model, record: Record) -> list[str]:
             f"the rain of each {describe_step(recorded)} step is spread evenly over it for "
             f"{model.name}, which understates intensities, and so runoff"
         ]
-    if own < recorded == DAY and "rain" in model.needs:
+    if recorded == DAY and model.needs_intensity and "rain" in model.needs:
         return [_even_rain_warning(model, "recorded")]
     return []
 

@@ -32,7 +32,10 @@ def to_number(value: Any, unit: str) -> float:
         value = float(value[:-1]) / 100
     if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)) and not _is_bare(value):
         try:
-            value = _registry().Quantity(float(match[1]), _unit(match[2])).m_as(_unit(unit))
+            given = _registry().Quantity(float(match[1]), _unit(match[2]))
+            if unit == "1" and "radian" in str(given.to_base_units().units):
+                raise ValueError  # pint would take an angle for its size in radians
+            value = given.m_as(_unit(unit))
         except (AttributeError, KeyError, TypeError, ValueError):  # what pint raises
             wanted = "a number with no unit" if unit == "1" else f"a unit that converts to {unit}"
             raise SettingsError(f"cannot use the unit of '{value}'; give {wanted}") from None

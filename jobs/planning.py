@@ -13,7 +13,7 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.forcing import step_warnings, weather_warnings
+from gilgai.ensemble.forcing import area_warnings, step_warnings, weather_warnings
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
@@ -207,6 +207,7 @@ def _check(study: Study, cases: list[Case]) -> list[str]:
         found = study.check(case) + study.clipped_periods(case.record)
         if model := case.chosen_model:
             found += model.warnings({}) + step_warnings(model, case.record)
+            found += area_warnings(model, case.record)
             found += weather_warnings(model, case.record, "pet" in case.record.series)
         for warning in dict.fromkeys(found):
             where.setdefault(warning, []).append(case.record.name)

@@ -60,6 +60,7 @@ class Model(ABC):
     needs: tuple[str, ...] = ("rain", "pet")
     tile_values: int = 2**16  # in one tile's outputs: 512 kB stays in cache for the reducers
     evaporation_follows_sun = False
+    needs_intensity = False  # whether rain that is even through a day misleads it
     axes: Mapping[str, Variable] = {}
     end_state_rows = 0  # of the state, if another run can start from it
     seconds_per_step: float = 6e-9  # rough cost of one member, for sizing tasks
@@ -188,6 +189,10 @@ class Model(ABC):
     def warnings(self, given: Values) -> list[str]:
         """What a user should know of these settings, and of any values given beside them."""
         return []
+
+    def area_km2(self) -> float | None:
+        """The area of a middling member, if the model describes a whole catchment."""
+        return None
 
     def moves_nodes(self, path: str) -> bool:
         """Whether a parameter shifts the points of profiles from where `axes` has them."""

@@ -32,6 +32,7 @@ class SubDailyModel(Model):
     at the record's step."""
 
     settings_type: ClassVar[type[ModelSettings]] = SubDailySettings
+    needs_intensity = True
 
     def __init__(self, table: Mapping[str, Any]) -> None:
         super().__init__(table)

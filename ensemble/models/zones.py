@@ -7,6 +7,7 @@ from typing import Any
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.settings import RootProfile, Settings, check_path_part
+from gilgai.ensemble.weather.numbers import AREA_FRACTION, NUMBERS
 from gilgai.kernels.memory import Floats
 
 Tables = Mapping[str, Mapping[str, Any]]
@@ -26,7 +27,7 @@ class Zones:
         of_site: Mapping[str, Parameter],
         of_plants: Mapping[str, Parameter],
     ) -> None:
-        self.names = tuple(zones)
+        self.names, self._has_weather = tuple(zones), bool(of_site)
         self.parameters: dict[str, Parameter] = {}
         self._given: dict[str, Any] = {}
         self._vegetation = {name: table.get("vegetation") for name, table in zones.items()}
@@ -65,7 +66,15 @@ class Zones:
                 self._given[f"{kind}.{name}.{key}"] = value
             elif key not in other_keys:
                 problem = unknown("key", key, [*known, *other_keys])
+                if key in AREA_FRACTION and kind == "zones":
+                    problem = "the planes and channels set each zone's area; remove this"
+                elif key in NUMBERS and key not in AREA_FRACTION and not self._has_weather:
+                    problem = "this needs a [model.weather] table; add one, or remove it"
                 raise SettingsError(problem, f"{kind}.{name}.{key}")
+
+    def warnings(self) -> list[str]:
+        unused = [name for name in self._root_profiles if name not in self._vegetation.values()]
+        return [f"no zone uses vegetation '{name}'" for name in unused]
 
     def numbers(self) -> Iterator[tuple[str, Any]]:
         return iter(self._given.items())

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gilgai.ensemble.models.terms import Output
-from gilgai.ensemble.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
+from gilgai.ensemble.parameters import FRACTION, POSITIVE, Limits, Parameter
 
 _ELEVATIONS = Limits(-500, 9000)
 _NEAR_FREEZING, _LAPSE = Limits(-30, 30), Limits(-0.02, 0.02)
@@ -29,7 +29,9 @@ GROUPS = (
         site={
             "elevation": Parameter("elevation, if not the catchment's", "m", None, _ELEVATIONS),
             "rain_multiplier": Parameter("factor on recorded precipitation", "1", 1.0),
-            "rain_gradient": Parameter("relative rise of rain with elevation", "1/m", 0.0, ANY),
+            "rain_gradient": Parameter(
+                "relative rise of rain with elevation", "1/m", 0.0, Limits(-0.01, 0.01)
+            ),
         },
         cover={"evaporation_multiplier": Parameter("factor on potential evaporation", "1", 1.0)},
         outputs={

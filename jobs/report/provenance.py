@@ -33,7 +33,7 @@ def describe_input(record: xr.Dataset) -> Input:
         [
             data.attrs["long_name"],
             *(str(data.attrs[key]) for key in ("column", "source_units")),
-            f"{data.attrs['units']} per step",
+            data.attrs["units"] + " per step" * (data.attrs["units"] in ("mm", "ML")),
             *(f"{data.attrs[key]:,}" for key in ("missing_count", "filled_count")),
         ]
         for data in record.data_vars.values()

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+from support import hillslope
 from support.jobs import LEAF, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
@@ -60,3 +61,33 @@ def test_forcing_in_memory_keeps_its_units(units, depth):
     rain = xr.DataArray([10.0], dims="time", attrs={"units": units})
     results = ensemble.simulate("api", {"rain": rain}, {"capacity": 0})
     assert results["runoff"].item() == pytest.approx(depth)
+
+
+def checked_slope(gilgai, tmp_path, *planes, **keys):
+    job = leaf_job(hillslope.model(*planes, **keys), run={"kind": "simulate"})
+    job["catchments"]["leaf"]["area_km2"] = 640e-6
+    status, *printed = gilgai("check", write_job(tmp_path, job))
+    return status, " ".join(" ".join(printed).split())
+
+
+@pytest.mark.parametrize(
+    ("plane", "keys", "status", "message"),
+    [
+        ({"length": 64}, {}, 0, "cover 6.4e-05 km², and area_km2 is 0.00064"),
+        ({"gradient": "45 degree"}, {}, 2, "give a number with no unit"),
+        ({"gradient": 10}, {}, 0, "not a percentage"),
+        ({"manning_n": 30}, {}, 0, "not its inverse"),
+        ({"manning_n": 0.2}, {"manning_n": 0.3}, 0, "every plane has its own"),
+        ({"manning_n": 0.2}, {"overland_routing": "instant"}, 0, "manning_n has no effect"),
+        ({}, {"evaporation": "none", "root_depth": 0.5}, 0, "root_depth has no effect"),
+        ({}, {"vegetation": {"fir": {"root_depth": 0.5}}}, 0, "no zone uses vegetation 'fir'"),
+        ({}, {"step": "1 day", "output_step": "1 day"}, 0, "understates intensities"),
+        ({}, {"weather": {"rain_gradient": 0.1}}, 2, "at most 0.01 1/m"),
+        ({"zone": "top"}, {"zones": {"top": {"elevation": 900}}}, 2, "[model.weather] table"),
+        ({"zone": "top"}, {"zones": {"top": {"area_fraction": 1}}}, 2, "set each zone's area"),
+    ],
+)
+def test_slips_in_a_hillslope(gilgai, tmp_path, plane, keys, status, message):
+    found, printed = checked_slope(gilgai, tmp_path, hillslope.plane(**plane), **keys)
+    assert (found, message in printed) == (status, True), printed
+    assert message not in checked_slope(gilgai, tmp_path)[1] or "step" in keys

@@ -1,6 +1,7 @@
 """The description of a catchment of planes and channels."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -12,11 +13,12 @@ from gilgai.ensemble.layout import Variable, coordinate
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
 from gilgai.ensemble.models.hillslope import network
 from gilgai.ensemble.models.hillslope import settings as keys
+from gilgai.ensemble.models.hillslope.doubts import doubts
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.parts import Part, Shared, in_flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane, total
-from gilgai.ensemble.models.layers import Layer, free_conductivities
+from gilgai.ensemble.models.layers import Layer, free_conductivities, middle
 from gilgai.ensemble.models.roots import root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.parameters import Distribution
@@ -228,7 +230,12 @@ class Hillslope(SubDailyModel):
                 if not plane.segments
             ),
             *(warning for layer in self.layers for warning in layer.warnings(given)),
+            *doubts(self.settings, self.planes, self.given | dict.fromkeys(given, math.nan)),
         ]
+
+    def area_km2(self) -> float:
+        values = self._numbers.medians() | {p: np.array([middle(v)]) for p, v in self.given.items()}
+        return sum(float(part.areas(values).sum()) for part in self.parts) / 1e6
 
     def effort(self, values: Values) -> Floats | None:
         return self.layers[0].own(values)["saturated_conductivity"] if self.layers else None

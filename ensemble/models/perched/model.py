@@ -119,7 +119,7 @@ class PerchedSlope(SubDailyModel):
                 yield Rule(values[path] >= soil.base, path, f"make it less than {base}")
         driest = soil.porosities - soil.slopes * (soil.base - soil.tops)
         for path, content in zip(paths["retention_slopes"], driest, strict=True):
-            remedy = "lower it, or the layer's water content is negative when the table is deep"
+            remedy = f"lower it or {base} (in m), or a deep table leaves a negative water content"
             yield Rule(content < 0, path, remedy)
 
     def _water_rules(self, values: Values, soil: Soil) -> Iterator[Rule]:
