@@ -16,7 +16,7 @@ from gilgai.kernels.vector import LANES, Vector, any_lane, broadcast, maximum, m
 # After one row for the exponent, each name has a row for every cell. `size` is a cell's length
 # as a share of the usual one, and `share` its part of the inflow from the side.
 CELL = row_names("rate", "dead", "size", "share")
-# Once the cells change by less than this share of the outflow, one sub-step finishes the step.
+# Once cells change by less than this share of the outflow, they hold still until the step ends.
 _STEADY = 2e-3
 
 
@@ -88,8 +88,9 @@ def _repay(cells: Cells) -> Vector:
 def route(cells: Cells, inflow: Vector, days: Vector) -> Vector:
     """Move the water on, with steady sources and inflow at the head. Gives the water that leaves,
     which is negative if the sources took more than there was."""
-    fastest = broadcast(0.0)
+    fastest, supply = broadcast(0.0), inflow
     for cell in range(cells.number):  # an upper bound, for the first sub-step
+        supply += cells.source[cell]
         gain = maximum(cells.source[cell] + (inflow if cell == 0 else broadcast(0.0)), 0.0)
         fastest = maximum(fastest, release(cells, cell, cells.water[cell] + gain * days)[1])
     # Sub-steps this short are reached only if the water crosses all the cells in half a step.
@@ -100,7 +101,8 @@ def route(cells: Cells, inflow: Vector, days: Vector) -> Vector:
         taken = where(step < left, step, left)
         leaving, fastest, moved = _sweep(cells, inflow, taken)
         outflow, left = outflow + leaving, left - taken
-        shortest = where(moved <= _STEADY * leaving, days, shortest)
+        steady = moved <= _STEADY * leaving
+        outflow, left = outflow + where(steady, supply * left, 0.0), where(steady, 0.0, left)
     return outflow - _repay(cells)
 
 

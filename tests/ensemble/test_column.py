@@ -248,7 +248,7 @@ def test_a_job_sweeps_and_calibrates_numbers_in_layers(tmp_path):
         ({"texture": "lome"}, {}, "layers.0.texture: unknown name 'lome'; did you mean 'loam'"),
         ({"curve": "brooks_corey"}, {}, "layers.0.air_entry_head: this layer needs it"),
         ({"curve": "campbell", "texture": "silt"}, {}, "layers.0.air_entry_head: this layer needs"),
-        ({}, {"node_depths": [0, 0.6, 0.4, 1]}, "node_depths: list them in order"),
+        ({}, {"node_depths": [0, 0.6, 0.4, 1]}, "node_depths: list them in rising order"),
         ({}, {"node_depths": [0, 0.4, 0.9]}, "node_depths: add a node at 1 m"),
         ({}, {"base": "free"}, "base: 'free' is not an option"),
         ({}, {"start": {"deficit": 400}}, "start.deficit: out of range"),

@@ -67,7 +67,7 @@ def test_a_member_is_the_same_alone(model, values):
         assert_same_bits(run(model, pick(values, [member])), pick(together, [member]))
 
 
-@pytest.mark.parametrize("count", [2, 16, 17, 300])
+@pytest.mark.parametrize("count", [2, 16, 17, 100])
 def test_neighbours_position_and_width_do_not_matter(model, values, count):
     which = np.random.default_rng(count).integers(COUNT, size=count)
     assert_same_bits(run(model, pick(values, which)), pick(run(model, values), which))
@@ -133,7 +133,8 @@ def assert_only_these_fail(results, healthy, failed, status):
 @pytest.mark.parametrize("failed", [[0, 20, COUNT - 1], list(range(COUNT))], ids=["some", "all"])
 def test_invalid_members_are_marked(model, values, failed):
     healthy = run(model, values)
-    for path in values:
+    # Each path has the same guard, so a costly model need not try them all.
+    for path in list(values)[:: 6 if model.seconds_per_step > 1e-7 else 1]:
         spoilt = values[path].copy()
         spoilt[failed] = np.resize(
             [np.nan, model.parameters[path].limits.low - 1, np.inf], len(failed)

@@ -98,7 +98,7 @@ def test_snow_carries_into_a_later_study(creek, tmp_path):
     results = jobs.run(job(creek, model, **studies), tmp_path / "a")
     assert results["january"]["snow"][0, 0, -1] > 20
     assert worst(results["february"]["snow"], results["whole"]["snow"][..., 31:]) == 0
-    studies["february"]["model"] = {"weather": {"evaporation": "oudin"}}
+    studies["february"]["model"] = {"weather": {"snow": "none"}}
     studies["february"]["keep"] = ["runoff"]
     with pytest.raises(ValueError, match=r"february\.start_from: that study has other snow"):
         jobs.run(job(creek, model, **studies), tmp_path / "b")
