@@ -42,7 +42,7 @@ def failures(status: Any) -> list[str]:
     return [
         f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
         + " `failure_time` says when; check that the boundaries can be met, or try another mesh."
-        * (getattr(STATUS, name) >= STATUS.not_converged)
+        * (name in ("not_converged", "too_slow"))
         for name, count in zip(STATUS._fields, counts, strict=True)
         if count and name != "done"
     ]

@@ -60,6 +60,12 @@ class Results(Protocol):
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
         """Add the next stretch of a series, whose last axis starts at the label `first`."""
 
+    def checkpoint(self, content: bytes) -> None:
+        """Keep this in case the task is cut short."""
+
+    def restore(self) -> bytes | None:
+        """The last checkpoint of an earlier try."""
+
 
 class MemoryResults:
     """Results of one task that stay in memory."""
@@ -76,3 +82,9 @@ class MemoryResults:
 
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
         self._parts.setdefault(name, []).append(np.array(values))
+
+    def checkpoint(self, content: bytes) -> None:
+        pass
+
+    def restore(self) -> bytes | None:
+        return None

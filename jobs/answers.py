@@ -14,7 +14,10 @@ from gilgai.storage.store import Store
 def unfinished(study: xr.Dataset) -> str:
     """A sentence if a study has tasks left, else nothing."""
     done, total = study.attrs["tasks_done"], study.attrs["tasks_total"]
-    return "" if done == total else f"only {done} of {total} tasks are done; run the job again"
+    failed = "".join(f"{reason}; " for reason in json.loads(study.attrs["failed_tasks"])[:3])
+    return (
+        "" if done == total else f"only {done} of {total} tasks are done; {failed}run the job again"
+    )
 
 
 def answers(store: Store) -> Iterator[tuple[str, xr.Dataset, Answer]]:

@@ -47,7 +47,7 @@ def run(
     job
         The job file, in TOML or JSON.
     out
-        The store's folder, such as results.zarr.
+        The store: a folder such as results.zarr, or s3://BUCKET/NAME.
     workers
         Processes of the local Dask cluster. By default one for each core.
     scheduler
@@ -56,21 +56,33 @@ def run(
         Discard stored studies that the job has changed or dropped.
     """
     from gilgai.jobs import printing
+    from gilgai.jobs.compute import Compute
     from gilgai.jobs.progress import Progress
     from gilgai.jobs.running import execute_job
     from gilgai.storage.store import Store
 
-    execute_job(job, Store(out), workers, scheduler, overwrite, Progress())
+    execute_job(job, Store(out), Compute(workers, scheduler), overwrite, Progress())
     printing.print_answers(Store(out))
 
 
 @app.command
-def check(job: Path, /) -> None:
-    """Check a job and its records, and show its size. Nothing is written."""
-    from gilgai.jobs import printing
-    from gilgai.jobs.planning import plan_job
+def check(job: Path, /, *, quick: bool = False) -> None:
+    """Check a job and its records, and estimate its time, memory and size. No store is written.
 
-    printing.print_plan(plan_job(job))
+    Parameters
+    ----------
+    quick
+        Skip the short timed sample, and so the estimates of time and memory.
+    """
+    from gilgai.jobs import executors, printing
+    from gilgai.jobs.estimating import estimate
+    from gilgai.jobs.planning import plan_job
+    from gilgai.jobs.progress import Progress
+
+    plan = plan_job(job)
+    with executors.relaying_compilation(Progress().say):
+        estimates = {} if quick else {name: estimate(plan, name) for name in plan.studies}
+    printing.print_plan(plan, estimates)
 
 
 @app.command
@@ -150,6 +162,34 @@ def export(
         print(f"Also stored, for --variable: {', '.join(others)}")
     if note := unfinished(data):
         print(f"warning: {note}", file=sys.stderr)
+
+
+@app.command
+def verify(store: str, /, *, repair: bool = False, workers: int | None = None) -> None:
+    """Find a store's missing and damaged files. The exit status is 1 if there are any.
+
+    Parameters
+    ----------
+    repair
+        Run again the tasks that wrote them, and no others.
+    workers
+        Processes for the repair. By default one for each core.
+    """
+    from gilgai.jobs import printing, verifying
+    from gilgai.jobs.compute import Compute
+    from gilgai.jobs.progress import Progress
+    from gilgai.storage.store import Store
+
+    if repair:
+        mended = list(verifying.repair(Store(store), Compute(workers), Progress()).faults())
+        printing.print_lines(mended, "repaired: ")
+    found = verifying.verify(Store(store))
+    faults = list(found.faults())
+    printing.print_lines([*found.notes, *faults])
+    if faults:
+        count = f"{len(faults):,} of {found.checked:,} files are missing or damaged"
+        raise RunError(f"{store}: {count}; add --repair to make them again")
+    print(f"{store}: all {found.checked:,} files that were checked are whole")
 
 
 @app.command

@@ -1,7 +1,6 @@
 """Where tasks run: in this process, on a local Dask cluster, or on a scheduler's workers."""
 
 import contextlib
-import itertools
 import logging
 import multiprocessing.resource_tracker
 import signal
@@ -13,11 +12,12 @@ from typing import Any, TypeAlias
 
 from gilgai.jobs.errors import JobError
 
-# Runs a function on each task, and gives the results as they finish.
-Executor: TypeAlias = Callable[[Callable[[int], int], Iterable[int]], Iterator[int]]
+Work: TypeAlias = Callable[[int], None]
+Outcome: TypeAlias = tuple[int, bool]  # a task, and whether it was given up for killing workers
+# Does the work for each task, and gives the outcomes as they come.
+Executor: TypeAlias = Callable[[Work, Iterable[int]], Iterator[Outcome]]
 
-_COMPILING = "gilgai.compile"  # a logger, and the Dask topic that carries its messages
-_TASKS_PER_THREAD = 2
+COMPILING = "gilgai.compile"  # a logger, and the Dask topic that carries its messages
 # Dask's own monitoring takes about 5% of each core at its default rates.
 _QUIET_DASK = {
     "distributed.worker.profile.enabled": False,
@@ -25,6 +25,9 @@ _QUIET_DASK = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.worker.memory.monitor-interval": "1s",
     "distributed.scheduler.active-memory-manager.start": False,
+    # Workers hold no results to spill, so one that paused for memory would wait for ever.
+    "distributed.worker.memory.pause": False,
+    "distributed.scheduler.allowed-failures": 1,  # the dispatcher tries again itself
 }
 # At Python's usual threshold, searching for garbage slows a worker's imports.
 _WORKER_PRELOAD = "import gc; gc.set_threshold(100_000)"
@@ -40,8 +43,8 @@ class _Relay(logging.Handler):
 
 
 @contextlib.contextmanager
-def _relaying_compilation(send: Callable[[str], Any]) -> Iterator[None]:
-    logger, relay = logging.getLogger(_COMPILING), _Relay(send)
+def relaying_compilation(send: Callable[[str], Any]) -> Iterator[None]:
+    logger, relay = logging.getLogger(COMPILING), _Relay(send)
     logger.setLevel(logging.INFO)
     logger.addHandler(relay)
     try:
@@ -52,51 +55,28 @@ def _relaying_compilation(send: Callable[[str], Any]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def this_process(say: Callable[[str], None]) -> Iterator[Executor]:
-    with _relaying_compilation(say):
-        yield map
+    def execute(function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
+        for task in tasks:
+            function(task)
+            yield task, False
 
-
-def _on_worker(function: Callable[[int], int], task: int) -> int:
-    from distributed import get_worker
-
-    worker = get_worker()
-    with _relaying_compilation(lambda message: worker.log_event(_COMPILING, message)):
-        return function(task)
-
-
-@contextlib.contextmanager
-def _through(client: Any, say: Callable[[str], None]) -> Iterator[Executor]:
-    from distributed import as_completed
-
-    def execute(function: Callable[[int], int], tasks: Iterable[int]) -> Iterator[int]:
-        """Keep a bounded window of tasks in flight, so that the scheduler's memory is bounded."""
-        waiting, running = iter(tasks), as_completed(loop=client.loop)
-        while True:
-            window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
-            for task in itertools.islice(waiting, max(window - running.count(), 0)):
-                running.add(client.submit(_on_worker, function, task, pure=False))
-            if running.is_empty():
-                return
-            for future in running.next_batch():
-                yield future.result()
-
-    client.subscribe_topic(_COMPILING, lambda event: say(event[1]))
-    yield execute
+    with relaying_compilation(say):
+        yield execute
 
 
 @contextlib.contextmanager
 def joined_cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]:
     from distributed import Client
 
+    from gilgai.jobs.dispatch import Dispatcher
+
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         remedy = "give the address of a running Dask scheduler, as tcp://HOST:8786"
         raise JobError(f"--scheduler {address}: cannot connect ({error}); {remedy}") from None
-    with client, _through(client, say) as execute:
-        if not client.nthreads():
-            say("Waiting for the scheduler to have workers.")
-        yield execute
+    with client:
+        yield Dispatcher(client, say)
 
 
 @contextlib.contextmanager
@@ -136,6 +116,8 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor
     import dask
     from distributed import Client, LocalCluster
 
+    from gilgai.jobs.dispatch import Dispatcher
+
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
         stack.enter_context(_without_main())
@@ -153,7 +135,7 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor
             stack.enter_context(cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
         try:
-            yield stack.enter_context(_through(client, say))
+            yield Dispatcher(client, say)
         finally:  # tasks are safe to cut short, and a polite close would wait for them
             for nanny in cluster.workers.values():
                 with contextlib.suppress(Exception):

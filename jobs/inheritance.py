@@ -23,9 +23,7 @@ def inherit(
     """A study's model table and its `Recipe.upstream`. Its own model overrides what it inherits."""
     with under("parameters_from"):
         try:
-            store = (
-                None if source.store is None else Store(folder / Path(source.store).expanduser())
-            )
+            store = None if source.store is None else _beside(folder, source.store)
             donor = _donor(source.study, earlier if store is None else _finished_recipes(store))
         except StorageError as error:
             raise SettingsError(str(error)) from None
@@ -64,8 +62,12 @@ def inherit(
     return model, upstream
 
 
+def _beside(folder: Path, location: str) -> Store:
+    return Store(location if "://" in location else folder / Path(location).expanduser())
+
+
 def best_member(store: Store, study: str, catchment: int, paths: list[str]) -> dict[str, float]:
-    results = store.results(study, {"catchment": catchment, "member": 0}, "r")
+    results = store.results(study, {"catchment": catchment, "member": 0})
     return {path: float(results.read(path)) for path in paths}
 
 

@@ -14,7 +14,8 @@ from pydantic import Field, model_validator
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.settings import Place, Settings, in_unit
 from gilgai.jobs.errors import JobError
-from gilgai.storage.store import INPUTS, LEDGER
+from gilgai.storage.ledger import LEDGER
+from gilgai.storage.store import INPUTS
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 

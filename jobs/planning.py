@@ -29,7 +29,8 @@ from gilgai.storage.arrays import chunk_shape
 from gilgai.storage.store import sizes_of
 
 # Long enough to hide Dask's overhead, short enough that little is lost when a run is killed.
-_TASK_SECONDS = 2.0
+# A study that could fill a large cluster gets longer ones, so that the scheduler keeps up.
+_TASK_SECONDS, _LONGEST_TASK_SECONDS, _AMPLE_TASKS = 2.0, 30.0, 4000
 _MOST_TASK_MEMBERS = 2**17
 _MOST_TASKS = 1_000_000
 
@@ -189,7 +190,8 @@ def _plan_study(recipe: Recipe, records: list[Record], task_members: int | None)
     costs = [study.seconds_per_member(case) for case in cases]
     costliest = cases[int(np.argmax(costs))]
     if task_members is None:
-        pieces = math.ceil(members / min(_TASK_SECONDS / max(costs), _MOST_TASK_MEMBERS))
+        seconds = np.clip(members * sum(costs) / _AMPLE_TASKS, _TASK_SECONDS, _LONGEST_TASK_SECONDS)
+        pieces = math.ceil(members / min(seconds / max(costs), _MOST_TASK_MEMBERS))
         task_members = padded(math.ceil(members / pieces))
     task_members = min(study.task_members(costliest, task_members), members)
     tasks = Tasks(study.stages, len(cases), members, task_members)

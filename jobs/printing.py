@@ -1,7 +1,7 @@
 """Tables for the terminal. Users' text is never taken for markup."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.console import Console
@@ -16,6 +16,7 @@ from gilgai.ensemble.weather.numbers import GROUPS
 from gilgai.ensemble.weather.steps import METHODS
 from gilgai.jobs.answers import answers
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.estimating import Estimate
 from gilgai.jobs.planning import Plan
 from gilgai.storage.records import RecordSummary
 from gilgai.storage.store import Store
@@ -41,11 +42,11 @@ def _table(
     console.print(table)
 
 
-def _lines(lines: Sequence[str], prefix: str = "") -> None:
+def print_lines(lines: Sequence[str], prefix: str = "") -> None:
     for line in lines[:_MOST_ROWS]:
         print(prefix + line)
     if len(lines) > _MOST_ROWS:
-        print(f"{prefix}and {len(lines) - _MOST_ROWS} more; see the report")
+        print(f"{prefix}and {len(lines) - _MOST_ROWS} more")
 
 
 def print_answers(store: Store) -> None:
@@ -54,21 +55,27 @@ def print_answers(store: Store) -> None:
         _table(f"{name}: {answer.title}", answer.header, answer.rows[:_MOST_ROWS])
         if len(answer.rows) > _MOST_ROWS:
             print(f"and {len(answer.rows) - _MOST_ROWS} more rows; see the report")
-        _lines(answer.notes)
+        print_lines(answer.notes)
         already_given = json.loads(results.attrs["warnings"])
-        _lines([line for line in answer.warnings if line not in already_given], "warning: ")
+        print_lines([line for line in answer.warnings if line not in already_given], "warning: ")
 
 
-def print_plan(plan: Plan) -> None:
+def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
     rows = []
     for name, study in plan.studies.items():
         recipe, (size, files) = study.recipe, study.footprint()
         model = recipe.model["name"] if recipe.model else "-"
         counts = (study.tasks.catchments, study.tasks.members, len(study.tasks), files)
         rows.append([name, recipe.study.kind, model, *(f"{n:,}" for n in counts), _bytes(size)])
+        if cost := estimates.get(name):
+            rows[-1] += [
+                f"{float(f'{cost.core_seconds / 3600:.2g}'):,g}",
+                _bytes(cost.worker_bytes),
+            ]
     header = ["study", "kind", "model", "catchments", "members", "tasks", "files", "store size"]
+    header += ["core-hours", "worker memory"] if estimates else []
     _table("The job is valid. Sizes are before compression.", header, rows, text=(0, 1, 2))
-    _lines(plan.warnings, "warning: ")
+    print_lines(plan.warnings, "warning: ")
 
 
 def _bytes(size: float) -> str:
@@ -88,8 +95,8 @@ def print_record(summary: RecordSummary) -> None:
     title += f"{summary.step}; days start at {summary.day_starts_at}"
     header = ["variable", "column", "unit in file", "step", "missing", "mean", "greatest"]
     _table(title, header, rows, text=(0, 1, 2))
-    _lines([note for note in summary.notes if note not in summary.warnings])
-    _lines(summary.warnings, "warning: ")
+    print_lines([note for note in summary.notes if note not in summary.warnings])
+    print_lines(summary.warnings, "warning: ")
 
 
 def print_models(name: str | None) -> None:

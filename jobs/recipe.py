@@ -56,6 +56,13 @@ class Recipe:
     def inherited_paths(self) -> list[str]:
         return self.upstream["paths"] if self.upstream else []
 
+    @property
+    def donors(self) -> list[str]:
+        """The studies of the same store whose results this one needs."""
+        own_store = self.upstream and "values" not in self.upstream
+        names = [self.upstream["study"]] if self.upstream and own_store else []
+        return [*names, self.settings["start_from"]] if self.start else names
+
     def case(self, record: Record, inherited: Mapping[str, float] | None = None) -> Case:
         values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
         if model := self.built_model:

@@ -17,8 +17,8 @@ def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, ob
     attributes = store.attributes(study)
     if (attributes.get("fingerprint"), attributes.get("members_per_task")) != version:
         raise RunError(
-            f"a worker finds no such study in {store.path}; workers must see the store at that "
-            "path, and nothing else may change it"
+            f"a worker finds no such study in {store.location}; workers must see the store "
+            "there, and nothing else may change it"
         )
     return attributes
 
@@ -33,7 +33,7 @@ def _record(path: str, catchment: str, checksum: str) -> Record:
     return to_record(*Store(path).read_input(catchment))
 
 
-def run_task(path: str, study: str, version: tuple[str, int], task: int) -> int:
+def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
     """Run a task and record it. Running it twice is harmless.
 
     `version` is the study's fingerprint and its members per task.
@@ -51,14 +51,12 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> int:
     span = slice(members.start, members.stop)
     if donor := recipe.settings.get("start_from"):
         own = span if store.attributes(donor)["members"] > 1 else slice(1)
-        state = store.results(donor, {"catchment": site, "member": own}, "r").read(END_STATE)
+        state = store.results(donor, {"catchment": site, "member": own}).read(END_STATE)
         case = dataclasses.replace(case, start_state=state)
-    results = store.results(study, {recipe.study.site_dim: site, "member": span})
-    if stage == "map":
-        recipe.study.map(case, members, results)
-    else:
-        getattr(recipe.study, stage)(case, results)
-    results.close()
-    _current(store, study, version)
-    store.record_task(study, task)
-    return task
+    with store.task(study, task, {recipe.study.site_dim: site, "member": span}) as results:
+        if stage == "map":
+            recipe.study.map(case, members, results)
+        else:
+            getattr(recipe.study, stage)(case, results)
+        results.close()
+        _current(store, study, version)

@@ -22,7 +22,13 @@ TOTAL = row_names("rain", "runoff", "evaporation", "deep_loss")
 # A member's `OUTCOME.code`, and the days from the start of the run to its failure.
 OUTCOME = row_names("code", "days")
 STATUS = row_names(
-    "not_run", "done", "invalid_parameters", "not_finite", "not_converged", "too_slow"
+    "not_run",
+    "done",
+    "invalid_parameters",
+    "not_finite",
+    "not_converged",
+    "too_slow",
+    "worker_died",
 )
 
 

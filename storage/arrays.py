@@ -1,37 +1,18 @@
 """Creating zarr arrays that plain xarray can read, and writing one task's part of them."""
 
-import asyncio
-import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import LocalStore
+
+from gilgai.storage.places import Place
 
 _CHUNK_VALUES = 2**19  # 4 MB of float64
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 TIME_DIMS = ("time", "month", "year")
-
-
-class DurableStore(LocalStore):
-    """A folder whose writes reach the disk before they return, so the ledger cannot outrun data."""
-
-    async def set(self, key: str, value: Any) -> None:
-        await super().set(key, value)
-        await asyncio.to_thread(_sync, self.root / key)
-
-
-def _sync(file: Path) -> None:
-    for path in (file, file.parent) if os.name == "posix" else ():
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 class Declared(Protocol):
@@ -93,8 +74,14 @@ def create_array(
 class TaskResults:
     """One task's region of a study's arrays: an index or a slice along each divided dimension."""
 
-    def __init__(self, group: zarr.Group, region: Mapping[str, int | slice]) -> None:
+    def __init__(
+        self,
+        group: zarr.Group,
+        region: Mapping[str, int | slice],
+        checkpoint: tuple[Place, str] | None = None,
+    ) -> None:
         self._group, self._region = group, region
+        self._checkpoint, self._has_checkpoint = checkpoint, False
         self._series: dict[str, _Series] = {}
 
     def _open(self, name: str) -> tuple[Any, tuple[Any, ...], tuple[int, ...]]:
@@ -119,6 +106,20 @@ class TaskResults:
             axis: Any = self._group[array.metadata.dimension_names[-1]]
             self._series[name] = _Series(array, index, shape, _position(axis, first))
         self._series[name].append(values)
+
+    def restore(self) -> bytes | None:
+        saved = self._checkpoint[0].read(self._checkpoint[1]) if self._checkpoint else None
+        self._has_checkpoint |= saved is not None
+        return saved
+
+    def checkpoint(self, content: bytes) -> None:
+        if self._checkpoint:
+            self._checkpoint[0].write(self._checkpoint[1], content)
+            self._has_checkpoint = True
+
+    def drop_checkpoint(self) -> None:
+        if self._checkpoint and self._has_checkpoint:
+            self._checkpoint[0].delete(self._checkpoint[1])
 
     def close(self) -> None:
         """Write what is still buffered."""

@@ -1,16 +1,18 @@
 """Opening a store as xarray objects."""
 
+import json
 import os
+from typing import Any, cast
 
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store import INPUTS, Store, input_group
+from gilgai.storage.store import Store, input_group
 
 
 def _open(store: Store, group: str) -> xr.Dataset:
     return xr.open_dataset(
-        store.path,
+        cast(Any, store.place.zarr(read_only=True)),
         group=group,
         engine="zarr",
         consolidated=False,
@@ -30,7 +32,8 @@ def open_study(store: Store, name: str) -> xr.Dataset:
         )
     study = _open(store, name)
     in_order = study[study.attrs["variables"].split()]
-    return in_order.assign_attrs(tasks_done=len(store.finished_tasks(name)))
+    failures = json.dumps(list(store.ledger(name).failures().values()))
+    return in_order.assign_attrs(tasks_done=len(store.finished_tasks(name)), failed_tasks=failures)
 
 
 def open_input(store: Store, catchment: str) -> xr.Dataset:
@@ -38,7 +41,7 @@ def open_input(store: Store, catchment: str) -> xr.Dataset:
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
-    """Open a result store, lazily.
+    """Open a result store, lazily: a folder, or s3://BUCKET/NAME.
 
     The tree has a node for each study, and the cleaned records under `inputs`. A study is finished
     when its attributes `tasks_done` and `tasks_total` are equal. Until then, members that have not
@@ -46,7 +49,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
     """
     store = Store(path)
     store.require()
-    inputs = (f"{INPUTS}/{folder.name}" for folder in sorted((store.path / INPUTS).glob("*/")))
+    inputs = store.input_groups()
     return xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=store.attributes()),

@@ -9,8 +9,7 @@ import hashlib
 import json
 import os
 import re
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -18,12 +17,16 @@ from urllib.parse import quote
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.storage import MemoryStore
 
-from gilgai.storage.arrays import Declared, DurableStore, TaskResults, create_array
+from gilgai.storage.arrays import Declared, TaskResults, create_array
 from gilgai.storage.errors import StorageError
+from gilgai.storage.ledger import LEDGER, Checksums, Ledger, Recorder
+from gilgai.storage.places import LOCK, Folder, place_of
 
 FORMAT = 1
-INPUTS, LEDGER = "inputs", "ledger"
+INPUTS = "inputs"
+Region = Mapping[str, int | slice]
 
 
 def input_group(catchment: str) -> str:
@@ -32,22 +35,26 @@ def input_group(catchment: str) -> str:
 
 
 class Store:
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        if "://" in os.fspath(path):
-            raise StorageError(f"{path}: a store must be a folder; give a path")
-        self.name = os.fspath(path)  # as the user wrote it
-        self.path = Path(path).expanduser().resolve()
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.place = place_of(location)
+        self.name, self.location = self.place.name, self.place.location
+
+    @property
+    def path(self) -> Path | None:
+        """Its folder, if it has one."""
+        return self.place.path if isinstance(self.place, Folder) else None
 
     def attributes(self, group: str = "") -> dict[str, Any]:
         """A group's attributes; empty if it does not exist."""
-        file = self.path / group / "zarr.json"
+        key = f"{group}/zarr.json".lstrip("/")
         try:
-            return dict(json.loads(file.read_bytes()).get("attributes", {}))
-        except (FileNotFoundError, NotADirectoryError):
-            return {}
+            content = self.place.read(key)
+            return {} if content is None else dict(json.loads(content).get("attributes", {}))
+        except StorageError:
+            raise
         except (OSError, ValueError, AttributeError) as error:
             raise StorageError(
-                f"{file}: unreadable ({error}); restore it, or use a new store"
+                f"{self.location}/{key}: unreadable ({error}); restore it, or use a new store"
             ) from None
 
     def exists(self) -> bool:
@@ -63,37 +70,26 @@ class Store:
 
     def check_writable(self) -> None:
         """Refuse a place that holds anything but a store, or where none can be made."""
-        nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            raise StorageError(f"{self.name}: cannot write a folder there; choose another --out")
-        if nearest == self.path and not self.exists():
-            begun = (self.path / LEDGER / "_writer").is_dir()
-            if not begun and any(self.path.iterdir()):
-                problem = "this folder holds files and is not a gilgai store"
-                raise StorageError(f"{self.name}: {problem}; choose a new or empty one for --out")
+        self.place.check_writable()
+        if not self.exists() and self.place.names() and "_writer" not in self.place.names(LEDGER):
+            problem = "this folder holds files and is not a gilgai store"
+            raise StorageError(f"{self.name}: {problem}; choose a new or empty one for --out")
 
     @contextlib.contextmanager
-    def lock(self) -> Iterator[None]:
-        """Be the one run that writes. The system frees the lock if the process dies."""
-        import filelock
-
-        # The file sits in an empty array's folder, where zarr's listings do not look.
-        folder = self.path / LEDGER / "_writer"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            held = filelock.FileLock(folder / "lock").acquire(timeout=1)
-        except filelock.Timeout:
-            problem = "another run is writing to this store; wait for it, or choose another --out"
-            raise StorageError(f"{self.name}: {problem}") from None
-        except OSError as error:
-            raise StorageError(f"{self.name}: {error.strerror}; choose another --out") from None
-        with held:
-            if not (folder / "zarr.json").exists():
-                create_array(self.group(LEDGER, "a"), folder.name, {}, "uint8", {}, {})
+    def lock(self, say: Callable[[str], None] = lambda _: None) -> Iterator[None]:
+        """Be the one run that writes."""
+        with self.place.lock(say):
+            folder = LOCK.rpartition("/")[0]
+            if "zarr.json" not in self.place.names(folder):
+                create_array(self.group(LEDGER, "a"), Path(folder).name, {}, "uint8", {}, {})
             yield
 
-    def group(self, name: str = "", mode: Any = "r") -> zarr.Group:
-        files = DurableStore(self.path, read_only=mode == "r")
+    def group(
+        self, name: str = "", mode: Any = "r", written: Checksums | None = None
+    ) -> zarr.Group:
+        """`written` receives the checksums of what is written to the group."""
+        files = self.place.zarr(read_only=mode == "r")
+        files = files if written is None else Recorder(files, written)
         return zarr.open_group(files, path=name, mode=mode, zarr_format=3, use_consolidated=False)
 
     def describe(self, attributes: Mapping[str, Any]) -> None:
@@ -101,19 +97,27 @@ class Store:
         self.group("", "a").update_attributes({"gilgai_format": FORMAT, **attributes})
 
     def _remove(self, group: str) -> None:
-        folder = self.path / group
-        if folder.exists():
-            (folder / "zarr.json").unlink(missing_ok=True)  # from here on, it does not count
-            shutil.rmtree(folder)
+        self.place.delete(f"{group}/zarr.json")  # from here on, it does not count
+        self.place.delete_folder(group)
 
     # Inputs
+
+    def input_groups(self) -> list[str]:
+        return [f"{INPUTS}/{name}" for name in self.place.names(INPUTS) if name != "zarr.json"]
+
+    def has_input(self, catchment: str) -> bool:
+        with contextlib.suppress(StorageError):
+            return "checksum" in self.attributes(input_group(catchment))
+        return False
+
+    def remove_input(self, catchment: str) -> None:
+        self._remove(input_group(catchment))
 
     def put_inputs(self, records: Mapping[str, Any]) -> None:
         """Hold exactly these records: datasets, by catchment, with a `checksum` attribute."""
         groups = {input_group(name): record for name, record in records.items()}
-        for folder in (self.path / INPUTS).glob("*/"):
-            if f"{INPUTS}/{folder.name}" not in groups:
-                self._remove(f"{INPUTS}/{folder.name}")
+        for name in set(self.input_groups()) - groups.keys():
+            self._remove(name)
         for name, record in groups.items():
             if self.attributes(name).get("checksum") != record.attrs["checksum"]:
                 self._remove(name)
@@ -131,25 +135,27 @@ class Store:
 
     def was_read_from(self, file: Path) -> bool:
         """Whether a file is, byte for byte, one that a record came from."""
-        records = [self.attributes(f"{INPUTS}/{f.name}") for f in (self.path / INPUTS).glob("*/")]
         if not file.is_file():
             return False
         with file.open("rb") as content:
             digest = hashlib.file_digest(content, "sha256").hexdigest()
-        return any(record.get("sha256") == digest for record in records)
+        return any(self.attributes(name).get("sha256") == digest for name in self.input_groups())
 
     # Studies
 
+    def study_names(self) -> list[str]:
+        """Those of the job that was last run, whether or not they have been laid out."""
+        return list(json.loads(self.attributes().get("job", "{}")).get("studies", ()))
+
     def studies(self) -> dict[str, dict[str, Any]]:
         """Each study's attributes, in the job's order."""
-        order = list(json.loads(self.attributes().get("job", "{}")).get("studies", ()))
-        folders = sorted(path.parent.name for path in self.path.glob("*/zarr.json"))
-        found = {name: self.attributes(name) for name in dict.fromkeys([*order, *folders])}
+        names = dict.fromkeys([*self.study_names(), *self.place.names()])
+        found = {name: self.attributes(name) for name in names if "." not in name}
         return {name: attrs for name, attrs in found.items() if "fingerprint" in attrs}
 
     def remove_study(self, name: str) -> None:
         self._remove(name)
-        self._remove(f"{LEDGER}/{name}")
+        self._remove(self.ledger(name).key)
 
     def create_study(
         self,
@@ -161,44 +167,64 @@ class Store:
     ) -> None:
         """Lay a study out empty. `owned` is one task's extent along each divided dimension."""
         self.remove_study(name)
-        about = {"long_name": "1 where the task's results are written"}
-        create_array(
-            self.group(LEDGER, "a"),
-            name,
-            {f"{name}_task": tasks},
-            "uint8",
-            about,
-            {f"{name}_task": 1},
-        )
-        group = self.group(name, "a")
-        labels = [
-            key
-            for key, variable in variables.items()
-            if variable.values is not None and len(variable.dims) == 1 and variable.dims != (key,)
-        ]
-        for key, variable in variables.items():
-            attrs = {"units": variable.units, "long_name": variable.long_name, **variable.attrs}
-            beside = [label for label in labels if variables[label].dims[0] in variable.dims]
-            if beside and variable.values is None:
-                attrs["coordinates"] = " ".join(beside)
-            sizes, known = sizes_of(variable, variables), variable.values
-            create_array(
-                group, key, sizes, variable.dtype, attrs, owned if known is None else {}, known
-            )
+        written: Checksums = {}
+        group = self.group(name, "a", written)
+        _lay_out(group, variables, owned)
+        of_arrays = {key: checksum for key, checksum in written.items() if key.count("/") > 1}
+        self.ledger(name).create(tasks, of_arrays)
         group.update_attributes(dict(attributes))
 
-    def results(
-        self, study: str, region: Mapping[str, int | slice], mode: str = "r+"
-    ) -> TaskResults:
-        return TaskResults(self.group(study, mode), region)
+    def restore_layout(
+        self,
+        name: str,
+        variables: Mapping[str, Declared],
+        owned: Mapping[str, int],
+        keys: list[str],
+    ) -> None:
+        """Write some of a study's metadata and coordinates again, leaving its results alone."""
+        fresh: dict[str, Any] = {}
+        _lay_out(zarr.open_group(MemoryStore(fresh), path=name, zarr_format=3), variables, owned)
+        for key in keys:
+            self.place.write(key, fresh[key].to_bytes())
 
-    def record_task(self, study: str, task: int) -> None:
-        ledger: Any = self.group(LEDGER, "r+")[study]
-        ledger[task] = 1
+    def ledger(self, study: str) -> Ledger:
+        return Ledger(self.place, study)
 
     def finished_tasks(self, study: str) -> set[int]:
-        chunks = (self.path / LEDGER / study / "c").glob("*")
-        return {int(chunk.name) for chunk in chunks if chunk.name.isdigit()}
+        return self.ledger(study).finished()
+
+    def results(self, study: str, region: Region, mode: str = "r") -> TaskResults:
+        return TaskResults(self.group(study, mode), region)
+
+    @contextlib.contextmanager
+    def task(self, study: str, task: int, region: Region) -> Iterator[TaskResults]:
+        """A task's results. It is recorded as done if the block ends without an error."""
+        written: Checksums = {}
+        ledger = self.ledger(study)
+        checkpoint = self.place, ledger.checkpoint_key(task)
+        results = TaskResults(self.group(study, "r+", written), region, checkpoint)
+        yield results
+        ledger.record(task, written)
+        results.drop_checkpoint()
+
+
+def _lay_out(
+    group: zarr.Group, variables: Mapping[str, Declared], owned: Mapping[str, int]
+) -> None:
+    labels = [
+        key
+        for key, variable in variables.items()
+        if variable.values is not None and len(variable.dims) == 1 and variable.dims != (key,)
+    ]
+    for key, variable in variables.items():
+        attrs = {"units": variable.units, "long_name": variable.long_name, **variable.attrs}
+        beside = [label for label in labels if variables[label].dims[0] in variable.dims]
+        if beside and variable.values is None:
+            attrs["coordinates"] = " ".join(beside)
+        sizes, known = sizes_of(variable, variables), variable.values
+        create_array(
+            group, key, sizes, variable.dtype, attrs, owned if known is None else {}, known
+        )
 
 
 def sizes_of(variable: Declared, variables: Mapping[str, Declared]) -> dict[str, int]:

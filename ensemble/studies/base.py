@@ -61,6 +61,7 @@ class Study(Settings):
     """
 
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
+    searches: ClassVar[bool] = False  # whether free parameters vary unless the job names them
     site_dim: ClassVar[str] = "catchment"
     hands_on_parameters: ClassVar[bool] = False  # whether member 0 can serve `parameters_from`
 
@@ -91,6 +92,14 @@ class Study(Settings):
     @abstractmethod
     def seconds_per_member(self, case: Case) -> float:
         """A rough cost, for sizing tasks."""
+
+    def trial(self) -> Study | None:
+        """A short version to time, if running the model is not most of the work."""
+        return None
+
+    def buffer_bytes(self, case: Case, members: int) -> int:
+        """The memory that a task needs besides its model's."""
+        return 0
 
     def task_members(self, case: Case, wanted: int) -> int:
         """The members in one task, given the number that would suit the runner."""

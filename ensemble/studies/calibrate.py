@@ -10,6 +10,7 @@ from pydantic import Field
 
 from gilgai.ensemble.answer import Answer, failures, figure, parameter_text
 from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.journal import Journal
 from gilgai.ensemble.keeping import choose_series, shared_timeline
 from gilgai.ensemble.layout import (
     Layout,
@@ -37,7 +38,7 @@ _PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting vali
 
 
 class Calibrate(ScoredStudy):
-    hands_on_parameters = True
+    searches = hands_on_parameters = True
 
     objective: ScoreName = "kge"
     method: Annotated[str, one_of("method", "differential_evolution")] = "differential_evolution"
@@ -121,7 +122,9 @@ class Calibrate(ScoredStudy):
 
         entropy = keyed(case.seed, "parameters", case.study, case.record.name)
         shape = len(design.varied), len(members)
-        found = differential_evolution(loss, shape, entropy, self.max_generations)
+        found = differential_evolution(
+            Journal(results).around(loss), shape, entropy, self.max_generations
+        )
         values = design.at(found.points)
         design.write(values, results)
         results.write("generations", found.generations)

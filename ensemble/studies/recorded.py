@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -52,8 +52,6 @@ class ScoredStudy(ModelStudy):
 
 class EnsembleStudy(ScoredStudy):
     """Members that are all known beforehand. They are scored wherever there is observed flow."""
-
-    searches: ClassVar[bool]
 
     keep: Names = ()
 

@@ -154,6 +154,9 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         runoff = case.model_seconds(timeline) if self.runs_model else 0
         return runoff + timeline.count * (SECONDS_PER_GENERATED_DAY + search)
 
+    def buffer_bytes(self, case: Case, members: int) -> int:
+        return min(8 * members * self._timeline(case).count, inflows.BUFFER_BYTES)
+
     def task_members(self, case: Case, wanted: int) -> int:
         buffered = inflows.BUFFER_BYTES // 2 // (8 * self._timeline(case).count) // LANES * LANES
         return min(wanted, max(buffered, LANES), case.model.lanes if self.runs_model else 1)

@@ -10,8 +10,6 @@ from gilgai.ensemble.studies.recorded import EnsembleStudy
 
 
 class Simulate(EnsembleStudy):
-    searches = False
-
     keep: Names = ("runoff",)
 
     @property

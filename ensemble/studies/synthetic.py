@@ -17,6 +17,7 @@ from gilgai.kernels.memory import Floats
 Years = Annotated[Count, Field(le=1_000_000)]
 
 SECONDS_PER_GENERATED_DAY = 6e-9
+_TRIAL_YEARS = 200
 
 
 def recorded_rain(record: Record) -> tuple[Floats, np.datetime64]:
@@ -37,6 +38,10 @@ class SyntheticStudy(Study):
         """The record by days, whatever the model's step."""
         record = case.record.resampled(DAY)
         return record.cut(record.steps_in(self.period, "period"))
+
+    def trial(self) -> Study | None:
+        years = min(getattr(self, "years", None) or _TRIAL_YEARS, _TRIAL_YEARS)
+        return self.model_copy(update={"years": years, "keep": ()})
 
     def check_rain(self, case: Case) -> list[str]:
         record = recorded_rain(self.within_period(case))

@@ -24,7 +24,7 @@ def write_report(store: Store, out: Path | None = None) -> Path:
     """Write a store's report, by default beside it with the ending .html. Returns its path."""
     store.require()
     page = out.expanduser() if out is not None else _beside(store)
-    if (page.parent.resolve() / page.name).resolve().is_relative_to(store.path):
+    if store.path and (page.parent.resolve() / page.name).resolve().is_relative_to(store.path):
         raise StorageError(f"{page}: this is inside the store; give --out a place outside it")
     if page.suffix.lower() not in (".html", ".htm") and not page.is_dir():
         raise StorageError(f"{page}: the report is a web page; end the name with .html")
@@ -35,7 +35,9 @@ def write_report(store: Store, out: Path | None = None) -> Path:
 
 def _beside(store: Store) -> Path:
     named = Path(store.name).expanduser()
-    path = store.path if named.name in ("", "..") else named
+    if store.path is None:
+        named = Path(named.name)
+    path = store.path if store.path and named.name in ("", "..") else named
     return path.with_name(f"{path.name.removesuffix('.zarr')}.html")
 
 
@@ -52,7 +54,7 @@ def _render(store: Store) -> str:
     job_text = json.dumps(job, indent=2, ensure_ascii=False)
     template = _templates().get_template("page.html")
     return template.render(
-        title=store.path.name,
+        title=Path(store.location).name,
         sections=sections,
         comparison=compare_calibrations([site for s in sections for site in s.calibrated]),
         warnings={

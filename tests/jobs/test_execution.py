@@ -16,7 +16,7 @@ from distributed import LocalCluster
 from support.jobs import GILGAI, assert_same_results, command, leaf_job, snapshot, write_job
 
 from gilgai import jobs, storage
-from gilgai.jobs import running
+from gilgai.jobs import stages
 from gilgai.storage.store import Store
 
 
@@ -172,14 +172,14 @@ def test_a_job_without_a_seed_records_the_one_it_used(tmp_path):
 
 
 def test_a_task_that_raises_stops_the_run_and_it_resumes(tmp_path, monkeypatch):
-    def full_disk(path, study, version, task, real=running.run_task):
+    def full_disk(path, study, version, task, real=stages.run_task):
         if task == 2:
             raise OSError(28, "No space left on device")
         return real(path, study, version, task)
 
     job = leaf_job(sweep=SWEEP | {"members_per_task": 2})
     with monkeypatch.context() as patch:
-        patch.setattr(running, "run_task", full_disk)
+        patch.setattr(stages, "run_task", full_disk)
         with pytest.raises(RuntimeError, match=r"No space left.*resume"):
             jobs.run(job, tmp_path)
     assert storage.open_results(tmp_path)["sweep"]["status"].values.tolist() == [[1] * 4 + [0] * 4]
