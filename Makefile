@@ -6,7 +6,7 @@ PACKAGES := kernels ensemble storage jobs
 FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: demo test lint benchmark environment clean
+.PHONY: demo test test-s3 campaign lint benchmark environment clean
 
 demo: $(INSTALLED)
 	$(BIN)/gilgai run examples/yield-study.toml --out demo/leaf.zarr --overwrite
@@ -14,6 +14,14 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# SeaweedFS is a real S3 server. If it is not on PATH, it comes from conda-forge.
+test-s3: $(INSTALLED)
+	command -v weed || test -x .venv/s3/bin/weed || micromamba create -qyp .venv/s3 -c conda-forge seaweedfs
+	PATH="$$PATH:$(CURDIR)/.venv/s3/bin" $(BIN)/pytest -m s3 tests/servers
+
+campaign: $(INSTALLED)
+	cd tests && ../$(BIN)/python -m support.campaign $(TRIALS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -13,25 +13,19 @@ import psutil
 import pytest
 import zarr
 from distributed import LocalCluster
-from support.jobs import GILGAI, assert_same_results, command, leaf_job, snapshot, write_job
+from support.jobs import (
+    GILGAI,
+    assert_same_results,
+    command,
+    leaf_job,
+    mixed_job,
+    snapshot,
+    write_job,
+)
 
 from gilgai import jobs, storage
 from gilgai.jobs import stages
 from gilgai.storage.store import Store
-
-
-def mixed_job(members_per_task):
-    size, years = {"members_per_task": members_per_task}, {"period": [1960, 1962]}
-    job = leaf_job(
-        fit={"kind": "calibrate", "max_generations": 5, **years},
-        sweep={"kind": "sweep", "members": 103, "keep": ["runoff"], **years, **size},
-        cube={"kind": "sweep", "members": 50, "sampler": "latin_hypercube", **years, **size},
-        rain={"kind": "rainfall", "replicates": 20, **size},
-        dam={"kind": "yield", "parameters_from": "fit", "replicates": 20, "years": 20, **size}
-        | {"capacities_ml": [2e5, 5e5], "reliabilities": [0.9]},
-    )
-    job["catchments"]["twin"] = job["catchments"]["leaf"]
-    return job
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,10 @@
 """Small records and jobs, and ways to run and compare them."""
 
 import json
+import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,20 @@ GILGAI = [str(Path(sys.executable).with_name("gilgai"))]
 def leaf_job(model="gr4j", **studies):
     table = {"name": model} if isinstance(model, str) else model
     return {"seed": 1, "catchments": {"leaf": dict(LEAF)}, "model": table, "studies": studies}
+
+
+def mixed_job(members_per_task):
+    size, years = {"members_per_task": members_per_task}, {"period": [1960, 1962]}
+    job = leaf_job(
+        fit={"kind": "calibrate", "max_generations": 5, **years},
+        sweep={"kind": "sweep", "members": 103, "keep": ["runoff"], **years, **size},
+        cube={"kind": "sweep", "members": 50, "sampler": "latin_hypercube", **years, **size},
+        rain={"kind": "rainfall", "replicates": 20, **size},
+        dam={"kind": "yield", "parameters_from": "fit", "replicates": 20, "years": 20, **size}
+        | {"capacities_ml": [2e5, 5e5], "reliabilities": [0.9]},
+    )
+    job["catchments"]["twin"] = job["catchments"]["leaf"]
+    return job
 
 
 def write_record(path, start="2001-01-01", step="1D", **columns):
@@ -49,3 +65,17 @@ def assert_same_results(one, other, studies):
 
 def snapshot(folder):
     return {p: (p.stat().st_mtime_ns, p.read_bytes()) for p in folder.rglob("*") if p.is_file()}
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

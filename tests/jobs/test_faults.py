@@ -1,0 +1,87 @@
+"""Workers, schedulers, disks and searches that die part way."""
+
+import json
+
+import numpy as np
+import pytest
+from support import campaign
+from support.jobs import assert_same_results, leaf_job, write_job
+
+from gilgai import jobs, storage
+from gilgai.ensemble import journal, members
+from gilgai.jobs import executors
+
+YEARS = {"period": [1960, 1961]}
+KILLER = """
+import os
+from gilgai.ensemble.studies.reservoir_yield import ReservoirYield as Study
+
+def deadly(study, case, members, results, real=Study.map):
+    if (case.record.name, members.start) == ("leaf", 2):
+        os._exit(1)
+    real(study, case, members, results)
+
+Study.map = deadly
+"""
+
+
+def test_a_task_that_kills_its_workers_is_recorded_and_the_rest_finish(
+    gilgai, tmp_path, monkeypatch
+):
+    dam = {"kind": "yield", "replicates": 8, "years": 5, "members_per_task": 2}
+    job = leaf_job(dam=dam | {"capacities_ml": 2e5, "reliabilities": 1}, run={"kind": "simulate"})
+    job["catchments"]["twin"] = job["catchments"]["leaf"]
+    run = "run", write_job(tmp_path, job), "--out", tmp_path / "out"
+    expected = jobs.run(job, tmp_path / "expected")
+    with monkeypatch.context() as patch:
+        patch.setattr(executors, "_WORKER_PRELOAD", KILLER)
+        status, _, errors = gilgai(*run, "--workers", 2)
+    assert status == 1
+    assert "members 2 to 3 of 'leaf' killed every worker" in errors
+    results = storage.open_results(tmp_path / "out")
+    assert results["dam"]["status"][:, 0].values.tolist() == [[1, 1, 6, 6, 1, 1, 1, 1], [1] * 8]
+    assert len(json.loads(results["dam"].attrs["failed_tasks"])) == 1
+    quantiles = results["dam"]["annual_yield_quantiles"]
+    assert np.isnan(quantiles[0]).all()
+    assert np.isfinite(quantiles[1]).all()
+    assert_same_results(expected, results, ["run"])
+
+    assert gilgai(*run)[0] == 0
+    results = storage.open_results(tmp_path / "out")
+    assert results["dam"].attrs["failed_tasks"] == "[]"
+    assert_same_results(expected, results, job["studies"])
+
+
+@pytest.mark.parametrize("checkpoint", ["whole", "cut short"])
+def test_a_search_resumes_from_its_checkpoint(checkpoint, tmp_path, monkeypatch):
+    job = leaf_job(fit={"kind": "calibrate", "max_generations": 20, **YEARS})
+    expected, calls, limit = jobs.run(job, tmp_path / "expected"), [], 15
+
+    def counted(run, values, real=members.RecordedRun.summarise):
+        calls.append(1)
+        if len(calls) > limit:
+            raise MemoryError
+        return real(run, values)
+
+    monkeypatch.setattr(journal, "SECONDS_BETWEEN_CHECKPOINTS", 0)
+    monkeypatch.setattr(journal, "_WORK_FOR_EACH_SAVE", 0)
+    monkeypatch.setattr(members.RecordedRun, "summarise", counted)
+    with pytest.raises(RuntimeError, match="MemoryError"):
+        jobs.run(job, tmp_path / "out")
+    saved = tmp_path / "out/ledger/fit/checkpoints/0"
+    if checkpoint == "cut short":
+        saved.write_bytes(saved.read_bytes()[:-99])
+    calls, limit = [], 100
+    assert_same_results(expected, jobs.run(job, tmp_path / "out"), ["fit"])
+    assert len(calls) == 22 - 15 * (checkpoint == "whole")
+    assert not saved.exists()
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return campaign.undisturbed(tmp_path_factory.mktemp("undisturbed"))
+
+
+@pytest.mark.parametrize("seed", range(len(campaign.FAULTS)), ids=[*campaign.FAULTS])
+def test_a_few_trials_of_the_campaign(undisturbed, seed, tmp_path):
+    assert_same_results(undisturbed, campaign.trial(seed, tmp_path), campaign.JOB["studies"])
