@@ -4,31 +4,28 @@ Only the results of its costly evaluations are kept. To resume, the method runs 
 start on those, which is quick, and so reaches exactly the state that it had.
 """
 
-import io
-import time
-import zipfile
 import zlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.checkpoints import Checkpoints
 from gilgai.ensemble.layout import Results
 from gilgai.kernels.memory import Floats
-
-SECONDS_BETWEEN_CHECKPOINTS = 5.0
-_WORK_FOR_EACH_SAVE = 50  # times as long as saving took
 
 
 class Journal:
     """One for each task. It may serve several functions, if they are called in a fixed order."""
 
     def __init__(self, results: Results) -> None:
-        self._results, self._calls = results, 0
+        self._checkpoints, self._calls = Checkpoints(results), 0
         self._questions: list[int] = []  # a checksum of each call's points
         self._answers: list[Floats] = []
-        self._due = time.monotonic() + SECONDS_BETWEEN_CHECKPOINTS
         if saved := results.restore():
-            self._load(saved)
+            self._questions, shapes = saved["questions"].tolist(), saved["shapes"]
+            parts = np.split(saved["answers"], np.cumsum(abs(shapes).prod(axis=1))[:-1])
+            self._answers = [p.reshape(s[s >= 0]) for p, s in zip(parts, shapes, strict=True)]
 
     def around(self, evaluate: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
         """`evaluate` takes points as (dimensions, members), and gives (..., members)."""
@@ -39,28 +36,15 @@ class Journal:
                 del self._questions[call:], self._answers[call:]  # another processor may differ
                 self._answers.append(np.array(evaluate(points), dtype=float))
                 self._questions.append(question)
-                if time.monotonic() >= self._due:
-                    self._save()
+                self._checkpoints.offer(self._arrays)
             self._calls += 1
             return self._answers[call].copy()
 
         return remembered
 
-    def _save(self) -> None:
-        began, content = time.monotonic(), io.BytesIO()
-        shapes = [(*answer.shape, -1, -1)[:3] for answer in self._answers]
-        flat = np.concatenate([answer.ravel() for answer in self._answers])
-        np.savez(content, questions=self._questions, shapes=shapes, answers=flat)
-        self._results.checkpoint(content.getvalue())
-        now = time.monotonic()
-        self._due = now + max(SECONDS_BETWEEN_CHECKPOINTS, _WORK_FOR_EACH_SAVE * (now - began))
-
-    def _load(self, saved: bytes) -> None:
-        try:
-            with np.load(io.BytesIO(saved)) as file:
-                questions, shapes, flat = file["questions"], file["shapes"], file["answers"]
-        except (zipfile.BadZipFile, ValueError, KeyError, OSError, EOFError, NotImplementedError):
-            return  # a damaged checkpoint costs only time
-        parts = np.split(flat, np.cumsum(abs(shapes).prod(axis=1))[:-1])
-        self._questions = questions.tolist()
-        self._answers = [p.reshape(s[s >= 0]) for p, s in zip(parts, shapes, strict=True)]
+    def _arrays(self) -> dict[str, Any]:
+        return {
+            "questions": self._questions,
+            "shapes": [(*answer.shape, -1, -1)[:3] for answer in self._answers],
+            "answers": np.concatenate([answer.ravel() for answer in self._answers]),
+        }

@@ -131,7 +131,7 @@ class Keeper:
 
     def __init__(self, kept: Sequence[Series], timeline: Timeline, results: Results) -> None:
         self._kept, self._timeline, self._results = kept, timeline, results
-        self._open: dict[str, Floats] = {}  # for each reduced series, its unfinished period
+        self.open: dict[str, Floats] = {}  # for each reduced series, its unfinished period
 
     def add(self, first: int, tile: Tile, invalid: Any) -> None:
         """Take a tile that starts at step `first`. `invalid` flags members that are not run."""
@@ -151,8 +151,8 @@ class Keeper:
         periods = self._timeline.at(np.arange(first, stop + 1)).astype(_UNITS[series.dim])
         index = (periods - periods[0]).astype(np.int64)
         reduced = np.full((index[-1] + 1, values.shape[1]), -np.inf if series.is_maximum else 0.0)
-        reduced[0] = self._open.get(series.name, reduced[0])
+        reduced[0] = self.open.get(series.name, reduced[0])
         reduce_periods(values, index[:-1], series.is_maximum, reduced)
-        self._open[series.name] = reduced[-1]
+        self.open[series.name] = reduced[-1]
         complete = index[-2] + 1 if stop == self._timeline.count else index[-1]
         return reduced[:complete], _labels(series.dim, periods[0])

@@ -60,11 +60,11 @@ class Results(Protocol):
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
         """Add the next stretch of a series, whose last axis starts at the label `first`."""
 
-    def checkpoint(self, content: bytes) -> None:
-        """Keep this in case the task is cut short."""
+    def checkpoint(self, arrays: Mapping[str, Any]) -> None:
+        """Keep these, and the series so far, in case the task is cut short."""
 
-    def restore(self) -> bytes | None:
-        """The last checkpoint of an earlier try."""
+    def restore(self) -> dict[str, NDArray[Any]]:
+        """Go back to the last checkpoint of an earlier try. It is empty if there is none."""
 
 
 class MemoryResults:
@@ -83,8 +83,8 @@ class MemoryResults:
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
         self._parts.setdefault(name, []).append(np.array(values))
 
-    def checkpoint(self, content: bytes) -> None:
+    def checkpoint(self, arrays: Mapping[str, Any]) -> None:
         pass
 
-    def restore(self) -> bytes | None:
-        return None
+    def restore(self) -> dict[str, NDArray[Any]]:
+        return {}

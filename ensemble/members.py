@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.checkpoints import Checkpoints
 from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.keeping import END_STATE, Keeper, Series
-from gilgai.ensemble.layout import Results
+from gilgai.ensemble.layout import MemoryResults, Results
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import Scorer, Target
 from gilgai.ensemble.simulation import Simulation
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
+from gilgai.kernels.vector import LANES
 
 
 class RecordedRun:
@@ -46,13 +48,16 @@ class RecordedRun:
         return {name: np.concatenate([b[name] for b in blocks])[back] for name in blocks[0]}
 
     def keep(self, values: Values, kept: Sequence[Series], results: Results) -> dict[str, Any]:
-        """As `summarise`, and store series. Those of all members go out together, as one block."""
-        if not kept:
+        """As `summarise`, and store series. Those of all members go out together, as one block.
+
+        A lone block may take hours, so it saves its progress and carries on from there.
+        """
+        if not kept and len(next(iter(values.values()))) > LANES:
             return self.summarise(values)
-        return self._block(values, slice(None), kept, Keeper(kept, self.timeline, results))
+        return self._block(values, slice(None), kept, results)
 
     def _block(
-        self, values: Values, members: Any, kept: Sequence[Series], keeper: Keeper | None
+        self, values: Values, members: Any, kept: Sequence[Series], results: Results | None
     ) -> dict[str, Any]:
         chosen = {path: value[members] for path, value in values.items()}
         outputs = ["runoff"] * (self.target is not None) + [series.output for series in kept]
@@ -63,11 +68,19 @@ class RecordedRun:
             self.model, chosen, self.timeline, outputs, self._step, state, self._location
         )
         scorer = self.target and Scorer(self.target, simulation.width)
+        results = results or MemoryResults()
+        keeper, checkpoints = Keeper(kept, self.timeline, results), Checkpoints(results)
+        carried = simulation.carried() | (scorer.carried() if scorer else {})
+        if saved := results.restore():
+            simulation.steps_done = int(saved.pop("steps"))
+            for name, array in carried.items():
+                array[...] = saved.pop(name)
+            keeper.open = saved
         for first, tile in simulation.tiles(self._forcing.of(members)):
             if scorer:
                 scorer.add(first, tile["runoff"])
-            if keeper:
-                keeper.add(first, tile, simulation.invalid)
+            keeper.add(first, tile, simulation.invalid)
+            checkpoints.offer(lambda: carried | keeper.open | {"steps": simulation.steps_done})
         summary = simulation.finish()
         done = summary["status"] == STATUS.done
         for name, score in scorer.result().items() if scorer else ():

@@ -144,6 +144,9 @@ class Scorer:
             action, anomaly = with_.action[steps], with_.anomaly[steps]
             with_.kernel(runoff, action, anomaly, with_.mean, with_.scale, self._sums[kind])
 
+    def carried(self) -> dict[str, Floats]:
+        return {f"sums_{number}": sums for number, sums in enumerate(self._sums.values())}
+
     def result(self) -> dict[str, Floats]:
         results = {}
         with np.errstate(all="ignore"):

@@ -84,6 +84,13 @@ class Simulation:
             return self.block.state
         return np.concatenate([self.block.state, self._weather.state[self._weather.saved_rows]])
 
+    def carried(self) -> dict[str, Floats]:
+        """Every array that changes as it runs, to be saved or overwritten with `steps_done`."""
+        own = {"state": self.block.state, "totals": self._totals, "outcome": self._outcome}
+        if not self._weather:
+            return own
+        return own | {"weather_state": self._weather.state, "weather_totals": self._weather.totals}
+
     def _storage(self) -> Floats:
         held = self.model.storage(self.block)
         return held + self._weather.storage() if self._weather else held

@@ -62,11 +62,12 @@ def _time_model(study: Study, case: Case, width: int) -> tuple[float, int]:
     members = lanes if model.seconds_per_step < 1e-7 else LANES
     values = design.at(np.random.default_rng(0).random((len(design.varied), members)))
     step, forcing = model.step_for(record.source.step), recorded_forcing(model, record)
-    Simulation(model, values, record.timeline, ["runoff"], step).run(forcing, 1)  # it compiles
-    simulation, began = (
-        Simulation(model, values, record.timeline, ["runoff"], step),
-        time.process_time(),
-    )
+    for _ in range(2):  # the first compiles
+        simulation = Simulation(
+            model, values, record.timeline, ["runoff"], step, location=record.location
+        )
+        began = time.process_time()
+        simulation.run(forcing, 1)
     while simulation.steps_done < record.timeline.count:
         if time.process_time() - began > _SAMPLE_SECONDS:
             break

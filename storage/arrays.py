@@ -8,7 +8,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from gilgai.storage.places import Place
+from gilgai.storage.checkpoint import Checkpoint
 
 _CHUNK_VALUES = 2**19  # 4 MB of float64
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
@@ -78,10 +78,9 @@ class TaskResults:
         self,
         group: zarr.Group,
         region: Mapping[str, int | slice],
-        checkpoint: tuple[Place, str] | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
-        self._group, self._region = group, region
-        self._checkpoint, self._has_checkpoint = checkpoint, False
+        self._group, self._region, self._checkpoint = group, region, checkpoint
         self._series: dict[str, _Series] = {}
 
     def _open(self, name: str) -> tuple[Any, tuple[Any, ...], tuple[int, ...]]:
@@ -107,19 +106,17 @@ class TaskResults:
             self._series[name] = _Series(array, index, shape, _position(axis, first))
         self._series[name].append(values)
 
-    def restore(self) -> bytes | None:
-        saved = self._checkpoint[0].read(self._checkpoint[1]) if self._checkpoint else None
-        self._has_checkpoint |= saved is not None
-        return saved
-
-    def checkpoint(self, content: bytes) -> None:
+    def checkpoint(self, arrays: Mapping[str, Any]) -> None:
         if self._checkpoint:
-            self._checkpoint[0].write(self._checkpoint[1], content)
-            self._has_checkpoint = True
+            pending = {name: series.pending() for name, series in self._series.items()}
+            self._checkpoint.save(arrays, pending)
 
-    def drop_checkpoint(self) -> None:
-        if self._checkpoint and self._has_checkpoint:
-            self._checkpoint[0].delete(self._checkpoint[1])
+    def restore(self) -> dict[str, NDArray[Any]]:
+        arrays, pending = self._checkpoint.load() if self._checkpoint else ({}, {})
+        for name, (start, values) in pending.items():
+            self._series[name] = series = _Series(*self._open(name), first=start, start=start)
+            series.append(values)
+        return arrays
 
     def close(self) -> None:
         """Write what is still buffered."""
@@ -144,17 +141,21 @@ class _Series:
     """Gathers a series into whole chunks along its last axis, and writes every one of them."""
 
     def __init__(
-        self, array: Any, index: tuple[Any, ...], shape: tuple[int, ...], first: int
+        self, array: Any, index: tuple[Any, ...], shape: tuple[int, ...], first: int, start: int = 0
     ) -> None:
         self._array, self._index = array, index[:-1]
         self._buffer = np.full((*shape[:-1], array.chunks[-1]), array.fill_value, array.dtype)
-        self._start = 0  # of the chunk in the buffer
+        self._start = start  # of the chunk in the buffer
         while first >= self._start + array.chunks[-1]:
             self._flush()
         self._filled = first - self._start
 
+    def pending(self) -> tuple[int, NDArray[Any]]:
+        """Where the unwritten part starts, and its values."""
+        return self._start, self._buffer[..., : self._filled]
+
     def append(self, values: NDArray[Any]) -> None:
-        values = values.reshape(*self._buffer.shape[:-1], -1)
+        values = values.reshape(*self._buffer.shape[:-1], values.shape[-1])
         while count := min(values.shape[-1], self._buffer.shape[-1] - self._filled):
             self._buffer[..., self._filled : self._filled + count] = values[..., :count]
             self._filled, values = self._filled + count, values[..., count:]

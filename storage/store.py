@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
 from gilgai.storage.arrays import Declared, TaskResults, create_array
+from gilgai.storage.checkpoint import Checkpoint
 from gilgai.storage.errors import StorageError
 from gilgai.storage.ledger import LEDGER, Checksums, Ledger, Recorder
 from gilgai.storage.places import LOCK, Folder, place_of
@@ -201,11 +202,11 @@ class Store:
         """A task's results. It is recorded as done if the block ends without an error."""
         written: Checksums = {}
         ledger = self.ledger(study)
-        checkpoint = self.place, ledger.checkpoint_key(task)
+        checkpoint = Checkpoint(self.place, ledger.checkpoint_key(task), written)
         results = TaskResults(self.group(study, "r+", written), region, checkpoint)
         yield results
         ledger.record(task, written)
-        results.drop_checkpoint()
+        checkpoint.drop()
 
 
 def _lay_out(

@@ -8,8 +8,12 @@ from support import campaign
 from support.jobs import assert_same_results, leaf_job, write_job
 
 from gilgai import jobs, storage
-from gilgai.ensemble import journal, members
+from gilgai.ensemble import checkpoints, members
+from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.simulation import Simulation
 from gilgai.jobs import executors
+from gilgai.jobs.verifying import verify
+from gilgai.storage.store import Store
 
 YEARS = {"period": [1960, 1961]}
 KILLER = """
@@ -52,8 +56,38 @@ def test_a_task_that_kills_its_workers_is_recorded_and_the_rest_finish(
     assert_same_results(expected, results, job["studies"])
 
 
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
+    monkeypatch.setattr(checkpoints, "_WORK_FOR_EACH_SAVE", 0)
+
+
+@pytest.mark.parametrize("model", ["gr4j", "column", "hillslope", "perched"])
+def test_a_long_run_resumes_part_way(model, eager, tmp_path, monkeypatch):
+    table = MODELS[model].example().settings.stated() | {"weather": {"rain_multiplier": 1.1}}
+    study = {"kind": "simulate", "period": ["1960-01-01", "1960-03-10"]}
+    job = leaf_job(table, run=study | {"keep": ["runoff", "monthly_runoff", "storage"]})
+    monkeypatch.setattr("gilgai.ensemble.simulation._LONGEST_TILE", 9)
+    monkeypatch.setattr("gilgai.storage.arrays._CHUNK_VALUES", 20)
+    expected, tiles, limit = jobs.run(job, tmp_path / "expected"), [], 5
+
+    def counted(*arguments, real=Simulation.run):
+        tiles.append(1)
+        if len(tiles) > limit:
+            raise MemoryError
+        return real(*arguments)
+
+    monkeypatch.setattr(Simulation, "run", counted)
+    with pytest.raises(RuntimeError, match="MemoryError"):
+        jobs.run(job, tmp_path / "out")
+    tiles, limit = [], 100
+    assert_same_results(expected, jobs.run(job, tmp_path / "out"), ["run"])
+    assert len(tiles) == 3
+    assert verify(Store(tmp_path / "out")).checked == verify(Store(tmp_path / "expected")).checked
+
+
 @pytest.mark.parametrize("checkpoint", ["whole", "cut short"])
-def test_a_search_resumes_from_its_checkpoint(checkpoint, tmp_path, monkeypatch):
+def test_a_search_resumes_from_its_checkpoint(checkpoint, eager, tmp_path, monkeypatch):
     job = leaf_job(fit={"kind": "calibrate", "max_generations": 20, **YEARS})
     expected, calls, limit = jobs.run(job, tmp_path / "expected"), [], 15
 
@@ -63,8 +97,6 @@ def test_a_search_resumes_from_its_checkpoint(checkpoint, tmp_path, monkeypatch)
             raise MemoryError
         return real(run, values)
 
-    monkeypatch.setattr(journal, "SECONDS_BETWEEN_CHECKPOINTS", 0)
-    monkeypatch.setattr(journal, "_WORK_FOR_EACH_SAVE", 0)
     monkeypatch.setattr(members.RecordedRun, "summarise", counted)
     with pytest.raises(RuntimeError, match="MemoryError"):
         jobs.run(job, tmp_path / "out")

@@ -66,7 +66,7 @@ def test_forcing_in_memory_keeps_its_units(units, depth):
 def checked_slope(gilgai, tmp_path, *planes, **keys):
     job = leaf_job(hillslope.model(*planes, **keys), run={"kind": "simulate"})
     job["catchments"]["leaf"]["area_km2"] = 640e-6
-    status, *printed = gilgai("check", write_job(tmp_path, job))
+    status, *printed = gilgai("check", write_job(tmp_path, job), "--quick")
     return status, " ".join(" ".join(printed).split())
 
 
