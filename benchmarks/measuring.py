@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 
 from gilgai.ensemble.record import Record
+from gilgai.jobs.files import Beside
 from gilgai.jobs.inputs import read_catchment, to_record
 from gilgai.jobs.job_file import Catchment
 
@@ -22,7 +23,7 @@ GILGAI = str(Path(sys.executable).with_name("gilgai"))
 
 
 def _record(catchment: Mapping[str, Any]) -> Record:
-    data = read_catchment("example", Catchment.parse(catchment), Path())
+    data = read_catchment("example", Catchment.parse(catchment), Beside(Path()))
     return to_record(data.attrs, data.variables)
 
 

@@ -1,13 +1,13 @@
 """`parameters_from`: taking a model and its best parameters from another study."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.models import MODELS, build_model
 from gilgai.ensemble.studies.base import Source
+from gilgai.jobs.files import Files
 from gilgai.jobs.recipe import Recipe
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store import Store
@@ -18,12 +18,12 @@ def inherit(
     own_model: Mapping[str, Any] | None,
     earlier: Mapping[str, Recipe],
     catchments: list[str],
-    folder: Path,
+    files: Files,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """A study's model table and its `Recipe.upstream`. Its own model overrides what it inherits."""
     with under("parameters_from"):
         try:
-            store = None if source.store is None else _beside(folder, source.store)
+            store = None if source.store is None else files.store(source.store, source.study)
             donor = _donor(source.study, earlier if store is None else _finished_recipes(store))
         except StorageError as error:
             raise SettingsError(str(error)) from None
@@ -60,10 +60,6 @@ def inherit(
             best_member(store, donor.name, known.index(c), paths) for c in catchments
         ]
     return model, upstream
-
-
-def _beside(folder: Path, location: str) -> Store:
-    return Store(location if "://" in location else folder / Path(location).expanduser())
 
 
 def best_member(store: Store, study: str, catchment: int, paths: list[str]) -> dict[str, float]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.record import Location, Record, Timeline
 from gilgai.ensemble.settings import Place
 from gilgai.ensemble.steps import DAY
+from gilgai.jobs.files import Files
 from gilgai.jobs.job_file import Catchment, Job, JobSource, opened_job
 from gilgai.storage.errors import StorageError
 
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     import xarray
 
 
-def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Dataset:
+def read_catchment(name: str, catchment: Catchment, files: Files) -> xarray.Dataset:
     """The cleaned record, with all that is needed to use it in its attributes."""
     options = catchment.model_dump(exclude={"file", *Place.model_fields})
-    path = folder / catchment.file.expanduser()
+    path = files.file(catchment.file)
     try:
         record = storage.read_record(path, **options)
     except StorageError as error:
@@ -55,17 +55,17 @@ def read_catchment(name: str, catchment: Catchment, folder: Path) -> xarray.Data
     return record.assign_attrs(meaning, checksum=digest.hexdigest())
 
 
-def read_catchments(job: Job, folder: Path) -> dict[str, xarray.Dataset]:
+def read_catchments(job: Job, files: Files) -> dict[str, xarray.Dataset]:
     records = {}
     for name, catchment in job.catchments.items():
         with under(f"catchments.{name}"):
-            records[name] = read_catchment(name, catchment, folder)
+            records[name] = read_catchment(name, catchment, files)
     return records
 
 
 def read_job_records(source: JobSource) -> dict[str, xarray.Dataset]:
-    with opened_job(source) as (job, folder):
-        return read_catchments(job, folder)
+    with opened_job(source) as (job, files):
+        return read_catchments(job, files)
 
 
 def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Record:

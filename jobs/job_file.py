@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -14,10 +15,36 @@ from pydantic import Field, model_validator
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.settings import Place, Settings, in_unit
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.files import Beside, Files
 from gilgai.storage.ledger import LEDGER
 from gilgai.storage.store import INPUTS
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class JobText:
+    """A job file's name and bytes, and the way to the files that it names."""
+
+    name: str
+    content: bytes
+    files: Files
+
+    @classmethod
+    def of(cls, source: JobSource) -> Self:
+        if isinstance(source, Mapping):
+            return cls("job.json", as_json(source).encode(), Beside(Path()))
+        try:
+            content = Path(source).read_bytes()
+        except OSError as error:
+            remedy = "give a job file; `gilgai new yield` prints one to start from"
+            raise JobError(f"{Path(source)}: {error.strerror}; {remedy}") from None
+        return cls(os.fspath(source), content, Beside(Path(source).parent))
+
+
+def as_json(table: Mapping[str, Any]) -> str:
+    """Python callers may give arrays, paths and dates."""
+    return json.dumps(table, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
 
 
 class Catchment(Place):
@@ -61,24 +88,22 @@ class Job(Settings):
 
 
 @contextlib.contextmanager
-def opened_job(source: JobSource) -> Iterator[tuple[Job, Path]]:
-    """A job, and the folder that its paths start from. Errors in the block name the job."""
+def opened_job(source: JobSource | JobText) -> Iterator[tuple[Job, Files]]:
+    """A job, and the way to the files that it names. Errors in the block name the job."""
+    files: Files
     if isinstance(source, Mapping):
-        name, folder, table = "job", Path(), source
+        name, files, table = "job", Beside(Path()), source
     else:
-        name, folder, table = os.fspath(source), Path(source).parent, _read(Path(source))
+        text = source if isinstance(source, JobText) else JobText.of(source)
+        name, files, table = text.name, text.files, _parse(Path(text.name), text.content)
     try:
-        yield Job.parse(table), folder
+        yield Job.parse(table), files
     except SettingsError as error:
         raise JobError(f"{name}: {error}") from None
 
 
-def _read(path: Path) -> Any:
-    try:
-        text = _decode(path.read_bytes())
-    except OSError as error:
-        remedy = "give a job file; `gilgai new yield` prints one to start from"
-        raise JobError(f"{path}: {error.strerror}; {remedy}") from None
+def _parse(path: Path, content: bytes) -> Any:
+    text = _decode(content)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         table = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)

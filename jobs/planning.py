@@ -3,9 +3,8 @@
 import json
 import math
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,10 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
+from gilgai.jobs.files import Files
 from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import read_catchments, to_record
-from gilgai.jobs.job_file import Job, JobSource, opened_job
+from gilgai.jobs.job_file import Job, JobSource, JobText, as_json, opened_job
 from gilgai.jobs.recipe import Recipe, Tasks
 from gilgai.kernels.memory import padded
 from gilgai.storage.arrays import chunk_shape
@@ -33,6 +33,9 @@ from gilgai.storage.store import sizes_of
 _TASK_SECONDS, _LONGEST_TASK_SECONDS, _AMPLE_TASKS = 2.0, 30.0, 4000
 _MOST_TASK_MEMBERS = 2**17
 _MOST_TASKS = 1_000_000
+
+# May refuse a study, given its seconds of one core, before memory is spent on its layout.
+Admit = Callable[[Study, float], None]
 
 
 @dataclass(frozen=True)
@@ -99,13 +102,15 @@ class Plan:
         return [f"{name}: {warning}" for name, warnings in every for warning in warnings]
 
 
-def plan_job(source: JobSource, earlier_seed: int | None = None) -> Plan:
+def plan_job(
+    source: JobSource | JobText, earlier_seed: int | None = None, admit: Admit | None = None
+) -> Plan:
     """Check a job and lay it out. A job without a seed takes the earlier one, or draws its own."""
-    with opened_job(source) as (job, folder):
-        return _plan(job, folder, earlier_seed)
+    with opened_job(source) as (job, files):
+        return _plan(job, files, earlier_seed, admit)
 
 
-def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
+def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None) -> Plan:
     seed = next(s for s in (job.seed, earlier_seed, secrets.randbelow(2**31)) if s is not None)
     if job.model is not None:
         with under("model"):
@@ -114,7 +119,7 @@ def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
-    inputs = read_catchments(job, folder)
+    inputs = read_catchments(job, files)
     records = [to_record(data.attrs, data.variables) for data in inputs.values()]
     checksums = [[name, data.attrs["checksum"]] for name, data in inputs.items()]
 
@@ -122,7 +127,7 @@ def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
     for name, study in studies.items():
         with under(f"studies.{name}"):
             earlier = {key: plan.recipe for key, plan in plans.items()}
-            model, upstream = _model_of(study, job, earlier, folder)
+            model, upstream = _model_of(study, job, earlier, files)
             settings = study.stated()
             for key in ("model", "parameters_from", "members_per_task"):
                 settings.pop(key, None)
@@ -134,7 +139,7 @@ def _plan(job: Job, folder: Path, earlier_seed: int | None) -> Plan:
             donor = plans.get(settings.get("start_from", ""))
             start = donor.recipe.fingerprint if donor else None
             recipe = Recipe(name, seed, settings, checksums, revisions, model, upstream, start)
-            plans[name] = _plan_study(recipe, records, study.members_per_task)
+            plans[name] = _plan_study(recipe, records, study.members_per_task, admit)
             if "start_from" in settings:
                 with under("start_from"):
                     _check_start(plans[name], donor)
@@ -161,19 +166,17 @@ def _check_start(plan: StudyPlan, donor: StudyPlan | None) -> None:
 
 
 def _plain(table: Mapping[str, Any]) -> dict[str, Any]:
-    """As JSON values, though Python callers may give arrays, paths and dates."""
-    text = json.dumps(table, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
-    return dict(json.loads(text))
+    return dict(json.loads(as_json(table)))
 
 
 def _model_of(
-    study: Study, job: Job, earlier: Mapping[str, Recipe], folder: Path
+    study: Study, job: Job, earlier: Mapping[str, Recipe], files: Files
 ) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
     """A study's model table, and the study that it takes parameters from."""
     if not (isinstance(study, ModelStudy) and study.runs_model):
         return None, None
     if study.parameters_from is not None:
-        return inherit(study.parameters_from, study.model, earlier, list(job.catchments), folder)
+        return inherit(study.parameters_from, study.model, earlier, list(job.catchments), files)
     if study.model is None:
         return job.model, None
     if "name" in study.model or job.model is None:
@@ -182,12 +185,16 @@ def _model_of(
         return changed_model(job.model, study.model), None
 
 
-def _plan_study(recipe: Recipe, records: list[Record], task_members: int | None) -> StudyPlan:
+def _plan_study(
+    recipe: Recipe, records: list[Record], task_members: int | None, admit: Admit | None
+) -> StudyPlan:
     study, cases = recipe.study, [recipe.case(record) for record in records]
     warnings = _check(study, cases)
-    layout = study.full_layout(cases)
     members = study.member_count(cases)
     costs = [study.seconds_per_member(case) for case in cases]
+    if admit is not None:
+        admit(study, members * sum(costs))
+    layout = study.full_layout(cases)
     costliest = cases[int(np.argmax(costs))]
     if task_members is None:
         seconds = np.clip(members * sum(costs) / _AMPLE_TASKS, _TASK_SECONDS, _LONGEST_TASK_SECONDS)

@@ -6,7 +6,7 @@ import xarray as xr
 
 from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import RunError
-from gilgai.jobs.job_file import JobSource
+from gilgai.jobs.job_file import JobSource, JobText
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.progress import Progress
 from gilgai.jobs.reconciling import outdated_studies, set_up
@@ -61,7 +61,7 @@ def run(
 
 
 def execute_job(
-    job: JobSource, store: Store, compute: Compute, overwrite: bool, progress: Progress
+    job: JobSource | JobText, store: Store, compute: Compute, overwrite: bool, progress: Progress
 ) -> None:
     store.check_writable()
     plan = plan_job(job, store.attributes().get("seed"))
