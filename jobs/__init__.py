@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gilgai.jobs.running import run
+    from gilgai.jobs.service.client import Client
 
-__all__ = ["run"]
+__all__ = ["Client", "run"]
 
 # Loaded on first use: `gilgai --help` should not wait for the scientific stack.
-_MODULES = {"run": "running"}
+_MODULES = {"Client": "service.client", "run": "running"}
 
 
 def __getattr__(name: str) -> Any:

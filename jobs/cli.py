@@ -10,6 +10,8 @@ from typing import Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.commands import QUEUE_COMMANDS
+from gilgai.jobs.service import commands as service
 from gilgai.storage.errors import StorageError
 
 
@@ -115,14 +117,19 @@ def inspect(file: Path, /, *, to: Path | None = None) -> None:
 
 
 @app.command
-def report(store: str, /, *, out: Path | None = None) -> None:
+def report(store: str, /, *, out: Path | None = None, server: str | None = None) -> None:
     """Write a store's report, as one self-contained HTML page.
 
     Parameters
     ----------
     out
         The page. By default it is beside the store, with the ending .html.
+    server
+        The URL of a gilgai service. Give a job's id in place of the store.
     """
+    if server is not None:
+        service.report(server, store, out)
+        return
     from gilgai.jobs.report import write_report
     from gilgai.storage.store import Store
 
@@ -137,6 +144,7 @@ def export(
     study: str,
     out: Path,
     variable: Annotated[tuple[str, ...], Parameter(consume_multiple=True)] = (),
+    server: str | None = None,
 ) -> None:
     """Write a study's results as CSV.
 
@@ -148,7 +156,12 @@ def export(
         The CSV file.
     variable
         The variables to write. By default the study's main result, and those shaped like it.
+    server
+        The URL of a gilgai service. Give a job's id in place of the store.
     """
+    if server is not None:
+        service.export(server, store, study, out, variable)
+        return
     from gilgai.jobs.answers import unfinished
     from gilgai.storage import export, results
     from gilgai.storage.store import Store
@@ -206,6 +219,10 @@ def new(kind: str, /) -> None:
     from gilgai.jobs.starters import starter_job
 
     print(starter_job(kind), end="")
+
+
+for _command in (*QUEUE_COMMANDS, service.serve):
+    app.command(_command)
 
 
 def main(arguments: list[str] | None = None) -> int:

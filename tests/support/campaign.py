@@ -24,6 +24,7 @@ from gilgai import jobs, storage
 from gilgai.storage.store import Store
 
 from .jobs import GILGAI, assert_same_results, command, leaf_job, wait_until, write_job
+from .queues import own_queue, runner_of
 
 JOB = leaf_job(
     fit={"kind": "calibrate", "max_generations": 30, "period": [1960, 1962]},
@@ -94,6 +95,21 @@ def kill_the_driver(trial):
     trial.resume()
 
 
+def kill_the_runner(trial):
+    """Alone, or with all that it started, as when the power fails."""
+    home = trial.stack.enter_context(own_queue(trial.folder / "home"))
+    options = {"env": os.environ | {"GILGAI_HOME": str(home)}}
+    flags = trial.random.choice([[], ["--workers", 1]])
+    job = command("submit", trial.job, "--out", trial.out, *flags, **options).stdout.strip()
+    runner = wait_until(lambda: runner_of(home))
+    trial.moment(earliest=0)
+    with contextlib.suppress(psutil.Error):  # the job may have just ended
+        for process in [runner, *trial.random.choice([[], runner.children(recursive=True)])]:
+            process.kill()
+    waited = command("wait", job, **options)
+    assert waited.returncode == 0, waited.stderr
+
+
 def kill_the_scheduler(trial):
     file, loopback = trial.folder / "scheduler.json", ("--host", "127.0.0.1", "--no-dashboard")
     loopback += ("--dashboard-address", "127.0.0.1:0", "--scheduler-file", file)
@@ -140,7 +156,14 @@ def damage_chunks(trial):
 
 FAULTS = {
     fault.__name__: fault
-    for fault in (kill_a_worker, kill_the_driver, kill_the_scheduler, fill_the_disk, damage_chunks)
+    for fault in (
+        kill_a_worker,
+        kill_the_driver,
+        kill_the_scheduler,
+        fill_the_disk,
+        damage_chunks,
+        kill_the_runner,
+    )
 }
 
 

@@ -1,0 +1,70 @@
+"""The process in which one queued job runs. It leads a process group, with its Dask workers."""
+
+import gc
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import Any
+
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.database import Database
+from gilgai.jobs.queue.home import gilgai_home
+from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
+from gilgai.storage.errors import StorageError
+
+
+def _interrupt(*_: Any) -> None:
+    signal.signal(signal.SIGTERM, lambda *_: None)  # a second would cut the tidying short
+    raise KeyboardInterrupt
+
+
+def _stop_when_the_runner_lets_go() -> None:
+    os.read(0, 1)
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    time.sleep(GRACE_SECONDS)
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+def _run(database: Database, job_id: str) -> None:
+    from gilgai.jobs import printing
+    from gilgai.jobs.queue.snapshot import open_snapshot
+    from gilgai.jobs.queue.submission import compute_from_json
+    from gilgai.jobs.queue.tally import Tally
+    from gilgai.jobs.running import execute_job
+    from gilgai.storage.store import Store
+
+    row = database.job(job_id)
+    job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])
+    tally = Tally(database, job_id, store)
+    try:
+        execute_job(job, store, compute_from_json(row["compute"]), bool(row["overwrite"]), tally)
+        tally.count()
+    finally:
+        tally.write()
+    printing.print_answers(store)
+
+
+def main(job_id: str) -> int:
+    database = Database(gilgai_home())
+    try:
+        signal.signal(signal.SIGTERM, _interrupt)
+        threading.Thread(target=_stop_when_the_runner_lets_go, daemon=True).start()
+        _run(database, job_id)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if not isinstance(error, JobError | StorageError | RunError | OSError):
+            traceback.print_exc()
+        database.change(job_id, "running", error=str(error) or type(error).__name__)
+        return FAILED
+    return 0
+
+
+if __name__ == "__main__":
+    gc.set_threshold(100_000)
+    status = main(sys.argv[1])
+    gc.freeze()
+    sys.exit(status)

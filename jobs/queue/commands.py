@@ -1,0 +1,160 @@
+"""The queue's commands. Each imports what it needs, so that help is instant."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.home import gilgai_home
+from gilgai.jobs.queue.status import Status
+
+if TYPE_CHECKING:
+    from gilgai.jobs.queue.control import Queue
+    from gilgai.jobs.service.client import Client
+
+Id = Annotated[str, Parameter(name="ID", help="The job's id, as `submit` printed it.")]
+AsJson = Annotated[bool, Parameter(name="--json", help="Print JSON.")]
+Server = Annotated[
+    str | None, Parameter(help="The URL of a gilgai service, in place of your own queue.")
+]
+
+
+def _queue(server: str | None) -> "Queue | Client":
+    if server is not None:
+        from gilgai.jobs.service.client import Client
+
+        return Client(server)
+    from gilgai.jobs.queue.control import Queue
+
+    return Queue(gilgai_home())
+
+
+def _summary(job: Status) -> str:
+    return f"{job['id']}: {job['state']}, {job['tasks_done']:,}/{job['tasks_total']:,} tasks"
+
+
+def submit(
+    job: Path,
+    /,
+    *,
+    out: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    server: Server = None,
+) -> None:
+    """Check a job, queue a copy of it and its records, and print its id.
+
+    Parameters
+    ----------
+    job
+        The job file, in TOML or JSON.
+    out
+        The store: a folder such as results.zarr, or s3://BUCKET/NAME. With --server it is optional,
+        and is a plain name among the service's stores.
+    workers
+        Processes of the local Dask cluster. By default one for each core.
+    scheduler
+        Address of a Dask scheduler to use in its place.
+    overwrite
+        Discard stored studies that the job has changed or dropped.
+    """
+    from gilgai.jobs.compute import Compute
+    from gilgai.jobs.job_file import JobText
+    from gilgai.jobs.queue.database import Database
+    from gilgai.jobs.queue.submission import Submission, new_id
+    from gilgai.jobs.service.client import Client
+    from gilgai.storage.store import Store
+
+    compute = Compute(workers, scheduler)
+    if server is not None:
+        if compute != Compute():
+            raise JobError("--server: the service chooses where jobs run; drop the flags that do")
+        print(Client(server).submit(job, out=out, overwrite=overwrite))
+        return
+    if out is None:
+        raise JobError("--out is required; name the store, as --out results.zarr")
+    submission, job_id = Submission.checked(JobText.of(job), Store(out), overwrite), new_id()
+    submission.enqueue(Database(gilgai_home()), job_id, compute)
+    for warning in submission.plan.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    print(job_id)
+
+
+def list_(*, as_json: AsJson = False, server: Server = None) -> None:
+    """List the queue's jobs, oldest first."""
+    jobs = _queue(server).jobs()
+    if as_json:
+        print(json.dumps(jobs, indent=2))
+        return
+    rows = [("id", "state", "tasks", "submitted", "name", "store")]
+    for job in jobs:
+        tasks = f"{job['tasks_done']:,}/{job['tasks_total']:,}"
+        rows.append((job["id"], job["state"], tasks, job["submitted"], job["name"], job["store"]))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def status(job_id: Id, /, *, as_json: AsJson = False, server: Server = None) -> None:
+    """Show a queued job's state and progress."""
+    job = _queue(server).status(job_id)
+    if as_json:
+        print(json.dumps(job, indent=2))
+        return
+    print(_summary(job))
+    for key, value in job.items():
+        if key in ("name", "store", "submitted", "started", "ended", "error") and value:
+            print(f"  {key:<11}{value}")
+
+
+def wait(job_id: Id, /, *, timeout: float | None = None, server: Server = None) -> None:
+    """Wait for a queued job to end. The exit status is 0 only if it is done.
+
+    Parameters
+    ----------
+    timeout
+        Stop waiting after so many seconds. The job goes on.
+    """
+    try:
+        job = _queue(server).wait(job_id, timeout=timeout)
+    except KeyboardInterrupt:
+        raise RunError(f"stopped waiting; the job goes on until `gilgai cancel {job_id}`") from None
+    if job["state"] != "done":
+        raise RunError(_summary(job) + (f": {job['error']}" if job["error"] else ""))
+    print(_summary(job))
+
+
+def logs(job_id: Id, /, *, server: Server = None) -> None:
+    """Print what a queued job has said so far, and its answer once it is done."""
+    print(_queue(server).logs(job_id), end="")
+
+
+def cancel(job_id: Id, /, *, server: Server = None) -> None:
+    """Stop a queued job and its workers. Finished tasks are kept."""
+    print(_summary(_queue(server).cancel(job_id)))
+
+
+def resume(job_id: Id, /, *, server: Server = None) -> None:
+    """Queue a failed or cancelled job again, to do the tasks that it lacks."""
+    print(_summary(_queue(server).resume(job_id)))
+
+
+def runner(*, forever: bool = False) -> None:
+    """Run queued jobs in the foreground, for systemd or cron. `submit` starts its own runner.
+
+    Parameters
+    ----------
+    forever
+        Wait for more jobs, in place of exiting when idle.
+    """
+    from gilgai.jobs.queue.database import Database
+    from gilgai.jobs.queue.runner import Runner
+
+    Runner(Database(gilgai_home())).run(forever)
+
+
+QUEUE_COMMANDS = (submit, list_, status, wait, logs, cancel, resume, runner)

@@ -1,0 +1,60 @@
+"""Looking at queued jobs, and stopping and resuming them. Any look wakes a runner if need be."""
+
+from pathlib import Path
+from typing import Any
+
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.queue import environment
+from gilgai.jobs.queue.database import Database, Row, now
+from gilgai.jobs.queue.runner import GRACE_SECONDS, wake
+from gilgai.jobs.queue.status import Status, wait_for
+
+
+def _status(row: Row) -> Status:
+    shown: Any = {key: row[key] for key in Status.__annotations__}
+    return shown
+
+
+class Queue:
+    def __init__(self, home: Path) -> None:
+        self.database = Database(home)
+
+    def jobs(self) -> list[Status]:
+        wake(self.database)
+        return [_status(row) for row in self.database.jobs()]
+
+    def status(self, job_id: str, /) -> Status:
+        row = self.database.job(job_id)
+        wake(self.database)
+        return _status(row)
+
+    def wait(self, job_id: str, /, *, timeout: float | None = None) -> Status:
+        return wait_for(lambda: self.status(job_id), timeout)
+
+    def logs(self, job_id: str, /) -> str:
+        log = self.database.log_of(self.status(job_id)["id"])
+        return log.read_text(errors="replace") if log.exists() else ""
+
+    def cancel(self, job_id: str, /) -> Status:
+        """Returns once the job has stopped."""
+        database = self.database
+        while (state := database.job(job_id)["state"]) != "cancelled":
+            if state in ("done", "failed"):
+                raise JobError(
+                    f"job {job_id} has already ended as {state}; nothing is left to stop"
+                )
+            if database.change(job_id, "queued", state="cancelled", cancelling=False, ended=now()):
+                environment.forget(database.folder_of(job_id))
+            elif database.change(job_id, "running", cancelling=True):
+                return self.wait(job_id, timeout=3 * GRACE_SECONDS)
+        return self.status(job_id)
+
+    def resume(self, job_id: str, /) -> Status:
+        """Queue a failed or cancelled job again. Any other is left as it is."""
+        row = self.database.job(job_id)
+        if row["state"] in ("failed", "cancelled"):
+            environment.keep(self.database.folder_of(job_id), row["store"])
+            self.database.change(
+                job_id, row["state"], state="queued", fruitless_starts=0, error=None, ended=None
+            )
+        return self.status(job_id)

@@ -1,0 +1,116 @@
+"""The queue's table of jobs, in SQLite. Each change of state is one statement, and so atomic."""
+
+import contextlib
+import datetime
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.home import private_folder
+
+# Each step raises the schema by one version. Add steps; never change a released one.
+_STEPS = [
+    [
+        """CREATE TABLE jobs (
+            number INTEGER PRIMARY KEY,
+            id TEXT NOT NULL UNIQUE,
+            name TEXT NOT NULL,
+            store TEXT NOT NULL,
+            compute TEXT NOT NULL,
+            overwrite INTEGER NOT NULL,
+            state TEXT NOT NULL DEFAULT 'queued',
+            cancelling INTEGER NOT NULL DEFAULT 0,
+            starts INTEGER NOT NULL DEFAULT 0,
+            fruitless_starts INTEGER NOT NULL DEFAULT 0,
+            tasks_done INTEGER NOT NULL DEFAULT 0,
+            tasks_total INTEGER NOT NULL,
+            error TEXT,
+            submitted TEXT NOT NULL,
+            started TEXT,
+            ended TEXT
+        )""",
+        "CREATE INDEX jobs_by_state ON jobs (state)",
+    ]
+]
+VERSION = len(_STEPS)
+Row = dict[str, Any]
+
+
+class UnknownJobError(JobError):
+    """No job has this id."""
+
+
+def now() -> str:
+    return datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+
+
+class Database:
+    def __init__(self, home: Path) -> None:
+        self.home, self.folder = home, private_folder(home / "queue")
+        self._file = self.folder / "queue.sqlite"
+
+    def folder_of(self, job_id: str) -> Path:
+        return self.folder / "jobs" / job_id
+
+    def log_of(self, job_id: str) -> Path:
+        return self.folder_of(job_id) / "log"
+
+    def _execute(self, statement: str, *values: Any) -> tuple[list[Row], int]:
+        # The default journal is kept: WAL does not work on a network file system.
+        try:
+            with contextlib.closing(
+                sqlite3.connect(self._file, timeout=60, isolation_level=None)
+            ) as connection:
+                self._upgrade(connection)
+                connection.row_factory = sqlite3.Row
+                cursor = connection.execute(statement, values)
+                return [dict(row) for row in cursor], cursor.rowcount
+        except sqlite3.Error as error:
+            remedy = "free some disk space or, if it is damaged, move it aside"
+            raise RunError(f"{self._file}: {error}; {remedy}") from None
+
+    def _upgrade(self, connection: sqlite3.Connection) -> None:
+        def version() -> int:
+            found: int = connection.execute("PRAGMA user_version").fetchone()[0]
+            if found > VERSION:
+                remedy = "upgrade gilgai, or set GILGAI_HOME to another folder"
+                raise JobError(f"{self._file}: a later release wrote this queue; {remedy}")
+            return found
+
+        if version() < VERSION:
+            connection.execute("BEGIN IMMEDIATE")
+            for step in _STEPS[version() :]:  # another process may have got here first
+                for statement in step:
+                    connection.execute(statement)
+            connection.execute(f"PRAGMA user_version = {VERSION}")
+            connection.execute("COMMIT")
+
+    def add(self, **columns: Any) -> None:
+        marks = ", ".join("?" * len(columns))
+        self._execute(
+            f"INSERT INTO jobs ({', '.join(columns)}) VALUES ({marks})", *columns.values()
+        )
+
+    def change(self, job_id: str, only_if: str, **columns: Any) -> bool:
+        """Change a job if it is in the given state, and say whether it was."""
+        settings = ", ".join(f"{column} = ?" for column in columns)
+        statement = f"UPDATE jobs SET {settings} WHERE id = ? AND state = ?"
+        return self._execute(statement, *columns.values(), job_id, only_if)[1] > 0
+
+    def job(self, job_id: str) -> Row:
+        sought = job_id if job_id.isascii() else ""
+        for row in self._execute("SELECT * FROM jobs WHERE id = ?", sought)[0]:
+            return row
+        raise UnknownJobError(f"no job has the id {job_id!r:.80}; `gilgai list` shows them")
+
+    def jobs(self) -> list[Row]:
+        return self._execute("SELECT * FROM jobs ORDER BY number")[0]
+
+    def next_job(self) -> Row | None:
+        """The one that was running, or else the oldest that is queued."""
+        rows, _ = self._execute(
+            "SELECT * FROM jobs WHERE state IN ('queued', 'running') "
+            "ORDER BY state = 'queued', number LIMIT 1"
+        )
+        return rows[0] if rows else None

@@ -1,0 +1,33 @@
+"""Where the queue and the service keep their files."""
+
+import os
+from pathlib import Path
+
+from gilgai.jobs.errors import JobError
+
+
+def gilgai_home() -> Path:
+    return Path(os.environ.get("GILGAI_HOME") or "~/.gilgai").expanduser().resolve()
+
+
+def private_folder(path: Path) -> Path:
+    try:
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        remedy = "set GILGAI_HOME to a folder you can write in"
+        raise JobError(f"{path}: {error.strerror}; {remedy}") from None
+    return path
+
+
+def write_private(path: Path, text: str) -> None:
+    """Write a file that only its owner can read, and that appears whole or not at all."""
+    partial = path.with_name(f".{os.urandom(8).hex()}.partial")
+    try:
+        partial.touch(mode=0o600)
+        with partial.open("w") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

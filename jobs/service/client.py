@@ -1,0 +1,168 @@
+"""Using a service from Python."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.home import gilgai_home
+from gilgai.jobs.queue.status import Status, wait_for
+from gilgai.jobs.service.extra import require
+from gilgai.jobs.service.tokens import checked_token, read_token, token_file
+
+
+def _find_token(on_this_machine: bool) -> str:
+    if token := os.environ.get("GILGAI_TOKEN"):
+        return checked_token(token, "GILGAI_TOKEN")
+    file = token_file(gilgai_home())
+    if on_this_machine and file.exists():  # one's own token is not offered to other machines
+        return read_token(file)
+    raise JobError("the service needs its token; set GILGAI_TOKEN to it")
+
+
+def _route(job_id: str, action: str = "") -> str:
+    if not (job_id.isascii() and job_id.isalnum()):
+        raise JobError(f"no job has the id {job_id!r:.80}; `gilgai list` shows them")
+    return f"jobs/{job_id}/{action}".rstrip("/")
+
+
+class Client:
+    """The queue of a `gilgai serve`.
+
+    A job's status is a dict, as from `gilgai status --json`. Bad input, a wrong token included,
+    raises `ValueError`; a service that fails or cannot be reached raises `RuntimeError`.
+
+    Parameters
+    ----------
+    server
+        The service's URL.
+    token
+        By default GILGAI_TOKEN or, on loopback, the token of your own service.
+    """
+
+    def __init__(self, server: str, token: str | None = None) -> None:
+        require("httpx")
+        import httpx
+
+        try:
+            url = httpx.URL(server)
+        except httpx.InvalidURL:
+            url = httpx.URL()
+        if url.scheme not in ("http", "https") or not url.host or url.userinfo:
+            raise JobError("--server: give the service's URL, as http://127.0.0.1:8470")
+        local = url.host in ("127.0.0.1", "::1", "localhost")
+        token = _find_token(local) if token is None else checked_token(token, "token")
+        self._server = server
+        self._http = httpx.Client(
+            base_url=url,
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=httpx.Timeout(3600, connect=10),  # a large export is slow to start
+            limits=httpx.Limits(max_keepalive_connections=0),  # so there is nothing to close
+            trust_env=not local,
+        )
+
+    @contextlib.contextmanager
+    def _reply(self, method: str, route: str, **options: Any) -> Iterator[Any]:
+        import httpx
+
+        try:
+            with self._http.stream(method, route, **options) as reply:
+                if not reply.is_success:
+                    reply.read()
+                    detail = f"{reply.status_code} {reply.reason_phrase}; check the URL"
+                    with contextlib.suppress(ValueError, KeyError, TypeError):
+                        detail = reply.json()["detail"]
+                    kind = JobError if reply.is_client_error else RunError
+                    raise kind(f"{self._server}: {detail}")
+                yield reply
+        except httpx.HTTPError as error:
+            remedy = "check the URL, and that `gilgai serve` is running"
+            raise RunError(f"{self._server}: {error}; {remedy}") from None
+
+    def _json(self, method: str, route: str, **options: Any) -> Any:
+        with self._reply(method, route, **options) as reply:
+            reply.read()
+            try:
+                return reply.json()
+            except ValueError:
+                raise JobError(
+                    f"{self._server}: this is no gilgai service; check the URL"
+                ) from None
+
+    def _download(self, route: str, out: Path, endings: Sequence[str], **options: Any) -> None:
+        from gilgai.storage.export import replacing
+
+        if out.suffix.lower() not in endings:
+            raise JobError(f"{out}: end the name with {endings[0]}")
+        with replacing(out) as file, self._reply("GET", route, **options) as reply:
+            file.writelines(reply.iter_text())
+
+    def submit(
+        self,
+        job: str | os.PathLike[str] | Mapping[str, Any],
+        *,
+        out: str | None = None,
+        overwrite: bool = False,
+    ) -> str:
+        """Upload a job with the files that it names, and return its id.
+
+        `job` and `overwrite` are as for `run`. `out` is a plain name among the service's stores,
+        by which a later job may take parameters from this one.
+        """
+        from gilgai.jobs.job_file import JobText
+        from gilgai.jobs.service.gathering import files_named
+        from gilgai.jobs.service.limits import Limits
+
+        text = JobText.of(job)
+        named = files_named(text)
+        limits = Limits(max_upload_mb=self._json("GET", "limits")["max_upload_mb"])
+        limits.check_upload(sum(path.stat().st_size for path in named.values()))
+        parts = [("job", (quote(Path(text.name).name), text.content))]
+        parts += [("files", (quote(name), path.read_bytes())) for name, path in named.items()]
+        fields = {"overwrite": overwrite} | ({} if out is None else {"out": out})
+        return str(self._json("POST", "jobs", files=parts, data=fields)["id"])
+
+    def jobs(self) -> list[Status]:
+        """The status of every job, oldest first."""
+        return self._json("GET", "jobs")
+
+    def status(self, job_id: str, /) -> Status:
+        """A job's state and progress."""
+        return self._json("GET", _route(job_id))
+
+    def wait(self, job_id: str, /, *, timeout: float | None = None) -> Status:
+        """The status once the job has ended in any way, or after `timeout` seconds."""
+        return wait_for(lambda: self.status(job_id), timeout)
+
+    def logs(self, job_id: str, /) -> str:
+        """What a job has said so far."""
+        with self._reply("GET", _route(job_id, "logs")) as reply:
+            return "".join(reply.iter_text())
+
+    def cancel(self, job_id: str, /) -> Status:
+        """Stop a job, keeping its finished tasks."""
+        return self._json("POST", _route(job_id, "cancel"))
+
+    def resume(self, job_id: str, /) -> Status:
+        """Queue a failed or cancelled job again."""
+        return self._json("POST", _route(job_id, "resume"))
+
+    def report(self, job_id: str, /, out: str | os.PathLike[str]) -> None:
+        """Write a job's report to an HTML file."""
+        self._download(_route(job_id, "report"), Path(out), (".html", ".htm"))
+
+    def export(
+        self,
+        job_id: str,
+        /,
+        study: str,
+        out: str | os.PathLike[str],
+        *,
+        variables: Sequence[str] = (),
+    ) -> None:
+        """Write a study's results to a CSV file, as `gilgai export` does."""
+        query = {"study": study, "variable": list(variables)}
+        self._download(_route(job_id, "export"), Path(out), (".csv",), params=query)

@@ -1,0 +1,58 @@
+"""`gilgai serve`, and what `report` and `export` do with --server."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from gilgai.jobs.queue.home import gilgai_home
+from gilgai.jobs.service.client import Client
+from gilgai.jobs.service.extra import require
+from gilgai.jobs.service.limits import Limits
+
+_USUAL_LIMITS = Limits()
+
+
+def serve(
+    *,
+    host: str = "127.0.0.1",
+    port: int = 8470,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    limits: Annotated[Limits, Parameter(name="*")] = _USUAL_LIMITS,
+) -> None:
+    """Offer the queue over HTTP, to those who have its token.
+
+    Parameters
+    ----------
+    host
+        The address to listen on. By default only this machine can connect.
+    port
+        The port, or 0 for any that is free.
+    workers
+        Processes for each remote job. By default one for each core.
+    scheduler
+        Address of a Dask scheduler to use in their place.
+    """
+    require("fastapi", "uvicorn", "python_multipart")
+    from gilgai.jobs.compute import Compute
+    from gilgai.jobs.service import serving
+
+    serving.serve(gilgai_home(), host, port, Compute(workers, scheduler), limits)
+
+
+def report(server: str, job_id: str, out: Path | None) -> None:
+    page = out or Path(f"{job_id}.html")
+    Client(server).report(job_id, page)
+    print(f"Wrote {page}")
+
+
+def export(server: str, job_id: str, study: str, out: Path, variables: Sequence[str]) -> None:
+    client = Client(server)
+    state = client.status(job_id)["state"]
+    client.export(job_id, study, out, variables=variables)
+    print(f"Wrote {out}")
+    if state != "done":
+        print(f"warning: the job is {state}, so results may be missing", file=sys.stderr)

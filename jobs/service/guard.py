@@ -1,0 +1,81 @@
+"""What every request passes before it is routed, and before any of its body is read."""
+
+import base64
+import contextlib
+import hmac
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gilgai.jobs.service.limits import Limits, TooLargeError
+
+_ON_EVERY_RESPONSE = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, token: str, limits: Limits) -> None:
+        self._app, self._token, self._limits = app, token.encode(), limits
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._app(scope, receive, send)
+            return
+        received = 0
+
+        async def counted() -> Message:  # a body sent in chunks declares no length
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            self._check_size(received)
+            return message
+
+        async def labelled(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                for name, value in _ON_EVERY_RESPONSE.items():
+                    MutableHeaders(scope=message).setdefault(name, value)
+            await send(message)
+
+        app, headers = self._app, Headers(scope=scope)
+        try:
+            if (scope.get("method"), scope["path"]) != ("GET", "/health"):
+                self._check_access(scope.get("method"), headers)
+            self._check_size(int(headers.get("content-length", 0)))
+        except HTTPException as refusal:
+            app = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+        await app(scope, counted, labelled)
+
+    def _check_access(self, method: str | None, headers: Headers) -> None:
+        scheme, _, credentials = headers.get("authorization", "").partition(" ")
+        scheme, given = scheme.lower(), b""
+        if scheme == "bearer":
+            given = credentials.encode("latin-1")
+        elif scheme == "basic":
+            with contextlib.suppress(ValueError):
+                given = base64.b64decode(credentials).partition(b":")[2]
+        if not hmac.compare_digest(given, self._token):
+            remedy = "set GILGAI_TOKEN to it or, in a browser, give it as the password"
+            challenge = {"WWW-Authenticate": 'Basic realm="gilgai"'}
+            raise HTTPException(
+                401, f"the service's token is missing or wrong; {remedy}", challenge
+            )
+        # A browser adds the password to requests that other sites make, too. They cannot add a
+        # header of their own, and the browser says where they come from.
+        foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
+        unmarked = method != "GET" and "x-requested-with" not in headers
+        if scheme == "basic" and (foreign or unmarked):
+            remedy = "type the service's address into the browser, or send a Bearer token"
+            raise HTTPException(403, f"this request may come from another site; {remedy}")
+
+    def _check_size(self, size: int) -> None:
+        try:
+            self._limits.check_upload(size)
+        except TooLargeError as error:
+            raise HTTPException(413, str(error)) from None

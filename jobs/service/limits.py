@@ -1,0 +1,65 @@
+"""How much one remote job may ask for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from gilgai.jobs.errors import JobError
+
+if TYPE_CHECKING:
+    from gilgai.ensemble.studies.base import Study
+    from gilgai.jobs.planning import Plan
+
+MOST_JOB_BYTES = 1_000_000
+MOST_YEARS = 20_000  # the time axis of a replicate is built in the service's own memory
+_REMEDY = "make the job smaller, or ask for the service to be started with a higher"
+
+
+class TooLargeError(JobError):
+    """A request or a job passes one of the service's limits."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """
+    Parameters
+    ----------
+    max_upload_mb
+        The largest request: a job with all its records.
+    max_core_hours
+        The most work in one job, by a rough estimate.
+    max_store_gb
+        The largest store of one job, before compression.
+    """
+
+    max_upload_mb: float = 100
+    max_core_hours: float = 1000
+    max_store_gb: float = 50
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not 0 < value < 1e15:
+                raise JobError(f"--{name.replace('_', '-')} {value:g}: give a number above 0")
+
+    def check_upload(self, size: int, what: str = "the request is") -> None:
+        if size > self.max_upload_mb * 1e6:
+            problem = f"{what} over the limit of {self.max_upload_mb:g} MB"
+            raise TooLargeError(f"{problem}; {_REMEDY} --max-upload-mb")
+
+    def check_study(self, study: Study, seconds: float) -> None:
+        if (getattr(study, "years", None) or 0) > MOST_YEARS:
+            raise TooLargeError(f"years: the limit is {MOST_YEARS:,}; use more, shorter replicates")
+        self._check_work(seconds)
+
+    def check_plan(self, plan: Plan) -> None:
+        self._check_work(sum(study.seconds for study in plan.studies.values()))
+        size = sum(study.footprint()[0] for study in plan.studies.values()) / 1e9
+        if size > self.max_store_gb:
+            problem = f"a store of {size:,.3g} GB passes the limit of {self.max_store_gb:g}"
+            raise TooLargeError(f"{problem}; {_REMEDY} --max-store-gb")
+
+    def _check_work(self, seconds: float) -> None:
+        if (hours := seconds / 3600) > self.max_core_hours:
+            problem = f"about {hours:,.3g} core-hours pass the limit of {self.max_core_hours:g}"
+            raise TooLargeError(f"{problem}; {_REMEDY} --max-core-hours")

@@ -1,0 +1,159 @@
+"""The service's routes."""
+
+import base64
+import dataclasses
+import hashlib
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import Depends, FastAPI, File, Form, Query, Request, UploadFile
+from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, StreamingResponse
+from fastapi.security import HTTPBearer
+from pydantic import create_model
+
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.database import UnknownJobError
+from gilgai.jobs.queue.status import Status
+from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.guard import Guard
+from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_YEARS, TooLargeError
+from gilgai.storage.errors import StorageError
+
+_CODES: dict[type[Exception], int] = {
+    UnknownJobError: 404,
+    TooLargeError: 413,
+    JobError: 422,
+    StorageError: 422,
+}
+_REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"
+_FIELDS: dict[str, Any] = {name: (kind, ...) for name, kind in Status.__annotations__.items()}
+_Job: Any = create_model("Job", **_FIELDS)  # pydantic takes no typing.TypedDict in Python 3.11
+
+
+def _explain(_: Request, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, _CODES.get(type(error), 500))
+
+
+def _page() -> HTMLResponse:
+    text = resources.files("gilgai.jobs.service").joinpath("page.html").read_text("utf-8")
+    policy = "default-src 'none'; connect-src 'self'; img-src data:; frame-ancestors 'none'"
+    for tag, content in re.findall(r"<(script|style)>(.*?)</\1>", text, re.DOTALL):
+        digest = base64.b64encode(hashlib.sha256(content.encode()).digest()).decode()
+        policy += f"; {tag}-src 'sha256-{digest}'"
+    return HTMLResponse(text, headers={"Content-Security-Policy": policy})
+
+
+def build_app(desk: Desk, token: str) -> FastAPI:
+    app = FastAPI(
+        title="gilgai",
+        version=metadata.version("gilgai"),
+        docs_url=None,  # these two pages load scripts from other sites
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.add_middleware(Guard, token=token, limits=desk.limits)
+    for kind in (*_CODES, RunError, OSError):
+        app.add_exception_handler(kind, _explain)
+    # This only describes the token. The guard demands it, for any route that is added.
+    guarded: dict[str, Any] = {"dependencies": [Depends(HTTPBearer(auto_error=False))]}
+    one_job = {"response_model": _Job, **guarded}
+
+    def sent(name: str, write: Callable[[Path], None], **options: Any) -> StreamingResponse:
+        """The file has no name by the time it is sent, so a broken download leaves nothing."""
+        with tempfile.TemporaryDirectory(dir=desk.scratch) as folder:
+            write(path := Path(folder, name))
+            file = path.open("rb")
+
+        def pieces() -> Iterator[bytes]:
+            with file:
+                while piece := file.read(2**20):
+                    yield piece
+
+        return StreamingResponse(pieces(), **options)
+
+    @app.get("/health")
+    async def health() -> dict[str, str]:
+        """Whether the service is up. It alone needs no token."""
+        return {"status": "ok"}
+
+    @app.get("/", response_class=HTMLResponse, **guarded)
+    def page() -> HTMLResponse:
+        """The list of jobs, for a browser."""
+        return _page()
+
+    @app.get("/limits", **guarded)
+    def limits() -> dict[str, float]:
+        """The most that one job may ask for."""
+        fixed = {"max_job_file_bytes": MOST_JOB_BYTES, "max_years": MOST_YEARS}
+        return dataclasses.asdict(desk.limits) | fixed
+
+    @app.post("/jobs", status_code=201, **one_job)
+    def submit(
+        job: Annotated[UploadFile, File(description="The job file, in TOML or JSON.")],
+        files: Annotated[
+            list[UploadFile] | None,
+            File(description="Each file that the job names, with that name, percent-encoded."),
+        ] = None,
+        out: Annotated[str | None, Form(description="A plain name for the store.")] = None,
+        overwrite: Annotated[bool, Form()] = False,
+    ) -> Any:
+        """Check a job and queue it."""
+        first, *rest = ((upload.filename or "job", upload.file) for upload in [job, *(files or ())])
+        return desk.queue.status(desk.submit(first, rest, out, overwrite))
+
+    @app.get("/jobs", response_model=list[_Job], **guarded)
+    def jobs() -> Any:
+        """Every job, oldest first."""
+        return desk.queue.jobs()
+
+    @app.get("/jobs/{job_id}", **one_job)
+    def status(job_id: str) -> Any:
+        """A job's state and progress."""
+        return desk.queue.status(job_id)
+
+    @app.get("/jobs/{job_id}/logs", response_class=PlainTextResponse, **guarded)
+    def logs(job_id: str) -> str:
+        """What a job has said so far."""
+        return desk.queue.logs(job_id)
+
+    @app.post("/jobs/{job_id}/cancel", **one_job)
+    def cancel(job_id: str) -> Any:
+        """Stop a job. The reply comes once it has stopped."""
+        return desk.queue.cancel(job_id)
+
+    @app.post("/jobs/{job_id}/resume", **one_job)
+    def resume(job_id: str) -> Any:
+        """Queue a failed or cancelled job again."""
+        return desk.queue.resume(job_id)
+
+    @app.get("/jobs/{job_id}/report", response_class=HTMLResponse, **guarded)
+    def report(job_id: str) -> StreamingResponse:
+        """A job's report, as one self-contained page."""
+        return sent(
+            "report.html",
+            lambda page: desk.write_report(job_id, page),
+            media_type="text/html",
+            headers={"Content-Security-Policy": _REPORT_POLICY},
+        )
+
+    @app.get(
+        "/jobs/{job_id}/export",
+        response_class=StreamingResponse,
+        responses={200: {"content": {"text/csv": {}}}},
+        **guarded,
+    )
+    def export(
+        job_id: str, study: str, variable: Annotated[list[str] | None, Query()] = None
+    ) -> StreamingResponse:
+        """A study's results as CSV."""
+        return sent(
+            "export.csv",
+            lambda file: desk.write_export(job_id, study, variable or (), file),
+            media_type="text/csv",
+        )
+
+    return app

@@ -1,0 +1,55 @@
+"""Running the service."""
+
+import contextlib
+import ipaddress
+import socket
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import uvicorn
+
+from gilgai.jobs.compute import Compute
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.queue.database import Database
+from gilgai.jobs.queue.runner import wake
+from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.limits import Limits
+from gilgai.jobs.service.routes import build_app
+from gilgai.jobs.service.tokens import own_token, token_file
+
+
+def _keep_a_runner(database: Database) -> None:
+    while True:
+        time.sleep(5)
+        with contextlib.suppress(RunError, OSError):  # the next request will report it
+            wake(database)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        raise JobError(f"--host {host} --port {port}: {error}; choose another") from None
+
+
+def serve(home: Path, host: str, port: int, compute: Compute, limits: Limits) -> None:
+    desk, token = Desk(home, compute, limits), own_token(home)
+    with _listen(host, port) as listener:
+        tempfile.tempdir = str(desk.scratch)  # where large uploads wait while they are parsed
+        wake(desk.queue.database)
+        threading.Thread(target=_keep_a_runner, args=[desk.queue.database], daemon=True).start()
+        address, port = listener.getsockname()[:2]
+        if not ipaddress.ip_address(address).is_loopback:
+            remedy = "put a TLS proxy in front, or use an SSH tunnel to loopback"
+            print(f"warning: the token will cross the network as text; {remedy}", file=sys.stderr)
+        print(f"Serving at http://{f'[{address}]' if ':' in address else address}:{port}")
+        print(f"The token is in {token_file(home)}. In a browser, it is the password.", flush=True)
+        config = uvicorn.Config(
+            build_app(desk, token), ws="none", log_level="warning", timeout_graceful_shutdown=5
+        )
+        with contextlib.suppress(KeyboardInterrupt):
+            uvicorn.Server(config).run([listener])

@@ -1,0 +1,59 @@
+"""Queues of a test's own, which leave no process behind."""
+
+import contextlib
+import os
+from pathlib import Path
+
+import psutil
+
+from .jobs import leaf_job
+
+YEARS = {"period": [1960, 1961]}
+TINY = leaf_job(run={"kind": "simulate", **YEARS})
+LONG = leaf_job(sweep={"kind": "sweep", "members": 80_000, "members_per_task": 16, **YEARS})
+
+
+def processes_of(home):
+    """The queue's runner, job and workers: our own, since they work within its folder."""
+    found = []
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            if Path(process.cwd()).is_relative_to(home / "queue"):
+                found.append(process)
+    return found
+
+
+def runner_of(home):
+    for process in processes_of(home):
+        with contextlib.suppress(psutil.Error):
+            if Path(process.cwd()) == home / "queue":
+                return process
+    return None
+
+
+@contextlib.contextmanager
+def own_queue(home):
+    """A new GILGAI_HOME that shares the compiled kernels of the present one."""
+    kernels = Path(os.environ.get("GILGAI_HOME") or "~/.gilgai").expanduser().resolve() / "kernels"
+    kernels.mkdir(parents=True, exist_ok=True)
+    home.mkdir()
+    home = home.resolve()
+    (home / "kernels").symlink_to(kernels)
+    try:
+        yield home
+    finally:
+        while processes := processes_of(home):
+            for process in processes:
+                with contextlib.suppress(psutil.Error):
+                    process.kill()
+
+
+@contextlib.contextmanager
+def no_runner(home):
+    """Hold the runner's lock, so that jobs stay queued."""
+    import fcntl
+
+    (home / "queue").mkdir(mode=0o700, exist_ok=True)
+    with (home / "queue/runner.lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
