@@ -1,0 +1,27 @@
+# Start:     docker compose -f deploy/compose.yaml up --build --detach
+# The token: docker compose -f deploy/compose.yaml exec service cat /var/lib/gilgai/service/token
+name: gilgai
+
+services:
+  service:
+    build:
+      context: ..
+      dockerfile: deploy/Containerfile
+    # It listens on the container's interfaces, and is published only on the host's loopback.
+    command: [gilgai, serve, --host, 0.0.0.0]
+    ports: ["127.0.0.1:8470:8470"]
+    volumes: ["home:/var/lib/gilgai"]
+    init: true
+    restart: unless-stopped
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen("http://127.0.0.1:8470/health")
+      start_period: 30s
+
+volumes:
+  home:
