@@ -107,6 +107,7 @@ def _parse(path: Path, content: bytes) -> Any:
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         table = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
+        json.dumps(table, ensure_ascii=False, default=str).encode()  # JSON allows half a character
     except (ValueError, RecursionError) as error:
         problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
         raise JobError(f"{path}: {problem}; {_syntax_remedy(text, str(error))}") from None
