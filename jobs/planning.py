@@ -34,8 +34,8 @@ _TASK_SECONDS, _LONGEST_TASK_SECONDS, _AMPLE_TASKS = 2.0, 30.0, 4000
 _MOST_TASK_MEMBERS = 2**17
 _MOST_TASKS = 1_000_000
 
-# May refuse a study, given its seconds of one core, before memory is spent on its layout.
-Admit = Callable[[Study, float], None]
+# May refuse a study, given its members and core-seconds, before memory is spent on its layout.
+Admit = Callable[[Study, int, float], None]
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ def _plan_study(
     members = study.member_count(cases)
     costs = [study.seconds_per_member(case) for case in cases]
     if admit is not None:
-        admit(study, members * sum(costs))
+        admit(study, members, members * sum(costs))
     layout = study.full_layout(cases)
     costliest = cases[int(np.argmax(costs))]
     if task_members is None:

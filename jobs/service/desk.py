@@ -40,10 +40,10 @@ class Desk:
         with tempfile.TemporaryDirectory(dir=self.scratch) as folder, self._checking:
             text = JobText(name, content, Uploads(files, Path(folder), self._stores, self.limits))
             try:
-                submission = Submission.checked(text, store, overwrite, self.limits.check_study)
+                submission = Submission.checked(text, store, overwrite, self.limits.admission())
             except JobError as error:  # where an upload was put means nothing to its sender
                 raise type(error)(re.sub(rf"{re.escape(folder)}/\d+/", "", str(error))) from None
-            self.limits.check_plan(submission.plan)
+            self.limits.check_store(submission.plan)
             submission.enqueue(self.queue.database, job_id, self._compute)
         return job_id
 

@@ -9,10 +9,11 @@ from gilgai.jobs.errors import JobError
 
 if TYPE_CHECKING:
     from gilgai.ensemble.studies.base import Study
-    from gilgai.jobs.planning import Plan
+    from gilgai.jobs.planning import Admit, Plan
 
 MOST_JOB_BYTES = 1_000_000
-MOST_YEARS = 20_000  # the time axis of a replicate is built in the service's own memory
+# Over all of a job's studies. These axes are built in the service's own memory.
+MOST_MEMBERS, MOST_YEARS = 20_000_000, 50_000
 _REMEDY = "make the job smaller, or ask for the service to be started with a higher"
 
 
@@ -47,13 +48,23 @@ class Limits:
             problem = f"{what} over the limit of {self.max_upload_mb:g} MB"
             raise TooLargeError(f"{problem}; {_REMEDY} --max-upload-mb")
 
-    def check_study(self, study: Study, seconds: float) -> None:
-        if (getattr(study, "years", None) or 0) > MOST_YEARS:
-            raise TooLargeError(f"years: the limit is {MOST_YEARS:,}; use more, shorter replicates")
-        self._check_work(seconds)
+    def admission(self) -> Admit:
+        """A check for one job, which adds up its studies as they are planned."""
+        total: dict[str, float] = {"members": 0, "years": 0, "seconds": 0}
 
-    def check_plan(self, plan: Plan) -> None:
-        self._check_work(sum(study.seconds for study in plan.studies.values()))
+        def admit(study: Study, members: int, seconds: float) -> None:
+            total["members"] += members
+            total["years"] += getattr(study, "years", None) or 0
+            total["seconds"] += seconds
+            for key, most in (("members", MOST_MEMBERS), ("years", MOST_YEARS)):
+                if total[key] > most:
+                    problem = f"the studies' {key} add up to more than the limit of {most:,}"
+                    raise TooLargeError(f"{problem}; lower them, or split the job")
+            self._check_work(total["seconds"])
+
+        return admit
+
+    def check_store(self, plan: Plan) -> None:
         size = sum(study.footprint()[0] for study in plan.studies.values()) / 1e9
         if size > self.max_store_gb:
             problem = f"a store of {size:,.3g} GB passes the limit of {self.max_store_gb:g}"

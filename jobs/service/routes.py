@@ -20,7 +20,7 @@ from gilgai.jobs.queue.database import UnknownJobError
 from gilgai.jobs.queue.status import Status
 from gilgai.jobs.service.desk import Desk
 from gilgai.jobs.service.guard import Guard
-from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_YEARS, TooLargeError
+from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_MEMBERS, MOST_YEARS, TooLargeError
 from gilgai.storage.errors import StorageError
 
 _CODES: dict[type[Exception], int] = {
@@ -88,7 +88,11 @@ def build_app(desk: Desk, token: str) -> FastAPI:
     @app.get("/limits", **guarded)
     def limits() -> dict[str, float]:
         """The most that one job may ask for."""
-        fixed = {"max_job_file_bytes": MOST_JOB_BYTES, "max_years": MOST_YEARS}
+        fixed = {
+            "max_job_file_bytes": MOST_JOB_BYTES,
+            "max_years": MOST_YEARS,
+            "max_members": MOST_MEMBERS,
+        }
         return dataclasses.asdict(desk.limits) | fixed
 
     @app.post("/jobs", status_code=201, **one_job)
