@@ -97,6 +97,14 @@ def test_a_job_runs_from_its_snapshot(gilgai, home, tmp_path, monkeypatch):
     wait_until(lambda: not processes_of(home))
 
 
+def test_cancel_stops_all_that_a_job_started(home, queue, enqueue, jobs_do):
+    jobs_do("sleep 600 & touch began; read line")
+    wait_until((queue.database.folder_of(job_id := enqueue()) / "began").exists)
+    assert queue.cancel(job_id)["state"] == "cancelled"
+    wait_until(lambda: not processes_of(home), 5)
+
+
+@pytest.mark.slow
 def test_cancel_stops_the_workers_and_resume_keeps_the_seed(gilgai, home, queue, tmp_path):
     job, store = {k: v for k, v in LONG.items() if k != "seed"}, Store(tmp_path / "out")
     submitted = gilgai("submit", write_job(tmp_path, job), "--out", store.path, "--workers", 1)

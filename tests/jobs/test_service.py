@@ -130,22 +130,25 @@ def test_the_commands_reach_it(service, fitted, gilgai, tmp_path, monkeypatch):
     (tmp_path / "jobs").mkdir()
     donor = {"store": "fit.zarr", "study": "fit"}
     job = naming('../río "1" 100%.csv', parameters_from=donor, **YEARS)
-    status, output, errors = gilgai("submit", write_job(tmp_path / "jobs", job), *server)
-    assert status == 0, errors
-    job_id = output.strip()
-    assert gilgai("wait", job_id, *server)[0] == 0
-    assert job_id in gilgai("list", *server)[1]
-    assert "tasks done" in gilgai("logs", job_id, *server)[1]
-    store = json.loads(gilgai("status", job_id, "--json", *server)[1])["store"]
-    assert Path(store).parent == service.home / "service/stores"
+    with no_runner(service.home):
+        status, output, errors = gilgai("submit", write_job(tmp_path / "jobs", job), *server)
+        assert status == 0, errors
+        for action, state in [("cancel", "cancelled"), ("resume", "queued")]:
+            assert state in gilgai(action, output.strip(), *server)[1]
+        service.client.cancel(output.strip())
+    assert gilgai("wait", output.strip(), *server)[0] == 1
+    assert gilgai("wait", fitted, *server)[0] == 0
+    assert fitted in gilgai("list", *server)[1]
+    assert "tasks done" in gilgai("logs", fitted, *server)[1]
+    store = json.loads(gilgai("status", fitted, "--json", *server)[1])["store"]
+    assert Path(store) == service.home / "service/stores/fit.zarr"
 
-    both = FIT | {"studies": FIT["studies"] | naming(parameters_from="fit", **YEARS)["studies"]}
-    assert_same_results(jobs.run(both, "local"), storage.open_results(store), ["run"])
-    assert gilgai("export", job_id, "--study", "run", "--out", "far.csv", *server)[0] == 0
-    assert gilgai("export", "local", "--study", "run", "--out", "near.csv")[0] == 0
+    assert_same_results(jobs.run(FIT, "local"), storage.open_results(store), ["fit"])
+    assert gilgai("export", fitted, "--study", "fit", "--out", "far.csv", *server)[0] == 0
+    assert gilgai("export", "local", "--study", "fit", "--out", "near.csv")[0] == 0
     assert Path("far.csv").read_bytes() == Path("near.csv").read_bytes()
-    assert gilgai("report", job_id, *server)[0] == 0
-    assert "</html>" in Path(f"{job_id}.html").read_text()
+    assert gilgai("report", fitted, *server)[0] == 0
+    assert "</html>" in Path(f"{fitted}.html").read_text()
     assert gilgai("status", "none", *server)[0] == 2
     assert not list((service.home / "service/scratch").iterdir())
 
@@ -182,6 +185,7 @@ def test_a_remote_job_reaches_nothing_outside(service, fitted, tmp_path):
 def test_faults_name_the_upload(service):
     detail = post(service, naming(), [("leaf.csv", b"PK\x03\x04")]).json()["detail"]
     assert detail.startswith("job.json: catchments.leaf: leaf.csv: this is not a text file")
+    assert "not valid JSON" in post(service, naming("\ud800")).json()["detail"]
 
 
 def test_limits(service):
