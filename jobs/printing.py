@@ -132,7 +132,7 @@ def _parameter_row(path: str, about: Parameter) -> list[str]:
 
 def _print_weather() -> None:
     print("Keys of [model.weather], for any model. The first method of each is the default.")
-    _lines([f"  {key}: {', '.join(names)}" for key, names in METHODS.items()])
+    print_lines([f"  {key}: {', '.join(names)}" for key, names in METHODS.items()])
     for group in GROUPS:
         numbers = {**group.site, **group.cover}
         rows = [_parameter_row(f"weather.{name}", about) for name, about in numbers.items()]
