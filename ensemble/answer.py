@@ -8,6 +8,8 @@ import numpy as np
 
 from gilgai.kernels.contract import STATUS
 
+_CHUNKS_PER_READ = 2000
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -36,9 +38,20 @@ def parameter_text(value: Any) -> str:
     return flag_names(value).get(value.values.item()) or figure(value)
 
 
+def by_member(variable: Any) -> Any:
+    """A stored variable's values, read in parts: zarr needs kilobytes for each chunk of a read."""
+    step = _CHUNKS_PER_READ * variable.encoding.get("preferred_chunks", {}).get("member", 0)
+    if not 0 < step < variable.sizes.get("member", 0):
+        return variable.values
+    starts = range(0, variable.sizes["member"], step)
+    parts = [variable.isel(member=slice(start, start + step)).values for start in starts]
+    return np.concatenate(parts, axis=variable.dims.index("member"))
+
+
 def failures(status: Any) -> list[str]:
     """A sentence for each way in which members failed, counted a catchment at a time."""
-    counts = np.sum([np.bincount(np.ravel(site), minlength=len(STATUS)) for site in status], axis=0)
+    sites = (np.ravel(by_member(site)) for site in status)
+    counts = np.sum([np.bincount(site, minlength=len(STATUS)) for site in sites], axis=0)
     return [
         f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
         + " `failure_time` says when; check that the boundaries can be met, or try another mesh."

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure
+from gilgai.ensemble.answer import Answer, by_member, failures, figure
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
@@ -118,9 +118,10 @@ class EnsembleStudy(ScoredStudy):
         rows = []
         for index, catchment in enumerate(results["catchment"].values):
             site = results.isel(catchment=index)
-            done = int((site["status"] == STATUS.done).sum())
-            error = np.fmax.reduce(abs(site["balance_error"].values))
-            best = [site[n].values[np.argmin(SCORES[n].loss(site[n].values))] for n in names]
+            done = int((by_member(site["status"]) == STATUS.done).sum())
+            error = np.fmax.reduce(abs(by_member(site["balance_error"])))
+            scores = ((SCORES[name], by_member(site[name])) for name in names)
+            best = [values[np.argmin(score.loss(values))] for score, values in scores]
             rows.append([str(catchment), f"{done:,}", *map(figure, best), f"{error:.1e}"])
         prefix = "best " if results.sizes["member"] > 1 else ""
         header = ["catchment", "members", *(prefix + name for name in names), "balance error, mm"]
