@@ -38,6 +38,10 @@ def run(
     out: str,
     workers: int | None = None,
     scheduler: str | None = None,
+    cluster: Path | None = None,
+    tls_ca_file: Path | None = None,
+    tls_cert: Path | None = None,
+    tls_key: Path | None = None,
     overwrite: bool = False,
 ) -> None:
     """Run a job into a store, or resume it.
@@ -52,6 +56,14 @@ def run(
         Processes of the local Dask cluster. By default one for each core.
     scheduler
         Address of a Dask scheduler to use in its place.
+    cluster
+        A file that describes SLURM or PBS jobs to use in its place.
+    tls_ca_file
+        For a tls:// scheduler, the certificate of the authority that signed its own.
+    tls_cert
+        Your certificate for that scheduler.
+    tls_key
+        The key of your certificate.
     overwrite
         Discard stored studies that the job has changed or dropped.
     """
@@ -61,7 +73,8 @@ def run(
     from gilgai.jobs.running import execute_job
     from gilgai.storage.store import Store
 
-    execute_job(job, Store(out), Compute(workers, scheduler), overwrite, Progress())
+    compute = Compute(workers, scheduler, cluster, tls_ca_file, tls_cert, tls_key)
+    execute_job(job, Store(out), compute, overwrite, Progress())
     printing.print_answers(Store(out))
 
 

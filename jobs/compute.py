@@ -3,10 +3,15 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gilgai.jobs import executors
 from gilgai.jobs.errors import JobError
 from gilgai.storage.store import Store
+
+if TYPE_CHECKING:
+    from gilgai.jobs.dispatch import Dispatcher
 
 _CLUSTER_WORTH_SECONDS = 4  # less work than this is over before workers would have started
 
@@ -15,6 +20,10 @@ _CLUSTER_WORTH_SECONDS = 4  # less work than this is over before workers would h
 class Compute:
     workers: int | None = None
     scheduler: str | None = None
+    cluster: Path | None = None
+    tls_ca_file: Path | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler is not None:
@@ -22,6 +31,18 @@ class Compute:
             raise JobError(f"{problem}; give only one of them")
         if self.workers is not None and not 1 <= self.workers <= 1024:
             raise JobError(f"--workers {self.workers}: give a number from 1 to 1024")
+        if self.cluster is not None and (self.workers, self.scheduler) != (None, None):
+            other = "--workers" if self.scheduler is None else "--scheduler"
+            raise JobError(f"--cluster and {other} each say where to run; give only one of them")
+        flags = "--tls-ca-file, --tls-cert and --tls-key"
+        if self._tls_files and self.scheduler is None:
+            raise JobError(f"{flags} are for --scheduler; give its address, or leave them out")
+        if len(self._tls_files) in (1, 2):
+            raise JobError(f"{flags} go together; give all three")
+
+    @property
+    def _tls_files(self) -> list[Path]:
+        return [file for file in (self.tls_ca_file, self.tls_cert, self.tls_key) if file]
 
     @contextlib.contextmanager
     def joined(self, store: Store, say: Callable[[str], None]) -> Iterator["Session"]:
@@ -29,9 +50,14 @@ class Compute:
         with contextlib.ExitStack() as stack:
             session = Session(self, store, say)
             if self.scheduler is not None:
-                session.executor = stack.enter_context(
-                    executors.joined_cluster(self.scheduler, say)
-                )
+                from gilgai.jobs.clusters.joining import joined_cluster
+
+                remote = joined_cluster(self.scheduler, self._tls_files, say)
+                session.remote = stack.enter_context(remote)
+            elif self.cluster is not None:
+                from gilgai.jobs.clusters.starting import batch_cluster
+
+                session.remote = stack.enter_context(batch_cluster(Path(self.cluster), store, say))
             yield session
 
 
@@ -40,14 +66,15 @@ class Session:
     compute: Compute
     store: Store
     say: Callable[[str], None]
-    executor: executors.Executor | None = None
+    remote: "Dispatcher | None" = None
 
     @contextlib.contextmanager
     def start(self, seconds: float, tasks: int) -> Iterator[executors.Executor]:
         """Workers for about so many seconds of one core's work, in at most so many tasks at once.
         Call it under the store's lock."""
-        if self.executor is not None:
-            yield self.executor
+        if self.remote is not None and tasks:
+            with self.remote.checking_workers(self.store):
+                yield self.remote
             return
         count = self.compute.workers if tasks else 0
         if count is None and seconds >= _CLUSTER_WORTH_SECONDS:

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, on a local Dask cluster, or on a scheduler's workers."""
+"""Where tasks run: in this process, or on a local Dask cluster. For others, see `clusters`."""
 
 import contextlib
 import logging
@@ -10,8 +10,6 @@ import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
-from gilgai.jobs.errors import JobError
-
 Work: TypeAlias = Callable[[int], None]
 Outcome: TypeAlias = tuple[int, bool]  # a task, and whether it was given up for killing workers
 # Does the work for each task, and gives the outcomes as they come.
@@ -19,7 +17,7 @@ Executor: TypeAlias = Callable[[Work, Iterable[int]], Iterator[Outcome]]
 
 COMPILING = "gilgai.compile"  # a logger, and the Dask topic that carries its messages
 # Dask's own monitoring takes about 5% of each core at its default rates.
-_QUIET_DASK = {
+QUIET_DASK = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "10s",
@@ -62,21 +60,6 @@ def this_process(say: Callable[[str], None]) -> Iterator[Executor]:
 
     with relaying_compilation(say):
         yield execute
-
-
-@contextlib.contextmanager
-def joined_cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]:
-    from distributed import Client
-
-    from gilgai.jobs.dispatch import Dispatcher
-
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        remedy = "give the address of a running Dask scheduler, as tcp://HOST:8786"
-        raise JobError(f"--scheduler {address}: cannot connect ({error}); {remedy}") from None
-    with client:
-        yield Dispatcher(client, say)
 
 
 @contextlib.contextmanager
@@ -123,7 +106,7 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
         stack.enter_context(_without_main())
-        stack.enter_context(dask.config.set({"temporary-directory": scratch, **_QUIET_DASK}))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch, **QUIET_DASK}))
         with _children_deaf_to_interrupts():
             cluster = LocalCluster(
                 n_workers=workers,

@@ -66,18 +66,20 @@ def opened_job(source: JobSource) -> Iterator[tuple[Job, Path]]:
     if isinstance(source, Mapping):
         name, folder, table = "job", Path(), source
     else:
-        name, folder, table = os.fspath(source), Path(source).parent, _read(Path(source))
+        remedy = "give a job file; `gilgai new yield` prints one to start from"
+        name, folder = os.fspath(source), Path(source).parent
+        table = read_table(Path(source), remedy)
     try:
         yield Job.parse(table), folder
     except SettingsError as error:
         raise JobError(f"{name}: {error}") from None
 
 
-def _read(path: Path) -> Any:
+def read_table(path: Path, remedy: str) -> Any:
+    """A TOML or JSON file. `remedy` is for one that cannot be opened."""
     try:
         text = _decode(path.read_bytes())
     except OSError as error:
-        remedy = "give a job file; `gilgai new yield` prints one to start from"
         raise JobError(f"{path}: {error.strerror}; {remedy}") from None
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:

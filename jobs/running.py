@@ -1,6 +1,7 @@
 """Running a job to the end, or on from where it stopped."""
 
 import os
+from pathlib import Path
 
 import xarray as xr
 
@@ -21,6 +22,10 @@ def run(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    tls_ca_file: str | os.PathLike[str] | None = None,
+    tls_cert: str | os.PathLike[str] | None = None,
+    tls_key: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xr.DataTree:
@@ -38,6 +43,10 @@ def run(
         the job needs only a few seconds.
     scheduler
         The address of a Dask scheduler to use in its place. Its workers must see `out`.
+    cluster
+        A file that describes SLURM or PBS jobs to use in its place.
+    tls_ca_file, tls_cert, tls_key
+        PEM files for a tls:// scheduler: its authority's certificate, and your certificate and key.
     overwrite
         Discard stored studies that the job has changed or dropped, and those that depend on them.
     progress
@@ -55,7 +64,8 @@ def run(
     RuntimeError
         If work stops part way. What was finished is kept.
     """
-    compute = Compute(workers, scheduler)
+    files = (None if f is None else Path(f) for f in (cluster, tls_ca_file, tls_cert, tls_key))
+    compute = Compute(workers, scheduler, *files)
     execute_job(job, Store(out), compute, overwrite, Progress(quiet=not progress))
     return open_results(out)
 

@@ -1,0 +1,44 @@
+"""Keys for Dask's connections. Whoever can connect to a scheduler can run code on it."""
+
+import ssl
+from pathlib import Path
+
+from distributed import Security
+
+from gilgai.jobs.errors import JobError
+
+
+def temporary_keys(folder: Path) -> Security:
+    """One new key for every role, in a new folder that only its owner can enter."""
+    made = Security.temporary()
+    folder.mkdir(mode=0o700)
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    for file, content in ((cert, made.tls_worker_cert), (key, made.tls_worker_key)):
+        file.touch(mode=0o600)
+        file.write_text(content)
+    roles = ("client", "scheduler", "worker")
+    certs = {f"tls_{role}_cert": str(cert) for role in roles}
+    keys = {f"tls_{role}_key": str(key) for role in roles}
+    return Security(require_encryption=True, tls_ca_file=str(cert), **certs, **keys)
+
+
+def client_keys(ca_file: Path, cert: Path, key: Path) -> Security:
+    for flag, file in {"--tls-ca-file": ca_file, "--tls-cert": cert, "--tls-key": key}.items():
+        try:
+            Path(file).open("rb").close()
+        except OSError as error:
+            raise JobError(f"{flag} {file}: {error.strerror}; give a PEM file") from None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    try:
+        context.load_verify_locations(ca_file)
+    except ssl.SSLError:
+        remedy = "give the PEM certificate that signed the scheduler's"
+        raise JobError(f"--tls-ca-file {ca_file}: this holds no certificate; {remedy}") from None
+    try:
+        context.load_cert_chain(cert, key, password="")
+    except ssl.SSLError:
+        problem = f"--tls-cert {cert} and --tls-key {key} are not a pair"
+        remedy = "give a PEM certificate and its key, with no passphrase"
+        raise JobError(f"{problem}; {remedy}") from None
+    files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
+    return Security(require_encryption=True, **{name: str(file) for name, file in files.items()})
