@@ -1,6 +1,7 @@
 """Joining a scheduler that is already running."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -23,6 +24,8 @@ def joined_cluster(
         address = f"tls://{address}"
     if security and address.startswith("tcp://"):
         raise JobError(f"--scheduler {address}: tcp:// would not use the TLS files; write tls://")
+    # It reports, with a traceback, that closing cut short its search for a lost scheduler.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, security=security, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
