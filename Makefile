@@ -6,7 +6,7 @@ PACKAGES := kernels ensemble storage jobs
 FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: demo test test-s3 campaign lint benchmark environment clean
+.PHONY: demo test test-s3 test-slurm campaign lint benchmark environment clean
 
 demo: $(INSTALLED)
 	$(BIN)/gilgai run examples/yield-study.toml --out demo/leaf.zarr --overwrite
@@ -19,6 +19,10 @@ test: $(INSTALLED)
 test-s3: $(INSTALLED)
 	command -v weed || test -x .venv/s3/bin/weed || micromamba create -qyp .venv/s3 -c conda-forge seaweedfs
 	PATH="$$PATH:$(CURDIR)/.venv/s3/bin" $(BIN)/pytest -m s3 tests/servers
+
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+test-slurm: $(INSTALLED)
+	unshare --net $(BIN)/pytest -m slurm tests/servers/test_slurm.py
 
 campaign: $(INSTALLED)
 	cd tests && ../$(BIN)/python -m support.campaign $(TRIALS)
