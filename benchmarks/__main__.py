@@ -6,7 +6,18 @@ import sys
 
 from llvmlite import binding
 
-NAMES = ("daily", "stanford", "column", "soils", "hillslope", "slopes", "sweep", "start_up", "demo")
+NAMES = (
+    "daily",
+    "stanford",
+    "column",
+    "soils",
+    "hillslope",
+    "slopes",
+    "sweep",
+    "scheduler",
+    "start_up",
+    "demo",
+)
 
 
 def main(names: list[str]) -> None:

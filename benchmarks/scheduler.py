@@ -1,0 +1,103 @@
+"""What each task costs the driver and the scheduler, with 1,000 threads of workers over TLS"""
+
+import asyncio
+import contextlib
+import json
+import logging
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import dask
+import psutil
+from distributed import Scheduler, Security, Worker
+
+from benchmarks.measuring import GILGAI, LEAF, row
+from gilgai.jobs.clusters.tls import temporary_keys
+from gilgai.jobs.executors import QUIET_DASK
+
+TASKS = int(os.environ.get("TASKS") or 100_000)
+WORKERS, THREADS = 50, 20
+LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+def mark_done(path: str, study: str, version: Any, task: int) -> None:
+    """Stands in for a task's work, which costs the driver and the scheduler nothing."""
+    folder = Path(path, "ledger", study, "c")
+    folder.mkdir(exist_ok=True)
+    (folder / str(task)).touch()
+
+
+async def _scheduler(keys: Security, news: Any) -> None:
+    async with Scheduler(port=0, protocol="tls", security=keys, **LOOPBACK) as scheduler:
+        news.put(scheduler.address)
+        await scheduler.finished()
+
+
+async def _workers(keys: Security, news: Any, address: str) -> None:
+    from gilgai.jobs import tasks
+
+    tasks.run_task = mark_done
+    options = {"nthreads": THREADS, "memory_limit": 0, "security": keys, **LOOPBACK}
+    workers = [await Worker(address, **options) for _ in range(WORKERS)]
+    news.put("ready")
+    await workers[0].finished()
+
+
+def _serve(part: Any, *arguments: Any) -> None:
+    logging.disable(logging.CRITICAL)
+    dask.config.set(QUIET_DASK)
+    asyncio.run(part(*arguments))
+
+
+def _follow(driver: psutil.Popen, scheduler: psutil.Process, ledger: Path) -> Any:
+    """Each one's peak MB over the whole command, and its CPU seconds while tasks are handed out."""
+    processes = {"driver": driver, "scheduler": scheduler}
+    peaks, readings = dict.fromkeys(processes, 0.0), {}
+    while driver.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            for name, process in processes.items():
+                peaks[name] = max(peaks[name], process.memory_info().rss / 1e6)
+            for mark in {"laid_out", "complete"} - readings.keys():
+                if (ledger / mark).exists():
+                    readings[mark] = {n: sum(p.cpu_times()[:2]) for n, p in processes.items()}
+        time.sleep(0.05)
+    if driver.returncode:
+        sys.exit("gilgai run failed")
+    return peaks, {n: readings["complete"][n] - readings["laid_out"][n] for n in processes}
+
+
+def main() -> None:
+    context = multiprocessing.get_context("spawn")
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        keys, news = temporary_keys(folder / "keys"), context.Queue()
+
+        def start(part: Any, *arguments: Any) -> tuple[psutil.Process, str]:
+            process = context.Process(target=_serve, args=(part, keys, news, *arguments))
+            process.start()
+            stack.callback(process.join)
+            stack.callback(process.kill)
+            return psutil.Process(process.pid), news.get(timeout=300)
+
+        scheduler, address = start(_scheduler)
+        start(_workers, address)
+        sweep = {"kind": "sweep", "members": TASKS, "members_per_task": 1}
+        job = {"catchments": {"leaf": LEAF}, "model": {"name": "gr4j"}, "studies": {"sweep": sweep}}
+        (folder / "job.json").write_text(json.dumps(job))
+        command = [GILGAI, "run", "job.json", "--out", "out", "--scheduler", address]
+        command += ["--tls-ca-file", keys.tls_ca_file, "--tls-cert", keys.tls_client_cert]
+        command += ["--tls-key", keys.tls_client_key]
+        driver = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+        peaks, seconds = _follow(driver, scheduler, folder / "out/ledger/sweep")
+    for name, peak in peaks.items():
+        cost = f"{seconds[name] / TASKS * 1e3:.2f} ms of CPU a task"
+        row(f"{name}, {TASKS:,} tasks", f"{cost}; {peak:.0f} MB")
+    for task_seconds in (2, 30):  # the two share one core under --cluster
+        cores = task_seconds * TASKS / sum(seconds.values())
+        row(f"cores kept busy by tasks of {task_seconds} s", f"{cores:,.0f}")
