@@ -9,6 +9,7 @@ from typing import Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 
+from gilgai.jobs.compute import LOCAL, ComputeFlags
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.commands import QUEUE_COMMANDS
 from gilgai.jobs.service import commands as service
@@ -38,8 +39,7 @@ def run(
     /,
     *,
     out: str,
-    workers: int | None = None,
-    scheduler: str | None = None,
+    compute: ComputeFlags = LOCAL,
     overwrite: bool = False,
 ) -> None:
     """Run a job into a store, or resume it.
@@ -50,20 +50,15 @@ def run(
         The job file, in TOML or JSON.
     out
         The store: a folder such as results.zarr, or s3://BUCKET/NAME.
-    workers
-        Processes of the local Dask cluster. By default one for each core.
-    scheduler
-        Address of a Dask scheduler to use in its place.
     overwrite
         Discard stored studies that the job has changed or dropped.
     """
     from gilgai.jobs import printing
-    from gilgai.jobs.compute import Compute
     from gilgai.jobs.progress import Progress
     from gilgai.jobs.running import execute_job
     from gilgai.storage.store import Store
 
-    execute_job(job, Store(out), Compute(workers, scheduler), overwrite, Progress())
+    execute_job(job, Store(out), compute, overwrite, Progress())
     printing.print_answers(Store(out))
 
 
@@ -178,23 +173,20 @@ def export(
 
 
 @app.command
-def verify(store: str, /, *, repair: bool = False, workers: int | None = None) -> None:
+def verify(store: str, /, *, repair: bool = False, compute: ComputeFlags = LOCAL) -> None:
     """Find a store's missing and damaged files. The exit status is 1 if there are any.
 
     Parameters
     ----------
     repair
         Run again the tasks that wrote them, and no others.
-    workers
-        Processes for the repair. By default one for each core.
     """
     from gilgai.jobs import printing, verifying
-    from gilgai.jobs.compute import Compute
     from gilgai.jobs.progress import Progress
     from gilgai.storage.store import Store
 
     if repair:
-        mended = list(verifying.repair(Store(store), Compute(workers), Progress()).faults())
+        mended = list(verifying.repair(Store(store), compute, Progress()).faults())
         printing.print_lines(mended, "repaired: ")
     found = verifying.verify(Store(store))
     faults = list(found.faults())

@@ -34,12 +34,20 @@ class JobText:
     def of(cls, source: JobSource) -> Self:
         if isinstance(source, Mapping):
             return cls("job.json", as_json(source).encode(), Beside(Path()))
-        try:
-            content = Path(source).read_bytes()
-        except OSError as error:
-            remedy = "give a job file; `gilgai new yield` prints one to start from"
-            raise JobError(f"{Path(source)}: {error.strerror}; {remedy}") from None
-        return cls(os.fspath(source), content, Beside(Path(source).parent))
+        remedy = "give a job file; `gilgai new yield` prints one to start from"
+        return cls(os.fspath(source), _read(Path(source), remedy), Beside(Path(source).parent))
+
+
+def _read(path: Path, remedy: str) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise JobError(f"{path}: {error.strerror}; {remedy}") from None
+
+
+def read_table(path: Path, remedy: str) -> Any:
+    """A TOML or JSON file. `remedy` is for one that cannot be opened."""
+    return _parse(path, _read(path, remedy))
 
 
 def as_json(table: Mapping[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
+from gilgai.jobs.compute import LOCAL, ComputeFlags
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status
@@ -41,8 +42,7 @@ def submit(
     /,
     *,
     out: str | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
+    compute: ComputeFlags = LOCAL,
     overwrite: bool = False,
     server: Server = None,
 ) -> None:
@@ -55,28 +55,23 @@ def submit(
     out
         The store: a folder such as results.zarr, or s3://BUCKET/NAME. With --server it is optional,
         and is a plain name among the service's stores.
-    workers
-        Processes of the local Dask cluster. By default one for each core.
-    scheduler
-        Address of a Dask scheduler to use in its place.
     overwrite
         Discard stored studies that the job has changed or dropped.
     """
-    from gilgai.jobs.compute import Compute
     from gilgai.jobs.job_file import JobText
     from gilgai.jobs.queue.database import Database
     from gilgai.jobs.queue.submission import Submission, new_id
     from gilgai.jobs.service.client import Client
     from gilgai.storage.store import Store
 
-    compute = Compute(workers, scheduler)
     if server is not None:
-        if compute != Compute():
+        if compute != LOCAL:
             raise JobError("--server: the service chooses where jobs run; drop the flags that do")
         print(Client(server).submit(job, out=out, overwrite=overwrite))
         return
     if out is None:
         raise JobError("--out is required; name the store, as --out results.zarr")
+    compute.check_files()
     submission, job_id = Submission.checked(JobText.of(job), Store(out), overwrite), new_id()
     submission.enqueue(Database(gilgai_home()), job_id, compute)
     for warning in submission.plan.warnings:

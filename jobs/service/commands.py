@@ -7,6 +7,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from gilgai.jobs.compute import LOCAL, ComputeFlags
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.service.client import Client
 from gilgai.jobs.service.extra import require
@@ -19,8 +20,7 @@ def serve(
     *,
     host: str = "127.0.0.1",
     port: int = 8470,
-    workers: int | None = None,
-    scheduler: str | None = None,
+    compute: ComputeFlags = LOCAL,
     limits: Annotated[Limits, Parameter(name="*")] = _USUAL_LIMITS,
 ) -> None:
     """Offer the queue over HTTP, to those who have its token.
@@ -31,16 +31,12 @@ def serve(
         The address to listen on. By default only this machine can connect.
     port
         The port, or 0 for any that is free.
-    workers
-        Processes for each remote job. By default one for each core.
-    scheduler
-        Address of a Dask scheduler to use in their place.
     """
     require("fastapi", "uvicorn", "python_multipart")
-    from gilgai.jobs.compute import Compute
     from gilgai.jobs.service import serving
 
-    serving.serve(gilgai_home(), host, port, Compute(workers, scheduler), limits)
+    compute.check_files()
+    serving.serve(gilgai_home(), host, port, compute, limits)
 
 
 def report(server: str, job_id: str, out: Path | None) -> None:

@@ -33,7 +33,7 @@ def serial(tmp_path_factory):
     return jobs.run(mixed_job(1000), tmp_path_factory.mktemp("serial"))
 
 
-@pytest.mark.parametrize(("workers", "members_per_task"), [(1, 48), (2, 7)])
+@pytest.mark.parametrize(("workers", "members_per_task"), [(1, 48), (2, 17)])
 def test_workers_and_task_size_change_nothing(serial, workers, members_per_task, tmp_path):
     job = mixed_job(members_per_task)
     assert_same_results(serial, jobs.run(job, tmp_path, workers=workers), job["studies"])
@@ -44,14 +44,14 @@ def test_workers_and_task_size_change_nothing(serial, workers, members_per_task,
 def test_joining_a_scheduler(serial, tmp_path):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
-        results = jobs.run(mixed_job(16), tmp_path, scheduler=cluster.scheduler_address)
+        results = jobs.run(mixed_job(30), tmp_path, scheduler=cluster.scheduler_address)
         assert len(cluster.scheduler.workers) == 1
-    assert_same_results(serial, results, mixed_job(16)["studies"])
+    assert_same_results(serial, results, mixed_job(30)["studies"])
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_resume_does_only_the_missing_tasks(serial, stop, tmp_path):
-    job, store = mixed_job(5), Store(tmp_path / "out")
+    job, store = mixed_job(18), Store(tmp_path / "out")
     arguments = ["run", write_job(tmp_path, job), "--out", str(store.path)]
     process = subprocess.Popen(
         [*GILGAI, *arguments, "--workers", "2"],
@@ -59,7 +59,7 @@ def test_resume_does_only_the_missing_tasks(serial, stop, tmp_path):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's & ignores it
     )
-    while len(store.finished_tasks("sweep")) < 5:
+    while len(store.finished_tasks("sweep")) < 3:
         assert process.poll() is None
         time.sleep(0.02)
     family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
