@@ -23,11 +23,12 @@ def unfinished(study: xr.Dataset) -> str:
 def answers(store: Store) -> Iterator[tuple[str, xr.Dataset, Answer]]:
     """Each study's name, results and answer. Its warnings include those given before it ran."""
     store.require()
-    for name in store.studies():
-        results = open_study(store, name)
-        if note := unfinished(results):
-            yield name, results, Answer("unfinished", [], [], warnings=[note])
-        else:
-            answer = Recipe.from_json(results.attrs["recipe"]).study.answer(results)
-            answer.warnings.extend(json.loads(results.attrs["warnings"]))
-            yield name, results, answer
+    with store.naming_damage():
+        for name in store.studies():
+            results = open_study(store, name)
+            if note := unfinished(results):
+                yield name, results, Answer("unfinished", [], [], warnings=[note])
+            else:
+                answer = Recipe.from_json(results.attrs["recipe"]).study.answer(results)
+                answer.warnings.extend(json.loads(results.attrs["warnings"]))
+                yield name, results, answer

@@ -161,11 +161,12 @@ def export(
     from gilgai.storage import export, results
     from gilgai.storage.store import Store
 
-    data = results.open_study(Store(store), study)
-    if Store(store).was_read_from(out):
-        raise JobError(f"--out {out}: this is one of the job's own records; give another name")
-    columns = export.choose_columns(data, variable)
-    print(f"Wrote {export.write_csv(data[columns], out):,} rows to {out}")
+    with Store(store).naming_damage():
+        data = results.open_study(Store(store), study)
+        if Store(store).was_read_from(out):
+            raise JobError(f"--out {out}: this is one of the job's own records; give another name")
+        columns = export.choose_columns(data, variable)
+        print(f"Wrote {export.write_csv(data[columns], out):,} rows to {out}")
     if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):
         print(f"Also stored, for --variable: {', '.join(others)}")
     if note := unfinished(data):

@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import itertools
+import logging
 import pickle
 import time
 import uuid
@@ -47,6 +48,8 @@ class Dispatcher:
         most_threads: int = 1,
         watch: Callable[[], None] | None = None,
     ) -> None:
+        # It reports a cut connection with a traceback; that is said here in plain words.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
         self._client, self._say, self._most_threads = client, say, most_threads
         self._watch = watch
         self._window, self._counted = 1, -_SECONDS_BETWEEN_COUNTS

@@ -101,8 +101,6 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor
 
     from gilgai.jobs.dispatch import Dispatcher
 
-    # It reports, with a traceback, a connection that was cut as the cluster closed.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
         stack.enter_context(_without_main())

@@ -54,7 +54,7 @@ class StudyPlan:
 
     def footprint(self) -> tuple[int, int]:
         """Bytes before compression, and files."""
-        size, files = 0, len(self.tasks) + 2
+        size, files = 0, len(self.tasks) + 4
         for variable in self.layout.values():
             sizes = sizes_of(variable, self.layout)
             chunks = chunk_shape(sizes, self.owned if variable.values is None else {})

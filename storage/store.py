@@ -85,6 +85,17 @@ class Store:
                 create_array(self.group(LEDGER, "a"), Path(folder).name, {}, "uint8", {}, {})
             yield
 
+    @contextlib.contextmanager
+    def naming_damage(self) -> Iterator[None]:
+        """Give the remedy for a chunk that fails its checksum in this block."""
+        try:
+            yield
+        except ValueError as error:
+            if "checksum do not match" not in str(error):  # zarr has no type of error for it
+                raise
+            problem = f"{self.name}: a file of this store is damaged"
+            raise StorageError(f"{problem}; run `gilgai verify --repair` on it") from None
+
     def group(
         self, name: str = "", mode: Any = "r", written: Checksums | None = None
     ) -> zarr.Group:

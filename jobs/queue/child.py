@@ -1,6 +1,8 @@
 """The process in which one queued job runs. It leads a process group, with its Dask workers."""
 
+import contextlib
 import gc
+import json
 import os
 import signal
 import sys
@@ -38,12 +40,19 @@ def _run(database: Database, job_id: str) -> None:
 
     row = database.job(job_id)
     job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])
-    tally = Tally(database, job_id, store)
+    tally, is_own = Tally(database, job_id, store), True
     try:
         execute_job(job, store, compute_from_json(row["compute"]), bool(row["overwrite"]), tally)
         tally.count()
+    except JobError:  # refused, so whatever the store holds is another's
+        is_own = False
+        raise
     finally:
         tally.write()
+        with contextlib.suppress(StorageError, OSError):
+            if is_own:
+                own = {name: study["fingerprint"] for name, study in store.studies().items()}
+                database.fingerprints_of(job_id).write_text(json.dumps(own))
     printing.print_answers(store)
 
 

@@ -59,7 +59,7 @@ def submit(
         Discard stored studies that the job has changed or dropped.
     """
     from gilgai.jobs.job_file import JobText
-    from gilgai.jobs.queue.database import Database
+    from gilgai.jobs.queue.control import Queue
     from gilgai.jobs.queue.submission import Submission, new_id
     from gilgai.jobs.service.client import Client
     from gilgai.storage.store import Store
@@ -73,7 +73,8 @@ def submit(
         raise JobError("--out is required; name the store, as --out results.zarr")
     compute.check_files()
     submission, job_id = Submission.checked(JobText.of(job), Store(out), overwrite), new_id()
-    submission.enqueue(Database(gilgai_home()), job_id, compute)
+    (queue := Queue(gilgai_home())).check_free(submission.store.location)
+    submission.enqueue(queue.database, job_id, compute)
     for warning in submission.plan.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     print(job_id)

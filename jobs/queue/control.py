@@ -19,6 +19,11 @@ class Queue:
     def __init__(self, home: Path) -> None:
         self.database = Database(home)
 
+    def check_free(self, store: str) -> None:
+        for job in self.database.active_on(store):
+            problem = f"job {job['id']} is {job['state']}, with the same store"
+            raise JobError(f"{problem}; wait for it, cancel it, or choose another --out")
+
     def jobs(self) -> list[Status]:
         wake(self.database)
         return [_status(row) for row in self.database.jobs()]
@@ -50,11 +55,14 @@ class Queue:
         return self.status(job_id)
 
     def resume(self, job_id: str, /) -> Status:
-        """Queue a failed or cancelled job again. Any other is left as it is."""
+        """Queue a failed or cancelled job again. Any other is left as it is.
+
+        It does not overwrite again, as the store may by now hold newer work.
+        """
         row = self.database.job(job_id)
         if row["state"] in ("failed", "cancelled"):
+            self.check_free(row["store"])
             environment.keep(self.database.folder_of(job_id), row["store"])
-            self.database.change(
-                job_id, row["state"], state="queued", fruitless_starts=0, error=None, ended=None
-            )
+            afresh = {"fruitless_starts": 0, "error": None, "ended": None, "overwrite": False}
+            self.database.change(job_id, row["state"], state="queued", **afresh)
         return self.status(job_id)

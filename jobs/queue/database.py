@@ -56,6 +56,10 @@ class Database:
     def log_of(self, job_id: str) -> Path:
         return self.folder_of(job_id) / "log"
 
+    def fingerprints_of(self, job_id: str) -> Path:
+        """A JSON file of the studies that the job left in its store."""
+        return self.folder_of(job_id) / "fingerprints.json"
+
     def _execute(self, statement: str, *values: Any) -> tuple[list[Row], int]:
         # The default journal is kept: WAL does not work on a network file system.
         try:
@@ -106,6 +110,10 @@ class Database:
 
     def jobs(self) -> list[Row]:
         return self._execute("SELECT * FROM jobs ORDER BY number")[0]
+
+    def active_on(self, store: str) -> list[Row]:
+        statement = "SELECT * FROM jobs WHERE state IN ('queued', 'running') AND store = ?"
+        return self._execute(statement, store)[0]
 
     def next_job(self) -> Row | None:
         """The one that was running, or else the oldest that is queued."""

@@ -28,7 +28,7 @@ def write_report(store: Store, out: Path | None = None) -> Path:
         raise StorageError(f"{page}: this is inside the store; give --out a place outside it")
     if page.suffix.lower() not in (".html", ".htm") and not page.is_dir():
         raise StorageError(f"{page}: the report is a web page; end the name with .html")
-    with replacing(page) as file:
+    with replacing(page) as file, store.naming_damage():
         file.write(_render(store))
     return page
 

@@ -1,5 +1,6 @@
 """The service's work that needs the science: taking jobs in, and handing results out."""
 
+import json
 import re
 import tempfile
 import threading
@@ -38,6 +39,7 @@ class Desk:
         job_id = new_id()
         store = named_store(self._stores, out or f"{job_id}.zarr")
         with tempfile.TemporaryDirectory(dir=self.scratch) as folder, self._checking:
+            self.queue.check_free(store.location)
             text = JobText(name, content, Uploads(files, Path(folder), self._stores, self.limits))
             try:
                 submission = Submission.checked(text, store, overwrite, self.limits.admission())
@@ -49,8 +51,12 @@ class Desk:
 
     def _store_of(self, job_id: str) -> Store:
         job = self.queue.status(job_id)
-        if not (store := Store(job["store"])).exists():
+        store, left = Store(job["store"]), self.queue.database.fingerprints_of(job_id)
+        if not (store.exists() and (job["state"] == "running" or left.exists())):
             raise JobError(f"job {job_id} is {job['state']} and has no results; see its status")
+        held = {name: study["fingerprint"] for name, study in store.studies().items()}
+        if job["state"] != "running" and not json.loads(left.read_text()).items() <= held.items():
+            raise JobError(f"a later job has overwritten the results of {job_id}; submit it again")
         return store
 
     def write_report(self, job_id: str, page: Path) -> None:
@@ -61,5 +67,7 @@ class Desk:
             write_report(store, page)
 
     def write_export(self, job_id: str, study: str, variables: Sequence[str], file: Path) -> None:
-        data = results.open_study(self._store_of(job_id), study)
-        export.write_csv(data[export.choose_columns(data, variables)], file)
+        store = self._store_of(job_id)
+        with store.naming_damage():
+            data = results.open_study(store, study)
+            export.write_csv(data[export.choose_columns(data, variables)], file)

@@ -189,7 +189,7 @@ def test_a_run_killed_while_setting_up_leaves_nothing_to_misread(tmp_path):
     )
 
 
-def test_a_flipped_bit_is_caught(tmp_path):
+def test_a_flipped_bit_is_caught(gilgai, tmp_path):
     results = jobs.run(leaf_job(sweep=SWEEP), tmp_path)
     chunk = tmp_path / "sweep" / "nse" / "c" / "0" / "0"
     content = bytearray(chunk.read_bytes())
@@ -197,3 +197,9 @@ def test_a_flipped_bit_is_caught(tmp_path):
     chunk.write_bytes(content)
     with pytest.raises(ValueError, match="checksum"):
         results["sweep"]["nse"].load()
+    for command_, *flags in (
+        ["report"],
+        ["export", "--study", "sweep", "--out", f"{tmp_path}.csv"],
+    ):
+        status, _, errors = gilgai(command_, tmp_path, *flags)
+        assert (status, "verify --repair" in errors) == (2, True)

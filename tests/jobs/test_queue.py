@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import io
 import json
 import shutil
 import signal
@@ -21,6 +22,8 @@ from gilgai.jobs.files import Beside, Listed
 from gilgai.jobs.job_file import JobText
 from gilgai.jobs.queue import environment, runner, submission
 from gilgai.jobs.queue.control import Queue
+from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.limits import Limits
 from gilgai.storage.store import Store
 
 RUNNER = """
@@ -261,3 +264,31 @@ def test_bad_input_queues_nothing(gilgai, home, tmp_path):
     for action in ("status", "wait", "logs", "cancel", "resume"):
         status, _, errors = gilgai(action, "../x")
         assert (status, "no job has the id" in errors) == (2, True)
+
+
+def test_a_store_takes_one_job_at_a_time_and_resuming_never_overwrites(
+    gilgai, queue, home, tmp_path
+):
+    submit = ["submit", write_job(tmp_path, TINY), "--out", tmp_path / "out", "--overwrite"]
+    with no_runner(home):
+        first = gilgai(*submit)[1].strip()
+        status, _, errors = gilgai(*submit)
+        assert (status, f"job {first} is queued" in errors) == (2, True)
+        queue.cancel(first)
+        second = gilgai(*submit)[1].strip()
+        assert gilgai("resume", first)[0] == 2
+        queue.cancel(second)
+        queue.resume(first)
+        assert not queue.database.job(first)["overwrite"]
+        queue.cancel(first)
+
+
+def test_an_id_never_gives_another_jobs_results(home, tmp_path):
+    desk, job = Desk(home, Compute(), Limits()), json.dumps(TINY).encode()
+    with Path(LEAF["file"]).open("rb") as record:
+        job_id = desk.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
+    store = desk.queue.wait(job_id)["store"]
+    desk.write_export(job_id, "run", (), tmp_path / "a.csv")
+    jobs.run(TINY | {"seed": 2}, store, overwrite=True)
+    with pytest.raises(ValueError, match="a later job has overwritten"):
+        desk.write_export(job_id, "run", (), tmp_path / "a.csv")
