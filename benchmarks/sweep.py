@@ -28,7 +28,7 @@ def bare(members: int, barrier: Any) -> float:
         simulation = Simulation(model, values, record.timeline, ["runoff"])
         scorer, began = Scorer(target, simulation.width), time.perf_counter()
         for step, tile in simulation.tiles(forcing):
-            scorer.add(step, tile["runoff"])
+            scorer.add(step, tile)
         seconds.append(time.perf_counter() - began)
         if len(seconds) == 1:  # the kernels are loaded
             barrier.wait()

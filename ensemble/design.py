@@ -38,6 +38,14 @@ class Design:
         varied = {path: spread.quantile(share) for (path, spread), share in shares}
         return self.complete(varied, points.shape[1])
 
+    def typical_point(self) -> Floats:
+        """Where the typical member lies in the unit cube; midway if its range leaves it out."""
+        shares = [
+            float(spread.share(np.array([self.model.parameters[path].typical or 0.0]))[0])
+            for path, spread in self.varied.items()
+        ]
+        return np.array([share if 1e-9 < share < 1 - 1e-9 else 0.5 for share in shares])
+
     def listed_count(self) -> int:
         """The number of combinations of `values` lists. Anything else that varies is refused."""
         for path, spread in self.varied.items():

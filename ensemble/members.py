@@ -12,7 +12,7 @@ from gilgai.ensemble.layout import MemoryResults, Results
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import Scorer, Target
-from gilgai.ensemble.simulation import Simulation
+from gilgai.ensemble.simulation import Simulation, pad
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
@@ -40,9 +40,10 @@ class RecordedRun:
         effort = self.model.effort(values)
         count = len(next(iter(values.values())))
         order = np.arange(count) if effort is None else np.argsort(effort, kind="stable")
+        lanes = self.target.most_lanes(self.model.lanes) if self.target else self.model.lanes
         blocks = [
-            self._block(values, order[first : first + self.model.lanes], [], None)
-            for first in range(0, count, self.model.lanes)
+            self._block(values, order[first : first + lanes], [], None)
+            for first in range(0, count, lanes)
         ]
         back = np.argsort(order)
         return {name: np.concatenate([b[name] for b in blocks])[back] for name in blocks[0]}
@@ -60,14 +61,20 @@ class RecordedRun:
         self, values: Values, members: Any, kept: Sequence[Series], results: Results | None
     ) -> dict[str, Any]:
         chosen = {path: value[members] for path, value in values.items()}
-        outputs = ["runoff"] * (self.target is not None) + [series.output for series in kept]
+        outputs = [
+            *(self.target.outputs.values() if self.target else ()),
+            *(s.output for s in kept),
+        ]
         state = self._start_state
         if state is not None:
             state = (state if len(state) == 1 else state[members]).T
         simulation = Simulation(
             self.model, chosen, self.timeline, outputs, self._step, state, self._location
         )
-        scorer = self.target and Scorer(self.target, simulation.width)
+        scorer = None
+        if target := self.target:
+            wide = {path: pad(v, simulation.width) for path, v in chosen.items() if target.probes}
+            scorer = Scorer(target, simulation.width, target.readers(self.model, wide))
         results = results or MemoryResults()
         keeper, checkpoints = Keeper(kept, self.timeline, results), Checkpoints(results)
         carried = simulation.carried() | (scorer.carried() if scorer else {})
@@ -78,7 +85,7 @@ class RecordedRun:
             keeper.open = saved
         for first, tile in simulation.tiles(self._forcing.of(members)):
             if scorer:
-                scorer.add(first, tile["runoff"])
+                scorer.add(first, tile)
             keeper.add(first, tile, simulation.invalid)
             checkpoints.offer(lambda: carried | keeper.open | {"steps": simulation.steps_done})
         summary = simulation.finish()

@@ -85,6 +85,15 @@ class Distribution:
             return self.numbers[0] + deviate
         return self.numbers[0] * np.exp(deviate)
 
+    def share(self, values: Floats) -> Floats:
+        """The inverse of `quantile`, by bisection. A listed value gives the start of its part."""
+        low, high = np.zeros(np.shape(values)), np.ones(np.shape(values))
+        for _ in range(52):
+            middle = (low + high) / 2
+            below = self.quantile(middle) < values
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return high
+
     @property
     def truncated_share(self) -> float:
         below, above = self._allowed_shares() if self.form.endswith("normal") else (0, 1)

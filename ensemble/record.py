@@ -25,6 +25,8 @@ AIR_VARIABLES = {
     "solar_radiation": ("W/m2", -50, 1600),  # a sensor may read a little below zero at night
     "net_radiation": ("W/m2", -500, 1600),
 }
+# Observed stores that a model can be scored against, and their units.
+STATE_VARIABLES = {"soil_water": "mm", "water_table_depth": "m", "water_content": "1"}
 _FILLS = {
     "rain": '{ rain = "zero" }',
     "pet": '{ pet = "monthly_mean" }',
@@ -68,12 +70,13 @@ class Timeline:
         return self.at(np.arange(self.count))
 
     def index(self, day: Any) -> Any:
-        """The first step that starts on or after a day's midnight; it may lie outside."""
+        """The first step from a time, or a day's midnight; it may lie outside."""
         return -((self.at(0) - np.asarray(day, "datetime64[s]")).astype(int) // self.step)
 
     def steps_in(self, period: tuple[datetime.date, datetime.date]) -> range:
-        """The steps that start within a period of whole days; they may lie outside."""
-        return range(self.index(period[0]), self.index(np.datetime64(period[1]) + 1))
+        """The steps that start within a period of days or times; they may lie outside."""
+        unit: Any = "s" if isinstance(period[1], datetime.datetime) else "D"
+        return range(self.index(period[0]), self.index(np.datetime64(period[1], unit) + 1))
 
     def label(self, index: int) -> str:
         return str(self.at(index).astype("datetime64[D]" if self.step >= DAY else "datetime64[m]"))
@@ -153,9 +156,20 @@ class Record:
                 + ', or give the model weather = { evaporation = "oudin" }'
                 * bool(estimable)
             )
+        series = self.series[variable]
+        if variable in STATE_VARIABLES:  # the mean of what readings there are
+            counts = self._totals(1.0 * ~np.isnan(series))
+            return self._totals(np.nan_to_num(series)) / np.where(counts > 0, counts, np.nan)
+        totals = self._totals(series)
+        return (
+            totals * (self.source.step / self.timeline.step)
+            if variable in AIR_VARIABLES
+            else totals
+        )
+
+    def _totals(self, series: Floats) -> Floats:
         view, offset = self.timeline, self.timeline.seconds - self.source.seconds
-        totals = regrid(self.series[variable], self.source.step, offset, view.step, view.count)
-        return totals * (self.source.step / view.step) if variable in AIR_VARIABLES else totals
+        return regrid(series, self.source.step, offset, view.step, view.count)
 
     def unbroken(self, variable: str) -> Floats:
         """A series that may have no gap."""

@@ -88,15 +88,21 @@ def _period(value: Any) -> tuple[datetime.date, datetime.date]:
         text = str(given)
         if len(text) == 4:
             return datetime.date(int(text), *month_and_day)
-        return datetime.date.fromisoformat(text)
+        if len(text) <= 10:
+            return datetime.date.fromisoformat(text)
+        if (time := datetime.datetime.fromisoformat(text)).tzinfo:
+            raise ValueError  # a record has only its own clock
+        return time
 
     try:
         first, last = value
         first, last = day(first, (1, 1)), day(last, (12, 31))
     except (TypeError, ValueError):
-        example = '["1960-01-01", "1979-12-31"] or [1960, 1979]'
+        example = (
+            '["1960-01-01", "1979-12-31"], [1960, 1979] or with times such as "1960-01-01 09:00"'
+        )
         raise SettingsError(f"give the first and last day or year, as {example}") from None
-    if first > last:
+    if first.isoformat()[: len(last.isoformat())] > last.isoformat():
         raise SettingsError(f"{first} is after {last}; put the earlier date first")
     return first, last
 
@@ -127,7 +133,7 @@ ONE_OR_MORE = BeforeValidator(_as_list)
 Count = Annotated[int, Field(ge=1), in_unit("1")]
 Days = Annotated[int, Field(ge=0, le=10**7), in_unit("day")]
 Names = Annotated[tuple[str, ...], ONE_OR_MORE, DISTINCT]
-Period = Annotated[tuple[datetime.date, datetime.date], BeforeValidator(_period)]
+Period = Annotated[tuple[Any, Any], BeforeValidator(_period)]  # dates, or times
 Metres = Annotated[float, in_unit("m")]
 RootProfile = Annotated[tuple[tuple[Metres, float], ...], AfterValidator(_cumulative)]
 

@@ -21,13 +21,17 @@ def inline(function: Function) -> Function:
     )
 
 
-def kernel(function: Function, physics: Callable[..., Any] | None = None) -> Function:
+def kernel(
+    function: Function, physics: Callable[..., Any] | None = None, variant: str = ""
+) -> Function:
     """Compile a function of arrays and numbers on its first call from Python, and cache it.
 
-    A loop that is built around an inlined function passes it as `physics`, to be known by it.
+    A loop that is built around an inlined function passes it as `physics`, to be known by it,
+    and a `variant` if it is built in several ways.
     """
     source = getattr(physics, "py_func", function)
     name = f"{source.__module__.removeprefix('gilgai.kernels.')}.{source.__name__}"
+    name += f".{variant}" * bool(variant)
     function.__qualname__ = name.replace(".", "_")  # keeps the symbols of cached closures apart
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = KernelCache(name, source)

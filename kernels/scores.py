@@ -1,5 +1,6 @@
 """Streaming sums from which every score of fit is worked out."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,11 @@ from gilgai.kernels.memory import Floats, Integers, rows
 from gilgai.kernels.vector import LANES, Vector, broadcast, maximum, sqrt
 
 # Flows are taken about the observed mean, which keeps the variances from cancelling.
-SUM = row_names("pending", "anomaly", "squared_anomaly", "product", "squared_error")
+SUM = row_names(
+    *("pending", "anomaly", "squared_anomaly", "product", "squared_error"),
+    *("absolute_error", "fourth_power_error", "peak"),  # only an extended kernel keeps these
+)
+LEAST_EVENT = 0.01778  # mm; Jones's threshold, and the floor under his logarithms
 
 # What a step does to the total that is being gathered for comparison.
 CARRY, COMPARE, DISCARD = range(3)
@@ -19,7 +24,11 @@ CARRY, COMPARE, DISCARD = range(3)
 Accumulate = Callable[[Floats, Integers, Floats, float, float, Floats], None]
 
 
-def _accumulator(transform: Callable[[Vector, float], Vector]) -> Accumulate:
+@functools.cache
+def accumulator(name: str, is_extended: bool) -> Accumulate:
+    """The kernel for one of the `TRANSFORMS`."""
+    transform = TRANSFORMS[name][0]
+
     def accumulate(
         flow: Floats, action: Integers, observed: Floats, mean: float, scale: float, sums: Floats
     ) -> None:
@@ -36,11 +45,15 @@ def _accumulator(transform: Callable[[Vector, float], Vector]) -> Accumulate:
                     total[SUM.squared_anomaly] += anomaly * anomaly
                     total[SUM.product] += anomaly * observed[step]
                     total[SUM.squared_error] += error * error
+                    if is_extended:
+                        total[SUM.absolute_error] += abs(error)
+                        total[SUM.fourth_power_error] += (error * error) * (error * error)
+                        total[SUM.peak] = maximum(anomaly, total[SUM.peak])
                 if action[step] != CARRY:
                     pending = broadcast(0.0)
             total[SUM.pending] = pending
 
-    return kernel(accumulate, physics=transform)
+    return kernel(accumulate, physics=transform, variant="extended" * is_extended)
 
 
 @inline
@@ -58,9 +71,15 @@ def logarithm(flow: Vector, scale: float) -> Vector:
     return log(1.0 + scale * maximum(flow, 0.0))
 
 
-# For each transform: its kernel, and the same function for the observations.
-TRANSFORMS: dict[str, tuple[Accumulate, Callable[[Floats, float], Floats]]] = {
-    "": (_accumulator(plain), lambda flow, scale: flow),
-    "sqrt": (_accumulator(square_root), lambda flow, scale: np.sqrt(flow)),
-    "log": (_accumulator(logarithm), lambda flow, scale: np.log1p(scale * flow)),
+@inline
+def floored_logarithm(flow: Vector, scale: float) -> Vector:
+    return log(maximum(flow, LEAST_EVENT))
+
+
+# Each transform in lanes, and the same for NumPy.
+TRANSFORMS: dict[str, tuple[Callable[..., Vector], Callable[[Floats, float], Floats]]] = {
+    "": (plain, lambda flow, scale: flow),
+    "sqrt": (square_root, lambda flow, scale: np.sqrt(np.maximum(flow, 0))),
+    "log": (logarithm, lambda flow, scale: np.log1p(scale * np.maximum(flow, 0))),
+    "floored_log": (floored_logarithm, lambda flow, scale: np.log(np.maximum(flow, LEAST_EVENT))),
 }

@@ -17,7 +17,9 @@ from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import SCORES, STANDARD_SCORES, Target
-from gilgai.ensemble.settings import ONE_OR_MORE, Days, Names, one_of
+from gilgai.ensemble.scoring.objective import ScoreName
+from gilgai.ensemble.scoring.states import Probes
+from gilgai.ensemble.settings import ONE_OR_MORE, Days, Names
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, ModelStudy
 from gilgai.kernels.contract import STATUS
@@ -25,7 +27,6 @@ from gilgai.kernels.contract import STATUS
 if TYPE_CHECKING:
     import xarray
 
-ScoreName = Annotated[str, one_of("score", *SCORES)]
 BY_MEMBER = ("catchment", "member")
 
 
@@ -33,6 +34,7 @@ class ScoredStudy(ModelStudy):
     warm_up_days: Days = 0
     start_from: str | None = None  # an earlier study that keeps its end state
     scores: Annotated[tuple[ScoreName, ...], ONE_OR_MORE] = ()
+    targets: Probes = {}  # which output meets each observed state
 
     @property
     def score_names(self) -> list[str]:
@@ -42,7 +44,7 @@ class ScoredStudy(ModelStudy):
         return self.warm_up_days * DAY // record.timeline.step
 
     def score_layout(self, prefix: str = "", note: str = "") -> Layout:
-        counted = Variable(("catchment",), "1", f"steps with observed flow{note}", "int64")
+        counted = Variable(("catchment",), "1", f"steps with observations{note}", "int64")
         scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}
         return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
 
@@ -60,9 +62,11 @@ class EnsembleStudy(ScoredStudy):
 
     def _target(self, case: Case) -> Target | None:
         record = self.within_period(case)
-        if "flow" not in record.series and not self.scores:
+        if "flow" not in record.series and len(self.score_names) == len(STANDARD_SCORES):
+            if self.scores:
+                record.get("flow")
             return None
-        return Target(record, self.score_names, slice(self.warm_up_steps(record)))
+        return Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
 
     def _series(self, case: Case) -> Any:
         summaries = {*run_variables(()), *self.score_names, END_STATE}
@@ -75,7 +79,7 @@ class EnsembleStudy(ScoredStudy):
             problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
         if target := self._target(case):
-            target.check()
+            target.check(case.model)
         elif not self._series(case) and END_STATE not in self.keep:
             raise SettingsError(
                 f"catchment '{record.name}' has no flow to score, so nothing would be stored; "
@@ -87,7 +91,7 @@ class EnsembleStudy(ScoredStudy):
     def layout(self, cases: Sequence[Case]) -> Layout:
         timelines = [self.within_period(case).timeline for case in cases]
         model = cases[0].model
-        scored = any("flow" in case.record.series for case in cases)
+        scored = self.scores or any("flow" in case.record.series for case in cases)
         design = cases[0].design(self.searches)
         return {
             **design.layout(BY_MEMBER),
@@ -99,7 +103,10 @@ class EnsembleStudy(ScoredStudy):
         }
 
     def task_members(self, case: Case, wanted: int) -> int:
-        return min(wanted, case.model.lanes) if self._series(case) else wanted
+        if not self._series(case):
+            return wanted
+        target, lanes = self._target(case), min(wanted, case.model.lanes)
+        return target.most_lanes(lanes) if target else lanes
 
     def map(self, case: Case, members: range, results: Results) -> None:
         values, target = self.values(case, members), self._target(case)

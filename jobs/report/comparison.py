@@ -17,7 +17,11 @@ def _rows(site: Site) -> list[list[str]]:
         if f"{prefix}kge" in best:
             scores = [(float(best[prefix + name]), form) for name, form in _FORMATS.items()]
             cells = ["-" if np.isnan(score) else format(score, form) for score, form in scores]
-            about = [site.recipe.name, site.model_name, site.study.objective]
+            about = [
+                site.recipe.name,
+                site.model_name,
+                " and ".join(map(str, site.study.objectives)),
+            ]
             rows.append([site.name, period, *about, *cells])
     return rows
 

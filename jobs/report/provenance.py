@@ -7,6 +7,7 @@ import xarray as xr
 from gilgai.ensemble.steps import DAY
 from gilgai.jobs.report.panels import Table
 from gilgai.jobs.report.series import date_range
+from gilgai.storage.records.variables import VARIABLES
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,10 @@ def describe_input(record: xr.Dataset) -> Input:
         [
             data.attrs["long_name"],
             *(str(data.attrs[key]) for key in ("column", "source_units")),
-            data.attrs["units"] + " per step" * (data.attrs["units"] in ("mm", "ML")),
+            data.attrs["units"] + " per step" * (name in VARIABLES and VARIABLES[name].adds_up),
             *(f"{data.attrs[key]:,}" for key in ("missing_count", "filled_count")),
         ]
-        for data in record.data_vars.values()
+        for name, data in record.data_vars.items()
         if "column" in data.attrs
     ]
     header = ["series", "column", "units read", "units stored", "missing", "filled"]

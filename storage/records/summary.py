@@ -69,7 +69,7 @@ def _describe(name: str, variable: "xr.DataArray", step: int) -> VariableSummary
     own_step = variable.attrs.get("step_seconds", step)
     if VARIABLES[name].adds_up:
         known = known * (own_step // step)  # undo the spreading
-    adds_up = units in ("mm", "ML")
+    adds_up = units in ("mm", "ML") and VARIABLES[name].adds_up
     steps_per_year = _YEAR / own_step if adds_up else 1.0
     return VariableSummary(
         name=name,

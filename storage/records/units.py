@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.decoding import plain_text
@@ -12,7 +12,7 @@ from gilgai.storage.records.table import Floats, Notes
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import job_line, quoted
 
-Measure = Literal["depth", "volume", "temperature", "humidity", "pressure", "speed", "radiation"]
+Measure = str  # "volume", or a key of `_KEPT_IN`
 
 _KEPT_IN = {
     "depth": "mm",
@@ -21,6 +21,9 @@ _KEPT_IN = {
     "pressure": "kPa",
     "speed": "m/s",
     "radiation": "W/m2",
+    "store": "mm",
+    "level": "m",
+    "content": "1",
 }
 
 
@@ -105,6 +108,7 @@ _OF_AIR: dict[str, Unit] = {
         for period, seconds in _PERIODS.items()
     },
 }
+_CONTENTS = _spellings({"1 fraction m3/m3 m3m-3 cm3/cm3 v/v": 1.0, "% percent vol%": 0.01})
 # Covers mm/h, mm/15min and mm/step, once blanks and the like are taken out.
 _RATE = re.compile(
     rf"(?P<amount>{'|'.join(map(re.escape, _AMOUNTS))})"
@@ -121,12 +125,17 @@ _FITTING: dict[str, tuple[tuple[Measure, ...], list[str]]] = {
     "pressure": (("pressure",), ["kPa", "hPa", "Pa"]),
     "speed": (("speed",), ["m/s", "km/h", "km/day", "knots"]),
     "radiation": (("radiation",), ["W/m2", "MJ/m2/day", "MJ/m2", "J/cm2"]),
+    "store": (("store",), ["mm", "cm", "in"]),
+    "level": (("level",), ["m", "cm", "mm"]),
+    "content": (("content",), ["1", "%"]),
 }
 
 
 def air_unit(name: str, text: str) -> Unit | None:
-    """Look up a unit of humidity, pressure, wind or radiation that fits a variable."""
+    """Look up a unit of humidity, pressure, wind, radiation or content that fits a variable."""
     text = re.sub(r"[\s_^*·.]", "", plain_text(text).lower())
+    if VARIABLES[name].measure == "content":
+        return Unit("content", _CONTENTS[text]) if text in _CONTENTS else None
     text = re.sub(rf"({'|'.join(_PERIODS)})-1$", r"/\1", re.sub(r"(c?m)-2", r"/\g<1>2", text))
     unit = _OF_AIR.get(text)
     return unit if unit and unit.measure == VARIABLES[name].measure else None
@@ -175,8 +184,15 @@ def _rare_unit(text: str) -> Unit | None:
 
 
 def _fitting_unit(name: str, text: str) -> Unit | None:
+    measure = VARIABLES[name].measure
     unit = air_unit(name, text) or common_unit(text) or _rare_unit(text)
-    return unit if unit and unit.measure in _FITTING[VARIABLES[name].measure][0] else None
+    if (
+        measure in ("store", "level")
+        and unit
+        and (unit.measure, unit.per_seconds) == ("depth", None)
+    ):
+        return Unit(measure, unit.scale / (1000 if measure == "level" else 1))
+    return unit if unit and unit.measure in _FITTING[measure][0] else None
 
 
 def _choose_unit(

@@ -82,7 +82,11 @@ def read_values(
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
     values = np.array([_number(cell, mark) for cell in distinct])
     counts = np.bincount(codes)
-    is_signed = name in VARIABLES and VARIABLES[name].measure in ("temperature", "radiation")
+    is_signed = name in VARIABLES and VARIABLES[name].measure in (
+        "temperature",
+        "radiation",
+        "level",
+    )
 
     def first(which: Flags) -> tuple[int, str]:
         row = int(np.argmax(which[codes]))

@@ -1,13 +1,12 @@
 """The variables that a record can hold, and the plain headers that name them."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
 
 
 @dataclass(frozen=True)
 class Variable:
     long_name: str
-    measure: Literal["depth", "flow", "temperature", "humidity", "pressure", "speed", "radiation"]
+    measure: str  # a key of `units._FITTING`
     fills: tuple[str, ...]
     plain_headers: str  # in lower case, without spaces or punctuation
     # Few jobs use it, so a column that the job does not mention is left out if it cannot be read.
@@ -23,7 +22,7 @@ _EVAPORATION_FILLS = ("interpolate", "monthly_mean", "zero")
 _TEMPERATURE_FILLS = ("interpolate", "monthly_mean")
 
 
-def _air(long_name: str, measure: Any, plain_headers: str) -> Variable:
+def _air(long_name: str, measure: str, plain_headers: str) -> Variable:
     return Variable(long_name, measure, _TEMPERATURE_FILLS, plain_headers, is_optional=True)
 
 
@@ -85,6 +84,11 @@ VARIABLES = {
         "solarradiation solarrad solar radiation globalradiation shortwave radn rs",
     ),
     "net_radiation": _air("net radiation", "radiation", "netradiation netrad rnet rn"),
+    "soil_water": Variable("observed soil water", "store", (), "soilwater", True),
+    "water_table_depth": Variable(
+        "observed depth of the water table", "level", (), "watertabledepth", True
+    ),
+    "water_content": Variable("observed water content", "content", (), "watercontent", True),
 }
 
 # Columns that describe the variables. "date" and "time" together make one stamp.

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import spearmanr
 from support.daily import members, record, weather, worst
 
 from gilgai.ensemble import simulate
@@ -11,9 +12,11 @@ from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.scoring import SCORES, Scorer, Target
 from gilgai.ensemble.simulation import pad
 
+OF_FLOW = [name for name, score in SCORES.items() if score.observed == "flow"]
+
 
 def textbook(name, simulated, observed, start):
-    measure, *options = name.split("_")
+    measure, options = SCORES[name].measure, SCORES[name].kind
     days = pd.date_range(start, periods=len(observed))
     pairs = pd.DataFrame({"s": simulated, "o": observed}, days).dropna()
     if "monthly" in options:
@@ -24,12 +27,26 @@ def textbook(name, simulated, observed, start):
         s, o = np.sqrt(s), np.sqrt(o)
     if "log" in options:
         s, o = np.log1p(100 * s / o.mean()), np.log1p(100 * o / o.mean())
+    if "floored_log" in options:
+        s, o = np.log(np.maximum([s, o], 0.01778))
+    ranked = [spearmanr(s, o)[0], 1 - abs(np.sort(s) / s.sum() - np.sort(o) / o.sum()).sum() / 2]
     ratios = np.array([np.corrcoef(s, o)[0, 1], s.std() / o.std(), s.mean() / o.mean()])
     return {
         "nse": 1 - np.sum((s - o) ** 2) / np.sum((o - o.mean()) ** 2),
         "kge": 1 - np.linalg.norm(ratios - 1),
         "rmse": np.sqrt(np.mean((s - o) ** 2)),
         "bias": s.sum() / o.sum() - 1,
+        "kge_prime": 1 - np.linalg.norm([ratios[0] - 1, ratios[1] / ratios[2] - 1, ratios[2] - 1]),
+        "kge_np": 1 - np.linalg.norm(np.array([*ranked, ratios[2]]) - 1),
+        "correlation": ratios[0],
+        "variation": np.sqrt(np.mean((s - o) ** 2)) / o.mean(),
+        "volume_error": 100 * (s.sum() - o.sum()) / o.sum(),
+        "peak_error": 100 * (s.max() - o.max()) / o.max(),
+        "absolute_error": abs(s - o).sum(),
+        "squared_error": ((s - o) ** 2).sum(),
+        "fourth_power_error": ((s - o) ** 4).sum(),
+        "log_volume_error": s.sum() - o.sum(),
+        "log_absolute_error": abs(s - o).sum(),
     }[measure]
 
 
@@ -39,7 +56,7 @@ def target(observed, names, warm_up=0):
 
 def score(simulated, observed, names):
     scorer = Scorer(target(observed, names), 16)
-    scorer.add(0, pad(simulated[:, None], 16))
+    scorer.add(0, {"runoff": pad(simulated[:, None], 16)})
     return {name: values[0] for name, values in scorer.result().items()}
 
 
@@ -58,22 +75,25 @@ def test_every_score(start, days, warm_up, gaps, monkeypatch):
     flow = np.maximum(simulate("gr4j", forcing).runoff.values[0] - 1, 0)  # with dry spells
     flow[gaps] = np.nan
     catchment, values = record(forcing | {"flow": flow}, start), members(model, 3)
-    aim = Target(catchment, SCORES, slice(warm_up))
+    aim = Target(catchment, OF_FLOW, slice(warm_up))
     scores = RecordedRun(model, catchment, aim).summarise(values)
     assert aim.count == days - warm_up - len(gaps)
     assert np.isnan(flow).sum() == len(gaps)  # the record is untouched
 
     flow[:warm_up] = np.nan
     runoff = simulate("awbm", forcing, values).runoff.values
-    expected = [[textbook(name, one, flow, start) for one in runoff] for name in SCORES]
-    assert len(SCORES) == 24
-    assert worst([scores[name] for name in SCORES], expected) < 1e-11
+    expected = [[textbook(name, one, flow, start) for one in runoff] for name in OF_FLOW]
+    assert len(OF_FLOW) == 80
+    scale = np.maximum(np.abs(expected), 1)  # sums of powers are large
+    assert worst([scores[name] for name in OF_FLOW] / scale, expected / scale) < 1e-11
 
 
 def test_a_perfect_fit():
     flow = weather("wet", 400)["rain"]
-    for name, value in score(flow, flow, SCORES).items():
-        assert value == pytest.approx(float(name.startswith(("nse", "kge"))), abs=1e-12), name
+    for name, value in score(flow, flow, OF_FLOW).items():
+        assert value == pytest.approx(
+            float(name.startswith(("nse", "kge", "correlation"))), abs=1e-12
+        ), name
 
 
 def test_the_mean_flow_as_a_benchmark():
@@ -109,7 +129,7 @@ def test_losses_rank_better_fits_first_and_failures_last(name, best_first):
 )
 def test_nothing_to_score_is_refused(flow, name, warm_up, message):
     with pytest.raises(ValueError, match=message):
-        target(flow, [name], warm_up).check([name])
+        target(flow, [name], warm_up).check(MODELS["api"].example(), [name])
 
 
 def test_constant_flow_has_an_error_but_no_efficiency():

@@ -4,6 +4,7 @@ A kind that is not here still gets its answer table. To show a new variable, wri
 that takes a `Site` and yields plots or tables when the variable is there, and list it below.
 """
 
+from gilgai.jobs.report import searches
 from gilgai.jobs.report.balance import spread, water_balance
 from gilgai.jobs.report.channels import channel_network
 from gilgai.jobs.report.cross_sections import cross_sections
@@ -16,11 +17,12 @@ from gilgai.jobs.report.series import kept_series, recorded_series
 
 _PLACES: list[Panels] = [profiles, hydrographs, cross_sections, channel_network]
 _RUNS: list[Panels] = [failed_members, water_balance, *_PLACES, recorded_series, spread]
+_SEARCH: list[Panels] = [searches.states, searches.convergence, searches.front, searches.parts]
 
 KINDS: dict[str, Kind] = {
     "simulate": Kind(simulate.summary, _RUNS),
     "sweep": Kind(sweep.summary, [sweep.scores, *_RUNS]),
-    "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit]),
+    "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit, *_SEARCH]),
     "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
     "yield": Kind(
         reservoir_yield.summary,

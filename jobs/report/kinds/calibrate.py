@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table
+from gilgai.jobs.report.panels import Plot, Site, Table, rounded
 from gilgai.jobs.report.recorded import at_flow_step
 from gilgai.jobs.report.series import close_up_steps, date_range, middling_stretch
 from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, duration, step_of
@@ -23,12 +23,19 @@ _FLOWS = {
 
 def summary(site: Site) -> str:
     best = site.results.isel(member=0)
-    if np.isnan(best[site.study.objective]):
+    name = site.study.needed_scores[0]
+    if np.isnan(best[name]):
         return f"No parameters of the {site.model_name} model could be fitted."
+    if np.isnan(best["kge"]):
+        score = f"{best[name].attrs['long_name']} is {rounded(best[name])}"
+        return f"The {site.model_name} model was fitted, and its {score}."
     text = (
         f"The {site.model_name} model fits observed flow with a Kling-Gupta efficiency of "
         f"{float(best['kge']):.2f} (1 is perfect) and a volume error of {float(best['bias']):+.1%}."
     )
+    if "fold_kge" in best:
+        held_out = f"{float(best['fold_kge'].mean(skipna=False)):.2f}"
+        return f"{text} In {best.sizes['fold']} blocks held back in turn, it averages {held_out}."
     if "validation_kge" not in best:
         return f"{text} No period was held back to test it."
     return (
@@ -97,7 +104,7 @@ def parameters(site: Site) -> Iterator[Table]:
 
 def fit(site: Site) -> Iterator[Plot]:
     series = site.results[[*_FLOWS, "scored_in"]].load()
-    if not np.isfinite(series["best_runoff"].values).any():
+    if not all(np.isfinite(series[name].values).any() for name in _FLOWS):
         return
     known = np.flatnonzero(
         np.isfinite(series["best_runoff"]) | np.isfinite(series["observed_flow"])

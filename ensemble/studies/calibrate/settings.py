@@ -1,0 +1,135 @@
+"""A calibration's keys, and the runs that they ask for."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from gilgai.ensemble import splits
+from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.parameters import Distribution
+from gilgai.ensemble.scoring import SCORES, Objective
+from gilgai.ensemble.scoring.objective import objective_setting
+from gilgai.ensemble.scoring.states import Probe
+from gilgai.ensemble.search import METHODS
+from gilgai.ensemble.settings import Count, Period, Settings, one_of
+from gilgai.ensemble.splits import Span, Split
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.recorded import ScoredStudy
+
+_MOST_PARETO_MEMBERS = 2000  # sorting compares every pair
+
+
+def _one_or_several(given: Any) -> Any:
+    several = isinstance(given, list | tuple)
+    return [objective_setting(one) for one in given] if several else objective_setting(given)
+
+
+class Storm(Settings):
+    period: Period
+    start: dict[str, Any] = {}
+    validation: bool = False
+
+
+class CalibrationSettings(ScoredStudy):
+    objective: Annotated[Any, BeforeValidator(_one_or_several)] = "kge"
+    method: Annotated[str, one_of("method", *METHODS)] = "differential_evolution"
+    members: Annotated[Count, Field(ge=8, le=100_000)] | None = None
+    max_generations: Count = 1000
+    restarts: Annotated[Count, Field(le=1000)] = 1
+    validation_period: Period | None = None
+    validation: Annotated[str, one_of("scheme", *splits.SCHEMES)] | None = None
+    folds: Annotated[Count, Field(ge=2, le=100)] = 5
+    storms: Annotated[list[Storm], Field(max_length=1000)] = []
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        stated, several = self.model_fields_set, isinstance(self.objective, list)
+        if several != (self.method == "pareto") or (several and len(self.objective) < 2):
+            problem = 'method = "pareto" takes a list of two or more; any other takes one score'
+            raise SettingsError(
+                f"{problem}, or weights as {{ kge = 0.7, nse_log = 0.3 }}", "objective"
+            )
+        if several and (self.restarts > 1 or (self.members or 0) > _MOST_PARETO_MEMBERS):
+            problem = (
+                f"a Pareto search takes no restarts, and {_MOST_PARETO_MEMBERS:,} members at most"
+            )
+            raise SettingsError(f"{problem}; remove or lower them", "method")
+        if self.folds != 5 and self.validation != "k_fold":
+            raise SettingsError('this needs validation = "k_fold"; add that, or remove it', "folds")
+        ways = [key for key in ("storms", "validation", "validation_period") if getattr(self, key)]
+        ways += ["period"] if self.storms and self.period and "period" in stated else []
+        if len(ways) > 1:
+            raise SettingsError(f"give this or `{ways[0]}`, not both", ways[1])
+        if self.storms and all(storm.validation for storm in self.storms):
+            raise SettingsError("leave at least one storm without validation = true", "storms")
+        return self
+
+    @property
+    def objectives(self) -> list[Objective]:
+        return list(map(Objective, self.objective if self.method == "pareto" else [self.objective]))
+
+    @property
+    def needed_scores(self) -> list[str]:
+        return list(dict.fromkeys(name for one in self.objectives for name in one.weights))
+
+    @property
+    def score_names(self) -> list[str]:
+        graded = ["variation"] if self.storms else []
+        return list(dict.fromkeys([*self.needed_scores, *super().score_names, *graded]))
+
+    @property
+    def observed_states(self) -> dict[str, Probe]:
+        states = (SCORES[name].observed for name in self.score_names)
+        return {state: self.targets.get(state, Probe()) for state in states if state != "flow"}
+
+    @property
+    def is_validated(self) -> bool:
+        held_out = any(storm.validation for storm in self.storms)
+        return bool(self.validation_period or self.validation not in (None, "k_fold") or held_out)
+
+    def storm_spans(self, case: Case) -> list[Span]:
+        spans, record, known = [], case.record, case.model.parameters
+        for number, storm in enumerate(self.storms):
+            with under(f"storms.{number}"):
+                start, starts = (
+                    {},
+                    [p.removeprefix("start.") for p in known if p.startswith("start.")],
+                )
+                for key, value in storm.start.items():
+                    with under(f"start.{key}"):
+                        if key not in starts:
+                            raise SettingsError(unknown("key of this model's start", key, starts))
+                        start[f"start.{key}"] = number_given = known[f"start.{key}"].parse(value)
+                        if isinstance(number_given, Distribution):
+                            raise SettingsError("give one number")
+                if start and self.start_from:
+                    raise SettingsError("give this or `start_from`, not both", "start")
+                steps = record.steps_in(storm.period, "period")
+            span = splits.warmed_span(record, steps, self.warm_up_steps(record))
+            spans.append(Span(span.steps, span.scored, start))  # type: ignore[arg-type]
+        return spans
+
+    def split(self, case: Case) -> Split:
+        if self.storms:
+            spans = list(zip(self.storms, self.storm_spans(case), strict=True))
+            return Split(
+                *([span for s, span in spans if s.validation == held] for held in (False, True))
+            )
+        record, warm_up = case.record, self.warm_up_steps(case.record)
+        plain = splits.by_periods(record, self.period, self.validation_period, warm_up)
+        if self.validation == "split_sample":
+            return splits.folds(plain.fitting[0], self._observed(case), 2)[1]
+        if self.validation in ("dry_to_wet", "wet_to_dry"):
+            fit_dry = self.validation == "dry_to_wet"
+            return splits.by_wetness(record, plain.fitting[0], self._observed(case), fit_dry)
+        return plain
+
+    def fold_splits(self, case: Case) -> list[Split]:
+        if self.validation != "k_fold":
+            return []
+        return splits.folds(self.split(case).fitting[0], self._observed(case), self.folds)
+
+    def _observed(self, case: Case) -> Any:
+        name = SCORES[self.needed_scores[0]].observed
+        return ~np.isnan(case.record.get(name))

@@ -1,0 +1,253 @@
+"""A calibration's work and results."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gilgai.ensemble.answer import Answer
+from gilgai.ensemble.assessment import Assessment, pooled, summed_losses, with_own
+from gilgai.ensemble.design import Design
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.journal import Journal
+from gilgai.ensemble.keeping import choose_series, shared_timeline
+from gilgai.ensemble.layout import (
+    Layout,
+    MemoryResults,
+    Results,
+    Variable,
+    coordinate,
+    run_variables,
+)
+from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.record import STATE_VARIABLES
+from gilgai.ensemble.scoring import SCORES
+from gilgai.ensemble.scoring.measures import GRADES, grade
+from gilgai.ensemble.scoring.states import Probe
+from gilgai.ensemble.search import METHODS
+from gilgai.ensemble.search.pareto import fronts
+from gilgai.ensemble.seeds import keyed
+from gilgai.ensemble.splits import Span, Split
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.calibrate.answer import calibration_answer
+from gilgai.ensemble.studies.calibrate.searching import HISTORY_POINTS, Searched, Searcher
+from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
+from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.kernels.memory import Floats, padded
+
+if TYPE_CHECKING:
+    import xarray
+
+_PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting validation"}
+_GRADES = {"flag_values": list(range(len(GRADES))), "flag_meanings": " ".join(GRADES)}
+_SITE, _USUAL_GENERATIONS = "catchment", 100
+_OWN_UNITS = "in each parameter's own unit"
+
+
+class Calibrate(CalibrationSettings):
+    searches = hands_on_parameters = True
+
+    def _assessment(self, case: Case, spans: Sequence[Span], scores: Sequence[str]) -> Assessment:
+        return Assessment(case.model, case.record, spans, scores, self.targets, case.start_state)
+
+    def check(self, case: Case) -> list[str]:
+        key = "storms" if self.storms else "validation" if self.validation else "validation_period"
+        for split in (self.split(case), *self.fold_splits(case)):
+            self._assessment(case, split.fitting, self.score_names).check(self.needed_scores)
+            with under(key):
+                self._assessment(case, split.validation, self.score_names).check(self.needed_scores)
+        design = case.design(search=True)
+        if not design.varied:
+            raise SettingsError("no parameter is left to fit; leave one out, or give it a range")
+        return design.check()
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return self.members or max(padded(10 * len(cases[0].design(search=True).varied)), 64)
+
+    def task_members(self, case: Case, wanted: int) -> int:
+        return self.member_count([case])
+
+    def seconds_per_member(self, case: Case) -> float:
+        searches = self.restarts * (1 + self.folds * (self.validation == "k_fold"))
+        spans = (case.record.cut(span.steps).timeline for span in self.split(case).fitting)
+        generations = min(self.max_generations, _USUAL_GENERATIONS)
+        return sum(map(case.model_seconds, spans)) * searches * generations
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        times = shared_timeline([case.record.timeline for case in cases]).times
+        design, series = cases[0].design(search=True), (_SITE, "time")
+        held_out = self.score_layout("validation_", " in the validation period")
+        on_front = Variable(BY_MEMBER, "1", "1 if no member is better in every objective", "uint8")
+        loss = Variable(BY_MEMBER, "1", "the objective as a loss, which is 0 for a perfect fit")
+        return {
+            **design.layout(BY_MEMBER),
+            **self.score_layout(),
+            **(held_out if self.is_validated else {}),
+            **({"on_front": on_front} if self.method == "pareto" else {"loss": loss}),
+            **run_variables(BY_MEMBER),
+            **self._search_layout(design),
+            **(self._fold_layout() if self.validation == "k_fold" else {}),
+            **(self._storm_layout() if self.storms else {}),
+            "time": coordinate("time", times, "start of the step"),
+            "best_runoff": Variable(series, "mm", "runoff of the best member"),
+            "observed_flow": Variable(series, "mm", "observed flow"),
+            **{
+                f"{source}_{state}": Variable(series, STATE_VARIABLES[state], f"{source} {state}")
+                for state in self.observed_states
+                for source in ("best", "observed")
+            },
+            "scored_in": Variable(series, "1", "use made of the step", "uint8", attrs=_PURPOSES),
+        }
+
+    def _search_layout(self, design: Design) -> Layout:
+        each, history = (_SITE, "restart", "parameter"), (_SITE, "restart", "history")
+        position = "where each restart's best parameters lie in their ranges, from 0 to 1"
+        return {
+            "generations": Variable((_SITE,), "1", "generations of the best search", "int64"),
+            "converged": Variable((_SITE,), "1", "1 if the best search converged", "uint8"),
+            "parameter": coordinate("parameter", list(design.varied), "path of a varied parameter"),
+            "restart": coordinate("restart", np.arange(self.restarts), "independent search"),
+            "history": coordinate("history", np.arange(HISTORY_POINTS), "stage of a search"),
+            "restart_loss": Variable(each[:2], "1", "least loss that each restart found"),
+            "restart_parameters": Variable(each, "1", f"each restart's best, {_OWN_UNITS}"),
+            "restart_position": Variable(each, "1", position),
+            "history_runs": Variable(history, "1", "members run so far"),
+            "history_loss": Variable(history, "1", "least loss so far, of the first objective"),
+        }
+
+    def _fold_layout(self) -> Layout:
+        dims, note = (_SITE, "fold"), " in the block held out from the fold's fit"
+        return {
+            "fold": coordinate("fold", np.arange(self.folds), "block of the record"),
+            "fold_parameters": Variable(
+                (*dims, "parameter"), "1", f"each fold's best, {_OWN_UNITS}"
+            ),
+            **{f"fold_{name}": SCORES[name].variable(dims, note) for name in self.score_names},
+        }
+
+    def _storm_layout(self) -> Layout:
+        dims, held = (
+            (_SITE, "storm"),
+            np.array([storm.validation for storm in self.storms], "uint8"),
+        )
+        return {
+            "storm": coordinate("storm", np.arange(len(self.storms)), "storm"),
+            "storm_held_out": coordinate("storm", held, "1 if the storm is for validation"),
+            "storm_grade": Variable(dims, "1", "grade of the best member's fit", attrs=_GRADES),
+            **{f"storm_{n}": SCORES[n].variable(dims, " in the storm") for n in self.score_names},
+        }
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        design, split = case.design(search=True), self.split(case)
+        effort = len(members), self.max_generations
+        searcher = Searcher(
+            METHODS[self.method], design, self.objectives, *effort, Journal(results)
+        )
+        searches = self._searches(case, searcher, split, "")
+        best = _best(searches)
+        values = design.at(best.found.points)
+        design.write(values, results)
+        self._write_searches(design, searches, best, results)
+        for prefix, spans in {"": split.fitting, "validation_": split.validation}.items():
+            if spans:
+                self._write_scores(
+                    self._assessment(case, spans, self.score_names), values, prefix, results
+                )
+        self._write_folds(case, searcher, results)
+        first = {path: value[:1] for path, value in values.items()}
+        self._write_storms(case, first, results)
+        _write_series(case, split, first, self.observed_states, results)
+
+    def _searches(self, case: Case, searcher: Searcher, split: Split, key: str) -> list[Searched]:
+        assessment = self._assessment(case, split.fitting, self.needed_scores)
+        names = "parameters", case.study, case.record.name
+        return [
+            searcher.search(assessment, keyed(case.seed, *names, f"{key}/{n}"), from_typical=n == 0)
+            for n in range(self.restarts)
+        ]
+
+    @staticmethod
+    def _write_searches(
+        design: Design, searches: list[Searched], best: Searched, results: Results
+    ) -> None:
+        points = np.array([search.best for search in searches])
+        results.write("generations", best.found.generations)
+        results.write("converged", best.found.converged)
+        results.write("restart_loss", [search.losses[0] for search in searches])
+        results.write("restart_position", points)
+        results.write("restart_parameters", _parameters(design, points))
+        for row, name in enumerate(["history_runs", "history_loss"]):
+            results.write(name, [search.history[row] for search in searches])
+
+    def _write_scores(
+        self, assessment: Assessment, values: Values, prefix: str, results: Results
+    ) -> None:
+        each = assessment.each(values)
+        summary = pooled(each) | {"scored_steps": sum(t.count for t in assessment.targets)}
+        for name, result in summary.items():
+            if not prefix or name not in run_variables(()):
+                results.write(prefix + name, result)
+        losses = summed_losses(each, self.objectives)
+        if not prefix and self.method == "pareto":
+            results.write("on_front", (fronts(losses) == 0) & np.isfinite(losses).all(axis=0))
+        elif not prefix:
+            results.write("loss", np.where(np.isfinite(losses[0]), losses[0], np.nan))
+
+    def _write_folds(self, case: Case, searcher: Searcher, results: Results) -> None:
+        points, tests = [], []
+        for fold, split in enumerate(self.fold_splits(case)):
+            points.append(_best(self._searches(case, searcher, split, f"fold {fold}")).best)
+            test = self._assessment(case, split.validation, self.score_names)
+            tests += test.each(searcher.design.at(points[-1][:, None]))
+        if points:
+            results.write("fold_parameters", _parameters(searcher.design, np.array(points)))
+            for name in tests[0].keys() & self.score_names:
+                results.write(f"fold_{name}", [test[name] for test in tests])
+
+    def _write_storms(self, case: Case, best: Values, results: Results) -> None:
+        storms = self._assessment(case, self.storm_spans(case), self.score_names).each(best)
+        for name in storms[0].keys() & self.score_names if storms else ():
+            scores = np.concatenate([storm[name] for storm in storms])
+            results.write(f"storm_{name}", scores)
+            if name == "variation":
+                results.write("storm_grade", grade(scores))
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        return calibration_answer(self, results)
+
+
+def _best(searches: list[Searched]) -> Searched:
+    return min(searches, key=lambda search: search.losses[0])
+
+
+def _parameters(design: Design, points: Floats) -> Floats:
+    """From (searches, parameters) in the unit cube."""
+    values = design.at(points.T)
+    return np.transpose([values[path] for path in design.varied])
+
+
+def _write_series(
+    case: Case, split: Split, best: Values, probes: Mapping[str, Probe], results: Results
+) -> None:
+    record = case.record
+    outputs = {"runoff": "runoff", **{state: p.output_for(state) for state, p in probes.items()}}
+    kept = choose_series(outputs.values(), case.model.all_outputs)
+    series = {f"best_{name}": np.full(record.timeline.count, np.nan) for name in outputs}
+    purpose = np.zeros(record.timeline.count)
+    for flag, spans in enumerate((split.fitting, split.validation), start=1):
+        for span in spans:
+            memory, within = MemoryResults(), slice(span.steps.start, span.steps.stop)
+            run = RecordedRun(case.model, record.cut(span.steps), None, case.start_state)
+            run.keep(with_own(span, best), kept, memory)
+            for name, output in outputs.items():
+                new, old = memory.read(output).T, series[f"best_{name}"][within]
+                new = probes[name].reader(case.model, best)(new) if name in probes else new
+                old[:] = np.where(span.scored[within] | np.isnan(old), new[:, 0], old)
+            purpose[span.scored] = flag
+    series["observed_flow"] = record.flow_depth() if "flow" in record.series else np.nan * purpose
+    series |= {f"observed_{state}": record.get(state) for state in probes}
+    for name, values in (series | {"scored_in": purpose}).items():
+        results.append(name, record.timeline.at(0), values)
