@@ -1,11 +1,15 @@
 """The searches, on problems whose answers are known."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from gilgai.ensemble.parameters import Distribution
 from gilgai.ensemble.search import METHODS, Problem
 from gilgai.ensemble.search.pareto import fronts
+from gilgai.ensemble.search.steepest_ascent import joint_step
 from gilgai.ensemble.seeds import keyed
 
 GLOBAL = ["differential_evolution", "cma_es", "sce_ua"]
@@ -74,3 +78,16 @@ def test_the_front_of_zdt1():
 
 def test_fronts():
     assert fronts(np.array([[1, 2, 2, 3, 3, 1], [3, 2, 3, 1, 4, 3]])).tolist() == [0, 0, 1, 0, 2, 0]
+
+
+def test_boughtons_first_moves():
+    name = "boughton1968_table2_steepest_ascent.csv"
+    table = pd.read_csv(Path(__file__).parents[1] / "reference" / name)
+    columns = table.columns[2:9]
+    for number, rows in table[table["round"] > 0].groupby("round"):
+        before = table[(table["round"] < number) & (table["kind"] != "probe")]
+        here = before.loc[before["sum_of_squares_points2"].idxmin(), columns].to_numpy(float)
+        changes = rows[rows["kind"] == "probe"]["change_points2"].to_numpy()
+        printed = rows[rows["kind"] == "move"].iloc[0][columns].to_numpy(float)
+        moved = here + joint_step(here, changes, abs(changes[2]))  # he scaled by SSMAX's change
+        np.testing.assert_allclose(moved, printed, rtol=0.016)

@@ -37,7 +37,7 @@ def answer(gilgai, folder):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"method": "cma_es", "objective": "kge_prime"},
+        {"method": "cma_es", "objective": "kge_prime", "restarts": 3},
         {"method": "sce_ua", "objective": {"nse": 2, "nse_log": 1}},
         {"objective": "squared_error", "validation": "dry_to_wet", "restarts": 2},
     ],
@@ -87,7 +87,7 @@ def test_bounds_idle_parameters_and_fronts_are_reported(tmp_path, gilgai):
     }
     results = calibrate(
         tmp_path,
-        narrow=only(time_base={"uniform": [1, 2]}),
+        narrow=only(time_base={"uniform": [1, 2]}) | {"objective": "nse"},
         idle={"model": idle, "restarts": 6, "members": 16, "max_generations": 2},
         trade={"model": {"name": "awbm"}, "method": "pareto", "objective": ["nse", "nse_log"]}
         | {"max_generations": 40},

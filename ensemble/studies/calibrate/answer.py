@@ -13,7 +13,7 @@ from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
 if TYPE_CHECKING:
     import xarray
 
-_AT_BOUND, _APART = 0.002, 0.1  # shares of a parameter's range
+_AT_BOUND, _APART = 0.005, 0.1  # shares of a parameter's range
 _AS_GOOD = 0.01  # share of the least loss
 
 
