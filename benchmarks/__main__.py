@@ -8,6 +8,7 @@ from llvmlite import binding
 
 NAMES = (
     "daily",
+    "calibration",
     "stanford",
     "column",
     "soils",

@@ -22,17 +22,17 @@ LEAF = {"file": str(EXAMPLES / "leaf.csv"), "area_km2": 1949, "units": {"flow": 
 GILGAI = str(Path(sys.executable).with_name("gilgai"))
 
 
-def _record(catchment: Mapping[str, Any]) -> Record:
+def read_record(catchment: Mapping[str, Any]) -> Record:
     data = read_catchment("example", Catchment.parse(catchment), Beside(Path()))
     return to_record(data.attrs, data.variables)
 
 
 def leaf_record() -> Record:
-    return _record(LEAF)
+    return read_record(LEAF)
 
 
 def hourly_record() -> Record:
-    return _record({"file": str(EXAMPLES / "schwingbach.csv")})
+    return read_record({"file": str(EXAMPLES / "schwingbach.csv")})
 
 
 def best_seconds(contenders: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict[str, float]:

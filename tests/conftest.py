@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.published import OUTSIDE
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -14,7 +15,7 @@ def outside():
     """Find a file that may not be shipped, such as `data/rainfall/fort_collins.csv`, or skip."""
 
     def find(name):
-        path = ROOT.parent / "shared" / name
+        path = OUTSIDE / name
         if not path.exists():
             pytest.skip(f"{name} is not on this machine")
         return path

@@ -11,6 +11,7 @@ class Gr4j(DailyModel):
     name = "gr4j"
     title = "GR4J (Perrin et al. 2003): production and routing stores with unit hydrographs"
     physics = gr4j
+    is_smooth = True
     seconds_per_step = 7e-9
     own_parameters = {
         "production_capacity": Parameter(

@@ -31,10 +31,12 @@ class Problem:
     def loss(self, points: Floats) -> Floats:
         return self.losses(points)[0]
 
-    def begin(self, count: int) -> tuple[Floats, np.random.Generator]:
+    def begin(
+        self, count: int, sampler: str = "latin_hypercube"
+    ) -> tuple[Floats, np.random.Generator]:
         """Points spread through the cube, and random numbers for the rest of the search."""
         start, steps = self.entropy.spawn(2)
-        points = SAMPLERS["latin_hypercube"](start, self.dimensions, range(count), count)
+        points = SAMPLERS[sampler](start, self.dimensions, range(count), count)
         return points, np.random.default_rng(steps)
 
 

@@ -12,7 +12,7 @@ from gilgai.ensemble.search.pareto import fronts
 from gilgai.ensemble.search.steepest_ascent import joint_step
 from gilgai.ensemble.seeds import keyed
 
-GLOBAL = ["differential_evolution", "cma_es", "sce_ua"]
+GLOBAL = ["differential_evolution", "cma_es", "sce_ua", "newton"]
 
 
 def solve(method, losses, dimensions, seed=0, members=64, generations=1000, start=None):

@@ -88,7 +88,9 @@ def test_a_long_run_resumes_part_way(model, eager, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("checkpoint", ["whole", "cut short"])
 def test_a_search_resumes_from_its_checkpoint(checkpoint, eager, tmp_path, monkeypatch):
-    job = leaf_job(fit={"kind": "calibrate", "max_generations": 20, **YEARS})
+    job = leaf_job(
+        fit={"kind": "calibrate", "method": "differential_evolution", "max_generations": 20} | YEARS
+    )
     expected, calls, limit = jobs.run(job, tmp_path / "expected"), [], 15
 
     def counted(run, values, real=members.RecordedRun.summarise):

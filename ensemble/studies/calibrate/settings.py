@@ -17,6 +17,7 @@ from gilgai.ensemble.splits import Span, Split
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import ScoredStudy
 
+_SMOOTH = ("nse", "kge", "kge_prime", "rmse", "variation", "squared_error")
 _MOST_PARETO_MEMBERS = 2000  # sorting compares every pair
 
 
@@ -33,7 +34,7 @@ class Storm(Settings):
 
 class CalibrationSettings(ScoredStudy):
     objective: Annotated[Any, BeforeValidator(_one_or_several)] = "kge"
-    method: Annotated[str, one_of("method", *METHODS)] = "differential_evolution"
+    method: Annotated[str, one_of("method", "auto", *METHODS)] = "auto"
     members: Annotated[Count, Field(ge=8, le=100_000)] | None = None
     max_generations: Count = 1000
     restarts: Annotated[Count, Field(le=1000)] = 1
@@ -77,6 +78,15 @@ class CalibrationSettings(ScoredStudy):
     def score_names(self) -> list[str]:
         graded = ["variation"] if self.storms else []
         return list(dict.fromkeys([*self.needed_scores, *super().score_names, *graded]))
+
+    def method_for(self, case: Case) -> str:
+        if self.method != "auto":
+            return self.method
+        model, varied = case.model, case.design(search=True).varied.values()
+        is_smooth = model.is_smooth and not model.weather_steps
+        is_smooth &= all(SCORES[name].measure in _SMOOTH for name in self.needed_scores)
+        is_smooth &= all(spread.form != "values" for spread in varied)
+        return "newton" if is_smooth and len(varied) <= 6 else "differential_evolution"
 
     @property
     def observed_states(self) -> dict[str, Probe]:

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 _PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting validation"}
 _GRADES = {"flag_values": list(range(len(GRADES))), "flag_meanings": " ".join(GRADES)}
-_SITE, _USUAL_GENERATIONS = "catchment", 100
+_SITE = "catchment"
 _OWN_UNITS = "in each parameter's own unit"
 
 
@@ -73,7 +73,7 @@ class Calibrate(CalibrationSettings):
     def seconds_per_member(self, case: Case) -> float:
         searches = self.restarts * (1 + self.folds * (self.validation == "k_fold"))
         spans = (case.record.cut(span.steps).timeline for span in self.split(case).fitting)
-        generations = min(self.max_generations, _USUAL_GENERATIONS)
+        generations = min(self.max_generations, 25 if self.method_for(case) == "newton" else 100)
         return sum(map(case.model_seconds, spans)) * searches * generations
 
     def layout(self, cases: Sequence[Case]) -> Layout:
@@ -144,7 +144,7 @@ class Calibrate(CalibrationSettings):
         design, split = case.design(search=True), self.split(case)
         effort = len(members), self.max_generations
         searcher = Searcher(
-            METHODS[self.method], design, self.objectives, *effort, Journal(results)
+            METHODS[self.method_for(case)], design, self.objectives, *effort, Journal(results)
         )
         searches = self._searches(case, searcher, split, "")
         best = _best(searches)
