@@ -13,6 +13,7 @@ from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import Scorer, Target
 from gilgai.ensemble.simulation import Simulation, pad
+from gilgai.ensemble.summaries import Summariser, Summary
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
@@ -28,12 +29,14 @@ class RecordedRun:
         target: Target | None = None,
         start_state: Floats | None = None,
         keep_end_state: bool = False,
+        summary: Summary | None = None,
     ) -> None:
         """`start_state` is (members, rows), or (1, rows) if they share it."""
         self.model, self.timeline, self.target = model, record.timeline, target
         self._forcing = recorded_forcing(model, record)
         self._step, self._location = model.step_for(record.source.step), record.location
         self._start_state, self._keep_end_state = start_state, keep_end_state
+        self._summary = summary
 
     def summarise(self, values: Values) -> dict[str, Any]:
         """Each member's status, balance error and scores."""
@@ -64,6 +67,7 @@ class RecordedRun:
         outputs = [
             *(self.target.outputs.values() if self.target else ()),
             *(s.output for s in kept),
+            *([self._summary.output] if self._summary else ()),
         ]
         state = self._start_state
         if state is not None:
@@ -71,26 +75,28 @@ class RecordedRun:
         simulation = Simulation(
             self.model, chosen, self.timeline, outputs, self._step, state, self._location
         )
-        scorer = None
+        reducers: list[Scorer | Summariser] = []
         if target := self.target:
             wide = {path: pad(v, simulation.width) for path, v in chosen.items() if target.probes}
-            scorer = Scorer(target, simulation.width, target.readers(self.model, wide))
+            reducers.append(Scorer(target, simulation.width, target.readers(self.model, wide)))
+        if self._summary:
+            reducers.append(Summariser(self._summary, simulation.width))
         results = results or MemoryResults()
         keeper, checkpoints = Keeper(kept, self.timeline, results), Checkpoints(results)
-        carried = simulation.carried() | (scorer.carried() if scorer else {})
+        carried = simulation.carried() | {k: v for r in reducers for k, v in r.carried().items()}
         if saved := results.restore():
             simulation.steps_done = int(saved.pop("steps"))
             for name, array in carried.items():
                 array[...] = saved.pop(name)
             keeper.open = saved
         for first, tile in simulation.tiles(self._forcing.of(members)):
-            if scorer:
-                scorer.add(first, tile)
+            for reducer in reducers:
+                reducer.add(first, tile)
             keeper.add(first, tile, simulation.invalid)
             checkpoints.offer(lambda: carried | keeper.open | {"steps": simulation.steps_done})
         summary = simulation.finish()
         done = summary["status"] == STATUS.done
-        for name, score in scorer.result().items() if scorer else ():
+        for name, score in (item for reducer in reducers for item in reducer.result().items()):
             summary[name] = np.where(done, score[: len(done)], np.nan)
         if self._keep_end_state:
             summary[END_STATE] = np.where(done, simulation.end_state()[:, : len(done)], np.nan).T

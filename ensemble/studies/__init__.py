@@ -8,6 +8,7 @@ from gilgai.ensemble.studies.base import Study
 from gilgai.ensemble.studies.calibrate import Calibrate
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies.sensitivity import Sensitivity
 from gilgai.ensemble.studies.simulate import Simulate
 from gilgai.ensemble.studies.sweep import Sweep
 
@@ -15,6 +16,7 @@ STUDIES: dict[str, type[Study]] = {
     "simulate": Simulate,
     "sweep": Sweep,
     "calibrate": Calibrate,
+    "sensitivity": Sensitivity,
     "rainfall": Rainfall,
     "yield": ReservoirYield,
 }

@@ -233,6 +233,23 @@ class ReservoirYield(SyntheticStudy, ModelStudy):
         for name, values in summary.items():
             results.write(name, values)
 
+    def yields_of(
+        self, case: Case, values: Values, replicates: list[int], results: Results
+    ) -> dict[str, Any]:
+        """Run members that another study chose, each on its replicate, and store nothing."""
+        count, shared = len(replicates), (case.model, values, self.within_period(case))
+        source: inflows.Source
+        if self.inflow == "simulated":
+            source = inflows.SimulatedInflow(*shared, self._warm_up)
+        else:
+            rain = self.rain_stream(case, replicates, results)
+            source = inflows.GeneratedInflow(*shared, self._warm_up, (), rain, self.years)
+        buffer = inflows.InflowBuffer(source, count)
+        with np.errstate(all="ignore"):  # a failed member's inflow may be anything
+            totals = [tile["inflow"].sum(axis=0)[:count] for _, tile in buffer.first_pass()]
+            curves = self._curves(buffer, np.cumsum(totals, axis=0)[-1])
+        return source.finish() | {"annual_yield": curves["annual_yield"]}
+
     def _curves(self, buffer: inflows.InflowBuffer, total_inflow: Floats) -> dict[str, Any]:
         """Each member's yields, and the reservoir's behaviour at them."""
         grid = np.meshgrid(self.capacities_ml, self.reliabilities, indexing="ij")

@@ -1,0 +1,42 @@
+"""What a method of sensitivity analysis provides."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from gilgai.ensemble.design import Design
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+
+BY_PARAMETER = ("catchment", "parameter")
+
+
+class Method(ABC):
+    """A method in one catchment: its members, and what it makes of their objectives."""
+
+    main_variable: ClassVar[str]
+    design: Design
+    paths: list[str]  # of the parameters studied
+    members: int
+    runs_per_member = 1
+
+    def __init__(self, study: SensitivitySettings, case: Case) -> None:
+        self.study, self.case = study, case
+
+    def check(self) -> list[str]:
+        return self.design.check()
+
+    def parameter_axis(self) -> Layout:
+        return {"parameter": coordinate("parameter", self.paths, "path of a studied parameter")}
+
+    @abstractmethod
+    def layout(self, objective: Variable) -> Layout: ...
+
+    @abstractmethod
+    def values(self, members: range, results: Results) -> Values:
+        """Any range of members, without the rest."""
+
+    @abstractmethod
+    def reduce(self, results: Results) -> dict[str, Any]:
+        """The variables of `layout` that need all the members."""

@@ -1,0 +1,72 @@
+"""Probes that multiply each parameter alone. Member 0 is the base, and factors change fastest."""
+
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, status_variable
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of
+from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, Method
+from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+
+
+def _probed(case: Case, named: tuple[str, ...]) -> list[str]:
+    model, base = case.model, base_member(case)
+    check_known(model, named, "parameters")
+    for path in named:
+        if model.parameters[path].choices:
+            raise SettingsError(f"{path} is a name, which no factor moves; remove it", "parameters")
+        if path not in base:
+            problem = f"{path} follows from other parameters; give it a number in the model"
+            raise SettingsError(problem, "parameters")
+    usual = {*model.all_free(), *model.settings.parameters, *case.design().stored} & base.keys()
+    paths = list(named) or [p for p, v in model.parameters.items() if p in usual and not v.choices]
+    if not paths:
+        raise SettingsError("no parameter is free; name those to probe", "parameters")
+    return paths
+
+
+class OneAtATime(Method):
+    main_variable = "probe_change"
+
+    def __init__(self, study: SensitivitySettings, case: Case) -> None:
+        super().__init__(study, case)
+        self.paths, self._factors = _probed(case, study.parameters), np.sort(study.factors)
+        self.design = design_of(case, {}, self.paths)
+        self.members = 1 + len(self.paths) * len(self._factors)
+
+    def layout(self, objective: Variable) -> Layout:
+        dims, units, what = (*BY_PARAMETER, "factor"), objective.units, objective.long_name
+        return {
+            **self.parameter_axis(),
+            "factor": coordinate("factor", self._factors, "multiplier of the parameter"),
+            "base_value": Variable(BY_PARAMETER, "1", "base value, in each parameter's own unit"),
+            "base_objective": Variable(dims[:1], units, f"{what} of the base member"),
+            "probe_objective": Variable(dims, units, f"{what} of the probe"),
+            "probe_change": Variable(dims, units, f"change in the {what} from the base member's"),
+            "probe_status": status_variable(dims),
+        }
+
+    def values(self, members: range, results: Results) -> Values:
+        probed, factor = np.divmod(np.array(members) - 1, len(self._factors))
+        moved = {
+            path: self.design.fixed[path] * np.where(probed == number, self._factors[factor], 1)
+            for number, path in enumerate(self.paths)
+        }
+        return self.design.complete(moved, len(members))
+
+    def reduce(self, results: Results) -> dict[str, Any]:
+        objective, base = results.read("objective"), [self.design.fixed[p] for p in self.paths]
+        probes = objective[1:].reshape(len(base), -1)
+        # No factor moves a zero, and a change of 0 would pass for a parameter that does not matter.
+        change = np.where(np.array(base)[:, None] == 0, np.nan, probes - objective[0])
+        return {
+            "base_value": base,
+            "base_objective": objective[0],
+            "probe_objective": probes,
+            "probe_change": change,
+            "probe_status": results.read("status")[1:],
+        }

@@ -1,0 +1,136 @@
+"""What is measured of each member: a score or summary on the record, or a reservoir's yield."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.assessment import pooled
+from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.forcing import recorded_forcing
+from gilgai.ensemble.keeping import Series, choose_series
+from gilgai.ensemble.layout import Results, Variable
+from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.scoring import SCORES, Target
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.summaries import Summary, offered_summaries
+from gilgai.kernels.contract import STATUS
+
+
+class RecordedResponse:
+    def __init__(self, study: SensitivitySettings, case: Case) -> None:
+        self._study, self._case, self._record = study, case, study.within_period(case)
+        self._warm_up = study.warm_up_steps(self._record)
+        self.kept: list[Series] = choose_series(study.keep, case.model.all_outputs)
+        self._summary = None if study.fit else self._named_summary(study.objective)
+
+    def _named_summary(self, name: str) -> Summary:
+        outputs = self._case.model.all_outputs
+        offered = offered_summaries(outputs)
+        if name not in offered:
+            problem = unknown("objective", name, [*SCORES, *offered])
+            if "did you" not in problem:
+                usual = ["kge", "nse_log", "mean_annual_runoff", "maximum_runoff", "yield"]
+                problem = f"unknown objective '{name}'; use one such as: {', '.join(usual)}"
+            raise SettingsError(problem, "objective")
+        reduction, output = offered[name]
+        return Summary(reduction, output, outputs[output], self._record.timeline, self._warm_up)
+
+    def target(self, scores: Sequence[str] = ()) -> Target | None:
+        names, probes = scores or self._study.score_names, self._study.targets
+        return Target(self._record, names, slice(self._warm_up), probes) if names else None
+
+    def check(self, studied: Sequence[str]) -> list[str]:
+        record, model, fit = self._record, self._case.model, self._study.fit
+        recorded_forcing(model, record)
+        if self._warm_up >= record.timeline.count:
+            problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
+            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
+        of_flow = any(SCORES[name].observed == "flow" for name in (fit.weights if fit else ()))
+        if of_flow and "flow" not in record.series:
+            problem = f"catchment '{record.name}' has no flow to score"
+            raise SettingsError(f'{problem}; use a summary, as "mean_annual_runoff"', "objective")
+        if target := self.target():
+            target.check(model, fit.weights if fit else ())
+        if self._summary:
+            with under("objective"):
+                self._summary.check()
+        return []
+
+    def variable(self) -> Variable:
+        if self._summary:
+            return self._summary.variable(BY_MEMBER)
+        if isinstance(self._study.objective, str):
+            return SCORES[self._study.objective].variable(BY_MEMBER)
+        return Variable(BY_MEMBER, "1", "weighted loss, which is 0 for a perfect fit")
+
+    def seconds(self) -> float:
+        return self._case.model_seconds(self._record.timeline)
+
+    def run(self, values: Values, results: Results) -> dict[str, Any]:
+        case, study, target = self._case, self._study, self.target()
+        run = RecordedRun(case.model, self._record, target, case.start_state, summary=self._summary)
+        # A task has one checkpoint, and a search has taken it.
+        found = run.summarise(values) if study.reoptimise else run.keep(values, self.kept, results)
+        if self._summary:
+            return {"objective": found.pop(self._summary.name), **found}
+        assert study.fit
+        value = (
+            found[study.objective] if isinstance(study.objective, str) else study.fit.loss(found)
+        )
+        return found | {"objective": np.where(np.isfinite(value), value, np.nan)}
+
+
+class YieldResponse:
+    """The mean yield over replicates. Every member sees the same ones, so rain adds no noise."""
+
+    def __init__(self, dam: ReservoirYield, case: Case) -> None:
+        self._dam, self._case = dam, case
+        self._replicates = dam.replicates if dam.inflow == "generated" else 1
+        self.kept: list[Series] = []
+
+    def target(self) -> None:
+        return None
+
+    def check(self, studied: Sequence[str]) -> list[str]:
+        # The reservoir warns of parameters left at typical values, which these are not.
+        inherited = {**dict.fromkeys(studied, np.nan), **self._case.inherited}
+        with under("objective.yield"):
+            return self._dam.check(dataclasses.replace(self._case, inherited=inherited))
+
+    def variable(self) -> Variable:
+        dam = self._dam
+        long_name = (
+            f"mean yield of {dam.capacities_ml[0]:,.0f} ML of storage at "
+            f"{dam.reliabilities[0] * 100:g}% {dam.reliability_measure} reliability"
+        )
+        return Variable(BY_MEMBER, "ML/year", long_name)
+
+    def seconds(self) -> float:
+        return self._dam.seconds_per_member(self._case) * self._replicates
+
+    def width(self, members: int) -> int:
+        """The runs made at once."""
+        return self._dam.task_members(self._case, members * self._replicates)
+
+    def run(self, values: Values, results: Results) -> dict[str, Any]:
+        count = len(next(iter(values.values())))
+        runs, width, blocks = count * self._replicates, self.width(count), []
+        for first in range(0, runs, width):
+            member, replicate = np.divmod(np.arange(runs)[first : first + width], self._replicates)
+            chosen = {path: value[member] for path, value in values.items()}
+            blocks.append(self._dam.yields_of(self._case, chosen, replicate.tolist(), results))
+        each = {n: np.concatenate([b[n] for b in blocks]).reshape(count, -1) for n in blocks[0]}
+        found = pooled([{n: v[:, r] for n, v in each.items()} for r in range(self._replicates)])
+        mean = found.pop("annual_yield")
+        return found | {"objective": np.where(found["status"] == STATUS.done, mean, np.nan)}
+
+
+def response_of(study: SensitivitySettings, case: Case) -> RecordedResponse | YieldResponse:
+    dam = study.reservoir
+    return YieldResponse(dam, case) if dam else RecordedResponse(study, case)

@@ -1,0 +1,140 @@
+"""A sensitivity study's keys."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.scoring import SCORES, Objective
+from gilgai.ensemble.scoring.objective import objective_setting
+from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Count, Names, in_unit, one_of
+from gilgai.ensemble.studies.base import Members
+from gilgai.ensemble.studies.recorded import ScoredStudy
+from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+
+_SAMPLES = {"sobol": 1024, "morris": 64, "one_at_a_time": 0, "surface": 16}
+_ONLY_FOR = {
+    "samples": ("sobol", "morris", "surface"),
+    "factors": ("one_at_a_time",),
+    "reoptimise": ("surface",),
+    "max_generations": ("surface",),
+}
+_NOT_FOR_YIELD = ("warm_up_days", "start_from", "scores", "targets", "keep")
+_Factor = Annotated[float, Field(gt=0), in_unit("1")]
+
+
+def _reservoir(table: Any) -> dict[str, Any]:
+    if not isinstance(table, Mapping):
+        raise SettingsError("give a table, as { capacities_ml = 500e3, reliabilities = 0.95 }")
+    for key in ("kind", "model", "parameters_from", "period", "members_per_task", "keep"):
+        if key in table:
+            raise SettingsError("this belongs to the study, not its reservoir; remove it", key)
+    dam = ReservoirYield.parse({"kind": "yield", **table})
+    if not dam.runs_model:
+        raise SettingsError('no parameter bears on observed flow; use "simulated"', "inflow")
+    for key in ("capacities_ml", "reliabilities"):
+        if len(getattr(dam, key)) > 1:
+            raise SettingsError("give one number, and a study of its own to each other", key)
+    return {key: value for key, value in dam.stated().items() if key != "kind"}
+
+
+def _objective(given: Any) -> Any:
+    if given == "yield":
+        example = "{ yield = { capacities_ml = 500e3, reliabilities = 0.95 } }"
+        raise SettingsError(f"describe the reservoir, as {example}")
+    if isinstance(given, str):
+        return given  # which summaries there are depends on the model
+    if not isinstance(given, Mapping):
+        raise SettingsError("give one name, or weights as { kge = 0.7, nse_log = 0.3 }")
+    if "yield" not in given:
+        return objective_setting(given)
+    if len(given) > 1:
+        raise SettingsError("a yield cannot be summed with scores; give it alone")
+    with under("yield"):
+        return {"yield": _reservoir(given["yield"])}
+
+
+class SensitivitySettings(ScoredStudy):
+    method: Annotated[str, one_of("method", *_SAMPLES)] = "sobol"
+    objective: Annotated[Any, BeforeValidator(_objective)] = "kge"
+    samples: Annotated[Members, Field(ge=2)] | None = None
+    parameters: Names = ()
+    factors: Annotated[
+        tuple[_Factor, ...], Field(min_length=1, max_length=100), ONE_OR_MORE, DISTINCT
+    ] = (0.5, 0.9, 1.1, 2.0)
+    reoptimise: Names = ()
+    max_generations: Count = 200
+    keep: Names = ()
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        for key, reason in self._unused().items():
+            if key in self.model_fields_set:
+                raise SettingsError(reason, key)
+        if 1 in self.factors:
+            raise SettingsError("the unchanged member is always run; remove the 1", "factors")
+        if self.method == "surface" and len(self.parameters) != 2:
+            raise SettingsError("name the surface's two parameters, in a list", "parameters")
+        for path in self.reoptimise:
+            if path in self.parameters:
+                raise SettingsError(f"{path} is an axis of the surface; remove it", "reoptimise")
+        if self.reoptimise and not self.fit:
+            problem = "only a score can be optimised; make the objective one, or remove this"
+            raise SettingsError(problem, "reoptimise")
+        return self
+
+    def _unused(self) -> dict[str, str]:
+        """The keys that the others leave no use for, and what to tell one who gives them."""
+        unused = {
+            key: f'method = "{self.method}" has no use for this; remove it'
+            for key, methods in _ONLY_FOR.items()
+            if self.method not in methods
+        }
+        if self.reoptimise:
+            unused["keep"] = "a re-optimised surface keeps no series; remove this or `reoptimise`"
+        else:
+            unused.setdefault("max_generations", "this needs `reoptimise`; add that, or remove it")
+        if self._is_of_yield:
+            unused |= dict.fromkeys(_NOT_FOR_YIELD, "a yield has no use for this; remove it")
+            unused["warm_up_days"] = "move this into the yield's table"
+        return unused
+
+    def resolved(self) -> dict[str, Any]:
+        keys = super().resolved() | {"samples": self.sample_count}
+        if dam := self.reservoir:
+            own = {k: v for k, v in dam.resolved().items() if k not in ("kind", "period", "keep")}
+            keys["objective"] = {"yield": own}
+        return {key: value for key, value in keys.items() if key not in self._unused()}
+
+    @property
+    def sample_count(self) -> int:
+        return self.samples or _SAMPLES[self.method]
+
+    @property
+    def _is_of_yield(self) -> bool:
+        return isinstance(self.objective, Mapping) and "yield" in self.objective
+
+    @property
+    def reservoir(self) -> ReservoirYield | None:
+        if not self._is_of_yield:
+            return None
+        dam = ReservoirYield.parse({"kind": "yield", **self.objective["yield"]})
+        return dam.model_copy(update={"period": self.period})
+
+    @property
+    def fit(self) -> Objective | None:
+        """The objective, if it is a score or a weighted sum of them."""
+        is_summary = isinstance(self.objective, str) and self.objective not in SCORES
+        return None if is_summary or self._is_of_yield else Objective(self.objective)
+
+    @property
+    def score_names(self) -> list[str]:
+        needed = self.fit.weights if self.fit else ()
+        return list(dict.fromkeys([*needed, *super().score_names])) if needed or self.scores else []
+
+    @property
+    def objective_name(self) -> str:
+        if self._is_of_yield:
+            return "yield"
+        return self.objective if isinstance(self.objective, str) else f"the loss {self.fit}"

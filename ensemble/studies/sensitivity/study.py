@@ -1,0 +1,109 @@
+"""A sensitivity study's work: a method chooses the members, and a response measures them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from gilgai.ensemble.answer import Answer
+from gilgai.ensemble.keeping import series_layout
+from gilgai.ensemble.layout import Layout, Results, run_variables
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
+from gilgai.ensemble.studies.sensitivity.method import Method
+from gilgai.ensemble.studies.sensitivity.morris import Morris
+from gilgai.ensemble.studies.sensitivity.one_at_a_time import OneAtATime
+from gilgai.ensemble.studies.sensitivity.responses import YieldResponse, response_of
+from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.sobol import Sobol
+from gilgai.ensemble.studies.sensitivity.surface import Surface
+
+if TYPE_CHECKING:
+    import xarray
+
+METHODS: dict[str, type[Method]] = {
+    "sobol": Sobol,
+    "morris": Morris,
+    "one_at_a_time": OneAtATime,
+    "surface": Surface,
+}
+
+
+class Sensitivity(SensitivitySettings):
+    searches = True
+    revision = 1 + ReservoirYield.revision  # whose yields it may give
+
+    def _method(self, case: Case) -> Method:
+        return METHODS[self.method](self, case)
+
+    @property
+    def _generator(self) -> ReservoirYield | None:
+        dam = self.reservoir
+        return dam if dam and dam.inflow == "generated" else None
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("prepare", "map", "reduce") if self._generator else ("map", "reduce")
+
+    @property
+    def main_variable(self) -> str:
+        return METHODS[self.method].main_variable
+
+    def check(self, case: Case) -> list[str]:
+        method = self._method(case)
+        return response_of(self, case).check(method.paths) + method.check()
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return self._method(cases[0]).members
+
+    def seconds_per_member(self, case: Case) -> float:
+        return response_of(self, case).seconds() * self._method(case).runs_per_member
+
+    def buffer_bytes(self, case: Case, members: int) -> int:
+        dam = self.reservoir
+        return dam.buffer_bytes(case, YieldResponse(dam, case).width(members)) if dam else 0
+
+    def task_members(self, case: Case, wanted: int) -> int:
+        response = response_of(self, case)
+        if not response.kept:
+            return wanted
+        target, lanes = response.target(), min(wanted, case.model.lanes)
+        return target.most_lanes(lanes) if target else lanes
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        method, response = self._method(cases[0]), response_of(self, cases[0])
+        timelines = [self.within_period(case).timeline for case in cases]
+        fitted = self._generator.generator_layout() if self._generator else {}
+        return {
+            **method.layout(response.variable()),
+            "objective": response.variable(),
+            **method.design.layout(BY_MEMBER),
+            **method.design.places_layout(BY_MEMBER, [s.about.axis for s in response.kept]),
+            **(self.score_layout() if self.score_names else {}),
+            **series_layout(response.kept, BY_MEMBER, timelines, cases[0].model.axes),
+            **{name: replace(v, dims=(self.site_dim,)) for name, v in fitted.items()},
+            **run_variables(BY_MEMBER),
+        }
+
+    def prepare(self, case: Case, results: Results) -> None:
+        if dam := self._generator:
+            dam.fit_generator(case, results)
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        method, response = self._method(case), response_of(self, case)
+        values = method.values(members, results)
+        for name, found in response.run(values, results).items():
+            results.write(name, found)
+        method.design.write(values, results, [s.about.axis for s in response.kept])
+
+    def reduce(self, case: Case, results: Results) -> None:
+        for name, found in self._method(case).reduce(results).items():
+            results.write(name, found)
+        if target := response_of(self, case).target():
+            results.write("scored_steps", target.count)
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        return sensitivity_answer(self, results)

@@ -1,0 +1,82 @@
+"""The answer in plain words."""
+
+import numpy as np
+
+from gilgai.ensemble.answer import flag_names
+from gilgai.ensemble.studies.sensitivity.answer import marked_cells, probe_sizes, ranked, standing
+from gilgai.ensemble.studies.sensitivity.surface import AXES
+from gilgai.jobs.report.panels import Site, counted, rounded
+
+_NEGLIGIBLE = 0.01  # of the variance, or of the greatest effect
+
+
+def _amount(site: Site, value: float) -> str:
+    units = site.results["objective"].attrs["units"]
+    return rounded(value) + f" {units}" * (units != "1")
+
+
+def _idle(site: Site, small: np.ndarray) -> str:
+    paths = site.results["parameter"].values[small]
+    return f" Little would be lost by fixing {', '.join(paths)}." if len(paths) else ""
+
+
+def _sobol(site: Site, what: str) -> str:
+    results = site.results
+    first, total = results["first_order"].values, results["total_order"].values
+    top = ranked(total)[0]
+    return (
+        f"Over these ranges, {results['parameter'].values[top]} matters most to the {what}. Alone "
+        f"it explains about {np.clip(first[top], 0, 1):.0%} of the variance, and with its "
+        f"interactions {np.clip(total[top], 0, 1):.0%}."
+        + _idle(site, total + results["total_order_margin"].values < _NEGLIGIBLE)
+    )
+
+
+def _morris(site: Site, what: str) -> str:
+    size, half = site.results["mu_star"].values, site.results["mu_star_margin"].values
+    top = ranked(size)[0]
+    return (
+        f"Over these ranges, {site.results['parameter'].values[top]} matters most to the {what}: "
+        f"crossing its range changes that by about {_amount(site, size[top])}."
+        + _idle(site, size + half < _NEGLIGIBLE * size[top])
+    )
+
+
+def _one_at_a_time(site: Site, what: str) -> str:
+    results, sizes = site.results, probe_sizes(site.results)
+    if not (sizes > 0).any():
+        return f"No probe shows a change in the {what}."
+    top = results.isel(parameter=ranked(sizes)[0])
+    probe = top.isel(factor=ranked(abs(top["probe_change"]))[0])
+    return (
+        f"The {what} is {_amount(site, float(results['base_objective']))} in the base member. The "
+        f"greatest change, to {_amount(site, float(probe['probe_objective']))}, comes of "
+        f"multiplying {probe['parameter'].values} by {float(probe['factor']):g}."
+    )
+
+
+def _surface(site: Site, what: str) -> str:
+    parts = []
+    for name, cell in marked_cells(site.study, site.results).items():
+        place = (
+            f"{axis.attrs['parameter']} = {flag_names(axis).get(axis.item()) or rounded(axis)}"
+            for axis in (cell[dim] for dim in AXES)
+        )
+        parts.append(f"{name}, {_amount(site, float(cell))}, at {' and '.join(place)}")
+    cells = counted(site.results["surface"].size, "cell")
+    if not parts:
+        return f"None of the {cells} has a result."
+    return f"Of {cells}, the {what} is {'; and '.join(parts)}."
+
+
+_WORDS = {"sobol": _sobol, "morris": _morris, "one_at_a_time": _one_at_a_time, "surface": _surface}
+
+
+def summary(site: Site) -> str:
+    results, doubts = site.results, []
+    if "index_status" in results:
+        doubts = standing(site.study, results)
+        if np.isnan(results[site.study.main_variable].values).all():
+            return " ".join(doubts) or "The samples are too few to give indices."
+    what = results["objective"].attrs["long_name"]
+    return " ".join([_WORDS[site.study.method](site, what), *doubts])
