@@ -9,6 +9,7 @@ import pytest
 from support.jobs import EXAMPLES, assert_same_results, leaf_job, write_record
 
 from gilgai import ensemble, jobs
+from gilgai.ensemble import checkpoints
 from gilgai.ensemble.layout import MemoryResults
 from gilgai.jobs.answers import answers
 from gilgai.jobs.errors import JobError
@@ -52,11 +53,14 @@ def site(results, name):
     return results[name].dataset.isel(catchment=0)
 
 
-def mapped(results, study, members=None):
+def mapped(results, study, members=None, found=None):
     """A study's members, run in memory, a range at a time."""
     plan = plan_job(leaf_job(**study)).studies[next(iter(study))]
     record = results["inputs/leaf"].dataset
-    case, found = plan.recipe.case(to_record(record.attrs, record.variables)), MemoryResults()
+    case, found = (
+        plan.recipe.case(to_record(record.attrs, record.variables)),
+        found or MemoryResults(),
+    )
     plan.recipe.study.prepare(case, found)
     plan.recipe.study.map(case, members or range(plan.tasks.members), found)
     return found
@@ -76,6 +80,28 @@ def test_every_variable_is_described(results):
 def test_a_member_is_the_same_in_a_task_of_another_size(name, results):
     part = mapped(results, {name: STUDIES[name]}, range(3, 6))
     np.testing.assert_array_equal(part.read("objective"), site(results, name)["objective"][3:6])
+
+
+class CutShortOnce(MemoryResults):
+    saved = None
+
+    def checkpoint(self, arrays):
+        if self.saved is None:
+            self.saved = {name: np.array(values) for name, values in arrays.items()}
+            raise InterruptedError
+
+    def restore(self):
+        return dict(self.saved or {})
+
+
+@pytest.mark.parametrize("name", ["screen", "valley"])
+def test_a_task_resumes_from_its_checkpoint(name, results, monkeypatch):
+    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
+    task = results, {name: STUDIES[name]}, range(3, 6), CutShortOnce()
+    with pytest.raises(InterruptedError):
+        mapped(*task)
+    resumed = mapped(*task).read("objective")
+    np.testing.assert_array_equal(resumed, site(results, name)["objective"][3:6])
 
 
 @pytest.mark.slow
@@ -124,13 +150,13 @@ def test_failed_members_keep_their_place_and_the_indices_say_so(results, store):
 def test_a_reoptimised_surface_is_as_good_as_a_fine_grid(results):
     valley = site(results, "valley")
     np.testing.assert_allclose(valley["surface_x"], [1, 5000**0.5, 5000])
-    assert valley["surface"][0, 1] == valley["kge"][1]
+    assert valley["response_surface"][0, 1] == valley["kge"][1]
     assert valley["routing_capacity"][1] == valley["surface_y"][1]
     middle = {"name": "gr4j", "parameters": {path: float(valley[path][4]) for path in AXES}}
     middle["parameters"]["exchange_coefficient"] = {"values": [0]}
     line = SURFACE | {"parameters": ["exchange_coefficient", "time_base"], "samples": 200}
     best = mapped(results, {"s": SHORT | line | {"model": middle}}).read("objective").max()
-    assert float(valley["surface"][1, 1]) == pytest.approx(best, abs=1e-3)
+    assert float(valley["response_surface"][1, 1]) == pytest.approx(best, abs=1e-3)
 
 
 def test_a_yield_is_the_yield_studys_on_the_same_rain(results):

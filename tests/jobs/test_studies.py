@@ -33,7 +33,7 @@ def test_every_model_works_in_every_study(name, tmp_path):
         run={"kind": "simulate", **short},
         sweep={"kind": "sweep", "members": 16, **short},
         fit={"kind": "calibrate", "max_generations": 2, "members": 16, **short},
-        screen={"kind": "sensitivity", "method": "morris", "samples": 2, **short},
+        shares={"kind": "sensitivity", "samples": 2, **short},
         dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 2, **CURVES}
         | {"warm_up_days": 30, "period": [1960, 1969]},
     )

@@ -28,7 +28,7 @@ def probe_sizes(site: Any) -> Any:
 
 def marked_cells(study: SensitivitySettings, site: Any) -> dict[str, Any]:
     """A surface's best cell, or its least and greatest if neither is better."""
-    surface = site["surface"].load()
+    surface = site["response_surface"].load()
     values = surface.values
     if np.isnan(values).all():
         return {}

@@ -33,7 +33,7 @@ def _levels(spread: Distribution, count: int) -> Floats:
 
 
 class Surface(Method):
-    main_variable = "surface"
+    main_variable = "response_surface"
 
     def __init__(self, study: SensitivitySettings, case: Case) -> None:
         super().__init__(study, case)
@@ -58,7 +58,8 @@ class Surface(Method):
             about, is_log = self.case.model.parameters[path], self._axes[path].form[:3] == "log"
             attrs = {"parameter": path, "scale": "log" if is_log else "linear", **about.flags}
             layout[dim] = Variable((dim,), about.unit, about.long_name, values=levels, attrs=attrs)
-        layout["surface"] = Variable(("catchment", *AXES), objective.units, objective.long_name)
+        dims = ("catchment", *AXES)
+        layout["response_surface"] = Variable(dims, objective.units, objective.long_name)
         if self._searched:
             layout["converged"] = Variable(BY_MEMBER, "1", "1 if the search converged", "uint8")
         return layout
@@ -101,4 +102,4 @@ class Surface(Method):
         return search_cells(remembered, entropies, np.array(start), self.study.max_generations)
 
     def reduce(self, results: Results) -> dict[str, Any]:
-        return {"surface": results.read("objective")}
+        return {"response_surface": results.read("objective")}

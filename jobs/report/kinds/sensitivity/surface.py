@@ -6,20 +6,20 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import LogLocator
 
-from gilgai.ensemble.answer import flag_names
+from gilgai.ensemble import answer
 from gilgai.ensemble.studies.sensitivity.answer import marked_cells
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, rounded
+from gilgai.jobs.report.panels import Plot, Site
 
 _BANDS = 10
 _MARKS = {"best": "D", "least": "v", "greatest": "^"}
 
 
 def contours(site: Site) -> Iterator[Plot]:
-    if "surface" not in site.results or not (cells := marked_cells(site.study, site.results)):
+    if site.study.method != "surface" or not (cells := marked_cells(site.study, site.results)):
         return
-    surface, study = site.results["surface"], site.study
+    surface, study = site.results["response_surface"], site.study
     x, y = (surface[dim] for dim in AXES)
     values = np.ma.masked_invalid(surface.values.T)
     figure = drawing.new_figure(height=4.6)
@@ -31,17 +31,18 @@ def contours(site: Site) -> Iterator[Plot]:
     caption += f"{', '.join(study.reoptimise)} fitted in each cell and " * bool(study.reoptimise)
     caption += "the rest held fixed."
     label = drawing.labelled(study.objective_name, surface)
-    if len(levels) > 2 and min(values.shape) > 1 and not (flag_names(x) or flag_names(y)):
+    by_name = any(map(answer.flag_names, (x, y)))
+    if len(levels) > 2 and min(values.shape) > 2 and not by_name:
         colours = colormaps["viridis"](np.linspace(0, 1, len(levels) - 1))
         bands = axes.contourf(x, y, values, levels, colors=colours)
         axes.contour(x, y, values, levels[1:-1], colors="white", linewidths=0.5, linestyles="-")
         bar = figure.colorbar(bands, label=label)
-        bar.set_ticks(levels, labels=[rounded(level) for level in levels])
+        bar.set_ticks(levels, labels=[answer.figure(level) for level in levels])
         caption += " Each band of colour holds about as many cells."
     else:
         figure.colorbar(axes.pcolormesh(x, y, values, shading="nearest"), label=label)
     for which, axis, own in (("x", axes.xaxis, x), ("y", axes.yaxis, y)):
-        if names := flag_names(own):
+        if names := answer.flag_names(own):
             axis.set_ticks(own.values, [names[int(value)] for value in own.values])
         elif own.attrs["scale"] == "log":
             drawing.use_log_scale(axes, which)

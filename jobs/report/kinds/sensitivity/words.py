@@ -63,7 +63,7 @@ def _surface(site: Site, what: str) -> str:
             for axis in (cell[dim] for dim in AXES)
         )
         parts.append(f"{name}, {_amount(site, float(cell))}, at {' and '.join(place)}")
-    cells = counted(site.results["surface"].size, "cell")
+    cells = counted(site.results["response_surface"].size, "cell")
     if not parts:
         return f"None of the {cells} has a result."
     return f"Of {cells}, the {what} is {'; and '.join(parts)}."
