@@ -11,14 +11,13 @@ from support.jobs import EXAMPLES, assert_same_results, leaf_job, write_record
 from gilgai import ensemble, jobs
 from gilgai.ensemble import checkpoints
 from gilgai.ensemble.layout import MemoryResults
-from gilgai.jobs.answers import answers
+from gilgai.ensemble.studies import build_study
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
 from gilgai.jobs.report.panels import Plot, Site
-from gilgai.storage.store import Store
 
 SHORT = {"kind": "sensitivity", "period": [1960, 1962], "warm_up_days": 200}
 DAM = {"capacities_ml": 5e5, "reliabilities": 0.9, "replicates": 3, "years": 10}
@@ -40,13 +39,8 @@ STUDIES = {
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
-    return tmp_path_factory.mktemp("sensitivity") / "out"
-
-
-@pytest.fixture(scope="module")
-def results(store):
-    return jobs.run(leaf_job(**STUDIES), store)
+def results(tmp_path_factory):
+    return jobs.run(leaf_job(**STUDIES), tmp_path_factory.mktemp("sensitivity") / "out").load()
 
 
 def site(results, name):
@@ -55,14 +49,12 @@ def site(results, name):
 
 def mapped(results, study, members=None, found=None):
     """A study's members, run in memory, a range at a time."""
-    plan = plan_job(leaf_job(**study)).studies[next(iter(study))]
-    record = results["inputs/leaf"].dataset
-    case, found = (
-        plan.recipe.case(to_record(record.attrs, record.variables)),
-        found or MemoryResults(),
-    )
-    plan.recipe.study.prepare(case, found)
-    plan.recipe.study.map(case, members or range(plan.tasks.members), found)
+    [(name, keys)] = study.items()
+    recipe = Recipe(name, 1, keys, [], {}, keys.get("model", {"name": "gr4j"}))
+    record, found = results["inputs/leaf"].dataset, found or MemoryResults()
+    case = recipe.case(to_record(record.attrs, record.variables))
+    recipe.study.prepare(case, found)
+    recipe.study.map(case, members or range(recipe.study.member_count([case])), found)
     return found
 
 
@@ -125,25 +117,25 @@ def test_summaries_leave_out_the_warm_up_and_part_years(results):
         assert found.read("objective")[0] == pytest.approx(float(expected), rel=1e-12)
 
 
-def test_probes_beyond_limits_or_of_zero_are_marked(results, store):
+def test_probes_beyond_limits_or_of_zero_are_marked(results):
     probes = site(results, "probes")
     assert probes["time_base"].values[[0, -2, -1]].tolist() == [1.7, 0.85, 510]
     assert probes["probe_status"].sel(parameter="time_base").values.tolist() == [1, 2]
     missing = np.isnan(probes["probe_change"]).values
     assert missing.tolist() == [[False, False], [True, True], [False, False], [False, True]]
-    answer = {name: answer for name, _, answer in answers(Store(store))}["probes"]
+    answer = build_study(STUDIES["probes"]).answer(results["probes"].dataset)
     assert any("beyond limits" in row for row in answer.rows)
     assert any("No factor moves exchange_coefficient" in text for text in answer.warnings)
 
 
-def test_failed_members_keep_their_place_and_the_indices_say_so(results, store):
+def test_failed_members_keep_their_place_and_the_indices_say_so(results):
     failing = site(results, "failing")
     bad = failing["min_infiltration"].values > 24
     np.testing.assert_array_equal(failing["status"], np.where(bad, 2, 1))
     dropped = bad.reshape(16, 6).any(axis=1).sum()
     assert 0 < dropped == failing["samples_dropped"]
     assert np.isfinite(failing["total_order"]).all()
-    answer = {name: answer for name, _, answer in answers(Store(store))}["failing"]
+    answer = build_study(STUDIES["failing"]).answer(results["failing"].dataset)
     assert any(f"{dropped} of 16 samples" in text for text in answer.warnings)
 
 
