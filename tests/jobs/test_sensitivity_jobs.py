@@ -40,7 +40,7 @@ STUDIES = {
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    return jobs.run(leaf_job(**STUDIES), tmp_path_factory.mktemp("sensitivity") / "out").load()
+    return jobs.run(leaf_job(**STUDIES), tmp_path_factory.mktemp("sensitivity") / "out")
 
 
 def site(results, name):
