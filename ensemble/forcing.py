@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.pan import needs_pan, with_pet_from_pan
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.steps import DAY, describe_step, evaporation_cycle, regrid
 from gilgai.ensemble.weather.columns import Columns, check_elevation
@@ -15,6 +16,7 @@ from gilgai.ensemble.weather.observations import Observations
 from gilgai.kernels.memory import Floats
 
 _WET_ALL_DAY = "a day's rain wets the Rutter canopy all day, which overstates interception"
+_FROM_PAN = "the record has no pet, so it is taken as monthly mean pan times Jones's factors"
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,18 @@ class Forcing:
         return rain, pet
 
 
+def _uses_pan(model: Model, record: Record) -> bool:
+    return model.takes_pan and "pet" in model.all_needs and needs_pan(record)
+
+
+def with_demand(model: Model, record: Record) -> Record:
+    """The record, with pet made from its pan evaporation if the model does that."""
+    return with_pet_from_pan(record) if _uses_pan(model, record) else record
+
+
 def recorded_forcing(model: Model, record: Record) -> Forcing:
     """A record's weather, which must have no gap within its timeline."""
-    series, count = [], record.source.count
+    record, series, count = with_demand(model, record), [], record.source.count
     for name in ("rain", "pet"):
         if name in model.all_needs:
             record.unbroken(name)
@@ -66,7 +77,7 @@ def weather_warnings(
     model: Model, record: Record, has_pet: bool, given: Collection[str] = ()
 ) -> list[str]:
     """Say what the weather steps estimate, ignore or count twice."""
-    found = model.zones.warnings()
+    found = model.zones.warnings() + [_FROM_PAN] * _uses_pan(model, record)
     if not (steps := model.weather_steps):
         return found
     found += steps.warnings({*model.given, *given}) + Columns(steps, record).warnings()

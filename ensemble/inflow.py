@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.climate import FIRST_YEAR, WARM_UP_YEARS, RainStream
-from gilgai.ensemble.forcing import Forcing, recorded_forcing
+from gilgai.ensemble.forcing import Forcing, recorded_forcing, with_demand
 from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.reservoir import InflowYear
@@ -149,7 +149,9 @@ class GeneratedInflow(_ModelledInflow):
         means = self._observed.by_month(record.timeline) if self._observed else {}
         means["pet"] = np.zeros(12)
         if "pet" in model.all_needs:
-            means["pet"] = monthly_means(record.timeline, record.unbroken("pet"))
+            means["pet"] = monthly_means(
+                record.timeline, with_demand(model, record).unbroken("pet")
+            )
         lengths = ([calendar.monthrange(year, m + 1)[1] for m in range(12)] for year in (1, 4))
         self._usual_years = {
             sum(days): {name: np.repeat(own, days)[:, None] for name, own in means.items()}

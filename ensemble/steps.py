@@ -8,6 +8,7 @@ import numpy as np
 from gilgai.kernels.memory import Floats
 
 HOUR, DAY = 3600, 86400  # seconds
+DAYS_PER_YEAR = 365.2425
 
 _FIRST_LIGHT, _DAYTIME = 3 * HOUR, 21 * HOUR
 

@@ -60,6 +60,7 @@ class Model(ABC):
     needs: tuple[str, ...] = ("rain", "pet")
     tile_values: int = 2**16  # in one tile's outputs: 512 kB stays in cache for the reducers
     evaporation_follows_sun = False
+    takes_pan = False  # whether pan evaporation stands in for a record's missing pet
     needs_intensity = False  # whether rain that is even through a day misleads it
     axes: Mapping[str, Variable] = {}
     end_state_rows = 0  # of the state, if another run can start from it

@@ -95,6 +95,7 @@ class BoughtonJones(DailyModel):
     title = "Jones (1969), for small grassed catchments; typical values are Parwan's"
     settings_type = JonesSettings
     physics = boughton_jones
+    takes_pan = True
     own_parameters = {
         "interception_capacity": Parameter(
             "interception capacity", "mm", 0.762, search=(0.25, 2.54)

@@ -6,10 +6,13 @@ from typing import Any
 from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.studies.base import Study
 from gilgai.ensemble.studies.calibrate import Calibrate
+from gilgai.ensemble.studies.diagnose import Diagnose
+from gilgai.ensemble.studies.land_use import LandUse
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.simulate import Simulate
 from gilgai.ensemble.studies.sweep import Sweep
+from gilgai.ensemble.studies.ungauged import DesignRules
 
 STUDIES: dict[str, type[Study]] = {
     "simulate": Simulate,
@@ -17,6 +20,9 @@ STUDIES: dict[str, type[Study]] = {
     "calibrate": Calibrate,
     "rainfall": Rainfall,
     "yield": ReservoirYield,
+    "diagnose": Diagnose,
+    "design_rules": DesignRules,
+    "land_use": LandUse,
 }
 
 

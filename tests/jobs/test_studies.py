@@ -36,6 +36,12 @@ def test_every_model_works_in_every_study(name, tmp_path):
         dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 2, **CURVES}
         | {"warm_up_days": 30, "period": [1960, 1969]},
     )
+    month, model = {"period": ["1960-01-01", "1960-01-31"]}, MODELS[name].example()
+    path = next(path for path, about in model.parameters.items() if about.typical)
+    job["studies"] |= {
+        "checks": {"kind": "diagnose", "parameters_from": "fit", **month},
+        "change": {"kind": "land_use", "scenarios": {"less": {path: {"times": 0.99}}}, **month},
+    }
     results = jobs.run(job, tmp_path / "out")
     for study in job["studies"]:
         assert (results[study]["status"] == 1).all()

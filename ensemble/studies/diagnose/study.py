@@ -1,0 +1,118 @@
+"""Choosing the checks, and gathering what they find."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field
+
+from gilgai.ensemble.answer import Answer, failures
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.forcing import recorded_forcing
+from gilgai.ensemble.layout import Layout, Results, run_variables
+from gilgai.ensemble.sampling import grid_members
+from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Days, in_unit, one_of
+from gilgai.ensemble.studies.base import Case, ModelStudy
+from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, volumes
+from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
+from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.kernels.contract import STATUS
+
+if TYPE_CHECKING:
+    import xarray
+
+CHECKS: dict[str, Check] = {
+    "mass_curves": volumes.MassCurves(),
+    "monthly": volumes.Monthly(),
+    "deficit": soil.Deficit(),
+    "events": events.EventLog(),
+    "frequency_classes": events.FrequencyClasses(),
+    "kolmogorov_smirnov": events.KolmogorovSmirnov(),
+    "infiltration": soil.Infiltration(),
+    "largest_floods": soil.LargestFloods(),
+    "loss_rates": losses.LossRates(),
+    "warm_up": convergence.WarmUp(),
+    "time_step": convergence.TimeStep(),
+    "nodes": convergence.Nodes(),
+}
+CheckNames = Annotated[
+    tuple[Annotated[str, one_of("check", *CHECKS)], ...], Field(min_length=1), ONE_OR_MORE, DISTINCT
+]
+
+
+class Diagnose(ModelStudy):
+    checks: CheckNames | None = None  # by default, all that apply
+    warm_up_days: Days = 0
+    event_threshold: Annotated[float, Field(gt=0), in_unit("mm")] = events.JONES_THRESHOLD
+
+    def _trial(self, case: Case) -> Trial:
+        values, record = grid_members(case.design(), range(1)), self.within_period(case)
+        return Trial(case.model, values, record, self.warm_up_days, self.event_threshold)
+
+    def _chosen(self, trial: Trial) -> list[Check]:
+        return [CHECKS[name] for name in self.checks or CHECKS if not CHECKS[name].lacks(trial)]
+
+    def check(self, case: Case) -> list[str]:
+        sets = case.design().listed_count()
+        trial, name = self._trial(case), case.record.name
+        recorded_forcing(case.model, trial.record)
+        if trial.warm_up_steps >= trial.record.timeline.count:
+            problem = f"this leaves nothing of {trial.record.timeline} in catchment '{name}'"
+            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
+        for check in self.checks or ():
+            if lack := CHECKS[check].lacks(trial):
+                problem = f"in catchment '{name}', {check} needs {lack}"
+                raise SettingsError(f"{problem}; provide that, or leave the check out", "checks")
+        only_first = [f"only the first of {sets:,} sets of parameters is diagnosed"] * (sets > 1)
+        return only_first + case.design().check()
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return 1
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        trials = [self._trial(case) for case in cases]
+        layout = cases[0].design().layout(BY_MEMBER) | run_variables(BY_MEMBER)
+        if daily := [trial for trial in trials if not trial.without_days()]:
+            names = {"rain": "rain", "runoff": "runoff", "observed_flow": "observed flow"}
+            series = daily_layout(daily, **{name: ("mm", text) for name, text in names.items()})
+        for name in self.checks or CHECKS:
+            if suited := [trial for trial in trials if not CHECKS[name].lacks(trial)]:
+                layout |= CHECKS[name].layout(suited)
+        return layout | series if daily else layout  # last, as its axis spans every catchment
+
+    def seconds_per_member(self, case: Case) -> float:
+        trial = self._trial(case)
+        runs = 1 + sum(check.runs(trial) for check in self._chosen(trial))
+        return runs * case.model_seconds(trial.record.timeline)
+
+    def buffer_bytes(self, case: Case, members: int) -> int:
+        return 8 * 100 * self.within_period(case).timeline.count  # a few copies of all the starts
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        trial = self._trial(case)
+        case.design().write(trial.values, results)
+        for name in run_variables(()):
+            results.write(name, trial.as_given[name])
+        if trial.as_given["status"][0] != STATUS.done:
+            return
+        if not trial.without_days():
+            trial.write_days(results, "runoff", trial.runoff)
+            if "rain" in trial.record.series:
+                trial.write_days(results, "rain", trial.days.get("rain"))
+            if "flow" in trial.record.series:
+                trial.write_days(results, "observed_flow", trial.days.flow_depth())
+        for check in self._chosen(trial):
+            check.run(trial, results)
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        rows, warnings = [], failures(results["status"])
+        for index, catchment in enumerate(map(str, results["catchment"].values)):
+            site = results.isel(catchment=index)
+            for name, check in CHECKS.items():
+                if check.was_made(site):
+                    rows += [[catchment, name, *finding] for finding in check.findings(site)]
+                    found = check.warnings(site, self.warm_up_days)
+                    warnings += [f"{catchment}: {warning}" for warning in found]
+        header = ["catchment", "check", "measure", "value"]
+        return Answer(self.kind, header, rows, list(losses.area_effect(results)), warnings)

@@ -1,0 +1,168 @@
+"""One set of parameters on one record, and what a check of it must say about itself."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from gilgai.ensemble.climate.record import LEAST_RAIN
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.keeping import choose_series, shared_timeline
+from gilgai.ensemble.layout import Layout, MemoryResults, Results, Variable, coordinate
+from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.record import Record
+from gilgai.ensemble.steps import DAY, regrid
+from gilgai.kernels.memory import Floats
+
+if TYPE_CHECKING:
+    import xarray
+
+SITE, BY_DAY = ("catchment",), ("catchment", "time")
+
+
+@dataclass(frozen=True)
+class Trial:
+    model: Model
+    values: Values  # of one member
+    record: Record
+    warm_up_days: int
+    event_threshold: float  # mm
+
+    def run(
+        self, outputs: Sequence[str], values: Values | None = None, model: Model | None = None
+    ) -> dict[str, Any]:
+        """Series as (members, steps), with each member's `status` and `balance_error`."""
+        model, memory = model or self.model, MemoryResults()
+        kept = choose_series(outputs, model.all_outputs)
+        summary = RecordedRun(model, self.record).keep(values or self.values, kept, memory)
+        return summary | {name: memory.read(name) for name in outputs}
+
+    @functools.cached_property
+    def as_given(self) -> dict[str, Any]:
+        return self.run(["runoff", "storage"])
+
+    @property
+    def warm_up_steps(self) -> int:
+        return self.warm_up_days * DAY // self.record.timeline.step
+
+    @functools.cached_property
+    def days(self) -> Record:
+        return self.record.resampled(DAY)
+
+    @property
+    def day_offset(self) -> int:
+        """Seconds from the start of the run to that of its first whole day."""
+        return self.days.timeline.seconds - self.record.timeline.seconds
+
+    @functools.cached_property
+    def runoff(self) -> Floats:
+        """By day."""
+        step, count = self.record.timeline.step, self.days.timeline.count
+        return regrid(self.as_given["runoff"][0], step, self.day_offset, DAY, count)
+
+    @functools.cached_property
+    def observed(self) -> Floats:
+        """Flow by day, with the warm-up as a gap."""
+        counted = np.arange(self.days.timeline.count) >= self.warm_up_days
+        return np.where(counted, self.days.flow_depth(), np.nan)
+
+    @functools.cached_property
+    def storms(self) -> list[slice]:
+        """From the first day of each spell of rain up to the next, so with its recession."""
+        wet = self.days.get("rain") >= LEAST_RAIN
+        starts = np.flatnonzero(wet & ~np.r_[False, wet[:-1]])
+        edges = [*starts[starts >= self.warm_up_days].tolist(), len(wet)]
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+    def by_storm(self, daily: Floats) -> Floats:
+        return np.array([daily[storm].sum() for storm in self.storms])
+
+    def write_days(self, results: Results, name: str, daily: Floats) -> None:
+        results.append(name, self.days.timeline.at(0), daily)
+
+    def write_on(self, results: Results, name: str, days: Any, values: Any) -> None:
+        """A daily series that is missing on all other days."""
+        daily = np.full(self.days.timeline.count, np.nan)
+        daily[np.asarray(days, int)] = values
+        self.write_days(results, name, daily)
+
+    def without_days(self) -> str | None:
+        try:
+            if self.days.timeline.count > self.warm_up_days:
+                return None
+        except SettingsError:
+            pass
+        return "a whole day of record after the warm-up"
+
+    def without_flow(self) -> str | None:
+        if lack := self.without_days():
+            return lack
+        if "flow" not in self.record.series or np.isnan(self.observed).all():
+            return "observed flow after the warm-up"
+        return None
+
+    def without_storms(self) -> str | None:
+        if lack := self.without_days():
+            return lack
+        if "rain" not in self.record.series or np.isnan(self.days.get("rain")).any():
+            return "rain without gaps"
+        return None if self.storms else "some rain after the warm-up"
+
+    def without_gauged_storms(self) -> str | None:
+        if lack := self.without_flow() or self.without_storms():
+            return lack
+        if max(map(self.record.step_of, ("rain", "flow"))) > DAY:
+            return "rain and flow by the day or finer"
+        gauged = np.isfinite(self.by_storm(self.observed)).any()
+        return None if gauged else "a storm with no gap in its flow"
+
+
+class Check(ABC):
+    witness: ClassVar[str]  # a variable that is a number wherever the check was made
+
+    @abstractmethod
+    def lacks(self, trial: Trial) -> str | None:
+        """What the model or record would need for this check, if anything."""
+
+    @abstractmethod
+    def layout(self, trials: Sequence[Trial]) -> Layout: ...
+
+    def runs(self, trial: Trial) -> float:
+        """Its rough cost, in runs of the model."""
+        return 0
+
+    @abstractmethod
+    def run(self, trial: Trial, results: Results) -> None: ...
+
+    @abstractmethod
+    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+        """What was measured, and its value."""
+
+    def warnings(self, site: xarray.Dataset, warm_up_days: int) -> Iterator[str]:
+        return iter(())
+
+    def was_made(self, site: xarray.Dataset) -> bool:
+        return self.witness in site and bool(site[self.witness].notnull().any())
+
+
+def daily_layout(trials: Sequence[Trial], **series: tuple[str, str]) -> Layout:
+    """Series by day, each given as its units and long name."""
+    times = shared_timeline([trial.days.timeline for trial in trials]).times
+    variables = {name: Variable(BY_DAY, *about) for name, about in series.items()}
+    return {"time": coordinate("time", times, "start of the day"), **variables}
+
+
+def percent(share: Any, sign: str = "") -> str:
+    return f"{float(share):{sign}.1%}" if np.isfinite(float(share)) else "-"
+
+
+def ratio(part: Any, whole: Any) -> Any:
+    """NaN where there is nothing to compare with."""
+    return part / np.where(whole != 0, whole, np.nan)

@@ -1,0 +1,253 @@
+"""The report of a `diagnose` study."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gilgai.ensemble.answer import figure as text
+from gilgai.ensemble.studies.diagnose import convergence, losses, soil
+from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
+from gilgai.ensemble.studies.diagnose.study import CHECKS
+from gilgai.ensemble.studies.diagnose.trial import percent
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Panels, Plot, Site, Table, rounded
+from gilgai.kernels.contract import STATUS
+
+_SOURCES = {"observed": drawing.BLACK, "simulated": drawing.RED}
+_REFINED = {"time_step": "time step", "nodes": "mesh"}
+_LISTED_EVENTS = 10
+
+
+def _made(site: Site, check: str) -> bool:
+    return CHECKS[check].was_made(site.results)
+
+
+def _together(site: Site, *names: str) -> Any:
+    """Some series, at the times when all are known."""
+    data = site.results[list(names)].load()
+    return data.dropna(data[names[0]].dims[0])
+
+
+def _half(x: str, y: str) -> tuple[Figure, Axes]:
+    figure = drawing.new_figure(drawing.HALF)
+    return figure, drawing.add_axes(figure, x, y)
+
+
+def summary(site: Site) -> str:
+    results, said = site.results, []
+    if (results["status"] != STATUS.done).all():
+        return f"The {site.model_name} model's run failed, so nothing could be checked."
+    if _made(site, "mass_curves") and np.isfinite(error := float(results["volume_error"])):
+        side = "more" if error > 0 else "less"
+        said.append(f"It gives {abs(error):.1%} {side} runoff than was observed.")
+    if _made(site, "kolmogorov_smirnov"):
+        differ = results["kolmogorov_smirnov_p"] < SIGNIFICANCE
+        verdict = "differs" if differ else "cannot be told"
+        said.append(f"Its mix of small and large events {verdict} from the record's.")
+    if _made(site, "warm_up") and not np.isnan(days := results["warm_up_time"].values[0, 0]):
+        lasting = "throughout" if np.isinf(days) else f"for {rounded(days)} days"
+        said.append(f"A dry or wet start changes runoff by over 5% {lasting}.")
+    for name, what in _REFINED.items():
+        check: Any = CHECKS[name]
+        if _made(site, name) and np.isfinite(change := check.changes(results)[1]["total"]):
+            said.append(f"Total runoff is {abs(change):.1%} from that with a finer {what}.")
+    return " ".join([f"One set of the {site.model_name} model's parameters was checked.", *said])
+
+
+def mass_curves(site: Site) -> Iterator[Plot]:
+    if not _made(site, "mass_curves"):
+        return
+    curves = _together(site, "cumulative_observed_flow", "cumulative_runoff")
+    figure = drawing.new_figure(height=4.2)
+    above = drawing.add_axes(figure, y="runoff so far, mm", place=(3, 1, (1, 2)))
+    below = drawing.add_axes(figure, y="gap, mm", place=(3, 1, 3))
+    for axes in (above, below):
+        x = drawing.time_positions(axes, curves["time"].values)
+    for data, (label, colour) in zip(curves.values(), _SOURCES.items(), strict=True):
+        above.plot(x, data, color=colour, linewidth=1.1, label=label)
+    below.axhline(0, color=drawing.BLACK, linewidth=0.8)
+    below.plot(x, curves["cumulative_runoff"] - curves["cumulative_observed_flow"], c=drawing.RED)
+    above.set_xlabel("")
+    drawing.add_legend(above)
+    what = "Mass curves of observed and simulated runoff, and the gap between them"
+    yield Plot(figure, what, f"{what}. Where the gap climbs, the model gives too much.")
+
+
+def months(site: Site) -> Iterator[Plot]:
+    if not _made(site, "monthly"):
+        return
+    totals = _together(site, "monthly_observed_flow", "monthly_runoff")
+    observed, simulated = (data.values for data in totals.values())
+    figure, axes = _half("observed, mm", "simulated, mm")
+    axes.axline((0, 0), slope=1, color=drawing.GREY, linewidth=0.8)
+    axes.plot(observed, simulated, ".", color=drawing.BLUE, alpha=0.6)
+    what = "Simulated against observed runoff in each month"
+    yield Plot(figure, what, f"{what}. They agree on the line.")
+
+    figure, axes = _half("month", "mean runoff, mm")
+    month = totals["month"].values.astype("datetime64[M]").astype(int) % 12
+    for values, (label, colour) in zip((observed, simulated), _SOURCES.items(), strict=True):
+        means = [values[month == m].mean() if m in month else np.nan for m in range(12)]
+        axes.plot(means, "o-", color=colour, markersize=3, label=label)
+    axes.set_xticks(range(12), list("JFMAMJJASOND"))
+    axes.set_ylim(bottom=0)
+    drawing.add_legend(axes)
+    what = "Mean observed and simulated runoff through the year"
+    yield Plot(figure, what, f"{what}.")
+
+
+def event_depths(site: Site) -> Iterator[Plot]:
+    if _made(site, "frequency_classes"):
+        figure, axes = _half("depth of the event, mm", "share of events, %")
+        floors = [f"{floor:.0f}" for floor in site.results["depth_class"].values]
+        places = np.arange(len(floors))
+        names = ("observed_class_share", "class_share")
+        for shift, name, (label, colour) in zip((-0.2, 0.2), names, _SOURCES.items(), strict=True):
+            axes.bar(places + shift, 100 * site.results[name], 0.4, color=colour, label=label)
+        spans = [f"{low}-{high}" for low, high in itertools.pairwise(floors)]
+        axes.set_xticks(places, [*spans, f"over {floors[-1]}"])
+        drawing.add_legend(axes)
+        what = "Observed and simulated events in each class of depth"
+        yield Plot(figure, what, f"{what}.")
+    if _made(site, "events") and site.results["events"] > 0:
+        figure, axes = _half("depth of the event, mm", "events no deeper, %")
+        depths = _together(site, "event_observed_flow", "event_runoff")
+        shares = 100 * np.arange(1, depths.sizes["time"] + 1) / depths.sizes["time"]
+        for data, (label, colour) in zip(depths.values(), _SOURCES.items(), strict=True):
+            shown = np.sort(np.maximum(data.values, site.study.event_threshold))
+            axes.step(shown, shares, where="post", color=colour, label=label)
+        drawing.use_log_scale(axes, "x")
+        drawing.add_legend(axes)
+        what = "Distributions of observed and simulated event depths"
+        yield Plot(figure, what, f"{what}. The Kolmogorov-Smirnov statistic is their widest gap.")
+
+
+def worst_events(site: Site) -> Iterator[Table]:
+    if not (_made(site, "events") and site.results["events"] > 0):
+        return
+    log = _together(site, "event_rain", "event_observed_flow", "event_runoff")
+    header = ["first day", "rain, mm", "observed, mm", "simulated, mm"]
+    columns = [data.values for data in log.values()]
+    if _made(site, "deficit"):
+        header.append("greatest deficit since runoff, mm")
+        columns.append(site.results["greatest_deficit"].load().sel(time=log["time"]).values)
+    dates = log["time"].values.astype("datetime64[D]")
+    worst = np.argsort(-abs(columns[2] - columns[1]), kind="stable")[:_LISTED_EVENTS]
+    rows = [[str(dates[n]), *(text(column[n]) for column in columns)] for n in worst]
+    yield Table("Events with the largest errors", header, rows)
+
+
+def deficits(site: Site) -> Iterator[Plot]:
+    if not _made(site, "deficit"):
+        return
+    figure, axes = _half("time that it is exceeded, %", "deficit, mm")
+    labels = {"deficit": "each day", "greatest_deficit": "greatest since runoff"}
+    for (name, label), colour in zip(labels.items(), drawing.COLOURS, strict=False):
+        if len(values := _together(site, name)[name].values):
+            exceeded = np.linspace(0, 100, 201)
+            axes.plot(exceeded, np.percentile(values, 100 - exceeded), color=colour, label=label)
+    drawing.add_legend(axes)
+    what = "Room in the interception, upper soil and drainage stores"
+    yield Plot(figure, what, f"{what}. Capacity that is never emptied cannot be fitted.")
+
+
+def infiltration(site: Site) -> Iterator[Plot]:
+    if not (_made(site, "infiltration") and site.results["infiltration_events"] > 0):
+        return
+    subsoil, rate = _together(site, "implied_subsoil", "implied_infiltration_rate").values()
+    figure, axes = _half("subsoil water, mm", "infiltration rate, mm/day")
+    axes.plot(subsoil, rate, ".", color=drawing.GREY, alpha=0.6, label="events")
+    x = np.linspace(0, 1.05 * float(subsoil.max()), 200)
+    names = ("max_infiltration", "min_infiltration", "infiltration_decay")
+    for refit, label, colour in ((0, "as given", drawing.BLUE), (-1, "refitted", drawing.RED)):
+        curve = soil.Curve(*(float(site.results[f"refit_{name}"][refit]) for name in names))
+        axes.plot(x, curve.at(x), color=colour, label=label)
+    drawing.use_log_scale(axes, "y")
+    drawing.add_legend(axes)
+    what = "The infiltration rate that would give each event's observed flow"
+    yield Plot(figure, what, f"{what}, and the curve through them.")
+
+
+def loss_rates(site: Site) -> Iterator[Plot]:
+    if not (_made(site, "loss_rates") and site.results["class_storms"].sum() > 0):
+        return
+    antecedent, loss = _together(site, "antecedent_rain", "day_loss").values()
+    classes = losses.wetness_class(antecedent.values)
+    figure, axes = _half("antecedent rain, mm", "loss in 24 hours, mm")
+    colours = (drawing.ORANGE, drawing.GREEN, drawing.BLUE)
+    for number, (name, colour) in enumerate(zip(losses.POWERS, colours, strict=True)):
+        if (own := classes == number).any():
+            x, median = antecedent.values[own], float(site.results["class_day_loss"][number])
+            axes.plot(x, loss.values[own], ".", color=colour, alpha=0.6, label=name)
+            axes.hlines(median, x.min(), x.max(), color=drawing.BLACK, zorder=3)
+    axes.set_ylim(bottom=0)
+    drawing.add_legend(axes)
+    what = "Each observed storm's loss against the rain before it"
+    yield Plot(figure, what, f"{what}. Lines are the medians.")
+
+
+def warm_up(site: Site) -> Iterator[Plot]:
+    if not (_made(site, "warm_up") and (site.results["warm_up_spread"] > 0).any()):
+        return
+    figure = drawing.new_figure()
+    axes = drawing.add_axes(figure, "days from the start", "disagreement, %")
+    days, spreads = site.results["warm_up_elapsed"].values, site.results["warm_up_spread"].values
+    colours = (drawing.BLACK, *drawing.COLOURS)
+    for store, spread, colour in zip(site.results["store"].values, spreads, colours, strict=False):
+        label, width = ("all stores", 3) if store == "all" else (store.replace("_", " "), 1.2)
+        axes.plot(days, np.maximum(100 * spread, 1e-3), color=colour, linewidth=width, label=label)
+    for tolerance in convergence.TOLERANCES:
+        axes.axhline(100 * tolerance, color=drawing.GREY, linestyle="--", linewidth=0.8)
+    for which in "xy":
+        drawing.use_log_scale(axes, which)
+    axes.set_ylim(0.1, 400)
+    drawing.add_legend(axes)
+    what = "How far runoff from empty, half-full and full starts still differs"
+    yield Plot(figure, what, f"{what}, at worst, from each day on. The dashes are at 5% and 1%.")
+
+
+def floods(site: Site) -> Iterator[Table]:
+    if not _made(site, "largest_floods"):
+        return
+    titles = {
+        "runoff": "runoff, mm",
+        "rain_1_day": "1-day rain, mm",
+        "rain_3_days": "3-day rain, mm",
+        "deficit": "deficit, mm",
+        "subsoil": "subsoil, mm",
+        "wetness": "wetter than",
+    }
+    shown = {n: site.results[f"flood_{n}"].values for n in titles if f"flood_{n}" in site.results}
+    rows = [
+        [str(date), *((percent if n == "wetness" else text)(v[rank]) for n, v in shown.items())]
+        for rank, date in enumerate(site.results["flood_date"].values)
+        if date
+    ]
+    caption = (
+        "The last column is the share of the time with less water stored than before the rain."
+    )
+    yield Table(
+        "The largest simulated floods", ["day", *map(titles.__getitem__, shown)], rows, caption
+    )
+
+
+def refinements(site: Site) -> Iterator[Table]:
+    for name, prefix, size in (("time_step", "step", "step, s"), ("nodes", "mesh", "nodes")):
+        if _made(site, name):
+            parts = ("size", "runoff", "peak", "difference")
+            table = np.transpose([site.results[f"{prefix}_{part}"].values for part in parts])
+            rows = [[*map(text, row[:3]), percent(row[3])] for row in table if np.isfinite(row[0])]
+            header = [size, "total runoff, mm", "peak, mm/day", "difference from the finest"]
+            yield Table(
+                f"Refining the {_REFINED[name]}", header, rows, "The first row is as given."
+            )
+
+
+PANELS: list[Panels] = [
+    *(mass_curves, months, event_depths, deficits, infiltration, loss_rates),
+    *(warm_up, refinements, worst_events, floods),
+]

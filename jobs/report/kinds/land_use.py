@@ -1,0 +1,108 @@
+"""The report of a `land_use` study."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from gilgai.ensemble.answer import figure as text
+from gilgai.ensemble.answer import flag_names, parameter_text
+from gilgai.ensemble.studies.land_use import quantile
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Plot, Site, Table, rounded
+from gilgai.kernels.memory import Floats
+
+_MOST_MEMBERS = 500
+
+
+def _drawn(site: Site) -> list[tuple[str, str]]:
+    """The first few changes, each with its colour."""
+    return list(zip(map(str, site.results["scenario"].values[1:]), drawing.COLOURS, strict=False))
+
+
+def _band(data: xr.DataArray) -> Floats:
+    """The 5, 50 and 95% points over an even sample of the members."""
+    sample = data.isel(member=slice(None, None, -(-data.sizes["member"] // _MOST_MEMBERS)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All-NaN")  # a part of a year has no total
+        return np.nanquantile(sample.values, [0.05, 0.5, 0.95], axis=sample.dims.index("member"))
+
+
+def _caption(site: Site, what: str) -> str:
+    many = " Lines are medians, and bands hold 90% of members." * (site.results.sizes["member"] > 1)
+    few = site.results.sizes["scenario"] - 1 > len(drawing.COLOURS)
+    return f"{what}.{many}" + f" The first {len(drawing.COLOURS)} changes are drawn." * few
+
+
+def summary(site: Site) -> str:
+    results = site.results
+    if np.isnan(baseline := quantile(results["mean_runoff"].isel(scenario=0))):
+        return "The baseline's run failed, so there is nothing to compare with."
+    said = [f"The baseline gives {rounded(baseline)} mm of runoff a year."]
+    for name, _ in _drawn(site):
+        change = quantile(results["mean_change"].sel(scenario=name))
+        effect = f"gives {rounded(abs(change))} mm {'more' if change > 0 else 'less'}"
+        effect = "could not be run" if np.isnan(change) else effect if change else "gives the same"
+        said.append(f"On the same weather, '{name}' {effect}.")
+    if "typical_error" in results and np.isfinite(error := quantile(results["typical_error"])):
+        said.append(f"The model itself misses a typical year's flow by {rounded(error)} mm.")
+    return " ".join(said)
+
+
+def changes(site: Site) -> Iterator[Table]:
+    names = [str(name) for name in site.results.data_vars if str(name).startswith("scenario_")]
+    scenarios, rows = site.results["scenario"].values[: len(drawing.COLOURS) + 1], []
+    for name in sorted(names):
+        data = site.results[name]
+        each = [data.sel(scenario=scenario) for scenario in scenarios]
+        cells = [parameter_text(own[0]) if flag_names(own) else text(quantile(own)) for own in each]
+        rows.append(
+            [name.removeprefix("scenario_"), "" if data.units == "1" else data.units, *cells]
+        )
+    caption = "Medians over members." * (site.results.sizes["member"] > 1)
+    yield Table("What each scenario changes", ["parameter", "units", *scenarios], rows, caption)
+
+
+def years(site: Site) -> Iterator[Plot]:
+    results = site.results
+    known = np.isfinite(_band(results["annual_runoff"].isel(scenario=0))[1])
+    if not known.any():
+        return
+    results, figure = results.isel(year=np.flatnonzero(known)), drawing.new_figure()
+    axes = drawing.add_axes(figure, y="change in runoff, mm")
+    x = drawing.time_positions(axes, results["year"].values)
+    what = "Each year's change in runoff from the baseline"
+    if "annual_error" in results and np.isfinite(error := _band(results["annual_error"])[1]).any():
+        axes.bar(x, error, color="#d5d5d5", label="baseline less observed")
+        what += ", beside the model's own error"
+    axes.axhline(0, color=drawing.BLACK, linewidth=0.8)
+    for name, colour in _drawn(site):
+        low, middle, high = _band(results["annual_change"].sel(scenario=name))
+        axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, zorder=2)
+        axes.plot(x, middle, "o-", color=colour, markersize=3, linewidth=1.1, label=name)
+    drawing.add_legend(axes)
+    yield Plot(figure, what, _caption(site, what))
+
+
+def durations(site: Site) -> Iterator[Plot]:
+    exceeded = 100 * site.results["exceedance"].values
+    plots = {
+        "flow_duration": ("runoff, mm/day", "Flow duration curves, without zero flows"),
+        "duration_change": ("change in runoff, mm/day", "Change along the flow duration curve"),
+    }
+    for variable, (label, what) in plots.items():
+        figure, is_curve = drawing.new_figure(drawing.HALF), variable == "flow_duration"
+        axes = drawing.add_axes(figure, "time that the flow is exceeded, %", label)
+        has_flow = False
+        for name, colour in [("baseline", drawing.BLACK), *_drawn(site)]:
+            band = _band(site.results[variable].sel(scenario=name))
+            low, middle, high = np.where((band > 0) | (not is_curve), band, np.nan)
+            axes.fill_between(exceeded, low, high, color=colour, alpha=0.2, linewidth=0)
+            axes.plot(exceeded, middle, color=colour, linewidth=1.1, label=name)
+            has_flow |= bool(np.isfinite(middle).any())
+        if has_flow:
+            for which in "xy" if is_curve else "x":
+                drawing.use_log_scale(axes, which)
+            drawing.add_legend(axes, columns=3)
+            yield Plot(figure, what, _caption(site, what))
