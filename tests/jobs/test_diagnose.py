@@ -78,7 +78,7 @@ def test_back_calculation_recovers_the_true_curve(site):
 def test_warm_up_time_is_when_separate_runs_last_differ(site):
     runs = np.array([runoff_of("boughton_jones", **{"start.subsoil": s}) for s in (0, 127, 254)])
     differ = np.ptp(runs, axis=0) > 0.05 * np.maximum(runs.mean(axis=0), runs.mean())
-    found = site["warm_up_time"].sel(store="subsoil", tolerance=0.05)
+    found = site["warm_up_time"].sel(store="subsoil", agreement=0.05)
     assert found == np.flatnonzero(differ)[-1] + 1
 
 

@@ -60,10 +60,10 @@ class WarmUp(Check):
         stores, each = variants.varied_stores(trials[0].model), (*SITE, "store")
         return {
             "store": coordinate("store", stores, "store that starts empty, half full and full"),
-            "tolerance": coordinate("tolerance", TOLERANCES, "disagreement that is allowed"),
+            "agreement": coordinate("agreement", TOLERANCES, "disagreement that is allowed"),
             "point": coordinate("point", np.arange(_POINTS), "point in the run"),
             "warm_up_time": Variable(
-                (*each, "tolerance"), "day", "time until runoff agrees; infinite if it never does"
+                (*each, "agreement"), "day", "time until runoff agrees; infinite if it never does"
             ),
             "warm_up_elapsed": Variable((*SITE, "point"), "day", "time from the start"),
             "warm_up_spread": Variable((*each, "point"), "1", "widest disagreement from then on"),
