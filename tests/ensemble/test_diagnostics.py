@@ -11,6 +11,7 @@ from gilgai.ensemble import design_rules
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.models import MODELS, build_model
 from gilgai.ensemble.sampling import grid_members
+from gilgai.ensemble.simulation import invalid_members
 from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, variants
 from gilgai.ensemble.studies.diagnose.trial import Trial
 
@@ -123,3 +124,13 @@ def test_rules_against_the_tables():
     rates = design_rules.max_infiltration(sites.slope_pct / 100) / POINT
     assert worst(rates / sites.fo_points_per_day, 1) < 0.2  # the scatter of his regression
     assert design_rules.max_infiltration(0.11) / POINT == pytest.approx(434.6, abs=0.06)
+
+
+@pytest.mark.parametrize("name", ["column", "hillslope", "perched"])
+def test_variants_of_meshed_models_are_valid(name):
+    trial = trial_of(MODELS[name].example())
+    finer, shorter = variants.finer_mesh(trial, 2), variants.shorter_step(trial, 900, 4)
+    assert variants.node_count(finer.model) > variants.node_count(trial.model)
+    assert shorter.model.step_for(86400) == 900
+    for variant in (finer, shorter, variants.other_starts(trial)):
+        assert not invalid_members(variant.model, variant.values).any()

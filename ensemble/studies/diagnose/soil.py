@@ -33,7 +33,7 @@ def without_topsoil(trial: Trial) -> str | None:
 
 def topsoil_deficit(trial: Trial, run: dict[str, Any]) -> Floats:
     """At the end of each day."""
-    return sum(trial.values[f"{store}_capacity"][0] - run[store][0] for store in _TOPSOIL)
+    return np.sum([trial.values[f"{s}_capacity"][0] - run[s][0] for s in _TOPSOIL], axis=0)
 
 
 def greatest_since(deficit: Floats, ran_off: Any) -> Floats:
@@ -139,7 +139,7 @@ def rate_factors(excess: Floats, rate: Floats, event: Any, flow: Floats) -> Floa
 
     def runoff(log_factor: Floats) -> Floats:
         daily = surface_runoff(excess, rate * np.exp(log_factor)[event])
-        return np.bincount(event, daily, len(flow))
+        return np.bincount(event, daily, len(flow)).astype(float)
 
     high = np.full(len(flow), np.log(_WIDEST_FACTOR))
     low = -high
@@ -273,3 +273,5 @@ class Infiltration(Check):
             yield f"fewer than {_LEAST_EVENTS} events imply an infiltration rate; none is fitted."
         elif abs(last / before - 1) > 0.05 or last > 0.99 * _HIGHEST_RATE:
             yield "the implied infiltration curve had not settled; the events define it poorly."
+        elif last < 1.05 * site["refit_min_infiltration"][-1]:
+            yield "the implied infiltration curve is flat at the least rate, so ignore its decay."
