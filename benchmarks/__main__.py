@@ -14,6 +14,8 @@ NAMES = (
     "hillslope",
     "slopes",
     "sweep",
+    "uncertainty",
+    "bands",
     "scheduler",
     "start_up",
     "demo",

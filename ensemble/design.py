@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,18 +12,25 @@ from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.parameters import Distribution
 from gilgai.kernels.memory import Floats
 
+# Each path's one value, or its value in each set of a sample.
+Inherited: TypeAlias = Mapping[str, float | Floats]
+
 
 class Design:
     """A model's numbers in one study.
 
     Inherited values come first, then the job's. What is left varies over the model's search
     bounds if `search` is set and the model marks it free, and is otherwise typical.
+
+    An inherited `sample` is listed by `grid_members`. Elsewhere its first set stands for it.
     """
 
-    def __init__(self, model: Model, inherited: Mapping[str, float], search: bool) -> None:
+    def __init__(self, model: Model, inherited: Inherited, search: bool) -> None:
         self.model = model
         typical = {path: p.typical for path, p in model.parameters.items() if p.typical is not None}
-        chosen = {**typical, **(model.all_free() if search else {}), **model.given, **inherited}
+        self.sample = {path: v for path, v in inherited.items() if isinstance(v, np.ndarray)}
+        first = {path: float(np.ravel(value)[0]) for path, value in inherited.items()}
+        chosen = {**typical, **(model.all_free() if search else {}), **model.given, **first}
         ordered = {path: chosen[path] for path in model.parameters if path in chosen}
         self.varied = {path: v for path, v in ordered.items() if isinstance(v, Distribution)}
         self.fixed = {path: v for path, v in ordered.items() if not isinstance(v, Distribution)}
@@ -47,14 +55,15 @@ class Design:
         return np.array([share if 1e-9 < share < 1 - 1e-9 else 0.5 for share in shares])
 
     def listed_count(self) -> int:
-        """The number of combinations of `values` lists. Anything else that varies is refused."""
+        """The combinations of `values` lists and inherited sets. A range is refused."""
         for path, spread in self.varied.items():
             if spread.form != "values":
                 raise SettingsError(
                     f"the model's {path} is a range, which this kind of study cannot use; give it "
                     "a number or { values = [...] }, or take a fitted one with parameters_from"
                 )
-        return math.prod(len(spread.numbers) for spread in self.varied.values())
+        sets = max(map(len, self.sample.values()), default=1)
+        return sets * math.prod(len(spread.numbers) for spread in self.varied.values())
 
     def check(self) -> list[str]:
         """Refuse a design in which no member could run; warn of one in which some cannot."""

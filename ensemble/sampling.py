@@ -95,9 +95,13 @@ def grid_axes(design: Design, total: int | None) -> dict[str, Floats]:
 
 
 def grid_members(design: Design, members: Any, total: int | None = None) -> Values:
-    """Some combinations of the grid's levels; the last parameter changes fastest."""
+    """Some combinations of the grid's levels, and of the sets of an inherited sample.
+
+    The last parameter changes fastest, and the set slowest.
+    """
     axes, index, varied = grid_axes(design, total), np.array(members), {}
     for path, levels in reversed(axes.items()):
         index, level = np.divmod(index, len(levels))
         varied[path] = levels[level]
+    varied |= {path: sets[index] for path, sets in design.sample.items()}
     return design.complete(varied, len(members))

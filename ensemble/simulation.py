@@ -1,5 +1,6 @@
 """One block of members, advanced tile by tile through the lane contract."""
 
+import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
@@ -23,6 +24,14 @@ def pad(values: Floats, width: int) -> Floats:
     if values.shape[-1] == width:
         return np.ascontiguousarray(values)
     return np.ascontiguousarray(values[..., np.minimum(np.arange(width), values.shape[-1] - 1)])
+
+
+def array_bytes(thing: Any) -> int:
+    if dataclasses.is_dataclass(thing):
+        thing = list(vars(thing).values())
+    if isinstance(thing, list | tuple):
+        return sum(map(array_bytes, thing))
+    return thing.nbytes if isinstance(thing, np.ndarray) else 0
 
 
 def invalid_members(model: Model, values: Values) -> Any:

@@ -4,7 +4,6 @@ import dataclasses
 import math
 import time
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import psutil
@@ -12,7 +11,7 @@ import psutil
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.layout import MemoryResults
-from gilgai.ensemble.simulation import Simulation
+from gilgai.ensemble.simulation import Simulation, array_bytes
 from gilgai.ensemble.studies.base import Case, Study
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.planning import Plan, StudyPlan
@@ -78,15 +77,7 @@ def _time_model(study: Study, case: Case, width: int) -> tuple[float, int]:
     seconds = (time.process_time() - began) / (
         simulation.steps_done * simulation.substeps * members
     )
-    return seconds, _array_bytes(simulation.block) * lanes // members + 8 * model.tile_values
-
-
-def _array_bytes(thing: Any) -> int:
-    if dataclasses.is_dataclass(thing):
-        thing = list(vars(thing).values())
-    if isinstance(thing, list | tuple):
-        return sum(map(_array_bytes, thing))
-    return thing.nbytes if isinstance(thing, np.ndarray) else 0
+    return seconds, array_bytes(simulation.block) * lanes // members + 8 * model.tile_values
 
 
 def _trial_ratio(study: Study, case: Case, width: int) -> float:

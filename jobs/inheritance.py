@@ -1,32 +1,40 @@
-"""`parameters_from`: taking a model and its best parameters from another study."""
+"""`parameters_from`: taking a model and its fitted parameters from another study."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from gilgai.ensemble.design import Design
+import numpy as np
+
+from gilgai.ensemble.design import Design, Inherited
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.models import MODELS, build_model
-from gilgai.ensemble.studies.base import Source
+from gilgai.ensemble.studies.base import ModelStudy, Source, Study
+from gilgai.ensemble.studies.uncertainty import Uncertainty
+from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.files import Files
 from gilgai.jobs.recipe import Recipe
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store import Store
 
+_MOST_COPIED = 500_000  # every task reads its recipe
+
 
 def inherit(
-    source: Source,
-    own_model: Mapping[str, Any] | None,
+    study: ModelStudy,
     earlier: Mapping[str, Recipe],
     catchments: list[str],
     files: Files,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """A study's model table and its `Recipe.upstream`. Its own model overrides what it inherits."""
+    source, own_model = study.parameters_from, study.model
+    assert source is not None
     with under("parameters_from"):
         try:
             store = None if source.store is None else files.store(source.store, source.study)
             donor = _donor(source.study, earlier if store is None else _finished_recipes(store))
         except StorageError as error:
             raise SettingsError(str(error)) from None
+        taken = _what_is_taken(study, source, donor.study)
     assert donor.model is not None and donor.built_model is not None  # noqa: PT018
     with under("model"):
         own = donor.built_model.gathered({"name": donor.model["name"], **(own_model or {})})
@@ -48,6 +56,7 @@ def inherit(
         "study": donor.name,
         "fingerprint": donor.fingerprint,
         "paths": paths,
+        **(taken if paths else {}),
     }
     if store is not None:
         known = [name for name, _ in donor.inputs]
@@ -56,15 +65,54 @@ def inherit(
                 f"that study has no catchment '{absent[0]}'; name yours one of: {', '.join(known)}"
             )
             raise SettingsError(problem, "parameters_from")
-        upstream["values"] = [
-            best_member(store, donor.name, known.index(c), paths) for c in catchments
-        ]
+        with under("parameters_from"):
+            sites = {name: known.index(name) for name in catchments}
+            upstream["values"] = _copied(store, upstream, sites)
     return model, upstream
 
 
-def best_member(store: Store, study: str, catchment: int, paths: list[str]) -> dict[str, float]:
-    results = store.results(study, {"catchment": catchment, "member": 0})
-    return {path: float(results.read(path)) for path in paths}
+def _what_is_taken(study: ModelStudy, source: Source, donor: Study) -> dict[str, Any]:
+    """Nothing need be said of a calibration, whose best member is its first."""
+    if study.searches or not isinstance(donor, Uncertainty):
+        if source.members is not None:
+            who = f"a {study.kind} study takes" if study.searches else "a calibration gives"
+            raise SettingsError(f"{who} only the best member; remove this", "members")
+        return {"best_member": True} if isinstance(donor, Uncertainty) else {}
+    if (source.members or 0) > donor.sample_size:
+        raise SettingsError(f"make it at most that study's {donor.sample_size:,}", "members")
+    return {"members": source.members or donor.sets_handed_on}
+
+
+def _copied(
+    store: Store, upstream: Mapping[str, Any], sites: Mapping[str, int]
+) -> list[dict[str, Any]]:
+    """Another store's values by catchment, for the recipe to hold."""
+    each = len(sites) * len(upstream["paths"])
+    if "members" in upstream and each * upstream["members"] > _MOST_COPIED:
+        problem = f"at most {_MOST_COPIED:,} numbers are copied from another store"
+        raise SettingsError(f"{problem}; give members = {_MOST_COPIED // each} or fewer", "members")
+    copies = []
+    for name, site in sites.items():
+        values = read_inherited(store, upstream, site)
+        if "members" in upstream and any(np.isnan(sets).all() for sets in values.values()):
+            problem = f"that study has no member with any weight in catchment '{name}'"
+            raise SettingsError(f"{problem}; run it with a laxer threshold, or name another")
+        copies.append({path: np.asarray(value).tolist() for path, value in values.items()})
+    return copies
+
+
+def read_inherited(store: Store, upstream: Mapping[str, Any], catchment: int) -> Inherited:
+    """The best member, or equally weighted sets. Those are NaN if no member has any weight."""
+    study, paths = upstream["study"], upstream["paths"]
+    every = store.results(study, {"catchment": catchment})
+    if count := upstream.get("members"):
+        if not (weights := every.read("weight")).any():
+            return {path: np.full(count, np.nan) for path in paths}
+        chosen = equally_weighted(weights, count)
+        return {path: every.read(path)[chosen] for path in paths}
+    member = int(every.read("best_member")) if "best_member" in upstream else 0
+    best = store.results(study, {"catchment": catchment, "member": member})
+    return {path: float(best.read(path)) for path in paths}
 
 
 def _finished_recipes(store: Store) -> dict[str, Recipe]:
@@ -80,11 +128,12 @@ def _donor(name: str, recipes: Mapping[str, Recipe]) -> Recipe:
     donors = {key: recipe for key, recipe in recipes.items() if recipe.study.hands_on_parameters}
     if not donors:
         raise SettingsError(
-            f"no calibration named '{name}' comes before this study; put one first, or name a "
-            f'finished one in another store, as {{ store = "old.zarr", study = "{name}" }}'
+            f"no calibration named '{name}' comes before this study, nor any uncertainty study; "
+            "put one first, or name a finished one in another store, as "
+            f'{{ store = "old.zarr", study = "{name}" }}'
         )
     if name not in donors:
-        raise SettingsError(unknown("earlier calibration", name, donors))
+        raise SettingsError(unknown("earlier calibration or uncertainty study", name, donors))
     return donors[name]
 
 

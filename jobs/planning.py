@@ -176,7 +176,7 @@ def _model_of(
     if not (isinstance(study, ModelStudy) and study.runs_model):
         return None, None
     if study.parameters_from is not None:
-        return inherit(study.parameters_from, study.model, earlier, list(job.catchments), files)
+        return inherit(study, earlier, list(job.catchments), files)
     if study.model is None:
         return job.model, None
     if "name" in study.model or job.model is None:

@@ -9,6 +9,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
+from gilgai.ensemble.design import Inherited
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.record import Record
@@ -27,7 +30,8 @@ class Recipe:
     revisions: dict[str, int]
     model: dict[str, Any] | None = None
     # The study whose best member is taken: its name, fingerprint and parameter paths, and its
-    # values by catchment if it is in another store.
+    # values by catchment if it is in another store. Of an uncertainty study, `members` sets
+    # are taken in its place, or the `best_member` that it names.
     upstream: dict[str, Any] | None = None
     start: str | None = None  # the fingerprint of the study named by `start_from`
 
@@ -63,8 +67,10 @@ class Recipe:
         names = [self.upstream["study"]] if self.upstream and own_store else []
         return [*names, self.settings["start_from"]] if self.start else names
 
-    def case(self, record: Record, inherited: Mapping[str, float] | None = None) -> Case:
+    def case(self, record: Record, inherited: Inherited | None = None) -> Case:
         values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
+        if sets := (self.upstream or {}).get("members"):
+            values = {path: np.broadcast_to(value, sets) for path, value in values.items()}
         if model := self.built_model:
             record = record.resampled(model.output_step_for(record.source.step))
         return Case(self.name, self.seed, record, model, values)

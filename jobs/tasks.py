@@ -3,10 +3,11 @@
 import dataclasses
 import functools
 
+from gilgai.ensemble.design import Inherited
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.record import Record
 from gilgai.jobs.errors import RunError
-from gilgai.jobs.inheritance import best_member
+from gilgai.jobs.inheritance import read_inherited
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.recipe import Recipe, Tasks, stored_study
 from gilgai.storage.store import Store
@@ -33,6 +34,16 @@ def _record(path: str, catchment: str, checksum: str) -> Record:
     return to_record(*Store(path).read_input(catchment))
 
 
+@functools.lru_cache(maxsize=4)
+def _inherited(path: str, study: str, version: tuple[str, int], site: int) -> Inherited | None:
+    upstream = _study(path, study, version)[0].upstream
+    if upstream is None:
+        return None
+    if "values" in upstream:
+        return upstream["values"][site]
+    return read_inherited(Store(path), upstream, site)
+
+
 def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
     """Run a task and record it. Running it twice is harmless.
 
@@ -42,12 +53,7 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None
     _current(store, study, version)
     recipe, tasks = _study(path, study, version)
     stage, site, members = tasks.locate(task)
-    inherited = None
-    if (upstream := recipe.upstream) and "values" in upstream:
-        inherited = upstream["values"][site]
-    elif upstream:
-        inherited = best_member(store, upstream["study"], site, upstream["paths"])
-    case = recipe.case(_record(path, *recipe.inputs[site]), inherited)
+    case = recipe.case(_record(path, *recipe.inputs[site]), _inherited(path, study, version, site))
     span = slice(members.start, members.stop)
     if donor := recipe.settings.get("start_from"):
         own = span if store.attributes(donor)["members"] > 1 else slice(1)

@@ -10,11 +10,13 @@ from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.simulate import Simulate
 from gilgai.ensemble.studies.sweep import Sweep
+from gilgai.ensemble.studies.uncertainty import Uncertainty
 
 STUDIES: dict[str, type[Study]] = {
     "simulate": Simulate,
     "sweep": Sweep,
     "calibrate": Calibrate,
+    "uncertainty": Uncertainty,
     "rainfall": Rainfall,
     "yield": ReservoirYield,
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.design import Design
+from gilgai.ensemble.design import Design, Inherited
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.layout import Layout, Results, coordinate
 from gilgai.ensemble.models.base import Model
@@ -34,7 +34,7 @@ class Case:
     seed: int
     record: Record
     chosen_model: Model | None = None
-    inherited: Mapping[str, float] = field(default_factory=dict)  # NaN until they are known
+    inherited: Inherited = field(default_factory=dict)  # NaN until they are known
     start_state: Floats | None = None  # (members or 1, rows); not known when the job is checked
 
     @property
@@ -63,7 +63,7 @@ class Study(Settings):
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     searches: ClassVar[bool] = False  # whether free parameters vary unless the job names them
     site_dim: ClassVar[str] = "catchment"
-    hands_on_parameters: ClassVar[bool] = False  # whether member 0 can serve `parameters_from`
+    hands_on_parameters: ClassVar[bool] = False  # whether it can serve `parameters_from`
 
     kind: str
     period: Period | None = None
@@ -152,6 +152,7 @@ class Source(Settings):
 
     study: str
     store: str | None = None
+    members: Members | None = None  # to draw from an uncertainty study's sample
 
 
 class ModelStudy(Study):

@@ -33,6 +33,8 @@ def test_every_model_works_in_every_study(name, tmp_path):
         run={"kind": "simulate", **short},
         sweep={"kind": "sweep", "members": 16, **short},
         fit={"kind": "calibrate", "max_generations": 2, "members": 16, **short},
+        post={"kind": "uncertainty", "members": 16, "max_generations": 4}
+        | {"period": ["1960-01-01", "1960-01-20"]},
         dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 2, **CURVES}
         | {"warm_up_days": 30, "period": [1960, 1969]},
     )

@@ -10,7 +10,14 @@ from gilgai.jobs.report.channels import channel_network
 from gilgai.jobs.report.cross_sections import cross_sections
 from gilgai.jobs.report.failures import failed_members
 from gilgai.jobs.report.hydrographs import hydrographs
-from gilgai.jobs.report.kinds import calibrate, rainfall, reservoir_yield, simulate, sweep
+from gilgai.jobs.report.kinds import (
+    calibrate,
+    rainfall,
+    reservoir_yield,
+    simulate,
+    sweep,
+    uncertainty,
+)
 from gilgai.jobs.report.panels import Kind, Panels
 from gilgai.jobs.report.profiles import profiles
 from gilgai.jobs.report.series import kept_series, recorded_series
@@ -23,6 +30,7 @@ KINDS: dict[str, Kind] = {
     "simulate": Kind(simulate.summary, _RUNS),
     "sweep": Kind(sweep.summary, [sweep.scores, *_RUNS]),
     "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit, *_SEARCH]),
+    "uncertainty": Kind(uncertainty.summary, [*uncertainty.PANELS, failed_members]),
     "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
     "yield": Kind(
         reservoir_yield.summary,

@@ -1,0 +1,164 @@
+"""An ensemble of Metropolis walkers, all of which move in one evaluation.
+
+They move in stages. A stage's proposals are made from the draws of the stage before, so within it
+the walkers are independent Markov chains, as R-hat assumes. Only the last stage is kept.
+
+Points are normal scores of the unit cube, so the prior is a standard normal and has no edges.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gilgai.ensemble.sampling import SAMPLERS
+from gilgai.ensemble.studies.uncertainty.convergence import diagnose, have_mixed
+from gilgai.kernels.memory import Floats
+
+MOST_KEPT = 2000  # generations of a stage; a longer one is thinned
+_MOST_SEARCH, _SETTLING, _SHORT_STAGE, _FIRST_STAGE = 1000, 200, 25, 200  # generations
+_FREEDOM = 6  # of the fitted Student's t, whose tails must be heavier than the posterior's
+
+
+@dataclass(frozen=True)
+class Chains:
+    points: Floats  # in the unit cube: (generations, walkers, dimensions)
+    log_likelihood: Floats  # (generations, walkers)
+    r_hat: Floats
+    effective_size: Floats
+    acceptance: float
+    generations: int  # of all stages
+
+
+def run_chains(
+    log_likelihood: Callable[[Floats], Floats],
+    dimensions: int,
+    walkers: int,
+    entropy: np.random.SeedSequence,
+    max_generations: int,
+    least_draws: int = 0,
+) -> Chains:
+    """Sample until the chains have mixed. Points of the unit cube come as (dimensions, walkers)."""
+    from scipy.special import ndtr
+
+    def log_density(scores: Floats) -> Floats:
+        return log_likelihood(ndtr(scores.T)) + _log_prior(scores)
+
+    start, steps = entropy.spawn(2)
+    random, generations = np.random.default_rng(steps), 0
+    spread_out = SAMPLERS["latin_hypercube"](start, dimensions, range(walkers), walkers)
+    points, density = _near_mode(log_density, spread_out, random, max_generations)
+    draws = points[None]
+    for length, may_be_last in _stages(max_generations):
+        _recall_strays(points, density, random)
+        proposals = _Proposals(draws.reshape(-1, dimensions), random)
+        draws, densities, acceptance = _walk(log_density, points, density, proposals, length)
+        generations += length
+        if may_be_last:
+            r_hat, effective_size = diagnose(draws)
+            if have_mixed(r_hat, effective_size).all() and densities.size >= least_draws:
+                break
+    likelihoods = densities - _log_prior(draws)
+    return Chains(ndtr(draws), likelihoods, r_hat, effective_size, acceptance, generations)
+
+
+def _log_prior(scores: Floats) -> Floats:
+    return -0.5 * (scores**2).sum(axis=-1)
+
+
+def _stages(generations: int) -> Iterator[tuple[int, bool]]:
+    """Short ones, in which the proposals find their scale, and then ones that double."""
+    short = min(_SETTLING, generations // 2) // _SHORT_STAGE
+    yield from [(_SHORT_STAGE, False)] * short
+    left, length = generations - short * _SHORT_STAGE, _FIRST_STAGE
+    while left >= 3 * length:
+        yield length, True
+        left, length = left - length, 2 * length
+    yield left, True
+
+
+def _near_mode(
+    log_density: Callable[[Floats], Floats],
+    start: Floats,
+    random: np.random.Generator,
+    max_generations: int,
+) -> tuple[Floats, Floats]:
+    """Differential evolution, stopped when the densities differ as a normal sample's would."""
+    from scipy import optimize
+    from scipy.special import ndtri
+
+    def scores(points: Floats) -> Floats:
+        return ndtri(np.clip(points, 1e-12, 1 - 1e-12))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        found = optimize.differential_evolution(
+            lambda points: -log_density(scores(points.T)),
+            bounds=[(0, 1)] * len(start),
+            init=start.T,
+            strategy="randtobest1bin",
+            recombination=0.9,
+            maxiter=min(max_generations, _MOST_SEARCH),
+            tol=0,
+            atol=np.sqrt(len(start) / 2),
+            rng=random,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+        )
+    return scores(found.population), -found.population_energies
+
+
+def _recall_strays(points: Floats, density: Floats, random: np.random.Generator) -> None:
+    """Move walkers that have failed, or are stuck far below the best, to where others are."""
+    near = density >= density.max() - 20 - 2 * points.shape[1]
+    hosts = random.choice(np.flatnonzero(near), (~near).sum())
+    points[~near], density[~near] = points[hosts], density[hosts]
+
+
+class _Proposals:
+    """Half are steps by a difference of past draws. Half are fresh, from a fit to those."""
+
+    def __init__(self, past: Floats, random: np.random.Generator) -> None:
+        self.random, self._past, self._centre = random, past, past.mean(axis=0)
+        covariance = np.atleast_2d(np.cov(past.T))
+        self._root = np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-14))
+        self._whiten = np.linalg.inv(self._root)
+
+    def _log_fit(self, points: Floats) -> Floats:
+        distance = (np.einsum("ij,wj->wi", self._whiten, points - self._centre) ** 2).sum(axis=1)
+        return -0.5 * (_FREEDOM + points.shape[1]) * np.log1p(distance / _FREEDOM)
+
+    def draw(self, points: Floats) -> tuple[Floats, Floats]:
+        """A trial for each walker, and the logarithm of its Hastings ratio."""
+        random, (count, dimensions) = self.random, points.shape
+        noise = np.einsum("ij,wj->wi", self._root, random.standard_normal(points.shape))
+        fresh = self._centre + noise * np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
+        one, other = self._past[random.integers(len(self._past), size=(2, count))]
+        # Steps of many sizes cope with curved ridges. A whole difference can cross between modes.
+        size = 2.38 / np.sqrt(2 * dimensions) * np.exp(random.uniform(-1.5, 0.4, (count, 1)))
+        kind = random.random(count)
+        size[kind > 0.95] = 1
+        stepped = points + size * (one - other + 0.01 * noise)
+        ratio = np.where(kind < 0.5, self._log_fit(points) - self._log_fit(fresh), 0)
+        return np.where(kind[:, None] < 0.5, fresh, stepped), ratio
+
+
+def _walk(
+    log_density: Callable[[Floats], Floats],
+    points: Floats,
+    density: Floats,
+    proposals: _Proposals,
+    length: int,
+) -> tuple[Floats, Floats, float]:
+    """Move the walkers in place. Gives their draws and densities, and the share accepted."""
+    stride, accepted = -(-length // MOST_KEPT), 0
+    draws = np.empty((-(-length // stride), *points.shape))
+    densities = np.empty(draws.shape[:2])
+    for generation in range(length):
+        trials, ratio = proposals.draw(points)
+        new = log_density(trials)
+        moves = new + ratio + proposals.random.exponential(size=len(new)) > density
+        points[moves], density[moves] = trials[moves], new[moves]
+        draws[generation // stride], densities[generation // stride] = points, density
+        accepted += int(moves.sum())
+    return draws, densities, accepted / (length * len(points))

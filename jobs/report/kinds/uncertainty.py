@@ -1,0 +1,186 @@
+"""The report of an `uncertainty` study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gilgai.ensemble.answer import by_member
+from gilgai.ensemble.scoring import SCORES
+from gilgai.ensemble.studies.uncertainty.answer import PERIODS, coverage, no_sample
+from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Panels, Plot, Site, Table, counted
+from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places
+from gilgai.jobs.report.series import close_up_steps, date_range, middling_stretch
+from gilgai.jobs.report.thinning import some_members
+
+_MOST_DOTS, _MOST_PAIRED, _MOST_TRACED = 2000, 7, 12
+_BANDS = {"predictive": ("predictive", "#bfdff3"), "runoff": ("parameter", drawing.BLUE)}
+
+
+def summary(site: Site) -> str:
+    study, results = site.study, site.results
+    if not (weighted := int(results["weighted_members"])):
+        text = no_sample(study, results)
+        return text[0].upper() + text[1:]
+    sets = f"{counted(results.sizes['member'], 'set')} of the {site.model_name} model's parameters"
+    if study.is_mcmc:
+        band, text = "predictive", f"Markov chains drew {sets} from those that the flow allows. "
+        text += "They converged." if results["converged"] else "They had not converged: be wary."
+        text += " With the model's errors added, the 90% band"
+    else:
+        band, text = "runoff", f"Of {sets}, {weighted:,} fit with {study.behavioural_rule}. "
+        text += "Their 90% band, which has no allowance for the model's errors,"
+    text += f" holds {coverage(results, '', band):.0%} of the flows that were fitted"
+    if not study.validation_period:
+        return f"{text}. No period was held back to test it."
+    return f"{text}, and {coverage(results, 'validation_', band):.0%} of those held back."
+
+
+def plot_bands(results: xr.Dataset) -> Figure:
+    """The 90% bands and the observations, on a square-root scale that shows low flows too."""
+    figure, observed = drawing.new_figure(), results["observed_flow"]
+    axes = drawing.add_axes(figure, y=drawing.labelled("flow", observed))
+    x = drawing.time_positions(axes, results["time"].values)
+    for name, (label, colour) in _BANDS.items():
+        if f"{name}_quantiles" in results:
+            low, high = results[f"{name}_quantiles"].sel(quantile=[0.05, 0.95]).values
+            colour = colour if "predictive_quantiles" in results else drawing.SKY
+            axes.fill_between(x, low, high, color=colour, lw=0.6, label=f"90% {label} band")
+    axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
+    top = axes.get_ylim()[1]
+    axes.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(abs(y)), np.square))
+    axes.set_yticks([float(f"{top * share:.1g}") for share in (0, 0.02, 0.1, 0.3, 0.7)])
+    axes.set_ylim(0, top)
+    axes.margins(x=0)
+    drawing.add_legend(axes)
+    return figure
+
+
+def bands(site: Site) -> Iterator[Plot | Table]:
+    results, rows = site.results, []
+    if not results["weighted_members"]:
+        return
+    times, use, observed = (results[name].values for name in ("time", "scored_in", "observed_flow"))
+    for flag, (prefix, period) in enumerate(PERIODS.items(), start=1):
+        if not (use == flag).any():
+            continue
+        steps = middling_stretch(np.where(use == flag, observed, np.nan), close_up_steps(times))
+        steps = slice(steps.start, min(steps.stop, np.flatnonzero(use == flag)[-1] + 1))
+        what = f"Bands and observed flow from {date_range(times[steps])}"
+        caption = f"{what}, a stretch of middling flow in the {period} period. "
+        yield Plot(
+            plot_bands(results.isel(time=steps)), what, f"{caption}The scale is square-root."
+        )
+        for name in site.study.band_names:
+            shares = results[f"{prefix}{name}_coverage"].values[::-1]
+            rows.append([_BANDS[name][0], period, *(f"{share:.1%}" for share in shares)])
+    header = [
+        "band",
+        "period",
+        *(f"{share:.0%} band" for share in results["interval"].values[::-1]),
+    ]
+    caption = "A parameter band leaves out the model's errors, so it is expected to hold fewer."
+    yield Table("Observed flows within each band", header, rows, caption)
+
+
+def _label(path: str) -> str:
+    return path.replace("_", " ").replace(".", " ").replace(" ", "\n", 1)
+
+
+def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
+    """Each parameter's histogram, and below them each pair's scatter."""
+    count = len(sample)
+    side = drawing.WIDE if count > 3 else drawing.HALF
+    figure = drawing.new_figure(side, 0.9 * side)
+    for row, (up, y) in enumerate(sample.items()):
+        for column, (across, x) in enumerate(list(sample.items())[: row + 1]):
+            axes = drawing.add_axes(figure, place=(count, count, row * count + column + 1))
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(3))
+            if column == row:
+                axes.hist(x, bins=20, color=drawing.SKY)
+                axes.set_yticks([])
+            else:
+                axes.plot(x, y, ".", ms=2, mew=0, color=drawing.BLUE, alpha=0.5)
+            axes.tick_params(labelsize=7, labelbottom=row == count - 1, labelleft=column == 0)
+            axes.tick_params("x", labelrotation=45)
+            if row == count - 1:
+                axes.set_xlabel(_label(across), size=8, parse_math=False)
+            if column == 0 < row:
+                axes.set_ylabel(_label(up), size=8, parse_math=False)
+    return figure
+
+
+def pairs(site: Site) -> Iterator[Plot]:
+    results, every = site.results, site.results["parameter"].values
+    if not (count := min(int(results["weighted_members"]), _MOST_DOTS)):
+        return
+    chosen = equally_weighted(by_member(results["weight"]), count)
+    sample = {str(path): by_member(results[path])[chosen] for path in every[:_MOST_PAIRED]}
+    what = f"The {'posterior' if site.study.is_mcmc else 'behavioural'} parameters, in pairs"
+    caption = f"{what}. A slanting cloud shows two that can make up for each other."
+    if len(every) > _MOST_PAIRED:
+        caption += f" Only the first {_MOST_PAIRED} of {len(every)} are drawn."
+    yield Plot(plot_pairs(sample), what, caption)
+
+
+def plot_traces(results: xr.Dataset) -> Figure:
+    """Those with the greatest R-hat, if there are many."""
+    r_hat = results["r_hat"].values
+    shown = np.sort(np.argsort(-np.nan_to_num(r_hat, nan=np.inf), kind="stable")[:_MOST_TRACED])
+    columns = min(len(shown), 3)
+    rows = -(-len(shown) // columns)
+    figure = drawing.new_figure(height=0.3 + 1.4 * rows)
+    for place, index in enumerate(shown, start=1):
+        axes = drawing.add_axes(figure, place=(rows, columns, place))
+        for walker, colour in zip(results["trace"][index].values, drawing.COLOURS, strict=False):
+            axes.plot(walker, color=colour, linewidth=0.5)
+        title = f"{results['parameter'].values[index]}\nR-hat {r_hat[index]:.3f}"
+        axes.set_title(title, size=8, parse_math=False)
+        axes.set_xticks([])
+        axes.tick_params(labelsize=7)
+    return figure
+
+
+def traces(site: Site) -> Iterator[Plot]:
+    if site.study.is_mcmc and site.results["weighted_members"]:
+        what = f"The paths of {site.results.sizes['walker']} walkers after the burn-in"
+        yield Plot(
+            plot_traces(site.results), what, f"{what}. Converged ones overlap and are level."
+        )
+
+
+def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
+    """A score against each parameter, for members that are behavioural or not far off."""
+    paths = [*map(str, results["parameter"].values[:MOST_PARAMETERS])]
+    sample = some_members(results[[*paths, score, "weight"]], 10 * _MOST_DOTS).load()
+    scores, passed = sample[score].values, sample["weight"].values > 0
+    loss = SCORES[score].loss(scores)
+    reach = 2 * max(float(SCORES[score].loss(np.array(limit))), loss.min())
+    groups = {drawing.GREY: ~passed & np.isfinite(loss) & (loss <= reach), drawing.BLUE: passed}
+    figure, grid = parameter_axes(sample, paths, drawing.labelled(score, results[score]))
+    size = 2 if len(scores) > 300 else 6
+    for axes, path in zip(grid, paths, strict=True):
+        for colour, shown in groups.items():
+            axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=colour)
+        for level in (
+            [limit, -limit] if not SCORES[score].about.best and (scores < 0).any() else [limit]
+        ):
+            axes.axhline(level, color=drawing.RED, linewidth=0.8)
+    return figure
+
+
+def dots(site: Site) -> Iterator[Plot]:
+    study = site.study
+    if not study.is_mcmc:
+        what = f"Members' {site.results[study.objective].long_name} against their parameters"
+        caption = f"{what}. The line is the threshold, and blue members are behavioural. "
+        caption += "The worst are left out."
+        yield Plot(plot_dots(site.results, study.objective, study.limit), what, caption)
+
+
+PANELS: list[Panels] = [bands, dots, pairs, traces]
