@@ -10,7 +10,6 @@ from gilgai.ensemble import checkpoints
 from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.likelihood import Likelihood
 from gilgai.jobs import inheritance
-from gilgai.jobs.answers import answers
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
@@ -35,7 +34,8 @@ def creek_job(folder, **studies):
 
 
 def said(folder, study):
-    answer = next(answer for name, _, answer in answers(Store(folder)) if name == study)
+    results = open_study(Store(folder), study)
+    answer = Recipe.from_json(results.attrs["recipe"]).study.answer(results)
     return " ".join(answer.notes + answer.warnings)
 
 
@@ -79,7 +79,6 @@ def test_the_posterior_holds_the_truth_and_its_band_the_flow(store):
     held = ((low <= FLOW) & (high >= FLOW))[365:].mean()
     assert post["validation_predictive_coverage"].sel(interval=0.9) == held
     assert post["runoff_quantiles"].dims == ("quantile", "time")
-    assert "not converged" not in said(store, "post")
 
 
 def test_glue_weighs_members_by_their_margin(store):
@@ -91,6 +90,14 @@ def test_glue_weighs_members_by_their_margin(store):
     assert 5 < glue["weighted_members"] == (weights > 0).sum() < 300
     expected = np.quantile(runoff, bands.QUANTILES, axis=0, weights=weights, method="inverted_cdf")
     np.testing.assert_array_equal(glue["runoff_quantiles"][:, :365], expected)
+
+
+def test_a_biased_sample_is_warned_of(store):
+    results = open_study(Store(store), "post")
+    study = Recipe.from_json(results.attrs["recipe"]).study
+    assert not study.answer(results).warnings
+    [warning] = study.answer(results.assign(bias=0 * results["bias"] - 0.2)).warnings
+    assert "20% below the observed volume" in warning
 
 
 def test_no_behavioural_member_is_a_clear_result(store):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure, flag_names
+from gilgai.ensemble.answer import Answer, by_member, failures, figure, flag_names
 from gilgai.ensemble.studies.uncertainty.convergence import (
     LEAST_EFFECTIVE_SIZE,
     MOST_R_HAT,
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import xarray
 
 PERIODS = {"": "fitting", "validation_": "validation"}
-_FEW_BEHAVIOURAL = 100
+_FEW_BEHAVIOURAL, _MOST_BIAS = 100, 0.1
 _LEAST_COVERAGE = 0.8  # of the 90% predictive band
 
 
@@ -36,7 +36,9 @@ def uncertainty_answer(study: UncertaintySettings, results: xarray.Dataset) -> A
     header = ["catchment", "parameter", "5%", "median", "95%"]
     if study.is_mcmc:
         header += ["R-hat", "effective size"]
-    title = "posterior" if study.is_mcmc else f"members with {study.behavioural_rule}"
+    title = (
+        "parameters drawn by MCMC" if study.is_mcmc else f"members with {study.behavioural_rule}"
+    )
     return Answer(title, header, rows, notes, warnings)
 
 
@@ -85,6 +87,14 @@ def _notes(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
 
 
 def _warnings(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
+    bias = np.nansum(by_member(site["weight"]) * by_member(site["bias"]))
+    if abs(bias) > _MOST_BIAS:
+        remedy = "fix a higher power and a lower autocorrelation in `errors`, such as 0.5 each"
+        yield (
+            f"the members' runoff is {abs(bias):.0%} {'above' if bias > 0 else 'below'} the "
+            "observed volume, and a study that takes them inherits that; "
+            f"{remedy if study.is_mcmc else 'tighten the threshold'}."
+        )
     if not study.is_mcmc:
         if (count := int(site["weighted_members"])) < _FEW_BEHAVIOURAL:
             yield f"the bands rest on only {count} behavioural member(s); use more members."

@@ -1,5 +1,6 @@
 """The report of an `uncertainty` study."""
 
+import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -88,7 +89,7 @@ def bands(site: Site) -> Iterator[Plot | Table]:
 
 
 def _label(path: str) -> str:
-    return path.replace("_", " ").replace(".", " ").replace(" ", "\n", 1)
+    return textwrap.fill(path.replace("_", " ").replace(".", " "), 15)
 
 
 def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
@@ -109,9 +110,9 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
             axes.tick_params(labelsize=7, labelbottom=row == count - 1, labelleft=column == 0)
             axes.tick_params("x", labelrotation=45)
             if row == count - 1:
-                axes.set_xlabel(_label(across), size=8, parse_math=False)
+                axes.set_xlabel(_label(across), size=7, parse_math=False)
             if column == 0 < row:
-                axes.set_ylabel(_label(up), size=8, parse_math=False)
+                axes.set_ylabel(_label(up), size=7, parse_math=False)
     return figure
 
 
@@ -163,13 +164,12 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
     reach = 2 * max(float(SCORES[score].loss(np.array(limit))), loss.min())
     groups = {drawing.GREY: ~passed & np.isfinite(loss) & (loss <= reach), drawing.BLUE: passed}
     figure, grid = parameter_axes(sample, paths, drawing.labelled(score, results[score]))
+    is_signed = not SCORES[score].about.best and (scores < 0).any()
     size = 2 if len(scores) > 300 else 6
     for axes, path in zip(grid, paths, strict=True):
         for colour, shown in groups.items():
             axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=colour)
-        for level in (
-            [limit, -limit] if not SCORES[score].about.best and (scores < 0).any() else [limit]
-        ):
+        for level in [limit, -limit] if is_signed else [limit]:
             axes.axhline(level, color=drawing.RED, linewidth=0.8)
     return figure
 
