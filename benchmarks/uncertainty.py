@@ -25,6 +25,7 @@ PRIORS = {
 }
 STUDY = {
     "kind": "uncertainty",
+    "max_generations": 300,  # enough for 5% and 95% points, though not for an R-hat of 1.01
     "period": [1957, 1958],
     "validation_period": [1959, 1959],
     "errors": {
@@ -60,7 +61,7 @@ def main() -> None:
     series = {name: record.get(name) for name in ("rain", "pet", "flow")}
     case = Case("posterior", 1, Record("leaf", record.timeline, series), model)
     priors, began = study.priors(case), time.process_time()
-    held, bands, converged, zeros = [], [], 0, []
+    held, bands, sizes, zeros = [], [], [], []
     for seed in range(TRUTHS):
         truth = {path: prior.quantile(random.random(1)) for path, prior in priors.items()}
         own = dataclasses.replace(case, seed=seed, record=observe(study, case, truth, random))
@@ -71,11 +72,12 @@ def main() -> None:
         low, high = results.read("parameter_quantiles")[:, [1, -2]].T
         held.append((low <= (values := np.ravel([*truth.values()]))) & (values <= high))
         bands.append(results.read("validation_predictive_coverage")[1])
-        converged += int(results.read("converged"))
+        sizes.append(results.read("effective_size").min())
         zeros.append(np.mean(own.record.get("flow") == 0))
     for path, share in zip(priors, np.mean(held, axis=0), strict=True):
         row(path, f"{share:.0%}")
     row("all parameters (80-97% is required)", f"{np.mean(held):.1%}")
     row("flows of a held-out year", f"{np.mean(bands):.1%}")
     row("zero flows", f"{np.mean(zeros):.1%} on average, and up to {max(zeros):.0%}")
-    row("converged", f"{converged} of {TRUTHS}, in {time.process_time() - began:.0f} s")
+    row("effective size of the slowest parameter", f"{np.median(sizes):.0f} in the median")
+    row("time", f"{time.process_time() - began:.0f} s")

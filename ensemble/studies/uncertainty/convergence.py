@@ -1,6 +1,7 @@
 """Whether Markov chains have mixed. Draws are (generations, walkers, parameters)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gilgai.kernels.memory import Floats
 
@@ -16,7 +17,7 @@ def diagnose(draws: Floats) -> tuple[Floats, Floats]:
     return np.where(np.isfinite(r_hat), r_hat, np.nan), effective_size
 
 
-def have_mixed(r_hat: Floats, effective_size: Floats) -> Floats:
+def have_mixed(r_hat: Floats, effective_size: Floats) -> NDArray[np.bool]:
     return (r_hat <= MOST_R_HAT) & (effective_size >= LEAST_EFFECTIVE_SIZE)
 
 

@@ -71,5 +71,5 @@ def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> 
         "acceptance": chains.acceptance,
         "trace": [prior.quantile(own) for prior, own in zip(priors.values(), traced, strict=True)],
     }
-    for name, result in (errors | found).items():
+    for name, result in {**errors, **found}.items():
         results.write(name, result)
