@@ -136,7 +136,7 @@ class _Proposals:
         one, other = self._past[random.integers(len(self._past), size=(2, count))]
         # Steps of many sizes cope with curved ridges. A whole difference can cross between modes.
         size = 2.38 / np.sqrt(2 * dimensions) * np.exp(random.uniform(-1.5, 0.4, (count, 1)))
-        kind: Floats = random.random(count)
+        kind = random.random(len(points))
         size[kind > 0.95] = 1
         stepped = points + size * (one - other + 0.01 * noise)
         ratio = np.where(kind < 0.5, self._log_fit(points) - self._log_fit(fresh), 0)
