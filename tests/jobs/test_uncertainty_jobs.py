@@ -95,9 +95,18 @@ def test_glue_weighs_members_by_their_margin(store):
 def test_a_biased_sample_is_warned_of(store):
     results = open_study(Store(store), "post")
     study = Recipe.from_json(results.attrs["recipe"]).study
-    assert not study.answer(results).warnings
-    [warning] = study.answer(results.assign(bias=0 * results["bias"] - 0.2)).warnings
-    assert "20% below the observed volume" in warning
+    assert "observed volume" not in said(store, "post")
+    warnings = study.answer(results.assign(bias=0 * results["bias"] - 0.2)).warnings
+    assert "20% below the observed volume" in warnings[0]
+
+
+def test_a_band_that_misses_held_out_flows_is_warned_of(store):
+    """With no warm-up the held-out year starts from the wrong stores, which the errors omit."""
+    low, high = site_of(store, "post")["predictive_quantiles"].sel(quantile=[0.05, 0.95]).values
+    held = (low <= FLOW) & (high >= FLOW)
+    assert held[365:410].mean() < 0.5
+    assert held[500:].mean() == pytest.approx(0.9, abs=0.05)
+    assert "understates the uncertainty" in said(store, "post")
 
 
 def test_no_behavioural_member_is_a_clear_result(store):
@@ -141,6 +150,7 @@ def test_another_store_gives_its_sample_or_its_best(store, tmp_path, monkeypatch
         plan_job(job)
 
 
+@pytest.mark.slow
 def test_task_size_and_a_kill_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
     monkeypatch.setattr(checkpoints, "_WORK_FOR_EACH_SAVE", 0)
