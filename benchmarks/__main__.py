@@ -15,6 +15,8 @@ NAMES = (
     "hillslope",
     "slopes",
     "sweep",
+    "uncertainty",
+    "bands",
     "scheduler",
     "start_up",
     "demo",

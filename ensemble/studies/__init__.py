@@ -13,6 +13,7 @@ from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity import Sensitivity
 from gilgai.ensemble.studies.simulate import Simulate
 from gilgai.ensemble.studies.sweep import Sweep
+from gilgai.ensemble.studies.uncertainty import Uncertainty
 from gilgai.ensemble.studies.ungauged import DesignRules
 
 STUDIES: dict[str, type[Study]] = {
@@ -20,6 +21,7 @@ STUDIES: dict[str, type[Study]] = {
     "sweep": Sweep,
     "calibrate": Calibrate,
     "sensitivity": Sensitivity,
+    "uncertainty": Uncertainty,
     "rainfall": Rainfall,
     "yield": ReservoirYield,
     "diagnose": Diagnose,

@@ -19,6 +19,7 @@ from gilgai.jobs.report.kinds import (
     sensitivity,
     simulate,
     sweep,
+    uncertainty,
     ungauged,
 )
 from gilgai.jobs.report.panels import Kind, Panels
@@ -34,6 +35,7 @@ KINDS: dict[str, Kind] = {
     "sweep": Kind(sweep.summary, [sweep.scores, *_RUNS]),
     "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit, *_SEARCH]),
     "sensitivity": Kind(sensitivity.summary, sensitivity.PANELS),
+    "uncertainty": Kind(uncertainty.summary, [*uncertainty.PANELS, failed_members]),
     "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
     "yield": Kind(
         reservoir_yield.summary,
