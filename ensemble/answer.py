@@ -28,6 +28,10 @@ def figure(value: Any) -> str:
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e13 else f"{number:.4g}"
 
 
+def few_of(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
 def flag_names(data: Any) -> dict[int, str]:
     """What each of a variable's values stands for, if they stand for names."""
     names = data.attrs.get("flag_meanings", "").split()

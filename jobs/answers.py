@@ -7,7 +7,7 @@ import xarray as xr
 
 from gilgai.ensemble.answer import Answer
 from gilgai.jobs.recipe import Recipe
-from gilgai.storage.results import open_study
+from gilgai.storage.results import open_study, with_summaries_loaded
 from gilgai.storage.store import Store
 
 
@@ -29,6 +29,7 @@ def answers(store: Store) -> Iterator[tuple[str, xr.Dataset, Answer]]:
             if note := unfinished(results):
                 yield name, results, Answer("unfinished", [], [], warnings=[note])
             else:
+                results = with_summaries_loaded(store, name, results)
                 answer = Recipe.from_json(results.attrs["recipe"]).study.answer(results)
                 answer.warnings.extend(json.loads(results.attrs["warnings"]))
                 yield name, results, answer

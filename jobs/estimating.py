@@ -35,7 +35,8 @@ def estimate(plan: Plan, name: str) -> Estimate:
     stage = plan.studies[name]
     recipe, width = dataclasses.replace(stage.recipe), stage.tasks.members_per_task
     study, inherited = recipe.study, _stand_ins(stage)
-    cases = [recipe.case(to_record(d.attrs, d.variables), inherited) for d in plan.inputs.values()]
+    records = (plan.inputs[catchment] for catchment in recipe.catchments)
+    cases = [recipe.case(to_record(d.attrs, d.variables), inherited) for d in records]
     costliest, block_bytes = max(cases, key=study.seconds_per_member), 0
     if model := recipe.built_model:
         model.seconds_per_step, block_bytes = _time_model(study, costliest, width)

@@ -6,6 +6,7 @@ queue's snapshot, the client's uploads and the service's confinement all rest on
 
 import fnmatch
 import glob
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path, PurePath
@@ -95,7 +96,9 @@ class Noting(Files):
         self.stores: dict[str, tuple[Store, set[str]]] = {}  # each with its studies
 
     def file(self, name: Name) -> Path:
-        path = self.files[plain_name(name)] = self._inner.file(name)
+        path = self._inner.file(name)
+        if os.access(path, os.R_OK) and not path.is_dir():  # a table may list one that is lost
+            self.files[plain_name(name)] = path
         return path
 
     def matching(self, pattern: Name) -> list[str]:

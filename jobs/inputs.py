@@ -4,29 +4,35 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gilgai import storage
-from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.record import Location, Record, Timeline
 from gilgai.ensemble.settings import Place
 from gilgai.ensemble.steps import DAY
 from gilgai.jobs.files import Files
-from gilgai.jobs.job_file import Catchment, Job, JobSource, opened_job
-from gilgai.storage.errors import StorageError
+from gilgai.jobs.job_file import Catchment
+from gilgai.storage.errors import AbsentFlowError, StorageError
 
 if TYPE_CHECKING:
     import xarray
 
 
-def read_catchment(name: str, catchment: Catchment, files: Files) -> xarray.Dataset:
-    """The cleaned record, with all that is needed to use it in its attributes."""
-    options = catchment.model_dump(exclude={"file", *Place.model_fields})
+def read_catchment(
+    name: str, catchment: Catchment, files: Files, is_listed: bool = False
+) -> xarray.Dataset:
+    """The cleaned record, with all that is needed to use it in its attributes.
+
+    A listed catchment may be ungauged, whatever its table or pattern says of flow.
+    """
+    assert catchment.file is not None
     path = files.file(catchment.file)
     try:
-        record = storage.read_record(path, **options)
+        record = _read(path, catchment.reader_options(), is_listed)
     except StorageError as error:
         raise SettingsError(str(error)) from None
     flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
@@ -36,8 +42,8 @@ def read_catchment(name: str, catchment: Catchment, files: Files) -> xarray.Data
             'units = { flow = "mm" }, or "m3/s", "ML/d" or "ft3/s" as the case may be'
         )
     if flow_units == "mm" and {"rain", "flow"} <= set(record):
-        both = record[["rain", "flow"]].dropna("time")
-        rain, flow = float(both["rain"].sum()), float(both["flow"].sum())
+        both = np.array([record.variables[key].values for key in ("rain", "flow")])
+        rain, flow = both.sum(axis=1, where=~np.isnan(both).any(axis=0))
         if flow > rain > 0:
             warning = f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2."
             record.attrs["warnings"] = [*record.attrs["warnings"], warning]
@@ -50,22 +56,25 @@ def read_catchment(name: str, catchment: Catchment, files: Files) -> xarray.Data
     # It is the numbers that count: saving the file in another form changes no study.
     digest = hashlib.sha256(repr(sorted(meaning.items())).encode())
     for key in sorted(map(str, record.variables)):
-        values = record[key].values.astype("<f8") + 0.0
+        values = record.variables[key].values.astype("<f8") + 0.0
         digest.update(key.encode() + np.where(np.isnan(values), np.nan, values).tobytes())
     return record.assign_attrs(meaning, checksum=digest.hexdigest())
 
 
-def read_catchments(job: Job, files: Files) -> dict[str, xarray.Dataset]:
-    records = {}
-    for name, catchment in job.catchments.items():
-        with under(f"catchments.{name}"):
-            records[name] = read_catchment(name, catchment, files)
-    return records
-
-
-def read_job_records(source: JobSource) -> dict[str, xarray.Dataset]:
-    with opened_job(source) as (job, files):
-        return read_catchments(job, files)
+def _read(path: Path, options: dict[str, Any], may_lack_flow: bool) -> xarray.Dataset:
+    try:
+        return storage.read_record(path, **options)
+    except AbsentFlowError:
+        if not may_lack_flow:
+            raise
+    without = {
+        key: {name: value for name, value in (options[key] or {}).items() if name != "flow"}
+        for key in ("columns", "units", "steps")
+    }
+    without["columns"]["flow"] = ""
+    record = storage.read_record(path, **options | without)
+    record.attrs["notes"].append("No flow column was found, so the keys for flow were not used.")
+    return record
 
 
 def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Record:

@@ -20,6 +20,7 @@ from gilgai.storage.ledger import LEDGER
 from gilgai.storage.store import INPUTS
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
+_SOURCES = ("file", "table", "pattern")
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,15 @@ def as_json(table: Mapping[str, Any]) -> str:
 
 
 class Catchment(Place):
-    """The keys below `file` are those of `storage.read_record`, which checks them."""
+    """One catchment, or the keys that those of a table or pattern share.
 
-    file: Path
+    The keys below `attributes` are those of `storage.read_record`, which checks them.
+    """
+
+    file: Path | None = None
+    table: Path | None = None
+    pattern: Path | None = None
+    attributes: dict[str, float] | None = None
     area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
     columns: dict[str, Any] | None = None
     units: dict[str, Any] | None = None
@@ -67,6 +74,26 @@ class Catchment(Place):
     fill: dict[str, Any] | None = None
     date_format: str | None = None
     day_starts_at: Any = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = [key for key in _SOURCES if getattr(self, key) is not None]
+        if not given:
+            raise SettingsError("this key is required; add it", "file")
+        if len(given) > 1:
+            raise SettingsError(f"give this or `{given[0]}`, not both", given[1])
+        return self
+
+    def reader_options(self) -> dict[str, Any]:
+        return self.model_dump(exclude={*_SOURCES, "attributes", *Place.model_fields})
+
+    def all_attributes(self) -> dict[str, float]:
+        own = self.model_dump(include={"area_km2", "latitude", "elevation"}, exclude_none=True)
+        return own | (self.attributes or {})
+
+
+def is_catchment_name(name: str) -> bool:
+    return bool(name.isprintable() and name.strip() and len(name.encode()) <= 80)
 
 
 class Job(Settings):
@@ -82,7 +109,7 @@ class Job(Settings):
                 rule = f"up to 60 letters, digits, _ and -, other than '{INPUTS}' and '{LEDGER}'"
                 raise SettingsError(f"rename the study with {rule}", f"studies.{name}")
         for name in self.catchments:
-            if not (name.isprintable() and name.strip() and len(name.encode()) <= 80):
+            if not is_catchment_name(name):
                 raise SettingsError("name it with 1 to 80 bytes of text", f"catchments.{name!r}")
         for key, names in (("studies", self.studies), ("catchments", self.catchments)):
             first: dict[str, str] = {}

@@ -1,5 +1,6 @@
 """From a job to a plan: every check is made here, before anything is written or run."""
 
+import functools
 import json
 import math
 import secrets
@@ -12,18 +13,20 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.forcing import area_warnings, step_warnings, weather_warnings
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case, ModelStudy, Study
+from gilgai.ensemble.studies.base import ModelStudy, Source, Study
 from gilgai.jobs.files import Files
 from gilgai.jobs.inheritance import changed_model, inherit
-from gilgai.jobs.inputs import read_catchments, to_record
+from gilgai.jobs.inputs import to_record
 from gilgai.jobs.job_file import Job, JobSource, JobText, as_json, opened_job
+from gilgai.jobs.pooling import planned_peers
 from gilgai.jobs.recipe import Recipe, Tasks
+from gilgai.jobs.roster import Roster, left_out_lines, read_roster
+from gilgai.jobs.selection import Selection
 from gilgai.kernels.memory import padded
 from gilgai.storage.arrays import chunk_shape
 from gilgai.storage.store import sizes_of
@@ -33,6 +36,7 @@ from gilgai.storage.store import sizes_of
 _TASK_SECONDS, _LONGEST_TASK_SECONDS, _AMPLE_TASKS = 2.0, 30.0, 4000
 _MOST_TASK_MEMBERS = 2**17
 _MOST_TASKS = 1_000_000
+_MOST_WARNINGS = 20
 
 # May refuse a study, given its members and core-seconds, before memory is spent on its layout.
 Admit = Callable[[Study, int, float], None]
@@ -91,15 +95,38 @@ class StudyPlan:
 class Plan:
     seed: int
     job: dict[str, Any]  # resolved: with its seed and every default
-    inputs: dict[str, xr.Dataset]
+    roster: Roster
     studies: dict[str, StudyPlan]
+    left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
+
+    @property
+    def inputs(self) -> dict[str, xr.Dataset]:
+        return self.roster.records
 
     @property
     def warnings(self) -> list[str]:
-        of_records = {name: record.attrs["warnings"] for name, record in self.inputs.items()}
-        of_studies = {name: study.warnings for name, study in self.studies.items()}
-        every = [*of_records.items(), *of_studies.items()]
-        return [f"{name}: {warning}" for name, warnings in every for warning in warnings]
+        """Each source gives only its first few, so that none drowns another."""
+        sources = [
+            self.roster.warnings,
+            left_out_lines(self.left_out),
+            [f"{name}: {w}" for name, data in self.inputs.items() for w in data.attrs["warnings"]],
+            *([f"{name}: {w}" for w in study.warnings] for name, study in self.studies.items()),
+        ]
+        shown = []
+        for lines in sources:
+            shown += lines[:_MOST_WARNINGS]
+            if len(lines) > _MOST_WARNINGS:
+                shown.append(f"and {len(lines) - _MOST_WARNINGS:,} more of these")
+        return shown
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "job": json.dumps(self.job),
+            "catchments": json.dumps(self.roster.names),
+            "left_out": json.dumps(self.left_out),
+            "other_files": " ".join(self.roster.other_files),
+        }
 
 
 def plan_job(
@@ -119,34 +146,77 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
-    inputs = read_catchments(job, files)
-    records = [to_record(data.attrs, data.variables) for data in inputs.values()]
-    checksums = [[name, data.attrs["checksum"]] for name, data in inputs.items()]
+    roster = read_roster(job, files)
+    records = {name: to_record(d.attrs, d.variables) for name, d in roster.records.items()}
 
     plans: dict[str, StudyPlan] = {}
+    left_out: dict[str, dict[str, str]] = {name: {} for name in roster.names}
     for name, study in studies.items():
         with under(f"studies.{name}"):
             earlier = {key: plan.recipe for key, plan in plans.items()}
-            model, upstream = _model_of(study, job, earlier, files)
-            settings = study.stated()
-            for key in ("model", "parameters_from", "members_per_task"):
-                settings.pop(key, None)
-            revisions = {"study": study.revision}
-            if model is not None:
-                with under("model"):
-                    built = build_model(model)
-                model, revisions["model"] = _plain(built.settings.stated()), built.revision
-            donor = plans.get(settings.get("start_from", ""))
-            start = donor.recipe.fingerprint if donor else None
-            recipe = Recipe(name, seed, settings, checksums, revisions, model, upstream, start)
-            plans[name] = _plan_study(recipe, records, study.members_per_task, admit)
-            if "start_from" in settings:
+            recipe_for = functools.partial(_recipe, name, study, seed, job, roster, earlier, files)
+            selection = Selection(roster, records)
+            selection.follow_donors(study, earlier, files)
+            selection.require_attributes(study.needed_attributes)
+            recipe = recipe_for(selection.names)
+            warnings = selection.check(recipe, ungauged_too=_is_pooled(name, studies))
+            if selection.names != recipe.catchments:
+                recipe = recipe_for(selection.names)
+            if "pool" in study.stages:
+                warnings += _check_pool(recipe, earlier)
+            chosen = [records[catchment] for catchment in selection.names]
+            plans[name] = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)
+            if "start_from" in recipe.settings:
                 with under("start_from"):
-                    _check_start(plans[name], donor)
+                    _check_start(plans[name], plans.get(recipe.settings["start_from"]))
+        for catchment, reason in selection.left_out.items():
+            left_out[catchment][name] = reason
 
     resolved = {name: study.resolved() for name, study in studies.items()}
     table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
-    return Plan(seed, _plain(table), inputs, plans)
+    return Plan(seed, _plain(table), roster, plans, {n: why for n, why in left_out.items() if why})
+
+
+def _recipe(
+    name: str,
+    study: Study,
+    seed: int,
+    job: Job,
+    roster: Roster,
+    earlier: Mapping[str, Recipe],
+    files: Files,
+    catchments: list[str],
+) -> Recipe:
+    model, upstream = _model_of(study, job, earlier, catchments, files)
+    settings = study.stated()
+    for key in ("model", "parameters_from", "members_per_task"):
+        settings.pop(key, None)
+    revisions = {"study": study.revision}
+    if model is not None:
+        with under("model"):
+            built = build_model(model)
+        model, revisions["model"] = _plain(built.settings.stated()), built.revision
+    donor = earlier.get(settings.get("start_from", ""))
+    start = donor.fingerprint if donor else None
+    checksums = [[c, roster.records[c].attrs["checksum"]] for c in catchments]
+    needed = study.needed_attributes
+    used = {c: {key: roster.attributes[c][key] for key in needed} for c in catchments if needed}
+    parts = name, seed, settings, checksums, revisions, model, upstream, start
+    return Recipe(*parts, attributes=used or None)
+
+
+def _is_pooled(name: str, studies: Mapping[str, Study]) -> bool:
+    """Whether a study's results go to one that looks at all catchments together."""
+    pooling = (study for study in studies.values() if "pool" in study.stages)
+    return any(getattr(study, "parameters_from", None) == Source(study=name) for study in pooling)
+
+
+def _check_pool(recipe: Recipe, earlier: Mapping[str, Recipe]) -> list[str]:
+    donor = earlier[recipe.upstream["study"]] if recipe.upstream else None
+    if donor and donor.study.kind != "calibrate":
+        raise SettingsError(f"'{donor.name}' is not a calibration; name one", "parameters_from")
+    peers = planned_peers(recipe, donor.catchments if donor else [])
+    return recipe.study.check_pool(recipe.built_model, peers)
 
 
 def _check_start(plan: StudyPlan, donor: StudyPlan | None) -> None:
@@ -170,13 +240,13 @@ def _plain(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _model_of(
-    study: Study, job: Job, earlier: Mapping[str, Recipe], files: Files
+    study: Study, job: Job, earlier: Mapping[str, Recipe], catchments: list[str], files: Files
 ) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
     """A study's model table, and the study that it takes parameters from."""
     if not (isinstance(study, ModelStudy) and study.runs_model):
         return None, None
     if study.parameters_from is not None:
-        return inherit(study.parameters_from, study.model, earlier, list(job.catchments), files)
+        return inherit(study.parameters_from, study.model, earlier, catchments, files)
     if study.model is None:
         return job.model, None
     if "name" in study.model or job.model is None:
@@ -186,10 +256,9 @@ def _model_of(
 
 
 def _plan_study(
-    recipe: Recipe, records: list[Record], task_members: int | None, admit: Admit | None
+    recipe: Recipe, records: list[Record], warnings: list[str], task_members: int | None, admit: Admit | None
 ) -> StudyPlan:
     study, cases = recipe.study, [recipe.case(record) for record in records]
-    warnings = _check(study, cases)
     members = study.member_count(cases)
     costs = [study.seconds_per_member(case) for case in cases]
     if admit is not None:
@@ -207,20 +276,3 @@ def _plan_study(
         raise SettingsError(f"{problem}; raise members_per_task, or split the job")
     steps = [c.model.step_for(c.record.source.step) for c in cases if c.chosen_model]
     return StudyPlan(recipe, layout, tasks, members * sum(costs), warnings, steps)
-
-
-def _check(study: Study, cases: list[Case]) -> list[str]:
-    """Each warning once, naming its catchments unless it holds for all."""
-    where: dict[str, list[str]] = {}
-    for case in cases:
-        found = study.check(case) + study.clipped_periods(case.record)
-        if model := case.chosen_model:
-            found += model.warnings({}) + step_warnings(model, case.record)
-            found += area_warnings(model, case.record)
-            found += weather_warnings(model, case.record, "pet" in case.record.series)
-        for warning in dict.fromkeys(found):
-            where.setdefault(warning, []).append(case.record.name)
-    return [
-        warning if len(names) == len(cases) else f"{warning} ({', '.join(names)})"
-        for warning, names in where.items()
-    ]

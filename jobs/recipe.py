@@ -30,6 +30,7 @@ class Recipe:
     # values by catchment if it is in another store.
     upstream: dict[str, Any] | None = None
     start: str | None = None  # the fingerprint of the study named by `start_from`
+    attributes: dict[str, dict[str, float]] | None = None  # those that it needs, by catchment
 
     def to_json(self) -> str:
         return json.dumps({k: v for k, v in dataclasses.asdict(self).items() if v is not None})
@@ -57,6 +58,10 @@ class Recipe:
         return self.upstream["paths"] if self.upstream else []
 
     @property
+    def catchments(self) -> list[str]:
+        return [name for name, _ in self.inputs]
+
+    @property
     def donors(self) -> list[str]:
         """The studies of the same store whose results this one needs."""
         own_store = self.upstream and "values" not in self.upstream
@@ -80,7 +85,7 @@ class Tasks:
     members_per_task: int
 
     def of(self, stage: str) -> range:
-        counts = [self.catchments * self._parts(name) for name in self.stages]
+        counts = [1 if s == "pool" else self.catchments * self._parts(s) for s in self.stages]
         position = self.stages.index(stage)
         return range(sum(counts[:position]), sum(counts[: position + 1]))
 

@@ -6,6 +6,7 @@ import platform
 from collections.abc import Mapping
 from typing import Any
 
+from gilgai.ensemble.answer import few_of
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning import Plan
 from gilgai.jobs.recipe import Recipe
@@ -38,7 +39,8 @@ def _differences(old: Recipe, new: Recipe) -> str:
     changed = [key for key in keys if old.settings.get(key) != new.settings.get(key)]
     parts = {
         "seed": "the seed",
-        "inputs": "the catchments or their records",
+        "inputs": f"the catchments or their records{_changed_inputs(old, new)}",
+        "attributes": "the catchments' attributes",
         "model": "the model",
         "upstream": "the study that it takes parameters from",
         "start": "the study that it starts from",
@@ -46,6 +48,17 @@ def _differences(old: Recipe, new: Recipe) -> str:
     }
     changed += [text for part, text in parts.items() if getattr(old, part) != getattr(new, part)]
     return ", ".join(changed)
+
+
+def _changed_inputs(old: Recipe, new: Recipe) -> str:
+    before, now = ({entry[0]: entry[1] for entry in r.inputs} for r in (old, new))
+    ways = {
+        "added": [name for name in now if name not in before],
+        "removed or left out": [name for name in before if name not in now],
+        "changed": [name for name in now if before.get(name, now[name]) != now[name]],
+    }
+    listed = "; ".join(f"{way}: {few_of(names)}" for way, names in ways.items() if names)
+    return f" ({listed or 'their order'})"
 
 
 def versions() -> Mapping[str, Any]:
@@ -64,7 +77,7 @@ def set_up(store: Store, plan: Plan, overwrite: bool) -> None:
     for name in outdated_studies(store, plan, overwrite):
         store.remove_study(name)
     used = json.dumps(versions())
-    store.describe({"seed": plan.seed, "job": json.dumps(plan.job), "versions": used})
+    store.describe({**plan.attributes(), "versions": used})
     store.put_inputs(plan.inputs)
     kept = store.studies()
     for name, study in plan.studies.items():

@@ -27,7 +27,7 @@ def run_studies(
     store: Store, wanted: Mapping[str, set[int]], execute: Executor, progress: Progress
 ) -> None:
     """Run these tasks of each study. One that kills its workers holds up only what needs it."""
-    held_up: dict[str, set[int]] = {}  # catchments, by study
+    held_up: dict[str, set[str]] = {}  # catchments, by study
     for name, tasks in wanted.items():
         try:
             held_up[name] = _run_study(store, name, tasks, held_up, execute, progress)
@@ -48,14 +48,15 @@ def _run_study(
     store: Store,
     name: str,
     wanted: set[int],
-    held_up: Mapping[str, set[int]],
+    held_up: Mapping[str, set[str]],
     execute: Executor,
     progress: Progress,
-) -> set[int]:
+) -> set[str]:
     """Gives the catchments that could not be finished."""
     attributes, ledger = store.attributes(name), store.ledger(name)
     recipe, tasks = stored_study(attributes)
-    stuck = {site for donor in recipe.donors for site in held_up.get(donor, ())}
+    names = recipe.catchments
+    stuck = {catchment for donor in recipe.donors for catchment in held_up.get(donor, ())}
     version = attributes["fingerprint"], tasks.members_per_task
     function = functools.partial(run_task, store.location, name, version)
     if not wanted:
@@ -63,18 +64,19 @@ def _run_study(
     else:
         with progress.study(name, len(tasks) - len(wanted), len(tasks)) as advance:
             for stage in tasks.stages:
+                stuck.update(names if stuck and stage == "pool" else ())
                 skipped = frozenset(stuck)
                 due = (t for t in tasks.of(stage) if t in wanted)
-                due = (t for t in due if tasks.locate(t)[1] not in skipped)
+                due = (t for t in due if names[tasks.locate(t)[1]] not in skipped)
                 for task, killed in execute(function, due):
                     store.place.check_lock()
                     _, site, members = tasks.locate(task)
                     if killed:
-                        stuck.add(site)
+                        stuck.update(names if stage == "pool" else [names[site]])
                         _record_failure(store, recipe, tasks, task)
                     else:
                         advance(len(members) if stage == "map" else 0)
-    if not stuck and len(ledger.finished()) == len(tasks):
+    if len(ledger.finished()) == len(tasks):
         ledger.mark_complete()
     return stuck
 
@@ -82,7 +84,8 @@ def _run_study(
 def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> None:
     stage, site, members = tasks.locate(task)
     what = f"members {members[0]} to {members[-1]}" if stage == "map" else f"the {stage} stage"
-    reason = f"the task for {what} of '{recipe.inputs[site][0]}' killed every worker that ran it"
+    whose = "all catchments" if stage == "pool" else f"'{recipe.inputs[site][0]}'"
+    reason = f"the task for {what} of {whose} killed every worker that ran it"
     store.ledger(recipe.name).record_failure(task, reason)
     if stage == "map":
         region: Region = {recipe.study.site_dim: site, "member": slice(members.start, members.stop)}

@@ -8,6 +8,7 @@ from gilgai.ensemble.record import Record
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.inheritance import best_member
 from gilgai.jobs.inputs import to_record
+from gilgai.jobs.pooling import stored_peers
 from gilgai.jobs.recipe import Recipe, Tasks, stored_study
 from gilgai.storage.store import Store
 
@@ -33,6 +34,13 @@ def _record(path: str, catchment: str, checksum: str) -> Record:
     return to_record(*Store(path).read_input(catchment))
 
 
+@functools.lru_cache(maxsize=4)
+def _sites(path: str, study: str, fingerprint: str) -> dict[str, int]:
+    """Each catchment's place in a study, which may have left others out."""
+    recipe = Recipe.from_json(Store(path).attributes(study)["recipe"])
+    return {name: site for site, name in enumerate(recipe.catchments)}
+
+
 def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
     """Run a task and record it. Running it twice is harmless.
 
@@ -42,16 +50,23 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None
     _current(store, study, version)
     recipe, tasks = _study(path, study, version)
     stage, site, members = tasks.locate(task)
-    inherited = None
+    if stage == "pool":
+        with store.task(study, task, {}) as results:
+            recipe.study.pool(recipe.built_model, stored_peers(store, recipe), results)
+            _current(store, study, version)
+        return
+    inherited, catchment = None, recipe.inputs[site][0]
     if (upstream := recipe.upstream) and "values" in upstream:
         inherited = upstream["values"][site]
-    elif upstream:
-        inherited = best_member(store, upstream["study"], site, upstream["paths"])
+    elif upstream and "pool" not in tasks.stages:
+        there = _sites(path, upstream["study"], upstream["fingerprint"])[catchment]
+        inherited = best_member(store, upstream["study"], there, upstream["paths"])
     case = recipe.case(_record(path, *recipe.inputs[site]), inherited)
     span = slice(members.start, members.stop)
     if donor := recipe.settings.get("start_from"):
         own = span if store.attributes(donor)["members"] > 1 else slice(1)
-        state = store.results(donor, {"catchment": site, "member": own}).read(END_STATE)
+        there = _sites(path, donor, recipe.start)[catchment]
+        state = store.results(donor, {"catchment": there, "member": own}).read(END_STATE)
         case = dataclasses.replace(case, start_state=state)
     with store.task(study, task, {recipe.study.site_dim: site, "member": span}) as results:
         if stage == "map":

@@ -1,14 +1,18 @@
 """Creating zarr arrays that plain xarray can read, and writing one task's part of them."""
 
-from collections.abc import Mapping
+import functools
+import json
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.storage import MemoryStore
 
 from gilgai.storage.checkpoint import Checkpoint
+from gilgai.storage.chunks import StoredArray
 
 _CHUNK_VALUES = 2**19  # 4 MB of float64
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
@@ -42,6 +46,15 @@ def chunk_shape(sizes: Mapping[str, int], owned: Mapping[str, int]) -> tuple[int
     return tuple(chunks.values())
 
 
+def as_numbers(
+    values: NDArray[Any], attrs: Mapping[str, Any]
+) -> tuple[NDArray[Any], Mapping[str, Any]]:
+    """Values and attributes as they are stored: times become seconds."""
+    if values.dtype.kind != "M":
+        return values, attrs
+    return values.astype("datetime64[s]").astype("int64"), {**attrs, **_TIME_ENCODING}
+
+
 def create_array(
     group: zarr.Group,
     name: str,
@@ -54,8 +67,7 @@ def create_array(
     """Add an array. Unwritten parts read as NaN, or as zero if they are integers."""
     kind = np.dtype(dtype).kind
     if kind == "M" and values is not None:
-        dtype, values = "int64", values.astype("datetime64[s]").astype("int64")
-        attrs = {**attrs, **_TIME_ENCODING}
+        dtype, (values, attrs) = "int64", as_numbers(values, attrs)
     array = group.create_array(
         name,
         shape=tuple(sizes.values()),
@@ -71,25 +83,38 @@ def create_array(
         array[...] = values.astype(object) if kind == "U" else values
 
 
+@functools.cache
+def _metadata_of(dtype: str) -> dict[str, Any]:
+    files: dict[str, Any] = {}
+    create_array(zarr.open_group(MemoryStore(files), zarr_format=3), "a", {"a": 1}, dtype, {}, {})
+    return dict(json.loads(files["a/zarr.json"].to_bytes()))
+
+
+def array_metadata(sizes: Mapping[str, int], dtype: str, attrs: Mapping[str, Any]) -> bytes:
+    """The zarr.json that `create_array` would write for undivided numbers, at far less cost."""
+    grid = {"name": "regular", "configuration": {"chunk_shape": chunk_shape(sizes, {})}}
+    own = {"shape": [*sizes.values()], "chunk_grid": grid, "dimension_names": [*sizes]}
+    return json.dumps(_metadata_of(dtype) | own | {"attributes": dict(attrs)}).encode()
+
+
 class TaskResults:
     """One task's region of a study's arrays: an index or a slice along each divided dimension."""
 
     def __init__(
         self,
-        group: zarr.Group,
+        arrays: Callable[[str], StoredArray],
         region: Mapping[str, int | slice],
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self._group, self._region, self._checkpoint = group, region, checkpoint
+        self._arrays, self._region, self._checkpoint = arrays, region, checkpoint
         self._series: dict[str, _Series] = {}
 
     def _open(self, name: str) -> tuple[Any, tuple[Any, ...], tuple[int, ...]]:
         """An array, the task's index into it, and the shape of that part."""
-        array: Any = self._group[name]
-        index = tuple(self._region.get(dim, slice(None)) for dim in array.metadata.dimension_names)
+        array = self._arrays(name)
+        index = tuple(self._region.get(dim, slice(None)) for dim in array.dims)
         shape = np.broadcast_to(0, array.shape)[index].shape
-        # A chunk that is absent is then always one that was never written.
-        return array.with_config({"write_empty_chunks": True}), index, shape
+        return array, index, shape
 
     def read(self, name: str) -> NDArray[Any]:
         array, index, _ = self._open(name)
@@ -102,7 +127,7 @@ class TaskResults:
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
         if name not in self._series:
             array, index, shape = self._open(name)
-            axis: Any = self._group[array.metadata.dimension_names[-1]]
+            axis = self._arrays(array.dims[-1])
             self._series[name] = _Series(array, index, shape, _position(axis, first))
         self._series[name].append(values)
 

@@ -6,8 +6,11 @@ from typing import Any, cast
 
 import xarray as xr
 
+from gilgai.storage.arrays import TIME_DIMS
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store import Store, input_group
+
+_MOST_LOADED, _MOST_LOADED_EACH = 2**23, 2**19  # values
 
 
 def _open(store: Store, group: str) -> xr.Dataset:
@@ -34,6 +37,17 @@ def open_study(store: Store, name: str) -> xr.Dataset:
     in_order = study[study.attrs["variables"].split()]
     failures = json.dumps(list(store.ledger(name).failures().values()))
     return in_order.assign_attrs(tasks_done=len(store.finished_tasks(name)), failed_tasks=failures)
+
+
+def with_summaries_loaded(store: Store, name: str, study: xr.Dataset) -> xr.Dataset:
+    """Read the small results now: a catchment at a time through xarray is many times slower."""
+    loaded, room = study.copy(), _MOST_LOADED
+    for key, data in sorted(study.data_vars.items(), key=lambda item: item[1].size):
+        if data.size <= min(room, _MOST_LOADED_EACH) and not {*data.dims} & {*TIME_DIMS}:
+            array = store.array(name, str(key))
+            if array.dtype == data.dtype and array.is_plain:
+                loaded.variables[key].data, room = array[()], room - data.size
+    return loaded
 
 
 def open_input(store: Store, catchment: str) -> xr.Dataset:

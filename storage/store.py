@@ -5,11 +5,13 @@ for an input), so a run that is killed while it sets up leaves nothing that coul
 """
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -19,14 +21,16 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from gilgai.storage.arrays import Declared, TaskResults, create_array
+from gilgai.storage.arrays import Declared, TaskResults, array_metadata, as_numbers, create_array
 from gilgai.storage.checkpoint import Checkpoint
+from gilgai.storage.chunks import StoredArray
 from gilgai.storage.errors import StorageError
 from gilgai.storage.ledger import LEDGER, Checksums, Ledger, Recorder
 from gilgai.storage.places import LOCK, Folder, place_of
 
 FORMAT = 1
 INPUTS = "inputs"
+_WRITERS = 4  # of records, which mostly wait for the disk or the network
 Region = Mapping[str, int | slice]
 
 
@@ -100,9 +104,21 @@ class Store:
         self, name: str = "", mode: Any = "r", written: Checksums | None = None
     ) -> zarr.Group:
         """`written` receives the checksums of what is written to the group."""
-        files = self.place.zarr(read_only=mode == "r")
-        files = files if written is None else Recorder(files, written)
+        files = self._files(mode, written)
         return zarr.open_group(files, path=name, mode=mode, zarr_format=3, use_consolidated=False)
+
+    def array(
+        self, group: str, name: str, mode: Any = "r", written: Checksums | None = None
+    ) -> StoredArray:
+        def through_zarr() -> Any:
+            files = self._files(mode, written)
+            return zarr.open_array(files, path=f"{group}/{name}", mode=mode, zarr_format=3)
+
+        return StoredArray(self.place, f"{group}/{name}", through_zarr, written)
+
+    def _files(self, mode: str, written: Checksums | None) -> Any:
+        files = self.place.zarr(read_only=mode == "r")
+        return files if written is None else Recorder(files, written)
 
     def describe(self, attributes: Mapping[str, Any]) -> None:
         """Record the job that the store holds."""
@@ -130,28 +146,52 @@ class Store:
         groups = {input_group(name): record for name, record in records.items()}
         for name in set(self.input_groups()) - groups.keys():
             self._remove(name)
-        for name, record in groups.items():
-            if self.attributes(name).get("checksum") != record.attrs["checksum"]:
-                self._remove(name)
-                group = self.group(name, "a")
-                for key, series in record.variables.items():
-                    create_array(
-                        group, key, series.sizes, series.dtype, series.attrs, {}, series.values
-                    )
-                group.update_attributes(record.attrs)
+        self.group(INPUTS, "a")
+        with ThreadPoolExecutor(_WRITERS) as writers:
+            list(writers.map(self._put_input, groups, groups.values()))
+
+    def _put_input(self, group: str, record: Any) -> None:
+        if self.attributes(group).get("checksum") == record.attrs["checksum"]:
+            return
+        self._remove(group)
+        for name, series in record.variables.items():
+            values, attrs = as_numbers(series.values, series.attrs)
+            about = array_metadata(series.sizes, values.dtype.name, attrs)
+            self.place.write(f"{group}/{name}/zarr.json", about)
+            whole = self.array(group, name, "r+")
+            for first in range(0, len(values), step := whole.chunks[0]):
+                whole[first : first + step] = values[first : first + step]
+        closing = {"attributes": record.attrs, "zarr_format": 3, "node_type": "group"}
+        self.place.write(f"{group}/zarr.json", json.dumps(closing).encode())
 
     def read_input(self, catchment: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         """A record's attributes and its arrays; `time` is in seconds from 1970."""
-        group = self.group(input_group(catchment))
-        return dict(group.attrs), {name: np.asarray(array[:]) for name, array in group.arrays()}
+        group = input_group(catchment)
+        if "checksum" not in (about := self.attributes(group)):
+            raise StorageError(f"{self.name}: the record of '{catchment}' is lost; run the job again")
+        names = [name for name in self.place.names(group) if "." not in name]
+        return about, {name: self.array(group, name)[:] for name in names}
 
     def was_read_from(self, file: Path) -> bool:
-        """Whether a file is, byte for byte, one that a record came from."""
+        """Whether a file is, byte for byte, one of the job's records or tables."""
         if not file.is_file():
             return False
         with file.open("rb") as content:
             digest = hashlib.file_digest(content, "sha256").hexdigest()
+        if digest in self.attributes().get("other_files", "").split():
+            return True
         return any(self.attributes(name).get("sha256") == digest for name in self.input_groups())
+
+    def catchment_names(self) -> list[str]:
+        """All those of the job that was last run, even if they were left out."""
+        about = self.attributes()
+        if "catchments" in about:
+            return list(json.loads(about["catchments"]))
+        return list(json.loads(about["job"])["catchments"])
+
+    def left_out(self) -> dict[str, dict[str, str]]:
+        """Why catchments are missing from studies: by catchment, and then by study."""
+        return dict(json.loads(self.attributes().get("left_out", "{}")))
 
     # Studies
 
@@ -206,7 +246,7 @@ class Store:
         return self.ledger(study).finished()
 
     def results(self, study: str, region: Region, mode: str = "r") -> TaskResults:
-        return TaskResults(self.group(study, mode), region)
+        return TaskResults(functools.partial(self.array, study, mode=mode), region)
 
     @contextlib.contextmanager
     def task(self, study: str, task: int, region: Region) -> Iterator[TaskResults]:
@@ -214,7 +254,8 @@ class Store:
         written: Checksums = {}
         ledger = self.ledger(study)
         checkpoint = Checkpoint(self.place, ledger.checkpoint_key(task), written)
-        results = TaskResults(self.group(study, "r+", written), region, checkpoint)
+        arrays = functools.cache(functools.partial(self.array, study, mode="r+", written=written))
+        results = TaskResults(arrays, region, checkpoint)
         yield results
         ledger.record(task, written)
         checkpoint.drop()

@@ -53,11 +53,21 @@ class Case:
         return Design(self.model, self.inherited, search)
 
 
+@dataclass(frozen=True)
+class Peer:
+    """One catchment, as a study sees it when it looks at them all."""
+
+    name: str
+    attributes: Mapping[str, float]  # those that the study needs
+    inherited: Mapping[str, float] | None  # None if `parameters_from` has nothing for it
+
+
 class Study(Settings):
     """A study's keys, and its work.
 
     The stages run in order. `prepare` and `reduce` are one task for each catchment; `map` is one
-    for each catchment and range of members. Each must give the same numbers whenever it is run.
+    for each catchment and range of members; `pool` is one for all catchments together. Each must
+    give the same numbers whenever it is run.
     """
 
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
@@ -104,6 +114,21 @@ class Study(Settings):
     def task_members(self, case: Case, wanted: int) -> int:
         """The members in one task, given the number that would suit the runner."""
         return wanted
+
+    @property
+    def needed_attributes(self) -> Sequence[str]:
+        return ()
+
+    def check_pool(self, model: Model | None, peers: Sequence[Peer]) -> list[str]:
+        """As `check`, for the `pool` stage. Inherited values are still NaN."""
+        return []
+
+    def pool(self, model: Model | None, peers: Sequence[Peer], results: Results) -> None:
+        """Work on what all catchments inherit. Its `results` keep the catchment's axis.
+
+        A study with this stage also takes catchments that `parameters_from` lacks, and its other
+        stages inherit nothing: they read what this one wrote.
+        """
 
     def prepare(self, case: Case, results: Results) -> None:
         """Work that all of a catchment's members share."""

@@ -17,7 +17,7 @@ _BINARY_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF
 _NOT_TEXT = "this is not a text file. Unpack it, or save its table as CSV."
 
 
-def decode_lines(content: bytes, notes: Notes) -> list[str]:
+def decode_lines(content: bytes, notes: Notes, plain: bool = True) -> list[str]:
     if content.startswith(_BINARY_SIGNATURES):
         raise StorageError(_NOT_TEXT)
     encoding = _encoding(content)
@@ -30,7 +30,8 @@ def decode_lines(content: bytes, notes: Notes) -> list[str]:
         notes.add("The text is not UTF-8, and was read as Windows-1252.")
     if "\0" in text:
         raise StorageError(_NOT_TEXT)
-    text = plain_text(text).removesuffix("\x1a")  # the end-of-file mark of DOS
+    text = plain_text(text) if plain else text.replace("\ufeff", "")
+    text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
     # str.splitlines also breaks at form feeds, which would put line numbers out.
     return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import chain
 
-from gilgai.storage.errors import StorageError
+from gilgai.storage.errors import StorageError, absent_column
 from gilgai.storage.records.decoding import plain_text
 from gilgai.storage.records.options import Options
 from gilgai.storage.records.stamps import looks_like_date
@@ -188,7 +188,8 @@ def _only(table: Table, role: str, candidates: dict[str, list[int]]) -> int:
 def _locate(table: Table, name: str, wanted: str | int) -> int:
     if isinstance(wanted, int):
         if wanted > len(table.headers):
-            raise StorageError(f"columns.{name}: there is no column {wanted}. {_listing(table)}")
+            problem = f"columns.{name}: there is no column {wanted}. {_listing(table)}"
+            raise absent_column(name, problem)
         return wanted - 1
     for spelling in (str, _folded, lambda header: _folded(_split_header(header)[0])):
         target = wanted if spelling is str else _folded(wanted)
@@ -198,7 +199,7 @@ def _locate(table: Table, name: str, wanted: str | int) -> int:
     advice = _listing(table)
     if any(table.headers):
         advice = suggestion(wanted, filter(None, table.headers))
-    raise StorageError(f"columns.{name}: there is no column {quoted(wanted)}. {advice}")
+    raise absent_column(name, f"columns.{name}: there is no column {quoted(wanted)}. {advice}")
 
 
 def _reference(table: Table, column: int) -> str | int:

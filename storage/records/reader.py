@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.storage.errors import StorageError
+from gilgai.storage.errors import StorageError, absent_column
 from gilgai.storage.records import delimited
 from gilgai.storage.records.axis import Axis, build_axis, clock_text
 from gilgai.storage.records.gaps import fill_gaps, split_totals
@@ -107,7 +107,7 @@ def read_record(
         table = delimited.read_table(content, partial(is_known_header, options), notes)
         record = _build_record(table, options, notes)
     except StorageError as error:
-        raise StorageError(f"{os.fspath(path)}: {error}") from None
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
     return record.assign_attrs(source=Path(path).name, sha256=hashlib.sha256(content).hexdigest())
 
 
@@ -149,7 +149,8 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
     ):
         for name in entries:
             if name not in found.variables:
-                raise StorageError(
+                raise absent_column(
+                    name,
                     f"{key}.{name}: no column was read as {name}. Remove the entry, or name the "
                     f"column, as in {job_line('columns', **{name: 2})}. "
                     f"The columns are: {', '.join(map(table.label, range(len(table.headers))))}."

@@ -1,5 +1,6 @@
 """Read a column of numbers, in the file's own units, with NaN for what is missing."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -7,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from gilgai.storage.records.decoding import plain_text
 from gilgai.storage.records.table import Flags, Floats, Notes, Table
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import counted, job_line, quoted
@@ -80,7 +82,7 @@ def read_values(
     """Read the column of a variable, or of `rain_days`. Each distinct cell is read once."""
     cells = table.columns[column]
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    values = np.array([_number(cell, mark) for cell in distinct])
+    values = _numbers(distinct.tolist(), mark)
     counts = np.bincount(codes)
     is_signed = name in VARIABLES and VARIABLES[name].measure in (
         "temperature",
@@ -145,6 +147,20 @@ def read_values(
             f"add missing = [{largest:g}]."
         )
     return values[codes] + 0.0  # which turns -0.0 into 0.0
+
+
+def numbers_in(table: Table, column: int, mark: str) -> Floats:
+    """NaN for a cell that is not a finite number, or is a code such as -999."""
+    values = _numbers([plain_text(cell) for cell in table.columns[column]], mark)
+    codes = [code for code in _SENTINELS if code <= -999]  # -99 may be a longitude
+    return np.where(np.isin(values, codes) | (np.abs(values) > _LARGEST), np.nan, values)
+
+
+def _numbers(cells: list[str], mark: str) -> Floats:
+    if mark == "." and "_" not in "".join(cells):
+        with contextlib.suppress(ValueError):  # most columns hold only plain numbers and blanks
+            return np.array([float(cell) if cell else np.nan for cell in cells])
+    return np.array([_number(cell, mark) for cell in cells])
 
 
 def _number(cell: str, mark: str) -> float:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure, flag_names, parameter_text
+from gilgai.ensemble.answer import Answer, failures, figure, flag_names
 from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
 
 if TYPE_CHECKING:
@@ -15,67 +15,78 @@ if TYPE_CHECKING:
 
 _AT_BOUND, _APART = 0.005, 0.1  # shares of a parameter's range
 _AS_GOOD = 0.01  # share of the least loss
+_Site = dict[str, Any]
+_Flags = dict[str, dict[int, str]]  # the names that a variable's values stand for
 
 
 def calibration_answer(study: CalibrationSettings, results: xarray.Dataset) -> Answer:
-    bulky = [name for name, data in results.data_vars.items() if {"time", "history"} & {*data.dims}]
-    results, names = results.drop_vars(bulky).load(), study.score_names
+    names = study.score_names
     periods = {"": "fitting", **({"validation_": "validation"} if study.is_validated else {})}
-    parameters = results.filter_by_attrs(role="parameter")
+    flags = {str(name): flag_names(data) for name, data in results.variables.items()}
+    parameters = list(map(str, results.filter_by_attrs(role="parameter")))
     rows, notes, warnings = [], [], failures(results["status"].isel(member=0))
-    for index, catchment in enumerate(results["catchment"].values):
-        site = results.isel(catchment=index)
-        best = site.isel(member=0)
+    for site in _sites(results):
+        catchment = str(site["catchment"])
         for prefix, period in periods.items():
-            steps = f"{int(best[prefix + 'scored_steps']):,}"
-            rows.append([str(catchment), period, steps, *(figure(best[prefix + n]) for n in names)])
-        if "fold" in site.dims:
-            means = (figure(site[f"fold_{name}"].mean(skipna=False)) for name in names)
-            rows.append(
-                [str(catchment), f"mean of {site.sizes['fold']} held-out folds", "-", *means]
-            )
-        found = ", ".join(f"{path} = {parameter_text(best[path])}" for path in parameters)
-        notes += [f"{catchment}: {note}" for note in (found, *_notes(site))]
-        warnings += [f"{catchment}: {warning}" for warning in _warnings(site)]
+            steps = f"{int(site[prefix + 'scored_steps']):,}"
+            rows.append([catchment, period, steps, *(figure(site[prefix + n][0]) for n in names)])
+        if "fold" in site:
+            means = (figure(site[f"fold_{name}"].mean()) for name in names)
+            rows.append([catchment, f"mean of {len(site['fold'])} held-out folds", "-", *means])
+        best = ((path, site[path][0]) for path in parameters)
+        found = ", ".join(f"{path} = {flags[path].get(v) or figure(v)}" for path, v in best)
+        notes += [f"{catchment}: {note}" for note in (found, *_notes(site, flags))]
+        warnings += [f"{catchment}: {warning}" for warning in _warnings(site, flags)]
     title = f"best fit by {' and '.join(map(str, study.objectives))}"
     return Answer(title, ["catchment", "period", "steps", *names], rows, notes, warnings)
 
 
-def _restarts(site: xarray.Dataset) -> tuple[int, list[str]]:
+def _sites(results: xarray.Dataset) -> Iterator[_Site]:
+    """As plain arrays, which are many times quicker to index."""
+    small = {
+        str(name): (data.values, "catchment" in data.dims)
+        for name, data in results.variables.items()
+        if not {"time", "history"} & {*data.dims}
+    }
+    for index in range(results.sizes["catchment"]):
+        yield {name: values[index] if own else values for name, (values, own) in small.items()}
+
+
+def _restarts(site: _Site) -> tuple[int, list[str]]:
     """How many are as good as the best, and the parameters that those disagree on."""
-    losses = site["restart_loss"].values
+    losses = site["restart_loss"]
     as_good = losses <= losses.min() * (1 + _AS_GOOD) + 1e-5
-    apart = np.ptp(site["restart_position"].values[as_good], axis=0) > _APART
-    return int(as_good.sum()), list(site["parameter"].values[apart])
+    apart = np.ptp(site["restart_position"][as_good], axis=0) > _APART
+    return int(as_good.sum()), list(site["parameter"][apart])
 
 
-def _notes(site: xarray.Dataset) -> Iterator[str]:
+def _notes(site: _Site, flags: _Flags) -> Iterator[str]:
     if "on_front" in site:
         count = int(site["on_front"].sum())
         yield f"{count} members are on the Pareto front; the one shown is the best compromise"
-    if "restart" in site.dims and (count := site.sizes["restart"]) > 1:
+    if "restart" in site and (count := len(site["restart"])) > 1:
         agreeing, apart = _restarts(site)
         if agreeing == count and not apart:
             yield f"all {count} restarts found the same optimum"
-    for held_out, use in enumerate(("fitted", "held-out") if "storm" in site.dims else ()):
-        grades = site["storm_grade"].values[site["storm_held_out"].values == held_out]
-        names = flag_names(site["storm_grade"])
+    for held_out, use in enumerate(("fitted", "held-out") if "storm" in site else ()):
+        grades = site["storm_grade"][site["storm_held_out"] == held_out]
+        names = flags["storm_grade"]
         counts = {names[g].replace("_", " "): (grades == g).sum() for g in names if g in grades}
         if counts:
             yield f"{use} storms: {', '.join(f'{n} {name}' for name, n in counts.items())}"
 
 
-def _warnings(site: xarray.Dataset) -> Iterator[str]:
+def _warnings(site: _Site, flags: _Flags) -> Iterator[str]:
     if not site["converged"]:
         yield "the search had not converged; raise max_generations."
-    if "restart" not in site.dims:
+    if "restart" not in site:
         return
-    position = site["restart_position"].values[np.argmin(site["restart_loss"].values)]
-    for path, share in zip(site["parameter"].values, position, strict=True):
-        if min(share, 1 - share) < _AT_BOUND and not flag_names(site[path]):
+    position = site["restart_position"][np.argmin(site["restart_loss"])]
+    for path, share in zip(site["parameter"], position, strict=True):
+        if min(share, 1 - share) < _AT_BOUND and not flags[path]:
             end = "lower" if share < 0.5 else "upper"
             yield f"{path} ended at its {end} bound; widen its range, or fix it."
-    (agreeing, apart), count = _restarts(site), site.sizes["restart"]
+    (agreeing, apart), count = _restarts(site), len(site["restart"])
     if agreeing < count:
         yield f"only {agreeing} of {count} restarts reached the best fit; it has local optima."
     if apart:

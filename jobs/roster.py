@@ -1,0 +1,81 @@
+"""A job's catchments with their records, and which of them each study has to leave out."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.jobs.files import Files
+from gilgai.jobs.inputs import read_catchment
+from gilgai.jobs.job_file import Catchment, Job
+from gilgai.jobs.listing import list_catchments
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass
+class Roster:
+    names: list[str]
+    by_hand: set[str]  # a fault in one of these is a fault in the job
+    warnings: list[str]
+    other_files: list[str]  # SHA-256 of the tables, and of records that could not be read
+    records: dict[str, xarray.Dataset] = field(default_factory=dict)
+    attributes: dict[str, dict[str, float]] = field(default_factory=dict)
+    unread: dict[str, str] = field(default_factory=dict)  # why, by name
+
+
+def read_roster(job: Job, files: Files) -> Roster:
+    listing = list_catchments(job, files)
+    roster = Roster([*listing.catchments], listing.by_hand, listing.warnings, listing.digests)
+    for name, catchment in listing.catchments.items():
+        if isinstance(catchment, str):
+            roster.unread[name] = catchment
+        elif name in roster.by_hand:
+            with under(f"catchments.{name}"):
+                roster.records[name] = read_catchment(name, catchment, files)
+        else:
+            _read_listed(roster, name, catchment, files)
+        if isinstance(catchment, Catchment):
+            roster.attributes[name] = catchment.all_attributes()
+    if not roster.records:
+        with under("catchments"):
+            raise none_left({name: SettingsError(why) for name, why in roster.unread.items()})
+    return roster
+
+
+def _read_listed(roster: Roster, name: str, catchment: Catchment, files: Files) -> None:
+    try:
+        roster.records[name] = read_catchment(name, catchment, files, is_listed=True)
+    except SettingsError as error:
+        roster.unread[name] = str(error)
+        with contextlib.suppress(SettingsError, OSError):
+            path = files.file(catchment.file or "")
+            roster.unread[name] = str(error).replace(str(path), str(catchment.file))
+            roster.other_files.append(hashlib.sha256(path.read_bytes()).hexdigest())
+
+
+def none_left(faults: Mapping[str, SettingsError]) -> SettingsError:
+    """The error when every catchment is at fault. If all say the same, it is the job that is."""
+    name, first = next(iter(faults.items()))
+    if len({str(fault) for fault in faults.values()}) == 1:
+        return first
+    problem = f"none of the {len(faults):,} catchments can be used. For '{name}'"
+    return SettingsError(f"{problem}: {first}")
+
+
+def left_out_lines(left_out: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """A line for each catchment that some study lacks."""
+    return [f"{name}: {reasons_text(reasons)}" for name, reasons in left_out.items()]
+
+
+def reasons_text(reasons: Mapping[str, str]) -> str:
+    """From the reasons by study."""
+    studies: dict[str, list[str]] = {}
+    for study, reason in reasons.items():
+        studies.setdefault(reason.rstrip("."), []).append(study)
+    return " ".join(f"Left out of {', '.join(names)}: {why}." for why, names in studies.items())

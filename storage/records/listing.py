@@ -1,0 +1,66 @@
+"""Read a table that lists catchments, one to a row."""
+
+import csv
+
+import numpy as np
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.decoding import decode_lines, plain_text
+from gilgai.storage.records.layout import FILLER, is_comment, split_line
+from gilgai.storage.records.table import Notes, Table
+from gilgai.storage.records.wording import counted, quoted
+
+_MOST_ROWS, _MOST_COLUMNS = 100_000, 1000
+
+
+def read_listing(content: bytes) -> Table:
+    """The first row that has a cell `file` is the header. Names are kept letter for letter."""
+    lines = decode_lines(content, Notes(), plain=False)
+    start, separator = _header(lines)
+    headers = [plain_text(cell).strip() for cell in split_line(lines[start], separator)]
+    if len(headers) > _MOST_COLUMNS:
+        raise StorageError(f"it has over {_MOST_COLUMNS:,} columns. Remove those not needed.")
+    folded = [header.casefold() for header in headers]
+    for index, header in enumerate(folded):
+        if header and header in folded[:index]:
+            raise StorageError(f"line {start + 1}: two columns are {quoted(header)}. Rename one.")
+    rows, numbers = _rows(lines, start + 1, separator, len(headers))
+    if not rows:
+        raise StorageError("it lists no catchment. Add a row for each, below the header.")
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    return Table(headers, [""] * len(headers), columns, np.array(numbers, dtype=np.int64))
+
+
+def _header(lines: list[str]) -> tuple[int, str]:
+    for index, line in enumerate(lines):
+        for separator in "\t;|," if "file" in line.casefold() and not is_comment(line) else "":
+            if "file" in (cell.casefold() for cell in split_line(line, separator)):
+                return index, separator
+    raise StorageError("no column is headed file. Start with a row such as: name,file,area_km2")
+
+
+def _rows(
+    lines: list[str], start: int, separator: str, width: int
+) -> tuple[list[list[str]], list[int]]:
+    kept = [n for n in range(start, len(lines)) if not is_comment(lines[n])]
+    texts = (lines[n] + "\n" for n in kept)
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
+    rows, numbers, done = [], [], 0
+    try:
+        for cells in reader:
+            line, done = kept[done] + 1, reader.line_num
+            row = [cell.strip() for cell in cells]
+            if any(row[width:]):
+                raise StorageError(
+                    f"line {line}: it has {counted(len(row), 'cell')}, but the header has {width}. "
+                    f"Put quotes round any cell that holds {quoted(separator)}."
+                )
+            if "".join(row).strip(FILLER):
+                rows.append((row + [""] * width)[:width])
+                numbers.append(line)
+            if len(rows) > _MOST_ROWS:
+                raise StorageError(f"it lists over {_MOST_ROWS:,} catchments. Split the job.")
+    except csv.Error:
+        problem = "a quotation mark is not closed, or text follows it. Correct it."
+        raise StorageError(f"line {kept[done] + 1}: {problem}") from None
+    return rows, numbers
