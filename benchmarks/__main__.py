@@ -14,6 +14,7 @@ NAMES = (
     "hillslope",
     "slopes",
     "sweep",
+    "catchments",
     "scheduler",
     "start_up",
     "demo",

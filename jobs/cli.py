@@ -93,11 +93,17 @@ def inspect(file: Path, /, *, to: Path | None = None) -> None:
     to
         Also write the cleaned record to this CSV file.
     """
-    from gilgai.jobs import inputs, printing
+    from gilgai.jobs import printing
+    from gilgai.jobs.job_file import opened_job
+    from gilgai.jobs.roster import read_roster
     from gilgai.storage import export, records
 
     if file.suffix.lower() in (".toml", ".json"):
-        found = list(inputs.read_job_records(file).values())
+        with opened_job(file) as (job, files):
+            roster = read_roster(job, files)
+        found = list(roster.records.values())
+        for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
+            print(f"warning: {warning}", file=sys.stderr)
     else:
         found = [records.read_record(file)]
     if to is not None:
@@ -136,17 +142,21 @@ def export(
     store: str,
     /,
     *,
-    study: str,
+    study: str | None = None,
+    summary: bool = False,
     out: Path,
     variable: Annotated[tuple[str, ...], Parameter(consume_multiple=True)] = (),
     server: str | None = None,
 ) -> None:
-    """Write a study's results as CSV.
+    """Write a study's results, or a summary of the catchments, as CSV.
 
     Parameters
     ----------
     study
         The study's name in the job.
+    summary
+        In place of a study: a row for each catchment, with every calibration's scores and best
+        parameters, the best model, and why it was left out of any study.
     out
         The CSV file.
     variable
@@ -154,17 +164,26 @@ def export(
     server
         The URL of a gilgai service. Give a job's id in place of the store.
     """
+    if summary == (study is not None) or (summary and variable):
+        raise JobError("give either --study NAME, with any --variable, or --summary alone")
     if server is not None:
         service.export(server, store, study, out, variable)
         return
     from gilgai.jobs.answers import unfinished
+    from gilgai.jobs.summary import Summary
     from gilgai.storage import export, results
     from gilgai.storage.store import Store
 
+    if Store(store).was_read_from(out):
+        raise JobError(f"--out {out}: this is one of the job's own records; give another name")
     with Store(store).naming_damage():
+        if study is None:
+            summed_up = Summary.of(Store(store))
+            print(f"Wrote {export.write_csv(summed_up.table(), out):,} rows to {out}")
+            for name in summed_up.unfinished:
+                print(f"warning: '{name}' is unfinished, and is left out", file=sys.stderr)
+            return
         data = results.open_study(Store(store), study)
-        if Store(store).was_read_from(out):
-            raise JobError(f"--out {out}: this is one of the job's own records; give another name")
         columns = export.choose_columns(data, variable)
         print(f"Wrote {export.write_csv(data[columns], out):,} rows to {out}")
     if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):

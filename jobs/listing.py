@@ -29,7 +29,9 @@ class Listing:
 
     def add(self, name: str, catchment: Catchment | str, place: str) -> None:
         if not is_catchment_name(name):
-            raise SettingsError(f"{place}: {name!r:.100} cannot be a name; use 1 to 80 bytes of text")
+            raise SettingsError(
+                f"{place}: {name!r:.100} cannot be a name; use 1 to 80 bytes of text"
+            )
         folded = name.casefold()  # some file systems ignore case
         if folded in self._places:
             problem = f"the name '{name}' is also that of {self._places[folded]}"
@@ -84,7 +86,9 @@ def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files
         content = files.file(name).read_bytes()
         table = read_listing(content)
         keys = {n: key for n, header in enumerate(table.headers) if (key := _key_of(header))}
-        numeric = [n for n, h in enumerate(table.headers) if h and keys.get(n) in (None, *_NUMBER_KEYS)]
+        numeric = [
+            n for n, h in enumerate(table.headers) if h and keys.get(n) in (None, *_NUMBER_KEYS)
+        ]
         marks = decimal_marks(table, numeric)
     except OSError as error:
         raise SettingsError(f"{name}: {error.strerror}; give a CSV file", "table") from None
@@ -127,7 +131,7 @@ def _catchment(
             value = int(cell) if key == "columns" and cell.isdecimal() and len(cell) < 9 else cell
             keys[key] = {**keys.get(key, {}), variable: value}
         elif key == "file" and not cell.startswith("~"):
-            keys[key] = PurePath(table).parent / cell
+            keys[key] = str(PurePath(table).parent / cell)
         else:
             keys[key] = cell
     return Catchment.parse(keys)

@@ -18,7 +18,7 @@ from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import ModelStudy, Source, Study
+from gilgai.ensemble.studies.base import ModelStudy, Study
 from gilgai.jobs.files import Files
 from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import to_record
@@ -149,6 +149,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
     roster = read_roster(job, files)
     records = {name: to_record(d.attrs, d.variables) for name, d in roster.records.items()}
 
+    pools = any("pool" in study.stages for study in studies.values())
     plans: dict[str, StudyPlan] = {}
     left_out: dict[str, dict[str, str]] = {name: {} for name in roster.names}
     for name, study in studies.items():
@@ -159,7 +160,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
             selection.follow_donors(study, earlier, files)
             selection.require_attributes(study.needed_attributes)
             recipe = recipe_for(selection.names)
-            warnings = selection.check(recipe, ungauged_too=_is_pooled(name, studies))
+            warnings = selection.check(recipe, ungauged_too=pools and study.kind == "calibrate")
             if selection.names != recipe.catchments:
                 recipe = recipe_for(selection.names)
             if "pool" in study.stages:
@@ -203,12 +204,6 @@ def _recipe(
     used = {c: {key: roster.attributes[c][key] for key in needed} for c in catchments if needed}
     parts = name, seed, settings, checksums, revisions, model, upstream, start
     return Recipe(*parts, attributes=used or None)
-
-
-def _is_pooled(name: str, studies: Mapping[str, Study]) -> bool:
-    """Whether a study's results go to one that looks at all catchments together."""
-    pooling = (study for study in studies.values() if "pool" in study.stages)
-    return any(getattr(study, "parameters_from", None) == Source(study=name) for study in pooling)
 
 
 def _check_pool(recipe: Recipe, earlier: Mapping[str, Recipe]) -> list[str]:
@@ -256,7 +251,11 @@ def _model_of(
 
 
 def _plan_study(
-    recipe: Recipe, records: list[Record], warnings: list[str], task_members: int | None, admit: Admit | None
+    recipe: Recipe,
+    records: list[Record],
+    warnings: list[str],
+    task_members: int | None,
+    admit: Admit | None,
 ) -> StudyPlan:
     study, cases = recipe.study, [recipe.case(record) for record in records]
     members = study.member_count(cases)

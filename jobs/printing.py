@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gilgai.ensemble.answer import figure
+from gilgai.ensemble.answer import Answer, figure
 from gilgai.ensemble.errors import unknown
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.parameters import Parameter
@@ -18,6 +18,8 @@ from gilgai.jobs.answers import answers
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.estimating import Estimate
 from gilgai.jobs.planning import Plan
+from gilgai.jobs.roster import left_out_lines
+from gilgai.jobs.summary import Summary
 from gilgai.storage.records import RecordSummary
 from gilgai.storage.store import Store
 
@@ -50,14 +52,35 @@ def print_lines(lines: Sequence[str], prefix: str = "") -> None:
 
 
 def print_answers(store: Store) -> None:
-    for name, results, answer in answers(store):
-        print()
-        _table(f"{name}: {answer.title}", answer.header, answer.rows[:_MOST_ROWS])
-        if len(answer.rows) > _MOST_ROWS:
-            print(f"and {len(answer.rows) - _MOST_ROWS} more rows; see the report")
-        print_lines(answer.notes)
+    found = list(answers(store))
+    for name, results, answer in found:
+        _print_answer(answer, f"{name}: ")
         already_given = json.loads(results.attrs["warnings"])
         print_lines([line for line in answer.warnings if line not in already_given], "warning: ")
+    if len(store.catchment_names()) > 1:
+        _print_summary(Summary(store, ((name, results) for name, results, _ in found)))
+
+
+def _print_answer(answer: Answer, prefix: str, text: Sequence[int] = (0,)) -> None:
+    print()
+    _table(prefix + answer.title, answer.header, answer.rows[:_MOST_ROWS], text)
+    if len(answer.rows) > _MOST_ROWS:
+        print(f"and {len(answer.rows) - _MOST_ROWS} more rows; see the report")
+    print_lines(answer.notes)
+
+
+def _print_summary(summary: Summary) -> None:
+    if summary.fits:
+        if len(summary.fits) > 1:  # otherwise its own table has said it all
+            _print_answer(summary.brief(), "summary: ")
+        _print_answer(summary.overview(), "summary: ", text=(0, 1, 2))
+    if summary.left_out:
+        print(
+            f"\n{len(summary.left_out):,} of {len(summary.catchments):,} catchments were left out:"
+        )
+        print_lines(left_out_lines(summary.left_out), "  ")
+    if summary.fits or summary.left_out:
+        print("For a row per catchment: gilgai export STORE --summary --out FILE.csv")
 
 
 def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
@@ -75,7 +98,8 @@ def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
     header = ["study", "kind", "model", "catchments", "members", "tasks", "files", "store size"]
     header += ["core-hours", "worker memory"] if estimates else []
     _table("The job is valid. Sizes are before compression.", header, rows, text=(0, 1, 2))
-    print_lines(plan.warnings, "warning: ")
+    for warning in plan.warnings:
+        print(f"warning: {warning}")
 
 
 def _bytes(size: float) -> str:

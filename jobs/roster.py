@@ -44,7 +44,7 @@ def read_roster(job: Job, files: Files) -> Roster:
             roster.attributes[name] = catchment.all_attributes()
     if not roster.records:
         with under("catchments"):
-            raise none_left({name: SettingsError(why) for name, why in roster.unread.items()})
+            raise none_left({name: SettingsError(why) for name, why in roster.unread.items()}, {})
     return roster
 
 
@@ -59,13 +59,21 @@ def _read_listed(roster: Roster, name: str, catchment: Catchment, files: Files) 
             roster.other_files.append(hashlib.sha256(path.read_bytes()).hexdigest())
 
 
-def none_left(faults: Mapping[str, SettingsError]) -> SettingsError:
-    """The error when every catchment is at fault. If all say the same, it is the job that is."""
-    name, first = next(iter(faults.items()))
-    if len({str(fault) for fault in faults.values()}) == 1:
-        return first
-    problem = f"none of the {len(faults):,} catchments can be used. For '{name}'"
-    return SettingsError(f"{problem}: {first}")
+def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -> SettingsError:
+    """The error when every catchment is at fault, or was left out for an `earlier` reason.
+
+    If all say the same, it is the job that is wrong.
+    """
+    name, error = next(iter(faults.items()))
+    if len({str(fault) for fault in faults.values()}) > 1:
+        count = len(faults) + len(earlier)
+        error = SettingsError(
+            f"none of the {count:,} catchments can be used. For '{name}': {error}"
+        )
+    for other, reason in list(earlier.items())[:1]:
+        note = f"{len(earlier):,} had been left out before, such as '{other}': {reason}"
+        error = SettingsError(f"{error.problem.rstrip('.')}. {note}", error.key)
+    return error
 
 
 def left_out_lines(left_out: Mapping[str, Mapping[str, str]]) -> list[str]:

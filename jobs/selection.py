@@ -26,7 +26,7 @@ class Selection:
             if name in self._roster.by_hand and name not in excused:
                 raise fault
         if len(faults) == len(self.names):
-            raise none_left(faults)
+            raise none_left(faults, self.left_out)
         self.names = [name for name in self.names if name not in faults]
         self.left_out |= {name: str(fault) for name, fault in faults.items()}
 
@@ -60,7 +60,9 @@ class Selection:
             if len(lacking) == len(self.names):
                 known = dict.fromkeys(key for name in self.names for key in given[name])
                 problem = f"no catchment has '{key}'; give their table a column of that name"
-                raise SettingsError(unknown("attribute", key, known) if known else problem, "attributes")
+                raise SettingsError(
+                    unknown("attribute", key, known) if known else problem, "attributes"
+                )
             remedy = "give it one in its row, or in its `attributes`"
             problems = {name: f"catchment '{name}' has no number for {key}" for name in lacking}
             self._drop({name: SettingsError(f"{p}; {remedy}") for name, p in problems.items()})

@@ -168,7 +168,9 @@ class Store:
         """A record's attributes and its arrays; `time` is in seconds from 1970."""
         group = input_group(catchment)
         if "checksum" not in (about := self.attributes(group)):
-            raise StorageError(f"{self.name}: the record of '{catchment}' is lost; run the job again")
+            raise StorageError(
+                f"{self.name}: the record of '{catchment}' is lost; run the job again"
+            )
         names = [name for name in self.place.names(group) if "." not in name]
         return about, {name: self.array(group, name)[:] for name in names}
 

@@ -7,6 +7,7 @@ from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.studies.base import Study
 from gilgai.ensemble.studies.calibrate import Calibrate
 from gilgai.ensemble.studies.rainfall import Rainfall
+from gilgai.ensemble.studies.regionalise import Regionalise
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.simulate import Simulate
 from gilgai.ensemble.studies.sweep import Sweep
@@ -17,6 +18,7 @@ STUDIES: dict[str, type[Study]] = {
     "calibrate": Calibrate,
     "rainfall": Rainfall,
     "yield": ReservoirYield,
+    "regionalise": Regionalise,
 }
 
 

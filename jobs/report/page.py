@@ -11,12 +11,14 @@ from gilgai.jobs.report.comparison import compare_calibrations
 from gilgai.jobs.report.panels import Table
 from gilgai.jobs.report.provenance import describe_input
 from gilgai.jobs.report.sections import build_sections, first_few
+from gilgai.jobs.roster import left_out_lines
 from gilgai.storage.errors import StorageError
 from gilgai.storage.export import replacing
 from gilgai.storage.results import open_input
 from gilgai.storage.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
+_MOST_LEFT_OUT = 5  # a table lists the rest
 _NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of) [-\d.,e+]+)?")
 
 
@@ -44,17 +46,19 @@ def _beside(store: Store) -> Path:
 def _render(store: Store) -> str:
     about = store.attributes()
     job = json.loads(about["job"])
-    records = {name: store.attributes(input_group(name)) for name in job["catchments"]}
+    records = {name: store.attributes(input_group(name)) for name in store.catchment_names()}
     records = {name: record for name, record in records.items() if "checksum" in record}
-    sections = build_sections(store)
+    across, sections = build_sections(store)
     warnings = {f"Study {section.name}": section.warnings for section in sections}
     warnings["Records"] = [f"{name}: {w}" for name, r in records.items() for w in r["warnings"]]
+    warnings["Catchments"] = first_few(left_out_lines(store.left_out()), _MOST_LEFT_OUT, "lines")
     for name in job["studies"]:
         warnings.setdefault(f"Study {name}", ["it has not been started; run the job again"])
     job_text = json.dumps(job, indent=2, ensure_ascii=False)
     template = _templates().get_template("page.html")
     return template.render(
         title=Path(store.location).name,
+        across=across,
         sections=sections,
         comparison=compare_calibrations([site for s in sections for site in s.calibrated]),
         warnings={

@@ -54,6 +54,7 @@ class Kind:
 
     summary: Callable[[Site], str] | None = None  # the answer in plain words
     panels: Sequence[Panels] = ()
+    overall: Sequence[Callable[[xr.Dataset], Iterable[Plot | Table]]] = ()  # of all its sites
 
 
 def counted(count: int, noun: str) -> str:

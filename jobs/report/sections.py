@@ -10,9 +10,11 @@ import xarray as xr
 from gilgai.ensemble.answer import Answer
 from gilgai.jobs.answers import answers, unfinished
 from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.report.catchments import across_catchments
 from gilgai.jobs.report.drawing import WIDE
 from gilgai.jobs.report.kinds import KINDS
 from gilgai.jobs.report.panels import Kind, Plot, Site, Table
+from gilgai.jobs.summary import Summary
 from gilgai.storage.results import open_input
 from gilgai.storage.store import Store
 
@@ -40,6 +42,7 @@ class Section:
     notes: list[str] = field(default_factory=list)
     summaries: dict[str, str] = field(default_factory=dict)  # by site
     panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
+    overall: list[Image | Table] = field(default_factory=list)
     sites: int = 0
     calibrated: list[Site] = field(default_factory=list)  # to compare with other studies
     cut_short: bool = False  # whether panels were dropped to keep the page small
@@ -50,10 +53,15 @@ def first_few(lines: Sequence[str], most: int, noun: str) -> list[str]:
     return [*lines[:most], f"{rest:,} more {noun} are not shown."] if rest > 1 else list(lines)
 
 
-def build_sections(store: Store) -> list[Section]:
+def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
+    """The panels that compare the catchments, if there are several, and each study's section."""
     sections: list[Section] = []
-    count, room = len(store.studies()), _PANEL_BYTES
-    for name, results, answer in answers(store):
+    found, across = list(answers(store)), []
+    if len(store.catchment_names()) > 1:
+        summary = Summary(store, ((name, results) for name, results, _ in found))
+        across = list(map(_shown, across_catchments(summary)))
+    count, room = len(found), _PANEL_BYTES - sum(map(_size, across))
+    for name, results, answer in found:
         section = Section(name, results.attrs["kind"], warnings=answer.warnings)
         if not unfinished(results):
             recipe = Recipe.from_json(results.attrs["recipe"])
@@ -61,12 +69,16 @@ def build_sections(store: Store) -> list[Section]:
             section.table = _answer_table(answer, section.kind, rows)
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.site_dim]
+            overall = KINDS.get(section.kind, Kind()).overall
+            section.overall = [_shown(panel) for panels in overall for panel in panels(results)]
+            room -= sum(map(_size, section.overall))
             share = room // (count - len(sections))
             sites = list(_sites(store, results, recipe))
-            section.calibrated = sites if section.kind == "calibrate" else []
+            is_whole = section.kind == "calibrate" and len(store.catchment_names()) <= MOST_SITES
+            section.calibrated = sites if is_whole else []
             room -= _add_sites(section, sites, share)
         sections.append(section)
-    return sections
+    return across, sections
 
 
 def _answer_table(answer: Answer, kind: str, most: int) -> Table:
@@ -91,15 +103,22 @@ def _add_sites(section: Section, sites: Sequence[Site], room: int) -> int:
         section.summaries = {site.name: kind.summary(site) for site in sites}
     for site in sites:
         for panel in (panel for panels in kind.panels for panel in panels(site)):
-            shown = _render(panel) if isinstance(panel, Plot) else panel
-            # Tags make a table about four times the length of its text.
-            size = len(shown.png) if isinstance(shown, Image) else 4 * len(repr(shown.rows))
+            size = _size(shown := _shown(panel))
             if used + size > room:
                 section.cut_short = True
                 return used
             used += size
             section.panels.setdefault(site.name, []).append(shown)
     return used
+
+
+def _shown(panel: Plot | Table) -> Image | Table:
+    return _render(panel) if isinstance(panel, Plot) else panel
+
+
+def _size(shown: Image | Table) -> int:
+    """Tags make a table about four times the length of its text."""
+    return len(shown.png) if isinstance(shown, Image) else 4 * len(repr(shown.rows))
 
 
 def _render(plot: Plot) -> Image:

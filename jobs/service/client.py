@@ -154,6 +154,10 @@ class Client:
         """Write a job's report to an HTML file."""
         self._download(_route(job_id, "report"), Path(out), (".html", ".htm"))
 
+    def summary(self, job_id: str, /, out: str | os.PathLike[str]) -> None:
+        """Write a row for each catchment to a CSV file, as `gilgai export --summary` does."""
+        self._download(_route(job_id, "summary"), Path(out), (".csv",))
+
     def export(
         self,
         job_id: str,

@@ -45,10 +45,15 @@ def report(server: str, job_id: str, out: Path | None) -> None:
     print(f"Wrote {page}")
 
 
-def export(server: str, job_id: str, study: str, out: Path, variables: Sequence[str]) -> None:
+def export(
+    server: str, job_id: str, study: str | None, out: Path, variables: Sequence[str]
+) -> None:
     client = Client(server)
     state = client.status(job_id)["state"]
-    client.export(job_id, study, out, variables=variables)
+    if study is None:
+        client.summary(job_id, out)
+    else:
+        client.export(job_id, study, out, variables=variables)
     print(f"Wrote {out}")
     if state != "done":
         print(f"warning: the job is {state}, so results may be missing", file=sys.stderr)

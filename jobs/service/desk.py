@@ -17,6 +17,7 @@ from gilgai.jobs.queue.home import private_folder
 from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
+from gilgai.jobs.summary import Summary
 from gilgai.storage import export, results
 from gilgai.storage.store import Store
 
@@ -65,6 +66,11 @@ class Desk:
         store = self._store_of(job_id)
         with self._drawing:
             write_report(store, page)
+
+    def write_summary(self, job_id: str, file: Path) -> None:
+        store = self._store_of(job_id)
+        with store.naming_damage():
+            export.write_csv(Summary.of(store).table(), file)
 
     def write_export(self, job_id: str, study: str, variables: Sequence[str], file: Path) -> None:
         store = self._store_of(job_id)

@@ -160,4 +160,16 @@ def build_app(desk: Desk, token: str) -> FastAPI:
             media_type="text/csv",
         )
 
+    @app.get(
+        "/jobs/{job_id}/summary",
+        response_class=StreamingResponse,
+        responses={200: {"content": {"text/csv": {}}}},
+        **guarded,
+    )
+    def summary(job_id: str) -> StreamingResponse:
+        """A row for each catchment, as CSV."""
+        return sent(
+            "summary.csv", lambda file: desk.write_summary(job_id, file), media_type="text/csv"
+        )
+
     return app

@@ -153,7 +153,7 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
                     name,
                     f"{key}.{name}: no column was read as {name}. Remove the entry, or name the "
                     f"column, as in {job_line('columns', **{name: 2})}. "
-                    f"The columns are: {', '.join(map(table.label, range(len(table.headers))))}."
+                    f"The columns are: {', '.join(map(table.label, range(len(table.headers))))}.",
                 )
     date_format = None if found.time_in_parts else options.date_format
     if found.time_in_parts:

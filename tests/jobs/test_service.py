@@ -147,6 +147,7 @@ def test_the_commands_reach_it(service, fitted, gilgai, tmp_path, monkeypatch):
     assert gilgai("export", fitted, "--study", "fit", "--out", "far.csv", *server)[0] == 0
     assert gilgai("export", "local", "--study", "fit", "--out", "near.csv")[0] == 0
     assert Path("far.csv").read_bytes() == Path("near.csv").read_bytes()
+    assert gilgai("export", fitted, "--summary", "--out", "sum.csv", *server)[0] == 0
     assert gilgai("report", fitted, *server)[0] == 0
     assert "</html>" in Path(f"{fitted}.html").read_text()
     assert gilgai("status", "none", *server)[0] == 2

@@ -10,7 +10,14 @@ from gilgai.jobs.report.channels import channel_network
 from gilgai.jobs.report.cross_sections import cross_sections
 from gilgai.jobs.report.failures import failed_members
 from gilgai.jobs.report.hydrographs import hydrographs
-from gilgai.jobs.report.kinds import calibrate, rainfall, reservoir_yield, simulate, sweep
+from gilgai.jobs.report.kinds import (
+    calibrate,
+    rainfall,
+    regionalise,
+    reservoir_yield,
+    simulate,
+    sweep,
+)
 from gilgai.jobs.report.panels import Kind, Panels
 from gilgai.jobs.report.profiles import profiles
 from gilgai.jobs.report.series import kept_series, recorded_series
@@ -28,4 +35,5 @@ KINDS: dict[str, Kind] = {
         reservoir_yield.summary,
         [reservoir_yield.curves, reservoir_yield.inflows, failed_members, *_PLACES, kept_series],
     ),
+    "regionalise": Kind(regionalise.summary, overall=[regionalise.predictions]),
 }

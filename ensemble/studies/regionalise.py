@@ -1,0 +1,247 @@
+"""`regionalise`: regress a calibration's parameters on the catchments' attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from gilgai.ensemble.answer import Answer, failures, few_of, figure
+from gilgai.ensemble.design import Design
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.forcing import recorded_forcing
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, run_variables
+from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.parameters import Distribution
+from gilgai.ensemble.regression import Predictors, skill
+from gilgai.ensemble.scoring import SCORES, Target
+from gilgai.ensemble.settings import Names
+from gilgai.ensemble.studies.base import Case, Peer
+from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredStudy
+from gilgai.kernels.memory import Floats
+
+if TYPE_CHECKING:
+    import xarray
+
+_AMPLE = 10  # gauged catchments for each attribute
+_SITE = ("catchment",)
+_SCALES: dict[str, tuple[Any, Any]] = {
+    "linear": (np.positive, np.positive),
+    "log": (np.log, np.exp),
+    "asinh": (np.arcsinh, np.sinh),
+}
+# The parameters that are run beside those of the whole regression.
+_OTHERS = {"leave_one_out_": "predicted from the other catchments", "fitted_": "as calibrated"}
+
+
+def _scale_of(spread: Distribution) -> str:
+    prefix = spread.form.partition("_")[0]
+    return prefix if prefix in _SCALES else "linear"
+
+
+def _ranges(model: Model, paths: Any) -> dict[str, Distribution]:
+    searched = Design(model, {}, search=True).varied
+    return {path: searched[path] for path in paths}
+
+
+def _rescaled(values: Floats, ranges: Sequence[Distribution], back: bool = False) -> Floats:
+    """(catchments, parameters) to their search scales, or back from them."""
+    pairs = zip(ranges, values.T, strict=True)
+    with np.errstate(over="ignore"):
+        return np.transpose([_SCALES[_scale_of(spread)][back](own) for spread, own in pairs])
+
+
+class Regionalise(ScoredStudy):
+    hands_on_parameters = True
+
+    attributes: Names
+
+    @model_validator(mode="after")
+    def _has_something_to_regress(self) -> Self:
+        if not self.attributes:
+            raise SettingsError('name at least one, as ["area_km2"]', "attributes")
+        if self.parameters_from and self.parameters_from.store is not None:
+            problem = "name a calibration in this job, which has its catchments' attributes"
+            raise SettingsError(problem, "parameters_from")
+        return self
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return "pool", "map"
+
+    @property
+    def needed_attributes(self) -> Sequence[str]:
+        return self.attributes
+
+    def _target(self, case: Case) -> Target | None:
+        """None for a catchment that has nothing to score."""
+        record = self.within_period(case)
+        observed = {SCORES[name].observed for name in self.score_names}
+        if not observed <= record.series.keys():
+            return None
+        target = Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
+        return target if all(c.count for c in target.comparisons.values()) else None
+
+    def check(self, case: Case) -> list[str]:
+        if not case.inherited:
+            problem = 'name an earlier calibration, as parameters_from = "fit"'
+            raise SettingsError(f"{problem}, and leave a parameter to regress", "parameters_from")
+        for path in case.design().varied:
+            raise SettingsError(f"give {path} one number, or leave it to the regression", "model")
+        for path, spread in _ranges(case.model, case.inherited).items():
+            if spread.form == "values":
+                problem = f"{path} was chosen from a list, and cannot be regressed"
+                raise SettingsError(f"{problem}; give it one value here", "model.parameters")
+        recorded_forcing(case.model, self.within_period(case))
+        if target := self._target(case):
+            target.check(case.model)
+        elif "flow" in case.record.series:
+            return ["no flow is scored, as none was observed in the period after the warm-up"]
+        return []
+
+    def _table(self, peers: Sequence[Peer]) -> tuple[Floats, Any]:
+        """The attributes, and which catchments were calibrated."""
+        values = np.array([[peer.attributes[key] for key in self.attributes] for peer in peers])
+        return values, np.array([peer.inherited is not None for peer in peers])
+
+    def check_pool(self, model: Model | None, peers: Sequence[Peer]) -> list[str]:
+        values, gauged = self._table(peers)
+        count, terms, warnings = int(gauged.sum()), len(self.attributes), []
+        if count < terms + 2:
+            problem = f"these need {terms + 2} calibrated catchments, and there are {count}"
+            raise SettingsError(f"{problem}; add catchments, or use fewer", "attributes")
+        predictors = Predictors(values[gauged])
+        if not predictors.are_independent:
+            problem = "one is the same in all calibrated catchments, or follows from the others"
+            raise SettingsError(f"{problem}; remove it", "attributes")
+        if count < _AMPLE * terms:
+            warnings.append(
+                f"{count} calibrated catchments are too few to trust the regression; have about "
+                f"{_AMPLE} for each attribute"
+            )
+        if beyond := [peers[n].name for n in np.flatnonzero(predictors.extrapolates(values))]:
+            warnings.append(
+                f"the parameters of {few_of(beyond)} are extrapolated: no calibrated catchment has "
+                "such attributes"
+            )
+        return warnings
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return 1
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        design = cases[0].design()
+        ranges, parameters = _ranges(design.model, design.stored), design.layout(BY_MEMBER)
+        scores = {name: SCORES[name].variable(_SITE) for name in self.score_names}
+        each, both, scaled = ("parameter",), ("parameter", "attribute"), "on the parameter's scale"
+        unseen = "of the leave-one-out predictions"
+        return {
+            **parameters,
+            **self.score_layout(),
+            **run_variables(BY_MEMBER),
+            **{
+                prefix + name: Variable(_SITE, v.units, f"{v.long_name}, with parameters {note}")
+                for prefix, note in _OTHERS.items()
+                for name, v in scores.items()
+            },
+            **{
+                prefix + path: Variable(_SITE, v.units, f"{v.long_name}, {note}")
+                for prefix, note in _OTHERS.items()
+                for path, v in parameters.items()
+            },
+            "parameter": coordinate("parameter", list(ranges), "path of a regressed parameter"),
+            "scale": coordinate("parameter", [*map(_scale_of, ranges.values())], "its scale"),
+            "attribute": coordinate("attribute", self.attributes, "attribute of the catchments"),
+            "attribute_value": Variable((*_SITE, "attribute"), "1", "attribute, in its own unit"),
+            "extrapolated": Variable(_SITE, "1", "1 if unlike all calibrated catchments", "uint8"),
+            "at_bound": Variable((*_SITE, *each), "1", "1 if held at a search bound", "uint8"),
+            "intercept": Variable(each, "1", f"intercept, {scaled}"),
+            "coefficient": Variable(both, "1", f"change per unit of the attribute, {scaled}"),
+            "coefficient_error": Variable(both, "1", "standard error of the coefficient"),
+            "r_squared": Variable(each, "1", f"share of the variance explained, {scaled}"),
+            "leave_one_out_error": Variable(
+                each, "1", f"root mean square error {unseen}, {scaled}"
+            ),
+            "leave_one_out_r_squared": Variable(each, "1", f"R squared {unseen}, {scaled}"),
+        }
+
+    def pool(self, model: Model | None, peers: Sequence[Peer], results: Results) -> None:
+        assert model is not None
+        paths = results.read("parameter").tolist()
+        ranges = list(_ranges(model, paths).values())
+        values, gauged = self._table(peers)
+        results.write("attribute_value", values)
+        if gauged.sum() < len(self.attributes) + 2:  # calibrations failed; the members are invalid
+            return
+        fitted, left_out = np.full((2, len(peers), len(paths)), np.nan)
+        fitted[gauged] = [[p.inherited[path] for path in paths] for p in peers if p.inherited]
+        low, high = np.transpose([spread.quantile(np.array([0.0, 1.0])) for spread in ranges])
+
+        predictors, responses = Predictors(values[gauged]), _rescaled(fitted[gauged], ranges)
+        regression = predictors.regress(responses)
+        unbounded = _rescaled(regression.predict(values), ranges, back=True)
+        predicted = unbounded.clip(low, high)
+        left_out[gauged] = _rescaled(regression.left_out, ranges, back=True).clip(low, high)
+        for prefix, sets in {"": predicted, "leave_one_out_": left_out, "fitted_": fitted}.items():
+            for path, column in zip(paths, sets.T, strict=True):
+                results.write(prefix + path, column)
+        error, unseen = skill(_rescaled(left_out[gauged], ranges), responses)
+        for name, result in {
+            "extrapolated": predictors.extrapolates(values),
+            "at_bound": predicted != unbounded,
+            "intercept": regression.intercept,
+            "coefficient": regression.coefficients.T,
+            "coefficient_error": regression.standard_errors.T,
+            "r_squared": skill(regression.predict(values[gauged]), responses)[1],
+            "leave_one_out_error": error,
+            "leave_one_out_r_squared": unseen,
+        }.items():
+            results.write(name, result)
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        prefixes, design, target = ["", *_OTHERS], case.design(), self._target(case)
+        sets = {
+            path: np.hstack([results.read(prefix + path) for prefix in prefixes])
+            for path in design.stored
+        }
+        run = RecordedRun(case.model, self.within_period(case), target, case.start_state)
+        for name, summary in run.summarise(design.complete(sets, len(prefixes))).items():
+            for prefix, value in zip(prefixes, summary, strict=True):
+                if not prefix or name in self.score_names:
+                    results.write(prefix + name, value)
+        results.write("scored_steps", target.count if target else 0)
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        columns = ["r_squared", "leave_one_out_r_squared", "leave_one_out_error"]
+        numbers = np.column_stack(
+            [results[n].values for n in ("intercept", "coefficient", *columns)]
+        )
+        paths, names = results["parameter"].values, results["catchment"].values
+        rows = [
+            [str(path), str(scale), *map(figure, row)]
+            for path, scale, row in zip(paths, results["scale"].values, numbers, strict=True)
+        ]
+        header = ["parameter", "scale", "intercept", *self.attributes, "R²"]
+        header += ["leave-one-out R²", "leave-one-out error"]
+        gauged = np.isfinite(results[f"fitted_{paths[0]}"].values)
+        notes, warnings = [], failures(results["status"])
+        scores = np.array([results[prefix + "kge"].values for prefix in _OTHERS])
+        if (scored := np.isfinite(scores).all(axis=0)).any():
+            unseen, fitted = np.median(scores[:, scored], axis=1)
+            notes.append(
+                f"The median KGE of {scored.sum():,} catchments is {unseen:.3f} with each one's "
+                f"parameters predicted from the others, and {fitted:.3f} with its own."
+            )
+        predicted = np.column_stack([results[path].values for path in paths])
+        for name, row in zip(names[~gauged], predicted[~gauged], strict=True):
+            found = (f"{path} = {figure(value)}" for path, value in zip(paths, row, strict=True))
+            notes.append(f"{name}: {', '.join(found)}")
+        if useless := paths[results["leave_one_out_r_squared"].values <= 0].tolist():
+            warnings.append(f"the attributes predict {few_of(useless)} no better than the mean.")
+        if held := names[results["at_bound"].values.any(axis=1)].tolist():
+            warnings.append(f"a parameter of {few_of(held)} is held at a bound; see `at_bound`.")
+        title = f"parameters regressed on the attributes of {gauged.sum():,} catchments"
+        return Answer(title, header, rows, notes, warnings)

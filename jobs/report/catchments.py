@@ -1,0 +1,85 @@
+"""The part of the page that is about all the catchments at once."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gilgai.ensemble.answer import figure, flag_names
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Plot, Table
+from gilgai.jobs.summary import Summary
+
+_MOST_CELLS, _MOST_LEFT_OUT, _LONGEST_REASON = 24_000, 200, 600
+_LEAST_EFFICIENCY = -0.5  # below this, a few hopeless fits would squeeze all the rest
+
+
+def across_catchments(summary: Summary) -> Iterator[Plot | Table]:
+    if (overview := summary.overview()).rows:
+        title = overview.title.replace(summary.score, f"Spread of {summary.score}", 1)
+        yield Table(title, overview.header, overview.rows, " ".join(overview.notes))
+        yield from _distributions(summary)
+    if summary.left_out:
+        yield _left_out(summary)
+    if summary.fits:
+        yield _by_catchment(summary)
+
+
+def plot_distributions(curves: Mapping[str, Mapping[str, Any]], score: str) -> Figure:
+    """`curves` are scores by label and then by use. Those of flows held out are solid."""
+    picture = drawing.new_figure(height=3.8)
+    axes = drawing.add_axes(picture, score, "catchments at or below this score, %")
+    for number, (label, uses) in enumerate(curves.items()):
+        colour = drawing.COLOURS[number % len(drawing.COLOURS)]
+        for use, values in uses.items():
+            if (known := np.sort(values[np.isfinite(values)])).size:
+                style = "--" if use == "fitting" and len(uses) > 1 else "-"
+                x, y = np.r_[known[0], known], np.linspace(0, 100, known.size + 1)
+                axes.step(x, y, style, where="post", color=colour, label=f"{label}, {use}")
+    low, high = axes.get_xlim()
+    if score.startswith(("kge", "nse")) and low < _LEAST_EFFICIENCY < 0 < axes.dataLim.xmax:
+        axes.set_xlim(_LEAST_EFFICIENCY, min(high, 1))
+    axes.set_ylim(0, 101)
+    drawing.add_legend(axes, columns=2 if len(curves) < 6 else 3)
+    return picture
+
+
+def _distributions(summary: Summary) -> Iterator[Plot]:
+    curves = {fit.label: fit.by_use(summary.score) for fit in summary.fits}
+    if any(np.isfinite(values).any() for uses in curves.values() for values in uses.values()):
+        what = f"Cumulative distributions of {summary.score} over the catchments, by study"
+        caption = f"{what}. Each curve counts all the catchments that its study scored."
+        yield Plot(plot_distributions(curves, summary.score), what, caption)
+
+
+def _left_out(summary: Summary) -> Table:
+    pairs = zip(summary.catchments, summary.reasons, strict=True)
+    rows = [[name, reason[:_LONGEST_REASON]] for name, reason in pairs if reason]
+    caption = _cut_note(_MOST_LEFT_OUT, len(rows))
+    return Table("Catchments left out", ["catchment", "why"], rows[:_MOST_LEFT_OUT], caption)
+
+
+def _by_catchment(summary: Summary) -> Table:
+    brief = summary.brief()
+    parameters = {
+        f"{fit.name}, {path}{'' if (units := data.attrs['units']) == '1' else f', {units}'}": data
+        for fit in summary.fits
+        for path, data in fit.parameters.items()
+    }
+    header = [*brief.header, *parameters]
+    most = _MOST_CELLS // len(header)
+    columns = [
+        [names.get(value) or figure(value) for value in data.values[:most]]
+        for data in parameters.values()
+        for names in [flag_names(data)]
+    ]
+    rows = [[*row, *(c[site] for c in columns)] for site, row in enumerate(brief.rows[:most])]
+    caption = " ".join([*brief.notes, _cut_note(most, len(brief.rows))]).strip()
+    alarms = [site for site, name in enumerate(summary.catchments) if name in summary.left_out]
+    return Table(f"Each catchment's {summary.score} and parameters", header, rows, caption, alarms)
+
+
+def _cut_note(most: int, count: int) -> str:
+    note = f"The first {most:,} of {count:,} rows; gilgai export --summary writes them all."
+    return note * (count > most)
