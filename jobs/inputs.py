@@ -67,7 +67,7 @@ def _read(path: Path, options: dict[str, Any], may_lack_flow: bool) -> xarray.Da
     except AbsentFlowError:
         if not may_lack_flow:
             raise
-    without = {
+    without: dict[str, Any] = {
         key: {name: value for name, value in (options[key] or {}).items() if name != "flow"}
         for key in ("columns", "units", "steps")
     }

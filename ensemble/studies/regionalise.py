@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Self
 
@@ -122,7 +123,9 @@ class Regionalise(ScoredStudy):
                 f"{count} calibrated catchments are too few to trust the regression; have about "
                 f"{_AMPLE} for each attribute"
             )
-        if beyond := [peers[n].name for n in np.flatnonzero(predictors.extrapolates(values))]:
+        if beyond := [
+            peer.name for peer in itertools.compress(peers, predictors.extrapolates(values))
+        ]:
             warnings.append(
                 f"the parameters of {few_of(beyond)} are extrapolated: no calibrated catchment has "
                 "such attributes"

@@ -49,7 +49,8 @@ def _distributions(summary: Summary) -> Iterator[Plot]:
     curves = {fit.label: fit.by_use(summary.score) for fit in summary.fits}
     if any(np.isfinite(values).any() for uses in curves.values() for values in uses.values()):
         what = f"Cumulative distributions of {summary.score} over the catchments, by study"
-        caption = f"{what}. Each curve counts all the catchments that its study scored."
+        caption = f"{what}. Each curve counts all the catchments that its study scored, "
+        caption += "even any off the left edge."
         yield Plot(plot_distributions(curves, summary.score), what, caption)
 
 

@@ -86,7 +86,8 @@ def listed(folder, text=None, **keys):
 def test_rows_override_shared_keys(encoding, tmp_path):
     text = (
         "sep=;\r\nFile;Area_km2;units.flow;columns.rain;slope;river\r\n"
-        'é\N{EN DASH}1.csv;1,5;ML/d;2;0,25;"Leaf;\r\nupper"\r\n;;;\r\n# off\r\nb.csv;;;;-999\r\nc.csv;-1'
+        'é\N{EN DASH}1.csv;1,5;ML/d;2;0,25;"Leaf;\r\nupper"\r\n'
+        ";;;\r\n# off\r\nb.csv;;;;-999\r\nc.csv;-1"
     )
     found = listed(tmp_path, text.encode(encoding), area_km2=7, units={"flow": "mm", "rain": "in"})
     first, second = found["é\N{EN DASH}1"], found["b"]
@@ -166,7 +167,8 @@ def test_summary_terminal_and_report(results, folder, gilgai):
     assert gilgai("export", folder / "out", "--summary", "--out", folder / "in/all.csv")[0] == 2
     assert gilgai("export", folder / "out", "--out", folder / "s.csv")[0] == 2
     assert gilgai("export", folder / "out", "--summary", "--out", folder / "s.csv")[0] == 0
-    table = pd.read_csv(folder / "s.csv", index_col=0, float_precision="round_trip")
+    table = pd.read_csv(folder / "s.csv", index_col=0, dtype=str)
+    table = table.astype({"fit.kge": float, "other.kge": float})
     assert list(table.index) == ["gap", "a", "lost", "<b>", "007", "d", "dry"]
     for study in ("fit", "other"):
         stored = results[study]["kge"].sel(catchment=GAUGED).values[:, 0]
