@@ -17,6 +17,7 @@ NAMES = (
     "sweep",
     "uncertainty",
     "bands",
+    "catchments",
     "scheduler",
     "start_up",
     "demo",

@@ -34,6 +34,7 @@ class Recipe:
     # are taken in its place, or the `best_member` that it names.
     upstream: dict[str, Any] | None = None
     start: str | None = None  # the fingerprint of the study named by `start_from`
+    attributes: dict[str, dict[str, float]] | None = None  # those that it needs, by catchment
 
     def to_json(self) -> str:
         return json.dumps({k: v for k, v in dataclasses.asdict(self).items() if v is not None})
@@ -61,6 +62,10 @@ class Recipe:
         return self.upstream["paths"] if self.upstream else []
 
     @property
+    def catchments(self) -> list[str]:
+        return [name for name, _ in self.inputs]
+
+    @property
     def donors(self) -> list[str]:
         """The studies of the same store whose results this one needs."""
         own_store = self.upstream and "values" not in self.upstream
@@ -86,7 +91,7 @@ class Tasks:
     members_per_task: int
 
     def of(self, stage: str) -> range:
-        counts = [self.catchments * self._parts(name) for name in self.stages]
+        counts = [1 if s == "pool" else self.catchments * self._parts(s) for s in self.stages]
         position = self.stages.index(stage)
         return range(sum(counts[:position]), sum(counts[: position + 1]))
 

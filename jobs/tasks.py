@@ -9,6 +9,7 @@ from gilgai.ensemble.record import Record
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.inheritance import read_inherited
 from gilgai.jobs.inputs import to_record
+from gilgai.jobs.pooling import stored_peers
 from gilgai.jobs.recipe import Recipe, Tasks, stored_study
 from gilgai.storage.store import Store
 
@@ -35,13 +36,21 @@ def _record(path: str, catchment: str, checksum: str) -> Record:
 
 
 @functools.lru_cache(maxsize=4)
+def _sites(path: str, study: str, fingerprint: str) -> dict[str, int]:
+    """Each catchment's place in a study, which may have left others out."""
+    recipe = Recipe.from_json(Store(path).attributes(study)["recipe"])
+    return {name: site for site, name in enumerate(recipe.catchments)}
+
+
+@functools.lru_cache(maxsize=4)
 def _inherited(path: str, study: str, version: tuple[str, int], site: int) -> Inherited | None:
-    upstream = _study(path, study, version)[0].upstream
-    if upstream is None:
+    recipe, tasks = _study(path, study, version)
+    if (upstream := recipe.upstream) is None or "pool" in tasks.stages:
         return None
     if "values" in upstream:
         return upstream["values"][site]
-    return read_inherited(Store(path), upstream, site)
+    there = _sites(path, upstream["study"], upstream["fingerprint"])[recipe.inputs[site][0]]
+    return read_inherited(Store(path), upstream, there)
 
 
 def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
@@ -53,11 +62,18 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None
     _current(store, study, version)
     recipe, tasks = _study(path, study, version)
     stage, site, members = tasks.locate(task)
+    if stage == "pool":
+        with store.task(study, task, {}) as results:
+            recipe.study.pool(recipe.built_model, stored_peers(store, recipe), results)
+            _current(store, study, version)
+        return
+    catchment = recipe.inputs[site][0]
     case = recipe.case(_record(path, *recipe.inputs[site]), _inherited(path, study, version, site))
     span = slice(members.start, members.stop)
     if donor := recipe.settings.get("start_from"):
         own = span if store.attributes(donor)["members"] > 1 else slice(1)
-        state = store.results(donor, {"catchment": site, "member": own}).read(END_STATE)
+        there = _sites(path, donor, recipe.start)[catchment]
+        state = store.results(donor, {"catchment": there, "member": own}).read(END_STATE)
         case = dataclasses.replace(case, start_state=state)
     with store.task(study, task, {recipe.study.site_dim: site, "member": span}) as results:
         if stage == "map":

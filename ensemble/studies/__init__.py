@@ -9,6 +9,7 @@ from gilgai.ensemble.studies.calibrate import Calibrate
 from gilgai.ensemble.studies.diagnose import Diagnose
 from gilgai.ensemble.studies.land_use import LandUse
 from gilgai.ensemble.studies.rainfall import Rainfall
+from gilgai.ensemble.studies.regionalise import Regionalise
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity import Sensitivity
 from gilgai.ensemble.studies.simulate import Simulate
@@ -27,6 +28,7 @@ STUDIES: dict[str, type[Study]] = {
     "diagnose": Diagnose,
     "design_rules": DesignRules,
     "land_use": LandUse,
+    "regionalise": Regionalise,
 }
 
 

@@ -15,6 +15,7 @@ from gilgai.jobs.report.kinds import (
     diagnose,
     land_use,
     rainfall,
+    regionalise,
     reservoir_yield,
     sensitivity,
     simulate,
@@ -44,4 +45,5 @@ KINDS: dict[str, Kind] = {
     "diagnose": Kind(diagnose.summary, diagnose.PANELS),
     "design_rules": Kind(ungauged.summary, [ungauged.parameters, ungauged.rules, *_RUNS]),
     "land_use": Kind(land_use.summary, [land_use.changes, land_use.years, land_use.durations]),
+    "regionalise": Kind(regionalise.summary, overall=[regionalise.predictions]),
 }
