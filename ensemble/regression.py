@@ -38,6 +38,15 @@ class Predictors:
         beyond = ((attributes < self._low) | (attributes > self._high)).any(axis=1)
         return beyond | (self.leverage(attributes) > self._leverage.max() + _ROUNDING)
 
+    def margins(self, attributes: Floats, responses: Floats, share: float) -> Floats:
+        """Half the width of the interval that should hold this share of such catchments."""
+        from scipy.special import stdtrit
+
+        spare = len(responses) - self._terms.shape[1]
+        squares = ((responses - self._terms @ (self._inverse @ responses)) ** 2).sum(axis=0)
+        variance = np.outer(1 + self.leverage(attributes), squares / spare)
+        return stdtrit(spare, (1 + share) / 2) * np.sqrt(variance)
+
     def regress(self, responses: Floats) -> "Regression":
         """`responses` are (catchments, responses)."""
         residuals = responses - self._terms @ (self._inverse @ responses)

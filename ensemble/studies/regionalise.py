@@ -161,6 +161,12 @@ class Regionalise(ScoredStudy):
             "attribute_value": Variable((*_SITE, "attribute"), "1", "attribute, in its own unit"),
             "extrapolated": Variable(_SITE, "1", "1 if unlike all calibrated catchments", "uint8"),
             "at_bound": Variable((*_SITE, *each), "1", "1 if held at a search bound", "uint8"),
+            **{
+                f"{end}_limit": Variable(
+                    (*_SITE, *each), "1", f"{end} 99.7% limit, in the parameter's own unit"
+                )
+                for end in ("lower", "upper")
+            },
             "intercept": Variable(each, "1", f"intercept, {scaled}"),
             "coefficient": Variable(both, "1", f"change per unit of the attribute, {scaled}"),
             "coefficient_error": Variable(both, "1", "standard error of the coefficient"),
@@ -192,7 +198,10 @@ class Regionalise(ScoredStudy):
             for path, column in zip(paths, sets.T, strict=True):
                 results.write(prefix + path, column)
         error, unseen = skill(_rescaled(left_out[gauged], ranges), responses)
+        centre, margins = regression.predict(values), predictors.margins(values, responses, 0.997)
         for name, result in {
+            "lower_limit": _rescaled(centre - margins, ranges, back=True),
+            "upper_limit": _rescaled(centre + margins, ranges, back=True),
             "extrapolated": predictors.extrapolates(values),
             "at_bound": predicted != unbounded,
             "intercept": regression.intercept,

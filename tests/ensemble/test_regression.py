@@ -63,3 +63,14 @@ def test_a_linear_truth_on_each_scale():
     few, beyond = study.check_pool(model, peers)
     assert "too few" in few
     assert "of at 10000.0 are extrapolated" in beyond
+
+
+def test_limits_hold_their_share_of_new_catchments():
+    random, held = np.random.default_rng(3), []
+    for _ in range(300):
+        attributes = random.random((8, 2))
+        responses = attributes @ [[1.0] * 20, [-2.0] * 20] + random.normal(size=(8, 20))
+        predictors, new = Predictors(attributes[:6]), attributes[6:]
+        errors = responses[6:] - predictors.regress(responses[:6]).predict(new)
+        held.append(abs(errors) < predictors.margins(new, responses[:6], 0.9))
+    assert np.mean(held) == pytest.approx(0.9, abs=0.01)
