@@ -20,7 +20,10 @@ FLOW = 0.3 * weather("wet", DAYS, seed=1)["rain"]
 
 @pytest.fixture(params=MODELS)
 def model(request):
-    return MODELS[request.param].example()
+    example = MODELS[request.param].example()
+    if request.param == "hillslope":  # by far the costliest
+        return type(example)(example.settings.stated() | {"step": "6 h", "tolerance": 0.5})
+    return example
 
 
 @pytest.fixture

@@ -33,7 +33,9 @@ def serial(tmp_path_factory):
     return jobs.run(mixed_job(1000), tmp_path_factory.mktemp("serial"))
 
 
-@pytest.mark.parametrize(("workers", "members_per_task"), [(1, 48), (2, 17)])
+@pytest.mark.parametrize(
+    ("workers", "members_per_task"), [pytest.param(1, 48, marks=pytest.mark.slow), (2, 17)]
+)
 def test_workers_and_task_size_change_nothing(serial, workers, members_per_task, tmp_path):
     job = mixed_job(members_per_task)
     assert_same_results(serial, jobs.run(job, tmp_path, workers=workers), job["studies"])
@@ -41,6 +43,7 @@ def test_workers_and_task_size_change_nothing(serial, workers, members_per_task,
         assert len(np.unique(serial[name])) == serial[name].size  # catchments differ too
 
 
+@pytest.mark.slow
 def test_joining_a_scheduler(serial, tmp_path):
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=2, **loopback) as cluster:
@@ -49,7 +52,9 @@ def test_joining_a_scheduler(serial, tmp_path):
     assert_same_results(serial, results, mixed_job(30)["studies"])
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize(
+    "stop", [pytest.param(signal.SIGKILL, marks=pytest.mark.slow), signal.SIGINT]
+)
 def test_resume_does_only_the_missing_tasks(serial, stop, tmp_path):
     job, store = mixed_job(18), Store(tmp_path / "out")
     arguments = ["run", write_job(tmp_path, job), "--out", str(store.path)]

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 from support import campaign
-from support.jobs import assert_same_results, leaf_job, write_job
+from support.daily import weather
+from support.jobs import assert_same_results, leaf_job, write_job, write_record
 
 from gilgai import jobs, storage
 from gilgai.ensemble import checkpoints, members
@@ -16,6 +17,7 @@ from gilgai.jobs.verifying import verify
 from gilgai.storage.store import Store
 
 YEARS = {"period": [1960, 1961]}
+QUICK_FAULTS = ("kill_the_driver", "kill_the_scheduler", "fill_the_disk")
 KILLER = """
 import os
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield as Study
@@ -67,6 +69,11 @@ def test_a_long_run_resumes_part_way(model, eager, tmp_path, monkeypatch):
     table = MODELS[model].example().settings.stated() | {"weather": {"rain_multiplier": 1.1}}
     study = {"kind": "simulate", "period": ["1960-01-01", "1960-03-10"]}
     job = leaf_job(table, run=study | {"keep": ["runoff", "monthly_runoff", "storage"]})
+    job["catchments"] = {
+        "a": write_record(
+            tmp_path / "a.csv", "1960-01-01", flow=np.arange(70.0), **weather("wet", 70)
+        )
+    }
     monkeypatch.setattr("gilgai.ensemble.simulation._LONGEST_TILE", 9)
     monkeypatch.setattr("gilgai.storage.arrays._CHUNK_VALUES", 20)
     expected, tiles, limit = jobs.run(job, tmp_path / "expected"), [], 5
@@ -116,6 +123,12 @@ def undisturbed(tmp_path_factory):
     return campaign.undisturbed(tmp_path_factory.mktemp("undisturbed"))
 
 
-@pytest.mark.parametrize("seed", range(len(campaign.FAULTS)), ids=[*campaign.FAULTS])
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(seed, id=name, marks=[] if name in QUICK_FAULTS else pytest.mark.slow)
+        for seed, name in enumerate(campaign.FAULTS)
+    ],
+)
 def test_a_few_trials_of_the_campaign(undisturbed, seed, tmp_path):
     assert_same_results(undisturbed, campaign.trial(seed, tmp_path), campaign.JOB["studies"])

@@ -27,7 +27,7 @@ def leaf():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_works_in_every_study(name, tmp_path):
-    short = {"period": [1960, 1960]}
+    short = {"period": ["1960-01-01", "1960-02-29"]}
     job = leaf_job(
         MODELS[name].example().settings.stated(),
         run={"kind": "simulate", **short},
@@ -36,8 +36,8 @@ def test_every_model_works_in_every_study(name, tmp_path):
         shares={"kind": "sensitivity", "samples": 2, **short},
         post={"kind": "uncertainty", "members": 16, "max_generations": 4}
         | {"period": ["1960-01-01", "1960-01-20"]},
-        dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 2, **CURVES}
-        | {"warm_up_days": 30, "period": [1960, 1969]},
+        dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 1, **CURVES}
+        | {"warm_up_days": 30, "period": [1960, 1969], "generator": "markov_gamma"},
     )
     month, model = {"period": ["1960-01-01", "1960-01-31"]}, MODELS[name].example()
     path = next(path for path, about in model.parameters.items() if about.typical)

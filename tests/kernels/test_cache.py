@@ -30,6 +30,7 @@ def compiled(process, expected=2):
     return "Compiling" in log
 
 
+@pytest.mark.slow
 def test_eight_processes_share_an_empty_cache_and_a_damaged_entry_is_rebuilt(tmp_path):
     assert sum(map(compiled, [start(tmp_path) for _ in range(8)])) >= 1
     [entry] = (tmp_path / "kernels").iterdir()  # only what was needed, and no debris
