@@ -73,9 +73,10 @@ def inherit(
 
 def _what_is_taken(study: ModelStudy, source: Source, donor: Study) -> dict[str, Any]:
     """Nothing need be said of a calibration, whose best member is its first."""
-    if study.searches or not isinstance(donor, Uncertainty):
+    takes_one = study.searches or study.takes_best_member
+    if takes_one or not isinstance(donor, Uncertainty):
         if source.members is not None:
-            who = f"a {study.kind} study takes" if study.searches else "a calibration gives"
+            who = f"a {study.kind} study takes" if takes_one else "a calibration gives"
             raise SettingsError(f"{who} only the best member; remove this", "members")
         return {"best_member": True} if isinstance(donor, Uncertainty) else {}
     if (source.members or 0) > donor.sample_size:
@@ -94,7 +95,7 @@ def _copied(
     copies = []
     for name, site in sites.items():
         values = read_inherited(store, upstream, site)
-        if "members" in upstream and any(np.isnan(sets).all() for sets in values.values()):
+        if any(np.isnan(sets).all() for sets in values.values()):
             problem = f"that study has no member with any weight in catchment '{name}'"
             raise SettingsError(f"{problem}; run it with a laxer threshold, or name another")
         copies.append({path: np.asarray(value).tolist() for path, value in values.items()})
@@ -110,6 +111,8 @@ def read_inherited(store: Store, upstream: Mapping[str, Any], catchment: int) ->
             return {path: np.full(count, np.nan) for path in paths}
         chosen = equally_weighted(weights, count)
         return {path: every.read(path)[chosen] for path in paths}
+    if "best_member" in upstream and not every.read("weighted_members"):
+        return dict.fromkeys(paths, np.nan)
     member = int(every.read("best_member")) if "best_member" in upstream else 0
     best = store.results(study, {"catchment": catchment, "member": member})
     return {path: float(best.read(path)) for path in paths}

@@ -72,7 +72,7 @@ def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -
         )
     for other, reason in list(earlier.items())[:1]:
         note = f"{len(earlier):,} had been left out before, such as '{other}': {reason}"
-        error = SettingsError(f"{error.problem.rstrip('.')}. {note}", error.key)
+        error = SettingsError(f"{error.problem.rstrip('.')} (Besides, {note})", error.key)
     return error
 
 

@@ -72,6 +72,7 @@ class Study(Settings):
 
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     searches: ClassVar[bool] = False  # whether free parameters vary unless the job names them
+    takes_best_member: ClassVar[bool] = False  # of a sample, as a study that searches does
     site_dim: ClassVar[str] = "catchment"
     hands_on_parameters: ClassVar[bool] = False  # whether it can serve `parameters_from`
 

@@ -112,6 +112,20 @@ def gap_note(site: xarray.Dataset) -> str:
     return "" if gauged == recorded else f", allowing for {gauged} of {recorded} years being gauged"
 
 
+def _compared(site: xarray.Dataset, moment: str, error: float) -> tuple[str, list[float]]:
+    """In words, and the separate errors if the record is not wholly gauged: they may cancel."""
+    observed, gauged, every = (float(site[f"{k}_inflow_{moment}"]) for k in _RECORDED)
+    if not gap_note(site) or not (observed and every):
+        return f", against {figure(observed)} observed ({error:+.1%})", []
+    parts = [float(site[f"inflow_{moment}"].mean()) / every - 1, gauged / observed - 1]
+    years = f"{int(site['gauged_years'])} of {int(site['recorded_years'])} years"
+    return (
+        f", against {figure(every)} from recorded rain ({parts[0]:+.1%}). In the {years} that were "
+        f"gauged, the model gives {figure(gauged)} against {figure(observed)} observed "
+        f"({parts[1]:+.1%})"
+    ), parts
+
+
 def yield_answer(results: xarray.Dataset, measure: str, inflow: str) -> Answer:
     banded = results.sizes["member"] > 1
     notes: list[str] = []
@@ -129,10 +143,11 @@ def yield_answer(results: xarray.Dataset, measure: str, inflow: str) -> Answer:
                 error = float(site[f"inflow_{moment}_error"])
                 text = f"{reservoir}: the {moment.replace('_', ' ')} of {inflow} annual inflow is "
                 text += f"{figure(ours)} ML"
+                worst = abs(error)
                 if inflow != "observed" and not np.isnan(error):
-                    observed = figure(site[f"observed_inflow_{moment}"])
-                    text += f", against {observed} observed ({error:+.1%}{gap_note(site)})"
-                (cautions if abs(error) > tolerated else notes).append(text)
+                    comparison, parts = _compared(site, moment, error)
+                    text, worst = text + comparison, max(map(abs, [error, *parts]))
+                (cautions if worst > tolerated else notes).append(text)
         supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
         if (supplied > site["inflow_mean"].mean()).any():
             cautions.append(

@@ -10,6 +10,7 @@ from gilgai.ensemble import checkpoints
 from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.likelihood import Likelihood
 from gilgai.jobs import inheritance
+from gilgai.jobs.answers import answers
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
@@ -222,3 +223,26 @@ def test_refusals(keys, later, message, gilgai, tmp_path):
         job["studies"]["later"] = later | {"parameters_from": {"study": "post", "members": 10}}
     status, _, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
     assert (status, message in errors, (tmp_path / "out").exists()) == (2, True, False), errors
+
+
+def test_later_studies_take_the_best_member_only_if_it_has_weight(tmp_path):
+    years, studies = {"period": [1960, 1960]}, {}
+    for name, threshold in (("some", 0), ("none", 0.999)):
+        glue = {"kind": "uncertainty", "method": "glue", "members": 64, "threshold": threshold}
+        later = {"parameters_from": name, **years}
+        studies[name] = glue | years
+        studies[f"{name}_checks"] = {"kind": "diagnose", "checks": ["mass_curves"], **later}
+        studies[f"{name}_probes"] = {"kind": "sensitivity", "method": "one_at_a_time", **later}
+    results = jobs.run(leaf_job(**studies), tmp_path)
+    sample = results["some"].dataset.isel(catchment=0)
+    assert (
+        results["some_checks"]["time_base"].item() == sample["time_base"][sample["nse"].argmax(...)]
+    )
+    assert (results["none_probes"]["status"] == 2).all()
+    assert len(list(answers(Store(tmp_path)))) == 6
+
+
+def test_short_chains_do_not_collapse_to_a_point(tmp_path):
+    study = {"kind": "uncertainty", "members": 64, "max_generations": 6, "period": [1960, 1963]}
+    sample = jobs.run(leaf_job(post=study), tmp_path)["post"]["production_capacity"]
+    assert sample.max() > 1.1 * sample.min()

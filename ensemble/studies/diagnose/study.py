@@ -42,6 +42,8 @@ CheckNames = Annotated[
 
 
 class Diagnose(ModelStudy):
+    takes_best_member = True
+
     checks: CheckNames | None = None  # by default, all that apply
     warm_up_days: Days = 0
     event_threshold: Annotated[float, Field(gt=0), in_unit("mm")] = events.JONES_THRESHOLD

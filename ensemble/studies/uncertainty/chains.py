@@ -111,6 +111,9 @@ def _near_mode(
 def _recall_strays(points: Floats, density: Floats, random: np.random.Generator) -> None:
     """Move walkers that have failed, or are stuck far below the best, to where others are."""
     near = density >= density.max() - 20 - 2 * points.shape[1]
+    # A quarter stay in any case: walkers that were all in one place could not spread again.
+    best = np.argsort(-density, kind="stable")[: len(density) // 4]
+    near[best] |= np.isfinite(density[best])
     hosts = random.choice(np.flatnonzero(near), (~near).sum())
     points[~near], density[~near] = points[hosts], density[hosts]
 
