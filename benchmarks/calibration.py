@@ -90,7 +90,7 @@ def main() -> None:
         totals, worst = totals + np.r_[seconds.mean(), theirs], max(worst, best - scores.min())
         gaps = f"best {best:.4f}; ours -{best - scores.min():.4f} in {seconds.mean():.2f} s"
         peers = f"spotpy -{best - max(peer.scores):.4f} in {theirs[1]:.1f} s"
-        row(name, f"{gaps}; {peers}, near after {theirs[0]:.1f} s")
+        row(name, f"{gaps}; {peers}" + f", near after {theirs[0]:.1f} s" * bool(near.any()))
     row(f"our worst shortfall, of {SEEDS} seeds each", f"{worst:.4f}")
     row("spotpy's whole search over ours", f"{totals[2] / totals[0]:.0f} times")
-    row(f"spotpy's first score within {NEAR}, over ours", f"{totals[1] / totals[0]:.0f} times")
+    row(f"spotpy's first within {NEAR}, or end, over ours", f"{totals[1] / totals[0]:.0f} times")
