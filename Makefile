@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := kernels ensemble storage jobs
 
+# Packages are compiled as they are first used, so that must be kept.
+unexport PYTHONDONTWRITEBYTECODE
+
 # The editable install links each file, so it is redone when the list of files changes.
 FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
 INSTALLED := .venv/installed-$(FILES)

@@ -22,8 +22,8 @@ LEAF = {"file": str(EXAMPLES / "leaf.csv"), "area_km2": 1949, "units": {"flow": 
 GILGAI = str(Path(sys.executable).with_name("gilgai"))
 
 
-def read_record(catchment: Mapping[str, Any]) -> Record:
-    data = read_catchment("example", Catchment.parse(catchment), Beside(Path()))
+def read_record(catchment: Mapping[str, Any], name: str = "example") -> Record:
+    data = read_catchment(name, Catchment.parse(catchment), Beside(Path()))
     return to_record(data.attrs, data.variables)
 
 

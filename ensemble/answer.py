@@ -18,6 +18,7 @@ class Answer:
     rows: Sequence[Sequence[str]]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    others: Sequence["Answer"] = ()  # further tables
 
 
 def figure(value: Any) -> str:
@@ -26,6 +27,27 @@ def figure(value: Any) -> str:
     if np.isnan(number):
         return "-"
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e13 else f"{number:.4g}"
+
+
+def with_error(value: Any, error: Any, least_decimals: int = 0) -> str:
+    """A figure, to the second digit of its standard error if that is known."""
+    if np.isinf(value):
+        return "none"
+    if not (np.isfinite(value) and 0 < error < np.inf):
+        return f"{value:.{least_decimals}f}" if least_decimals else figure(value)
+    places = max(1 - int(np.floor(np.log10(max(error, 1e-5 * abs(value))))), least_decimals or -99)
+    return " ± ".join(f"{round(float(n), places):,.{max(places, 0)}f}" for n in (value, error))
+
+
+def percent(share: Any, error: Any = np.nan) -> str:
+    """It is never rounded to all or to nothing."""
+    if np.isnan(share):
+        return "-"
+    nearest = max(min(share, 1 - share), 1e-9)
+    places = 0 if nearest == 1e-9 else max(1, -int(np.floor(np.log10(100 * nearest))))
+    return f"{100 * share:.{places}f}%" + f" ± {100 * error:.{places}f}" * bool(
+        error > 0 and places
+    )
 
 
 def few_of(names: Sequence[str], most: int = 8) -> str:

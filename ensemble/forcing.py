@@ -14,6 +14,7 @@ from gilgai.ensemble.steps import DAY, describe_step, evaporation_cycle, regrid
 from gilgai.ensemble.weather.columns import Columns, check_elevation
 from gilgai.ensemble.weather.observations import Observations
 from gilgai.kernels.memory import Floats
+from gilgai.kernels.weather.loop import NEED_WHOLE_AIR
 
 _WET_ALL_DAY = "a day's rain wets the Rutter canopy all day, which overstates interception"
 _FROM_PAN = "the record has no pet, so it is taken as monthly mean pan times Jones's factors"
@@ -62,15 +63,18 @@ def recorded_forcing(model: Model, record: Record) -> Forcing:
         else:
             series.append(np.zeros((count, 1)))
     cycle = model.evaporation_follows_sun and record.step_of("pet") >= DAY
-    source, observations = record.source, None
-    if model.weather_steps:
-        check_elevation(record, model.given)
-        columns = Columns(model.weather_steps, record)
-        columns.check()
-        observations = columns.observations(
-            model.step_for(source.step), model.evaporation_follows_sun
-        )
-    return Forcing(series[0], series[1], source.seconds, source.step, cycle, observations)
+    source, air = record.source, recorded_air(model, record)
+    return Forcing(series[0], series[1], source.seconds, source.step, cycle, air)
+
+
+def recorded_air(model: Model, record: Record) -> Observations | None:
+    """What a model's weather steps take of a record, besides rain and evaporation."""
+    if not model.weather_steps:
+        return None
+    check_elevation(record, model.given)
+    columns = Columns(model.weather_steps, record)
+    columns.check()
+    return columns.observations(model.step_for(record.source.step), model.evaporation_follows_sun)
 
 
 def weather_warnings(
@@ -101,23 +105,14 @@ def weather_warnings(
     return found
 
 
-def generated_warnings(model: Model, record: Record) -> list[str]:
-    """Say where it misleads that only daily rain is generated."""
+def generated_warnings(model: Model, has_fragments: bool) -> list[str]:
+    """Say where it misleads that some weather is not generated."""
     found, steps = [], model.weather_steps
-    if model.needs_intensity:
-        found.append(_even_rain_warning(model, "generated"))
-    if steps and steps.methods["snow"] != "none":
-        found.append(
-            "temperature is not generated, so every year has the record's monthly means: there is "
-            "no thaw in a cold month and no snow in a mild one; compare with "
-            'inflow = "simulated"'
-        )
-    if steps and steps.uses("penman_monteith"):
-        found.append(
-            "Penman-Monteith is given the record's monthly mean weather, which understates "
-            "evaporation by a few percent"
-        )
-    return found + [_WET_ALL_DAY] * bool(steps and steps.uses("rutter"))
+    if model.needs_intensity and not has_fragments:
+        found.append(f"{_even_rain_warning(model, 'generated')}; give fragments_from")
+    if steps and steps.uses(*NEED_WHOLE_AIR):
+        found.append("wind, sunshine and relative humidity are the record's monthly means")
+    return found + [_WET_ALL_DAY] * bool(steps and steps.uses("rutter") and not has_fragments)
 
 
 def area_warnings(model: Model, record: Record) -> list[str]:

@@ -15,11 +15,11 @@ from gilgai.ensemble.models.base import Model, Output
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.simulation import Tile, pad
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.years import year_of, year_start
 from gilgai.kernels.memory import Floats, padded
 from gilgai.kernels.periods import reduce_periods
 
 _REDUCTIONS = {"": "time", "monthly_": "month", "annual_": "year", "annual_maximum_": "year"}
-_UNITS = {"month": "datetime64[M]", "year": "datetime64[Y]"}
 END_STATE = "end_state"  # not a series, but asked for beside them
 _LONGEST_AXIS = 50_000_000
 
@@ -62,8 +62,20 @@ def choose_series(keep: Iterable[str], outputs: Mapping[str, Output]) -> list[Se
     return [offered[name] for name in names]
 
 
+def _periods(dim: str, times: Any, first_month: int) -> Any:
+    """The month or the year of each time, as a number."""
+    return (
+        year_of(times, first_month) if dim == "year" else times.astype("datetime64[M]").astype(int)
+    )
+
+
+def _starts(dim: str, periods: Any, first_month: int) -> Any:
+    days = year_start(periods, first_month) if dim == "year" else periods.astype("datetime64[M]")
+    return days.astype("datetime64[s]")
+
+
 def _labels(dim: str, periods: Any) -> Any:
-    return periods.astype(int) + 1970 if dim == "year" else periods.astype("datetime64[s]")
+    return periods if dim == "year" else _starts(dim, periods, 1)
 
 
 def end_state_layout(model: Model, dims: tuple[str, ...]) -> Layout:
@@ -101,6 +113,7 @@ def series_layout(
     dims: tuple[str, ...],
     timelines: Sequence[Timeline],
     axes: Mapping[str, Variable] | None = None,
+    first_month: int = 1,
 ) -> Layout:
     """The variables of kept series, and their time axes. `dims` starts with the catchment's."""
     layout: Layout = {}
@@ -114,10 +127,16 @@ def series_layout(
         if dim == "time" and dim not in layout:
             layout[dim] = coordinate(dim, shared_timeline(timelines).times, "start of the step")
         elif dim not in layout:
-            ends = np.array([t.at(np.array([0, t.count - 1])) for t in timelines], _UNITS[dim])
+            ends = _periods(
+                dim, np.array([t.at(np.array([0, t.count - 1])) for t in timelines]), first_month
+            )
             periods = np.arange(ends.min(), ends.max() + 1)
-            layout[dim] = coordinate(dim, _labels(dim, periods), f"calendar {dim}")
-            edges = np.append(periods, periods[-1] + 1).astype("datetime64[s]")
+            is_calendar = dim == "month" or first_month == 1
+            text = (
+                f"calendar {dim}" if is_calendar else f"water year, from month {first_month} of it"
+            )
+            layout[dim] = coordinate(dim, _labels(dim, periods), text)
+            edges = _starts(dim, np.append(periods, periods[-1] + 1), first_month)
             covered = [np.diff(np.clip(edges, t.at(0), t.at(t.count))) for t in timelines]
             long_name = f"share of the {dim} that the run covers"
             layout[f"{dim}_coverage"] = Variable(
@@ -129,7 +148,10 @@ def series_layout(
 class Keeper:
     """Passes the kept series of one block to the results, a tile at a time."""
 
-    def __init__(self, kept: Sequence[Series], timeline: Timeline, results: Results) -> None:
+    def __init__(
+        self, kept: Sequence[Series], timeline: Timeline, results: Results, first_month: int = 1
+    ) -> None:
+        self._first_month = first_month
         self._kept, self._timeline, self._results = kept, timeline, results
         self.open: dict[str, Floats] = {}  # for each reduced series, its unfinished period
 
@@ -148,7 +170,9 @@ class Keeper:
     def _reduce(self, series: Series, first: int, values: Floats) -> tuple[Floats, Any]:
         """The periods that this tile completes, and the label of the first."""
         stop = first + len(values)
-        periods = self._timeline.at(np.arange(first, stop + 1)).astype(_UNITS[series.dim])
+        periods = _periods(
+            series.dim, self._timeline.at(np.arange(first, stop + 1)), self._first_month
+        )
         index = (periods - periods[0]).astype(np.int64)
         reduced = np.full((index[-1] + 1, values.shape[1]), -np.inf if series.is_maximum else 0.0)
         reduced[0] = self.open.get(series.name, reduced[0])

@@ -83,6 +83,13 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def by_month(value: Any) -> Any:
+    values = _as_list(value)
+    if isinstance(values, list | tuple) and len(values) not in (1, 12):
+        raise SettingsError(f"this has {len(values)} numbers; give one, or twelve from January")
+    return values
+
+
 def _period(value: Any) -> tuple[datetime.date, datetime.date]:
     def day(given: Any, month_and_day: tuple[int, int]) -> datetime.date:
         text = str(given)
@@ -129,6 +136,7 @@ def check_path_part(name: str) -> None:
 
 DISTINCT = AfterValidator(_distinct)
 ONE_OR_MORE = BeforeValidator(_as_list)
+BY_MONTH = BeforeValidator(by_month)
 
 Count = Annotated[int, Field(ge=1), in_unit("1")]
 Days = Annotated[int, Field(ge=0, le=10**7), in_unit("day")]

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow import calendar_years
 from gilgai.ensemble.layout import Variable
 from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.simulation import Tile, pad
+from gilgai.ensemble.years import years_in
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.periods import reduce_periods
 
@@ -49,7 +49,7 @@ class Summary:
         """The steps of each period; the summary is the mean over these."""
         if "annual" not in self.reduction:
             return [range(self.warm_up, self.timeline.count)]
-        years = calendar_years(self.timeline)
+        years = years_in(self.timeline)
         return [y.steps for y in years if y.is_whole and y.steps.start >= self.warm_up]
 
     def check(self) -> None:

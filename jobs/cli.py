@@ -112,7 +112,7 @@ def inspect(file: Path, /, *, to: Path | None = None) -> None:
         digest = hashlib.sha256(to.read_bytes()).hexdigest() if to.is_file() else None
         if digest == found[0].attrs["sha256"]:
             raise JobError(f"--to {to}: this would replace the record itself; give another name")
-        export.write_csv(found[0], to)
+        export.write_table(found[0], to)
     for record in found:
         printing.print_record(records.describe_record(record))
 
@@ -148,7 +148,7 @@ def export(
     variable: Annotated[tuple[str, ...], Parameter(consume_multiple=True)] = (),
     server: str | None = None,
 ) -> None:
-    """Write a study's results, or a summary of the catchments, as CSV.
+    """Write a study's results, or a summary of the catchments.
 
     Parameters
     ----------
@@ -158,7 +158,7 @@ def export(
         In place of a study: a row for each catchment, with every calibration's scores and best
         parameters, the best model, and why it was left out of any study.
     out
-        The CSV file.
+        The file, whose name ends with .csv or .nc.
     variable
         The variables to write. By default the study's main result, and those shaped like it.
     server
@@ -179,13 +179,13 @@ def export(
     with Store(store).naming_damage():
         if study is None:
             summed_up = Summary.of(Store(store))
-            print(f"Wrote {export.write_csv(summed_up.table(), out):,} rows to {out}")
+            print(f"Wrote {export.write_table(summed_up.table(), out):,} rows to {out}")
             for name in summed_up.unfinished:
                 print(f"warning: '{name}' is unfinished, and is left out", file=sys.stderr)
             return
         data = results.open_study(Store(store), study)
         columns = export.choose_columns(data, variable)
-        print(f"Wrote {export.write_csv(data[columns], out):,} rows to {out}")
+        print(f"Wrote {export.write_table(data[columns], out):,} rows to {out}")
     if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):
         print(f"Also stored, for --variable: {', '.join(others)}")
     if note := unfinished(data):

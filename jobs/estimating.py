@@ -10,7 +10,7 @@ import psutil
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.layout import MemoryResults
+from gilgai.ensemble.layout import Layout, MemoryResults
 from gilgai.ensemble.simulation import Simulation, array_bytes
 from gilgai.ensemble.studies.base import Case, Study
 from gilgai.jobs.inputs import to_record
@@ -35,12 +35,14 @@ def estimate(plan: Plan, name: str) -> Estimate:
     recipe, width = dataclasses.replace(stage.recipe), stage.tasks.members_per_task
     study, inherited = recipe.study, _stand_ins(stage)
     records = (plan.inputs[catchment] for catchment in recipe.catchments)
-    cases = [recipe.case(to_record(d.attrs, d.variables), inherited) for d in records]
+    cases = recipe.of_sites(
+        [recipe.case(to_record(d.attrs, d.variables), inherited, stage.attached) for d in records]
+    )
     costliest, block_bytes = max(cases, key=study.seconds_per_member), 0
     if model := recipe.built_model:
         model.seconds_per_step, block_bytes = _time_model(study, costliest, width)
     seconds = stage.tasks.members * sum(map(study.seconds_per_member, cases))
-    seconds *= _trial_ratio(study, costliest, width) * padded(width) / width
+    seconds *= _trial_ratio(study, costliest, width, stage.layout) * padded(width) / width
     held = block_bytes + study.buffer_bytes(costliest, width) + _chunk_bytes(stage)
     seconds += _SECONDS_TO_WRITE * stage.footprint()[1]
     return Estimate(seconds, psutil.Process().memory_info().rss + held)
@@ -61,6 +63,10 @@ def _time_model(study: Study, case: Case, width: int) -> tuple[float, int]:
     design, lanes = case.design(study.searches), min(padded(width), model.lanes)
     members = lanes if model.seconds_per_step < 1e-7 else LANES
     values = design.at(np.random.default_rng(0).random((len(design.varied), members)))
+    # A generator can learn from a record with gaps, and any weather will do for timing.
+    record = dataclasses.replace(
+        record, series={n: np.nan_to_num(v) for n, v in record.series.items()}
+    )
     step, forcing = model.step_for(record.source.step), recorded_forcing(model, record)
     for _ in range(2):  # the first compiles
         simulation = Simulation(
@@ -81,13 +87,16 @@ def _time_model(study: Study, case: Case, width: int) -> tuple[float, int]:
     return seconds, array_bytes(simulation.block) * lanes // members + 8 * model.tile_values
 
 
-def _trial_ratio(study: Study, case: Case, width: int) -> float:
+def _trial_ratio(study: Study, case: Case, width: int, layout: Layout) -> float:
     """The true cost over the rough one, for a study that does much besides running its model."""
     members = range(min(width, 2 * LANES))
     trial, whole = study.trial(), study.seconds_per_member(case) * len(members)
     if trial is None or trial.seconds_per_member(case) * len(members) > 5 * _SAMPLE_SECONDS:
         return 1.0
     trial, results, seconds = study if whole < _SAMPLE_SECONDS else trial, MemoryResults(), 0.0
+    for name, variable in layout.items():
+        if variable.values is not None:
+            results.write(name, variable.values)
     trial.prepare(case, results)
     for _ in range(2):  # the first compiles
         began = time.process_time()

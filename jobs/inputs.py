@@ -53,12 +53,16 @@ def read_catchment(
         meaning["measured_steps"] = {name: s for name, s in own.items() if s != step}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
     meaning |= catchment.model_dump(include={"area_km2", *Place.model_fields}, exclude_none=True)
-    # It is the numbers that count: saving the file in another form changes no study.
+    return record.assign_attrs(meaning, checksum=checksum_of(record, meaning))
+
+
+def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
+    """It is the numbers that count: saving the file in another form changes no study."""
     digest = hashlib.sha256(repr(sorted(meaning.items())).encode())
     for key in sorted(map(str, record.variables)):
         values = record.variables[key].values.astype("<f8") + 0.0
         digest.update(key.encode() + np.where(np.isnan(values), np.nan, values).tobytes())
-    return record.assign_attrs(meaning, checksum=digest.hexdigest())
+    return digest.hexdigest()
 
 
 def _read(path: Path, options: dict[str, Any], may_lack_flow: bool) -> xarray.Dataset:

@@ -16,9 +16,9 @@ from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import ModelStudy, Study
+from gilgai.ensemble.studies.base import Case, ModelStudy, Study
+from gilgai.jobs.attachments import input_name, opened, read_attachments
 from gilgai.jobs.files import Files
 from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import to_record
@@ -50,6 +50,7 @@ class StudyPlan:
     seconds: float  # of one core, roughly
     warnings: list[str]
     model_steps: list[int]  # by catchment; fitted values depend on it
+    attached: Mapping[str, Any]
 
     @property
     def owned(self) -> dict[str, int]:
@@ -98,10 +99,11 @@ class Plan:
     roster: Roster
     studies: dict[str, StudyPlan]
     left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
+    attachments: dict[str, xr.Dataset]
 
     @property
     def inputs(self) -> dict[str, xr.Dataset]:
-        return self.roster.records
+        return self.roster.records | self.attachments
 
     @property
     def warnings(self) -> list[str]:
@@ -152,20 +154,28 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
     pools = any("pool" in study.stages for study in studies.values())
     plans: dict[str, StudyPlan] = {}
     left_out: dict[str, dict[str, str]] = {name: {} for name in roster.names}
+    attachments: dict[str, xr.Dataset] = {}
     for name, study in studies.items():
         with under(f"studies.{name}"):
+            named = read_attachments(name, study, files)
+            attachments |= {input_name(name, key): data for key, data in named.items()}
+            attached = {key: opened(key, d.attrs, d.variables) for key, d in named.items()}
             earlier = {key: plan.recipe for key, plan in plans.items()}
-            recipe_for = functools.partial(_recipe, name, study, seed, job, roster, earlier, files)
+            recipe_for = functools.partial(
+                _recipe, name, study, seed, job, roster, earlier, files, named
+            )
             selection = Selection(roster, records)
+            selection.choose(*study.chosen_catchments)
             selection.follow_donors(study, earlier, files)
             selection.require_attributes(study.needed_attributes)
             recipe = recipe_for(selection.names)
-            warnings = selection.check(recipe, ungauged_too=pools and study.kind == "calibrate")
+            warnings = selection.check(recipe, attached, pools and study.kind == "calibrate")
             if selection.names != recipe.catchments:
                 recipe = recipe_for(selection.names)
             if "pool" in study.stages:
                 warnings += _check_pool(recipe, earlier)
-            chosen = [records[catchment] for catchment in selection.names]
+            chosen = [recipe.case(records[own], None, attached) for own in selection.names]
+            warnings += study.check_together(recipe.grouped(chosen))
             plans[name] = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)
             if "start_from" in recipe.settings:
                 with under("start_from"):
@@ -175,7 +185,12 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
 
     resolved = {name: study.resolved() for name, study in studies.items()}
     table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
-    return Plan(seed, _plain(table), roster, plans, {n: why for n, why in left_out.items() if why})
+    for name in attachments.keys() & {*roster.names}:
+        raise SettingsError(
+            "the store needs this name for a study's file; rename it", f"catchments.{name}"
+        )
+    left_out = {name: why for name, why in left_out.items() if why}
+    return Plan(seed, _plain(table), roster, plans, left_out, attachments)
 
 
 def _recipe(
@@ -186,13 +201,14 @@ def _recipe(
     roster: Roster,
     earlier: Mapping[str, Recipe],
     files: Files,
+    attached: Mapping[str, xr.Dataset],
     catchments: list[str],
 ) -> Recipe:
     model, upstream = _model_of(study, job, earlier, catchments, files)
     settings = study.stated()
     for key in ("model", "parameters_from", "members_per_task"):
         settings.pop(key, None)
-    revisions = {"study": study.revision}
+    revisions = {"study": study.current_revision()}
     if model is not None:
         with under("model"):
             built = build_model(model)
@@ -202,8 +218,9 @@ def _recipe(
     checksums = [[c, roster.records[c].attrs["checksum"]] for c in catchments]
     needed = study.needed_attributes
     used = {c: {key: roster.attributes[c][key] for key in needed} for c in catchments if needed}
+    sums = {key: data.attrs["checksum"] for key, data in attached.items()}
     parts = name, seed, settings, checksums, revisions, model, upstream, start
-    return Recipe(*parts, attributes=used or None)
+    return Recipe(*parts, attributes=used or None, attached=sums or None)
 
 
 def _check_pool(recipe: Recipe, earlier: Mapping[str, Recipe]) -> list[str]:
@@ -252,12 +269,12 @@ def _model_of(
 
 def _plan_study(
     recipe: Recipe,
-    records: list[Record],
+    every: list[Case],
     warnings: list[str],
     task_members: int | None,
     admit: Admit | None,
 ) -> StudyPlan:
-    study, cases = recipe.study, [recipe.case(record) for record in records]
+    study, cases = recipe.study, recipe.of_sites(every)
     members = study.member_count(cases)
     costs = [study.seconds_per_member(case) for case in cases]
     if admit is not None:
@@ -274,4 +291,6 @@ def _plan_study(
         problem = f"{len(tasks):,} tasks pass the limit of {_MOST_TASKS:,}"
         raise SettingsError(f"{problem}; raise members_per_task, or split the job")
     steps = [c.model.step_for(c.record.source.step) for c in cases if c.chosen_model]
-    return StudyPlan(recipe, layout, tasks, members * sum(costs), warnings, steps)
+    return StudyPlan(
+        recipe, layout, tasks, members * sum(costs), warnings, steps, cases[0].attached
+    )

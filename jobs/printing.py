@@ -62,10 +62,11 @@ def print_answers(store: Store) -> None:
 
 
 def _print_answer(answer: Answer, prefix: str, text: Sequence[int] = (0,)) -> None:
-    print()
-    _table(prefix + answer.title, answer.header, answer.rows[:_MOST_ROWS], text)
-    if len(answer.rows) > _MOST_ROWS:
-        print(f"and {len(answer.rows) - _MOST_ROWS} more rows; see the report")
+    for own in (answer, *answer.others):
+        print()
+        _table(prefix + own.title, own.header, own.rows[:_MOST_ROWS], text)
+        if len(own.rows) > _MOST_ROWS:
+            print(f"and {len(own.rows) - _MOST_ROWS} more rows; see the report")
     print_lines(answer.notes)
 
 

@@ -35,6 +35,7 @@ class Recipe:
     upstream: dict[str, Any] | None = None
     start: str | None = None  # the fingerprint of the study named by `start_from`
     attributes: dict[str, dict[str, float]] | None = None  # those that it needs, by catchment
+    attached: dict[str, str] | None = None  # the checksum of each file that a key names
 
     def to_json(self) -> str:
         return json.dumps({k: v for k, v in dataclasses.asdict(self).items() if v is not None})
@@ -65,6 +66,10 @@ class Recipe:
     def catchments(self) -> list[str]:
         return [name for name, _ in self.inputs]
 
+    @functools.cached_property
+    def sites(self) -> list[str]:
+        return self.study.sites(self.catchments)
+
     @property
     def donors(self) -> list[str]:
         """The studies of the same store whose results this one needs."""
@@ -72,13 +77,28 @@ class Recipe:
         names = [self.upstream["study"]] if self.upstream and own_store else []
         return [*names, self.settings["start_from"]] if self.start else names
 
-    def case(self, record: Record, inherited: Inherited | None = None) -> Case:
+    def case(
+        self,
+        record: Record,
+        inherited: Inherited | None = None,
+        attached: Mapping[str, Any] | None = None,
+    ) -> Case:
         values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
         if sets := (self.upstream or {}).get("members"):
             values = {path: np.broadcast_to(value, sets) for path, value in values.items()}
         if model := self.built_model:
             record = record.resampled(model.output_step_for(record.source.step))
-        return Case(self.name, self.seed, record, model, values)
+        return Case(self.name, self.seed, record, model, values, attached=attached or {})
+
+    def grouped(self, cases: list[Case]) -> list[Case]:
+        """From the case of each catchment, the same with their group if the study wants it."""
+        if not self.study.sees_together(len(cases)):
+            return cases
+        return [dataclasses.replace(case, group=cases) for case in cases]
+
+    def of_sites(self, cases: list[Case]) -> list[Case]:
+        by_name = {case.record.name: case for case in self.grouped(cases)}
+        return [by_name[name] for name in self.sites]
 
 
 @dataclass(frozen=True)
@@ -112,5 +132,5 @@ class Tasks:
 def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:
     """A study as its group's attributes describe it."""
     recipe = Recipe.from_json(attributes["recipe"])
-    sizes = len(recipe.inputs), attributes["members"], attributes["members_per_task"]
+    sizes = len(recipe.sites), attributes["members"], attributes["members_per_task"]
     return recipe, Tasks(recipe.study.stages, *sizes)

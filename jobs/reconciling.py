@@ -41,6 +41,7 @@ def _differences(old: Recipe, new: Recipe) -> str:
         "seed": "the seed",
         "inputs": f"the catchments or their records{_changed_inputs(old, new)}",
         "attributes": "the catchments' attributes",
+        "attached": "the files that it names",
         "model": "the model",
         "upstream": "the study that it takes parameters from",
         "start": "the study that it starts from",

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from gilgai.ensemble.answer import few_of
 from gilgai.ensemble.errors import SettingsError, under, unknown
@@ -29,6 +30,17 @@ class Selection:
             raise none_left(faults, self.left_out)
         self.names = [name for name in self.names if name not in faults]
         self.left_out |= {name: str(fault) for name, fault in faults.items()}
+
+    def choose(self, key: str, names: Sequence[str]) -> None:
+        """Take only these, if there are any. The rest are not said to be left out."""
+        for name in names:
+            if name not in self._roster.names:
+                raise SettingsError(unknown("catchment", name, self._roster.names[:200]), key)
+        if names:
+            self.names = [name for name in self.names if name in names]
+            self.left_out = {name: why for name, why in self.left_out.items() if name in names}
+        if not self.names:
+            raise none_left({n: SettingsError(why, key) for n, why in self.left_out.items()}, {})
 
     def follow_donors(self, study: Study, earlier: Mapping[str, Recipe], files: Files) -> None:
         """Leave out what is missing from the studies that this one takes from."""
@@ -67,7 +79,7 @@ class Selection:
             problems = {name: f"catchment '{name}' has no number for {key}" for name in lacking}
             self._drop({name: SettingsError(f"{p}; {remedy}") for name, p in problems.items()})
 
-    def check(self, recipe: Recipe, ungauged_too: bool) -> list[str]:
+    def check(self, recipe: Recipe, attached: Mapping[str, Any], ungauged_too: bool) -> list[str]:
         """Gives each warning once, naming its catchments unless it holds for all.
 
         With `ungauged_too`, a record without flow is no fault in the job, whoever wrote it.
@@ -76,7 +88,7 @@ class Selection:
         faults: dict[str, SettingsError] = {}
         for name in self.names:
             try:
-                for warning in dict.fromkeys(_warnings(recipe, self._records[name])):
+                for warning in dict.fromkeys(_warnings(recipe, self._records[name], attached)):
                     where.setdefault(warning, []).append(name)
             except SettingsError as fault:
                 faults[name] = fault.with_traceback(None)
@@ -88,11 +100,11 @@ class Selection:
         ]
 
 
-def _warnings(recipe: Recipe, record: Record) -> list[str]:
-    study, case = recipe.study, recipe.case(record)
+def _warnings(recipe: Recipe, record: Record, attached: Mapping[str, Any]) -> list[str]:
+    study, case = recipe.study, recipe.case(record, None, attached)
     found = study.check(case) + study.clipped_periods(case.record)
     if model := case.chosen_model:
-        found += model.warnings({}) + step_warnings(model, case.record)
+        found += model.warnings({}) + step_warnings(model, case.record) * study.runs_record
         found += area_warnings(model, case.record)
         found += weather_warnings(model, case.record, "pet" in case.record.series)
     return found

@@ -55,8 +55,10 @@ def _run_study(
     """Gives the catchments that could not be finished."""
     attributes, ledger = store.attributes(name), store.ledger(name)
     recipe, tasks = stored_study(attributes)
-    names = recipe.catchments
+    names = recipe.sites
     stuck = {catchment for donor in recipe.donors for catchment in held_up.get(donor, ())}
+    if recipe.study.sees_together(len(recipe.inputs)) and stuck & {*recipe.catchments}:
+        stuck.update(names)
     version = attributes["fingerprint"], tasks.members_per_task
     function = functools.partial(run_task, store.location, name, version)
     if not wanted:
@@ -84,7 +86,7 @@ def _run_study(
 def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> None:
     stage, site, members = tasks.locate(task)
     what = f"members {members[0]} to {members[-1]}" if stage == "map" else f"the {stage} stage"
-    whose = "all catchments" if stage == "pool" else f"'{recipe.inputs[site][0]}'"
+    whose = "all catchments" if stage == "pool" else f"'{recipe.sites[site]}'"
     reason = f"the task for {what} of {whose} killed every worker that ran it"
     store.ledger(recipe.name).record_failure(task, reason)
     if stage == "map":

@@ -6,12 +6,16 @@ import functools
 from gilgai.ensemble.design import Inherited
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.record import Record
+from gilgai.ensemble.studies.base import Case
+from gilgai.jobs.attachments import stored_attachment
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.inheritance import read_inherited
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.pooling import stored_peers
 from gilgai.jobs.recipe import Recipe, Tasks, stored_study
 from gilgai.storage.store import Store
+
+_MOST_IN_GROUP = 8  # that are kept between tasks
 
 
 def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, object]:
@@ -30,7 +34,7 @@ def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tas
     return stored_study(_current(Store(path), study, version))
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=_MOST_IN_GROUP)
 def _record(path: str, catchment: str, checksum: str) -> Record:
     return to_record(*Store(path).read_input(catchment))
 
@@ -42,7 +46,7 @@ def _sites(path: str, study: str, fingerprint: str) -> dict[str, int]:
     return {name: site for site, name in enumerate(recipe.catchments)}
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=_MOST_IN_GROUP)
 def _inherited(path: str, study: str, version: tuple[str, int], site: int) -> Inherited | None:
     recipe, tasks = _study(path, study, version)
     if (upstream := recipe.upstream) is None or "pool" in tasks.stages:
@@ -51,6 +55,23 @@ def _inherited(path: str, study: str, version: tuple[str, int], site: int) -> In
         return upstream["values"][site]
     there = _sites(path, upstream["study"], upstream["fingerprint"])[recipe.inputs[site][0]]
     return read_inherited(Store(path), upstream, there)
+
+
+def _case(path: str, study: str, version: tuple[str, int], site: int) -> Case:
+    recipe, _ = _study(path, study, version)
+    named = (recipe.attached or {}).items()
+    attached = {key: stored_attachment(path, study, key, checksum) for key, checksum in named}
+
+    def own(place: int) -> Case:
+        record, inherited = (
+            _record(path, *recipe.inputs[place]),
+            _inherited(path, study, version, place),
+        )
+        return recipe.case(record, inherited, attached)
+
+    if recipe.study.sees_together(len(recipe.inputs)):
+        return recipe.of_sites([own(place) for place in range(len(recipe.inputs))])[site]
+    return own(_sites(path, study, version[0])[recipe.sites[site]])
 
 
 def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
@@ -67,8 +88,7 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None
             recipe.study.pool(recipe.built_model, stored_peers(store, recipe), results)
             _current(store, study, version)
         return
-    catchment = recipe.inputs[site][0]
-    case = recipe.case(_record(path, *recipe.inputs[site]), _inherited(path, study, version, site))
+    catchment, case = recipe.sites[site], _case(path, study, version, site)
     span = slice(members.start, members.stop)
     if donor := recipe.settings.get("start_from"):
         own = span if store.attributes(donor)["members"] > 1 else slice(1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from gilgai.jobs.attachments import input_name, stored_attachment
 from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.inputs import to_record
@@ -39,7 +40,9 @@ def verify(store: Store) -> Findings:
             continue
         total = stored[name]["tasks_total"]
         studies[name] = damage = study_damage(store, name, total)
-        catchments |= dict.fromkeys(c for c, _ in Recipe.from_json(stored[name]["recipe"]).inputs)
+        recipe = Recipe.from_json(stored[name]["recipe"])
+        attached = [input_name(name, key) for key in recipe.attached or ()]
+        catchments |= dict.fromkeys([*recipe.catchments, *attached])
         if (left := total - len(store.finished_tasks(name) | damage.tasks.keys())) > 0:
             notes.append(f"{name}: {left:,} of {total:,} tasks have yet to be run")
         if damage.unlisted:
@@ -83,7 +86,7 @@ def repair(store: Store, compute: Compute, progress: Progress) -> Findings:
 
 
 def _check_revisions(recipe: Recipe) -> None:
-    current = {"study": recipe.study.revision}
+    current = {"study": recipe.study.current_revision()}
     if recipe.built_model:
         current["model"] = recipe.built_model.revision
     if any(recipe.revisions.get(part) != revision for part, revision in current.items()):
@@ -101,6 +104,9 @@ def _clear(store: Store, study: str, damage: Damage) -> None:
 def _restore_layout(store: Store, study: str, keys: list[str]) -> None:
     if keys:
         recipe, tasks = stored_study(store.attributes(study))
-        cases = [recipe.case(to_record(*store.read_input(name))) for name, _ in recipe.inputs]
+        named = (recipe.attached or {}).items()
+        attached = {key: stored_attachment(store.location, study, key, own) for key, own in named}
+        records = (to_record(*store.read_input(name)) for name in recipe.catchments)
+        cases = recipe.of_sites([recipe.case(record, None, attached) for record in records])
         owned = {recipe.study.site_dim: 1, "member": tasks.members_per_task}
         store.restore_layout(study, recipe.study.full_layout(cases), owned, keys)

@@ -1,4 +1,4 @@
-"""Results and records as CSV."""
+"""Results and records as CSV or netCDF."""
 
 import contextlib
 import math
@@ -12,30 +12,46 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.netcdf import write_netcdf
 
 _ROWS_AT_ONCE = 2**19
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """Write a text file that appears whole or not at all."""
+def replacing_file(path: Path) -> Iterator[Path]:
+    """Where to write a file, so that it appears whole or not at all."""
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
         if path.is_dir():
             raise StorageError(f"{path}: this is a folder; give a file's name")
         try:
-            file = partial.open("w", encoding="utf-8", newline="")
+            partial.touch()
         except OSError as error:
             raise StorageError(
                 f"{path}: {error.strerror}; choose a folder you can write in"
             ) from None
-        with file:
-            yield file
+        yield partial
         partial.replace(path)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """The same for text."""
+    with replacing_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        yield file
+
+
+def write_table(table: xr.Dataset, path: Path) -> int:
+    """In the format that the name ends with. Returns the rows, or the values of a variable."""
+    if path.suffix.lower() != ".nc":
+        return write_csv(table, path)
+    with replacing_file(path) as partial:
+        write_netcdf(table, partial)
+    return max(variable.size for variable in table.data_vars.values())
 
 
 def choose_columns(study: xr.Dataset, variables: Sequence[str]) -> list[str]:
@@ -62,7 +78,7 @@ def choose_columns(study: xr.Dataset, variables: Sequence[str]) -> list[str]:
 def write_csv(table: xr.Dataset, path: Path) -> int:
     """Write a row for each combination of the dimensions, in bounded memory. Returns the rows."""
     if path.suffix.lower() != ".csv":
-        raise StorageError(f"{path}: only CSV can be written; end the name with .csv")
+        raise StorageError(f"{path}: end the name with .csv, or with .nc for netCDF")
     dims = list(max((variable.dims for variable in table.data_vars.values()), key=lambda d: len(d)))
     labels = [name for name in table.coords if name not in dims]
     columns = [*dims, *labels, *table.data_vars]

@@ -166,13 +166,17 @@ class Store:
 
     def read_input(self, catchment: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         """A record's attributes and its arrays; `time` is in seconds from 1970."""
+        about, arrays = self.open_input(catchment)
+        return about, {name: array[:] for name, array in arrays.items()}
+
+    def open_input(self, catchment: str) -> tuple[dict[str, Any], dict[str, StoredArray]]:
         group = input_group(catchment)
         if "checksum" not in (about := self.attributes(group)):
             raise StorageError(
                 f"{self.name}: the record of '{catchment}' is lost; run the job again"
             )
         names = [name for name in self.place.names(group) if "." not in name]
-        return about, {name: self.array(group, name)[:] for name in names}
+        return about, {name: self.array(group, name) for name in names}
 
     def was_read_from(self, file: Path) -> bool:
         """Whether a file is, byte for byte, one of the job's records or tables."""

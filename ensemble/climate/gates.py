@@ -8,17 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 ErrorUnits = Literal["%", "difference"]
+MONTH = "calendar_month"
+_LEAST_FOR_BAND = 20  # replicates
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """`gate` is the greatest error, either way, of the replicates' mean; None only reports it."""
+    """`gate` is the greatest error, either way, of the replicates' mean, if there is one."""
 
     long_name: str
     units: str
     gate: float | None
     error_units: ErrorUnits = "%"
-    monthly: bool = False
+    axis: str | None = None  # along which it has several values, of which the worst is judged
     within_band: bool = False  # the record must also lie in the replicates' 95% band
 
 
@@ -32,12 +34,12 @@ STATISTICS: Mapping[str, Statistic] = {
     "two_year_minimum": Statistic("least rain in 2 years", "mm", 16.0, within_band=True),
     "five_year_minimum": Statistic("least rain in 5 years", "mm", 10.0, within_band=True),
     "ten_year_minimum": Statistic("least rain in 10 years", "mm", 5.0, within_band=True),
-    "monthly_mean": Statistic("mean monthly rain", "mm", 6.0, monthly=True),
+    "monthly_mean": Statistic("mean monthly rain", "mm", 6.0, axis=MONTH),
     "monthly_standard_deviation": Statistic(
-        "standard deviation of monthly rain", "mm", 7.5, monthly=True
+        "standard deviation of monthly rain", "mm", 7.5, axis=MONTH
     ),
     "monthly_lag_one_correlation": Statistic(
-        "correlation of monthly rain with the month before", "1", 0.06, "difference", monthly=True
+        "correlation of monthly rain with the month before", "1", 0.06, "difference", axis=MONTH
     ),
     "rain_days": Statistic("days a year with any rain", "day", 1.0),
     "wet_days": Statistic("wet days (1 mm or more) a year", "day", 5.0),
@@ -54,7 +56,7 @@ STATISTICS: Mapping[str, Statistic] = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """One statistic of the replicates against the record's; of a monthly one, the worst month."""
+    """One statistic of the replicates against the record's; of several values, the worst."""
 
     name: str
     long_name: str
@@ -67,32 +69,41 @@ class Verdict:
     gate: float | None
     error_units: ErrorUnits
     passed: bool | None  # None where there is no figure to judge
-    month: int | None  # 1 to 12
+    month: int | None  # 1 to 12, if the statistic is monthly
     inside_band: bool | None  # None unless the gate asks for it
 
 
 def judge(
-    observed: Mapping[str, NDArray[np.float64]], generated: Mapping[str, NDArray[np.float64]]
+    observed: Mapping[str, NDArray[np.float64]],
+    generated: Mapping[str, NDArray[np.float64]],
+    statistics: Mapping[str, Statistic] = STATISTICS,
 ) -> list[Verdict]:
     """Compare replicates, on the first axis of `generated`, with the record.
 
     The replicates should be as long as the record: minima and skew depend on length.
     """
     verdicts = []
-    for name, statistic in STATISTICS.items():
+    for name, statistic in statistics.items():
         record, replicates = np.asarray(observed[name]), np.asarray(generated[name])
-        if statistic.monthly:
-            months = [_compare(name, float(record[m]), replicates[:, m], m + 1) for m in range(12)]
-            verdicts.append(max(months, key=lambda v: -1 if np.isnan(v.error) else abs(v.error)))
-        else:
-            verdicts.append(_compare(name, float(record), replicates, None))
+        each = [
+            _compare(
+                name, statistic, float(value), column, month if statistic.axis == MONTH else None
+            )
+            for month, (value, column) in enumerate(
+                zip(record.ravel(), replicates.reshape(len(replicates), -1).T, strict=True), start=1
+            )
+        ]
+        verdicts.append(max(each, key=lambda v: -1 if np.isnan(v.error) else abs(v.error)))
     return verdicts
 
 
 def _compare(
-    name: str, observed: float, replicates: NDArray[np.float64], month: int | None
+    name: str,
+    statistic: Statistic,
+    observed: float,
+    replicates: NDArray[np.float64],
+    month: int | None,
 ) -> Verdict:
-    statistic = STATISTICS[name]
     known = replicates[~np.isnan(replicates)].astype(np.float64)
     mean = lower = upper = np.nan
     if len(known):
@@ -106,6 +117,8 @@ def _compare(
         if statistic.within_band:
             inside_band = lower <= observed <= upper
         passed = abs(error) <= statistic.gate and inside_band is not False
+    elif statistic.within_band and len(known) >= _LEAST_FOR_BAND and not np.isnan(error):
+        passed = inside_band = lower <= observed <= upper
     return Verdict(
         name=name,
         long_name=statistic.long_name,

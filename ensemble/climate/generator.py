@@ -1,12 +1,16 @@
-"""A fitted rainfall generator: a daily process, and the levels that it is nested in."""
+"""Fitted generators. Months run from the first of the water year."""
 
+import functools
 import json
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
+
+import pydantic
 
 from gilgai.ensemble.errors import SettingsError
 
-_FORMAT = 1
+_FORMAT = 2
+Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -14,14 +18,19 @@ class Recipe:
     """What a generator is made of."""
 
     class_lower_bounds_mm: tuple[float, ...]
-    nests_months: bool
-    nests_years: bool
+    nests_months: bool = False
+    nests_years: bool = False
+    persists: bool = False  # from year to year
 
 
-# The two-state Markov chain with gamma depths is a transition matrix with one wet class.
+_CLASSES = (0.1, 1.0, 3.0, 7.0, 15.0, 31.0)
+# The two-state Markov chain is a transition matrix with one wet class, and Boughton's adjustment
+# is annual nesting without persistence.
 RECIPES = {
-    "nested_transition_matrix": Recipe((0.1, 1.0, 3.0, 7.0, 15.0, 31.0), True, True),
-    "markov_gamma": Recipe((0.1,), False, False),
+    "nested_transition_matrix": Recipe(_CLASSES, True, True, True),
+    "transition_matrix": Recipe(_CLASSES, nests_years=True),
+    "nested_markov": Recipe((0.1,), True, True, True),
+    "markov_gamma": Recipe((0.1,)),
 }
 GENERATORS = tuple(RECIPES)
 
@@ -36,7 +45,9 @@ class DailyProcess:
     class_lower_bounds_mm: tuple[float, ...]
     class_means_mm: tuple[float, ...]
     top_class_standard_deviation_mm: float
-    transition_probabilities: tuple[tuple[float, ...], ...]  # [yesterday's state][today's]
+    transition_probabilities: Matrix  # [yesterday's state][today's]
+    # In place of a gamma: the share and mean of each of two exponentials.
+    top_class_mixture: Matrix | None = None
 
 
 @dataclass(frozen=True)
@@ -48,38 +59,68 @@ class Nesting:
     lag_one_correlation: float
     pilot_mean_mm: float
     pilot_standard_deviation_mm: float
+    mixing: tuple[float, ...] = (1.0,)  # the weight of each site's standardised total
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A broken line from the depths of heavy days to those that they become."""
+
+    generated_mm: tuple[float, ...]
+    mapped_mm: tuple[float, ...]
+    shape: float
+
+
+@dataclass(frozen=True)
+class WeatherProcess:
+    """One variable that goes with rain, as `kernels.rainfall.weather` takes it."""
+
+    name: str
+    moments: tuple[Matrix, ...]
+    daily_weights: tuple[float, ...]
+    annual_weights: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Generator:
-    """All that is needed to generate rain. Months run from January."""
+    """One site's. It has no daily processes if its rain is supplied."""
 
-    name: str
-    complete_years: int
+    site: str
     daily_processes: tuple[DailyProcess, ...]
-    monthly_nesting: tuple[Nesting, ...] | None = None
+    monthly_nesting: tuple[Nesting, ...] = ()
     annual_nesting: Nesting | None = None
+    tail: Tail | None = None
+    weather: tuple[WeatherProcess, ...] = ()
+
+
+@dataclass(frozen=True)
+class Climate:
+    """All that is needed to generate the weather of one site, or of several together."""
+
+    generators: tuple[Generator, ...]
+    first_month: int = 1
+    # The normal correlations between sites, of states and then of depths, by month.
+    daily_correlations: tuple[tuple[Matrix, ...], ...] = ()
+
+    @property
+    def sites(self) -> list[str]:
+        return [generator.site for generator in self.generators]
 
     def to_json(self) -> str:
-        return json.dumps({"format": _FORMAT, **asdict(self)}, indent=1, allow_nan=False)
+        return json.dumps({"format": _FORMAT, **asdict(self)}, allow_nan=False)
 
     @classmethod
+    @functools.lru_cache(maxsize=4)
     def from_json(cls, text: str) -> Self:
-        fields = json.loads(text, object_hook=lambda raw: {k: _frozen(v) for k, v in raw.items()})
-        if fields.get("format") != _FORMAT:
+        fields = json.loads(text)
+        if (saved := fields.pop("format", None)) != _FORMAT:
             raise SettingsError(
-                f"the rainfall generator was saved in format {fields.get('format')}, and this "
-                f"version reads format {_FORMAT}; fit it again or upgrade gilgai"
+                f"the rainfall generator was saved in format {saved}, and this version reads "
+                f"format {_FORMAT}; fit it again or upgrade gilgai"
             )
-        months, year = fields["monthly_nesting"], fields["annual_nesting"]
-        return cls(
-            fields["name"],
-            fields["complete_years"],
-            tuple(DailyProcess(**month) for month in fields["daily_processes"]),
-            None if months is None else tuple(Nesting(**month) for month in months),
-            None if year is None else Nesting(**year),
-        )
+        return pydantic.TypeAdapter(cls).validate_python(fields)
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def frozen(values: Any) -> Any:
+    """An array as nested tuples."""
+    return tuple(map(frozen, values)) if getattr(values, "ndim", 0) else float(values)

@@ -7,10 +7,11 @@ depend on the width of its block.
 import numpy as np
 
 from gilgai.ensemble.climate.gates import STATISTICS
-from gilgai.ensemble.climate.record import LEAST_RAIN, split_years
-from gilgai.ensemble.climate.years import month_starts
+from gilgai.ensemble.climate.history import History
+from gilgai.ensemble.years import month_starts
 from gilgai.kernels.memory import Floats, lane_zeros, padded
 from gilgai.kernels.rainfall import summary
+from gilgai.kernels.rainfall.weather import LEAST_RAIN
 
 _YEAR = 12  # the row of annual totals, after the months'
 _LEAST_PAIRS = 3  # any two points are perfectly correlated
@@ -22,7 +23,8 @@ class RainStatistics:
     `least_rain` (mm) is the least depth that counts as a rain day; by default any does.
     """
 
-    def __init__(self, lanes: int, least_rain: float = 1e-300) -> None:
+    def __init__(self, lanes: int, least_rain: float = 1e-300, first_month: int = 1) -> None:
+        self._first_month = first_month
         self._lanes, self._least_rain = lanes, float(least_rain)
         width = padded(lanes)
         self._last_year: int | None = None
@@ -41,7 +43,7 @@ class RainStatistics:
 
         Spells, correlations and multi-year totals do not bridge a year that is left out.
         """
-        starts, width = month_starts(year), padded(self._lanes)
+        starts, width = month_starts(year, self._first_month), padded(self._lanes)
         if rain.shape not in ((starts[12], self._lanes), (starts[12], width)):
             raise ValueError(f"rain for {year} is {rain.shape}, not ({starts[12]}, {self._lanes})")
         if rain.shape[1] < width:
@@ -68,7 +70,7 @@ class RainStatistics:
         self._days += len(rain)
 
     def result(self) -> dict[str, Floats]:
-        """Each statistic, as (lanes,) or (lanes, 12); NaN where the series cannot give it."""
+        """Each statistic, as (lanes,) or (lanes, 12) from January; NaN if there is too little."""
         years, tallies = self._years, self._tallies
         wet_days = tallies[summary.WET_DAYS]
         mean, deviation, skew = _moments(years, self._powers)
@@ -80,7 +82,8 @@ class RainStatistics:
         pearson = _ratio(xy - x * y, np.sqrt(_variance(x, xx) * _variance(y, yy)))
         # About the mean of all years, which is the estimator whose bias the fit corrects.
         autocorrelation = _ratio(xy - mean * (x + y - mean), deviation * deviation)
-        per_year = _ratio(tallies, years)
+        per_year, known = _ratio(tallies, years), tallies[summary.KNOWN_DAYS]
+        unseen = _ratio(np.full_like(known, self._days), known)
         values = {
             "annual_mean": mean[_YEAR],
             "annual_standard_deviation": deviation[_YEAR],
@@ -92,27 +95,33 @@ class RainStatistics:
             "monthly_mean": mean[:_YEAR],
             "monthly_standard_deviation": deviation[:_YEAR],
             "monthly_lag_one_correlation": np.clip(pearson[:_YEAR], -1, 1),
-            "rain_days": per_year[summary.RAIN_DAYS],
-            "wet_days": per_year[summary.WET_DAYS],
+            "rain_days": per_year[summary.RAIN_DAYS] * unseen,
+            "wet_days": per_year[summary.WET_DAYS] * unseen,
             "wet_day_mean": wet_mean,
             "wet_day_standard_deviation": wet_deviation,
             "wet_day_skew": wet_skew,
             "one_day_maximum": per_year[summary.ONE_DAY_MAXIMA],
             "three_day_maximum": per_year[summary.THREE_DAY_MAXIMA],
             "mean_wet_spell": _ratio(wet_days, tallies[summary.WET_SPELLS]),
-            "mean_dry_spell": _ratio(self._days - wet_days, tallies[summary.DRY_SPELLS]),
+            "mean_dry_spell": _ratio(known - wet_days, tallies[summary.DRY_SPELLS]),
             "longest_dry_spell": per_year[summary.LONGEST_DRY_SPELLS],
         }
+        for name in (name for name, about in STATISTICS.items() if about.axis):
+            values[name] = np.roll(values[name], self._first_month - 1, axis=0)
         return {name: values[name].T[: self._lanes].copy() for name in STATISTICS}
 
 
-def record_statistics(rain: Floats, first_day: np.datetime64) -> dict[str, Floats]:
-    """Each statistic of a record's complete years, with shape () or (12,)."""
+def record_statistics(history: History, years: list[int] | None = None) -> dict[str, Floats]:
+    """Each statistic of a record's complete years, or of some, with shape () or (12,)."""
     # Traces are dry days to a generator, but nesting may scale one of its rain days to a trace.
-    accumulator = RainStatistics(1, least_rain=LEAST_RAIN)
-    for year, days in split_years(rain, first_day).items():
-        accumulator.add(year, days[:, np.newaxis])
-    return {name: values[0, ...] for name, values in accumulator.result().items()}
+    accumulator = RainStatistics(2, LEAST_RAIN, history.first_month)
+    both = np.c_[history.rain, history.amounts]
+    for year in history.years if years is None else years:
+        accumulator.add(year, both[history.years[year]])
+    return {
+        name: values[int(name.startswith(("annual", "monthly")) or "year" in name), ...]
+        for name, values in accumulator.result().items()
+    }
 
 
 def _ratio(numerator: Floats, denominator: Floats | int) -> Floats:

@@ -1,47 +1,75 @@
-"""Endless replicates of daily rain, a year at a time."""
+"""Endless replicates of daily rain, and of the weather that goes with it, a year at a time.
+
+A replicate depends on the climate, seed, stream, sites and its own number, and on nothing else.
+`copy.deepcopy` gives an independent stream that continues identically.
+"""
 
 import copy
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
 
 from gilgai.ensemble import seeds
-from gilgai.ensemble.climate.generator import Generator
+from gilgai.ensemble.climate.correlations import matrix_power
+from gilgai.ensemble.climate.generator import Climate, WeatherProcess
 from gilgai.ensemble.climate.tables import daily_tables, nesting_levels
-from gilgai.ensemble.climate.years import FIRST_YEAR, WARM_UP_YEARS, month_starts
-from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.ensemble.years import FIRST_YEAR, month_starts
+from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 from gilgai.kernels.rainfall.daily import draw_days
 from gilgai.kernels.rainfall.nesting import nest_days
-from gilgai.kernels.random import seed_lanes
+from gilgai.kernels.rainfall.normal import half_normal_table, probability_table
+from gilgai.kernels.rainfall.sites import correlated_uniforms
+from gilgai.kernels.rainfall.weather import RESIDUAL_ROWS, draw_weather
+from gilgai.kernels.random import RandomStates, seed_lanes
+
+WARM_UP_YEARS = 10
+Weather: TypeAlias = dict[str, Floats]  # one site's year, by variable, as (days, lanes)
+
+
+def random_lanes(seed: int, keys: Sequence[str], replicates: Sequence[int]) -> RandomStates:
+    return seed_lanes([seeds.keyed(int(seed), *keys, int(number)) for number in replicates])
 
 
 class RainStream:
-    """Replicates of a generator's rain, side by side.
-
-    A replicate depends on the generator, seed, stream, site and its own number, and on nothing
-    else. `copy.deepcopy` gives an independent stream that continues identically.
-    """
+    """Replicates of a climate's rain, side by side. `sites` names them in the random keys."""
 
     def __init__(
-        self, generator: Generator, seed: int, stream: str, site: str, replicates: Sequence[int]
+        self,
+        climate: Climate,
+        seed: int,
+        stream: str,
+        replicates: Sequence[int],
+        sites: Sequence[str] = (),
+        first_year: int = FIRST_YEAR,
     ) -> None:
-        self._tables = daily_tables(generator.daily_processes)
-        self._month_levels = nesting_levels(generator.monthly_nesting or [])
-        annual = generator.annual_nesting
-        self._year_levels = nesting_levels([annual] if annual else [])
-        self._year = FIRST_YEAR - WARM_UP_YEARS
-        self._random = seed_lanes(
-            [seeds.keyed(int(seed), "rain", stream, site, int(number)) for number in replicates]
+        generators, self._first_month = climate.generators, climate.first_month
+        self._tables = [daily_tables(generator.daily_processes) for generator in generators]
+        self._month_levels = nesting_levels([g.monthly_nesting for g in generators])
+        self._year_levels = nesting_levels(
+            [[g.annual_nesting] if g.annual_nesting else [] for g in generators]
         )
-        lanes = self._random.shape[1]
-        self._last_depth = lane_zeros(1, lanes)
-        self._anomalies = lane_zeros(2, lanes)
+        self._tails = [
+            np.array([g.tail.generated_mm, g.tail.mapped_mm]) if g.tail else None
+            for g in generators
+        ]
+        self._roots = None
+        if climate.daily_correlations:
+            self._roots = matrix_power(np.array(climate.daily_correlations), 0.5)
+        self._year = first_year - WARM_UP_YEARS
+        keys = [("rain", stream, site) for site in sites or climate.sites]
+        self._random = np.array([random_lanes(seed, key, replicates) for key in keys])
+        self._last_depth = lane_zeros(len(keys), 1, padded(len(replicates)))
+        self._anomalies = lane_zeros(len(keys), 2, padded(len(replicates)))
         self._allocate_working_space()
 
     def _allocate_working_space(self) -> None:
-        lanes = self._random.shape[1]
-        self._rain = lane_zeros(366, lanes)
-        self._totals = lane_zeros(12, lanes)
-        self._factors = lane_zeros(12, lanes)
+        sites, _, lanes = self._random.shape
+        self._rain = lane_zeros(sites, 366, lanes)
+        self._totals, self._factors = lane_zeros(2, sites, 13, lanes)
+        self._factors[...] = 1
+        self._normals = lane_zeros(2 * sites, lanes)
+        self._uniforms = lane_zeros(sites, 0 if self._roots is None else 2 * 366, lanes)
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         twin = copy.copy(self)  # the tables are large, and never written
@@ -51,17 +79,109 @@ class RainStream:
         twin._allocate_working_space()
         return twin
 
-    def next_year(self) -> tuple[int, Floats]:
-        """The next year's number and its rain in mm, as (days, padded replicates).
+    def next_year(self) -> tuple[int, list[Floats]]:
+        """The next year's number, and each site's rain in mm as (days, padded replicates).
 
-        The first `WARM_UP_YEARS` calls lead up to `FIRST_YEAR`. The next call overwrites the array.
+        The first `WARM_UP_YEARS` calls lead up to the first year. The next overwrites the arrays.
         """
         year = self._year
         self._year += 1
-        starts = month_starts(year)
-        rain, totals = self._rain[: starts[12]], self._totals
-        draw_days(starts, *self._tables, self._random, self._last_depth, rain, totals)
-        months, years = self._month_levels, self._year_levels
-        if len(months) or len(years):
-            nest_days(starts, months, years, totals, self._anomalies, self._factors, rain)
+        starts = month_starts(year, self._first_month)
+        if self._roots is not None:
+            tables = half_normal_table(), probability_table()
+            correlated_uniforms(
+                starts, self._roots, *tables, self._random, self._normals, self._uniforms
+            )
+        by_site = self._uniforms, self._random, self._last_depth, self._rain, self._totals
+        for own_tables, *arrays in zip(self._tables, *by_site, strict=True):
+            draw_days(starts, *own_tables, *arrays)
+        levels = self._month_levels, self._year_levels
+        if any(map(len, levels)):
+            nest_days(starts, *levels, self._totals, self._anomalies, self._factors, self._rain)
+        rain = [days[: starts[12]] for days in self._rain]
+        for days, tail in zip(rain, self._tails, strict=True):
+            if tail is not None:
+                heavy = np.flatnonzero(days > tail[0, 0])
+                days.ravel()[heavy] = np.interp(days.ravel()[heavy], *tail)
         return year, rain
+
+
+class SuppliedStream:
+    """Replicates that were made elsewhere: by site and variable, as (days, replicates).
+
+    They hold whole years from the first. Warm-up years are taken from their end.
+    """
+
+    def __init__(self, series: Sequence[Weather], first_year: int, first_month: int) -> None:
+        self._series, self._first_month = series, first_month
+        self._year = first_year - WARM_UP_YEARS
+        warm_up = (month_starts(year, first_month)[12] for year in range(self._year, first_year))
+        self._day = -sum(warm_up)
+
+    def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
+        return copy.copy(self)
+
+    def next_year(self) -> tuple[int, list[Weather]]:
+        year, first = self._year, self._day
+        self._year, self._day = year + 1, first + month_starts(year, self._first_month)[12]
+        days = np.arange(first, self._day)
+        return year, [
+            {name: values.take(days, axis=0, mode="wrap") for name, values in site.items()}
+            for site in self._series
+        ]
+
+
+class _Companion:
+    """One variable of one site."""
+
+    def __init__(self, process: WeatherProcess, random: RandomStates) -> None:
+        self.name, self._random = process.name, random
+        self._moments, self._is_positive = np.array(process.moments), process.name != "temperature"
+        self._weights = np.array(process.daily_weights), np.array(process.annual_weights)
+        self.residuals = lane_zeros(RESIDUAL_ROWS, random.shape[1])
+        self._values = lane_zeros(366, random.shape[1])
+
+    def draw(self, starts: Integers, rain: Floats, leader: Floats) -> Floats:
+        arrays: Any = rain, leader, self._random, self.residuals, self._values
+        draw_weather(
+            starts, self._moments, *self._weights, self._is_positive, half_normal_table(), *arrays
+        )
+        return self._values[: starts[12]]
+
+
+class WeatherStream:
+    """Rain at every site, with the other variables that are `wanted` of each."""
+
+    def __init__(
+        self,
+        source: RainStream | SuppliedStream,
+        climate: Climate,
+        seed: int,
+        stream: str,
+        replicates: Sequence[int],
+        wanted: Mapping[str, Collection[str]],
+    ) -> None:
+        self._source, self._first_month, self._sites = source, climate.first_month, climate.sites
+        self._companions = []
+        for generator in climate.generators:
+            site, names = generator.site, wanted.get(generator.site, ())
+            self._companions.append(
+                [
+                    _Companion(
+                        process, random_lanes(seed, (process.name, stream, site), replicates)
+                    )
+                    for order, process in enumerate(generator.weather)
+                    if process.name in names or (names and order == 0)
+                ]
+            )
+
+    def next_year(self) -> tuple[int, dict[str, Weather]]:
+        """As `RainStream.next_year`, by site and variable."""
+        year, given = self._source.next_year()
+        sites = [own if isinstance(own, dict) else {"rain": own} for own in given]
+        starts = month_starts(year, self._first_month)
+        for weather, companions in zip(sites, self._companions, strict=True):
+            for own in companions:  # the leader gives itself no weight
+                values = own.draw(starts, weather["rain"], companions[0].residuals)
+                weather.setdefault(own.name, values)
+        return year, dict(zip(self._sites, sites, strict=True))

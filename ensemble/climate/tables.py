@@ -1,13 +1,13 @@
 """A generator's parameters, laid out as the kernels read them."""
 
 import functools
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.climate.generator import DailyProcess, Nesting
+from gilgai.ensemble.climate.generator import DailyProcess, Matrix, Nesting
 from gilgai.kernels.memory import Floats, Integers
+from gilgai.kernels.rainfall.nesting import LEVEL
 from gilgai.kernels.rainfall.quantiles import EXCEEDANCES, KNOTS
 
 
@@ -29,7 +29,15 @@ def top_depths(lower: float, mean: float, standard_deviation: float) -> Floats:
     return lower + excess / shape * gammainccinv(shape, EXCEEDANCES)
 
 
-@functools.lru_cache(maxsize=8)
+def mixed_depths(lower: float, mixture: Matrix) -> Floats:
+    """Quantiles of the lower bound plus a mixture of exponentials."""
+    shares, means = np.transpose(mixture)
+    excess = np.r_[0, np.geomspace(means.min() / 1000, 40 * means.max(), 8000)]
+    rarity = -np.log(np.exp(-excess[:, None] / means) @ shares)
+    return lower + np.interp(-np.log(EXCEEDANCES), rarity, excess)
+
+
+@functools.lru_cache(maxsize=32)
 def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Floats, Floats]:
     """The classes, lower bounds, cumulative chances and depths that `draw_days` takes."""
     classes = np.array([len(month.class_lower_bounds_mm) for month in months], dtype=np.int64)
@@ -44,7 +52,9 @@ def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Fl
             depths[index, state] = bounded_depths(
                 bounds[state - 1], bounds[state], means[state - 1]
             )
-        if top:
+        if month.top_class_mixture:
+            depths[index, top] = mixed_depths(bounds[-1], month.top_class_mixture)
+        elif top:
             depths[index, top] = top_depths(
                 bounds[-1], means[-1], month.top_class_standard_deviation_mm
             )
@@ -52,17 +62,15 @@ def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Fl
     return classes, lower_bounds, in_pairs.reshape(12, -1, 2 * states), depths.reshape(12, -1)
 
 
-def nesting_levels(periods: Sequence[Nesting]) -> Floats:
-    """The rows that `nest_days` takes."""
-    levels = np.zeros((len(periods), 5))
-    for level, period in zip(levels, periods, strict=True):
-        correlation, spread = period.lag_one_correlation, period.pilot_standard_deviation_mm
-        gain = math.sqrt(1 - correlation**2) / spread if spread > 1e-9 else 0.0
-        level[:] = (
-            period.mean_mm,
-            period.standard_deviation_mm,
-            correlation,
-            period.pilot_mean_mm,
-            gain,
-        )
+def nesting_levels(sites: Sequence[Sequence[Nesting]]) -> Floats:
+    """The levels that `nest_days` takes, from each site's periods."""
+    levels = np.zeros((len(sites[0]), len(sites), LEVEL.gains + len(sites)))
+    for rows, periods in zip(levels, zip(*sites, strict=True), strict=True):
+        spreads = np.array([period.pilot_standard_deviation_mm for period in periods])
+        spreads[spreads <= 1e-9] = np.inf
+        for row, period in zip(rows, periods, strict=True):
+            correlation = period.lag_one_correlation
+            moments = period.mean_mm, period.standard_deviation_mm, correlation
+            gains = np.sqrt(1 - correlation**2) * np.array(period.mixing) / spreads
+            row[:] = *moments, period.pilot_mean_mm, *gains
     return levels

@@ -7,6 +7,7 @@ from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.studies.base import Study
 from gilgai.ensemble.studies.calibrate import Calibrate
 from gilgai.ensemble.studies.diagnose import Diagnose
+from gilgai.ensemble.studies.floods import Floods
 from gilgai.ensemble.studies.land_use import LandUse
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.regionalise import Regionalise
@@ -25,6 +26,7 @@ STUDIES: dict[str, type[Study]] = {
     "uncertainty": Uncertainty,
     "rainfall": Rainfall,
     "yield": ReservoirYield,
+    "floods": Floods,
     "diagnose": Diagnose,
     "design_rules": DesignRules,
     "land_use": LandUse,

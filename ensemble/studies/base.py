@@ -16,7 +16,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.layout import Layout, Results, coordinate
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.record import Record, Timeline
-from gilgai.ensemble.settings import Count, Period, Settings
+from gilgai.ensemble.settings import Count, Names, Period, Settings
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
@@ -36,6 +36,8 @@ class Case:
     chosen_model: Model | None = None
     inherited: Inherited = field(default_factory=dict)  # NaN until they are known
     start_state: Floats | None = None  # (members or 1, rows); not known when the job is checked
+    attached: Mapping[str, Any] = field(default_factory=dict)  # the files that its keys name
+    group: Sequence[Case] = ()  # all of the study's catchments, if it sees them together
 
     @property
     def model(self) -> Model:
@@ -77,6 +79,7 @@ class Study(Settings):
     hands_on_parameters: ClassVar[bool] = False  # whether it can serve `parameters_from`
 
     kind: str
+    catchments: Annotated[Names, Field(min_length=1)] | None = None
     period: Period | None = None
     members_per_task: Count | None = None
 
@@ -88,6 +91,37 @@ class Study(Settings):
     def main_variable(self) -> str:
         """The result whose dimensions give the rows of an export."""
         return "status"
+
+    def current_revision(self) -> int:
+        """`revision`, or more if only the results of these settings have changed."""
+        return self.revision
+
+    @property
+    def chosen_catchments(self) -> tuple[str, Sequence[str]]:
+        """A key, and those that it limits the study to; none means all."""
+        return "catchments", self.catchments or ()
+
+    def sites(self, catchments: Sequence[str]) -> list[str]:
+        """Those of its catchments that have tasks and results of their own."""
+        return list(catchments)
+
+    def sees_together(self, catchments: int) -> bool:
+        """Whether each case needs its `group`."""
+        return False
+
+    @property
+    def runs_record(self) -> bool:
+        """Whether its results come of the recorded weather."""
+        return True
+
+    @property
+    def attachments(self) -> dict[str, Any]:
+        """The keys that name files, and their values."""
+        return {}
+
+    def check_together(self, cases: Sequence[Case]) -> list[str]:
+        """As `check`, which has passed for each, and had no `group`."""
+        return []
 
     @abstractmethod
     def check(self, case: Case) -> list[str]:

@@ -12,7 +12,6 @@ from pydantic import Field
 from gilgai.ensemble.answer import Answer, by_member, failures, figure
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.inflow import calendar_years
 from gilgai.ensemble.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.layout import (
     Layout,
@@ -32,6 +31,7 @@ from gilgai.ensemble.settings import Days, Names, check_path_part
 from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
 from gilgai.ensemble.studies.base import Case, ModelStudy
 from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
@@ -129,7 +129,7 @@ class LandUse(ModelStudy):
                 if np.all(rule.broken):
                     problem = f"{rule.path} is then out of range; {rule.remedy}"
                     raise SettingsError(problem, f"scenarios.{name}")
-        if sum(year.is_whole for year in calendar_years(counted.timeline)) < 2:
+        if sum(year.is_whole for year in years_in(counted.timeline)) < 2:
             warnings.append(
                 "under two whole years follow the warm-up, so there is no yearly spread"
             )
@@ -281,7 +281,7 @@ def _by_year(series: Floats, timeline: Timeline) -> Floats:
     totals = [
         series[..., year.steps.start : year.steps.stop].sum(axis=-1)
         * (1 if year.is_whole else np.nan)
-        for year in calendar_years(timeline)
+        for year in years_in(timeline)
     ]
     return np.stack(totals, axis=-1)
 

@@ -1,4 +1,4 @@
-"""`rainfall`: generate replicates of daily rain, and judge them against the record."""
+"""`rainfall`: generate replicates of daily weather, and judge them against the record."""
 
 from __future__ import annotations
 
@@ -7,41 +7,39 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble import climate
 from gilgai.ensemble.answer import Answer, figure
-from gilgai.ensemble.inflow import calendar_years, synthetic_timeline
+from gilgai.ensemble.climate.gates import MONTH
+from gilgai.ensemble.climate.replicates import SUB_DAILY_RAIN
+from gilgai.ensemble.climate.stream import WARM_UP_YEARS
+from gilgai.ensemble.climate.validation import OTHER_SITE
 from gilgai.ensemble.keeping import Keeper, Series, choose_series, series_layout
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.models.base import Output
-from gilgai.ensemble.studies.base import Case, Members
-from gilgai.ensemble.studies.synthetic import (
-    SECONDS_PER_GENERATED_DAY,
-    SyntheticStudy,
-    Years,
-    recorded_rain,
-)
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.synthetic import SECONDS_PER_GENERATED_DAY, SyntheticStudy
+from gilgai.ensemble.studies.verdicts import OWN, climate_warnings
+from gilgai.ensemble.years import whole_years
 from gilgai.kernels.contract import STATUS
 
 if TYPE_CHECKING:
     import xarray
 
-_BY_MEMBER, _BY_STATISTIC = ("catchment", "member"), ("catchment", "statistic")
+ADVISED_REPLICATES = 200
+_BY_MEMBER = ("catchment", "member")
 _MOST_LANES = 64
-# The variables of the validation table, each a field of `climate.Verdict`.
-_VERDICT = {
-    "observed": "statistic of the record; of a monthly one, in the worst month",
-    "generated": "mean statistic of the replicates",
-    "lower": "2.5% point of the replicates",
-    "upper": "97.5% point of the replicates",
-    "error": "error of the replicates' mean, in error_units",
-    "gate": "greatest error that passes, in error_units",
-    "passed": "1 if the gate was passed, 0 if not, NaN if the record is too short to say",
+_OUTPUTS = {
+    "rain": Output("synthetic rain"),
+    "pet": Output("synthetic potential evaporation"),
+    "pan": Output("synthetic pan evaporation"),
+    "lake_evaporation": Output("synthetic lake evaporation"),
+    "temperature": Output("synthetic mean temperature", "degC", is_flux=False),
 }
 
 
 class Rainfall(SyntheticStudy):
-    replicates: Members = 200
-    years: Years | None = None  # by default, as many as the record has
+    revision = 2
 
     @property
     def stages(self) -> tuple[str, ...]:
@@ -52,93 +50,90 @@ class Rainfall(SyntheticStudy):
         return self.keep[0] if self.keep else "error"
 
     def _series(self) -> list[Series]:
-        return choose_series(self.keep, {"rain": Output("synthetic rain")})
+        return choose_series(self.keep, _OUTPUTS)
 
-    def _recorded_years(self, case: Case) -> int:
-        return climate.complete_years(*recorded_rain(self.within_period(case)))
+    def _size(self, case: Case) -> tuple[int, int]:
+        """The replicates, and the years of each to generate."""
+        recorded = len(self.history(case).years)
+        replicates, years = self.size(case, ADVISED_REPLICATES, recorded)
+        return replicates, years if self.keep else min(years, recorded)
 
-    def _years(self, case: Case) -> tuple[int, int]:
-        """The years of each replicate to judge, and to generate."""
-        recorded = self._recorded_years(case)
-        judged = min(self.years or recorded, recorded)
-        return judged, (self.years or recorded) if self.keep else judged
+    def _timeline(self, case: Case) -> Timeline:
+        days = whole_years(self._size(case)[1], self.water_year_start, self.first_year(case))
+        step = fragments.step if (fragments := self.fragments(case)) else DAY
+        return Timeline(days.start, step, days.count * DAY // step)
 
     def check(self, case: Case) -> list[str]:
-        warnings = self.check_rain(case)
-        if self._years(case)[0] < self._recorded_years(case):
+        warnings = self.check_climate(case, {series.output for series in self._series()} - {"rain"})
+        replicates, years = self._size(case)
+        if years < len(self.history(case).years):
             warnings.append(
                 "replicates are shorter than the record, so their spreads and minima are not "
                 "strictly comparable with it"
             )
-        if self.replicates < 200:
+        if replicates < ADVISED_REPLICATES:
             warnings.append("with fewer than 200 replicates, a gate may fail by chance")
         return warnings
 
     def member_count(self, cases: Sequence[Case]) -> int:
-        return self.replicates
+        return self._size(cases[0])[0]
 
     def seconds_per_member(self, case: Case) -> float:
-        return (self._years(case)[1] + climate.WARM_UP_YEARS) * 365 * 3 * SECONDS_PER_GENERATED_DAY
+        days = (self._size(case)[1] + WARM_UP_YEARS) * 365 * max(len(case.group), 1)
+        return (days * 3 + self._timeline(case).count * bool(self.keep)) * SECONDS_PER_GENERATED_DAY
 
     def task_members(self, case: Case, wanted: int) -> int:
-        return min(wanted, _MOST_LANES if self.keep else 16 * _MOST_LANES)
+        return min(wanted, _MOST_LANES if self.keep or self.attachments else 4 * _MOST_LANES)
 
     def layout(self, cases: Sequence[Case]) -> Layout:
-        timelines = [synthetic_timeline(self._years(case)[1]) for case in cases]
+        statistics, timelines = self.statistics(cases), [self._timeline(case) for case in cases]
         layout = {
-            "statistic": coordinate("statistic", list(climate.STATISTICS), "validation statistic"),
-            "calendar_month": coordinate("calendar_month", np.arange(1, 13), "month of the year"),
+            MONTH: coordinate(MONTH, np.arange(1, 13), "month of the year"),
             "status": status_variable(_BY_MEMBER),
-            **self.generator_layout(),
-            **series_layout(self._series(), _BY_MEMBER, timelines),
-            **{name: Variable(_BY_STATISTIC, "1", text) for name, text in _VERDICT.items()},
-            "worst_month": Variable(_BY_STATISTIC, "1", "month with the greatest error"),
+            **self.climate_layout("catchment"),
+            **series_layout(self._series(), _BY_MEMBER, timelines, {}, self.water_year_start),
+            **OWN.layout("catchment", statistics),
         }
-        for name, field in {"statistic_units": "units", "error_units": "error_units"}.items():
-            units = np.array([getattr(about, field) for about in climate.STATISTICS.values()])
-            layout[name] = Variable(("statistic",), "1", name.replace("_", " "), "str", units)
-        for name, about in climate.STATISTICS.items():
-            months = ("calendar_month",) if about.monthly else ()
-            layout[name] = Variable((*_BY_MEMBER, *months), about.units, about.long_name)
+        for name, about in statistics.items():
+            axis = (about.axis,) if about.axis else ()
+            layout[name] = Variable((*_BY_MEMBER, *axis), about.units, about.long_name)
             recorded = f"{about.long_name}, in the record"
-            layout[f"observed_{name}"] = Variable(("catchment", *months), about.units, recorded)
+            layout[f"observed_{name}"] = Variable(("catchment", *axis), about.units, recorded)
+            if about.axis == OTHER_SITE:
+                names = [case.record.name for case in cases]
+                layout[OTHER_SITE] = coordinate(OTHER_SITE, names, "the other catchment of a pair")
         return layout
 
     def prepare(self, case: Case, results: Results) -> None:
         self.fit_generator(case, results)
-        observed = climate.record_statistics(*recorded_rain(self.within_period(case)))
-        for name, values in observed.items():
+        for name, values in self.observed_statistics(case).items():
             results.write(f"observed_{name}", values)
 
     def map(self, case: Case, members: range, results: Results) -> None:
-        judged, generated = self._years(case)
-        timeline, stream = (
-            synthetic_timeline(generated),
-            self.rain_stream(case, [*members], results),
-        )
-        statistics = climate.RainStatistics(len(members))
-        keeper = Keeper(self._series(), timeline, results)
-        for _ in range(climate.WARM_UP_YEARS):
-            stream.next_year()
-        for index, year in enumerate(calendar_years(timeline)):
-            number, rain = stream.next_year()
-            if index < judged:
-                statistics.add(number, rain)
-            keeper.add(year.steps.start, {"rain": rain}, np.zeros(len(members), bool))
-        for name, values in statistics.result().items():
-            results.write(name, values)
+        timeline, kept = self._timeline(case), self._series()
+        outputs, per_day = {series.output for series in kept}, DAY // timeline.step
+        years, validation = self.judged_years(case, results, members, self._size(case)[1], outputs)
+        keeper, first = Keeper(kept, timeline, results, self.water_year_start), 0
+        for weather in years:
+            tile = {name: weather[name] for name in outputs}
+            for name in outputs if per_day > 1 else ():
+                parts = per_day if _OUTPUTS[name].is_flux else 1
+                even = np.repeat(tile[name] / parts, per_day, axis=0)
+                tile[name] = weather[SUB_DAILY_RAIN] if name == "rain" else even
+            keeper.add(first, tile, np.zeros(len(members), bool))
+            first += per_day * len(weather["rain"])
+        found = validation.result()
+        for name in found.keys() & self.statistics([case]).keys():
+            results.write(name, found[name])
         results.write("status", np.full(len(members), STATUS.done))
 
     def reduce(self, case: Case, results: Results) -> None:
-        verdicts = climate.judge(
-            {name: results.read(f"observed_{name}") for name in climate.STATISTICS},
-            {name: results.read(name) for name in climate.STATISTICS},
-        )
-        for name, field in {**{name: name for name in _VERDICT}, "worst_month": "month"}.items():
-            results.write(name, np.array([getattr(v, field) for v in verdicts], dtype=float))
+        names = results.read("statistic").tolist()
+        observed = {name: results.read(f"observed_{name}") for name in names}
+        OWN.write(results, observed, {name: results.read(name) for name in names})
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        rows, warnings = [], []
+        rows = []
         for index, catchment in enumerate(results["catchment"].values):
             site = results.isel(catchment=index)
             passed = site["passed"].values
@@ -148,8 +143,7 @@ class Rainfall(SyntheticStudy):
                 for source in ("observed", "generated")
             ]
             rows.append([str(catchment), *moments, f"{sum(passed == 1)} of {sum(passed >= 0)}"])
-            if failed := ", ".join(site["statistic"].values[passed == 0]):
-                warnings.append(f"{catchment}: the synthetic rain fails the gates on {failed}")
         header = ["catchment", "recorded mean", "generated mean", "recorded sd", "generated sd"]
-        title = f"annual rain from {self.generator}, mm"
+        title = f"annual rain from {self.replicates_from or self.generator}, mm"
+        warnings = climate_warnings(results, "catchment", OWN)
         return Answer(title, [*header, "gates passed"], rows, warnings=warnings)

@@ -9,7 +9,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.record import AIR_VARIABLES, Record
 from gilgai.ensemble.steps import DAY, regrid
 from gilgai.ensemble.weather.coefficients import clear_sky, standard_pressure
-from gilgai.ensemble.weather.observations import Means, Observations
+from gilgai.ensemble.weather.observations import Means, Observations, saturation
 from gilgai.ensemble.weather.steps import WeatherSteps, lines_for
 from gilgai.ensemble.weather.sun import sun_by_day, sun_by_step
 from gilgai.kernels.memory import Floats
@@ -20,10 +20,6 @@ from gilgai.kernels.weather.loop import NEED_WHOLE_AIR
 _HUMIDITY = ("vapour_pressure", "dew_point", "relative_humidity")  # in order of preference
 _DAILY_FORMULAE = ("oudin", "hargreaves")
 _USUAL_WIND, _USUAL_HUMIDITY = 2.0, 0.7  # m/s, and a share of saturation
-
-
-def _saturation(temperature: Floats) -> Floats:
-    return 0.6108 * np.exp(17.27 * temperature / (temperature + 237.3))
 
 
 def used_columns(steps: WeatherSteps, present: Collection[str]) -> list[str]:
@@ -152,14 +148,14 @@ class Columns:
         if "vapour_pressure" in values:
             return self._mean(values["vapour_pressure"], resolves_day)
         if "dew_point" in values:
-            return self._mean(_saturation(values["dew_point"]), resolves_day)
+            return self._mean(saturation(values["dew_point"]), resolves_day)
         if self._is_sub_daily("relative_humidity") and self._is_sub_daily("temperature"):
-            vapour = values["relative_humidity"] / 100 * _saturation(values["temperature"])
+            vapour = values["relative_humidity"] / 100 * saturation(values["temperature"])
             return self._mean(vapour, resolves_day)
         if "relative_humidity" in values:
-            saturation = (_saturation(low) + _saturation(high)) / 2
-            return self._daily(self._by_day(values["relative_humidity"]) / 100 * saturation)
-        return self._daily(_saturation(low) * (1 if self._has_range else _USUAL_HUMIDITY))
+            saturated = (saturation(low) + saturation(high)) / 2
+            return self._daily(self._by_day(values["relative_humidity"]) / 100 * saturated)
+        return self._daily(saturation(low) * (1 if self._has_range else _USUAL_HUMIDITY))
 
     def _clearness(self, day_range: Floats) -> Means:
         """The share of each day's sunlight that reaches the ground."""

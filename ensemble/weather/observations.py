@@ -10,6 +10,7 @@ import numpy as np
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.steps import DAY, evaporation_cycle, regrid
 from gilgai.ensemble.weather.sun import sun_by_day, sun_by_step
+from gilgai.ensemble.years import month_of, monthly_means
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather.arrays import SUN
 
@@ -38,6 +39,7 @@ class Observations:
     resolves_day: bool  # or else each step has its day's means
     cycle: bool  # whether a day's evaporation is to follow the sun
     daily_formula: bool  # whether evaporation is found by the day, even if the day is resolved
+    warming: Floats | None = None  # by lane
 
     def of(self, members: Any) -> Self:
         series = {
@@ -52,7 +54,7 @@ class Observations:
         if "clearness" in tile and "solar_radiation" not in tile:
             above = self.sun(start, step, count)["sun"][:, SUN.on_flat, None]
             tile["solar_radiation"] = tile["clearness"] * above
-        return tile
+        return tile if self.warming is None else warmed(tile, self.warming)
 
     def sun(self, start: int, step: int, count: int) -> dict[str, Floats]:
         """The inputs that follow from the clock and the latitude alone."""
@@ -69,7 +71,8 @@ class Observations:
     def by_month(self, days: Timeline) -> dict[str, Floats]:
         """The mean of each series in each calendar month."""
         grid = days.seconds, DAY, days.count
-        return {name: monthly_means(days, s.over(*grid)[:, 0]) for name, s in self.series.items()}
+        months = month_of(days.times)
+        return {name: monthly_means(months, s.over(*grid)[:, 0]) for name, s in self.series.items()}
 
     def with_days(self, start: int, series: Mapping[str, Floats]) -> Self:
         """The same place, under other daily weather from a midnight."""
@@ -77,6 +80,23 @@ class Observations:
         return dataclasses.replace(self, series=means, day_start=0, resolves_day=False)
 
 
-def monthly_means(timeline: Timeline, values: Floats) -> Floats:
-    month = timeline.times.astype("datetime64[M]").astype(int) % 12
-    return np.bincount(month, values, minlength=12) / np.bincount(month, minlength=12)
+def saturation(temperature: Floats) -> Floats:
+    """The vapour pressure of saturated air, kPa."""
+    return 0.6108 * np.exp(17.27 * temperature / (temperature + 237.3))
+
+
+def warmed(
+    air: Mapping[str, Floats], warming: Floats, day_range: Floats | None = None
+) -> dict[str, Floats]:
+    """The same air, warmer and as humid, and with another range of temperature if one is given."""
+    names = air.keys() & {"temperature", "day_temperature", "tmin", "tmax"}
+    found = {**air, **{name: air[name] + warming for name in names}}
+    if "vapour_pressure" in air:
+        rise = saturation(found["temperature"]) / saturation(air["temperature"])
+        found["vapour_pressure"] = air["vapour_pressure"] * rise
+    if day_range is not None and "day_range" in air:
+        found["day_range"] = day_range
+    if day_range is not None and "tmin" in air:
+        middle = (found["tmin"] + found["tmax"]) / 2
+        found |= {"tmin": middle - day_range / 2, "tmax": middle + day_range / 2}
+    return found

@@ -19,7 +19,7 @@ from gilgai.storage.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest
-_NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of) [-\d.,e+]+)?")
+_NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of|±) [-\d.,e+]+)?|none|beyond the run")
 
 
 def write_report(store: Store, out: Path | None = None) -> Path:

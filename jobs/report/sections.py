@@ -70,7 +70,8 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.site_dim]
             overall = KINDS.get(section.kind, Kind()).overall
-            section.overall = [_shown(panel) for panels in overall for panel in panels(results)]
+            section.overall = [_answer_table(other, "", rows) for other in answer.others]
+            section.overall += [_shown(panel) for panels in overall for panel in panels(results)]
             room -= sum(map(_size, section.overall))
             share = room // (count - len(sections))
             sites = list(_sites(store, results, recipe))
@@ -92,7 +93,7 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
     dim = recipe.study.site_dim
     for index, name in enumerate(results[dim].values[:MOST_SITES]):
-        record = open_input(store, recipe.inputs[index][0])
+        record = open_input(store, recipe.sites[index])
         yield Site(str(name), results.isel({dim: index}), record, recipe)
 
 

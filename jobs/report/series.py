@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.studies.reservoir_yield.block import TRACED
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site
@@ -84,11 +85,15 @@ def _kept(site: Site) -> Iterator[xr.DataArray]:
     shapes = [("member", dim) for dim in _PERIODS]
     if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
         results = results.drop_vars(FLOW_PATHS)
+    if site.study.kind == "floods":  # its annual variables have panels of their own
+        results = results.drop_vars(results.data_vars.keys() - {*site.study.keep, "status"})
     for series in (data for data in results.data_vars.values() if data.dims in shapes):
         series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
         dim = series.dims[-1]
         if f"{dim}_coverage" in results:
             series = series.isel({dim: np.flatnonzero(results[f"{dim}_coverage"].values > 0.9999)})
+        if series.name in TRACED:
+            series = series.assign_attrs(is_flux=TRACED[str(series.name)].is_flux)
         if series.name in outputs:
             series = series.assign_attrs(is_flux=outputs[str(series.name)].is_flux)
         if series.size:

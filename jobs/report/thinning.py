@@ -84,3 +84,8 @@ def member_band(values: Floats) -> Floats:
         finite = np.where(known, values, np.nan)[:, drawn]
         band[:, drawn] = np.nanquantile(finite, [0.05, 0.5, 0.95], axis=0)
     return band
+
+
+def evenly_chosen(count: int, most: int) -> list[int]:
+    """Places along an axis, with both its ends."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

@@ -33,6 +33,7 @@ def draw_days(
     lower_bounds: Floats,
     cumulative: Floats,
     depths: Floats,
+    uniforms: Floats,
     random_states: RandomStates,
     last_depth: Floats,
     rain: Floats,
@@ -44,19 +45,22 @@ def draw_days(
     `lower_bounds`. The chance of going from a state to k or below is at
     `cumulative[month, k // 2, 2 * state + k % 2]`. `depths[month]` holds a table of quantiles
     for each state. `last_depth` (1, lanes) carries the chain from year to year. A day uses one
-    random number, wet or dry.
+    random number, wet or dry, or two rows of `uniforms` unless that is empty.
     """
     for lane in range(0, rain.shape[1], LANES):
         random = load_state(rows(random_states, lane))
         depth = rows(last_depth, lane)[0]
-        days = rows(rain, lane)
+        days, given = rows(rain, lane), rows(uniforms, lane)
         for month in range(12):
             count, chances, tables = classes[month], cumulative[month], depths[month]
             # Months differ in their classes, so it is the depth that crosses between them.
             state = _state_of(depth, lower_bounds, count)
             for day in range(month_starts[month], month_starts[month + 1]):
-                bits, random = next_bits(random)
-                for_state, for_depth = two_uniforms(bits)
+                if len(uniforms):
+                    for_state, for_depth = given[2 * day], given[2 * day + 1]
+                else:
+                    bits, random = next_bits(random)
+                    for_state, for_depth = two_uniforms(bits)
                 state = _next_state(state, for_state, chances, count)
                 days[day] = locate(state, for_depth)
             # A second pass is faster: its days do not wait for each other, as the chain's do.

@@ -8,7 +8,7 @@ WET_DAY = 1.0  # mm, for wet-day moments and spells
 
 # Rows of the tallies, each a sum over years.
 RAIN_DAYS, WET_DAYS, WET_SUM, WET_SQUARES, WET_CUBES, WET_SPELLS, DRY_SPELLS = range(7)
-ONE_DAY_MAXIMA, THREE_DAY_MAXIMA, LONGEST_DRY_SPELLS, TALLIES = range(7, 11)
+ONE_DAY_MAXIMA, THREE_DAY_MAXIMA, LONGEST_DRY_SPELLS, KNOWN_DAYS, TALLIES = range(7, 12)
 
 
 @kernel
@@ -23,7 +23,8 @@ def summarise_days(
     """Add a year of `rain` to the `tallies`, and fill `totals` with its 12 months and their sum.
 
     A rain day has at least `least_rain` mm. `was_wet` (1, lanes) is 1 or 0 for the day before,
-    or -1 if there was none. Annual maxima look no further than the year; spells run on.
+    or -1 if there was none. Annual maxima look no further than the year; spells run on, and
+    pass over days that are NaN.
     """
     for lane in range(0, rain.shape[1], LANES):
         days, tally = rows(rain, lane), rows(tallies, lane)
@@ -33,7 +34,8 @@ def summarise_days(
         for month in range(12):
             total = broadcast(0.0)
             for day in range(month_starts[month], month_starts[month + 1]):
-                depth = days[day]
+                known = days[day] == days[day]
+                depth = where(known, days[day], 0.0)
                 total += depth
                 wet = where(depth >= WET_DAY, 1.0, 0.0)
                 wet_depth = wet * depth
@@ -42,13 +44,15 @@ def summarise_days(
                 tally[WET_SUM] += wet_depth
                 tally[WET_SQUARES] += wet_depth * depth
                 tally[WET_CUBES] += wet_depth * depth * depth
-                tally[WET_SPELLS] += where(wet != previous, wet, 0.0)
-                tally[DRY_SPELLS] += where(wet != previous, 1.0 - wet, 0.0)
-                dry_spell = (1.0 - wet) * (dry_spell + 1.0)
+                tally[KNOWN_DAYS] += where(known, 1.0, 0.0)
+                state = where(known, wet, previous)
+                tally[WET_SPELLS] += where(state != previous, wet, 0.0)
+                tally[DRY_SPELLS] += where(state != previous, 1.0 - wet, 0.0)
+                dry_spell = where(known, (1.0 - wet) * (dry_spell + 1.0), dry_spell)
                 longest_dry_spell = maximum(longest_dry_spell, dry_spell)
                 one_day_maximum = maximum(one_day_maximum, depth)
                 three_day_maximum = maximum(three_day_maximum, two_days + depth)
-                previous, two_days, yesterday = wet, yesterday + depth, depth
+                previous, two_days, yesterday = state, yesterday + depth, depth
             rows(totals, lane)[month] = total
             year_total += total
         rows(totals, lane)[12] = year_total

@@ -205,6 +205,12 @@ def _build_record(table: Table, options: Options, notes: Notes) -> xr.Dataset:
             series, shares = split_totals(table, axis, series, days)
         missing_count = int(np.isnan(series).sum())
         series, filled = fill_gaps(series, name, options.fill.get(name), axis, shares, notes)
+        if shares is None and options.fill.get(name) == "spread":
+            shares = np.where(filled, series, np.nan)
+        if shares is not None and not np.isnan(shares).all():
+            about = {"units": "mm", "long_name": "even share of a total over several steps"}
+            shares = spread(shares, name, True, axis, fine, Notes())
+            flags["rain_share"] = ("time", shares, about | {"step_seconds": axis.step})
         attributes = {
             "units": converted.units,
             "long_name": VARIABLES[name].long_name,

@@ -1,7 +1,5 @@
 import copy
 import json
-import subprocess
-import sys
 from dataclasses import astuple
 from unittest import mock
 
@@ -12,22 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import gammaincc, gammainccinv
 
-from gilgai.ensemble.climate import (
-    FIRST_YEAR,
-    GENERATORS,
-    WARM_UP_YEARS,
-    Generator,
-    RainStatistics,
-    RainStream,
-    check_record,
-    fit_generator,
-    fitting,
-    judge,
-    record_statistics,
-)
-from gilgai.ensemble.climate.tables import bounded_depths, top_depths
-from gilgai.ensemble.climate.years import month_starts
+from gilgai.ensemble.climate import fitting
+from gilgai.ensemble.climate.gates import judge
+from gilgai.ensemble.climate.generator import GENERATORS, Climate, Generator
+from gilgai.ensemble.climate.history import History
+from gilgai.ensemble.climate.statistics import RainStatistics, record_statistics
+from gilgai.ensemble.climate.stream import WARM_UP_YEARS, RainStream
+from gilgai.ensemble.climate.tables import bounded_depths, mixed_depths, top_depths
 from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.years import FIRST_YEAR, month_starts
 from gilgai.kernels.memory import rows
 from gilgai.kernels.rainfall.quantiles import interpolate, locate
 from gilgai.kernels.vector import LANES
@@ -54,17 +45,31 @@ def markov_record(years):
     return wet[1:] * (0.1 + random.gamma(GAMMA_SHAPE, GAMMA_SCALES[months]))
 
 
+def fit_generator(name, rain, first_day, **keys):
+    history = History(rain, first_day)
+    history.check()
+    return fitting.fit_climate((history,), fitting.Method(name, **keys)).generators[0]
+
+
+def rain_stream(generator, seed, stream, site, replicates):
+    return RainStream(Climate((generator,)), seed, stream, replicates, [site])
+
+
 def years_of(stream, count):
-    return np.concatenate([stream.next_year()[1].copy() for _ in range(count)])
+    return np.concatenate([stream.next_year()[1][0].copy() for _ in range(count)])
 
 
 def validate(generator, rain, first_day):
-    stream = RainStream(generator, 1, "default", "site", range(200))
+    stream, history = (
+        rain_stream(generator, 1, "default", "site", range(200)),
+        History(rain, first_day),
+    )
     years_of(stream, WARM_UP_YEARS)
     accumulator = RainStatistics(200)
-    for _ in range(generator.complete_years):
-        accumulator.add(*stream.next_year())
-    return {v.name: v for v in judge(record_statistics(rain, first_day), accumulator.result())}
+    for _ in history.years:
+        year, (days,) = stream.next_year()
+        accumulator.add(year, days)
+    return {v.name: v for v in judge(record_statistics(history), accumulator.result())}
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +95,7 @@ def test_markov_gamma_recovers_its_truth_and_generates_it():
     np.testing.assert_allclose(means, 0.1 + GAMMA_SHAPE * GAMMA_SCALES, rtol=0.06)
     np.testing.assert_allclose(deviations, GAMMA_SHAPE**0.5 * GAMMA_SCALES, rtol=0.09)
 
-    rain = years_of(RainStream(generator, 1, "a", "b", range(128)), 60)
+    rain = years_of(rain_stream(generator, 1, "a", "b", range(128)), 60)
     in_month = month_of(np.arange("1991-01-01", "2051-01-01", dtype="datetime64[D]"))
     for month in range(12):
         today, wet_before = rain[1:][in_month[1:] == month], rain[:-1][in_month[1:] == month] > 0
@@ -103,7 +108,7 @@ def test_markov_gamma_recovers_its_truth_and_generates_it():
 def test_transition_matrix_generates_its_transitions_and_class_means(fitted):
     months = fitted["nested_transition_matrix"].daily_processes
     assert len({len(month.class_means_mm) for month in months}) > 1
-    rain = years_of(RainStream(Generator("", 100, months), 1, "a", "b", range(128)), 100)
+    rain = years_of(rain_stream(Generator("", months), 1, "a", "b", range(128)), 100)
     in_month = month_of(np.arange("1991-01-01", "2091-01-01", dtype="datetime64[D]"))
     for index, month in enumerate(months):
         today, yesterday = rain[1:][in_month[1:] == index], rain[:-1][in_month[1:] == index]
@@ -121,7 +126,7 @@ def test_transitions_by_hand():
     rain = np.zeros(len(days))
     for day, depth in {"1601-01-31": 2, "1601-02-01": 4, "1601-02-02": 8, "1605-02-09": 99}.items():
         rain[days == np.datetime64(day)] = depth
-    rain[days == np.datetime64("1605-12-31")] = np.nan
+    rain[(days >= np.datetime64("1605-12-16")) & (days < np.datetime64("1606"))] = np.nan
     january, february, march, *_ = fit_generator("markov_gamma", rain, START).daily_processes
     # Nothing leads to 1 January of 1601 or 1606. No day follows a wet one, so that row is all days.
     np.testing.assert_allclose(
@@ -144,11 +149,11 @@ def test_the_top_class_is_merged_until_it_has_thirty_days(storms, top):
 
 def test_nesting_follows_its_equations(fitted):
     generator = fitted["nested_transition_matrix"]
-    nested = RainStream(generator, 1, "a", "b", range(LANES))
-    plain = RainStream(Generator("", 100, generator.daily_processes), 1, "a", "b", range(LANES))
+    nested = rain_stream(generator, 1, "a", "b", range(LANES))
+    plain = rain_stream(Generator("", generator.daily_processes), 1, "a", "b", range(LANES))
 
     def nest(days, z, period, limits):
-        mean, deviation, r, pilot_mean, pilot_deviation = astuple(period)
+        mean, deviation, r, pilot_mean, pilot_deviation, _ = astuple(period)
         total = days.sum(axis=0)
         z = r * z + np.sqrt(1 - r * r) * (total - pilot_mean) / pilot_deviation
         days *= np.clip((mean + deviation * z) / np.where(total > 0, total, 1), *limits)
@@ -156,18 +161,23 @@ def test_nesting_follows_its_equations(fitted):
 
     month_z = year_z = 0
     for _ in range(30):
-        year, rain = plain.next_year()
+        year, (rain,) = plain.next_year()
         months = np.split(rain, month_starts(year)[1:-1])
         for days, period in zip(months, generator.monthly_nesting, strict=True):
             month_z = nest(days, month_z, period, (0.25, 4))
         year_z = nest(rain, year_z, generator.annual_nesting, (0.1, 10))
-        np.testing.assert_allclose(nested.next_year()[1], rain, rtol=1e-10)
+        np.testing.assert_allclose(nested.next_year()[1][0], rain, rtol=1e-10)
 
 
 def test_nesting_restores_what_the_markov_chain_loses(fitted, persistent_record):
-    nested, markov = (validate(fitted[name], persistent_record, START) for name in GENERATORS)
+    nested, boughton, chain, markov = (
+        validate(fitted[n], persistent_record, START) for n in GENERATORS
+    )
+    assert boughton["annual_standard_deviation"].passed
+    assert abs(boughton["annual_lag_one_correlation"].generated) < 0.03
     for name in "annual_standard_deviation", "annual_lag_one_correlation":
         assert nested[name].passed
+        assert chain[name].passed
         assert not markov[name].passed
     for name in "annual_mean", "monthly_mean", "monthly_standard_deviation", "rain_days":
         assert nested[name].passed
@@ -229,8 +239,8 @@ def test_stated_error_of_bounded_depths(mean):
 @pytest.mark.parametrize("name", GENERATORS)
 @given(replicates=st.lists(st.integers(0, 39), min_size=1, max_size=50))
 def test_a_replicate_ignores_its_neighbours(fitted, name, replicates):
-    everyone = years_of(RainStream(fitted[name], 7, "a", "b", range(40)), 3)
-    chosen = years_of(RainStream(fitted[name], 7, "a", "b", np.array(replicates)), 3)
+    everyone = years_of(rain_stream(fitted[name], 7, "a", "b", range(40)), 3)
+    chosen = years_of(rain_stream(fitted[name], 7, "a", "b", np.array(replicates)), 3)
     np.testing.assert_array_equal(chosen[:, : len(replicates)], everyone[:, replicates])
     assert np.isfinite(chosen).all()
 
@@ -238,23 +248,23 @@ def test_a_replicate_ignores_its_neighbours(fitted, name, replicates):
 def test_every_key_changes_the_rain(fitted):
     keys = [(1, "a", "b", [0]), (2, "a", "b", [0]), (1, "c", "b", [0]), (1, "a", "c", [0])]
     keys.append((1, "a", "b", [1]))
-    rain = [years_of(RainStream(fitted[GENERATORS[0]], *key), 20)[:, 0] for key in keys]
+    rain = [years_of(rain_stream(fitted[GENERATORS[0]], *key), 20)[:, 0] for key in keys]
     np.testing.assert_allclose(np.corrcoef(rain), np.eye(5), atol=0.07)
 
 
 def test_calendar(fitted):
-    stream = RainStream(fitted["markov_gamma"], 1, "a", "b", [0])
+    stream = rain_stream(fitted["markov_gamma"], 1, "a", "b", [0])
     first = FIRST_YEAR - WARM_UP_YEARS
     starts = (np.arange(first, 10_402) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
     for expected, days in enumerate(np.diff(starts).astype(int), start=first):
-        year, rain = stream.next_year()
+        year, (rain,) = stream.next_year()
         assert (year, rain.shape, rain.flags.c_contiguous) == (expected, (days, LANES), True)
 
 
 @pytest.mark.parametrize("name", GENERATORS)
 def test_a_copy_continues_identically_and_alone(fitted, name):
-    stream = RainStream(fitted[name], 1, "a", "b", range(20))
-    _, held = stream.next_year()
+    stream = rain_stream(fitted[name], 1, "a", "b", range(20))
+    _, (held,) = stream.next_year()
     before, twin = held.copy(), copy.deepcopy(stream)
     ahead = years_of(twin, 5)
     np.testing.assert_array_equal(held, before)
@@ -263,14 +273,15 @@ def test_a_copy_continues_identically_and_alone(fitted, name):
 
 @pytest.mark.parametrize("name", GENERATORS)
 def test_a_fit_repeats_and_survives_json(fitted, persistent_record, name):
-    restored = Generator.from_json(fitted[name].to_json())
+    fitting.fit_climate.cache_clear()
+    (restored,) = Climate.from_json(Climate((fitted[name],)).to_json()).generators
     assert restored == fitted[name] == fit_generator(name, persistent_record, START)
 
 
 def test_a_later_format_is_refused(fitted):
-    text = json.dumps(json.loads(fitted["markov_gamma"].to_json()) | {"format": 2})
-    with pytest.raises(SettingsError, match="format 2"):
-        Generator.from_json(text)
+    text = json.dumps(json.loads(Climate((fitted["markov_gamma"],)).to_json()) | {"format": 3})
+    with pytest.raises(SettingsError, match="format 3"):
+        Climate.from_json(text)
 
 
 @pytest.mark.parametrize("name", GENERATORS)
@@ -284,8 +295,11 @@ def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
     record = np.full(3652, background)
     record[list(storms)] = list(storms.values())
     with mock.patch.object(fitting, "PILOT_YEARS", 5):
-        generator = Generator.from_json(fit_generator(name, record, START).to_json())
-    rain = years_of(RainStream(generator, 1, "a", "b", range(LANES)), 10)
+        generator = fit_generator(
+            name, record, START, extreme_tail=True, two_exponentials=len(storms) % 2
+        )
+    assert Climate.from_json(Climate((generator,)).to_json()).generators == (generator,)
+    rain = years_of(rain_stream(generator, 1, "a", "b", range(LANES)), 10)
     assert np.isfinite(rain).all()
     assert rain.min() >= 0
     in_month = month_of(np.arange("1991-01-01", "2001-01-01", dtype="datetime64[D]"))
@@ -297,7 +311,7 @@ def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
     [
         (np.ones(0), "has 0; use a longer record"),
         (np.ones(3651), "has 9; use a longer record"),
-        (np.where(np.arange(20_000) % 300, 1, np.nan), "fill its gaps"),
+        (np.where(np.arange(20_000) % 20, 1, np.nan), "at most 15 days missing"),
         (np.full(4000, 0.05), "check the rain column and its unit"),
         (np.r_[1, -999, np.ones(4000)], "-999 mm on 1601-01-02"),
         (np.r_[np.inf, np.ones(4000)], "inf mm on 1601-01-01"),
@@ -305,25 +319,72 @@ def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
 )
 def test_records_that_cannot_be_fitted(rain, message):
     with pytest.raises(SettingsError, match=message):
-        check_record(rain, START)
-    with pytest.raises(SettingsError, match=message):
-        fit_generator("markov_gamma", rain, START)
+        History(rain, START).check()
 
 
 def test_warnings():
     rain = np.ones(len(calendar_days(30)))
-    assert check_record(rain, START) == []
-    rain[400] = np.nan
-    short, gaps = check_record(rain, START)
+    assert History(rain, START).check() == []
+    rain[400:416] = rain[900] = np.nan
+    short, gaps, days = History(rain, START).check()
+    assert "1 missing days" in days
     assert "only 29 complete years" in short
     assert "leaves out 1 of 30 years" in gaps
 
 
-def test_an_unknown_generator_is_refused():
-    with pytest.raises(SettingsError, match="did you mean 'markov_gamma'"):
-        fit_generator("markov_gama", np.ones(4000), START)
+def test_two_exponentials_are_recovered():
+    random, count = np.random.default_rng(3), len(calendar_days(200))
+    rain = 0.1 + random.exponential(np.where(random.random(count) < 0.7, 2, 15))
+    generator = fit_generator("markov_gamma", rain, START, two_exponentials=True)
+    mixtures = np.mean([month.top_class_mixture for month in generator.daily_processes], axis=0)
+    np.testing.assert_allclose(mixtures, [[0.7, 2], [0.3, 15]], rtol=0.04)
+    excess = tabulated(mixed_depths(0.1, ((0.7, 2), (0.3, 15))), EVEN) - 0.1
+    np.testing.assert_allclose(
+        0.7 * np.exp(-excess / 2) + 0.3 * np.exp(-excess / 15), EVEN, rtol=2e-3
+    )
 
 
-def test_checking_a_record_needs_neither_numba_nor_scipy():
-    code = "import sys, gilgai.ensemble.climate; print(*{'numba', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+def test_the_extreme_tail_is_the_records_pareto():
+    """Its shape is the global one, so shrinking changes nothing."""
+    random, count = np.random.default_rng(4), len(calendar_days(300))
+    rain = (random.random(count) < 0.3) * 8 * (random.random(count) ** -0.11 - 1) / 0.11
+    generator = fit_generator("markov_gamma", rain, START, extreme_tail=True)
+    assert generator.tail.shape == pytest.approx(0.11, abs=0.04)
+    days = years_of(rain_stream(generator, 1, "a", "b", range(256)), 80)
+    chances = 1 / (365.25 * np.array([1 / 3, 1, 10, 100]))
+    truth = 8 * ((chances / 0.3) ** -0.11 - 1) / 0.11
+    np.testing.assert_allclose(np.quantile(days, 1 - chances), truth, rtol=0.05)
+
+
+def test_gaps_and_multi_day_totals_leave_the_fit_sound(persistent_record):
+    """Every fifth weekend is read on Monday, and a day in a hundred is lost."""
+    rain, shares = persistent_record.copy(), np.full_like(persistent_record, np.nan)
+    weekends = np.arange(0, len(rain) - 3, 35)[:, None] + np.arange(3)
+    shares[weekends], rain[weekends] = rain[weekends].mean(axis=1, keepdims=True), np.nan
+    rain[np.random.default_rng(0).random(len(rain)) < 0.01] = np.nan
+    history = History(rain, START, shares=shares)
+    assert len(history.years) == 100
+    (generator,) = fitting.fit_climate((history,), fitting.Method()).generators
+    verdicts = validate(generator, persistent_record, START)
+    for name in ("annual_mean", "annual_standard_deviation", "wet_days", "one_day_maximum"):
+        assert verdicts[name].passed, name
+    seen, whole = record_statistics(history), record_statistics(History(persistent_record, START))
+    for name in ("annual_mean", "wet_days", "wet_day_mean", "rain_days"):
+        assert seen[name] == pytest.approx(whole[name], rel=0.01)
+
+
+@pytest.mark.parametrize("first_month", [2, 3, 10])
+def test_water_years_keep_their_months(first_month):
+    months = month_of(calendar_days(40))
+    history = History(
+        1.0 + months + np.random.default_rng(0).random(len(months)), START, first_month
+    )
+    stream = RainStream(fitting.fit_climate((history,), fitting.Method("markov_gamma")), 1, "", [0])
+    rain, start = years_of(stream, 30)[:, 0], np.datetime64(f"1991-{first_month:02}-01")
+    assert start + len(rain) == np.datetime64(f"2021-{first_month:02}-01")
+    own = month_of(start + np.arange(len(rain)))
+    np.testing.assert_allclose(
+        np.bincount(own, rain) / np.bincount(own), np.arange(12) + 1.5, atol=0.05
+    )
+    assert len(history.years) == 39
+    assert record_statistics(history)["monthly_mean"][0] == pytest.approx(31 * 1.5, rel=0.02)

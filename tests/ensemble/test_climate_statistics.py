@@ -4,13 +4,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from gilgai.ensemble.climate import (
-    STATISTICS,
-    RainStatistics,
-    complete_years,
-    judge,
-    record_statistics,
-)
+from gilgai.ensemble.climate.gates import STATISTICS, judge
+from gilgai.ensemble.climate.history import History
+from gilgai.ensemble.climate.statistics import RainStatistics, record_statistics
 
 START = np.datetime64("1950-01-01")
 
@@ -72,10 +68,10 @@ def test_against_plain_numpy():
         "mean_dry_spell": np.mean(spells(rain >= 1, False)),
         "longest_dry_spell": np.mean([max(spells(year >= 1, False)) for year in years]),
     }
-    result = record_statistics(rain, START)
+    result = record_statistics(History(rain, START))
     assert list(result) == list(expected) == list(STATISTICS)
     for name, value in expected.items():
-        assert result[name].shape == ((12,) if STATISTICS[name].monthly else ())
+        assert result[name].shape == ((12,) if STATISTICS[name].axis else ())
         np.testing.assert_allclose(result[name], value, rtol=1e-9, err_msg=name)
 
 
@@ -85,8 +81,8 @@ def test_incomplete_years_are_left_out_and_not_bridged():
     for year, depth in {1949: 1, 1950: 50, 1951: 10, 1952: 2, 1953: 20, 1954: 60, 1955: 3}.items():
         rain[days == np.datetime64(f"{year}-08-01")] = depth
     rain[days == np.datetime64("1952-02-29")] = np.nan
-    result = record_statistics(rain, days[0])
-    assert complete_years(rain, days[0]) == 4
+    result = record_statistics(History(rain, days[0]))
+    assert len(History(rain, days[0]).years) == 4
     assert result["annual_mean"] == 35
     assert result["two_year_minimum"] == 60
     assert result["mean_dry_spell"] == 4 * 364 / 6
@@ -105,7 +101,7 @@ def test_incomplete_years_are_left_out_and_not_bridged():
     ],
 )
 def test_complete_years(first_day, days, expected):
-    assert complete_years(np.zeros(days), np.datetime64(first_day)) == expected
+    assert len(History(np.zeros(days), np.datetime64(first_day)).years) == expected
 
 
 def test_figures_do_not_depend_on_the_block():
@@ -140,7 +136,7 @@ def test_rain_of_the_wrong_shape_is_refused(shape):
 
 
 def verdict(name, observed, replicates):
-    record = {key: np.ones(12 if kind.monthly else ()) for key, kind in STATISTICS.items()}
+    record = {key: np.ones(12 if kind.axis else ()) for key, kind in STATISTICS.items()}
     generated = {key: value[np.newaxis] for key, value in record.items()}
     verdicts = judge(record | {name: observed}, generated | {name: np.array(replicates)})
     assert [v.name for v in verdicts] == list(STATISTICS)

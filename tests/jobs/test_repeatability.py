@@ -35,6 +35,8 @@ STUDY_TABLES = {
     | {"parameters_from": {"study": "glue", "members": 40}, **SHORT},
     "design": {"kind": "design_rules", "model": {"name": "boughton_jones"}, "cover": 0.5}
     | {"soil": "loam", "topsoil_depth": 0.06, "surface_slope": 0.1, **SHORT},
+    "floods": {"kind": "floods", "parameters_from": "fit", "years": 5, "replicates": 40}
+    | {"generator": "markov_gamma"},
     "rain": {"kind": "rainfall", "replicates": 40, "generator": "markov_gamma"},
     "dam": {"kind": "yield", "parameters_from": {"study": "mcmc", "members": 4}, "years": 5}
     | {"replicates": 9, "capacities_ml": 2e5, "reliabilities": 1, "generator": "markov_gamma"},

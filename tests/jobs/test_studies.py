@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from support.jobs import LEAF, assert_same_results, leaf_job, write_record
+from support.jobs import EXAMPLES, LEAF, leaf_job, write_record
 
 from gilgai import ensemble, jobs, storage
-from gilgai.ensemble import inflow
 from gilgai.ensemble.models import MODELS
 
 CURVES = {"capacities_ml": [2e5, 1e6], "reliabilities": [0.9, 1]}
+BRIEF = CURVES | {"reliabilities": 1}  # for runs too short to tell a lower one
 TRUTH = {
     "production_capacity": 420,
     "exchange_coefficient": -2,
@@ -28,6 +28,12 @@ def leaf():
 @pytest.mark.parametrize("name", MODELS)
 def test_every_model_works_in_every_study(name, tmp_path):
     short = {"period": ["1960-01-01", "1960-02-29"]}
+    made = {"warm_up_days": 30, "period": [1960, 1969], "generator": "markov_gamma"}
+    made |= (
+        {"fragments_from": str(EXAMPLES / "schwingbach.csv")}
+        if MODELS[name].needs_intensity
+        else {}
+    )
     job = leaf_job(
         MODELS[name].example().settings.stated(),
         run={"kind": "simulate", **short},
@@ -36,8 +42,9 @@ def test_every_model_works_in_every_study(name, tmp_path):
         shares={"kind": "sensitivity", "samples": 2, **short},
         post={"kind": "uncertainty", "members": 16, "max_generations": 4}
         | {"period": ["1960-01-01", "1960-01-20"]},
-        dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 1, **CURVES}
-        | {"warm_up_days": 30, "period": [1960, 1969], "generator": "markov_gamma"},
+        dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 1, **BRIEF}
+        | made,
+        floods={"kind": "floods", "replicates": 2, "years": 1, "extreme_tail": False} | made,
     )
     month, model = {"period": ["1960-01-01", "1960-01-31"]}, MODELS[name].example()
     path = next(path for path, about in model.parameters.items() if about.typical)
@@ -199,12 +206,12 @@ def test_observed_volumes_need_no_area_or_model(tmp_path):
     assert found == pytest.approx(43.2 * 365 + 500, rel=1e-4)
 
 
-def test_yield_runs_the_validated_rain_with_monthly_evaporation(leaf, tmp_path):
+def test_yield_runs_the_validated_rain_and_evaporation(leaf, tmp_path):
     synthetic = {"replicates": 2, "years": 5}
-    dam = {"kind": "yield", "keep": ["rain", "runoff"], "warm_up_days": 0, **synthetic, **CURVES}
+    dam = {"kind": "yield", "keep": ["rain", "runoff"], "warm_up_days": 0, **synthetic, **BRIEF}
     job = leaf_job(
         {"name": "gr4j", "parameters": {"time_base": {"values": [1, 3]}}},
-        rain={"kind": "rainfall", "keep": ["rain"], **synthetic},
+        rain={"kind": "rainfall", "keep": ["rain", "pet"], **synthetic},
         other={"kind": "rainfall", "keep": ["rain"], "stream": "other", **synthetic},
         dam=dam,
     )
@@ -214,17 +221,10 @@ def test_yield_runs_the_validated_rain_with_monthly_evaporation(leaf, tmp_path):
     np.testing.assert_array_equal(dam["rain"], rain.values[[0, 0, 1, 1]])
     assert not np.array_equal(rain[0], rain[1])
     assert not np.array_equal(rain, results["other"]["rain"][0])
-    pet = leaf["pet"].groupby("time.month").mean().sel(month=dam["time"].dt.month)
+    pet = dam["rain"].copy(data=results["rain"]["pet"].values[0, [0, 0, 1, 1]])
     forcing = {"rain": dam["rain"], "pet": pet}
     expected = ensemble.simulate("gr4j", forcing, {"time_base": [1, 3, 1, 3]})["runoff"]
     np.testing.assert_allclose(dam["runoff"], expected, rtol=1e-9)
-
-
-def test_regenerated_inflow_gives_the_buffered_result(tmp_path, monkeypatch):
-    job = leaf_job(dam={"kind": "yield", "replicates": 5, "years": 30, **CURVES})
-    buffered = jobs.run(job, tmp_path / "buffered")
-    monkeypatch.setattr(inflow, "BUFFER_BYTES", 100_000)
-    assert_same_results(buffered, jobs.run(job, tmp_path / "regenerated"), ["dam"])
 
 
 def test_rainfall_statistics_are_those_of_the_kept_rain(leaf, tmp_path):

@@ -50,3 +50,12 @@ RECORDS = [
     ("subdaily/Wye.dat", {"units": {"flow": "mm/h"}}, (2478, None, 2130), 0),
     ("subdaily/PEQ_Hupsel.dat", {"units": {"flow": "mm/h"}}, (714, 622, 246), 105),
 ]
+
+
+def _listed(name):
+    return next((own, options) for own, options, *_ in RECORDS if own.endswith(name))
+
+
+LONG_RAIN = dict(map(_listed, ("fort_collins.csv", "san_martino.csv", "picnic_data.csv")))
+HOURLY_RAIN = dict(map(_listed, ("Wye.dat", "PEQ_Hupsel.dat")))
+COTTER, QUEANBEYAN = _listed("CAMELS-AUS_410730.csv"), _listed("Queanbeyan.dat")

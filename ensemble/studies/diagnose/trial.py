@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.climate.record import LEAST_RAIN
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.keeping import choose_series, shared_timeline
 from gilgai.ensemble.layout import Layout, MemoryResults, Results, Variable, coordinate
@@ -20,6 +19,7 @@ from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.steps import DAY, regrid
 from gilgai.kernels.memory import Floats
+from gilgai.kernels.rainfall.weather import LEAST_RAIN
 
 if TYPE_CHECKING:
     import xarray

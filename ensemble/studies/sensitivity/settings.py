@@ -20,6 +20,9 @@ _ONLY_FOR = {
     "reoptimise": ("surface",),
     "max_generations": ("surface",),
 }
+_NOT_FOR_ONE_YIELD = (
+    *("demands_ml", "scenarios", "stress_test", "generator_sets", "bias_correction", "correlated"),
+)
 _NOT_FOR_YIELD = ("warm_up_days", "start_from", "scores", "targets", "keep")
 _Factor = Annotated[float, Field(gt=0), in_unit("1")]
 
@@ -27,10 +30,22 @@ _Factor = Annotated[float, Field(gt=0), in_unit("1")]
 def _reservoir(table: Any) -> dict[str, Any]:
     if not isinstance(table, Mapping):
         raise SettingsError("give a table, as { capacities_ml = 500e3, reliabilities = 0.95 }")
-    for key in ("kind", "model", "parameters_from", "period", "members_per_task", "keep"):
+    for key in (
+        "kind",
+        "catchments",
+        "model",
+        "parameters_from",
+        "period",
+        "members_per_task",
+        "keep",
+    ):
         if key in table:
             raise SettingsError("this belongs to the study, not its reservoir; remove it", key)
     dam = ReservoirYield.parse({"kind": "yield", **table})
+    for key in (key for key in _NOT_FOR_ONE_YIELD if key in table):
+        raise SettingsError("only a yield study takes this; remove it", key)
+    if dam.reservoir.inflow_from:
+        raise SettingsError("only a yield study takes this; remove it", "reservoir.inflow_from")
     if not dam.runs_model:
         raise SettingsError('no parameter bears on observed flow; use "simulated"', "inflow")
     for key in ("capacities_ml", "reliabilities"):

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.keeping import series_layout
 from gilgai.ensemble.layout import Layout, Results, run_variables
 from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.inflow_checks import generator_layout, prepare_generator
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
@@ -20,6 +20,7 @@ from gilgai.ensemble.studies.sensitivity.responses import YieldResponse, respons
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 from gilgai.ensemble.studies.sensitivity.sobol import Sobol
 from gilgai.ensemble.studies.sensitivity.surface import Surface
+from gilgai.ensemble.studies.verdicts import climate_warnings
 
 if TYPE_CHECKING:
     import xarray
@@ -35,6 +36,13 @@ METHODS: dict[str, type[Method]] = {
 class Sensitivity(SensitivitySettings):
     searches = True
     revision = 1 + ReservoirYield.revision  # whose yields it may give
+
+    def current_revision(self) -> int:
+        return self.revision + bool(self._generator)
+
+    @property
+    def attachments(self) -> dict[str, Any]:
+        return dam.attachments if (dam := self._generator) else {}
 
     def _method(self, case: Case) -> Method:
         return METHODS[self.method](self, case)
@@ -76,7 +84,7 @@ class Sensitivity(SensitivitySettings):
     def layout(self, cases: Sequence[Case]) -> Layout:
         method, response = self._method(cases[0]), response_of(self, cases[0])
         timelines = [self.within_period(case).timeline for case in cases]
-        fitted = self._generator.generator_layout() if self._generator else {}
+        fitted = generator_layout(dam, cases, self.site_dim) if (dam := self._generator) else {}
         return {
             **method.layout(response.variable()),
             "objective": response.variable(),
@@ -84,13 +92,13 @@ class Sensitivity(SensitivitySettings):
             **method.design.places_layout(BY_MEMBER, [s.about.axis for s in response.kept]),
             **(self.score_layout() if self.score_names else {}),
             **series_layout(response.kept, BY_MEMBER, timelines, cases[0].model.axes),
-            **{name: replace(v, dims=(self.site_dim,)) for name, v in fitted.items()},
+            **fitted,
             **run_variables(BY_MEMBER),
         }
 
     def prepare(self, case: Case, results: Results) -> None:
         if dam := self._generator:
-            dam.fit_generator(case, results)
+            prepare_generator(dam, case, results)
 
     def map(self, case: Case, members: range, results: Results) -> None:
         method, response = self._method(case), response_of(self, case)
@@ -106,4 +114,6 @@ class Sensitivity(SensitivitySettings):
             results.write("scored_steps", target.count)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        return sensitivity_answer(self, results)
+        answer = sensitivity_answer(self, results)
+        answer.warnings.extend(climate_warnings(results, self.site_dim))
+        return answer

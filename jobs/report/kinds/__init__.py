@@ -4,15 +4,17 @@ A kind that is not here still gets its answer table. To show a new variable, wri
 that takes a `Site` and yields plots or tables when the variable is there, and list it below.
 """
 
-from gilgai.jobs.report import searches
+from gilgai.jobs.report import searches, validation
 from gilgai.jobs.report.balance import spread, water_balance
 from gilgai.jobs.report.channels import channel_network
 from gilgai.jobs.report.cross_sections import cross_sections
 from gilgai.jobs.report.failures import failed_members
 from gilgai.jobs.report.hydrographs import hydrographs
+from gilgai.jobs.report.inflows import inflows
 from gilgai.jobs.report.kinds import (
     calibrate,
     diagnose,
+    floods,
     land_use,
     rainfall,
     regionalise,
@@ -30,18 +32,25 @@ from gilgai.jobs.report.series import kept_series, recorded_series
 _PLACES: list[Panels] = [profiles, hydrographs, cross_sections, channel_network]
 _RUNS: list[Panels] = [failed_members, water_balance, *_PLACES, recorded_series, spread]
 _SEARCH: list[Panels] = [searches.states, searches.convergence, searches.front, searches.parts]
+_INFLOW: list[Panels] = [
+    *(kept_series, validation.inflow, inflows, validation.weather, failed_members, *_PLACES)
+]
 
 KINDS: dict[str, Kind] = {
     "simulate": Kind(simulate.summary, _RUNS),
     "sweep": Kind(sweep.summary, [sweep.scores, *_RUNS]),
     "calibrate": Kind(calibrate.summary, [calibrate.parameters, calibrate.fit, *_SEARCH]),
-    "sensitivity": Kind(sensitivity.summary, sensitivity.PANELS),
+    "sensitivity": Kind(sensitivity.summary, [*sensitivity.PANELS, validation.weather]),
     "uncertainty": Kind(uncertainty.summary, [*uncertainty.PANELS, failed_members]),
-    "rainfall": Kind(rainfall.summary, [rainfall.validation, rainfall.seasons, kept_series]),
+    "rainfall": Kind(
+        rainfall.summary,
+        [validation.weather, rainfall.seasons, rainfall.between_sites, kept_series],
+    ),
     "yield": Kind(
         reservoir_yield.summary,
-        [reservoir_yield.curves, reservoir_yield.inflows, failed_members, *_PLACES, kept_series],
+        [*reservoir_yield.PANELS, *_INFLOW],
     ),
+    "floods": Kind(floods.summary, [floods.frequencies, floods.storms, *_INFLOW]),
     "diagnose": Kind(diagnose.summary, diagnose.PANELS),
     "design_rules": Kind(ungauged.summary, [ungauged.parameters, ungauged.rules, *_RUNS]),
     "land_use": Kind(land_use.summary, [land_use.changes, land_use.years, land_use.durations]),

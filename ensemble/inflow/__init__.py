@@ -1,0 +1,1 @@
+"""Inflow a water year at a time, from synthetic rain, recorded rain or recorded flow."""

@@ -1,0 +1,1 @@
+"""A reservoir: its description, its operation, and the searches for a yield or a storage."""

@@ -1,0 +1,62 @@
+"""Frequency curves, read straight from ranked annual maxima. No distribution is fitted."""
+
+import numpy as np
+
+from gilgai.ensemble.spread import Nest, quantiles, quietly
+from gilgai.kernels.memory import Floats
+
+YEARS_FOR_EACH = 10  # year of a return period
+BAND = (0.05, 0.95)
+_REACH = 1.96  # standard errors
+
+
+def exceedances(count: int) -> Floats:
+    """The annual exceedance probability of each rank, from the greatest (Cunnane)."""
+    return (np.arange(1, count + 1) - 0.4) / (count + 0.2)
+
+
+def ranked(maxima: Floats) -> Floats:
+    return np.sort(maxima[~np.isnan(maxima)])[::-1]
+
+
+def exceeded(greatest_first: Floats, chances: Floats) -> Floats:
+    count = len(greatest_first)
+    if not count:
+        return np.full(np.shape(chances), np.nan)
+    place = np.clip(np.nan_to_num(chances) * (count + 0.2) - 0.6, 0, count - 1)
+    high, low = (greatest_first[f(place).astype(int)] for f in (np.floor, np.ceil))
+    return np.where(np.isnan(chances), np.nan, high + (low - high) * (place % 1))
+
+
+def _supported(periods: Floats, years: float) -> Floats:
+    return np.where(periods * YEARS_FOR_EACH <= years, 1 / periods, np.nan)
+
+
+def frequency_curve(maxima: Floats, nest: Nest, periods: Floats) -> tuple[Floats, Floats, Floats]:
+    """From (members, years): the curve of them all, its standard error, and the outer loop's band.
+
+    Parameter sets share their weather, so they add no years. NaN is beyond what the years support.
+    """
+    every, counts = ranked(maxima), np.isfinite(maxima).sum(axis=1)
+    years = nest.table(counts).max(axis=2).sum()
+    chances = _supported(periods, years)
+    curve = exceeded(every, chances)
+    with quietly():
+        shares = np.array([(maxima > level).sum(axis=1) / counts for level in curve]).T
+        error = np.fmax(nest.error_of_mean(shares), np.sqrt(chances * (1 - chances) / years))
+    high, low = (exceeded(every, chances + side * _REACH * error) for side in (-1, 1))
+    band = np.full((len(BAND), len(periods)), np.nan)
+    if nest.generator_sets * nest.parameter_sets > 1:
+        sets = nest.table(maxima).swapaxes(1, 2).reshape(-1, nest.replicates * maxima.shape[1])
+        each = [exceeded(own, _supported(periods, len(own))) for own in map(ranked, sets)]
+        band = quantiles(np.array(each), BAND)
+    return curve, (high - low) / (2 * _REACH), band
+
+
+def record_band(maxima: Floats, years: int) -> Floats:
+    """Where each rank of a record of so many years would lie, 9 times in 10, as (2, years)."""
+    from scipy.special import betaincinv
+
+    ranks = np.arange(1, years + 1)
+    chances = betaincinv(ranks, years + 1 - ranks, np.array(BAND)[::-1, None])
+    return exceeded(ranked(maxima), chances)

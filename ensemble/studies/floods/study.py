@@ -1,0 +1,295 @@
+"""The keys and the work of a `floods` study."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gilgai.ensemble.answer import Answer
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.inflow.feeds import Feed, shared_days
+from gilgai.ensemble.inflow.sources import ObservedInflow
+from gilgai.ensemble.keeping import Keeper, Series, series_layout
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.models.base import Output
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.reservoir.routing import Router
+from gilgai.ensemble.reservoir.settings import AnnualVolume
+from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit
+from gilgai.ensemble.steps import DAY, describe_step
+from gilgai.ensemble.studies import inflow_checks
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.floods import frequency
+from gilgai.ensemble.studies.floods.answer import flood_answer
+from gilgai.ensemble.studies.floods.maxima import (
+    STORM_TYPES,
+    STORM_VARIABLES,
+    WETNESS,
+    Maxima,
+    storm_classes,
+)
+from gilgai.ensemble.studies.inflows import InflowStudy
+from gilgai.ensemble.years import years_in
+from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats, padded
+
+if TYPE_CHECKING:
+    import xarray
+
+_Duration = Annotated[float, Field(gt=0, le=365), in_unit("day")]
+_Period = Annotated[float, Field(gt=1, le=1e9), in_unit("year")]
+_AXIS = Field(min_length=1, max_length=50)
+
+_USUAL_PERIODS = [first * 10.0**power for power in range(8) for first in (2, 5, 10)]
+_RARITIES = (1.0, 10.0, 100.0)  # years; storms are classed for the floods beyond each
+_ROUTED = {"outflow": ("m3/s", "peak outflow over the spillway"), "level": ("m", "highest level")}
+_WITHOUT_SPILLWAY = {"name", "inflow_from", "catchment_km2"}
+_MOST_MAXIMA = 30_000_000  # of one catchment, which are ranked in memory
+
+
+class Floods(InflowStudy):
+    has_tail_unasked = True
+
+    durations: Annotated[tuple[_Duration, ...], _AXIS, ONE_OR_MORE, DISTINCT] = (1.0, 3.0, 7.0)
+    return_periods: Annotated[tuple[_Period, ...], _AXIS, ONE_OR_MORE, DISTINCT] | None = None
+    demand_ml: AnnualVolume = 0.0
+
+    @model_validator(mode="after")
+    def _keys_suit_routing(self) -> Self:
+        unused = [
+            f"reservoir.{key}" for key in self.reservoir.stated() if key not in _WITHOUT_SPILLWAY
+        ]
+        for key in [] if self.is_routed else unused + ["demand_ml"] * bool(self.demand_ml):
+            raise SettingsError("this bears only on routing; give the reservoir a spillway", key)
+        for key in {"step", "minimum_reserve"} & self.reservoir.stated().keys():
+            raise SettingsError("a floods study has no use for this; remove it", f"reservoir.{key}")
+        return self
+
+    @property
+    def is_routed(self) -> bool:
+        return self.reservoir.spillway is not None
+
+    @property
+    def main_variable(self) -> str:
+        return "flood_frequency"
+
+    @property
+    def _seconds(self) -> list[int]:
+        return [round(days * DAY) for days in self.durations]
+
+    def _gauge_step(self, case: Case) -> int:
+        step = max(feed.record.step_of("flow") for feed in self.feeds(case))
+        return DAY if DAY % step else step
+
+    def step(self, case: Case) -> int:
+        """As fine as the rain and the model allow."""
+        if not self.runs_model:
+            return self._gauge_step(case)
+        model, recorded = case.model, case.record.step_of("rain")
+        if self.is_generated:
+            recorded = fragments.step if (fragments := self.fragments(case)) else DAY
+        own = model.step_for(case.record.source.step)
+        step = model.output_step_for(max(recorded, own))
+        return DAY if step % own else step
+
+    def check_observed(self, feed: Feed, days: Timeline) -> None:
+        """A year with a gap is left out, unless the reservoir has to run through it."""
+        if self.is_routed:
+            super().check_observed(feed, days)
+        feed.observed(days)
+
+    def _whole_years(self, case: Case) -> int:
+        return sum(year.is_whole for year in years_in(self.timeline(case), self.water_year_start))
+
+    def check_site(self, case: Case) -> list[str]:
+        warnings, step, nest = super().check_site(case), self.step(case), self.nest(case)
+        inflow_checks.check_correction(self, case)
+        for seconds in self._seconds:
+            if seconds % step or not seconds:
+                finer = "; for less, use a sub-daily model with fragments_from" * (step == DAY)
+                problem = f"the flow has steps of {describe_step(step)}; give whole numbers of them"
+                raise SettingsError(problem + finer, "durations")
+        if not (years := self._whole_years(case)):
+            raise SettingsError(f"{self.timeline(case)} holds no whole water year; use more")
+        count = nest.members * years * len(self.climates) * len(self.durations)
+        if count > _MOST_MAXIMA:
+            problem = f"{count:,} annual maxima pass the limit of {_MOST_MAXIMA:,}"
+            raise SettingsError(f"{problem}; use fewer members, years, scenarios or durations")
+        if step == DAY:
+            warnings.append(
+                "flows are daily means, which understate the peaks of a catchment that rises and "
+                "falls within a day or two"
+            )
+        return warnings
+
+    def seconds_per_member(self, case: Case) -> float:
+        each_step = 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
+        return len(self.climates) * (
+            self.inflow_seconds(case) + self.timeline(case).count * each_step
+        )
+
+    def buffer_bytes(self, case: Case, members: int) -> int:
+        return (
+            3
+            * 8
+            * self.nest(case).members
+            * self._whole_years(case)
+            * len(self.climates)
+            * len(self.durations)
+        )
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        each, site = self.by_member, self.by_member[:2]
+        longest = max(map(self._whole_years, cases)) * self.nest(cases[0]).rains
+        usual = [p for p in _USUAL_PERIODS if p * frequency.YEARS_FOR_EACH <= longest] or [2.0]
+        periods = sorted(self.return_periods or usual)
+        annual = [Series("maximum", "annual_", Output("maximum"))]
+        timelines, ranks = [*map(self.timeline, cases)], max(len(self._gauged(c)) for c in cases)
+        layout = {
+            **self.inflow_layout(cases),
+            **series_layout(annual, each, timelines, {}, self.water_year_start),
+            "duration": coordinate("duration", self.durations, "duration", "day"),
+            "return_period": coordinate("return_period", periods, "return period", "year"),
+            "band": coordinate("band", frequency.BAND, "quantile"),
+            "rank": coordinate("rank", np.arange(1, max(ranks, 1) + 1), "rank, from the greatest"),
+            **inflow_checks.checks_layout(self, cases),
+        }
+        curves: dict[str, tuple[str, tuple[str, ...], str, str]] = {
+            "flood": ("annual_maximum", ("duration",), "m3/s", "mean inflow over the duration")
+        }
+        if self.is_routed:
+            curves |= {n: (f"annual_maximum_{n}", (), *about) for n, about in _ROUTED.items()}
+            text = "gains less losses, releases and the gain in storage"
+            layout["reservoir_balance_error"] = Variable(each, "ML", text)
+        for name, (maxima, axis, units, text) in curves.items():
+            layout[maxima] = Variable((*each, *axis, "year"), units, f"annual maximum of {text}")
+            curve = Variable((*site, *axis, "return_period"), units, f"{text}, by return period")
+            layout[f"{name}_frequency"] = curve
+            layout[f"{name}_frequency_error"] = replace(
+                curve, long_name="its Monte Carlo standard error"
+            )
+            layout[f"{name}_frequency_band"] = Variable(
+                (*site, *axis, "band", "return_period"),
+                units,
+                "its range over generator and parameter sets",
+            )
+        by_rank = Variable((site[0], "duration", "rank"), "m3/s", "gauged annual maxima, ranked")
+        layout["gauged_maximum"] = by_rank
+        layout["gauged_maximum_band"] = Variable(
+            (site[0], "duration", "band", "rank"),
+            "m3/s",
+            "the baseline's range for a record as long",
+        )
+        layout["distinct_years"] = Variable(site[:1], "1", "years of different weather", "int64")
+        if self.runs_model:
+            layout |= {
+                n: Variable((*each, "year"), "mm", text) for n, text in STORM_VARIABLES.items()
+            }
+            layout["rarity"] = coordinate("rarity", _RARITIES, "floods rarer than this", "year")
+            layout["storm_type"] = coordinate("storm_type", STORM_TYPES, "type of storm")
+            layout["wetness"] = coordinate("wetness", WETNESS, "wetness before the storm")
+            classes = (*site, "rarity", "storm_type", "wetness")
+            layout["storm_share"] = Variable(classes, "1", "share of the floods that it caused")
+        return layout
+
+    def _gauged(self, case: Case) -> Floats:
+        """The maxima of whole years with no gap, as (years, durations); NaN for one too short."""
+        feeds, step = self.feeds(case), self._gauge_step(case)
+        days, found = shared_days(feeds), []
+        fits = [seconds % step == 0 for seconds in self._seconds]
+        maxima = Maxima(np.where(fits, self._seconds, step).tolist(), step, 1)
+        with contextlib.suppress(SettingsError):  # the record may have no flow
+            timeline = Timeline(days.start, step, days.count * DAY // step)
+            for year, tile in (
+                ObservedInflow(feeds, timeline, self.water_year_start) if days.count else ()
+            ):
+                flows = maxima.flows(np.nan_to_num(tile["inflow"]))[0]
+                if year.is_whole and not np.isnan(tile["inflow"]).any():
+                    found.append(np.where(fits, flows, np.nan))
+        return np.reshape(found, (-1, len(fits)))
+
+    def prepare(self, case: Case, results: Results) -> None:
+        inflow_checks.prepare_checks(self, case, results)
+        gauged = -np.sort(-self._gauged(case), axis=0)
+        table = np.full((len(results.read("rank")), len(self.durations)), np.nan)
+        table[: len(gauged)] = gauged
+        results.write("gauged_maximum", table.T)
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        source = self.source(case, members, results, ["storage"])
+        count, step, dam = len(members) * len(self.climates), source.timeline.step, self.dam(case)
+        keeper = Keeper(self.series(case), source.timeline, results, self.water_year_start)
+        maxima, totals = Maxima(self._seconds, step, count), []
+        router = Router(dam, count, self.demand_ml, step) if self.is_routed else None
+        with np.errstate(all="ignore"):  # a failed member's inflow may be anything
+            for year, tile in source:
+                keeper.add(year.steps.start, tile, source.invalid)
+                total, inflow = tile["inflow"].sum(axis=0)[:count], tile["inflow"]
+                found = {
+                    "annual_maximum": maxima.flows(
+                        inflow if self.runs_model else np.nan_to_num(inflow)
+                    )
+                }
+                if self.runs_model:
+                    found |= maxima.storms(tile["rain"], tile["storage"])
+                if router:
+                    level, outflow = router.peaks(dam.year_of(year, tile, padded(count)))
+                    found |= {"annual_maximum_level": level, "annual_maximum_outflow": outflow}
+                unknown = source.invalid | ~np.isfinite(total) | (not year.is_whole)
+                for name, values in found.items():
+                    values[unknown] = np.nan
+                    results.append(name, year.number, values[..., None])
+                totals += [total] * year.is_whole
+            annual = np.array(totals)
+            annual = annual if self.runs_model else annual[np.isfinite(annual[:, 0])]
+            found = inflow_checks.member_checks(self, annual, results)
+            if router:
+                found["reservoir_balance_error"] = router.trials.balance_error()
+        inflow_checks.write_members(source.finish(), found, results)
+
+    def reduce(self, case: Case, results: Results) -> None:
+        inflow_checks.reduce_checks(self, results)
+        nest, periods = self.nest(case), results.read("return_period")
+        failed, maxima = results.read("status") != STATUS.done, results.read("annual_maximum")
+        tables = {"flood": maxima}
+        if self.is_routed:
+            tables |= {name: results.read(f"annual_maximum_{name}")[:, :, None] for name in _ROUTED}
+        for name, table in tables.items():
+            table[failed] = np.nan
+            curves = [
+                frequency.frequency_curve(own, nest, periods)
+                for s in table
+                for own in s.swapaxes(0, 1)
+            ]
+            for end, values in zip(("", "_error", "_band"), zip(*curves, strict=True), strict=True):
+                results.write(f"{name}_frequency{end}", np.array(values))
+        counts = np.isfinite(maxima[0, :, 0]).sum(axis=1)
+        results.write("distinct_years", nest.table(counts).max(axis=2).sum())
+        gauged = results.read("gauged_maximum")
+        bands = np.full((len(gauged), 2, gauged.shape[1]), np.nan)
+        for duration, years in enumerate(np.isfinite(gauged).sum(axis=1) * self.is_generated):
+            bands[duration, :, :years] = frequency.record_band(maxima[0, :, duration], years)
+        results.write("gauged_maximum_band", bands)
+        if self.runs_model:
+            classes = storm_classes(*map(results.read, [*STORM_VARIABLES][:3]))
+            peaks = maxima[:, :, np.argmin(self.durations)]
+            results.write("storm_share", np.array([*map(_storm_shares, peaks, classes)]))
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        return flood_answer(self, results)
+
+
+def _storm_shares(peaks: Floats, classes: np.ndarray) -> Floats:
+    """By rarity and class; NaN where there are under ten floods."""
+    known = np.isfinite(peaks) & (classes >= 0)
+    in_order, shares = classes[known][np.argsort(-peaks[known], kind="stable")], []
+    for rarity in _RARITIES:
+        rarest = in_order[: int(len(in_order) / rarity)]
+        counts = np.bincount(rarest, minlength=len(STORM_TYPES) * len(WETNESS))
+        shares.append(counts / (len(rarest) if len(rarest) >= frequency.YEARS_FOR_EACH else np.nan))
+    return np.array(shares)

@@ -1,0 +1,133 @@
+"""A `yield` study's answers in brief: a table for each question."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gilgai.ensemble.answer import Answer, failures, figure, percent, with_error
+from gilgai.ensemble.studies import inflow_checks
+from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
+from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
+
+if TYPE_CHECKING:
+    import xarray
+
+AXIS_TITLES = {
+    "storage_capacity": "capacity, ML",
+    "demand": "demand, ML/year",
+    "reliability": "reliability",
+}
+_ERRORS = "± is the Monte Carlo standard error, which more members would lessen"
+
+
+def axis_text(axis: str, value: float) -> str:
+    return f"{100 * value:.6g}%" if axis == "reliability" else figure(value)
+
+
+def _cells(
+    study: YieldSettings, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
+) -> tuple[list[str], Iterator[tuple[list[str], list[Any]]]]:
+    """The headers of a table's labels; and for each row its labels, and each variable's values."""
+    dims = ("reservoir", "scenario", *axes)
+    named = 1 + len(study.scenarios)  # a stress test has its map
+    labels = [results[dim].values[: named if dim == "scenario" else None] for dim in dims]
+    shape = results[names[0]].transpose(*dims, ...).shape
+    tables = [
+        results[name].transpose(*dims, ...).values if name in results else np.full(shape, np.nan)
+        for name in names
+    ]
+
+    def rows() -> Iterator[tuple[list[str], list[Any]]]:
+        for index in itertools.product(*(range(len(own)) for own in labels)):
+            site, scenario, *values = (own[i] for own, i in zip(labels, index, strict=True))
+            texts = [str(site), *[str(scenario)] * (named > 1), *map(axis_text, axes, values)]
+            yield texts, [table[index] for table in tables]
+
+    return ["reservoir", *["scenario"] * (named > 1), *(AXIS_TITLES[a] for a in axes)], rows()
+
+
+def _searched(study: YieldSettings, results: xarray.Dataset, name: str, given: str) -> Answer:
+    names, banded = [f"{name}_quantiles", f"{name}_quantiles_error"], results.sizes["member"] > 1
+    header, cells = _cells(study, results, names, (given, "reliability"))
+    rows = [
+        [*labels, *(with_error(found[i], errors[i]) for i in ((1, 0, 2) if banded else (1,)))]
+        for labels, (found, errors) in cells
+    ]
+    what, units = ("yield", "ML/year") if name == "annual_yield" else ("storage", "ML")
+    header += [f"median {what}", "5%", "95%"] if banded else [what]
+    return Answer(f"{what} in {units}, by {study.reliability_measure} reliability", header, rows)
+
+
+def _behaviour(study: YieldSettings, results: xarray.Dataset) -> Answer:
+    shown = {"annual_reliability": "years met", "time_reliability": f"{_steps(study)} met"}
+    shown |= {"volumetric_reliability": "volume met"}
+    shown |= {"restriction_frequency": "years restricted"} if study.reservoir.restrictions else {}
+    names = [f"{name}_mean{end}" for name in shown for end in ("", "_error")]
+    header, cells = _cells(study, results, names, ("storage_capacity", "demand"))
+    rows = []
+    for labels, shares in cells:
+        firsts = [np.ravel(share)[0] for share in shares]
+        rows.append([*labels, *map(percent, firsts[::2], firsts[1::2])])
+    header += shown.values()
+    return Answer("behaviour, as the mean of the members", header, rows)
+
+
+def _steps(study: YieldSettings) -> str:
+    return "months" if study.reservoir.step == "monthly" else "days"
+
+
+def _outlook(study: YieldSettings, results: xarray.Dataset) -> Answer:
+    last = results.sizes["horizon"]
+    horizons = sorted({*(years for years in (1, 2, 5) if years < last), last})
+    names = ["shortfall_chance", "shortfall_chance_error"]
+    header, cells = _cells(study, results, names, ("storage_capacity", "demand"))
+    rows = [
+        [*labels, *(percent(chance[n - 1], error[n - 1]) for n in horizons)]
+        for labels, (chance, error) in cells
+    ]
+    header += [f"{years} year{'s' * (years > 1)}" for years in horizons]
+    title = f"chance of running short, from {study.reservoir.initial_storage:.0%} full, within"
+    return Answer(title, header, rows)
+
+
+def _cautions(study: YieldSettings, results: xarray.Dataset) -> Iterator[str]:
+    for index, name in enumerate(results["reservoir"].values):
+        site = results.isel(reservoir=index)
+        water = site["inflow_mean"].mean("member")
+        if study.asks_yield and not study.reservoir.demand_growth:
+            supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
+            rain = site["mean_lake_rain"].mean("member") if "mean_lake_rain" in site else 0
+            if (supplied > water + rain).any():
+                yield (
+                    f"{name}: some yields exceed the mean inflow, and last only by draining the "
+                    "water that the reservoir starts with; use more years"
+                )
+        may_be_nil = study.asks_yield and study.reservoir.has_rules
+        if may_be_nil and (site["annual_yield_quantiles"].sel(quantile=0.5) == 0).any():
+            yield f"{name}: a yield of 0 means that losses alone break the limits, or empty it"
+        if study.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
+            table = ", or the storage is beyond the reservoir's table" * study.reservoir.has_lake
+            yield f"{name}: 'none' means that the demand is more than the mean inflow{table}"
+        if study.asks_behaviour and study.reservoir.minimum_reserve:
+            reserve = study.reservoir.minimum_reserve * site["storage_capacity"]
+            if breached := float((site[f"lowest_storage{AT_DEMAND}"] < reserve).mean()):
+                yield f"{name}: at the given demands, {breached:.0%} of runs go below the reserve"
+
+
+def yield_answer(study: YieldSettings, results: xarray.Dataset) -> Answer:
+    tables = [_outlook(study, results)] if study.follows_record else []
+    if study.asks_yield:
+        tables.append(_searched(study, results, "annual_yield", "storage_capacity"))
+    if study.asks_storage:
+        tables.append(_searched(study, results, "required_storage", "demand"))
+    if study.asks_behaviour and not study.follows_record:
+        tables.append(_behaviour(study, results))
+    notes, cautions = inflow_checks.findings(study, results)
+    notes += [_ERRORS] * any("±" in cell for table in tables for row in table.rows for cell in row)
+    warnings = [*failures(results["status"]), *cautions, *_cautions(study, results)]
+    return dataclasses.replace(tables[0], notes=notes, warnings=warnings, others=tables[1:])

@@ -1,0 +1,134 @@
+"""Putting a study's questions to one task's inflow."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.inflow import buffer as buffers
+from gilgai.ensemble.inflow.sources import Source
+from gilgai.ensemble.inflow.statistics import inflow_statistics
+from gilgai.ensemble.keeping import Keeper
+from gilgai.ensemble.models.base import Output
+from gilgai.ensemble.reservoir.gould_dincer import AnnualFlows
+from gilgai.ensemble.reservoir.operation import InflowYear, Trials
+from gilgai.ensemble.reservoir.search import Search
+from gilgai.ensemble.simulation import Tile
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.reservoir_yield import variables
+from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
+from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
+from gilgai.kernels.memory import Floats, padded
+from gilgai.kernels.reservoir import STEP, TRACE
+from gilgai.kernels.vector import LANES
+
+TRACED = {
+    "reservoir_storage": Output("storage in the reservoir", "ML", is_flux=False),
+    "release": Output("supply", "ML"),
+    "spill": Output("spill", "ML"),
+}
+
+
+def _pairs(first: Sequence[float], second: Sequence[float]) -> list[Floats]:
+    return [axis.ravel() for axis in np.meshgrid(first, second, indexing="ij")]
+
+
+class Block:
+    """One task's lanes of inflow, and the questions put to them. Results have the lanes first."""
+
+    def __init__(
+        self, study: YieldSettings, case: Case, source: Source, count: int, is_wide: bool = False
+    ) -> None:
+        """If the study `is_wide`, it has enough members to fill the lanes where trials do not."""
+        self._study, self._source, self._count, self._dam = study, source, count, study.dam(case)
+        self._is_wide, self._operated, width = is_wide, None, padded(count) if is_wide else count
+        if study.demands_ml:
+            capacity, demand = _pairs(study.capacities_ml or [0.0], study.demands_ml)
+            self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
+        self._buffer = buffers.InflowBuffer(source, self._dam, width, bool(study.reliabilities))
+        # It must not depend on the task's size: with restrictions, the candidates can matter.
+        candidates = (
+            LANES
+            if study.lane_bytes(case) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
+            else 1
+        )
+        self._search = Search(self._dam, self._buffer.again, study.reliability_measure, candidates)
+
+    def _trials(self, capacity: Floats, demand: Floats) -> Trials:
+        return Trials(self._dam, capacity, demand, self._is_wide and len(capacity) < LANES)
+
+    def first_pass(self, keeper: Keeper | None, is_traced: bool) -> None:
+        """Sets `annual`: whole years' inflow before and after abstraction, as (years, 2, lanes)."""
+        totals, whole, rain = [], [], np.zeros(1)
+        for year, tile, inputs in self._buffer.first_pass():
+            if self._operated:
+                trace = self._operated.add(inputs, is_traced=is_traced)
+                tile = tile | _by_day(trace, inputs) if is_traced else tile
+            if keeper:
+                keeper.add(year.steps.start, tile, self._source.invalid)
+            gross = net = tile["inflow"].sum(axis=0)[: self._count]
+            if any(self._dam.settings.abstraction_ml):
+                net = np.add.accumulate(inputs.series.inflow)[-1, : self._count]
+            if "lake_rain" in tile:
+                rain = rain + tile["lake_rain"].sum(axis=0)[: self._count]
+            totals.append([gross, net])
+            whole.append(year.is_whole)
+        every = np.array(totals)
+        self.annual = every[whole]
+        lake = max(self._dam.settings.areas_km2, default=0)
+        self._total_water = every[:, 1].cumsum(axis=0)[-1] + rain * lake
+
+    @functools.cached_property
+    def _flows(self) -> AnnualFlows:
+        own = {name: v[:, None] for name, v in inflow_statistics(self.annual[:, 1]).items()}
+        variation = own["standard_deviation"] / own["mean"]
+        return AnnualFlows(own["mean"], variation, own["lag_one_correlation"])
+
+    def _is_annual(self) -> float:
+        """Gould-Dincer's reliability is by years."""
+        return 1 if self._study.reliability_measure == "annual" else np.nan
+
+    def yields(self) -> Floats:
+        questions = _pairs(self._study.capacities_ml, self._study.reliabilities)
+        return self._search.yields(self._total_water, *questions)
+
+    def at_yields(self) -> dict[str, Floats]:
+        capacity, reliability = _pairs(self._study.capacities_ml, self._study.reliabilities)
+        demand, active = self.yields(), capacity - self._dam.settings.dead_storage_ml
+        found = self._trials(capacity, demand).run(self._buffer.again()).behaviour()
+        return {name: found[name] for name in variables.behaviour(self._study)} | {
+            "annual_yield": demand,
+            "sequent_peak_at_yield": found["sequent_peak"],
+            "gould_dincer_yield": self._flows.annual_yield(active, reliability) * self._is_annual(),
+        }
+
+    def at_demands(self) -> dict[str, Floats]:
+        assert self._operated
+        found, study = self._operated.behaviour(), self._study
+        own = {"sequent_peak_storage": found["sequent_peak"][:, : len(study.demands_ml)]}
+        if not study.asks_behaviour:
+            return own
+        own["first_failure_time"] = found["first_failure_time"]
+        return own | {name + AT_DEMAND: found[name] for name in variables.behaviour(study)}
+
+    def storages(self) -> dict[str, Floats]:
+        assert self._operated
+        study, own = self._study, self._dam.settings
+        demand, reliability = _pairs(study.demands_ml, study.reliabilities)
+        ceiling = np.full_like(demand, own.storages_ml[-1] if own.has_lake else 1e13)
+        needed = self._search.storages(self._count, ceiling, demand, reliability)
+        # A demand beyond all the water would be met only by draining a reservoir that starts full.
+        least_supply = reliability * min((step.supply for step in own.restrictions), default=1)
+        asked = demand * self._operated.demand_share * least_supply
+        return {
+            "required_storage": np.where(asked > self._total_water[:, None], np.inf, needed),
+            "gould_dincer_storage": self._flows.storage(demand, reliability) * self._is_annual(),
+        }
+
+
+def _by_day(trace: Floats, inputs: InflowYear) -> Tile:
+    """The one trial's series. A month's are spread over its days, with its closing storage."""
+    days = inputs.series.schedule[:, STEP.days].round().astype(int)
+    storage, release, spill = (trace[row, ..., 0] for row in TRACE)
+    series = storage, release / days[:, None], spill / days[:, None]
+    return {name: np.repeat(own, days, axis=0) for name, own in zip(TRACED, series, strict=True)}

@@ -1,0 +1,121 @@
+"""The keys of a `yield` study, and which questions they ask."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.reservoir.operation import MEASURES
+from gilgai.ensemble.reservoir.settings import AnnualVolume, Volume
+from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.inflows import InflowStudy
+
+
+def _share(reliability: float) -> float:
+    if not 0.01 <= reliability <= 1:
+        raise SettingsError(f"{reliability:g} is not from 0.01 to 1; write 95% as 0.95")
+    return reliability
+
+
+_Reliability = Annotated[float, AfterValidator(_share), in_unit("1")]
+_AXIS = Field(min_length=1, max_length=200)
+
+
+class YieldSettings(InflowStudy):
+    site_dim = "reservoir"
+
+    capacities_ml: Annotated[tuple[Volume, ...], _AXIS, ONE_OR_MORE, DISTINCT] = ()
+    demands_ml: Annotated[tuple[AnnualVolume, ...], _AXIS, ONE_OR_MORE, DISTINCT] = ()
+    reliabilities: Annotated[tuple[_Reliability, ...], _AXIS, ONE_OR_MORE, DISTINCT] = ()
+    reliability_measure: Annotated[str, one_of("measure", *MEASURES)] = "annual"
+    start: Annotated[str, one_of("start", "today")] | None = None
+
+    @property
+    def asks_yield(self) -> bool:
+        return bool(self.capacities_ml and self.reliabilities)
+
+    @property
+    def asks_storage(self) -> bool:
+        return bool(self.demands_ml and self.reliabilities)
+
+    @property
+    def asks_behaviour(self) -> bool:
+        return bool(self.capacities_ml and self.demands_ml)
+
+    @property
+    def follows_record(self) -> bool:
+        return self.start == "today"
+
+    @property
+    def unused_keys(self) -> list[str]:
+        axes = [
+            key
+            for key in ("capacities_ml", "demands_ml", "reliabilities")
+            if not getattr(self, key)
+        ]
+        return [*super().unused_keys, *axes, *["warm_up_days"] * self.follows_record]
+
+    def lane_bytes(self, case: Case) -> int:
+        """What a search rereads of one lane."""
+        steps = self.timeline(case).count // (30 if self.reservoir.step == "monthly" else 1)
+        return 8 * (steps + 1) * (3 if self.reservoir.has_lake else 1) * bool(self.reliabilities)
+
+    @model_validator(mode="after")
+    def _asks_what_can_be_answered(self) -> Self:
+        if not (self.asks_yield or self.asks_storage or self.asks_behaviour):
+            raise SettingsError(
+                "this key is required, unless there are demands_ml; give any two of capacities_ml, "
+                "demands_ml and reliabilities",
+                "reliabilities" if self.capacities_ml else "capacities_ml",
+            )
+        if self.extreme_tail:
+            raise SettingsError(
+                "it lowers the mean rain, so is for floods; remove it", "extreme_tail"
+            )
+        self._check_reservoir()
+        if self.follows_record:
+            self._check_outlook()
+        return self
+
+    def _check_reservoir(self) -> None:
+        own = self.reservoir
+        if own.spillway:
+            raise SettingsError("only a floods study routes; remove this", "reservoir.spillway")
+        for capacity in self.capacities_ml:
+            if own.has_lake and capacity > own.storages_ml[-1]:
+                problem = f"{capacity:g} ML is beyond the reservoir's table, which ends at "
+                raise SettingsError(f"{problem}{own.storages_ml[-1]:g}; extend it", "capacities_ml")
+            if own.dead_storage_ml > capacity:
+                problem = f"{capacity:g} ML is less than the dead storage, which it includes"
+                raise SettingsError(f"{problem}; make it more", "capacities_ml")
+        if not self.reliabilities:
+            return
+        if own.restrictions and not any(step.is_limited for step in own.restrictions):
+            raise SettingsError(
+                "a restricted demand is easier to meet, so a search needs limits on restrictions; "
+                "give a step max_share_of_years, max_share_of_time or max_days",
+                "reservoir.restrictions",
+            )
+        for number, step in enumerate(own.restrictions):
+            if step.is_limited and own.initial_storage < step.below:
+                problem = f"this starts under restrictions.{number}, which counts against its limit"
+                raise SettingsError(
+                    f"{problem}; start at {step.below:g} or more", "reservoir.initial_storage"
+                )
+        if own.initial_storage < own.minimum_reserve:
+            raise SettingsError(
+                "this is below minimum_reserve; raise it", "reservoir.initial_storage"
+            )
+
+    def _check_outlook(self) -> None:
+        for key in ("replicates_from", "warm_up_days", "reliabilities"):
+            if key in self.model_fields_set:
+                remedy = (
+                    "give capacities_ml and demands_ml" if key == "reliabilities" else "remove it"
+                )
+                raise SettingsError(f'start = "today" has no use for this; {remedy}', key)
+        if self.bias_correction == "mean_and_spread":
+            raise SettingsError('this needs whole years; use "mean"', "bias_correction")
+        if self.years is None:
+            raise SettingsError("say how far to look ahead, as years = 5", "years")

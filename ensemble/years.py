@@ -1,0 +1,77 @@
+"""Water years: proleptic Gregorian, without an upper limit, and numbered by when they start."""
+
+import calendar
+import functools
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.steps import DAY
+from gilgai.kernels.memory import Floats, Integers
+
+FIRST_YEAR = 2001  # of synthetic weather
+
+
+@dataclass(frozen=True)
+class Year:
+    number: int
+    steps: range  # within the timeline
+    steps_if_whole: int
+    skipped: int = 0  # of those, before the timeline starts
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.steps) == self.steps_if_whole
+
+
+def year_start(year: Any, first_month: int = 1) -> Any:
+    months = (np.asarray(year) - 1970) * 12 + first_month - 1
+    return months.astype("datetime64[M]").astype("datetime64[D]")
+
+
+def year_of(time: Any, first_month: int = 1) -> Any:
+    return (np.asarray(time, "datetime64[M]").astype(np.int64) - first_month + 1) // 12 + 1970
+
+
+def month_of(time: Any) -> Any:
+    """From 0 for January."""
+    return np.asarray(time, "datetime64[M]").astype(np.int64) % 12
+
+
+def month_order(first_month: int) -> Integers:
+    """The months of a water year in turn, from 0 for January."""
+    return (np.arange(12) + first_month - 1) % 12
+
+
+def month_starts(year: int, first_month: int = 1) -> Integers:
+    """The day of the year, from zero, on which each month starts, and then the year's length."""
+    return _month_starts(calendar.isleap(year + (first_month > 2)), first_month)
+
+
+@functools.cache
+def _month_starts(is_leap: bool, first_month: int) -> Integers:
+    lengths = np.array([31, 28 + is_leap, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+    return np.cumsum([0, *lengths[month_order(first_month)]], dtype=np.int64)
+
+
+def years_in(timeline: Timeline, first_month: int = 1) -> list[Year]:
+    first, last = year_of(timeline.at(np.array([0, timeline.count - 1])), first_month).tolist()
+    edges = timeline.index(year_start(np.arange(first, last + 2), first_month)).tolist()
+    return [
+        Year(number, range(max(start, 0), min(stop, timeline.count)), stop - start, max(-start, 0))
+        for number, (start, stop) in enumerate(itertools.pairwise(edges), first)
+    ]
+
+
+def whole_years(count: int, first_month: int = 1, first_year: int = FIRST_YEAR) -> Timeline:
+    start, stop = year_start([first_year, first_year + count], first_month)
+    return Timeline(start.astype("datetime64[s]"), DAY, int((stop - start).astype(int)))
+
+
+def monthly_means(months: np.ndarray, values: Floats) -> Floats:
+    """Of the values that are known; NaN for a month with none."""
+    counts = np.bincount(months, ~np.isnan(values), minlength=12)
+    return np.bincount(months, np.nan_to_num(values), 12) / np.where(counts, counts, np.nan)

@@ -1,0 +1,88 @@
+"""Modelled inflow against the record's, in words and pictures."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gilgai.ensemble.answer import figure as number
+from gilgai.ensemble.studies.inflow_checks import gap_note
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels import Plot, Site, counted
+from gilgai.jobs.report.thinning import some_members
+
+_MOST_MEMBERS = 20_000
+_MOMENTS = {"mean": "mean", "standard_deviation": "standard deviation"}
+
+
+def basis(site: Site) -> str:
+    """What a study's figures rest on, and an error that their range leaves out."""
+    study, results = site.study, site.results
+    if study.inflow == "observed":
+        return "This rests on the observed flow."
+    what = "runoff simulated from the recorded rain"
+    if study.is_generated:
+        years = study.resolved().get("years")
+        length = (
+            f"of {counted(years, 'synthetic year')}" if years else f"from {study.replicates_from}"
+        )
+        what = f"{counted(int(results['replicate'].max()) + 1, 'replicate')} {length}"
+    errors = [float(results[f"inflow_{moment}_error"].isel(scenario=0)) for moment in _MOMENTS]
+    if study.follows_record:
+        return f"This rests on {what}, which start from the catchment's state at the record's end."
+    if not np.isfinite(errors).all():
+        check = "The inflow could not be checked against whole years of observed flow."
+    else:
+        mean, spread = (f"{abs(e):.1%} {'below' if e < 0 else 'above'}" for e in errors)
+        check = (
+            f"Annual inflow has a mean {mean} the observed, and a standard deviation {spread} it"
+        )
+        is_corrected = study.bias_correction != "none"
+        check += f"{gap_note(results)}, {'after' if is_corrected else 'with no'} bias correction."
+    return f"This rests on {what}. {check}"
+
+
+def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Figure:
+    """The `mean` or `standard_deviation` of members' annual inflow, against the record's."""
+    figure = drawing.new_figure(drawing.HALF)
+    axes = drawing.add_axes(figure, f"{_MOMENTS[moment]} of annual inflow, ML")
+    values = some_members(results[f"inflow_{moment}"], _MOST_MEMBERS).values
+    values = values[np.isfinite(values)]
+    recorded = {s: float(results[f"{s}_inflow_{moment}"]) for s in ("observed", "simulated")}
+    recorded = {source: value for source, value in recorded.items() if np.isfinite(value)}
+    label = "generated" if generated else "members"
+    axes.xaxis.set_major_locator(MaxNLocator(3))
+    if len(values) > 1 and np.ptp(values) > 1e-9 * values.max():
+        axes.hist(values, min(30, len(values) // 4 + 3), color=drawing.SKY, label=label)
+        axes.set_ylabel("members")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        for source, value in recorded.items():
+            colour, style = (drawing.BLACK, "-") if source == "observed" else (drawing.RED, "--")
+            axes.axvline(value, color=colour, linestyle=style, label=source)
+        drawing.add_legend(axes)
+    else:
+        own = {label if generated else "simulated": values[0]} if len(values) else {}
+        bars = recorded | own
+        drawn = axes.barh(range(len(bars)), list(bars.values()), 0.6, color=drawing.SKY)
+        axes.bar_label(drawn, [number(value) for value in bars.values()], padding=3, fontsize=9)
+        axes.set_yticks(range(len(bars)), list(bars))
+        axes.margins(x=0.3)
+        figure.set_figheight(0.9 + 0.4 * len(bars))
+    return figure
+
+
+def inflows(site: Site) -> Iterator[Plot]:
+    if site.study.inflow == "observed" or site.study.follows_record:
+        return
+    results = site.results.isel(scenario=0)
+    for moment, words in _MOMENTS.items():
+        if results[f"inflow_{moment}"].notnull().any():
+            what = f"The {words} of annual inflow"
+            caption = f"{what}. Simulated is the model's runoff from the recorded rain."
+            if np.isnan(results[f"observed_inflow_{moment}"]):
+                caption += " There are too few whole years of observed flow to compare with."
+            elif site.study.is_generated:
+                caption += " A short record's own figure is uncertain too."
+            yield Plot(plot_inflow(results, moment, site.study.is_generated), what, caption)

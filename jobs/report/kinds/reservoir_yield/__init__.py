@@ -1,0 +1,18 @@
+"""The report of a `yield` study."""
+
+from gilgai.jobs.report.kinds.reservoir_yield import climates, curves, operation
+from gilgai.jobs.report.kinds.reservoir_yield.words import summary
+from gilgai.jobs.report.panels import Panels
+
+PANELS: list[Panels] = [
+    operation.outlook,
+    curves.curves,
+    climates.scenarios,
+    climates.stress_map,
+    curves.sources_of_spread,
+    operation.behaviour,
+    operation.worst_drought,
+    curves.cross_checks,
+]
+
+__all__ = ["PANELS", "summary"]

@@ -1,0 +1,80 @@
+"""The answer of a `yield` study in plain words."""
+
+import numpy as np
+
+from gilgai.ensemble.answer import figure as number
+from gilgai.ensemble.answer import percent
+from gilgai.ensemble.studies.reservoir_yield.answer import axis_text
+from gilgai.jobs.report.inflows import basis
+from gilgai.jobs.report.panels import Site, counted, rounded
+from gilgai.jobs.report.thinning import evenly_chosen
+
+_MOST_IN_WORDS = 3
+_MEASURES = {"annual": "in {} of years", "time": "for {} of the time"}
+
+
+def _searched(site: Site, name: str, given: str) -> str:
+    """At the highest reliability."""
+    found = (
+        site.results[f"{name}_quantiles"].load().sortby([given, "reliability"]).isel(reliability=-1)
+    )
+    how = _MEASURES.get(site.study.reliability_measure, "with {} of the demand met")
+    how, clauses = how.format(axis_text("reliability", float(found["reliability"]))), []
+    for index in evenly_chosen(found.sizes[given], _MOST_IN_WORDS):
+        low, median, high = found.isel({given: index, "scenario": 0}).values
+        amount = number(found[given][index])
+        if name == "annual_yield":
+            clause = f"{rounded(median)} ML a year from a storage of {amount} ML"
+        else:
+            clause = f"{rounded(median)} ML" if np.isfinite(median) else "more than is possible"
+            clause += f" for {amount} ML a year"
+        if site.results.sizes["member"] > 1 and np.isfinite(median):
+            clause += (
+                f" (range {rounded(low)} to {rounded(high) if np.isfinite(high) else 'no limit'})"
+            )
+        clauses.append(clause)
+    limits = " and within the limits on restrictions" * bool(site.study.reservoir.restrictions)
+    opening = "The reservoir can supply" if name == "annual_yield" else "It needs a storage of"
+    text = f"{opening} {'; or '.join(clauses)}, {how}{limits}."
+    medians = found.isel({given: -1}).sel(quantile=0.5).values
+    for scenario, median in list(zip(site.study.scenarios, medians[1:], strict=False))[
+        :_MOST_IN_WORDS
+    ]:
+        if 0 < medians[0] < np.inf and np.isfinite(median):
+            change = median / medians[0] - 1
+            way = "more" if change > 0 else "less"
+            text += f" In scenario {scenario} the last is {abs(change):.0%} {way}."
+    return text
+
+
+def _operated(site: Site) -> str:
+    """Of the greatest storage and the greatest demand."""
+    results = site.results.isel(scenario=0).sortby(["storage_capacity", "demand"])
+    own = results.isel(storage_capacity=-1, demand=-1)
+    text = (
+        f"A storage of {number(own['storage_capacity'])} ML, drawn at "
+        f"{number(own['demand'])} ML a year,"
+    )
+    if site.study.follows_record:
+        chance, years = percent(float(own["shortfall_chance"][-1])), int(own["horizon"][-1])
+        start = f"{site.study.reservoir.initial_storage:.0%} full"
+        return (
+            f"{text} has a {chance} chance of running short within "
+            f"{counted(years, 'year')} from {start}."
+        )
+    text += f" does not fail in {percent(float(own['annual_reliability_mean']))} of years"
+    if site.study.reservoir.restrictions:
+        text += f", and is restricted in {percent(float(own['restriction_frequency_mean'][0]))}"
+    return f"{text}."
+
+
+def summary(site: Site) -> str:
+    study, sentences = site.study, []
+    if site.results[study.main_variable].isnull().all():
+        return "No yield was found, because every member failed."
+    sentences += [_searched(site, "annual_yield", "storage_capacity")] if study.asks_yield else []
+    sentences += [_searched(site, "required_storage", "demand")] if study.asks_storage else []
+    if sentences and site.results.sizes["member"] > 1:
+        sentences.append("Each is a median, with the 5-95% range of the members.")
+    sentences += [_operated(site)] if study.asks_behaviour else []
+    return " ".join([*sentences, basis(site)])

@@ -1,0 +1,163 @@
+"""Reading replicates of daily weather that were made elsewhere, from CSV or netCDF."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.netcdf import is_netcdf, open_netcdf
+
+MOST_VALUES = 100_000_000  # of one variable
+SERIES = {"rain": "mm", "pet": "mm", "pan": "mm", "lake_evaporation": "mm", "temperature": "degC"}
+_AXES = {
+    "catchment": ("catchment", "site", "station", "reservoir"),
+    "replicate": ("replicate", "member", "realization", "realisation", "ensemble"),
+    "time": ("time", "date"),
+}
+_SAME_UNITS = {"mm": ("mm", "mm/day", "mm/d", "mm d-1", "mm day-1"), "degC": ("degC", "celsius")}
+
+
+def read_replicates(path: Path) -> xr.Dataset:
+    """Series by (catchment, replicate, time). `catchments` names any that the file does."""
+    try:
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        data = _from_netcdf(path) if is_netcdf(path) else _from_csv(path)
+        _check(data)
+    except OSError as error:
+        raise StorageError(f"{path}: {error.strerror or error}. Give a readable file.") from None
+    except StorageError as error:
+        raise StorageError(f"{path}: {error}") from None
+    names = [str(name) for name in data["catchment"].values] if "catchment" in data.coords else []
+    series = {
+        n: (tuple(_AXES), v.values.astype(float), {"units": SERIES[str(n)]})
+        for n, v in data.items()
+    }
+    about = {"source": path.name, "sha256": digest, "catchments": names}
+    return xr.Dataset(series, {"time": data["time"].values.astype("datetime64[s]")}, about)
+
+
+def _roles(names: Any) -> dict[str, str]:
+    """The axis that each of some names stands for, the first for each."""
+    lowered = {str(name).strip().lower(): name for name in names}
+    found = {axis: [lowered[n] for n in own if n in lowered] for axis, own in _AXES.items()}
+    return {own[0]: axis for axis, own in found.items() if own}
+
+
+def _from_netcdf(path: Path) -> xr.Dataset:
+    with open_netcdf(path) as data:
+        if "rain" not in data:
+            raise StorageError(f"it has no variable named rain, only {', '.join(map(str, data))}.")
+        roles, kept = _roles(data["rain"].dims), [name for name in SERIES if name in data]
+        spare = [dim for dim in data["rain"].dims if dim not in roles]
+        if "time" not in roles.values() or any(data.sizes[dim] > 1 for dim in spare):
+            raise StorageError(
+                f"rain lies along {', '.join(map(str, data['rain'].dims))}. Give it time, "
+                "replicate and perhaps catchment."
+            )
+        _check_size(data["rain"].size)
+        for name in kept:
+            if (units := data[name].attrs.get("units", SERIES[name])) not in _SAME_UNITS[
+                SERIES[name]
+            ]:
+                raise StorageError(f"{name} is in {units}. Convert it to {SERIES[name]}.")
+        chosen = data[kept].reset_coords(drop=True).squeeze(spare, drop=True).rename(roles)
+        (chosen,) = xr.broadcast(chosen.expand_dims([a for a in _AXES if a not in chosen.dims]))
+        if chosen["time"].dtype.kind != "M":
+            raise StorageError("its times are not dates of the Gregorian calendar. Convert them.")
+        return chosen.transpose(*_AXES).sortby("time").load()
+
+
+def _from_csv(path: Path) -> xr.Dataset:
+    """With a row for each replicate and day, or else a column of rain for each replicate."""
+    try:
+        roles = _roles(pd.read_csv(path, nrows=0, encoding="utf-8-sig").columns)
+        labels = dict.fromkeys(roles, "category")
+        table = pd.read_csv(path, dtype=labels, encoding="utf-8-sig", float_precision="round_trip")
+    except ValueError as error:
+        raise StorageError(
+            f"cannot be read ({str(error).strip()}). Give CSV in UTF-8, or netCDF."
+        ) from None
+    if "time" not in roles.values() or table.empty:
+        raise StorageError(
+            "it has no rows under a column named time or date. Give comma-separated ones."
+        )
+    _check_size(table.size // len(table.columns))
+    axes = {axis: _axis(table[name], axis) for name, axis in roles.items()}
+    columns = {str(name).strip().lower(): name for name in table if name not in roles}
+    if "rain" in columns:
+        series = {name: _numbers(table, [columns[name]]) for name in SERIES if name in columns}
+    elif "replicate" in axes or not columns:
+        raise StorageError("it has no column named rain. Add one, in mm.")
+    else:
+        series = {"rain": _numbers(table, [name for name in table if name not in roles])}
+    shape = [len(axes[axis][0]) if axis in axes else 1 for axis in _AXES]
+    places = [axes[axis][1] if axis in axes else np.zeros(len(table), int) for axis in _AXES]
+    _check_size(int(np.prod(shape, dtype=float)) * series["rain"].shape[1])
+    if (twice := pd.Index(np.ravel_multi_index(places, shape)).duplicated()).any():
+        raise StorageError(
+            f"line {twice.argmax() + 2} repeats an earlier day. Give a replicate column."
+        )
+    data = {}
+    for name, values in series.items():
+        cube = np.full([*shape, values.shape[1]], np.nan)
+        cube[tuple(places)] = values
+        data[name] = tuple(_AXES), cube.swapaxes(2, 3).reshape(shape[0], -1, shape[2])
+    return xr.Dataset(data, {axis: own[0] for axis, own in axes.items() if axis != "replicate"})
+
+
+def _axis(column: pd.Series, axis: str) -> tuple[np.ndarray, np.ndarray]:
+    """Its labels, and each row's place among them. Times are sorted; the rest keep their order."""
+    if (blank := column.isna()).any():
+        raise StorageError(f"line {blank.argmax() + 2} has no {axis}. Give one.")
+    places, labels = pd.factorize(column)
+    texts = np.array(labels, dtype=str)
+    if axis != "time":
+        return texts, places
+    is_iso = pd.Series(texts).str.fullmatch(r"\s*\d{4,7}-\d\d-\d\d([T ][\d:]+)?\s*").to_numpy()
+    try:
+        if not is_iso.all():
+            raise ValueError(
+                f"line {np.argmax(places == is_iso.argmin()) + 2} has '{texts[is_iso.argmin()]}'"
+            )
+        times, order = np.unique(np.char.strip(texts).astype("datetime64[s]"), return_inverse=True)
+    except ValueError as error:
+        raise StorageError(f"{error}. Write dates as 2001-01-31.") from None
+    return times, order[places]
+
+
+def _numbers(table: pd.DataFrame, names: list[Any]) -> np.ndarray:
+    values = table[names].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise StorageError(
+            f"line {row + 2} has no number under '{names[column]}'. Replicates may have no gaps."
+        )
+    return values
+
+
+def _check_size(values: int) -> None:
+    if values > MOST_VALUES:
+        raise StorageError(
+            f"{values:,} days of rain pass the limit of {MOST_VALUES:,}. Give fewer."
+        )
+
+
+def _check(data: xr.Dataset) -> None:
+    times = data["time"].values.astype("datetime64[s]")
+    if len(odd := np.flatnonzero(np.diff(times) != np.timedelta64(1, "D"))):
+        raise StorageError(
+            f"{times[odd[0] + 1]} follows {times[odd[0]]}. Give every day once, leap days too."
+        )
+    for name, series in data.items():
+        least = -100 if name == "temperature" else 0
+        if (bad := ~(series.values >= least) | np.isinf(series.values)).any():
+            site, replicate, day = np.argwhere(bad)[0]
+            raise StorageError(
+                f"{name} is {series.values[site, replicate, day]:g} on {str(times[day])[:-9]} in "
+                f"replicate number {replicate + 1}. Give a true value for every day."
+            )
