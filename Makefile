@@ -48,6 +48,7 @@ $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to 3.11 or later.")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --editable '.[cluster,s3,service,dev]' --config-settings editable_mode=strict
+	$(BIN)/pip install --quiet --no-compile --no-deps pywr==1.31.1 # it would hold pandas back
 	rm -f .venv/installed-* && touch $@
 
 clean:

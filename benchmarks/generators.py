@@ -60,7 +60,7 @@ def between_sites(label: str, records: list[Record], truth: Any = None) -> None:
         found = ({"truth": truth[scale][0]} if truth else {}) | found
         row(f"{label}, {scale}", "; ".join(f"{k} {v[1:].round(3)}" for k, v in found.items()))
     failed = [v.name for v in judge(observed, generated) if v.passed is False]
-    row(f"{label}, first site's failed gates", ", ".join(failed) or "none")
+    row(f"{label}, gates failed", ", ".join(failed) or "none")
 
 
 def fragments(label: str, record: Record) -> None:

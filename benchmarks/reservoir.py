@@ -38,18 +38,20 @@ def beside_pywr() -> None:
 def whole_chain() -> None:
     case = Case("dam", 1, leaf_record(), build_model({"name": "gr4j"}))
     lake = LAKE | {"catchment_km2": 60}
-    questions = {"behaviour": {"demands_ml": DEMAND}, "yield": {"reliabilities": 0.99}}
+    questions = {
+        "a lake's behaviour": {"demands_ml": DEMAND},
+        "a lake's yield": {"reliabilities": 0.99},
+        "a bare tank's yield": {"reliabilities": 0.99, "reservoir": {}},
+    }
     for name, keys in questions.items():
         table = {"kind": "yield", "years": 500, "capacities_ml": CAPACITY, "reservoir": lake}
-        study, results = build_study(table | keys | {"replicates": MEMBERS}), MemoryResults()
-        for key, variable in study.layout([case]).items():
-            if variable.values is not None:
-                results.write(key, variable.values)
+        study = build_study(table | keys | {"replicates": MEMBERS})
+        results = MemoryResults(study.layout([case]))
         study.prepare(case, results)
         members = range(study.task_members(case, MEMBERS))
         seconds = best_seconds({name: lambda: study.map(case, members, results)}, 3)  # noqa: B023
         row(
-            f"weather, GR4J and the lake's {name}",
+            f"weather, GR4J and {name}",
             f"{500 * len(members) / seconds[name]:,.0f} years/s",
         )
 

@@ -70,8 +70,10 @@ class Results(Protocol):
 class MemoryResults:
     """Results of one task that stay in memory."""
 
-    def __init__(self) -> None:
-        self._parts: dict[str, list[NDArray[Any]]] = {}
+    def __init__(self, layout: Layout | None = None) -> None:
+        self._parts: dict[str, list[NDArray[Any]]] = {
+            name: [own.values] for name, own in (layout or {}).items() if own.values is not None
+        }
 
     def read(self, name: str) -> NDArray[Any]:
         parts = self._parts[name]

@@ -93,10 +93,11 @@ def _trial_ratio(study: Study, case: Case, width: int, layout: Layout) -> float:
     trial, whole = study.trial(), study.seconds_per_member(case) * len(members)
     if trial is None or trial.seconds_per_member(case) * len(members) > 5 * _SAMPLE_SECONDS:
         return 1.0
-    trial, results, seconds = study if whole < _SAMPLE_SECONDS else trial, MemoryResults(), 0.0
-    for name, variable in layout.items():
-        if variable.values is not None:
-            results.write(name, variable.values)
+    trial, results, seconds = (
+        study if whole < _SAMPLE_SECONDS else trial,
+        MemoryResults(layout),
+        0.0,
+    )
     trial.prepare(case, results)
     for _ in range(2):  # the first compiles
         began = time.process_time()

@@ -71,7 +71,7 @@ def _write_variable(file: Any, name: str, variable: xr.Variable, beside: dict[st
     is_text, may_lack = kind in "OUT", kind == "f" and variable.dims != (name,)
     stored = file.createVariable(
         name,
-        str if is_text else variable.dtype,
+        str if is_text else variable.dtype.name,
         variable.dims,
         compression=None if is_text else "zlib",
         complevel=1,

@@ -77,7 +77,7 @@ def _from_csv(path: Path) -> xr.Dataset:
     try:
         roles = _roles(pd.read_csv(path, nrows=0, encoding="utf-8-sig").columns)
         labels = dict.fromkeys(roles, "category")
-        table = pd.read_csv(path, dtype=labels, encoding="utf-8-sig", float_precision="round_trip")
+        table = pd.read_csv(path, dtype=labels, encoding="utf-8-sig")
     except ValueError as error:
         raise StorageError(
             f"cannot be read ({str(error).strip()}). Give CSV in UTF-8, or netCDF."

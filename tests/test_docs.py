@@ -7,6 +7,7 @@ import types
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support.jobs import LEAF, leaf_job, write_record
 from support.weather import station
 
@@ -64,3 +65,11 @@ def test_links_lead_somewhere():
     for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+@pytest.mark.parametrize("page", ["yield", "floods"])
+def test_the_dams_in_the_manual(page, tmp_path):
+    studies = tomllib.loads(blocks(f"docs/{page}.md", "toml")[0])["studies"]
+    fit = {"kind": "calibrate", "max_generations": 2}
+    results = jobs.run(leaf_job(fit=fit, **studies), tmp_path)[next(iter(studies))]
+    assert (results[results.attrs["main_variable"]] > 0).all()

@@ -58,7 +58,7 @@ class Fragments:
         """The days with hours of just the same rain, as when a daily reading fills a gap."""
         repeats = (np.diff(self._parts, axis=1) == 0) & (self._parts[:, 1:] > 0)
         length = min(max(_EVEN_SECONDS // self.step - 1, 2), repeats.shape[1])
-        return sliding_window_view(repeats, length, axis=1).all(axis=2).any(axis=1)
+        return sliding_window_view(repeats, length, axis=1).min(axis=2).max(axis=1)
 
     def warnings(self) -> list[str]:
         few = (

@@ -20,13 +20,17 @@ def bounded_depths(lower: float, upper: float, mean: float) -> Floats:
 
 def top_depths(lower: float, mean: float, standard_deviation: float) -> Floats:
     """Quantiles of the lower bound plus a gamma variate, fitted by moments."""
-    from scipy.special import gammainccinv
+    from scipy.special import gammainc, gammainccinv
 
     excess = mean - lower
     if excess <= 0 or standard_deviation <= 1e-4 * excess:
         return np.full_like(EXCEEDANCES, mean)
     shape = (excess / standard_deviation) ** 2
-    return lower + excess / shape * gammainccinv(shape, EXCEEDANCES)
+    variates = gammainccinv(shape, EXCEEDANCES)
+    # A narrow gamma falls to zero only at the very end of the last cell, so that keeps its mean.
+    last_mean = shape * gammainc(shape + 1, variates[-2]) / (1 - EXCEEDANCES[-2])
+    variates[-1] = max(2 * last_mean - variates[-2], 0)
+    return lower + excess / shape * variates
 
 
 def mixed_depths(lower: float, mixture: Matrix) -> Floats:

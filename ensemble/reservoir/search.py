@@ -15,21 +15,24 @@ from gilgai.kernels.memory import Floats, Integers, padded
 
 _RUNG = math.log1p(1e-4)
 _RUNGS = round(math.log(1e15) / _RUNG)  # a value this far below the ceiling is zero
-_GRID = 8  # restrictions can make a greater demand easier to meet, so each pass tries a grid
+_GRID = 5  # restrictions can make a greater demand easier to meet, so each pass tries a grid
 
 
 @dataclass(frozen=True)
 class Search:
-    """Each pass over the inflow tries as many values as fill the lanes, and at least
-    `least_candidates` for each question: more mean fewer passes."""
+    """Each pass over the inflow tries at least `least_candidates` values for each question, and as
+    many as fill the lanes unless members do. More mean fewer passes, but more work in all."""
 
     dam: Dam
     inflow: Callable[[], Iterable[InflowYear]]
     measure: str
     least_candidates: int = 1
+    members_in_lanes: bool = False
 
     def candidates(self, questions: int) -> int:
         least = max(self.least_candidates, _GRID * bool(self.dam.settings.restrictions))
+        if self.members_in_lanes:  # a lone, plain trial would wait for its inflow to be read
+            return max(least, 3 // questions * (not self.dam.settings.has_rules))
         return padded(questions * least) // questions
 
     def yields(self, total_water: Floats, capacity: Floats, reliability: Floats) -> Floats:
@@ -60,7 +63,8 @@ class Search:
         while (unmet - met > 1).any():
             rungs = met[..., None] + (unmet - met)[..., None] * positions // (count + 1)
             values = np.exp(rungs * _RUNG).reshape(len(rungs), -1)
-            trials = Trials(self.dam, *trial(values, lambda fixed: np.repeat(fixed, count)))
+            capacity, demand = trial(values, lambda fixed: np.repeat(fixed, count))
+            trials = Trials(self.dam, capacity, demand, self.members_in_lanes)
             trials.run(self.inflow(), is_search=True)
             wanted = np.repeat(reliability, count) - 1e-13
             enough = (trials.reliability(self.measure) >= wanted) & trials.keeps_limits()

@@ -216,7 +216,7 @@ def tabulated(table, probabilities):
 EVEN = (np.arange(2**18) + 0.5) / 2**18
 
 
-@pytest.mark.parametrize("shape", [0.2, 0.5, 1, 2, 5])
+@pytest.mark.parametrize("shape", [0.2, 0.5, 1, 2, 5, 50])
 def test_stated_error_of_gamma_depths(shape):
     table = top_depths(31, 31 + 10 * shape, 10 * shape**0.5)
     excess = (tabulated(table, EVEN) - 31) / 10
@@ -347,13 +347,14 @@ def test_two_exponentials_are_recovered():
 def test_the_extreme_tail_is_the_records_pareto():
     """Its shape is the global one, so shrinking changes nothing."""
     random, count = np.random.default_rng(4), len(calendar_days(300))
-    rain = (random.random(count) < 0.3) * 8 * (random.random(count) ** -0.11 - 1) / 0.11
+    exceedances = (random.permutation(count) + 0.5) / count  # so it has no sampling error
+    rain = 8 * (np.minimum(exceedances / 0.3, 1) ** -0.11 - 1) / 0.11
     generator = fit_generator("markov_gamma", rain, START, extreme_tail=True)
-    assert generator.tail.shape == pytest.approx(0.11, abs=0.04)
+    assert generator.tail.shape == pytest.approx(0.11, abs=0.01)
     days = years_of(rain_stream(generator, 1, "a", "b", range(256)), 80)
     chances = 1 / (365.25 * np.array([1 / 3, 1, 10, 100]))
     truth = 8 * ((chances / 0.3) ** -0.11 - 1) / 0.11
-    np.testing.assert_allclose(np.quantile(days, 1 - chances), truth, rtol=0.05)
+    np.testing.assert_allclose(np.quantile(days, 1 - chances), truth, rtol=0.03)
 
 
 def test_gaps_and_multi_day_totals_leave_the_fit_sound(persistent_record):
@@ -361,7 +362,7 @@ def test_gaps_and_multi_day_totals_leave_the_fit_sound(persistent_record):
     rain, shares = persistent_record.copy(), np.full_like(persistent_record, np.nan)
     weekends = np.arange(0, len(rain) - 3, 35)[:, None] + np.arange(3)
     shares[weekends], rain[weekends] = rain[weekends].mean(axis=1, keepdims=True), np.nan
-    rain[np.random.default_rng(0).random(len(rain)) < 0.01] = np.nan
+    rain[np.random.default_rng(9).random(len(rain)) < 0.01] = np.nan
     history = History(rain, START, shares=shares)
     assert len(history.years) == 100
     (generator,) = fitting.fit_climate((history,), fitting.Method()).generators

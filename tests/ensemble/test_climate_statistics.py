@@ -80,7 +80,7 @@ def test_incomplete_years_are_left_out_and_not_bridged():
     rain = np.zeros(len(days))
     for year, depth in {1949: 1, 1950: 50, 1951: 10, 1952: 2, 1953: 20, 1954: 60, 1955: 3}.items():
         rain[days == np.datetime64(f"{year}-08-01")] = depth
-    rain[days == np.datetime64("1952-02-29")] = np.nan
+    rain[days.astype("datetime64[M]") == np.datetime64("1952-02")] = np.nan
     result = record_statistics(History(rain, days[0]))
     assert len(History(rain, days[0]).years) == 4
     assert result["annual_mean"] == 35

@@ -157,7 +157,8 @@ def test_a_redrawn_climate_generates_what_was_drawn():
     assert one.generators[0].daily_processes != other.generators[0].daily_processes
     series, times = generated(one, 200)
     totals, drawn = annual(series["leaf.csv", "rain"], times), one.generators[0].annual_nesting
-    assert totals.mean() == pytest.approx(drawn.mean_mm, rel=0.01)
+    error = drawn.standard_deviation_mm * (1 / 10_000 + 1 / totals.size) ** 0.5  # with the pilot's
+    assert totals.mean() == pytest.approx(drawn.mean_mm, abs=3 * error)
     assert totals.std() == pytest.approx(drawn.standard_deviation_mm, rel=0.04)
 
 

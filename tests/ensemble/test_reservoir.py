@@ -148,6 +148,7 @@ def test_gould_dincer():
     np.testing.assert_allclose(yields(inflow, [0.676, 0.704], [0.95, 0.95]), 0.75, rtol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:Period.dayofyear")
 def test_a_lake_with_seasonal_demand_matches_pywr():
     inputs = made_up_inputs(8, 16)
     peer, recorder = reservoirs.pywr_model(inputs)

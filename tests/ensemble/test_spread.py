@@ -69,9 +69,9 @@ def test_a_frequency_curve_is_its_distributions_as_far_as_the_years_reach():
     assert np.isnan([curve[3], *band.ravel()]).all()
     # Parameter sets that share their rain add no years.
     assert np.isnan(frequency_curve(np.repeat(maxima, 3, axis=0), Nest(1, 200, 3), periods)[0][3])
-    low, high = record_band(maxima, 100)
-    ranked = -np.sort(-maxima)
-    assert ((ranked > low) & (ranked < high)).mean() == pytest.approx(0.9, abs=0.02)
+    low, high = record_band(maxima, 10)
+    ranked = -np.sort(-maxima.reshape(-1, 10))
+    assert ((ranked > low) & (ranked < high)).mean() == pytest.approx(0.9, abs=0.01)
 
 
 def test_a_flood_and_its_storm_by_hand():

@@ -70,7 +70,7 @@ BAD_INPUT = [
         '"calibrate"\nperiod = [2001, 2001]\nvalidation_period = [2001, 2001]',
         "overlaps",
     ),
-    ('"simulate"', '"rainfall"', r"catchment 'creek'.*10 complete"),
+    ('"simulate"', '"rainfall"', r"catchment 'creek'.*10 water years"),
     ('kind = "simulate"', DAM.replace("0.9", "95"), r"reliabilities.0: .*as 0.95"),
     ('kind = "simulate"', DAM + '\ninflow = "observed"\nyears = 9', r"run.years: .*remove it"),
     ("studies.run", 'studies."../run"', r"rename the study"),
@@ -149,7 +149,7 @@ def test_new_jobs_are_valid_with_their_comments_too(kind, gilgai, tmp_path):
         .replace("1990, 2009", "1960, 1969")
         .replace("2000, 2009", "1980, 1987")
     )
-    for version in (text, re.sub(r"(?m)^# (\w+ = )", r"\1", text)):
+    for version in (text, re.sub(r"(?m)^# ([\w.]+ = |\[studies)", r"\1", text)):
         (tmp_path / "job.toml").write_text(version)
         status, output, errors = gilgai("check", tmp_path / "job.toml")
         assert status == 0, errors

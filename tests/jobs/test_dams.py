@@ -191,7 +191,7 @@ def test_exported_replicates_come_back_as_they_went(ending, tmp_path, gilgai):
     first, file = jobs.run(made, tmp_path / "a"), tmp_path / f"rain.{ending.replace('wide', 'csv')}"
     assert gilgai("export", tmp_path / "a", "--study", "rain", "--out", file)[0] == 0
     if ending == "wide":
-        table = pd.read_csv(file, float_precision="round_trip")
+        table = pd.read_csv(file)
         table.pivot(index="time", columns="member", values="rain").to_csv(file)
     dam = BEHAVIOUR | {
         "replicates_from": str(file),
@@ -265,7 +265,9 @@ def test_snow_falls_in_generated_winters_and_warming_lessens_it(tmp_path):
         model, made=dam | {"replicates": 16, "years": 12}, recorded=dam | {"inflow": "simulated"}
     )
     results = jobs.run(job | {"catchments": {"cold": record}}, tmp_path / "out")
-    made, recorded = (site(results, name).mean(["member", "year"]) for name in ("made", "recorded"))
+    made, recorded = (
+        site(results, name)[dam["keep"]].mean(["member", "year"]) for name in ("made", "recorded")
+    )
     np.testing.assert_allclose(
         made["annual_maximum_snow"], recorded["annual_maximum_snow"], rtol=0.25
     )

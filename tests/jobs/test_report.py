@@ -12,7 +12,7 @@ import xarray as xr
 from gilgai import jobs
 from gilgai.jobs.report import sections, write_report
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.kinds.reservoir_yield import plot_yield_curves
+from gilgai.jobs.report.kinds.reservoir_yield.curves import plot_yield_curves
 from gilgai.jobs.report.kinds.sweep import plot_scores
 from gilgai.jobs.report.series import _observed_like, plot_series
 from gilgai.jobs.report.thinning import block_means
@@ -74,10 +74,7 @@ def test_the_page_opens_with_the_answer_and_its_warnings(study, page):
     opening = page.text[: page.text.index("Best fit by kge")]
     yields = open_study(study, "dam")["annual_yield_quantiles"]
     median = yields.sel(quantile=0.5, storage_capacity=2e5, reliability=0.95).item()
-    assert (
-        f"95% of years: {float(f'{median:.3g}'):,.0f} ML a year from a storage of 200,000"
-        in opening
-    )
+    assert f"supply {float(f'{median:.3g}'):,.0f} ML a year from a storage of 200,000" in opening
     assert "fails the gates on" in opening
     assert "had not converged" in opening
     assert "Annual inflow has a mean" in opening
@@ -137,7 +134,10 @@ def test_unfinished_studies_and_kinds_without_panels(study, tmp_path, monkeypatc
 def test_studies_whose_members_all_failed(study, tmp_path):
     store = copy_of(study, tmp_path)
     store.remove_study("rain")
-    for name, variables in {"fit": "kge best_runoff", "dam": "annual_yield_quantiles"}.items():
+    for name, variables in {
+        "fit": "kge best_runoff",
+        "dam": "annual_yield annual_yield_quantiles",
+    }.items():
         group = store.group(name, "r+")
         group["status"][:] = 2
         for variable in variables.split():
@@ -166,7 +166,7 @@ def test_odd_names_different_periods_and_no_flow(tmp_path, monkeypatch):
     studies = {
         "run": {"kind": "simulate"},
         "sweep": {"kind": "sweep", "members": 16, "keep": ["annual_runoff"]},
-        "dam": {**DAM, "inflow": "simulated"},
+        "dam": {**DAM, "inflow": "simulated", "reliabilities": 1},
     }
     monkeypatch.setattr(sections, "MOST_SITES", 2)
     store = run(tmp_path, studies, catchments)

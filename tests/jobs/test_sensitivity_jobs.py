@@ -51,8 +51,9 @@ def mapped(results, study, members=None, found=None):
     """A study's members, run in memory, a range at a time."""
     [(name, keys)] = study.items()
     recipe = Recipe(name, 1, keys, [], {}, keys.get("model", {"name": "gr4j"}))
-    record, found = results["inputs/leaf"].dataset, found or MemoryResults()
+    record = results["inputs/leaf"].dataset
     case = recipe.case(to_record(record.attrs, record.variables))
+    found = found or MemoryResults(recipe.study.layout([case]))
     recipe.study.prepare(case, found)
     recipe.study.map(case, members or range(recipe.study.member_count([case])), found)
     return found

@@ -333,14 +333,15 @@ def test_simulated_inflow_is_the_runoff_by_days(leaf, studied):
     assert "evenly" not in warnings_of(dam)
 
 
-def test_generated_rain_is_spread_evenly_with_a_warning(decade, studied, tmp_path):
+def test_generated_rain_takes_the_records_own_fragments(decade, studied, tmp_path):
     dam = studied[1]["generated"]
-    assert "each generated day's rain is spread evenly" in warnings_of(dam)
+    assert "spread evenly" not in warnings_of(dam)
+    assert dam["climate_passed"].sel(climate_statistic="six_hour_maximum") == 1
     assert (dam["annual_yield"] > 0).all()
     assert abs(dam["balance_error"]).max() < 1e-8
     study = DAM | {"replicates": 2, "years": 2, "keep": ["rain", "runoff"]}
     paved = jobs.run(job(decade[0], PAVED, dam=study), tmp_path)["dam"]
-    np.testing.assert_array_equal(paved["rain"], dam["rain"])
+    assert worst(paved["rain"], dam["rain"]) < 1e-12
     assert worst(paved["runoff"], paved["rain"]) < 1e-12
 
 

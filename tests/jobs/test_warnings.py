@@ -28,7 +28,7 @@ def test_inflow_is_compared_like_for_like_when_only_dry_years_are_gauged(tmp_pat
 
 
 def test_one_more_day_is_not_one_more_year_of_success(tmp_path):
-    observed = DAM | {"inflow": "observed"}
+    observed = DAM | {"inflow": "observed", "reliabilities": 0.94}
     job = leaf_job(
         whole=observed | {"period": [1969, 1987]}, part=observed | {"period": ["1968-12-31", 1987]}
     )
@@ -37,7 +37,12 @@ def test_one_more_day_is_not_one_more_year_of_success(tmp_path):
 
 
 def test_warnings_of_a_doubtful_job(gilgai, tmp_path):
-    dam = DAM | {"inflow": "simulated", "capacities_ml": [1e8], "period": [1980, 2000]}
+    dam = DAM | {
+        "inflow": "simulated",
+        "capacities_ml": [1e8],
+        "reliabilities": 1,
+        "period": [1980, 2000],
+    }
     job = leaf_job(dam=dam)
     job["catchments"]["leaf"] |= {"units": {"flow": "in"}}
     _, output, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")

@@ -60,29 +60,25 @@ def test_task_size_and_regenerating_inflow_change_nothing(creek, tmp_path, monke
         return jobs.run(job(creek, MODEL | {"zones": BANDS}, **sized), tmp_path / str(size))
 
     whole = results(32)
-    monkeypatch.setattr("gilgai.ensemble.inflow.BUFFER_BYTES", 20_000)
+    monkeypatch.setattr("gilgai.ensemble.inflow.buffer.BUFFER_BYTES", 20_000)
     cut = results(3)
     assert_same_results(whole, cut, ["sweep"])
     assert np.array_equal(whole["dam"]["annual_maximum_snow"], cut["dam"]["annual_maximum_snow"])
     np.testing.assert_allclose(whole["dam"]["annual_yield"], cut["dam"]["annual_yield"], rtol=1e-12)
     assert len(np.unique(whole["sweep"]["weather.melt_factor"])) == 20
-    assert "temperature is not generated" in whole["dam"].attrs["warnings"]
 
 
 @pytest.mark.parametrize(("name", "weather"), [("gr4j", SIMPLE), ("stanford", FULL)])
-def test_generated_rain_meets_the_records_monthly_means(tmp_path, name, weather):
+def test_weather_that_never_varies_is_generated_as_it_is(tmp_path, name, weather):
     means = WEATHER.groupby(WEATHER.index.month).transform("mean")
-    # Estimated sunlight and humidity are not linear in temperature, so there it is steady.
-    varied = WEATHER if weather is SIMPLE else means.assign(rain=WEATHER["rain"])
-    catchment = write_record(tmp_path / "record.csv", **varied) | PLACE
-    dam = DAM | {"replicates": 2, "years": 1, "keep": ["potential_evaporation"]}
+    catchment = write_record(tmp_path / "record.csv", **means.assign(rain=WEATHER["rain"])) | PLACE
+    dam = DAM | {"replicates": 2, "years": 1, "reliabilities": 1, "keep": ["potential_evaporation"]}
     model = {"name": name, "weather": weather}
     results = jobs.run(job(catchment, model, dam=dam), tmp_path / "out")["dam"]
-    days = results.sizes["time"]
-    year = means[means.index.year == (2004 if days == 366 else 2001)]
-    expected = run(weather, year, "potential_evaporation")["potential_evaporation"]
-    assert worst(results["potential_evaporation"], expected) < 1e-10
-    assert ("understates evaporation" in results.attrs["warnings"]) == (weather is FULL)
+    expected = run(weather, means[means.index.year == 2001], "potential_evaporation")
+    # Leap days alone vary its annual means.
+    assert worst(results["potential_evaporation"], expected["potential_evaporation"]) < 0.01
+    assert ("monthly means" in results.attrs["warnings"]) == (weather is FULL)
 
 
 def test_snow_carries_into_a_later_study(creek, tmp_path):

@@ -23,7 +23,7 @@ _MOST_OUTSIDE = 0.35  # of the gauged maxima; ranks go together, so chance alone
 
 def duration_text(days: float) -> str:
     text = describe_step(round(float(days) * DAY))
-    return text + "s" * (days > 1 and text.endswith("day"))
+    return text + "s" * (float(days) > 1 and text.endswith("day"))
 
 
 def _columns(results: xarray.Dataset) -> dict[str, list[np.ndarray]]:

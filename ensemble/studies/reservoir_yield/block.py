@@ -37,7 +37,7 @@ class Block:
     """One task's lanes of inflow, and the questions put to them. Results have the lanes first."""
 
     def __init__(
-        self, study: YieldSettings, case: Case, source: Source, count: int, is_wide: bool = False
+        self, study: YieldSettings, case: Case, source: Source, count: int, is_wide: bool
     ) -> None:
         """If the study `is_wide`, it has enough members to fill the lanes where trials do not."""
         self._study, self._source, self._count, self._dam = study, source, count, study.dam(case)
@@ -47,12 +47,9 @@ class Block:
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
         self._buffer = buffers.InflowBuffer(source, self._dam, width, bool(study.reliabilities))
         # It must not depend on the task's size: with restrictions, the candidates can matter.
-        candidates = (
-            LANES
-            if study.lane_bytes(case) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
-            else 1
-        )
-        self._search = Search(self._dam, self._buffer.again, study.reliability_measure, candidates)
+        is_long = study.lane_bytes(case) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
+        passes = LANES if is_long else 1, is_wide and not is_long
+        self._search = Search(self._dam, self._buffer.again, study.reliability_measure, *passes)
 
     def _trials(self, capacity: Floats, demand: Floats) -> Trials:
         return Trials(self._dam, capacity, demand, self._is_wide and len(capacity) < LANES)

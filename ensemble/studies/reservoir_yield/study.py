@@ -23,13 +23,13 @@ from gilgai.ensemble.studies.reservoir_yield.block import TRACED, Block
 from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES
 from gilgai.ensemble.years import years_in
-from gilgai.kernels.memory import Floats, padded
+from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
 
 if TYPE_CHECKING:
     import xarray
 
-_SECONDS_PER_TRIAL_STEP = {False: 4e-9, True: 1.5e-8}  # of a search, by whether it has rules
+_SECONDS_PER_TRIAL_STEP = {False: 5e-9, True: 3e-8}  # of a search, by whether it has rules
 
 
 class ReservoirYield(YieldSettings):
@@ -80,21 +80,19 @@ class ReservoirYield(YieldSettings):
             if 0 < (1 - wanted) * count < 1 - 1e-9:
                 longer = f", or use {int(np.ceil(1 / (1 - wanted) - 1e-6)):,} {unit} or more"
                 raise SettingsError(
-                    f"{count:,} {unit} cannot tell a reliability of {wanted:g} from no failure; "
+                    f"{count:,} {unit[:-1] if count == 1 else unit} cannot tell a reliability of "
+                    f"{wanted:g} from no failure; "
                     f"ask for 1 or a lower one{longer}",
                     "reliabilities",
                 )
 
-    def _questions(self) -> list[int]:
-        """How many each search has."""
-        return [
-            len(axis) * len(self.reliabilities) for axis in (self.capacities_ml, self.demands_ml)
-        ]
-
     def seconds_per_member(self, case: Case) -> float:
         own, steps = self.reservoir, self.timeline(case).count
-        lanes = sum(padded(n * (3 if own.restrictions else 1)) for n in self._questions())
-        lanes += len(self.capacities_ml) * len(self.demands_ml) // 3
+        searches = (len(self.capacities_ml) + len(self.demands_ml)) * len(self.reliabilities)
+        lanes = (
+            searches * (2 if own.restrictions else 1)
+            + len(self.capacities_ml) * len(self.demands_ml) / 6
+        )
         search = (
             lanes * _SECONDS_PER_TRIAL_STEP[own.has_rules] / (30 if own.step == "monthly" else 1)
         )
@@ -136,7 +134,7 @@ class ReservoirYield(YieldSettings):
     ) -> dict[str, Any]:
         """Run members that another study chose, each on its replicate, and store nothing."""
         source = self.modelled(case, [values], np.array(replicates), results)
-        block = Block(self, case, source, len(replicates))
+        block = Block(self, case, source, len(replicates), is_wide=True)
         with np.errstate(all="ignore"):
             block.first_pass(None, False)
             annual_yield = block.yields()
