@@ -91,7 +91,9 @@ def weather_warnings(
             "has no effect; change the `evaporation` beside the model's name"
         )
     if has_pet and not steps.uses("recorded"):
-        found.append(f"the record's pet is not used, as {steps.methods['evaporation']} replaces it")
+        found.append(
+            f"the record's pet is not used by the model, which has {steps.methods['evaporation']}"
+        )
     if steps.uses("rutter"):
         if max(record.step_of("rain"), model.step_for(record.source.step)) >= DAY:
             found.append(_WET_ALL_DAY)

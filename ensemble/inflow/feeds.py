@@ -74,6 +74,9 @@ class Lake:
         self.column = source if isinstance(source, str) else None
         self._by_month = np.resize(0.0 if isinstance(source, str) else source, 12)
         self._coefficient = reservoir.pan_coefficient if self.column == "pan" else 1.0
+        if self.column != "pan" and "pan_coefficient" in reservoir.stated():
+            problem = f"the lake takes {self.column or 'its own numbers'}, not pan; remove this"
+            raise SettingsError(problem, "reservoir.pan_coefficient")
         self.is_assumed = chosen is None and self.column == "pet"
 
     def evaporation(

@@ -3,40 +3,42 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.inflow.correction import EXPONENTS, Correction
+from gilgai.ensemble.inflow.correction import Correction
 from gilgai.ensemble.inflow.feeds import shared_days
 from gilgai.ensemble.inflow.sources import ObservedInflow, annual_totals
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS, inflow_statistics
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.spread import quietly
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows import InflowStudy
-from gilgai.ensemble.studies.rainfall import ADVISED_REPLICATES
-from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, climate_warnings
+from gilgai.ensemble.studies.synthetic import ADVISED_REPLICATES
+from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW
 from gilgai.ensemble.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
-    import xarray
+    pass
 
 MOMENTS = ("mean", "standard_deviation")
-_RECORDED = {
+RECORDED = {
     "observed": "observed flow, in the gauged years",
     "simulated": "runoff from recorded rain, in the gauged years",
     "long_term": "runoff from recorded rain, in all years",
 }
-_LEAST_GAUGED_YEARS = 10  # to judge droughts by, or to correct to
+LEAST_GAUGED_YEARS = 10  # to judge droughts by, or to correct to
 _PILOT_SECONDS, _PILOT_LANES, _PILOT_YEARS = 20, 64, (5, 200)
 
 
@@ -68,7 +70,7 @@ def checks_layout(study: InflowStudy, cases: Sequence[Case]) -> Layout:
         layout[f"inflow_{moment}"] = Variable(by_member, "ML/year", f"{text} inflow")
         error = f"relative error of the {text} inflow"
         layout[f"inflow_{moment}_error"] = Variable(by_member[:2], "1", error)
-        for source, what in _RECORDED.items():
+        for source, what in RECORDED.items():
             layout[f"{source}_inflow_{moment}"] = Variable(site, "ML/year", f"{text} {what}")
     if study.bias_correction != "none":
         terms = ["scale", "exponent", "pivot"]
@@ -112,9 +114,9 @@ def _observed(study: InflowStudy, case: Case) -> Floats:
 def check_correction(study: InflowStudy, case: Case) -> None:
     if study.bias_correction == "none":
         return
-    if (gauged := int(np.isfinite(_observed(study, case)).sum())) < _LEAST_GAUGED_YEARS:
+    if (gauged := int(np.isfinite(_observed(study, case)).sum())) < LEAST_GAUGED_YEARS:
         problem = f"catchment '{case.record.name}' has {gauged} whole years of flow to correct to"
-        problem += f", and {_LEAST_GAUGED_YEARS} are needed; remove this, or use a longer record"
+        problem += f", and {LEAST_GAUGED_YEARS} are needed; remove this, or use a longer record"
         raise SettingsError(problem, "bias_correction")
     feeds = study.feeds(case)
     for feed in feeds:
@@ -126,36 +128,41 @@ def prepare_checks(study: InflowStudy, case: Case, results: Results) -> None:
     if study.is_generated:
         prepare_generator(study, case, results)
     observed = _observed(study, case)
-    runoff, first = np.full_like(observed, np.nan), np.zeros(1, int)
+    runoff, gauged = np.full((len(observed), 1), np.nan), np.isfinite(observed)
     if study.runs_model and len(observed):
         with contextlib.suppress(SettingsError):  # a generator can learn from weather with gaps
-            run = _recorded(study).modelled(case, study.values_of(case, first), first, results)
-            runoff = annual_totals(run)[:, 0]
-    gauged = np.isfinite(observed)
+            lanes = min(study.nest(case).parameter_sets, _PILOT_LANES)
+            values = _spread_sets(study, case, lanes)
+            run = _recorded(study).modelled(case, values, np.zeros(lanes, int), results)
+            runoff = annual_totals(run, lanes)
+            runoff[:, run.finish()["status"] != STATUS.done] = np.nan
     results.write("gauged_years", gauged.sum())
     results.write("recorded_years", len(observed))
-    totals = {"observed": observed[gauged], "simulated": runoff[gauged], "long_term": runoff}
-    found = {source: inflow_statistics(annual[:, None]) for source, annual in totals.items()}
-    for source, moment in ((s, m) for s in found for m in MOMENTS):
-        results.write(f"{source}_inflow_{moment}", found[source][moment])
-    mean, deviation = (_expected(results, moment) for moment in MOMENTS)
+    totals = {"observed": observed[gauged, None], "simulated": runoff[gauged], "long_term": runoff}
+    with quietly():
+        for source, moment in itertools.product(totals, MOMENTS):
+            each_set = inflow_statistics(totals[source])[moment]
+            results.write(f"{source}_inflow_{moment}", np.nanmean(each_set))
+        mean, deviation = (_expected(results, moment) for moment in MOMENTS)
+        reference = observed * mean / results.read("observed_inflow_mean")
+        if gauged.sum() < LEAST_GAUGED_YEARS:
+            reference = np.nanmean(runoff, axis=1)
     if _is_judged(study):
-        is_gauged = gauged.sum() >= _LEAST_GAUGED_YEARS
-        reference = observed * (mean / found["observed"]["mean"][0] if mean > 0 else 1)
-        padded = np.full(len(results.read("recorded_year")), np.nan)
-        padded[: len(observed)] = reference if is_gauged else runoff
-        results.write("reference_inflow", padded)
+        spare = len(results.read("recorded_year")) - len(reference)
+        results.write("reference_inflow", np.r_[reference, np.full(spare, np.nan)])
     if study.bias_correction != "none":
         sample = _pilot(study, case, results) if study.is_generated else runoff
-        fitted = Correction.fit(
-            sample, mean, None if study.bias_correction == "mean" else deviation
-        )
-        results.write("bias_correction", [fitted.scale, fitted.exponent, fitted.pivot])
+        spread = None if study.bias_correction == "mean" else deviation
+        results.write("bias_correction", astuple(Correction.fit(sample, mean, spread)))
+
+
+def _spread_sets(study: InflowStudy, case: Case, lanes: int) -> list[Values]:
+    return study.values_of(case, np.arange(lanes) * study.nest(case).parameter_sets // lanes)
 
 
 def _expected(results: Results, moment: str) -> float:
     """What the gauge would have shown in all years: its own may be unusually wet or dry."""
-    observed, gauged, every = (results.read(f"{source}_inflow_{moment}") for source in _RECORDED)
+    observed, gauged, every = (results.read(f"{source}_inflow_{moment}") for source in RECORDED)
     with np.errstate(all="ignore"):
         return (observed * np.where(np.isfinite(every / gauged), every / gauged, 1)).item()
 
@@ -169,8 +176,7 @@ def _pilot(study: InflowStudy, case: Case, results: Results) -> Floats:
         years = int(np.clip(_PILOT_SECONDS / each_year, *_PILOT_YEARS))
         stream = f"{study.stream} pilot"
         pilot, lanes = study.plain(years=years, stream=stream, start=None), _PILOT_LANES
-    sets = np.arange(lanes) * study.nest(case).parameter_sets // lanes
-    source = pilot.modelled(case, study.values_of(case, sets), np.arange(lanes), results)
+    source = pilot.modelled(case, _spread_sets(study, case, lanes), np.arange(lanes), results)
     return annual_totals(source, lanes)
 
 
@@ -198,67 +204,19 @@ def write_members(summary: dict[str, Any], found: dict[str, Floats], results: Re
 
 
 def reduce_checks(study: InflowStudy, results: Results) -> None:
+    """An outlook's few years are no sample of the climate, so its model is judged on the record."""
     for moment in MOMENTS:
         with quietly():
-            error = np.nanmean(results.read(f"inflow_{moment}"), axis=-1) / _expected(
-                results, moment
-            )
+            ours = np.nanmean(results.read(f"inflow_{moment}"), axis=-1)
+            if study.follows_record:
+                scale = 1 if study.bias_correction == "none" else results.read("bias_correction")[0]
+                ours = np.full_like(ours, scale * results.read(f"long_term_inflow_{moment}"))
+            error = ours / _expected(results, moment)
         results.write(f"inflow_{moment}_error", np.where(np.isfinite(error), error - 1, np.nan))
     if _is_judged(study):
         reference = results.read("reference_inflow")
         observed = inflow_statistics(reference[:, None], np.isfinite(reference))
+        if results.read("gauged_years") >= LEAST_GAUGED_YEARS:
+            observed |= {moment: np.array(_expected(results, moment)) for moment in MOMENTS}
         generated = dict(zip(INFLOW_STATISTICS, results.read("inflow_statistics").T, strict=True))
         OF_INFLOW.write(results, observed, generated)
-
-
-def is_gauged(site: xarray.Dataset) -> bool:
-    """Whether the inflow's table is against observed flow, not the model's own on recorded rain."""
-    return int(site["gauged_years"]) >= _LEAST_GAUGED_YEARS
-
-
-def gap_note(site: xarray.Dataset) -> str:
-    gauged, recorded = int(site["gauged_years"]), int(site["recorded_years"])
-    return "" if gauged == recorded else f", allowing for {gauged} of {recorded} years being gauged"
-
-
-def _compared(site: xarray.Dataset, moment: str, error: float) -> tuple[str, list[float]]:
-    """In words, and the separate errors if the record is not wholly gauged: they may cancel."""
-    observed, gauged, every = (float(site[f"{k}_inflow_{moment}"]) for k in _RECORDED)
-    if not gap_note(site) or "bias_correction" in site or not (observed > 0 and every > 0):
-        return f", against {figure(observed)} observed ({error:+.1%}{gap_note(site)})", []
-    parts = [float(site[f"inflow_{moment}"].mean()) / every - 1, gauged / observed - 1]
-    years = f"{int(site['gauged_years'])} of {int(site['recorded_years'])} years"
-    return (
-        f", against {figure(every)} from recorded rain ({parts[0]:+.1%}). In the {years} that were "
-        f"gauged, the model gives {figure(gauged)} against {figure(observed)} observed "
-        f"({parts[1]:+.1%})"
-    ), parts
-
-
-def findings(study: InflowStudy, results: xarray.Dataset) -> tuple[list[str], list[str]]:
-    """Notes and warnings on each site's baseline."""
-    notes: list[str] = []
-    cautions = climate_warnings(results, study.site_dim)
-    for index, name in enumerate(results[study.site_dim].values):
-        site = results.isel({study.site_dim: index, "scenario": 0})
-        for moment in () if study.follows_record else MOMENTS:
-            if not np.isnan(ours := float(site[f"inflow_{moment}"].mean())):
-                error = float(site[f"inflow_{moment}_error"])
-                text = f"{name}: the {moment.replace('_', ' ')} of {study.inflow} annual inflow is "
-                text, worst = f"{text}{figure(ours)} ML", abs(error)
-                if study.runs_model and not np.isnan(error):
-                    comparison, parts = _compared(site, moment, error)
-                    text, worst = text + comparison, max(map(abs, [error, *parts]))
-                is_far = 100 * worst > (INFLOW_STATISTICS[moment].gate or 0)
-                (cautions if is_far else notes).append(text)
-        excused = MOMENTS if int(site["gauged_years"]) > 1 else ()
-        if failed := [key for key in OF_INFLOW.failed(site) if key not in excused]:
-            against = "the observed" if is_gauged(site) else "runoff from recorded rain"
-            cautions.append(f"{name}: generated inflow is unlike {against} in {', '.join(failed)}")
-        if "bias_correction" in site:
-            scale, exponent, pivot = site["bias_correction"].values
-            text = f"{name}: each year's inflow Q is corrected by a factor of {scale:.3f}"
-            text += f" x (Q / {figure(pivot)} ML) ^ {exponent - 1:.3f}" * bool(exponent != 1)
-            is_far = not 0.75 < scale < 1.33 or any(np.isclose(exponent, EXPONENTS))
-            (cautions if is_far else notes).append(text + ", which is large" * bool(is_far))
-    return notes, cautions

@@ -18,7 +18,11 @@ from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.synthetic import SECONDS_PER_GENERATED_DAY, SyntheticStudy
+from gilgai.ensemble.studies.synthetic import (
+    ADVISED_REPLICATES,
+    SECONDS_PER_GENERATED_DAY,
+    SyntheticStudy,
+)
 from gilgai.ensemble.studies.verdicts import OWN, climate_warnings
 from gilgai.ensemble.years import whole_years
 from gilgai.kernels.contract import STATUS
@@ -26,7 +30,6 @@ from gilgai.kernels.contract import STATUS
 if TYPE_CHECKING:
     import xarray
 
-ADVISED_REPLICATES = 200
 _BY_MEMBER = ("catchment", "member")
 _MOST_LANES = 64
 _OUTPUTS = {

@@ -35,6 +35,7 @@ Years = Annotated[Count, Field(le=1_000_000)]
 
 SECONDS_PER_GENERATED_DAY = 6e-9
 OWN_RECORD = "record"
+ADVISED_REPLICATES = 200  # to judge by
 _TRIAL_YEARS = 200
 _MOST_SITES, _MOST_SITES_UNASKED = 30, 8  # each task generates them all, and the fit is by pairs
 NOT_IF_SUPPLIED = ("generator", "depths", "extreme_tail", "correlated", "generator_sets")
@@ -144,10 +145,12 @@ class SyntheticStudy(Study):
         for key, most in (("replicates", supplied.replicates), ("years", len(years))):
             if (getattr(self, key) or 0) > most:
                 raise SettingsError(f"replicates_from has only {most:,}; use no more", key)
+        few = f"with only {supplied.replicates} replicates, a gate may fail by chance"
+        warnings = [few] * (supplied.replicates < ADVISED_REPLICATES and self.kind != "rainfall")
         spare = supplied.days - sum(len(year.steps) for year in years)
-        return [f"{spare} supplied days lie outside whole water years, and are not used"] * bool(
-            spare
-        )
+        return warnings + [
+            f"{spare} supplied days lie outside whole water years, and are not used"
+        ] * bool(spare)
 
     def check_together(self, cases: Sequence[Case]) -> list[str]:
         if len(cases) == 1 or self.correlated is False:

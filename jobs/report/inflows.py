@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.studies.inflow_checks import gap_note
+from gilgai.ensemble.studies.inflow_findings import gap_note
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, counted
 from gilgai.jobs.report.thinning import some_members
@@ -29,19 +29,20 @@ def basis(site: Site) -> str:
             f"of {counted(years, 'synthetic year')}" if years else f"from {study.replicates_from}"
         )
         what = f"{counted(int(results['replicate'].max()) + 1, 'replicate')} {length}"
-    errors = [float(results[f"inflow_{moment}_error"].isel(scenario=0)) for moment in _MOMENTS]
     if study.follows_record:
-        return f"This rests on {what}, which start from the catchment's state at the record's end."
-    if not np.isfinite(errors).all():
-        check = "The inflow could not be checked against whole years of observed flow."
-    else:
-        mean, spread = (f"{abs(e):.1%} {'below' if e < 0 else 'above'}" for e in errors)
-        check = (
-            f"Annual inflow has a mean {mean} the observed, and a standard deviation {spread} it"
-        )
-        is_corrected = study.bias_correction != "none"
-        check += f"{gap_note(results)}, {'after' if is_corrected else 'with no'} bias correction."
-    return f"This rests on {what}. {check}"
+        what += f", from {results['first_day'].item()} and the catchment's state then"
+    clauses = [
+        f"a {words} {abs(error):.1%} {'below' if error < 0 else 'above'} the observed"
+        for moment, words in _MOMENTS.items()
+        if np.isfinite(error := float(results[f"inflow_{moment}_error"].isel(scenario=0)))
+    ]
+    check = "The inflow could not be checked against whole years of observed flow"
+    if clauses:
+        subject = "On recorded rain, annual" if study.follows_record else "Annual"
+        correction = "with no" if study.bias_correction == "none" else "after"
+        check = f"{subject} inflow has {' and '.join(clauses)}{gap_note(results)}"
+        check += f", {correction} bias correction"
+    return f"This rests on {what}. {check}."
 
 
 def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Figure:

@@ -291,7 +291,7 @@ def test_flood_maxima_are_those_of_the_kept_inflow(leaf, tmp_path, gilgai):
     )
     status, printed, _ = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
     assert (status, printed.count("beyond the run")) == (0, 8)
-    assert "30 years support return periods of up to 3;" in printed
+    assert "30 whole year(s) supports return periods of up to 3;" in printed
     results = storage.open_results(tmp_path / "out")
     for name in ("made", "gauged"):
         found = site(results, name).isel(scenario=0, member=-1)
@@ -410,6 +410,8 @@ def test_a_generator_learns_from_a_record_with_gaps_and_totals(leaf, tmp_path, g
             BEHAVIOUR | {"bias_correction": "mean", "inflow": "simulated", "period": [1960, 1965]},
             "6 whole years",
         ),
+        (BEHAVIOUR | {"reservoir": {"sediment_ml": 3000}}, "fills 300,000 ML within"),
+        (BEHAVIOUR | {"reservoir": LAKE | {"pan_coefficient": 0.3}}, "takes pet, not pan"),
         ({"kind": "floods", "durations": "6 h"}, "steps of 1 day"),
         ({"kind": "floods", "reservoir": LAKE}, "give the reservoir a spillway"),
         ({"kind": "rainfall", "keep": "temperature"}, "no temperature column"),
@@ -437,3 +439,25 @@ def test_the_examples_run_and_report(name, tmp_path, monkeypatch, gilgai):
     assert gilgai("export", tmp_path / "out", "--study", last, "--out", tmp_path / "out.nc")[0] == 0
     main = results[last].attrs["main_variable"]
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "out.nc")[main], results[last][main])
+
+
+def test_a_correction_serves_all_parameter_sets_in_any_order(tmp_path):
+    dam = BEHAVIOUR | {"inflow": "simulated", "bias_correction": "mean"}
+    orders = {"up": [-2, 0], "down": [0, -2]}
+    studies = {
+        n: dam | {"model": {"parameters": {"exchange_coefficient": {"values": v}}}}
+        for n, v in orders.items()
+    }
+    results = jobs.run(leaf_job(**studies), tmp_path)
+    np.testing.assert_allclose(results["up"]["bias_correction"], results["down"]["bias_correction"])
+    assert results["up"]["inflow_mean"].mean() == pytest.approx(
+        results["up"]["observed_inflow_mean"].item()
+    )
+
+
+def test_an_outlook_says_its_day_and_its_models_error(tmp_path, gilgai):
+    job = leaf_job(dam=BEHAVIOUR | QUICK | {"start": "today"})
+    job["model"]["parameters"] = {"exchange_coefficient": 3}
+    printed = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")[1]
+    assert "1988-01-01" in printed
+    assert "warning: leaf: on recorded rain, the mean inflow is +" in printed

@@ -10,8 +10,8 @@ import numpy as np
 
 from gilgai.ensemble.answer import Answer, failures, with_error
 from gilgai.ensemble.steps import DAY, describe_step
-from gilgai.ensemble.studies import inflow_checks
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
+from gilgai.ensemble.studies.inflow_findings import findings
 from gilgai.ensemble.studies.inflows import InflowStudy
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def _cautions(study: InflowStudy, results: xarray.Dataset) -> Iterator[str]:
         years, periods = int(site["distinct_years"]), site["return_period"].values
         if years and periods[-1] * YEARS_FOR_EACH > years:
             yield (
-                f"{name}: {years:,} years support return periods of up to "
+                f"{name}: a run of {years:,} whole year(s) supports return periods of up to "
                 f"{years / YEARS_FOR_EACH:,g}; {periods[-1]:,.10g} needs "
                 f"{periods[-1] * YEARS_FOR_EACH:,.0f}"
             )
@@ -87,7 +87,16 @@ def flood_answer(study: InflowStudy, results: xarray.Dataset) -> Answer:
         ]
         rows.append([str(site), *[str(scenario)] * (named > 1), f"{period:,.10g}", *cells])
     header = ["catchment", *["scenario"] * (named > 1), "return period, years", *columns]
-    notes, cautions = inflow_checks.findings(study, results)
-    notes.append("± is the Monte Carlo standard error. None of this is a probable maximum flood")
+    notes, cautions = findings(study, results)
+    kind = (
+        "Monte Carlo standard error"
+        if study.is_generated
+        else "standard error of so short a record"
+    )
+    notes.append(f"± is the {kind}. None of this is a probable maximum flood")
+    for name, years in zip(axes[0], results["distinct_years"].values, strict=True):
+        notes += [f"{name}: this rests on {years} whole years with no gap"] * (
+            not study.is_generated
+        )
     warnings = [*failures(results["status"]), *_cautions(study, results), *cautions]
     return Answer("floods in m³/s", header, rows, notes, warnings)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai.ensemble.answer import Answer, failures, figure, percent, with_error
-from gilgai.ensemble.studies import inflow_checks
+from gilgai.ensemble.climate.scenarios import grid_name
+from gilgai.ensemble.studies.inflow_findings import findings
 from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 
@@ -86,13 +87,33 @@ def _outlook(study: YieldSettings, results: xarray.Dataset) -> Answer:
     horizons = sorted({*(years for years in (1, 2, 5) if years < last), last})
     names = ["shortfall_chance", "shortfall_chance_error"]
     header, cells = _cells(study, results, names, ("storage_capacity", "demand"))
+    days = dict(zip(*(results[n].values.tolist() for n in ("reservoir", "first_day")), strict=True))
     rows = [
-        [*labels, *(percent(chance[n - 1], error[n - 1]) for n in horizons)]
+        [*labels, days[labels[0]], *(percent(chance[n - 1], error[n - 1]) for n in horizons)]
         for labels, (chance, error) in cells
     ]
-    header += [f"{years} year{'s' * (years > 1)}" for years in horizons]
+    header += ["from"] + [f"{years} year{'s' * (years > 1)}" for years in horizons]
     title = f"chance of running short, from {study.reservoir.initial_storage:.0%} full, within"
     return Answer(title, header, rows)
+
+
+def _stress(study: YieldSettings, results: xarray.Dataset) -> Answer:
+    assert study.stress_test
+    name, given = (
+        ("annual_yield", "storage_capacity") if study.asks_yield else ("required_storage", "demand")
+    )
+    medians = results[f"{name}_quantiles"].sel(quantile=0.5).load()
+    medians = medians.sortby([given, "reliability"])[..., -1, -1]
+    factors = study.stress_test.rain
+    rows = [
+        [own["reservoir"].item(), f"x{evaporation:g}"]
+        + [with_error(own.sel(scenario=grid_name(rain, evaporation)).item(), 0) for rain in factors]
+        for own in medians
+        for evaporation in study.stress_test.evaporation
+    ]
+    title = f"stress test: median {name.replace('_', ' ')} for {figure(medians[given])} "
+    title += f"{medians[given].units}, at {axis_text('reliability', medians['reliability'].item())}"
+    return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
 
 
 def _cautions(study: YieldSettings, results: xarray.Dataset) -> Iterator[str]:
@@ -127,7 +148,9 @@ def yield_answer(study: YieldSettings, results: xarray.Dataset) -> Answer:
         tables.append(_searched(study, results, "required_storage", "demand"))
     if study.asks_behaviour and not study.follows_record:
         tables.append(_behaviour(study, results))
-    notes, cautions = inflow_checks.findings(study, results)
+    if study.stress_test and study.reliabilities:
+        tables.append(_stress(study, results))
+    notes, cautions = findings(study, results)
     notes += [_ERRORS] * any("±" in cell for table in tables for row in table.rows for cell in row)
     warnings = [*failures(results["status"]), *cautions, *_cautions(study, results)]
     return dataclasses.replace(tables[0], notes=notes, warnings=warnings, others=tables[1:])

@@ -57,8 +57,18 @@ class ReservoirYield(YieldSettings):
             warnings.append(
                 "a part year at either end counts in full if it fails, and in part if not"
             )
+        first_day = timeline.start.astype("datetime64[D]")
+        for feed in self.feeds(case) if self.follows_record else ():
+            if feed.record.timeline.index(first_day) < feed.record.timeline.count:
+                warnings.append(
+                    f"today is taken as {first_day}, when the first of the records ends, though "
+                    f"'{feed.record.name}' goes on; give initial_storage for that day"
+                )
         silt = own.sediment_ml * len(years)
-        if silt > min(self.capacities_ml, default=np.inf) / 2:
+        if silt >= (least := min(self.capacities_ml, default=np.inf)) and silt:
+            problem = f"this fills {least:,.0f} ML within the run's {len(years):,} years"
+            raise SettingsError(f"{problem}; make `years` the design life", "reservoir.sediment_ml")
+        if silt > least / 2:
             warnings.append(
                 f"sediment fills {silt:,.0f} ML in {len(years):,} years, over half a capacity; "
                 "make `years` the design life"
@@ -115,6 +125,8 @@ class ReservoirYield(YieldSettings):
 
     def prepare(self, case: Case, results: Results) -> None:
         inflow_checks.prepare_checks(self, case, results)
+        if self.follows_record:
+            results.write("first_day", self.timeline(case).label(0))
 
     def map(self, case: Case, members: range, results: Results) -> None:
         source, kept = self.source(case, members, results), self.series(case)

@@ -116,6 +116,8 @@ def question_layout(study: YieldSettings, years: int) -> Layout:
         layout["gould_dincer_storage"] = Variable(
             dims, "ML", "active storage by Gould-Dincer, with no losses"
         )
+    if study.follows_record:
+        layout["first_day"] = Variable(each[:1], "1", "the day that is taken as today", "str")
     if study.asks_behaviour:
         dims = (*each, "storage_capacity", "demand")
         layout |= _behaviour_layout(study, dims, AT_DEMAND, "at the demand")

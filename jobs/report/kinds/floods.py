@@ -36,14 +36,16 @@ def summary(site: Site) -> str:
         clause = f"{rounded(own['flood_frequency'])} m³/s once in {period:,.10g} years"
         low, high = own["flood_frequency_band"].values
         clause += f" (range {rounded(low)} to {rounded(high)})" if np.isfinite(low) else ""
-        if site.study.is_routed:
-            clause += f", as often as {rounded(own['outflow_frequency'])} m³/s spills"
-            clause += f" and the lake reaches {float(own['level_frequency']):.2f} m"
         clauses.append(clause)
-    span = duration_text(results["duration"].item())
-    return (
-        f"On average, the mean inflow over {span} exceeds {'; and '.join(clauses)}. {basis(site)}"
-    )
+    text = f"On average, the mean inflow over {duration_text(results['duration'].item())} exceeds "
+    text += f"{', and '.join(clauses)}."
+    if site.study.is_routed:
+        text += f" Once in {period:,.10g} years the spillway passes "
+        text += (
+            f"{rounded(own['outflow_frequency'])} m³/s, at a level of "
+            f"{float(own['level_frequency']):.2f} m."
+        )
+    return f"{text} {basis(site)}"
 
 
 def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, named: int) -> Axes:

@@ -157,4 +157,5 @@ def outlook(site: Site) -> Iterator[Plot]:
     if site.study.follows_record:
         what = "The chance of at least one failure, from today's level and catchment"
         caption = f"{what}. The band is twice the Monte Carlo error."
+        caption += " This is the baseline climate." * (site.results.sizes["scenario"] > 1)
         yield Plot(plot_shortfall_chance(site.results.isel(scenario=0)), what, caption)

@@ -25,25 +25,28 @@ def _searched(site: Site, name: str, given: str) -> str:
         amount = number(found[given][index])
         if name == "annual_yield":
             clause = f"{rounded(median)} ML a year from a storage of {amount} ML"
+        elif np.isfinite(median):
+            clause = f"{amount} ML a year needs a storage of {rounded(median)} ML"
         else:
-            clause = f"{rounded(median)} ML" if np.isfinite(median) else "more than is possible"
-            clause += f" for {amount} ML a year"
+            clause = f"{amount} ML a year cannot be met"
         if site.results.sizes["member"] > 1 and np.isfinite(median):
-            clause += (
-                f" (range {rounded(low)} to {rounded(high) if np.isfinite(high) else 'no limit'})"
-            )
+            most = rounded(high) if np.isfinite(high) else "more than there is"
+            clause += f" (range {rounded(low)} to {most})"
         clauses.append(clause)
-    limits = " and within the limits on restrictions" * bool(site.study.reservoir.restrictions)
-    opening = "The reservoir can supply" if name == "annual_yield" else "It needs a storage of"
-    text = f"{opening} {'; or '.join(clauses)}, {how}{limits}."
-    medians = found.isel({given: -1}).sel(quantile=0.5).values
-    for scenario, median in list(zip(site.study.scenarios, medians[1:], strict=False))[
-        :_MOST_IN_WORDS
-    ]:
-        if 0 < medians[0] < np.inf and np.isfinite(median):
-            change = median / medians[0] - 1
-            way = "more" if change > 0 else "less"
-            text += f" In scenario {scenario} the last is {abs(change):.0%} {way}."
+    how += " and within the limits on restrictions" * bool(site.study.reservoir.restrictions)
+    text = f"To be met {how}, {'; '.join(clauses)}."
+    if name == "annual_yield":
+        text = f"The reservoir can supply {'; or '.join(clauses)}, {how}."
+    baseline, *others = found.isel({given: -1}).sel(quantile=0.5).values
+    what = (
+        f"the yield of {amount} ML"
+        if name == "annual_yield"
+        else f"the storage for {amount} ML a year"
+    )
+    for scenario, median in zip([*site.study.scenarios][:_MOST_IN_WORDS], others, strict=False):
+        if 0 < baseline < np.inf and np.isfinite(median):
+            change = f"{abs(median / baseline - 1):.0%} {'more' if median > baseline else 'less'}"
+            text += f" In scenario '{scenario}', {what} is {change}."
     return text
 
 
@@ -62,7 +65,7 @@ def _operated(site: Site) -> str:
             f"{text} has a {chance} chance of running short within "
             f"{counted(years, 'year')} from {start}."
         )
-    text += f" does not fail in {percent(float(own['annual_reliability_mean']))} of years"
+    text += f" runs short in {percent(1 - float(own['annual_reliability_mean']))} of years"
     if site.study.reservoir.restrictions:
         text += f", and is restricted in {percent(float(own['restriction_frequency_mean'][0]))}"
     return f"{text}."
