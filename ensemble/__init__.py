@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gilgai.ensemble.in_memory import simulate
+    from gilgai.ensemble.models.custom import daily_model
 
-__all__ = ["simulate"]
+__all__ = ["daily_model", "simulate"]
 
 # Loaded on first use: workers need neither pandas nor xarray.
-_MODULES = {"simulate": "in_memory"}
+_MODULES = {"daily_model": "models.custom", "simulate": "in_memory"}
 
 
 def __getattr__(name: str) -> Any:

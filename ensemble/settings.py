@@ -44,6 +44,8 @@ class Settings(pydantic.BaseModel):
 
 def _explain(fault: Any) -> SettingsError:
     path = [str(part) for part in fault["loc"]]
+    if path[-3:] == ["file", "0", "file"]:  # a lone file is taken as a list of one table
+        del path[-2:]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, SettingsError):
         return SettingsError(cause.problem, ".".join(filter(None, [*path, cause.key])))
@@ -69,6 +71,7 @@ def one_of(kind: str, *choices: str) -> AfterValidator:
             raise SettingsError(unknown(kind, name, choices))
         return name
 
+    vars(check)["choices"] = choices  # for the schema
     return AfterValidator(check)
 
 

@@ -4,13 +4,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from gilgai.jobs.job_file import Catchment, Job
     from gilgai.jobs.running import run
     from gilgai.jobs.service.client import Client
 
-__all__ = ["Client", "run"]
+__all__ = ["Catchment", "Client", "Job", "run"]
 
 # Loaded on first use: `gilgai --help` should not wait for the scientific stack.
-_MODULES = {"Client": "service.client", "run": "running"}
+_MODULES = {
+    "Catchment": "job_file",
+    "Client": "service.client",
+    "Job": "job_file",
+    "run": "running",
+}
 
 
 def __getattr__(name: str) -> Any:

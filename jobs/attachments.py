@@ -35,7 +35,7 @@ def read_attachments(name: str, study: Study, files: Files) -> dict[str, xarray.
                 found[key] = _read_replicates(input_name(name, key), given, files)
             else:
                 gauge = Catchment.parse({"file": given} if isinstance(given, str) else given)
-                if gauge.file is None:
+                if gauge.table or gauge.pattern or gauge.data is not None:
                     raise SettingsError("name one file, not a table or a pattern", "file")
                 rain_alone = gauge.model_copy(
                     update={"columns": {"flow": "", **(gauge.columns or {})}}

@@ -1,7 +1,6 @@
 """The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
 
 import gc
-import hashlib
 import os
 import sys
 from pathlib import Path
@@ -82,39 +81,25 @@ def check(job: Path, /, *, quick: bool = False) -> None:
     printing.print_plan(plan, estimates)
 
 
+Lines = Annotated[tuple[str, ...], Parameter(name="--with")]
+
+
 @app.command
-def inspect(file: Path, /, *, to: Path | None = None) -> None:
-    """Show what is read from a record.
+def inspect(*files: Path, to: Path | None = None, lines: Lines = ()) -> None:
+    """Show what is read from a record, what was assumed, and what looks wrong.
 
     Parameters
     ----------
-    file
-        A record, or a job, to read its records with the columns and units that it gives.
+    files
+        A record, in one file or several; or a job, to read its records with its keys.
     to
-        Also write the cleaned record to this CSV file.
+        Also write the cleaned record to this file.
+    lines
+        A line of a catchment's table, such as 'units = { flow = "m3/s" }'. It may be repeated.
     """
-    from gilgai.jobs import printing
-    from gilgai.jobs.job_file import opened_job
-    from gilgai.jobs.roster import read_roster
-    from gilgai.storage import export, records
+    from gilgai.jobs.inspecting import inspect_files
 
-    if file.suffix.lower() in (".toml", ".json"):
-        with opened_job(file) as (job, files):
-            roster = read_roster(job, files)
-        found = list(roster.records.values())
-        for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
-            print(f"warning: {warning}", file=sys.stderr)
-    else:
-        found = [records.read_record(file)]
-    if to is not None:
-        if len(found) > 1:
-            raise JobError(f"--to: {file} has {len(found)} catchments; inspect a job with one")
-        digest = hashlib.sha256(to.read_bytes()).hexdigest() if to.is_file() else None
-        if digest == found[0].attrs["sha256"]:
-            raise JobError(f"--to {to}: this would replace the record itself; give another name")
-        export.write_table(found[0], to)
-    for record in found:
-        printing.print_record(records.describe_record(record))
+    inspect_files(files, lines, to)
 
 
 @app.command
@@ -226,11 +211,48 @@ def models(name: str | None = None, /) -> None:
 
 
 @app.command
-def new(kind: str, /) -> None:
-    """Print a commented job to start from, for one kind of study, such as yield."""
+def new(
+    kind: str,
+    /,
+    *,
+    files: Annotated[tuple[Path, ...], Parameter(name="--from", consume_multiple=True)] = (),
+    area_km2: float | None = None,
+    flow_unit: str | None = None,
+    lines: Lines = (),
+) -> None:
+    """Print a commented job to start from, for one kind of study, such as yield.
+
+    Parameters
+    ----------
+    files
+        A record's files. The job is then fitted to them, and runs as it is.
+    area_km2
+        The catchment's area, if the files do not state it.
+    flow_unit
+        The unit of flow, if they do not state it: mm, m3/s, ML/d or ft3/s.
+    lines
+        Any other line of the catchment's table, as for inspect.
+    """
     from gilgai.jobs.starters import starter_job
 
-    print(starter_job(kind), end="")
+    text = starter_job(kind)
+    if files:
+        from gilgai.jobs.starters.fitting import fitted_job
+
+        text = fitted_job(kind, files, lines, area_km2, flow_unit)
+    elif lines or area_km2 or flow_unit:
+        raise JobError("--area-km2, --flow-unit and --with describe a record; give its --from FILE")
+    print(text, end="")
+
+
+@app.command
+def schema() -> None:
+    """Print the JSON Schema of a job, with which an editor can complete and check its keys."""
+    import json
+
+    from gilgai.jobs.schema import job_schema
+
+    print(json.dumps(job_schema(), indent=1))
 
 
 for _command in (*QUEUE_COMMANDS, service.serve):

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -89,6 +89,21 @@ class Compute:
 
                 session.remote = stack.enter_context(batch_cluster(Path(self.cluster), store, say))
             yield session
+
+
+@dataclass(frozen=True)
+class OwnClient(Compute):
+    """A Dask client that belongs to the user, and is left open."""
+
+    client: Any = None
+
+    @contextlib.contextmanager
+    def joined(self, store: "Store", say: Callable[[str], None]) -> Iterator["Session"]:
+        from gilgai.jobs.clusters.joining import checked_dispatcher
+
+        if getattr(self.client, "status", None) != "running" or self.client.asynchronous:
+            raise JobError("client: give a distributed.Client that is open, and not asynchronous")
+        yield Session(self, store, say, checked_dispatcher(self.client, say, "client"))
 
 
 ComputeFlags = Annotated[Compute, Parameter(name="*")]

@@ -21,6 +21,11 @@ def plain_name(name: Name) -> str:
     return PurePath(name).as_posix()
 
 
+def _is_record(path: Path) -> bool:
+    """Of folders, only a zarr store can be one."""
+    return path.is_file() or any((path / name).is_file() for name in ("zarr.json", ".zgroup"))
+
+
 class Files(ABC):
     """Each method raises `SettingsError` for a name that the job may not use."""
 
@@ -44,17 +49,19 @@ class Beside(Files):
         self._folder = folder
 
     def file(self, name: Name) -> Path:
+        if "\0" in str(name):
+            raise SettingsError(f"{str(name)!r} cannot be a file's name; correct it")
         try:
             return self._folder / Path(name).expanduser()
         except RuntimeError:
             raise SettingsError(f"{name}: there is no such home folder; correct it") from None
 
     def matching(self, pattern: Name) -> list[str]:
-        text = plain_name(pattern)
+        self.file(text := plain_name(pattern))  # which refuses what is no name
         home, _, rest = text.partition("/") if text.startswith("~") else ("", "", text)
         found = glob.glob(rest, root_dir=self.file(home), include_hidden=True)  # noqa: PTH207
         names = (plain_name(PurePath(home, name)) for name in found)
-        return sorted(name for name in names if self.file(name).is_file())
+        return sorted(name for name in names if _is_record(self.file(name)))
 
     def store(self, name: str, study: str) -> Store:
         return Store(name if "://" in name else self.file(name))
@@ -97,7 +104,7 @@ class Noting(Files):
 
     def file(self, name: Name) -> Path:
         path = self._inner.file(name)
-        if os.access(path, os.R_OK) and not path.is_dir():  # a table may list one that is lost
+        if os.access(path, os.R_OK) and _is_record(path):  # a table may list one that is lost
             self.files[plain_name(name)] = path
         return path
 

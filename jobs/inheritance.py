@@ -7,7 +7,7 @@ import numpy as np
 
 from gilgai.ensemble.design import Design, Inherited
 from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.models import MODELS, build_model
+from gilgai.ensemble.models import build_model, model_type
 from gilgai.ensemble.studies.base import ModelStudy, Source, Study
 from gilgai.ensemble.studies.uncertainty import Uncertainty
 from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
@@ -142,7 +142,7 @@ def _donor(name: str, recipes: Mapping[str, Recipe]) -> Recipe:
 
 def changed_model(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge one level down; below that, a value may be a distribution, and is replaced."""
-    kind = MODELS[table["name"]]
+    kind = model_type(table["name"])
     base, changes = kind.gathered(table), kind.gathered(changes)
     both = [key for key in changes if all(isinstance(t.get(key), Mapping) for t in (base, changes))]
     merged = {key: {**base[key], **changes[key]} for key in both if key not in kind.choice_keys}

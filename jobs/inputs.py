@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +20,8 @@ from gilgai.storage.errors import AbsentFlowError, StorageError
 if TYPE_CHECKING:
     import xarray
 
+PLACE_KEYS = ("area_km2", "latitude", "elevation")  # which a file may state
+
 
 def read_catchment(
     name: str, catchment: Catchment, files: Files, is_listed: bool = False
@@ -29,29 +30,31 @@ def read_catchment(
 
     A listed catchment may be ungauged, whatever its table or pattern says of flow.
     """
-    assert catchment.file is not None
-    path = files.file(catchment.file)
+    from gilgai.storage.records.doubts import doubts
+
+    entries = _entries(catchment, files)
     try:
-        record = _read(path, catchment.reader_options(), is_listed)
+        record = _read(entries, catchment.reader_options(), is_listed)
     except StorageError as error:
         raise SettingsError(str(error)) from None
     flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
     if flow_units == "unknown":
+        source = (
+            entries[0]["file"] if catchment.file and len(entries) == 1 else record.attrs["source"]
+        )
         raise SettingsError(
-            f"{path} gives no unit for flow (column {record['flow'].attrs['column']}); add "
+            f"{source} gives no unit for flow (column {record['flow'].attrs['column']}); add "
             'units = { flow = "mm" }, or "m3/s", "ML/d" or "ft3/s" as the case may be'
         )
-    if flow_units == "mm" and {"rain", "flow"} <= set(record):
-        both = np.array([record.variables[key].values for key in ("rain", "flow")])
-        rain, flow = both.sum(axis=1, where=~np.isnan(both).any(axis=0))
-        if flow > rain > 0:
-            warning = f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2."
-            record.attrs["warnings"] = [*record.attrs["warnings"], warning]
+    for doubt in doubts(record):
+        record.attrs["notes"].append(doubt.text)
+        record.attrs["warnings"] += [doubt.text] * doubt.is_serious
     meaning = {"catchment": name, "flow_units": flow_units}
     if (step := record.attrs["step_seconds"]) < DAY:
         own = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
         meaning["measured_steps"] = {name: s for name, s in own.items() if s != step}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
+    meaning |= {key: record.attrs[key] for key in PLACE_KEYS if key in record.attrs}
     meaning |= catchment.model_dump(include={"area_km2", *Place.model_fields}, exclude_none=True)
     return record.assign_attrs(meaning, checksum=checksum_of(record, meaning))
 
@@ -65,7 +68,17 @@ def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def _read(path: Path, options: dict[str, Any], may_lack_flow: bool) -> xarray.Dataset:
+def _entries(catchment: Catchment, files: Files) -> list[Any]:
+    if catchment.file is None:
+        return (
+            list(catchment.data) if isinstance(catchment.data, list | tuple) else [catchment.data]
+        )
+    return [
+        own.model_dump(exclude_none=True) | {"file": files.file(own.file)} for own in catchment.file
+    ]
+
+
+def _read(path: list[Any], options: dict[str, Any], may_lack_flow: bool) -> xarray.Dataset:
     try:
         return storage.read_record(path, **options)
     except AbsentFlowError:

@@ -4,69 +4,28 @@ import contextlib
 import json
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.settings import Place, Settings, in_unit
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.files import Beside, Files
+from gilgai.jobs.syntax import check_depth, parse_text, read_text
 from gilgai.storage.ledger import LEDGER
 from gilgai.storage.store import INPUTS
 
-JobSource = str | os.PathLike[str] | Mapping[str, Any]
-_SOURCES = ("file", "table", "pattern")
+_SOURCES = ("file", "data", "table", "pattern")
+_MOST_STUDIES = 1000
 
 
-@dataclass(frozen=True)
-class JobText:
-    """A job file's name and bytes, and the way to the files that it names."""
+class ReaderKeys(Settings):
+    """The keywords of `storage.read_record`, which checks them."""
 
-    name: str
-    content: bytes
-    files: Files
-
-    @classmethod
-    def of(cls, source: JobSource) -> Self:
-        if isinstance(source, Mapping):
-            return cls("job.json", as_json(source).encode(), Beside(Path()))
-        remedy = "give a job file; `gilgai new yield` prints one to start from"
-        return cls(os.fspath(source), _read(Path(source), remedy), Beside(Path(source).parent))
-
-
-def _read(path: Path, remedy: str) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise JobError(f"{path}: {error.strerror}; {remedy}") from None
-
-
-def read_table(path: Path, remedy: str) -> Any:
-    """A TOML or JSON file. `remedy` is for one that cannot be opened."""
-    return _parse(path, _read(path, remedy))
-
-
-def as_json(table: Mapping[str, Any]) -> str:
-    """Python callers may give arrays, paths and dates."""
-    return json.dumps(table, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
-
-
-class Catchment(Place):
-    """One catchment, or the keys that those of a table or pattern share.
-
-    The keys below `attributes` are those of `storage.read_record`, which checks them.
-    """
-
-    file: Path | None = None
-    table: Path | None = None
-    pattern: Path | None = None
-    attributes: dict[str, float] | None = None
-    area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
     columns: dict[str, Any] | None = None
     units: dict[str, Any] | None = None
     steps: dict[str, Any] | None = None
@@ -74,6 +33,49 @@ class Catchment(Place):
     fill: dict[str, Any] | None = None
     date_format: str | None = None
     day_starts_at: Any = None
+    sheet: str | None = None
+    drop_quality: Any = None
+    shift_days: int | None = None
+
+
+class RecordFile(ReaderKeys):
+    """One of a catchment's files, with any keys that are for it alone."""
+
+    file: Path
+
+
+def _as_files(given: Any) -> Any:
+    entries = given if isinstance(given, list | tuple) else [given]
+    return [own if isinstance(own, Mapping | RecordFile) else {"file": own} for own in entries]
+
+
+def _in_memory(given: Any) -> Any:
+    """A name here would be read without going through `Files`."""
+    for own in given if isinstance(given, list | tuple) else [given]:
+        packages = {kind.__module__.partition(".")[0] for kind in type(own).__mro__}
+        if given is not None and not packages & {"pandas", "xarray"}:
+            raise SettingsError("give pandas or xarray objects; a file's name belongs in `file`")
+    return given
+
+
+class Catchment(Place, ReaderKeys):
+    """One catchment, or the keys that those of a table or pattern share.
+
+    In Python, `data` may take the place of `file`: a pandas or xarray object, or a list of them.
+    """
+
+    file: Annotated[list[RecordFile], Field(min_length=1), BeforeValidator(_as_files)] | None = None
+    data: Annotated[Any, BeforeValidator(_in_memory)] = Field(None, exclude=True)
+    table: Path | None = None
+    pattern: Path | None = None
+    attributes: dict[str, float] | None = None
+    area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
+
+    @field_serializer("file")
+    def _as_written(self, files: list[RecordFile] | None) -> Any:
+        tables = [own.model_dump(exclude_none=True) for own in files or ()]
+        entries = [own["file"] if len(own) == 1 else own for own in tables]
+        return entries[0] if len(entries) == 1 else entries or None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -85,11 +87,7 @@ class Catchment(Place):
         return self
 
     def reader_options(self) -> dict[str, Any]:
-        return self.model_dump(exclude={*_SOURCES, "attributes", *Place.model_fields})
-
-    def all_attributes(self) -> dict[str, float]:
-        own = self.model_dump(include={"area_km2", "latitude", "elevation"}, exclude_none=True)
-        return own | (self.attributes or {})
+        return self.model_dump(include={"area_km2", *ReaderKeys.model_fields})
 
 
 def is_catchment_name(name: str) -> bool:
@@ -97,6 +95,8 @@ def is_catchment_name(name: str) -> bool:
 
 
 class Job(Settings):
+    """A job's keys. `model` and each of `studies` are mappings, as in a job file."""
+
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     catchments: Annotated[dict[str, Catchment], Field(min_length=1)]
     model: dict[str, Any] | None = None
@@ -104,6 +104,11 @@ class Job(Settings):
 
     @model_validator(mode="after")
     def _names_suit_folders(self) -> Self:
+        if len(self.studies) > _MOST_STUDIES:
+            problem = f"{len(self.studies):,} pass the limit of {_MOST_STUDIES:,}"
+            raise SettingsError(
+                f"{problem}; vary parameters within a study, or split the job", "studies"
+            )
         for name in self.studies:
             if not re.fullmatch(r"[^\W_][\w-]{0,59}", name) or name.lower() in (INPUTS, LEDGER):
                 rule = f"up to 60 letters, digits, _ and -, other than '{INPUTS}' and '{LEDGER}'"
@@ -122,57 +127,49 @@ class Job(Settings):
         return self
 
 
+JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
+
+
+@dataclass(frozen=True)
+class JobText:
+    """A job file's name and bytes, and the way to the files that it names."""
+
+    name: str
+    content: bytes
+    files: Files
+
+    @classmethod
+    def of(cls, source: JobSource) -> Self:
+        if isinstance(source, Mapping | Job):
+            with opened_job(source) as (job, _):
+                for name in (name for name, own in job.catchments.items() if own.data is not None):
+                    problem = "a job that runs later cannot hold data; save it, and give its `file`"
+                    raise SettingsError(problem, f"catchments.{name}.data")
+            return cls(
+                "job.json", as_json(job.model_dump(exclude_none=True)).encode(), Beside(Path())
+            )
+        remedy = "give a job file; `gilgai new yield` prints one to start from"
+        return cls(os.fspath(source), read_text(Path(source), remedy), Beside(Path(source).parent))
+
+
+def as_json(table: Mapping[str, Any]) -> str:
+    """Python callers may give arrays, paths and dates."""
+    return json.dumps(table, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+
+
 @contextlib.contextmanager
 def opened_job(source: JobSource | JobText) -> Iterator[tuple[Job, Files]]:
     """A job, and the way to the files that it names. Errors in the block name the job."""
     files: Files
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping | Job):
         name, files, table = "job", Beside(Path()), source
     else:
         text = source if isinstance(source, JobText) else JobText.of(source)
-        name, files, table = text.name, text.files, _parse(Path(text.name), text.content)
+        name, files, table = text.name, text.files, parse_text(Path(text.name), text.content)
     try:
+        check_depth(table)
+        if isinstance(table, Mapping):  # editors find the schema by this key
+            table = {key: value for key, value in table.items() if key != "$schema"}
         yield Job.parse(table), files
     except SettingsError as error:
         raise JobError(f"{name}: {error}") from None
-
-
-def _parse(path: Path, content: bytes) -> Any:
-    text = _decode(content)
-    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-    try:
-        table = json.loads(text, object_pairs_hook=_no_repeats) if is_json else tomllib.loads(text)
-        json.dumps(table, ensure_ascii=False, default=str).encode()  # JSON allows half a character
-    except (ValueError, RecursionError) as error:
-        problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
-        raise JobError(f"{path}: {problem}; {_syntax_remedy(text, str(error))}") from None
-    return table
-
-
-def _decode(content: bytes) -> str:
-    try:
-        text = content.decode(json.detect_encoding(content))  # any Unicode form, marked or not
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
-
-
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise ValueError(f"the key '{key}' is given twice")
-        table[key] = value
-    return table
-
-
-def _syntax_remedy(text: str, error: str) -> str:
-    number = re.search(r"line (\d+)", error)
-    line = "".join(text.split("\n")[int(number[1]) - 1 :][:1]) if number else ""
-    hints = {
-        "[“”‘’]": "use straight quotes",  # noqa: RUF001
-        "\xa0": "replace the no-break spaces with plain ones",
-        r"\\": "write paths with / in place of \\",
-    }
-    remedy = next((hint for mark, hint in hints.items() if re.search(mark, line)), "correct it")
-    return f"{remedy}: {line.strip():.120}" if line.strip() else remedy

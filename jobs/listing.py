@@ -12,8 +12,9 @@ from gilgai.jobs.files import Files, plain_name
 from gilgai.jobs.job_file import Catchment, Job, is_catchment_name
 from gilgai.storage.errors import StorageError
 
+_MOST_CATCHMENTS = 100_000
 _NUMBER_KEYS = ("area_km2", "latitude", "elevation")
-_TEXT_KEYS = ("name", "file", "solar_noon", "date_format", "day_starts_at", "missing")
+_TEXT_KEYS = ("name", "file", "solar_noon", "date_format", "day_starts_at", "missing", "sheet")
 _KEYS_BY_VARIABLE = ("columns", "units", "steps", "fill")
 
 
@@ -36,6 +37,10 @@ class Listing:
         if folded in self._places:
             problem = f"the name '{name}' is also that of {self._places[folded]}"
             raise SettingsError(f"{place}: {problem}; give each catchment its own")
+        if len(self.catchments) == _MOST_CATCHMENTS:
+            raise SettingsError(
+                f"{place}: this passes the limit of {_MOST_CATCHMENTS:,} catchments; split the job"
+            )
         self._places[folded], self.catchments[name] = place, catchment
 
 
@@ -43,7 +48,7 @@ def list_catchments(job: Job, files: Files) -> Listing:
     listing = Listing()
     for key, given in job.catchments.items():
         with under(f"catchments.{key}"):
-            if given.file is not None:
+            if given.table is None and given.pattern is None:
                 listing.add(key, given, f"catchments.{key}")
                 listing.by_hand.add(key)
                 continue
@@ -80,10 +85,11 @@ def _add_matches(listing: Listing, pattern: str, shared: dict[str, Any], files: 
 
 def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files) -> None:
     from gilgai.storage.records.listing import read_listing
+    from gilgai.storage.records.opening import read_bytes
     from gilgai.storage.records.values import decimal_marks, numbers_in
 
     try:
-        content = files.file(name).read_bytes()
+        content = read_bytes(files.file(name))
         table = read_listing(content)
         keys = {n: key for n, header in enumerate(table.headers) if (key := _key_of(header))}
         numeric = [
@@ -104,7 +110,10 @@ def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files
         known = {n: column[row] for n, column in numbers.items() if not math.isnan(column[row])}
         cells = {k: known.get(n, cell) for n, k in keys.items() if (cell := table.columns[n][row])}
         attributes = {header: known[n] for n, header in others.items() if n in known}
-        label = str(cells.pop("name", "")) or PurePath(str(cells.get("file", ""))).stem
+        label = (
+            str(cells.pop("name", ""))
+            or PurePath(str(cells.get("file", "")).split("|")[0].strip()).stem
+        )
         place = f"{name}: line {line}"
         try:
             catchment: Catchment | str = _catchment(name, shared, cells, attributes)
@@ -130,8 +139,9 @@ def _catchment(
         if variable:
             value = int(cell) if key == "columns" and cell.isdecimal() and len(cell) < 9 else cell
             keys[key] = {**keys.get(key, {}), variable: value}
-        elif key == "file" and not cell.startswith("~"):
-            keys[key] = str(PurePath(table).parent / cell)
+        elif key == "file":
+            names = (name.strip() for name in cell.split("|"))
+            keys[key] = [n if n.startswith("~") else str(PurePath(table).parent / n) for n in names]
         else:
             keys[key] = cell
     return Catchment.parse(keys)

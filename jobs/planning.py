@@ -185,6 +185,8 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
 
     resolved = {name: study.resolved() for name, study in studies.items()}
     table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
+    for name in (name for name, own in job.catchments.items() if own.data is not None):
+        table["catchments"][name]["data"] = "given in memory, and kept under inputs"
     for name in attachments.keys() & {*roster.names}:
         raise SettingsError(
             "the store needs this name for a study's file; rename it", f"catchments.{name}"

@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from gilgai.ensemble.answer import Answer, figure
-from gilgai.ensemble.errors import unknown
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.models import model_names, model_type
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.weather.numbers import GROUPS
 from gilgai.ensemble.weather.steps import METHODS
@@ -120,28 +120,39 @@ def print_record(summary: RecordSummary) -> None:
     title += f"{summary.step}; days start at {summary.day_starts_at}"
     header = ["variable", "column", "unit in file", "step", "missing", "mean", "greatest"]
     _table(title, header, rows, text=(0, 1, 2))
-    print_lines([note for note in summary.notes if note not in summary.warnings])
-    print_lines(summary.warnings, "warning: ")
+    print_lines([n for n in summary.notes if n not in summary.warnings + summary.doubts])
+    print_lines([own for own in summary.warnings if own not in summary.doubts], "warning: ")
+    print_lines(summary.doubts, "check: ")
 
 
 def print_models(name: str | None) -> None:
     if name is None:
-        rows = [[model.name, model.title] for model in MODELS.values()]
+        rows = [[own, _title_of(own)] for own in model_names()]
         _table("Show one with `gilgai models NAME`.", ["model", "what it is"], rows, text=(0, 1))
         print(_WEATHER_HINT)
         return
     if name == "weather":
         _print_weather()
         return
-    if name not in MODELS:
-        raise JobError(unknown("model", name, [*MODELS, "weather"]))
-    model = MODELS[name].example()
+    if name not in model_names():
+        raise JobError(unknown("model", name, [*model_names(), "weather"]))
+    try:
+        model = model_type(name).example()
+    except SettingsError as error:
+        raise JobError(error.problem) from None
     rows = [_parameter_row(path, about) for path, about in model.parameters.items()]
     _table(f"{name}: {model.title}", _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
     keys = [key for key in model.settings_type.model_fields if key not in ("name", "parameters")]
     print(f"\nNeeds: {', '.join(model.needs)}\nOther keys: {', '.join(keys)}")
     print(f"Series to keep: {', '.join(model.outputs)}")
     print(_WEATHER_HINT)
+
+
+def _title_of(name: str) -> str:
+    try:
+        return model_type(name).title
+    except SettingsError as error:
+        return error.problem
 
 
 def _parameter_row(path: str, about: Parameter) -> list[str]:

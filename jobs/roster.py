@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.jobs.files import Files
-from gilgai.jobs.inputs import read_catchment
+from gilgai.jobs.inputs import PLACE_KEYS, read_catchment
 from gilgai.jobs.job_file import Catchment, Job
 from gilgai.jobs.listing import list_catchments
 
@@ -41,7 +41,9 @@ def read_roster(job: Job, files: Files) -> Roster:
         else:
             _read_listed(roster, name, catchment, files)
         if isinstance(catchment, Catchment):
-            roster.attributes[name] = catchment.all_attributes()
+            stated = roster.records[name].attrs if name in roster.records else {}
+            place = {key: stated[key] for key in PLACE_KEYS if key in stated}
+            roster.attributes[name] = place | (catchment.attributes or {})
     if not roster.records:
         with under("catchments"):
             raise none_left({name: SettingsError(why) for name, why in roster.unread.items()}, {})
@@ -53,10 +55,16 @@ def _read_listed(roster: Roster, name: str, catchment: Catchment, files: Files) 
         roster.records[name] = read_catchment(name, catchment, files, is_listed=True)
     except SettingsError as error:
         roster.unread[name] = str(error)
-        with contextlib.suppress(SettingsError, OSError):
-            path = files.file(catchment.file or "")
-            roster.unread[name] = str(error).replace(str(path), str(catchment.file))
-            roster.other_files.append(hashlib.sha256(path.read_bytes()).hexdigest())
+        for own in catchment.file or ():
+            with (
+                contextlib.suppress(SettingsError, OSError),
+                files.file(own.file).open("rb") as file,
+            ):
+                roster.other_files.append(hashlib.file_digest(file, "sha256").hexdigest())
+            with contextlib.suppress(SettingsError):
+                roster.unread[name] = roster.unread[name].replace(
+                    str(files.file(own.file)), str(own.file)
+                )
 
 
 def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -> SettingsError:

@@ -31,7 +31,10 @@ def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, ob
 
 @functools.lru_cache(maxsize=4)
 def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tasks]:
-    return stored_study(_current(Store(path), study, version))
+    recipe, tasks = stored_study(_current(Store(path), study, version))
+    if (model := recipe.built_model) and model.revision != recipe.revisions["model"]:
+        raise RunError(f"a worker has another version of {model.name}; install the same on all")
+    return recipe, tasks
 
 
 @functools.lru_cache(maxsize=_MOST_IN_GROUP)

@@ -186,7 +186,9 @@ class Store:
             digest = hashlib.file_digest(content, "sha256").hexdigest()
         if digest in self.attributes().get("other_files", "").split():
             return True
-        return any(self.attributes(name).get("sha256") == digest for name in self.input_groups())
+        return any(
+            digest in self.attributes(name).get("sha256", "") for name in self.input_groups()
+        )
 
     def catchment_names(self) -> list[str]:
         """All those of the job that was last run, even if they were left out."""

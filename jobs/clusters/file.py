@@ -12,7 +12,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.quantities import to_number
 from gilgai.ensemble.settings import ONE_OR_MORE, Count, Settings, one_of
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.job_file import read_table
+from gilgai.jobs.syntax import read_table
 
 _LEAST_BYTES_PER_CORE = 400_000_000  # a worker's libraries take most of this
 

@@ -34,9 +34,13 @@ def joined_cluster(
             remedy = "check the address, and give its --tls-ca-file, --tls-cert and --tls-key"
         raise JobError(f"--scheduler {address}: cannot connect ({error}); {remedy}") from None
     with client:
-        dispatcher = Dispatcher(client, say)
-        try:
-            dispatcher.check_releases()
-        except RunError as error:
-            raise JobError(f"--scheduler {address}: {error}") from None
-        yield dispatcher
+        yield checked_dispatcher(client, say, f"--scheduler {address}")
+
+
+def checked_dispatcher(client: Client, say: Callable[[str], None], name: str) -> Dispatcher:
+    dispatcher = Dispatcher(client, say)
+    try:
+        dispatcher.check_releases()
+    except RunError as error:
+        raise JobError(f"{name}: {error}") from None
+    return dispatcher

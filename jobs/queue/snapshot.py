@@ -11,12 +11,14 @@ from gilgai.storage.places import Folder, Place
 
 
 def take_snapshot(job: JobText, used: Noting, folder: Path) -> None:
+    from gilgai.storage.records.opening import packed
+
     copy, files, stores = Folder(str(folder)), {}, {}
     keys: dict[Path, str] = {}
     for name, path in used.files.items():
         if path not in keys:
             keys[path] = f"inputs/file-{len(keys)}/{path.name}"  # the store records this name
-            copy.write(keys[path], path.read_bytes())
+            copy.write(keys[path], packed(path))
         files[name] = keys[path]
     for number, (name, (store, studies)) in enumerate(used.stores.items()):
         stores[name] = f"inputs/store-{number}"

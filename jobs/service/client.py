@@ -115,13 +115,14 @@ class Client:
         from gilgai.jobs.job_file import JobText
         from gilgai.jobs.service.gathering import files_named
         from gilgai.jobs.service.limits import Limits
+        from gilgai.storage.records.opening import packed
 
         text = JobText.of(job)
         named = files_named(text)
         limits = Limits(max_upload_mb=self._json("GET", "limits")["max_upload_mb"])
         limits.check_upload(sum(path.stat().st_size for path in named.values()))
         parts = [("job", (quote(Path(text.name).name), text.content))]
-        parts += [("files", (quote(name), path.read_bytes())) for name, path in named.items()]
+        parts += [("files", (quote(name), packed(path))) for name, path in named.items()]
         fields = {"overwrite": overwrite} | ({} if out is None else {"out": out})
         return str(self._json("POST", "jobs", files=parts, data=fields)["id"])
 

@@ -7,10 +7,12 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 from urllib.parse import unquote
 
+from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.files import Listed, Name, plain_name
 from gilgai.jobs.service.limits import Limits
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.opening import may_name_other_files
 from gilgai.storage.store import Store
 
 
@@ -48,6 +50,11 @@ class Uploads(Listed):
         path = super().file(name)
         self._bytes_read += path.stat().st_size
         self._limits.check_upload(self._bytes_read, "the records, counted at each use, are")
+        if may_name_other_files(path):
+            raise SettingsError(
+                f"{name}: the service takes no netCDF-4 or zarr, which can name other files or "
+                "code; send it as CSV, such as `gilgai inspect FILE --to record.csv` writes"
+            )
         return path
 
     def store(self, name: str, study: str) -> Store:

@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from typing import Any
 
-from gilgai.kernels.compiler import kernel
+from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import TOTAL, Advance, Clock
 from gilgai.kernels.memory import Floats, Integers, Rows, rows, series_at
-from gilgai.kernels.vector import LANES, Vector
+from gilgai.kernels.vector import LANES, Vector, broadcast
 
 
-def daily_kernel(step: Callable[[Rows, Rows, Vector, Vector], tuple[Vector, ...]]) -> Advance:
+def daily_kernel(
+    step: Callable[[Rows, Rows, Vector, Vector], tuple[Vector, ...]], physics: Any = None
+) -> Advance:
     """Make a model's `advance` from its inlined `step(parameters, state, rain, pet)`.
 
     The step updates the state, every row of which is mm of water over the catchment. It returns
     runoff, evaporation, deep loss and any further outputs; total storage is added as the last.
+    `physics` is the function that a step merely wraps.
     """
 
     def advance(
@@ -47,4 +50,27 @@ def daily_kernel(step: Callable[[Rows, Rows, Vector, Vector], tuple[Vector, ...]
                         storage += stores[store]
                     output[kept[len(results)] + day] = storage
 
-    return kernel(advance, physics=step)
+    return kernel(advance, physics=physics or step)
+
+
+def unpacked_kernel(physics: Any, parameters: int, stores: int) -> Advance:
+    """The same from an inlined `physics(rain, pet, *parameters, *stores)`, which returns runoff,
+    evaporation, deep loss and then the stores."""
+    of_parameters, of_state, of_results = map(_first_vectors, (parameters, stores, 3 + stores))
+
+    @inline
+    def step(coefficients: Rows, state: Rows, rain: Vector, pet: Vector) -> tuple[Vector, ...]:
+        results = of_results(physics(rain, pet, *(of_parameters(coefficients) + of_state(state))))
+        for store in range(stores):
+            state[store] = results[3 + store]
+        return results
+
+    return daily_kernel(step, physics)
+
+
+def _first_vectors(count: int) -> Any:
+    """An inlined function from rows, or a tuple with plain numbers in it, to a tuple of vectors."""
+    if not count:
+        return inline(lambda _values: ())
+    before, last = _first_vectors(count - 1), count - 1
+    return inline(lambda values: before(values) + (broadcast(values[last]),))  # noqa: RUF005

@@ -42,7 +42,10 @@ def clock_text(seconds: int) -> str:
 
 def build_axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes) -> Axis:
     if len(stamps.seconds) < 2:
-        raise table.error(0, "one row does not show the time step. Give at least two.")
+        if not table.facts.is_daily:
+            raise table.error(0, "one row does not show the time step. Give at least two.")
+        start, day_start = _start_of_day(table, int(stamps.seconds[0]), DAY, day_start, notes)
+        return Axis(np.array([start], "datetime64[s]"), DAY, day_start, np.zeros(1, np.int64))
     intervals = np.diff(stamps.seconds)
     if (intervals < 0).sum() > (intervals > 0).sum():
         intervals = -intervals
@@ -50,8 +53,8 @@ def build_axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes
 
     def refuse(interval: int | np.integer, problem: str) -> StorageError:
         """Name the rows on either side of an interval; `problem` has a {} for the first."""
-        before = f"{quoted(stamps.texts[interval].strip())} on line {table.lines[interval]}"
-        after = quoted(stamps.texts[interval + 1].strip())
+        before = f"{quoted(stamps.texts[int(interval)].strip())} on {table.where(interval)}"
+        after = quoted(stamps.texts[int(interval) + 1].strip())
         return table.error(interval + 1, f"{after} {problem.format(before)}")
 
     if (intervals <= 0).any():
@@ -138,6 +141,8 @@ def _start_of_day(
     if step % DAY:
         return start, day_start or 0
     stamped = start % DAY
+    if day_start is None and not stamped:
+        day_start = table.facts.day_start
     if not stamped:
         if day_start is None:
             notes.add("Days were taken to start at midnight; day_starts_at sets another hour.")

@@ -2,13 +2,12 @@
 
 import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import repeat
 
 import numpy as np
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.decoding import decode_lines
 from gilgai.storage.records.layout import (
     BLANKS,
     FILLER,
@@ -17,6 +16,7 @@ from gilgai.storage.records.layout import (
     is_comment,
     split_line,
 )
+from gilgai.storage.records.limits import MOST_CELLS, MOST_COLUMNS
 from gilgai.storage.records.stamps import looks_like_date
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.values import is_number
@@ -25,8 +25,7 @@ from gilgai.storage.records.wording import counted, quoted
 _CLOCK = re.compile(r"\d\d?:\d\d\S*")
 
 
-def read_table(content: bytes, is_known_header: Callable[[str], bool], notes: Notes) -> Table:
-    lines = decode_lines(content, notes)
+def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: Notes) -> Table:
     layout = find_layout(lines, is_known_header)
     if layout.titles:
         notes.add(f"Skipped {counted(layout.titles, 'line')} of titles above the data.")
@@ -39,6 +38,11 @@ def read_table(content: bytes, is_known_header: Callable[[str], bool], notes: No
     rows = [lines[number - 1] for number in numbers]
 
     separator, width = layout.separator, len(layout.headers)
+    if width > MOST_COLUMNS:
+        problem = f"{width:,} columns pass the limit of {MOST_COLUMNS:,}"
+        raise StorageError(f"{problem}. Give a row to each time, and a column to each variable.")
+    if width * len(rows) > MOST_CELLS:
+        raise StorageError(f"it passes the limit of {MOST_CELLS:,} cells. Keep fewer columns.")
     clock_column = None
     if separator == BLANKS:
         rows = [" ".join(row.split()) for row in rows]
@@ -47,7 +51,7 @@ def read_table(content: bytes, is_known_header: Callable[[str], bool], notes: No
     cells = _split_regular(rows, separator, width)
     if cells is None:
         cells, numbers = _split_irregular(rows, numbers, separator, width, notes)
-    columns = [cells[column::width] for column in range(width)]
+    columns: list[Sequence[str]] = [cells[column::width] for column in range(width)]
     if clock_column is not None:
         clocks = columns.pop(clock_column)
         dates = columns[clock_column - 1]

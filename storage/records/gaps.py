@@ -51,13 +51,23 @@ def split_totals(table: Table, axis: Axis, rain: Floats, days: Floats) -> tuple[
 
 
 def fill_gaps(
-    series: Floats, name: str, method: str | None, axis: Axis, shares: Floats | None, notes: Notes
+    series: Floats, name: str, methods: list[str], axis: Axis, shares: Floats | None, notes: Notes
 ) -> tuple[Floats, Flags]:
-    """Give the series after filling, and the steps whose values are not as recorded.
+    """Give the series after each method in turn, and the steps whose values are not as recorded.
 
     `shares` comes from `split_totals`. Where a file says which readings are totals, only those are
     spread, and no other method may overwrite the rain that they hold.
     """
+    filled = np.zeros(len(series), bool)
+    for method in sorted(methods, key=lambda method: method != "spread") or [""]:
+        series, own = _fill(series, name, method, axis, shares, notes)
+        filled, shares = filled | own, None if method == "spread" else shares
+    return series, filled
+
+
+def _fill(
+    series: Floats, name: str, method: str, axis: Axis, shares: Floats | None, notes: Notes
+) -> tuple[Floats, Flags]:
     gaps = np.isnan(series)
     estimate = np.full(len(series), np.nan)
     if method == "spread":
@@ -73,7 +83,8 @@ def fill_gaps(
         estimate[spans] = np.nan
         notes.warn(
             f"Rain totals over several days leave {counted(int(spans.sum()), 'day')} as gaps "
-            f"(first {axis.label(np.argmax(spans))}). Add {_SPREAD_LINE} to share them out."
+            f"(first {axis.label(np.argmax(spans))}). Add {_SPREAD_LINE} to share them out, "
+            'or ["spread", "zero"] to fill other gaps too.'
         )
     filled = ~np.isnan(estimate)
     series = np.where(filled, estimate, series)

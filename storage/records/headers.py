@@ -13,7 +13,7 @@ from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.units import air_unit, common_unit
 from gilgai.storage.records.values import is_number
 from gilgai.storage.records.variables import RAIN_DAYS_HEADERS, TIME_HEADERS, TIME_PARTS, VARIABLES
-from gilgai.storage.records.wording import job_line, quoted, suggestion
+from gilgai.storage.records.wording import job_line, listed, quoted, suggestion
 
 _ROLES = {
     header: role
@@ -24,6 +24,7 @@ _ROLES = {
     }.items()
     for header in headers.split()
 }
+_LONGEST_HEADER = 200
 _BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
 
 
@@ -57,7 +58,8 @@ def stated_unit(table: Table, column: int, name: str) -> list[str]:
             unit = ""
     below = table.unit_row[column].strip("()[]{} ")
     inner = _split_header(stem)[1] if _BRACKETED.fullmatch(header) else ""  # "rain_in (gauge 2)"
-    return [text for text in (unit, inner, below) if text.strip("-? ")]
+    stated = [text for text in (unit, inner, below) if text.strip("-? ")]
+    return stated or [text for text in [table.facts.units.get(column)] if text]
 
 
 def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
@@ -76,8 +78,9 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
             taken[column] = name
 
     candidates: dict[str, list[int]] = defaultdict(list, given)
-    for column, header in enumerate(table.headers):
-        role = _role(header)
+    plain = [(_role(header), column) for column, header in enumerate(table.headers)]
+    stated = [(role, column) for role, own in table.facts.roles.items() for column in own]
+    for role, column in stated or plain:
         if role and role not in given and column not in taken:
             candidates[role].append(column)
 
@@ -105,13 +108,15 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
         rain_days = _only(table, "rain_days", candidates)
 
     used = {*time, *chain(*variables.values()), rain_days}
+    codes = [quality.codes for quality in table.facts.quality.values()]
+    used |= {i for i, cells in enumerate(table.columns) if any(cells is own for own in codes)}
     ignored = [
         table.label(column)
         for column, cells in enumerate(table.columns)
         if column not in used and (table.headers[column] or any(cells))
     ]
     if ignored:
-        notes.add(f"Ignored columns: {', '.join(ignored)}.")
+        notes.add(f"Ignored columns: {listed(ignored, 25)}.")
     numbered = [h for h in ignored if _role(re.sub(r"\d+", "", h)) == "rain"]
     if len(numbered) > 1 and "rain" not in variables and "rain" not in given:
         notes.warn(
@@ -126,6 +131,8 @@ def _time_columns(
 ) -> tuple[list[int], bool]:
     if given.get("time"):
         return given["time"], False
+    if table.facts.date_format:
+        return candidates["date"], False
 
     def present(*roles: str) -> list[int]:
         return [_only(table, role, candidates) for role in roles if candidates[role]]
@@ -185,6 +192,13 @@ def _only(table: Table, role: str, candidates: dict[str, list[int]]) -> int:
     return first
 
 
+def has_columns(table: Table, name: str, wanted: list[str | int]) -> bool:
+    try:
+        return bool([_locate(table, name, part) for part in wanted])
+    except StorageError:
+        return False
+
+
 def _locate(table: Table, name: str, wanted: str | int) -> int:
     if isinstance(wanted, int):
         if wanted > len(table.headers):
@@ -210,11 +224,11 @@ def _reference(table: Table, column: int) -> str | int:
 
 def _listing(table: Table) -> str:
     if any(table.headers):
-        return f"The columns are: {', '.join(map(table.label, range(len(table.headers))))}."
+        return f"The columns are: {listed([*map(table.label, range(len(table.headers)))])}."
     cells = ", ".join(
         f"{i} = {quoted(cells[0].strip())}" for i, cells in enumerate(table.columns, 1)
     )
-    return f"There is no header, so columns go by number; line {table.lines[0]} has {cells}."
+    return f"There is no header, so columns go by number; {table.where(0)} has {cells}."
 
 
 def _folded(header: str) -> str:
@@ -223,6 +237,8 @@ def _folded(header: str) -> str:
 
 def _split_header(header: str) -> tuple[str, str]:
     """Part a name from its unit, as in "Rain (mm)", "flow_m3s" or "rain in mm"."""
+    if len(header) > _LONGEST_HEADER:
+        return header, ""
     if bracketed := _BRACKETED.fullmatch(header):
         return bracketed[1].strip(), bracketed[2].strip()
     for gap in re.finditer(r"\s+in\s+|[\s_,./-]+", header):

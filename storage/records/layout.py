@@ -102,7 +102,7 @@ class _Opening:
         start = self.first_row()
         header = self.header_row(start)
         titles = {index for index in self.uncommented if index < start} - {header}
-        headers = unit_row = [""] * self.width
+        headers, unit_row = [""] * self.width, [""] * self.width
         if header is not None:
             headers, unit_row = self.headers(header), []
             while len(headers) > self.width and not headers[-1]:

@@ -1,6 +1,7 @@
 """Read a table that lists catchments, one to a row."""
 
 import csv
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def read_listing(content: bytes) -> Table:
     rows, numbers = _rows(lines, start + 1, separator, len(headers))
     if not rows:
         raise StorageError("it lists no catchment. Add a row for each, below the header.")
-    columns = [list(column) for column in zip(*rows, strict=True)]
+    columns: list[Sequence[str]] = list(zip(*rows, strict=True))
     return Table(headers, [""] * len(headers), columns, np.array(numbers, dtype=np.int64))
 
 

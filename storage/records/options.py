@@ -25,9 +25,12 @@ class Options:
     steps: dict[str, int]  # seconds
     area_km2: float | None
     missing: list[str | float]
-    fill: dict[str, str]
+    fill: dict[str, list[str]]  # methods, in turn
     date_format: str | None
     day_start: int | None  # seconds after midnight
+    sheet: str | None
+    drop_quality: list[str] | None
+    shift_days: int
 
     def can_spare(self, name: str) -> bool:
         """Whether a variable may be left out if its column cannot be read."""
@@ -35,31 +38,45 @@ class Options:
         return VARIABLES[name].is_optional and name not in mentioned
 
 
-def check_options(
-    *,
-    columns: object,
-    units: object,
-    steps: object,
-    area_km2: object,
-    missing: object,
-    fill: object,
-    date_format: object,
-    day_starts_at: object,
-) -> Options:
+KEYS = (
+    *("columns", "units", "steps", "area_km2", "missing", "fill", "date_format", "day_starts_at"),
+    *("sheet", "drop_quality", "shift_days"),
+)
+BY_VARIABLE = ("columns", "units", "steps", "fill")
+
+
+def check_options(**keys: object) -> Options:
+    for key in keys:
+        if key not in KEYS:
+            raise StorageError(f"{key}: there is no such key. {suggestion(key, KEYS)}")
+    date_format, sheet, shift = keys.get("date_format"), keys.get("sheet"), keys.get("shift_days")
+    if shift is not None and (type(shift) is not int or abs(shift) > 366):
+        raise StorageError(f"shift_days: {quoted(shift)} is not a few whole days. Give such as -1.")
     if date_format is not None and not isinstance(date_format, str):
         raise StorageError(
             f'date_format: {quoted(date_format)} is not text. Write date_format = "%d/%m/%Y".'
         )
     return Options(
-        _columns(columns),
-        _units(units),
-        _steps(steps),
-        _area(area_km2),
-        _missing(missing),
-        _fill(fill),
+        _columns(keys.get("columns")),
+        _units(keys.get("units")),
+        _steps(keys.get("steps")),
+        _area(keys.get("area_km2")),
+        _missing(keys.get("missing")),
+        _fill(keys.get("fill")),
         date_format,
-        _day_start(day_starts_at),
+        _day_start(keys.get("day_starts_at")),
+        None if sheet is None else str(sheet),
+        _codes(keys.get("drop_quality")),
+        shift or 0,
     )
+
+
+def _listed(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple | set) else [given]
+
+
+def _codes(given: object) -> list[str] | None:
+    return None if given is None else [str(code) for code in _listed(given)]
 
 
 def _entries(key: str, given: object, names: Collection[str], example: str) -> dict[str, Any]:
@@ -137,7 +154,7 @@ def _area(given: object) -> float | None:
 def _missing(given: object) -> list[str | float]:
     if given is None:
         return []
-    codes: list[Any] = list(given) if isinstance(given, list | tuple | set) else [given]
+    codes = _listed(given)
     for code in codes:
         if isinstance(code, bool) or not isinstance(code, str | Real):
             raise StorageError(
@@ -147,9 +164,9 @@ def _missing(given: object) -> list[str | float]:
     return codes
 
 
-def _fill(given: object) -> dict[str, str]:
-    fill = _entries("fill", given, VARIABLES, "zero")
-    for name, method in fill.items():
+def _fill(given: object) -> dict[str, list[str]]:
+    fill = {name: _listed(own) for name, own in _entries("fill", given, VARIABLES, "zero").items()}
+    for name, method in ((name, method) for name, own in fill.items() for method in own or [None]):
         methods = VARIABLES[name].fills
         if not methods:
             raise StorageError(

@@ -7,13 +7,14 @@ this is fast in every layout and has no last year.
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.table import Flags, Integers, Notes, Table
+from gilgai.storage.records.table import Flags, Integers, Notes, Table, Typed
 from gilgai.storage.records.wording import quoted
 
 DAY = 86400
@@ -66,7 +67,7 @@ _Fields = dict[str, Integers]
 
 @dataclass(frozen=True)
 class Stamps:
-    texts: list[str]
+    texts: Sequence[str]
     seconds: Integers  # from 1970, on the file's own clock
     mark_ends: bool = False  # hours run to 24 and never start at 0
 
@@ -96,7 +97,11 @@ def plain_parts(table: Table, columns: list[int]) -> Table:
 
 def read_stamps(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:
     parts = [table.columns[column] for column in columns]
-    texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+    if len(parts) == 1 and isinstance(parts[0], Typed) and parts[0].values.dtype.kind == "M":
+        if (undated := np.isnat(parts[0].values)).any():
+            raise table.error(np.argmax(undated), _unreadable("", "", None))
+        return Stamps(parts[0], parts[0].values.astype(np.int64))
+    texts = list(parts[0]) if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
     if date_format == _SPREADSHEET:
         return Stamps(texts, _spreadsheet_seconds(table, texts))
     fields = _read_fields(table, texts, date_format)

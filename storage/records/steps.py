@@ -27,15 +27,17 @@ def divide_rows(table: Table, rows: Axis, name: str, columns: list[int]) -> Cell
             f"columns.{name}: a row's {duration(rows.step)} cannot be divided into {parts} equal "
             "parts of whole seconds. List one column for each part."
         )
-    cells = [""] * (parts * len(table.lines))
-    for part, column in enumerate(columns):
-        cells[part::parts] = table.columns[column]
+    cells = table.columns[columns[0]]
+    if parts > 1:
+        cells = [
+            cell for row in zip(*(table.columns[c] for c in columns), strict=True) for cell in row
+        ]
     label = ", ".join(map(table.label, columns))
     step = rows.step // parts
     time = rows.time[0] + np.arange(parts * len(rows.time)) * np.timedelta64(step, "s")
     positions = (parts * rows.positions[:, None] + np.arange(parts)).ravel()
     return Cells(
-        Table([label], [""], [cells], np.repeat(table.lines, parts)),
+        Table([label], [""], [cells], np.repeat(table.lines, parts), row_word=table.row_word),
         Axis(time, step, rows.day_start, positions),
     )
 
@@ -96,7 +98,7 @@ def gather(values: Floats, name: str, table: Table, own: Axis, notes: Notes) -> 
         here, there = (quoted(table.columns[0][i].strip() or "blank") for i in (cell, other))
         raise table.error(
             cell,
-            f"{name} is {here}, but {there} on line {table.lines[other]}, in the same step of "
+            f"{name} is {here}, but {there} on {table.where(other)}, in the same step of "
             f"{duration(own.step)} (from {own.label(own.positions[cell])}). Give the value on one "
             f"row with the others blank, or repeat it on all; or correct steps.{name} or "
             "day_starts_at.",

@@ -1,6 +1,8 @@
-"""What a format module hands over: a table of text cells, and notes on how it was read."""
+"""What a format module hands over: a table of cells, and notes on how it was read."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,20 +14,73 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
+class Typed(Sequence[str]):
+    """A column of floats or of times, which reads as text only where a message needs it."""
+
+    def __init__(self, values: NDArray[Any]) -> None:
+        self.values = values
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, row: Any) -> Any:
+        value = self.values[row]
+        return str(value).removesuffix(".0") if value == value else ""
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.__getitem__, range(len(self)))
+
+
+@dataclass(frozen=True)
+class Quality:
+    """A column's code for each row, the words for some codes, and those that are no readings."""
+
+    codes: Sequence[str]
+    meanings: Mapping[str, str]
+    dropped: Sequence[str] = ()
+
+
+@dataclass
+class Facts:
+    """What a file says of itself beyond its headers. Columns go by their index."""
+
+    layout: str = ""
+    # If there are any, these are all that is read unless the job names more.
+    roles: dict[str, list[int]] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)  # where the header gives none
+    quality: dict[int, Quality] = field(default_factory=dict)
+    place: dict[str, float] = field(default_factory=dict)  # area_km2, latitude, elevation
+    date_format: str | None = None
+    is_daily: bool = False  # so that one row is enough
+    day_start: int | None = None  # seconds after midnight
+    is_dated_by_end: bool = False  # a day has the date of the reading that ends it
+
+    def state(self, key: str, value: float) -> None:
+        """Take a fact of the place, unless it is a code for none."""
+        low, high = {"area_km2": (1e-9, 1e8), "latitude": (-90, 90), "elevation": (-500, 9000)}[key]
+        if low <= value <= high:
+            self.place[key] = value
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells by column, with the line of the file that each row came from."""
 
     headers: list[str]  # blank where the file names no column
     unit_row: list[str]  # blank where there is none
-    columns: list[list[str]]
+    columns: list[Sequence[str]]
     lines: Integers
+    facts: Facts = field(default_factory=Facts)
+    row_word: str = "line"
 
     def label(self, column: int) -> str:
         return self.headers[column] or f"column {column + 1}"
 
+    def where(self, row: int | np.integer) -> str:
+        return f"{self.row_word} {self.lines[row]}"
+
     def error(self, row: int | np.integer, problem: str) -> StorageError:
-        return StorageError(f"line {self.lines[row]}: {problem}")
+        return StorageError(f"{self.where(row)}: {problem}")
 
 
 @dataclass

@@ -64,7 +64,7 @@ _AMOUNTS: dict[str, Unit] = _spellings(
         "l litres liters": Unit("volume", 1e-6),
         "m3 kl cubicmetres cubicmeters": Unit("volume", 1e-3),
         # No river is gauged in millilitres, so letter case does not matter.
-        "ml megalitre megalitres megaliters": Unit("volume", 1.0),
+        "ml megalitre megalitres megaliters 1000m3": Unit("volume", 1.0),
         "gl": Unit("volume", 1000.0),
         "ft3 cuft cubicfeet": Unit("volume", _CUBIC_FOOT),
         "acreft acre-ft acrefeet acre-feet": Unit("volume", 43560 * _CUBIC_FOOT),

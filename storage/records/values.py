@@ -3,13 +3,14 @@
 import contextlib
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.table import Flags, Floats, Notes, Table
+from gilgai.storage.records.table import Flags, Floats, Notes, Table, Typed
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import counted, job_line, quoted
 
@@ -37,7 +38,8 @@ def is_number(cell: str) -> bool:
 def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     """Decide each column's decimal mark, from its own cells or else from the other columns."""
     columns = list(columns)
-    if not any("," in "".join(table.columns[column]) for column in columns):
+    texts = (table.columns[c] for c in columns if not isinstance(table.columns[c], Typed))
+    if not any("," in "".join(cells) for cells in texts):
         return dict.fromkeys(columns, ".")
     shown = {column: _marks_shown(table.columns[column]) for column in columns}
     anywhere = set().union(*shown.values())
@@ -59,7 +61,7 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     return marks
 
 
-def _marks_shown(cells: list[str]) -> Counter[str]:
+def _marks_shown(cells: Sequence[str]) -> Counter[str]:
     """Count the distinct cells that are numbers only with a decimal point, or only with a comma."""
     marks: Counter[str] = Counter()
     for cell in {cell.strip() for cell in cells}:
@@ -81,8 +83,13 @@ def read_values(
 ) -> Floats:
     """Read the column of a variable, or of `rain_days`. Each distinct cell is read once."""
     cells = table.columns[column]
-    codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    values = _numbers(distinct.tolist(), mark)
+    distinct: Any
+    if isinstance(cells, Typed) and cells.values.dtype.kind == "f":
+        codes, values = pd.factorize(cells.values, use_na_sentinel=False)
+        distinct, values = Typed(values), values.astype(float)
+    else:
+        codes, distinct = pd.factorize(np.array(list(cells), dtype=object))
+        values = _numbers(distinct.tolist(), mark)
     counts = np.bincount(codes)
     is_signed = name in VARIABLES and VARIABLES[name].measure in (
         "temperature",
@@ -95,10 +102,10 @@ def read_values(
         return row, cells[row].strip()
 
     def tally(which: Flags) -> str:
-        kinds = list(dict.fromkeys(cell.strip() or "blank" for cell in distinct[which]))
+        kinds = list(dict.fromkeys(distinct[i].strip() or "blank" for i in np.flatnonzero(which)))
         listed = ", ".join(map(quoted, kinds[:5])) + (", ..." if len(kinds) > 5 else "")
-        line = table.lines[first(which)[0]]
-        return f"{counted(int(counts[which].sum()), 'cell')} ({listed}; first on line {line})"
+        line = table.where(first(which)[0])
+        return f"{counted(int(counts[which].sum()), 'cell')} ({listed}; first on {line})"
 
     coded_texts = _BLANKS | {code.strip().lower() for code in missing if isinstance(code, str)}
     coded_numbers = [_number(code, ".") if isinstance(code, str) else code for code in missing]

@@ -36,3 +36,7 @@ def duration(seconds: int) -> str:
         if seconds % length == 0:
             return counted(seconds // length, noun)
     return counted(seconds, "second")
+
+
+def listed(names: list[str], most: int = 60) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)

@@ -92,8 +92,8 @@ def test_rows_override_shared_keys(encoding, tmp_path):
     found = listed(tmp_path, text.encode(encoding), area_km2=7, units={"flow": "mm", "rain": "in"})
     first, second = found["é\N{EN DASH}1"], found["b"]
     assert (first.units, first.columns) == ({"flow": "ML/d", "rain": "in"}, {"rain": 2})
-    assert first.all_attributes() == {"area_km2": 1.5, "slope": 0.25}
-    assert (second.units["flow"], second.all_attributes()) == ("mm", {"area_km2": 7})
+    assert (first.area_km2, first.attributes) == (1.5, {"slope": 0.25})
+    assert (second.units["flow"], second.area_km2, second.attributes) == ("mm", 7, {})
     assert found["c"].startswith("t.csv: line 8: area_km2: ")
 
 

@@ -167,6 +167,9 @@ def test_a_remote_job_reaches_nothing_outside(service, fitted, tmp_path):
         borrowing = naming(parameters_from={"store": name, "study": "fit"})
         for reply in (post(service, borrowing), post(service, naming(), out=name)):
             assert (reply.status_code, "only the service's stores" in reply.text) == (422, True)
+    for data in (str(outside), [str(outside)], {"file": str(outside)}):
+        reply = post(service, naming() | {"catchments": {"leaf": {"data": data}}})
+        assert (reply.status_code, "pandas or xarray" in reply.text) == (422, True)
     for key in ("scheduler", "cluster", "out"):
         assert "unknown key" in post(service, naming() | {key: "anything"}).text
     climbing = naming(parameters_from={"store": "fit.zarr", "study": "../link/fit"})
@@ -181,6 +184,15 @@ def test_a_remote_job_reaches_nothing_outside(service, fitted, tmp_path):
             job = post(service, naming(label), [(label, SHORT)], scheduler="ignored").json()
             assert service.client.cancel(job["id"])["state"] == "cancelled"
     assert not (tmp_path / "planted").exists()
+
+
+def test_formats_that_can_name_other_files_are_not_taken(service, tmp_path):
+    record = storage.read_record(LEAF["file"])[["rain", "pet", "flow"]].drop_attrs()
+    record.to_netcdf(tmp_path / "leaf.nc")
+    record.to_zarr(tmp_path / "leaf.zarr", consolidated=False)
+    for name in ("leaf.nc", "leaf.zarr"):
+        with pytest.raises(ValueError, match="takes no netCDF-4 or zarr"):
+            service.client.submit(naming(tmp_path / name))
 
 
 def test_faults_name_the_upload(service):

@@ -1,0 +1,120 @@
+"""A user's own daily model, from one function."""
+
+import functools
+import inspect
+import math
+import types
+import zlib
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numba.core.errors import NumbaError
+from pydantic import Field, model_validator
+
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Model
+from gilgai.ensemble.models.daily import DailyModel
+from gilgai.ensemble.parameters import Limits, Parameter
+from gilgai.ensemble.settings import Settings
+from gilgai.kernels.compiler import inline
+from gilgai.kernels.contract import row_names
+from gilgai.kernels.daily.loop import unpacked_kernel
+
+_RESERVED = {*BALANCE_OUTPUTS, "rain", "pet", "storage", "status", "member", "time", "catchment"}
+_End = Annotated[float, Field(allow_inf_nan=True)]
+
+
+class _Described(Settings):
+    typical: float
+    unit: str = "1"
+    search: tuple[float, float] | None = None
+    limits: tuple[_End, _End] = (0.0, math.inf)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        low, high = self.limits
+        if not all(low <= value <= high for value in (self.typical, *(self.search or ()))):
+            raise SettingsError(f"typical and search must lie from {low:g} to {high:g}", "limits")
+        if self.search and self.search[0] >= self.search[1]:
+            raise SettingsError("give the lower bound first", "search")
+        return self
+
+
+def daily_model(
+    *, parameters: Mapping[str, Mapping[str, Any]], stores: Mapping[str, str]
+) -> Callable[[Callable[..., Any]], type[Model]]:
+    """Make a model of one day's equations. Offer it as an entry point of the group `gilgai.models`.
+
+    The function takes `rain` and `pet`, then the parameters and then the stores, by name and in
+    order. It returns runoff, evaporation, deep loss and then the stores, all in mm. Each argument
+    holds many members, so it branches with `where`, `minimum` and `maximum` of `gilgai.kernels`.
+
+    Parameters
+    ----------
+    parameters
+        For each, its `typical` value; and optionally its `unit`, the `search` bounds over which
+        studies vary it, and its physical `limits`, which by default are 0 and infinity.
+    stores
+        Each one's description. They start empty, unless a job gives a `start`.
+    """
+
+    def build(step: Callable[..., Any]) -> type[Model]:
+        names = ["rain", "pet", *parameters, *stores]
+        if list(inspect.signature(step).parameters) != names or not parameters:
+            problem = f"give it at least one parameter, and the arguments ({', '.join(names)})"
+            raise SettingsError(problem, step.__name__)
+        for name in _RESERVED & {*parameters, *stores}:
+            raise SettingsError("the results have a use for this name; choose another", name)
+        own = {}
+        for name, table in parameters.items():
+            with under(f"parameters.{name}"):
+                given = _Described.parse(table)
+            words, limits = name.replace("_", " "), Limits(*given.limits)
+            own[name] = Parameter(words, given.unit, given.typical, limits, given.search)
+        physics = types.SimpleNamespace(
+            PARAMETER=row_names(*parameters),
+            STORE=row_names(*stores or ["unused"]),
+            advance=unpacked_kernel(inline(step), len(parameters), len(stores)),
+        )
+        about = {
+            "name": step.__name__,
+            "title": (inspect.getdoc(step) or step.__name__).partition("\n")[0],
+            # Any change to its module may change its results, and stores must not mix them.
+            "revision": zlib.crc32(inspect.getsource(inspect.getmodule(step) or step).encode()),
+            "physics": physics,
+            "own_parameters": own,
+            "stores": dict(stores),
+        }
+        return type(step.__name__, (_Custom,), about)
+
+    return build
+
+
+class _Custom(DailyModel):
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        super().__init__(table)
+        _try_a_day(type(self))
+
+
+@functools.cache
+def _try_a_day(kind: type[_Custom]) -> None:
+    """Compile it now, so that a fault is met before a job starts."""
+    from gilgai.ensemble.record import Timeline
+    from gilgai.ensemble.simulation import Simulation
+    from gilgai.ensemble.steps import DAY
+
+    model = object.__new__(kind)
+    DailyModel.__init__(model, {"name": kind.name})
+    values = {name: np.array([about.typical]) for name, about in kind.own_parameters.items()}
+    day = Timeline(np.datetime64("2001-01-01"), DAY, 1)
+    try:
+        Simulation(model, values, day, []).advance((np.ones((1, 1)), np.ones((1, 1))))
+    except NumbaError as error:
+        lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+        cause = [line for line in lines if not line.startswith("Failed in")][:3]
+        raise SettingsError(
+            f"{kind.name} cannot be compiled ({' '.join(cause)}). Use arithmetic and the functions "
+            f"of gilgai.kernels, with `where` for `if`; return {3 + len(kind.stores)} values",
+            "name",
+        ) from error

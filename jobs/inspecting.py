@@ -1,0 +1,66 @@
+"""Reading a record that is named on the command line."""
+
+from __future__ import annotations
+
+import hashlib
+import sys
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.jobs import printing
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.job_file import Catchment, opened_job
+from gilgai.jobs.roster import read_roster
+from gilgai.storage import export, records
+from gilgai.storage.errors import StorageError
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
+    """From the values of --with."""
+    try:
+        return tomllib.loads("\n".join(lines))
+    except (ValueError, RecursionError) as error:
+        example = """--with 'units = { flow = "m3/s" }'"""
+        raise JobError(
+            f"--with: this is not a line of TOML ({error}); write it like {example}"
+        ) from None
+
+
+def read_files(files: Sequence[Path], keys: dict[str, Any]) -> xarray.Dataset:
+    try:
+        catchment = Catchment.parse({**keys, "file": files})
+        return records.read_record(list(files), **catchment.reader_options())
+    except SettingsError as error:
+        raise JobError(f"--with: {error}") from None
+    except StorageError as error:
+        hint = " Here, give such a line as --with 'LINE'." * (" = " in str(error) and not keys)
+        raise JobError(f"{error}{hint}") from None
+
+
+def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) -> None:
+    if not files:
+        raise JobError("name a record's files, or a job. See `gilgai inspect --help`.")
+    if files[0].suffix.lower() in (".toml", ".json"):
+        if len(files) > 1 or lines:
+            raise JobError(f"{files[0]}: a job has its own files and keys; give it alone")
+        with opened_job(files[0]) as (job, named):
+            roster = read_roster(job, named)
+        found = list(roster.records.values())
+        for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
+            print(f"warning: {warning}", file=sys.stderr)
+    else:
+        found = [read_files(files, catchment_keys(lines))]
+    if to is not None:
+        if len(found) > 1:
+            raise JobError(f"--to: {files[0]} has {len(found)} catchments; inspect a job with one")
+        if to.is_file() and hashlib.sha256(to.read_bytes()).hexdigest() in found[0].attrs["sha256"]:
+            raise JobError(f"--to {to}: this would replace the record itself; give another name")
+        export.write_table(found[0], to)
+    for record in found:
+        printing.print_record(records.describe_record(record))

@@ -1,0 +1,222 @@
+"""Fitting a starter to a user's record, so that it runs as it is."""
+
+import sys
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gilgai.ensemble.climate.history import LEAST_YEARS, MOST_MISSING_DAYS
+from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.inspecting import catchment_keys, read_files
+from gilgai.jobs.planning import plan_job
+from gilgai.jobs.starters import own_part
+from gilgai.jobs.starters.editing import Draft, toml_key
+from gilgai.storage.records.doubts import doubts, runs
+
+_OPENING = "# Check with `gilgai check JOB`, then `gilgai run JOB --out results.zarr`.\nseed = 1"
+_NEED_FLOW = ("calibrate", "sweep", "sensitivity", "uncertainty", "diagnose", "land_use")
+_LONGEST_FILLED_DAYS = 31
+_PAN_FACTOR, _USUAL_RUNOFF = 0.75, 0.25
+
+
+def fitted_job(
+    kind: str,
+    files: Sequence[Path],
+    lines: Sequence[str],
+    area: float | None,
+    flow_unit: str | None,
+) -> str:
+    """Says on standard error what it had to assume."""
+    if kind == "regionalise":
+        raise JobError("regionalise needs a table of catchments; leave out --from, and name it")
+    keys = catchment_keys(lines)
+    if area is not None:
+        keys["area_km2"] = area
+    if flow_unit:
+        keys["units"] = {**keys.get("units", {}), "flow": flow_unit}
+    fitting = _Fitting(kind, files, keys, read_files(files, keys))
+    text = fitting.text()
+    try:
+        plan_job(tomllib.loads(text))
+    except JobError as error:
+        raise JobError(
+            f"no {kind} job suits that record: {str(error).removeprefix('job: ')}"
+        ) from None
+    for warning in fitting.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return text
+
+
+class _Fitting:
+    def __init__(
+        self, kind: str, files: Sequence[Path], keys: dict[str, Any], record: xr.Dataset
+    ) -> None:
+        self._kind, self._keys, self._record = kind, keys, record
+        self._is_dam, self.warnings = kind in ("yield", "floods"), list[str]()
+        self._catchment = f"catchments.{toml_key(files[0].stem[:20].strip() or 'mine')}"
+        part = own_part(kind)
+        self._job = Draft(f"{_OPENING}\n\n[{self._catchment}]\n\n{part[part.index('[') :]}")
+        names = [file.expanduser().resolve().as_posix() for file in files]
+        self._put(
+            "file",
+            names if len(names) > 1 else names[0],
+            "`gilgai inspect JOB` shows how it is read",
+        )
+        for key, value in keys.items():
+            self._put(key, value)
+
+    def _put(self, key: str, value: Any, comment: str = "") -> None:
+        self._job.put(self._catchment, key, value, comment)
+
+    def _has(self, name: str) -> bool:
+        return name in self._record and bool(self._record[name].notnull().any())
+
+    def _stated(self, key: str) -> Any:
+        return self._keys.get(key, self._record.attrs.get(key))
+
+    def _lacks(self, what: str, remedy: str = "add another --from with that") -> JobError:
+        return JobError(
+            f"{self._record.attrs['source']}: a {self._kind} study needs {what}; {remedy}"
+        )
+
+    def text(self) -> str:
+        self._settle_flow()
+        if not self._has("rain"):
+            if not (self._is_dam and self._has("flow")):
+                raise self._lacks("rain")
+            needed = ["flow"] * (self._kind == "yield")
+            self._use_inflow("observed")
+        else:
+            needed = ["rain", *self._settle_evaporation()] * (self._kind != "rainfall")
+        days = self._settle_gaps(needed)
+        for study in self._job.studies:
+            self._job.remove(study, "validation_period")
+            if self._job.has(study, "warm_up_days") and days < 4 * 365:
+                self._job.put(study, "warm_up_days", days // 4)
+        if self._is_dam:
+            self._size_dam(days)
+        return str(self._job)
+
+    def _settle_flow(self) -> None:
+        units = self._record["flow"].attrs["units"] if "flow" in self._record else "mm"
+        if units == "unknown":
+            raise JobError(
+                f"{self._record.attrs['source']} gives no unit for flow; add "
+                "--flow-unit mm, or m3/s, "
+                "ML/d or ft3/s as the case may be, and --area-km2"
+            )
+        if units == "ML" and self._has("rain") and self._kind != "rainfall":
+            raise self._lacks("the catchment's area, to compare flow with rain", "add --area-km2")
+        if not self._has("flow"):
+            if self._kind in _NEED_FLOW:
+                raise self._lacks("observed flow")
+            if self._is_dam:
+                self._drop_fit()
+                self.warnings.append("with no flow to fit, the model's parameters are only typical")
+        if self._is_dam and units == "mm" and self._stated("area_km2") is None:
+            self._keys["area_km2"] = 1
+            self._put("area_km2", 1, "NOT KNOWN: correct it, and any volumes below")
+            self.warnings.append("the area is not known, so the job is for 1 km²; give --area-km2")
+        if self._kind == "design_rules" and self._stated("latitude") is None:
+            raise self._lacks("the latitude", "add --with 'latitude = -35.1'")
+
+    def _drop_fit(self) -> None:
+        self._job.remove("studies.fit")
+        self._job.remove(self._job.studies[-1], "parameters_from")
+
+    def _use_inflow(self, source: str) -> None:
+        dam = self._job.studies[-1]
+        self._job.remove("studies.rain")
+        self._job.remove(dam, "replicates", "years", "generator_sets")
+        self._job.put(dam, "inflow", source, f"to generate it needs {LEAST_YEARS} years of rain")
+        if source == "observed":
+            self._drop_fit()
+            self._job.remove("model")
+            self._job.remove(dam, "scenarios.dry")
+
+    def _settle_evaporation(self) -> list[str]:
+        """Gives the variables that it comes from."""
+        if self._kind == "rainfall":
+            return []
+        doubted = any(d.is_serious and d.text.startswith("pet") for d in doubts(self._record))
+        warmth = [name for name in ("temperature", "tmin", "tmax") if self._has(name)]
+        warmth = warmth[:1] if "temperature" in warmth else warmth * (len(warmth) == 2)
+        can_estimate = warmth and self._stated("latitude") is not None
+        if self._has("pet") and not (doubted and can_estimate):
+            return ["pet"]
+        if self._has("pan") and self._kind == "design_rules":
+            return []
+        if self._has("pan"):
+            self._put(
+                "columns",
+                {**self._keys.get("columns", {}), "pet": self._record["pan"].attrs["column"]},
+            )
+            self._record["pet"] = self._record["pan"]
+            weather = {"evaporation_multiplier": _PAN_FACTOR}
+            self._job.put("model", "weather", weather, "as pet is a pan's; use the local factor")
+            return ["pet"]
+        if can_estimate:
+            weather_steps = {"evaporation": "oudin"}
+            if np.mean(self._record[warmth[0]].values < 0) > 0.1:
+                weather_steps["snow"] = "degree_day"
+            self._job.put("model", "weather", weather_steps, "from temperature")
+            return warmth
+        if self._kind in ("design_rules", "land_use"):
+            raise self._lacks("evaporation, or temperature and latitude")
+        self._job.remove("model", "parameters")
+        self._job.put("model", "name", "api", "the one model that needs no evaporation")
+        self.warnings.append("the record has no evaporation, so the job has the crude model `api`")
+        return []
+
+    def _settle_gaps(self, needed: list[str]) -> int:
+        """Choose the longest period whose gaps can be filled. Gives its days."""
+        step, times = self._record.attrs["step_seconds"], self._record["time"].values
+        usable = np.ones(len(times), bool)
+        for name in needed:
+            firsts, lengths = runs(np.isnan(self._record[name].values))
+            for first, length in zip(firsts, lengths, strict=True):
+                is_end = first == 0 or first + length == len(times)
+                if name == "flow" or is_end or length * step > _LONGEST_FILLED_DAYS * DAY:
+                    usable[first : first + length] = False
+        firsts, lengths = runs(usable)
+        if not len(firsts):
+            raise self._lacks(f"days with {' and '.join(needed)} together", "give a fuller record")
+        own = slice(firsts[lengths.argmax()], firsts[lengths.argmax()] + lengths.max())
+        self._record = self._record.isel(time=own)
+        if not usable.all():
+            unit: Any = "D" if step >= DAY else "m"
+            period = np.datetime_as_string(times[own][[0, -1]], unit).tolist()
+            for study in self._job.studies:
+                self._job.put(study, "period", period, "the longest with no long gap")
+            self.warnings.append(f"the job uses only {' to '.join(period)}, because of gaps")
+        rain = ["spread", "zero"] if "rain_share" in self._record else "zero"
+        methods = {"rain": rain, "pet": "monthly_mean"}
+        gappy = [name for name in needed if self._record[name].isnull().any()]
+        if gappy:
+            fill = {name: methods.get(name, "interpolate") for name in gappy}
+            self._put("fill", self._keys.get("fill", {}) | fill, "for its short gaps")
+            self.warnings.append(f"the job fills gaps in {' and '.join(gappy)}; see its `fill`")
+        return int(lengths.max()) * step // DAY
+
+    def _size_dam(self, days: int) -> None:
+        record, step = self._record, self._record.attrs["step_seconds"]
+        if self._has("rain"):
+            missing = record["rain"].isnull().groupby("time.year").sum() * step / DAY
+            if (missing[1:-1] <= MOST_MISSING_DAYS).sum() < LEAST_YEARS:
+                self._use_inflow("simulated")
+        if self._kind != "yield":
+            return
+        source = record["flow"] if self._has("flow") else record["rain"] * _USUAL_RUNOFF
+        is_volume = self._has("flow") and source.attrs["units"] == "ML"
+        area = 1 if is_volume else record.attrs.get("area_km2", 1)
+        annual = float(source.mean()) * DAYS_PER_YEAR * DAY / step * area
+        capacities = sorted({float(f"{share * annual:.2g}") for share in (0.25, 0.5, 1)})
+        self._job.put("studies.dam", "capacities_ml", capacities, "up to a year's mean inflow")
+        if not self._job.has("studies.dam", "replicates"):
+            resolved = [share for share in (0.9, 0.95) if (1 - share) * (days // 366) >= 1]
+            self._job.put("studies.dam", "reliabilities", [*resolved, 1])

@@ -1,0 +1,165 @@
+"""What looks wrong in a record that could be read. None of it changes a value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gilgai.storage.records.stamps import DAY
+from gilgai.storage.records.table import Flags, Floats, Integers
+from gilgai.storage.records.variables import VARIABLES
+from gilgai.storage.records.wording import counted, duration
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_YEAR = 365.25 * DAY
+# One value for longer than this is suspect. Evaporation is often a monthly mean.
+_FLAT_DAYS = {"rain": 4, "flow": 10, "pet": 62, "pan": 62, "temperature": 5, "tmin": 7, "tmax": 7}
+_FLAT_RAIN_HOURS, _FLAT_LOW_FLOW_DAYS = 20, 60
+# The least and most in a year, and the most in a day, in mm.
+_EVAPORATION = {"pet": (150, 3000, 20), "lake_evaporation": (150, 3000, 20), "pan": (200, 4800, 35)}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    text: str
+    is_serious: bool = False  # enough to be a warning on every run
+
+
+@dataclass(frozen=True)
+class _Series:
+    """A variable at its own step."""
+
+    name: str
+    values: Floats
+    times: np.ndarray
+    step: int
+
+    @classmethod
+    def of(cls, record: xr.Dataset, name: str) -> _Series:
+        fine, data = record.attrs["step_seconds"], record.variables[name]
+        parts = data.attrs.get("step_seconds", fine) // fine
+        values = data.values[::parts] * (parts if VARIABLES[name].adds_up else 1)
+        return cls(name, values, record.variables["time"].values[::parts], fine * parts)
+
+    def when(self, index: int | np.integer) -> str:
+        return str(self.times[index].astype("M8[D]" if self.step >= DAY else "M8[m]")).replace(
+            "T", " "
+        )
+
+    def longest(self, firsts: Integers, lengths: Integers) -> str:
+        run = np.argmax(lengths)
+        return f"{duration(int(lengths[run]) * self.step)} from {self.when(firsts[run])}"
+
+
+def doubts(record: xr.Dataset) -> list[Doubt]:
+    series = {name: _Series.of(record, name) for name in VARIABLES if name in record}
+    found = [doubt for own in series.values() for check in _CHECKS for doubt in check(own)]
+    return [*found, *_totals(record, series.get("rain")), *_flow_above_rain(record)]
+
+
+def runs(flags: Flags) -> tuple[Integers, Integers]:
+    """Where each run of true values starts, and its length."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2] - edges[::2]
+
+
+def _gaps(own: _Series) -> Iterator[Doubt]:
+    firsts, lengths = runs(np.isnan(own.values))
+    if len(firsts):
+        yield Doubt(
+            f"{own.name} has {counted(len(firsts), 'gap')}, {lengths.sum():,} of "
+            f"{len(own.values):,} steps in all; the longest is {own.longest(firsts, lengths)}."
+        )
+
+
+def _flat_lines(own: _Series) -> Iterator[Doubt]:
+    if own.name not in _FLAT_DAYS or np.isnan(own.values).all():
+        return
+    firsts, repeats = runs((np.diff(own.values) == 0) & (own.values[1:] != 0))
+    least, levels = np.full(len(firsts), _FLAT_DAYS[own.name] * DAY), own.values[firsts]
+    if own.name == "rain":  # drizzle repeats the least that a gauge can read
+        least[...] = _FLAT_RAIN_HOURS * 3600 if own.step < DAY else least
+        least[levels * DAY / own.step < 1] *= 3
+    if own.name == "flow":  # as does a low flow
+        least[levels < np.nanmedian(own.values)] = _FLAT_LOW_FLOW_DAYS * DAY
+    if (is_flat := ((repeats + 1) * own.step > least) & (repeats > 2)).any():
+        yield Doubt(
+            f"{own.name} is flat-lined in {counted(int(is_flat.sum()), 'spell')}, the longest "
+            f"{own.longest(firsts[is_flat], repeats[is_flat] + 1)}. That may be infill, or a fault."
+        )
+
+
+def _evaporation(own: _Series) -> Iterator[Doubt]:
+    if own.name not in _EVAPORATION or np.isnan(own.values).all():
+        return
+    (least, most, daily), known = _EVAPORATION[own.name], own.values[~np.isnan(own.values)]
+    annual, is_whole = known.mean() * _YEAR / own.step, len(known) * own.step > 0.95 * _YEAR
+    if annual > most * (1 if is_whole else 1.7) or (annual < least and is_whole):
+        yield Doubt(
+            f"{own.name} averages {annual:,.0f} mm a year, which is implausible: {least} to "
+            f"{most:,} is usual. Check its unit, or take it from elsewhere.",
+            True,
+        )
+    elif (high := own.values > daily * max(own.step / DAY, 0.2)).any():
+        yield Doubt(
+            f"{own.name} is implausibly high in {counted(int(high.sum()), 'step')}, with "
+            f"{known.max():.3g} mm on {own.when(np.nanargmax(own.values))}."
+        )
+
+
+_CHECKS = (_gaps, _flat_lines, _evaporation)
+
+
+def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Doubt]:
+    if rain is None or rain.step != DAY:
+        return
+    if "rain_share" in record:
+        days = np.isfinite(record.variables["rain_share"].values).sum()
+        days = int(days * record.attrs["step_seconds"] // DAY)
+        yield Doubt(f"rain has multi-day totals, which cover {counted(days, 'day')}.")
+        return
+    wet, ends_gap = rain.values >= 0.1, np.r_[False, np.isnan(rain.values[:-1])]
+    if (suspect := ends_gap & wet).any():
+        yield Doubt(
+            f"rain ends a gap on {counted(int(suspect.sum()), 'day')} (first "
+            f"{rain.when(np.argmax(suspect))}). If those are multi-day totals, add "
+            'fill = { rain = "spread" }.'
+        )
+    weekdays = (rain.times.astype("M8[D]").astype(int) + 3) % 7
+    counts = np.bincount(weekdays, wet, 7)
+    usual = counts[1:5].mean()
+    if counts[6] < min(usual - 4 * np.sqrt(usual), 0.85 * usual):
+        yield Doubt(
+            f"rain falls on {1 - counts[6] / usual:.0%} fewer Sundays than weekdays, so Mondays "
+            "probably hold unmarked multi-day totals. Daily maxima are then too high.",
+            True,
+        )
+
+
+def _flow_above_rain(record: xr.Dataset) -> Iterator[Doubt]:
+    if "rain" not in record or "flow" not in record or record["flow"].attrs["units"] != "mm":
+        return
+    both = np.array([record.variables[name].values for name in ("rain", "flow")])
+    known = ~np.isnan(both).any(axis=0)
+    rain, flow = both.sum(axis=1, where=known)
+    if flow > rain > 0:
+        yield Doubt(
+            f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2.", True
+        )
+        return
+    years = record.variables["time"].values[known].astype("M8[Y]").astype(int)
+    if len(years):
+        steps, rains, flows = (
+            np.bincount(years - years[0], own) for own in (None, *both[:, known])
+        )
+        is_above = (flows > rains) & (steps * record.attrs["step_seconds"] > 0.95 * _YEAR)
+        if is_above.any():
+            yield Doubt(
+                f"flow is above rain in {counted(int(is_above.sum()), 'year')} (first "
+                f"{1970 + years[0] + np.argmax(is_above)}). The rain may be too low, or snow."
+            )

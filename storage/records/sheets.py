@@ -1,0 +1,115 @@
+"""Excel workbooks. A sheet is read as the text that it would be saved as."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records import agencies
+from gilgai.storage.records.decoding import plain_text
+from gilgai.storage.records.limits import MOST_CELLS
+from gilgai.storage.records.stamps import looks_like_date
+from gilgai.storage.records.table import Notes, Table
+from gilgai.storage.records.wording import listed, quoted, suggestion
+
+_HALF_A_SECOND = datetime.timedelta(milliseconds=500)
+
+
+def sheet_table(
+    content: bytes, wanted: str | None, is_known: Callable[[str], bool], notes: Notes
+) -> Table:
+    sheets = _read_sheets(content, wanted)
+    found: dict[str, tuple[Table, Notes]] = {}
+    faults = []
+    for name, rows in sheets.items():
+        lines, own = [plain_text("\t".join(map(_text, row))) for row in rows], Notes()
+        try:
+            found[name] = agencies.text_table(lines, is_known, own), own
+        except StorageError as error:
+            faults.append(
+                (len(lines), f"sheet {quoted(name)}: {error}".replace(": line ", ": row "))
+            )
+    records = [name for name, (table, _) in found.items() if _is_record(table, is_known)] or [
+        *found
+    ]
+    if not records:
+        raise StorageError(max(faults, default=(0, "it has no sheet. Save it again."))[1])
+    if len(records) > 1:
+        raise StorageError(
+            f"the sheets {listed([*map(quoted, records)])} could each be the record. Choose one, "
+            f"as in sheet = {quoted(records[0])}."
+        )
+    table, own = found[records[0]]
+    notes.sentences += [f"Read the sheet {quoted(records[0])}.", *own.sentences]
+    notes.warnings += own.warnings
+    return replace(table, row_word="row")
+
+
+def _is_record(table: Table, is_known: Callable[[str], bool]) -> bool:
+    known, is_dated = (
+        sum(map(is_known, table.headers)),
+        any(looks_like_date(c[0]) for c in table.columns),
+    )
+    return bool(table.facts.layout) or (len(table.lines) > 1 and known + is_dated > 1 and known > 0)
+
+
+def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    try:
+        _check_extent(content)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+        if wanted is not None and wanted not in names:
+            raise StorageError(f"sheet: there is no {quoted(wanted)}. {suggestion(wanted, names)}")
+        chosen = names if wanted is None else [wanted]
+        return {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen
+        }
+    except (StorageError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in its Rust is no Exception
+        raise StorageError(
+            f"this is not a text file, nor a workbook that can be read ({error}). Remove any "
+            "password, or save its table as CSV."
+        ) from None
+
+
+def _check_extent(content: bytes) -> None:
+    """A sheet is read as a full grid, so one stray cell far away would fill the memory."""
+    if not zipfile.is_zipfile(io.BytesIO(content)):
+        return
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for name in (name for name in archive.namelist() if name.endswith(".xml")):
+        cells = re.findall(
+            rb"""c\s[^>]{0,200}?\br=["']([A-Za-z]{1,9})(\d{1,12})""", b"<" + archive.read(name)
+        )
+        if cells:
+            letters = max({own.upper() for own, _ in cells}, key=lambda own: (len(own), own))
+            columns = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
+            if columns * (row := max(int(row) for _, row in cells)) > MOST_CELLS // 10:
+                raise StorageError(
+                    f"a sheet reaches to {letters.decode()}{row}, beyond the limit of "
+                    f"{MOST_CELLS // 10:,} cells. Clear what lies outside the table."
+                )
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(
+        cell, datetime.datetime
+    ):  # Excel keeps fractions of a day, so 01:00 may fall short
+        return (min(cell, datetime.datetime(9999, 12, 31)) + _HALF_A_SECOND).isoformat(
+            " ", "seconds"
+        )
+    if isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return " ".join(str(cell).replace('"', "'").split())

@@ -1,0 +1,56 @@
+"""Faults that are planted in a sound record are flagged."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.jobs import EXAMPLES
+
+from gilgai.storage.records import describe_record, read_record
+
+LEAF = read_record(EXAMPLES / "leaf.csv").to_dataframe()
+
+
+def doubts(frame):
+    return describe_record(read_record(frame, units={"flow": "mm"})).doubts
+
+
+def planted(name, first, last, value):
+    frame = LEAF.copy()
+    frame.loc[first:last, name] = value
+    return frame
+
+
+def test_a_sound_record_raises_none():
+    assert doubts(LEAF) == []
+
+
+def sundays_read_on_monday():
+    is_sunday = LEAF.index.day_of_week == 6
+    unread = LEAF.rain.where(is_sunday, 0)
+    return LEAF.assign(rain=LEAF.rain - unread + unread.shift(fill_value=0))
+
+
+@pytest.mark.parametrize(
+    ("frame", "expected"),
+    [
+        (planted("flow", "1960-03-01", "1960-03-09", np.nan), "longest is 9 days from 1960-03-01"),
+        (
+            planted("flow", "1960-03-01", "1960-03-20", 3),
+            "flat-lined in 1 spell, the longest 20 days",
+        ),
+        (planted("rain", "1960-03-01", "1960-03-06", 3), "rain is flat-lined"),
+        (planted("flow", "1960", "1960", 2 * LEAF.rain), "above rain in 1 year (first 1960)"),
+        (planted("pet", "1960-03-01", "1960-03-01", 45), "45 mm on 1960-03-01"),
+        (LEAF.assign(flow=10 * LEAF.flow), "Flow is 3.55 times the rain"),
+        (LEAF.assign(pet=LEAF.pet / 25.4), "41 mm a year, which is implausible"),
+        (LEAF.assign(pet=LEAF.pet * 10), "which is implausible"),
+        (sundays_read_on_monday(), "unmarked multi-day totals"),
+        (
+            pd.DataFrame({"rain": [0, np.nan, 30], "flow": 0.0}, LEAF.index[:3]),
+            'fill = { rain = "spread" }',
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_fault_is_flagged(frame, expected):
+    assert expected in " ".join(doubts(frame))
