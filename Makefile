@@ -9,11 +9,14 @@ unexport PYTHONDONTWRITEBYTECODE
 FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
 INSTALLED := .venv/installed-$(FILES)
 
-.PHONY: demo test test-slow test-s3 test-slurm campaign lint benchmark environment clean
+.PHONY: demo docs test test-slow test-s3 test-slurm campaign lint benchmark environment clean
 
 demo: $(INSTALLED)
 	$(BIN)/gilgai run examples/yield-study.toml --out demo/leaf.zarr --overwrite
 	$(BIN)/gilgai report demo/leaf.zarr --out demo/report.html
+
+docs: $(INSTALLED)
+	$(BIN)/mkdocs build --strict
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -52,4 +55,4 @@ $(INSTALLED): pyproject.toml
 	rm -f .venv/installed-* && touch $@
 
 clean:
-	rm -rf .venv build demo *.egg-info
+	rm -rf .venv build demo site *.egg-info
