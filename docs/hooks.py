@@ -14,6 +14,7 @@ from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, InclusionLevel
 
 from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models.hillslope.settings import ChannelSettings, PlaneSettings
 from gilgai.ensemble.settings import Settings
 from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs import cli
@@ -52,7 +53,7 @@ TABLE_PAGES = {"targets": ["calibration"], "parameters_from": ["jobs", "uncertai
 
 def printed(*arguments):
     with (
-        mock.patch.dict(os.environ, COLUMNS="96"),
+        mock.patch.dict(os.environ, COLUMNS="88"),
         contextlib.redirect_stdout(io.StringIO()) as output,
     ):
         if cli.main(list(arguments)):
@@ -69,12 +70,21 @@ def commands():
     for name in command_names():
         text = re.sub(r"╭─ (\w+).*", r"\1:", printed(name, "--help"))
         text = re.sub(r"╰.*| *│$|^│", "", text, flags=re.MULTILINE)
-        yield f"### {name}\n\n```text\n{text.strip()}\n```"
+        yield f"### {name}\n\n```text\n{text.strip()}\n```\n"
 
 
 def parameters():
     for name in (*MODELS, "weather"):
-        yield f"## {name}\n\n```text\n{printed('models', name)}\n```"
+        yield f"## {name}\n"
+        for line in printed("models", name).splitlines():
+            cells = re.split(r" {2,}", line.strip())
+            if line.startswith("─"):
+                yield "|---" * 5 + "|"
+            elif len(cells) == 6:
+                first = cells[0] if cells[0] == "parameter" else f"`{cells[0]}`<br>{cells[5]}"
+                yield "| " + " | ".join([first, *cells[1:5]]) + " |"
+            elif line and "gilgai models" not in line:
+                yield f"\n{line.strip().removeprefix(f'{name}: ')}\n"
 
 
 def meaning(key, pages):
@@ -123,10 +133,14 @@ def keys():
             (f"`{name}`", MODELS[name].settings_type, [*MODEL_PAGES[name], "jobs", "weather"])
             for name in MODELS
         ],
+        "Parts of a hillslope": [
+            ("`planes`", PlaneSettings, ["hillslope"]),
+            ("`channels`", ChannelSettings, ["hillslope"]),
+        ],
     }
     for heading, tables in groups.items():
         rows = (row for table in tables for row in key_rows(*table))
-        yield "\n".join([f"## {heading}\n", "| Table | Keys |", "|---|---|", *rows])
+        yield "\n".join([f"## {heading}\n", "| Table | Keys |", "|---|---|", *rows, ""])
 
 
 GENERATED = {"commands": commands, "keys": keys, "parameters": parameters}
@@ -172,4 +186,4 @@ def on_page_markdown(markdown, page, **_):
         return posixpath.relpath(_address(target), posixpath.dirname(here) or ".")
 
     markdown = LINK.sub(relink, markdown)
-    return re.sub(r"<!-- generated: (\w+) -->", lambda m: "\n\n".join(GENERATED[m[1]]()), markdown)
+    return re.sub(r"<!-- generated: (\w+) -->", lambda m: "\n".join(GENERATED[m[1]]()), markdown)

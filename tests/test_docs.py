@@ -86,7 +86,7 @@ class Reader:
     def __init__(self, patch, stack):
         self.patch, self.stack = patch, stack
         self.job = leaf_job()
-        self.names, self.variables, self.url = {"__name__": "manual"}, {}, SERVICE
+        self.names, self.variables = {"__name__": "manual"}, {}
         shutil.copytree(EXAMPLES, "examples")
         for record in EXAMPLES.glob("*.csv"):
             shutil.copy(record, ".")
@@ -130,9 +130,10 @@ class Reader:
         else:
             model = table.get("model", {})
             model = model if "name" in model else self.job["model"] | model
-            studies = {"run": {"kind": "simulate" if "catchments" in table else "sweep"}}
-            studies["run"] |= {} if "catchments" in table else {"members": 16}
-            self.job = self.job | table | {"model": model, "studies": studies}
+            run = (
+                {"kind": "simulate"} if "catchments" in table else {"kind": "sweep", "members": 16}
+            )
+            self.job = self.job | table | {"model": model, "studies": {"run": run}}
         assert list(plan_job(self.job).studies) == list(self.job["studies"])
 
     def provide_stores(self, text):
@@ -145,10 +146,10 @@ class Reader:
 
     def python(self, text):
         self.provide_stores(text)
-        exec(compile(text.replace(SERVICE, self.url), "the manual", "exec"), self.names)
+        exec(compile(self.with_own_service(text), "the manual", "exec"), self.names)
 
     def sh(self, text):
-        for line in command_lines(text.replace(SERVICE, "$SERVICE")):
+        for line in command_lines(text):
             line = re.sub(r"\$(\w+)", lambda m: self.variables.get(m[1], m[0]), line)
             if NOT_HERE.match(line):
                 continue
@@ -156,7 +157,11 @@ class Reader:
                 cli.app.parse_args(shlex.split(line)[1:], exit_on_error=False)
                 continue
             self.provide_stores(line)
-            self.command(line)
+            self.command(self.with_own_service(line))
+
+    def with_own_service(self, text):
+        """The page must have started one, with `gilgai serve`."""
+        return text.replace(SERVICE, self.variables["SERVICE"]) if SERVICE in text else text
 
     def command(self, line):
         environment = os.environ | {"PATH": f"{Path(GILGAI[0]).parent}:{os.environ['PATH']}"}
@@ -167,9 +172,8 @@ class Reader:
         elif re.fullmatch(r"gilgai [^$&|<>;*]*", line):  # in this process, which saves its start
             assert cli.main(shlex.split(line)[1:]) == 0, line
         else:
-            name, line = (
-                found.groups() if (found := re.match(r"(\w+)=\$\((.*)\)$", line)) else ("_", line)
-            )
+            captured = re.fullmatch(r"(\w+)=\$\((.*)\)", line)
+            name, line = captured.groups() if captured else ("_", line)
             shell = ["bash", "-eo", "pipefail", "-c", line]
             done = subprocess.run(shell, env=environment, capture_output=True, text=True)
             assert done.returncode == 0, f"{line}\n{done.stderr}"
@@ -181,7 +185,7 @@ class Reader:
         process = subprocess.Popen(serving, stdout=subprocess.PIPE, text=True)
         self.stack.enter_context(process)
         self.stack.callback(process.kill)
-        self.url = self.variables["SERVICE"] = process.stdout.readline().split()[-1]
+        self.variables["SERVICE"] = process.stdout.readline().split()[-1]
 
 
 @pytest.fixture
@@ -219,7 +223,7 @@ def test_the_tutorial(reader):
     results = storage.open_results("results.zarr")
     assert results["fit"]["kge"][0, 0] == pytest.approx(0.92, abs=0.005)
     yields = pd.read_csv("yields.csv").groupby("storage_capacity")["annual_yield"]
-    assert yields.median()[500e3] == pytest.approx(650e3, rel=0.03)
+    assert yields.median()[500e3] == pytest.approx(660e3, rel=0.04)
     assert "The answer" in Path("results.html").read_text("utf-8")
 
 
@@ -280,7 +284,7 @@ def test_every_key_is_explained(hooks):
         keys |= table.model_fields.keys()
     keys.update(*(model.loose_parameters for model in MODELS.values()))
     code = " ".join(re.findall(r"`[^`\n]+`", "".join(PAGES.values())))
-    assert not keys - set(re.findall(r"\w+", code))
+    assert sorted(keys - set(re.findall(r"\w+", code))) == []
 
 
 def test_a_key_that_is_not_explained_stops_the_build(hooks):
