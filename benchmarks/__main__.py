@@ -22,6 +22,7 @@ NAMES = (
     "bands",
     "catchments",
     "scheduler",
+    "reading",
     "start_up",
     "demo",
 )

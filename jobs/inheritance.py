@@ -131,8 +131,8 @@ def _donor(name: str, recipes: Mapping[str, Recipe]) -> Recipe:
     donors = {key: recipe for key, recipe in recipes.items() if recipe.study.hands_on_parameters}
     if not donors:
         raise SettingsError(
-            f"no calibration named '{name}' comes before this study, nor any uncertainty study; "
-            "put one first, or name a finished one in another store, as "
+            f"no calibration named '{name}' can run before this study, nor any uncertainty study; "
+            "add one, or name a finished one in another store, as "
             f'{{ store = "old.zarr", study = "{name}" }}'
         )
     if name not in donors:

@@ -148,6 +148,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
+    studies = _donors_first(studies)
     roster = read_roster(job, files)
     records = {name: to_record(d.attrs, d.variables) for name, d in roster.records.items()}
 
@@ -193,6 +194,24 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
         )
     left_out = {name: why for name, why in left_out.items() if why}
     return Plan(seed, _plain(table), roster, plans, left_out, attachments)
+
+
+def _donors_first(studies: dict[str, Study]) -> dict[str, Study]:
+    """Otherwise in the job's order. JSON tools sort keys, so that order cannot be relied on."""
+    waiting, ordered = dict(studies), {}
+
+    def place(name: str) -> None:
+        study = waiting.pop(name)
+        source = getattr(study, "parameters_from", None)
+        donors = source and not source.store and source.study, getattr(study, "start_from", None)
+        for donor in donors:
+            if donor in waiting:
+                place(donor)
+        ordered[name] = study
+
+    while waiting:
+        place(next(iter(waiting)))
+    return ordered
 
 
 def _recipe(

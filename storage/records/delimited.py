@@ -3,9 +3,11 @@
 import csv
 import re
 from collections.abc import Callable, Sequence
-from itertools import repeat
+from itertools import compress
 
 import numpy as np
+import pyarrow
+import pyarrow.csv
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.layout import (
@@ -18,24 +20,33 @@ from gilgai.storage.records.layout import (
 )
 from gilgai.storage.records.limits import MOST_CELLS, MOST_COLUMNS
 from gilgai.storage.records.stamps import looks_like_date
-from gilgai.storage.records.table import Notes, Table
+from gilgai.storage.records.table import Integers, Notes, Packed, Table
 from gilgai.storage.records.values import is_number
 from gilgai.storage.records.wording import counted, quoted
 
 _CLOCK = re.compile(r"\d\d?:\d\d\S*")
+_HEADER_LINES = 100
+
+
+def unwrapped(lines: list[str]) -> list[str]:
+    """A spreadsheet that expected another separator saves each line as one quoted cell."""
+
+    def is_wrapped(line: str) -> bool:
+        return line[:1] == '"' == line[-1:] and '"' not in line[1:-1].replace('""', "")
+
+    are_all = all(map(is_wrapped, filter(None, lines[-4:])))
+    return [
+        line[1:-1].replace('""', '"') if (are_all or '""' in line) and is_wrapped(line) else line
+        for line in (lines if are_all else lines[:_HEADER_LINES])
+    ] + ([] if are_all else lines[_HEADER_LINES:])
 
 
 def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: Notes) -> Table:
     layout = find_layout(lines, is_known_header)
     if layout.titles:
         notes.add(f"Skipped {counted(layout.titles, 'line')} of titles above the data.")
-    numbers = [
-        number
-        for number, line in enumerate(lines[layout.start :], layout.start + 1)
-        if line[:1].isdigit() or (line.strip(FILLER) and not is_comment(line))
-    ]
-    _drop_footer(lines, numbers, layout, notes)
-    rows = [lines[number - 1] for number in numbers]
+    rows, numbers = _body(lines, layout.start)
+    _drop_footer(rows, numbers, layout, notes)
 
     separator, width = layout.separator, len(layout.headers)
     if width > MOST_COLUMNS:
@@ -48,30 +59,41 @@ def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: 
         rows = [" ".join(row.split()) for row in rows]
         clock_column = _unnamed_clock(split_line(rows[0], separator), layout)
         width += clock_column is not None
-    cells = _split_regular(rows, separator, width)
-    if cells is None:
-        cells, numbers = _split_irregular(rows, numbers, separator, width, notes)
-    columns: list[Sequence[str]] = [cells[column::width] for column in range(width)]
+    columns = _split_regular(rows, separator, width)
+    if columns is None:
+        cells, starts = _split_irregular(rows, numbers.tolist(), separator, width, notes)
+        columns, numbers = [cells[column::width] for column in range(width)], np.array(starts)
     if clock_column is not None:
         clocks = columns.pop(clock_column)
         dates = columns[clock_column - 1]
         columns[clock_column - 1] = list(map(" ".join, zip(dates, clocks, strict=True)))
-    return Table(layout.headers, layout.unit_row, columns, np.array(numbers, dtype=np.int64))
+    return Table(layout.headers, layout.unit_row, columns, numbers[: len(columns[0])])
 
 
-def _drop_footer(lines: list[str], numbers: list[int], layout: Layout, notes: Notes) -> None:
+def _body(lines: list[str], start: int) -> tuple[list[str], Integers]:
+    """The lines of data, and their numbers."""
+    rows = lines[start:]
+    kept = np.ones(len(rows), bool)
+    for index in [
+        index for index, row in enumerate(rows) if not "0" <= row < ":"
+    ]:  # no digit first
+        kept[index] = bool(rows[index].strip(FILLER)) and not is_comment(rows[index])
+    return list(compress(rows, kept.tolist())), np.flatnonzero(kept) + start + 1
+
+
+def _drop_footer(rows: list[str], numbers: Integers, layout: Layout, notes: Notes) -> None:
     """Remove totals and remarks below the data. A damaged date stays, to be refused later."""
     footer = []
-    while len(numbers) > 1:
-        row = split_line(lines[numbers[-1] - 1], layout.separator)
+    while len(rows) > 1:
+        row = split_line(rows[-1], layout.separator)
         key = row[layout.key_column] if layout.key_column < len(row) else ""
         if key[:1].isdigit() or is_number(key) or any(map(looks_like_date, row)):
             break
-        footer.append(numbers.pop())
+        footer.append(rows.pop())
     if footer:
         notes.warn(
             f"Skipped {counted(len(footer), 'line')} with no date below the data, "
-            f"from line {footer[-1]}: {quoted(lines[footer[-1] - 1])}."
+            f"from line {numbers[len(rows)]}: {quoted(footer[-1])}."
         )
 
 
@@ -83,12 +105,23 @@ def _unnamed_clock(row: list[str], layout: Layout) -> int | None:
     return None
 
 
-def _split_regular(rows: list[str], separator: str, width: int) -> list[str] | None:
-    """Split all rows at once, if none is ragged or quoted."""
-    text = separator.join(rows)
-    if '"' in text or set(map(str.count, rows, repeat(separator))) != {width - 1}:
+def _split_regular(rows: list[str], separator: str, width: int) -> list[Sequence[str]] | None:
+    """Split all rows into columns at once, if none is ragged or runs over lines."""
+    text, names = "\n".join(rows).encode(errors="replace"), [*map(str, range(width))]
+    if separator != BLANKS and b' "' in text:  # Arrow sees a quote only at a cell's very start
         return None
-    return text.split(separator)
+    try:
+        table = pyarrow.csv.read_csv(
+            pyarrow.py_buffer(text),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    if len(table) != len(rows):
+        return None
+    return [Packed(column.combine_chunks()) for column in table.columns]
 
 
 def _split_irregular(

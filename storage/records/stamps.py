@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.table import Flags, Integers, Notes, Table, Typed
+from gilgai.storage.records.table import Flags, Integers, Notes, Packed, Table, Typed
 from gilgai.storage.records.wording import quoted
 
 DAY = 86400
@@ -101,7 +101,7 @@ def read_stamps(table: Table, columns: list[int], date_format: str | None, notes
         if (undated := np.isnat(parts[0].values)).any():
             raise table.error(np.argmax(undated), _unreadable("", "", None))
         return Stamps(parts[0], parts[0].values.astype(np.int64))
-    texts = list(parts[0]) if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+    texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
     if date_format == _SPREADSHEET:
         return Stamps(texts, _spreadsheet_seconds(table, texts))
     fields = _read_fields(table, texts, date_format)
@@ -114,7 +114,7 @@ def read_stamps(table: Table, columns: list[int], date_format: str | None, notes
         fields = _settle_order(table, texts, fields, notes)
     seconds, valid = _to_seconds(fields)
     if not valid.all():
-        row = np.argmin(valid)
+        row = int(np.argmin(valid))
         raise table.error(
             row, f"{quoted(texts[row].strip())} is not a real date and time. Correct it."
         )
@@ -123,9 +123,9 @@ def read_stamps(table: Table, columns: list[int], date_format: str | None, notes
     return Stamps(texts, _one_zone(seconds, fields, notes), mark_ends)
 
 
-def _read_fields(table: Table, texts: list[str], date_format: str | None) -> _Fields:
+def _read_fields(table: Table, texts: Sequence[str], date_format: str | None) -> _Fields:
     patterns = [_format_pattern(date_format)] if date_format else _PATTERNS
-    joined = "\n".join(texts)
+    joined = texts.lines() if isinstance(texts, Packed) else "\n".join(texts)
     codes, shapes = _shapes(joined, len(texts))
     characters = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
     starts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
@@ -140,16 +140,18 @@ def _read_fields(table: Table, texts: list[str], date_format: str | None) -> _Fi
         if "short_year" in found and not date_format:
             raise table.error(rows[0], _short_year(texts[rows[0]].strip(), match))
         first = starts[rows] + len(padded) - len(padded.lstrip())
+        own = rows if len(shapes) > 1 else slice(None)
         for name, text in found.items():
             if name == "name":
-                fields["month"][rows] = _MONTHS.index(text) + 1
+                fields["month"][own] = _MONTHS.index(text) + 1
             elif name in ("half", "sign"):
-                fields[name][rows] = text in ("pm", "+")
+                fields[name][own] = text in ("pm", "+")
             else:
-                number = np.zeros(len(rows), dtype=np.int64)
+                number = np.zeros(len(rows), dtype=np.int32)
                 for place in range(*match.span(name)):
-                    number = 10 * number + (characters[first + place] - ord("0"))
-                fields[name][rows] = number
+                    number *= 10
+                    number += characters[place:][first] - ord("0")
+                fields[name][own] = number
     return fields
 
 
@@ -233,7 +235,7 @@ def _short_year(text: str, match: re.Match[str]) -> str:
     )
 
 
-def _settle_order(table: Table, texts: list[str], fields: _Fields, notes: Notes) -> _Fields:
+def _settle_order(table: Table, texts: Sequence[str], fields: _Fields, notes: Notes) -> _Fields:
     """Decide between day first and month first, or refuse to guess."""
     unsettled = fields["either"] != _ABSENT
     readings = {}
@@ -256,8 +258,8 @@ def _settle_order(table: Table, texts: list[str], fields: _Fields, notes: Notes)
             if _is_regular(seconds)
         ]
         if len(regular) != 1:
-            row = np.argmax(day_first != month_first)
-            row = row if unsettled[row] else np.argmax(unsettled)
+            row = int(np.argmax(day_first != month_first))
+            row = row if unsettled[row] else int(np.argmax(unsettled))
             match = _PATTERNS[1].fullmatch(texts[row].strip().lower().translate(_SHAPE))
             assert match
             raise table.error(
@@ -312,12 +314,12 @@ def _one_zone(seconds: Integers, fields: _Fields, notes: Notes) -> Integers:
     return seconds - offset + offset.min()
 
 
-def _spreadsheet_seconds(table: Table, texts: list[str]) -> Integers:
-    cells = pd.Series(texts, dtype=object).str.replace(",", ".")
+def _spreadsheet_seconds(table: Table, texts: Sequence[str]) -> Integers:
+    cells = pd.Series(list(texts), dtype=object).str.replace(",", ".")
     days = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64)
     valid = (days >= 61) & (days < 3e6)  # spreadsheets disagree before March 1900
     if not valid.all():
-        row = np.argmin(valid)
+        row = int(np.argmin(valid))
         raise table.error(
             row,
             f"{quoted(texts[row])} is not a spreadsheet's day number from March 1900 on. "

@@ -1,10 +1,13 @@
 """What a format module hands over: a table of cells, and notes on how it was read."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow
+import pyarrow.compute
 from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
@@ -29,6 +32,32 @@ class Typed(Sequence[str]):
 
     def __iter__(self) -> Iterator[str]:
         return map(self.__getitem__, range(len(self)))
+
+
+class Packed(Sequence[str]):
+    """A column of text in an Arrow array, which spares making a string of every cell."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+
+    def __len__(self) -> int:
+        return len(self._array)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self._array[row].to_pylist() if isinstance(row, slice) else self._array[row].as_py()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._array.to_numpy(zero_copy_only=False).tolist())
+
+    def lines(self) -> str:
+        whole = pyarrow.ListArray.from_arrays([0, len(self)], self._array)
+        return pyarrow.compute.binary_join(whole, "\n")[0].as_py()
+
+    @functools.cached_property
+    def factorized(self) -> tuple[Integers, list[str]]:
+        """Each cell's place among the distinct ones, and those."""
+        encoded = self._array.dictionary_encode()
+        return encoded.indices.to_numpy().astype(np.int64), list(Packed(encoded.dictionary))
 
 
 @dataclass(frozen=True)

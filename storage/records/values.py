@@ -3,14 +3,14 @@
 import contextlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.table import Flags, Floats, Notes, Table, Typed
+from gilgai.storage.records.table import Flags, Floats, Notes, Packed, Table, Typed
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import counted, job_line, quoted
 
@@ -38,10 +38,10 @@ def is_number(cell: str) -> bool:
 def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     """Decide each column's decimal mark, from its own cells or else from the other columns."""
     columns = list(columns)
-    texts = (table.columns[c] for c in columns if not isinstance(table.columns[c], Typed))
-    if not any("," in "".join(cells) for cells in texts):
+    texts = {c: _distinct(table.columns[c]) for c in columns}
+    if not any("," in "".join(cells) for cells in texts.values()):
         return dict.fromkeys(columns, ".")
-    shown = {column: _marks_shown(table.columns[column]) for column in columns}
+    shown = {column: _marks_shown(texts[column]) for column in columns}
     anywhere = set().union(*shown.values())
     if len(anywhere) == 1:
         return dict.fromkeys(columns, anywhere.pop())
@@ -61,7 +61,13 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     return marks
 
 
-def _marks_shown(cells: Sequence[str]) -> Counter[str]:
+def _distinct(cells: Sequence[str]) -> Collection[str]:
+    if isinstance(cells, Packed):
+        return cells.factorized[1]
+    return () if isinstance(cells, Typed) else set(cells)
+
+
+def _marks_shown(cells: Iterable[str]) -> Counter[str]:
     """Count the distinct cells that are numbers only with a decimal point, or only with a comma."""
     marks: Counter[str] = Counter()
     for cell in {cell.strip() for cell in cells}:
@@ -87,6 +93,9 @@ def read_values(
     if isinstance(cells, Typed) and cells.values.dtype.kind == "f":
         codes, values = pd.factorize(cells.values, use_na_sentinel=False)
         distinct, values = Typed(values), values.astype(float)
+    elif isinstance(cells, Packed):
+        codes, distinct = cells.factorized
+        values = _numbers(distinct, mark)
     else:
         codes, distinct = pd.factorize(np.array(list(cells), dtype=object))
         values = _numbers(distinct.tolist(), mark)

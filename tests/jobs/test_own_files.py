@@ -108,6 +108,20 @@ def test_inspect_says_what_it_read_and_writes_it(gilgai, downloads):
     np.testing.assert_allclose(clean.flow[1095:], LEAF.Qo["1960":])
 
 
+def test_a_job_whose_keys_were_sorted_runs_donors_first():
+    job = leaf_job(
+        a={"kind": "simulate", "parameters_from": "z"},
+        b={"kind": "simulate"},
+        z={"kind": "calibrate", "max_generations": 1},
+    )
+    assert list(plan_job(job).studies) == ["z", "a", "b"]
+    results = jobs.run(job)
+    assert results["a"]["time_base"].item() == results["z"]["time_base"][0, 0]
+    job["studies"]["z"]["parameters_from"] = "a"
+    with pytest.raises(JobError, match="parameters_from"):
+        plan_job(job)
+
+
 def test_a_table_lists_several_files_in_a_cell(downloads, tmp_path):
     (tmp_path / 'my "flow".csv').rename("flow.csv")
     (tmp_path / "table.csv").write_text("name,file\nleaf,silo.csv | flow.csv\n")

@@ -39,6 +39,19 @@ def test_a_layout_is_told_from_its_content(saved, text, layout, series, saving):
         assert_allclose(days_of(record, name), values, err_msg=name)
 
 
+@pytest.mark.parametrize("text", [layouts.GRDC, layouts.WATER_DATA_ONLINE])
+def test_lines_that_a_spreadsheet_took_for_single_cells(saved, text):
+    wrapped = "".join(f'"{line}"\n' for line in text.splitlines())
+    assert_allclose(read_record(saved(wrapped), area_km2=86.4).flow, layouts.FLOW_M3S)
+
+
+def test_silos_undated_notes_may_be_in_any_column(saved):
+    rows = [line.split(",") for line in layouts.SILO_CSV.splitlines()]
+    record = read_record(saved("\n".join("; ".join(row[::-1]) for row in rows)))
+    assert (record.elevation, record.warnings) == (412, [])
+    assert_allclose(record.rain, layouts.RAIN)
+
+
 def test_infill_is_no_reading_unless_asked(saved):
     path = saved(layouts.REFERENCE_STATION.replace("43.2,A", "43.2,G"))
     record = read_record(path)

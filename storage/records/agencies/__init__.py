@@ -23,6 +23,7 @@ _HEADERS = silo.HEADERS | camels.HEADERS | {"agencycd", "siteno", "yyyymmdd", "h
 
 
 def text_table(lines: list[str], is_known: Callable[[str], bool], notes: Notes) -> Table:
+    lines = delimited.unwrapped(lines)
     head = "\n".join(line[:2000] for line in lines[:HEAD_LINES])
     for read in _WHOLE_READERS:
         if table := read(lines, notes):

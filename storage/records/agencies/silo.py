@@ -3,6 +3,8 @@
 import re
 
 from gilgai.storage.records.agencies.finding import GAP, NUMBER, Found, folded, line_starting
+from gilgai.storage.records.layout import split_line
+from gilgai.storage.records.stamps import looks_like_date
 from gilgai.storage.records.wording import job_line
 
 # Each variable's unit and headers, the best first.
@@ -19,7 +21,7 @@ _COLUMNS = {
 HEADERS = {"etmortonwet", "etshortcrop", "evapmortonlake", "fao56", "mwet", "date2"}
 _SOURCES = {"0": "observed", "15": "a total shared out", "25": "interpolated", "26": "derived"}
 _SOURCES |= {"35": "interpolated from anomalies", "75": "a long-term mean"}
-_NOTE_ALONE = re.compile(r"""[-\d\s.,;|"]{0,60}?[,;\t|]{4}[,;\t|"\s]{0,400}[^,;\t|"\s\d]""")
+_CSV_HEADER = re.compile(r"^(?=.*source)(?=.*metadata)", re.IGNORECASE)
 
 
 def tidy(lines: list[str]) -> None:
@@ -29,11 +31,11 @@ def tidy(lines: list[str]) -> None:
         header = line_starting(lines, "year", "day") or line_starting(lines, "site", "year", "day")
     if header is not None:
         lines[:header] = [""] * header
-    elif any(folded(line[:2000]).endswith("sourcemetadata") for line in lines[:20]):
+    elif header_line := next((own for own in lines[:20] if _CSV_HEADER.search(own[:4000])), ""):
+        separator = max(",;\t|", key=header_line.count)
         for index, line in enumerate(lines[:40]):
-            if not re.search(r"\d[-/. ]\w{1,9}[-/. ]\d|\d{8}\W", line[:60]) and _NOTE_ALONE.match(
-                line
-            ):
+            cells = split_line(line, separator)
+            if sum(map(bool, cells)) < 5 < len(cells) and not any(map(looks_like_date, cells)):
                 lines[index] = ""
 
 

@@ -10,13 +10,13 @@ CODES = {"A": "approved", "A:E": "approved, estimated", "P": "provisional"}
 CODES |= {"P:E": "provisional, estimated", "M": "missing"}
 # By parameter code: the variable, its unit, and the statistic of a day's value.
 _PARAMETERS = {"00060": ("flow", "ft3/s", "00003"), "00045": ("rain", "in", "00006")}
-_WIDTHS = re.compile(r"(\W{0,9}\d{1,3}[sdn]\b){3,99}\W{0,9}", re.IGNORECASE)
+_WIDTHS = re.compile(r"(\W{0,9}\d{1,3}[sdn]\b){3}", re.IGNORECASE)
 _ZONES = {"A": -4, "E": -5, "C": -6, "M": -7, "P": -8, "AK": -9, "H": -10}
 
 
 def tidy(lines: list[str]) -> None:
     for index, line in enumerate(lines[:HEAD_LINES]):
-        if _WIDTHS.fullmatch(line):
+        if _WIDTHS.match(line):
             lines[index] = ""
 
 
