@@ -14,7 +14,7 @@ from gilgai.ensemble.layout import Layout, MemoryResults
 from gilgai.ensemble.simulation import Simulation, array_bytes
 from gilgai.ensemble.studies.base import Case, Study
 from gilgai.jobs.inputs import to_record
-from gilgai.jobs.planning import Plan, StudyPlan
+from gilgai.jobs.plan import Plan, StudyPlan
 from gilgai.kernels.memory import padded
 from gilgai.kernels.vector import LANES
 from gilgai.storage.arrays import chunk_shape

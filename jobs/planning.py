@@ -5,16 +5,13 @@ import json
 import math
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.design import Design
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.keeping import END_STATE
-from gilgai.ensemble.layout import Layout
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
@@ -23,112 +20,21 @@ from gilgai.jobs.files import Files
 from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.job_file import Job, JobSource, JobText, as_json, opened_job
+from gilgai.jobs.plan import Plan, StudyPlan
 from gilgai.jobs.pooling import planned_peers
 from gilgai.jobs.recipe import Recipe, Tasks
-from gilgai.jobs.roster import Roster, left_out_lines, read_roster
+from gilgai.jobs.roster import Roster, read_roster
 from gilgai.jobs.selection import Selection
 from gilgai.kernels.memory import padded
-from gilgai.storage.arrays import chunk_shape
-from gilgai.storage.store import sizes_of
 
 # Long enough to hide Dask's overhead, short enough that little is lost when a run is killed.
 # A study that could fill a large cluster gets longer ones, so that the scheduler keeps up.
 _TASK_SECONDS, _LONGEST_TASK_SECONDS, _AMPLE_TASKS = 2.0, 30.0, 4000
 _MOST_TASK_MEMBERS = 2**17
 _MOST_TASKS = 1_000_000
-_MOST_WARNINGS = 20
 
 # May refuse a study, given its members and core-seconds, before memory is spent on its layout.
 Admit = Callable[[Study, int, float], None]
-
-
-@dataclass(frozen=True)
-class StudyPlan:
-    recipe: Recipe
-    layout: Layout
-    tasks: Tasks
-    seconds: float  # of one core, roughly
-    warnings: list[str]
-    model_steps: list[int]  # by catchment; fitted values depend on it
-    attached: Mapping[str, Any]
-
-    @property
-    def owned(self) -> dict[str, int]:
-        """One task's extent along each dimension that tasks divide."""
-        return {self.recipe.study.site_dim: 1, "member": self.tasks.members_per_task}
-
-    def footprint(self) -> tuple[int, int]:
-        """Bytes before compression, and files."""
-        size, files = 0, len(self.tasks) + 4
-        for variable in self.layout.values():
-            sizes = sizes_of(variable, self.layout)
-            chunks = chunk_shape(sizes, self.owned if variable.values is None else {})
-            size += math.prod(sizes.values()) * (np.dtype(variable.dtype).itemsize or 8)
-            files += 1 + math.prod(-(-n // c) for n, c in zip(sizes.values(), chunks, strict=True))
-        return size, files
-
-    def fixed_parameters(self) -> dict[str, float]:
-        """The model's numbers that are the same throughout, typical ones included."""
-        model = self.recipe.built_model
-        if model is None:
-            return {}
-        fixed = model.recorded_defaults() | Design(model, {}, search=False).fixed
-        return {path: value for path, value in fixed.items() if path not in self.layout}
-
-    def attributes(self) -> dict[str, Any]:
-        study = self.recipe.study
-        return {
-            "kind": study.kind,
-            "fingerprint": self.recipe.fingerprint,
-            "recipe": self.recipe.to_json(),
-            "fixed_parameters": json.dumps(self.fixed_parameters()),
-            "model_step_seconds": self.model_steps,
-            "members": self.tasks.members,
-            "members_per_task": self.tasks.members_per_task,
-            "tasks_total": len(self.tasks),
-            "variables": " ".join(self.layout),
-            "main_variable": study.main_variable,
-            "warnings": json.dumps(self.warnings),
-        }
-
-
-@dataclass(frozen=True)
-class Plan:
-    seed: int
-    job: dict[str, Any]  # resolved: with its seed and every default
-    roster: Roster
-    studies: dict[str, StudyPlan]
-    left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
-    attachments: dict[str, xr.Dataset]
-
-    @property
-    def inputs(self) -> dict[str, xr.Dataset]:
-        return self.roster.records | self.attachments
-
-    @property
-    def warnings(self) -> list[str]:
-        """Each source gives only its first few, so that none drowns another."""
-        sources = [
-            self.roster.warnings,
-            left_out_lines(self.left_out),
-            [f"{name}: {w}" for name, data in self.inputs.items() for w in data.attrs["warnings"]],
-            *([f"{name}: {w}" for w in study.warnings] for name, study in self.studies.items()),
-        ]
-        shown = []
-        for lines in sources:
-            shown += lines[:_MOST_WARNINGS]
-            if len(lines) > _MOST_WARNINGS:
-                shown.append(f"and {len(lines) - _MOST_WARNINGS:,} more of these")
-        return shown
-
-    def attributes(self) -> dict[str, Any]:
-        return {
-            "seed": self.seed,
-            "job": json.dumps(self.job),
-            "catchments": json.dumps(self.roster.names),
-            "left_out": json.dumps(self.left_out),
-            "other_files": " ".join(self.roster.other_files),
-        }
 
 
 def plan_job(

@@ -17,7 +17,7 @@ from gilgai.ensemble.weather.steps import METHODS
 from gilgai.jobs.answers import answers
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.estimating import Estimate
-from gilgai.jobs.planning import Plan
+from gilgai.jobs.plan import Plan
 from gilgai.jobs.roster import left_out_lines
 from gilgai.jobs.summary import Summary
 from gilgai.storage.records import RecordSummary

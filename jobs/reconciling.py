@@ -8,7 +8,7 @@ from typing import Any
 
 from gilgai.ensemble.answer import few_of
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.planning import Plan
+from gilgai.jobs.plan import Plan
 from gilgai.jobs.recipe import Recipe
 from gilgai.kernels.cache import source_hash
 from gilgai.storage.store import Store

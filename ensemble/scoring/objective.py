@@ -37,7 +37,6 @@ def objective_setting(given: Any) -> str | dict[str, float]:
 
 
 ScoreName = Annotated[str, BeforeValidator(score_name)]
-ObjectiveSetting = Annotated[str | dict[str, float], BeforeValidator(objective_setting)]
 
 
 @dataclass(frozen=True)

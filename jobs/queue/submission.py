@@ -11,7 +11,8 @@ from typing import Any
 from gilgai.jobs.compute import Compute
 from gilgai.jobs.files import Noting
 from gilgai.jobs.job_file import JobText
-from gilgai.jobs.planning import Admit, Plan, plan_job
+from gilgai.jobs.plan import Plan
+from gilgai.jobs.planning import Admit, plan_job
 from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, now
 from gilgai.jobs.queue.runner import wake

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.studies.inflow_findings import gap_note
+from gilgai.ensemble.studies.inflows.findings import gap_note
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, counted
 from gilgai.jobs.report.thinning import some_members

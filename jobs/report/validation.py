@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.studies.inflow_findings import is_gauged
+from gilgai.ensemble.studies.inflows.findings import is_gauged
 from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, OWN, VerdictTable
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, Table, rounded

@@ -11,8 +11,8 @@ import numpy as np
 from gilgai.ensemble.answer import Answer, failures, with_error
 from gilgai.ensemble.steps import DAY, describe_step
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
-from gilgai.ensemble.studies.inflow_findings import findings
-from gilgai.ensemble.studies.inflows import InflowStudy
+from gilgai.ensemble.studies.inflows.findings import findings
+from gilgai.ensemble.studies.inflows.study import InflowStudy
 
 if TYPE_CHECKING:
     import xarray

@@ -22,7 +22,6 @@ from gilgai.ensemble.reservoir.routing import Router
 from gilgai.ensemble.reservoir.settings import AnnualVolume
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit
 from gilgai.ensemble.steps import DAY, describe_step
-from gilgai.ensemble.studies import inflow_checks
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.floods import frequency
 from gilgai.ensemble.studies.floods.answer import flood_answer
@@ -33,7 +32,8 @@ from gilgai.ensemble.studies.floods.maxima import (
     Maxima,
     storm_classes,
 )
-from gilgai.ensemble.studies.inflows import InflowStudy
+from gilgai.ensemble.studies.inflows import validation
+from gilgai.ensemble.studies.inflows.study import InflowStudy
 from gilgai.ensemble.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats, padded
@@ -108,7 +108,7 @@ class Floods(InflowStudy):
 
     def check_site(self, case: Case) -> list[str]:
         warnings, step, nest = super().check_site(case), self.step(case), self.nest(case)
-        inflow_checks.check_correction(self, case)
+        validation.check_correction(self, case)
         for seconds in self._seconds:
             if seconds % step or not seconds:
                 finer = "; for less, use a sub-daily model with fragments_from" * (step == DAY)
@@ -157,7 +157,7 @@ class Floods(InflowStudy):
             "return_period": coordinate("return_period", periods, "return period", "year"),
             "band": coordinate("band", frequency.BAND, "quantile"),
             "rank": coordinate("rank", np.arange(1, max(ranks, 1) + 1), "rank, from the greatest"),
-            **inflow_checks.checks_layout(self, cases),
+            **validation.checks_layout(self, cases),
         }
         curves: dict[str, tuple[str, tuple[str, ...], str, str]] = {
             "flood": ("annual_maximum", ("duration",), "m3/s", "mean inflow over the duration")
@@ -214,7 +214,7 @@ class Floods(InflowStudy):
         return np.reshape(found, (-1, len(fits)))
 
     def prepare(self, case: Case, results: Results) -> None:
-        inflow_checks.prepare_checks(self, case, results)
+        validation.prepare_checks(self, case, results)
         gauged = -np.sort(-self._gauged(case), axis=0)
         table = np.full((len(results.read("rank")), len(self.durations)), np.nan)
         table[: len(gauged)] = gauged
@@ -247,13 +247,13 @@ class Floods(InflowStudy):
                 totals += [total] * year.is_whole
             annual = np.array(totals)
             annual = annual if self.runs_model else annual[np.isfinite(annual[:, 0])]
-            found = inflow_checks.member_checks(self, annual, results)
+            found = validation.member_checks(self, annual, results)
             if router:
                 found["reservoir_balance_error"] = router.trials.balance_error()
-        inflow_checks.write_members(source.finish(), found, results)
+        validation.write_members(source.finish(), found, results)
 
     def reduce(self, case: Case, results: Results) -> None:
-        inflow_checks.reduce_checks(self, results)
+        validation.reduce_checks(self, results)
         nest, periods = self.nest(case), results.read("return_period")
         failed, maxima = results.read("status") != STATUS.done, results.read("annual_maximum")
         tables = {"flood": maxima}

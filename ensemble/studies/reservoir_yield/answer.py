@@ -11,7 +11,7 @@ import numpy as np
 
 from gilgai.ensemble.answer import Answer, failures, figure, percent, with_error
 from gilgai.ensemble.climate.scenarios import grid_name
-from gilgai.ensemble.studies.inflow_findings import findings
+from gilgai.ensemble.studies.inflows.findings import findings
 from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 

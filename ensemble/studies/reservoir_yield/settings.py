@@ -9,7 +9,7 @@ from gilgai.ensemble.reservoir.operation import MEASURES
 from gilgai.ensemble.reservoir.settings import AnnualVolume, Volume
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows import InflowStudy
+from gilgai.ensemble.studies.inflows.study import InflowStudy
 
 
 def _share(reliability: float) -> float:

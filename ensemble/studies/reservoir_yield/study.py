@@ -15,8 +15,8 @@ from gilgai.ensemble.layout import Layout, Results
 from gilgai.ensemble.models.base import Output, Values
 from gilgai.ensemble.spread import quantiles, quietly
 from gilgai.ensemble.steps import DAYS_PER_YEAR
-from gilgai.ensemble.studies import inflow_checks
 from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.inflows import validation
 from gilgai.ensemble.studies.reservoir_yield import variables
 from gilgai.ensemble.studies.reservoir_yield.answer import yield_answer
 from gilgai.ensemble.studies.reservoir_yield.block import TRACED, Block
@@ -44,7 +44,7 @@ class ReservoirYield(YieldSettings):
 
     def check_site(self, case: Case) -> list[str]:
         warnings, own = super().check_site(case), self.reservoir
-        inflow_checks.check_correction(self, case)
+        validation.check_correction(self, case)
         is_traced = any(series.output in TRACED for series in self.series(case))
         if is_traced and (len(self.capacities_ml), len(self.demands_ml)) != (1, 1):
             problem = "the reservoir's own series need one of capacities_ml and one of demands_ml"
@@ -120,11 +120,11 @@ class ReservoirYield(YieldSettings):
         return {
             **self.inflow_layout(cases),
             **variables.question_layout(self, max(int(years + 0.01), 1)),
-            **inflow_checks.checks_layout(self, cases),
+            **validation.checks_layout(self, cases),
         }
 
     def prepare(self, case: Case, results: Results) -> None:
-        inflow_checks.prepare_checks(self, case, results)
+        validation.prepare_checks(self, case, results)
         if self.follows_record:
             results.write("first_day", self.timeline(case).label(0))
 
@@ -135,11 +135,11 @@ class ReservoirYield(YieldSettings):
         block = Block(self, case, source, len(members) * len(self.climates), is_wide)
         with np.errstate(all="ignore"):  # a failed member's inflow may be anything
             block.first_pass(keeper, any(series.output in TRACED for series in kept))
-            found = inflow_checks.member_checks(self, block.annual[:, 0], results)
+            found = validation.member_checks(self, block.annual[:, 0], results)
             found |= block.at_demands() if self.demands_ml else {}
             found |= block.at_yields() if self.asks_yield else {}
             found |= block.storages() if self.asks_storage else {}
-        inflow_checks.write_members(source.finish(), found, results)
+        validation.write_members(source.finish(), found, results)
 
     def yields_of(
         self, case: Case, values: Values, replicates: list[int], results: Results
@@ -153,7 +153,7 @@ class ReservoirYield(YieldSettings):
         return source.finish() | {"annual_yield": annual_yield}
 
     def reduce(self, case: Case, results: Results) -> None:
-        inflow_checks.reduce_checks(self, results)
+        validation.reduce_checks(self, results)
         nest, found = self.nest(case), {}
 
         def read(name: str) -> Floats:

@@ -9,7 +9,7 @@ from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.keeping import series_layout
 from gilgai.ensemble.layout import Layout, Results, run_variables
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflow_checks import generator_layout, prepare_generator
+from gilgai.ensemble.studies.inflows.validation import generator_layout, prepare_generator
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer

@@ -9,8 +9,8 @@ import numpy as np
 from gilgai.ensemble.answer import figure
 from gilgai.ensemble.inflow.correction import EXPONENTS
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS
-from gilgai.ensemble.studies.inflow_checks import LEAST_GAUGED_YEARS, MOMENTS, RECORDED
-from gilgai.ensemble.studies.inflows import InflowStudy
+from gilgai.ensemble.studies.inflows.study import InflowStudy
+from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS, RECORDED
 from gilgai.ensemble.studies.verdicts import OF_INFLOW, climate_warnings
 
 if TYPE_CHECKING:

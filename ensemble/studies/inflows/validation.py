@@ -22,7 +22,7 @@ from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.spread import quietly
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows import InflowStudy
+from gilgai.ensemble.studies.inflows.study import InflowStudy
 from gilgai.ensemble.studies.synthetic import ADVISED_REPLICATES
 from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW
 from gilgai.ensemble.years import years_in
