@@ -132,9 +132,8 @@ def report(store: str, /, *, out: Path | None = None, server: str | None = None)
         service.report(server, store, out)
         return
     from gilgai.jobs.report import write_report
-    from gilgai.storage.store import Store
 
-    print(f"Wrote {write_report(Store(store), out)}")
+    print(f"Wrote {write_report(store, out)}")
 
 
 @app.command
@@ -158,7 +157,7 @@ def export(
         In place of a study: a row for each catchment, with every calibration's scores and best
         parameters, the best model, and why it was left out of any study.
     out
-        The file, whose name ends with .csv or .nc.
+        The file, whose name ends with .csv, .xlsx, .parquet or .nc.
     variable
         The variables to write. By default the study's main result, and those shaped like it.
     server

@@ -1,21 +1,20 @@
-"""Results and records as CSV or netCDF."""
+"""Results and records as files, in the format that a name ends with."""
 
 import contextlib
-import math
 import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TextIO
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
+from gilgai.storage.csv_table import write_csv
 from gilgai.storage.errors import StorageError
+from gilgai.storage.excel import SheetTooSmallError, write_excel
 from gilgai.storage.netcdf import write_netcdf
+from gilgai.storage.parquet import write_parquet
+from gilgai.storage.rows import Rows
 
-_ROWS_AT_ONCE = 2**19
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_WRITERS = {"csv": write_csv, "xlsx": write_excel, "parquet": write_parquet, "nc": write_netcdf}
 
 
 @contextlib.contextmanager
@@ -38,20 +37,21 @@ def replacing_file(path: Path) -> Iterator[Path]:
             partial.unlink()
 
 
-@contextlib.contextmanager
-def replacing(path: Path) -> Iterator[TextIO]:
-    """The same for text."""
-    with replacing_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        yield file
+def format_of(path: Path) -> str:
+    if (ending := path.suffix.lower()[1:]) not in _WRITERS:
+        raise StorageError(f"{path}: end the name with .csv, .xlsx, .parquet, or .nc for netCDF")
+    return ending
 
 
 def write_table(table: xr.Dataset, path: Path) -> int:
-    """In the format that the name ends with. Returns the rows, or the values of a variable."""
-    if path.suffix.lower() != ".nc":
-        return write_csv(table, path)
+    """In bounded memory. Returns the rows, which for netCDF are the values of a variable."""
+    write = _WRITERS[format_of(path)]
     with replacing_file(path) as partial:
-        write_netcdf(table, partial)
-    return max(variable.size for variable in table.data_vars.values())
+        try:
+            write(table, partial)
+        except SheetTooSmallError as error:
+            raise StorageError(f"{path}: {error}") from None
+    return Rows(table).count
 
 
 def choose_columns(study: xr.Dataset, variables: Sequence[str]) -> list[str]:
@@ -73,49 +73,3 @@ def choose_columns(study: xr.Dataset, variables: Sequence[str]) -> list[str]:
         if set(study[name].dims) == dims or (name == "status" and set(study[name].dims) <= dims)
     ]
     return alike if main == "status" else list(dict.fromkeys([main, *alike]))
-
-
-def write_csv(table: xr.Dataset, path: Path) -> int:
-    """Write a row for each combination of the dimensions, in bounded memory. Returns the rows."""
-    if path.suffix.lower() != ".csv":
-        raise StorageError(f"{path}: end the name with .csv, or with .nc for netCDF")
-    dims = list(max((variable.dims for variable in table.data_vars.values()), key=lambda d: len(d)))
-    labels = [name for name in table.coords if name not in dims]
-    columns = [*dims, *labels, *table.data_vars]
-    units = {name: _time_unit(table[name].values) for name in dims if table[name].dtype.kind == "M"}
-    with replacing(path) as file:
-        file.write(",".join(map(str, columns)) + "\n")
-        for part in _parts(table, dims):
-            sizes = {dim: part.sizes[dim] for dim in dims}
-            cells = {name: _cells(part[name].variable, units.get(name)) for name in columns}
-            frame = pd.DataFrame(
-                {name: v.set_dims(sizes).values.ravel() for name, v in cells.items()}
-            )
-            frame.to_csv(file, header=False, index=False, lineterminator="\n")
-    return math.prod(table.sizes[dim] for dim in dims)
-
-
-def _parts(table: xr.Dataset, dims: Sequence[Any]) -> Iterator[xr.Dataset]:
-    inner = math.prod(table.sizes[dim] for dim in dims[1:])
-    length = max(_ROWS_AT_ONCE // inner, 1)
-    for first in range(0, table.sizes[dims[0]], length):
-        part = table.isel({dims[0]: slice(first, first + length)})
-        yield from _parts(part, dims[1:]) if inner > _ROWS_AT_ONCE else [part]
-
-
-def _time_unit(times: Any) -> str:
-    seconds = times.astype("datetime64[s]").astype(np.int64)
-    return "s" if (seconds % 60).any() else "m" if (seconds % 86400).any() else "D"
-
-
-def _cells(variable: xr.Variable, time_unit: Any) -> xr.Variable:
-    values = variable.values
-    if variable.attrs.get("role") == "parameter" and "flag_meanings" in variable.attrs:
-        names = np.array([*variable.attrs["flag_meanings"].split(), ""], dtype=object)
-        values = np.asarray(names[np.nan_to_num(values, nan=-1).astype(int)], dtype=object)
-    elif time_unit:
-        values = np.datetime_as_string(values, unit=time_unit)
-    elif values.dtype.kind in "OUT":  # a spreadsheet must not take a name for a formula
-        texts = ["'" * text.lstrip(" ").startswith(_FORMULA_STARTS) + text for text in values.flat]
-        values = np.array(texts, dtype=object).reshape(values.shape)
-    return xr.Variable(variable.dims, values)

@@ -89,7 +89,7 @@ def water_balance(site: Site) -> Iterator[Plot]:
         caption += f" The rest is what the study does not keep: {', '.join(rest)}."
     else:
         caption += " The gain in storage is the rain less the other three."
-    yield Plot(plot_balance(rain, terms), what, caption)
+    yield Plot("water_balance", plot_balance(rain, terms), what, caption)
 
 
 def balance_in_words(site: Site) -> str:
@@ -128,4 +128,9 @@ def spread(site: Site) -> Iterator[Plot]:
             caption = f"{what}. Each dot is one of {count:,} members."
             if len(sample.filter_by_attrs(role="parameter")) > MOST_PARAMETERS:
                 caption += f" At most {MOST_PARAMETERS} parameters are drawn."
-            yield Plot(plot_spread(sample, totals, label), what, caption)
+            yield Plot(
+                f"{label.replace(' ', '_')}_spread",
+                plot_spread(sample, totals, label),
+                what,
+                caption,
+            )

@@ -51,7 +51,7 @@ def _distributions(summary: Summary) -> Iterator[Plot]:
         what = f"Cumulative distributions of {summary.score} over the catchments, by study"
         caption = f"{what}. Each curve counts all the catchments that its study scored, "
         caption += "even any off the left edge."
-        yield Plot(plot_distributions(curves, summary.score), what, caption)
+        yield Plot("scores", plot_distributions(curves, summary.score), what, caption)
 
 
 def _left_out(summary: Summary) -> Table:

@@ -153,7 +153,7 @@ def channel_network(site: Site) -> Iterator[Plot]:
     if len(rows) < len(parts):
         caption += f" Of {len(parts):,} parts, the {len(rows)} nearest the outlet are drawn."
     peaks = {name: peak for d in discharges.values() for name, peak in _peaks(d).items()}
-    yield Plot(plot_network(rows, peaks), what, caption)
+    yield Plot("network", plot_network(rows, peaks), what, caption)
 
     if not discharges or len(times := done["time"].values) < 2:
         return
@@ -165,4 +165,4 @@ def channel_network(site: Site) -> Iterator[Plot]:
             caption += (
                 f" Of {count:,}, the {len(drawing.COLOURS)} with the highest peaks are drawn."
             )
-        yield Plot(plot_discharges(discharge.isel(time=storm)), what, caption)
+        yield Plot(f"{kind}_discharge", plot_discharges(discharge.isel(time=storm)), what, caption)

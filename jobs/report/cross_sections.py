@@ -141,4 +141,7 @@ def cross_sections(site: Site) -> Iterator[Plot]:
             caption += f" This is member {label}, of middling wetness."
         if len(every) > len(longest):
             caption += f" Of {len(every):,} planes with soil, the longest {len(longest)} are drawn."
-        yield Plot(plot_cross_sections(shape, times, shape.wetness() + tie_break), what, caption)
+        key = f"cross_section_{shape.name}" if shape.name else "cross_section"
+        yield Plot(
+            key, plot_cross_sections(shape, times, shape.wetness() + tie_break), what, caption
+        )

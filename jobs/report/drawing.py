@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from gilgai.jobs.report.thinning import duration, step_of
 
@@ -26,8 +27,15 @@ WIDE, HALF = 7.6, 4.0  # inches; two narrow figures share a row of the page
 _SECONDS_PER_YEAR = 365.2425 * 86400
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only after pyplot has been used."""
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def new_figure(width: float = WIDE, height: float = 3.0) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+    return _Figure(figsize=(width, height), layout="constrained", facecolor="white")
 
 
 def add_axes(figure: Figure, x: str = "", y: str = "", place: Any = (1, 1, 1)) -> Axes:
@@ -48,11 +56,20 @@ def _tick(value: float, _: Any) -> str:
     return f"{value:,.10g}" if abs(value) >= 1 else f"{round(value, 12) + 0:.6g}"
 
 
+class _LogTicks(LogLocator):
+    """Powers of ten, with their doubles and halves if that leaves too few."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        self.set_params(subs=(1, 2, 5) if max(vmin, vmax) < 150 * min(vmin, vmax) else (1,))
+        return super().tick_values(vmin, vmax)
+
+
 def use_log_scale(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_formatter(FuncFormatter(_tick))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_major_locator(_LogTicks())
+    axis.set_minor_locator(NullLocator())  # these would double the time that a figure takes
 
 
 def add_legend(axes: Axes, columns: int = 4) -> None:

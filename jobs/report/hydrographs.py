@@ -167,6 +167,11 @@ def hydrographs(site: Site) -> Iterator[Plot | Table]:
             caption += " This is what leaves the planes, before the channels route it."
         plot = plot_members if apart else plot_together
         figure = plot(flows.isel(time=steps), storms.rain_like(site, times[steps]))
-        yield Plot(figure, what, caption + averaging_note(times[steps]))
+        yield Plot(
+            "flow_paths" + "_detail" * bool(when),
+            figure,
+            what,
+            caption + averaging_note(times[steps]),
+        )
     if apart:
         yield _comparison(flows)

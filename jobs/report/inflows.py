@@ -86,4 +86,9 @@ def inflows(site: Site) -> Iterator[Plot]:
                 caption += " There are too few whole years of observed flow to compare with."
             elif site.study.is_generated:
                 caption += " A short record's own figure is uncertain too."
-            yield Plot(plot_inflow(results, moment, site.study.is_generated), what, caption)
+            yield Plot(
+                f"inflow_{moment}",
+                plot_inflow(results, moment, site.study.is_generated),
+                what,
+                caption,
+            )

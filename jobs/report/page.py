@@ -1,6 +1,7 @@
 """Putting the page together, and writing it."""
 
 import json
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,11 +10,11 @@ import jinja2
 
 from gilgai.jobs.report.comparison import compare_calibrations
 from gilgai.jobs.report.panels import Table
-from gilgai.jobs.report.provenance import describe_input
+from gilgai.jobs.report.provenance import attached_inputs, describe_input
 from gilgai.jobs.report.sections import build_sections, first_few
 from gilgai.jobs.roster import left_out_lines
 from gilgai.storage.errors import StorageError
-from gilgai.storage.export import replacing
+from gilgai.storage.export import replacing_file
 from gilgai.storage.results import open_input
 from gilgai.storage.store import Store, input_group
 
@@ -22,16 +23,33 @@ _MOST_LEFT_OUT = 5  # a table lists the rest
 _NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of|±) [-\d.,e+]+)?|none|beyond the run")
 
 
-def write_report(store: Store, out: Path | None = None) -> Path:
-    """Write a store's report, by default beside it with the ending .html. Returns its path."""
+def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write a store's report, as one self-contained HTML page.
+
+    Parameters
+    ----------
+    store
+        The store's folder, or s3://BUCKET/NAME.
+    out
+        The page. By default it is beside the store, with the ending .html.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+    """
+    return _write(Store(store), None if out is None else Path(out))
+
+
+def _write(store: Store, out: Path | None) -> Path:
     store.require()
     page = out.expanduser() if out is not None else _beside(store)
     if store.path and (page.parent.resolve() / page.name).resolve().is_relative_to(store.path):
         raise StorageError(f"{page}: this is inside the store; give --out a place outside it")
     if page.suffix.lower() not in (".html", ".htm") and not page.is_dir():
         raise StorageError(f"{page}: the report is a web page; end the name with .html")
-    with replacing(page) as file, store.naming_damage():
-        file.write(_render(store))
+    with replacing_file(page) as partial, store.naming_damage():
+        partial.write_bytes(_render(store).encode())
     return page
 
 
@@ -48,6 +66,8 @@ def _render(store: Store) -> str:
     job = json.loads(about["job"])
     records = {name: store.attributes(input_group(name)) for name in store.catchment_names()}
     records = {name: record for name, record in records.items() if "checksum" in record}
+    listed = [*[*records][:_MOST_INPUTS], *(attached := attached_inputs(store))[:_MOST_INPUTS]]
+    records |= {name: store.attributes(input_group(name)) for name in attached}
     across, sections = build_sections(store)
     warnings = {f"Study {section.name}": section.warnings for section in sections}
     warnings["Records"] = [f"{name}: {w}" for name, r in records.items() for w in r["warnings"]]
@@ -66,8 +86,8 @@ def _render(store: Store) -> str:
             for source, lines in warnings.items()
             if lines
         },
-        inputs=[describe_input(open_input(store, name)) for name in [*records][:_MOST_INPUTS]],
-        catchments=len(records),
+        inputs=[describe_input(open_input(store, name)) for name in listed],
+        records=len(records),
         seed=about["seed"],
         versions=json.loads(about["versions"]),
         job=job_text[:_MOST_JOB_CHARACTERS],

@@ -1,8 +1,8 @@
 """What a kind of study is given to report on, and what it gives back."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -19,6 +19,12 @@ class Site:
     record: xr.Dataset
     recipe: Recipe
 
+    @classmethod
+    def at(cls, index: int, results: xr.Dataset, record: xr.Dataset, recipe: Recipe) -> Self:
+        """`results` are those of the whole study."""
+        dim = recipe.study.site_dim
+        return cls(str(results[dim].values[index]), results.isel({dim: index}), record, recipe)
+
     @property
     def study(self) -> Any:
         return self.recipe.study
@@ -30,6 +36,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Plot:
+    key: str  # its name in `figures`, which must not change
     figure: Figure
     description: str  # for a reader who cannot see it
     caption: str
@@ -55,6 +62,12 @@ class Kind:
     summary: Callable[[Site], str] | None = None  # the answer in plain words
     panels: Sequence[Panels] = ()
     overall: Sequence[Callable[[xr.Dataset], Iterable[Plot | Table]]] = ()  # of all its sites
+
+    def of_site(self, site: Site) -> Iterator[Plot | Table]:
+        return (panel for panels in self.panels for panel in panels(site))
+
+    def of_all(self, results: xr.Dataset) -> Iterator[Plot | Table]:
+        return (panel for panels in self.overall for panel in panels(results))
 
 
 def counted(count: int, noun: str) -> str:

@@ -148,13 +148,18 @@ def profiles(site: Site) -> Iterator[Plot]:
         what = f"{_NAMES[names[0]].capitalize()} over depth and time{whose}"
         caption = what + (", which ends with the median wetness." if whose else ".")
         figure = plot_depth_and_time(member[names[0]], rain)
-        yield Plot(figure, what, caption + averaging_note(times))
+        yield Plot("depth_and_time", figure, what, caption + averaging_note(times))
     for name in names:
         what = f"Profiles of {_NAMES[name]}{whose}"
         caption = f"{what}. Wettest and driest are by the column's mean {_NAMES[names[0]]}."
-        yield Plot(plot_profiles(member[name], steps), what, caption)
+        yield Plot(f"{name}_profiles", plot_profiles(member[name], steps), what, caption)
     extremes = {step: why for step, why in steps.items() if "wettest" in why or "driest" in why}
     for name in names if count > 1 else ():
         what = f"The spread of {_NAMES[name]} across {count} members"
         caption = f"{what}, when member {int(member['member'])} is wettest and driest."
-        yield Plot(plot_bands(sample[name], extremes), what, f"{caption} Lines are medians.")
+        yield Plot(
+            f"{name}_spread",
+            plot_bands(sample[name], extremes),
+            what,
+            f"{caption} Lines are medians.",
+        )

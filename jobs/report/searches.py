@@ -47,10 +47,12 @@ def convergence(site: Site) -> Iterator[Plot]:
         return
     what = f"Progress of the search, in {site.study.objectives[0]}"
     caption = f"{what}. A loss is 0 for a perfect fit. Each line is one restart."
-    yield Plot(plot_convergence(site.results), what, caption)
+    yield Plot("convergence", plot_convergence(site.results), what, caption)
     if site.results.sizes["restart"] > 1:
         what = "The best parameters of each restart"
-        yield Plot(plot_restarts(site.results), what, f"{what}. They coincide if it is unique.")
+        yield Plot(
+            "restarts", plot_restarts(site.results), what, f"{what}. They coincide if it is unique."
+        )
 
 
 def plot_front(results: xr.Dataset, pair: tuple[str, str]) -> Figure:
@@ -70,7 +72,7 @@ def front(site: Site) -> Iterator[Plot]:
     for pair in itertools.islice(pairs, _MOST_PAIRS):
         what = f"The Pareto front of {pair[0]} and {pair[1]}"
         caption = f"{what}: members that no other beats in every objective."
-        yield Plot(plot_front(site.results, pair), what, caption)
+        yield Plot(f"front_{pair[0]}_{pair[1]}", plot_front(site.results, pair), what, caption)
 
 
 def parts(site: Site) -> Iterator[Table]:
@@ -105,4 +107,4 @@ def plot_state(results: xr.Dataset, state: str) -> Figure:
 def states(site: Site) -> Iterator[Plot]:
     for state in site.study.observed_states:
         what = f"Observed and simulated {state.replace('_', ' ')}"
-        yield Plot(plot_state(site.results, state), what, f"{what}.")
+        yield Plot(state, plot_state(site.results, state), what, f"{what}.")

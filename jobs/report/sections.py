@@ -69,9 +69,8 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
             section.table = _answer_table(answer, section.kind, rows)
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.site_dim]
-            overall = KINDS.get(section.kind, Kind()).overall
             section.overall = [_answer_table(other, "", rows) for other in answer.others]
-            section.overall += [_shown(panel) for panels in overall for panel in panels(results)]
+            section.overall += map(_shown, KINDS.get(section.kind, Kind()).of_all(results))
             room -= sum(map(_size, section.overall))
             share = room // (count - len(sections))
             sites = list(_sites(store, results, recipe))
@@ -91,10 +90,8 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
 
 
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
-    dim = recipe.study.site_dim
-    for index, name in enumerate(results[dim].values[:MOST_SITES]):
-        record = open_input(store, recipe.sites[index])
-        yield Site(str(name), results.isel({dim: index}), record, recipe)
+    for index, name in enumerate(recipe.sites[:MOST_SITES]):
+        yield Site.at(index, results, open_input(store, name), recipe)
 
 
 def _add_sites(section: Section, sites: Sequence[Site], room: int) -> int:
@@ -103,7 +100,7 @@ def _add_sites(section: Section, sites: Sequence[Site], room: int) -> int:
     if kind.summary:
         section.summaries = {site.name: kind.summary(site) for site in sites}
     for site in sites:
-        for panel in (panel for panels in kind.panels for panel in panels(site)):
+        for panel in kind.of_site(site):
             size = _size(shown := _shown(panel))
             if used + size > room:
                 section.cut_short = True
@@ -123,7 +120,12 @@ def _size(shown: Image | Table) -> int:
 
 
 def _render(plot: Plot) -> Image:
-    picture = io.BytesIO()
-    plot.figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-    png, wide = base64.b64encode(picture.getvalue()).decode(), plot.figure.get_figwidth() >= WIDE
+    figure, picture = plot.figure, io.BytesIO()
+    figure.set_dpi(_DOTS_PER_INCH)
+    # savefig would lay it out by drawing it all an extra time.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    png, wide = base64.b64encode(picture.getvalue()).decode(), figure.get_figwidth() >= WIDE
     return Image(png, plot.description, plot.caption, wide)

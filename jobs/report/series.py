@@ -108,7 +108,8 @@ def _plot(
     caption = f"{what}.{averaging_note(series[series.dims[-1]].values)}"
     if members > _MOST_MEMBERS:
         caption += f" The band is of {_MOST_MEMBERS} members, drawn at random from {members:,}."
-    return Plot(plot_series(series, observed), f"{what}, through time", caption)
+    key = f"{series.name}{'_detail' * bool(when)}"
+    return Plot(key, plot_series(series, observed), f"{what}, through time", caption)
 
 
 def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | None:

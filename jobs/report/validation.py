@@ -89,7 +89,7 @@ def weather(site: Site) -> Iterator[Plot | Table]:
     if kind is OWN:
         what = "Each statistic's error against its gate"
         caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
-        yield Plot(plot_errors(verdicts), what, caption)
+        yield Plot("gates", plot_errors(verdicts), what, caption)
 
 
 def plot_droughts(results: xr.Dataset) -> Figure:
@@ -122,4 +122,4 @@ def inflow(site: Site) -> Iterator[Plot | Table]:
     )
     if verdicts["generated"].sel(statistic="one_year_minimum").notnull():
         what = f"The worst droughts of the replicates, and of {against}"
-        yield Plot(plot_droughts(site.results), what, f"{what}, over as many years.")
+        yield Plot("droughts", plot_droughts(site.results), what, f"{what}, over as many years.")

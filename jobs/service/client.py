@@ -92,13 +92,20 @@ class Client:
                     f"{self._server}: this is no gilgai service; check the URL"
                 ) from None
 
-    def _download(self, route: str, out: Path, endings: Sequence[str], **options: Any) -> None:
-        from gilgai.storage.export import replacing
+    def _download(self, route: str, out: Path, **query: Any) -> None:
+        from gilgai.storage.export import replacing_file
 
-        if out.suffix.lower() not in endings:
-            raise JobError(f"{out}: end the name with {endings[0]}")
-        with replacing(out) as file, self._reply("GET", route, **options) as reply:
-            file.writelines(reply.iter_text())
+        with (
+            replacing_file(out) as partial,
+            partial.open("wb") as file,
+            self._reply("GET", route, params=query) as reply,
+        ):
+            file.writelines(reply.iter_bytes())
+
+    def _download_table(self, route: str, out: Path, **query: Any) -> None:
+        from gilgai.storage.export import format_of
+
+        self._download(route, out, format=format_of(out), **query)
 
     def submit(
         self,
@@ -152,11 +159,13 @@ class Client:
 
     def report(self, job_id: str, /, out: str | os.PathLike[str]) -> None:
         """Write a job's report to an HTML file."""
-        self._download(_route(job_id, "report"), Path(out), (".html", ".htm"))
+        if Path(out).suffix.lower() not in (".html", ".htm"):
+            raise JobError(f"{out}: end the name with .html")
+        self._download(_route(job_id, "report"), Path(out))
 
     def summary(self, job_id: str, /, out: str | os.PathLike[str]) -> None:
-        """Write a row for each catchment to a CSV file, as `gilgai export --summary` does."""
-        self._download(_route(job_id, "summary"), Path(out), (".csv",))
+        """Write a row for each catchment, as `gilgai export --summary` does."""
+        self._download_table(_route(job_id, "summary"), Path(out))
 
     def export(
         self,
@@ -167,6 +176,6 @@ class Client:
         *,
         variables: Sequence[str] = (),
     ) -> None:
-        """Write a study's results to a CSV file, as `gilgai export` does."""
-        query = {"study": study, "variable": list(variables)}
-        self._download(_route(job_id, "export"), Path(out), (".csv",), params=query)
+        """Write a study's results as .csv, .xlsx, .parquet or .nc, as `gilgai export` does."""
+        route = _route(job_id, "export")
+        self._download_table(route, Path(out), study=study, variable=list(variables))

@@ -1,5 +1,6 @@
 """The service's work that needs the science: taking jobs in, and handing results out."""
 
+import contextlib
 import json
 import re
 import tempfile
@@ -8,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import unquote
+
+import xarray as xr
 
 from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import JobError
@@ -19,6 +22,7 @@ from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
 from gilgai.jobs.summary import Summary
 from gilgai.storage import export, results
+from gilgai.storage.errors import StorageError
 from gilgai.storage.store import Store
 
 Upload = tuple[str, BinaryIO]
@@ -65,15 +69,23 @@ class Desk:
 
         store = self._store_of(job_id)
         with self._drawing:
-            write_report(store, page)
+            write_report(store.location, page)
 
     def write_summary(self, job_id: str, file: Path) -> None:
         store = self._store_of(job_id)
         with store.naming_damage():
-            export.write_csv(Summary.of(store).table(), file)
+            self._write_table(Summary.of(store).table(), file)
 
     def write_export(self, job_id: str, study: str, variables: Sequence[str], file: Path) -> None:
         store = self._store_of(job_id)
         with store.naming_damage():
             data = results.open_study(store, study)
-            export.write_csv(data[export.choose_columns(data, variables)], file)
+            self._write_table(data[export.choose_columns(data, variables)], file)
+
+    def _write_table(self, table: xr.Dataset, file: Path) -> None:
+        # The netCDF library is not safe in threads, and checking a job may use it too.
+        with self._checking if file.suffix == ".nc" else contextlib.nullcontext():
+            try:
+                export.write_table(table, file)
+            except StorageError as error:  # where the file was put means nothing to its reader
+                raise StorageError(str(error).removeprefix(f"{file}: ")) from None

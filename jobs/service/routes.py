@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from importlib import metadata, resources
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, FastAPI, File, Form, Query, Request, UploadFile
 from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, StreamingResponse
@@ -30,6 +30,13 @@ _CODES: dict[type[Exception], int] = {
     StorageError: 422,
 }
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "parquet": "application/vnd.apache.parquet",
+    "nc": "application/x-netcdf",
+}
+_Format = Annotated[Literal["csv", "xlsx", "parquet", "nc"], Query(alias="format")]
 _FIELDS: dict[str, Any] = {name: (kind, ...) for name, kind in Status.__annotations__.items()}
 _Job: Any = create_model("Job", **_FIELDS)  # pydantic takes no typing.TypedDict in Python 3.11
 
@@ -61,6 +68,11 @@ def build_app(desk: Desk, token: str) -> FastAPI:
     # This only describes the token. The guard demands it, for any route that is added.
     guarded: dict[str, Any] = {"dependencies": [Depends(HTTPBearer(auto_error=False))]}
     one_job = {"response_model": _Job, **guarded}
+    one_table = {
+        "response_class": StreamingResponse,
+        "responses": {200: {"content": {kind: {} for kind in _MEDIA_TYPES.values()}}},
+        **guarded,
+    }
 
     def sent(name: str, write: Callable[[Path], None], **options: Any) -> StreamingResponse:
         """The file has no name by the time it is sent, so a broken download leaves nothing."""
@@ -144,32 +156,27 @@ def build_app(desk: Desk, token: str) -> FastAPI:
             headers={"Content-Security-Policy": _REPORT_POLICY},
         )
 
-    @app.get(
-        "/jobs/{job_id}/export",
-        response_class=StreamingResponse,
-        responses={200: {"content": {"text/csv": {}}}},
-        **guarded,
-    )
+    @app.get("/jobs/{job_id}/export", **one_table)
     def export(
-        job_id: str, study: str, variable: Annotated[list[str] | None, Query()] = None
+        job_id: str,
+        study: str,
+        variable: Annotated[list[str] | None, Query()] = None,
+        ending: _Format = "csv",
     ) -> StreamingResponse:
-        """A study's results as CSV."""
+        """A study's results."""
         return sent(
-            "export.csv",
+            f"export.{ending}",
             lambda file: desk.write_export(job_id, study, variable or (), file),
-            media_type="text/csv",
+            media_type=_MEDIA_TYPES[ending],
         )
 
-    @app.get(
-        "/jobs/{job_id}/summary",
-        response_class=StreamingResponse,
-        responses={200: {"content": {"text/csv": {}}}},
-        **guarded,
-    )
-    def summary(job_id: str) -> StreamingResponse:
-        """A row for each catchment, as CSV."""
+    @app.get("/jobs/{job_id}/summary", **one_table)
+    def summary(job_id: str, ending: _Format = "csv") -> StreamingResponse:
+        """A row for each catchment."""
         return sent(
-            "summary.csv", lambda file: desk.write_summary(job_id, file), media_type="text/csv"
+            f"summary.{ending}",
+            lambda file: desk.write_summary(job_id, file),
+            media_type=_MEDIA_TYPES[ending],
         )
 
     return app

@@ -12,7 +12,6 @@ from support.jobs import EXAMPLES, LEAF, leaf_job, snapshot, write_job
 from gilgai import storage
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.studies import STUDIES
-from gilgai.storage import export
 
 RECORD = "date,rain,pet,flow (mm)\n" + "".join(
     f"2001-01-{d:02},{d},2,{d / 9}\n" for d in range(1, 29)
@@ -187,7 +186,7 @@ def test_inspect_writes_what_it_read(gilgai, tmp_path):
 
 
 def test_export_is_exact_and_keeps_text_as_text(gilgai, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr("gilgai.storage.rows._CELLS_AT_ONCE", 500)
     dam = {
         "kind": "yield",
         "inflow": "simulated",
@@ -218,5 +217,5 @@ def test_export_is_exact_and_keeps_text_as_text(gilgai, tmp_path, monkeypatch):
         == 0
     )
     assert pd.read_csv(table)["capacity"].tolist() == [20, 40]
-    assert gilgai("export", out, "--study", "run", "--out", tmp_path / "a.xlsx")[0] == 2
+    assert gilgai("export", out, "--study", "run", "--out", tmp_path / "a.xls")[0] == 2
     assert gilgai("export", out, "--study", "rum", "--out", table)[0] == 2

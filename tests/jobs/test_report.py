@@ -67,7 +67,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def page(study):
-    return Page(write_report(study, None))
+    return Page(write_report(study.path, None))
 
 
 def test_the_page_opens_with_the_answer_and_its_warnings(study, page):
@@ -116,7 +116,7 @@ def test_bad_places_are_refused_before_drawing(study, tmp_path, monkeypatch):
         (study, tmp_path / "job.toml", r"\.html"),
     ]:
         with pytest.raises(StorageError, match=problem):
-            write_report(store, out)
+            write_report(store.path, out)
     assert [path.name for path in tmp_path.iterdir()] == ["link"]
 
 
@@ -125,7 +125,7 @@ def test_unfinished_studies_and_kinds_without_panels(study, tmp_path, monkeypatc
     shutil.rmtree(store.path / "ledger" / "dam" / "c")
     store.remove_study("rain")
     monkeypatch.delitem(KINDS, "calibrate")
-    page = Page(write_report(store, None))
+    page = Page(write_report(store.path, None))
     for words in ("Unfinished: only 0 of", "not been started", "Best fit by kge"):
         assert words in page.text
     assert not page.images
@@ -142,14 +142,14 @@ def test_studies_whose_members_all_failed(study, tmp_path):
         group["status"][:] = 2
         for variable in variables.split():
             group[variable][:] = np.nan
-    text = Page(write_report(store, None)).text
+    text = Page(write_report(store.path, None)).text
     for words in ("every member failed", "could be fitted", "8 of 8 members"):
         assert words in text
 
 
 def test_figures_stop_at_the_budget(study, tmp_path, monkeypatch):
     monkeypatch.setattr(sections, "_PANEL_BYTES", 200_000)
-    path = write_report(study, tmp_path / "small.html")
+    path = write_report(study.path, tmp_path / "small.html")
     assert path.stat().st_size < 230_000
     assert "left out to keep this page small" in Page(path).text
 
@@ -170,7 +170,7 @@ def test_odd_names_different_periods_and_no_flow(tmp_path, monkeypatch):
     }
     monkeypatch.setattr(sections, "MOST_SITES", 2)
     store = run(tmp_path, studies, catchments)
-    page = Page(write_report(store, None))
+    page = Page(write_report(store.path, None))
     assert "script" not in {tag for tag, _ in page.tags}
     assert page.pictures(MARKUP) > page.pictures(FORMULA) > 0 == page.pictures("third")
     assert page.pictures("against observed flow") == 3

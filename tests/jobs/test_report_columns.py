@@ -53,7 +53,7 @@ def site_of(store, name):
 
 
 def test_the_page_has_profiles_the_balance_and_the_comparison(store):
-    page = write_report(store).read_text(encoding="utf-8")
+    page = write_report(store.path).read_text(encoding="utf-8")
     for words in ("over depth and time", "spread of pressure head", "water balance", "compared"):
         assert words in page
 

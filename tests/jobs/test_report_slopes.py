@@ -97,7 +97,7 @@ def top_of(fill):
 
 
 def test_the_page_has_every_panel_and_names_stay_text(stores):
-    page = write_report(stores[0]).read_text(encoding="utf-8")
+    page = write_report(stores[0].path).read_text(encoding="utf-8")
     for words in ("in cross-section", "Throughflow and overland", "network of planes", "&lt;b&gt;"):
         assert words in page
     assert ODD_NAME not in page

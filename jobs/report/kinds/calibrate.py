@@ -117,16 +117,20 @@ def fit(site: Site) -> Iterator[Plot]:
     times, use = series["time"].values, series["scored_in"].values
     what = "Observed and simulated flow through the whole record"
     caption = f"{what}.{averaging_note(times)} Unshaded time is not scored."
-    yield Plot(plot_hydrograph(series), what, caption)
+    yield Plot("hydrograph", plot_hydrograph(series), what, caption)
 
     scored = np.where(use == use.max(), series["observed_flow"], np.nan)
     steps = middling_stretch(scored, close_up_steps(times))
     what = f"Observed and simulated flow at every step from {date_range(times[steps])}"
     caption = f"{what}, a stretch of middling flow in the {_PERIODS[use.max()][0]} period."
-    yield Plot(plot_hydrograph(series.isel(time=steps), shade=False), what, caption)
+    yield Plot(
+        "hydrograph_detail", plot_hydrograph(series.isel(time=steps), shade=False), what, caption
+    )
 
     for flag, (period, _) in _PERIODS.items():
         if (use == flag).any():
             what = f"Flow duration curves in the {period} period"
             figure = plot_flow_duration(series.isel(time=use == flag))
-            yield Plot(figure, what, f"{what}. Zero flows are not drawn.")
+            yield Plot(
+                f"flow_duration_{period}", figure, what, f"{what}. Zero flows are not drawn."
+            )

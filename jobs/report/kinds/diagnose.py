@@ -74,7 +74,9 @@ def mass_curves(site: Site) -> Iterator[Plot]:
     above.set_xlabel("")
     drawing.add_legend(above)
     what = "Mass curves of observed and simulated runoff, and the gap between them"
-    yield Plot(figure, what, f"{what}. Where the gap climbs, the model gives too much.")
+    yield Plot(
+        "mass_curves", figure, what, f"{what}. Where the gap climbs, the model gives too much."
+    )
 
 
 def months(site: Site) -> Iterator[Plot]:
@@ -86,7 +88,7 @@ def months(site: Site) -> Iterator[Plot]:
     axes.axline((0, 0), slope=1, color=drawing.GREY, linewidth=0.8)
     axes.plot(observed, simulated, ".", color=drawing.BLUE, alpha=0.6)
     what = "Simulated against observed runoff in each month"
-    yield Plot(figure, what, f"{what}. They agree on the line.")
+    yield Plot("monthly_scatter", figure, what, f"{what}. They agree on the line.")
 
     figure, axes = _half("month", "mean runoff, mm")
     month = totals["month"].values.astype("datetime64[M]").astype(int) % 12
@@ -97,7 +99,7 @@ def months(site: Site) -> Iterator[Plot]:
     axes.set_ylim(bottom=0)
     drawing.add_legend(axes)
     what = "Mean observed and simulated runoff through the year"
-    yield Plot(figure, what, f"{what}.")
+    yield Plot("seasons", figure, what, f"{what}.")
 
 
 def event_depths(site: Site) -> Iterator[Plot]:
@@ -112,7 +114,7 @@ def event_depths(site: Site) -> Iterator[Plot]:
         axes.set_xticks(places, [*spans, f"over {floors[-1]}"])
         drawing.add_legend(axes)
         what = "Observed and simulated events in each class of depth"
-        yield Plot(figure, what, f"{what}.")
+        yield Plot("event_classes", figure, what, f"{what}.")
     if _made(site, "events") and site.results["events"] > 0:
         figure, axes = _half("depth of the event, mm", "events no deeper, %")
         depths = _together(site, "event_observed_flow", "event_runoff")
@@ -123,7 +125,12 @@ def event_depths(site: Site) -> Iterator[Plot]:
         drawing.use_log_scale(axes, "x")
         drawing.add_legend(axes)
         what = "Distributions of observed and simulated event depths"
-        yield Plot(figure, what, f"{what}. The Kolmogorov-Smirnov statistic is their widest gap.")
+        yield Plot(
+            "event_depths",
+            figure,
+            what,
+            f"{what}. The Kolmogorov-Smirnov statistic is their widest gap.",
+        )
 
 
 def worst_events(site: Site) -> Iterator[Table]:
@@ -152,7 +159,7 @@ def deficits(site: Site) -> Iterator[Plot]:
             axes.plot(exceeded, np.percentile(values, 100 - exceeded), color=colour, label=label)
     drawing.add_legend(axes)
     what = "Room in the interception, upper soil and drainage stores"
-    yield Plot(figure, what, f"{what}. Capacity that is never emptied cannot be fitted.")
+    yield Plot("stores", figure, what, f"{what}. Capacity that is never emptied cannot be fitted.")
 
 
 def infiltration(site: Site) -> Iterator[Plot]:
@@ -169,7 +176,7 @@ def infiltration(site: Site) -> Iterator[Plot]:
     drawing.use_log_scale(axes, "y")
     drawing.add_legend(axes)
     what = "The infiltration rate that would give each event's observed flow"
-    yield Plot(figure, what, f"{what}, and the curve through them.")
+    yield Plot("infiltration", figure, what, f"{what}, and the curve through them.")
 
 
 def loss_rates(site: Site) -> Iterator[Plot]:
@@ -187,7 +194,7 @@ def loss_rates(site: Site) -> Iterator[Plot]:
     axes.set_ylim(bottom=0)
     drawing.add_legend(axes)
     what = "Each observed storm's loss against the rain before it"
-    yield Plot(figure, what, f"{what}. Lines are the medians.")
+    yield Plot("losses", figure, what, f"{what}. Lines are the medians.")
 
 
 def warm_up(site: Site) -> Iterator[Plot]:
@@ -207,7 +214,9 @@ def warm_up(site: Site) -> Iterator[Plot]:
     axes.set_ylim(0.1, 400)
     drawing.add_legend(axes)
     what = "How far runoff from empty, half-full and full starts still differs"
-    yield Plot(figure, what, f"{what}, at worst, from each day on. The dashes are at 5% and 1%.")
+    yield Plot(
+        "warm_up", figure, what, f"{what}, at worst, from each day on. The dashes are at 5% and 1%."
+    )
 
 
 def floods(site: Site) -> Iterator[Table]:

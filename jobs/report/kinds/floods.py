@@ -103,10 +103,11 @@ def frequencies(site: Site) -> Iterator[Plot]:
         if own["flood_frequency_band"].notnull().any():
             caption += " The band spans the sets of generator and runoff parameters, as far as"
             caption += " each set's own years support."
-        yield Plot(plot_flood_frequency(own, named), what, caption)
+        key = f"flood_frequency_{duration_text(own['duration'].item()).replace(' ', '_')}"
+        yield Plot(key, plot_flood_frequency(own, named), what, caption)
     for name in ("outflow", "level") if site.study.is_routed else ():
         what = f"Frequency of the reservoir's annual maximum {name}"
-        yield Plot(plot_routed(results, name, named), what, f"{what}.")
+        yield Plot(f"{name}_frequency", plot_routed(results, name, named), what, f"{what}.")
 
 
 def plot_storms(results: xr.Dataset, rain: str) -> Figure:
@@ -157,4 +158,4 @@ def storms(site: Site) -> Iterator[Plot | Table]:
             f"The greatest floods, by {'1-day' if 'one' in rain else '3-day'} "
             "rain and prior wetness"
         )
-        yield Plot(plot_storms(own, rain), what, f"{what}.")
+        yield Plot(rain, plot_storms(own, rain), what, f"{what}.")

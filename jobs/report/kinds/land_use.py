@@ -82,7 +82,7 @@ def years(site: Site) -> Iterator[Plot]:
         axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, zorder=2)
         axes.plot(x, middle, "o-", color=colour, markersize=3, linewidth=1.1, label=name)
     drawing.add_legend(axes)
-    yield Plot(figure, what, _caption(site, what))
+    yield Plot("annual_change", figure, what, _caption(site, what))
 
 
 def durations(site: Site) -> Iterator[Plot]:
@@ -105,4 +105,4 @@ def durations(site: Site) -> Iterator[Plot]:
             for which in "xy" if is_curve else "x":
                 drawing.use_log_scale(axes, which)
             drawing.add_legend(axes, columns=3)
-            yield Plot(figure, what, _caption(site, what))
+            yield Plot(variable, figure, what, _caption(site, what))

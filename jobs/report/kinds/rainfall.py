@@ -49,7 +49,7 @@ def seasons(site: Site) -> Iterator[Plot]:
     for statistic in ("monthly_mean", "monthly_standard_deviation"):
         what = f"{site.results[statistic].long_name.capitalize()}, generated and recorded"
         caption = f"{what}. The line is the mean of the replicates."
-        yield Plot(plot_months(site.results, statistic), what, caption)
+        yield Plot(statistic, plot_months(site.results, statistic), what, caption)
 
 
 def between_sites(site: Site) -> Iterator[Table]:

@@ -68,4 +68,4 @@ def predictions(results: xr.Dataset) -> Iterator[Plot]:
     caption += " A perfect prediction lies on the line."
     if results.sizes["parameter"] > _MOST_PARAMETERS:
         caption += f" Only the first {_MOST_PARAMETERS} parameters are drawn."
-    yield Plot(plot_predictions(results), what, caption)
+    yield Plot("predictions", plot_predictions(results), what, caption)

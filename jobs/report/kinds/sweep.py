@@ -62,4 +62,4 @@ def scores(site: Site) -> Iterator[Plot | Table]:
             caption += " The worst scores are left out, so that the rest can be told apart."
         if len(results.filter_by_attrs(role="parameter")) > MOST_PARAMETERS:
             caption += f" At most {MOST_PARAMETERS} parameters are drawn."
-        yield Plot(plot_scores(results, name), what, caption)
+        yield Plot(name, plot_scores(results, name), what, caption)

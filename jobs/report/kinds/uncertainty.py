@@ -74,7 +74,10 @@ def bands(site: Site) -> Iterator[Plot | Table]:
         what = f"Bands and observed flow from {date_range(times[steps])}"
         caption = f"{what}, a stretch of middling flow in the {period} period. "
         yield Plot(
-            plot_bands(results.isel(time=steps)), what, f"{caption}The scale is square-root."
+            f"bands_{period}",
+            plot_bands(results.isel(time=steps)),
+            what,
+            f"{caption}The scale is square-root.",
         )
         for name in site.study.band_names:
             shares = results[f"{prefix}{name}_coverage"].values[::-1]
@@ -126,7 +129,7 @@ def pairs(site: Site) -> Iterator[Plot]:
     caption = f"{what}. A slanting cloud shows two that can make up for each other."
     if len(every) > _MOST_PAIRED:
         caption += f" Only the first {_MOST_PAIRED} of {len(every)} are drawn."
-    yield Plot(plot_pairs(sample), what, caption)
+    yield Plot("pairs", plot_pairs(sample), what, caption)
 
 
 def plot_traces(results: xr.Dataset) -> Figure:
@@ -151,7 +154,10 @@ def traces(site: Site) -> Iterator[Plot]:
     if site.study.is_mcmc and site.results["weighted_members"]:
         what = f"The paths of {site.results.sizes['walker']} walkers after the burn-in"
         yield Plot(
-            plot_traces(site.results), what, f"{what}. Converged ones overlap and are level."
+            "traces",
+            plot_traces(site.results),
+            what,
+            f"{what}. Converged ones overlap and are level.",
         )
 
 
@@ -180,7 +186,7 @@ def dots(site: Site) -> Iterator[Plot]:
         what = f"Members' {site.results[study.objective].long_name} against their parameters"
         caption = f"{what}. The line is the threshold, and blue members are behavioural. "
         caption += "The worst are left out."
-        yield Plot(plot_dots(site.results, study.objective, study.limit), what, caption)
+        yield Plot("scores", plot_dots(site.results, study.objective, study.limit), what, caption)
 
 
 PANELS: list[Panels] = [bands, dots, pairs, traces]

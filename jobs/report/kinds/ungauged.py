@@ -46,4 +46,6 @@ def rules(site: Site) -> Iterator[Plot]:
         axes.set_ylim(bottom=0)
         drawing.add_legend(axes, columns=2)
         what = f"The rule for the {y_label.partition(',')[0]}"
-        yield Plot(figure, what, f"{what}. Any dotted part is beyond its data.")
+        yield Plot(
+            f"{rule.__name__}_rule", figure, what, f"{what}. Any dotted part is beyond its data."
+        )

@@ -30,7 +30,12 @@ def scenarios(site: Site) -> Iterator[Plot]:
         wanted = axis_text("reliability", float(found["reliability"]))
         what = f"The {SEARCHES[name][0].partition(',')[0]} at {wanted} reliability, by scenario"
         caption = f"{what}. Scenarios change the same weather, so their differences are not noise."
-        yield Plot(plot_lines(lines, name, site.results.sizes["member"] > 1), what, caption)
+        yield Plot(
+            f"{name}_scenarios",
+            plot_lines(lines, name, site.results.sizes["member"] > 1),
+            what,
+            caption,
+        )
 
 
 def plot_stress_map(values: xr.DataArray, rain: list[float], evaporation: list[float]) -> Figure:
@@ -68,7 +73,9 @@ def stress_map(site: Site) -> Iterator[Plot]:
         )
         with quietly():
             change = 100 * (median / float(median[0]) - 1)
-        maps[what] = change.assign_attrs(is_change=True, more_is_worse=name != "annual_yield")
+        maps[what] = change.rename(name).assign_attrs(
+            is_change=True, more_is_worse=name != "annual_yield"
+        )
     if site.study.asks_behaviour:
         met = (
             results["annual_reliability_mean"]
@@ -79,7 +86,9 @@ def stress_map(site: Site) -> Iterator[Plot]:
             f"Years without failure, for {number(met['demand'])} ML/year from "
             f"{number(met['storage_capacity'])} ML"
         )
-        maps[what] = (100 * met).assign_attrs(is_change=False)
+        maps[what] = (100 * met).rename("annual_reliability").assign_attrs(is_change=False)
     for what, values in maps.items():
         figure = plot_stress_map(values, sorted(test.rain), sorted(test.evaporation))
-        yield Plot(figure, f"Stress test: {what}", f"Stress test. {what}.")
+        yield Plot(
+            f"{values.name}_stress_test", figure, f"Stress test: {what}", f"Stress test. {what}."
+        )

@@ -90,7 +90,7 @@ def curves(site: Site) -> Iterator[Plot]:
             caption += f" Points are medians of {members:,} members, with their 5-95% range."
         if results.sizes[SEARCHES[name][1]] > 1 and results.sizes["reliability"] > len(_MARKERS):
             caption += f" Only {len(_MARKERS)} of the reliabilities are drawn."
-        yield Plot(plot_yield_curves(results, name), what, caption)
+        yield Plot(name, plot_yield_curves(results, name), what, caption)
 
 
 def plot_spread(results: xr.Dataset, name: str = "annual_yield") -> Figure:
@@ -122,7 +122,7 @@ def sources_of_spread(site: Site) -> Iterator[Plot]:
                 "Climate variability is that between runs of this length, "
                 "and falls as they lengthen."
             )
-            yield Plot(plot_spread(results, name), what, caption)
+            yield Plot(f"{name}_spread", plot_spread(results, name), what, caption)
 
 
 def cross_checks(site: Site) -> Iterator[Table]:

@@ -125,7 +125,12 @@ def worst_drought(site: Site) -> Iterator[Plot]:
             for step in site.study.reservoir.restrictions
         ]
         what = f"The worst drought of any member, which is member {member}"
-        yield Plot(plot_drought(own["reservoir_storage"][member], day, levels), what, f"{what}.")
+        yield Plot(
+            "worst_drought",
+            plot_drought(own["reservoir_storage"][member], day, levels),
+            what,
+            f"{what}.",
+        )
 
 
 def plot_shortfall_chance(results: xr.Dataset) -> Figure:
@@ -158,4 +163,4 @@ def outlook(site: Site) -> Iterator[Plot]:
         what = "The chance of at least one failure, from today's level and catchment"
         caption = f"{what}. The band is twice the Monte Carlo error."
         caption += " This is the baseline climate." * (site.results.sizes["scenario"] > 1)
-        yield Plot(plot_shortfall_chance(site.results.isel(scenario=0)), what, caption)
+        yield Plot("outlook", plot_shortfall_chance(site.results.isel(scenario=0)), what, caption)

@@ -57,7 +57,7 @@ def bars(site: Site) -> Iterator[Plot]:
         "Sobol indices, with 95% intervals. First order is the parameter alone; total order adds "
         f"its interactions with all others.{note}"
     )
-    yield Plot(figure, "Bars of each parameter's Sobol indices", caption)
+    yield Plot("sobol", figure, "Bars of each parameter's Sobol indices", caption)
 
 
 def pairs(site: Site) -> Iterator[Plot]:
@@ -86,7 +86,9 @@ def pairs(site: Site) -> Iterator[Plot]:
         "Second-order indices: the variance that each pair explains beyond its two parameters "
         f"alone. Grey numbers are not clearly above zero.{note}"
     )
-    yield Plot(figure, "A matrix of the interaction of each pair of parameters", caption)
+    yield Plot(
+        "interactions", figure, "A matrix of the interaction of each pair of parameters", caption
+    )
 
 
 def plane(site: Site) -> Iterator[Plot]:
@@ -111,4 +113,6 @@ def plane(site: Site) -> Iterator[Plot]:
         "right matter more. Near or above the dashed line, an effect depends strongly on the "
         f"parameter's own value or on others.{note}"
     )
-    yield Plot(figure, "The spread of each parameter's effects against their mean size", caption)
+    yield Plot(
+        "morris", figure, "The spread of each parameter's effects against their mean size", caption
+    )

@@ -44,7 +44,7 @@ def tornado(site: Site) -> Iterator[Plot]:
     axes.use_sticky_edges = False
     drawing.add_legend(axes, 6)
     caption = f"The change from the base member when each parameter alone is multiplied.{note}"
-    yield Plot(figure, "Bars of the change that each probe makes", caption)
+    yield Plot("probes", figure, "Bars of the change that each probe makes", caption)
 
 
 def _about_the_peak(base: Any, times: Any, skipped_days: int) -> slice:
@@ -83,7 +83,7 @@ def _overlay(site: Site, kept: xr.DataArray) -> Iterator[Plot]:
     handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=7, frameon=False, fontsize=9)
     what = f"The {kept.attrs['long_name']} of each probe, from {date_range(times)}"
-    yield Plot(figure, what, f"{what}, about the base member's peak.{note}")
+    yield Plot(f"probes_{kept.name}", figure, what, f"{what}, about the base member's peak.{note}")
 
 
 def series(site: Site) -> Iterator[Plot | Table]:

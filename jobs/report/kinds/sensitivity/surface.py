@@ -53,4 +53,6 @@ def contours(site: Site) -> Iterator[Plot]:
         axes.plot(*place, _MARKS[name], c=drawing.RED, mec="white", ms=8, label=name, clip_on=False)
     drawing.add_legend(axes)
     caption += " Blank cells have no result." * bool(np.ma.is_masked(values))
-    yield Plot(figure, f"Contours of {study.objective_name} over two parameters", caption)
+    yield Plot(
+        "surface", figure, f"Contours of {study.objective_name} over two parameters", caption
+    )

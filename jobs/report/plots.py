@@ -1,0 +1,81 @@
+"""The report's figures, for use in Python."""
+
+import os
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.jobs.answers import unfinished
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.report.kinds import KINDS
+from gilgai.jobs.report.panels import Kind, Plot, Site
+from gilgai.storage.results import open_input, open_study
+from gilgai.storage.store import Store, input_group
+
+_MOST_NAMED = 10
+
+
+def figures(
+    store: str | os.PathLike[str] | xr.DataTree, study: str, *, catchment: str | None = None
+) -> dict[str, Figure]:
+    """Draw the figures that the report shows for one study.
+
+    Parameters
+    ----------
+    store
+        A store's folder or s3://BUCKET/NAME, or the tree from `jobs.run` or `open_results`.
+    study
+        The study's name in the job.
+    catchment
+        Needed if the study has several, and draws each apart.
+
+    Returns
+    -------
+    dict
+        Figures by short names, such as "hydrograph", in the report's order. pyplot does not
+        hold them, so they need no closing.
+
+    Raises
+    ------
+    ValueError
+        If the study or catchment is not in the store, or the study is unfinished.
+    """
+    results = (
+        _in_tree(store, study)
+        if isinstance(store, xr.DataTree)
+        else open_study(Store(store), study)
+    )
+    if note := unfinished(results):
+        raise JobError(f"study '{study}': {note}")
+    kind, recipe = (
+        KINDS.get(results.attrs["kind"], Kind()),
+        Recipe.from_json(results.attrs["recipe"]),
+    )
+    index = _place(recipe, catchment) if kind.panels or catchment is not None else 0
+    name = recipe.sites[index]
+    record = (
+        store[input_group(name)].to_dataset()
+        if isinstance(store, xr.DataTree)
+        else open_input(Store(store), name)
+    )
+    panels = [*kind.of_all(results), *kind.of_site(Site.at(index, results, record, recipe))]
+    return {panel.key: panel.figure for panel in panels if isinstance(panel, Plot)}
+
+
+def _in_tree(tree: xr.DataTree, study: str) -> xr.Dataset:
+    studies = [name for name, node in tree.children.items() if "recipe" in node.attrs]
+    if not studies:
+        raise JobError("store: this tree has no studies; give the whole of what `jobs.run` returns")
+    if study not in studies:
+        raise JobError(f"no study is named '{study}'; use one of: {', '.join(studies)}")
+    return tree.children[study].to_dataset()
+
+
+def _place(recipe: Recipe, catchment: str | None) -> int:
+    names = recipe.sites
+    if catchment in names or (catchment is None and len(names) == 1):
+        return 0 if catchment is None else names.index(catchment)
+    problem = f"has {len(names):,} catchments" if catchment is None else f"has no '{catchment}'"
+    known = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+    raise JobError(f"catchment: study '{recipe.name}' {problem}; give one of: {known}")
