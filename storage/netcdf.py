@@ -1,9 +1,9 @@
 """Opening netCDF files, and writing tables of results as CF netCDF."""
 
 import contextlib
-import importlib.metadata
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,9 @@ import xarray as xr
 
 from gilgai.storage.arrays import as_numbers
 from gilgai.storage.errors import StorageError
+from gilgai.storage.rows import provenance
 
+LABEL = "_label"  # ends the name of a variable that names the places along a dimension
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VALUES_AT_ONCE = 2**23
 _UDUNITS = {"ML": "1000 m3", "ML/year": "1000 m3/year"}
@@ -41,38 +43,65 @@ def write_netcdf(table: xr.Dataset, path: Path) -> None:
     """In bounded memory."""
     import netCDF4
 
+    table, about = _with_cf_axes(table), provenance(table)
+    names = _cf_names(table)
+    title = f"Results of a {about['kind']} study" if "kind" in about else "A table by gilgai"
+    history = f"Exported by {about['source']}"  # without the time, so that exports are repeatable
     with netCDF4.Dataset(path, "w") as file:
-        about = {
-            k: v
-            for k, v in table.attrs.items()
-            if k in ("kind", "recipe", "fingerprint", "warnings")
-        }
-        source = f"gilgai {importlib.metadata.version('gilgai')}"
-        file.setncatts(
-            {"Conventions": "CF-1.11", "source": source, **{k: str(v) for k, v in about.items()}}
-        )
+        file.setncatts({"Conventions": "CF-1.11", "title": title, "history": history, **about})
         for dim, size in table.sizes.items():
-            file.createDimension(str(dim), size)
+            file.createDimension(names[dim], size)
         for name, variable in table.variables.items():
-            labels = [str(c) for c in table[name].coords if c not in table.dims]
-            beside = {"coordinates": " ".join(labels)} if labels and name in table.data_vars else {}
-            _write_variable(file, str(name), variable, beside)
+            more = {} if names[name] == name else {"original_name": str(name)}
+            labels = [names[c] for c in table[name].coords if c not in table.dims]
+            if labels and name in table.data_vars:
+                more["coordinates"] = " ".join(labels)
+            if not {"long_name", "standard_name"} & variable.attrs.keys():
+                more["long_name"] = str(name).replace("_", " ")
+            _write_variable(file, names[name], [names[d] for d in variable.dims], variable, more)
 
 
-def _write_variable(file: Any, name: str, variable: xr.Variable, beside: dict[str, str]) -> None:
-    kind, attrs = variable.dtype.kind, {**variable.attrs, **beside}
+def _with_cf_axes(table: xr.Dataset) -> xr.Dataset:
+    """CF's axes are numbers in order. Names along one are a label, beside it."""
+    for dim in [dim for dim in table.dims if dim in table.coords]:
+        axis = table[dim].variable.to_base_variable()
+        if axis.dtype.kind in "OUT":
+            table = table.drop_vars([dim]).assign_coords({f"{dim}{LABEL}": axis})
+        elif not table.indexes[dim].is_monotonic_increasing:
+            table = table.sortby(dim)
+    return table
+
+
+def _cf_names(table: xr.Dataset) -> dict[Hashable, str]:
+    """CF's names are of letters, digits and underscores, and start with a letter."""
+    names = {name: str(name) for name in [*table.dims, *table.variables]}
+    for name, text in names.items():
+        if (plain := re.sub(r"^(?=[^A-Za-z])", "v", re.sub(r"\W", "_", text, flags=re.A))) != text:
+            while plain in names.values():
+                plain += "_"
+            names[name] = plain
+    return names
+
+
+def _write_variable(
+    file: Any, name: str, dims: list[str], variable: xr.Variable, more: dict[str, str]
+) -> None:
+    kind, attrs = variable.dtype.kind, {**variable.attrs, **more}
     if kind == "M":
         values, times = as_numbers(variable.values, attrs)
-        variable, attrs = xr.Variable(variable.dims, values), {**times, "standard_name": "time"}
+        variable = xr.Variable(variable.dims, values)
+        attrs = {**times, "standard_name": "time", "units_metadata": "leap_seconds: none"}
+    if dims == [name] == ["depth"]:
+        attrs |= {"standard_name": "depth", "positive": "down"}
     if "units" in attrs:
         attrs["units"] = _UDUNITS.get(attrs["units"], attrs["units"])
     if "flag_values" in attrs:
         attrs["flag_values"] = np.array(attrs["flag_values"], variable.dtype)
-    is_text, may_lack = kind in "OUT", kind == "f" and variable.dims != (name,)
+    is_text, may_lack = kind in "OUT", kind == "f" and dims != [name]
     stored = file.createVariable(
         name,
         str if is_text else variable.dtype.name,
-        variable.dims,
+        dims,
         compression=None if is_text else "zlib",
         complevel=1,
         fill_value=np.nan if may_lack else None,

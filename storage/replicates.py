@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.netcdf import is_netcdf, open_netcdf
+from gilgai.storage.netcdf import LABEL, is_netcdf, open_netcdf
 
 MOST_VALUES = 100_000_000  # of one variable
 SERIES = {"rain": "mm", "pet": "mm", "pan": "mm", "lake_evaporation": "mm", "temperature": "degC"}
@@ -50,6 +50,8 @@ def _roles(names: Any) -> dict[str, str]:
 
 def _from_netcdf(path: Path) -> xr.Dataset:
     with open_netcdf(path) as data:
+        if f"catchment{LABEL}" in data.coords:  # as exported
+            data = data.assign_coords(catchment=data[f"catchment{LABEL}"].variable)
         if "rain" not in data:
             raise StorageError(f"it has no variable named rain, only {', '.join(map(str, data))}.")
         roles, kept = _roles(data["rain"].dims), [name for name in SERIES if name in data]

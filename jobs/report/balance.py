@@ -10,12 +10,13 @@ from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, rounded
 from gilgai.jobs.report.recorded import finished, has_recorded_rain, rain_factors, rain_in_run
 from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places, varied_parameters
-from gilgai.jobs.report.thinning import member_band, some_members, time_slices
+from gilgai.jobs.report.thinning import some_members, time_slices
 from gilgai.kernels.memory import Floats
 
 _LOSSES = {"evaporation": "evaporation", "runoff": "runoff", "deep_loss": "deep loss"}
 _GAIN = "gain in storage"
 _MOST_MEMBERS, _MOST_SERIES, _LEAST_FOR_SPREAD = 2000, 200, 5
+_LEAST_FOR_BAND = 20  # members
 
 
 def _totals(site: Site) -> tuple[xr.Dataset, dict[str, Floats]]:
@@ -49,12 +50,17 @@ def balance_terms(rain: Floats, sample: xr.Dataset, losses: dict[str, Floats]) -
     return terms | {label: rain - np.sum(list(terms.values()), axis=0)}
 
 
+def _span(values: Floats) -> Floats:
+    """The 5% and 95% points, or the extremes of members too few to have those."""
+    return np.nanquantile(values, [0.05, 0.95] if len(values) >= _LEAST_FOR_BAND else [0, 1])
+
+
 def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
-    """Rain beside the members' mean of each term, with their 5-95% range."""
+    """Rain beside the members' mean of each term, with their range."""
     figure = drawing.new_figure(height=1.1 + 0.33 * len(terms))
     axes = drawing.add_axes(figure, "total over the run, mm")
     for row, values in enumerate([rain, *terms.values()]):
-        low, _, high = member_band(values[:, None])[:, 0]
+        low, high = _span(values)
         mean, text = values.mean(), rounded(round(values.mean(), 2) + 0)
         axes.barh(row, mean, 0.65, color=drawing.SKY if row else drawing.BLUE)
         if high - low > 0.01:
@@ -80,7 +86,8 @@ def water_balance(site: Site) -> Iterator[Plot]:
     what = "The water balance of the whole run"
     caption = f"{what}."
     if (count := sample.sizes["member"]) > 1:
-        caption += f" Bars are means of {count:,} members, with their 5-95% range."
+        share = "5-95% " * (count >= _LEAST_FOR_BAND)
+        caption += f" Bars are means of {count:,} members, with their {share}range."
     if (factors.round(9) != 1).any():
         caption += " Rain is as the weather steps correct it."
     if "the rest" in terms:
@@ -98,8 +105,9 @@ def balance_in_words(site: Site) -> str:
     if not losses or not has_recorded_rain(site):
         return ""
     for label, totals in losses.items():
-        low, _, high = map(rounded, member_band(totals[:, None].round(2))[:, 0])
-        spread = f" (5-95% of members: {low} to {high})" if low != high else ""
+        low, high = map(rounded, _span(totals.round(2)))
+        share = "5-95% of " * (len(totals) >= _LEAST_FOR_BAND)
+        spread = f" ({share}members: {low} to {high})" if low != high else ""
         clauses.append(f"{label} is {rounded(totals.mean().round(2))} mm{spread}")
     rain = rain_in_run(site) * rain_factors(site, sample).mean()
     return f" Of {rounded(rain)} mm of rain, {'; '.join(clauses)}."
@@ -111,9 +119,10 @@ def plot_spread(sample: xr.Dataset, totals: Floats, label: str) -> Figure:
     figure, (first, *others) = parameter_axes(sample, paths, f"{label}, mm", leading=1)
     first.hist(totals, min(25, len(totals) // 5 + 3), orientation="horizontal", color=drawing.SKY)
     first.set_xlabel("members", fontsize=9)
+    first.locator_params("x", integer=True)
     for axes, path in zip(others, paths, strict=True):
         place = places(sample[path])
-        axes.plot(place, totals, ".", ms=2.5 if len(totals) > 300 else 6, mew=0, c=drawing.BLUE)
+        axes.plot(place, totals, ".", ms=drawing.dot_size(len(totals)), mew=0, c=drawing.BLUE)
         axes.set_ylim(first.get_ylim())
     return figure
 

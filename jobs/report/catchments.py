@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import figure, flag_names
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Table
+from gilgai.jobs.report.panels import Plot, Table, rounded
 from gilgai.jobs.summary import Summary
 
 _MOST_CELLS, _MOST_LEFT_OUT, _LONGEST_REASON = 24_000, 200, 600
@@ -24,6 +24,21 @@ def across_catchments(summary: Summary) -> Iterator[Plot | Table]:
         yield _left_out(summary)
     if summary.fits:
         yield _by_catchment(summary)
+
+
+def scores_in_words(summary: Summary) -> dict[str, str]:
+    """By study, for those that scored several catchments."""
+    found = {}
+    for fit in summary.fits:
+        clauses = []
+        for use, values in fit.by_use(summary.score).items():
+            if (known := values[np.isfinite(values)]).size > 1:
+                low, median, high = map(rounded, np.percentile(known, [10, 50, 90]))
+                spread = f"10-90% of {known.size:,} catchments: {low} to {high}"
+                clauses.append(f"{median} in {use} ({spread})")
+        if clauses:
+            found[fit.name] = f"The median {summary.score} is {', and '.join(clauses)}."
+    return found
 
 
 def plot_distributions(curves: Mapping[str, Mapping[str, Any]], score: str) -> Figure:

@@ -7,7 +7,7 @@ import numpy as np
 from gilgai.jobs.report.panels import Site, Table
 
 _PERIODS = {"": "fitting", "validation_": "validation"}
-_FORMATS = {"kge": ".3f", "nse": ".3f", "bias": "+.1%"}
+_FORMATS = {"kge": ".3f", "nse": ".3f", "bias": "+z.1%"}
 _MOST_ROWS = 60
 
 

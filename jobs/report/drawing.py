@@ -72,6 +72,10 @@ def use_log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_locator(NullLocator())  # these would double the time that a figure takes
 
 
+def dot_size(count: int) -> float:
+    return 2.5 if count > 300 else 6
+
+
 def add_legend(axes: Axes, columns: int = 4) -> None:
     """Above the axes, where it hides no data."""
     if axes.get_legend_handles_labels()[0]:

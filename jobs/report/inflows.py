@@ -28,7 +28,10 @@ def basis(site: Site) -> str:
         length = (
             f"of {counted(years, 'synthetic year')}" if years else f"from {study.replicates_from}"
         )
-        what = f"{counted(int(results['replicate'].max()) + 1, 'replicate')} {length}"
+        replicates = int(results["replicate"].max()) + 1
+        what = f"{counted(replicates, 'replicate')} {length}"
+        if (sets := results.sizes["member"] // replicates) > 1:
+            what += f", each run with {sets:,} sets of runoff parameters"
     if study.follows_record:
         what += f", from {results['first_day'].item()} and the catchment's state then"
     clauses = [
@@ -81,7 +84,9 @@ def inflows(site: Site) -> Iterator[Plot]:
     for moment, words in _MOMENTS.items():
         if results[f"inflow_{moment}"].notnull().any():
             what = f"The {words} of annual inflow"
-            caption = f"{what}. Simulated is the model's runoff from the recorded rain."
+            caption = f"{what}."
+            if np.isfinite(results[f"simulated_inflow_{moment}"]):
+                caption += " Simulated is the model's runoff from the recorded rain."
             if np.isnan(results[f"observed_inflow_{moment}"]):
                 caption += " There are too few whole years of observed flow to compare with."
             elif site.study.is_generated:

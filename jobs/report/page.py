@@ -2,8 +2,7 @@
 
 import json
 import os
-import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import jinja2
@@ -12,6 +11,7 @@ from gilgai.jobs.report.comparison import compare_calibrations
 from gilgai.jobs.report.panels import Table
 from gilgai.jobs.report.provenance import attached_inputs, describe_input
 from gilgai.jobs.report.sections import build_sections, first_few
+from gilgai.jobs.report.tables import numeric_columns, parts, pieces
 from gilgai.jobs.roster import left_out_lines
 from gilgai.storage.errors import StorageError
 from gilgai.storage.export import replacing_file
@@ -20,7 +20,7 @@ from gilgai.storage.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest
-_NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of|±) [-\d.,e+]+)?|none|beyond the run")
+_MOST_NAMED = 8  # catchments that share a warning
 
 
 def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
@@ -82,7 +82,7 @@ def _render(store: Store) -> str:
         sections=sections,
         comparison=compare_calibrations([site for s in sections for site in s.calibrated]),
         warnings={
-            source: first_few(lines, _MOST_WARNINGS, "warnings")
+            source: first_few(_merged(lines, records), _MOST_WARNINGS, "warnings")
             for source, lines in warnings.items()
             if lines
         },
@@ -95,8 +95,17 @@ def _render(store: Store) -> str:
     )
 
 
-def _numeric_columns(rows: Sequence[Sequence[str]]) -> list[bool]:
-    return [all(map(_NUMBER.fullmatch, column)) for column in zip(*rows, strict=True)]
+def _merged(lines: Sequence[str], names: Collection[str]) -> list[str]:
+    """A warning that several catchments share is given once, after their names."""
+    sharing: dict[tuple[str, bool], list[str]] = {}
+    for line in lines:
+        name, _, text = line.partition(": ")
+        sharing.setdefault((text, True) if name in names else (line, False), []).append(name)
+    merged = []
+    for (text, is_named), own in sharing.items():
+        others = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
+        merged.append(f"{', '.join(own[:_MOST_NAMED])}{others}: {text}" if is_named else text)
+    return merged
 
 
 def _templates() -> jinja2.Environment:
@@ -107,6 +116,6 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["numeric_columns"] = _numeric_columns
+    templates.filters |= {f.__name__: f for f in (numeric_columns, parts, pieces)}
     templates.tests["table"] = lambda panel: isinstance(panel, Table)
     return templates

@@ -59,7 +59,7 @@ Panels: TypeAlias = Callable[[Site], Iterable[Plot | Table]]
 class Kind:
     """How a kind of study is reported, beyond its answer table."""
 
-    summary: Callable[[Site], str] | None = None  # the answer in plain words
+    summary: Callable[[Site], str] | None = None  # in plain words, a paragraph to a line
     panels: Sequence[Panels] = ()
     overall: Sequence[Callable[[xr.Dataset], Iterable[Plot | Table]]] = ()  # of all its sites
 

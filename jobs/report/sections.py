@@ -10,7 +10,7 @@ import xarray as xr
 from gilgai.ensemble.answer import Answer
 from gilgai.jobs.answers import answers, unfinished
 from gilgai.jobs.recipe import Recipe
-from gilgai.jobs.report.catchments import across_catchments
+from gilgai.jobs.report.catchments import across_catchments, scores_in_words
 from gilgai.jobs.report.drawing import WIDE
 from gilgai.jobs.report.kinds import KINDS
 from gilgai.jobs.report.panels import Kind, Plot, Site, Table
@@ -19,6 +19,7 @@ from gilgai.storage.results import open_input
 from gilgai.storage.store import Store
 
 MOST_SITES = 4
+_SAMPLE_SITES = 2  # drawn if there are more than that
 _PANEL_BYTES = 3_400_000  # with the text, the page stays under 5 MB
 _MOST_ROWS, _ALL_ROWS = 120, 2400  # of one study's answer, and of all
 _MOST_NOTES = 12
@@ -40,6 +41,7 @@ class Section:
     table: Table | None = None  # None while the study is unfinished
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    overview: str = ""  # the answer for all its sites
     summaries: dict[str, str] = field(default_factory=dict)  # by site
     panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
     overall: list[Image | Table] = field(default_factory=list)
@@ -56,10 +58,11 @@ def first_few(lines: Sequence[str], most: int, noun: str) -> list[str]:
 def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
     """The panels that compare the catchments, if there are several, and each study's section."""
     sections: list[Section] = []
-    found, across = list(answers(store)), []
+    found, across, overviews = list(answers(store)), [], {}
     if len(store.catchment_names()) > 1:
         summary = Summary(store, ((name, results) for name, results, _ in found))
         across = list(map(_shown, across_catchments(summary)))
+        overviews = scores_in_words(summary)
     count, room = len(found), _PANEL_BYTES - sum(map(_size, across))
     for name, results, answer in found:
         section = Section(name, results.attrs["kind"], warnings=answer.warnings)
@@ -67,6 +70,7 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
             recipe = Recipe.from_json(results.attrs["recipe"])
             rows = min(_MOST_ROWS, _ALL_ROWS // count + 1)
             section.table = _answer_table(answer, section.kind, rows)
+            section.overview = overviews.get(name, "")
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.site_dim]
             section.overall = [_answer_table(other, "", rows) for other in answer.others]
@@ -90,7 +94,8 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
 
 
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
-    for index, name in enumerate(recipe.sites[:MOST_SITES]):
+    names = recipe.sites
+    for index, name in enumerate(names if len(names) <= MOST_SITES else names[:_SAMPLE_SITES]):
         yield Site.at(index, results, open_input(store, name), recipe)
 
 

@@ -1,5 +1,6 @@
 """Figures of series, for any study that keeps them."""
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,7 +34,7 @@ def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> F
     """A series by (member, time), month or year: lines for a few members, a band for many."""
     figure = drawing.new_figure(height=2.7)
     name = str(series.name).replace("_", " ")
-    axes = drawing.add_axes(figure, y=drawing.labelled(name, series))
+    axes = drawing.add_axes(figure, y=textwrap.fill(drawing.labelled(name, series), 28))
     series = some_members(series, _MOST_MEMBERS)
     times, values = block_means(series)
     x = drawing.time_positions(axes, times)
@@ -53,6 +54,10 @@ def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> F
             label = f"member {member}" if len(values) > 1 else "simulated"
             axes.plot(x, row, color=colour, label=label, **line)
     axes.margins(x=0.01)
+    low, high = axes.dataLim.intervaly
+    if high >= 0 and np.isclose(low, high, rtol=1e-9, atol=0):  # or rounding would be magnified
+        axes.set_ylim(-0.05 * (2 * high or 1), 2 * high or 1)
+    axes.yaxis.set_inverted(series.name == "water_table_depth")
     drawing.add_legend(axes, 5)
     return figure
 

@@ -59,7 +59,7 @@ def _row(verdict: xr.Dataset, kind: VerdictTable) -> list[str]:
         "-"
         if np.isnan(verdict["lower"])
         else f"{rounded(verdict['lower'])} to {rounded(verdict['upper'])}",
-        "-" if np.isnan(error) else f"{error:+.1f}%" if percent else f"{error:+.3f}",
+        "-" if np.isnan(error) else f"{error:+z.1f}%" if percent else f"{error:+z.3f}",
         "-" if np.isnan(gate) else f"±{gate:g}{'%' * percent}",
     ]
 

@@ -31,16 +31,19 @@ def summary(site: Site) -> str:
         return f"The {site.model_name} model was fitted, and its {score}."
     text = (
         f"The {site.model_name} model fits observed flow with a Kling-Gupta efficiency of "
-        f"{float(best['kge']):.2f} (1 is perfect) and a volume error of {float(best['bias']):+.1%}."
+        f"{float(best['kge']):.2f} (1 is perfect) and a volume error of "
+        f"{float(best['bias']):+z.1%}."
     )
+    if "kge" not in site.study.needed_scores:
+        text += f" It was fitted by {' and '.join(site.study.needed_scores)}."
     if "fold_kge" in best:
         held_out = f"{float(best['fold_kge'].mean(skipna=False)):.2f}"
         return f"{text} In {best.sizes['fold']} blocks held back in turn, it averages {held_out}."
     if "validation_kge" not in best:
         return f"{text} No period was held back to test it."
     return (
-        f"{text} In the period held back from the fit, these are "
-        f"{float(best['validation_kge']):.2f} and {float(best['validation_bias']):+.1%}."
+        f"{text} In the period held back from the fit, the efficiency and error are "
+        f"{float(best['validation_kge']):.2f} and {float(best['validation_bias']):+z.1%}."
     )
 
 
@@ -123,9 +126,9 @@ def fit(site: Site) -> Iterator[Plot]:
     steps = middling_stretch(scored, close_up_steps(times))
     what = f"Observed and simulated flow at every step from {date_range(times[steps])}"
     caption = f"{what}, a stretch of middling flow in the {_PERIODS[use.max()][0]} period."
-    yield Plot(
-        "hydrograph_detail", plot_hydrograph(series.isel(time=steps), shade=False), what, caption
-    )
+    if len(times[steps]) < len(times):
+        figure = plot_hydrograph(series.isel(time=steps), shade=False)
+        yield Plot("hydrograph_detail", figure, what, caption)
 
     for flag, (period, _) in _PERIODS.items():
         if (use == flag).any():

@@ -45,7 +45,7 @@ def summary(site: Site) -> str:
             f"{rounded(own['outflow_frequency'])} m³/s, at a level of "
             f"{float(own['level_frequency']):.2f} m."
         )
-    return f"{text} {basis(site)}"
+    return f"{text}\n{basis(site)}"
 
 
 def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, named: int) -> Axes:

@@ -35,7 +35,7 @@ def plot_scores(results: xr.Dataset, score: str) -> Figure:
         worst, median = np.quantile(loss[shown], [1 - _HIDDEN_SHARE, 0.5])
         shown &= loss <= min(worst, 2 * median)
     figure, grid = parameter_axes(sample, varied, drawing.labelled(score, results[score]))
-    size = 2.5 if len(scores) > 300 else 6
+    size = drawing.dot_size(len(scores))
     for axes, path in zip(grid, varied, strict=True):
         axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=drawing.BLUE)
         place = places(sample[path], float(best[path]))

@@ -109,7 +109,9 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
                 axes.hist(x, bins=20, color=drawing.SKY)
                 axes.set_yticks([])
             else:
-                axes.plot(x, y, ".", ms=2, mew=0, color=drawing.BLUE, alpha=0.5)
+                axes.plot(
+                    x, y, ".", ms=drawing.dot_size(len(x)), mew=0, color=drawing.BLUE, alpha=0.6
+                )
             axes.tick_params(labelsize=7, labelbottom=row == count - 1, labelleft=column == 0)
             axes.tick_params("x", labelrotation=45)
             if row == count - 1:
@@ -171,9 +173,9 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
     groups = {drawing.GREY: ~passed & np.isfinite(loss) & (loss <= reach), drawing.BLUE: passed}
     figure, grid = parameter_axes(sample, paths, drawing.labelled(score, results[score]))
     is_signed = not SCORES[score].about.best and (scores < 0).any()
-    size = 2 if len(scores) > 300 else 6
     for axes, path in zip(grid, paths, strict=True):
         for colour, shown in groups.items():
+            size = drawing.dot_size(shown.sum())
             axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=colour)
         for level in [limit, -limit] if is_signed else [limit]:
             axes.axhline(level, color=drawing.RED, linewidth=0.8)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gilgai.ensemble import design_rules
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.balance import balance_in_words
 from gilgai.jobs.report.kinds.calibrate import parameter_table
 from gilgai.jobs.report.panels import Plot, Site, Table, rounded
 
@@ -16,9 +17,10 @@ def summary(site: Site) -> str:
         f"Jones's rules set the parameters from a slope of {float(results['surface_slope']):.1%} "
         f"and rain that is {rounded(results['climate_index'])} times the pan evaporation."
     )
+    text += balance_in_words(site)
     if "bias" in results and np.isfinite(bias := float(results["bias"])):
         return f"{text} With no fitting, the volume error against observed flow is {bias:+.1%}."
-    return f"{text} There is no observed flow to test them against."
+    return f"{text} There is no observed flow to test the rules against."
 
 
 def parameters(site: Site) -> Iterator[Table]:

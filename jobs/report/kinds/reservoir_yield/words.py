@@ -31,7 +31,9 @@ def _searched(site: Site, name: str, given: str) -> str:
             clause = f"{amount} ML a year cannot be met"
         if site.results.sizes["member"] > 1 and np.isfinite(median):
             most = rounded(high) if np.isfinite(high) else "more than there is"
-            clause += f" (range {rounded(low)} to {most})"
+            clause += (
+                f" ({'yields ' * (name == 'annual_yield')}range from {rounded(low)} to {most})"
+            )
         clauses.append(clause)
     how += " and within the limits on restrictions" * bool(site.study.reservoir.restrictions)
     text = f"To be met {how}, {'; '.join(clauses)}."
@@ -78,6 +80,6 @@ def summary(site: Site) -> str:
     sentences += [_searched(site, "annual_yield", "storage_capacity")] if study.asks_yield else []
     sentences += [_searched(site, "required_storage", "demand")] if study.asks_storage else []
     if sentences and site.results.sizes["member"] > 1:
-        sentences.append("Each is a median, with the 5-95% range of the members.")
+        sentences[-1] += " Each is a median, with the 5-95% range of the members."
     sentences += [_operated(site)] if study.asks_behaviour else []
-    return " ".join([*sentences, basis(site)])
+    return "\n".join([*sentences, basis(site)])

@@ -1,0 +1,87 @@
+"""Fitting tables to the width of the page, which is the same on a desktop and on paper."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from gilgai.jobs.report.panels import Table
+
+_NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of|±) [-\d.,e+]+)?|none|beyond the run")
+_PAGE_WIDTH = 48.0  # rem, less a scroll bar
+_ROOMY, _DENSE = (0.875, 1.0), (0.75, 0.6)  # a cell's font size and padding in page.css, rem
+# Characters' widths in em, as in DejaVu Sans, which is the widest of the usual fonts.
+_WIDTHS = dict.fromkeys(" ,.:-()/fijlrt", 0.38) | dict.fromkeys("±+=%mwMW", 0.95)
+_BOLD = 1.13
+_LEAST_TEXT = 8.0  # em; a narrower column of prose has a word to a line
+_LONGEST_WORD, _MOST_LABELS = 24, 4
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some of a table's columns."""
+
+    columns: list[int]
+    is_dense: bool
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    columns = range(len(table.header))
+    return [all(_NUMBER.fullmatch(row[index]) for row in table.rows) for index in columns]
+
+
+def pieces(text: str, is_heading: bool = False) -> list[str]:
+    """Cut where a line may break, other than at a space: in long words, and in headings' names."""
+    found = [""]
+    for word in re.split(r"(?<= )", text):
+        own = [word]
+        if is_heading or len(word) > _LONGEST_WORD:
+            names = re.split(r"(?<=[_.])(?=[^\W\d])", word)
+            own = [n[at : at + 16] for n in names for at in range(0, len(n), 16)] or own
+        found[-1:] = [found[-1] + own[0], *own[1:]]
+    return found
+
+
+def _width(text: str) -> float:
+    return sum(_WIDTHS.get(c, 0.64 if c.isascii() and not c.isupper() else 0.9) for c in text)
+
+
+def _widest_word(text: str, is_heading: bool = False) -> float:
+    return max(_width(word) for piece in pieces(text, is_heading) for word in piece.split(" "))
+
+
+def _least_widths(table: Table) -> Iterator[float]:
+    """Of each column, in em."""
+    for index, is_numeric in enumerate(numeric_columns(table)):
+        cells = {(row[index], number in table.alarms) for number, row in enumerate(table.rows)}
+        widths = [_BOLD * _widest_word(table.header[index], is_heading=True)]
+        for text, is_bold in cells:
+            whole = _width(text)
+            least = whole if is_numeric else max(_widest_word(text), min(whole, _LEAST_TEXT))
+            widths.append(least * (_BOLD if is_bold else 1))
+        yield max(widths)
+
+
+def _label_count(table: Table) -> int:
+    """How many leading columns tell the rows apart."""
+    counts = range(1, _MOST_LABELS + 1)
+    return next((n for n in counts if len({(*r[:n],) for r in table.rows}) == len(table.rows)), 1)
+
+
+def parts(table: Table) -> list[Part]:
+    """One part if it fits, in smaller type if need be; else several, which repeat its labels."""
+    widths = list(_least_widths(table))
+
+    def share(columns: Iterable[int], style: tuple[float, float] = _DENSE) -> float:
+        return sum(widths[index] * style[0] + style[1] for index in columns) / _PAGE_WIDTH
+
+    every = list(range(len(widths)))
+    if share(every) <= 1:
+        return [Part(every, share(every, _ROOMY) > 1)]
+    labels = every[: _label_count(table)]
+    labels = labels if share(labels) < 0.6 else labels[:1]
+    groups = [labels.copy()]
+    for index in every[len(labels) :]:
+        if share([*groups[-1], index]) > 1:
+            groups.append(labels.copy())
+        groups[-1].append(index)
+    return [Part(group, is_dense=True) for group in groups]
