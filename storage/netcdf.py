@@ -17,6 +17,7 @@ from gilgai.storage.rows import provenance
 LABEL = "_label"  # ends the name of a variable that names the places along a dimension
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VALUES_AT_ONCE = 2**23
+_LAST_AXES = {"time": 1, "depth": 2}  # as CF recommends
 _UDUNITS = {"ML": "1000 m3", "ML/year": "1000 m3/year"}
 
 
@@ -98,18 +99,20 @@ def _write_variable(
     if "flag_values" in attrs:
         attrs["flag_values"] = np.array(attrs["flag_values"], variable.dtype)
     is_text, may_lack = kind in "OUT", kind == "f" and dims != [name]
+    order = sorted(range(len(dims)), key=lambda axis: _LAST_AXES.get(dims[axis], 0))
     stored = file.createVariable(
         name,
         str if is_text else variable.dtype.name,
-        dims,
+        [dims[axis] for axis in order],
         compression=None if is_text else "zlib",
         complevel=1,
         fill_value=np.nan if may_lack else None,
     )
     stored.setncatts({k: v for k, v in attrs.items() if not (is_text and k == "units")})
     for index in _blocks(variable.shape):
-        values = variable[index].values
-        stored[index or ...] = values.astype(object) if is_text else values
+        values = variable[index].values.transpose(order)
+        place = tuple(index[axis] for axis in order)
+        stored[place or ...] = values.astype(object) if is_text else values
 
 
 def _blocks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:

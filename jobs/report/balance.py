@@ -9,7 +9,13 @@ from matplotlib.figure import Figure
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, rounded
 from gilgai.jobs.report.recorded import finished, has_recorded_rain, rain_factors, rain_in_run
-from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places, varied_parameters
+from gilgai.jobs.report.scatter import (
+    MOST_PARAMETERS,
+    parameter_axes,
+    places,
+    varied_parameters,
+    with_parameters_loaded,
+)
 from gilgai.jobs.report.thinning import some_members, time_slices
 from gilgai.kernels.memory import Floats
 
@@ -131,6 +137,7 @@ def spread(site: Site) -> Iterator[Plot]:
     sample, losses = _totals(site)
     if (count := sample.sizes["member"]) < _LEAST_FOR_SPREAD:
         return
+    sample = with_parameters_loaded(sample) if losses else sample
     for label, totals in losses.items():
         if np.ptp(totals) > 1e-6:
             what = f"Total {label} across members, and against each varied parameter"

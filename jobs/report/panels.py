@@ -23,7 +23,10 @@ class Site:
     def at(cls, index: int, results: xr.Dataset, record: xr.Dataset, recipe: Recipe) -> Self:
         """`results` are those of the whole study."""
         dim = recipe.study.site_dim
-        return cls(str(results[dim].values[index]), results.isel({dim: index}), record, recipe)
+        own = results.isel({dim: index})
+        if "status" in own:  # most panels read it
+            own["status"].load()
+        return cls(str(results[dim].values[index]), own, record, recipe)
 
     @property
     def study(self) -> Any:

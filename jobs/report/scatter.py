@@ -15,6 +15,11 @@ MOST_PARAMETERS = 24
 _WIDEST_LABEL = 30  # characters
 
 
+def with_parameters_loaded(sample: xr.Dataset) -> xr.Dataset:
+    """A sample lies in every chunk of a large study, so each reading of it is slow."""
+    return sample.assign(sample.filter_by_attrs(role="parameter").compute().data_vars)
+
+
 def varied_parameters(results: xr.Dataset) -> list[str]:
     parameters = results.filter_by_attrs(role="parameter")
     return [str(p) for p, data in parameters.items() if np.ptp(data.values) > 0][:MOST_PARAMETERS]

@@ -1,4 +1,5 @@
 import base64
+import hashlib
 import io
 import shutil
 from html.parser import HTMLParser
@@ -9,12 +10,15 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from gilgai import jobs
-from gilgai.jobs.report import sections, write_report
+from gilgai import jobs, storage
+from gilgai.jobs.report import figures, sections, write_report
 from gilgai.jobs.report.kinds import KINDS
 from gilgai.jobs.report.kinds.reservoir_yield.curves import plot_yield_curves
 from gilgai.jobs.report.kinds.sweep import plot_scores
+from gilgai.jobs.report.panels import Table
+from gilgai.jobs.report.provenance import describe_input
 from gilgai.jobs.report.series import _observed_like, plot_series
+from gilgai.jobs.report.tables import parts
 from gilgai.jobs.report.thinning import block_means
 from gilgai.storage.errors import StorageError
 from gilgai.storage.results import open_input, open_study
@@ -220,3 +224,68 @@ def test_a_million_members_are_thinned_but_the_best_is_kept():
     dots, best = plot_scores(results, "kge").axes[0].lines
     assert 2000 < len(dots.get_xdata()) <= 3000
     np.testing.assert_allclose(best.get_xydata(), [[150, 1]])
+
+
+def test_figures_from_a_path_or_a_tree(study, tmp_path):
+    tree = storage.open_results(study.path)
+    drawn, again = figures(study.path, "fit"), figures(tree, "fit", catchment="leaf")
+    durations = ["flow_duration_fitting", "flow_duration_validation"]
+    assert (
+        list(drawn) == list(again) == ["hydrograph", "hydrograph_detail", *durations, "convergence"]
+    )
+    observed = drawn["flow_duration_validation"].axes[0].lines[0].get_ydata()
+    assert observed[0] == tree["inputs/leaf"]["flow"].sel(time=slice("1980", None)).max()
+    assert drawn["convergence"]._repr_png_() == again["convergence"]._repr_png_()
+    assert drawn["convergence"]._repr_png_()[1:4] == b"PNG"
+    drawn["hydrograph"].savefig(tmp_path / "fit.svg")
+    assert "<svg" in (tmp_path / "fit.svg").read_text()
+    assert next(iter(figures(tree, "dam"))) == "annual_yield"
+
+
+def test_figures_refuse_what_is_not_there(study, tmp_path):
+    store = copy_of(study, tmp_path)
+    shutil.rmtree(store.path / "ledger" / "dam" / "c")
+    tree = storage.open_results(store.path)
+    for source, name, problem in [
+        (store.path, "dam", "only 0 of"),
+        (store.path, "dame", "use one of: fit, rain, dam"),
+        (tree, "inputs", "use one of: fit, rain, dam"),
+        (tree["fit"], "fit", "the whole of"),
+    ]:
+        with pytest.raises(ValueError, match=problem):
+            figures(source, name)
+
+
+@pytest.mark.parametrize(
+    ("source", "sha256", "files"),
+    [
+        ("a.csv, b.csv", "11 22", [("a.csv", "11"), ("b.csv", "22")]),
+        ("Leaf, upper.csv", "11", [("Leaf, upper.csv", "11")]),
+        ("a, b.csv, c.csv", "11 22", [("a, b.csv, c.csv", "11"), ("", "22")]),
+        ("a data frame", "", [("a data frame", "")]),
+    ],
+)
+def test_each_file_of_a_record_has_its_digest(study, source, sha256, files):
+    record = open_input(study, "leaf").assign_attrs(source=source, sha256=sha256)
+    assert describe_input(record).files == files
+
+
+def test_supplied_replicates_are_among_the_inputs(tmp_path):
+    record = pd.read_csv(LEAF)
+    file = tmp_path / "supplied.csv"
+    pd.DataFrame({"date": record["Date"], "a": record["P"], "b": record["P"] / 2}).to_csv(
+        file, index=False
+    )
+    store = run(tmp_path, {"rain": {"kind": "rainfall", "replicates_from": str(file)}})
+    text = Page(write_report(store.path)).text.partition("replicates_from of rain")[2]
+    for fact in ("supplied.csv", hashlib.sha256(file.read_bytes()).hexdigest(), "2 replicates of"):
+        assert fact in text
+
+
+def test_a_wide_table_is_split_and_each_part_has_the_labels():
+    header = ["catchment", "years", *(f"inflow {number}" for number in range(12))]
+    rows = [["leaf", years, *["12,340 ± 1,200"] * 12] for years in ("2", "10")]
+    split = parts(Table("", header, rows))
+    assert len(split) > 1
+    assert all(part.columns[:2] == [0, 1] for part in split)
+    assert [column for part in split for column in part.columns[2:]] == list(range(2, 14))

@@ -12,8 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
+import pandas as pd
 import psutil
 import pytest
+import xarray as xr
+from support.browser import chromium
 from support.jobs import GILGAI, LEAF, assert_same_results, leaf_job, wait_until, write_job
 from support.queues import LONG, TINY, YEARS, no_runner, own_queue
 
@@ -26,14 +29,6 @@ from gilgai.jobs.service.routes import build_app
 RECORD = Path(LEAF["file"]).read_bytes()
 SHORT = b"".join(RECORD.splitlines(keepends=True)[:100])
 FIT = leaf_job(fit={"kind": "calibrate", "max_generations": 1, **YEARS})
-QUIET_BROWSER = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="module")
@@ -148,6 +143,16 @@ def test_the_commands_reach_it(service, fitted, gilgai, tmp_path, monkeypatch):
     assert gilgai("export", "local", "--study", "fit", "--out", "near.csv")[0] == 0
     assert Path("far.csv").read_bytes() == Path("near.csv").read_bytes()
     assert gilgai("export", fitted, "--summary", "--out", "sum.csv", *server)[0] == 0
+    for ending, read in {"xlsx": pd.read_excel, "parquet": pd.read_parquet}.items():
+        for what, csv in [(("--study", "fit"), "far.csv"), (("--summary",), "sum.csv")]:
+            assert gilgai("export", fitted, *what, "--out", f"far.{ending}", *server)[0] == 0
+            assert list(read(f"far.{ending}")) == list(pd.read_csv(csv))
+    service.client.export(fitted, "fit", "far.nc")
+    assert (
+        xr.load_dataset("far.nc")["kge"].max()
+        == pd.read_csv("far.csv", converters={"kge": float})["kge"].max()
+    )
+    assert ".parquet" in gilgai("export", fitted, "--summary", "--out", "far.xls", *server)[2]
     assert gilgai("report", fitted, *server)[0] == 0
     assert "</html>" in Path(f"{fitted}.html").read_text()
     assert gilgai("status", "none", *server)[0] == 2
@@ -239,14 +244,11 @@ def test_twenty_clients_at_once_have_each_job_run_once(service):
 
 def test_the_page(service, fitted, tmp_path):
     browsers = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not on PATH")
     job = tmp_path / "<img src=x onerror=alert(1)>.json"
     job.write_text(json.dumps(LONG))
-    long = service.client.submit(job)
     browsers.expect.set_options(timeout=90_000)
-    with browsers.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET_BROWSER)
+    with chromium() as browser:
+        long = service.client.submit(job)
         page = browser.new_page(http_credentials={"username": "", "password": service.token})
         faults, asked = [], []
         page.on("console", lambda message: faults.append(message.text))
@@ -267,7 +269,6 @@ def test_the_page(service, fitted, tmp_path):
         assert faults == []
         assert all(url.startswith((service.url, "data:")) for url in asked)
         assert service.token not in "".join(asked)
-        browser.close()
     wait_until(lambda: service.client.status(long)["state"] == "cancelled")
 
 

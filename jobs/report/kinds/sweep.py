@@ -11,7 +11,13 @@ from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds import simulate
 from gilgai.jobs.report.kinds.calibrate import parameter_table
 from gilgai.jobs.report.panels import Plot, Site, Table
-from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places, varied_parameters
+from gilgai.jobs.report.scatter import (
+    MOST_PARAMETERS,
+    parameter_axes,
+    places,
+    varied_parameters,
+    with_parameters_loaded,
+)
 from gilgai.jobs.report.thinning import some_members
 
 _MOST_DOTS = 3000
@@ -26,7 +32,7 @@ def _best(results: xr.Dataset, score: str) -> xr.Dataset:
 
 def plot_scores(results: xr.Dataset, score: str) -> Figure:
     """A score against each parameter that varies, with the best of all members marked."""
-    best, sample = _best(results, score), some_members(results, _MOST_DOTS)
+    best, sample = _best(results, score), with_parameters_loaded(some_members(results, _MOST_DOTS))
     every = [*map(str, sample.filter_by_attrs(role="parameter"))]
     varied, scores = varied_parameters(sample) or every[:MOST_PARAMETERS], sample[score].values
     loss = SCORES[score].loss(scores)

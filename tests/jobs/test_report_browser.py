@@ -1,0 +1,127 @@
+"""Every kind of study's report, in a real browser."""
+
+import hashlib
+
+import pandas as pd
+import pytest
+from support.browser import chromium
+from support.jobs import EXAMPLES, LEAF
+
+from gilgai import jobs
+from gilgai.ensemble.studies import STUDIES
+from gilgai.jobs.report import figures, sections, write_report
+
+LONG_NAME = "the_upper_reaches_of_a_river_with_no_space_in_its_name_" + "0123456789" * 2
+FIT = {"kind": "calibrate", "max_generations": 1}
+GENERATED = {"parameters_from": "fit", "replicates": 20, "years": 10}
+WARMER = {"scenarios": {"much_warmer_and_wetter": {"rain": 1.1}}}
+RESERVOIR = {
+    "levels_m": [60, 75, 86],
+    "areas_km2": [0, 52, 117],
+    "lake_evaporation": "pet",
+    "storages_ml": [0, 330e3, 1250e3],
+    "spillway": {"levels_m": [75, 86], "flows_m3s": [0, 7300]},
+}
+ONE_CATCHMENT = {
+    "fit": FIT,
+    "sweep": {"kind": "sweep", "members": 16},
+    "morris": {"kind": "sensitivity", "method": "morris", "samples": 4},
+    "glue": {"kind": "uncertainty", "method": "glue", "members": 64, "threshold": 0},
+    "checks": {"kind": "diagnose", "parameters_from": "fit", "checks": ["mass_curves"]},
+    "design": {"kind": "design_rules", "model": {"name": "boughton_jones"}, "cover": "55%"}
+    | {"soil": "clay_loam", "topsoil_depth": "60 mm", "surface_slope": "11%"},
+    "change": {"kind": "land_use", "parameters_from": "fit"}
+    | {"scenarios": {"cleared": {"production_capacity": {"times": 0.6}}}},
+    "rain": {
+        "kind": "rainfall",
+        "replicates": 4,
+        "fragments_from": str(EXAMPLES / "schwingbach.csv"),
+    },
+    "dam": {"kind": "yield", "capacities_ml": [4e5], "demands_ml": [7e5], **GENERATED}
+    | {
+        "keep": ["reservoir_storage"],
+        "reservoir": {"restrictions": [{"below": 0.5, "supply": 0.8}]},
+    },
+    "floods": {"kind": "floods", "durations": [1, 2, 3, 5, 7], "reservoir": RESERVOIR}
+    | GENERATED
+    | WARMER,
+}
+MANY_CATCHMENTS = {
+    "fit": FIT,
+    "region": {"kind": "regionalise", "parameters_from": "fit", "attributes": ["area_km2"]},
+    "run": {"kind": "simulate", "parameters_from": "region", "keep": []},
+}
+# What sticks out of the page, or out of a box that holds it. A phone may scroll its tables.
+OVERFLOWS = """mayScroll => [...document.querySelectorAll('html, body *')]
+    .filter(e => e.clientWidth && e.scrollWidth > e.clientWidth + 1)
+    .filter(e => !(mayScroll && e.matches('.scroll')))
+    .map(e => e.tagName + ': ' + e.innerText.slice(0, 60))"""
+A4_TEXT_WIDTH = 672  # pixels, inside the margins
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kinds")
+    record = pd.read_csv(LEAF["file"])
+    record[:4400].to_csv(folder / "long.csv", index=False)
+    record[:800].to_csv(folder / "short.csv", index=False)
+    one = {"leaf": LEAF | {"file": str(folder / "long.csv"), "latitude": -35}}
+    many = {
+        name: LEAF | {"file": str(folder / "short.csv"), "area_km2": 100 * number}
+        for number, name in enumerate([LONG_NAME, *"abcde"], 1)
+    }
+    for name, catchments, studies in [("one", one, ONE_CATCHMENT), ("many", many, MANY_CATCHMENTS)]:
+        job = {"seed": 1, "catchments": catchments, "model": {"name": "gr4j"}, "studies": studies}
+        jobs.run(job, folder / name)
+    return folder / "one", folder / "many"
+
+
+@pytest.fixture(scope="module")
+def pages(stores):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sections, "_SAMPLE_SITES", 1)
+        return [write_report(store) for store in stores]
+
+
+def test_every_kind_of_study_is_covered():
+    studies = [*ONE_CATCHMENT.values(), *MANY_CATCHMENTS.values()]
+    assert {study["kind"] for study in studies} == set(STUDIES)
+
+
+def test_no_console_error_request_or_overflow(pages):
+    with chromium() as browser:
+        page, faults, asked = browser.new_page(offline=True), [], []
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda request: asked.append(request.url))
+        for file in pages:
+            page.goto(file.as_uri())
+            assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") > 3
+            assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)")
+            for media, width in [("screen", 1280), ("screen", 360), ("print", A4_TEXT_WIDTH)]:
+                page.emulate_media(media=media)
+                page.set_viewport_size({"width": width, "height": 800})
+                assert page.evaluate(OVERFLOWS, width == 360) == [], (file.name, media, width)
+    assert faults == []
+    assert [url for url in asked if not url.startswith("data:")] == [f.as_uri() for f in pages]
+
+
+def test_files_that_a_study_names_are_among_the_inputs(stores, pages):
+    digest = hashlib.sha256((EXAMPLES / "schwingbach.csv").read_bytes()).hexdigest()
+    inputs = pages[0].read_text(encoding="utf-8").partition('id="inputs"')[2]
+    assert digest in inputs.partition("<h3>fragments_from of rain</h3>")[2]
+
+
+def test_many_catchments_are_summed_up_and_share_their_warnings(pages):
+    opening = pages[1].read_text(encoding="utf-8").partition('id="catchments"')[0]
+    assert "in leave-one-out (10-90% of 6 catchments" in opening
+    assert opening.count("had not converged") == 1
+    assert "a, b, c, d, e: the search had not converged" in opening
+
+
+def test_figures_of_one_among_many_catchments(stores):
+    assert list(figures(stores[1], "region")) == ["predictions"]
+    assert "hydrograph" in figures(stores[1], "fit", catchment="e")
+    for catchment, problem in [(None, "has 6 catchments"), ("f", "has no 'f'")]:
+        with pytest.raises(ValueError, match=f"{problem}; give one of: .*, a, b"):
+            figures(stores[1], "fit", catchment=catchment)
