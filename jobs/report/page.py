@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from gilgai.storage.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest
+_NUMBER_LIST = re.compile(r"\[\n([-+\de.,\s]+)\]")  # which would take a line for each number
 _MOST_NAMED = 8  # catchments that share a warning
 
 
@@ -75,6 +77,7 @@ def _render(store: Store) -> str:
     for name in job["studies"]:
         warnings.setdefault(f"Study {name}", ["it has not been started; run the job again"])
     job_text = json.dumps(job, indent=2, ensure_ascii=False)
+    job_text = _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[1].split())}]", job_text)
     template = _templates().get_template("page.html")
     return template.render(
         title=Path(store.location).name,

@@ -12,7 +12,7 @@ from gilgai.ensemble.answer import flag_names
 from gilgai.jobs.report import drawing
 
 MOST_PARAMETERS = 24
-_WIDEST_LABEL = 30  # characters
+_WIDEST_LABEL = 24  # characters
 
 
 def with_parameters_loaded(sample: xr.Dataset) -> xr.Dataset:

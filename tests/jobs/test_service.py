@@ -1,5 +1,6 @@
 """The service: a real server on loopback, its client, and its page in a browser."""
 
+import functools
 import json
 import os
 import re
@@ -143,7 +144,8 @@ def test_the_commands_reach_it(service, fitted, gilgai, tmp_path, monkeypatch):
     assert gilgai("export", "local", "--study", "fit", "--out", "near.csv")[0] == 0
     assert Path("far.csv").read_bytes() == Path("near.csv").read_bytes()
     assert gilgai("export", fitted, "--summary", "--out", "sum.csv", *server)[0] == 0
-    for ending, read in {"xlsx": pd.read_excel, "parquet": pd.read_parquet}.items():
+    read_excel = functools.partial(pd.read_excel, engine="openpyxl")
+    for ending, read in {"xlsx": read_excel, "parquet": pd.read_parquet}.items():
         for what, csv in [(("--study", "fit"), "far.csv"), (("--summary",), "sum.csv")]:
             assert gilgai("export", fitted, *what, "--out", f"far.{ending}", *server)[0] == 0
             assert list(read(f"far.{ending}")) == list(pd.read_csv(csv))
