@@ -1,8 +1,8 @@
 """What a kind of study is given to report on, and what it gives back."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -19,6 +19,15 @@ class Site:
     record: xr.Dataset
     recipe: Recipe
 
+    @classmethod
+    def at(cls, index: int, results: xr.Dataset, record: xr.Dataset, recipe: Recipe) -> Self:
+        """`results` are those of the whole study."""
+        dim = recipe.study.site_dim
+        own = results.isel({dim: index})
+        if "status" in own:  # most panels read it
+            own["status"].load()
+        return cls(str(results[dim].values[index]), own, record, recipe)
+
     @property
     def study(self) -> Any:
         return self.recipe.study
@@ -30,6 +39,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Plot:
+    key: str  # its name in `figures`, which must not change
     figure: Figure
     description: str  # for a reader who cannot see it
     caption: str
@@ -52,9 +62,15 @@ Panels: TypeAlias = Callable[[Site], Iterable[Plot | Table]]
 class Kind:
     """How a kind of study is reported, beyond its answer table."""
 
-    summary: Callable[[Site], str] | None = None  # the answer in plain words
+    summary: Callable[[Site], str] | None = None  # in plain words, a paragraph to a line
     panels: Sequence[Panels] = ()
     overall: Sequence[Callable[[xr.Dataset], Iterable[Plot | Table]]] = ()  # of all its sites
+
+    def of_site(self, site: Site) -> Iterator[Plot | Table]:
+        return (panel for panels in self.panels for panel in panels(site))
+
+    def of_all(self, results: xr.Dataset) -> Iterator[Plot | Table]:
+        return (panel for panels in self.overall for panel in panels(results))
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,7 +12,12 @@ from gilgai.ensemble.answer import flag_names
 from gilgai.jobs.report import drawing
 
 MOST_PARAMETERS = 24
-_WIDEST_LABEL = 30  # characters
+_WIDEST_LABEL = 24  # characters
+
+
+def with_parameters_loaded(sample: xr.Dataset) -> xr.Dataset:
+    """A sample lies in every chunk of a large study, so each reading of it is slow."""
+    return sample.assign(sample.filter_by_attrs(role="parameter").compute().data_vars)
 
 
 def varied_parameters(results: xr.Dataset) -> list[str]:

@@ -11,7 +11,13 @@ from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds import simulate
 from gilgai.jobs.report.kinds.calibrate import parameter_table
 from gilgai.jobs.report.panels import Plot, Site, Table
-from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places, varied_parameters
+from gilgai.jobs.report.scatter import (
+    MOST_PARAMETERS,
+    parameter_axes,
+    places,
+    varied_parameters,
+    with_parameters_loaded,
+)
 from gilgai.jobs.report.thinning import some_members
 
 _MOST_DOTS = 3000
@@ -26,7 +32,7 @@ def _best(results: xr.Dataset, score: str) -> xr.Dataset:
 
 def plot_scores(results: xr.Dataset, score: str) -> Figure:
     """A score against each parameter that varies, with the best of all members marked."""
-    best, sample = _best(results, score), some_members(results, _MOST_DOTS)
+    best, sample = _best(results, score), with_parameters_loaded(some_members(results, _MOST_DOTS))
     every = [*map(str, sample.filter_by_attrs(role="parameter"))]
     varied, scores = varied_parameters(sample) or every[:MOST_PARAMETERS], sample[score].values
     loss = SCORES[score].loss(scores)
@@ -35,7 +41,7 @@ def plot_scores(results: xr.Dataset, score: str) -> Figure:
         worst, median = np.quantile(loss[shown], [1 - _HIDDEN_SHARE, 0.5])
         shown &= loss <= min(worst, 2 * median)
     figure, grid = parameter_axes(sample, varied, drawing.labelled(score, results[score]))
-    size = 2.5 if len(scores) > 300 else 6
+    size = drawing.dot_size(len(scores))
     for axes, path in zip(grid, varied, strict=True):
         axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=drawing.BLUE)
         place = places(sample[path], float(best[path]))
@@ -62,4 +68,4 @@ def scores(site: Site) -> Iterator[Plot | Table]:
             caption += " The worst scores are left out, so that the rest can be told apart."
         if len(results.filter_by_attrs(role="parameter")) > MOST_PARAMETERS:
             caption += f" At most {MOST_PARAMETERS} parameters are drawn."
-        yield Plot(plot_scores(results, name), what, caption)
+        yield Plot(name, plot_scores(results, name), what, caption)

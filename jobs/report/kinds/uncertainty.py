@@ -74,7 +74,10 @@ def bands(site: Site) -> Iterator[Plot | Table]:
         what = f"Bands and observed flow from {date_range(times[steps])}"
         caption = f"{what}, a stretch of middling flow in the {period} period. "
         yield Plot(
-            plot_bands(results.isel(time=steps)), what, f"{caption}The scale is square-root."
+            f"bands_{period}",
+            plot_bands(results.isel(time=steps)),
+            what,
+            f"{caption}The scale is square-root.",
         )
         for name in site.study.band_names:
             shares = results[f"{prefix}{name}_coverage"].values[::-1]
@@ -106,7 +109,9 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
                 axes.hist(x, bins=20, color=drawing.SKY)
                 axes.set_yticks([])
             else:
-                axes.plot(x, y, ".", ms=2, mew=0, color=drawing.BLUE, alpha=0.5)
+                axes.plot(
+                    x, y, ".", ms=drawing.dot_size(len(x)), mew=0, color=drawing.BLUE, alpha=0.6
+                )
             axes.tick_params(labelsize=7, labelbottom=row == count - 1, labelleft=column == 0)
             axes.tick_params("x", labelrotation=45)
             if row == count - 1:
@@ -126,7 +131,7 @@ def pairs(site: Site) -> Iterator[Plot]:
     caption = f"{what}. A slanting cloud shows two that can make up for each other."
     if len(every) > _MOST_PAIRED:
         caption += f" Only the first {_MOST_PAIRED} of {len(every)} are drawn."
-    yield Plot(plot_pairs(sample), what, caption)
+    yield Plot("pairs", plot_pairs(sample), what, caption)
 
 
 def plot_traces(results: xr.Dataset) -> Figure:
@@ -151,7 +156,10 @@ def traces(site: Site) -> Iterator[Plot]:
     if site.study.is_mcmc and site.results["weighted_members"]:
         what = f"The paths of {site.results.sizes['walker']} walkers after the burn-in"
         yield Plot(
-            plot_traces(site.results), what, f"{what}. Converged ones overlap and are level."
+            "traces",
+            plot_traces(site.results),
+            what,
+            f"{what}. Converged ones overlap and are level.",
         )
 
 
@@ -165,9 +173,9 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
     groups = {drawing.GREY: ~passed & np.isfinite(loss) & (loss <= reach), drawing.BLUE: passed}
     figure, grid = parameter_axes(sample, paths, drawing.labelled(score, results[score]))
     is_signed = not SCORES[score].about.best and (scores < 0).any()
-    size = 2 if len(scores) > 300 else 6
     for axes, path in zip(grid, paths, strict=True):
         for colour, shown in groups.items():
+            size = drawing.dot_size(shown.sum())
             axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=colour)
         for level in [limit, -limit] if is_signed else [limit]:
             axes.axhline(level, color=drawing.RED, linewidth=0.8)
@@ -180,7 +188,7 @@ def dots(site: Site) -> Iterator[Plot]:
         what = f"Members' {site.results[study.objective].long_name} against their parameters"
         caption = f"{what}. The line is the threshold, and blue members are behavioural. "
         caption += "The worst are left out."
-        yield Plot(plot_dots(site.results, study.objective, study.limit), what, caption)
+        yield Plot("scores", plot_dots(site.results, study.objective, study.limit), what, caption)
 
 
 PANELS: list[Panels] = [bands, dots, pairs, traces]
