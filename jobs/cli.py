@@ -108,6 +108,8 @@ def report(store: str, /, *, out: Path | None = None, server: str | None = None)
 
     Parameters
     ----------
+    store
+        A store that `run` or `submit` made.
     out
         The page. By default it is beside the store, with the ending .html.
     server
@@ -136,6 +138,8 @@ def export(
 
     Parameters
     ----------
+    store
+        A store that `run` or `submit` made.
     study
         The study's name in the job.
     summary
@@ -182,6 +186,8 @@ def verify(store: str, /, *, repair: bool = False, compute: ComputeFlags = LOCAL
 
     Parameters
     ----------
+    store
+        A store that `run` or `submit` made.
     repair
         Run again the tasks that wrote them, and no others.
     """

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import marshal
 import math
 import types
 import zlib
@@ -80,8 +81,7 @@ def daily_model(
         about = {
             "name": step.__name__,
             "title": (inspect.getdoc(step) or step.__name__).partition("\n")[0],
-            # Any change to its module may change its results, and stores must not mix them.
-            "revision": zlib.crc32(inspect.getsource(inspect.getmodule(step) or step).encode()),
+            "revision": _revision(step),
             "physics": physics,
             "own_parameters": own,
             "stores": dict(stores),
@@ -89,6 +89,14 @@ def daily_model(
         return type(step.__name__, (_Custom,), about)
 
     return build
+
+
+def _revision(step: Callable[..., Any]) -> int:
+    """Any change to its module may change its results, and stores must not mix them."""
+    try:
+        return zlib.crc32(inspect.getsource(inspect.getmodule(step) or step).encode())
+    except (OSError, TypeError):  # typed in, or shipped without its source
+        return zlib.crc32(marshal.dumps(step.__code__))
 
 
 class _Custom(DailyModel):
