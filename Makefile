@@ -7,11 +7,13 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # The editable install links each file, so it is redone when the list of files changes.
 FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
+USABLE := .venv/usable-$(FILES)
 INSTALLED := .venv/installed-$(FILES)
+PIP := $(BIN)/pip install --quiet --no-compile
 
 .PHONY: demo docs test test-slow test-s3 test-slurm campaign lint benchmark environment clean
 
-demo: $(INSTALLED)
+demo: $(USABLE)
 	$(BIN)/gilgai run examples/yield-study.toml --out demo/leaf.zarr --overwrite
 	$(BIN)/gilgai report demo/leaf.zarr --out demo/report.html
 
@@ -47,12 +49,19 @@ benchmark: $(INSTALLED)
 
 environment: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml
+# The demo does without the tools and peers of the tests.
+$(USABLE): pyproject.toml | $(BIN)/pip
+	$(PIP) --editable . --config-settings editable_mode=strict
+	rm -f .venv/installed-* .venv/usable-* && touch $@
+
+$(INSTALLED): pyproject.toml | $(BIN)/pip
+	$(PIP) --editable '.[cluster,s3,service,dev]' --config-settings editable_mode=strict
+	$(PIP) --no-deps pywr==1.31.1 # it would hold pandas back
+	rm -f .venv/installed-* .venv/usable-* && touch $@ $(USABLE)
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Set PYTHON to 3.11 or later.")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable '.[cluster,s3,service,dev]' --config-settings editable_mode=strict
-	$(BIN)/pip install --quiet --no-compile --no-deps pywr==1.31.1 # it would hold pandas back
-	rm -f .venv/installed-* && touch $@
+	$(PYTHON) -m venv .venv
 
 clean:
 	rm -rf .venv build demo site *.egg-info
