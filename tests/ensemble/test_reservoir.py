@@ -150,6 +150,7 @@ def test_gould_dincer():
 
 @pytest.mark.filterwarnings("ignore:Period.dayofyear")
 def test_a_lake_with_seasonal_demand_matches_pywr():
+    pytest.importorskip("pywr")
     inputs = made_up_inputs(8, 16)
     peer, recorder = reservoirs.pywr_model(inputs)
     peer.run()
