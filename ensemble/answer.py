@@ -32,7 +32,7 @@ def figure(value: Any) -> str:
 def with_error(value: Any, error: Any, least_decimals: int = 0) -> str:
     """A figure, to the second digit of its standard error if that is known."""
     if np.isinf(value):
-        return "none"
+        return "unmet"
     if not (np.isfinite(value) and 0 < error < np.inf):
         return f"{value:.{least_decimals}f}" if least_decimals else figure(value)
     places = max(1 - int(np.floor(np.log10(max(error, 1e-5 * abs(value))))), least_decimals or -99)

@@ -76,7 +76,8 @@ class Timeline:
     def steps_in(self, period: tuple[datetime.date, datetime.date]) -> range:
         """The steps that start within a period of days or times; they may lie outside."""
         unit: Any = "s" if isinstance(period[1], datetime.datetime) else "D"
-        return range(self.index(period[0]), self.index(np.datetime64(period[1], unit) + 1))
+        stop = np.datetime64(period[1], unit) + np.timedelta64(1, unit)
+        return range(self.index(period[0]), self.index(stop))
 
     def label(self, index: int) -> str:
         return str(self.at(index).astype("datetime64[D]" if self.step >= DAY else "datetime64[m]"))
@@ -185,6 +186,7 @@ class Record:
             fill = (
                 f", or give the catchment fill = {_FILLS[variable]}" if variable in _FILLS else ""
             )
+            fill += ", or drop_quality = [] if quality codes made them" * (variable == "flow")
             if self.step_of(variable) < DAY and missing.mean() >= 0.5:
                 fill += f', or steps = {{ {variable} = "1 day" }} if it is given once a day'
             raise SettingsError(

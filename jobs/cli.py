@@ -1,13 +1,16 @@
 """The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
 
 import gc
+import logging
 import os
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 
+from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs.compute import LOCAL, ComputeFlags
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.commands import QUEUE_COMMANDS
@@ -102,6 +105,16 @@ def inspect(*files: Path, to: Path | None = None, lines: Lines = ()) -> None:
     inspect_files(files, lines, to)
 
 
+def _store_named(name: str) -> str:
+    """A queued job's id stands for its store."""
+    if not re.fullmatch("[0-9a-f]{12}", name) or Path(name).exists():
+        return name
+    from gilgai.jobs.queue.control import Queue
+    from gilgai.jobs.queue.home import gilgai_home
+
+    return Queue(gilgai_home()).status(name)["store"]
+
+
 @app.command
 def report(store: str, /, *, out: Path | None = None, server: str | None = None) -> None:
     """Write a store's report, as one self-contained HTML page.
@@ -109,7 +122,7 @@ def report(store: str, /, *, out: Path | None = None, server: str | None = None)
     Parameters
     ----------
     store
-        A store that `run` or `submit` made.
+        A store, or the id of a submitted job.
     out
         The page. By default it is beside the store, with the ending .html.
     server
@@ -120,7 +133,7 @@ def report(store: str, /, *, out: Path | None = None, server: str | None = None)
         return
     from gilgai.jobs.report import write_report
 
-    print(f"Wrote {write_report(store, out)}")
+    print(f"Wrote {write_report(_store_named(store), out)}")
 
 
 @app.command
@@ -139,7 +152,7 @@ def export(
     Parameters
     ----------
     store
-        A store that `run` or `submit` made.
+        A store, or the id of a submitted job.
     study
         The study's name in the job.
     summary
@@ -157,11 +170,12 @@ def export(
     if server is not None:
         service.export(server, store, study, out, variable)
         return
-    from gilgai.jobs.answers import unfinished
+    from gilgai.jobs.answers import unfinished, with_warnings
     from gilgai.jobs.summary import Summary
-    from gilgai.storage import export, results
+    from gilgai.storage import export
     from gilgai.storage.store import Store
 
+    store = _store_named(store)
     if Store(store).was_read_from(out):
         raise JobError(f"--out {out}: this is one of the job's own records; give another name")
     with Store(store).naming_damage():
@@ -171,7 +185,7 @@ def export(
             for name in summed_up.unfinished:
                 print(f"warning: '{name}' is unfinished, and is left out", file=sys.stderr)
             return
-        data = results.open_study(Store(store), study)
+        data = with_warnings(Store(store), study)
         columns = export.choose_columns(data, variable)
         print(f"Wrote {export.write_table(data[columns], out):,} rows to {out}")
     if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):
@@ -229,6 +243,9 @@ def new(
 
     Parameters
     ----------
+    kind
+        simulate, sweep, calibrate, sensitivity, uncertainty, diagnose, rainfall, yield, floods,
+        design_rules, land_use or regionalise.
     files
         A record's files. The job is then fitted to them, and runs as it is.
     area_km2
@@ -241,12 +258,12 @@ def new(
     from gilgai.jobs.starters import starter_job
 
     text = starter_job(kind)
-    if files:
+    if files or lines:
         from gilgai.jobs.starters.fitting import fitted_job
 
         text = fitted_job(kind, files, lines, area_km2, flow_unit)
-    elif lines or area_km2 or flow_unit:
-        raise JobError("--area-km2, --flow-unit and --with describe a record; give its --from FILE")
+    elif area_km2 or flow_unit:
+        raise JobError("--area-km2 and --flow-unit describe a record; give its --from FILE")
     print(text, end="")
 
 
@@ -272,7 +289,7 @@ def main(arguments: list[str] | None = None) -> int:
     except CycloptsError as error:
         print(f"error: {error} See `gilgai --help`.", file=sys.stderr)
         return 2
-    except (JobError, StorageError, RunError) as error:
+    except (JobError, SettingsError, StorageError, RunError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1 if isinstance(error, RunError) else 2
     except KeyboardInterrupt:
@@ -290,6 +307,8 @@ def main(arguments: list[str] | None = None) -> int:
 def command() -> int:
     """`main` as a whole process, which need not search its many modules for garbage."""
     gc.set_threshold(100_000)
+    # When one of zarr's parallel writes fails, asyncio would print the others' failures too.
+    logging.getLogger("asyncio").addFilter(lambda record: "never retrieved" not in str(record.msg))
     status = main()
     gc.freeze()
     return status

@@ -20,6 +20,8 @@ from gilgai.storage.errors import StorageError
 if TYPE_CHECKING:
     import xarray
 
+_LISTED = """--with 'file = [{ file = "a.csv", columns = { rain = 1 } }, "b.csv"]'"""
+
 
 def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
     """From the values of --with."""
@@ -32,30 +34,36 @@ def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
         ) from None
 
 
-def read_files(files: Sequence[Path], keys: dict[str, Any]) -> xarray.Dataset:
+def read_files(
+    files: Sequence[Path], keys: dict[str, Any]
+) -> tuple[list[dict[str, Any]], xarray.Dataset]:
+    """Each file with its own keys, and the record. `keys` may list the files instead."""
+    if bool(files) == ("file" in keys):
+        raise JobError(f"name a record's files, or else list them as in {_LISTED}, but not both")
     try:
-        catchment = Catchment.parse({**keys, "file": files})
-        return records.read_record(list(files), **catchment.reader_options())
+        catchment = Catchment.parse({"file": files, **keys})
+        entries = [own.model_dump(exclude_none=True) for own in catchment.file or ()]
+        return entries, records.read_record(entries, **catchment.reader_options())
     except SettingsError as error:
         raise JobError(f"--with: {error}") from None
     except StorageError as error:
-        hint = " Here, give such a line as --with 'LINE'." * (" = " in str(error) and not keys)
-        raise JobError(f"{error}{hint}") from None
+        hint = " Here, give such a line as --with 'LINE'." * (not keys)
+        if len(files) > 1:
+            hint += f" For keys of one file alone, drop the files' names and give {_LISTED}."
+        raise JobError(f"{error}{hint * (' = ' in str(error))}") from None
 
 
 def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) -> None:
-    if not files:
-        raise JobError("name a record's files, or a job. See `gilgai inspect --help`.")
-    if files[0].suffix.lower() in (".toml", ".json"):
+    if files and files[0].suffix.lower() in (".toml", ".json"):
         if len(files) > 1 or lines:
             raise JobError(f"{files[0]}: a job has its own files and keys; give it alone")
-        with opened_job(files[0]) as (job, named):
+        with opened_job(files[0], needs_studies=False) as (job, named):
             roster = read_roster(job, named)
         found = list(roster.records.values())
         for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
             print(f"warning: {warning}", file=sys.stderr)
     else:
-        found = [read_files(files, catchment_keys(lines))]
+        found = [read_files(files, catchment_keys(lines))[1]]
     if to is not None:
         if len(found) > 1:
             raise JobError(f"--to: {files[0]} has {len(found)} catchments; inspect a job with one")

@@ -158,7 +158,9 @@ def as_json(table: Mapping[str, Any]) -> str:
 
 
 @contextlib.contextmanager
-def opened_job(source: JobSource | JobText) -> Iterator[tuple[Job, Files]]:
+def opened_job(
+    source: JobSource | JobText, needs_studies: bool = True
+) -> Iterator[tuple[Job, Files]]:
     """A job, and the way to the files that it names. Errors in the block name the job."""
     files: Files
     if isinstance(source, Mapping | Job):
@@ -170,6 +172,7 @@ def opened_job(source: JobSource | JobText) -> Iterator[tuple[Job, Files]]:
         check_depth(table)
         if isinstance(table, Mapping):  # editors find the schema by this key
             table = {key: value for key, value in table.items() if key != "$schema"}
+            table = table if needs_studies else {"studies": {"none": {}}} | table
         yield Job.parse(table), files
     except SettingsError as error:
         raise JobError(f"{name}: {error}") from None

@@ -1,6 +1,5 @@
 """Tables for the terminal. Users' text is never taken for markup."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
@@ -14,7 +13,7 @@ from gilgai.ensemble.models import model_names, model_type
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.weather.numbers import GROUPS
 from gilgai.ensemble.weather.steps import METHODS
-from gilgai.jobs.answers import answers
+from gilgai.jobs.answers import answers, later_warnings
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.estimating import Estimate
 from gilgai.jobs.plan import Plan
@@ -55,8 +54,7 @@ def print_answers(store: Store) -> None:
     found = list(answers(store))
     for name, results, answer in found:
         _print_answer(answer, f"{name}: ")
-        already_given = json.loads(results.attrs["warnings"])
-        print_lines([line for line in answer.warnings if line not in already_given], "warning: ")
+        print_lines(later_warnings(results, answer), "warning: ")
     if len(store.catchment_names()) > 1:
         _print_summary(Summary(store, ((name, results) for name, results, _ in found)))
 

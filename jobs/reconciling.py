@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gilgai.ensemble.answer import few_of
+from gilgai.ensemble.models import MODELS
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.plan import Plan
 from gilgai.jobs.recipe import Recipe
@@ -37,6 +38,7 @@ def outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
 def _differences(old: Recipe, new: Recipe) -> str:
     keys = dict.fromkeys([*new.settings, *old.settings])
     changed = [key for key in keys if old.settings.get(key) != new.settings.get(key)]
+    is_built_in = not new.model or new.model["name"] in MODELS
     parts = {
         "seed": "the seed",
         "inputs": f"the catchments or their records{_changed_inputs(old, new)}",
@@ -45,7 +47,7 @@ def _differences(old: Recipe, new: Recipe) -> str:
         "model": "the model",
         "upstream": "the study that it takes parameters from",
         "start": "the study that it starts from",
-        "revisions": "the release of gilgai's methods",
+        "revisions": "the release of gilgai's methods" if is_built_in else "the model's code",
     }
     changed += [text for part, text in parts.items() if getattr(old, part) != getattr(new, part)]
     return ", ".join(changed)

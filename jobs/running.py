@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from gilgai.jobs.answers import answers, later_warnings
 from gilgai.jobs.compute import Compute, OwnClient
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.job_file import JobSource, JobText
@@ -58,7 +59,7 @@ def run(
     overwrite
         Discard stored studies that the job has changed or dropped, and those that depend on them.
     progress
-        Show warnings and progress; by default only in a notebook. The store keeps the warnings.
+        Show warnings and progress; by default only in a notebook. The report has the warnings too.
 
     Returns
     -------
@@ -84,6 +85,9 @@ def run(
     is_quiet = not (in_notebook() if progress is None else progress)
     shown = NotebookProgress() if in_notebook() and not is_quiet else Progress(is_quiet)
     execute_job(job, Store(out), compute, overwrite, shown)
+    for name, results, answer in () if is_quiet else answers(Store(out)):
+        for warning in later_warnings(results, answer):
+            shown.say(f"warning: {name}: {warning}")
     return open_results(out)
 
 

@@ -64,10 +64,12 @@ def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
     store = Store(path)
     store.require()
     inputs = store.input_groups()
-    return xr.DataTree.from_dict(
+    tree = xr.DataTree.from_dict(
         {
             "/": xr.Dataset(attrs=store.attributes()),
             **{name: open_study(store, name) for name in store.studies()},
             **{name: _open(store, name) for name in inputs if "checksum" in store.attributes(name)},
         }
     )
+    tree.encoding = {"source": store.location}
+    return tree

@@ -46,7 +46,9 @@ def model_type(name: str) -> type[Model]:
 def _offered(name: str) -> type[Model]:
     points = {point.value: point for point in entry_points(group=GROUP, name=name)}
     if not points:
-        raise SettingsError(unknown("model", name, model_names()), "name")
+        problem = unknown("model", name, model_names())
+        problem += "; or install the package that has it" * (not problem.endswith("?"))
+        raise SettingsError(problem, "name")
     if len(points) > 1:
         raise SettingsError(
             f"{' and '.join(points)} are both named '{name}'; uninstall one", "name"

@@ -29,6 +29,7 @@ _End = Annotated[float, Field(allow_inf_nan=True)]
 class _Described(Settings):
     typical: float
     unit: str = "1"
+    meaning: str = ""
     search: tuple[float, float] | None = None
     limits: tuple[_End, _End] = (0.0, math.inf)
 
@@ -54,8 +55,8 @@ def daily_model(
     Parameters
     ----------
     parameters
-        For each, its `typical` value; and optionally its `unit`, the `search` bounds over which
-        studies vary it, and its physical `limits`, which by default are 0 and infinity.
+        For each, its `typical` value; and optionally its `unit` and `meaning`, the `search` bounds
+        over which studies vary it, and its physical `limits`, by default 0 and infinity.
     stores
         Each one's description. They start empty, unless a job gives a `start`.
     """
@@ -71,7 +72,7 @@ def daily_model(
         for name, table in parameters.items():
             with under(f"parameters.{name}"):
                 given = _Described.parse(table)
-            words, limits = name.replace("_", " "), Limits(*given.limits)
+            words, limits = given.meaning or name.replace("_", " "), Limits(*given.limits)
             own[name] = Parameter(words, given.unit, given.typical, limits, given.search)
         physics = types.SimpleNamespace(
             PARAMETER=row_names(*parameters),

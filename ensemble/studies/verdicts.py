@@ -84,7 +84,22 @@ def climate_warnings(
 ) -> list[str]:
     sites = (results.isel({site_dim: index}) for index in range(results.sizes[site_dim]))
     return [
-        f"{site[site_dim].item()}: the synthetic weather fails the gates on {', '.join(failed)}"
+        f"{site[site_dim].item()}: the synthetic weather fails the gates on {failed}"
         for site in sites
-        if (failed := table.failed(site))
+        if (failed := _failures(site, table))
     ]
+
+
+def _failures(site: xarray.Dataset, table: VerdictTable) -> str:
+    """Each with its size, and what it means for a dam."""
+    if not (names := table.failed(site)) or (verdicts := table.of(site)) is None:
+        return ""
+    failed, texts, is_mild = verdicts[["error", "gate"]].sel(statistic=names), [], False
+    for name, error, gate in zip(names, failed["error"].values, failed["gate"].values, strict=True):
+        unit = "%" * (table.known[name].error_units == "%")
+        size = f"{error:+.{1 if unit else 2}f}{unit} against ±{gate:g}{unit}"
+        texts.append(f"{name} ({size if abs(error) > gate else 'the record is out of range'})")
+        is_mild |= name.endswith("year_minimum") and error > 0
+    return ", ".join(texts) + ". Its droughts are too mild, which would flatter a yield" * bool(
+        is_mild
+    )

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import jinja2
+import xarray as xr
 
 from gilgai.jobs.report.comparison import compare_calibrations
 from gilgai.jobs.report.panels import Table
@@ -25,13 +26,15 @@ _NUMBER_LIST = re.compile(r"\[\n([-+\de.,\s]+)\]")  # which would take a line fo
 _MOST_NAMED = 8  # catchments that share a warning
 
 
-def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+def write_report(
+    store: str | os.PathLike[str] | xr.DataTree, out: str | os.PathLike[str] | None = None
+) -> Path:
     """Write a store's report, as one self-contained HTML page.
 
     Parameters
     ----------
     store
-        The store's folder, or s3://BUCKET/NAME.
+        The store's folder, or s3://BUCKET/NAME, or the tree from `jobs.run` or `open_results`.
     out
         The page. By default it is beside the store, with the ending .html.
 
@@ -40,6 +43,10 @@ def write_report(store: str | os.PathLike[str], out: str | os.PathLike[str] | No
     pathlib.Path
         The page.
     """
+    if isinstance(store, xr.DataTree):
+        if not store.is_root or "source" not in store.encoding:
+            raise StorageError("store: give the whole of what `jobs.run` returns, or a folder")
+        store = str(store.encoding["source"])
     return _write(Store(store), None if out is None else Path(out))
 
 

@@ -163,6 +163,10 @@ def recorded_series(site: Site) -> Iterator[Plot]:
         length = close_up_steps(series["time"].values)
         if series.sizes["time"] > 3 * length:
             guide = series.isel(member=0) if observed is None else observed
+            times = series["time"].values
+            warm_up = np.timedelta64(getattr(site.study, "warm_up_days", 0) or 0, "D")
+            if np.isfinite((scored := guide.where(times >= times[0] + warm_up)).values).any():
+                guide = scored
             steps = middling_stretch(guide.values, length)
             if step_of(series["time"].values) < DAY:  # the overview averages storms away
                 first = max(int(np.nanargmax(guide.values)) - length // 3, 0)

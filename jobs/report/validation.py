@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import figure as number
+from gilgai.ensemble.spread import quietly
 from gilgai.ensemble.studies.inflows.findings import is_gauged
 from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, OWN, VerdictTable
 from gilgai.jobs.report import drawing
@@ -98,7 +99,8 @@ def plot_droughts(results: xr.Dataset) -> Figure:
     least = some_members(results["inflow_statistics"], _MOST_MEMBERS).sel(inflow_statistic=names)
     figure = drawing.new_figure(height=2.8)
     axes = drawing.add_axes(figure, "length of the drought, years", "its mean inflow, ML/year")
-    low, median, high = np.nanquantile(least.values / lengths, [0.025, 0.5, 0.975], axis=0)
+    with quietly():  # a gauge with gaps may have no ten years in a row
+        low, median, high = np.nanquantile(least.values / lengths, [0.025, 0.5, 0.975], axis=0)
     recorded = results["inflow_observed"].sel(inflow_statistic=names).values / lengths
     axes.plot(lengths, recorded, "o", color=drawing.BLACK, label="record")
     axes.plot(lengths, median, color=drawing.BLUE, label="median of replicates", zorder=1.5)

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 import xarray as xr
 
+from gilgai.jobs.answers import with_warnings
 from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.job_file import JobText
@@ -21,7 +22,7 @@ from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
 from gilgai.jobs.summary import Summary
-from gilgai.storage import export, results
+from gilgai.storage import export
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store import Store
 
@@ -79,7 +80,7 @@ class Desk:
     def write_export(self, job_id: str, study: str, variables: Sequence[str], file: Path) -> None:
         store = self._store_of(job_id)
         with store.naming_damage():
-            data = results.open_study(store, study)
+            data = with_warnings(store, study)
             self._write_table(data[export.choose_columns(data, variables)], file)
 
     def _write_table(self, table: xr.Dataset, file: Path) -> None:

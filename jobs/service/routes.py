@@ -15,6 +15,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, Str
 from fastapi.security import HTTPBearer
 from pydantic import create_model
 
+from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.database import UnknownJobError
 from gilgai.jobs.queue.status import Status
@@ -27,6 +28,7 @@ _CODES: dict[type[Exception], int] = {
     UnknownJobError: 404,
     TooLargeError: 413,
     JobError: 422,
+    SettingsError: 422,
     StorageError: 422,
 }
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"

@@ -13,6 +13,7 @@ from gilgai.ensemble.climate.history import LEAST_YEARS, MOST_MISSING_DAYS
 from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.inspecting import catchment_keys, read_files
+from gilgai.jobs.job_file import is_catchment_name
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.starters import own_part
 from gilgai.jobs.starters.editing import Draft, toml_key
@@ -20,7 +21,7 @@ from gilgai.storage.records.doubts import doubts, runs
 
 _OPENING = "# Check with `gilgai check JOB`, then `gilgai run JOB --out results.zarr`.\nseed = 1"
 _NEED_FLOW = ("calibrate", "sweep", "sensitivity", "uncertainty", "diagnose", "land_use")
-_LONGEST_FILLED_DAYS = 31
+_LONGEST_FILLED_DAYS, _LONGEST_NAME = 31, 40
 _PAN_FACTOR, _USUAL_RUNOFF = 0.75, 0.25
 
 
@@ -39,7 +40,9 @@ def fitted_job(
         keys["area_km2"] = area
     if flow_unit:
         keys["units"] = {**keys.get("units", {}), "flow": flow_unit}
-    fitting = _Fitting(kind, files, keys, read_files(files, keys))
+    entries, record = read_files(files, keys)
+    keys.pop("file", None)
+    fitting = _Fitting(kind, entries, keys, record)
     text = fitting.text()
     try:
         plan_job(tomllib.loads(text))
@@ -54,14 +57,17 @@ def fitted_job(
 
 class _Fitting:
     def __init__(
-        self, kind: str, files: Sequence[Path], keys: dict[str, Any], record: xr.Dataset
+        self, kind: str, files: list[dict[str, Any]], keys: dict[str, Any], record: xr.Dataset
     ) -> None:
         self._kind, self._keys, self._record = kind, keys, record
-        self._is_dam, self.warnings = kind in ("yield", "floods"), list[str]()
-        self._catchment = f"catchments.{toml_key(files[0].stem[:20].strip() or 'mine')}"
+        self._is_dam = kind in ("yield", "floods")
+        self.warnings = [doubt.text for doubt in doubts(record) if doubt.is_serious]
+        name = Path(files[0]["file"]).stem[:_LONGEST_NAME].strip()
+        self._catchment = f"catchments.{toml_key(name if is_catchment_name(name) else 'mine')}"
         part = own_part(kind)
         self._job = Draft(f"{_OPENING}\n\n[{self._catchment}]\n\n{part[part.index('[') :]}")
-        names = [file.expanduser().resolve().as_posix() for file in files]
+        tables = [own | {"file": own["file"].expanduser().resolve().as_posix()} for own in files]
+        names = [own if len(own) > 1 else own["file"] for own in tables]
         self._put(
             "file",
             names if len(names) > 1 else names[0],
@@ -148,19 +154,25 @@ class _Fitting:
         warmth = warmth[:1] if "temperature" in warmth else warmth * (len(warmth) == 2)
         can_estimate = warmth and self._stated("latitude") is not None
         if self._has("pet") and not (doubted and can_estimate):
+            if doubted and warmth:
+                self.warnings.append("to take pet from temperature, add --with 'latitude = -35.1'")
             return ["pet"]
         if self._has("pan") and self._kind == "design_rules":
             return []
-        if self._has("pan"):
+        if self._has("pan") and not doubted:
             self._put(
                 "columns",
                 {**self._keys.get("columns", {}), "pet": self._record["pan"].attrs["column"]},
             )
+            self.warnings.append(f"the job takes pet as {_PAN_FACTOR} of pan evaporation")
             self._record["pet"] = self._record["pan"]
             weather = {"evaporation_multiplier": _PAN_FACTOR}
             self._job.put("model", "weather", weather, "as pet is a pan's; use the local factor")
             return ["pet"]
         if can_estimate:
+            self.warnings.append("the job finds evaporation from temperature, by Oudin's formula")
+            if doubted:
+                self._put("columns", {**self._keys.get("columns", {}), "pet": ""}, "implausible")
             weather_steps = {"evaporation": "oudin"}
             if np.mean(self._record[warmth[0]].values < 0) > 0.1:
                 weather_steps["snow"] = "degree_day"
@@ -204,6 +216,8 @@ class _Fitting:
         return int(lengths.max()) * step // DAY
 
     def _size_dam(self, days: int) -> None:
+        if days < 2 * 365:
+            raise self._lacks(f"two years or more, not {days} days", "give a longer record")
         record, step = self._record, self._record.attrs["step_seconds"]
         if self._has("rain"):
             missing = record["rain"].isnull().groupby("time.year").sum() * step / DAY

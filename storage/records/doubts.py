@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 _YEAR = 365.25 * DAY
 # One value for longer than this is suspect. Evaporation is often a monthly mean.
 _FLAT_DAYS = {"rain": 4, "flow": 10, "pet": 62, "pan": 62, "temperature": 5, "tmin": 7, "tmax": 7}
+_FLAT_DAYS |= dict.fromkeys(["vapour_pressure", "solar_radiation", "wind"], 62)
 _FLAT_RAIN_HOURS, _FLAT_LOW_FLOW_DAYS = 20, 60
+_LEAST_RUNOFF, _WET_MM = 0.01, 900  # drier places may yield less
 # The least and most in a year, and the most in a day, in mm.
 _EVAPORATION = {"pet": (150, 3000, 20), "lake_evaporation": (150, 3000, 20), "pan": (200, 4800, 35)}
 
@@ -59,7 +61,7 @@ class _Series:
 def doubts(record: xr.Dataset) -> list[Doubt]:
     series = {name: _Series.of(record, name) for name in VARIABLES if name in record}
     found = [doubt for own in series.values() for check in _CHECKS for doubt in check(own)]
-    return [*found, *_totals(record, series.get("rain")), *_flow_above_rain(record)]
+    return [*found, *_totals(record, series.get("rain")), *_flow_against_rain(record)]
 
 
 def runs(flags: Flags) -> tuple[Integers, Integers]:
@@ -141,7 +143,7 @@ def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Doubt]:
         )
 
 
-def _flow_above_rain(record: xr.Dataset) -> Iterator[Doubt]:
+def _flow_against_rain(record: xr.Dataset) -> Iterator[Doubt]:
     if "rain" not in record or "flow" not in record or record["flow"].attrs["units"] != "mm":
         return
     both = np.array([record.variables[name].values for name in ("rain", "flow")])
@@ -152,6 +154,10 @@ def _flow_above_rain(record: xr.Dataset) -> Iterator[Doubt]:
             f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2.", True
         )
         return
+    annual_rain = rain * _YEAR / max(known.sum() * record.attrs["step_seconds"], _YEAR)
+    if flow < _LEAST_RUNOFF * rain and annual_rain > _WET_MM:
+        problem = f"Flow is only {flow / rain:.2%} of {annual_rain:,.0f} mm of rain a year"
+        yield Doubt(f"{problem}. Check its unit, area_km2, and that both are of one place.", True)
     years = record.variables["time"].values[known].astype("M8[Y]").astype(int)
     if len(years):
         steps, rains, flows = (

@@ -382,7 +382,7 @@ def test_water_years_keep_their_months(first_month):
     )
     stream = RainStream(fitting.fit_climate((history,), fitting.Method("markov_gamma")), 1, "", [0])
     rain, start = years_of(stream, 30)[:, 0], np.datetime64(f"1991-{first_month:02}-01")
-    assert start + len(rain) == np.datetime64(f"2021-{first_month:02}-01")
+    assert start + np.timedelta64(len(rain), "D") == np.datetime64(f"2021-{first_month:02}-01")
     own = month_of(start + np.arange(len(rain)))
     np.testing.assert_allclose(
         np.bincount(own, rain) / np.bincount(own), np.arange(12) + 1.5, atol=0.05

@@ -169,7 +169,10 @@ def fragments():
 
 @given(st.lists(st.just(0) | st.floats(1e-3, 900), min_size=1, max_size=40), st.integers(0, 1500))
 def test_fragments_keep_daily_totals(fragments, depths, first):
-    rain, dates = np.outer(depths, np.ones(16)), START + first + np.arange(len(depths))
+    rain, dates = (
+        np.outer(depths, np.ones(16)),
+        START + (first + np.arange(len(depths))).astype("m8[D]"),
+    )
     hours = Splitter(fragments, 1, "a", "b", range(16)).split(dates, rain)
     np.testing.assert_allclose(hours.reshape(-1, 24, 16).sum(axis=1), rain, rtol=1e-13)
     assert hours.min() >= 0

@@ -140,7 +140,7 @@ SLOPES = {
 
 @pytest.mark.parametrize(("latitude", "day"), [(45, 172), (45, 355), (-35, 20), (78, 172), (0, 80)])
 def test_daily_sun_on_a_slope(latitude, day):
-    forcing = frame(1, start=np.datetime64("2000-12-31") + day, temperature=15)
+    forcing = frame(1, start=np.datetime64("2000-12-31") + np.timedelta64(day, "D"), temperature=15)
     found = potential(SIMPLE, forcing, SLOPES, place={"latitude": latitude})[:, 0]
     slopes, aspects = SLOPES.values()
     edges = np.array([0, 24])

@@ -66,11 +66,12 @@ def without(name, first, last):
         (without("P", "1960-03-01", "1960-03-04"), "simulate", "fills gaps in rain"),
         (without("E0", "1960", "1960"), "simulate", "only 1961-01-01 to 1987-12-31"),
         (LEAF[["P", "Qo"]], "simulate", "crude model"),
-        (LEAF.rename(columns={"E0": "pan"}), "simulate", ""),
-        (LEAF[["P", "Qo"]].assign(temperature=18), "simulate", ""),
+        (LEAF.rename(columns={"E0": "pan"}), "simulate", "0.75 of pan"),
+        (LEAF[["P", "Qo"]].assign(temperature=18), "simulate", "Oudin"),
+        (LEAF.assign(temperature=18, E0=16), "simulate", "Oudin"),
         (LEAF[["Qo"]], "yield", "for 1 km²"),
         (LEAF[["Qo"]], "floods", ""),
-        (LEAF[:700], "yield", ""),
+        (LEAF[:800], "yield", ""),
         (LEAF[:200], "sweep", ""),
     ],
 )
@@ -91,9 +92,11 @@ def test_a_poor_record_still_gives_a_job_that_runs(gilgai, tmp_path, frame, kind
         (["inspect", "silo.csv", "--with", "unit = {}"], "did you mean 'units'"),
         (["inspect", "silo.csv", EXAMPLES / "leaf.csv"], "rain is ambiguous"),
         (["inspect"], "name a record"),
+        (["new", "yield", "--from", "short.csv"], "two years or more, not 10 days"),
     ],
 )
 def test_refusals(gilgai, downloads, arguments, message):
+    LEAF[["P"]][:10].to_csv("short.csv")
     status, output, errors = gilgai(*arguments)
     assert (status, output) == (2, "")
     assert message in errors
@@ -106,6 +109,18 @@ def test_inspect_says_what_it_read_and_writes_it(gilgai, downloads):
         assert words in " ".join(output.split())
     clean = storage.read_record("clean.csv", units={"flow": "mm"})
     np.testing.assert_allclose(clean.flow[1095:], LEAF.Qo["1960":])
+
+
+def test_files_with_no_headers_are_given_keys_of_their_own(gilgai, downloads, tmp_path):
+    LEAF[["P", "Qo"]].to_csv("a.csv", header=False)
+    LEAF[["E0"]].to_csv("b.csv", header=False)
+    assert "--with 'file = [{" in gilgai("inspect", "a.csv", "b.csv")[2]
+    line = 'file = [{ file = "a.csv", columns = { rain = 2, flow = 3 } }, '
+    line += '{ file = "b.csv", columns = { pet = 2 } }]'
+    job, _ = new(gilgai, "simulate", "--with", line, "--flow-unit", "mm")
+    assert jobs.run(job)[next(iter(job["studies"]))]["nse"].item() > 0.5
+    (tmp_path / "part.toml").write_text(f"[catchments.a]\n{line}\nunits.flow = 'mm'")
+    assert "1,463" in gilgai("inspect", "part.toml")[1]
 
 
 def test_a_job_whose_keys_were_sorted_runs_donors_first():

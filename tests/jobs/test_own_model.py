@@ -1,5 +1,6 @@
 """The manual's model, installed as a user's package is."""
 
+import os
 import re
 import sys
 import tomllib
@@ -17,6 +18,7 @@ FAULTY = {
     "branching": MODULE.replace("maximum(soil - capacity, 0.0)", "soil if soil > 9 else 0.0"),
     "shuffled": MODULE.replace("capacity, recession, soil", "recession, capacity, soil"),
     "short": MODULE.replace("deep_loss, soil -", "soil -"),
+    "leaky": MODULE.replace("return runoff,", "return 1.3 * runoff,"),
     "unbounded": MODULE.replace('"typical": 0.8', '"typical": 8'),
 }
 
@@ -70,13 +72,22 @@ def test_workers_run_it_and_a_change_is_noticed(tmp_path, installed):
     run = ("run", write_job(tmp_path, job), "--out", tmp_path / "out", "--workers", 2)
     assert command(*run).returncode == 0
     assert_same_results(storage.open_results(tmp_path / "out"), jobs.run(job), ["draws"])
+    elsewhere = os.environ | {"PYTHONPATH": ":".join(p for p in sys.path if p != str(installed))}
+    refused = command("report", tmp_path / "out", env=elsewhere)
+    assert (refused.returncode, "install the package" in refused.stderr) == (2, True)
     (installed / "bucket.py").write_text(MODULE.replace("pet * soil", "0.5 * pet * soil"))
     try:
         again = command(*run)
     finally:
         (installed / "bucket.py").write_text(MODULE)
     assert again.returncode == 2
-    assert "--overwrite" in again.stderr
+    assert "differs in the model's code" in again.stderr
+
+
+def test_a_model_that_makes_water_is_warned_of(capsys):
+    for name, is_warned in (("leaky", True), ("bucket", False)):
+        jobs.run(leaf_job(name, run={"kind": "simulate"}), progress=True)
+        assert ("does not conserve water" in capsys.readouterr().err) == is_warned
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import tomllib
 
 import jsonschema
 import pytest
+import xarray as xr
 from distributed import Client
 from jupyter_client.manager import start_new_kernel
 from support.jobs import EXAMPLES, LEAF, assert_same_results, leaf_job
@@ -14,6 +15,7 @@ from support.studies import every_kind
 
 from gilgai import jobs, storage
 from gilgai.ensemble.studies import STUDIES
+from gilgai.jobs.report import write_report
 from gilgai.jobs.schema import job_schema
 from gilgai.jobs.starters import starter_job
 
@@ -28,6 +30,14 @@ def test_data_in_memory_are_as_good_as_the_file(tmp_path, form):
     leaf = jobs.Catchment(data=data, area_km2=1949, units={"flow": "mm"})
     results = jobs.run(jobs.Job(**JOB | {"catchments": {"leaf": leaf}}))
     assert_same_results(results, jobs.run(JOB, tmp_path / "out"), ["draws"])
+
+
+def test_warnings_from_the_results_reach_scripts_reports_and_exports(gilgai, tmp_path, capsys):
+    results = jobs.run(leaf_job(fit={"kind": "calibrate", "max_generations": 1}), progress=True)
+    assert "had not converged" in capsys.readouterr().err
+    assert "had not converged" in write_report(results, tmp_path / "a.html").read_text("utf-8")
+    gilgai("export", results.encoding["source"], "--study", "fit", "--out", tmp_path / "a.nc")
+    assert "had not converged" in xr.load_dataset(tmp_path / "a.nc").warnings
 
 
 def test_a_bad_object_is_a_value_error():

@@ -155,7 +155,9 @@ def test_parameters_come_from_another_store_and_can_be_overridden(tmp_path):
 def fails_in(inflow, capacity, annual_yield):
     """The share of years with a failure, by the plainest loop."""
     years = inflow["time"].values.astype("datetime64[Y]")
-    lengths = ((years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")).astype(int)
+    lengths = (
+        (years + np.timedelta64(1, "Y")).astype("datetime64[D]") - years.astype("datetime64[D]")
+    ).astype(int)
     storage, failed = capacity, set()
     for volume, year, days in zip(inflow.values, years, lengths, strict=True):
         storage = storage + volume - annual_yield / days

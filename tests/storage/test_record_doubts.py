@@ -42,6 +42,7 @@ def sundays_read_on_monday():
         (planted("flow", "1960", "1960", 2 * LEAF.rain), "above rain in 1 year (first 1960)"),
         (planted("pet", "1960-03-01", "1960-03-01", 45), "45 mm on 1960-03-01"),
         (LEAF.assign(flow=10 * LEAF.flow), "Flow is 3.55 times the rain"),
+        (LEAF.assign(flow=LEAF.flow / 100), "only 0.35% of 1,463 mm"),
         (LEAF.assign(pet=LEAF.pet / 25.4), "41 mm a year, which is implausible"),
         (LEAF.assign(pet=LEAF.pet * 10), "which is implausible"),
         (sundays_read_on_monday(), "unmarked multi-day totals"),

@@ -356,7 +356,7 @@ def test_a_damaged_file_is_read_or_refused(read, text, edits):
     for place, insert in edits:
         text = text[:place] + insert + text[place + 1 :]
     try:
-        outcome = (np.diff(read(text).time) > np.timedelta64(0)).all()
+        outcome = (np.diff(read(text).time) > np.timedelta64(0, "s")).all()
     except StorageError as error:
         outcome = "gauge.csv" in str(error)
     assert outcome

@@ -36,7 +36,7 @@ def mixed_job(members_per_task):
 def write_record(path, start="2001-01-01", step="1D", **columns):
     count = len(next(iter(columns.values())))
     unit = step[-1]
-    times = np.datetime64(start, unit) + np.arange(count) * int(step[:-1])
+    times = np.datetime64(start, unit) + np.arange(count) * np.timedelta64(int(step[:-1]), unit)
     rows = zip(times, *columns.values(), strict=True)
     lines = [",".join(["date", *columns]), *(",".join(map(str, row)) for row in rows)]
     path.write_text("\n".join(lines).replace("nan", "") + "\n")

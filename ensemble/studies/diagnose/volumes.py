@@ -55,7 +55,8 @@ def whole_months(days: Timeline, daily: Floats) -> Floats:
     """Totals of the calendar months; NaN for one with a gap, or that the record cuts short."""
     months = days.times.astype("datetime64[M]")
     index = (months - months[0]).astype(int)
-    lengths = np.diff(np.arange(months[0], months[-1] + 2).astype("datetime64[D]")).astype(int)
+    edges = months[0] + np.arange(index[-1] + 2).astype("timedelta64[M]")
+    lengths = np.diff(edges.astype("datetime64[D]")).astype(int)
     return np.where(np.bincount(index) == lengths, np.bincount(index, daily), np.nan)
 
 

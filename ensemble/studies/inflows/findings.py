@@ -37,8 +37,9 @@ def _compared(site: xarray.Dataset, moment: str, error: float) -> tuple[str, lis
         return f", against {target} from the gauge{gap_note(site)} ({error:+.1%})", []
     parts = [float(site[f"inflow_{moment}"].mean()) / every - 1, gauged / observed - 1]
     years = f"{int(site['gauged_years'])} of {int(site['recorded_years'])} years"
+    recorded = f", against {figure(every)} from recorded rain ({parts[0]:+.1%})"
     return (
-        f", against {figure(every)} from recorded rain ({parts[0]:+.1%}). In the {years} that were "
+        f"{recorded * ('climate_statistic' in site.dims)}. In the {years} that were "
         f"gauged, the model gives {figure(gauged)} against {figure(observed)} observed "
         f"({parts[1]:+.1%})"
     ), parts

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from gilgai.ensemble.climate.fragments import Fragments
@@ -181,7 +182,8 @@ class InflowSettings(SyntheticStudy, ModelStudy):
         elif self.follows_record:
             first, years = days.at(days.count), self.size(case, _REPLICATES, _YEARS)[1]
             month = first.astype("datetime64[M]")
-            count = (month + 12 * years).astype("datetime64[D]") - month.astype("datetime64[D]")
+            last = month + np.timedelta64(12 * years, "M")
+            count = last.astype("datetime64[D]") - month.astype("datetime64[D]")
             days = Timeline(first, DAY, int(count.astype(int)))
         else:
             years = self.size(case, _REPLICATES, _YEARS)[1]

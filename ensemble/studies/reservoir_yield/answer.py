@@ -24,6 +24,10 @@ AXIS_TITLES = {
     "reliability": "reliability",
 }
 _ERRORS = "± is the Monte Carlo standard error, which more members would lessen"
+_LIMITED = (
+    "each answer also keeps the limits on restrictions and any reserve; where those bind, it is "
+    "more reliable than asked"
+)
 
 
 def axis_text(axis: str, value: float) -> str:
@@ -132,8 +136,11 @@ def _cautions(study: YieldSettings, results: xarray.Dataset) -> Iterator[str]:
         if may_be_nil and (site["annual_yield_quantiles"].sel(quantile=0.5) == 0).any():
             yield f"{name}: a yield of 0 means that losses alone break the limits, or empty it"
         if study.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
-            table = ", or the storage is beyond the reservoir's table" * study.reservoir.has_lake
-            yield f"{name}: 'none' means that the demand is more than the mean inflow{table}"
+            text = f"{name}: 'unmet' means that no storage is enough for the demand"
+            if study.reservoir.has_lake:
+                most = figure(study.reservoir.storages_ml[-1])
+                text += f", up to the {most} ML at which the reservoir's table ends"
+            yield f"{text}; the mean inflow is {figure(water[0])} ML a year"
         if study.asks_behaviour and study.reservoir.minimum_reserve:
             reserve = study.reservoir.minimum_reserve * site["storage_capacity"]
             if breached := float((site[f"lowest_storage{AT_DEMAND}"] < reserve).mean()):
@@ -150,7 +157,10 @@ def yield_answer(study: YieldSettings, results: xarray.Dataset) -> Answer:
         tables.append(_behaviour(study, results))
     if study.stress_test and study.reliabilities:
         tables.append(_stress(study, results))
-    notes, cautions = findings(study, results)
+    (notes, cautions), own = findings(study, results), study.reservoir
+    limits = [(r.max_share_of_years, r.max_share_of_time, r.max_days) for r in own.restrictions]
+    if study.reliabilities and (own.minimum_reserve or np.isfinite(np.array(limits, float)).any()):
+        notes.append(_LIMITED)
     notes += [_ERRORS] * any("±" in cell for table in tables for row in table.rows for cell in row)
     warnings = [*failures(results["status"]), *cautions, *_cautions(study, results)]
     return dataclasses.replace(tables[0], notes=notes, warnings=warnings, others=tables[1:])

@@ -52,6 +52,11 @@ class ReservoirYield(YieldSettings):
         timeline = self.timeline(case)
         years = years_in(timeline, self.water_year_start)
         self._check_resolution(len(years), timeline.count)
+        if self.reliabilities and not any(year.is_whole for year in years):
+            warnings.append(
+                f"{timeline} holds no whole year, so the answers mostly show the water that the "
+                "reservoir starts with; use a longer record"
+            )
         is_annual = self.reliabilities and self.reliability_measure == "annual"
         if is_annual and not (years[0].is_whole and years[-1].is_whole):
             warnings.append(

@@ -59,7 +59,7 @@ def coverage(site: xarray.Dataset, prefix: str, band: str) -> float:
 
 def _rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[list[str]]:
     spread = site["parameter_quantiles"].sel(quantile=[0.05, 0.5, 0.95]).values
-    mixing = site[["r_hat", "effective_size"]].to_array().values.T if study.is_mcmc else None
+    mixing = site[["r_hat", "effective_size"]].to_dataarray().values.T if study.is_mcmc else None
     for index, path in enumerate(site["parameter"].values):
         names = flag_names(site[path])
         row = [str(path), *(names.get(value) or figure(value) for value in spread[index])]

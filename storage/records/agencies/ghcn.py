@@ -44,7 +44,8 @@ def read(lines: list[str], notes: Notes) -> Table | None:
         if match[4] in (*_ELEMENTS, _TOTAL):
             month = np.datetime64(f"{match[2]}-{match[3]}")
             own = readings.setdefault(match[4], {})
-            for day, date in enumerate(np.arange(month, month + 1, dtype="datetime64[D]")):
+            days = np.arange(month, month + np.timedelta64(1, "M"), dtype="datetime64[D]")
+            for day, date in enumerate(days):
                 places.setdefault(date, number)
                 if reading := _slot(line[21 + _SLOT * day :][:_SLOT], number):
                     own[date] = reading

@@ -16,6 +16,7 @@ from gilgai.jobs.report.kinds.reservoir_yield.curves import (
     plot_lines,
     searches,
     sorted_quantiles,
+    unmet_note,
 )
 from gilgai.jobs.report.panels import Plot, Site
 
@@ -30,6 +31,7 @@ def scenarios(site: Site) -> Iterator[Plot]:
         wanted = axis_text("reliability", float(found["reliability"]))
         what = f"The {SEARCHES[name][0].partition(',')[0]} at {wanted} reliability, by scenario"
         caption = f"{what}. Scenarios change the same weather, so their differences are not noise."
+        caption += unmet_note(site.results, name)
         yield Plot(
             f"{name}_scenarios",
             plot_lines(lines, name, site.results.sizes["member"] > 1),

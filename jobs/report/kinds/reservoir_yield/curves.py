@@ -35,6 +35,11 @@ def sorted_quantiles(results: xr.Dataset, name: str) -> xr.DataArray:
     return found.where(np.isfinite(found))
 
 
+def unmet_note(results: xr.Dataset, name: str) -> str:
+    is_unmet = bool(np.isinf(results[f"{name}_quantiles"]).any())
+    return " Where no storage is enough, nothing is drawn." * is_unmet
+
+
 def plot_lines(lines: dict[str, xr.DataArray], name: str, banded: bool) -> Figure:
     """Each line is by quantile and one other axis."""
     along = next(iter(lines.values())).dims[1]
@@ -88,6 +93,7 @@ def curves(site: Site) -> Iterator[Plot]:
         caption = f"{what}{', in the baseline climate' * (site.results.sizes['scenario'] > 1)}."
         if (members := results.sizes["member"]) > 1:
             caption += f" Points are medians of {members:,} members, with their 5-95% range."
+        caption += unmet_note(results, name)
         if results.sizes[SEARCHES[name][1]] > 1 and results.sizes["reliability"] > len(_MARKERS):
             caption += f" Only {len(_MARKERS)} of the reliabilities are drawn."
         yield Plot(name, plot_yield_curves(results, name), what, caption)
@@ -152,7 +158,7 @@ def cross_checks(site: Site) -> Iterator[Table]:
                 axis_text(given, results[given].values[i]),
                 axis_text("reliability", results["reliability"].values[j]),
             ]
-            + [number(own[i, j]).replace("inf", "none") for own in medians]
+            + [number(own[i, j]).replace("inf", "unmet") for own in medians]
             for i in evenly_chosen(results.sizes[given], _MOST_ROWS)
             for j in evenly_chosen(results.sizes["reliability"], 3)
         ]

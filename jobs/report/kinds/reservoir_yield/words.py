@@ -30,7 +30,7 @@ def _searched(site: Site, name: str, given: str) -> str:
         else:
             clause = f"{amount} ML a year cannot be met"
         if site.results.sizes["member"] > 1 and np.isfinite(median):
-            most = rounded(high) if np.isfinite(high) else "more than there is"
+            most = rounded(high) if np.isfinite(high) else "no storage being enough"
             clause += (
                 f" ({'yields ' * (name == 'annual_yield')}range from {rounded(low)} to {most})"
             )
