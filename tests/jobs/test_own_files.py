@@ -118,7 +118,7 @@ def test_files_with_no_headers_are_given_keys_of_their_own(gilgai, downloads, tm
     line = 'file = [{ file = "a.csv", columns = { rain = 2, flow = 3 } }, '
     line += '{ file = "b.csv", columns = { pet = 2 } }]'
     job, _ = new(gilgai, "simulate", "--with", line, "--flow-unit", "mm")
-    assert jobs.run(job)[next(iter(job["studies"]))]["nse"].item() > 0.5
+    assert jobs.run(job)[next(iter(job["studies"]))]["nse"].max() > 0.5
     (tmp_path / "part.toml").write_text(f"[catchments.a]\n{line}\nunits.flow = 'mm'")
     assert "1,463" in gilgai("inspect", "part.toml")[1]
 
