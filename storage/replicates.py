@@ -77,16 +77,21 @@ def _from_netcdf(path: Path) -> xr.Dataset:
 def _from_csv(path: Path) -> xr.Dataset:
     """With a row for each replicate and day, or else a column of rain for each replicate."""
     try:
-        roles = _roles(pd.read_csv(path, nrows=0, encoding="utf-8-sig").columns)
-        labels = dict.fromkeys(roles, "category")
-        table = pd.read_csv(path, dtype=labels, encoding="utf-8-sig")
+        with path.open(encoding="utf-8-sig") as file:
+            form = {"sep": max(",;\t", key=file.readline().count), "encoding": file.encoding}
+        roles = _roles(pd.read_csv(path, nrows=0, **form).columns)
+        table = pd.read_csv(path, dtype=dict.fromkeys(roles, "category"), **form)
     except ValueError as error:
         raise StorageError(
             f"cannot be read ({str(error).strip()}). Give CSV in UTF-8, or netCDF."
         ) from None
+    is_blank = table.isna()  # a spreadsheet leaves empty columns and last rows
+    unnamed = table.columns.str.startswith("Unnamed: ") & is_blank.all()
+    last = len(np.trim_zeros(~is_blank.all(axis=1).to_numpy(), "b"))
+    table = table.iloc[:last, ~unnamed.to_numpy()] if last < len(table) or unnamed.any() else table
     if "time" not in roles.values() or table.empty:
         raise StorageError(
-            "it has no rows under a column named time or date. Give comma-separated ones."
+            "it has no rows under a column named time or date. Put its header on the first line."
         )
     _check_size(table.size // len(table.columns))
     axes = {axis: _axis(table[name], axis) for name, axis in roles.items()}

@@ -33,9 +33,8 @@ def sheet_table(
             faults.append(
                 (len(lines), f"sheet {quoted(name)}: {error}".replace(": line ", ": row "))
             )
-    records = [name for name, (table, _) in found.items() if _is_record(table, is_known)] or [
-        *found
-    ]
+    records = [name for name, (table, _) in found.items() if _is_record(table, is_known)]
+    records = records or list(found)
     if not records:
         raise StorageError(max(faults, default=(0, "it has no sheet. Save it again."))[1])
     if len(records) > 1:
@@ -50,10 +49,8 @@ def sheet_table(
 
 
 def _is_record(table: Table, is_known: Callable[[str], bool]) -> bool:
-    known, is_dated = (
-        sum(map(is_known, table.headers)),
-        any(looks_like_date(c[0]) for c in table.columns),
-    )
+    known = sum(map(is_known, table.headers))
+    is_dated = any(looks_like_date(column[0]) for column in table.columns)
     return bool(table.facts.layout) or (len(table.lines) > 1 and known + is_dated > 1 and known > 0)
 
 
@@ -101,12 +98,10 @@ def _check_extent(content: bytes) -> None:
 def _text(cell: Any) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
-    if isinstance(
-        cell, datetime.datetime
-    ):  # Excel keeps fractions of a day, so 01:00 may fall short
-        return (min(cell, datetime.datetime(9999, 12, 31)) + _HALF_A_SECOND).isoformat(
-            " ", "seconds"
-        )
+    if isinstance(cell, datetime.datetime):
+        # Excel keeps fractions of a day, so 01:00 may fall short.
+        rounded = min(cell, datetime.datetime(9999, 12, 31)) + _HALF_A_SECOND
+        return rounded.isoformat(" ", "seconds")
     if isinstance(cell, datetime.time):
         cell = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
     if isinstance(cell, datetime.timedelta):

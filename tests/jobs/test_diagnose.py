@@ -225,7 +225,7 @@ def test_reports_of_awkward_catchments(tmp_path, gilgai):
         change=changing(max_infiltration={"times": 2}) | {"parameters_from": "design", **years},
     )
     jobs.run(job | {"catchments": catchments}, tmp_path / "out")
-    for section in build_sections(Store(tmp_path / "out")):
+    for section in build_sections(Store(tmp_path / "out"))[1]:
         assert section.panels["leaf"]
         assert "nan" not in " ".join(section.summaries.values())
     assert gilgai("verify", tmp_path / "out")[0] == 0

@@ -6,7 +6,7 @@ import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import astuple
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +28,6 @@ from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW
 from gilgai.ensemble.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    pass
 
 MOMENTS = ("mean", "standard_deviation")
 RECORDED = {
