@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import settings
 from support.published import OUTSIDE
 
 ROOT = Path(__file__).resolve().parent.parent
+
+gc.set_threshold(100_000)  # as the command does; searching so many modules for garbage is slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

@@ -206,7 +206,14 @@ def hooks():
 TESTED_APART = ("README.md", "docs/tutorial.md", "docs/architecture.md")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and p not in TESTED_APART])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page == "docs/queue.md"))
+        for page in PAGES
+        if blocks(page) and page not in TESTED_APART
+    ],
+)
 def test_a_page_can_be_followed(page, reader):
     reader.follow(page)
     made = re.findall(r"^gilgai run \S+ --out (\S+) *(?:#.*)?$", PAGES[page], re.MULTILINE)

@@ -423,7 +423,9 @@ def test_what_cannot_be_answered_is_refused(study, message, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("name", ["water-supply", "farm-dam", "flood-study"])
+@pytest.mark.parametrize(
+    "name", ["farm-dam", "flood-study", pytest.param("water-supply", marks=pytest.mark.slow)]
+)
 def test_the_examples_run_and_report(name, tmp_path, monkeypatch, gilgai):
     job = tomllib.loads((EXAMPLES / f"{name}.toml").read_text())
     for study in job["studies"].values():

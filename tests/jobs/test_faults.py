@@ -17,7 +17,7 @@ from gilgai.jobs.verifying import verify
 from gilgai.storage.store import Store
 
 YEARS = {"period": [1960, 1961]}
-QUICK_FAULTS = ("kill_the_driver", "kill_the_scheduler", "fill_the_disk")
+QUICK_FAULTS = ("kill_the_driver", "fill_the_disk")
 KILLER = """
 import os
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield as Study

@@ -67,6 +67,7 @@ def test_it_runs_in_every_study():
     assert results["fit"]["kge"][0, 0] > 0.6
 
 
+@pytest.mark.slow
 def test_workers_run_it_and_a_change_is_noticed(tmp_path, installed):
     job = leaf_job("bucket", draws={"kind": "sweep", "members": 64, "members_per_task": 32})
     run = ("run", write_job(tmp_path, job), "--out", tmp_path / "out", "--workers", 2)
