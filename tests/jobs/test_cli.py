@@ -157,7 +157,16 @@ def test_new_jobs_are_valid_with_their_comments_too(kind, gilgai, tmp_path):
 
 @pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
 def test_examples_are_valid(example, gilgai):
+    assert gilgai("check", example, "--quick")[0] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.name)
+def test_examples_run_as_they_are(example, gilgai, tmp_path):
     assert gilgai("check", example)[0] == 0
+    assert gilgai("run", example, "--out", tmp_path / "out")[0] == 0
+    assert gilgai("report", tmp_path / "out")[0] == 0
+    assert (tmp_path / "out.html").stat().st_size < 5e6
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -52,9 +52,8 @@ def test_joining_a_scheduler(serial, tmp_path):
     assert_same_results(serial, results, mixed_job(30)["studies"])
 
 
-@pytest.mark.parametrize(
-    "stop", [pytest.param(signal.SIGKILL, marks=pytest.mark.slow), signal.SIGINT]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_resume_does_only_the_missing_tasks(serial, stop, tmp_path):
     job, store = mixed_job(18), Store(tmp_path / "out")
     arguments = ["run", write_job(tmp_path, job), "--out", str(store.path)]

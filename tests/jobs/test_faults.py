@@ -31,6 +31,7 @@ Study.map = deadly
 """
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_workers_is_recorded_and_the_rest_finish(
     gilgai, tmp_path, monkeypatch
 ):
