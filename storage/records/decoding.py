@@ -32,8 +32,10 @@ def decode_lines(content: bytes, notes: Notes, plain: bool = True) -> list[str]:
         raise StorageError(_NOT_TEXT)
     text = plain_text(text) if plain else text.replace("\ufeff", "")
     text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     # str.splitlines also breaks at form feeds, which would put line numbers out.
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return text.split("\n")
 
 
 def plain_text(text: str) -> str:

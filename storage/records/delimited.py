@@ -26,6 +26,7 @@ from gilgai.storage.records.wording import counted, quoted
 
 _CLOCK = re.compile(r"\d\d?:\d\d\S*")
 _HEADER_LINES = 100
+_BATCH_ROWS = 10_000
 
 
 def unwrapped(lines: list[str]) -> list[str]:
@@ -35,10 +36,11 @@ def unwrapped(lines: list[str]) -> list[str]:
         return line[:1] == '"' == line[-1:] and '"' not in line[1:-1].replace('""', "")
 
     are_all = all(map(is_wrapped, filter(None, lines[-4:])))
-    return [
-        line[1:-1].replace('""', '"') if (are_all or '""' in line) and is_wrapped(line) else line
-        for line in (lines if are_all else lines[:_HEADER_LINES])
-    ] + ([] if are_all else lines[_HEADER_LINES:])
+    lines = lines.copy()
+    for index, line in enumerate(lines if are_all else lines[:_HEADER_LINES]):
+        if (are_all or '""' in line) and is_wrapped(line):
+            lines[index] = line[1:-1].replace('""', '"')
+    return lines
 
 
 def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: Notes) -> Table:
@@ -74,9 +76,7 @@ def _body(lines: list[str], start: int) -> tuple[list[str], Integers]:
     """The lines of data, and their numbers."""
     rows = lines[start:]
     kept = np.ones(len(rows), bool)
-    for index in [
-        index for index, row in enumerate(rows) if not "0" <= row < ":"
-    ]:  # no digit first
+    for index in np.flatnonzero(~np.char.isdigit(np.array(rows, dtype="U1"))).tolist():
         kept[index] = bool(rows[index].strip(FILLER)) and not is_comment(rows[index])
     return list(compress(rows, kept.tolist())), np.flatnonzero(kept) + start + 1
 
@@ -107,8 +107,12 @@ def _unnamed_clock(row: list[str], layout: Layout) -> int | None:
 
 def _split_regular(rows: list[str], separator: str, width: int) -> list[Sequence[str]] | None:
     """Split all rows into columns at once, if none is ragged or runs over lines."""
-    text, names = "\n".join(rows).encode(errors="replace"), [*map(str, range(width))]
-    if separator != BLANKS and b' "' in text:  # Arrow sees a quote only at a cell's very start
+    text, names = bytearray(), [*map(str, range(width))]
+    for start in range(0, len(rows), _BATCH_ROWS):  # which spares a second copy of the whole
+        text += "\n".join(rows[start : start + _BATCH_ROWS]).encode(errors="replace") + b"\n"
+    del text[-1:]
+    # Arrow sees a quote only at a cell's very start. One byte is the quicker search.
+    if separator != BLANKS and b'"' in text and b' "' in text:
         return None
     try:
         table = pyarrow.csv.read_csv(
@@ -121,7 +125,7 @@ def _split_regular(rows: list[str], separator: str, width: int) -> list[Sequence
         return None
     if len(table) != len(rows):
         return None
-    return [Packed(column.combine_chunks()) for column in table.columns]
+    return [Packed(column) for column in table.columns]
 
 
 def _split_irregular(

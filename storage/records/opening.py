@@ -22,6 +22,7 @@ _ZIP, _GZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\x
 _HDF5 = b"\x89HDF"
 _ZARR_ROOTS = {"zarr.json", ".zgroup"}
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+_PART_BYTES = 2**24
 _UNPACK = "this is not a text file, and cannot be unpacked. Fetch it again, or save it as CSV."
 
 
@@ -65,14 +66,15 @@ def _of_arrays(table: Table, notes: Notes) -> tuple[Table, str]:
 
 
 def read_bytes(path: Path) -> bytes:
-    check_bytes(path.stat().st_size)
+    size = path.stat().st_size
+    check_bytes(size)
     with path.open("rb") as file:
-        return _limited(file)
+        return _limited(file, max(size, _PART_BYTES))  # one part needs no copy to join it
 
 
-def _limited(file: Any) -> bytes:
+def _limited(file: Any, part_bytes: int = _PART_BYTES) -> bytes:
     parts, size = [], 0
-    while size <= MOST_BYTES and (part := file.read(2**24)):
+    while size <= MOST_BYTES and (part := file.read(part_bytes)):
         parts.append(part)
         size += len(part)
     check_bytes(size)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.table import Flags, Integers, Notes, Packed, Table, Typed
@@ -62,7 +63,7 @@ _SPREADSHEET = "spreadsheet"
 _SPREADSHEET_EPOCH = -25569  # 1899-12-30, in days from 1970
 _ABSENT = -1
 
-_Fields = dict[str, Integers]
+_Fields = dict[str, NDArray[np.int32]]
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ def _read_fields(table: Table, texts: Sequence[str], date_format: str | None) ->
     codes, shapes = _shapes(joined, len(texts))
     characters = np.frombuffer(joined.encode("ascii", errors="replace"), dtype=np.uint8)
     starts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
-    fields: _Fields = defaultdict(lambda: np.full(len(texts), _ABSENT))
+    fields: _Fields = defaultdict(lambda: np.full(len(texts), _ABSENT, dtype=np.int32))
     for code, padded in enumerate(shapes):
         rows = np.flatnonzero(codes == code)
         shape = padded.strip().lower()
@@ -280,7 +281,7 @@ def _is_regular(seconds: Integers) -> bool:
 def _to_seconds(fields: _Fields) -> tuple[Integers, Flags]:
     """Give seconds from 1970, and which rows are real dates."""
 
-    def first_day(months: Integers) -> Integers:
+    def first_day(months: NDArray[np.int32]) -> Integers:
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
     january = 12 * (fields["year"] - 1970)

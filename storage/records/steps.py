@@ -138,7 +138,8 @@ def spread_flags(flags: Flags, own: Axis, fine: Axis) -> Flags:
 
 def looks_daily(values: Floats, cells: Axis) -> bool:
     """Say whether sub-daily cells hold one value on most days, and never more."""
-    if cells.step >= DAY:
+    most_days = len(cells.time) * cells.step // DAY + 2
+    if cells.step >= DAY or np.count_nonzero(~np.isnan(values)) > most_days:
         return False
     days = (cells.time.astype(np.int64) - cells.day_start) // DAY
     days -= days[0]

@@ -35,7 +35,7 @@ class Typed(Sequence[str]):
 
 
 class Packed(Sequence[str]):
-    """A column of text in an Arrow array, which spares making a string of every cell."""
+    """A column of text in Arrow chunks, which spares making a string of every cell."""
 
     def __init__(self, array: Any) -> None:
         self._array = array
@@ -50,14 +50,14 @@ class Packed(Sequence[str]):
         return iter(self._array.to_numpy(zero_copy_only=False).tolist())
 
     def lines(self) -> str:
-        whole = pyarrow.ListArray.from_arrays([0, len(self)], self._array)
-        return pyarrow.compute.binary_join(whole, "\n")[0].as_py()
+        parts = (pyarrow.ListArray.from_arrays([0, len(c)], c) for c in self._array.chunks if c)
+        return "\n".join(pyarrow.compute.binary_join(part, "\n")[0].as_py() for part in parts)
 
     @functools.cached_property
     def factorized(self) -> tuple[Integers, list[str]]:
         """Each cell's place among the distinct ones, and those."""
-        encoded = self._array.dictionary_encode()
-        return encoded.indices.to_numpy().astype(np.int64), list(Packed(encoded.dictionary))
+        encoded = self._array.dictionary_encode().combine_chunks()
+        return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
 
 @dataclass(frozen=True)

@@ -196,3 +196,17 @@ def test_limits(saved, monkeypatch):
     for bomb in (gzip.compress(bytes(20_000)), zipped(a_csv=bytes(20_000))):
         with pytest.raises(StorageError, match="passes the limit"):
             read_record(saved(bomb))
+
+
+def test_a_file_of_many_megabytes_reads_whole(saved):
+    """It is parsed in parts, each with values of its own."""
+    hours = pd.date_range("1990", periods=100_000, freq="h", name="time")
+    frame = pd.DataFrame({"rain": np.arange(len(hours)) // 100 / 100}, hours)
+    lines = frame.to_csv(date_format="%Y-%m-%d %H:%M").splitlines()
+    lines[50_000:50_000] = ["# gauge moved", ""]
+    record = read_record(saved("\n".join(lines)))
+    assert_array_equal(record.time, hours)
+    assert_array_equal(record.rain, frame.rain)
+    lines[90_000] = lines[90_000].replace(",", ",<")
+    with pytest.raises(StorageError, match="line 90001: rain"):
+        read_record(saved("\n".join(lines)))
