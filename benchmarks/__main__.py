@@ -25,6 +25,7 @@ NAMES = (
     "reading",
     "start_up",
     "demo",
+    "hindcast",
 )
 
 
