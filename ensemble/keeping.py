@@ -113,10 +113,15 @@ def series_layout(
     dims: tuple[str, ...],
     timelines: Sequence[Timeline],
     axes: Mapping[str, Variable] | None = None,
-    first_month: int = 1,
+    first_months: Sequence[int] = (),
 ) -> Layout:
-    """The variables of kept series, and their time axes. `dims` starts with the catchment's."""
+    """The variables of kept series, and their time axes. `dims` starts with the catchment's.
+
+    Each timeline may have the first month of its own water year.
+    """
     layout: Layout = {}
+    runs = list(zip(timelines, first_months or [1] * len(timelines), strict=True))
+    months = {month for _, month in runs}
     for series in kept:
         dim, about = series.dim, series.about
         prefix = series.reduction.replace("_", " ") + ("of " if series.is_maximum else "")
@@ -127,20 +132,21 @@ def series_layout(
         if dim == "time" and dim not in layout:
             layout[dim] = coordinate(dim, shared_timeline(timelines).times, "start of the step")
         elif dim not in layout:
-            ends = _periods(
-                dim, np.array([t.at(np.array([0, t.count - 1])) for t in timelines]), first_month
-            )
+            ends = np.array([_periods(dim, t.at(np.array([0, t.count - 1])), m) for t, m in runs])
             periods = np.arange(ends.min(), ends.max() + 1)
-            is_calendar = dim == "month" or first_month == 1
-            text = (
-                f"calendar {dim}" if is_calendar else f"water year, from month {first_month} of it"
-            )
+            text = f"calendar {dim}"
+            if dim == "year" and months != {1}:
+                month = f"month {min(months)}" if len(months) == 1 else "each site's first month"
+                text = f"water year, from {month} of it"
             layout[dim] = coordinate(dim, _labels(dim, periods), text)
-            edges = _starts(dim, np.append(periods, periods[-1] + 1), first_month)
-            covered = [np.diff(np.clip(edges, t.at(0), t.at(t.count))) for t in timelines]
+            covered = []
+            for timeline, first_month in runs:
+                edges = _starts(dim, np.append(periods, periods[-1] + 1), first_month)
+                within = np.clip(edges, timeline.at(0), timeline.at(timeline.count))
+                covered.append(np.diff(within) / np.diff(edges))
             long_name = f"share of the {dim} that the run covers"
             layout[f"{dim}_coverage"] = Variable(
-                (dims[0], dim), "1", long_name, values=covered / np.diff(edges)
+                (dims[0], dim), "1", long_name, values=np.array(covered)
             )
     return layout
 

@@ -3,12 +3,13 @@
 import calendar
 import functools
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.steps import DAY
 from gilgai.kernels.memory import Floats, Integers
 
@@ -75,3 +76,25 @@ def monthly_means(months: np.ndarray, values: Floats) -> Floats:
     """Of the values that are known; NaN for a month with none."""
     counts = np.bincount(months, ~np.isnan(values), minlength=12)
     return np.bincount(months, np.nan_to_num(values), 12) / np.where(counts, counts, np.nan)
+
+
+def driest_month(records: Sequence[Record], wanted_years: int) -> int:
+    """The month, from 1, with the least share of the daily records' rain, or else of their flow.
+
+    A month is passed over if starting there would lose a whole year that a record cannot spare,
+    because it has no more than `wanted_years`.
+    """
+    shares = np.zeros(12)
+    for record in records:
+        for name in [name for name in ("rain", "flow") if name in record.series][:1]:
+            means = monthly_means(month_of(record.timeline.times), record.get(name))
+            shares += means / (np.nansum(means) or 1)
+    whole_years_kept = np.zeros(12)
+    for record in records:
+        days = record.timeline
+        first, stop = days.at(np.array([0, days.count])).astype("datetime64[D]")
+        # Whole months of the record, counted from January 1970.
+        before, closing = np.array([first - 1, stop]).astype("datetime64[M]").astype(int)
+        starts = before + 1 + (np.arange(12) - before - 1) % 12
+        whole_years_kept += np.clip((closing - starts) // 12, 0, wanted_years)
+    return int(np.lexsort([shares, -whole_years_kept])[0]) + 1

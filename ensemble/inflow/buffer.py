@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator
 
-from gilgai.ensemble.inflow.sources import Source
+from gilgai.ensemble.inflow.sources import Inflow
 from gilgai.ensemble.reservoir.operation import Dam, InflowYear
 from gilgai.ensemble.simulation import Tile
 from gilgai.ensemble.years import Year
@@ -14,10 +14,10 @@ BUFFER_BYTES = 2**28  # held by one task; what does not fit is made again on eac
 class InflowBuffer:
     """With `is_reread` false, it holds nothing."""
 
-    def __init__(self, source: Source, dam: Dam, width: int, is_reread: bool) -> None:
+    def __init__(self, source: Inflow, dam: Dam, width: int, is_reread: bool) -> None:
         self._source, self._dam, self._width, self._is_reread = source, dam, width, is_reread
         self._held: list[InflowYear] = []
-        self._rest: Source | None = None
+        self._rest: Inflow | None = None
 
     def first_pass(self) -> Iterator[tuple[Year, Tile, InflowYear]]:
         size = 0

@@ -1,4 +1,4 @@
-"""Sources of inflow. Each is an iterator whose `copy.deepcopy` carries on from the same point."""
+"""Runs of inflow. Each is an iterator whose `copy.deepcopy` carries on from the same point."""
 
 import functools
 from abc import abstractmethod
@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.inflow.correction import Correction
 from gilgai.ensemble.inflow.feeds import Feed, Lake
-from gilgai.ensemble.inflow.weather import WeatherSource, recorded_evaporation
+from gilgai.ensemble.inflow.weather import CatchmentWeather, recorded_evaporation
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.simulation import Simulation, Tile
 from gilgai.ensemble.steps import DAY, regrid
@@ -18,7 +17,7 @@ from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 
-class Source(Iterator[tuple[Year, Tile]]):
+class Inflow(Iterator[tuple[Year, Tile]]):
     """Gives each year with its series: `inflow` in ML per step, and any lake's weather in mm."""
 
     def __init__(self, timeline: Timeline, first_month: int) -> None:
@@ -42,7 +41,7 @@ class Source(Iterator[tuple[Year, Tile]]):
         return {"status": np.full(1, STATUS.done), "balance_error": [0.0], "failure_time": [np.nan]}
 
 
-class ObservedInflow(Source):
+class ObservedInflow(Inflow):
     def __init__(
         self, feeds: Sequence[Feed], timeline: Timeline, first_month: int, lake: Lake | None = None
     ) -> None:
@@ -58,20 +57,19 @@ class ObservedInflow(Source):
         return tile
 
 
-class ModelledInflow(Source):
+class ModelledInflow(Inflow):
     """Weather through each feed's model. Its other series are means over the feeds' area."""
 
     def __init__(
         self,
         feeds: Sequence[Feed],
-        weather: WeatherSource,
+        weather: CatchmentWeather,
         timeline: Timeline,
         first_month: int,
         outputs: Sequence[str] = (),
-        correction: Correction | None = None,
     ) -> None:
         super().__init__(timeline, first_month)
-        self._weather, self._correction = weather, correction
+        self._weather = weather
         self._areas = [feed.area_km2 for feed in feeds]
         self._simulations, step = [], timeline.step
         for index, feed in enumerate(feeds):
@@ -110,14 +108,12 @@ class ModelledInflow(Source):
                 parts = (own[name] * share for own, share in zip(tiles, shares, strict=True))
                 tile[name] = functools.reduce(np.add, parts)
         tile["inflow"] = tile["runoff"] * sum(self._areas)
-        if self._correction:
-            tile["inflow"] *= self._correction.factors(tile["inflow"], year.is_whole)
         if evaporation is not None:
             tile |= {"lake_rain": tiles[0]["rain"], "lake_evaporation": self._by_step(evaporation)}
         return tile
 
 
-def annual_totals(source: Source, members: int = 1) -> Floats:
+def annual_totals(source: Inflow, members: int = 1) -> Floats:
     """The inflow of its whole years, as (years, members)."""
     with np.errstate(all="ignore"):  # a failed member's may be anything
         totals = [tile["inflow"].sum(axis=0)[:members] for year, tile in source if year.is_whole]

@@ -21,7 +21,7 @@ from gilgai.kernels.memory import Floats
 Stretch: TypeAlias = tuple[Forcing, int]  # and the time at which it ends, in seconds from 1970
 
 
-class WeatherSource(ABC):
+class CatchmentWeather(ABC):
     @abstractmethod
     def warm_up(self) -> Iterator[list[Stretch]]:
         """Each feed's weather before the first year, in order."""
@@ -35,7 +35,7 @@ class WeatherSource(ABC):
         """The days of a feed's warm-up, by its own clock."""
 
 
-class RecordedWeather(WeatherSource):
+class RecordedWeather(CatchmentWeather):
     """The warm-up is taken from the start of `days`."""
 
     def __init__(
@@ -113,7 +113,7 @@ def wanted_weather(feeds: Sequence[Feed], lake: Lake | None) -> dict[str, set[st
     return wanted
 
 
-class SyntheticWeather(WeatherSource):
+class SyntheticWeather(CatchmentWeather):
     """Humidity, wind and sunshine are the record's means for the calendar month.
 
     With no `warm_up_days`, the models run through their records, which end where this begins.

@@ -18,12 +18,17 @@ from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.synthetic import (
+from gilgai.ensemble.studies.verdicts import OWN, climate_warnings
+from gilgai.ensemble.studies.weather_source import (
     ADVISED_REPLICATES,
     SECONDS_PER_GENERATED_DAY,
-    SyntheticStudy,
+    WeatherKeys,
+    WeatherSource,
+    fit_layout,
+    named_fragments,
+    statistics_for,
+    water_year_layout,
 )
-from gilgai.ensemble.studies.verdicts import OWN, climate_warnings
 from gilgai.ensemble.years import whole_years
 from gilgai.kernels.contract import STATUS
 
@@ -41,12 +46,8 @@ _OUTPUTS = {
 }
 
 
-class Rainfall(SyntheticStudy):
+class Rainfall(WeatherKeys):
     revision = 2
-
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return ("prepare", "map", "reduce")
 
     @property
     def main_variable(self) -> str:
@@ -55,21 +56,28 @@ class Rainfall(SyntheticStudy):
     def _series(self) -> list[Series]:
         return choose_series(self.keep, _OUTPUTS)
 
-    def _size(self, case: Case) -> tuple[int, int]:
+    def weather(self, case: Case) -> WeatherSource:
+        return WeatherSource(self, case, named_fragments(self, case))
+
+    def _size(self, weather: WeatherSource) -> tuple[int, int]:
         """The replicates, and the years of each to generate."""
-        recorded = len(self.history(case).years)
-        replicates, years = self.size(case, ADVISED_REPLICATES, recorded)
+        recorded = len(weather.history.years)
+        replicates, years = weather.size(ADVISED_REPLICATES, recorded)
         return replicates, years if self.keep else min(years, recorded)
 
-    def _timeline(self, case: Case) -> Timeline:
-        days = whole_years(self._size(case)[1], self.water_year_start, self.first_year(case))
-        step = fragments.step if (fragments := self.fragments(case)) else DAY
+    def _timeline(self, weather: WeatherSource) -> Timeline:
+        days = whole_years(self._size(weather)[1], weather.first_month, weather.first_year)
+        step = weather.fragments.step if weather.fragments else DAY
         return Timeline(days.start, step, days.count * DAY // step)
 
+    def check_together(self, cases: Sequence[Case]) -> list[str]:
+        return self.weather(cases[0]).check_together(len(cases))
+
     def check(self, case: Case) -> list[str]:
-        warnings = self.check_climate(case, {series.output for series in self._series()} - {"rain"})
-        replicates, years = self._size(case)
-        if years < len(self.history(case).years):
+        weather = self.weather(case)
+        warnings = weather.check({series.output for series in self._series()} - {"rain"})
+        replicates, years = self._size(weather)
+        if years < len(weather.history.years):
             warnings.append(
                 "replicates are shorter than the record, so their spreads and minima are not "
                 "strictly comparable with it"
@@ -79,22 +87,27 @@ class Rainfall(SyntheticStudy):
         return warnings
 
     def member_count(self, cases: Sequence[Case]) -> int:
-        return self._size(cases[0])[0]
+        return self._size(self.weather(cases[0]))[0]
 
     def seconds_per_member(self, case: Case) -> float:
-        days = (self._size(case)[1] + WARM_UP_YEARS) * 365 * max(len(case.group), 1)
-        return (days * 3 + self._timeline(case).count * bool(self.keep)) * SECONDS_PER_GENERATED_DAY
+        weather = self.weather(case)
+        days = (self._size(weather)[1] + WARM_UP_YEARS) * 365 * max(len(case.group), 1)
+        kept = self._timeline(weather).count if self.keep else 0
+        return (days * 3 + kept) * SECONDS_PER_GENERATED_DAY
 
     def task_members(self, case: Case, wanted: int) -> int:
         return min(wanted, _MOST_LANES if self.keep or self.attachments else 4 * _MOST_LANES)
 
     def layout(self, cases: Sequence[Case]) -> Layout:
-        statistics, timelines = self.statistics(cases), [self._timeline(case) for case in cases]
+        sources = [self.weather(case) for case in cases]
+        statistics, timelines = statistics_for(sources), [*map(self._timeline, sources)]
+        first_months = [source.first_month for source in sources]
         layout = {
             MONTH: coordinate(MONTH, np.arange(1, 13), "month of the year"),
             "status": status_variable(_BY_MEMBER),
-            **self.climate_layout("catchment"),
-            **series_layout(self._series(), _BY_MEMBER, timelines, {}, self.water_year_start),
+            **fit_layout("catchment"),
+            **water_year_layout(sources, "catchment"),
+            **series_layout(self._series(), _BY_MEMBER, timelines, {}, first_months),
             **OWN.layout("catchment", statistics),
         }
         for name, about in statistics.items():
@@ -108,15 +121,17 @@ class Rainfall(SyntheticStudy):
         return layout
 
     def prepare(self, case: Case, results: Results) -> None:
-        self.fit_generator(case, results)
-        for name, values in self.observed_statistics(case).items():
+        weather = self.weather(case)
+        weather.fit(results)
+        for name, values in weather.observed_statistics().items():
             results.write(f"observed_{name}", values)
 
     def map(self, case: Case, members: range, results: Results) -> None:
-        timeline, kept = self._timeline(case), self._series()
+        source = self.weather(case)
+        timeline, kept = self._timeline(source), self._series()
         outputs, per_day = {series.output for series in kept}, DAY // timeline.step
-        years, validation = self.judged_years(case, results, members, self._size(case)[1], outputs)
-        keeper, first = Keeper(kept, timeline, results, self.water_year_start), 0
+        years, validation = source.judged_years(results, members, self._size(source)[1], outputs)
+        keeper, first = Keeper(kept, timeline, results, source.first_month), 0
         for weather in years:
             tile = {name: weather[name] for name in outputs}
             for name in outputs if per_day > 1 else ():
@@ -126,7 +141,7 @@ class Rainfall(SyntheticStudy):
             keeper.add(first, tile, np.zeros(len(members), bool))
             first += per_day * len(weather["rain"])
         found = validation.result()
-        for name in found.keys() & self.statistics([case]).keys():
+        for name in found.keys() & statistics_for([source]).keys():
             results.write(name, found[name])
         results.write("status", np.full(len(members), STATUS.done))
 

@@ -42,7 +42,7 @@ def basis(site: Site) -> str:
     check = "The inflow could not be checked against whole years of observed flow"
     if clauses:
         subject = "On recorded rain, annual" if study.follows_record else "Annual"
-        correction = "with no" if study.bias_correction == "none" else "after"
+        correction = "after" if "bias_correction" in results else "with no"
         check = f"{subject} inflow has {' and '.join(clauses)}{gap_note(results)}"
         check += f", {correction} bias correction"
     return f"This rests on {what}. {check}."

@@ -137,7 +137,7 @@ def neighbours(tmp_path_factory):
 
 
 def test_a_dam_is_fed_by_catchments_that_share_their_droughts(neighbours, tmp_path):
-    short = {"replicates": 20, "years": 30}
+    short = {"replicates": 20, "years": 30, "water_year_start": 1}
     fed = {"reservoir": {"inflow_from": ["b", "a"], "catchment_km2": {"b": 25}}, "keep": ["inflow"]}
     job = leaf_job(
         fit={"kind": "calibrate", "max_generations": 2, "period": [2001, 2002]},
@@ -161,24 +161,6 @@ def test_a_dam_is_fed_by_catchments_that_share_their_droughts(neighbours, tmp_pa
     daily = np.corrcoef(results["rain"]["rain"].values[:, 0])[0, 1]
     assert rain["daily_site_correlation"][0, 1] == pytest.approx(daily)
     assert abs(np.corrcoef(results["apart"]["annual_rain"].values.reshape(2, -1))[0, 1]) < 0.15
-
-
-def test_bias_correction_meets_the_gauge_and_droughts_are_judged(tmp_path):
-    dam = BEHAVIOUR | {"replicates": 60, "years": 60}
-    job = leaf_job(raw=dam, fixed=dam | {"bias_correction": "mean_and_spread"})
-    job["model"]["parameters"] = {"exchange_coefficient": 3}
-    results = jobs.run(job, tmp_path)
-    raw, fixed = site(results, "raw"), site(results, "fixed")
-    assert raw["inflow_mean_error"] > 0.3
-    assert raw["inflow_passed"].sel(inflow_statistic="five_year_minimum") == 0
-    assert abs(fixed["inflow_mean_error"]) < 0.02
-    assert abs(fixed["inflow_standard_deviation_error"]) < 0.05
-    assert (fixed["inflow_passed"] == 1).all()
-    assert fixed["inflow_mean"].std() > 0.03 * fixed["inflow_mean"].mean()  # still a sample
-    annual = results["inputs/leaf"]["flow"].groupby("time.year").sum() * 1949
-    least = fixed["inflow_observed"].sel(inflow_statistic="five_year_minimum")
-    assert least == pytest.approx(annual.rolling(year=5).sum().min())
-    assert (fixed["climate_passed"] >= 0).all()
 
 
 @pytest.mark.parametrize("ending", ["csv", "nc", "wide"])
@@ -260,6 +242,7 @@ def test_snow_falls_in_generated_winters_and_warming_lessens_it(tmp_path):
     dam = BEHAVIOUR | {
         "keep": ["annual_maximum_snow", "annual_evaporation"],
         "scenarios": scenarios,
+        "water_year_start": 1,
     }
     job = leaf_job(
         model, made=dam | {"replicates": 16, "years": 12}, recorded=dam | {"inflow": "simulated"}
@@ -324,7 +307,6 @@ def test_task_size_changes_nothing(neighbours, tmp_path):
         "replicates": 3,
         "generator_sets": 2,
         "years": 6,
-        "bias_correction": "mean_and_spread",
     }
     shared |= {"scenarios": {"a": {"warming": 1, "heavy_rain_per_degree": 0.07}}}
     spillway = {"levels_m": [0, 9], "spillway": {"levels_m": [5, 9], "flows_m3s": [0, 50]}}
@@ -370,9 +352,9 @@ def test_a_generator_learns_from_a_record_with_gaps_and_totals(leaf, tmp_path, g
     record = write_record(
         tmp_path / "a.csv", "1957-01-01", rain=rain, rain_days=days, pet=leaf["pet"].values
     )
-    job = leaf_job(rain={"kind": "rainfall", **QUICK}, dam=BEHAVIOUR | QUICK) | {
-        "catchments": {"a": record}
-    }
+    job = leaf_job(
+        rain={"kind": "rainfall", "water_year_start": 1, **QUICK}, dam=BEHAVIOUR | QUICK
+    ) | {"catchments": {"a": record}}
     results = jobs.run(job, tmp_path / "out")
     annual = leaf["rain"].groupby("time.year").sum().drop_sel(year=[1967, 1968])
     assert results["rain"]["observed_annual_mean"].item() == pytest.approx(annual.mean().item())
@@ -389,7 +371,7 @@ def test_a_generator_learns_from_a_record_with_gaps_and_totals(leaf, tmp_path, g
             BEHAVIOUR | {"reliabilities": 0.995},
             "100 years cannot tell a reliability of 0.995.* 200 years",
         ),
-        (BEHAVIOUR | {"reliabilities": 0.99, "inflow": "observed"}, "31 years cannot tell"),
+        (BEHAVIOUR | {"reliabilities": 0.99, "inflow": "observed"}, "32 years cannot tell"),
         (
             BEHAVIOUR
             | {
@@ -406,10 +388,7 @@ def test_a_generator_learns_from_a_record_with_gaps_and_totals(leaf, tmp_path, g
         (BEHAVIOUR | {"inflow": "observed", "scenarios": {"a": {"rain": 0.9}}}, "no use for this"),
         (BEHAVIOUR | {"start": "today"}, "how far to look ahead"),
         (BEHAVIOUR | {"demands_ml": [1, 2], "keep": "spill"}, "one of capacities_ml"),
-        (
-            BEHAVIOUR | {"bias_correction": "mean", "inflow": "simulated", "period": [1960, 1965]},
-            "6 whole years",
-        ),
+        (BEHAVIOUR | {"bias_correction": "mean"}, "remove this key. Generated inflow now"),
         (BEHAVIOUR | {"reservoir": {"sediment_ml": 3000}}, "fills 300,000 ML within"),
         (BEHAVIOUR | {"reservoir": LAKE | {"pan_coefficient": 0.3}}, "takes pet, not pan"),
         ({"kind": "floods", "durations": "6 h"}, "steps of 1 day"),
@@ -441,20 +420,6 @@ def test_the_examples_run_and_report(name, tmp_path, monkeypatch, gilgai):
     assert gilgai("export", tmp_path / "out", "--study", last, "--out", tmp_path / "out.nc")[0] == 0
     main = results[last].attrs["main_variable"]
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "out.nc")[main], results[last][main])
-
-
-def test_a_correction_serves_all_parameter_sets_in_any_order(tmp_path):
-    dam = BEHAVIOUR | {"inflow": "simulated", "bias_correction": "mean"}
-    orders = {"up": [-2, 0], "down": [0, -2]}
-    studies = {
-        n: dam | {"model": {"parameters": {"exchange_coefficient": {"values": v}}}}
-        for n, v in orders.items()
-    }
-    results = jobs.run(leaf_job(**studies), tmp_path)
-    np.testing.assert_allclose(results["up"]["bias_correction"], results["down"]["bias_correction"])
-    assert results["up"]["inflow_mean"].mean() == pytest.approx(
-        results["up"]["observed_inflow_mean"].item()
-    )
 
 
 def test_an_outlook_says_its_day_and_its_models_error(tmp_path, gilgai):

@@ -73,6 +73,7 @@ def test_weather_that_never_varies_is_generated_as_it_is(tmp_path, name, weather
     means = WEATHER.groupby(WEATHER.index.month).transform("mean")
     catchment = write_record(tmp_path / "record.csv", **means.assign(rain=WEATHER["rain"])) | PLACE
     dam = DAM | {"replicates": 2, "years": 1, "reliabilities": 1, "keep": ["potential_evaporation"]}
+    dam["water_year_start"] = 1
     model = {"name": name, "weather": weather}
     results = jobs.run(job(catchment, model, dam=dam), tmp_path / "out")["dam"]
     expected = run(weather, means[means.index.year == 2001], "potential_evaporation")

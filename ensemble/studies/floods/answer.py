@@ -12,7 +12,7 @@ from gilgai.ensemble.answer import Answer, failures, with_error
 from gilgai.ensemble.steps import DAY, describe_step
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
 from gilgai.ensemble.studies.inflows.findings import findings
-from gilgai.ensemble.studies.inflows.study import InflowStudy
+from gilgai.ensemble.studies.inflows.keys import DamKeys
 
 if TYPE_CHECKING:
     import xarray
@@ -40,7 +40,7 @@ def _columns(results: xarray.Dataset) -> dict[str, list[np.ndarray]]:
     return columns
 
 
-def _cautions(study: InflowStudy, results: xarray.Dataset) -> Iterator[str]:
+def _cautions(study: DamKeys, results: xarray.Dataset) -> Iterator[str]:
     for index, name in enumerate(results["catchment"].values):
         site = results.isel(catchment=index)
         years, periods = int(site["distinct_years"]), site["return_period"].values
@@ -73,7 +73,7 @@ def _cautions(study: InflowStudy, results: xarray.Dataset) -> Iterator[str]:
                 )
 
 
-def flood_answer(study: InflowStudy, results: xarray.Dataset) -> Answer:
+def flood_answer(study: DamKeys, results: xarray.Dataset) -> Answer:
     columns, named, rows = _columns(results), 1 + len(study.scenarios), []
     axes = [results[dim].values for dim in ("catchment", "scenario", "return_period")]
     axes[1] = axes[1][:named]

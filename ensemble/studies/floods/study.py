@@ -12,7 +12,6 @@ from pydantic import Field, model_validator
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.feeds import Feed, shared_days
 from gilgai.ensemble.inflow.sources import ObservedInflow
 from gilgai.ensemble.keeping import Keeper, Series, series_layout
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
@@ -32,8 +31,16 @@ from gilgai.ensemble.studies.floods.maxima import (
     Maxima,
     storm_classes,
 )
-from gilgai.ensemble.studies.inflows import validation
-from gilgai.ensemble.studies.inflows.study import InflowStudy
+from gilgai.ensemble.studies.inflows import checks, validation
+from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.inflows.variables import (
+    INFLOW_OUTPUTS,
+    inflow_layout,
+    kept_series,
+    model_outputs,
+    write_parameters,
+)
 from gilgai.ensemble.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats, padded
@@ -52,7 +59,9 @@ _WITHOUT_SPILLWAY = {"name", "inflow_from", "catchment_km2"}
 _MOST_MAXIMA = 30_000_000  # of one catchment, which are ranked in memory
 
 
-class Floods(InflowStudy):
+class Floods(DamKeys):
+    """It has an inflow source, which has a weather source, and may route it through a reservoir."""
+
     has_tail_unasked = True
 
     durations: Annotated[tuple[_Duration, ...], _AXIS, ONE_OR_MORE, DISTINCT] = (1.0, 3.0, 7.0)
@@ -82,40 +91,32 @@ class Floods(InflowStudy):
     def _seconds(self) -> list[int]:
         return [round(days * DAY) for days in self.durations]
 
-    def _gauge_step(self, case: Case) -> int:
-        step = max(feed.record.step_of("flow") for feed in self.feeds(case))
-        return DAY if DAY % step else step
+    def source(self, case: Case) -> InflowSource:
+        return InflowSource(self, case, is_fine=True)
 
-    def step(self, case: Case) -> int:
-        """As fine as the rain and the model allow."""
-        if not self.runs_model:
-            return self._gauge_step(case)
-        model, recorded = case.model, case.record.step_of("rain")
-        if self.is_generated:
-            recorded = fragments.step if (fragments := self.fragments(case)) else DAY
-        own = model.step_for(case.record.source.step)
-        step = model.output_step_for(max(recorded, own))
-        return DAY if step % own else step
+    def check(self, case: Case) -> list[str]:
+        source = self.source(case)
+        warnings = checks.check_catchment(source)
+        return warnings if self.reservoir.inflow_from else warnings + self._check_dam(source)
 
-    def check_observed(self, feed: Feed, days: Timeline) -> None:
-        """A year with a gap is left out, unless the reservoir has to run through it."""
-        if self.is_routed:
-            super().check_observed(feed, days)
-        feed.observed(days)
+    def check_together(self, cases: Sequence[Case]) -> list[str]:
+        warnings = checks.check_together(self, cases)
+        for case in cases:
+            if case.record.name in self.reservoir.inflow_from[:1]:
+                warnings += self._check_dam(self.source(case))
+        return warnings
 
-    def _whole_years(self, case: Case) -> int:
-        return sum(year.is_whole for year in years_in(self.timeline(case), self.water_year_start))
-
-    def check_site(self, case: Case) -> list[str]:
-        warnings, step, nest = super().check_site(case), self.step(case), self.nest(case)
-        validation.check_correction(self, case)
+    def _check_dam(self, source: InflowSource) -> list[str]:
+        # A year with a gap is left out, unless the reservoir has to run through it.
+        checks.check_dam(source, allows_gaps=not self.is_routed)
+        warnings, step, nest = [], source.step, source.nest
         for seconds in self._seconds:
             if seconds % step or not seconds:
                 finer = "; for less, use a sub-daily model with fragments_from" * (step == DAY)
                 problem = f"the flow has steps of {describe_step(step)}; give whole numbers of them"
                 raise SettingsError(problem + finer, "durations")
-        if not (years := self._whole_years(case)):
-            raise SettingsError(f"{self.timeline(case)} holds no whole water year; use more")
+        if not (years := _whole_years(source)):
+            raise SettingsError(f"{source.timeline} holds no whole water year; use more")
         count = nest.members * years * len(self.climates) * len(self.durations)
         if count > _MOST_MAXIMA:
             problem = f"{count:,} annual maxima pass the limit of {_MOST_MAXIMA:,}"
@@ -127,37 +128,38 @@ class Floods(InflowStudy):
             )
         return warnings
 
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return self.source(cases[0]).nest.members
+
     def seconds_per_member(self, case: Case) -> float:
-        each_step = 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
-        return len(self.climates) * (
-            self.inflow_seconds(case) + self.timeline(case).count * each_step
-        )
+        source, each_step = self.source(case), 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
+        lane = source.lane_seconds(source.timeline) + source.timeline.count * each_step
+        return len(self.climates) * lane
 
     def buffer_bytes(self, case: Case, members: int) -> int:
-        return (
-            3
-            * 8
-            * self.nest(case).members
-            * self._whole_years(case)
-            * len(self.climates)
-            * len(self.durations)
-        )
+        source = self.source(case)
+        maxima = source.nest.members * _whole_years(source) * len(self.durations)
+        return 3 * 8 * maxima * len(self.climates)
+
+    def task_members(self, case: Case, wanted: int) -> int:
+        return max(min(wanted, self.source(case).most_lanes // len(self.climates)), 1)
 
     def layout(self, cases: Sequence[Case]) -> Layout:
-        each, site = self.by_member, self.by_member[:2]
-        longest = max(map(self._whole_years, cases)) * self.nest(cases[0]).rains
+        each, site, sources = self.by_member, self.by_member[:2], [*map(self.source, cases)]
+        longest = max(map(_whole_years, sources)) * sources[0].nest.rains
         usual = [p for p in _USUAL_PERIODS if p * frequency.YEARS_FOR_EACH <= longest] or [2.0]
         periods = sorted(self.return_periods or usual)
         annual = [Series("maximum", "annual_", Output("maximum"))]
-        timelines, ranks = [*map(self.timeline, cases)], max(len(self._gauged(c)) for c in cases)
+        timelines = [source.timeline for source in sources]
+        ranks = max(len(self._gauged(source)) for source in sources)
         layout = {
-            **self.inflow_layout(cases),
-            **series_layout(annual, each, timelines, {}, self.water_year_start),
+            **inflow_layout(sources, kept_series(sources[0], INFLOW_OUTPUTS)),
+            **series_layout(annual, each, timelines, {}, [s.first_month for s in sources]),
             "duration": coordinate("duration", self.durations, "duration", "day"),
             "return_period": coordinate("return_period", periods, "return period", "year"),
             "band": coordinate("band", frequency.BAND, "quantile"),
             "rank": coordinate("rank", np.arange(1, max(ranks, 1) + 1), "rank, from the greatest"),
-            **validation.checks_layout(self, cases),
+            **validation.checks_layout(sources),
         }
         curves: dict[str, tuple[str, tuple[str, ...], str, str]] = {
             "flood": ("annual_maximum", ("duration",), "m3/s", "mean inflow over the duration")
@@ -197,16 +199,16 @@ class Floods(InflowStudy):
             layout["storm_share"] = Variable(classes, "1", "share of the floods that it caused")
         return layout
 
-    def _gauged(self, case: Case) -> Floats:
+    def _gauged(self, source: InflowSource) -> Floats:
         """The maxima of whole years with no gap, as (years, durations); NaN for one too short."""
-        feeds, step = self.feeds(case), self._gauge_step(case)
-        days, found = shared_days(feeds), []
+        feeds, step = source.feeds, source.gauge_step
+        days, found = source.recorded_days, []
         fits = [seconds % step == 0 for seconds in self._seconds]
         maxima = Maxima(np.where(fits, self._seconds, step).tolist(), step, 1)
         with contextlib.suppress(SettingsError):  # the record may have no flow
             timeline = Timeline(days.start, step, days.count * DAY // step)
             for year, tile in (
-                ObservedInflow(feeds, timeline, self.water_year_start) if days.count else ()
+                ObservedInflow(feeds, timeline, source.first_month) if days.count else ()
             ):
                 flows = maxima.flows(np.nan_to_num(tile["inflow"]))[0]
                 if year.is_whole and not np.isnan(tile["inflow"]).any():
@@ -214,21 +216,26 @@ class Floods(InflowStudy):
         return np.reshape(found, (-1, len(fits)))
 
     def prepare(self, case: Case, results: Results) -> None:
-        validation.prepare_checks(self, case, results)
-        gauged = -np.sort(-self._gauged(case), axis=0)
+        source = self.source(case)
+        validation.prepare_checks(source, results)
+        gauged = -np.sort(-self._gauged(source), axis=0)
         table = np.full((len(results.read("rank")), len(self.durations)), np.nan)
         table[: len(gauged)] = gauged
         results.write("gauged_maximum", table.T)
 
     def map(self, case: Case, members: range, results: Results) -> None:
-        source = self.source(case, members, results, ["storage"])
-        count, step, dam = len(members) * len(self.climates), source.timeline.step, self.dam(case)
-        keeper = Keeper(self.series(case), source.timeline, results, self.water_year_start)
+        source = self.source(case)
+        kept = kept_series(source, INFLOW_OUTPUTS)
+        write_parameters(source, members, kept, results)
+        outputs = [*model_outputs(source, INFLOW_OUTPUTS), "storage"]
+        run = source.of_members(members, results, outputs)
+        count, step, dam = len(members) * len(self.climates), source.step, source.dam
+        keeper = Keeper(kept, source.timeline, results, source.first_month)
         maxima, totals = Maxima(self._seconds, step, count), []
         router = Router(dam, count, self.demand_ml, step) if self.is_routed else None
         with np.errstate(all="ignore"):  # a failed member's inflow may be anything
-            for year, tile in source:
-                keeper.add(year.steps.start, tile, source.invalid)
+            for year, tile in run:
+                keeper.add(year.steps.start, tile, run.invalid)
                 total, inflow = tile["inflow"].sum(axis=0)[:count], tile["inflow"]
                 found = {
                     "annual_maximum": maxima.flows(
@@ -240,7 +247,7 @@ class Floods(InflowStudy):
                 if router:
                     level, outflow = router.peaks(dam.year_of(year, tile, padded(count)))
                     found |= {"annual_maximum_level": level, "annual_maximum_outflow": outflow}
-                unknown = source.invalid | ~np.isfinite(total) | (not year.is_whole)
+                unknown = run.invalid | ~np.isfinite(total) | (not year.is_whole)
                 for name, values in found.items():
                     values[unknown] = np.nan
                     results.append(name, year.number, values[..., None])
@@ -250,11 +257,11 @@ class Floods(InflowStudy):
             found = validation.member_checks(self, annual, results)
             if router:
                 found["reservoir_balance_error"] = router.trials.balance_error()
-        validation.write_members(source.finish(), found, results)
+        validation.write_members(run.finish(), found, results)
 
     def reduce(self, case: Case, results: Results) -> None:
         validation.reduce_checks(self, results)
-        nest, periods = self.nest(case), results.read("return_period")
+        nest, periods = self.source(case).nest, results.read("return_period")
         failed, maxima = results.read("status") != STATUS.done, results.read("annual_maximum")
         tables = {"flood": maxima}
         if self.is_routed:
@@ -282,6 +289,10 @@ class Floods(InflowStudy):
 
     def answer(self, results: xarray.Dataset) -> Answer:
         return flood_answer(self, results)
+
+
+def _whole_years(source: InflowSource) -> int:
+    return sum(year.is_whole for year in years_in(source.timeline, source.first_month))
 
 
 def _storm_shares(peaks: Floats, classes: np.ndarray) -> Floats:

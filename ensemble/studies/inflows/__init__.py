@@ -1,1 +1,1 @@
-"""What studies of a dam's inflow share."""
+"""The inflow source that `yield` and `floods` share: its keys, its checks and its runs."""

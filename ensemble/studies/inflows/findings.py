@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gilgai.ensemble.answer import figure
-from gilgai.ensemble.inflow.correction import EXPONENTS
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS
-from gilgai.ensemble.studies.inflows.study import InflowStudy
+from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS, RECORDED
 from gilgai.ensemble.studies.verdicts import OF_INFLOW, climate_warnings
 
@@ -49,7 +48,7 @@ def _is_far(moment: str, error: float) -> bool:
     return 100 * abs(error) > (INFLOW_STATISTICS[moment].gate or 0)
 
 
-def findings(study: InflowStudy, results: xarray.Dataset) -> tuple[list[str], list[str]]:
+def findings(study: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[str]]:
     """Notes and warnings on each site's baseline."""
     notes: list[str] = []
     cautions = climate_warnings(results, study.site_dim)
@@ -75,6 +74,6 @@ def findings(study: InflowStudy, results: xarray.Dataset) -> tuple[list[str], li
             scale, exponent, pivot = site["bias_correction"].values
             text = f"{name}: each year's inflow Q is corrected by a factor of {scale:.3f}"
             text += f" x (Q / {figure(pivot)} ML) ^ {exponent - 1:.3f}" * bool(exponent != 1)
-            is_far = not 0.75 < scale < 1.33 or any(np.isclose(exponent, EXPONENTS))
+            is_far = not 0.75 < scale < 1.33
             (cautions if is_far else notes).append(text + ", which is large" * bool(is_far))
     return notes, cautions

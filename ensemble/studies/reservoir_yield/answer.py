@@ -12,7 +12,7 @@ import numpy as np
 from gilgai.ensemble.answer import Answer, failures, figure, percent, with_error
 from gilgai.ensemble.climate.scenarios import grid_name
 from gilgai.ensemble.studies.inflows.findings import findings
-from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
+from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def axis_text(axis: str, value: float) -> str:
 
 
 def _cells(
-    study: YieldSettings, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
+    study: YieldKeys, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
 ) -> tuple[list[str], Iterator[tuple[list[str], list[Any]]]]:
     """The headers of a table's labels; and for each row its labels, and each variable's values."""
     dims = ("reservoir", "scenario", *axes)
@@ -56,7 +56,7 @@ def _cells(
     return ["reservoir", *["scenario"] * (named > 1), *(AXIS_TITLES[a] for a in axes)], rows()
 
 
-def _searched(study: YieldSettings, results: xarray.Dataset, name: str, given: str) -> Answer:
+def _searched(study: YieldKeys, results: xarray.Dataset, name: str, given: str) -> Answer:
     names, banded = [f"{name}_quantiles", f"{name}_quantiles_error"], results.sizes["member"] > 1
     header, cells = _cells(study, results, names, (given, "reliability"))
     rows = [
@@ -68,7 +68,7 @@ def _searched(study: YieldSettings, results: xarray.Dataset, name: str, given: s
     return Answer(f"{what} in {units}, by {study.reliability_measure} reliability", header, rows)
 
 
-def _behaviour(study: YieldSettings, results: xarray.Dataset) -> Answer:
+def _behaviour(study: YieldKeys, results: xarray.Dataset) -> Answer:
     shown = {"annual_reliability": "years met", "time_reliability": f"{_steps(study)} met"}
     shown |= {"volumetric_reliability": "volume met"}
     shown |= {"restriction_frequency": "years restricted"} if study.reservoir.restrictions else {}
@@ -82,11 +82,11 @@ def _behaviour(study: YieldSettings, results: xarray.Dataset) -> Answer:
     return Answer("behaviour, as the mean of the members", header, rows)
 
 
-def _steps(study: YieldSettings) -> str:
+def _steps(study: YieldKeys) -> str:
     return "months" if study.reservoir.step == "monthly" else "days"
 
 
-def _outlook(study: YieldSettings, results: xarray.Dataset) -> Answer:
+def _outlook(study: YieldKeys, results: xarray.Dataset) -> Answer:
     last = results.sizes["horizon"]
     horizons = sorted({*(years for years in (1, 2, 5) if years < last), last})
     names = ["shortfall_chance", "shortfall_chance_error"]
@@ -101,7 +101,7 @@ def _outlook(study: YieldSettings, results: xarray.Dataset) -> Answer:
     return Answer(title, header, rows)
 
 
-def _stress(study: YieldSettings, results: xarray.Dataset) -> Answer:
+def _stress(study: YieldKeys, results: xarray.Dataset) -> Answer:
     assert study.stress_test
     name, given = (
         ("annual_yield", "storage_capacity") if study.asks_yield else ("required_storage", "demand")
@@ -120,7 +120,7 @@ def _stress(study: YieldSettings, results: xarray.Dataset) -> Answer:
     return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
 
 
-def _cautions(study: YieldSettings, results: xarray.Dataset) -> Iterator[str]:
+def _cautions(study: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
     for index, name in enumerate(results["reservoir"].values):
         site = results.isel(reservoir=index)
         water = site["inflow_mean"].mean("member")
@@ -147,7 +147,7 @@ def _cautions(study: YieldSettings, results: xarray.Dataset) -> Iterator[str]:
                 yield f"{name}: at the given demands, {breached:.0%} of runs go below the reserve"
 
 
-def yield_answer(study: YieldSettings, results: xarray.Dataset) -> Answer:
+def yield_answer(study: YieldKeys, results: xarray.Dataset) -> Answer:
     tables = [_outlook(study, results)] if study.follows_record else []
     if study.asks_yield:
         tables.append(_searched(study, results, "annual_yield", "storage_capacity"))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.inflow import buffer as buffers
-from gilgai.ensemble.inflow.sources import Source
+from gilgai.ensemble.inflow.sources import Inflow
 from gilgai.ensemble.inflow.statistics import inflow_statistics
 from gilgai.ensemble.keeping import Keeper
 from gilgai.ensemble.models.base import Output
@@ -14,9 +14,9 @@ from gilgai.ensemble.reservoir.gould_dincer import AnnualFlows
 from gilgai.ensemble.reservoir.operation import InflowYear, Trials
 from gilgai.ensemble.reservoir.search import Search
 from gilgai.ensemble.simulation import Tile
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield import variables
-from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
+from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 from gilgai.kernels.memory import Floats, padded
 from gilgai.kernels.reservoir import STEP, TRACE
@@ -33,21 +33,38 @@ def _pairs(first: Sequence[float], second: Sequence[float]) -> list[Floats]:
     return [axis.ravel() for axis in np.meshgrid(first, second, indexing="ij")]
 
 
+def lane_bytes(study: YieldKeys, source: InflowSource) -> int:
+    """What a search rereads of one lane."""
+    if not study.reliabilities:
+        return 0
+    steps = source.timeline.count // (30 if study.reservoir.step == "monthly" else 1)
+    return 8 * (steps + 1) * (3 if study.reservoir.has_lake else 1)
+
+
+def search_seconds(study: YieldKeys) -> float:
+    """The rough cost of all the questions, for one lane and one day."""
+    reservoir, capacities, demands = study.reservoir, study.capacities_ml, study.demands_ml
+    searches = (len(capacities) + len(demands)) * len(study.reliabilities)
+    trials = searches * (2 if reservoir.restrictions else 1) + len(capacities) * len(demands) / 6
+    each_step = 3e-8 if reservoir.has_rules else 5e-9
+    return trials * each_step / (30 if reservoir.step == "monthly" else 1)
+
+
 class Block:
     """One task's lanes of inflow, and the questions put to them. Results have the lanes first."""
 
     def __init__(
-        self, study: YieldSettings, case: Case, source: Source, count: int, is_wide: bool
+        self, study: YieldKeys, source: InflowSource, inflow: Inflow, count: int, is_wide: bool
     ) -> None:
         """If the study `is_wide`, it has enough members to fill the lanes where trials do not."""
-        self._study, self._source, self._count, self._dam = study, source, count, study.dam(case)
+        self._study, self._inflow, self._count, self._dam = study, inflow, count, source.dam
         self._is_wide, self._operated, width = is_wide, None, padded(count) if is_wide else count
         if study.demands_ml:
             capacity, demand = _pairs(study.capacities_ml or [0.0], study.demands_ml)
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
-        self._buffer = buffers.InflowBuffer(source, self._dam, width, bool(study.reliabilities))
+        self._buffer = buffers.InflowBuffer(inflow, self._dam, width, bool(study.reliabilities))
         # It must not depend on the task's size: with restrictions, the candidates can matter.
-        is_long = study.lane_bytes(case) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
+        is_long = lane_bytes(study, source) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
         passes = LANES if is_long else 1, is_wide and not is_long
         self._search = Search(self._dam, self._buffer.again, study.reliability_measure, *passes)
 
@@ -62,7 +79,7 @@ class Block:
                 trace = self._operated.add(inputs, is_traced=is_traced)
                 tile = tile | _by_day(trace, inputs) if is_traced else tile
             if keeper:
-                keeper.add(year.steps.start, tile, self._source.invalid)
+                keeper.add(year.steps.start, tile, self._inflow.invalid)
             gross = net = tile["inflow"].sum(axis=0)[: self._count]
             if any(self._dam.settings.abstraction_ml):
                 net = np.add.accumulate(inputs.series.inflow)[-1, : self._count]

@@ -6,7 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.layout import Layout, Variable, coordinate
 from gilgai.ensemble.spread import SOURCES
-from gilgai.ensemble.studies.reservoir_yield.settings import YieldSettings
+from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 
 QUANTILES = (0.05, 0.5, 0.95)
 AT_DEMAND = "_at_demand"
@@ -43,7 +43,7 @@ _RESTRICTIONS = {
 AVERAGED = (*_INDICES, "restriction_frequency")
 
 
-def behaviour(study: YieldSettings) -> dict[str, tuple[str, str]]:
+def behaviour(study: YieldKeys) -> dict[str, tuple[str, str]]:
     """What is stored of a reservoir's behaviour, with its units and its meaning."""
     return {
         **_INDICES,
@@ -54,9 +54,7 @@ def behaviour(study: YieldSettings) -> dict[str, tuple[str, str]]:
     }
 
 
-def _behaviour_layout(
-    study: YieldSettings, dims: tuple[str, ...], suffix: str, when: str
-) -> Layout:
+def _behaviour_layout(study: YieldKeys, dims: tuple[str, ...], suffix: str, when: str) -> Layout:
     return {
         name + suffix: Variable(
             (*dims, *["restriction"] * (name in _RESTRICTIONS)), units, f"{text}, {when}"
@@ -85,7 +83,7 @@ def _with_error(name: str, variable: Variable) -> Layout:
     return {name: variable, f"{name}_error": error}
 
 
-def question_layout(study: YieldSettings, years: int) -> Layout:
+def question_layout(study: YieldKeys, years: int) -> Layout:
     each, own = study.by_member, study.reservoir
     axes = {
         "storage_capacity": (study.capacities_ml, "storage capacity", "ML"),

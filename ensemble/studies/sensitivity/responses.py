@@ -91,7 +91,7 @@ class YieldResponse:
 
     def __init__(self, dam: ReservoirYield, case: Case) -> None:
         self._dam, self._case = dam, case
-        self._replicates = dam.replicate_count(case)
+        self._replicates = dam.source(case).replicate_count
         self.kept: list[Series] = []
 
     def target(self) -> None:

@@ -20,9 +20,7 @@ _ONLY_FOR = {
     "reoptimise": ("surface",),
     "max_generations": ("surface",),
 }
-_NOT_FOR_ONE_YIELD = (
-    *("demands_ml", "scenarios", "stress_test", "generator_sets", "bias_correction", "correlated"),
-)
+_NOT_FOR_ONE_YIELD = (*("demands_ml", "scenarios", "stress_test", "generator_sets", "correlated"),)
 _NOT_FOR_YIELD = ("warm_up_days", "start_from", "scores", "targets", "keep")
 _Factor = Annotated[float, Field(gt=0), in_unit("1")]
 

@@ -9,7 +9,6 @@ from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.keeping import series_layout
 from gilgai.ensemble.layout import Layout, Results, run_variables
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows.validation import generator_layout, prepare_generator
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
@@ -21,6 +20,7 @@ from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 from gilgai.ensemble.studies.sensitivity.sobol import Sobol
 from gilgai.ensemble.studies.sensitivity.surface import Surface
 from gilgai.ensemble.studies.verdicts import climate_warnings
+from gilgai.ensemble.studies.weather_source import judged_layout
 
 if TYPE_CHECKING:
     import xarray
@@ -84,7 +84,9 @@ class Sensitivity(SensitivitySettings):
     def layout(self, cases: Sequence[Case]) -> Layout:
         method, response = self._method(cases[0]), response_of(self, cases[0])
         timelines = [self.within_period(case).timeline for case in cases]
-        fitted = generator_layout(dam, cases, self.site_dim) if (dam := self._generator) else {}
+        fitted = {}
+        if dam := self._generator:
+            fitted = judged_layout([dam.source(case).weather for case in cases], self.site_dim)
         return {
             **method.layout(response.variable()),
             "objective": response.variable(),
@@ -98,7 +100,7 @@ class Sensitivity(SensitivitySettings):
 
     def prepare(self, case: Case, results: Results) -> None:
         if dam := self._generator:
-            prepare_generator(dam, case, results)
+            dam.source(case).weather.fit_and_judge(results)
 
     def map(self, case: Case, members: range, results: Results) -> None:
         method, response = self._method(case), response_of(self, case)

@@ -8,8 +8,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.reservoir.operation import MEASURES
 from gilgai.ensemble.reservoir.settings import AnnualVolume, Volume
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
-from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows.study import InflowStudy
+from gilgai.ensemble.studies.inflows.keys import DamKeys
 
 
 def _share(reliability: float) -> float:
@@ -22,7 +21,7 @@ _Reliability = Annotated[float, AfterValidator(_share), in_unit("1")]
 _AXIS = Field(min_length=1, max_length=200)
 
 
-class YieldSettings(InflowStudy):
+class YieldKeys(DamKeys):
     site_dim = "reservoir"
 
     capacities_ml: Annotated[tuple[Volume, ...], _AXIS, ONE_OR_MORE, DISTINCT] = ()
@@ -55,11 +54,6 @@ class YieldSettings(InflowStudy):
             if not getattr(self, key)
         ]
         return [*super().unused_keys, *axes, *["warm_up_days"] * self.follows_record]
-
-    def lane_bytes(self, case: Case) -> int:
-        """What a search rereads of one lane."""
-        steps = self.timeline(case).count // (30 if self.reservoir.step == "monthly" else 1)
-        return 8 * (steps + 1) * (3 if self.reservoir.has_lake else 1) * bool(self.reliabilities)
 
     @model_validator(mode="after")
     def _asks_what_can_be_answered(self) -> Self:
@@ -115,7 +109,5 @@ class YieldSettings(InflowStudy):
                     "give capacities_ml and demands_ml" if key == "reliabilities" else "remove it"
                 )
                 raise SettingsError(f'start = "today" has no use for this; {remedy}', key)
-        if self.bias_correction == "mean_and_spread":
-            raise SettingsError('this needs whole years; use "mean"', "bias_correction")
         if self.years is None:
             raise SettingsError("say how far to look ahead, as years = 5", "years")

@@ -1,0 +1,101 @@
+"""What is refused or warned of before a study of a dam starts."""
+
+from collections.abc import Sequence
+
+from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.forcing import generated_warnings, recorded_air, recorded_forcing, with_demand
+from gilgai.ensemble.inflow.feeds import total_area
+from gilgai.ensemble.inflow.weather import recorded_evaporation, wanted_weather
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.inflows.source import InflowSource
+
+
+def check_catchment(source: InflowSource) -> list[str]:
+    """Of one catchment alone, which may be one of several that feed the dam."""
+    keys, case, feed, warnings = source.keys, source.case, source.feeds[0], []
+    name = case.record.name
+    if keys.reservoir.inflow_from and name not in keys.reservoir.inflow_from:
+        return source.weather.check() if keys.is_generated else []
+    lake = source.lake if keys.sites([name]) == [name] else None
+    if lake and lake.is_assumed:
+        warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
+    if keys.runs_model:
+        _ = feed.area_km2
+        warnings += case.design().check() + _check_scenarios(keys, case) + _check_fitted(case)
+    if not keys.is_generated:
+        return warnings
+    if keys.fragments_from and not case.model.needs_intensity:
+        problem = f"{case.model.name} takes daily rain; remove this, or use a sub-daily model"
+        raise SettingsError(problem, "fragments_from")
+    recorded_air(case.model, feed.record)
+    if "pet" in case.model.all_needs:
+        with_demand(case.model, feed.record).get("pet")
+    warnings += source.weather.check(wanted_weather([feed], lake)[name])
+    return warnings + generated_warnings(case.model, source.weather.fragments is not None)
+
+
+def _check_fitted(case: Case) -> list[str]:
+    unfitted = case.model.all_free().keys() - {*case.model.given, *case.inherited}
+    if not unfitted:
+        return []
+    return [
+        f"the inflows rest on typical values of {', '.join(sorted(unfitted))}; "
+        "give numbers, or take fitted ones with parameters_from"
+    ]
+
+
+def _check_scenarios(keys: DamKeys, case: Case) -> list[str]:
+    warnings, steps = [], case.model.weather_steps
+    for name, scenario in keys.scenarios.items():
+        if len(set(scenario.evaporation)) > 1 and steps and not steps.uses("recorded"):
+            problem = "the model finds its own evaporation, which takes one factor for the year"
+            raise SettingsError(f"{problem}; give one number", f"scenarios.{name}.evaporation")
+        feels_warmth = steps and "weather.lapse_rate" in steps.parameters
+        if scenario.warming and not (feels_warmth or scenario.heavy_rain_per_degree):
+            warnings.append(
+                f"the warming of scenario '{name}' has no effect, as the model takes no "
+                "temperature; give the change in `evaporation`"
+            )
+    return warnings
+
+
+def check_together(keys: DamKeys, cases: Sequence[Case]) -> list[str]:
+    names, reservoir = [case.record.name for case in cases], keys.reservoir
+    if missing := [name for name in reservoir.inflow_from if name not in names]:
+        problem = f"catchment '{missing[0]}' had to be left out; mend it, or remove it here"
+        raise SettingsError(problem, "reservoir.inflow_from")
+    for name in reservoir.catchment_km2 if isinstance(reservoir.catchment_km2, dict) else ():
+        if name not in names:
+            raise SettingsError(unknown("catchment", name, names), "reservoir.catchment_km2")
+    if reservoir.name and len(keys.sites(names)) > 1:
+        problem = "each catchment has a reservoir; remove this, or give inflow_from"
+        raise SettingsError(problem, "reservoir.name")
+    if not keys.is_generated:
+        return []
+    return InflowSource(keys, cases[0]).weather.check_together(len(cases))
+
+
+def check_dam(source: InflowSource, allows_gaps: bool = False) -> None:
+    """What needs all of a dam's catchments."""
+    keys, feeds, lake, days = source.keys, source.feeds, source.lake, source.recorded_days
+    if not keys.is_generated or keys.follows_record:
+        if not days.count:
+            problem = "these catchments' records share no day; name others"
+            raise SettingsError(problem, "reservoir.inflow_from")
+        for feed in feeds:
+            if keys.runs_model:
+                recorded_forcing(feed.model, feed.over(days))
+                continue
+            if not allows_gaps:
+                feed.over(days).unbroken("flow")
+            feed.observed(days)
+    if not keys.is_generated:
+        if keys.warm_up >= days.count:
+            raise SettingsError(f"this leaves nothing of {days}; use fewer", "warm_up_days")
+        if recorded_evaporation(lake, feeds[0], days) is not None:
+            feeds[0].over(days).unbroken("rain")
+    area, reservoir = total_area(feeds), keys.reservoir
+    if lake and area and reservoir.lake_in_catchment and reservoir.areas_km2[-1] > area:
+        problem = f"the lake is larger than its catchment of {area:g} km²; check the units"
+        raise SettingsError(problem, "reservoir.areas_km2")

@@ -1,0 +1,124 @@
+"""The keys that `yield` and `floods` share: the inflow, the climates and the reservoir."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from gilgai.ensemble.climate.scenarios import BASELINE, Scenario, StressTest
+from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.reservoir.settings import Reservoir
+from gilgai.ensemble.settings import Count, Days, check_path_part, one_of
+from gilgai.ensemble.studies.base import ModelStudy
+from gilgai.ensemble.studies.weather_source import NOT_IF_SUPPLIED, WeatherKeys
+
+REPLICATES = YEARS = 100  # unless the job says
+_GENERATED_WARM_UP_DAYS, _LONGEST_WARM_UP_DAYS = 730, 3650
+_GENERATED_ONLY = (
+    *("generator", "depths", "extreme_tail", "stream", "correlated", "generator_sets"),
+    *("fragments_from", "replicates_from", "replicates", "years", "start"),
+)
+_MODELLED_ONLY = ("model", "parameters_from", "warm_up_days", "scenarios", "stress_test")
+_NOT_FOR = {
+    "generated": (),
+    "simulated": _GENERATED_ONLY,
+    "observed": (*_GENERATED_ONLY, *_MODELLED_ONLY),
+}
+
+
+class DamKeys(WeatherKeys, ModelStudy):
+    inflow: Annotated[str, one_of("inflow", *_NOT_FOR)] = "generated"
+    generator_sets: Annotated[Count, Field(le=10_000)] = 1
+    warm_up_days: Days | None = None
+    scenarios: Annotated[dict[str, Scenario], Field(max_length=100)] = {}
+    stress_test: StressTest | None = None
+    reservoir: Reservoir = Reservoir()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_bias_correction(cls, table: Any) -> Any:
+        if isinstance(table, Mapping) and "bias_correction" in table:
+            raise SettingsError(
+                "remove this key. Generated inflow now carries the model's errors against the "
+                "gauge, which corrects its mean and spread. In place of corrected simulated "
+                'inflow, use inflow = "observed", whose gaps are filled from the model',
+                "bias_correction",
+            )
+        return table
+
+    @model_validator(mode="after")
+    def _keys_suit_inflow(self) -> Self:
+        for key in _NOT_FOR[self.inflow]:
+            if key in self.model_fields_set:
+                raise SettingsError(f'inflow = "{self.inflow}" has no use for this; remove it', key)
+        if self.is_generated and self.warm_up > _LONGEST_WARM_UP_DAYS:
+            raise SettingsError(f"make it at most {_LONGEST_WARM_UP_DAYS}", "warm_up_days")
+        for name, scenario in self.scenarios.items():
+            with under("scenarios"):
+                check_path_part(name)
+                if name == BASELINE:
+                    raise SettingsError("the baseline is the climate on record; rename this", name)
+            if scenario.heavy_rain_per_degree and not (self.is_generated and scenario.warming):
+                problem = "this needs generated inflow and some warming; give those, or remove it"
+                raise SettingsError(problem, f"scenarios.{name}.heavy_rain_per_degree")
+        for name in self.reservoir.inflow_from if self.catchments else ():
+            if name not in (self.catchments or ()):
+                raise SettingsError(f"add '{name}', which feeds the reservoir", "catchments")
+        return self
+
+    def resolved(self) -> dict[str, Any]:
+        sizes = {} if self.replicates_from else {"replicates": REPLICATES, "years": YEARS}
+        keys = sizes | super().resolved() | {"warm_up_days": self.warm_up}
+        keys["reservoir"] = self.reservoir.stated()
+        return {key: value for key, value in keys.items() if key not in self.unused_keys}
+
+    def current_revision(self) -> int:
+        return self.revision + self.is_generated
+
+    @property
+    def is_generated(self) -> bool:
+        return self.inflow == "generated"
+
+    @property
+    def runs_model(self) -> bool:
+        return self.inflow != "observed"
+
+    @property
+    def runs_record(self) -> bool:
+        return not (self.is_generated and self.fragments_from)
+
+    @property
+    def unused_keys(self) -> list[str]:
+        return [*_NOT_FOR[self.inflow], *(NOT_IF_SUPPLIED if self.replicates_from else ())]
+
+    @property
+    def follows_record(self) -> bool:
+        """Whether generated weather starts on the day after the record."""
+        return False
+
+    @property
+    def warm_up(self) -> int:
+        default = _GENERATED_WARM_UP_DAYS if self.is_generated else 0
+        return default if self.warm_up_days is None else self.warm_up_days
+
+    @property
+    def by_member(self) -> tuple[str, ...]:
+        return self.site_dim, "scenario", "member"
+
+    @property
+    def climates(self) -> dict[str, Scenario]:
+        grid = self.stress_test.scenarios() if self.stress_test else {}
+        return {BASELINE: Scenario(), **self.scenarios, **grid}
+
+    @property
+    def chosen_catchments(self) -> tuple[str, Sequence[str]]:
+        if self.catchments or not self.reservoir.inflow_from:
+            return super().chosen_catchments
+        return "reservoir.inflow_from", self.reservoir.inflow_from
+
+    def sites(self, catchments: Sequence[str]) -> list[str]:
+        return list(self.reservoir.inflow_from[:1] or catchments)
+
+    def sees_together(self, catchments: int) -> bool:
+        is_fed_by_several = len(self.reservoir.inflow_from) > 1
+        return is_fed_by_several or (self.is_generated and super().sees_together(catchments))
