@@ -1,12 +1,16 @@
 """Running gilgai as a user does, by jobs and stores alone, so that any release can be measured."""
 
+import atexit
+import logging
 import os
 import tempfile
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from distributed import Client, LocalCluster
 
 from benchmarks.rivers import River
 from gilgai import jobs, storage
@@ -16,6 +20,27 @@ Period = tuple[str, str]  # the first and last days
 
 _FOLDER = tempfile.TemporaryDirectory(prefix="hindcast-")
 _CALIBRATIONS: dict[tuple[str, Period | None], str] = {}
+
+
+@cache
+def _client() -> Client:
+    """One worker in this process, as starting a cluster would take longer than most of the jobs."""
+    cluster = LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=None,
+        silence_logs=logging.ERROR,
+    )
+    client = Client(cluster, set_as_default=False)
+    atexit.register(cluster.close)
+    atexit.register(client.close)
+    return client
 
 
 def period_keys(period: Period | None) -> dict[str, Any]:
@@ -28,7 +53,7 @@ def calibration_store(river: River, period: Period | None = None) -> str:
     if key not in _CALIBRATIONS:
         store = str(Path(tempfile.mkdtemp(dir=_FOLDER.name), "fit.zarr"))
         fit = {"kind": "calibrate", "warm_up_days": 365, **period_keys(period)}
-        jobs.run(river.job(fit=fit), store, workers=1)
+        jobs.run(river.job(fit=fit), store, client=_client())
         _CALIBRATIONS[key] = store
     return _CALIBRATIONS[key]
 
@@ -41,7 +66,7 @@ def calibrated_runoff(river: River) -> xr.DataArray:
 def run_study(river: River, study: dict[str, Any], *variables: str) -> xr.Dataset:
     """Those variables of the study's results, without their axes of one."""
     with tempfile.TemporaryDirectory() as folder:
-        results = jobs.run(river.job(study=study), Path(folder, "out.zarr"), workers=1)
+        results = jobs.run(river.job(study=study), Path(folder, "out.zarr"), client=_client())
         return results["study"].to_dataset()[list(variables)].squeeze().load()
 
 

@@ -16,7 +16,7 @@ def gates(rivers: list[River]) -> None:
     for river in rivers:
         try:
             failed = failed_gates(river)
-        except ValueError as error:
+        except (ValueError, RuntimeError) as error:
             show_refusals({river.name: str(error)})
             passes.setdefault(river.group, []).append(False)
         else:

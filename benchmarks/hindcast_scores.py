@@ -57,7 +57,7 @@ def gather(compare: Compare, rivers: Iterable[River]) -> Outcome:
     for river in rivers:
         try:
             outcome.comparisons.extend(compare(river))
-        except ValueError as error:
+        except (ValueError, RuntimeError) as error:
             outcome.refusals[river.name] = str(error)
     return outcome
 
