@@ -12,10 +12,10 @@ _MIXTURE_ROUNDS = 300
 
 
 def fit_days(
-    history: History, years: list[int], bounds: tuple[float, ...], two_exponentials: bool
+    history: History, bounds: tuple[float, ...], two_exponentials: bool
 ) -> tuple[DailyProcess, ...]:
     """Days that are not known, and the transitions that touch them, are skipped."""
-    days = history.days_of(years)
+    days = history.days_of([*history.years])
     days = days[~np.isnan(history.rain[days])]
     today, yesterday = history.rain[days], np.r_[np.nan, history.rain][days]
     months = (history.months[days] == month for month in month_order(history.first_month))

@@ -9,7 +9,7 @@ import pydantic
 
 from gilgai.ensemble.errors import SettingsError
 
-_FORMAT = 2
+_FORMAT = 3
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 
 
@@ -51,15 +51,37 @@ class DailyProcess:
 
 
 @dataclass(frozen=True)
-class Nesting:
-    """What the totals of a month or year should be like, and what they are like before nesting."""
+class MonthNesting:
+    """How one calendar month is nested. The pilot's moments are of the square roots of totals."""
+
+    pilot_mean: float
+    pilot_standard_deviation: float
+    lag_one_correlation: float
+    stretch: float  # of the spread of the square roots
+    scale: float  # of the totals, which gives them the record's mean
+    mixing: tuple[float, ...] = (1.0,)  # the weight of each site's standardised total
+
+
+@dataclass(frozen=True)
+class AnnualRain:
+    """Annual totals as a shifted lognormal distribution, whose normal scores persist."""
 
     mean_mm: float
     standard_deviation_mm: float
+    shape: float  # the deviation of the logarithm; about a third of the skew
     lag_one_correlation: float
-    pilot_mean_mm: float
-    pilot_standard_deviation_mm: float
-    mixing: tuple[float, ...] = (1.0,)  # the weight of each site's standardised total
+    decay: float  # of the correlation, with each further year
+
+
+@dataclass(frozen=True)
+class YearNesting:
+    """How years are nested. The pilot's moments are of totals raised to the `power`."""
+
+    rain: AnnualRain
+    power: float
+    pilot_mean: float
+    pilot_standard_deviation: float
+    mixing: tuple[float, ...] = (1.0,)
 
 
 @dataclass(frozen=True)
@@ -87,8 +109,8 @@ class Generator:
 
     site: str
     daily_processes: tuple[DailyProcess, ...]
-    monthly_nesting: tuple[Nesting, ...] = ()
-    annual_nesting: Nesting | None = None
+    monthly_nesting: tuple[MonthNesting, ...] = ()
+    annual_nesting: YearNesting | None = None
     tail: Tail | None = None
     weather: tuple[WeatherProcess, ...] = ()
 

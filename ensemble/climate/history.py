@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -13,7 +13,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.pan import needs_pan, with_pet_from_pan
 from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.steps import DAY
-from gilgai.ensemble.years import month_of, monthly_means, years_in
+from gilgai.ensemble.years import month_of, month_starts, monthly_means, years_in
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.weather import LEAST_RAIN
 
@@ -90,6 +90,16 @@ class History:
             and np.isnan(self.rain[days]).mean() < 0.5
         }
 
+    @functools.cached_property
+    def totals(self) -> Floats:
+        """The rain of each month of those years, as (years, 12)."""
+        return np.array(
+            [
+                np.add.reduceat(self.amounts[days], month_starts(year, self.first_month)[:12])
+                for year, days in self.years.items()
+            ]
+        ).reshape(-1, 12)
+
     def days_of(self, years: list[int]) -> np.ndarray:
         return np.concatenate([np.arange(self.years[y].start, self.years[y].stop) for y in years])
 
@@ -131,6 +141,16 @@ class History:
                 "has its month's mean"
             )
         return warnings
+
+
+def shared_years(histories: Sequence[History]) -> list[int]:
+    return [year for year in histories[0].years if all(year in h.years for h in histories)]
+
+
+def shared_totals(histories: Sequence[History]) -> Floats:
+    """The rain of each month of the years that all the sites have, as (sites, years, 12)."""
+    years = shared_years(histories)
+    return np.array([h.totals[np.isin([*h.years], years)] for h in histories])
 
 
 def daily_weather(record: Record) -> dict[str, Floats]:

@@ -7,17 +7,13 @@ import numpy as np
 
 from gilgai.ensemble.climate.correlations import correlation, made_valid
 from gilgai.ensemble.climate.generator import Climate, Generator, frozen
-from gilgai.ensemble.climate.history import History
+from gilgai.ensemble.climate.history import History, shared_years
 from gilgai.ensemble.climate.stream import RainStream
 from gilgai.ensemble.years import month_order, month_starts
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.weather import LEAST_RAIN
 
 _LANES, _YEARS, _HALVINGS = 128, 6, 7
-
-
-def shared_years(histories: Sequence[History]) -> list[int]:
-    return [year for year in histories[0].years if all(year in h.years for h in histories)]
 
 
 def observed_correlations(histories: Sequence[History]) -> Floats:

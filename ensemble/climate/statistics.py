@@ -111,12 +111,12 @@ class RainStatistics:
         return {name: values[name].T[: self._lanes].copy() for name in STATISTICS}
 
 
-def record_statistics(history: History, years: list[int] | None = None) -> dict[str, Floats]:
-    """Each statistic of a record's complete years, or of some, with shape () or (12,)."""
+def record_statistics(history: History) -> dict[str, Floats]:
+    """Each statistic of a record's complete years, with shape () or (12,)."""
     # Traces are dry days to a generator, but nesting may scale one of its rain days to a trace.
     accumulator = RainStatistics(2, LEAST_RAIN, history.first_month)
     both = np.c_[history.rain, history.amounts]
-    for year in history.years if years is None else years:
+    for year in history.years:
         accumulator.add(year, both[history.years[year]])
     return {
         name: values[int(name.startswith(("annual", "monthly")) or "year" in name), ...]

@@ -13,17 +13,17 @@ import numpy as np
 from gilgai.ensemble import seeds
 from gilgai.ensemble.climate.correlations import matrix_power
 from gilgai.ensemble.climate.generator import Climate, WeatherProcess
-from gilgai.ensemble.climate.tables import daily_tables, nesting_levels
+from gilgai.ensemble.climate.tables import daily_tables, lane_parameters, month_levels, year_levels
 from gilgai.ensemble.years import FIRST_YEAR, month_starts
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 from gilgai.kernels.rainfall.daily import draw_days
-from gilgai.kernels.rainfall.nesting import nest_days
+from gilgai.kernels.rainfall.nesting import LANE, LANE_ROWS, nest_months, nest_year, scale_days
 from gilgai.kernels.rainfall.normal import half_normal_table, probability_table
 from gilgai.kernels.rainfall.sites import correlated_uniforms
 from gilgai.kernels.rainfall.weather import RESIDUAL_ROWS, draw_weather
 from gilgai.kernels.random import RandomStates, seed_lanes
 
-WARM_UP_YEARS = 10
+WARM_UP_YEARS = 30
 Weather: TypeAlias = dict[str, Floats]  # one site's year, by variable, as (days, lanes)
 
 
@@ -32,7 +32,10 @@ def random_lanes(seed: int, keys: Sequence[str], replicates: Sequence[int]) -> R
 
 
 class RainStream:
-    """Replicates of a climate's rain, side by side. `sites` names them in the random keys."""
+    """Replicates of a climate's rain, side by side. `sites` names them in the random keys.
+
+    With `draws`, from `draws.draw_parameters`, each has those parameters in place of the fit's.
+    """
 
     def __init__(
         self,
@@ -42,13 +45,12 @@ class RainStream:
         replicates: Sequence[int],
         sites: Sequence[str] = (),
         first_year: int = FIRST_YEAR,
+        draws: Floats | None = None,
     ) -> None:
         generators, self._first_month = climate.generators, climate.first_month
         self._tables = [daily_tables(generator.daily_processes) for generator in generators]
-        self._month_levels = nesting_levels([g.monthly_nesting for g in generators])
-        self._year_levels = nesting_levels(
-            [[g.annual_nesting] if g.annual_nesting else [] for g in generators]
-        )
+        self._month_levels, self._year_levels = month_levels(generators), year_levels(generators)
+        self._parameters = _parameters_in_lanes(climate, draws, len(replicates))
         self._tails = [
             np.array([g.tail.generated_mm, g.tail.mapped_mm]) if g.tail else None
             for g in generators
@@ -60,14 +62,14 @@ class RainStream:
         keys = [("rain", stream, site) for site in sites or climate.sites]
         self._random = np.array([random_lanes(seed, key, replicates) for key in keys])
         self._last_depth = lane_zeros(len(keys), 1, padded(len(replicates)))
-        self._anomalies = lane_zeros(len(keys), 2, padded(len(replicates)))
+        self._memories = lane_zeros(2, len(keys), padded(len(replicates)))  # of months, and years
         self._allocate_working_space()
 
     def _allocate_working_space(self) -> None:
         sites, _, lanes = self._random.shape
         self._rain = lane_zeros(sites, 366, lanes)
-        self._totals, self._factors = lane_zeros(2, sites, 13, lanes)
-        self._factors[...] = 1
+        self.totals = lane_zeros(sites, 12, lanes)  # of the last year's months, before nesting
+        self._factors, self._departures = lane_zeros(sites, 12, lanes), lane_zeros(sites, lanes)
         self._normals = lane_zeros(2 * sites, lanes)
         self._uniforms = lane_zeros(sites, 0 if self._roots is None else 2 * 366, lanes)
 
@@ -75,7 +77,7 @@ class RainStream:
         twin = copy.copy(self)  # the tables are large, and never written
         twin._random = self._random.copy()
         twin._last_depth = self._last_depth.copy()
-        twin._anomalies = self._anomalies.copy()
+        twin._memories = self._memories.copy()
         twin._allocate_working_space()
         return twin
 
@@ -92,18 +94,46 @@ class RainStream:
             correlated_uniforms(
                 starts, self._roots, *tables, self._random, self._normals, self._uniforms
             )
-        by_site = self._uniforms, self._random, self._last_depth, self._rain, self._totals
+        by_site = self._uniforms, self._random, self._last_depth, self._rain, self.totals
         for own_tables, *arrays in zip(self._tables, *by_site, strict=True):
             draw_days(starts, *own_tables, *arrays)
-        levels = self._month_levels, self._year_levels
-        if any(map(len, levels)):
-            nest_days(starts, *levels, self._totals, self._anomalies, self._factors, self._rain)
+        self._nest(starts)
         rain = [days[: starts[12]] for days in self._rain]
         for days, tail in zip(rain, self._tails, strict=True):
             if tail is not None:
                 heavy = np.flatnonzero(days > tail[0, 0])
                 days.ravel()[heavy] = np.interp(days.ravel()[heavy], *tail)
         return year, rain
+
+    def _nest(self, starts: Integers) -> None:
+        if self._parameters is None:
+            return
+        totals, factors, (of_months, of_years) = self.totals, self._factors, self._memories
+        factors[...] = 1
+        if self._month_levels is not None:
+            nest_months(self._month_levels, totals, of_months, factors)
+        if self._year_levels is None:
+            factors *= self._parameters[:, LANE.seasons :]
+        else:
+            levels = self._year_levels
+            nest_year(levels, self._parameters, totals, of_years, self._departures, factors)
+        for site_factors, days in zip(factors, self._rain, strict=True):
+            scale_days(starts, site_factors, days)
+
+
+def _parameters_in_lanes(climate: Climate, draws: Floats | None, replicates: int) -> Floats | None:
+    """As (sites, LANE, lanes), or None if the days are left as they fall."""
+    sites = len(climate.generators)
+    if draws is None:
+        nestings = [g.annual_nesting for g in climate.generators if g.annual_nesting]
+        if not nestings:
+            return None
+        draws = np.array([lane_parameters(year.rain, np.ones(12)) for year in nestings])[..., None]
+    elif draws.shape != (sites, LANE_ROWS, replicates):
+        raise ValueError(f"draws of shape {draws.shape} for {sites} sites, {replicates} replicates")
+    parameters = lane_zeros(sites, LANE_ROWS, padded(replicates))
+    parameters[...] = draws.take(np.arange(padded(replicates)), axis=2, mode="clip")
+    return parameters
 
 
 class SuppliedStream:

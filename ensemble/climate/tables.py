@@ -1,13 +1,14 @@
 """A generator's parameters, laid out as the kernels read them."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.climate.generator import DailyProcess, Matrix, Nesting
+from gilgai.ensemble.climate.generator import AnnualRain, DailyProcess, Generator, Matrix
+from gilgai.ensemble.climate.persistence import recursion
 from gilgai.kernels.memory import Floats, Integers
-from gilgai.kernels.rainfall.nesting import LEVEL
 from gilgai.kernels.rainfall.quantiles import EXCEEDANCES, KNOTS
 
 
@@ -66,15 +67,36 @@ def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Fl
     return classes, lower_bounds, in_pairs.reshape(12, -1, 2 * states), depths.reshape(12, -1)
 
 
-def nesting_levels(sites: Sequence[Sequence[Nesting]]) -> Floats:
-    """The levels that `nest_days` takes, from each site's periods."""
-    levels = np.zeros((len(sites[0]), len(sites), LEVEL.gains + len(sites)))
-    for rows, periods in zip(levels, zip(*sites, strict=True), strict=True):
-        spreads = np.array([period.pilot_standard_deviation_mm for period in periods])
-        spreads[spreads <= 1e-9] = np.inf
-        for row, period in zip(rows, periods, strict=True):
-            correlation = period.lag_one_correlation
-            moments = period.mean_mm, period.standard_deviation_mm, correlation
-            gains = np.sqrt(1 - correlation**2) * np.array(period.mixing) / spreads
-            row[:] = *moments, period.pilot_mean_mm, *gains
-    return levels
+def month_levels(generators: Sequence[Generator]) -> Floats | None:
+    """The levels that `nest_months` takes, if the months are nested."""
+    levels = []
+    for sites in zip(*(generator.monthly_nesting for generator in generators), strict=True):
+        deviations = _divisors([month.pilot_standard_deviation for month in sites])
+        for month in sites:
+            correlation = month.lag_one_correlation
+            gains = math.sqrt(1 - correlation**2) * np.array(month.mixing) / deviations
+            spread = month.stretch * month.pilot_standard_deviation
+            levels.append([month.pilot_mean, correlation, spread, month.scale, *gains])
+    return np.reshape(levels, (12, len(generators), -1)) if levels else None
+
+
+def year_levels(generators: Sequence[Generator]) -> Floats | None:
+    """The levels that `nest_year` takes, if the years are nested."""
+    sites = [generator.annual_nesting for generator in generators if generator.annual_nesting]
+    if not sites:
+        return None
+    deviations = _divisors([year.pilot_standard_deviation for year in sites])
+    return np.array([[year.pilot_mean, year.power, *(year.mixing / deviations)] for year in sites])
+
+
+def _divisors(deviations: list[float]) -> Floats:
+    """A total that never varies has no weight."""
+    return np.where(np.array(deviations) > 1e-9, deviations, np.inf)
+
+
+def lane_parameters(rain: AnnualRain, seasons: Floats) -> Floats:
+    """The rows that `nest_year` takes for one lane, with a factor for each month."""
+    shape = math.copysign(max(abs(rain.shape), 1e-6), rain.shape)  # zero, the normal, is a limit
+    spread = rain.standard_deviation_mm / math.copysign(math.sqrt(math.expm1(shape**2)), shape)
+    memory = *recursion(rain.lag_one_correlation, rain.decay), rain.decay
+    return np.array([rain.mean_mm, spread, shape, *memory, *seasons])

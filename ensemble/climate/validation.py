@@ -6,8 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.climate.correlations import correlation
 from gilgai.ensemble.climate.gates import STATISTICS, Statistic
-from gilgai.ensemble.climate.history import History
-from gilgai.ensemble.climate.sites import shared_years
+from gilgai.ensemble.climate.history import History, shared_years
 from gilgai.ensemble.climate.statistics import RainStatistics, record_statistics
 from gilgai.ensemble.climate.stream import Weather
 from gilgai.ensemble.climate.weather import annual_means

@@ -47,7 +47,7 @@ _OUTPUTS = {
 
 
 class Rainfall(WeatherKeys):
-    revision = 2
+    revision = 3
 
     @property
     def main_variable(self) -> str:

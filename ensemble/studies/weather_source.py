@@ -7,14 +7,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from gilgai.ensemble.climate.fitting import Method, fit_climate, redraw_climate
+from gilgai.ensemble.climate.draws import draw_parameters
+from gilgai.ensemble.climate.fitting import Method, fit_climate
 from gilgai.ensemble.climate.fragments import Fragments, Splitter
 from gilgai.ensemble.climate.gates import Statistic
 from gilgai.ensemble.climate.generator import GENERATORS, Climate
-from gilgai.ensemble.climate.history import LEAST_YEARS, History
+from gilgai.ensemble.climate.history import LEAST_YEARS, History, shared_years
 from gilgai.ensemble.climate.replicates import Replicates
 from gilgai.ensemble.climate.scenarios import Changes, Scenario, heavy_depth
-from gilgai.ensemble.climate.sites import shared_years
 from gilgai.ensemble.climate.stream import WARM_UP_YEARS, RainStream, WeatherStream
 from gilgai.ensemble.climate.supplied import Supplied
 from gilgai.ensemble.climate.validation import (
@@ -246,12 +246,18 @@ class WeatherSource:
         wanted: Mapping[str, Collection[str]],
         first_year: int,
         stream: str,
+        generator_sets: np.ndarray | None,
     ) -> WeatherStream:
         keys = self.case.seed, stream, replicates
         if self.supplied:
             given = self.supplied.stream(climate.sites, replicates, self.first_month)
             return WeatherStream(given, climate, *keys, wanted)
-        return WeatherStream(RainStream(climate, *keys, (), first_year), climate, *keys, wanted)
+        draws = None
+        if generator_sets is not None:
+            sets = generator_sets.tolist()
+            draws = draw_parameters(climate, self.histories, self.case.seed, stream, sets)
+        rain = RainStream(climate, *keys, (), first_year, draws)
+        return WeatherStream(rain, climate, *keys, wanted)
 
     def replicates(
         self,
@@ -272,18 +278,12 @@ class WeatherSource:
         stream, seed = stream or self.keys.stream, self.case.seed
         count = len(replicates) * max(len(scenarios), 1)
         lanes = np.minimum(np.arange(padded(count)), count - 1)
-        of_lanes, places, streams = replicates[lanes % len(replicates)], np.zeros_like(lanes), []
-        sets = 0 * lanes if generator_sets is None else generator_sets[lanes % len(replicates)]
-        width = 0
-        for number in np.unique(sets).tolist():
-            climate = fitted
-            if generator_sets is not None:
-                climate = redraw_climate(fitted, self.histories, self._method, seed, stream, number)
-            own, inverse = np.unique(of_lanes[sets == number], return_inverse=True)
-            places[sets == number], width = width + inverse, width + padded(len(own))
-            year = self.first_year if first_year is None else first_year
-            streams.append(self._stream(climate, own.tolist(), wanted, year, stream))
-        if len(streams) == 1 and (places[:count] == np.arange(count)).all():
+        of_lanes = replicates[lanes % len(replicates)]
+        distinct, firsts, places = np.unique(of_lanes, return_index=True, return_inverse=True)
+        sets = None if generator_sets is None else generator_sets[firsts]
+        year = self.first_year if first_year is None else first_year
+        weather = self._stream(fitted, distinct.tolist(), wanted, year, stream, sets)
+        if len(distinct) == count and (places[:count] == np.arange(count)).all():
             places = np.arange(len(places))  # spare lanes may have any weather
         splitters = {
             site: Splitter(days, seed, stream, site, of_lanes.tolist())
@@ -291,7 +291,7 @@ class WeatherSource:
         }
         changes = Changes(scenarios, lanes // len(replicates)) if len(scenarios) > 1 else None
         heavy = {h.site: heavy_depth(h.rain) for h in self.histories if h.site in wanted}
-        return Replicates(streams, places, self.first_month, heavy, changes, splitters)
+        return Replicates(weather, places, self.first_month, heavy, changes, splitters)
 
     # Judging
 

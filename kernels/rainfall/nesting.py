@@ -1,74 +1,97 @@
-"""Nesting: rescaling days so that months and years vary and persist as the record's do."""
+"""Nesting: rescaling days so that months and years vary and persist as the record's do.
 
-from gilgai.kernels.compiler import inline, kernel
+Totals are skewed, so each is made nearly normal by a power before it is given any memory.
+"""
+
+from gilgai.kernels.compiler import kernel
 from gilgai.kernels.contract import row_names
+from gilgai.kernels.maths import expm1, power
 from gilgai.kernels.memory import Floats, Integers, rows
-from gilgai.kernels.vector import LANES, broadcast, maximum, minimum
+from gilgai.kernels.vector import LANES, broadcast, maximum, minimum, sqrt
 
 MONTH_FACTOR_LIMITS = (0.25, 4.0)
 YEAR_FACTOR_LIMITS = (0.1, 10.0)
 
-# After these come the gains: the weight of each site's departure from its pilot's mean.
-LEVEL = row_names("mean", "deviation", "correlation", "pilot_mean", "gains")
-YEAR = 12  # the row after the months'
-
-
-@inline
-def _nest(
-    levels: Floats,
-    limits: tuple[float, float],
-    period: int,
-    lane: int,
-    totals: Floats,
-    anomalies: Floats,
-    factors: Floats,
-) -> None:
-    """Set each site's factor for a period, and its standardised anomaly, which is never clipped."""
-    for site in range(len(levels)):
-        level, carried = levels[site], rows(anomalies[site], lane)
-        anomaly = level[LEVEL.correlation] * carried[period // YEAR]
-        for other in range(len(levels)):
-            departure = rows(totals[other], lane)[period] - levels[other, LEVEL.pilot_mean]
-            anomaly += level[LEVEL.gains + other] * departure
-        carried[period // YEAR] = anomaly
-        wanted = level[LEVEL.mean] + level[LEVEL.deviation] * anomaly
-        factor = wanted / maximum(rows(totals[site], lane)[period], 1e-100)
-        rows(factors[site], lane)[period] = minimum(maximum(factor, limits[0]), limits[1])
+# Levels, which all lanes share. `gains` is the first of one column for each site: the weight of
+# that site's departure from its pilot's mean.
+MONTH = row_names("pilot_mean", "correlation", "spread", "scale", "gains")
+YEAR = row_names("pilot_mean", "power", "gains")
+# Rows that each lane has for itself. `seasons` is the first of twelve factors, one for each month.
+LANE = row_names("mean", "spread", "shape", "fresh", "kept", "decay", "seasons")
+LANE_ROWS = LANE.seasons + 12
 
 
 @kernel
-def nest_days(
-    month_starts: Integers,
-    month_levels: Floats,
-    year_levels: Floats,
-    totals: Floats,
-    anomalies: Floats,
-    factors: Floats,
-    rain: Floats,
-) -> None:
-    """Rescale a year of `rain` (sites, days, lanes), whose monthly `totals` are given, in place.
+def nest_months(levels: Floats, totals: Floats, anomalies: Floats, factors: Floats) -> None:
+    """Set the `factors` of a year's monthly `totals`; both are (sites, 12, lanes).
 
-    Levels are (periods, sites, LEVEL): twelve months or none, and one year or none. `anomalies`
-    (sites, 2, lanes) carries the last month's and year's. `factors` (sites, 13, lanes) is working
-    space, which starts as ones.
+    `levels` is (12, sites, MONTH). `anomalies` (sites, lanes) carries the last month's.
     """
-    for lane in range(0, rain.shape[2], LANES):
-        for month in range(len(month_levels)):
-            _nest(month_levels[month], MONTH_FACTOR_LIMITS, month, lane, totals, anomalies, factors)
-        for site in range(len(rain)):
-            total, factor, year_total = (
-                rows(totals[site], lane),
-                rows(factors[site], lane),
-                broadcast(0.0),
-            )
+    least, greatest = MONTH_FACTOR_LIMITS
+    for lane in range(0, totals.shape[2], LANES):
+        carried = rows(anomalies, lane)
+        for month in range(12):
+            for site in range(len(totals)):
+                level = levels[month, site]
+                anomaly = level[MONTH.correlation] * carried[site]
+                for other in range(len(totals)):
+                    root = sqrt(rows(totals[other], lane)[month])
+                    departure = root - levels[month, other, MONTH.pilot_mean]
+                    anomaly += level[MONTH.gains + other] * departure
+                carried[site] = anomaly
+                root = maximum(level[MONTH.pilot_mean] + level[MONTH.spread] * anomaly, 0.0)
+                factor = root * root / maximum(rows(totals[site], lane)[month], 1e-100)
+                factor = minimum(maximum(factor, least), greatest)
+                rows(factors[site], lane)[month] = level[MONTH.scale] * factor
+
+
+@kernel
+def nest_year(
+    levels: Floats,
+    parameters: Floats,
+    totals: Floats,
+    memories: Floats,
+    departures: Floats,
+    factors: Floats,
+) -> None:
+    """Change the `factors` of the monthly `totals`, so that they give the year its total.
+
+    `levels` is (sites, YEAR) and `parameters` is (sites, LANE, lanes). `memories` (sites, lanes)
+    is what past years add to the next one's anomaly. `departures`, alike, is working space.
+    """
+    least, greatest = YEAR_FACTOR_LIMITS
+    for lane in range(0, totals.shape[2], LANES):
+        memory, departure = rows(memories, lane), rows(departures, lane)
+        for site in range(len(totals)):
+            total = broadcast(0.0)
             for month in range(12):
-                year_total += factor[month] * total[month]
-            total[YEAR] = year_total
-        if len(year_levels):
-            _nest(year_levels[0], YEAR_FACTOR_LIMITS, YEAR, lane, totals, anomalies, factors)
-        for site in range(len(rain)):
-            days, factor = rows(rain[site], lane), rows(factors[site], lane)
+                total += rows(factors[site], lane)[month] * rows(totals[site], lane)[month]
+            normalised = power(total, broadcast(levels[site, YEAR.power]))
+            departure[site] = normalised - levels[site, YEAR.pilot_mean]
+        for site in range(len(totals)):
+            given, factor = rows(parameters[site], lane), rows(factors[site], lane)
+            innovation = broadcast(0.0)
+            for other in range(len(totals)):
+                innovation += levels[site, YEAR.gains + other] * departure[other]
+            anomaly = memory[site] + given[LANE.fresh] * innovation
+            memory[site] = given[LANE.decay] * memory[site] + given[LANE.kept] * innovation
+            shape = given[LANE.shape]
+            wanted = given[LANE.mean] + given[LANE.spread] * expm1(shape * (anomaly - 0.5 * shape))
+            total = broadcast(1e-100)
             for month in range(12):
-                both = factor[month] * factor[YEAR]
-                for day in range(month_starts[month], month_starts[month + 1]):
-                    days[day] *= both
+                factor[month] *= given[LANE.seasons + month]
+                total += factor[month] * rows(totals[site], lane)[month]
+            year_factor = minimum(maximum(wanted / total, least), greatest)
+            for month in range(12):
+                factor[month] *= year_factor
+
+
+@kernel
+def scale_days(month_starts: Integers, factors: Floats, rain: Floats) -> None:
+    """Multiply a year of `rain` (days, lanes) by its months' `factors` (12, lanes)."""
+    for lane in range(0, rain.shape[1], LANES):
+        days = rows(rain, lane)
+        for month in range(12):
+            factor = rows(factors, lane)[month]
+            for day in range(month_starts[month], month_starts[month + 1]):
+                days[day] *= factor

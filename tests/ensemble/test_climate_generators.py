@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import gammaincc, gammainccinv
 
 from gilgai.ensemble.climate import fitting
@@ -96,7 +97,7 @@ def test_markov_gamma_recovers_its_truth_and_generates_it():
     np.testing.assert_allclose(deviations, GAMMA_SHAPE**0.5 * GAMMA_SCALES, rtol=0.09)
 
     rain = years_of(rain_stream(generator, 1, "a", "b", range(128)), 60)
-    in_month = month_of(np.arange("1991-01-01", "2051-01-01", dtype="datetime64[D]"))
+    in_month = month_of(np.arange("1971-01-01", "2031-01-01", dtype="datetime64[D]"))
     for month in range(12):
         today, wet_before = rain[1:][in_month[1:] == month], rain[:-1][in_month[1:] == month] > 0
         seen = [np.mean(today[wet_before == state] > 0) for state in (False, True)]
@@ -109,7 +110,7 @@ def test_transition_matrix_generates_its_transitions_and_class_means(fitted):
     months = fitted["nested_transition_matrix"].daily_processes
     assert len({len(month.class_means_mm) for month in months}) > 1
     rain = years_of(rain_stream(Generator("", months), 1, "a", "b", range(128)), 100)
-    in_month = month_of(np.arange("1991-01-01", "2091-01-01", dtype="datetime64[D]"))
+    in_month = month_of(np.arange("1971-01-01", "2071-01-01", dtype="datetime64[D]"))
     for index, month in enumerate(months):
         today, yesterday = rain[1:][in_month[1:] == index], rain[:-1][in_month[1:] == index]
         before, after = (np.digitize(r, month.class_lower_bounds_mm) for r in (yesterday, today))
@@ -152,21 +153,29 @@ def test_nesting_follows_its_equations(fitted):
     nested = rain_stream(generator, 1, "a", "b", range(LANES))
     plain = rain_stream(Generator("", generator.daily_processes), 1, "a", "b", range(LANES))
 
-    def nest(days, z, period, limits):
-        mean, deviation, r, pilot_mean, pilot_deviation, _ = astuple(period)
-        total = days.sum(axis=0)
-        z = r * z + np.sqrt(1 - r * r) * (total - pilot_mean) / pilot_deviation
-        days *= np.clip((mean + deviation * z) / np.where(total > 0, total, 1), *limits)
-        return z
-
-    month_z = year_z = 0
+    annual, month_z, year_z, innovation = generator.annual_nesting, 0, 0, 0
+    mean, deviation, shape, lag_one, decay = astuple(annual.rain)
+    # The moving-average weight and the noise of an ARMA(1, 1) with those correlations.
+    ratio = (decay - lag_one) / (1 + decay**2 - 2 * decay * lag_one)
+    theta = 2 * ratio / (1 + np.sqrt(1 - 4 * ratio**2))
+    noise = np.sqrt((1 - decay**2) / (1 + theta**2 - 2 * decay * theta))
+    eta = np.sign(shape) * np.sqrt(np.expm1(shape**2))
+    totals = stats.lognorm(abs(shape), scale=np.exp(-(shape**2) / 2))
     for _ in range(30):
         year, (rain,) = plain.next_year()
         months = np.split(rain, month_starts(year)[1:-1])
-        for days, period in zip(months, generator.monthly_nesting, strict=True):
-            month_z = nest(days, month_z, period, (0.25, 4))
-        year_z = nest(rain, year_z, generator.annual_nesting, (0.1, 10))
-        np.testing.assert_allclose(nested.next_year()[1][0], rain, rtol=1e-10)
+        for days, month in zip(months, generator.monthly_nesting, strict=True):
+            centre, spread, r, stretch, scale, _ = astuple(month)
+            total = days.sum(axis=0)
+            month_z = r * month_z + np.sqrt(1 - r * r) * (np.sqrt(total) - centre) / spread
+            wanted = np.maximum(centre + stretch * spread * month_z, 0) ** 2
+            days *= scale * np.clip(wanted / np.where(total > 0, total, 1), 0.25, 4)
+        total, last = rain.sum(axis=0), innovation
+        innovation = (total**annual.power - annual.pilot_mean) / annual.pilot_standard_deviation
+        year_z = decay * year_z + noise * (innovation - theta * last)
+        variate = totals.ppf(stats.norm.cdf(np.sign(shape) * year_z))
+        rain *= (mean + deviation * (variate - 1) / eta) / total
+        np.testing.assert_allclose(nested.next_year()[1][0], rain, rtol=1e-8)
 
 
 def test_nesting_restores_what_the_markov_chain_loses(fitted, persistent_record):
@@ -279,8 +288,8 @@ def test_a_fit_repeats_and_survives_json(fitted, persistent_record, name):
 
 
 def test_a_later_format_is_refused(fitted):
-    text = json.dumps(json.loads(Climate((fitted["markov_gamma"],)).to_json()) | {"format": 3})
-    with pytest.raises(SettingsError, match="format 3"):
+    text = json.dumps(json.loads(Climate((fitted["markov_gamma"],)).to_json()) | {"format": 99})
+    with pytest.raises(SettingsError, match="format 99"):
         Climate.from_json(text)
 
 
@@ -302,7 +311,7 @@ def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
     rain = years_of(rain_stream(generator, 1, "a", "b", range(LANES)), 10)
     assert np.isfinite(rain).all()
     assert rain.min() >= 0
-    in_month = month_of(np.arange("1991-01-01", "2001-01-01", dtype="datetime64[D]"))
+    in_month = month_of(np.arange("1971-01-01", "1981-01-01", dtype="datetime64[D]"))
     assert set(in_month[rain.any(axis=1)]) <= set(month_of(calendar_days(10))[record >= 0.1])
 
 
@@ -381,8 +390,8 @@ def test_water_years_keep_their_months(first_month):
         1.0 + months + np.random.default_rng(0).random(len(months)), START, first_month
     )
     stream = RainStream(fitting.fit_climate((history,), fitting.Method("markov_gamma")), 1, "", [0])
-    rain, start = years_of(stream, 30)[:, 0], np.datetime64(f"1991-{first_month:02}-01")
-    assert start + np.timedelta64(len(rain), "D") == np.datetime64(f"2021-{first_month:02}-01")
+    rain, start = years_of(stream, 30)[:, 0], np.datetime64(f"1971-{first_month:02}-01")
+    assert start + np.timedelta64(len(rain), "D") == np.datetime64(f"2001-{first_month:02}-01")
     own = month_of(start + np.arange(len(rain)))
     np.testing.assert_allclose(
         np.bincount(own, rain) / np.bincount(own), np.arange(12) + 1.5, atol=0.05

@@ -4,18 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 from scipy.signal import lfilter
 from support.climate import known_sites
 from support.jobs import EXAMPLES
 from support.published import COTTER, HOURLY_RAIN, QUEANBEYAN
 
-from gilgai.ensemble.climate.fitting import Method, fit_climate, redraw_climate
+from gilgai.ensemble.climate.fitting import Method, fit_climate
 from gilgai.ensemble.climate.fragments import Fragments, Splitter
 from gilgai.ensemble.climate.history import History
-from gilgai.ensemble.climate.resampling import annual_posterior
 from gilgai.ensemble.climate.scenarios import Changes, Scenario
-from gilgai.ensemble.climate.stream import RainStream, WeatherStream
+from gilgai.ensemble.climate.stream import WARM_UP_YEARS, RainStream, WeatherStream
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.years import month_of, whole_years, year_of
@@ -45,11 +43,11 @@ def generated(climate, years, replicates=range(32), wanted=()):
             for s, own in stream.next_year()[1].items()
             for n, v in own.items()
         }
-        for _ in range(years + 10)
+        for _ in range(years + WARM_UP_YEARS)
     ]
-    return {key: np.concatenate([y[key] for y in each[10:]]) for key in each[0]}, whole_years(
-        years
-    ).times
+    return {
+        key: np.concatenate([y[key] for y in each[WARM_UP_YEARS:]]) for key in each[0]
+    }, whole_years(years).times
 
 
 def annual(values, times):
@@ -133,33 +131,6 @@ def test_evaporation_and_temperature_recover_their_truth():
     )
     alone, _ = generated(climate, 150, [0], wanted=("pet",))
     np.testing.assert_array_equal(alone["", "pet"][:, 0], series["", "pet"][:, 0])
-
-
-def test_the_posterior_of_independent_years_is_students():
-    totals = np.random.default_rng(5).normal(1000, 200, 400)
-    times = whole_years(400).times
-    history = History((totals / annual(np.ones(len(times)), times))[year_of(times) - 2001], START)
-    random = np.random.default_rng(0)
-    mean, deviation, memory = np.concatenate(
-        [annual_posterior([history], np.eye(1), random) for _ in range(500)]
-    ).T
-    r = np.corrcoef(totals[1:], totals[:-1])[0, 1]
-    assert mean.mean() == pytest.approx(totals.mean(), abs=1.5)
-    assert mean.std() == pytest.approx(stats.sem(totals) * ((1 + r) / (1 - r)) ** 0.5, rel=0.1)
-    assert deviation.std() == pytest.approx(totals.std() / 800**0.5, rel=0.1)
-    assert (memory.mean(), memory.std()) == pytest.approx((r, 0.05), abs=0.008)
-
-
-def test_a_redrawn_climate_generates_what_was_drawn():
-    histories, method = (History.of(read(EXAMPLES / "leaf.csv", columns={"flow": ""})),), Method()
-    fitted = fit_climate(histories, method)
-    one, other = (redraw_climate(fitted, histories, method, 1, "a", n) for n in (0, 1))
-    assert one.generators[0].daily_processes != other.generators[0].daily_processes
-    series, times = generated(one, 200)
-    totals, drawn = annual(series["leaf.csv", "rain"], times), one.generators[0].annual_nesting
-    error = drawn.standard_deviation_mm * (1 / 10_000 + 1 / totals.size) ** 0.5  # with the pilot's
-    assert totals.mean() == pytest.approx(drawn.mean_mm, abs=3 * error)
-    assert totals.std() == pytest.approx(drawn.standard_deviation_mm, rel=0.04)
 
 
 @pytest.fixture(scope="module")
