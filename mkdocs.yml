@@ -53,6 +53,7 @@ nav:
       - parameters.md
       - commands.md
       - store.md
+      - CHANGELOG.md
   - Evidence:
       - validation.md
       - performance.md

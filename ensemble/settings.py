@@ -4,11 +4,13 @@ import datetime
 import functools
 import itertools
 import re
+import typing
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic_core import to_jsonable_python
 
 from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.quantities import to_number
@@ -37,9 +39,50 @@ class Settings(pydantic.BaseModel):
         except pydantic.ValidationError as faults:
             raise _explain(faults.errors()[0]) from None
 
+    @classmethod
+    def restored(cls, table: Mapping[str, Any]) -> Self:
+        """Settings as a store holds them: complete, and checked by the release that ran them.
+
+        Nothing is refused, since today's rules may be stricter. A key that has since been removed
+        is passed over, and one that has since been added takes its default.
+        """
+        values = {}
+        for key, field in cls.model_fields.items():
+            default = field.get_default(call_default_factory=True)
+            if key in table and (field.is_required() or table[key] != to_jsonable_python(default)):
+                values[key] = _restored_value(cls, key, table[key])
+        return cls.model_construct(set(values), **values)
+
     def stated(self) -> dict[str, Any]:
         """The keys that differ from their defaults, as JSON values."""
         return self.model_dump(mode="json", exclude_defaults=True)
+
+
+def inner_table(annotation: Any) -> type[Settings] | None:
+    """The kind of table that a key holds: alone, in a list, or under names."""
+    if isinstance(annotation, type) and issubclass(annotation, Settings):
+        return annotation
+    return next(filter(None, map(inner_table, typing.get_args(annotation))), None)
+
+
+@functools.cache
+def _adapter(owner: type[Settings], key: str) -> pydantic.TypeAdapter[Any]:
+    return pydantic.TypeAdapter(owner.model_fields[key].rebuild_annotation())
+
+
+def _restored_value(owner: type[Settings], key: str, value: Any) -> Any:
+    annotation = owner.model_fields[key].annotation
+    inner, container = inner_table(annotation), typing.get_origin(annotation)
+    if inner and isinstance(value, list):
+        return (list if container is list else tuple)(map(inner.restored, value))
+    if inner and isinstance(value, Mapping):
+        if container is dict:
+            return {name: inner.restored(table) for name, table in value.items()}
+        return inner.restored(value)
+    try:
+        return _adapter(owner, key).validate_python(value)
+    except pydantic.ValidationError:  # a job could no longer give this, but the store ran with it
+        return tuple(value) if container is tuple else value
 
 
 def _explain(fault: Any) -> SettingsError:

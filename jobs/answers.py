@@ -1,7 +1,7 @@
 """The answer of each study in a store."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
@@ -9,40 +9,69 @@ import xarray as xr
 from gilgai.ensemble.answer import Answer, by_member, figure
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.models import MODELS
-from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.corrections import REDO, correction_of, corrections_since
+from gilgai.jobs.recipe import Recipe, stored_recipes, stored_study
+from gilgai.storage.ledger import REFUSED
 from gilgai.storage.results import open_study, with_summaries_loaded
 from gilgai.storage.store import Store
 
 _MOST_LEAK_MM = 0.01
 
 
+def refusals(study: xr.Dataset) -> list[str]:
+    """Why any of its catchments was refused once the work had begun."""
+    return [r for r in json.loads(study.attrs["failed_tasks"]) if r.startswith(REFUSED)]
+
+
 def unfinished(study: xr.Dataset) -> str:
     """A sentence if a study has tasks left, else nothing."""
     done, total = study.attrs["tasks_done"], study.attrs["tasks_total"]
-    failed = "".join(f"{reason}; " for reason in json.loads(study.attrs["failed_tasks"])[:3])
-    return (
-        "" if done == total else f"only {done} of {total} tasks are done; {failed}run the job again"
-    )
+    if done == total:
+        return ""
+    failed = json.loads(study.attrs["failed_tasks"])
+    parts = [f"only {done} of {total} tasks are done", *failed[:3]]
+    if corrections_since(Recipe.from_json(study.attrs["recipe"])):
+        parts.append(f"its method has since been corrected, so {REDO}")
+    elif not refusals(study):
+        parts.append("run the job again")
+    return "; ".join(parts)
 
 
 def answers(store: Store) -> Iterator[tuple[str, xr.Dataset, Answer]]:
-    """Each study's name, results and answer. Its warnings include those given before it ran."""
+    """Each study's name, results and answer. Its warnings include those given before it ran.
+
+    If some catchments of a study were refused, the results are those of the rest.
+    """
     store.require()
     with store.naming_damage():
-        for name in store.studies():
-            yield name, *_answered(store, name)
+        recipes = stored_recipes(store.studies())
+        for name in recipes:
+            yield name, *_answered(store, name, recipes)
 
 
-def _answered(store: Store, name: str) -> tuple[xr.Dataset, Answer]:
-    results = open_study(store, name)
-    if note := unfinished(results):
-        return results, Answer("unfinished", [], [], warnings=[note])
-    results = with_summaries_loaded(store, name, results)
-    recipe = Recipe.from_json(results.attrs["recipe"])
+def _answered(store: Store, name: str, recipes: Mapping[str, Recipe]) -> tuple[xr.Dataset, Answer]:
+    recipe, results = recipes[name], open_study(store, name)
+    first = []
+    if correction := correction_of(name, recipes):
+        first.append(f"this study {correction}; {REDO}")
+    if not (note := unfinished(results)):
+        results = with_summaries_loaded(store, name, results)
+    elif refusals(results) and (sites := _finished_sites(store, name)):
+        results = results.isel({recipe.study.site_dim: sites})
+        results = results.assign_attrs(tasks_done=results.attrs["tasks_total"])
+        first += refusals(results)
+    else:
+        return results, Answer("unfinished", [], [], warnings=[note, *first])
     answer = recipe.study.answer(results)
-    answer.warnings[:0] = _leaks(recipe, results)
+    answer.warnings[:0] = [*first, *_leaks(recipe, results)]
     answer.warnings.extend(json.loads(results.attrs["warnings"]))
     return results, answer
+
+
+def _finished_sites(store: Store, name: str) -> list[int]:
+    _, tasks = stored_study(store.attributes(name))
+    left = set(range(len(tasks))) - store.finished_tasks(name)
+    return sorted(set(range(tasks.catchments)) - {tasks.locate(task)[1] for task in left})
 
 
 def _leaks(recipe: Recipe, results: xr.Dataset) -> list[str]:
@@ -66,7 +95,7 @@ def with_warnings(store: Store, name: str) -> xr.Dataset:
     """A study to hand on, whose `warnings` include what its results showed."""
     results = open_study(store, name)
     try:
-        warnings = _answered(store, name)[1].warnings
+        warnings = _answered(store, name, stored_recipes(store.studies()))[1].warnings
     except SettingsError as error:  # the numbers need not wait for a user's model to be installed
         warnings = [f"the results were not checked: {error}", *json.loads(results.warnings)]
     return results.assign_attrs(warnings=json.dumps(warnings, ensure_ascii=False))

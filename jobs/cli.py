@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs.compute import LOCAL, ComputeFlags
-from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.errors import JobError, RefusalError, RunError
 from gilgai.jobs.queue.commands import QUEUE_COMMANDS
 from gilgai.jobs.service import commands as service
 from gilgai.storage.errors import StorageError
@@ -60,7 +60,11 @@ def run(
     from gilgai.jobs.running import execute_job
     from gilgai.storage.store import Store
 
-    execute_job(job, Store(out), compute, overwrite, Progress())
+    try:
+        execute_job(job, Store(out), compute, overwrite, Progress())
+    except RefusalError:
+        printing.print_answers(Store(out))
+        raise
     printing.print_answers(Store(out))
 
 

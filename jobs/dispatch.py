@@ -13,6 +13,7 @@ from typing import Any
 from distributed import KilledWorker, as_completed
 from distributed.comm import CommClosedError
 
+from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs import on_worker
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.executors import COMPILING, Outcome, Work
@@ -84,16 +85,16 @@ class Dispatcher:
     def __call__(self, function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
         # Dask blames every task that a dead worker held, so each suspect is tried again alone.
         suspects, in_a_row = [], 0
-        for task, killed in self._run(function, tasks, self._room):
-            in_a_row = in_a_row + 1 if killed else 0
+        for outcome in self._run(function, tasks, self._room):
+            in_a_row = in_a_row + 1 if outcome.killed else 0
             if in_a_row > max(_MOST_DEATHS_IN_A_ROW, 2 * self._window):
                 raise RunError(
                     "workers keep dying; give them more memory, or lower members_per_task"
                 )
-            if killed:
-                suspects.append(task)
+            if outcome.killed:
+                suspects.append(outcome.task)
             else:
-                yield task, False
+                yield outcome
         yield from self._run(function, suspects, lambda: 1)
 
     def _room(self) -> int:
@@ -134,20 +135,23 @@ class Dispatcher:
                 running.thread_condition.wait_for(running.has_ready, timeout=0.5)
             for future in running.next_batch(block=False):
                 in_flight -= 1
-                killed = self._killed_workers(future)
+                outcome = self._outcome(future)
                 future.release()  # or Dask would run it again when its worker leaves
-                yield task_number(future.key), killed
+                yield outcome
 
-    def _killed_workers(self, future: Any) -> bool:
+    def _outcome(self, future: Any) -> Outcome:
         """A task's results are in the store, so there is nothing to fetch unless it failed."""
+        task = task_number(future.key)
         if future.status in ("finished", "lost", "pending"):  # the last two: its worker died since
-            return False
+            return Outcome(task)
         try:
             future.result()
         except KilledWorker:
-            return True
+            return Outcome(task, killed=True)
+        except SettingsError as refusal:
+            return Outcome(task, refusal=refusal)
         except concurrent.futures.CancelledError as error:
             raise RunError(_LOST) from error
         except ImportError as error:
             raise _lacking(error) from error
-        return False
+        return Outcome(task)

@@ -2,7 +2,11 @@
 
 
 class JobError(ValueError):
-    """Bad input, found before any work starts. The message names the place and the remedy."""
+    """Bad input. The message names the place and the remedy."""
+
+
+class RefusalError(JobError):
+    """Bad input that only the work could show. All that does not depend on it is done."""
 
 
 class RunError(RuntimeError):

@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 from gilgai.ensemble.design import Design
+from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.layout import Layout, MemoryResults
 from gilgai.ensemble.simulation import Simulation, array_bytes
@@ -98,7 +99,10 @@ def _trial_ratio(study: Study, case: Case, width: int, layout: Layout) -> float:
         MemoryResults(layout),
         0.0,
     )
-    trial.prepare(case, results)
+    try:
+        trial.prepare(case, results)
+    except SettingsError:  # stand-in parameters may be refused where the fitted ones will not be
+        return 1.0
     for _ in range(2):  # the first compiles
         began = time.process_time()
         trial.map(case, members, results)

@@ -8,10 +8,19 @@ import sys
 import tempfile
 import types
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+from gilgai.ensemble.errors import SettingsError
 
 Work: TypeAlias = Callable[[int], None]
-Outcome: TypeAlias = tuple[int, bool]  # a task, and whether it was given up for killing workers
+
+
+class Outcome(NamedTuple):
+    task: int
+    killed: bool = False  # whether it was given up for killing workers
+    refusal: SettingsError | None = None
+
+
 # Does the work for each task, and gives the outcomes as they come.
 Executor: TypeAlias = Callable[[Work, Iterable[int]], Iterator[Outcome]]
 
@@ -55,8 +64,12 @@ def relaying_compilation(send: Callable[[str], Any]) -> Iterator[None]:
 def this_process(say: Callable[[str], None]) -> Iterator[Executor]:
     def execute(function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
         for task in tasks:
-            function(task)
-            yield task, False
+            try:
+                function(task)
+            except SettingsError as refusal:
+                yield Outcome(task, refusal=refusal)
+            else:
+                yield Outcome(task)
 
     with relaying_compilation(say):
         yield execute

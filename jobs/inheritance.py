@@ -11,8 +11,9 @@ from gilgai.ensemble.models import build_model, model_type
 from gilgai.ensemble.studies.base import ModelStudy, Source, Study
 from gilgai.ensemble.studies.uncertainty import Uncertainty
 from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
+from gilgai.jobs.corrections import REDO, correction_of, lineage
 from gilgai.jobs.files import Files
-from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.recipe import Recipe, stored_recipes
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store import Store
 
@@ -31,6 +32,8 @@ def inherit(
     with under("parameters_from"):
         try:
             store = None if source.store is None else files.store(source.store, source.study)
+            if store is not None:
+                _refuse_corrected(store, source, files)
             donor = _donor(source.study, earlier if store is None else _finished_recipes(store))
         except StorageError as error:
             raise SettingsError(str(error)) from None
@@ -43,7 +46,7 @@ def inherit(
             f"'{source.study}' fitted {donor.model['name']}; use that, or drop parameters_from"
         )
         raise SettingsError(problem, "model.name")
-    model = changed_model(donor.model, own)
+    model = changed_model(donor.built_model.settings.stated(), own)
     with under("model"):
         built = build_model(model)
         overridden = {path for path in built.given if _states(own, built.key_of(path))}
@@ -116,6 +119,14 @@ def read_inherited(store: Store, upstream: Mapping[str, Any], catchment: int) ->
     member = int(every.read("best_member")) if "best_member" in upstream else 0
     best = store.results(study, {"catchment": catchment, "member": member})
     return {path: float(best.read(path)) for path in paths}
+
+
+def _refuse_corrected(store: Store, source: Source, files: Files) -> None:
+    recipes = stored_recipes(store.studies())
+    for recipe in lineage(source.study, recipes):  # so that a queued job takes these along too
+        files.store(source.store or "", recipe.name)
+    if correction := correction_of(source.study, recipes):
+        raise SettingsError(f"study '{source.study}' of {source.store} {correction}; {REDO}")
 
 
 def _finished_recipes(store: Store) -> dict[str, Recipe]:

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from distributed import get_worker
 
+from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.executors import COMPILING, relaying_compilation
 from gilgai.kernels.cache import source_hash
@@ -33,7 +35,11 @@ def sealed(function: Callable[..., Any], *arguments: Any) -> bytes:
 
 @functools.cache
 def release() -> str:
-    return f"gilgai {importlib.metadata.version('gilgai')} (kernels {source_hash()[:12]})"
+    """Two builds of one version may differ in their kernels, or in the revisions of methods."""
+    revisions = sum(study.revision for study in STUDIES.values())
+    revisions += sum(model.revision for model in MODELS.values())
+    build = f"kernels {source_hash()[:12]}, methods {revisions}"
+    return f"gilgai {importlib.metadata.version('gilgai')} ({build})"
 
 
 def check_release(wanted: str) -> None:

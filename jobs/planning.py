@@ -22,7 +22,7 @@ from gilgai.jobs.inputs import to_record
 from gilgai.jobs.job_file import Job, JobSource, JobText, as_json, opened_job
 from gilgai.jobs.plan import Plan, StudyPlan
 from gilgai.jobs.pooling import planned_peers
-from gilgai.jobs.recipe import Recipe, Tasks
+from gilgai.jobs.recipe import Recipe, Tasks, revisions_of
 from gilgai.jobs.roster import Roster, read_roster
 from gilgai.jobs.selection import Selection
 from gilgai.kernels.memory import padded
@@ -84,7 +84,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
             chosen = [recipe.case(records[own], None, attached) for own in selection.names]
             warnings += study.check_together(recipe.grouped(chosen))
             plans[name] = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)
-            if "start_from" in recipe.settings:
+            if recipe.settings.get("start_from") is not None:
                 with under("start_from"):
                     _check_start(plans[name], plans.get(recipe.settings["start_from"]))
         for catchment, reason in selection.left_out.items():
@@ -132,15 +132,13 @@ def _recipe(
     catchments: list[str],
 ) -> Recipe:
     model, upstream = _model_of(study, job, earlier, catchments, files)
-    settings = study.stated()
-    for key in ("model", "parameters_from", "members_per_task"):
-        settings.pop(key, None)
-    revisions = {"study": study.current_revision()}
+    settings, built = study.stored_keys(), None
     if model is not None:
         with under("model"):
             built = build_model(model)
-        model, revisions["model"] = _plain(built.settings.stated()), built.revision
-    donor = earlier.get(settings.get("start_from", ""))
+        model = _plain(built.settings.model_dump(mode="json"))
+    revisions = revisions_of(study, built)
+    donor = earlier.get(settings.get("start_from") or "")
     start = donor.fingerprint if donor else None
     checksums = [[c, roster.records[c].attrs["checksum"]] for c in catchments]
     needed = study.needed_attributes

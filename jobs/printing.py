@@ -13,7 +13,7 @@ from gilgai.ensemble.models import model_names, model_type
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.weather.numbers import GROUPS
 from gilgai.ensemble.weather.steps import METHODS
-from gilgai.jobs.answers import answers, later_warnings
+from gilgai.jobs.answers import answers, later_warnings, unfinished
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.estimating import Estimate
 from gilgai.jobs.plan import Plan
@@ -53,7 +53,10 @@ def print_lines(lines: Sequence[str], prefix: str = "") -> None:
 def print_answers(store: Store) -> None:
     found = list(answers(store))
     for name, results, answer in found:
-        _print_answer(answer, f"{name}: ")
+        if unfinished(results):
+            print(f"\n{name}: no answer")
+        else:
+            _print_answer(answer, f"{name}: ")
         print_lines(later_warnings(results, answer), "warning: ")
     if len(store.catchment_names()) > 1:
         _print_summary(Summary(store, ((name, results) for name, results, _ in found)))

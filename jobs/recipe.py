@@ -5,8 +5,8 @@ import functools
 import hashlib
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -15,13 +15,16 @@ from gilgai.ensemble.design import Inherited
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.record import Record
-from gilgai.ensemble.studies import build_study
+from gilgai.ensemble.studies import STUDIES
 from gilgai.ensemble.studies.base import Case, Study
+from gilgai.jobs.migration import migrated
+
+FORM = 2  # of recipes, kept among their revisions. Those of release 0.1.0 have none.
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """Settings hold only keys that differ from their defaults, so new keys change no recipe."""
+    """Its settings and model are resolved, so that a changed default cannot misdescribe it."""
 
     name: str
     seed: int
@@ -36,13 +39,17 @@ class Recipe:
     start: str | None = None  # the fingerprint of the study named by `start_from`
     attributes: dict[str, dict[str, float]] | None = None  # those that it needs, by catchment
     attached: dict[str, str] | None = None  # the checksum of each file that a key names
+    # The JSON that it was read from, if it is a stored one. Migration never changes a fingerprint.
+    stored_as: str | None = field(default=None, compare=False, repr=False)
 
     def to_json(self) -> str:
+        if self.stored_as is not None:
+            return self.stored_as
         return json.dumps({k: v for k, v in dataclasses.asdict(self).items() if v is not None})
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        return cls(**migrated(json.loads(text)), stored_as=text)
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -52,7 +59,7 @@ class Recipe:
 
     @functools.cached_property
     def study(self) -> Study:
-        return build_study(self.settings)
+        return STUDIES[self.settings["kind"]].restored(self.settings)
 
     @functools.cached_property
     def built_model(self) -> Model | None:
@@ -76,6 +83,13 @@ class Recipe:
         own_store = self.upstream and "values" not in self.upstream
         names = [self.upstream["study"]] if self.upstream and own_store else []
         return [*names, self.settings["start_from"]] if self.start else names
+
+    def sites_needing(self, catchments: Collection[str]) -> set[str]:
+        """The sites whose results depend on any of these catchments' parameters or states."""
+        needed = {*catchments} & {*self.catchments}
+        if needed and self.study.sees_together(len(self.inputs)):
+            return {*self.sites}
+        return needed
 
     def case(
         self,
@@ -127,6 +141,19 @@ class Tasks:
         catchment, part = divmod(task - self.of(stage).start, self._parts(stage))
         size = self.members_per_task if stage == "map" else self.members
         return stage, catchment, range(self.members)[part * size : (part + 1) * size]
+
+
+def revisions_of(study: Study, model: Model | None) -> dict[str, int]:
+    """Those of the methods that are installed."""
+    revisions = {part: kind.revision for part, kind in study.methods.items()}
+    if model is not None:
+        revisions["model"] = model.revision
+    return {"recipe": FORM, **revisions}
+
+
+def stored_recipes(studies: Mapping[str, Mapping[str, Any]]) -> dict[str, Recipe]:
+    """From the attributes of a store's studies."""
+    return {name: Recipe.from_json(about["recipe"]) for name, about in studies.items()}
 
 
 def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:

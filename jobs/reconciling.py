@@ -4,13 +4,14 @@ import importlib.metadata
 import json
 import platform
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from gilgai.ensemble.answer import few_of
-from gilgai.ensemble.models import MODELS
+from gilgai.jobs.corrections import correction_of, corrections_since
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.plan import Plan
-from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.plan import Plan, StudyPlan
+from gilgai.jobs.recipe import Recipe, stored_recipes
 from gilgai.kernels.cache import source_hash
 from gilgai.storage.store import Store
 
@@ -18,39 +19,91 @@ _PACKAGES = ("gilgai", "numpy", "scipy", "numba", "llvmlite", "zarr", "xarray", 
 
 
 def outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
-    """The stored studies that the job has changed or dropped. Without `overwrite`, refuse them."""
-    reasons = {}
-    for name, attributes in store.studies().items():
-        if name not in plan.studies:
-            reasons[name] = "is not in this job"
-        elif attributes["fingerprint"] != plan.studies[name].recipe.fingerprint:
-            stored = Recipe.from_json(attributes["recipe"])
-            reasons[name] = f"differs in {_differences(stored, plan.studies[name].recipe)}"
-    if reasons and not overwrite:
-        listed = "; ".join(f"study '{name}' {reason}" for name, reason in reasons.items())
+    """The stored studies that must go before the job can run. Without `overwrite`, refuse them."""
+    stored = stored_recipes(store.studies())
+    planned = _matched(plan, stored).studies
+    corrected, changed = {}, {}
+    for name, recipe in stored.items():
+        if name not in planned:
+            changed[name] = "is not in this job"
+        elif correction := correction_of(name, stored):
+            corrected[name] = correction
+        elif planned[name].recipe is not recipe:
+            changed[name] = f"differs in {', '.join(_differences(recipe, planned[name].recipe))}"
+    outdated = [name for name in stored if name in corrected or name in changed]
+    if outdated and not overwrite:
+        problems = []
+        if corrected:
+            problems.append(f"old and new numbers must not mix: {_listed(corrected)}")
+        if changed:
+            problems.append(f"this store holds another job: {_listed(changed)}")
         raise JobError(
-            f"{store.name}: this store holds another job: {listed}. Choose another --out, or add "
-            f"--overwrite to discard the stored results of: {', '.join(reasons)}"
+            f"{store.name}: {'. Also, '.join(problems)}. Choose another --out, or add "
+            f"--overwrite to discard the stored results of: {', '.join(outdated)}"
         )
-    return list(reasons)
+    return outdated
 
 
-def _differences(old: Recipe, new: Recipe) -> str:
-    keys = dict.fromkeys([*new.settings, *old.settings])
-    changed = [key for key in keys if old.settings.get(key) != new.settings.get(key)]
-    is_built_in = not new.model or new.model["name"] in MODELS
+def _listed(reasons: Mapping[str, str]) -> str:
+    """Each reason once, since a correction may be long."""
+    sharing: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        sharing.setdefault(reason, []).append(f"'{name}'")
+    lines = []
+    for reason, (first, *others) in sharing.items():
+        line = f"study {first} {reason}"
+        lines.append(f"{line}, and the same holds for {', '.join(others)}" if others else line)
+    return "; ".join(lines)
+
+
+def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> Plan:
+    """The plan, with the stored recipe in place of each that asks for the same numbers.
+
+    A recipe's text, and so its fingerprint, changes when a release adds a key. A study that is
+    kept keeps the fingerprint that it has, and those built on it name that one.
+    """
+    studies: dict[str, StudyPlan] = {}
+    for name, study in plan.studies.items():  # donors come first
+        recipe = study.recipe
+        if recipe.upstream and "values" not in recipe.upstream:
+            donor = studies[recipe.upstream["study"]].recipe
+            recipe = replace(recipe, upstream=recipe.upstream | {"fingerprint": donor.fingerprint})
+        if recipe.start:
+            recipe = replace(
+                recipe, start=studies[recipe.settings["start_from"]].recipe.fingerprint
+            )
+        if name in stored and not _differences(stored[name], recipe):
+            recipe = stored[name]
+        studies[name] = replace(study, recipe=recipe)
+    return replace(plan, studies=studies)
+
+
+def _differences(old: Recipe, new: Recipe) -> list[str]:
+    before, now = old.study.stored_keys(), new.study.stored_keys()
+    changed = [key for key in {**now, **before} if before.get(key) != now.get(key)]
     parts = {
         "seed": "the seed",
         "inputs": f"the catchments or their records{_changed_inputs(old, new)}",
         "attributes": "the catchments' attributes",
         "attached": "the files that it names",
-        "model": "the model",
         "upstream": "the study that it takes parameters from",
         "start": "the study that it starts from",
-        "revisions": "the release of gilgai's methods" if is_built_in else "the model's code",
     }
     changed += [text for part, text in parts.items() if getattr(old, part) != getattr(new, part)]
-    return ", ".join(changed)
+    if not _is_same_model(old, new):
+        changed.append("the model")
+    elif old.revisions.get("model") != new.revisions.get("model"):
+        changed.append("the model's code")
+    if corrections_since(old):
+        changed.append("the release of gilgai's methods")
+    return changed
+
+
+def _is_same_model(old: Recipe, new: Recipe) -> bool:
+    if old.model is None or new.built_model is None or old.model["name"] != new.built_model.name:
+        return old.model == new.model
+    settings = new.built_model.settings_type.restored(old.model)
+    return settings.model_dump(mode="json") == new.model
 
 
 def _changed_inputs(old: Recipe, new: Recipe) -> str:
@@ -83,7 +136,7 @@ def set_up(store: Store, plan: Plan, overwrite: bool) -> None:
     store.describe({**plan.attributes(), "versions": used})
     store.put_inputs(plan.inputs)
     kept = store.studies()
-    for name, study in plan.studies.items():
+    for name, study in _matched(plan, stored_recipes(kept)).studies.items():
         if name not in kept:
             attributes = {**study.attributes(), "versions": used}
             store.create_study(name, study.layout, study.owned, len(study.tasks), attributes)

@@ -69,7 +69,8 @@ def run(
     Raises
     ------
     ValueError
-        For bad input, before anything is written.
+        For bad input, before anything is written. A model that proves unfit to build on is refused
+        later, once all that does not depend on it is done.
     RuntimeError
         If work stops part way. What was finished is kept.
     """

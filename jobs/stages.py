@@ -3,18 +3,21 @@
 import errno
 import functools
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from gilgai.jobs.errors import RunError
+from gilgai.jobs.errors import RefusalError, RunError
 from gilgai.jobs.executors import Executor
 from gilgai.jobs.progress import Progress
 from gilgai.jobs.recipe import Recipe, Tasks, stored_study
 from gilgai.jobs.tasks import run_task
 from gilgai.kernels.contract import STATUS
+from gilgai.storage.ledger import REFUSED
 from gilgai.storage.store import Region, Store
 
 RESUME = "Finished tasks are kept; run it again to resume"
+_MOST_LISTED = 5
 
 
 def cause_of(error: Exception) -> str:
@@ -26,61 +29,105 @@ def cause_of(error: Exception) -> str:
 def run_studies(
     store: Store, wanted: Mapping[str, set[int]], execute: Executor, progress: Progress
 ) -> None:
-    """Run these tasks of each study. One that kills its workers holds up only what needs it."""
-    held_up: dict[str, set[str]] = {}  # catchments, by study
+    """Run these tasks of each study.
+
+    One that is refused, or that kills its workers, holds up only what needs it.
+    """
+    held_up: dict[str, _HeldUp] = {}  # by study
     for name, tasks in wanted.items():
         try:
             held_up[name] = _run_study(store, name, tasks, held_up, execute, progress)
         except Exception as error:
             raise RunError(f"study '{name}' stopped: {cause_of(error)}. {RESUME}") from error
-    failed = [
-        f"in study '{name}', {reason}"
-        for name, catchments in held_up.items()
-        for reason in (store.ledger(name).failures().values() if catchments else ())
-    ]
+
+    refused, failed = [], []
+    for name in (name for name, held in held_up.items() if held.catchments):
+        for reason in dict.fromkeys(store.ledger(name).failures().values()):
+            if reason.startswith(REFUSED):
+                refused.append(f"study '{name}' is {reason}")
+            else:
+                failed.append(f"in study '{name}', {reason}")
     if failed:
-        listed = "; ".join(failed[:5]) + f"; and {len(failed) - 5:,} more" * (len(failed) > 5)
         remedy = "Give workers more memory, and run it again to retry"
+        listed = _first_few(failed + refused)
         raise RunError(f"{listed}. All that does not depend on these is done. {remedy}")
+    if refused:
+        remedy = "Once the job is mended, run it with --overwrite"
+        raise RefusalError(f"{_first_few(refused)}. All else is done. {remedy}")
+
+
+def _first_few(reasons: list[str]) -> str:
+    listed = ". ".join(reason.rstrip(".") for reason in reasons[:_MOST_LISTED])
+    if len(reasons) > _MOST_LISTED:
+        listed += f"; and {len(reasons) - _MOST_LISTED:,} more"
+    return listed
+
+
+@dataclass
+class _HeldUp:
+    """The catchments that a study cannot finish, and those of them that are refused."""
+
+    catchments: set[str] = field(default_factory=set)
+    refused: set[str] = field(default_factory=set)
 
 
 def _run_study(
     store: Store,
     name: str,
     wanted: set[int],
-    held_up: Mapping[str, set[str]],
+    held_up: Mapping[str, _HeldUp],
     execute: Executor,
     progress: Progress,
-) -> set[str]:
-    """Gives the catchments that could not be finished."""
+) -> _HeldUp:
     attributes, ledger = store.attributes(name), store.ledger(name)
     recipe, tasks = stored_study(attributes)
-    names = recipe.sites
-    stuck = {catchment for donor in recipe.donors for catchment in held_up.get(donor, ())}
-    if recipe.study.sees_together(len(recipe.inputs)) and stuck & {*recipe.catchments}:
-        stuck.update(names)
-    version = attributes["fingerprint"], tasks.members_per_task
-    function = functools.partial(run_task, store.location, name, version)
+    names, held = recipe.sites, _HeldUp()
     if not wanted:
         progress.say(f"{name}: already done")
-    else:
-        with progress.study(name, len(tasks) - len(wanted), len(tasks)) as advance:
-            for stage in tasks.stages:
-                stuck.update(names if stuck and stage == "pool" else ())
-                skipped = frozenset(stuck)
-                due = (t for t in tasks.of(stage) if t in wanted)
-                due = (t for t in due if names[tasks.locate(t)[1]] not in skipped)
-                for task, killed in execute(function, due):
-                    store.place.check_lock()
-                    _, site, members = tasks.locate(task)
-                    if killed:
-                        stuck.update(names if stage == "pool" else [names[site]])
-                        _record_failure(store, recipe, tasks, task)
-                    else:
-                        advance(len(members) if stage == "map" else 0)
+        if len(ledger.finished()) == len(tasks):
+            ledger.mark_complete()
+        return held
+
+    def refuse(task: int, reason: str) -> None:
+        stage, site, _ = tasks.locate(task)
+        stopped = names if stage == "pool" else [names[site]]
+        if not held.refused.issuperset(stopped):
+            whose = f"for '{names[site]}', " if len(stopped) < len(names) else ""
+            ledger.record_refusal(task, whose + reason)
+        held.catchments.update(stopped)
+        held.refused.update(stopped)
+
+    reasons = {}  # for refusing sites before they start
+    for donor in (donor for donor in recipe.donors if donor in held_up):
+        held.catchments |= recipe.sites_needing(held_up[donor].catchments)
+        for catchment in recipe.sites_needing(held_up[donor].refused):
+            reasons[catchment] = f"it is built on '{donor}', which is refused"
+    for task in sorted(wanted) if reasons else ():
+        if reason := reasons.pop(names[tasks.locate(task)[1]], None):
+            refuse(task, reason)
+
+    version = attributes["fingerprint"], tasks.members_per_task
+    function = functools.partial(run_task, store.location, name, version)
+    with progress.study(name, len(tasks) - len(wanted), len(tasks)) as advance:
+        for stage in tasks.stages:
+            if held.catchments and stage == "pool":
+                held.catchments.update(names)
+            skipped = frozenset(held.catchments)
+            due = (t for t in tasks.of(stage) if t in wanted)
+            due = (t for t in due if names[tasks.locate(t)[1]] not in skipped)
+            for task, killed, refusal in execute(function, due):
+                store.place.check_lock()
+                _, site, members = tasks.locate(task)
+                if refusal:
+                    refuse(task, str(refusal))
+                elif killed:
+                    held.catchments.update(names if stage == "pool" else [names[site]])
+                    _record_failure(store, recipe, tasks, task)
+                else:
+                    advance(len(members) if stage == "map" else 0)
     if len(ledger.finished()) == len(tasks):
         ledger.mark_complete()
-    return stuck
+    return held
 
 
 def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> None:

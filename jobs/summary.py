@@ -145,7 +145,7 @@ class Summary:
 def _fit(name: str, results: xr.Dataset, catchments: list[str]) -> Fit:
     recipe = Recipe.from_json(results.attrs["recipe"])
     study: Any = recipe.study
-    places = {catchment: site for site, catchment in enumerate(recipe.catchments)}
+    places = {catchment: site for site, catchment in enumerate(results["catchment"].values)}
     scores = (prefix + score for prefix in USES[study.kind] for score in study.score_names)
     paths = map(str, results.filter_by_attrs(role="parameter"))
     return Fit(

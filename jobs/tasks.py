@@ -4,10 +4,12 @@ import dataclasses
 import functools
 
 from gilgai.ensemble.design import Inherited
+from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies.base import Case
 from gilgai.jobs.attachments import stored_attachment
+from gilgai.jobs.corrections import corrections_since
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.inheritance import read_inherited
 from gilgai.jobs.inputs import to_record
@@ -32,7 +34,14 @@ def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, ob
 @functools.lru_cache(maxsize=4)
 def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tasks]:
     recipe, tasks = stored_study(_current(Store(path), study, version))
-    if (model := recipe.built_model) and model.revision != recipe.revisions["model"]:
+    if corrections := corrections_since(recipe):
+        problem = f"a worker has another version of the {recipe.study.kind} study"
+        raise RunError(f"{problem} ({'; '.join(corrections)}); install the same gilgai on all")
+    try:
+        model = recipe.built_model
+    except SettingsError as error:  # the driver built it, so the job is not at fault
+        raise RunError(f"a worker cannot build the model ({error})") from None
+    if model and model.revision != recipe.revisions["model"]:
         raise RunError(f"a worker has another version of {model.name}; install the same on all")
     return recipe, tasks
 

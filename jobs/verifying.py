@@ -1,14 +1,15 @@
 """Checking a store's files against its ledger, and making again those that are wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from gilgai.jobs.attachments import input_name, stored_attachment
 from gilgai.jobs.compute import Compute
-from gilgai.jobs.errors import RunError
+from gilgai.jobs.corrections import REDO, correction_of
+from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.progress import Progress
-from gilgai.jobs.recipe import Recipe, stored_study
+from gilgai.jobs.recipe import Recipe, stored_recipes, stored_study
 from gilgai.jobs.stages import run_studies
 from gilgai.storage.damage import Damage, input_damage, study_damage
 from gilgai.storage.store import Store
@@ -45,8 +46,6 @@ def verify(store: Store) -> Findings:
         catchments |= dict.fromkeys([*recipe.catchments, *attached])
         if (left := total - len(store.finished_tasks(name) | damage.tasks.keys())) > 0:
             notes.append(f"{name}: {left:,} of {total:,} tasks have yet to be run")
-        if damage.unlisted:
-            notes.append(f"{name}: its ledger has no checksums, so its results were not checked")
     return Findings({name: input_damage(store, name) for name in catchments}, studies, notes)
 
 
@@ -61,11 +60,13 @@ def repair(store: Store, compute: Compute, progress: Progress) -> Findings:
             for n, d in found.studies.items()
             if n not in stored or store.ledger(n).key in d.layout
         ]
-        for name, damage in found.studies.items():
-            if name not in lost and (damage.layout or damage.tasks):
-                _check_revisions(stored_study(stored[name])[0])
-                wanted[name] = set(damage.tasks)
-                _clear(store, name, damage)
+        damaged = [n for n, d in found.studies.items() if n not in lost and (d.layout or d.tasks)]
+        recipes = stored_recipes(stored)
+        for name in damaged:
+            _check_methods(name, recipes)
+        for name in damaged:
+            wanted[name] = set(found.studies[name].tasks)
+            _clear(store, name, found.studies[name])
         for name in lost_inputs:
             store.remove_input(name)
         for name in lost:
@@ -85,13 +86,13 @@ def repair(store: Store, compute: Compute, progress: Progress) -> Findings:
     return found
 
 
-def _check_revisions(recipe: Recipe) -> None:
-    current = {"study": recipe.study.current_revision()}
-    if recipe.built_model:
-        current["model"] = recipe.built_model.revision
-    if any(recipe.revisions.get(part) != revision for part, revision in current.items()):
-        problem = f"study '{recipe.name}' was made by methods that this release has changed"
-        raise RunError(f"{problem}; run its job with --overwrite, or repair with that release")
+def _check_methods(name: str, recipes: Mapping[str, Recipe]) -> None:
+    if correction := correction_of(name, recipes):
+        problem = f"study '{name}' {correction}"
+        raise JobError(f"{problem}; {REDO}, or repair it with the release that made it")
+    model = recipes[name].built_model
+    if model and model.revision != recipes[name].revisions["model"]:
+        raise JobError(f"study '{name}' was made by another version of {model.name}; {REDO}")
 
 
 def _clear(store: Store, study: str, damage: Damage) -> None:

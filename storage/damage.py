@@ -23,7 +23,6 @@ class Damage:
     checked: int = 0
     layout: dict[str, str] = field(default_factory=dict)
     tasks: dict[int, dict[str, str]] = field(default_factory=dict)
-    unlisted: set[int] = field(default_factory=set)  # done, but with no checksums to compare
 
 
 def _faults(store: Store, written: Mapping[str, int]) -> dict[str, str]:
@@ -44,23 +43,21 @@ def study_damage(store: Store, study: str, tasks: int) -> Damage:
     damage.checked, damage.layout = len(laid_out), _faults(store, laid_out)
     finished = ledger.finished()
 
-    def check(task: int) -> tuple[int | None, dict[str, str]]:
+    def check(task: int) -> tuple[int, dict[str, str]]:
         if task not in finished:
             return 1, {f"{ledger.key}/c/{task}": "missing"}
         try:
             written = json.loads(str(entries[task]))
         except _UNREADABLE:
             return 1, {f"{ledger.key}/c/{task}": "damaged"}
-        return (len(written) + 1, _faults(store, written)) if written != 1 else (None, {})
+        return len(written) + 1, _faults(store, written)
 
     expected = range(tasks) if ledger.is_complete() else sorted(finished)
     with ThreadPoolExecutor(_READERS) as readers:
         for first in range(0, len(expected), 1024):
             batch = expected[first : first + 1024]
             for task, (count, faults) in zip(batch, readers.map(check, batch), strict=True):
-                damage.checked += count or 0
-                if count is None:
-                    damage.unlisted.add(task)
+                damage.checked += count
                 if faults:
                     damage.tasks[task] = faults
     return damage

@@ -1,7 +1,7 @@
 """What is known of a study's tasks: which are done and what they wrote, and how the rest stand.
 
 The ledger is an array with a chunk for each finished task, which lists the task's files with
-their checksums. In a store whose ledger is of integers, it says only that the task is done.
+their checksums.
 """
 
 import json
@@ -17,6 +17,7 @@ from gilgai.storage.arrays import create_array
 from gilgai.storage.places import Place
 
 LEDGER = "ledger"
+REFUSED = "refused: "  # begins the reason for a task that the job, and not the machine, has stopped
 Checksums = dict[str, int]  # CRC-32, by key
 
 
@@ -61,8 +62,7 @@ class Ledger:
         return self._numbers("c")
 
     def record(self, task: int, written: Checksums) -> None:
-        array = self.array("r+")
-        array[task] = 1 if array.dtype.kind == "u" else json.dumps(written, sort_keys=True)
+        self.array("r+")[task] = json.dumps(written, sort_keys=True)
 
     def forget(self, task: int) -> None:
         self._place.delete(f"{self.key}/c/{task}")
@@ -79,6 +79,10 @@ class Ledger:
 
     def record_failure(self, task: int, reason: str) -> None:
         self._place.write(f"{self.key}/failed/{task}", reason.encode())
+
+    def record_refusal(self, task: int, reason: str) -> None:
+        """Running it again would not help: the job must change."""
+        self.record_failure(task, REFUSED + reason)
 
     def failures(self) -> dict[int, str]:
         """Why tasks that are still not done were given up."""

@@ -52,6 +52,7 @@ class Model(ABC):
     name: ClassVar[str]
     title: ClassVar[str]
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
+    corrections: ClassVar[Mapping[int, str]] = {}  # what each revision corrected, by its number
     settings_type: ClassVar[type[ModelSettings]] = ModelSettings
     loose_parameters: ClassVar[tuple[str, ...]] = ()  # may also stand beside `name`
     choice_keys: ClassVar[tuple[str, ...]] = ()  # tables that pick an option, and so never merge

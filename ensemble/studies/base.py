@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field
+from pydantic_core import to_jsonable_python
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.design import Design, Inherited
@@ -73,6 +74,8 @@ class Study(Settings):
     """
 
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
+    # What each revision corrected, by its number: a clause that a user reads in a refusal.
+    corrections: ClassVar[Mapping[int, str]] = {}
     searches: ClassVar[bool] = False  # whether free parameters vary unless the job names them
     takes_best_member: ClassVar[bool] = False  # of a sample, as a study that searches does
     site_dim: ClassVar[str] = "catchment"
@@ -92,9 +95,10 @@ class Study(Settings):
         """The result whose dimensions give the rows of an export."""
         return "status"
 
-    def current_revision(self) -> int:
-        """`revision`, or more if only the results of these settings have changed."""
-        return self.revision
+    @property
+    def methods(self) -> Mapping[str, type[Study]]:
+        """The kinds of study whose revisions its results depend on: its own, and any it runs."""
+        return {"study": type(self)}
 
     @property
     def chosen_catchments(self) -> tuple[str, Sequence[str]]:
@@ -178,8 +182,25 @@ class Study(Settings):
     def answer(self, results: xarray.Dataset) -> Answer: ...
 
     def resolved(self) -> dict[str, Any]:
-        """Every key that bears on the results, defaults included."""
+        """Every key that bears on the results, defaults included.
+
+        Workers rebuild the study from these. So fill in a key that is unset only if stating that
+        value gives the same results, and leave out only a key that has no effect.
+        """
         return self.model_dump(exclude_none=True)
+
+    def stored_keys(self) -> dict[str, Any]:
+        """`resolved` as a recipe holds it: as JSON values, with inner tables and unset keys."""
+        resolved, keys = self.resolved(), {}
+        for key, value in self.model_dump(mode="json").items():
+            if value is None:
+                keys[key] = to_jsonable_python(resolved.get(key))
+            elif key in resolved:
+                keys[key] = value
+        # The recipe holds the first two in its own way, and the last changes no result.
+        for key in ("model", "parameters_from", "members_per_task"):
+            keys.pop(key, None)
+        return keys
 
     def clipped_periods(self, record: Record) -> list[str]:
         """A warning for each period that reaches beyond the record."""

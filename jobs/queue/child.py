@@ -11,8 +11,8 @@ import time
 import traceback
 from typing import Any
 
-from gilgai.jobs.errors import JobError, RunError
-from gilgai.jobs.queue.database import Database
+from gilgai.jobs.errors import JobError, RefusalError, RunError
+from gilgai.jobs.queue.database import REFUSED, Database
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
 from gilgai.storage.errors import StorageError
@@ -44,6 +44,9 @@ def _run(database: Database, job_id: str) -> None:
     try:
         execute_job(job, store, compute_from_json(row["compute"]), bool(row["overwrite"]), tally)
         tally.count()
+    except RefusalError:
+        printing.print_answers(store)
+        raise
     except JobError:  # refused, so whatever the store holds is another's
         is_own = False
         raise
@@ -67,7 +70,10 @@ def main(job_id: str) -> int:
     except Exception as error:
         if not isinstance(error, JobError | StorageError | RunError | OSError):
             traceback.print_exc()
-        database.change(job_id, "running", error=str(error) or type(error).__name__)
+        message = str(error) or type(error).__name__
+        if isinstance(error, JobError):
+            message = REFUSED + message
+        database.change(job_id, "running", error=message)
         return FAILED
     return 0
 

@@ -108,17 +108,21 @@ def status(job_id: Id, /, *, as_json: AsJson = False, server: Server = None) -> 
 
 
 def wait(job_id: Id, /, *, timeout: float | None = None, server: Server = None) -> None:
-    """Wait for a queued job to end. The exit status is 0 only if it is done.
+    """Wait for a queued job to end. The exit status is 0 if it is done, and 2 if it is refused.
 
     Parameters
     ----------
     timeout
         Stop waiting after so many seconds. The job goes on.
     """
+    from gilgai.jobs.queue.database import REFUSED
+
     try:
         job = _queue(server).wait(job_id, timeout=timeout)
     except KeyboardInterrupt:
         raise RunError(f"stopped waiting; the job goes on until `gilgai cancel {job_id}`") from None
+    if job["error"] and job["error"].startswith(REFUSED):
+        raise JobError(f"{_summary(job)}: {job['error'].removeprefix(REFUSED)}")
     if job["state"] != "done":
         raise RunError(_summary(job) + (f": {job['error']}" if job["error"] else ""))
     print(_summary(job))

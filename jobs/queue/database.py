@@ -9,6 +9,8 @@ from typing import Any
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.home import private_folder
 
+REFUSED = "refused: "  # begins the `error` of a job whose own input is at fault
+
 # Each step raises the schema by one version. Add steps; never change a released one.
 _STEPS = [
     [

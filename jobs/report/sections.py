@@ -94,7 +94,7 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
 
 
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
-    names = recipe.sites
+    names = results[recipe.study.site_dim].values.tolist()
     for index, name in enumerate(names if len(names) <= MOST_SITES else names[:_SAMPLE_SITES]):
         yield Site.at(index, results, open_input(store, name), recipe)
 

@@ -11,6 +11,7 @@ from support.jobs import LEAF, assert_same_results, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
 from gilgai.jobs.errors import RunError
+from gilgai.jobs.executors import Outcome
 from gilgai.jobs.files import Beside, Noting
 from gilgai.jobs.job_file import Job, JobText
 from gilgai.jobs.listing import list_catchments
@@ -258,7 +259,7 @@ def test_the_regression_waits_for_every_calibration(results, folder, tmp_path):
     def execute(function, tasks):
         for task in tasks:
             ran.append(task)
-            yield task, True
+            yield Outcome(task, killed=True)
 
     with pytest.raises(RunError, match="'007' killed"):
         run_studies(store, wanted, execute, Progress(quiet=True))

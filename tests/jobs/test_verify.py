@@ -1,17 +1,14 @@
-"""Finding damage, mending it, and opening what earlier releases stored."""
+"""Finding damage, and mending it."""
 
 import shutil
-import zipfile
 from pathlib import Path
 
-import numpy as np
 import pytest
-from support.jobs import LEAF, assert_same_results, mixed_job, snapshot, write_job
+from support.jobs import assert_same_results, mixed_job, snapshot, write_job
 
 from gilgai import jobs, storage
 
 JOB = mixed_job(50)
-STORES = Path(__file__).parents[1] / "stores"
 
 
 @pytest.fixture(scope="module")
@@ -96,26 +93,3 @@ def test_tasks_not_yet_run_are_no_damage(store, gilgai):
     status, printed, _ = gilgai("verify", store, "--repair")
     assert status == 0
     assert "sweep: 1 of 6 tasks have yet to be run" in printed
-
-
-def test_a_store_of_format_one_opens_whole_and_resumes(gilgai, tmp_path):
-    store = tmp_path / "old"
-    zipfile.ZipFile(STORES / "format-1.zip").extractall(store)
-    old = storage.open_results(store).load()
-    assert float(old["dam"]["annual_yield"].squeeze()) == pytest.approx(792_954, abs=0.5)
-    assert float(old["fit"]["kge"][0, 0]) == pytest.approx(0.6557, abs=5e-5)
-    assert old["sweep"]["annual_runoff"].shape == (1, 6, 4)
-    assert gilgai("report", store)[0] == 0
-    status, printed, _ = gilgai("verify", store)
-    assert (status, "no checksums" in printed) == (0, True)
-
-    days = Path(LEAF["file"]).read_text().splitlines()[:1462]
-    (tmp_path / "leaf.csv").write_text("\n".join(days))
-    (store / "ledger/sweep/c/1").unlink()
-    status, _, errors = gilgai(
-        "run", shutil.copy(STORES / "format-1.toml", tmp_path), "--out", store
-    )
-    assert status == 0, errors
-    assert "resuming with 1/2" in errors
-    now = storage.open_results(store)["sweep"]["annual_runoff"]
-    np.testing.assert_allclose(now, old["sweep"]["annual_runoff"], rtol=1e-9)

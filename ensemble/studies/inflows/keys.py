@@ -72,9 +72,6 @@ class DamKeys(WeatherKeys, ModelStudy):
         keys["reservoir"] = self.reservoir.stated()
         return {key: value for key, value in keys.items() if key not in self.unused_keys}
 
-    def current_revision(self) -> int:
-        return self.revision + self.is_generated
-
     @property
     def is_generated(self) -> bool:
         return self.inflow == "generated"

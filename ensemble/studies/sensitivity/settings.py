@@ -120,6 +120,12 @@ class SensitivitySettings(ScoredStudy):
             keys["objective"] = {"yield": own}
         return {key: value for key, value in keys.items() if key not in self._unused()}
 
+    def stored_keys(self) -> dict[str, Any]:
+        keys = super().stored_keys()
+        if dam := self.reservoir:
+            keys["objective"] = {"yield": dam.stored_keys()}
+        return keys
+
     @property
     def sample_count(self) -> int:
         return self.samples or _SAMPLES[self.method]
@@ -132,7 +138,7 @@ class SensitivitySettings(ScoredStudy):
     def reservoir(self) -> ReservoirYield | None:
         if not self._is_of_yield:
             return None
-        dam = ReservoirYield.parse({"kind": "yield", **self.objective["yield"]})
+        dam = ReservoirYield.restored({"kind": "yield", **self.objective["yield"]})
         return dam.model_copy(update={"period": self.period})
 
     @property

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.keeping import series_layout
 from gilgai.ensemble.layout import Layout, Results, run_variables
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Case, Study
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
@@ -35,10 +35,10 @@ METHODS: dict[str, type[Method]] = {
 
 class Sensitivity(SensitivitySettings):
     searches = True
-    revision = 1 + ReservoirYield.revision  # whose yields it may give
 
-    def current_revision(self) -> int:
-        return self.revision + bool(self._generator)
+    @property
+    def methods(self) -> Mapping[str, type[Study]]:
+        return {**super().methods, "yield": ReservoirYield} if self.reservoir else super().methods
 
     @property
     def attachments(self) -> dict[str, Any]:

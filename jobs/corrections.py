@@ -1,0 +1,45 @@
+"""Whether a stored study was made by today's methods, and if not, what has been corrected since."""
+
+from collections.abc import Iterator, Mapping
+
+from gilgai.ensemble.models import MODELS
+from gilgai.jobs.recipe import Recipe
+
+REDO = "run its job with --overwrite to redo it"
+
+
+def corrections_since(recipe: Recipe) -> list[str]:
+    """What has changed in a study's own methods and its built-in model since it was stored."""
+    found = []
+    for part, study in recipe.study.methods.items():
+        found += _between(recipe.revisions.get(part, 0), study.revision, study.corrections)
+    if recipe.model and (model := MODELS.get(recipe.model["name"])):
+        found += _between(recipe.revisions["model"], model.revision, model.corrections)
+    return list(dict.fromkeys(found))
+
+
+def _between(stored: int, current: int, corrections: Mapping[int, str]) -> list[str]:
+    if stored > current:
+        return ["a later release than this one made it, so upgrade gilgai"]
+    numbers = range(stored + 1, current + 1)
+    return [corrections.get(number, "see the changelog").rstrip(".") for number in numbers]
+
+
+def correction_of(name: str, recipes: Mapping[str, Recipe]) -> str:
+    """Say what was corrected in a store's study, or in one that it is built on. Empty if nothing.
+
+    The words follow the study's name in a sentence.
+    """
+    for recipe in lineage(name, recipes):
+        if corrections := corrections_since(recipe):
+            made = f"was made by a method that has since been corrected ({'; '.join(corrections)})"
+            return made if recipe.name == name else f"is built on '{recipe.name}', which {made}"
+    return ""
+
+
+def lineage(name: str, recipes: Mapping[str, Recipe]) -> Iterator[Recipe]:
+    """A study, and then all those of its store that it is built on."""
+    if name in recipes:
+        yield recipes[name]
+        for donor in recipes[name].donors:
+            yield from lineage(donor, {k: v for k, v in recipes.items() if k != name})
