@@ -1,7 +1,7 @@
 """The answer of each study in a store."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,9 @@ import xarray as xr
 from gilgai.ensemble.answer import Answer, by_member, figure
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.models import MODELS
+from gilgai.jobs.concerns import Concerns, as_warnings
 from gilgai.jobs.corrections import REDO, correction_of, corrections_since
-from gilgai.jobs.recipe import Recipe, stored_recipes, stored_study
+from gilgai.jobs.recipe import Recipe, finished_sites
 from gilgai.storage.ledger import REFUSED
 from gilgai.storage.results import open_study, with_summaries_loaded
 from gilgai.storage.store import Store
@@ -44,34 +45,28 @@ def answers(store: Store) -> Iterator[tuple[str, xr.Dataset, Answer]]:
     """
     store.require()
     with store.naming_damage():
-        recipes = stored_recipes(store.studies())
-        for name in recipes:
-            yield name, *_answered(store, name, recipes)
+        concerns = Concerns(store)
+        for name in concerns.recipes:
+            yield name, *_answered(store, name, concerns)
 
 
-def _answered(store: Store, name: str, recipes: Mapping[str, Recipe]) -> tuple[xr.Dataset, Answer]:
-    recipe, results = recipes[name], open_study(store, name)
-    first = []
-    if correction := correction_of(name, recipes):
-        first.append(f"this study {correction}; {REDO}")
+def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, Answer]:
+    recipe, results = concerns.recipes[name], open_study(store, name)
+    corrected = []
+    if correction := correction_of(name, concerns.recipes):
+        corrected.append(f"this study {correction}; {REDO}")
     if not (note := unfinished(results)):
         results = with_summaries_loaded(store, name, results)
-    elif refusals(results) and (sites := _finished_sites(store, name)):
+    elif refusals(results) and (sites := finished_sites(store, name)):
         results = results.isel({recipe.study.site_dim: sites})
         results = results.assign_attrs(tasks_done=results.attrs["tasks_total"])
-        first += refusals(results)
     else:
-        return results, Answer("unfinished", [], [], warnings=[note, *first])
+        return results, Answer("unfinished", [], [], warnings=[note, *corrected])
     answer = recipe.study.answer(results)
-    answer.warnings[:0] = [*first, *_leaks(recipe, results)]
+    inherited = as_warnings(concerns.inherited_by(name))
+    answer.warnings[:0] = [*refusals(results), *inherited, *corrected, *_leaks(recipe, results)]
     answer.warnings.extend(json.loads(results.attrs["warnings"]))
     return results, answer
-
-
-def _finished_sites(store: Store, name: str) -> list[int]:
-    _, tasks = stored_study(store.attributes(name))
-    left = set(range(len(tasks))) - store.finished_tasks(name)
-    return sorted(set(range(tasks.catchments)) - {tasks.locate(task)[1] for task in left})
 
 
 def _leaks(recipe: Recipe, results: xr.Dataset) -> list[str]:
@@ -95,7 +90,7 @@ def with_warnings(store: Store, name: str) -> xr.Dataset:
     """A study to hand on, whose `warnings` include what its results showed."""
     results = open_study(store, name)
     try:
-        warnings = _answered(store, name, stored_recipes(store.studies()))[1].warnings
+        warnings = _answered(store, name, Concerns(store))[1].warnings
     except SettingsError as error:  # the numbers need not wait for a user's model to be installed
         warnings = [f"the results were not checked: {error}", *json.loads(results.warnings)]
     return results.assign_attrs(warnings=json.dumps(warnings, ensure_ascii=False))

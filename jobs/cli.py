@@ -174,7 +174,10 @@ def export(
     if server is not None:
         service.export(server, store, study, out, variable)
         return
-    from gilgai.jobs.answers import unfinished, with_warnings
+    import json
+
+    from gilgai.jobs import printing
+    from gilgai.jobs.answers import with_warnings
     from gilgai.jobs.summary import Summary
     from gilgai.storage import export
     from gilgai.storage.store import Store
@@ -194,8 +197,7 @@ def export(
         print(f"Wrote {export.write_table(data[columns], out):,} rows to {out}")
     if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):
         print(f"Also stored, for --variable: {', '.join(others)}")
-    if note := unfinished(data):
-        print(f"warning: {note}", file=sys.stderr)
+    printing.print_lines(json.loads(data.attrs["warnings"]), "warning: ", sys.stderr)
 
 
 @app.command

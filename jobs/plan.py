@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from gilgai.ensemble.design import Design
 from gilgai.ensemble.layout import Layout
+from gilgai.jobs.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_json
 from gilgai.jobs.recipe import Recipe, Tasks
 from gilgai.jobs.roster import Roster, left_out_lines
 from gilgai.storage.arrays import chunk_shape
@@ -28,6 +29,7 @@ class StudyPlan:
     warnings: list[str]
     model_steps: list[int]  # by catchment; fitted values depend on it
     attached: Mapping[str, Any]
+    concerns: Sequence[InheritedConcern] = ()  # that come with parameters from another store
 
     @property
     def owned(self) -> dict[str, int]:
@@ -66,6 +68,7 @@ class StudyPlan:
             "variables": " ".join(self.layout),
             "main_variable": study.main_variable,
             "warnings": json.dumps(self.warnings),
+            ATTRIBUTE: to_json(self.concerns),
         }
 
 
@@ -89,7 +92,10 @@ class Plan:
             self.roster.warnings,
             left_out_lines(self.left_out),
             [f"{name}: {w}" for name, data in self.inputs.items() for w in data.attrs["warnings"]],
-            *([f"{name}: {w}" for w in study.warnings] for name, study in self.studies.items()),
+            *(
+                [f"{name}: {w}" for w in (*as_warnings(study.concerns), *study.warnings)]
+                for name, study in self.studies.items()
+            ),
         ]
         shown = []
         for lines in sources:

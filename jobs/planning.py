@@ -1,10 +1,12 @@
 """From a job to a plan: every check is made here, before anything is written or run."""
 
+import dataclasses
 import functools
 import json
 import math
 import secrets
 from collections.abc import Callable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
 from gilgai.jobs.attachments import input_name, opened, read_attachments
+from gilgai.jobs.concerns import InheritedConcern, bearing_on, from_another_store, reasons_to_refuse
 from gilgai.jobs.files import Files
 from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import to_record
@@ -76,6 +79,8 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
             selection.follow_donors(study, earlier, files)
             selection.require_attributes(study.needed_attributes)
             recipe = recipe_for(selection.names)
+            concerns = _concerns_elsewhere(recipe, study, files)
+            selection.refuse(reasons_to_refuse(recipe, bearing_on(recipe, concerns)))
             warnings = selection.check(recipe, attached, pools and study.kind == "calibrate")
             if selection.names != recipe.catchments:
                 recipe = recipe_for(selection.names)
@@ -83,7 +88,8 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
                 warnings += _check_pool(recipe, earlier)
             chosen = [recipe.case(records[own], None, attached) for own in selection.names]
             warnings += study.check_together(recipe.grouped(chosen))
-            plans[name] = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)
+            laid_out = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)
+            plans[name] = dataclasses.replace(laid_out, concerns=bearing_on(recipe, concerns))
             if recipe.settings.get("start_from") is not None:
                 with under("start_from"):
                     _check_start(plans[name], plans.get(recipe.settings["start_from"]))
@@ -146,6 +152,16 @@ def _recipe(
     sums = {key: data.attrs["checksum"] for key, data in attached.items()}
     parts = name, seed, settings, checksums, revisions, model, upstream, start
     return Recipe(*parts, attributes=used or None, attached=sums or None)
+
+
+def _concerns_elsewhere(recipe: Recipe, study: Study, files: Files) -> list[InheritedConcern]:
+    """Those that come with parameters from another store. This store's are not yet known."""
+    source = getattr(study, "parameters_from", None)
+    if not (source and source.store and recipe.inherited_paths):
+        return []
+    store = files.store(source.store, source.study)
+    with store.naming_damage():
+        return from_another_store(store, PurePath(source.store).name, source.study)
 
 
 def _check_pool(recipe: Recipe, earlier: Mapping[str, Recipe]) -> list[str]:

@@ -1,6 +1,7 @@
 """Tables for the terminal. Users' text is never taken for markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TextIO
 
 from rich import box
 from rich.console import Console
@@ -43,11 +44,11 @@ def _table(
     console.print(table)
 
 
-def print_lines(lines: Sequence[str], prefix: str = "") -> None:
+def print_lines(lines: Sequence[str], prefix: str = "", file: TextIO | None = None) -> None:
     for line in lines[:_MOST_ROWS]:
-        print(prefix + line)
+        print(prefix + line, file=file)
     if len(lines) > _MOST_ROWS:
-        print(f"{prefix}and {len(lines) - _MOST_ROWS} more")
+        print(f"{prefix}and {len(lines) - _MOST_ROWS} more", file=file)
 
 
 def print_answers(store: Store) -> None:

@@ -18,6 +18,7 @@ from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies import STUDIES
 from gilgai.ensemble.studies.base import Case, Study
 from gilgai.jobs.migration import migrated
+from gilgai.storage.store import Store
 
 FORM = 2  # of recipes, kept among their revisions. Those of release 0.1.0 have none.
 
@@ -78,10 +79,14 @@ class Recipe:
         return self.study.sites(self.catchments)
 
     @property
+    def parameter_donor(self) -> str | None:
+        """The study that it takes parameters from, if that is in the same store."""
+        return self.upstream["study"] if self.upstream and "values" not in self.upstream else None
+
+    @property
     def donors(self) -> list[str]:
         """The studies of the same store whose results this one needs."""
-        own_store = self.upstream and "values" not in self.upstream
-        names = [self.upstream["study"]] if self.upstream and own_store else []
+        names = [self.parameter_donor] if self.parameter_donor else []
         return [*names, self.settings["start_from"]] if self.start else names
 
     def sites_needing(self, catchments: Collection[str]) -> set[str]:
@@ -161,3 +166,14 @@ def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:
     recipe = Recipe.from_json(attributes["recipe"])
     sizes = len(recipe.sites), attributes["members"], attributes["members_per_task"]
     return recipe, Tasks(recipe.study.stages, *sizes)
+
+
+def finished_sites(store: Store, name: str) -> list[int]:
+    """The places of a study's sites that have no task left."""
+    attributes = store.attributes(name)
+    _, tasks = stored_study(attributes)
+    left = set(range(attributes["tasks_total"])) - store.finished_tasks(name)
+    if left and len(tasks) != attributes["tasks_total"]:  # another release cut it up otherwise
+        return []
+    waiting = {tasks.locate(task)[1] for task in left}
+    return [site for site in range(tasks.catchments) if site not in waiting]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from gilgai.ensemble.answer import few_of
+from gilgai.jobs import concerns
 from gilgai.jobs.corrections import correction_of, corrections_since
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.plan import Plan, StudyPlan
@@ -65,8 +66,8 @@ def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> Plan:
     studies: dict[str, StudyPlan] = {}
     for name, study in plan.studies.items():  # donors come first
         recipe = study.recipe
-        if recipe.upstream and "values" not in recipe.upstream:
-            donor = studies[recipe.upstream["study"]].recipe
+        if recipe.upstream and recipe.parameter_donor:
+            donor = studies[recipe.parameter_donor].recipe
             recipe = replace(recipe, upstream=recipe.upstream | {"fingerprint": donor.fingerprint})
         if recipe.start:
             recipe = replace(
@@ -140,3 +141,6 @@ def set_up(store: Store, plan: Plan, overwrite: bool) -> None:
         if name not in kept:
             attributes = {**study.attributes(), "versions": used}
             store.create_study(name, study.layout, study.owned, len(study.tasks), attributes)
+        elif study.concerns and concerns.ATTRIBUTE not in kept[name]:  # an earlier release's
+            noted = {concerns.ATTRIBUTE: concerns.to_json(study.concerns)}
+            store.group(name, "a").update_attributes(noted)

@@ -65,6 +65,11 @@ class Selection:
                 fault = SettingsError(f"it is not in '{source.study}' of {source.store}")
                 self._drop(dict.fromkeys(absent, fault) if len(absent) < len(self.names) else {})
 
+    def refuse(self, reasons: Mapping[str, str]) -> None:
+        """Those whose parameters are not fit to build on."""
+        problems = {name: f"for '{name}', {reason}" for name, reason in reasons.items()}
+        self._drop({name: SettingsError(p, "parameters_from") for name, p in problems.items()})
+
     def require_attributes(self, needed: Sequence[str]) -> None:
         given = self._roster.attributes
         for key in needed:

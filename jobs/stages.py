@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gilgai.jobs.concerns import Concerns, reasons_to_refuse
 from gilgai.jobs.errors import RefusalError, RunError
 from gilgai.jobs.executors import Executor
 from gilgai.jobs.progress import Progress
@@ -102,6 +103,8 @@ def _run_study(
         held.catchments |= recipe.sites_needing(held_up[donor].catchments)
         for catchment in recipe.sites_needing(held_up[donor].refused):
             reasons[catchment] = f"it is built on '{donor}', which is refused"
+    if recipe.parameter_donor and not ledger.is_complete():  # or it is only being repaired
+        reasons = _unfit_sites(store, recipe) | reasons
     for task in sorted(wanted) if reasons else ():
         if reason := reasons.pop(names[tasks.locate(task)[1]], None):
             refuse(task, reason)
@@ -128,6 +131,17 @@ def _run_study(
     if len(ledger.finished()) == len(tasks):
         ledger.mark_complete()
     return held
+
+
+def _unfit_sites(store: Store, recipe: Recipe) -> dict[str, str]:
+    """Why sites may not take the parameters that have just been fitted."""
+    if recipe.study.examines_fit:
+        return {}
+    unfit = reasons_to_refuse(recipe, Concerns(store).inherited_by(recipe.name))
+    reasons = {name: reason for name, reason in unfit.items() if name in recipe.sites}
+    for name in unfit.keys() - reasons.keys():  # it feeds another's reservoir
+        reasons = dict.fromkeys(recipe.sites, f"for '{name}', {unfit[name]}") | reasons
+    return reasons
 
 
 def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> None:

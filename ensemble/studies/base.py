@@ -18,6 +18,7 @@ from gilgai.ensemble.layout import Layout, Results, coordinate
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.settings import Count, Names, Period, Settings
+from gilgai.ensemble.studies.concerns import Concern
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
@@ -180,6 +181,19 @@ class Study(Settings):
 
     @abstractmethod
     def answer(self, results: xarray.Dataset) -> Answer: ...
+
+    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+        """What is wrong with the parameters that it hands on, going only by what is stored.
+
+        They lead the warnings of every study built on it, and a grave one is refused there. Its
+        own `answer` should give them too.
+        """
+        return []
+
+    @property
+    def examines_fit(self) -> bool:
+        """Whether it is for examining or improving a fit, and so may build on any."""
+        return self.searches or self.takes_best_member
 
     def resolved(self) -> dict[str, Any]:
         """Every key that bears on the results, defaults included.

@@ -21,6 +21,7 @@ from gilgai.ensemble.regression import Predictors, skill
 from gilgai.ensemble.scoring import SCORES, Target
 from gilgai.ensemble.settings import Names
 from gilgai.ensemble.studies.base import Case, Peer
+from gilgai.ensemble.studies.concerns import Concern, score_concerns
 from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredStudy
 from gilgai.kernels.memory import Floats
 
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 _AMPLE = 10  # gauged catchments for each attribute
 _SITE = ("catchment",)
+_OTHER_ATTRIBUTES = "regress on other attributes, or on more catchments"
 _SCALES: dict[str, tuple[Any, Any]] = {
     "linear": (np.positive, np.positive),
     "log": (np.log, np.exp),
@@ -72,6 +74,10 @@ class Regionalise(ScoredStudy):
     @property
     def stages(self) -> tuple[str, ...]:
         return "pool", "map"
+
+    @property
+    def examines_fit(self) -> bool:
+        return True
 
     @property
     def needed_attributes(self) -> Sequence[str]:
@@ -226,6 +232,22 @@ class Regionalise(ScoredStudy):
                     results.write(prefix + name, value)
         results.write("scored_steps", target.count if target else 0)
 
+    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+        """A gauged catchment is judged on its own flow, and any other on the typical prediction."""
+        kge, bias = (results[name].isel(member=0).values for name in ("kge", "bias"))
+        unseen = np.array([results[f"leave_one_out_{name}"].values for name in ("kge", "bias")])
+        unseen = unseen[:, np.isfinite(unseen).all(axis=0)]
+        usual_kge, usual_bias = np.median(unseen, axis=1) if unseen.size else (np.nan, np.nan)
+        concerns = []
+        for site, name in enumerate(results["catchment"].values.tolist()):
+            if np.isnan(kge[site]):
+                where, remedy = "in the median catchment when it is left out", _OTHER_ATTRIBUTES
+                concerns += score_concerns(name, usual_kge, usual_bias, where, remedy, True)
+            else:
+                where, remedy = "with regressed parameters", "use this catchment's own calibration"
+                concerns += score_concerns(name, kge[site], bias[site], where, remedy, True)
+        return sorted(concerns, key=lambda concern: not concern.grave)
+
     def answer(self, results: xarray.Dataset) -> Answer:
         columns = ["r_squared", "leave_one_out_r_squared", "leave_one_out_error"]
         numbers = np.column_stack(
@@ -239,7 +261,7 @@ class Regionalise(ScoredStudy):
         header = ["parameter", "scale", "intercept", *self.attributes, "R²"]
         header += ["leave-one-out R²", "leave-one-out error"]
         gauged = np.isfinite(results[f"fitted_{paths[0]}"].values)
-        notes, warnings = [], failures(results["status"])
+        notes, warnings = [], [*map(str, self.concerns(results)), *failures(results["status"])]
         scores = np.array([results[prefix + "kge"].values for prefix in _OTHERS])
         if (scored := np.isfinite(scores).all(axis=0)).any():
             unseen, fitted = np.median(scores[:, scored], axis=1)

@@ -20,6 +20,7 @@ from gilgai.ensemble.parameters import Distribution
 from gilgai.ensemble.quantities import to_number
 from gilgai.ensemble.settings import Count, Metres, Names, Settings
 from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.concerns import Concern, score_concerns
 from gilgai.ensemble.studies.recorded import EnsembleStudy
 from gilgai.kernels.memory import Floats
 
@@ -199,13 +200,26 @@ class DesignRules(EnsembleStudy):
         for name, value in self._findings(case).items():
             results.write(name, value)
 
+    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+        """None is grave: the rules are run beside a gauge to show how far out they are."""
+        if "kge" not in results:
+            return []
+        best, concerns = results.isel(member=0), []
+        where, remedy = "by Jones's rules", "calibrate it on the catchment's flow"
+        for name, kge, bias in zip(
+            *(best[n].values for n in ("catchment", "kge", "bias")), strict=True
+        ):
+            concerns += score_concerns(str(name), kge, bias, where, remedy, held_out=True)
+        return [dataclasses.replace(concern, grave=False) for concern in concerns]
+
     def answer(self, results: xarray.Dataset) -> Answer:
         wanted = ["climate_index", *RULED, "porosity_capacity", "kge", "bias"]
         shown = {name: results[name] for name in wanted if name in results}
         header = [n if data.units == "1" else f"{n}, {data.units}" for n, data in shown.items()]
         columns = [map(figure, data.values.ravel()) for data in shown.values()]
         rows = list(zip(map(str, results["catchment"].values), *columns, strict=True))
-        title, warnings = "parameters by Jones's rules", failures(results["status"])
+        title = "parameters by Jones's rules"
+        warnings = [*map(str, self.concerns(results)), *failures(results["status"])]
         return Answer(title, ["catchment", *header], rows, [_RELIABILITY], warnings)
 
 

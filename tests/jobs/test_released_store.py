@@ -134,6 +134,11 @@ def test_its_studies_have_the_defaults_of_their_release(recipes):
     assert recipes["glue"].study.threshold == 0.5
 
 
+def test_its_fits_are_judged_by_what_they_hold(answered):
+    assert not any("the model" in line for line in answered["fit"].warnings)
+    assert answered["design"].warnings[0].startswith("leaf: the model fails its validation")
+
+
 def test_the_migration_knows_every_key():
     """If this fails, add the new key to jobs/migration.py, with what the release did."""
 

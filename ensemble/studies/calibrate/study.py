@@ -33,8 +33,10 @@ from gilgai.ensemble.seeds import keyed
 from gilgai.ensemble.splits import Span, Split
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.calibrate.answer import calibration_answer
+from gilgai.ensemble.studies.calibrate.judging import calibration_concerns
 from gilgai.ensemble.studies.calibrate.searching import HISTORY_POINTS, Searched, Searcher
 from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
+from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.kernels.memory import Floats, padded
 
@@ -215,8 +217,13 @@ class Calibrate(CalibrationSettings):
             if name == "variation":
                 results.write("storm_grade", grade(scores))
 
+    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+        return sorted(calibration_concerns(results), key=lambda concern: not concern.grave)
+
     def answer(self, results: xarray.Dataset) -> Answer:
-        return calibration_answer(self, results)
+        answer = calibration_answer(self, results)
+        answer.warnings[:0] = map(str, self.concerns(results))
+        return answer
 
 
 def _best(searches: list[Searched]) -> Searched:
