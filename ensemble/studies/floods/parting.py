@@ -1,0 +1,71 @@
+"""Where a simulated flood frequency curve parts from the gauge's own."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gilgai.kernels.memory import Floats
+
+
+@dataclass(frozen=True)
+class Parting:
+    """Return periods in a row at which the simulated flood is to one side of every fit's band."""
+
+    first: float
+    last: float
+    is_low: bool
+    least_difference: float  # as a share of the mean of the fits, without its sign
+    greatest_difference: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    periods: Sequence[float]  # at which both have a flood
+    partings: Sequence[Parting]
+
+
+def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floats) -> Verdict:
+    """`fits` are (distributions, periods), and `bands` are (distributions, 2, periods).
+
+    The record cannot say which distribution is right, so a flood within either band agrees with it.
+    """
+    gauged = fits.mean(axis=0)
+    known = np.flatnonzero(np.isfinite(simulated) & (gauged > 0))
+    is_low, is_high = simulated < bands[:, 0].min(axis=0), simulated > bands[:, 1].max(axis=0)
+    partings = []
+    for (low, high), run in itertools.groupby(known, lambda i: (is_low[i], is_high[i])):
+        if low or high:
+            places = list(run)
+            differences = np.abs(simulated[places] / gauged[places] - 1)
+            first, last = periods[places[0]], periods[places[-1]]
+            partings.append(Parting(first, last, bool(low), differences.min(), differences.max()))
+    return Verdict(periods[known].tolist(), partings)
+
+
+def _span_text(first: float, last: float) -> str:
+    if first == last:
+        return f"at {first:,.10g} years"
+    return f"from {first:,.10g} to {last:,.10g} years"
+
+
+def _parting_text(parting: Parting) -> str:
+    least, greatest = f"{parting.least_difference:.0%}", f"{parting.greatest_difference:.0%}"
+    size = least if least == greatest else f"{least} to {greatest}"
+    way = "lower" if parting.is_low else "higher"
+    return f"{size} {way} {_span_text(parting.first, parting.last)}"
+
+
+def verdict_text(verdict: Verdict, floods: str) -> str:
+    """`floods` names them, such as "floods over 1 day". It is empty if nothing was compared."""
+    if not verdict.periods:
+        return ""
+    if not verdict.partings:
+        span = _span_text(verdict.periods[0], verdict.periods[-1])
+        return f"simulated {floods} agree with the gauge's {span}, within its 5-95% bands"
+    text = f"simulated {floods} part from the gauge's, beyond its 5-95% bands: they are "
+    text += ", and ".join(map(_parting_text, verdict.partings))
+    if any(parting.is_low for parting in verdict.partings):
+        text += ". A design from floods that are too low is unsafe"
+    return text
