@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.stats import mstats
+from scipy import special, stats
 
 from benchmarks.hindcast_jobs import Period, halves, run_calibrated
 from benchmarks.hindcast_scores import (
@@ -25,15 +25,35 @@ LEAST_YEARS = 10
 M3S_PER_ML_DAY = 1 / 86.4
 
 
-def gauged_flood(flow: pd.Series, days: int) -> float:
-    """In mm a day, between the ranked maxima at Cunnane's positions. No distribution is fitted."""
+def annual_maxima(flow: pd.Series, days: int) -> np.ndarray:
+    """Of the well-gauged years, which start in the month of least flow."""
     first_month = flow.groupby(flow.index.month).mean().idxmin()
     water_year = flow.index.year - (flow.index.month < first_month)
     is_well_gauged = flow.groupby(water_year).count() >= LEAST_DAYS
     maxima = flow.rolling(days).mean().groupby(water_year).max()[is_well_gauged]
     if len(maxima) < LEAST_YEARS:
         raise ValueError(f"the gauge has only {len(maxima)} well-gauged years to judge a flood by")
-    return float(mstats.mquantiles(maxima, 1 - 1 / RETURN_PERIOD, alphap=0.4, betap=0.4)[0])
+    return maxima.to_numpy()
+
+
+def ranked_flood(maxima: np.ndarray) -> float:
+    """Between the ranked maxima, at Cunnane's positions. No distribution is fitted."""
+    return float(stats.mstats.mquantiles(maxima, 1 - 1 / RETURN_PERIOD, alphap=0.4, betap=0.4)[0])
+
+
+def fitted_flood(maxima: np.ndarray) -> float:
+    """From a GEV by L-moments, with the approximation of Hosking, Wallis and Wood (1985).
+
+    On a dry river this can be half of the ranked flood, which shows how little the gauge can tell.
+    """
+    mean, l_scale, l_skewness = stats.lmoment(maxima, [1, 2, 3])
+    c = 2 / (3 + l_skewness) - np.log(2) / np.log(3)
+    k = 7.8590 * c + 2.9554 * c**2
+    gamma, reduced = special.gamma(1 + k), -np.log(1 - 1 / RETURN_PERIOD)
+    return float(mean + l_scale * (gamma - reduced**k) / (gamma * (1 - 2**-k)))
+
+
+CASES = {"1-day": (1, ranked_flood), "1-day by GEV": (1, fitted_flood), "3-day": (3, ranked_flood)}
 
 
 def _compare(
@@ -49,11 +69,10 @@ def _compare(
         "return_periods": [RETURN_PERIOD],
     }
     floods = run_calibrated(river, fitted, study, "flood_frequency")["flood_frequency"]
-    for days in DURATIONS:
+    for case, (days, estimate) in CASES.items():
         generated = floods.sel(duration=days).item() / M3S_PER_ML_DAY / river.area_km2
-        yield Comparison(
-            river.name, river.group, f"{days}-day", generated, gauged_flood(flow, days)
-        )
+        gauged = estimate(annual_maxima(flow, days))
+        yield Comparison(river.name, river.group, case, generated, gauged)
 
 
 def _compare_halves(river: River) -> Iterator[Comparison]:
@@ -74,7 +93,7 @@ def _show(title: str, outcome: Outcome, targeted: str = "") -> None:
             targets = ("0.92-1.08", "under 0.16") if duration == targeted else ("", "")
             ratios = f"{median:.2f}, from {scores.least_ratio:.2f} to {scores.greatest_ratio:.2f}"
             line(f"{duration}, median ratio", ratios, targets[0], bool(np.abs(median - 1) <= 0.08))
-            line(f"{duration}, mean absolute log error", f"{error:.3f}", targets[1], error < 0.16)
+            line(f"{duration}, mean |log error|", f"{error:.3f}", targets[1], error < 0.16)
 
 
 def whole_records(rivers: list[River]) -> None:

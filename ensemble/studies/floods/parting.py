@@ -16,7 +16,7 @@ class Parting:
     first: float
     last: float
     is_low: bool
-    least_difference: float  # as a share of the mean of the fits, without its sign
+    least_difference: float  # as a share of the nearest fit, without its sign
     greatest_difference: float
 
 
@@ -31,14 +31,13 @@ def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floa
 
     The record cannot say which distribution is right, so a flood within either band agrees with it.
     """
-    gauged = fits.mean(axis=0)
-    known = np.flatnonzero(np.isfinite(simulated) & (gauged > 0))
+    known = np.flatnonzero(np.isfinite(simulated) & (fits > 0).all(axis=0))
     is_low, is_high = simulated < bands[:, 0].min(axis=0), simulated > bands[:, 1].max(axis=0)
     partings = []
     for (low, high), run in itertools.groupby(known, lambda i: (is_low[i], is_high[i])):
         if low or high:
             places = list(run)
-            differences = np.abs(simulated[places] / gauged[places] - 1)
+            differences = np.abs(simulated[places] / fits[:, places] - 1).min(axis=0)
             first, last = periods[places[0]], periods[places[-1]]
             partings.append(Parting(first, last, bool(low), differences.min(), differences.max()))
     return Verdict(periods[known].tolist(), partings)
@@ -63,8 +62,10 @@ def verdict_text(verdict: Verdict, floods: str) -> str:
         return ""
     if not verdict.partings:
         span = _span_text(verdict.periods[0], verdict.periods[-1])
-        return f"simulated {floods} agree with the gauge's {span}, within its 5-95% bands"
-    text = f"simulated {floods} part from the gauge's, beyond its 5-95% bands: they are "
+        return f"simulated {floods} lie within the gauge's 5-95% bands {span}"
+    text = (
+        f"simulated {floods} part from the gauge's 5-95% bands: beside its nearer curve they are "
+    )
     text += ", and ".join(map(_parting_text, verdict.partings))
     if any(parting.is_low for parting in verdict.partings):
         text += ". A design from floods that are too low is unsafe"

@@ -24,6 +24,7 @@ from gilgai.ensemble.steps import DAY, describe_step
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.floods import frequency
 from gilgai.ensemble.studies.floods.answer import flood_answer
+from gilgai.ensemble.studies.floods.gauge import gauge_layout, write_gauge_curves
 from gilgai.ensemble.studies.floods.maxima import (
     STORM_TYPES,
     STORM_VARIABLES,
@@ -187,6 +188,7 @@ class Floods(DamKeys):
             "m3/s",
             "the baseline's range for a record as long",
         )
+        layout |= gauge_layout(site[0], periods)
         layout["distinct_years"] = Variable(site[:1], "1", "years of different weather", "int64")
         if self.runs_model:
             layout |= {
@@ -222,6 +224,7 @@ class Floods(DamKeys):
         table = np.full((len(results.read("rank")), len(self.durations)), np.nan)
         table[: len(gauged)] = gauged
         results.write("gauged_maximum", table.T)
+        write_gauge_curves(results)
 
     def map(self, case: Case, members: range, results: Results) -> None:
         source = self.source(case)

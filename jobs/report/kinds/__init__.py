@@ -50,7 +50,9 @@ KINDS: dict[str, Kind] = {
         reservoir_yield.summary,
         [*reservoir_yield.PANELS, *_INFLOW],
     ),
-    "floods": Kind(floods.summary, [floods.frequencies, floods.storms, *_INFLOW]),
+    "floods": Kind(
+        floods.summary, [floods.frequencies, floods.against_gauge, floods.storms, *_INFLOW]
+    ),
     "diagnose": Kind(diagnose.summary, diagnose.PANELS),
     "design_rules": Kind(ungauged.summary, [ungauged.parameters, ungauged.rules, *_RUNS]),
     "land_use": Kind(land_use.summary, [land_use.changes, land_use.years, land_use.durations]),

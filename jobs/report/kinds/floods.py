@@ -8,15 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import percent
-from gilgai.ensemble.studies.floods.answer import duration_text
+from gilgai.ensemble.studies.floods.answer import duration_text, probability_text
+from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
+from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdict
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
+from gilgai.ensemble.studies.floods.parting import verdict_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.inflows import basis
 from gilgai.jobs.report.panels import Plot, Site, Table, counted, rounded
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
+_FIT_COLOURS = (drawing.RED, drawing.GREEN)
 
 
 def summary(site: Site) -> str:
@@ -45,7 +49,15 @@ def summary(site: Site) -> str:
             f"{rounded(own['outflow_frequency'])} m³/s, at a level of "
             f"{float(own['level_frequency']):.2f} m."
         )
-    return f"{text}\n{basis(site)}"
+    return "\n".join([text, *_verdict_sentence(site), basis(site)])
+
+
+def _verdict_sentence(site: Site) -> Iterator[str]:
+    floods = site.results.isel(duration=int(np.argmin(site.study.durations)))
+    if site.study.runs_model and has_gauge_curves(floods):
+        name = f"floods over {duration_text(floods['duration'].item())}"
+        if text := verdict_text(stored_verdict(floods), name):
+            yield f"The {text}."
 
 
 def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, named: int) -> Axes:
@@ -82,6 +94,47 @@ def plot_flood_frequency(results: xr.Dataset, scenarios: int = 1) -> Figure:
     axes.set(xlim=(1, None), ylim=(0, None))
     drawing.add_legend(axes, 5)
     return figure
+
+
+def plot_against_gauge(results: xr.Dataset, label: str = "simulated") -> Figure:
+    """The baseline's curve among the gauge's fitted ones, for one catchment and duration."""
+    figure = drawing.new_figure(height=3.8)
+    title = f"mean inflow over {duration_text(results['duration'].item())}, m³/s"
+    axes = drawing.add_axes(
+        figure, "return period in years, and annual exceedance probability", title
+    )
+    drawing.use_log_scale(axes, "x")
+    drawing.use_log_scale(axes, "y")
+    periods, run = results["return_period"].values, results["flood_frequency"].values[0]
+    axes.plot(periods, run, ".-", color=drawing.BLUE, lw=2, label=label, zorder=3)
+    for name, colour in zip(results["distribution"].values, _FIT_COLOURS, strict=True):
+        fit = results.sel(distribution=name)
+        curve, band = fit["gauged_frequency"].values, fit["gauged_frequency_band"].values
+        curve = np.where(curve > 0, curve, np.nan)  # a dry year has no place on this scale
+        axes.plot(periods, curve, ".--", color=colour, label=DISTRIBUTIONS[name].title)
+        axes.fill_between(periods, *band, color=colour, alpha=0.15, lw=0)
+        axes.vlines(periods, *band, color=colour, alpha=0.3, lw=1)
+    gauged = results["gauged_maximum"].dropna("rank").values
+    axes.plot(1 / exceedances(len(gauged)), gauged, "o", ms=3.5, c=drawing.BLACK, label="gauged")
+    # Neither dry years nor a band far beyond the record may squeeze the curves together.
+    floods = gauged[: int(results["gauged_flood_years"])]
+    shown = np.concatenate([run, results["gauged_frequency"].values.ravel(), floods])
+    axes.set(xlim=(1, None), ylim=(shown[shown > 0].min() / 1.3, 2 * np.nanmax(shown)))
+    axes.xaxis.set_major_formatter(lambda period, _: f"{period:,.10g}\n{probability_text(period)}")
+    drawing.add_legend(axes)
+    return figure
+
+
+def against_gauge(site: Site) -> Iterator[Plot]:
+    for index in evenly_chosen(site.results.sizes["duration"], _MOST_DURATIONS):
+        floods = site.results.isel(duration=index)
+        if not has_gauge_curves(floods):
+            continue
+        duration = duration_text(floods["duration"].item())
+        what = f"The gauge's own frequency analysis of floods over {duration}"
+        caption = f"{what}. Each distribution is fitted by L-moments, and shaded from 5% to 95%."
+        figure = plot_against_gauge(floods, "simulated" if site.study.runs_model else "ranked")
+        yield Plot(f"gauged_frequency_{duration.replace(' ', '_')}", figure, what, caption)
 
 
 def plot_routed(results: xr.Dataset, name: str, scenarios: int = 1) -> Figure:
