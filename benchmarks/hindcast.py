@@ -15,6 +15,7 @@ PARTS = {
     "floods": hindcast_floods.whole_records,
     "flood_halves": hindcast_floods.split_halves,
     "rain": hindcast_rain.gates,
+    "mild_rain": hindcast_rain.mild_droughts,
 }
 
 

@@ -57,6 +57,8 @@ def river_from(file: Path) -> River:
     record = storage.read_record(file, **keys)
     if missing := [variable for variable in ("rain", "pet", "flow") if variable not in record]:
         raise ValueError(f"it has no {' or '.join(missing)}")
+    if not (record["flow"] > 0).any():
+        raise ValueError("its gauge never shows any flow")
     if record.attrs["step_seconds"] != 86400:
         raise ValueError("it is not daily")
     area = record.attrs.get("area_km2", NOMINAL_AREA_KM2)
