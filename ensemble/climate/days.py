@@ -7,7 +7,7 @@ from gilgai.ensemble.climate.history import History
 from gilgai.ensemble.years import month_order
 from gilgai.kernels.memory import Floats
 
-LEAST_TOP_CLASS_DAYS = 30
+LEAST_TOP_CLASS_DAYS = 10
 _MIXTURE_ROUNDS = 300
 
 

@@ -23,7 +23,7 @@ class Recipe:
     persists: bool = False  # from year to year
 
 
-_CLASSES = (0.1, 1.0, 3.0, 7.0, 15.0, 31.0)
+_CLASSES = (0.1, 1.0, 3.0, 7.0, 15.0, 31.0, 63.0)
 # The two-state Markov chain is a transition matrix with one wet class, and Boughton's adjustment
 # is annual nesting without persistence.
 RECIPES = {

@@ -13,10 +13,11 @@ from gilgai.ensemble.climate.history import History
 from gilgai.kernels.memory import Floats
 
 LEAST_DECADAL_ODDS = 3.0  # the usual bound of "positive" evidence for a Bayes factor
+_COMPARED_LAGS = 20  # years
 
 # The candidates: those with short memory, then those in which a share of the variance is slow.
 _SHORT = np.linspace(-0.8, 0.9, 86)
-_SLOW_SHARES, _SLOW_DECAYS = np.meshgrid(np.linspace(0.05, 0.8, 16), [0.7, 0.8, 0.9, 0.95])
+_SLOW_SHARES, _SLOW_DECAYS = np.meshgrid(np.linspace(0.15, 0.8, 14), [0.7, 0.8, 0.9, 0.95])
 LAG_ONES = np.r_[_SHORT, (_SLOW_SHARES * _SLOW_DECAYS).ravel()]
 DECAYS = np.r_[_SHORT, _SLOW_DECAYS.ravel()]
 _IS_DECADAL = np.arange(len(DECAYS)) >= len(_SHORT)
@@ -60,10 +61,12 @@ class Posterior:
 
     @functools.cached_property
     def fitted(self) -> int:
-        """The median candidate of the family that the record supports."""
+        """The candidate nearest to the mean correlations of the family that the record supports."""
         is_found = self.decadal_odds >= LEAST_DECADAL_ODDS
-        cumulative = np.cumsum((self.weights * (is_found == _IS_DECADAL))[_by_persistence()])
-        return int(_by_persistence()[np.searchsorted(cumulative, cumulative[-1] / 2)])
+        family = np.flatnonzero(is_found == _IS_DECADAL)
+        by_lag = LAG_ONES[family, None] * DECAYS[family, None] ** np.arange(_COMPARED_LAGS)
+        mean = np.average(by_lag, axis=0, weights=self.weights[family])
+        return int(family[((by_lag - mean) ** 2).sum(axis=1).argmin()])
 
     @functools.cached_property
     def _cumulative(self) -> Floats:

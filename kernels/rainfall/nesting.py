@@ -9,7 +9,7 @@ from gilgai.kernels.maths import expm1, power
 from gilgai.kernels.memory import Floats, Integers, rows
 from gilgai.kernels.vector import LANES, broadcast, maximum, minimum, sqrt
 
-MONTH_FACTOR_LIMITS = (0.25, 4.0)
+MONTH_FACTOR_LIMITS = (0.1, 4.0)
 YEAR_FACTOR_LIMITS = (0.1, 10.0)
 
 # Levels, which all lanes share. `gains` is the first of one column for each site: the weight of
