@@ -1,13 +1,17 @@
 """Fitting the daily process of each month."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gilgai.ensemble.climate.correlations import correlation
 from gilgai.ensemble.climate.generator import DailyProcess, Matrix, frozen
 from gilgai.ensemble.climate.history import History
 from gilgai.ensemble.years import month_order
 from gilgai.kernels.memory import Floats
 
 LEAST_TOP_CLASS_DAYS = 10
+_GREATEST_CARRY = 0.8
 _MIXTURE_ROUNDS = 300
 
 
@@ -18,8 +22,36 @@ def fit_days(
     days = history.days_of([*history.years])
     days = days[~np.isnan(history.rain[days])]
     today, yesterday = history.rain[days], np.r_[np.nan, history.rain][days]
-    months = (history.months[days] == month for month in month_order(history.first_month))
-    return tuple(_fit_month(yesterday[own], today[own], bounds, two_exponentials) for own in months)
+    in_months = [history.months[days] == month for month in month_order(history.first_month)]
+    months = [_fit_month(yesterday[m], today[m], bounds, two_exponentials) for m in in_months]
+    if len(bounds) == 1:
+        return tuple(months)
+    storms = [
+        days[in_month & (today >= month.class_lower_bounds_mm[-1])]
+        for month, in_month in zip(months, in_months, strict=True)
+        if month.class_lower_bounds_mm
+    ]
+    carry = _storm_carry(history.rain, storms)
+    return tuple(replace(month, storm_carry=carry) for month in months)
+
+
+def _storm_carry(rain: Floats, storms: list[np.ndarray]) -> float:
+    """From the days in each month's top class: how their ranks go with those of their neighbours.
+
+    The chain looks only forward, so the day after stands for the day before too. Their sum is
+    doubled for the rest of the storm, which leaves the 3-day maxima of real records unbiased.
+    """
+    from scipy.stats import rankdata
+
+    rain = np.r_[np.nan, rain, np.nan]
+    ranks = []
+    for days in storms:
+        triples = rain[days[:, None] + np.arange(3)]
+        triples = triples[~np.isnan(triples).any(axis=1)]
+        ranks.append(rankdata(triples, axis=0) / (len(triples) + 1))
+    before, day, after = np.concatenate(ranks).T
+    both = np.nan_to_num(correlation(day, before) + correlation(day, after))
+    return float(np.clip(2 * both, 0, _GREATEST_CARRY))
 
 
 def _fit_month(

@@ -1,7 +1,8 @@
 """Other generators that the records could have come from, since they are short.
 
 A draw has its own mean, spread, skew and persistence of annual rain, and its own share of that
-rain in each month. Each is as likely to lie above the fit's as below. The days are the fit's.
+rain in each month. With an extreme tail it has its own size of storms too. Each is as likely to lie
+above the fit's as below. The chain of days is the fit's.
 """
 
 from collections.abc import Sequence
@@ -15,9 +16,11 @@ from gilgai.ensemble.climate.generator import AnnualRain, Climate, Generator
 from gilgai.ensemble.climate.history import LEAST_YEARS, History, shared_totals
 from gilgai.ensemble.climate.nesting import GAMMA_YEARS, SHAPE_LIMITS, fit_annual_rain
 from gilgai.ensemble.climate.tables import lane_parameters
+from gilgai.ensemble.climate.tail import DAYS_A_YEAR
 from gilgai.kernels.memory import Floats
 
 _SHAPE_ERROR = 0.75  # the standard error of a shape from L-moments, times the root of the years
+_EXCESS_VARIATION = 1.13  # the coefficient of variation of a generalised Pareto of shape 0.11
 
 
 def draw_parameters(
@@ -47,14 +50,14 @@ def draw_parameters(
 
 
 def _error_roots(histories: Sequence[History], is_linked: bool) -> Floats:
-    """Square roots of the correlations of the sites' errors in mean, spread, memory and shape.
+    """Square roots of the correlations of the sites' errors: mean, spread, memory, shape, storms.
 
     Errors in a moment go together as the years do, raised to the order of that moment.
     """
     between = np.eye(len(histories))
     if is_linked and (shared := shared_totals(histories)).shape[1] >= LEAST_YEARS:
         between = between_sites(shared.sum(axis=2))
-    return matrix_power(np.array([between**order for order in (1, 2, 2, 3)]), 0.5)
+    return matrix_power(np.array([between**order for order in (1, 2, 2, 3, 3)]), 0.5)
 
 
 class _Site:
@@ -67,12 +70,13 @@ class _Site:
         self._shares = history.totals.sum(axis=0) / history.totals.sum()
 
     def draw(self, normals: Floats, weights: Floats) -> Floats:
-        """From four standard normal variates, and a weight for each year of any site."""
-        rain = self._annual_rain(*normals)
+        """From five standard normal variates, and a weight for each year of any site."""
+        rain = self._annual_rain(*normals[:4])
         # A Bayesian bootstrap (Rubin 1981) of the years gives the months' shares.
         months = weights[self._places] @ self._totals + 1e-12
         seasons = months / months.sum() / np.where(self._shares > 0, self._shares, np.inf)
-        return lane_parameters(rain, seasons * rain.mean_mm / self._fit.mean_mm)
+        storms = np.exp(normals[4] * _EXCESS_VARIATION / np.sqrt(DAYS_A_YEAR * len(self._totals)))
+        return lane_parameters(rain, seasons * rain.mean_mm / self._fit.mean_mm, storms)
 
     def _annual_rain(
         self, for_mean: float, for_spread: float, for_memory: float, for_shape: float

@@ -48,6 +48,7 @@ class DailyProcess:
     transition_probabilities: Matrix  # [yesterday's state][today's]
     # In place of a gamma: the share and mean of each of two exponentials.
     top_class_mixture: Matrix | None = None
+    storm_carry: float = 0.0  # the chance that a top-class day's depth sets the next day's state
 
 
 @dataclass(frozen=True)
@@ -86,11 +87,15 @@ class YearNesting:
 
 @dataclass(frozen=True)
 class Tail:
-    """A broken line from the depths of heavy days to those that they become."""
+    """A broken line from the depths of heavy days to those that they become.
+
+    Its second point is the threshold. Every day is first scaled, so that the mean rain is kept.
+    """
 
     generated_mm: tuple[float, ...]
     mapped_mm: tuple[float, ...]
     shape: float
+    scale: float
 
 
 @dataclass(frozen=True)

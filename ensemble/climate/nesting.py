@@ -17,6 +17,7 @@ from gilgai.ensemble.climate.correlations import (
 )
 from gilgai.ensemble.climate.generator import AnnualRain, MonthNesting, YearNesting, frozen
 from gilgai.ensemble.climate.history import History
+from gilgai.ensemble.climate.tables import stretches
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.nesting import MONTH_FACTOR_LIMITS
 
@@ -90,7 +91,8 @@ def _match_moments(
     least, greatest = (limit * totals for limit in MONTH_FACTOR_LIMITS)
 
     def nested(stretch: float) -> Floats:
-        return np.clip(np.maximum(mean_root + stretch * departures, 0) ** 2, least, greatest)
+        roots = mean_root + departures * np.where(departures < 0, *stretches(stretch))
+        return np.clip(np.maximum(roots, 0) ** 2, least, greatest)
 
     def excess_variation(stretch: float) -> float:
         values = nested(stretch)

@@ -11,21 +11,16 @@ from gilgai.ensemble.climate.history import History
 from gilgai.ensemble.years import month_starts
 from gilgai.kernels.memory import Floats, lane_zeros, padded
 from gilgai.kernels.rainfall import summary
-from gilgai.kernels.rainfall.weather import LEAST_RAIN
 
 _YEAR = 12  # the row of annual totals, after the months'
 _LEAST_PAIRS = 3  # any two points are perfectly correlated
 
 
 class RainStatistics:
-    """Gathers `STATISTICS` for members side by side.
+    """Gathers `STATISTICS` for members side by side."""
 
-    `least_rain` (mm) is the least depth that counts as a rain day; by default any does.
-    """
-
-    def __init__(self, lanes: int, least_rain: float = 1e-300, first_month: int = 1) -> None:
-        self._first_month = first_month
-        self._lanes, self._least_rain = lanes, float(least_rain)
+    def __init__(self, lanes: int, first_month: int = 1) -> None:
+        self._lanes, self._first_month = lanes, first_month
         width = padded(lanes)
         self._last_year: int | None = None
         self._years = self._days = 0
@@ -38,10 +33,11 @@ class RainStatistics:
         self._running = np.full((10, width), np.nan)  # rain of the last 1, 2, ... 10 years
         self._minima = np.full((10, width), np.nan)
 
-    def add(self, year: int, rain: Floats) -> None:
+    def add(self, year: int, rain: Floats, follows: bool = True) -> None:
         """Take a year of rain in mm, as (days, lanes), padded or not.
 
-        Spells, correlations and multi-year totals do not bridge a year that is left out.
+        Spells, correlations and multi-year totals do not bridge a year that is left out, nor
+        reach back from one that is said not to follow the last.
         """
         starts, width = month_starts(year, self._first_month), padded(self._lanes)
         if rain.shape not in ((starts[12], self._lanes), (starts[12], width)):
@@ -49,14 +45,14 @@ class RainStatistics:
         if rain.shape[1] < width:
             rain = np.pad(rain, ((0, 0), (0, width - self._lanes)))
         paired = np.ones((13, 1))
-        if self._last_year != year - 1:
+        if self._last_year != year - 1 or not follows:
             paired[[0, _YEAR]] = 0
             self._was_wet[:] = -1
             self._running[:] = np.nan
 
         totals = np.empty((13, width))
         rain = np.require(rain, np.float64, ["C", "W"])
-        summary.summarise_days(starts, self._least_rain, rain, self._was_wet, self._tallies, totals)
+        summary.summarise_days(starts, rain, self._was_wet, self._tallies, totals)
         self._powers += (totals, totals * totals, totals * totals * totals)
         x = paired * np.concatenate([self._totals[11:12], totals[:11], self._totals[_YEAR:]])
         y = paired * totals
@@ -113,15 +109,18 @@ class RainStatistics:
 
 def record_statistics(history: History) -> dict[str, Floats]:
     """Each statistic of a record's complete years, with shape () or (12,)."""
-    # Traces are dry days to a generator, but nesting may scale one of its rain days to a trace.
-    accumulator = RainStatistics(2, LEAST_RAIN, history.first_month)
+    accumulator = RainStatistics(2, history.first_month)
     both = np.c_[history.rain, history.amounts]
     for year in history.years:
         accumulator.add(year, both[history.years[year]])
     return {
-        name: values[int(name.startswith(("annual", "monthly")) or "year" in name), ...]
-        for name, values in accumulator.result().items()
+        name: values[int(is_of_totals(name)), ...] for name, values in accumulator.result().items()
     }
+
+
+def is_of_totals(name: str) -> bool:
+    """Whether a statistic is of monthly or annual totals, and not of days."""
+    return name.startswith(("annual", "monthly")) or name.endswith("year_minimum")
 
 
 def _ratio(numerator: Floats, denominator: Floats | int) -> Floats:

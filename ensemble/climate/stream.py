@@ -55,6 +55,7 @@ class RainStream:
             np.array([g.tail.generated_mm, g.tail.mapped_mm]) if g.tail else None
             for g in generators
         ]
+        self._scales = np.array([g.tail.scale if g.tail else 1.0 for g in generators])
         self._roots = None
         if climate.daily_correlations:
             self._roots = matrix_power(np.array(climate.daily_correlations), 0.5)
@@ -99,15 +100,12 @@ class RainStream:
             draw_days(starts, *own_tables, *arrays)
         self._nest(starts)
         rain = [days[: starts[12]] for days in self._rain]
-        for days, tail in zip(rain, self._tails, strict=True):
+        for days, tail, parameters in zip(rain, self._tails, self._parameters, strict=True):
             if tail is not None:
-                heavy = np.flatnonzero(days > tail[0, 0])
-                days.ravel()[heavy] = np.interp(days.ravel()[heavy], *tail)
+                _map_heavy_days(days, tail, parameters[LANE.storms])
         return year, rain
 
     def _nest(self, starts: Integers) -> None:
-        if self._parameters is None:
-            return
         totals, factors, (of_months, of_years) = self.totals, self._factors, self._memories
         factors[...] = 1
         if self._month_levels is not None:
@@ -117,18 +115,26 @@ class RainStream:
         else:
             levels = self._year_levels
             nest_year(levels, self._parameters, totals, of_years, self._departures, factors)
-        for site_factors, days in zip(factors, self._rain, strict=True):
-            scale_days(starts, site_factors, days)
+        for site_factors, scale, days in zip(factors, self._scales, self._rain, strict=True):
+            scale_days(starts, scale * site_factors, days)
 
 
-def _parameters_in_lanes(climate: Climate, draws: Floats | None, replicates: int) -> Floats | None:
-    """As (sites, LANE, lanes), or None if the days are left as they fall."""
+def _map_heavy_days(days: Floats, tail: Floats, storms: Floats) -> None:
+    """In place. `storms` is each lane's factor on the excess over the tail's threshold."""
+    heavy = np.flatnonzero(days > tail[0, 0])
+    mapped = np.interp(days.ravel()[heavy], *tail)
+    excess = np.maximum(mapped - tail[1, 1], 0)
+    days.ravel()[heavy] = mapped + excess * (storms[heavy % days.shape[1]] - 1)
+
+
+def _parameters_in_lanes(climate: Climate, draws: Floats | None, replicates: int) -> Floats:
+    """As (sites, LANE, lanes)."""
     sites = len(climate.generators)
     if draws is None:
-        nestings = [g.annual_nesting for g in climate.generators if g.annual_nesting]
-        if not nestings:
-            return None
-        draws = np.array([lane_parameters(year.rain, np.ones(12)) for year in nestings])[..., None]
+        draws = np.ones((sites, LANE_ROWS, 1))  # without nested years, only the factors are read
+        for rows, generator in zip(draws, climate.generators, strict=True):
+            if generator.annual_nesting:
+                rows[:, 0] = lane_parameters(generator.annual_nesting.rain, np.ones(12))
     elif draws.shape != (sites, LANE_ROWS, replicates):
         raise ValueError(f"draws of shape {draws.shape} for {sites} sites, {replicates} replicates")
     parameters = lane_zeros(sites, LANE_ROWS, padded(replicates))

@@ -43,8 +43,10 @@ def mixed_depths(lower: float, mixture: Matrix) -> Floats:
 
 
 @functools.lru_cache(maxsize=32)
-def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Floats, Floats]:
-    """The classes, lower bounds, cumulative chances and depths that `draw_days` takes."""
+def daily_tables(
+    months: tuple[DailyProcess, ...],
+) -> tuple[Integers, Floats, Floats, Floats, Floats]:
+    """The classes, lower bounds, cumulative chances, depths and carries that `draw_days` takes."""
     classes = np.array([len(month.class_lower_bounds_mm) for month in months], dtype=np.int64)
     lower_bounds = np.array(months[classes.argmax()].class_lower_bounds_mm, dtype=np.float64)
     states = len(lower_bounds) + 1
@@ -64,7 +66,14 @@ def daily_tables(months: tuple[DailyProcess, ...]) -> tuple[Integers, Floats, Fl
                 bounds[-1], means[-1], month.top_class_standard_deviation_mm
             )
     in_pairs = cumulative.reshape(12, states, -1, 2).swapaxes(1, 2).copy()
-    return classes, lower_bounds, in_pairs.reshape(12, -1, 2 * states), depths.reshape(12, -1)
+    chances = in_pairs.reshape(12, -1, 2 * states)
+    carries = np.array([month.storm_carry for month in months])
+    return classes, lower_bounds, chances, depths.reshape(12, -1), carries
+
+
+def stretches(stretch: float) -> tuple[float, float]:
+    """Of dry months and of wet ones. Dry ones are never drawn in: droughts would be too mild."""
+    return max(stretch, 1.0), stretch
 
 
 def month_levels(generators: Sequence[Generator]) -> Floats | None:
@@ -75,8 +84,8 @@ def month_levels(generators: Sequence[Generator]) -> Floats | None:
         for month in sites:
             correlation = month.lag_one_correlation
             gains = math.sqrt(1 - correlation**2) * np.array(month.mixing) / deviations
-            spread = month.stretch * month.pilot_standard_deviation
-            levels.append([month.pilot_mean, correlation, spread, month.scale, *gains])
+            spreads = month.pilot_standard_deviation * np.array(stretches(month.stretch))
+            levels.append([month.pilot_mean, correlation, *spreads, month.scale, *gains])
     return np.reshape(levels, (12, len(generators), -1)) if levels else None
 
 
@@ -94,9 +103,9 @@ def _divisors(deviations: list[float]) -> Floats:
     return np.where(np.array(deviations) > 1e-9, deviations, np.inf)
 
 
-def lane_parameters(rain: AnnualRain, seasons: Floats) -> Floats:
+def lane_parameters(rain: AnnualRain, seasons: Floats, storms: float = 1.0) -> Floats:
     """The rows that `nest_year` takes for one lane, with a factor for each month."""
     shape = math.copysign(max(abs(rain.shape), 1e-6), rain.shape)  # zero, the normal, is a limit
     spread = rain.standard_deviation_mm / math.copysign(math.sqrt(math.expm1(shape**2)), shape)
     memory = *recursion(rain.lag_one_correlation, rain.decay), rain.decay
-    return np.array([rain.mean_mm, spread, shape, *memory, *seasons])
+    return np.array([rain.mean_mm, spread, shape, *memory, storms, *seasons])

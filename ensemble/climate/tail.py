@@ -8,8 +8,9 @@ from gilgai.ensemble.climate.generator import Tail, frozen
 from gilgai.ensemble.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
 
-_DAYS_A_YEAR = 3  # above the threshold
+DAYS_A_YEAR = 3  # above the threshold
 _GLOBAL_SHAPE, _GLOBAL_WEIGHT = 0.11, 300  # Papalexiou and Koutsoyiannis (2013); in excesses
+_SCALE_LIMITS = (0.8, 1.25)
 _TOP_DAYS = 30  # of the pilot, beyond which it is extended exponentially
 _KNOTS, _EXTENSION = 200, np.linspace(0, 16, 65)[1:]  # the extension is in mean excesses
 
@@ -17,14 +18,15 @@ _KNOTS, _EXTENSION = 200, np.linspace(0, 16, 65)[1:]  # the extension is in mean
 def fit_tail(observed: Floats, pilot: Iterable[Floats]) -> Tail | None:
     """From recorded days and the pilot's. None if either has too little rain to have a tail."""
     observed = np.sort(observed[~np.isnan(observed)])[::-1]
-    count = round(_DAYS_A_YEAR * len(observed) / DAYS_PER_YEAR)
+    count = round(DAYS_A_YEAR * len(observed) / DAYS_PER_YEAR)
     threshold = observed[count]
     excess = observed[:count] - threshold
-    heavy, days = [], 0
+    heavy, days, total = [], 0, 0.0
     for rain in pilot:
         heavy.append(rain[rain > threshold / 4])
         days += rain.size
-    generated, above = np.sort(np.concatenate(heavy))[::-1], _DAYS_A_YEAR * days / DAYS_PER_YEAR
+        total += rain.sum()
+    generated, above = np.sort(np.concatenate(heavy))[::-1], DAYS_A_YEAR * days / DAYS_PER_YEAR
     if not (threshold > 0 and np.ptp(excess) > 0 and len(generated) > above > _TOP_DAYS):
         return None
 
@@ -37,5 +39,16 @@ def fit_tail(observed: Floats, pilot: Iterable[Floats]) -> Tail | None:
     depths = np.r_[generated[ranks - 1], beyond]
     rarity = np.r_[np.log(ranks[0] / ranks), np.log(ranks[0] / _TOP_DAYS) + _EXTENSION]
     mapped = threshold + excess.mean() * (1 - shape) * np.expm1(shape * rarity) / shape
-    start = min(depths[0] / 2, threshold)
-    return Tail(frozen(np.r_[start, depths]), frozen(np.r_[start, mapped]), float(shape))
+    start = np.clip(depths[0] / 2, threshold / 4, threshold / 2)
+    knots, moved = np.r_[start, depths], generated[generated > start]
+
+    def total_with(scale: float) -> float:
+        return (
+            scale * (total - moved.sum())
+            + np.interp(moved, knots, np.r_[scale * start, mapped]).sum()
+        )
+
+    # The total is linear in the scale.
+    scale = (total - total_with(0)) / max(total_with(1) - total_with(0), 1e-9)
+    scale = float(np.clip(scale, *_SCALE_LIMITS))
+    return Tail(frozen(scale * knots), frozen(np.r_[scale * start, mapped]), float(shape), scale)

@@ -7,17 +7,19 @@ from gilgai.kernels.compiler import kernel
 from gilgai.kernels.contract import row_names
 from gilgai.kernels.maths import expm1, power
 from gilgai.kernels.memory import Floats, Integers, rows
-from gilgai.kernels.vector import LANES, broadcast, maximum, minimum, sqrt
+from gilgai.kernels.rainfall.weather import LEAST_RAIN
+from gilgai.kernels.vector import LANES, broadcast, maximum, minimum, sqrt, where
 
 MONTH_FACTOR_LIMITS = (0.1, 4.0)
 YEAR_FACTOR_LIMITS = (0.1, 10.0)
 
 # Levels, which all lanes share. `gains` is the first of one column for each site: the weight of
 # that site's departure from its pilot's mean.
-MONTH = row_names("pilot_mean", "correlation", "spread", "scale", "gains")
+MONTH = row_names("pilot_mean", "correlation", "dry_spread", "wet_spread", "scale", "gains")
 YEAR = row_names("pilot_mean", "power", "gains")
-# Rows that each lane has for itself. `seasons` is the first of twelve factors, one for each month.
-LANE = row_names("mean", "spread", "shape", "fresh", "kept", "decay", "seasons")
+# Rows that each lane has for itself. `storms` is a factor on the excesses of an extreme tail, and
+# `seasons` is the first of twelve factors, one for each month.
+LANE = row_names("mean", "spread", "shape", "fresh", "kept", "decay", "storms", "seasons")
 LANE_ROWS = LANE.seasons + 12
 
 
@@ -39,7 +41,8 @@ def nest_months(levels: Floats, totals: Floats, anomalies: Floats, factors: Floa
                     departure = root - levels[month, other, MONTH.pilot_mean]
                     anomaly += level[MONTH.gains + other] * departure
                 carried[site] = anomaly
-                root = maximum(level[MONTH.pilot_mean] + level[MONTH.spread] * anomaly, 0.0)
+                spread = where(anomaly < 0.0, level[MONTH.dry_spread], level[MONTH.wet_spread])
+                root = maximum(level[MONTH.pilot_mean] + spread * anomaly, 0.0)
                 factor = root * root / maximum(rows(totals[site], lane)[month], 1e-100)
                 factor = minimum(maximum(factor, least), greatest)
                 rows(factors[site], lane)[month] = level[MONTH.scale] * factor
@@ -88,10 +91,13 @@ def nest_year(
 
 @kernel
 def scale_days(month_starts: Integers, factors: Floats, rain: Floats) -> None:
-    """Multiply a year of `rain` (days, lanes) by its months' `factors` (12, lanes)."""
+    """Multiply a year of `rain` (days, lanes) by its months' `factors` (12, lanes).
+
+    A day with rain keeps enough to count as one.
+    """
     for lane in range(0, rain.shape[1], LANES):
         days = rows(rain, lane)
         for month in range(12):
             factor = rows(factors, lane)[month]
             for day in range(month_starts[month], month_starts[month + 1]):
-                days[day] *= factor
+                days[day] = maximum(days[day] * factor, minimum(days[day], LEAST_RAIN))

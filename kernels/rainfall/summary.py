@@ -2,6 +2,7 @@
 
 from gilgai.kernels.compiler import kernel
 from gilgai.kernels.memory import Floats, Integers, rows
+from gilgai.kernels.rainfall.weather import LEAST_RAIN
 from gilgai.kernels.vector import LANES, broadcast, maximum, where
 
 WET_DAY = 1.0  # mm, for wet-day moments and spells
@@ -14,7 +15,6 @@ ONE_DAY_MAXIMA, THREE_DAY_MAXIMA, LONGEST_DRY_SPELLS, KNOWN_DAYS, TALLIES = rang
 @kernel
 def summarise_days(
     month_starts: Integers,
-    least_rain: float,
     rain: Floats,
     was_wet: Floats,
     tallies: Floats,
@@ -22,9 +22,8 @@ def summarise_days(
 ) -> None:
     """Add a year of `rain` to the `tallies`, and fill `totals` with its 12 months and their sum.
 
-    A rain day has at least `least_rain` mm. `was_wet` (1, lanes) is 1 or 0 for the day before,
-    or -1 if there was none. Annual maxima look no further than the year; spells run on, and
-    pass over days that are NaN.
+    `was_wet` (1, lanes) is 1 or 0 for the day before, or -1 if there was none. Annual maxima
+    look no further than the year; spells run on, and pass over days that are NaN.
     """
     for lane in range(0, rain.shape[1], LANES):
         days, tally = rows(rain, lane), rows(tallies, lane)
@@ -39,7 +38,7 @@ def summarise_days(
                 total += depth
                 wet = where(depth >= WET_DAY, 1.0, 0.0)
                 wet_depth = wet * depth
-                tally[RAIN_DAYS] += where(depth >= least_rain, 1.0, 0.0)
+                tally[RAIN_DAYS] += where(depth >= LEAST_RAIN, 1.0, 0.0)
                 tally[WET_DAYS] += wet
                 tally[WET_SUM] += wet_depth
                 tally[WET_SQUARES] += wet_depth * depth

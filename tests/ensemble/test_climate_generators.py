@@ -139,8 +139,8 @@ def test_transitions_by_hand():
     assert march.transition_probabilities == ((1,),)
 
 
-@pytest.mark.parametrize(("storms", "top"), [(29, 3), (30, 31)])
-def test_the_top_class_is_merged_until_it_has_thirty_days(storms, top):
+@pytest.mark.parametrize(("storms", "top"), [(9, 3), (10, 31)])
+def test_the_top_class_is_merged_until_it_has_ten_days(storms, top):
     rain = np.zeros(len(calendar_days(10)))
     rain[:storms], rain[30] = 40, 5
     assert fit_generator(GENERATORS[0], rain, START).daily_processes[0].class_lower_bounds_mm[
@@ -168,13 +168,15 @@ def test_nesting_follows_its_equations(fitted):
             centre, spread, r, stretch, scale, _ = astuple(month)
             total = days.sum(axis=0)
             month_z = r * month_z + np.sqrt(1 - r * r) * (np.sqrt(total) - centre) / spread
-            wanted = np.maximum(centre + stretch * spread * month_z, 0) ** 2
-            days *= scale * np.clip(wanted / np.where(total > 0, total, 1), 0.25, 4)
+            stretches = np.where(month_z < 0, max(stretch, 1), stretch)
+            wanted = np.maximum(centre + stretches * spread * month_z, 0) ** 2
+            days *= scale * np.clip(wanted / np.where(total > 0, total, 1), 0.1, 4)
         total, last = rain.sum(axis=0), innovation
         innovation = (total**annual.power - annual.pilot_mean) / annual.pilot_standard_deviation
         year_z = decay * year_z + noise * (innovation - theta * last)
         variate = totals.ppf(stats.norm.cdf(np.sign(shape) * year_z))
         rain *= (mean + deviation * (variate - 1) / eta) / total
+        rain[rain > 0] = np.maximum(rain[rain > 0], 0.1)
         np.testing.assert_allclose(nested.next_year()[1][0], rain, rtol=1e-8)
 
 
