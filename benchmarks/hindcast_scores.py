@@ -89,7 +89,7 @@ def heading(text: str) -> None:
 def line(label: str, figure: str, target: str = "", is_met: bool = False) -> None:
     text = f"    {label:<36}{figure}"
     if target:
-        text = f"{text:<76}target {target}: {'met' if is_met else 'MISSED'}"
+        text = f"{text:<74}  target {target}: {'met' if is_met else 'MISSED'}"
     print(text, flush=True)
 
 
