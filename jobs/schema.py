@@ -5,6 +5,7 @@ It may pass what `gilgai check` refuses, but should refuse nothing that runs.
 
 import contextlib
 import functools
+import inspect
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
@@ -32,7 +33,7 @@ class _AsWritten(GenerateJsonSchema):
             return {"anyOf": [inner, {"type": "string", "pattern": r"^\s*[-+.\d]"}], **about}
         if convert in (ONE_OR_MORE.func, BY_MONTH.func):
             return {"anyOf": [inner, inner.get("items", {})]}
-        if getattr(convert, "__name__", "") == "_known_keys":
+        if inspect.ismethod(convert):  # a table's check of its own keys, which converts nothing
             return inner
         return {"anyOf": [inner, {}]}
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support.jobs import LEAF, leaf_job, write_job
+from support.queues import own_queue
 
 from gilgai import jobs, storage
 from gilgai.ensemble.studies import build_study
@@ -108,6 +109,23 @@ def test_a_hopeless_fit_in_another_store_is_refused_before_work(gilgai, folder, 
     plan = plan_job(leaf_job(run=run) | {"catchments": listed})
     assert plan.studies["run"].recipe.catchments == ["good", "poor"]
     assert "worse than the mean flow" in plan.left_out["hopeless"]["run"]
+
+
+@pytest.mark.slow
+def test_the_queue_refuses_it_too_and_carries_the_chain(
+    gilgai, folder, fitted, tmp_path, monkeypatch
+):
+    source = {"store": str(folder / "fitted.zarr"), "study": "refit"}
+    studies = {"fit": FIT | SPLIT, "run": RUN | {"parameters_from": "fit"}}
+    job = job_on(folder, ["hopeless"], **studies, copy=RUN | {"parameters_from": source})
+    with own_queue(tmp_path / "home") as home:
+        monkeypatch.setenv("GILGAI_HOME", str(home))
+        job_id = gilgai("submit", write_job(tmp_path, job), "--out", tmp_path / "out")[1].strip()
+        status, _, errors = gilgai("wait", job_id)
+        log = gilgai("logs", job_id)[1]
+    assert (status, "worse than the mean flow" in errors) == (2, True), errors
+    assert ("Traceback" in log, "resume" in log + errors) == (False, False)
+    assert "in study 'fit' of fitted.zarr" in warnings_in(tmp_path / "out")["copy"][0]
 
 
 def calibration(kge=0.8, bias=0.0, status=1, volumes=(1, 1, 1, 1), **others):

@@ -42,8 +42,7 @@ def test_every_model_works_in_every_study(name, tmp_path):
         shares={"kind": "sensitivity", "samples": 2, **short},
         post={"kind": "uncertainty", "members": 16, "max_generations": 4}
         | {"period": ["1960-01-01", "1960-01-20"]},
-        dam={"kind": "yield", "parameters_from": "fit", "replicates": 2, "years": 1, **BRIEF}
-        | made,
+        dam={"kind": "yield", "replicates": 2, "years": 1, **BRIEF} | made,
         floods={"kind": "floods", "replicates": 2, "years": 1, "extreme_tail": False} | made,
     )
     month, model = {"period": ["1960-01-01", "1960-01-31"]}, MODELS[name].example()
@@ -52,6 +51,10 @@ def test_every_model_works_in_every_study(name, tmp_path):
         "checks": {"kind": "diagnose", "parameters_from": "fit", **month},
         "change": {"kind": "land_use", "scenarios": {"less": {path: {"times": 0.99}}}, **month},
     }
+    # So brief a fit is too poor to build on, and a gauge would refuse typical parameters too.
+    job["catchments"]["ungauged"] = {**LEAF, "columns": {"flow": ""}, "units": {}}
+    for key, study in job["studies"].items():
+        study["catchments"] = "ungauged" if key in ("dam", "floods") else "leaf"
     results = jobs.run(job, tmp_path / "out")
     for study in job["studies"]:
         assert (results[study]["status"] == 1).all()

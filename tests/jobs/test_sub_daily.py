@@ -409,14 +409,17 @@ def test_a_start_in_memory_needs_an_end_state_of_matching_members():
 
 def test_a_fitted_column_is_changed_by_path_and_keeps_its_own_depths(gilgai, tmp_path):
     rain = np.tile([9.0, 0, 0, 0], 12)
-    record = write_record(tmp_path / "r.csv", step="1h", rain=rain, pet=0 * rain, flow=rain / 3)
+    flow = np.r_[np.zeros(24), rain[24:] / 3]  # no column fits this, so the fit is to the soil
+    series = {"rain": rain, "pet": 0 * rain, "flow": flow, "soil_water": 200 + rain}
+    record = write_record(tmp_path / "r.csv", step="1h", **series)
     layer = {"thickness": {"uniform": [0.3, 2]}, "texture": {"values": ["sand", "loam"]}}
     changes = {"parameters": {"layers.0.texture": "silt"}, "start": {"deficit": 5}}
     job = {
         "catchments": {"plot": record},
         "model": {"name": "column", "layers": [layer], "start": {"head": -2}, "output_step": "6 h"},
         "studies": {
-            "fit": {"kind": "calibrate", "members": 8, "max_generations": 1, "objective": "rmse"},
+            "fit": {"kind": "calibrate", "members": 8, "max_generations": 1}
+            | {"objective": "soil_water_rmse", "period": ["2001-01-01", "2001-01-01"]},
             "run": {"kind": "simulate", "parameters_from": "fit", "model": changes, "keep": "head"},
         },
     }
