@@ -12,15 +12,16 @@ BUFFER_BYTES = 2**28  # held by one task; what does not fit is made again on eac
 
 
 class InflowBuffer:
-    """With `is_reread` false, it holds nothing."""
+    """With `is_reread` false, it holds nothing but the `lead_in`."""
 
     def __init__(self, source: Inflow, dam: Dam, width: int, is_reread: bool) -> None:
         self._source, self._dam, self._width, self._is_reread = source, dam, width, is_reread
         self._held: list[InflowYear] = []
         self._rest: Inflow | None = None
+        self.lead_in = dam.lead_in(source.lead_in(), width)
 
     def first_pass(self) -> Iterator[tuple[Year, Tile, InflowYear]]:
-        size = 0
+        size = sum(year.size for year in self.lead_in)
         for year, tile in self._source:
             inputs = self._dam.year_of(year, tile, self._width)
             if self._is_reread and self._rest is None:

@@ -11,7 +11,7 @@ from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.reservoir.settings import Reservoir
 from gilgai.ensemble.steps import DAY
-from gilgai.ensemble.years import month_of
+from gilgai.ensemble.years import month_of, monthly_means
 from gilgai.kernels.memory import Floats
 
 
@@ -39,18 +39,34 @@ class Feed:
         first = self.record.timeline.index(days.at(0).astype("datetime64[D]"))
         return self.record.cut(range(first, first + days.count * days.step // DAY))
 
+    def with_usual(self, variable: str, days: Timeline) -> Floats:
+        """A series on these days, with the record's mean for the month in any gap."""
+        values = self.over(days).get(variable)
+        if not np.isnan(values).any():
+            return values
+        usual = monthly_means(month_of(self.record.timeline.times), self.record.get(variable))
+        return np.where(np.isnan(values), usual[month_of(days.times)], values)
+
     def observed(self, timeline: Timeline) -> Floats:
         """Recorded flow at the dam, in ML per step."""
         record = self.over(timeline).resampled(timeline.step)
         return record.flow_depth() * self.area_km2 if self.dam_area_km2 else record.flow_volume()
 
 
-def shared_days(feeds: Sequence[Feed]) -> Timeline:
-    """The first record's days, on the dates that all have. There may be none."""
-    own = feeds[0].record.timeline
-    spans = [f.record.timeline.at(np.array([0, f.record.timeline.count])) for f in feeds]
-    firsts, stops = own.index(np.array(spans).astype("datetime64[D]")).T
-    return Timeline(own.at(firsts.max()), DAY, max(int(stops.min() - firsts.max()), 0))
+def shared_days(timelines: Sequence[Timeline]) -> Timeline:
+    """The first one's days, on the dates that all have. There may be none."""
+    spans = [days.at(np.array([0, days.count])) for days in timelines]
+    firsts, stops = timelines[0].index(np.array(spans).astype("datetime64[D]")).T
+    return part_of(timelines[0], firsts.max(), stops.min())
+
+
+def part_of(days: Timeline, first: int, stop: int) -> Timeline:
+    return Timeline(days.at(first), DAY, max(int(stop - first), 0))
+
+
+def on_days(values: Floats, days: Timeline, wanted: Timeline) -> Floats:
+    """A daily series, on dates that lie within its `days`."""
+    return values[days.index(wanted.start.astype("datetime64[D]")) :][: wanted.count]
 
 
 def total_area(feeds: Sequence[Feed]) -> float | None:

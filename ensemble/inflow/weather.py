@@ -15,13 +15,15 @@ from gilgai.ensemble.inflow.feeds import Feed, Lake
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.steps import DAY, regrid
 from gilgai.ensemble.weather.observations import warmed
-from gilgai.ensemble.years import month_of, year_start
+from gilgai.ensemble.years import month_of, whole_years, year_of, year_start
 from gilgai.kernels.memory import Floats
 
 Stretch: TypeAlias = tuple[Forcing, int]  # and the time at which it ends, in seconds from 1970
 
 
 class CatchmentWeather(ABC):
+    lead_in_years = 0  # which `next_year` gives before the first
+
     @abstractmethod
     def warm_up(self) -> Iterator[list[Stretch]]:
         """Each feed's weather before the first year, in order."""
@@ -32,7 +34,7 @@ class CatchmentWeather(ABC):
 
     @abstractmethod
     def before(self, feed: int) -> Timeline:
-        """The days of a feed's warm-up, by its own clock."""
+        """The days of a feed's warm-up and lead-in, by its own clock."""
 
 
 class RecordedWeather(CatchmentWeather):
@@ -95,7 +97,7 @@ def recorded_evaporation(
         return None
     factors, column = changes.evaporation if changes else None, None
     if lake.column:
-        column = feed.over(days).unbroken(lake.column)[:, None]
+        column = feed.with_usual(lake.column, days)[:, None]
         column = column if factors is None else column * factors[month_of(days.times)]
     return lake.evaporation(column, days.times, factors)
 
@@ -127,9 +129,14 @@ class SyntheticWeather(CatchmentWeather):
         lake: Lake | None,
         warm_up_days: int | None,
         start: np.datetime64,
+        lead_in_years: int = 0,
     ) -> None:
         self._feeds, self._replicates, self._lake = feeds, replicates, lake
         self._first_month, self._warm_up_days = first_month, warm_up_days
+        self.lead_in_years = lead_in_years
+        if warm_up_days is not None:
+            year = int(year_of(start, first_month)) - lead_in_years
+            warm_up_days += whole_years(lead_in_years, first_month, year).count
         self._before = [
             Timeline(own.start, DAY, int(own.index(start.astype("datetime64[D]"))))
             if warm_up_days is None
@@ -146,7 +153,7 @@ class SyntheticWeather(CatchmentWeather):
         return self._before[feed]
 
     def warm_up(self) -> Iterator[list[Stretch]]:
-        for _ in range(WARM_UP_YEARS):
+        for _ in range(WARM_UP_YEARS - self.lead_in_years):
             forcings, dates, _ = self._draw()
             if self._warm_up_days is not None:
                 yield [(forcing, forcing.start + len(dates) * DAY) for forcing in forcings]

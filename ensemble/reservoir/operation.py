@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -104,6 +104,20 @@ class Dam:
         asked = growth * schedule[:, STEP.demand_share].sum()
         return InflowYear(series, len(year.steps) / year.steps_if_whole, asked)
 
+    def lead_in(
+        self, inflow: Iterable[tuple[Year, Mapping[str, Floats]]], width: int
+    ) -> list[InflowYear]:
+        """The years that find the starting level: none if that is given.
+
+        Each has the first year's demand, and the lake as yet without sediment.
+        """
+        if self.settings.initial_storage is not None:
+            return []
+        return [
+            self.year_of(replace(year, steps=range(len(year.steps))), tile, width)
+            for year, tile in inflow
+        ]
+
 
 @functools.cache
 def _zeros(steps: int) -> Floats:
@@ -120,11 +134,17 @@ class Trials:
     """Reservoirs under way. Capacities, demands and results are (members, trials).
 
     The lanes hold one member's trials, or with `members_in_lanes` one trial of each member, whose
-    inflow must then be whole vectors wide.
+    inflow must then be whole vectors wide. With no `initial_storage` they start full, before the
+    years of the `lead_in`, of which they keep only the storage.
     """
 
     def __init__(
-        self, dam: Dam, capacity: Floats, demand: Floats, members_in_lanes: bool = False
+        self,
+        dam: Dam,
+        capacity: Floats,
+        demand: Floats,
+        members_in_lanes: bool = False,
+        lead_in: Sequence[InflowYear] = (),
     ) -> None:
         self.dam, self._members_in_lanes = dam, members_in_lanes
         self.capacity, self.demand = np.broadcast_arrays(capacity, demand)
@@ -139,7 +159,17 @@ class Trials:
             self.demand,
         )
         self.counts = self._by_trial(self.tally)
-        self.first_storage = dam.settings.initial_storage * self.capacity
+        share = dam.settings.initial_storage
+        self._start(self.capacity * (1.0 if share is None else share))
+        if lead_in:
+            self.run(lead_in, is_search=True).forget()
+
+    def forget(self) -> None:
+        """Start the counts again, from the present storage."""
+        self._start(self.counts[TALLY.storage].copy())
+
+    def _start(self, storage: Floats) -> None:
+        self.first_storage, self.tally[...] = storage, 0
         self.counts[[TALLY.storage, TALLY.lowest_storage]] = self.first_storage
         self.counts[TALLY.first_failure_time], self.counts[TALLY.worst_year_supply] = np.inf, 1
         self.steps, self.duration, self.demand_share = 0, 0.0, 0.0

@@ -1,6 +1,7 @@
 """Level-pool routing of floods through a spillway."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -38,6 +39,12 @@ class Router:
         by_indicator = hinges(above + weight * outflows, outflows)
         self._spillway = Spillway(hinges(above, outflows), by_indicator, weight, substeps)
         self.trials = Trials(dam, np.full((members, 1), capacity), np.array(annual_demand), True)
+
+    def settle(self, lead_in: Iterable[InflowYear]) -> None:
+        """Find the starting level."""
+        for year in lead_in:
+            self.peaks(year)
+        self.trials.forget()
 
     def peaks(self, year: InflowYear) -> tuple[Floats, Floats]:
         """Run a year. Gives each member's highest level in m, and greatest outflow in m3/s."""

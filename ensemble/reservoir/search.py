@@ -5,7 +5,7 @@ is within 1e-4 of the true one, on the safe side.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +28,7 @@ class Search:
     measure: str
     least_candidates: int = 1
     members_in_lanes: bool = False
+    lead_in: Sequence[InflowYear] = ()
 
     def candidates(self, questions: int) -> int:
         least = max(self.least_candidates, _GRID * bool(self.dam.settings.restrictions))
@@ -64,7 +65,7 @@ class Search:
             rungs = met[..., None] + (unmet - met)[..., None] * positions // (count + 1)
             values = np.exp(rungs * _RUNG).reshape(len(rungs), -1)
             capacity, demand = trial(values, lambda fixed: np.repeat(fixed, count))
-            trials = Trials(self.dam, capacity, demand, self.members_in_lanes)
+            trials = Trials(self.dam, capacity, demand, self.members_in_lanes, self.lead_in)
             trials.run(self.inflow(), is_search=True)
             wanted = np.repeat(reliability, count) - 1e-13
             enough = (trials.reliability(self.measure) >= wanted) & trials.keeps_limits()

@@ -117,7 +117,7 @@ class Reservoir(Settings):
     seepage_ml: _DailyVolume = 0.0
     dead_storage_ml: Volume = 0.0
     sediment_ml: AnnualVolume = 0.0
-    initial_storage: Share = 1.0
+    initial_storage: Share | None = None
     spillway: Spillway | None = None
 
     demand_pattern: Annotated[tuple[Share, ...], AfterValidator(_pattern)] | None = None

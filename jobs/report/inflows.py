@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.studies.inflows.findings import gap_note
+from gilgai.ensemble.studies.inflows.findings import corrected_catchments
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, counted
 from gilgai.jobs.report.thinning import some_members
@@ -21,6 +21,10 @@ def basis(site: Site) -> str:
     """What a study's figures rest on, and an error that their range leaves out."""
     study, results = site.study, site.results
     if study.inflow == "observed":
+        if days := int(results.get("filled_days", 0)):
+            return (
+                f"This rests on the observed flow, with {counted(days, 'day')} filled by the model."
+            )
         return "This rests on the observed flow."
     what = "runoff simulated from the recorded rain"
     if study.is_generated:
@@ -32,6 +36,11 @@ def basis(site: Site) -> str:
         what = f"{counted(replicates, 'replicate')} {length}"
         if (sets := results.sizes["member"] // replicates) > 1:
             what += f", each run with {sets:,} sets of runoff parameters"
+        if "generator_set" in results.coords:
+            draws = int(results["generator_set"].max()) + 1
+            what += f", shared among {draws:,} climates that the record could have come from"
+        if corrected_catchments(results):
+            what += ", with the model's errors against the gauge"
     if study.follows_record:
         what += f", from {results['first_day'].item()} and the catchment's state then"
     clauses = [
@@ -42,9 +51,11 @@ def basis(site: Site) -> str:
     check = "The inflow could not be checked against whole years of observed flow"
     if clauses:
         subject = "On recorded rain, annual" if study.follows_record else "Annual"
-        correction = "after" if "bias_correction" in results else "with no"
-        check = f"{subject} inflow has {' and '.join(clauses)}{gap_note(results)}"
-        check += f", {correction} bias correction"
+        check = f"{subject} inflow has {' and '.join(clauses)}"
+        if "bias_correction" in results:
+            check += ", after bias correction"
+    elif np.isfinite(error := float(results.get("model_volume_error", np.nan))):
+        check = f"On the gauged days, the model's volume is out by {error:+.1%}"
     return f"This rests on {what}. {check}."
 
 

@@ -95,6 +95,8 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
 
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
     names = results[recipe.study.site_dim].values.tolist()
+    if len(names) == len(recipe.sites):  # a reservoir may have a name of its own
+        names = recipe.sites
     for index, name in enumerate(names if len(names) <= MOST_SITES else names[:_SAMPLE_SITES]):
         yield Site.at(index, results, open_input(store, name), recipe)
 

@@ -7,7 +7,16 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support.climate import known_sites
-from support.jobs import EXAMPLES, LEAF, assert_same_results, leaf_job, write_job, write_record
+from support.jobs import (
+    EXAMPLES,
+    LEAF,
+    TYPICAL,
+    UNGAUGED,
+    assert_same_results,
+    write_job,
+    write_record,
+)
+from support.jobs import leaf_job as job_on_leaf
 from support.reservoirs import PATTERN
 from support.weather import station
 
@@ -27,6 +36,10 @@ HOURLY = str(EXAMPLES / "schwingbach.csv")
 @pytest.fixture(scope="module")
 def leaf():
     return storage.read_record(LEAF["file"], units={"flow": "mm"})
+
+
+def leaf_job(model=TYPICAL, **studies):
+    return job_on_leaf(model, **studies)
 
 
 def site(results, study):
@@ -107,6 +120,7 @@ def test_an_outlook_starts_from_the_end_of_the_record(leaf, tmp_path):
         "keep": ["rain", "runoff", "reservoir_storage", "release"],
         "generator": "markov_gamma",
     }
+    keys |= {"runoff_errors": False}
     reservoir = {"reservoir": {"initial_storage": 0.1}, "demands_ml": 7e5, "water_year_start": 10}
     found = site(jobs.run(leaf_job(dam=BEHAVIOUR | keys | reservoir), tmp_path), "dam").squeeze()
     assert found["time"].values[[0, -1]].astype("M8[D]").astype(str).tolist() == [
@@ -128,25 +142,28 @@ def test_an_outlook_starts_from_the_end_of_the_record(leaf, tmp_path):
 @pytest.fixture(scope="module")
 def neighbours(tmp_path_factory):
     folder, catchments = tmp_path_factory.mktemp("sites"), {}
+    wetter = np.repeat(np.random.default_rng(0).lognormal(0, 0.3, 130), 90)  # shared errors
     for record in known_sites(30)[0][:2]:
         rain = record.series["rain"].round(2)
-        catchments[record.name] = write_record(
-            folder / f"{record.name}.csv", rain=rain, pet=1 + 0 * rain, flow=rain / 4
-        )
+        weather = {"rain": rain, "pet": 1 + 0 * rain}
+        flow = ensemble.simulate("gr4j", weather)["runoff"].values[0] * wetter[: len(rain)]
+        catchments[record.name] = write_record(folder / f"{record.name}.csv", flow=flow, **weather)
     return catchments
 
 
 def test_a_dam_is_fed_by_catchments_that_share_their_droughts(neighbours, tmp_path):
     short = {"replicates": 20, "years": 30, "water_year_start": 1}
     fed = {"reservoir": {"inflow_from": ["b", "a"], "catchment_km2": {"b": 25}}, "keep": ["inflow"]}
+    plain = short | {"parameters_from": "fit", "runoff_errors": False, "generator_sets": 1}
     job = leaf_job(
-        fit={"kind": "calibrate", "max_generations": 2, "period": [2001, 2002]},
+        "gr4j",
+        fit={"kind": "calibrate", "period": [2001, 2004]},
         rain={"kind": "rainfall", "keep": ["rain"], **short},
         apart={"kind": "rainfall", "keep": ["annual_rain"], "correlated": False, **short},
-        each=BEHAVIOUR | short | {"parameters_from": "fit", "keep": ["rain", "runoff"]},
-        dam=BEHAVIOUR | short | fed | {"parameters_from": "fit"},
+        each=BEHAVIOUR | plain | {"keep": ["rain", "runoff"]},
+        dam=BEHAVIOUR | plain | fed,
         gauged=BEHAVIOUR | fed | {"inflow": "observed"},
-        one=BEHAVIOUR | QUICK | {"catchments": "b"},
+        one=BEHAVIOUR | QUICK | {"catchments": "b", "parameters_from": "fit"},
     )
     results = jobs.run(job | {"catchments": neighbours}, tmp_path / "out")
     assert results["dam"]["reservoir"].values.tolist() == ["b + a"]
@@ -220,7 +237,7 @@ def test_a_sub_daily_model_runs_on_fragments(tmp_path):
         floods={"kind": "floods", "durations": ["1 h", 1], "extreme_tail": False, **divided},
         even={"kind": "floods", "durations": 1, "extreme_tail": False, **QUICK},
     )
-    results = jobs.run(job, tmp_path)
+    results = jobs.run(job | {"catchments": {"leaf": UNGAUGED}}, tmp_path)
     hours = results["hours"]["rain"].values[0]
     np.testing.assert_allclose(
         hours.reshape(3, -1, 24).sum(axis=2), results["days"]["rain"][0], atol=1e-11
@@ -387,6 +404,11 @@ def test_a_generator_learns_from_a_record_with_gaps_and_totals(leaf, tmp_path, g
         (BEHAVIOUR | {"fragments_from": HOURLY}, "gr4j takes daily rain"),
         (BEHAVIOUR | {"inflow": "observed", "scenarios": {"a": {"rain": 0.9}}}, "no use for this"),
         (BEHAVIOUR | {"start": "today"}, "how far to look ahead"),
+        (BEHAVIOUR | {"start": "today", "years": 2}, "initial_storage: an outlook starts from"),
+        (BEHAVIOUR | {"model": {"name": "gr4j"}}, "parameters_from: .*has gauged flow"),
+        ({"kind": "floods", "model": {"name": "awbm"}}, "parameters_from: .*has gauged flow"),
+        (BEHAVIOUR | {"inflow": "simulated", "runoff_errors": False}, "no use for this"),
+        (BEHAVIOUR | {"water_year_start": "dry"}, "give 1 to 12"),
         (BEHAVIOUR | {"demands_ml": [1, 2], "keep": "spill"}, "one of capacities_ml"),
         (BEHAVIOUR | {"bias_correction": "mean"}, "remove this key. Generated inflow now"),
         (BEHAVIOUR | {"reservoir": {"sediment_ml": 3000}}, "fills 300,000 ML within"),
@@ -423,8 +445,9 @@ def test_the_examples_run_and_report(name, tmp_path, monkeypatch, gilgai):
 
 
 def test_an_outlook_says_its_day_and_its_models_error(tmp_path, gilgai):
-    job = leaf_job(dam=BEHAVIOUR | QUICK | {"start": "today"})
-    job["model"]["parameters"] = {"exchange_coefficient": 3}
+    outlook = {"start": "today", "reservoir": {"initial_storage": 0.5}}
+    model = {"name": "gr4j", "parameters": {"exchange_coefficient": 3}}
+    job = leaf_job(model, dam=BEHAVIOUR | QUICK | outlook)
     printed = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")[1]
     assert "1988-01-01" in printed
-    assert "warning: leaf: on recorded rain, the mean inflow is +" in printed
+    assert "warning: leaf: on the gauged days the model's volume is out by +" in printed

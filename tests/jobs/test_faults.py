@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import campaign
 from support.daily import weather
-from support.jobs import assert_same_results, leaf_job, write_job, write_record
+from support.jobs import TYPICAL, assert_same_results, leaf_job, write_job, write_record
 
 from gilgai import jobs, storage
 from gilgai.ensemble import checkpoints, members
@@ -36,7 +36,9 @@ def test_a_task_that_kills_its_workers_is_recorded_and_the_rest_finish(
     gilgai, tmp_path, monkeypatch
 ):
     dam = {"kind": "yield", "replicates": 8, "years": 5, "members_per_task": 2}
-    job = leaf_job(dam=dam | {"capacities_ml": 2e5, "reliabilities": 1}, run={"kind": "simulate"})
+    job = leaf_job(
+        TYPICAL, dam=dam | {"capacities_ml": 2e5, "reliabilities": 1}, run={"kind": "simulate"}
+    )
     job["catchments"]["twin"] = job["catchments"]["leaf"]
     run = "run", write_job(tmp_path, job), "--out", tmp_path / "out"
     expected = jobs.run(job, tmp_path / "expected")

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from support.jobs import EXAMPLES, LEAF, leaf_job, write_record
+from support.jobs import EXAMPLES, LEAF, TYPICAL, UNGAUGED, leaf_job, write_record
 
 from gilgai import ensemble, jobs, storage
 from gilgai.ensemble.models import MODELS
@@ -42,19 +42,23 @@ def test_every_model_works_in_every_study(name, tmp_path):
         shares={"kind": "sensitivity", "samples": 2, **short},
         post={"kind": "uncertainty", "members": 16, "max_generations": 4}
         | {"period": ["1960-01-01", "1960-01-20"]},
-        dam={"kind": "yield", "replicates": 2, "years": 1, **BRIEF} | made,
-        floods={"kind": "floods", "replicates": 2, "years": 1, "extreme_tail": False} | made,
     )
-    month, model = {"period": ["1960-01-01", "1960-01-31"]}, MODELS[name].example()
+    dams = {
+        "dam": {"kind": "yield", "reservoir": {"initial_storage": 1}, **BRIEF},
+        "floods": {"kind": "floods", "extreme_tail": False},
+    }
+    for study in job["studies"].values():
+        study["catchments"] = "leaf"
+    job["catchments"]["site"] = UNGAUGED
+    for key, study in dams.items():
+        job["studies"][key] = study | made | {"replicates": 2, "years": 1, "catchments": "site"}
+    month = {"period": ["1960-01-01", "1960-01-31"], "catchments": "leaf"}
+    model = MODELS[name].example()
     path = next(path for path, about in model.parameters.items() if about.typical)
     job["studies"] |= {
         "checks": {"kind": "diagnose", "parameters_from": "fit", **month},
         "change": {"kind": "land_use", "scenarios": {"less": {path: {"times": 0.99}}}, **month},
     }
-    # So brief a fit is too poor to build on, and a gauge would refuse typical parameters too.
-    job["catchments"]["ungauged"] = {**LEAF, "columns": {"flow": ""}, "units": {}}
-    for key, study in job["studies"].items():
-        study["catchments"] = "ungauged" if key in ("dam", "floods") else "leaf"
     results = jobs.run(job, tmp_path / "out")
     for study in job["studies"]:
         assert (results[study]["status"] == 1).all()
@@ -174,7 +178,8 @@ def fails_in(inflow, capacity, annual_yield):
 def test_yield_is_that_of_its_inflow(source, leaf, tmp_path):
     dam = {"kind": "yield", "inflow": source, "keep": ["inflow"], **CURVES}
     dam |= {"replicates": 3, "years": 20} if source == "generated" else {}
-    results = jobs.run(leaf_job(dam=dam), tmp_path / "out")["dam"].dataset
+    dam |= {"water_year_start": 1, "reservoir": {"initial_storage": 1}}
+    results = jobs.run(leaf_job(TYPICAL, dam=dam), tmp_path / "out")["dam"].dataset
     dims = ("reservoir", "scenario", "member", "storage_capacity", "reliability")
     assert results["annual_yield"].dims == dims
     assert {"replicate", "parameter_set"} <= set(results["annual_yield"].coords)
@@ -204,7 +209,7 @@ def test_observed_volumes_need_no_area_or_model(tmp_path):
         "catchments": {"creek": {"file": record["file"], "units": {"flow": "m3/s"}}},
         "studies": {
             "dam": {"kind": "yield", "inflow": "observed"}
-            | {"capacities_ml": ["1 GL"], "reliabilities": [1]}
+            | {"capacities_ml": ["1 GL"], "reliabilities": [1], "reservoir": {"initial_storage": 1}}
         },
     }
     found = jobs.run(job, tmp_path / "out")["dam"]["annual_yield"].values.item()
@@ -214,6 +219,7 @@ def test_observed_volumes_need_no_area_or_model(tmp_path):
 def test_yield_runs_the_validated_rain_and_evaporation(leaf, tmp_path):
     synthetic = {"replicates": 2, "years": 5}
     dam = {"kind": "yield", "keep": ["rain", "runoff"], "warm_up_days": 0, **synthetic, **BRIEF}
+    dam["reservoir"] = {"initial_storage": 1}
     job = leaf_job(
         {"name": "gr4j", "parameters": {"time_base": {"values": [1, 3]}}},
         rain={"kind": "rainfall", "keep": ["rain", "pet"], **synthetic},
@@ -246,8 +252,8 @@ def test_rainfall_statistics_are_those_of_the_kept_rain(leaf, tmp_path):
 
 
 def test_ten_thousand_years_reopen_whole(tmp_path):
-    dam = {"kind": "yield", "replicates": 1, "years": 10_000, **CURVES}
-    jobs.run(leaf_job(dam=dam | {"keep": ["runoff", "annual_runoff"]}), tmp_path / "out")
+    dam = {"kind": "yield", "replicates": 1, "years": 10_000, "water_year_start": 1, **CURVES}
+    jobs.run(leaf_job(TYPICAL, dam=dam | {"keep": ["runoff", "annual_runoff"]}), tmp_path / "out")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         dam = storage.open_results(tmp_path / "out")["dam"].dataset.squeeze()

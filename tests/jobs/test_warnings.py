@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from support import hillslope
-from support.jobs import LEAF, leaf_job, write_job, write_record
+from support.jobs import LEAF, TYPICAL, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
 
@@ -19,7 +19,9 @@ def test_inflow_is_compared_like_for_like_when_only_dry_years_are_gauged(tmp_pat
     annual = flow.groupby("time.year").sum()
     flow = flow.where((annual < annual.median()).sel(year=flow["time"].dt.year))
     columns = {"rain": leaf["rain"].values, "pet": leaf["pet"].values, "flow": flow.values}
-    job = leaf_job(dam=DAM | {"inflow": "simulated", "warm_up_days": 365})
+    job = leaf_job(
+        TYPICAL, dam=DAM | {"inflow": "simulated", "warm_up_days": 365, "water_year_start": 1}
+    )
     job["catchments"] = {"dry": write_record(tmp_path / "dry.csv", "1957-01-01", **columns)}
     dam = jobs.run(job, tmp_path / "out")["dam"].dataset.squeeze()
     assert dam["inflow_mean"] > 1.5 * dam["observed_inflow_mean"]
@@ -28,7 +30,8 @@ def test_inflow_is_compared_like_for_like_when_only_dry_years_are_gauged(tmp_pat
 
 
 def test_one_more_day_is_not_one_more_year_of_success(tmp_path):
-    observed = DAM | {"inflow": "observed", "reliabilities": 0.94}
+    observed = DAM | {"inflow": "observed", "reliabilities": 0.94, "water_year_start": 1}
+    observed["reservoir"] = {"initial_storage": 1}
     job = leaf_job(
         whole=observed | {"period": [1969, 1987]}, part=observed | {"period": ["1968-12-31", 1987]}
     )

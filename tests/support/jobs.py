@@ -11,6 +11,9 @@ import numpy as np
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 LEAF = {"file": str(EXAMPLES / "leaf.csv"), "area_km2": 1949, "units": {"flow": "mm"}}
+UNGAUGED = {"file": LEAF["file"], "area_km2": 1949, "columns": {"flow": ""}}
+# GR4J at its typical values. A dam on a gauged river must be given parameters.
+TYPICAL = {"name": "gr4j", "parameters": {"production_capacity": 350}}
 GILGAI = [str(Path(sys.executable).with_name("gilgai"))]
 
 

@@ -14,7 +14,7 @@ from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, LEAST_YEARS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
 from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdict
 from gilgai.ensemble.studies.floods.parting import Verdict, verdict_text
-from gilgai.ensemble.studies.inflows.findings import findings
+from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warnings
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 
 if TYPE_CHECKING:
@@ -165,7 +165,7 @@ def flood_answer(study: DamKeys, results: xarray.Dataset) -> Answer:
         ]
         rows.append([str(site), *[str(scenario)] * (named > 1), *_period_cells(period), *cells])
     header = ["catchment", *["scenario"] * (named > 1), *_PERIOD_HEADER, *columns]
-    notes, cautions = findings(study, results)
+    notes, cautions = notes_and_warnings(findings(study, results))
     kind = (
         "Monte Carlo standard error"
         if study.is_generated

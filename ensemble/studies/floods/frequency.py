@@ -38,7 +38,7 @@ def frequency_curve(maxima: Floats, nest: Nest, periods: Floats) -> tuple[Floats
     Parameter sets share their weather, so they add no years. NaN is beyond what the years support.
     """
     every, counts = ranked(maxima), np.isfinite(maxima).sum(axis=1)
-    years = nest.table(counts).max(axis=2).sum()
+    years = nest.by_rain(counts).max(axis=1).sum()
     chances = _supported(periods, years)
     curve = exceeded(every, chances)
     with quietly():

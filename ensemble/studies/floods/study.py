@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.sources import ObservedInflow
+from gilgai.ensemble.inflow.sources import RecordedInflow
 from gilgai.ensemble.keeping import Keeper, Series, series_layout
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Output
@@ -63,7 +63,12 @@ _MOST_MAXIMA = 30_000_000  # of one catchment, which are ranked in memory
 class Floods(DamKeys):
     """It has an inflow source, which has a weather source, and may route it through a reservoir."""
 
+    revision = 2
+    corrections = {
+        2: "floods were too small, since generated inflow lacked the runoff model's errors"
+    }
     has_tail_unasked = True
+    most_draws = 50  # a draw's own years set how far the band of a frequency curve reaches
 
     durations: Annotated[tuple[_Duration, ...], _AXIS, ONE_OR_MORE, DISTINCT] = (1.0, 3.0, 7.0)
     return_periods: Annotated[tuple[_Period, ...], _AXIS, ONE_OR_MORE, DISTINCT] | None = None
@@ -85,6 +90,10 @@ class Floods(DamKeys):
         return self.reservoir.spillway is not None
 
     @property
+    def stores_water(self) -> bool:
+        return self.is_routed
+
+    @property
     def main_variable(self) -> str:
         return "flood_frequency"
 
@@ -93,7 +102,7 @@ class Floods(DamKeys):
         return [round(days * DAY) for days in self.durations]
 
     def source(self, case: Case) -> InflowSource:
-        return InflowSource(self, case, is_fine=True)
+        return InflowSource(self, case, for_floods=True)
 
     def check(self, case: Case) -> list[str]:
         source = self.source(case)
@@ -108,9 +117,9 @@ class Floods(DamKeys):
         return warnings
 
     def _check_dam(self, source: InflowSource) -> list[str]:
-        # A year with a gap is left out, unless the reservoir has to run through it.
-        checks.check_dam(source, allows_gaps=not self.is_routed)
-        warnings, step, nest = [], source.step, source.nest
+        # With no model to fill it, a year with a gap is left out, unless it must be routed.
+        warnings = checks.check_dam(source, allows_gaps=not self.is_routed)
+        step, nest = source.step, source.nest
         for seconds in self._seconds:
             if seconds % step or not seconds:
                 finer = "; for less, use a sub-daily model with fragments_from" * (step == DAY)
@@ -134,7 +143,7 @@ class Floods(DamKeys):
 
     def seconds_per_member(self, case: Case) -> float:
         source, each_step = self.source(case), 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
-        lane = source.lane_seconds(source.timeline) + source.timeline.count * each_step
+        lane = source.lane_seconds(source.run_timeline) + source.run_timeline.count * each_step
         return len(self.climates) * lane
 
     def buffer_bytes(self, case: Case, members: int) -> int:
@@ -190,7 +199,7 @@ class Floods(DamKeys):
         )
         layout |= gauge_layout(site[0], periods)
         layout["distinct_years"] = Variable(site[:1], "1", "years of different weather", "int64")
-        if self.runs_model:
+        if self.is_modelled:
             layout |= {
                 n: Variable((*each, "year"), "mm", text) for n, text in STORM_VARIABLES.items()
             }
@@ -205,13 +214,14 @@ class Floods(DamKeys):
         """The maxima of whole years with no gap, as (years, durations); NaN for one too short."""
         feeds, step = source.feeds, source.gauge_step
         days, found = source.recorded_days, []
+        if not days.count:
+            return np.zeros((0, len(self.durations)))
         fits = [seconds % step == 0 for seconds in self._seconds]
         maxima = Maxima(np.where(fits, self._seconds, step).tolist(), step, 1)
         with contextlib.suppress(SettingsError):  # the record may have no flow
             timeline = Timeline(days.start, step, days.count * DAY // step)
-            for year, tile in (
-                ObservedInflow(feeds, timeline, source.first_month) if days.count else ()
-            ):
+            series = {"inflow": np.sum([feed.observed(timeline) for feed in feeds], axis=0)}
+            for year, tile in RecordedInflow(series, feeds[0], timeline, source.first_month):
                 flows = maxima.flows(np.nan_to_num(tile["inflow"]))[0]
                 if year.is_whole and not np.isnan(tile["inflow"]).any():
                     found.append(np.where(fits, flows, np.nan))
@@ -237,15 +247,17 @@ class Floods(DamKeys):
         maxima, totals = Maxima(self._seconds, step, count), []
         router = Router(dam, count, self.demand_ml, step) if self.is_routed else None
         with np.errstate(all="ignore"):  # a failed member's inflow may be anything
+            if router:
+                router.settle(dam.lead_in(run.lead_in(), padded(count)))
             for year, tile in run:
                 keeper.add(year.steps.start, tile, run.invalid)
                 total, inflow = tile["inflow"].sum(axis=0)[:count], tile["inflow"]
                 found = {
                     "annual_maximum": maxima.flows(
-                        inflow if self.runs_model else np.nan_to_num(inflow)
+                        inflow if self.is_modelled else np.nan_to_num(inflow)
                     )
                 }
-                if self.runs_model:
+                if self.is_modelled:
                     found |= maxima.storms(tile["rain"], tile["storage"])
                 if router:
                     level, outflow = router.peaks(dam.year_of(year, tile, padded(count)))
@@ -256,7 +268,7 @@ class Floods(DamKeys):
                     results.append(name, year.number, values[..., None])
                 totals += [total] * year.is_whole
             annual = np.array(totals)
-            annual = annual if self.runs_model else annual[np.isfinite(annual[:, 0])]
+            annual = annual if self.is_modelled else annual[np.isfinite(annual[:, 0])]
             found = validation.member_checks(self, annual, results)
             if router:
                 found["reservoir_balance_error"] = router.trials.balance_error()
@@ -264,7 +276,7 @@ class Floods(DamKeys):
 
     def reduce(self, case: Case, results: Results) -> None:
         validation.reduce_checks(self, results)
-        nest, periods = self.source(case).nest, results.read("return_period")
+        nest, periods = self.source(case).fitted_nest(results), results.read("return_period")
         failed, maxima = results.read("status") != STATUS.done, results.read("annual_maximum")
         tables = {"flood": maxima}
         if self.is_routed:
@@ -279,13 +291,13 @@ class Floods(DamKeys):
             for end, values in zip(("", "_error", "_band"), zip(*curves, strict=True), strict=True):
                 results.write(f"{name}_frequency{end}", np.array(values))
         counts = np.isfinite(maxima[0, :, 0]).sum(axis=1)
-        results.write("distinct_years", nest.table(counts).max(axis=2).sum())
+        results.write("distinct_years", nest.by_rain(counts).max(axis=1).sum())
         gauged = results.read("gauged_maximum")
         bands = np.full((len(gauged), 2, gauged.shape[1]), np.nan)
         for duration, years in enumerate(np.isfinite(gauged).sum(axis=1) * self.is_generated):
             bands[duration, :, :years] = frequency.record_band(maxima[0, :, duration], years)
         results.write("gauged_maximum_band", bands)
-        if self.runs_model:
+        if self.is_modelled:
             classes = storm_classes(*map(results.read, [*STORM_VARIABLES][:3]))
             peaks = maxima[:, :, np.argmin(self.durations)]
             results.write("storm_share", np.array([*map(_storm_shares, peaks, classes)]))

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.forcing import generated_warnings, recorded_air, recorded_forcing, with_demand
-from gilgai.ensemble.inflow.feeds import total_area
-from gilgai.ensemble.inflow.weather import recorded_evaporation, wanted_weather
+from gilgai.ensemble.inflow.feeds import shared_days, total_area
+from gilgai.ensemble.inflow.weather import wanted_weather
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
 
 
@@ -20,7 +23,7 @@ def check_catchment(source: InflowSource) -> list[str]:
     lake = source.lake if keys.sites([name]) == [name] else None
     if lake and lake.is_assumed:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
-    if keys.runs_model:
+    if feed.chosen_model:
         _ = feed.area_km2
         warnings += case.design().check() + _check_scenarios(keys, case) + _check_fitted(case)
     if not keys.is_generated:
@@ -39,6 +42,14 @@ def _check_fitted(case: Case) -> list[str]:
     unfitted = case.model.all_free().keys() - {*case.model.given, *case.inherited}
     if not unfitted:
         return []
+    has_flow = "flow" in case.record.series and not np.isnan(case.record.series["flow"]).all()
+    if has_flow and not (case.inherited or case.model.given.keys() & case.model.all_free().keys()):
+        raise SettingsError(
+            f"catchment '{case.record.name}' has gauged flow, and typical parameters would not "
+            'match it. Add [studies.fit] with kind = "calibrate" and warm_up_days = 365, and give '
+            'this study parameters_from = "fit"; or give the model its parameters',
+            "parameters_from",
+        )
     return [
         f"the inflows rest on typical values of {', '.join(sorted(unfitted))}; "
         "give numbers, or take fitted ones with parameters_from"
@@ -76,26 +87,54 @@ def check_together(keys: DamKeys, cases: Sequence[Case]) -> list[str]:
     return InflowSource(keys, cases[0]).weather.check_together(len(cases))
 
 
-def check_dam(source: InflowSource, allows_gaps: bool = False) -> None:
+def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
     """What needs all of a dam's catchments."""
     keys, feeds, lake, days = source.keys, source.feeds, source.lake, source.recorded_days
+    warnings = []
     if not keys.is_generated or keys.follows_record:
         if not days.count:
             problem = "these catchments' records share no day; name others"
             raise SettingsError(problem, "reservoir.inflow_from")
-        for feed in feeds:
-            if keys.runs_model:
+        if keys.is_modelled:
+            for feed in feeds:
                 recorded_forcing(feed.model, feed.over(days))
-                continue
-            if not allows_gaps:
-                feed.over(days).unbroken("flow")
-            feed.observed(days)
+        else:
+            warnings = _check_observed(source, allows_gaps)
+            days = source.recorded.gauged_days
     if not keys.is_generated:
         if keys.warm_up >= days.count:
             raise SettingsError(f"this leaves nothing of {days}; use fewer", "warm_up_days")
-        if recorded_evaporation(lake, feeds[0], days) is not None:
-            feeds[0].over(days).unbroken("rain")
+        for name in filter(None, (lake.column, "rain")) if lake else ():
+            feeds[0].over(days).unbroken(name)
     area, reservoir = total_area(feeds), keys.reservoir
     if lake and area and reservoir.lake_in_catchment and reservoir.areas_km2[-1] > area:
         problem = f"the lake is larger than its catchment of {area:g} km²; check the units"
         raise SettingsError(problem, "reservoir.areas_km2")
+    return warnings
+
+
+def _check_observed(source: InflowSource, allows_gaps: bool) -> list[str]:
+    recorded, every = source.recorded, source.recorded_days
+    for feed in source.feeds:
+        feed.observed(every)
+    days = shared_days([every, *(feed.gauged_days for feed in recorded.feeds)])
+    if not days.count:
+        raise SettingsError(f"there is no gauged flow in {every}; choose another period", "inflow")
+    for feed in source.feeds:
+        if feed.chosen_model:
+            recorded_forcing(feed.model, feed.over(days))
+        elif not allows_gaps:
+            try:
+                feed.over(days).unbroken("flow")
+            except SettingsError as error:
+                remedy = 'To fill the gaps from a fitted model, add parameters_from = "fit"'
+                raise SettingsError(f"{error.problem}. {remedy}") from None
+    if source.case.chosen_model and not recorded.is_gauged:
+        raise SettingsError(
+            f"{recorded.filled_share:.0%} of the flow in {days} is missing, and at most "
+            f'{MOST_FILLED_SHARE:.0%} is filled; choose a better period, or inflow = "generated"',
+            "inflow",
+        )
+    if days.count == every.count:
+        return []
+    return [f"the gauge's readings run from {days}, so only those days are used"]

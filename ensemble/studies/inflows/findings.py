@@ -1,79 +1,132 @@
-"""What the checks of a study's weather and inflow found, in words."""
+"""What the checks of a study's model, weather and inflow found, in words."""
 
 from __future__ import annotations
 
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
+from gilgai.ensemble.answer import figure, percent
+from gilgai.ensemble.inflow.gauge import LEAST_MONTHS
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS
+from gilgai.ensemble.studies.concerns import POOR_KGE
 from gilgai.ensemble.studies.inflows.keys import DamKeys
-from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS, RECORDED
-from gilgai.ensemble.studies.verdicts import OF_INFLOW, climate_warnings
+from gilgai.ensemble.studies.inflows.source import ERROR_FIT
+from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS
+from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, climate_warnings
 
 if TYPE_CHECKING:
     import xarray
 
+# Where a finding has no size of its own, these are the changes in a yield that it tends to mean.
+_DROUGHT_EFFECT, _OTHER_EFFECT = 0.1, 0.02
+_EFFECT_OF_MOMENT = {"mean": 1.0, "standard_deviation": 0.3}  # for each unit of its error
+_UNGAUGED_EFFECT = 0.2  # the mean error of yields without an error model, on real rivers
+_FAR_VOLUME, _FAR_CORRECTED_VOLUME = 0.1, 0.25
+_MUCH_FILLED = 0.1  # of a gauge's days
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A warning has an `effect`: roughly the share by which it may move the answer."""
+
+    text: str
+    effect: float | None = None
+
+
+def notes_and_warnings(found: Iterable[Finding]) -> tuple[list[str], list[str]]:
+    """The warnings start with the one that matters most."""
+    found = list(found)
+    warnings = [finding for finding in found if finding.effect is not None]
+    warnings.sort(key=lambda finding: -(finding.effect or 0))
+    return [f.text for f in found if f.effect is None], [f.text for f in warnings]
+
+
+def each_site(keys: DamKeys, results: xarray.Dataset) -> Iterator[tuple[str, xarray.Dataset]]:
+    for index, name in enumerate(results[keys.site_dim].values):
+        yield str(name), results.isel({keys.site_dim: index})
+
 
 def is_gauged(site: xarray.Dataset) -> bool:
     """Whether the inflow's table is against observed flow, not the model's own on recorded rain."""
-    return int(site["gauged_years"]) >= LEAST_GAUGED_YEARS
+    return int(site.get("filled_years", site["gauged_years"])) >= LEAST_GAUGED_YEARS
 
 
-def gap_note(site: xarray.Dataset) -> str:
-    gauged, recorded = int(site["gauged_years"]), int(site["recorded_years"])
-    return "" if gauged == recorded else f", allowing for {gauged} of {recorded} years being gauged"
+def corrected_catchments(site: xarray.Dataset) -> list[str]:
+    """Those whose generated inflow carries the model's errors."""
+    return [*json.loads(site[ERROR_FIT].values.item())] if ERROR_FIT in site else []
 
 
-def _compared(site: xarray.Dataset, moment: str, error: float) -> tuple[str, list[float]]:
-    """In words, and the separate errors if the record is not wholly gauged: they may cancel."""
-    observed, gauged, every = (float(site[f"{k}_inflow_{moment}"]) for k in RECORDED)
-    if not gap_note(site) or not (gauged > 0 and observed > 0 and every > 0):
-        return f", against {figure(observed)} observed ({error:+.1%})", []
-    if "bias_correction" in site:
-        target = figure(observed * every / gauged)
-        return f", against {target} from the gauge{gap_note(site)} ({error:+.1%})", []
-    parts = [float(site[f"inflow_{moment}"].mean()) / every - 1, gauged / observed - 1]
-    years = f"{int(site['gauged_years'])} of {int(site['recorded_years'])} years"
-    recorded = f", against {figure(every)} from recorded rain ({parts[0]:+.1%})"
-    return (
-        f"{recorded * ('climate_statistic' in site.dims)}. In the {years} that were "
-        f"gauged, the model gives {figure(gauged)} against {figure(observed)} observed "
-        f"({parts[1]:+.1%})"
-    ), parts
+def findings(keys: DamKeys, results: xarray.Dataset) -> Iterator[Finding]:
+    """On each site's baseline."""
+    for name, every in each_site(keys, results):
+        site = every.isel(scenario=0)
+        parts = _of_inflow(keys, site), _of_model(keys, site), _of_gaps(keys, site)
+        for finding in (finding for part in parts for finding in part):
+            yield Finding(f"{name}: {finding.text}", finding.effect)
+        failed = OF_CLIMATE.failed(site)
+        effect = _DROUGHT_EFFECT if any("year_minimum" in key for key in failed) else _OTHER_EFFECT
+        for text in climate_warnings(every.expand_dims(keys.site_dim), keys.site_dim):
+            yield Finding(text, effect)
 
 
-def _is_far(moment: str, error: float) -> bool:
-    return 100 * abs(error) > (INFLOW_STATISTICS[moment].gate or 0)
+def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+    for moment in MOMENTS:
+        ours, error = float(site[f"inflow_{moment}"].mean()), float(site[f"inflow_{moment}_error"])
+        if keys.follows_record or np.isnan(ours):
+            continue
+        text = f"the {moment.replace('_', ' ')} of {keys.inflow} annual inflow is {figure(ours)} ML"
+        if not (keys.is_modelled and error > -1):
+            yield Finding(text)
+            continue
+        text += f", against {figure(ours / (1 + error))} from the gauge ({error:+.1%})"
+        is_far = 100 * abs(error) > (INFLOW_STATISTICS[moment].gate or 0)
+        yield Finding(text, _EFFECT_OF_MOMENT[moment] * abs(error) if is_far else None)
+    worded = MOMENTS if np.isfinite(site["inflow_mean_error"]) else ()
+    if failed := [key for key in OF_INFLOW.failed(site) if key not in worded]:
+        against = "the observed" if is_gauged(site) else "runoff from recorded rain"
+        effect = _DROUGHT_EFFECT if any("minimum" in key for key in failed) else _OTHER_EFFECT
+        yield Finding(f"generated inflow is unlike {against} in {', '.join(failed)}", effect)
+    if "bias_correction" in site:  # only in a store of release 0.1.0
+        scale, exponent, pivot = site["bias_correction"].values
+        power = f"(Q / {figure(pivot)} ML) ^ {exponent - 1:.3f}"
+        yield Finding(f"each year's inflow Q is corrected by a factor of {scale:.3f} x {power}")
 
 
-def findings(study: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[str]]:
-    """Notes and warnings on each site's baseline."""
-    notes: list[str] = []
-    cautions = climate_warnings(results, study.site_dim)
-    for index, name in enumerate(results[study.site_dim].values):
-        site = results.isel({study.site_dim: index, "scenario": 0})
-        if study.follows_record and not np.isnan(error := float(site["inflow_mean_error"])):
-            text = f"{name}: on recorded rain, the mean inflow is {error:+.1%} from the observed"
-            (cautions if _is_far("mean", error) else notes).append(text)
-        for moment in () if study.follows_record else MOMENTS:
-            if not np.isnan(ours := float(site[f"inflow_{moment}"].mean())):
-                error = float(site[f"inflow_{moment}_error"])
-                text = f"{name}: the {moment.replace('_', ' ')} of {study.inflow} annual inflow is "
-                text, worst = f"{text}{figure(ours)} ML", abs(error)
-                if study.runs_model and not np.isnan(error):
-                    comparison, parts = _compared(site, moment, error)
-                    text, worst = text + comparison, max(map(abs, [error, *parts]))
-                (cautions if _is_far(moment, worst) else notes).append(text)
-        excused = MOMENTS if int(site["gauged_years"]) > 1 else ()
-        if failed := [key for key in OF_INFLOW.failed(site) if key not in excused]:
-            against = "the observed" if is_gauged(site) else "runoff from recorded rain"
-            cautions.append(f"{name}: generated inflow is unlike {against} in {', '.join(failed)}")
-        if "bias_correction" in site:
-            scale, exponent, pivot = site["bias_correction"].values
-            text = f"{name}: each year's inflow Q is corrected by a factor of {scale:.3f}"
-            text += f" x (Q / {figure(pivot)} ML) ^ {exponent - 1:.3f}" * bool(exponent != 1)
-            is_far = not 0.75 < scale < 1.33
-            (cautions if is_far else notes).append(text + ", which is large" * bool(is_far))
-    return notes, cautions
+def _of_model(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+    corrected = corrected_catchments(site)
+    if keys.carries_errors and len(corrected) < max(len(keys.reservoir.inflow_from), 1):
+        lacking = [name for name in keys.reservoir.inflow_from if name not in corrected]
+        yield Finding(
+            f"{', '.join(lacking) or 'the record'} has under {LEAST_MONTHS} months of gauged flow, "
+            "so the inflow lacks the model's errors. A model is smoother than its river, which "
+            "flatters a yield and narrows its range",
+            _UNGAUGED_EFFECT,
+        )
+    if "model_kge" not in site:
+        if keys.follows_record and not np.isnan(error := float(site["inflow_mean_error"])):
+            text = f"on recorded rain, the mean inflow is {error:+.1%} from the observed"
+            yield Finding(text, abs(error) if abs(error) > _FAR_VOLUME else None)
+        return
+    error, kge = float(site["model_volume_error"]), float(site["model_kge"])
+    if np.isnan(error):
+        return
+    text = f"on the gauged days the model's volume is out by {error:+.1%}, with a KGE of {kge:.2f}"
+    if corrected:
+        text += "; the generated inflow is corrected for its errors"
+    is_used_as_it_is = keys.is_modelled and not corrected
+    if abs(error) > (_FAR_VOLUME if is_used_as_it_is else _FAR_CORRECTED_VOLUME):
+        yield Finding(text, abs(error) if is_used_as_it_is else _DROUGHT_EFFECT)
+    else:
+        yield Finding(text, _DROUGHT_EFFECT if kge < POOR_KGE else None)
+
+
+def _of_gaps(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+    if days := int(site.get("filled_days", 0)):
+        share = float(site["filled_share"])
+        text = f"{days:,} days of the gauge's flow ({percent(share)}) are filled from the model"
+        matters = share > _MUCH_FILLED and not keys.is_modelled
+        yield Finding(text, share * _UNGAUGED_EFFECT if matters else None)

@@ -1,7 +1,7 @@
 """The keys that `yield` and `floods` share: the inflow, the climates and the reservoir."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -9,16 +9,16 @@ from gilgai.ensemble.climate.scenarios import BASELINE, Scenario, StressTest
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.reservoir.settings import Reservoir
 from gilgai.ensemble.settings import Count, Days, check_path_part, one_of
-from gilgai.ensemble.studies.base import ModelStudy
+from gilgai.ensemble.studies.base import MOST_MEMBERS, ModelStudy
 from gilgai.ensemble.studies.weather_source import NOT_IF_SUPPLIED, WeatherKeys
 
 REPLICATES = YEARS = 100  # unless the job says
-_GENERATED_WARM_UP_DAYS, _LONGEST_WARM_UP_DAYS = 730, 3650
+GENERATED_WARM_UP_DAYS, _LONGEST_WARM_UP_DAYS = 730, 3650
 _GENERATED_ONLY = (
     *("generator", "depths", "extreme_tail", "stream", "correlated", "generator_sets"),
-    *("fragments_from", "replicates_from", "replicates", "years", "start"),
+    *("fragments_from", "replicates_from", "replicates", "years", "start", "runoff_errors"),
 )
-_MODELLED_ONLY = ("model", "parameters_from", "warm_up_days", "scenarios", "stress_test")
+_MODELLED_ONLY = ("warm_up_days", "scenarios", "stress_test")
 _NOT_FOR = {
     "generated": (),
     "simulated": _GENERATED_ONLY,
@@ -27,8 +27,11 @@ _NOT_FOR = {
 
 
 class DamKeys(WeatherKeys, ModelStudy):
+    most_draws: ClassVar[int] = MOST_MEMBERS  # among which replicates are shared by default
+
     inflow: Annotated[str, one_of("inflow", *_NOT_FOR)] = "generated"
-    generator_sets: Annotated[Count, Field(le=10_000)] = 1
+    generator_sets: Annotated[Count, Field(le=10_000)] | None = None
+    runoff_errors: bool = True
     warm_up_days: Days | None = None
     scenarios: Annotated[dict[str, Scenario], Field(max_length=100)] = {}
     stress_test: StressTest | None = None
@@ -77,8 +80,21 @@ class DamKeys(WeatherKeys, ModelStudy):
         return self.inflow == "generated"
 
     @property
-    def runs_model(self) -> bool:
+    def is_modelled(self) -> bool:
         return self.inflow != "observed"
+
+    @property
+    def carries_errors(self) -> bool:
+        return self.is_generated and self.runoff_errors
+
+    @property
+    def runs_model(self) -> bool:
+        """Observed inflow takes a model to fill its gaps, if the study names one."""
+        return self.is_modelled or self.parameters_from is not None or self.model is not None
+
+    @property
+    def stores_water(self) -> bool:
+        return True
 
     @property
     def runs_record(self) -> bool:
@@ -95,7 +111,7 @@ class DamKeys(WeatherKeys, ModelStudy):
 
     @property
     def warm_up(self) -> int:
-        default = _GENERATED_WARM_UP_DAYS if self.is_generated else 0
+        default = GENERATED_WARM_UP_DAYS if self.is_generated else 0
         return default if self.warm_up_days is None else self.warm_up_days
 
     @property

@@ -3,16 +3,24 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gilgai.ensemble.climate.fragments import Fragments
 from gilgai.ensemble.climate.scenarios import Changes, Scenario
+from gilgai.ensemble.climate.stream import WARM_UP_YEARS
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.feeds import Feed, Lake, shared_days, total_area
-from gilgai.ensemble.inflow.sources import Inflow, ModelledInflow, ObservedInflow
-from gilgai.ensemble.inflow.weather import RecordedWeather, SyntheticWeather, wanted_weather
+from gilgai.ensemble.inflow.feeds import Feed, Lake, part_of, shared_days, total_area
+from gilgai.ensemble.inflow.runoff_errors.model import models_from_json
+from gilgai.ensemble.inflow.runoff_errors.stream import RunoffErrors
+from gilgai.ensemble.inflow.sources import Inflow, ModelledInflow, RecordedInflow
+from gilgai.ensemble.inflow.weather import (
+    CatchmentWeather,
+    RecordedWeather,
+    SyntheticWeather,
+    wanted_weather,
+)
 from gilgai.ensemble.layout import Results
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.record import Timeline
@@ -21,26 +29,37 @@ from gilgai.ensemble.sampling import grid_members
 from gilgai.ensemble.spread import Nest
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
+from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS, REPLICATES, YEARS, DamKeys
+from gilgai.ensemble.studies.inflows.recorded import RecordedFlows
 from gilgai.ensemble.studies.weather_source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,
     named_fragments,
 )
 from gilgai.ensemble.years import whole_years, year_of
-from gilgai.kernels.memory import padded
+from gilgai.kernels.memory import Floats, padded
 
+ERROR_FIT = "runoff_error_fit"
+LEAD_IN_YEARS = WARM_UP_YEARS - 10  # the rest of the weather's warm-up is the model's
+_MOST_SETS = 64  # of parameters, that stand for all on the record
 _MOST_LANES, _MOST_YEAR_VALUES = 240, 2**21  # a year of one series should stay in cache, or near
 
 
 class InflowSource:
     """Of one dam. A task's lanes hold its members under each scenario in turn.
 
-    The inflow is by days, or if it `is_fine` by the least step that rain and model allow.
+    The inflow is by days. `for_floods` it is by the least step that rain and model allow, and it
+    carries the errors of the model's peaks as well as those of its months.
     """
 
-    def __init__(self, keys: DamKeys, case: Case, is_fine: bool = False) -> None:
-        self.keys, self.case, self._is_fine = keys, case, is_fine
+    def __init__(
+        self,
+        keys: DamKeys,
+        case: Case,
+        for_floods: bool = False,
+        recorded: RecordedFlows | None = None,
+    ) -> None:
+        self.keys, self.case, self.for_floods, self._recorded = keys, case, for_floods, recorded
         self.weather = WeatherSource(keys, case, self._fragments_of(case))
         others = {other.record.name: other for other in case.group}
         self.cases = [case, *(others[name] for name in keys.reservoir.inflow_from[1:] if others)]
@@ -59,11 +78,21 @@ class InflowSource:
     @functools.cached_property
     def feeds(self) -> list[Feed]:
         keys = self.keys
-        model = self.case.model if keys.runs_model else None
+        model = self.case.model if keys.is_modelled else self.case.chosen_model
         return [
             Feed(keys.within_period(case), keys.reservoir.area_of(case.record.name), model)
             for case in self.cases
         ]
+
+    @functools.cached_property
+    def recorded(self) -> RecordedFlows:
+        if self._recorded:
+            return self._recorded
+        if not self.case.chosen_model:
+            return RecordedFlows(self.feeds)
+        sets = self.spread(min(self.parameter_sets, _MOST_SETS, self.case.model.lanes))
+        pairs = zip(self.feeds, self.parameters(sets), strict=True)
+        return RecordedFlows([dataclasses.replace(feed, values=values) for feed, values in pairs])
 
     @functools.cached_property
     def lake(self) -> Lake | None:
@@ -82,7 +111,27 @@ class InflowSource:
 
     @functools.cached_property
     def recorded_days(self) -> Timeline:
-        return shared_days(self.feeds)
+        return shared_days([feed.record.timeline for feed in self.feeds])
+
+    @functools.cached_property
+    def compared_days(self) -> Timeline:
+        """Those on which the study's inflow is compared with the record's."""
+        days = self.recorded.days
+        return (
+            days
+            if self.keys.inflow != "simulated"
+            else part_of(days, self.keys.warm_up, days.count)
+        )
+
+    @property
+    def compared_gauged_days(self) -> Timeline:
+        return shared_days([self.compared_days, self.recorded.gauged_days])
+
+    @property
+    def lead_in_years(self) -> int:
+        """Of generated inflow, in which the reservoir finds its starting level."""
+        is_needed = self.keys.stores_water and self.keys.reservoir.initial_storage is None
+        return LEAD_IN_YEARS if is_needed and self.keys.is_generated else 0
 
     @property
     def gauge_step(self) -> int:
@@ -92,9 +141,9 @@ class InflowSource:
     @functools.cached_property
     def step(self) -> int:
         """That of the inflow, in seconds."""
-        if not self._is_fine:
+        if not self.for_floods:
             return DAY
-        if not self.keys.runs_model:
+        if not self.keys.is_modelled:
             return self.gauge_step
         model, record = self.case.model, self.case.record
         rain_step = record.step_of("rain")
@@ -110,8 +159,10 @@ class InflowSource:
     @functools.cached_property
     def timeline(self) -> Timeline:
         keys, days = self.keys, self.recorded_days
+        if not keys.is_modelled:
+            return self.by_steps(self.recorded.gauged_days)
         if not keys.is_generated:
-            return self.by_steps(Timeline(days.at(keys.warm_up), DAY, days.count - keys.warm_up))
+            return self.by_steps(part_of(days, keys.warm_up, days.count))
         years = self.weather.size(REPLICATES, YEARS)[1]
         if not keys.follows_record:
             return self.by_steps(whole_years(years, self.first_month, self.weather.first_year))
@@ -128,16 +179,46 @@ class InflowSource:
         return self.weather.size(REPLICATES, YEARS)[0] if self.keys.is_generated else 1
 
     @functools.cached_property
+    def parameter_sets(self) -> int:
+        return self.case.design().listed_count()
+
+    @functools.cached_property
     def nest(self) -> Nest:
-        if not self.keys.runs_model:
+        """By default the replicates are shared among draws, at least two to each."""
+        keys, count = self.keys, self.replicate_count
+        if not keys.is_modelled:
             return Nest(1, 1, 1)
-        design = self.case.design()
+        sets, each, spare = keys.generator_sets or 1, count, 0
+        can_draw = keys.carries_errors or not self.weather.supplied
+        if keys.generator_sets is None and count >= 4 and can_draw:
+            each = max(count // keys.most_draws, 2)
+            sets, spare = divmod(count, each)
+        is_sample, is_fitted = bool(self.case.design().sample), not self.weather.supplied
         return Nest(
-            self.keys.generator_sets,
-            self.replicate_count,
-            design.listed_count(),
-            bool(design.sample),
+            sets, each, self.parameter_sets, is_sample, spare, keys.carries_errors, is_fitted
         )
+
+    def fitted_nest(self, results: Results) -> Nest:
+        """As `nest`, once it is known whether a gauge gave an error model."""
+        has_errors = self.keys.carries_errors and models_from_json(str(results.read(ERROR_FIT)))
+        return dataclasses.replace(self.nest, draws_errors=bool(has_errors))
+
+    def spread(self, count: int) -> np.ndarray:
+        """So many sets of parameters, evenly chosen."""
+        return np.arange(count) * self.parameter_sets // count
+
+    def wetness(self, feed: int, sets: np.ndarray) -> Floats:
+        """Each set's mean runoff from the recorded weather, over that of all sets."""
+        if self.parameter_sets == 1:
+            return np.ones(len(sets))
+        recorded, (distinct, places) = (
+            self.recorded.feeds[feed],
+            np.unique(sets, return_inverse=True),
+        )
+        runoff = recorded.runoff(self.parameters(distinct)[feed])
+        totals = np.add.accumulate(runoff)[-1]  # in order, whatever the number of sets
+        ratios = totals / recorded.gauge.simulated.sum()
+        return np.where(ratios > 0, ratios, 1)[places]
 
     def parameters(self, sets: np.ndarray) -> list[Values]:
         """Each feed's, in these sets."""
@@ -145,13 +226,19 @@ class InflowSource:
 
     def lane_seconds(self, timeline: Timeline) -> float:
         """The rough cost of one lane's inflow."""
-        runoff = sum(case.model_seconds(timeline) for case in self.cases if self.keys.runs_model)
+        runoff = sum(case.model_seconds(timeline) for case in self.cases if case.chosen_model)
         sites = max(len(self.case.group), 1) + (30 if self.weather.fragments else 0)
         return runoff + timeline.count * timeline.step / DAY * SECONDS_PER_GENERATED_DAY * sites
 
     @property
+    def run_timeline(self) -> Timeline:
+        """As long as all that one lane runs, for its cost."""
+        lead_in = self.lead_in_years * 365 * DAY // self.step
+        return dataclasses.replace(self.timeline, count=self.timeline.count + lead_in)
+
+    @property
     def most_lanes(self) -> int:
-        if not self.keys.runs_model:
+        if not self.keys.is_modelled:
             return 1
         model, fragments = self.case.model, self.weather.fragments
         step = min(
@@ -163,55 +250,97 @@ class InflowSource:
 
     def of_members(self, members: range, results: Results, outputs: Sequence[str] = ()) -> Inflow:
         """The study's own inflow, with these outputs of the model beside it."""
-        if not self.keys.runs_model:
-            return ObservedInflow(self.feeds, self.timeline, self.first_month, self.lake)
-        replicates, sets = np.divmod(np.array(members), self.nest.parameter_sets)
-        return self.modelled(self.parameters(sets), replicates, results, outputs)
+        if not self.keys.is_modelled:
+            series = self.recorded.gauged_series(self.timeline)
+            return RecordedInflow(series, self.feeds[0], self.timeline, self.first_month, self.lake)
+        replicates, sets = np.divmod(np.array(members), self.parameter_sets)
+        return self.of_sets(sets, replicates, results, outputs)
 
-    def modelled(
+    def of_sets(
+        self,
+        sets: np.ndarray,
+        replicates: np.ndarray,
+        results: Results,
+        outputs: Sequence[str] = (),
+    ) -> Inflow:
+        """Members with these sets of parameters, each on its replicate, in every climate."""
+        errors = self._errors(sets, replicates, results) if self.keys.carries_errors else []
+        return self.of_values(self.parameters(sets), replicates, results, outputs, errors)
+
+    def of_values(
         self,
         values: Sequence[Values],
         replicates: np.ndarray,
         results: Results,
         outputs: Sequence[str] = (),
+        errors: Sequence[RunoffErrors | None] = (),
     ) -> Inflow:
-        """Members with these parameters for each feed, each on its replicate, in every climate."""
-        scenarios = [*self.keys.climates.values()]
-        if not self.keys.is_generated:
-            return self.simulated(values, self.timeline, self.lake, scenarios, outputs)
-        feeds, timeline = self._feeds_with(values, scenarios), self.timeline
-        fragments = {case.record.name: self._fragments_of(case) for case in self.cases}
-        drawn = self.weather.replicates(
-            results,
-            replicates,
-            wanted_weather(feeds, self.lake),
-            {site: days for site, days in fragments.items() if days},
-            scenarios,
-            replicates // self.replicate_count if self.keys.generator_sets > 1 else None,
-            int(year_of(timeline.start, self.first_month)),
-        )
-        warm_up = None if self.keys.follows_record else self.keys.warm_up
-        weather = SyntheticWeather(
-            feeds, drawn, self.first_month, self.lake, warm_up, timeline.at(0)
-        )
-        return ModelledInflow(feeds, weather, timeline, self.first_month, outputs)
+        """As `of_sets`, given each feed's parameters."""
+        keys, timeline, scenarios = self.keys, self.timeline, [*self.keys.climates.values()]
+        feeds = self._feeds_with(values, scenarios)
+        weather: CatchmentWeather
+        if keys.is_generated:
+            drawn = self.weather.replicates(
+                results,
+                replicates,
+                wanted_weather(feeds, self.lake),
+                self._fragments_by_site(),
+                scenarios,
+                self._draws(self.nest.generator_set, replicates),
+                int(year_of(timeline.start, self.first_month)),
+            )
+            warm_up, start = None if keys.follows_record else keys.warm_up, timeline.at(0)
+            weather = SyntheticWeather(
+                feeds, drawn, self.first_month, self.lake, warm_up, start, self.lead_in_years
+            )
+        else:
+            count = len(scenarios) * len(replicates)
+            lanes = np.minimum(np.arange(padded(count)), count - 1) // len(replicates)
+            changes = Changes(scenarios, lanes) if len(scenarios) > 1 else None
+            weather = RecordedWeather(feeds, self.recorded_days, keys.warm_up, self.lake, changes)
+        return ModelledInflow(feeds, weather, timeline, self.first_month, outputs, errors)
 
-    def simulated(
-        self,
-        values: Sequence[Values],
-        timeline: Timeline,
-        lake: Lake | None = None,
-        scenarios: Sequence[Scenario] = (Scenario(),),
-        outputs: Sequence[str] = (),
-    ) -> Inflow:
-        """Recorded weather through the model, which warms up on the days before the timeline."""
-        feeds, days = self._feeds_with(values, scenarios), self.recorded_days
-        members = len(next(iter(values[0].values())))
-        count = len(scenarios) * members
-        lanes = np.minimum(np.arange(padded(count)), count - 1) // members
-        changes = Changes(scenarios, lanes) if len(scenarios) > 1 else None
-        weather = RecordedWeather(feeds, days, int(days.index(timeline.start)), lake, changes)
-        return ModelledInflow(feeds, weather, timeline, self.first_month, outputs)
+    def pilot(self, feed: int, sets: np.ndarray, days: Timeline, results: Results) -> Inflow:
+        """One feed's runoff as the model gives it, from the fitted generator's other replicates."""
+        feeds = self._feeds_with(self.parameters(sets), [Scenario()])[feed : feed + 1]
+        wanted = wanted_weather(feeds, None)
+        fragments = {s: days for s, days in self._fragments_by_site().items() if s in wanted}
+        drawn = self.weather.replicates(
+            results, np.arange(len(sets)), wanted, fragments, stream=f"{self.keys.stream} pilot"
+        )
+        weather = SyntheticWeather(
+            feeds, drawn, self.first_month, None, GENERATED_WARM_UP_DAYS, days.at(0)
+        )
+        return ModelledInflow(feeds, weather, days, self.first_month)
+
+    def _draws(
+        self, number_of: Callable[[np.ndarray], np.ndarray], replicates: np.ndarray
+    ) -> np.ndarray | None:
+        return number_of(replicates) if self.nest.generator_sets > 1 else None
+
+    def _fragments_by_site(self) -> dict[str, Fragments]:
+        every = {case.record.name: self._fragments_of(case) for case in self.cases}
+        return {site: days for site, days in every.items() if days}
+
+    def _errors(
+        self, sets: np.ndarray, replicates: np.ndarray, results: Results
+    ) -> list[RunoffErrors | None]:
+        models, keys = models_from_json(str(results.read(ERROR_FIT))), self.keys
+        streams: list[RunoffErrors | None] = [None] * len(self.feeds)
+        for index, feed in enumerate(self.feeds):
+            if model := models.get(feed.record.name):
+                streams[index] = stream = RunoffErrors(
+                    model,
+                    self.case.seed,
+                    keys.stream,
+                    replicates.tolist(),
+                    self._draws(self.nest.error_set, replicates),
+                    self.wetness(index, sets),
+                    keys.follows_record,
+                )
+                # A run has the same noise whether or not it has a lead-in.
+                stream.skip(LEAD_IN_YEARS - self.lead_in_years)
+        return streams
 
     def _feeds_with(self, values: Sequence[Values], scenarios: Sequence[Scenario]) -> list[Feed]:
         """With the members' parameters under each scenario in turn."""

@@ -1,21 +1,19 @@
-"""Judging a study's weather and inflow against the record."""
+"""Judging a study's model, weather and inflow against the record."""
 
-import contextlib
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.sources import ObservedInflow, annual_totals
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS, inflow_statistics
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.spread import quietly
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
+from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
-from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
 from gilgai.ensemble.studies.verdicts import OF_INFLOW
 from gilgai.ensemble.studies.weather_source import judged_layout
 from gilgai.ensemble.years import years_in
@@ -23,34 +21,42 @@ from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 MOMENTS = ("mean", "standard_deviation")
-RECORDED = {
+LEAST_GAUGED_YEARS = 10  # to judge droughts by
+_RECORDED = {
     "observed": "observed flow, in the gauged years",
     "simulated": "runoff from recorded rain, in the gauged years",
     "long_term": "runoff from recorded rain, in all years",
+    "filled": "observed flow, with its gaps filled and extended to all years",
 }
-LEAST_GAUGED_YEARS = 10  # to judge droughts by
-_MOST_SETS = 64
+_OF_SITE = {
+    "gauged_years": ("whole years with no gap in flow", "int64"),
+    "recorded_years": ("whole years of record", "int64"),
+    "filled_years": ("whole years of gauged flow, once its gaps are filled", "int64"),
+    "filled_days": ("days between the gauge's first and last that are filled", "int64"),
+    "filled_share": ("share of those days that are filled", "float64"),
+    "model_volume_error": ("relative error of the model's runoff on gauged days", "float64"),
+    "model_kge": ("Kling-Gupta efficiency of the model's runoff on gauged days", "float64"),
+}
 
 
 def checks_layout(sources: Sequence[InflowSource]) -> Layout:
-    study = sources[0].keys
-    by_member, site = study.by_member, study.by_member[:1]
-    layout = {
-        "gauged_years": Variable(site, "1", "whole years with no gap in flow", "int64"),
-        "recorded_years": Variable(site, "1", "whole years of record", "int64"),
-    }
+    keys = sources[0].keys
+    by_member, site = keys.by_member, keys.by_member[:1]
+    layout = {name: Variable(site, "1", *about) for name, about in _OF_SITE.items()}
     for moment in MOMENTS:
         text = f"{moment.replace('_', ' ')} of annual"
         layout[f"inflow_{moment}"] = Variable(by_member, "ML/year", f"{text} inflow")
         error = f"relative error of the {text} inflow"
         layout[f"inflow_{moment}_error"] = Variable(by_member[:2], "1", error)
-        for source, what in RECORDED.items():
-            layout[f"{source}_inflow_{moment}"] = Variable(site, "ML/year", f"{text} {what}")
-    if study.is_generated:
-        layout |= judged_layout([source.weather for source in sources], study.site_dim)
-    if _is_judged(study):
-        layout |= OF_INFLOW.layout(study.site_dim, INFLOW_STATISTICS)
-        longest = max(len(_observed(source)) for source in sources)
+        for name, what in _RECORDED.items():
+            layout[f"{name}_inflow_{moment}"] = Variable(site, "ML/year", f"{text} {what}")
+    if keys.is_generated:
+        layout |= judged_layout([source.weather for source in sources], keys.site_dim)
+    if keys.carries_errors:
+        layout[ERROR_FIT] = Variable(site, "1", "each catchment's error model, as JSON", "str")
+    if _is_judged(keys):
+        layout |= OF_INFLOW.layout(keys.site_dim, INFLOW_STATISTICS)
+        longest = max(len(_whole_years(s.recorded_days, s.first_month)) for s in sources)
         layout["recorded_year"] = coordinate("recorded_year", np.arange(longest or 1), "whole year")
         text = "annual inflow that replicates are judged against"
         layout["reference_inflow"] = Variable((*site, "recorded_year"), "ML", text)
@@ -59,74 +65,110 @@ def checks_layout(sources: Sequence[InflowSource]) -> Layout:
     return layout
 
 
-def _is_judged(study: DamKeys) -> bool:
-    return study.is_generated and not study.follows_record
+def _is_judged(keys: DamKeys) -> bool:
+    return keys.is_generated and not keys.follows_record
 
 
-def _compared_days(source: InflowSource) -> Timeline:
-    days, skipped = source.recorded_days, 0 if source.keys.is_generated else source.keys.warm_up
-    return Timeline(days.at(skipped), DAY, days.count - skipped)
+def _whole_years(days: Timeline, first_month: int) -> list[range]:
+    years = years_in(days, first_month) if days.count else []
+    return [year.steps for year in years if year.is_whole]
 
 
-def _observed(source: InflowSource) -> Floats:
-    """Annual totals of the whole years of record, NaN where they are not gauged."""
-    days = _compared_days(source)
-    if days.count <= 0:
-        return np.zeros(0)
-    with contextlib.suppress(SettingsError):  # the record may have no flow
-        return annual_totals(ObservedInflow(source.feeds, days, source.first_month))[:, 0]
-    return np.full(sum(year.is_whole for year in years_in(days, source.first_month)), np.nan)
+def _annual(daily: Floats, days: Timeline, first_month: int) -> Floats:
+    return np.array(
+        [daily[year.start : year.stop].sum() for year in _whole_years(days, first_month)]
+    )
 
 
 def prepare_checks(source: InflowSource, results: Results) -> None:
-    """Fit and judge the generator, and sum up the recorded inflows to compare with."""
-    study = source.keys
-    if study.is_generated:
+    """Judge the model, fit the generator and the errors, and sum up the record to compare with."""
+    _judge_model(source, results)
+    if source.keys.is_generated:
         source.weather.fit_and_judge(results)
-    observed = _observed(source)
-    runoff, gauged = np.full((len(observed), 1), np.nan), np.isfinite(observed)
-    if study.runs_model and len(observed):
-        with contextlib.suppress(SettingsError):  # a generator can learn from weather with gaps
-            lanes = min(source.nest.parameter_sets, _MOST_SETS)
-            values = source.parameters(np.arange(lanes) * source.nest.parameter_sets // lanes)
-            run = source.simulated(values, _compared_days(source))
-            runoff = annual_totals(run, lanes)
-            runoff[:, run.finish()["status"] != STATUS.done] = np.nan
-    results.write("gauged_years", gauged.sum())
+    if source.keys.carries_errors:
+        fit_error_models(source, results)
+    _sum_up_record(source, results)
+
+
+def _judge_model(source: InflowSource, results: Results) -> None:
+    """Refuse one that is far from a gauge. Of several catchments, the worst figures are stored."""
+    gauges = [feed.gauge for feed in source.recorded.feeds]
+    for gauge in gauges:
+        if is_volume_grave(gauge.volume_ratio - 1):
+            problem = f"gives {gauge.volume_ratio:.3g} times the gauged volume"
+        elif gauge.kge < MEAN_FLOW_KGE:
+            problem = f"is worse than the mean flow (KGE {gauge.kge:.2f})"
+        else:
+            continue
+        raise SettingsError(
+            f"on {gauge.days}, the model of '{gauge.site}' {problem}, so nothing can be built on "
+            "it. Check the record's units and area, and fit the model to those years"
+        )
+    errors = [gauge.volume_ratio - 1 for gauge in gauges if gauge.volume_ratio > 0]
+    results.write("model_volume_error", max(errors, key=abs, default=np.nan))
+    results.write("model_kge", np.fmin.reduce([gauge.kge for gauge in gauges]))
+
+
+def _sum_up_record(source: InflowSource, results: Results) -> None:
+    recorded, first_month = source.recorded, source.first_month
+    days, gauged_days = source.compared_days, source.compared_gauged_days
+    observed, runoff, filled = (
+        _annual(series(days), days, first_month)
+        for series in (recorded.observed, recorded.simulated, recorded.filled)
+    )
+    # The whole years between the gauge's first reading and its last.
+    first = int(days.index(gauged_days.start))
+    gauged = range(first, first + gauged_days.count * recorded.is_gauged)
+    in_span = [y.start in gauged and y.stop - 1 in gauged for y in _whole_years(days, first_month)]
+    has_no_gap, is_filled = ~np.isnan(observed), np.array(in_span, bool) & ~np.isnan(filled)
+    results.write("gauged_years", has_no_gap.sum())
     results.write("recorded_years", len(observed))
-    totals = {"observed": observed[gauged, None], "simulated": runoff[gauged], "long_term": runoff}
-    with quietly():
-        for name, moment in itertools.product(totals, MOMENTS):
-            each_set = inflow_statistics(totals[name])[moment]
-            results.write(f"{name}_inflow_{moment}", np.nanmean(each_set))
-        mean = _expected(results, "mean")
-        reference = observed * mean / results.read("observed_inflow_mean")
-        if gauged.sum() < LEAST_GAUGED_YEARS:
-            reference = np.nanmean(runoff, axis=1)
-    if _is_judged(study):
-        spare = len(results.read("recorded_year")) - len(reference)
-        results.write("reference_inflow", np.r_[reference, np.full(spare, np.nan)])
+    results.write("filled_years", is_filled.sum())
+    gaps = np.isnan(recorded.observed(gauged_days)) & ~np.isnan(recorded.filled(gauged_days))
+    results.write("filled_days", gaps.sum())
+    results.write("filled_share", gaps.mean() if len(gaps) else np.nan)
+
+    totals = {
+        "observed": observed[has_no_gap],
+        "simulated": runoff[has_no_gap],
+        "long_term": runoff,
+    }
+    moments = {name: _moments(annual) for name, annual in totals.items()}
+    moments["filled"] = np.full(len(MOMENTS), np.nan)
+    if is_filled.any():
+        # The gauge's years may be unusually wet or dry, and the model shows by how much.
+        with quietly():
+            extension = _moments(runoff) / _moments(runoff[is_filled])
+        moments["filled"] = _moments(filled[is_filled]) * np.nan_to_num(extension, nan=1, posinf=1)
+        if source.case.chosen_model:
+            moments["filled"][0] = filled.mean()
+    for name, values in moments.items():
+        for moment, value in zip(MOMENTS, values, strict=True):
+            results.write(f"{name}_inflow_{moment}", value)
+    if _is_judged(source.keys):
+        reference = np.full(len(results.read("recorded_year")), np.nan)
+        is_enough = is_filled.sum() >= LEAST_GAUGED_YEARS
+        reference[: len(filled)] = np.where(is_filled, filled, np.nan) if is_enough else runoff
+        results.write("reference_inflow", reference)
 
 
-def _expected(results: Results, moment: str) -> float:
-    """What the gauge would have shown in all years: its own may be unusually wet or dry."""
-    observed, gauged, every = (results.read(f"{source}_inflow_{moment}") for source in RECORDED)
-    with np.errstate(all="ignore"):
-        return (observed * np.where(np.isfinite(every / gauged), every / gauged, 1)).item()
+def _moments(annual: Floats) -> Floats:
+    statistics = inflow_statistics(annual[:, None])
+    return np.array([statistics[moment][0] for moment in MOMENTS])
 
 
-def member_checks(study: DamKeys, annual: Floats, results: Results) -> dict[str, Floats]:
+def member_checks(keys: DamKeys, annual: Floats, results: Results) -> dict[str, Floats]:
     """From the totals of whole years, (years, lanes). Results have the lanes first."""
     every = inflow_statistics(annual)
     found = {f"inflow_{moment}": every[moment] for moment in MOMENTS}
-    if _is_judged(study):
+    if _is_judged(keys):
         known = np.trim_zeros(np.isfinite(results.read("reference_inflow")))
-        baseline = annual[:, : annual.shape[1] // len(study.climates)]
-        own = {name: np.full(baseline.shape[1], np.nan) for name in INFLOW_STATISTICS}
+        baseline = annual[:, : annual.shape[1] // len(keys.climates)]
+        judged = {name: np.full(baseline.shape[1], np.nan) for name in INFLOW_STATISTICS}
         if 0 < len(known) <= len(annual):  # minima and skew depend on length
-            own = inflow_statistics(baseline[: len(known)], known)
-        own |= {moment: every[moment][: baseline.shape[1]] for moment in MOMENTS}
-        found["inflow_statistics"] = np.transpose([*own.values()])
+            judged = inflow_statistics(baseline[: len(known)], known)
+        judged |= {moment: every[moment][: baseline.shape[1]] for moment in MOMENTS}
+        found["inflow_statistics"] = np.transpose([*judged.values()])
     return found
 
 
@@ -138,19 +180,18 @@ def write_members(summary: dict[str, Any], found: dict[str, Floats], results: Re
         results.write(name, values)
 
 
-def reduce_checks(study: DamKeys, results: Results) -> None:
-    """An outlook's few years are no sample of the climate, so its model is judged on the record."""
+def reduce_checks(keys: DamKeys, results: Results) -> None:
+    """An outlook's few years are no sample of the climate, so they are not judged."""
+    of_gauge = {moment: results.read(f"filled_inflow_{moment}") for moment in MOMENTS}
     for moment in MOMENTS:
         with quietly():
-            ours = np.nanmean(results.read(f"inflow_{moment}"), axis=-1)
-            if study.follows_record:
-                ours = np.full_like(ours, results.read(f"long_term_inflow_{moment}"))
-            error = ours / _expected(results, moment)
-        results.write(f"inflow_{moment}_error", np.where(np.isfinite(error), error - 1, np.nan))
-    if _is_judged(study):
+            error = np.nanmean(results.read(f"inflow_{moment}"), axis=-1) / of_gauge[moment] - 1
+        is_judged = np.isfinite(error) & (not keys.follows_record)
+        results.write(f"inflow_{moment}_error", np.where(is_judged, error, np.nan))
+    if _is_judged(keys):
         reference = results.read("reference_inflow")
         observed = inflow_statistics(reference[:, None], np.isfinite(reference))
-        if results.read("gauged_years") >= LEAST_GAUGED_YEARS:
-            observed |= {moment: np.array(_expected(results, moment)) for moment in MOMENTS}
+        if results.read("filled_years") >= LEAST_GAUGED_YEARS:
+            observed |= of_gauge
         generated = dict(zip(INFLOW_STATISTICS, results.read("inflow_statistics").T, strict=True))
         OF_INFLOW.write(results, observed, generated)

@@ -15,8 +15,8 @@ INFLOW_OUTPUTS = {"inflow": Output("inflow to the dam", "ML")}
 
 def kept_series(source: InflowSource, of_study: Mapping[str, Output]) -> list[Series]:
     """Those named in `keep`, of the model's outputs and the study's."""
-    offered = {}
-    if source.keys.runs_model:
+    offered = {"filled": Output("step filled from the model, as 1", "1")}
+    if source.keys.is_modelled:
         offered = {"rain": Output("rain"), **source.case.model.all_outputs}
     if len(source.keys.reservoir.inflow_from) > 1:
         offered = {name: about for name, about in offered.items() if not about.axis}
@@ -26,11 +26,11 @@ def kept_series(source: InflowSource, of_study: Mapping[str, Output]) -> list[Se
 def model_outputs(source: InflowSource, of_study: Mapping[str, Output]) -> list[str]:
     """What the model must give for the kept series."""
     kept = kept_series(source, of_study)
-    return [series.output for series in kept if series.output not in {"rain", *of_study}]
+    return [series.output for series in kept if series.output not in {"rain", "filled", *of_study}]
 
 
 def _stores_parameters(source: InflowSource) -> bool:
-    return source.keys.runs_model and len(source.keys.reservoir.inflow_from) < 2
+    return source.keys.is_modelled and len(source.keys.reservoir.inflow_from) < 2
 
 
 def inflow_layout(sources: Sequence[InflowSource], kept: Sequence[Series]) -> Layout:
@@ -46,14 +46,14 @@ def inflow_layout(sources: Sequence[InflowSource], kept: Sequence[Series]) -> La
             kept,
             keys.by_member,
             [source.timeline for source in sources],
-            case.model.axes if keys.runs_model else {},
+            case.model.axes if keys.is_modelled else {},
             [source.first_month for source in sources],
         ),
     }
     if name := keys.reservoir.name or " + ".join(keys.reservoir.inflow_from):
         layout[keys.site_dim] = coordinate(keys.site_dim, [name], keys.site_dim)
-    if nest.generator_sets > 1:
-        drawn = replicate // nest.replicates
+    if nest.generator_sets > 1 and nest.draws_generator:
+        drawn = nest.generator_set(replicate)
         layout["generator_set"] = coordinate("member", drawn, "set of generator parameters")
     for key in ("rain", "evaporation") if len(keys.climates) > 1 else ():
         factors = [np.mean(getattr(scenario, key)) for scenario in keys.climates.values()]

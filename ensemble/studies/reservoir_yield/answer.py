@@ -11,27 +11,31 @@ import numpy as np
 
 from gilgai.ensemble.answer import Answer, failures, figure, percent, with_error
 from gilgai.ensemble.climate.scenarios import grid_name
-from gilgai.ensemble.studies.inflows.findings import findings
+from gilgai.ensemble.studies.inflows.findings import (
+    Finding,
+    each_site,
+    findings,
+    notes_and_warnings,
+)
+from gilgai.ensemble.studies.reservoir_yield.beside_record import (
+    halves_table,
+    record_findings,
+    record_table,
+    stored_comparisons,
+)
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
+from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 
 if TYPE_CHECKING:
     import xarray
 
-AXIS_TITLES = {
-    "storage_capacity": "capacity, ML",
-    "demand": "demand, ML/year",
-    "reliability": "reliability",
-}
 _ERRORS = "± is the Monte Carlo standard error, which more members would lessen"
+_RANK = "the gauge's rank is the share of the generated replicates that give less"
 _LIMITED = (
     "each answer also keeps the limits on restrictions and any reserve; where those bind, it is "
     "more reliable than asked"
 )
-
-
-def axis_text(axis: str, value: float) -> str:
-    return f"{100 * value:.6g}%" if axis == "reliability" else figure(value)
 
 
 def _cells(
@@ -120,31 +124,47 @@ def _stress(study: YieldKeys, results: xarray.Dataset) -> Answer:
     return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
 
 
-def _cautions(study: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
-    for index, name in enumerate(results["reservoir"].values):
-        site = results.isel(reservoir=index)
-        water = site["inflow_mean"].mean("member")
-        if study.asks_yield and not study.reservoir.demand_growth:
-            supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
-            rain = site["mean_lake_rain"].mean("member") if "mean_lake_rain" in site else 0
-            if (supplied > water + rain).any():
-                yield (
-                    f"{name}: some yields exceed the mean inflow, and last only by draining the "
-                    "water that the reservoir starts with; use more years"
-                )
-        may_be_nil = study.asks_yield and study.reservoir.has_rules
-        if may_be_nil and (site["annual_yield_quantiles"].sel(quantile=0.5) == 0).any():
-            yield f"{name}: a yield of 0 means that losses alone break the limits, or empty it"
-        if study.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
-            text = f"{name}: 'unmet' means that no storage is enough for the demand"
-            if study.reservoir.has_lake:
-                most = figure(study.reservoir.storages_ml[-1])
-                text += f", up to the {most} ML at which the reservoir's table ends"
-            yield f"{text}; the mean inflow is {figure(water[0])} ML a year"
-        if study.asks_behaviour and study.reservoir.minimum_reserve:
-            reserve = study.reservoir.minimum_reserve * site["storage_capacity"]
-            if breached := float((site[f"lowest_storage{AT_DEMAND}"] < reserve).mean()):
-                yield f"{name}: at the given demands, {breached:.0%} of runs go below the reserve"
+def _cautions(study: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Finding]:
+    water = site["inflow_mean"].mean("member")
+    if study.asks_yield and not study.reservoir.demand_growth:
+        supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
+        rain = site["mean_lake_rain"].mean("member") if "mean_lake_rain" in site else 0
+        if (excess := float((supplied / (water + rain)).max()) - 1) > 0:
+            yield Finding(
+                f"{name}: some yields exceed the mean inflow, and last only by draining the "
+                "water that the reservoir starts with; use more years",
+                excess,
+            )
+    may_be_nil = study.asks_yield and study.reservoir.has_rules
+    if may_be_nil and (site["annual_yield_quantiles"].sel(quantile=0.5) == 0).any():
+        text = f"{name}: a yield of 0 means that losses alone break the limits, or empty it"
+        yield Finding(text, 1)
+    if study.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
+        text = f"{name}: 'unmet' means that no storage is enough for the demand"
+        if study.reservoir.has_lake:
+            most = figure(study.reservoir.storages_ml[-1])
+            text += f", up to the {most} ML at which the reservoir's table ends"
+        yield Finding(f"{text}; the mean inflow is {figure(water[0])} ML a year", 1)
+    if study.asks_behaviour and study.reservoir.minimum_reserve:
+        reserve = study.reservoir.minimum_reserve * site["storage_capacity"]
+        if breached := float((site[f"lowest_storage{AT_DEMAND}"] < reserve).mean()):
+            text = f"{name}: at the given demands, {breached:.0%} of runs go below the reserve"
+            yield Finding(text, breached)
+
+
+def _how_to_read(study: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
+    if study.reliabilities and results.sizes["member"] > 1:
+        safe = "the 5% yield" if study.asks_yield else "the 95% storage"
+        text = f"half of the members miss the reliability at the median, and 1 in 20 at {safe}"
+        if 1 in study.reliabilities:
+            text += "; a reliability of 100% is no failure within one run, and not for ever"
+        yield text
+    reservoir = study.reservoir
+    is_limited = reservoir.minimum_reserve or any(s.is_limited for s in reservoir.restrictions)
+    if study.reliabilities and is_limited:
+        yield _LIMITED
+    if any(results[f"{n}_gauge_rank"].notnull().any() for n in stored_comparisons(study, results)):
+        yield _RANK
 
 
 def yield_answer(study: YieldKeys, results: xarray.Dataset) -> Answer:
@@ -155,12 +175,18 @@ def yield_answer(study: YieldKeys, results: xarray.Dataset) -> Answer:
         tables.append(_searched(study, results, "required_storage", "demand"))
     if study.asks_behaviour and not study.follows_record:
         tables.append(_behaviour(study, results))
+    compared = stored_comparisons(study, results)
+    tables += [record_table(results, name) for name in compared]
+    if compared and results[f"{compared[0]}_by_half"].notnull().any():
+        tables.append(halves_table(results, compared[0]))
     if study.stress_test and study.reliabilities:
         tables.append(_stress(study, results))
-    (notes, cautions), own = findings(study, results), study.reservoir
-    limits = [(r.max_share_of_years, r.max_share_of_time, r.max_days) for r in own.restrictions]
-    if study.reliabilities and (own.minimum_reserve or np.isfinite(np.array(limits, float)).any()):
-        notes.append(_LIMITED)
-    notes += [_ERRORS] * any("±" in cell for table in tables for row in table.rows for cell in row)
-    warnings = [*failures(results["status"]), *cautions, *_cautions(study, results)]
+    found = [*record_findings(study, results), *findings(study, results)]
+    for name, site in each_site(study, results):
+        found += _cautions(study, name, site)
+    notes, warnings = notes_and_warnings(found)
+    notes += _how_to_read(study, results)
+    if any("±" in cell for table in tables for row in table.rows for cell in row):
+        notes.append(_ERRORS)
+    warnings = failures(results["status"]) + warnings
     return dataclasses.replace(tables[0], notes=notes, warnings=warnings, others=tables[1:])

@@ -37,7 +37,7 @@ def lane_bytes(study: YieldKeys, source: InflowSource) -> int:
     """What a search rereads of one lane."""
     if not study.reliabilities:
         return 0
-    steps = source.timeline.count // (30 if study.reservoir.step == "monthly" else 1)
+    steps = source.run_timeline.count // (30 if study.reservoir.step == "monthly" else 1)
     return 8 * (steps + 1) * (3 if study.reservoir.has_lake else 1)
 
 
@@ -59,17 +59,18 @@ class Block:
         """If the study `is_wide`, it has enough members to fill the lanes where trials do not."""
         self._study, self._inflow, self._count, self._dam = study, inflow, count, source.dam
         self._is_wide, self._operated, width = is_wide, None, padded(count) if is_wide else count
+        self._buffer = buffers.InflowBuffer(inflow, self._dam, width, bool(study.reliabilities))
         if study.demands_ml:
             capacity, demand = _pairs(study.capacities_ml or [0.0], study.demands_ml)
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
-        self._buffer = buffers.InflowBuffer(inflow, self._dam, width, bool(study.reliabilities))
         # It must not depend on the task's size: with restrictions, the candidates can matter.
         is_long = lane_bytes(study, source) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
-        passes = LANES if is_long else 1, is_wide and not is_long
+        passes = LANES if is_long else 1, is_wide and not is_long, self._buffer.lead_in
         self._search = Search(self._dam, self._buffer.again, study.reliability_measure, *passes)
 
     def _trials(self, capacity: Floats, demand: Floats) -> Trials:
-        return Trials(self._dam, capacity, demand, self._is_wide and len(capacity) < LANES)
+        in_lanes = self._is_wide and len(capacity) < LANES
+        return Trials(self._dam, capacity, demand, in_lanes, self._buffer.lead_in)
 
     def first_pass(self, keeper: Keeper | None, is_traced: bool) -> None:
         """Sets `annual`: whole years' inflow before and after abstraction, as (years, 2, lanes)."""

@@ -91,6 +91,8 @@ class YieldKeys(DamKeys):
                 "give a step max_share_of_years, max_share_of_time or max_days",
                 "reservoir.restrictions",
             )
+        if own.initial_storage is None:
+            return
         for number, step in enumerate(own.restrictions):
             if step.is_limited and own.initial_storage < step.below:
                 problem = f"this starts under restrictions.{number}, which counts against its limit"
@@ -111,3 +113,8 @@ class YieldKeys(DamKeys):
                 raise SettingsError(f'start = "today" has no use for this; {remedy}', key)
         if self.years is None:
             raise SettingsError("say how far to look ahead, as years = 5", "years")
+        if self.reservoir.initial_storage is None:
+            raise SettingsError(
+                "an outlook starts from today's level; give it as a share of the capacity, as 0.6",
+                "reservoir.initial_storage",
+            )

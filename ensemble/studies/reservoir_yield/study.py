@@ -30,6 +30,7 @@ from gilgai.ensemble.studies.reservoir_yield.answer import yield_answer
 from gilgai.ensemble.studies.reservoir_yield.block import TRACED, Block, lane_bytes, search_seconds
 from gilgai.ensemble.studies.reservoir_yield.checks import check_questions
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
+from gilgai.ensemble.studies.reservoir_yield.on_record import record_layout, write_record_answers
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
@@ -42,6 +43,12 @@ _OUTPUTS = INFLOW_OUTPUTS | TRACED
 
 class ReservoirYield(YieldKeys):
     """It has an inflow source, which has a weather source, and puts questions to a reservoir."""
+
+    revision = 2
+    corrections = {
+        2: "yields were too high and their ranges too narrow, since generated inflow lacked the "
+        "runoff model's errors and the shortness of the record, and the reservoir started full"
+    }
 
     @property
     def main_variable(self) -> str:
@@ -65,20 +72,20 @@ class ReservoirYield(YieldKeys):
         return warnings
 
     def _check_dam(self, source: InflowSource) -> list[str]:
-        checks.check_dam(source)
+        warnings = checks.check_dam(source)
         is_traced = any(series.output in TRACED for series in kept_series(source, _OUTPUTS))
         if is_traced and (len(self.capacities_ml), len(self.demands_ml)) != (1, 1):
             problem = "the reservoir's own series need one of capacities_ml and one of demands_ml"
             raise SettingsError(f"{problem}; give those, or keep others", "keep")
-        return check_questions(self, source)
+        return warnings + check_questions(self, source)
 
     def member_count(self, cases: Sequence[Case]) -> int:
         return self.source(cases[0]).nest.members
 
     def seconds_per_member(self, case: Case) -> float:
         source = self.source(case)
-        search = source.timeline.count * search_seconds(self)
-        return len(self.climates) * (source.lane_seconds(source.timeline) + search)
+        days = source.run_timeline
+        return len(self.climates) * (source.lane_seconds(days) + days.count * search_seconds(self))
 
     def buffer_bytes(self, case: Case, members: int) -> int:
         lanes = members * len(self.climates)
@@ -93,15 +100,18 @@ class ReservoirYield(YieldKeys):
     def layout(self, cases: Sequence[Case]) -> Layout:
         sources = [self.source(case) for case in cases]
         years = min(source.timeline.count for source in sources) / DAYS_PER_YEAR
+        questions = variables.question_layout(self, max(int(years + 0.01), 1))
         return {
             **inflow_layout(sources, kept_series(sources[0], _OUTPUTS)),
-            **variables.question_layout(self, max(int(years + 0.01), 1)),
+            **questions,
+            **record_layout(self, questions),
             **validation.checks_layout(sources),
         }
 
     def prepare(self, case: Case, results: Results) -> None:
         source = self.source(case)
         validation.prepare_checks(source, results)
+        write_record_answers(self, source, results)
         if self.follows_record:
             results.write("first_day", source.timeline.label(0))
 
@@ -126,7 +136,7 @@ class ReservoirYield(YieldKeys):
     ) -> dict[str, Any]:
         """Run members that another study chose, each on its replicate, and store nothing."""
         source = self.source(case)
-        inflow = source.modelled([values], np.array(replicates), results)
+        inflow = source.of_values([values], np.array(replicates), results)
         block = Block(self, source, inflow, len(replicates), is_wide=True)
         with np.errstate(all="ignore"):
             block.first_pass(None, False)
@@ -135,7 +145,7 @@ class ReservoirYield(YieldKeys):
 
     def reduce(self, case: Case, results: Results) -> None:
         validation.reduce_checks(self, results)
-        nest, found = self.source(case).nest, {}
+        nest, found = self.source(case).fitted_nest(results), {}
 
         def read(name: str) -> Floats:
             return results.read(name).swapaxes(0, 1)

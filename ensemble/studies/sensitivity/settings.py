@@ -20,7 +20,9 @@ _ONLY_FOR = {
     "reoptimise": ("surface",),
     "max_generations": ("surface",),
 }
-_NOT_FOR_ONE_YIELD = (*("demands_ml", "scenarios", "stress_test", "generator_sets", "correlated"),)
+_NOT_FOR_ONE_YIELD = (
+    *("demands_ml", "scenarios", "stress_test", "generator_sets", "runoff_errors", "correlated"),
+)
 _NOT_FOR_YIELD = ("warm_up_days", "start_from", "scores", "targets", "keep")
 _Factor = Annotated[float, Field(gt=0), in_unit("1")]
 
@@ -44,7 +46,7 @@ def _reservoir(table: Any) -> dict[str, Any]:
         raise SettingsError("only a yield study takes this; remove it", key)
     if dam.reservoir.inflow_from:
         raise SettingsError("only a yield study takes this; remove it", "reservoir.inflow_from")
-    if not dam.runs_model:
+    if not dam.is_modelled:
         raise SettingsError('no parameter bears on observed flow; use "simulated"', "inflow")
     for key in ("capacities_ml", "reliabilities"):
         if len(getattr(dam, key)) > 1:
@@ -139,7 +141,9 @@ class SensitivitySettings(ScoredStudy):
         if not self._is_of_yield:
             return None
         dam = ReservoirYield.restored({"kind": "yield", **self.objective["yield"]})
-        return dam.model_copy(update={"period": self.period})
+        # An error model would undo the very changes in runoff that are being studied.
+        fixed = {"period": self.period, "generator_sets": 1, "runoff_errors": False}
+        return dam.model_copy(update=fixed)
 
     @property
     def fit(self) -> Objective | None:

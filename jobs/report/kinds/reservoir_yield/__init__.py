@@ -1,12 +1,13 @@
 """The report of a `yield` study."""
 
-from gilgai.jobs.report.kinds.reservoir_yield import climates, curves, operation
+from gilgai.jobs.report.kinds.reservoir_yield import climates, curves, on_record, operation
 from gilgai.jobs.report.kinds.reservoir_yield.words import summary
 from gilgai.jobs.report.panels import Panels
 
 PANELS: list[Panels] = [
     operation.outlook,
     curves.curves,
+    on_record.three_ways,
     climates.scenarios,
     climates.stress_map,
     curves.sources_of_spread,

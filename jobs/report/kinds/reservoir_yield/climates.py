@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.answer import figure as number
 from gilgai.ensemble.climate.scenarios import grid_name
 from gilgai.ensemble.spread import quietly
-from gilgai.ensemble.studies.reservoir_yield.answer import axis_text
+from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.reservoir_yield.curves import (
     SEARCHES,

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import figure as number
 from gilgai.ensemble.spread import quantiles
-from gilgai.ensemble.studies.reservoir_yield.answer import AXIS_TITLES, axis_text
+from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, Table
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
@@ -125,8 +125,9 @@ def sources_of_spread(site: Site) -> Iterator[Plot]:
             what = f"What the spread of the {SEARCHES[name][0].partition(',')[0]} is due to"
             caption = f"{what}, at the highest reliability. The squares add up to the variance. "
             caption += (
-                "Climate variability is that between runs of this length, "
-                "and falls as they lengthen."
+                "Climate variability is that between runs of this length, with the chance errors "
+                "of the runoff model, and falls as they lengthen. The generator's parameters and "
+                "the error model are uncertain because the record is short."
             )
             yield Plot(f"{name}_spread", plot_spread(results, name), what, caption)
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from gilgai.ensemble.answer import figure as number
 from gilgai.ensemble.answer import percent
 from gilgai.ensemble.spread import quietly
-from gilgai.ensemble.studies.reservoir_yield.answer import AXIS_TITLES, axis_text
+from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, Table, rounded
@@ -23,11 +23,14 @@ _ROWS = {
     "volumetric_reliability": "demand supplied",
     "resilience": "resilience",
     "vulnerability": "vulnerability",
-    "lowest_storage": "worst drought: lowest storage, ML",
-    "longest_drawdown": "worst drought: days from full to full",
-    "longest_failure": "worst drought: days of failure in a row",
-    "worst_year_supply": "worst drought: a year's demand supplied",
     **{name: f"{text}, {units}" for name, (units, text) in BALANCE.items()},
+}
+# Each run's worst drought, and which way is worse.
+_DROUGHT_ROWS = {
+    "lowest_storage": ("lowest storage, ML", "min"),
+    "longest_drawdown": ("days from full to full", "max"),
+    "longest_failure": ("days of failure in a row", "max"),
+    "worst_year_supply": ("a year's demand supplied", "min"),
 }
 _RESTRICTION_ROWS = {
     "restriction_frequency": ("years", "max_share_of_years"),
@@ -65,6 +68,13 @@ def _behaviour_table(site: Site, suffix: str, other: str, title: str) -> Table:
     rows += [
         [text, *_cells(mean(name))] for name, text in _ROWS.items() if name + suffix in results
     ]
+    for name, (text, worse) in _DROUGHT_ROWS.items():
+        each = results[name + suffix].isel(columns).load()
+        with quietly():
+            rows.append([f"worst drought of all: {text}", *_cells(getattr(each, worse)("member"))])
+            if results.sizes["member"] > 1:
+                label = f"worst drought of the median run: {text}"
+                rows.append([label, *_cells(each.median("member"))])
     for index, step in enumerate(site.study.reservoir.restrictions):
         for name, (text, key) in _RESTRICTION_ROWS.items():
             limit = getattr(step, key)
@@ -82,9 +92,8 @@ def _behaviour_table(site: Site, suffix: str, other: str, title: str) -> Table:
             *map(number, results["storage_capacity"].values[chosen[0]]),
         ],
         [row for row in rows if set(row[1:]) != {"0"} or "drought" in row[0]],
-        "Means of the members, in the baseline climate. A step fails if the "
-        "supply is less than the "
-        "demand after any restriction.",
+        "In the baseline climate. All but the droughts are means of the members. A step fails if "
+        "the supply is less than the demand after any restriction.",
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gilgai.ensemble.answer import figure as number
 from gilgai.ensemble.answer import percent
-from gilgai.ensemble.studies.reservoir_yield.answer import axis_text
+from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report.inflows import basis
 from gilgai.jobs.report.panels import Site, counted, rounded
 from gilgai.jobs.report.thinning import evenly_chosen
@@ -20,6 +20,13 @@ def _searched(site: Site, name: str, given: str) -> str:
     )
     how = _MEASURES.get(site.study.reliability_measure, "with {} of the demand met")
     how, clauses = how.format(axis_text("reliability", float(found["reliability"]))), []
+    if found["reliability"] == 1:
+        years = site.study.years if site.study.is_generated else None
+        how = (
+            f"with no failure in {counted(years, 'year')}"
+            if years
+            else "with no failure in the run"
+        )
     for index in evenly_chosen(found.sizes[given], _MOST_IN_WORDS):
         low, median, high = found.isel({given: index, "scenario": 0}).values
         amount = number(found[given][index])
@@ -38,7 +45,10 @@ def _searched(site: Site, name: str, given: str) -> str:
     how += " and within the limits on restrictions" * bool(site.study.reservoir.restrictions)
     text = f"To be met {how}, {'; '.join(clauses)}."
     if name == "annual_yield":
-        text = f"The reservoir can supply {'; or '.join(clauses)}, {how}."
+        text = f"the reservoir can supply {'; or '.join(clauses)}, {how}."
+    if site.results.sizes["member"] > 1:
+        text = f"In half of the runs, {text[0].lower()}{text[1:]}"
+    text = text[0].upper() + text[1:]
     baseline, *others = found.isel({given: -1}).sel(quantile=0.5).values
     what = (
         f"the yield of {amount} ML"
@@ -50,6 +60,26 @@ def _searched(site: Site, name: str, given: str) -> str:
             change = f"{abs(median / baseline - 1):.0%} {'more' if median > baseline else 'less'}"
             text += f" In scenario '{scenario}', {what} is {change}."
     return text
+
+
+def _from_the_record(site: Site) -> list[str]:
+    """Of the greatest storage, at the highest reliability."""
+    if "annual_yield_from_gauge" not in site.results or site.results["record_length"] == 0:
+        return []
+    question = {dim: site.results[dim].max().item() for dim in ("storage_capacity", "reliability")}
+    results = site.results.sel(question)
+    figures = {
+        "the gauged flow": results["annual_yield_from_gauge"],
+        "the recorded rain through the model": results["annual_yield_from_recorded_rain"],
+        "generated weather, as a median": results["annual_yield_at_record_length"][1],
+    }
+    clauses = [f"{rounded(v)} from {source}" for source, v in figures.items() if np.isfinite(v)]
+    if len(clauses) < 2:
+        return []
+    return [
+        f"Over the record's {counted(int(results['record_length']), 'year')}, the yield of "
+        f"{number(question['storage_capacity'])} ML, in ML a year, is {'; '.join(clauses)}."
+    ]
 
 
 def _operated(site: Site) -> str:
@@ -68,6 +98,8 @@ def _operated(site: Site) -> str:
             f"{counted(years, 'year')} from {start}."
         )
     text += f" runs short in {percent(1 - float(own['annual_reliability_mean']))} of years"
+    if site.results.sizes["member"] > 1:
+        text += " over all the runs"
     if site.study.reservoir.restrictions:
         text += f", and is restricted in {percent(float(own['restriction_frequency_mean'][0]))}"
     return f"{text}."
@@ -80,6 +112,9 @@ def summary(site: Site) -> str:
     sentences += [_searched(site, "annual_yield", "storage_capacity")] if study.asks_yield else []
     sentences += [_searched(site, "required_storage", "demand")] if study.asks_storage else []
     if sentences and site.results.sizes["member"] > 1:
-        sentences[-1] += " Each is a median, with the 5-95% range of the members."
+        sentences[-1] += (
+            " Each range is from 5% to 95% of the runs, so its safe end holds in 19 runs of 20."
+        )
+    sentences += _from_the_record(site)
     sentences += [_operated(site)] if study.asks_behaviour else []
     return "\n".join([*sentences, basis(site)])

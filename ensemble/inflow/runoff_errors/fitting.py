@@ -1,0 +1,177 @@
+"""Fitting an error model, so that corrected flows are distributed as the river's are."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.climate.correlations import between_sites, matrix_power
+from gilgai.ensemble.climate.generator import frozen
+from gilgai.ensemble.inflow.gauge import LEAST_MONTHS, Gauge
+from gilgai.ensemble.inflow.months import Months
+from gilgai.ensemble.inflow.runoff_errors.model import Curve, ErrorModel, ScoreProcess
+from gilgai.ensemble.inflow.runoff_errors.regression import regress
+from gilgai.kernels.memory import Floats
+
+# Flows are matched by their means in classes of rank, which are steadier than quantiles.
+_MONTH_CLASSES = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
+_FLOOD_CLASSES, _FEW_FLOOD_CLASSES = (0, 0.4, 0.7, 0.88, 1), (0, 0.5, 1)
+_LEAST_FLOODS, _FEW_FLOODS = 3, 20  # annual maxima
+_MOST_MISSING_DAYS = 36  # in a year whose maximum is used
+_SMALL_FLOOD_SHARE = 0.1  # of the mean flow; added to maxima, since a year may have no flow
+_MOST_CEASE_TO_FLOW = 0.02  # of the mean flow
+_REALISATIONS = 200  # of the noise, on the recorded weather
+
+
+class GaugeErrors:
+    """What a gauge shows of a model's errors."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self.gauge, self._months = gauge, gauge.months
+        roots, known = np.sqrt(gauge.months.means[:, 0]), ~np.isnan(gauge.compared_means)
+        self._mean_root = float(roots.mean())
+        ratio = gauge.compared_means[known].sum() / gauge.months.means[known, 0].sum()
+        gauged = np.sqrt(gauge.compared_means / ratio) / self._mean_root
+        self.regression, self.residuals = regress(
+            roots / self._mean_root, gauged, gauge.months.numbers
+        )
+
+    def _scores(self, months: Months, mean_root: float) -> Floats:
+        """With noise that is always the same. A single lane is given many realisations."""
+        lanes = months.means.shape[1] if months.means.shape[1] > 1 else _REALISATIONS
+        levels = np.broadcast_to(np.sqrt(months.means) / mean_root, (len(months.means), lanes))
+        noise = np.random.default_rng(0).standard_normal((len(levels) + 1, 2, lanes))
+        return ScoreProcess(self.regression, noise[0]).scores(levels, months.numbers, noise[1:])
+
+    @functools.cached_property
+    def _realisations(self) -> Floats:
+        """Monthly flows that the recorded weather might have given, as (months, realisations)."""
+        scores, gauged = self._scores(self._months, self._mean_root), self.gauge.compared_means
+        known = ~np.isnan(gauged)
+        curve = _root_curve(scores[known], gauged[known, None])
+        flows = curve.at(scores) ** 2
+        return flows * gauged[known].mean() / flows[known].mean()
+
+    @functools.cached_property
+    def _cease_to_flow(self) -> float:
+        """The flow below which corrected days are as common as the gauge's days without any."""
+        gauge = self.gauge
+        dry_share = np.mean(gauge.observed[gauge.is_compared] == 0)
+        if not dry_share:
+            return 0.0
+        flows = self._by_day(self._realisations[:, :16])[gauge.is_compared]
+        return float(min(np.quantile(flows, dry_share), _MOST_CEASE_TO_FLOW * flows.mean()))
+
+    def _by_day(self, monthly: Floats) -> Floats:
+        factors = np.repeat(monthly / self._months.means, self._months.lengths, axis=0)
+        return factors * (self.gauge.simulated + self.gauge.trickle)[:, None]
+
+    @functools.cached_property
+    def filled(self) -> Floats:
+        """The gauge's daily flow, with the corrected model's in its gaps."""
+        flow = self.gauge.filled(self._by_day(self._realisations.mean(axis=1, keepdims=True))[:, 0])
+        return np.where(np.isnan(self.gauge.observed) & (flow < self._cease_to_flow), 0, flow)
+
+    def model(
+        self,
+        noise_weights: dict[str, float],
+        pilot: Months | None = None,
+        for_floods: bool = False,
+        first_month: int = 1,
+        wetness: float = 1.0,
+    ) -> ErrorModel:
+        """The model's flows are to be like the `pilot`'s, or else like those of recorded weather.
+
+        With a `wetness`, they are those times so much, and the river's are to be so too.
+        """
+        months = pilot or self._months
+        mean_root = float(np.sqrt(months.means).mean())
+        scores, gauged = self._scores(months, mean_root), self.gauge.observed_means[:, None]
+        # The gauged years may be wet or dry ones, so the others count too.
+        curve = _root_curve(scores, np.where(np.isnan(gauged), self._realisations, gauged))
+        flows = curve.at(scores) ** 2
+        scale = self.filled.mean() / months.mean(flows)
+        peak_ratio = None
+        if for_floods:
+            peaks = scale * flows * months.peaks / months.means
+            peak_ratio = self._peak_ratio(_annual_maxima(months, peaks, first_month), first_month)
+        if peak_ratio:
+            peak_ratio = Curve(frozen(wetness * np.array(peak_ratio.x)), peak_ratio.y)
+        return ErrorModel(
+            self.gauge.site,
+            self.regression,
+            mean_root * float(np.sqrt(wetness)),
+            Curve(curve.x, frozen(np.sqrt(scale * wetness) * np.array(curve.y))),
+            self.gauge.trickle,
+            self._cease_to_flow,
+            peak_ratio,
+            noise_weights,
+        )
+
+    def _peak_ratio(self, corrected: Floats, first_month: int) -> Curve | None:
+        """What takes annual maxima with corrected months, (years, lanes), to the gauge's."""
+        gauge, months = self.gauge, self._months
+        is_gap = np.isnan(gauge.observed)
+        daily = np.c_[np.nan_to_num(gauge.observed), gauge.simulated, gauge.simulated * is_gap]
+        peaks = Months.of(gauge.days, daily).peaks
+        observed, simulated, in_gaps = _annual_maxima(months, peaks, first_month).T
+        missing = _by_year(months, months.totals(is_gap)[:, None], first_month).sum(axis=1)[:, 0]
+        is_gauged = (missing <= _MOST_MISSING_DAYS) & (in_gaps < simulated)
+        if is_gauged.sum() < _LEAST_FLOODS:
+            return None
+        classes = _FLOOD_CLASSES if is_gauged.sum() >= _FEW_FLOODS else _FEW_FLOOD_CLASSES
+        small = _SMALL_FLOOD_SHARE * self.filled.mean()
+
+        def logs(maxima: Floats) -> Floats:
+            return _class_means(np.log(maxima + small).reshape(-1, 1), classes)
+
+        wanted = logs(observed[is_gauged]) + logs(simulated) - logs(simulated[is_gauged])
+        found = logs(corrected)
+        return Curve(frozen(np.exp(found)), frozen(np.exp(wanted - found)))
+
+
+def noise_weights(sites: Sequence[GaugeErrors]) -> dict[str, dict[str, float]]:
+    """By site, the mixture of independent noises that correlates them as their residuals are."""
+    names = [site.gauge.site for site in sites]
+    every = np.unique(np.concatenate([site.gauge.months.numbers for site in sites]))
+    residuals = np.full((len(sites), len(every)), np.nan)
+    for row, site in zip(residuals, sites, strict=True):
+        row[np.searchsorted(every, site.gauge.months.numbers)] = site.residuals
+    is_known = 1.0 * ~np.isnan(residuals)
+    # Gauges that hardly overlap are drawn towards independence.
+    shared = is_known @ is_known.T
+    weights = np.where(np.eye(len(sites)), 1, shared / (shared + LEAST_MONTHS / 2))
+    roots = matrix_power(between_sites(residuals) * weights, 0.5)
+    roots /= np.linalg.norm(roots, axis=1, keepdims=True)
+    rows = (dict(zip(names, row, strict=True)) for row in roots.tolist())
+    return dict(zip(names, rows, strict=True))
+
+
+def _class_means(values: Floats, classes: Sequence[float]) -> Floats:
+    """The mean of each class of rank within a column, averaged over the columns."""
+    running = np.r_[0, np.sort(values, axis=0).mean(axis=1).cumsum()]
+    edges = np.array(classes) * len(values)
+    return np.diff(np.interp(edges, np.arange(len(running)), running)) / np.diff(edges)
+
+
+def _root_curve(scores: Floats, flows: Floats) -> Curve:
+    """The root of the flow that has the same rank as each score. Both are (months, samples)."""
+    if len(scores) != len(flows):
+        scores = scores.reshape(-1, 1)
+    x, y = _class_means(scores, _MONTH_CLASSES), _class_means(np.sqrt(flows), _MONTH_CLASSES)
+    # Beyond the record, flows fall on to zero, and rise in proportion.
+    middle = len(x) // 2
+    slope = max((y[middle] - y[0]) / (x[middle] - x[0]), 1e-3 * y[-1] / (x[-1] - x[0]))
+    return Curve(
+        frozen(np.r_[x[0] - y[0] / slope - 1e-9, x, 1e3 * x[-1]]), frozen(np.r_[0, y, 1e3 * y[-1]])
+    )
+
+
+def _by_year(months: Months, values: Floats, first_month: int) -> Floats:
+    """From (months, lanes), the water years that have twelve, as (years, 12, lanes)."""
+    values = values[(first_month - 1 - months.numbers[0]) % 12 :]
+    return values[: len(values) // 12 * 12].reshape(-1, 12, values.shape[1])
+
+
+def _annual_maxima(months: Months, peaks: Floats, first_month: int) -> Floats:
+    return _by_year(months, peaks, first_month).max(axis=1)

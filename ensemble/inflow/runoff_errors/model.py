@@ -1,0 +1,144 @@
+"""The error model, as it is stored, and the process that it describes.
+
+It works on square roots of monthly mean flows. The model's root, over its long-term mean, is the
+month's `level`. A regression on that, with persistent noise, gives a `score`. A broken line then
+turns the score into the root of the river's flow, so that flows are distributed as the gauge's are.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pydantic
+
+from gilgai.kernels.memory import Floats, Integers
+
+Numbers: TypeAlias = tuple[float, ...]
+
+TERMS = ("constant", "level", "sine of the season", "cosine of the season", "antecedent level")
+_ANTECEDENT_MONTHS = 18  # in which the weight of a past month falls by e
+_HIGHEST_SHIFTED_LEVEL = 1.5  # above it, a season or a drought shifts the score no further
+_LOW_LEVEL = 0.2  # keeps some spread in the months that the model finds dry
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Of the gauge's monthly root flow on the model's, with the sampling error of its numbers."""
+
+    coefficients: Numbers  # of the `TERMS`
+    coefficient_errors: tuple[Numbers, ...]  # a square root of their covariance
+    spread_coefficients: Numbers  # of `spread_terms`, which give the log of the noise's size
+    spread_error: float  # the standard error of that log
+    # Rows of the fast and the slow lag-one correlation, and the slow part's share of the variance.
+    # The first is the best fit, and the others are equally likely.
+    memories: tuple[Numbers, ...]
+    last_antecedent: float  # at the end of the record
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A broken line, which is flat beyond its ends."""
+
+    x: Numbers
+    y: Numbers
+
+    def at(self, x: Floats) -> Floats:
+        return np.interp(x, self.x, self.y)
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """Of one catchment. Flows are those at the dam, in ML/day."""
+
+    site: str
+    regression: Regression
+    mean_root: float  # of the model's monthly flows
+    root_flow: Curve  # by score
+    trickle: float  # added to each of the model's days
+    cease_to_flow: float  # a day with less has none
+    peak_ratio: Curve | None  # the factor on a month's greatest day, by that day's flow
+    noise_weights: dict[str, float]  # of each site's independent noise, in this one's
+
+
+_MODELS = pydantic.TypeAdapter(dict[str, ErrorModel])
+
+
+def models_to_json(models: dict[str, ErrorModel]) -> str:
+    return _MODELS.dump_json(models).decode()
+
+
+@functools.lru_cache(maxsize=4)
+def models_from_json(text: str) -> dict[str, ErrorModel]:
+    return _MODELS.validate_json(text)
+
+
+def antecedents(levels: Floats, start: Floats | float) -> Floats:
+    """The fading mean of the levels before each month, and then after the last."""
+    kept = np.exp(-1 / _ANTECEDENT_MONTHS)
+    found = np.empty((len(levels) + 1, *levels.shape[1:]))
+    found[0], added = start, (1 - kept) * levels
+    for month in range(len(levels)):
+        found[month + 1] = kept * found[month] + added[month]
+    return found
+
+
+def terms(levels: Floats, months: Integers, antecedent: Floats) -> list[Floats]:
+    """The `TERMS`, each as (months, lanes)."""
+    season = 2 * np.pi * (months[:, None] % 12) / 12
+    shifted = np.minimum(levels, _HIGHEST_SHIFTED_LEVEL)
+    shifts = np.sin(season), np.cos(season), antecedent - 1
+    return [np.ones_like(levels), levels, *(shift * shifted for shift in shifts)]
+
+
+def spread_terms(levels: Floats) -> list[Floats]:
+    return [np.ones_like(levels), np.log(levels + _LOW_LEVEL), np.log(np.maximum(levels, 1))]
+
+
+class ScoreProcess:
+    """The scores of lanes side by side, each with its own noise and perhaps its own parameters."""
+
+    DRAWN = len(TERMS) + 2  # normal variates that a draw of the parameters takes
+
+    def __init__(
+        self, regression: Regression, noise: Floats, draws: Floats | None = None, start: float = 1.0
+    ) -> None:
+        """`noise` (2, lanes) starts the fast and the slow part, and `start` the antecedent level.
+
+        `draws` (DRAWN, lanes) are standard normal.
+        """
+        from scipy.special import ndtr
+
+        self._coefficients = np.array(regression.coefficients)[:, None]
+        self._spread = list(map(np.array, regression.spread_coefficients))
+        memory = np.array(regression.memories[:1]).T
+        if draws is not None:
+            for column, draw in zip(np.array(regression.coefficient_errors).T, draws, strict=False):
+                self._coefficients = self._coefficients + column[:, None] * draw
+            self._spread[0] = self._spread[0] + regression.spread_error * draws[-2]
+            likely = np.array(regression.memories[1:])
+            places = np.minimum((ndtr(draws[-1]) * len(likely)).astype(int), len(likely) - 1)
+            memory = likely[places].T
+        sizes = np.sqrt([1 - memory[2], memory[2]])
+        self._kept, self._fresh = memory[:2], sizes * np.sqrt(1 - memory[:2] ** 2)
+        self._parts, self._antecedent = sizes * noise, np.full(noise.shape[1], start)
+
+    def errors(self, noise: Floats) -> Floats:
+        """The next months' standardised errors, from normal variates (months, 2, lanes)."""
+        parts = self._fresh * noise
+        for month in parts:
+            month += self._kept * self._parts
+            self._parts = month
+        return parts[:, 0] + parts[:, 1]
+
+    def scores(self, levels: Floats, months: Integers, noise: Floats) -> Floats:
+        """Of the next months, whose `levels` are (months, lanes)."""
+        antecedent = antecedents(levels, self._antecedent)
+        self._antecedent = antecedent[-1]
+        mean = _weighted(self._coefficients, terms(levels, months, antecedent[:-1]))
+        return mean + np.exp(_weighted(self._spread, spread_terms(levels))) * self.errors(noise)
+
+
+def _weighted(weights: Floats | list[Floats], columns: list[Floats]) -> Floats:
+    """Added in order, as a matrix product's rounding would depend on the number of lanes."""
+    return functools.reduce(np.add, map(np.multiply, weights, columns))

@@ -1,0 +1,75 @@
+"""Fitting the error models of a dam's catchments, which its generated inflow then carries."""
+
+import numpy as np
+
+from gilgai.ensemble.inflow.months import Months
+from gilgai.ensemble.inflow.runoff_errors.fitting import noise_weights
+from gilgai.ensemble.inflow.runoff_errors.model import ErrorModel, models_to_json
+from gilgai.ensemble.inflow.sources import days_of
+from gilgai.ensemble.layout import Results
+from gilgai.ensemble.studies.inflows.recorded import RecordedFeed
+from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
+from gilgai.ensemble.years import whole_years
+from gilgai.kernels.contract import STATUS
+
+# The pilot's sampling error is shared by every replicate. At this size it is under 1% of the mean.
+_PILOT_YEARS, _MOST_PILOT_SECONDS = 100, 3.0
+_LEAST_PILOT_YEARS = 2000  # in all; a shorter pilot would add more error than it removes
+_SAME_CLIMATE_SHARE = 0.9  # of the generator's years, that the model can run through
+
+
+def fit_error_models(source: InflowSource, results: Results) -> None:
+    """Store one for each catchment that has enough gauged flow. The generator must be fitted."""
+    models: dict[str, ErrorModel] = {}
+    feeds = source.recorded.feeds
+    if any(feed.errors for feed in feeds):
+        weights = noise_weights([feed.errors for feed in _with_neighbours(source) if feed.errors])
+        for index, feed in enumerate(feeds):
+            if feed.errors:
+                site = feed.gauge.site
+                models[site] = _error_model(source, index, weights[site], results)
+    results.write(ERROR_FIT, models_to_json(models))
+
+
+def _with_neighbours(source: InflowSource) -> list[RecordedFeed]:
+    """The catchments whose errors go together, in an order that is the same for each dam."""
+    if source.keys.reservoir.inflow_from or len(source.weather.histories) == 1:
+        return source.recorded.feeds
+    return [InflowSource(source.keys, case).recorded.feeds[0] for case in source.case.group]
+
+
+def _error_model(
+    source: InflowSource, index: int, weights: dict[str, float], results: Results
+) -> ErrorModel:
+    recorded, pilot = source.recorded.feeds[index], _pilot(source, index, results)
+    assert recorded.errors
+    fitted_days = 365 * len(source.weather.history.years)
+    is_same_climate = recorded.days.count >= _SAME_CLIMATE_SHARE * fitted_days
+    if is_same_climate and not source.weather.supplied:
+        return recorded.errors.model(weights, pilot, source.for_floods, source.first_month)
+    # This weather may differ from the gauge's on purpose, so its change in runoff is kept.
+    wetness = pilot.mean(pilot.means) / recorded.gauge.months.means.mean() if pilot else 1.0
+    return recorded.errors.model(weights, None, source.for_floods, source.first_month, wetness)
+
+
+def _pilot(source: InflowSource, index: int, results: Results) -> Months | None:
+    """One feed's runoff from replicates that no member has, unless the model is too costly."""
+    lanes, first_month, supplied = source.most_lanes, source.first_month, source.weather.supplied
+    each_year = source.lane_seconds(whole_years(1)) / len(source.cases)
+    years = min(int(_MOST_PILOT_SECONDS / (lanes * each_year)), _PILOT_YEARS)
+    if lanes * years < _LEAST_PILOT_YEARS:
+        return None
+    if supplied:
+        lanes = min(lanes, supplied.replicates)
+        years = min(years, len(supplied.years(first_month)))
+    days, sets = whole_years(years, first_month, source.weather.first_year), source.spread(lanes)
+    run = source.pilot(index, sets, days, results)
+    wetness, trickle = source.wetness(index, sets), source.recorded.feeds[index].gauge.trickle
+    with np.errstate(all="ignore"):  # a failed lane's may be anything
+        parts = [
+            Months.of(days_of(days, year), tile["inflow"][:, :lanes] / wetness, trickle)
+            for year, tile in run
+        ]
+    months = Months.joined(parts)
+    is_done = (run.finish()["status"] == STATUS.done) & np.isfinite(months.means).all(axis=0)
+    return months.of_lanes(is_done) if is_done.any() else None

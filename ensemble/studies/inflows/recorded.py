@@ -1,0 +1,152 @@
+"""A dam's inflow on record: from its gauges, and from the recorded weather through its model."""
+
+import contextlib
+import dataclasses
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.forcing import with_demand
+from gilgai.ensemble.inflow.feeds import Feed, on_days, part_of, shared_days
+from gilgai.ensemble.inflow.gauge import Gauge
+from gilgai.ensemble.inflow.runoff_errors.fitting import GaugeErrors
+from gilgai.ensemble.inflow.sources import ModelledInflow
+from gilgai.ensemble.inflow.weather import RecordedWeather
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.steps import DAY
+from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats
+
+MOST_FILLED_SHARE = 0.5  # of a gauge's days; with more, it is the model's record
+
+
+class RecordedFeed:
+    """One catchment, in ML/day. Its feed has the sets of parameters that stand for all."""
+
+    def __init__(self, feed: Feed) -> None:
+        self.feed = feed
+
+    @functools.cached_property
+    def observed(self) -> Floats:
+        """On all the record's days. NaN throughout if it has no flow that can be used."""
+        days = self.feed.record.timeline
+        with contextlib.suppress(SettingsError):
+            return self.feed.observed(days)
+        return np.full(days.count, np.nan)
+
+    @functools.cached_property
+    def gauged_days(self) -> Timeline:
+        """From the first reading to the last."""
+        known = np.flatnonzero(~np.isnan(self.observed))
+        first, stop = (known[0], known[-1] + 1) if len(known) else (0, 0)
+        return part_of(self.feed.record.timeline, first, stop)
+
+    @functools.cached_property
+    def days(self) -> Timeline:
+        """The run of days with no gap in the weather that has the most readings, or the longest."""
+        record, model = self.feed.record, self.feed.chosen_model
+        if model is None:
+            return record.timeline
+        is_whole = np.ones(record.timeline.count, bool)
+        try:
+            for name in {"rain", "pet"} & {*model.all_needs}:
+                is_whole &= ~np.isnan(with_demand(model, record).get(name))
+        except SettingsError:  # such as evaporation that only the supplied replicates have
+            is_whole[:] = False
+        edges = np.flatnonzero(np.diff(is_whole, prepend=False, append=False)).reshape(-1, 2)
+        readings = np.r_[0, np.cumsum(~np.isnan(self.observed))]
+        first, stop = max(
+            edges,
+            key=lambda run: (readings[run[1]] - readings[run[0]], run[1] - run[0]),
+            default=(0, 0),
+        )
+        return part_of(record.timeline, first, stop)
+
+    def runoff(self, values: Values) -> Floats:
+        """On `days`, as (days, sets). NaN for a set that fails."""
+        feed, sets = dataclasses.replace(self.feed, values=values), len(next(iter(values.values())))
+        if not self.days.count:
+            return np.zeros((0, sets))
+        weather = RecordedWeather([feed], self.days, 0, None, None)
+        run = ModelledInflow([feed], weather, self.days, 1)
+        with np.errstate(all="ignore"):  # a failed set's may be anything
+            flows = np.concatenate([tile["inflow"][:, :sets] for _, tile in run])
+        return np.where(run.finish()["status"] == STATUS.done, flows, np.nan)
+
+    @functools.cached_property
+    def gauge(self) -> Gauge:
+        """Beside the mean runoff of the sets, which is NaN if there is none."""
+        simulated = np.full(self.days.count, np.nan)
+        if self.feed.chosen_model:
+            flows = self.runoff(self.feed.values)
+            if (is_done := ~np.isnan(flows).any(axis=0)).any():
+                simulated = flows[:, is_done].mean(axis=1)
+        observed = on_days(self.observed, self.feed.record.timeline, self.days)
+        return Gauge(self.feed.record.name, self.days, observed, simulated)
+
+    @functools.cached_property
+    def errors(self) -> GaugeErrors | None:
+        return GaugeErrors(self.gauge) if self.gauge.shows_errors else None
+
+    @functools.cached_property
+    def filled(self) -> Floats:
+        """The gauge's flow on `days`, with the model's in the gaps if there is a model."""
+        return self.errors.filled if self.errors else self.gauge.filled(self.gauge.simulated)
+
+
+class RecordedFlows:
+    """The sum of a dam's catchments, in ML/day."""
+
+    def __init__(self, feeds: Sequence[Feed]) -> None:
+        self.feeds = [RecordedFeed(feed) for feed in feeds]
+
+    @functools.cached_property
+    def days(self) -> Timeline:
+        """Those on which the model can run in all the catchments."""
+        return shared_days([feed.days for feed in self.feeds])
+
+    @functools.cached_property
+    def gauged_days(self) -> Timeline:
+        """Those of `days` from the first reading to the last, at all the gauges that have any."""
+        spans = [feed.gauged_days for feed in self.feeds if feed.gauged_days.count]
+        return shared_days([self.days, *spans]) if spans else part_of(self.days, 0, 0)
+
+    def observed(self, days: Timeline) -> Floats:
+        return self._sum([(f.observed, f.feed.record.timeline) for f in self.feeds], days)
+
+    def simulated(self, days: Timeline) -> Floats:
+        return self._sum([(feed.gauge.simulated, feed.days) for feed in self.feeds], days)
+
+    def filled(self, days: Timeline) -> Floats:
+        return self._sum([(feed.filled, feed.days) for feed in self.feeds], days)
+
+    @staticmethod
+    def _sum(series: Sequence[tuple[Floats, Timeline]], days: Timeline) -> Floats:
+        return functools.reduce(np.add, (on_days(*each, days) for each in series))
+
+    @functools.cached_property
+    def filled_share(self) -> float:
+        """Of the `gauged_days`; NaN if there are none."""
+        days = self.gauged_days
+        return float(np.isnan(self.observed(days)).mean()) if days.count else np.nan
+
+    @property
+    def is_gauged(self) -> bool:
+        return self.filled_share <= MOST_FILLED_SHARE
+
+    def gauged_series(self, timeline: Timeline) -> dict[str, Floats]:
+        """The `inflow` in ML for each step, and whether it was `filled`, as 1 or 0."""
+        per_day, inflows, gaps = DAY // timeline.step, [], []
+        days = Timeline(timeline.start, DAY, timeline.count // per_day)
+        for recorded in self.feeds:
+            inflow = recorded.feed.observed(timeline)
+            is_gap = np.isnan(inflow) & (recorded.feed.chosen_model is not None)
+            if is_gap.any():
+                daily = on_days(recorded.filled, recorded.days, days)
+                inflow = np.where(is_gap, np.repeat(daily / per_day, per_day), inflow)
+            inflows.append(inflow)
+            gaps.append(is_gap)
+        return {"inflow": functools.reduce(np.add, inflows), "filled": 1.0 * np.any(gaps, axis=0)}

@@ -1,0 +1,105 @@
+"""The record's own answers beside the generated ones, as tables and findings."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gilgai.ensemble.answer import Answer, figure, percent, with_error
+from gilgai.ensemble.studies.inflows.findings import Finding, each_site
+from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
+from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, SUBJECTS, axis_text
+from gilgai.ensemble.studies.reservoir_yield.on_record import compared
+
+if TYPE_CHECKING:
+    import xarray
+
+_RARE_RANK = 0.05
+_FAR_GENERATED, _FAR_SIMULATED = 0.3, 0.1  # relative to the gauge's answer
+
+
+def stored_comparisons(study: YieldKeys, results: xarray.Dataset) -> list[str]:
+    return [name for name in compared(study) if f"{name}_from_gauge" in results]
+
+
+def _text(name: str, value: float) -> str:
+    return with_error(value, 0) if name in ("annual_yield", "required_storage") else percent(value)
+
+
+def _questions(data: xarray.DataArray) -> tuple[list[str], list[tuple[list[str], int, int, int]]]:
+    """The headers of a table's labels, and for each row its labels and its three indices."""
+    dims = [str(dim) for dim in data.dims]
+    sites, firsts, seconds = (data[dim].values for dim in dims)
+    rows = [
+        ([str(sites[s]), axis_text(dims[1], firsts[i]), axis_text(dims[2], seconds[j])], s, i, j)
+        for s, i, j in itertools.product(*map(range, data.shape))
+    ]
+    return ["reservoir", *(AXIS_TITLES[dim] for dim in dims[1:])], rows
+
+
+def record_table(results: xarray.Dataset, name: str) -> Answer:
+    """One answer three ways: from gauged flow, from recorded rain and from generated weather."""
+    suffixes = "from_gauge", "from_recorded_rain", "at_record_length", "gauge_rank"
+    gauged, simulated, generated, ranks = (results[f"{name}_{end}"].values for end in suffixes)
+    (header, questions), rows = _questions(results[f"{name}_from_gauge"]), []
+    for labels, site, i, j in questions:
+        low, median, high = (_text(name, value) for value in generated[site, :, i, j])
+        recorded = _text(name, gauged[site, i, j]), _text(name, simulated[site, i, j])
+        band = "-" if median == "-" else f"{low} to {high}"
+        rank = "-" if np.isnan(ranks[site, i, j]) else f"{ranks[site, i, j]:.0%}"
+        rows.append([*labels, *recorded, median, band, rank])
+    header += ["gauged flow", "recorded rain", "generated", "its 5-95%", "gauge's rank"]
+    lengths = np.unique(results["record_length"])
+    length = f"the record's {lengths[0]} years" if len(lengths) == 1 else "each record's length"
+    return Answer(f"{SUBJECTS[name]} three ways, over {length}", header, rows)
+
+
+def halves_table(results: xarray.Dataset, name: str) -> Answer:
+    header, questions = _questions(results[f"{name}_from_gauge"])
+    halves, starts = results[f"{name}_by_half"].values, results["second_half_start"].values
+    rows = [
+        [*labels, *(_text(name, value) for value in halves[site, :, i, j]), str(starts[site])]
+        for labels, site, i, j in questions
+    ]
+    header += ["first half", "second half", "which starts"]
+    return Answer(f"{SUBJECTS[name]} from each half of the record", header, rows)
+
+
+def record_findings(study: YieldKeys, results: xarray.Dataset) -> Iterator[Finding]:
+    """For each site and kind of answer, the question on which the gauge disagrees most."""
+    names = stored_comparisons(study, results)
+    for site_name, site in each_site(study, results) if study.is_modelled else ():
+        for name in names:
+            if finding := _disagreement(study, site, name):
+                yield Finding(f"{site_name}: {finding.text}", finding.effect)
+
+
+def _disagreement(study: YieldKeys, site: xarray.Dataset, name: str) -> Finding | None:
+    gauged, ranks = site[f"{name}_from_gauge"], site[f"{name}_gauge_rank"].values
+    ours = site[f"{name}_from_recorded_rain"].values
+    if study.is_generated:
+        ours = site[f"{name}_at_record_length"].values[1]
+    with np.errstate(all="ignore"):
+        sizes = np.where(ours == gauged.values, 0, np.minimum(abs(ours / gauged.values - 1), 10))
+    is_rare = np.minimum(ranks, 1 - ranks) < _RARE_RANK
+    is_far = sizes > (_FAR_GENERATED if study.is_generated else _FAR_SIMULATED)
+    if not (is_doubted := (is_rare & (sizes > 0) & study.is_generated) | is_far).any():
+        return None
+    worst = np.unravel_index(np.where(is_doubted, sizes, -1).argmax(), sizes.shape)
+    question = " and ".join(
+        f"{AXIS_TITLES[dim].partition(',')[0]} {axis_text(dim, site[dim].values[index])}"
+        for dim, index in zip(map(str, gauged.dims), worst, strict=True)
+    )
+    text = (
+        f"at {question}, the {SUBJECTS[name].partition(' in ')[0]} from {study.inflow} inflow is "
+        f"{_text(name, ours[worst])}, and from the gauge's flow {_text(name, gauged.values[worst])}"
+    )
+    if not np.isnan(rank := ranks[worst]):
+        text += f"; {figure(100 * rank)}% of generated replicates as long have less than the gauge"
+    is_flattering = (ours[worst] > gauged.values[worst]) != (name == "required_storage")
+    if is_flattering:
+        text += ". The gauge's is the safer figure"
+    return Finding(text, float(sizes[worst]))

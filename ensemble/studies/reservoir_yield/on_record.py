@@ -1,0 +1,169 @@
+"""The record's own answers, and where they fall among generated replicates of the same length."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.inflow.feeds import part_of
+from gilgai.ensemble.inflow.sources import Inflow, RecordedInflow
+from gilgai.ensemble.layout import Layout, MemoryResults, Results, Variable, coordinate
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.spread import quantiles
+from gilgai.ensemble.steps import DAYS_PER_YEAR
+from gilgai.ensemble.studies.inflows import checks
+from gilgai.ensemble.studies.inflows.error_models import fit_error_models
+from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.reservoir_yield.block import Block, search_seconds
+from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
+from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES
+from gilgai.ensemble.years import whole_years
+from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats
+
+_REPLICATES, _LEAST_REPLICATES, _MOST_SECONDS = 200, 20, 5.0
+_LEAST_YEARS_TO_HALVE = 10
+_SOURCES = {
+    "from_gauge": "from the gauged flow, with its gaps filled",
+    "from_recorded_rain": "from the recorded weather through the model",
+}
+
+
+def compared(study: YieldKeys) -> list[str]:
+    """The answers that are also found from the record."""
+    asked = {
+        "annual_yield": study.asks_yield,
+        "required_storage": study.asks_storage,
+        f"annual_reliability{AT_DEMAND}": study.asks_behaviour,
+    }
+    return [name for name, is_asked in asked.items() if is_asked and not study.follows_record]
+
+
+def record_layout(study: YieldKeys, questions: Layout) -> Layout:
+    """`questions` declares the answers of the members."""
+    site, layout = study.site_dim, {}
+    for name in compared(study):
+        about = questions[name]
+        axes, what = about.dims[3:], about.long_name
+        for suffix, text in _SOURCES.items():
+            layout[f"{name}_{suffix}"] = Variable((site, *axes), about.units, f"{what}, {text}")
+        layout[f"{name}_by_half"] = Variable(
+            (site, "half", *axes), about.units, f"{what}, from each half of the record"
+        )
+        layout[f"{name}_at_record_length"] = Variable(
+            (site, "quantile", *axes), about.units, f"{what}, in replicates as long as the record"
+        )
+        layout[f"{name}_gauge_rank"] = Variable(
+            (site, *axes), "1", "share of those replicates with less than the gauge"
+        )
+    if layout:
+        layout["half"] = coordinate("half", ["first", "second"], "half of the record")
+        layout["record_length"] = Variable((site,), "year", "length of those replicates", "int64")
+        layout["second_half_start"] = Variable((site,), "1", "first day of the second half", "str")
+    return layout
+
+
+def write_record_answers(study: YieldKeys, source: InflowSource, results: Results) -> None:
+    """The gauge's days are the record, or without a gauge the model's. What is not known is NaN."""
+    if not compared(study):
+        return
+    recorded = source.recorded
+    days = source.compared_gauged_days if recorded.is_gauged else source.compared_days
+    flow = recorded.filled if recorded.is_gauged else recorded.simulated
+
+    def answers(daily: Floats, over: Timeline) -> dict[str, Floats]:
+        if not over.count or np.isnan(daily).any():
+            return {}
+        keys = source.feeds[0], over, source.first_month, source.lake
+        return _answers(study, source, RecordedInflow({"inflow": daily}, *keys), 1)
+
+    years = round(days.count / DAYS_PER_YEAR)
+    month = days.start.astype("datetime64[M]")
+    anniversary = month + np.timedelta64(12 * (years // 2), "M")
+    middle = int((anniversary.astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int))
+    halves = [part_of(days, 0, middle), part_of(days, middle, days.count)]
+    found = {
+        "from_gauge": [answers(flow(days), days) if recorded.is_gauged else {}],
+        "from_recorded_rain": [
+            answers(recorded.simulated(source.compared_days), source.compared_days)
+        ],
+        "by_half": [answers(flow(h), h) if years >= _LEAST_YEARS_TO_HALVE else {} for h in halves],
+    }
+    replicates = _of_replicates(study, source, years, results)
+    results.write("record_length", years)
+    results.write("second_half_start", halves[1].label(0))
+    for name in compared(study):
+        unknown = np.full((1, results.read(f"{name}_from_gauge").size), np.nan)
+        for suffix, parts in found.items():
+            results.write(f"{name}_{suffix}", [part.get(name, unknown) for part in parts])
+        each = replicates.get(name, unknown)
+        results.write(f"{name}_at_record_length", quantiles(each, QUANTILES))
+        results.write(f"{name}_gauge_rank", _rank(found["from_gauge"][0].get(name, unknown), each))
+
+
+def _answers(
+    study: YieldKeys, source: InflowSource, inflow: Inflow, lanes: int
+) -> dict[str, Floats]:
+    """Each as (lanes that did not fail, questions)."""
+    block, found = Block(study, source, inflow, lanes, is_wide=lanes > 1), {}
+    with np.errstate(all="ignore"):  # a failed lane's inflow may be anything
+        block.first_pass(None, False)
+        if study.asks_yield:
+            found["annual_yield"] = block.yields()
+        if study.asks_storage:
+            found |= block.storages()
+        if study.asks_behaviour:
+            found |= block.at_demands()
+    is_done = inflow.finish()["status"] == STATUS.done
+    return {name: found[name][is_done] for name in compared(study) if is_done.any()}
+
+
+def _rank(gauge: Floats, replicates: Floats) -> Floats:
+    """Ties count half."""
+    ranks = ((replicates < gauge).mean(axis=0) + (replicates <= gauge).mean(axis=0)) / 2
+    return np.where(np.isnan(gauge[0]) | np.isnan(replicates[0]), np.nan, ranks)
+
+
+def _of_replicates(
+    study: YieldKeys, source: InflowSource, years: int, results: Results
+) -> dict[str, Floats]:
+    """Of generated inflow in the baseline climate, if that can be had at a modest cost."""
+    if not (years and source.case.chosen_model):
+        return {}
+    keys = {"inflow": "generated", "years": years, "scenarios": {}, "stress_test": None}
+    if not study.is_generated:
+        keys |= {"warm_up_days": None, "water_year_start": source.first_month}
+    twin = InflowSource(study.model_copy(update=keys), source.case)
+    days = whole_years(years + twin.lead_in_years)
+    seconds = twin.lane_seconds(days) + days.count * search_seconds(study)
+    count = min(_REPLICATES, int(_MOST_SECONDS / seconds))
+    if count < _LEAST_REPLICATES:
+        return {}
+    if supplied := source.weather.supplied:
+        if len(supplied.years(source.first_month)) < years:
+            return {}
+        count = min(count, supplied.replicates)
+    sets = 1 if study.generator_sets == 1 else None
+    twin_keys = study.model_copy(update=keys | {"replicates": count, "generator_sets": sets})
+    twin = InflowSource(twin_keys, source.case, recorded=source.recorded)
+    if not study.is_generated:
+        try:
+            for case in source.cases:
+                checks.check_catchment(InflowSource(twin_keys, replace(case, group=())))
+        except SettingsError:  # the record may be too short to generate from
+            return {}
+        results = MemoryResults()
+        twin.weather.fit(results)
+        fit_error_models(twin, results)
+    parts = []
+    for replicates in np.array_split(np.arange(count), -(-count // twin.most_lanes)):
+        inflow = twin.of_sets(twin.spread(count)[replicates], replicates, results)
+        parts.append(_answers(twin_keys, twin, inflow, len(replicates)))
+    return _joined([part for part in parts if part])
+
+
+def _joined(parts: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+    return (
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+    )
