@@ -26,9 +26,22 @@ def test_the_sources_of_a_known_spread_are_found():
     nest = Nest(30, 4, 25, True)
     values = made_up(nest, 300)
     values[5] = np.nan
-    np.testing.assert_allclose((nest.deviations(values) ** 2).mean(axis=1), [9, 4, 0.96], rtol=0.05)
+    variances = (nest.deviations(values) ** 2).mean(axis=1)
+    np.testing.assert_allclose(variances, [9, 4, 0.96, np.nan], rtol=0.05)
     alone = Nest(1, 50, 1).deviations(made_up(Nest(1, 50, 1), 1))
-    assert np.isnan(alone).ravel().tolist() == [False, True, True]
+    assert np.isnan(alone).ravel().tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize(("sets", "replicates", "spare"), [(200, 2, 1), (41, 5, 0)])
+def test_draws_of_the_generator_and_of_the_errors_are_told_apart(sets, replicates, spare):
+    nest = Nest(sets, replicates, 1, spare=spare, draws_errors=True)
+    rains, normals = np.arange(nest.rains), np.random.default_rng(0).normal(size=(3, 500, 600))
+    draws = nest.generator_set(rains), nest.error_set(rains)
+    assert min(np.bincount(numbers).min() for numbers in draws) >= 2
+    values = 3 * normals[0, rains] + 2 * normals[1, draws[0]] + 2.5 * normals[2, draws[1]]
+    variances = (nest.deviations(values) ** 2).mean(axis=1)
+    np.testing.assert_allclose(variances, [9, 4, np.nan, 6.25], rtol=0.05)
+    assert nest.error_of_mean(values).mean() == pytest.approx(values.mean(axis=0).std(), rel=0.1)
 
 
 @pytest.mark.parametrize("nest", [Nest(1, 300, 1), Nest(40, 5, 1), Nest(30, 4, 15, True)])

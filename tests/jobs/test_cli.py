@@ -91,7 +91,10 @@ def test_bad_input_exits_2_and_writes_nothing(old, new, message, gilgai, tmp_pat
 
 @pytest.mark.parametrize(
     ("study", "message"),
-    [('kind = "simulate"', "no observed flow"), (DAM + '\ninflow = "observed"', "no flow on 2001")],
+    [
+        ('kind = "simulate"', "no observed flow"),
+        (DAM + '\ninflow = "observed"', "no gauged flow in 2001"),
+    ],
 )
 def test_missing_flow_is_refused_where_it_matters(study, message, gilgai, tmp_path):
     (tmp_path / "job.toml").write_text(JOB.replace('kind = "simulate"', study))

@@ -183,9 +183,10 @@ def test_a_dam_is_fed_by_catchments_that_share_their_droughts(neighbours, tmp_pa
 @pytest.mark.parametrize("ending", ["csv", "nc", "wide"])
 def test_exported_replicates_come_back_as_they_went(ending, tmp_path, gilgai):
     kept = {"keep": ["rain", "pet"], "water_year_start": 7}
+    cold = {"warm_up_days": 0, "reservoir": {"initial_storage": 1}}
     made = leaf_job(
         rain={"kind": "rainfall", **QUICK, **kept},
-        dam=BEHAVIOUR | QUICK | {"keep": ["runoff"], "warm_up_days": 0, "water_year_start": 7},
+        dam=BEHAVIOUR | QUICK | cold | {"keep": ["runoff"], "water_year_start": 7},
     )
     first, file = jobs.run(made, tmp_path / "a"), tmp_path / f"rain.{ending.replace('wide', 'csv')}"
     assert gilgai("export", tmp_path / "a", "--study", "rain", "--out", file)[0] == 0
@@ -195,9 +196,8 @@ def test_exported_replicates_come_back_as_they_went(ending, tmp_path, gilgai):
     dam = BEHAVIOUR | {
         "replicates_from": str(file),
         "keep": ["rain", "runoff"],
-        "water_year_start": 7,
     }
-    job = leaf_job(dam=dam | {"warm_up_days": 0, "members_per_task": 2})
+    job = leaf_job(dam=dam | cold | {"members_per_task": 2})
     again = site(jobs.run(job, tmp_path / "b"), "dam")
     np.testing.assert_array_equal(again["rain"][0], first["rain"]["rain"][0])
     np.testing.assert_array_equal(again["time"], first["rain"]["time"])

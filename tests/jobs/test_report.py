@@ -170,7 +170,12 @@ def test_odd_names_different_periods_and_no_flow(tmp_path, monkeypatch):
     studies = {
         "run": {"kind": "simulate"},
         "sweep": {"kind": "sweep", "members": 16, "keep": ["annual_runoff"]},
-        "dam": {**DAM, "inflow": "simulated", "reliabilities": 1},
+        "dam": {
+            **DAM,
+            "inflow": "simulated",
+            "reliabilities": 1,
+            "model": {"parameters": {"time_base": 3}},
+        },
     }
     monkeypatch.setattr(sections, "MOST_SITES", 2)
     store = run(tmp_path, studies, catchments)

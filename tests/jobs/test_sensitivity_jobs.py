@@ -155,6 +155,7 @@ def test_a_reoptimised_surface_is_as_good_as_a_fine_grid(results):
 def test_a_yield_is_the_yield_studys_on_the_same_rain(results):
     model = {"name": "gr4j", "parameters": {"routing_capacity": 180}}
     dam = {"kind": "yield", "model": model, "period": [1960, 1975], **DAM}
+    dam |= {"runoff_errors": False, "generator_sets": 1}
     expected = mapped(results, {"dam": dam}).read("annual_yield").mean()
     found = site(results, "dam")["probe_objective"].sel(parameter="routing_capacity", factor=2)
     assert float(found) == pytest.approx(expected, rel=1e-14)

@@ -340,7 +340,9 @@ def test_generated_rain_takes_the_records_own_fragments(decade, studied, tmp_pat
     assert (dam["annual_yield"] > 0).all()
     assert abs(dam["balance_error"]).max() < 1e-8
     study = DAM | {"replicates": 2, "years": 2, "keep": ["rain", "runoff"]}
-    paved = jobs.run(job(decade[0], PAVED, dam=study), tmp_path)["dam"]
+    ungauged = {key: value for key, value in decade[0].items() if key != "units"}
+    ungauged |= {"steps": {"pet": 1}, "columns": {"flow": ""}}
+    paved = jobs.run(job(ungauged, PAVED, dam=study), tmp_path)["dam"]
     assert worst(paved["rain"], dam["rain"]) < 1e-12
     assert worst(paved["runoff"], paved["rain"]) < 1e-12
 

@@ -46,8 +46,8 @@ def test_warnings_of_a_doubtful_job(gilgai, tmp_path):
         "reliabilities": 1,
         "period": [1980, 2000],
     }
-    job = leaf_job(dam=dam)
-    job["catchments"]["leaf"] |= {"units": {"flow": "in"}}
+    job = leaf_job(TYPICAL, dam=dam)
+    job["catchments"]["inches"] = LEAF | {"units": {"flow": "in"}}
     _, output, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
     for warning in ("times the rain", "typical values", "beyond the record"):
         assert warning in errors

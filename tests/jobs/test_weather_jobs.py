@@ -55,7 +55,7 @@ def test_task_size_and_regenerating_inflow_change_nothing(creek, tmp_path, monke
             "period": [2001, 2002],
         }
         dam = DAM | {"replicates": 5, "years": 10, "keep": ["annual_maximum_snow"]}
-        studies = {"sweep": sweep, "dam": dam}
+        studies = {"sweep": sweep, "dam": dam | {"model": {"weather": TRUTH}}}
         sized = {name: study | {"members_per_task": size} for name, study in studies.items()}
         return jobs.run(job(creek, MODEL | {"zones": BANDS}, **sized), tmp_path / str(size))
 

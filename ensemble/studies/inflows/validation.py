@@ -118,9 +118,11 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
     )
     # The whole years between the gauge's first reading and its last.
     first = int(days.index(gauged_days.start))
-    gauged = range(first, first + gauged_days.count * recorded.is_gauged)
+    gauged = range(first, first + gauged_days.count)
     in_span = [y.start in gauged and y.stop - 1 in gauged for y in _whole_years(days, first_month)]
-    has_no_gap, is_filled = ~np.isnan(observed), np.array(in_span, bool) & ~np.isnan(filled)
+    has_no_gap = is_filled = ~np.isnan(observed)
+    if recorded.is_gauged:
+        is_filled = np.array(in_span, bool) & ~np.isnan(filled)
     results.write("gauged_years", has_no_gap.sum())
     results.write("recorded_years", len(observed))
     results.write("filled_years", is_filled.sum())

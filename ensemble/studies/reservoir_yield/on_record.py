@@ -30,14 +30,15 @@ _SOURCES = {
 }
 
 
-def compared(study: YieldKeys) -> list[str]:
-    """The answers that are also found from the record."""
-    asked = {
-        "annual_yield": study.asks_yield,
-        "required_storage": study.asks_storage,
-        f"annual_reliability{AT_DEMAND}": study.asks_behaviour,
+def compared(study: YieldKeys) -> dict[str, int]:
+    """The answers that are also found from the record, and how many questions each has."""
+    capacities, demands = len(study.capacities_ml), len(study.demands_ml)
+    counts = {
+        "annual_yield": capacities * len(study.reliabilities),
+        "required_storage": demands * len(study.reliabilities),
+        f"annual_reliability{AT_DEMAND}": capacities * demands,
     }
-    return [name for name, is_asked in asked.items() if is_asked and not study.follows_record]
+    return {name: count for name, count in counts.items() if count and not study.follows_record}
 
 
 def record_layout(study: YieldKeys, questions: Layout) -> Layout:
@@ -93,8 +94,8 @@ def write_record_answers(study: YieldKeys, source: InflowSource, results: Result
     replicates = _of_replicates(study, source, years, results)
     results.write("record_length", years)
     results.write("second_half_start", halves[1].label(0))
-    for name in compared(study):
-        unknown = np.full((1, results.read(f"{name}_from_gauge").size), np.nan)
+    for name, count in compared(study).items():
+        unknown = np.full((1, count), np.nan)
         for suffix, parts in found.items():
             results.write(f"{name}_{suffix}", [part.get(name, unknown) for part in parts])
         each = replicates.get(name, unknown)
