@@ -48,10 +48,13 @@ def test_warnings_of_a_doubtful_job(gilgai, tmp_path):
     }
     job = leaf_job(TYPICAL, dam=dam)
     job["catchments"]["inches"] = LEAF | {"units": {"flow": "in"}}
-    _, output, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
+    job["studies"]["dam"]["reservoir"] = {"initial_storage": 1}
+    status, output, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
     for warning in ("times the rain", "typical values", "beyond the record"):
         assert warning in errors
     assert "exceed the mean inflow" in output
+    assert status == 2
+    assert "times the gauged volume" in errors
 
 
 def test_a_record_is_never_written_over(gilgai, tmp_path):
