@@ -142,7 +142,7 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
         with quietly():
             extension = _moments(runoff) / _moments(runoff[is_filled])
         moments["filled"] = _moments(filled[is_filled]) * np.nan_to_num(extension, nan=1, posinf=1)
-        if source.case.chosen_model:
+        if source.keys.carries_errors or (recorded.is_gauged and source.case.chosen_model):
             moments["filled"][0] = filled.mean()
     for name, values in moments.items():
         for moment, value in zip(MOMENTS, values, strict=True):
