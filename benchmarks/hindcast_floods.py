@@ -80,7 +80,7 @@ def _compare_halves(river: River) -> Iterator[Comparison]:
         yield from _compare(river, fitted, judged)
 
 
-def _show(title: str, outcome: Outcome, targeted: str = "") -> None:
+def _show(title: str, outcome: Outcome, targeted: tuple[str, ...] = ()) -> None:
     heading(f"{title}: the {RETURN_PERIOD}-year flood over the gauge's")
     for name, cases in grouped(outcome.comparisons, "river").items():
         line(name, "   ".join(f"{each.case} {each.ratio:.2f}" for each in cases))
@@ -90,14 +90,14 @@ def _show(title: str, outcome: Outcome, targeted: str = "") -> None:
         for duration, cases in grouped(in_group, "case").items():
             scores = score(cases)
             median, error = scores.median_ratio, scores.log_error
-            targets = ("0.92-1.08", "under 0.16") if duration == targeted else ("", "")
+            targets = ("0.92-1.08", "under 0.16") if duration in targeted else ("", "")
             ratios = f"{median:.2f}, from {scores.least_ratio:.2f} to {scores.greatest_ratio:.2f}"
             line(f"{duration}, median ratio", ratios, targets[0], bool(np.abs(median - 1) <= 0.08))
             line(f"{duration}, mean |log error|", f"{error:.3f}", targets[1], error < 0.16)
 
 
 def whole_records(rivers: list[River]) -> None:
-    _show("Floods", gather(_compare, rivers), targeted="1-day")
+    _show("Floods", gather(_compare, rivers), targeted=("1-day", "1-day by GEV"))
 
 
 def split_halves(rivers: list[River]) -> None:

@@ -15,8 +15,8 @@ PERIODS = [2, 10, 100]
 
 def test_the_stored_fits_are_those_of_a_peer_on_the_gauged_maxima(tmp_path, gilgai):
     peer = pytest.importorskip("lmoments3.distr")
-    study = FLOODS | {"inflow": "observed", "return_periods": PERIODS}
-    job = write_job(tmp_path, leaf_job(floods=study))
+    study = FLOODS | {"inflow": "observed", "return_periods": PERIODS, "parameters_from": "fit"}
+    job = write_job(tmp_path, leaf_job(fit=FIT, floods=study))
     status, printed, _ = gilgai("run", job, "--out", tmp_path / "out")
     found = storage.open_results(tmp_path / "out")["floods"].to_dataset().isel(catchment=0)
     record = pd.read_csv(EXAMPLES / "leaf.csv", index_col="Date", parse_dates=True)

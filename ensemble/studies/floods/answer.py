@@ -74,7 +74,7 @@ def _gauge_table(study: DamKeys, results: xarray.Dataset) -> Answer:
             ]
             rows.append([name, duration, *_period_cells(period), _flow_text(run[index]), *cells])
     titles = [DISTRIBUTIONS[name].title for name in results["distribution"].values]
-    run_title = "simulated" if study.runs_model else "ranked"
+    run_title = "simulated" if study.is_modelled else "ranked"
     header = ["catchment", "duration", *_PERIOD_HEADER, run_title, *titles]
     return Answer("the gauge's own floods in m³/s, with 5-95% bands", header, rows)
 
@@ -120,7 +120,7 @@ def _against_the_gauge(study: DamKeys, results: xarray.Dataset) -> tuple[list[st
     notes, warnings = [], []
     for name, duration, floods in _by_duration(results):
         verdict = Verdict([], [])
-        if study.runs_model and has_gauge_curves(floods):
+        if study.is_modelled and has_gauge_curves(floods):
             verdict = stored_verdict(floods)
         text = verdict_text(verdict, f"floods over {duration}")
         if verdict.partings:

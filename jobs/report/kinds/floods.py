@@ -54,7 +54,7 @@ def summary(site: Site) -> str:
 
 def _verdict_sentence(site: Site) -> Iterator[str]:
     floods = site.results.isel(duration=int(np.argmin(site.study.durations)))
-    if site.study.runs_model and has_gauge_curves(floods):
+    if site.study.is_modelled and has_gauge_curves(floods):
         name = f"floods over {duration_text(floods['duration'].item())}"
         if text := verdict_text(stored_verdict(floods), name):
             yield f"The {text}."
@@ -133,7 +133,7 @@ def against_gauge(site: Site) -> Iterator[Plot]:
         duration = duration_text(floods["duration"].item())
         what = f"The gauge's own frequency analysis of floods over {duration}"
         caption = f"{what}. Each distribution is fitted by L-moments, and shaded from 5% to 95%."
-        figure = plot_against_gauge(floods, "simulated" if site.study.runs_model else "ranked")
+        figure = plot_against_gauge(floods, "simulated" if site.study.is_modelled else "ranked")
         yield Plot(f"gauged_frequency_{duration.replace(' ', '_')}", figure, what, caption)
 
 
