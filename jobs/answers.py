@@ -63,8 +63,14 @@ def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, 
     else:
         return results, Answer("unfinished", [], [], warnings=[note, *corrected])
     answer = recipe.study.answer(results)
-    inherited = as_warnings(concerns.inherited_by(name))
-    answer.warnings[:0] = [*refusals(results), *inherited, *corrected, *_leaks(recipe, results)]
+    refused = {*recipe.sites} - {*results[recipe.study.site_dim].values.tolist()}
+    inherited = [e for e in concerns.inherited_by(name) if e.concern.catchment not in refused]
+    answer.warnings[:0] = [
+        *refusals(results),
+        *as_warnings(inherited),
+        *corrected,
+        *_leaks(recipe, results),
+    ]
     answer.warnings.extend(json.loads(results.attrs["warnings"]))
     return results, answer
 

@@ -75,7 +75,7 @@ def test_a_failed_validation_leads_the_warnings_down_the_chain(gilgai, folder, f
     for name in ("refit", "rerun", "checks"):
         assert "in study 'fit', the model fails its validation" in warnings[name][0], name
     assert any(line.startswith("poor: in study 'fit'") for line in warnings["run"])
-    assert not any(line.startswith("good: in study") for line in warnings["run"])
+    assert not any(line.startswith(("good: in", "hopeless: in")) for line in warnings["run"])
 
     export = "export", folder / "fitted.zarr", "--study", "rerun", "--out", tmp_path / "run.nc"
     assert "fails its validation" in gilgai(*export)[2]
