@@ -159,9 +159,8 @@ def _root_curve(scores: Floats, flows: Floats) -> Curve:
     if len(scores) != len(flows):
         scores = scores.reshape(-1, 1)
     x, y = _class_means(scores, _MONTH_CLASSES), _class_means(np.sqrt(flows), _MONTH_CLASSES)
-    # Beyond the record, flows fall on to zero, and rise in proportion.
-    middle = len(x) // 2
-    slope = max((y[middle] - y[0]) / (x[middle] - x[0]), 1e-3 * y[-1] / (x[-1] - x[0]))
+    # Beyond the record, flows fall on as the lowest classes do, and rise in proportion.
+    slope = max((y[3] - y[0]) / (x[3] - x[0]), 1e-3 * y[-1] / (x[-1] - x[0]))
     return Curve(
         frozen(np.r_[x[0] - y[0] / slope - 1e-9, x, 1e3 * x[-1]]), frozen(np.r_[0, y, 1e3 * y[-1]])
     )

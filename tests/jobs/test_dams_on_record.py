@@ -1,0 +1,210 @@
+"""Dams beside their gauge: errors, draws, filled gaps, the starting level and the three yields."""
+
+import numpy as np
+import pytest
+from support.jobs import LEAF, TYPICAL, UNGAUGED, leaf_job, write_job, write_record
+
+from gilgai import ensemble, jobs, storage
+from gilgai.ensemble.record import Record
+from gilgai.ensemble.years import driest_month, whole_years
+from gilgai.jobs.answers import answers
+from gilgai.jobs.report import figures
+from gilgai.storage.store import Store
+
+FULL = {"reservoir": {"initial_storage": 1}}
+FIRM = {"kind": "yield", "capacities_ml": [3e5, 1e6], "reliabilities": 1}
+TOO_WET = {"name": "gr4j", "parameters": {"exchange_coefficient": 3}}
+
+
+@pytest.fixture(scope="module")
+def leaf():
+    return storage.read_record(LEAF["file"], units={"flow": "mm"})
+
+
+def with_flow(leaf, path, flow):
+    weather = {name: leaf[name].values for name in ("rain", "pet")}
+    return write_record(path, "1957-01-01", flow=flow, **weather) | {"area_km2": 1949}
+
+
+def firm_yield(flow, capacity, cycles=1):
+    """ML/day by the sequent peak: over one cycle from full, or over two."""
+    low, high, flow = 0.0, flow.mean() + capacity, np.tile(flow, cycles)
+    for _ in range(50):
+        deficit = np.r_[0, np.cumsum((low + high) / 2 - flow)]
+        is_met = (deficit - np.minimum.accumulate(deficit)).max() <= capacity
+        low, high = ((low + high) / 2, high) if is_met else (low, (low + high) / 2)
+    return low
+
+
+@pytest.fixture(scope="module")
+def too_wet(tmp_path_factory):
+    """A model with half as much water again as the river."""
+    folder, dam = tmp_path_factory.mktemp("wet"), FIRM | FULL | {"replicates": 101, "years": 31}
+    job = leaf_job(
+        TOO_WET,
+        default=dam | {"scenarios": {"dry": {"rain": 0.9}}},
+        raw=dam
+        | {"runoff_errors": False, "generator_sets": 1, "scenarios": {"dry": {"rain": 0.9}}},
+        simulated=FIRM | FULL | {"inflow": "simulated"},
+    )
+    results = jobs.run(job, folder)
+    said = {name: answer for name, _, answer in answers(Store(folder))}
+    return {name: results[name].dataset.squeeze() for name in said}, said, folder
+
+
+def test_generated_inflow_meets_the_gauge_where_the_model_does_not(too_wet, leaf):
+    (results, said, _), flow = too_wet, 1949 * leaf["flow"].values
+    default, raw = (results[name].isel(scenario=0) for name in ("default", "raw"))
+    gauged = [365.25 * firm_yield(flow, capacity) for capacity in FIRM["capacities_ml"]]
+    np.testing.assert_allclose(default["annual_yield_from_gauge"], gauged, rtol=2e-3)
+    assert raw["inflow_mean_error"] > 0.3
+    assert (raw["annual_yield_gauge_rank"] < 0.05).all()
+    assert "The gauge's is the safer figure" in " ".join(said["raw"].warnings)
+    assert abs(default["inflow_mean_error"]) < 0.05
+    np.testing.assert_allclose(default["annual_yield_quantiles"][1], gauged, rtol=0.12)
+    assert (abs(default["annual_yield_gauge_rank"] - 0.5) < 0.4).all()
+    assert "safer figure" not in " ".join(said["default"].warnings)
+    assert "volume is out by +" in said["default"].warnings[0]
+
+
+def test_a_scenario_changes_the_inflow_as_it_changes_the_models(too_wet):
+    default, raw = (too_wet[0][name] for name in ("default", "raw"))
+    changes = [
+        own["inflow_mean"][1].mean() / own["inflow_mean"][0].mean() for own in (default, raw)
+    ]
+    assert float(changes[0]) == pytest.approx(float(changes[1]), abs=0.02)
+    assert (default["annual_yield"][1] < default["annual_yield"][0]).all()
+
+
+def test_replicates_are_shared_among_draws_which_widen_the_band(too_wet):
+    default, raw = (too_wet[0][name].isel(scenario=0) for name in ("default", "raw"))
+    assert default.sizes["member"] == 101
+    assert np.bincount(default["generator_set"]).tolist() == [2] * 49 + [3]
+    assert default["source"].values[[1, 3]].tolist() == ["generator parameters", "error model"]
+    assert default["annual_yield_spread"][[0, 1, 3]].notnull().all()
+    assert raw["annual_yield_spread"][1:].isnull().all()
+    widths = [np.log(own["annual_yield"]).std("member") for own in (default, raw)]
+    assert (widths[0] > 1.2 * widths[1]).all()
+
+
+def test_every_answer_has_three_figures_and_the_worst_warning_first(too_wet):
+    results, said, folder = too_wet
+    simulated = results["simulated"]
+    np.testing.assert_array_equal(
+        simulated["annual_yield_from_recorded_rain"], simulated["annual_yield"]
+    )
+    assert (simulated["annual_yield_at_record_length"][1] < simulated["annual_yield"]).all()
+    for answer in said.values():
+        table = next(other for other in answer.others if "three ways" in other.title)
+        assert table.header[3:6] == ["gauged flow", "recorded rain", "generated"]
+        assert "-" not in table.rows[0]
+    sizes = ["from simulated inflow is", "mean of simulated", "typical values"]
+    order = [next(i for i, w in enumerate(said["simulated"].warnings) if s in w) for s in sizes]
+    assert max(order[:2]) < order[2]
+    assert "annual_yield_three_ways" in figures(folder, "default")
+
+
+def test_the_halves_are_those_of_the_gauge(too_wet, leaf):
+    found, flow = too_wet[0]["default"], 1949 * leaf["flow"]
+    assert found["second_half_start"] == "1972-01-01"
+    halves = flow.sel(time=slice("1971")), flow.sel(time=slice("1972", None))
+    expected = [365.25 * firm_yield(half.values, 3e5) for half in halves]
+    np.testing.assert_allclose(found["annual_yield_by_half"][:, 0], expected, rtol=3e-3)
+
+
+def test_a_weeks_gap_does_not_drop_the_drought_of_record(leaf, tmp_path, gilgai):
+    flow, years = leaf["flow"].values.copy(), leaf["time"].dt.year.values
+    flow[(leaf["time"].dt.dayofyear.values // 7 == 30) & (years % 3 == 1)] = np.nan
+    flow[:400] = np.nan  # before the gauge was built
+    calendar = {"water_year_start": 1, "parameters_from": "fit"}
+    job = leaf_job(
+        fit={"kind": "calibrate", "warm_up_days": 365},
+        made=FIRM | calendar | {"replicates": 4, "years": 10},
+        gauged=FIRM | FULL | calendar | {"inflow": "observed", "keep": ["inflow", "filled"]},
+    )
+    job["catchments"]["leaf"] = with_flow(leaf, tmp_path / "gaps.csv", flow)
+    status, printed, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
+    assert status == 0
+    assert "70 days of the gauge's flow (0.6%) are filled" in printed
+    assert "readings run from 1958-02-05" in errors
+    results = storage.open_results(tmp_path / "out")
+    made, gauged = (results[name].dataset.squeeze() for name in ("made", "gauged"))
+    annual = 1949 * leaf["flow"].groupby("time.year").sum()[2:]
+    least = made["inflow_observed"].sel(inflow_statistic="ten_year_minimum")
+    assert least.item() == pytest.approx(annual.rolling(year=10).sum().min().item(), rel=0.005)
+    np.testing.assert_array_equal(gauged["filled"], np.isnan(flow[400:]))
+    np.testing.assert_array_equal(gauged["inflow"].where(gauged["filled"] == 0), 1949 * flow[400:])
+    whole = [
+        365.25 * firm_yield(1949 * leaf["flow"].values[400:], c) for c in FIRM["capacities_ml"]
+    ]
+    np.testing.assert_allclose(gauged["annual_yield"], whole, rtol=0.01)
+    assert gauged["annual_yield_at_record_length"].notnull().all()
+
+    del job["studies"]["gauged"]["parameters_from"]
+    with pytest.raises(ValueError, match=r"no flow on 1960-07-28.*add parameters_from"):
+        jobs.run(job, tmp_path / "bare")
+
+
+def test_the_reservoir_starts_from_a_level_of_its_own(leaf, tmp_path):
+    big = {"kind": "yield", "capacities_ml": 5e6, "reliabilities": 1}
+    short = big | {"replicates": 40, "years": 5, "keep": ["annual_inflow"]}
+    job = leaf_job(
+        TYPICAL,
+        gauged=big | {"inflow": "observed", "period": [1957, 1968]},
+        own=short,
+        full=short | FULL,
+    )
+    results = jobs.run(job, tmp_path)
+    flow = 1949 * leaf["flow"].sel(time=slice("1968")).values
+    expected = 365.25 * firm_yield(flow, 5e6, cycles=2)
+    assert results["gauged"]["annual_yield"].item() == pytest.approx(expected, rel=2e-3)
+    own, full = (results[name].dataset.squeeze() for name in ("own", "full"))
+    assert (own["annual_yield"] <= full["annual_yield"] * 1.05).all()
+    assert full["annual_yield"].median() > 1.7 * full["inflow_mean"].median()
+    assert own["annual_yield"].median() < 1.3 * own["inflow_mean"].median()
+    assert np.corrcoef(own["inflow_mean"], full["inflow_mean"])[0, 1] > 0.95  # they are paired
+    assert abs(own["reservoir_balance_error"]).max() < 1e-4
+
+
+def test_a_model_far_from_the_gauge_is_refused_and_no_gauge_is_warned_of(leaf, tmp_path, gilgai):
+    job = leaf_job(TYPICAL, dam=FIRM | {"replicates": 4, "years": 5})
+    runoff = ensemble.simulate("gr4j", leaf)["runoff"].values[0]
+    job["catchments"] = {
+        "dry": with_flow(leaf, tmp_path / "dry.csv", runoff / 2.2),
+        "ungauged": UNGAUGED,
+    }
+    job["studies"]["dam"]["correlated"] = False
+    status, printed, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
+    assert status == 2
+    assert "the model of 'dry' gives 2.2 times the gauged volume" in errors
+    assert "ungauged: the record has under 24 months of gauged flow" in printed
+
+
+def test_sets_of_parameters_keep_their_own_volumes(tmp_path):
+    model = {"name": "gr4j", "parameters": {"exchange_coefficient": {"values": [-2, 1]}}}
+    dam = FIRM | {"replicates": 48, "years": 40, "generator_sets": 1}
+    results = jobs.run(leaf_job(model, dam=dam, raw=dam | {"runoff_errors": False}), tmp_path)
+    means = [
+        results[name]["inflow_mean"].values.reshape(-1, 2).mean(axis=0) for name in ("dam", "raw")
+    ]
+    assert means[0][1] / means[0][0] == pytest.approx(means[1][1] / means[1][0], rel=0.03)
+    assert abs(results["dam"]["inflow_mean_error"]) < 0.04
+
+
+@pytest.mark.parametrize(("years", "expected"), [(30, 8), (10, 1)])
+def test_the_water_year_starts_in_the_driest_month_that_leaves_enough_years(years, expected):
+    days = whole_years(years)
+    months = days.times.astype("datetime64[M]").astype(int) % 12 + 1
+    record = Record("a", days, {"rain": 1.0 + abs(months - 8)})
+    assert driest_month([record], 10) == expected
+
+
+def test_independent_catchments_have_their_own_water_years(leaf, tmp_path):
+    weather = {name: np.roll(leaf[name].values, 182) for name in ("rain", "pet")}
+    rain = {"kind": "rainfall", "replicates": 2, "years": 2, "keep": ["annual_rain", "rain"]}
+    job = leaf_job(apart=rain | {"correlated": False})
+    job["catchments"]["south"] = write_record(tmp_path / "south.csv", "1957-01-01", **weather)
+    found = jobs.run(job, tmp_path / "out")["apart"]
+    assert found["water_year_start"].values.tolist() == [10, 4]
+    np.testing.assert_allclose(found["annual_rain"].sum("year"), found["rain"].sum("time"))
+    assert (found["year_coverage"] == 1).all()
