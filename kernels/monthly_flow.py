@@ -8,7 +8,7 @@ from gilgai.kernels.compiler import kernel
 from gilgai.kernels.memory import Floats, Integers, rows
 from gilgai.kernels.rainfall.normal import to_normal
 from gilgai.kernels.random import RandomStates, load_state, next_bits, store_state, two_uniforms
-from gilgai.kernels.vector import LANES, broadcast, maximum, where
+from gilgai.kernels.vector import LANES, broadcast, maximum, minimum, where
 
 
 @kernel
@@ -45,12 +45,30 @@ def draw_normals(half_normal: Floats, random_states: RandomStates, normals: Floa
 def rescale_months(
     starts: Integers, trickle: float, factors: Floats, tilts: Floats, least: float, flow: Floats
 ) -> None:
-    """Make each day's flow q into q * (factor + tilt * q), or zero if that is under `least`."""
+    """Make each day's flow q into q * (factor + tilt * q).
+
+    A day with less than `least`, and less than its month's mean, then gives its flow to the rest.
+    """
     for lane in range(0, flow.shape[1], LANES):
         days = rows(flow, lane)
         for month in range(len(starts) - 1):
-            factor, tilt = rows(factors, lane)[month], rows(tilts, lane)[month]
-            for day in range(starts[month], starts[month + 1]):
+            first, stop = starts[month], starts[month + 1]
+            factor, tilt, total = (
+                rows(factors, lane)[month],
+                rows(tilts, lane)[month],
+                broadcast(0.0),
+            )
+            for day in range(first, stop):
                 today = days[day] + trickle
                 today *= factor + tilt * today
-                days[day] = where(today < least, 0.0, today)
+                days[day] = today
+                total += today
+            if least > 0:
+                # Rounding must not put all the days of an even month under its mean.
+                dry_below, kept = minimum(total * (0.999 / (stop - first)), least), broadcast(0.0)
+                for day in range(first, stop):
+                    days[day] = where(days[day] < dry_below, 0.0, days[day])
+                    kept += days[day]
+                gain = total / maximum(kept, 1e-300)
+                for day in range(first, stop):
+                    days[day] *= gain

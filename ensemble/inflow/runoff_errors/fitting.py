@@ -19,7 +19,7 @@ _FLOOD_CLASSES, _FEW_FLOOD_CLASSES = (0, 0.4, 0.7, 0.88, 1), (0, 0.5, 1)
 _LEAST_FLOODS, _FEW_FLOODS = 3, 20  # annual maxima
 _MOST_MISSING_DAYS = 36  # in a year whose maximum is used
 _SMALL_FLOOD_SHARE = 0.1  # of the mean flow; added to maxima, since a year may have no flow
-_MOST_CEASE_TO_FLOW = 0.02  # of the mean flow
+_MOST_CEASE_TO_FLOW = 0.2  # of the mean flow
 _REALISATIONS = 200  # of the noise, on the recorded weather
 
 
@@ -59,8 +59,11 @@ class GaugeErrors:
         dry_share = np.mean(gauge.observed[gauge.is_compared] == 0)
         if not dry_share:
             return 0.0
-        flows = self._by_day(self._realisations[:, :16])[gauge.is_compared]
-        return float(min(np.quantile(flows, dry_share), _MOST_CEASE_TO_FLOW * flows.mean()))
+        monthly = self._realisations[:, :16]
+        flows, means = self._by_day(monthly), np.repeat(monthly, self._months.lengths, axis=0)
+        ceiling = _MOST_CEASE_TO_FLOW * flows.mean()
+        could_be_dry = np.where(flows <= means, np.minimum(flows, ceiling), ceiling)
+        return float(np.quantile(could_be_dry[gauge.is_compared], dry_share))
 
     def _by_day(self, monthly: Floats) -> Floats:
         factors = np.repeat(monthly / self._months.means, self._months.lengths, axis=0)
@@ -69,8 +72,7 @@ class GaugeErrors:
     @functools.cached_property
     def filled(self) -> Floats:
         """The gauge's daily flow, with the corrected model's in its gaps."""
-        flow = self.gauge.filled(self._by_day(self._realisations.mean(axis=1, keepdims=True))[:, 0])
-        return np.where(np.isnan(self.gauge.observed) & (flow < self._cease_to_flow), 0, flow)
+        return self.gauge.filled(self._by_day(self._realisations.mean(axis=1, keepdims=True))[:, 0])
 
     def model(
         self,

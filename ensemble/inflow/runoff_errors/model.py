@@ -56,7 +56,7 @@ class ErrorModel:
     mean_root: float  # of the model's monthly flows
     root_flow: Curve  # by score
     trickle: float  # added to each of the model's days
-    cease_to_flow: float  # a day with less has none
+    cease_to_flow: float  # a day with less is dry, unless it is above its month's mean
     peak_ratio: Curve | None  # the factor on a month's greatest day, by that day's flow
     noise_weights: dict[str, float]  # of each site's independent noise, in this one's
 
