@@ -17,7 +17,7 @@ from gilgai.kernels.memory import Floats
 _MONTH_CLASSES = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
 _FLOOD_CLASSES, _FEW_FLOOD_CLASSES = (0, 0.4, 0.7, 0.88, 1), (0, 0.5, 1)
 _LEAST_FLOODS, _FEW_FLOODS = 3, 20  # annual maxima
-_MOST_MISSING_DAYS = 36  # in a year whose maximum is used
+_MOST_MISSING_DAYS = 182  # in a year whose maximum is used, if the model's is not among them
 _SMALL_FLOOD_SHARE = 0.1  # of the mean flow; added to maxima, since a year may have no flow
 _MOST_CEASE_TO_FLOW = 0.2  # of the mean flow
 _REALISATIONS = 200  # of the noise, on the recorded weather

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Self
@@ -12,11 +11,9 @@ from pydantic import Field, model_validator
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.sources import RecordedInflow
 from gilgai.ensemble.keeping import Keeper, Series, series_layout
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Output
-from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.reservoir.routing import Router
 from gilgai.ensemble.reservoir.settings import AnnualVolume
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit
@@ -25,6 +22,7 @@ from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.floods import frequency
 from gilgai.ensemble.studies.floods.answer import flood_answer
 from gilgai.ensemble.studies.floods.gauge import gauge_layout, write_gauge_curves
+from gilgai.ensemble.studies.floods.gauged_maxima import gauged_maxima, years_with_readings
 from gilgai.ensemble.studies.floods.maxima import (
     STORM_TYPES,
     STORM_VARIABLES,
@@ -131,6 +129,11 @@ class Floods(DamKeys):
         if count > _MOST_MAXIMA:
             problem = f"{count:,} annual maxima pass the limit of {_MOST_MAXIMA:,}"
             raise SettingsError(f"{problem}; use fewer members, years, scenarios or durations")
+        if not source.case.chosen_model and source.recorded.filled_share > 0:
+            warnings.append(
+                "years with a gap in the flow are left out, and floods often cause gaps; to fill "
+                'them from a fitted model, add parameters_from = "fit"'
+            )
         if step == DAY:
             warnings.append(
                 "flows are daily means, which understate the peaks of a catchment that rises and "
@@ -161,7 +164,7 @@ class Floods(DamKeys):
         periods = sorted(self.return_periods or usual)
         annual = [Series("maximum", "annual_", Output("maximum"))]
         timelines = [source.timeline for source in sources]
-        ranks = max(len(self._gauged(source)) for source in sources)
+        ranks = max(map(years_with_readings, sources))
         layout = {
             **inflow_layout(sources, kept_series(sources[0], INFLOW_OUTPUTS)),
             **series_layout(annual, each, timelines, {}, [s.first_month for s in sources]),
@@ -198,6 +201,8 @@ class Floods(DamKeys):
             "the baseline's range for a record as long",
         )
         layout |= gauge_layout(site[0], periods)
+        text = "gauged maxima that fell in a gap, and are the model's"
+        layout["filled_peak_years"] = Variable(site[:1], "1", text, "int64")
         layout["distinct_years"] = Variable(site[:1], "1", "years of different weather", "int64")
         if self.is_modelled:
             layout |= {
@@ -210,27 +215,12 @@ class Floods(DamKeys):
             layout["storm_share"] = Variable(classes, "1", "share of the floods that it caused")
         return layout
 
-    def _gauged(self, source: InflowSource) -> Floats:
-        """The maxima of whole years with no gap, as (years, durations); NaN for one too short."""
-        feeds, step = source.feeds, source.gauge_step
-        days, found = source.recorded_days, []
-        if not days.count:
-            return np.zeros((0, len(self.durations)))
-        fits = [seconds % step == 0 for seconds in self._seconds]
-        maxima = Maxima(np.where(fits, self._seconds, step).tolist(), step, 1)
-        with contextlib.suppress(SettingsError):  # the record may have no flow
-            timeline = Timeline(days.start, step, days.count * DAY // step)
-            series = {"inflow": np.sum([feed.observed(timeline) for feed in feeds], axis=0)}
-            for year, tile in RecordedInflow(series, feeds[0], timeline, source.first_month):
-                flows = maxima.flows(np.nan_to_num(tile["inflow"]))[0]
-                if year.is_whole and not np.isnan(tile["inflow"]).any():
-                    found.append(np.where(fits, flows, np.nan))
-        return np.reshape(found, (-1, len(fits)))
-
     def prepare(self, case: Case, results: Results) -> None:
         source = self.source(case)
         validation.prepare_checks(source, results)
-        gauged = -np.sort(-self._gauged(source), axis=0)
+        maxima = gauged_maxima(source, self._seconds)
+        results.write("filled_peak_years", maxima.filled_peaks)
+        gauged = -np.sort(-maxima.flows, axis=0)
         table = np.full((len(results.read("rank")), len(self.durations)), np.nan)
         table[: len(gauged)] = gauged
         results.write("gauged_maximum", table.T)
