@@ -145,6 +145,29 @@ def test_a_weeks_gap_does_not_drop_the_drought_of_record(leaf, tmp_path, gilgai)
         jobs.run(job, tmp_path / "bare")
 
 
+def test_floods_that_break_the_gauge_stay_in_its_record(leaf, tmp_path, gilgai):
+    """The gauge fails for a fortnight after each of the five greatest floods but one."""
+    flow, whole = leaf["flow"].values.copy(), leaf["flow"].groupby("time.year").max()
+    peaks = [np.flatnonzero(flow == peak)[0] for peak in np.sort(whole)[-5:]]
+    for day in peaks[1:]:
+        flow[day + 1 : day + 15] = np.nan
+    flow[peaks[0] - 3 : peaks[0] + 4] = np.nan
+    floods = {"kind": "floods", "inflow": "observed", "durations": 1, "water_year_start": 1}
+    job = leaf_job(
+        fit={"kind": "calibrate", "warm_up_days": 365},
+        filled=floods | {"parameters_from": "fit"},
+        bare=floods,
+    )
+    job["catchments"]["leaf"] = with_flow(leaf, tmp_path / "gaps.csv", flow)
+    _, printed, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
+    found = storage.open_results(tmp_path / "out")["filled"]["gauged_maximum"].values.ravel()
+    expected = np.sort(whole)[::-1] * 1949 / 86.4
+    assert np.isin(expected[:4].round(3), found.round(3)).all()
+    np.testing.assert_allclose(found, expected, rtol=0.25)
+    assert "31 annual maxima (1 of them in gaps" in printed
+    assert "bare: years with a gap in the flow are left out" in errors
+
+
 def test_the_reservoir_starts_from_a_level_of_its_own(leaf, tmp_path):
     big = {"kind": "yield", "capacities_ml": 5e6, "reliabilities": 1}
     short = big | {"replicates": 40, "years": 5, "keep": ["annual_inflow"]}

@@ -53,6 +53,6 @@ def test_the_answer_and_report_say_whether_the_curves_part(tmp_path, gilgai):
 def test_a_short_record_says_why_it_has_no_fit(tmp_path, gilgai):
     study = FLOODS | {"inflow": "observed", "period": [1960, 1969]}
     _, printed, _ = gilgai("run", write_job(tmp_path, leaf_job(f=study)), "--out", tmp_path / "out")
-    assert "has 9 whole year(s) with no gap; its own frequency analysis needs 10" in printed
+    assert "has 9 annual maxima; its own frequency analysis needs 10" in printed
     assert storage.open_results(tmp_path / "out")["f"]["gauged_frequency"].isnull().all()
     assert "gauged_frequency_1_day" not in report.figures(tmp_path / "out", "f")

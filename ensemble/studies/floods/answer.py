@@ -94,7 +94,9 @@ def _gauge_notes(results: xarray.Dataset) -> Iterator[str]:
         years, floods = counts.max(), site["gauged_flood_years"].values[counts.argmax()]
         if not years:
             continue
-        text = f"{name}: the gauge has {years} whole year(s) with no gap"
+        text = f"{name}: the gauge has {years} annual maxima"
+        if filled := int(site["filled_peak_years"]):
+            text += f" ({filled} of them in gaps, and filled from the model)"
         if floods < years:
             text += f", of which {years - floods} were too dry to count as floods"
         if floods < LEAST_YEARS:
@@ -177,7 +179,7 @@ def flood_answer(study: DamKeys, results: xarray.Dataset) -> Answer:
     )
     if not study.is_generated:
         for name, years in zip(axes[0], results["distinct_years"].values, strict=True):
-            notes.append(f"{name}: this rests on {years} whole years with no gap")
+            notes.append(f"{name}: this rests on {years} whole years")
     agreements, partings = _against_the_gauge(study, results)
     notes += [*_gauge_notes(results), *agreements]
     warnings = [*failures(results["status"]), *partings, *_beyond_reach(study, results), *cautions]
