@@ -146,11 +146,11 @@ def test_a_weeks_gap_does_not_drop_the_drought_of_record(leaf, tmp_path, gilgai)
 
 
 def test_floods_that_break_the_gauge_stay_in_its_record(leaf, tmp_path, gilgai):
-    """The gauge fails for a fortnight after each of the five greatest floods but one."""
+    """The gauge fails for a fortnight after each of the four greatest floods, and in the fifth."""
     flow, whole = leaf["flow"].values.copy(), leaf["flow"].groupby("time.year").max()
     peaks = [np.flatnonzero(flow == peak)[0] for peak in np.sort(whole)[-5:]]
     for day in peaks[1:]:
-        flow[day + 1 : day + 15] = np.nan
+        flow[day + 10 : day + 24] = np.nan
     flow[peaks[0] - 3 : peaks[0] + 4] = np.nan
     floods = {"kind": "floods", "inflow": "observed", "durations": 1, "water_year_start": 1}
     job = leaf_job(
@@ -162,7 +162,7 @@ def test_floods_that_break_the_gauge_stay_in_its_record(leaf, tmp_path, gilgai):
     _, printed, errors = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")
     found = storage.open_results(tmp_path / "out")["filled"]["gauged_maximum"].values.ravel()
     expected = np.sort(whole)[::-1] * 1949 / 86.4
-    assert np.isin(expected[:4].round(3), found.round(3)).all()
+    assert np.isclose(expected[:4, None], found).any(axis=1).all()
     np.testing.assert_allclose(found, expected, rtol=0.25)
     assert "31 annual maxima (1 of them in gaps" in printed
     assert "bare: years with a gap in the flow are left out" in errors

@@ -32,6 +32,7 @@ from gilgai.ensemble.studies.floods.maxima import (
 )
 from gilgai.ensemble.studies.inflows import checks, validation
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.inflows.runs import run_members
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.inflows.variables import (
     INFLOW_OUTPUTS,
@@ -231,7 +232,7 @@ class Floods(DamKeys):
         kept = kept_series(source, INFLOW_OUTPUTS)
         write_parameters(source, members, kept, results)
         outputs = [*model_outputs(source, INFLOW_OUTPUTS), "storage"]
-        run = source.of_members(members, results, outputs)
+        run = run_members(source, members, results, outputs)
         count, step, dam = len(members) * len(self.climates), source.step, source.dam
         keeper = Keeper(kept, source.timeline, results, source.first_month)
         maxima, totals = Maxima(self._seconds, step, count), []

@@ -8,6 +8,7 @@ from gilgai.ensemble.inflow.runoff_errors.model import ErrorModel, models_to_jso
 from gilgai.ensemble.inflow.sources import days_of
 from gilgai.ensemble.layout import Results
 from gilgai.ensemble.studies.inflows.recorded import RecordedFeed
+from gilgai.ensemble.studies.inflows.runs import run_pilot
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
 from gilgai.ensemble.years import whole_years
 from gilgai.kernels.contract import STATUS
@@ -63,7 +64,7 @@ def _pilot(source: InflowSource, index: int, results: Results) -> Months | None:
         lanes = min(lanes, supplied.replicates)
         years = min(years, len(supplied.years(first_month)))
     days, sets = whole_years(years, first_month, source.weather.first_year), source.spread(lanes)
-    run = source.pilot(index, sets, days, results)
+    run = run_pilot(source, index, sets, days, results)
     wetness, trickle = source.wetness(index, sets), source.recorded.feeds[index].gauge.trickle
     with np.errstate(all="ignore"):  # a failed lane's may be anything
         parts = [

@@ -1,26 +1,16 @@
-"""The inflow source: a dam's catchments, and the runs of inflow that they give."""
+"""The inflow source: a dam's catchments and weather, its span of time and its members."""
 
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gilgai.ensemble.climate.fragments import Fragments
-from gilgai.ensemble.climate.scenarios import Changes, Scenario
 from gilgai.ensemble.climate.stream import WARM_UP_YEARS
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.inflow.feeds import Feed, Lake, part_of, shared_days, total_area
 from gilgai.ensemble.inflow.runoff_errors.model import models_from_json
-from gilgai.ensemble.inflow.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.inflow.sources import Inflow, ModelledInflow, RecordedInflow
-from gilgai.ensemble.inflow.weather import (
-    CatchmentWeather,
-    RecordedWeather,
-    SyntheticWeather,
-    wanted_weather,
-)
 from gilgai.ensemble.layout import Results
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.record import Timeline
@@ -29,14 +19,14 @@ from gilgai.ensemble.sampling import grid_members
 from gilgai.ensemble.spread import Nest
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS, REPLICATES, YEARS, DamKeys
+from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
 from gilgai.ensemble.studies.inflows.recorded import RecordedFlows
 from gilgai.ensemble.studies.weather_source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,
     named_fragments,
 )
-from gilgai.ensemble.years import whole_years, year_of
+from gilgai.ensemble.years import whole_years
 from gilgai.kernels.memory import Floats, padded
 
 ERROR_FIT = "runoff_error_fit"
@@ -72,6 +62,10 @@ class InflowSource:
             if self.keys.fragments_from is None and case.record.step_of("rain") < DAY:
                 return Fragments(case.record)
         return named_fragments(self.keys, case)
+
+    def fragments_by_site(self) -> dict[str, Fragments]:
+        every = {case.record.name: self._fragments_of(case) for case in self.cases}
+        return {site: days for site, days in every.items() if days}
 
     # Catchments and reservoir
 
@@ -245,110 +239,3 @@ class InflowSource:
             model.step_for(self.case.record.source.step), fragments.step if fragments else DAY
         )
         return min(model.lanes, _MOST_LANES, padded(_MOST_YEAR_VALUES * step // (366 * DAY) + 1))
-
-    # Runs
-
-    def of_members(self, members: range, results: Results, outputs: Sequence[str] = ()) -> Inflow:
-        """The study's own inflow, with these outputs of the model beside it."""
-        if not self.keys.is_modelled:
-            series = self.recorded.gauged_series(self.timeline)
-            return RecordedInflow(series, self.feeds[0], self.timeline, self.first_month, self.lake)
-        replicates, sets = np.divmod(np.array(members), self.parameter_sets)
-        return self.of_sets(sets, replicates, results, outputs)
-
-    def of_sets(
-        self,
-        sets: np.ndarray,
-        replicates: np.ndarray,
-        results: Results,
-        outputs: Sequence[str] = (),
-    ) -> Inflow:
-        """Members with these sets of parameters, each on its replicate, in every climate."""
-        errors = self._errors(sets, replicates, results) if self.keys.carries_errors else []
-        return self.of_values(self.parameters(sets), replicates, results, outputs, errors)
-
-    def of_values(
-        self,
-        values: Sequence[Values],
-        replicates: np.ndarray,
-        results: Results,
-        outputs: Sequence[str] = (),
-        errors: Sequence[RunoffErrors | None] = (),
-    ) -> Inflow:
-        """As `of_sets`, given each feed's parameters."""
-        keys, timeline, scenarios = self.keys, self.timeline, [*self.keys.climates.values()]
-        feeds = self._feeds_with(values, scenarios)
-        weather: CatchmentWeather
-        if keys.is_generated:
-            drawn = self.weather.replicates(
-                results,
-                replicates,
-                wanted_weather(feeds, self.lake),
-                self._fragments_by_site(),
-                scenarios,
-                self._draws(self.nest.generator_set, replicates),
-                int(year_of(timeline.start, self.first_month)),
-            )
-            warm_up, start = None if keys.follows_record else keys.warm_up, timeline.at(0)
-            weather = SyntheticWeather(
-                feeds, drawn, self.first_month, self.lake, warm_up, start, self.lead_in_years
-            )
-        else:
-            count = len(scenarios) * len(replicates)
-            lanes = np.minimum(np.arange(padded(count)), count - 1) // len(replicates)
-            changes = Changes(scenarios, lanes) if len(scenarios) > 1 else None
-            weather = RecordedWeather(feeds, self.recorded_days, keys.warm_up, self.lake, changes)
-        return ModelledInflow(feeds, weather, timeline, self.first_month, outputs, errors)
-
-    def pilot(self, feed: int, sets: np.ndarray, days: Timeline, results: Results) -> Inflow:
-        """One feed's runoff as the model gives it, from the fitted generator's other replicates."""
-        feeds = self._feeds_with(self.parameters(sets), [Scenario()])[feed : feed + 1]
-        wanted = wanted_weather(feeds, None)
-        fragments = {s: days for s, days in self._fragments_by_site().items() if s in wanted}
-        drawn = self.weather.replicates(
-            results, np.arange(len(sets)), wanted, fragments, stream=f"{self.keys.stream} pilot"
-        )
-        weather = SyntheticWeather(
-            feeds, drawn, self.first_month, None, GENERATED_WARM_UP_DAYS, days.at(0)
-        )
-        return ModelledInflow(feeds, weather, days, self.first_month)
-
-    def _draws(
-        self, number_of: Callable[[np.ndarray], np.ndarray], replicates: np.ndarray
-    ) -> np.ndarray | None:
-        return number_of(replicates) if self.nest.generator_sets > 1 else None
-
-    def _fragments_by_site(self) -> dict[str, Fragments]:
-        every = {case.record.name: self._fragments_of(case) for case in self.cases}
-        return {site: days for site, days in every.items() if days}
-
-    def _errors(
-        self, sets: np.ndarray, replicates: np.ndarray, results: Results
-    ) -> list[RunoffErrors | None]:
-        models, keys = models_from_json(str(results.read(ERROR_FIT))), self.keys
-        streams: list[RunoffErrors | None] = [None] * len(self.feeds)
-        for index, feed in enumerate(self.feeds):
-            if model := models.get(feed.record.name):
-                streams[index] = stream = RunoffErrors(
-                    model,
-                    self.case.seed,
-                    keys.stream,
-                    replicates.tolist(),
-                    self._draws(self.nest.error_set, replicates),
-                    self.wetness(index, sets),
-                    keys.follows_record,
-                )
-                # A run has the same noise whether or not it has a lead-in.
-                stream.skip(LEAD_IN_YEARS - self.lead_in_years)
-        return streams
-
-    def _feeds_with(self, values: Sequence[Values], scenarios: Sequence[Scenario]) -> list[Feed]:
-        """With the members' parameters under each scenario in turn."""
-        steps, feeds = self.case.model.weather_steps, []
-        for feed, parameters in zip(self.feeds, values, strict=True):
-            tiled = {path: np.tile(value, len(scenarios)) for path, value in parameters.items()}
-            for path, value in parameters.items() if steps and not steps.uses("recorded") else ():
-                if path.endswith(".evaporation_multiplier"):
-                    tiled[path] = np.outer([s.evaporation[0] for s in scenarios], value).ravel()
-            feeds.append(dataclasses.replace(feed, values=tiled))
-        return feeds

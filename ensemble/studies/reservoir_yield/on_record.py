@@ -14,6 +14,7 @@ from gilgai.ensemble.spread import quantiles
 from gilgai.ensemble.steps import DAYS_PER_YEAR
 from gilgai.ensemble.studies.inflows import checks
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
+from gilgai.ensemble.studies.inflows.runs import run_sets
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield.block import Block, search_seconds
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
@@ -159,7 +160,7 @@ def _of_replicates(
         fit_error_models(twin, results)
     parts = []
     for replicates in np.array_split(np.arange(count), -(-count // twin.most_lanes)):
-        inflow = twin.of_sets(twin.spread(count)[replicates], replicates, results)
+        inflow = run_sets(twin, twin.spread(count)[replicates], replicates, results)
         parts.append(_answers(twin_keys, twin, inflow, len(replicates)))
     return _joined([part for part in parts if part])
 

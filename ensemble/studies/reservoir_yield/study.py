@@ -17,6 +17,7 @@ from gilgai.ensemble.spread import quantiles, quietly
 from gilgai.ensemble.steps import DAYS_PER_YEAR
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows import checks, validation
+from gilgai.ensemble.studies.inflows.runs import run_members, run_values
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.inflows.variables import (
     INFLOW_OUTPUTS,
@@ -119,7 +120,7 @@ class ReservoirYield(YieldKeys):
         source = self.source(case)
         kept = kept_series(source, _OUTPUTS)
         write_parameters(source, members, kept, results)
-        inflow = source.of_members(members, results, model_outputs(source, _OUTPUTS))
+        inflow = run_members(source, members, results, model_outputs(source, _OUTPUTS))
         keeper = Keeper(kept, source.timeline, results, source.first_month)
         is_wide = source.nest.members * len(self.climates) >= LANES // 2
         block = Block(self, source, inflow, len(members) * len(self.climates), is_wide)
@@ -136,7 +137,7 @@ class ReservoirYield(YieldKeys):
     ) -> dict[str, Any]:
         """Run members that another study chose, each on its replicate, and store nothing."""
         source = self.source(case)
-        inflow = source.of_values([values], np.array(replicates), results)
+        inflow = run_values(source, [values], np.array(replicates), results)
         block = Block(self, source, inflow, len(replicates), is_wide=True)
         with np.errstate(all="ignore"):
             block.first_pass(None, False)

@@ -1,0 +1,147 @@
+"""Starting the runs of an inflow source. Lanes hold the members under each scenario in turn."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.climate.scenarios import Changes, Scenario
+from gilgai.ensemble.inflow.feeds import Feed
+from gilgai.ensemble.inflow.runoff_errors.model import models_from_json
+from gilgai.ensemble.inflow.runoff_errors.stream import RunoffErrors
+from gilgai.ensemble.inflow.sources import Inflow, ModelledInflow, RecordedInflow
+from gilgai.ensemble.inflow.weather import (
+    CatchmentWeather,
+    RecordedWeather,
+    SyntheticWeather,
+    wanted_weather,
+)
+from gilgai.ensemble.layout import Results
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS
+from gilgai.ensemble.studies.inflows.source import ERROR_FIT, LEAD_IN_YEARS, InflowSource
+from gilgai.ensemble.years import year_of
+from gilgai.kernels.memory import padded
+
+
+def run_members(
+    source: InflowSource, members: range, results: Results, outputs: Sequence[str] = ()
+) -> Inflow:
+    """The study's own inflow, with these outputs of the model beside it."""
+    if not source.keys.is_modelled:
+        timeline, series = source.timeline, source.recorded.gauged_series(source.timeline)
+        return RecordedInflow(series, source.feeds[0], timeline, source.first_month, source.lake)
+    replicates, sets = np.divmod(np.array(members), source.parameter_sets)
+    return run_sets(source, sets, replicates, results, outputs)
+
+
+def run_sets(
+    source: InflowSource,
+    sets: np.ndarray,
+    replicates: np.ndarray,
+    results: Results,
+    outputs: Sequence[str] = (),
+) -> Inflow:
+    """Members with these sets of parameters, each on its replicate."""
+    errors = _errors(source, sets, replicates, results) if source.keys.carries_errors else []
+    return run_values(source, source.parameters(sets), replicates, results, outputs, errors)
+
+
+def run_values(
+    source: InflowSource,
+    values: Sequence[Values],
+    replicates: np.ndarray,
+    results: Results,
+    outputs: Sequence[str] = (),
+    errors: Sequence[RunoffErrors | None] = (),
+) -> Inflow:
+    """As `run_sets`, given each feed's parameters."""
+    feeds = _feeds_with(source, values, [*source.keys.climates.values()])
+    if source.keys.is_generated:
+        weather = _generated_weather(source, feeds, replicates, results)
+    else:
+        weather = _recorded_weather(source, feeds, len(replicates))
+    return ModelledInflow(feeds, weather, source.timeline, source.first_month, outputs, errors)
+
+
+def run_pilot(
+    source: InflowSource, feed: int, sets: np.ndarray, days: Timeline, results: Results
+) -> Inflow:
+    """One feed's runoff as the model gives it, from other replicates of the fitted generator."""
+    feeds = _feeds_with(source, source.parameters(sets), [Scenario()])[feed : feed + 1]
+    wanted, first_month = wanted_weather(feeds, None), source.first_month
+    fragments = {site: days for site, days in source.fragments_by_site().items() if site in wanted}
+    replicates = source.weather.replicates(
+        results, np.arange(len(sets)), wanted, fragments, stream=f"{source.keys.stream} pilot"
+    )
+    weather = SyntheticWeather(
+        feeds, replicates, first_month, None, GENERATED_WARM_UP_DAYS, days.at(0)
+    )
+    return ModelledInflow(feeds, weather, days, first_month)
+
+
+def _feeds_with(
+    source: InflowSource, values: Sequence[Values], scenarios: Sequence[Scenario]
+) -> list[Feed]:
+    """With the members' parameters under each scenario in turn."""
+    steps, feeds = source.case.model.weather_steps, []
+    finds_evaporation = steps is not None and not steps.uses("recorded")
+    for feed, parameters in zip(source.feeds, values, strict=True):
+        tiled = {path: np.tile(value, len(scenarios)) for path, value in parameters.items()}
+        for path, value in parameters.items():
+            if finds_evaporation and path.endswith(".evaporation_multiplier"):
+                tiled[path] = np.outer([s.evaporation[0] for s in scenarios], value).ravel()
+        feeds.append(dataclasses.replace(feed, values=tiled))
+    return feeds
+
+
+def _generated_weather(
+    source: InflowSource, feeds: Sequence[Feed], replicates: np.ndarray, results: Results
+) -> CatchmentWeather:
+    keys, nest, start = source.keys, source.nest, source.timeline.at(0)
+    drawn = source.weather.replicates(
+        results,
+        replicates,
+        wanted_weather(feeds, source.lake),
+        source.fragments_by_site(),
+        [*keys.climates.values()],
+        nest.generator_set(replicates) if nest.generator_sets > 1 else None,
+        int(year_of(start, source.first_month)),
+    )
+    warm_up = None if keys.follows_record else keys.warm_up
+    return SyntheticWeather(
+        feeds, drawn, source.first_month, source.lake, warm_up, start, source.lead_in_years
+    )
+
+
+def _recorded_weather(
+    source: InflowSource, feeds: Sequence[Feed], members: int
+) -> CatchmentWeather:
+    scenarios = [*source.keys.climates.values()]
+    count = len(scenarios) * members
+    of_lanes = np.minimum(np.arange(padded(count)), count - 1) // members
+    changes = Changes(scenarios, of_lanes) if len(scenarios) > 1 else None
+    return RecordedWeather(feeds, source.recorded_days, source.keys.warm_up, source.lake, changes)
+
+
+def _errors(
+    source: InflowSource, sets: np.ndarray, replicates: np.ndarray, results: Results
+) -> list[RunoffErrors | None]:
+    """Each feed's, if it has a gauge."""
+    models, keys, nest = models_from_json(str(results.read(ERROR_FIT))), source.keys, source.nest
+    streams: list[RunoffErrors | None] = [None] * len(source.feeds)
+    for index, feed in enumerate(source.feeds):
+        if model := models.get(feed.record.name):
+            streams[index] = stream = RunoffErrors(
+                model,
+                source.case.seed,
+                keys.stream,
+                replicates.tolist(),
+                nest.error_set(replicates) if nest.generator_sets > 1 else None,
+                source.wetness(index, sets),
+                keys.follows_record,
+            )
+            # A run has the same noise whether or not it has a lead-in.
+            stream.skip(LEAD_IN_YEARS - source.lead_in_years)
+    return streams
