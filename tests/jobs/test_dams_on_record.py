@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support.jobs import LEAF, TYPICAL, UNGAUGED, leaf_job, write_job, write_record
+from support.jobs import EXAMPLES, LEAF, TYPICAL, UNGAUGED, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
+from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.years import driest_month, whole_years
 from gilgai.jobs.answers import answers
@@ -212,6 +213,30 @@ def test_sets_of_parameters_keep_their_own_volumes(tmp_path):
     ]
     assert means[0][1] / means[0][0] == pytest.approx(means[1][1] / means[1][0], rel=0.03)
     assert abs(results["dam"]["inflow_mean_error"]) < 0.04
+
+
+@pytest.mark.parametrize(
+    "name", [n if n == "awbm" else pytest.param(n, marks=pytest.mark.slow) for n in MODELS]
+)
+def test_every_model_carries_its_errors(name, leaf, tmp_path):
+    """The gauge has two thirds of the model's own runoff."""
+    model, decade = MODELS[name].example().settings.stated(), leaf.sel(time=slice("1966"))
+    run = {"kind": "simulate", "keep": ["runoff"], "period": [1957, 1966]}
+    runoff = jobs.run(leaf_job(model, run=run), tmp_path / "run")["run"]["runoff"]
+    flow = runoff.values.reshape(decade.sizes["time"], -1).sum(axis=1) / 1.5
+    typical = MODELS[name].example()
+    given = {p: typical.parameters[p].typical for p in typical.all_free() if p not in typical.given}
+    made = {"replicates": 16, "years": 10, "generator_sets": 1}
+    made["model"] = {"parameters": dict([*given.items()][:1])}
+    if MODELS[name].needs_intensity:
+        made["fragments_from"] = str(EXAMPLES / "schwingbach.csv")
+    job = leaf_job(model, dam=FIRM | FULL | made, floods={"kind": "floods", **made})
+    job["catchments"]["leaf"] = with_flow(decade, tmp_path / "own.csv", flow)
+    results = jobs.run(job, tmp_path / "out")
+    for study in ("dam", "floods"):
+        assert (results[study]["status"] == 1).all()
+        assert results[study]["model_volume_error"].item() == pytest.approx(0.5, abs=1e-3)
+        assert abs(results[study]["inflow_mean_error"]) < 0.15
 
 
 @pytest.mark.parametrize(("years", "expected"), [(30, 8), (10, 1)])

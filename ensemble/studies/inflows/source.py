@@ -111,11 +111,9 @@ class InflowSource:
     def compared_days(self) -> Timeline:
         """Those on which the study's inflow is compared with the record's."""
         days = self.recorded.days
-        return (
-            days
-            if self.keys.inflow != "simulated"
-            else part_of(days, self.keys.warm_up, days.count)
-        )
+        if self.keys.inflow == "simulated":
+            return part_of(days, self.keys.warm_up, days.count)
+        return days
 
     @property
     def compared_gauged_days(self) -> Timeline:
@@ -205,10 +203,8 @@ class InflowSource:
         """Each set's mean runoff from the recorded weather, over that of all sets."""
         if self.parameter_sets == 1:
             return np.ones(len(sets))
-        recorded, (distinct, places) = (
-            self.recorded.feeds[feed],
-            np.unique(sets, return_inverse=True),
-        )
+        recorded = self.recorded.feeds[feed]
+        distinct, places = np.unique(sets, return_inverse=True)
         runoff = recorded.runoff(self.parameters(distinct)[feed])
         totals = np.add.accumulate(runoff)[-1]  # in order, whatever the number of sets
         ratios = totals / recorded.gauge.simulated.sum()
