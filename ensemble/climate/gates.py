@@ -5,53 +5,114 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+
+from gilgai.kernels.memory import Floats
 
 ErrorUnits = Literal["%", "difference"]
 MONTH = "calendar_month"
-_LEAST_FOR_BAND = 20  # replicates
+FALSE_ALARMS = 0.05  # the nominal chance that the true climate fails any gate; they share it
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """`gate` is the greatest error, either way, of the replicates' mean, if there is one."""
+    """`gate` is the greatest error, either way, of the replicates' mean, if there is one.
+
+    Where the record's sampling error is known, `Allowance` widens it, as far as `widest_gate`.
+    """
 
     long_name: str
     units: str
     gate: float | None
     error_units: ErrorUnits = "%"
     axis: str | None = None  # along which it has several values, of which the worst is judged
-    within_band: bool = False  # the record must also lie in the replicates' 95% band
+    within_band: bool = False  # the record must also lie in the replicates' band
+    band: float = 95.0  # % of the replicates
+    widest_gate: float = np.inf
+    floor: float = 0.0  # an error that always passes, in `units`
+    # The standard errors allowed to a generator that aims at the record's own value, and so shares
+    # its luck. None if generators do not aim at it.
+    errors_if_fitted: float | None = None
+    is_skewed: bool = False  # a record that is low by chance understates its error too
+
+
+_GREATEST_LOG_RATIO = 3.0
+
+
+def _minimum(years: int, gate: float, widest_gate: float = np.inf) -> Statistic:
+    name = f"least rain in {years} years"
+    return Statistic(name, "mm", gate, within_band=True, band=99.5, widest_gate=widest_gate)
+
+
+def _monthly_depth(name: str, gate: float, floor: float, errors_if_fitted: float) -> Statistic:
+    """The floor is for nearly dry months, in which one storm more or less changes everything."""
+    return Statistic(
+        name,
+        "mm",
+        gate,
+        axis=MONTH,
+        floor=floor,
+        errors_if_fitted=errors_if_fitted,
+        is_skewed=True,
+    )
 
 
 STATISTICS: Mapping[str, Statistic] = {
-    "annual_mean": Statistic("mean annual rain", "mm", 1.5),
-    "annual_standard_deviation": Statistic("standard deviation of annual rain", "mm", 3.0),
+    "annual_mean": Statistic("mean annual rain", "mm", 1.5, errors_if_fitted=0.5),
+    "annual_standard_deviation": Statistic(
+        "standard deviation of annual rain", "mm", 3.0, errors_if_fitted=1, is_skewed=True
+    ),
     "annual_skew": Statistic("skew of annual rain", "1", 0.3, "difference"),
     "annual_lag_one_correlation": Statistic(
-        "lag-one correlation of annual rain", "1", 0.06, "difference"
+        "lag-one correlation of annual rain", "1", 0.06, "difference", errors_if_fitted=2
     ),
-    "two_year_minimum": Statistic("least rain in 2 years", "mm", 16.0, within_band=True),
-    "five_year_minimum": Statistic("least rain in 5 years", "mm", 10.0, within_band=True),
-    "ten_year_minimum": Statistic("least rain in 10 years", "mm", 5.0, within_band=True),
-    "monthly_mean": Statistic("mean monthly rain", "mm", 6.0, axis=MONTH),
-    "monthly_standard_deviation": Statistic(
-        "standard deviation of monthly rain", "mm", 7.5, axis=MONTH
+    "two_year_minimum": _minimum(2, 16.0),
+    "five_year_minimum": _minimum(5, 10.0),
+    # A dam could not bear a greater error, however variable the climate.
+    "ten_year_minimum": _minimum(10, 5.0, widest_gate=15.0),
+    "monthly_mean": _monthly_depth("mean monthly rain", 6.0, floor=2.0, errors_if_fitted=1),
+    "monthly_standard_deviation": _monthly_depth(
+        "standard deviation of monthly rain", 7.5, floor=5.0, errors_if_fitted=2
     ),
     "monthly_lag_one_correlation": Statistic(
-        "correlation of monthly rain with the month before", "1", 0.06, "difference", axis=MONTH
+        "correlation of monthly rain with the month before",
+        "1",
+        0.06,
+        "difference",
+        axis=MONTH,
+        errors_if_fitted=2,
     ),
-    "rain_days": Statistic("days a year with any rain", "day", 1.0),
+    "rain_days": Statistic("days a year with any rain", "day", 1.0, errors_if_fitted=1),
     "wet_days": Statistic("wet days (1 mm or more) a year", "day", 5.0),
     "wet_day_mean": Statistic("mean rain on wet days", "mm", 5.0),
-    "wet_day_standard_deviation": Statistic("standard deviation of rain on wet days", "mm", 7.5),
-    "wet_day_skew": Statistic("skew of rain on wet days", "1", 10.0),
+    "wet_day_standard_deviation": Statistic(
+        "standard deviation of rain on wet days", "mm", 7.5, is_skewed=True
+    ),
+    "wet_day_skew": Statistic("skew of rain on wet days", "1", 10.0, is_skewed=True),
     "one_day_maximum": Statistic("mean annual 1-day maximum", "mm", 10.0),
     "three_day_maximum": Statistic("mean annual 3-day maximum", "mm", 6.0),
     "mean_wet_spell": Statistic("mean wet spell", "day", 7.5),
     "mean_dry_spell": Statistic("mean dry spell", "day", 7.5),
     "longest_dry_spell": Statistic("mean annual longest dry spell", "day", 12.0),
 }
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How far a right generator may be from the record by chance."""
+
+    standard_errors: Mapping[str, Floats]  # of the record's statistics, in their units
+    years: int  # of record
+    is_fitted: bool  # whether the generator was fitted to this very record
+
+    def of(self, name: str, statistic: Statistic, statistics: int) -> Floats:
+        """In the statistic's units, when so many are judged together (Bonferroni's rule)."""
+        from scipy.special import stdtrit
+
+        errors = np.nan_to_num(self.standard_errors.get(name, np.zeros(())))
+        if self.is_fitted and statistic.errors_if_fitted:
+            return statistic.errors_if_fitted * errors
+        chance = FALSE_ALARMS / statistics / errors.size
+        return -stdtrit(self.years - 1, chance / 2) * errors
 
 
 @dataclass(frozen=True)
@@ -70,13 +131,14 @@ class Verdict:
     error_units: ErrorUnits
     passed: bool | None  # None where there is no figure to judge
     month: int | None  # 1 to 12, if the statistic is monthly
-    inside_band: bool | None  # None unless the gate asks for it
+    inside_band: bool | None  # None unless the gate asks for it, and there are enough replicates
 
 
 def judge(
-    observed: Mapping[str, NDArray[np.float64]],
-    generated: Mapping[str, NDArray[np.float64]],
+    observed: Mapping[str, Floats],
+    generated: Mapping[str, Floats],
     statistics: Mapping[str, Statistic] = STATISTICS,
+    allowance: Allowance | None = None,
 ) -> list[Verdict]:
     """Compare replicates, on the first axis of `generated`, with the record.
 
@@ -84,41 +146,49 @@ def judge(
     """
     verdicts = []
     for name, statistic in statistics.items():
-        record, replicates = np.asarray(observed[name]), np.asarray(generated[name])
+        record, replicates = np.ravel(observed[name]), np.asarray(generated[name])
+        allowed = np.zeros(len(record))
+        if allowance:
+            allowed += allowance.of(name, statistic, len(statistics))
+        columns = replicates.reshape(len(replicates), -1).T
         each = [
-            _compare(
-                name, statistic, float(value), column, month if statistic.axis == MONTH else None
-            )
-            for month, (value, column) in enumerate(
-                zip(record.ravel(), replicates.reshape(len(replicates), -1).T, strict=True), start=1
-            )
+            _compare(name, statistic, float(value), column, float(allowed[index]), index + 1)
+            for index, (value, column) in enumerate(zip(record, columns, strict=True))
         ]
-        verdicts.append(max(each, key=lambda v: -1 if np.isnan(v.error) else abs(v.error)))
+        verdicts.append(max(each, key=_badness))
     return verdicts
 
 
+def _badness(verdict: Verdict) -> tuple[bool, float]:
+    share = abs(verdict.error) / (verdict.gate or 1)
+    return verdict.passed is False, -1 if np.isnan(share) else share
+
+
 def _compare(
-    name: str,
-    statistic: Statistic,
-    observed: float,
-    replicates: NDArray[np.float64],
-    month: int | None,
+    name: str, statistic: Statistic, observed: float, replicates: Floats, allowed: float, place: int
 ) -> Verdict:
     known = replicates[~np.isnan(replicates)].astype(np.float64)
     mean = lower = upper = np.nan
     if len(known):
         mean = float(known.mean())
         lower, upper = np.percentile(known, [2.5, 97.5]).tolist()
-    error = mean - observed
-    if statistic.error_units == "%" and error != 0:
-        error = 100 * error / abs(observed) if observed else error * np.inf
+    error = _in_error_units(mean - observed, observed, statistic)
+    if statistic.is_skewed and observed > 0:  # so what is allowed is a ratio, either way
+        ratio = np.exp(np.copysign(min(allowed / observed, _GREATEST_LOG_RATIO), error))
+        allowed = float(observed * abs(ratio - 1))
+    gate, allowed = statistic.gate, max(allowed, statistic.floor)
+    if gate is not None and not np.isnan(observed):
+        gate = min(max(gate, _in_error_units(allowed, observed, statistic)), statistic.widest_gate)
+
     passed = inside_band = None
-    if statistic.gate is not None and not np.isnan(error):
-        if statistic.within_band:
-            inside_band = lower <= observed <= upper
-        passed = abs(error) <= statistic.gate and inside_band is not False
-    elif statistic.within_band and len(known) >= _LEAST_FOR_BAND and not np.isnan(error):
-        passed = inside_band = lower <= observed <= upper
+    outside = 100 - statistic.band
+    if statistic.within_band and len(known) * outside >= 100 and not np.isnan(error):
+        least, greatest = np.percentile(known, [outside / 2, 100 - outside / 2])
+        rounding = 1e-4 * abs(observed)  # of a record that was written to a file and read back
+        passed = inside_band = bool(least - rounding <= observed <= greatest + rounding)
+    if gate is not None and not np.isnan(error):
+        is_near = abs(error) <= gate if np.isfinite(error) else abs(mean - observed) <= allowed
+        passed = is_near and inside_band is not False
     return Verdict(
         name=name,
         long_name=statistic.long_name,
@@ -128,9 +198,15 @@ def _compare(
         lower=lower,
         upper=upper,
         error=error,
-        gate=statistic.gate,
+        gate=gate,
         error_units=statistic.error_units,
         passed=passed,
-        month=None if np.isnan(error) else month,
+        month=place if statistic.axis == MONTH and not np.isnan(error) else None,
         inside_band=inside_band,
     )
+
+
+def _in_error_units(difference: float, observed: float, statistic: Statistic) -> float:
+    if statistic.error_units != "%" or difference == 0:
+        return difference
+    return 100 * difference / abs(observed) if observed else difference * np.inf

@@ -17,7 +17,7 @@ _COMPARED_LAGS = 20  # years
 
 # The candidates: those with short memory, then those in which a share of the variance is slow.
 _SHORT = np.linspace(-0.8, 0.9, 86)
-_SLOW_SHARES, _SLOW_DECAYS = np.meshgrid(np.linspace(0.15, 0.8, 14), [0.7, 0.8, 0.9, 0.95])
+_SLOW_SHARES, _SLOW_DECAYS = np.meshgrid(np.linspace(0.15, 0.8, 14), [0.7, 0.8, 0.9])
 LAG_ONES = np.r_[_SHORT, (_SLOW_SHARES * _SLOW_DECAYS).ravel()]
 DECAYS = np.r_[_SHORT, _SLOW_DECAYS.ravel()]
 _IS_DECADAL = np.arange(len(DECAYS)) >= len(_SHORT)

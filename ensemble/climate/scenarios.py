@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from gilgai.ensemble.climate.stream import Weather
+from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.settings import BY_MONTH, DISTINCT, ONE_OR_MORE, Settings, in_unit
 from gilgai.kernels.memory import Floats, Integers
 
@@ -16,7 +17,32 @@ EVAPORATIONS = ("pet", "pan", "lake_evaporation")
 HEAVY_SHARE = 0.05  # of the record's days with 1 mm or more
 _LEAST_LIGHT_FACTOR = 0.25
 
-_Factor = Annotated[float, Field(gt=0, le=5), in_unit("1")]
+# The least and greatest factors that anyone would mean for a whole year. A month may go further.
+_PLAUSIBLE = {"rain": (0.4, 2.0), "evaporation": (0.5, 1.5)}
+_LEAST_MONTHLY_EVAPORATION = 0.25
+_GREATEST_FACTOR = 5.0
+
+
+def _not_a_factor(factor: float, key: str = "") -> SettingsError:
+    """Whoever wrote 0.05, 5 or -5 most likely meant 5%."""
+    percent = abs(factor) * 100 if abs(factor) < 1 else abs(factor)
+    if not 0 < percent < 50:
+        percent = 10
+    more, less = 1 + percent / 100, 1 - percent / 100
+    return SettingsError(
+        f"this multiplies the recorded climate, and a factor of {factor:g} is beyond any likely "
+        f"change; write {more:g} for {percent:g}% more, or {less:g} for {percent:g}% less",
+        key,
+    )
+
+
+def _possible(factor: float) -> float:
+    if not 0 < factor <= _GREATEST_FACTOR:
+        raise _not_a_factor(factor)
+    return factor
+
+
+_Factor = Annotated[float, in_unit("1"), AfterValidator(_possible)]
 _Factors = Annotated[tuple[_Factor, ...], Field(min_length=1, max_length=15), ONE_OR_MORE, DISTINCT]
 
 
@@ -38,6 +64,20 @@ class StressTest(Settings):
             for rain, evaporation in itertools.product(self.rain, self.evaporation)
             if grid_name(rain, evaporation) != BASELINE
         }
+
+
+def check_plausible(scenarios: Mapping[str, Scenario], stress_test: StressTest | None) -> None:
+    """Refuse a change that no one means. A stored study that has one can still be read."""
+    for variable, (least, greatest) in _PLAUSIBLE.items():
+        for name, scenario in scenarios.items():
+            factors, key = getattr(scenario, variable), f"scenarios.{name}.{variable}"
+            if not least <= (typical := float(np.median(factors))) <= greatest:
+                raise _not_a_factor(typical, key)
+            if variable == "evaporation" and min(factors) < _LEAST_MONTHLY_EVAPORATION:
+                raise _not_a_factor(min(factors), key)
+        for factor in getattr(stress_test, variable, ()):
+            if not least <= factor <= greatest:
+                raise _not_a_factor(factor, f"stress_test.{variable}")
 
 
 def grid_name(rain: float, evaporation: float) -> str:

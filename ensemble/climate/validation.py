@@ -21,7 +21,7 @@ _SCALES = {"daily": 0.05, "monthly": 0.1, "annual": 0.1}
 GROUPS: Mapping[str, Mapping[str, Statistic]] = {
     "rain": STATISTICS,
     "pet": {
-        "evaporation_mean": Statistic("mean annual evaporation", "mm", 1.5),
+        "evaporation_mean": Statistic("mean annual evaporation", "mm", 1.5, errors_if_fitted=1),
         "evaporation_variation": Statistic(
             "coefficient of variation of annual evaporation", "1", 0.01, "difference"
         ),
@@ -30,7 +30,9 @@ GROUPS: Mapping[str, Mapping[str, Statistic]] = {
         ),
     },
     "temperature": {
-        "temperature_mean": Statistic("mean temperature", "degC", 0.2, "difference"),
+        "temperature_mean": Statistic(
+            "mean temperature", "degC", 0.2, "difference", errors_if_fitted=1
+        ),
         "temperature_deviation": Statistic("standard deviation of daily temperature", "degC", 5.0),
         "freezing_days": Statistic("days a year with a mean below 0 °C", "day", 7.0, "difference"),
     },
@@ -58,11 +60,11 @@ def observed_statistics(histories: Sequence[History], site: int) -> dict[str, Fl
     if "pet" in weather:
         rain = np.array([history.amounts[days].mean() for days in history.years.values()])
         pet = annual_means(history, weather["pet"])
-        found |= _of_evaporation(pet[~np.isnan(pet)], rain[~np.isnan(pet)])
+        found |= evaporation_statistics(pet[~np.isnan(pet)], rain[~np.isnan(pet)])
     if "temperature" in weather:
         days = weather["temperature"][history.days_of([*history.years])]
         if len(days := days[~np.isnan(days)]):
-            found |= _of_temperature(_temperature_sums(days) / len(days))
+            found |= temperature_statistics(temperature_sums(days) / len(days))
     if len(histories) > 1:
         pairs = []
         for other in histories:
@@ -86,13 +88,14 @@ class Validation:
         self._means: list[list[Floats]] = []
         self._temperature: list[Floats] = []
 
-    def add(self, year: int, weather: Mapping[str, Weather]) -> None:
+    def add(self, year: int, weather: Mapping[str, Weather], follows: bool = True) -> None:
+        """`follows` is false where the record has a gap, so that droughts break off alike."""
         own = weather[self._site]
-        self._rain.add(year, own["rain"])
+        self._rain.add(year, own["rain"], follows)
         if "pet" in own:
             self._means.append([own["pet"].mean(axis=0), own["rain"].mean(axis=0)])
         if "temperature" in own:
-            self._temperature.append(_temperature_sums(own["temperature"]) / len(own["rain"]))
+            self._temperature.append(temperature_sums(own["temperature"]) / len(own["rain"]))
         for other, pair in self._pairs.items():
             both = [own["rain"], weather[other]["rain"]]
             pair.add(year, both, both)
@@ -101,16 +104,16 @@ class Validation:
         """Each statistic, with the lanes first."""
         found = dict(self.others)
         if self._means:
-            found |= _of_evaporation(*np.ascontiguousarray(np.swapaxes(self._means, 0, 1)))
+            found |= evaporation_statistics(*np.ascontiguousarray(np.swapaxes(self._means, 0, 1)))
         if self._temperature:
-            found |= _of_temperature(np.mean(self._temperature, axis=0))
+            found |= temperature_statistics(np.mean(self._temperature, axis=0))
         if self._pairs:
             pairs = [pair.result() for pair in self._pairs.values()]
             found |= _of_sites(pairs, list(self._sites).index(self._site))
         return self._rain.result() | {name: v[: self._lanes] for name, v in found.items()}
 
 
-def _of_evaporation(pet: Floats, rain: Floats) -> dict[str, Floats]:
+def evaporation_statistics(pet: Floats, rain: Floats) -> dict[str, Floats]:
     """From each year's daily means."""
     if len(pet) < 3:
         return {}
@@ -124,11 +127,11 @@ def _of_evaporation(pet: Floats, rain: Floats) -> dict[str, Floats]:
     }
 
 
-def _temperature_sums(days: Floats) -> Floats:
+def temperature_sums(days: Floats) -> Floats:
     return np.array([days.sum(axis=0), (days * days).sum(axis=0), (days < 0).sum(axis=0)])
 
 
-def _of_temperature(means: Floats) -> dict[str, Floats]:
+def temperature_statistics(means: Floats) -> dict[str, Floats]:
     return {
         "temperature_mean": means[0],
         "temperature_deviation": np.sqrt(np.maximum(means[1] - means[0] ** 2, 0)),

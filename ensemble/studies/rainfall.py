@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.rain_record import RainFindings, description
 from gilgai.ensemble.studies.verdicts import OWN, climate_warnings
 from gilgai.ensemble.studies.weather_source import (
     ADVISED_REPLICATES,
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _BY_MEMBER = ("catchment", "member")
 _MOST_LANES = 64
+_MOST_DESCRIBED = 10  # catchments, in the answer's notes
 _OUTPUTS = {
     "rain": Output("synthetic rain"),
     "pet": Output("synthetic potential evaporation"),
@@ -48,6 +50,9 @@ _OUTPUTS = {
 
 class Rainfall(WeatherKeys):
     revision = 3
+    corrections: ClassVar[Mapping[int, str]] = {
+        3: "the droughts of dry and persistent climates were too mild, and storms too short"
+    }
 
     @property
     def main_variable(self) -> str:
@@ -148,10 +153,11 @@ class Rainfall(WeatherKeys):
     def reduce(self, case: Case, results: Results) -> None:
         names = results.read("statistic").tolist()
         observed = {name: results.read(f"observed_{name}") for name in names}
-        OWN.write(results, observed, {name: results.read(name) for name in names})
+        generated = {name: results.read(name) for name in names}
+        OWN.write(results, observed, generated, self.weather(case).allowance())
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        rows = []
+        rows, notes = [], []
         for index, catchment in enumerate(results["catchment"].values):
             site = results.isel(catchment=index)
             passed = site["passed"].values
@@ -161,7 +167,9 @@ class Rainfall(WeatherKeys):
                 for source in ("observed", "generated")
             ]
             rows.append([str(catchment), *moments, f"{sum(passed == 1)} of {sum(passed >= 0)}"])
+            if results.sizes["catchment"] <= _MOST_DESCRIBED and (found := RainFindings.read(site)):
+                notes.append(f"{catchment}: the record's {description(found)}")
         header = ["catchment", "recorded mean", "generated mean", "recorded sd", "generated sd"]
         title = f"annual rain from {self.replicates_from or self.generator}, mm"
         warnings = climate_warnings(results, "catchment", OWN)
-        return Answer(title, [*header, "gates passed"], rows, warnings=warnings)
+        return Answer(title, [*header, "gates passed"], rows, notes, warnings)

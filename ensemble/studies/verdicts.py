@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.climate.gates import Statistic, judge
+from gilgai.ensemble.climate.gates import Allowance, Statistic, judge
 from gilgai.ensemble.climate.validation import GROUPS, statistics_of
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.studies.rain_record import RainFindings, change_warning
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _COLUMNS = {
     "error": "error of the replicates' mean, in error_units",
     "gate": "greatest error that passes, in error_units",
     "passed": "1 if it passed, 0 if not, NaN if there is too little to say",
-    "worst_month": "month with the greatest error",
+    "worst_month": "month with the greatest error for its gate",
 }
 _LABELS = {"statistic_name": "long_name", "statistic_units": "units", "error_units": "error_units"}
 
@@ -48,12 +49,18 @@ class VerdictTable:
         return {dim: axis} | {self.prefix + name: variable for name, variable in layout.items()}
 
     def write(
-        self, results: Results, observed: Mapping[str, Floats], generated: Mapping[str, Floats]
+        self,
+        results: Results,
+        observed: Mapping[str, Floats],
+        generated: Mapping[str, Floats],
+        allowance: Allowance | None = None,
     ) -> None:
         """A statistic that either side lacks is not judged."""
         names = results.read(f"{self.prefix}statistic").tolist()
         both = {n: self.known[n] for n in names if n in observed and n in generated}
-        verdicts = {verdict.name: verdict for verdict in judge(observed, generated, both)}
+        verdicts = {
+            verdict.name: verdict for verdict in judge(observed, generated, both, allowance)
+        }
         for column in _COLUMNS:
             field = column.removeprefix("worst_")
             values = [getattr(verdicts.get(name), field, None) for name in names]
@@ -82,12 +89,19 @@ OF_INFLOW = VerdictTable("inflow_", INFLOW_STATISTICS)
 def climate_warnings(
     results: xarray.Dataset, site_dim: str, table: VerdictTable = OF_CLIMATE
 ) -> list[str]:
-    sites = (results.isel({site_dim: index}) for index in range(results.sizes[site_dim]))
-    return [
-        f"{site[site_dim].item()}: the synthetic weather fails the gates on {failed}"
-        for site in sites
-        if (failed := _failures(site, table))
-    ]
+    """Of each site: the gates that its synthetic weather fails, and any change in its record."""
+    warnings = []
+    for index, name in enumerate(results[site_dim].values):
+        site = results.isel({site_dim: index})
+        if failed := _failures(site, table):
+            warnings.append(f"{name}: the synthetic weather fails the gates on {failed}")
+        if (found := RainFindings.read(site)) and (change := change_warning(found)):
+            warnings.append(f"{name}: {change}")
+    return warnings
+
+
+def gate_text(gate: float, is_percent: bool) -> str:
+    return f"±{round(gate, 1):g}%" if is_percent else f"±{gate:.2g}"
 
 
 def _failures(site: xarray.Dataset, table: VerdictTable) -> str:
@@ -96,10 +110,16 @@ def _failures(site: xarray.Dataset, table: VerdictTable) -> str:
         return ""
     failed, texts, is_mild = verdicts[["error", "gate"]].sel(statistic=names), [], False
     for name, error, gate in zip(names, failed["error"].values, failed["gate"].values, strict=True):
-        unit = "%" * (table.known[name].error_units == "%")
-        size = f"{error:+.{1 if unit else 2}f}{unit} against ±{gate:g}{unit}"
-        texts.append(f"{name} ({size if abs(error) > gate else 'the record is out of range'})")
+        is_percent = table.known[name].error_units == "%"
+        size = f"{error:+.1f}%" if is_percent else f"{error:+.2f}"
+        if np.isinf(error):
+            texts.append(f"{name} (the record has none)")
+        elif abs(error) > gate:
+            texts.append(f"{name} ({size} against {gate_text(gate, is_percent)})")
+        else:
+            texts.append(f"{name} (the record is out of range)")
         is_mild |= name.endswith("year_minimum") and error > 0
-    return ", ".join(texts) + ". Its droughts are too mild, which would flatter a yield" * bool(
-        is_mild
-    )
+    text = ", ".join(texts)
+    if is_mild:
+        text += ". Its droughts are too mild, which would flatter a yield"
+    return text

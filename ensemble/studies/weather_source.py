@@ -10,10 +10,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from gilgai.ensemble.climate.draws import draw_parameters
 from gilgai.ensemble.climate.fitting import Method, fit_climate
 from gilgai.ensemble.climate.fragments import Fragments, Splitter
-from gilgai.ensemble.climate.gates import Statistic
+from gilgai.ensemble.climate.gates import Allowance, Statistic
 from gilgai.ensemble.climate.generator import GENERATORS, Climate
 from gilgai.ensemble.climate.history import LEAST_YEARS, History, shared_years
 from gilgai.ensemble.climate.replicates import Replicates
+from gilgai.ensemble.climate.sampling import sampling_errors
 from gilgai.ensemble.climate.scenarios import Changes, Scenario, heavy_depth
 from gilgai.ensemble.climate.stream import WARM_UP_YEARS, RainStream, WeatherStream
 from gilgai.ensemble.climate.supplied import Supplied
@@ -30,6 +31,7 @@ from gilgai.ensemble.record import Record
 from gilgai.ensemble.settings import Count, Names, one_of
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, Members, Study
+from gilgai.ensemble.studies.rain_record import RainFindings
 from gilgai.ensemble.studies.verdicts import OF_CLIMATE
 from gilgai.ensemble.years import FIRST_YEAR, driest_month, month_of
 from gilgai.kernels.memory import Floats, padded
@@ -238,6 +240,7 @@ class WeatherSource:
 
     def fit(self, results: Results) -> None:
         results.write("generator_fit", fit_climate(self.histories, self._method).to_json())
+        RainFindings.of(self.history).write(results)
 
     def _stream(
         self,
@@ -318,6 +321,11 @@ class WeatherSource:
             found |= {name: values[0] for name, values in self.fragments.bursts().items()}
         return found
 
+    def allowance(self) -> Allowance:
+        histories = self._judged_together
+        errors = sampling_errors(histories, [h.site for h in histories].index(self.site))
+        return Allowance(errors, len(self.history.years), is_fitted=not self.supplied)
+
     def judged_years(
         self, results: Results, replicates: range, years: int, also: Collection[str] = ()
     ) -> tuple[Iterator[dict[str, Floats]], Validation]:
@@ -330,13 +338,13 @@ class WeatherSource:
         if self.fragments:
             splitter = Splitter(self.fragments, self.case.seed, self.keys.stream, site, replicates)
             validation.others |= self.fragments.bursts(splitter)
-        judged = len(self.history.years)
+        follows = np.diff([*self.history.years], prepend=np.nan) == 1
 
         def each_year() -> Iterator[dict[str, Floats]]:
             for index in range(-WARM_UP_YEARS, years):
                 year, drawn = weather.next_year()
-                if 0 <= index < judged:
-                    validation.add(year, drawn)
+                if 0 <= index < len(follows):
+                    validation.add(year, drawn, follows[index])
                 if index >= 0:
                     yield drawn[site]
 
@@ -352,7 +360,7 @@ class WeatherSource:
         each_year, validation = self.judged_years(results, range(replicates), years)
         for _ in each_year:
             pass
-        OF_CLIMATE.write(results, self.observed_statistics(), validation.result())
+        OF_CLIMATE.write(results, self.observed_statistics(), validation.result(), self.allowance())
 
 
 def statistics_for(sources: Sequence[WeatherSource]) -> dict[str, Statistic]:
@@ -361,7 +369,9 @@ def statistics_for(sources: Sequence[WeatherSource]) -> dict[str, Statistic]:
 
 
 def fit_layout(site_dim: str) -> Layout:
-    return {"generator_fit": Variable((site_dim,), "1", "the fitted generator, as JSON", "str")}
+    """What `fit` stores."""
+    fit = Variable((site_dim,), "1", "the fitted generator, as JSON", "str")
+    return {"generator_fit": fit} | RainFindings.layout(site_dim)
 
 
 def judged_layout(sources: Sequence[WeatherSource], site_dim: str) -> Layout:

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.answer import figure as number
 from gilgai.ensemble.spread import quietly
 from gilgai.ensemble.studies.inflows.findings import is_gauged
-from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, OWN, VerdictTable
+from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, OWN, VerdictTable, gate_text
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.annual_rain import rain_tests
 from gilgai.jobs.report.panels import Plot, Site, Table, rounded
 from gilgai.jobs.report.thinning import some_members
 
@@ -23,7 +24,8 @@ _DROUGHTS = {"one": 1, "two": 2, "five": 5, "ten": 10}
 def plot_errors(results: xr.Dataset) -> Figure:
     """Each statistic's error as a multiple of its gate."""
     names, passed = results["statistic"].values, results["passed"].values
-    ratio = np.clip(results["error"].values / results["gate"].values, -_FURTHEST, _FURTHEST)
+    with quietly():  # both are infinite where the record has no rain
+        ratio = np.clip(results["error"].values / results["gate"].values, -_FURTHEST, _FURTHEST)
     figure = drawing.new_figure(height=0.9 + 0.19 * len(names))
     axes, rows = drawing.add_axes(figure, "error as a multiple of its gate"), np.arange(len(names))
     axes.axvspan(-1, 1, color=drawing.SKY, alpha=0.2, linewidth=0, label="within the gate")
@@ -61,7 +63,7 @@ def _row(verdict: xr.Dataset, kind: VerdictTable) -> list[str]:
         if np.isnan(verdict["lower"])
         else f"{rounded(verdict['lower'])} to {rounded(verdict['upper'])}",
         "-" if np.isnan(error) else f"{error:+z.1f}%" if percent else f"{error:+z.3f}",
-        "-" if np.isnan(gate) else f"±{gate:g}{'%' * percent}",
+        "-" if np.isnan(gate) else gate_text(gate, percent),
     ]
 
 
@@ -85,8 +87,9 @@ def weather(site: Site) -> Iterator[Plot | Table]:
         verdicts.load(),
         kind,
         "A statistic by month, or by pair of sites, is shown at its worst. For the least rain in "
-        "several years, the record must also lie in the replicates' 95% range.",
+        "several years, the record must also lie among the replicates.",
     )
+    yield from rain_tests(site)
     if kind is OWN:
         what = "Each statistic's error against its gate"
         caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."

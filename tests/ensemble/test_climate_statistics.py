@@ -153,8 +153,10 @@ def verdict(name, observed, replicates):
         ("wet_day_skew", -2, [-1], 50, False),
         ("wet_days", 0, [0, 0], 0, True),
         ("wet_days", 0, [0, 1], np.inf, False),
-        ("five_year_minimum", 100, [95, 109], 2, True),
-        ("five_year_minimum", 100, [101, 103], 2, False),  # near enough, but outside the band
+        ("five_year_minimum", 100, [95, 109] * 100, 2, True),
+        ("five_year_minimum", 100, [101, 103] * 100, 2, False),  # near, but outside the band
+        ("five_year_minimum", 100, [101, 103], 2, True),  # too few to have a band
+        ("five_year_minimum", 100, [100.001] * 200, 0.001, True),  # the record, rounded
         ("five_year_minimum", 100, [90, 150], 20, False),
         ("ten_year_minimum", np.nan, [1, 2], np.nan, None),
         ("ten_year_minimum", 100, [np.nan], np.nan, None),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gilgai.ensemble.climate.scenarios import check_plausible
 from gilgai.ensemble.errors import SettingsError, unknown
 from gilgai.ensemble.forcing import generated_warnings, recorded_air, recorded_forcing, with_demand
 from gilgai.ensemble.inflow.feeds import shared_days, total_area
@@ -57,6 +58,7 @@ def _check_fitted(case: Case) -> list[str]:
 
 
 def _check_scenarios(keys: DamKeys, case: Case) -> list[str]:
+    check_plausible(keys.scenarios, keys.stress_test)
     warnings, steps = [], case.model.weather_steps
     for name, scenario in keys.scenarios.items():
         if len(set(scenario.evaporation)) > 1 and steps and not steps.uses("recorded"):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.answer import figure as number
 from gilgai.ensemble.climate.validation import OTHER_SITE
+from gilgai.ensemble.studies.rain_record import RainFindings, description
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Plot, Site, Table, counted
 from gilgai.jobs.report.thinning import member_band, some_members
@@ -25,6 +26,8 @@ def summary(site: Site) -> str:
     )
     if unjudged := int(np.isnan(passed).sum()):
         text += f" {counted(unjudged, 'other statistic')} could not be judged."
+    if found := RainFindings.read(results):
+        text += f" The record's {description(found)}."
     return text
 
 
