@@ -3,7 +3,13 @@
 import os
 import sys
 
-from benchmarks import hindcast_floods, hindcast_rain, hindcast_worlds, hindcast_yield
+from benchmarks import (
+    hindcast_bands,
+    hindcast_floods,
+    hindcast_rain,
+    hindcast_worlds,
+    hindcast_yield,
+)
 from benchmarks.hindcast_scores import heading, line
 from benchmarks.rivers import find_rivers
 
@@ -12,6 +18,7 @@ PARTS = {
     "lake": hindcast_yield.lakes,
     "halves": hindcast_yield.split_halves,
     "worlds": hindcast_worlds.bands,
+    "bands": hindcast_bands.main,
     "floods": hindcast_floods.whole_records,
     "flood_halves": hindcast_floods.split_halves,
     "rain": hindcast_rain.gates,

@@ -99,6 +99,11 @@ STUDY_DEFAULTS: dict[str, Table] = {
 # The tables within a study's, by their key. Of a list or a table of them, each one is filled in.
 INNER_DEFAULTS: dict[str, Table] = {
     "targets": _unset("output", "depth", "index"),
+    "errors": {
+        "power": {"uniform": [0, 1]},
+        "standard_deviation": {"log_uniform": [0.001, 10]},
+        "autocorrelation": {"uniform": [0, 0.999]},
+    },
     "storms": {"start": {}, "validation": False},
     "scenarios": {
         "rain": [1.0],
@@ -203,6 +208,7 @@ def _study(stated: Mapping[str, Any]) -> Table:
         table["storms"] = [_filled(storm, INNER_DEFAULTS["storms"]) for storm in table["storms"]]
     elif kind == "uncertainty":
         table["members"] = table["members"] or _MEMBERS[table["method"]]
+        table["errors"] = _filled(table["errors"], INNER_DEFAULTS["errors"])
     elif kind == "sensitivity":
         table["samples"] = table["samples"] or _SAMPLES.get(table["method"])
         if dam := _yield_within(table):

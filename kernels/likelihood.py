@@ -12,7 +12,7 @@ from gilgai.kernels.memory import Floats, Integers, rows
 from gilgai.kernels.vector import LANES, Vector, broadcast, maximum, minimum, sqrt, where
 
 ERROR = row_names("power", "standard_deviation", "autocorrelation")
-FILTER = row_names("pending", "mean", "variance", "log_likelihood")
+FILTER = row_names("pending", "mean", "variance", "log_likelihood", "volume", "squares")
 # What ends at a step: nothing, a gap, a zero, a flow after either, or a flow after a flow.
 STEP = row_names("carry", "gap", "zero", "first_flow", "next_flow")
 OFFSET = 0.01  # of the mean observed flow
@@ -52,21 +52,25 @@ def filter_errors(
 ) -> None:
     """Add a tile of flow. `observed` is the logarithm of `scale * flow + OFFSET`.
 
-    Terms that do not depend on the simulation are left to the caller.
+    Terms that do not depend on the simulation are left to the caller. `state` also sums the flow
+    simulated on the steps that were observed, and its squares.
     """
     for lane in range(0, state.shape[1], LANES):
-        flows, own, held = rows(flow, lane), rows(errors, lane), rows(state, lane)
-        power, memory = own[ERROR.power], own[ERROR.autocorrelation]
-        per_deviation = 1.0 / (power * own[ERROR.standard_deviation])
+        flows, numbers, held = rows(flow, lane), rows(errors, lane), rows(state, lane)
+        power, memory = numbers[ERROR.power], numbers[ERROR.autocorrelation]
+        per_deviation = 1.0 / (power * numbers[ERROR.standard_deviation])
         renewal = 1.0 - memory * memory
         log_renewal, per_renewal = log(renewal), 1.0 / renewal
         pending, total = held[FILTER.pending], held[FILTER.log_likelihood]
         mean, variance = held[FILTER.mean], held[FILTER.variance]
+        volume, squares = held[FILTER.volume], held[FILTER.squares]
         for step in range(len(flow)):
             pending += flows[step]
             if steps[step] == STEP.carry:
                 continue
             if steps[step] != STEP.gap:
+                volume += pending
+                squares += pending * pending
                 simulated = log(scale * maximum(pending, 0.0) + OFFSET)
                 error = (expm1(power * observed[step]) - expm1(power * simulated)) * per_deviation
                 surprise = error - mean
@@ -87,3 +91,4 @@ def filter_errors(
             pending = broadcast(0.0)
         held[FILTER.pending], held[FILTER.log_likelihood] = pending, total
         held[FILTER.mean], held[FILTER.variance] = mean, variance
+        held[FILTER.volume], held[FILTER.squares] = volume, squares

@@ -47,6 +47,7 @@ def store(tmp_path_factory):
         folder,
         post=MCMC,
         glue=GLUE,
+        chosen=HELD_OUT | {"method": "glue", "members": 1000},
         none=GLUE | {"threshold": 0.999, "members": 16},
         run={"kind": "simulate", "parameters_from": "post"},
         lost={"kind": "simulate", "parameters_from": "none"},
@@ -91,6 +92,50 @@ def test_glue_weighs_members_by_their_margin(store):
     assert 5 < glue["weighted_members"] == (weights > 0).sum() < 300
     expected = np.quantile(runoff, bands.QUANTILES, axis=0, weights=weights, method="inverted_cdf")
     np.testing.assert_array_equal(glue["runoff_quantiles"][:, :365], expected)
+
+
+def test_glue_finds_its_own_threshold_and_leads_with_the_predictive_band(store):
+    glue = site_of(store, "chosen")
+    passes = (glue["nse"] > glue["threshold"]) & (abs(glue["bias"]) <= 0.1)
+    np.testing.assert_array_equal(glue["weight"] > 0, passes)
+    assert (passes.sum(), glue["volume_limit"]) == (100, 0.1)
+    assert float(glue["predictive_coverage"].sel(interval=0.9)) == pytest.approx(0.93, abs=0.04)
+
+    answer = {name: answer for name, _, answer in answers(Store(store))}["chosen"]
+    assert "predictive band" in answer.title
+    printed, weights = dict(zip(answer.header, answer.rows[0], strict=True)), glue["weight"].values
+    for name in ("NSE", "KGE"):
+        median = np.quantile(glue[name.lower()].values, 0.5, weights=weights, method="inverted_cdf")
+        assert printed[name] == f"{median:.3f}"
+    assert printed["bias"] == f"{weights @ glue['bias'].values:+.1%}"
+
+
+def test_what_is_wrong_with_a_sample_reaches_the_studies_built_on_it(tmp_path):
+    unfinished = {"kind": "uncertainty", "members": 64, "max_generations": 6}
+    later = {"kind": "simulate", "parameters_from": "post"}
+    jobs.run(creek_job(tmp_path, post=unfinished, run=later), tmp_path / "out")
+    found = {name: answer for name, _, answer in answers(Store(tmp_path / "out"))}
+    assert "have not converged" in found["run"].warnings[0]
+
+    leaky = {"parameters": {"exchange_coefficient": -25, "routing_capacity": 5}}
+    job = creek_job(tmp_path, post=GLUE | {"threshold": -99, "model": leaky}, run=later)
+    with pytest.raises(ValueError, match="out by more than a factor of 2"):
+        jobs.run(job, tmp_path / "leaky")
+
+
+@pytest.mark.parametrize(
+    ("keys", "first_scored"),
+    [
+        ({"period": [1960, 1965]}, "1960-12-31"),
+        ({"period": [1960, 1965], "warm_up_days": 0}, "1960-01-01"),
+        ({"period": [1960, 1961]}, "1960-01-01"),
+        ({"period": [1960, 1965], "validation_period": [1957, 1957]}, "1960-01-01"),
+    ],
+)
+def test_the_warm_up_is_a_year_if_the_periods_can_spare_it(keys, first_scored, tmp_path):
+    study = {"kind": "uncertainty", "method": "glue", "members": 16, **keys}
+    scored_in = jobs.run(leaf_job(glue=study), tmp_path)["glue"]["scored_in"][0]
+    assert scored_in["time"].values[scored_in.values == 1][0] == np.datetime64(first_scored)
 
 
 def test_a_biased_sample_is_warned_of(store):
@@ -168,7 +213,9 @@ def test_task_size_and_a_kill_change_nothing(tmp_path, monkeypatch):
     def job(size):
         size = {"members_per_task": size}
         post = MCMC | {"members": 40, "max_generations": 10} | size
-        return creek_job(tmp_path, post=post, glue=GLUE | {"members": 50, "threshold": -9} | size)
+        glue = GLUE | {"members": 50, "threshold": -9} | size
+        chosen = HELD_OUT | {"method": "glue", "members": 1000} | size
+        return creek_job(tmp_path, post=post, glue=glue, chosen=chosen)
 
     monkeypatch.setattr(Likelihood, "__call__", counted)
     expected, whole = jobs.run(job(64), tmp_path / "whole"), len(calls)
@@ -176,7 +223,7 @@ def test_task_size_and_a_kill_change_nothing(tmp_path, monkeypatch):
     with pytest.raises(RuntimeError, match="MemoryError"):
         jobs.run(job(27), tmp_path / "cut")
     limit, calls[:] = np.inf, []
-    assert_same_results(expected, jobs.run(job(27), tmp_path / "cut"), ["post", "glue"])
+    assert_same_results(expected, jobs.run(job(27), tmp_path / "cut"), ["post", "glue", "chosen"])
     assert len(calls) == 4
     assert "have not converged" in said(tmp_path / "cut", "post")
     assert "to bound memory" in said(tmp_path / "cut", "post")
@@ -184,12 +231,17 @@ def test_task_size_and_a_kill_change_nothing(tmp_path, monkeypatch):
 
 def test_summaries_and_panels(store):
     kind, shown = KINDS["uncertainty"], {}
-    for name, words in {"post": "They converged", "glue": "held back", "none": "No member"}.items():
+    for name, words in {
+        "post": "They converged",
+        "glue": "errors added",
+        "chosen": "volume within 10%",
+        "none": "No member",
+    }.items():
         results = site_of(store, name)
         site = Site("creek", results, None, Recipe.from_json(results.attrs["recipe"]))
         assert words in kind.summary(site)
         shown[name] = sum(len(list(panels(site))) for panels in kind.panels)
-    assert shown == {"post": 5, "glue": 5, "none": 1}
+    assert shown == {"post": 6, "glue": 6, "chosen": 6, "none": 1}
 
 
 def test_a_calibration_hands_on_what_it_did():
@@ -204,7 +256,11 @@ def test_a_calibration_hands_on_what_it_did():
         ({"threshold": 0.5}, {}, 'threshold: method = "mcmc" has no use'),
         ({"method": "glue", "errors": {}}, {}, 'errors: method = "glue" has no use'),
         ({"method": "glue", "threshold": 1}, {}, "make it below 1"),
-        ({"method": "glue", "objective": "rmse"}, {}, "threshold: give the size of rmse"),
+        (
+            {"method": "glue", "objective": "rmse", "threshold": 0},
+            {},
+            "threshold: give the size of rmse",
+        ),
         ({"errors": {"autocorrelation": 1}}, {}, "errors.autocorrelation: 1 is out of range"),
         ({"errors": {"powr": 1}}, {}, "did you mean 'power'"),
         ({"errors": {"power": {"uniform": [1, 0]}}}, {}, "must increase"),

@@ -7,49 +7,44 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, by_member, failures, figure, flag_names
-from gilgai.ensemble.studies.uncertainty.convergence import (
-    LEAST_EFFECTIVE_SIZE,
-    MOST_R_HAT,
-    have_mixed,
-)
+from gilgai.ensemble.answer import Answer, failures, figure, flag_names
+from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 
 if TYPE_CHECKING:
     import xarray
 
-PERIODS = {"": "fitting", "validation_": "validation"}
-_FEW_BEHAVIOURAL, _MOST_BIAS = 100, 0.1
-_LEAST_COVERAGE = 0.8  # of the 90% predictive band
+_FEW_BEHAVIOURAL = 100
+_LEAST_COVERAGE, _LEAST_CLASS_COVERAGE = 0.8, 0.7  # of the 90% predictive band
+_NOTABLE_TIES = 0.01  # of the observations
 
 
 def uncertainty_answer(study: UncertaintySettings, results: xarray.Dataset) -> Answer:
-    rows, notes, warnings = [], [], failures(results["status"])
+    fit_rows, parameter_rows, notes, warnings = [], [], [], failures(results["status"])
     for index, catchment in enumerate(results["catchment"].values):
         site = results.isel(catchment=index)
-        if not site["weighted_members"]:
-            warnings.append(f"{catchment}: {no_sample(study, site)}")
-            continue
-        rows += [[str(catchment), *row] for row in _rows(study, site)]
-        notes += [f"{catchment}: {note}" for note in _notes(study, site)]
-        warnings += [f"{catchment}: {warning}" for warning in _warnings(study, site)]
+        if site["weighted_members"]:
+            fit_rows += [[str(catchment), *row] for row in _fit_rows(site)]
+            parameter_rows += [[str(catchment), *row] for row in _parameter_rows(study, site)]
+            notes += [f"{catchment}: {note}" for note in _notes(study, site)]
+            warnings += [f"{catchment}: {warning}" for warning in _warnings(study, site)]
     header = ["catchment", "parameter", "5%", "median", "95%"]
     if study.is_mcmc:
         header += ["R-hat", "effective size"]
-    title = (
-        "parameters drawn by MCMC" if study.is_mcmc else f"members with {study.behavioural_rule}"
-    )
-    return Answer(title, header, rows, notes, warnings)
+    title = "parameters drawn by MCMC" if study.is_mcmc else "behavioural parameters"
+    parameters = Answer(title, header, parameter_rows)
+
+    header = ["catchment", "period", "NSE", "KGE", "bias", "in band"]
+    if "fair_coverage" in results:
+        header += ["at low flow", "at high flow"]
+    band = "predictive" if leading_band(results) == "predictive" else "parameter"
+    title = f"the members' fit, and the flows in their 90% {band} band"
+    return Answer(title, header, fit_rows, notes, warnings, [parameters] if fit_rows else [])
 
 
-def no_sample(study: UncertaintySettings, site: xarray.Dataset) -> str:
-    best = site[study.objective][int(site["best_member"])]
-    if study.is_mcmc or np.isnan(best):
-        return "every member failed, so there are no bands; narrow the parameters' ranges."
-    return (
-        f"no member has {study.behavioural_rule}, so there are no bands, and no sample for "
-        f"parameters_from. The best has {figure(best)}; relax the threshold, or use more members."
-    )
+def leading_band(results: xarray.Dataset) -> str:
+    """A GLUE study stored by release 0.1.0 has no predictive band."""
+    return "predictive" if "predictive_quantiles" in results else "runoff"
 
 
 def coverage(site: xarray.Dataset, prefix: str, band: str) -> float:
@@ -57,7 +52,25 @@ def coverage(site: xarray.Dataset, prefix: str, band: str) -> float:
     return float(site[f"{prefix}{band}_coverage"].sel(interval=0.9))
 
 
-def _rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[list[str]]:
+def _class_coverage(site: xarray.Dataset, prefix: str, flow_class: str) -> float:
+    return coverage(site.sel(flow_class=flow_class), prefix, "fair")
+
+
+def share_text(share: float) -> str:
+    return "-" if np.isnan(share) else f"{share:.1%}"
+
+
+def _fit_rows(site: xarray.Dataset) -> Iterator[list[str]]:
+    for prefix, fit in fits(site).items():
+        scores = ["-" if np.isnan(score) else f"{score:.3f}" for score in (fit.nse, fit.kge)]
+        bias = "-" if np.isnan(fit.bias) else f"{fit.bias:+.1%}"
+        shares = [coverage(site, prefix, leading_band(site))]
+        if "fair_coverage" in site:
+            shares += [_class_coverage(site, prefix, name) for name in ("low", "high")]
+        yield [PERIODS[prefix], *scores, bias, *map(share_text, shares)]
+
+
+def _parameter_rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[list[str]]:
     spread = site["parameter_quantiles"].sel(quantile=[0.05, 0.5, 0.95]).values
     mixing = site[["r_hat", "effective_size"]].to_dataarray().values.T if study.is_mcmc else None
     for index, path in enumerate(site["parameter"].values):
@@ -71,45 +84,44 @@ def _rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[list[str
 
 def _notes(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
     weighted, used = int(site["weighted_members"]), int(site["band_members"])
+    prefix = "validation_" if study.validation_period else ""
+    flows = f"of the flows in the {PERIODS[prefix]} period"
+    if "fair_coverage" in site:
+        fair = _class_coverage(site, prefix, "all")
+        if coverage(site, prefix, "predictive") - fair > _NOTABLE_TIES:
+            yield f"with ties at zero flow shared out, the band holds {fair:.1%} {flows}"
+    if leading_band(site) == "predictive":
+        share = coverage(site, prefix, "runoff")
+        yield f"the parameter band, which leaves out the model's errors, holds {share:.1%} {flows}"
     if not study.is_mcmc:
-        yield f"{weighted:,} of {site.sizes['member']:,} members are behavioural"
+        rule = behavioural_rule(study, site)
+        yield f"{weighted:,} of {site.sizes['member']:,} members are behavioural, with {rule}"
+    if "variance_inflation" in site:
+        yield (
+            f"the errors' autocorrelation is {figure(site['errors.autocorrelation'].median())}, "
+            f"and {float(site['variance_inflation']):.3g} observation(s) count as one"
+        )
     if used < weighted:
         yield f"to bound memory, the bands are of {used:,} members drawn by weight"
-    for band in ("runoff", "predictive"):
-        shares = [
-            f"{coverage(site, prefix, band):.1%} of the flows in the {period} period"
-            for prefix, period in PERIODS.items()
-            if f"{prefix}{band}_coverage" in site
-        ]
-        if shares:
-            name = "parameter" if band == "runoff" else band
-            yield f"the 90% {name} band holds {' and '.join(shares)}"
 
 
 def _warnings(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
-    bias = np.nansum(by_member(site["weight"]) * by_member(site["bias"]))
-    if abs(bias) > _MOST_BIAS:
-        remedy = "fix a higher power and a lower autocorrelation in `errors`, such as 0.5 each"
+    prefix = "validation_" if study.validation_period else ""
+    shortfall = ""
+    if leading_band(site) == "predictive":
+        if (share := coverage(site, prefix, "predictive")) < _LEAST_COVERAGE:
+            shortfall = f"{share:.0%} of the flows"
+        elif "fair_coverage" in site:
+            shares = {name: _class_coverage(site, prefix, name) for name in ("low", "high")}
+            short = [
+                f"{s:.0%} of the {n} flows" for n, s in shares.items() if s < _LEAST_CLASS_COVERAGE
+            ]
+            shortfall = " and ".join(short)
+    if shortfall:
         yield (
-            f"the members' runoff is {abs(bias):.0%} {'above' if bias > 0 else 'below'} the "
-            "observed volume, and a study that takes them inherits that; "
-            f"{remedy if study.is_mcmc else 'tighten the threshold'}."
+            f"the 90% predictive band holds only {shortfall} in the {PERIODS[prefix]} period, so "
+            "it understates the uncertainty."
         )
-    if not study.is_mcmc:
-        if (count := int(site["weighted_members"])) < _FEW_BEHAVIOURAL:
-            yield f"the bands rest on only {count} behavioural member(s); use more members."
-        return
-    if not site["converged"]:
-        mixed = have_mixed(site["r_hat"].values, site["effective_size"].values)
-        yield (
-            f"the chains have not converged, so do not rely on these ranges: R-hat is over "
-            f"{MOST_R_HAT} or the effective size under {LEAST_EFFECTIVE_SIZE} for "
-            f"{', '.join(site['parameter'].values[~mixed])}. Raise max_generations, or fix "
-            "parameters that the flow cannot tell apart."
-        )
-    prefix = "validation_" * bool(study.validation_period)
-    if (share := coverage(site, prefix, "predictive")) < _LEAST_COVERAGE:
-        yield (
-            f"the 90% predictive band holds only {share:.0%} of the flows in the "
-            f"{PERIODS[prefix]} period, so it understates the uncertainty."
-        )
+    if not study.is_mcmc and (count := int(site["weighted_members"])) < _FEW_BEHAVIOURAL:
+        remedy = "use more members" if study.threshold is None else "remove `threshold`"
+        yield f"the parameters' ranges rest on only {count} behavioural member(s); {remedy}."

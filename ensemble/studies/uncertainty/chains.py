@@ -13,11 +13,12 @@ import numpy as np
 
 from gilgai.ensemble.sampling import SAMPLERS
 from gilgai.ensemble.studies.uncertainty.convergence import diagnose, have_mixed
+from gilgai.ensemble.studies.uncertainty.mixture import favouring_outskirts, fit_mixture
 from gilgai.kernels.memory import Floats
 
 MOST_KEPT = 2000  # generations of a stage; a longer one is thinned
 _MOST_SEARCH, _SETTLING, _SHORT_STAGE, _FIRST_STAGE = 1000, 200, 25, 200  # generations
-_FREEDOM = 6  # of the fitted Student's t, whose tails must be heavier than the posterior's
+_FRESH_SHARE = 0.6  # of the proposals
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,12 @@ def run_chains(
     entropy: np.random.SeedSequence,
     max_generations: int,
     least_draws: int = 0,
+    retune: Callable[[Floats], bool] | None = None,
 ) -> Chains:
-    """Sample until the chains have mixed. Points of the unit cube come as (dimensions, walkers)."""
+    """Sample until the chains have mixed. Points of the unit cube come as (dimensions, walkers).
+
+    `retune` is shown the draws of each stage of the burn-in, and says if it changed the likelihood.
+    """
     from scipy.special import ndtr
 
     def log_density(scores: Floats) -> Floats:
@@ -50,6 +55,8 @@ def run_chains(
     points, density = _near_mode(log_density, spread_out, random, max_generations)
     draws = points[None]
     for length, may_be_last in _stages(max_generations):
+        if retune and generations and retune(ndtr(draws.reshape(-1, dimensions).T)):
+            density = log_density(points)
         _recall_strays(points, density, random)
         proposals = _Proposals(draws.reshape(-1, dimensions), random)
         draws, densities, acceptance = _walk(log_density, points, density, proposals, length)
@@ -119,31 +126,25 @@ def _recall_strays(points: Floats, density: Floats, random: np.random.Generator)
 
 
 class _Proposals:
-    """Half are steps by a difference of past draws. Half are fresh, from a fit to those."""
+    """Some are fresh, from a fit to past draws. The rest are steps, shaped by those draws."""
 
     def __init__(self, past: Floats, random: np.random.Generator) -> None:
-        self.random, self._past, self._centre = random, past, past.mean(axis=0)
-        covariance = np.atleast_2d(np.cov(past.T))
-        self._root = np.linalg.cholesky(covariance + np.diag(1e-6 * np.diag(covariance) + 1e-14))
-        self._whiten = np.linalg.inv(self._root)
-
-    def _log_fit(self, points: Floats) -> Floats:
-        distance = (np.einsum("ij,wj->wi", self._whiten, points - self._centre) ** 2).sum(axis=1)
-        return -0.5 * (_FREEDOM + points.shape[1]) * np.log1p(distance / _FREEDOM)
+        self.random, self._past = random, past
+        self._fit = fit_mixture(favouring_outskirts(past, random), random)
 
     def draw(self, points: Floats) -> tuple[Floats, Floats]:
         """A trial for each walker, and the logarithm of its Hastings ratio."""
         random, (count, dimensions) = self.random, points.shape
-        noise = np.einsum("ij,wj->wi", self._root, random.standard_normal(points.shape))
-        fresh = self._centre + noise * np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
+        fresh, local = self._fit.draw(count, random), self._fit.steps(count, random)
         one, other = self._past[random.integers(len(self._past), size=(2, count))]
         # Steps of many sizes cope with curved ridges. A whole difference can cross between modes.
-        size = 2.38 / np.sqrt(2 * dimensions) * np.exp(random.uniform(-1.5, 0.4, (count, 1)))
+        size = 2.38 / np.sqrt(2 * dimensions) * np.exp(random.uniform(-2, 0.4, (count, 1)))
         kind = random.random(len(points))
         size[kind > 0.95] = 1
-        stepped = points + size * (one - other + 0.01 * noise)
-        ratio = np.where(kind < 0.5, self._log_fit(points) - self._log_fit(fresh), 0)
-        return np.where(kind[:, None] < 0.5, fresh, stepped), ratio
+        stepped = points + size * np.where(kind[:, None] > 0.85, one - other + 0.01 * local, local)
+        is_fresh = kind < _FRESH_SHARE
+        ratio = np.where(is_fresh, self._fit.log_density(points) - self._fit.log_density(fresh), 0)
+        return np.where(is_fresh[:, None], fresh, stepped), ratio
 
 
 def _walk(

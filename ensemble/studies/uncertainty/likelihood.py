@@ -16,23 +16,24 @@ from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.scores import CARRY, COMPARE
 
 ERRORS = {
-    "errors.power": Parameter("Box-Cox power of flow", "1", None, FRACTION, (0, 1)),
+    "errors.power": Parameter("Box-Cox power of flow", "1", None, FRACTION),
     "errors.standard_deviation": Parameter(
-        "standard deviation of transformed errors", "1", None, POSITIVE, (0.001, 10), "log_uniform"
+        "standard deviation of transformed errors", "1", None, POSITIVE
     ),
     "errors.autocorrelation": Parameter(
-        "correlation of successive errors", "1", None, Limits(0, 1, below_high=True), (0, 0.999)
+        "correlation of successive errors", "1", None, Limits(0, 1, below_high=True)
     ),
 }
+# A fit that infers the power and the autocorrelation follows each step's change at low flow, and
+# neglects the floods that carry the water. So it is the square roots themselves that are fitted.
+USUAL_ERRORS = {"power": 0.5, "standard_deviation": {"log_uniform": [0.001, 10]}}
 _LEAST_POWER = 1e-12  # as good as the logarithm, and safe to divide by
 
 
 def error_priors(given: Mapping[str, Any]) -> dict[str, float | Distribution]:
-    """By path, from a job's `errors` table."""
-    priors: dict[str, float | Distribution] = {
-        path: Distribution(about.scale, about.search or ()) for path, about in ERRORS.items()
-    }
-    for name, value in given.items():
+    """By path, from a job's `errors` table. Errors are fitted as independent unless it says."""
+    priors: dict[str, float | Distribution] = dict.fromkeys(ERRORS, 0.0)
+    for name, value in {**USUAL_ERRORS, **given}.items():
         with under(name):
             if name not in ERROR._fields:
                 raise SettingsError(unknown("key", name, ERROR._fields))
@@ -61,24 +62,45 @@ class Likelihood:
         ends = np.flatnonzero(flow.action != CARRY)
         flowing = self._steps[ends] == STEP.first_flow
         self._steps[ends[1:][flowing[1:] & flowing[:-1]]] = STEP.next_flow
-        self._flows, self._sum_of_logarithms = flowing.sum(), logarithms[flow.values > 0].sum()
+        self._flowing = (self._steps == STEP.first_flow) | (self._steps == STEP.next_flow)
+        self._compared = np.flatnonzero(flow.action == COMPARE)
 
-    def __call__(self, values: Values, errors: Values) -> Floats:
-        """Each member's log-likelihood; minus infinity if it fails."""
+    def __call__(self, values: Values, errors: Values, blocks: int = 1) -> tuple[Floats, Floats]:
+        """The log-likelihood as (blocks, members), and the runoff's relative errors in size.
+
+        The blocks are stretches of the run with equally many observations. A member that fails
+        has minus infinity. The errors are two rows: of the mean, and of the root mean square.
+        """
         numbers = np.array([errors[f"errors.{name}"] for name in ERROR._fields])
         numbers[ERROR.power] = np.maximum(numbers[ERROR.power], _LEAST_POWER)
-        total = np.empty(numbers.shape[1])
+        starts = [0, *(part[0] for part in np.array_split(self._compared, blocks)[1:])]
+        so_far, sums = self._filter(values, numbers, [*starts[1:], len(self._steps)])
+
+        flows = np.add.reduceat(self._flowing, starts)[:, None]
+        logarithms = np.add.reduceat(self._observed * self._flowing, starts)[:, None]
+        spread = np.sqrt(2 * np.pi) * numbers[ERROR.standard_deviation] / self._scale
+        with np.errstate(invalid="ignore"):
+            parts = np.diff(so_far, axis=0, prepend=0)
+        parts += (numbers[ERROR.power] - 1) * logarithms  # the transform's slope
+        parts -= flows * np.log(spread)
+        observed = self._runs.flow.values
+        sizes = np.array([sums[0] / observed.sum(), np.sqrt(sums[1] / (observed**2).sum())])
+        return np.where(np.isfinite(parts).all(axis=0), parts, -np.inf), sizes - 1
+
+    def _filter(self, values: Values, numbers: Floats, stops: list[int]) -> tuple[Floats, Floats]:
+        """The kernel's log-likelihood up to each stop, and its two sums of flow at the last."""
+        so_far, sums = np.empty((len(stops), numbers.shape[1])), np.empty((2, numbers.shape[1]))
         for members, simulation in self._runs.blocks(values):
-            own = pad(numbers[:, members], simulation.width)
+            errors, count = pad(numbers[:, members], simulation.width), simulation.members
             state = lane_zeros(len(FILTER), simulation.width)
             state[FILTER.variance] = 1
-            for first, tile in simulation.tiles(self._runs.forcing):
-                steps = slice(first, first + len(tile["runoff"]))
-                observed = self._steps[steps], self._observed[steps], self._scale
-                filter_errors(tile["runoff"], *observed, own, state)
+            for block, stop in enumerate(stops):
+                for first, tile in simulation.tiles(self._runs.forcing, stop):
+                    steps = slice(first, first + len(tile["runoff"]))
+                    observed = self._steps[steps], self._observed[steps], self._scale
+                    filter_errors(tile["runoff"], *observed, errors, state)
+                so_far[block, members] = state[FILTER.log_likelihood, :count]
             done = simulation.finish()["status"] == STATUS.done
-            total[members] = np.where(done, state[FILTER.log_likelihood, : len(done)], np.nan)
-        total += (numbers[ERROR.power] - 1) * self._sum_of_logarithms  # the transform's slope
-        spread = np.sqrt(2 * np.pi) * numbers[ERROR.standard_deviation] / self._scale
-        total -= self._flows * np.log(spread)
-        return np.where(np.isfinite(total), total, -np.inf)
+            so_far[:, members] = np.where(done, so_far[:, members], np.nan)
+            sums[:, members] = state[[FILTER.volume, FILTER.squares], :count]
+        return so_far, sums

@@ -1,5 +1,7 @@
 """Drawing a catchment's members from the posterior, with the evidence of convergence."""
 
+import functools
+
 import numpy as np
 
 from gilgai.ensemble.journal import Journal
@@ -9,7 +11,8 @@ from gilgai.ensemble.parameters import Distribution
 from gilgai.ensemble.seeds import keyed
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.uncertainty.chains import MOST_KEPT, run_chains
+from gilgai.ensemble.studies.uncertainty.adjustment import AdjustedLikelihood
+from gilgai.ensemble.studies.uncertainty.chains import MOST_KEPT, Chains, run_chains
 from gilgai.ensemble.studies.uncertainty.convergence import have_mixed
 from gilgai.ensemble.studies.uncertainty.likelihood import ERRORS, Likelihood, error_priors
 from gilgai.ensemble.studies.uncertainty.runs import Runs
@@ -17,6 +20,7 @@ from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 from gilgai.kernels.memory import Floats, padded
 
 _TRACED_WALKERS, _TRACE_POINTS = 4, 200
+_TRIAL_GENERATIONS = 200
 
 
 def walker_count(study: UncertaintySettings, case: Case) -> int:
@@ -28,7 +32,8 @@ def posterior_layout() -> Layout:
     site, each = ("catchment",), ("catchment", "parameter")
     return {
         **{path: Variable(BY_MEMBER, p.unit, p.long_name) for path, p in ERRORS.items()},
-        "log_likelihood": Variable(BY_MEMBER, "1", "log-likelihood of the fitted flows in mm"),
+        "log_likelihood": Variable(BY_MEMBER, "1", "log-likelihood, as adjusted for the chains"),
+        "variance_inflation": Variable(site, "1", "divisor of the log-likelihood"),
         "r_hat": Variable(each, "1", "split R-hat, which is 1 when the walkers agree"),
         "effective_size": Variable(each, "1", "independent draws that the chains are worth"),
         "converged": Variable(site, "1", "1 if the chains have mixed", "uint8"),
@@ -40,10 +45,27 @@ def posterior_layout() -> Layout:
     }
 
 
+def _sample(
+    likelihood: AdjustedLikelihood,
+    dimensions: int,
+    walkers: int,
+    entropy: np.random.SeedSequence,
+    study: UncertaintySettings,
+) -> Chains:
+    """A short trial finds the inflation, and then the chains are held to the volume."""
+    run = functools.partial(run_chains, likelihood, dimensions, walkers, retune=likelihood.retune)
+    first, second = entropy.spawn(2)
+    trial = run(first, min(study.max_generations, _TRIAL_GENERATIONS))
+    likelihood.retune(trial.points.reshape(-1, dimensions).T)
+    likelihood.keep_water()
+    return run(second, study.max_generations, study.sample_size)
+
+
 def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> None:
     design, priors, members = case.design(search=True), study.priors(case), study.sample_size
     fixed = {p: v for p, v in error_priors(study.errors).items() if not isinstance(v, Distribution)}
-    likelihood = Likelihood(Runs(case, study.spans(case)[""]))
+    runs = Runs(case, study.spans(case)[""])
+    likelihood, journal = Likelihood(runs), Journal(results)
 
     def at(points: Floats) -> tuple[Values, Values]:
         errors = {path: np.full(points.shape[1], value) for path, value in fixed.items()}
@@ -51,10 +73,13 @@ def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> 
         errors |= {path: priors[path].quantile(shares[path]) for path in ERRORS.keys() & shares}
         return design.at(points[: len(design.varied)]), errors
 
-    evaluate = Journal(results).around(lambda points: likelihood(*at(points)))
+    def evaluate(points: Floats, blocks: int) -> Floats:
+        return journal.around(lambda p: np.vstack(likelihood(*at(p), blocks)))(points)
+
+    adjusted = AdjustedLikelihood(evaluate, runs.flow.count, len(design.varied))
     entropy = keyed(case.seed, "parameters", case.study, case.record.name)
     walkers = walker_count(study, case)
-    chains = run_chains(evaluate, len(priors), walkers, entropy, study.max_generations, members)
+    chains = _sample(adjusted, len(priors), walkers, entropy, study)
 
     kept, member = len(chains.points), np.arange(members)
     chosen = kept - 1 - member * kept // members, member % walkers
@@ -64,12 +89,16 @@ def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> 
     likelihoods = chains.log_likelihood[chosen]
     found = {
         "log_likelihood": np.where(np.isfinite(likelihoods), likelihoods, np.nan),
+        "variance_inflation": adjusted.inflation,
         "r_hat": chains.r_hat,
         "effective_size": chains.effective_size,
         "converged": have_mixed(chains.r_hat, chains.effective_size).all(),
         "generations": chains.generations,
         "acceptance": chains.acceptance,
-        "trace": [prior.quantile(own) for prior, own in zip(priors.values(), traced, strict=True)],
+        "trace": [prior.quantile(row) for prior, row in zip(priors.values(), traced, strict=True)],
     }
-    for name, result in {**errors, **found}.items():
+    found |= errors
+    if study.measures_autocorrelation:
+        del found["errors.autocorrelation"]  # it is written with the bands
+    for name, result in found.items():
         results.write(name, result)

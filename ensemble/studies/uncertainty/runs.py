@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.scoring import Target
 from gilgai.ensemble.simulation import Simulation
 from gilgai.ensemble.splits import Span
 from gilgai.ensemble.studies.base import Case
+from gilgai.kernels.memory import Floats
+from gilgai.kernels.scores import CARRY, COMPARE
 
 
 class Runs:
@@ -17,11 +21,20 @@ class Runs:
         unscored = ~span.scored[span.steps.start : span.steps.stop]
         [self.flow] = Target(self.record, ["rmse"], unscored).comparisons.values()
         self._start = None if case.start_state is None else case.start_state.T
+        # The steps of the observed flow, each of which may be several of the record's.
+        self.edges = np.r_[0, np.flatnonzero(self.flow.action != CARRY) + 1]
+        self.observed = np.full(len(self.edges) - 1, np.nan)  # NaN where it is not scored
+        self.observed[self.flow.action[self.edges[1:] - 1] == COMPARE] = self.flow.values
+
+    def spread_evenly(self, totals: Floats) -> Floats:
+        """From steps of the observed flow, along the last axis, to steps of the record."""
+        lengths = np.diff(self.edges)
+        return np.repeat(totals / lengths, lengths, axis=-1)
 
     def blocks(self, values: Values) -> Iterator[tuple[slice, Simulation]]:
         model, record = self.model, self.record
         shared = model.step_for(record.source.step), self._start, record.location
         for first in range(0, len(next(iter(values.values()))), model.lanes):
             members = slice(first, first + model.lanes)
-            own = {path: value[members] for path, value in values.items()}
-            yield members, Simulation(model, own, record.timeline, ["runoff"], *shared)
+            block = {path: value[members] for path, value in values.items()}
+            yield members, Simulation(model, block, record.timeline, ["runoff"], *shared)

@@ -2,31 +2,39 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
 
 from gilgai.ensemble import splits
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.parameters import Distribution
 from gilgai.ensemble.scoring import SCORES
 from gilgai.ensemble.scoring.objective import ScoreName
-from gilgai.ensemble.settings import Count, Period, in_unit, one_of
+from gilgai.ensemble.settings import Count, Days, Period, in_unit, one_of
+from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, Members
 from gilgai.ensemble.studies.recorded import ScoredStudy
-from gilgai.ensemble.studies.uncertainty.likelihood import error_priors
+from gilgai.ensemble.studies.uncertainty.glue import narrowing_for
+from gilgai.ensemble.studies.uncertainty.likelihood import USUAL_ERRORS, error_priors
 
 _NOT_FOR = {"mcmc": ("objective", "threshold"), "glue": ("errors", "max_generations")}
 _USUAL_MEMBERS = {"mcmc": 1000, "glue": 10_000}
-_USUAL_THRESHOLD = 0.5  # of an efficiency
+_USUAL_WARM_UP_DAYS, _LEAST_LEFT = 365, 0.7  # and the share of observations that it must leave
 _MOST_MCMC_MEMBERS, _USUAL_GLUE_SETS = 1_000_000, 1000
+
+
+def _with_usual_errors(given: dict[str, Any]) -> dict[str, Any]:
+    return USUAL_ERRORS | given
 
 
 class UncertaintySettings(ScoredStudy):
     method: Annotated[str, one_of("method", *_NOT_FOR)] = "mcmc"
     members: Members | None = None
+    warm_up_days: Days | None = None  # type: ignore[assignment]
     validation_period: Period | None = None
     objective: ScoreName = "nse"
     threshold: Annotated[float, in_unit("1")] | None = None
-    errors: dict[str, Any] = {}
+    errors: Annotated[dict[str, Any], AfterValidator(_with_usual_errors)] = USUAL_ERRORS
     max_generations: Annotated[Count, Field(ge=4, le=100_000)] = 6400
 
     @model_validator(mode="after")
@@ -38,17 +46,19 @@ class UncertaintySettings(ScoredStudy):
             error_priors(self.errors)
         if self.is_mcmc and self.sample_size > _MOST_MCMC_MEMBERS:
             raise SettingsError(f"make it at most {_MOST_MCMC_MEMBERS:,}", "members")
+        if self.threshold is None:
+            return self
         if SCORES[self.objective].about.best:
-            if self.limit >= 1:
+            if self.threshold >= 1:
                 problem = f"no member's {self.objective} can be above this; make it below 1"
                 raise SettingsError(problem, "threshold")
-        elif self.threshold is None or self.threshold <= 0:
+        elif self.threshold <= 0:
             problem = f"give the size of {self.objective} that members must stay below, above zero"
             raise SettingsError(problem, "threshold")
         return self
 
     def resolved(self) -> dict[str, Any]:
-        keys = super().resolved() | {"members": self.sample_size, "threshold": self.limit}
+        keys = super().resolved() | {"members": self.sample_size}
         return {key: value for key, value in keys.items() if key not in _NOT_FOR[self.method]}
 
     @property
@@ -65,14 +75,27 @@ class UncertaintySettings(ScoredStudy):
         return self.sample_size if self.is_mcmc else min(self.sample_size, _USUAL_GLUE_SETS)
 
     @property
-    def limit(self) -> float:
-        return _USUAL_THRESHOLD if self.threshold is None else self.threshold
+    def narrows_sample(self) -> bool:
+        """Whether GLUE first looks for where its members should be drawn."""
+        return not self.is_mcmc and self.threshold is None and narrowing_for(self.sample_size) > 1
 
     @property
-    def behavioural_rule(self) -> str:
+    def objective_is_of_flow(self) -> bool:
+        return SCORES[self.objective].observed == "flow"
+
+    @property
+    def measures_autocorrelation(self) -> bool:
+        return self.is_mcmc and "autocorrelation" not in self.errors
+
+    @property
+    def states_error_size(self) -> bool:
+        size = error_priors(self.errors)["errors.standard_deviation"]
+        return not isinstance(size, Distribution)
+
+    def passing(self, threshold: float) -> str:
         if SCORES[self.objective].about.best:
-            return f"{self.objective} above {self.limit:g}"
-        return f"{self.objective} within {self.limit:g} of zero"
+            return f"{self.objective} above {threshold:.4g}"
+        return f"{self.objective} within {threshold:.4g} of zero"
 
     @property
     def score_names(self) -> list[str]:
@@ -85,7 +108,24 @@ class UncertaintySettings(ScoredStudy):
         return case.design(search=True).varied | varied
 
     def spans(self, case: Case) -> dict[str, splits.Span]:
-        """The runs, by the prefix of their variables."""
-        warm_up = self.warm_up_steps(case.record)
+        """The runs, by the prefix of their variables.
+
+        By default there is a year's warm-up, if each can spare it. Without one, a fit on a dry
+        river can make up its volume from the water that its stores start with.
+        """
+        if self.warm_up_days is not None:
+            return self._spans(case, self.warm_up_days)
+        cold, observed = self._spans(case, 0), ~np.isnan(case.record.get("flow"))
+        if self.start_from:
+            return cold
+        warm = self._spans(case, _USUAL_WARM_UP_DAYS)
+        can_spare = (
+            observed[warm[prefix].scored].sum() >= _LEAST_LEFT * observed[span.scored].sum()
+            for prefix, span in cold.items()
+        )
+        return warm if all(can_spare) else cold
+
+    def _spans(self, case: Case, warm_up_days: int) -> dict[str, splits.Span]:
+        warm_up = warm_up_days * DAY // case.record.timeline.step
         split = splits.by_periods(case.record, self.period, self.validation_period, warm_up)
         return dict(zip(["", "validation_"], split.fitting + split.validation, strict=False))

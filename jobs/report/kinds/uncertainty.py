@@ -10,7 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.answer import by_member
 from gilgai.ensemble.scoring import SCORES
-from gilgai.ensemble.studies.uncertainty.answer import PERIODS, coverage, no_sample
+from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, share_text
+from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
 from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import Panels, Plot, Site, Table, counted
@@ -29,12 +30,18 @@ def summary(site: Site) -> str:
         return text[0].upper() + text[1:]
     sets = f"{counted(results.sizes['member'], 'set')} of the {site.model_name} model's parameters"
     if study.is_mcmc:
-        band, text = "predictive", f"Markov chains drew {sets} from those that the flow allows. "
+        text = f"Markov chains drew {sets} from those that the flow allows. "
         text += "They converged." if results["converged"] else "They had not converged: be wary."
+    else:
+        text = f"Of {sets}, {weighted:,} fit with {behavioural_rule(study, results)}."
+    fit, band = fits(results)[""], leading_band(results)
+    if np.isfinite([fit.nse, fit.kge, fit.bias]).all():
+        text += f" The members' NSE is {fit.nse:.2f}, their KGE {fit.kge:.2f} and their bias"
+        text += f" {fit.bias:+.1%}."
+    if band == "predictive":
         text += " With the model's errors added, the 90% band"
     else:
-        band, text = "runoff", f"Of {sets}, {weighted:,} fit with {study.behavioural_rule}. "
-        text += "Their 90% band, which has no allowance for the model's errors,"
+        text += " Their 90% band, which has no allowance for the model's errors,"
     text += f" holds {coverage(results, '', band):.0%} of the flows that were fitted"
     if not study.validation_period:
         return f"{text}. No period was held back to test it."
@@ -79,9 +86,10 @@ def bands(site: Site) -> Iterator[Plot | Table]:
             what,
             f"{caption}The scale is square-root.",
         )
-        for name in site.study.band_names:
-            shares = results[f"{prefix}{name}_coverage"].values[::-1]
-            rows.append([_BANDS[name][0], period, *(f"{share:.1%}" for share in shares)])
+        for name, (label, _) in _BANDS.items():
+            if f"{name}_quantiles" in results:
+                shares = results[f"{prefix}{name}_coverage"].values[::-1]
+                rows.append([label, period, *map(share_text, shares)])
     header = [
         "band",
         "period",
@@ -89,6 +97,38 @@ def bands(site: Site) -> Iterator[Plot | Table]:
     ]
     caption = "A parameter band leaves out the model's errors, so it is expected to hold fewer."
     yield Table("Observed flows within each band", header, rows, caption)
+
+
+def plot_coverage(results: xr.Dataset) -> Figure:
+    """The share of low, middle and high flows in each band, beside the share that it claims."""
+    periods = {
+        prefix: name for prefix, name in PERIODS.items() if f"{prefix}fair_coverage" in results
+    }
+    figure, classes = drawing.new_figure(height=2.6), results["flow_class"].values
+    width = 0.8 / len(periods)
+    for place, interval in enumerate((0.5, 0.9), start=1):
+        axes = drawing.add_axes(figure, y="flows within the band, %", place=(1, 2, place))
+        for number, (prefix, period) in enumerate(periods.items()):
+            shares = 100 * results[f"{prefix}fair_coverage"].sel(interval=interval).values
+            x = np.arange(len(classes)) + (number - (len(periods) - 1) / 2) * width
+            axes.bar(x, shares, width, color=(drawing.SKY, drawing.BLUE)[number], label=period)
+        axes.axhline(100 * interval, color=drawing.RED, linewidth=0.8)
+        axes.set_xticks(range(len(classes)), classes)
+        axes.set_ylim(0, 100)
+        axes.set_title(f"{interval:.0%} band", size=9)
+        if place == 1:
+            drawing.add_legend(axes)
+    return figure
+
+
+def coverage_by_flow(site: Site) -> Iterator[Plot]:
+    if site.results["weighted_members"] and "fair_coverage" in site.results:
+        what = "How often the predictive bands hold low, middle and high flows"
+        caption = (
+            f"{what}. An honest band reaches the line. Low flows are the half of the steps with "
+            "least runoff, and high flows the tenth with most. Ties at zero are shared out."
+        )
+        yield Plot("coverage", plot_coverage(site.results), what, caption)
 
 
 def _label(path: str) -> str:
@@ -183,12 +223,18 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
 
 
 def dots(site: Site) -> Iterator[Plot]:
-    study = site.study
-    if not study.is_mcmc:
-        what = f"Members' {site.results[study.objective].long_name} against their parameters"
-        caption = f"{what}. The line is the threshold, and blue members are behavioural. "
-        caption += "The worst are left out."
-        yield Plot("scores", plot_dots(site.results, study.objective, study.limit), what, caption)
+    study, results = site.study, site.results
+    if study.is_mcmc:
+        return
+    limit = float(results["threshold"]) if study.threshold is None else study.threshold
+    if np.isnan(limit):  # every member failed
+        return
+    what = f"Members' {results[study.objective].long_name} against their parameters"
+    caption = f"{what}. The line is the threshold, and blue members are behavioural. "
+    if study.threshold is None and study.objective_is_of_flow:
+        caption += "Grey ones that pass it miss the observed volume. "
+    caption += "The worst are left out."
+    yield Plot("scores", plot_dots(results, study.objective, limit), what, caption)
 
 
-PANELS: list[Panels] = [bands, dots, pairs, traces]
+PANELS: list[Panels] = [bands, coverage_by_flow, dots, pairs, traces]

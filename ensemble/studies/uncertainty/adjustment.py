@@ -1,0 +1,89 @@
+"""The likelihood as the chains see it: held to the observed volume, and flattened.
+
+A model's errors persist for weeks or years, and a few floods hold most of their variance. So a
+record tells far less than its number of steps suggests, and the log-likelihood is divided by an
+`inflation`. That is set so that no parameter's posterior is narrower than its sampling error.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gilgai.kernels.memory import Floats
+
+_VOLUME_SCALE, _EXCESS_SCALE = 0.03, 0.1  # errors that cost as much as one standard deviation
+_BLOCKS = 16  # stretches of the record, whose errors are taken to be independent
+_MARGIN = 1.3  # on a variance from so few blocks, which are not quite independent
+_DRAWS = 512  # of a stage, from which the inflation is judged
+_CLOSE_ENOUGH, _MOST_CHANGE = 1.2, 4.0  # factors of the inflation, after one stage
+
+
+def penalty(bias: Floats, excess: Floats) -> Floats:
+    """For the relative errors in the runoff's volume and in its root mean square.
+
+    It leaves alone a fit that keeps the water, and is 60 at a bias of 10%. The second term stops a
+    fit from making up the volume with a few outsized floods. Runoff may well be smoother than flow.
+    """
+    with np.errstate(over="ignore"):
+        total = (bias / _VOLUME_SCALE) ** 4 + (np.maximum(excess, 0) / _EXCESS_SCALE) ** 4
+    return np.where(np.isnan(total), np.inf, total / 2)
+
+
+def variance_ratios(draws: Floats, by_block: Floats) -> Floats:
+    """Each parameter's variance from one record to another, over its variance in the posterior.
+
+    `draws` are (parameters, draws) and `by_block` their log-likelihoods, as (blocks, draws). A
+    parameter's covariance with a block's log-likelihood is how far its mean would move if the block
+    counted twice. The squares of those moves sum to its sampling variance: this is the
+    infinitesimal jackknife, which needs no derivatives of the model.
+    """
+    anomalies = draws - draws.mean(axis=1, keepdims=True)
+    gains = by_block - by_block.mean(axis=1, keepdims=True)
+    moves = np.einsum("pd,bd->pb", anomalies, gains) / draws.shape[1]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return len(by_block) * moves.var(axis=1, ddof=1) / draws.var(axis=1)
+
+
+class AdjustedLikelihood:
+    """Points of the unit cube come as (dimensions, members), with the model's parameters first."""
+
+    def __init__(
+        self, evaluate: Callable[[Floats, int], Floats], observations: int, parameters: int
+    ) -> None:
+        """`evaluate` gives the rows of a `Likelihood`, for so many blocks."""
+        self._evaluate, self._parameters = evaluate, parameters
+        self._blocks = min(_BLOCKS, observations)
+        self.inflation = float(np.clip(observations / 200, 1, 50))  # a first guess
+        self._least_inflation, self._keeps_water = 1.0, False
+
+    def keep_water(self) -> None:
+        """Add the penalty, after a trial without it has found the inflation.
+
+        Half of that rough figure is then a floor. A posterior that is pressed against the penalty
+        hardly moves with the record, and so would seem to need no inflation.
+        """
+        self._least_inflation, self._keeps_water = max(self.inflation / 2, 1), True
+
+    def __call__(self, points: Floats) -> Floats:
+        log_likelihood, bias, excess = self._evaluate(points, 1)
+        flattened = log_likelihood / self.inflation
+        return flattened - penalty(bias, excess) if self._keeps_water else flattened
+
+    def retune(self, points: Floats) -> bool:
+        """Judge the inflation by a stage's draws. Returns whether it has changed."""
+        count = min(_DRAWS, points.shape[1] // 8)  # so that it costs little beside the stage
+        if count < 2:
+            return False
+        points = points[:, np.random.default_rng(0).choice(points.shape[1], count, replace=False)]
+        by_block = self._evaluate(points, self._blocks)[:-2] / self.inflation
+        ran = np.isfinite(by_block).all(axis=0)
+        if ran.sum() < 2:
+            return False
+        ratios = variance_ratios(points[: self._parameters or None, ran], by_block[:, ran])
+        ratio = _MARGIN * np.fmax.reduce(ratios)
+        if not np.isfinite(ratio) or 1 / _CLOSE_ENOUGH < ratio < _CLOSE_ENOUGH:
+            return False
+        before = self.inflation
+        change = float(np.clip(ratio, 1 / _MOST_CHANGE, _MOST_CHANGE))
+        self.inflation = max(before * change, self._least_inflation)
+        return self.inflation != before

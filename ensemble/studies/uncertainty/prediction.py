@@ -1,0 +1,139 @@
+"""A sample's bands in each period, and how often they hold the flow."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.splits import Span
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.uncertainty import bands
+from gilgai.ensemble.studies.uncertainty.coverage import (
+    FLOW_CLASSES,
+    INTERVALS,
+    MEDIAN,
+    QUANTILES,
+    fair_coverage,
+    is_within,
+)
+from gilgai.ensemble.studies.uncertainty.error_model import (
+    DRAWS,
+    MeasuredErrors,
+    StatedErrors,
+    autocorrelation,
+)
+from gilgai.ensemble.studies.uncertainty.likelihood import ERRORS
+from gilgai.ensemble.studies.uncertainty.runs import Runs
+from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
+from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
+from gilgai.kernels.memory import Floats, Integers
+
+PERIOD_NOTES = {"": "", "validation_": " in the validation period"}
+_BANDS = {"predictive": "flow, with its errors", "runoff": "runoff, from the parameters alone"}
+
+
+def prediction_layout(prefixes: Iterable[str]) -> Layout:
+    layout = {
+        "band_members": Variable(("catchment",), "1", "members that the bands are of", "int64"),
+        "quantile": coordinate("quantile", QUANTILES, "quantile over members"),
+        "interval": coordinate("interval", INTERVALS, "chance of a central interval"),
+        "flow_class": coordinate("flow_class", [*FLOW_CLASSES], "steps, by their median runoff"),
+    }
+    for name, what in _BANDS.items():
+        dims = ("catchment", "quantile", "time")
+        layout[f"{name}_quantiles"] = Variable(dims, "mm", f"quantiles of {what}")
+    for prefix in prefixes:
+        for name in _BANDS:
+            long_name = f"share of observations within the {name} band{PERIOD_NOTES[prefix]}"
+            layout[f"{prefix}{name}_coverage"] = Variable(("catchment", "interval"), "1", long_name)
+        layout[f"{prefix}fair_coverage"] = Variable(
+            ("catchment", "flow_class", "interval"),
+            "1",
+            f"share within the predictive band{PERIOD_NOTES[prefix]}, with ties at zero shared out",
+        )
+    return layout
+
+
+def write_prediction(
+    study: UncertaintySettings, case: Case, weights: Floats, results: Results
+) -> None:
+    spans = study.spans(case)
+    runs = {prefix: Runs(case, span) for prefix, span in spans.items()}
+    runoff = {p: np.full((len(QUANTILES), len(r.observed)), np.nan) for p, r in runs.items()}
+    predictive = {prefix: (band, band[MEDIAN]) for prefix, band in runoff.items()}
+    members = np.flatnonzero(weights)
+    if len(members):
+        members, shares = _fitting_in_memory(case, runs[""], weights, results)
+        values = _values(case, members, results)
+        uneven = shares if np.ptp(shares) else None
+        runoff = {prefix: bands.runoff_band(run, values, uneven) for prefix, run in runs.items()}
+
+        drawn = members[equally_weighted(shares, DRAWS)]
+        errors = _error_model(study, runs[""], runoff[""][MEDIAN], drawn, results)
+        distinct, draws = np.unique(drawn, return_inverse=True)
+        values = _values(case, distinct, results)
+        predictive = {
+            prefix: bands.predictive_band(run, values, draws, runoff[prefix][MEDIAN], errors)
+            for prefix, run in runs.items()
+        }
+
+    results.write("band_members", len(members))
+    for prefix, run in runs.items():
+        for name, shares in _coverages(run, runoff[prefix], *predictive[prefix]).items():
+            results.write(prefix + name, shares if len(members) else np.full_like(shares, np.nan))
+    found = {"runoff": runoff, "predictive": {p: band for p, (band, _) in predictive.items()}}
+    for name, by_period in found.items():
+        series = _joined(spans, {p: runs[p].spread_evenly(band) for p, band in by_period.items()})
+        results.append(f"{name}_quantiles", case.record.timeline.at(0), series)
+    if study.measures_autocorrelation:
+        power = np.median(results.read("errors.power"))
+        measured = autocorrelation(runoff[""][MEDIAN], runs[""].observed, power)
+        results.write("errors.autocorrelation", np.full(len(weights), measured))
+
+
+def _values(case: Case, members: Integers, results: Results) -> Values:
+    design = case.design(search=True)
+    return design.complete({p: results.read(p)[members] for p in design.varied}, len(members))
+
+
+def _fitting_in_memory(
+    case: Case, runs: Runs, weights: Floats, results: Results
+) -> tuple[Integers, Floats]:
+    """The members that have weight, or as many as fit, drawn by weight; and their weights."""
+    members = np.flatnonzero(weights)
+    some = equally_weighted(weights, min(len(members), 1000))
+    most = bands.most_members(runs, _values(case, some, results))
+    if len(members) > most:
+        return equally_weighted(weights, most), np.ones(most)
+    return members, weights[members]
+
+
+def _error_model(
+    study: UncertaintySettings, fitted: Runs, median: Floats, drawn: Integers, results: Results
+) -> MeasuredErrors | StatedErrors:
+    if study.states_error_size:
+        paths = [path for path in ERRORS if path != "errors.autocorrelation"]
+        return StatedErrors({path: results.read(path)[drawn] for path in paths}, fitted.flow.mean)
+    scored = ~np.isnan(fitted.observed)
+    return MeasuredErrors(median[scored], fitted.observed[scored])
+
+
+def _coverages(runs: Runs, runoff: Floats, predictive: Floats, dry: Floats) -> dict[str, Floats]:
+    scored = ~np.isnan(runs.observed)
+    observed, runoff, predictive = runs.observed[scored], runoff[:, scored], predictive[:, scored]
+    return {
+        "runoff_coverage": is_within(runoff, observed).mean(axis=1),
+        "predictive_coverage": is_within(predictive, observed).mean(axis=1),
+        "fair_coverage": fair_coverage(predictive, dry[scored], observed, runoff[MEDIAN]),
+    }
+
+
+def _joined(spans: dict[str, Span], parts: dict[str, Floats]) -> Floats:
+    """Along the whole record. Where runs overlap, a step is from the one that scores it."""
+    series = np.full((len(QUANTILES), len(spans[""].scored)), np.nan)
+    for prefix, span in spans.items():
+        within = slice(span.steps.start, span.steps.stop)
+        is_due = span.scored[within] | np.isnan(series[:, within])
+        np.copyto(series[:, within], parts[prefix], where=is_due)
+    return series
