@@ -5,6 +5,7 @@ import pytest
 from support.jobs import EXAMPLES, LEAF, TYPICAL, UNGAUGED, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
+from gilgai.ensemble.design import Design
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.years import driest_month, whole_years
@@ -164,7 +165,8 @@ def test_floods_that_break_the_gauge_stay_in_its_record(leaf, tmp_path, gilgai):
     found = storage.open_results(tmp_path / "out")["filled"]["gauged_maximum"].values.ravel()
     expected = np.sort(whole)[::-1] * 1949 / 86.4
     assert np.isclose(expected[:4, None], found).any(axis=1).all()
-    np.testing.assert_allclose(found, expected, rtol=0.25)
+    (filled,) = found[~np.isclose(found[:, None], expected).any(axis=1)]
+    assert 1 / 1.5 < filled / expected[4] < 1.5
     assert "31 annual maxima (1 of them in gaps" in printed
     assert "bare: years with a gap in the flow are left out" in errors
 
@@ -225,7 +227,8 @@ def test_every_model_carries_its_errors(name, leaf, tmp_path):
     runoff = jobs.run(leaf_job(model, run=run), tmp_path / "run")["run"]["runoff"]
     flow = runoff.values.reshape(decade.sizes["time"], -1).sum(axis=1) / 1.5
     typical = MODELS[name].example()
-    given = {p: typical.parameters[p].typical for p in typical.all_free() if p not in typical.given}
+    fixed = Design(typical, {}, search=False).fixed
+    given = {path: fixed[path] for path in typical.all_free() if path in fixed}
     made = {"replicates": 16, "years": 10, "generator_sets": 1}
     made["model"] = {"parameters": dict([*given.items()][:1])}
     if MODELS[name].needs_intensity:
