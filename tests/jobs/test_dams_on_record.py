@@ -230,7 +230,8 @@ def test_every_model_carries_its_errors(name, leaf, tmp_path):
     fixed = Design(typical, {}, search=False).fixed
     given = {path: fixed[path] for path in typical.all_free() if path in fixed}
     made = {"replicates": 16, "years": 10, "generator_sets": 1}
-    made["model"] = {"parameters": dict([*given.items()][:1])}
+    if given:
+        made["model"] = {"parameters": dict([*given.items()][:1])}
     if MODELS[name].needs_intensity:
         made["fragments_from"] = str(EXAMPLES / "schwingbach.csv")
     job = leaf_job(model, dam=FIRM | FULL | made, floods={"kind": "floods", **made})

@@ -44,7 +44,9 @@ def _check_fitted(case: Case) -> list[str]:
     if not unfitted:
         return []
     has_flow = "flow" in case.record.series and not np.isnan(case.record.series["flow"]).all()
-    if has_flow and not (case.inherited or case.model.given.keys() & case.model.all_free().keys()):
+    # A soil's numbers have no typical value, since they come from the texture that the job names.
+    typical = {path for path in unfitted if case.model.parameters[path].typical is not None}
+    if has_flow and typical == case.model.all_free().keys() and not case.inherited:
         raise SettingsError(
             f"catchment '{case.record.name}' has gauged flow, and typical parameters would not "
             'match it. Add [studies.fit] with kind = "calibrate" and warm_up_days = 365, and give '
