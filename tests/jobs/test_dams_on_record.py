@@ -171,6 +171,18 @@ def test_floods_that_break_the_gauge_stay_in_its_record(leaf, tmp_path, gilgai):
     assert "bare: years with a gap in the flow are left out" in errors
 
 
+def test_a_river_that_has_changed_is_warned_of_first(leaf, tmp_path, gilgai):
+    flow = leaf["flow"].where(leaf["time"].dt.year < 1972, leaf["flow"] / 4)
+    job = leaf_job(dam=FIRM | {"inflow": "observed", "water_year_start": 1})
+    job["catchments"]["leaf"] = with_flow(leaf, tmp_path / "drier.csv", flow.values)
+    printed = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")[1]
+    assert "annual flow shows" in printed.split("warning:")[1]
+    found = storage.open_results(tmp_path / "out")["dam"].dataset.squeeze()
+    assert found["flow_step_p_value"] < 0.05
+    assert abs(found["flow_step_year"] - 1972) <= 4
+    assert (found["annual_yield_by_half"][1] < 0.6 * found["annual_yield_by_half"][0]).all()
+
+
 def test_the_reservoir_starts_from_a_level_of_its_own(leaf, tmp_path):
     big = {"kind": "yield", "capacities_ml": 5e6, "reliabilities": 1}
     short = big | {"replicates": 40, "years": 5, "keep": ["annual_inflow"]}

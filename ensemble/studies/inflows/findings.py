@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gilgai.ensemble.answer import figure, percent
+from gilgai.ensemble.climate.stationarity import SIGNIFICANCE
 from gilgai.ensemble.inflow.gauge import LEAST_MONTHS
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS
 from gilgai.ensemble.studies.concerns import POOR_KGE
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT
 from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS
+from gilgai.ensemble.studies.rain_record import RainFindings, chance_text, change_warning
 from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, climate_warnings
 
 if TYPE_CHECKING:
@@ -64,13 +66,24 @@ def findings(keys: DamKeys, results: xarray.Dataset) -> Iterator[Finding]:
     """On each site's baseline."""
     for name, every in each_site(keys, results):
         site = every.isel(scenario=0)
-        parts = _of_inflow(keys, site), _of_model(keys, site), _of_gaps(keys, site)
+        parts = _of_inflow(keys, site), _of_model(keys, site), _of_gauge(keys, site)
         for finding in (finding for part in parts for finding in part):
             yield Finding(f"{name}: {finding.text}", finding.effect)
-        failed = OF_CLIMATE.failed(site)
-        effect = _DROUGHT_EFFECT if any("year_minimum" in key for key in failed) else _OTHER_EFFECT
-        for text in climate_warnings(every.expand_dims(keys.site_dim), keys.site_dim):
-            yield Finding(text, effect)
+        yield from _of_weather(every.expand_dims(keys.site_dim), keys.site_dim)
+
+
+def _of_weather(site: xarray.Dataset, site_dim: str) -> Iterator[Finding]:
+    """`site` keeps its dimension."""
+    alone = site.isel({site_dim: 0})
+    rain = RainFindings.read(alone)
+    for text in climate_warnings(site, site_dim):
+        if rain and (change := change_warning(rain)) and text.endswith(change):
+            # The later years are half of the step from the mean, and runoff changes twice as much.
+            yield Finding(text, abs(rain.step) / 100)
+        elif any("year_minimum" in name for name in OF_CLIMATE.failed(alone)):
+            yield Finding(text, _DROUGHT_EFFECT)
+        else:
+            yield Finding(text, _OTHER_EFFECT)
 
 
 def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
@@ -124,9 +137,20 @@ def _of_model(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
         yield Finding(text, _DROUGHT_EFFECT if kge < POOR_KGE else None)
 
 
-def _of_gaps(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+def _of_gauge(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
     if days := int(site.get("filled_days", 0)):
         share = float(site["filled_share"])
         text = f"{days:,} days of the gauge's flow ({percent(share)}) are filled from the model"
         matters = share > _MUCH_FILLED and not keys.is_modelled
         yield Finding(text, share * _UNGAUGED_EFFECT if matters else None)
+    if "flow_step" not in site:
+        return
+    p_values = {kind: float(site[f"flow_{kind}_p_value"]) for kind in ("trend", "step")}
+    if found := [f"a {k} ({chance_text(p)})" for k, p in p_values.items() if p < SIGNIFICANCE]:
+        change, year = float(site["flow_step"]), int(site["flow_step_year"])
+        yield Finding(
+            f"the gauge's annual flow shows {', or '.join(found)}: its mean is {change:+.0%} from "
+            f"{year} on. This answer is like the whole record; to see the later river, give the "
+            "later years as `period`, here and in the calibration",
+            min(abs(change), 1) / 2,  # from the whole record's mean
+        )

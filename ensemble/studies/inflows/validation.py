@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.climate.stationarity import find_step, find_trend
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS, inflow_statistics
 from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
@@ -16,7 +17,7 @@ from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
 from gilgai.ensemble.studies.verdicts import OF_INFLOW
 from gilgai.ensemble.studies.weather_source import judged_layout
-from gilgai.ensemble.years import years_in
+from gilgai.ensemble.years import year_of, years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
@@ -35,6 +36,10 @@ _OF_SITE = {
     "filled_days": ("days between the gauge's first and last that are filled", "int64"),
     "filled_share": ("share of those days that are filled", "float64"),
     "model_volume_error": ("relative error of the model's runoff on gauged days", "float64"),
+    "flow_trend_p_value": ("chance of so strong a trend in a steady river's flow", "float64"),
+    "flow_step_p_value": ("chance of so strong a step in a steady river's flow", "float64"),
+    "flow_step_year": ("first water year after the likeliest step in gauged flow", "float64"),
+    "flow_step": ("relative change of mean annual flow at that step", "float64"),
     "model_kge": ("Kling-Gupta efficiency of the model's runoff on gauged days", "float64"),
 }
 
@@ -130,6 +135,8 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
     results.write("filled_days", gaps.sum())
     results.write("filled_share", gaps.mean() if len(gaps) else np.nan)
 
+    _test_for_change(np.where(is_filled, filled, np.nan), days, first_month, results)
+
     totals = {
         "observed": observed[has_no_gap],
         "simulated": runoff[has_no_gap],
@@ -152,6 +159,19 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
         is_enough = is_filled.sum() >= LEAST_GAUGED_YEARS
         reference[: len(filled)] = np.where(is_filled, filled, np.nan) if is_enough else runoff
         results.write("reference_inflow", reference)
+
+
+def _test_for_change(annual: Floats, days: Timeline, first_month: int, results: Results) -> None:
+    """A river can change where its rain does not, as when forest regrows or groundwater falls."""
+    starts = days.at(np.array([year.start for year in _whole_years(days, first_month)], int))
+    years = year_of(starts, first_month)
+    step = find_step(annual, years)
+    results.write("flow_trend_p_value", find_trend(annual, years).p_value)
+    results.write("flow_step_p_value", step.p_value)
+    results.write("flow_step_year", step.year)
+    results.write(
+        "flow_step", step.mean_after / step.mean_before - 1 if step.mean_before else np.inf
+    )
 
 
 def _moments(annual: Floats) -> Floats:
