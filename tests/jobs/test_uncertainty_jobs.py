@@ -107,7 +107,7 @@ def test_glue_finds_its_own_threshold_and_leads_with_the_predictive_band(store):
     for name in ("NSE", "KGE"):
         median = np.quantile(glue[name.lower()].values, 0.5, weights=weights, method="inverted_cdf")
         assert printed[name] == f"{median:.3f}"
-    assert printed["bias"] == f"{weights @ glue['bias'].values:+.1%}"
+    assert printed["bias"] == f"{weights @ glue['bias'].values:+z.1%}"
 
 
 def test_what_is_wrong_with_a_sample_reaches_the_studies_built_on_it(tmp_path):

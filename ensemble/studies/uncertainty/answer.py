@@ -63,7 +63,7 @@ def share_text(share: float) -> str:
 def _fit_rows(site: xarray.Dataset) -> Iterator[list[str]]:
     for prefix, fit in fits(site).items():
         scores = ["-" if np.isnan(score) else f"{score:.3f}" for score in (fit.nse, fit.kge)]
-        bias = "-" if np.isnan(fit.bias) else f"{fit.bias:+.1%}"
+        bias = "-" if np.isnan(fit.bias) else f"{fit.bias:+z.1%}"
         shares = [coverage(site, prefix, leading_band(site))]
         if "fair_coverage" in site:
             shares += [_class_coverage(site, prefix, name) for name in ("low", "high")]

@@ -37,7 +37,7 @@ def summary(site: Site) -> str:
     fit, band = fits(results)[""], leading_band(results)
     if np.isfinite([fit.nse, fit.kge, fit.bias]).all():
         text += f" The members' NSE is {fit.nse:.2f}, their KGE {fit.kge:.2f} and their bias"
-        text += f" {fit.bias:+.1%}."
+        text += f" {fit.bias:+z.1%}."
     if band == "predictive":
         text += " With the model's errors added, the 90% band"
     else:
@@ -57,7 +57,10 @@ def plot_bands(results: xr.Dataset) -> Figure:
         if f"{name}_quantiles" in results:
             low, high = results[f"{name}_quantiles"].sel(quantile=[0.05, 0.95]).values
             colour = colour if "predictive_quantiles" in results else drawing.SKY
-            axes.fill_between(x, low, high, color=colour, lw=0.6, label=f"90% {label} band")
+            opacity = 1 if name == leading_band(results) else 0.45
+            axes.fill_between(
+                x, low, high, color=colour, alpha=opacity, lw=0.6, label=f"90% {label} band"
+            )
     axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
     top = axes.get_ylim()[1]
     axes.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(abs(y)), np.square))
@@ -107,7 +110,9 @@ def plot_coverage(results: xr.Dataset) -> Figure:
     figure, classes = drawing.new_figure(height=2.6), results["flow_class"].values
     width = 0.8 / len(periods)
     for place, interval in enumerate((0.5, 0.9), start=1):
-        axes = drawing.add_axes(figure, y="flows within the band, %", place=(1, 2, place))
+        axes = drawing.add_axes(
+            figure, y=f"% of flows in the {interval:.0%} band", place=(1, 2, place)
+        )
         for number, (prefix, period) in enumerate(periods.items()):
             shares = 100 * results[f"{prefix}fair_coverage"].sel(interval=interval).values
             x = np.arange(len(classes)) + (number - (len(periods) - 1) / 2) * width
@@ -115,7 +120,6 @@ def plot_coverage(results: xr.Dataset) -> Figure:
         axes.axhline(100 * interval, color=drawing.RED, linewidth=0.8)
         axes.set_xticks(range(len(classes)), classes)
         axes.set_ylim(0, 100)
-        axes.set_title(f"{interval:.0%} band", size=9)
         if place == 1:
             drawing.add_legend(axes)
     return figure
