@@ -62,8 +62,8 @@ def behavioural_rule(study: UncertaintySettings, site: xarray.Dataset) -> str:
     if study.threshold is not None:
         return study.passing(study.threshold)
     rule = study.passing(float(site["threshold"]))
-    if study.objective_is_of_flow:
-        rule += f" and a volume within {float(site['volume_limit']):.0%}"
+    if np.isfinite(limit := float(site["volume_limit"])):
+        rule += f" and a volume within {limit:.0%}"
     return rule
 
 

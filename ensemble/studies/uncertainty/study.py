@@ -200,7 +200,8 @@ class Uncertainty(UncertaintySettings):
             results.write(
                 "threshold", 1 - chosen.most_loss if score.about.best else chosen.most_loss
             )
-            results.write("volume_limit", chosen.most_bias if self.objective_is_of_flow else np.nan)
+            has_volume = self.objective_is_of_flow and np.isfinite(results.read("bias")).any()
+            results.write("volume_limit", chosen.most_bias if has_volume else np.nan)
         else:
             loss = score.loss(results.read(self.objective))
             best = np.argmin(loss)

@@ -235,7 +235,7 @@ def dots(site: Site) -> Iterator[Plot]:
         return
     what = f"Members' {results[study.objective].long_name} against their parameters"
     caption = f"{what}. The line is the threshold, and blue members are behavioural. "
-    if study.threshold is None and study.objective_is_of_flow:
+    if study.threshold is None and np.isfinite(results["volume_limit"]):
         caption += "Grey ones that pass it miss the observed volume. "
     caption += "The worst are left out."
     yield Plot("scores", plot_dots(results, study.objective, limit), what, caption)
