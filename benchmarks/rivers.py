@@ -2,6 +2,7 @@
 
 import os
 import sys
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,8 @@ class River:
 
     def job(self, **studies: dict[str, Any]) -> dict[str, Any]:
         catchments = {"river": self.catchment}
-        return {"seed": 1, "catchments": catchments, "model": self.model, "studies": studies}
+        seed = zlib.crc32(self.name.encode()) // 2  # or all rivers would share their chance errors
+        return {"seed": seed, "catchments": catchments, "model": self.model, "studies": studies}
 
 
 def river_from(file: Path) -> River:
