@@ -98,7 +98,7 @@ def test_every_answer_has_three_figures_and_the_worst_warning_first(too_wet):
     assert (simulated["annual_yield_at_record_length"][1] < simulated["annual_yield"]).all()
     for answer in said.values():
         table = next(other for other in answer.others if "three ways" in other.title)
-        assert table.header[3:6] == ["gauged flow", "recorded rain", "generated"]
+        assert table.header[3:6] == ["gauged flow", "recorded rain", "generated median"]
         assert "-" not in table.rows[0]
     sizes = ["from simulated inflow is", "mean of simulated", "typical values"]
     order = [next(i for i, w in enumerate(said["simulated"].warnings) if s in w) for s in sizes]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, figure, percent, with_error
+from gilgai.ensemble.answer import Answer, percent, with_error
 from gilgai.ensemble.studies.inflows.findings import Finding, each_site
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, SUBJECTS, axis_text
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     import xarray
 
 _RARE_RANK = 0.05
-_FAR_GENERATED, _FAR_SIMULATED = 0.3, 0.1  # relative to the gauge's answer
+_STORAGE_FOR_YIELD = 3  # a storage changes about so many times as much as the yield that it gives
+_FAR_GENERATED, _FAR_SIMULATED = 0.3, 0.1  # relative to the gauge's yield
 
 
 def stored_comparisons(study: YieldKeys, results: xarray.Dataset) -> list[str]:
@@ -51,7 +52,7 @@ def record_table(results: xarray.Dataset, name: str) -> Answer:
         band = "-" if median == "-" else f"{low} to {high}"
         rank = "-" if np.isnan(ranks[site, i, j]) else f"{ranks[site, i, j]:.0%}"
         rows.append([*labels, *recorded, median, band, rank])
-    header += ["gauged flow", "recorded rain", "generated", "its 5-95%", "gauge's rank"]
+    header += ["gauged flow", "recorded rain", "generated median", "5-95%", "gauge's rank"]
     lengths = np.unique(results["record_length"])
     length = f"the record's {lengths[0]} years" if len(lengths) == 1 else "each record's length"
     return Answer(f"{SUBJECTS[name]} three ways, over {length}", header, rows)
@@ -84,6 +85,8 @@ def _disagreement(study: YieldKeys, site: xarray.Dataset, name: str) -> Finding 
         ours = site[f"{name}_at_record_length"].values[1]
     with np.errstate(all="ignore"):
         sizes = np.where(ours == gauged.values, 0, np.minimum(abs(ours / gauged.values - 1), 10))
+    if name == "required_storage":
+        sizes = sizes / _STORAGE_FOR_YIELD
     is_rare = np.minimum(ranks, 1 - ranks) < _RARE_RANK
     is_far = sizes > (_FAR_GENERATED if study.is_generated else _FAR_SIMULATED)
     if not (is_doubted := (is_rare & (sizes > 0) & study.is_generated) | is_far).any():
@@ -98,7 +101,7 @@ def _disagreement(study: YieldKeys, site: xarray.Dataset, name: str) -> Finding 
         f"{_text(name, ours[worst])}, and from the gauge's flow {_text(name, gauged.values[worst])}"
     )
     if not np.isnan(rank := ranks[worst]):
-        text += f"; {figure(100 * rank)}% of generated replicates as long have less than the gauge"
+        text += f"; {rank:.0%} of generated replicates as long have less than the gauge"
     is_flattering = (ours[worst] > gauged.values[worst]) != (name == "required_storage")
     if is_flattering:
         text += ". The gauge's is the safer figure"

@@ -29,9 +29,11 @@ def plot_three_ways(results: xr.Dataset, name: str = "annual_yield") -> Figure:
     axes, places = drawing.add_axes(figure, AXIS_TITLES[given], title), np.arange(len(chosen))
     (low, median, high), (first, second) = shown("at_record_length"), shown("by_half")
     if np.isfinite(median).any():
-        label = "generated weather, 5-95%"
+        label = "generated 5-95%"
         axes.bar(places, high - low, 0.6, low, color=drawing.SKY, alpha=0.35, label=label)
-        axes.hlines(median, places - 0.3, places + 0.3, color=drawing.BLUE, label="its median")
+        axes.hlines(
+            median, places - 0.3, places + 0.3, color=drawing.BLUE, label="generated median"
+        )
     marks = {
         "gauged flow": (shown("from_gauge"), -0.18, "o", drawing.BLACK),
         "recorded rain": (shown("from_recorded_rain"), -0.06, "D", drawing.RED),
