@@ -240,7 +240,9 @@ def test_yield_runs_the_validated_rain_and_evaporation(leaf, tmp_path):
 
 def test_rainfall_statistics_are_those_of_the_kept_rain(leaf, tmp_path):
     keep = ["annual_rain", "annual_maximum_rain"]
-    job = leaf_job(rain={"kind": "rainfall", "replicates": 400, "keep": keep})
+    job = leaf_job(
+        rain={"kind": "rainfall", "replicates": 400, "keep": keep, "water_year_start": 1}
+    )
     rain = jobs.run(job, tmp_path / "out")["rain"].dataset.isel(catchment=0)
     assert rain.sizes["year"] == 31
     np.testing.assert_allclose(rain["annual_mean"], rain["annual_rain"].mean("year"))
