@@ -20,8 +20,7 @@ from gilgai.ensemble.climate.generator import GENERATORS
 from gilgai.ensemble.climate.history import History
 from gilgai.ensemble.climate.stream import WARM_UP_YEARS, RainStream
 from gilgai.ensemble.layout import MemoryResults
-from gilgai.ensemble.record import Record, Timeline
-from gilgai.ensemble.steps import HOUR
+from gilgai.ensemble.record import Record
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.weather_source import WeatherSource
@@ -217,11 +216,10 @@ def main() -> None:
     between_sites("three made-up sites", *known_sites(200))
     findings()
     within_the_day("Schwingbach", read_record({"file": str(EXAMPLES / "schwingbach.csv")}))
-    quarters = np.loadtxt(
-        EXAMPLES / "leaf-6-hourly.csv", delimiter=",", skiprows=1, usecols=(3, 4, 5, 6)
+    quarters = {"rain": ["rain_00", "rain_06", "rain_12", "rain_18"], "flow": ""}
+    within_the_day(
+        "Leaf", read_record({"file": str(EXAMPLES / "leaf-6-hourly.csv"), "columns": quarters})
     )
-    times = Timeline(np.datetime64("1952-07-28", "s"), 6 * HOUR, quarters.size)
-    within_the_day("Leaf", Record("leaf", times, {"rain": quarters.ravel()}))
     if not OUTSIDE.exists():
         return
     for name, options in HOURLY_RAIN.items():

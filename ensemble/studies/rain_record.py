@@ -80,7 +80,7 @@ def odds_text(found: RainFindings) -> str:
 
 
 def chance_text(p_value: float) -> str:
-    return "p < 0.01" if p_value < 0.01 else f"p = {p_value:.2f}"
+    return "p < 0.01" if p_value < 0.01 else f"p = {p_value:.2g}"
 
 
 def memory_text(found: RainFindings) -> str:

@@ -89,11 +89,11 @@ def weather(site: Site) -> Iterator[Plot | Table]:
         "A statistic by month, or by pair of sites, is shown at its worst. For the least rain in "
         "several years, the record must also lie among the replicates.",
     )
-    yield from rain_tests(site)
     if kind is OWN:
         what = "Each statistic's error against its gate"
         caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
         yield Plot("gates", plot_errors(verdicts), what, caption)
+    yield from rain_tests(site)
 
 
 def plot_droughts(results: xr.Dataset) -> Figure:

@@ -53,6 +53,19 @@ def test_each_lane_generates_what_was_drawn(histories, name):
         np.testing.assert_allclose(totals.std(axis=1), deviations(drawn), rtol=0.04)
 
 
+def test_a_draw_has_its_own_size_of_storms(histories):
+    climate = fit_climate(histories[:1], Method(extreme_tail=True))
+    draws = draw_parameters(climate, histories[:1], 1, "a", range(400))
+    assert np.log(draws[0, LANE.storms]).std() == pytest.approx(1.13 / 90**0.5, rel=0.1)
+    twins = draws[..., [0, 0]]
+    twins[0, LANE.storms] = 1, 1.5
+    stream = RainStream(climate, 1, "a", [7, 7], draws=twins)
+    usual, heavier = np.concatenate([stream.next_year()[1][0][:, :2].copy() for _ in range(9)]).T
+    excess = np.maximum(usual - climate.generators[0].tail.mapped_mm[1], 0)
+    assert excess.any()
+    np.testing.assert_allclose(heavier, usual + excess / 2)
+
+
 def test_a_set_ignores_its_neighbours_and_sites_err_together(histories):
     climate = fit_climate(histories, Method())
     every = draw_parameters(climate, histories, 1, "a", np.arange(1000) // 2)

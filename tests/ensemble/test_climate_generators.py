@@ -1,6 +1,6 @@
 import copy
 import json
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from unittest import mock
 
 import numba
@@ -120,6 +120,55 @@ def test_transition_matrix_generates_its_transitions_and_class_means(fitted):
             assert (abs(counts - expected) <= 4.5 * np.sqrt(expected)).all()
         means = [today[after == state].mean() for state in range(1, after.max() + 1)]
         np.testing.assert_allclose(means, month.class_means_mm, rtol=0.02)
+
+
+def test_heavy_days_come_in_storms_and_the_chances_stay(fitted):
+    days, random = len(calendar_days(60)), np.random.default_rng(2)
+    storms = np.repeat(random.lognormal(0, 1.2, days), 3)[:days] * random.gamma(4, 2, days)
+    record = storms * np.repeat(random.random(days) < 0.4, 3)[:days]
+    months = fit_generator(GENERATORS[0], record, START).daily_processes
+    assert months[0].storm_carry > 0.5
+    assert fitted[GENERATORS[0]].daily_processes[0].storm_carry < 0.25  # its depths are independent
+
+    def generated(months):
+        rain = years_of(rain_stream(Generator("", months), 1, "a", "b", range(128)), 40)
+        classes = np.digitize(rain, months[0].class_lower_bounds_mm)
+        pairs = np.bincount((8 * classes[:-1] + classes[1:]).ravel()) / rain.size
+        return pairs, rain[1:][rain[:-1] > 150].mean()
+
+    pairs, after_heavy = generated(months)
+    plain_pairs, plain_after = generated(tuple(replace(m, storm_carry=0) for m in months))
+    np.testing.assert_allclose(pairs, plain_pairs, atol=6e-4)
+    assert after_heavy > 1.3 * plain_after
+
+
+@pytest.mark.parametrize("has_tail", [False, True])
+def test_an_arid_record_keeps_its_means_and_its_skew(has_tail):
+    """Most months have no rain, so no factor can scale them."""
+    random, days = np.random.default_rng(5), calendar_days(100)
+    years = days.astype("datetime64[Y]").astype(int) + 369
+    chances = 0.02 * random.gamma(5, 1 / 5, 100)[years]
+    record = (random.random(len(days)) < chances) * (0.1 + random.gamma(0.7, 30, len(days)))
+    generator = fit_generator(GENERATORS[0], record, START, extreme_tail=has_tail)
+    verdicts = validate(generator, record, START)
+    assert abs(verdicts["annual_mean"].error) < 1
+    assert abs(verdicts["monthly_mean"].error) < 6
+    skew = verdicts["annual_skew"]  # fitted by L-moments, and so not to this very figure
+    assert 0.4 < skew.lower < skew.observed < skew.upper
+    assert abs(verdicts["rain_days"].error) < 1
+
+
+def test_memory_over_decades_is_generated_where_the_record_has_it():
+    years = calendar_days(100).astype("datetime64[Y]").astype(int) + 369
+    wet_decades = np.repeat([1, -1, 1, 1, -1, -1, 1, -1, -1, 1], 10)
+
+    def correlation_at_five_years(record):
+        stream = rain_stream(fit_generator(GENERATORS[0], record, START), 1, "a", "b", range(64))
+        totals = np.array([stream.next_year()[1][0].sum(axis=0) for _ in range(230)])[30:]
+        return np.corrcoef(totals[5:].ravel(), totals[:-5].ravel())[0, 1]
+
+    assert correlation_at_five_years(markov_record(100) * (1 + 0.12 * wet_decades[years])) > 0.12
+    assert abs(correlation_at_five_years(markov_record(100))) < 0.03
 
 
 def test_transitions_by_hand():

@@ -92,3 +92,27 @@ def test_dry_months_may_change_greatly(tmp_path, gilgai):
     scenarios = {"a": {"rain": [1, 1, 1, 1, 0.2, 3.5, 4, 0.1, 2.5, 1, 1, 1]}}
     job = dam_job(scenarios=scenarios, stress_test={"rain": [0.5, 1.5], "evaporation": [0.8, 1.3]})
     assert gilgai("check", write_job(tmp_path, job))[0] == 0
+
+
+def test_replicates_break_off_where_the_record_does(leaf, tmp_path):
+    """Every eighth year is lost, so neither has ten years in a row."""
+    lost = (np.arange(len(leaf)) // 365.25 % 8 == 7) & (np.arange(len(leaf)) % 365 < 40)
+    catchment = write_record(tmp_path / "r.csv", "1957-01-01", rain=leaf["rain"].mask(lost))
+    job = leaf_job(rain={"kind": "rainfall", "water_year_start": 1})
+    results = jobs.run(job | {"catchments": {"gaps": catchment}}, tmp_path / "out")["rain"]
+    assert results["ten_year_minimum"].isnull().all()
+    assert results["five_year_minimum"].notnull().all()
+    assert not (results["passed"] == 0).any()
+
+
+def test_records_with_next_to_no_variation_are_judged(tmp_path, gilgai):
+    one_storm = np.where(np.arange(3652) == 900, 50.0, 0.0)
+    job = leaf_job(rain={"kind": "rainfall", "replicates": 16, "correlated": False})
+    job["catchments"] = {
+        "steady": write_record(tmp_path / "a.csv", rain=np.full(3652, 2.0), pet=np.ones(3652)),
+        "desert": write_record(tmp_path / "b.csv", rain=one_storm, pet=np.ones(3652)),
+    }
+    results = jobs.run(job, tmp_path / "out")["rain"]
+    assert results["generated"].sel(statistic="annual_mean")[0] == pytest.approx(730.4, rel=0.01)
+    assert results["passed"].sel(statistic="monthly_mean").notnull().all()
+    assert gilgai("report", tmp_path / "out", "--out", tmp_path / "r.html")[0] == 0
