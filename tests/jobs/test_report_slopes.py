@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 from support import hillslope
-from support.jobs import EXAMPLES, LEAF, write_record
+from support.jobs import EXAMPLES, UNGAUGED, write_record
 
 from gilgai import jobs
 from gilgai.ensemble.models import build_model
@@ -68,7 +68,7 @@ def slope_stores(folder):
         | {"kind": "yield", "replicates": 2, "years": 10, "capacities_ml": [1e5]},
     }
     studies["dam"]["reliabilities"] = [0.9]
-    job = {"seed": 1, "catchments": {"leaf": LEAF}, "studies": studies}
+    job = {"seed": 1, "catchments": {"leaf": UNGAUGED}, "studies": studies}
     jobs.run(job, folder / "years.zarr")
     return [Store(folder / name) for name in ("storm.zarr", "years.zarr")]
 
