@@ -15,6 +15,7 @@ from gilgai.kernels.memory import Floats, Integers, padded
 
 _RUNG = math.log1p(1e-4)
 _RUNGS = round(math.log(1e15) / _RUNG)  # a value this far below the ceiling is zero
+_LIKELY_RUNGS = 2**15  # a yield is seldom so far, 26 times, below what all the water could give
 _GRID = 5  # restrictions can make a greater demand easier to meet, so each pass tries a grid
 
 
@@ -36,12 +37,27 @@ class Search:
             return max(least, 3 // questions * (not self.dam.settings.has_rules))
         return padded(questions * least) // questions
 
-    def yields(self, total_water: Floats, capacity: Floats, reliability: Floats) -> Floats:
-        """Annual yields by member and question, given all the water that each member receives."""
+    def yields(
+        self, total_water: Floats, capacity: Floats, reliability: Floats, years: float = 0
+    ) -> Floats:
+        """Annual yields by member and question, given all the water that each member receives.
+
+        If the run's `years` are given, the search starts nearer to the answer.
+        """
+        most = (np.nan_to_num(total_water, posinf=0)[:, None] + capacity) / reliability
+
+        def trial(demand: Floats, repeat: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+            return repeat(capacity), demand
+
         # No reliability is reached if all the water there is cannot supply that share of one day.
-        ceiling = 367 * (np.nan_to_num(total_water, posinf=0)[:, None] + capacity) / reliability
-        top = np.ceil(np.log(np.maximum(ceiling, 1e-200)) / _RUNG).astype(np.int64)
-        rung = self._climb(top, reliability, lambda demand, repeat: (repeat(capacity), demand))
+        top = _rung_above(367 * most)
+        if years < 1 or self.candidates(len(reliability)) > 1:
+            rung = self._climb(top, reliability, trial)
+        else:
+            likely_top = _rung_above(most / years) + 1
+            rung = self._climb(likely_top, reliability, trial, _LIKELY_RUNGS)
+            if (is_beyond := rung == likely_top - 1).any():  # as it may be if the demand varies
+                rung = np.where(is_beyond, self._climb(top, reliability, trial), rung)
         return np.where(rung > top - _RUNGS, np.exp(rung * _RUNG), 0.0)
 
     def storages(
@@ -56,13 +72,22 @@ class Search:
         )
 
     def _climb(
-        self, top: Integers, reliability: Floats, trial: Callable[..., tuple[Floats, Floats]]
+        self,
+        top: Integers,
+        reliability: Floats,
+        trial: Callable[..., tuple[Floats, Floats]],
+        first_drop: int = 0,
     ) -> Integers:
-        """The last rung below `top` that is enough, before the first found that is not."""
+        """The last rung below `top` that is enough, before the first found that is not.
+
+        With a `first_drop`, the first try is so many rungs below the top.
+        """
         count = self.candidates(len(reliability))
         met, unmet, positions = top - _RUNGS, top, np.arange(1, count + 1)
         while (unmet - met > 1).any():
             rungs = met[..., None] + (unmet - met)[..., None] * positions // (count + 1)
+            if first_drop:
+                rungs, first_drop = (top - first_drop)[..., None], 0
             values = np.exp(rungs * _RUNG).reshape(len(rungs), -1)
             capacity, demand = trial(values, lambda fixed: np.repeat(fixed, count))
             trials = Trials(self.dam, capacity, demand, self.members_in_lanes, self.lead_in)
@@ -73,3 +98,7 @@ class Search:
             unmet = np.where(enough, unmet[..., None], rungs).min(axis=-1)
             met = np.where(rungs < unmet[..., None], rungs, met[..., None]).max(axis=-1)
         return met
+
+
+def _rung_above(values: Floats) -> Integers:
+    return np.ceil(np.log(np.maximum(values, 1e-200)) / _RUNG).astype(np.int64)

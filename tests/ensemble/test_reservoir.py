@@ -138,6 +138,16 @@ def test_the_storage_for_no_failure_is_the_sequent_peak(seed, draft):
     assert too_low == (np.inf if peak else 0)
 
 
+@pytest.mark.parametrize("table", [{}, LAKE, {"demand_growth": -0.2}, {"seepage_ml": 1e4}])
+def test_a_search_that_starts_nearer_gives_the_same_yields(table):
+    """A shrinking demand starts above the likely range, a tiny tank below, and a sieve at 0."""
+    inputs = made_up_inputs(20, 16)
+    dam, years = inflow_years(table, **inputs)
+    search = Search(dam, lambda: years, "annual", members_in_lanes=True)
+    questions = inputs["inflow"].sum(axis=0), np.array([1.0, 3000, CAPACITY]), np.array([1, 0.9, 1])
+    np.testing.assert_array_equal(search.yields(*questions, years=20), search.yields(*questions))
+
+
 def test_gould_dincer():
     """Cv 0.5, three quarters of the mean, 5% failure: 0.676 by formula, 0.704 by simulation."""
     flows = AnnualFlows(*np.array([1, 0.5, 0]))

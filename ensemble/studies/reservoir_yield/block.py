@@ -104,8 +104,8 @@ class Block:
         return 1 if self._study.reliability_measure == "annual" else np.nan
 
     def yields(self) -> Floats:
-        questions = _pairs(self._study.capacities_ml, self._study.reliabilities)
-        return self._search.yields(self._total_water, *questions)
+        capacity, reliability = _pairs(self._study.capacities_ml, self._study.reliabilities)
+        return self._search.yields(self._total_water, capacity, reliability, years=len(self.annual))
 
     def at_yields(self) -> dict[str, Floats]:
         capacity, reliability = _pairs(self._study.capacities_ml, self._study.reliabilities)
