@@ -15,6 +15,7 @@ _KEPT = ("weight", "bias", "validation_predictive_coverage", "validation_fair_co
 class Trial:
     """A study fitted on one half of a record. Coverage is of the other half, by the 90% band."""
 
+    river: str
     bias: float  # the members' mean, where they were fitted
     worst_bias: float  # of any member with weight
     held: float
@@ -29,6 +30,7 @@ def try_half(river: River, method: str, fitted: Period, held_out: Period) -> Tri
     results = run_study(river, study, *kept).sel(interval=0.9)
     weights, biases = results["weight"].values, results["bias"].values
     return Trial(
+        river=river.name,
         bias=float(np.average(biases[weights > 0], weights=weights[weights > 0])),
         worst_bias=float(abs(biases[weights > 0]).max()),
         held=float(results["validation_predictive_coverage"]),
@@ -55,8 +57,12 @@ def _show_summary(method: str, trials: list[Trial]) -> None:
     if method == "mcmc":
         count = ((held >= 0.85) & (held <= 0.95)).sum()
         line("bands that hold 85-95%", f"{count} of {len(held)}", "most", 2 * count > len(held))
+        rivers = {trial.river for trial in trials}
+        pooled = [np.mean([t.held for t in trials if t.river == river]) for river in rivers]
+        count = sum(0.85 <= share <= 0.95 for share in pooled)
+        line("rivers that do, over both halves", f"{count} of {len(pooled)}")
         count = sum(0.85 <= trial.fair["all"] <= 0.95 for trial in trials)
-        line("the same with ties at zero shared", f"{count} of {len(held)}")
+        line("bands that do with ties at zero shared", f"{count} of {len(held)}")
         line("held-out flow in the band", f"median {median:.1%}, least {least:.1%}")
         line("converged", f"{sum(trial.has_converged for trial in trials)} of {len(trials)}")
     else:

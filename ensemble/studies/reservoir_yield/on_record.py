@@ -23,7 +23,8 @@ from gilgai.ensemble.years import whole_years
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
-_REPLICATES, _LEAST_REPLICATES, _MOST_SECONDS = 200, 20, 5.0
+_REPLICATES, _LEAST_REPLICATES = 200, 20
+_TRIFLING_SECONDS, _MOST_SECONDS = 0.3, 5.0
 _LEAST_YEARS_TO_HALVE = 10
 _SOURCES = {
     "from_gauge": "from the gauged flow, with its gaps filled",
@@ -137,9 +138,7 @@ def _of_replicates(
     if not study.is_generated:
         keys |= {"warm_up_days": None, "water_year_start": source.first_month}
     twin = InflowSource(study.model_copy(update=keys), source.case)
-    days = whole_years(years + twin.lead_in_years)
-    seconds = twin.lane_seconds(days) + days.count * search_seconds(study)
-    count = min(_REPLICATES, int(_MOST_SECONDS / seconds))
+    count = _affordable_replicates(study, source, twin.lead_in_years + years)
     if count < _LEAST_REPLICATES:
         return {}
     if supplied := source.weather.supplied:
@@ -163,6 +162,15 @@ def _of_replicates(
         inflow = run_sets(twin, twin.spread(count)[replicates], replicates, results)
         parts.append(_answers(twin_keys, twin, inflow, len(replicates)))
     return _joined([part for part in parts if part])
+
+
+def _affordable_replicates(study: YieldKeys, source: InflowSource, years: int) -> int:
+    """A costly model spends no longer on them than on the study's own members."""
+    days = whole_years(years)
+    inflow, search = source.lane_seconds(days), days.count * search_seconds(study)
+    of_members = source.nest.members * source.lane_seconds(source.run_timeline)
+    limits = _MOST_SECONDS / (inflow + search), max(of_members, _TRIFLING_SECONDS) / inflow
+    return int(min(_REPLICATES, *limits))
 
 
 def _joined(parts: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
