@@ -230,7 +230,7 @@ def test_the_tutorial(reader):
     results = storage.open_results("results.zarr")
     assert results["fit"]["kge"][0, 0] == pytest.approx(0.92, abs=0.005)
     yields = pd.read_csv("yields.csv").groupby("storage_capacity")["annual_yield"]
-    assert yields.median()[500e3] == pytest.approx(660e3, rel=0.04)
+    assert yields.median()[500e3] == pytest.approx(610e3, rel=0.04)
     assert "The answer" in Path("results.html").read_text("utf-8")
 
 

@@ -104,16 +104,10 @@ class Floods(DamKeys):
         return InflowSource(self, case, for_floods=True)
 
     def check(self, case: Case) -> list[str]:
-        source = self.source(case)
-        warnings = checks.check_catchment(source)
-        return warnings if self.reservoir.inflow_from else warnings + self._check_dam(source)
+        return checks.check_alone(self.source(case), self._check_dam)
 
     def check_together(self, cases: Sequence[Case]) -> list[str]:
-        warnings = checks.check_together(self, cases)
-        for case in cases:
-            if case.record.name in self.reservoir.inflow_from[:1]:
-                warnings += self._check_dam(self.source(case))
-        return warnings
+        return checks.check_together(cases, self.source, self._check_dam)
 
     def _check_dam(self, source: InflowSource) -> list[str]:
         # With no model to fill it, a year with a gap is left out, unless it must be routed.

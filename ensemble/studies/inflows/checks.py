@@ -1,6 +1,6 @@
 """What is refused or warned of before a study of a dam starts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
+
+
+SiteCheck = Callable[[InflowSource], list[str]]  # a study's own, given all of a dam's catchments
+
+
+def check_alone(source: InflowSource, check_site: SiteCheck) -> list[str]:
+    """A dam that has `inflow_from` is checked with its catchments together."""
+    warnings = check_catchment(source)
+    return warnings if source.keys.reservoir.inflow_from else warnings + check_site(source)
 
 
 def check_catchment(source: InflowSource) -> list[str]:
@@ -75,7 +84,11 @@ def _check_scenarios(keys: DamKeys, case: Case) -> list[str]:
     return warnings
 
 
-def check_together(keys: DamKeys, cases: Sequence[Case]) -> list[str]:
+def check_together(
+    cases: Sequence[Case], source_of: Callable[[Case], InflowSource], check_site: SiteCheck
+) -> list[str]:
+    first = source_of(cases[0])
+    keys = first.keys
     names, reservoir = [case.record.name for case in cases], keys.reservoir
     if missing := [name for name in reservoir.inflow_from if name not in names]:
         problem = f"catchment '{missing[0]}' had to be left out; mend it, or remove it here"
@@ -86,9 +99,10 @@ def check_together(keys: DamKeys, cases: Sequence[Case]) -> list[str]:
     if reservoir.name and len(keys.sites(names)) > 1:
         problem = "each catchment has a reservoir; remove this, or give inflow_from"
         raise SettingsError(problem, "reservoir.name")
-    if not keys.is_generated:
-        return []
-    return InflowSource(keys, cases[0]).weather.check_together(len(cases))
+    warnings = first.weather.check_together(len(cases)) if keys.is_generated else []
+    if reservoir.inflow_from:
+        warnings += check_site(source_of(cases[names.index(reservoir.inflow_from[0])]))
+    return warnings
 
 
 def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
