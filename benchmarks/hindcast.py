@@ -19,6 +19,7 @@ PARTS = {
     "halves": hindcast_yield.split_halves,
     "worlds": hindcast_worlds.bands,
     "bands": hindcast_bands.main,
+    "flood_worlds": hindcast_worlds.flood_bands,
     "floods": hindcast_floods.whole_records,
     "flood_halves": hindcast_floods.split_halves,
     "rain": hindcast_rain.gates,

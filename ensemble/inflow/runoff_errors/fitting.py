@@ -9,7 +9,7 @@ from gilgai.ensemble.climate.correlations import between_sites, matrix_power
 from gilgai.ensemble.climate.generator import frozen
 from gilgai.ensemble.inflow.gauge import LEAST_MONTHS, Gauge
 from gilgai.ensemble.inflow.months import Months
-from gilgai.ensemble.inflow.runoff_errors.model import Curve, ErrorModel, ScoreProcess
+from gilgai.ensemble.inflow.runoff_errors.model import Curve, ErrorModel, Peaks, ScoreProcess
 from gilgai.ensemble.inflow.runoff_errors.regression import regress
 from gilgai.kernels.memory import Floats
 
@@ -93,12 +93,12 @@ class GaugeErrors:
         curve = _root_curve(scores, np.where(np.isnan(gauged), self._realisations, gauged))
         flows = curve.at(scores) ** 2
         scale = self.filled.mean() / months.mean(flows)
-        peak_ratio = None
+        peaks = None
         if for_floods:
-            peaks = scale * flows * months.peaks / months.means
-            peak_ratio = self._peak_ratio(_annual_maxima(months, peaks, first_month), first_month)
-        if peak_ratio:
-            peak_ratio = Curve(frozen(wetness * np.array(peak_ratio.x)), peak_ratio.y)
+            corrected = scale * flows * months.peaks / months.means
+            peaks = self._peaks(
+                _annual_maxima(months, corrected, first_month), first_month, wetness
+            )
         return ErrorModel(
             self.gauge.site,
             self.regression,
@@ -106,11 +106,11 @@ class GaugeErrors:
             Curve(curve.x, frozen(np.sqrt(scale * wetness) * np.array(curve.y))),
             self.gauge.trickle,
             self._cease_to_flow,
-            peak_ratio,
+            peaks,
             noise_weights,
         )
 
-    def _peak_ratio(self, corrected: Floats, first_month: int) -> Curve | None:
+    def _peaks(self, corrected: Floats, first_month: int, wetness: float) -> Peaks | None:
         """What takes annual maxima with corrected months, (years, lanes), to the gauge's."""
         gauge, months = self.gauge, self._months
         is_gap = np.isnan(gauge.observed)
@@ -129,7 +129,12 @@ class GaugeErrors:
 
         wanted = logs(observed[is_gauged]) + logs(simulated) - logs(simulated[is_gauged])
         found = logs(corrected)
-        return Curve(frozen(np.exp(found)), frozen(np.exp(wanted - found)))
+        ratio = Curve(frozen(wetness * np.exp(found)), frozen(np.exp(wanted - found)))
+        # A class's ratio rests on its own few years, and the model's peaks scatter in them.
+        misses = np.log((observed + small) / (simulated + small))[is_gauged]
+        in_great_years = misses[np.argsort((observed + simulated)[is_gauged])][len(misses) // 2 :]
+        error = in_great_years.std(ddof=1) / np.sqrt(len(misses) / (len(classes) - 1))
+        return Peaks(ratio, float(error))
 
 
 def noise_weights(sites: Sequence[GaugeErrors]) -> dict[str, dict[str, float]]:

@@ -48,6 +48,14 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Peaks:
+    """What a month's greatest day must be multiplied by."""
+
+    ratio: Curve  # by that day's flow
+    log_error: float  # the standard error of the ratio's logarithm
+
+
+@dataclass(frozen=True)
 class ErrorModel:
     """Of one catchment. Flows are those at the dam, in ML/day."""
 
@@ -57,7 +65,7 @@ class ErrorModel:
     root_flow: Curve  # by score
     trickle: float  # added to each of the model's days
     cease_to_flow: float  # a day with less is dry, unless it is above its month's mean
-    peak_ratio: Curve | None  # the factor on a month's greatest day, by that day's flow
+    peaks: Peaks | None
     noise_weights: dict[str, float]  # of each site's independent noise, in this one's
 
 

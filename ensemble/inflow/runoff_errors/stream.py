@@ -19,6 +19,7 @@ from gilgai.kernels.memory import Floats, Integers
 from gilgai.kernels.monthly_flow import draw_normals, rescale_months
 from gilgai.kernels.rainfall.normal import half_normal_table
 
+_DRAWN = ScoreProcess.DRAWN + 1  # and one for the peaks
 _MOST_GAIN = 4  # on the water that a wetter scenario adds to a month
 _MOST_TAKEN = 0.9  # the share of a month's least day that may go to raise its greatest
 
@@ -49,7 +50,11 @@ class RunoffErrors:
             random_lanes(seed, ("runoff errors", stream, site), replicates)
             for site in model.noise_weights
         ]
-        drawn = None if draws is None else self._drawn(seed, stream, draws)
+        drawn, self._peak_factors = None, np.ones(self.members)
+        if draws is not None:
+            normals = self._drawn(seed, stream, draws)
+            drawn = normals[: ScoreProcess.DRAWN]
+            self._peak_factors = np.exp(model.peaks.log_error * normals[-1] if model.peaks else 0)
         start = model.regression.last_antecedent if follows_record else 1.0
         self._process = ScoreProcess(model.regression, self._noise(1)[0], drawn, start)
 
@@ -62,7 +67,7 @@ class RunoffErrors:
         by_site = []
         for site in self._model.noise_weights:
             keys = (seeds.keyed(seed, "error model", stream, site, n) for n in numbers.tolist())
-            normals = [np.random.default_rng(k).standard_normal(ScoreProcess.DRAWN) for k in keys]
+            normals = [np.random.default_rng(k).standard_normal(_DRAWN) for k in keys]
             by_site.append(np.transpose(normals)[:, places])
         return self._mixed(by_site)
 
@@ -98,9 +103,10 @@ class RunoffErrors:
         added_share = np.maximum(1 - months.means[:, member] / months.means, 0)
         factors = factors - added_share * np.maximum(factors - _MOST_GAIN, 0)
         tilts = np.zeros_like(factors)
-        if model.peak_ratio:
+        if model.peaks:
             peaks = of_baseline * months.peaks[:, : self.members] / self._wetness
-            factors, tilts = _sharpened(months, factors, model.peak_ratio.at(peaks)[:, member])
+            ratios = model.peaks.ratio.at(peaks) * self._peak_factors
+            factors, tilts = _sharpened(months, factors, ratios[:, member])
         factors, tilts = map(np.ascontiguousarray, (factors, tilts))
         rescale_months(months.starts, model.trickle, factors, tilts, model.cease_to_flow, flow)
         return flow

@@ -14,7 +14,6 @@ from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
 
-
 SiteCheck = Callable[[InflowSource], list[str]]  # a study's own, given all of a dam's catchments
 
 
