@@ -59,13 +59,21 @@ def basis(site: Site) -> str:
     return f"This rests on {what}. {check}."
 
 
+def _recorded(results: xr.Dataset, moment: str) -> dict[str, float]:
+    """Over all years if the gauge's gaps were filled, and otherwise over the years with no gap."""
+    names = {"observed": "observed", "simulated": "simulated"}
+    if f"filled_inflow_{moment}" in results:
+        names = {"observed": "filled", "simulated": "long_term"}
+    return {label: float(results[f"{name}_inflow_{moment}"]) for label, name in names.items()}
+
+
 def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Figure:
     """The `mean` or `standard_deviation` of members' annual inflow, against the record's."""
     figure = drawing.new_figure(drawing.HALF)
     axes = drawing.add_axes(figure, f"{_MOMENTS[moment]} of annual inflow, ML")
     values = some_members(results[f"inflow_{moment}"], _MOST_MEMBERS).values
     values = values[np.isfinite(values)]
-    recorded = {s: float(results[f"{s}_inflow_{moment}"]) for s in ("observed", "simulated")}
+    recorded = _recorded(results, moment)
     recorded = {source: value for source, value in recorded.items() if np.isfinite(value)}
     label = "generated" if generated else "members"
     axes.xaxis.set_major_locator(MaxNLocator(3))
@@ -95,13 +103,16 @@ def inflows(site: Site) -> Iterator[Plot]:
     for moment, words in _MOMENTS.items():
         if results[f"inflow_{moment}"].notnull().any():
             what = f"The {words} of annual inflow"
-            caption = f"{what}."
-            if np.isfinite(results[f"simulated_inflow_{moment}"]):
+            caption, recorded = f"{what}.", _recorded(results, moment)
+            if np.isfinite(recorded["simulated"]):
                 caption += " Simulated is the model's runoff from the recorded rain."
-            if np.isnan(results[f"observed_inflow_{moment}"]):
+            if np.isnan(recorded["observed"]):
                 caption += " There are too few whole years of observed flow to compare with."
             elif site.study.is_generated:
                 caption += " A short record's own figure is uncertain too."
+            is_extended = results.get("filled_days", 0) and np.isfinite(recorded["observed"])
+            if is_extended:
+                caption += " The observed flow's gaps are filled from the model."
             yield Plot(
                 f"inflow_{moment}",
                 plot_inflow(results, moment, site.study.is_generated),

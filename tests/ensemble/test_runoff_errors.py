@@ -163,6 +163,9 @@ def test_filled_gaps_beat_the_model_and_leave_the_readings():
     observed = np.where(is_gap, np.nan, whole.observed)
     filled = GaugeErrors(Gauge("a", DAYS, observed, whole.simulated)).filled
     np.testing.assert_array_equal(filled[~is_gap], whole.observed[~is_gap])
+    assert (filled[is_gap] == 0).mean() == pytest.approx(
+        (whole.observed[is_gap] == 0).mean(), abs=0.08
+    )
     errors = [abs(own - whole.observed)[is_gap].mean() for own in (filled, whole.simulated)]
     assert errors[0] < 0.6 * errors[1]
     assert filled.sum() == pytest.approx(whole.observed.sum(), rel=0.01)

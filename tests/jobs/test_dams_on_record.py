@@ -183,6 +183,36 @@ def test_a_river_that_has_changed_is_warned_of_first(leaf, tmp_path, gilgai):
     assert (found["annual_yield_by_half"][1] < 0.6 * found["annual_yield_by_half"][0]).all()
 
 
+def test_the_three_yields_are_of_the_same_days(leaf, tmp_path, gilgai):
+    """The gauge agrees with the model, and starts late in the record of rain."""
+    runoff, years = ensemble.simulate("gr4j", leaf)["runoff"].values[0], leaf["time"].dt.year.values
+    job = leaf_job(TYPICAL, dam=FIRM | {"inflow": "simulated"})
+    job["catchments"] = {
+        name: with_flow(leaf, tmp_path / f"{name}.csv", np.where(years >= first, runoff, np.nan))
+        for name, first in {"late": 1973, "brief": 1986}.items()
+    }
+    printed = gilgai("run", write_job(tmp_path, job), "--out", tmp_path / "out")[1]
+    found = storage.open_results(tmp_path / "out")["dam"].dataset.squeeze()
+    late, brief = (found.sel(reservoir=name) for name in job["catchments"])
+    np.testing.assert_allclose(
+        late["annual_yield_from_gauge"], late["annual_yield_from_recorded_rain"]
+    )
+    np.testing.assert_allclose(late["annual_yield_from_all_recorded_rain"], late["annual_yield"])
+    assert (late["annual_yield"] < late["annual_yield_from_gauge"]).all()
+    assert brief["annual_yield_from_gauge"].isnull().all()
+    assert found["record_length"].values.tolist() == [15, 31]
+    assert "all recorded rain" in printed
+    assert "from the gauge's flow" not in printed
+
+
+def test_a_feed_without_parameters_is_refused_with_the_remedy(tmp_path):
+    fed = {"parameters_from": "fit", "reservoir": {"inflow_from": ["leaf", "creek"]}}
+    job = leaf_job(fit={"kind": "calibrate", "catchments": "leaf"}, dam=FIRM | fed)
+    job["catchments"]["creek"] = UNGAUGED
+    with pytest.raises(ValueError, match=r"'creek' had to be left out.*regionalise"):
+        jobs.run(job, tmp_path)
+
+
 def test_the_reservoir_starts_from_a_level_of_its_own(leaf, tmp_path):
     big = {"kind": "yield", "capacities_ml": 5e6, "reliabilities": 1}
     short = big | {"replicates": 40, "years": 5, "keep": ["annual_inflow"]}

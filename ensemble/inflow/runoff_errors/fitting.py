@@ -20,6 +20,7 @@ _LEAST_FLOODS, _FEW_FLOODS = 3, 20  # annual maxima
 _MOST_MISSING_DAYS = 182  # in a year whose maximum is used, if the model's is not among them
 _SMALL_FLOOD_SHARE = 0.1  # of the mean flow; added to maxima, since a year may have no flow
 _MOST_CEASE_TO_FLOW = 0.2  # of the mean flow
+_MOST_DRIED_FLOW = 0.05  # of the mean flow, in a gap, where that water is lost
 _REALISATIONS = 200  # of the noise, on the recorded weather
 
 
@@ -32,6 +33,7 @@ class GaugeErrors:
         self._mean_root = float(roots.mean())
         ratio = gauge.compared_means[known].sum() / gauge.months.means[known, 0].sum()
         gauged = np.sqrt(gauge.compared_means / ratio) / self._mean_root
+        self._dry_share = float(np.mean(gauge.observed[gauge.is_compared] == 0))
         self.regression, self.residuals = regress(
             roots / self._mean_root, gauged, gauge.months.numbers
         )
@@ -56,14 +58,13 @@ class GaugeErrors:
     def _cease_to_flow(self) -> float:
         """The flow below which corrected days are as common as the gauge's days without any."""
         gauge = self.gauge
-        dry_share = np.mean(gauge.observed[gauge.is_compared] == 0)
-        if not dry_share:
+        if not self._dry_share:
             return 0.0
         monthly = self._realisations[:, :16]
         flows, means = self._by_day(monthly), np.repeat(monthly, self._months.lengths, axis=0)
         ceiling = _MOST_CEASE_TO_FLOW * flows.mean()
         could_be_dry = np.where(flows <= means, np.minimum(flows, ceiling), ceiling)
-        return float(np.quantile(could_be_dry[gauge.is_compared], dry_share))
+        return float(np.quantile(could_be_dry[gauge.is_compared], self._dry_share))
 
     def _by_day(self, monthly: Floats) -> Floats:
         factors = np.repeat(monthly / self._months.means, self._months.lengths, axis=0)
@@ -72,7 +73,12 @@ class GaugeErrors:
     @functools.cached_property
     def filled(self) -> Floats:
         """The gauge's daily flow, with the corrected model's in its gaps."""
-        return self.gauge.filled(self._by_day(self._realisations.mean(axis=1, keepdims=True))[:, 0])
+        gauge, expected = self.gauge, self._by_day(self._realisations.mean(axis=1, keepdims=True))
+        flow = gauge.filled(expected[:, 0])
+        # An expected flow is never quite zero, so the lowest are made dry as often as the gauge is.
+        least = np.quantile(expected[gauge.is_compared], self._dry_share) if self._dry_share else 0
+        is_dry = np.isnan(gauge.observed) & (flow <= min(least, _MOST_DRIED_FLOW * flow.mean()))
+        return np.where(is_dry, 0, flow)
 
     def model(
         self,

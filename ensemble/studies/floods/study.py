@@ -107,7 +107,7 @@ class Floods(DamKeys):
         return checks.check_alone(self.source(case), self._check_dam)
 
     def check_together(self, cases: Sequence[Case]) -> list[str]:
-        return checks.check_together(cases, self.source, self._check_dam)
+        return checks.check_together(self, cases, self.source, self._check_dam)
 
     def _check_dam(self, source: InflowSource) -> list[str]:
         # With no model to fill it, a year with a gap is left out, unless it must be routed.

@@ -10,10 +10,11 @@ from gilgai.ensemble.forcing import generated_warnings, recorded_air, recorded_f
 from gilgai.ensemble.inflow.feeds import shared_days, total_area
 from gilgai.ensemble.inflow.weather import wanted_weather
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
 
+_ADVISED_DRAWS = 10
 SiteCheck = Callable[[InflowSource], list[str]]  # a study's own, given all of a dam's catchments
 
 
@@ -84,13 +85,16 @@ def _check_scenarios(keys: DamKeys, case: Case) -> list[str]:
 
 
 def check_together(
-    cases: Sequence[Case], source_of: Callable[[Case], InflowSource], check_site: SiteCheck
+    keys: DamKeys,
+    cases: Sequence[Case],
+    source_of: Callable[[Case], InflowSource],
+    check_site: SiteCheck,
 ) -> list[str]:
-    first = source_of(cases[0])
-    keys = first.keys
     names, reservoir = [case.record.name for case in cases], keys.reservoir
     if missing := [name for name in reservoir.inflow_from if name not in names]:
         problem = f"catchment '{missing[0]}' had to be left out; mend it, or remove it here"
+        if keys.parameters_from:
+            problem += ". If it has no gauge, take the parameters from a regionalise study"
         raise SettingsError(problem, "reservoir.inflow_from")
     for name in reservoir.catchment_km2 if isinstance(reservoir.catchment_km2, dict) else ():
         if name not in names:
@@ -98,7 +102,7 @@ def check_together(
     if reservoir.name and len(keys.sites(names)) > 1:
         problem = "each catchment has a reservoir; remove this, or give inflow_from"
         raise SettingsError(problem, "reservoir.name")
-    warnings = first.weather.check_together(len(cases)) if keys.is_generated else []
+    warnings = source_of(cases[0]).weather.check_together(len(cases)) if keys.is_generated else []
     if reservoir.inflow_from:
         warnings += check_site(source_of(cases[names.index(reservoir.inflow_from[0])]))
     return warnings
@@ -123,6 +127,12 @@ def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
             raise SettingsError(f"this leaves nothing of {days}; use fewer", "warm_up_days")
         for name in filter(None, (lake.column, "rain")) if lake else ():
             feeds[0].over(days).unbroken(name)
+    nest = source.nest
+    if 1 < nest.generator_sets < _ADVISED_DRAWS and keys.generator_sets is None:
+        warnings.append(
+            f"{nest.rains} replicates share only {nest.generator_sets} draws of the climate, so "
+            f"one wet or dry draw may sway the answer and its checks; use {REPLICATES} or more"
+        )
     area, reservoir = total_area(feeds), keys.reservoir
     if lake and area and reservoir.lake_in_catchment and reservoir.areas_km2[-1] > area:
         problem = f"the lake is larger than its catchment of {area:g} km²; check the units"

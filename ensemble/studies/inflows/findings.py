@@ -96,6 +96,12 @@ def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
             yield Finding(text)
             continue
         text += f", against {figure(ours / (1 + error))} from the gauge ({error:+.1%})"
+        gauged, every = (
+            int(site.get("filled_years", site["gauged_years"])),
+            int(site["recorded_years"]),
+        )
+        if gauged < every:
+            text += f", whose {gauged} whole years are extended by the model to all {every}"
         is_far = 100 * abs(error) > (INFLOW_STATISTICS[moment].gate or 0)
         yield Finding(text, _EFFECT_OF_MOMENT[moment] * abs(error) if is_far else None)
     worded = MOMENTS if np.isfinite(site["inflow_mean_error"]) else ()
@@ -115,7 +121,7 @@ def _of_model(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
         lacking = [name for name in keys.reservoir.inflow_from if name not in corrected]
         yield Finding(
             f"{', '.join(lacking) or 'the record'} has under {LEAST_MONTHS} months of gauged flow, "
-            "so the inflow lacks the model's errors. A model is smoother than its river, which "
+            "so its inflow lacks the model's errors. A model is smoother than its river, which "
             "flatters a yield and narrows its range",
             _UNGAUGED_EFFECT,
         )
@@ -129,7 +135,8 @@ def _of_model(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
         return
     text = f"on the gauged days the model's volume is out by {error:+.1%}, with a KGE of {kge:.2f}"
     if corrected:
-        text += "; the generated inflow is corrected for its errors"
+        whose = f" of {', '.join(corrected)}" if keys.reservoir.inflow_from else ""
+        text += f"; the generated inflow{whose} is corrected for its errors"
     is_used_as_it_is = keys.is_modelled and not corrected
     if abs(error) > (_FAR_VOLUME if is_used_as_it_is else _FAR_CORRECTED_VOLUME):
         yield Finding(text, abs(error) if is_used_as_it_is else _DROUGHT_EFFECT)

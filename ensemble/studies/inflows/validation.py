@@ -132,6 +132,7 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
     results.write("recorded_years", len(observed))
     results.write("filled_years", is_filled.sum())
     gaps = np.isnan(recorded.observed(gauged_days)) & ~np.isnan(recorded.filled(gauged_days))
+    gaps &= recorded.is_gauged  # otherwise its filled flow is not used as the gauge's
     results.write("filled_days", gaps.sum())
     results.write("filled_share", gaps.mean() if len(gaps) else np.nan)
 
@@ -151,11 +152,15 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
         moments["filled"] = _moments(filled[is_filled]) * np.nan_to_num(extension, nan=1, posinf=1)
         if source.keys.carries_errors or (recorded.is_gauged and source.case.chosen_model):
             moments["filled"][0] = filled.mean()
+        if is_filled.sum() < min(LEAST_GAUGED_YEARS, len(filled)):
+            moments["filled"][1] = np.nan  # a few years' deviation cannot be extended
     for name, values in moments.items():
         for moment, value in zip(MOMENTS, values, strict=True):
             results.write(f"{name}_inflow_{moment}", value)
     if _is_judged(source.keys):
         reference = np.full(len(results.read("recorded_year")), np.nan)
+        if source.keys.carries_errors and runoff.sum() > 0:  # as the generated inflow is corrected
+            runoff = runoff * filled.sum() / runoff.sum()
         is_enough = is_filled.sum() >= LEAST_GAUGED_YEARS
         reference[: len(filled)] = np.where(is_filled, filled, np.nan) if is_enough else runoff
         results.write("reference_inflow", reference)

@@ -31,7 +31,10 @@ if TYPE_CHECKING:
     import xarray
 
 _ERRORS = "± is the Monte Carlo standard error, which more members would lessen"
-_RANK = "the gauge's rank is the share of the generated replicates that give less"
+_RANK = (
+    "recorded rain gives the model's own runoff, with no correction; the gauge's rank is the share "
+    "of the generated replicates that give less"
+)
 _LIMITED = (
     "each answer also keeps the limits on restrictions and any reserve; where those bind, it is "
     "more reliable than asked"

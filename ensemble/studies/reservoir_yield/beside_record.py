@@ -53,6 +53,11 @@ def record_table(results: xarray.Dataset, name: str) -> Answer:
         rank = "-" if np.isnan(ranks[site, i, j]) else f"{ranks[site, i, j]:.0%}"
         rows.append([*labels, *recorded, median, band, rank])
     header += ["gauged flow", "recorded rain", "generated median", "5-95%", "gauge's rank"]
+    whole = results[f"{name}_from_all_recorded_rain"].values
+    if not np.allclose(whole, simulated, rtol=0.01, equal_nan=True):  # the rain's record is longer
+        header.append("all recorded rain")
+        for row, (_, site, i, j) in zip(rows, questions, strict=True):
+            row.append(_text(name, whole[site, i, j]))
     lengths = np.unique(results["record_length"])
     length = f"the record's {lengths[0]} years" if len(lengths) == 1 else "each record's length"
     return Answer(f"{SUBJECTS[name]} three ways, over {length}", header, rows)

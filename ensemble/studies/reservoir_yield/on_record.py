@@ -25,10 +25,11 @@ from gilgai.kernels.memory import Floats
 
 _REPLICATES, _LEAST_REPLICATES = 200, 20
 _TRIFLING_SECONDS, _MOST_SECONDS = 0.3, 5.0
-_LEAST_YEARS_TO_HALVE = 10
+_LEAST_YEARS = 10  # to halve a record, or to judge a longer study by its gauge
 _SOURCES = {
     "from_gauge": "from the gauged flow, with its gaps filled",
-    "from_recorded_rain": "from the recorded weather through the model",
+    "from_recorded_rain": "from the recorded weather through the model, on the same days",
+    "from_all_recorded_rain": "from all the recorded weather through the model",
 }
 
 
@@ -71,9 +72,10 @@ def write_record_answers(study: YieldKeys, source: InflowSource, results: Result
     """The gauge's days are the record, or without a gauge the model's. What is not known is NaN."""
     if not compared(study):
         return
-    recorded = source.recorded
-    days = source.compared_gauged_days if recorded.is_gauged else source.compared_days
-    flow = recorded.filled if recorded.is_gauged else recorded.simulated
+    recorded, every, gauged = source.recorded, source.compared_days, source.compared_gauged_days
+    is_long_enough = gauged.count >= min(_LEAST_YEARS * 365, every.count / 2)
+    has_gauge = recorded.is_gauged and (is_long_enough or not study.is_modelled)
+    days, flow = (gauged, recorded.filled) if has_gauge else (every, recorded.simulated)
 
     def answers(daily: Floats, over: Timeline) -> dict[str, Floats]:
         if not over.count or np.isnan(daily).any():
@@ -87,11 +89,10 @@ def write_record_answers(study: YieldKeys, source: InflowSource, results: Result
     middle = int((anniversary.astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int))
     halves = [part_of(days, 0, middle), part_of(days, middle, days.count)]
     found = {
-        "from_gauge": [answers(flow(days), days) if recorded.is_gauged else {}],
-        "from_recorded_rain": [
-            answers(recorded.simulated(source.compared_days), source.compared_days)
-        ],
-        "by_half": [answers(flow(h), h) if years >= _LEAST_YEARS_TO_HALVE else {} for h in halves],
+        "from_gauge": [answers(flow(days), days) if has_gauge else {}],
+        "from_recorded_rain": [answers(recorded.simulated(days), days)],
+        "from_all_recorded_rain": [answers(recorded.simulated(every), every)],
+        "by_half": [answers(flow(h), h) if years >= _LEAST_YEARS else {} for h in halves],
     }
     replicates = _of_replicates(study, source, years, results)
     results.write("record_length", years)
