@@ -21,6 +21,8 @@ _MOST_MISSING_DAYS = 182  # in a year whose maximum is used, if the model's is n
 _SMALL_FLOOD_SHARE = 0.1  # of the mean flow; added to maxima, since a year may have no flow
 _MOST_CEASE_TO_FLOW = 0.2  # of the mean flow
 _MOST_DRIED_FLOW = 0.05  # of the mean flow, in a gap, where that water is lost
+# A month can raise its peak only so far, so wider draws would lower floods and not raise them.
+_MOST_PEAK_ERROR = 0.12
 _REALISATIONS = 200  # of the noise, on the recorded weather
 
 
@@ -140,7 +142,7 @@ class GaugeErrors:
         misses = np.log((observed + small) / (simulated + small))[is_gauged]
         in_great_years = misses[np.argsort((observed + simulated)[is_gauged])][len(misses) // 2 :]
         error = in_great_years.std(ddof=1) / np.sqrt(len(misses) / (len(classes) - 1))
-        return Peaks(ratio, float(error))
+        return Peaks(ratio, min(float(error), _MOST_PEAK_ERROR))
 
 
 def noise_weights(sites: Sequence[GaugeErrors]) -> dict[str, dict[str, float]]:
