@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from support.jobs import EXAMPLES, LEAF, UNGAUGED, leaf_job, snapshot, write_job
+from support.jobs import EXAMPLES, LEAF, leaf_job, snapshot, write_job
 
 from gilgai import storage
 from gilgai.ensemble.models import MODELS
@@ -204,10 +204,11 @@ def test_export_is_exact_and_keeps_text_as_text(gilgai, tmp_path, monkeypatch):
         "inflow": "simulated",
         "capacities_ml": [1e5, 2e5],
         "reliabilities": [1],
+        "model": {"name": "gr4j", "parameters": {"time_base": {"values": [2, 3]}}},
     }
     model = {"name": "api", "parameters": {"capacity": {"values": [20, 40]}}}
     job = leaf_job(model, run={"kind": "simulate", "period": [1960, 1960]}, dam=dam)
-    job["catchments"] = {'=1+1,"[red]"': UNGAUGED}
+    job["catchments"] = {'=1+1,"[red]"': LEAF}
     out, table = tmp_path / "out", tmp_path / "table.csv"
     assert '=1+1,"[red]"' in gilgai("run", write_job(tmp_path, job), "--out", out)[1]
     results = storage.open_results(out)

@@ -213,6 +213,17 @@ def test_a_feed_without_parameters_is_refused_with_the_remedy(tmp_path):
         jobs.run(job, tmp_path)
 
 
+@pytest.mark.parametrize("keys", [{"replicates": 4, "years": 5}, {"inflow": "simulated"}])
+def test_a_yield_is_screened_over_a_range(keys, tmp_path):
+    model = {"name": "gr4j", "parameters": {"exchange_coefficient": {"uniform": [-3, 2]}}}
+    dam = {"capacities_ml": 5e5, "reliabilities": 1, **keys}
+    screen = {"kind": "sensitivity", "method": "morris", "samples": 2, "objective": {"yield": dam}}
+    found = jobs.run(leaf_job(model, screen=screen), tmp_path)["screen"]
+    assert (found["status"] == 1).all()
+    assert found["objective"].min() > 0
+    assert found["objective"].std() > 0
+
+
 def test_the_reservoir_starts_from_a_level_of_its_own(leaf, tmp_path):
     big = {"kind": "yield", "capacities_ml": 5e6, "reliabilities": 1}
     short = big | {"replicates": 40, "years": 5, "keep": ["annual_inflow"]}

@@ -127,8 +127,8 @@ def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
             raise SettingsError(f"this leaves nothing of {days}; use fewer", "warm_up_days")
         for name in filter(None, (lake.column, "rain")) if lake else ():
             feeds[0].over(days).unbroken(name)
-    nest = source.nest
-    if 1 < nest.generator_sets < _ADVISED_DRAWS and keys.generator_sets is None:
+    if keys.generator_sets is None and 1 < source.nest.generator_sets < _ADVISED_DRAWS:
+        nest = source.nest
         warnings.append(
             f"{nest.rains} replicates share only {nest.generator_sets} draws of the climate, so "
             f"one wet or dry draw may sway the answer and its checks; use {REPLICATES} or more"

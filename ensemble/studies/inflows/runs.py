@@ -99,14 +99,17 @@ def _feeds_with(
 def _generated_weather(
     source: InflowSource, feeds: Sequence[Feed], replicates: np.ndarray, results: Results
 ) -> CatchmentWeather:
-    keys, nest, start = source.keys, source.nest, source.timeline.at(0)
+    keys, start, generator_sets = source.keys, source.timeline.at(0), None
+    # A sensitivity study has one set, and members of its own choosing that no nest describes.
+    if keys.generator_sets != 1 and source.nest.generator_sets > 1:
+        generator_sets = source.nest.generator_set(replicates)
     drawn = source.weather.replicates(
         results,
         replicates,
         wanted_weather(feeds, source.lake),
         source.fragments_by_site(),
         [*keys.climates.values()],
-        nest.generator_set(replicates) if nest.generator_sets > 1 else None,
+        generator_sets,
         int(year_of(start, source.first_month)),
     )
     warm_up = None if keys.follows_record else keys.warm_up
