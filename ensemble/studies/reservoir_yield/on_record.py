@@ -88,10 +88,11 @@ def write_record_answers(study: YieldKeys, source: InflowSource, results: Result
     anniversary = month + np.timedelta64(12 * (years // 2), "M")
     middle = int((anniversary.astype("datetime64[D]") - month.astype("datetime64[D]")).astype(int))
     halves = [part_of(days, 0, middle), part_of(days, middle, days.count)]
+    modelled = {span: answers(recorded.simulated(span), span) for span in {days, every}}
     found = {
         "from_gauge": [answers(flow(days), days) if has_gauge else {}],
-        "from_recorded_rain": [answers(recorded.simulated(days), days)],
-        "from_all_recorded_rain": [answers(recorded.simulated(every), every)],
+        "from_recorded_rain": [modelled[days]],
+        "from_all_recorded_rain": [modelled[every]],
         "by_half": [answers(flow(h), h) if years >= _LEAST_YEARS else {} for h in halves],
     }
     replicates = _of_replicates(study, source, years, results)
