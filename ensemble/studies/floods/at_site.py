@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special, stats
 
 from gilgai.ensemble.studies.floods.frequency import BAND
 from gilgai.kernels.memory import Floats
@@ -35,12 +34,20 @@ class Distribution:
 
 
 def _gev_exceeded(chances: Floats, shape: float) -> Floats:
+    from scipy import stats  # here and below: every run loads this module, and SciPy loads slowly
+
     return stats.genextreme.isf(chances, -shape)  # SciPy's shape is negative for a heavy tail
+
+
+def _pearson_3_exceeded(chances: Floats, shape: float) -> Floats:
+    from scipy import stats
+
+    return stats.pearson3.isf(chances, shape)
 
 
 DISTRIBUTIONS = {
     "gev": Distribution("GEV", (-1.0, 0.9), _gev_exceeded),
-    "log_pearson_3": Distribution("log-Pearson III", (-3.0, 3.0), stats.pearson3.isf, True),
+    "log_pearson_3": Distribution("log-Pearson III", (-3.0, 3.0), _pearson_3_exceeded, True),
 }
 
 
@@ -57,6 +64,8 @@ def fitted_curve(
     Both are NaN for a return period that falls among the dry years, and throughout if there are too
     few floods.
     """
+    from scipy import stats
+
     curve, band = np.full(len(periods), np.nan), np.full((len(BAND), len(periods)), np.nan)
     years, floods = int(np.isfinite(maxima).sum()), floods_among(maxima)
     if len(floods) < LEAST_YEARS or np.ptp(floods) == 0:
@@ -76,6 +85,8 @@ def fitted_curve(
 
 def _l_moments(distribution: Distribution, shape: float, share: float) -> Floats:
     """The mean, L-scale and L-skewness of its upper `share`, at location 0 and scale 1."""
+    from scipy import special
+
     below, density = special.ndtr(_NORMAL_SCORES), np.exp(-(_NORMAL_SCORES**2) / 2)
     quantiles = distribution.exceeded(share * below[::-1], shape)
     mean, l_scale, third = (
@@ -87,6 +98,8 @@ def _l_moments(distribution: Distribution, shape: float, share: float) -> Floats
 
 def _fit(distribution: Distribution, moments: Floats, share: float, chances: Floats) -> Floats:
     """What is exceeded with each chance, if the upper `share` has those L-moments."""
+    from scipy import optimize
+
     mean, l_scale, l_skewness = moments
 
     def skewness_at(shape: float) -> float:
@@ -102,6 +115,8 @@ def _fit(distribution: Distribution, moments: Floats, share: float, chances: Flo
 @cache
 def _quantile_table(distribution: Distribution) -> list[Floats]:
     """By shape and normal score. Interpolating in it is far quicker than inverting a gamma."""
+    from scipy import special
+
     shapes = np.linspace(*distribution.shapes, _BAND_SHAPES)
     return [distribution.exceeded(special.ndtr(-_NORMAL_SCORES), shape) for shape in shapes]
 
@@ -115,6 +130,8 @@ def _bootstrap(
     with that luck, gives just the record's L-moments. Resampling the record is simpler, but that
     band is too low for rare floods: most records lack the great one that would show a heavy tail.
     """
+    from scipy import special, stats
+
     mean, l_scale, l_skewness = moments
     # An L-moment is a weighted sum of the sorted years, and summing is quicker than SciPy's way.
     weights = stats.lmoment(np.eye(luck.shape[1]), [1, 2, 3], sorted=True, standardize=False)
