@@ -8,19 +8,22 @@ machine code depends on, written atomically, checked when read, and rebuilt if i
 import contextlib
 import functools
 import hashlib
-import inspect
 import logging
 import os
 import pickle
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+
+from gilgai.kernels.ingredients import Ingredients
 
 log = logging.getLogger("gilgai.compile")
 
@@ -50,36 +53,35 @@ def _folders() -> Iterator[Path]:
 
 
 class KernelCache(NullCache):
-    """The cache of one kernel. `physics` is the function that it was written around."""
+    """The cache of one kernel."""
 
-    def __init__(self, name: str, physics: Callable[..., Any]) -> None:
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self._name = name
-        self._physics = physics
+        self._function = function
 
-    def _entry(self, signature: Any, codegen: Any) -> str | None:
-        try:  # a kernel outside this package depends on its own file too
-            own_source = Path(inspect.getfile(self._physics)).read_bytes()
-        except OSError:
-            return None
-        versions = (sys.version_info[:2], numba.__version__)
-        key = (source_hash(), own_source, versions, codegen.magic_tuple(), str(signature))
+    def _entry(self, signature: Any, codegen: Any) -> str:
+        code = source_hash(), Ingredients(self._function).digest(), str(signature)
+        versions = sys.version_info[:2], numba.__version__, llvmlite.__version__
+        key = code, versions, codegen.magic_tuple()
         return f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         entry = self._entry(signature, target_context.codegen())
-        for folder in _folders() if entry else ():
+        for folder in _folders():
             with contextlib.suppress(OSError):
-                content = (folder / str(entry)).read_bytes()
+                content = (folder / entry).read_bytes()
                 digest, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
                 if hashlib.sha256(payload).digest() == digest:
                     return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
+        # Its symbols are named after this, and those of two cached kernels must never clash.
+        self._function.__qualname__ = re.sub(r"\W", "_", entry)
         log.info("Compiling the %s kernel; later runs will reuse it.", self._name)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        entry = self._entry(signature, compiled.codegen)
-        if entry is None:
+        if compiled.library.has_dynamic_globals:  # it holds an address, as of a large array
             return
+        entry = self._entry(signature, compiled.codegen)
         payload = serialize.dumps(compiled._reduce())
         for folder in _folders():
             with contextlib.suppress(OSError):

@@ -32,7 +32,6 @@ def kernel(
     source = getattr(physics, "py_func", function)
     name = f"{source.__module__.removeprefix('gilgai.kernels.')}.{source.__name__}"
     name += f".{variant}" * bool(variant)
-    function.__qualname__ = name.replace(".", "_")  # keeps the symbols of cached closures apart
     dispatcher = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = KernelCache(name, source)
+    dispatcher._cache = KernelCache(name, function)
     return cast(Function, dispatcher)

@@ -2,12 +2,10 @@
 
 import functools
 import inspect
-import marshal
 import math
 import types
-import zlib
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numba.core.errors import NumbaError
@@ -16,6 +14,7 @@ from pydantic import Field, model_validator
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Model
 from gilgai.ensemble.models.daily import DailyModel
+from gilgai.ensemble.models.revision import revision_of
 from gilgai.ensemble.parameters import Limits, Parameter
 from gilgai.ensemble.settings import Settings
 from gilgai.kernels.compiler import inline
@@ -79,10 +78,11 @@ def daily_model(
             STORE=row_names(*stores or ["unused"]),
             advance=unpacked_kernel(inline(step), len(parameters), len(stores)),
         )
+        description = {"parameters": parameters, "stores": stores}
         about = {
             "name": step.__name__,
             "title": (inspect.getdoc(step) or step.__name__).partition("\n")[0],
-            "revision": _revision(step),
+            "find_revision": staticmethod(lambda: revision_of(step, description)),
             "physics": physics,
             "own_parameters": own,
             "stores": dict(stores),
@@ -92,21 +92,21 @@ def daily_model(
     return build
 
 
-def _revision(step: Callable[..., Any]) -> int:
-    """Any change to its module may change its results, and stores must not mix them."""
-    try:
-        return zlib.crc32(inspect.getsource(inspect.getmodule(step) or step).encode())
-    except (OSError, TypeError):  # typed in, or shipped without its source
-        return zlib.crc32(marshal.dumps(step.__code__))
-
-
 class _Custom(DailyModel):
+    find_revision: ClassVar[Callable[[], int]]
+
     def __init__(self, table: Mapping[str, Any]) -> None:
         super().__init__(table)
-        _try_a_day(type(self))
+        _make_ready(type(self))
 
 
 @functools.cache
+def _make_ready(kind: type[_Custom]) -> None:
+    """This waits for its first use, since a module may define helpers below the model."""
+    _try_a_day(kind)
+    kind.revision = kind.find_revision()
+
+
 def _try_a_day(kind: type[_Custom]) -> None:
     """Compile it now, so that a fault is met before a job starts."""
     from gilgai.ensemble.record import Timeline
