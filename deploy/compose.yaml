@@ -7,9 +7,10 @@ services:
     build:
       context: ..
       dockerfile: deploy/Containerfile
-    # It listens on the container's interfaces, and is published only on the host's loopback.
-    command: [gilgai, serve, --host, 0.0.0.0]
-    ports: ["127.0.0.1:8470:8470"]
+    # It listens on the host's own loopback. A published port would carry the token as plain text
+    # over a network that other containers share. For other machines, see docs/queue.md.
+    command: [gilgai, serve]
+    network_mode: host
     volumes: ["home:/var/lib/gilgai"]
     init: true
     restart: unless-stopped

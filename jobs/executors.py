@@ -8,6 +8,7 @@ import sys
 import tempfile
 import types
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from gilgai.ensemble.errors import SettingsError
@@ -108,28 +109,29 @@ def _children_deaf_to_interrupts() -> Iterator[None]:
 
 @contextlib.contextmanager
 def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Executor]:
-    """One single-threaded worker process for each core granted, all on loopback."""
-    import dask
-    from distributed import Client, LocalCluster
+    """One single-threaded worker process for each core granted, all on loopback.
 
+    Other users of the machine can reach loopback too, so every port demands a throwaway key.
+    """
+    import dask
+    from distributed import Client
+
+    from gilgai.jobs.clusters import no_http
+    from gilgai.jobs.clusters.scheduler import closed_cluster
+    from gilgai.jobs.clusters.tls import temporary_keys
     from gilgai.jobs.dispatch import Dispatcher
 
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
+        keys = temporary_keys(Path(scratch, "keys"))
         stack.enter_context(_without_main())
-        stack.enter_context(dask.config.set({"temporary-directory": scratch, **QUIET_DASK}))
+        stack.enter_context(dask.config.set({"temporary-directory": scratch}))
         with _children_deaf_to_interrupts():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",  # otherwise it serves HTTP on every interface
-                scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL,
-                preload=[_WORKER_PRELOAD],
+            preload = [_WORKER_PRELOAD, no_http.__name__]
+            cluster = stack.enter_context(
+                closed_cluster(keys, n_workers=workers, threads_per_worker=1, preload=preload)
             )
-            stack.enter_context(cluster)
-            client = stack.enter_context(Client(cluster, set_as_default=False))
+            client = stack.enter_context(Client(cluster, security=keys, set_as_default=False))
         try:
             yield Dispatcher(client, say)
         finally:  # tasks are safe to cut short, and a polite close would wait for them

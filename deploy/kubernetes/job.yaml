@@ -1,5 +1,9 @@
 # One gilgai job, on a cluster that the Dask operator starts for it and then removes.
 # Put the job and its records on the volume, and name an image built from ../Containerfile.
+#
+# Whoever can connect to a Dask scheduler or worker can run code on it. So the scheduler's pod makes
+# a new TLS key on the volume, and every port demands that key. A pod that starts before the key is
+# there fails, and is restarted. The operator has no key, so it cannot autoscale: set `replicas`.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
 metadata:
@@ -8,12 +12,18 @@ spec:
   job:
     spec:
       restartPolicy: OnFailure  # a second run resumes
+      automountServiceAccountToken: false
       containers:
         - name: driver
           image: &image gilgai:0.1.0
-          command: [sh, -c]
+          command: [gilgai, run]
           args:
-            - exec gilgai run /data/job.toml --out /data/results.zarr --scheduler "$DASK_SCHEDULER_ADDRESS"
+            - /data/job.toml
+            - --out=/data/results.zarr
+            - --scheduler=tls://gilgai-scheduler:8786
+            - --tls-ca-file=/data/.gilgai-keys/cert.pem
+            - --tls-cert=/data/.gilgai-keys/cert.pem
+            - --tls-key=/data/.gilgai-keys/key.pem
           resources:
             requests: {cpu: 500m, memory: 1Gi}
           volumeMounts: &mounts
@@ -24,13 +34,24 @@ spec:
   cluster:
     spec:
       worker:
-        replicas: 2
+        replicas: 8
         spec:
+          automountServiceAccountToken: false
           containers:
             - name: worker
               image: *image
               command: [dask, worker]
-              args: [--name, $(DASK_WORKER_NAME), --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+              args:
+                - tls://gilgai-scheduler:8786
+                - --name=$(DASK_WORKER_NAME)
+                - --nthreads=1
+                - --death-timeout=60
+                - --tls-ca-file=/data/.gilgai-keys/cert.pem
+                - --tls-cert=/data/.gilgai-keys/cert.pem
+                - --tls-key=/data/.gilgai-keys/key.pem
+                - --no-dashboard
+                - --dashboard-address=127.0.0.1:0
+                - --preload=gilgai.jobs.clusters.no_http
               env:
                 - {name: DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE, value: "False"}
               resources:
@@ -40,18 +61,36 @@ spec:
           volumes: *volumes
       scheduler:
         spec:
+          automountServiceAccountToken: false
+          initContainers:
+            - name: keys
+              image: *image
+              command: [python, -m, gilgai.jobs.clusters.tls]
+              args: [/data/.gilgai-keys]
+              volumeMounts: *mounts
           containers:
             - name: scheduler
               image: *image
               command: [dask, scheduler]
-              args: [--no-dashboard]
+              args:
+                - --protocol=tls
+                - --port=8786
+                - --tls-ca-file=/data/.gilgai-keys/cert.pem
+                - --tls-cert=/data/.gilgai-keys/cert.pem
+                - --tls-key=/data/.gilgai-keys/key.pem
+                - --no-dashboard
+                - --dashboard-address=127.0.0.1:0
+                - --preload=gilgai.jobs.clusters.no_http
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
-                - {name: http-dashboard, containerPort: 8787, protocol: TCP}
-              readinessProbe:
-                httpGet: {port: http-dashboard, path: /health}
+              startupProbe:
+                tcpSocket: {port: tcp-comm}
+                periodSeconds: 2
+                failureThreshold: 60
               resources:
                 requests: {cpu: "1", memory: 1Gi}
+              volumeMounts: *mounts
+          volumes: *volumes
         service:
           type: ClusterIP
           selector:
@@ -59,13 +98,17 @@ spec:
             dask.org/component: scheduler
           ports:
             - {name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP}
-            - {name: http-dashboard, port: 8787, targetPort: http-dashboard, protocol: TCP}
 ---
-apiVersion: kubernetes.dask.org/v1
-kind: DaskAutoscaler
+# A second barrier, where the network plug-in enforces it: only the job's own pods may connect.
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
 metadata:
   name: gilgai
 spec:
-  cluster: gilgai
-  minimum: 2
-  maximum: 64
+  podSelector:
+    matchLabels: {dask.org/cluster-name: gilgai}
+  policyTypes: [Ingress]
+  ingress:
+    - from:
+        - podSelector:
+            matchLabels: {dask.org/cluster-name: gilgai}

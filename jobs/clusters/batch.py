@@ -1,5 +1,6 @@
 """One run's jobs in SLURM or PBS. dask-jobqueue writes their scripts."""
 
+import os
 import re
 import shlex
 import shutil
@@ -12,15 +13,22 @@ from unittest import mock
 
 from distributed import Security
 
-from gilgai.jobs.clusters import retiring
+from gilgai.jobs.clusters import no_http, retiring
 from gilgai.jobs.clusters.file import ClusterFile
+from gilgai.jobs.clusters.scheduler import LOOPBACK
 
 # On import it would make Ctrl-C exit with status 0, or fail if this is not the main thread.
 with mock.patch("signal.signal"):
     from dask_jobqueue.pbs import PBSJob
     from dask_jobqueue.slurm import SLURMJob
 
-LOOPBACK = "127.0.0.1"
+VARIABLES = "keys/variables.sh"  # in the run's folder; it is removed with the keys
+# Workers import from their scratch folder, and Dask's own is shared by all of a node's users.
+_PRIVATE_SCRATCH = (
+    'scratch=$(mktemp -d "${DASK_TEMPORARY_DIRECTORY:-${TMPDIR:-/tmp}}/gilgai-XXXXXXXX") || exit',
+    """trap 'rm -rf "$scratch"' EXIT""",
+    'export DASK_TEMPORARY_DIRECTORY="$scratch"',
+)
 _COMMAND_SECONDS = 120
 _JOB_ID = re.compile(r"^(?:Submitted batch job )?(\d+)(?:$|[. ;])", re.MULTILINE)
 
@@ -47,7 +55,16 @@ class BatchSystem:
         minutes, seconds = divmod(cluster.walltime, 60)
         # Off loopback, a worker listens on the address by which it reaches the scheduler.
         flags = [] if cluster.interface else ["--host", LOOPBACK]
-        flags += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+        flags += ["--no-dashboard", "--dashboard-address", no_http.ADDRESS]
+        flags += ["--preload", no_http.__name__]
+        prologue = [
+            f"export {retiring.BEGAN}=$(date +%s)",
+            f". {shlex.quote(str(self.folder / VARIABLES))}",
+            *cluster.setup,
+            *_PRIVATE_SCRATCH,
+        ]
+        # SLURM exports every variable unless it is told not to. PBS exports none unless asked.
+        exports = ["--export=NONE"] if self._is_slurm else []
         job = self._job(
             self._address,
             name=name,
@@ -63,8 +80,8 @@ class BatchSystem:
             security=self._keys,
             python=shlex.quote(cluster.python or sys.executable),
             log_directory=str(self.folder),
-            job_extra_directives=list(cluster.directives),
-            job_script_prologue=[f"export {retiring.BEGAN}=$(date +%s)", *cluster.setup],
+            job_extra_directives=[*exports, *cluster.directives],
+            job_script_prologue=prologue,
             worker_extra_args=[*flags, *retiring.flags(cluster.walltime)],
         )
         return str(job.job_script())
@@ -120,6 +137,8 @@ def _call(*command: str) -> str:
         done = subprocess.run(
             command,
             stdin=subprocess.DEVNULL,
+            # This variable would overrule the script's --export.
+            env={name: value for name, value in os.environ.items() if name != "SBATCH_EXPORT"},
             capture_output=True,
             text=True,
             errors="replace",

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.quantities import to_number
 from gilgai.ensemble.settings import ONE_OR_MORE, Count, Settings, one_of
+from gilgai.jobs.clusters.variables import NAME
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.syntax import read_table
 
@@ -45,6 +46,15 @@ def _word(text: str) -> str:
 def _directive(text: str) -> str:
     if not (text.startswith("-") and text.isprintable()):
         raise SettingsError(f'{text!r} is not one line of options; write it like "--qos=long"')
+    if re.search(r"(^|\s)(-V(\s|$)|--export[= ]\W*ALL\b)", text, re.ASCII):
+        remedy = "remove it, and name any that your own code needs in `variables`"
+        raise SettingsError(f"{text!r} hands on every variable, secrets included; {remedy}")
+    return text
+
+
+def _variable(text: str) -> str:
+    if not re.fullmatch(NAME, text):
+        raise SettingsError('give only the name of each variable, as "LM_LICENSE_FILE"')
     return text
 
 
@@ -63,6 +73,7 @@ class ClusterFile(Settings):
     interface: _Word | None = None
     directives: Annotated[tuple[Annotated[str, AfterValidator(_directive)], ...], ONE_OR_MORE] = ()
     setup: Annotated[tuple[str, ...], ONE_OR_MORE] = ()
+    variables: Annotated[tuple[Annotated[str, AfterValidator(_variable)], ...], ONE_OR_MORE] = ()
     python: _Path | None = None
     folder: _Path | None = None
 

@@ -10,6 +10,7 @@ from dask.utils import parse_timedelta
 from distributed import Worker
 from distributed.core import Status
 
+from gilgai.jobs.clusters.no_http import NO_ROUTES
 from gilgai.jobs.executors import QUIET_DASK
 
 BEGAN = "GILGAI_JOB_BEGAN"  # the batch script sets it, in seconds from 1970
@@ -34,7 +35,7 @@ class RetiringWorker(Worker):
         left = self._span - (time.time() - float(os.environ.get(BEGAN, time.time())))
         if left <= stagger:
             raise TimeoutError("too little of the job's time is left to start; raise walltime")
-        dask.config.set({**QUIET_DASK, "distributed.worker.http.routes": []})
+        dask.config.set({**QUIET_DASK, **NO_ROUTES})
         super().__init__(*arguments, lifetime=left, lifetime_stagger=stagger, **options)
 
     async def close_gracefully(self, restart: Any = None, reason: str = "retiring") -> None:

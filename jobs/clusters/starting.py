@@ -9,15 +9,16 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import dask
-from distributed import Client, LocalCluster
+from distributed import Client
 from distributed.utils import get_ip_interface
 
 from gilgai.jobs.clusters.file import read_cluster_file
+from gilgai.jobs.clusters.scheduler import LOOPBACK, closed_cluster
 from gilgai.jobs.clusters.tls import temporary_keys
+from gilgai.jobs.clusters.variables import write_variables
 from gilgai.jobs.dispatch import Dispatcher
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.executors import QUIET_DASK
+from gilgai.jobs.queue.home import make_private
 from gilgai.storage.store import Store
 
 
@@ -38,9 +39,7 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
     """No job is submitted until there are tasks. Logs are kept unless the run ends well."""
     cluster = read_cluster_file(file)
     try:
-        import cryptography  # noqa: F401
-
-        from gilgai.jobs.clusters.batch import LOOPBACK, BatchError, BatchSystem
+        from gilgai.jobs.clusters.batch import VARIABLES, BatchError, BatchSystem
         from gilgai.jobs.clusters.fleet import Fleet
     except ModuleNotFoundError:
         raise JobError("--cluster needs the extra: pip install '.[cluster]'") from None
@@ -50,7 +49,7 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
         raise JobError(f"{file}: interface: {error}; name one that the nodes can reach") from None
     folder = cluster.shared_folder(file) / f"gilgai-{secrets.token_hex(4)}"
     try:
-        folder.mkdir(mode=0o700, parents=True)
+        make_private(folder)
     except OSError as error:
         remedy = "name one that you and the nodes can write to"
         raise JobError(f"{file}: folder: {folder.parent}: {error.strerror}; {remedy}") from None
@@ -60,19 +59,8 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
     with _interrupted_by_termination(), contextlib.ExitStack() as stack:
         stack.callback(shutil.rmtree, folder / "keys", ignore_errors=True)
         keys = temporary_keys(folder / "keys")
-        stack.enter_context(
-            dask.config.set({**QUIET_DASK, "distributed.scheduler.http.routes": []})
-        )
-        scheduler = LocalCluster(
-            n_workers=0,
-            host=host,
-            protocol="tls://",
-            security=keys,
-            dashboard_address=f"{LOOPBACK}:0",  # otherwise it serves HTTP on every interface
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
-        stack.enter_context(scheduler)
+        write_variables(folder / VARIABLES, store.location, cluster.variables)
+        scheduler = stack.enter_context(closed_cluster(keys, host, n_workers=0))
         batch = BatchSystem(cluster, folder, scheduler.scheduler_address, keys)
         try:
             batch.try_out()

@@ -1,6 +1,7 @@
 """Keys for Dask's connections. Whoever can connect to a scheduler can run code on it."""
 
 import ssl
+import sys
 from pathlib import Path
 
 from distributed import Security
@@ -9,11 +10,12 @@ from gilgai.jobs.errors import JobError
 
 
 def temporary_keys(folder: Path) -> Security:
-    """One new key for every role, in a new folder that only its owner can enter."""
+    """One new key for every role, in a folder that only its owner can enter."""
     made = Security.temporary()
-    folder.mkdir(mode=0o700)
+    folder.mkdir(mode=0o700, exist_ok=True)
     cert, key = folder / "cert.pem", folder / "key.pem"
     for file, content in ((cert, made.tls_worker_cert), (key, made.tls_worker_key)):
+        file.unlink(missing_ok=True)
         file.touch(mode=0o600)
         file.write_text(content)
     roles = ("client", "scheduler", "worker")
@@ -42,3 +44,7 @@ def client_keys(ca_file: Path, cert: Path, key: Path) -> Security:
         raise JobError(f"{problem}; {remedy}") from None
     files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
     return Security(require_encryption=True, **{name: str(file) for name, file in files.items()})
+
+
+if __name__ == "__main__":  # as the scheduler's pod in Kubernetes starts
+    temporary_keys(Path(sys.argv[1]))

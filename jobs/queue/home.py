@@ -10,9 +10,18 @@ def gilgai_home() -> Path:
     return Path(os.environ.get("GILGAI_HOME") or "~/.gilgai").expanduser().resolve()
 
 
+def make_private(path: Path) -> None:
+    """Make a folder for its owner alone. So are any missing parents, or others might swap it."""
+    for folder in reversed([path, *path.parents]):
+        if not folder.is_dir():
+            folder.mkdir(mode=0o700, exist_ok=True)
+
+
 def private_folder(path: Path) -> Path:
     try:
-        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_private(path)
+        if path.stat().st_mode & 0o077:  # as after a copy, or a restore from a backup
+            path.chmod(0o700)
     except OSError as error:
         remedy = "set GILGAI_HOME to a folder you can write in"
         raise JobError(f"{path}: {error.strerror}; {remedy}") from None

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import ssl
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status, wait_for
 from gilgai.jobs.service.extra import require
 from gilgai.jobs.service.tokens import checked_token, read_token, token_file
+from gilgai.jobs.service.transport import is_loopback
 
 
 def _find_token(on_this_machine: bool) -> str:
@@ -21,6 +23,17 @@ def _find_token(on_this_machine: bool) -> str:
     if on_this_machine and file.exists():  # one's own token is not offered to other machines
         return read_token(file)
     raise JobError("the service needs its token; set GILGAI_TOKEN to it")
+
+
+def _authorities() -> ssl.SSLContext | bool:
+    """Whose certificates to trust: those in GILGAI_CA_FILE, or else the public authorities'."""
+    if not (file := os.environ.get("GILGAI_CA_FILE")):
+        return True
+    try:
+        return ssl.create_default_context(cafile=file)
+    except OSError as error:
+        remedy = "name the service's PEM certificate, or the one that signed it"
+        raise JobError(f"GILGAI_CA_FILE: {file}: {error.strerror}; {remedy}") from None
 
 
 def _route(job_id: str, action: str = "") -> str:
@@ -38,7 +51,7 @@ class Client:
     Parameters
     ----------
     server
-        The service's URL.
+        The service's URL. It must be https:// unless it is on loopback.
     token
         By default GILGAI_TOKEN or, on loopback, the token of your own service.
     """
@@ -53,7 +66,10 @@ class Client:
             url = httpx.URL()
         if url.scheme not in ("http", "https") or not url.host or url.userinfo:
             raise JobError("--server: give the service's URL, as http://127.0.0.1:8470")
-        local = url.host in ("127.0.0.1", "::1", "localhost")
+        local = is_loopback(url.host)
+        if url.scheme == "http" and not local:
+            remedy = "use https://, or an SSH tunnel and http://127.0.0.1"
+            raise JobError(f"{server}: the token would cross the network as plain text; {remedy}")
         token = _find_token(local) if token is None else checked_token(token, "token")
         self._server = server
         self._http = httpx.Client(
@@ -61,7 +77,9 @@ class Client:
             headers={"Authorization": f"Bearer {token}"},
             timeout=httpx.Timeout(3600, connect=10),  # a large export is slow to start
             limits=httpx.Limits(max_keepalive_connections=0),  # so there is nothing to close
-            trust_env=not local,
+            verify=_authorities(),
+            follow_redirects=False,
+            trust_env=not local,  # a proxy could read plain HTTP, but only tunnels HTTPS
         )
 
     @contextlib.contextmanager
@@ -80,6 +98,8 @@ class Client:
                 yield reply
         except httpx.HTTPError as error:
             remedy = "check the URL, and that `gilgai serve` is running"
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                remedy = "use the name in its certificate, and set GILGAI_CA_FILE to that file"
             raise RunError(f"{self._server}: {error}; {remedy}") from None
 
     def _json(self, method: str, route: str, **options: Any) -> Any:

@@ -12,31 +12,23 @@ from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.service.client import Client
 from gilgai.jobs.service.extra import require
 from gilgai.jobs.service.limits import Limits
+from gilgai.jobs.service.transport import Listener
 
-_USUAL_LIMITS = Limits()
+_ON_LOOPBACK, _USUAL_LIMITS = Listener(), Limits()
 
 
 def serve(
     *,
-    host: str = "127.0.0.1",
-    port: int = 8470,
+    listener: Annotated[Listener, Parameter(name="*")] = _ON_LOOPBACK,
     compute: ComputeFlags = LOCAL,
     limits: Annotated[Limits, Parameter(name="*")] = _USUAL_LIMITS,
 ) -> None:
-    """Offer the queue over HTTP, to those who have its token.
-
-    Parameters
-    ----------
-    host
-        The address to listen on. By default only this machine can connect.
-    port
-        The port, or 0 for any that is free.
-    """
+    """Offer the queue over HTTP or HTTPS, to those who have its token."""
     require("fastapi", "uvicorn", "python_multipart")
     from gilgai.jobs.service import serving
 
     compute.check_files()
-    serving.serve(gilgai_home(), host, port, compute, limits)
+    serving.serve(gilgai_home(), listener, compute, limits)
 
 
 def report(server: str, job_id: str, out: Path | None) -> None:

@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import hmac
+import re
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
@@ -10,6 +11,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gilgai.jobs.service.limits import Limits, TooLargeError
+from gilgai.jobs.service.transport import is_loopback
 
 _ON_EVERY_RESPONSE = {
     "Cache-Control": "no-store",
@@ -18,6 +20,20 @@ _ON_EVERY_RESPONSE = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+
+
+def _check_transport(scope: Scope, headers: Headers) -> None:
+    """A proxy or a forwarded port can bring plain HTTP from elsewhere to loopback.
+
+    The refusal carries no challenge, so a browser does not ask for the token.
+    """
+    if scope["scheme"] == "https":
+        return
+    peer = scope["client"][0] if scope.get("client") else ""
+    addressed = re.sub(r":\d*$", "", headers.get("host", "")).strip("[]")
+    if not (is_loopback(peer) and is_loopback(addressed)):
+        remedy = "use https:// or an SSH tunnel; a TLS proxy must send X-Forwarded-Proto: https"
+        raise HTTPException(403, f"plain HTTP is served only at 127.0.0.1 or localhost; {remedy}")
 
 
 class Guard:
@@ -45,9 +61,10 @@ class Guard:
 
         app, headers = self._app, Headers(scope=scope)
         try:
-            if (scope.get("method"), scope["path"]) != ("GET", "/health"):
-                self._check_access(scope.get("method"), headers)
             self._check_size(int(headers.get("content-length", 0)))
+            if (scope.get("method"), scope["path"]) != ("GET", "/health"):
+                _check_transport(scope, headers)
+                self._check_access(scope.get("method"), headers)
         except HTTPException as refusal:
             app = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
         await app(scope, counted, labelled)

@@ -1,9 +1,7 @@
 """Running the service."""
 
 import contextlib
-import ipaddress
 import socket
-import sys
 import tempfile
 import threading
 import time
@@ -19,6 +17,7 @@ from gilgai.jobs.service.desk import Desk
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.routes import build_app
 from gilgai.jobs.service.tokens import own_token, token_file
+from gilgai.jobs.service.transport import Listener
 
 
 def _keep_a_runner(database: Database) -> None:
@@ -36,20 +35,26 @@ def _listen(host: str, port: int) -> socket.socket:
         raise JobError(f"--host {host} --port {port}: {error}; choose another") from None
 
 
-def serve(home: Path, host: str, port: int, compute: Compute, limits: Limits) -> None:
+def serve(home: Path, listener: Listener, compute: Compute, limits: Limits) -> None:
+    listener.check()
     desk, token = Desk(home, compute, limits), own_token(home)
-    with _listen(host, port) as listener:
+    with _listen(listener.host, listener.port) as listening:
         tempfile.tempdir = str(desk.scratch)  # where large uploads wait while they are parsed
         wake(desk.queue.database)
         threading.Thread(target=_keep_a_runner, args=[desk.queue.database], daemon=True).start()
-        address, port = listener.getsockname()[:2]
-        if not ipaddress.ip_address(address).is_loopback:
-            remedy = "put a TLS proxy in front, or use an SSH tunnel to loopback"
-            print(f"warning: the token will cross the network as text; {remedy}", file=sys.stderr)
-        print(f"Serving at http://{f'[{address}]' if ':' in address else address}:{port}")
+        address, port = listening.getsockname()[:2]
+        if ":" in address:
+            address = f"[{address}]"
+        print(f"Serving at {listener.scheme}://{address}:{port}")
         print(f"The token is in {token_file(home)}. In a browser, it is the password.", flush=True)
         config = uvicorn.Config(
-            build_app(desk, token), ws="none", log_level="warning", timeout_graceful_shutdown=5
+            build_app(desk, token),
+            ssl_certfile=listener.https_cert,
+            ssl_keyfile=listener.https_key,
+            forwarded_allow_ips=["127.0.0.1", "::1"],  # only a proxy here may vouch for HTTPS
+            ws="none",
+            log_level="warning",
+            timeout_graceful_shutdown=5,
         )
         with contextlib.suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+            uvicorn.Server(config).run([listening])

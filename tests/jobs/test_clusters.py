@@ -77,6 +77,9 @@ def cluster_file(folder, /, **changes):
         ({"walltime": "5 s"}, "a minute or more"),
         ({"queue": "a b"}, "queue: 'a b' is not a name"),
         ({"directives": ["--qos=long\necho"]}, "is not one line"),
+        ({"directives": ["-l x=1 -V"]}, "hands on every variable"),
+        ({"directives": ["--export=ALL,A=1"]}, "hands on every variable"),
+        ({"variables": ["KEY=1"]}, "give only the name of each variable"),
         ({"folder": "my files"}, "folder: a batch script cannot name"),
         ({"folder": "cluster.toml"}, "that you and the nodes can write to"),
         ({"interface": "absent0"}, "interface: 'absent0' is not a valid"),
@@ -97,7 +100,7 @@ def test_a_missing_library_or_command_is_named(refused, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     refused("there is no sbatch command", "--cluster", cluster_file(tmp_path))
     assert not list((tmp_path / "shared").iterdir())
-    monkeypatch.setitem(sys.modules, "cryptography", None)
+    monkeypatch.setitem(sys.modules, "gilgai.jobs.clusters.batch", None)
     refused("[cluster]", "--cluster", cluster_file(tmp_path))
 
 

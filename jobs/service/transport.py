@@ -1,0 +1,69 @@
+"""Where the token may travel: over HTTPS, or within this machine."""
+
+import ipaddress
+import ssl
+from dataclasses import dataclass
+from pathlib import Path
+
+from gilgai.jobs.errors import JobError
+
+
+def is_loopback(host: str) -> bool:
+    """No name is looked up, since the answer could differ by the time that it is used."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+@dataclass(frozen=True)
+class Listener:
+    """
+    Parameters
+    ----------
+    host
+        The address to listen on. By default only this machine can connect. Any other address
+        needs --https-cert and --https-key.
+    port
+        The port, or 0 for any that is free.
+    https_cert
+        A PEM certificate for the name that clients use. With it the service speaks HTTPS.
+    https_key
+        The key of that certificate.
+    """
+
+    host: str = "127.0.0.1"
+    port: int = 8470
+    https_cert: Path | None = None
+    https_key: Path | None = None
+
+    @property
+    def scheme(self) -> str:
+        return "https" if self.https_cert else "http"
+
+    def check(self) -> None:
+        if self.https_cert and self.https_key:
+            _check_pair(self.https_cert, self.https_key)
+        elif self.https_cert or self.https_key:
+            raise JobError("--https-cert and --https-key go together; give both")
+        elif not is_loopback(self.host):
+            raise JobError(
+                f"--host {self.host}: the token would cross the network as plain text; give "
+                "--https-cert and --https-key, or leave out --host and use an SSH tunnel"
+            )
+
+
+def _check_pair(cert: Path, key: Path) -> None:
+    for flag, file in {"--https-cert": cert, "--https-key": key}.items():
+        try:
+            file.open("rb").close()
+        except OSError as error:
+            raise JobError(f"{flag} {file}: {error.strerror}; give a PEM file") from None
+    if key.stat().st_mode & 0o007:  # a group may share it, as Debian's ssl-cert does
+        raise JobError(f"--https-key {key}: every user has access to this key; `chmod 600` it")
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(cert, key, password="")
+    except ssl.SSLError:
+        problem = f"--https-cert {cert} and --https-key {key} are not a pair"
+        remedy = "give a PEM certificate and its key, with no passphrase"
+        raise JobError(f"{problem}; {remedy}") from None
