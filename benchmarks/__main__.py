@@ -23,6 +23,7 @@ NAMES = (
     "catchments",
     "scheduler",
     "reading",
+    "export",
     "start_up",
     "demo",
     "hindcast",

@@ -1,9 +1,10 @@
 """Opening netCDF files, and writing tables of results as CF netCDF."""
 
 import contextlib
+import itertools
 import math
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from gilgai.storage.rows import provenance
 
 LABEL = "_label"  # ends the name of a variable that names the places along a dimension
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_VALUES_AT_ONCE = 2**23
+_VALUES_AT_ONCE, _CHUNK_VALUES = 2**22, 2**17
 _LAST_AXES = {"time": 1, "depth": 2}  # as CF recommends
 _UDUNITS = {"ML": "1000 m3", "ML/year": "1000 m3/year"}
 
@@ -100,26 +101,37 @@ def _write_variable(
         attrs["flag_values"] = np.array(attrs["flag_values"], variable.dtype)
     is_text, may_lack = kind in "OUT", kind == "f" and dims != [name]
     order = sorted(range(len(dims)), key=lambda axis: _LAST_AXES.get(dims[axis], 0))
+    # Each block is whole chunks. One that was written in parts would be packed again for each.
+    chunk = _tile(variable.shape, [1] * variable.ndim, min(_CHUNK_VALUES, _VALUES_AT_ONCE))
     stored = file.createVariable(
         name,
         str if is_text else variable.dtype.name,
         [dims[axis] for axis in order],
         compression=None if is_text else "zlib",
         complevel=1,
+        chunksizes=None if is_text else [chunk[axis] for axis in order],
+        chunk_cache=1,  # in bytes; each variable would keep its own until the file is closed
         fill_value=np.nan if may_lack else None,
     )
     stored.setncatts({k: v for k, v in attrs.items() if not (is_text and k == "units")})
-    for index in _blocks(variable.shape):
+    for index in _blocks(variable.shape, _tile(variable.shape, chunk, _VALUES_AT_ONCE)):
         values = variable[index].values.transpose(order)
         place = tuple(index[axis] for axis in order)
         stored[place or ...] = values.astype(object) if is_text else values
 
 
-def _blocks(shape: tuple[int, ...]) -> Iterator[tuple[slice, ...]]:
-    if math.prod(shape) <= _VALUES_AT_ONCE:
-        yield tuple(slice(None) for _ in shape)
-        return
-    length = max(_VALUES_AT_ONCE // math.prod(shape[1:]), 1)
-    for first in range(0, shape[0], length):
-        own = slice(first, min(first + length, shape[0]))
-        yield from ((own, *rest) for rest in _blocks(shape[1:]))
+def _tile(shape: Sequence[int], unit: Sequence[int], most: int) -> list[int]:
+    """A shape of whole `unit`s with at most so many values, which fills the last axes first."""
+    tile = list(unit)
+    for axis in reversed(range(len(shape))):
+        units = max(most // math.prod(tile), 1)
+        tile[axis] = max(min(units * unit[axis], shape[axis]), 1)
+    return tile
+
+
+def _blocks(shape: Sequence[int], block: Sequence[int]) -> Iterator[tuple[slice, ...]]:
+    slices = [
+        [slice(first, min(first + length, size)) for first in range(0, size, length)]
+        for size, length in zip(shape, block, strict=True)
+    ]
+    return itertools.product(*slices)
