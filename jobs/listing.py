@@ -84,12 +84,11 @@ def _add_matches(listing: Listing, pattern: str, shared: dict[str, Any], files: 
 
 
 def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files) -> None:
-    from gilgai.storage.records.listing import read_listing
-    from gilgai.storage.records.opening import read_bytes
+    from gilgai.storage.records.listing import listing_bytes, read_listing
     from gilgai.storage.records.values import decimal_marks, numbers_in
 
     try:
-        content = read_bytes(files.file(name))
+        content = listing_bytes(files.file(name))
         table = read_listing(content)
         keys = {n: key for n, header in enumerate(table.headers) if (key := _key_of(header))}
         numeric = [

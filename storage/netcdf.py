@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from gilgai.storage.arrays import as_numbers
+from gilgai.storage.declared import check_declared
 from gilgai.storage.errors import StorageError
 from gilgai.storage.rows import provenance
 
@@ -28,11 +29,24 @@ def is_netcdf(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def open_netcdf(path: Path) -> Iterator[xr.Dataset]:
+def open_netcdf(path: Path, longest: int) -> Iterator[xr.Dataset]:
+    """Lazily, axes included. `longest` is the limit on a dimension."""
+    import netCDF4
+
     seconds = xr.coders.CFDatetimeCoder(time_unit="s")  # reaches beyond the year 2262
     try:
+        with netCDF4.Dataset(path) as file:
+            for name, variable in file.variables.items():
+                chunk = variable.chunking()
+                value_bytes = None if variable.dtype is str else variable.dtype.itemsize
+                chunk = chunk if isinstance(chunk, list) else []
+                check_declared(name, variable.shape, chunk, value_bytes, longest)
         with xr.open_dataset(
-            path, engine="netcdf4", decode_times=seconds, decode_timedelta=False
+            path,
+            engine="netcdf4",
+            decode_times=seconds,
+            decode_timedelta=False,
+            create_default_indexes=False,
         ) as data:
             yield data
     except StorageError:

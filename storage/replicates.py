@@ -1,6 +1,8 @@
 """Reading replicates of daily weather that were made elsewhere, from CSV or netCDF."""
 
 import hashlib
+import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gilgai.storage.declared import check_written
 from gilgai.storage.errors import StorageError
 from gilgai.storage.netcdf import LABEL, is_netcdf, open_netcdf
+from gilgai.storage.records.limits import TextSize, check_padding
 
 MOST_VALUES = 100_000_000  # of one variable
+MOST_CSV_BYTES, MOST_COLUMNS, _LONGEST_LABEL = 4_000_000_000, 30_000, 200
 SERIES = {"rain": "mm", "pet": "mm", "pan": "mm", "lake_evaporation": "mm", "temperature": "degC"}
 _AXES = {
     "catchment": ("catchment", "site", "station", "reservoir"),
@@ -24,10 +29,10 @@ _SAME_UNITS = {"mm": ("mm", "mm/day", "mm/d", "mm d-1", "mm day-1"), "degC": ("d
 def read_replicates(path: Path) -> xr.Dataset:
     """Series by (catchment, replicate, time). `catchments` names any that the file does."""
     try:
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
         data = _from_netcdf(path) if is_netcdf(path) else _from_csv(path)
         _check(data)
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise StorageError(f"{path}: {error.strerror or error}. Give a readable file.") from None
     except StorageError as error:
@@ -49,7 +54,7 @@ def _roles(names: Any) -> dict[str, str]:
 
 
 def _from_netcdf(path: Path) -> xr.Dataset:
-    with open_netcdf(path) as data:
+    with open_netcdf(path, MOST_VALUES) as data:
         if f"catchment{LABEL}" in data.coords:  # as exported
             data = data.assign_coords(catchment=data[f"catchment{LABEL}"].variable)
         if "rain" not in data:
@@ -63,19 +68,52 @@ def _from_netcdf(path: Path) -> xr.Dataset:
             )
         _check_size(data["rain"].size)
         for name in kept:
+            if odd := [dim for dim in data[name].dims if dim not in data["rain"].dims]:
+                raise StorageError(f"{name} lies along {odd[0]}, and rain does not. Remove that.")
             if (units := data[name].attrs.get("units", SERIES[name])) not in _SAME_UNITS[
                 SERIES[name]
             ]:
                 raise StorageError(f"{name} is in {units}. Convert it to {SERIES[name]}.")
         chosen = data[kept].reset_coords(drop=True).squeeze(spare, drop=True).rename(roles)
-        (chosen,) = xr.broadcast(chosen.expand_dims([a for a in _AXES if a not in chosen.dims]))
         if chosen["time"].dtype.kind != "M":
             raise StorageError("its times are not dates of the Gregorian calendar. Convert them.")
-        return chosen.transpose(*_AXES).sortby("time").load()
+        check_written(chosen["time"].variable)
+        # A gap in the last replicate shows a file that was never finished, at little cost.
+        last = chosen.isel({dim: slice(-1, None) for dim in chosen.dims if dim != "time"})
+        _check(_as_cubes(last), chosen.sizes.get("replicate", 1))
+        return _as_cubes(chosen)
+
+
+def _as_cubes(data: xr.Dataset) -> xr.Dataset:
+    (data,) = xr.broadcast(data.expand_dims([axis for axis in _AXES if axis not in data.dims]))
+    return data.transpose(*_AXES).sortby("time").load()
+
+
+def _check_csv(path: Path) -> None:
+    """Measure it without holding it."""
+    if path.stat().st_size > MOST_CSV_BYTES:
+        raise StorageError(f"it passes the limit of {MOST_CSV_BYTES / 1e9:g} GB. Give netCDF.")
+    size, columns, rain_columns = TextSize(), 0, 1
+    with path.open("rb") as file:
+        for part in size.parts(file):
+            if not columns:
+                header = re.split(b"[\r\n]", part, maxsplit=1)[0].lower()
+                columns = max(map(header.count, b",;\t")) + 1
+                if not re.search(rb"(^|[,;\t])\W*rain\W*([,;\t]|$)", header):
+                    rain_columns = max(columns - len(_AXES), 1)
+            if columns > MOST_COLUMNS:
+                problem = f"it passes the limit of {MOST_COLUMNS:,} columns"
+                raise StorageError(f"{problem}. Give fewer replicates, or netCDF.")
+            if (size.lines - 1) * rain_columns > MOST_VALUES:
+                raise StorageError(
+                    f"it passes the limit of {MOST_VALUES:,} days of rain. Give fewer."
+                )
+    check_padding(size.lines, columns, size.bytes)
 
 
 def _from_csv(path: Path) -> xr.Dataset:
     """With a row for each replicate and day, or else a column of rain for each replicate."""
+    _check_csv(path)
     try:
         with path.open(encoding="utf-8-sig") as file:
             form = {"sep": max(",;\t", key=file.readline().count), "encoding": file.encoding}
@@ -93,7 +131,6 @@ def _from_csv(path: Path) -> xr.Dataset:
         raise StorageError(
             "it has no rows under a column named time or date. Put its header on the first line."
         )
-    _check_size(table.size // len(table.columns))
     axes = {axis: _axis(table[name], axis) for name, axis in roles.items()}
     columns = {str(name).strip().lower(): name for name in table if name not in roles}
     if "rain" in columns:
@@ -105,9 +142,17 @@ def _from_csv(path: Path) -> xr.Dataset:
     shape = [len(axes[axis][0]) if axis in axes else 1 for axis in _AXES]
     places = [axes[axis][1] if axis in axes else np.zeros(len(table), int) for axis in _AXES]
     _check_size(int(np.prod(shape, dtype=float)) * series["rain"].shape[1])
-    if (twice := pd.Index(np.ravel_multi_index(places, shape)).duplicated()).any():
+    order = np.ravel_multi_index(places, shape)
+    if (twice := pd.Index(order).duplicated()).any():
         raise StorageError(
             f"line {twice.argmax() + 2} repeats an earlier day. Give a replicate column."
+        )
+    if len(order) < math.prod(shape):
+        absent = np.argmax(np.append(np.sort(order), -1) != np.arange(len(order) + 1))
+        _, replicate, day = np.unravel_index(absent, shape)
+        raise StorageError(
+            f"replicate number {replicate + 1} has no row for {str(axes['time'][0][day])[:-9]}. "
+            "Give a true value for every day."
         )
     data = {}
     for name, values in series.items():
@@ -122,6 +167,11 @@ def _axis(column: pd.Series, axis: str) -> tuple[np.ndarray, np.ndarray]:
     if (blank := column.isna()).any():
         raise StorageError(f"line {blank.argmax() + 2} has no {axis}. Give one.")
     places, labels = pd.factorize(column)
+    if (too_long := labels.astype(str).str.len() > _LONGEST_LABEL).any():
+        line = np.argmax(too_long[places]) + 2
+        raise StorageError(
+            f"line {line} has a {axis} of over {_LONGEST_LABEL} letters. Correct it."
+        )
     texts = np.array(labels, dtype=str)
     if axis != "time":
         return texts, places
@@ -140,7 +190,7 @@ def _axis(column: pd.Series, axis: str) -> tuple[np.ndarray, np.ndarray]:
 def _numbers(table: pd.DataFrame, names: list[Any]) -> np.ndarray:
     values = table[names].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     if np.isnan(values).any():
-        row, column = np.argwhere(np.isnan(values))[0]
+        row, column = np.unravel_index(np.isnan(values).argmax(), values.shape)
         raise StorageError(
             f"line {row + 2} has no number under '{names[column]}'. Replicates may have no gaps."
         )
@@ -154,7 +204,7 @@ def _check_size(values: int) -> None:
         )
 
 
-def _check(data: xr.Dataset) -> None:
+def _check(data: xr.Dataset, first_replicate: int = 1) -> None:
     times = data["time"].values.astype("datetime64[s]")
     if len(odd := np.flatnonzero(np.diff(times) != np.timedelta64(1, "D"))):
         raise StorageError(
@@ -163,8 +213,8 @@ def _check(data: xr.Dataset) -> None:
     for name, series in data.items():
         least = -100 if name == "temperature" else 0
         if (bad := ~(series.values >= least) | np.isinf(series.values)).any():
-            site, replicate, day = np.argwhere(bad)[0]
+            site, replicate, day = np.unravel_index(bad.argmax(), bad.shape)
             raise StorageError(
                 f"{name} is {series.values[site, replicate, day]:g} on {str(times[day])[:-9]} in "
-                f"replicate number {replicate + 1}. Give a true value for every day."
+                f"replicate number {replicate + first_replicate}. Give a true value for every day."
             )

@@ -11,6 +11,7 @@ from gilgai.storage.errors import StorageError, absent_column
 from gilgai.storage.records.axis import Axis, build_axis, clock_text
 from gilgai.storage.records.gaps import fill_gaps, split_totals
 from gilgai.storage.records.headers import assign_columns, stated_unit
+from gilgai.storage.records.limits import check_table
 from gilgai.storage.records.options import Options
 from gilgai.storage.records.quality import dropped_rows
 from gilgai.storage.records.stamps import DAY, plain_parts, read_stamps
@@ -84,6 +85,8 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
         stamps = replace(stamps, seconds=stamps.seconds + options.shift_days * DAY)
         notes.add(f"Dates were moved by {options.shift_days:+} day(s).")
     rows = build_axis(table, stamps, options.day_start, notes)
+    most_parts = max(map(len, found.variables.values()))
+    check_table(most_parts * len(rows.time), len(found.variables))
     divided = {
         name: divide_rows(table, rows, name, columns) for name, columns in found.variables.items()
     }

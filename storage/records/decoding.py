@@ -34,6 +34,9 @@ def decode_lines(content: bytes, notes: Notes, plain: bool = True) -> list[str]:
     text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # A spreadsheet may save a million empty rows below its table.
+    if (end := text.find("\n", len(text.rstrip(" \t,;\n")))) >= 0:
+        text = text[: end + 1]
     # str.splitlines also breaks at form feeds, which would put line numbers out.
     return text.split("\n")
 

@@ -18,7 +18,7 @@ from gilgai.storage.records.layout import (
     is_comment,
     split_line,
 )
-from gilgai.storage.records.limits import MOST_CELLS, MOST_COLUMNS
+from gilgai.storage.records.limits import check_padding, check_table
 from gilgai.storage.records.stamps import looks_like_date
 from gilgai.storage.records.table import Integers, Notes, Packed, Table
 from gilgai.storage.records.values import is_number
@@ -51,11 +51,8 @@ def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: 
     _drop_footer(rows, numbers, layout, notes)
 
     separator, width = layout.separator, len(layout.headers)
-    if width > MOST_COLUMNS:
-        problem = f"{width:,} columns pass the limit of {MOST_COLUMNS:,}"
-        raise StorageError(f"{problem}. Give a row to each time, and a column to each variable.")
-    if width * len(rows) > MOST_CELLS:
-        raise StorageError(f"it passes the limit of {MOST_CELLS:,} cells. Keep fewer columns.")
+    check_table(len(rows), width)
+    check_padding(len(rows), width, sum(map(len, rows)))
     clock_column = None
     if separator == BLANKS:
         rows = [" ".join(row.split()) for row in rows]

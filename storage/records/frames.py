@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gilgai.storage.declared import check_declared, check_written, read_along
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.limits import MOST_CELLS
+from gilgai.storage.records.limits import MOST_STEPS, check_bytes, check_cells, check_table
 from gilgai.storage.records.table import Facts, Table, Typed
 from gilgai.storage.records.wording import listed
 
@@ -24,6 +25,7 @@ _STANDARD_NAMES = {
     ),
     "water_volume_transport_in_river_channel": "flow",
 }
+_MOST_ZARR_CHUNKS = 100_000  # of a variable; each is a file to look for
 _PLACE = {"area_km2": ["area_km2"], "latitude": ["latitude", "lat"], "elevation": ["elevation"]}
 
 
@@ -39,6 +41,7 @@ def table_of(data: Any) -> Table:
             f"a {type(data).__name__} is no record. Give a file's name, or a "
             "pandas or xarray object."
         )
+    check_table(*data.shape)
     headers, columns = [*map(str, data.columns)], [data.iloc[:, i] for i in range(data.shape[1])]
     for level in range(data.index.nlevels)[::-1]:
         index = data.index.get_level_values(level)
@@ -66,6 +69,10 @@ def _table(
 
 def _cells(column: Any) -> Sequence[str]:
     values = pd.Index(column) if np.ndim(column) == 1 else pd.Index([])
+    if isinstance(values, pd.CategoricalIndex) and values.categories.dtype.kind == "O":
+        texts = np.array([*_cells(values.categories), ""], dtype=object)
+        check_bytes(int(np.array([*map(len, texts)])[values.codes].sum()))
+        return texts[values.codes].tolist()  # a gap has the code -1
     if isinstance(values, pd.PeriodIndex):
         values = values.to_timestamp()
     if isinstance(values, pd.DatetimeIndex):
@@ -106,12 +113,11 @@ def _of_dataset(data: xr.Dataset) -> Table:
             f"it holds {places or 'no series'}, and a record is of one place. Select one, or "
             "average them, as xarray does."
         )
-    _check_cells(data.sizes[dim] * len(single))
-    starts = (
-        data[bounds].transpose(dim, ...).values[:, 0]
-        if bounds in data.variables
-        else data[time].values
-    )
+    check_table(data.sizes[dim], len(single))
+    starts = data.variables[time]
+    if bounds in data.variables:
+        starts = data.variables[bounds].transpose(dim, ...)[:, 0]
+    check_written(starts)
     headers = [
         _STANDARD_NAMES.get(own.attrs.get("standard_name", ""), str(n)) for n, own in single.items()
     ]
@@ -119,14 +125,9 @@ def _of_dataset(data: xr.Dataset) -> Table:
     return _table(
         ["date", *headers],
         ["", *(own.attrs.get("units", "") for own in single.values())],
-        [starts, *(own.values.ravel() for own in single.values())],
+        [read_along(v, dim).ravel() for v in (starts, *(s.variable for s in single.values()))],
         {**data.attrs, **scalars},
     )
-
-
-def _check_cells(count: int) -> None:
-    if count > MOST_CELLS:
-        raise StorageError(f"it passes the limit of {MOST_CELLS:,} values. Keep fewer variables.")
 
 
 def parquet_table(content: bytes) -> Table:
@@ -134,8 +135,11 @@ def parquet_table(content: bytes) -> Table:
     from pyarrow import parquet
 
     try:
-        file = parquet.ParquetFile(io.BytesIO(content))
-        _check_cells(file.metadata.num_rows * file.metadata.num_columns)
+        about = parquet.read_metadata(io.BytesIO(content))
+        _check_parquet(about)
+        # Text that repeats is held once.
+        texts = [column.path for column in about.schema if column.physical_type == "BYTE_ARRAY"]
+        file = parquet.ParquetFile(io.BytesIO(content), read_dictionary=texts)
         frame = file.read().to_pandas(date_as_object=False)
     except (pyarrow.ArrowException, OSError, KeyError, TypeError, UnicodeError) as error:
         raise StorageError(f"this Parquet file cannot be read ({error}). Fetch it again.") from None
@@ -145,6 +149,27 @@ def parquet_table(content: bytes) -> Table:
     return table_of(frame)
 
 
+def _check_parquet(about: Any) -> None:
+    check_table(about.num_rows, about.num_columns)
+    groups = [about.row_group(group) for group in range(about.num_row_groups)]
+    parts = [group.column(column) for group in groups for column in range(group.num_columns)]
+    check_cells(sum(part.num_values for part in parts))  # a cell may hold a list
+    check_bytes(sum(part.total_uncompressed_size for part in parts))
+
+
+def _check_zarr(store: Any) -> None:
+    import zarr
+
+    for name, array in zarr.open_group(store, mode="r", use_consolidated=False).arrays():
+        value_bytes = None if array.dtype.kind in "OT" else array.dtype.itemsize
+        check_declared(name, array.shape, array.chunks, value_bytes, MOST_STEPS)
+        if array.nchunks > _MOST_ZARR_CHUNKS:
+            problem = (
+                f"{name} has {array.nchunks:,} chunks, past the limit of {_MOST_ZARR_CHUNKS:,}"
+            )
+            raise StorageError(f"{problem}. Save one place, in larger chunks.")
+
+
 def zarr_table(path: Path) -> Table:
     """From a folder, or a zip file of one."""
     from zarr.storage import ZipStore
@@ -152,8 +177,13 @@ def zarr_table(path: Path) -> Table:
     store: Any = path if path.is_dir() else ZipStore(path, mode="r")
     seconds = xr.coders.CFDatetimeCoder(time_unit="s")
     try:
+        _check_zarr(store)
         with xr.open_dataset(
-            store, engine="zarr", consolidated=False, decode_times=seconds
+            store,
+            engine="zarr",
+            consolidated=False,
+            decode_times=seconds,
+            create_default_indexes=False,
         ) as data:
             return _of_dataset(data)
     except StorageError:

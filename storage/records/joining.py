@@ -10,7 +10,7 @@ import xarray as xr
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.axis import Axis, clock_text
 from gilgai.storage.records.gaps import fill_gaps
-from gilgai.storage.records.limits import MOST_CELLS
+from gilgai.storage.records.limits import check_table
 from gilgai.storage.records.stamps import DAY
 from gilgai.storage.records.table import Notes
 from gilgai.storage.records.variables import VARIABLES
@@ -50,10 +50,7 @@ def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -
     step, day_start, starts = _line_up(records, notes)
     series = _gather(records, starts, notes)
     first, stop = _period(series, fill, notes)
-    if (stop - first) // step * len(series) > MOST_CELLS:
-        raise StorageError(
-            f"together they pass the limit of {MOST_CELLS:,} values. Use a longer step."
-        )
+    check_table((stop - first) // step, len(series))
     time = np.arange(first, stop, step).astype("datetime64[s]")
     axis, variables = Axis(time, step, day_start, np.arange(len(time))), {}
     for name, own in series.items():

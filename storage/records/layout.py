@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.limits import check_columns
 from gilgai.storage.records.stamps import looks_like_date
 from gilgai.storage.records.values import is_number
 
@@ -160,12 +161,19 @@ def is_comment(line: str) -> bool:
 
 
 def _opening(lines: list[str]) -> dict[int, str]:
-    """Index the first lines that hold anything, with any number of comments among them."""
-    opening, count = {}, 0
+    """Index the first lines that hold anything, and the last comments before each."""
+    opening: dict[int, str] = {}
+    comments: deque[tuple[int, str]] = deque(maxlen=_SAMPLE_ROWS)
+    count = 0
     for index, line in enumerate(lines):
-        if line.strip(FILLER):
-            opening[index] = line
-            count += not is_comment(line)
+        if is_comment(line):
+            comments.append((index, line))
+        elif line.strip(FILLER):
+            # Before any cell is examined. A header such as "Rain (mm)" is two words.
+            check_columns(max(*map(line.count, "\t;|,"), len(line.split()) // 2) + 1)
+            opening.update([*comments, (index, line)])
+            comments.clear()
+            count += 1
             if count == _OPENING_LINES:
                 break
     return opening

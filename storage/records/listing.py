@@ -2,16 +2,31 @@
 
 import csv
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.decoding import decode_lines, plain_text
 from gilgai.storage.records.layout import FILLER, is_comment, split_line
+from gilgai.storage.records.opening import read_bytes
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.wording import counted, quoted
 
-_MOST_ROWS, _MOST_COLUMNS = 100_000, 1000
+_MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 100_000, 1000, 5_000_000
+_MOST_BYTES, _MOST_LINES = 50_000_000, 2**20  # a spreadsheet may save all its empty rows
+
+
+def listing_bytes(path: Path) -> bytes:
+    if path.stat().st_size > _MOST_BYTES:
+        problem = f"it passes the limit of {_MOST_BYTES / 1e6:g} MB"
+        raise StorageError(f"{problem}. Give a table with a row for each catchment.")
+    content = read_bytes(path)
+    if max(content.count(b"\n"), content.count(b"\r")) > _MOST_LINES:
+        raise StorageError(
+            f"it has far more lines than the limit of {_MOST_ROWS:,} catchments. Split the job."
+        )
+    return content
 
 
 def read_listing(content: bytes) -> Table:
@@ -19,8 +34,6 @@ def read_listing(content: bytes) -> Table:
     lines = decode_lines(content, Notes(), plain=False)
     start, separator = _header(lines)
     headers = [plain_text(cell).strip() for cell in split_line(lines[start], separator)]
-    if len(headers) > _MOST_COLUMNS:
-        raise StorageError(f"it has over {_MOST_COLUMNS:,} columns. Remove those not needed.")
     folded = [header.casefold() for header in headers]
     for index, header in enumerate(folded):
         if header and header in folded[:index]:
@@ -34,6 +47,8 @@ def read_listing(content: bytes) -> Table:
 
 def _header(lines: list[str]) -> tuple[int, str]:
     for index, line in enumerate(lines):
+        if max(map(line.count, "\t;|,")) >= _MOST_COLUMNS and not is_comment(line):
+            raise StorageError(f"it has over {_MOST_COLUMNS:,} columns. Remove those not needed.")
         for separator in "\t;|," if "file" in line.casefold() and not is_comment(line) else "":
             if "file" in (cell.casefold() for cell in split_line(line, separator)):
                 return index, separator
@@ -61,6 +76,8 @@ def _rows(
                 numbers.append(line)
             if len(rows) > _MOST_ROWS:
                 raise StorageError(f"it lists over {_MOST_ROWS:,} catchments. Split the job.")
+            if len(rows) * width > _MOST_CELLS:
+                raise StorageError(f"it has over {_MOST_CELLS:,} cells. Remove columns not needed.")
     except csv.Error:
         problem = "a quotation mark is not closed, or text follows it. Correct it."
         raise StorageError(f"line {kept[done] + 1}: {problem}") from None

@@ -14,7 +14,7 @@ from gilgai.storage.errors import StorageError
 from gilgai.storage.netcdf import is_netcdf, open_netcdf
 from gilgai.storage.records import agencies, frames, sheets
 from gilgai.storage.records.decoding import decode_lines
-from gilgai.storage.records.limits import MOST_BYTES, check_bytes
+from gilgai.storage.records.limits import MOST_STEPS, check_bytes, read_within_limits
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.wording import listed
 
@@ -22,7 +22,6 @@ _ZIP, _GZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\x
 _HDF5 = b"\x89HDF"
 _ZARR_ROOTS = {"zarr.json", ".zgroup"}
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
-_PART_BYTES = 2**24
 _UNPACK = "this is not a text file, and cannot be unpacked. Fetch it again, or save it as CSV."
 
 
@@ -36,13 +35,15 @@ def open_table(
     try:
         if is_zarr_folder(path):
             return _of_arrays(frames.zarr_table(path), notes)
+        if path.is_file() and is_netcdf(path):
+            check_bytes(path.stat().st_size)
+            with open_netcdf(path, MOST_STEPS) as data, path.open("rb") as file:
+                table = _of_arrays(frames.table_of(data), notes)[0]
+                return table, hashlib.file_digest(file, "sha256").hexdigest()
         content = read_bytes(path)
         digest = hashlib.sha256(content).hexdigest()
         if content.startswith(_PARQUET):
             return _of_arrays(frames.parquet_table(content), notes)[0], digest
-        if path.is_file() and is_netcdf(path):
-            with open_netcdf(path) as data:
-                return _of_arrays(frames.table_of(data), notes)[0], digest
     except FileNotFoundError:
         raise StorageError("there is no such file. Check its name and folder.") from None
     except OSError as error:
@@ -66,19 +67,9 @@ def _of_arrays(table: Table, notes: Notes) -> tuple[Table, str]:
 
 
 def read_bytes(path: Path) -> bytes:
-    size = path.stat().st_size
-    check_bytes(size)
+    check_bytes(path.stat().st_size)
     with path.open("rb") as file:
-        return _limited(file, max(size, _PART_BYTES))  # one part needs no copy to join it
-
-
-def _limited(file: Any, part_bytes: int = _PART_BYTES) -> bytes:
-    parts, size = [], 0
-    while size <= MOST_BYTES and (part := file.read(part_bytes)):
-        parts.append(part)
-        size += len(part)
-    check_bytes(size)
-    return b"".join(parts)
+        return read_within_limits(file)
 
 
 def is_zarr_folder(path: Path) -> bool:
@@ -120,7 +111,7 @@ def _unpacked(content: bytes, notes: Notes) -> bytes:
     """The one record in an archive, as agencies send them. A workbook stays as it is."""
     try:
         if content.startswith(_GZIP):
-            return _limited(gzip.GzipFile(fileobj=io.BytesIO(content)))
+            return read_within_limits(gzip.GzipFile(fileobj=io.BytesIO(content)))
         if not content.startswith(_ZIP):
             return content
         archive = zipfile.ZipFile(io.BytesIO(content))
@@ -134,7 +125,8 @@ def _unpacked(content: bytes, notes: Notes) -> bytes:
                 f"it holds {listed(tables, 8) or 'nothing'}. Unpack the one you want."
             )
         notes.add(f"Read {tables[0]} from the archive.")
-        return archive.read(tables[0])
+        with archive.open(tables[0]) as file:
+            return read_within_limits(file)
     except StorageError:
         raise
     except (*_DAMAGE, RuntimeError, ValueError, OSError):

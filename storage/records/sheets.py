@@ -2,8 +2,6 @@
 
 import datetime
 import io
-import re
-import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,7 +9,7 @@ from typing import Any
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records import agencies
 from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.limits import MOST_CELLS
+from gilgai.storage.records.extent import check_extent
 from gilgai.storage.records.stamps import looks_like_date
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.wording import listed, quoted, suggestion
@@ -25,8 +23,8 @@ def sheet_table(
     sheets = _read_sheets(content, wanted)
     found: dict[str, tuple[Table, Notes]] = {}
     faults = []
-    for name, rows in sheets.items():
-        lines, own = [plain_text("\t".join(map(_text, row))) for row in rows], Notes()
+    for name, lines in sheets.items():
+        own = Notes()
         try:
             found[name] = agencies.text_table(lines, is_known, own), own
         except StorageError as error:
@@ -54,19 +52,17 @@ def _is_record(table: Table, is_known: Callable[[str], bool]) -> bool:
     return bool(table.facts.layout) or (len(table.lines) > 1 and known + is_dated > 1 and known > 0)
 
 
-def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[list[Any]]]:
+def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[str]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
-        _check_extent(content)
+        check_extent(content, wanted)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
         if wanted is not None and wanted not in names:
             raise StorageError(f"sheet: there is no {quoted(wanted)}. {suggestion(wanted, names)}")
         chosen = names if wanted is None else [wanted]
-        return {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in chosen
-        }
+        return {name: _lines(book.get_sheet_by_name(name)) for name in chosen}
     except (StorageError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in its Rust is no Exception
@@ -76,26 +72,16 @@ def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[list[Any]
         ) from None
 
 
-def _check_extent(content: bytes) -> None:
-    """A sheet is read as a full grid, so one stray cell far away would fill the memory."""
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    for name in (name for name in archive.namelist() if name.endswith(".xml")):
-        cells = re.findall(
-            rb"""c\s[^>]{0,200}?\br=["']([A-Za-z]{1,9})(\d{1,12})""", b"<" + archive.read(name)
-        )
-        if cells:
-            letters = max({own.upper() for own, _ in cells}, key=lambda own: (len(own), own))
-            columns = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-            if columns * (row := max(int(row) for _, row in cells)) > MOST_CELLS // 10:
-                raise StorageError(
-                    f"a sheet reaches to {letters.decode()}{row}, beyond the limit of "
-                    f"{MOST_CELLS // 10:,} cells. Clear what lies outside the table."
-                )
+def _lines(sheet: Any) -> list[str]:
+    rows = sheet.to_python(skip_empty_area=False)
+    return [
+        plain_text("\t".join(map(_text, row))) if row.count("") < len(row) else "" for row in rows
+    ]
 
 
 def _text(cell: Any) -> str:
+    if cell == "":
+        return ""
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     if isinstance(cell, datetime.datetime):
