@@ -27,7 +27,7 @@ def _sweep(store: Path, members: int, variable: str, period: list | None) -> Non
     if period:
         study["period"] = period
     job = {"seed": 1, "catchments": {"leaf": LEAF}, "model": {"name": "gr4j"}}
-    jobs.run(job | {"studies": {"sweep": study}}, store, workers=1)
+    jobs.run(job | {"studies": {"sweep": study}}, store)
 
 
 def _export(store: Path, variable: str, file: Path) -> tuple[float, float]:
@@ -43,13 +43,13 @@ def _export(store: Path, variable: str, file: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    # A new process for each export, so that its peak memory is its own.
+    # A new process for each run and export, so that its peak memory is its own.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for label, (variable, period, endings) in CASES.items():
             with tempfile.TemporaryDirectory() as folder:
                 stores = [Path(folder, f"{members}.zarr") for members in MEMBERS]
                 for store, members in zip(stores, MEMBERS, strict=True):
-                    _sweep(store, members, variable, period)
+                    pool.submit(_sweep, store, members, variable, period).result()
                 for ending in endings:
                     file = Path(folder, f"out.{ending}")
                     (few, few_mb), (many, many_mb) = (

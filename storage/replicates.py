@@ -74,7 +74,8 @@ def _from_netcdf(path: Path) -> xr.Dataset:
                 SERIES[name]
             ]:
                 raise StorageError(f"{name} is in {units}. Convert it to {SERIES[name]}.")
-        chosen = data[kept].reset_coords(drop=True).squeeze(spare, drop=True).rename(roles)
+        chosen = data[kept].drop_vars(set(data.coords) - set(roles), errors="ignore")
+        chosen = chosen.squeeze(spare, drop=True).rename(roles)
         if chosen["time"].dtype.kind != "M":
             raise StorageError("its times are not dates of the Gregorian calendar. Convert them.")
         check_written(chosen["time"].variable)
@@ -99,7 +100,7 @@ def _check_csv(path: Path) -> None:
             if not columns:
                 header = re.split(b"[\r\n]", part, maxsplit=1)[0].lower()
                 columns = max(map(header.count, b",;\t")) + 1
-                if not re.search(rb"(^|[,;\t])\W*rain\W*([,;\t]|$)", header):
+                if b"rain" not in re.findall(rb"\w+", header):
                     rain_columns = max(columns - len(_AXES), 1)
             if columns > MOST_COLUMNS:
                 problem = f"it passes the limit of {MOST_COLUMNS:,} columns"

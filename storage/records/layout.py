@@ -16,6 +16,7 @@ FILLER = ' \t\f,;|"'  # a line of nothing else is blank
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)  # in order of preference
 _OPENING_LINES = 500
 _SAMPLE_ROWS = 30
+_MOST_HEADING = 500_000  # characters, of which every cell is tried as a header
 _HEADER_REACH = 5  # rows above the data in which the header may lie
 
 
@@ -118,6 +119,11 @@ class _Opening:
     def first_row(self) -> int:
         data = (index for index in self.uncommented if self.is_data(self.cells(index)))
         start = next(data)
+        if sum(len(line) for index, line in self.lines.items() if index < start) > _MOST_HEADING:
+            raise StorageError(
+                f"the lines above the data pass the limit of {_MOST_HEADING:,} characters. "
+                "Remove all but the header."
+            )
         # Details above the header, such as "Exported,2024-03-01", can pass for data.
         if not any(self.known_headers(index) > 1 for index in self.lines if index < start):
             for index in [index for index in self.uncommented if index > start][:_SAMPLE_ROWS]:
