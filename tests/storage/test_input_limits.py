@@ -72,11 +72,14 @@ def test_a_spreadsheets_million_empty_rows_are_no_fault(file):
 
 
 def test_a_fine_step_over_centuries(file, tmp_path):
-    file.write_text("date,rain\n1800-01-01,1\n1800-01-02,1\n2100-01-01,1\n2100-01-02,1\n")
+    days = ["1800-01-01", "1800-01-02", "2100-01-01", "2100-01-02"]
+    minutes = [f"m{minute}" for minute in range(1440)]
+    pd.DataFrame(1, pd.Index(days, name="date"), minutes).to_csv(file)
     with pytest.raises(StorageError, match="time steps pass the limit of 30,000,000"):
-        read_record(file, columns={"rain": [2] * 1440})
+        read_record(file, columns={"rain": minutes})
+    pd.DataFrame(1, pd.Index(days, name="date"), ["rain"]).to_csv(file)
     (seconds := tmp_path / "pet").write_text(
-        "time,tmax\n1800-01-01 00:00:00,1\n1800-01-01 00:00:01,1\n"
+        "time,wind\n1800-01-01 00:00:00,1\n1800-01-01 00:00:01,1\n"
     )
     assert_refused_cheaply([file, seconds], "time steps pass the limit of 30,000,000")
 
