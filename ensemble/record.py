@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.sizes import check_held_steps
 from gilgai.ensemble.steps import DAY, describe_step, regrid
 from gilgai.kernels.memory import Floats
 
@@ -170,6 +171,7 @@ class Record:
 
     def _totals(self, series: Floats) -> Floats:
         view, offset = self.timeline, self.timeline.seconds - self.source.seconds
+        check_held_steps(self.name, view.count, view.step)
         return regrid(series, self.source.step, offset, view.step, view.count)
 
     def unbroken(self, variable: str) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.record import Record
+from gilgai.ensemble.sizes import check_held_steps
 
 Dates: TypeAlias = tuple[datetime.date, datetime.date] | None
 SCHEMES = ("split_sample", "dry_to_wet", "wet_to_dry", "k_fold")
@@ -30,6 +31,7 @@ class Split:
 
 
 def warmed_span(record: Record, steps: range, warm_up: int) -> Span:
+    check_held_steps(record.name, record.timeline.count, record.timeline.step)
     step = np.arange(record.timeline.count)
     return Span(steps, (step >= steps.start + warm_up) & (step < steps.stop))
 

@@ -58,12 +58,22 @@ def _month_starts(is_leap: bool, first_month: int) -> Integers:
     return np.cumsum([0, *lengths[month_order(first_month)]], dtype=np.int64)
 
 
-def years_in(timeline: Timeline, first_month: int = 1) -> list[Year]:
+def _year_edges(timeline: Timeline, first_month: int) -> tuple[int, Integers]:
+    """The first year, and the step at which each starts and the last ends."""
     first, last = year_of(timeline.at(np.array([0, timeline.count - 1])), first_month).tolist()
-    edges = timeline.index(year_start(np.arange(first, last + 2), first_month)).tolist()
+    return first, timeline.index(year_start(np.arange(first, last + 2), first_month))
+
+
+def count_whole_years(timeline: Timeline, first_month: int = 1) -> int:
+    _, edges = _year_edges(timeline, first_month)
+    return int(((edges[:-1] >= 0) & (edges[1:] <= timeline.count)).sum())
+
+
+def years_in(timeline: Timeline, first_month: int = 1) -> list[Year]:
+    first, edges = _year_edges(timeline, first_month)
     return [
         Year(number, range(max(start, 0), min(stop, timeline.count)), stop - start, max(-start, 0))
-        for number, (start, stop) in enumerate(itertools.pairwise(edges), first)
+        for number, (start, stop) in enumerate(itertools.pairwise(edges.tolist()), first)
     ]
 
 

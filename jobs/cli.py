@@ -301,6 +301,10 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. Finished tasks are kept; run it again to resume.", file=sys.stderr)
         return 1
+    except MemoryError as error:
+        remedy = "use fewer members, a longer step or a shorter period, or a larger machine"
+        print(f"error: memory ran out; {remedy}. {error}".rstrip(), file=sys.stderr)
+        return 1
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -35,6 +35,8 @@ from gilgai.kernels.memory import padded
 _TASK_SECONDS, _LONGEST_TASK_SECONDS, _AMPLE_TASKS = 2.0, 30.0, 4000
 _MOST_TASK_MEMBERS = 2**17
 _MOST_TASKS = 1_000_000
+# A task holds all its members' parameters and results, and the plan every study's member axis.
+_MOST_ASKED_TASK_MEMBERS, _MOST_JOB_MEMBERS = 1_000_000, 30_000_000
 
 # May refuse a study, given its members and core-seconds, before memory is spent on its layout.
 Admit = Callable[[Study, int, float], None]
@@ -88,6 +90,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
                 warnings += _check_pool(recipe, earlier)
             chosen = [recipe.case(records[own], None, attached) for own in selection.names]
             warnings += study.check_together(recipe.grouped(chosen))
+            _check_members(study, recipe.of_sites(chosen), plans)
             laid_out = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)
             plans[name] = dataclasses.replace(laid_out, concerns=bearing_on(recipe, concerns))
             if recipe.settings.get("start_from") is not None:
@@ -206,6 +209,17 @@ def _model_of(
         return study.model, None
     with under("model"):
         return changed_model(job.model, study.model), None
+
+
+def _check_members(study: Study, cases: list[Case], earlier: Mapping[str, StudyPlan]) -> None:
+    members = study.member_count(cases)
+    if min(study.members_per_task or 1, members) > _MOST_ASKED_TASK_MEMBERS:
+        problem = f"this passes the limit of {_MOST_ASKED_TASK_MEMBERS:,}; lower it, or remove it"
+        raise SettingsError(problem, "members_per_task")
+    before = sum(plan.tasks.members for plan in earlier.values())
+    if before and before + members > _MOST_JOB_MEMBERS:
+        problem = f"the studies' members add up to more than the limit of {_MOST_JOB_MEMBERS:,}"
+        raise SettingsError(f"{problem}; use fewer, or split the job")
 
 
 def _plan_study(

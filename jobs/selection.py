@@ -8,7 +8,8 @@ from gilgai.ensemble.answer import few_of
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.forcing import area_warnings, step_warnings, weather_warnings
 from gilgai.ensemble.record import Record
-from gilgai.ensemble.studies.base import ModelStudy, Source, Study
+from gilgai.ensemble.sizes import check_model_steps
+from gilgai.ensemble.studies.base import Case, ModelStudy, Source, Study
 from gilgai.jobs.files import Files
 from gilgai.jobs.recipe import Recipe
 from gilgai.jobs.roster import Roster, none_left
@@ -107,9 +108,16 @@ class Selection:
 
 def _warnings(recipe: Recipe, record: Record, attached: Mapping[str, Any]) -> list[str]:
     study, case = recipe.study, recipe.case(record, None, attached)
+    _check_length(study, case)
     found = study.check(case) + study.clipped_periods(case.record)
     if model := case.chosen_model:
         found += model.warnings({}) + step_warnings(model, case.record) * study.runs_record
         found += area_warnings(model, case.record)
         found += weather_warnings(model, case.record, "pet" in case.record.series)
     return found
+
+
+def _check_length(study: Study, case: Case) -> None:
+    if case.chosen_model and not getattr(study, "storms", None):  # storms are run one by one
+        run, step = study.within_period(case).timeline, case.model.step_for(case.record.source.step)
+        check_model_steps(case.record.name, run.count * run.step, step)

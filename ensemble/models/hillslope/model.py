@@ -40,6 +40,7 @@ _OUTPUTS = {
 _SHAPE = re.compile(
     r"(planes|soils)\..*\.(thickness|length|gradient|distance|elevation|depths\.\d+)"
 )
+_MOST_NODES = 500_000  # of all planes together
 _PART_BYTES = 2**27  # of one block's parameters, or of one tile's flows
 
 
@@ -69,7 +70,7 @@ class Hillslope(SubDailyModel):
         shared = Shared(settings, self._numbers, start)
         self.layers: list[Layer] = []
         self._soils: dict[str, list[Layer]] = {}
-        self.planes = [self._plane(t, f"planes.{n}", shared) for n, t in enumerate(settings.planes)]
+        self.planes = self._planes(settings.planes, shared)
         self.channels = [
             self._channel(t, f"channels.{n}", shared) for n, t in enumerate(settings.channels)
         ]
@@ -100,6 +101,16 @@ class Hillslope(SubDailyModel):
         return cls(
             {"name": cls.name, "planes": [{**plane, "lines": 3, "nodes": 3, "layers": [soil]}]}
         )
+
+    def _planes(self, tables: Sequence[Mapping[str, Any]], shared: Shared) -> list[Part]:
+        planes, nodes = [], 0
+        for number, table in enumerate(tables):
+            planes.append(plane := self._plane(table, f"planes.{number}", shared))
+            nodes += plane.mesh.line_starts[-1] if isinstance(plane, SoilPlane) else 0
+            if nodes > _MOST_NODES:
+                problem = f"their nodes add up to more than the limit of {_MOST_NODES:,}"
+                raise SettingsError(f"{problem}; use fewer, or less refinement", "planes")
+        return planes
 
     def _plane(self, table: Mapping[str, Any], prefix: str, shared: Shared) -> Part:
         with _naming("plane", table):

@@ -41,7 +41,7 @@ from gilgai.ensemble.studies.inflows.variables import (
     model_outputs,
     write_parameters,
 )
-from gilgai.ensemble.years import years_in
+from gilgai.ensemble.years import count_whole_years
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats, padded
 
@@ -292,7 +292,7 @@ class Floods(DamKeys):
 
 
 def _whole_years(source: InflowSource) -> int:
-    return sum(year.is_whole for year in years_in(source.timeline, source.first_month))
+    return count_whole_years(source.timeline, source.first_month)
 
 
 def _storm_shares(peaks: Floats, classes: np.ndarray) -> Floats:
