@@ -40,7 +40,8 @@ def main() -> None:
     with context.Manager() as manager, context.Pool(PROCESSES) as pool:
         halves = [(MEMBERS // PROCESSES, manager.Barrier(PROCESSES))] * PROCESSES
         kernels = float(np.mean(pool.starmap(bare, halves, chunksize=1)))
-    job = {"model": {"name": "gr4j"}, "studies": {"sweep": {"kind": "sweep", "members": MEMBERS}}}
+    sweep = {"kind": "sweep", "members": MEMBERS, "warm_up_days": 0}  # the days that `bare` runs
+    job = {"model": {"name": "gr4j"}, "studies": {"sweep": sweep}}
     seconds, peak = run_job(job, "--workers", PROCESSES)
     row("bare kernels in two processes", f"{kernels:.1f} s")
     row("command to exit", f"{seconds:.1f} s, {kernels / seconds:.0%} of bare; {peak:.0f} MB")

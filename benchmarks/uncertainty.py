@@ -33,7 +33,7 @@ DAYS = 3652
 
 def observe(case: Case, truth: dict, random: np.random.Generator) -> Record:
     """The truth's runoff, times persistent log-normal errors, unlike the likelihood's."""
-    runs = Runs(case, warmed_span(case.record, range(DAYS), 0))
+    runs = Runs(case, warmed_span(case.record, range(DAYS), 0), spins_up=True)
     [(_, simulation)] = runs.blocks(case.design().complete(truth, 1))
     runoff = simulation.run(runs.forcing, DAYS)["runoff"][:, 0]
     memory, size = random.uniform(0.5, 0.95), random.uniform(0.1, 0.4)

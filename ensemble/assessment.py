@@ -24,13 +24,17 @@ class Assessment:
         scores: Sequence[str],
         probes: Mapping[str, Probe] | None = None,
         start_state: Floats | None = None,
+        spins_up: bool = False,
     ) -> None:
         self._model, self._spans = model, spans
         self.targets = [
             Target(record.cut(s.steps), scores, ~s.scored[s.steps.start : s.steps.stop], probes)
             for s in spans
         ]
-        self._runs = [RecordedRun(model, t.record, t, start_state) for t in self.targets]
+        self._runs = [
+            RecordedRun(model, t.record, t, start_state, spins_up=spins_up and not span.has_start)
+            for span, t in zip(spans, self.targets, strict=True)
+        ]
 
     def check(self, needed: Sequence[str]) -> None:
         for target in self.targets:

@@ -23,6 +23,7 @@ from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.quantities import to_number
 from gilgai.ensemble.record import AIR_VARIABLES, Location, Record, Timeline
 from gilgai.ensemble.settings import Place
+from gilgai.ensemble.snow_check import check_snow, is_silent_on_snow, temperature_columns
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.weather.columns import check_elevation, used_columns
 from gilgai.kernels.memory import Floats
@@ -37,6 +38,7 @@ def simulate(
     *,
     keep: str | Sequence[str] | None = None,
     start_from: xr.Dataset | None = None,
+    spin_up: bool = True,
     latitude: float | None = None,
     elevation: float | None = None,
     solar_noon: str | None = None,
@@ -54,13 +56,17 @@ def simulate(
         dates, and no `time` beside them, are daily from 2001-01-01. A series may be (member, time).
         Weather steps also read `temperature`, `tmin`, `tmax` and `dew_point` (degC),
         `relative_humidity` (%), `vapour_pressure` and `pressure` (kPa), `wind` (m/s), and
-        `solar_radiation` and `net_radiation` (W/m2).
+        `solar_radiation` and `net_radiation` (W/m2). If its temperatures call for snow, the model
+        must say whether it has any.
     parameters
         By name or path, a number or one value for each member. The rest are typical.
     keep
         The series to return, as in a job. By default runoff, evaporation, deep loss and storage.
     start_from
         An earlier result that kept `end_state`, with one member or as many as this run.
+    spin_up
+        Whether to settle the stores before the first step, if the forcing has a year or more and
+        no start is given. Otherwise they start at the model's default.
     latitude, elevation, solar_noon
         For weather steps: where the forcing was recorded, in degrees north and m, and when the sun
         is highest by its clock, such as "12:40".
@@ -84,6 +90,7 @@ def simulate(
         air = used_columns(built.weather_steps, present) if built.weather_steps else []
         record = _record(forcing, [*(built.all_needs or ("rain",)), *air])
         record = record.resampled(built.output_step_for(record.source.step))
+    _check_snow(built, forcing)
     given = _given_values(built, {} if parameters is None else parameters)
     place = Place.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
     record = dataclasses.replace(record, location=Location(**place.model_dump()))
@@ -109,9 +116,9 @@ def simulate(
     kept = choose_series([name for name in names if name != END_STATE], built.all_outputs)
     ending = end_state_layout(built, ("member",)) if END_STATE in names else {}
     results = MemoryResults()
-    for name, summary in (
-        RecordedRun(built, record, None, state, bool(ending)).keep(values, kept, results).items()
-    ):
+    spins_up = spin_up and state is None and built.needs_spin_up(given)
+    run = RecordedRun(built, record, None, state, bool(ending), spins_up=spins_up)
+    for name, summary in run.keep(values, kept, results).items():
         results.write(name, summary)
     design.write(values, results, [series.about.axis for series in kept])
 
@@ -135,6 +142,15 @@ def simulate(
     notes = json.dumps(built.warnings(given) + step_warnings(built, record) + of_weather)
     attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
+
+
+def _check_snow(model: Model, forcing: Any) -> None:
+    if is_silent_on_snow(model) and (names := temperature_columns(forcing)):
+        try:
+            record = _record(forcing, ["rain", *names])
+        except SettingsError:  # the model does not read them, so they need not be usable
+            return
+        check_snow(model, {"the forcing": record})
 
 
 def _start_state(model: Model, earlier: xr.Dataset) -> Floats:

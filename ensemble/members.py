@@ -13,6 +13,7 @@ from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.record import Record
 from gilgai.ensemble.scoring import Scorer, Target
 from gilgai.ensemble.simulation import Simulation, pad
+from gilgai.ensemble.spin_up import SpinUp
 from gilgai.ensemble.summaries import Summariser, Summary
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
@@ -30,6 +31,7 @@ class RecordedRun:
         start_state: Floats | None = None,
         keep_end_state: bool = False,
         summary: Summary | None = None,
+        spins_up: bool = False,
     ) -> None:
         """`start_state` is (members, rows), or (1, rows) if they share it."""
         self.model, self.timeline, self.target = model, record.timeline, target
@@ -37,6 +39,7 @@ class RecordedRun:
         self._step, self._location = model.step_for(record.source.step), record.location
         self._start_state, self._keep_end_state = start_state, keep_end_state
         self._summary = summary
+        self._spin_up = SpinUp(model, record) if spins_up else None
 
     def summarise(self, values: Values) -> dict[str, Any]:
         """Each member's status, balance error and scores."""
@@ -84,12 +87,17 @@ class RecordedRun:
         results = results or MemoryResults()
         keeper, checkpoints = Keeper(kept, self.timeline, results), Checkpoints(results)
         carried = simulation.carried() | {k: v for r in reducers for k, v in r.carried().items()}
+        if self._spin_up:
+            carried["first_storage"] = simulation.first_storage
+        forcing = self._forcing.of(members)
         if saved := results.restore():
             simulation.steps_done = int(saved.pop("steps"))
             for name, array in carried.items():
                 array[...] = saved.pop(name)
             keeper.open = saved
-        for first, tile in simulation.tiles(self._forcing.of(members)):
+        elif self._spin_up:
+            self._spin_up.settle(simulation, lambda some, _: forcing.of(some), members)
+        for first, tile in simulation.tiles(forcing):
             for reducer in reducers:
                 reducer.add(first, tile)
             keeper.add(first, tile, simulation.invalid)

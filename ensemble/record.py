@@ -29,7 +29,7 @@ AIR_VARIABLES = {
 # Observed stores that a model can be scored against, and their units.
 STATE_VARIABLES = {"soil_water": "mm", "water_table_depth": "m", "water_content": "1"}
 _FILLS = {
-    "rain": '{ rain = "zero" }',
+    "rain": '{ rain = "monthly_mean" }',
     "pet": '{ pet = "monthly_mean" }',
     **{name: f'{{ {name} = "interpolate" }}' for name in AIR_VARIABLES},
 }

@@ -12,7 +12,7 @@ from gilgai.ensemble.record import Location, Timeline
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.weather.block import WeatherBlock
 from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
-from gilgai.kernels.memory import Floats, lane_zeros, padded
+from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 
 Tile: TypeAlias = dict[str, Floats]  # series by name: (steps, lanes), or (steps, points, lanes)
 
@@ -69,6 +69,7 @@ class Simulation:
         self.invalid = invalid[: self.members]
         if invalid.any():  # their lanes run harmless numbers, which are never read
             values = self._replace(values, invalid)
+        self._values, self._location = values, location
         with np.errstate(all="ignore"):
             self.block = model.begin(values, self.step)
             self._weather = model.weather_steps and WeatherBlock(
@@ -76,7 +77,7 @@ class Simulation:
             )
             if start_state is not None:
                 self._resume(pad(start_state, self.width))
-        self._first_storage = self._storage()
+        self.first_storage = self.storage().copy()
         self._totals = lane_zeros(len(TOTAL), self.width)
         self._outcome = lane_zeros(len(OUTCOME), self.width)
         self._outcome[OUTCOME.code] = np.where(invalid, STATUS.invalid_parameters, STATUS.done)
@@ -100,9 +101,44 @@ class Simulation:
             return own
         return own | {"weather_state": self._weather.state, "weather_totals": self._weather.totals}
 
-    def _storage(self) -> Floats:
-        held = self.model.storage(self.block)
-        return held + self._weather.storage() if self._weather else held
+    def storage(self) -> Floats:
+        """All the water in each lane, mm."""
+        with np.errstate(all="ignore"):  # a failed member's may be anything
+            held = self.model.storage(self.block)
+            return held + self._weather.storage() if self._weather else held
+
+    def total_runoff(self) -> Floats:
+        """In each lane so far, mm."""
+        return self._totals[TOTAL.runoff].copy()
+
+    def is_running(self) -> Any:
+        """Which lanes have not been given up."""
+        return self._outcome[OUTCOME.code] == STATUS.done
+
+    def part(self, members: Integers, timeline: Timeline) -> "Simulation":
+        """Some of the members with their stores as they stand, to run apart and give no series."""
+        values = {path: value[members] for path, value in self._values.items()}
+        part = Simulation(self.model, values, timeline, (), self.step, None, self._location)
+        for theirs, ours in zip(part._states(), self._states(), strict=True):
+            theirs[...] = pad(ours[: len(theirs), members], part.width)
+        return part
+
+    def start_as(self, part: "Simulation", members: Integers) -> None:
+        """Start some members as a `part` of them has ended. One that failed there fails at once."""
+        for theirs, ours in zip(part._states(), self._states(), strict=True):
+            ours[: len(theirs), members] = theirs[:, : len(members)]
+        self._outcome[OUTCOME.code, members] = part._outcome[OUTCOME.code, : len(members)]
+        self.first_storage[...] = self.storage()
+
+    def _states(self) -> list[Floats]:
+        """A block may have rows that only its other members use, as GR4J's longer delays."""
+        return [self.block.state, self._weather.state] if self._weather else [self.block.state]
+
+    def replay(self, forcing: Forcing, timeline: Timeline) -> None:
+        """Run through other dates of the same step, with the stores as they stand."""
+        self.timeline, self.steps_done = timeline, 0
+        for _ in self.tiles(forcing):
+            pass
 
     def _replace(self, values: Values, invalid: Any) -> Values:
         valid = np.flatnonzero(~invalid)
@@ -192,7 +228,7 @@ class Simulation:
         """Each member's `status`, `balance_error` and `failure_time`."""
         rain, runoff, evaporation, deep_loss = self._totals
         with np.errstate(all="ignore"):
-            gain = self._storage() - self._first_storage
+            gain = self.storage() - self.first_storage
             if self._weather:
                 fallen, handed_on, evaporated, _ = self._weather.totals
                 rain, evaporation = rain + (fallen - handed_on), evaporation + evaporated

@@ -21,7 +21,11 @@ class Span:
 
     steps: range
     scored: Any  # a flag for every step of the record
-    parameters: Mapping[str, float] = field(default_factory=dict)  # such as its own start
+    parameters: Mapping[str, float] = field(default_factory=dict)  # of its own start
+
+    @property
+    def has_start(self) -> bool:
+        return bool(self.parameters)
 
 
 @dataclass(frozen=True)

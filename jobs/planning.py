@@ -15,6 +15,7 @@ import xarray as xr
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.models import build_model
+from gilgai.ensemble.snow_check import check_snow
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
 from gilgai.jobs.attachments import input_name, opened, read_attachments
@@ -83,12 +84,15 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
             recipe = recipe_for(selection.names)
             concerns = _concerns_elsewhere(recipe, study, files)
             selection.refuse(reasons_to_refuse(recipe, bearing_on(recipe, concerns)))
+            if model := recipe.built_model:
+                check_snow(model, {catchment: records[catchment] for catchment in selection.names})
             warnings = selection.check(recipe, attached, pools and study.kind == "calibrate")
             if selection.names != recipe.catchments:
                 recipe = recipe_for(selection.names)
             if "pool" in study.stages:
                 warnings += _check_pool(recipe, earlier)
             chosen = [recipe.case(records[own], None, attached) for own in selection.names]
+            recipe = dataclasses.replace(recipe, settings=study.suited_to(chosen).stored_keys())
             warnings += study.check_together(recipe.grouped(chosen))
             _check_members(study, recipe.of_sites(chosen), plans)
             laid_out = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)

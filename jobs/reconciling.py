@@ -17,6 +17,10 @@ from gilgai.kernels.cache import source_hash
 from gilgai.storage.store import Store
 
 _PACKAGES = ("gilgai", "numpy", "scipy", "numba", "llvmlite", "zarr", "xarray", "distributed")
+_SPUN_UP = (
+    "its start (the stores are now spun up by default, which corrects the first years; "
+    "warm_up_days = 0 keeps the stored cold start)"
+)
 
 
 def outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
@@ -82,6 +86,8 @@ def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> Plan:
 def _differences(old: Recipe, new: Recipe) -> list[str]:
     before, now = old.study.stored_keys(), new.study.stored_keys()
     changed = [key for key in {**now, **before} if before.get(key) != now.get(key)]
+    if (before.get("warm_up_days"), now.get("warm_up_days", 0)) == (0, None):
+        changed[changed.index("warm_up_days")] = _SPUN_UP
     parts = {
         "seed": "the seed",
         "inputs": f"the catchments or their records{_changed_inputs(old, new)}",

@@ -110,6 +110,7 @@ class ModelledInflow(Inflow):
             self._simulations.append(
                 Simulation(feed.model, feed.values, run, kept, own_step, None, record.location)
             )
+            weather.spin_up(index, self._simulations[-1])
         self.invalid = np.any([simulation.invalid for simulation in self._simulations], axis=0)
         for stretches in weather.warm_up():
             for simulation, (forcing, end) in zip(self._simulations, stretches, strict=True):

@@ -13,6 +13,8 @@ from gilgai.ensemble.climate.stream import WARM_UP_YEARS, Weather
 from gilgai.ensemble.forcing import Forcing, recorded_air, recorded_forcing
 from gilgai.ensemble.inflow.feeds import Feed, Lake
 from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.simulation import Simulation
+from gilgai.ensemble.spin_up import SpinUp
 from gilgai.ensemble.steps import DAY, regrid
 from gilgai.ensemble.weather.observations import warmed
 from gilgai.ensemble.years import month_of, whole_years, year_of, year_start
@@ -23,6 +25,9 @@ Stretch: TypeAlias = tuple[Forcing, int]  # and the time at which it ends, in se
 
 class CatchmentWeather(ABC):
     lead_in_years = 0  # which `next_year` gives before the first
+
+    def spin_up(self, feed: int, simulation: Simulation) -> None:  # noqa: B027
+        """Settle a feed's stores before any warm-up, if the weather has a way to."""
 
     @abstractmethod
     def warm_up(self) -> Iterator[list[Stretch]]:
@@ -38,18 +43,19 @@ class CatchmentWeather(ABC):
 
 
 class RecordedWeather(CatchmentWeather):
-    """The warm-up is taken from the start of `days`."""
+    """The warm-up is taken from the start of `days`. With none given, the models are spun up."""
 
     def __init__(
         self,
         feeds: Sequence[Feed],
         days: Timeline,
-        warm_up_days: int,
+        warm_up_days: int | None,
         lake: Lake | None,
         changes: Changes | None,
     ) -> None:
         self._feeds, self._lake, self._changes = feeds, lake, changes
-        self._before = Timeline(days.start, DAY, warm_up_days)
+        self._before = Timeline(days.start, DAY, warm_up_days or 0)
+        self._days, self._spins_up = days, warm_up_days is None
         self._forcings = [recorded_forcing(feed.model, feed.over(days)) for feed in feeds]
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
@@ -57,6 +63,13 @@ class RecordedWeather(CatchmentWeather):
 
     def before(self, feed: int) -> Timeline:
         return self._feeds[feed].over(self._before).timeline
+
+    def spin_up(self, feed: int, simulation: Simulation) -> None:
+        """Each lane's is in its own climate."""
+        chosen, forcing = self._feeds[feed], self._forcings[feed]
+        if self._spins_up and chosen.model.needs_spin_up():
+            spin_up = SpinUp(chosen.model, chosen.over(self._days))
+            spin_up.settle(simulation, lambda lanes, days: self._changed(forcing, days).of(lanes))
 
     def warm_up(self) -> Iterator[list[Stretch]]:
         for first in range(0, self._before.count, 365):

@@ -1,7 +1,7 @@
 """What every model tells the studies about itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, final
 
@@ -23,6 +23,7 @@ BALANCE_OUTPUTS = {
     "evaporation": Output("actual evaporation"),
     "deep_loss": Output("water lost from the catchment below ground"),
 }
+_STARTS_ELSEWHERE = ("start_snow", "head_start_flow", "foot_start_flow")  # than in a `start`
 
 
 @dataclass
@@ -40,6 +41,11 @@ class ModelSettings(Settings):
     weather: dict[str, Any] | None = None
     zones: dict[str, dict[str, Any]] = {}
     vegetation: dict[str, dict[str, Any]] = {}
+
+
+def _is_of_start(path: str) -> bool:
+    parts = path.split(".")
+    return "start" in parts[:-1] or parts[-1] in _STARTS_ELSEWHERE
 
 
 def _searched(parameters: Mapping[str, Parameter]) -> dict[str, Distribution]:
@@ -66,6 +72,7 @@ class Model(ABC):
     needs_intensity = False  # whether rain that is even through a day misleads it
     axes: Mapping[str, Variable] = {}
     end_state_rows = 0  # of the state, if another run can start from it
+    longest_spin_up_pass = 8  # years; the whole spin-up is at most twice as long
     seconds_per_step: float = 6e-9  # rough cost of one member, for sizing tasks
     parameters: Mapping[str, Parameter]
     outputs: Mapping[str, Output]  # in the kernel's order, starting with BALANCE_OUTPUTS
@@ -176,6 +183,18 @@ class Model(ABC):
         """`end_state_rows`, and then the weather's."""
         weather = len(self.weather_steps.state_names) if self.weather_steps else 0
         return self.end_state_rows and self.end_state_rows + weather
+
+    @final
+    def needs_spin_up(self, paths: Iterable[str] = ()) -> bool:
+        """Whether weather drives it, and neither its table nor these paths say how it starts."""
+        # What is given in `start` may be only the model's own default.
+        elsewhere = (path for path in self.given if not path.startswith("start."))
+        stated = (*elsewhere, *self.settings.parameters, *paths)
+        table = dict(getattr(self.settings, "start", None) or {})
+        has_start = any(value is not None for value in table.values()) or any(
+            map(_is_of_start, stated)
+        )
+        return "rain" in self.needs and not has_start
 
     def rules(self, values: Values) -> Iterator[Rule]:
         """Limits that involve several parameters."""

@@ -95,6 +95,7 @@ class BoughtonJones(DailyModel):
     title = "Jones (1969), for small grassed catchments; typical values are Parwan's"
     settings_type = JonesSettings
     physics = boughton_jones
+    longest_spin_up_pass = 4  # in a wet climate its subsoil grows for ever, to no further effect
     takes_pan = True
     own_parameters = {
         "interception_capacity": Parameter(

@@ -16,6 +16,7 @@ class StoreSettings(ModelSettings):
 class StoreModel(Model):
     """Each store is an output, and has a starting depth that a job may give."""
 
+    longest_spin_up_pass = 16
     own_parameters: ClassVar[Mapping[str, Parameter]]
     fluxes: ClassVar[Mapping[str, Output]] = {}  # the outputs between the balance and the stores
     stores: ClassVar[Mapping[str, str]]  # long names, in row order

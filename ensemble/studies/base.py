@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -194,6 +194,10 @@ class Study(Settings):
     def examines_fit(self) -> bool:
         """Whether it is for examining or improving a fit, and so may build on any."""
         return self.searches or self.takes_best_member
+
+    def suited_to(self, cases: Sequence[Case]) -> Self:
+        """The same study, stating any default that these records settle."""
+        return self
 
     def resolved(self) -> dict[str, Any]:
         """Every key that bears on the results, defaults included.

@@ -27,10 +27,10 @@ from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.quantities import to_number
 from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.sampling import grid_members
-from gilgai.ensemble.settings import Days, Names, check_path_part
+from gilgai.ensemble.settings import Names, check_path_part
 from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
-from gilgai.ensemble.studies.base import Case, ModelStudy
-from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
 from gilgai.ensemble.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
@@ -45,9 +45,8 @@ _MOST_HELD = 2**22  # values of runoff in one task
 _CHECKED_MEMBERS = 4096
 
 
-class LandUse(ModelStudy):
+class LandUse(RecordedStudy):
     scenarios: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=200)]
-    warm_up_days: Days = 0
     keep: Names = ()
 
     @property
@@ -59,7 +58,7 @@ class LandUse(ModelStudy):
         return {BASELINE: {}} | {name: dict(_by_path(own)) for name, own in self.scenarios.items()}
 
     @property
-    def _changed_paths(self) -> list[str]:
+    def named_paths(self) -> list[str]:
         return list(dict.fromkeys(path for own in self._changes.values() for path in own))
 
     def _scenario_values(self, model: Model, baseline: Values) -> dict[str, Values]:
@@ -81,9 +80,7 @@ class LandUse(ModelStudy):
             each[name] = values
         for name, own in each.items():
             derived, ones = model.derived(own), np.ones_like(next(iter(own.values())))
-            each[name] = {p: derived[p] * ones for p in self._changed_paths if p not in own} | {
-                **own
-            }
+            each[name] = {p: derived[p] * ones for p in self.named_paths if p not in own} | {**own}
         return each
 
     def _series(self, case: Case) -> list[Series]:
@@ -98,7 +95,7 @@ class LandUse(ModelStudy):
     def _counted(self, case: Case) -> Record:
         """The record after the warm-up."""
         record = self.within_period(case)
-        steps = range(self.warm_up_days * DAY // record.timeline.step, record.timeline.count)
+        steps = range(self.warm_up_steps(record), record.timeline.count)
         if not steps:
             problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
@@ -141,7 +138,7 @@ class LandUse(ModelStudy):
     def seconds_per_member(self, case: Case) -> float:
         timeline = self.within_period(case).timeline
         sorting = 3e-8 * timeline.count
-        return (len(self.scenarios) + 1) * (case.model_seconds(timeline) + sorting)
+        return (len(self.scenarios) + 1) * (self.run_seconds(case, timeline) + sorting)
 
     def task_members(self, case: Case, wanted: int) -> int:
         lanes = min(_MOST_HELD // self.within_period(case).timeline.count, case.model.lanes)
@@ -154,7 +151,7 @@ class LandUse(ModelStudy):
         model, timelines = cases[0].model, [self.within_period(case).timeline for case in cases]
         kept = [*self._series(cases[0]), *choose_series(["annual_runoff"], model.outputs)]
         annual, curve = (*_EACH, "year"), (*_EACH, "exceedance")
-        changed = {path: model.parameters[path] for path in self._changed_paths}
+        changed = {path: model.parameters[path] for path in self.named_paths}
         layout = {
             "scenario": coordinate("scenario", list(self._changes), "scenario"),
             "exceedance": coordinate("exceedance", EXCEEDANCES, "share of time with more runoff"),
@@ -191,9 +188,10 @@ class LandUse(ModelStudy):
         kept = self._series(case)
         memory = _RunoffHolder(results, [series.name for series in kept])
         outputs = choose_series(["runoff", *memory.passed_on], case.model.all_outputs)
-        summary = RecordedRun(case.model, self.within_period(case)).keep(lanes, outputs, memory)
+        run = RecordedRun(case.model, self.within_period(case), spins_up=self.spins_up(case))
+        summary = run.keep(lanes, outputs, memory)
         design.write(baseline, results)
-        summary |= {f"scenario_{path}": lanes[path] for path in self._changed_paths}
+        summary |= {f"scenario_{path}": lanes[path] for path in self.named_paths}
         runoff = memory.read("runoff")[:, -counted.timeline.count :]
         runoff = np.where(summary["status"][:, None] == STATUS.done, runoff, np.nan)
         runoff = np.ascontiguousarray(runoff).reshape(len(each), len(members), -1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, 
 from gilgai.ensemble.layout import Layout, Results, Variable, run_variables
 from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import Record
+from gilgai.ensemble.record import Record, Timeline
 from gilgai.ensemble.scoring import SCORES, STANDARD_SCORES, Target
 from gilgai.ensemble.scoring.objective import ScoreName
 from gilgai.ensemble.scoring.states import Probes
 from gilgai.ensemble.settings import ONE_OR_MORE, Days, Names
+from gilgai.ensemble.spin_up import USUAL_YEARS, has_a_year
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, ModelStudy
 from gilgai.kernels.contract import STATUS
@@ -30,8 +31,39 @@ if TYPE_CHECKING:
 BY_MEMBER = ("catchment", "member")
 
 
-class ScoredStudy(ModelStudy):
-    warm_up_days: Days = 0
+class RecordedStudy(ModelStudy):
+    """Without `warm_up_days` or a start, its runs are spun up and every step of them counts."""
+
+    warm_up_days: Days | None = None
+
+    def warm_up_steps(self, record: Record) -> int:
+        return (self.warm_up_days or 0) * DAY // record.timeline.step
+
+    @property
+    def named_paths(self) -> Sequence[str]:
+        """The model's numbers that its own keys set or vary."""
+        return ()
+
+    def spins_up(self, case: Case) -> bool:
+        return (
+            self.warm_up_days is None
+            and has_a_year(case.record.timeline)
+            and case.model.needs_spin_up([*case.inherited, *self.named_paths])
+        )
+
+    def run_seconds(self, case: Case, timeline: Timeline) -> float:
+        """The rough cost of one member's run, with any spin-up."""
+        spin_up = Timeline(timeline.start, DAY, 365 * USUAL_YEARS if self.spins_up(case) else 0)
+        return case.model_seconds(timeline) + case.model_seconds(spin_up)
+
+    def suited_to(self, cases: Sequence[Case]) -> Self:
+        """Where nothing is spun up, the default is no warm-up, as it was in release 0.1.0."""
+        if self.warm_up_days is None and not any(map(self.spins_up, cases)):
+            return self.model_copy(update={"warm_up_days": 0})
+        return self
+
+
+class ScoredStudy(RecordedStudy):
     start_from: str | None = None  # an earlier study that keeps its end state
     scores: Annotated[tuple[ScoreName, ...], ONE_OR_MORE] = ()
     targets: Probes = {}  # which output meets each observed state
@@ -40,8 +72,8 @@ class ScoredStudy(ModelStudy):
     def score_names(self) -> list[str]:
         return list(dict.fromkeys([*STANDARD_SCORES, *self.scores]))
 
-    def warm_up_steps(self, record: Record) -> int:
-        return self.warm_up_days * DAY // record.timeline.step
+    def spins_up(self, case: Case) -> bool:
+        return not self.start_from and super().spins_up(case)
 
     def score_layout(self, prefix: str = "", note: str = "") -> Layout:
         counted = Variable(("catchment",), "1", f"steps with observations{note}", "int64")
@@ -49,7 +81,7 @@ class ScoredStudy(ModelStudy):
         return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
 
     def seconds_per_member(self, case: Case) -> float:
-        return case.model_seconds(self.within_period(case).timeline)
+        return self.run_seconds(case, self.within_period(case).timeline)
 
 
 class EnsembleStudy(ScoredStudy):
@@ -110,8 +142,9 @@ class EnsembleStudy(ScoredStudy):
 
     def map(self, case: Case, members: range, results: Results) -> None:
         values, target = self.values(case, members), self._target(case)
+        record, keeps_state = self.within_period(case), END_STATE in self.keep
         run = RecordedRun(
-            case.model, self.within_period(case), target, case.start_state, END_STATE in self.keep
+            case.model, record, target, case.start_state, keeps_state, spins_up=self.spins_up(case)
         )
         for name, summary in run.keep(values, self._series(case), results).items():
             results.write(name, summary)

@@ -225,7 +225,8 @@ class Regionalise(ScoredStudy):
             path: np.hstack([results.read(prefix + path) for prefix in prefixes])
             for path in design.stored
         }
-        run = RecordedRun(case.model, self.within_period(case), target, case.start_state)
+        record, spins_up = self.within_period(case), self.spins_up(case)
+        run = RecordedRun(case.model, record, target, case.start_state, spins_up=spins_up)
         for name, summary in run.summarise(design.complete(sets, len(prefixes))).items():
             for prefix, value in zip(prefixes, summary, strict=True):
                 if not prefix or name in self.score_names:

@@ -47,7 +47,8 @@ class Observations:
             for name, own in self.series.items()
             if own.values.shape[1] > 1
         }
-        return dataclasses.replace(self, series={**self.series, **series})
+        warming = None if self.warming is None else self.warming[..., members]
+        return dataclasses.replace(self, series={**self.series, **series}, warming=warming)
 
     def tile(self, start: int, step: int, count: int) -> dict[str, Floats]:
         tile = {name: series.over(start, step, count) for name, series in self.series.items()}

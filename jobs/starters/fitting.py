@@ -9,20 +9,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.climate.history import LEAST_YEARS, MOST_MISSING_DAYS
+from gilgai.ensemble.climate.history import LEAST_YEARS
+from gilgai.ensemble.snow_check import SNOWY_SHARE, freezing_share, temperature_columns
 from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.inspecting import catchment_keys, read_files
 from gilgai.jobs.job_file import is_catchment_name
 from gilgai.jobs.planning import plan_job
-from gilgai.jobs.starters import own_part
-from gilgai.jobs.starters.editing import Draft, toml_key
-from gilgai.storage.records.doubts import doubts, runs
+from gilgai.jobs.starters import gaps, own_part
+from gilgai.jobs.starters.editing import Draft, toml_key, toml_value
+from gilgai.storage.records.doubts import doubts
 
 _OPENING = "# Check with `gilgai check JOB`, then `gilgai run JOB --out results.zarr`.\nseed = 1"
 _NEED_FLOW = ("calibrate", "sweep", "sensitivity", "uncertainty", "diagnose", "land_use")
-_LONGEST_FILLED_DAYS, _LONGEST_NAME = 31, 40
+_LONGEST_NAME = 40
 _PAN_FACTOR, _USUAL_RUNOFF = 0.75, 0.25
+# What no record can settle, so that the starter's own numbers stand.
+_ONLY_EXAMPLES = {
+    "simulate": "the model's parameters",
+    "design_rules": "cover, soil, topsoil_depth and surface_slope",
+    "land_use": "the scenario's changes",
+}
 
 
 def fitted_job(
@@ -61,6 +68,7 @@ class _Fitting:
     ) -> None:
         self._kind, self._keys, self._record = kind, keys, record
         self._is_dam = kind in ("yield", "floods")
+        self._weather: dict[str, Any] = {}
         self.warnings = [doubt.text for doubt in doubts(record) if doubt.is_serious]
         name = Path(files[0]["file"]).stem[:_LONGEST_NAME].strip()
         self._catchment = f"catchments.{toml_key(name if is_catchment_name(name) else 'mine')}"
@@ -82,6 +90,10 @@ class _Fitting:
     def _has(self, name: str) -> bool:
         return name in self._record and bool(self._record[name].notnull().any())
 
+    @property
+    def _steps_a_year(self) -> float:
+        return float(DAYS_PER_YEAR * DAY / self._record.attrs["step_seconds"])
+
     def _stated(self, key: str) -> Any:
         return self._keys.get(key, self._record.attrs.get(key))
 
@@ -97,16 +109,49 @@ class _Fitting:
                 raise self._lacks("rain")
             needed = ["flow"] * (self._kind == "yield")
             self._use_inflow("observed")
+            self.warnings.append("with no rain, the job has only the recorded flow")
         else:
-            needed = ["rain", *self._settle_evaporation()] * (self._kind != "rainfall")
+            needed = [] if self._kind == "rainfall" else self._settle_weather()
         days = self._settle_gaps(needed)
         for study in self._job.studies:
             self._job.remove(study, "validation_period")
-            if self._job.has(study, "warm_up_days") and days < 4 * 365:
-                self._job.put(study, "warm_up_days", days // 4)
+        if self._job.has("model") and days < 365:
+            self._warm_up(days)
         if self._is_dam:
             self._size_dam(days)
+        if examples := _ONLY_EXAMPLES.get(self._kind):
+            self.warnings.append(f"{examples} are only examples; put your own in the job")
         return str(self._job)
+
+    def _warm_up(self, days: int) -> None:
+        for study in self._job.studies:
+            self._job.put(study, "warm_up_days", days // 4, "a spin-up needs a year of weather")
+        self.warnings.append(
+            "under a year is too little to spin the stores up, so the results depend on how they "
+            "start; give the model a `start`, or a longer record"
+        )
+
+    def _settle_weather(self) -> list[str]:
+        """Gives the variables that the model reads."""
+        needed = ["rain", *self._settle_evaporation(), *self._settle_snow()]
+        if self._weather:
+            self._job.put("model", "weather", self._weather, "see `gilgai models weather`")
+        return list(dict.fromkeys(needed))
+
+    def _temperatures(self) -> list[str]:
+        return temperature_columns([str(name) for name in self._record if self._has(str(name))])
+
+    def _settle_snow(self) -> list[str]:
+        """Gives the variables that it needs."""
+        names = ["rain", *self._temperatures()]
+        share = freezing_share({name: self._record[name].values for name in names})
+        if share < SNOWY_SHARE:
+            return []
+        self._weather["snow"] = "degree_day"
+        self.warnings.append(
+            f"{share:.0%} of the precipitation falls below freezing, so the job has degree-day snow"
+        )
+        return self._temperatures()
 
     def _settle_flow(self) -> None:
         units = self._record["flow"].attrs["units"] if "flow" in self._record else "mm"
@@ -147,17 +192,20 @@ class _Fitting:
 
     def _settle_evaporation(self) -> list[str]:
         """Gives the variables that it comes from."""
-        if self._kind == "rainfall":
-            return []
         doubted = any(d.is_serious and d.text.startswith("pet") for d in doubts(self._record))
-        warmth = [name for name in ("temperature", "tmin", "tmax") if self._has(name)]
-        warmth = warmth[:1] if "temperature" in warmth else warmth * (len(warmth) == 2)
+        warmth = self._temperatures()
         can_estimate = warmth and self._stated("latitude") is not None
-        if self._has("pet") and not (doubted and can_estimate):
-            if doubted and warmth:
-                self.warnings.append("to take pet from temperature, add --with 'latitude = -35.1'")
+        if self._has("pet") and not doubted:
             return ["pet"]
-        if self._has("pan") and self._kind == "design_rules":
+        if doubted and not can_estimate:
+            remedy = "add --with 'latitude = -35.1' to take it from temperature"
+            if not warmth:
+                remedy = "correct its unit, or drop it with --with 'columns = { pet = \"\" }'"
+            annual = float(self._record["pet"].mean()) * self._steps_a_year
+            raise self._lacks(f"plausible evaporation, not {annual:,.0f} mm a year", remedy)
+        if self._kind == "design_rules":
+            if not self._has("pan"):
+                raise self._lacks("pan or potential evaporation")
             return []
         if self._has("pan") and not doubted:
             self._put(
@@ -166,71 +214,84 @@ class _Fitting:
             )
             self.warnings.append(f"the job takes pet as {_PAN_FACTOR} of pan evaporation")
             self._record["pet"] = self._record["pan"]
-            weather = {"evaporation_multiplier": _PAN_FACTOR}
-            self._job.put("model", "weather", weather, "as pet is a pan's; use the local factor")
+            self._weather["evaporation_multiplier"] = _PAN_FACTOR
             return ["pet"]
         if can_estimate:
             self.warnings.append("the job finds evaporation from temperature, by Oudin's formula")
             if doubted:
                 self._put("columns", {**self._keys.get("columns", {}), "pet": ""}, "implausible")
-            weather_steps = {"evaporation": "oudin"}
-            if np.mean(self._record[warmth[0]].values < 0) > 0.1:
-                weather_steps["snow"] = "degree_day"
-            self._job.put("model", "weather", weather_steps, "from temperature")
+            self._weather["evaporation"] = "oudin"
             return warmth
-        if self._kind in ("design_rules", "land_use"):
+        if self._kind == "land_use":
             raise self._lacks("evaporation, or temperature and latitude")
         self._job.remove("model", "parameters")
         self._job.put("model", "name", "api", "the one model that needs no evaporation")
         self.warnings.append("the record has no evaporation, so the job has the crude model `api`")
+        if warmth:
+            self.warnings.append("to take pet from temperature, add --with 'latitude = -35.1'")
         return []
 
     def _settle_gaps(self, needed: list[str]) -> int:
-        """Choose the longest period whose gaps can be filled. Gives its days."""
+        """Choose a period whose gaps can be filled. Gives its days."""
         step, times = self._record.attrs["step_seconds"], self._record["time"].values
-        usable = np.ones(len(times), bool)
-        for name in needed:
-            firsts, lengths = runs(np.isnan(self._record[name].values))
-            for first, length in zip(firsts, lengths, strict=True):
-                is_end = first == 0 or first + length == len(times)
-                if name == "flow" or is_end or length * step > _LONGEST_FILLED_DAYS * DAY:
-                    usable[first : first + length] = False
-        firsts, lengths = runs(usable)
-        if not len(firsts):
+        is_scored = self._has("flow") and self._kind != "simulate"
+        if not (chosen := gaps.usable_period(self._record, needed, is_scored)):
             raise self._lacks(f"days with {' and '.join(needed)} together", "give a fuller record")
-        own = slice(firsts[lengths.argmax()], firsts[lengths.argmax()] + lengths.max())
-        self._record = self._record.isel(time=own)
-        if not usable.all():
+        self._record, count = self._record.isel(time=chosen), chosen.stop - chosen.start
+        if count < len(times):
             unit: Any = "D" if step >= DAY else "m"
-            period = np.datetime_as_string(times[own][[0, -1]], unit).tolist()
+            period = np.datetime_as_string(times[chosen][[0, -1]], unit).tolist()
             for study in self._job.studies:
-                self._job.put(study, "period", period, "the longest with no long gap")
+                self._job.put(study, "period", period, "it has no long gap")
             self.warnings.append(f"the job uses only {' to '.join(period)}, because of gaps")
-        rain = ["spread", "zero"] if "rain_share" in self._record else "zero"
-        methods = {"rain": rain, "pet": "monthly_mean"}
-        gappy = [name for name in needed if self._record[name].isnull().any()]
-        if gappy:
-            fill = {name: methods.get(name, "interpolate") for name in gappy}
-            self._put("fill", self._keys.get("fill", {}) | fill, "for its short gaps")
-            self.warnings.append(f"the job fills gaps in {' and '.join(gappy)}; see its `fill`")
-        return int(lengths.max()) * step // DAY
+        if gappy := [name for name in needed if self._record[name].isnull().any()]:
+            self._fill(gappy)
+        return int(count * step // DAY)
+
+    def _fill(self, names: list[str]) -> None:
+        fill = dict(self._keys.get("fill", {}))
+        for name in names:
+            unknown = gaps.unknown_steps(self._record, name)
+            if name == "rain" and unknown.mean() > gaps.MOST_FILLED_RAIN:
+                raise self._lacks(
+                    f"rain, which is missing {unknown.mean():.0%} of the time",
+                    """say what the gaps mean, with --with 'fill = { rain = "spread" }' if the """
+                    'next reading holds their rain, or "monthly_mean" if it is unknown',
+                )
+            fill[name] = gaps.fill_methods(self._record, name, fill.get(name, []))
+            self.warnings.append(
+                f"the job fills gaps in {name} by {toml_value(fill[name])}, in "
+                f"{int(self._record[name].isnull().sum()):,} of {len(unknown):,} steps"
+            )
+        self._put("fill", fill, "estimates; readings from nearby are better")
+
+    def _why_rain_is_not_generated(self) -> str:
+        """The generator's own objection to the record, if it has one."""
+        job = tomllib.loads(str(self._job))
+        dam = list(job["studies"].values())[-1]
+        rain = {"kind": "rainfall", "period": dam.get("period")}
+        try:
+            plan_job({"catchments": job["catchments"], "studies": {"rain": rain}})
+        except JobError as error:
+            return str(error).rpartition("': ")[2]
+        return ""
 
     def _size_dam(self, days: int) -> None:
         if days < 2 * 365:
             raise self._lacks(f"two years or more, not {days} days", "give a longer record")
-        record, step = self._record, self._record.attrs["step_seconds"]
-        if self._has("rain"):
-            missing = record["rain"].isnull().groupby("time.year").sum() * step / DAY
-            if (missing[1:-1] <= MOST_MISSING_DAYS).sum() < LEAST_YEARS:
-                self._use_inflow("simulated")
+        record = self._record
+        if self._has("rain") and (reason := self._why_rain_is_not_generated()):
+            self._use_inflow("simulated")
+            self.warnings.append(f"the job has only the recorded weather, since {reason}")
         if self._kind != "yield":
             return
         source = record["flow"] if self._has("flow") else record["rain"] * _USUAL_RUNOFF
         is_volume = self._has("flow") and source.attrs["units"] == "ML"
         area = 1 if is_volume else record.attrs.get("area_km2", 1)
-        annual = float(source.mean()) * DAYS_PER_YEAR * DAY / step * area
+        annual = float(source.mean()) * self._steps_a_year * area
         capacities = sorted({float(f"{share * annual:.2g}") for share in (0.25, 0.5, 1)})
         self._job.put("studies.dam", "capacities_ml", capacities, "up to a year's mean inflow")
+        self.warnings.append("the dam's capacities_ml are only examples; put your own in the job")
         if not self._job.has("studies.dam", "replicates"):
             resolved = [share for share in (0.9, 0.95) if (1 - share) * (days // 366) >= 1]
             self._job.put("studies.dam", "reliabilities", [*resolved, 1])

@@ -65,7 +65,7 @@ def within_and_beyond(model, count):
 
 
 def run_all(table, forcing, values):
-    run = simulate(table, forcing, values, keep=list(build_model(table).outputs))
+    run = simulate(table, forcing, values, keep=list(build_model(table).outputs), spin_up=False)
     assert (run.status == 1).all()
     return run
 
@@ -119,7 +119,7 @@ def test_extreme_legal_parameters(table):
 def test_the_balance_closes_over_a_century(table, climate):
     forcing, model = weather(climate, 36525), build_model(table)
     values = within_and_beyond(model, 16)
-    run = simulate(table, forcing, values)
+    run = simulate(table, forcing, values, spin_up=False)
     first = model.storage(model.begin(values, 86400))
     net = (forcing["rain"] - run.runoff - run.evaporation - run.deep_loss).values
     assert worst(first[:, None] + net.cumsum(axis=1), run.storage) < 1e-6
@@ -148,7 +148,10 @@ def test_gr4j_agrees_with_hydrogr():
     sets += [(4000, 1, 5, 9.6), (245, -0.5, 18, 4)]
     names = ["production_capacity", "exchange_coefficient", "routing_capacity", "time_base"]
     run = simulate(
-        "gr4j", leaf.rename(columns={"P": "rain", "E0": "pet"}), pd.DataFrame(sets, columns=names)
+        "gr4j",
+        leaf.rename(columns={"P": "rain", "E0": "pet"}),
+        pd.DataFrame(sets, columns=names),
+        spin_up=False,
     )
     inputs = leaf.rename(columns={"P": "precipitation", "E0": "evapotranspiration"}).asfreq("D")
     peers = [hydrogr.ModelGr4j({f"X{n}": float(x) for n, x in enumerate(xs, 1)}) for xs in sets]

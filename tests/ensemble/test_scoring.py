@@ -81,7 +81,7 @@ def test_every_score(start, days, warm_up, gaps, monkeypatch):
     assert np.isnan(flow).sum() == len(gaps)  # the record is untouched
 
     flow[:warm_up] = np.nan
-    runoff = simulate("awbm", forcing, values).runoff.values
+    runoff = simulate("awbm", forcing, values, spin_up=False).runoff.values
     expected = [[textbook(name, one, flow, start) for one in runoff] for name in OF_FLOW]
     assert len(OF_FLOW) == 80
     scale = np.maximum(np.abs(expected), 1)  # sums of powers are large

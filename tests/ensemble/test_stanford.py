@@ -43,7 +43,9 @@ def storms(days, step=3600, start="2001-01-01"):
 def run(forcing, values=None, start_from=None, **options):
     keep = [*MODEL.outputs, "end_state"]
     model = {"name": "stanford", **options}
-    return ensemble.simulate(model, forcing, values, keep=keep, start_from=start_from)
+    return ensemble.simulate(
+        model, forcing, values, keep=keep, start_from=start_from, spin_up=False
+    )
 
 
 @pytest.mark.parametrize("name", SETS)

@@ -109,7 +109,7 @@ def test_scenarios_change_the_same_weather(leaf, tmp_path):
     inflow = both["inflow_mean"].values
     assert ((inflow[3] < inflow[2]) & (inflow[2] < inflow[4]) & (inflow[4] < inflow[0])).all()
     changed = {"rain": leaf["rain"] * factors[leaf["time"].dt.month - 1], "pet": leaf["pet"] * 1.2}
-    expected = ensemble.simulate("gr4j", changed)["runoff"][:, 400:]
+    expected = ensemble.simulate("gr4j", changed, spin_up=False)["runoff"][:, 400:]
     np.testing.assert_allclose(site(results, "recorded")["runoff"][1], expected, rtol=1e-9)
 
 

@@ -27,7 +27,8 @@ def weather():
 
 
 def runoff_of(model, **parameters):
-    return ensemble.simulate(model, weather(), parameters)["runoff"].values[0]
+    """From a cold start, as a study with a warm-up has."""
+    return ensemble.simulate(model, weather(), parameters, spin_up=False)["runoff"].values[0]
 
 
 @pytest.fixture(scope="module")

@@ -46,7 +46,9 @@ def test_it_is_short():
 
 def test_lanes_give_what_plain_arithmetic_gives():
     record, capacity = storage.read_record(LEAF["file"]), np.linspace(20, 900, 37)
-    runs = ensemble.simulate("bucket", record, {"capacity": capacity, "recession": 0.7})
+    runs = ensemble.simulate(
+        "bucket", record, {"capacity": capacity, "recession": 0.7}, spin_up=False
+    )
     soil = channel = np.zeros(37)
     for day in range(400):
         wetted = soil + record.rain.values[day]

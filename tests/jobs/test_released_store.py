@@ -54,6 +54,7 @@ RELEASED = {
     "drivers": ("417,704", "probes"),
 }
 STANDING = list(RELEASED)[: list(RELEASED).index("posterior")]  # their methods are as they were
+STANDING = [name for name in STANDING if name not in ("spin_up", "soil")]  # but not the column's
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +84,9 @@ def store(released, tmp_path):
 
 
 def job_of(names, **others):
-    return JOB | {"studies": {name: JOB["studies"][name] for name in names} | others}
+    """With the cold start that was the release's default."""
+    studies = {name: {"warm_up_days": 0} | JOB["studies"][name] for name in names}
+    return JOB | {"studies": studies | others}
 
 
 def test_it_holds_every_kind_of_study_and_is_undamaged(gilgai, released, recipes):
@@ -172,6 +175,7 @@ def test_a_rerun_keeps_what_stands_resumes_it_and_builds_on_it(gilgai, store, tm
     (store / "ledger/sweep/c/1").unlink()
     untouched = {name: snapshot(store / name) for name in STANDING if name != "sweep"}
     later = {"kind": "simulate", "parameters_from": "fit", "period": [1957, 1958]}
+    later["warm_up_days"] = 0
     job = write_job(tmp_path, job_of(STANDING, later=later))
     status, _, errors = gilgai("run", job, "--out", store, "--overwrite")
     assert (status, "sweep: resuming with 1/2" in errors) == (0, True), errors

@@ -105,7 +105,9 @@ def test_stores_are_the_same_for_other_tasks_and_workers(results, tmp_path):
 
 def test_summaries_leave_out_the_warm_up_and_part_years(results):
     record = results["inputs/leaf"].dataset.sel(time=slice("1960", "1962"))
-    run = ensemble.simulate("gr4j", record, keep=["runoff", "routing"]).isel(member=0)
+    run = ensemble.simulate("gr4j", record, keep=["runoff", "routing"], spin_up=False).isel(
+        member=0
+    )
     years, after = run["runoff"][366:].groupby("time.year"), run.isel(time=slice(200, None))
     for name, expected in {
         "mean_annual_runoff": years.sum().mean(),

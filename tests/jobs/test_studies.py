@@ -59,6 +59,8 @@ def test_every_model_works_in_every_study(name, tmp_path):
         "checks": {"kind": "diagnose", "parameters_from": "fit", **month},
         "change": {"kind": "land_use", "scenarios": {"less": {path: {"times": 0.99}}}, **month},
     }
+    for key in ("fit", "shares", "post", "checks") if model.needs_intensity else ():
+        job["studies"][key]["warm_up_days"] = 0  # so many runs of years by the hour would be slow
     results = jobs.run(job, tmp_path / "out")
     for study in job["studies"]:
         assert (results[study]["status"] == 1).all()

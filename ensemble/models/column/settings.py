@@ -12,6 +12,7 @@ from gilgai.ensemble.settings import Count, Metres, RootProfile, in_unit, one_of
 from gilgai.kernels.column.arrays import BASE
 
 MOST_NODES = 5000
+USUAL_START = {"head": -1}  # from which a spin-up begins
 
 EVAPORATION = {
     "roots": ROOT_PARAMETERS | DRYING,
@@ -77,7 +78,7 @@ class ColumnSettings(SubDailySettings):
     node_depths: Annotated[tuple[Metres, ...], Field(max_length=MOST_NODES)] | None = None
     top: Any = "weather"
     base: Any = "free_drainage"
-    start: Any = {"head": -1}
+    start: Any = None
     evaporation: Annotated[str, one_of("law of evaporation", *EVAPORATION)] = "roots"
     root_profile: RootProfile | None = None
     tolerance: Annotated[float, Field(ge=1e-7, le=10), in_unit("mm")] = 0.05
@@ -86,6 +87,8 @@ class ColumnSettings(SubDailySettings):
 def choice(settings: ColumnSettings, key: str) -> tuple[str, Any]:
     """The option that a key in `CHOICES` takes, and its number if it has one."""
     (names, numbers), given = CHOICES[key], getattr(settings, key)
+    if key == "start" and given is None:
+        given = USUAL_START
     if isinstance(given, dict) and len(given) == 1:
         [(name, value)] = given.items()
         if name not in numbers:

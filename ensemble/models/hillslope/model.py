@@ -66,7 +66,8 @@ class Hillslope(SubDailyModel):
     def __init__(self, table: Mapping[str, Any]) -> None:
         settings = keys.HillslopeSettings.parse(self.gathered(table))
         self._numbers = Numbers()
-        start = self._numbers.declare_choice("start", settings.start, keys.STARTS)
+        given_start = keys.USUAL_START if settings.start is None else settings.start
+        start = self._numbers.declare_choice("start", given_start, keys.STARTS)
         shared = Shared(settings, self._numbers, start)
         self.layers: list[Layer] = []
         self._soils: dict[str, list[Layer]] = {}

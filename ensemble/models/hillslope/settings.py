@@ -57,6 +57,7 @@ RATINGS = {
     },
 }
 
+USUAL_START = {"head": -1}  # from which a spin-up begins
 _FLOOR = {"minimum_head": Parameter("driest head at the start", "m", None, Limits(high=0))}
 STARTS = {
     "head": {"head": Parameter("head at the start", "m", None, ANY)},
@@ -160,7 +161,7 @@ class HillslopeSettings(SubDailySettings):
     planes: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=1000)]
     channels: Annotated[list[dict[str, Any]], Field(max_length=1000)] = []
     soils: dict[str, Soil] = {}
-    start: dict[str, Any] = {"head": -1}
+    start: dict[str, Any] | None = None
     evaporation: Annotated[str, one_of("law of evaporation", "roots", "none")] = "roots"
     root_profile: RootProfile | None = None
     overland_routing: Annotated[str, one_of("routing", "kinematic", "instant")] = "kinematic"

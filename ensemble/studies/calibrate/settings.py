@@ -98,6 +98,10 @@ class CalibrationSettings(ScoredStudy):
         held_out = any(storm.validation for storm in self.storms)
         return bool(self.validation_period or self.validation not in (None, "k_fold") or held_out)
 
+    def spins_up(self, case: Case) -> bool:
+        all_have_starts = self.storms and all(storm.start for storm in self.storms)
+        return not all_have_starts and super().spins_up(case)
+
     def storm_spans(self, case: Case) -> list[Span]:
         spans, record, known = [], case.record, case.model.parameters
         for number, storm in enumerate(self.storms):

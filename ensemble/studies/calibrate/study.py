@@ -53,7 +53,8 @@ class Calibrate(CalibrationSettings):
     searches = hands_on_parameters = True
 
     def _assessment(self, case: Case, spans: Sequence[Span], scores: Sequence[str]) -> Assessment:
-        return Assessment(case.model, case.record, spans, scores, self.targets, case.start_state)
+        start = case.start_state, self.spins_up(case)
+        return Assessment(case.model, case.record, spans, scores, self.targets, *start)
 
     def check(self, case: Case) -> list[str]:
         key = "storms" if self.storms else "validation" if self.validation else "validation_period"
@@ -76,7 +77,7 @@ class Calibrate(CalibrationSettings):
         searches = self.restarts * (1 + self.folds * (self.validation == "k_fold"))
         spans = (case.record.cut(span.steps).timeline for span in self.split(case).fitting)
         generations = min(self.max_generations, 25 if self.method_for(case) == "newton" else 100)
-        return sum(map(case.model_seconds, spans)) * searches * generations
+        return sum(self.run_seconds(case, span) for span in spans) * searches * generations
 
     def layout(self, cases: Sequence[Case]) -> Layout:
         times = shared_timeline([case.record.timeline for case in cases]).times
@@ -161,7 +162,7 @@ class Calibrate(CalibrationSettings):
         self._write_folds(case, searcher, results)
         first = {path: value[:1] for path, value in values.items()}
         self._write_storms(case, first, results)
-        _write_series(case, split, first, self.observed_states, results)
+        _write_series(case, split, first, self.observed_states, self.spins_up(case), results)
 
     def _searches(self, case: Case, searcher: Searcher, split: Split, key: str) -> list[Searched]:
         assessment = self._assessment(case, split.fitting, self.needed_scores)
@@ -237,7 +238,12 @@ def _parameters(design: Design, points: Floats) -> Floats:
 
 
 def _write_series(
-    case: Case, split: Split, best: Values, probes: Mapping[str, Probe], results: Results
+    case: Case,
+    split: Split,
+    best: Values,
+    probes: Mapping[str, Probe],
+    spins_up: bool,
+    results: Results,
 ) -> None:
     record = case.record
     outputs = {"runoff": "runoff", **{state: p.output_for(state) for state, p in probes.items()}}
@@ -247,7 +253,8 @@ def _write_series(
     for flag, spans in enumerate((split.fitting, split.validation), start=1):
         for span in spans:
             memory, within = MemoryResults(), slice(span.steps.start, span.steps.stop)
-            run = RecordedRun(case.model, record.cut(span.steps), None, case.start_state)
+            part, is_spun = record.cut(span.steps), spins_up and not span.has_start
+            run = RecordedRun(case.model, part, None, case.start_state, spins_up=is_spun)
             run.keep(with_own(span, best), kept, memory)
             for name, output in outputs.items():
                 new, old = memory.read(output).T, series[f"best_{name}"][within]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -74,7 +75,7 @@ class WarmUp(Check):
 
     def run(self, trial: Trial, results: Results) -> None:
         variant, timeline = variants.other_starts(trial), trial.record.timeline
-        run = trial.run(["runoff"], variant.values, variant.model)
+        run = replace(trial, spins_up=False).run(["runoff"], variant.values, variant.model)
         runoff = np.where(run["status"][:, None] == STATUS.done, run["runoff"], np.nan)
         by_store = runoff.reshape(-1, len(variants.FULLNESS), timeline.count)
         spreads, days = np.array([lasting_spread(own) for own in by_store]), timeline.step / DAY
@@ -89,13 +90,13 @@ class WarmUp(Check):
             found = "never" if np.isinf(days) else figure(days)
             yield f"days until dry and wet starts agree to {share:.0%}", found
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int) -> Iterator[str]:
+    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         days = site["warm_up_time"].values[0, 0]
         if np.isnan(days):
             yield "the run from a dry or a wet start failed, so the warm-up is not known."
         elif np.isinf(days):
             yield "runoff depends on the start to the end of the run; use a longer period."
-        elif days > warm_up_days:
+        elif warm_up_days is not None and days > warm_up_days:  # else it was spun up
             yield (
                 f"the start changes runoff by over {TOLERANCES[0]:.0%} for longer than the "
                 f"warm-up; use warm_up_days = {np.ceil(days):.0f} or more."
@@ -156,7 +157,7 @@ class Refinement(Check):
         for name, change in changes.items():
             yield f"{name} runoff, against that at {size}", percent(change, "+")
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int) -> Iterator[str]:
+    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         size, changes = self.changes(site)
         if site[f"{self.prefix}_runoff"].isnull().any():
             yield f"a finer {self.prefix} could not be run; the finest was {size}."

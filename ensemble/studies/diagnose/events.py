@@ -114,6 +114,6 @@ class KolmogorovSmirnov(_OfEvents):
         yield "statistic", figure(site[self.witness])
         yield "p-value", f"{float(site[f'{self.witness}_p']):.2g}"
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int) -> Iterator[str]:
+    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         if site[f"{self.witness}_p"] < SIGNIFICANCE:
             yield "simulated and observed event depths differ in distribution, at the 5% level."

@@ -216,7 +216,9 @@ class Infiltration(Check):
         ]
         run = trial.run(outputs, values)
         log = {"baseflow": np.zeros_like(trial.observed), **{n: run[n][0] for n in outputs}}
-        log["subsoil"] = np.r_[known["start.subsoil"], log["subsoil"][:-1]]
+        # No series holds the start that a spin-up finds, so the first day's end stands for it.
+        start = log["subsoil"][:1] if trial.spins_up else known["start.subsoil"]
+        log["subsoil"] = np.r_[start, log["subsoil"][:-1]]
         is_full = log["subsoil"] >= known.get("subsoil_capacity", np.inf)
         rate = np.where(is_full, curve.least + FULL_SUBSOIL_MARGIN, curve.at(log["subsoil"]))
         return log | {"infiltration_rate": np.maximum(rate, 1e-300)}
@@ -267,7 +269,7 @@ class Infiltration(Check):
             yield f"{name} that they imply, {units} (given {given})", fitted
         yield "error in total runoff with that curve", percent(site["refit_volume_error"][-1], "+")
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int) -> Iterator[str]:
+    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         *_, before, last = site["refit_max_infiltration"].values
         if np.isnan(last):
             yield f"fewer than {_LEAST_EVENTS} events imply an infiltration rate; none is fitted."

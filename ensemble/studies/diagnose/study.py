@@ -12,11 +12,11 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.layout import Layout, Results, run_variables
 from gilgai.ensemble.sampling import grid_members
-from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Days, in_unit, one_of
-from gilgai.ensemble.studies.base import Case, ModelStudy
+from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, volumes
 from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
-from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
 from gilgai.kernels.contract import STATUS
 
 if TYPE_CHECKING:
@@ -41,16 +41,22 @@ CheckNames = Annotated[
 ]
 
 
-class Diagnose(ModelStudy):
+class Diagnose(RecordedStudy):
     takes_best_member = True
 
     checks: CheckNames | None = None  # by default, all that apply
-    warm_up_days: Days = 0
     event_threshold: Annotated[float, Field(gt=0), in_unit("mm")] = events.JONES_THRESHOLD
 
     def _trial(self, case: Case) -> Trial:
         values, record = grid_members(case.design(), range(1)), self.within_period(case)
-        return Trial(case.model, values, record, self.warm_up_days, self.event_threshold)
+        return Trial(
+            case.model,
+            values,
+            record,
+            self.warm_up_days or 0,
+            self.event_threshold,
+            self.spins_up(case),
+        )
 
     def _chosen(self, trial: Trial) -> list[Check]:
         return [CHECKS[name] for name in self.checks or CHECKS if not CHECKS[name].lacks(trial)]
@@ -86,7 +92,7 @@ class Diagnose(ModelStudy):
     def seconds_per_member(self, case: Case) -> float:
         trial = self._trial(case)
         runs = 1 + sum(check.runs(trial) for check in self._chosen(trial))
-        return runs * case.model_seconds(trial.record.timeline)
+        return runs * self.run_seconds(case, trial.record.timeline)
 
     def buffer_bytes(self, case: Case, members: int) -> int:
         return 8 * 100 * self.within_period(case).timeline.count  # a few copies of all the starts

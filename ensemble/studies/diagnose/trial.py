@@ -34,6 +34,7 @@ class Trial:
     record: Record
     warm_up_days: int
     event_threshold: float  # mm
+    spins_up: bool = False
 
     def run(
         self, outputs: Sequence[str], values: Values | None = None, model: Model | None = None
@@ -41,7 +42,8 @@ class Trial:
         """Series as (members, steps), with each member's `status` and `balance_error`."""
         model, memory = model or self.model, MemoryResults()
         kept = choose_series(outputs, model.all_outputs)
-        summary = RecordedRun(model, self.record).keep(values or self.values, kept, memory)
+        run = RecordedRun(model, self.record, spins_up=self.spins_up)
+        summary = run.keep(values or self.values, kept, memory)
         return summary | {name: memory.read(name) for name in outputs}
 
     @functools.cached_property
@@ -145,7 +147,7 @@ class Check(ABC):
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
         """What was measured, and its value."""
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int) -> Iterator[str]:
+    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         return iter(())
 
     def was_made(self, site: xarray.Dataset) -> bool:

@@ -58,7 +58,7 @@ def _check_fitted(case: Case) -> list[str]:
     if has_flow and typical == case.model.all_free().keys() and not case.inherited:
         raise SettingsError(
             f"catchment '{case.record.name}' has gauged flow, and typical parameters would not "
-            'match it. Add [studies.fit] with kind = "calibrate" and warm_up_days = 365, and give '
+            'match it. Add [studies.fit] with kind = "calibrate", and give '
             'this study parameters_from = "fit"; or give the model its parameters',
             "parameters_from",
         )

@@ -13,7 +13,8 @@ from gilgai.ensemble.studies.base import MOST_MEMBERS, ModelStudy
 from gilgai.ensemble.studies.weather_source import NOT_IF_SUPPLIED, WeatherKeys
 
 REPLICATES = YEARS = 100  # unless the job says
-GENERATED_WARM_UP_DAYS, _LONGEST_WARM_UP_DAYS = 730, 3650
+GENERATED_WARM_UP_DAYS = 3650  # the default, which slow stores need, and the most there is
+_WARM_UP_BEFORE_LEAD_IN_DAYS = 730  # the lead-in's own years do the rest
 _GENERATED_ONLY = (
     *("generator", "depths", "extreme_tail", "stream", "correlated", "generator_sets"),
     *("fragments_from", "replicates_from", "replicates", "years", "start", "runoff_errors"),
@@ -54,8 +55,8 @@ class DamKeys(WeatherKeys, ModelStudy):
         for key in _NOT_FOR[self.inflow]:
             if key in self.model_fields_set:
                 raise SettingsError(f'inflow = "{self.inflow}" has no use for this; remove it', key)
-        if self.is_generated and self.warm_up > _LONGEST_WARM_UP_DAYS:
-            raise SettingsError(f"make it at most {_LONGEST_WARM_UP_DAYS}", "warm_up_days")
+        if self.is_generated and self.warm_up > GENERATED_WARM_UP_DAYS:
+            raise SettingsError(f"make it at most {GENERATED_WARM_UP_DAYS}", "warm_up_days")
         for name, scenario in self.scenarios.items():
             with under("scenarios"):
                 check_path_part(name)
@@ -71,7 +72,9 @@ class DamKeys(WeatherKeys, ModelStudy):
 
     def resolved(self) -> dict[str, Any]:
         sizes = {} if self.replicates_from else {"replicates": REPLICATES, "years": YEARS}
-        keys = sizes | super().resolved() | {"warm_up_days": self.warm_up}
+        keys = sizes | super().resolved()
+        if self.is_generated:  # on the record, the default is a spin-up, which no number states
+            keys["warm_up_days"] = self.warm_up
         keys["reservoir"] = self.reservoir.stated()
         return {key: value for key, value in keys.items() if key not in self.unused_keys}
 
@@ -110,9 +113,15 @@ class DamKeys(WeatherKeys, ModelStudy):
         return False
 
     @property
+    def has_lead_in(self) -> bool:
+        """Whether the reservoir finds its starting level in generated years before the first."""
+        return self.is_generated and self.stores_water and self.reservoir.initial_storage is None
+
+    @property
     def warm_up(self) -> int:
-        default = GENERATED_WARM_UP_DAYS if self.is_generated else 0
-        return default if self.warm_up_days is None else self.warm_up_days
+        if self.warm_up_days is not None or not self.is_generated:
+            return self.warm_up_days or 0
+        return _WARM_UP_BEFORE_LEAD_IN_DAYS if self.has_lead_in else GENERATED_WARM_UP_DAYS
 
     @property
     def by_member(self) -> tuple[str, ...]:

@@ -26,8 +26,8 @@ MOST_FILLED_SHARE = 0.5  # of a gauge's days; with more, it is the model's recor
 class RecordedFeed:
     """One catchment, in ML/day. Its feed has the sets of parameters that stand for all."""
 
-    def __init__(self, feed: Feed) -> None:
-        self.feed = feed
+    def __init__(self, feed: Feed, spins_up: bool = True) -> None:
+        self.feed, self._warm_up_days = feed, None if spins_up else 0
 
     @functools.cached_property
     def observed(self) -> Floats:
@@ -70,7 +70,7 @@ class RecordedFeed:
         feed, sets = dataclasses.replace(self.feed, values=values), len(next(iter(values.values())))
         if not self.days.count:
             return np.zeros((0, sets))
-        weather = RecordedWeather([feed], self.days, 0, None, None)
+        weather = RecordedWeather([feed], self.days, self._warm_up_days, None, None)
         run = ModelledInflow([feed], weather, self.days, 1)
         with np.errstate(all="ignore"):  # a failed set's may be anything
             flows = np.concatenate([tile["inflow"][:, :sets] for _, tile in run])
@@ -100,8 +100,8 @@ class RecordedFeed:
 class RecordedFlows:
     """The sum of a dam's catchments, in ML/day."""
 
-    def __init__(self, feeds: Sequence[Feed]) -> None:
-        self.feeds = [RecordedFeed(feed) for feed in feeds]
+    def __init__(self, feeds: Sequence[Feed], spins_up: bool = True) -> None:
+        self.feeds = [RecordedFeed(feed, spins_up) for feed in feeds]
 
     @functools.cached_property
     def days(self) -> Timeline:

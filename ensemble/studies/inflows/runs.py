@@ -125,7 +125,9 @@ def _recorded_weather(
     count = len(scenarios) * members
     of_lanes = np.minimum(np.arange(padded(count)), count - 1) // members
     changes = Changes(scenarios, of_lanes) if len(scenarios) > 1 else None
-    return RecordedWeather(feeds, source.recorded_days, source.keys.warm_up, source.lake, changes)
+    return RecordedWeather(
+        feeds, source.recorded_days, source.keys.warm_up_days, source.lake, changes
+    )
 
 
 def _errors(

@@ -86,7 +86,9 @@ class InflowSource:
             return RecordedFlows(self.feeds)
         sets = self.spread(min(self.parameter_sets, _MOST_SETS, self.case.model.lanes))
         pairs = zip(self.feeds, self.parameters(sets), strict=True)
-        return RecordedFlows([dataclasses.replace(feed, values=values) for feed, values in pairs])
+        feeds = [dataclasses.replace(feed, values=values) for feed, values in pairs]
+        # A generated warm-up says nothing of how the model starts on the record.
+        return RecordedFlows(feeds, self.keys.is_generated or self.keys.warm_up_days is None)
 
     @functools.cached_property
     def lake(self) -> Lake | None:
@@ -122,8 +124,7 @@ class InflowSource:
     @property
     def lead_in_years(self) -> int:
         """Of generated inflow, in which the reservoir finds its starting level."""
-        is_needed = self.keys.stores_water and self.keys.reservoir.initial_storage is None
-        return LEAD_IN_YEARS if is_needed and self.keys.is_generated else 0
+        return LEAD_IN_YEARS if self.keys.has_lead_in else 0
 
     @property
     def gauge_step(self) -> int:
@@ -223,7 +224,8 @@ class InflowSource:
     @property
     def run_timeline(self) -> Timeline:
         """As long as all that one lane runs, for its cost."""
-        lead_in = self.lead_in_years * 365 * DAY // self.step
+        warm_up = self.keys.warm_up if self.keys.is_generated else 0
+        lead_in = (self.lead_in_years * 365 + warm_up) * DAY // self.step
         return dataclasses.replace(self.timeline, count=self.timeline.count + lead_in)
 
     @property

@@ -70,11 +70,18 @@ class RecordedResponse:
         return Variable(BY_MEMBER, "1", "weighted loss, which is 0 for a perfect fit")
 
     def seconds(self) -> float:
-        return self._case.model_seconds(self._record.timeline)
+        return self._study.run_seconds(self._case, self._record.timeline)
 
     def run(self, values: Values, results: Results) -> dict[str, Any]:
         case, study, target = self._case, self._study, self.target()
-        run = RecordedRun(case.model, self._record, target, case.start_state, summary=self._summary)
+        run = RecordedRun(
+            case.model,
+            self._record,
+            target,
+            case.start_state,
+            summary=self._summary,
+            spins_up=study.spins_up(case),
+        )
         # A task has one checkpoint, and a search has taken it.
         found = run.summarise(values) if study.reoptimise else run.keep(values, self.kept, results)
         if self._summary:

@@ -1,6 +1,6 @@
 """A sensitivity study's keys."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -127,6 +127,10 @@ class SensitivitySettings(ScoredStudy):
         if dam := self.reservoir:
             keys["objective"] = {"yield": dam.stored_keys()}
         return keys
+
+    @property
+    def named_paths(self) -> Sequence[str]:
+        return (*self.parameters, *self.reoptimise)
 
     @property
     def sample_count(self) -> int:

@@ -84,7 +84,7 @@ class Surface(Method):
         assert fit
         record = self.study.within_period(case)
         target = RecordedResponse(self.study, case).target(list(fit.weights))
-        shared = RecordedRun(case.model, record, target, state)
+        shared = RecordedRun(case.model, record, target, state, spins_up=self.study.spins_up(case))
 
         def loss(points: Floats) -> Floats:
             index, run = points[0].astype(int), shared

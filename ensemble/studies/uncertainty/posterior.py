@@ -64,7 +64,7 @@ def _sample(
 def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> None:
     design, priors, members = case.design(search=True), study.priors(case), study.sample_size
     fixed = {p: v for p, v in error_priors(study.errors).items() if not isinstance(v, Distribution)}
-    runs = Runs(case, study.spans(case)[""])
+    runs = Runs(case, study.spans(case)[""], study.spins_up(case))
     likelihood, journal = Likelihood(runs), Journal(results)
 
     def at(points: Floats) -> tuple[Values, Values]:

@@ -59,7 +59,7 @@ def write_prediction(
     study: UncertaintySettings, case: Case, weights: Floats, results: Results
 ) -> None:
     spans = study.spans(case)
-    runs = {prefix: Runs(case, span) for prefix, span in spans.items()}
+    runs = {prefix: Runs(case, span, study.spins_up(case)) for prefix, span in spans.items()}
     runoff = {p: np.full((len(QUANTILES), len(r.observed)), np.nan) for p, r in runs.items()}
     predictive = {prefix: (band, band[MEDIAN]) for prefix, band in runoff.items()}
     members = np.flatnonzero(weights)

@@ -8,6 +8,7 @@ from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.scoring import Target
 from gilgai.ensemble.simulation import Simulation
+from gilgai.ensemble.spin_up import SpinUp
 from gilgai.ensemble.splits import Span
 from gilgai.ensemble.studies.base import Case
 from gilgai.kernels.memory import Floats
@@ -15,12 +16,13 @@ from gilgai.kernels.scores import CARRY, COMPARE
 
 
 class Runs:
-    def __init__(self, case: Case, span: Span) -> None:
+    def __init__(self, case: Case, span: Span, spins_up: bool = False) -> None:
         self.model, self.record = case.model, case.record.cut(span.steps)
         self.forcing = recorded_forcing(self.model, self.record)
         unscored = ~span.scored[span.steps.start : span.steps.stop]
         [self.flow] = Target(self.record, ["rmse"], unscored).comparisons.values()
         self._start = None if case.start_state is None else case.start_state.T
+        self._spin_up = SpinUp(self.model, self.record) if spins_up else None
         # The steps of the observed flow, each of which may be several of the record's.
         self.edges = np.r_[0, np.flatnonzero(self.flow.action != CARRY) + 1]
         self.observed = np.full(len(self.edges) - 1, np.nan)  # NaN where it is not scored
@@ -37,4 +39,7 @@ class Runs:
         for first in range(0, len(next(iter(values.values()))), model.lanes):
             members = slice(first, first + model.lanes)
             block = {path: value[members] for path, value in values.items()}
-            yield members, Simulation(model, block, record.timeline, ["runoff"], *shared)
+            simulation = Simulation(model, block, record.timeline, ["runoff"], *shared)
+            if self._spin_up:
+                self._spin_up.settle(simulation, lambda *_: self.forcing)
+            yield members, simulation

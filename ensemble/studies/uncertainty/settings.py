@@ -1,5 +1,6 @@
 """An uncertainty study's keys."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.parameters import Distribution
 from gilgai.ensemble.scoring import SCORES
 from gilgai.ensemble.scoring.objective import ScoreName
-from gilgai.ensemble.settings import Count, Days, Period, in_unit, one_of
+from gilgai.ensemble.settings import Count, Period, in_unit, one_of
 from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.base import Case, Members
 from gilgai.ensemble.studies.recorded import ScoredStudy
@@ -30,7 +31,6 @@ def _with_usual_errors(given: dict[str, Any]) -> dict[str, Any]:
 class UncertaintySettings(ScoredStudy):
     method: Annotated[str, one_of("method", *_NOT_FOR)] = "mcmc"
     members: Members | None = None
-    warm_up_days: Days | None = None  # type: ignore[assignment]
     validation_period: Period | None = None
     objective: ScoreName = "nse"
     threshold: Annotated[float, in_unit("1")] | None = None
@@ -107,11 +107,15 @@ class UncertaintySettings(ScoredStudy):
         varied = {path: v for path, v in errors.items() if isinstance(v, Distribution)}
         return case.design(search=True).varied | varied
 
+    def suited_to(self, cases: Sequence[Case]) -> Self:
+        """Its default is not the same as none, even where nothing is spun up."""
+        return self
+
     def spans(self, case: Case) -> dict[str, splits.Span]:
         """The runs, by the prefix of their variables.
 
-        By default there is a year's warm-up, if each can spare it. Without one, a fit on a dry
-        river can make up its volume from the water that its stores start with.
+        By default there is a year's warm-up, if each can spare it, besides any spin-up. The
+        errors of a year whose start is a guess would not be those of the rest.
         """
         if self.warm_up_days is not None:
             return self._spans(case, self.warm_up_days)

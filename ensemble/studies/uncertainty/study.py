@@ -70,7 +70,9 @@ class Uncertainty(UncertaintySettings):
 
     def _assessment(self, case: Case, span: Span) -> Assessment:
         scores = self.score_names, self.targets
-        return Assessment(case.model, case.record, [span], *scores, case.start_state)
+        return Assessment(
+            case.model, case.record, [span], *scores, case.start_state, self.spins_up(case)
+        )
 
     def check(self, case: Case) -> list[str]:
         case.record.get("flow")
@@ -94,7 +96,7 @@ class Uncertainty(UncertaintySettings):
 
     def seconds_per_member(self, case: Case) -> float:
         spans = self.spans(case).values()
-        runs = [case.model_seconds(case.record.cut(span.steps).timeline) for span in spans]
+        runs = [self.run_seconds(case, case.record.cut(span.steps).timeline) for span in spans]
         searching = SEARCH_RUNS if self.narrows_sample else 0  # runs for each member
         if self.is_mcmc:
             generations = min(4 * self.max_generations, _USUAL_GENERATIONS)

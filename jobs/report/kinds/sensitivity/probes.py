@@ -60,7 +60,7 @@ def _overlay(site: Site, kept: xr.DataArray) -> Iterator[Plot]:
     results, base = site.results, kept.isel(member=0).values
     if np.isfinite(base).sum() < 2:
         return
-    steps = _about_the_peak(base, kept["time"].values, site.study.warm_up_days)
+    steps = _about_the_peak(base, kept["time"].values, site.study.warm_up_days or 0)
     times, factors = kept["time"].values[steps], results["factor"].values
     probes = kept.isel(member=slice(1, None), time=steps).values.reshape(
         -1, len(factors), len(times)

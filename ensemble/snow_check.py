@@ -1,0 +1,61 @@
+"""Whether a record's temperatures call for snow, in a model that does not say if it has any."""
+
+from collections.abc import Container, Mapping
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.answer import few_of
+from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.record import Record
+
+# With this share of the precipitation below freezing, leaving out snow costs about 0.1 of NSE.
+SNOWY_SHARE = 0.05
+
+
+def temperature_columns(present: Container[str]) -> list[str]:
+    """Those from which a mean temperature can be had, if any."""
+    if "temperature" in present:
+        return ["temperature"]
+    return ["tmin", "tmax"] if "tmin" in present and "tmax" in present else []
+
+
+def freezing_share(series: Mapping[str, Any]) -> float:
+    """Of the precipitation, in steps whose mean temperature is below 0 °C; nil if none is known.
+
+    Where the series are (steps, members), it is that of the coldest member.
+    """
+    names = temperature_columns(series)
+    if not names or "rain" not in series:
+        return 0.0
+    temperature = sum(series[name] for name in names) / len(names)
+    rain = np.where(np.isnan(temperature), 0, np.nan_to_num(series["rain"]))
+    frozen, total = (rain * (temperature < 0)).sum(axis=0), rain.sum(axis=0)
+    return float(np.max(frozen / np.where(total > 0, total, 1)))
+
+
+def is_silent_on_snow(model: Model) -> bool:
+    return "rain" in model.needs and "snow" not in (model.settings.weather or {})
+
+
+def check_snow(model: Model, records: Mapping[str, Record]) -> None:
+    """Refuse to ignore snow unless the model says so. It is one choice for all the records."""
+    if not is_silent_on_snow(model):
+        return
+    shares = {name: freezing_share(record.series) for name, record in records.items()}
+    if not (snowy := [name for name, share in shares.items() if share >= SNOWY_SHARE]):
+        return
+    problem = (
+        f"in {few_of(snowy)}, {'up to ' if len(snowy) > 1 else ''}{max(shares.values()):.0%} of "
+        "the precipitation falls below freezing, and the model has no snow; give the model "
+        'weather = { snow = "degree_day" }, or weather = { snow = "none" } to take it all as rain'
+    )
+    if lacking := [
+        name for name, record in records.items() if not temperature_columns(record.series)
+    ]:
+        problem += (
+            f". Snow needs temperatures, so use `catchments` to run {few_of(lacking)} in a study "
+            "of its own"
+        )
+    raise SettingsError(problem, "model.weather.snow")
