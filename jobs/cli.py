@@ -1,21 +1,25 @@
 """The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
 
+import functools
 import gc
 import logging
 import os
 import re
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter
 
 from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs.compute import LOCAL, ComputeFlags
-from gilgai.jobs.errors import JobError, RefusalError, RunError
+from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.commands import QUEUE_COMMANDS
 from gilgai.jobs.service import commands as service
 from gilgai.storage.errors import StorageError
+
+if TYPE_CHECKING:
+    from gilgai.storage.store import Store
 
 
 def _version() -> str:
@@ -60,12 +64,9 @@ def run(
     from gilgai.jobs.running import execute_job
     from gilgai.storage.store import Store
 
-    try:
-        execute_job(job, Store(out), compute, overwrite, Progress())
-    except RefusalError:
-        printing.print_answers(Store(out))
-        raise
-    printing.print_answers(Store(out))
+    store = Store(out)
+    show = functools.partial(printing.print_answers, store)
+    execute_job(job, store, compute, overwrite, Progress(), show)
 
 
 @app.command
@@ -109,14 +110,17 @@ def inspect(*files: Path, to: Path | None = None, lines: Lines = ()) -> None:
     inspect_files(files, lines, to)
 
 
-def _store_named(name: str) -> str:
-    """A queued job's id stands for its store."""
+def _store_named(name: str) -> "Store":
+    """A queued job's id stands for its own results."""
+    from gilgai.storage.store import Store
+
     if not re.fullmatch("[0-9a-f]{12}", name) or Path(name).exists():
-        return name
+        return Store(name)
     from gilgai.jobs.queue.control import Queue
     from gilgai.jobs.queue.home import gilgai_home
+    from gilgai.jobs.queue.results import store_of_job
 
-    return Queue(gilgai_home()).status(name)["store"]
+    return store_of_job(Queue(gilgai_home()), name)
 
 
 @app.command
@@ -135,9 +139,9 @@ def report(store: str, /, *, out: Path | None = None, server: str | None = None)
     if server is not None:
         service.report(server, store, out)
         return
-    from gilgai.jobs.report import write_report
+    from gilgai.jobs.report.page import write_page
 
-    print(f"Wrote {write_report(_store_named(store), out)}")
+    print(f"Wrote {write_page(_store_named(store), out)}")
 
 
 @app.command
@@ -174,30 +178,20 @@ def export(
     if server is not None:
         service.export(server, store, study, out, variable)
         return
-    import json
+    from gilgai.jobs import exporting, printing
+    from gilgai.storage.export import format_of, write_table
+    from gilgai.storage.sources import sources_of
 
-    from gilgai.jobs import printing
-    from gilgai.jobs.answers import with_warnings
-    from gilgai.jobs.summary import Summary
-    from gilgai.storage import export
-    from gilgai.storage.store import Store
-
-    store = _store_named(store)
-    if Store(store).was_read_from(out):
-        raise JobError(f"--out {out}: this is one of the job's own records; give another name")
-    with Store(store).naming_damage():
-        if study is None:
-            summed_up = Summary.of(Store(store))
-            print(f"Wrote {export.write_table(summed_up.table(), out):,} rows to {out}")
-            for name in summed_up.unfinished:
-                print(f"warning: '{name}' is unfinished, and is left out", file=sys.stderr)
-            return
-        data = with_warnings(Store(store), study)
-        columns = export.choose_columns(data, variable)
-        print(f"Wrote {export.write_table(data[columns], out):,} rows to {out}")
-    if not variable and (others := sorted(set(map(str, data.data_vars)) - set(columns))):
-        print(f"Also stored, for --variable: {', '.join(others)}")
-    printing.print_lines(json.loads(data.attrs["warnings"]), "warning: ", sys.stderr)
+    format_of(out := out.expanduser())
+    opened = _store_named(store)
+    if study is None:
+        chosen = exporting.summary_export(opened)
+    else:
+        chosen = exporting.study_export(opened, study, variable)
+    print(f"Wrote {write_table(chosen.table, out, sources_of(opened)):,} rows to {out}")
+    if not variable and chosen.other_variables:
+        print(f"Also stored, for --variable: {', '.join(chosen.other_variables)}")
+    printing.print_lines(chosen.caveats.warnings, "warning: ", sys.stderr)
 
 
 @app.command
@@ -209,18 +203,21 @@ def verify(store: str, /, *, repair: bool = False, compute: ComputeFlags = LOCAL
     store
         A store that `run` or `submit` made.
     repair
-        Run again the tasks that wrote them, and no others.
+        Run again the tasks that wrote them, and those that were built on these.
     """
+    if compute != LOCAL and not repair:
+        flags = "--workers, --scheduler and --cluster say where --repair runs its tasks"
+        raise JobError(f"{flags}; add --repair, or leave them out")
     from gilgai.jobs import printing, verifying
     from gilgai.jobs.progress import Progress
     from gilgai.storage.store import Store
 
     if repair:
-        mended = list(verifying.repair(Store(store), compute, Progress()).faults())
+        mended = verifying.repair(Store(store), compute, Progress()).faults()
         printing.print_lines(mended, "repaired: ")
     found = verifying.verify(Store(store))
-    faults = list(found.faults())
-    printing.print_lines([*found.notes, *faults])
+    faults = found.faults()
+    printing.print_lines([*verifying.tasks_left(Store(store), found), *faults])
     if faults:
         count = f"{len(faults):,} of {found.checked:,} files are missing or damaged"
         raise RunError(f"{store}: {count}; add --repair to make them again")
@@ -268,7 +265,7 @@ def new(
         from gilgai.jobs.starters.fitting import fitted_job
 
         text = fitted_job(kind, files, lines, area_km2, flow_unit)
-    elif area_km2 or flow_unit:
+    elif area_km2 is not None or flow_unit is not None:
         raise JobError("--area-km2 and --flow-unit describe a record; give its --from FILE")
     print(text, end="")
 

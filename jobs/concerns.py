@@ -4,11 +4,13 @@ import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from gilgai.ensemble.answer import few_of
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.jobs.recipe import Recipe, finished_sites, stored_recipes
-from gilgai.storage.results import open_study, with_summaries_loaded
+from gilgai.storage.results import open_study
+from gilgai.storage.snapshot import changed_error
 from gilgai.storage.store import Store
 
 ATTRIBUTE = "inherited_concerns"  # of a study whose parameters were copied from another store
@@ -40,7 +42,7 @@ class Concerns:
         """For those of its catchments that are finished."""
         if name not in self._raised:
             study, sites = self.recipes[name].study, finished_sites(self._store, name)
-            results = with_summaries_loaded(self._store, name, open_study(self._store, name))
+            results = open_study(self._store, name, load_summaries=True)
             raised = study.concerns(results.isel({study.site_dim: sites})) if sites else []
             self._raised[name] = [replace(one, grave=bool(one.grave)) for one in raised]  # for JSON
         return self._raised[name]
@@ -72,12 +74,20 @@ def bearing_on(recipe: Recipe, found: Sequence[InheritedConcern]) -> list[Inheri
     return [e for e in dict.fromkeys(found) if e.is_pooled or e.concern.catchment in catchments]
 
 
-def from_another_store(store: Store, store_name: str, study: str) -> list[InheritedConcern]:
+def from_another_store(
+    store: Store, store_name: str, upstream: Mapping[str, Any]
+) -> list[InheritedConcern]:
+    """Those of the very study whose parameters have been copied."""
+    study = upstream["study"]
+    with store.reading(study):
+        if store.attributes(study).get("fingerprint") != upstream["fingerprint"]:
+            raise changed_error(store.place)
+        found = Concerns(store).handed_on_by(study)
     return [
         entry
         if entry.is_elsewhere
         else replace(entry, source=f"{entry.source} of {store_name}", is_elsewhere=True)
-        for entry in Concerns(store).handed_on_by(study)
+        for entry in found
     ]
 
 

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import logging
 import pickle
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -26,6 +27,7 @@ _REFILLS_PER_WINDOW = 16  # a batch costs the scheduler little more than one tas
 _MOST_DEATHS_IN_A_ROW = 20
 _LOST = "the connection to the Dask scheduler was lost"
 _PROBES = f"{LOCK.rpartition('/')[0]}/probes"
+_PROBE_NAME = re.compile(r"[0-9a-f]{32}(-[0-9a-f]{16})?")
 
 
 def task_number(key: str) -> int:
@@ -71,7 +73,7 @@ class Dispatcher:
             yield
         finally:
             with contextlib.suppress(OSError, StorageError):
-                store.place.delete_folder(_PROBES)
+                store.place.delete_matching(_PROBES, _PROBE_NAME)
 
     def _on_every_worker(self, function: Callable[..., None], *arguments: str) -> None:
         call = on_worker.sealed(function, *arguments)

@@ -10,4 +10,4 @@ class RefusalError(JobError):
 
 
 class RunError(RuntimeError):
-    """Work stopped part way. What was finished is kept, and running again resumes it."""
+    """Work stopped part way, or gave no result. What was finished is kept."""

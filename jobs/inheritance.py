@@ -1,6 +1,6 @@
 """`parameters_from`: taking a model and its fitted parameters from another study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,9 @@ from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.corrections import REDO, correction_of, lineage
 from gilgai.jobs.files import Files
 from gilgai.jobs.recipe import Recipe, stored_recipes
+from gilgai.storage.arrays import Region, TaskResults
 from gilgai.storage.errors import StorageError
+from gilgai.storage.snapshot import Snapshot
 from gilgai.storage.store import Store
 
 _MOST_COPIED = 500_000  # every task reads its recipe
@@ -32,9 +34,14 @@ def inherit(
     with under("parameters_from"):
         try:
             store = None if source.store is None else files.store(source.store, source.study)
-            if store is not None:
-                _refuse_corrected(store, source, files)
-            donor = _donor(source.study, earlier if store is None else _finished_recipes(store))
+            if store is None:
+                donor, stored = _donor(source.study, earlier), None
+            else:
+                with store.reading(source.study):
+                    _refuse_corrected(store, source, files)
+                    store.check_studies_readable()
+                    donor = _donor(source.study, _finished_recipes(store))
+                    stored = store.snapshot(source.study)
         except StorageError as error:
             raise SettingsError(str(error)) from None
         taken = _what_is_taken(study, source, donor.study)
@@ -61,7 +68,7 @@ def inherit(
         "paths": paths,
         **(taken if paths else {}),
     }
-    if store is not None:
+    if stored is not None:
         known = [name for name, _ in donor.inputs]
         if absent := [name for name in catchments if name not in known]:
             problem = (
@@ -70,7 +77,7 @@ def inherit(
             raise SettingsError(problem, "parameters_from")
         with under("parameters_from"):
             sites = {name: known.index(name) for name in catchments}
-            upstream["values"] = _copied(store, upstream, sites)
+            upstream["values"] = _copied(stored, upstream, sites)
     return model, upstream
 
 
@@ -88,7 +95,7 @@ def _what_is_taken(study: ModelStudy, source: Source, donor: Study) -> dict[str,
 
 
 def _copied(
-    store: Store, upstream: Mapping[str, Any], sites: Mapping[str, int]
+    stored: Snapshot, upstream: Mapping[str, Any], sites: Mapping[str, int]
 ) -> list[dict[str, Any]]:
     """Another store's values by catchment, for the recipe to hold."""
     each = len(sites) * len(upstream["paths"])
@@ -97,7 +104,10 @@ def _copied(
         raise SettingsError(f"{problem}; give members = {_MOST_COPIED // each} or fewer", "members")
     copies = []
     for name, site in sites.items():
-        values = read_inherited(store, upstream, site)
+        try:
+            values = read_inherited(stored.results, upstream, site)
+        except StorageError as error:
+            raise SettingsError(str(error)) from None
         if any(np.isnan(sets).all() for sets in values.values()):
             problem = f"that study has no member with any weight in catchment '{name}'"
             raise SettingsError(f"{problem}; run it with a laxer threshold, or name another")
@@ -105,10 +115,12 @@ def _copied(
     return copies
 
 
-def read_inherited(store: Store, upstream: Mapping[str, Any], catchment: int) -> Inherited:
+def read_inherited(
+    results: Callable[[Region], TaskResults], upstream: Mapping[str, Any], catchment: int
+) -> Inherited:
     """The best member, or equally weighted sets. Those are NaN if no member has any weight."""
-    study, paths = upstream["study"], upstream["paths"]
-    every = store.results(study, {"catchment": catchment})
+    paths = upstream["paths"]
+    every = results({"catchment": catchment})
     if count := upstream.get("members"):
         if not (weights := every.read("weight")).any():
             return {path: np.full(count, np.nan) for path in paths}
@@ -117,7 +129,7 @@ def read_inherited(store: Store, upstream: Mapping[str, Any], catchment: int) ->
     if "best_member" in upstream and not every.read("weighted_members"):
         return dict.fromkeys(paths, np.nan)
     member = int(every.read("best_member")) if "best_member" in upstream else 0
-    best = store.results(study, {"catchment": catchment, "member": member})
+    best = results({"catchment": catchment, "member": member})
     return {path: float(best.read(path)) for path in paths}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import sys
 import tomllib
 from collections.abc import Sequence
@@ -12,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 from gilgai.ensemble.errors import SettingsError
 from gilgai.jobs import printing
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.files import Noting
 from gilgai.jobs.job_file import Catchment, opened_job
 from gilgai.jobs.roster import read_roster
 from gilgai.storage import export, records
 from gilgai.storage.errors import StorageError
+from gilgai.storage.sources import Sources
 
 if TYPE_CHECKING:
     import xarray
@@ -58,17 +59,18 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
         if len(files) > 1 or lines:
             raise JobError(f"{files[0]}: a job has its own files and keys; give it alone")
         with opened_job(files[0], needs_studies=False) as (job, named):
-            roster = read_roster(job, named)
+            roster = read_roster(job, used := Noting(named))
+        read = [files[0], *used.files.values()]
         found = list(roster.records.values())
         for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
             print(f"warning: {warning}", file=sys.stderr)
     else:
-        found = [read_files(files, catchment_keys(lines))[1]]
+        entries, record = read_files(files, catchment_keys(lines))
+        found, read = [record], [Path(entry["file"]) for entry in entries]
     if to is not None:
         if len(found) > 1:
             raise JobError(f"--to: {files[0]} has {len(found)} catchments; inspect a job with one")
-        if to.is_file() and hashlib.sha256(to.read_bytes()).hexdigest() in found[0].attrs["sha256"]:
-            raise JobError(f"--to {to}: this would replace the record itself; give another name")
-        export.write_table(found[0], to)
+        digests = frozenset(found[0].attrs["sha256"].split())
+        export.write_table(found[0], to.expanduser(), Sources(frozenset(read), digests))
     for record in found:
         printing.print_record(records.describe_record(record))

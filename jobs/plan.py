@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,7 @@ class Plan:
     studies: dict[str, StudyPlan]
     left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
     attachments: dict[str, xr.Dataset]
+    sources: Sequence[Path] = ()  # the job's file, and all that it names
 
     @property
     def inputs(self) -> dict[str, xr.Dataset]:

@@ -4,9 +4,10 @@ import dataclasses
 import functools
 import json
 import math
+import os
 import secrets
 from collections.abc import Callable, Mapping
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case, ModelStudy, Study
 from gilgai.jobs.attachments import input_name, opened, read_attachments
 from gilgai.jobs.concerns import InheritedConcern, bearing_on, from_another_store, reasons_to_refuse
-from gilgai.jobs.files import Files
+from gilgai.jobs.files import Beside, Files, Noting
 from gilgai.jobs.inheritance import changed_model, inherit
 from gilgai.jobs.inputs import to_record
 from gilgai.jobs.job_file import Job, JobSource, JobText, as_json, opened_job
@@ -48,7 +49,11 @@ def plan_job(
 ) -> Plan:
     """Check a job and lay it out. A job without a seed takes the earlier one, or draws its own."""
     with opened_job(source) as (job, files):
-        return _plan(job, files, earlier_seed, admit)
+        plan = _plan(job, used := Noting(files), earlier_seed, admit)
+    if not isinstance(files, Beside):  # they are only copies
+        return plan
+    job_file = [Path(source)] if isinstance(source, str | os.PathLike) else []
+    return dataclasses.replace(plan, sources=[*job_file, *used.files.values()])
 
 
 def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None) -> Plan:
@@ -167,8 +172,7 @@ def _concerns_elsewhere(recipe: Recipe, study: Study, files: Files) -> list[Inhe
     if not (source and source.store and recipe.inherited_paths):
         return []
     store = files.store(source.store, source.study)
-    with store.naming_damage():
-        return from_another_store(store, PurePath(source.store).name, source.study)
+    return from_another_store(store, PurePath(source.store).name, recipe.upstream or {})
 
 
 def _check_pool(recipe: Recipe, earlier: Mapping[str, Recipe]) -> list[str]:

@@ -14,7 +14,7 @@ from gilgai.ensemble.models import model_names, model_type
 from gilgai.ensemble.parameters import Parameter
 from gilgai.ensemble.weather.numbers import GROUPS
 from gilgai.ensemble.weather.steps import METHODS
-from gilgai.jobs.answers import answers, later_warnings, unfinished
+from gilgai.jobs.answers import Answered, later_warnings, unfinished
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.estimating import Estimate
 from gilgai.jobs.plan import Plan
@@ -51,8 +51,7 @@ def print_lines(lines: Sequence[str], prefix: str = "", file: TextIO | None = No
         print(f"{prefix}and {len(lines) - _MOST_ROWS} more", file=file)
 
 
-def print_answers(store: Store) -> None:
-    found = list(answers(store))
+def print_answers(store: Store, found: Sequence[Answered]) -> None:
     for name, results, answer in found:
         if unfinished(results):
             print(f"\n{name}: no answer")

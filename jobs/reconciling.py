@@ -3,7 +3,7 @@
 import importlib.metadata
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +11,11 @@ from gilgai.ensemble.answer import few_of
 from gilgai.jobs import concerns
 from gilgai.jobs.corrections import correction_of, corrections_since
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.mending import find_damage, restore_layouts, tasks_to_redo, undo
 from gilgai.jobs.plan import Plan, StudyPlan
 from gilgai.jobs.recipe import Recipe, stored_recipes
 from gilgai.kernels.cache import source_hash
+from gilgai.storage.sources import note_sources
 from gilgai.storage.store import Store
 
 _PACKAGES = ("gilgai", "numpy", "scipy", "numba", "llvmlite", "zarr", "xarray", "distributed")
@@ -135,18 +137,43 @@ def versions() -> Mapping[str, Any]:
     }
 
 
-def set_up(store: Store, plan: Plan, overwrite: bool) -> None:
-    """Make the store hold the plan's studies, laying new ones out empty. Call it under the lock."""
-    for name in outdated_studies(store, plan, overwrite):
+def check_room(store: Store, plan: Plan, overwrite: bool) -> None:
+    """Refuse a job that would cost the store a study, or anyone a file."""
+    outdated, stored = outdated_studies(store, plan, overwrite), store.studies()
+    for name in outdated:
+        store.place.check_writable(name)
+    for name, study in plan.studies.items():
+        if name in outdated or name not in stored:
+            store.check_room_for_study(name, study.layout)
+    store.check_room_for_inputs(plan.inputs)
+
+
+def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]) -> None:
+    """Make the store hold the plan's studies, laying new ones out empty. Call it under the lock.
+
+    Whatever is damaged in the studies that it keeps is left to be run again.
+    """
+    check_room(store, plan, overwrite)
+    outdated = outdated_studies(store, plan, overwrite)
+    for name in reversed(outdated):  # so that no study is ever without its donor
         store.remove_study(name)
+    found = find_damage(store)
+    redo = tasks_to_redo(store, found)
+    begun = [name for name in found.studies if store.finished_tasks(name) or name in redo]
+    faults = replace(found, studies={name: found.studies[name] for name in begun}).faults()
+    if faults:
+        say(f"warning: {few_of(faults, 3)}; restoring this, and all that was built on it")
+    undo(store, found, redo)
+
     used = json.dumps(versions())
     store.describe({**plan.attributes(), "versions": used})
+    note_sources(store, plan.sources)
     store.put_inputs(plan.inputs)
+    restore_layouts(store, found)
     kept = store.studies()
     for name, study in _matched(plan, stored_recipes(kept)).studies.items():
         if name not in kept:
             attributes = {**study.attributes(), "versions": used}
             store.create_study(name, study.layout, study.owned, len(study.tasks), attributes)
         elif study.concerns and concerns.ATTRIBUTE not in kept[name]:  # an earlier release's
-            noted = {concerns.ATTRIBUTE: concerns.to_json(study.concerns)}
-            store.group(name, "a").update_attributes(noted)
+            store.annotate(name, {concerns.ATTRIBUTE: concerns.to_json(study.concerns)})

@@ -1,23 +1,27 @@
 """Running a job to the end, or on from where it stopped."""
 
 import atexit
+import contextlib
 import os
 import shutil
 import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from gilgai.jobs.answers import answers, later_warnings
-from gilgai.jobs.compute import Compute, OwnClient
-from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.answers import Answered, later_warnings, record_warnings, without_result
+from gilgai.jobs.compute import Compute, OwnClient, Session
+from gilgai.jobs.errors import JobError, RefusalError, RunError
 from gilgai.jobs.job_file import JobSource, JobText
+from gilgai.jobs.plan import Plan
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.progress import NotebookProgress, Progress, in_notebook
-from gilgai.jobs.reconciling import outdated_studies, set_up
+from gilgai.jobs.reconciling import check_room, set_up
 from gilgai.jobs.stages import RESUME, cause_of, run_studies
-from gilgai.storage.results import open_results
+from gilgai.storage.errors import DamageError
+from gilgai.storage.results import open_tree
 from gilgai.storage.store import Store
 
 
@@ -72,7 +76,7 @@ def run(
         For bad input, before anything is written. A model that proves unfit to build on is refused
         later, once all that does not depend on it is done.
     RuntimeError
-        If work stops part way. What was finished is kept.
+        If work stops part way, or every member of a study fails. What was finished is kept.
     """
     files = (None if f is None else Path(f) for f in (cluster, tls_ca_file, tls_cert, tls_key))
     compute = Compute(workers, scheduler, *files)
@@ -85,30 +89,65 @@ def run(
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     is_quiet = not (in_notebook() if progress is None else progress)
     shown = NotebookProgress() if in_notebook() and not is_quiet else Progress(is_quiet)
-    execute_job(job, Store(out), compute, overwrite, shown)
-    for name, results, answer in () if is_quiet else answers(Store(out)):
-        for warning in later_warnings(results, answer):
-            shown.say(f"warning: {name}: {warning}")
-    return open_results(out)
+    store = Store(out)
+
+    def show_warnings(found: Sequence[Answered]) -> None:
+        for name, results, answer in found:
+            for warning in later_warnings(results, answer):
+                shown.say(f"warning: {name}: {warning}")
+
+    execute_job(job, store, compute, overwrite, shown, show_warnings)
+    return open_tree(store)
 
 
 def execute_job(
-    job: JobSource | JobText, store: Store, compute: Compute, overwrite: bool, progress: Progress
+    job: JobSource | JobText,
+    store: Store,
+    compute: Compute,
+    overwrite: bool,
+    progress: Progress,
+    show: Callable[[Sequence[Answered]], None] = lambda _: None,
+    when_set_up: Callable[[], None] = lambda: None,
 ) -> None:
+    """Run a job, and `show` its answers. From when it is set up, `store` has its fingerprints.
+
+    Both functions are called under the lock, so that the store cannot be another job's.
+    """
+    store.fingerprints = None
     store.check_writable()
     plan = plan_job(job, store.attributes().get("seed"))
-    outdated_studies(store, plan, overwrite)
+    check_room(store, plan, overwrite)
     try:
-        with compute.joined(store, progress.say) as session, store.lock(progress.say):
-            for warning in plan.warnings:
-                progress.say(f"warning: {warning}")
-            set_up(store, plan, overwrite)
-            left, seconds = {}, 0.0
-            for name, attributes in store.studies().items():
-                total = attributes["tasks_total"]
-                left[name] = set(range(total)) - store.finished_tasks(name)
-                seconds += plan.studies[name].seconds * len(left[name]) / total
-            with session.start(seconds, max(map(len, left.values()))) as execute:
-                run_studies(store, left, execute, progress)
+        with contextlib.ExitStack() as locked:
+            try:
+                with compute.joined(store, progress.say) as session:
+                    locked.enter_context(store.lock(progress.say))
+                    for warning in plan.warnings:
+                        progress.say(f"warning: {warning}")
+                    set_up(store, plan, overwrite, progress.say)
+                    store.fingerprints = {n: a["fingerprint"] for n, a in store.studies().items()}
+                    when_set_up()
+                    _run_what_is_left(store, plan, session, progress)
+            except RefusalError:
+                show(record_warnings(store))
+                raise
+            show(found := record_warnings(store))
+    except BrokenPipeError:  # of the answers' reader, and no fault of the store's
+        raise
     except OSError as error:
         raise RunError(f"{store.name}: {cause_of(error)}. {RESUME}") from error
+    except DamageError as error:  # it came about during the run
+        raise RunError(str(error)) from None
+    if clauses := without_result(found):
+        remedy = "Mend the model's parameters, boundaries or mesh, and run it with --overwrite"
+        raise RunError(f"{'; '.join(clauses)}. All else is done. {remedy}")
+
+
+def _run_what_is_left(store: Store, plan: Plan, session: Session, progress: Progress) -> None:
+    left, seconds = {}, 0.0
+    for name, attributes in store.studies().items():
+        total = attributes["tasks_total"]
+        left[name] = set(range(total)) - store.finished_tasks(name)
+        seconds += plan.studies[name].seconds * len(left[name]) / total
+    with session.start(seconds, max(map(len, left.values()))) as execute:
+        run_studies(store, left, execute, progress)

@@ -14,8 +14,10 @@ from gilgai.jobs.progress import Progress
 from gilgai.jobs.recipe import Recipe, Tasks, stored_study
 from gilgai.jobs.tasks import run_task
 from gilgai.kernels.contract import STATUS
+from gilgai.storage.arrays import Region
+from gilgai.storage.errors import StorageError
 from gilgai.storage.ledger import REFUSED
-from gilgai.storage.store import Region, Store
+from gilgai.storage.store import Store
 
 RESUME = "Finished tasks are kept; run it again to resume"
 _MOST_LISTED = 5
@@ -24,7 +26,11 @@ _MOST_LISTED = 5
 def cause_of(error: Exception) -> str:
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
         return "No space left on the store's disk, or in your quota; free some"
-    return str(error) if isinstance(error, RunError) else f"{type(error).__name__}: {error}"
+    return (
+        str(error)
+        if isinstance(error, RunError | StorageError)
+        else f"{type(error).__name__}: {error}"
+    )
 
 
 def run_studies(
@@ -152,5 +158,5 @@ def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> No
     store.ledger(recipe.name).record_failure(task, reason)
     if stage == "map":
         region: Region = {recipe.study.site_dim: site, "member": slice(members.start, members.stop)}
-        results = store.results(recipe.name, region, "r+")
+        results = store.results(recipe.name, region)
         results.write("status", np.full_like(results.read("status"), STATUS.worker_died))

@@ -12,7 +12,7 @@ from gilgai.ensemble.scoring import SCORES
 from gilgai.jobs.answers import unfinished
 from gilgai.jobs.recipe import Recipe
 from gilgai.jobs.roster import reasons_text
-from gilgai.storage.results import open_study, with_summaries_loaded
+from gilgai.storage.results import open_study
 from gilgai.storage.store import Store
 
 # For each kind of study, the prefixes of its scores, and what they are of.
@@ -66,9 +66,7 @@ class Summary:
     def of(cls, store: Store) -> "Summary":
         store.require()
         names = [name for name, about in store.studies().items() if about["kind"] in USES]
-        return cls(
-            store, ((n, with_summaries_loaded(store, n, open_study(store, n))) for n in names)
-        )
+        return cls(store, ((name, open_study(store, name, load_summaries=True)) for name in names))
 
     def _best(self) -> list[Fit | None]:
         if not self.rivals:

@@ -66,7 +66,9 @@ def _inherited(path: str, study: str, version: tuple[str, int], site: int) -> In
     if "values" in upstream:
         return upstream["values"][site]
     there = _sites(path, upstream["study"], upstream["fingerprint"])[recipe.inputs[site][0]]
-    return read_inherited(Store(path), upstream, there)
+    return read_inherited(
+        functools.partial(Store(path).results, upstream["study"]), upstream, there
+    )
 
 
 def _case(path: str, study: str, version: tuple[str, int], site: int) -> Case:

@@ -17,6 +17,7 @@ from gilgai.storage.chunks import StoredArray
 _CHUNK_VALUES = 2**19  # 4 MB of float64
 _TIME_ENCODING = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 TIME_DIMS = ("time", "month", "year")
+Region = Mapping[str, int | slice]
 
 
 class Declared(Protocol):
@@ -103,7 +104,7 @@ class TaskResults:
     def __init__(
         self,
         arrays: Callable[[str], StoredArray],
-        region: Mapping[str, int | slice],
+        region: Region,
         checkpoint: Checkpoint | None = None,
     ) -> None:
         self._arrays, self._region, self._checkpoint = arrays, region, checkpoint

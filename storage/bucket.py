@@ -2,11 +2,14 @@
 
 import contextlib
 import functools
+import itertools
 import os
+import re
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from typing import Any
 
@@ -21,6 +24,7 @@ from gilgai.storage.places import IN_USE, LOCK, Place
 # A writer rewrites its lock every few seconds. One that stands still for the whole lease is dead.
 # No two clocks are compared.
 LEASE_SECONDS, _RENEWALS = 20.0, 8
+_READERS = 16
 _BEATEN = (exceptions.AlreadyExistsError, exceptions.PreconditionError, FileNotFoundError)
 
 
@@ -64,10 +68,42 @@ class Bucket(Place):
         with self._reaching(), contextlib.suppress(FileNotFoundError):
             self._objects.delete(key)
 
-    def delete_folder(self, key: str) -> None:
+    def delete_matching(self, folder: str, pattern: re.Pattern[str]) -> None:
+        doomed = (key for key in self.keys(folder) if pattern.fullmatch(key[len(folder) + 1 :]))
         with self._reaching():
-            for batch in self._objects.list(key, chunk_size=1000):
-                self._objects.delete([entry["path"] for entry in batch])
+            while batch := list(itertools.islice(doomed, 1000)):
+                self._objects.delete(batch)
+
+    def stamp(self, key: str) -> Hashable:
+        with self._reaching(), contextlib.suppress(FileNotFoundError):
+            return self._objects.head(key)["e_tag"]
+        return None
+
+    def keys(self, folder: str = "") -> Iterator[str]:
+        with self._reaching():
+            for batch in self._objects.list(folder or None, chunk_size=1000):
+                yield from (entry["path"] for entry in batch)
+
+    def for_each(self, read: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        with ThreadPoolExecutor(_READERS) as readers:
+            for first in range(0, len(items), 1024):
+                yield from readers.map(read, items[first : first + 1024])
+
+    def is_file(self, key: str) -> bool:
+        return bool(self.read(key))
+
+    def enclosing(self) -> Iterator[Place]:
+        parts = self.location.split("/")  # "s3:", "", the bucket, and its folders
+        return (Bucket("/".join(parts[:end])) for end in range(len(parts) - 1, 3, -1))
+
+    def is_locked(self) -> bool:
+        """A lock that a dead run left is told from a live one by waiting for its renewal."""
+        seen, deadline = self.stamp(LOCK), time.monotonic() + 2 * LEASE_SECONDS / _RENEWALS
+        while seen is not None and time.monotonic() < deadline:
+            if self._lease or self.stamp(LOCK) != seen:
+                return True
+            time.sleep(LEASE_SECONDS / _RENEWALS / 4)
+        return False
 
     def names(self, key: str = "") -> list[str]:
         with self._reaching():

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+import zlib
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -39,6 +40,11 @@ class Checkpoint:
                 pending = {name: (start, file[f"series.{name}"]) for name, start in starts.items()}
         except _DAMAGED:
             return {}, {}
+        for key, checksum in written.items():  # going on would build on what has been lost
+            if zlib.crc32(self._place.read(key) or b"") != checksum:
+                for stale in written:
+                    self._place.delete(stale)
+                return {}, {}
         self._written.update(written)
         return arrays, pending
 

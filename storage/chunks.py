@@ -8,13 +8,17 @@ import itertools
 import json
 import math
 import zlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
-from numcodecs import CRC32C, Blosc
+import zarr
+from numcodecs import CRC32C, Blosc, VLenUTF8
 from numpy.typing import NDArray
+from zarr.abc.store import Store as ZarrStore
+from zarr.storage import WrapperStore
 
+from gilgai.storage.checking import CheckedStore, Read, damage_error
 from gilgai.storage.places import Folder, Place
 
 _CODECS = ["bytes", "blosc", "crc32c"]
@@ -22,31 +26,58 @@ _BLOSC, _CHECKSUM = Blosc("lz4", clevel=5, shuffle=Blosc.SHUFFLE), CRC32C(locati
 Slices = tuple[slice, ...]
 
 
+def text_in(chunk: bytes) -> str:
+    """From a whole chunk that holds one string."""
+    return str(VLenUTF8().decode(_BLOSC.decode(chunk[:-4]))[0])
+
+
+class Recorder(WrapperStore[ZarrStore]):
+    """Notes the checksum of every file that is written through it."""
+
+    def __init__(self, store: ZarrStore, written: dict[str, int]) -> None:
+        super().__init__(store)
+        self.written = written
+
+    def _with_store(self, store: ZarrStore) -> Self:
+        return type(self)(store, self.written)
+
+    async def set(self, key: str, value: Any) -> None:
+        await super().set(key, value)
+        self.written[key] = zlib.crc32(value.as_numpy_array())
+
+
 class StoredArray:
-    """`written` receives the checksum of each file that is written."""
+    """`read` gives only whole files. `written` receives the checksum of each that is written."""
 
     def __init__(
-        self,
-        place: Place,
-        key: str,
-        through_zarr: Callable[[], Any],
-        written: dict[str, int] | None = None,
+        self, place: Place, key: str, read: Read, written: dict[str, int] | None = None
     ) -> None:
-        self._place, self._key, self._through_zarr = place, key, through_zarr
+        self._place, self._key, self._read = place, key, read
         self._written = {} if written is None else written
-        if (content := place.read(f"{key}/zarr.json")) is None:
-            raise KeyError(key)
-        about = json.loads(content)
-        self.shape: tuple[int, ...] = tuple(about["shape"])
-        self.chunks: tuple[int, ...] = tuple(about["chunk_grid"]["configuration"]["chunk_shape"])
-        self.dims: tuple[str, ...] = tuple(about.get("dimension_names") or ())
-        self.is_plain = [codec["name"] for codec in about["codecs"]] == _CODECS
-        self.dtype = np.dtype(about["data_type"]).newbyteorder("<") if self.is_plain else object
-        self.fill_value = np.array(about["fill_value"]).astype(self.dtype)
+        content = read(f"{key}/zarr.json")
+        try:
+            about = json.loads(content or b"")
+            self.shape: tuple[int, ...] = tuple(about["shape"])
+            grid = about["chunk_grid"]["configuration"]
+            self.chunks: tuple[int, ...] = tuple(grid["chunk_shape"])
+            self.dims: tuple[str, ...] = tuple(about.get("dimension_names") or ())
+            self.is_plain = [codec["name"] for codec in about["codecs"]] == _CODECS
+            self.dtype = np.dtype(about["data_type"]).newbyteorder("<") if self.is_plain else object
+            self.fill_value = np.array(about["fill_value"]).astype(self.dtype)
+        except (ValueError, LookupError, TypeError):
+            raise damage_error(place, f"{key}/zarr.json", "damaged") from None
 
-    def _zarr(self) -> Any:
-        # A chunk that is absent is then always one that was never written.
-        return self._through_zarr().with_config({"write_empty_chunks": True})
+    def _read_by_zarr(self, index: Any) -> NDArray[Any]:
+        files = CheckedStore(self._place.zarr(read_only=True), self._read)
+        return np.asarray(zarr.open_array(files, path=self._key, mode="r", zarr_format=3)[index])
+
+    def _write_by_zarr(self, index: Any, values: Any) -> None:
+        files = Recorder(self._place.zarr(read_only=False), self._written)
+        array = zarr.open_array(files, path=self._key, mode="r+", zarr_format=3)
+        array.with_config({"write_empty_chunks": True})[index] = values
+
+    def chunk_keys(self) -> Iterator[str]:
+        return (key for key, _, _ in self._pieces([range(size) for size in self.shape]))
 
     def _spans(self, index: Any) -> tuple[list[range], tuple[int, ...]] | None:
         """What an index covers along each axis, and the shape that it gives, if it is simple."""
@@ -79,21 +110,18 @@ class StoredArray:
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
         if (simple := self._spans(index)) is None:
-            return np.asarray(self._zarr()[index])
+            return self._read_by_zarr(index)
         spans, shape = simple
         values = np.full([len(span) for span in spans], self.fill_value)
         for key, in_chunk, in_spans in self._pieces(spans):
-            if (content := self._place.read(key)) is not None:
-                try:
-                    chunk = np.frombuffer(_BLOSC.decode(_CHECKSUM.decode(content)), self.dtype)
-                except (RuntimeError, ValueError):  # damage is reported in zarr's words alone
-                    return np.asarray(self._zarr()[index])
+            if (content := self._read(key)) is not None:
+                chunk = np.frombuffer(_BLOSC.decode(memoryview(content)[:-4]), self.dtype)
                 values[in_spans] = chunk.reshape(self.chunks)[in_chunk]
         return values.reshape(shape)
 
     def __setitem__(self, index: Any, values: Any) -> None:
         if (simple := self._spans(index)) is None or not self._is_whole_chunks(simple[0]):
-            self._zarr()[index] = values
+            self._write_by_zarr(index, values)
             return
         spans, shape = simple
         values = np.broadcast_to(values, shape).reshape([len(span) for span in spans])

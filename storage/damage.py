@@ -1,18 +1,15 @@
 """Finding the files of a store that are missing, or are not as they were written."""
 
-import itertools
-import json
 import zlib
-from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-import zarr
-
+from gilgai.storage.checking import is_whole
+from gilgai.storage.errors import DamageError
+from gilgai.storage.ownership import METADATA
+from gilgai.storage.snapshot import Snapshot
 from gilgai.storage.store import Store, input_group
 
-_READERS = 8
 _UNREADABLE = (ValueError, TypeError, KeyError, RuntimeError, FileNotFoundError)
 
 
@@ -34,59 +31,56 @@ def _faults(store: Store, written: Mapping[str, int]) -> dict[str, str]:
     }
 
 
+def _fault_of(store: Store, key: str) -> dict[str, str]:
+    """Of a file that is known to be wrong."""
+    return {key: "missing" if store.place.read(key) is None else "damaged"}
+
+
 def study_damage(store: Store, study: str, tasks: int) -> Damage:
     ledger, damage = store.ledger(study), Damage()
     try:
-        laid_out, entries = ledger.laid_out() or {}, ledger.array()
+        laid_out = ledger.laid_out()
+        ledger.array()
     except _UNREADABLE:
         return Damage(1, {ledger.key: "damaged"})
     damage.checked, damage.layout = len(laid_out), _faults(store, laid_out)
-    finished = ledger.finished()
 
     def check(task: int) -> tuple[int, dict[str, str]]:
-        if task not in finished:
-            return 1, {f"{ledger.key}/c/{task}": "missing"}
         try:
-            written = json.loads(str(entries[task]))
-        except _UNREADABLE:
-            return 1, {f"{ledger.key}/c/{task}": "damaged"}
+            written = ledger.entry(task)
+        except DamageError:
+            return 1, _fault_of(store, f"{ledger.key}/c/{task}")
         return len(written) + 1, _faults(store, written)
 
-    expected = range(tasks) if ledger.is_complete() else sorted(finished)
-    with ThreadPoolExecutor(_READERS) as readers:
-        for first in range(0, len(expected), 1024):
-            batch = expected[first : first + 1024]
-            for task, (count, faults) in zip(batch, readers.map(check, batch), strict=True):
-                damage.checked += count
-                if faults:
-                    damage.tasks[task] = faults
+    expected = range(tasks) if ledger.is_complete() else sorted(ledger.finished())
+    for task, (count, faults) in zip(expected, store.place.for_each(check, expected), strict=True):
+        damage.checked += count
+        if faults:
+            damage.tasks[task] = faults
     return damage
+
+
+def missing_files(store: Store, study: str) -> list[str]:
+    """Those that finished tasks wrote. This is far quicker than reading them."""
+    ledger = store.ledger(study)
+    return sorted(ledger.keys_written(ledger.finished()).difference(store.place.keys(study)))
 
 
 def input_damage(store: Store, catchment: str) -> Damage:
     """A record is all written at once, so every chunk must be there and pass its own checksum."""
     group, damage = input_group(catchment), Damage(1)
-    if not store.has_input(catchment):
-        damage.layout[f"{group}/zarr.json"] = "missing"
-    for name in set(store.place.names(group)) - {"zarr.json"}:
-        path = f"{group}/{name}"
-        try:
-            array = zarr.open_array(store.place.zarr(True), path=path, mode="r", zarr_format=3)
-        except _UNREADABLE:
-            damage.layout[f"{path}/zarr.json"] = "damaged"
-            continue
-        for index in itertools.product(*map(range, array.cdata_shape)):
-            damage.checked += 1
-            damage.layout |= _chunk_fault(store, array, index)
-    return damage
-
-
-def _chunk_fault(store: Store, array: Any, index: Iterable[int]) -> dict[str, str]:
-    key = f"{array.path}/{array.metadata.encode_chunk_key(index)}"
-    if store.place.read(key) is None:
-        return {key: "missing"}
     try:
-        array.blocks[index]
-    except _UNREADABLE:
-        return {key: "damaged"}
-    return {}
+        record = Snapshot(store.place, group)
+    except DamageError:
+        return Damage(1, _fault_of(store, f"{group}/{METADATA}"))
+    for name in record.variables:
+        try:
+            array = record.array(name)
+        except DamageError:
+            damage.layout |= _fault_of(store, f"{group}/{name}/{METADATA}")
+            continue
+        for key in array.chunk_keys():
+            damage.checked += 1
+            if not is_whole(store.place.read(key) or b""):
+                damage.layout |= _fault_of(store, key)
+    return damage

@@ -5,6 +5,14 @@ class StorageError(ValueError):
     """A record or store cannot be used. The message names the place and the remedy."""
 
 
+class DamageError(StorageError):
+    """A file that gilgai wrote in a store is missing, or is not as it was written."""
+
+
+class ChangedError(StorageError):
+    """A store is being written, or no longer holds what was opened."""
+
+
 class AbsentFlowError(StorageError):
     """A key speaks of a flow column that the record lacks."""
 

@@ -1,8 +1,6 @@
 """Results and records as files, in the format that a name ends with."""
 
-import contextlib
-import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -11,30 +9,12 @@ from gilgai.storage.csv_table import write_csv
 from gilgai.storage.errors import StorageError
 from gilgai.storage.excel import SheetTooSmallError, write_excel
 from gilgai.storage.netcdf import write_netcdf
+from gilgai.storage.output import NO_SOURCES, replacing_file
 from gilgai.storage.parquet import write_parquet
 from gilgai.storage.rows import Rows
+from gilgai.storage.sources import Sources
 
 _WRITERS = {"csv": write_csv, "xlsx": write_excel, "parquet": write_parquet, "nc": write_netcdf}
-
-
-@contextlib.contextmanager
-def replacing_file(path: Path) -> Iterator[Path]:
-    """Where to write a file, so that it appears whole or not at all."""
-    partial = path.parent / f".{uuid.uuid4().hex}.partial"
-    try:
-        if path.is_dir():
-            raise StorageError(f"{path}: this is a folder; give a file's name")
-        try:
-            partial.touch()
-        except OSError as error:
-            raise StorageError(
-                f"{path}: {error.strerror}; choose a folder you can write in"
-            ) from None
-        yield partial
-        partial.replace(path)
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
 
 
 def format_of(path: Path) -> str:
@@ -43,10 +23,10 @@ def format_of(path: Path) -> str:
     return ending
 
 
-def write_table(table: xr.Dataset, path: Path) -> int:
+def write_table(table: xr.Dataset, path: Path, sources: Sources = NO_SOURCES) -> int:
     """In bounded memory. Returns the rows, which for netCDF are the values of a variable."""
     write = _WRITERS[format_of(path)]
-    with replacing_file(path) as partial:
+    with replacing_file(path, sources) as partial:
         try:
             write(table, partial)
         except SheetTooSmallError as error:

@@ -5,35 +5,21 @@ their checksums.
 """
 
 import json
-import zlib
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import zarr
-from zarr.abc.store import Store as ZarrStore
-from zarr.storage import WrapperStore
 
 from gilgai.storage.arrays import create_array
+from gilgai.storage.checking import damage_error, is_whole
+from gilgai.storage.chunks import text_in
+from gilgai.storage.errors import DamageError
+from gilgai.storage.ownership import remove_ledger, remove_numbered
 from gilgai.storage.places import Place
 
 LEDGER = "ledger"
 REFUSED = "refused: "  # begins the reason for a task that the job, and not the machine, has stopped
 Checksums = dict[str, int]  # CRC-32, by key
-
-
-class Recorder(WrapperStore[ZarrStore]):
-    """Notes the checksum of every file that is written through it."""
-
-    def __init__(self, store: ZarrStore, written: Checksums) -> None:
-        super().__init__(store)
-        self.written = written
-
-    def _with_store(self, store: ZarrStore) -> Self:
-        return type(self)(store, self.written)
-
-    async def set(self, key: str, value: Any) -> None:
-        await super().set(key, value)
-        self.written[key] = zlib.crc32(value.as_numpy_array())
 
 
 class Ledger:
@@ -42,29 +28,66 @@ class Ledger:
 
     def create(self, tasks: int, laid_out: Mapping[str, int]) -> None:
         """`laid_out` are the study's files that no task writes."""
+        self.list_laid_out(laid_out)
         group = zarr.open_group(self._place.zarr(False), path=LEDGER, mode="a", zarr_format=3)
         about, dim = {"long_name": "the task's files and checksums, as JSON"}, f"{self._study}_task"
         create_array(group, self._study, {dim: tasks}, "str", about, {dim: 1})
+
+    def list_laid_out(self, laid_out: Mapping[str, int]) -> None:
         self._place.write(f"{self.key}/laid_out", json.dumps(laid_out).encode())
+
+    def remove(self) -> None:
+        remove_ledger(self._place, self.key)
 
     def array(self, mode: Any = "r") -> Any:
         files = self._place.zarr(read_only=mode == "r")
         return zarr.open_array(files, path=self.key, mode=mode, zarr_format=3)
 
-    def laid_out(self) -> Checksums | None:
-        content = self._place.read(f"{self.key}/laid_out")
-        return None if content is None else dict(json.loads(content))
+    def laid_out(self) -> Checksums:
+        content = self._place.read(key := f"{self.key}/laid_out")
+        try:
+            return dict(json.loads(content or b""))
+        except (ValueError, TypeError):
+            raise damage_error(self._place, key, "damaged" if content else "missing") from None
+
+    def variables(self) -> set[str]:
+        """Those that were to be laid out. They are listed before any is, and removed before it."""
+        try:
+            return {key.split("/")[1] for key in self.laid_out() if "/" in key}
+        except DamageError:
+            return set()
+
+    def entry(self, task: int) -> Checksums:
+        """What a finished task wrote."""
+        content = self._place.read(key := f"{self.key}/c/{task}")
+        if content is None or not is_whole(content):
+            raise damage_error(self._place, key, "missing" if content is None else "damaged")
+        return dict(json.loads(text_in(content)))
+
+    def keys_written(self, tasks: Collection[int]) -> set[str]:
+        """The files of the study's layout, and of these finished tasks."""
+        keys = set(self.laid_out())
+        for written in self._place.for_each(self.entry, sorted(tasks)):
+            keys.update(written)
+        return keys
 
     def _numbers(self, folder: str) -> set[int]:
-        return {int(name) for name in self._place.names(f"{self.key}/{folder}") if name.isdigit()}
+        names = self._place.names(f"{self.key}/{folder}")
+        return {int(name) for name in names if name.isascii() and name.isdigit()}
 
     def finished(self) -> set[int]:
         return self._numbers("c")
+
+    def begun(self) -> set[int]:
+        """The tasks that are finished, or would go on from a checkpoint."""
+        return self.finished() | self._numbers("checkpoints")
 
     def record(self, task: int, written: Checksums) -> None:
         self.array("r+")[task] = json.dumps(written, sort_keys=True)
 
     def forget(self, task: int) -> None:
+        """Have a task run again from its start."""
+        self._place.delete(self.checkpoint_key(task))
         self._place.delete(f"{self.key}/c/{task}")
 
     def is_complete(self) -> bool:
@@ -74,7 +97,7 @@ class Ledger:
     def mark_complete(self) -> None:
         if not self.is_complete():
             for folder in ("failed", "checkpoints"):
-                self._place.delete_folder(f"{self.key}/{folder}")
+                remove_numbered(self._place, f"{self.key}/{folder}")
             self._place.write(f"{self.key}/complete", b"")
 
     def record_failure(self, task: int, reason: str) -> None:

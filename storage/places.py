@@ -3,11 +3,12 @@
 import asyncio
 import contextlib
 import os
-import shutil
+import re
+import stat
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from zarr.abc.store import Store as ZarrStore
 from zarr.storage import LocalStore
@@ -16,6 +17,8 @@ from gilgai.storage.errors import StorageError
 
 LOCK = "ledger/_writer/lock"  # in an empty array's folder, where zarr's listings do not look
 IN_USE = "another run is writing to this store; wait for it, or choose another --out"
+_Item = TypeVar("_Item")
+_Found = TypeVar("_Found")
 
 
 class Place(ABC):
@@ -34,7 +37,16 @@ class Place(ABC):
         """Remove a file, if it is there."""
 
     @abstractmethod
-    def delete_folder(self, key: str) -> None: ...
+    def delete_matching(self, folder: str, pattern: re.Pattern[str]) -> None:
+        """Remove the files whose paths within a folder match, and the folders left empty."""
+
+    @abstractmethod
+    def stamp(self, key: str) -> Hashable:
+        """Something cheap to get, which changes whenever a file is replaced or removed."""
+
+    @abstractmethod
+    def keys(self, folder: str = "") -> Iterator[str]:
+        """Every file within a folder, at any depth."""
 
     @abstractmethod
     def names(self, key: str = "") -> list[str]:
@@ -47,8 +59,24 @@ class Place(ABC):
     def lock(self, say: Callable[[str], None]) -> contextlib.AbstractContextManager[Any]:
         """Be the one run that writes. A lock left by a dead run is taken over."""
 
-    def check_writable(self) -> None:  # noqa: B027
-        """Refuse a place where no store can be made, if that can be seen without writing."""
+    @abstractmethod
+    def is_locked(self) -> bool:
+        """Whether a run is writing. Finding out writes nothing."""
+
+    @abstractmethod
+    def is_file(self, key: str) -> bool:
+        """Whether a file stands where a folder of this name would go."""
+
+    @abstractmethod
+    def enclosing(self) -> Iterator["Place"]:
+        """The places that hold this one, the nearest first."""
+
+    def check_writable(self, key: str = "") -> None:  # noqa: B027
+        """Refuse a place, or a group in it, that is read-only or where no store can be made."""
+
+    def for_each(self, read: Callable[[_Item], _Found], items: Sequence[_Item]) -> Iterator[_Found]:
+        """Make many small reads, giving their results in order."""
+        return map(read, items)
 
     def check_lock(self) -> None:  # noqa: B027
         """Raise `OSError` if the lock has been lost."""
@@ -72,16 +100,22 @@ class _DurableStore(LocalStore):
 
     async def set(self, key: str, value: Any) -> None:
         await super().set(key, value)
-        await asyncio.to_thread(_sync, self.root / key)
+        await asyncio.to_thread(sync, self.root / key)
 
 
-def _sync(file: Path) -> None:
+def sync(file: Path) -> None:
     for path in (file, file.parent) if os.name == "posix" else ():
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def is_read_only(path: Path) -> bool:
+    """The mode counts too, since the system lets its administrator write anything."""
+    may_write = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+    return not (path.stat().st_mode & may_write and os.access(path, os.W_OK))
 
 
 class Folder(Place):
@@ -91,7 +125,8 @@ class Folder(Place):
 
     def read(self, key: str) -> bytes | None:
         try:
-            return (self.path / key).read_bytes()
+            with open(f"{self.location}/{key}", "rb") as file:  # noqa: PTH123 (twice as fast)
+                return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -104,14 +139,46 @@ class Folder(Place):
             partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
-        _sync(file)
+        sync(file)
 
     def delete(self, key: str) -> None:
-        (self.path / key).unlink(missing_ok=True)
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            (self.path / key).unlink()
 
-    def delete_folder(self, key: str) -> None:
-        with contextlib.suppress(FileNotFoundError):
-            shutil.rmtree(self.path / key)
+    def delete_matching(self, folder: str, pattern: re.Pattern[str]) -> None:
+        def clear(path: str, prefix: str) -> None:
+            try:
+                entries = list(os.scandir(path))
+            except (FileNotFoundError, NotADirectoryError):
+                return
+            for entry in entries:
+                if pattern.fullmatch(prefix + entry.name):
+                    if entry.is_dir(follow_symlinks=False):
+                        clear(entry.path, f"{prefix}{entry.name}/")
+                    else:
+                        Path(entry.path).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):  # it holds another's files
+                Path(path).rmdir()
+
+        clear(str(self.path / folder), "")
+
+    def stamp(self, key: str) -> Hashable:
+        try:
+            about = os.stat(f"{self.location}/{key}")  # noqa: PTH116 (twice as fast)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return about.st_ino, about.st_size, about.st_mtime_ns, about.st_ctime_ns
+
+    def keys(self, folder: str = "") -> Iterator[str]:
+        for parent, _, names in os.walk(self.path / folder):
+            within = parent[len(self.location) :].replace(os.sep, "/")
+            yield from (f"{within}/{name}".lstrip("/") for name in names)
+
+    def is_file(self, key: str) -> bool:
+        return os.path.lexists(self.path / key) and not (self.path / key).is_dir()
+
+    def enclosing(self) -> Iterator[Place]:
+        return (Folder(str(parent)) for parent in self.path.parents)
 
     def names(self, key: str = "") -> list[str]:
         try:
@@ -122,10 +189,27 @@ class Folder(Place):
     def zarr(self, read_only: bool) -> ZarrStore:
         return _DurableStore(self.path, read_only=read_only)
 
-    def check_writable(self) -> None:
-        nearest = next(path for path in (self.path, *self.path.parents) if path.exists())
-        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+    def check_writable(self, key: str = "") -> None:
+        folder = self.path / key
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.X_OK):
             raise StorageError(f"{self.name}: cannot write a folder there; choose another --out")
+        for path in (nearest, folder / "zarr.json"):
+            if path.exists() and is_read_only(path):
+                problem = f"cannot write there, as {path} is read-only"
+                raise StorageError(f"{self.name}: {problem}; choose another --out")
+
+    def is_locked(self) -> bool:
+        if os.name != "posix":
+            return False
+        import fcntl
+
+        try:
+            with (self.path / LOCK).open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)  # a writer waits out this moment
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+        return False
 
     @contextlib.contextmanager
     def lock(self, say: Callable[[str], None]) -> Iterator[None]:

@@ -8,15 +8,16 @@ import xarray as xr
 
 from gilgai.storage.arrays import TIME_DIMS
 from gilgai.storage.errors import StorageError
+from gilgai.storage.snapshot import Snapshot
 from gilgai.storage.store import Store, input_group
 
 _MOST_LOADED, _MOST_LOADED_EACH = 2**23, 2**19  # values
 
 
-def _open(store: Store, group: str) -> xr.Dataset:
+def _open(snapshot: Snapshot) -> xr.Dataset:
     return xr.open_dataset(
-        cast(Any, store.place.zarr(read_only=True)),
-        group=group,
+        cast(Any, snapshot.zarr()),
+        group=snapshot.group,
         engine="zarr",
         consolidated=False,
         zarr_format=3,
@@ -26,32 +27,42 @@ def _open(store: Store, group: str) -> xr.Dataset:
     )
 
 
-def open_study(store: Store, name: str) -> xr.Dataset:
-    """One study, read lazily, with its `tasks_done` counted."""
-    store.require()
-    if name not in (studies := store.studies()):
-        raise StorageError(
-            f"{store.name}: no study is named '{name}'; use one of: {', '.join(studies)}"
-        )
-    study = _open(store, name)
-    in_order = study[study.attrs["variables"].split()]
-    failures = json.dumps(list(store.ledger(name).failures().values()))
-    return in_order.assign_attrs(tasks_done=len(store.finished_tasks(name)), failed_tasks=failures)
+def open_study(store: Store, name: str, load_summaries: bool = False) -> xr.Dataset:
+    """One study as it stands now, read lazily, with its `tasks_done` counted.
 
-
-def with_summaries_loaded(store: Store, name: str, study: xr.Dataset) -> xr.Dataset:
-    """Read the small results now: a catchment at a time through xarray is many times slower."""
-    loaded, room = study.copy(), _MOST_LOADED
-    for key, data in sorted(study.data_vars.items(), key=lambda item: item[1].size):
-        if data.size <= min(room, _MOST_LOADED_EACH) and not {*data.dims} & {*TIME_DIMS}:
-            array = store.array(name, str(key))
+    With `load_summaries` the small results are read at once, since a catchment at a time through
+    xarray is many times slower.
+    """
+    snapshot = store.snapshot(name)
+    assert snapshot.progress is not None
+    study = _open(snapshot)[snapshot.variables].assign_attrs(
+        tasks_done=len(snapshot.progress.finished),
+        failed_tasks=json.dumps(list(snapshot.progress.failures.values())),
+    )
+    room = _MOST_LOADED if load_summaries else 0
+    for key, data in sorted(study.variables.items(), key=lambda item: item[1].size):
+        is_small = data.size <= min(room, _MOST_LOADED_EACH) and not {*data.dims} & {*TIME_DIMS}
+        if is_small and key in study.data_vars:
+            array = snapshot.array(str(key))
             if array.dtype == data.dtype and array.is_plain:
-                loaded.variables[key].data, room = array[()], room - data.size
-    return loaded
+                data.data, room = array[()], room - data.size
+    return study
 
 
 def open_input(store: Store, catchment: str) -> xr.Dataset:
-    return _open(store, input_group(catchment))
+    return _open(Snapshot(store.place, input_group(catchment)))
+
+
+def store_of(results: str | os.PathLike[str] | xr.DataTree) -> Store:
+    """The store that a user means. A tree stands for the very studies that it was opened with."""
+    if not isinstance(results, xr.DataTree):
+        return Store(results)
+    if not results.is_root or "source" not in results.encoding:
+        raise StorageError("store: give the whole of what `jobs.run` returns, or a folder")
+    store = Store(str(results.encoding["source"]))
+    studies = {name: node.attrs for name, node in results.children.items()}
+    store.fingerprints = {n: a["fingerprint"] for n, a in studies.items() if "fingerprint" in a}
+    return store
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
@@ -60,16 +71,26 @@ def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
     The tree has a node for each study, and the cleaned records under `inputs`. A study is finished
     when its attributes `tasks_done` and `tasks_total` are equal. Until then, members that have not
     been run have `status` 0 and NaN results.
+
+    The tree shows the store as it was when it was opened. Reading from it raises `ValueError` if a
+    file has been lost or damaged, or if the study has since been overwritten.
     """
-    store = Store(path)
-    store.require()
-    inputs = store.input_groups()
-    tree = xr.DataTree.from_dict(
-        {
-            "/": xr.Dataset(attrs=store.attributes()),
-            **{name: open_study(store, name) for name in store.studies()},
-            **{name: _open(store, name) for name in inputs if "checksum" in store.attributes(name)},
-        }
-    )
+    return open_tree(Store(path))
+
+
+def open_tree(store: Store) -> xr.DataTree:
+    with store.reading():
+        store.check_studies_readable()
+        nodes = {"/": xr.Dataset(attrs=store.attributes())}
+        nodes |= {name: open_study(store, name) for name in store.studies()}
+        nodes |= {group: _open(Snapshot(store.place, group)) for group in _input_groups(store)}
+    tree = xr.DataTree.from_dict(nodes)
     tree.encoding = {"source": store.location}
     return tree
+
+
+def _input_groups(store: Store) -> list[str]:
+    """The records that the store holds, and any that a study names and it has lost."""
+    recipes = (json.loads(about["recipe"]) for about in store.studies().values())
+    needed = {input_group(name) for recipe in recipes for name, _ in recipe["inputs"]}
+    return sorted(needed.union(store.inputs()))

@@ -2,15 +2,16 @@
 
 A group counts only once its closing attribute is there (`fingerprint` for a study, `checksum`
 for an input), so a run that is killed while it sets up leaves nothing that could be misread.
+A store may also hold files that others have put there, which are neither read nor removed.
 """
 
 import contextlib
 import functools
-import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+import zlib
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -21,17 +22,26 @@ import zarr
 from numpy.typing import NDArray
 from zarr.storage import MemoryStore
 
-from gilgai.storage.arrays import Declared, TaskResults, array_metadata, as_numbers, create_array
+from gilgai.storage.arrays import (
+    Declared,
+    Region,
+    TaskResults,
+    array_metadata,
+    as_numbers,
+    create_array,
+)
+from gilgai.storage.checking import checked, damage_error
 from gilgai.storage.checkpoint import Checkpoint
 from gilgai.storage.chunks import StoredArray
-from gilgai.storage.errors import StorageError
-from gilgai.storage.ledger import LEDGER, Checksums, Ledger, Recorder
-from gilgai.storage.places import LOCK, Folder, place_of
+from gilgai.storage.errors import ChangedError, StorageError
+from gilgai.storage.ledger import LEDGER, Checksums, Ledger
+from gilgai.storage.ownership import METADATA, arrays_in, foreign_files, remove_group
+from gilgai.storage.places import LOCK, Folder, Place, place_of
+from gilgai.storage.snapshot import Snapshot, attributes_in, changed_error, identity
 
 FORMAT = 1
 INPUTS = "inputs"
 _WRITERS = 4  # of records, which mostly wait for the disk or the network
-Region = Mapping[str, int | slice]
 
 
 def input_group(catchment: str) -> str:
@@ -39,10 +49,22 @@ def input_group(catchment: str) -> str:
     return f"{INPUTS}/" + re.sub(r"\.|^_", lambda m: f"%{ord(m[0]):X}", quote(catchment, safe=" "))
 
 
+def holds_store(place: Place) -> bool:
+    """Whether a place that may be anyone's holds a store, even a damaged or half-made one."""
+    with contextlib.suppress(StorageError, OSError):
+        if place.stamp(f"{LOCK.rpartition('/')[0]}/{METADATA}") or place.stamp(LOCK):
+            return True
+        return "gilgai_format" in attributes_in(place.read(METADATA))
+    return False
+
+
 class Store:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.place = place_of(location)
         self.name, self.location = self.place.name, self.place.location
+        # One job's studies, by their fingerprints. If it is set, no others are seen, and reading
+        # is refused once a later job has overwritten any of them.
+        self.fingerprints: Mapping[str, str] | None = None
 
     @property
     def path(self) -> Path | None:
@@ -76,9 +98,14 @@ class Store:
     def check_writable(self) -> None:
         """Refuse a place that holds anything but a store, or where none can be made."""
         self.place.check_writable()
-        if not self.exists() and self.place.names() and "_writer" not in self.place.names(LEDGER):
+        if self.exists() or "_writer" in self.place.names(LEDGER):
+            return
+        if next(iter(foreign_files(self.place)), None):
             problem = "this folder holds files and is not a gilgai store"
             raise StorageError(f"{self.name}: {problem}; choose a new or empty one for --out")
+        for outer in filter(holds_store, self.place.enclosing()):
+            problem = f"this is inside the store {outer.location}"
+            raise StorageError(f"{self.name}: {problem}; give --out a place outside it")
 
     @contextlib.contextmanager
     def lock(self, say: Callable[[str], None] = lambda _: None) -> Iterator[None]:
@@ -90,79 +117,129 @@ class Store:
             yield
 
     @contextlib.contextmanager
-    def naming_damage(self) -> Iterator[None]:
-        """Give the remedy for a chunk that fails its checksum in this block."""
+    def reading(self, study: str | None = None) -> Iterator[None]:
+        """Be sure that all that this block reads, of one study or of all, comes from one job."""
+        self.require()
+        before = self._state(study)
+        held = {name: about[0] for name, about in before[1].items()}
+        for name, fingerprint in (self.fingerprints or {}).items():
+            if study in (None, name) and held.get(name) != fingerprint:
+                problem = f"a later job has overwritten study '{name}', so its results are gone"
+                raise ChangedError(f"{self.name}: {problem}; run or submit its job again")
+        if None in held.values() and self.place.is_locked():
+            problem = "a run is laying this store out"
+            raise ChangedError(f"{self.name}: {problem}; try again when it has ended")
         try:
             yield
-        except ValueError as error:
-            if "checksum do not match" not in str(error):  # zarr has no type of error for it
-                raise
-            problem = f"{self.name}: a file of this store is damaged"
-            raise StorageError(f"{problem}; run `gilgai verify --repair` on it") from None
+        except Exception:  # which may be only a sign of the change
+            if self._state(study) != before:
+                raise changed_error(self.place) from None
+            raise
+        if self._state(study) != before:
+            raise changed_error(self.place)
 
-    def group(
-        self, name: str = "", mode: Any = "r", written: Checksums | None = None
-    ) -> zarr.Group:
-        """`written` receives the checksums of what is written to the group."""
-        files = self._files(mode, written)
+    def _state(self, study: str | None) -> tuple[Any, dict[str, tuple[Any, ...]]]:
+        """What tells one job from another: its text, and the identity of each study."""
+        about = self.attributes()
+        job = (about.get("job"), about.get("catchments")) if study is None else None
+        names = [name for name in self.study_names() if study in (None, name)]
+        return job, {name: identity(self._attributes_if_whole(name)) for name in names}
+
+    def _attributes_if_whole(self, group: str) -> dict[str, Any]:
+        return attributes_in(self.place.read(f"{group}/{METADATA}"))
+
+    def group(self, name: str = "", mode: Any = "r") -> zarr.Group:
+        files = self.place.zarr(read_only=mode == "r")
         return zarr.open_group(files, path=name, mode=mode, zarr_format=3, use_consolidated=False)
 
-    def array(
-        self, group: str, name: str, mode: Any = "r", written: Checksums | None = None
-    ) -> StoredArray:
-        def through_zarr() -> Any:
-            files = self._files(mode, written)
-            return zarr.open_array(files, path=f"{group}/{name}", mode=mode, zarr_format=3)
+    def array(self, study: str, name: str, written: Checksums | None = None) -> StoredArray:
+        """For the run that holds the lock. Other readers take a `snapshot`."""
+        ledger = self.ledger(study)
+        keys = functools.cache(lambda: ledger.keys_written(ledger.finished()))
 
-        return StoredArray(self.place, f"{group}/{name}", through_zarr, written)
+        def read(key: str) -> bytes | None:
+            content = self.place.read(key)
+            if content is None and key.endswith(METADATA) and key not in ledger.laid_out():
+                raise KeyError(name)
+            return checked(self.place, key, content, lambda _: key in keys())
 
-    def _files(self, mode: str, written: Checksums | None) -> Any:
-        files = self.place.zarr(read_only=mode == "r")
-        return files if written is None else Recorder(files, written)
+        return StoredArray(self.place, f"{study}/{name}", read, written)
 
     def describe(self, attributes: Mapping[str, Any]) -> None:
         """Record the job that the store holds."""
         self.group("", "a").update_attributes({"gilgai_format": FORMAT, **attributes})
 
-    def _remove(self, group: str) -> None:
-        self.place.delete(f"{group}/zarr.json")  # from here on, it does not count
-        self.place.delete_folder(group)
+    def annotate(self, study: str, attributes: Mapping[str, Any]) -> None:
+        """Add to a study's attributes. Nothing is written if it has them already."""
+        if not attributes.items() <= (known := self.attributes(study)).items():
+            self._close(study, known | dict(attributes))
+
+    def _close(self, group: str, attributes: Mapping[str, Any]) -> None:
+        closing = {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
+        self.place.write(f"{group}/{METADATA}", json.dumps(closing).encode())
+
+    def _in_the_way(self, key: str, of_what: str) -> StorageError:
+        problem = f"gilgai did not write {key}, which stands where {of_what} would go"
+        return StorageError(f"{self.name}: {problem}; move it, or choose another name or --out")
 
     # Inputs
 
-    def input_groups(self) -> list[str]:
-        return [f"{INPUTS}/{name}" for name in self.place.names(INPUTS) if name != "zarr.json"]
+    def inputs(self) -> dict[str, dict[str, Any]]:
+        """The attributes of each whole record, by its group."""
+        groups = [f"{INPUTS}/{name}" for name in self.place.names(INPUTS) if "." not in name]
+        found = zip(groups, self.place.for_each(self._attributes_if_whole, groups), strict=True)
+        return {
+            group: about
+            for group, about in found  # a copy under another name is not gilgai's
+            if "checksum" in about and input_group(about.get("catchment", "")) == group
+        }
 
     def has_input(self, catchment: str) -> bool:
-        with contextlib.suppress(StorageError):
-            return "checksum" in self.attributes(input_group(catchment))
-        return False
+        return "checksum" in self._attributes_if_whole(input_group(catchment))
+
+    def check_room_for_inputs(self, records: Mapping[str, Any]) -> None:
+        """Refuse a record whose place has been taken."""
+        present = set(self.place.names(INPUTS))
+        known = set(self.catchment_names() if self.exists() else ())
+        for name in records.keys() - known:
+            group = input_group(name)
+            if group.rpartition("/")[2] not in present or self.has_input(name):
+                continue
+            for key in (group, f"{group}/{METADATA}", *(f"{group}/{v}" for v in records[name])):
+                if self.place.is_file(key):
+                    raise self._in_the_way(key, f"the record of '{name}'")
 
     def remove_input(self, catchment: str) -> None:
-        self._remove(input_group(catchment))
+        self._remove_input(input_group(catchment))
+
+    def _remove_input(self, group: str, also: Collection[str] = ()) -> None:
+        if self.place.names(group):
+            listed = self._attributes_if_whole(group).get("variables", "").split()
+            remove_group(self.place, group, [*(listed or arrays_in(self.place, group)), *also])
 
     def put_inputs(self, records: Mapping[str, Any]) -> None:
         """Hold exactly these records: datasets, by catchment, with a `checksum` attribute."""
         groups = {input_group(name): record for name, record in records.items()}
-        for name in set(self.input_groups()) - groups.keys():
-            self._remove(name)
-        self.group(INPUTS, "a")
+        for group in self.inputs().keys() - groups.keys():
+            self._remove_input(group)
+        if not self.place.read(f"{INPUTS}/{METADATA}"):
+            self._close(INPUTS, {})
         with ThreadPoolExecutor(_WRITERS) as writers:
             list(writers.map(self._put_input, groups, groups.values()))
 
     def _put_input(self, group: str, record: Any) -> None:
-        if self.attributes(group).get("checksum") == record.attrs["checksum"]:
+        is_same = self._attributes_if_whole(group).get("checksum") == record.attrs["checksum"]
+        if is_same and set(record.variables) <= set(self.place.names(group)):
             return
-        self._remove(group)
+        self._remove_input(group, record.variables)
         for name, series in record.variables.items():
             values, attrs = as_numbers(series.values, series.attrs)
             about = array_metadata(series.sizes, values.dtype.name, attrs)
-            self.place.write(f"{group}/{name}/zarr.json", about)
-            whole = self.array(group, name, "r+")
+            self.place.write(f"{group}/{name}/{METADATA}", about)
+            whole = StoredArray(self.place, f"{group}/{name}", self.place.read)
             for first in range(0, len(values), step := whole.chunks[0]):
                 whole[first : first + step] = values[first : first + step]
-        closing = {"attributes": record.attrs, "zarr_format": 3, "node_type": "group"}
-        self.place.write(f"{group}/zarr.json", json.dumps(closing).encode())
+        self._close(group, {**record.attrs, "variables": " ".join(record.variables)})
 
     def read_input(self, catchment: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         """A record's attributes and its arrays; `time` is in seconds from 1970."""
@@ -170,25 +247,8 @@ class Store:
         return about, {name: array[:] for name, array in arrays.items()}
 
     def open_input(self, catchment: str) -> tuple[dict[str, Any], dict[str, StoredArray]]:
-        group = input_group(catchment)
-        if "checksum" not in (about := self.attributes(group)):
-            raise StorageError(
-                f"{self.name}: the record of '{catchment}' is lost; run the job again"
-            )
-        names = [name for name in self.place.names(group) if "." not in name]
-        return about, {name: self.array(group, name) for name in names}
-
-    def was_read_from(self, file: Path) -> bool:
-        """Whether a file is, byte for byte, one of the job's records or tables."""
-        if not file.is_file():
-            return False
-        with file.open("rb") as content:
-            digest = hashlib.file_digest(content, "sha256").hexdigest()
-        if digest in self.attributes().get("other_files", "").split():
-            return True
-        return any(
-            digest in self.attributes(name).get("sha256", "") for name in self.input_groups()
-        )
+        record = Snapshot(self.place, input_group(catchment))
+        return record.attributes, {name: record.array(name) for name in sorted(record.variables)}
 
     def catchment_names(self) -> list[str]:
         """All those of the job that was last run, even if they were left out."""
@@ -205,17 +265,53 @@ class Store:
 
     def study_names(self) -> list[str]:
         """Those of the job that was last run, whether or not they have been laid out."""
-        return list(json.loads(self.attributes().get("job", "{}")).get("studies", ()))
+        names = json.loads(self.attributes().get("job", "{}")).get("studies", ())
+        return [name for name in names if self.fingerprints is None or name in self.fingerprints]
 
     def studies(self) -> dict[str, dict[str, Any]]:
         """Each study's attributes, in the job's order."""
-        names = dict.fromkeys([*self.study_names(), *self.place.names()])
-        found = {name: self.attributes(name) for name in names if "." not in name}
+        # The ledgers name them even if the job's own description has been lost.
+        names = self.study_names() if self.exists() else self.place.names(LEDGER)
+        found = {name: self._attributes_if_whole(name) for name in names}
         return {name: attrs for name, attrs in found.items() if "fingerprint" in attrs}
 
-    def remove_study(self, name: str) -> None:
-        self._remove(name)
-        self._remove(self.ledger(name).key)
+    def check_studies_readable(self) -> None:
+        """A study may have yet to be laid out, but its metadata must never be unreadable."""
+        for key in (f"{name}/{METADATA}" for name in self.study_names()):
+            try:
+                if (content := self.place.read(key)) is not None:
+                    json.loads(content)
+            except ValueError:
+                raise damage_error(self.place, key, "damaged") from None
+
+    def snapshot(self, study: str) -> Snapshot:
+        self.require()
+        if study not in (names := self.study_names()):
+            problem = f"no study is named '{study}'"
+            raise StorageError(f"{self.name}: {problem}; use one of: {', '.join(names)}")
+        return Snapshot(self.place, study, self.ledger(study))
+
+    def _variables_of(self, study: str) -> set[str]:
+        """The arrays that gilgai has made under a study's name, even if it is half removed."""
+        listed = self._attributes_if_whole(study).get("variables", "").split()
+        return self.ledger(study).variables().union(listed)
+
+    def check_room_for_study(self, name: str, variables: Collection[str]) -> None:
+        """Refuse to lay a study out where someone keeps files."""
+        known = self._variables_of(name) if self.place.names(self.ledger(name).key) else set()
+        if known:
+            folders = [f"{name}/{new}" for new in variables if new not in known]
+        else:
+            folders = [] if name in self.study_names() else [name]
+        for folder in folders:
+            files = [folder] if self.place.is_file(folder) else foreign_files(self.place, folder)
+            for key in files:
+                raise self._in_the_way(key, f"study '{name}'")
+
+    def remove_study(self, name: str, also: Collection[str] = ()) -> None:
+        """`also` are the names of arrays that are about to be made."""
+        remove_group(self.place, name, self._variables_of(name).union(also))
+        self.ledger(name).remove()
 
     def create_study(
         self,
@@ -226,13 +322,12 @@ class Store:
         attributes: Mapping[str, Any],
     ) -> None:
         """Lay a study out empty. `owned` is one task's extent along each divided dimension."""
-        self.remove_study(name)
-        written: Checksums = {}
-        group = self.group(name, "a", written)
-        _lay_out(group, variables, owned)
-        of_arrays = {key: checksum for key, checksum in written.items() if key.count("/") > 1}
-        self.ledger(name).create(tasks, of_arrays)
-        group.update_attributes(dict(attributes))
+        self.remove_study(name, variables)
+        files = _layout_files(name, variables, owned)
+        self.ledger(name).create(tasks, {key: zlib.crc32(files[key]) for key in sorted(files)})
+        with ThreadPoolExecutor(_WRITERS) as writers:
+            list(writers.map(self.place.write, files, files.values()))
+        self._close(name, attributes)
 
     def restore_layout(
         self,
@@ -242,10 +337,16 @@ class Store:
         keys: list[str],
     ) -> None:
         """Write some of a study's metadata and coordinates again, leaving its results alone."""
-        fresh: dict[str, Any] = {}
-        _lay_out(zarr.open_group(MemoryStore(fresh), path=name, zarr_format=3), variables, owned)
+        files, ledger = _layout_files(name, variables, owned), self.ledger(name)
+        for key in set(keys) - files.keys():
+            problem = f"{key} is lost, and only the release that wrote it can restore it"
+            raise StorageError(f"{self.name}: {problem}; delete {name}/{METADATA} to redo it all")
         for key in keys:
-            self.place.write(key, fresh[key].to_bytes())
+            self.place.write(key, files[key])
+        # Another release may have worded an attribute otherwise.
+        listed, checksums = ledger.laid_out(), {key: zlib.crc32(files[key]) for key in keys}
+        if not checksums.items() <= listed.items():
+            ledger.list_laid_out(listed | checksums)
 
     def ledger(self, study: str) -> Ledger:
         return Ledger(self.place, study)
@@ -253,8 +354,8 @@ class Store:
     def finished_tasks(self, study: str) -> set[int]:
         return self.ledger(study).finished()
 
-    def results(self, study: str, region: Region, mode: str = "r") -> TaskResults:
-        return TaskResults(functools.partial(self.array, study, mode=mode), region)
+    def results(self, study: str, region: Region) -> TaskResults:
+        return TaskResults(functools.partial(self.array, study), region)
 
     @contextlib.contextmanager
     def task(self, study: str, task: int, region: Region) -> Iterator[TaskResults]:
@@ -262,11 +363,20 @@ class Store:
         written: Checksums = {}
         ledger = self.ledger(study)
         checkpoint = Checkpoint(self.place, ledger.checkpoint_key(task), written)
-        arrays = functools.cache(functools.partial(self.array, study, mode="r+", written=written))
+        arrays = functools.cache(functools.partial(self.array, study, written=written))
         results = TaskResults(arrays, region, checkpoint)
         yield results
         ledger.record(task, written)
         checkpoint.drop()
+
+
+def _layout_files(
+    study: str, variables: Mapping[str, Declared], owned: Mapping[str, int]
+) -> dict[str, bytes]:
+    """The metadata and coordinates of a study's arrays, by key."""
+    files: dict[str, Any] = {}
+    _lay_out(zarr.open_group(MemoryStore(files), path=study, zarr_format=3), variables, owned)
+    return {key: content.to_bytes() for key, content in files.items() if key.count("/") > 1}
 
 
 def _lay_out(

@@ -1,6 +1,6 @@
 """The process in which one queued job runs. It leads a process group, with its Dask workers."""
 
-import contextlib
+import functools
 import gc
 import json
 import os
@@ -11,9 +11,9 @@ import time
 import traceback
 from typing import Any
 
-from gilgai.jobs.errors import JobError, RefusalError, RunError
+from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.database import REFUSED, Database
-from gilgai.jobs.queue.home import gilgai_home
+from gilgai.jobs.queue.home import gilgai_home, write_private
 from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
 from gilgai.storage.errors import StorageError
 
@@ -32,31 +32,30 @@ def _stop_when_the_runner_lets_go() -> None:
 
 def _run(database: Database, job_id: str) -> None:
     from gilgai.jobs import printing
-    from gilgai.jobs.queue.snapshot import open_snapshot
+    from gilgai.jobs.queue.snapshot import open_snapshot, original_files
     from gilgai.jobs.queue.submission import compute_from_json
     from gilgai.jobs.queue.tally import Tally
     from gilgai.jobs.running import execute_job
+    from gilgai.storage.sources import note_sources
     from gilgai.storage.store import Store
 
     row = database.job(job_id)
     job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])
-    tally, is_own = Tally(database, job_id, store), True
-    try:
-        execute_job(job, store, compute_from_json(row["compute"]), bool(row["overwrite"]), tally)
+    tally = Tally(database, job_id, store)
+
+    def claim_results() -> None:
+        """Until now, whatever the store held was another job's."""
+        write_private(database.fingerprints_of(job_id), json.dumps(store.fingerprints))
+        note_sources(store, original_files(database.folder_of(job_id)))
         tally.count()
-    except RefusalError:
-        printing.print_answers(store)
-        raise
-    except JobError:  # refused, so whatever the store holds is another's
-        is_own = False
-        raise
+        tally.write()
+
+    compute = compute_from_json(row["compute"])
+    show = functools.partial(printing.print_answers, store)
+    try:
+        execute_job(job, store, compute, bool(row["overwrite"]), tally, show, claim_results)
     finally:
         tally.write()
-        with contextlib.suppress(StorageError, OSError):
-            if is_own:
-                own = {name: study["fingerprint"] for name, study in store.studies().items()}
-                database.fingerprints_of(job_id).write_text(json.dumps(own))
-    printing.print_answers(store)
 
 
 def main(job_id: str) -> int:

@@ -117,6 +117,8 @@ def wait(job_id: Id, /, *, timeout: float | None = None, server: Server = None) 
     """
     from gilgai.jobs.queue.database import REFUSED
 
+    if timeout is not None and not timeout >= 0:
+        raise JobError(f"--timeout {timeout:g}: give a number of seconds, from 0 up")
     try:
         job = _queue(server).wait(job_id, timeout=timeout)
     except KeyboardInterrupt:

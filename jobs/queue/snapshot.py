@@ -7,7 +7,8 @@ from pathlib import Path
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.files import Listed, Noting
 from gilgai.jobs.job_file import JobText
-from gilgai.storage.places import Folder, Place
+from gilgai.storage.places import Folder
+from gilgai.storage.store import Store
 
 
 def take_snapshot(job: JobText, used: Noting, folder: Path) -> None:
@@ -22,21 +23,27 @@ def take_snapshot(job: JobText, used: Noting, folder: Path) -> None:
         files[name] = keys[path]
     for number, (name, (store, studies)) in enumerate(used.stores.items()):
         stores[name] = f"inputs/store-{number}"
-        groups = [key for study in studies for key in (study, store.ledger(study).key)]
-        for key in _keys_within(store.place, ["zarr.json", *groups]):
-            if (content := store.place.read(key)) is not None:
-                copy.write(f"{stores[name]}/{key}", content)
+        for study in studies:
+            with store.reading(study):
+                for key in _keys_of(store, study):
+                    if (content := store.place.read(key)) is not None:
+                        copy.write(f"{stores[name]}/{key}", content)
     copy.write("job", job.content)
-    manifest = {"name": job.name, "files": files, "stores": stores}
+    originals = [str(path.absolute()) for path in (Path(job.name), *keys)]
+    manifest = {"name": job.name, "files": files, "stores": stores, "originals": originals}
     copy.write("manifest.json", json.dumps(manifest).encode())
 
 
-def _keys_within(place: Place, keys: list[str]) -> Iterator[str]:
-    for key in keys:
-        if names := place.names(key):
-            yield from _keys_within(place, [f"{key}/{name}" for name in names])
-        elif not (isinstance(place, Folder) and (place.path / key).is_dir()):
-            yield key
+def _keys_of(store: Store, study: str) -> Iterator[str]:
+    yield from ("zarr.json", f"{study}/zarr.json")
+    yield from store.place.keys(store.ledger(study).key)
+    for variable in store.attributes(study)["variables"].split():
+        yield from store.place.keys(f"{study}/{variable}")
+
+
+def original_files(folder: Path) -> list[Path]:
+    """Those that the copies were taken from. Release 0.1.0 did not list them."""
+    return [*map(Path, json.loads((folder / "manifest.json").read_bytes()).get("originals", ()))]
 
 
 def open_snapshot(folder: Path) -> JobText:

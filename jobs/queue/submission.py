@@ -17,7 +17,7 @@ from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, now
 from gilgai.jobs.queue.runner import wake
 from gilgai.jobs.queue.snapshot import take_snapshot
-from gilgai.jobs.reconciling import outdated_studies
+from gilgai.jobs.reconciling import check_room
 from gilgai.storage.store import Store
 
 
@@ -56,7 +56,7 @@ class Submission:
         store.check_writable()
         used = Noting(job.files)
         plan = plan_job(dataclasses.replace(job, files=used), store.attributes().get("seed"), admit)
-        outdated_studies(store, plan, overwrite)
+        check_room(store, plan, overwrite)
         return cls(job, used, plan, store, overwrite)
 
     def enqueue(self, database: Database, job_id: str, compute: Compute) -> None:

@@ -35,8 +35,6 @@ class Tally(Progress):
 
     @contextlib.contextmanager
     def study(self, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
-        if not self._columns:
-            self.count()
         with super().study(name, done, total) as advance:
 
             def advance_both(members: int) -> None:

@@ -9,15 +9,18 @@ from pathlib import Path
 import jinja2
 import xarray as xr
 
+from gilgai.ensemble.answer import few_of
 from gilgai.jobs.report.comparison import compare_calibrations
 from gilgai.jobs.report.panels import Table
 from gilgai.jobs.report.provenance import attached_inputs, describe_input
 from gilgai.jobs.report.sections import build_sections, first_few
 from gilgai.jobs.report.tables import numeric_columns, parts, pieces
 from gilgai.jobs.roster import left_out_lines
+from gilgai.storage.damage import missing_files
 from gilgai.storage.errors import StorageError
-from gilgai.storage.export import replacing_file
-from gilgai.storage.results import open_input
+from gilgai.storage.output import check_output, replacing_file
+from gilgai.storage.results import open_input, store_of
+from gilgai.storage.sources import sources_of
 from gilgai.storage.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
@@ -43,21 +46,16 @@ def write_report(
     pathlib.Path
         The page.
     """
-    if isinstance(store, xr.DataTree):
-        if not store.is_root or "source" not in store.encoding:
-            raise StorageError("store: give the whole of what `jobs.run` returns, or a folder")
-        store = str(store.encoding["source"])
-    return _write(Store(store), None if out is None else Path(out))
+    return write_page(store_of(store), None if out is None else Path(out))
 
 
-def _write(store: Store, out: Path | None) -> Path:
+def write_page(store: Store, out: Path | None) -> Path:
     store.require()
     page = out.expanduser() if out is not None else _beside(store)
-    if store.path and (page.parent.resolve() / page.name).resolve().is_relative_to(store.path):
-        raise StorageError(f"{page}: this is inside the store; give --out a place outside it")
-    if page.suffix.lower() not in (".html", ".htm") and not page.is_dir():
+    check_output(page)
+    if page.suffix.lower() not in (".html", ".htm"):
         raise StorageError(f"{page}: the report is a web page; end the name with .html")
-    with replacing_file(page) as partial, store.naming_damage():
+    with replacing_file(page, sources_of(store)) as partial, store.reading():
         partial.write_bytes(_render(store).encode())
     return page
 
@@ -79,10 +77,13 @@ def _render(store: Store) -> str:
     records |= {name: store.attributes(input_group(name)) for name in attached}
     across, sections = build_sections(store)
     warnings = {f"Study {section.name}": section.warnings for section in sections}
+    warnings["Store"] = _lost_files(store)
     warnings["Records"] = [f"{name}: {w}" for name, r in records.items() for w in r["warnings"]]
     warnings["Catchments"] = first_few(left_out_lines(store.left_out()), _MOST_LEFT_OUT, "lines")
-    for name in job["studies"]:
-        warnings.setdefault(f"Study {name}", ["it has not been started; run the job again"])
+    for name in store.study_names():
+        warnings.setdefault(
+            f"Study {name}", ["it has not been started, or is lost; run the job again"]
+        )
     job_text = json.dumps(job, indent=2, ensure_ascii=False)
     job_text = _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[1].split())}]", job_text)
     template = _templates().get_template("page.html")
@@ -103,6 +104,15 @@ def _render(store: Store) -> str:
         job=job_text[:_MOST_JOB_CHARACTERS],
         job_is_cut=len(job_text) > _MOST_JOB_CHARACTERS,
     )
+
+
+def _lost_files(store: Store) -> list[str]:
+    """The page needed none of these, or it could not have been made."""
+    lost = [key for study in store.studies() for key in missing_files(store, study)]
+    if not lost:
+        return []
+    remedy = "run the job again, or run `gilgai verify --repair` on the store"
+    return [f"Files are missing: {few_of(lost, 3)}. This page does not use them; {remedy}."]
 
 
 def _merged(lines: Sequence[str], names: Collection[str]) -> list[str]:

@@ -1,6 +1,8 @@
 """The report's figures, for use in Python."""
 
+import functools
 import os
+from collections.abc import Callable
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -41,24 +43,23 @@ def figures(
     ValueError
         If the study or catchment is not in the store, or the study is unfinished.
     """
-    results = (
-        _in_tree(store, study)
-        if isinstance(store, xr.DataTree)
-        else open_study(Store(store), study)
-    )
+    if isinstance(store, xr.DataTree):
+        return _drawn(
+            _in_tree(store, study), lambda n: store[input_group(n)].to_dataset(), catchment
+        )
+    with (opened := Store(store)).reading(study):
+        return _drawn(open_study(opened, study), functools.partial(open_input, opened), catchment)
+
+
+def _drawn(
+    results: xr.Dataset, record_of: Callable[[str], xr.Dataset], catchment: str | None
+) -> dict[str, Figure]:
+    recipe = Recipe.from_json(results.attrs["recipe"])
     if note := unfinished(results):
-        raise JobError(f"study '{study}': {note}")
-    kind, recipe = (
-        KINDS.get(results.attrs["kind"], Kind()),
-        Recipe.from_json(results.attrs["recipe"]),
-    )
+        raise JobError(f"study '{recipe.name}': {note}")
+    kind = KINDS.get(results.attrs["kind"], Kind())
     index = _place(recipe, catchment) if kind.panels or catchment is not None else 0
-    name = recipe.sites[index]
-    record = (
-        store[input_group(name)].to_dataset()
-        if isinstance(store, xr.DataTree)
-        else open_input(Store(store), name)
-    )
+    record = record_of(recipe.sites[index])
     panels = [*kind.of_all(results), *kind.of_site(Site.at(index, results, record, recipe))]
     return {panel.key: panel.figure for panel in panels if isinstance(panel, Plot)}
 

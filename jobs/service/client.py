@@ -3,11 +3,13 @@
 import contextlib
 import os
 import ssl
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from gilgai.jobs.caveats import Caveats
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status, wait_for
@@ -40,6 +42,12 @@ def _route(job_id: str, action: str = "") -> str:
     if not (job_id.isascii() and job_id.isalnum()):
         raise JobError(f"no job has the id {job_id!r:.80}; `gilgai list` shows them")
     return f"jobs/{job_id}/{action}".rstrip("/")
+
+
+def _format_of(out: str | os.PathLike[str]) -> str:
+    from gilgai.storage.export import format_of
+
+    return format_of(Path(out))
 
 
 class Client:
@@ -112,20 +120,24 @@ class Client:
                     f"{self._server}: this is no gilgai service; check the URL"
                 ) from None
 
-    def _download(self, route: str, out: Path, **query: Any) -> None:
-        from gilgai.storage.export import replacing_file
+    def _download(self, job_id: str, action: str, out: Path, **query: Any) -> list[str]:
+        from gilgai.storage.output import NO_SOURCES, replacing_file
+        from gilgai.storage.sources import described_sources
 
+        out, sources = out.expanduser(), NO_SOURCES
+        if os.path.lexists(out):
+            known = self._json("GET", _route(job_id, "sources"))
+            sources = described_sources(known["names"], known["digests"])
         with (
-            replacing_file(out) as partial,
+            replacing_file(out, sources) as partial,
             partial.open("wb") as file,
-            self._reply("GET", route, params=query) as reply,
+            self._reply("GET", _route(job_id, action), params=query) as reply,
         ):
             file.writelines(reply.iter_bytes())
-
-    def _download_table(self, route: str, out: Path, **query: Any) -> None:
-        from gilgai.storage.export import format_of
-
-        self._download(route, out, format=format_of(out), **query)
+        caveats = Caveats.from_headers(reply.headers)
+        if caveats.is_partial:
+            warnings.warn(f"job {job_id} is unfinished, so {out} lacks results", stacklevel=3)
+        return list(caveats.warnings)
 
     def submit(
         self,
@@ -182,11 +194,11 @@ class Client:
         """Write a job's report to an HTML file."""
         if Path(out).suffix.lower() not in (".html", ".htm"):
             raise JobError(f"{out}: end the name with .html")
-        self._download(_route(job_id, "report"), Path(out))
+        self._download(job_id, "report", Path(out))
 
-    def summary(self, job_id: str, /, out: str | os.PathLike[str]) -> None:
-        """Write a row for each catchment, as `gilgai export --summary` does."""
-        self._download_table(_route(job_id, "summary"), Path(out))
+    def summary(self, job_id: str, /, out: str | os.PathLike[str]) -> list[str]:
+        """Write a row for each catchment, as `gilgai export --summary` does. Gives any warnings."""
+        return self._download(job_id, "summary", Path(out), format=_format_of(out))
 
     def export(
         self,
@@ -196,7 +208,10 @@ class Client:
         out: str | os.PathLike[str],
         *,
         variables: Sequence[str] = (),
-    ) -> None:
-        """Write a study's results as .csv, .xlsx, .parquet or .nc, as `gilgai export` does."""
-        route = _route(job_id, "export")
-        self._download_table(route, Path(out), study=study, variable=list(variables))
+    ) -> list[str]:
+        """Write a study's results as .csv, .xlsx, .parquet or .nc, as `gilgai export` does.
+
+        Gives the study's warnings. If it is unfinished, a `UserWarning` says so too.
+        """
+        query = {"format": _format_of(out), "study": study, "variable": list(variables)}
+        return self._download(job_id, "export", Path(out), **query)

@@ -1,7 +1,9 @@
 """`gilgai serve`, and what `report` and `export` do with --server."""
 
+import contextlib
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -31,21 +33,31 @@ def serve(
     serving.serve(gilgai_home(), listener, compute, limits)
 
 
+@contextlib.contextmanager
+def _printing_warnings() -> Iterator[list[str]]:
+    """Print Python's warnings, and those that are added to the list, as the command's own."""
+    lines: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield lines
+    for line in (*(str(warning.message) for warning in caught), *lines):
+        print(f"warning: {line}", file=sys.stderr)
+
+
 def report(server: str, job_id: str, out: Path | None) -> None:
     page = out or Path(f"{job_id}.html")
-    Client(server).report(job_id, page)
-    print(f"Wrote {page}")
+    with _printing_warnings():
+        Client(server).report(job_id, page)
+        print(f"Wrote {page}")
 
 
 def export(
     server: str, job_id: str, study: str | None, out: Path, variables: Sequence[str]
 ) -> None:
     client = Client(server)
-    state = client.status(job_id)["state"]
-    if study is None:
-        client.summary(job_id, out)
-    else:
-        client.export(job_id, study, out, variables=variables)
-    print(f"Wrote {out}")
-    if state != "done":
-        print(f"warning: the job is {state}, so results may be missing", file=sys.stderr)
+    with _printing_warnings() as lines:
+        if study is None:
+            lines += client.summary(job_id, out)
+        else:
+            lines += client.export(job_id, study, out, variables=variables)
+        print(f"Wrote {out}")

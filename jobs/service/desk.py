@@ -1,7 +1,6 @@
 """The service's work that needs the science: taking jobs in, and handing results out."""
 
 import contextlib
-import json
 import re
 import tempfile
 import threading
@@ -12,19 +11,20 @@ from urllib.parse import unquote
 
 import xarray as xr
 
-from gilgai.jobs.answers import with_warnings
+from gilgai.jobs.caveats import Caveats
 from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.exporting import study_export, summary_export
 from gilgai.jobs.job_file import JobText
 from gilgai.jobs.queue.control import Queue
 from gilgai.jobs.queue.home import private_folder
+from gilgai.jobs.queue.results import store_of_job
 from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
-from gilgai.jobs.summary import Summary
 from gilgai.storage import export
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store import Store
+from gilgai.storage.sources import describe_sources
 
 Upload = tuple[str, BinaryIO]
 
@@ -42,6 +42,8 @@ class Desk:
         name, content = unquote(job[0]), job[1].read(MOST_JOB_BYTES + 1)
         if len(content) > MOST_JOB_BYTES:
             raise TooLargeError(f"the job file passes the limit of {MOST_JOB_BYTES:,} B; split it")
+        if overwrite and not out:
+            raise JobError("overwrite: without `out` the store is a new one; name it, or drop this")
         job_id = new_id()
         store = named_store(self._stores, out or f"{job_id}.zarr")
         with tempfile.TemporaryDirectory(dir=self.scratch) as folder, self._checking:
@@ -55,33 +57,29 @@ class Desk:
             submission.enqueue(self.queue.database, job_id, self._compute)
         return job_id
 
-    def _store_of(self, job_id: str) -> Store:
-        job = self.queue.status(job_id)
-        store, left = Store(job["store"]), self.queue.database.fingerprints_of(job_id)
-        if not (store.exists() and (job["state"] == "running" or left.exists())):
-            raise JobError(f"job {job_id} is {job['state']} and has no results; see its status")
-        held = {name: study["fingerprint"] for name, study in store.studies().items()}
-        if job["state"] != "running" and not json.loads(left.read_text()).items() <= held.items():
-            raise JobError(f"a later job has overwritten the results of {job_id}; submit it again")
-        return store
+    def write_report(self, job_id: str, page: Path) -> Caveats:
+        from gilgai.jobs.report.page import write_page
 
-    def write_report(self, job_id: str, page: Path) -> None:
-        from gilgai.jobs.report import write_report
-
-        store = self._store_of(job_id)
+        store = store_of_job(self.queue, job_id)
+        is_partial = not all(store.ledger(name).is_complete() for name in store.study_names())
         with self._drawing:
-            write_report(store.location, page)
+            write_page(store, page)
+        return Caveats(is_partial)
 
-    def write_summary(self, job_id: str, file: Path) -> None:
-        store = self._store_of(job_id)
-        with store.naming_damage():
-            self._write_table(Summary.of(store).table(), file)
+    def write_summary(self, job_id: str, file: Path) -> Caveats:
+        chosen = summary_export(store_of_job(self.queue, job_id))
+        self._write_table(chosen.table, file)
+        return chosen.caveats
 
-    def write_export(self, job_id: str, study: str, variables: Sequence[str], file: Path) -> None:
-        store = self._store_of(job_id)
-        with store.naming_damage():
-            data = with_warnings(store, study)
-            self._write_table(data[export.choose_columns(data, variables)], file)
+    def write_export(
+        self, job_id: str, study: str, variables: Sequence[str], file: Path
+    ) -> Caveats:
+        chosen = study_export(store_of_job(self.queue, job_id), study, variables)
+        self._write_table(chosen.table, file)
+        return chosen.caveats
+
+    def sources(self, job_id: str) -> dict[str, list[str]]:
+        return describe_sources(store_of_job(self.queue, job_id))
 
     def _write_table(self, table: xr.Dataset, file: Path) -> None:
         # The netCDF library is not safe in threads, and checking a job may use it too.
@@ -89,4 +87,4 @@ class Desk:
             try:
                 export.write_table(table, file)
             except StorageError as error:  # where the file was put means nothing to its reader
-                raise StorageError(str(error).removeprefix(f"{file}: ")) from None
+                raise type(error)(str(error).removeprefix(f"{file}: ")) from None

@@ -16,13 +16,14 @@ from fastapi.security import HTTPBearer
 from pydantic import create_model
 
 from gilgai.ensemble.errors import SettingsError
+from gilgai.jobs.caveats import Caveats
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.database import UnknownJobError
 from gilgai.jobs.queue.status import Status
 from gilgai.jobs.service.desk import Desk
 from gilgai.jobs.service.guard import Guard
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_MEMBERS, MOST_YEARS, TooLargeError
-from gilgai.storage.errors import StorageError
+from gilgai.storage.errors import ChangedError, DamageError, StorageError
 
 _CODES: dict[type[Exception], int] = {
     UnknownJobError: 404,
@@ -30,6 +31,8 @@ _CODES: dict[type[Exception], int] = {
     JobError: 422,
     SettingsError: 422,
     StorageError: 422,
+    DamageError: 409,
+    ChangedError: 409,
 }
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; sandbox"
 _MEDIA_TYPES = {
@@ -76,10 +79,10 @@ def build_app(desk: Desk, token: str) -> FastAPI:
         **guarded,
     }
 
-    def sent(name: str, write: Callable[[Path], None], **options: Any) -> StreamingResponse:
+    def sent(name: str, write: Callable[[Path], Caveats], media_type: str) -> StreamingResponse:
         """The file has no name by the time it is sent, so a broken download leaves nothing."""
         with tempfile.TemporaryDirectory(dir=desk.scratch) as folder:
-            write(path := Path(folder, name))
+            caveats = write(path := Path(folder, name))
             file = path.open("rb")
 
         def pieces() -> Iterator[bytes]:
@@ -87,7 +90,12 @@ def build_app(desk: Desk, token: str) -> FastAPI:
                 while piece := file.read(2**20):
                     yield piece
 
-        return StreamingResponse(pieces(), **options)
+        headers = caveats.headers()
+        if media_type == "text/html":
+            headers["Content-Security-Policy"] = _REPORT_POLICY
+        elif caveats.is_partial:  # a browser shows no other header
+            headers["Content-Disposition"] = f'attachment; filename="partial-{name}"'
+        return StreamingResponse(pieces(), media_type=media_type, headers=headers)
 
     @app.get("/health")
     async def health() -> dict[str, str]:
@@ -155,8 +163,12 @@ def build_app(desk: Desk, token: str) -> FastAPI:
             "report.html",
             lambda page: desk.write_report(job_id, page),
             media_type="text/html",
-            headers={"Content-Security-Policy": _REPORT_POLICY},
         )
+
+    @app.get("/jobs/{job_id}/sources", **guarded)
+    def sources(job_id: str) -> dict[str, list[str]]:
+        """The names and SHA-256 of the files that a job read, which no download should replace."""
+        return desk.sources(job_id)
 
     @app.get("/jobs/{job_id}/export", **one_table)
     def export(

@@ -143,9 +143,9 @@ def test_studies_whose_members_all_failed(study, tmp_path):
         "dam": "annual_yield annual_yield_quantiles",
     }.items():
         group = store.group(name, "r+")
-        group["status"][:] = 2
+        group["status"].with_config({"write_empty_chunks": True})[:] = 2
         for variable in variables.split():
-            group[variable][:] = np.nan
+            group[variable].with_config({"write_empty_chunks": True})[:] = np.nan
     text = Page(write_report(store.path, None)).text
     for words in ("every member failed", "could be fitted", "8 of 8 members"):
         assert words in text

@@ -19,7 +19,8 @@ def original(tmp_path_factory):
 
 
 @pytest.fixture
-def store(original, tmp_path):
+def store(original, tmp_path, monkeypatch):
+    monkeypatch.setattr("gilgai.jobs.compute._CLUSTER_WORTH_SECONDS", 1000)
     return shutil.copytree(original, tmp_path / "copy")
 
 
@@ -40,17 +41,17 @@ HARMS = {"missing": Path.unlink, "damaged": flip}
 @pytest.mark.parametrize(
     ("key", "rerun"),
     [
-        ("sweep/runoff/c/1/2/0", "sweep/c/5"),
-        ("fit/best_runoff/c/0/0", "fit/c/0"),
-        ("dam/generator_fit/c/1", "dam/c/1"),
-        ("dam/annual_yield_quantiles/c/0/0/0/0/0", "dam/c/4"),
-        ("ledger/cube/c/1", "cube/c/1"),
-        ("sweep/time/c/0", None),
-        ("rain/statistic/zarr.json", None),
-        ("sweep/nse/zarr.json", None),
+        ("sweep/runoff/c/1/2/0", ["sweep/c/5"]),
+        ("fit/best_runoff/c/0/0", ["fit/c/0", *(f"dam/c/{task}" for task in range(6))]),
+        ("dam/generator_fit/c/1", ["dam/c/1", "dam/c/3", "dam/c/5"]),
+        ("dam/annual_yield_quantiles/c/0/0/0/0/0", ["dam/c/4"]),
+        ("ledger/cube/c/1", ["cube/c/1"]),
+        ("sweep/time/c/0", []),
+        ("rain/statistic/zarr.json", []),
+        ("sweep/nse/zarr.json", []),
     ],
 )
-def test_only_what_is_wrong_is_made_again(original, store, gilgai, key, rerun, harm):
+def test_only_what_is_wrong_or_built_on_it_is_made_again(original, store, gilgai, key, rerun, harm):
     HARMS[harm](store / key)
     before = snapshot(store)
     status, printed, errors = gilgai("verify", store)
@@ -61,7 +62,7 @@ def test_only_what_is_wrong_is_made_again(original, store, gilgai, key, rerun, h
     assert gilgai("verify", store, "--repair")[0] == 0
     assert contents(store) == contents(original)
     changed = [p for p, state in snapshot(store / "ledger").items() if before.get(p) != state]
-    assert [p for p in changed if p.name != "lock"] == [store / f"ledger/{rerun}"] * bool(rerun)
+    assert {p for p in changed if p.name != "lock"} == {store / "ledger" / task for task in rerun}
 
 
 def test_a_whole_chunk_in_the_wrong_place_is_found(store, gilgai):

@@ -15,7 +15,8 @@ def test_either_reads_what_the_other_wrote(dtype, tmp_path):
     group = store.group("g", "a")
     for name in ("direct", "zarr"):
         create_array(group, name, {"a": 3, "b": 7}, dtype, {}, {"a": 1, "b": 4})
-    direct, random = store.array("g", "direct", "r+"), np.random.default_rng(0)
+    store.ledger("g").create(1, {})
+    direct, random = store.array("g", "direct"), np.random.default_rng(0)
     for index in INDICES:
         values = random.integers(0, 3, np.empty((3, 7))[index].shape)
         direct[index] = group["zarr"][index] = values
@@ -31,5 +32,5 @@ def test_damage_is_found(tmp_path):
     content = bytearray((tmp_path / "g/x/c/0").read_bytes())
     content[30] ^= 1
     (tmp_path / "g/x/c/0").write_bytes(content)
-    with pytest.raises(ValueError, match="verify --repair"), store.naming_damage():
+    with pytest.raises(ValueError, match="verify --repair"):
         store.array("g", "x")[:]

@@ -2,41 +2,59 @@
 
 Each trial runs one job through the real command, harms it at a seeded moment, does what its
 messages say, and must end with the undisturbed results. It harms only what it made.
+`python -m support.campaign FIRST STOP` runs a range of seeds.
 """
 
+import atexit
 import contextlib
 import functools
 import json
 import os
 import random
-import resource
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import psutil
 
 from gilgai import jobs, storage
+from gilgai.jobs.verifying import verify
+from gilgai.storage.errors import ChangedError, DamageError
 from gilgai.storage.store import Store
 
-from .jobs import GILGAI, assert_same_results, command, leaf_job, wait_until, write_job
+from .campaign_job import JOB
+from .forking import Forked
+from .jobs import assert_same_results, wait_until, write_job
 from .queues import own_queue, runner_of
+from .stores import STRAYS, put
 
-JOB = leaf_job(
-    fit={"kind": "calibrate", "max_generations": 30, "period": [1960, 1962]},
-    sweep={"kind": "sweep", "members": 103, "members_per_task": 12, "period": [1960, 1962]}
-    | {"keep": ["runoff"]},
-    dam={"kind": "yield", "parameters_from": "fit", "replicates": 20, "years": 20}
-    | {"members_per_task": 3, "capacities_ml": [2e5], "reliabilities": [0.9]}
-    | {"generator": "markov_gamma"},
-)
 TASKS = 19
-DASK = str(Path(sys.executable).with_name("dask"))
+OTHER_SEED = 2  # of the job that a store holds before it is overwritten
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+EXPORT = "--study", "sweep", "--variable", "runoff"
+
+
+class Finished:
+    """An undisturbed store of the job with some seed, its results and an export."""
+
+    def __init__(self, folder, seed):
+        self.store = folder / "out"
+        self.results = jobs.run(JOB | {"seed": seed}, self.store).load()
+        export = ["gilgai", "export", self.store, *EXPORT, "--out", folder / "a.parquet"]
+        assert Forked(export, folder).finish()[0] == 0
+        self.export = (folder / "a.parquet").read_bytes()
+
+
+@functools.cache
+def finished(seed=JOB["seed"]):
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)
+    return Finished(Path(folder), seed)
 
 
 class Trial:
@@ -48,19 +66,34 @@ class Trial:
 
     def start(self, *arguments, **options):
         """A process that is killed, with its children, when the trial ends."""
-        process = subprocess.Popen([*map(str, arguments)], start_new_session=True, **options)
+        process = Forked(arguments, self.folder, **options)
 
         def stop():
+            process.kill()
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-            process.communicate()
+            process.finish()
 
         self.stack.callback(stop)
         return process
 
+    def command(self, *arguments, **options):
+        return self.start("gilgai", *arguments, **options).finish()
+
     def run(self, *flags, **options):
-        streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-        return self.start(*GILGAI, "run", self.job, "--out", self.out, *flags, **streams, **options)
+        return self.start("gilgai", "run", self.job, "--out", self.out, *flags, **options)
+
+    def export(self, name):
+        """Start one. Gives a function that waits for its file, or for None if it was refused."""
+        file = self.folder / f"{name}.parquet"
+        process = self.start("gilgai", "export", self.out, *EXPORT, "--out", file)
+
+        def content():
+            status, _, errors = process.finish()
+            assert (status, file.exists()) in ((0, True), (2, False)), errors
+            return None if status else file.read_bytes()
+
+        return content
 
     def moment(self, earliest=1):
         """Wait until some tasks are done, and then a little. At 0, the store is being laid out."""
@@ -70,8 +103,8 @@ class Trial:
         time.sleep(self.random.uniform(0, 0.1))
 
     def expect(self, process, status, message=""):
-        errors = process.communicate(timeout=180)[1]
-        assert (process.returncode, message in errors) == (status, True), errors
+        found, _, errors = process.finish()
+        assert (found, message in errors) == (status, True), errors
         assert "Traceback" not in errors, errors
 
     def resume(self):
@@ -91,30 +124,29 @@ def kill_the_driver(trial):
     process = trial.run(*trial.random.choice([[], ["--workers", 1]]))
     trial.moment(earliest=0)
     process.kill()
-    process.wait()
+    process.finish()
     trial.resume()
 
 
 def kill_the_runner(trial):
     """Alone, or with all that it started, as when the power fails."""
     home = trial.stack.enter_context(own_queue(trial.folder / "home"))
-    options = {"env": os.environ | {"GILGAI_HOME": str(home)}}
+    options = {"environment": {"GILGAI_HOME": str(home)}}
     flags = trial.random.choice([[], ["--workers", 1]])
-    job = command("submit", trial.job, "--out", trial.out, *flags, **options).stdout.strip()
+    job = trial.command("submit", trial.job, "--out", trial.out, *flags, **options)[1].strip()
     runner = wait_until(lambda: runner_of(home))
     trial.moment(earliest=0)
     with contextlib.suppress(psutil.Error):  # the job may have just ended
         for process in [runner, *trial.random.choice([[], runner.children(recursive=True)])]:
             process.kill()
-    waited = command("wait", job, **options)
-    assert waited.returncode == 0, waited.stderr
+    trial.expect(trial.start("gilgai", "wait", job, **options), 0)
 
 
 def kill_the_scheduler(trial):
     file, loopback = trial.folder / "scheduler.json", ("--host", "127.0.0.1", "--no-dashboard")
     loopback += ("--dashboard-address", "127.0.0.1:0", "--scheduler-file", file)
-    scheduler = trial.start(DASK, "scheduler", "--port", 0, *loopback, **QUIET)
-    trial.start(DASK, "worker", "--nthreads", 1, "--no-nanny", *loopback, **QUIET, cwd=trial.folder)
+    scheduler = trial.start("dask", "scheduler", "--port", 0, *loopback)
+    trial.start("dask", "worker", "--nthreads", 1, "--no-nanny", *loopback)
     wait_until(lambda: file.exists() and file.read_text().endswith("}"))
     process = trial.run("--scheduler", json.loads(file.read_text())["address"])
     trial.moment()
@@ -128,9 +160,9 @@ def fill_the_disk(trial):
     disk, size = str(trial.out.parent), f"size={trial.random.randrange(20, 1500)}k"
     flags = trial.random.choice([[], ["--workers", 1]])
     if subprocess.run(["mount", "-t", "tmpfs", "-o", size, "tmpfs", disk], **QUIET).returncode:
-        limit = (trial.random.randrange(2000, 60_000),) * 2
-        confine = functools.partial(resource.setrlimit, resource.RLIMIT_FSIZE, limit)
-        trial.expect(trial.run(preexec_fn=confine), 1, "File too large")
+        trial.expect(
+            trial.run(most_bytes=trial.random.randrange(2000, 60_000)), 1, "File too large"
+        )
     else:
         trial.stack.callback(subprocess.run, ["umount", "--lazy", disk], check=True)
         trial.expect(trial.run(*flags), 1, "No space left")
@@ -138,20 +170,93 @@ def fill_the_disk(trial):
     trial.resume()
 
 
-def damage_chunks(trial):
-    trial.resume()
-    folders = [trial.out / name for name in (*JOB["studies"], "ledger")]
-    chunks = sorted(p for folder in folders for p in folder.glob("*/c/**/*") if p.is_file())
-    for chunk in trial.random.sample(chunks, trial.random.randrange(1, 6)):
+def harm_chunks(trial, chunks):
+    for chunk in trial.random.sample(sorted(chunks), trial.random.randrange(1, 6)):
         content = bytearray(chunk.read_bytes())
         place, harm = trial.random.randrange(len(content)), trial.random.randrange(3)
         content[place] ^= 1 << trial.random.randrange(8)
         chunk.write_bytes(content[:place] if harm else content)
         if harm == 2:
             chunk.unlink()
-    assert command("verify", trial.out).returncode == 1
-    repair = command("verify", trial.out, "--repair", "--workers", 1)
-    assert repair.returncode == 0, repair.stderr
+
+
+def chunks_in(store, *groups):
+    paths = (path for group in groups for path in (store / group).glob("*/c/**/*"))
+    return [path for path in paths if path.is_file() and path.name.isdigit()]
+
+
+def damage_chunks(trial):
+    shutil.copytree(finished().store, trial.out)
+    harm_chunks(trial, chunks_in(trial.out, *JOB["studies"], "ledger"))
+    assert trial.command("verify", trial.out)[0] == 1
+    flags = trial.random.choice([[], ["--workers", 1]])
+    trial.expect(trial.start("gilgai", "verify", trial.out, "--repair", *flags), 0)
+
+
+def lose_chunks(trial):
+    """From a finished store, whose readers must notice. A plain run restores them."""
+    shutil.copytree(finished().store, trial.out)
+    harm_chunks(trial, chunks_in(trial.out, *JOB["studies"], "inputs/leaf"))
+    try:
+        storage.open_results(trial.out).load()
+    except DamageError:
+        assert trial.export("a")() in (None, finished().export)
+    else:
+        raise AssertionError("the damage was not noticed")
+    trial.resume()
+
+
+def lose_chunks_in_a_run(trial):
+    """The calibration's parameters, or anything else that is done, before the dam has run."""
+    process = trial.run()
+    wait_until(lambda: Store(trial.out).finished_tasks("fit"))
+    time.sleep(trial.random.uniform(0, 0.3))
+    parameters = [trial.out / "fit/time_base/c/0/0"]
+    chunks = trial.random.choice([parameters, chunks_in(trial.out, "fit", "sweep", "inputs/leaf")])
+    trial.random.choice(sorted(chunks)).unlink()
+    status, _, errors = process.finish()
+    assert status == 0 or (status == 1 and "is missing" in errors), errors
+    assert "Traceback" not in errors, errors
+    trial.resume()
+
+
+def keep_files_in_the_store(trial):
+    """They must outlast an overwrite that is killed at any stage, and its resumption."""
+    shutil.copytree(finished(OTHER_SEED).store, trial.out)
+    folders = sorted(path.relative_to(trial.out) for path in trial.out.rglob("*") if path.is_dir())
+    names = (*STRAYS, "notes.txt", "raw/leaf.csv", "old/0")
+    places = (".", "inputs", "ledger", "fit", *trial.random.sample(folders, 20))
+    are_kept = put(trial.out, [f"{place}/{trial.random.choice(names)}" for place in places])
+    before = Store(trial.out).attributes("dam")
+    process = trial.run("--overwrite")
+    wait_until(lambda: Store(trial.out).attributes("dam") != before)
+    time.sleep(trial.random.choice([0.03, 0.3, 1]) * trial.random.random())
+    process.kill()
+    process.finish()
+    trial.expect(trial.run("--overwrite"), 0)
+    assert are_kept()
+
+
+def read_beside_a_writer(trial):
+    """Each export and each tree is one job's or the other's, or says that it is not whole."""
+    both = finished(OTHER_SEED), finished()
+    shutil.copytree(both[0].store, trial.out)
+    early = storage.open_results(trial.out)
+    exports = [trial.export("before")]
+    time.sleep(trial.random.uniform(0, 0.3))
+    process = trial.run("--overwrite")
+    time.sleep(trial.random.uniform(0, 1))
+    exports.append(trial.export("during"))
+    for opened in (lambda: early, lambda: storage.open_results(trial.out)):
+        with contextlib.suppress(ChangedError):
+            results = opened()
+            [job] = [one.results for one in both if one.results.seed == results.seed]
+            done = results["sweep"]["status"].values == 1
+            runoff = results["sweep"]["runoff"].values
+            assert (runoff[done] == job["sweep"]["runoff"].values[done]).all()
+            assert done.all() == (results["sweep"].tasks_done == results["sweep"].tasks_total)
+    trial.expect(process, 0)
+    assert {export() for export in exports} <= {None, both[0].export, both[1].export}
 
 
 FAULTS = {
@@ -163,44 +268,42 @@ FAULTS = {
         fill_the_disk,
         damage_chunks,
         kill_the_runner,
+        lose_chunks,
+        lose_chunks_in_a_run,
+        keep_files_in_the_store,
+        read_beside_a_writer,
     )
 }
 
 
-def undisturbed(folder):
-    return jobs.run(JOB, folder).load()
-
-
 def trial(seed, folder):
-    """The results that a harmed run ends with."""
-    from gilgai.jobs.verifying import verify
-
+    """Harm a run, and see that it ends with the undisturbed results."""
     harmed = Trial(seed, folder)
     with harmed.stack:
         [*FAULTS.values()][seed % len(FAULTS)](harmed)
-        assert not list(verify(Store(harmed.out)).faults())
-        return storage.open_results(harmed.out).load()
+        assert not verify(Store(harmed.out)).faults()
+        assert_same_results(finished().results, storage.open_results(harmed.out), JOB["studies"])
 
 
-def main(trials):
+def passes(seed):
+    verdict, began = "equal", time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
-        expected = undisturbed(folder)
+        try:
+            trial(seed, Path(folder))
+        except Exception as error:
+            verdict = f"FAILED: {error!r}"
+    fault, seconds = [*FAULTS][seed % len(FAULTS)], time.monotonic() - began
+    print(f"{seed}: {fault} ({seconds:.0f} s): {verdict}", flush=True)
+    return verdict == "equal"
 
-    def passes(seed):
-        verdict = "equal"
-        with tempfile.TemporaryDirectory() as folder:
-            try:
-                assert_same_results(expected, trial(seed, Path(folder)), JOB["studies"])
-            except Exception as error:
-                verdict = f"FAILED: {error!r}"
-        print(f"{seed}: {[*FAULTS][seed % len(FAULTS)]}: {verdict}", flush=True)
-        return verdict == "equal"
 
-    with ThreadPoolExecutor(2) as pool:
-        equal = sum(pool.map(passes, range(trials)))
-    print(f"{equal} of {trials} stores equal the undisturbed one")
-    return equal < trials
+def main(seeds):
+    at_once = int(os.environ.get("AT_ONCE", "3"))  # on two cores, since trials also wait
+    with ProcessPoolExecutor(at_once, get_context("spawn")) as pool:
+        equal = sum(pool.map(passes, seeds))
+    print(f"{equal} of {len(seeds)} stores equal the undisturbed one")
+    return equal < len(seeds)
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 100))
+    sys.exit(main(range(*map(int, sys.argv[1:] or [100]))))
