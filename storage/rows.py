@@ -9,7 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-_CELLS_AT_ONCE = 2**21
+_CELLS_AT_ONCE = 2**20
+# More is read than is written at once. A stored chunk spans up to a thousand members, and is
+# unpacked again by every read that touches it.
+_VALUES_READ_AT_ONCE = 2**23
 _PROVENANCE = ("kind", "recipe", "fingerprint", "warnings", "sha256", "checksum")
 
 
@@ -29,7 +32,9 @@ class Rows:
         self, convert: Callable[[str, NDArray[Any]], NDArray[Any]] = lambda _, values: values
     ) -> Iterator[dict[str, NDArray[Any]]]:
         """`convert` takes a column's name and values, before they are repeated down the rows."""
-        for part in self._parts(self._table, self._dims):
+        read = _parts(self._table, self._dims, _VALUES_READ_AT_ONCE // len(self._table.data_vars))
+        most = _CELLS_AT_ONCE // len(self.columns)
+        for part in (part for slab in read for part in _parts(slab.compute(), self._dims, most)):
             sizes, block = {dim: part.sizes[dim] for dim in self._dims}, {}
             for name in self.columns:
                 variable = part[name].variable
@@ -37,13 +42,15 @@ class Rows:
                 block[name] = cells.set_dims(sizes).values.ravel()
             yield block
 
-    def _parts(self, table: xr.Dataset, dims: Sequence[str]) -> Iterator[xr.Dataset]:
-        most = max(_CELLS_AT_ONCE // len(self.columns), 1)
-        inner = math.prod(table.sizes[dim] for dim in dims[1:])
-        length = max(most // inner, 1)
-        for first in range(0, table.sizes[dims[0]], length):
-            part = table.isel({dims[0]: slice(first, first + length)})
-            yield from self._parts(part, dims[1:]) if inner > most else [part]
+
+def _parts(table: xr.Dataset, dims: Sequence[str], most_rows: int) -> Iterator[xr.Dataset]:
+    """Consecutive runs of rows."""
+    most_rows = max(most_rows, 1)
+    inner = math.prod(table.sizes[dim] for dim in dims[1:])
+    length = max(most_rows // inner, 1)
+    for first in range(0, table.sizes[dims[0]], length):
+        part = table.isel({dims[0]: slice(first, first + length)})
+        yield from _parts(part, dims[1:], most_rows) if inner > most_rows else [part]
 
 
 def is_choice(variable: xr.Variable) -> bool:
