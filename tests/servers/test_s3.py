@@ -144,6 +144,40 @@ def test_overwriting_touches_no_neighbour():
         assert (storage.open_results(f"s3://results/{store}")[study]["status"] == 1).all()
 
 
+def test_users_files_are_kept_and_readers_notice_loss_and_overwriting(
+    gilgai, tmp_path, short_lease
+):
+    store = Store("s3://results/shared")
+    keys = [".DS_Store", "inputs/raw/notes.txt", "inputs/leaf/._rain", "sweep/nse/c/0/notes.txt"]
+    store.place.write(keys[0], b"mine")
+    results = jobs.run(SMALL, store.name)
+    expected = results["sweep"]["nse"].values
+    for key in (*keys, "later/notes.txt"):
+        store.place.write(key, b"mine")
+    store.place.delete("sweep/nse/c/0/0")
+    with pytest.raises(ValueError, match="sweep/nse/c/0/0 is missing"):
+        results["sweep"]["nse"].to_numpy()
+    assert (jobs.run(SMALL, store.name)["sweep"]["nse"] == expected).all()
+
+    for key in ("complete", "c/0"):
+        store.place.delete(f"ledger/sweep/{key}")
+    export = "export", store.name, "--study", "sweep", "--out", tmp_path / "a.csv"
+    with store.lock():
+        assert "being written" in gilgai(*export)[2]
+    store.place.write(LOCK, b"a dead run's")
+    assert gilgai(*export)[0] == 0
+
+    with pytest.raises(ValueError, match="did not write later/notes"):
+        jobs.run(leaf_job(later={"kind": "simulate"}), store.name, overwrite=True)
+    with pytest.raises(ValueError, match="inside the store"):
+        jobs.run(SMALL, f"{store.name}/inner")
+    jobs.run(leaf_job(run={"kind": "simulate"}), store.name, overwrite=True)
+    assert [store.place.read(key) for key in keys] == [b"mine"] * len(keys)
+    assert list(store.place.keys("sweep")) == keys[-1:]
+    with pytest.raises(ValueError, match="overwritten"):
+        results["sweep"]["nse"].to_numpy()
+
+
 def test_wrong_places_and_keys_are_refused(gilgai, tmp_path, monkeypatch):
     Store("s3://results/papers").place.write("thesis.txt", b"mine")
     job = write_job(tmp_path, SMALL)
