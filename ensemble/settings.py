@@ -53,6 +53,16 @@ class Settings(pydantic.BaseModel):
                 values[key] = _restored_value(cls, key, table[key])
         return cls.model_construct(set(values), **values)
 
+    def states(self, path: str) -> bool:
+        """Whether a key, such as `reservoir.seepage`, differs from its default."""
+        table: Any = self.stated()
+        for key in path.split("."):
+            if isinstance(table, list):
+                table = {str(place): item for place, item in enumerate(table)}
+            if (table := table.get(key)) is None:
+                return False
+        return True
+
     def stated(self) -> dict[str, Any]:
         """The keys that differ from their defaults, as JSON values."""
         return self.model_dump(mode="json", exclude_defaults=True)

@@ -15,7 +15,7 @@ from gilgai.ensemble.settings import Place
 from gilgai.ensemble.steps import DAY
 from gilgai.jobs.files import Files
 from gilgai.jobs.job_file import Catchment
-from gilgai.storage.errors import AbsentFlowError, StorageError
+from gilgai.storage.errors import AbsentFlowError, IdleKeyError, StorageError
 
 if TYPE_CHECKING:
     import xarray
@@ -28,7 +28,8 @@ def read_catchment(
 ) -> xarray.Dataset:
     """The cleaned record, with all that is needed to use it in its attributes.
 
-    A listed catchment may be ungauged, whatever its table or pattern says of flow.
+    A listed catchment may be ungauged, whatever its table or pattern says of flow. It may also have
+    no use for a key that the others need: its `idle_keys` attribute then gives the refusal.
     """
     from gilgai.storage.records.doubts import doubts
 
@@ -78,18 +79,24 @@ def _entries(catchment: Catchment, files: Files) -> list[Any]:
     ]
 
 
-def _read(path: list[Any], options: dict[str, Any], may_lack_flow: bool) -> xarray.Dataset:
+def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.Dataset:
     try:
         return storage.read_record(path, **options)
+    except IdleKeyError as error:
+        if not is_listed or options[error.key] is None:
+            raise
+        record = _read(path, options | {error.key: None}, is_listed)
+        record.attrs.setdefault("idle_keys", {})[error.key] = str(error)
+        return record
     except AbsentFlowError:
-        if not may_lack_flow:
+        if not is_listed or (options["columns"] or {}).get("flow") == "":
             raise
     without: dict[str, Any] = {
         key: {name: value for name, value in (options[key] or {}).items() if name != "flow"}
         for key in ("columns", "units", "steps")
     }
     without["columns"]["flow"] = ""
-    record = storage.read_record(path, **options | without)
+    record = _read(path, options | without, is_listed)
     record.attrs["notes"].append("No flow column was found, so the keys for flow were not used.")
     return record
 

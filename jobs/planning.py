@@ -98,6 +98,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
                 warnings += _check_pool(recipe, earlier)
             chosen = [recipe.case(records[own], None, attached) for own in selection.names]
             recipe = dataclasses.replace(recipe, settings=study.suited_to(chosen).stored_keys())
+            study.refuse_idle_keys(chosen)
             warnings += study.check_together(recipe.grouped(chosen))
             _check_members(study, recipe.of_sites(chosen), plans)
             laid_out = _plan_study(recipe, chosen, warnings, study.members_per_task, admit)

@@ -47,7 +47,18 @@ def read_roster(job: Job, files: Files) -> Roster:
     if not roster.records:
         with under("catchments"):
             raise none_left({name: SettingsError(why) for name, why in roster.unread.items()}, {})
+    _refuse_idle_keys(roster, listing.catchments)
     return roster
+
+
+def _refuse_idle_keys(roster: Roster, catchments: Mapping[str, Catchment | str]) -> None:
+    """A key of a table or a pattern must suit at least one of the files that it is given for."""
+    listed = [name for name in roster.records if name not in roster.by_hand]
+    idle = {name: roster.records[name].attrs.pop("idle_keys", {}) for name in listed}
+    refusals = {key: text for of_one in idle.values() for key, text in of_one.items()}
+    for key, refusal in refusals.items():
+        if all(key in idle[name] for name in listed if getattr(catchments[name], key) is not None):
+            raise SettingsError(refusal, "catchments")
 
 
 def _read_listed(roster: Roster, name: str, catchment: Catchment, files: Files) -> None:

@@ -17,5 +17,13 @@ class AbsentFlowError(StorageError):
     """A key speaks of a flow column that the record lacks."""
 
 
+class IdleKeyError(StorageError):
+    """A key can have no effect on this kind of file."""
+
+    def __init__(self, message: str, key: str = "") -> None:
+        super().__init__(message)
+        self.key = key
+
+
 def absent_column(variable: str, message: str) -> StorageError:
     return (AbsentFlowError if variable == "flow" else StorageError)(message)

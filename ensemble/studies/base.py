@@ -128,6 +128,15 @@ class Study(Settings):
         """As `check`, which has passed for each, and had no `group`."""
         return []
 
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        """Keys that could change no result in any of these cases, each with a clause that says why."""
+        return {}
+
+    def refuse_idle_keys(self, cases: Sequence[Case]) -> None:
+        for path, reason in self.idle_keys(cases).items():
+            if self.states(path):
+                raise SettingsError(f"this has no effect, as {reason}; remove it", path)
+
     @abstractmethod
     def check(self, case: Case) -> list[str]:
         """Refuse a case that cannot run, without compiling anything. Returns warnings."""

@@ -87,6 +87,11 @@ class Rainfall(WeatherKeys):
                 "replicates are shorter than the record, so their spreads and minima are not "
                 "strictly comparable with it"
             )
+        if years < (self.years or 0):
+            warnings.append(
+                f"only the first {years} years of each replicate are compared with the record; "
+                'to store them all, add keep = ["annual_rain"]'
+            )
         if replicates < ADVISED_REPLICATES:
             warnings.append("with fewer than 200 replicates, a gate may fail by chance")
         return warnings

@@ -75,6 +75,14 @@ class ScoredStudy(RecordedStudy):
     def spins_up(self, case: Case) -> bool:
         return not self.start_from and super().spins_up(case)
 
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        scored = {SCORES[name].observed for name in self.score_names}
+        return {
+            f"targets.{state}": f'no score, such as "{state}_nse", is of that state'
+            for state in self.targets
+            if state not in scored
+        }
+
     def score_layout(self, prefix: str = "", note: str = "") -> Layout:
         counted = Variable(("catchment",), "1", f"steps with observations{note}", "int64")
         scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}

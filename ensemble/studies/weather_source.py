@@ -94,6 +94,14 @@ class WeatherKeys(Study):
         unasked = self.correlated is None and catchments <= _MOST_SITES_UNASKED
         return catchments > 1 and bool(self.correlated or unasked)
 
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        return {"correlated": "the study has only one catchment"} if len(cases) == 1 else {}
+
+    @property
+    def joins_sites(self) -> bool:
+        """Whether its results would be wrong if the catchments' droughts did not coincide."""
+        return bool(self.correlated or self.keep)
+
     def within_period(self, case: Case) -> Record:
         """The record by days, whatever the model's step."""
         record = case.record.resampled(DAY)
@@ -224,16 +232,27 @@ class WeatherSource:
             raise SettingsError(f"{problem}; add a catchment column", "replicates_from")
         for history in self._group if self.case.group else ():
             _check_history(history)  # again, now with the water year that they share
-        if self.supplied or self.keys.correlated is False or not self.case.group:
+        if self.supplied or self.keys.correlated is False:
             return []
         if catchments > _MOST_SITES:
             problem = f"at most {_MOST_SITES} catchments are generated together; name fewer"
             raise SettingsError(f"{problem} in `catchments`, or make this false", "correlated")
+        if not self.case.group:
+            raise SettingsError(
+                f"with over {_MOST_SITES_UNASKED} catchments, say whether their droughts are to "
+                "coincide. Add correlated = true if you will add up their results, which takes ten "
+                "times as long or more; or correlated = false if each answer stands alone",
+                "correlated",
+            )
         if (shared := len(shared_years(self._group))) >= LEAST_YEARS:
             return []
         problem = f"the catchments share {shared} complete years; correlations need {LEAST_YEARS}"
-        if self.keys.correlated:
-            raise SettingsError(f"{problem}; use longer records, or make this false", "correlated")
+        if self.keys.joins_sites:
+            raise SettingsError(
+                f"{problem}, and independent weather would understate the droughts that they "
+                "share; use longer records, or accept that with correlated = false",
+                "correlated",
+            )
         return [f"{problem}, so their droughts are independent"]
 
     # Generating

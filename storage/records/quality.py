@@ -13,6 +13,7 @@ def dropped_rows(
 ) -> Integers:
     if len(columns) > 1 or not (quality := table.facts.quality.get(columns[0])):
         return np.zeros(0, np.int64)
+    notes.used_keys.add("drop_quality")
     codes = [code.strip().upper() for code in quality.codes]
     counts = Counter(filter(None, codes))
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from gilgai.storage.errors import StorageError, absent_column
+from gilgai.storage.errors import IdleKeyError, StorageError, absent_column
 from gilgai.storage.records.building import build_record
 from gilgai.storage.records.headers import has_columns, is_known_header
 from gilgai.storage.records.joining import join_records
@@ -20,6 +20,13 @@ from gilgai.storage.records.options import BY_VARIABLE, Options, check_options
 from gilgai.storage.records.table import Facts, Notes
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import job_line, quoted
+
+# The keys that suit only some files, and what is wrong with the others.
+_IDLE = {
+    "sheet": "only a workbook has sheets",
+    "date_format": "the dates are not in one column of text",
+    "drop_quality": "no column that is read has quality codes in a layout that gilgai knows",
+}
 
 
 def read_record(
@@ -114,6 +121,9 @@ def read_record(
         (own.area_km2 for own in (shared, *(p.options for p in parts)) if own.area_km2), None
     )
     records = [part.record(area or place.get("area_km2"), len(parts) == 1) for part in parts]
+    for part in parts:
+        _refuse_idle_keys(part.own_keys, [part])
+    _refuse_idle_keys(keys, parts)
     with _naming(names):
         record = records[0] if len(parts) == 1 else join_records(records, shared.fill)
         for key, name in ((k, n) for k in BY_VARIABLE for n, v in getattr(shared, k).items() if v):
@@ -156,7 +166,7 @@ class _Part:
         own = dict(entry) if isinstance(entry, dict) else {"file": entry}
         source = own.pop("file", None)
         self.name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the data"
-        self.notes = Notes()
+        self.own_keys, self.notes = own, Notes()
         with _naming(self.name):
             self.own, given = check_options(**own), check_options(**shared)
             self.options = check_options(**shared | own)
@@ -175,6 +185,14 @@ class _Part:
         dating = "unknown" if facts.day_start is None or options.shift_days else "start"
         dating = "end" if dating == "start" and facts.is_dated_by_end else dating
         return record.assign_attrs(source=Path(self.name).name, dating=dating)
+
+
+def _refuse_idle_keys(keys: Mapping[str, Any], parts: list[_Part]) -> None:
+    """A key that several files share need only suit one of them."""
+    for key, reason in _IDLE.items():
+        if keys.get(key) is not None and not any(key in part.notes.used_keys for part in parts):
+            names = ", ".join(part.name for part in parts)
+            raise IdleKeyError(f"{names}: {key}: this has no effect, as {reason}. Remove it.", key)
 
 
 def _share_columns(parts: list[_Part], shared: Options) -> None:

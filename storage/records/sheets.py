@@ -43,6 +43,7 @@ def sheet_table(
     table, own = found[records[0]]
     notes.sentences += [f"Read the sheet {quoted(records[0])}.", *own.sentences]
     notes.warnings += own.warnings
+    notes.used_keys.add("sheet")
     return replace(table, row_word="row")
 
 

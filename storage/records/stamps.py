@@ -103,14 +103,17 @@ def read_stamps(table: Table, columns: list[int], date_format: str | None, notes
             raise table.error(np.argmax(undated), _unreadable("", "", None))
         return Stamps(parts[0], parts[0].values.astype(np.int64))
     texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+    if date_format:
+        notes.used_keys.add("date_format")
     if date_format == _SPREADSHEET:
         return Stamps(texts, _spreadsheet_seconds(table, texts))
     fields = _read_fields(table, texts, date_format)
     if "short_year" in fields:
         short = fields["short_year"]
-        century = np.where(short < 69, 2000, 1900)
-        fields["year"] = np.where(short == _ABSENT, fields["year"], century + short)
-        notes.warn("Two-digit years were taken to lie between 1969 and 2068.")
+        years = _full_years(short)
+        fields["year"] = np.where(short == _ABSENT, fields["year"], years)
+        first, last = fields["year"].min(), fields["year"].max()
+        notes.warn(f"Two-digit years were taken to run from {first} to {last}.")
     if "either" in fields:
         fields = _settle_order(table, texts, fields, notes)
     seconds, valid = _to_seconds(fields)
@@ -122,6 +125,17 @@ def read_stamps(table: Table, columns: list[int], date_format: str | None, notes
     midnights = fields["hour"][seconds % DAY == 0]
     mark_ends = bool(midnights.size and (midnights == 24).all())
     return Stamps(texts, _one_zone(seconds, fields, notes), mark_ends)
+
+
+def _full_years(short: NDArray[np.int32]) -> NDArray[np.int32]:
+    """A record's years follow each other, and the last is from 1969 to 2068."""
+    seen = np.unique(short[short != _ABSENT])
+    # Round the century, the longest stretch with no record follows the last year.
+    last = seen[np.argmax(np.diff(seen, append=seen[0] + 100))]
+    if len(seen) == 100:  # there is none, so the order of the rows must tell
+        last = short[-1]
+    last = int(last)
+    return last + (2000 if last < 69 else 1900) - (last - short) % 100
 
 
 def _read_fields(table: Table, texts: Sequence[str], date_format: str | None) -> _Fields:

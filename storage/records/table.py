@@ -118,6 +118,7 @@ class Notes:
 
     sentences: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    used_keys: set[str] = field(default_factory=set)  # of those that suit only some files
 
     def add(self, sentence: str) -> None:
         self.sentences.append(sentence)

@@ -102,3 +102,9 @@ def test_slips_in_a_hillslope(gilgai, tmp_path, plane, keys, status, message):
     found, printed = checked_slope(gilgai, tmp_path, hillslope.plane(**plane), **keys)
     assert (found, message in printed) == (status, True), printed
     assert message not in checked_slope(gilgai, tmp_path)[1] or "step" in keys
+
+
+def test_a_yield_needs_a_whole_year():
+    dam = DAM | {"inflow": "observed", "reliabilities": 1, "period": ["1960-01-01", "1960-06-30"]}
+    with pytest.raises(ValueError, match=r"reliabilities: .* holds no whole water year"):
+        jobs.run(leaf_job(dam=dam))

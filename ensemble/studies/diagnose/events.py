@@ -39,6 +39,8 @@ def _events(trial: Trial) -> tuple[Any, Floats, Floats]:
 
 
 class _OfEvents(Check):
+    counts_events = True
+
     def lacks(self, trial: Trial) -> str | None:
         return trial.without_gauged_storms()
 

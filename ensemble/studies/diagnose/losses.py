@@ -71,6 +71,7 @@ def _median(values: Floats) -> float:
 class LossRates(Check):
     """These come from the record alone."""
 
+    counts_events = True
     witness = "class_storms"
 
     def lacks(self, trial: Trial) -> str | None:

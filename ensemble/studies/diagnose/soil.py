@@ -180,6 +180,7 @@ class Curve:
 class Infiltration(Check):
     """The curve changes the subsoil water that it is fitted against, so it is refitted."""
 
+    counts_events = True
     witness = "infiltration_events"
 
     def lacks(self, trial: Trial) -> str | None:

@@ -75,6 +75,12 @@ class Diagnose(RecordedStudy):
         only_first = [f"only the first of {sets:,} sets of parameters is diagnosed"] * (sets > 1)
         return only_first + case.design().check()
 
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        if any(check.counts_events for case in cases for check in self._chosen(self._trial(case))):
+            return {}
+        counting = ", ".join(name for name, check in CHECKS.items() if check.counts_events)
+        return {"event_threshold": f"none of the checks that count events is made ({counting})"}
+
     def member_count(self, cases: Sequence[Case]) -> int:
         return 1
 

@@ -128,6 +128,7 @@ class Trial:
 
 class Check(ABC):
     witness: ClassVar[str]  # a variable that is a number wherever the check was made
+    counts_events: ClassVar[bool] = False  # whether `event_threshold` bears on it
 
     @abstractmethod
     def lacks(self, trial: Trial) -> str | None:

@@ -84,6 +84,15 @@ class Floods(DamKeys):
             raise SettingsError("a floods study has no use for this; remove it", f"reservoir.{key}")
         return self
 
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        idle = super().idle_keys(cases)
+        for key in () if self.demand_ml else ("demand_pattern", "demand_growth", "restrictions"):
+            idle[f"reservoir.{key}"] = "the study has no demand_ml"
+        for step in range(len(self.reservoir.restrictions)):
+            for key in ("max_share_of_years", "max_share_of_time", "max_days"):
+                idle[f"reservoir.restrictions.{step}.{key}"] = "only a yield is held to such limits"
+        return idle
+
     @property
     def is_routed(self) -> bool:
         return self.reservoir.spillway is not None

@@ -35,7 +35,8 @@ def check_catchment(source: InflowSource) -> list[str]:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
     if feed.chosen_model:
         _ = feed.area_km2
-        warnings += case.design().check() + _check_scenarios(keys, case) + _check_fitted(case)
+        _check_scenarios(keys, case)
+        warnings += case.design().check() + _check_fitted(case)
     if not keys.is_generated:
         return warnings
     if keys.fragments_from and not case.model.needs_intensity:
@@ -68,20 +69,26 @@ def _check_fitted(case: Case) -> list[str]:
     ]
 
 
-def _check_scenarios(keys: DamKeys, case: Case) -> list[str]:
+def _check_scenarios(keys: DamKeys, case: Case) -> None:
     check_plausible(keys.scenarios, keys.stress_test)
-    warnings, steps = [], case.model.weather_steps
+    steps = case.model.weather_steps
     for name, scenario in keys.scenarios.items():
         if len(set(scenario.evaporation)) > 1 and steps and not steps.uses("recorded"):
             problem = "the model finds its own evaporation, which takes one factor for the year"
             raise SettingsError(f"{problem}; give one number", f"scenarios.{name}.evaporation")
         feels_warmth = steps and "weather.lapse_rate" in steps.parameters
         if scenario.warming and not (feels_warmth or scenario.heavy_rain_per_degree):
-            warnings.append(
-                f"the warming of scenario '{name}' has no effect, as the model takes no "
-                "temperature; give the change in `evaporation`"
+            raise SettingsError(
+                "this has no effect, as the model takes no temperature; give the change in "
+                '`evaporation`, or give the model weather = { evaporation = "oudin" }',
+                f"scenarios.{name}.warming",
             )
-    return warnings
+        if not scenario.stated():
+            problem = "this changes nothing; give it a factor, as rain = 0.9, or remove it"
+            raise SettingsError(problem, f"scenarios.{name}")
+    if keys.stress_test and not keys.stress_test.scenarios():
+        problem = "this changes nothing; give it factors, as rain = [0.8, 0.9], or remove it"
+        raise SettingsError(problem, "stress_test")
 
 
 def check_together(

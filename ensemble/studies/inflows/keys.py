@@ -141,6 +141,10 @@ class DamKeys(WeatherKeys, ModelStudy):
     def sites(self, catchments: Sequence[str]) -> list[str]:
         return list(self.reservoir.inflow_from[:1] or catchments)
 
+    @property
+    def joins_sites(self) -> bool:
+        return len(self.reservoir.inflow_from) > 1 or super().joins_sites
+
     def sees_together(self, catchments: int) -> bool:
         is_fed_by_several = len(self.reservoir.inflow_from) > 1
         return is_fed_by_several or (self.is_generated and super().sees_together(catchments))

@@ -14,9 +14,11 @@ def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
     years = years_in(timeline, source.first_month)
     _check_resolution(study, len(years), timeline.count)
     if study.reliabilities and not any(year.is_whole for year in years):
-        warnings.append(
-            f"{timeline} holds no whole year, so the answers mostly show the water that the "
-            "reservoir starts with; use a longer record"
+        raise SettingsError(
+            f"{timeline} holds no whole water year, so a yield or a storage would mostly show the "
+            "water that the reservoir starts with; use a longer record, or ask how given "
+            "demands_ml fare",
+            "reliabilities",
         )
     is_annual = study.reliabilities and study.reliability_measure == "annual"
     is_chosen = study.water_year_start != "driest"

@@ -1,5 +1,6 @@
 """The keys of a `yield` study, and which questions they ask."""
 
+from collections.abc import Sequence
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -8,6 +9,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.reservoir.operation import MEASURES
 from gilgai.ensemble.reservoir.settings import AnnualVolume, Volume
 from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 
 
@@ -54,6 +56,12 @@ class YieldKeys(DamKeys):
             if not getattr(self, key)
         ]
         return [*super().unused_keys, *axes, *["warm_up_days"] * self.follows_record]
+
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        idle = super().idle_keys(cases)
+        if not self.reliabilities:
+            idle["reliability_measure"] = "there are no reliabilities to search for"
+        return idle
 
     @model_validator(mode="after")
     def _asks_what_can_be_answered(self) -> Self:
