@@ -129,7 +129,7 @@ class Study(Settings):
         return []
 
     def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
-        """Keys that could change no result in any of these cases, each with a clause that says why."""
+        """Keys that could change no result in any of these cases, each with the reason."""
         return {}
 
     def refuse_idle_keys(self, cases: Sequence[Case]) -> None:

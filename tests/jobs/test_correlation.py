@@ -19,7 +19,7 @@ def region(count, study):
 @pytest.mark.parametrize("study", [RAIN, DAM, RAIN | {"kind": "floods"}], ids=lambda s: s["kind"])
 def test_a_ninth_catchment_must_say_whether_it_is_correlated(study):
     assert plan_job(region(8, study)).studies["s"].recipe.study.sees_together(8)
-    with pytest.raises(ValueError, match="s.correlated: with over 8 catchments, say whether"):
+    with pytest.raises(ValueError, match=r"s.correlated: with over 8 catchments, say whether"):
         plan_job(region(9, study))
     for choice in (True, False):
         plan = plan_job(region(9, study | {"correlated": choice}))
@@ -45,7 +45,9 @@ def test_records_that_do_not_overlap_are_not_added_up_as_if_independent():
         return plan_job(leaf_job(TYPICAL, s=study) | {"catchments": apart})
 
     for joined in (RAIN | {"keep": "rain"}, DAM | {"reservoir": {"inflow_from": [*apart]}}):
-        with pytest.raises(ValueError, match="s.correlated: the catchments share 0 complete years"):
+        with pytest.raises(
+            ValueError, match=r"s.correlated: the catchments share 0 complete years"
+        ):
             plan(joined)
         plan(joined | {"correlated": False})
     assert any("droughts are independent" in warning for warning in plan(DAM).warnings)

@@ -94,7 +94,7 @@ def test_a_shared_key_need_only_suit_one_file():
     pd.read_csv("year.csv", usecols=[0, 3]).to_excel("flow.xlsx", index=False)
     record = storage.read_record(["ungauged.csv", "flow.xlsx"], sheet="Sheet1")
     assert {"rain", "flow"} <= {*record}
-    with pytest.raises(ValueError, match="ungauged.csv: sheet: this has no effect"):
+    with pytest.raises(ValueError, match=r"ungauged.csv: sheet: this has no effect"):
         storage.read_record([{"file": "ungauged.csv", "sheet": "Sheet1"}, "flow.xlsx"])
 
     def listed(*files):
