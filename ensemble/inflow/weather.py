@@ -26,8 +26,9 @@ Stretch: TypeAlias = tuple[Forcing, int]  # and the time at which it ends, in se
 class CatchmentWeather(ABC):
     lead_in_years = 0  # which `next_year` gives before the first
 
-    def spin_up(self, feed: int, simulation: Simulation) -> None:  # noqa: B027
-        """Settle a feed's stores before any warm-up, if the weather has a way to."""
+    @abstractmethod
+    def spin_up(self, feed: int, simulation: Simulation) -> None:
+        """Settle a feed's stores on its record, if its run starts there with no warm-up given."""
 
     @abstractmethod
     def warm_up(self) -> Iterator[list[Stretch]]:
@@ -164,6 +165,13 @@ class SyntheticWeather(CatchmentWeather):
 
     def before(self, feed: int) -> Timeline:
         return self._before[feed]
+
+    def spin_up(self, feed: int, simulation: Simulation) -> None:
+        chosen = self._feeds[feed]
+        if self._warm_up_days is None and chosen.model.needs_spin_up():
+            record = chosen.over(self._before[feed])
+            forcing = recorded_forcing(chosen.model, record)
+            SpinUp(chosen.model, record).settle(simulation, lambda *_: forcing)
 
     def warm_up(self) -> Iterator[list[Stretch]]:
         for _ in range(WARM_UP_YEARS - self.lead_in_years):

@@ -78,6 +78,17 @@ def test_generated_floods_start_with_a_slow_aquifer_filled():
     assert by_year[0] == pytest.approx(by_year[-4:].mean(), rel=0.1)
 
 
+def test_an_outlook_from_a_short_record_starts_with_a_slow_aquifer_filled():
+    slow = {"name": "awbm", "parameters": {"baseflow_recession": 0.9997, "baseflow_index": 1}}
+    dam = {"kind": "yield", "start": "today", "replicates": 2, "years": 1, "keep": ["runoff"]}
+    dam |= {"capacities_ml": 1e5, "demands_ml": 1e5, "reservoir": {"initial_storage": 1}}
+    job = leaf_job(slow, dam=dam | {"period": [1976, 1987]}) | {"catchments": {"leaf": UNGAUGED}}
+    forcing = RIVER.rename(columns={"P": "rain", "E0": "pet"})
+    last_day = float(ensemble.simulate(slow, forcing)["runoff"][0, -1])
+    first_day = jobs.run(job)["dam"]["runoff"].isel(time=0)
+    np.testing.assert_allclose(first_day, last_day, rtol=0.05)
+
+
 @pytest.fixture
 def old_store(tmp_path):
     zipfile.ZipFile(STORES / "format-1.zip").extractall(tmp_path / "old")
