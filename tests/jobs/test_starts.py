@@ -109,6 +109,15 @@ def test_a_stored_cold_start_is_refused_with_both_remedies(gilgai, old_store, tm
     assert "'fit' differs" not in errors
 
 
+def test_a_soil_whose_default_start_was_written_out_is_kept(gilgai, tmp_path):
+    run = {"kind": "simulate", "period": ["1960-01-01", "1960-01-05"]}
+    column = {"name": "column", "nodes": 8}
+    jobs.run(leaf_job(column | {"start": {"head": -1}}, run=run), tmp_path / "out")
+    for keys, words in (({"warm_up_days": 0}, "already done"), ({}, "differs in its start")):
+        job = write_job(tmp_path, leaf_job(column, run=run | keys))
+        assert words in gilgai("run", job, "--out", tmp_path / "out")[2]
+
+
 def test_a_study_with_nothing_to_spin_up_has_the_recipe_that_it_always_had(tmp_path):
     def warm_up(job):
         return plan_job(job).studies["run"].recipe.settings["warm_up_days"]

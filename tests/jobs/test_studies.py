@@ -77,7 +77,7 @@ def test_simulate_equals_the_model_in_memory(leaf, tmp_path):
     keep = ["runoff", "groundwater", "annual_runoff"]
     job = leaf_job(model, run={"kind": "simulate", "keep": keep, "warm_up_days": 100})
     run = jobs.run(job, tmp_path / "out")["run"].dataset.sel(catchment="leaf")
-    expected = ensemble.simulate("awbm", leaf, {"capacity_2": [50, 90]}, keep=keep)
+    expected = ensemble.simulate("awbm", leaf, {"capacity_2": [50, 90]}, keep=keep, spin_up=False)
     for name in [*keep, "capacity_2", "time", "year"]:
         np.testing.assert_array_equal(run[name], expected[name])
     error = (expected["runoff"] - leaf["flow"])[:, 100:]
@@ -236,7 +236,9 @@ def test_yield_runs_the_validated_rain_and_evaporation(leaf, tmp_path):
     assert not np.array_equal(rain, results["other"]["rain"][0])
     pet = dam["rain"].copy(data=results["rain"]["pet"].values[0, [0, 0, 1, 1]])
     forcing = {"rain": dam["rain"], "pet": pet}
-    expected = ensemble.simulate("gr4j", forcing, {"time_base": [1, 3, 1, 3]})["runoff"]
+    expected = ensemble.simulate("gr4j", forcing, {"time_base": [1, 3, 1, 3]}, spin_up=False)[
+        "runoff"
+    ]
     np.testing.assert_allclose(dam["runoff"], expected, rtol=1e-9)
 
 

@@ -21,7 +21,7 @@ from gilgai.storage.store import Store
 WEATHER = weather("wet", 730)
 TRUTH = {"production_capacity": 420, "routing_capacity": 55}
 FIXED = {"exchange_coefficient": -1, "time_base": 2.6}
-RUNOFF = ensemble.simulate("gr4j", WEATHER, TRUTH | FIXED)["runoff"].values[0]
+RUNOFF = ensemble.simulate("gr4j", WEATHER, TRUTH | FIXED, spin_up=False)["runoff"].values[0]
 FLOW = RUNOFF * np.random.default_rng(0).lognormal(0, 0.2, 730)
 HELD_OUT = {"kind": "uncertainty", "validation_period": [2002, 2002], "warm_up_days": 0}
 MCMC = HELD_OUT | {"members": 64, "errors": {"power": 0}}
@@ -64,9 +64,11 @@ def site_of(store, study):
     return results.isel(catchment=0, reservoir=0, scenario=0, missing_dims="ignore")
 
 
-def runoff_of(members, **others):
+def runoff_of(members, spin_up=True, **others):
     values = {path: members[path].values for path in TRUTH}
-    return ensemble.simulate("gr4j", WEATHER, FIXED | values | others)["runoff"].values
+    return ensemble.simulate("gr4j", WEATHER, FIXED | values | others, spin_up=spin_up)[
+        "runoff"
+    ].values
 
 
 def test_the_posterior_holds_the_truth_and_its_band_the_flow(store):
@@ -85,7 +87,7 @@ def test_the_posterior_holds_the_truth_and_its_band_the_flow(store):
 
 def test_glue_weighs_members_by_their_margin(store):
     glue = site_of(store, "glue")
-    runoff = runoff_of(glue)[:, :365]
+    runoff = runoff_of(glue, spin_up=False)[:, :365]
     efficiency = 1 - ((runoff - FLOW[:365]) ** 2).mean(axis=1) / FLOW[:365].var()
     weights = np.maximum(efficiency - 0.6, 0)
     np.testing.assert_allclose(glue["weight"], weights / weights.sum(), atol=1e-12)

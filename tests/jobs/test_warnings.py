@@ -15,7 +15,7 @@ DAM = {"kind": "yield", "capacities_ml": [2e5], "reliabilities": ["95%"]}
 
 def test_inflow_is_compared_like_for_like_when_only_dry_years_are_gauged(tmp_path):
     leaf = storage.read_record(LEAF["file"])
-    flow = ensemble.simulate("gr4j", leaf)["runoff"][0] / 1.25
+    flow = ensemble.simulate("gr4j", leaf, spin_up=False)["runoff"][0] / 1.25
     annual = flow.groupby("time.year").sum()
     flow = flow.where((annual < annual.median()).sel(year=flow["time"].dt.year))
     columns = {"rain": leaf["rain"].values, "pet": leaf["pet"].values, "flow": flow.values}

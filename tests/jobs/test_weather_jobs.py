@@ -13,6 +13,7 @@ from gilgai.jobs.report.panels import rounded
 
 WEATHER = station(4018)[["rain", "tmin", "tmax"]]
 TRUTH = {"melt_factor": 4.5, "melt_temperature": 0.8, "snow_temperature": -0.5}
+NO_SNOW = {"name": "gr4j", "weather": {"snow": "none"}}
 MODEL = {"name": "gr4j", "weather": SIMPLE}
 DAM = {"kind": "yield", "capacities_ml": [2000], "reliabilities": [0.9]}
 
@@ -130,7 +131,7 @@ def test_a_place_counts_in_the_checksum(creek, tmp_path, gilgai):
         ({"latitude": None}, MODEL, "latitude = 45.1"),
         ({"latitude": "45 N"}, MODEL, "catchments.creek.latitude"),
         ({"columns": {"tmin": ""}}, MODEL, 'columns = { temperature = "HEADER" }'),
-        ({}, {"name": "gr4j"}, 'weather = { evaporation = "oudin" }'),
+        ({}, NO_SNOW, 'weather = { evaporation = "oudin" }'),
     ],
 )
 def test_what_is_missing_is_refused_with_the_line_to_add(
@@ -153,6 +154,6 @@ def test_snow_lifts_gr4j_on_the_piscataquis(outside, tmp_path):
     periods = {"period": [1981, 1997], "validation_period": [1998, 2013], "warm_up_days": 365}
     fit = {"kind": "calibrate", "objective": "nse", **periods}
     snowy = fit | {"model": {"weather": {"snow": "degree_day"}}}
-    results = jobs.run(job(catchment, {"name": "gr4j"}, bare=fit, snowy=snowy), tmp_path)
+    results = jobs.run(job(catchment, NO_SNOW, bare=fit, snowy=snowy), tmp_path)
     bare, snowy = (results[name]["validation_nse"][0, 0].item() for name in ("bare", "snowy"))
     assert snowy > bare + 0.2
