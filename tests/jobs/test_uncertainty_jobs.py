@@ -5,12 +5,13 @@ import pytest
 from support.daily import weather
 from support.jobs import assert_same_results, leaf_job, write_job, write_record
 
-from gilgai import ensemble, jobs
+from gilgai import ensemble, jobs, storage
 from gilgai.ensemble import checkpoints
 from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.likelihood import Likelihood
 from gilgai.jobs import inheritance
 from gilgai.jobs.answers import answers
+from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning import plan_job
 from gilgai.jobs.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
@@ -55,7 +56,8 @@ def store(tmp_path_factory):
         | {"inflow": "simulated", "capacities_ml": [500], "reliabilities": [1]}
         | {"keep": ["runoff"], "model": {"parameters": {"time_base": {"values": [1, 3]}}}},
     )
-    jobs.run(job, folder / "out")
+    with pytest.raises(RunError, match="study 'lost' has no result"):
+        jobs.run(job, folder / "out")
     return folder / "out"
 
 
@@ -291,7 +293,9 @@ def test_later_studies_take_the_best_member_only_if_it_has_weight(tmp_path):
         studies[name] = glue | years
         studies[f"{name}_checks"] = {"kind": "diagnose", "checks": ["mass_curves"], **later}
         studies[f"{name}_probes"] = {"kind": "sensitivity", "method": "one_at_a_time", **later}
-    results = jobs.run(leaf_job(**studies), tmp_path)
+    with pytest.raises(RunError, match="study 'none_checks' has no result"):
+        jobs.run(leaf_job(**studies), tmp_path)
+    results = storage.open_results(tmp_path)
     sample = results["some"].dataset.isel(catchment=0)
     assert (
         results["some_checks"]["time_base"].item() == sample["time_base"][sample["nse"].argmax(...)]
