@@ -20,6 +20,10 @@ _MOST_HEADING = 500_000  # characters, of which every cell is tried as a header
 _HEADER_REACH = 5  # rows above the data in which the header may lie
 
 
+class NoRecordError(StorageError):
+    """The opening lines show that a text is no record, whatever follows them."""
+
+
 @dataclass(frozen=True)
 class Layout:
     separator: str
@@ -53,7 +57,9 @@ def find_layout(lines: list[str], is_known_header: Callable[[str], bool]) -> Lay
         if other and sum(map(is_known_header, other.headers)) > 1:
             return other
     if not layout:
-        raise StorageError(
+        is_enough = sum(not is_comment(line) for line in opening.values()) == _OPENING_LINES
+        kind = NoRecordError if is_enough else StorageError
+        raise kind(
             f"line {min(opening) + 1}: no rows of dates and values follow. A record needs a date "
             "and a value on each line, separated by commas, semicolons, tabs, pipes or blanks."
         )

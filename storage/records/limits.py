@@ -14,7 +14,7 @@ MOST_FILES = 20
 LONGEST_LINE = 1_000_000  # bytes
 # Empty cells and lines cost memory but next to no bytes, so a small file could hold any number.
 MOST_EMPTY_CELLS, MOST_EMPTY_LINES = 5_000_000, 2_000_000
-_SHORTEST_LINE = 5  # bytes, as the mean of a row and a blank line after it
+_SHORTEST_LINE = 4  # bytes besides separators, as the mean of a row and a blank line after it
 _PART_BYTES = 2**19  # less than the longest line, so that no such line lies within one part
 _NOT_LINES = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x89HDF")
 
@@ -95,7 +95,8 @@ class TextSize:
         codes = np.frombuffer(part, np.uint8)
         for code in self._counts:
             self._counts[code] += int(np.count_nonzero(codes == code))
-        if self.lines > MOST_EMPTY_LINES + self.bytes // _SHORTEST_LINE:
+        filled = self.bytes - sum(self._counts.values())
+        if self.lines > MOST_EMPTY_LINES + filled // _SHORTEST_LINE:
             raise StorageError(
                 f"it passes the limit of {MOST_EMPTY_LINES:,} lines that are empty, or too short "
                 "to be rows. Remove them."

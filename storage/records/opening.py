@@ -14,6 +14,7 @@ from gilgai.storage.errors import StorageError
 from gilgai.storage.netcdf import is_netcdf, open_netcdf
 from gilgai.storage.records import agencies, frames, sheets
 from gilgai.storage.records.decoding import decode_lines
+from gilgai.storage.records.layout import NoRecordError
 from gilgai.storage.records.limits import MOST_STEPS, check_bytes, read_within_limits
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.wording import listed
@@ -22,6 +23,7 @@ _ZIP, _GZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\x
 _HDF5 = b"\x89HDF"
 _ZARR_ROOTS = {"zarr.json", ".zgroup"}
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+_LONG_TEXT_BYTES, _OPENING_BYTES = 2**24, 2**18
 _UNPACK = "this is not a text file, and cannot be unpacked. Fetch it again, or save it as CSV."
 
 
@@ -53,7 +55,20 @@ def open_table(
     content = _unpacked(content, notes)
     if content.startswith((_ZIP, _OLD_EXCEL)):
         return sheets.sheet_table(content, sheet, is_known, notes), digest
+    if len(content) > _LONG_TEXT_BYTES:
+        _try_opening(content, is_known)
     return agencies.text_table(decode_lines(content, notes), is_known, notes), digest
+
+
+def _try_opening(content: bytes, is_known: Callable[[str], bool]) -> None:
+    """Refuse a long text that is no record before it is cut into lines, at ten times its size."""
+    opening = content[: content.rfind(b"\n", 0, _OPENING_BYTES) + 1]
+    try:
+        agencies.text_table(decode_lines(opening, Notes()), is_known, Notes())
+    except NoRecordError:
+        raise
+    except StorageError:
+        pass  # the cut may be the cause
 
 
 def _of_arrays(table: Table, notes: Notes) -> tuple[Table, str]:

@@ -51,6 +51,7 @@ def file(tmp_path):
         (lambda: TABLE + b"," * 1_000_001 + b"\n", "line 52 passes the limit of 1 MB"),
         (lambda: TABLE + b"\r" * 10_000_000, "2,000,000 lines that are empty"),
         (lambda: (b"1," * 100_000 + b"\n") * 9, "100,001 columns pass the limit of 5,000"),
+        (lambda: b",,,,,\n" * 3_000_000 + TABLE, "2,000,000 lines that are empty"),
         (lambda: WIDE_HEADER + ROWS * 800, "5,000,000 empty cells"),
         (lambda: (b"#" + b"a," * 200_000 + b"\n") * 2 + TABLE, "above the data pass the limit"),
     ],
@@ -58,6 +59,11 @@ def file(tmp_path):
 def test_text_past_a_limit(make, message, pack, file):
     file.write_bytes(pack(make()))
     assert_refused_cheaply(file, message)
+
+
+def test_a_long_text_that_is_no_record(file):
+    file.write_bytes(b"some words\n" * 1_600_000)
+    assert_refused_cheaply(file, "no rows of dates and values follow")
 
 
 def test_an_archive_is_measured_before_it_is_held(file, monkeypatch):
