@@ -13,10 +13,10 @@ from gilgai.ensemble.record import Record
 from gilgai.ensemble.steps import DAY, describe_step, evaporation_cycle, regrid
 from gilgai.ensemble.weather.columns import Columns, check_elevation
 from gilgai.ensemble.weather.observations import Observations
+from gilgai.ensemble.weather.steps import check_storm_intensity
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather.loop import NEED_WHOLE_AIR
 
-_WET_ALL_DAY = "a day's rain wets the Rutter canopy all day, which overstates interception"
 _FROM_PAN = "the record has no pet, so it is taken as monthly mean pan times Jones's factors"
 
 
@@ -30,6 +30,7 @@ class Forcing:
     step: int
     cycle: bool  # whether evaporation is known only by the day, and is to follow the sun
     observations: Observations | None = None  # for a model's weather steps
+    rain_step: int | None = None  # if rain was recorded over longer steps than the rest
 
     def of(self, members: Any) -> Self:
         rain, pet = (s if s.shape[1] == 1 else s[:, members] for s in (self.rain, self.pet))
@@ -64,7 +65,8 @@ def recorded_forcing(model: Model, record: Record) -> Forcing:
             series.append(np.zeros((count, 1)))
     cycle = model.evaporation_follows_sun and record.step_of("pet") >= DAY
     source, air = record.source, recorded_air(model, record)
-    return Forcing(series[0], series[1], source.seconds, source.step, cycle, air)
+    rain_step = record.step_of("rain")
+    return Forcing(series[0], series[1], source.seconds, source.step, cycle, air, rain_step)
 
 
 def recorded_air(model: Model, record: Record) -> Observations | None:
@@ -72,6 +74,8 @@ def recorded_air(model: Model, record: Record) -> Observations | None:
     if not model.weather_steps:
         return None
     check_elevation(record, model.given)
+    rain_step = max(record.step_of("rain"), model.step_for(record.source.step))
+    check_storm_intensity(model.given, rain_step)
     columns = Columns(model.weather_steps, record)
     columns.check()
     return columns.observations(model.step_for(record.source.step), model.evaporation_follows_sun)
@@ -80,7 +84,7 @@ def recorded_air(model: Model, record: Record) -> Observations | None:
 def weather_warnings(
     model: Model, record: Record, has_pet: bool, given: Collection[str] = ()
 ) -> list[str]:
-    """Say what the weather steps estimate, ignore or count twice."""
+    """Say what the weather steps estimate or ignore."""
     found = model.zones.warnings() + [_FROM_PAN] * _uses_pan(model, record)
     if not (steps := model.weather_steps):
         return found
@@ -94,16 +98,6 @@ def weather_warnings(
         found.append(
             f"the record's pet is not used by the model, which has {steps.methods['evaporation']}"
         )
-    if steps.uses("rutter"):
-        if max(record.step_of("rain"), model.step_for(record.source.step)) >= DAY:
-            found.append(_WET_ALL_DAY)
-        own = model.parameters.get("interception_capacity")
-        capacity = model.given.get("interception_capacity", own and own.typical)
-        if capacity or "interception_capacity" in given:
-            found.append(
-                f"{model.name} intercepts rain again beneath the Rutter canopy; "
-                "set its interception_capacity to 0"
-            )
     return found
 
 
@@ -114,7 +108,7 @@ def generated_warnings(model: Model, has_fragments: bool) -> list[str]:
         found.append(f"{_even_rain_warning(model, 'generated')}; give fragments_from")
     if steps and steps.uses(*NEED_WHOLE_AIR):
         found.append("wind, sunshine and relative humidity are the record's monthly means")
-    return found + [_WET_ALL_DAY] * bool(steps and steps.uses("rutter") and not has_fragments)
+    return found
 
 
 def area_warnings(model: Model, record: Record) -> list[str]:

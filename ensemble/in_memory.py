@@ -92,6 +92,8 @@ def simulate(
         record = record.resampled(built.output_step_for(record.source.step))
     _check_snow(built, forcing)
     given = _given_values(built, {} if parameters is None else parameters)
+    built = built.suited_to(given)
+    built.check(given)
     place = Place.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
     record = dataclasses.replace(record, location=Location(**place.model_dump()))
     check_elevation(record, given)

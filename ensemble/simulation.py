@@ -157,11 +157,15 @@ class Simulation:
         self._outputs = lane_zeros(max(firsts[-1], 1), self.width)
 
     def advance(
-        self, forcing: tuple[Floats, ...], air: Tile | None = None, resolves_day: bool = False
+        self,
+        forcing: tuple[Floats, ...],
+        air: Tile | None = None,
+        resolves_day: bool = False,
+        rain_step: int = 0,
     ) -> Tile:
         """Run one tile of forcing at the model's step. The next overwrites the series returned.
 
-        Weather steps also take `air`, from `Observations`.
+        Weather steps also take `air`, from `Observations`, and the rain's own step if it is longer.
         """
         steps = len(forcing[0]) // self.substeps
         for series in forcing:  # the kernel checks no bounds
@@ -174,7 +178,7 @@ class Simulation:
         of_weather: Tile = {}
         if self._weather:
             inputs = {"rain": forcing[0], "pet": forcing[1], **(air or {})}
-            forcing, of_weather = self._weather.advance(clock, inputs, resolves_day)
+            forcing, of_weather = self._weather.advance(clock, inputs, resolves_day, rain_step)
         self.model.advance(
             block.setup,
             block.parameters,
@@ -210,10 +214,11 @@ class Simulation:
         now = self.timeline.seconds + self.steps_done * self.timeline.step
         span = now, self.step, steps * self.substeps
         depths = tuple(map(self._fit, forcing.tile(*span)))
+        rain_step = forcing.rain_step or forcing.step
         if not (observed := forcing.observations):
-            return self.advance(depths)
+            return self.advance(depths, rain_step=rain_step)
         air = {name: self._fit(series) for name, series in observed.tile(*span).items()}
-        return self.advance(depths, air | observed.sun(*span), observed.resolves_day)
+        return self.advance(depths, air | observed.sun(*span), observed.resolves_day, rain_step)
 
     def _fit(self, series: Floats) -> Floats:
         return series if series.shape[1] == 1 else pad(series, self.width)

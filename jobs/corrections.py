@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
+from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models.terms import Method
 from gilgai.jobs.recipe import Recipe
 
 REDO = "run its job with --overwrite to redo it"
@@ -15,7 +17,18 @@ def corrections_since(recipe: Recipe) -> list[str]:
         found += _between(recipe.revisions.get(part, 0), study.revision, study.corrections)
     if recipe.model and (model := MODELS.get(recipe.model["name"])):
         found += _between(recipe.revisions["model"], model.revision, model.corrections)
+    for part, method in _model_methods(recipe).items():
+        found += _between(recipe.revisions.get(part, 1), method.revision, method.corrections)
     return list(dict.fromkeys(found))
+
+
+def _model_methods(recipe: Recipe) -> Mapping[str, Method]:
+    if not (recipe.model and (recipe.model["name"] in MODELS or recipe.model.get("weather"))):
+        return {}  # a user's model has none of its own, and is slow to build
+    try:
+        return recipe.built_model.all_methods() if recipe.built_model else {}
+    except SettingsError:  # it is not installed, or is of a later release; running it says so
+        return {}
 
 
 def _between(stored: int, current: int, corrections: Mapping[int, str]) -> list[str]:

@@ -153,6 +153,7 @@ def revisions_of(study: Study, model: Model | None) -> dict[str, int]:
     revisions = {part: kind.revision for part, kind in study.methods.items()}
     if model is not None:
         revisions["model"] = model.revision
+        revisions |= {part: method.revision for part, method in model.all_methods().items()}
     return {"recipe": FORM, **revisions}
 
 

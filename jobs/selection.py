@@ -111,6 +111,7 @@ def _warnings(recipe: Recipe, record: Record, attached: Mapping[str, Any]) -> li
     _check_length(study, case)
     found = study.check(case) + study.clipped_periods(case.record)
     if model := case.chosen_model:
+        model.check(case.inherited)
         found += model.warnings({}) + step_warnings(model, case.record) * study.runs_record
         found += area_warnings(model, case.record)
         found += weather_warnings(model, case.record, "pet" in case.record.series)

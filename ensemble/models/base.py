@@ -9,7 +9,8 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.layout import Variable
-from gilgai.ensemble.models.terms import Output, Rule, Values
+from gilgai.ensemble.models import one_canopy
+from gilgai.ensemble.models.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.zones import Zones
 from gilgai.ensemble.parameters import Distribution, Parameter
 from gilgai.ensemble.settings import Settings
@@ -93,6 +94,8 @@ class Model(ABC):
             )
             self.weather_steps, self.zones = steps, steps.zones
             self.parameters = {**self.parameters, **steps.parameters}
+            if steps.uses("rutter"):
+                self.parameters = one_canopy.without_store(self.parameters)
         self.parameters = {**self.parameters, **self.zones.parameters}
         self.given: dict[str, float | Distribution] = {}
         for path, value in self.numbers():
@@ -148,6 +151,36 @@ class Model(ABC):
     def key_of(path: str) -> str:
         """Where a number is written in the model's table."""
         return path if "." in path else f"parameters.{path}"
+
+    def methods(self) -> dict[str, Method]:
+        """By name, the parts with revisions of their own that these settings use."""
+        return {}
+
+    @final
+    def all_methods(self) -> dict[str, Method]:
+        """`methods`, with the weather's."""
+        return self.methods() | (self.weather_steps.revised() if self.weather_steps else {})
+
+    def suited_to(self, paths: Iterable[str]) -> Self:
+        """The model with a default mesh that suits any values given later for these paths."""
+        return self
+
+    @final
+    def with_parameters(self, numbers: Mapping[str, float]) -> Self:
+        """The model that its table would give, with these numbers by path."""
+        if not numbers:
+            return self
+        parameters = {**self.settings.parameters, **numbers}
+        return type(self)({**dict(self.settings), "parameters": parameters})
+
+    def check(self, given: Mapping[str, Any]) -> None:
+        """Refuse what may not run, though a stored study with it must still open.
+
+        `given` are values that override the table's.
+        """
+        if self.weather_steps and self.weather_steps.uses("rutter"):
+            one_canopy.refuse_fixed_store(self.parameters, self.outputs)
+            one_canopy.refuse_capacities({**self.given, **given}, self.key_of)
 
     def free(self) -> dict[str, Distribution]:
         """The parameters to vary when a job leaves the choice to the model."""

@@ -26,3 +26,11 @@ class Rule:
     broken: Any
     path: str
     remedy: str
+
+
+@dataclass(frozen=True)
+class Method:
+    """A part of a model that only some settings use. Its revisions outdate only their studies."""
+
+    revision: int
+    corrections: Mapping[int, str]  # what each revision corrected, by its number

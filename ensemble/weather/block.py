@@ -10,8 +10,9 @@ from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.stores import stack
 from gilgai.ensemble.models.terms import Values
 from gilgai.ensemble.record import Location
+from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.weather.coefficients import zone_rows, zone_shares
-from gilgai.ensemble.weather.steps import WeatherSteps
+from gilgai.ensemble.weather.steps import RESOLVES_STORMS, WeatherSteps
 from gilgai.kernels.contract import TOTAL, Clock
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.weather.arrays import OUTPUT, PARAMETER, STATE, Inputs, Setup
@@ -54,9 +55,14 @@ class WeatherBlock:
         return functools.reduce(np.add, shares * water)
 
     def advance(
-        self, clock: Clock, series: Mapping[str, Floats], resolves_day: bool
+        self, clock: Clock, series: Mapping[str, Floats], resolves_day: bool, rain_step: int
     ) -> tuple[tuple[Floats, Floats], dict[str, Floats]]:
-        """The model's forcing, which the next tile overwrites, and the steps' own kept series."""
+        """The model's forcing, which the next tile overwrites, and the steps' own kept series.
+
+        `rain_step` is the seconds over which each depth of rain was measured or generated.
+        """
+        span = min(max(rain_step, clock.step), DAY)
+        even_steps = span / clock.step if span > RESOLVES_STORMS else 0.0
         count = len(series["rain"])
         length, reported = count * (self._zones if self._apart else 1), count // clock.substeps
         if length > self._handed_on.shape[1]:
@@ -66,7 +72,7 @@ class WeatherBlock:
         firsts = {name: index * reported for index, name in enumerate(self._names)}
         unused = np.zeros((count, 1))
         weather_kernel(**self._methods)(
-            Setup(self._zones, self._apart, resolves_day, "net_radiation" in series),
+            Setup(self._zones, self._apart, resolves_day, "net_radiation" in series, even_steps),
             self._parameters,
             self.state,
             clock,

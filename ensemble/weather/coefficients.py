@@ -98,6 +98,7 @@ def zone_rows(stated: Values, location: Location, step: int) -> dict[str, Any]:
         "canopy_exchange": _transfer(own) / _transfer(_GRASS) / GRASS_RESISTANCE,
         "surface_resistance": own["stomatal_resistance"] / (0.5 * own["leaf_area_index"]),
         "drip_rate": own["drip_rate"] * days,
+        "per_storm_intensity": 1 / (own["storm_intensity"] * days),
         "all_rain_above": own["snow_temperature"] + band / 2,
         "per_snow_band": 1 / band,
         "melt_rate": own["melt_factor"] * days,

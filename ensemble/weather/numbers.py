@@ -80,6 +80,11 @@ GROUPS = (
     ),
     Group(
         ("rutter",),
+        site={
+            "storm_intensity": Parameter(
+                "mean rate of rain while it falls, if the steps hide that", "mm/day", 36.0, POSITIVE
+            ),
+        },
         cover={
             "canopy_cover": Parameter("share of rain that strikes the canopy", "1", 0.8, FRACTION),
             "canopy_capacity": Parameter("water on a saturated canopy, S", "mm", 1.0, POSITIVE),

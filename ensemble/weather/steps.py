@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.models.terms import Rule, Values
+from gilgai.ensemble.models.terms import Method, Rule, Values
 from gilgai.ensemble.models.zones import Tables, Zones
 from gilgai.ensemble.parameters import Parameter
+from gilgai.ensemble.steps import HOUR
 from gilgai.ensemble.weather.numbers import AREA_FRACTION, GROUPS, NUMBERS
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather import loop
@@ -20,7 +21,15 @@ METHODS = {
     "interception": tuple(loop.INTERCEPTION),
     "snow": tuple(loop.SNOW),
 }
+RESOLVES_STORMS = HOUR  # the longest step of rain that the canopy takes as it stands
 _AREA_TOLERANCE = 0.002  # lets thirds be written as 0.333
+_CANOPY = Method(
+    2,
+    {
+        2: "Rutter's canopy lost too much of any rain that is coarser than hourly, and a model's "
+        "own store intercepted the rest again"
+    },
+)
 
 
 def lines_for(methods: Collection[str]) -> str:
@@ -77,6 +86,10 @@ class WeatherSteps:
     def uses(self, *methods: str) -> list[str]:
         """Those of these methods that are chosen."""
         return [name for name in self.methods.values() if name in methods]
+
+    def revised(self) -> dict[str, Method]:
+        """The chosen methods that have revisions of their own."""
+        return {"canopy": _CANOPY} if self.uses("rutter") else {}
 
     def _refuse_unused(self, table: Mapping[str, Any]) -> None:
         for group in GROUPS:
@@ -142,6 +155,13 @@ class WeatherSteps:
         if "slope" in names and "aspect" not in names:
             found.append("a slope is given with no aspect, so it faces north")
         return found
+
+
+def check_storm_intensity(stated: Collection[str], rain_step: int) -> None:
+    for path in stated:
+        if path.endswith(".storm_intensity") and rain_step <= RESOLVES_STORMS:
+            problem = "rain that is hourly or finer shows its own intensity; remove this"
+            raise SettingsError(problem, f"model.{path}")
 
 
 def canopy_lengths(own: Values) -> tuple[Floats, Floats]:

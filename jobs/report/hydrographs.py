@@ -13,7 +13,7 @@ from gilgai.jobs.report import drawing, storms
 from gilgai.jobs.report.panels import Plot, Site, Table, rounded
 from gilgai.jobs.report.recorded import finished
 from gilgai.jobs.report.scatter import varied_parameters
-from gilgai.jobs.report.series import FLOW_PATHS, date_range
+from gilgai.jobs.report.series import BANK_RUN_ON, FLOW_PATHS, date_range
 from gilgai.jobs.report.thinning import (
     averaging_note,
     block_means,
@@ -23,12 +23,13 @@ from gilgai.jobs.report.thinning import (
 )
 
 _PATHS = dict(zip(FLOW_PATHS, (drawing.BLUE, drawing.ORANGE), strict=True))
+_BROWN = "#8c510a"
 _SHARE, _RAIN = "saturated_share", "rain, mm"
 _MOST_APART, _MOST_MEMBERS, _MOST_PARAMETERS = 9, 200, 6
 
 
 def _words(name: str) -> str:
-    return name.replace("_", " ")
+    return name.replace("run_on", "run-on").replace("_", " ")
 
 
 def _outflow_label(flows: xr.Dataset) -> str:
@@ -42,6 +43,10 @@ def _draw_member(axes: Axes, member: xr.Dataset, narrow: bool) -> None:
         x = storms.time_axis(axes, times, narrow)
         axes.fill_between(x, below, below + flow, color=colour, lw=0, label=_words(name))
         below = below + flow
+    if BANK_RUN_ON in member:  # a part of the overland flow, drawn over its foot
+        foot, sunk = (block_means(member[name])[1] for name in ("throughflow", BANK_RUN_ON))
+        label = "of which run-on that sinks in at the bank"
+        axes.fill_between(x, foot, foot + sunk, color=_BROWN, lw=0, label=label)
 
 
 def _draw_band(axes: Axes, series: xr.DataArray, colour: str, scale: float = 1) -> None:
@@ -88,7 +93,7 @@ def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     for axes in panels:
         axes.set_ylim(0, highest)
     keys = panels[0].get_legend_handles_labels()
-    figure.legend(*keys, loc="outside upper left", ncols=2, frameon=False, fontsize=9)
+    figure.legend(*keys, loc="outside upper left", ncols=3, frameon=False, fontsize=9)
     return figure
 
 
@@ -107,6 +112,8 @@ def plot_together(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     else:
         for name, colour in _PATHS.items():
             _draw_band(axes, flows[name], colour)
+        if BANK_RUN_ON in flows:
+            _draw_band(axes, flows[BANK_RUN_ON], _BROWN)
     axes.set_ylim(bottom=0)
     drawing.add_legend(axes)
     if _SHARE in flows:

@@ -24,6 +24,7 @@ from gilgai.jobs.report.thinning import (
 from gilgai.kernels.contract import STATUS
 
 FLOW_PATHS = ("throughflow", "overland_flow")
+BANK_RUN_ON = "bank_run_on"
 _MOST_MEMBERS, _MOST_LINES = 200, 4
 _PERIODS = {"time": "datetime64[s]", "month": "datetime64[M]", "year": "datetime64[Y]"}
 _IN_BALANCE = ("annual_runoff", "annual_evaporation", "annual_deep_loss")
@@ -89,7 +90,7 @@ def _kept(site: Site) -> Iterator[xr.DataArray]:
     outputs = site.recipe.built_model.all_outputs if site.recipe.built_model else {}
     shapes = [("member", dim) for dim in _PERIODS]
     if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
-        results = results.drop_vars(FLOW_PATHS)
+        results = results.drop_vars([*FLOW_PATHS, BANK_RUN_ON], errors="ignore")
     if site.study.kind == "floods":  # its annual variables have panels of their own
         results = results.drop_vars(results.data_vars.keys() - {*site.study.keep, "status"})
     for series in (data for data in results.data_vars.values() if data.dims in shapes):

@@ -68,7 +68,11 @@ def _places(model: Model, member: xr.Dataset) -> dict[str, Floats]:
         str(p): np.array([float(v)]) for p, v in member.filter_by_attrs(role="parameter").items()
     }
     values = Design(model, {}, search=False).complete(own, 1)
-    return {name: places[:, 0] for name, places in model.places(values).items()}
+    found = {name: places[:, 0] for name, places in model.places(values).items()}
+    if "head" in member:  # an earlier release may have had other nodes by default
+        for name in ("node_distance", "node_elevation", "node_depth"):
+            found[name] = member.get(f"member_{name}", member[name]).values
+    return found
 
 
 def _segments(places: dict[str, Floats], member: xr.Dataset) -> Shape:
@@ -84,6 +88,8 @@ def _segments(places: dict[str, Floats], member: xr.Dataset) -> Shape:
 
 def _planes(model: Model, places: dict[str, Floats], member: xr.Dataset) -> Iterator[Shape]:
     of_node, of_line = (np.asarray(model.axes[f"{d}_plane"].values) for d in ("node", "line"))
+    if "head" in member:
+        of_node = member["node_plane"].values
     for name in dict.fromkeys(of_line.tolist()):
         nodes = np.flatnonzero(of_node == name)
         # Lines under the channel come last, and do not reach the surface.

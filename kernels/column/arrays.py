@@ -51,6 +51,7 @@ WORK_BY_NODE = row_names(
 
 class Setup(NamedTuple):
     tolerance: float
+    most_iterations: int
     usage: Floats
     work: Floats
     curves: Integers  # of each layer

@@ -2,6 +2,8 @@
 
 Nodes are numbered down each vertical line, from the divide to the bank. A *slot* is a node's part
 in one layer, an *edge* joins two nodes in one layer, and a *segment* is the surface about a line.
+Where one zone ends at a line and another begins, the segment is *split*: its upper part has the
+weather of the segment above, and a canopy of its own.
 Each array is a run of tables. A table has a row for each of its names, for each item in turn.
 """
 
@@ -20,7 +22,10 @@ ENDS = row_names("near", "far", "near_slot", "far_slot", "near_1", "near_2", "fa
 # Parameters
 PLANE = row_names("per_area", "floor")
 SEGMENT = row_names(
-    *ROOTS._fields, "area", "interception_capacity", "bare_fraction", "minimum_head"
+    *ROOTS._fields,
+    *("area", "interception_capacity", "bare_fraction", "minimum_head"),
+    *("upper_area", "upper_capacity"),  # if it is split
+    "near_bank",  # the share of it that the bank drains directly
 )
 NODE = row_names("area", "per_area", "depth", "length", "roots", "entry", "scale", "cusp")
 SLOT = row_names("volume")
@@ -31,12 +36,15 @@ PARAMETERS = row_names("plane", "segments", "nodes", "slots", "edges", "outlets"
 # State
 SURFACE = row_names("canopy", "rain", "ponded", "leaving")
 SOIL_WATER = row_names("head", "water", "slack")
-STATE = row_names("control", "surface", "soil", "flows", "cells")
-STATE_WIDTHS = (len(CONTROL), len(SURFACE), len(SOIL_WATER), 1, 1)
+STATE = row_names("control", "surface", "soil", "flows", "cells", "upper_canopies")
+STATE_WIDTHS = (len(CONTROL), len(SURFACE), len(SOIL_WATER), 1, 1, 1)
 
 # Work
-FLUX = row_names("rain", "evaporation", "deep_loss", "throughflow", "overland_flow")
-TOP = row_names("demand", "transpiration", "source", "passing", "absorbing", "held", "passed_on")
+FLUX = row_names("evaporation", "deep_loss", "throughflow", "overland_flow", "bank_run_on")
+TOP = row_names(
+    *("demand", "transpiration", "source", "passing", "absorbing", "held", "passed_on"),
+    *("rain_taken", "run_on_taken"),
+)
 TRIAL = row_names("head", "water", "capacity", "outflow", "uptake", "by_head", "gain", "balanced")
 CONDUCTIVITY = row_names("value", "slope")
 WORK = row_names(
@@ -46,6 +54,7 @@ WORK = row_names(
 
 class Setup(NamedTuple):
     tolerance: float
+    most_iterations: int
     usage: Floats
     work: Floats
     parameter_rows: Integers  # the first row of each table
@@ -60,6 +69,7 @@ class Setup(NamedTuple):
     bank_outlets: int
     zones: Integers  # of each segment; there are none if the surface's head is fixed
     cells: Integers  # the first overland cell of each segment, and then the number of cells
+    split_count: int
     bandwidth: int
     run_on: bool
     report_every: int  # steps, for the outputs that are states
@@ -78,6 +88,7 @@ class Plane(NamedTuple):
     outlets: Rows
     soils: Rows
     surface: Rows
+    upper_canopies: Rows  # of the split segments
     soil: Rows
     old_flows: Rows
     overland: Cells
@@ -115,6 +126,7 @@ def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Plane:
         rows_from(own, first[PARAMETERS.outlets]),
         rows_from(own, first[PARAMETERS.soils]),
         rows_from(now, kept[STATE.surface]),
+        rows_from(now, kept[STATE.upper_canopies]),
         rows_from(now, kept[STATE.soil]),
         rows_from(now, kept[STATE.flows]),
         overland,

@@ -26,22 +26,35 @@ def take_weather(
     plane: Plane, mask: Mask, forcing: tuple[Floats, ...], lane: int, step: Vector, days: float
 ) -> Vector:
     """Pass a step's rain and demand through each canopy. Forcing is (steps, zones, members)."""
-    zones, sums = plane.setup.zones, plane.sums
+    zones, sums, split = plane.setup.zones, plane.sums, 0
     rain = pet = jump = broadcast(0.0)
     for segment in range(len(zones)):
         own, surface, top = at_segment(plane, segment)
-        if segment == 0 or zones[segment] != zones[segment - 1]:
+        area, throughfall, demand = own[SEGMENT.area], broadcast(0.0), broadcast(0.0)
+        is_split = segment > 0 and zones[segment] != zones[segment - 1]
+        if is_split:  # `rain` and `pet` are still those of the zone above
+            upper, held = own[SEGMENT.upper_area], plane.upper_canopies[split]
+            canopy, throughfall, evaporated = intercept(
+                held, upper * own[SEGMENT.upper_capacity], upper * rain, upper * pet
+            )
+            plane.upper_canopies[split] = where(mask, canopy, held)
+            sums[FLUX.evaporation] += where(mask, evaporated, 0.0)
+            area, demand, split = area - upper, upper * pet - evaporated, split + 1
+        if segment == 0 or is_split:
             rain = 1e-3 * pick(forcing[0][:, zones[segment]], lane, step)
             pet = 1e-3 * pick(forcing[1][:, zones[segment]], lane, step)
-        area, capacity = own[SEGMENT.area], own[SEGMENT.interception_capacity]
-        canopy, throughfall, evaporated = intercept(
-            surface[SURFACE.canopy], area * capacity, area * rain, area * pet
+        canopy, dripped, evaporated = intercept(
+            surface[SURFACE.canopy],
+            area * own[SEGMENT.interception_capacity],
+            area * rain,
+            area * pet,
         )
+        throughfall += dripped
+        demand += area * pet - evaporated
         jump += maximum(throughfall / days - surface[SURFACE.rain], 0.0)
         surface[SURFACE.canopy] = where(mask, canopy, surface[SURFACE.canopy])
         surface[SURFACE.rain] = where(mask, throughfall / days, surface[SURFACE.rain])
-        top[TOP.demand] = where(mask, (area * pet - evaporated) / days, top[TOP.demand])
-        sums[FLUX.rain] += where(mask, area * rain, 0.0)
+        top[TOP.demand] = where(mask, demand / days, top[TOP.demand])
         sums[FLUX.evaporation] += where(mask, evaporated, 0.0)
     return jump * plane.own[PLANE.per_area]
 
@@ -99,6 +112,8 @@ def _surface(plane: Plane, days: Vector, per_day: Vector, kept: Vector) -> None:
         top[TOP.source], top[TOP.passing] = excess - offered - from_pond, passing
         top[TOP.absorbing] = where((excess == 0.0) & plane.setup.run_on, 1.0, 0.0)
         if plane.setup.run_on:
+            top[TOP.rain_taken] = minimum(maximum(supply - excess, 0.0), surface[SURFACE.rain])
+            top[TOP.run_on_taken] = maximum(offered - excess, 0.0)
             passing, slope, fastest = _run_on(plane, segment, excess, fastest, days)
             top[TOP.passed_on] = where(brimming, slope, 0.0)
     plane.rates[FLUX.evaporation] = evaporation
@@ -129,6 +144,31 @@ def find_gains(plane: Plane, days: Vector) -> None:
         trial[TRIAL.gain] = -trial[TRIAL.outflow]
     _surface(plane, days, per_day, kept)
     _outlets(plane, per_day, kept)
+
+
+@inline
+def bank_run_on(plane: Plane) -> Vector:
+    """The part of the bank's outflow that is run-on, which sank in near the bank a moment ago.
+
+    It is followed down the slope. Wherever a line passes on less than it is given, because it
+    stores, evaporates or returns water, the loss comes out of the run-on first. So run-on that
+    wets dry soil is soil water from then on, and only what passes straight through is counted.
+    """
+    groups, segments = plane.setup.groups, len(plane.setup.zones)
+    carried = inflow = broadcast(0.0)
+    for segment in range(segments):
+        own, _, top = at_segment(plane, segment)
+        outflow = plane.rates[FLUX.throughflow]
+        if segment < segments - 1:
+            pair, outflow = len(plane.setup.lines) - 1 + segment, broadcast(0.0)
+            for edge in range(groups[pair], groups[pair + 1]):
+                outflow += plane.flows[edge]
+        near = own[SEGMENT.near_bank] * top[TOP.run_on_taken]
+        soil_water = maximum(inflow - carried + top[TOP.rain_taken], 0.0)
+        soil_water += top[TOP.run_on_taken] - near
+        carried = maximum(minimum(carried + near, outflow - soil_water), 0.0)
+        inflow = outflow
+    return carried
 
 
 @inline

@@ -19,7 +19,13 @@ from gilgai.kernels.hillslope.arrays import (
     at_segment,
     view,
 )
-from gilgai.kernels.hillslope.boundaries import find_gains, flow_overland, surplus, take_weather
+from gilgai.kernels.hillslope.boundaries import (
+    bank_run_on,
+    find_gains,
+    flow_overland,
+    surplus,
+    take_weather,
+)
 from gilgai.kernels.hillslope.subsurface import evaluate
 from gilgai.kernels.memory import Floats, Integers, rows_from
 from gilgai.kernels.soil.nodes import BRIM, limited_update, saturated_height, stop_at, trusted_share
@@ -156,6 +162,11 @@ def _settle(plane: Plane, mask: Mask) -> None:
 def commit(plane: Plane, mask: Mask, days: Vector) -> None:
     for flux in (FLUX.evaporation, FLUX.deep_loss, FLUX.throughflow):
         plane.sums[flux] += where(mask, days * plane.rates[flux], 0.0)
+    if plane.setup.run_on:
+        sunk = where(mask, days * bank_run_on(plane), 0.0)
+        plane.sums[FLUX.bank_run_on] += sunk
+        plane.sums[FLUX.throughflow] -= sunk
+        plane.sums[FLUX.overland_flow] += sunk
     plane.sums[FLUX.overland_flow] += flow_overland(plane, mask, days)
     _settle(plane, mask)
 
@@ -170,6 +181,8 @@ def _storage_and_saturated_area(plane: Plane) -> tuple[Vector, Vector]:
         head = at_node(plane, plane.setup.lines[segment])[1][SOIL_WATER.head]
         storage += surface[SURFACE.canopy] + surface[SURFACE.ponded]
         saturated += where(head >= _SATURATED, own[SEGMENT.area], 0.0)
+    for split in range(plane.setup.split_count):
+        storage += plane.upper_canopies[split]
     return storage, saturated
 
 

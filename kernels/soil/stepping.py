@@ -39,7 +39,7 @@ USAGE = row_names("passes", "useful")
 FIRST_STEP, _LEAST_STEP = 1e-4, 1e-11  # days
 NEWTON_SHARE = 1e-3  # of the error tolerance, for any node's mass residual
 _SLACK_DAYS = 1e-3
-_MOST_ITERATIONS, _DAMPED_FROM = 16, 9
+MOST_ITERATIONS, _DAMPED_FROM = 16, 9
 # A member may use so many iterations a step on average, and so many more in a burst. Both are
 # for a tolerance of 0.1 mm, and grow as the steps shrink with a tighter one.
 _ALLOWANCE, _BURST, _USUAL_TOLERANCE = 200.0, 50_000.0, 1e-4
@@ -48,7 +48,8 @@ _ALLOWANCE, _BURST, _USUAL_TOLERANCE = 200.0, 50_000.0, 1e-4
 @dataclass(frozen=True)
 class System:
     """The inlined parts of a model. All but `view` take its result first, and change only the
-    lanes in their mask. Its setup has `tolerance` in metres of water, and `usage`."""
+    lanes in their mask. Its setup has `tolerance` in metres of water, `most_iterations`
+    for one step, and `usage`."""
 
     view: Callable[..., Any]  # (setup, parameters, state, lane): one vector of members
     take_weather: Callable[..., Any]  # (mask, forcing, lane, step, days) -> jump in m/day
@@ -115,7 +116,7 @@ def implicit_kernel(system: System) -> Advance:
                 residual, error = imbalance(soil, step)
                 converged = on_trial & (residual <= NEWTON_SHARE * tolerance * slack_share(step))
                 accepted = converged & (error <= tolerance)
-                hopeless = (iterations >= _MOST_ITERATIONS) | ~(residual < 1e6)
+                hopeless = (iterations >= setup.most_iterations) | ~(residual < 1e6)
                 stalled = on_trial & ~converged & hopeless
 
                 # The error of backward Euler goes as the square of the step.

@@ -29,6 +29,7 @@ PARAMETER = row_names(
     "canopy_capacity",
     "drip_rate",
     "drip_exponent",
+    "per_storm_intensity",
     "all_rain_above",  # degC
     "per_snow_band",
     "liquid_capacity",
@@ -101,3 +102,4 @@ class Setup(NamedTuple):
     keeps_zones_apart: bool  # or else the model is given their area-weighted mean
     resolves_day: bool  # whether the span of the inputs is shorter than a day
     measures_net_radiation: bool
+    even_steps: float  # over which each depth of rain is spread; 0 if the steps resolve storms

@@ -80,7 +80,8 @@ def weather_kernel(evaporation: str, interception: str, snow: str) -> Callable[.
                     fallen = series_at(inputs.rain, step, lane) * own[PARAMETER.rain_factor]
                     frozen = snow_share(own, air.temperature) if has_snow else broadcast(0.0)
                     snowfall = fallen * frozen
-                    rain, intercepted = canopy(own, stores, fallen * (1.0 - frozen), wet)
+                    liquid = fallen * (1.0 - frozen)
+                    rain, intercepted = canopy(own, stores, liquid, wet, setup.even_steps)
                     water, melt, sublimation = pack(own, stores, air, rain, snowfall, seconds)
                     left = dry * (1.0 - intercepted / maximum(wet, 1e-300)) if has_canopy else dry
                     left = maximum(left - maximum(sublimation, 0.0), 0.0)

@@ -152,6 +152,7 @@ def test_evaporation_laws(head, keys, share):
         ["evaporation"],
         soil=soil,
         start={"head": head},
+        nodes=21,  # so that the top node holds far more than evaporates
         **keys,
     )
     if share is None:

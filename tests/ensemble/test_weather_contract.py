@@ -212,8 +212,6 @@ def test_bad_input_names_the_key_and_the_remedy(keys, forcing, place, message):
         (SIMPLE, frame(3, tmin=[1, 9, 1], tmax=5), "tmin is above tmax in 1 step"),
         (FULL, MILD, "relative humidity is taken as 70%"),
         (FULL, MILD.assign(relative_humidity=0.7), "if it is a fraction"),
-        (FULL, MILD, "overstates interception"),
-        (FULL, MILD, "boughton intercepts rain again"),
     ],
 )
 def test_doubtful_input_is_warned_of(weather, forcing, message):

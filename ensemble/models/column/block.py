@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import Block, Values
 from gilgai.ensemble.models.layers import node_limits
 from gilgai.ensemble.models.roots import head_floor, root_rows, root_shares
@@ -47,6 +48,7 @@ def begin(model: SoilColumn, values: Values) -> Block:
     rows += [row for name in arrays.PARAMETER_BY_NODE._fields for row in mesh[name]]
     setup = arrays.Setup(
         tolerance=model.settings.tolerance / 1e3,
+        most_iterations=bare_soil.most_iterations(model.has_crust),
         usage=lane_zeros(len(USAGE), LANES),
         work=lane_zeros(len(arrays.WORK) + len(arrays.WORK_BY_NODE) * nodes, LANES),
         curves=np.array([layer.code for layer in model.layers]),

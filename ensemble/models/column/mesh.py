@@ -6,10 +6,12 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.models import spacing
+from gilgai.ensemble.models.bare_soil import CRUST_ELEMENT
 from gilgai.kernels.memory import Floats
 
 # The default grading: elements grow from the surface's length by a share of their depth.
 _TOP_ELEMENT, _GROWTH, _LONGEST_ELEMENT = 0.005, 0.12, 0.05  # m, 1, m
+_CRUST_GROWTH = 0.2  # from the finer top element of a surface that dries
 
 
 def stated_mesh(
@@ -25,7 +27,9 @@ def stated_mesh(
         return spacing.even(edges, nodes) if nodes else None
 
 
-def default_mesh(edges: Floats) -> spacing.Spacing:
+def default_mesh(edges: Floats, has_crust: bool) -> spacing.Spacing:
     depth = np.r_[0, np.geomspace(1e-6, 1, 2000)] * edges[-1]
     length = np.minimum(_TOP_ELEMENT + _GROWTH * depth, max(_LONGEST_ELEMENT, edges[-1] / 60))
+    if has_crust:
+        length = np.minimum(length, CRUST_ELEMENT + _CRUST_GROWTH * depth)
     return spacing.graded(edges, depth, np.r_[0, np.cumsum(np.diff(depth) / length[1:])], least=3)

@@ -1,13 +1,14 @@
 """The column's description."""
 
 import functools
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.layout import coordinate
+from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
 from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
@@ -15,6 +16,7 @@ from gilgai.ensemble.models.column.mesh import default_mesh, stated_mesh
 from gilgai.ensemble.models.layers import Layer, free_conductivities
 from gilgai.ensemble.models.roots import root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.models.terms import Method
 from gilgai.ensemble.parameters import Distribution, Parameter
 from gilgai.ensemble.quantities import to_number
 from gilgai.kernels.column import solver
@@ -46,21 +48,22 @@ class SoilColumn(SubDailyModel):
     def __init__(self, table: Mapping[str, Any]) -> None:
         settings = keys.ColumnSettings.parse(self.gathered(table))
         self.layers = [Layer(layer, f"layers.{n}") for n, layer in enumerate(settings.layers)]
-        edges = np.cumsum([0, *(layer.thickness for layer in self.layers)])
-        self.mesh = stated_mesh(edges, settings.nodes, settings.node_depths) or default_mesh(edges)
         self.options = {key: keys.choice(settings, key) for key in keys.CHOICES}
-        self.start_profile = None
-        if self.options["start"][0] == "head" and np.ndim(
-            np.array(self.options["start"][1], object)
-        ):
-            with under("start.head"):
-                self.start_profile = self._profile(self.options["start"][1])
+        form, heads = self.options["start"]
+        has_profile = form == "head" and np.ndim(np.array(heads, object)) > 0
+        if has_profile:
             self.options["start"] = "head", None
         self.weather = self.options["top"][0] == "weather"
         self.evaporation = settings.evaporation if self.weather else "none"
         self.parameters = self._parameters(settings)
         super().__init__(table)
 
+        edges = np.cumsum([0, *(layer.thickness for layer in self.layers)])
+        stated = stated_mesh(edges, settings.nodes, settings.node_depths)
+        self.has_crust = stated is None and self._surface_dries()
+        self.mesh = stated or default_mesh(edges, self.has_crust)
+        with under("start.head"):
+            self.start_profile = self._profile(heads) if has_profile else None
         nodes = len(self.mesh.nodes)
         self.needs = ("rain",) * self.weather + ("pet",) * (self.evaporation != "none")
         self.axes = {"depth": coordinate("depth", self.mesh.nodes, "depth of the node", "m")}
@@ -89,6 +92,20 @@ class SoilColumn(SubDailyModel):
                     f"this needs {need}; add that, or remove it", f"parameters.{name}"
                 )
         return known
+
+    def _surface_dries(self) -> bool:
+        """Whether water may leave by the surface itself, and not only by roots."""
+        if not self.weather:
+            return bare_soil.may_be_negative(self.given[f"top.{self.options['top'][0]}"])
+        if self.evaporation == "roots":
+            return self.given.get("bare_fraction", 0) != 0
+        return self.evaporation != "none"
+
+    def methods(self) -> dict[str, Method]:
+        return {"fine_top": bare_soil.FINE_TOP} if self.has_crust else {}
+
+    def suited_to(self, paths: Iterable[str]) -> Self:
+        return self.with_parameters(bare_soil.drying_values(paths))
 
     def _profile(self, given: Any) -> Floats:
         """Starting heads: one for each node, or [depth, head] pairs."""

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import Block, Values
 from gilgai.ensemble.models.hillslope.reaches import overland_cells, total
+from gilgai.ensemble.models.hillslope.segments import segment_rows
 from gilgai.ensemble.models.layers import node_limits
-from gilgai.ensemble.models.roots import head_floor, root_rows, root_shares
+from gilgai.ensemble.models.roots import head_floor
 from gilgai.ensemble.models.stores import stack
 from gilgai.ensemble.models.zones import Zones
 from gilgai.kernels.hillslope import arrays
@@ -28,33 +30,15 @@ def _table(names: Any, columns: Mapping[str, Floats]) -> Floats:
     return rows.reshape(-1, rows.shape[-1])
 
 
-def _vegetation(
-    plane: SoilPlane, geometry: Geometry, areas: Floats, values: Values, zones: Zones
-) -> tuple[Floats, Floats]:
-    """The `SEGMENT` table, and each node's share of its line's roots."""
-    depth, rows, roots = geometry.depth, [], np.zeros_like(geometry.depth)
-    for line, zone in enumerate(plane.zones):
-        stated = zones.own(zone, values)
-        own, profile = {**values, **stated}, zones.root_profile(zone)
-        if "root_depth" not in stated:
-            profile = profile or plane.shared.settings.root_profile
-        edges = np.r_[depth[line, :1], (depth[line, 1:] + depth[line, :-1]) / 2, depth[line, -1:]]
-        roots[line] = root_shares(own, profile, edges)
-        own |= root_rows(own) | {"area": areas[line]}
-        own["interception_capacity"] = own["interception_capacity"] / 1e3
-        rows += [own[name] for name in arrays.SEGMENT._fields]
-    return stack(rows, depth.shape[-1]), roots
-
-
 def build(
     plane: SoilPlane, geometry: Geometry, values: Values, zones: Zones, order: Sequence[str | None]
 ) -> Block:
     """All but the starting heads."""
     mesh, width = plane.mesh, geometry.width.shape[1]
     areas = geometry.areas(len(mesh.lines.nodes))
-    segments, roots = _vegetation(plane, geometry, areas, values, zones)
     soils, shapes = zip(*(layer.rows(values) for layer in plane.layers), strict=True)
     anisotropy = np.array([layer.own(values)["anisotropy"] for layer in plane.layers])
+    segments, roots = segment_rows(plane, geometry, anisotropy, values, zones)
     volumes, edges = mesh.integrate(geometry.distance, geometry.width, geometry.height, anisotropy)
     line_areas = geometry.areas(len(mesh.present))[:, None]
     nodes = {
@@ -110,6 +94,7 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
     work_rows = np.cumsum([0, *(sizes[name] for name in arrays.WORK._fields)])
     return arrays.Setup(
         tolerance=plane.shared.settings.tolerance / 1e3,
+        most_iterations=bare_soil.most_iterations(plane.has_crust),
         usage=lane_zeros(len(USAGE), LANES),
         work=lane_zeros(work_rows[-1], LANES),
         parameter_rows=parameter_rows,
@@ -122,9 +107,12 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         groups=mesh.groups,
         outlets=plane.outlets.nodes,
         bank_outlets=plane.outlets.on_bank,
-        zones=np.array([order.index(zone) for zone in plane.zones[: plane.segments]], np.int64),
+        zones=np.array(
+            [order.index(zone) for zone in plane.line_zones[: plane.segments]], np.int64
+        ),
         cells=plane.cells,
+        split_count=plane.split_count,
         bandwidth=mesh.bandwidth,
-        run_on=bool(plane.shared.settings.run_on and plane.cells[-1]),
+        run_on=plane.has_run_on,
         report_every=1,
     )

@@ -6,12 +6,15 @@ import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under
 from gilgai.ensemble.models import spacing
+from gilgai.ensemble.models.bare_soil import CRUST_ELEMENT
 from gilgai.ensemble.models.column.mesh import stated_mesh
 from gilgai.ensemble.models.hillslope.settings import MOST_BAND_ENTRIES, MOST_NODES, PlaneSettings
 from gilgai.kernels.hillslope.arrays import EDGE, ENDS
 from gilgai.kernels.memory import Floats, Integers
 
 _LINE_ELEMENTS, _ROW_ELEMENTS, _TOP_ELEMENT = 13, 9, 0.02  # by default; the last is in m
+_CRUST_GROWTH = 0.4  # faster than a column's, as a plane's cost goes with the cube of its rows
+_GARDNER_ELEMENT = 0.002  # m; its crust is not sharp, and thinner rows of it stall when dry
 _UNDER_CHANNEL = np.array([0, 0.15, 0.45, 1])  # lines, as shares of the length
 
 
@@ -22,10 +25,25 @@ def _power_grading(extent: float, finest: float, elements: int) -> tuple[Floats,
     return extent * share**power, elements * share
 
 
-def _rows(settings: PlaneSettings, edges: Floats) -> spacing.Spacing:
+def crust_element(curve: str) -> float:
+    """The top row's height in m, where a soil with this curve dries at its surface."""
+    return _GARDNER_ELEMENT if curve == "gardner" else CRUST_ELEMENT
+
+
+def _with_fine_top(places: Floats, elements: Floats, crust: float) -> tuple[Floats, Floats]:
+    """The same grading, but with no element longer than a drying surface allows."""
+    depths = np.r_[0, np.geomspace(1e-6, 1, 2000)] * places[-1]
+    usual = np.diff(np.interp(depths, places, elements))
+    fine = np.diff(depths) / (crust + _CRUST_GROWTH * depths[1:])
+    return depths, np.r_[0, np.cumsum(np.maximum(usual, fine))]
+
+
+def _rows(settings: PlaneSettings, edges: Floats, crust: float | None) -> spacing.Spacing:
     if stated := stated_mesh(edges, settings.nodes, settings.node_depths):
         return stated
     grading = _power_grading(edges[-1], _TOP_ELEMENT, _ROW_ELEMENTS)
+    if crust:
+        grading = _with_fine_top(*grading, crust)
     bed = settings.under_channel.depth if settings.under_channel else 0.0
     if bed >= edges[-1] or abs(edges - bed).min() < 1e-9:
         return spacing.graded(edges, *grading, least=2)
@@ -66,10 +84,15 @@ class Mesh:
     """The nodes, slots and edges of `kernels.hillslope.arrays`, which all members share."""
 
     def __init__(
-        self, settings: PlaneSettings, sections: Floats, layer_edges: Floats, refinement: int
+        self,
+        settings: PlaneSettings,
+        sections: Floats,
+        layer_edges: Floats,
+        refinement: int,
+        crust: float | None,
     ) -> None:
-        """`layer_edges` are depths at the bank."""
-        self.rows = _rows(settings, layer_edges).split(refinement)
+        """`layer_edges` are depths at the bank. `crust` is from `crust_element`, or None."""
+        self.rows = _rows(settings, layer_edges, crust).split(refinement)
         self.lines = _lines(settings, sections, layer_edges[-1]).split(refinement)
         self.beyond, self.bed_row = np.zeros(0), len(self.rows.nodes) - 1
         if channel := settings.under_channel:
@@ -79,6 +102,9 @@ class Mesh:
                 raise SettingsError(problem, "under_channel.depth")
             places = spacing.Spacing(channel.length * _UNDER_CHANNEL, np.array([0, 3]))
             self.beyond = places.split(refinement).nodes[1:]
+        # The bank seeps from below the crust, whose thin rows would switch on and off for ever.
+        below_crust = int(np.searchsorted(self.rows.nodes, _TOP_ELEMENT / 2))
+        self.first_face_row = max(min(below_crust, self.bed_row), 1) if crust else 1
         shape = len(self.lines.nodes) + len(self.beyond), len(self.rows.nodes)
         count = shape[0] * shape[1]
         if count > MOST_NODES or count * (2 * shape[1] + 3) > MOST_BAND_ENTRIES:

@@ -3,13 +3,14 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.layout import Variable, coordinate
+from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
 from gilgai.ensemble.models.hillslope import network
 from gilgai.ensemble.models.hillslope import settings as keys
@@ -21,6 +22,7 @@ from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane
 from gilgai.ensemble.models.layers import Layer, free_conductivities, middle
 from gilgai.ensemble.models.roots import root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.models.terms import Method
 from gilgai.ensemble.parameters import Distribution
 from gilgai.ensemble.settings import check_path_part
 from gilgai.kernels.contract import Advance
@@ -28,8 +30,9 @@ from gilgai.kernels.memory import Floats, lane_zeros
 
 _OUTPUTS = {
     **BALANCE_OUTPUTS,
-    "throughflow": Output("flow out of the planes' banks"),
+    "throughflow": Output("flow out of the planes' banks, other than run-on"),
     "overland_flow": Output("overland flow off the planes"),
+    "bank_run_on": Output("the part of overland flow that sinks in at a bank and leaves by it"),
     "storage": Output("water in all stores at the end of the step", is_flux=False),
     "saturated_share": Output("share of the planes' surface that is saturated", "1", False),
     "plane_discharge": Output("mean discharge from the plane", "m3/s", False, "plane"),
@@ -169,6 +172,23 @@ class Hillslope(SubDailyModel):
                 problem += unknown("zone", str(zone), self.zones.names or ["[model.zones.NAME]"])
                 raise SettingsError(problem, f"{part.prefix}.zone")
 
+    def check(self, given: Mapping[str, Any]) -> None:
+        super().check(given)
+        for plane in self.soil_planes:
+            sections = plane.settings.sections
+            if sections and sections[-1].zone not in (None, plane.zones[-1]):
+                raise SettingsError(
+                    f"a zone holds down to the next section, and this is the last of plane "
+                    f"'{plane.name}'; name the zone in the section where it begins",
+                    f"model.{plane.outline.sections[-1]}.zone",
+                )
+
+    def methods(self) -> dict[str, Method]:
+        return {name: used for plane in self.soil_planes for name, used in plane.methods().items()}
+
+    def suited_to(self, paths: Iterable[str]) -> Self:
+        return self.with_parameters(bare_soil.drying_values(paths))
+
     def _axes(self) -> dict[str, Variable]:
         axes = {"plane": coordinate("plane", [plane.name for plane in self.planes], "plane")}
         if self.channels:
@@ -253,10 +273,16 @@ class Hillslope(SubDailyModel):
         return self.layers[0].own(values)["saturated_conductivity"] if self.layers else None
 
     def zone_shares(self, values: Values) -> Floats:
-        areas = np.concatenate([part.areas(values) for part in self.parts])
-        zones = [zone for part in self.parts for zone in part.zones]
-        each = [total(areas[[zone == own for own in zones]]) for zone in self.input_zones]
-        return np.array(each) / total(areas)
+        areas = self._zone_areas(self.parts, values)
+        return areas / total(areas)
+
+    def _zone_areas(self, parts: Sequence[Part], values: Values) -> Floats:
+        """The area of these parts in each of `input_zones`, as (zones, members)."""
+        areas = np.zeros((len(self.input_zones), len(values["manning_n"])))
+        for part in parts:
+            for zone, area in zip(part.zones, part.areas(values), strict=True):
+                areas[self.input_zones.index(zone)] += area
+        return areas
 
     @property
     def advance(self) -> Advance:
@@ -274,7 +300,8 @@ class Hillslope(SubDailyModel):
             area = total(part.areas(values))
             placed.append(network.Placed(part, own.setup, own.parameters, rows, area, zone))
         area = total(np.array([each.area for each in placed]))
-        setup = network.Network(placed, self._order, len(self.input_zones), area, [*self.outputs])
+        rained_on = self._zone_areas([part for part in self.parts if part.has_weather], values)
+        setup = network.Network(placed, self._order, rained_on, area, [*self.outputs])
         return Block(setup, lane_zeros(0, state.shape[1]), state)
 
     def resume(self, block: Block, state: Floats) -> None:

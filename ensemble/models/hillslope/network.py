@@ -19,7 +19,7 @@ from gilgai.kernels.hillslope.arrays import FLUX
 from gilgai.kernels.memory import Floats, Integers, lane_zeros
 from gilgai.kernels.routing import route_reach
 
-_DEPTHS = ("runoff", "evaporation", "deep_loss", "throughflow", "overland_flow")
+_DEPTHS = ("runoff", "evaporation", "deep_loss", "throughflow", "overland_flow", "bank_run_on")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Placed:
 class Network:
     parts: Sequence[Placed]  # in the job's order
     order: Sequence[int]  # of calculation
-    zones: int
+    rained_on: Floats  # the area of each zone that takes weather, by the job's outlines
     area: Floats
     outputs: Sequence[str]
 
@@ -62,11 +62,14 @@ def advance(
     outcome: Floats,
 ) -> None:
     first_rows = {name: row for name, row in zip(setup.outputs, kept, strict=True) if row >= 0}
-    zoned = tuple(s if s.ndim == 3 else np.repeat(s[:, None], setup.zones, axis=1) for s in forcing)
+    zones = len(setup.rained_on)
+    zoned = tuple(s if s.ndim == 3 else np.repeat(s[:, None], zones, axis=1) for s in forcing)
     with np.errstate(all="ignore"):  # a failed member's numbers may be anything
         results = _run_parts(setup, state, clock, zoned, first_rows, outcome)
         per_area = 1e3 / setup.area
-        depths = {name: results.sum(name) * per_area for name in ("rain", *_DEPTHS)}
+        depths = {name: results.sum(name) * per_area for name in _DEPTHS}
+        # The balance takes the rain that the job describes, and so shows any that a mesh misses.
+        depths["rain"] = total((zoned[0] * (setup.rained_on / setup.area)).swapaxes(0, 1))
         for row, name in enumerate(TOTAL._fields):
             totals[row] = np.add.accumulate(np.r_[totals[row : row + 1], depths[name]])[-1]
         for name, row in first_rows.items():
@@ -145,7 +148,7 @@ def _run_parts(
                 (outflow, evaporation, storage),
             )
             storage = storage[clock.substeps - 1 :: clock.substeps]
-            series = {"rain": rain, "evaporation": evaporation, "storage": storage}
+            series = {"evaporation": evaporation, "storage": storage}
             if part.kind == "plane":
                 series |= {"overland_flow": outflow, "saturated_area": placed.area + 0 * storage}
         series[f"{part.kind}_discharge"] = outflow

@@ -27,7 +27,7 @@ class Outlets:
         if is_open:
             numbers.declare(prefix, dict(settings), WATER_DEPTH, optional=WATER_DEPTH)
 
-        face = mesh.node[lines - 1, 1 : mesh.bed_row + 1]
+        face = mesh.node[lines - 1, mesh.first_face_row : mesh.bed_row + 1]
         bank = np.r_[face, mesh.node[lines:, mesh.bed_row]].tolist()
         heads = dict.fromkeys(bank if is_open else (), np.nan)  # NaN seeps, unless it is submerged
         sides = {"divide": mesh.node[0], "bank": mesh.node[lines - 1]}

@@ -29,6 +29,7 @@ class Part(ABC):
     kind: ClassVar[str]
     state_rows: int
     zones: tuple[str | None, ...]  # of each stretch of its surface
+    has_weather = True
 
     def __init__(self, settings: Any, prefix: str, shared: Shared) -> None:
         self.settings, self.prefix, self.name = settings, prefix, str(settings.name)

@@ -8,19 +8,24 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import Block, Rule, Values
 from gilgai.ensemble.models.hillslope import block as blocks
 from gilgai.ensemble.models.hillslope import starts
-from gilgai.ensemble.models.hillslope.mesh import Mesh
+from gilgai.ensemble.models.hillslope.mesh import Mesh, crust_element
 from gilgai.ensemble.models.hillslope.outlets import Outlets
 from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
 from gilgai.ensemble.models.hillslope.reaches import CELLS, total
 from gilgai.ensemble.models.hillslope.settings import HORIZON, STARTS
 from gilgai.ensemble.models.layers import Layer
+from gilgai.ensemble.models.terms import Method
 from gilgai.ensemble.models.zones import Zones
 from gilgai.kernels.hillslope.arrays import SOIL_WATER, STATE, STATE_WIDTHS, SURFACE
 from gilgai.kernels.memory import Floats
+
+_SPLIT_ZONES = Method(2, {2: "a zone that ended within a plane lost or gained weather"})
+_BANK_RUN_ON = Method(2, {2: "run-on that sank in at a bank counted as throughflow"})
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,18 @@ class SoilPlane(Part):
         self.middling = numbers.medians() | thicknesses
         refuse_broken(self._inversions(self.middling))
         edges, refinement = self._layer_edges(self.middling)[-1, :, 0], shared.settings.refinement
+        if settings.sections:
+            self.zones = tuple(section.zone or settings.zone for section in settings.sections[:-1])
+        stated_rows = settings.nodes or settings.node_depths
+        self.has_crust = not stated_rows and self._surface_dries()
+        crust = crust_element(layers[0].curve) if self.has_crust else None
         with under(prefix):
-            self.mesh = Mesh(settings, self.outline.distances, edges, refinement)
+            self.mesh = Mesh(settings, self.outline.distances, edges, refinement, crust)
         self.outlets = Outlets(settings, prefix, numbers, self.mesh)
+        self.has_weather = self.outlets.has_weather
         self._lay_out_surface(refinement)
-        counts = (1, self.segments, self.mesh.line_starts[-1], len(self.mesh.edges), self.cells[-1])
+        nodes, flows = self.mesh.line_starts[-1], len(self.mesh.edges)
+        counts = (1, self.segments, nodes, flows, self.cells[-1], self.split_count)
         self.state_tables = np.cumsum([0, *np.multiply(STATE_WIDTHS, counts)])
         self.state_rows = int(self.state_tables[-1])
 
@@ -77,16 +89,35 @@ class SoilPlane(Part):
         self.shared.numbers.declare(path, table, dict.fromkeys(table, HORIZON))
         return [f"{path}.{layer}" for layer in table]
 
+    def _surface_dries(self) -> bool:
+        """Whether any of its zones has bare soil that evaporates."""
+        model = self.shared.settings
+        if model.evaporation == "none" or self.settings.fixed_heads.surface is not None:
+            return False
+        return any(_bare_fraction(model, zone) != 0 for zone in self.zones)
+
+    def methods(self) -> dict[str, Method]:
+        used = {}
+        if self.has_crust:
+            used["fine_top"] = bare_soil.FINE_TOP
+        if self.split_count:
+            used["split_zones"] = _SPLIT_ZONES
+        if self.has_run_on and self.outlets.on_bank:
+            used["bank_run_on"] = _BANK_RUN_ON
+        return used
+
     def _lay_out_surface(self, refinement: int) -> None:
-        """Give each line's segment its zone, and cut it into cells for overland flow."""
-        lines, sections = self.mesh.lines, self.settings.sections
-        stretch = np.r_[lines.stretches, lines.stretches[-1]]
-        self.zones = tuple((sections and sections[s].zone) or self.settings.zone for s in stretch)
-        self.segments = len(lines.nodes) if self.outlets.has_weather else 0
+        """Give each line's segment the zone below it, and cut it into cells for overland flow."""
+        lines = self.mesh.lines
+        self.line_zones = [self.zones[s] for s in (*lines.stretches, lines.stretches[-1])]
+        self.segments = len(lines.nodes) if self.has_weather else 0
+        pairs = itertools.pairwise(self.line_zones[: self.segments])
+        self.split_count = sum(above != below for above, below in pairs)
         bounds = np.r_[lines.nodes[0], (lines.nodes[1:] + lines.nodes[:-1]) / 2, lines.nodes[-1]]
         counts = np.ceil(np.diff(bounds) * CELLS * refinement / np.ptp(bounds) - 1e-9).astype(int)
         routed = self.segments and self.shared.settings.overland_routing == "kinematic"
         self.cells = np.r_[0, np.cumsum(counts if routed else 0 * counts)]
+        self.has_run_on = bool(routed and self.shared.settings.run_on)
         self.cell_edges = np.interp(range(self.cells[-1] + 1), self.cells, bounds)
 
     def _layer_edges(self, values: Values) -> Floats:
@@ -128,7 +159,7 @@ class SoilPlane(Part):
             yield Rule(values[path] >= bank, path, remedy)
 
     def areas(self, values: Values) -> Floats:
-        return self.geometry(values).areas(len(self.mesh.lines.nodes))
+        return self.outline.surface(values).strips
 
     def table(self, state: Floats, name: str) -> Floats:
         """A view of one of the state's tables, as (items, names, members)."""
@@ -148,4 +179,18 @@ class SoilPlane(Part):
     def storage(self, state: Floats) -> Floats:
         soil, surface = self.table(state, "soil"), self.table(state, "surface")
         stores = soil[:, SOIL_WATER.water], surface[:, SURFACE.canopy], surface[:, SURFACE.ponded]
-        return total(np.concatenate(stores))
+        return total(np.concatenate([*stores, self.table(state, "upper_canopies")[:, 0]]))
+
+
+def _bare_fraction(model: Any, zone: str | None) -> Any:
+    """As the model's table states it for a zone: a number, or a distribution's table."""
+    own = model.zones.get(zone, {})
+    cover = str(own.get("vegetation"))
+    by_precedence = (
+        model.parameters.get(f"zones.{zone}.bare_fraction"),
+        own.get("bare_fraction"),
+        model.parameters.get(f"vegetation.{cover}.bare_fraction"),
+        model.vegetation.get(cover, {}).get("bare_fraction"),
+        model.parameters.get("bare_fraction"),
+    )
+    return next((value for value in by_precedence if value is not None), 0)
