@@ -132,13 +132,14 @@ def execute_job(
                 show(record_warnings(store))
                 raise
             show(found := record_warnings(store))
+            clauses = without_result(found)
     except BrokenPipeError:  # of the answers' reader, and no fault of the store's
         raise
     except OSError as error:
         raise RunError(f"{store.name}: {cause_of(error)}. {RESUME}") from error
     except DamageError as error:  # it came about during the run
         raise RunError(str(error)) from None
-    if clauses := without_result(found):
+    if clauses:
         remedy = "Mend the model's parameters, boundaries or mesh, and run it with --overwrite"
         raise RunError(f"{'; '.join(clauses)}. All else is done. {remedy}")
 

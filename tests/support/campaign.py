@@ -151,8 +151,9 @@ def kill_the_scheduler(trial):
     process = trial.run("--scheduler", json.loads(file.read_text())["address"])
     trial.moment()
     scheduler.kill()
-    trial.expect(process, 1, "scheduler was lost")
-    trial.resume()
+    if process.finish()[0]:  # or else it had just ended, and its store must be whole as it is
+        trial.expect(process, 1, "scheduler was lost")
+        trial.resume()
 
 
 def fill_the_disk(trial):
@@ -298,6 +299,7 @@ def passes(seed):
 
 
 def main(seeds):
+    os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"  # of what killed processes held
     at_once = int(os.environ.get("AT_ONCE", "3"))  # on two cores, since trials also wait
     with ProcessPoolExecutor(at_once, get_context("spawn")) as pool:
         equal = sum(pool.map(passes, seeds))
