@@ -19,7 +19,7 @@ from gilgai.jobs.plan import Plan, StudyPlan
 from gilgai.kernels.memory import padded
 from gilgai.kernels.vector import LANES
 from gilgai.storage.arrays import chunk_shape
-from gilgai.storage.store import sizes_of
+from gilgai.storage.laying_out import sizes_of
 
 _SAMPLE_SECONDS = 0.4
 _SECONDS_TO_WRITE = 0.004  # one chunk

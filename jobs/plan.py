@@ -16,7 +16,7 @@ from gilgai.jobs.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_js
 from gilgai.jobs.recipe import Recipe, Tasks
 from gilgai.jobs.roster import Roster, left_out_lines
 from gilgai.storage.arrays import chunk_shape
-from gilgai.storage.store import sizes_of
+from gilgai.storage.laying_out import sizes_of
 
 _MOST_WARNINGS = 20
 

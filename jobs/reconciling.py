@@ -160,6 +160,7 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
     outdated = outdated_studies(store, plan, overwrite)
     for name in reversed(outdated):  # so that no study is ever without its donor
         store.remove_study(name)
+    store.remove_litter()
     found = find_damage(store)
     redo = tasks_to_redo(store, found)
     begun = [name for name in found.studies if store.finished_tasks(name) or name in redo]

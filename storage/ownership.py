@@ -19,7 +19,7 @@ _BY_TASK = r"(c|failed|checkpoints)"
 _OF_LEDGER = re.compile(
     rf"zarr\.json|laid_out|complete|{_BY_TASK}(/[0-9]+)?|({_BY_TASK}/)?({_PARTIAL})"
 )
-_IN_GROUP = re.compile(_PARTIAL)
+_OF_KILLED_WRITE = re.compile(_PARTIAL)
 _BY_NUMBER = re.compile(rf"[0-9]+|{_PARTIAL}")
 # What file managers, editors and file systems leave about, unasked.
 _STRAY = re.compile(
@@ -34,7 +34,7 @@ def foreign_files(place: Place, folder: str = "") -> Iterable[str]:
     """The keys within a folder that someone has put there on purpose."""
     for key in place.keys(folder):
         parts = key.removeprefix(folder).split("/")
-        if not any(_STRAY.fullmatch(part) or _IN_GROUP.fullmatch(part) for part in parts):
+        if not any(_STRAY.fullmatch(part) or _OF_KILLED_WRITE.fullmatch(part) for part in parts):
             yield key
 
 
@@ -59,7 +59,13 @@ def remove_group(place: Place, group: str, arrays: Iterable[str]) -> None:
     place.delete(f"{group}/{METADATA}")  # from here on, it does not count
     for name in set(arrays).intersection(place.names(group)):
         place.delete_matching(f"{group}/{name}", _OF_ARRAY)
-    place.delete_matching(group, _IN_GROUP)
+    place.delete_matching(group, _OF_KILLED_WRITE)
+
+
+def remove_partial_files(place: Place, keys: Iterable[str]) -> None:
+    for key in keys:
+        if _OF_KILLED_WRITE.fullmatch(key.rpartition("/")[2]):
+            place.delete(key)
 
 
 def remove_ledger(place: Place, key: str) -> None:

@@ -17,10 +17,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.storage import MemoryStore
 
 from gilgai.storage.arrays import (
     Declared,
@@ -34,8 +32,15 @@ from gilgai.storage.checking import checked, damage_error
 from gilgai.storage.checkpoint import Checkpoint
 from gilgai.storage.chunks import StoredArray
 from gilgai.storage.errors import ChangedError, StorageError
+from gilgai.storage.laying_out import layout_files
 from gilgai.storage.ledger import LEDGER, Checksums, Ledger
-from gilgai.storage.ownership import METADATA, arrays_in, foreign_files, remove_group
+from gilgai.storage.ownership import (
+    METADATA,
+    arrays_in,
+    foreign_files,
+    remove_group,
+    remove_partial_files,
+)
 from gilgai.storage.places import LOCK, Folder, Place, place_of
 from gilgai.storage.snapshot import Snapshot, attributes_in, changed_error, identity
 
@@ -177,6 +182,14 @@ class Store:
     def _close(self, group: str, attributes: Mapping[str, Any]) -> None:
         closing = {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
         self.place.write(f"{group}/{METADATA}", json.dumps(closing).encode())
+
+    def remove_litter(self) -> None:
+        """Of writes that were killed. A study that has been completed has none."""
+        unfinished = [name for name in self.study_names() if not self.ledger(name).is_complete()]
+        if unfinished and self.path:  # an object in S3 is written all at once
+            remove_partial_files(self.place, self.place.names())
+            for folder in (INPUTS, LEDGER, *unfinished):
+                remove_partial_files(self.place, list(self.place.keys(folder)))
 
     def _in_the_way(self, key: str, of_what: str) -> StorageError:
         problem = f"gilgai did not write {key}, which stands where {of_what} would go"
@@ -323,7 +336,7 @@ class Store:
     ) -> None:
         """Lay a study out empty. `owned` is one task's extent along each divided dimension."""
         self.remove_study(name, variables)
-        files = _layout_files(name, variables, owned)
+        files = layout_files(name, variables, owned)
         self.ledger(name).create(tasks, {key: zlib.crc32(files[key]) for key in sorted(files)})
         with ThreadPoolExecutor(_WRITERS) as writers:
             list(writers.map(self.place.write, files, files.values()))
@@ -337,7 +350,7 @@ class Store:
         keys: list[str],
     ) -> None:
         """Write some of a study's metadata and coordinates again, leaving its results alone."""
-        files, ledger = _layout_files(name, variables, owned), self.ledger(name)
+        files, ledger = layout_files(name, variables, owned), self.ledger(name)
         for key in set(keys) - files.keys():
             problem = f"{key} is lost, and only the release that wrote it can restore it"
             raise StorageError(f"{self.name}: {problem}; delete {name}/{METADATA} to redo it all")
@@ -368,36 +381,3 @@ class Store:
         yield results
         ledger.record(task, written)
         checkpoint.drop()
-
-
-def _layout_files(
-    study: str, variables: Mapping[str, Declared], owned: Mapping[str, int]
-) -> dict[str, bytes]:
-    """The metadata and coordinates of a study's arrays, by key."""
-    files: dict[str, Any] = {}
-    _lay_out(zarr.open_group(MemoryStore(files), path=study, zarr_format=3), variables, owned)
-    return {key: content.to_bytes() for key, content in files.items() if key.count("/") > 1}
-
-
-def _lay_out(
-    group: zarr.Group, variables: Mapping[str, Declared], owned: Mapping[str, int]
-) -> None:
-    labels = [
-        key
-        for key, variable in variables.items()
-        if variable.values is not None and len(variable.dims) == 1 and variable.dims != (key,)
-    ]
-    for key, variable in variables.items():
-        attrs = {"units": variable.units, "long_name": variable.long_name, **variable.attrs}
-        beside = [label for label in labels if variables[label].dims[0] in variable.dims]
-        if beside and variable.values is None:
-            attrs["coordinates"] = " ".join(beside)
-        sizes, known = sizes_of(variable, variables), variable.values
-        create_array(
-            group, key, sizes, variable.dtype, attrs, owned if known is None else {}, known
-        )
-
-
-def sizes_of(variable: Declared, variables: Mapping[str, Declared]) -> dict[str, int]:
-    """The length of each of a variable's dimensions, from their coordinates."""
-    return {dim: len(np.asarray(variables[dim].values)) for dim in variable.dims}

@@ -76,6 +76,14 @@ def test_users_files_and_strays_outlast_every_command(project, original, gilgai)
     assert all((store / key).read_bytes().startswith(b"mine") for key in left)
 
 
+def test_a_resumed_run_clears_up_after_a_killed_one(project, original):
+    (project / "out/ledger/sweep/complete").unlink()
+    for folder in (".", "sweep/nse/c/0", "ledger/sweep/c"):
+        put(project / "out" / folder, [f".{'0' * 16}.partial", f"1.{'a' * 32}.partial"])
+    jobs.run("job.json", "out")
+    assert files_of(project / "out") == files_of(original / "out")
+
+
 def test_a_dropped_study_leaves_no_folder(project):
     (project / "out/run/nse/c/0/.0123456789abcdef.partial").touch()  # as a kill leaves
     jobs.run(small_job(project, run=None), "out", overwrite=True)
