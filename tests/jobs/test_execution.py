@@ -124,7 +124,7 @@ SWEEP = {"kind": "sweep", "members": 8, "sampler": "random", "period": [1960, 19
 def test_rerun_keeps_adds_refuses_and_overwrites(tmp_path):
     jobs.run(leaf_job(fit=FIT, sweep=SWEEP), tmp_path)
     fit, sweep = snapshot(tmp_path / "fit"), snapshot(tmp_path / "sweep")
-    same = SWEEP | {"members": 8.0, "warm_up_days": 0, "members_per_task": 3}
+    same = SWEEP | {"members": 8.0, "scores": [], "members_per_task": 3}
     first = jobs.run(leaf_job(fit=FIT, sweep=same, run=RUN), tmp_path)["run"]["runoff"].values
     assert (snapshot(tmp_path / "fit"), snapshot(tmp_path / "sweep")) == (fit, sweep)
 

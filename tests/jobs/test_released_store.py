@@ -54,7 +54,6 @@ RELEASED = {
     "drivers": ("417,704", "probes"),
 }
 STANDING = list(RELEASED)[: list(RELEASED).index("posterior")]  # their methods are as they were
-STANDING = [name for name in STANDING if name not in ("spin_up", "soil")]  # but not the column's
 
 
 @pytest.fixture(scope="module")
