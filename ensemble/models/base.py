@@ -178,9 +178,13 @@ class Model(ABC):
 
         `given` are values that override the table's.
         """
-        if self.weather_steps and self.weather_steps.uses("rutter"):
+        if not (steps := self.weather_steps):
+            return
+        stated = {**self.given, **given}
+        steps.check_aspects(stated)
+        if steps.uses("rutter"):
             one_canopy.refuse_fixed_store(self.parameters, self.outputs)
-            one_canopy.refuse_capacities({**self.given, **given}, self.key_of)
+            one_canopy.refuse_capacities(stated, self.key_of)
 
     def free(self) -> dict[str, Distribution]:
         """The parameters to vary when a job leaves the choice to the model."""

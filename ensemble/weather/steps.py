@@ -146,15 +146,22 @@ class WeatherSteps:
             "elevation": ["rain_gradient", "lapse_rate", "dew_point_lapse_rate"],
             "slope": ["aspect"],
         }
-        found = [
+        return [
             f"{name} has no effect, as no {needed} is given in the weather table or a zone"
             for needed, dependents in idle.items()
             for name in dependents
             if name in names and needed not in names
         ]
-        if "slope" in names and "aspect" not in names:
-            found.append("a slope is given with no aspect, so it faces north")
-        return found
+
+    def check_aspects(self, stated: Mapping[str, Any]) -> None:
+        """The way that a slope faces decides its sunlight, and cannot be guessed."""
+        for zone in self.zone_names:
+            tables = [f"zones.{zone}", "weather"]
+            slopes = [f"{table}.slope" for table in tables if f"{table}.slope" in stated]
+            has_aspect = any(f"{table}.aspect" in stated for table in tables)
+            if slopes and np.any(stated[slopes[0]] != 0) and not has_aspect:
+                problem = "say which way it faces: add `aspect`, in degrees clockwise from north"
+                raise SettingsError(problem, f"model.{slopes[0]}")
 
 
 def check_storm_intensity(stated: Collection[str], rain_step: int) -> None:

@@ -94,6 +94,12 @@ def test_the_saturated_share_is_by_area():
     assert worst(result["saturated_share"], expected) < 1e-12
 
 
+def test_by_default_a_dry_year_leaves_half_of_the_drained_soils_water():
+    drained = run(steps([0], 0, 86400), ["soil_water"])["soil_water"].values[:, -1]
+    dried = run(steps(np.zeros(365), 12, 86400), ["soil_water"])["soil_water"].values[:, -1]
+    assert dried == pytest.approx(drained / 2)
+
+
 @pytest.mark.parametrize("least", [0, 120])
 def test_a_dry_year_stops_at_the_minimum_storage(least):
     result = run(steps(np.zeros(365), 12, 86400), ["soil_water", "runoff"], minimum_storage=least)

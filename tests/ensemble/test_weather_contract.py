@@ -180,6 +180,13 @@ THIRDS = {"a": {"area_fraction": 0.3}, "b": {"area_fraction": 0.3}}
         ({"weather": SIMPLE | {"lapse_rate": 6.5}}, MILD, {}, "lapse_rate: 6.5 K/m is out of"),
         ({"weather": SIMPLE | {"latitude": 4}}, MILD, {}, "belongs to the catchment"),
         ({"weather": {"melt_factor": 3}}, MILD, {}, 'melt_factor: this needs snow = "degree_day"'),
+        ({"weather": SIMPLE | {"slope": 10}}, MILD, PLACE, "weather.slope: say which way"),
+        (
+            {"weather": SIMPLE, "zones": BANDS | {"valley": BANDS["valley"] | {"slope": 5}}},
+            MILD,
+            PLACE,
+            "zones.valley.slope: say which way",
+        ),
         ({"weather": {}, "zones": {"a": {"slope": 3}}}, MILD, {}, "zones.a.slope: this needs"),
         ({"weather": SIMPLE, "parameters": {"melt_factor": 3}}, MILD, {}, "to the weather table"),
         ({"weather": SIMPLE, "zones": THIRDS}, MILD, PLACE, "b.area_fraction: .* add up to 1"),
@@ -208,7 +215,6 @@ def test_bad_input_names_the_key_and_the_remedy(keys, forcing, place, message):
     [
         (SIMPLE, MILD.assign(pet=1), "pet is not used"),
         (SIMPLE | {"rain_gradient": 1e-4}, MILD, "rain_gradient has no effect"),
-        (SIMPLE | {"slope": 10}, MILD, "faces north"),
         (SIMPLE, frame(3, tmin=[1, 9, 1], tmax=5), "tmin is above tmax in 1 step"),
         (FULL, MILD, "relative humidity is taken as 70%"),
         (FULL, MILD.assign(relative_humidity=0.7), "if it is a fraction"),

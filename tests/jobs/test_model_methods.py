@@ -30,6 +30,8 @@ ZONED = hillslope.plane(sections=[SECTIONS[0] | {"zone": "wood"}, *SECTIONS[1:]]
         (hillslope.model(), "run-on"),
         (hillslope.model(run_on=False, bare_fraction=0.1), "bare soil"),
         (hillslope.model(ZONED, run_on=False, zones={"wood": {}}), "zone"),
+        ({"name": "perched", "minimum_storage": 0}, None),
+        ({"name": "perched"}, "minimum_storage"),
         ({"name": "boughton", "weather": {}}, None),
         ({"name": "boughton", "weather": {"interception": "rutter"}}, "Rutter"),
     ],

@@ -18,6 +18,8 @@ from gilgai.kernels.vector import LANES
 _INCH, _HOUR = 0.0254, 1 / 24
 _NOT_YET_FOUND = -1.0
 
+_WILTING_SHARE = 0.5  # of the water that is left with the table at the base
+
 
 def stores(state: Floats, name: str) -> Floats:
     """A view of one of the segments' stores, as (segments, members)."""
@@ -75,11 +77,14 @@ def _segments(lists: Lists, values: Values) -> dict[str, Floats]:
 
 def _parameters(law: str, lists: Lists, values: Values, soil: Soil) -> Floats:
     segments, topsoil = _segments(lists, values), values.get("topsoil_depth", soil.base)
+    wilting = _WILTING_SHARE * soil.drained
     scalars = {
         "base": soil.base,
         "full": soil.full,
         "drained": soil.drained,
-        "minimum_storage": values["minimum_storage"] / 1e3,
+        "minimum_storage": values["minimum_storage"] / 1e3
+        if "minimum_storage" in values
+        else wilting,
         "detention_capacity": values["detention_capacity"] / 1e3,
         "max_substep": values["max_substep"],
         "area": np.cumsum(segments["area"], axis=0)[-1],

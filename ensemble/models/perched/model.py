@@ -15,6 +15,7 @@ from gilgai.ensemble.models.perched import settings as keys
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.soil import Soil
 from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.models.terms import Method
 from gilgai.ensemble.parameters import Distribution
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
@@ -29,6 +30,7 @@ _PLACES = {
     "segment_base_depth": "depth of the impermeable base",
 }
 _ROUNDING = 1e-9
+_WILTING = Method(2, {2: "with no minimum_storage, evaporation could take all the soil's water"})
 
 
 class PerchedSlope(SubDailyModel):
@@ -89,6 +91,9 @@ class PerchedSlope(SubDailyModel):
         paths = self.lists.paths["saturated_conductivities"]
         return dict.fromkeys(paths, Distribution("log_uniform", (10, 20_000)))
 
+    def methods(self) -> dict[str, Method]:
+        return {} if "minimum_storage" in self.given else {"wilting": _WILTING}
+
     def _soil(self, values: Values) -> Soil:
         return Soil(self.lists, values, self.settings.storage_relation == "published")
 
@@ -125,8 +130,9 @@ class PerchedSlope(SubDailyModel):
     def _water_rules(self, values: Values, soil: Soil) -> Iterator[Rule]:
         paths = self.lists.paths
         for path in dict.fromkeys(["minimum_storage", *paths.get("start.soil_water", ())]):
-            too_wet = values[path] / 1e3 > soil.full + _ROUNDING
-            yield Rule(too_wet, path, "make it at most what the saturated soil holds")
+            if path in values:
+                too_wet = values[path] / 1e3 > soil.full + _ROUNDING
+                yield Rule(too_wet, path, "make it at most what the saturated soil holds")
         for path in dict.fromkeys([*paths.get("start.water_table_depth", ()), "topsoil_depth"]):
             if path in values:
                 yield Rule(values[path] > soil.base, path, "make it at most the depth of the base")

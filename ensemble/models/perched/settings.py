@@ -39,7 +39,9 @@ TOKOMARU = {
 
 SCALARS = {
     "detention_capacity": Parameter("surface detention capacity", "mm", 1.0),
-    "minimum_storage": Parameter("soil water at which evaporation stops", "mm", 0.0),
+    "minimum_storage": Parameter(
+        "soil water at which evaporation stops; half of the drained soil's", "mm", None
+    ),
     "max_substep": Parameter("longest sub-step", "day", 600 / DAY, Limits(0.999 / DAY)),
 }
 FIELD = {
