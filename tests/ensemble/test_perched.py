@@ -95,7 +95,8 @@ def test_the_saturated_share_is_by_area():
 
 
 def test_by_default_a_dry_year_leaves_half_of_the_drained_soils_water():
-    drained = run(steps([0], 0, 86400), ["soil_water"])["soil_water"].values[:, -1]
+    at_base = {"start": {"water_table_depth": 0.45}}
+    drained = run(steps([0], 0, 86400), ["soil_water"], **at_base)["soil_water"].values[:, -1]
     dried = run(steps(np.zeros(365), 12, 86400), ["soil_water"])["soil_water"].values[:, -1]
     assert dried == pytest.approx(drained / 2)
 

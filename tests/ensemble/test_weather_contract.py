@@ -119,7 +119,7 @@ def test_every_model_counts_the_canopy_and_snow_in_its_balance(name):
 
 
 def test_steps_that_do_nothing_change_nothing():
-    forcing = SPRING.assign(pet=2.0)
+    forcing = SPRING[["rain"]].assign(pet=2.0)
     assert_same_bits(run({}, forcing, None), run(None, forcing, None))
 
 

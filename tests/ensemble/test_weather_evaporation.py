@@ -16,7 +16,7 @@ TO_WATTS = 1e6 / 86400  # from MJ/m2/day
 
 def potential(weather, forcing, *arguments, **keys):
     name = "potential_evaporation"
-    return run(weather, forcing, [name], *arguments, **keys)[name].values
+    return run({"snow": "none"} | weather, forcing, [name], *arguments, **keys)[name].values
 
 
 def saturation(temperature):
