@@ -300,7 +300,7 @@ def passes(seed):
 
 def main(seeds):
     os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"  # of what killed processes held
-    at_once = int(os.environ.get("AT_ONCE", "3"))  # on two cores, since trials also wait
+    at_once = min(os.cpu_count() + 1, 8)  # more than the cores, since trials also wait
     with ProcessPoolExecutor(at_once, get_context("spawn")) as pool:
         equal = sum(pool.map(passes, seeds))
     print(f"{equal} of {len(seeds)} stores equal the undisturbed one")
