@@ -31,3 +31,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
     remedy = f"did you mean '{nearest[0]}'?" if nearest else f"use one of: {', '.join(choices)}"
     return f"unknown {kind} '{name}'; {remedy}"
+
+
+def idle_key(key: str, reason: str) -> SettingsError:
+    return SettingsError(f"this has no effect, as {reason}; remove it", key)

@@ -1,7 +1,6 @@
 """Weather as a model's kernel takes it: a tile at a time, at the model's own step."""
 
 import dataclasses
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -81,18 +80,16 @@ def recorded_air(model: Model, record: Record) -> Observations | None:
     return columns.observations(model.step_for(record.source.step), model.evaporation_follows_sun)
 
 
-def weather_warnings(
-    model: Model, record: Record, has_pet: bool, given: Collection[str] = ()
-) -> list[str]:
+def weather_warnings(model: Model, record: Record, has_pet: bool) -> list[str]:
     """Say what the weather steps estimate or ignore."""
-    found = model.zones.warnings() + [_FROM_PAN] * _uses_pan(model, record)
+    found = [_FROM_PAN] if _uses_pan(model, record) else []
     if not (steps := model.weather_steps):
         return found
-    found += steps.warnings({*model.given, *given}) + Columns(steps, record).warnings()
+    found += Columns(steps, record).warnings()
     if "pet" not in model.needs and not steps.uses("recorded", "rutter"):
         found.append(
             f"{model.name} is set to take no evaporation, so {steps.methods['evaporation']} "
-            "has no effect; change the `evaporation` beside the model's name"
+            "changes no runoff; change the `evaporation` beside the model's name"
         )
     if has_pet and not steps.uses("recorded"):
         found.append(

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.ensemble.design import Design
-from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.errors import SettingsError, idle_key, under, unknown
 from gilgai.ensemble.forcing import step_warnings, weather_warnings
 from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
 from gilgai.ensemble.layout import MemoryResults, coordinate, run_variables
@@ -94,6 +94,8 @@ def simulate(
     given = _given_values(built, {} if parameters is None else parameters)
     built = built.suited_to(given)
     built.check(given)
+    for key, reason in built.idle_keys({*built.given, *given}).items():
+        raise idle_key(f"model.{key}", reason)
     place = Place.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
     record = dataclasses.replace(record, location=Location(**place.model_dump()))
     check_elevation(record, given)
@@ -140,7 +142,7 @@ def simulate(
         variables[name] = (dims, data, {**units, "long_name": about.long_name, **about.attrs})
     if record.step_of("rain") < (step := built.step_for(record.source.step)):
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
-    of_weather = weather_warnings(built, record, "pet" in forcing, given)
+    of_weather = weather_warnings(built, record, "pet" in forcing)
     notes = json.dumps(built.warnings(given) + step_warnings(built, record) + of_weather)
     attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.errors import SettingsError, idle_key, under
 from gilgai.ensemble.keeping import END_STATE
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.snow_check import check_snow
@@ -109,6 +109,8 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
         for catchment, reason in selection.left_out.items():
             left_out[catchment][name] = reason
 
+    _refuse_idle_model_keys(plans)
+
     resolved = {name: study.resolved() for name, study in studies.items()}
     table = {**job.model_dump(exclude_none=True), "seed": seed, "studies": resolved}
     for name in (name for name, own in job.catchments.items() if own.data is not None):
@@ -119,6 +121,16 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
         )
     left_out = {name: why for name, why in left_out.items() if why}
     return Plan(seed, _plain(table), roster, plans, left_out, attachments)
+
+
+def _refuse_idle_model_keys(plans: Mapping[str, StudyPlan]) -> None:
+    """Studies often share most of a model, so a key need only have an effect in one of them."""
+    models = {name: model for name, plan in plans.items() if (model := plan.recipe.built_model)}
+    idle = {name: model.idle_keys(model.given) for name, model in models.items()}
+    for name, reasons in idle.items():
+        for key, reason in reasons.items():
+            if all(key in idle[other] for other in models if models[other].settings.states(key)):
+                raise idle_key(f"studies.{name}.model.{key}", reason)
 
 
 def _donors_first(studies: dict[str, Study]) -> dict[str, Study]:

@@ -1,7 +1,7 @@
 """What every model tells the studies about itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, final
 
@@ -185,6 +185,14 @@ class Model(ABC):
         if steps.uses("rutter"):
             one_canopy.refuse_fixed_store(self.parameters, self.outputs)
             one_canopy.refuse_capacities(stated, self.key_of)
+
+    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
+        """The keys of its table that can change no result, each with the reason.
+
+        `stated` are the paths of all the numbers that have been given.
+        """
+        idle = {f"vegetation.{name}": "no zone uses it" for name in self.zones.unused_vegetation}
+        return idle | (self.weather_steps.idle_keys(stated) if self.weather_steps else {})
 
     def free(self) -> dict[str, Distribution]:
         """The parameters to vary when a job leaves the choice to the model."""

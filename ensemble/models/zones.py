@@ -72,9 +72,9 @@ class Zones:
                     problem = "this needs a [model.weather] table; add one, or remove it"
                 raise SettingsError(problem, f"{kind}.{name}.{key}")
 
-    def warnings(self) -> list[str]:
-        unused = [name for name in self._root_profiles if name not in self._vegetation.values()]
-        return [f"no zone uses vegetation '{name}'" for name in unused]
+    @property
+    def unused_vegetation(self) -> list[str]:
+        return [name for name in self._root_profiles if name not in self._vegetation.values()]
 
     def numbers(self) -> Iterator[tuple[str, Any]]:
         return iter(self._given.items())

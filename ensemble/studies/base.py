@@ -13,7 +13,7 @@ from pydantic_core import to_jsonable_python
 
 from gilgai.ensemble.answer import Answer
 from gilgai.ensemble.design import Design, Inherited
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.errors import SettingsError, idle_key
 from gilgai.ensemble.layout import Layout, Results, coordinate
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.record import Record, Timeline
@@ -135,7 +135,7 @@ class Study(Settings):
     def refuse_idle_keys(self, cases: Sequence[Case]) -> None:
         for path, reason in self.idle_keys(cases).items():
             if self.states(path):
-                raise SettingsError(f"this has no effect, as {reason}; remove it", path)
+                raise idle_key(path, reason)
 
     @abstractmethod
     def check(self, case: Case) -> list[str]:

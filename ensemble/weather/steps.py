@@ -22,6 +22,12 @@ METHODS = {
     "snow": tuple(loop.SNOW),
 }
 RESOLVES_STORMS = HOUR  # the longest step of rain that the canopy takes as it stands
+_ACTS_ON = {
+    "rain_gradient": "elevation",
+    "lapse_rate": "elevation",
+    "dew_point_lapse_rate": "elevation",
+    "aspect": "slope",
+}
 _AREA_TOLERANCE = 0.002  # lets thirds be written as 0.333
 _CANOPY = Method(
     2,
@@ -139,19 +145,14 @@ class WeatherSteps:
                 "make it more than displacement_height and roughness_length together",
             )
 
-    def warnings(self, stated: Collection[str]) -> list[str]:
-        """Of numbers that can have no effect, given the paths of all that are stated."""
-        names = {p.rpartition(".")[2] for p in stated if p.startswith(("weather.", "zones."))}
-        idle = {
-            "elevation": ["rain_gradient", "lapse_rate", "dew_point_lapse_rate"],
-            "slope": ["aspect"],
+    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
+        """Those that lack the number on which they act, given the paths of all that are stated."""
+        names = {p: p.rpartition(".")[2] for p in stated if p.startswith(("weather.", "zones."))}
+        return {
+            path: f"no {_ACTS_ON[name]} is given in the weather table or a zone"
+            for path, name in names.items()
+            if name in _ACTS_ON and _ACTS_ON[name] not in names.values()
         }
-        return [
-            f"{name} has no effect, as no {needed} is given in the weather table or a zone"
-            for needed, dependents in idle.items()
-            for name in dependents
-            if name in names and needed not in names
-        ]
 
     def check_aspects(self, stated: Mapping[str, Any]) -> None:
         """The way that a slope faces decides its sunlight, and cannot be guessed."""

@@ -214,7 +214,6 @@ def test_bad_input_names_the_key_and_the_remedy(keys, forcing, place, message):
     ("weather", "forcing", "message"),
     [
         (SIMPLE, MILD.assign(pet=1), "pet is not used"),
-        (SIMPLE | {"rain_gradient": 1e-4}, MILD, "rain_gradient has no effect"),
         (SIMPLE, frame(3, tmin=[1, 9, 1], tmax=5), "tmin is above tmax in 1 step"),
         (FULL, MILD, "relative humidity is taken as 70%"),
         (FULL, MILD.assign(relative_humidity=0.7), "if it is a fraction"),
@@ -223,3 +222,8 @@ def test_bad_input_names_the_key_and_the_remedy(keys, forcing, place, message):
 def test_doubtful_input_is_warned_of(weather, forcing, message):
     warnings = json.loads(run(weather, forcing, None, model="boughton").attrs["warnings"])
     assert any(message in warning for warning in warnings), warnings
+
+
+def test_a_gradient_with_no_elevation_is_refused():
+    with pytest.raises(ValueError, match="rain_gradient: this has no effect, as no elevation"):
+        run(SIMPLE | {"rain_gradient": 1e-4}, MILD, None, model="boughton")

@@ -80,6 +80,15 @@ def test_every_key_changes_a_result_or_is_refused(name):
         ("behaviour", "studies.s.reliability_measure", "time"),
         ("floods routed", "studies.s.reservoir.demand_growth", 0.01),
         ("floods routed", "studies.s.reservoir.restrictions", [{"below": 0.5, "supply": 0.5}]),
+        ("column, set top", "model.evaporation", "surface"),
+        ("column, closed", "model.parameters.leakage_fraction", 0.2),
+        ("perched", "model.parameters.correlation_length", 4),
+        ("hillslope", "model.soils.peat", {"layers": [{"thickness": 1, "texture": "loam"}]}),
+        ("hillslope, plain", "model.run_on", False),
+        ("hillslope, paved", "model.tolerance", 0.01),
+        ("hillslope, paved", "model.parameters.interception_capacity", 1),
+        ("oudin", "model.weather.lapse_rate", 0.005),
+        ("oudin", "model.weather.aspect", 90),
     ],
 )
 def test_a_key_with_no_effect_is_refused_by_name(name, path, value):
@@ -104,3 +113,11 @@ def test_a_shared_key_need_only_suit_one_file():
     assert jobs.run(listed("year.csv", "year.xlsx"))["s"].sizes["catchment"] == 2
     with pytest.raises(ValueError, match="sheet: this has no effect"):
         plan_job(listed("year.csv", "leaf.csv"))
+
+
+def test_a_key_of_a_shared_model_need_only_suit_one_study():
+    job = key_walk.with_key(MODEL_JOBS["hillslope"], ["model", "parameters", "root_depth"], 0.3)
+    bare = {"kind": "simulate", "model": {"evaporation": "none"}}
+    assert len(plan_job(job | {"studies": job["studies"] | {"bare": bare}}).studies) == 2
+    with pytest.raises(ValueError, match="root_depth: this has no effect"):
+        plan_job(job | {"studies": {"bare": bare}})

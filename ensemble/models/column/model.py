@@ -1,7 +1,7 @@
 """The column's description."""
 
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -155,6 +155,14 @@ class SoilColumn(SubDailyModel):
 
     def recorded_defaults(self) -> dict[str, float]:
         return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
+
+    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
+        idle = super().idle_keys(stated)
+        if not self.weather and self.settings.evaporation not in ("roots", "none"):
+            idle["evaporation"] = "the top is set, and so takes no weather"
+        if self.options["base"][0] == "no_flow" and "leakage_fraction" in stated:
+            idle[self.key_of("leakage_fraction")] = "no water leaves by the base"
+        return idle
 
     def warnings(self, given: Values) -> list[str]:
         found = [] if self.weather else ["the top is set, so the record's weather is not used"]

@@ -1,9 +1,8 @@
 """The description of a catchment of planes and channels."""
 
 import contextlib
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Va
 from gilgai.ensemble.models.hillslope import network
 from gilgai.ensemble.models.hillslope import settings as keys
 from gilgai.ensemble.models.hillslope.doubts import doubts
+from gilgai.ensemble.models.hillslope.idle import idle_keys
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.parts import Part, Shared, in_flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
@@ -251,18 +251,18 @@ class Hillslope(SubDailyModel):
     def recorded_defaults(self) -> dict[str, float]:
         return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
 
+    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
+        return super().idle_keys(stated) | idle_keys(self, stated)
+
     def warnings(self, given: Values) -> list[str]:
-        unused = [f"soil '{name}'" for name in self.settings.soils if name not in self._soils]
-        unused += [f"zone '{name}'" for name in self.zones.names if name not in self.input_zones]
         return [
-            *(f"no plane uses {name}" for name in unused),
             *(
                 f"the surface of plane '{plane.name}' has a fixed head, so it gets no weather"
                 for plane in self.soil_planes
                 if not plane.segments
             ),
             *(warning for layer in self.layers for warning in layer.warnings(given)),
-            *doubts(self.settings, self.planes, self.given | dict.fromkeys(given, math.nan)),
+            *doubts(self.given),
         ]
 
     def area_km2(self) -> float:

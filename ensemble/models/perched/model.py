@@ -1,7 +1,7 @@
 """The description of a slope with a perched water table."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -137,6 +137,13 @@ class PerchedSlope(SubDailyModel):
             if path in values:
                 yield Rule(values[path] > soil.base, path, "make it at most the depth of the base")
 
+    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
+        idle = super().idle_keys(stated)
+        for path in keys.FIELD if "conductivity_spread" not in stated else ():
+            if path in stated:
+                idle[self.key_of(path)] = "no conductivity_spread is given"
+        return idle
+
     def warnings(self, given: Values) -> list[str]:
         settings, named = self.settings, {*self.given, *given}
         doubts = {
@@ -152,9 +159,6 @@ class PerchedSlope(SubDailyModel):
             "every member has the same random field; for one each, add conductivity_field = "
             "{ uniform = [0, 1] }": (
                 "conductivity_spread" in named and "conductivity_field" not in named
-            ),
-            "conductivity is the same in every segment, as no conductivity_spread is given": (
-                "conductivity_spread" not in named and named & keys.FIELD.keys()
             ),
         }
         return [text for text, applies in doubts.items() if applies]
