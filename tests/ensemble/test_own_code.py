@@ -97,6 +97,7 @@ def test_every_edit_changes_the_answer_and_the_revision(farm):
 def test_the_same_code_elsewhere_keeps_its_revision_and_its_kernel(farm, caplog):
     first = runoff_and_revision(farm())
     caplog.set_level("INFO", "gilgai.compile")
+    caplog.clear()
     assert runoff_and_revision(farm()) == first
     assert "Compiling" not in caplog.text
 

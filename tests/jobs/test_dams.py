@@ -26,7 +26,9 @@ from gilgai.ensemble.inflow import buffer
 QUICK = {"generator": "markov_gamma", "replicates": 3, "years": 6}
 BEHAVIOUR = {"kind": "yield", "capacities_ml": 3e5, "demands_ml": 6e5}
 LAKE = {"storages_ml": [0, 1e5, 1e6], "areas_km2": [0, 20, 90], "demand_pattern": PATTERN}
-SPILLWAY = LAKE | {
+SPILLWAY = {
+    "storages_ml": LAKE["storages_ml"],
+    "areas_km2": LAKE["areas_km2"],
     "levels_m": [0, 10, 25],
     "spillway": {"levels_m": [15, 25], "flows_m3s": [0, 3000]},
 }
