@@ -22,10 +22,11 @@ SPRING = station(60, start="2001-02-20")
 HOURS = SPRING[:6].resample("1h").interpolate().assign(rain=lambda hours: hours["rain"] / 12)
 HOURS = HOURS.assign(temperature=HOURS.pop("tmax") + 4 * np.sin(np.arange(len(HOURS)) / 3.8))
 SLOPE = hillslope.plane(length=30, lines=3, nodes=3)
+RAISED = {"elevation": PLACE["elevation"] + 50}
 CASES = {
     "daily": ({"name": "gr4j", "weather": SIMPLE, "zones": BANDS}, SPRING),
     "daily record": ({"name": "stanford", "weather": FULL, "zones": BANDS}, SPRING[:15]),
-    "hourly record": ({"name": "stanford", "step": "40 min", "weather": FULL}, HOURS),
+    "hourly record": ({"name": "stanford", "step": "40 min", "weather": FULL | RAISED}, HOURS),
 }
 
 
@@ -131,7 +132,7 @@ def test_hillslope_zones_get_their_own_weather():
         return run(weather, SPRING, keep, model={"name": "hillslope", "planes": planes}, **keys)
 
     both = slopes(planes, weather, zones={"ridge": BANDS["ridge"]})
-    low = slopes(planes[:1], weather)
+    low = slopes(planes[:1], SIMPLE)
     high = slopes([SLOPE | {"length": 60}], weather | BANDS["ridge"])
     assert np.array_equal(both["plane_discharge"][0], low["plane_discharge"][0])
     assert np.array_equal(both["plane_discharge"][1], high["plane_discharge"][0])

@@ -28,8 +28,11 @@ HARMLESS = {
         *("minimum_reserve", "max_share_of_years", "max_share_of_time", "max_days"),
     ],
     "it acts in weather, or at levels, that these records do not reach": [
-        *("fill", "daily_evaporation", "dead_storage_ml"),
+        *("fill", "daily_evaporation", "dead_storage_ml", "minimum_storage", "recovery_time"),
+        *("stress_head", "wilting_head", "minimum_head", "max_evaporation", "refreeze_ratio"),
+        *("percolation_threshold", "baseflow_recession", "specific_storage"),
     ],
+    "a yield takes only its default": ["extreme_tail"],
 }
 
 

@@ -124,7 +124,12 @@ STUDY_JOBS = {
     "design_rules by contours": job(_RULES | {"contours": _CONTOURS}, model=_JONES),
     "land_use": job({"kind": "land_use", "scenarios": _CLEARED, **SHORT}),
     "regionalise": _searched(
-        {"kind": "regionalise", "attributes": "area_km2", "parameters_from": "fit", **SHORT},
+        {
+            "kind": "regionalise",
+            "attributes": "area_km2",
+            "parameters_from": {"study": "fit"},
+            **SHORT,
+        },
         earlier={"fit": _FIT},
         a={"table": "sites.csv"},
     ),
@@ -191,7 +196,7 @@ MODELS = {
     "stanford": {"name": "stanford"},
     "column": _COLUMN,
     **{f"column, {law}": _COLUMN | {"evaporation": law} for law in ("surface", "boughton", "none")},
-    "column, set top": _COLUMN | {"top": {"flux": 5}, "base": {"head": 0}},
+    "column, set top": _COLUMN | {"top": {"flux": 5}, "base": {"head": 0}, "evaporation": "none"},
     "column, outflow": _COLUMN | {"base": "water_table_outflow", "start": {"head": -0.1}},
     "column, closed": _COLUMN | {"base": "no_flow", "root_profile": [[0.1, 0.6], [0.4, 1]]},
     "hillslope": {"name": "hillslope", "planes": [_PLANE | _SOIL]},

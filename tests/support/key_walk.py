@@ -11,7 +11,7 @@ from gilgai.ensemble.models import build_model, model_type
 from gilgai.ensemble.models.hillslope.settings import ChannelSettings, PlaneSettings
 from gilgai.ensemble.settings import Settings, inner_table
 from gilgai.ensemble.studies import STUDIES
-from gilgai.jobs.errors import JobError
+from gilgai.jobs.errors import JobError, RunError
 
 _LISTED = {"planes": PlaneSettings, "channels": ChannelSettings}
 
@@ -50,7 +50,7 @@ def model_trials(job):
     model = build_model(table)
     for path, about in model.parameters.items():
         now = model.given.get(path, about.typical)
-        others = [0.8 * now, 1.2 * now] if now else [0.3, -0.3, 0.001, 3]
+        others = [0.8 * now, 1.2 * now] if now else [0.3, -0.3, 0.002, 3]
         trials.append((("model", "parameters", path), next(filter(about.allows, others))))
     return trials
 
@@ -68,7 +68,10 @@ def with_key(job, path, value):
 
 def outcome(job):
     """A digest of all that the study stores."""
-    study, digest = jobs.run(job)["s"], hashlib.sha256()
+    try:
+        study, digest = jobs.run(job)["s"], hashlib.sha256()
+    except RunError as failure:  # such as a steady flux into a closed column
+        return str(failure)
     for name, variable in study.variables.items():
         digest.update(repr((name, variable.values.tolist())).encode())
     return digest.hexdigest()

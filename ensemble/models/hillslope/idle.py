@@ -20,7 +20,8 @@ def idle_keys(model: Hillslope, stated: Collection[str]) -> dict[str, str]:
     """Each with the reason. `stated` are the paths of the numbers that have been given."""
     settings, idle = model.settings, {}
     for path in stated:
-        if reason := _why_idle(model, path, stated):
+        is_in_start_table = path.startswith("start.") and path not in settings.parameters
+        if not is_in_start_table and (reason := _why_idle(model, path, stated)):
             idle[model.key_of(path)] = reason
     for name in settings.soils.keys() - {plane.settings.soil for plane in model.planes}:
         idle[f"soils.{name}"] = "no plane uses it"
@@ -40,7 +41,8 @@ def idle_keys(model: Hillslope, stated: Collection[str]) -> dict[str, str]:
 def _why_idle(model: Hillslope, path: str, stated: Collection[str]) -> str | None:
     table, _, key = path.rpartition(".")
     is_of_plants = not table or table.startswith(("zones.", "vegetation."))
-    if is_of_plants and key in PLANTS and not model.soil_planes:
+    is_of_soil = table == "start" or (is_of_plants and key in PLANTS)
+    if is_of_soil and not model.soil_planes:
         return _NO_SOIL
     if is_of_plants and key in ROOT_PARAMETERS | DRYING and model.settings.evaporation == "none":
         return _NO_ROOTS
