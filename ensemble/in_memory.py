@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.ensemble.design import Design
-from gilgai.ensemble.errors import SettingsError, idle_key, under, unknown
+from gilgai.ensemble.errors import SettingsError, under, unknown
 from gilgai.ensemble.forcing import step_warnings, weather_warnings
 from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
 from gilgai.ensemble.layout import MemoryResults, coordinate, run_variables
@@ -90,12 +90,9 @@ def simulate(
         air = used_columns(built.weather_steps, present) if built.weather_steps else []
         record = _record(forcing, [*(built.all_needs or ("rain",)), *air])
         record = record.resampled(built.output_step_for(record.source.step))
-    _check_snow(built, forcing)
     given = _given_values(built, {} if parameters is None else parameters)
     built = built.suited_to(given)
     built.check(given)
-    for key, reason in built.idle_keys({*built.given, *given}).items():
-        raise idle_key(f"model.{key}", reason)
     place = Place.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
     record = dataclasses.replace(record, location=Location(**place.model_dump()))
     check_elevation(record, given)
@@ -106,6 +103,7 @@ def simulate(
         sizes = " and ".join(map(str, sorted(counts - {1})))
         raise SettingsError(f"there are {sizes} members; give one value, or one for each member")
     count = max(counts)
+    _check_snow(built, forcing, record.location, given)
     design = Design(built, dict.fromkeys(given, np.nan), search=False)
     if design.varied:
         path = next(iter(design.varied))
@@ -143,18 +141,21 @@ def simulate(
     if record.step_of("rain") < (step := built.step_for(record.source.step)):
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
     of_weather = weather_warnings(built, record, "pet" in forcing)
-    notes = json.dumps(built.warnings(given) + step_warnings(built, record) + of_weather)
+    # A caller may try the same numbers in several models, so an idle one is not refused.
+    idle = built.idle_keys({*built.given, *given}).items()
+    of_keys = [f"{key} has no effect, as {reason}" for key, reason in idle]
+    notes = json.dumps(built.warnings(given) + step_warnings(built, record) + of_weather + of_keys)
     attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
 
 
-def _check_snow(model: Model, forcing: Any) -> None:
+def _check_snow(model: Model, forcing: Any, location: Location, given: Values) -> None:
     if is_silent_on_snow(model) and (names := temperature_columns(forcing)):
         try:
             record = _record(forcing, ["rain", *names])
         except SettingsError:  # the model does not read them, so they need not be usable
             return
-        check_snow(model, {"the forcing": record})
+        check_snow(model, {"the forcing": dataclasses.replace(record, location=location)}, given)
 
 
 def _start_state(model: Model, earlier: xr.Dataset) -> Floats:

@@ -11,7 +11,7 @@ from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.models import MODELS
 from gilgai.jobs.attachments import input_name
 from gilgai.jobs.concerns import Concerns, as_warnings
-from gilgai.jobs.corrections import REDO, correction_of, corrections_since
+from gilgai.jobs.corrections import REDO, cold_start_of, correction_of, corrections_since
 from gilgai.jobs.recipe import Recipe, finished_sites
 from gilgai.jobs.roster import left_out_lines
 from gilgai.kernels.contract import STATUS
@@ -77,6 +77,8 @@ def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, 
         *corrected,
         *_leaks(recipe, results),
     ]
+    if not corrected and (cold_start := cold_start_of(name, concerns.recipes, store)):
+        answer.warnings.append(cold_start)
     answer.warnings.extend(_check_warnings(results))
     return results, answer
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from gilgai.ensemble.errors import SettingsError
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.models.terms import Method
+from gilgai.ensemble.steps import DAY
 from gilgai.jobs.recipe import Recipe
+from gilgai.storage.store import Store
 
 REDO = "run its job with --overwrite to redo it"
 
@@ -48,6 +50,39 @@ def correction_of(name: str, recipes: Mapping[str, Recipe]) -> str:
             made = f"was made by a method that has since been corrected ({'; '.join(corrections)})"
             return made if recipe.name == name else f"is built on '{recipe.name}', which {made}"
     return ""
+
+
+def cold_start_of(name: str, recipes: Mapping[str, Recipe], store: Store) -> str:
+    """A warning if release 0.1.0 ran a study, or one that it is built on, with no spin-up.
+
+    That release's recipes do not tell its default from a stated `warm_up_days = 0`. So such a study
+    is not counted as corrected: a job that states the 0 may keep it.
+    """
+    for recipe in lineage(name, recipes):
+        if _began_cold(recipe) and _has_a_year(store, recipe.catchments[0]):
+            which = (
+                "this study" if recipe.name == name else f"'{recipe.name}', on which this is built,"
+            )
+            return (
+                f"{which} was run with no warm-up, so its first years may be far out. Stores are "
+                f"now spun up by default; unless you chose warm_up_days = 0, {REDO}"
+            )
+    return ""
+
+
+def _began_cold(recipe: Recipe) -> bool:
+    settings, model = recipe.settings, recipe.model
+    if "recipe" in recipe.revisions or model is None:
+        return False
+    # That release wrote out a soil's default start.
+    start = model.get("start") or {}
+    has_start = start != {"head": -1} and any(value is not None for value in start.values())
+    return settings.get("warm_up_days") == 0 and not (has_start or settings.get("start_from"))
+
+
+def _has_a_year(store: Store, catchment: str) -> bool:
+    attributes, arrays = store.open_input(catchment)
+    return bool(arrays["time"].shape[0] * attributes["step_seconds"] >= 365 * DAY)
 
 
 def lineage(name: str, recipes: Mapping[str, Recipe]) -> Iterator[Recipe]:

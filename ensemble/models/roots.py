@@ -22,6 +22,7 @@ ROOT_PARAMETERS = {
 DRYING = {
     "minimum_head": Parameter("driest that the surface gets", "m", -150.0, Limits(high=-0.01)),
 }
+NO_BARE_SOIL = "only bare soil dries to it, and no bare_fraction is given"
 
 
 def root_shares(values: Values, profile: Any, edges: Floats) -> Floats:

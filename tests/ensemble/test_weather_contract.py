@@ -22,11 +22,10 @@ SPRING = station(60, start="2001-02-20")
 HOURS = SPRING[:6].resample("1h").interpolate().assign(rain=lambda hours: hours["rain"] / 12)
 HOURS = HOURS.assign(temperature=HOURS.pop("tmax") + 4 * np.sin(np.arange(len(HOURS)) / 3.8))
 SLOPE = hillslope.plane(length=30, lines=3, nodes=3)
-RAISED = {"elevation": PLACE["elevation"] + 50}
 CASES = {
     "daily": ({"name": "gr4j", "weather": SIMPLE, "zones": BANDS}, SPRING),
     "daily record": ({"name": "stanford", "weather": FULL, "zones": BANDS}, SPRING[:15]),
-    "hourly record": ({"name": "stanford", "step": "40 min", "weather": FULL | RAISED}, HOURS),
+    "hourly record": ({"name": "stanford", "step": "40 min", "weather": FULL}, HOURS),
 }
 
 
@@ -132,7 +131,7 @@ def test_hillslope_zones_get_their_own_weather():
         return run(weather, SPRING, keep, model={"name": "hillslope", "planes": planes}, **keys)
 
     both = slopes(planes, weather, zones={"ridge": BANDS["ridge"]})
-    low = slopes(planes[:1], SIMPLE)
+    low = slopes(planes[:1], weather)
     high = slopes([SLOPE | {"length": 60}], weather | BANDS["ridge"])
     assert np.array_equal(both["plane_discharge"][0], low["plane_discharge"][0])
     assert np.array_equal(both["plane_discharge"][1], high["plane_discharge"][0])
@@ -215,6 +214,7 @@ def test_bad_input_names_the_key_and_the_remedy(keys, forcing, place, message):
     ("weather", "forcing", "message"),
     [
         (SIMPLE, MILD.assign(pet=1), "pet is not used"),
+        (SIMPLE | {"rain_gradient": 1e-4}, MILD, "rain_gradient has no effect"),
         (SIMPLE, frame(3, tmin=[1, 9, 1], tmax=5), "tmin is above tmax in 1 step"),
         (FULL, MILD, "relative humidity is taken as 70%"),
         (FULL, MILD.assign(relative_humidity=0.7), "if it is a fraction"),
@@ -223,8 +223,3 @@ def test_bad_input_names_the_key_and_the_remedy(keys, forcing, place, message):
 def test_doubtful_input_is_warned_of(weather, forcing, message):
     warnings = json.loads(run(weather, forcing, None, model="boughton").attrs["warnings"])
     assert any(message in warning for warning in warnings), warnings
-
-
-def test_a_gradient_with_no_elevation_is_refused():
-    with pytest.raises(ValueError, match="rain_gradient: this has no effect, as no elevation"):
-        run(SIMPLE | {"rain_gradient": 1e-4}, MILD, None, model="boughton")

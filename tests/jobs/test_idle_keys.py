@@ -29,7 +29,7 @@ HARMLESS = {
     ],
     "it acts in weather, or at levels, that these records do not reach": [
         *("fill", "daily_evaporation", "dead_storage_ml", "minimum_storage", "recovery_time"),
-        *("stress_head", "wilting_head", "minimum_head", "max_evaporation", "refreeze_ratio"),
+        *("stress_head", "wilting_head", "max_evaporation", "refreeze_ratio"),
         *("percolation_threshold", "baseflow_recession", "specific_storage"),
     ],
     "a yield takes only its default": ["extreme_tail"],
@@ -85,6 +85,8 @@ def test_every_key_changes_a_result_or_is_refused(name):
         ("floods routed", "studies.s.reservoir.restrictions", [{"below": 0.5, "supply": 0.5}]),
         ("column, set top", "model.evaporation", "surface"),
         ("column, closed", "model.parameters.leakage_fraction", 0.2),
+        ("column", "model.parameters.minimum_head", -5),
+        ("hillslope", "model.parameters.minimum_head", -5),
         ("perched", "model.parameters.correlation_length", 4),
         ("hillslope", "model.soils.peat", {"layers": [{"thickness": 1, "texture": "loam"}]}),
         ("hillslope, plain", "model.run_on", False),

@@ -109,6 +109,14 @@ def test_a_stored_cold_start_is_refused_with_both_remedies(gilgai, old_store, tm
     assert "'fit' differs" not in errors
 
 
+def test_a_stored_cold_start_is_flagged_to_whoever_reads_it(gilgai, old_store, tmp_path):
+    for study, is_cold in (("run", True), ("fit", False)):
+        status, _, errors = gilgai(
+            "export", old_store, "--study", study, "--out", tmp_path / "a.csv"
+        )
+        assert (status, "was run with no warm-up" in errors) == (0, is_cold)
+
+
 def test_a_soil_whose_default_start_was_written_out_is_kept(gilgai, tmp_path):
     run = {"kind": "simulate", "period": ["1960-01-01", "1960-01-05"]}
     column = {"name": "column", "nodes": 8}
@@ -174,6 +182,23 @@ def test_one_choice_of_snow_serves_cold_and_warm_catchments(tmp_path):
         fits[snow] = jobs.run(job)["run"]["nse"].values.ravel()
     assert fits["degree_day"].min() > 0.999
     assert fits["none"][0] < 0.7 < 0.99 < fits["none"][1]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"weather": {"elevation": 2600}},
+        {"weather": {}, "zones": {"low": {"area_fraction": 0.5}, "high": {"elevation": 2600}}},
+    ],
+)
+def test_snow_is_judged_at_the_models_elevation(tmp_path, keys):
+    days, model = cold_river(15), {"name": "gr4j", **keys}
+    valley = {"valley": catchment(tmp_path, "valley", days) | {"elevation": 300}}
+    plan_job(leaf_job(run={"kind": "simulate"}) | {"catchments": valley})
+    with pytest.raises(JobError, match="34% of the precipitation falls below freezing"):
+        plan_job(leaf_job(model, run={"kind": "simulate"}) | {"catchments": valley})
+    with pytest.raises(ValueError, match="falls below freezing"):
+        ensemble.simulate(model, days, elevation=300)
 
 
 def test_simulate_in_memory_asks_about_snow_too():

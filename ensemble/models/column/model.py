@@ -14,7 +14,7 @@ from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
 from gilgai.ensemble.models.column.mesh import default_mesh, stated_mesh
 from gilgai.ensemble.models.layers import Layer, free_conductivities
-from gilgai.ensemble.models.roots import root_rules
+from gilgai.ensemble.models.roots import NO_BARE_SOIL, root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.models.terms import Method
 from gilgai.ensemble.parameters import Distribution, Parameter
@@ -160,6 +160,12 @@ class SoilColumn(SubDailyModel):
         idle = super().idle_keys(stated)
         if not self.weather and self.settings.evaporation not in ("roots", "none"):
             idle["evaporation"] = "the top is set, and so takes no weather"
+        if (
+            self.evaporation == "roots"
+            and "minimum_head" in stated
+            and "bare_fraction" not in stated
+        ):
+            idle[self.key_of("minimum_head")] = NO_BARE_SOIL
         if self.options["base"][0] == "no_flow" and "leakage_fraction" in stated:
             idle[self.key_of("leakage_fraction")] = "no water leaves by the base"
         return idle

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from gilgai.ensemble.models.hillslope.settings import PLANTS
-from gilgai.ensemble.models.roots import DRYING, ROOT_PARAMETERS
+from gilgai.ensemble.models.roots import DRYING, NO_BARE_SOIL, ROOT_PARAMETERS
 
 if TYPE_CHECKING:
     from gilgai.ensemble.models.hillslope.model import Hillslope
@@ -46,6 +46,8 @@ def _why_idle(model: Hillslope, path: str, stated: Collection[str]) -> str | Non
         return _NO_SOIL
     if is_of_plants and key in ROOT_PARAMETERS | DRYING and model.settings.evaporation == "none":
         return _NO_ROOTS
+    if is_of_plants and key in DRYING and not any(p.endswith("bare_fraction") for p in stated):
+        return NO_BARE_SOIL
     if key in _ROUGHNESS and not table.startswith("channels."):
         if model.settings.overland_routing == "instant":
             return _INSTANT

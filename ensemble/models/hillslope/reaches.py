@@ -75,7 +75,13 @@ class SealedPlane(Reach):
             for key in {"depths", "zone"} & section.model_fields_set
         ]
         for key in unused:
-            raise SettingsError(f"an {SEALED} plane has no use for this", f"{prefix}.{key}")
+            problem = f"an {SEALED} plane has no use for this; remove it"
+            if key.endswith(".zone"):
+                problem = (
+                    f"an {SEALED} plane lies in one zone; give the plane its `zone`, or divide it "
+                    "into planes that drain one to the next"
+                )
+            raise SettingsError(problem, f"{prefix}.{key}")
         self.outline = Outline(settings, prefix, shared.numbers)
         self._instant = shared.settings.overland_routing == "instant"
         self.state_rows = 1 if self._instant else CELLS * shared.settings.refinement
