@@ -28,8 +28,8 @@ def temperature_columns(present: Container[str]) -> list[str]:
 def freezing_share(series: Mapping[str, Any], cooling: float = 0.0) -> float:
     """Of the precipitation, in steps whose mean temperature is below 0 °C; nil if none is known.
 
-    `cooling` is how much colder the place is than the record, in K. Where the series are (steps, members),
-    it is that of the coldest member.
+    `cooling` is how much colder the place is than the record, in K. Where the series are
+    (steps, members), it is that of the coldest member.
     """
     names = temperature_columns(series)
     if not names or "rain" not in series:

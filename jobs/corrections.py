@@ -60,9 +60,7 @@ def cold_start_of(name: str, recipes: Mapping[str, Recipe], store: Store) -> str
     """
     for recipe in lineage(name, recipes):
         if _began_cold(recipe) and _has_a_year(store, recipe.catchments[0]):
-            which = (
-                "this study" if recipe.name == name else f"'{recipe.name}', on which this is built,"
-            )
+            which = "this study" if recipe.name == name else f"its source, '{recipe.name}',"
             return (
                 f"{which} was run with no warm-up, so its first years may be far out. Stores are "
                 f"now spun up by default; unless you chose warm_up_days = 0, {REDO}"
