@@ -276,8 +276,10 @@ def test_sets_of_parameters_keep_their_own_volumes(tmp_path):
 def test_every_model_carries_its_errors(name, leaf, tmp_path):
     """The gauge has two thirds of the model's own runoff."""
     model, decade = MODELS[name].example().settings.stated(), leaf.sel(time=slice("1966"))
-    run = {"kind": "simulate", "keep": ["runoff"], "period": [1957, 1966]}
-    runoff = jobs.run(leaf_job(model, run=run), tmp_path / "run")["run"]["runoff"]
+    # Both jobs have only the decade, so both are spun up on the same years.
+    weather = with_flow(decade, tmp_path / "decade.csv", decade["flow"].values)
+    run = leaf_job(model, run={"kind": "simulate", "keep": ["runoff"]})
+    runoff = jobs.run(run | {"catchments": {"leaf": weather}}, tmp_path / "run")["run"]["runoff"]
     flow = runoff.values.reshape(decade.sizes["time"], -1).sum(axis=1) / 1.5
     typical = MODELS[name].example()
     fixed = Design(typical, {}, search=False).fixed

@@ -87,6 +87,7 @@ def test_resume_does_only_the_missing_tasks(serial, stop, tmp_path):
     assert (part["dam"]["status"] == 0).all()
     assert np.isnan(part["dam"]["annual_yield"]).all()
     finished = snapshot(store.path / "ledger" / "sweep") | snapshot(store.path / "fit")
+    del finished[store.path / "fit" / "zarr.json"]  # it gains the warnings of the results
     assert_same_results(serial, jobs.run(mixed_job(50), store.path), job["studies"])
     assert finished.items() <= snapshot(store.path).items()
 
