@@ -21,7 +21,7 @@ FLOW = RUN["runoff"].values
 def calibrate(folder, model="gr4j", columns=None, **studies):
     job = leaf_job(model, **{n: {"kind": "calibrate", **keys} for n, keys in studies.items()})
     columns = WEATHER | (columns or {"flow": FLOW})
-    job["catchments"] = {"creek": write_record(folder / "creek.csv", **columns)}
+    job["catchments"] = {"creek": write_record(folder / "creek.csv", **columns) | {"elevation": 0}}
     return jobs.run(job, folder / "out")
 
 
@@ -83,7 +83,7 @@ def test_bounds_idle_parameters_and_fronts_are_reported(tmp_path, gilgai):
     idle = {
         "name": "gr4j",
         "parameters": TRUTH,
-        "weather": {"rain_gradient": {"uniform": [0, 0.01]}},
+        "weather": {"rain_gradient": {"uniform": [0, 0.01]}, "elevation": 0},  # as the gauge's
     }
     results = calibrate(
         tmp_path,
