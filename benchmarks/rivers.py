@@ -23,7 +23,7 @@ _CHECKS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "CAMELS-AUS_410730.csv": ("Cotter", megalitres(130), _GR4J),
     "picnic_data.csv": ("Picnic", megalitres(228), _GR4J),
     "BassRiver.dat": ("Bass", {}, _GR4J),
-    "CAMELS_GB_hydromet_timeseries_12007.csv": ("Dee", {}, _GR4J),
+    "CAMELS_GB_hydromet_timeseries_12007.csv": ("Dee", {}, _SNOWY),
     "01031500_05_model_output.txt": ("Piscataquis", {}, _SNOWY),
     "leaf.csv": ("Leaf", IN_MM, _GR4J),
 }
