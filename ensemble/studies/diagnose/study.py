@@ -76,6 +76,8 @@ class Diagnose(RecordedStudy):
         return only_first + case.design().check()
 
     def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        if not self.states("event_threshold"):  # choosing the checks reads every record
+            return {}
         if any(check.counts_events for case in cases for check in self._chosen(self._trial(case))):
             return {}
         counting = ", ".join(name for name, check in CHECKS.items() if check.counts_events)
