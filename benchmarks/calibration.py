@@ -11,7 +11,7 @@ import spotpy
 from hydrogr._hydrogr import gr4j
 
 from benchmarks.measuring import LEAF, read_record, row
-from gilgai.ensemble.layout import MemoryResults
+from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case

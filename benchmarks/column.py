@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks import column_peer
 from benchmarks.measuring import best_seconds, hourly_record, row
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.simulation import Simulation
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.simulation import Simulation
 from gilgai.kernels.soil.stepping import USAGE
 
 MEMBERS, PEER_MEMBERS, START = 32, [0, 16, 31], -1

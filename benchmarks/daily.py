@@ -6,10 +6,10 @@ import numpy as np
 from hydrogr._hydrogr import gr4j
 
 from benchmarks.measuring import best_seconds, leaf_record, row
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.scoring import STANDARD_SCORES, Target
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.scoring import STANDARD_SCORES, Target
 
 MEMBERS, PEER_MEMBERS = 4096, 200
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.measuring import LEAF, row
 from gilgai import jobs, storage
-from gilgai.storage.export import write_table
+from gilgai.storage.exports.export import write_table
 
 MEMBERS = (640, 6400)
 # What is exported, the days that it covers, and the formats. A sheet holds a million rows.

@@ -12,18 +12,20 @@ from benchmarks.hindcast_jobs import calibration_store
 from benchmarks.measuring import EXAMPLES, read_record, row
 from benchmarks.rivers import River, find_rivers
 from gilgai import ensemble, storage
-from gilgai.ensemble.climate import fragments, persistence, stationarity
-from gilgai.ensemble.climate.fitting import Method, fit_climate
-from gilgai.ensemble.climate.fragments import Fragments, Splitter
-from gilgai.ensemble.climate.gates import STATISTICS, Verdict, judge
-from gilgai.ensemble.climate.generator import GENERATORS
-from gilgai.ensemble.climate.history import History
-from gilgai.ensemble.climate.stream import WARM_UP_YEARS, RainStream
-from gilgai.ensemble.layout import MemoryResults
-from gilgai.ensemble.record import Record
+from gilgai.ensemble.core.layout import MemoryResults
+from gilgai.ensemble.generators import fragments
+from gilgai.ensemble.generators.checks import stationarity
+from gilgai.ensemble.generators.checks.gates import STATISTICS, Verdict, judge
+from gilgai.ensemble.generators.fragments import Fragments, Splitter
+from gilgai.ensemble.generators.rain import persistence
+from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
+from gilgai.ensemble.generators.rain.generator import GENERATORS
+from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.rainfall import Rainfall
-from gilgai.ensemble.studies.weather_source import WeatherSource
+from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource
+from gilgai.ensemble.timeseries.record import Record
 from tests.support.climate import known_sites
 from tests.support.published import COTTER, HOURLY_RAIN, LONG_RAIN, OUTSIDE, QUEANBEYAN
 

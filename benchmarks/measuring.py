@@ -12,10 +12,10 @@ from typing import Any
 
 import psutil
 
-from gilgai.ensemble.record import Record
-from gilgai.jobs.files import Beside
-from gilgai.jobs.inputs import read_catchment, to_record
-from gilgai.jobs.job_file import Catchment
+from gilgai.ensemble.timeseries.record import Record
+from gilgai.jobs.spec.files import Beside
+from gilgai.jobs.spec.job_file import Catchment
+from gilgai.jobs.spec.records import read_catchment, to_record
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 LEAF = {"file": str(EXAMPLES / "leaf.csv"), "area_km2": 1949, "units": {"flow": "mm"}}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.measuring import best_seconds, leaf_record, row
-from gilgai.ensemble.layout import MemoryResults
+from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.reservoir.operation import Trials
+from gilgai.ensemble.network.reservoir.operation import Trials
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case
 from tests.support.reservoirs import (

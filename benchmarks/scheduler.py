@@ -18,8 +18,8 @@ import psutil
 from distributed import Scheduler, Security, Worker
 
 from benchmarks.measuring import GILGAI, LEAF, row
-from gilgai.jobs.clusters.tls import temporary_keys
-from gilgai.jobs.executors import QUIET_DASK
+from gilgai.jobs.execution.clusters.tls import temporary_keys
+from gilgai.jobs.execution.executors import QUIET_DASK
 
 TASKS = int(os.environ.get("TASKS") or 100_000)
 WORKERS, THREADS = 50, 20
@@ -40,7 +40,7 @@ async def _scheduler(keys: Security, news: Any) -> None:
 
 
 async def _workers(keys: Security, news: Any, address: str) -> None:
-    from gilgai.jobs import tasks
+    from gilgai.jobs.execution import tasks
 
     tasks.run_task = mark_done
     options = {"nthreads": THREADS, "memory_limit": 0, "security": keys, **LOOPBACK}

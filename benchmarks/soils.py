@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measuring import EXAMPLES, row
 from gilgai import ensemble, storage
-from gilgai.ensemble.models.textures import TEXTURES, texture_values
+from gilgai.ensemble.models.soil.textures import TEXTURES, texture_values
 
 EACH = 834
 HEADS = (0, -150)  # m: saturated, and at wilting point

@@ -7,10 +7,10 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.measuring import best_seconds, hourly_record, row
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.members import RecordedRun
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.scoring import STANDARD_SCORES, Target
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.scoring import STANDARD_SCORES, Target
 from tests.support.hsp2_peer import PWATER, pwater
 
 MEMBERS, PEER_MEMBERS = 960, 48

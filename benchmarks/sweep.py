@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import leaf_record, row, run_job
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.scoring import STANDARD_SCORES, Scorer, Target
-from gilgai.ensemble.simulation import Simulation
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.scoring import STANDARD_SCORES, Scorer, Target
+from gilgai.ensemble.running.simulation import Simulation
 
 MEMBERS, PROCESSES = 1_000_000, 2
 

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.measuring import leaf_record, row
-from gilgai.ensemble.layout import MemoryResults
+from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.record import Record
-from gilgai.ensemble.splits import warmed_span
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.uncertainty.runs import Runs
+from gilgai.ensemble.timeseries.record import Record
+from gilgai.ensemble.timeseries.splits import warmed_span
 
 TRUTHS = 50
 # The truths are drawn from these priors, so an exact method would hold 90% of them.

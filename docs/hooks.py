@@ -13,13 +13,13 @@ from markdown.extensions.toc import slugify
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, InclusionLevel
 
+from gilgai.ensemble.core.settings import Settings
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.models.hillslope.settings import ChannelSettings, PlaneSettings
-from gilgai.ensemble.settings import Settings
 from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs import cli
-from gilgai.jobs.clusters.file import ClusterFile
-from gilgai.jobs.job_file import Job
+from gilgai.jobs.execution.clusters.file import ClusterFile
+from gilgai.jobs.spec.job_file import Job
 
 ROOT = Path(__file__).resolve().parent.parent
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")

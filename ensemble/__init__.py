@@ -1,19 +1,6 @@
-"""The science, in memory: models, sampling and studies. Only the names in `__all__` are public."""
+"""The science, in memory: models, sampling and studies."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from gilgai.ensemble.in_memory import simulate
-    from gilgai.ensemble.models.custom import daily_model
-
-__all__ = ["daily_model", "simulate"]
-
-# Loaded on first use: workers need neither pandas nor xarray.
-_MODULES = {"daily_model": "models.custom", "simulate": "in_memory"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+# The names in __init__.pyi load on first use: workers need neither pandas nor xarray.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -25,14 +25,14 @@ from support.queues import own_queue
 from support.weather import station
 
 from gilgai import jobs, storage
+from gilgai.ensemble.core.settings import Settings
 from gilgai.ensemble.models import MODELS
-from gilgai.ensemble.models.soil_curves import CURVES
-from gilgai.ensemble.settings import Settings
+from gilgai.ensemble.models.soil.curves import CURVES
 from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs import cli
-from gilgai.jobs.clusters.file import read_cluster_file
-from gilgai.jobs.job_file import Catchment
-from gilgai.jobs.planning import plan_job
+from gilgai.jobs.execution.clusters.file import read_cluster_file
+from gilgai.jobs.planning.planner import plan_job
+from gilgai.jobs.spec.job_file import Catchment
 
 ROOT = EXAMPLES.parent
 PAGES = {

@@ -51,7 +51,7 @@ spec:
                 - --tls-key=/data/.gilgai-keys/key.pem
                 - --no-dashboard
                 - --dashboard-address=127.0.0.1:0
-                - --preload=gilgai.jobs.clusters.no_http
+                - --preload=gilgai.jobs.execution.clusters.no_http
               env:
                 - {name: DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE, value: "False"}
               resources:
@@ -65,7 +65,7 @@ spec:
           initContainers:
             - name: keys
               image: *image
-              command: [python, -m, gilgai.jobs.clusters.tls]
+              command: [python, -m, gilgai.jobs.execution.clusters.tls]
               args: [/data/.gilgai-keys]
               volumeMounts: *mounts
           containers:
@@ -80,7 +80,7 @@ spec:
                 - --tls-key=/data/.gilgai-keys/key.pem
                 - --no-dashboard
                 - --dashboard-address=127.0.0.1:0
-                - --preload=gilgai.jobs.clusters.no_http
+                - --preload=gilgai.jobs.execution.clusters.no_http
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
               startupProbe:

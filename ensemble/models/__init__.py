@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any
 
-from gilgai.ensemble.errors import SettingsError, unknown
-from gilgai.ensemble.models.api import AntecedentIndex
-from gilgai.ensemble.models.awbm import Awbm
+from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.models.boughton import Boughton, BoughtonJones
 from gilgai.ensemble.models.column import SoilColumn
-from gilgai.ensemble.models.gr4j import Gr4j
+from gilgai.ensemble.models.conceptual.api import AntecedentIndex
+from gilgai.ensemble.models.conceptual.awbm import Awbm
+from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
+from gilgai.ensemble.models.conceptual.gr4j import Gr4j
+from gilgai.ensemble.models.conceptual.stanford import Stanford
 from gilgai.ensemble.models.hillslope import Hillslope
 from gilgai.ensemble.models.perched import PerchedSlope
-from gilgai.ensemble.models.stanford import Stanford
 
 GROUP = "gilgai.models"  # of entry points
 MODELS: dict[str, type[Model]] = {

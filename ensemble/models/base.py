@@ -7,15 +7,15 @@ from typing import Any, ClassVar, Self, final
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.layout import Variable
-from gilgai.ensemble.models import one_canopy
-from gilgai.ensemble.models.terms import Method, Output, Rule, Values
-from gilgai.ensemble.models.zones import Zones
-from gilgai.ensemble.parameters import Distribution, Parameter
-from gilgai.ensemble.settings import Settings
-from gilgai.ensemble.steps import DAY
-from gilgai.ensemble.weather.steps import WeatherSteps
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.layout import Variable
+from gilgai.ensemble.core.parameters import Distribution, Parameter
+from gilgai.ensemble.core.settings import Settings
+from gilgai.ensemble.core.terms import Method, Output, Rule, Values
+from gilgai.ensemble.surface import one_canopy
+from gilgai.ensemble.surface.weather_steps import WeatherSteps
+from gilgai.ensemble.surface.zones import Zones
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 

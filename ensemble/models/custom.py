@@ -11,12 +11,12 @@ import numpy as np
 from numba.core.errors import NumbaError
 from pydantic import Field, model_validator
 
-from gilgai.ensemble.errors import SettingsError, under
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.parameters import Limits, Parameter
+from gilgai.ensemble.core.settings import Settings
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Model
-from gilgai.ensemble.models.daily import DailyModel
+from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.ensemble.models.revision import revision_of
-from gilgai.ensemble.parameters import Limits, Parameter
-from gilgai.ensemble.settings import Settings
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.contract import row_names
 from gilgai.kernels.daily.loop import unpacked_kernel
@@ -109,9 +109,9 @@ def _make_ready(kind: type[_Custom]) -> None:
 
 def _try_a_day(kind: type[_Custom]) -> None:
     """Compile it now, so that a fault is met before a job starts."""
-    from gilgai.ensemble.record import Timeline
-    from gilgai.ensemble.simulation import Simulation
-    from gilgai.ensemble.steps import DAY
+    from gilgai.ensemble.running.simulation import Simulation
+    from gilgai.ensemble.timeseries.record import Timeline
+    from gilgai.ensemble.timeseries.steps import DAY
 
     model = object.__new__(kind)
     DailyModel.__init__(model, {"name": kind.name})

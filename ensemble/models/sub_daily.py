@@ -5,10 +5,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.settings import in_unit, one_of
 from gilgai.ensemble.models.base import Model, ModelSettings
-from gilgai.ensemble.settings import in_unit, one_of
-from gilgai.ensemble.steps import DAY, HOUR, describe_step
+from gilgai.ensemble.timeseries.steps import DAY, HOUR, describe_step
 
 
 def _divides_day(days: float) -> float:

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.studies.base import Study
 from gilgai.ensemble.studies.calibrate import Calibrate
+from gilgai.ensemble.studies.design_rules.study import DesignRules
 from gilgai.ensemble.studies.diagnose import Diagnose
 from gilgai.ensemble.studies.floods import Floods
 from gilgai.ensemble.studies.land_use import LandUse
@@ -16,7 +17,6 @@ from gilgai.ensemble.studies.sensitivity import Sensitivity
 from gilgai.ensemble.studies.simulate import Simulate
 from gilgai.ensemble.studies.sweep import Sweep
 from gilgai.ensemble.studies.uncertainty import Uncertainty
-from gilgai.ensemble.studies.ungauged import DesignRules
 
 STUDIES: dict[str, type[Study]] = {
     "simulate": Simulate,

@@ -11,14 +11,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from pydantic_core import to_jsonable_python
 
-from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.design import Design, Inherited
-from gilgai.ensemble.errors import SettingsError, idle_key
-from gilgai.ensemble.layout import Layout, Results, coordinate
+from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.errors import SettingsError, idle_key
+from gilgai.ensemble.core.layout import Layout, Results, coordinate
+from gilgai.ensemble.core.settings import Count, Names, Period, Settings
 from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.record import Record, Timeline
-from gilgai.ensemble.settings import Count, Names, Period, Settings
+from gilgai.ensemble.running.design import Design, Inherited
 from gilgai.ensemble.studies.concerns import Concern
+from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:

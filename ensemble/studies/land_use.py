@@ -9,11 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from gilgai.ensemble.answer import Answer, by_member, failures, figure
-from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.keeping import Series, choose_series, series_layout
-from gilgai.ensemble.layout import (
+from gilgai.ensemble.core.answer import Answer, by_member, failures, figure
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.layout import (
     Layout,
     MemoryResults,
     Results,
@@ -21,17 +19,19 @@ from gilgai.ensemble.layout import (
     coordinate,
     run_variables,
 )
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.parameters import Parameter
+from gilgai.ensemble.core.quantities import to_number
+from gilgai.ensemble.core.settings import Names, check_path_part
+from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.parameters import Parameter
-from gilgai.ensemble.quantities import to_number
-from gilgai.ensemble.record import Record, Timeline
-from gilgai.ensemble.sampling import grid_members
-from gilgai.ensemble.settings import Names, check_path_part
-from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
+from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
-from gilgai.ensemble.years import years_in
+from gilgai.ensemble.timeseries.record import Record, Timeline
+from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
+from gilgai.ensemble.timeseries.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 

@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, figure
-from gilgai.ensemble.climate.gates import MONTH
-from gilgai.ensemble.climate.replicates import SUB_DAILY_RAIN
-from gilgai.ensemble.climate.stream import WARM_UP_YEARS
-from gilgai.ensemble.climate.validation import OTHER_SITE
-from gilgai.ensemble.keeping import Keeper, Series, choose_series, series_layout
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, status_variable
+from gilgai.ensemble.core.answer import Answer, figure
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
+from gilgai.ensemble.generators.checks.gates import MONTH
+from gilgai.ensemble.generators.checks.validation import OTHER_SITE
+from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS
+from gilgai.ensemble.generators.replicates import SUB_DAILY_RAIN
 from gilgai.ensemble.models.base import Output
-from gilgai.ensemble.record import Timeline
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.running.keeping import Keeper, Series, choose_series, series_layout
 from gilgai.ensemble.studies.base import Case
-from gilgai.ensemble.studies.rain_record import RainFindings, description
-from gilgai.ensemble.studies.verdicts import OWN, climate_warnings
-from gilgai.ensemble.studies.weather_source import (
+from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
+from gilgai.ensemble.studies.synthetic.verdicts import OWN, climate_warnings
+from gilgai.ensemble.studies.synthetic.weather_source import (
     ADVISED_REPLICATES,
     SECONDS_PER_GENERATED_DAY,
     WeatherKeys,
@@ -30,7 +28,9 @@ from gilgai.ensemble.studies.weather_source import (
     statistics_for,
     water_year_layout,
 )
-from gilgai.ensemble.years import whole_years
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.contract import STATUS
 
 if TYPE_CHECKING:

@@ -8,21 +8,26 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, by_member, failures, figure
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.keeping import END_STATE, choose_series, end_state_layout, series_layout
-from gilgai.ensemble.layout import Layout, Results, Variable, run_variables
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.answer import Answer, by_member, failures, figure
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, Variable, run_variables
+from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import Record, Timeline
-from gilgai.ensemble.scoring import SCORES, STANDARD_SCORES, Target
-from gilgai.ensemble.scoring.objective import ScoreName
-from gilgai.ensemble.scoring.states import Probes
-from gilgai.ensemble.settings import ONE_OR_MORE, Days, Names
-from gilgai.ensemble.spin_up import USUAL_YEARS, has_a_year
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.keeping import (
+    END_STATE,
+    choose_series,
+    end_state_layout,
+    series_layout,
+)
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.scoring import SCORES, STANDARD_SCORES, Target
+from gilgai.ensemble.running.scoring.objective import ScoreName
+from gilgai.ensemble.running.scoring.states import Probes
+from gilgai.ensemble.running.spin_up import USUAL_YEARS, has_a_year
 from gilgai.ensemble.studies.base import Case, ModelStudy
+from gilgai.ensemble.timeseries.record import Record, Timeline
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
 
 if TYPE_CHECKING:

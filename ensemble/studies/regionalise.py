@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from gilgai.ensemble.answer import Answer, failures, few_of, figure
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, run_variables
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.answer import Answer, failures, few_of, figure
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.settings import Names
+from gilgai.ensemble.inference.regression import Predictors, skill
 from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.parameters import Distribution
-from gilgai.ensemble.regression import Predictors, skill
-from gilgai.ensemble.scoring import SCORES, Target
-from gilgai.ensemble.settings import Names
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.scoring import SCORES, Target
 from gilgai.ensemble.studies.base import Case, Peer
 from gilgai.ensemble.studies.concerns import Concern, score_concerns
 from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredStudy

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from gilgai.ensemble.core.settings import Names
+from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.sampling import grid_members
-from gilgai.ensemble.settings import Names
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import EnsembleStudy
 

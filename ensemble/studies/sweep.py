@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Annotated
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.core.settings import one_of
+from gilgai.ensemble.inference.sampling import SAMPLERS, grid_axes, grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.sampling import SAMPLERS, grid_axes, grid_members
-from gilgai.ensemble.seeds import keyed
-from gilgai.ensemble.settings import one_of
 from gilgai.ensemble.studies.base import Case, Members
 from gilgai.ensemble.studies.recorded import EnsembleStudy
 

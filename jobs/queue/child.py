@@ -31,13 +31,13 @@ def _stop_when_the_runner_lets_go() -> None:
 
 
 def _run(database: Database, job_id: str) -> None:
-    from gilgai.jobs import printing
+    from gilgai.jobs.cli import printing
+    from gilgai.jobs.execution.running import execute_job
     from gilgai.jobs.queue.snapshot import open_snapshot, original_files
     from gilgai.jobs.queue.submission import compute_from_json
     from gilgai.jobs.queue.tally import Tally
-    from gilgai.jobs.running import execute_job
-    from gilgai.storage.sources import note_sources
-    from gilgai.storage.store import Store
+    from gilgai.storage.store.sources import note_sources
+    from gilgai.storage.store.store import Store
 
     row = database.job(job_id)
     job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from gilgai.jobs.compute import LOCAL, ComputeFlags
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status
 
@@ -58,11 +58,11 @@ def submit(
     overwrite
         Discard stored studies that the job has changed or dropped.
     """
-    from gilgai.jobs.job_file import JobText
     from gilgai.jobs.queue.control import Queue
     from gilgai.jobs.queue.submission import Submission, new_id
     from gilgai.jobs.service.client import Client
-    from gilgai.storage.store import Store
+    from gilgai.jobs.spec.job_file import JobText
+    from gilgai.storage.store.store import Store
 
     if server is not None:
         if compute != LOCAL:

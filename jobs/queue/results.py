@@ -4,7 +4,7 @@ import json
 
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.queue.control import Queue
-from gilgai.storage.store import Store
+from gilgai.storage.store.store import Store
 
 
 def store_of_job(queue: Queue, job_id: str) -> Store:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.files import Listed, Noting
-from gilgai.jobs.job_file import JobText
-from gilgai.storage.places import Folder
-from gilgai.storage.store import Store
+from gilgai.jobs.spec.files import Listed, Noting
+from gilgai.jobs.spec.job_file import JobText
+from gilgai.storage.store.places import Folder
+from gilgai.storage.store.store import Store
 
 
 def take_snapshot(job: JobText, used: Noting, folder: Path) -> None:
-    from gilgai.storage.records.opening import packed
+    from gilgai.storage.records.formats.opening import packed
 
     copy, files, stores = Folder(str(folder)), {}, {}
     keys: dict[Path, str] = {}

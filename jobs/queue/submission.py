@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
-from gilgai.jobs.compute import Compute
-from gilgai.jobs.files import Noting
-from gilgai.jobs.job_file import JobText
-from gilgai.jobs.plan import Plan
-from gilgai.jobs.planning import Admit, plan_job
+from gilgai.jobs.execution.compute import Compute
+from gilgai.jobs.planning.plan import Plan
+from gilgai.jobs.planning.planner import Admit, plan_job
+from gilgai.jobs.planning.reconciling import check_room
 from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, now
 from gilgai.jobs.queue.runner import wake
 from gilgai.jobs.queue.snapshot import take_snapshot
-from gilgai.jobs.reconciling import check_room
-from gilgai.storage.store import Store
+from gilgai.jobs.spec.files import Noting
+from gilgai.jobs.spec.job_file import JobText
+from gilgai.storage.store.store import Store
 
 
 def new_id() -> str:

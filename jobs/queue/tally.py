@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 
 from gilgai.jobs.errors import RunError
-from gilgai.jobs.progress import Progress
+from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.queue.database import Database
-from gilgai.storage.store import Store
+from gilgai.storage.store.store import Store
 
 _SECONDS_BETWEEN_WRITES = 0.5
 

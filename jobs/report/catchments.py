@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure, flag_names
+from gilgai.ensemble.core.answer import figure, flag_names
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Table, rounded
-from gilgai.jobs.summary import Summary
+from gilgai.jobs.report.panels.base import Plot, Table, rounded
+from gilgai.jobs.results.summary import Summary
 
 _MOST_CELLS, _MOST_LEFT_OUT, _LONGEST_REASON = 24_000, 200, 600
 _LEAST_EFFICIENCY = -0.5  # below this, a few hopeless fits would squeeze all the rest

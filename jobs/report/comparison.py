@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.jobs.report.panels import Site, Table
+from gilgai.jobs.report.panels.base import Site, Table
 
 _PERIODS = {"": "fitting", "validation_": "validation"}
 _FORMATS = {"kge": ".3f", "nse": ".3f", "bias": "+z.1%"}

@@ -9,19 +9,19 @@ from pathlib import Path
 import jinja2
 import xarray as xr
 
-from gilgai.ensemble.answer import few_of
+from gilgai.ensemble.core.answer import few_of
 from gilgai.jobs.report.comparison import compare_calibrations
-from gilgai.jobs.report.panels import Table
+from gilgai.jobs.report.panels.base import Table
 from gilgai.jobs.report.provenance import attached_inputs, describe_input
 from gilgai.jobs.report.sections import build_sections, first_few
 from gilgai.jobs.report.tables import numeric_columns, parts, pieces
-from gilgai.jobs.roster import left_out_lines
-from gilgai.storage.damage import missing_files
+from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.storage.errors import StorageError
-from gilgai.storage.output import check_output, replacing_file
-from gilgai.storage.results import open_input, store_of
-from gilgai.storage.sources import sources_of
-from gilgai.storage.store import Store, input_group
+from gilgai.storage.exports.output import check_output, replacing_file
+from gilgai.storage.store.damage import missing_files
+from gilgai.storage.store.results import open_input, store_of
+from gilgai.storage.store.sources import sources_of
+from gilgai.storage.store.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.jobs.answers import unfinished
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.recipe import Recipe
+from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels import Kind, Plot, Site
-from gilgai.storage.results import open_input, open_study
-from gilgai.storage.store import Store, input_group
+from gilgai.jobs.report.panels.base import Kind, Plot, Site
+from gilgai.jobs.results.answers import unfinished
+from gilgai.storage.store.results import open_input, open_study
+from gilgai.storage.store.store import Store, input_group
 
 _MOST_NAMED = 10
 

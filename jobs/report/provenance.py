@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from gilgai.ensemble.steps import DAY
-from gilgai.jobs.attachments import input_name
-from gilgai.jobs.recipe import Recipe
-from gilgai.jobs.report.panels import Table, counted
-from gilgai.jobs.report.series import date_range
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.report.panels.base import Table, counted
+from gilgai.jobs.report.panels.series import date_range
+from gilgai.jobs.spec.attachments import input_name
 from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.store import Store
+from gilgai.storage.store.store import Store
 
 _MOST_FILES = 12  # of one record
 

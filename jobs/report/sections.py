@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from gilgai.ensemble.answer import Answer
-from gilgai.jobs.answers import answers, unfinished
-from gilgai.jobs.recipe import Recipe
+from gilgai.ensemble.core.answer import Answer
+from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.catchments import across_catchments, scores_in_words
 from gilgai.jobs.report.drawing import WIDE
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels import Kind, Plot, Site, Table
-from gilgai.jobs.summary import Summary
-from gilgai.storage.results import open_input
-from gilgai.storage.store import Store
+from gilgai.jobs.report.panels.base import Kind, Plot, Site, Table
+from gilgai.jobs.results.answers import answers, unfinished
+from gilgai.jobs.results.summary import Summary
+from gilgai.storage.store.results import open_input
+from gilgai.storage.store.store import Store
 
 MOST_SITES = 4
 _SAMPLE_SITES = 2  # drawn if there are more than that

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from gilgai.jobs.report.panels import Table
+from gilgai.jobs.report.panels.base import Table
 
 _NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of|±) [-\d.,e+]+)?|unmet|beyond the run")
 _PAGE_WIDTH = 48.0  # rem, less a scroll bar

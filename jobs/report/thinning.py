@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats
 
 _MOST_POINTS = 800

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from gilgai.jobs.caveats import Caveats
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status, wait_for
+from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.service.extra import require
 from gilgai.jobs.service.tokens import checked_token, read_token, token_file
 from gilgai.jobs.service.transport import is_loopback
@@ -45,7 +45,7 @@ def _route(job_id: str, action: str = "") -> str:
 
 
 def _format_of(out: str | os.PathLike[str]) -> str:
-    from gilgai.storage.export import format_of
+    from gilgai.storage.exports.export import format_of
 
     return format_of(Path(out))
 
@@ -121,8 +121,8 @@ class Client:
                 ) from None
 
     def _download(self, job_id: str, action: str, out: Path, **query: Any) -> list[str]:
-        from gilgai.storage.output import NO_SOURCES, replacing_file
-        from gilgai.storage.sources import described_sources
+        from gilgai.storage.exports.output import NO_SOURCES, replacing_file
+        from gilgai.storage.store.sources import described_sources
 
         out, sources = out.expanduser(), NO_SOURCES
         if os.path.lexists(out):
@@ -151,10 +151,10 @@ class Client:
         `job` and `overwrite` are as for `run`. `out` is a plain name among the service's stores,
         by which a later job may take parameters from this one.
         """
-        from gilgai.jobs.job_file import JobText
         from gilgai.jobs.service.gathering import files_named
         from gilgai.jobs.service.limits import Limits
-        from gilgai.storage.records.opening import packed
+        from gilgai.jobs.spec.job_file import JobText
+        from gilgai.storage.records.formats.opening import packed
 
         text = JobText.of(job)
         named = files_named(text)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from gilgai.jobs.compute import LOCAL, ComputeFlags
+from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
 from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.service.client import Client
 from gilgai.jobs.service.extra import require

@@ -7,13 +7,13 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 from urllib.parse import unquote
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.files import Listed, Name, plain_name
 from gilgai.jobs.service.limits import Limits
+from gilgai.jobs.spec.files import Listed, Name, plain_name
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.opening import may_name_other_files
-from gilgai.storage.store import Store
+from gilgai.storage.records.formats.opening import may_name_other_files
+from gilgai.storage.store.store import Store
 
 
 def named_store(stores: Path, name: str) -> Store:

@@ -11,20 +11,20 @@ from urllib.parse import unquote
 
 import xarray as xr
 
-from gilgai.jobs.caveats import Caveats
-from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.exporting import study_export, summary_export
-from gilgai.jobs.job_file import JobText
+from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.queue.control import Queue
 from gilgai.jobs.queue.home import private_folder
 from gilgai.jobs.queue.results import store_of_job
 from gilgai.jobs.queue.submission import Submission, new_id
+from gilgai.jobs.results.caveats import Caveats
+from gilgai.jobs.results.exporting import study_export, summary_export
 from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
-from gilgai.storage import export
+from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.errors import StorageError
-from gilgai.storage.sources import describe_sources
+from gilgai.storage.exports import export
+from gilgai.storage.store.sources import describe_sources
 
 Upload = tuple[str, BinaryIO]
 

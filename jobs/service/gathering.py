@@ -4,10 +4,10 @@ import contextlib
 import dataclasses
 from pathlib import Path
 
-from gilgai.jobs.files import Noting
-from gilgai.jobs.job_file import JobText
-from gilgai.jobs.planning import plan_job
-from gilgai.storage.store import Store
+from gilgai.jobs.planning.planner import plan_job
+from gilgai.jobs.spec.files import Noting
+from gilgai.jobs.spec.job_file import JobText
+from gilgai.storage.store.store import Store
 
 
 class _OnTheServiceError(Exception):

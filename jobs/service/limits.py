@@ -9,8 +9,8 @@ from gilgai.jobs.errors import JobError
 
 if TYPE_CHECKING:
     from gilgai.ensemble.studies.base import Study
-    from gilgai.jobs.plan import Plan
-    from gilgai.jobs.planning import Admit
+    from gilgai.jobs.planning.plan import Plan
+    from gilgai.jobs.planning.planner import Admit
 
 MOST_JOB_BYTES = 1_000_000
 # Over all of a job's studies. These axes are built in the service's own memory.

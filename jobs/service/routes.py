@@ -15,11 +15,11 @@ from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse, Str
 from fastapi.security import HTTPBearer
 from pydantic import create_model
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.jobs.caveats import Caveats
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.database import UnknownJobError
 from gilgai.jobs.queue.status import Status
+from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.service.desk import Desk
 from gilgai.jobs.service.guard import Guard
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_MEMBERS, MOST_YEARS, TooLargeError

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import uvicorn
 
-from gilgai.jobs.compute import Compute
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.queue.database import Database
 from gilgai.jobs.queue.runner import wake
 from gilgai.jobs.service.desk import Desk

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.storage.records.stamps import DAY
+from gilgai.storage.records.parsing.stamps import DAY
 from gilgai.storage.records.table import Flags, Floats, Integers
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import counted, duration

@@ -8,8 +8,8 @@ import numpy as np
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.decoding import decode_lines, plain_text
-from gilgai.storage.records.layout import FILLER, is_comment, split_line
-from gilgai.storage.records.opening import read_bytes
+from gilgai.storage.records.formats.layout import FILLER, is_comment, split_line
+from gilgai.storage.records.formats.opening import read_bytes
 from gilgai.storage.records.table import Notes, Table
 from gilgai.storage.records.wording import counted, quoted
 

@@ -11,12 +11,12 @@ from typing import Any
 import xarray as xr
 
 from gilgai.storage.errors import IdleKeyError, StorageError, absent_column
-from gilgai.storage.records.building import build_record
-from gilgai.storage.records.headers import has_columns, is_known_header
-from gilgai.storage.records.joining import join_records
+from gilgai.storage.records.cleaning.building import build_record
+from gilgai.storage.records.cleaning.joining import join_records
+from gilgai.storage.records.formats.opening import open_table
 from gilgai.storage.records.limits import MOST_FILES
-from gilgai.storage.records.opening import open_table
 from gilgai.storage.records.options import BY_VARIABLE, Options, check_options
+from gilgai.storage.records.parsing.headers import has_columns, is_known_header
 from gilgai.storage.records.table import Facts, Notes
 from gilgai.storage.records.variables import VARIABLES
 from gilgai.storage.records.wording import job_line, quoted

@@ -20,9 +20,9 @@ from support.jobs import (
 )
 
 from gilgai import jobs, storage
-from gilgai.storage import bucket
-from gilgai.storage.places import LOCK
-from gilgai.storage.store import Store
+from gilgai.storage.store import bucket
+from gilgai.storage.store.places import LOCK
+from gilgai.storage.store.store import Store
 
 pytestmark = pytest.mark.s3
 SMALL = leaf_job(sweep={"kind": "sweep", "members": 8, "period": [1960, 1960]})

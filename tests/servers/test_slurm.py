@@ -10,11 +10,11 @@ from pathlib import Path
 import psutil
 import pytest
 from support.jobs import GILGAI, assert_same_results, leaf_job, wait_until, write_job
+from support.paths import DEPLOY
 
 from gilgai import jobs, storage
 
 pytestmark = pytest.mark.slurm
-DEPLOY = Path(__file__).resolve().parents[2] / "deploy"
 YEARS = {"period": [1960, 1962]}
 JOB = leaf_job(
     fit={"kind": "calibrate", "max_generations": 5, **YEARS},

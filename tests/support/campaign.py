@@ -24,9 +24,9 @@ from pathlib import Path
 import psutil
 
 from gilgai import jobs, storage
-from gilgai.jobs.verifying import verify
+from gilgai.jobs.execution.verifying import verify
 from gilgai.storage.errors import ChangedError, DamageError
-from gilgai.storage.store import Store
+from gilgai.storage.store.store import Store
 
 from .campaign_job import JOB
 from .forking import Forked

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from gilgai.ensemble.record import Record
-from gilgai.ensemble.years import month_of, whole_years
+from gilgai.ensemble.timeseries.record import Record
+from gilgai.ensemble.timeseries.years import month_of, whole_years
 
 DAYS = np.array([[1, 0.85, 0.5], [0.85, 1, 0.6], [0.5, 0.6, 1]])
 YEARS = np.array([[1, 0.9, 0.3], [0.9, 1, 0.4], [0.3, 0.4, 1]])

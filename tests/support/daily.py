@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.record import Record, Timeline
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.timeseries.record import Record, Timeline
+from gilgai.ensemble.timeseries.steps import DAY
 
 # The chance of rain, the mean wet day and the mean potential evaporation.
 CLIMATES = {"wet": (0.55, 14.0, 2.0), "arid": (0.06, 14.0, 7.0)}

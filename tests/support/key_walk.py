@@ -7,9 +7,9 @@ import hashlib
 from support.key_jobs import VALUES
 
 from gilgai import jobs
+from gilgai.ensemble.core.settings import Settings, inner_table
 from gilgai.ensemble.models import build_model, model_type
 from gilgai.ensemble.models.hillslope.settings import ChannelSettings, PlaneSettings
-from gilgai.ensemble.settings import Settings, inner_table
 from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs.errors import JobError, RunError
 

@@ -7,7 +7,6 @@ import distributed.cli.dask_scheduler
 import distributed.cli.dask_worker  # noqa: F401
 
 from gilgai import jobs
-from gilgai.jobs import cli, dispatch, exporting, printing, verifying  # noqa: F401
 
 from .campaign_job import JOB
 

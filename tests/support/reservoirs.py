@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gilgai.ensemble.reservoir.operation import Dam
-from gilgai.ensemble.reservoir.settings import Reservoir
-from gilgai.ensemble.years import whole_years, years_in
+from gilgai.ensemble.network.reservoir.operation import Dam
+from gilgai.ensemble.network.reservoir.settings import Reservoir
+from gilgai.ensemble.timeseries.years import whole_years, years_in
 
 CAPACITY, DEMAND = 20_000.0, 14_000.0
 PATTERN = [0.05, 0.05, 0.06, 0.08, 0.1, 0.13, 0.14, 0.13, 0.09, 0.07, 0.05, 0.05]

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import Block, Values
-from gilgai.ensemble.models.layers import node_limits
-from gilgai.ensemble.models.roots import head_floor, root_rows, root_shares
-from gilgai.ensemble.models.stores import stack
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.models.conceptual.stores import stack
+from gilgai.ensemble.models.soil import bare_soil
+from gilgai.ensemble.models.soil.layers import node_limits
+from gilgai.ensemble.models.soil.roots import head_floor, root_rows, root_shares
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.column import arrays
 from gilgai.kernels.column.solver import fill
 from gilgai.kernels.memory import Floats, lane_zeros

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.models import spacing
-from gilgai.ensemble.models.bare_soil import CRUST_ELEMENT
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.models.soil import spacing
+from gilgai.ensemble.models.soil.bare_soil import CRUST_ELEMENT
 from gilgai.kernels.memory import Floats
 
 # The default grading: elements grow from the surface's length by a share of their depth.

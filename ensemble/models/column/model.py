@@ -6,19 +6,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.layout import coordinate
-from gilgai.ensemble.models import bare_soil
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.layout import coordinate
+from gilgai.ensemble.core.parameters import Distribution, Parameter
+from gilgai.ensemble.core.quantities import to_number
+from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
 from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
 from gilgai.ensemble.models.column.mesh import default_mesh, stated_mesh
-from gilgai.ensemble.models.layers import Layer, free_conductivities
-from gilgai.ensemble.models.roots import NO_BARE_SOIL, root_rules
+from gilgai.ensemble.models.soil import bare_soil
+from gilgai.ensemble.models.soil.layers import Layer, free_conductivities
+from gilgai.ensemble.models.soil.roots import NO_BARE_SOIL, root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
-from gilgai.ensemble.models.terms import Method
-from gilgai.ensemble.parameters import Distribution, Parameter
-from gilgai.ensemble.quantities import to_number
 from gilgai.kernels.column import solver
 from gilgai.kernels.column.arrays import STATE, STATE_BY_NODE
 from gilgai.kernels.contract import Advance

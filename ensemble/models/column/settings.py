@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gilgai.ensemble.errors import SettingsError, unknown
-from gilgai.ensemble.models.roots import DRYING, ROOT_PARAMETERS
+from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
+from gilgai.ensemble.core.settings import Count, Metres, RootProfile, in_unit, one_of
+from gilgai.ensemble.models.soil.roots import DRYING, ROOT_PARAMETERS
 from gilgai.ensemble.models.sub_daily import SubDailySettings
-from gilgai.ensemble.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
-from gilgai.ensemble.settings import Count, Metres, RootProfile, in_unit, one_of
 from gilgai.kernels.column.arrays import BASE
 
 MOST_NODES = 5000

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.models import bare_soil
 from gilgai.ensemble.models.base import Block, Values
+from gilgai.ensemble.models.conceptual.stores import stack
 from gilgai.ensemble.models.hillslope.reaches import overland_cells, total
 from gilgai.ensemble.models.hillslope.segments import segment_rows
-from gilgai.ensemble.models.layers import node_limits
-from gilgai.ensemble.models.roots import head_floor
-from gilgai.ensemble.models.stores import stack
-from gilgai.ensemble.models.zones import Zones
+from gilgai.ensemble.models.soil import bare_soil
+from gilgai.ensemble.models.soil.layers import node_limits
+from gilgai.ensemble.models.soil.roots import head_floor
+from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope import arrays
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, USAGE

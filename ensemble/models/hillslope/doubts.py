@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
-from gilgai.ensemble.models.layers import middle
-from gilgai.ensemble.parameters import Distribution
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.models.soil.layers import middle
 
 # The most that is usual, and what the number is.
 _USUAL = {

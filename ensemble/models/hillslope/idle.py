@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from gilgai.ensemble.models.hillslope.settings import PLANTS
-from gilgai.ensemble.models.roots import DRYING, NO_BARE_SOIL, ROOT_PARAMETERS
+from gilgai.ensemble.models.soil.roots import DRYING, NO_BARE_SOIL, ROOT_PARAMETERS
 
 if TYPE_CHECKING:
     from gilgai.ensemble.models.hillslope.model import Hillslope

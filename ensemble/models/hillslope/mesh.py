@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.models import spacing
-from gilgai.ensemble.models.bare_soil import CRUST_ELEMENT
+from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.models.column.mesh import stated_mesh
 from gilgai.ensemble.models.hillslope.settings import MOST_BAND_ENTRIES, MOST_NODES, PlaneSettings
+from gilgai.ensemble.models.soil import spacing
+from gilgai.ensemble.models.soil.bare_soil import CRUST_ELEMENT
 from gilgai.kernels.hillslope.arrays import EDGE, ENDS
 from gilgai.kernels.memory import Floats, Integers
 

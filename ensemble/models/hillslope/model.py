@@ -7,9 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.layout import Variable, coordinate
-from gilgai.ensemble.models import bare_soil
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.layout import Variable, coordinate
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.settings import check_path_part
+from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
 from gilgai.ensemble.models.hillslope import network
 from gilgai.ensemble.models.hillslope import settings as keys
@@ -19,12 +21,10 @@ from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.parts import Part, Shared, in_flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane, total
-from gilgai.ensemble.models.layers import Layer, free_conductivities, middle
-from gilgai.ensemble.models.roots import root_rules
+from gilgai.ensemble.models.soil import bare_soil
+from gilgai.ensemble.models.soil.layers import Layer, free_conductivities, middle
+from gilgai.ensemble.models.soil.roots import root_rules
 from gilgai.ensemble.models.sub_daily import SubDailyModel
-from gilgai.ensemble.models.terms import Method
-from gilgai.ensemble.parameters import Distribution
-from gilgai.ensemble.settings import check_path_part
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats, lane_zeros
 

@@ -12,7 +12,7 @@ from gilgai.ensemble.models.hillslope.parts import Part
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import total
 from gilgai.ensemble.models.hillslope.settings import OUTLET
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
 from gilgai.kernels.hillslope import solver
 from gilgai.kernels.hillslope.arrays import FLUX

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.models.layers import middle
-from gilgai.ensemble.parameters import Parameter
+from gilgai.ensemble.models.soil.layers import middle
 from gilgai.kernels.memory import Floats
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.models.base import Block, Rule, Values
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.settings import OUTLET, RATINGS
-from gilgai.ensemble.models.zones import Zones
+from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.memory import Floats
 
 

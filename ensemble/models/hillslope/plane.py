@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.models import bare_soil
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.models.base import Block, Rule, Values
 from gilgai.ensemble.models.hillslope import block as blocks
 from gilgai.ensemble.models.hillslope import starts
@@ -18,9 +18,9 @@ from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
 from gilgai.ensemble.models.hillslope.reaches import CELLS, total
 from gilgai.ensemble.models.hillslope.settings import HORIZON, STARTS
-from gilgai.ensemble.models.layers import Layer
-from gilgai.ensemble.models.terms import Method
-from gilgai.ensemble.models.zones import Zones
+from gilgai.ensemble.models.soil import bare_soil
+from gilgai.ensemble.models.soil.layers import Layer
+from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope.arrays import SOIL_WATER, STATE, STATE_WIDTHS, SURFACE
 from gilgai.kernels.memory import Floats
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models.base import Block, Rule, Values
+from gilgai.ensemble.models.conceptual.stores import stack
 from gilgai.ensemble.models.hillslope.numbers import beneath
 from gilgai.ensemble.models.hillslope.outline import Outline, Surface
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
 from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, SoilKeys
-from gilgai.ensemble.models.stores import stack
-from gilgai.ensemble.models.zones import Zones
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.surface.zones import Zones
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.routing import CELL
 from gilgai.kernels.vector import LANES

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.models.roots import root_rows, root_shares
-from gilgai.ensemble.models.stores import stack
-from gilgai.ensemble.models.zones import Zones
+from gilgai.ensemble.models.conceptual.stores import stack
+from gilgai.ensemble.models.soil.roots import root_rows, root_shares
+from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope.arrays import SEGMENT
 from gilgai.kernels.memory import Floats
 

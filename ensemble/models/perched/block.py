@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.models.base import Block, Values
+from gilgai.ensemble.models.conceptual.stores import stack
 from gilgai.ensemble.models.perched.fields import correlated_deviates
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.settings import PerchedSettings
 from gilgai.ensemble.models.perched.soil import Soil
-from gilgai.ensemble.models.stores import stack
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.perched import arrays
 from gilgai.kernels.vector import LANES

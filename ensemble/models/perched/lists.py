@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.perched import settings as keys
-from gilgai.ensemble.parameters import Parameter
 from gilgai.kernels.memory import Floats
 
 _LONGEST = 1000

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.layout import coordinate
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import coordinate
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
-from gilgai.ensemble.models.layers import middle
 from gilgai.ensemble.models.perched import block as blocks
 from gilgai.ensemble.models.perched import settings as keys
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.soil import Soil
+from gilgai.ensemble.models.soil.layers import middle
 from gilgai.ensemble.models.sub_daily import SubDailyModel
-from gilgai.ensemble.models.terms import Method
-from gilgai.ensemble.parameters import Distribution
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched import solver

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
+from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
+from gilgai.ensemble.core.settings import Settings, one_of
 from gilgai.ensemble.models.sub_daily import SubDailySettings
-from gilgai.ensemble.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
-from gilgai.ensemble.settings import Settings, one_of
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.timeseries.steps import DAY
 
 _INSIDE_ONE = Limits(0, 1, above_low=True, below_high=True)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure, flag_names
+from gilgai.ensemble.core.answer import Answer, failures, figure, flag_names
 from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
 
 if TYPE_CHECKING:

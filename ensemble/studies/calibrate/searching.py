@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.assessment import Assessment
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.journal import Journal
-from gilgai.ensemble.scoring import Objective
-from gilgai.ensemble.search import Found, Problem
+from gilgai.ensemble.core.journal import Journal
+from gilgai.ensemble.inference.search import Found, Problem
+from gilgai.ensemble.running.assessment import Assessment
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.scoring import Objective
 from gilgai.kernels.memory import Floats
 
 HISTORY_POINTS = 100

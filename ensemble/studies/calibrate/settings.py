@@ -5,17 +5,17 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from gilgai.ensemble import splits
-from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.parameters import Distribution
-from gilgai.ensemble.scoring import SCORES, Objective
-from gilgai.ensemble.scoring.objective import objective_setting
-from gilgai.ensemble.scoring.states import Probe
-from gilgai.ensemble.search import METHODS
-from gilgai.ensemble.settings import Count, Period, Settings, one_of
-from gilgai.ensemble.splits import Span, Split
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.settings import Count, Period, Settings, one_of
+from gilgai.ensemble.inference.search import METHODS
+from gilgai.ensemble.running.scoring import SCORES, Objective
+from gilgai.ensemble.running.scoring.objective import objective_setting
+from gilgai.ensemble.running.scoring.states import Probe
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import ScoredStudy
+from gilgai.ensemble.timeseries import splits
+from gilgai.ensemble.timeseries.splits import Span, Split
 
 _SMOOTH = ("nse", "kge", "kge_prime", "rmse", "variation", "squared_error")
 _MOST_PARETO_MEMBERS = 2000  # sorting compares every pair

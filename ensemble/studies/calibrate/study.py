@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.assessment import Assessment, pooled, summed_losses, with_own
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.journal import Journal
-from gilgai.ensemble.keeping import choose_series, shared_timeline
-from gilgai.ensemble.layout import (
+from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.journal import Journal
+from gilgai.ensemble.core.layout import (
     Layout,
     MemoryResults,
     Results,
@@ -21,16 +18,17 @@ from gilgai.ensemble.layout import (
     coordinate,
     run_variables,
 )
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.search import METHODS
+from gilgai.ensemble.inference.search.pareto import fronts
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import STATE_VARIABLES
-from gilgai.ensemble.scoring import SCORES
-from gilgai.ensemble.scoring.measures import GRADES, grade
-from gilgai.ensemble.scoring.states import Probe
-from gilgai.ensemble.search import METHODS
-from gilgai.ensemble.search.pareto import fronts
-from gilgai.ensemble.seeds import keyed
-from gilgai.ensemble.splits import Span, Split
+from gilgai.ensemble.running.assessment import Assessment, pooled, summed_losses, with_own
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.keeping import choose_series, shared_timeline
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import GRADES, grade
+from gilgai.ensemble.running.scoring.states import Probe
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.calibrate.answer import calibration_answer
 from gilgai.ensemble.studies.calibrate.judging import calibration_concerns
@@ -38,6 +36,8 @@ from gilgai.ensemble.studies.calibrate.searching import HISTORY_POINTS, Searched
 from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.timeseries.record import STATE_VARIABLES
+from gilgai.ensemble.timeseries.splits import Span, Split
 from gilgai.kernels.memory import Floats, padded
 
 if TYPE_CHECKING:

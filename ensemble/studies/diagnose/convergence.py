@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.column import SoilColumn
+from gilgai.ensemble.models.conceptual.stores import StoreModel
 from gilgai.ensemble.models.hillslope import Hillslope
-from gilgai.ensemble.models.stores import StoreModel
 from gilgai.ensemble.models.sub_daily import SubDailyModel
-from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.diagnose import variants
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, percent, ratio
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
 from gilgai.kernels.memory import Floats
 

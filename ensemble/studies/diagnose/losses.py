@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.steps import DAY, DAYS_PER_YEAR
+from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout
+from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:

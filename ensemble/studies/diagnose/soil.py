@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.models.boughton import Boughton, BoughtonJones
+from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
 from gilgai.kernels.daily.boughton import FULL_SUBSOIL_MARGIN
 from gilgai.kernels.daily.boughton_jones import MIN_INFILTRATION

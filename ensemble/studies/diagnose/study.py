@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from gilgai.ensemble.answer import Answer, failures
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.layout import Layout, Results, run_variables
-from gilgai.ensemble.sampling import grid_members
-from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.core.answer import Answer, failures
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, run_variables
+from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.inference.sampling import grid_members
+from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, volumes
 from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.keeping import choose_series, shared_timeline
-from gilgai.ensemble.layout import Layout, MemoryResults, Results, Variable, coordinate
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.record import Record
-from gilgai.ensemble.steps import DAY, regrid
+from gilgai.ensemble.running.keeping import choose_series, shared_timeline
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.timeseries.record import Record
+from gilgai.ensemble.timeseries.steps import DAY, regrid
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.weather import LEAST_RAIN
 

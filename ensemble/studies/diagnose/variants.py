@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.design import Design
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.models.boughton import BoughtonJones
 from gilgai.ensemble.models.column import SoilColumn
+from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
+from gilgai.ensemble.models.conceptual.stores import StoreModel
 from gilgai.ensemble.models.hillslope import Hillslope
 from gilgai.ensemble.models.perched import PerchedSlope
 from gilgai.ensemble.models.perched.settings import BY_SEGMENT, STARTS
-from gilgai.ensemble.models.stores import StoreModel
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.diagnose.trial import Trial
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.daily.boughton_jones import NOMINAL_SUBSOIL
 
 MESHED = (SoilColumn, Hillslope, PerchedSlope)

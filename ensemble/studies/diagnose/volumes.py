@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure
-from gilgai.ensemble.keeping import choose_series, series_layout
-from gilgai.ensemble.layout import Layout, Results, Variable
-from gilgai.ensemble.record import Timeline
+from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.layout import Layout, Results, Variable
+from gilgai.ensemble.running.keeping import choose_series, series_layout
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
+from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:

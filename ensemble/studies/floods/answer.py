@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure, with_error
-from gilgai.ensemble.steps import DAY, describe_step
+from gilgai.ensemble.core.answer import Answer, failures, figure, with_error
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, LEAST_YEARS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
 from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdict
 from gilgai.ensemble.studies.floods.parting import Verdict, verdict_text
 from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warnings
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.timeseries.steps import DAY, describe_step
 
 if TYPE_CHECKING:
     import xarray

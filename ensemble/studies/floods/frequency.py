@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gilgai.ensemble.spread import Nest, quantiles, quietly
+from gilgai.ensemble.core.spread import Nest, quantiles, quietly
 from gilgai.kernels.memory import Floats
 
 YEARS_FOR_EACH = 10  # year of a return period

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, fitted_curve, floods_among
 from gilgai.ensemble.studies.floods.parting import Verdict, compare_curves
 

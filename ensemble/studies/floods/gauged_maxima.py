@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.record import Timeline
-from gilgai.ensemble.steps import DAY
 from gilgai.ensemble.studies.floods.maxima import Maxima
 from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
-from gilgai.ensemble.years import years_in
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.years import years_in
 from gilgai.kernels.memory import Floats
 
 

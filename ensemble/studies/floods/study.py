@@ -9,15 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.keeping import Keeper, Series, series_layout
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit
 from gilgai.ensemble.models.base import Output
-from gilgai.ensemble.reservoir.routing import Router
-from gilgai.ensemble.reservoir.settings import AnnualVolume
-from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit
-from gilgai.ensemble.steps import DAY, describe_step
+from gilgai.ensemble.network.reservoir.routing import Router
+from gilgai.ensemble.network.reservoir.settings import AnnualVolume
+from gilgai.ensemble.running.keeping import Keeper, Series, series_layout
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.floods import frequency
 from gilgai.ensemble.studies.floods.answer import flood_answer
@@ -41,7 +40,8 @@ from gilgai.ensemble.studies.inflows.variables import (
     model_outputs,
     write_parameters,
 )
-from gilgai.ensemble.years import count_whole_years
+from gilgai.ensemble.timeseries.steps import DAY, describe_step
+from gilgai.ensemble.timeseries.years import count_whole_years
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats, padded
 

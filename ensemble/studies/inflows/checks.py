@@ -4,11 +4,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gilgai.ensemble.climate.scenarios import check_plausible
-from gilgai.ensemble.errors import SettingsError, unknown
-from gilgai.ensemble.forcing import generated_warnings, recorded_air, recorded_forcing, with_demand
-from gilgai.ensemble.inflow.feeds import shared_days, total_area
-from gilgai.ensemble.inflow.weather import wanted_weather
+from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.generators.scenarios import check_plausible
+from gilgai.ensemble.network.inflow.feeds import shared_days, total_area
+from gilgai.ensemble.network.inflow.weather import wanted_weather
+from gilgai.ensemble.running.forcing import (
+    generated_warnings,
+    recorded_air,
+    recorded_forcing,
+    with_demand,
+)
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE

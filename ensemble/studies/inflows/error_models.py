@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gilgai.ensemble.inflow.months import Months
-from gilgai.ensemble.inflow.runoff_errors.fitting import noise_weights
-from gilgai.ensemble.inflow.runoff_errors.model import ErrorModel, models_to_json
-from gilgai.ensemble.inflow.sources import days_of
-from gilgai.ensemble.layout import Results
+from gilgai.ensemble.core.layout import Results
+from gilgai.ensemble.generators.runoff_errors.fitting import noise_weights
+from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, models_to_json
+from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.network.inflow.sources import days_of
 from gilgai.ensemble.studies.inflows.recorded import RecordedFeed
 from gilgai.ensemble.studies.inflows.runs import run_pilot
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
-from gilgai.ensemble.years import whole_years
+from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.contract import STATUS
 
 # The pilot's sampling error is shared by every replicate. At this size it is under 1% of the mean.

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure, percent
-from gilgai.ensemble.climate.stationarity import SIGNIFICANCE
-from gilgai.ensemble.inflow.gauge import LEAST_MONTHS
-from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS
+from gilgai.ensemble.core.answer import figure, percent
+from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
+from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS
+from gilgai.ensemble.network.inflow.statistics import INFLOW_STATISTICS
 from gilgai.ensemble.studies.concerns import POOR_KGE
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT
 from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS
-from gilgai.ensemble.studies.rain_record import RainFindings, chance_text, change_warning
-from gilgai.ensemble.studies.verdicts import OF_CLIMATE, OF_INFLOW, climate_warnings
+from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, chance_text, change_warning
+from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE, OF_INFLOW, climate_warnings
 
 if TYPE_CHECKING:
     import xarray

@@ -5,12 +5,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from gilgai.ensemble.climate.scenarios import BASELINE, Scenario, StressTest
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.reservoir.settings import Reservoir
-from gilgai.ensemble.settings import Count, Days, check_path_part, one_of
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.settings import Count, Days, check_path_part, one_of
+from gilgai.ensemble.generators.scenarios import BASELINE, Scenario, StressTest
+from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.studies.base import MOST_MEMBERS, ModelStudy
-from gilgai.ensemble.studies.weather_source import NOT_IF_SUPPLIED, WeatherKeys
+from gilgai.ensemble.studies.synthetic.weather_source import NOT_IF_SUPPLIED, WeatherKeys
 
 REPLICATES = YEARS = 100  # unless the job says
 GENERATED_WARM_UP_DAYS = 3650  # the default, which slow stores need, and the most there is

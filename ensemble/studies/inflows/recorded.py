@@ -7,16 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.forcing import with_demand
-from gilgai.ensemble.inflow.feeds import Feed, on_days, part_of, shared_days
-from gilgai.ensemble.inflow.gauge import Gauge
-from gilgai.ensemble.inflow.runoff_errors.fitting import GaugeErrors
-from gilgai.ensemble.inflow.sources import ModelledInflow
-from gilgai.ensemble.inflow.weather import RecordedWeather
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors
+from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import Timeline
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.network.inflow.feeds import Feed, on_days, part_of, shared_days
+from gilgai.ensemble.network.inflow.sources import ModelledInflow
+from gilgai.ensemble.network.inflow.weather import RecordedWeather
+from gilgai.ensemble.running.forcing import with_demand
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.climate.scenarios import Changes, Scenario
-from gilgai.ensemble.inflow.feeds import Feed
-from gilgai.ensemble.inflow.runoff_errors.model import models_from_json
-from gilgai.ensemble.inflow.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.inflow.sources import Inflow, ModelledInflow, RecordedInflow
-from gilgai.ensemble.inflow.weather import (
+from gilgai.ensemble.core.layout import Results
+from gilgai.ensemble.generators.runoff_errors.model import models_from_json
+from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
+from gilgai.ensemble.generators.scenarios import Changes, Scenario
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.network.inflow.feeds import Feed
+from gilgai.ensemble.network.inflow.sources import Inflow, ModelledInflow, RecordedInflow
+from gilgai.ensemble.network.inflow.weather import (
     CatchmentWeather,
     RecordedWeather,
     SyntheticWeather,
     wanted_weather,
 )
-from gilgai.ensemble.layout import Results
-from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import Timeline
 from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, LEAD_IN_YEARS, InflowSource
-from gilgai.ensemble.years import year_of
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.years import year_of
 from gilgai.kernels.memory import padded
 
 

@@ -6,27 +6,27 @@ import functools
 
 import numpy as np
 
-from gilgai.ensemble.climate.fragments import Fragments
-from gilgai.ensemble.climate.stream import WARM_UP_YEARS
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.feeds import Feed, Lake, part_of, shared_days, total_area
-from gilgai.ensemble.inflow.runoff_errors.model import models_from_json
-from gilgai.ensemble.layout import Results
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Results
+from gilgai.ensemble.core.spread import Nest
+from gilgai.ensemble.generators.fragments import Fragments
+from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS
+from gilgai.ensemble.generators.runoff_errors.model import models_from_json
+from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.record import Timeline
-from gilgai.ensemble.reservoir.operation import Dam
-from gilgai.ensemble.sampling import grid_members
-from gilgai.ensemble.spread import Nest
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.network.inflow.feeds import Feed, Lake, part_of, shared_days, total_area
+from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
 from gilgai.ensemble.studies.inflows.recorded import RecordedFlows
-from gilgai.ensemble.studies.weather_source import (
+from gilgai.ensemble.studies.synthetic.weather_source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,
     named_fragments,
 )
-from gilgai.ensemble.years import whole_years
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.memory import Floats, padded
 
 ERROR_FIT = "runoff_error_fit"

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.climate.stationarity import find_step, find_trend
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.statistics import INFLOW_STATISTICS, inflow_statistics
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.record import Timeline
-from gilgai.ensemble.spread import quietly
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.spread import quietly
+from gilgai.ensemble.generators.checks.stationarity import find_step, find_trend
+from gilgai.ensemble.network.inflow.statistics import INFLOW_STATISTICS, inflow_statistics
 from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
-from gilgai.ensemble.studies.verdicts import OF_INFLOW
-from gilgai.ensemble.studies.weather_source import judged_layout
-from gilgai.ensemble.years import year_of, years_in
+from gilgai.ensemble.studies.synthetic.verdicts import OF_INFLOW
+from gilgai.ensemble.studies.synthetic.weather_source import judged_layout
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.years import year_of, years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure, percent, with_error
-from gilgai.ensemble.climate.scenarios import grid_name
+from gilgai.ensemble.core.answer import Answer, failures, figure, percent, with_error
+from gilgai.ensemble.generators.scenarios import grid_name
 from gilgai.ensemble.studies.inflows.findings import (
     Finding,
     each_site,

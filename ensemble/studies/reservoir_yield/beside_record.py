@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, percent, with_error
+from gilgai.ensemble.core.answer import Answer, percent, with_error
 from gilgai.ensemble.studies.inflows.findings import Finding, each_site
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, SUBJECTS, axis_text

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.inflow import buffer as buffers
-from gilgai.ensemble.inflow.sources import Inflow
-from gilgai.ensemble.inflow.statistics import inflow_statistics
-from gilgai.ensemble.keeping import Keeper
 from gilgai.ensemble.models.base import Output
-from gilgai.ensemble.reservoir.gould_dincer import AnnualFlows
-from gilgai.ensemble.reservoir.operation import InflowYear, Trials
-from gilgai.ensemble.reservoir.search import Search
-from gilgai.ensemble.simulation import Tile
+from gilgai.ensemble.network.inflow import buffer as buffers
+from gilgai.ensemble.network.inflow.sources import Inflow
+from gilgai.ensemble.network.inflow.statistics import inflow_statistics
+from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows
+from gilgai.ensemble.network.reservoir.operation import InflowYear, Trials
+from gilgai.ensemble.network.reservoir.search import Search
+from gilgai.ensemble.running.keeping import Keeper
+from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield import variables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
-from gilgai.ensemble.years import years_in
+from gilgai.ensemble.timeseries.years import years_in
 
 
 def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:

@@ -5,10 +5,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.reservoir.operation import MEASURES
-from gilgai.ensemble.reservoir.settings import AnnualVolume, Volume
-from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.network.reservoir.operation import MEASURES
+from gilgai.ensemble.network.reservoir.settings import AnnualVolume, Volume
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 

@@ -1,6 +1,6 @@
 """The words for a `yield` study's axes and answers."""
 
-from gilgai.ensemble.answer import figure
+from gilgai.ensemble.core.answer import figure
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 
 AXIS_TITLES = {

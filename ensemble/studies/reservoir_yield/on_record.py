@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow.feeds import part_of
-from gilgai.ensemble.inflow.sources import Inflow, RecordedInflow
-from gilgai.ensemble.layout import Layout, MemoryResults, Results, Variable, coordinate
-from gilgai.ensemble.record import Timeline
-from gilgai.ensemble.spread import quantiles
-from gilgai.ensemble.steps import DAYS_PER_YEAR
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
+from gilgai.ensemble.core.spread import quantiles
+from gilgai.ensemble.network.inflow.feeds import part_of
+from gilgai.ensemble.network.inflow.sources import Inflow, RecordedInflow
 from gilgai.ensemble.studies.inflows import checks
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.runs import run_sets
@@ -19,7 +17,9 @@ from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield.block import Block, search_seconds
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES
-from gilgai.ensemble.years import whole_years
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
+from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.inflow import buffer as buffers
-from gilgai.ensemble.keeping import Keeper
-from gilgai.ensemble.layout import Layout, Results
+from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results
+from gilgai.ensemble.core.spread import quantiles, quietly
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.spread import quantiles, quietly
-from gilgai.ensemble.steps import DAYS_PER_YEAR
+from gilgai.ensemble.network.inflow import buffer as buffers
+from gilgai.ensemble.running.keeping import Keeper
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.inflows import checks, validation
 from gilgai.ensemble.studies.inflows.runs import run_members, run_values
@@ -33,6 +32,7 @@ from gilgai.ensemble.studies.reservoir_yield.checks import check_questions
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.on_record import record_layout, write_record_answers
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES
+from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
 

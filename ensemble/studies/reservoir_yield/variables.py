@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gilgai.ensemble.layout import Layout, Variable, coordinate
-from gilgai.ensemble.spread import SOURCES
+from gilgai.ensemble.core.layout import Layout, Variable, coordinate
+from gilgai.ensemble.core.spread import SOURCES
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 
 QUANTILES = (0.05, 0.5, 0.95)

@@ -5,8 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, by_member, failures, figure, flag_names, parameter_text
-from gilgai.ensemble.scoring import SCORES
+from gilgai.ensemble.core.answer import (
+    Answer,
+    by_member,
+    failures,
+    figure,
+    flag_names,
+    parameter_text,
+)
+from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS, MOST_DROPPED
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 from gilgai.ensemble.studies.sensitivity.surface import AXES

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.layout import Layout, MemoryResults, Results, Variable
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable
+from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.seeds import keyed
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.sensitivity.choosing import design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.method import Method

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.parameters import Distribution
+from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.base import Case
 
 

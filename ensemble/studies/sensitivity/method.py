@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from gilgai.ensemble.design import Design
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.layout import Layout, Variable
-from gilgai.ensemble.sampling import SAMPLERS
+from gilgai.ensemble.core.layout import Layout, Variable
+from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.studies.sensitivity.blocks import BlockMethod, margin, with_margin
 from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER
 from gilgai.kernels.memory import Floats

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.errors import SettingsError
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, status_variable
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of

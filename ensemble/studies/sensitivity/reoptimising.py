@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.sampling import SAMPLERS
-from gilgai.ensemble.search.problem import agree
+from gilgai.ensemble.inference.sampling import SAMPLERS
+from gilgai.ensemble.inference.search.problem import agree
 from gilgai.kernels.memory import Floats, padded
 
 _CROSSOVER = 0.9

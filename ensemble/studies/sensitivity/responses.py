@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.assessment import pooled
-from gilgai.ensemble.errors import SettingsError, under, unknown
-from gilgai.ensemble.forcing import recorded_forcing
-from gilgai.ensemble.keeping import Series, choose_series
-from gilgai.ensemble.layout import Results, Variable
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.layout import Results, Variable
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.scoring import SCORES, Target
+from gilgai.ensemble.running.assessment import pooled
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.keeping import Series, choose_series
+from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.scoring import SCORES, Target
+from gilgai.ensemble.running.summaries import Summary, offered_summaries
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
-from gilgai.ensemble.summaries import Summary, offered_summaries
 from gilgai.kernels.contract import STATUS
 
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.scoring import SCORES, Objective
-from gilgai.ensemble.scoring.objective import objective_setting
-from gilgai.ensemble.settings import DISTINCT, ONE_OR_MORE, Count, Names, in_unit, one_of
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, Count, Names, in_unit, one_of
+from gilgai.ensemble.running.scoring import SCORES, Objective
+from gilgai.ensemble.running.scoring.objective import objective_setting
 from gilgai.ensemble.studies.base import Members
 from gilgai.ensemble.studies.recorded import ScoredStudy
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.keeping import series_layout
-from gilgai.ensemble.layout import Layout, Results, run_variables
+from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.layout import Layout, Results, run_variables
+from gilgai.ensemble.running.keeping import series_layout
 from gilgai.ensemble.studies.base import Case, Study
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
@@ -19,8 +19,8 @@ from gilgai.ensemble.studies.sensitivity.responses import YieldResponse, respons
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 from gilgai.ensemble.studies.sensitivity.sobol import Sobol
 from gilgai.ensemble.studies.sensitivity.surface import Surface
-from gilgai.ensemble.studies.verdicts import climate_warnings
-from gilgai.ensemble.studies.weather_source import judged_layout
+from gilgai.ensemble.studies.synthetic.verdicts import climate_warnings
+from gilgai.ensemble.studies.synthetic.weather_source import judged_layout
 
 if TYPE_CHECKING:
     import xarray

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.journal import Journal
-from gilgai.ensemble.layout import Layout, Results, Variable
-from gilgai.ensemble.members import RecordedRun
+from gilgai.ensemble.core.journal import Journal
+from gilgai.ensemble.core.layout import Layout, Results, Variable
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.parameters import Distribution
-from gilgai.ensemble.seeds import keyed
+from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, design_of, ranges_of

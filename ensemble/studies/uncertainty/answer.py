@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer, failures, figure, flag_names
+from gilgai.ensemble.core.answer import Answer, failures, figure, flag_names
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.simulation import array_bytes
+from gilgai.ensemble.running.simulation import array_bytes
 from gilgai.ensemble.studies.uncertainty.coverage import QUANTILES
 from gilgai.ensemble.studies.uncertainty.error_model import MeasuredErrors, StatedErrors
 from gilgai.ensemble.studies.uncertainty.runs import Runs

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.sampling import SAMPLERS
+from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.studies.uncertainty.convergence import diagnose, have_mixed
 from gilgai.ensemble.studies.uncertainty.mixture import favouring_outskirts, fit_mixture
 from gilgai.kernels.memory import Floats

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.sampling import SAMPLERS
+from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.studies.uncertainty.mixture import Mixture, fit_mixture
 from gilgai.kernels.memory import Floats, Integers
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import by_member, figure
+from gilgai.ensemble.core.answer import by_member, figure
 from gilgai.ensemble.studies.concerns import (
     Concern,
     is_volume_grave,

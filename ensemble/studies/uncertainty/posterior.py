@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from gilgai.ensemble.journal import Journal
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.journal import Journal
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.parameters import Distribution
-from gilgai.ensemble.seeds import keyed
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.uncertainty.adjustment import AdjustedLikelihood

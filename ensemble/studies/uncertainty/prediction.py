@@ -4,9 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.splits import Span
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.coverage import (
@@ -27,6 +26,7 @@ from gilgai.ensemble.studies.uncertainty.likelihood import ERRORS
 from gilgai.ensemble.studies.uncertainty.runs import Runs
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
+from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats, Integers
 
 PERIOD_NOTES = {"": "", "validation_": " in the validation period"}

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gilgai.ensemble.forcing import recorded_forcing
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.scoring import Target
-from gilgai.ensemble.simulation import Simulation
-from gilgai.ensemble.spin_up import SpinUp
-from gilgai.ensemble.splits import Span
+from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.scoring import Target
+from gilgai.ensemble.running.simulation import Simulation
+from gilgai.ensemble.running.spin_up import SpinUp
 from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.scores import CARRY, COMPARE
 

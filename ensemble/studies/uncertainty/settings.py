@@ -6,17 +6,17 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from gilgai.ensemble import splits
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.parameters import Distribution
-from gilgai.ensemble.scoring import SCORES
-from gilgai.ensemble.scoring.objective import ScoreName
-from gilgai.ensemble.settings import Count, Period, in_unit, one_of
-from gilgai.ensemble.steps import DAY
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.settings import Count, Period, in_unit, one_of
+from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.studies.base import Case, Members
 from gilgai.ensemble.studies.recorded import ScoredStudy
 from gilgai.ensemble.studies.uncertainty.glue import narrowing_for
 from gilgai.ensemble.studies.uncertainty.likelihood import USUAL_ERRORS, error_priors
+from gilgai.ensemble.timeseries import splits
+from gilgai.ensemble.timeseries.steps import DAY
 
 _NOT_FOR = {"mcmc": ("objective", "threshold"), "glue": ("errors", "max_generations")}
 _USUAL_MEMBERS = {"mcmc": 1000, "glue": 10_000}

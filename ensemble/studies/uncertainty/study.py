@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.answer import Answer
-from gilgai.ensemble.assessment import Assessment
-from gilgai.ensemble.errors import SettingsError, under
-from gilgai.ensemble.journal import Journal
-from gilgai.ensemble.keeping import shared_timeline
-from gilgai.ensemble.layout import Layout, Results, Variable, coordinate, run_variables
-from gilgai.ensemble.sampling import SAMPLERS
-from gilgai.ensemble.scoring import SCORES
-from gilgai.ensemble.seeds import keyed
-from gilgai.ensemble.splits import Span
+from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.journal import Journal
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
+from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.sampling import SAMPLERS
+from gilgai.ensemble.running.assessment import Assessment
+from gilgai.ensemble.running.keeping import shared_timeline
+from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.base import Case
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
@@ -42,6 +41,7 @@ from gilgai.ensemble.studies.uncertainty.prediction import (
 from gilgai.ensemble.studies.uncertainty.runs import Runs
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 from gilgai.ensemble.studies.uncertainty.weights import quantiles
+from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 

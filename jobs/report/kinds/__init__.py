@@ -4,13 +4,6 @@ A kind that is not here still gets its answer table. To show a new variable, wri
 that takes a `Site` and yields plots or tables when the variable is there, and list it below.
 """
 
-from gilgai.jobs.report import searches, validation
-from gilgai.jobs.report.balance import spread, water_balance
-from gilgai.jobs.report.channels import channel_network
-from gilgai.jobs.report.cross_sections import cross_sections
-from gilgai.jobs.report.failures import failed_members
-from gilgai.jobs.report.hydrographs import hydrographs
-from gilgai.jobs.report.inflows import inflows
 from gilgai.jobs.report.kinds import (
     calibrate,
     diagnose,
@@ -23,11 +16,18 @@ from gilgai.jobs.report.kinds import (
     simulate,
     sweep,
     uncertainty,
-    ungauged,
 )
-from gilgai.jobs.report.panels import Kind, Panels
-from gilgai.jobs.report.profiles import profiles
-from gilgai.jobs.report.series import kept_series, recorded_series
+from gilgai.jobs.report.kinds import design_rules as ungauged
+from gilgai.jobs.report.panels import searches, validation
+from gilgai.jobs.report.panels.balance import spread, water_balance
+from gilgai.jobs.report.panels.base import Kind, Panels
+from gilgai.jobs.report.panels.failures import failed_members
+from gilgai.jobs.report.panels.ground.channels import channel_network
+from gilgai.jobs.report.panels.ground.cross_sections import cross_sections
+from gilgai.jobs.report.panels.ground.hydrographs import hydrographs
+from gilgai.jobs.report.panels.ground.profiles import profiles
+from gilgai.jobs.report.panels.inflows import inflows
+from gilgai.jobs.report.panels.series import kept_series, recorded_series
 
 _PLACES: list[Panels] = [profiles, hydrographs, cross_sections, channel_network]
 _RUNS: list[Panels] = [failed_members, water_balance, *_PLACES, recorded_series, spread]

@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure as text
+from gilgai.ensemble.core.answer import figure as text
 from gilgai.ensemble.studies.diagnose import convergence, losses, soil
 from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
 from gilgai.ensemble.studies.diagnose.study import CHECKS
 from gilgai.ensemble.studies.diagnose.trial import percent
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Panels, Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Panels, Plot, Site, Table, rounded
 from gilgai.kernels.contract import STATUS
 
 _SOURCES = {"observed": drawing.BLACK, "simulated": drawing.RED}

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import percent
+from gilgai.ensemble.core.answer import percent
 from gilgai.ensemble.studies.floods.answer import duration_text, probability_text
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
@@ -15,8 +15,8 @@ from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdic
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
 from gilgai.ensemble.studies.floods.parting import verdict_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.inflows import basis
-from gilgai.jobs.report.panels import Plot, Site, Table, counted, rounded
+from gilgai.jobs.report.panels.base import Plot, Site, Table, counted, rounded
+from gilgai.jobs.report.panels.inflows import basis
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.answer import figure as text
-from gilgai.ensemble.answer import flag_names, parameter_text
+from gilgai.ensemble.core.answer import figure as text
+from gilgai.ensemble.core.answer import flag_names, parameter_text
 from gilgai.ensemble.studies.land_use import quantile
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
 from gilgai.kernels.memory import Floats
 
 _MOST_MEMBERS = 500

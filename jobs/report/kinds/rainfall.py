@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.climate.validation import OTHER_SITE
-from gilgai.ensemble.studies.rain_record import RainFindings, description
+from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.generators.checks.validation import OTHER_SITE
+from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table, counted
+from gilgai.jobs.report.panels.base import Plot, Site, Table, counted
 from gilgai.jobs.report.thinning import member_band, some_members
 
 _MOST_MEMBERS = 10_000

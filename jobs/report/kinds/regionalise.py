@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, Site
 
 _COLUMNS, _MOST_PARAMETERS = 3, 11
 _LEAST_EFFICIENCY = -1.0

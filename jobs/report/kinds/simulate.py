@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gilgai.ensemble.scoring import SCORES
-from gilgai.jobs.report.balance import balance_in_words
-from gilgai.jobs.report.panels import Site, counted
+from gilgai.ensemble.running.scoring import SCORES
+from gilgai.jobs.report.panels.balance import balance_in_words
+from gilgai.jobs.report.panels.base import Site, counted
 from gilgai.kernels.contract import STATUS
 
 

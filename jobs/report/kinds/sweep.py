@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.scoring import SCORES
+from gilgai.ensemble.running.scoring import SCORES
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds import simulate
 from gilgai.jobs.report.kinds.calibrate import parameter_table
-from gilgai.jobs.report.panels import Plot, Site, Table
-from gilgai.jobs.report.scatter import (
+from gilgai.jobs.report.panels.base import Plot, Site, Table
+from gilgai.jobs.report.panels.scatter import (
     MOST_PARAMETERS,
     parameter_axes,
     places,

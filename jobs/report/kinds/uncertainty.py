@@ -8,15 +8,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gilgai.ensemble.answer import by_member
-from gilgai.ensemble.scoring import SCORES
+from gilgai.ensemble.core.answer import by_member
+from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, share_text
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
 from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Panels, Plot, Site, Table, counted
-from gilgai.jobs.report.scatter import MOST_PARAMETERS, parameter_axes, places
-from gilgai.jobs.report.series import close_up_steps, date_range, middling_stretch
+from gilgai.jobs.report.panels.base import Panels, Plot, Site, Table, counted
+from gilgai.jobs.report.panels.scatter import MOST_PARAMETERS, parameter_axes, places
+from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
 from gilgai.jobs.report.thinning import some_members
 
 _MOST_DOTS, _MOST_PAIRED, _MOST_TRACED = 2000, 7, 12

@@ -2,7 +2,7 @@
 
 from gilgai.jobs.report.kinds.reservoir_yield import climates, curves, on_record, operation
 from gilgai.jobs.report.kinds.reservoir_yield.words import summary
-from gilgai.jobs.report.panels import Panels
+from gilgai.jobs.report.panels.base import Panels
 
 PANELS: list[Panels] = [
     operation.outlook,

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.climate.scenarios import grid_name
-from gilgai.ensemble.spread import quietly
+from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.spread import quietly
+from gilgai.ensemble.generators.scenarios import grid_name
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.reservoir_yield.curves import (
@@ -18,7 +18,7 @@ from gilgai.jobs.report.kinds.reservoir_yield.curves import (
     sorted_quantiles,
     unmet_note,
 )
-from gilgai.jobs.report.panels import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, Site
 
 
 def scenarios(site: Site) -> Iterator[Plot]:

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.spread import quantiles
+from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table
+from gilgai.jobs.report.panels.base import Plot, Site, Table
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MARKERS = "oD^vsP"  # one for each curve that can be drawn

@@ -7,13 +7,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.answer import percent
-from gilgai.ensemble.spread import quietly
+from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import percent
+from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_MEMBERS, _MOST_COLUMNS, _MOST_TRACES = 20_000, 6, 200

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gilgai.ensemble.answer import figure as number
-from gilgai.ensemble.answer import percent
+from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import percent
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
-from gilgai.jobs.report.inflows import basis
-from gilgai.jobs.report.panels import Site, counted, rounded
+from gilgai.jobs.report.panels.base import Site, counted, rounded
+from gilgai.jobs.report.panels.inflows import basis
 from gilgai.jobs.report.thinning import evenly_chosen
 
 _MOST_IN_WORDS = 3

@@ -1,9 +1,9 @@
 """The report of a `sensitivity` study."""
 
-from gilgai.jobs.report.failures import failed_members
 from gilgai.jobs.report.kinds.sensitivity import indices, probes, surface
 from gilgai.jobs.report.kinds.sensitivity.words import summary
-from gilgai.jobs.report.panels import Panels
+from gilgai.jobs.report.panels.base import Panels
+from gilgai.jobs.report.panels.failures import failed_members
 
 PANELS: list[Panels] = [
     indices.bars,

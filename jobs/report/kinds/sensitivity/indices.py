@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.studies.sensitivity.answer import ranked
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, Site
 
 MOST_BARS, _MOST_PAIRED, _MOST_POINTS = 20, 10, 12
 _MARKERS = "os"

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import LogLocator
 
-from gilgai.ensemble import answer
+from gilgai.ensemble.core import answer
 from gilgai.ensemble.studies.sensitivity.answer import marked_cells
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, Site
 
 _BANDS = 10
 _MARKS = {"best": "D", "least": "v", "greatest": "^"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gilgai.ensemble.answer import flag_names
+from gilgai.ensemble.core.answer import flag_names
 from gilgai.ensemble.studies.sensitivity.answer import marked_cells, probe_sizes, ranked, standing
 from gilgai.ensemble.studies.sensitivity.surface import AXES
-from gilgai.jobs.report.panels import Site, counted, rounded
+from gilgai.jobs.report.panels.base import Site, counted, rounded
 
 _NEGLIGIBLE = 0.01  # of the variance, or of the greatest effect
 

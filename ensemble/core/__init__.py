@@ -1,0 +1,1 @@
+"""What every layer shares: errors, units, settings, parameters, seeds and declared variables."""

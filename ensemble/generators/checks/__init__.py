@@ -1,0 +1,1 @@
+"""Judging synthetic weather against the record."""

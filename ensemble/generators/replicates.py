@@ -1,0 +1,53 @@
+"""The weather of a block's lanes, each with its replicate and its scenario."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from gilgai.ensemble.generators.fragments import Splitter
+from gilgai.ensemble.generators.rain.stream import Weather, WeatherStream
+from gilgai.ensemble.generators.scenarios import Changes
+from gilgai.ensemble.timeseries.years import month_order, month_starts, year_start
+from gilgai.kernels.memory import Integers
+
+SUB_DAILY_RAIN = "sub_daily_rain"
+
+
+class Replicates:
+    """`places` gives each lane's place among those of the `stream`."""
+
+    def __init__(
+        self,
+        stream: WeatherStream,
+        places: Integers,
+        first_month: int,
+        heavy_depths: Mapping[str, float],
+        changes: Changes | None = None,
+        splitters: Mapping[str, Splitter] | None = None,
+    ) -> None:
+        """The sites to give are those of `heavy_depths`."""
+        self._stream, self._places, self._first_month = stream, places, first_month
+        self._heavy_depths, self.changes = heavy_depths, changes
+        self.splitters = splitters or {}
+        self._is_in_order = (places == np.arange(len(places))).all()
+
+    def next_year(self) -> tuple[int, dict[str, Weather]]:
+        """As `WeatherStream.next_year`."""
+        year, drawn = self._stream.next_year()
+        starts, sites = month_starts(year, self._first_month), {}
+        for site, heavy_depth in self._heavy_depths.items():
+            sites[site] = weather = self._in_lanes(drawn[site])
+            if self.changes:
+                spans = itertools.starmap(slice, itertools.pairwise(starts))
+                months = dict(zip(month_order(self._first_month), spans, strict=True))
+                self.changes.apply(weather, months, heavy_depth)
+            if site in self.splitters:
+                dates = year_start(year, self._first_month) + np.arange(starts[12])
+                weather[SUB_DAILY_RAIN] = self.splitters[site].split(dates, weather["rain"])
+        return year, sites
+
+    def _in_lanes(self, weather: Weather) -> Weather:
+        if self._is_in_order:
+            return weather
+        return {name: values.take(self._places, axis=1) for name, values in weather.items()}

@@ -1,0 +1,123 @@
+"""Giving a block of generated inflow its errors, a year at a time.
+
+A replicate's errors depend on the error model, the seed, the stream, the sites, its own number
+and that of its draw, and on nothing else. `copy.deepcopy` gives one that continues identically.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.core import seeds
+from gilgai.ensemble.generators.rain.stream import random_lanes
+from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, ScoreProcess
+from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY, regrid
+from gilgai.kernels.memory import Floats, Integers
+from gilgai.kernels.monthly_flow import draw_normals, rescale_months
+from gilgai.kernels.rainfall.normal import half_normal_table
+
+_DRAWN = ScoreProcess.DRAWN + 1  # and one for the peaks
+_MOST_GAIN = 4  # on the water that a wetter scenario adds to a month
+_MOST_TAKEN = 0.9  # the share of a month's least day that may go to raise its greatest
+
+
+class RunoffErrors:
+    """The lanes hold the members under each scenario in turn, the baseline first.
+
+    Errors are found for the baseline. A scenario then changes each month in the proportion that
+    it changes the model's, so that a drier one never gives more water.
+    """
+
+    def __init__(
+        self,
+        model: ErrorModel,
+        seed: int,
+        stream: str,
+        replicates: Sequence[int],
+        draws: Integers | None = None,
+        wetness: Floats | float = 1.0,
+        follows_record: bool = False,
+    ) -> None:
+        """`draws` numbers each member's draw of the error model's parameters.
+
+        `wetness` is the mean flow of its parameter set over that of all sets. It keeps that.
+        """
+        self._model, self.members, self._wetness = model, len(replicates), wetness
+        self._random = [
+            random_lanes(seed, ("runoff errors", stream, site), replicates)
+            for site in model.noise_weights
+        ]
+        drawn, self._peak_factors = None, np.ones(self.members)
+        if draws is not None:
+            normals = self._drawn(seed, stream, draws)
+            drawn = normals[: ScoreProcess.DRAWN]
+            self._peak_factors = np.exp(model.peaks.log_error * normals[-1] if model.peaks else 0)
+        start = model.regression.last_antecedent if follows_record else 1.0
+        self._process = ScoreProcess(model.regression, self._noise(1)[0], drawn, start)
+
+    def _mixed(self, by_site: Sequence[Floats]) -> Floats:
+        weights = self._model.noise_weights.values()
+        return functools.reduce(np.add, map(np.multiply, weights, by_site))
+
+    def _drawn(self, seed: int, stream: str, draws: Integers) -> Floats:
+        numbers, places = np.unique(draws, return_inverse=True)
+        by_site = []
+        for site in self._model.noise_weights:
+            keys = (seeds.keyed(seed, "error model", stream, site, n) for n in numbers.tolist())
+            normals = [np.random.default_rng(k).standard_normal(_DRAWN) for k in keys]
+            by_site.append(np.transpose(normals)[:, places])
+        return self._mixed(by_site)
+
+    def _noise(self, months: int) -> Floats:
+        """As (months, 2, members)."""
+        by_site = np.empty((len(self._random), 2 * months, self._random[0].shape[1]))
+        for random, normals in zip(self._random, by_site, strict=True):
+            draw_normals(half_normal_table(), random, normals)
+        return self._mixed([*by_site[..., : self.members]]).reshape(months, 2, -1)
+
+    def skip(self, years: int) -> None:
+        for _ in range(years):
+            self._process.errors(self._noise(12))
+
+    def corrected(self, days: Timeline, flow: Floats) -> Floats:
+        """From the model's inflow on the next days, as (steps, lanes), which may be overwritten."""
+        steps = len(flow) // days.count
+        if steps == 1:
+            return self._by_day(days, flow)
+        daily = regrid(flow, DAY // steps, 0, DAY, days.count)
+        factors = self._by_day(days, daily.copy()) / (daily + self._model.trickle)
+        return (flow + self._model.trickle / steps) * np.repeat(factors, steps, axis=0)
+
+    def _by_day(self, days: Timeline, flow: Floats) -> Floats:
+        model, months = self._model, Months.of(days, flow, self._model.trickle)
+        baseline = months.means[:, : self.members] / self._wetness
+        levels, noise = np.sqrt(baseline) / model.mean_root, self._noise(len(baseline))
+        roots = model.root_flow.at(self._process.scores(levels, months.numbers, noise))
+        of_baseline = roots * roots / baseline
+
+        member = np.arange(flow.shape[1]) % self.members
+        factors = of_baseline[:, member]
+        added_share = np.maximum(1 - months.means[:, member] / months.means, 0)
+        factors = factors - added_share * np.maximum(factors - _MOST_GAIN, 0)
+        tilts = np.zeros_like(factors)
+        if model.peaks:
+            peaks = of_baseline * months.peaks[:, : self.members] / self._wetness
+            ratios = model.peaks.ratio.at(peaks) * self._peak_factors
+            factors, tilts = _sharpened(months, factors, ratios[:, member])
+        factors, tilts = map(np.ascontiguousarray, (factors, tilts))
+        rescale_months(months.starts, model.trickle, factors, tilts, model.cease_to_flow, flow)
+        return flow
+
+
+def _sharpened(months: Months, factors: Floats, peak_ratios: Floats) -> tuple[Floats, Floats]:
+    """Factors and tilts that keep each month's total, and multiply its peak by its ratio.
+
+    A day with a share s of the peak is scaled by 1 + slope * (s - pivot), where the pivot is the
+    mean of s by volume. The slope is limited, so that days stay positive and in their order.
+    """
+    pivots = np.minimum(months.mean_squares / months.means / months.peaks, 1 - 1e-9)
+    slopes = np.clip((peak_ratios - 1) / (1 - pivots), -1 / (2 - pivots), _MOST_TAKEN / pivots)
+    return factors * (1 - slopes * pivots), factors * slopes / months.peaks

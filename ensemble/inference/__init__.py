@@ -1,0 +1,1 @@
+"""Sampling, optimisers, MCMC and sensitivity analysis."""

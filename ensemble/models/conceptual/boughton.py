@@ -1,0 +1,136 @@
+"""Boughton's model and Jones's form of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import StrictBool
+
+from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Distribution, Limits, Parameter
+from gilgai.ensemble.models.base import Output, Rule, Values
+from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.ensemble.models.conceptual.stores import StoreSettings
+from gilgai.kernels.daily import boughton, boughton_jones
+
+_TOPSOIL_FLUXES = {
+    "infiltration": Output("infiltration to the subsoil"),
+    "excess": Output("excess over the drainage store's capacity"),
+}
+_SOIL_STORES = {
+    "interception": "interception store",
+    "upper_soil": "upper soil store",
+    "drainage": "drainage store",
+    "subsoil": "subsoil store",
+}
+
+
+def _capacities(values: Values, *stores: str) -> Values:
+    return {store: values[f"{store}_capacity"] for store in stores}
+
+
+class Boughton(DailyModel):
+    name = "boughton"
+    title = "Boughton (1968), with a groundwater store; typical values are Makara 2's"
+    physics = boughton
+    own_parameters = {
+        "interception_capacity": Parameter("interception capacity", "mm", 3.81, search=(0, 6)),
+        "upper_soil_capacity": Parameter("upper soil capacity", "mm", 33.528, POSITIVE, (5, 150)),
+        "drainage_capacity": Parameter("drainage store capacity", "mm", 5.588, search=(0, 50)),
+        "subsoil_capacity": Parameter("subsoil capacity", "mm", 279.4, POSITIVE, (50, 600)),
+        "percolation_threshold": Parameter("subsoil water above which it percolates", "mm", 20.32),
+        "subsoil_retention": Parameter(
+            "share of subsoil water kept each day", "1", 0.999, FRACTION, (0.97, 1)
+        ),
+        "max_infiltration": Parameter(
+            "infiltration rate into dry subsoil", "mm/day", 241.3, POSITIVE, (25, 500)
+        ),
+        "min_infiltration": Parameter(
+            "infiltration rate into wet subsoil", "mm/day", 16.51, search=(0.1, 25)
+        ),
+        "infiltration_decay": Parameter(
+            "decay of infiltration with subsoil water", "1/mm", 0.0039 / 0.254, search=(0.002, 0.05)
+        ),
+        "max_evaporation": Parameter("evaporation that full soil can supply", "mm/day", 8.89),
+        "upper_evaporation_fraction": Parameter(
+            "share of demand on the upper soil", "1", 0.5, FRACTION
+        ),
+        "recharge_fraction": Parameter(
+            "share of subsoil losses that recharges groundwater", "1", 0.0, FRACTION, (0, 1)
+        ),
+        "baseflow_recession": Parameter(
+            "share of groundwater kept each day", "1", 0.95, FRACTION, (0.5, 0.999)
+        ),
+    }
+    fluxes = {"baseflow": Output("baseflow"), **_TOPSOIL_FLUXES}
+    stores = {**_SOIL_STORES, "groundwater": "groundwater store"}
+
+    def free(self) -> dict[str, Distribution]:
+        free = super().free()
+        if self.given.get("recharge_fraction") == 0:  # the 1968 model, without groundwater
+            del free["subsoil_retention"], free["baseflow_recession"]
+        return free
+
+    def derived(self, values: Values) -> Values:
+        return {
+            "upper_evaporation_limit": values["max_evaporation"] / values["upper_soil_capacity"],
+            "subsoil_evaporation_limit": values["max_evaporation"] / values["subsoil_capacity"],
+            "start.upper_soil": values["upper_soil_capacity"] / 2,
+            "start.subsoil": values["subsoil_capacity"] / 2,
+        }
+
+    def capacities(self, values: Values) -> Values:
+        return _capacities(values, "interception", "upper_soil", "subsoil")
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        yield from super().rules(values)
+        inverted = values["min_infiltration"] > values["max_infiltration"]
+        yield Rule(inverted, "min_infiltration", "make it at most max_infiltration")
+
+
+class JonesSettings(StoreSettings):
+    lossy_drainage: StrictBool = False
+
+
+class BoughtonJones(DailyModel):
+    name = "boughton_jones"
+    title = "Jones (1969), for small grassed catchments; typical values are Parwan's"
+    settings_type = JonesSettings
+    physics = boughton_jones
+    longest_spin_up_pass = 4  # in a wet climate its subsoil grows for ever, to no further effect
+    takes_pan = True
+    own_parameters = {
+        "interception_capacity": Parameter(
+            "interception capacity", "mm", 0.762, search=(0.25, 2.54)
+        ),
+        "upper_soil_capacity": Parameter("upper soil capacity", "mm", 8.382, POSITIVE, (5, 100)),
+        "drainage_capacity": Parameter("drainage store capacity", "mm", 11.684, search=(2, 40)),
+        "max_infiltration": Parameter(
+            "infiltration rate into dry subsoil", "mm/day", 109.22, Limits(2.54), (15, 300)
+        ),
+        "infiltration_decay": Parameter("decay of infiltration with subsoil water", "1/mm", None),
+    }
+    fluxes = {
+        **_TOPSOIL_FLUXES,
+        "infiltration_rate": Output("the day's potential infiltration", "mm/day", is_flux=False),
+    }
+    stores = _SOIL_STORES
+
+    def derived(self, values: Values) -> Values:
+        # Jones's curves all come within 4 points/day of the least rate at 800 points of subsoil.
+        above_least = np.maximum(
+            values["max_infiltration"] - boughton_jones.MIN_INFILTRATION, 1.016
+        )
+        return {
+            "infiltration_decay": np.log(above_least / 1.016) / 203.2,
+            "lossy_drainage": np.array(float(self.settings.lossy_drainage)),
+            "start.upper_soil": values["upper_soil_capacity"] / 2,
+            "start.subsoil": np.array(boughton_jones.NOMINAL_SUBSOIL / 2),
+        }
+
+    def capacities(self, values: Values) -> Values:
+        return _capacities(values, "interception", "upper_soil")
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        yield from super().rules(values)
+        if "infiltration_decay" not in values:
+            remedy = "make it above 3.556 mm/day, or give infiltration_decay too"
+            yield Rule(values["max_infiltration"] <= 3.556, "max_infiltration", remedy)

@@ -1,0 +1,34 @@
+"""What the descriptions of daily models share."""
+
+import functools
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gilgai.ensemble.models.base import Block, ModelSettings, Values
+from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings, stack
+from gilgai.kernels.contract import Advance
+from gilgai.kernels.memory import Floats
+
+
+class DailyModel(StoreModel):
+    """A model whose kernel module has `PARAMETER` and `STORE` row names and a daily `advance`."""
+
+    settings_type: ClassVar[type[ModelSettings]] = StoreSettings
+
+    lanes = 1008  # a member costs so little that setting up a narrower block would show
+    physics: Any  # the kernel module
+
+    @property
+    def advance(self) -> Advance:
+        return self.physics.advance
+
+    def begin(self, values: Values, step: int) -> Block:
+        known = {**self.derived(values), **values}
+        coefficients = [known[name] for name in self.physics.PARAMETER._fields]
+        starts = [known.get(f"start.{store}", 0.0) for store in self.physics.STORE._fields]
+        width = len(coefficients[0])
+        return Block(0, stack(coefficients, width), stack(starts, width))
+
+    def storage(self, block: Block) -> Floats:
+        return functools.reduce(np.add, block.state, np.zeros(block.state.shape[1]))

@@ -1,0 +1,61 @@
+"""GR4J."""
+
+from gilgai.ensemble.core.parameters import ANY, POSITIVE, Limits, Parameter
+from gilgai.ensemble.models.base import Block, Output, Values
+from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.kernels.daily import gr4j
+from gilgai.kernels.memory import Floats, lane_zeros
+
+
+class Gr4j(DailyModel):
+    name = "gr4j"
+    title = "GR4J (Perrin et al. 2003): production and routing stores with unit hydrographs"
+    physics = gr4j
+    is_smooth = True
+    seconds_per_step = 7e-9
+    own_parameters = {
+        "production_capacity": Parameter(
+            "production store capacity, x1", "mm", 350, POSITIVE, (1, 5000), "log_uniform"
+        ),
+        "exchange_coefficient": Parameter(
+            "groundwater exchange coefficient, x2", "mm/day", 0, ANY, (-30, 10), "asinh_uniform"
+        ),
+        "routing_capacity": Parameter(
+            "routing store capacity, x3", "mm", 90, POSITIVE, (1, 1000), "log_uniform"
+        ),
+        "time_base": Parameter(
+            "unit hydrograph time base, x4",
+            "day",
+            1.7,
+            Limits(0, 365, True),
+            (0.5, 10),
+            "log_uniform",
+        ),
+    }
+    fluxes = {"percolation": Output("percolation from the production store")}
+    stores = {"production": "production store", "routing": "routing store"}
+
+    def derived(self, values: Values) -> Values:
+        return {
+            "per_production_capacity": 1 / values["production_capacity"],
+            "per_routing_capacity": 1 / values["routing_capacity"],
+            "start.production": 0.3 * values["production_capacity"],
+            "start.routing": 0.5 * values["routing_capacity"],
+        }
+
+    def capacities(self, values: Values) -> Values:
+        return {"production": values["production_capacity"], "routing": values["routing_capacity"]}
+
+    def effort(self, values: Values) -> Floats:
+        return values["time_base"]
+
+    def begin(self, values: Values, step: int) -> Block:
+        named, ordinates = super().begin(values, step), gr4j.ordinates(values["time_base"])
+        parameters, state = (
+            lane_zeros(len(rows) + len(ordinates), ordinates.shape[1])
+            for rows in (named.parameters, named.state)
+        )
+        parameters[: len(named.parameters)] = named.parameters
+        parameters[len(named.parameters) :] = ordinates
+        state[: len(named.state)] = named.state
+        return Block(named.setup, parameters, state)

@@ -1,0 +1,1 @@
+"""The soil that columns and hillslopes share."""

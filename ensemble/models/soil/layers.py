@@ -1,0 +1,161 @@
+"""A soil layer as a job gives it: a curve, a texture, and numbers that override the texture's."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.parameters import POSITIVE, Distribution, Limits, Parameter
+from gilgai.ensemble.models.base import Rule, Values
+from gilgai.ensemble.models.soil.curves import CURVES, Shape
+from gilgai.ensemble.models.soil.textures import FINE_AIR_ENTRY, TEXTURES, texture_values
+from gilgai.kernels.memory import Floats
+from gilgai.kernels.soil.curves import CURVE, SOIL
+
+_SHARED = {
+    "thickness": Parameter("thickness", "m", None, POSITIVE),
+    "texture": Parameter(
+        "texture class", "1", None, Limits(0, len(TEXTURES) - 1), choices=TEXTURES
+    ),
+    "saturated_water_content": Parameter("saturated water content", "1", None, Limits(0, 1, True)),
+    "saturated_conductivity": Parameter("saturated conductivity", "mm/day", None, POSITIVE),
+    "specific_storage": Parameter("specific storage when saturated", "1/m", 0.0, Limits(0, 1)),
+}
+
+
+def middle(given: float | Distribution) -> float:
+    """A number, or the median of its distribution."""
+    return float(given.quantile(np.array([0.5]))[0]) if isinstance(given, Distribution) else given
+
+
+class Layer:
+    """One table of `layers`. Its numbers have paths that start with `prefix`."""
+
+    def __init__(
+        self,
+        table: Mapping[str, Any],
+        prefix: str,
+        extra: Mapping[str, Parameter] | None = None,
+        has_thickness: bool = True,
+    ) -> None:
+        self.prefix, self.curve = prefix, str(table.get("curve", "van_genuchten"))
+        self._table = {key: value for key, value in table.items() if key != "curve"}
+        with under(prefix):
+            if self.curve not in CURVES:
+                raise SettingsError(unknown("curve", self.curve, CURVES), "curve")
+            self._about = {**_SHARED, **CURVES[self.curve].parameters, **(extra or {})}
+            if not has_thickness:
+                del self._about["thickness"]
+            given = {key: self._parse(key, value) for key, value in self._table.items()}
+            texture: Any = given.get("texture")
+            listed = () if texture is None else getattr(texture, "numbers", [texture])
+            self._textures = [TEXTURES[int(index)] for index in listed]
+            self._require_all()
+        self.thickness = middle(given.get("thickness", np.nan))
+
+    def _parse(self, key: str, value: Any) -> float | Distribution:
+        with under(key):
+            if key not in self._about:
+                raise SettingsError(unknown(f"key of a {self.curve} layer", key, self._about))
+            return self._about[key].parse(value)
+
+    def _require_all(self) -> None:
+        optional = {"texture", *(["conductivity_exponent"] if self.curve == "campbell" else [])}
+        tables = [texture_values(name, self.curve) for name in self._textures] or [{}]
+        for key, about in self._about.items():
+            known = not any(np.isnan(table.get(key, np.nan)) for table in tables)
+            if not (key in self._table or key in optional or known or about.typical is not None):
+                by_texture = key in texture_values("loam", self.curve) and not self._textures
+                hint = ', or a texture such as "loam"' if by_texture else ""
+                raise SettingsError(f"this layer needs it; add it{hint}", key)
+
+    @property
+    def code(self) -> int:
+        return int(getattr(CURVE, self.curve))
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """By path. What a texture could give has no typical value, so that it can."""
+        by_texture = texture_values("loam", self.curve)
+        return {
+            f"{self.prefix}.{key}": dataclasses.replace(about, typical=None)
+            if key in by_texture
+            else about
+            for key, about in self._about.items()
+        }
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        return ((f"{self.prefix}.{key}", value) for key, value in self._table.items())
+
+    def own(self, values: Values) -> dict[str, Floats]:
+        """The layer's numbers by their short names, completed from its texture and defaults."""
+        own = {
+            key: values[path] for key in self._about if (path := f"{self.prefix}.{key}") in values
+        }
+        shape = next(iter(values.values())).shape
+        defaults = {
+            k: np.full(shape, p.typical) for k, p in self._about.items() if p.typical is not None
+        }
+        if "texture" in own:
+            tables = [texture_values(name, self.curve) for name in TEXTURES]
+            index = np.clip(np.nan_to_num(own["texture"]), 0, len(tables) - 1).astype(int)
+            for key in tables[0].keys() & self._about.keys():
+                listed = np.array([table[key] for table in tables])[index]
+                defaults[key] = np.where(np.isnan(listed), defaults.get(key, np.nan), listed)
+        return {"residual_water_content": np.zeros(shape)} | defaults | own
+
+    def recorded_defaults(self) -> dict[str, float]:
+        table = texture_values(self._textures[0], self.curve) if len(self._textures) == 1 else {}
+        unstated = [key for key in table if key in self._about and key not in self._table]
+        return {f"{self.prefix}.{key}": table[key] for key in unstated if not np.isnan(table[key])}
+
+    def warnings(self, given: Values) -> list[str]:
+        chosen = [TEXTURES[int(i)] for i in np.unique(given.get(f"{self.prefix}.texture", []))]
+        textures = chosen or self._textures
+        entry = {t: texture_values(t, "van_genuchten")["air_entry_head"] for t in textures}
+        fine = ", ".join(name for name, head in entry.items() if head)
+        stated = "air_entry_head" in self._table or f"{self.prefix}.air_entry_head" in given
+        if self.curve != "van_genuchten" or stated or not fine:
+            return []
+        return [
+            f"{self.prefix}: the texture {fine} has air_entry_head = {FINE_AIR_ENTRY} m, which "
+            "changes its curves; set it to 0 for van Genuchten's own"
+        ]
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        own = self.own(values)
+        inverted = own["residual_water_content"] >= own["saturated_water_content"]
+        whose = "" if "residual_water_content" in self._table else ", here the texture's,"
+        remedy = f"make it{whose} less than saturated_water_content"
+        yield Rule(inverted, f"{self.prefix}.residual_water_content", remedy)
+        if self.curve == "van_genuchten":
+            rising = own["pore_connectivity"] * (1 - 1 / own["n"]) <= -2
+            remedy = "make it above -2 / (1 - 1 / n), or conductivity would rise as the soil dries"
+            yield Rule(rising, f"{self.prefix}.pore_connectivity", remedy)
+
+    def rows(self, values: Values) -> tuple[list[Any], Shape]:
+        """The kernel's `SOIL` rows, in metres and days."""
+        own = self.own(values)
+        shape = CURVES[self.curve].shape(own)
+        residual, saturated = own["residual_water_content"], own["saturated_water_content"]
+        elastic = own["specific_storage"] + shape.specific_storage * saturated
+        rows = [residual, saturated - residual, own["saturated_conductivity"] / 1e3, elastic]
+        rows += [shape.entry, *shape.coefficients]
+        return rows + [0.0] * (len(SOIL) - len(rows)), shape
+
+
+def free_conductivities(layers: Sequence[Layer]) -> dict[str, Distribution]:
+    spread = Distribution("log_uniform", (1.0, 1e4))
+    return {f"{layer.prefix}.saturated_conductivity": spread for layer in layers}
+
+
+def node_limits(shapes: Sequence[Shape], boundaries: Any, width: int) -> dict[str, Floats]:
+    """`limited_update`'s numbers as (nodes, members). Where layers meet, the more cautious."""
+    limits = {}
+    for name, cautious in (("entry", np.maximum), ("scale", np.minimum), ("cusp", np.minimum)):
+        by_layer = np.array([np.broadcast_to(getattr(shape, name), width) for shape in shapes])
+        elements = np.repeat(by_layer, np.diff(boundaries), axis=0)
+        limits[name] = cautious(np.r_[elements[:1], elements], np.r_[elements, elements[-1:]])
+    return limits

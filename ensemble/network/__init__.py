@@ -1,0 +1,1 @@
+"""Reservoirs, and the inflow that feeds them."""

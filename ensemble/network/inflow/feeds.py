@@ -1,0 +1,105 @@
+"""The catchments that feed a dam, and the weather over its lake."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.network.reservoir.settings import Reservoir
+from gilgai.ensemble.timeseries.record import Record, Timeline
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.years import month_of, monthly_means
+from gilgai.kernels.memory import Floats
+
+
+@dataclass(frozen=True)
+class Feed:
+    record: Record  # by days
+    dam_area_km2: float | None = None  # if it is not the gauge's
+    chosen_model: Model | None = None
+    values: Values = field(default_factory=dict)
+
+    def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
+        return self
+
+    @property
+    def model(self) -> Model:
+        assert self.chosen_model
+        return self.chosen_model
+
+    @property
+    def area_km2(self) -> float:
+        return self.dam_area_km2 or self.record.area()
+
+    def over(self, days: Timeline) -> Record:
+        """The record on the dates of a timeline that lies within it."""
+        first = self.record.timeline.index(days.at(0).astype("datetime64[D]"))
+        return self.record.cut(range(first, first + days.count * days.step // DAY))
+
+    def with_usual(self, variable: str, days: Timeline) -> Floats:
+        """A series on these days, with the record's mean for the month in any gap."""
+        values = self.over(days).get(variable)
+        if not np.isnan(values).any():
+            return values
+        usual = monthly_means(month_of(self.record.timeline.times), self.record.get(variable))
+        return np.where(np.isnan(values), usual[month_of(days.times)], values)
+
+    def observed(self, timeline: Timeline) -> Floats:
+        """Recorded flow at the dam, in ML per step."""
+        record = self.over(timeline).resampled(timeline.step)
+        return record.flow_depth() * self.area_km2 if self.dam_area_km2 else record.flow_volume()
+
+
+def shared_days(timelines: Sequence[Timeline]) -> Timeline:
+    """The first one's days, on the dates that all have. There may be none."""
+    spans = [days.at(np.array([0, days.count])) for days in timelines]
+    firsts, stops = timelines[0].index(np.array(spans).astype("datetime64[D]")).T
+    return part_of(timelines[0], firsts.max(), stops.min())
+
+
+def part_of(days: Timeline, first: int, stop: int) -> Timeline:
+    return Timeline(days.at(first), DAY, max(int(stop - first), 0))
+
+
+def on_days(values: Floats, days: Timeline, wanted: Timeline) -> Floats:
+    """A daily series, on dates that lie within its `days`."""
+    return values[days.index(wanted.start.astype("datetime64[D]")) :][: wanted.count]
+
+
+def total_area(feeds: Sequence[Feed]) -> float | None:
+    areas = [feed.dam_area_km2 or feed.record.area_km2 or 0 for feed in feeds]
+    return sum(areas) if all(areas) else None
+
+
+class Lake:
+    """Where a lake's evaporation comes from: a column of the first feed, or numbers by month."""
+
+    def __init__(self, reservoir: Reservoir, record: Record) -> None:
+        chosen = reservoir.lake_evaporation
+        offered = [name for name in ("lake_evaporation", "pan", "pet") if name in record.series]
+        if chosen is None and not offered:
+            raise SettingsError(
+                f"catchment '{record.name}' has no lake_evaporation, pan or pet column; give mm a "
+                "day here, as one number or twelve from January",
+                "reservoir.lake_evaporation",
+            )
+        source = offered[0] if chosen is None else chosen
+        self.column = source if isinstance(source, str) else None
+        self._by_month = np.resize(0.0 if isinstance(source, str) else source, 12)
+        self._coefficient = reservoir.pan_coefficient if self.column == "pan" else 1.0
+        if self.column != "pan" and "pan_coefficient" in reservoir.stated():
+            problem = f"the lake takes {self.column or 'its own numbers'}, not pan; remove this"
+            raise SettingsError(problem, "reservoir.pan_coefficient")
+        self.is_assumed = chosen is None and self.column == "pet"
+
+    def evaporation(
+        self, column: Floats | None, dates: np.ndarray, factors: Floats | None
+    ) -> Floats:
+        """mm a day, as (days, lanes or 1). `factors` by month apply to numbers alone."""
+        if column is not None:
+            return column * self._coefficient
+        by_month = self._by_month[:, None] * (1 if factors is None else factors)
+        return by_month[month_of(dates)]

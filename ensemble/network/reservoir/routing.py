@@ -1,0 +1,59 @@
+"""Level-pool routing of floods through a spillway."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from gilgai.ensemble.network.reservoir.operation import Dam, InflowYear, Trials, hinges
+from gilgai.ensemble.network.reservoir.settings import Reservoir
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.reservoir import Spillway, route
+
+M3_PER_ML = 1000
+_MOST_SUBSTEPS, _SUBSTEPS_IN_DELAY = 24, 4
+
+
+def crest_storage(reservoir: Reservoir) -> float:
+    assert reservoir.spillway
+    return float(
+        np.interp(reservoir.spillway.levels_m[0], reservoir.levels_m, reservoir.storages_ml)
+    )
+
+
+class Router:
+    """One reservoir for each member. `step` is the inflow's, in seconds."""
+
+    def __init__(self, dam: Dam, members: int, annual_demand: float, step: int) -> None:
+        own, capacity = dam.settings, crest_storage(dam.settings)
+        assert own.spillway
+        rated = own.spillway.levels_m
+        levels = np.union1d(rated, np.clip(own.levels_m, rated[0], rated[-1]))
+        above = np.interp(levels, own.levels_m, own.storages_ml) - capacity
+        flows = np.interp(levels, rated, own.spillway.flows_m3s) / M3_PER_ML
+        delay = 1 / np.max(np.diff(flows) / np.diff(above))  # the pool's shortest, in seconds
+        substeps = min(math.ceil(_SUBSTEPS_IN_DELAY * step / delay), _MOST_SUBSTEPS)
+        self._seconds = step / substeps
+        # The trapezoid rule, unless a substep is so long that it would oscillate.
+        weight, outflows = max(0.5, 1 - delay / self._seconds), flows * self._seconds
+        by_indicator = hinges(above + weight * outflows, outflows)
+        self._spillway = Spillway(hinges(above, outflows), by_indicator, weight, substeps)
+        self.trials = Trials(dam, np.full((members, 1), capacity), np.array(annual_demand), True)
+
+    def settle(self, lead_in: Iterable[InflowYear]) -> None:
+        """Find the starting level."""
+        for year in lead_in:
+            self.peaks(year)
+        self.trials.forget()
+
+    def peaks(self, year: InflowYear) -> tuple[Floats, Floats]:
+        """Run a year. Gives each member's highest level in m, and greatest outflow in m3/s."""
+        trials, own = self.trials, self.trials.dam.settings
+        trials.check(year.series)
+        peaks = lane_zeros(2, trials.tally.shape[1])
+        route(year.series, trials.dam.rules, self._spillway, trials.lanes, trials.tally, peaks)
+        storage, outflow = peaks[:, : len(trials.demand)]
+        rise = (own.levels_m[-1] - own.levels_m[-2]) / (own.storages_ml[-1] - own.storages_ml[-2])
+        beyond = rise * np.maximum(storage - own.storages_ml[-1], 0)
+        level = np.interp(storage, own.storages_ml, own.levels_m) + beyond
+        return level, outflow * M3_PER_ML / self._seconds

@@ -1,0 +1,1 @@
+"""Driving blocks of members through a record, and reducing their series as they run."""

@@ -1,0 +1,116 @@
+"""The observations that a run is scored against, and a block's running sums."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.running.scoring.comparison import Comparison
+from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.running.scoring.states import Probe
+from gilgai.ensemble.timeseries.record import Record
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.scores import SUM
+from gilgai.kernels.vector import LANES
+
+_MOST_RANKED = 2**23  # values in a block whose whole series is held
+
+
+class Target:
+    def __init__(
+        self,
+        record: Record,
+        scores: Iterable[str],
+        unscored: Any = slice(0),
+        probes: Mapping[str, Probe] | None = None,
+    ) -> None:
+        """A record with observed states may lack flow, and then has no scores of flow."""
+        self.record, self.scores = record, {name: SCORES[name] for name in scores}
+        states = dict.fromkeys(s.observed for s in self.scores.values() if s.observed != "flow")
+        self.probes = {state: (probes or {}).get(state, Probe()) for state in states}
+        series = {state: record.get(state) for state in states}
+        if "flow" in record.series or not states:
+            series = {"flow": record.flow_depth().copy(), **series}
+        for values in series.values():
+            values[unscored] = np.nan
+        self.scores = {name: s for name, s in self.scores.items() if s.observed in series}
+        first = next(iter(series))
+        self.count = Comparison(series[first], record, first).count
+        extended = {score.kind for score in self.scores.values() if score.about.is_extended}
+        self.comparisons = {
+            kind: Comparison(series[kind[0]], record, *kind, is_extended=kind in extended)
+            for kind in dict.fromkeys(score.kind for score in self.scores.values())
+        }
+        self.ranked = {s.observed for s in self.scores.values() if s.measure == "kge_np"}
+        self.outputs = {
+            name: self.probes[name].output_for(name) if name in states else "runoff"
+            for name in series
+        }
+
+    def most_lanes(self, wanted: int) -> int:
+        """The widest block whose scores fit in bounded memory."""
+        fitting = max(_MOST_RANKED // self.record.timeline.count // LANES, 1) * LANES
+        return min(wanted, fitting) if self.ranked else wanted
+
+    def check(self, model: Model, needed: Iterable[str] = ()) -> None:
+        """Refuse if there is nothing to score, or if a needed score would be undefined."""
+        where = f"catchment '{self.record.name}' from {self.record.timeline}, after the warm-up"
+        remedy = "choose another period, or fewer warm_up_days"
+        for state, probe in self.probes.items():
+            probe.check(state, model)
+        for (observed, totals, _), comparison in self.comparisons.items():
+            if comparison.count == 0:
+                what = f"{'whole month of ' * bool(totals)}observed {observed}"
+                raise SettingsError(f"there is no {what} to score in {where}; {remedy}")
+        for name in needed:
+            score = SCORES[name]
+            self.record.get(score.observed)
+            if not getattr(self.comparisons[score.kind], score.about.needs):
+                problem = f"{name} is undefined, as {score.observed} never varies in {where}"
+                raise SettingsError(f"{problem}; use rmse, or {remedy}")
+
+    def readers(self, model: Model, values: Values) -> dict[str, Callable[[Floats], Floats]]:
+        return {state: probe.reader(model, values) for state, probe in self.probes.items()}
+
+
+class Scorer:
+    """One block of members. `readers` are the target's, if it has states."""
+
+    def __init__(
+        self,
+        target: Target,
+        width: int,
+        readers: Mapping[str, Callable[[Floats], Floats]] | None = None,
+    ) -> None:
+        self._target, self._readers = target, readers or {}
+        self._sums = {kind: lane_zeros(len(SUM), width) for kind in target.comparisons}
+        for sums in self._sums.values():
+            sums[SUM.peak] = -np.inf
+        self._held = {
+            name: np.empty((width, target.record.timeline.count)) for name in target.ranked
+        }
+
+    def add(self, first: int, tile: Mapping[str, Floats]) -> None:
+        series = {name: tile[output] for name, output in self._target.outputs.items()}
+        series |= {name: read(series[name]) for name, read in self._readers.items()}
+        for kind, comparison in self._target.comparisons.items():
+            comparison.add(first, series[kind[0]], self._sums[kind])
+        for name, held in self._held.items():
+            held[:, first : first + len(series[name])] = series[name].T
+
+    def carried(self) -> dict[str, Floats]:
+        sums = {f"sums_{number}": sums for number, sums in enumerate(self._sums.values())}
+        return sums | {f"held_{name}": series for name, series in self._held.items()}
+
+    def result(self) -> dict[str, Floats]:
+        results = {}
+        with np.errstate(all="ignore"):
+            for name, score in self._target.scores.items():
+                comparison = self._target.comparisons[score.kind]
+                if score.measure == "kge_np":
+                    results[name] = comparison.ranked_efficiency(self._held[score.observed])
+                else:
+                    results[name] = comparison.score(score.measure, self._sums[score.kind])
+        return results

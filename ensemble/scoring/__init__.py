@@ -1,7 +1,0 @@
-"""Scores of fit to observations, gathered while a model runs."""
-
-from gilgai.ensemble.scoring.measures import SCORES, STANDARD_SCORES
-from gilgai.ensemble.scoring.objective import Objective
-from gilgai.ensemble.scoring.target import Scorer, Target
-
-__all__ = ["SCORES", "STANDARD_SCORES", "Objective", "Scorer", "Target"]

@@ -1,0 +1,1 @@
+"""`design_rules`: the parameters of a catchment that has no gauge."""

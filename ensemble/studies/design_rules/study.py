@@ -1,0 +1,227 @@
+"""`design_rules`: an ungauged catchment's parameters from its cover, soil, slope and climate."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from gilgai.ensemble.core.answer import Answer, failures, figure
+from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.layout import Layout, Results, Variable
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.quantities import to_number
+from gilgai.ensemble.core.settings import Count, Metres, Names, Settings
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
+from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.concerns import Concern, score_concerns
+from gilgai.ensemble.studies.design_rules import rules
+from gilgai.ensemble.studies.recorded import EnsembleStudy
+from gilgai.ensemble.timeseries.pan import monthly_mean_pan, pan_factors
+from gilgai.kernels.memory import Floats
+
+if TYPE_CHECKING:
+    import xarray
+
+RULED = ("interception_capacity", "upper_soil_capacity", "drainage_capacity", "max_infiltration")
+_LATITUDES = (-39.2, -28.2)  # of New South Wales and Victoria
+_FINDINGS = {
+    "climate_index": ("1", "rain over pan evaporation"),
+    "quarterly_climate_index": ("1", "rain over pan evaporation, summed over the four quarters"),
+    "surface_slope": ("1", "mean slope of the land"),
+    "porosity_capacity": ("mm", "drainage capacity by the topsoil's non-capillary porosity"),
+}
+_RELIABILITY = (
+    "The rules for drainage_capacity and max_infiltration rest on three and five grassed "
+    "catchments in south-eastern Australia. In their one independent test, runoff was 19% low."
+)
+
+
+def _share_or(kind: str, names: Collection[str]) -> BeforeValidator:
+    def parse(given: Any) -> float | str:
+        if isinstance(given, str) and given.strip()[:1].isalpha():
+            name = given.strip().lower().replace(" ", "_")
+            if name not in names:
+                raise SettingsError(unknown(kind, name, names) if names else "give a number")
+            return name
+        if not 0 <= (share := to_number(given, "1")) <= 1:
+            raise SettingsError(f'{share:g} is not from 0 to 1; give a share, as 0.2 or "20%"')
+        return share
+
+    return BeforeValidator(parse)
+
+
+def _topsoil_depth(given: Any) -> float:
+    if not 0 < (depth := to_number(given, "m")) <= 2:
+        raise SettingsError(f'{depth:g} m is not from 0 to 2 m; give it as 0.06 or "60 mm"')
+    return depth
+
+
+class Contours(Settings):
+    interval: Annotated[Metres, Field(gt=0)]
+    crossings: Count
+    line_length: Annotated[Metres, Field(gt=0)]
+
+
+class DesignRules(EnsembleStudy):
+    searches = True  # so it stores the parameters that the job leaves free, and hands those on
+    hands_on_parameters = True
+
+    keep: Names = ("annual_runoff",)
+    cover: Annotated[float | str, _share_or("cover", [rules.FOREST])]
+    soil: Annotated[float | str, _share_or("soil", rules.AVAILABLE_WATER)]
+    topsoil_depth: Annotated[float, BeforeValidator(_topsoil_depth)]
+    surface_slope: Annotated[float, _share_or("slope", ())] | None = None
+    contours: Contours | None = None
+    porosity: Annotated[float | str, _share_or("porosity", rules.POROSITIES)] = "general"
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.surface_slope is None) == (self.contours is None):
+            other = "contours = { interval = 5, crossings = 140, line_length = 10000 }"
+            raise SettingsError(f"give either this or {other}", "surface_slope")
+        if self.slope > 1:
+            problem = (
+                f"these give a slope of {self.slope:.0%}; give both lengths in m on the ground"
+            )
+            raise SettingsError(problem, "contours")
+        if self.soil == 0:
+            raise SettingsError("make the available water above zero", "soil")
+        if self.parameters_from:
+            problem = "the rules set the parameters; remove this, and fix any in `model`"
+            raise SettingsError(problem, "parameters_from")
+        return self
+
+    @property
+    def slope(self) -> float:
+        if self.contours:
+            return rules.slope_from_contours(**self.contours.model_dump())
+        return self.surface_slope or 0.0
+
+    def _rain_and_pan(self, case: Case) -> tuple[Floats, Floats]:
+        record = self.within_period(case)
+        if "pan" in record.series:
+            filled = {**record.series, "pan": monthly_mean_pan(record)}
+            pan = dataclasses.replace(record, series=filled).get("pan")
+        elif "pet" in record.series:
+            pan = record.unbroken("pet") / pan_factors(record, record.timeline)
+        else:
+            problem = f"catchment '{record.name}' has no pan or pet column for its climate index"
+            raise SettingsError(f'{problem}; name one with columns = {{ pan = "HEADER" }}')
+        return record.unbroken("rain"), pan
+
+    def _findings(self, case: Case) -> dict[str, float]:
+        rain, pan = self._rain_and_pan(case)
+        if not (pan.sum() > 0 and rules.drainage_capacity(rain.sum() / pan.sum()) > 0):
+            problem = f"catchment '{case.record.name}' has too little rain, or no evaporation"
+            raise SettingsError(f"{problem}, for the rules; check its units, or the period")
+        months = self.within_period(case).timeline.times.astype("datetime64[M]").astype(int)
+        wetting, drying = (np.bincount(months % 12 // 3, series, 4) for series in (rain, pan))
+        porosity = _looked_up(self.porosity, rules.POROSITIES)
+        return {
+            "climate_index": rain.sum() / pan.sum(),
+            "quarterly_climate_index": (wetting / drying).sum() if drying.all() else np.nan,
+            "surface_slope": self.slope,
+            "porosity_capacity": 1e3 * self.topsoil_depth * porosity,
+        }
+
+    def values(self, case: Case, members: range) -> Values:
+        design, available = case.design(search=True), _looked_up(self.soil, rules.AVAILABLE_WATER)
+        ruled = {
+            "interception_capacity": rules.interception_capacity(self.cover),
+            "upper_soil_capacity": 1e3 * self.topsoil_depth * available,
+            "drainage_capacity": rules.drainage_capacity(self._findings(case)["climate_index"]),
+            "max_infiltration": rules.max_infiltration(self.slope),
+        }
+        chosen = {p: ruled.get(p, case.model.parameters[p].typical) for p in design.varied}
+        return design.complete({path: np.array([value]) for path, value in chosen.items()}, 1)
+
+    def check(self, case: Case) -> list[str]:
+        if not isinstance(case.chosen_model, BoughtonJones):
+            problem = 'the rules are for one model; add model = { name = "boughton_jones" }'
+            raise SettingsError(problem, "model")
+        for path, value in case.model.given.items():
+            if isinstance(value, Distribution):
+                problem = "the rules give one set of parameters; make this a number, or remove it"
+                raise SettingsError(problem, f"model.{case.model.key_of(path)}")
+        findings = self._findings(case)
+        return [*super().check(case), *self._out_of_range(case, findings), *self._doubts(case)]
+
+    def _out_of_range(self, case: Case, findings: dict[str, float]) -> Iterator[str]:
+        area, latitude = case.record.area_km2, case.record.location.latitude
+        ranges = {
+            "the area": (area and 100 * area, 6, 85, " ha"),
+            "the slope": (100 * self.slope, 4, 20, "%"),
+            "the climate index": (findings["climate_index"], 0.4, 0.8, ""),
+            "the topsoil's depth": (1e3 * self.topsoil_depth, 50, 75, " mm"),
+            "the latitude": (latitude, *_LATITUDES, "°"),
+        }
+        for name, (value, low, high, unit) in ranges.items():
+            known = f"{low:g} to {high:g}{unit}"
+            if value is None:
+                yield f"{name} is not given; Jones's rules hold for {known}"
+            elif not low <= round(value, 9) <= high:
+                yield f"{name} is {figure(value)}{unit}, outside the {known} of Jones's rules"
+        capacity = self.values(case, range(1))["drainage_capacity"][0]
+        by_porosity = findings["porosity_capacity"]
+        if abs(capacity - by_porosity) > 2 * rules.POROSITY_DEVIATION * 1e3 * self.topsoil_depth:
+            yield (
+                f"drainage_capacity is {figure(capacity)} mm, but the topsoil's pores suggest "
+                f"{figure(by_porosity)} mm, over two standard deviations away; try both"
+            )
+
+    def _doubts(self, case: Case) -> Iterator[str]:
+        series = case.record.series
+        if self.cover == rules.FOREST:
+            yield "Jones's rules are for natural grass; forest changes only the interception"
+        if self.soil in rules.CLAYS:
+            yield 'Jones advises more water for clays than his table gives; try soil = "2 in/ft"'
+        if "pan" not in series:
+            yield "there is no pan record, so the climate index uses pet over Jones's pan factors"
+        elif "pet" in series:
+            yield "the model runs on the record's pet; the rules were made for factored pan"
+        for path in RULED:
+            if path in case.model.given:
+                yield f"{path} is given in the model, so its rule is not used"
+
+    def member_count(self, cases: Sequence[Case]) -> int:
+        return 1
+
+    def layout(self, cases: Sequence[Case]) -> Layout:
+        findings = {name: Variable(("catchment",), *about) for name, about in _FINDINGS.items()}
+        return super().layout(cases) | findings
+
+    def map(self, case: Case, members: range, results: Results) -> None:
+        super().map(case, members, results)
+        for name, value in self._findings(case).items():
+            results.write(name, value)
+
+    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+        """None is grave: the rules are run beside a gauge to show how far out they are."""
+        if "kge" not in results:
+            return []
+        best, concerns = results.isel(member=0), []
+        where, remedy = "by Jones's rules", "calibrate it on the catchment's flow"
+        for name, kge, bias in zip(
+            *(best[n].values for n in ("catchment", "kge", "bias")), strict=True
+        ):
+            concerns += score_concerns(str(name), kge, bias, where, remedy, held_out=True)
+        return [dataclasses.replace(concern, grave=False) for concern in concerns]
+
+    def answer(self, results: xarray.Dataset) -> Answer:
+        wanted = ["climate_index", *RULED, "porosity_capacity", "kge", "bias"]
+        shown = {name: results[name] for name in wanted if name in results}
+        header = [n if data.units == "1" else f"{n}, {data.units}" for n, data in shown.items()]
+        columns = [map(figure, data.values.ravel()) for data in shown.values()]
+        rows = list(zip(map(str, results["catchment"].values), *columns, strict=True))
+        title = "parameters by Jones's rules"
+        warnings = [*map(str, self.concerns(results)), *failures(results["status"])]
+        return Answer(title, ["catchment", *header], rows, [_RELIABILITY], warnings)
+
+
+def _looked_up(given: float | str, table: dict[str, float]) -> float:
+    return table[given] if isinstance(given, str) else given

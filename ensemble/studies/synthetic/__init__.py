@@ -1,0 +1,1 @@
+"""The weather source that `rainfall`, `yield` and `floods` share."""

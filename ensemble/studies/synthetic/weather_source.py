@@ -1,0 +1,404 @@
+"""The weather source: a catchment's synthetic weather, fitted to its record and judged by it."""
+
+import functools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.layout import Layout, Results, Variable
+from gilgai.ensemble.core.quantities import to_number
+from gilgai.ensemble.core.settings import Count, Names, one_of
+from gilgai.ensemble.generators.checks.gates import Allowance, Statistic
+from gilgai.ensemble.generators.checks.sampling import sampling_errors
+from gilgai.ensemble.generators.checks.validation import (
+    GROUPS,
+    Validation,
+    observed_statistics,
+    statistics_of,
+)
+from gilgai.ensemble.generators.fragments import Fragments, Splitter
+from gilgai.ensemble.generators.rain.draws import draw_parameters
+from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
+from gilgai.ensemble.generators.rain.generator import GENERATORS, Climate
+from gilgai.ensemble.generators.rain.history import LEAST_YEARS, History, shared_years
+from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream, WeatherStream
+from gilgai.ensemble.generators.replicates import Replicates
+from gilgai.ensemble.generators.scenarios import Changes, Scenario, heavy_depth
+from gilgai.ensemble.generators.supplied import Supplied
+from gilgai.ensemble.studies.base import Case, Members, Study
+from gilgai.ensemble.studies.synthetic.rain_record import RainFindings
+from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE
+from gilgai.ensemble.timeseries.record import Record
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.years import FIRST_YEAR, driest_month, month_of
+from gilgai.kernels.memory import Floats, padded
+
+SECONDS_PER_GENERATED_DAY = 6e-9
+OWN_RECORD = "record"
+ADVISED_REPLICATES = 200  # to judge by
+NOT_IF_SUPPLIED = ("generator", "depths", "extreme_tail", "correlated", "generator_sets")
+_TRIAL_YEARS = 200
+_MOST_SITES, _MOST_SITES_UNASKED = 30, 8  # each task generates them all, and the fit is by pairs
+
+
+def _month_or_driest(given: Any) -> Any:
+    if given == "driest":
+        return given
+    is_word = isinstance(given, str) and not given.strip()[:1].isdigit()
+    if is_word or to_number(given, "1") not in range(1, 13):
+        raise SettingsError(f'{given!r} is not a month; give 1 to 12, or "driest"')
+    return int(to_number(given, "1"))
+
+
+Years = Annotated[Count, Field(le=1_000_000)]
+FirstMonth = Annotated[int | Literal["driest"], BeforeValidator(_month_or_driest)]
+
+
+class WeatherKeys(Study):
+    """The keys of synthetic weather, which `rainfall`, `yield` and `floods` share."""
+
+    has_tail_unasked: ClassVar[bool] = False
+
+    generator: Annotated[str, one_of("generator", *GENERATORS)] = GENERATORS[0]
+    depths: Annotated[str, one_of("distribution", "gamma", "two_exponentials")] = "gamma"
+    extreme_tail: bool | None = None
+    stream: str = "default"
+    water_year_start: FirstMonth = "driest"
+    correlated: bool | None = None
+    fragments_from: str | dict[str, Any] | None = None
+    replicates_from: str | None = None
+    replicates: Members | None = None
+    years: Years | None = None
+    keep: Names = ()
+
+    @model_validator(mode="after")
+    def _keys_suit_source(self) -> Self:
+        for key in NOT_IF_SUPPLIED if self.replicates_from else ():
+            if key in self.model_fields_set:
+                raise SettingsError("replicates_from has no use for this; remove it", key)
+        return self
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return ("prepare", "map", "reduce")
+
+    @property
+    def attachments(self) -> dict[str, Any]:
+        named = {"fragments_from": self.fragments_from, "replicates_from": self.replicates_from}
+        return {key: value for key, value in named.items() if value not in (None, OWN_RECORD)}
+
+    def sees_together(self, catchments: int) -> bool:
+        unasked = self.correlated is None and catchments <= _MOST_SITES_UNASKED
+        return catchments > 1 and bool(self.correlated or unasked)
+
+    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+        return {"correlated": "the study has only one catchment"} if len(cases) == 1 else {}
+
+    @property
+    def joins_sites(self) -> bool:
+        """Whether its results would be wrong if the catchments' droughts did not coincide."""
+        return bool(self.correlated or self.keep)
+
+    def within_period(self, case: Case) -> Record:
+        """The record by days, whatever the model's step."""
+        record = case.record.resampled(DAY)
+        return record.cut(record.steps_in(self.period, "period"))
+
+    def trial(self) -> Study | None:
+        return self.model_copy(
+            update={"years": self.years and min(self.years, _TRIAL_YEARS), "keep": ()}
+        )
+
+
+def named_fragments(keys: WeatherKeys, case: Case) -> Fragments | None:
+    """The sub-daily record that `fragments_from` names."""
+    if keys.fragments_from != OWN_RECORD:
+        return case.attached.get("fragments_from")
+    with under("fragments_from"):
+        return Fragments(case.record)
+
+
+def _check_history(history: History) -> list[str]:
+    try:
+        return history.check()
+    except SettingsError as error:
+        raise SettingsError(f"catchment '{history.site}': {error.problem}") from None
+
+
+class WeatherSource:
+    """Studies with the same catchments, generator, period and `stream` see the same replicates."""
+
+    def __init__(self, keys: WeatherKeys, case: Case, fragments: Fragments | None = None) -> None:
+        self.keys, self.case, self.fragments = keys, case, fragments
+        self.site = case.record.name
+        self.supplied: Supplied | None = case.attached.get("replicates_from")
+
+    # The record
+
+    @functools.cached_property
+    def first_month(self) -> int:
+        """That of the water year. Catchments that are generated together share one."""
+        if self.keys.water_year_start != "driest":
+            return self.keys.water_year_start
+        if self.supplied:  # replicates that are whole years keep them
+            month = int(month_of(self.supplied.first_day)) + 1
+            if sum(len(year.steps) for year in self.supplied.years(month)) == self.supplied.days:
+                return month
+        records = [self.keys.within_period(case) for case in self.case.group or [self.case]]
+        return driest_month(records, LEAST_YEARS)
+
+    def _history_of(self, case: Case) -> History:
+        return History.of(self.keys.within_period(case), self.first_month)
+
+    @functools.cached_property
+    def history(self) -> History:
+        return self._history_of(self.case)
+
+    @functools.cached_property
+    def _group(self) -> tuple[History, ...]:
+        return tuple(map(self._history_of, self.case.group)) or (self.history,)
+
+    @functools.cached_property
+    def is_linked(self) -> bool:
+        """Whether it is correlated with the rest of its group."""
+        return self.keys.correlated is not False and len(shared_years(self._group)) >= LEAST_YEARS
+
+    @functools.cached_property
+    def histories(self) -> tuple[History, ...]:
+        """Of the sites that are generated together with this one."""
+        names = [history.site for history in self._group]
+        feed_one_dam = self.keys.sites(names) != names
+        return self._group if feed_one_dam or self.is_linked else (self.history,)
+
+    @property
+    def _method(self) -> Method:
+        keys = self.keys
+        tail = keys.has_tail_unasked if keys.extreme_tail is None else keys.extreme_tail
+        generator = None if keys.replicates_from else keys.generator
+        return Method(generator, keys.depths != "gamma", tail, self.is_linked)
+
+    def size(self, replicates: int, years: int) -> tuple[int, int]:
+        """The replicates and their years, given the defaults. Supplied ones are all used."""
+        if self.supplied:
+            replicates, years = self.supplied.replicates, len(self.supplied.years(self.first_month))
+        return self.keys.replicates or replicates, self.keys.years or years
+
+    @property
+    def first_year(self) -> int:
+        return self.supplied.years(self.first_month)[0].number if self.supplied else FIRST_YEAR
+
+    # Checks
+
+    def check(self, wanted: Collection[str] = ()) -> list[str]:
+        """`wanted` are the variables that must be generated beside rain."""
+        warnings = _check_history(self.history)
+        known = {*self.history.weather, "temperature_range"}
+        if self.supplied:
+            warnings += self._check_supplied(self.supplied)
+            known |= {*self.supplied.series}
+        for name in sorted({*wanted} - known):
+            self.case.record.get(name)
+            problem = f"catchment '{self.site}' has no {name} in some month of the year"
+            raise SettingsError(f"{problem}, so it cannot be generated; give a longer record")
+        return warnings + (self.fragments.warnings() if self.fragments else [])
+
+    def _check_supplied(self, supplied: Supplied) -> list[str]:
+        supplied.place_of(self.site)
+        if not (years := supplied.years(self.first_month)):
+            problem = "it holds no whole water year; give longer ones, or another water_year_start"
+            raise SettingsError(problem, "replicates_from")
+        for key, most in (("replicates", supplied.replicates), ("years", len(years))):
+            if (getattr(self.keys, key) or 0) > most:
+                raise SettingsError(f"replicates_from has only {most:,}; use no more", key)
+        warnings = []
+        if supplied.replicates < ADVISED_REPLICATES and self.keys.kind != "rainfall":
+            count = supplied.replicates
+            warnings.append(f"with only {count} replicates, a gate may fail by chance")
+        if spare := supplied.days - sum(len(year.steps) for year in years):
+            warnings.append(
+                f"{spare} supplied days lie outside whole water years, and are not used"
+            )
+        return warnings
+
+    def check_together(self, catchments: int) -> list[str]:
+        """Its case has its group, if the study sees so many catchments together."""
+        if catchments == 1:
+            return []
+        if self.supplied and not self.supplied.catchments:
+            problem = "it names no catchment, and the study has several"
+            raise SettingsError(f"{problem}; add a catchment column", "replicates_from")
+        for history in self._group if self.case.group else ():
+            _check_history(history)  # again, now with the water year that they share
+        if self.supplied or self.keys.correlated is False:
+            return []
+        if catchments > _MOST_SITES:
+            problem = f"at most {_MOST_SITES} catchments are generated together; name fewer"
+            raise SettingsError(f"{problem} in `catchments`, or make this false", "correlated")
+        if not self.case.group:
+            raise SettingsError(
+                f"with over {_MOST_SITES_UNASKED} catchments, say whether their droughts are to "
+                "coincide. Add correlated = true if you will add up their results, which takes ten "
+                "times as long or more; or correlated = false if each answer stands alone",
+                "correlated",
+            )
+        if (shared := len(shared_years(self._group))) >= LEAST_YEARS:
+            return []
+        problem = f"the catchments share {shared} complete years; correlations need {LEAST_YEARS}"
+        if self.keys.joins_sites:
+            raise SettingsError(
+                f"{problem}, and independent weather would understate the droughts that they "
+                "share; use longer records, or accept that with correlated = false",
+                "correlated",
+            )
+        return [f"{problem}, so their droughts are independent"]
+
+    # Generating
+
+    def fit(self, results: Results) -> None:
+        results.write("generator_fit", fit_climate(self.histories, self._method).to_json())
+        RainFindings.of(self.history).write(results)
+
+    def _stream(
+        self,
+        climate: Climate,
+        replicates: Sequence[int],
+        wanted: Mapping[str, Collection[str]],
+        first_year: int,
+        stream: str,
+        generator_sets: np.ndarray | None,
+    ) -> WeatherStream:
+        keys = self.case.seed, stream, replicates
+        if self.supplied:
+            given = self.supplied.stream(climate.sites, replicates, self.first_month)
+            return WeatherStream(given, climate, *keys, wanted)
+        draws = None
+        if generator_sets is not None:
+            sets = generator_sets.tolist()
+            draws = draw_parameters(climate, self.histories, self.case.seed, stream, sets)
+        rain = RainStream(climate, *keys, (), first_year, draws)
+        return WeatherStream(rain, climate, *keys, wanted)
+
+    def replicates(
+        self,
+        results: Results,
+        replicates: np.ndarray,
+        wanted: Mapping[str, Collection[str]],
+        fragments: Mapping[str, Fragments] | None = None,
+        scenarios: Sequence[Scenario] = (),
+        generator_sets: np.ndarray | None = None,
+        first_year: int | None = None,
+        stream: str | None = None,
+    ) -> Replicates:
+        """Lanes that run through the replicates under each scenario in turn, at the `wanted` sites.
+
+        `generator_sets` numbers the draw of the generator's parameters that each replicate has.
+        """
+        fitted = Climate.from_json(str(results.read("generator_fit")))
+        stream, seed = stream or self.keys.stream, self.case.seed
+        count = len(replicates) * max(len(scenarios), 1)
+        lanes = np.minimum(np.arange(padded(count)), count - 1)
+        of_lanes = replicates[lanes % len(replicates)]
+        distinct, firsts, places = np.unique(of_lanes, return_index=True, return_inverse=True)
+        sets = None if generator_sets is None else generator_sets[firsts]
+        year = self.first_year if first_year is None else first_year
+        weather = self._stream(fitted, distinct.tolist(), wanted, year, stream, sets)
+        if len(distinct) == count and (places[:count] == np.arange(count)).all():
+            places = np.arange(len(places))  # spare lanes may have any weather
+        splitters = {
+            site: Splitter(days, seed, stream, site, of_lanes.tolist())
+            for site, days in (fragments or {}).items()
+        }
+        changes = Changes(scenarios, lanes // len(replicates)) if len(scenarios) > 1 else None
+        heavy = {h.site: heavy_depth(h.rain) for h in self.histories if h.site in wanted}
+        return Replicates(weather, places, self.first_month, heavy, changes, splitters)
+
+    # Judging
+
+    @property
+    def statistic_groups(self) -> set[str]:
+        """Told from the columns alone, so that it is quick for a thousand catchments."""
+        columns = {*self.case.record.series}
+        optional = {
+            "pet": columns & {"pet", "pan"},
+            "temperature": columns & {"temperature", "tmin"},
+            "fragments": self.fragments,
+            "sites": self.case.group and self.keys.correlated is not False,
+        }
+        return {"rain", *(group for group, applies in optional.items() if applies)}
+
+    @property
+    def _judged_together(self) -> tuple[History, ...]:
+        return self.histories if self.is_linked else (self.history,)
+
+    def observed_statistics(self) -> dict[str, Floats]:
+        histories = self._judged_together
+        found = observed_statistics(histories, [h.site for h in histories].index(self.site))
+        if self.fragments:
+            found |= {name: values[0] for name, values in self.fragments.bursts().items()}
+        return found
+
+    def allowance(self) -> Allowance:
+        histories = self._judged_together
+        errors = sampling_errors(histories, [h.site for h in histories].index(self.site))
+        return Allowance(errors, len(self.history.years), is_fitted=not self.supplied)
+
+    def judged_years(
+        self, results: Results, replicates: range, years: int, also: Collection[str] = ()
+    ) -> tuple[Iterator[dict[str, Floats]], Validation]:
+        """The site's weather by years. The first as many as the record has are judged."""
+        site, sites = self.site, [history.site for history in self._judged_together]
+        wanted = {name: {*GROUPS, *also} if name == site else set() for name in sites}
+        divided = {site: self.fragments} if self.fragments and also else {}
+        weather = self.replicates(results, np.array(replicates), wanted, divided)
+        validation = Validation(sites, site, len(replicates), self.first_month)
+        if self.fragments:
+            splitter = Splitter(self.fragments, self.case.seed, self.keys.stream, site, replicates)
+            validation.others |= self.fragments.bursts(splitter)
+        follows = np.diff([*self.history.years], prepend=np.nan) == 1
+
+        def each_year() -> Iterator[dict[str, Floats]]:
+            for index in range(-WARM_UP_YEARS, years):
+                year, drawn = weather.next_year()
+                if 0 <= index < len(follows):
+                    validation.add(year, drawn, follows[index])
+                if index >= 0:
+                    yield drawn[site]
+
+        return each_year(), validation
+
+    def fit_and_judge(self, results: Results) -> None:
+        """For a study that uses the weather: judge its first replicates, as `rainfall` would."""
+        self.fit(results)
+        replicates, years = ADVISED_REPLICATES, len(self.history.years)
+        if self.supplied:
+            replicates = min(replicates, self.supplied.replicates)
+            years = min(years, len(self.supplied.years(self.first_month)))
+        each_year, validation = self.judged_years(results, range(replicates), years)
+        for _ in each_year:
+            pass
+        OF_CLIMATE.write(results, self.observed_statistics(), validation.result(), self.allowance())
+
+
+def statistics_for(sources: Sequence[WeatherSource]) -> dict[str, Statistic]:
+    """Those that any of the sources can be judged by."""
+    return statistics_of({group for source in sources for group in source.statistic_groups})
+
+
+def fit_layout(site_dim: str) -> Layout:
+    """What `fit` stores."""
+    fit = Variable((site_dim,), "1", "the fitted generator, as JSON", "str")
+    return {"generator_fit": fit} | RainFindings.layout(site_dim)
+
+
+def judged_layout(sources: Sequence[WeatherSource], site_dim: str) -> Layout:
+    """What `fit_and_judge` stores."""
+    return fit_layout(site_dim) | OF_CLIMATE.layout(site_dim, statistics_for(sources))
+
+
+def water_year_layout(sources: Sequence[WeatherSource], site_dim: str) -> Layout:
+    months = np.array([source.first_month for source in sources])
+    text = "first month of the water year"
+    return {"water_year_start": Variable((site_dim,), "1", text, "int64", months)}

@@ -1,0 +1,103 @@
+"""A record's temperature, humidity, wind and radiation, as the weather kernel takes them."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gilgai.ensemble.surface.sun import sun_by_day, sun_by_step
+from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY, evaporation_cycle, regrid
+from gilgai.ensemble.timeseries.years import month_of, monthly_means
+from gilgai.kernels.memory import Floats
+from gilgai.kernels.weather.arrays import SUN
+
+
+@dataclass(frozen=True)
+class Means:
+    """Means over regular steps, as (steps, 1) or (steps, members)."""
+
+    values: Floats
+    start: int  # seconds from 1970
+    step: int
+
+    def over(self, start: int, step: int, count: int) -> Floats:
+        means = regrid(self.values, self.step, start - self.start, step, count)
+        return means if step == self.step else means * (self.step / step)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Series by their names in the kernel's `Inputs`."""
+
+    series: Mapping[str, Means]
+    latitude: float | None  # None if no step needs the sun
+    clock_lead: int  # seconds ahead of the sun
+    day_start: int
+    resolves_day: bool  # or else each step has its day's means
+    cycle: bool  # whether a day's evaporation is to follow the sun
+    daily_formula: bool  # whether evaporation is found by the day, even if the day is resolved
+    warming: Floats | None = None  # by lane
+
+    def of(self, members: Any) -> Self:
+        series = {
+            name: dataclasses.replace(own, values=own.values[:, members])
+            for name, own in self.series.items()
+            if own.values.shape[1] > 1
+        }
+        warming = None if self.warming is None else self.warming[..., members]
+        return dataclasses.replace(self, series={**self.series, **series}, warming=warming)
+
+    def tile(self, start: int, step: int, count: int) -> dict[str, Floats]:
+        tile = {name: series.over(start, step, count) for name, series in self.series.items()}
+        if "clearness" in tile and "solar_radiation" not in tile:
+            above = self.sun(start, step, count)["sun"][:, SUN.on_flat, None]
+            tile["solar_radiation"] = tile["clearness"] * above
+        return tile if self.warming is None else warmed(tile, self.warming)
+
+    def sun(self, start: int, step: int, count: int) -> dict[str, Floats]:
+        """The inputs that follow from the clock and the latitude alone."""
+        if self.latitude is None:
+            return {}
+        starts, share = start + step * np.arange(count), np.full((count, 1), step / DAY)
+        sun = day_sun = sun_by_day(self.latitude, starts - self.day_start)
+        if self.resolves_day and "clearness" in self.series:
+            sun = sun_by_step(self.latitude, starts - self.clock_lead, step)
+        if self.cycle and step < DAY and (self.daily_formula or not self.resolves_day):
+            share *= evaporation_cycle(start, step, count)[:, None]
+        return {"sun": sun, "day_sun": day_sun, "daily_share": share}
+
+    def by_month(self, days: Timeline) -> dict[str, Floats]:
+        """The mean of each series in each calendar month."""
+        grid = days.seconds, DAY, days.count
+        months = month_of(days.times)
+        return {name: monthly_means(months, s.over(*grid)[:, 0]) for name, s in self.series.items()}
+
+    def with_days(self, start: int, series: Mapping[str, Floats]) -> Self:
+        """The same place, under other daily weather from a midnight."""
+        means = {name: Means(values, start, DAY) for name, values in series.items()}
+        return dataclasses.replace(self, series=means, day_start=0, resolves_day=False)
+
+
+def saturation(temperature: Floats) -> Floats:
+    """The vapour pressure of saturated air, kPa."""
+    return 0.6108 * np.exp(17.27 * temperature / (temperature + 237.3))
+
+
+def warmed(
+    air: Mapping[str, Floats], warming: Floats, day_range: Floats | None = None
+) -> dict[str, Floats]:
+    """The same air, warmer and as humid, and with another range of temperature if one is given."""
+    names = air.keys() & {"temperature", "day_temperature", "tmin", "tmax"}
+    found = {**air, **{name: air[name] + warming for name in names}}
+    if "vapour_pressure" in air:
+        rise = saturation(found["temperature"]) / saturation(air["temperature"])
+        found["vapour_pressure"] = air["vapour_pressure"] * rise
+    if day_range is not None and "day_range" in air:
+        found["day_range"] = day_range
+    if day_range is not None and "tmin" in air:
+        middle = (found["tmin"] + found["tmax"]) / 2
+        found |= {"tmin": middle - day_range / 2, "tmax": middle + day_range / 2}
+    return found

@@ -1,0 +1,1 @@
+"""Records in memory, time steps, water years and periods."""

@@ -1,0 +1,5 @@
+from . import report as report
+from .execution.running import run as run
+from .service.client import Client as Client
+from .spec.job_file import Catchment as Catchment
+from .spec.job_file import Job as Job

@@ -1,0 +1,324 @@
+"""The `gilgai` command. Each subcommand imports what it needs, so that help is instant."""
+
+import functools
+import gc
+import logging
+import os
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import App, CycloptsError, Parameter
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
+from gilgai.jobs.queue.commands import QUEUE_COMMANDS
+from gilgai.jobs.service import commands as service
+from gilgai.storage.errors import StorageError
+
+if TYPE_CHECKING:
+    from gilgai.storage.store.store import Store
+
+
+def _version() -> str:
+    from importlib.metadata import version
+
+    return version("gilgai")
+
+
+app = App(
+    name="gilgai",
+    help="Batch and ensemble catchment hydrology, from one job file.",
+    version=_version,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=()),
+    result_action="return_none",
+    suppress_keyboard_interrupt=False,
+)
+
+
+@app.command
+def run(
+    job: Path,
+    /,
+    *,
+    out: str,
+    compute: ComputeFlags = LOCAL,
+    overwrite: bool = False,
+) -> None:
+    """Run a job into a store, or resume it.
+
+    Parameters
+    ----------
+    job
+        The job file, in TOML or JSON.
+    out
+        The store: a folder such as results.zarr, or s3://BUCKET/NAME.
+    overwrite
+        Discard stored studies that the job has changed or dropped.
+    """
+    from gilgai.jobs.cli import printing
+    from gilgai.jobs.execution.progress import Progress
+    from gilgai.jobs.execution.running import execute_job
+    from gilgai.storage.store.store import Store
+
+    store = Store(out)
+    show = functools.partial(printing.print_answers, store)
+    execute_job(job, store, compute, overwrite, Progress(), show)
+
+
+@app.command
+def check(job: Path, /, *, quick: bool = False) -> None:
+    """Check a job and its records, and estimate its time, memory and size. No store is written.
+
+    Parameters
+    ----------
+    quick
+        Skip the short timed sample, and so the estimates of time and memory.
+    """
+    from gilgai.jobs.cli import printing
+    from gilgai.jobs.execution import executors
+    from gilgai.jobs.execution.progress import Progress
+    from gilgai.jobs.planning.estimating import estimate
+    from gilgai.jobs.planning.planner import plan_job
+
+    plan = plan_job(job)
+    with executors.relaying_compilation(Progress().say):
+        estimates = {} if quick else {name: estimate(plan, name) for name in plan.studies}
+    printing.print_plan(plan, estimates)
+
+
+Lines = Annotated[tuple[str, ...], Parameter(name="--with")]
+
+
+@app.command
+def inspect(*files: Path, to: Path | None = None, lines: Lines = ()) -> None:
+    """Show what is read from a record, what was assumed, and what looks wrong.
+
+    Parameters
+    ----------
+    files
+        A record, in one file or several; or a job, to read its records with its keys.
+    to
+        Also write the cleaned record to this file.
+    lines
+        A line of a catchment's table, such as 'units = { flow = "m3/s" }'. It may be repeated.
+    """
+    from gilgai.jobs.cli.inspecting import inspect_files
+
+    inspect_files(files, lines, to)
+
+
+def _store_named(name: str) -> "Store":
+    """A queued job's id stands for its own results."""
+    from gilgai.storage.store.store import Store
+
+    if not re.fullmatch("[0-9a-f]{12}", name) or Path(name).exists():
+        return Store(name)
+    from gilgai.jobs.queue.control import Queue
+    from gilgai.jobs.queue.home import gilgai_home
+    from gilgai.jobs.queue.results import store_of_job
+
+    return store_of_job(Queue(gilgai_home()), name)
+
+
+@app.command
+def report(store: str, /, *, out: Path | None = None, server: str | None = None) -> None:
+    """Write a store's report, as one self-contained HTML page.
+
+    Parameters
+    ----------
+    store
+        A store, or the id of a submitted job.
+    out
+        The page. By default it is beside the store, with the ending .html.
+    server
+        The URL of a gilgai service. Give a job's id in place of the store.
+    """
+    if server is not None:
+        service.report(server, store, out)
+        return
+    from gilgai.jobs.report.page import write_page
+
+    print(f"Wrote {write_page(_store_named(store), out)}")
+
+
+@app.command
+def export(
+    store: str,
+    /,
+    *,
+    study: str | None = None,
+    summary: bool = False,
+    out: Path,
+    variable: Annotated[tuple[str, ...], Parameter(consume_multiple=True)] = (),
+    server: str | None = None,
+) -> None:
+    """Write a study's results, or a summary of the catchments.
+
+    Parameters
+    ----------
+    store
+        A store, or the id of a submitted job.
+    study
+        The study's name in the job.
+    summary
+        In place of a study: a row for each catchment, with every calibration's scores and best
+        parameters, the best model, and why it was left out of any study.
+    out
+        The file, whose name ends with .csv, .xlsx, .parquet or .nc.
+    variable
+        The variables to write. By default the study's main result, and those shaped like it.
+    server
+        The URL of a gilgai service. Give a job's id in place of the store.
+    """
+    if summary == (study is not None) or (summary and variable):
+        raise JobError("give either --study NAME, with any --variable, or --summary alone")
+    if server is not None:
+        service.export(server, store, study, out, variable)
+        return
+    from gilgai.jobs.cli import printing
+    from gilgai.jobs.results import exporting
+    from gilgai.storage.exports.export import format_of, write_table
+    from gilgai.storage.store.sources import sources_of
+
+    format_of(out := out.expanduser())
+    opened = _store_named(store)
+    if study is None:
+        chosen = exporting.summary_export(opened)
+    else:
+        chosen = exporting.study_export(opened, study, variable)
+    print(f"Wrote {write_table(chosen.table, out, sources_of(opened)):,} rows to {out}")
+    if not variable and chosen.other_variables:
+        print(f"Also stored, for --variable: {', '.join(chosen.other_variables)}")
+    printing.print_lines(chosen.caveats.warnings, "warning: ", sys.stderr)
+
+
+@app.command
+def verify(store: str, /, *, repair: bool = False, compute: ComputeFlags = LOCAL) -> None:
+    """Find a store's missing and damaged files. The exit status is 1 if there are any.
+
+    Parameters
+    ----------
+    store
+        A store that `run` or `submit` made.
+    repair
+        Run again the tasks that wrote them, and those that were built on these.
+    """
+    if compute != LOCAL and not repair:
+        flags = "--workers, --scheduler and --cluster say where --repair runs its tasks"
+        raise JobError(f"{flags}; add --repair, or leave them out")
+    from gilgai.jobs.cli import printing
+    from gilgai.jobs.execution import verifying
+    from gilgai.jobs.execution.progress import Progress
+    from gilgai.storage.store.store import Store
+
+    if repair:
+        mended = verifying.repair(Store(store), compute, Progress()).faults()
+        printing.print_lines(mended, "repaired: ")
+    found = verifying.verify(Store(store))
+    faults = found.faults()
+    printing.print_lines([*verifying.tasks_left(Store(store), found), *faults])
+    if faults:
+        count = f"{len(faults):,} of {found.checked:,} files are missing or damaged"
+        raise RunError(f"{store}: {count}; add --repair to make them again")
+    print(f"{store}: all {found.checked:,} files that were checked are whole")
+
+
+@app.command
+def models(name: str | None = None, /) -> None:
+    """List the models, or show the parameters of one, or of `weather`."""
+    from gilgai.jobs.cli import printing
+
+    printing.print_models(name)
+
+
+@app.command
+def new(
+    kind: str,
+    /,
+    *,
+    files: Annotated[tuple[Path, ...], Parameter(name="--from", consume_multiple=True)] = (),
+    area_km2: float | None = None,
+    flow_unit: str | None = None,
+    lines: Lines = (),
+) -> None:
+    """Print a commented job to start from, for one kind of study, such as yield.
+
+    Parameters
+    ----------
+    kind
+        simulate, sweep, calibrate, sensitivity, uncertainty, diagnose, rainfall, yield, floods,
+        design_rules, land_use or regionalise.
+    files
+        A record's files. The job is then fitted to them, and runs as it is.
+    area_km2
+        The catchment's area, if the files do not state it.
+    flow_unit
+        The unit of flow, if they do not state it: mm, m3/s, ML/d or ft3/s.
+    lines
+        Any other line of the catchment's table, as for inspect.
+    """
+    from gilgai.jobs.cli.starters import starter_job
+
+    text = starter_job(kind)
+    if files or lines:
+        from gilgai.jobs.cli.starters.fitting import fitted_job
+
+        text = fitted_job(kind, files, lines, area_km2, flow_unit)
+    elif area_km2 is not None or flow_unit is not None:
+        raise JobError("--area-km2 and --flow-unit describe a record; give its --from FILE")
+    print(text, end="")
+
+
+@app.command
+def schema() -> None:
+    """Print the JSON Schema of a job, with which an editor can complete and check its keys."""
+    import json
+
+    from gilgai.jobs.spec.schema import job_schema
+
+    print(json.dumps(job_schema(), indent=1))
+
+
+for _command in (*QUEUE_COMMANDS, service.serve):
+    app.command(_command)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    try:
+        app(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        print(f"error: {error} See `gilgai --help`.", file=sys.stderr)
+        return 2
+    except (JobError, SettingsError, StorageError, RunError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
+    except KeyboardInterrupt:
+        print("Interrupted. Finished tasks are kept; run it again to resume.", file=sys.stderr)
+        return 1
+    except MemoryError as error:
+        remedy = "use fewer members, a longer step or a shorter period, or a larger machine"
+        print(f"error: memory ran out; {remedy}. {error}".rstrip(), file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def command() -> int:
+    """`main` as a whole process, which need not search its many modules for garbage."""
+    gc.set_threshold(100_000)
+    # When one of zarr's parallel writes fails, asyncio would print the others' failures too.
+    logging.getLogger("asyncio").addFilter(lambda record: "never retrieved" not in str(record.msg))
+    status = main()
+    gc.freeze()
+    return status

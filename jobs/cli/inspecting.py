@@ -1,0 +1,77 @@
+"""Reading a record that is named on the command line."""
+
+from __future__ import annotations
+
+import sys
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.jobs.cli import printing
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.spec.catchments import read_roster
+from gilgai.jobs.spec.files import Noting
+from gilgai.jobs.spec.job_file import Catchment, opened_job
+from gilgai.storage import records
+from gilgai.storage.errors import StorageError
+from gilgai.storage.exports import export
+from gilgai.storage.store.sources import Sources
+
+if TYPE_CHECKING:
+    import xarray
+
+_LISTED = """--with 'file = [{ file = "a.csv", columns = { rain = 1 } }, "b.csv"]'"""
+
+
+def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
+    """From the values of --with."""
+    try:
+        return tomllib.loads("\n".join(lines))
+    except (ValueError, RecursionError) as error:
+        example = """--with 'units = { flow = "m3/s" }'"""
+        raise JobError(
+            f"--with: this is not a line of TOML ({error}); write it like {example}"
+        ) from None
+
+
+def read_files(
+    files: Sequence[Path], keys: dict[str, Any]
+) -> tuple[list[dict[str, Any]], xarray.Dataset]:
+    """Each file with its own keys, and the record. `keys` may list the files instead."""
+    if bool(files) == ("file" in keys):
+        raise JobError(f"name a record's files, or else list them as in {_LISTED}, but not both")
+    try:
+        catchment = Catchment.parse({"file": files, **keys})
+        entries = [own.model_dump(exclude_none=True) for own in catchment.file or ()]
+        return entries, records.read_record(entries, **catchment.reader_options())
+    except SettingsError as error:
+        raise JobError(f"--with: {error}") from None
+    except StorageError as error:
+        hint = " Here, give such a line as --with 'LINE'." * (not keys)
+        if len(files) > 1:
+            hint += f" For keys of one file alone, drop the files' names and give {_LISTED}."
+        raise JobError(f"{error}{hint * (' = ' in str(error))}") from None
+
+
+def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) -> None:
+    if files and files[0].suffix.lower() in (".toml", ".json"):
+        if len(files) > 1 or lines:
+            raise JobError(f"{files[0]}: a job has its own files and keys; give it alone")
+        with opened_job(files[0], needs_studies=False) as (job, named):
+            roster = read_roster(job, used := Noting(named))
+        read = [files[0], *used.files.values()]
+        found = list(roster.records.values())
+        for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
+            print(f"warning: {warning}", file=sys.stderr)
+    else:
+        entries, record = read_files(files, catchment_keys(lines))
+        found, read = [record], [Path(entry["file"]) for entry in entries]
+    if to is not None:
+        if len(found) > 1:
+            raise JobError(f"--to: {files[0]} has {len(found)} catchments; inspect a job with one")
+        digests = frozenset(found[0].attrs["sha256"].split())
+        export.write_table(found[0], to.expanduser(), Sources(frozenset(read), digests))
+    for record in found:
+        printing.print_record(records.describe_record(record))

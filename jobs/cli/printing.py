@@ -1,0 +1,180 @@
+"""Tables for the terminal. Users' text is never taken for markup."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TextIO
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from gilgai.ensemble.core.answer import Answer, figure
+from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.parameters import Parameter
+from gilgai.ensemble.models import model_names, model_type
+from gilgai.ensemble.surface.numbers import GROUPS
+from gilgai.ensemble.surface.weather_steps import METHODS
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.planning.estimating import Estimate
+from gilgai.jobs.planning.plan import Plan
+from gilgai.jobs.results.answers import Answered, later_warnings, unfinished
+from gilgai.jobs.results.summary import Summary
+from gilgai.jobs.spec.catchments import left_out_lines
+from gilgai.storage.records import RecordSummary
+from gilgai.storage.store.store import Store
+
+_MOST_ROWS = 40
+_PARAMETER_HEADER = ["parameter", "unit", "typical", "search bounds", "limits", "meaning"]
+_WEATHER_HINT = "For snow, interception and evaporation from weather: `gilgai models weather`"
+
+
+def _table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int] = (0,)
+) -> None:
+    """Print a table whose columns are numbers, but for those listed in `text`."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if index in text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 1000  # a pipe gets each row on one line
+    console.print(Text(title, style="bold"), soft_wrap=True)
+    console.print(table)
+
+
+def print_lines(lines: Sequence[str], prefix: str = "", file: TextIO | None = None) -> None:
+    for line in lines[:_MOST_ROWS]:
+        print(prefix + line, file=file)
+    if len(lines) > _MOST_ROWS:
+        print(f"{prefix}and {len(lines) - _MOST_ROWS} more", file=file)
+
+
+def print_answers(store: Store, found: Sequence[Answered]) -> None:
+    for name, results, answer in found:
+        if unfinished(results):
+            print(f"\n{name}: no answer")
+        else:
+            _print_answer(answer, f"{name}: ")
+        print_lines(later_warnings(results, answer), "warning: ")
+    if len(store.catchment_names()) > 1:
+        _print_summary(Summary(store, ((name, results) for name, results, _ in found)))
+
+
+def _print_answer(answer: Answer, prefix: str, text: Sequence[int] = (0,)) -> None:
+    for own in (answer, *answer.others):
+        print()
+        _table(prefix + own.title, own.header, own.rows[:_MOST_ROWS], text)
+        if len(own.rows) > _MOST_ROWS:
+            print(f"and {len(own.rows) - _MOST_ROWS} more rows; see the report")
+    print_lines(answer.notes)
+
+
+def _print_summary(summary: Summary) -> None:
+    if summary.fits:
+        if len(summary.fits) > 1:  # otherwise its own table has said it all
+            _print_answer(summary.brief(), "summary: ")
+        _print_answer(summary.overview(), "summary: ", text=(0, 1, 2))
+    if summary.left_out:
+        print(
+            f"\n{len(summary.left_out):,} of {len(summary.catchments):,} catchments were left out:"
+        )
+        print_lines(left_out_lines(summary.left_out), "  ")
+    if summary.fits or summary.left_out:
+        print("For a row per catchment: gilgai export STORE --summary --out FILE.csv")
+
+
+def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
+    rows = []
+    for name, study in plan.studies.items():
+        recipe, (size, files) = study.recipe, study.footprint()
+        model = recipe.model["name"] if recipe.model else "-"
+        counts = (study.tasks.catchments, study.tasks.members, len(study.tasks), files)
+        rows.append([name, recipe.study.kind, model, *(f"{n:,}" for n in counts), _bytes(size)])
+        if cost := estimates.get(name):
+            rows[-1] += [
+                f"{float(f'{cost.core_seconds / 3600:.2g}'):,g}",
+                _bytes(cost.worker_bytes),
+            ]
+    header = ["study", "kind", "model", "catchments", "members", "tasks", "files", "store size"]
+    header += ["core-hours", "worker memory"] if estimates else []
+    _table("The job is valid. Sizes are before compression.", header, rows, text=(0, 1, 2))
+    for warning in plan.warnings:
+        print(f"warning: {warning}")
+
+
+def _bytes(size: float) -> str:
+    power = min((len(str(int(size))) - 1) // 3, 4)
+    return f"{size / 1000**power:.1f} {['B', 'kB', 'MB', 'GB', 'TB'][power]}"
+
+
+def print_record(summary: RecordSummary) -> None:
+    rows = []
+    for v in summary.variables:
+        mean = "-" if v.annual_mean is None else f"{figure(v.annual_mean)} {v.annual_units}"
+        greatest = "-" if v.maximum is None else f"{figure(v.maximum)} {v.units}"
+        rows.append(
+            [v.name, v.column, v.source_units, v.step, f"{v.missing_count:,}", mean, greatest]
+        )
+    title = f"{summary.source}: {summary.start} to {summary.end}, {summary.steps:,} steps of "
+    title += f"{summary.step}; days start at {summary.day_starts_at}"
+    header = ["variable", "column", "unit in file", "step", "missing", "mean", "greatest"]
+    _table(title, header, rows, text=(0, 1, 2))
+    print_lines([n for n in summary.notes if n not in summary.warnings + summary.doubts])
+    print_lines([own for own in summary.warnings if own not in summary.doubts], "warning: ")
+    print_lines(summary.doubts, "check: ")
+
+
+def print_models(name: str | None) -> None:
+    if name is None:
+        rows = [[own, _title_of(own)] for own in model_names()]
+        _table("Show one with `gilgai models NAME`.", ["model", "what it is"], rows, text=(0, 1))
+        print(_WEATHER_HINT)
+        return
+    if name == "weather":
+        _print_weather()
+        return
+    if name not in model_names():
+        raise JobError(unknown("model", name, [*model_names(), "weather"]))
+    try:
+        model = model_type(name).example()
+    except SettingsError as error:
+        raise JobError(error.problem) from None
+    rows = [_parameter_row(path, about) for path, about in model.parameters.items()]
+    _table(f"{name}: {model.title}", _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
+    keys = [key for key in model.settings_type.model_fields if key not in ("name", "parameters")]
+    print(f"\nNeeds: {', '.join(model.needs)}\nOther keys: {', '.join(keys)}")
+    print(f"Series to keep: {', '.join(model.outputs)}")
+    print(_WEATHER_HINT)
+
+
+def _title_of(name: str) -> str:
+    try:
+        return model_type(name).title
+    except SettingsError as error:
+        return error.problem
+
+
+def _parameter_row(path: str, about: Parameter) -> list[str]:
+    return [
+        path,
+        "-" if about.unit == "1" else about.unit,
+        "derived" if about.typical is None else f"{about.typical:.6g}",
+        "{:g} to {:g}".format(*about.search) if about.search else "fixed",
+        str(about.limits),
+        about.long_name,
+    ]
+
+
+def _print_weather() -> None:
+    print("Keys of [model.weather], for any model. The first method of each is the default.")
+    print_lines([f"  {key}: {', '.join(names)}" for key, names in METHODS.items()])
+    for group in GROUPS:
+        numbers = {**group.site, **group.cover}
+        rows = [_parameter_row(f"weather.{name}", about) for name, about in numbers.items()]
+        print()
+        title = f"With {' or '.join(group.methods) or 'any methods'}"
+        _table(title, _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
+        if group.outputs:
+            print(f"Series to keep: {', '.join(group.outputs)}")

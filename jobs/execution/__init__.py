@@ -1,0 +1,1 @@
+"""Running a plan's tasks, in this process or on a cluster."""

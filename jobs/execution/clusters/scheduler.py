@@ -1,0 +1,32 @@
+"""A Dask cluster whose scheduler is in this process, and which admits only its keys' holders."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import dask
+from distributed import LocalCluster, Security
+
+from gilgai.jobs.execution.clusters import no_http
+from gilgai.jobs.execution.executors import QUIET_DASK
+
+LOOPBACK = "127.0.0.1"
+
+
+@contextlib.contextmanager
+def closed_cluster(keys: Security, host: str = LOOPBACK, **workers: Any) -> Iterator[LocalCluster]:
+    """`workers` are `LocalCluster`'s options for the workers on this machine."""
+    with (
+        dask.config.set({**QUIET_DASK, **no_http.NO_ROUTES}),
+        LocalCluster(
+            host=host,
+            protocol="tls://",
+            security=keys,
+            dashboard_address=no_http.ADDRESS,
+            scheduler_kwargs={"dashboard": False, "preload": [no_http.__name__]},
+            silence_logs=logging.CRITICAL,
+            **workers,
+        ) as cluster,
+    ):
+        yield cluster

@@ -1,0 +1,74 @@
+"""A cluster for one run: a scheduler in this process, and workers in batch jobs."""
+
+import contextlib
+import logging
+import secrets
+import shutil
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from distributed import Client
+from distributed.utils import get_ip_interface
+
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.execution.clusters.file import read_cluster_file
+from gilgai.jobs.execution.clusters.scheduler import LOOPBACK, closed_cluster
+from gilgai.jobs.execution.clusters.tls import temporary_keys
+from gilgai.jobs.execution.clusters.variables import write_variables
+from gilgai.jobs.execution.dispatch import Dispatcher
+from gilgai.jobs.queue.home import make_private
+from gilgai.storage.store.store import Store
+
+
+@contextlib.contextmanager
+def _interrupted_by_termination() -> Iterator[None]:
+    """A batch system ends the driver with SIGTERM, which would leave its jobs and keys behind."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    signal.signal(number, signal.default_int_handler)
+                    stack.callback(signal.signal, number, signal.SIG_DFL)
+        yield
+
+
+@contextlib.contextmanager
+def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Iterator[Dispatcher]:
+    """No job is submitted until there are tasks. Logs are kept unless the run ends well."""
+    cluster = read_cluster_file(file)
+    try:
+        from gilgai.jobs.execution.clusters.batch import VARIABLES, BatchError, BatchSystem
+        from gilgai.jobs.execution.clusters.fleet import Fleet
+    except ModuleNotFoundError:
+        raise JobError("--cluster needs the extra: pip install '.[cluster]'") from None
+    try:
+        host = get_ip_interface(cluster.interface) if cluster.interface else LOOPBACK
+    except ValueError as error:
+        raise JobError(f"{file}: interface: {error}; name one that the nodes can reach") from None
+    folder = cluster.shared_folder(file) / f"gilgai-{secrets.token_hex(4)}"
+    try:
+        make_private(folder)
+    except OSError as error:
+        remedy = "name one that you and the nodes can write to"
+        raise JobError(f"{file}: folder: {folder.parent}: {error.strerror}; {remedy}") from None
+
+    # It reports, with a traceback, a connection that was cut as the cluster closed.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+    with _interrupted_by_termination(), contextlib.ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder / "keys", ignore_errors=True)
+        keys = temporary_keys(folder / "keys")
+        write_variables(folder / VARIABLES, store.location, cluster.variables)
+        scheduler = stack.enter_context(closed_cluster(keys, host, n_workers=0))
+        batch = BatchSystem(cluster, folder, scheduler.scheduler_address, keys)
+        try:
+            batch.try_out()
+        except BatchError as error:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise JobError(f"{file}: {error}") from None
+        client = stack.enter_context(Client(scheduler, security=keys, set_as_default=False))
+        fleet = Fleet(batch, client, store, say)
+        stack.enter_context(fleet.kept())
+        yield Dispatcher(client, say, cluster.cores * cluster.max_jobs, fleet.watch)
+    shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,159 @@
+"""Feeding tasks to a Dask cluster, and telling a task that kills workers from bad luck."""
+
+import concurrent.futures
+import contextlib
+import itertools
+import logging
+import pickle
+import re
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from distributed import KilledWorker, as_completed
+from distributed.comm import CommClosedError
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.jobs.errors import RunError
+from gilgai.jobs.execution import on_worker
+from gilgai.jobs.execution.executors import COMPILING, Outcome, Work
+from gilgai.storage.errors import StorageError
+from gilgai.storage.store.places import LOCK
+from gilgai.storage.store.store import Store
+
+_TASKS_PER_THREAD, _SECONDS_BETWEEN_COUNTS = 2, 2.0
+_REFILLS_PER_WINDOW = 16  # a batch costs the scheduler little more than one task does
+_MOST_DEATHS_IN_A_ROW = 20
+_LOST = "the connection to the Dask scheduler was lost"
+_PROBES = f"{LOCK.rpartition('/')[0]}/probes"
+_PROBE_NAME = re.compile(r"[0-9a-f]{32}(-[0-9a-f]{16})?")
+
+
+def task_number(key: str) -> int:
+    """The task that a Dask key stands for."""
+    return int(key.split("-")[1])
+
+
+def _lacking(error: BaseException) -> RunError:
+    return RunError(f"a worker cannot run gilgai ({error}); install {on_worker.release()} there")
+
+
+class Dispatcher:
+    """An `Executor` that keeps a bounded window of tasks in flight, so that the scheduler's memory
+    is bounded too. A cluster that grows on demand gives `most_threads`, to be offered enough, and
+    `watch`, which is called often and raises if waiting is in vain."""
+
+    def __init__(
+        self,
+        client: Any,
+        say: Callable[[str], None],
+        most_threads: int = 1,
+        watch: Callable[[], None] | None = None,
+    ) -> None:
+        # It reports a cut connection with a traceback; that is said here in plain words.
+        logging.getLogger("distributed.batched").setLevel(logging.WARNING)
+        self._client, self._say, self._most_threads = client, say, most_threads
+        self._watch = watch
+        self._window, self._counted = 1, -_SECONDS_BETWEEN_COUNTS
+        self._check: tuple[str, str, str] | None = None
+        client.subscribe_topic(COMPILING, lambda event: say(event[1]))
+
+    def check_releases(self) -> None:
+        self._on_every_worker(on_worker.check_release, on_worker.release())
+
+    @contextlib.contextmanager
+    def checking_workers(self, store: Store) -> Iterator[None]:
+        """Check the workers that are there, and any that joins as it takes its first task."""
+        probe = f"{_PROBES}/{uuid.uuid4().hex}"
+        store.place.write(probe, b"")
+        try:
+            self._check = on_worker.release(), store.location, probe
+            self._on_every_worker(on_worker.check_worker, *self._check)
+            yield
+        finally:
+            with contextlib.suppress(OSError, StorageError):
+                store.place.delete_matching(_PROBES, _PROBE_NAME)
+
+    def _on_every_worker(self, function: Callable[..., None], *arguments: str) -> None:
+        call = on_worker.sealed(function, *arguments)
+        answers = self._asking(self._client.run, pickle.loads, call, on_error="return")
+        for answer in answers.values():
+            if isinstance(answer, RunError):
+                raise answer
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):  # or it has left
+                raise _lacking(answer)
+
+    def __call__(self, function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
+        # Dask blames every task that a dead worker held, so each suspect is tried again alone.
+        suspects, in_a_row = [], 0
+        for outcome in self._run(function, tasks, self._room):
+            in_a_row = in_a_row + 1 if outcome.killed else 0
+            if in_a_row > max(_MOST_DEATHS_IN_A_ROW, 2 * self._window):
+                raise RunError(
+                    "workers keep dying; give them more memory, or lower members_per_task"
+                )
+            if outcome.killed:
+                suspects.append(outcome.task)
+            else:
+                yield outcome
+        yield from self._run(function, suspects, lambda: 1)
+
+    def _room(self) -> int:
+        if time.monotonic() > self._counted + _SECONDS_BETWEEN_COUNTS:
+            threads = sum(self._asking(self._client.nthreads).values())
+            if not threads and not self._watch:
+                self._say("Waiting for the scheduler to have workers.")
+            self._window = _TASKS_PER_THREAD * max(threads, self._most_threads)
+            self._counted = time.monotonic()
+        return self._window
+
+    def _asking(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        try:
+            return call(*arguments, **options)
+        except Exception as error:
+            if isinstance(error, OSError | CommClosedError) or self._client.status != "running":
+                raise RunError(_LOST) from error
+            raise
+
+    def _run(
+        self, function: Work, tasks: Iterable[int], room: Callable[[], int]
+    ) -> Iterator[Outcome]:
+        waiting, running = iter(tasks), as_completed(loop=self._client.loop)
+        pickled, token, in_flight = pickle.dumps(function), uuid.uuid4().hex, 0
+        while True:
+            window = room()
+            free = window - in_flight
+            if free > window // _REFILLS_PER_WINDOW and (due := [*itertools.islice(waiting, free)]):
+                calls = [on_worker.sealed(on_worker.work, self._check, pickled, t) for t in due]
+                keys = [f"gilgai-{task}-{token}" for task in due]
+                running.update(self._asking(self._client.map, pickle.loads, calls, key=keys))
+                in_flight += len(due)
+            if not in_flight:
+                return
+            if self._watch:
+                self._watch()
+            with running.thread_condition:
+                running.thread_condition.wait_for(running.has_ready, timeout=0.5)
+            for future in running.next_batch(block=False):
+                in_flight -= 1
+                outcome = self._outcome(future)
+                future.release()  # or Dask would run it again when its worker leaves
+                yield outcome
+
+    def _outcome(self, future: Any) -> Outcome:
+        """A task's results are in the store, so there is nothing to fetch unless it failed."""
+        task = task_number(future.key)
+        if future.status in ("finished", "lost", "pending"):  # the last two: its worker died since
+            return Outcome(task)
+        try:
+            future.result()
+        except KilledWorker:
+            return Outcome(task, killed=True)
+        except SettingsError as refusal:
+            return Outcome(task, refusal=refusal)
+        except concurrent.futures.CancelledError as error:
+            raise RunError(_LOST) from error
+        except ImportError as error:
+            raise _lacking(error) from error
+        return Outcome(task)

@@ -1,0 +1,122 @@
+"""Carrying what is wrong with a fit to every study that is built on it."""
+
+import dataclasses
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gilgai.ensemble.core.answer import few_of
+from gilgai.ensemble.studies.concerns import Concern
+from gilgai.jobs.planning.recipe import Recipe, finished_sites, stored_recipes
+from gilgai.storage.store.results import open_study
+from gilgai.storage.store.snapshot import changed_error
+from gilgai.storage.store.store import Store
+
+ATTRIBUTE = "inherited_concerns"  # of a study whose parameters were copied from another store
+_MOST_LISTED = 10
+
+
+@dataclass(frozen=True)
+class InheritedConcern:
+    """A concern, and the study that raised it."""
+
+    source: str  # such as "'fit'" or "'fit' of old.zarr"
+    concern: Concern
+    is_pooled: bool = False  # whether it bears on all catchments, as in a regression
+    is_elsewhere: bool = False  # whether `source` names a store
+
+    def __str__(self) -> str:
+        return f"{self.concern.catchment}: in study {self.source}, {self.concern.text}"
+
+
+class Concerns:
+    """Those of one store's studies. Each study's results are read once."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._studies = store, store.studies()
+        self.recipes = stored_recipes(self._studies)
+        self._raised: dict[str, list[Concern]] = {}
+
+    def raised_by(self, name: str) -> list[Concern]:
+        """For those of its catchments that are finished."""
+        if name not in self._raised:
+            study, sites = self.recipes[name].study, finished_sites(self._store, name)
+            results = open_study(self._store, name, load_summaries=True)
+            raised = study.concerns(results.isel({study.site_dim: sites})) if sites else []
+            self._raised[name] = [replace(one, grave=bool(one.grave)) for one in raised]  # for JSON
+        return self._raised[name]
+
+    def inherited_by(self, name: str) -> list[InheritedConcern]:
+        """From all that a study is built on, the nearest first."""
+        recipe = self.recipes[name]
+        found = from_json(self._studies[name].get(ATTRIBUTE, "[]"))
+        for donor in recipe.donors:
+            gives_parameters = recipe.inherited_paths and donor == recipe.parameter_donor
+            gives_state = recipe.start and donor == recipe.settings["start_from"]
+            if donor in self.recipes and (gives_parameters or gives_state):
+                found += self.handed_on_by(donor)
+        if "pool" in recipe.study.stages:
+            found = [replace(entry, is_pooled=True) for entry in found]
+        return bearing_on(recipe, found)
+
+    def handed_on_by(self, name: str) -> list[InheritedConcern]:
+        """A study that fits anew is judged on its own fit, so older concerns are only warnings."""
+        raised = [InheritedConcern(f"'{name}'", concern) for concern in self.raised_by(name)]
+        return raised + [
+            replace(entry, concern=replace(entry.concern, grave=False))
+            for entry in self.inherited_by(name)
+        ]
+
+
+def bearing_on(recipe: Recipe, found: Sequence[InheritedConcern]) -> list[InheritedConcern]:
+    catchments = set(recipe.catchments)
+    return [e for e in dict.fromkeys(found) if e.is_pooled or e.concern.catchment in catchments]
+
+
+def from_another_store(
+    store: Store, store_name: str, upstream: Mapping[str, Any]
+) -> list[InheritedConcern]:
+    """Those of the very study whose parameters have been copied."""
+    study = upstream["study"]
+    with store.reading(study):
+        if store.attributes(study).get("fingerprint") != upstream["fingerprint"]:
+            raise changed_error(store.place)
+        found = Concerns(store).handed_on_by(study)
+    return [
+        entry
+        if entry.is_elsewhere
+        else replace(entry, source=f"{entry.source} of {store_name}", is_elsewhere=True)
+        for entry in found
+    ]
+
+
+def reasons_to_refuse(recipe: Recipe, found: Sequence[InheritedConcern]) -> Mapping[str, str]:
+    """Why a study may not take its parameters, by catchment."""
+    if recipe.study.examines_fit:
+        return {}
+    reasons: dict[str, str] = {}
+    for entry in found:
+        if entry.concern.grave:
+            reason = f"it cannot be built on study {entry.source}, where {entry.concern.text}"
+            reasons.setdefault(entry.concern.catchment, reason)
+    return reasons
+
+
+def as_warnings(found: Sequence[InheritedConcern]) -> list[str]:
+    """The grave ones first. Among many catchments, the rest must not drown a study's own."""
+    ranked = sorted(found, key=lambda entry: not entry.concern.grave)
+    lines = [str(entry) for entry in ranked[:_MOST_LISTED]]
+    for source in dict.fromkeys(entry.source for entry in ranked[_MOST_LISTED:]):
+        names = [e.concern.catchment for e in ranked[_MOST_LISTED:] if e.source == source]
+        listed = few_of(list(dict.fromkeys(names)))
+        lines.append(f"study {source} also warns of the fit in {listed}; see its answer.")
+    return lines
+
+
+def to_json(found: Sequence[InheritedConcern]) -> str:
+    return json.dumps([dataclasses.asdict(entry) for entry in found])
+
+
+def from_json(text: str) -> list[InheritedConcern]:
+    return [InheritedConcern(**e | {"concern": Concern(**e["concern"])}) for e in json.loads(text)]

@@ -1,0 +1,116 @@
+"""A checked job, laid out in tasks and variables."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gilgai.ensemble.core.layout import Layout
+from gilgai.ensemble.running.design import Design
+from gilgai.jobs.planning.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_json
+from gilgai.jobs.planning.recipe import Recipe, Tasks
+from gilgai.jobs.spec.catchments import Roster, left_out_lines
+from gilgai.storage.store.arrays import chunk_shape
+from gilgai.storage.store.laying_out import sizes_of
+
+_MOST_WARNINGS = 20
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    recipe: Recipe
+    layout: Layout
+    tasks: Tasks
+    seconds: float  # of one core, roughly
+    warnings: list[str]
+    model_steps: list[int]  # by catchment; fitted values depend on it
+    attached: Mapping[str, Any]
+    concerns: Sequence[InheritedConcern] = ()  # that come with parameters from another store
+
+    @property
+    def owned(self) -> dict[str, int]:
+        """One task's extent along each dimension that tasks divide."""
+        return {self.recipe.study.site_dim: 1, "member": self.tasks.members_per_task}
+
+    def footprint(self) -> tuple[int, int]:
+        """Bytes before compression, and files."""
+        size, files = 0, len(self.tasks) + 4
+        for variable in self.layout.values():
+            sizes = sizes_of(variable, self.layout)
+            chunks = chunk_shape(sizes, self.owned if variable.values is None else {})
+            size += math.prod(sizes.values()) * (np.dtype(variable.dtype).itemsize or 8)
+            files += 1 + math.prod(-(-n // c) for n, c in zip(sizes.values(), chunks, strict=True))
+        return size, files
+
+    def fixed_parameters(self) -> dict[str, float]:
+        """The model's numbers that are the same throughout, typical ones included."""
+        model = self.recipe.built_model
+        if model is None:
+            return {}
+        fixed = model.recorded_defaults() | Design(model, {}, search=False).fixed
+        return {path: value for path, value in fixed.items() if path not in self.layout}
+
+    def attributes(self) -> dict[str, Any]:
+        study = self.recipe.study
+        return {
+            "kind": study.kind,
+            "fingerprint": self.recipe.fingerprint,
+            "recipe": self.recipe.to_json(),
+            "fixed_parameters": json.dumps(self.fixed_parameters()),
+            "model_step_seconds": self.model_steps,
+            "members": self.tasks.members,
+            "members_per_task": self.tasks.members_per_task,
+            "tasks_total": len(self.tasks),
+            "variables": " ".join(self.layout),
+            "main_variable": study.main_variable,
+            "warnings": json.dumps(self.warnings),
+            ATTRIBUTE: to_json(self.concerns),
+        }
+
+
+@dataclass(frozen=True)
+class Plan:
+    seed: int
+    job: dict[str, Any]  # resolved: with its seed and every default
+    roster: Roster
+    studies: dict[str, StudyPlan]
+    left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
+    attachments: dict[str, xr.Dataset]
+    sources: Sequence[Path] = ()  # the job's file, and all that it names
+
+    @property
+    def inputs(self) -> dict[str, xr.Dataset]:
+        return self.roster.records | self.attachments
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each source gives only its first few, so that none drowns another."""
+        sources = [
+            self.roster.warnings,
+            left_out_lines(self.left_out),
+            [f"{name}: {w}" for name, data in self.inputs.items() for w in data.attrs["warnings"]],
+            *(
+                [f"{name}: {w}" for w in (*as_warnings(study.concerns), *study.warnings)]
+                for name, study in self.studies.items()
+            ),
+        ]
+        shown = []
+        for lines in sources:
+            shown += lines[:_MOST_WARNINGS]
+            if len(lines) > _MOST_WARNINGS:
+                shown.append(f"and {len(lines) - _MOST_WARNINGS:,} more of these")
+        return shown
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "job": json.dumps(self.job),
+            "catchments": json.dumps(self.roster.names),
+            "left_out": json.dumps(self.left_out),
+            "other_files": " ".join(self.roster.other_files),
+        }

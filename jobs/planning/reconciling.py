@@ -1,0 +1,183 @@
+"""Bringing a store into line with a plan: keep what is unchanged, and refuse to lose the rest."""
+
+import importlib.metadata
+import json
+import platform
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gilgai.ensemble.core.answer import few_of
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.planning import concerns
+from gilgai.jobs.planning.corrections import correction_of, corrections_since
+from gilgai.jobs.planning.mending import find_damage, restore_layouts, tasks_to_redo, undo
+from gilgai.jobs.planning.plan import Plan, StudyPlan
+from gilgai.jobs.planning.recipe import Recipe, stored_recipes
+from gilgai.kernels.cache import source_hash
+from gilgai.storage.store.sources import note_sources
+from gilgai.storage.store.store import Store
+
+_PACKAGES = ("gilgai", "numpy", "scipy", "numba", "llvmlite", "zarr", "xarray", "distributed")
+_SPUN_UP = (
+    "its start (the stores are now spun up by default, which corrects the first years; "
+    "warm_up_days = 0 keeps the stored cold start)"
+)
+
+
+def outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
+    """The stored studies that must go before the job can run. Without `overwrite`, refuse them."""
+    stored = stored_recipes(store.studies())
+    planned = _matched(plan, stored).studies
+    corrected, changed = {}, {}
+    for name, recipe in stored.items():
+        if name not in planned:
+            changed[name] = "is not in this job"
+        elif correction := correction_of(name, stored):
+            corrected[name] = correction
+        elif planned[name].recipe is not recipe:
+            changed[name] = f"differs in {', '.join(_differences(recipe, planned[name].recipe))}"
+    outdated = [name for name in stored if name in corrected or name in changed]
+    if outdated and not overwrite:
+        problems = []
+        if corrected:
+            problems.append(f"old and new numbers must not mix: {_listed(corrected)}")
+        if changed:
+            problems.append(f"this store holds another job: {_listed(changed)}")
+        raise JobError(
+            f"{store.name}: {'. Also, '.join(problems)}. Choose another --out, or add "
+            f"--overwrite to discard the stored results of: {', '.join(outdated)}"
+        )
+    return outdated
+
+
+def _listed(reasons: Mapping[str, str]) -> str:
+    """Each reason once, since a correction may be long."""
+    sharing: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        sharing.setdefault(reason, []).append(f"'{name}'")
+    lines = []
+    for reason, (first, *others) in sharing.items():
+        line = f"study {first} {reason}"
+        lines.append(f"{line}, and the same holds for {', '.join(others)}" if others else line)
+    return "; ".join(lines)
+
+
+def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> Plan:
+    """The plan, with the stored recipe in place of each that asks for the same numbers.
+
+    A recipe's text, and so its fingerprint, changes when a release adds a key. A study that is
+    kept keeps the fingerprint that it has, and those built on it name that one.
+    """
+    studies: dict[str, StudyPlan] = {}
+    for name, study in plan.studies.items():  # donors come first
+        recipe = study.recipe
+        if recipe.upstream and recipe.parameter_donor:
+            donor = studies[recipe.parameter_donor].recipe
+            recipe = replace(recipe, upstream=recipe.upstream | {"fingerprint": donor.fingerprint})
+        if recipe.start:
+            recipe = replace(
+                recipe, start=studies[recipe.settings["start_from"]].recipe.fingerprint
+            )
+        if name in stored and not _differences(stored[name], recipe):
+            recipe = stored[name]
+        studies[name] = replace(study, recipe=recipe)
+    return replace(plan, studies=studies)
+
+
+def _differences(old: Recipe, new: Recipe) -> list[str]:
+    before, now = old.study.stored_keys(), new.study.stored_keys()
+    changed = [key for key in {**now, **before} if before.get(key) != now.get(key)]
+    if (before.get("warm_up_days"), now.get("warm_up_days", 0)) == (0, None):
+        changed[changed.index("warm_up_days")] = _SPUN_UP
+    parts = {
+        "seed": "the seed",
+        "inputs": f"the catchments or their records{_changed_inputs(old, new)}",
+        "attributes": "the catchments' attributes",
+        "attached": "the files that it names",
+        "upstream": "the study that it takes parameters from",
+        "start": "the study that it starts from",
+    }
+    changed += [text for part, text in parts.items() if getattr(old, part) != getattr(new, part)]
+    if not _is_same_model(old, new):
+        changed.append("the model")
+    elif old.revisions.get("model") != new.revisions.get("model"):
+        changed.append("the model's code")
+    if corrections_since(old):
+        changed.append("the release of gilgai's methods")
+    return changed
+
+
+def _is_same_model(old: Recipe, new: Recipe) -> bool:
+    if old.model is None or new.built_model is None or old.model["name"] != new.built_model.name:
+        return old.model == new.model
+    stored = new.built_model.settings_type.restored(old.model).model_dump(mode="json")
+    # Release 0.1.0 wrote out a soil's default start. Whether it is spun up shows in the warm-up.
+    if stored.get("start") == {"head": -1} and (new.model or {}).get("start") is None:
+        stored["start"] = None
+    return stored == new.model
+
+
+def _changed_inputs(old: Recipe, new: Recipe) -> str:
+    before, now = ({entry[0]: entry[1] for entry in r.inputs} for r in (old, new))
+    ways = {
+        "added": [name for name in now if name not in before],
+        "removed or left out": [name for name in before if name not in now],
+        "changed": [name for name in now if before.get(name, now[name]) != now[name]],
+    }
+    listed = "; ".join(f"{way}: {few_of(names)}" for way, names in ways.items() if names)
+    return f" ({listed or 'their order'})"
+
+
+def versions() -> Mapping[str, Any]:
+    from llvmlite import binding
+
+    return {
+        **{name: importlib.metadata.version(name) for name in _PACKAGES},
+        "python": platform.python_version(),
+        "kernels": source_hash()[:16],
+        "processor": binding.get_host_cpu_name(),
+    }
+
+
+def check_room(store: Store, plan: Plan, overwrite: bool) -> None:
+    """Refuse a job that would cost the store a study, or anyone a file."""
+    outdated, stored = outdated_studies(store, plan, overwrite), store.studies()
+    for name in outdated:
+        store.place.check_writable(name)
+    for name, study in plan.studies.items():
+        if name in outdated or name not in stored:
+            store.check_room_for_study(name, study.layout)
+    store.check_room_for_inputs(plan.inputs)
+
+
+def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]) -> None:
+    """Make the store hold the plan's studies, laying new ones out empty. Call it under the lock.
+
+    Whatever is damaged in the studies that it keeps is left to be run again.
+    """
+    check_room(store, plan, overwrite)
+    outdated = outdated_studies(store, plan, overwrite)
+    for name in reversed(outdated):  # so that no study is ever without its donor
+        store.remove_study(name)
+    store.remove_litter()
+    found = find_damage(store)
+    redo = tasks_to_redo(store, found)
+    begun = [name for name in found.studies if store.finished_tasks(name) or name in redo]
+    faults = replace(found, studies={name: found.studies[name] for name in begun}).faults()
+    if faults:
+        say(f"warning: {few_of(faults, 3)}; restoring this, and all that was built on it")
+    undo(store, found, redo)
+
+    used = json.dumps(versions())
+    store.describe({**plan.attributes(), "versions": used})
+    note_sources(store, plan.sources)
+    store.put_inputs(plan.inputs)
+    restore_layouts(store, found)
+    kept = store.studies()
+    for name, study in _matched(plan, stored_recipes(kept)).studies.items():
+        if name not in kept:
+            attributes = {**study.attributes(), "versions": used}
+            store.create_study(name, study.layout, study.owned, len(study.tasks), attributes)
+        elif study.concerns and concerns.ATTRIBUTE not in kept[name]:  # an earlier release's
+            store.annotate(name, {concerns.ATTRIBUTE: concerns.to_json(study.concerns)})

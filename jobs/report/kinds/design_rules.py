@@ -1,0 +1,53 @@
+"""The report of a `design_rules` study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gilgai.ensemble.studies.design_rules import rules as design_rules
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.kinds.calibrate import parameter_table
+from gilgai.jobs.report.panels.balance import balance_in_words
+from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+
+
+def summary(site: Site) -> str:
+    results = site.results.isel(member=0)
+    text = (
+        f"Jones's rules set the parameters from a slope of {float(results['surface_slope']):.1%} "
+        f"and rain that is {rounded(results['climate_index'])} times the pan evaporation."
+    )
+    text += balance_in_words(site)
+    if "bias" in results and np.isfinite(bias := float(results["bias"])):
+        return f"{text} With no fitting, the volume error against observed flow is {bias:+.1%}."
+    return f"{text} There is no observed flow to test the rules against."
+
+
+def parameters(site: Site) -> Iterator[Table]:
+    yield parameter_table("Parameters by the rules", site.results.isel(member=0))
+
+
+def rules(site: Site) -> Iterator[Plot]:
+    """Where the catchment lies on the two regressions."""
+    index, slope = (float(site.results[name]) for name in ("climate_index", "surface_slope"))
+    curves = [
+        (design_rules.drainage_capacity, index, (0.4, 0.8), 1, "rain over pan evaporation"),
+        (design_rules.max_infiltration, slope, (0.04, 0.2), 100, "slope, %"),
+    ]
+    labels = ("drainage capacity, mm", "greatest infiltration rate, mm/day")
+    for (rule, own, known, scale, x_label), y_label in zip(curves, labels, strict=True):
+        figure = drawing.new_figure(drawing.HALF)
+        axes = drawing.add_axes(figure, x_label, y_label)
+        whole, within = np.linspace(min(own, known[0]), max(own, known[1])), np.linspace(*known)
+        axes.plot(scale * whole, [*map(rule, whole)], ":", color=drawing.BLUE)
+        axes.plot(scale * within, [*map(rule, within)], color=drawing.BLUE, label="Jones's range")
+        axes.plot(scale * own, rule(own), "o", color=drawing.RED, label="this catchment")
+        if rule is design_rules.drainage_capacity:
+            pores = float(site.results["porosity_capacity"])
+            axes.axhline(pores, color=drawing.GREY, linestyle="--", label="by porosity")
+        axes.set_ylim(bottom=0)
+        drawing.add_legend(axes, columns=2)
+        what = f"The rule for the {y_label.partition(',')[0]}"
+        yield Plot(
+            f"{rule.__name__}_rule", figure, what, f"{what}. Any dotted part is beyond its data."
+        )

@@ -1,0 +1,157 @@
+"""Where the rain went, and how that differs between members."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels.base import Plot, Site, rounded
+from gilgai.jobs.report.panels.recorded import (
+    finished,
+    has_recorded_rain,
+    rain_factors,
+    rain_in_run,
+)
+from gilgai.jobs.report.panels.scatter import (
+    MOST_PARAMETERS,
+    parameter_axes,
+    places,
+    varied_parameters,
+    with_parameters_loaded,
+)
+from gilgai.jobs.report.thinning import some_members, time_slices
+from gilgai.kernels.memory import Floats
+
+_LOSSES = {"evaporation": "evaporation", "runoff": "runoff", "deep_loss": "deep loss"}
+_GAIN = "gain in storage"
+_MOST_MEMBERS, _MOST_SERIES, _LEAST_FOR_SPREAD = 2000, 200, 5
+_LEAST_FOR_BAND = 20  # members
+
+
+def _totals(site: Site) -> tuple[xr.Dataset, dict[str, Floats]]:
+    """A sample of the finished members, and their whole-run total of each loss that is kept."""
+    done, kept = finished(site), {}
+    for name, label in _LOSSES.items():
+        if forms := [f for f in (f"annual_{name}", f"monthly_{name}", name) if f in done]:
+            kept[label] = forms[0]
+    long = any("time" in done[name].dims for name in kept.values())
+    sample = some_members(done, _MOST_SERIES if long else _MOST_MEMBERS)
+    return sample, {
+        label: np.sum([np.nansum(part.values, axis=-1) for part in time_slices(sample[name])], 0)
+        for label, name in kept.items()
+        if sample[name].size
+    }
+
+
+def _storage_gain(storage: xr.DataArray) -> Floats:
+    known = np.flatnonzero(np.isfinite(storage[0].values))
+    return np.diff(storage[:, known[[0, -1]]].values)[:, 0]
+
+
+def balance_terms(rain: Floats, sample: xr.Dataset, losses: dict[str, Floats]) -> dict[str, Floats]:
+    """Terms that add up to the rain for each member. The last is found by difference."""
+    terms, rest = dict(losses), [label for label in _LOSSES.values() if label not in losses]
+    if rest and "storage" in sample:
+        terms[_GAIN] = _storage_gain(sample["storage"])
+    else:
+        rest.append(_GAIN)
+    label = _GAIN if rest == [_GAIN] else "the rest"
+    return terms | {label: rain - np.sum(list(terms.values()), axis=0)}
+
+
+def _span(values: Floats) -> Floats:
+    """The 5% and 95% points, or the extremes of members too few to have those."""
+    return np.nanquantile(values, [0.05, 0.95] if len(values) >= _LEAST_FOR_BAND else [0, 1])
+
+
+def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
+    """Rain beside the members' mean of each term, with their range."""
+    figure = drawing.new_figure(height=1.1 + 0.33 * len(terms))
+    axes = drawing.add_axes(figure, "total over the run, mm")
+    for row, values in enumerate([rain, *terms.values()]):
+        low, high = _span(values)
+        mean, text = values.mean(), rounded(round(values.mean(), 2) + 0)
+        axes.barh(row, mean, 0.65, color=drawing.SKY if row else drawing.BLUE)
+        if high - low > 0.01:
+            axes.plot([low, high], [row, row], "|-", color=drawing.BLACK, linewidth=1)
+            text += f" ({rounded(round(low, 2) + 0)} to {rounded(round(high, 2) + 0)})"
+        end = max(mean, high, 0)
+        axes.annotate(text, (end, row), (5, 0), textcoords="offset points", va="center", size=9)
+    axes.set_yticks(range(len(terms) + 1), ["rain", *terms])
+    axes.axvline(0, color=drawing.GREY, linewidth=0.8)
+    axes.grid(False, axis="y")
+    axes.margins(x=0.12)
+    axes.invert_yaxis()
+    return figure
+
+
+def water_balance(site: Site) -> Iterator[Plot]:
+    sample, losses = _totals(site)
+    if not losses or not has_recorded_rain(site):
+        return
+    factors = rain_factors(site, sample)
+    rain = rain_in_run(site) * factors
+    terms = balance_terms(rain, sample, losses)
+    what = "The water balance of the whole run"
+    caption = f"{what}."
+    if (count := sample.sizes["member"]) > 1:
+        share = "5-95% " * (count >= _LEAST_FOR_BAND)
+        caption += f" Bars are means of {count:,} members, with their {share}range."
+    if (factors.round(9) != 1).any():
+        caption += " Rain is as the weather steps correct it."
+    if "the rest" in terms:
+        rest = [label for label in _LOSSES.values() if label not in terms]
+        rest.append("any gain in other stores or in the first step" if _GAIN in terms else _GAIN)
+        caption += f" The rest is what the study does not keep: {', '.join(rest)}."
+    else:
+        caption += " The gain in storage is the rain less the other three."
+    yield Plot("water_balance", plot_balance(rain, terms), what, caption)
+
+
+def balance_in_words(site: Site) -> str:
+    """A sentence with a leading space, or nothing if no loss is kept."""
+    (sample, losses), clauses = _totals(site), []
+    if not losses or not has_recorded_rain(site):
+        return ""
+    for label, totals in losses.items():
+        low, high = map(rounded, _span(totals.round(2)))
+        share = "5-95% of " * (len(totals) >= _LEAST_FOR_BAND)
+        spread = f" ({share}members: {low} to {high})" if low != high else ""
+        clauses.append(f"{label} is {rounded(totals.mean().round(2))} mm{spread}")
+    rain = rain_in_run(site) * rain_factors(site, sample).mean()
+    return f" Of {rounded(rain)} mm of rain, {'; '.join(clauses)}."
+
+
+def plot_spread(sample: xr.Dataset, totals: Floats, label: str) -> Figure:
+    """A total's distribution across members, then the total against each varied parameter."""
+    paths = varied_parameters(sample)
+    figure, (first, *others) = parameter_axes(sample, paths, f"{label}, mm", leading=1)
+    first.hist(totals, min(25, len(totals) // 5 + 3), orientation="horizontal", color=drawing.SKY)
+    first.set_xlabel("members", fontsize=9)
+    first.locator_params("x", integer=True)
+    for axes, path in zip(others, paths, strict=True):
+        place = places(sample[path])
+        axes.plot(place, totals, ".", ms=drawing.dot_size(len(totals)), mew=0, c=drawing.BLUE)
+        axes.set_ylim(first.get_ylim())
+    return figure
+
+
+def spread(site: Site) -> Iterator[Plot]:
+    sample, losses = _totals(site)
+    if (count := sample.sizes["member"]) < _LEAST_FOR_SPREAD:
+        return
+    sample = with_parameters_loaded(sample) if losses else sample
+    for label, totals in losses.items():
+        if np.ptp(totals) > 1e-6:
+            what = f"Total {label} across members, and against each varied parameter"
+            caption = f"{what}. Each dot is one of {count:,} members."
+            if len(sample.filter_by_attrs(role="parameter")) > MOST_PARAMETERS:
+                caption += f" At most {MOST_PARAMETERS} parameters are drawn."
+            yield Plot(
+                f"{label.replace(' ', '_')}_spread",
+                plot_spread(sample, totals, label),
+                what,
+                caption,
+            )

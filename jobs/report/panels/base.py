@@ -1,0 +1,83 @@
+"""What a kind of study is given to report on, and what it gives back."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.jobs.planning.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Site:
+    """One catchment or reservoir of a finished study. Its data are read lazily."""
+
+    name: str
+    results: xr.Dataset  # without the site's dimension
+    record: xr.Dataset
+    recipe: Recipe
+
+    @classmethod
+    def at(cls, index: int, results: xr.Dataset, record: xr.Dataset, recipe: Recipe) -> Self:
+        """`results` are those of the whole study."""
+        dim = recipe.study.site_dim
+        own = results.isel({dim: index})
+        if "status" in own:  # most panels read it
+            own["status"].load()
+        return cls(str(results[dim].values[index]), own, record, recipe)
+
+    @property
+    def study(self) -> Any:
+        return self.recipe.study
+
+    @property
+    def model_name(self) -> str:
+        return (self.recipe.model or {}).get("name", "")
+
+
+@dataclass(frozen=True)
+class Plot:
+    key: str  # its name in `figures`, which must not change
+    figure: Figure
+    description: str  # for a reader who cannot see it
+    caption: str
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    alarms: Sequence[int] = ()  # rows to draw the eye to
+
+
+# Gives nothing if the study lacks the variables that it shows.
+Panels: TypeAlias = Callable[[Site], Iterable[Plot | Table]]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How a kind of study is reported, beyond its answer table."""
+
+    summary: Callable[[Site], str] | None = None  # in plain words, a paragraph to a line
+    panels: Sequence[Panels] = ()
+    overall: Sequence[Callable[[xr.Dataset], Iterable[Plot | Table]]] = ()  # of all its sites
+
+    def of_site(self, site: Site) -> Iterator[Plot | Table]:
+        return (panel for panels in self.panels for panel in panels(site))
+
+    def of_all(self, results: xr.Dataset) -> Iterator[Plot | Table]:
+        return (panel for panels in self.overall for panel in panels(results))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def rounded(value: Any) -> str:
+    """Three figures, which is as many as a sentence should claim."""
+    number = float(f"{float(value):.3g}")
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e13 else f"{number:g}"

@@ -1,0 +1,1 @@
+"""Panels of soil columns, slopes and channels."""

@@ -1,0 +1,110 @@
+"""How a calibration's search went, and what it found besides one best member."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import parameter_text
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels.base import Plot, Site, Table
+
+_MOST_ROWS, _MOST_PAIRS = 40, 6
+
+
+def plot_convergence(results: xr.Dataset) -> Figure:
+    figure = drawing.new_figure(drawing.HALF)
+    axes = drawing.add_axes(figure, "members run", "least loss so far")
+    runs, losses = results["history_runs"].values, results["history_loss"].values
+    losses = np.where(np.isfinite(losses), losses, np.nan)
+    axes.plot(runs.T, losses.T, color=drawing.BLUE, linewidth=1, alpha=0.8)
+    if np.nanmax(losses) > 20 * np.nanmin(losses) > 0:
+        drawing.use_log_scale(axes, "y")
+    axes.set_xlim(left=0)
+    axes.locator_params("x", nbins=5)
+    return figure
+
+
+def plot_restarts(results: xr.Dataset) -> Figure:
+    """Each restart's best parameters, as places in their ranges."""
+    paths, losses = results["parameter"].values, results["restart_loss"].values
+    figure = drawing.new_figure(drawing.HALF, max(3.0, 1 + 0.22 * len(paths)))
+    axes = drawing.add_axes(figure, "place in the range")
+    positions, rows = results["restart_position"].values, np.arange(len(paths))
+    axes.plot(positions.T, rows, "o-", color=drawing.SKY, linewidth=0.6, ms=4)
+    axes.plot(positions[np.argmin(losses)], rows, "D", color=drawing.RED, ms=4, label="best")
+    axes.set_yticks(rows, paths, size=8, parse_math=False)
+    axes.set(xlim=(-0.03, 1.03), ylim=(len(paths) - 0.5, -0.5))
+    drawing.add_legend(axes)
+    return figure
+
+
+def convergence(site: Site) -> Iterator[Plot]:
+    if "history_loss" not in site.results or not np.isfinite(site.results["history_loss"]).any():
+        return
+    what = f"Progress of the search, in {site.study.objectives[0]}"
+    caption = f"{what}. A loss is 0 for a perfect fit. Each line is one restart."
+    yield Plot("convergence", plot_convergence(site.results), what, caption)
+    if site.results.sizes["restart"] > 1:
+        what = "The best parameters of each restart"
+        yield Plot(
+            "restarts", plot_restarts(site.results), what, f"{what}. They coincide if it is unique."
+        )
+
+
+def plot_front(results: xr.Dataset, pair: tuple[str, str]) -> Figure:
+    figure = drawing.new_figure(drawing.HALF)
+    axes = drawing.add_axes(figure, *(drawing.labelled(name, results[name]) for name in pair))
+    x, y, on = (results[name].values for name in (*pair, "on_front"))
+    axes.plot(x[on == 1], y[on == 1], "o", color=drawing.BLUE, ms=3.5, label="Pareto front")
+    axes.plot(x[0], y[0], "D", color=drawing.RED, mec="white", ms=7, label="compromise")
+    drawing.add_legend(axes)
+    return figure
+
+
+def front(site: Site) -> Iterator[Plot]:
+    pairs = (
+        itertools.combinations(site.study.needed_scores, 2) if "on_front" in site.results else ()
+    )
+    for pair in itertools.islice(pairs, _MOST_PAIRS):
+        what = f"The Pareto front of {pair[0]} and {pair[1]}"
+        caption = f"{what}: members that no other beats in every objective."
+        yield Plot(f"front_{pair[0]}_{pair[1]}", plot_front(site.results, pair), what, caption)
+
+
+def parts(site: Site) -> Iterator[Table]:
+    """The scores of each fold or storm."""
+    results, names = site.results, site.study.score_names
+    if "fold" in results.dims:
+        scores = np.transpose([results[f"fold_{name}"].values for name in names])
+        rows = [[str(fold), *map(number, row)] for fold, row in enumerate(scores[:_MOST_ROWS])]
+        yield Table("Scores in each block that was held out", ["fold", *names], rows)
+    if "storm" in results.dims:
+        rows = []
+        for index, storm in enumerate(site.study.storms[:_MOST_ROWS]):
+            own, use = results.isel(storm=index), "held out" if storm.validation else "fitted"
+            grade = parameter_text(own["storm_grade"]).replace("_", " ")
+            rows.append(
+                [str(storm.period[0]), use, grade, *(number(own[f"storm_{n}"]) for n in names)]
+            )
+        yield Table("Scores in each storm", ["from", "use", "grade", *names], rows)
+
+
+def plot_state(results: xr.Dataset, state: str) -> Figure:
+    figure, observed = drawing.new_figure(height=2.7), results[f"observed_{state}"]
+    axes = drawing.add_axes(figure, y=f"{state.replace('_', ' ')}, {observed.units}")
+    x = drawing.time_positions(axes, results["time"].values)
+    axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
+    axes.plot(x, results[f"best_{state}"].values, c=drawing.RED, linewidth=0.9, label="simulated")
+    axes.yaxis.set_inverted(state == "water_table_depth")
+    drawing.add_legend(axes)
+    return figure
+
+
+def states(site: Site) -> Iterator[Plot]:
+    for state in site.study.observed_states:
+        what = f"Observed and simulated {state.replace('_', ' ')}"
+        yield Plot(state, plot_state(site.results, state), what, f"{what}.")

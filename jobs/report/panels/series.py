@@ -1,0 +1,177 @@
+"""Figures of series, for any study that keeps them."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gilgai.ensemble.studies.reservoir_yield.block import TRACED
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.jobs.report import drawing
+from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.recorded import at_flow_step, recorded_span
+from gilgai.jobs.report.thinning import (
+    averaging_note,
+    block_means,
+    member_band,
+    some_members,
+    step_of,
+)
+from gilgai.jobs.spec.records import to_record
+from gilgai.kernels.contract import STATUS
+
+FLOW_PATHS = ("throughflow", "overland_flow")
+BANK_RUN_ON = "bank_run_on"
+_MOST_MEMBERS, _MOST_LINES = 200, 4
+_PERIODS = {"time": "datetime64[s]", "month": "datetime64[M]", "year": "datetime64[Y]"}
+_IN_BALANCE = ("annual_runoff", "annual_evaporation", "annual_deep_loss")
+_RUNOFF = ("runoff", "monthly_runoff", "annual_runoff", "annual_maximum_runoff")
+
+
+def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> Figure:
+    """A series by (member, time), month or year: lines for a few members, a band for many."""
+    figure = drawing.new_figure(height=2.7)
+    name = str(series.name).replace("_", " ")
+    axes = drawing.add_axes(figure, y=textwrap.fill(drawing.labelled(name, series), 28))
+    series = some_members(series, _MOST_MEMBERS)
+    times, values = block_means(series)
+    x = drawing.time_positions(axes, times)
+    line: dict[str, Any] = {"linewidth": 1, "marker": "." if len(x) < 60 else ""}
+    if observed is not None:
+        axes.plot(x, block_means(observed)[1], color=drawing.BLACK, label="observed", **line)
+    if len(values) > _MOST_LINES:
+        low, median, high = member_band(values)
+        axes.plot(x, median, color=drawing.BLUE, label="median", **line)
+        axes.fill_between(
+            x, low, high, color=drawing.SKY, alpha=0.45, lw=0, label="5-95% of members"
+        )
+    else:
+        for member, row, colour in zip(
+            series["member"].values, values, drawing.COLOURS, strict=False
+        ):
+            label = f"member {member}" if len(values) > 1 else "simulated"
+            axes.plot(x, row, color=colour, label=label, **line)
+    axes.margins(x=0.01)
+    low, high = axes.dataLim.intervaly
+    if high >= 0 and np.isclose(low, high, rtol=1e-9, atol=0):  # or rounding would be magnified
+        axes.set_ylim(-0.05 * (2 * high or 1), 2 * high or 1)
+    axes.yaxis.set_inverted(series.name == "water_table_depth")
+    drawing.add_legend(axes, 5)
+    return figure
+
+
+def close_up_steps(times: Any) -> int:
+    """A year of days; of shorter steps, up to 90 days, with every step drawn."""
+    step = step_of(times)
+    return min(90 * DAY // step, 720) if 0 < step < DAY else 365
+
+
+def middling_stretch(flow: Any, length: int) -> slice:
+    """A close-up's steps: of the stretches with fewest gaps, the one with the median flow."""
+    known = np.isfinite(flow)
+    starts = np.arange(known.argmax(), len(flow), length)
+    counts = np.add.reduceat(known, starts, dtype=np.int64)
+    totals = np.add.reduceat(np.where(known, flow, 0), starts)
+    fullest = np.flatnonzero(counts >= 0.95 * counts.max())
+    first = int(starts[fullest[np.argsort(totals[fullest])[len(fullest) // 2]]])
+    return slice(first, first + length)
+
+
+def date_range(times: Any) -> str:
+    return " to ".join(np.datetime_as_string(times[[0, -1]], unit="D"))
+
+
+def _kept(site: Site) -> Iterator[xr.DataArray]:
+    """The series of the members that finished, without part months and years."""
+    results = site.results.isel(scenario=0, missing_dims="ignore")
+    outputs = site.recipe.built_model.all_outputs if site.recipe.built_model else {}
+    shapes = [("member", dim) for dim in _PERIODS]
+    if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
+        results = results.drop_vars([*FLOW_PATHS, BANK_RUN_ON], errors="ignore")
+    if site.study.kind == "floods":  # its annual variables have panels of their own
+        results = results.drop_vars(results.data_vars.keys() - {*site.study.keep, "status"})
+    for series in (data for data in results.data_vars.values() if data.dims in shapes):
+        series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
+        dim = series.dims[-1]
+        if f"{dim}_coverage" in results:
+            series = series.isel({dim: np.flatnonzero(results[f"{dim}_coverage"].values > 0.9999)})
+        if series.name in TRACED:
+            series = series.assign_attrs(is_flux=TRACED[str(series.name)].is_flux)
+        if series.name in outputs:
+            series = series.assign_attrs(is_flux=outputs[str(series.name)].is_flux)
+        if series.size:
+            yield series
+
+
+def _plot(
+    series: xr.DataArray, observed: xr.DataArray | None, members: int, when: str = ""
+) -> Plot:
+    what = series.attrs["long_name"] + (", against observed flow" if observed is not None else "")
+    what = what[0].upper() + what[1:] + when
+    caption = f"{what}.{averaging_note(series[series.dims[-1]].values)}"
+    if members > _MOST_MEMBERS:
+        caption += f" The band is of {_MOST_MEMBERS} members, drawn at random from {members:,}."
+    key = f"{series.name}{'_detail' * bool(when)}"
+    return Plot(key, plot_series(series, observed), f"{what}, through time", caption)
+
+
+def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | None:
+    """Observed flow in mm, totalled as a runoff series is, on its axis."""
+    in_depth = record.attrs["flow_units"] == "mm" or "area_km2" in record.attrs
+    if series.name not in _RUNOFF or "flow" not in record or not in_depth:
+        return None
+    dim = str(series.dims[-1])
+    daily = dim == "time" and (np.diff(series[dim].values[:2]) == np.timedelta64(DAY, "s")).all()
+    unit = "datetime64[D]" if daily else _PERIODS[dim]  # days may start at different hours
+    labels = series[dim].values
+    wanted = (labels - 1970 if dim == "year" else labels).astype(unit)
+    steps: Any = series[dim].values[:2] if dim == "time" else []
+    source = to_record(record.attrs, record.variables)
+    if len(steps) == 2:
+        source = source.resampled(int(np.diff(np.array(steps, "datetime64[s]")).astype(int)[0]))
+    periods, starts = np.unique(source.timeline.times.astype(unit), return_index=True)
+    gather = np.maximum if "maximum" in str(series.name) else np.add
+    with np.errstate(invalid="ignore"):  # a period with a gap is a gap
+        totals = gather.reduceat(source.flow_depth(), starts)
+    index = np.minimum(np.searchsorted(periods, wanted), len(periods) - 1)
+    values = np.where(periods[index] == wanted, totals[index], np.nan)
+    return xr.DataArray(values, {dim: labels}, dim) if np.isfinite(values).any() else None
+
+
+def kept_series(site: Site) -> Iterator[Plot]:
+    """Series whose dates need not be the record's."""
+    return (_plot(series, None, len(series)) for series in _kept(site))
+
+
+def recorded_series(site: Site) -> Iterator[Plot]:
+    """Series run through the record, with observed flow beside runoff."""
+    for series in _kept(site):
+        if "time" in series.dims:  # the axis spans every catchment's record
+            series = series.sel(time=recorded_span(site))
+        members = series.sizes["member"]
+        series = some_members(series, _MOST_MEMBERS)
+        observed = _observed_like(series, site.record)
+        if observed is not None and series.name == "runoff":
+            series, observed = (at_flow_step(s, site.record) for s in (series, observed))
+        if series.name in _IN_BALANCE and series.size == len(series) and observed is None:
+            continue  # one year's total is drawn in the water balance
+        yield _plot(series, observed, members)
+        if series.name != "runoff":
+            continue
+        length = close_up_steps(series["time"].values)
+        if series.sizes["time"] > 3 * length:
+            guide = series.isel(member=0) if observed is None else observed
+            times = series["time"].values
+            warm_up = np.timedelta64(getattr(site.study, "warm_up_days", 0) or 0, "D")
+            if np.isfinite((scored := guide.where(times >= times[0] + warm_up)).values).any():
+                guide = scored
+            steps = middling_stretch(guide.values, length)
+            if step_of(series["time"].values) < DAY:  # the overview averages storms away
+                first = max(int(np.nanargmax(guide.values)) - length // 3, 0)
+                steps = slice(first, first + length)
+            when = f", from {date_range(series['time'].values[steps])}"
+            seen = None if observed is None else observed[steps]
+            yield _plot(series[:, steps], seen, members, when)

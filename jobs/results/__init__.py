@@ -1,0 +1,1 @@
+"""What a store's studies found, for the terminal, the report and exports."""

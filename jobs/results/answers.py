@@ -1,0 +1,174 @@
+"""The answer of each study in a store."""
+
+import json
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from gilgai.ensemble.core.answer import Answer, by_member, figure
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.models import MODELS
+from gilgai.jobs.planning.concerns import Concerns, as_warnings
+from gilgai.jobs.planning.corrections import REDO, cold_start_of, correction_of, corrections_since
+from gilgai.jobs.planning.recipe import Recipe, finished_sites
+from gilgai.jobs.spec.attachments import input_name
+from gilgai.jobs.spec.catchments import left_out_lines
+from gilgai.kernels.contract import STATUS
+from gilgai.storage.store.ledger import REFUSED
+from gilgai.storage.store.results import open_study
+from gilgai.storage.store.store import Store, input_group
+
+_MOST_LEAK_MM = 0.01
+_MOST_RECORD_WARNINGS = 20
+# Until a study has run, its `warnings` are those of the checks. They then move to this attribute.
+_CHECK_WARNINGS = "check_warnings"
+Answered = tuple[str, xr.Dataset, Answer]
+
+
+def refusals(study: xr.Dataset) -> list[str]:
+    """Why any of its catchments was refused once the work had begun."""
+    return [r for r in json.loads(study.attrs["failed_tasks"]) if r.startswith(REFUSED)]
+
+
+def unfinished(study: xr.Dataset) -> str:
+    """A sentence if a study has tasks left, else nothing."""
+    done, total = study.attrs["tasks_done"], study.attrs["tasks_total"]
+    if done == total:
+        return ""
+    failed = json.loads(study.attrs["failed_tasks"])
+    parts = [f"only {done} of {total} tasks are done", *failed[:3]]
+    if corrections_since(Recipe.from_json(study.attrs["recipe"])):
+        parts.append(f"its method has since been corrected, so {REDO}")
+    elif not refusals(study):
+        parts.append("run the job again")
+    return "; ".join(parts)
+
+
+def answers(store: Store) -> list[Answered]:
+    """Each study's name, results and answer. Its warnings include those given before it ran.
+
+    If some catchments of a study were refused, the results are those of the rest.
+    """
+    with store.reading():
+        store.check_studies_readable()
+        concerns = Concerns(store)
+        return [(name, *_answered(store, name, concerns)) for name in concerns.recipes]
+
+
+def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, Answer]:
+    results = open_study(store, name, load_summaries=store.ledger(name).is_complete())
+    recipe = concerns.recipes[name]
+    corrected = []
+    if correction := correction_of(name, concerns.recipes):
+        corrected.append(f"this study {correction}; {REDO}")
+    if note := unfinished(results):
+        if not (refusals(results) and (sites := finished_sites(store, name))):
+            return results, Answer("unfinished", [], [], warnings=[note, *corrected])
+        results = open_study(store, name)  # so that it is no older than the list of sites
+        results = results.isel({recipe.study.site_dim: sites})
+        results = results.assign_attrs(tasks_done=results.attrs["tasks_total"])
+    answer = recipe.study.answer(results)
+    refused = {*recipe.sites} - {*results[recipe.study.site_dim].values.tolist()}
+    inherited = [e for e in concerns.inherited_by(name) if e.concern.catchment not in refused]
+    answer.warnings[:0] = [
+        *refusals(results),
+        *as_warnings(inherited),
+        *corrected,
+        *_leaks(recipe, results),
+    ]
+    if not corrected and (cold_start := cold_start_of(name, concerns.recipes, store)):
+        answer.warnings.append(cold_start)
+    answer.warnings.extend(_check_warnings(results))
+    return results, answer
+
+
+def _leaks(recipe: Recipe, results: xr.Dataset) -> list[str]:
+    """Tests hold the built-in models to their balance, but nothing holds a user's."""
+    if not recipe.model or recipe.model["name"] in MODELS or "balance_error" not in results:
+        return []
+    worst = np.fmax.reduce(abs(by_member(results["balance_error"])), axis=None, initial=0)
+    return [
+        f"{recipe.model['name']} does not conserve water: its balance is out by up to "
+        f"{figure(worst)} mm. Mend it before using these results"
+    ] * bool(worst > _MOST_LEAK_MM)
+
+
+def _check_warnings(results: xr.Dataset) -> list[str]:
+    return list(json.loads(results.attrs.get(_CHECK_WARNINGS, results.attrs["warnings"])))
+
+
+def later_warnings(results: xr.Dataset, answer: Answer) -> list[str]:
+    """Those that were not given before the study ran."""
+    given = set(_check_warnings(results))
+    return [line for line in answer.warnings if line not in given]
+
+
+def _input_warnings(store: Store, results: xr.Dataset) -> list[str]:
+    """What the run said of the study's records, and of the catchments that it leaves out."""
+    recipe = Recipe.from_json(results.attrs["recipe"])
+    left_out = {
+        catchment: {recipe.name: reasons[recipe.name]}
+        for catchment, reasons in store.left_out().items()
+        if recipe.name in reasons
+    }
+    names = [*recipe.catchments, *(input_name(recipe.name, key) for key in recipe.attached or ())]
+    records = store.place.for_each(store.attributes, [input_group(name) for name in names])
+    of_records = [
+        f"{name}: {warning}"
+        for name, record in zip(names, records, strict=True)
+        for warning in record.get("warnings", ())
+    ]
+    shown = []
+    for lines in (left_out_lines(left_out), of_records):
+        shown += lines[:_MOST_RECORD_WARNINGS]
+        if len(lines) > _MOST_RECORD_WARNINGS:
+            shown.append(f"and {len(lines) - _MOST_RECORD_WARNINGS:,} more of these")
+    return shown
+
+
+def _all_warnings(store: Store, results: xr.Dataset, of_answer: Sequence[str]) -> str:
+    lines = [*of_answer, *_check_warnings(results), *_input_warnings(store, results)]
+    return json.dumps(list(dict.fromkeys(lines)), ensure_ascii=False)
+
+
+def with_warnings(store: Store, name: str) -> xr.Dataset:
+    """A study to hand on, whose `warnings` are whole whichever release stored it."""
+    with store.reading(name):
+        results = open_study(store, name)
+        try:
+            warnings = _answered(store, name, Concerns(store))[1].warnings
+        except SettingsError as error:  # the numbers need not wait for a user's model
+            warnings = [f"the results were not checked: {error}"]
+        if (note := unfinished(results)) and note not in warnings:
+            warnings.insert(0, note)
+        return results.assign_attrs(warnings=_all_warnings(store, results, warnings))
+
+
+def record_warnings(store: Store) -> list[Answered]:
+    """Put all of each study's warnings in its attribute. Call it under the lock.
+
+    The studies of release 0.1.0 are left as they were stored.
+    """
+    found = answers(store)
+    for name, results, answer in found:
+        if "recipe" not in Recipe.from_json(results.attrs["recipe"]).revisions:
+            continue
+        warnings = _all_warnings(store, results, answer.warnings)
+        if json.loads(warnings) != json.loads(results.attrs["warnings"]):
+            checks = json.dumps(_check_warnings(results))
+            store.annotate(name, {"warnings": warnings, _CHECK_WARNINGS: checks})
+    return found
+
+
+def without_result(found: Sequence[Answered]) -> list[str]:
+    """A clause for each finished study whose members have all failed."""
+    clauses = []
+    for name, results, _ in found:
+        status = results["status"]
+        if unfinished(results) or any((by_member(site) == STATUS.done).any() for site in status):
+            continue
+        codes = np.unique(np.concatenate([np.unique(by_member(site)) for site in status]))
+        reasons = ", ".join(STATUS._fields[code] for code in codes)
+        clauses.append(f"study '{name}' has no result, as all its members failed ({reasons})")
+    return clauses

@@ -1,0 +1,1 @@
+"""Reading a job and the files that it names."""

@@ -1,0 +1,70 @@
+"""Files that a study names. The store keeps them beside the catchments' records."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.generators.fragments import Fragments
+from gilgai.ensemble.generators.supplied import Supplied
+from gilgai.ensemble.studies.base import Study
+from gilgai.jobs.spec.files import Files
+from gilgai.jobs.spec.job_file import Catchment
+from gilgai.jobs.spec.records import checksum_of, read_catchment, to_record
+from gilgai.storage.errors import StorageError
+from gilgai.storage.store.store import Store
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def input_name(study: str, key: str) -> str:
+    return f"{key} of {study}"
+
+
+def read_attachments(name: str, study: Study, files: Files) -> dict[str, xarray.Dataset]:
+    """By the key that names each."""
+    found = {}
+    for key, given in study.attachments.items():
+        with under(key):
+            if key == "replicates_from":
+                found[key] = _read_replicates(input_name(name, key), given, files)
+            else:
+                gauge = Catchment.parse({"file": given} if isinstance(given, str) else given)
+                if gauge.table or gauge.pattern or gauge.data is not None:
+                    raise SettingsError("name one file, not a table or a pattern", "file")
+                rain_alone = gauge.model_copy(
+                    update={"columns": {"flow": "", **(gauge.columns or {})}}
+                )
+                found[key] = read_catchment(input_name(name, key), rain_alone, files)
+            opened(key, found[key].attrs, found[key].variables)
+    return found
+
+
+def _read_replicates(name: str, file: str, files: Files) -> xarray.Dataset:
+    from gilgai.storage.records.replicates import read_replicates
+
+    try:
+        data = read_replicates(files.file(file))
+    except StorageError as error:
+        raise SettingsError(str(error)) from None
+    checksum = checksum_of(data, {"catchments": data.attrs["catchments"]})
+    return data.assign_attrs(catchment=name, checksum=checksum, warnings=[], notes=[])
+
+
+def opened(key: str, attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Any:
+    """An attachment as a study takes it."""
+    if key != "replicates_from":
+        return Fragments(to_record(attributes, {name: v[:] for name, v in arrays.items()}))
+    first_day = np.asarray(arrays["time"][:1]).astype("datetime64[s]").astype("datetime64[D]")[0]
+    series = {name: getattr(v, "values", v) for name, v in arrays.items() if name != "time"}
+    return Supplied(first_day, attributes["catchments"], series)
+
+
+@functools.lru_cache(maxsize=4)
+def stored_attachment(path: str, study: str, key: str, checksum: str) -> Any:
+    return opened(key, *Store(path).open_input(input_name(study, key)))

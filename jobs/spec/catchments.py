@@ -1,0 +1,108 @@
+"""A job's catchments with their records, and which of them each study has to leave out."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.jobs.spec.files import Files
+from gilgai.jobs.spec.job_file import Catchment, Job
+from gilgai.jobs.spec.listing import list_catchments
+from gilgai.jobs.spec.records import PLACE_KEYS, read_catchment
+
+if TYPE_CHECKING:
+    import xarray
+
+
+@dataclass
+class Roster:
+    names: list[str]
+    by_hand: set[str]  # a fault in one of these is a fault in the job
+    warnings: list[str]
+    other_files: list[str]  # SHA-256 of the tables, and of records that could not be read
+    records: dict[str, xarray.Dataset] = field(default_factory=dict)
+    attributes: dict[str, dict[str, float]] = field(default_factory=dict)
+    unread: dict[str, str] = field(default_factory=dict)  # why, by name
+
+
+def read_roster(job: Job, files: Files) -> Roster:
+    listing = list_catchments(job, files)
+    roster = Roster([*listing.catchments], listing.by_hand, listing.warnings, listing.digests)
+    for name, catchment in listing.catchments.items():
+        if isinstance(catchment, str):
+            roster.unread[name] = catchment
+        elif name in roster.by_hand:
+            with under(f"catchments.{name}"):
+                roster.records[name] = read_catchment(name, catchment, files)
+        else:
+            _read_listed(roster, name, catchment, files)
+        if isinstance(catchment, Catchment):
+            stated = roster.records[name].attrs if name in roster.records else {}
+            place = {key: stated[key] for key in PLACE_KEYS if key in stated}
+            roster.attributes[name] = place | (catchment.attributes or {})
+    if not roster.records:
+        with under("catchments"):
+            raise none_left({name: SettingsError(why) for name, why in roster.unread.items()}, {})
+    _refuse_idle_keys(roster, listing.catchments)
+    return roster
+
+
+def _refuse_idle_keys(roster: Roster, catchments: Mapping[str, Catchment | str]) -> None:
+    """A key of a table or a pattern must suit at least one of the files that it is given for."""
+    listed = [name for name in roster.records if name not in roster.by_hand]
+    idle = {name: roster.records[name].attrs.pop("idle_keys", {}) for name in listed}
+    refusals = {key: text for of_one in idle.values() for key, text in of_one.items()}
+    for key, refusal in refusals.items():
+        if all(key in idle[name] for name in listed if getattr(catchments[name], key) is not None):
+            raise SettingsError(refusal, "catchments")
+
+
+def _read_listed(roster: Roster, name: str, catchment: Catchment, files: Files) -> None:
+    try:
+        roster.records[name] = read_catchment(name, catchment, files, is_listed=True)
+    except SettingsError as error:
+        roster.unread[name] = str(error)
+        for own in catchment.file or ():
+            with (
+                contextlib.suppress(SettingsError, OSError),
+                files.file(own.file).open("rb") as file,
+            ):
+                roster.other_files.append(hashlib.file_digest(file, "sha256").hexdigest())
+            with contextlib.suppress(SettingsError):
+                roster.unread[name] = roster.unread[name].replace(
+                    str(files.file(own.file)), str(own.file)
+                )
+
+
+def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -> SettingsError:
+    """The error when every catchment is at fault, or was left out for an `earlier` reason.
+
+    If all say the same, it is the job that is wrong.
+    """
+    name, error = next(iter(faults.items()))
+    if len({str(fault) for fault in faults.values()}) > 1:
+        count = len(faults) + len(earlier)
+        error = SettingsError(
+            f"none of the {count:,} catchments can be used. For '{name}': {error}"
+        )
+    for other, reason in list(earlier.items())[:1]:
+        note = f"{len(earlier):,} had been left out before, such as '{other}': {reason}"
+        error = SettingsError(f"{error.problem.rstrip('.')} (Besides, {note})", error.key)
+    return error
+
+
+def left_out_lines(left_out: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """A line for each catchment that some study lacks."""
+    return [f"{name}: {reasons_text(reasons)}" for name, reasons in left_out.items()]
+
+
+def reasons_text(reasons: Mapping[str, str]) -> str:
+    """From the reasons by study."""
+    studies: dict[str, list[str]] = {}
+    for study, reason in reasons.items():
+        studies.setdefault(reason.rstrip("."), []).append(study)
+    return " ".join(f"Left out of {', '.join(names)}: {why}." for why, names in studies.items())

@@ -1,0 +1,178 @@
+"""Reading a job, in TOML or JSON, and checking its outline."""
+
+import contextlib
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_serializer, model_validator
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.settings import Place, Settings, in_unit
+from gilgai.jobs.errors import JobError
+from gilgai.jobs.spec.files import Beside, Files
+from gilgai.jobs.spec.syntax import check_depth, parse_text, read_text
+from gilgai.storage.store.ledger import LEDGER
+from gilgai.storage.store.store import INPUTS
+
+_SOURCES = ("file", "data", "table", "pattern")
+_MOST_STUDIES = 1000
+
+
+class ReaderKeys(Settings):
+    """The keywords of `storage.read_record`, which checks them."""
+
+    columns: dict[str, Any] | None = None
+    units: dict[str, Any] | None = None
+    steps: dict[str, Any] | None = None
+    missing: Any = None
+    fill: dict[str, Any] | None = None
+    date_format: str | None = None
+    day_starts_at: Any = None
+    sheet: str | None = None
+    drop_quality: Any = None
+    shift_days: int | None = None
+
+
+class RecordFile(ReaderKeys):
+    """One of a catchment's files, with any keys that are for it alone."""
+
+    file: Path
+
+
+def _as_files(given: Any) -> Any:
+    entries = given if isinstance(given, list | tuple) else [given]
+    return [own if isinstance(own, Mapping | RecordFile) else {"file": own} for own in entries]
+
+
+def _in_memory(given: Any) -> Any:
+    """A name here would be read without going through `Files`."""
+    for own in given if isinstance(given, list | tuple) else [given]:
+        packages = {kind.__module__.partition(".")[0] for kind in type(own).__mro__}
+        if given is not None and not packages & {"pandas", "xarray"}:
+            raise SettingsError("give pandas or xarray objects; a file's name belongs in `file`")
+    return given
+
+
+class Catchment(Place, ReaderKeys):
+    """One catchment, or the keys that those of a table or pattern share.
+
+    In Python, `data` may take the place of `file`: a pandas or xarray object, or a list of them.
+    """
+
+    file: Annotated[list[RecordFile], Field(min_length=1), BeforeValidator(_as_files)] | None = None
+    data: Annotated[Any, BeforeValidator(_in_memory)] = Field(None, exclude=True)
+    table: Path | None = None
+    pattern: Path | None = None
+    attributes: dict[str, float] | None = None
+    area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
+
+    @field_serializer("file")
+    def _as_written(self, files: list[RecordFile] | None) -> Any:
+        tables = [own.model_dump(exclude_none=True) for own in files or ()]
+        entries = [own["file"] if len(own) == 1 else own for own in tables]
+        return entries[0] if len(entries) == 1 else entries or None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = [key for key in _SOURCES if getattr(self, key) is not None]
+        if not given:
+            raise SettingsError("this key is required; add it", "file")
+        if len(given) > 1:
+            raise SettingsError(f"give this or `{given[0]}`, not both", given[1])
+        return self
+
+    def reader_options(self) -> dict[str, Any]:
+        return self.model_dump(include={"area_km2", *ReaderKeys.model_fields})
+
+
+def is_catchment_name(name: str) -> bool:
+    return bool(name.isprintable() and name.strip() and len(name.encode()) <= 80)
+
+
+class Job(Settings):
+    """A job's keys. `model` and each of `studies` are mappings, as in a job file."""
+
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    catchments: Annotated[dict[str, Catchment], Field(min_length=1)]
+    model: dict[str, Any] | None = None
+    studies: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _names_suit_folders(self) -> Self:
+        if len(self.studies) > _MOST_STUDIES:
+            problem = f"{len(self.studies):,} pass the limit of {_MOST_STUDIES:,}"
+            raise SettingsError(
+                f"{problem}; vary parameters within a study, or split the job", "studies"
+            )
+        for name in self.studies:
+            if not re.fullmatch(r"[^\W_][\w-]{0,59}", name) or name.lower() in (INPUTS, LEDGER):
+                rule = f"up to 60 letters, digits, _ and -, other than '{INPUTS}' and '{LEDGER}'"
+                raise SettingsError(f"rename the study with {rule}", f"studies.{name}")
+        for name in self.catchments:
+            if not is_catchment_name(name):
+                raise SettingsError("name it with 1 to 80 bytes of text", f"catchments.{name!r}")
+        for key, names in (("studies", self.studies), ("catchments", self.catchments)):
+            first: dict[str, str] = {}
+            for name in names:  # some file systems ignore case
+                if first.setdefault(name.casefold(), name) != name:
+                    problem = (
+                        f"this differs from '{first[name.casefold()]}' only in case; rename it"
+                    )
+                    raise SettingsError(problem, f"{key}.{name}")
+        return self
+
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any] | Job
+
+
+@dataclass(frozen=True)
+class JobText:
+    """A job file's name and bytes, and the way to the files that it names."""
+
+    name: str
+    content: bytes
+    files: Files
+
+    @classmethod
+    def of(cls, source: JobSource) -> Self:
+        if isinstance(source, Mapping | Job):
+            with opened_job(source) as (job, _):
+                for name in (name for name, own in job.catchments.items() if own.data is not None):
+                    problem = "a job that runs later cannot hold data; save it, and give its `file`"
+                    raise SettingsError(problem, f"catchments.{name}.data")
+            return cls(
+                "job.json", as_json(job.model_dump(exclude_none=True)).encode(), Beside(Path())
+            )
+        remedy = "give a job file; `gilgai new yield` prints one to start from"
+        return cls(os.fspath(source), read_text(Path(source), remedy), Beside(Path(source).parent))
+
+
+def as_json(table: Mapping[str, Any]) -> str:
+    """Python callers may give arrays, paths and dates."""
+    return json.dumps(table, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+
+
+@contextlib.contextmanager
+def opened_job(
+    source: JobSource | JobText, needs_studies: bool = True
+) -> Iterator[tuple[Job, Files]]:
+    """A job, and the way to the files that it names. Errors in the block name the job."""
+    files: Files
+    if isinstance(source, Mapping | Job):
+        name, files, table = "job", Beside(Path()), source
+    else:
+        text = source if isinstance(source, JobText) else JobText.of(source)
+        name, files, table = text.name, text.files, parse_text(Path(text.name), text.content)
+    try:
+        check_depth(table)
+        if isinstance(table, Mapping):  # editors find the schema by this key
+            table = {key: value for key, value in table.items() if key != "$schema"}
+            table = table if needs_studies else {"studies": {"none": {}}} | table
+        yield Job.parse(table), files
+    except SettingsError as error:
+        raise JobError(f"{name}: {error}") from None

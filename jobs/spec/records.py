@@ -1,0 +1,116 @@
+"""Catchments' records, on their way from files to the store and from there to studies."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gilgai import storage
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.settings import Place
+from gilgai.ensemble.timeseries.record import Location, Record, Timeline
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.jobs.spec.files import Files
+from gilgai.jobs.spec.job_file import Catchment
+from gilgai.storage.errors import AbsentFlowError, IdleKeyError, StorageError
+
+if TYPE_CHECKING:
+    import xarray
+
+PLACE_KEYS = ("area_km2", "latitude", "elevation")  # which a file may state
+
+
+def read_catchment(
+    name: str, catchment: Catchment, files: Files, is_listed: bool = False
+) -> xarray.Dataset:
+    """The cleaned record, with all that is needed to use it in its attributes.
+
+    A listed catchment may be ungauged, whatever its table or pattern says of flow. It may also have
+    no use for a key that the others need: its `idle_keys` attribute then gives the refusal.
+    """
+    from gilgai.storage.records.doubts import doubts
+
+    entries = _entries(catchment, files)
+    try:
+        record = _read(entries, catchment.reader_options(), is_listed)
+    except StorageError as error:
+        raise SettingsError(str(error)) from None
+    flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
+    if flow_units == "unknown":
+        source = (
+            entries[0]["file"] if catchment.file and len(entries) == 1 else record.attrs["source"]
+        )
+        raise SettingsError(
+            f"{source} gives no unit for flow (column {record['flow'].attrs['column']}); add "
+            'units = { flow = "mm" }, or "m3/s", "ML/d" or "ft3/s" as the case may be'
+        )
+    for doubt in doubts(record):
+        record.attrs["notes"].append(doubt.text)
+        record.attrs["warnings"] += [doubt.text] * doubt.is_serious
+    meaning = {"catchment": name, "flow_units": flow_units}
+    if (step := record.attrs["step_seconds"]) < DAY:
+        own = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
+        meaning["measured_steps"] = {name: s for name, s in own.items() if s != step}
+        meaning["day_starts_at"] = record.attrs["day_starts_at"]
+    meaning |= {key: record.attrs[key] for key in PLACE_KEYS if key in record.attrs}
+    meaning |= catchment.model_dump(include={"area_km2", *Place.model_fields}, exclude_none=True)
+    return record.assign_attrs(meaning, checksum=checksum_of(record, meaning))
+
+
+def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
+    """It is the numbers that count: saving the file in another form changes no study."""
+    digest = hashlib.sha256(repr(sorted(meaning.items())).encode())
+    for key in sorted(map(str, record.variables)):
+        values = record.variables[key].values.astype("<f8") + 0.0
+        digest.update(key.encode() + np.where(np.isnan(values), np.nan, values).tobytes())
+    return digest.hexdigest()
+
+
+def _entries(catchment: Catchment, files: Files) -> list[Any]:
+    if catchment.file is None:
+        return (
+            list(catchment.data) if isinstance(catchment.data, list | tuple) else [catchment.data]
+        )
+    return [
+        own.model_dump(exclude_none=True) | {"file": files.file(own.file)} for own in catchment.file
+    ]
+
+
+def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.Dataset:
+    try:
+        return storage.read_record(path, **options)
+    except IdleKeyError as error:
+        if not is_listed or options[error.key] is None:
+            raise
+        record = _read(path, options | {error.key: None}, is_listed)
+        record.attrs.setdefault("idle_keys", {})[error.key] = str(error)
+        return record
+    except AbsentFlowError:
+        if not is_listed or (options["columns"] or {}).get("flow") == "":
+            raise
+    without: dict[str, Any] = {
+        key: {name: value for name, value in (options[key] or {}).items() if name != "flow"}
+        for key in ("columns", "units", "steps")
+    }
+    without["columns"]["flow"] = ""
+    record = _read(path, options | without, is_listed)
+    record.attrs["notes"].append("No flow column was found, so the keys for flow were not used.")
+    return record
+
+
+def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Record:
+    times = np.asarray(arrays["time"]).astype("datetime64[s]")
+    hours, minutes = attributes["day_starts_at"].split(":")[:2]
+    return Record(
+        attributes["catchment"],
+        Timeline(times[0], attributes["step_seconds"], len(times)),
+        {name: np.asarray(values) for name, values in arrays.items() if name != "time"},
+        attributes.get("area_km2"),
+        attributes["flow_units"],
+        int(hours) * 3600 + int(minutes) * 60,
+        attributes.get("measured_steps", {}),
+        Location(**{key: attributes.get(key) for key in Place.model_fields}),
+    )

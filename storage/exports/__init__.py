@@ -1,0 +1,1 @@
+"""Results and records as files for other programs."""

@@ -1,0 +1,124 @@
+"""The one way in which a command writes a file for the user: harming nothing, and all at once."""
+
+import contextlib
+import os
+import shutil
+import signal
+import stat
+import threading
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.store.places import Folder, is_read_only, sync
+from gilgai.storage.store.sources import Sources
+from gilgai.storage.store.store import holds_store
+
+NO_SOURCES = Sources()
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_LOCK, _PARTIAL = "lock", ".partial"
+
+
+def check_output(path: Path, sources: Sources = NO_SOURCES) -> None:
+    """Refuse a file that must not be written."""
+    try:
+        refusal = _refusal(path, sources)
+    except (OSError, RuntimeError) as error:  # the second is for a loop of links
+        refusal = f"{getattr(error, 'strerror', error)}; choose a folder you can write in"
+    if refusal:
+        raise StorageError(f"{path}: {refusal}")
+
+
+def _refusal(path: Path, sources: Sources) -> str:
+    if path.is_dir():
+        return "this is a folder; give a file's name"
+    folder = path.parent.resolve()
+    for parent in dict.fromkeys([folder, *folder.parents, *path.resolve().parents]):
+        if holds_store(Folder(str(parent))):
+            return f"this is inside the store {parent}; give a place outside it"
+    if path.exists() and not path.is_file():
+        return "this is a device or a pipe; give a file's name"
+    if sources.holds(path):
+        return "this is one of the job's own records or other inputs; give another name"
+    if sources.may_hold(path):
+        return (
+            "the job read a file of this name, so this may be one of its own records; "
+            "give another name or, if it is not, delete the file first"
+        )
+    if path.exists() and is_read_only(path):
+        return "this file is read-only; give another name"
+    if is_read_only(folder):
+        return "its folder is read-only; choose a folder you can write in"
+    return ""
+
+
+@contextlib.contextmanager
+def replacing_file(path: Path, sources: Sources = NO_SOURCES) -> Iterator[Path]:
+    """Where to write a file, so that it appears whole or not at all.
+
+    The place is in a folder of its own, which a writer may also use for scratch files.
+    """
+    check_output(path, sources)
+    with _scratch_beside(path) as scratch:
+        yield (partial := scratch / f"file{_PARTIAL}")
+        with contextlib.suppress(OSError):  # there is no old file, or the disk keeps no modes
+            partial.chmod(stat.S_IMODE(path.stat().st_mode))
+        sync(partial)
+        partial.replace(path)
+
+
+@contextlib.contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """Only SIGKILL or a crash leaves it behind, until the same file is next written."""
+    prefix = f".gilgai-{zlib.crc32(os.fsencode(path.name)):08x}-"
+    for old in path.parent.glob(f"{prefix}*{_PARTIAL}"):
+        with contextlib.suppress(OSError), _locked(old / _LOCK, "r+b") as is_abandoned:
+            if is_abandoned:
+                shutil.rmtree(old)
+    scratch = path.parent / f"{prefix}{os.urandom(8).hex()}{_PARTIAL}"
+    with _removed_at_the_end(scratch):
+        try:
+            scratch.mkdir()
+        except OSError as error:
+            remedy = "choose a folder you can write in"
+            raise StorageError(f"{path}: {error.strerror}; {remedy}") from None
+        with _locked(scratch / _LOCK, "wb"):
+            yield scratch
+
+
+@contextlib.contextmanager
+def _locked(file: Path, mode: str) -> Iterator[bool]:
+    """Gives whether the lock was had. The system frees it if the process dies."""
+    with file.open(mode) as opened:
+        try:
+            import fcntl
+
+            fcntl.flock(opened, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_held = True
+        except (ImportError, OSError):
+            is_held = False
+        yield is_held
+
+
+@contextlib.contextmanager
+def _removed_at_the_end(folder: Path) -> Iterator[None]:
+    """Also if a signal would end the process without unwinding it."""
+
+    def tidy_and_die(number: int, _: Any) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    fatal = []
+    if threading.current_thread() is threading.main_thread():
+        fatal = [number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in fatal:
+            signal.signal(number, tidy_and_die)
+        yield
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,157 @@
+"""Place a table's rows on a regular, ascending time axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.parsing.stamps import DAY, Stamps
+from gilgai.storage.records.table import Floats, Integers, Notes, Table
+from gilgai.storage.records.wording import counted, duration, quoted
+
+# So many equal, longer intervals in a row are another time step, and not chance gaps.
+_RUN_INSIDE = 6
+_RUN_AT_AN_END = 3
+# Limits on absent steps, so that a mistyped year cannot ask for gigabytes.
+_STEPS_PER_ROW = 10
+_STEPS_ALWAYS_ALLOWED = 500_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    time: NDArray[np.datetime64]
+    step: int  # seconds
+    day_start: int  # seconds after midnight
+    positions: Integers  # of each row of the table
+
+    def place(self, values: Floats) -> Floats:
+        """Lay a column along the axis, with NaN where the table has no row."""
+        series = np.full(len(self.time), np.nan)
+        series[self.positions] = values
+        return series
+
+    def label(self, position: int | np.integer) -> str:
+        unit = "datetime64[D]" if self.step % DAY == 0 else "datetime64[m]"
+        return str(self.time[position].astype(unit)).replace("T", " ")
+
+
+def clock_text(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds % 3600 // 60:02}"
+
+
+def build_axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes) -> Axis:
+    if len(stamps.seconds) < 2:
+        if not table.facts.is_daily:
+            raise table.error(0, "one row does not show the time step. Give at least two.")
+        start, day_start = _start_of_day(table, int(stamps.seconds[0]), DAY, day_start, notes)
+        return Axis(np.array([start], "datetime64[s]"), DAY, day_start, np.zeros(1, np.int64))
+    intervals = np.diff(stamps.seconds)
+    if (intervals < 0).sum() > (intervals > 0).sum():
+        intervals = -intervals
+        notes.add("The rows run newest first, and were reversed.")
+
+    def refuse(interval: int | np.integer, problem: str) -> StorageError:
+        """Name the rows on either side of an interval; `problem` has a {} for the first."""
+        before = f"{quoted(stamps.texts[int(interval)].strip())} on {table.where(interval)}"
+        after = quoted(stamps.texts[int(interval) + 1].strip())
+        return table.error(interval + 1, f"{after} {problem.format(before)}")
+
+    if (intervals <= 0).any():
+        at = np.argmax(intervals <= 0)
+        if intervals[at] < 0:
+            raise refuse(at, "is out of order after {}. Correct the date, or sort the rows.")
+        raise refuse(
+            at,
+            "repeats {}. Keep one row for each time step; "
+            "if clocks went back, use standard time throughout.",
+        )
+    if intervals.min() >= 28 * DAY:
+        raise refuse(
+            0,
+            "is a month or more from {}, and monthly or yearly data cannot be used. "
+            "Give a daily or finer record.",
+        )
+
+    step = _step(intervals)
+    change = _step_change(intervals, step)
+    if change is not None:
+        usual = intervals[change - 1] if change and intervals[change] == step else step
+        raise refuse(
+            change,
+            f"is {duration(int(intervals[change]))} from {{}}, but the time step was taken to be "
+            f"{duration(int(usual))}. Correct the time or, if the step changes here, split the "
+            "file or total it to one step.",
+        )
+    count = int(intervals.sum()) // step + 1
+    wild = _wild_interval(intervals, count)
+    if wild is not None:
+        raise refuse(
+            wild,
+            f"is {intervals[wild] // DAY} days from {{}}, which looks like a mistyped date. "
+            "Correct it, or remove the rows on one side of the gap.",
+        )
+
+    start = int(stamps.seconds.min())
+    positions = (stamps.seconds - start) // step
+    if stamps.mark_ends:
+        start -= step
+        notes.warn("Hours run to 24:00, so each stamp was taken as the end of its step.")
+    start, day_start = _start_of_day(table, start, step, day_start, notes)
+    time = (start + step * np.arange(count)).astype("datetime64[s]")
+    axis = Axis(time, step, day_start, positions)
+    if count > len(positions):
+        first = np.argmax(np.diff(np.sort(positions)) > 1) + 1
+        notes.add(
+            f"The file has no row for {counted(count - len(positions), 'step')} "
+            f"(first {axis.label(first)}); these are gaps."
+        )
+    return axis
+
+
+def _step(intervals: Integers) -> int:
+    """Take the shortest interval that is common, so that one stray row does not set the step."""
+    lengths, counts = np.unique(intervals, return_counts=True)
+    return int(lengths[np.argmax(4 * counts >= counts.max())])
+
+
+def _step_change(intervals: Integers, step: int) -> int | None:
+    """Find the first interval that is off the step, or that starts another step."""
+    changes = np.flatnonzero(intervals % step)[:1].tolist()
+    lengths = np.where((intervals >= 28 * DAY) & (intervals <= 31 * DAY), 30 * DAY, intervals)
+    starts = np.flatnonzero(np.diff(lengths, prepend=0))
+    ends = np.append(starts[1:], len(lengths))
+    needed = np.where((starts == 0) | (ends == len(lengths)), _RUN_AT_AN_END, _RUN_INSIDE)
+    for run in np.flatnonzero((lengths[starts] > step) & (ends - starts >= needed))[:1]:
+        changes.append(starts[run] or min(ends[run], len(lengths) - 1))
+    return int(min(changes)) if changes else None
+
+
+def _wild_interval(intervals: Integers, count: int) -> int | None:
+    longest = int(np.argmax(intervals))
+    strands_a_row = longest in (0, len(intervals) - 1) and intervals[longest] >= 365 * DAY
+    too_empty = count > max(_STEPS_ALWAYS_ALLOWED, _STEPS_PER_ROW * len(intervals))
+    return longest if strands_a_row or too_empty else None
+
+
+def _start_of_day(
+    table: Table, start: int, step: int, day_start: int | None, notes: Notes
+) -> tuple[int, int]:
+    """Give the first step's start, and the time at which the record's days start."""
+    if step % DAY:
+        return start, day_start or 0
+    stamped = start % DAY
+    if day_start is None and not stamped:
+        day_start = table.facts.day_start
+    if not stamped:
+        if day_start is None:
+            notes.add("Days were taken to start at midnight; day_starts_at sets another hour.")
+        return start + (day_start or 0), day_start or 0
+    if day_start not in (None, stamped):
+        raise table.error(
+            0,
+            f"the days are stamped {clock_text(stamped)}, which contradicts day_starts_at = "
+            f'"{clock_text(day_start or 0)}". Remove day_starts_at, or correct the stamps.',
+        )
+    notes.add(f"Each day was taken to start at its stamp, {clock_text(stamped)}.")
+    return start, stamped

@@ -1,0 +1,179 @@
+"""Build one file's dataset from its table."""
+
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gilgai.storage.errors import StorageError, absent_column
+from gilgai.storage.records.cleaning.axis import Axis, build_axis, clock_text
+from gilgai.storage.records.cleaning.gaps import fill_gaps, split_totals
+from gilgai.storage.records.cleaning.quality import dropped_rows
+from gilgai.storage.records.cleaning.steps import (
+    Cells,
+    divide_rows,
+    finest_axis,
+    gather,
+    looks_daily,
+    own_axis,
+    spread,
+    spread_flags,
+)
+from gilgai.storage.records.limits import check_table
+from gilgai.storage.records.options import Options
+from gilgai.storage.records.parsing.headers import assign_columns, stated_unit
+from gilgai.storage.records.parsing.stamps import DAY, plain_parts, read_stamps
+from gilgai.storage.records.parsing.units import Converted, convert
+from gilgai.storage.records.parsing.values import decimal_marks, read_values
+from gilgai.storage.records.table import Floats, Notes, Table
+from gilgai.storage.records.variables import VARIABLES
+from gilgai.storage.records.wording import duration, job_line, listed
+
+_AIR_TEMPERATURE_LIMITS = (-90, 60)  # degC
+
+
+def _read_variable(
+    cells: Cells,
+    name: str,
+    mark: str,
+    stated: list[str],
+    dropped: Any,
+    options: Options,
+    notes: Notes,
+) -> tuple[Axis, Floats, Converted]:
+    """A variable's own axis, its cells as numbers, and its series on that axis."""
+    axis = own_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
+    grouped = axis.step > cells.axis.step
+    values = read_values(cells.table, 0, name, mark, options.missing, notes, note_gaps=not grouped)
+    values[dropped] = np.nan
+    converted = convert(
+        gather(values, name, cells.table, axis, notes) if grouped else axis.place(values),
+        name,
+        label=cells.table.label(0),
+        stated=stated,
+        given=options.units.get(name),
+        step=axis.step,
+        area_km2=options.area_km2,
+        notes=notes,
+    )
+    return axis, values, converted
+
+
+def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = True) -> xr.Dataset:
+    """Unless it `is_alone`, the options may speak of variables that only other files have."""
+    found = assign_columns(table, options, notes)
+    for key, entries in (
+        ("units", options.units),
+        ("steps", options.steps),
+        ("fill", options.fill),
+    ):
+        for name in entries:
+            if is_alone and name not in found.variables:
+                raise absent_column(
+                    name,
+                    f"{key}.{name}: no column was read as {name}. Remove the entry, or name the "
+                    f"column, as in {job_line('columns', **{name: 2})}. "
+                    f"The columns are: {listed([*map(table.label, range(len(table.headers)))])}.",
+                )
+    date_format = None if found.time_in_parts else options.date_format or table.facts.date_format
+    if found.time_in_parts:
+        table = plain_parts(table, found.time)
+    stamps = read_stamps(table, found.time, date_format, notes)
+    if options.shift_days:
+        stamps = replace(stamps, seconds=stamps.seconds + options.shift_days * DAY)
+        notes.add(f"Dates were moved by {options.shift_days:+} day(s).")
+    rows = build_axis(table, stamps, options.day_start, notes)
+    most_parts = max(map(len, found.variables.values()))
+    check_table(most_parts * len(rows.time), len(found.variables))
+    divided = {
+        name: divide_rows(table, rows, name, columns) for name, columns in found.variables.items()
+    }
+    fine = finest_axis(divided)
+    marks = decimal_marks(table, chain(*found.variables.values()))
+    if "," in marks.values():
+        notes.add("Numbers were read with decimal commas.")
+
+    variables: dict[str, Any] = {}
+    flags: dict[str, Any] = {}
+    daily = []
+    for name, columns in found.variables.items():
+        cells, mark = divided[name], marks[columns[0]]
+        try:
+            if any(marks[column] != mark for column in columns):
+                raise StorageError(
+                    f"columns.{name}: these columns mix decimal points and commas. Use only one."
+                )
+            stated = [unit for column in columns for unit in stated_unit(table, column, name)]
+            dropped = dropped_rows(table, columns, name, options.drop_quality, notes)
+            axis, values, converted = _read_variable(
+                cells, name, mark, stated, dropped, options, notes
+            )
+        except StorageError as error:
+            if not options.can_spare(name) or len(found.variables) == 1:
+                raise
+            notes.add(f"{name} was left out: {error}")
+            continue
+        if name not in options.steps and looks_daily(values, axis):
+            daily.append(name)
+        series, shares = converted.values, None
+        if converted.units == "degC":
+            low, high = _AIR_TEMPERATURE_LIMITS
+            if (odd := (series < low) | (series > high)).any():
+                notes.warn(
+                    f"{name} is {series[odd][0]:g} degC at {axis.label(np.argmax(odd))}. If the "
+                    f"unit is wrong, state it, as in {job_line('units', **{name: 'degF'})}."
+                )
+        if name == "rain" and found.rain_days is not None:
+            if axis.step != rows.step:
+                raise StorageError(
+                    "columns.rain_days: this needs one rain reading to a row. "
+                    f"Leave the column out with {job_line('columns', rain_days='')}."
+                )
+            days = read_values(table, found.rain_days, "rain_days", mark, options.missing, notes)
+            series, shares = split_totals(table, axis, series, days)
+        missing_count = int(np.isnan(series).sum())
+        series, filled = fill_gaps(series, name, options.fill.get(name, []), axis, shares, notes)
+        if shares is None and "spread" in options.fill.get(name, []):
+            shares = np.where(filled, series, np.nan)
+        if shares is not None and not np.isnan(shares).all():
+            about = {"units": "mm", "long_name": "even share of a total over several steps"}
+            shares = spread(shares, name, True, axis, fine, Notes())
+            flags["rain_share"] = ("time", shares, about | {"step_seconds": axis.step})
+        attributes = {
+            "units": converted.units,
+            "long_name": VARIABLES[name].long_name,
+            "column": cells.table.label(0),
+            "source_units": converted.source_units,
+            "step_seconds": axis.step,
+            "missing_count": missing_count,
+            "filled_count": int(filled.sum()),
+        }
+        series = spread(series, name, VARIABLES[name].adds_up, axis, fine, notes)
+        variables[name] = ("time", series, attributes)
+        if name == "rain" and filled.any():
+            attributes = {
+                "units": "1",
+                "long_name": "rainfall is filled, not recorded",
+                "step_seconds": axis.step,
+            }
+            flags["rain_filled"] = ("time", spread_flags(filled, axis, fine), attributes)
+    if daily:
+        steps = {name: duration(step) for name, step in options.steps.items()}
+        line = job_line("steps", **steps, **dict.fromkeys(daily, "1 day"))
+        notes.warn(
+            f"There is only one value a day of {' and '.join(daily)}, and the rest of each day was "
+            f"taken as a gap. If the values are for whole days, add {line}."
+        )
+
+    return xr.Dataset(
+        variables | flags,
+        coords={"time": ("time", fine.time, {"long_name": "start of the time step"})},
+        attrs={
+            "step_seconds": fine.step,
+            "day_starts_at": clock_text(fine.day_start),
+            "notes": notes.sentences,
+            "warnings": notes.warnings,
+        },
+    )

@@ -1,0 +1,1 @@
+"""Opening a file of any format as a table of cells."""

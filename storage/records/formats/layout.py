@@ -1,0 +1,212 @@
+"""Find the separator, the header and the first row of data in the opening lines of a text file."""
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gilgai.storage.errors import StorageError
+from gilgai.storage.records.limits import check_columns
+from gilgai.storage.records.parsing.stamps import looks_like_date
+from gilgai.storage.records.parsing.values import is_number
+
+BLANKS = " "
+FILLER = ' \t\f,;|"'  # a line of nothing else is blank
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS)  # in order of preference
+_OPENING_LINES = 500
+_SAMPLE_ROWS = 30
+_MOST_HEADING = 500_000  # characters, of which every cell is tried as a header
+_HEADER_REACH = 5  # rows above the data in which the header may lie
+
+
+class NoRecordError(StorageError):
+    """The opening lines show that a text is no record, whatever follows them."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    headers: list[str]
+    unit_row: list[str]
+    start: int  # index of the first line of data
+    titles: int  # lines above the data that are neither comments nor headers
+    key_column: int  # holds a date, or failing that a number, in every row of data
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == BLANKS:
+        line = " ".join(line.split())
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def find_layout(lines: list[str], is_known_header: Callable[[str], bool]) -> Layout:
+    opening = _opening(lines)
+    sample = [line for line in opening.values() if not is_comment(line)][-_SAMPLE_ROWS:]
+    if not sample:
+        raise StorageError("the file holds no data. Export the record again.")
+    separator = max(_SEPARATORS, key=lambda candidate: _fitness(sample, candidate))
+    layout = _Opening(opening, sample, separator, is_known_header).layout()
+    if separator != BLANKS and not (layout and any(layout.headers)):
+        # Tabs or decimal commas among blanks can mislead; a header settles it.
+        other = _Opening(opening, sample, BLANKS, is_known_header).layout()
+        if other and sum(map(is_known_header, other.headers)) > 1:
+            return other
+    if not layout:
+        is_enough = sum(not is_comment(line) for line in opening.values()) == _OPENING_LINES
+        kind = NoRecordError if is_enough else StorageError
+        raise kind(
+            f"line {min(opening) + 1}: no rows of dates and values follow. A record needs a date "
+            "and a value on each line, separated by commas, semicolons, tabs, pipes or blanks."
+        )
+    return layout
+
+
+class _Opening:
+    """The opening lines, by their index in the file, as one separator splits them."""
+
+    def __init__(
+        self,
+        lines: dict[int, str],
+        sample: list[str],
+        separator: str,
+        is_known_header: Callable[[str], bool],
+    ) -> None:
+        self.lines = lines
+        self.separator = separator
+        self.is_known_header = is_known_header
+        self.uncommented = [index for index, line in lines.items() if not is_comment(line)]
+        rows = [split_line(line, separator) for line in sample]
+        self.key_column, self.is_key = _key_column(rows)
+        widths = Counter(len(row) for row in rows if self.is_data(row))
+        self.width = widths.most_common(1)[0][0] if widths else 0
+
+    def cells(self, index: int) -> list[str]:
+        return split_line(self.lines[index].lstrip("#"), self.separator)
+
+    def headers(self, index: int) -> list[str]:
+        """Keep "Rain (mm)" in one piece where blanks separate the columns."""
+        headers: list[str] = []
+        for cell in self.cells(index):
+            if self.separator == BLANKS and headers and cell.startswith(("(", "[")):
+                headers[-1] += f" {cell}"
+            else:
+                headers.append(cell)
+        return headers
+
+    def is_data(self, row: list[str]) -> bool:
+        return len(row) > max(self.key_column, 1) and self.is_key(row[self.key_column])
+
+    def known_headers(self, index: int) -> int:
+        return sum(map(self.is_known_header, self.cells(index)))
+
+    def layout(self) -> Layout | None:
+        if not self.width:
+            return None
+        start = self.first_row()
+        header = self.header_row(start)
+        titles = {index for index in self.uncommented if index < start} - {header}
+        headers, unit_row = [""] * self.width, [""] * self.width
+        if header is not None:
+            headers, unit_row = self.headers(header), []
+            while len(headers) > self.width and not headers[-1]:
+                headers.pop()
+            below = [i for i in titles if i > header and re.search("[A-Za-z]", self.lines[i])]
+            if below:
+                titles.remove(min(below))
+                unit_row = self.unit_row(min(below), len(headers))
+            unit_row = (unit_row + [""] * len(headers))[: len(headers)]
+        return Layout(self.separator, headers, unit_row, start, len(titles), self.key_column)
+
+    def first_row(self) -> int:
+        data = (index for index in self.uncommented if self.is_data(self.cells(index)))
+        start = next(data)
+        if sum(len(line) for index, line in self.lines.items() if index < start) > _MOST_HEADING:
+            raise StorageError(
+                f"the lines above the data pass the limit of {_MOST_HEADING:,} characters. "
+                "Remove all but the header."
+            )
+        # Details above the header, such as "Exported,2024-03-01", can pass for data.
+        if not any(self.known_headers(index) > 1 for index in self.lines if index < start):
+            for index in [index for index in self.uncommented if index > start][:_SAMPLE_ROWS]:
+                row = self.cells(index)
+                if not any(map(is_number, row)) and self.known_headers(index) > 1:
+                    start = next((later for later in data if later > index), start)
+                    break
+        # A first row with a damaged date is data to refuse, not a title to skip.
+        for index in reversed([index for index in self.uncommented if index < start]):
+            row = self.cells(index)
+            mostly_numbers = 2 * sum(map(is_number, row)) >= len(row)
+            if len(row) != self.width or not mostly_numbers or self.known_headers(index):
+                break
+            start = index
+        return start
+
+    def header_row(self, start: int) -> int | None:
+        """Choose the line above the data that names the most columns, and then the nearest."""
+        ranks = []
+        for index in [index for index in self.lines if index < start][-_HEADER_REACH:]:
+            known, count = self.known_headers(index), len(self.headers(index))
+            fits, comment = count == self.width, is_comment(self.lines[index])
+            if (fits and known) if comment else (fits or (known and count > 1)):
+                ranks.append((not comment and known > 0 and count >= self.width, known, index))
+        return max(ranks)[-1] if ranks else None
+
+    def unit_row(self, index: int, count: int) -> list[str]:
+        cells = self.cells(index)
+        if self.separator == BLANKS and len(cells) != count:
+            raise StorageError(
+                f"line {index + 1}: these units cannot be matched to the columns. "
+                'Give every column one, writing "-" where there is none.'
+            )
+        return cells
+
+
+def is_comment(line: str) -> bool:
+    """Tell a comment from a row that starts with a spreadsheet error, such as #N/A."""
+    text = line.lstrip()
+    return text.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|#+[,;\t|])", text)
+
+
+def _opening(lines: list[str]) -> dict[int, str]:
+    """Index the first lines that hold anything, and the last comments before each."""
+    opening: dict[int, str] = {}
+    comments: deque[tuple[int, str]] = deque(maxlen=_SAMPLE_ROWS)
+    count = 0
+    for index, line in enumerate(lines):
+        if is_comment(line):
+            comments.append((index, line))
+        elif line.strip(FILLER):
+            # Before any cell is examined. A header such as "Rain (mm)" is two words.
+            check_columns(max(*map(line.count, "\t;|,"), len(line.split()) // 2) + 1)
+            opening.update([*comments, (index, line)])
+            comments.clear()
+            count += 1
+            if count == _OPENING_LINES:
+                break
+    return opening
+
+
+def _fitness(sample: list[str], separator: str) -> tuple[bool, float]:
+    """Rate a separator by how many of the cells that it makes are whole dates and numbers."""
+    dated, clean = 0, 0.0
+    for line in sample:
+        row = split_line(line, separator)
+        if len(row) > 1 and (filled := [cell for cell in row if cell]):
+            dates = sum(map(looks_like_date, filled))
+            dated += dates > 0
+            clean += (dates + sum(map(is_number, filled))) / len(filled)
+    # Blanks also occur inside cells, so any other separator that isolates the dates wins.
+    return separator != BLANKS and 2 * dated >= len(sample), clean
+
+
+def _key_column(rows: list[list[str]]) -> tuple[int, Callable[[str], bool]]:
+    dates = Counter(i for row in rows for i, cell in enumerate(row) if looks_like_date(cell))
+    numbers = Counter(i for row in rows for i, cell in enumerate(row) if is_number(cell))
+    if dates and 2 * max(dates.values()) >= max(numbers.values(), default=0):
+        return dates.most_common(1)[0][0], looks_like_date
+    return min(numbers, key=lambda column: (-numbers[column], column), default=0), is_number

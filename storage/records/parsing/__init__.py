@@ -1,0 +1,1 @@
+"""Reading dates, numbers, units and headers from cells."""

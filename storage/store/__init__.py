@@ -1,0 +1,1 @@
+"""The result store, in a folder or in S3."""

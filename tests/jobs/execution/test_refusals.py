@@ -1,0 +1,73 @@
+"""What only the work can show to be wrong with a job."""
+
+import json
+
+import pytest
+from support.jobs import leaf_job, write_job
+
+from gilgai import jobs, storage
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.studies.calibrate import Calibrate
+from gilgai.jobs.execution import executors
+
+YEARS = {"period": [1960, 1962]}
+REFUSER = """
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.studies.calibrate import Calibrate
+
+def refusing(study, case, members, results, real=Calibrate.map):
+    if case.record.name == "leaf":
+        raise SettingsError("no water here; check the units", "model")
+    real(study, case, members, results)
+"""
+
+
+@pytest.fixture
+def job():
+    job = leaf_job(
+        fit={"kind": "calibrate", "max_generations": 5, **YEARS},
+        run={"kind": "simulate", "parameters_from": "fit", **YEARS},
+        apart={"kind": "simulate", **YEARS},
+    )
+    job["catchments"]["twin"] = job["catchments"]["leaf"]
+    return job
+
+
+@pytest.fixture
+def refusing(monkeypatch):
+    exec(REFUSER, made := {})
+    monkeypatch.setattr(Calibrate, "map", made["refusing"])
+    monkeypatch.setattr(executors, "_WORKER_PRELOAD", REFUSER + "Calibrate.map = refusing")
+
+
+@pytest.mark.usefixtures("refusing")
+@pytest.mark.parametrize("flags", [(), pytest.param(("--workers", 2), marks=pytest.mark.slow)])
+def test_a_refusal_in_a_task_stops_only_what_needs_it(gilgai, job, tmp_path, flags):
+    store = tmp_path / "out"
+    status, printed, errors = gilgai("run", write_job(tmp_path, job), "--out", store, *flags)
+    assert status == 2
+    assert "study 'fit' is refused: for 'leaf', model: no water here; check the units" in errors
+    assert "study 'run' is refused: for 'leaf', it is built on 'fit'" in errors
+    for text in ("Traceback", "again", "resume"):
+        assert text not in printed + errors
+    assert "twin: production_capacity" in printed
+
+    results = storage.open_results(store)
+    assert results["run"]["status"].values.tolist() == [[0], [1]]
+    assert results["apart"]["status"].values.tolist() == [[1], [1]]
+    assert gilgai("report", store)[0] == 0
+    page = store.with_suffix(".html").read_text()
+    assert ("no water here" in page, "twin: production_capacity" in page) == (True, True)
+    assert gilgai("export", store, "--study", "fit", "--out", tmp_path / "fit.nc")[0] == 0
+    assert gilgai("export", store, "--summary", "--out", tmp_path / "summary.csv")[0] == 0
+
+
+def test_python_raises_it_as_bad_input_and_a_later_success_clears_it(job, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise SettingsError("no water here")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Calibrate, "map", refuse)
+        with pytest.raises(ValueError, match="no water here"):
+            jobs.run(job, tmp_path / "out")
+    assert json.loads(jobs.run(job, tmp_path / "out")["run"].attrs["failed_tasks"]) == []
