@@ -14,7 +14,7 @@ from benchmarks.measuring import LEAF, read_record, row
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from tests.support.published import OUTSIDE, RECORDS
 
 WARM_UP, NEAR, SEEDS = 365, 0.002, int(os.environ.get("SEEDS") or 3)
@@ -31,19 +31,19 @@ def catchments() -> dict[str, Any]:
     return found
 
 
-def ours(case: Case, **keys: Any) -> tuple[float, float]:
+def ours(site: Site, **keys: Any) -> tuple[float, float]:
     """The best KGE, and the CPU seconds of the whole study but for its store."""
     study = build_study({"kind": "calibrate", "warm_up_days": WARM_UP, **keys})
     results, began = MemoryResults(), time.process_time()
-    study.map(case, range(study.member_count([case])), results)
+    study.map(site, range(study.member_count([site])), results)
     return float(results.read("kge")[0]), time.process_time() - began
 
 
 class Peer:
     """It searches the same ranges on the same scales, and notes when each score was found."""
 
-    def __init__(self, case: Case) -> None:
-        self._design, record = case.design(search=True), case.record
+    def __init__(self, site: Site) -> None:
+        self._design, record = site.design(search=True), site.record
         self._weather = [record.get(name).copy() for name in ("rain", "pet")]
         flow = record.flow_depth()
         self._seen = np.flatnonzero(~np.isnan(flow) & (np.arange(len(flow)) >= WARM_UP))
@@ -80,11 +80,11 @@ def main() -> None:
     totals, worst = np.zeros(3), 0.0
     for name, catchment in catchments().items():
         record = read_record(catchment)
-        cases = [Case("fit", seed, record, build_model({"name": "gr4j"})) for seed in range(SEEDS)]
-        ours(cases[0], max_generations=1)  # it compiles
-        scores, seconds = np.transpose([ours(case) for case in cases])
-        (peer := Peer(cases[0])).search()
-        best = max(*scores, *peer.scores, *(ours(cases[0], **keys)[0] for keys in RIVALS))
+        sites = [Site("fit", seed, record, build_model({"name": "gr4j"})) for seed in range(SEEDS)]
+        ours(sites[0], max_generations=1)  # it compiles
+        scores, seconds = np.transpose([ours(site) for site in sites])
+        (peer := Peer(sites[0])).search()
+        best = max(*scores, *peer.scores, *(ours(sites[0], **keys)[0] for keys in RIVALS))
         near = np.array(peer.scores) >= best - NEAR
         theirs = np.array(peer.times)[[np.argmax(near) if near.any() else -1, -1]] - peer.began
         totals, worst = totals + np.r_[seconds.mean(), theirs], max(worst, best - scores.min())

@@ -22,7 +22,7 @@ from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
 from gilgai.ensemble.generators.rain.generator import GENERATORS
 from gilgai.ensemble.generators.rain.history import History
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource
 from gilgai.ensemble.timeseries.record import Record
@@ -41,9 +41,9 @@ def published(name: str, options: dict[str, Any]) -> Record:
 
 def weather_of(records: list[Record], seed: int = 0, **keys: Any) -> WeatherSource:
     """That of the first site."""
-    group = [Case("rain", seed, record) for record in records] if len(records) > 1 else []
+    group = [Site("rain", seed, record) for record in records] if len(records) > 1 else []
     study = Rainfall.parse({"kind": "rainfall", **keys})
-    return study.weather(Case("rain", seed, records[0], group=group))
+    return study.weather(Site("rain", seed, records[0], group=group))
 
 
 def statistics(weather: WeatherSource) -> tuple[Any, Any]:

@@ -7,7 +7,7 @@ from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.network.reservoir.operation import Trials
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from tests.support.reservoirs import (
     CAPACITY,
     DEMAND,
@@ -36,7 +36,7 @@ def beside_pywr() -> None:
 
 
 def whole_chain() -> None:
-    case = Case("dam", 1, leaf_record(), build_model({"name": "gr4j"}))
+    site = Site("dam", 1, leaf_record(), build_model({"name": "gr4j"}))
     lake = LAKE | {"catchment_km2": 60}
     questions = {
         "a lake's behaviour": {"demands_ml": DEMAND},
@@ -46,10 +46,10 @@ def whole_chain() -> None:
     for name, keys in questions.items():
         table = {"kind": "yield", "years": 500, "capacities_ml": CAPACITY, "reservoir": lake}
         study = build_study(table | keys | {"replicates": MEMBERS})
-        results = MemoryResults(study.layout([case]))
-        study.prepare(case, results)
-        members = range(study.task_members(case, MEMBERS))
-        seconds = best_seconds({name: lambda: study.map(case, members, results)}, 3)  # noqa: B023
+        results = MemoryResults(study.layout([site]))
+        study.prepare(site, results)
+        members = range(study.task_members(site, MEMBERS))
+        seconds = best_seconds({name: lambda: study.map(site, members, results)}, 3)  # noqa: B023
         row(
             f"weather, GR4J and {name}",
             f"{500 * len(members) / seconds[name]:,.0f} years/s",

@@ -9,7 +9,7 @@ from benchmarks.measuring import leaf_record, row
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.uncertainty.runs import Runs
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import warmed_span
@@ -31,27 +31,27 @@ STUDY = {
 DAYS = 3652
 
 
-def observe(case: Case, truth: dict, random: np.random.Generator) -> Record:
+def observe(site: Site, truth: dict, random: np.random.Generator) -> Record:
     """The truth's runoff, times persistent log-normal errors, unlike the likelihood's."""
-    runs = Runs(case, warmed_span(case.record, range(DAYS), 0), spins_up=True)
-    [(_, simulation)] = runs.blocks(case.design().complete(truth, 1))
+    runs = Runs(site, warmed_span(site.record, range(DAYS), 0), spins_up=True)
+    [(_, simulation)] = runs.blocks(site.design().complete(truth, 1))
     runoff = simulation.run(runs.forcing, DAYS)["runoff"][:, 0]
     memory, size = random.uniform(0.5, 0.95), random.uniform(0.1, 0.4)
     deviates = signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=2 * DAYS))
     flow = runoff * np.exp(size * deviates[DAYS:] - size**2 / 2)
-    return dataclasses.replace(case.record, series={**case.record.series, "flow": flow})
+    return dataclasses.replace(site.record, series={**site.record.series, "flow": flow})
 
 
 def main(truths: int = TRUTHS) -> None:
     study, model = build_study(STUDY), build_model({"name": "gr4j", "parameters": PRIORS})
     record, random = leaf_record().cut(range(DAYS)), np.random.default_rng(0)
     series = {name: record.get(name) for name in ("rain", "pet", "flow")}
-    case = Case("posterior", 1, Record("leaf", record.timeline, series), model)
-    priors = case.design(search=True).varied
+    site = Site("posterior", 1, Record("leaf", record.timeline, series), model)
+    priors = site.design(search=True).varied
     held, held_if_independent, bands = [], [], []
     for seed in range(truths):
         truth = {path: prior.quantile(random.random(1)) for path, prior in priors.items()}
-        world = dataclasses.replace(case, seed=seed, record=observe(case, truth, random))
+        world = dataclasses.replace(site, seed=seed, record=observe(site, truth, random))
         results = MemoryResults()
         study.prepare(world, results)
         study.map(world, range(study.sample_size), results)

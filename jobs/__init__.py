@@ -2,5 +2,5 @@
 
 import lazy_loader
 
-# The names in __init__.pyi load on first use: `gilgai --help` should not wait for the scientific stack.
+# The names in __init__.pyi load on first use, so that `gilgai --help` is instant.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -29,7 +29,7 @@ Members = Annotated[Count, Field(le=MOST_MEMBERS)]
 
 
 @dataclass(frozen=True)
-class Case:
+class Site:
     """One catchment of one study: all that its tasks depend on."""
 
     study: str
@@ -39,7 +39,7 @@ class Case:
     inherited: Inherited = field(default_factory=dict)  # NaN until they are known
     start_state: Floats | None = None  # (members or 1, rows); not known when the job is checked
     attached: Mapping[str, Any] = field(default_factory=dict)  # the files that its keys name
-    group: Sequence[Case] = ()  # all of the study's catchments, if it sees them together
+    group: Sequence[Site] = ()  # all of the study's catchments, if it sees them together
 
     @property
     def model(self) -> Model:
@@ -124,43 +124,43 @@ class Study(Settings):
         """The keys that name files, and their values."""
         return {}
 
-    def check_together(self, cases: Sequence[Case]) -> list[str]:
+    def check_together(self, sites: Sequence[Site]) -> list[str]:
         """As `check`, which has passed for each, and had no `group`."""
         return []
 
-    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
         """Keys that could change no result in any of these cases, each with the reason."""
         return {}
 
-    def refuse_idle_keys(self, cases: Sequence[Case]) -> None:
-        for path, reason in self.idle_keys(cases).items():
+    def refuse_idle_keys(self, sites: Sequence[Site]) -> None:
+        for path, reason in self.idle_keys(sites).items():
             if self.states(path):
                 raise idle_key(path, reason)
 
     @abstractmethod
-    def check(self, case: Case) -> list[str]:
+    def check(self, site: Site) -> list[str]:
         """Refuse a case that cannot run, without compiling anything. Returns warnings."""
 
     @abstractmethod
-    def member_count(self, cases: Sequence[Case]) -> int: ...
+    def member_count(self, sites: Sequence[Site]) -> int: ...
 
     @abstractmethod
-    def layout(self, cases: Sequence[Case]) -> Layout:
+    def layout(self, sites: Sequence[Site]) -> Layout:
         """The study's variables, and all their coordinates but the catchment and member."""
 
     @abstractmethod
-    def seconds_per_member(self, case: Case) -> float:
+    def seconds_per_member(self, site: Site) -> float:
         """A rough cost, for sizing tasks."""
 
     def trial(self) -> Study | None:
         """A short version to time, if running the model is not most of the work."""
         return None
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
+    def buffer_bytes(self, site: Site, members: int) -> int:
         """The memory that a task needs besides its model's."""
         return 0
 
-    def task_members(self, case: Case, wanted: int) -> int:
+    def task_members(self, site: Site, wanted: int) -> int:
         """The members in one task, given the number that would suit the runner."""
         return wanted
 
@@ -179,13 +179,13 @@ class Study(Settings):
         stages inherit nothing: they read what this one wrote.
         """
 
-    def prepare(self, case: Case, results: Results) -> None:
+    def prepare(self, site: Site, results: Results) -> None:
         """Work that all of a catchment's members share."""
 
     @abstractmethod
-    def map(self, case: Case, members: range, results: Results) -> None: ...
+    def map(self, site: Site, members: range, results: Results) -> None: ...
 
-    def reduce(self, case: Case, results: Results) -> None:
+    def reduce(self, site: Site, results: Results) -> None:
         """Work on all of a catchment's members."""
 
     @abstractmethod
@@ -204,7 +204,7 @@ class Study(Settings):
         """Whether it is for examining or improving a fit, and so may build on any."""
         return self.searches or self.takes_best_member
 
-    def suited_to(self, cases: Sequence[Case]) -> Self:
+    def suited_to(self, sites: Sequence[Site]) -> Self:
         """The same study, stating any default that these records settle."""
         return self
 
@@ -238,20 +238,20 @@ class Study(Settings):
             if record.timeline.steps_in(period) != record.steps_in(period, key)
         ]
 
-    def within_period(self, case: Case) -> Record:
-        return case.record.cut(case.record.steps_in(self.period, "period"))
+    def within_period(self, site: Site) -> Record:
+        return site.record.cut(site.record.steps_in(self.period, "period"))
 
-    def full_layout(self, cases: Sequence[Case]) -> Layout:
-        members = self.member_count(cases)
+    def full_layout(self, sites: Sequence[Site]) -> Layout:
+        members = self.member_count(sites)
         if members > MOST_MEMBERS:
             raise SettingsError(
                 f"{members:,} members pass the limit of {MOST_MEMBERS:,}; use fewer"
             )
-        names = [case.record.name for case in cases]
+        names = [site.record.name for site in sites]
         return {
             self.site_dim: coordinate(self.site_dim, names, self.site_dim),
             "member": coordinate("member", np.arange(members), "member"),
-            **self.layout(cases),
+            **self.layout(sites),
         }
 
 

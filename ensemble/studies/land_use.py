@@ -27,7 +27,7 @@ from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
@@ -83,25 +83,25 @@ class LandUse(RecordedStudy):
             each[name] = {p: derived[p] * ones for p in self.named_paths if p not in own} | {**own}
         return each
 
-    def _series(self, case: Case) -> list[Series]:
+    def _series(self, site: Site) -> list[Series]:
         """Annual runoff is stored anyway."""
-        kept = choose_series(self.keep, case.model.all_outputs)
+        kept = choose_series(self.keep, site.model.all_outputs)
         for series in kept:
             if series.about.axis:
                 problem = f"{series.name} is a profile; keep it in a simulate study"
                 raise SettingsError(problem, "keep")
         return [series for series in kept if series.name != "annual_runoff"]
 
-    def _counted(self, case: Case) -> Record:
+    def _counted(self, site: Site) -> Record:
         """The record after the warm-up."""
-        record = self.within_period(case)
+        record = self.within_period(site)
         steps = range(self.warm_up_steps(record), record.timeline.count)
         if not steps:
             problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
         return record.cut(steps)
 
-    def check(self, case: Case) -> list[str]:
+    def check(self, site: Site) -> list[str]:
         for name, changes in self.scenarios.items():
             with under("scenarios"):
                 check_path_part(name)
@@ -109,9 +109,9 @@ class LandUse(RecordedStudy):
                     raise SettingsError("the baseline is the model as given; rename this", name)
                 if not changes:
                     raise SettingsError("name a parameter to change, and its new value", name)
-        model, design, counted = case.model, case.design(), self._counted(case)
-        recorded_forcing(model, self.within_period(case))
-        self._series(case)
+        model, design, counted = site.model, site.design(), self._counted(site)
+        recorded_forcing(model, self.within_period(site))
+        self._series(site)
         if "flow" in counted.series:
             counted.flow_depth()
         warnings = design.check()
@@ -132,30 +132,30 @@ class LandUse(RecordedStudy):
             )
         return warnings
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return cases[0].design().listed_count()
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return sites[0].design().listed_count()
 
-    def seconds_per_member(self, case: Case) -> float:
-        timeline = self.within_period(case).timeline
+    def seconds_per_member(self, site: Site) -> float:
+        timeline = self.within_period(site).timeline
         sorting = 3e-8 * timeline.count
-        return (len(self.scenarios) + 1) * (self.run_seconds(case, timeline) + sorting)
+        return (len(self.scenarios) + 1) * (self.run_seconds(site, timeline) + sorting)
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        lanes = min(_MOST_HELD // self.within_period(case).timeline.count, case.model.lanes)
+    def task_members(self, site: Site, wanted: int) -> int:
+        lanes = min(_MOST_HELD // self.within_period(site).timeline.count, site.model.lanes)
         return max(min(wanted, lanes // (len(self.scenarios) + 1)), 1)
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
-        return 4 * 8 * members * (len(self.scenarios) + 1) * self.within_period(case).timeline.count
+    def buffer_bytes(self, site: Site, members: int) -> int:
+        return 4 * 8 * members * (len(self.scenarios) + 1) * self.within_period(site).timeline.count
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        model, timelines = cases[0].model, [self.within_period(case).timeline for case in cases]
-        kept = [*self._series(cases[0]), *choose_series(["annual_runoff"], model.outputs)]
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        model, timelines = sites[0].model, [self.within_period(site).timeline for site in sites]
+        kept = [*self._series(sites[0]), *choose_series(["annual_runoff"], model.outputs)]
         annual, curve = (*_EACH, "year"), (*_EACH, "exceedance")
         changed = {path: model.parameters[path] for path in self.named_paths}
         layout = {
             "scenario": coordinate("scenario", list(self._changes), "scenario"),
             "exceedance": coordinate("exceedance", EXCEEDANCES, "share of time with more runoff"),
-            **cases[0].design().layout(BY_MEMBER),
+            **sites[0].design().layout(BY_MEMBER),
             **{
                 f"scenario_{path}": Variable(_EACH, p.unit, p.long_name, attrs=p.flags)
                 for path, p in changed.items()
@@ -171,7 +171,7 @@ class LandUse(RecordedStudy):
             "duration_change": Variable(curve, "mm/day", "flow duration less the baseline's"),
             **run_variables(_EACH),
         }
-        if not any("flow" in case.record.series for case in cases):
+        if not any("flow" in site.record.series for site in sites):
             return layout
         error = "baseline runoff less observed flow"
         return layout | {
@@ -180,15 +180,15 @@ class LandUse(RecordedStudy):
             "typical_error": Variable(BY_MEMBER, "mm/year", f"root mean square of annual {error}"),
         }
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        design, counted = case.design(), self._counted(case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        design, counted = site.design(), self._counted(site)
         baseline = grid_members(design, members)
-        each = list(self._scenario_values(case.model, baseline).values())
+        each = list(self._scenario_values(site.model, baseline).values())
         lanes = {path: np.concatenate([own[path] for own in each]) for path in each[0]}
-        kept = self._series(case)
+        kept = self._series(site)
         memory = _RunoffHolder(results, [series.name for series in kept])
-        outputs = choose_series(["runoff", *memory.passed_on], case.model.all_outputs)
-        run = RecordedRun(case.model, self.within_period(case), spins_up=self.spins_up(case))
+        outputs = choose_series(["runoff", *memory.passed_on], site.model.all_outputs)
+        run = RecordedRun(site.model, self.within_period(site), spins_up=self.spins_up(site))
         summary = run.keep(lanes, outputs, memory)
         design.write(baseline, results)
         summary |= {f"scenario_{path}": lanes[path] for path in self.named_paths}

@@ -15,7 +15,7 @@ from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS
 from gilgai.ensemble.generators.replicates import SUB_DAILY_RAIN
 from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.running.keeping import Keeper, Series, choose_series, series_layout
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.ensemble.studies.synthetic.verdicts import OWN, climate_warnings
 from gilgai.ensemble.studies.synthetic.weather_source import (
@@ -61,8 +61,8 @@ class Rainfall(WeatherKeys):
     def _series(self) -> list[Series]:
         return choose_series(self.keep, _OUTPUTS)
 
-    def weather(self, case: Case) -> WeatherSource:
-        return WeatherSource(self, case, named_fragments(self, case))
+    def weather(self, site: Site) -> WeatherSource:
+        return WeatherSource(self, site, named_fragments(self, site))
 
     def _size(self, weather: WeatherSource) -> tuple[int, int]:
         """The replicates, and the years of each to generate."""
@@ -75,11 +75,11 @@ class Rainfall(WeatherKeys):
         step = weather.fragments.step if weather.fragments else DAY
         return Timeline(days.start, step, days.count * DAY // step)
 
-    def check_together(self, cases: Sequence[Case]) -> list[str]:
-        return self.weather(cases[0]).check_together(len(cases))
+    def check_together(self, sites: Sequence[Site]) -> list[str]:
+        return self.weather(sites[0]).check_together(len(sites))
 
-    def check(self, case: Case) -> list[str]:
-        weather = self.weather(case)
+    def check(self, site: Site) -> list[str]:
+        weather = self.weather(site)
         warnings = weather.check({series.output for series in self._series()} - {"rain"})
         replicates, years = self._size(weather)
         if years < len(weather.history.years):
@@ -96,20 +96,20 @@ class Rainfall(WeatherKeys):
             warnings.append("with fewer than 200 replicates, a gate may fail by chance")
         return warnings
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return self._size(self.weather(cases[0]))[0]
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return self._size(self.weather(sites[0]))[0]
 
-    def seconds_per_member(self, case: Case) -> float:
-        weather = self.weather(case)
-        days = (self._size(weather)[1] + WARM_UP_YEARS) * 365 * max(len(case.group), 1)
+    def seconds_per_member(self, site: Site) -> float:
+        weather = self.weather(site)
+        days = (self._size(weather)[1] + WARM_UP_YEARS) * 365 * max(len(site.group), 1)
         kept = self._timeline(weather).count if self.keep else 0
         return (days * 3 + kept) * SECONDS_PER_GENERATED_DAY
 
-    def task_members(self, case: Case, wanted: int) -> int:
+    def task_members(self, site: Site, wanted: int) -> int:
         return min(wanted, _MOST_LANES if self.keep or self.attachments else 4 * _MOST_LANES)
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        sources = [self.weather(case) for case in cases]
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        sources = [self.weather(site) for site in sites]
         statistics, timelines = statistics_for(sources), [*map(self._timeline, sources)]
         first_months = [source.first_month for source in sources]
         layout = {
@@ -126,18 +126,18 @@ class Rainfall(WeatherKeys):
             recorded = f"{about.long_name}, in the record"
             layout[f"observed_{name}"] = Variable(("catchment", *axis), about.units, recorded)
             if about.axis == OTHER_SITE:
-                names = [case.record.name for case in cases]
+                names = [site.record.name for site in sites]
                 layout[OTHER_SITE] = coordinate(OTHER_SITE, names, "the other catchment of a pair")
         return layout
 
-    def prepare(self, case: Case, results: Results) -> None:
-        weather = self.weather(case)
+    def prepare(self, site: Site, results: Results) -> None:
+        weather = self.weather(site)
         weather.fit(results)
         for name, values in weather.observed_statistics().items():
             results.write(f"observed_{name}", values)
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        source = self.weather(case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        source = self.weather(site)
         timeline, kept = self._timeline(source), self._series()
         outputs, per_day = {series.output for series in kept}, DAY // timeline.step
         years, validation = source.judged_years(results, members, self._size(source)[1], outputs)
@@ -155,11 +155,11 @@ class Rainfall(WeatherKeys):
             results.write(name, found[name])
         results.write("status", np.full(len(members), STATUS.done))
 
-    def reduce(self, case: Case, results: Results) -> None:
+    def reduce(self, site: Site, results: Results) -> None:
         names = results.read("statistic").tolist()
         observed = {name: results.read(f"observed_{name}") for name in names}
         generated = {name: results.read(name) for name in names}
-        OWN.write(results, observed, generated, self.weather(case).allowance())
+        OWN.write(results, observed, generated, self.weather(site).allowance())
 
     def answer(self, results: xarray.Dataset) -> Answer:
         rows, notes = [], []

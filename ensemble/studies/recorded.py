@@ -25,7 +25,7 @@ from gilgai.ensemble.running.scoring import SCORES, STANDARD_SCORES, Target
 from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.running.scoring.states import Probes
 from gilgai.ensemble.running.spin_up import USUAL_YEARS, has_a_year
-from gilgai.ensemble.studies.base import Case, ModelStudy
+from gilgai.ensemble.studies.base import ModelStudy, Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
@@ -49,21 +49,21 @@ class RecordedStudy(ModelStudy):
         """The model's numbers that its own keys set or vary."""
         return ()
 
-    def spins_up(self, case: Case) -> bool:
+    def spins_up(self, site: Site) -> bool:
         return (
             self.warm_up_days is None
-            and has_a_year(case.record.timeline)
-            and case.model.needs_spin_up([*case.inherited, *self.named_paths])
+            and has_a_year(site.record.timeline)
+            and site.model.needs_spin_up([*site.inherited, *self.named_paths])
         )
 
-    def run_seconds(self, case: Case, timeline: Timeline) -> float:
+    def run_seconds(self, site: Site, timeline: Timeline) -> float:
         """The rough cost of one member's run, with any spin-up."""
-        spin_up = Timeline(timeline.start, DAY, 365 * USUAL_YEARS if self.spins_up(case) else 0)
-        return case.model_seconds(timeline) + case.model_seconds(spin_up)
+        spin_up = Timeline(timeline.start, DAY, 365 * USUAL_YEARS if self.spins_up(site) else 0)
+        return site.model_seconds(timeline) + site.model_seconds(spin_up)
 
-    def suited_to(self, cases: Sequence[Case]) -> Self:
+    def suited_to(self, sites: Sequence[Site]) -> Self:
         """Where nothing is spun up, the default is no warm-up, as it was in release 0.1.0."""
-        if self.warm_up_days is None and not any(map(self.spins_up, cases)):
+        if self.warm_up_days is None and not any(map(self.spins_up, sites)):
             return self.model_copy(update={"warm_up_days": 0})
         return self
 
@@ -77,10 +77,10 @@ class ScoredStudy(RecordedStudy):
     def score_names(self) -> list[str]:
         return list(dict.fromkeys([*STANDARD_SCORES, *self.scores]))
 
-    def spins_up(self, case: Case) -> bool:
-        return not self.start_from and super().spins_up(case)
+    def spins_up(self, site: Site) -> bool:
+        return not self.start_from and super().spins_up(site)
 
-    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
         scored = {SCORES[name].observed for name in self.score_names}
         return {
             f"targets.{state}": f'no score, such as "{state}_nse", is of that state'
@@ -93,8 +93,8 @@ class ScoredStudy(RecordedStudy):
         scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}
         return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
 
-    def seconds_per_member(self, case: Case) -> float:
-        return self.run_seconds(case, self.within_period(case).timeline)
+    def seconds_per_member(self, site: Site) -> float:
+        return self.run_seconds(site, self.within_period(site).timeline)
 
 
 class EnsembleStudy(ScoredStudy):
@@ -103,66 +103,66 @@ class EnsembleStudy(ScoredStudy):
     keep: Names = ()
 
     @abstractmethod
-    def values(self, case: Case, members: range) -> Values: ...
+    def values(self, site: Site, members: range) -> Values: ...
 
-    def _target(self, case: Case) -> Target | None:
-        record = self.within_period(case)
+    def _target(self, site: Site) -> Target | None:
+        record = self.within_period(site)
         if "flow" not in record.series and len(self.score_names) == len(STANDARD_SCORES):
             if self.scores:
                 record.get("flow")
             return None
         return Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
 
-    def _series(self, case: Case) -> Any:
+    def _series(self, site: Site) -> Any:
         summaries = {*run_variables(()), *self.score_names, END_STATE}
-        return choose_series([n for n in self.keep if n not in summaries], case.model.all_outputs)
+        return choose_series([n for n in self.keep if n not in summaries], site.model.all_outputs)
 
-    def check(self, case: Case) -> list[str]:
-        record = self.within_period(case)
-        recorded_forcing(case.model, record)
+    def check(self, site: Site) -> list[str]:
+        record = self.within_period(site)
+        recorded_forcing(site.model, record)
         if self.warm_up_steps(record) >= record.timeline.count:
             problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
-        if target := self._target(case):
-            target.check(case.model)
-        elif not self._series(case) and END_STATE not in self.keep:
+        if target := self._target(site):
+            target.check(site.model)
+        elif not self._series(site) and END_STATE not in self.keep:
             raise SettingsError(
                 f"catchment '{record.name}' has no flow to score, so nothing would be stored; "
                 'name a series, such as keep = ["annual_runoff"]',
                 "keep",
             )
-        return case.design(self.searches).check()
+        return site.design(self.searches).check()
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        timelines = [self.within_period(case).timeline for case in cases]
-        model = cases[0].model
-        scored = self.scores or any("flow" in case.record.series for case in cases)
-        design = cases[0].design(self.searches)
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        timelines = [self.within_period(site).timeline for site in sites]
+        model = sites[0].model
+        scored = self.scores or any("flow" in site.record.series for site in sites)
+        design = sites[0].design(self.searches)
         return {
             **design.layout(BY_MEMBER),
-            **design.places_layout(BY_MEMBER, [s.about.axis for s in self._series(cases[0])]),
+            **design.places_layout(BY_MEMBER, [s.about.axis for s in self._series(sites[0])]),
             **(self.score_layout() if scored else {}),
-            **series_layout(self._series(cases[0]), BY_MEMBER, timelines, model.axes),
+            **series_layout(self._series(sites[0]), BY_MEMBER, timelines, model.axes),
             **(end_state_layout(model, BY_MEMBER) if END_STATE in self.keep else {}),
             **run_variables(BY_MEMBER),
         }
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        if not self._series(case):
+    def task_members(self, site: Site, wanted: int) -> int:
+        if not self._series(site):
             return wanted
-        target, lanes = self._target(case), min(wanted, case.model.lanes)
+        target, lanes = self._target(site), min(wanted, site.model.lanes)
         return target.most_lanes(lanes) if target else lanes
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        values, target = self.values(case, members), self._target(case)
-        record, keeps_state = self.within_period(case), END_STATE in self.keep
+    def map(self, site: Site, members: range, results: Results) -> None:
+        values, target = self.values(site, members), self._target(site)
+        record, keeps_state = self.within_period(site), END_STATE in self.keep
         run = RecordedRun(
-            case.model, record, target, case.start_state, keeps_state, spins_up=self.spins_up(case)
+            site.model, record, target, site.start_state, keeps_state, spins_up=self.spins_up(site)
         )
-        for name, summary in run.keep(values, self._series(case), results).items():
+        for name, summary in run.keep(values, self._series(site), results).items():
             results.write(name, summary)
-        axes = [series.about.axis for series in self._series(case)]
-        case.design(self.searches).write(values, results, axes)
+        axes = [series.about.axis for series in self._series(site)]
+        site.design(self.searches).write(values, results, axes)
         if target and members.start == 0:
             results.write("scored_steps", target.count)
 

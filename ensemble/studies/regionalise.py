@@ -20,7 +20,7 @@ from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES, Target
-from gilgai.ensemble.studies.base import Case, Peer
+from gilgai.ensemble.studies.base import Peer, Site
 from gilgai.ensemble.studies.concerns import Concern, score_concerns
 from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredStudy
 from gilgai.kernels.memory import Floats
@@ -83,29 +83,29 @@ class Regionalise(ScoredStudy):
     def needed_attributes(self) -> Sequence[str]:
         return self.attributes
 
-    def _target(self, case: Case) -> Target | None:
+    def _target(self, site: Site) -> Target | None:
         """None for a catchment that has nothing to score."""
-        record = self.within_period(case)
+        record = self.within_period(site)
         observed = {SCORES[name].observed for name in self.score_names}
         if not observed <= record.series.keys():
             return None
         target = Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
         return target if all(c.count for c in target.comparisons.values()) else None
 
-    def check(self, case: Case) -> list[str]:
-        if not case.inherited:
+    def check(self, site: Site) -> list[str]:
+        if not site.inherited:
             problem = 'name an earlier calibration, as parameters_from = "fit"'
             raise SettingsError(f"{problem}, and leave a parameter to regress", "parameters_from")
-        for path in case.design().varied:
+        for path in site.design().varied:
             raise SettingsError(f"give {path} one number, or leave it to the regression", "model")
-        for path, spread in _ranges(case.model, case.inherited).items():
+        for path, spread in _ranges(site.model, site.inherited).items():
             if spread.form == "values":
                 problem = f"{path} was chosen from a list, and cannot be regressed"
                 raise SettingsError(f"{problem}; give it one value here", "model.parameters")
-        recorded_forcing(case.model, self.within_period(case))
-        if target := self._target(case):
-            target.check(case.model)
-        elif "flow" in case.record.series:
+        recorded_forcing(site.model, self.within_period(site))
+        if target := self._target(site):
+            target.check(site.model)
+        elif "flow" in site.record.series:
             return ["no flow is scored, as none was observed in the period after the warm-up"]
         return []
 
@@ -138,11 +138,11 @@ class Regionalise(ScoredStudy):
             )
         return warnings
 
-    def member_count(self, cases: Sequence[Case]) -> int:
+    def member_count(self, sites: Sequence[Site]) -> int:
         return 1
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        design = cases[0].design()
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        design = sites[0].design()
         ranges, parameters = _ranges(design.model, design.stored), design.layout(BY_MEMBER)
         scores = {name: SCORES[name].variable(_SITE) for name in self.score_names}
         each, both, scaled = ("parameter",), ("parameter", "attribute"), "on the parameter's scale"
@@ -219,14 +219,14 @@ class Regionalise(ScoredStudy):
         }.items():
             results.write(name, result)
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        prefixes, design, target = ["", *_OTHERS], case.design(), self._target(case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        prefixes, design, target = ["", *_OTHERS], site.design(), self._target(site)
         sets = {
             path: np.hstack([results.read(prefix + path) for prefix in prefixes])
             for path in design.stored
         }
-        record, spins_up = self.within_period(case), self.spins_up(case)
-        run = RecordedRun(case.model, record, target, case.start_state, spins_up=spins_up)
+        record, spins_up = self.within_period(site), self.spins_up(site)
+        run = RecordedRun(site.model, record, target, site.start_state, spins_up=spins_up)
         for name, summary in run.summarise(design.complete(sets, len(prefixes))).items():
             for prefix, value in zip(prefixes, summary, strict=True):
                 if not prefix or name in self.score_names:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from gilgai.ensemble.core.settings import Names
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import EnsembleStudy
 
 
@@ -16,8 +16,8 @@ class Simulate(EnsembleStudy):
     def main_variable(self) -> str:
         return self.keep[0] if self.keep else "status"
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return cases[0].design().listed_count()
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return sites[0].design().listed_count()
 
-    def values(self, case: Case, members: range) -> Values:
-        return grid_members(case.design(), members)
+    def values(self, site: Site, members: range) -> Values:
+        return grid_members(site.design(), members)

@@ -9,7 +9,7 @@ from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.core.settings import one_of
 from gilgai.ensemble.inference.sampling import SAMPLERS, grid_axes, grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Case, Members
+from gilgai.ensemble.studies.base import Members, Site
 from gilgai.ensemble.studies.recorded import EnsembleStudy
 
 
@@ -19,8 +19,8 @@ class Sweep(EnsembleStudy):
     members: Members | None = None
     sampler: Annotated[str, one_of("sampler", *SAMPLERS, "grid")] = "sobol"
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        design = cases[0].design(search=True)
+    def member_count(self, sites: Sequence[Site]) -> int:
+        design = sites[0].design(search=True)
         if not design.varied:
             raise SettingsError("no parameter varies; give one a range, as { uniform = [1, 2] }")
         if self.sampler == "grid":
@@ -29,10 +29,10 @@ class Sweep(EnsembleStudy):
             raise SettingsError("this key is required; add it, as members = 1024", "members")
         return self.members
 
-    def values(self, case: Case, members: range) -> Values:
-        design = case.design(search=True)
+    def values(self, site: Site, members: range) -> Values:
+        design = site.design(search=True)
         if self.sampler == "grid":
             return grid_members(design, members, self.members)
-        entropy = keyed(case.seed, "parameters", case.study, case.record.name)
-        total = self.member_count([case])
+        entropy = keyed(site.seed, "parameters", site.study, site.record.name)
+        total = self.member_count([site])
         return design.at(SAMPLERS[self.sampler](entropy, len(design.varied), members, total))

@@ -6,7 +6,7 @@ import functools
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.running.design import Inherited
 from gilgai.ensemble.running.keeping import END_STATE
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning.corrections import corrections_since
@@ -55,37 +55,37 @@ def _record(path: str, catchment: str, checksum: str) -> Record:
 def _sites(path: str, study: str, fingerprint: str) -> dict[str, int]:
     """Each catchment's place in a study, which may have left others out."""
     recipe = Recipe.from_json(Store(path).attributes(study)["recipe"])
-    return {name: site for site, name in enumerate(recipe.catchments)}
+    return {name: place for place, name in enumerate(recipe.catchments)}
 
 
 @functools.lru_cache(maxsize=_MOST_IN_GROUP)
-def _inherited(path: str, study: str, version: tuple[str, int], site: int) -> Inherited | None:
+def _inherited(path: str, study: str, version: tuple[str, int], place: int) -> Inherited | None:
     recipe, tasks = _study(path, study, version)
     if (upstream := recipe.upstream) is None or "pool" in tasks.stages:
         return None
     if "values" in upstream:
-        return upstream["values"][site]
-    there = _sites(path, upstream["study"], upstream["fingerprint"])[recipe.inputs[site][0]]
+        return upstream["values"][place]
+    there = _sites(path, upstream["study"], upstream["fingerprint"])[recipe.inputs[place][0]]
     return read_inherited(
         functools.partial(Store(path).results, upstream["study"]), upstream, there
     )
 
 
-def _case(path: str, study: str, version: tuple[str, int], site: int) -> Case:
+def _case(path: str, study: str, version: tuple[str, int], place: int) -> Site:
     recipe, _ = _study(path, study, version)
     named = (recipe.attached or {}).items()
     attached = {key: stored_attachment(path, study, key, checksum) for key, checksum in named}
 
-    def own(place: int) -> Case:
+    def own(place: int) -> Site:
         record, inherited = (
             _record(path, *recipe.inputs[place]),
             _inherited(path, study, version, place),
         )
-        return recipe.case(record, inherited, attached)
+        return recipe.site(record, inherited, attached)
 
     if recipe.study.sees_together(len(recipe.inputs)):
-        return recipe.of_sites([own(place) for place in range(len(recipe.inputs))])[site]
-    return own(_sites(path, study, version[0])[recipe.sites[site]])
+        return recipe.of_sites([own(place) for place in range(len(recipe.inputs))])[place]
+    return own(_sites(path, study, version[0])[recipe.sites[place]])
 
 
 def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
@@ -96,23 +96,23 @@ def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None
     store = Store(path)
     _current(store, study, version)
     recipe, tasks = _study(path, study, version)
-    stage, site, members = tasks.locate(task)
+    stage, place, members = tasks.locate(task)
     if stage == "pool":
         with store.task(study, task, {}) as results:
             recipe.study.pool(recipe.built_model, stored_peers(store, recipe), results)
             _current(store, study, version)
         return
-    catchment, case = recipe.sites[site], _case(path, study, version, site)
+    catchment, site = recipe.sites[place], _case(path, study, version, place)
     span = slice(members.start, members.stop)
     if donor := recipe.settings.get("start_from"):
         own = span if store.attributes(donor)["members"] > 1 else slice(1)
         there = _sites(path, donor, recipe.start)[catchment]
         state = store.results(donor, {"catchment": there, "member": own}).read(END_STATE)
-        case = dataclasses.replace(case, start_state=state)
-    with store.task(study, task, {recipe.study.site_dim: site, "member": span}) as results:
+        site = dataclasses.replace(site, start_state=state)
+    with store.task(study, task, {recipe.study.site_dim: place, "member": span}) as results:
         if stage == "map":
-            recipe.study.map(case, members, results)
+            recipe.study.map(site, members, results)
         else:
-            getattr(recipe.study, stage)(case, results)
+            getattr(recipe.study, stage)(site, results)
         results.close()
         _current(store, study, version)

@@ -13,7 +13,7 @@ from gilgai.ensemble.core.layout import Layout, MemoryResults
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.simulation import Simulation, array_bytes
-from gilgai.ensemble.studies.base import Case, Study
+from gilgai.ensemble.studies.base import Site, Study
 from gilgai.jobs.planning.plan import Plan, StudyPlan
 from gilgai.jobs.spec.records import to_record
 from gilgai.kernels.memory import padded
@@ -36,13 +36,13 @@ def estimate(plan: Plan, name: str) -> Estimate:
     recipe, width = dataclasses.replace(stage.recipe), stage.tasks.members_per_task
     study, inherited = recipe.study, _stand_ins(stage)
     records = (plan.inputs[catchment] for catchment in recipe.catchments)
-    cases = recipe.of_sites(
-        [recipe.case(to_record(d.attrs, d.variables), inherited, stage.attached) for d in records]
+    sites = recipe.of_sites(
+        [recipe.site(to_record(d.attrs, d.variables), inherited, stage.attached) for d in records]
     )
-    costliest, block_bytes = max(cases, key=study.seconds_per_member), 0
+    costliest, block_bytes = max(sites, key=study.seconds_per_member), 0
     if model := recipe.built_model:
         model.seconds_per_step, block_bytes = _time_model(study, costliest, width)
-    seconds = stage.tasks.members * sum(map(study.seconds_per_member, cases))
+    seconds = stage.tasks.members * sum(map(study.seconds_per_member, sites))
     seconds *= _trial_ratio(study, costliest, width, stage.layout) * padded(width) / width
     held = block_bytes + study.buffer_bytes(costliest, width) + _chunk_bytes(stage)
     seconds += _SECONDS_TO_WRITE * stage.footprint()[1]
@@ -58,10 +58,10 @@ def _stand_ins(stage: StudyPlan) -> dict[str, float]:
     return {path: float(middle[path][0]) for path in stage.recipe.inherited_paths}
 
 
-def _time_model(study: Study, case: Case, width: int) -> tuple[float, int]:
+def _time_model(study: Study, site: Site, width: int) -> tuple[float, int]:
     """Seconds for one lane and step, from the start of the record, and the bytes of a block."""
-    model, record = case.model, study.within_period(case)
-    design, lanes = case.design(study.searches), min(padded(width), model.lanes)
+    model, record = site.model, study.within_period(site)
+    design, lanes = site.design(study.searches), min(padded(width), model.lanes)
     members = lanes if model.seconds_per_step < 1e-7 else LANES
     values = design.at(np.random.default_rng(0).random((len(design.varied), members)))
     # A generator can learn from a record with gaps, and any weather will do for timing.
@@ -88,11 +88,11 @@ def _time_model(study: Study, case: Case, width: int) -> tuple[float, int]:
     return seconds, array_bytes(simulation.block) * lanes // members + 8 * model.tile_values
 
 
-def _trial_ratio(study: Study, case: Case, width: int, layout: Layout) -> float:
+def _trial_ratio(study: Study, site: Site, width: int, layout: Layout) -> float:
     """The true cost over the rough one, for a study that does much besides running its model."""
     members = range(min(width, 2 * LANES))
-    trial, whole = study.trial(), study.seconds_per_member(case) * len(members)
-    if trial is None or trial.seconds_per_member(case) * len(members) > 5 * _SAMPLE_SECONDS:
+    trial, whole = study.trial(), study.seconds_per_member(site) * len(members)
+    if trial is None or trial.seconds_per_member(site) * len(members) > 5 * _SAMPLE_SECONDS:
         return 1.0
     trial, results, seconds = (
         study if whole < _SAMPLE_SECONDS else trial,
@@ -100,14 +100,14 @@ def _trial_ratio(study: Study, case: Case, width: int, layout: Layout) -> float:
         0.0,
     )
     try:
-        trial.prepare(case, results)
+        trial.prepare(site, results)
     except SettingsError:  # stand-in parameters may be refused where the fitted ones will not be
         return 1.0
     for _ in range(2):  # the first compiles
         began = time.process_time()
-        trial.map(case, members, results)
+        trial.map(site, members, results)
         seconds = time.process_time() - began
-    return seconds / (padded(len(members)) * trial.seconds_per_member(case))
+    return seconds / (padded(len(members)) * trial.seconds_per_member(site))
 
 
 def _chunk_bytes(stage: StudyPlan) -> int:

@@ -142,6 +142,6 @@ def restore_layouts(store: Store, found: Findings) -> None:
         named = (recipe.attached or {}).items()
         attached = {key: stored_attachment(store.location, study, key, own) for key, own in named}
         records = (to_record(*store.read_input(name)) for name in recipe.catchments)
-        cases = recipe.of_sites([recipe.case(record, None, attached) for record in records])
+        sites = recipe.of_sites([recipe.site(record, None, attached) for record in records])
         owned = {recipe.study.site_dim: 1, "member": tasks.members_per_task}
-        store.restore_layout(study, recipe.study.full_layout(cases), owned, list(damage.layout))
+        store.restore_layout(study, recipe.study.full_layout(sites), owned, list(damage.layout))

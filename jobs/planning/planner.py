@@ -18,7 +18,7 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.running.keeping import END_STATE
 from gilgai.ensemble.running.snow_check import check_snow
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case, ModelStudy, Study
+from gilgai.ensemble.studies.base import ModelStudy, Site, Study
 from gilgai.jobs.planning.concerns import (
     InheritedConcern,
     bearing_on,
@@ -101,7 +101,7 @@ def _plan(job: Job, files: Files, earlier_seed: int | None, admit: Admit | None)
                 recipe = recipe_for(selection.names)
             if "pool" in study.stages:
                 warnings += _check_pool(recipe, earlier)
-            chosen = [recipe.case(records[own], None, attached) for own in selection.names]
+            chosen = [recipe.site(records[own], None, attached) for own in selection.names]
             recipe = dataclasses.replace(recipe, settings=study.suited_to(chosen).stored_keys())
             study.refuse_idle_keys(chosen)
             warnings += study.check_together(recipe.grouped(chosen))
@@ -237,8 +237,8 @@ def _model_of(
         return changed_model(job.model, study.model), None
 
 
-def _check_members(study: Study, cases: list[Case], earlier: Mapping[str, StudyPlan]) -> None:
-    members = study.member_count(cases)
+def _check_members(study: Study, sites: list[Site], earlier: Mapping[str, StudyPlan]) -> None:
+    members = study.member_count(sites)
     if min(study.members_per_task or 1, members) > _MOST_ASKED_TASK_MEMBERS:
         problem = f"this passes the limit of {_MOST_ASKED_TASK_MEMBERS:,}; lower it, or remove it"
         raise SettingsError(problem, "members_per_task")
@@ -250,28 +250,28 @@ def _check_members(study: Study, cases: list[Case], earlier: Mapping[str, StudyP
 
 def _plan_study(
     recipe: Recipe,
-    every: list[Case],
+    every: list[Site],
     warnings: list[str],
     task_members: int | None,
     admit: Admit | None,
 ) -> StudyPlan:
-    study, cases = recipe.study, recipe.of_sites(every)
-    members = study.member_count(cases)
-    costs = [study.seconds_per_member(case) for case in cases]
+    study, sites = recipe.study, recipe.of_sites(every)
+    members = study.member_count(sites)
+    costs = [study.seconds_per_member(site) for site in sites]
     if admit is not None:
         admit(study, members, members * sum(costs))
-    layout = study.full_layout(cases)
-    costliest = cases[int(np.argmax(costs))]
+    layout = study.full_layout(sites)
+    costliest = sites[int(np.argmax(costs))]
     if task_members is None:
         seconds = np.clip(members * sum(costs) / _AMPLE_TASKS, _TASK_SECONDS, _LONGEST_TASK_SECONDS)
         pieces = math.ceil(members / min(seconds / max(costs), _MOST_TASK_MEMBERS))
         task_members = padded(math.ceil(members / pieces))
     task_members = min(study.task_members(costliest, task_members), members)
-    tasks = Tasks(study.stages, len(cases), members, task_members)
+    tasks = Tasks(study.stages, len(sites), members, task_members)
     if len(tasks) > _MOST_TASKS:
         problem = f"{len(tasks):,} tasks pass the limit of {_MOST_TASKS:,}"
         raise SettingsError(f"{problem}; raise members_per_task, or split the job")
-    steps = [c.model.step_for(c.record.source.step) for c in cases if c.chosen_model]
+    steps = [c.model.step_for(c.record.source.step) for c in sites if c.chosen_model]
     return StudyPlan(
-        recipe, layout, tasks, members * sum(costs), warnings, steps, cases[0].attached
+        recipe, layout, tasks, members * sum(costs), warnings, steps, sites[0].attached
     )

@@ -15,7 +15,7 @@ from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.running.design import Inherited
 from gilgai.ensemble.studies import STUDIES
-from gilgai.ensemble.studies.base import Case, Study
+from gilgai.ensemble.studies.base import Site, Study
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.planning.migration import migrated
 from gilgai.storage.store.store import Store
@@ -96,27 +96,27 @@ class Recipe:
             return {*self.sites}
         return needed
 
-    def case(
+    def site(
         self,
         record: Record,
         inherited: Inherited | None = None,
         attached: Mapping[str, Any] | None = None,
-    ) -> Case:
+    ) -> Site:
         values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
         if sets := (self.upstream or {}).get("members"):
             values = {path: np.broadcast_to(value, sets) for path, value in values.items()}
         if model := self.built_model:
             record = record.resampled(model.output_step_for(record.source.step))
-        return Case(self.name, self.seed, record, model, values, attached=attached or {})
+        return Site(self.name, self.seed, record, model, values, attached=attached or {})
 
-    def grouped(self, cases: list[Case]) -> list[Case]:
+    def grouped(self, sites: list[Site]) -> list[Site]:
         """From the case of each catchment, the same with their group if the study wants it."""
-        if not self.study.sees_together(len(cases)):
-            return cases
-        return [dataclasses.replace(case, group=cases) for case in cases]
+        if not self.study.sees_together(len(sites)):
+            return sites
+        return [dataclasses.replace(site, group=sites) for site in sites]
 
-    def of_sites(self, cases: list[Case]) -> list[Case]:
-        by_name = {case.record.name: case for case in self.grouped(cases)}
+    def of_sites(self, sites: list[Site]) -> list[Site]:
+        by_name = {site.record.name: site for site in self.grouped(sites)}
         return [by_name[name] for name in self.sites]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.running.forcing import area_warnings, step_warnings, weather_warnings
-from gilgai.ensemble.studies.base import Case, ModelStudy, Source, Study
+from gilgai.ensemble.studies.base import ModelStudy, Site, Source, Study
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.sizes import check_model_steps
 from gilgai.jobs.planning.recipe import Recipe
@@ -107,18 +107,18 @@ class Selection:
 
 
 def _warnings(recipe: Recipe, record: Record, attached: Mapping[str, Any]) -> list[str]:
-    study, case = recipe.study, recipe.case(record, None, attached)
-    _check_length(study, case)
-    found = study.check(case) + study.clipped_periods(case.record)
-    if model := case.chosen_model:
-        model.check(case.inherited)
-        found += model.warnings({}) + step_warnings(model, case.record) * study.runs_record
-        found += area_warnings(model, case.record)
-        found += weather_warnings(model, case.record, "pet" in case.record.series)
+    study, site = recipe.study, recipe.site(record, None, attached)
+    _check_length(study, site)
+    found = study.check(site) + study.clipped_periods(site.record)
+    if model := site.chosen_model:
+        model.check(site.inherited)
+        found += model.warnings({}) + step_warnings(model, site.record) * study.runs_record
+        found += area_warnings(model, site.record)
+        found += weather_warnings(model, site.record, "pet" in site.record.series)
     return found
 
 
-def _check_length(study: Study, case: Case) -> None:
-    if case.chosen_model and not getattr(study, "storms", None):  # storms are run one by one
-        run, step = study.within_period(case).timeline, case.model.step_for(case.record.source.step)
-        check_model_steps(case.record.name, run.count * run.step, step)
+def _check_length(study: Study, site: Site) -> None:
+    if site.chosen_model and not getattr(study, "storms", None):  # storms are run one by one
+        run, step = study.within_period(site).timeline, site.model.step_for(site.record.source.step)
+        check_model_steps(site.record.name, run.count * run.step, step)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.jobs.report.panels.base import Site, Table
+from gilgai.jobs.report.panels.base import SiteResults, Table
 
 _PERIODS = {"": "fitting", "validation_": "validation"}
 _FORMATS = {"kge": ".3f", "nse": ".3f", "bias": "+z.1%"}
 _MOST_ROWS = 60
 
 
-def _rows(site: Site) -> list[list[str]]:
+def _rows(site: SiteResults) -> list[list[str]]:
     best, rows = site.results.isel(member=0), []
     for prefix, period in _PERIODS.items():
         if f"{prefix}kge" in best:
@@ -26,7 +26,7 @@ def _rows(site: Site) -> list[list[str]]:
     return rows
 
 
-def compare_calibrations(sites: Sequence[Site]) -> Table | None:
+def compare_calibrations(sites: Sequence[SiteResults]) -> Table | None:
     """The best members' scores, if the sites are of two or more calibrations."""
     if len({site.recipe.name for site in sites}) < 2:
         return None

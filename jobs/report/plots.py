@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels.base import Kind, Plot, Site
+from gilgai.jobs.report.panels.base import Kind, Plot, SiteResults
 from gilgai.jobs.results.answers import unfinished
 from gilgai.storage.store.results import open_input, open_study
 from gilgai.storage.store.store import Store, input_group
@@ -60,7 +60,7 @@ def _drawn(
     kind = KINDS.get(results.attrs["kind"], Kind())
     index = _place(recipe, catchment) if kind.panels or catchment is not None else 0
     record = record_of(recipe.sites[index])
-    panels = [*kind.of_all(results), *kind.of_site(Site.at(index, results, record, recipe))]
+    panels = [*kind.of_all(results), *kind.of_site(SiteResults.at(index, results, record, recipe))]
     return {panel.key: panel.figure for panel in panels if isinstance(panel, Plot)}
 
 

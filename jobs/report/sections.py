@@ -12,7 +12,7 @@ from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.catchments import across_catchments, scores_in_words
 from gilgai.jobs.report.drawing import WIDE
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels.base import Kind, Plot, Site, Table
+from gilgai.jobs.report.panels.base import Kind, Plot, SiteResults, Table
 from gilgai.jobs.results.answers import answers, unfinished
 from gilgai.jobs.results.summary import Summary
 from gilgai.storage.store.results import open_input
@@ -46,7 +46,7 @@ class Section:
     panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
     overall: list[Image | Table] = field(default_factory=list)
     sites: int = 0
-    calibrated: list[Site] = field(default_factory=list)  # to compare with other studies
+    calibrated: list[SiteResults] = field(default_factory=list)  # to compare with other studies
     cut_short: bool = False  # whether panels were dropped to keep the page small
 
 
@@ -93,15 +93,15 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
     return Table(title, answer.header, answer.rows[:most], caption)
 
 
-def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[Site]:
+def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[SiteResults]:
     names = results[recipe.study.site_dim].values.tolist()
     if len(names) == len(recipe.sites):  # a reservoir may have a name of its own
         names = recipe.sites
     for index, name in enumerate(names if len(names) <= MOST_SITES else names[:_SAMPLE_SITES]):
-        yield Site.at(index, results, open_input(store, name), recipe)
+        yield SiteResults.at(index, results, open_input(store, name), recipe)
 
 
-def _add_sites(section: Section, sites: Sequence[Site], room: int) -> int:
+def _add_sites(section: Section, sites: Sequence[SiteResults], room: int) -> int:
     """Sum up and draw the sites. Returns the bytes that their panels take."""
     kind, used = KINDS.get(section.kind, Kind()), 0
     if kind.summary:

@@ -12,7 +12,7 @@ from gilgai.ensemble.inference.search import METHODS
 from gilgai.ensemble.running.scoring import SCORES, Objective
 from gilgai.ensemble.running.scoring.objective import objective_setting
 from gilgai.ensemble.running.scoring.states import Probe
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import ScoredStudy
 from gilgai.ensemble.timeseries import splits
 from gilgai.ensemble.timeseries.splits import Span, Split
@@ -79,10 +79,10 @@ class CalibrationSettings(ScoredStudy):
         graded = ["variation"] if self.storms else []
         return list(dict.fromkeys([*self.needed_scores, *super().score_names, *graded]))
 
-    def method_for(self, case: Case) -> str:
+    def method_for(self, site: Site) -> str:
         if self.method != "auto":
             return self.method
-        model, varied = case.model, case.design(search=True).varied.values()
+        model, varied = site.model, site.design(search=True).varied.values()
         is_smooth = model.is_smooth and not model.weather_steps
         is_smooth &= all(SCORES[name].measure in _SMOOTH for name in self.needed_scores)
         is_smooth &= all(spread.form != "values" for spread in varied)
@@ -98,12 +98,12 @@ class CalibrationSettings(ScoredStudy):
         held_out = any(storm.validation for storm in self.storms)
         return bool(self.validation_period or self.validation not in (None, "k_fold") or held_out)
 
-    def spins_up(self, case: Case) -> bool:
+    def spins_up(self, site: Site) -> bool:
         all_have_starts = self.storms and all(storm.start for storm in self.storms)
-        return not all_have_starts and super().spins_up(case)
+        return not all_have_starts and super().spins_up(site)
 
-    def storm_spans(self, case: Case) -> list[Span]:
-        spans, record, known = [], case.record, case.model.parameters
+    def storm_spans(self, site: Site) -> list[Span]:
+        spans, record, known = [], site.record, site.model.parameters
         for number, storm in enumerate(self.storms):
             with under(f"storms.{number}"):
                 start, starts = (
@@ -124,26 +124,26 @@ class CalibrationSettings(ScoredStudy):
             spans.append(Span(span.steps, span.scored, start))  # type: ignore[arg-type]
         return spans
 
-    def split(self, case: Case) -> Split:
+    def split(self, site: Site) -> Split:
         if self.storms:
-            spans = list(zip(self.storms, self.storm_spans(case), strict=True))
+            spans = list(zip(self.storms, self.storm_spans(site), strict=True))
             return Split(
                 *([span for s, span in spans if s.validation == held] for held in (False, True))
             )
-        record, warm_up = case.record, self.warm_up_steps(case.record)
+        record, warm_up = site.record, self.warm_up_steps(site.record)
         plain = splits.by_periods(record, self.period, self.validation_period, warm_up)
         if self.validation == "split_sample":
-            return splits.folds(plain.fitting[0], self._observed(case), 2)[1]
+            return splits.folds(plain.fitting[0], self._observed(site), 2)[1]
         if self.validation in ("dry_to_wet", "wet_to_dry"):
             fit_dry = self.validation == "dry_to_wet"
-            return splits.by_wetness(record, plain.fitting[0], self._observed(case), fit_dry)
+            return splits.by_wetness(record, plain.fitting[0], self._observed(site), fit_dry)
         return plain
 
-    def fold_splits(self, case: Case) -> list[Split]:
+    def fold_splits(self, site: Site) -> list[Split]:
         if self.validation != "k_fold":
             return []
-        return splits.folds(self.split(case).fitting[0], self._observed(case), self.folds)
+        return splits.folds(self.split(site).fitting[0], self._observed(site), self.folds)
 
-    def _observed(self, case: Case) -> Any:
+    def _observed(self, site: Site) -> Any:
         name = SCORES[self.needed_scores[0]].observed
-        return ~np.isnan(case.record.get(name))
+        return ~np.isnan(site.record.get(name))

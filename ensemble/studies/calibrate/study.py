@@ -29,7 +29,7 @@ from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.running.scoring.measures import GRADES, grade
 from gilgai.ensemble.running.scoring.states import Probe
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.calibrate.answer import calibration_answer
 from gilgai.ensemble.studies.calibrate.judging import calibration_concerns
 from gilgai.ensemble.studies.calibrate.searching import HISTORY_POINTS, Searched, Searcher
@@ -52,36 +52,36 @@ _OWN_UNITS = "in each parameter's own unit"
 class Calibrate(CalibrationSettings):
     searches = hands_on_parameters = True
 
-    def _assessment(self, case: Case, spans: Sequence[Span], scores: Sequence[str]) -> Assessment:
-        start = case.start_state, self.spins_up(case)
-        return Assessment(case.model, case.record, spans, scores, self.targets, *start)
+    def _assessment(self, site: Site, spans: Sequence[Span], scores: Sequence[str]) -> Assessment:
+        start = site.start_state, self.spins_up(site)
+        return Assessment(site.model, site.record, spans, scores, self.targets, *start)
 
-    def check(self, case: Case) -> list[str]:
+    def check(self, site: Site) -> list[str]:
         key = "storms" if self.storms else "validation" if self.validation else "validation_period"
-        for split in (self.split(case), *self.fold_splits(case)):
-            self._assessment(case, split.fitting, self.score_names).check(self.needed_scores)
+        for split in (self.split(site), *self.fold_splits(site)):
+            self._assessment(site, split.fitting, self.score_names).check(self.needed_scores)
             with under(key):
-                self._assessment(case, split.validation, self.score_names).check(self.needed_scores)
-        design = case.design(search=True)
+                self._assessment(site, split.validation, self.score_names).check(self.needed_scores)
+        design = site.design(search=True)
         if not design.varied:
             raise SettingsError("no parameter is left to fit; leave one out, or give it a range")
         return design.check()
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return self.members or max(padded(10 * len(cases[0].design(search=True).varied)), 64)
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return self.members or max(padded(10 * len(sites[0].design(search=True).varied)), 64)
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        return self.member_count([case])
+    def task_members(self, site: Site, wanted: int) -> int:
+        return self.member_count([site])
 
-    def seconds_per_member(self, case: Case) -> float:
+    def seconds_per_member(self, site: Site) -> float:
         searches = self.restarts * (1 + self.folds * (self.validation == "k_fold"))
-        spans = (case.record.cut(span.steps).timeline for span in self.split(case).fitting)
-        generations = min(self.max_generations, 25 if self.method_for(case) == "newton" else 100)
-        return sum(self.run_seconds(case, span) for span in spans) * searches * generations
+        spans = (site.record.cut(span.steps).timeline for span in self.split(site).fitting)
+        generations = min(self.max_generations, 25 if self.method_for(site) == "newton" else 100)
+        return sum(self.run_seconds(site, span) for span in spans) * searches * generations
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        times = shared_timeline([case.record.timeline for case in cases]).times
-        design, series = cases[0].design(search=True), (_SITE, "time")
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        times = shared_timeline([site.record.timeline for site in sites]).times
+        design, series = sites[0].design(search=True), (_SITE, "time")
         held_out = self.score_layout("validation_", " in the validation period")
         on_front = Variable(BY_MEMBER, "1", "1 if no member is better in every objective", "uint8")
         loss = Variable(BY_MEMBER, "1", "the objective as a loss, which is 0 for a perfect fit")
@@ -143,13 +143,13 @@ class Calibrate(CalibrationSettings):
             **{f"storm_{n}": SCORES[n].variable(dims, " in the storm") for n in self.score_names},
         }
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        design, split = case.design(search=True), self.split(case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        design, split = site.design(search=True), self.split(site)
         effort = len(members), self.max_generations
         searcher = Searcher(
-            METHODS[self.method_for(case)], design, self.objectives, *effort, Journal(results)
+            METHODS[self.method_for(site)], design, self.objectives, *effort, Journal(results)
         )
-        searches = self._searches(case, searcher, split, "")
+        searches = self._searches(site, searcher, split, "")
         best = _best(searches)
         values = design.at(best.found.points)
         design.write(values, results)
@@ -157,18 +157,18 @@ class Calibrate(CalibrationSettings):
         for prefix, spans in {"": split.fitting, "validation_": split.validation}.items():
             if spans:
                 self._write_scores(
-                    self._assessment(case, spans, self.score_names), values, prefix, results
+                    self._assessment(site, spans, self.score_names), values, prefix, results
                 )
-        self._write_folds(case, searcher, results)
+        self._write_folds(site, searcher, results)
         first = {path: value[:1] for path, value in values.items()}
-        self._write_storms(case, first, results)
-        _write_series(case, split, first, self.observed_states, self.spins_up(case), results)
+        self._write_storms(site, first, results)
+        _write_series(site, split, first, self.observed_states, self.spins_up(site), results)
 
-    def _searches(self, case: Case, searcher: Searcher, split: Split, key: str) -> list[Searched]:
-        assessment = self._assessment(case, split.fitting, self.needed_scores)
-        names = "parameters", case.study, case.record.name
+    def _searches(self, site: Site, searcher: Searcher, split: Split, key: str) -> list[Searched]:
+        assessment = self._assessment(site, split.fitting, self.needed_scores)
+        names = "parameters", site.study, site.record.name
         return [
-            searcher.search(assessment, keyed(case.seed, *names, f"{key}/{n}"), from_typical=n == 0)
+            searcher.search(assessment, keyed(site.seed, *names, f"{key}/{n}"), from_typical=n == 0)
             for n in range(self.restarts)
         ]
 
@@ -199,19 +199,19 @@ class Calibrate(CalibrationSettings):
         elif not prefix:
             results.write("loss", np.where(np.isfinite(losses[0]), losses[0], np.nan))
 
-    def _write_folds(self, case: Case, searcher: Searcher, results: Results) -> None:
+    def _write_folds(self, site: Site, searcher: Searcher, results: Results) -> None:
         points, tests = [], []
-        for fold, split in enumerate(self.fold_splits(case)):
-            points.append(_best(self._searches(case, searcher, split, f"fold {fold}")).best)
-            test = self._assessment(case, split.validation, self.score_names)
+        for fold, split in enumerate(self.fold_splits(site)):
+            points.append(_best(self._searches(site, searcher, split, f"fold {fold}")).best)
+            test = self._assessment(site, split.validation, self.score_names)
             tests += test.each(searcher.design.at(points[-1][:, None]))
         if points:
             results.write("fold_parameters", _parameters(searcher.design, np.array(points)))
             for name in tests[0].keys() & self.score_names:
                 results.write(f"fold_{name}", [test[name] for test in tests])
 
-    def _write_storms(self, case: Case, best: Values, results: Results) -> None:
-        storms = self._assessment(case, self.storm_spans(case), self.score_names).each(best)
+    def _write_storms(self, site: Site, best: Values, results: Results) -> None:
+        storms = self._assessment(site, self.storm_spans(site), self.score_names).each(best)
         for name in storms[0].keys() & self.score_names if storms else ():
             scores = np.concatenate([storm[name] for storm in storms])
             results.write(f"storm_{name}", scores)
@@ -238,27 +238,27 @@ def _parameters(design: Design, points: Floats) -> Floats:
 
 
 def _write_series(
-    case: Case,
+    site: Site,
     split: Split,
     best: Values,
     probes: Mapping[str, Probe],
     spins_up: bool,
     results: Results,
 ) -> None:
-    record = case.record
+    record = site.record
     outputs = {"runoff": "runoff", **{state: p.output_for(state) for state, p in probes.items()}}
-    kept = choose_series(outputs.values(), case.model.all_outputs)
+    kept = choose_series(outputs.values(), site.model.all_outputs)
     series = {f"best_{name}": np.full(record.timeline.count, np.nan) for name in outputs}
     purpose = np.zeros(record.timeline.count)
     for flag, spans in enumerate((split.fitting, split.validation), start=1):
         for span in spans:
             memory, within = MemoryResults(), slice(span.steps.start, span.steps.stop)
             part, is_spun = record.cut(span.steps), spins_up and not span.has_start
-            run = RecordedRun(case.model, part, None, case.start_state, spins_up=is_spun)
+            run = RecordedRun(site.model, part, None, site.start_state, spins_up=is_spun)
             run.keep(with_own(span, best), kept, memory)
             for name, output in outputs.items():
                 new, old = memory.read(output).T, series[f"best_{name}"][within]
-                new = probes[name].reader(case.model, best)(new) if name in probes else new
+                new = probes[name].reader(site.model, best)(new) if name in probes else new
                 old[:] = np.where(span.scored[within] | np.isnan(old), new[:, 0], old)
             purpose[span.scored] = flag
     series["observed_flow"] = record.flow_depth() if "flow" in record.series else np.nan * purpose

@@ -17,7 +17,7 @@ from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Count, Metres, Names, Settings
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.concerns import Concern, score_concerns
 from gilgai.ensemble.studies.design_rules import rules
 from gilgai.ensemble.studies.recorded import EnsembleStudy
@@ -102,8 +102,8 @@ class DesignRules(EnsembleStudy):
             return rules.slope_from_contours(**self.contours.model_dump())
         return self.surface_slope or 0.0
 
-    def _rain_and_pan(self, case: Case) -> tuple[Floats, Floats]:
-        record = self.within_period(case)
+    def _rain_and_pan(self, site: Site) -> tuple[Floats, Floats]:
+        record = self.within_period(site)
         if "pan" in record.series:
             filled = {**record.series, "pan": monthly_mean_pan(record)}
             pan = dataclasses.replace(record, series=filled).get("pan")
@@ -114,12 +114,12 @@ class DesignRules(EnsembleStudy):
             raise SettingsError(f'{problem}; name one with columns = {{ pan = "HEADER" }}')
         return record.unbroken("rain"), pan
 
-    def _findings(self, case: Case) -> dict[str, float]:
-        rain, pan = self._rain_and_pan(case)
+    def _findings(self, site: Site) -> dict[str, float]:
+        rain, pan = self._rain_and_pan(site)
         if not (pan.sum() > 0 and rules.drainage_capacity(rain.sum() / pan.sum()) > 0):
-            problem = f"catchment '{case.record.name}' has too little rain, or no evaporation"
+            problem = f"catchment '{site.record.name}' has too little rain, or no evaporation"
             raise SettingsError(f"{problem}, for the rules; check its units, or the period")
-        months = self.within_period(case).timeline.times.astype("datetime64[M]").astype(int)
+        months = self.within_period(site).timeline.times.astype("datetime64[M]").astype(int)
         wetting, drying = (np.bincount(months % 12 // 3, series, 4) for series in (rain, pan))
         porosity = _looked_up(self.porosity, rules.POROSITIES)
         return {
@@ -129,30 +129,30 @@ class DesignRules(EnsembleStudy):
             "porosity_capacity": 1e3 * self.topsoil_depth * porosity,
         }
 
-    def values(self, case: Case, members: range) -> Values:
-        design, available = case.design(search=True), _looked_up(self.soil, rules.AVAILABLE_WATER)
+    def values(self, site: Site, members: range) -> Values:
+        design, available = site.design(search=True), _looked_up(self.soil, rules.AVAILABLE_WATER)
         ruled = {
             "interception_capacity": rules.interception_capacity(self.cover),
             "upper_soil_capacity": 1e3 * self.topsoil_depth * available,
-            "drainage_capacity": rules.drainage_capacity(self._findings(case)["climate_index"]),
+            "drainage_capacity": rules.drainage_capacity(self._findings(site)["climate_index"]),
             "max_infiltration": rules.max_infiltration(self.slope),
         }
-        chosen = {p: ruled.get(p, case.model.parameters[p].typical) for p in design.varied}
+        chosen = {p: ruled.get(p, site.model.parameters[p].typical) for p in design.varied}
         return design.complete({path: np.array([value]) for path, value in chosen.items()}, 1)
 
-    def check(self, case: Case) -> list[str]:
-        if not isinstance(case.chosen_model, BoughtonJones):
+    def check(self, site: Site) -> list[str]:
+        if not isinstance(site.chosen_model, BoughtonJones):
             problem = 'the rules are for one model; add model = { name = "boughton_jones" }'
             raise SettingsError(problem, "model")
-        for path, value in case.model.given.items():
+        for path, value in site.model.given.items():
             if isinstance(value, Distribution):
                 problem = "the rules give one set of parameters; make this a number, or remove it"
-                raise SettingsError(problem, f"model.{case.model.key_of(path)}")
-        findings = self._findings(case)
-        return [*super().check(case), *self._out_of_range(case, findings), *self._doubts(case)]
+                raise SettingsError(problem, f"model.{site.model.key_of(path)}")
+        findings = self._findings(site)
+        return [*super().check(site), *self._out_of_range(site, findings), *self._doubts(site)]
 
-    def _out_of_range(self, case: Case, findings: dict[str, float]) -> Iterator[str]:
-        area, latitude = case.record.area_km2, case.record.location.latitude
+    def _out_of_range(self, site: Site, findings: dict[str, float]) -> Iterator[str]:
+        area, latitude = site.record.area_km2, site.record.location.latitude
         ranges = {
             "the area": (area and 100 * area, 6, 85, " ha"),
             "the slope": (100 * self.slope, 4, 20, "%"),
@@ -166,7 +166,7 @@ class DesignRules(EnsembleStudy):
                 yield f"{name} is not given; Jones's rules hold for {known}"
             elif not low <= round(value, 9) <= high:
                 yield f"{name} is {figure(value)}{unit}, outside the {known} of Jones's rules"
-        capacity = self.values(case, range(1))["drainage_capacity"][0]
+        capacity = self.values(site, range(1))["drainage_capacity"][0]
         by_porosity = findings["porosity_capacity"]
         if abs(capacity - by_porosity) > 2 * rules.POROSITY_DEVIATION * 1e3 * self.topsoil_depth:
             yield (
@@ -174,8 +174,8 @@ class DesignRules(EnsembleStudy):
                 f"{figure(by_porosity)} mm, over two standard deviations away; try both"
             )
 
-    def _doubts(self, case: Case) -> Iterator[str]:
-        series = case.record.series
+    def _doubts(self, site: Site) -> Iterator[str]:
+        series = site.record.series
         if self.cover == rules.FOREST:
             yield "Jones's rules are for natural grass; forest changes only the interception"
         if self.soil in rules.CLAYS:
@@ -185,19 +185,19 @@ class DesignRules(EnsembleStudy):
         elif "pet" in series:
             yield "the model runs on the record's pet; the rules were made for factored pan"
         for path in RULED:
-            if path in case.model.given:
+            if path in site.model.given:
                 yield f"{path} is given in the model, so its rule is not used"
 
-    def member_count(self, cases: Sequence[Case]) -> int:
+    def member_count(self, sites: Sequence[Site]) -> int:
         return 1
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
+    def layout(self, sites: Sequence[Site]) -> Layout:
         findings = {name: Variable(("catchment",), *about) for name, about in _FINDINGS.items()}
-        return super().layout(cases) | findings
+        return super().layout(sites) | findings
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        super().map(case, members, results)
-        for name, value in self._findings(case).items():
+    def map(self, site: Site, members: range, results: Results) -> None:
+        super().map(site, members, results)
+        for name, value in self._findings(site).items():
             results.write(name, value)
 
     def concerns(self, results: xarray.Dataset) -> list[Concern]:

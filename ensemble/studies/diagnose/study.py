@@ -13,7 +13,7 @@ from gilgai.ensemble.core.layout import Layout, Results, run_variables
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.running.forcing import recorded_forcing
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, volumes
 from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
 from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
@@ -47,24 +47,24 @@ class Diagnose(RecordedStudy):
     checks: CheckNames | None = None  # by default, all that apply
     event_threshold: Annotated[float, Field(gt=0), in_unit("mm")] = events.JONES_THRESHOLD
 
-    def _trial(self, case: Case) -> Trial:
-        values, record = grid_members(case.design(), range(1)), self.within_period(case)
+    def _trial(self, site: Site) -> Trial:
+        values, record = grid_members(site.design(), range(1)), self.within_period(site)
         return Trial(
-            case.model,
+            site.model,
             values,
             record,
             self.warm_up_days or 0,
             self.event_threshold,
-            self.spins_up(case),
+            self.spins_up(site),
         )
 
     def _chosen(self, trial: Trial) -> list[Check]:
         return [CHECKS[name] for name in self.checks or CHECKS if not CHECKS[name].lacks(trial)]
 
-    def check(self, case: Case) -> list[str]:
-        sets = case.design().listed_count()
-        trial, name = self._trial(case), case.record.name
-        recorded_forcing(case.model, trial.record)
+    def check(self, site: Site) -> list[str]:
+        sets = site.design().listed_count()
+        trial, name = self._trial(site), site.record.name
+        recorded_forcing(site.model, trial.record)
         if trial.warm_up_steps >= trial.record.timeline.count:
             problem = f"this leaves nothing of {trial.record.timeline} in catchment '{name}'"
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
@@ -73,22 +73,22 @@ class Diagnose(RecordedStudy):
                 problem = f"in catchment '{name}', {check} needs {lack}"
                 raise SettingsError(f"{problem}; provide that, or leave the check out", "checks")
         only_first = [f"only the first of {sets:,} sets of parameters is diagnosed"] * (sets > 1)
-        return only_first + case.design().check()
+        return only_first + site.design().check()
 
-    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
         if not self.states("event_threshold"):  # choosing the checks reads every record
             return {}
-        if any(check.counts_events for case in cases for check in self._chosen(self._trial(case))):
+        if any(check.counts_events for site in sites for check in self._chosen(self._trial(site))):
             return {}
         counting = ", ".join(name for name, check in CHECKS.items() if check.counts_events)
         return {"event_threshold": f"none of the checks that count events is made ({counting})"}
 
-    def member_count(self, cases: Sequence[Case]) -> int:
+    def member_count(self, sites: Sequence[Site]) -> int:
         return 1
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        trials = [self._trial(case) for case in cases]
-        layout = cases[0].design().layout(BY_MEMBER) | run_variables(BY_MEMBER)
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        trials = [self._trial(site) for site in sites]
+        layout = sites[0].design().layout(BY_MEMBER) | run_variables(BY_MEMBER)
         if daily := [trial for trial in trials if not trial.without_days()]:
             names = {"rain": "rain", "runoff": "runoff", "observed_flow": "observed flow"}
             series = daily_layout(daily, **{name: ("mm", text) for name, text in names.items()})
@@ -97,17 +97,17 @@ class Diagnose(RecordedStudy):
                 layout |= CHECKS[name].layout(suited)
         return layout | series if daily else layout  # last, as its axis spans every catchment
 
-    def seconds_per_member(self, case: Case) -> float:
-        trial = self._trial(case)
+    def seconds_per_member(self, site: Site) -> float:
+        trial = self._trial(site)
         runs = 1 + sum(check.runs(trial) for check in self._chosen(trial))
-        return runs * self.run_seconds(case, trial.record.timeline)
+        return runs * self.run_seconds(site, trial.record.timeline)
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
-        return 8 * 100 * self.within_period(case).timeline.count  # a few copies of all the starts
+    def buffer_bytes(self, site: Site, members: int) -> int:
+        return 8 * 100 * self.within_period(site).timeline.count  # a few copies of all the starts
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        trial = self._trial(case)
-        case.design().write(trial.values, results)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        trial = self._trial(site)
+        site.design().write(trial.values, results)
         for name in run_variables(()):
             results.write(name, trial.as_given[name])
         if trial.as_given["status"][0] != STATUS.done:

@@ -17,7 +17,7 @@ from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.network.reservoir.routing import Router
 from gilgai.ensemble.network.reservoir.settings import AnnualVolume
 from gilgai.ensemble.running.keeping import Keeper, Series, series_layout
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.floods import frequency
 from gilgai.ensemble.studies.floods.answer import flood_answer
 from gilgai.ensemble.studies.floods.gauge import gauge_layout, write_gauge_curves
@@ -84,8 +84,8 @@ class Floods(DamKeys):
             raise SettingsError("a floods study has no use for this; remove it", f"reservoir.{key}")
         return self
 
-    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
-        idle = super().idle_keys(cases)
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
+        idle = super().idle_keys(sites)
         for key in () if self.demand_ml else ("demand_pattern", "demand_growth", "restrictions"):
             idle[f"reservoir.{key}"] = "the study has no demand_ml"
         for step in range(len(self.reservoir.restrictions)):
@@ -109,14 +109,14 @@ class Floods(DamKeys):
     def _seconds(self) -> list[int]:
         return [round(days * DAY) for days in self.durations]
 
-    def source(self, case: Case) -> InflowSource:
-        return InflowSource(self, case, for_floods=True)
+    def source(self, site: Site) -> InflowSource:
+        return InflowSource(self, site, for_floods=True)
 
-    def check(self, case: Case) -> list[str]:
-        return checks.check_alone(self.source(case), self._check_dam)
+    def check(self, site: Site) -> list[str]:
+        return checks.check_alone(self.source(site), self._check_dam)
 
-    def check_together(self, cases: Sequence[Case]) -> list[str]:
-        return checks.check_together(self, cases, self.source, self._check_dam)
+    def check_together(self, sites: Sequence[Site]) -> list[str]:
+        return checks.check_together(self, sites, self.source, self._check_dam)
 
     def _check_dam(self, source: InflowSource) -> list[str]:
         # With no model to fill it, a year with a gap is left out, unless it must be routed.
@@ -133,7 +133,7 @@ class Floods(DamKeys):
         if count > _MOST_MAXIMA:
             problem = f"{count:,} annual maxima pass the limit of {_MOST_MAXIMA:,}"
             raise SettingsError(f"{problem}; use fewer members, years, scenarios or durations")
-        if not source.case.chosen_model and source.recorded.filled_share > 0:
+        if not source.site.chosen_model and source.recorded.filled_share > 0:
             warnings.append(
                 "years with a gap in the flow are left out, and floods often cause gaps; to fill "
                 'them from a fitted model, add parameters_from = "fit"'
@@ -145,24 +145,24 @@ class Floods(DamKeys):
             )
         return warnings
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return self.source(cases[0]).nest.members
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return self.source(sites[0]).nest.members
 
-    def seconds_per_member(self, case: Case) -> float:
-        source, each_step = self.source(case), 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
+    def seconds_per_member(self, site: Site) -> float:
+        source, each_step = self.source(site), 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
         lane = source.lane_seconds(source.run_timeline) + source.run_timeline.count * each_step
         return len(self.climates) * lane
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
-        source = self.source(case)
+    def buffer_bytes(self, site: Site, members: int) -> int:
+        source = self.source(site)
         maxima = source.nest.members * _whole_years(source) * len(self.durations)
         return 3 * 8 * maxima * len(self.climates)
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        return max(min(wanted, self.source(case).most_lanes // len(self.climates)), 1)
+    def task_members(self, site: Site, wanted: int) -> int:
+        return max(min(wanted, self.source(site).most_lanes // len(self.climates)), 1)
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        each, site, sources = self.by_member, self.by_member[:2], [*map(self.source, cases)]
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        each, site, sources = self.by_member, self.by_member[:2], [*map(self.source, sites)]
         longest = max(map(_whole_years, sources)) * sources[0].nest.rains
         usual = [p for p in _USUAL_PERIODS if p * frequency.YEARS_FOR_EACH <= longest] or [2.0]
         periods = sorted(self.return_periods or usual)
@@ -219,8 +219,8 @@ class Floods(DamKeys):
             layout["storm_share"] = Variable(classes, "1", "share of the floods that it caused")
         return layout
 
-    def prepare(self, case: Case, results: Results) -> None:
-        source = self.source(case)
+    def prepare(self, site: Site, results: Results) -> None:
+        source = self.source(site)
         validation.prepare_checks(source, results)
         maxima = gauged_maxima(source, self._seconds)
         results.write("filled_peak_years", maxima.filled_peaks)
@@ -230,8 +230,8 @@ class Floods(DamKeys):
         results.write("gauged_maximum", table.T)
         write_gauge_curves(results)
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        source = self.source(case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        source = self.source(site)
         kept = kept_series(source, INFLOW_OUTPUTS)
         write_parameters(source, members, kept, results)
         outputs = [*model_outputs(source, INFLOW_OUTPUTS), "storage"]
@@ -268,9 +268,9 @@ class Floods(DamKeys):
                 found["reservoir_balance_error"] = router.trials.balance_error()
         validation.write_members(run.finish(), found, results)
 
-    def reduce(self, case: Case, results: Results) -> None:
+    def reduce(self, site: Site, results: Results) -> None:
         validation.reduce_checks(self, results)
-        nest, periods = self.source(case).fitted_nest(results), results.read("return_period")
+        nest, periods = self.source(site).fitted_nest(results), results.read("return_period")
         failed, maxima = results.read("status") != STATUS.done, results.read("annual_maximum")
         tables = {"flood": maxima}
         if self.is_routed:

@@ -14,7 +14,7 @@ from gilgai.ensemble.running.forcing import (
     recorded_forcing,
     with_demand,
 )
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
@@ -31,8 +31,8 @@ def check_alone(source: InflowSource, check_site: SiteCheck) -> list[str]:
 
 def check_catchment(source: InflowSource) -> list[str]:
     """Of one catchment alone, which may be one of several that feed the dam."""
-    keys, case, feed, warnings = source.keys, source.case, source.feeds[0], []
-    name = case.record.name
+    keys, site, feed, warnings = source.keys, source.site, source.feeds[0], []
+    name = site.record.name
     if keys.reservoir.inflow_from and name not in keys.reservoir.inflow_from:
         return source.weather.check() if keys.is_generated else []
     lake = source.lake if keys.sites([name]) == [name] else None
@@ -40,30 +40,30 @@ def check_catchment(source: InflowSource) -> list[str]:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
     if feed.chosen_model:
         _ = feed.area_km2
-        _check_scenarios(keys, case)
-        warnings += case.design().check() + _check_fitted(case)
+        _check_scenarios(keys, site)
+        warnings += site.design().check() + _check_fitted(site)
     if not keys.is_generated:
         return warnings
-    if keys.fragments_from and not case.model.needs_intensity:
-        problem = f"{case.model.name} takes daily rain; remove this, or use a sub-daily model"
+    if keys.fragments_from and not site.model.needs_intensity:
+        problem = f"{site.model.name} takes daily rain; remove this, or use a sub-daily model"
         raise SettingsError(problem, "fragments_from")
-    recorded_air(case.model, feed.record)
-    if "pet" in case.model.all_needs:
-        with_demand(case.model, feed.record).get("pet")
+    recorded_air(site.model, feed.record)
+    if "pet" in site.model.all_needs:
+        with_demand(site.model, feed.record).get("pet")
     warnings += source.weather.check(wanted_weather([feed], lake)[name])
-    return warnings + generated_warnings(case.model, source.weather.fragments is not None)
+    return warnings + generated_warnings(site.model, source.weather.fragments is not None)
 
 
-def _check_fitted(case: Case) -> list[str]:
-    unfitted = case.model.all_free().keys() - {*case.model.given, *case.inherited}
+def _check_fitted(site: Site) -> list[str]:
+    unfitted = site.model.all_free().keys() - {*site.model.given, *site.inherited}
     if not unfitted:
         return []
-    has_flow = "flow" in case.record.series and not np.isnan(case.record.series["flow"]).all()
+    has_flow = "flow" in site.record.series and not np.isnan(site.record.series["flow"]).all()
     # A soil's numbers have no typical value, since they come from the texture that the job names.
-    typical = {path for path in unfitted if case.model.parameters[path].typical is not None}
-    if has_flow and typical == case.model.all_free().keys() and not case.inherited:
+    typical = {path for path in unfitted if site.model.parameters[path].typical is not None}
+    if has_flow and typical == site.model.all_free().keys() and not site.inherited:
         raise SettingsError(
-            f"catchment '{case.record.name}' has gauged flow, and typical parameters would not "
+            f"catchment '{site.record.name}' has gauged flow, and typical parameters would not "
             'match it. Add [studies.fit] with kind = "calibrate", and give '
             'this study parameters_from = "fit"; or give the model its parameters',
             "parameters_from",
@@ -74,9 +74,9 @@ def _check_fitted(case: Case) -> list[str]:
     ]
 
 
-def _check_scenarios(keys: DamKeys, case: Case) -> None:
+def _check_scenarios(keys: DamKeys, site: Site) -> None:
     check_plausible(keys.scenarios, keys.stress_test)
-    steps = case.model.weather_steps
+    steps = site.model.weather_steps
     for name, scenario in keys.scenarios.items():
         if len(set(scenario.evaporation)) > 1 and steps and not steps.uses("recorded"):
             problem = "the model finds its own evaporation, which takes one factor for the year"
@@ -98,11 +98,11 @@ def _check_scenarios(keys: DamKeys, case: Case) -> None:
 
 def check_together(
     keys: DamKeys,
-    cases: Sequence[Case],
-    source_of: Callable[[Case], InflowSource],
+    sites: Sequence[Site],
+    source_of: Callable[[Site], InflowSource],
     check_site: SiteCheck,
 ) -> list[str]:
-    names, reservoir = [case.record.name for case in cases], keys.reservoir
+    names, reservoir = [site.record.name for site in sites], keys.reservoir
     if missing := [name for name in reservoir.inflow_from if name not in names]:
         problem = f"catchment '{missing[0]}' had to be left out; mend it, or remove it here"
         if keys.parameters_from:
@@ -114,9 +114,9 @@ def check_together(
     if reservoir.name and len(keys.sites(names)) > 1:
         problem = "each catchment has a reservoir; remove this, or give inflow_from"
         raise SettingsError(problem, "reservoir.name")
-    warnings = source_of(cases[0]).weather.check_together(len(cases)) if keys.is_generated else []
+    warnings = source_of(sites[0]).weather.check_together(len(sites)) if keys.is_generated else []
     if reservoir.inflow_from:
-        warnings += check_site(source_of(cases[names.index(reservoir.inflow_from[0])]))
+        warnings += check_site(source_of(sites[names.index(reservoir.inflow_from[0])]))
     return warnings
 
 
@@ -168,7 +168,7 @@ def _check_observed(source: InflowSource, allows_gaps: bool) -> list[str]:
             except SettingsError as error:
                 remedy = 'To fill the gaps from a fitted model, add parameters_from = "fit"'
                 raise SettingsError(f"{error.problem}. {remedy}") from None
-    if source.case.chosen_model and not recorded.is_gauged:
+    if source.site.chosen_model and not recorded.is_gauged:
         raise SettingsError(
             f"{recorded.filled_share:.0%} of the flow in {days} is missing, and at most "
             f'{MOST_FILLED_SHARE:.0%} is filled; choose a better period, or inflow = "generated"',

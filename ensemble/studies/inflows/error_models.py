@@ -36,7 +36,7 @@ def _with_neighbours(source: InflowSource) -> list[RecordedFeed]:
     """The catchments whose errors go together, in an order that is the same for each dam."""
     if source.keys.reservoir.inflow_from or len(source.weather.histories) == 1:
         return source.recorded.feeds
-    return [InflowSource(source.keys, case).recorded.feeds[0] for case in source.case.group]
+    return [InflowSource(source.keys, site).recorded.feeds[0] for site in source.site.group]
 
 
 def _error_model(
@@ -56,7 +56,7 @@ def _error_model(
 def _pilot(source: InflowSource, index: int, results: Results) -> Months | None:
     """One feed's runoff from replicates that no member has, unless the model is too costly."""
     lanes, first_month, supplied = source.most_lanes, source.first_month, source.weather.supplied
-    each_year = source.lane_seconds(whole_years(1)) / len(source.cases)
+    each_year = source.lane_seconds(whole_years(1)) / len(source.sites)
     years = min(int(_MOST_PILOT_SECONDS / (lanes * each_year)), _PILOT_YEARS)
     if lanes * years < _LEAST_PILOT_YEARS:
         return None

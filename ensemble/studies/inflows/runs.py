@@ -85,7 +85,7 @@ def _feeds_with(
     source: InflowSource, values: Sequence[Values], scenarios: Sequence[Scenario]
 ) -> list[Feed]:
     """With the members' parameters under each scenario in turn."""
-    steps, feeds = source.case.model.weather_steps, []
+    steps, feeds = source.site.model.weather_steps, []
     finds_evaporation = steps is not None and not steps.uses("recorded")
     for feed, parameters in zip(source.feeds, values, strict=True):
         tiled = {path: np.tile(value, len(scenarios)) for path, value in parameters.items()}
@@ -140,7 +140,7 @@ def _errors(
         if model := models.get(feed.record.name):
             streams[index] = stream = RunoffErrors(
                 model,
-                source.case.seed,
+                source.site.seed,
                 keys.stream,
                 replicates.tolist(),
                 nest.error_set(replicates) if nest.generator_sets > 1 else None,

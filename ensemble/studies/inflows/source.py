@@ -16,7 +16,7 @@ from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow.feeds import Feed, Lake, part_of, shared_days, total_area
 from gilgai.ensemble.network.reservoir.operation import Dam
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
 from gilgai.ensemble.studies.inflows.recorded import RecordedFlows
 from gilgai.ensemble.studies.synthetic.weather_source import (
@@ -45,26 +45,26 @@ class InflowSource:
     def __init__(
         self,
         keys: DamKeys,
-        case: Case,
+        site: Site,
         for_floods: bool = False,
         recorded: RecordedFlows | None = None,
     ) -> None:
-        self.keys, self.case, self.for_floods, self._recorded = keys, case, for_floods, recorded
-        self.weather = WeatherSource(keys, case, self._fragments_of(case))
-        others = {other.record.name: other for other in case.group}
-        self.cases = [case, *(others[name] for name in keys.reservoir.inflow_from[1:] if others)]
+        self.keys, self.site, self.for_floods, self._recorded = keys, site, for_floods, recorded
+        self.weather = WeatherSource(keys, site, self._fragments_of(site))
+        others = {other.record.name: other for other in site.group}
+        self.sites = [site, *(others[name] for name in keys.reservoir.inflow_from[1:] if others)]
 
-    def _fragments_of(self, case: Case) -> Fragments | None:
+    def _fragments_of(self, site: Site) -> Fragments | None:
         """A sub-daily model takes those of its own record, if that has enough."""
-        if not (self.keys.is_generated and case.model.needs_intensity):
+        if not (self.keys.is_generated and site.model.needs_intensity):
             return None
         with contextlib.suppress(SettingsError):
-            if self.keys.fragments_from is None and case.record.step_of("rain") < DAY:
-                return Fragments(case.record)
-        return named_fragments(self.keys, case)
+            if self.keys.fragments_from is None and site.record.step_of("rain") < DAY:
+                return Fragments(site.record)
+        return named_fragments(self.keys, site)
 
     def fragments_by_site(self) -> dict[str, Fragments]:
-        every = {case.record.name: self._fragments_of(case) for case in self.cases}
+        every = {site.record.name: self._fragments_of(site) for site in self.sites}
         return {site: days for site, days in every.items() if days}
 
     # Catchments and reservoir
@@ -72,19 +72,19 @@ class InflowSource:
     @functools.cached_property
     def feeds(self) -> list[Feed]:
         keys = self.keys
-        model = self.case.model if keys.is_modelled else self.case.chosen_model
+        model = self.site.model if keys.is_modelled else self.site.chosen_model
         return [
-            Feed(keys.within_period(case), keys.reservoir.area_of(case.record.name), model)
-            for case in self.cases
+            Feed(keys.within_period(site), keys.reservoir.area_of(site.record.name), model)
+            for site in self.sites
         ]
 
     @functools.cached_property
     def recorded(self) -> RecordedFlows:
         if self._recorded:
             return self._recorded
-        if not self.case.chosen_model:
+        if not self.site.chosen_model:
             return RecordedFlows(self.feeds)
-        sets = self.spread(min(self.parameter_sets, _MOST_SETS, self.case.model.lanes))
+        sets = self.spread(min(self.parameter_sets, _MOST_SETS, self.site.model.lanes))
         pairs = zip(self.feeds, self.parameters(sets), strict=True)
         feeds = [dataclasses.replace(feed, values=values) for feed, values in pairs]
         # A generated warm-up says nothing of how the model starts on the record.
@@ -93,7 +93,7 @@ class InflowSource:
     @functools.cached_property
     def lake(self) -> Lake | None:
         reservoir = self.keys.reservoir
-        return Lake(reservoir, self.case.record) if reservoir.has_lake else None
+        return Lake(reservoir, self.site.record) if reservoir.has_lake else None
 
     @functools.cached_property
     def dam(self) -> Dam:
@@ -138,7 +138,7 @@ class InflowSource:
             return DAY
         if not self.keys.is_modelled:
             return self.gauge_step
-        model, record = self.case.model, self.case.record
+        model, record = self.site.model, self.site.record
         rain_step = record.step_of("rain")
         if self.keys.is_generated:
             rain_step = self.weather.fragments.step if self.weather.fragments else DAY
@@ -173,7 +173,7 @@ class InflowSource:
 
     @functools.cached_property
     def parameter_sets(self) -> int:
-        return self.case.design().listed_count()
+        return self.site.design().listed_count()
 
     @functools.cached_property
     def nest(self) -> Nest:
@@ -186,7 +186,7 @@ class InflowSource:
         if keys.generator_sets is None and count >= 4 and can_draw:
             each = max(count // keys.most_draws, 2)
             sets, spare = divmod(count, each)
-        is_sample, is_fitted = bool(self.case.design().sample), not self.weather.supplied
+        is_sample, is_fitted = bool(self.site.design().sample), not self.weather.supplied
         return Nest(
             sets, each, self.parameter_sets, is_sample, spare, keys.carries_errors, is_fitted
         )
@@ -213,12 +213,12 @@ class InflowSource:
 
     def parameters(self, sets: np.ndarray) -> list[Values]:
         """Each feed's, in these sets."""
-        return [grid_members(case.design(), sets) for case in self.cases]
+        return [grid_members(site.design(), sets) for site in self.sites]
 
     def lane_seconds(self, timeline: Timeline) -> float:
         """The rough cost of one lane's inflow."""
-        runoff = sum(case.model_seconds(timeline) for case in self.cases if case.chosen_model)
-        sites = max(len(self.case.group), 1) + (30 if self.weather.fragments else 0)
+        runoff = sum(site.model_seconds(timeline) for site in self.sites if site.chosen_model)
+        sites = max(len(self.site.group), 1) + (30 if self.weather.fragments else 0)
         return runoff + timeline.count * timeline.step / DAY * SECONDS_PER_GENERATED_DAY * sites
 
     @property
@@ -232,8 +232,8 @@ class InflowSource:
     def most_lanes(self) -> int:
         if not self.keys.is_modelled:
             return 1
-        model, fragments = self.case.model, self.weather.fragments
+        model, fragments = self.site.model, self.weather.fragments
         step = min(
-            model.step_for(self.case.record.source.step), fragments.step if fragments else DAY
+            model.step_for(self.site.record.source.step), fragments.step if fragments else DAY
         )
         return min(model.lanes, _MOST_LANES, padded(_MOST_YEAR_VALUES * step // (366 * DAY) + 1))

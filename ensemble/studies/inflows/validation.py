@@ -150,7 +150,7 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
         with quietly():
             extension = _moments(runoff) / _moments(runoff[is_filled])
         moments["filled"] = _moments(filled[is_filled]) * np.nan_to_num(extension, nan=1, posinf=1)
-        if source.keys.carries_errors or (recorded.is_gauged and source.case.chosen_model):
+        if source.keys.carries_errors or (recorded.is_gauged and source.site.chosen_model):
             moments["filled"][0] = filled.mean()
         if is_filled.sum() < min(LEAST_GAUGED_YEARS, len(filled)):
             moments["filled"][1] = np.nan  # a few years' deviation cannot be extended

@@ -17,7 +17,7 @@ def kept_series(source: InflowSource, of_study: Mapping[str, Output]) -> list[Se
     """Those named in `keep`, of the model's outputs and the study's."""
     offered = {"filled": Output("step filled from the model, as 1", "1")}
     if source.keys.is_modelled:
-        offered = {"rain": Output("rain"), **source.case.model.all_outputs}
+        offered = {"rain": Output("rain"), **source.site.model.all_outputs}
     if len(source.keys.reservoir.inflow_from) > 1:
         offered = {name: about for name, about in offered.items() if not about.axis}
     return choose_series(source.keys.keep, {**offered, **of_study})
@@ -34,7 +34,7 @@ def _stores_parameters(source: InflowSource) -> bool:
 
 
 def inflow_layout(sources: Sequence[InflowSource], kept: Sequence[Series]) -> Layout:
-    keys, case, nest = sources[0].keys, sources[0].case, sources[0].nest
+    keys, site, nest = sources[0].keys, sources[0].site, sources[0].nest
     replicate, parameter_set = np.divmod(np.arange(nest.members), nest.parameter_sets)
     layout = {
         "scenario": coordinate("scenario", list(keys.climates), "scenario"),
@@ -46,7 +46,7 @@ def inflow_layout(sources: Sequence[InflowSource], kept: Sequence[Series]) -> La
             kept,
             keys.by_member,
             [source.timeline for source in sources],
-            case.model.axes if keys.is_modelled else {},
+            site.model.axes if keys.is_modelled else {},
             [source.first_month for source in sources],
         ),
     }
@@ -59,7 +59,7 @@ def inflow_layout(sources: Sequence[InflowSource], kept: Sequence[Series]) -> La
         factors = [np.mean(getattr(scenario, key)) for scenario in keys.climates.values()]
         layout[f"{key}_factor"] = coordinate("scenario", factors, f"mean factor on {key}")
     if _stores_parameters(sources[0]):
-        design, dims = case.design(), (keys.site_dim, "member")
+        design, dims = site.design(), (keys.site_dim, "member")
         layout |= design.layout(dims) | design.places_layout(dims, [s.about.axis for s in kept])
     return layout
 
@@ -69,4 +69,4 @@ def write_parameters(
 ) -> None:
     if _stores_parameters(source):
         values = source.parameters(np.array(members) % source.nest.parameter_sets)[0]
-        source.case.design().write(values, results, [series.about.axis for series in kept])
+        source.site.design().write(values, results, [series.about.axis for series in kept])

@@ -9,7 +9,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
 from gilgai.ensemble.network.reservoir.operation import MEASURES
 from gilgai.ensemble.network.reservoir.settings import AnnualVolume, Volume
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 
 
@@ -57,8 +57,8 @@ class YieldKeys(DamKeys):
         ]
         return [*super().unused_keys, *axes, *["warm_up_days"] * self.follows_record]
 
-    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
-        idle = super().idle_keys(cases)
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
+        idle = super().idle_keys(sites)
         if not self.reliabilities:
             idle["reliability_measure"] = "there are no reliabilities to search for"
         return idle

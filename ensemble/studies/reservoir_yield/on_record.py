@@ -134,12 +134,12 @@ def _of_replicates(
     study: YieldKeys, source: InflowSource, years: int, results: Results
 ) -> dict[str, Floats]:
     """Of generated inflow in the baseline climate, if that can be had at a modest cost."""
-    if not (years and source.case.chosen_model):
+    if not (years and source.site.chosen_model):
         return {}
     keys = {"inflow": "generated", "years": years, "scenarios": {}, "stress_test": None}
     if not study.is_generated:
         keys |= {"warm_up_days": None, "water_year_start": source.first_month}
-    twin = InflowSource(study.model_copy(update=keys), source.case)
+    twin = InflowSource(study.model_copy(update=keys), source.site)
     count = _affordable_replicates(study, source, twin.lead_in_years + years)
     if count < _LEAST_REPLICATES:
         return {}
@@ -149,11 +149,11 @@ def _of_replicates(
         count = min(count, supplied.replicates)
     sets = 1 if study.generator_sets == 1 else None
     twin_keys = study.model_copy(update=keys | {"replicates": count, "generator_sets": sets})
-    twin = InflowSource(twin_keys, source.case, recorded=source.recorded)
+    twin = InflowSource(twin_keys, source.site, recorded=source.recorded)
     if not study.is_generated:
         try:
-            for case in source.cases:
-                checks.check_catchment(InflowSource(twin_keys, replace(case, group=())))
+            for site in source.sites:
+                checks.check_catchment(InflowSource(twin_keys, replace(site, group=())))
         except SettingsError:  # the record may be too short to generate from
             return {}
         results = MemoryResults()

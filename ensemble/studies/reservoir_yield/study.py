@@ -14,7 +14,7 @@ from gilgai.ensemble.core.spread import quantiles, quietly
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow import buffer as buffers
 from gilgai.ensemble.running.keeping import Keeper
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows import checks, validation
 from gilgai.ensemble.studies.inflows.runs import run_members, run_values
 from gilgai.ensemble.studies.inflows.source import InflowSource
@@ -57,14 +57,14 @@ class ReservoirYield(YieldKeys):
             return "annual_yield" if self.asks_yield else "required_storage"
         return f"annual_reliability{AT_DEMAND}"
 
-    def source(self, case: Case) -> InflowSource:
-        return InflowSource(self, case)
+    def source(self, site: Site) -> InflowSource:
+        return InflowSource(self, site)
 
-    def check(self, case: Case) -> list[str]:
-        return checks.check_alone(self.source(case), self._check_dam)
+    def check(self, site: Site) -> list[str]:
+        return checks.check_alone(self.source(site), self._check_dam)
 
-    def check_together(self, cases: Sequence[Case]) -> list[str]:
-        return checks.check_together(self, cases, self.source, self._check_dam)
+    def check_together(self, sites: Sequence[Site]) -> list[str]:
+        return checks.check_together(self, sites, self.source, self._check_dam)
 
     def _check_dam(self, source: InflowSource) -> list[str]:
         warnings = checks.check_dam(source)
@@ -74,26 +74,26 @@ class ReservoirYield(YieldKeys):
             raise SettingsError(f"{problem}; give those, or keep others", "keep")
         return warnings + check_questions(self, source)
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return self.source(cases[0]).nest.members
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return self.source(sites[0]).nest.members
 
-    def seconds_per_member(self, case: Case) -> float:
-        source = self.source(case)
+    def seconds_per_member(self, site: Site) -> float:
+        source = self.source(site)
         days = source.run_timeline
         return len(self.climates) * (source.lane_seconds(days) + days.count * search_seconds(self))
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
+    def buffer_bytes(self, site: Site, members: int) -> int:
         lanes = members * len(self.climates)
-        return min(lanes * lane_bytes(self, self.source(case)), buffers.BUFFER_BYTES)
+        return min(lanes * lane_bytes(self, self.source(site)), buffers.BUFFER_BYTES)
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        source = self.source(case)
+    def task_members(self, site: Site, wanted: int) -> int:
+        source = self.source(site)
         buffered = buffers.BUFFER_BYTES // 2 // max(lane_bytes(self, source), 1) // LANES * LANES
         lanes = min(source.most_lanes, max(buffered, LANES))
         return max(min(wanted, lanes // len(self.climates)), 1)
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        sources = [self.source(case) for case in cases]
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        sources = [self.source(site) for site in sites]
         years = min(source.timeline.count for source in sources) / DAYS_PER_YEAR
         questions = variables.question_layout(self, max(int(years + 0.01), 1))
         return {
@@ -103,15 +103,15 @@ class ReservoirYield(YieldKeys):
             **validation.checks_layout(sources),
         }
 
-    def prepare(self, case: Case, results: Results) -> None:
-        source = self.source(case)
+    def prepare(self, site: Site, results: Results) -> None:
+        source = self.source(site)
         validation.prepare_checks(source, results)
         write_record_answers(self, source, results)
         if self.follows_record:
             results.write("first_day", source.timeline.label(0))
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        source = self.source(case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        source = self.source(site)
         kept = kept_series(source, _OUTPUTS)
         write_parameters(source, members, kept, results)
         inflow = run_members(source, members, results, model_outputs(source, _OUTPUTS))
@@ -127,10 +127,10 @@ class ReservoirYield(YieldKeys):
         validation.write_members(inflow.finish(), found, results)
 
     def yields_of(
-        self, case: Case, values: Values, replicates: list[int], results: Results
+        self, site: Site, values: Values, replicates: list[int], results: Results
     ) -> dict[str, Any]:
         """Run members that another study chose, each on its replicate, and store nothing."""
-        source = self.source(case)
+        source = self.source(site)
         inflow = run_values(source, [values], np.array(replicates), results)
         block = Block(self, source, inflow, len(replicates), is_wide=True)
         with np.errstate(all="ignore"):
@@ -138,9 +138,9 @@ class ReservoirYield(YieldKeys):
             annual_yield = block.yields()
         return inflow.finish() | {"annual_yield": annual_yield}
 
-    def reduce(self, case: Case, results: Results) -> None:
+    def reduce(self, site: Site, results: Results) -> None:
         validation.reduce_checks(self, results)
-        nest, found = self.source(case).fitted_nest(results), {}
+        nest, found = self.source(site).fitted_nest(results), {}
 
         def read(name: str) -> Floats:
             return results.read(name).swapaxes(0, 1)

@@ -9,7 +9,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.choosing import design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.method import Method
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
@@ -39,14 +39,14 @@ def with_margin(name: str, index: Variable) -> Layout:
 class BlockMethod(Method):
     """Each sample is a block of consecutive members, which is used whole or not at all."""
 
-    def __init__(self, study: SensitivitySettings, case: Case) -> None:
-        super().__init__(study, case)
-        self.paths = list(study.parameters or case.design(search=True).varied)
+    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+        super().__init__(study, site)
+        self.paths = list(study.parameters or site.design(search=True).varied)
         if not self.paths:
             problem = "no parameter varies; name some here, or give one a range in the model"
             raise SettingsError(problem, "parameters")
-        self.design = design_of(case, ranges_of(case.model, self.paths, "parameters"))
-        self.entropy = keyed(case.seed, "parameters", case.study, case.record.name)
+        self.design = design_of(site, ranges_of(site.model, self.paths, "parameters"))
+        self.entropy = keyed(site.seed, "parameters", site.study, site.record.name)
         self.members = study.sample_count * self.block_size
 
     @property
@@ -67,7 +67,7 @@ class BlockMethod(Method):
     def check(self) -> list[str]:
         tried = range(min(self.study.sample_count, _TRIED_BLOCKS) * self.block_size)
         invalid = np.zeros(len(tried), bool)
-        for rule in self.case.model.all_rules(self.values(tried, MemoryResults())):
+        for rule in self.site.model.all_rules(self.values(tried, MemoryResults())):
             invalid |= rule.broken
         share = invalid.reshape(-1, self.block_size).any(axis=1).mean()
         warning = (

@@ -7,16 +7,16 @@ from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 
 
-def base_member(case: Case) -> dict[str, float]:
+def base_member(site: Site) -> dict[str, float]:
     """Inherited, given or typical. A range gives the typical value if it can, or its median."""
-    design = case.design()
+    design = site.design()
     values = design.at(design.typical_point()[:, None])
     base = {path: float(value[0]) for path, value in values.items()}
     for path in design.varied:
-        typical = case.model.parameters[path].typical
+        typical = site.model.parameters[path].typical
         if typical is not None and math.isclose(base[path], typical, abs_tol=1e-12):
             base[path] = float(typical)
     return base
@@ -40,11 +40,11 @@ def ranges_of(model: Model, paths: Sequence[str], key: str) -> dict[str, Distrib
     return {path: known[path] for path in paths}
 
 
-def design_of(case: Case, varied: dict[str, Distribution], probed: Sequence[str] = ()) -> Design:
+def design_of(site: Site, varied: dict[str, Distribution], probed: Sequence[str] = ()) -> Design:
     """These vary, in this order, and the rest stay at the base member."""
-    design = case.design()
+    design = site.design()
     stored = {*design.stored, *varied, *probed}
     design.varied = varied
-    design.fixed = {path: v for path, v in base_member(case).items() if path not in varied}
-    design.stored = [path for path in case.model.parameters if path in stored]
+    design.fixed = {path: v for path, v in base_member(site).items() if path not in varied}
+    design.stored = [path for path in site.model.parameters if path in stored]
     return design

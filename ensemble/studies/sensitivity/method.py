@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 
 BY_PARAMETER = ("catchment", "parameter")
@@ -21,8 +21,8 @@ class Method(ABC):
     members: int
     runs_per_member = 1
 
-    def __init__(self, study: SensitivitySettings, case: Case) -> None:
-        self.study, self.case = study, case
+    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+        self.study, self.site = study, site
 
     def check(self) -> list[str]:
         return self.design.check()

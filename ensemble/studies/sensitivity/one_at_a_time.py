@@ -7,14 +7,14 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of
 from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, Method
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
 
 
-def _probed(case: Case, named: tuple[str, ...]) -> list[str]:
-    model, base = case.model, base_member(case)
+def _probed(site: Site, named: tuple[str, ...]) -> list[str]:
+    model, base = site.model, base_member(site)
     check_known(model, named, "parameters")
     for path in named:
         if model.parameters[path].choices:
@@ -22,7 +22,7 @@ def _probed(case: Case, named: tuple[str, ...]) -> list[str]:
         if path not in base:
             problem = f"{path} follows from other parameters; give it a number in the model"
             raise SettingsError(problem, "parameters")
-    usual = {*model.all_free(), *model.settings.parameters, *case.design().stored} & base.keys()
+    usual = {*model.all_free(), *model.settings.parameters, *site.design().stored} & base.keys()
     paths = list(named) or [p for p, v in model.parameters.items() if p in usual and not v.choices]
     if not paths:
         raise SettingsError("no parameter is free; name those to probe", "parameters")
@@ -32,10 +32,10 @@ def _probed(case: Case, named: tuple[str, ...]) -> list[str]:
 class OneAtATime(Method):
     main_variable = "probe_change"
 
-    def __init__(self, study: SensitivitySettings, case: Case) -> None:
-        super().__init__(study, case)
-        self.paths, self._factors = _probed(case, study.parameters), np.sort(study.factors)
-        self.design = design_of(case, {}, self.paths)
+    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+        super().__init__(study, site)
+        self.paths, self._factors = _probed(site, study.parameters), np.sort(study.factors)
+        self.design = design_of(site, {}, self.paths)
         self.members = 1 + len(self.paths) * len(self._factors)
 
     def layout(self, objective: Variable) -> Layout:

@@ -15,7 +15,7 @@ from gilgai.ensemble.running.keeping import Series, choose_series
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES, Target
 from gilgai.ensemble.running.summaries import Summary, offered_summaries
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
@@ -23,10 +23,10 @@ from gilgai.kernels.contract import STATUS
 
 
 class RecordedResponse:
-    def __init__(self, study: SensitivitySettings, case: Case) -> None:
-        self._study, self._case, self._record = study, case, study.within_period(case)
+    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+        self._study, self._case, self._record = study, site, study.within_period(site)
         self._warm_up = study.warm_up_steps(self._record)
-        self.kept: list[Series] = choose_series(study.keep, case.model.all_outputs)
+        self.kept: list[Series] = choose_series(study.keep, site.model.all_outputs)
         self._summary = None if study.fit else self._named_summary(study.objective)
 
     def _named_summary(self, name: str) -> Summary:
@@ -73,14 +73,14 @@ class RecordedResponse:
         return self._study.run_seconds(self._case, self._record.timeline)
 
     def run(self, values: Values, results: Results) -> dict[str, Any]:
-        case, study, target = self._case, self._study, self.target()
+        site, study, target = self._case, self._study, self.target()
         run = RecordedRun(
-            case.model,
+            site.model,
             self._record,
             target,
-            case.start_state,
+            site.start_state,
             summary=self._summary,
-            spins_up=study.spins_up(case),
+            spins_up=study.spins_up(site),
         )
         # A task has one checkpoint, and a search has taken it.
         found = run.summarise(values) if study.reoptimise else run.keep(values, self.kept, results)
@@ -96,9 +96,9 @@ class RecordedResponse:
 class YieldResponse:
     """The mean yield over replicates. Every member sees the same ones, so rain adds no noise."""
 
-    def __init__(self, dam: ReservoirYield, case: Case) -> None:
-        self._dam, self._case = dam, case
-        self._replicates = dam.source(case).replicate_count
+    def __init__(self, dam: ReservoirYield, site: Site) -> None:
+        self._dam, self._case = dam, site
+        self._replicates = dam.source(site).replicate_count
         self.kept: list[Series] = []
 
     def target(self) -> None:
@@ -138,6 +138,6 @@ class YieldResponse:
         return found | {"objective": np.where(found["status"] == STATUS.done, mean, np.nan)}
 
 
-def response_of(study: SensitivitySettings, case: Case) -> RecordedResponse | YieldResponse:
+def response_of(study: SensitivitySettings, site: Site) -> RecordedResponse | YieldResponse:
     dam = study.reservoir
-    return YieldResponse(dam, case) if dam else RecordedResponse(study, case)
+    return YieldResponse(dam, site) if dam else RecordedResponse(study, site)

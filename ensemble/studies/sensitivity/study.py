@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.layout import Layout, Results, run_variables
 from gilgai.ensemble.running.keeping import series_layout
-from gilgai.ensemble.studies.base import Case, Study
+from gilgai.ensemble.studies.base import Site, Study
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
@@ -44,8 +44,8 @@ class Sensitivity(SensitivitySettings):
     def attachments(self) -> dict[str, Any]:
         return dam.attachments if (dam := self._generator) else {}
 
-    def _method(self, case: Case) -> Method:
-        return METHODS[self.method](self, case)
+    def _method(self, site: Site) -> Method:
+        return METHODS[self.method](self, site)
 
     @property
     def _generator(self) -> ReservoirYield | None:
@@ -60,59 +60,59 @@ class Sensitivity(SensitivitySettings):
     def main_variable(self) -> str:
         return METHODS[self.method].main_variable
 
-    def check(self, case: Case) -> list[str]:
-        method = self._method(case)
-        return response_of(self, case).check(method.paths) + method.check()
+    def check(self, site: Site) -> list[str]:
+        method = self._method(site)
+        return response_of(self, site).check(method.paths) + method.check()
 
-    def member_count(self, cases: Sequence[Case]) -> int:
-        return self._method(cases[0]).members
+    def member_count(self, sites: Sequence[Site]) -> int:
+        return self._method(sites[0]).members
 
-    def seconds_per_member(self, case: Case) -> float:
-        return response_of(self, case).seconds() * self._method(case).runs_per_member
+    def seconds_per_member(self, site: Site) -> float:
+        return response_of(self, site).seconds() * self._method(site).runs_per_member
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
+    def buffer_bytes(self, site: Site, members: int) -> int:
         dam = self.reservoir
-        return dam.buffer_bytes(case, YieldResponse(dam, case).width(members)) if dam else 0
+        return dam.buffer_bytes(site, YieldResponse(dam, site).width(members)) if dam else 0
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        response = response_of(self, case)
+    def task_members(self, site: Site, wanted: int) -> int:
+        response = response_of(self, site)
         if not response.kept:
             return wanted
-        target, lanes = response.target(), min(wanted, case.model.lanes)
+        target, lanes = response.target(), min(wanted, site.model.lanes)
         return target.most_lanes(lanes) if target else lanes
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        method, response = self._method(cases[0]), response_of(self, cases[0])
-        timelines = [self.within_period(case).timeline for case in cases]
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        method, response = self._method(sites[0]), response_of(self, sites[0])
+        timelines = [self.within_period(site).timeline for site in sites]
         fitted = {}
         if dam := self._generator:
-            fitted = judged_layout([dam.source(case).weather for case in cases], self.site_dim)
+            fitted = judged_layout([dam.source(site).weather for site in sites], self.site_dim)
         return {
             **method.layout(response.variable()),
             "objective": response.variable(),
             **method.design.layout(BY_MEMBER),
             **method.design.places_layout(BY_MEMBER, [s.about.axis for s in response.kept]),
             **(self.score_layout() if self.score_names else {}),
-            **series_layout(response.kept, BY_MEMBER, timelines, cases[0].model.axes),
+            **series_layout(response.kept, BY_MEMBER, timelines, sites[0].model.axes),
             **fitted,
             **run_variables(BY_MEMBER),
         }
 
-    def prepare(self, case: Case, results: Results) -> None:
+    def prepare(self, site: Site, results: Results) -> None:
         if dam := self._generator:
-            dam.source(case).weather.fit_and_judge(results)
+            dam.source(site).weather.fit_and_judge(results)
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        method, response = self._method(case), response_of(self, case)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        method, response = self._method(site), response_of(self, site)
         values = method.values(members, results)
         for name, found in response.run(values, results).items():
             results.write(name, found)
         method.design.write(values, results, [s.about.axis for s in response.kept])
 
-    def reduce(self, case: Case, results: Results) -> None:
-        for name, found in self._method(case).reduce(results).items():
+    def reduce(self, site: Site, results: Results) -> None:
+        for name, found in self._method(site).reduce(results).items():
             results.write(name, found)
-        if target := response_of(self, case).target():
+        if target := response_of(self, site).target():
             results.write("scored_steps", target.count)
 
     def answer(self, results: xarray.Dataset) -> Answer:

@@ -10,7 +10,7 @@ from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.method import Method
@@ -35,12 +35,12 @@ def _levels(spread: Distribution, count: int) -> Floats:
 class Surface(Method):
     main_variable = "response_surface"
 
-    def __init__(self, study: SensitivitySettings, case: Case) -> None:
-        super().__init__(study, case)
-        self._axes = ranges_of(case.model, study.parameters, "parameters")
-        self._searched = ranges_of(case.model, study.reoptimise, "reoptimise")
+    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+        super().__init__(study, site)
+        self._axes = ranges_of(site.model, study.parameters, "parameters")
+        self._searched = ranges_of(site.model, study.reoptimise, "reoptimise")
         self.paths = [*self._axes, *self._searched]
-        self.design = design_of(case, self._axes | self._searched)
+        self.design = design_of(site, self._axes | self._searched)
         self.members = 1
         for spread in self._axes.values():
             listed = spread.form == "values"
@@ -55,7 +55,7 @@ class Surface(Method):
     def layout(self, objective: Variable) -> Layout:
         layout = {}
         for dim, (path, levels) in zip(AXES, self._levels().items(), strict=True):
-            about, is_log = self.case.model.parameters[path], self._axes[path].form[:3] == "log"
+            about, is_log = self.site.model.parameters[path], self._axes[path].form[:3] == "log"
             attrs = {"parameter": path, "scale": "log" if is_log else "linear", **about.flags}
             layout[dim] = Variable((dim,), about.unit, about.long_name, values=levels, attrs=attrs)
         dims = ("catchment", *AXES)
@@ -80,24 +80,24 @@ class Surface(Method):
         return self.design.complete({p: v[index] for p, v in cells.items()} | searched, len(index))
 
     def _search(self, cells: Values, members: range, results: Results) -> tuple[Floats, Any]:
-        case, fit, state = self.case, self.study.fit, self.case.start_state
+        site, fit, state = self.site, self.study.fit, self.site.start_state
         assert fit
-        record = self.study.within_period(case)
-        target = RecordedResponse(self.study, case).target(list(fit.weights))
-        shared = RecordedRun(case.model, record, target, state, spins_up=self.study.spins_up(case))
+        record = self.study.within_period(site)
+        target = RecordedResponse(self.study, site).target(list(fit.weights))
+        shared = RecordedRun(site.model, record, target, state, spins_up=self.study.spins_up(site))
 
         def loss(points: Floats) -> Floats:
             index, run = points[0].astype(int), shared
             if state is not None and len(state) > 1:  # each cell has its own
-                run = RecordedRun(case.model, record, target, state[index])
+                run = RecordedRun(site.model, record, target, state[index])
             return fit.loss(run.summarise(self._at(cells, index, points[1:])))
 
-        base = base_member(case)
+        base = base_member(site)
         start = [
             spread.share(np.array([base[path]]))[0] if path in base else 0.5
             for path, spread in self._searched.items()
         ]
-        entropies = [keyed(case.seed, "parameters", case.study, record.name, m) for m in members]
+        entropies = [keyed(site.seed, "parameters", site.study, record.name, m) for m in members]
         remembered = Journal(results).around(loss)
         return search_cells(remembered, entropies, np.array(start), self.study.max_generations)
 

@@ -28,7 +28,7 @@ from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream, We
 from gilgai.ensemble.generators.replicates import Replicates
 from gilgai.ensemble.generators.scenarios import Changes, Scenario, heavy_depth
 from gilgai.ensemble.generators.supplied import Supplied
-from gilgai.ensemble.studies.base import Case, Members, Study
+from gilgai.ensemble.studies.base import Members, Site, Study
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings
 from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE
 from gilgai.ensemble.timeseries.record import Record
@@ -94,17 +94,17 @@ class WeatherKeys(Study):
         unasked = self.correlated is None and catchments <= _MOST_SITES_UNASKED
         return catchments > 1 and bool(self.correlated or unasked)
 
-    def idle_keys(self, cases: Sequence[Case]) -> dict[str, str]:
-        return {"correlated": "the study has only one catchment"} if len(cases) == 1 else {}
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
+        return {"correlated": "the study has only one catchment"} if len(sites) == 1 else {}
 
     @property
     def joins_sites(self) -> bool:
         """Whether its results would be wrong if the catchments' droughts did not coincide."""
         return bool(self.correlated or self.keep)
 
-    def within_period(self, case: Case) -> Record:
+    def within_period(self, site: Site) -> Record:
         """The record by days, whatever the model's step."""
-        record = case.record.resampled(DAY)
+        record = site.record.resampled(DAY)
         return record.cut(record.steps_in(self.period, "period"))
 
     def trial(self) -> Study | None:
@@ -113,12 +113,12 @@ class WeatherKeys(Study):
         )
 
 
-def named_fragments(keys: WeatherKeys, case: Case) -> Fragments | None:
+def named_fragments(keys: WeatherKeys, site: Site) -> Fragments | None:
     """The sub-daily record that `fragments_from` names."""
     if keys.fragments_from != OWN_RECORD:
-        return case.attached.get("fragments_from")
+        return site.attached.get("fragments_from")
     with under("fragments_from"):
-        return Fragments(case.record)
+        return Fragments(site.record)
 
 
 def _check_history(history: History) -> list[str]:
@@ -131,10 +131,10 @@ def _check_history(history: History) -> list[str]:
 class WeatherSource:
     """Studies with the same catchments, generator, period and `stream` see the same replicates."""
 
-    def __init__(self, keys: WeatherKeys, case: Case, fragments: Fragments | None = None) -> None:
-        self.keys, self.case, self.fragments = keys, case, fragments
-        self.site = case.record.name
-        self.supplied: Supplied | None = case.attached.get("replicates_from")
+    def __init__(self, keys: WeatherKeys, site: Site, fragments: Fragments | None = None) -> None:
+        self.keys, self.site, self.fragments = keys, site, fragments
+        self.name = site.record.name
+        self.supplied: Supplied | None = site.attached.get("replicates_from")
 
     # The record
 
@@ -147,19 +147,19 @@ class WeatherSource:
             month = int(month_of(self.supplied.first_day)) + 1
             if sum(len(year.steps) for year in self.supplied.years(month)) == self.supplied.days:
                 return month
-        records = [self.keys.within_period(case) for case in self.case.group or [self.case]]
+        records = [self.keys.within_period(site) for site in self.site.group or [self.site]]
         return driest_month(records, LEAST_YEARS)
 
-    def _history_of(self, case: Case) -> History:
-        return History.of(self.keys.within_period(case), self.first_month)
+    def _history_of(self, site: Site) -> History:
+        return History.of(self.keys.within_period(site), self.first_month)
 
     @functools.cached_property
     def history(self) -> History:
-        return self._history_of(self.case)
+        return self._history_of(self.site)
 
     @functools.cached_property
     def _group(self) -> tuple[History, ...]:
-        return tuple(map(self._history_of, self.case.group)) or (self.history,)
+        return tuple(map(self._history_of, self.site.group)) or (self.history,)
 
     @functools.cached_property
     def is_linked(self) -> bool:
@@ -200,13 +200,13 @@ class WeatherSource:
             warnings += self._check_supplied(self.supplied)
             known |= {*self.supplied.series}
         for name in sorted({*wanted} - known):
-            self.case.record.get(name)
-            problem = f"catchment '{self.site}' has no {name} in some month of the year"
+            self.site.record.get(name)
+            problem = f"catchment '{self.name}' has no {name} in some month of the year"
             raise SettingsError(f"{problem}, so it cannot be generated; give a longer record")
         return warnings + (self.fragments.warnings() if self.fragments else [])
 
     def _check_supplied(self, supplied: Supplied) -> list[str]:
-        supplied.place_of(self.site)
+        supplied.place_of(self.name)
         if not (years := supplied.years(self.first_month)):
             problem = "it holds no whole water year; give longer ones, or another water_year_start"
             raise SettingsError(problem, "replicates_from")
@@ -224,20 +224,20 @@ class WeatherSource:
         return warnings
 
     def check_together(self, catchments: int) -> list[str]:
-        """Its case has its group, if the study sees so many catchments together."""
+        """Its site has its group, if the study sees so many catchments together."""
         if catchments == 1:
             return []
         if self.supplied and not self.supplied.catchments:
             problem = "it names no catchment, and the study has several"
             raise SettingsError(f"{problem}; add a catchment column", "replicates_from")
-        for history in self._group if self.case.group else ():
+        for history in self._group if self.site.group else ():
             _check_history(history)  # again, now with the water year that they share
         if self.supplied or self.keys.correlated is False:
             return []
         if catchments > _MOST_SITES:
             problem = f"at most {_MOST_SITES} catchments are generated together; name fewer"
             raise SettingsError(f"{problem} in `catchments`, or make this false", "correlated")
-        if not self.case.group:
+        if not self.site.group:
             raise SettingsError(
                 f"with over {_MOST_SITES_UNASKED} catchments, say whether their droughts are to "
                 "coincide. Add correlated = true if you will add up their results, which takes ten "
@@ -270,14 +270,14 @@ class WeatherSource:
         stream: str,
         generator_sets: np.ndarray | None,
     ) -> WeatherStream:
-        keys = self.case.seed, stream, replicates
+        keys = self.site.seed, stream, replicates
         if self.supplied:
             given = self.supplied.stream(climate.sites, replicates, self.first_month)
             return WeatherStream(given, climate, *keys, wanted)
         draws = None
         if generator_sets is not None:
             sets = generator_sets.tolist()
-            draws = draw_parameters(climate, self.histories, self.case.seed, stream, sets)
+            draws = draw_parameters(climate, self.histories, self.site.seed, stream, sets)
         rain = RainStream(climate, *keys, (), first_year, draws)
         return WeatherStream(rain, climate, *keys, wanted)
 
@@ -297,7 +297,7 @@ class WeatherSource:
         `generator_sets` numbers the draw of the generator's parameters that each replicate has.
         """
         fitted = Climate.from_json(str(results.read("generator_fit")))
-        stream, seed = stream or self.keys.stream, self.case.seed
+        stream, seed = stream or self.keys.stream, self.site.seed
         count = len(replicates) * max(len(scenarios), 1)
         lanes = np.minimum(np.arange(padded(count)), count - 1)
         of_lanes = replicates[lanes % len(replicates)]
@@ -320,12 +320,12 @@ class WeatherSource:
     @property
     def statistic_groups(self) -> set[str]:
         """Told from the columns alone, so that it is quick for a thousand catchments."""
-        columns = {*self.case.record.series}
+        columns = {*self.site.record.series}
         optional = {
             "pet": columns & {"pet", "pan"},
             "temperature": columns & {"temperature", "tmin"},
             "fragments": self.fragments,
-            "sites": self.case.group and self.keys.correlated is not False,
+            "sites": self.site.group and self.keys.correlated is not False,
         }
         return {"rain", *(group for group, applies in optional.items() if applies)}
 
@@ -335,27 +335,27 @@ class WeatherSource:
 
     def observed_statistics(self) -> dict[str, Floats]:
         histories = self._judged_together
-        found = observed_statistics(histories, [h.site for h in histories].index(self.site))
+        found = observed_statistics(histories, [h.site for h in histories].index(self.name))
         if self.fragments:
             found |= {name: values[0] for name, values in self.fragments.bursts().items()}
         return found
 
     def allowance(self) -> Allowance:
         histories = self._judged_together
-        errors = sampling_errors(histories, [h.site for h in histories].index(self.site))
+        errors = sampling_errors(histories, [h.site for h in histories].index(self.name))
         return Allowance(errors, len(self.history.years), is_fitted=not self.supplied)
 
     def judged_years(
         self, results: Results, replicates: range, years: int, also: Collection[str] = ()
     ) -> tuple[Iterator[dict[str, Floats]], Validation]:
         """The site's weather by years. The first as many as the record has are judged."""
-        site, sites = self.site, [history.site for history in self._judged_together]
+        site, sites = self.name, [history.site for history in self._judged_together]
         wanted = {name: {*GROUPS, *also} if name == site else set() for name in sites}
         divided = {site: self.fragments} if self.fragments and also else {}
         weather = self.replicates(results, np.array(replicates), wanted, divided)
         validation = Validation(sites, site, len(replicates), self.first_month)
         if self.fragments:
-            splitter = Splitter(self.fragments, self.case.seed, self.keys.stream, site, replicates)
+            splitter = Splitter(self.fragments, self.site.seed, self.keys.stream, site, replicates)
             validation.others |= self.fragments.bursts(splitter)
         follows = np.diff([*self.history.years], prepend=np.nan) == 1
 

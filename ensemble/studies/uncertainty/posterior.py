@@ -9,7 +9,7 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.uncertainty.adjustment import AdjustedLikelihood
 from gilgai.ensemble.studies.uncertainty.chains import MOST_KEPT, Chains, run_chains
@@ -23,8 +23,8 @@ _TRACED_WALKERS, _TRACE_POINTS = 4, 200
 _TRIAL_GENERATIONS = 200
 
 
-def walker_count(study: UncertaintySettings, case: Case) -> int:
-    wanted = max(64, 8 * len(study.priors(case)), 2 * study.sample_size // MOST_KEPT)
+def walker_count(study: UncertaintySettings, site: Site) -> int:
+    wanted = max(64, 8 * len(study.priors(site)), 2 * study.sample_size // MOST_KEPT)
     return padded(min(wanted, study.sample_size))
 
 
@@ -61,10 +61,10 @@ def _sample(
     return run(second, study.max_generations, study.sample_size)
 
 
-def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> None:
-    design, priors, members = case.design(search=True), study.priors(case), study.sample_size
+def draw_posterior(study: UncertaintySettings, site: Site, results: Results) -> None:
+    design, priors, members = site.design(search=True), study.priors(site), study.sample_size
     fixed = {p: v for p, v in error_priors(study.errors).items() if not isinstance(v, Distribution)}
-    runs = Runs(case, study.spans(case)[""], study.spins_up(case))
+    runs = Runs(site, study.spans(site)[""], study.spins_up(site))
     likelihood, journal = Likelihood(runs), Journal(results)
 
     def at(points: Floats) -> tuple[Values, Values]:
@@ -77,8 +77,8 @@ def draw_posterior(study: UncertaintySettings, case: Case, results: Results) -> 
         return journal.around(lambda p: np.vstack(likelihood(*at(p), blocks)))(points)
 
     adjusted = AdjustedLikelihood(evaluate, runs.flow.count, len(design.varied))
-    entropy = keyed(case.seed, "parameters", case.study, case.record.name)
-    walkers = walker_count(study, case)
+    entropy = keyed(site.seed, "parameters", site.study, site.record.name)
+    walkers = walker_count(study, site)
     chains = _sample(adjusted, len(priors), walkers, entropy, study)
 
     kept, member = len(chains.points), np.arange(members)

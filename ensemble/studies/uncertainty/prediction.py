@@ -6,7 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.coverage import (
     FLOW_CLASSES,
@@ -56,23 +56,23 @@ def prediction_layout(prefixes: Iterable[str]) -> Layout:
 
 
 def write_prediction(
-    study: UncertaintySettings, case: Case, weights: Floats, results: Results
+    study: UncertaintySettings, site: Site, weights: Floats, results: Results
 ) -> None:
-    spans = study.spans(case)
-    runs = {prefix: Runs(case, span, study.spins_up(case)) for prefix, span in spans.items()}
+    spans = study.spans(site)
+    runs = {prefix: Runs(site, span, study.spins_up(site)) for prefix, span in spans.items()}
     runoff = {p: np.full((len(QUANTILES), len(r.observed)), np.nan) for p, r in runs.items()}
     predictive = {prefix: (band, band[MEDIAN]) for prefix, band in runoff.items()}
     members = np.flatnonzero(weights)
     if len(members):
-        members, shares = _fitting_in_memory(case, runs[""], weights, results)
-        values = _values(case, members, results)
+        members, shares = _fitting_in_memory(site, runs[""], weights, results)
+        values = _values(site, members, results)
         uneven = shares if np.ptp(shares) else None
         runoff = {prefix: bands.runoff_band(run, values, uneven) for prefix, run in runs.items()}
 
         drawn = members[equally_weighted(shares, DRAWS)]
         errors = _error_model(study, runs[""], runoff[""][MEDIAN], drawn, results)
         distinct, draws = np.unique(drawn, return_inverse=True)
-        values = _values(case, distinct, results)
+        values = _values(site, distinct, results)
         predictive = {
             prefix: bands.predictive_band(run, values, draws, runoff[prefix][MEDIAN], errors)
             for prefix, run in runs.items()
@@ -85,25 +85,25 @@ def write_prediction(
     found = {"runoff": runoff, "predictive": {p: band for p, (band, _) in predictive.items()}}
     for name, by_period in found.items():
         series = _joined(spans, {p: runs[p].spread_evenly(band) for p, band in by_period.items()})
-        results.append(f"{name}_quantiles", case.record.timeline.at(0), series)
+        results.append(f"{name}_quantiles", site.record.timeline.at(0), series)
     if study.measures_autocorrelation:
         power = np.median(results.read("errors.power"))
         measured = autocorrelation(runoff[""][MEDIAN], runs[""].observed, power)
         results.write("errors.autocorrelation", np.full(len(weights), measured))
 
 
-def _values(case: Case, members: Integers, results: Results) -> Values:
-    design = case.design(search=True)
+def _values(site: Site, members: Integers, results: Results) -> Values:
+    design = site.design(search=True)
     return design.complete({p: results.read(p)[members] for p in design.varied}, len(members))
 
 
 def _fitting_in_memory(
-    case: Case, runs: Runs, weights: Floats, results: Results
+    site: Site, runs: Runs, weights: Floats, results: Results
 ) -> tuple[Integers, Floats]:
     """The members that have weight, or as many as fit, drawn by weight; and their weights."""
     members = np.flatnonzero(weights)
     some = equally_weighted(weights, min(len(members), 1000))
-    most = bands.most_members(runs, _values(case, some, results))
+    most = bands.most_members(runs, _values(site, some, results))
     if len(members) > most:
         return equally_weighted(weights, most), np.ones(most)
     return members, weights[members]

@@ -11,7 +11,7 @@ from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, in_unit, one_of
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.running.scoring.objective import ScoreName
-from gilgai.ensemble.studies.base import Case, Members
+from gilgai.ensemble.studies.base import Members, Site
 from gilgai.ensemble.studies.recorded import ScoredStudy
 from gilgai.ensemble.studies.uncertainty.glue import narrowing_for
 from gilgai.ensemble.studies.uncertainty.likelihood import USUAL_ERRORS, error_priors
@@ -101,35 +101,35 @@ class UncertaintySettings(ScoredStudy):
     def score_names(self) -> list[str]:
         return list(dict.fromkeys([self.objective, *super().score_names]))
 
-    def priors(self, case: Case) -> dict[str, Distribution]:
+    def priors(self, site: Site) -> dict[str, Distribution]:
         """Of all that varies: the model's numbers, and then the errors'."""
         errors = error_priors(self.errors) if self.is_mcmc else {}
         varied = {path: v for path, v in errors.items() if isinstance(v, Distribution)}
-        return case.design(search=True).varied | varied
+        return site.design(search=True).varied | varied
 
-    def suited_to(self, cases: Sequence[Case]) -> Self:
+    def suited_to(self, sites: Sequence[Site]) -> Self:
         """Its default is not the same as none, even where nothing is spun up."""
         return self
 
-    def spans(self, case: Case) -> dict[str, splits.Span]:
+    def spans(self, site: Site) -> dict[str, splits.Span]:
         """The runs, by the prefix of their variables.
 
         By default there is a year's warm-up, if each can spare it, besides any spin-up. The
         errors of a year whose start is a guess would not be those of the rest.
         """
         if self.warm_up_days is not None:
-            return self._spans(case, self.warm_up_days)
-        cold, observed = self._spans(case, 0), ~np.isnan(case.record.get("flow"))
+            return self._spans(site, self.warm_up_days)
+        cold, observed = self._spans(site, 0), ~np.isnan(site.record.get("flow"))
         if self.start_from:
             return cold
-        warm = self._spans(case, _USUAL_WARM_UP_DAYS)
+        warm = self._spans(site, _USUAL_WARM_UP_DAYS)
         can_spare = (
             observed[warm[prefix].scored].sum() >= _LEAST_LEFT * observed[span.scored].sum()
             for prefix, span in cold.items()
         )
         return warm if all(can_spare) else cold
 
-    def _spans(self, case: Case, warm_up_days: int) -> dict[str, splits.Span]:
-        warm_up = warm_up_days * DAY // case.record.timeline.step
-        split = splits.by_periods(case.record, self.period, self.validation_period, warm_up)
+    def _spans(self, site: Site, warm_up_days: int) -> dict[str, splits.Span]:
+        warm_up = warm_up_days * DAY // site.record.timeline.step
+        split = splits.by_periods(site.record, self.period, self.validation_period, warm_up)
         return dict(zip(["", "validation_"], split.fitting + split.validation, strict=False))

@@ -16,7 +16,7 @@ from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.keeping import shared_timeline
 from gilgai.ensemble.running.scoring import SCORES
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.uncertainty import bands
@@ -68,55 +68,55 @@ class Uncertainty(UncertaintySettings):
             return ("prepare", "map", "reduce")
         return ("map", "reduce")
 
-    def _assessment(self, case: Case, span: Span) -> Assessment:
+    def _assessment(self, site: Site, span: Span) -> Assessment:
         scores = self.score_names, self.targets
         return Assessment(
-            case.model, case.record, [span], *scores, case.start_state, self.spins_up(case)
+            site.model, site.record, [span], *scores, site.start_state, self.spins_up(site)
         )
 
-    def check(self, case: Case) -> list[str]:
-        case.record.get("flow")
-        spans, design = self.spans(case), case.design(search=True)
-        self._assessment(case, spans[""]).check([] if self.is_mcmc else [self.objective])
+    def check(self, site: Site) -> list[str]:
+        site.record.get("flow")
+        spans, design = self.spans(site), site.design(search=True)
+        self._assessment(site, spans[""]).check([] if self.is_mcmc else [self.objective])
         if self.validation_period:
             with under("validation_period"):
-                self._assessment(case, spans["validation_"]).check([])
-        if self.is_mcmc and not Runs(case, spans[""]).flow.variance:
-            problem = f"the flow of catchment '{case.record.name}' never varies then"
+                self._assessment(site, spans["validation_"]).check([])
+        if self.is_mcmc and not Runs(site, spans[""]).flow.variance:
+            problem = f"the flow of catchment '{site.record.name}' never varies then"
             raise SettingsError(f"{problem}, so it has no likelihood; choose another", "period")
-        if not self.priors(case):
+        if not self.priors(site):
             raise SettingsError("no parameter varies; give one a range, as { uniform = [1, 2] }")
         return design.check()
 
-    def member_count(self, cases: Sequence[Case]) -> int:
+    def member_count(self, sites: Sequence[Site]) -> int:
         return self.sample_size
 
-    def task_members(self, case: Case, wanted: int) -> int:
-        return max(wanted, case.model.lanes) if self.is_mcmc else wanted  # the chains are the cost
+    def task_members(self, site: Site, wanted: int) -> int:
+        return max(wanted, site.model.lanes) if self.is_mcmc else wanted  # the chains are the cost
 
-    def seconds_per_member(self, case: Case) -> float:
-        spans = self.spans(case).values()
-        runs = [self.run_seconds(case, case.record.cut(span.steps).timeline) for span in spans]
+    def seconds_per_member(self, site: Site) -> float:
+        spans = self.spans(site).values()
+        runs = [self.run_seconds(site, site.record.cut(span.steps).timeline) for span in spans]
         searching = SEARCH_RUNS if self.narrows_sample else 0  # runs for each member
         if self.is_mcmc:
             generations = min(4 * self.max_generations, _USUAL_GENERATIONS)
-            searching = generations * walker_count(self, case) / self.sample_size
+            searching = generations * walker_count(self, site) / self.sample_size
         return 2 * sum(runs) + searching * runs[0]
 
-    def buffer_bytes(self, case: Case, members: int) -> int:
+    def buffer_bytes(self, site: Site, members: int) -> int:
         return 100_000_000 + min(2000 * self.sample_size, bands.STATE_BYTES)
 
-    def layout(self, cases: Sequence[Case]) -> Layout:
-        times = shared_timeline([case.record.timeline for case in cases]).times
+    def layout(self, sites: Sequence[Site]) -> Layout:
+        times = shared_timeline([site.record.timeline for site in sites]).times
         layout = {
-            **cases[0].design(search=True).layout(BY_MEMBER),
+            **sites[0].design(search=True).layout(BY_MEMBER),
             **(posterior_layout() if self.is_mcmc else {}),
-            **prediction_layout(self.spans(cases[0])),
+            **prediction_layout(self.spans(sites[0])),
             **run_variables(BY_MEMBER),
             "weight": Variable(BY_MEMBER, "1", "the member's share of the sample"),
             "weighted_members": Variable((_SITE,), "1", "members with any weight", "int64"),
             "best_member": Variable((_SITE,), "1", "the member that fits best", "int64"),
-            "parameter": coordinate("parameter", [*self.priors(cases[0])], "path of a parameter"),
+            "parameter": coordinate("parameter", [*self.priors(sites[0])], "path of a parameter"),
             "parameter_quantiles": Variable(
                 (_SITE, "parameter", "quantile"), "1", "quantiles, in each parameter's own unit"
             ),
@@ -126,7 +126,7 @@ class Uncertainty(UncertaintySettings):
                 (_SITE, "time"), "1", "use made of the step", "uint8", attrs=_PURPOSES
             ),
         }
-        for prefix in self.spans(cases[0]):
+        for prefix in self.spans(sites[0]):
             layout |= self.score_layout(prefix, PERIOD_NOTES[prefix])
         if not self.is_mcmc and self.threshold is None:
             units = layout[self.objective].units
@@ -134,21 +134,21 @@ class Uncertainty(UncertaintySettings):
             layout["volume_limit"] = Variable((_SITE,), "1", "greatest bias that members may have")
         return layout
 
-    def prepare(self, case: Case, results: Results) -> None:
+    def prepare(self, site: Site, results: Results) -> None:
         if self.is_mcmc:
-            draw_posterior(self, case, results)
+            draw_posterior(self, site, results)
             return
-        design, assessment = case.design(search=True), self._assessment(case, self.spans(case)[""])
+        design, assessment = site.design(search=True), self._assessment(site, self.spans(site)[""])
 
         def judge(points: Floats) -> Floats:
             return self._loss_and_bias(assessment.each(design.at(points))[0].__getitem__)
 
         def in_blocks(points: Floats) -> Floats:  # so that a costly model can resume
-            edges = range(case.model.lanes, points.shape[1], case.model.lanes)
+            edges = range(site.model.lanes, points.shape[1], site.model.lanes)
             return np.hstack([remembered(block) for block in np.hsplit(points, edges)])
 
         remembered = Journal(results).around(judge)
-        entropy = keyed(case.seed, "parameters", case.study, case.record.name)
+        entropy = keyed(site.seed, "parameters", site.study, site.record.name)
         points = narrowed_sample(in_blocks, len(design.varied), self.sample_size, entropy)
         design.write(design.at(points), results)
 
@@ -158,24 +158,24 @@ class Uncertainty(UncertaintySettings):
         bias = np.nan_to_num(read("bias")) if self.objective_is_of_flow else np.zeros(len(loss))
         return np.array([loss, bias])
 
-    def map(self, case: Case, members: range, results: Results) -> None:
-        design = case.design(search=True)
+    def map(self, site: Site, members: range, results: Results) -> None:
+        design = site.design(search=True)
         if "prepare" in self.stages:
             values = design.complete({p: results.read(p) for p in design.varied}, len(members))
         else:
-            entropy = keyed(case.seed, "parameters", case.study, case.record.name)
+            entropy = keyed(site.seed, "parameters", site.study, site.record.name)
             shares = SAMPLERS["sobol"](entropy, len(design.varied), members, self.sample_size)
             design.write(values := design.at(shares), results)
-        for prefix, span in self.spans(case).items():
-            assessment = self._assessment(case, span)
+        for prefix, span in self.spans(site).items():
+            assessment = self._assessment(site, span)
             for name, result in assessment.each(values)[0].items():
                 if not prefix or name not in run_variables(()):
                     results.write(prefix + name, result)
             if members.start == 0:
                 results.write(f"{prefix}scored_steps", assessment.targets[0].count)
 
-    def reduce(self, case: Case, results: Results) -> None:
-        weights, priors = self._weigh(results), self.priors(case)
+    def reduce(self, site: Site, results: Results) -> None:
+        weights, priors = self._weigh(results), self.priors(site)
         members = np.flatnonzero(weights)
         results.write("weight", weights)
         results.write("weighted_members", len(members))
@@ -184,8 +184,8 @@ class Uncertainty(UncertaintySettings):
             values = results.read(path)[None, members]
             spread[row] = quantiles(values, QUANTILES, weights[members])[:, 0]
         results.write("parameter_quantiles", spread)
-        write_prediction(self, case, weights, results)
-        record, spans = case.record, self.spans(case).values()
+        write_prediction(self, site, weights, results)
+        record, spans = site.record, self.spans(site).values()
         purpose = np.select([span.scored for span in spans], [1, 2][: len(spans)])
         results.append("scored_in", record.timeline.at(0), purpose)
         results.append("observed_flow", record.timeline.at(0), record.flow_depth())

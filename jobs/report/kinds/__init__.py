@@ -6,6 +6,7 @@ that takes a `Site` and yields plots or tables when the variable is there, and l
 
 from gilgai.jobs.report.kinds import (
     calibrate,
+    design_rules,
     diagnose,
     floods,
     land_use,
@@ -17,7 +18,6 @@ from gilgai.jobs.report.kinds import (
     sweep,
     uncertainty,
 )
-from gilgai.jobs.report.kinds import design_rules as ungauged
 from gilgai.jobs.report.panels import searches, validation
 from gilgai.jobs.report.panels.balance import spread, water_balance
 from gilgai.jobs.report.panels.base import Kind, Panels
@@ -54,7 +54,9 @@ KINDS: dict[str, Kind] = {
         floods.summary, [floods.frequencies, floods.against_gauge, floods.storms, *_INFLOW]
     ),
     "diagnose": Kind(diagnose.summary, diagnose.PANELS),
-    "design_rules": Kind(ungauged.summary, [ungauged.parameters, ungauged.rules, *_RUNS]),
+    "design_rules": Kind(
+        design_rules.summary, [design_rules.parameters, design_rules.rules, *_RUNS]
+    ),
     "land_use": Kind(land_use.summary, [land_use.changes, land_use.years, land_use.durations]),
     "regionalise": Kind(regionalise.summary, overall=[regionalise.predictions]),
 }

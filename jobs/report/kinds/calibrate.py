@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.jobs.report.panels.recorded import at_flow_step
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
 from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, duration, step_of
@@ -21,7 +21,7 @@ _FLOWS = {
 }
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     best = site.results.isel(member=0)
     name = site.study.needed_scores[0]
     if np.isnan(best[name]):
@@ -101,11 +101,11 @@ def parameter_table(title: str, member: xr.Dataset) -> Table:
     return Table(title, ["parameter", "value", "units", "meaning"], rows)
 
 
-def parameters(site: Site) -> Iterator[Table]:
+def parameters(site: SiteResults) -> Iterator[Table]:
     yield parameter_table("Best parameters", site.results.isel(member=0))
 
 
-def fit(site: Site) -> Iterator[Plot]:
+def fit(site: SiteResults) -> Iterator[Plot]:
     series = site.results[[*_FLOWS, "scored_in"]].load()
     if not all(np.isfinite(series[name].values).any() for name in _FLOWS):
         return

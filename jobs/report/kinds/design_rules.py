@@ -8,10 +8,10 @@ from gilgai.ensemble.studies.design_rules import rules as design_rules
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.calibrate import parameter_table
 from gilgai.jobs.report.panels.balance import balance_in_words
-from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     results = site.results.isel(member=0)
     text = (
         f"Jones's rules set the parameters from a slope of {float(results['surface_slope']):.1%} "
@@ -23,11 +23,11 @@ def summary(site: Site) -> str:
     return f"{text} There is no observed flow to test the rules against."
 
 
-def parameters(site: Site) -> Iterator[Table]:
+def parameters(site: SiteResults) -> Iterator[Table]:
     yield parameter_table("Parameters by the rules", site.results.isel(member=0))
 
 
-def rules(site: Site) -> Iterator[Plot]:
+def rules(site: SiteResults) -> Iterator[Plot]:
     """Where the catchment lies on the two regressions."""
     index, slope = (float(site.results[name]) for name in ("climate_index", "surface_slope"))
     curves = [

@@ -14,7 +14,7 @@ from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
 from gilgai.ensemble.studies.diagnose.study import CHECKS
 from gilgai.ensemble.studies.diagnose.trial import percent
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Panels, Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table, rounded
 from gilgai.kernels.contract import STATUS
 
 _SOURCES = {"observed": drawing.BLACK, "simulated": drawing.RED}
@@ -22,11 +22,11 @@ _REFINED = {"time_step": "time step", "nodes": "mesh"}
 _LISTED_EVENTS = 10
 
 
-def _made(site: Site, check: str) -> bool:
+def _made(site: SiteResults, check: str) -> bool:
     return CHECKS[check].was_made(site.results)
 
 
-def _together(site: Site, *names: str) -> Any:
+def _together(site: SiteResults, *names: str) -> Any:
     """Some series, at the times when all are known."""
     data = site.results[list(names)].load()
     return data.dropna(data[names[0]].dims[0])
@@ -37,7 +37,7 @@ def _half(x: str, y: str) -> tuple[Figure, Axes]:
     return figure, drawing.add_axes(figure, x, y)
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     results, said = site.results, []
     if (results["status"] != STATUS.done).all():
         return f"The {site.model_name} model's run failed, so nothing could be checked."
@@ -58,7 +58,7 @@ def summary(site: Site) -> str:
     return " ".join([f"One set of the {site.model_name} model's parameters was checked.", *said])
 
 
-def mass_curves(site: Site) -> Iterator[Plot]:
+def mass_curves(site: SiteResults) -> Iterator[Plot]:
     if not _made(site, "mass_curves"):
         return
     curves = _together(site, "cumulative_observed_flow", "cumulative_runoff")
@@ -79,7 +79,7 @@ def mass_curves(site: Site) -> Iterator[Plot]:
     )
 
 
-def months(site: Site) -> Iterator[Plot]:
+def months(site: SiteResults) -> Iterator[Plot]:
     if not _made(site, "monthly"):
         return
     totals = _together(site, "monthly_observed_flow", "monthly_runoff")
@@ -102,7 +102,7 @@ def months(site: Site) -> Iterator[Plot]:
     yield Plot("seasons", figure, what, f"{what}.")
 
 
-def event_depths(site: Site) -> Iterator[Plot]:
+def event_depths(site: SiteResults) -> Iterator[Plot]:
     if _made(site, "frequency_classes"):
         figure, axes = _half("depth of the event, mm", "share of events, %")
         floors = [f"{floor:.0f}" for floor in site.results["depth_class"].values]
@@ -133,7 +133,7 @@ def event_depths(site: Site) -> Iterator[Plot]:
         )
 
 
-def worst_events(site: Site) -> Iterator[Table]:
+def worst_events(site: SiteResults) -> Iterator[Table]:
     if not (_made(site, "events") and site.results["events"] > 0):
         return
     log = _together(site, "event_rain", "event_observed_flow", "event_runoff")
@@ -148,7 +148,7 @@ def worst_events(site: Site) -> Iterator[Table]:
     yield Table("Events with the largest errors", header, rows)
 
 
-def deficits(site: Site) -> Iterator[Plot]:
+def deficits(site: SiteResults) -> Iterator[Plot]:
     if not _made(site, "deficit"):
         return
     figure, axes = _half("time that it is exceeded, %", "deficit, mm")
@@ -162,7 +162,7 @@ def deficits(site: Site) -> Iterator[Plot]:
     yield Plot("stores", figure, what, f"{what}. Capacity that is never emptied cannot be fitted.")
 
 
-def infiltration(site: Site) -> Iterator[Plot]:
+def infiltration(site: SiteResults) -> Iterator[Plot]:
     if not (_made(site, "infiltration") and site.results["infiltration_events"] > 0):
         return
     subsoil, rate = _together(site, "implied_subsoil", "implied_infiltration_rate").values()
@@ -179,7 +179,7 @@ def infiltration(site: Site) -> Iterator[Plot]:
     yield Plot("infiltration", figure, what, f"{what}, and the curve through them.")
 
 
-def loss_rates(site: Site) -> Iterator[Plot]:
+def loss_rates(site: SiteResults) -> Iterator[Plot]:
     if not (_made(site, "loss_rates") and site.results["class_storms"].sum() > 0):
         return
     antecedent, loss = _together(site, "antecedent_rain", "day_loss").values()
@@ -197,7 +197,7 @@ def loss_rates(site: Site) -> Iterator[Plot]:
     yield Plot("losses", figure, what, f"{what}. Lines are the medians.")
 
 
-def warm_up(site: Site) -> Iterator[Plot]:
+def warm_up(site: SiteResults) -> Iterator[Plot]:
     if not (_made(site, "warm_up") and (site.results["warm_up_spread"] > 0).any()):
         return
     figure = drawing.new_figure()
@@ -219,7 +219,7 @@ def warm_up(site: Site) -> Iterator[Plot]:
     )
 
 
-def floods(site: Site) -> Iterator[Table]:
+def floods(site: SiteResults) -> Iterator[Table]:
     if not _made(site, "largest_floods"):
         return
     titles = {
@@ -244,7 +244,7 @@ def floods(site: Site) -> Iterator[Table]:
     )
 
 
-def refinements(site: Site) -> Iterator[Table]:
+def refinements(site: SiteResults) -> Iterator[Table]:
     for name, prefix, size in (("time_step", "step", "step, s"), ("nodes", "mesh", "nodes")):
         if _made(site, name):
             parts = ("size", "runoff", "peak", "difference")

@@ -15,7 +15,7 @@ from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdic
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
 from gilgai.ensemble.studies.floods.parting import verdict_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table, counted, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted, rounded
 from gilgai.jobs.report.panels.inflows import basis
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
@@ -23,7 +23,7 @@ _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
 _FIT_COLOURS = (drawing.RED, drawing.GREEN)
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     results = site.results.isel(scenario=0, duration=int(np.argmin(site.study.durations)))
     curve = results["flood_frequency"].dropna("return_period")
     years = counted(int(results["distinct_years"]), "year")
@@ -52,7 +52,7 @@ def summary(site: Site) -> str:
     return "\n".join([text, *_verdict_sentence(site), basis(site)])
 
 
-def _verdict_sentence(site: Site) -> Iterator[str]:
+def _verdict_sentence(site: SiteResults) -> Iterator[str]:
     floods = site.results.isel(duration=int(np.argmin(site.study.durations)))
     if site.study.is_modelled and has_gauge_curves(floods):
         name = f"floods over {duration_text(floods['duration'].item())}"
@@ -125,7 +125,7 @@ def plot_against_gauge(results: xr.Dataset, label: str = "simulated") -> Figure:
     return figure
 
 
-def against_gauge(site: Site) -> Iterator[Plot]:
+def against_gauge(site: SiteResults) -> Iterator[Plot]:
     for index in evenly_chosen(site.results.sizes["duration"], _MOST_DURATIONS):
         floods = site.results.isel(duration=index)
         if not has_gauge_curves(floods):
@@ -145,7 +145,7 @@ def plot_routed(results: xr.Dataset, name: str, scenarios: int = 1) -> Figure:
     return figure
 
 
-def frequencies(site: Site) -> Iterator[Plot]:
+def frequencies(site: SiteResults) -> Iterator[Plot]:
     results, named = site.results, 1 + len(site.study.scenarios)
     if results["flood_frequency"].isnull().all():
         return
@@ -178,7 +178,7 @@ def plot_storms(results: xr.Dataset, rain: str) -> Figure:
     return figure
 
 
-def storms(site: Site) -> Iterator[Plot | Table]:
+def storms(site: SiteResults) -> Iterator[Plot | Table]:
     if "storm_share" not in site.results:
         return
     own = site.results.isel(scenario=0, duration=int(np.argmin(site.study.durations)))

@@ -10,13 +10,13 @@ from gilgai.ensemble.core.answer import figure as text
 from gilgai.ensemble.core.answer import flag_names, parameter_text
 from gilgai.ensemble.studies.land_use import quantile
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.kernels.memory import Floats
 
 _MOST_MEMBERS = 500
 
 
-def _drawn(site: Site) -> list[tuple[str, str]]:
+def _drawn(site: SiteResults) -> list[tuple[str, str]]:
     """The first few changes, each with its colour."""
     return list(zip(map(str, site.results["scenario"].values[1:]), drawing.COLOURS, strict=False))
 
@@ -29,13 +29,13 @@ def _band(data: xr.DataArray) -> Floats:
         return np.nanquantile(sample.values, [0.05, 0.5, 0.95], axis=sample.dims.index("member"))
 
 
-def _caption(site: Site, what: str) -> str:
+def _caption(site: SiteResults, what: str) -> str:
     many = " Lines are medians, and bands hold 90% of members." * (site.results.sizes["member"] > 1)
     few = site.results.sizes["scenario"] - 1 > len(drawing.COLOURS)
     return f"{what}.{many}" + f" The first {len(drawing.COLOURS)} changes are drawn." * few
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     results = site.results
     if np.isnan(baseline := quantile(results["mean_runoff"].isel(scenario=0))):
         return "The baseline's run failed, so there is nothing to compare with."
@@ -50,7 +50,7 @@ def summary(site: Site) -> str:
     return " ".join(said)
 
 
-def changes(site: Site) -> Iterator[Table]:
+def changes(site: SiteResults) -> Iterator[Table]:
     names = [str(name) for name in site.results.data_vars if str(name).startswith("scenario_")]
     scenarios, rows = site.results["scenario"].values[: len(drawing.COLOURS) + 1], []
     for name in sorted(names):
@@ -64,7 +64,7 @@ def changes(site: Site) -> Iterator[Table]:
     yield Table("What each scenario changes", ["parameter", "units", *scenarios], rows, caption)
 
 
-def years(site: Site) -> Iterator[Plot]:
+def years(site: SiteResults) -> Iterator[Plot]:
     results = site.results
     known = np.isfinite(_band(results["annual_runoff"].isel(scenario=0))[1])
     if not known.any():
@@ -85,7 +85,7 @@ def years(site: Site) -> Iterator[Plot]:
     yield Plot("annual_change", figure, what, _caption(site, what))
 
 
-def durations(site: Site) -> Iterator[Plot]:
+def durations(site: SiteResults) -> Iterator[Plot]:
     exceeded = 100 * site.results["exceedance"].values
     plots = {
         "flow_duration": ("runoff, mm/day", "Flow duration curves, without zero flows"),

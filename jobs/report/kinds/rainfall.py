@@ -10,13 +10,13 @@ from gilgai.ensemble.core.answer import figure as number
 from gilgai.ensemble.generators.checks.validation import OTHER_SITE
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table, counted
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted
 from gilgai.jobs.report.thinning import member_band, some_members
 
 _MOST_MEMBERS = 10_000
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     results, passed = site.results, site.results["passed"].values
     mean = results[["observed", "generated"]].sel(statistic="annual_mean")
     text = (
@@ -48,14 +48,14 @@ def plot_months(results: xr.Dataset, statistic: str) -> Figure:
     return figure
 
 
-def seasons(site: Site) -> Iterator[Plot]:
+def seasons(site: SiteResults) -> Iterator[Plot]:
     for statistic in ("monthly_mean", "monthly_standard_deviation"):
         what = f"{site.results[statistic].long_name.capitalize()}, generated and recorded"
         caption = f"{what}. The line is the mean of the replicates."
         yield Plot(statistic, plot_months(site.results, statistic), what, caption)
 
 
-def between_sites(site: Site) -> Iterator[Table]:
+def between_sites(site: SiteResults) -> Iterator[Table]:
     if OTHER_SITE not in site.results.dims:
         return
     names, header, columns = site.results[OTHER_SITE].values, ["other catchment"], []

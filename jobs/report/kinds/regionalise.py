@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 
 _COLUMNS, _MOST_PARAMETERS = 3, 11
 _LEAST_EFFICIENCY = -1.0
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     unseen, fitted = (float(site.results[f"{p}_kge"]) for p in ("leave_one_out", "fitted"))
     if np.isnan(unseen):
         beyond = ", by extrapolation" * int(site.results["extrapolated"])

@@ -4,11 +4,11 @@ import numpy as np
 
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.jobs.report.panels.balance import balance_in_words
-from gilgai.jobs.report.panels.base import Site, counted
+from gilgai.jobs.report.panels.base import SiteResults, counted
 from gilgai.kernels.contract import STATUS
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     members = site.results.sizes["member"]
     text = f"The {site.model_name} model was run with {counted(members, 'set')} of parameters."
     if not (site.results["status"] == STATUS.done).any():

@@ -10,7 +10,7 @@ from gilgai.ensemble.running.scoring import SCORES
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds import simulate
 from gilgai.jobs.report.kinds.calibrate import parameter_table
-from gilgai.jobs.report.panels.base import Plot, Site, Table
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 from gilgai.jobs.report.panels.scatter import (
     MOST_PARAMETERS,
     parameter_axes,
@@ -49,7 +49,7 @@ def plot_scores(results: xr.Dataset, score: str) -> Figure:
     return figure
 
 
-def scores(site: Site) -> Iterator[Plot | Table]:
+def scores(site: SiteResults) -> Iterator[Plot | Table]:
     results, members = site.results, site.results.sizes["member"]
     names = [
         name

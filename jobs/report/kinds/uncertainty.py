@@ -14,7 +14,7 @@ from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, s
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
 from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Panels, Plot, Site, Table, counted
+from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table, counted
 from gilgai.jobs.report.panels.scatter import MOST_PARAMETERS, parameter_axes, places
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
 from gilgai.jobs.report.thinning import some_members
@@ -23,7 +23,7 @@ _MOST_DOTS, _MOST_PAIRED, _MOST_TRACED = 2000, 7, 12
 _BANDS = {"predictive": ("predictive", "#bfdff3"), "runoff": ("parameter", drawing.BLUE)}
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     study, results = site.study, site.results
     if not (weighted := int(results["weighted_members"])):
         text = no_sample(study, results)
@@ -71,7 +71,7 @@ def plot_bands(results: xr.Dataset) -> Figure:
     return figure
 
 
-def bands(site: Site) -> Iterator[Plot | Table]:
+def bands(site: SiteResults) -> Iterator[Plot | Table]:
     results, rows = site.results, []
     if not results["weighted_members"]:
         return
@@ -125,7 +125,7 @@ def plot_coverage(results: xr.Dataset) -> Figure:
     return figure
 
 
-def coverage_by_flow(site: Site) -> Iterator[Plot]:
+def coverage_by_flow(site: SiteResults) -> Iterator[Plot]:
     if site.results["weighted_members"] and "fair_coverage" in site.results:
         what = "How often the predictive bands hold low, middle and high flows"
         caption = (
@@ -165,7 +165,7 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
     return figure
 
 
-def pairs(site: Site) -> Iterator[Plot]:
+def pairs(site: SiteResults) -> Iterator[Plot]:
     results, every = site.results, site.results["parameter"].values
     if not (count := min(int(results["weighted_members"]), _MOST_DOTS)):
         return
@@ -196,7 +196,7 @@ def plot_traces(results: xr.Dataset) -> Figure:
     return figure
 
 
-def traces(site: Site) -> Iterator[Plot]:
+def traces(site: SiteResults) -> Iterator[Plot]:
     if site.study.is_mcmc and site.results["weighted_members"]:
         what = f"The paths of {site.results.sizes['walker']} walkers after the burn-in"
         yield Plot(
@@ -226,7 +226,7 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
     return figure
 
 
-def dots(site: Site) -> Iterator[Plot]:
+def dots(site: SiteResults) -> Iterator[Plot]:
     study, results = site.study, site.results
     if study.is_mcmc:
         return

@@ -7,10 +7,10 @@ import numpy as np
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
 from gilgai.ensemble.generators.rain.persistence import LEAST_DECADAL_ODDS
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, chance_text, odds_text
-from gilgai.jobs.report.panels.base import Site, Table
+from gilgai.jobs.report.panels.base import SiteResults, Table
 
 
-def rain_tests(site: Site) -> Iterator[Table]:
+def rain_tests(site: SiteResults) -> Iterator[Table]:
     if not (found := RainFindings.read(site.results)):
         return
     tests = [("persistence over decades", found.has_decadal_memory, "-", odds_text(found))]

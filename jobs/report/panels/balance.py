@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
 from gilgai.jobs.report.panels.recorded import (
     finished,
     has_recorded_rain,
@@ -30,7 +30,7 @@ _MOST_MEMBERS, _MOST_SERIES, _LEAST_FOR_SPREAD = 2000, 200, 5
 _LEAST_FOR_BAND = 20  # members
 
 
-def _totals(site: Site) -> tuple[xr.Dataset, dict[str, Floats]]:
+def _totals(site: SiteResults) -> tuple[xr.Dataset, dict[str, Floats]]:
     """A sample of the finished members, and their whole-run total of each loss that is kept."""
     done, kept = finished(site), {}
     for name, label in _LOSSES.items():
@@ -87,7 +87,7 @@ def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
     return figure
 
 
-def water_balance(site: Site) -> Iterator[Plot]:
+def water_balance(site: SiteResults) -> Iterator[Plot]:
     sample, losses = _totals(site)
     if not losses or not has_recorded_rain(site):
         return
@@ -110,7 +110,7 @@ def water_balance(site: Site) -> Iterator[Plot]:
     yield Plot("water_balance", plot_balance(rain, terms), what, caption)
 
 
-def balance_in_words(site: Site) -> str:
+def balance_in_words(site: SiteResults) -> str:
     """A sentence with a leading space, or nothing if no loss is kept."""
     (sample, losses), clauses = _totals(site), []
     if not losses or not has_recorded_rain(site):
@@ -138,7 +138,7 @@ def plot_spread(sample: xr.Dataset, totals: Floats, label: str) -> Figure:
     return figure
 
 
-def spread(site: Site) -> Iterator[Plot]:
+def spread(site: SiteResults) -> Iterator[Plot]:
     sample, losses = _totals(site)
     if (count := sample.sizes["member"]) < _LEAST_FOR_SPREAD:
         return

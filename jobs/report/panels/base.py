@@ -11,7 +11,7 @@ from gilgai.jobs.planning.recipe import Recipe
 
 
 @dataclass(frozen=True)
-class Site:
+class SiteResults:
     """One catchment or reservoir of a finished study. Its data are read lazily."""
 
     name: str
@@ -55,18 +55,18 @@ class Table:
 
 
 # Gives nothing if the study lacks the variables that it shows.
-Panels: TypeAlias = Callable[[Site], Iterable[Plot | Table]]
+Panels: TypeAlias = Callable[[SiteResults], Iterable[Plot | Table]]
 
 
 @dataclass(frozen=True)
 class Kind:
     """How a kind of study is reported, beyond its answer table."""
 
-    summary: Callable[[Site], str] | None = None  # in plain words, a paragraph to a line
+    summary: Callable[[SiteResults], str] | None = None  # in plain words, a paragraph to a line
     panels: Sequence[Panels] = ()
     overall: Sequence[Callable[[xr.Dataset], Iterable[Plot | Table]]] = ()  # of all its sites
 
-    def of_site(self, site: Site) -> Iterator[Plot | Table]:
+    def of_site(self, site: SiteResults) -> Iterator[Plot | Table]:
         return (panel for panels in self.panels for panel in panels(site))
 
     def of_all(self, results: xr.Dataset) -> Iterator[Plot | Table]:

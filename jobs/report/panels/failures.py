@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gilgai.ensemble.core.answer import flag_names, parameter_text
-from gilgai.jobs.report.panels.base import Site, Table
+from gilgai.jobs.report.panels.base import SiteResults, Table
 from gilgai.kernels.contract import STATUS
 
 _MOST_ROWS, _MOST_PARAMETERS = 10, 6
 
 
-def failed_members(site: Site) -> Iterator[Table]:
+def failed_members(site: SiteResults) -> Iterator[Table]:
     results = site.results.isel(scenario=0, missing_dims="ignore")
     status, reasons = results["status"].values, flag_names(results["status"])
     failed = np.flatnonzero(status != STATUS.done)

@@ -10,14 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from gilgai.ensemble.core.answer import figure as number
 from gilgai.ensemble.studies.inflows.findings import corrected_catchments
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, counted
+from gilgai.jobs.report.panels.base import Plot, SiteResults, counted
 from gilgai.jobs.report.thinning import some_members
 
 _MOST_MEMBERS = 20_000
 _MOMENTS = {"mean": "mean", "standard_deviation": "standard deviation"}
 
 
-def basis(site: Site) -> str:
+def basis(site: SiteResults) -> str:
     """What a study's figures rest on, and an error that their range leaves out."""
     study, results = site.study, site.results
     if study.inflow == "observed":
@@ -96,7 +96,7 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
     return figure
 
 
-def inflows(site: Site) -> Iterator[Plot]:
+def inflows(site: SiteResults) -> Iterator[Plot]:
     if site.study.inflow == "observed" or site.study.follows_record:
         return
     results = site.results.isel(scenario=0)

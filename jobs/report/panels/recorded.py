@@ -8,7 +8,7 @@ import xarray as xr
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.surface.coefficients import mean_rain_factor
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.jobs.report.panels.base import Site
+from gilgai.jobs.report.panels.base import SiteResults
 from gilgai.jobs.report.thinning import step_of
 from gilgai.jobs.spec.records import to_record
 from gilgai.kernels.contract import STATUS
@@ -21,7 +21,7 @@ def _seconds(times: Any) -> Any:
     return times.astype("datetime64[s]").astype(np.int64)
 
 
-def finished(site: Site) -> xr.Dataset:
+def finished(site: SiteResults) -> xr.Dataset:
     """The members that finished, without the times that only other catchments have."""
     results = site.results.isel(scenario=0, missing_dims="ignore")
     results = results.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
@@ -30,19 +30,19 @@ def finished(site: Site) -> xr.Dataset:
     return results.sel(time=recorded_span(site))
 
 
-def recorded_span(site: Site) -> slice:
+def recorded_span(site: SiteResults) -> slice:
     """From the first day of the site's record to the end of its last step."""
     first, last = site.record["time"].values[[0, -1]]
     step = int(site.record.attrs["step_seconds"])
     return slice(first.astype("datetime64[D]"), last + np.timedelta64(step - 1, "s"))
 
 
-def has_recorded_rain(site: Site) -> bool:
+def has_recorded_rain(site: SiteResults) -> bool:
     model = site.recipe.built_model
     return site.study.kind != "yield" and model is not None and "rain" in model.needs
 
 
-def rain_in_steps(site: Site, times: Any) -> Floats:
+def rain_in_steps(site: SiteResults, times: Any) -> Floats:
     """The recorded rain in each of a series' two or more steps."""
     record, step = to_record(site.record.attrs, site.record.variables), step_of(times)
     edges = _seconds(times[0]) + step * np.arange(len(times) + 1)
@@ -54,7 +54,7 @@ def rain_in_steps(site: Site, times: Any) -> Floats:
     return np.diff(np.interp(edges, known, fallen))
 
 
-def rain_factors(site: Site, members: xr.Dataset) -> Floats:
+def rain_factors(site: SiteResults, members: xr.Dataset) -> Floats:
     """What the weather steps multiply the recorded rain by, in each of some members."""
     model, count = site.recipe.built_model, members["member"].size
     if not (model and model.weather_steps):
@@ -66,9 +66,9 @@ def rain_factors(site: Site, members: xr.Dataset) -> Floats:
     return mean_rain_factor(model, values, location)
 
 
-def rain_in_run(site: Site) -> float:
+def rain_in_run(site: SiteResults) -> float:
     """All the recorded rain that the run was given, before `rain_factors`."""
-    record = site.recipe.case(to_record(site.record.attrs, site.record.variables)).record
+    record = site.recipe.site(to_record(site.record.attrs, site.record.variables)).record
     return float(np.nansum(record.cut(record.steps_in(site.study.period, "period")).get("rain")))
 
 

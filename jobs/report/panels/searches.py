@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.core.answer import figure as number
 from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 
 _MOST_ROWS, _MOST_PAIRS = 40, 6
 
@@ -42,7 +42,7 @@ def plot_restarts(results: xr.Dataset) -> Figure:
     return figure
 
 
-def convergence(site: Site) -> Iterator[Plot]:
+def convergence(site: SiteResults) -> Iterator[Plot]:
     if "history_loss" not in site.results or not np.isfinite(site.results["history_loss"]).any():
         return
     what = f"Progress of the search, in {site.study.objectives[0]}"
@@ -65,7 +65,7 @@ def plot_front(results: xr.Dataset, pair: tuple[str, str]) -> Figure:
     return figure
 
 
-def front(site: Site) -> Iterator[Plot]:
+def front(site: SiteResults) -> Iterator[Plot]:
     pairs = (
         itertools.combinations(site.study.needed_scores, 2) if "on_front" in site.results else ()
     )
@@ -75,7 +75,7 @@ def front(site: Site) -> Iterator[Plot]:
         yield Plot(f"front_{pair[0]}_{pair[1]}", plot_front(site.results, pair), what, caption)
 
 
-def parts(site: Site) -> Iterator[Table]:
+def parts(site: SiteResults) -> Iterator[Table]:
     """The scores of each fold or storm."""
     results, names = site.results, site.study.score_names
     if "fold" in results.dims:
@@ -104,7 +104,7 @@ def plot_state(results: xr.Dataset, state: str) -> Figure:
     return figure
 
 
-def states(site: Site) -> Iterator[Plot]:
+def states(site: SiteResults) -> Iterator[Plot]:
     for state in site.study.observed_states:
         what = f"Observed and simulated {state.replace('_', ' ')}"
         yield Plot(state, plot_state(site.results, state), what, f"{what}.")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.studies.reservoir_yield.block import TRACED
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.report.panels.recorded import at_flow_step, recorded_span
 from gilgai.jobs.report.thinning import (
     averaging_note,
@@ -84,7 +84,7 @@ def date_range(times: Any) -> str:
     return " to ".join(np.datetime_as_string(times[[0, -1]], unit="D"))
 
 
-def _kept(site: Site) -> Iterator[xr.DataArray]:
+def _kept(site: SiteResults) -> Iterator[xr.DataArray]:
     """The series of the members that finished, without part months and years."""
     results = site.results.isel(scenario=0, missing_dims="ignore")
     outputs = site.recipe.built_model.all_outputs if site.recipe.built_model else {}
@@ -141,12 +141,12 @@ def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | N
     return xr.DataArray(values, {dim: labels}, dim) if np.isfinite(values).any() else None
 
 
-def kept_series(site: Site) -> Iterator[Plot]:
+def kept_series(site: SiteResults) -> Iterator[Plot]:
     """Series whose dates need not be the record's."""
     return (_plot(series, None, len(series)) for series in _kept(site))
 
 
-def recorded_series(site: Site) -> Iterator[Plot]:
+def recorded_series(site: SiteResults) -> Iterator[Plot]:
     """Series run through the record, with observed flow beside runoff."""
     for series in _kept(site):
         if "time" in series.dims:  # the axis spans every catchment's record

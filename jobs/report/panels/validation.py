@@ -19,7 +19,7 @@ from gilgai.ensemble.studies.synthetic.verdicts import (
 )
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.annual_rain import rain_tests
-from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.jobs.report.thinning import some_members
 
 _FURTHEST = 3  # gates; a greater error is drawn at the edge
@@ -84,7 +84,7 @@ def _table(title: str, verdicts: xr.Dataset, kind: VerdictTable, caption: str) -
     )
 
 
-def weather(site: Site) -> Iterator[Plot | Table]:
+def weather(site: SiteResults) -> Iterator[Plot | Table]:
     kind = OWN if site.study.kind == "rainfall" else OF_CLIMATE
     if (verdicts := kind.of(site.results)) is None:
         return
@@ -119,7 +119,7 @@ def plot_droughts(results: xr.Dataset) -> Figure:
     return figure
 
 
-def inflow(site: Site) -> Iterator[Plot | Table]:
+def inflow(site: SiteResults) -> Iterator[Plot | Table]:
     verdicts = OF_INFLOW.of(site.results)
     if verdicts is None or verdicts.load()["observed"].isnull().all():
         return

@@ -9,7 +9,7 @@ from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS
 from gilgai.ensemble.studies.sensitivity.reoptimising import search_cells
 from gilgai.ensemble.studies.sensitivity.study import METHODS
@@ -23,9 +23,9 @@ def designed(method, samples, seed=1, spread=None):
     """A method, and its members as (parameters, members), between 0 and 1 by default."""
     ranges = {path: spread or {"uniform": [1, 2]} for path in PATHS}
     record = Record("creek", Timeline(np.datetime64("2001-01-01"), 86400, 1), {})
-    case = Case("study", seed, record, build_model({"name": "gr4j", "parameters": ranges}))
+    site = Site("study", seed, record, build_model({"name": "gr4j", "parameters": ranges}))
     table = {"kind": "sensitivity", "method": method, "samples": samples, "parameters": PATHS}
-    made = METHODS[method](build_study(table), case)
+    made = METHODS[method](build_study(table), site)
     values = made.values(range(made.members), MemoryResults())
     return made, np.array([values[path] for path in PATHS]) - 1
 

@@ -7,7 +7,7 @@ from support.daily import weather
 
 from gilgai import ensemble
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.adjustment import variance_ratios
 from gilgai.ensemble.studies.uncertainty.chains import run_chains
@@ -34,9 +34,9 @@ ERROR_VALUES = dict(zip(ERRORS, NUMBERS.T, strict=True))
 def members_on(flow, **options):
     timeline = Timeline(np.datetime64("2001-01-01"), DAY, DAYS)
     record = Record("creek", timeline, WEATHER | {"flow": flow}, **options)
-    case = Case("study", 1, record, build_model({"name": "gr4j"}))
-    values = case.design().complete({"production_capacity": CAPACITIES}, 37)
-    return Runs(case, warmed_span(record, range(DAYS), WARM_UP)), values
+    site = Site("study", 1, record, build_model({"name": "gr4j"}))
+    values = site.design().complete({"production_capacity": CAPACITIES}, 37)
+    return Runs(site, warmed_span(record, range(DAYS), WARM_UP)), values
 
 
 def total(runs, values, errors):

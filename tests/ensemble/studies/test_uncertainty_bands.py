@@ -9,7 +9,7 @@ from gilgai import ensemble
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Case
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.uncertainty.coverage import QUANTILES, fair_coverage, is_within
 from gilgai.ensemble.studies.uncertainty.error_model import (
     DRAWS,
@@ -36,12 +36,12 @@ def studied(flow, fixed=FIXED, **keys):
     study = build_study({"kind": "uncertainty", **keys})
     timeline = Timeline(np.datetime64("2001-01-01"), DAY, DAYS)
     model = build_model({"name": "gr4j", "parameters": fixed})
-    case = Case("study", 1, Record("creek", timeline, WEATHER | {"flow": flow}), model)
+    site = Site("study", 1, Record("creek", timeline, WEATHER | {"flow": flow}), model)
     results = MemoryResults()
     if "prepare" in study.stages:
-        study.prepare(case, results)
-    study.map(case, range(study.sample_size), results)
-    study.reduce(case, results)
+        study.prepare(site, results)
+    study.map(site, range(study.sample_size), results)
+    study.reduce(site, results)
     return results.read
 
 

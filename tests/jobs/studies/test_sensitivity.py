@@ -16,7 +16,7 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.spec.records import to_record
 
 SHORT = {"kind": "sensitivity", "period": [1960, 1962], "warm_up_days": 200}
@@ -52,7 +52,7 @@ def mapped(results, study, members=None, found=None):
     [(name, keys)] = study.items()
     recipe = Recipe(name, 1, keys, [], {}, keys.get("model", {"name": "gr4j"}))
     record = results["inputs/leaf"].dataset
-    case = recipe.case(to_record(record.attrs, record.variables))
+    case = recipe.site(to_record(record.attrs, record.variables))
     found = found or MemoryResults(recipe.study.layout([case]))
     recipe.study.prepare(case, found)
     recipe.study.map(case, members or range(recipe.study.member_count([case])), found)
@@ -168,7 +168,7 @@ def test_a_yield_is_the_yield_studys_on_the_same_rain(results):
 )
 def test_the_report_has_words_and_figures(name, plots, results):
     recipe, kind = Recipe.from_json(results[name].attrs["recipe"]), KINDS["sensitivity"]
-    place = Site("leaf", site(results, name), results["inputs/leaf"].dataset, recipe)
+    place = SiteResults("leaf", site(results, name), results["inputs/leaf"].dataset, recipe)
     assert not re.search(r"\bnan\b", kind.summary(place))
     drawn = [p for panels in kind.panels for p in panels(place) if isinstance(p, Plot)]
     assert len(drawn) == plots

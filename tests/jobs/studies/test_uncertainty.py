@@ -14,7 +14,7 @@ from gilgai.jobs.planning import inheritance
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels.base import Site
+from gilgai.jobs.report.panels.base import SiteResults
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store
@@ -242,7 +242,7 @@ def test_summaries_and_panels(store):
         "none": "No member",
     }.items():
         results = site_of(store, name)
-        site = Site("creek", results, None, Recipe.from_json(results.attrs["recipe"]))
+        site = SiteResults("creek", results, None, Recipe.from_json(results.attrs["recipe"]))
         assert words in kind.summary(site)
         shown[name] = sum(len(list(panels(site))) for panels in kind.panels)
     assert shown == {"post": 6, "glue": 6, "chosen": 6, "none": 1}

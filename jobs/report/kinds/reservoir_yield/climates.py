@@ -18,10 +18,10 @@ from gilgai.jobs.report.kinds.reservoir_yield.curves import (
     sorted_quantiles,
     unmet_note,
 )
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 
 
-def scenarios(site: Site) -> Iterator[Plot]:
+def scenarios(site: SiteResults) -> Iterator[Plot]:
     names = [*site.study.climates][: 1 + len(site.study.scenarios)][: len(drawing.COLOURS)]
     for name in searches(site.results) if len(names) > 1 else ():
         found = sorted_quantiles(site.results, name).isel(reliability=-1)
@@ -59,7 +59,7 @@ def plot_stress_map(values: xr.DataArray, rain: list[float], evaporation: list[f
     return figure
 
 
-def stress_map(site: Site) -> Iterator[Plot]:
+def stress_map(site: SiteResults) -> Iterator[Plot]:
     if not (test := site.study.stress_test):
         return
     results, maps = site.results, {}

@@ -10,7 +10,7 @@ from gilgai.ensemble.core.answer import figure as number
 from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MARKERS = "oD^vsP"  # one for each curve that can be drawn
@@ -83,7 +83,7 @@ def plot_yield_curves(results: xr.Dataset, name: str = "annual_yield") -> Figure
     return plot_lines(lines, name, results.sizes["member"] > 1)
 
 
-def curves(site: Site) -> Iterator[Plot]:
+def curves(site: SiteResults) -> Iterator[Plot]:
     results = site.results.isel(scenario=0)
     for name in searches(results):
         if results[name].size == results.sizes["member"]:  # one point is no curve
@@ -117,7 +117,7 @@ def plot_spread(results: xr.Dataset, name: str = "annual_yield") -> Figure:
     return figure
 
 
-def sources_of_spread(site: Site) -> Iterator[Plot]:
+def sources_of_spread(site: SiteResults) -> Iterator[Plot]:
     results = site.results.isel(scenario=0)
     for name in searches(results):
         sampled = results.get(f"{name}_spread", xr.DataArray([0], dims="source")).notnull()
@@ -132,7 +132,7 @@ def sources_of_spread(site: Site) -> Iterator[Plot]:
             yield Plot(f"{name}_spread", plot_spread(results, name), what, caption)
 
 
-def cross_checks(site: Site) -> Iterator[Table]:
+def cross_checks(site: SiteResults) -> Iterator[Table]:
     results = site.results.isel(scenario=0)
     others = {
         "annual_yield": {

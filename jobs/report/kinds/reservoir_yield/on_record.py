@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.reservoir_yield.curves import SEARCHES
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.report.thinning import evenly_chosen
 
 _MOST_COLUMNS = 8
@@ -51,7 +51,7 @@ def plot_three_ways(results: xr.Dataset, name: str = "annual_yield") -> Figure:
     return figure
 
 
-def three_ways(site: Site) -> Iterator[Plot]:
+def three_ways(site: SiteResults) -> Iterator[Plot]:
     for name, (title, _) in SEARCHES.items():
         modelled = site.results.get(f"{name}_from_recorded_rain")
         if modelled is None or not np.isfinite(modelled).any():

@@ -13,7 +13,7 @@ from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_MEMBERS, _MOST_COLUMNS, _MOST_TRACES = 20_000, 6, 200
@@ -46,7 +46,7 @@ def _cells(data: xr.DataArray) -> list[str]:
     return [percent(v) if is_share else "-" if np.isnan(v) else rounded(v) for v in data.values]
 
 
-def _behaviour_table(site: Site, suffix: str, other: str, title: str) -> Table:
+def _behaviour_table(site: SiteResults, suffix: str, other: str, title: str) -> Table:
     results = site.results.isel(scenario=0)
     sizes = results.sizes["storage_capacity"], results.sizes[other]
     chosen = np.unravel_index(evenly_chosen(sizes[0] * sizes[1], _MOST_COLUMNS), sizes)
@@ -97,7 +97,7 @@ def _behaviour_table(site: Site, suffix: str, other: str, title: str) -> Table:
     )
 
 
-def behaviour(site: Site) -> Iterator[Table]:
+def behaviour(site: SiteResults) -> Iterator[Table]:
     if site.study.asks_yield:
         yield _behaviour_table(site, "", "reliability", "Behaviour at the yield")
     if site.study.asks_behaviour:
@@ -121,7 +121,7 @@ def plot_drought(storage: xr.DataArray, lowest_day: int, triggers: list[float]) 
     return figure
 
 
-def worst_drought(site: Site) -> Iterator[Plot]:
+def worst_drought(site: SiteResults) -> Iterator[Plot]:
     if "reservoir_storage" not in site.results or site.study.follows_record:
         return
     own = site.results.isel(scenario=0, storage_capacity=0, demand=0)
@@ -167,7 +167,7 @@ def plot_shortfall_chance(results: xr.Dataset) -> Figure:
     return figure
 
 
-def outlook(site: Site) -> Iterator[Plot]:
+def outlook(site: SiteResults) -> Iterator[Plot]:
     if site.study.follows_record:
         what = "The chance of at least one failure, from today's level and catchment"
         caption = f"{what}. The band is twice the Monte Carlo error."

@@ -5,7 +5,7 @@ import numpy as np
 from gilgai.ensemble.core.answer import figure as number
 from gilgai.ensemble.core.answer import percent
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
-from gilgai.jobs.report.panels.base import Site, counted, rounded
+from gilgai.jobs.report.panels.base import SiteResults, counted, rounded
 from gilgai.jobs.report.panels.inflows import basis
 from gilgai.jobs.report.thinning import evenly_chosen
 
@@ -13,7 +13,7 @@ _MOST_IN_WORDS = 3
 _MEASURES = {"annual": "in {} of years", "time": "for {} of the time"}
 
 
-def _searched(site: Site, name: str, given: str) -> str:
+def _searched(site: SiteResults, name: str, given: str) -> str:
     """At the highest reliability."""
     found = (
         site.results[f"{name}_quantiles"].load().sortby([given, "reliability"]).isel(reliability=-1)
@@ -62,7 +62,7 @@ def _searched(site: Site, name: str, given: str) -> str:
     return text
 
 
-def _from_the_record(site: Site) -> list[str]:
+def _from_the_record(site: SiteResults) -> list[str]:
     """Of the greatest storage, at the highest reliability."""
     if "annual_yield_from_gauge" not in site.results or site.results["record_length"] == 0:
         return []
@@ -82,7 +82,7 @@ def _from_the_record(site: Site) -> list[str]:
     ]
 
 
-def _operated(site: Site) -> str:
+def _operated(site: SiteResults) -> str:
     """Of the greatest storage and the greatest demand."""
     results = site.results.isel(scenario=0).sortby(["storage_capacity", "demand"])
     own = results.isel(storage_capacity=-1, demand=-1)
@@ -105,7 +105,7 @@ def _operated(site: Site) -> str:
     return f"{text}."
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     study, sentences = site.study, []
     if site.results[study.main_variable].isnull().all():
         return "No yield was found, because every member failed."

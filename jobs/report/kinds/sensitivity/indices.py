@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.studies.sensitivity.answer import ranked
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 
 MOST_BARS, _MOST_PAIRED, _MOST_POINTS = 20, 10, 12
 _MARKERS = "os"
@@ -31,11 +31,11 @@ def parameter_rows(paths: Any, label: str, each: float = 0.42) -> tuple[Figure, 
     return figure, axes
 
 
-def _has(site: Site, name: str) -> bool:
+def _has(site: SiteResults, name: str) -> bool:
     return name in site.results and bool(np.isfinite(site.results[name].values).any())
 
 
-def bars(site: Site) -> Iterator[Plot]:
+def bars(site: SiteResults) -> Iterator[Plot]:
     if not _has(site, "total_order"):
         return
     order, note = leading(site.results["total_order"], MOST_BARS)
@@ -60,7 +60,7 @@ def bars(site: Site) -> Iterator[Plot]:
     yield Plot("sobol", figure, "Bars of each parameter's Sobol indices", caption)
 
 
-def pairs(site: Site) -> Iterator[Plot]:
+def pairs(site: SiteResults) -> Iterator[Plot]:
     if not _has(site, "second_order"):
         return
     order, note = leading(site.results["total_order"], _MOST_PAIRED)
@@ -91,7 +91,7 @@ def pairs(site: Site) -> Iterator[Plot]:
     )
 
 
-def plane(site: Site) -> Iterator[Plot]:
+def plane(site: SiteResults) -> Iterator[Plot]:
     if not _has(site, "mu_star"):
         return
     results = site.results

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from gilgai.ensemble.studies.sensitivity.answer import probe_sizes
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.sensitivity.indices import MOST_BARS, leading, parameter_rows
-from gilgai.jobs.report.panels.base import Plot, Site, Table
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 from gilgai.jobs.report.panels.series import date_range, recorded_series
 from gilgai.jobs.report.thinning import step_of
 from gilgai.kernels.contract import STATUS
@@ -26,7 +26,7 @@ def _colours(factors: Any) -> list[Any]:
     return [colormaps["Blues" if factor < 1 else "Oranges"](shade) for factor, shade in shades]
 
 
-def tornado(site: Site) -> Iterator[Plot]:
+def tornado(site: SiteResults) -> Iterator[Plot]:
     if "probe_change" not in site.results or np.isnan(sizes := probe_sizes(site.results)).all():
         return
     order, note = leading(sizes, MOST_BARS)
@@ -56,7 +56,7 @@ def _about_the_peak(base: Any, times: Any, skipped_days: int) -> slice:
     return slice(first, min(first + length, known[-1] + 1))
 
 
-def _overlay(site: Site, kept: xr.DataArray) -> Iterator[Plot]:
+def _overlay(site: SiteResults, kept: xr.DataArray) -> Iterator[Plot]:
     results, base = site.results, kept.isel(member=0).values
     if np.isfinite(base).sum() < 2:
         return
@@ -86,7 +86,7 @@ def _overlay(site: Site, kept: xr.DataArray) -> Iterator[Plot]:
     yield Plot(f"probes_{kept.name}", figure, what, f"{what}, about the base member's peak.{note}")
 
 
-def series(site: Site) -> Iterator[Plot | Table]:
+def series(site: SiteResults) -> Iterator[Plot | Table]:
     """Overlaid if the members are probes, and otherwise as in a sweep."""
     if "probe_change" not in site.results:
         yield from recorded_series(site)

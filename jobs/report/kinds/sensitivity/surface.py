@@ -10,13 +10,13 @@ from gilgai.ensemble.core import answer
 from gilgai.ensemble.studies.sensitivity.answer import marked_cells
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 
 _BANDS = 10
 _MARKS = {"best": "D", "least": "v", "greatest": "^"}
 
 
-def contours(site: Site) -> Iterator[Plot]:
+def contours(site: SiteResults) -> Iterator[Plot]:
     if site.study.method != "surface" or not (cells := marked_cells(site.study, site.results)):
         return
     surface, study = site.results["response_surface"], site.study

@@ -5,22 +5,22 @@ import numpy as np
 from gilgai.ensemble.core.answer import flag_names
 from gilgai.ensemble.studies.sensitivity.answer import marked_cells, probe_sizes, ranked, standing
 from gilgai.ensemble.studies.sensitivity.surface import AXES
-from gilgai.jobs.report.panels.base import Site, counted, rounded
+from gilgai.jobs.report.panels.base import SiteResults, counted, rounded
 
 _NEGLIGIBLE = 0.01  # of the variance, or of the greatest effect
 
 
-def _amount(site: Site, value: float) -> str:
+def _amount(site: SiteResults, value: float) -> str:
     units = site.results["objective"].attrs["units"]
     return rounded(value) + f" {units}" * (units != "1")
 
 
-def _idle(site: Site, small: np.ndarray) -> str:
+def _idle(site: SiteResults, small: np.ndarray) -> str:
     paths = site.results["parameter"].values[small]
     return f" Little would be lost by fixing {', '.join(paths)}." if len(paths) else ""
 
 
-def _sobol(site: Site, what: str) -> str:
+def _sobol(site: SiteResults, what: str) -> str:
     results = site.results
     first, total = results["first_order"].values, results["total_order"].values
     top = ranked(total)[0]
@@ -32,7 +32,7 @@ def _sobol(site: Site, what: str) -> str:
     )
 
 
-def _morris(site: Site, what: str) -> str:
+def _morris(site: SiteResults, what: str) -> str:
     size, half = site.results["mu_star"].values, site.results["mu_star_margin"].values
     top = ranked(size)[0]
     return (
@@ -42,7 +42,7 @@ def _morris(site: Site, what: str) -> str:
     )
 
 
-def _one_at_a_time(site: Site, what: str) -> str:
+def _one_at_a_time(site: SiteResults, what: str) -> str:
     results, sizes = site.results, probe_sizes(site.results)
     if not (sizes > 0).any():
         return f"No probe shows a change in the {what}."
@@ -55,7 +55,7 @@ def _one_at_a_time(site: Site, what: str) -> str:
     )
 
 
-def _surface(site: Site, what: str) -> str:
+def _surface(site: SiteResults, what: str) -> str:
     parts = []
     for name, cell in marked_cells(site.study, site.results).items():
         place = (
@@ -72,7 +72,7 @@ def _surface(site: Site, what: str) -> str:
 _WORDS = {"sobol": _sobol, "morris": _morris, "one_at_a_time": _one_at_a_time, "surface": _surface}
 
 
-def summary(site: Site) -> str:
+def summary(site: SiteResults) -> str:
     results, doubts = site.results, []
     if "index_status" in results:
         doubts = standing(site.study, results)

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from gilgai.ensemble.models.hillslope.parts import Part
 from gilgai.ensemble.models.hillslope.settings import OUTLET, SEALED
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.recorded import finished
 from gilgai.jobs.report.panels.series import date_range
@@ -137,7 +137,7 @@ def _peaks(discharge: xr.DataArray) -> dict[str, float]:
     return dict(zip(names, np.fmax.reduce(pieces), strict=True))
 
 
-def channel_network(site: Site) -> Iterator[Plot]:
+def channel_network(site: SiteResults) -> Iterator[Plot]:
     model = site.recipe.built_model
     parts = [*getattr(model, "planes", ()), *getattr(model, "channels", ())]
     if len(parts) < 2:

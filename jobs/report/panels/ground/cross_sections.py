@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.profiles import end_of_step
 from gilgai.jobs.report.panels.ground.slope_shapes import Shape, profile_names, shapes
@@ -123,7 +123,7 @@ def plot_cross_sections(shape: Shape, times: Any, wetness: Floats) -> Figure:
     return figure
 
 
-def cross_sections(site: Site) -> Iterator[Plot]:
+def cross_sections(site: SiteResults) -> Iterator[Plot]:
     names, model = profile_names(site.results), site.recipe.built_model
     if not names or model is None or not (done := finished(site))[names[-1]].size:
         return

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.recorded import finished
 from gilgai.jobs.report.panels.scatter import varied_parameters
@@ -148,7 +148,7 @@ def _comparison(flows: xr.Dataset) -> Table:
     return Table("Outflow of each member", [*header, "parameters"], rows)
 
 
-def hydrographs(site: Site) -> Iterator[Plot | Table]:
+def hydrographs(site: SiteResults) -> Iterator[Plot | Table]:
     if not all(name in site.results for name in _PATHS):
         return
     done = finished(site)

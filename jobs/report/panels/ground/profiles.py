@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Site
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.report.panels.recorded import (
     finished,
     has_recorded_rain,
@@ -128,7 +128,7 @@ def plot_bands(profiles: xr.DataArray, steps: dict[int, str]) -> Figure:
     return figure
 
 
-def profiles(site: Site) -> Iterator[Plot]:
+def profiles(site: SiteResults) -> Iterator[Plot]:
     names = [name for name in _NAMES if name in site.results and "depth" in site.results[name].dims]
     if not names or not (done := finished(site))[names[0]].size:
         return

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Site
+from gilgai.jobs.report.panels.base import SiteResults
 from gilgai.jobs.report.panels.recorded import has_recorded_rain, rain_in_steps
 from gilgai.jobs.report.thinning import block_means, some_members, step_of, time_slices
 from gilgai.kernels.memory import Floats
@@ -40,7 +40,7 @@ def storm_steps(times: Any, guide: Floats) -> slice:
     return slice(start, start + length)
 
 
-def rain_like(site: Site, times: Any) -> xr.DataArray | None:
+def rain_like(site: SiteResults, times: Any) -> xr.DataArray | None:
     """The recorded rain in a series' steps, if that is what the model was given."""
     if len(times) < 2 or not has_recorded_rain(site):
         return None
