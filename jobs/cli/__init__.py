@@ -59,13 +59,13 @@ def run(
     overwrite
         Discard stored studies that the job has changed or dropped.
     """
-    from gilgai.jobs.cli import printing
     from gilgai.jobs.execution.progress import Progress
     from gilgai.jobs.execution.running import execute_job
+    from gilgai.jobs.report import terminal
     from gilgai.storage.store.store import Store
 
     store = Store(out)
-    show = functools.partial(printing.print_answers, store)
+    show = functools.partial(terminal.print_answers, store)
     execute_job(job, store, compute, overwrite, Progress(), show)
 
 
@@ -78,16 +78,16 @@ def check(job: Path, /, *, quick: bool = False) -> None:
     quick
         Skip the short timed sample, and so the estimates of time and memory.
     """
-    from gilgai.jobs.cli import printing
     from gilgai.jobs.execution import executors
     from gilgai.jobs.execution.progress import Progress
     from gilgai.jobs.planning.estimating import estimate
     from gilgai.jobs.planning.planner import plan_job
+    from gilgai.jobs.report import terminal
 
     plan = plan_job(job)
     with executors.relaying_compilation(Progress().say):
         estimates = {} if quick else {name: estimate(plan, name) for name in plan.studies}
-    printing.print_plan(plan, estimates)
+    terminal.print_plan(plan, estimates)
 
 
 Lines = Annotated[tuple[str, ...], Parameter(name="--with")]
@@ -179,7 +179,7 @@ def export(
     if server is not None:
         service.export(server, store, study, out, variable)
         return
-    from gilgai.jobs.cli import printing
+    from gilgai.jobs.report import terminal
     from gilgai.jobs.results import exporting
     from gilgai.storage.exports.export import format_of, write_table
     from gilgai.storage.store.sources import sources_of
@@ -193,7 +193,7 @@ def export(
     print(f"Wrote {write_table(chosen.table, out, sources_of(opened)):,} rows to {out}")
     if not variable and chosen.other_variables:
         print(f"Also stored, for --variable: {', '.join(chosen.other_variables)}")
-    printing.print_lines(chosen.caveats.warnings, "warning: ", sys.stderr)
+    terminal.print_lines(chosen.caveats.warnings, "warning: ", sys.stderr)
 
 
 @app.command
@@ -210,17 +210,17 @@ def verify(store: str, /, *, repair: bool = False, compute: ComputeFlags = LOCAL
     if compute != LOCAL and not repair:
         flags = "--workers, --scheduler and --cluster say where --repair runs its tasks"
         raise JobError(f"{flags}; add --repair, or leave them out")
-    from gilgai.jobs.cli import printing
     from gilgai.jobs.execution import verifying
     from gilgai.jobs.execution.progress import Progress
+    from gilgai.jobs.report import terminal
     from gilgai.storage.store.store import Store
 
     if repair:
         mended = verifying.repair(Store(store), compute, Progress()).faults()
-        printing.print_lines(mended, "repaired: ")
+        terminal.print_lines(mended, "repaired: ")
     found = verifying.verify(Store(store))
     faults = found.faults()
-    printing.print_lines([*verifying.tasks_left(Store(store), found), *faults])
+    terminal.print_lines([*verifying.tasks_left(Store(store), found), *faults])
     if faults:
         count = f"{len(faults):,} of {found.checked:,} files are missing or damaged"
         raise RunError(f"{store}: {count}; add --repair to make them again")
@@ -230,9 +230,9 @@ def verify(store: str, /, *, repair: bool = False, compute: ComputeFlags = LOCAL
 @app.command
 def models(name: str | None = None, /) -> None:
     """List the models, or show the parameters of one, or of `weather`."""
-    from gilgai.jobs.cli import printing
+    from gilgai.jobs.report import terminal
 
-    printing.print_models(name)
+    terminal.print_models(name)
 
 
 @app.command

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.jobs.cli import printing
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.report import terminal
 from gilgai.jobs.spec.catchments import read_roster
 from gilgai.jobs.spec.files import Noting
 from gilgai.jobs.spec.job_file import Catchment, opened_job
@@ -74,4 +74,4 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
         digests = frozenset(found[0].attrs["sha256"].split())
         export.write_table(found[0], to.expanduser(), Sources(frozenset(read), digests))
     for record in found:
-        printing.print_record(records.describe_record(record))
+        terminal.print_record(records.describe_record(record))

@@ -31,11 +31,11 @@ def _stop_when_the_runner_lets_go() -> None:
 
 
 def _run(database: Database, job_id: str) -> None:
-    from gilgai.jobs.cli import printing
     from gilgai.jobs.execution.running import execute_job
     from gilgai.jobs.queue.snapshot import open_snapshot, original_files
     from gilgai.jobs.queue.submission import compute_from_json
     from gilgai.jobs.queue.tally import Tally
+    from gilgai.jobs.report import terminal
     from gilgai.storage.store.sources import note_sources
     from gilgai.storage.store.store import Store
 
@@ -51,7 +51,7 @@ def _run(database: Database, job_id: str) -> None:
         tally.write()
 
     compute = compute_from_json(row["compute"])
-    show = functools.partial(printing.print_answers, store)
+    show = functools.partial(terminal.print_answers, store)
     try:
         execute_job(job, store, compute, bool(row["overwrite"]), tally, show, claim_results)
     finally:

@@ -1,6 +1,6 @@
-"""A store's report as one self-contained HTML page, and its figures for Python."""
+"""Results for people to read: tables for the terminal, and one self-contained HTML page."""
 
-from gilgai.jobs.report.page import write_report
-from gilgai.jobs.report.plots import figures
+import lazy_loader
 
-__all__ = ["figures", "write_report"]
+# The names in __init__.pyi load on first use, so that printing an answer needs no matplotlib.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
