@@ -21,7 +21,7 @@ class Answer:
     others: Sequence["Answer"] = ()  # further tables
 
 
-def figure(value: Any) -> str:
+def as_text(value: Any) -> str:
     """A number to four figures, or whole if it is large."""
     number = float(value)
     if np.isnan(number):
@@ -34,7 +34,7 @@ def with_error(value: Any, error: Any, least_decimals: int = 0) -> str:
     if np.isinf(value):
         return "unmet"
     if not (np.isfinite(value) and 0 < error < np.inf):
-        return f"{value:.{least_decimals}f}" if least_decimals else figure(value)
+        return f"{value:.{least_decimals}f}" if least_decimals else as_text(value)
     places = max(1 - int(np.floor(np.log10(max(error, 1e-5 * abs(value))))), least_decimals or -99)
     return " ± ".join(f"{round(float(n), places):,.{max(places, 0)}f}" for n in (value, error))
 
@@ -61,7 +61,7 @@ def flag_names(data: Any) -> dict[int, str]:
 
 
 def parameter_text(value: Any) -> str:
-    return flag_names(value).get(value.values.item()) or figure(value)
+    return flag_names(value).get(value.values.item()) or as_text(value)
 
 
 def by_member(variable: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from gilgai.ensemble.core.answer import Answer, by_member, failures, figure
+from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.layout import (
     Layout,
@@ -216,12 +216,12 @@ class LandUse(RecordedStudy):
             for name in map(str, site["scenario"].values):
                 own = site.sel(scenario=name)
                 change, share = quantile(own["mean_change"]), quantile(own["relative_change"])
-                ends = (figure(quantile(own["mean_change"], end)) for end in (0.05, 0.95))
-                cells = [*map(figure, (change, 100 * share, quantile(own["change_spread"])))]
+                ends = (as_text(quantile(own["mean_change"], end)) for end in (0.05, 0.95))
+                cells = [*map(as_text, (change, 100 * share, quantile(own["change_spread"])))]
                 cells += [" to ".join(ends)] * many
                 cells = ["-"] * len(cells) if name == BASELINE else cells
-                cells += [figure(error)] * gauged
-                rows.append([catchment, name, figure(quantile(own["mean_runoff"])), *cells])
+                cells += [as_text(error)] * gauged
+                rows.append([catchment, name, as_text(quantile(own["mean_runoff"])), *cells])
                 if name != BASELINE and abs(change) < error:
                     warnings.append(
                         f"{catchment}: the change with {name} is less than the model's error in a "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, figure
+from gilgai.ensemble.core.answer import Answer, as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.generators.checks.gates import MONTH
 from gilgai.ensemble.generators.checks.validation import OTHER_SITE
@@ -167,7 +167,7 @@ class Rainfall(WeatherKeys):
             site = results.isel(catchment=index)
             passed = site["passed"].values
             moments = [
-                figure(site[source].sel(statistic=name))
+                as_text(site[source].sel(statistic=name))
                 for name in ("annual_mean", "annual_standard_deviation")
                 for source in ("observed", "generated")
             ]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, by_member, failures, figure
+from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, run_variables
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
@@ -175,7 +175,7 @@ class EnsembleStudy(ScoredStudy):
             error = np.fmax.reduce(abs(by_member(site["balance_error"])))
             scores = ((SCORES[name], by_member(site[name])) for name in names)
             best = [values[np.argmin(score.loss(values))] for score, values in scores]
-            rows.append([str(catchment), f"{done:,}", *map(figure, best), f"{error:.1e}"])
+            rows.append([str(catchment), f"{done:,}", *map(as_text, best), f"{error:.1e}"])
         prefix = "best " if results.sizes["member"] > 1 else ""
         header = ["catchment", "members", *(prefix + name for name in names), "balance error, mm"]
         return Answer(self.kind, header, rows, warnings=failures(results["status"]))

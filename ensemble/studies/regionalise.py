@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from gilgai.ensemble.core.answer import Answer, failures, few_of, figure
+from gilgai.ensemble.core.answer import Answer, as_text, failures, few_of
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
 from gilgai.ensemble.core.parameters import Distribution
@@ -256,7 +256,7 @@ class Regionalise(ScoredStudy):
         )
         paths, names = results["parameter"].values, results["catchment"].values
         rows = [
-            [str(path), str(scale), *map(figure, row)]
+            [str(path), str(scale), *map(as_text, row)]
             for path, scale, row in zip(paths, results["scale"].values, numbers, strict=True)
         ]
         header = ["parameter", "scale", "intercept", *self.attributes, "R²"]
@@ -272,7 +272,7 @@ class Regionalise(ScoredStudy):
             )
         predicted = np.column_stack([results[path].values for path in paths])
         for name, row in zip(names[~gauged], predicted[~gauged], strict=True):
-            found = (f"{path} = {figure(value)}" for path, value in zip(paths, row, strict=True))
+            found = (f"{path} = {as_text(value)}" for path, value in zip(paths, row, strict=True))
             notes.append(f"{name}: {', '.join(found)}")
         if useless := paths[results["leave_one_out_r_squared"].values <= 0].tolist():
             warnings.append(f"the attributes predict {few_of(useless)} no better than the mean.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure, flag_names
+from gilgai.ensemble.core.answer import as_text, flag_names
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Plot, Table, rounded
 from gilgai.jobs.results.summary import Summary
@@ -86,7 +86,7 @@ def _by_catchment(summary: Summary) -> Table:
     header = [*brief.header, *parameters]
     most = _MOST_CELLS // len(header)
     columns = [
-        [names.get(value) or figure(value) for value in data.values[:most]]
+        [names.get(value) or as_text(value) for value in data.values[:most]]
         for data in parameters.values()
         for names in [flag_names(data)]
     ]

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gilgai.ensemble.core.answer import Answer, figure
+from gilgai.ensemble.core.answer import Answer, as_text
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.models import model_names, model_type
@@ -112,8 +112,8 @@ def _bytes(size: float) -> str:
 def print_record(summary: RecordSummary) -> None:
     rows = []
     for v in summary.variables:
-        mean = "-" if v.annual_mean is None else f"{figure(v.annual_mean)} {v.annual_units}"
-        greatest = "-" if v.maximum is None else f"{figure(v.maximum)} {v.units}"
+        mean = "-" if v.annual_mean is None else f"{as_text(v.annual_mean)} {v.annual_units}"
+        greatest = "-" if v.maximum is None else f"{as_text(v.maximum)} {v.units}"
         rows.append(
             [v.name, v.column, v.source_units, v.step, f"{v.missing_count:,}", mean, greatest]
         )

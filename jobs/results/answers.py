@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.core.answer import Answer, by_member, figure
+from gilgai.ensemble.core.answer import Answer, as_text, by_member
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models import MODELS
 from gilgai.jobs.planning.concerns import Concerns, as_warnings
@@ -90,7 +90,7 @@ def _leaks(recipe: Recipe, results: xr.Dataset) -> list[str]:
     worst = np.fmax.reduce(abs(by_member(results["balance_error"])), axis=None, initial=0)
     return [
         f"{recipe.model['name']} does not conserve water: its balance is out by up to "
-        f"{figure(worst)} mm. Mend it before using these results"
+        f"{as_text(worst)} mm. Mend it before using these results"
     ] * bool(worst > _MOST_LEAK_MM)
 
 

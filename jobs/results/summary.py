@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.core.answer import Answer, figure
+from gilgai.ensemble.core.answer import Answer, as_text
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.results.answers import unfinished
@@ -114,7 +114,7 @@ class Summary:
         }
         header, notes = ["catchment", *columns], self.cautions
         rows = [
-            [name, *(figure(values[site]) for values in columns.values())]
+            [name, *(as_text(values[site]) for values in columns.values())]
             for site, name in enumerate(self.catchments)
         ]
         if len(self.rivals) > 1:
@@ -133,7 +133,7 @@ class Summary:
                 spread = np.percentile(known, [10, 50, 90]) if known.size else [np.nan] * 3
                 decides = USES[fit.study.kind].get(self.best_by.removesuffix(self.score)) == use
                 wins = f"{sum(best is fit for best in self.best):,}" if decides else "-"
-                row = [fit.name, fit.model, use, f"{known.size:,}", *map(figure, spread)]
+                row = [fit.name, fit.model, use, f"{known.size:,}", *map(as_text, spread)]
                 rows.append(row + [wins] * is_contest)
         header = ["study", "model", "score of", "catchments", "10%", "median", "90%"]
         title = f"{self.score} across {len(self.catchments):,} catchments"

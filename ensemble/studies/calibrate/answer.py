@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, failures, figure, flag_names
+from gilgai.ensemble.core.answer import Answer, as_text, failures, flag_names
 from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
 
 if TYPE_CHECKING:
@@ -29,12 +29,12 @@ def calibration_answer(study: CalibrationSettings, results: xarray.Dataset) -> A
         catchment = str(site["catchment"])
         for prefix, period in periods.items():
             steps = f"{int(site[prefix + 'scored_steps']):,}"
-            rows.append([catchment, period, steps, *(figure(site[prefix + n][0]) for n in names)])
+            rows.append([catchment, period, steps, *(as_text(site[prefix + n][0]) for n in names)])
         if "fold" in site:
-            means = (figure(site[f"fold_{name}"].mean()) for name in names)
+            means = (as_text(site[f"fold_{name}"].mean()) for name in names)
             rows.append([catchment, f"mean of {len(site['fold'])} held-out folds", "-", *means])
         best = ((path, site[path][0]) for path in parameters)
-        found = ", ".join(f"{path} = {flags[path].get(v) or figure(v)}" for path, v in best)
+        found = ", ".join(f"{path} = {flags[path].get(v) or as_text(v)}" for path, v in best)
         notes += [f"{catchment}: {note}" for note in (found, *_notes(site, flags))]
         warnings += [f"{catchment}: {warning}" for warning in _warnings(site, flags)]
     title = f"best fit by {' and '.join(map(str, study.objectives))}"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from gilgai.ensemble.core.answer import Answer, failures, figure
+from gilgai.ensemble.core.answer import Answer, as_text, failures
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.parameters import Distribution
@@ -165,13 +165,13 @@ class DesignRules(EnsembleStudy):
             if value is None:
                 yield f"{name} is not given; Jones's rules hold for {known}"
             elif not low <= round(value, 9) <= high:
-                yield f"{name} is {figure(value)}{unit}, outside the {known} of Jones's rules"
+                yield f"{name} is {as_text(value)}{unit}, outside the {known} of Jones's rules"
         capacity = self.values(site, range(1))["drainage_capacity"][0]
         by_porosity = findings["porosity_capacity"]
         if abs(capacity - by_porosity) > 2 * rules.POROSITY_DEVIATION * 1e3 * self.topsoil_depth:
             yield (
-                f"drainage_capacity is {figure(capacity)} mm, but the topsoil's pores suggest "
-                f"{figure(by_porosity)} mm, over two standard deviations away; try both"
+                f"drainage_capacity is {as_text(capacity)} mm, but the topsoil's pores suggest "
+                f"{as_text(by_porosity)} mm, over two standard deviations away; try both"
             )
 
     def _doubts(self, site: Site) -> Iterator[str]:
@@ -216,7 +216,7 @@ class DesignRules(EnsembleStudy):
         wanted = ["climate_index", *RULED, "porosity_capacity", "kge", "bias"]
         shown = {name: results[name] for name in wanted if name in results}
         header = [n if data.units == "1" else f"{n}, {data.units}" for n, data in shown.items()]
-        columns = [map(figure, data.values.ravel()) for data in shown.values()]
+        columns = [map(as_text, data.values.ravel()) for data in shown.values()]
         rows = list(zip(map(str, results["catchment"].values), *columns, strict=True))
         title = "parameters by Jones's rules"
         warnings = [*map(str, self.concerns(results)), *failures(results["status"])]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.column import SoilColumn
@@ -87,7 +87,7 @@ class WarmUp(Check):
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
         for share, days in zip(TOLERANCES, site["warm_up_time"].values[0], strict=True):
-            found = "never" if np.isinf(days) else figure(days)
+            found = "never" if np.isinf(days) else as_text(days)
             yield f"days until dry and wet starts agree to {share:.0%}", found
 
     def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
@@ -145,7 +145,7 @@ class Refinement(Check):
     def changes(self, site: xarray.Dataset) -> tuple[str, dict[str, float]]:
         """The finest size that ran, and how far from its runoff the run as given is."""
         finest = np.flatnonzero(site[f"{self.prefix}_runoff"].notnull())[-1]
-        size = f"{figure(site[self.witness][finest])} {self.size[0].replace('1', 'nodes')}"
+        size = f"{as_text(site[self.witness][finest])} {self.size[0].replace('1', 'nodes')}"
         measures = {"total": site[f"{self.prefix}_runoff"], "peak": site[f"{self.prefix}_peak"]}
         return size, {
             name: float(ratio(data.values[0], data.values[finest]) - 1) if finest else np.nan

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
 from gilgai.kernels.memory import Floats
@@ -69,7 +69,7 @@ class EventLog(_OfEvents):
         results.write("events", len(starts))
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
-        yield "events", figure(site["events"])
+        yield "events", as_text(site["events"])
 
 
 class FrequencyClasses(_OfEvents):
@@ -113,7 +113,7 @@ class KolmogorovSmirnov(_OfEvents):
         results.write(f"{self.witness}_p", test[1])
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
-        yield "statistic", figure(site[self.witness])
+        yield "statistic", as_text(site[self.witness])
         yield "p-value", f"{float(site[f'{self.witness}_p']):.2g}"
 
     def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:

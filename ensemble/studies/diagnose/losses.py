@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
@@ -130,5 +130,5 @@ class LossRates(Check):
         for name, count, loss in zip(POWERS, *each, strict=True):
             yield (
                 f"median loss in 24 hours on {name} ground, mm (storms: {count:.0f})",
-                figure(loss),
+                as_text(loss),
             )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
@@ -264,9 +264,9 @@ class Infiltration(Check):
             results.write(f"refit_{name}", [*values, *[np.nan] * (_REFITS + 1 - len(values))])
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
-        yield "events that imply a rate", figure(site["infiltration_events"])
+        yield "events that imply a rate", as_text(site["infiltration_events"])
         for name, units in (("max_infiltration", "mm/day"), ("infiltration_decay", "1/mm")):
-            given, *_, fitted = map(figure, site[f"refit_{name}"].values)
+            given, *_, fitted = map(as_text, site[f"refit_{name}"].values)
             yield f"{name} that they imply, {units} (given {given})", fitted
         yield "error in total runoff with that curve", percent(site["refit_volume_error"][-1], "+")
 

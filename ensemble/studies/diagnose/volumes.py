@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.running.keeping import choose_series, series_layout
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
@@ -48,7 +48,7 @@ class MassCurves(Check):
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
         yield "error in total runoff", percent(site["volume_error"], "+")
-        yield "widest gap between the curves, mm", figure(site["mass_curve_gap"])
+        yield "widest gap between the curves, mm", as_text(site["mass_curve_gap"])
 
 
 def whole_months(days: Timeline, daily: Floats) -> Floats:
@@ -91,5 +91,5 @@ class Monthly(Check):
         errors = (site["monthly_runoff"] - site["monthly_observed_flow"]).dropna("month")
         worst = errors[int(np.argmax(abs(errors.values)))]
         month = worst["month"].values.astype("datetime64[M]")
-        yield f"sum of squared errors in {errors.size:,} months, mm²", figure(site[self.witness])
-        yield f"error in the worst month ({month}), mm", figure(worst)
+        yield f"sum of squared errors in {errors.size:,} months, mm²", as_text(site[self.witness])
+        yield f"error in the worst month ({month}), mm", as_text(worst)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, failures, figure, with_error
+from gilgai.ensemble.core.answer import Answer, as_text, failures, with_error
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, LEAST_YEARS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
 from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdict
@@ -81,7 +81,7 @@ def _gauge_table(study: DamKeys, results: xarray.Dataset) -> Answer:
 
 def _flow_text(flow: float) -> str:
     """Three figures, which is more than a short record can tell."""
-    return figure(f"{flow:.3g}")
+    return as_text(f"{flow:.3g}")
 
 
 def _gauge_notes(results: xarray.Dataset) -> Iterator[str]:

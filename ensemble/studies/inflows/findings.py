@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure, percent
+from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
 from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS
 from gilgai.ensemble.network.inflow.statistics import INFLOW_STATISTICS
@@ -91,11 +91,13 @@ def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
         ours, error = float(site[f"inflow_{moment}"].mean()), float(site[f"inflow_{moment}_error"])
         if keys.follows_record or np.isnan(ours):
             continue
-        text = f"the {moment.replace('_', ' ')} of {keys.inflow} annual inflow is {figure(ours)} ML"
+        text = (
+            f"the {moment.replace('_', ' ')} of {keys.inflow} annual inflow is {as_text(ours)} ML"
+        )
         if not (keys.is_modelled and error > -1):
             yield Finding(text)
             continue
-        text += f", against {figure(ours / (1 + error))} from the gauge ({error:+.1%})"
+        text += f", against {as_text(ours / (1 + error))} from the gauge ({error:+.1%})"
         gauged, every = (
             int(site.get("filled_years", site["gauged_years"])),
             int(site["recorded_years"]),
@@ -111,7 +113,7 @@ def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
         yield Finding(f"generated inflow is unlike {against} in {', '.join(failed)}", effect)
     if "bias_correction" in site:  # only in a store of release 0.1.0
         scale, exponent, pivot = site["bias_correction"].values
-        power = f"(Q / {figure(pivot)} ML) ^ {exponent - 1:.3f}"
+        power = f"(Q / {as_text(pivot)} ML) ^ {exponent - 1:.3f}"
         yield Finding(f"each year's inflow Q is corrected by a factor of {scale:.3f} x {power}")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, failures, figure, percent, with_error
+from gilgai.ensemble.core.answer import Answer, as_text, failures, percent, with_error
 from gilgai.ensemble.generators.scenarios import grid_name
 from gilgai.ensemble.studies.inflows.findings import (
     Finding,
@@ -122,7 +122,7 @@ def _stress(study: YieldKeys, results: xarray.Dataset) -> Answer:
         for own in medians
         for evaporation in study.stress_test.evaporation
     ]
-    title = f"stress test: median {name.replace('_', ' ')} for {figure(medians[given])} "
+    title = f"stress test: median {name.replace('_', ' ')} for {as_text(medians[given])} "
     title += f"{medians[given].units}, at {axis_text('reliability', medians['reliability'].item())}"
     return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
 
@@ -145,9 +145,9 @@ def _cautions(study: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Fin
     if study.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
         text = f"{name}: 'unmet' means that no storage is enough for the demand"
         if study.reservoir.has_lake:
-            most = figure(study.reservoir.storages_ml[-1])
+            most = as_text(study.reservoir.storages_ml[-1])
             text += f", up to the {most} ML at which the reservoir's table ends"
-        yield Finding(f"{text}; the mean inflow is {figure(water[0])} ML a year", 1)
+        yield Finding(f"{text}; the mean inflow is {as_text(water[0])} ML a year", 1)
     if study.asks_behaviour and study.reservoir.minimum_reserve:
         reserve = study.reservoir.minimum_reserve * site["storage_capacity"]
         if breached := float((site[f"lowest_storage{AT_DEMAND}"] < reserve).mean()):

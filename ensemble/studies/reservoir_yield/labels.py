@@ -1,6 +1,6 @@
 """The words for a `yield` study's axes and answers."""
 
-from gilgai.ensemble.core.answer import figure
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
 
 AXIS_TITLES = {
@@ -16,4 +16,4 @@ SUBJECTS = {
 
 
 def axis_text(axis: str, value: float) -> str:
-    return f"{100 * value:.6g}%" if axis == "reliability" else figure(value)
+    return f"{100 * value:.6g}%" if axis == "reliability" else as_text(value)

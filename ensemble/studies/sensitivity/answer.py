@@ -7,9 +7,9 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import (
     Answer,
+    as_text,
     by_member,
     failures,
-    figure,
     flag_names,
     parameter_text,
 )
@@ -84,8 +84,8 @@ def _morris(study: SensitivitySettings, site: Any) -> _Part:
     rows = [
         [
             str(paths[n]),
-            "-" if np.isnan(size[n]) else f"{figure(size[n])} ± {figure(half[n])}",
-            *map(figure, (mean[n], sigma[n])),
+            "-" if np.isnan(size[n]) else f"{as_text(size[n])} ± {as_text(half[n])}",
+            *map(as_text, (mean[n], sigma[n])),
         ]
         for n in ranked(size)
     ]
@@ -100,11 +100,11 @@ def _one_at_a_time(study: SensitivitySettings, site: Any) -> _Part:
     def text(value: float, code: int) -> str:
         if code != STATUS.done:
             return reasons[code].replace("_", " ")
-        return "+" * bool(value > 0) + figure(value)
+        return "+" * bool(value > 0) + as_text(value)
 
-    objective = figure(site["base_objective"])
+    objective = as_text(site["base_objective"])
     rows = [
-        [str(paths[n]), figure(base[n]), objective, *map(text, change[n], status[n])]
+        [str(paths[n]), as_text(base[n]), objective, *map(text, change[n], status[n])]
         for n in ranked(probe_sizes(site))
     ]
     warnings = [
@@ -123,7 +123,7 @@ def _surface(study: SensitivitySettings, site: Any) -> _Part:
         x, y = (site.get_index(dim).get_loc(float(cell[dim])) for dim in AXES)
         member = site.isel(member=x * site.sizes[AXES[1]] + y)
         paths = (*study.parameters, *study.reoptimise)
-        rows.append([name, figure(cell), *(parameter_text(member[path]) for path in paths)])
+        rows.append([name, as_text(cell), *(parameter_text(member[path]) for path in paths)])
     if study.reoptimise:
         short = (by_member(site["converged"]) == 0) & (by_member(site["status"]) == STATUS.done)
         if short.any():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, failures, figure, flag_names
+from gilgai.ensemble.core.answer import Answer, as_text, failures, flag_names
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 
@@ -75,10 +75,10 @@ def _parameter_rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterato
     mixing = site[["r_hat", "effective_size"]].to_dataarray().values.T if study.is_mcmc else None
     for index, path in enumerate(site["parameter"].values):
         names = flag_names(site[path])
-        row = [str(path), *(names.get(value) or figure(value) for value in spread[index])]
+        row = [str(path), *(names.get(value) or as_text(value) for value in spread[index])]
         if mixing is not None:
             r_hat, size = mixing[index]
-            row += ["-" if np.isnan(r_hat) else f"{r_hat:.3f}", figure(np.round(size))]
+            row += ["-" if np.isnan(r_hat) else f"{r_hat:.3f}", as_text(np.round(size))]
         yield row
 
 
@@ -98,7 +98,7 @@ def _notes(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
         yield f"{weighted:,} of {site.sizes['member']:,} members are behavioural, with {rule}"
     if "variance_inflation" in site:
         yield (
-            f"the errors' autocorrelation is {figure(site['errors.autocorrelation'].median())}, "
+            f"the errors' autocorrelation is {as_text(site['errors.autocorrelation'].median())}, "
             f"and {float(site['variance_inflation']):.3g} observation(s) count as one"
         )
     if used < weighted:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import by_member, figure
+from gilgai.ensemble.core.answer import as_text, by_member
 from gilgai.ensemble.studies.concerns import (
     Concern,
     is_volume_grave,
@@ -73,7 +73,7 @@ def no_sample(study: UncertaintySettings, site: xarray.Dataset) -> str:
         return "every member failed, so there are no bands; narrow the parameters' ranges."
     return (
         f"no member has {behavioural_rule(study, site)}, so there are no bands, and no sample for "
-        f"parameters_from. The best has {figure(best)}; {_CHOOSE_AGAIN}."
+        f"parameters_from. The best has {as_text(best)}; {_CHOOSE_AGAIN}."
     )
 
 

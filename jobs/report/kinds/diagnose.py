@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure as text
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.diagnose import convergence, losses, soil
 from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
 from gilgai.ensemble.studies.diagnose.study import CHECKS
@@ -144,7 +144,7 @@ def worst_events(site: SiteResults) -> Iterator[Table]:
         columns.append(site.results["greatest_deficit"].load().sel(time=log["time"]).values)
     dates = log["time"].values.astype("datetime64[D]")
     worst = np.argsort(-abs(columns[2] - columns[1]), kind="stable")[:_LISTED_EVENTS]
-    rows = [[str(dates[n]), *(text(column[n]) for column in columns)] for n in worst]
+    rows = [[str(dates[n]), *(as_text(column[n]) for column in columns)] for n in worst]
     yield Table("Events with the largest errors", header, rows)
 
 
@@ -232,7 +232,7 @@ def floods(site: SiteResults) -> Iterator[Table]:
     }
     shown = {n: site.results[f"flood_{n}"].values for n in titles if f"flood_{n}" in site.results}
     rows = [
-        [str(date), *((percent if n == "wetness" else text)(v[rank]) for n, v in shown.items())]
+        [str(date), *((percent if n == "wetness" else as_text)(v[rank]) for n, v in shown.items())]
         for rank, date in enumerate(site.results["flood_date"].values)
         if date
     ]
@@ -249,7 +249,9 @@ def refinements(site: SiteResults) -> Iterator[Table]:
         if _made(site, name):
             parts = ("size", "runoff", "peak", "difference")
             table = np.transpose([site.results[f"{prefix}_{part}"].values for part in parts])
-            rows = [[*map(text, row[:3]), percent(row[3])] for row in table if np.isfinite(row[0])]
+            rows = [
+                [*map(as_text, row[:3]), percent(row[3])] for row in table if np.isfinite(row[0])
+            ]
             header = [size, "total runoff, mm", "peak, mm/day", "difference from the finest"]
             yield Table(
                 f"Refining the {_REFINED[name]}", header, rows, "The first row is as given."

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.core.answer import figure as text
-from gilgai.ensemble.core.answer import flag_names, parameter_text
+from gilgai.ensemble.core.answer import as_text, flag_names, parameter_text
 from gilgai.ensemble.studies.land_use import quantile
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
@@ -56,7 +55,9 @@ def changes(site: SiteResults) -> Iterator[Table]:
     for name in sorted(names):
         data = site.results[name]
         each = [data.sel(scenario=scenario) for scenario in scenarios]
-        cells = [parameter_text(own[0]) if flag_names(own) else text(quantile(own)) for own in each]
+        cells = [
+            parameter_text(own[0]) if flag_names(own) else as_text(quantile(own)) for own in each
+        ]
         rows.append(
             [name.removeprefix("scenario_"), "" if data.units == "1" else data.units, *cells]
         )

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.generators.checks.validation import OTHER_SITE
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.jobs.report import drawing
@@ -22,7 +22,7 @@ def summary(site: SiteResults) -> str:
     text = (
         f"The synthetic weather ({counted(results.sizes['member'], 'replicate')}) passes "
         f"{sum(passed == 1)} of {sum(passed >= 0)} checks against the record. Its rain averages "
-        f"{number(mean['generated'])} mm a year, against {number(mean['observed'])} mm recorded."
+        f"{as_text(mean['generated'])} mm a year, against {as_text(mean['observed'])} mm recorded."
     )
     if unjudged := int(np.isnan(passed).sum()):
         text += f" {counted(unjudged, 'other statistic')} could not be judged."

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.inflows.findings import corrected_catchments
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Plot, SiteResults, counted
@@ -89,7 +89,7 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
         own = {label if generated else "simulated": values[0]} if len(values) else {}
         bars = recorded | own
         drawn = axes.barh(range(len(bars)), list(bars.values()), 0.6, color=drawing.SKY)
-        axes.bar_label(drawn, [number(value) for value in bars.values()], padding=3, fontsize=9)
+        axes.bar_label(drawn, [as_text(value) for value in bars.values()], padding=3, fontsize=9)
         axes.set_yticks(range(len(bars)), list(bars))
         axes.margins(x=0.3)
         figure.set_figheight(0.9 + 0.4 * len(bars))

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure as number
-from gilgai.ensemble.core.answer import parameter_text
+from gilgai.ensemble.core.answer import as_text, parameter_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 
@@ -80,7 +79,7 @@ def parts(site: SiteResults) -> Iterator[Table]:
     results, names = site.results, site.study.score_names
     if "fold" in results.dims:
         scores = np.transpose([results[f"fold_{name}"].values for name in names])
-        rows = [[str(fold), *map(number, row)] for fold, row in enumerate(scores[:_MOST_ROWS])]
+        rows = [[str(fold), *map(as_text, row)] for fold, row in enumerate(scores[:_MOST_ROWS])]
         yield Table("Scores in each block that was held out", ["fold", *names], rows)
     if "storm" in results.dims:
         rows = []
@@ -88,7 +87,7 @@ def parts(site: SiteResults) -> Iterator[Table]:
             own, use = results.isel(storm=index), "held out" if storm.validation else "fitted"
             grade = parameter_text(own["storm_grade"]).replace("_", " ")
             rows.append(
-                [str(storm.period[0]), use, grade, *(number(own[f"storm_{n}"]) for n in names)]
+                [str(storm.period[0]), use, grade, *(as_text(own[f"storm_{n}"]) for n in names)]
             )
         yield Table("Scores in each storm", ["from", "use", "grade", *names], rows)
 

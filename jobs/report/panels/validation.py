@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.inflows.findings import is_gauged
 from gilgai.ensemble.studies.synthetic.verdicts import (
@@ -63,8 +63,8 @@ def _row(verdict: xr.Dataset, kind: VerdictTable) -> list[str]:
     return [
         name,
         result,
-        number(verdict["observed"]),
-        number(verdict["generated"]),
+        as_text(verdict["observed"]),
+        as_text(verdict["generated"]),
         "-"
         if np.isnan(verdict["lower"])
         else f"{rounded(verdict['lower'])} to {rounded(verdict['upper'])}",

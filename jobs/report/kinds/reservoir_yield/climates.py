@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.generators.scenarios import grid_name
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
@@ -68,7 +68,7 @@ def stress_map(site: SiteResults) -> Iterator[Plot]:
         median = (
             sorted_quantiles(results, name).isel({given: -1, "reliability": -1}).sel(quantile=0.5)
         )
-        what = f"Change in the median {title.partition(',')[0]}, for {number(median[given])} "
+        what = f"Change in the median {title.partition(',')[0]}, for {as_text(median[given])} "
         what += (
             f"{median[given].units} at "
             f"{axis_text('reliability', float(median['reliability']))} reliability"
@@ -85,8 +85,8 @@ def stress_map(site: SiteResults) -> Iterator[Plot]:
             .sortby(["storage_capacity", "demand"])[:, -1, -1]
         )
         what = (
-            f"Years without failure, for {number(met['demand'])} ML/year from "
-            f"{number(met['storage_capacity'])} ML"
+            f"Years without failure, for {as_text(met['demand'])} ML/year from "
+            f"{as_text(met['storage_capacity'])} ML"
         )
         maps[what] = (100 * met).rename("annual_reliability").assign_attrs(is_change=False)
     for what, values in maps.items():

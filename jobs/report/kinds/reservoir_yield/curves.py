@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import figure as number
+from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
@@ -73,7 +73,7 @@ def plot_yield_curves(results: xr.Dataset, name: str = "annual_yield") -> Figure
     """The curves of one reservoir and scenario, with 5-95% bands."""
     found, given = sorted_quantiles(results, name), SEARCHES[name][1]
     if found.sizes[given] == 1:
-        lines = {f"{AXIS_TITLES[given]}: {number(found[given][0])}": found.isel({given: 0})}
+        lines = {f"{AXIS_TITLES[given]}: {as_text(found[given][0])}": found.isel({given: 0})}
     else:
         chosen = evenly_chosen(found.sizes["reliability"], len(_MARKERS))
         each = [found.isel(reliability=index) for index in chosen]
@@ -112,7 +112,7 @@ def plot_spread(results: xr.Dataset, name: str = "annual_yield") -> Figure:
     for index, own in enumerate(spread):
         offset, label = (index + 0.5) * width - 0.4, own["source"].item()
         axes.bar(places + offset, own, width * 0.95, color=drawing.COLOURS[index], label=label)
-    axes.set_xticks(places, [number(value) for value in spread[given].values])
+    axes.set_xticks(places, [as_text(value) for value in spread[given].values])
     drawing.add_legend(axes)
     return figure
 
@@ -159,7 +159,7 @@ def cross_checks(site: SiteResults) -> Iterator[Table]:
                 axis_text(given, results[given].values[i]),
                 axis_text("reliability", results["reliability"].values[j]),
             ]
-            + [number(own[i, j]).replace("inf", "unmet") for own in medians]
+            + [as_text(own[i, j]).replace("inf", "unmet") for own in medians]
             for i in evenly_chosen(results.sizes[given], _MOST_ROWS)
             for j in evenly_chosen(results.sizes["reliability"], 3)
         ]

@@ -7,8 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gilgai.ensemble.core.answer import figure as number
-from gilgai.ensemble.core.answer import percent
+from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE
@@ -89,7 +88,7 @@ def _behaviour_table(site: SiteResults, suffix: str, other: str, title: str) -> 
         title,
         [
             AXIS_TITLES["storage_capacity"],
-            *map(number, results["storage_capacity"].values[chosen[0]]),
+            *map(as_text, results["storage_capacity"].values[chosen[0]]),
         ],
         [row for row in rows if set(row[1:]) != {"0"} or "drought" in row[0]],
         "In the baseline climate. All but the droughts are means of the members. A step fails if "
@@ -154,8 +153,8 @@ def plot_shortfall_chance(results: xr.Dataset) -> Figure:
         capacity, demand = pairs[place]
         chance, error = (np.r_[0, values[pairs[place]]] for values in (chances, errors))
         label = (
-            f"{number(results['demand'][demand])} ML/year from "
-            f"{number(results['storage_capacity'][capacity])} ML"
+            f"{as_text(results['demand'][demand])} ML/year from "
+            f"{as_text(results['storage_capacity'][capacity])} ML"
         )
         axes.plot(years, chance, color=colour, marker="." if len(years) < 30 else "", label=label)
         axes.fill_between(

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import figure as number
-from gilgai.ensemble.core.answer import percent
+from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report.panels.base import SiteResults, counted, rounded
 from gilgai.jobs.report.panels.inflows import basis
@@ -29,7 +28,7 @@ def _searched(site: SiteResults, name: str, given: str) -> str:
         )
     for index in evenly_chosen(found.sizes[given], _MOST_IN_WORDS):
         low, median, high = found.isel({given: index, "scenario": 0}).values
-        amount = number(found[given][index])
+        amount = as_text(found[given][index])
         if name == "annual_yield":
             clause = f"{rounded(median)} ML a year from a storage of {amount} ML"
         elif np.isfinite(median):
@@ -78,7 +77,7 @@ def _from_the_record(site: SiteResults) -> list[str]:
         return []
     return [
         f"Over the record's {counted(int(results['record_length']), 'year')}, the yield of "
-        f"{number(question['storage_capacity'])} ML, in ML a year, is {'; '.join(clauses)}."
+        f"{as_text(question['storage_capacity'])} ML, in ML a year, is {'; '.join(clauses)}."
     ]
 
 
@@ -87,8 +86,8 @@ def _operated(site: SiteResults) -> str:
     results = site.results.isel(scenario=0).sortby(["storage_capacity", "demand"])
     own = results.isel(storage_capacity=-1, demand=-1)
     text = (
-        f"A storage of {number(own['storage_capacity'])} ML, drawn at "
-        f"{number(own['demand'])} ML a year,"
+        f"A storage of {as_text(own['storage_capacity'])} ML, drawn at "
+        f"{as_text(own['demand'])} ML a year,"
     )
     if site.study.follows_record:
         chance, years = percent(float(own["shortfall_chance"][-1])), int(own["horizon"][-1])

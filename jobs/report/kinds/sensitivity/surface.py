@@ -37,7 +37,7 @@ def contours(site: SiteResults) -> Iterator[Plot]:
         bands = axes.contourf(x, y, values, levels, colors=colours)
         axes.contour(x, y, values, levels[1:-1], colors="white", linewidths=0.5, linestyles="-")
         bar = figure.colorbar(bands, label=label)
-        bar.set_ticks(levels.tolist(), labels=[answer.figure(level) for level in levels])
+        bar.set_ticks(levels.tolist(), labels=[answer.as_text(level) for level in levels])
         caption += " Each band of colour holds about as many cells."
     else:
         figure.colorbar(axes.pcolormesh(x, y, values, shading="nearest"), label=label)
