@@ -13,15 +13,15 @@ from benchmarks.measuring import EXAMPLES, read_record, row
 from benchmarks.rivers import River, find_rivers
 from gilgai import ensemble, storage
 from gilgai.ensemble.core.layout import MemoryResults
-from gilgai.ensemble.generators import fragments
 from gilgai.ensemble.generators.checks import stationarity
 from gilgai.ensemble.generators.checks.gates import STATISTICS, Verdict, judge
-from gilgai.ensemble.generators.fragments import Fragments, Splitter
+from gilgai.ensemble.generators.fitted import GENERATORS
+from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain import persistence
-from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
-from gilgai.ensemble.generators.rain.generator import GENERATORS
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
+from gilgai.ensemble.generators.weather import fragments
+from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
 from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource

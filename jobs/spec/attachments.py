@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.generators.fragments import Fragments
-from gilgai.ensemble.generators.supplied import Supplied
+from gilgai.ensemble.generators.rain.supplied import Supplied
+from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.studies.base import Study
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment

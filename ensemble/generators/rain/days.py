@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.correlations import correlation
-from gilgai.ensemble.generators.rain.generator import DailyProcess, Matrix, frozen
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.correlations import correlation
+from gilgai.ensemble.generators.fitted import DailyProcess, Matrix, frozen
+from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.timeseries.years import month_order
 from gilgai.kernels.memory import Floats
 

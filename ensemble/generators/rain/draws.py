@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.core import seeds
+from gilgai.ensemble.generators.correlations import between_sites, matrix_power
+from gilgai.ensemble.generators.fitted import AnnualRain, Climate, Generator
+from gilgai.ensemble.generators.history import LEAST_YEARS, History, shared_totals
 from gilgai.ensemble.generators.rain import persistence
-from gilgai.ensemble.generators.rain.correlations import between_sites, matrix_power
-from gilgai.ensemble.generators.rain.generator import AnnualRain, Climate, Generator
-from gilgai.ensemble.generators.rain.history import LEAST_YEARS, History, shared_totals
 from gilgai.ensemble.generators.rain.nesting import GAMMA_YEARS, SHAPE_LIMITS, fit_annual_rain
 from gilgai.ensemble.generators.rain.tables import lane_parameters
 from gilgai.ensemble.generators.rain.tail import DAYS_A_YEAR

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain import persistence
-from gilgai.ensemble.generators.rain.correlations import (
+from gilgai.ensemble.generators.correlations import (
     between_sites,
     correlation,
     made_valid,
     matrix_power,
 )
-from gilgai.ensemble.generators.rain.generator import AnnualRain, MonthNesting, YearNesting, frozen
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.fitted import AnnualRain, MonthNesting, YearNesting, frozen
+from gilgai.ensemble.generators.history import History
+from gilgai.ensemble.generators.rain import persistence
 from gilgai.ensemble.generators.rain.tables import stretches
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.nesting import MONTH_FACTOR_LIMITS

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.history import History
 from gilgai.kernels.memory import Floats
 
 LEAST_DECADAL_ODDS = 3.0  # the usual bound of "positive" evidence for a Bayes factor

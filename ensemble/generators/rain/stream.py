@@ -11,8 +11,8 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from gilgai.ensemble.core import seeds
-from gilgai.ensemble.generators.rain.correlations import matrix_power
-from gilgai.ensemble.generators.rain.generator import Climate, WeatherProcess
+from gilgai.ensemble.generators.correlations import matrix_power
+from gilgai.ensemble.generators.fitted import Climate, WeatherProcess
 from gilgai.ensemble.generators.rain.tables import (
     daily_tables,
     lane_parameters,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.generator import AnnualRain, DailyProcess, Generator, Matrix
+from gilgai.ensemble.generators.fitted import AnnualRain, DailyProcess, Generator, Matrix
 from gilgai.ensemble.generators.rain.persistence import recursion
 from gilgai.kernels.memory import Floats, Integers
 from gilgai.kernels.rainfall.quantiles import EXCEEDANCES, KNOTS

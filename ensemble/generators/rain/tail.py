@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.generator import Tail, frozen
+from gilgai.ensemble.generators.fitted import Tail, frozen
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.correlations import between_sites, matrix_power
-from gilgai.ensemble.generators.rain.generator import frozen
+from gilgai.ensemble.generators.correlations import between_sites, matrix_power
+from gilgai.ensemble.generators.fitted import frozen
 from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS, Gauge
 from gilgai.ensemble.generators.runoff_errors.model import Curve, ErrorModel, Peaks, ScoreProcess
 from gilgai.ensemble.generators.runoff_errors.months import Months

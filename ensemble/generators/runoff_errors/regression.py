@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.generator import frozen
+from gilgai.ensemble.generators.fitted import frozen
 from gilgai.ensemble.generators.runoff_errors.model import (
     TERMS,
     Regression,

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator
 
-from gilgai.ensemble.network.inflow.sources import Inflow
+from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.network.reservoir.operation import Dam, InflowYear
 from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.timeseries.years import Year

@@ -8,9 +8,9 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, Weather
-from gilgai.ensemble.generators.replicates import SUB_DAILY_RAIN, Replicates
-from gilgai.ensemble.generators.scenarios import Changes
-from gilgai.ensemble.network.inflow.feeds import Feed, Lake
+from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN, Replicates
+from gilgai.ensemble.generators.weather.scenarios import Changes
+from gilgai.ensemble.network.inflow.catchments import Feed, Lake
 from gilgai.ensemble.running.forcing import Forcing, recorded_air, recorded_forcing
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp

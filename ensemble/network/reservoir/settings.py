@@ -18,7 +18,7 @@ from gilgai.ensemble.core.settings import (
     in_unit,
     one_of,
 )
-from gilgai.ensemble.generators.scenarios import EVAPORATIONS
+from gilgai.ensemble.generators.weather.scenarios import EVAPORATIONS
 
 _SUM_TOLERANCE = 0.001  # lets twelfths be written as 0.0833
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.floods.maxima import Maxima
-from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
-from gilgai.ensemble.generators.scenarios import check_plausible
-from gilgai.ensemble.network.inflow.feeds import shared_days, total_area
+from gilgai.ensemble.generators.weather.scenarios import check_plausible
+from gilgai.ensemble.network.inflow.catchments import shared_days, total_area
+from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.network.inflow.weather import wanted_weather
 from gilgai.ensemble.running.forcing import (
     generated_warnings,
@@ -16,7 +17,6 @@ from gilgai.ensemble.running.forcing import (
 )
 from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
-from gilgai.ensemble.studies.inflows.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.studies.inflows.source import InflowSource
 
 _ADVISED_DRAWS = 10

@@ -6,8 +6,8 @@ from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.generators.runoff_errors.fitting import noise_weights
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, models_to_json
 from gilgai.ensemble.generators.runoff_errors.months import Months
-from gilgai.ensemble.network.inflow.sources import days_of
-from gilgai.ensemble.studies.inflows.recorded import RecordedFeed
+from gilgai.ensemble.network.inflow.recorded import RecordedFeed
+from gilgai.ensemble.network.inflow.runs import days_of
 from gilgai.ensemble.studies.inflows.runs import run_pilot
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
 from gilgai.ensemble.timeseries.years import whole_years

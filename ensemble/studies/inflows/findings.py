@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gilgai.ensemble.core.answer import as_text, percent
+from gilgai.ensemble.generators.checks.inflow import INFLOW_STATISTICS
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
 from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS
-from gilgai.ensemble.network.inflow.statistics import INFLOW_STATISTICS
 from gilgai.ensemble.studies.concerns import POOR_KGE
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.settings import Count, Days, check_path_part, one_of
-from gilgai.ensemble.generators.scenarios import BASELINE, Scenario, StressTest
+from gilgai.ensemble.generators.weather.scenarios import BASELINE, Scenario, StressTest
 from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.studies.base import MOST_MEMBERS, ModelStudy
 from gilgai.ensemble.studies.synthetic.weather_source import NOT_IF_SUPPLIED, WeatherKeys

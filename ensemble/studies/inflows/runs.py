@@ -8,10 +8,10 @@ import numpy as np
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.generators.scenarios import Changes, Scenario
+from gilgai.ensemble.generators.weather.scenarios import Changes, Scenario
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.network.inflow.feeds import Feed
-from gilgai.ensemble.network.inflow.sources import Inflow, ModelledInflow, RecordedInflow
+from gilgai.ensemble.network.inflow.catchments import Feed
+from gilgai.ensemble.network.inflow.runs import Inflow, ModelledInflow, RecordedInflow
 from gilgai.ensemble.network.inflow.weather import (
     CatchmentWeather,
     RecordedWeather,

@@ -9,16 +9,16 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.core.spread import Nest
-from gilgai.ensemble.generators.fragments import Fragments
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
+from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.network.inflow.feeds import Feed, Lake, part_of, shared_days, total_area
+from gilgai.ensemble.network.inflow.catchments import Feed, Lake, part_of, shared_days, total_area
+from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
-from gilgai.ensemble.studies.inflows.recorded import RecordedFlows
 from gilgai.ensemble.studies.synthetic.weather_source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,

@@ -8,8 +8,8 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.spread import quietly
+from gilgai.ensemble.generators.checks.inflow import INFLOW_STATISTICS, inflow_statistics
 from gilgai.ensemble.generators.checks.stationarity import find_step, find_trend
-from gilgai.ensemble.network.inflow.statistics import INFLOW_STATISTICS, inflow_statistics
 from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys

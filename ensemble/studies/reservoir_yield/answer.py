@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures, percent, with_error
-from gilgai.ensemble.generators.scenarios import grid_name
+from gilgai.ensemble.generators.weather.scenarios import grid_name
 from gilgai.ensemble.studies.inflows.findings import (
     Finding,
     each_site,

@@ -8,13 +8,13 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
 from gilgai.ensemble.core.spread import quantiles
-from gilgai.ensemble.network.inflow.feeds import part_of
-from gilgai.ensemble.network.inflow.sources import Inflow, RecordedInflow
+from gilgai.ensemble.network.inflow.catchments import part_of
+from gilgai.ensemble.network.inflow.runs import Inflow, RecordedInflow
 from gilgai.ensemble.studies.inflows import checks
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.runs import run_sets
 from gilgai.ensemble.studies.inflows.source import InflowSource
-from gilgai.ensemble.studies.reservoir_yield.block import Block, search_seconds
+from gilgai.ensemble.studies.reservoir_yield.analysis import Block, search_seconds
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES
 from gilgai.ensemble.timeseries.record import Timeline

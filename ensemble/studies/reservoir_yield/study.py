@@ -26,8 +26,13 @@ from gilgai.ensemble.studies.inflows.variables import (
     write_parameters,
 )
 from gilgai.ensemble.studies.reservoir_yield import variables
+from gilgai.ensemble.studies.reservoir_yield.analysis import (
+    TRACED,
+    Block,
+    lane_bytes,
+    search_seconds,
+)
 from gilgai.ensemble.studies.reservoir_yield.answer import yield_answer
-from gilgai.ensemble.studies.reservoir_yield.block import TRACED, Block, lane_bytes, search_seconds
 from gilgai.ensemble.studies.reservoir_yield.checks import check_questions
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.on_record import record_layout, write_record_answers

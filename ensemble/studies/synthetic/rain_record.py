@@ -9,8 +9,8 @@ import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE, find_step, find_trend
+from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain import persistence
-from gilgai.ensemble.generators.rain.history import History
 
 if TYPE_CHECKING:
     import xarray

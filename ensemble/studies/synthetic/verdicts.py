@@ -10,8 +10,8 @@ import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.generators.checks.gates import Allowance, Statistic, judge
-from gilgai.ensemble.generators.checks.validation import GROUPS, statistics_of
-from gilgai.ensemble.network.inflow.statistics import INFLOW_STATISTICS
+from gilgai.ensemble.generators.checks.inflow import INFLOW_STATISTICS
+from gilgai.ensemble.generators.checks.weather import GROUPS, statistics_of
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, change_warning
 from gilgai.kernels.memory import Floats
 

@@ -12,22 +12,22 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Count, Names, one_of
 from gilgai.ensemble.generators.checks.gates import Allowance, Statistic
-from gilgai.ensemble.generators.checks.sampling import sampling_errors
-from gilgai.ensemble.generators.checks.validation import (
+from gilgai.ensemble.generators.checks.sampling_errors import sampling_errors
+from gilgai.ensemble.generators.checks.weather import (
     GROUPS,
     Validation,
     observed_statistics,
     statistics_of,
 )
-from gilgai.ensemble.generators.fragments import Fragments, Splitter
+from gilgai.ensemble.generators.fitted import GENERATORS, Climate
+from gilgai.ensemble.generators.history import LEAST_YEARS, History, shared_years
 from gilgai.ensemble.generators.rain.draws import draw_parameters
-from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
-from gilgai.ensemble.generators.rain.generator import GENERATORS, Climate
-from gilgai.ensemble.generators.rain.history import LEAST_YEARS, History, shared_years
+from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream, WeatherStream
-from gilgai.ensemble.generators.replicates import Replicates
-from gilgai.ensemble.generators.scenarios import Changes, Scenario, heavy_depth
-from gilgai.ensemble.generators.supplied import Supplied
+from gilgai.ensemble.generators.rain.supplied import Supplied
+from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
+from gilgai.ensemble.generators.weather.replicates import Replicates
+from gilgai.ensemble.generators.weather.scenarios import Changes, Scenario, heavy_depth
 from gilgai.ensemble.studies.base import Members, Site, Study
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings
 from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE

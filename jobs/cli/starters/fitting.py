@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.generators.rain.history import LEAST_YEARS
+from gilgai.ensemble.generators.history import LEAST_YEARS
 from gilgai.ensemble.running.snow_check import SNOWY_SHARE, freezing_share, temperature_columns
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.jobs.cli.inspecting import catchment_keys, read_files

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
-from gilgai.ensemble.generators.checks.validation import OTHER_SITE
+from gilgai.ensemble.generators.checks.weather import OTHER_SITE
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted

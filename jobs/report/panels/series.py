@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.studies.reservoir_yield.block import TRACED
+from gilgai.ensemble.studies.reservoir_yield.analysis import TRACED
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Plot, SiteResults

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from support.climate import known_sites
 
+from gilgai.ensemble.generators.fitted import GENERATORS
+from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain.draws import draw_parameters
-from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
-from gilgai.ensemble.generators.rain.generator import GENERATORS
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
 from gilgai.kernels.rainfall.nesting import LANE
 

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from gilgai.ensemble.generators.checks.gates import STATISTICS, Allowance, judge
-from gilgai.ensemble.generators.checks.sampling import sampling_errors
-from gilgai.ensemble.generators.checks.statistics import RainStatistics, record_statistics
-from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.checks.sampling_errors import sampling_errors
+from gilgai.ensemble.generators.history import History
+from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
 from gilgai.ensemble.timeseries.years import month_of, whole_years, year_of
 

@@ -13,10 +13,10 @@ from scipy.special import gammaincc, gammainccinv
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.generators.checks.gates import judge
-from gilgai.ensemble.generators.checks.statistics import RainStatistics, record_statistics
-from gilgai.ensemble.generators.rain import fitting
-from gilgai.ensemble.generators.rain.generator import GENERATORS, Climate, Generator
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.fitted import GENERATORS, Climate, Generator
+from gilgai.ensemble.generators.history import History
+from gilgai.ensemble.generators.rain import markov_chain as fitting
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
 from gilgai.ensemble.generators.rain.tables import bounded_depths, mixed_depths, top_depths
 from gilgai.ensemble.timeseries.years import FIRST_YEAR, month_starts

@@ -12,7 +12,7 @@ from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
 from gilgai.ensemble.generators.runoff_errors.months import Months
 from gilgai.ensemble.generators.runoff_errors.regression import _MEMORIES, _log_likelihoods, regress
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.network.inflow.sources import days_of
+from gilgai.ensemble.network.inflow.runs import days_of
 from gilgai.ensemble.timeseries.years import whole_years, years_in
 
 DAYS = whole_years(40)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from gilgai.ensemble.generators.checks.gates import STATISTICS, judge
-from gilgai.ensemble.generators.checks.statistics import RainStatistics, record_statistics
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.history import History
 
 START = np.datetime64("1950-01-01")
 

@@ -10,11 +10,11 @@ from support.jobs import EXAMPLES
 from support.published import COTTER, HOURLY_RAIN, QUEANBEYAN
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.generators.fragments import Fragments, Splitter
-from gilgai.ensemble.generators.rain.fitting import Method, fit_climate
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.history import History
+from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
 from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream, WeatherStream
-from gilgai.ensemble.generators.scenarios import Changes, Scenario
+from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
+from gilgai.ensemble.generators.weather.scenarios import Changes, Scenario
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.years import month_of, whole_years, year_of
 from gilgai.jobs.spec.files import Beside

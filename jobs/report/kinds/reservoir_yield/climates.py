@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
-from gilgai.ensemble.generators.scenarios import grid_name
+from gilgai.ensemble.generators.weather.scenarios import grid_name
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.reservoir_yield.curves import (

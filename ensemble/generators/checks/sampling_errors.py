@@ -9,23 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.core.spread import quietly
-from gilgai.ensemble.generators.checks.statistics import (
-    RainStatistics,
-    is_of_totals,
-    record_statistics,
-)
-from gilgai.ensemble.generators.checks.validation import (
+from gilgai.ensemble.generators.checks.rain import RainStatistics, is_of_totals, record_statistics
+from gilgai.ensemble.generators.checks.weather import (
     evaporation_statistics,
     observed_statistics,
     temperature_statistics,
     temperature_sums,
 )
+from gilgai.ensemble.generators.correlations import correlation
+from gilgai.ensemble.generators.history import History, shared_years
 from gilgai.ensemble.generators.rain import persistence
-from gilgai.ensemble.generators.rain.correlations import correlation
-from gilgai.ensemble.generators.rain.history import History, shared_years
 from gilgai.ensemble.generators.rain.nesting import fit_annual_rain
 from gilgai.ensemble.generators.rain.tables import lane_parameters
-from gilgai.ensemble.generators.rain.weather import annual_means
+from gilgai.ensemble.generators.weather.companions import annual_means
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.nesting import LANE
 

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain import sites
-from gilgai.ensemble.generators.rain.days import fit_days
-from gilgai.ensemble.generators.rain.generator import (
+from gilgai.ensemble.generators.fitted import (
     GENERATORS,
     RECIPES,
     Climate,
@@ -17,11 +15,13 @@ from gilgai.ensemble.generators.rain.generator import (
     Recipe,
     frozen,
 )
-from gilgai.ensemble.generators.rain.history import History, shared_totals
+from gilgai.ensemble.generators.history import History, shared_totals
+from gilgai.ensemble.generators.rain import multi_site as sites
+from gilgai.ensemble.generators.rain.days import fit_days
 from gilgai.ensemble.generators.rain.nesting import fit_annual_rain, fit_months, fit_years
 from gilgai.ensemble.generators.rain.stream import RainStream
 from gilgai.ensemble.generators.rain.tail import fit_tail
-from gilgai.ensemble.generators.rain.weather import fit_weather
+from gilgai.ensemble.generators.weather.companions import fit_weather
 from gilgai.kernels.memory import Floats
 
 # The pilot's sampling error biases every replicate alike, so it is long.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.network.inflow.feeds import Feed, Lake
+from gilgai.ensemble.network.inflow.catchments import Feed, Lake
 from gilgai.ensemble.network.inflow.weather import CatchmentWeather, recorded_evaporation
 from gilgai.ensemble.running.simulation import Simulation, Tile
 from gilgai.ensemble.timeseries.record import Timeline

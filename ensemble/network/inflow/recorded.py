@@ -11,8 +11,8 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors
 from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.network.inflow.feeds import Feed, on_days, part_of, shared_days
-from gilgai.ensemble.network.inflow.sources import ModelledInflow
+from gilgai.ensemble.network.inflow.catchments import Feed, on_days, part_of, shared_days
+from gilgai.ensemble.network.inflow.runs import ModelledInflow
 from gilgai.ensemble.network.inflow.weather import RecordedWeather
 from gilgai.ensemble.running.forcing import with_demand
 from gilgai.ensemble.timeseries.record import Timeline

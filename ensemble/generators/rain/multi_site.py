@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.correlations import correlation, made_valid
-from gilgai.ensemble.generators.rain.generator import Climate, Generator, frozen
-from gilgai.ensemble.generators.rain.history import History, shared_years
+from gilgai.ensemble.generators.correlations import correlation, made_valid
+from gilgai.ensemble.generators.fitted import Climate, Generator, frozen
+from gilgai.ensemble.generators.history import History, shared_years
 from gilgai.ensemble.generators.rain.stream import RainStream
 from gilgai.ensemble.timeseries.years import month_order, month_starts
 from gilgai.kernels.memory import Floats

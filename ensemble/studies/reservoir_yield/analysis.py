@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gilgai.ensemble.generators.checks.inflow import inflow_statistics
 from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.network.inflow import buffer as buffers
-from gilgai.ensemble.network.inflow.sources import Inflow
-from gilgai.ensemble.network.inflow.statistics import inflow_statistics
+from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows
 from gilgai.ensemble.network.reservoir.operation import InflowYear, Trials
 from gilgai.ensemble.network.reservoir.search import Search

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.generator import WeatherProcess, frozen
-from gilgai.ensemble.generators.rain.history import LEAST_YEARS, History
+from gilgai.ensemble.generators.fitted import WeatherProcess, frozen
+from gilgai.ensemble.generators.history import LEAST_YEARS, History
 from gilgai.ensemble.timeseries.years import month_order, monthly_means
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.weather import LEAST_RAIN

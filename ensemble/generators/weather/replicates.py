@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gilgai.ensemble.generators.fragments import Splitter
 from gilgai.ensemble.generators.rain.stream import Weather, WeatherStream
-from gilgai.ensemble.generators.scenarios import Changes
+from gilgai.ensemble.generators.weather.fragments import Splitter
+from gilgai.ensemble.generators.weather.scenarios import Changes
 from gilgai.ensemble.timeseries.years import month_order, month_starts, year_start
 from gilgai.kernels.memory import Integers
 

@@ -7,7 +7,7 @@ depend on the width of its block.
 import numpy as np
 
 from gilgai.ensemble.generators.checks.gates import STATISTICS
-from gilgai.ensemble.generators.rain.history import History
+from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.timeseries.years import month_starts
 from gilgai.kernels.memory import Floats, lane_zeros, padded
 from gilgai.kernels.rainfall import summary

@@ -5,11 +5,11 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from gilgai.ensemble.generators.checks.gates import STATISTICS, Statistic
-from gilgai.ensemble.generators.checks.statistics import RainStatistics, record_statistics
-from gilgai.ensemble.generators.rain.correlations import correlation
-from gilgai.ensemble.generators.rain.history import History, shared_years
+from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.correlations import correlation
+from gilgai.ensemble.generators.history import History, shared_years
 from gilgai.ensemble.generators.rain.stream import Weather
-from gilgai.ensemble.generators.rain.weather import annual_means
+from gilgai.ensemble.generators.weather.companions import annual_means
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.ensemble.timeseries.years import month_starts
 from gilgai.kernels.memory import Floats
