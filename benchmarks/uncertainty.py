@@ -7,10 +7,10 @@ from scipy import signal
 
 from benchmarks.measuring import leaf_record, row
 from gilgai.ensemble.core.layout import MemoryResults
+from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.uncertainty.runs import Runs
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import warmed_span
 
@@ -33,7 +33,7 @@ DAYS = 3652
 
 def observe(site: Site, truth: dict, random: np.random.Generator) -> Record:
     """The truth's runoff, times persistent log-normal errors, unlike the likelihood's."""
-    runs = Runs(site, warmed_span(site.record, range(DAYS), 0), spins_up=True)
+    runs = Runs(site.model, site.record, warmed_span(site.record, range(DAYS), 0), None, True)
     [(_, simulation)] = runs.blocks(site.design().complete(truth, 1))
     runoff = simulation.run(runs.forcing, DAYS)["runoff"][:, 0]
     memory, size = random.uniform(0.5, 0.95), random.uniform(0.1, 0.4)

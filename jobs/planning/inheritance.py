@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.models import build_model, model_type
 from gilgai.ensemble.running.design import Design, Inherited
 from gilgai.ensemble.studies.base import ModelStudy, Source, Study
 from gilgai.ensemble.studies.uncertainty import Uncertainty
-from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.planning.corrections import REDO, correction_of, lineage
 from gilgai.jobs.planning.recipe import Recipe, stored_recipes
 from gilgai.jobs.spec.files import Files

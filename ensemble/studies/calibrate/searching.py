@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.core.journal import Journal
+from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.search import Found, Problem
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.design import Design

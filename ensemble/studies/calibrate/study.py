@@ -9,7 +9,6 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.core.journal import Journal
 from gilgai.ensemble.core.layout import (
     Layout,
     MemoryResults,
@@ -19,6 +18,7 @@ from gilgai.ensemble.core.layout import (
     run_variables,
 )
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.search import METHODS
 from gilgai.ensemble.inference.search.pareto import fronts
 from gilgai.ensemble.models.base import Values

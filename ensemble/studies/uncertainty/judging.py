@@ -9,19 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gilgai.ensemble.core.answer import as_text, by_member
+from gilgai.ensemble.inference.mcmc.convergence import LEAST_EFFECTIVE_SIZE, MOST_R_HAT, have_mixed
+from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.studies.concerns import (
     Concern,
     is_volume_grave,
     score_concerns,
     volume_concern,
 )
-from gilgai.ensemble.studies.uncertainty.convergence import (
-    LEAST_EFFECTIVE_SIZE,
-    MOST_R_HAT,
-    have_mixed,
-)
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
-from gilgai.ensemble.studies.uncertainty.weights import quantiles
 
 if TYPE_CHECKING:
     import xarray

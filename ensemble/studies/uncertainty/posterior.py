@@ -4,18 +4,18 @@ import functools
 
 import numpy as np
 
-from gilgai.ensemble.core.journal import Journal
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.journal import Journal
+from gilgai.ensemble.inference.mcmc.adjustment import AdjustedLikelihood
+from gilgai.ensemble.inference.mcmc.chains import MOST_KEPT, Chains, run_chains
+from gilgai.ensemble.inference.mcmc.convergence import have_mixed
+from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood, error_priors
+from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.uncertainty.adjustment import AdjustedLikelihood
-from gilgai.ensemble.studies.uncertainty.chains import MOST_KEPT, Chains, run_chains
-from gilgai.ensemble.studies.uncertainty.convergence import have_mixed
-from gilgai.ensemble.studies.uncertainty.likelihood import ERRORS, Likelihood, error_priors
-from gilgai.ensemble.studies.uncertainty.runs import Runs
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
 from gilgai.kernels.memory import Floats, padded
 
@@ -64,7 +64,9 @@ def _sample(
 def draw_posterior(study: UncertaintySettings, site: Site, results: Results) -> None:
     design, priors, members = site.design(search=True), study.priors(site), study.sample_size
     fixed = {p: v for p, v in error_priors(study.errors).items() if not isinstance(v, Distribution)}
-    runs = Runs(site, study.spans(site)[""], study.spins_up(site))
+    runs = Runs(
+        site.model, site.record, study.spans(site)[""], site.start_state, study.spins_up(site)
+    )
     likelihood, journal = Likelihood(runs), Journal(results)
 
     def at(points: Floats) -> tuple[Values, Values]:

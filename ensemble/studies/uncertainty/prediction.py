@@ -5,10 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.uncertainty import bands
-from gilgai.ensemble.studies.uncertainty.coverage import (
+from gilgai.ensemble.inference.mcmc.likelihood import ERRORS
+from gilgai.ensemble.inference.prediction import bands
+from gilgai.ensemble.inference.prediction.coverage import (
     FLOW_CLASSES,
     INTERVALS,
     MEDIAN,
@@ -16,16 +15,17 @@ from gilgai.ensemble.studies.uncertainty.coverage import (
     fair_coverage,
     is_within,
 )
-from gilgai.ensemble.studies.uncertainty.error_model import (
+from gilgai.ensemble.inference.prediction.error_model import (
     DRAWS,
     MeasuredErrors,
     StatedErrors,
     autocorrelation,
 )
-from gilgai.ensemble.studies.uncertainty.likelihood import ERRORS
-from gilgai.ensemble.studies.uncertainty.runs import Runs
+from gilgai.ensemble.inference.runs import Runs
+from gilgai.ensemble.inference.weights import equally_weighted
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
-from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats, Integers
 
@@ -59,7 +59,10 @@ def write_prediction(
     study: UncertaintySettings, site: Site, weights: Floats, results: Results
 ) -> None:
     spans = study.spans(site)
-    runs = {prefix: Runs(site, span, study.spins_up(site)) for prefix, span in spans.items()}
+    runs = {
+        prefix: Runs(site.model, site.record, span, site.start_state, study.spins_up(site))
+        for prefix, span in spans.items()
+    }
     runoff = {p: np.full((len(QUANTILES), len(r.observed)), np.nan) for p, r in runs.items()}
     predictive = {prefix: (band, band[MEDIAN]) for prefix, band in runoff.items()}
     members = np.flatnonzero(weights)

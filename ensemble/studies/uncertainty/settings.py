@@ -9,12 +9,12 @@ from pydantic import AfterValidator, Field, model_validator
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, in_unit, one_of
+from gilgai.ensemble.inference.glue import narrowing_for
+from gilgai.ensemble.inference.mcmc.likelihood import USUAL_ERRORS, error_priors
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.studies.base import Members, Site
 from gilgai.ensemble.studies.recorded import ScoredStudy
-from gilgai.ensemble.studies.uncertainty.glue import narrowing_for
-from gilgai.ensemble.studies.uncertainty.likelihood import USUAL_ERRORS, error_priors
 from gilgai.ensemble.timeseries import splits
 from gilgai.ensemble.timeseries.steps import DAY
 

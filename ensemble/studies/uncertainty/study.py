@@ -9,24 +9,22 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.core.journal import Journal
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.glue import SEARCH_RUNS, choose_behavioural, narrowed_sample
+from gilgai.ensemble.inference.journal import Journal
+from gilgai.ensemble.inference.prediction import bands
+from gilgai.ensemble.inference.prediction.coverage import QUANTILES
+from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.sampling import SAMPLERS
+from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.keeping import shared_timeline
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.uncertainty import bands
 from gilgai.ensemble.studies.uncertainty.answer import uncertainty_answer
-from gilgai.ensemble.studies.uncertainty.coverage import QUANTILES
-from gilgai.ensemble.studies.uncertainty.glue import (
-    SEARCH_RUNS,
-    choose_behavioural,
-    narrowed_sample,
-)
 from gilgai.ensemble.studies.uncertainty.judging import sample_concerns
 from gilgai.ensemble.studies.uncertainty.posterior import (
     draw_posterior,
@@ -38,9 +36,7 @@ from gilgai.ensemble.studies.uncertainty.prediction import (
     prediction_layout,
     write_prediction,
 )
-from gilgai.ensemble.studies.uncertainty.runs import Runs
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
-from gilgai.ensemble.studies.uncertainty.weights import quantiles
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
@@ -81,7 +77,7 @@ class Uncertainty(UncertaintySettings):
         if self.validation_period:
             with under("validation_period"):
                 self._assessment(site, spans["validation_"]).check([])
-        if self.is_mcmc and not Runs(site, spans[""]).flow.variance:
+        if self.is_mcmc and not Runs(site.model, site.record, spans[""], None, False).flow.variance:
             problem = f"the flow of catchment '{site.record.name}' never varies then"
             raise SettingsError(f"{problem}, so it has no likelihood; choose another", "period")
         if not self.priors(site):

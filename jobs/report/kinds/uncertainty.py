@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.core.answer import by_member
+from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, share_text
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
-from gilgai.ensemble.studies.uncertainty.weights import equally_weighted
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table, counted
 from gilgai.jobs.report.panels.scatter import MOST_PARAMETERS, parameter_axes, places

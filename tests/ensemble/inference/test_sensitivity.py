@@ -7,11 +7,11 @@ from SALib.analyze import sobol as salib_sobol
 
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.search.cells import search_cells
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS
-from gilgai.ensemble.studies.sensitivity.reoptimising import search_cells
 from gilgai.ensemble.studies.sensitivity.study import METHODS
 from gilgai.ensemble.timeseries.record import Record, Timeline
 

@@ -6,18 +6,18 @@ from scipy import signal, special, stats
 from support.daily import weather
 
 from gilgai import ensemble
+from gilgai.ensemble.inference.glue import choose_behavioural, narrowed_sample
+from gilgai.ensemble.inference.mcmc.adjustment import variance_ratios
+from gilgai.ensemble.inference.mcmc.chains import run_chains
+from gilgai.ensemble.inference.mcmc.convergence import diagnose
+from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood
+from gilgai.ensemble.inference.mixture import Mixture
+from gilgai.ensemble.inference.prediction import bands
+from gilgai.ensemble.inference.prediction.error_model import DRAWS, StatedErrors
+from gilgai.ensemble.inference.runs import Runs
+from gilgai.ensemble.inference.weights import equally_weighted, quantiles
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.uncertainty import bands
-from gilgai.ensemble.studies.uncertainty.adjustment import variance_ratios
-from gilgai.ensemble.studies.uncertainty.chains import run_chains
-from gilgai.ensemble.studies.uncertainty.convergence import diagnose
-from gilgai.ensemble.studies.uncertainty.error_model import DRAWS, StatedErrors
-from gilgai.ensemble.studies.uncertainty.glue import choose_behavioural, narrowed_sample
-from gilgai.ensemble.studies.uncertainty.likelihood import ERRORS, Likelihood
-from gilgai.ensemble.studies.uncertainty.mixture import Mixture
-from gilgai.ensemble.studies.uncertainty.runs import Runs
-from gilgai.ensemble.studies.uncertainty.weights import equally_weighted, quantiles
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.splits import warmed_span
 from gilgai.ensemble.timeseries.steps import DAY
@@ -36,7 +36,7 @@ def members_on(flow, **options):
     record = Record("creek", timeline, WEATHER | {"flow": flow}, **options)
     site = Site("study", 1, record, build_model({"name": "gr4j"}))
     values = site.design().complete({"production_capacity": CAPACITIES}, 37)
-    return Runs(site, warmed_span(record, range(DAYS), WARM_UP)), values
+    return Runs(site.model, record, warmed_span(record, range(DAYS), WARM_UP), None, False), values
 
 
 def total(runs, values, errors):

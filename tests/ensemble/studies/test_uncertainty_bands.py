@@ -7,16 +7,16 @@ from support.daily import weather
 
 from gilgai import ensemble
 from gilgai.ensemble.core.layout import MemoryResults
-from gilgai.ensemble.models import build_model
-from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.uncertainty.coverage import QUANTILES, fair_coverage, is_within
-from gilgai.ensemble.studies.uncertainty.error_model import (
+from gilgai.ensemble.inference.prediction.coverage import QUANTILES, fair_coverage, is_within
+from gilgai.ensemble.inference.prediction.error_model import (
     DRAWS,
     WIDENING,
     MeasuredErrors,
     autocorrelation,
 )
+from gilgai.ensemble.models import build_model
+from gilgai.ensemble.studies import build_study
+from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gilgai.ensemble.inference.prediction.coverage import QUANTILES
+from gilgai.ensemble.inference.prediction.error_model import MeasuredErrors, StatedErrors
+from gilgai.ensemble.inference.runs import Runs
+from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.simulation import array_bytes
-from gilgai.ensemble.studies.uncertainty.coverage import QUANTILES
-from gilgai.ensemble.studies.uncertainty.error_model import MeasuredErrors, StatedErrors
-from gilgai.ensemble.studies.uncertainty.runs import Runs
-from gilgai.ensemble.studies.uncertainty.weights import quantiles
 from gilgai.kernels.memory import Floats, Integers
 from gilgai.kernels.vector import LANES
 

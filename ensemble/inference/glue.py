@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gilgai.ensemble.inference.mixture import Mixture, fit_mixture
 from gilgai.ensemble.inference.sampling import SAMPLERS
-from gilgai.ensemble.studies.uncertainty.mixture import Mixture, fit_mixture
 from gilgai.kernels.memory import Floats, Integers
 
 VOLUME_LIMIT = 0.1  # of a behavioural member's bias, if no threshold is given

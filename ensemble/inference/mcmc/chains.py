@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gilgai.ensemble.inference.mcmc.convergence import diagnose, have_mixed
+from gilgai.ensemble.inference.mixture import favouring_outskirts, fit_mixture
 from gilgai.ensemble.inference.sampling import SAMPLERS
-from gilgai.ensemble.studies.uncertainty.convergence import diagnose, have_mixed
-from gilgai.ensemble.studies.uncertainty.mixture import favouring_outskirts, fit_mixture
 from gilgai.kernels.memory import Floats
 
 MOST_KEPT = 2000  # generations of a stage; a longer one is thinned

@@ -4,24 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.base import Model, Values
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.scoring import Target
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.scores import CARRY, COMPARE
 
 
 class Runs:
-    def __init__(self, site: Site, span: Span, spins_up: bool = False) -> None:
-        self.model, self.record = site.model, site.record.cut(span.steps)
+    def __init__(
+        self, model: Model, record: Record, span: Span, start_state: Floats | None, spins_up: bool
+    ) -> None:
+        self.model, self.record = model, record.cut(span.steps)
         self.forcing = recorded_forcing(self.model, self.record)
         unscored = ~span.scored[span.steps.start : span.steps.stop]
         [self.flow] = Target(self.record, ["rmse"], unscored).comparisons.values()
-        self._start = None if site.start_state is None else site.start_state.T
+        self._start = None if start_state is None else start_state.T
         self._spin_up = SpinUp(self.model, self.record) if spins_up else None
         # The steps of the observed flow, each of which may be several of the record's.
         self.edges = np.r_[0, np.flatnonzero(self.flow.action != CARRY) + 1]
