@@ -2,7 +2,8 @@
 
 It replaces numba's, which misses changes to a callee in another file, numbers its entries
 without a lock, and raises on a damaged file. Here an entry is named by a hash of all that its
-machine code depends on, written atomically, checked when read, and rebuilt if it is bad.
+machine code depends on, and begins with a checksum. One that is damaged, or that another process
+is still writing, fails that check and is compiled again.
 """
 
 import contextlib
@@ -23,6 +24,7 @@ import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 
+from gilgai.kernels.home import gilgai_home
 from gilgai.kernels.ingredients import Ingredients
 
 log = logging.getLogger("gilgai.compile")
@@ -42,9 +44,8 @@ def source_hash() -> str:
 
 def _folders() -> Iterator[Path]:
     """Where entries may live, best first."""
-    home = os.environ.get("GILGAI_HOME") or "~/.gilgai"
     with contextlib.suppress(RuntimeError):  # no home folder
-        yield Path(home).expanduser() / "kernels"
+        yield gilgai_home() / "kernels"
     # Entries are code, so a folder that another user could have planted is not used.
     if hasattr(os, "getuid"):
         fallback = Path(tempfile.gettempdir()) / f"gilgai-kernels-{os.getuid()}"
@@ -86,7 +87,6 @@ class KernelCache(NullCache):
         for folder in _folders():
             with contextlib.suppress(OSError):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                with tempfile.NamedTemporaryFile(dir=folder, delete=False) as partial:
-                    partial.write(hashlib.sha256(payload).digest() + payload)
-                Path(partial.name).replace(folder / entry)
+                (folder / entry).touch(mode=0o600)
+                (folder / entry).write_bytes(hashlib.sha256(payload).digest() + payload)
                 return

@@ -31,7 +31,8 @@ def kernel(
     """
     source = getattr(physics, "py_func", function)
     name = f"{source.__module__.removeprefix('gilgai.kernels.')}.{source.__name__}"
-    name += f".{variant}" * bool(variant)
+    if variant:
+        name += f".{variant}"
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = KernelCache(name, function)
     return cast(Function, dispatcher)

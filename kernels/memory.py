@@ -134,10 +134,13 @@ def series_at(_typing: Any, series: Any, step: Any, lane: Any) -> Any:
         width = builder.extract_value(table.shape, 1)
         row = builder.gep(table.data, [builder.mul(values[1], width)])
         result = cgutils.alloca_once(builder, llvm_vector(ir.DoubleType()))
-        with builder.if_else(builder.icmp_signed("==", width, width.type(1))) as (shared, own):
+        with builder.if_else(builder.icmp_signed("==", width, width.type(1))) as (
+            shared,
+            by_member,
+        ):
             with shared:
                 builder.store(splat(builder, builder.load(row)), result)
-            with own:
+            with by_member:
                 pointer = _as_vector(builder, builder.gep(row, [values[2]]), ir.DoubleType())
                 builder.store(builder.load(pointer, align=8), result)
         return builder.load(result)

@@ -102,9 +102,9 @@ def _restrict(rules: Rules, storage: Vector, room: Vector, days: float, count: R
     for level in range(len(rules.restrictions)):
         holds = storage < rules.restrictions[level, 0] * room
         share = where(holds, rules.restrictions[level, 1], share)
-        own = rows_from(count, len(TALLY) + level * len(RESTRICTED))
-        own[RESTRICTED.days] += where(holds, days, 0.0)
-        _spell(own, RESTRICTED.spell, holds, days)
+        level_tally = rows_from(count, len(TALLY) + level * len(RESTRICTED))
+        level_tally[RESTRICTED.days] += where(holds, days, 0.0)
+        _spell(level_tally, RESTRICTED.spell, holds, days)
     return share
 
 
@@ -200,12 +200,15 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
                 supplied = where(asked > 0.0, 1.0 - shortfall / asked, 1.0)
                 count[TALLY.worst_year_supply] = minimum(count[TALLY.worst_year_supply], supplied)
             for level in range(len(rules.restrictions)):
-                own = rows_from(count, len(TALLY) + level * len(RESTRICTED))
-                held = own[RESTRICTED.days] > own[RESTRICTED.days_before]
-                own[RESTRICTED.years] += where(held, 1.0, 0.0)
-                own[RESTRICTED.days_before] = own[RESTRICTED.days]
+                level_tally = rows_from(count, len(TALLY) + level * len(RESTRICTED))
+                held = level_tally[RESTRICTED.days] > level_tally[RESTRICTED.days_before]
+                level_tally[RESTRICTED.years] += where(held, 1.0, 0.0)
+                level_tally[RESTRICTED.days_before] = level_tally[RESTRICTED.days]
 
-    return kernel(operate, variant=f"{'plain' if is_plain else 'ruled'}{'_search' * is_search}")
+    variant = "plain" if is_plain else "ruled"
+    if is_search:
+        variant += "_search"
+    return kernel(operate, variant=variant)
 
 
 @kernel

@@ -53,7 +53,7 @@ def accumulator(name: str, is_extended: bool) -> Accumulate:
                     pending = broadcast(0.0)
             total[SUM.pending] = pending
 
-    return kernel(accumulate, physics=transform, variant="extended" * is_extended)
+    return kernel(accumulate, physics=transform, variant="extended" if is_extended else "")
 
 
 @inline

@@ -118,8 +118,8 @@ def _store_named(name: str) -> "Store":
     if not re.fullmatch("[0-9a-f]{12}", name) or Path(name).exists():
         return Store(name)
     from gilgai.jobs.queue.control import Queue
-    from gilgai.jobs.queue.home import gilgai_home
     from gilgai.jobs.queue.results import store_of_job
+    from gilgai.kernels.home import gilgai_home
 
     return store_of_job(Queue(gilgai_home()), name)
 

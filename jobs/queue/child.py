@@ -12,9 +12,10 @@ import traceback
 from typing import Any
 
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.private import write_private
 from gilgai.jobs.queue.database import REFUSED, Database
-from gilgai.jobs.queue.home import gilgai_home, write_private
 from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
+from gilgai.kernels.home import gilgai_home
 from gilgai.storage.errors import StorageError
 
 

@@ -9,8 +9,8 @@ from cyclopts import Parameter
 
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
-from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status
+from gilgai.kernels.home import gilgai_home
 
 if TYPE_CHECKING:
     from gilgai.jobs.queue.control import Queue

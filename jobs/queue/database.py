@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gilgai.jobs.errors import JobError, RunError
-from gilgai.jobs.queue.home import private_folder
+from gilgai.jobs.private import private_folder
 
 REFUSED = "refused: "  # begins the `error` of a job whose own input is at fault
 
@@ -49,7 +49,8 @@ def now() -> str:
 
 class Database:
     def __init__(self, home: Path) -> None:
-        self.home, self.folder = home, private_folder(home / "queue")
+        self.home = home.resolve()
+        self.folder = private_folder(self.home / "queue")
         self._file = self.folder / "queue.sqlite"
 
     def folder_of(self, job_id: str) -> Path:

@@ -7,7 +7,7 @@ import json
 import os
 from pathlib import Path
 
-from gilgai.jobs.queue.home import write_private
+from gilgai.jobs.private import write_private
 
 _FILE = "environment.json"
 

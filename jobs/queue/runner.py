@@ -18,7 +18,7 @@ from typing import IO, Any
 
 from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, Row, now
-from gilgai.jobs.queue.home import gilgai_home
+from gilgai.kernels.home import gilgai_home
 
 FAILED, INTERRUPTED = 3, 75  # exit statuses of a job's process
 GRACE_SECONDS = 10  # for a job to release its cluster and its lock before it is killed

@@ -10,12 +10,12 @@ from typing import Any
 from urllib.parse import quote
 
 from gilgai.jobs.errors import JobError, RunError
-from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.queue.status import Status, wait_for
 from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.service.extra import require
 from gilgai.jobs.service.tokens import checked_token, read_token, token_file
 from gilgai.jobs.service.transport import is_loopback
+from gilgai.kernels.home import gilgai_home
 
 
 def _find_token(on_this_machine: bool) -> str:

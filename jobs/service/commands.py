@@ -10,11 +10,11 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
-from gilgai.jobs.queue.home import gilgai_home
 from gilgai.jobs.service.client import Client
 from gilgai.jobs.service.extra import require
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.transport import Listener
+from gilgai.kernels.home import gilgai_home
 
 _ON_LOOPBACK, _USUAL_LIMITS = Listener(), Limits()
 

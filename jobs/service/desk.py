@@ -13,8 +13,8 @@ import xarray as xr
 
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.compute import Compute
+from gilgai.jobs.private import private_folder
 from gilgai.jobs.queue.control import Queue
-from gilgai.jobs.queue.home import private_folder
 from gilgai.jobs.queue.results import store_of_job
 from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.results.caveats import Caveats
@@ -32,7 +32,7 @@ Upload = tuple[str, BinaryIO]
 class Desk:
     def __init__(self, home: Path, compute: Compute, limits: Limits) -> None:
         self.queue, self.limits, self._compute = Queue(home), limits, compute
-        folder = private_folder(home / "service")
+        folder = private_folder(home.resolve() / "service")
         self._stores = private_folder(folder / "stores")
         self.scratch = private_folder(folder / "scratch")
         # One at a time bounds the memory, and neither pint nor matplotlib is safe in threads.

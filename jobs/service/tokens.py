@@ -5,7 +5,7 @@ import secrets
 from pathlib import Path
 
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.queue.home import private_folder, write_private
+from gilgai.jobs.private import private_folder, write_private
 
 
 def token_file(home: Path) -> Path:

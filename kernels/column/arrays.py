@@ -97,15 +97,15 @@ class Column(NamedTuple):
 @inline
 def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Column:
     count = setup.boundaries[-1] + 1
-    own, now, work = rows(parameters, lane), rows(state, lane), rows(setup.work, 0)
-    mesh, nodes = rows_from(own, len(PARAMETER)), rows_from(now, len(STATE))
+    coefficients, now, work = rows(parameters, lane), rows(state, lane), rows(setup.work, 0)
+    mesh, nodes = rows_from(coefficients, len(PARAMETER)), rows_from(now, len(STATE))
     trial = rows_from(work, len(WORK))
     for row in range(len(WORK)):  # the last vector may have left sums, if a member failed
         work[row] = 0.0
     return Column(
         setup,
         count - 1,
-        own,
+        coefficients,
         now,
         work,
         rows_from(mesh, len(PARAMETER_BY_NODE) * count),

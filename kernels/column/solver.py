@@ -111,14 +111,14 @@ def improve(column: Column, mask: Mask, days: Vector, damping: Vector) -> None:
     column.by_lower[last] = 0.0
 
     inflow = top.supply - top.overland_flow - top.from_pond - top.from_soil
-    gain_by_own, gain_by_above = -top.loss_slope, broadcast(0.0)
+    gain_by_here, gain_by_above = -top.loss_slope, broadcast(0.0)
     factor = change = broadcast(0.0)
     reach = slack_share(days)
     kept = 1.0 - reach
     for node in range(last + 1):
-        outflow, loss_by_own = column.flux[node], column.by_upper[node]
+        outflow, loss_by_here = column.flux[node], column.by_upper[node]
         gain = days * (inflow - outflow - demand * column.uptake[node]) + kept * column.slack[node]
-        losses = loss_by_own - gain_by_own + demand * column.by_head[node]
+        losses = loss_by_here - gain_by_here + demand * column.by_head[node]
         diagonal = (
             column.capacity[node] + _LEAST_CAPACITY + days * (losses + _LEAST_YIELD * abs(outflow))
         )
@@ -132,7 +132,7 @@ def improve(column: Column, mask: Mask, days: Vector, damping: Vector) -> None:
                 where(top.held, 0.0, factor),
             )
         column.factor[node], column.change[node] = factor, change
-        inflow, gain_by_above, gain_by_own = outflow, loss_by_own, column.by_lower[node]
+        inflow, gain_by_above, gain_by_here = outflow, loss_by_here, column.by_lower[node]
     base_head = parameters[PARAMETER.base_head]
     column.change[last] = change = where(base_held, base_head - trial[last], change)
     for node in range(last, -1, -1):
@@ -256,13 +256,13 @@ def report(
 def fill(setup: Setup, parameters: Floats, state: Floats) -> None:
     """Make the state's water and fluxes those of its heads."""
     for lane in range(0, state.shape[1], LANES):
-        column, every = view(setup, parameters, state, lane), broadcast(0.0) == 0.0
-        restore(column, every)
+        column, all_lanes = view(setup, parameters, state, lane), broadcast(0.0) == 0.0
+        restore(column, all_lanes)
         evaluate(column)
         column.flux[column.last] = column.flux[column.last - 1]
         for node in range(column.last + 1):
             column.balanced[node] = column.held[node]
-        _settle(column, every)
+        _settle(column, all_lanes)
 
 
 advance = implicit_kernel(

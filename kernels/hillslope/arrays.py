@@ -80,7 +80,7 @@ class Plane(NamedTuple):
 
     setup: Setup
     node_count: int
-    own: Rows
+    scalars: Rows
     segments: Rows
     nodes: Rows
     slots: Rows
@@ -105,26 +105,26 @@ class Plane(NamedTuple):
 
 @inline
 def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Plane:
-    own, now, work = rows(parameters, lane), rows(state, lane), rows(setup.work, 0)
+    coefficients, now, work = rows(parameters, lane), rows(state, lane), rows(setup.work, 0)
     first, kept, spare = setup.parameter_rows, setup.state_rows, setup.work_rows
     for row in range(spare[WORK.trial]):  # the last vector may have left sums, if a member failed
         work[row] = 0.0
     overland = cells_of(
         setup.cells[-1],
-        rows_from(own, first[PARAMETERS.cells]),
+        rows_from(coefficients, first[PARAMETERS.cells]),
         rows_from(now, kept[STATE.cells]),
         rows_from(work, spare[WORK.sources]),
     )
     return Plane(
         setup,
         setup.lines[-1],
-        own,
-        rows_from(own, first[PARAMETERS.segments]),
-        rows_from(own, first[PARAMETERS.nodes]),
-        rows_from(own, first[PARAMETERS.slots]),
-        rows_from(own, first[PARAMETERS.edges]),
-        rows_from(own, first[PARAMETERS.outlets]),
-        rows_from(own, first[PARAMETERS.soils]),
+        coefficients,
+        rows_from(coefficients, first[PARAMETERS.segments]),
+        rows_from(coefficients, first[PARAMETERS.nodes]),
+        rows_from(coefficients, first[PARAMETERS.slots]),
+        rows_from(coefficients, first[PARAMETERS.edges]),
+        rows_from(coefficients, first[PARAMETERS.outlets]),
+        rows_from(coefficients, first[PARAMETERS.soils]),
         rows_from(now, kept[STATE.surface]),
         rows_from(now, kept[STATE.upper_canopies]),
         rows_from(now, kept[STATE.soil]),

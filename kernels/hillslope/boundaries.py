@@ -29,13 +29,13 @@ def take_weather(
     zones, sums, split = plane.setup.zones, plane.sums, 0
     rain = pet = jump = broadcast(0.0)
     for segment in range(len(zones)):
-        own, surface, top = at_segment(plane, segment)
-        area, throughfall, demand = own[SEGMENT.area], broadcast(0.0), broadcast(0.0)
+        segment_rows, surface, top = at_segment(plane, segment)
+        area, throughfall, demand = segment_rows[SEGMENT.area], broadcast(0.0), broadcast(0.0)
         is_split = segment > 0 and zones[segment] != zones[segment - 1]
         if is_split:  # `rain` and `pet` are still those of the zone above
-            upper, held = own[SEGMENT.upper_area], plane.upper_canopies[split]
+            upper, held = segment_rows[SEGMENT.upper_area], plane.upper_canopies[split]
             canopy, throughfall, evaporated = intercept(
-                held, upper * own[SEGMENT.upper_capacity], upper * rain, upper * pet
+                held, upper * segment_rows[SEGMENT.upper_capacity], upper * rain, upper * pet
             )
             plane.upper_canopies[split] = where(mask, canopy, held)
             sums[FLUX.evaporation] += where(mask, evaporated, 0.0)
@@ -45,7 +45,7 @@ def take_weather(
             pet = 1e-3 * pick(forcing[1][:, zones[segment]], lane, step)
         canopy, dripped, evaporated = intercept(
             surface[SURFACE.canopy],
-            area * own[SEGMENT.interception_capacity],
+            area * segment_rows[SEGMENT.interception_capacity],
             area * rain,
             area * pet,
         )
@@ -56,7 +56,7 @@ def take_weather(
         surface[SURFACE.rain] = where(mask, throughfall / days, surface[SURFACE.rain])
         top[TOP.demand] = where(mask, demand / days, top[TOP.demand])
         sums[FLUX.evaporation] += where(mask, evaporated, 0.0)
-    return jump * plane.own[PLANE.per_area]
+    return jump * plane.scalars[PLANE.per_area]
 
 
 @inline
@@ -90,17 +90,17 @@ def _surface(plane: Plane, days: Vector, per_day: Vector, kept: Vector) -> None:
     lines = plane.setup.lines
     passing = fastest = evaporation = broadcast(0.0)
     for segment in range(len(plane.setup.zones)):
-        own, surface, top = at_segment(plane, segment)
+        segment_rows, surface, top = at_segment(plane, segment)
         ponded = surface[SURFACE.ponded] * per_day
         from_pond = minimum(ponded, top[TOP.demand])
-        bare = (top[TOP.demand] - from_pond) * own[SEGMENT.bare_fraction]
+        bare = (top[TOP.demand] - from_pond) * segment_rows[SEGMENT.bare_fraction]
         top[TOP.transpiration] = transpiration = top[TOP.demand] - from_pond - bare
         for node in range(lines[segment], lines[segment + 1]):
             trial = at_node(plane, node)[2]
             trial[TRIAL.gain] -= transpiration * trial[TRIAL.uptake]
             evaporation += transpiration * trial[TRIAL.uptake]
 
-        trial, driest = at_node(plane, lines[segment])[2], own[SEGMENT.minimum_head]
+        trial, driest = at_node(plane, lines[segment])[2], segment_rows[SEGMENT.minimum_head]
         offered = ponded - from_pond + passing if plane.setup.run_on else broadcast(0.0)
         supply, head = surface[SURFACE.rain] + offered, trial[TRIAL.head]
         spare = supply + surplus(plane, lines[segment], per_day, kept)
@@ -124,10 +124,11 @@ def _outlets(plane: Plane, per_day: Vector, kept: Vector) -> None:
     """A fixed head passes water either way; a seepage face only lets it out."""
     plane.rates[FLUX.throughflow] = plane.rates[FLUX.deep_loss] = 0.0
     for outlet in range(len(plane.setup.outlets)):
-        node, own = plane.setup.outlets[outlet], rows_from(plane.outlets, outlet * len(OUTLET))
+        node = plane.setup.outlets[outlet]
+        outlet_rows = rows_from(plane.outlets, outlet * len(OUTLET))
         trial, spare = at_node(plane, node)[2], surplus(plane, node, per_day, kept)
         seepage, seeping = outflow_at_limit(minimum(trial[TRIAL.head], 0.0), 0.0, spare, UNLIMITED)
-        fixed = own[OUTLET.fixed] > 0.0
+        fixed = outlet_rows[OUTLET.fixed] > 0.0
         outflow = where(fixed, spare, seepage)
         trial[TRIAL.gain] -= outflow
         plane.held[outlet] = where(fixed | seeping, 1.0, 0.0)
@@ -157,13 +158,13 @@ def bank_run_on(plane: Plane) -> Vector:
     groups, segments = plane.setup.groups, len(plane.setup.zones)
     carried = inflow = broadcast(0.0)
     for segment in range(segments):
-        own, _, top = at_segment(plane, segment)
+        segment_rows, _, top = at_segment(plane, segment)
         outflow = plane.rates[FLUX.throughflow]
         if segment < segments - 1:
             pair, outflow = len(plane.setup.lines) - 1 + segment, broadcast(0.0)
             for edge in range(groups[pair], groups[pair + 1]):
                 outflow += plane.flows[edge]
-        near = own[SEGMENT.near_bank] * top[TOP.run_on_taken]
+        near = segment_rows[SEGMENT.near_bank] * top[TOP.run_on_taken]
         soil_water = maximum(inflow - carried + top[TOP.rain_taken], 0.0)
         soil_water += top[TOP.run_on_taken] - near
         carried = maximum(minimum(carried + near, outflow - soil_water), 0.0)

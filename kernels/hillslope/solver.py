@@ -58,10 +58,10 @@ def imbalance(plane: Plane, days: Vector) -> tuple[Vector, Vector]:
     residual = downward = sideways = broadcast(0.0)
     kept, groups = 1.0 - slack_share(days), plane.setup.groups
     for node in range(plane.node_count):
-        own, soil, trial = at_node(plane, node)
+        node_rows, soil, trial = at_node(plane, node)
         trial[TRIAL.balanced] = balanced = soil[SOIL_WATER.water] + days * trial[TRIAL.gain]
         mismatch = abs(trial[TRIAL.water] - balanced - kept * soil[SOIL_WATER.slack])
-        mismatch *= own[NODE.per_area]
+        mismatch *= node_rows[NODE.per_area]
         residual = where(mismatch == mismatch, maximum(residual, mismatch), mismatch)
     for group in range(len(groups) - 1):
         greatest = total = broadcast(0.0)
@@ -72,7 +72,7 @@ def imbalance(plane: Plane, days: Vector) -> tuple[Vector, Vector]:
             downward += greatest
         else:
             sideways = maximum(sideways, total)
-    return residual, 0.5 * days * maximum(downward, sideways) * plane.own[PLANE.per_area]
+    return residual, 0.5 * days * maximum(downward, sideways) * plane.scalars[PLANE.per_area]
 
 
 @inline
@@ -81,8 +81,8 @@ def _newton_equations(plane: Plane, days: Vector) -> None:
     setup, matrix, change, band = plane.setup, plane.matrix, plane.change, plane.setup.bandwidth
     per_day, kept = 1.0 / days, 1.0 - slack_share(days)
     for node in range(plane.node_count):
-        own, _, trial = at_node(plane, node)
-        capacity = trial[TRIAL.capacity] + _LEAST_CAPACITY * own[NODE.area]
+        node_rows, _, trial = at_node(plane, node)
+        capacity = trial[TRIAL.capacity] + _LEAST_CAPACITY * node_rows[NODE.area]
         diagonal = banded.entry(band, node, node)
         matrix[diagonal] = matrix[diagonal] * (1.0 + _LEAST_CAPACITY) + capacity * per_day
         change[node] = surplus(plane, node, per_day, kept)
@@ -114,22 +114,25 @@ def improve(plane: Plane, mask: Mask, days: Vector, damping: Vector) -> None:
         held, first = at_segment(plane, segment)[2][TOP.held] > 0.0, setup.lines[segment]
         moved[first] = where(held, 0.0, moved[first])
     for node in range(plane.node_count):
-        own, _, trial = at_node(plane, node)
-        trusted = trusted_share(trial[TRIAL.head], moved[node], own[NODE.entry], own[NODE.scale])
+        node_rows, _, trial = at_node(plane, node)
+        trusted = trusted_share(
+            trial[TRIAL.head], moved[node], node_rows[NODE.entry], node_rows[NODE.scale]
+        )
         damping = minimum(damping, trusted)
     reach = slack_share(days)
     for node in range(plane.node_count):
-        own, _, trial = at_node(plane, node)
-        head, limits = trial[TRIAL.head], (own[NODE.entry], own[NODE.scale], own[NODE.cusp], reach)
+        node_rows, _, trial = at_node(plane, node)
+        head = trial[TRIAL.head]
+        limits = node_rows[NODE.entry], node_rows[NODE.scale], node_rows[NODE.cusp], reach
         proposed = limited_update(head, damping * plane.change[node], *limits)
-        moved[node] = maximum(proposed, minimum(head, plane.own[PLANE.floor]))
+        moved[node] = maximum(proposed, minimum(head, plane.scalars[PLANE.floor]))
     for segment in range(len(setup.zones)):
-        (own, _, top), first = at_segment(plane, segment), setup.lines[segment]
+        (segment_rows, _, top), first = at_segment(plane, segment), setup.lines[segment]
         for node in range(first, setup.lines[segment + 1]):
             head = at_node(plane, node)[2][TRIAL.head]
-            moved[node] = stop_at(head, moved[node], own[SEGMENT.wilting_head])
+            moved[node] = stop_at(head, moved[node], segment_rows[SEGMENT.wilting_head])
         head = at_node(plane, first)[2][TRIAL.head]
-        free = minimum(stop_at(head, moved[first], own[SEGMENT.minimum_head]), BRIM)
+        free = minimum(stop_at(head, moved[first], segment_rows[SEGMENT.minimum_head]), BRIM)
         moved[first] = where(top[TOP.held] > 0.0, minimum(head, BRIM), free)
     for outlet in range(len(setup.outlets)):
         node, level = setup.outlets[outlet], plane.outlets[outlet * len(OUTLET) + OUTLET.level]
@@ -177,10 +180,10 @@ def _storage_and_saturated_area(plane: Plane) -> tuple[Vector, Vector]:
     for node in range(plane.node_count):
         storage += at_node(plane, node)[1][SOIL_WATER.water]
     for segment in range(len(plane.setup.zones)):
-        own, surface, _ = at_segment(plane, segment)
+        segment_rows, surface, _ = at_segment(plane, segment)
         head = at_node(plane, plane.setup.lines[segment])[1][SOIL_WATER.head]
         storage += surface[SURFACE.canopy] + surface[SURFACE.ponded]
-        saturated += where(head >= _SATURATED, own[SEGMENT.area], 0.0)
+        saturated += where(head >= _SATURATED, segment_rows[SEGMENT.area], 0.0)
     for split in range(plane.setup.split_count):
         storage += plane.upper_canopies[split]
     return storage, saturated
@@ -207,10 +210,11 @@ def report(
         put(outputs, lane, mask, kept[OUTPUT.saturated_area] + row, saturated)
     lines, count = plane.setup.lines, len(plane.setup.lines) - 1
     for line in range(count if kept[OUTPUT.water_table_depth] >= 0 and any_lane(mask) else 0):
-        (own, soil, _), elements = at_node(plane, lines[line]), lines[line + 1] - lines[line] - 1
-        heads, lengths = rows_from(soil, SOIL_WATER.head), rows_from(own, NODE.length)
+        node_rows, soil, _ = at_node(plane, lines[line])
+        elements = lines[line + 1] - lines[line] - 1
+        heads, lengths = rows_from(soil, SOIL_WATER.head), rows_from(node_rows, NODE.length)
         height = saturated_height(heads, len(SOIL_WATER), lengths, len(NODE), elements)
-        depth = maximum(own[elements * len(NODE) + NODE.depth] - height, 0.0)
+        depth = maximum(node_rows[elements * len(NODE) + NODE.depth] - height, 0.0)
         put(outputs, lane, mask, kept[OUTPUT.water_table_depth] + row * count + line, depth)
     for node in range(plane.node_count if kept[OUTPUT.head] >= 0 and any_lane(mask) else 0):
         head = at_node(plane, node)[1][SOIL_WATER.head]
@@ -221,13 +225,13 @@ def report(
 def fill(setup: Setup, parameters: Floats, state: Floats) -> None:
     """Make the state's water and flows those of its heads."""
     for lane in range(0, state.shape[1], LANES):
-        plane, every = view(setup, parameters, state, lane), broadcast(0.0) == 0.0
-        restore(plane, every)
+        plane, all_lanes = view(setup, parameters, state, lane), broadcast(0.0) == 0.0
+        restore(plane, all_lanes)
         evaluate(plane)
         for node in range(plane.node_count):
             trial = at_node(plane, node)[2]
             trial[TRIAL.balanced] = trial[TRIAL.water]
-        _settle(plane, every)
+        _settle(plane, all_lanes)
 
 
 advance = implicit_kernel(

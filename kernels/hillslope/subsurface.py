@@ -30,8 +30,8 @@ def _head(plane: Plane, node: int) -> Vector:
 
 @inline
 def _conductivity(plane: Plane, slot: int) -> Shaped:
-    own = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
-    return own[CONDUCTIVITY.value], own[CONDUCTIVITY.slope]
+    in_slot = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
+    return in_slot[CONDUCTIVITY.value], in_slot[CONDUCTIVITY.slope]
 
 
 @inline
@@ -91,8 +91,8 @@ def evaluate(plane: Plane) -> None:
     for slot in range(len(setup.slots)):
         trial, layer = at_node(plane, setup.slots[slot, 0])[2], setup.slots[slot, 1]
         soil, volume = rows_from(plane.soils, layer * len(SOIL)), plane.slots[slot * len(SLOT)]
-        own = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
-        content, capacity, own[CONDUCTIVITY.value], own[CONDUCTIVITY.slope] = soil_at(
+        in_slot = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
+        content, capacity, in_slot[CONDUCTIVITY.value], in_slot[CONDUCTIVITY.slope] = soil_at(
             setup.curves[layer], soil, trial[TRIAL.head]
         )
         trial[TRIAL.water] += volume * content
@@ -100,10 +100,10 @@ def evaluate(plane: Plane) -> None:
     for segment in range(len(setup.zones)):
         roots = rows_from(plane.segments, segment * len(SEGMENT))
         for node in range(setup.lines[segment], setup.lines[segment + 1]):
-            own, _, trial = at_node(plane, node)
+            node_rows, _, trial = at_node(plane, node)
             factor, rise = uptake_factor(roots, trial[TRIAL.head])
-            trial[TRIAL.uptake] = own[NODE.roots] * factor
-            trial[TRIAL.by_head] = own[NODE.roots] * rise
+            trial[TRIAL.uptake] = node_rows[NODE.roots] * factor
+            trial[TRIAL.by_head] = node_rows[NODE.roots] * rise
     for row in range(plane.node_count * (2 * setup.bandwidth + 1)):
         plane.matrix[row] = 0.0
     for edge in range(len(setup.edges)):

@@ -44,8 +44,8 @@ def _published_depth(water: Vector) -> Vector:
     held = 1e3 * water
     a = b = c = broadcast(0.0)
     reached = held == held
-    for least, own_a, own_b, own_c in PUBLISHED:
-        a, b, c = where(reached, own_a, a), where(reached, own_b, b), where(reached, own_c, c)
+    for least, band_a, band_b, band_c in PUBLISHED:
+        a, b, c = where(reached, band_a, a), where(reached, band_b, b), where(reached, band_c, c)
         reached = held < least
     return 1e-3 * (-b - sqrt(maximum(b * b - 4.0 * a * (c - held), 0.0))) / (2.0 * a)
 

@@ -89,15 +89,15 @@ def _keep_stores(slope: Slope, kept: Integers, output: Rows, row: int) -> None:
     count = slope.setup.segments
     volume = saturated = broadcast(0.0)
     for index in range(count):
-        own, store = segment(slope, index), stores(slope, index)
+        segment_rows, store = segment(slope, index), stores(slope, index)
         water, ponded, depth = store[STORE.water], store[STORE.ponded], store[STORE.depth]
-        volume += own[SEGMENT.area] * (water + ponded)
-        saturated += where(depth <= 0.0, own[SEGMENT.area], 0.0)
+        volume += segment_rows[SEGMENT.area] * (water + ponded)
+        saturated += where(depth <= 0.0, segment_rows[SEGMENT.area], 0.0)
         place = row * count + index
         _keep(output, kept[OUTPUT.water_table_depth], place, depth)
         _keep(output, kept[OUTPUT.soil_water], place, 1e3 * water)
         _keep(output, kept[OUTPUT.ponded_water], place, 1e3 * ponded)
-        _keep(output, kept[OUTPUT.conductivity_factor], place, own[SEGMENT.factor])
+        _keep(output, kept[OUTPUT.conductivity_factor], place, segment_rows[SEGMENT.factor])
     _keep(output, kept[OUTPUT.storage], row, 1e3 * volume / slope.scalars[SCALAR.area])
     _keep(output, kept[OUTPUT.saturated_share], row, saturated / slope.scalars[SCALAR.area])
 

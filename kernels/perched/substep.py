@@ -84,15 +84,15 @@ def settle(
     scalars, law = slope.scalars, slope.setup.law
     inflow = run_on = evaporation = broadcast(0.0)
     for index in range(slope.setup.segments):
-        own, store = segment(slope, index), stores(slope, index)
-        water = store[STORE.water] + (inflow - slope.flows[index]) * own[SEGMENT.per_area]
-        surface = store[STORE.ponded] + rain + run_on * own[SEGMENT.per_area]
+        segment_rows, store = segment(slope, index), stores(slope, index)
+        water = store[STORE.water] + (inflow - slope.flows[index]) * segment_rows[SEGMENT.per_area]
+        surface = store[STORE.ponded] + rain + run_on * segment_rows[SEGMENT.per_area]
 
         from_surface = minimum(surface, demand)
         spare = maximum(water - scalars[SCALAR.minimum_storage], 0.0)
         from_soil = minimum(demand - from_surface, spare)
         surface -= from_surface
-        entering = infiltrate(slope, store, own[SEGMENT.factor], surface, days)
+        entering = infiltrate(slope, store, segment_rows[SEGMENT.factor], surface, days)
         water = water - from_soil + entering
         returned = maximum(water - scalars[SCALAR.full], 0.0)
         water = minimum(water, scalars[SCALAR.full])
@@ -104,6 +104,6 @@ def settle(
         store[STORE.depth] = where(moving, table_depth(slope, water), store[STORE.depth])
         if law in (LAW.philip, LAW.smith):
             follow_storm(slope, store, moving, surface > 0.0, entering - returned, days)
-        inflow, run_on = slope.flows[index], (standing - ponded) * own[SEGMENT.area]
-        evaporation += (from_surface + from_soil) * own[SEGMENT.area]
+        inflow, run_on = slope.flows[index], (standing - ponded) * segment_rows[SEGMENT.area]
+        evaporation += (from_surface + from_soil) * segment_rows[SEGMENT.area]
     return where(moving, inflow, 0.0), where(moving, run_on, 0.0), where(moving, evaporation, 0.0)

@@ -38,26 +38,28 @@ def draw_weather(
     for lane in range(0, values.shape[1], LANES):
         random = load_state(rows(random_states, lane))
         depths, days = rows(rain, lane), rows(values, lane)
-        led, own = rows(leader, lane), rows(residuals, lane)
+        led, residual_rows = rows(leader, lane), rows(residuals, lane)
         for pair in range(183):  # a leap day's is drawn in every year
             bits, random = next_bits(random)
             first, second = two_uniforms(bits)
-            own[2 * pair] = to_normal(half_normal, first)
-            own[2 * pair + 1] = to_normal(half_normal, second)
+            residual_rows[2 * pair] = to_normal(half_normal, first)
+            residual_rows[2 * pair + 1] = to_normal(half_normal, second)
         # What is carried over is all that yesterday adds to today.
-        carried, total, rain_total = own[YESTERDAY_ROW], broadcast(0.0), broadcast(0.0)
+        carried, total, rain_total = residual_rows[YESTERDAY_ROW], broadcast(0.0), broadcast(0.0)
         for month in range(12):
             dry, wet = moments[month, 0], moments[month, 1]
             for day in range(month_starts[month], month_starts[month + 1]):
                 residual = (
-                    daily[DAY.leader_today] * led[day] + daily[DAY.noise] * own[day] + carried
+                    daily[DAY.leader_today] * led[day]
+                    + daily[DAY.noise] * residual_rows[day]
+                    + carried
                 )
                 carried = daily[DAY.leader_yesterday] * led[day] + daily[DAY.yesterday] * residual
                 is_wet = depths[day] >= LEAST_RAIN
                 value = where(is_wet, wet[0], dry[0]) + where(is_wet, wet[1], dry[1]) * residual
                 if is_positive:
                     value = maximum(value, 0.0)
-                own[day], days[day] = residual, value
+                residual_rows[day], days[day] = residual, value
                 total += value
                 rain_total += depths[day]
         bits, random = next_bits(random)
@@ -66,7 +68,7 @@ def draw_weather(
             + annual[YEAR.leader] * led[YEAR_ROW]
             + annual[YEAR.noise] * to_normal(half_normal, two_uniforms(bits)[0])
         )
-        own[YESTERDAY_ROW], own[YEAR_ROW] = carried, anomaly
+        residual_rows[YESTERDAY_ROW], residual_rows[YEAR_ROW] = carried, anomaly
         wanted, mean = annual[YEAR.mean] + anomaly, total / count
         factor, shift = broadcast(1.0), wanted - mean
         if is_positive:

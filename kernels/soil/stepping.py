@@ -78,10 +78,10 @@ def put(outputs: Floats, lane: int, mask: Mask, row: Vector, value: Vector) -> N
 @inline
 def pick(series: Floats, lane: int, position: Vector) -> Vector:
     """Each lane's value at its own step."""
-    values, own = broadcast(0.0), series.shape[1] > 1
+    values, is_by_member = broadcast(0.0), series.shape[1] > 1
     for index in range(LANES):
         step = min(int(in_lane(position, index)), len(series) - 1)
-        values = with_lane(values, index, series[step, (lane + index) * own])
+        values = with_lane(values, index, series[step, (lane + index) * is_by_member])
     return values
 
 

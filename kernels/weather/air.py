@@ -38,20 +38,20 @@ def emission(temperature: Vector) -> Vector:
 
 
 @inline
-def temperature_only(setup: Setup, own: Rows, inputs: Inputs, step: int, lane: int) -> Air:
-    temperature = series_at(inputs.temperature, step, lane) - own[PARAMETER.cooling]
+def temperature_only(setup: Setup, zone: Rows, inputs: Inputs, step: int, lane: int) -> Air:
+    temperature = series_at(inputs.temperature, step, lane) - zone[PARAMETER.cooling]
     unused = broadcast(0.0)
     return Air(temperature, unused, unused, unused, unused, unused, unused)
 
 
 @inline
-def whole_air(setup: Setup, own: Rows, inputs: Inputs, step: int, lane: int) -> Air:
-    cooling = own[PARAMETER.cooling]
+def whole_air(setup: Setup, zone: Rows, inputs: Inputs, step: int, lane: int) -> Air:
+    cooling = zone[PARAMETER.cooling]
     low = series_at(inputs.tmin, step, lane) - cooling
     high = series_at(inputs.tmax, step, lane) - cooling
     saturation = 0.5 * (saturation_pressure(low) + saturation_pressure(high))
     dryness = log(maximum(series_at(inputs.vapour_pressure, step, lane), 1e-9) / 0.6108)
-    dew_point = 237.3 * dryness / (17.27 - dryness) - own[PARAMETER.dew_point_fall]
+    dew_point = 237.3 * dryness / (17.27 - dryness) - zone[PARAMETER.dew_point_fall]
     vapour = minimum(saturation_pressure(dew_point), saturation)
 
     on_flat = series_at(inputs.solar_radiation, step, lane)
@@ -59,15 +59,15 @@ def whole_air(setup: Setup, own: Rows, inputs: Inputs, step: int, lane: int) -> 
     if setup.measures_net_radiation:  # over flat grass
         loss = (1.0 - GRASS_ALBEDO) * on_flat - series_at(inputs.net_radiation, step, lane)
     else:  # (39)
-        clear = minimum(maximum(clearness / own[PARAMETER.clear_sky], 0.3), 1.0)
+        clear = minimum(maximum(clearness / zone[PARAMETER.clear_sky], 0.3), 1.0)
         emitted = 0.5 * (emission(low) + emission(high))
         loss = emitted * (0.34 - 0.14 * sqrt(vapour)) * (1.35 * clear - 0.35)
     return Air(
         series_at(inputs.temperature, step, lane) - cooling,
         saturation,
         vapour,
-        series_at(inputs.pressure, step, lane) * own[PARAMETER.pressure_ratio],
-        series_at(inputs.wind, step, lane) * own[PARAMETER.wind_ratio],
-        on_slope(own, inputs.sun[step], on_flat, clearness),
+        series_at(inputs.pressure, step, lane) * zone[PARAMETER.pressure_ratio],
+        series_at(inputs.wind, step, lane) * zone[PARAMETER.wind_ratio],
+        on_slope(zone, inputs.sun[step], on_flat, clearness),
         loss,
     )

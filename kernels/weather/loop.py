@@ -71,22 +71,22 @@ def weather_kernel(evaporation: str, interception: str, snow: str) -> Callable[.
             for step in range(len(inputs.rain)):
                 mean_water = mean_demand = broadcast(0.0)
                 for zone in range(setup.zones):
-                    own = rows_from(rows(parameters, lane), zone * len(PARAMETER))
+                    zone_rows = rows_from(rows(parameters, lane), zone * len(PARAMETER))
                     stores = rows_from(rows(state, lane), zone * len(STATE))
-                    air = observe(setup, own, inputs, step, lane)
-                    dry, wet = potential(setup, own, air, inputs, step, lane)
-                    dry *= own[PARAMETER.evaporation_multiplier]
-                    wet *= own[PARAMETER.evaporation_multiplier]
-                    fallen = series_at(inputs.rain, step, lane) * own[PARAMETER.rain_factor]
-                    frozen = snow_share(own, air.temperature) if has_snow else broadcast(0.0)
+                    air = observe(setup, zone_rows, inputs, step, lane)
+                    dry, wet = potential(setup, zone_rows, air, inputs, step, lane)
+                    dry *= zone_rows[PARAMETER.evaporation_multiplier]
+                    wet *= zone_rows[PARAMETER.evaporation_multiplier]
+                    fallen = series_at(inputs.rain, step, lane) * zone_rows[PARAMETER.rain_factor]
+                    frozen = snow_share(zone_rows, air.temperature) if has_snow else broadcast(0.0)
                     snowfall = fallen * frozen
                     liquid = fallen * (1.0 - frozen)
-                    rain, intercepted = canopy(own, stores, liquid, wet, setup.even_steps)
-                    water, melt, sublimation = pack(own, stores, air, rain, snowfall, seconds)
+                    rain, intercepted = canopy(zone_rows, stores, liquid, wet, setup.even_steps)
+                    water, melt, sublimation = pack(zone_rows, stores, air, rain, snowfall, seconds)
                     left = dry * (1.0 - intercepted / maximum(wet, 1e-300)) if has_canopy else dry
                     left = maximum(left - maximum(sublimation, 0.0), 0.0)
 
-                    share, evaporated = own[PARAMETER.share], intercepted + sublimation
+                    share, evaporated = zone_rows[PARAMETER.share], intercepted + sublimation
                     mean_water += share * water
                     mean_demand += share * left
                     total[TOTAL.rain] += share * fallen

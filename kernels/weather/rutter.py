@@ -28,28 +28,28 @@ def _time_to(target: Vector, value: Vector, gain: Vector, decay: Vector) -> Vect
 
 
 @inline
-def _storm_catch(own: Rows, rain: Vector, wet_demand: Vector, even_steps: float) -> Vector:
+def _storm_catch(zone: Rows, rain: Vector, wet_demand: Vector, even_steps: float) -> Vector:
     """The most of a step's rain that the canopy can keep, if that rain stands for a short storm.
 
     The storm wets the canopy once, and makes good what evaporates while it lasts. The rest drips
     at once, whereas the same rain as a steady drizzle would keep the canopy wet throughout.
     """
-    capacity = own[PARAMETER.canopy_capacity] / even_steps
-    wetting = -capacity * expm1(-own[PARAMETER.canopy_cover] * rain / capacity)
-    return wetting + wet_demand * rain * own[PARAMETER.per_storm_intensity]
+    capacity = zone[PARAMETER.canopy_capacity] / even_steps
+    wetting = -capacity * expm1(-zone[PARAMETER.canopy_cover] * rain / capacity)
+    return wetting + wet_demand * rain * zone[PARAMETER.per_storm_intensity]
 
 
 @inline
 def rutter(
-    own: Rows, state: Rows, rain: Vector, wet_demand: Vector, even_steps: float
+    zone: Rows, state: Rows, rain: Vector, wet_demand: Vector, even_steps: float
 ) -> tuple[Vector, Vector]:
     """The rain that passes or drips through, and evaporation from the canopy."""
-    capacity, exponent = own[PARAMETER.canopy_capacity], own[PARAMETER.drip_exponent]
-    held, caught = state[STATE.canopy], own[PARAMETER.canopy_cover] * rain
+    capacity, exponent = zone[PARAMETER.canopy_capacity], zone[PARAMETER.drip_exponent]
+    held, caught = state[STATE.canopy], zone[PARAMETER.canopy_cover] * rain
     if even_steps > 0.0:
-        caught = minimum(caught, _storm_catch(own, rain, wet_demand, even_steps))
+        caught = minimum(caught, _storm_catch(zone, rain, wet_demand, even_steps))
     below, drying = minimum(held, capacity), wet_demand / capacity
-    slack, opening = exp(exponent * (below - held)), exponent * own[PARAMETER.drip_rate]
+    slack, opening = exp(exponent * (below - held)), exponent * zone[PARAMETER.drip_rate]
     closing = exponent * (caught - wet_demand) + opening
     time_above = where(
         held > capacity,
@@ -68,6 +68,6 @@ def rutter(
 
 @inline
 def no_canopy(
-    own: Rows, state: Rows, rain: Vector, wet_demand: Vector, even_steps: float
+    zone: Rows, state: Rows, rain: Vector, wet_demand: Vector, even_steps: float
 ) -> tuple[Vector, Vector]:
     return rain, broadcast(0.0)

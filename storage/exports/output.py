@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store.places import Folder, is_read_only, sync
+from gilgai.storage.files import atomic_write
+from gilgai.storage.store.places import Folder, is_read_only
 from gilgai.storage.store.sources import Sources
 from gilgai.storage.store.store import holds_store
 
@@ -61,12 +62,10 @@ def replacing_file(path: Path, sources: Sources = NO_SOURCES) -> Iterator[Path]:
     The place is in a folder of its own, which a writer may also use for scratch files.
     """
     check_output(path, sources)
-    with _scratch_beside(path) as scratch:
-        yield (partial := scratch / f"file{_PARTIAL}")
+    with _scratch_beside(path) as scratch, atomic_write(path, scratch) as partial:
+        yield partial
         with contextlib.suppress(OSError):  # there is no old file, or the disk keeps no modes
             partial.chmod(stat.S_IMODE(path.stat().st_mode))
-        sync(partial)
-        partial.replace(path)
 
 
 @contextlib.contextmanager

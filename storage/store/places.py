@@ -14,6 +14,7 @@ from zarr.abc.store import Store as ZarrStore
 from zarr.storage import LocalStore
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.files import atomic_write, sync
 
 LOCK = "ledger/_writer/lock"  # in an empty array's folder, where zarr's listings do not look
 IN_USE = "another run is writing to this store; wait for it, or choose another --out"
@@ -100,16 +101,9 @@ class _DurableStore(LocalStore):
 
     async def set(self, key: str, value: Any) -> None:
         await super().set(key, value)
-        await asyncio.to_thread(sync, self.root / key)
-
-
-def sync(file: Path) -> None:
-    for path in (file, file.parent) if os.name == "posix" else ():
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        file = self.root / key
+        await asyncio.to_thread(sync, file)
+        await asyncio.to_thread(sync, file.parent)
 
 
 def is_read_only(path: Path) -> bool:
@@ -133,13 +127,8 @@ class Folder(Place):
     def write(self, key: str, content: bytes) -> None:
         file = self.path / key
         file.parent.mkdir(parents=True, exist_ok=True)
-        partial = file.with_name(f".{os.urandom(8).hex()}.partial")
-        try:
+        with atomic_write(file) as partial:
             partial.write_bytes(content)
-            partial.replace(file)
-        finally:
-            partial.unlink(missing_ok=True)
-        sync(file)
 
     def delete(self, key: str) -> None:
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):

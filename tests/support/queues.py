@@ -1,10 +1,11 @@
 """Queues of a test's own, which leave no process behind."""
 
 import contextlib
-import os
 from pathlib import Path
 
 import psutil
+
+from gilgai.kernels.home import gilgai_home
 
 from .jobs import leaf_job
 
@@ -34,7 +35,7 @@ def runner_of(home):
 @contextlib.contextmanager
 def own_queue(home):
     """A new GILGAI_HOME that shares the compiled kernels of the present one."""
-    kernels = Path(os.environ.get("GILGAI_HOME") or "~/.gilgai").expanduser().resolve() / "kernels"
+    kernels = gilgai_home() / "kernels"
     kernels.mkdir(parents=True, exist_ok=True)
     home.mkdir()
     home = home.resolve()

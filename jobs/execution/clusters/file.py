@@ -14,6 +14,7 @@ from gilgai.ensemble.core.settings import ONE_OR_MORE, Count, Settings, one_of
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.clusters.variables import NAME
 from gilgai.jobs.spec.syntax import read_table
+from gilgai.kernels.home import gilgai_home
 
 _LEAST_BYTES_PER_CORE = 400_000_000  # a worker's libraries take most of this
 
@@ -86,10 +87,11 @@ class ClusterFile(Settings):
 
     def shared_folder(self, file: Path) -> Path:
         """Where keys and logs go. Batch systems differ on quoting, so its name must need none."""
-        home = Path(os.environ.get("GILGAI_HOME") or "~/.gilgai")
-        given = Path(self.folder) if self.folder else home / "clusters"
-        start = file.parent if self.folder else Path()
-        folder = (start / os.path.expanduser(given)).absolute()  # noqa: PTH111 (it never raises)
+        if self.folder:
+            given = os.path.expanduser(self.folder)  # noqa: PTH111 (it never raises)
+            folder = (file.parent / given).absolute()
+        else:
+            folder = gilgai_home() / "clusters"
         if not re.fullmatch(r"[\w./@+-]+", str(folder)):
             remedy = "set it to a path of letters, digits and _ . / @ + -"
             raise SettingsError(f"a batch script cannot name '{folder}'; {remedy}", "folder")

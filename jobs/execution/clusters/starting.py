@@ -18,7 +18,7 @@ from gilgai.jobs.execution.clusters.scheduler import LOOPBACK, closed_cluster
 from gilgai.jobs.execution.clusters.tls import temporary_keys
 from gilgai.jobs.execution.clusters.variables import write_variables
 from gilgai.jobs.execution.dispatch import Dispatcher
-from gilgai.jobs.queue.home import make_private
+from gilgai.jobs.private import make_private
 from gilgai.storage.store.store import Store
 
 

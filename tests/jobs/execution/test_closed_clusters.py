@@ -22,7 +22,7 @@ from gilgai.jobs.execution.clusters.batch import VARIABLES, BatchSystem
 from gilgai.jobs.execution.clusters.file import ClusterFile, read_cluster_file
 from gilgai.jobs.execution.clusters.tls import temporary_keys
 from gilgai.jobs.execution.clusters.variables import write_variables
-from gilgai.jobs.queue.home import private_folder
+from gilgai.jobs.private import private_folder
 
 
 def listening(process):

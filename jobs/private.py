@@ -1,13 +1,9 @@
-"""Where the queue and the service keep their files."""
+"""Folders and files that only their owner can open, for keys, tokens and queued jobs."""
 
-import os
 from pathlib import Path
 
 from gilgai.jobs.errors import JobError
-
-
-def gilgai_home() -> Path:
-    return Path(os.environ.get("GILGAI_HOME") or "~/.gilgai").expanduser().resolve()
+from gilgai.storage.files import atomic_write
 
 
 def make_private(path: Path) -> None:
@@ -30,13 +26,6 @@ def private_folder(path: Path) -> Path:
 
 def write_private(path: Path, text: str) -> None:
     """Write a file that only its owner can read, and that appears whole or not at all."""
-    partial = path.with_name(f".{os.urandom(8).hex()}.partial")
-    try:
+    with atomic_write(path) as partial:
         partial.touch(mode=0o600)
-        with partial.open("w") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+        partial.write_text(text)

@@ -1,0 +1,9 @@
+from .compiler import inline as inline
+from .maths import exp as exp
+from .maths import log as log
+from .maths import power as power
+from .maths import tanh as tanh
+from .vector import maximum as maximum
+from .vector import minimum as minimum
+from .vector import sqrt as sqrt
+from .vector import where as where
