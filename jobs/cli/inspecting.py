@@ -14,9 +14,10 @@ from gilgai.jobs.report import terminal
 from gilgai.jobs.spec.catchments import read_roster
 from gilgai.jobs.spec.files import Noting
 from gilgai.jobs.spec.job_file import Catchment, opened_job
-from gilgai.storage import records
 from gilgai.storage.errors import StorageError
 from gilgai.storage.exports import export
+from gilgai.storage.records.reader import read_record
+from gilgai.storage.records.summary import describe_record
 from gilgai.storage.store.sources import Sources
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def read_files(
     try:
         catchment = Catchment.parse({"file": files, **keys})
         entries = [own.model_dump(exclude_none=True) for own in catchment.file or ()]
-        return entries, records.read_record(entries, **catchment.reader_options())
+        return entries, read_record(entries, **catchment.reader_options())
     except SettingsError as error:
         raise JobError(f"--with: {error}") from None
     except StorageError as error:
@@ -74,4 +75,4 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
         digests = frozenset(found[0].attrs["sha256"].split())
         export.write_table(found[0], to.expanduser(), Sources(frozenset(read), digests))
     for record in found:
-        terminal.print_record(records.describe_record(record))
+        terminal.print_record(describe_record(record))

@@ -20,7 +20,7 @@ from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.results.answers import Answered, later_warnings, unfinished
 from gilgai.jobs.results.summary import Summary
 from gilgai.jobs.spec.catchments import left_out_lines
-from gilgai.storage.records import RecordSummary
+from gilgai.storage.records.summary import RecordSummary
 from gilgai.storage.store.store import Store
 
 _MOST_ROWS = 40

@@ -5,8 +5,3 @@ says of itself. Everything after that is shared: `headers` says what each column
 `axis` make the time axis, `values` and `units` make the numbers, `steps` deals with variables of
 different steps, and `gaps` fills on request. `building` runs those, and `joining` merges files.
 """
-
-from gilgai.storage.records.reader import read_record
-from gilgai.storage.records.summary import RecordSummary, VariableSummary, describe_record
-
-__all__ = ["RecordSummary", "VariableSummary", "describe_record", "read_record"]

@@ -12,7 +12,7 @@ from support.layouts import LAYOUTS, ghcn_line
 
 from gilgai.storage import read_record
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records import describe_record
+from gilgai.storage.records.summary import describe_record
 
 NAN = np.nan
 SAVINGS = {

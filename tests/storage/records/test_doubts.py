@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from support.jobs import EXAMPLES
 
-from gilgai.storage.records import describe_record, read_record
+from gilgai.storage import read_record
+from gilgai.storage.records.summary import describe_record
 
 LEAF = read_record(EXAMPLES / "leaf.csv").to_dataframe()
 

@@ -3,7 +3,8 @@
 import pytest
 from support.published import RECORDS
 
-from gilgai.storage.records import describe_record, read_record
+from gilgai.storage import read_record
+from gilgai.storage.records.summary import describe_record
 
 
 @pytest.mark.parametrize(("name", "options", "means", "gaps"), RECORDS, ids=[r[0] for r in RECORDS])

@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from gilgai.storage import read_record
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records import describe_record, read_record
+from gilgai.storage.records.summary import describe_record
 
 NAN = np.nan
 CLEAN = "Date,Rain (mm),Flow (ML/d)\n2001-01-12,0,1.5\n2001-01-13,2.5,1234.5\n2001-01-14,1,3\n"

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support.paths import EXAMPLES
 
+from gilgai.storage import read_record
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records import describe_record, read_record
+from gilgai.storage.records.summary import describe_record
 
 NAN = np.nan
 DAILY_PET = {"pet": "1 day"}

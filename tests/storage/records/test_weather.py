@@ -5,7 +5,7 @@ import pytest
 
 from gilgai.storage import read_record
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records import describe_record
+from gilgai.storage.records.summary import describe_record
 
 
 def read(tmp_path, header, *cells, **options):
