@@ -12,13 +12,15 @@ from gilgai.jobs.report.kinds import (
     land_use,
     rainfall,
     regionalise,
-    reservoir_yield,
     sensitivity,
     simulate,
     sweep,
     uncertainty,
 )
-from gilgai.jobs.report.panels import searches, validation
+from gilgai.jobs.report.kinds import yield_ as reservoir_yield
+from gilgai.jobs.report.kinds._inflows import inflows
+from gilgai.jobs.report.kinds.calibrate import search as searches
+from gilgai.jobs.report.panels import verdicts as validation
 from gilgai.jobs.report.panels.balance import spread, water_balance
 from gilgai.jobs.report.panels.base import Kind, Panels
 from gilgai.jobs.report.panels.failures import failed_members
@@ -26,7 +28,6 @@ from gilgai.jobs.report.panels.ground.channels import channel_network
 from gilgai.jobs.report.panels.ground.cross_sections import cross_sections
 from gilgai.jobs.report.panels.ground.hydrographs import hydrographs
 from gilgai.jobs.report.panels.ground.profiles import profiles
-from gilgai.jobs.report.panels.inflows import inflows
 from gilgai.jobs.report.panels.series import kept_series, recorded_series
 
 _PLACES: list[Panels] = [profiles, hydrographs, cross_sections, channel_network]

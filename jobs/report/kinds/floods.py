@@ -15,9 +15,9 @@ from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdic
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
 from gilgai.ensemble.studies.floods.parting import verdict_text
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
+from gilgai.jobs.report.kinds._inflows import basis
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted, rounded
-from gilgai.jobs.report.panels.inflows import basis
-from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
 _FIT_COLOURS = (drawing.RED, drawing.GREEN)

@@ -10,8 +10,8 @@ from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.generators.checks.weather import OTHER_SITE
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import member_band, some_members
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted
-from gilgai.jobs.report.thinning import member_band, some_members
 
 _MOST_MEMBERS = 10_000
 

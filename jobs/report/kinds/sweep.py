@@ -8,17 +8,17 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.kinds import simulate
-from gilgai.jobs.report.kinds.calibrate import parameter_table
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
-from gilgai.jobs.report.panels.scatter import (
+from gilgai.jobs.report.drawing.scatter import (
     MOST_PARAMETERS,
     parameter_axes,
     places,
     varied_parameters,
     with_parameters_loaded,
 )
-from gilgai.jobs.report.thinning import some_members
+from gilgai.jobs.report.drawing.thinning import some_members
+from gilgai.jobs.report.kinds import simulate
+from gilgai.jobs.report.kinds.calibrate import parameter_table
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 
 _MOST_DOTS = 3000
 _HIDDEN_SHARE = 0.05  # at least; the worst scores are so far out that they flatten the rest

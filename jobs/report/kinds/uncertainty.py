@@ -14,10 +14,10 @@ from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, share_text
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.scatter import MOST_PARAMETERS, parameter_axes, places
+from gilgai.jobs.report.drawing.thinning import some_members
 from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table, counted
-from gilgai.jobs.report.panels.scatter import MOST_PARAMETERS, parameter_axes, places
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
-from gilgai.jobs.report.thinning import some_members
 
 _MOST_DOTS, _MOST_PAIRED, _MOST_TRACED = 2000, 7, 12
 _BANDS = {"predictive": ("predictive", "#bfdff3"), "runoff": ("parameter", drawing.BLUE)}

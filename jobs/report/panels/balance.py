@@ -7,6 +7,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.scatter import (
+    MOST_PARAMETERS,
+    parameter_axes,
+    places,
+    varied_parameters,
+    with_parameters_loaded,
+)
+from gilgai.jobs.report.drawing.thinning import some_members, time_slices
 from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
 from gilgai.jobs.report.panels.recorded import (
     finished,
@@ -14,14 +22,6 @@ from gilgai.jobs.report.panels.recorded import (
     rain_factors,
     rain_in_run,
 )
-from gilgai.jobs.report.panels.scatter import (
-    MOST_PARAMETERS,
-    parameter_axes,
-    places,
-    varied_parameters,
-    with_parameters_loaded,
-)
-from gilgai.jobs.report.thinning import some_members, time_slices
 from gilgai.kernels.memory import Floats
 
 _LOSSES = {"evaporation": "evaporation", "runoff": "runoff", "deep_loss": "deep loss"}

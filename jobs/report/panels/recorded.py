@@ -8,8 +8,8 @@ import xarray as xr
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.surface.coefficients import mean_rain_factor
 from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.jobs.report.drawing.thinning import step_of
 from gilgai.jobs.report.panels.base import SiteResults
-from gilgai.jobs.report.thinning import step_of
 from gilgai.jobs.spec.records import to_record
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats

@@ -11,15 +11,15 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.studies.reservoir_yield.analysis import TRACED
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, SiteResults
-from gilgai.jobs.report.panels.recorded import at_flow_step, recorded_span
-from gilgai.jobs.report.thinning import (
+from gilgai.jobs.report.drawing.thinning import (
     averaging_note,
     block_means,
     member_band,
     some_members,
     step_of,
 )
+from gilgai.jobs.report.panels.base import Plot, SiteResults
+from gilgai.jobs.report.panels.recorded import at_flow_step, recorded_span
 from gilgai.jobs.spec.records import to_record
 from gilgai.kernels.contract import STATUS
 

@@ -9,7 +9,8 @@ from support.jobs import EXAMPLES, LEAF
 
 from gilgai import jobs
 from gilgai.ensemble.studies import STUDIES
-from gilgai.jobs.report import figures, sections, write_report
+from gilgai.jobs.report import figures, write_report
+from gilgai.jobs.report.page import sections
 
 LONG_NAME = "the_upper_reaches_of_a_river_with_no_space_in_its_name_" + "0123456789" * 2
 FIT = {"kind": "calibrate", "max_generations": 1}

@@ -5,15 +5,16 @@ from support.paths import ROOT
 
 from gilgai import jobs
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report import sections, write_report
-from gilgai.jobs.report.comparison import compare_calibrations
+from gilgai.jobs.report import write_report
+from gilgai.jobs.report.drawing.thinning import averaging_note
 from gilgai.jobs.report.kinds.calibrate import fit
+from gilgai.jobs.report.kinds.calibrate.comparison import compare_calibrations
+from gilgai.jobs.report.page import sections
 from gilgai.jobs.report.panels import balance
 from gilgai.jobs.report.panels.failures import failed_members
 from gilgai.jobs.report.panels.ground.profiles import profiles, telling_times
 from gilgai.jobs.report.panels.recorded import rain_in_run, rain_in_steps
 from gilgai.jobs.report.panels.series import close_up_steps, recorded_series
-from gilgai.jobs.report.thinning import averaging_note
 from gilgai.kernels.contract import STATUS
 from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store

@@ -11,15 +11,16 @@ import xarray as xr
 from support.paths import ROOT
 
 from gilgai import jobs, storage
-from gilgai.jobs.report import figures, sections, write_report
+from gilgai.jobs.report import figures, write_report
+from gilgai.jobs.report.drawing.thinning import block_means
 from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.kinds.reservoir_yield.curves import plot_yield_curves
 from gilgai.jobs.report.kinds.sweep import plot_scores
+from gilgai.jobs.report.kinds.yield_.curves import plot_yield_curves
+from gilgai.jobs.report.page import sections
+from gilgai.jobs.report.page.provenance import describe_input
+from gilgai.jobs.report.page.tables import parts
 from gilgai.jobs.report.panels.base import Table
 from gilgai.jobs.report.panels.series import _observed_like, plot_series
-from gilgai.jobs.report.provenance import describe_input
-from gilgai.jobs.report.tables import parts
-from gilgai.jobs.report.thinning import block_means
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.results import open_input, open_study
 from gilgai.storage.store.store import Store

@@ -9,7 +9,8 @@ from support.jobs import EXAMPLES, UNGAUGED, write_record
 from gilgai import jobs
 from gilgai.ensemble.models import build_model
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report import sections, write_report
+from gilgai.jobs.report import write_report
+from gilgai.jobs.report.page import sections
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.channels import channel_network, lay_out, plot_network
 from gilgai.jobs.report.panels.ground.cross_sections import cross_sections, stages

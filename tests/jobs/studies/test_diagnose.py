@@ -9,7 +9,7 @@ from support.paths import REFERENCE
 
 from gilgai import ensemble, jobs, storage
 from gilgai.jobs.planning.planner import plan_job
-from gilgai.jobs.report.sections import build_sections
+from gilgai.jobs.report.page.sections import build_sections
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.store.store import Store
 

@@ -9,10 +9,10 @@ from matplotlib import colormaps
 
 from gilgai.ensemble.studies.sensitivity.answer import probe_sizes
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import step_of
 from gilgai.jobs.report.kinds.sensitivity.indices import MOST_BARS, leading, parameter_rows
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
 from gilgai.jobs.report.panels.series import date_range, recorded_series
-from gilgai.jobs.report.thinning import step_of
 from gilgai.kernels.contract import STATUS
 
 _MOST_OVERLAYS = 8

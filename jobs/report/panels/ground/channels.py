@@ -14,11 +14,11 @@ from matplotlib.lines import Line2D
 from gilgai.ensemble.models.hillslope.parts import Part
 from gilgai.ensemble.models.hillslope.settings import OUTLET, SEALED
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import time_slices
 from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.recorded import finished
 from gilgai.jobs.report.panels.series import date_range
-from gilgai.jobs.report.thinning import time_slices
 
 _MOST_ROWS = 40
 _DISCHARGES = {"plane": "plane_discharge", "channel": "channel_discharge"}

@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import step_of
 from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.profiles import end_of_step
 from gilgai.jobs.report.panels.ground.slope_shapes import Shape, profile_names, shapes
 from gilgai.jobs.report.panels.recorded import finished
-from gilgai.jobs.report.thinning import step_of
 from gilgai.kernels.memory import Floats
 
 _MOST_PLANES = 3

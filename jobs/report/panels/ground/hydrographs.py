@@ -10,18 +10,18 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
-from gilgai.jobs.report.panels.ground import storms
-from gilgai.jobs.report.panels.recorded import finished
-from gilgai.jobs.report.panels.scatter import varied_parameters
-from gilgai.jobs.report.panels.series import BANK_RUN_ON, FLOW_PATHS, date_range
-from gilgai.jobs.report.thinning import (
+from gilgai.jobs.report.drawing.scatter import varied_parameters
+from gilgai.jobs.report.drawing.thinning import (
     averaging_note,
     block_means,
     member_band,
     some_members,
     time_slices,
 )
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
+from gilgai.jobs.report.panels.ground import storms
+from gilgai.jobs.report.panels.recorded import finished
+from gilgai.jobs.report.panels.series import BANK_RUN_ON, FLOW_PATHS, date_range
 
 _PATHS = dict(zip(FLOW_PATHS, (drawing.BLUE, drawing.ORANGE), strict=True))
 _BROWN = "#8c510a"

@@ -11,20 +11,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, SiteResults
-from gilgai.jobs.report.panels.recorded import (
-    finished,
-    has_recorded_rain,
-    rain_factors,
-    rain_in_steps,
-)
-from gilgai.jobs.report.thinning import (
+from gilgai.jobs.report.drawing.thinning import (
     averaging_note,
     block_means,
     member_band,
     some_members,
     step_of,
     time_slices,
+)
+from gilgai.jobs.report.panels.base import Plot, SiteResults
+from gilgai.jobs.report.panels.recorded import (
+    finished,
+    has_recorded_rain,
+    rain_factors,
+    rain_in_steps,
 )
 from gilgai.kernels.memory import Floats
 

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import block_means, some_members, step_of, time_slices
 from gilgai.jobs.report.panels.base import SiteResults
 from gilgai.jobs.report.panels.recorded import has_recorded_rain, rain_in_steps
-from gilgai.jobs.report.thinning import block_means, some_members, step_of, time_slices
 from gilgai.kernels.memory import Floats
 
 _MOST_CANDIDATES = 50

@@ -11,7 +11,7 @@ from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.generators.weather.scenarios import grid_name
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.kinds.reservoir_yield.curves import (
+from gilgai.jobs.report.kinds.yield_.curves import (
     SEARCHES,
     plot_lines,
     searches,

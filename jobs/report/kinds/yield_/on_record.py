@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.kinds.reservoir_yield.curves import SEARCHES
+from gilgai.jobs.report.drawing.thinning import evenly_chosen
+from gilgai.jobs.report.kinds.yield_.curves import SEARCHES
 from gilgai.jobs.report.panels.base import Plot, SiteResults
-from gilgai.jobs.report.thinning import evenly_chosen
 
 _MOST_COLUMNS = 8
 

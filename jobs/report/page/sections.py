@@ -9,9 +9,9 @@ import xarray as xr
 
 from gilgai.ensemble.core.answer import Answer
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report.catchments import across_catchments, scores_in_words
 from gilgai.jobs.report.drawing import WIDE
 from gilgai.jobs.report.kinds import KINDS
+from gilgai.jobs.report.page.catchments import across_catchments, scores_in_words
 from gilgai.jobs.report.panels.base import Kind, Plot, SiteResults, Table
 from gilgai.jobs.results.answers import answers, unfinished
 from gilgai.jobs.results.summary import Summary

@@ -9,10 +9,16 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import (
+    averaging_note,
+    block_length,
+    block_means,
+    duration,
+    step_of,
+)
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.jobs.report.panels.recorded import at_flow_step
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
-from gilgai.jobs.report.thinning import averaging_note, block_length, block_means, duration, step_of
 
 _PERIODS = {1: ("fitting", "#e3eef7"), 2: ("validation", "#fdf0d5")}  # by `scored_in`
 _FLOWS = {

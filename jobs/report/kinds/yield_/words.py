@@ -4,9 +4,9 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
+from gilgai.jobs.report.drawing.thinning import evenly_chosen
+from gilgai.jobs.report.kinds._inflows import basis
 from gilgai.jobs.report.panels.base import SiteResults, counted, rounded
-from gilgai.jobs.report.panels.inflows import basis
-from gilgai.jobs.report.thinning import evenly_chosen
 
 _MOST_IN_WORDS = 3
 _MEASURES = {"annual": "in {} of years", "time": "for {} of the time"}

@@ -1,7 +1,7 @@
 """The report of a `yield` study."""
 
-from gilgai.jobs.report.kinds.reservoir_yield import climates, curves, on_record, operation
-from gilgai.jobs.report.kinds.reservoir_yield.words import summary
+from gilgai.jobs.report.kinds.yield_ import climates, curves, on_record, operation
+from gilgai.jobs.report.kinds.yield_.words import summary
 from gilgai.jobs.report.panels.base import Panels
 
 PANELS: list[Panels] = [

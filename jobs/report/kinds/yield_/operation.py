@@ -12,8 +12,8 @@ from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
-from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_MEMBERS, _MOST_COLUMNS, _MOST_TRACES = 20_000, 6, 200
 _ROWS = {

@@ -10,8 +10,8 @@ from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
-from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MARKERS = "oD^vsP"  # one for each curve that can be drawn
 _MOST_MEMBERS, _MOST_ROWS = 20_000, 6

@@ -10,11 +10,11 @@ import jinja2
 import xarray as xr
 
 from gilgai.ensemble.core.answer import few_of
-from gilgai.jobs.report.comparison import compare_calibrations
+from gilgai.jobs.report.kinds.calibrate.comparison import compare_calibrations
+from gilgai.jobs.report.page.provenance import attached_inputs, describe_input
+from gilgai.jobs.report.page.sections import build_sections, first_few
+from gilgai.jobs.report.page.tables import numeric_columns, parts, pieces
 from gilgai.jobs.report.panels.base import Table
-from gilgai.jobs.report.provenance import attached_inputs, describe_input
-from gilgai.jobs.report.sections import build_sections, first_few
-from gilgai.jobs.report.tables import numeric_columns, parts, pieces
 from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.storage.errors import StorageError
 from gilgai.storage.exports.output import check_output, replacing_file
@@ -130,7 +130,7 @@ def _merged(lines: Sequence[str], names: Collection[str]) -> list[str]:
 
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("gilgai.jobs.report", "."),
+        loader=jinja2.PackageLoader(__name__, "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -18,9 +18,9 @@ from gilgai.ensemble.studies.synthetic.verdicts import (
     gate_text,
 )
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import some_members
 from gilgai.jobs.report.panels.annual_rain import rain_tests
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
-from gilgai.jobs.report.thinning import some_members
 
 _FURTHEST = 3  # gates; a greater error is drawn at the edge
 _MOST_MEMBERS = 10_000

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.inflows.findings import corrected_catchments
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.drawing.thinning import some_members
 from gilgai.jobs.report.panels.base import Plot, SiteResults, counted
-from gilgai.jobs.report.thinning import some_members
 
 _MOST_MEMBERS = 20_000
 _MOMENTS = {"mean": "mean", "standard_deviation": "standard deviation"}
