@@ -14,12 +14,14 @@ from benchmarks.rivers import River, find_rivers
 from gilgai import ensemble, storage
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.generators.checks import stationarity
-from gilgai.ensemble.generators.checks.gates import STATISTICS, Verdict, judge
-from gilgai.ensemble.generators.fitted import GENERATORS
+from gilgai.ensemble.generators.checks.gates import Verdict, judge
+from gilgai.ensemble.generators.checks.rain import RAIN_STATISTICS
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain import persistence
-from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, FitOptions
+from gilgai.ensemble.generators.rain.registry import DEFAULT_GENERATOR, GENERATORS
+from gilgai.ensemble.generators.rain.stream import RainStream
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.generators.weather import fragments
 from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
 from gilgai.ensemble.studies.base import Site
@@ -57,7 +59,7 @@ def statistics(weather: WeatherSource) -> tuple[Any, Any]:
 
 def verdicts(record: Record, seed: int, **keys: Any) -> list[Verdict]:
     weather = weather_of([record], seed, **keys)
-    return judge(*statistics(weather), allowance=weather.allowance())
+    return judge(*statistics(weather), RAIN_STATISTICS, weather.allowance())
 
 
 def gates(records: list[Record]) -> None:
@@ -67,11 +69,11 @@ def gates(records: list[Record]) -> None:
         table = np.array([[[(v.gate, v.error) for v in run] for run in seeds] for seeds in runs])
         if not columns:
             columns.append(table[..., 0].mean(axis=1))
-        by_month = [bool(about.axis) for about in STATISTICS.values()]
+        by_month = [bool(about.axis) for about in RAIN_STATISTICS.values()]
         columns.append(np.where(by_month, abs(table[..., 1]), table[..., 1]).mean(axis=1))
         passes.append(sum(all(v.passed for v in run) for seeds in runs for run in seeds))
     row(f"median (range) on {len(records)} records", " | ".join(["gate", *GENERATORS, "tail"]))
-    for index, (name, about) in enumerate(STATISTICS.items()):
+    for index, (name, about) in enumerate(RAIN_STATISTICS.items()):
         places = 0 if about.error_units == "%" else 2
         cells = (np.percentile(column[:, index], [50, 0, 100]) for column in columns)
         texts = ([f"{value:z.{places}f}" for value in cell] for cell in cells)
@@ -130,15 +132,18 @@ def _maxima(rain: np.ndarray) -> list[np.ndarray]:
     return [rain.max(axis=0), (rain[2:] + rain[1:-1] + rain[:-2]).max(axis=0)]
 
 
-def held_out_maxima(records: list[Record], method: Method) -> None:
+def held_out_maxima(records: list[Record], options: FitOptions) -> None:
     """The score is the quantile loss over the mean annual maximum; less is better."""
     exceeded, scores, chances = [], [], 1 - 1 / RETURN_PERIODS
     for record in records:
         first_month = weather_of([record]).first_month
         for pair in halves(record):
             fitted, judged = (History.of(half, first_month) for half in pair)
-            stream = RainStream(fit_climate((fitted,), method), 1, "", range(128))
-            years = [_maxima(stream.next_year()[1][0]) for _ in range(WARM_UP_YEARS + 80)]
+            stream = RainStream(
+                GENERATORS[DEFAULT_GENERATOR].fit((fitted,), options),
+                ReplicateSeeds(1, "", range(128)),
+            )
+            years = [_maxima(stream.next_rain()[1][0]) for _ in range(WARM_UP_YEARS + 80)]
             levels = np.quantile(np.concatenate(years[WARM_UP_YEARS:], axis=1), chances, axis=1).T
             recorded = np.array([_maxima(judged.amounts[days]) for days in judged.years.values()])
             over = recorded[..., None] - levels  # (years, durations, return periods)
@@ -147,7 +152,7 @@ def held_out_maxima(records: list[Record], method: Method) -> None:
     for index, days in enumerate((1, 3)):
         counts, score = np.sum(exceeded, axis=0)[index], 100 * np.mean(scores, axis=0)[index]
         expected = (len(exceeded) / RETURN_PERIODS).round()
-        label = f"{days}-day, {'with' if method.extreme_tail else 'without'} the tail"
+        label = f"{days}-day, {'with' if options.extreme_tail else 'without'} the tail"
         row(
             label,
             f"exceeded {counts}, expected {expected} in {len(exceeded)}; score {score.round(2)}",
@@ -172,7 +177,7 @@ def _burst_errors(pairs: list[tuple[Fragments, Splitter]]) -> str:
 def within_the_day(label: str, record: Record) -> None:
     """Errors in the mean monthly maxima of 1 and 6 hours."""
     record = record.resampled(record.step_of("rain"))
-    keys, cells = (0, "", "", range(64)), []
+    keys, cells = (ReplicateSeeds(0, "", range(64)), ""), []
     for least in (fragments.NEAREST + 1, 50, fragments.LEAST_CANDIDATES, 300):
         with mock.patch.object(fragments, "LEAST_CANDIDATES", least):
             pairs = [(Fragments(b), _OtherDays(Fragments(a), *keys)) for a, b in halves(record)]
@@ -232,5 +237,5 @@ def main() -> None:
     records = [read_record(river.catchment) for river in rivers]
     records += [published(name, {}) for name in LONG_RAIN if name.startswith("rainfall/")]
     for has_tail in (False, True):
-        held_out_maxima(records, Method(extreme_tail=has_tail))
+        held_out_maxima(records, FitOptions(extreme_tail=has_tail))
     gates(records)

@@ -1,4 +1,4 @@
-"""Fitted generators. Months run from the first of the water year."""
+"""Fitted generators as a study stores them. Months run from the first of the water year."""
 
 import functools
 import json
@@ -11,28 +11,6 @@ from gilgai.ensemble.core.errors import SettingsError
 
 _FORMAT = 3
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """What a generator is made of."""
-
-    class_lower_bounds_mm: tuple[float, ...]
-    nests_months: bool = False
-    nests_years: bool = False
-    persists: bool = False  # from year to year
-
-
-_CLASSES = (0.1, 1.0, 3.0, 7.0, 15.0, 31.0, 63.0)
-# The two-state Markov chain is a transition matrix with one wet class, and Boughton's adjustment
-# is annual nesting without persistence.
-RECIPES = {
-    "nested_transition_matrix": Recipe(_CLASSES, True, True, True),
-    "transition_matrix": Recipe(_CLASSES, nests_years=True),
-    "nested_markov": Recipe((0.1,), True, True, True),
-    "markov_gamma": Recipe((0.1,)),
-}
-GENERATORS = tuple(RECIPES)
 
 
 @dataclass(frozen=True)
@@ -109,8 +87,8 @@ class WeatherProcess:
 
 
 @dataclass(frozen=True)
-class Generator:
-    """One site's. It has no daily processes if its rain is supplied."""
+class FittedGenerator:
+    """One site's generator. It has no daily processes if its rain is supplied."""
 
     site: str
     daily_processes: tuple[DailyProcess, ...]
@@ -121,10 +99,10 @@ class Generator:
 
 
 @dataclass(frozen=True)
-class Climate:
+class WeatherFit:
     """All that is needed to generate the weather of one site, or of several together."""
 
-    generators: tuple[Generator, ...]
+    generators: tuple[FittedGenerator, ...]
     first_month: int = 1
     # The normal correlations between sites, of states and then of depths, by month.
     daily_correlations: tuple[tuple[Matrix, ...], ...] = ()
@@ -148,6 +126,6 @@ class Climate:
         return pydantic.TypeAdapter(cls).validate_python(fields)
 
 
-def frozen(values: Any) -> Any:
+def as_tuples(values: Any) -> Any:
     """An array as nested tuples."""
-    return tuple(map(frozen, values)) if getattr(values, "ndim", 0) else float(values)
+    return tuple(map(as_tuples, values)) if getattr(values, "ndim", 0) else float(values)

@@ -35,14 +35,11 @@ class History:
 
     @classmethod
     def of(cls, record: Record, first_month: int = 1) -> Self:
-        """From a record by days. Rain that was filled counts as missing."""
-        rain, shares = record.get("rain"), None
-        if "rain_filled" in record.series:
-            rain = np.where(record.get("rain_filled") > 0, np.nan, rain)
-        if "rain_share" in record.series:
-            shares = record.get("rain_share")
+        """From a record by days."""
+        rain = measured_rain(record)
+        shares = record.get("rain_share") if "rain_share" in record.series else None
         first_day = record.timeline.at(0).astype("datetime64[D]")
-        return cls(rain, first_day, first_month, shares, daily_weather(record), record.name)
+        return cls(rain, first_day, first_month, shares, _daily_weather(record), record.name)
 
     @functools.cached_property
     def _digest(self) -> bytes:
@@ -100,6 +97,18 @@ class History:
             ]
         ).reshape(-1, 12)
 
+    @property
+    def annual_totals(self) -> Floats:
+        return self.totals.sum(axis=1)
+
+    @property
+    def year_numbers(self) -> np.ndarray:
+        return np.array([*self.years])
+
+    @property
+    def used_days(self) -> np.ndarray:
+        return self.days_of([*self.years])
+
     def days_of(self, years: list[int]) -> np.ndarray:
         return np.concatenate([np.arange(self.years[y].start, self.years[y].stop) for y in years])
 
@@ -116,7 +125,7 @@ class History:
                 f"each with at most {MOST_MISSING_DAYS} days missing or filled, and the record "
                 f"has {count}; use a longer record"
             )
-        used = self.days_of([*self.years])
+        used = self.used_days
         if not (self.rain[used] >= LEAST_RAIN).any():
             raise SettingsError(
                 f"no day in the record's complete years has {LEAST_RAIN} mm of rain or more; "
@@ -143,6 +152,13 @@ class History:
         return warnings
 
 
+def measured_rain(record: Record) -> Floats:
+    """Rain that was filled counts as missing."""
+    if "rain_filled" not in record.series:
+        return record.get("rain")
+    return np.where(record.get("rain_filled") > 0, np.nan, record.get("rain"))
+
+
 def shared_years(histories: Sequence[History]) -> list[int]:
     return [year for year in histories[0].years if all(year in h.years for h in histories)]
 
@@ -150,10 +166,10 @@ def shared_years(histories: Sequence[History]) -> list[int]:
 def shared_totals(histories: Sequence[History]) -> Floats:
     """The rain of each month of the years that all the sites have, as (sites, years, 12)."""
     years = shared_years(histories)
-    return np.array([h.totals[np.isin([*h.years], years)] for h in histories])
+    return np.array([h.totals[np.isin(h.year_numbers, years)] for h in histories])
 
 
-def daily_weather(record: Record) -> dict[str, Floats]:
+def _daily_weather(record: Record) -> dict[str, Floats]:
     """What can be generated beside rain, of a record by days. The first leads the rest."""
     if needs_pan(record):
         with contextlib.suppress(SettingsError):  # a model that needs it will say why not

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.generators.rain.supplied import Supplied
+from gilgai.ensemble.generators.rain.supplied import SuppliedReplicates
 from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.studies.base import Study
 from gilgai.jobs.spec.files import Files
@@ -62,7 +62,7 @@ def opened(key: str, attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -
         return Fragments(to_record(attributes, {name: v[:] for name, v in arrays.items()}))
     first_day = np.asarray(arrays["time"][:1]).astype("datetime64[s]").astype("datetime64[D]")[0]
     series = {name: getattr(v, "values", v) for name, v in arrays.items() if name != "time"}
-    return Supplied(first_day, attributes["catchments"], series)
+    return SuppliedReplicates(first_day, attributes["catchments"], series)
 
 
 @functools.lru_cache(maxsize=4)

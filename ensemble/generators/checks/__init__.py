@@ -1,1 +1,1 @@
-"""Judging synthetic weather against the record."""
+"""Judging synthetic weather and inflow against the record."""

@@ -1,4 +1,4 @@
-"""The validation statistics, and how near the record's a generator's must come."""
+"""How near a generator's statistics must come to the record's, and whether they do."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from gilgai.kernels.memory import Floats
 ErrorUnits = Literal["%", "difference"]
 MONTH = "calendar_month"
 FALSE_ALARMS = 0.05  # the nominal chance that the true climate fails any gate; they share it
+_GREATEST_LOG_RATIO = 3.0
 
 
 @dataclass(frozen=True)
@@ -33,67 +34,6 @@ class Statistic:
     # its luck. None if generators do not aim at it.
     errors_if_fitted: float | None = None
     is_skewed: bool = False  # a record that is low by chance understates its error too
-
-
-_GREATEST_LOG_RATIO = 3.0
-
-
-def _minimum(years: int, gate: float, widest_gate: float = np.inf) -> Statistic:
-    name = f"least rain in {years} years"
-    return Statistic(name, "mm", gate, within_band=True, band=99.5, widest_gate=widest_gate)
-
-
-def _monthly_depth(name: str, gate: float, floor: float, errors_if_fitted: float) -> Statistic:
-    """The floor is for nearly dry months, in which one storm more or less changes everything."""
-    return Statistic(
-        name,
-        "mm",
-        gate,
-        axis=MONTH,
-        floor=floor,
-        errors_if_fitted=errors_if_fitted,
-        is_skewed=True,
-    )
-
-
-STATISTICS: Mapping[str, Statistic] = {
-    "annual_mean": Statistic("mean annual rain", "mm", 1.5, errors_if_fitted=0.5),
-    "annual_standard_deviation": Statistic(
-        "standard deviation of annual rain", "mm", 3.0, errors_if_fitted=1, is_skewed=True
-    ),
-    "annual_skew": Statistic("skew of annual rain", "1", 0.3, "difference"),
-    "annual_lag_one_correlation": Statistic(
-        "lag-one correlation of annual rain", "1", 0.06, "difference", errors_if_fitted=2
-    ),
-    "two_year_minimum": _minimum(2, 16.0),
-    "five_year_minimum": _minimum(5, 10.0),
-    # A dam could not bear a greater error, however variable the climate.
-    "ten_year_minimum": _minimum(10, 5.0, widest_gate=15.0),
-    "monthly_mean": _monthly_depth("mean monthly rain", 6.0, floor=2.0, errors_if_fitted=1),
-    "monthly_standard_deviation": _monthly_depth(
-        "standard deviation of monthly rain", 7.5, floor=5.0, errors_if_fitted=2
-    ),
-    "monthly_lag_one_correlation": Statistic(
-        "correlation of monthly rain with the month before",
-        "1",
-        0.06,
-        "difference",
-        axis=MONTH,
-        errors_if_fitted=2,
-    ),
-    "rain_days": Statistic("days a year with any rain", "day", 1.0, errors_if_fitted=1),
-    "wet_days": Statistic("wet days (1 mm or more) a year", "day", 5.0),
-    "wet_day_mean": Statistic("mean rain on wet days", "mm", 5.0),
-    "wet_day_standard_deviation": Statistic(
-        "standard deviation of rain on wet days", "mm", 7.5, is_skewed=True
-    ),
-    "wet_day_skew": Statistic("skew of rain on wet days", "1", 10.0, is_skewed=True),
-    "one_day_maximum": Statistic("mean annual 1-day maximum", "mm", 10.0),
-    "three_day_maximum": Statistic("mean annual 3-day maximum", "mm", 6.0),
-    "mean_wet_spell": Statistic("mean wet spell", "day", 7.5),
-    "mean_dry_spell": Statistic("mean dry spell", "day", 7.5),
-    "longest_dry_spell": Statistic("mean annual longest dry spell", "day", 12.0),
-}
 
 
 @dataclass(frozen=True)
@@ -137,7 +77,7 @@ class Verdict:
 def judge(
     observed: Mapping[str, Floats],
     generated: Mapping[str, Floats],
-    statistics: Mapping[str, Statistic] = STATISTICS,
+    statistics: Mapping[str, Statistic],
     allowance: Allowance | None = None,
 ) -> list[Verdict]:
     """Compare replicates, on the first axis of `generated`, with the record.

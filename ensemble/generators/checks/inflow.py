@@ -15,7 +15,10 @@ INFLOW_STATISTICS = {
     ),
     **{
         f"{word}_year_minimum": Statistic(
-            f"least inflow in {years} year{'s' * (years > 1)}", "ML", None, within_band=True
+            f"least inflow in {years} {'years' if years > 1 else 'year'}",
+            "ML",
+            None,
+            within_band=True,
         )
         for word, years in _DROUGHTS.items()
     },
@@ -34,10 +37,11 @@ def inflow_statistics(totals: Floats, known: np.ndarray | None = None) -> dict[s
         if count > 1:
             found["standard_deviation"] = used.std(axis=1, ddof=1)
         if count > 2 and pairs.sum() > 2:
-            own, every = used - mean[:, None], years - mean[:, None]
-            variance = (own * own).mean(axis=1)
-            found["skew"] = (own * own * own).mean(axis=1) / (variance * np.sqrt(variance))
-            products = np.ascontiguousarray((every[:, 1:] * every[:, :-1])[:, pairs])
+            anomalies, of_all = used - mean[:, None], years - mean[:, None]
+            squares = anomalies * anomalies
+            variance = squares.mean(axis=1)
+            found["skew"] = (squares * anomalies).mean(axis=1) / (variance * np.sqrt(variance))
+            products = np.ascontiguousarray((of_all[:, 1:] * of_all[:, :-1])[:, pairs])
             found["lag_one_correlation"] = products.mean(axis=1) / used.var(axis=1, ddof=1)
         sums = np.cumsum(np.c_[np.zeros(len(years)), np.where(known, years, 0)], axis=1)
         gaps = np.cumsum(np.r_[0, ~known])

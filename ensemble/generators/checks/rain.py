@@ -6,7 +6,7 @@ depend on the width of its block.
 
 import numpy as np
 
-from gilgai.ensemble.generators.checks.gates import STATISTICS
+from gilgai.ensemble.generators.checks.gates import MONTH, Statistic
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.timeseries.years import month_starts
 from gilgai.kernels.memory import Floats, lane_zeros, padded
@@ -16,8 +16,66 @@ _YEAR = 12  # the row of annual totals, after the months'
 _LEAST_PAIRS = 3  # any two points are perfectly correlated
 
 
+def _minimum(years: int, gate: float, widest_gate: float = np.inf) -> Statistic:
+    name = f"least rain in {years} years"
+    return Statistic(name, "mm", gate, within_band=True, band=99.5, widest_gate=widest_gate)
+
+
+def _monthly_depth(name: str, gate: float, floor: float, errors_if_fitted: float) -> Statistic:
+    """The floor is for nearly dry months, in which one storm more or less changes everything."""
+    return Statistic(
+        name,
+        "mm",
+        gate,
+        axis=MONTH,
+        floor=floor,
+        errors_if_fitted=errors_if_fitted,
+        is_skewed=True,
+    )
+
+
+RAIN_STATISTICS = {
+    "annual_mean": Statistic("mean annual rain", "mm", 1.5, errors_if_fitted=0.5),
+    "annual_standard_deviation": Statistic(
+        "standard deviation of annual rain", "mm", 3.0, errors_if_fitted=1, is_skewed=True
+    ),
+    "annual_skew": Statistic("skew of annual rain", "1", 0.3, "difference"),
+    "annual_lag_one_correlation": Statistic(
+        "lag-one correlation of annual rain", "1", 0.06, "difference", errors_if_fitted=2
+    ),
+    "two_year_minimum": _minimum(2, 16.0),
+    "five_year_minimum": _minimum(5, 10.0),
+    # A dam could not bear a greater error, however variable the climate.
+    "ten_year_minimum": _minimum(10, 5.0, widest_gate=15.0),
+    "monthly_mean": _monthly_depth("mean monthly rain", 6.0, floor=2.0, errors_if_fitted=1),
+    "monthly_standard_deviation": _monthly_depth(
+        "standard deviation of monthly rain", 7.5, floor=5.0, errors_if_fitted=2
+    ),
+    "monthly_lag_one_correlation": Statistic(
+        "correlation of monthly rain with the month before",
+        "1",
+        0.06,
+        "difference",
+        axis=MONTH,
+        errors_if_fitted=2,
+    ),
+    "rain_days": Statistic("days a year with any rain", "day", 1.0, errors_if_fitted=1),
+    "wet_days": Statistic("wet days (1 mm or more) a year", "day", 5.0),
+    "wet_day_mean": Statistic("mean rain on wet days", "mm", 5.0),
+    "wet_day_standard_deviation": Statistic(
+        "standard deviation of rain on wet days", "mm", 7.5, is_skewed=True
+    ),
+    "wet_day_skew": Statistic("skew of rain on wet days", "1", 10.0, is_skewed=True),
+    "one_day_maximum": Statistic("mean annual 1-day maximum", "mm", 10.0),
+    "three_day_maximum": Statistic("mean annual 3-day maximum", "mm", 6.0),
+    "mean_wet_spell": Statistic("mean wet spell", "day", 7.5),
+    "mean_dry_spell": Statistic("mean dry spell", "day", 7.5),
+    "longest_dry_spell": Statistic("mean annual longest dry spell", "day", 12.0),
+}
+
+
 class RainStatistics:
-    """Gathers `STATISTICS` for members side by side."""
+    """Gathers `RAIN_STATISTICS` for members side by side."""
 
     def __init__(self, lanes: int, first_month: int = 1) -> None:
         self._lanes, self._first_month = lanes, first_month
@@ -102,9 +160,10 @@ class RainStatistics:
             "mean_dry_spell": _ratio(known - wet_days, tallies[summary.DRY_SPELLS]),
             "longest_dry_spell": per_year[summary.LONGEST_DRY_SPELLS],
         }
-        for name in (name for name, about in STATISTICS.items() if about.axis):
-            values[name] = np.roll(values[name], self._first_month - 1, axis=0)
-        return {name: values[name].T[: self._lanes].copy() for name in STATISTICS}
+        for name, about in RAIN_STATISTICS.items():
+            if about.axis == MONTH:
+                values[name] = np.roll(values[name], self._first_month - 1, axis=0)
+        return {name: values[name].T[: self._lanes].copy() for name in RAIN_STATISTICS}
 
 
 def record_statistics(history: History) -> dict[str, Floats]:
@@ -113,9 +172,8 @@ def record_statistics(history: History) -> dict[str, Floats]:
     both = np.c_[history.rain, history.amounts]
     for year in history.years:
         accumulator.add(year, both[history.years[year]])
-    return {
-        name: values[int(is_of_totals(name)), ...] for name, values in accumulator.result().items()
-    }
+    found = accumulator.result()
+    return {name: found[name][1 if is_of_totals(name) else 0, ...] for name in found}
 
 
 def is_of_totals(name: str) -> bool:

@@ -59,7 +59,7 @@ def _of_years(history: History, random: np.random.Generator) -> dict[str, Floats
 
     A bootstrap would lose the persistence, and could give no year drier than the record's driest.
     """
-    rain, years = fit_annual_rain(history, persists=True), np.array([*history.years])
+    rain, years = fit_annual_rain(history, persists=True), history.year_numbers
     between = persistence.correlations(rain.lag_one_correlation, rain.decay, years)
     scores = np.linalg.cholesky(between) @ random.standard_normal((len(years), _SAMPLES))
     mean, spread, shape = lane_parameters(rain, np.ones(12))[[LANE.mean, LANE.spread, LANE.shape]]
@@ -76,7 +76,7 @@ def _of_mean(history: History) -> Floats:
     """Allowing for persistence that the record is too short to rule out."""
     found = persistence.rain_posterior(history)
     errors = found.mean_errors * found.deviations / found.typical_deviation
-    return history.totals.sum(axis=1).std(ddof=1) * np.exp(found.weights @ np.log(errors))
+    return history.annual_totals.std(ddof=1) * np.exp(found.weights @ np.log(errors))
 
 
 def _of_months(history: History, random: np.random.Generator) -> dict[str, Floats]:
@@ -104,7 +104,7 @@ def _of_weather(history: History, random: np.random.Generator) -> dict[str, Floa
         pet = annual_means(history, history.weather["pet"])
         if len(known := np.flatnonzero(~np.isnan(pet))):
             drawn = random.choice(known, (len(known), _SAMPLES))
-            samples |= evaporation_statistics(pet[drawn], history.totals.sum(axis=1)[drawn])
+            samples |= evaporation_statistics(pet[drawn], history.annual_totals[drawn])
     if "temperature" in history.weather:
         years = (history.weather["temperature"][days] for days in history.years.values())
         means = [temperature_sums(days) / len(days) for days in years if not np.isnan(days).any()]

@@ -4,11 +4,15 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from gilgai.ensemble.generators.checks.gates import STATISTICS, Statistic
-from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.checks.gates import Statistic
+from gilgai.ensemble.generators.checks.rain import (
+    RAIN_STATISTICS,
+    RainStatistics,
+    record_statistics,
+)
 from gilgai.ensemble.generators.correlations import correlation
 from gilgai.ensemble.generators.history import History, shared_years
-from gilgai.ensemble.generators.rain.stream import Weather
+from gilgai.ensemble.generators.rain.generator import Weather
 from gilgai.ensemble.generators.weather.companions import annual_means
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.ensemble.timeseries.years import month_starts
@@ -19,7 +23,7 @@ _SCALES = {"daily": 0.05, "monthly": 0.1, "annual": 0.1}
 
 # Each group is judged if the study has what it needs.
 GROUPS: Mapping[str, Mapping[str, Statistic]] = {
-    "rain": STATISTICS,
+    "rain": RAIN_STATISTICS,
     "pet": {
         "evaporation_mean": Statistic("mean annual evaporation", "mm", 1.5, errors_if_fitted=1),
         "evaporation_variation": Statistic(
@@ -50,7 +54,8 @@ GROUPS: Mapping[str, Mapping[str, Statistic]] = {
 
 
 def statistics_of(groups: Collection[str]) -> dict[str, Statistic]:
-    return {n: about for key, own in GROUPS.items() if key in groups for n, about in own.items()}
+    chosen = [statistics for group, statistics in GROUPS.items() if group in groups]
+    return {name: about for statistics in chosen for name, about in statistics.items()}
 
 
 def observed_statistics(histories: Sequence[History], site: int) -> dict[str, Floats]:
@@ -62,7 +67,7 @@ def observed_statistics(histories: Sequence[History], site: int) -> dict[str, Fl
         pet = annual_means(history, weather["pet"])
         found |= evaporation_statistics(pet[~np.isnan(pet)], rain[~np.isnan(pet)])
     if "temperature" in weather:
-        days = weather["temperature"][history.days_of([*history.years])]
+        days = weather["temperature"][history.used_days]
         if len(days := days[~np.isnan(days)]):
             found |= temperature_statistics(temperature_sums(days) / len(days))
     if len(histories) > 1:
@@ -77,7 +82,7 @@ def observed_statistics(histories: Sequence[History], site: int) -> dict[str, Fl
     return found
 
 
-class Validation:
+class WeatherStatistics:
     """Gathers the same of replicates side by side, a year at a time."""
 
     def __init__(self, sites: Sequence[str], site: str, lanes: int, first_month: int) -> None:
@@ -90,14 +95,14 @@ class Validation:
 
     def add(self, year: int, weather: Mapping[str, Weather], follows: bool = True) -> None:
         """`follows` is false where the record has a gap, so that droughts break off alike."""
-        own = weather[self._site]
-        self._rain.add(year, own["rain"], follows)
-        if "pet" in own:
-            self._means.append([own["pet"].mean(axis=0), own["rain"].mean(axis=0)])
-        if "temperature" in own:
-            self._temperature.append(temperature_sums(own["temperature"]) / len(own["rain"]))
+        here = weather[self._site]
+        self._rain.add(year, here["rain"], follows)
+        if "pet" in here:
+            self._means.append([here["pet"].mean(axis=0), here["rain"].mean(axis=0)])
+        if "temperature" in here:
+            self._temperature.append(temperature_sums(here["temperature"]) / len(here["rain"]))
         for other, pair in self._pairs.items():
-            both = [own["rain"], weather[other]["rain"]]
+            both = [here["rain"], weather[other]["rain"]]
             pair.add(year, both, both)
 
     def result(self) -> dict[str, Floats]:
@@ -154,10 +159,10 @@ class _Pair:
 
     def add(self, year: int, days: list[Floats], amounts: list[Floats]) -> None:
         known = ~np.isnan(days[0] + days[1])
-        x, y = (np.where(known, own, 0) for own in days)
+        x, y = (np.where(known, rain, 0) for rain in days)
         self._sums = self._sums + [v.sum(axis=0) for v in (known, x, y, x * x, y * y, x * y)]
         starts = month_starts(year, self._first_month)[:12]
-        self._totals.append([np.add.reduceat(own, starts, axis=0) for own in amounts])
+        self._totals.append([np.add.reduceat(rain, starts, axis=0) for rain in amounts])
 
     def result(self) -> Floats:
         _, x, y, xx, yy, xy = self._sums / np.maximum(self._sums[0], 1)

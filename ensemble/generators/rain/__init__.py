@@ -1,1 +1,1 @@
-"""Fitting a generator of daily weather to a record, and drawing replicates from it."""
+"""Generators of daily rain. `generator` has their interface, and `registry` lists them."""

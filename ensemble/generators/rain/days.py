@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gilgai.ensemble.generators.correlations import correlation
-from gilgai.ensemble.generators.fitted import DailyProcess, Matrix, frozen
+from gilgai.ensemble.generators.fitted import DailyProcess, Matrix, as_tuples
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.timeseries.years import month_order
 from gilgai.kernels.memory import Floats
@@ -19,7 +19,7 @@ def fit_days(
     history: History, bounds: tuple[float, ...], two_exponentials: bool
 ) -> tuple[DailyProcess, ...]:
     """Days that are not known, and the transitions that touch them, are skipped."""
-    days = history.days_of([*history.years])
+    days = history.used_days
     days = days[~np.isnan(history.rain[days])]
     today, yesterday = history.rain[days], np.r_[np.nan, history.rain][days]
     in_months = [history.months[days] == month for month in month_order(history.first_month)]
@@ -74,7 +74,7 @@ def _fit_month(
     ]
     # A single day says nothing of the spread, so its excess is taken as exponential.
     deviation = top.std(ddof=1) if len(top) > 1 else top[0] - bounds[-1]
-    probabilities = frozen(counts / counts.sum(axis=1, keepdims=True))
+    probabilities = as_tuples(counts / counts.sum(axis=1, keepdims=True))
     excess = top - bounds[-1]
     mixture = _fit_mixture(excess) if two_exponentials and excess.mean() > 1e-3 else None
     return DailyProcess(bounds, tuple(means), float(deviation), probabilities, mixture)
@@ -90,4 +90,4 @@ def _fit_mixture(excess: Floats) -> Matrix:
         shares = weights.mean(axis=1, keepdims=True)
         # Readings of exactly the lower bound would otherwise shrink one mean to nothing.
         means = np.maximum((weights * excess).mean(axis=1, keepdims=True) / shares, 1e-3)
-    return frozen(np.c_[shares, means])
+    return as_tuples(np.c_[shares, means])

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.core import seeds
+from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.generators.correlations import between_sites, matrix_power
-from gilgai.ensemble.generators.fitted import AnnualRain, Climate, Generator
+from gilgai.ensemble.generators.fitted import AnnualRain, FittedGenerator, WeatherFit
 from gilgai.ensemble.generators.history import LEAST_YEARS, History, shared_totals
 from gilgai.ensemble.generators.rain import persistence
 from gilgai.ensemble.generators.rain.nesting import GAMMA_YEARS, SHAPE_LIMITS, fit_annual_rain
 from gilgai.ensemble.generators.rain.tables import lane_parameters
 from gilgai.ensemble.generators.rain.tail import DAYS_A_YEAR
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.kernels.memory import Floats
 
 _SHAPE_ERROR = 0.75  # the standard error of a shape from L-moments, times the root of the years
@@ -24,24 +25,25 @@ _EXCESS_VARIATION = 1.13  # the coefficient of variation of a generalised Pareto
 
 
 def draw_parameters(
-    climate: Climate,
+    fit: WeatherFit,
     histories: Sequence[History],
-    seed: int,
-    stream: str,
+    seeds: ReplicateSeeds,
     set_numbers: Sequence[int],
+    persists: bool,
 ) -> Floats:
     """The `draws` of a `RainStream`, as (sites, rows, replicates), given each replicate's set.
 
     A set depends on the records, the seed, the stream and its own number, and on nothing else.
+    If the generator `persists` from year to year, its persistence is drawn too.
     """
     years = sorted({year for history in histories for year in history.years})
-    pairs = zip(climate.generators, histories, strict=True)
-    sites = [_Site(generator, history, years) for generator, history in pairs]
-    roots = _error_roots(histories, is_linked=bool(climate.daily_correlations))
+    pairs = zip(fit.generators, histories, strict=True)
+    sites = [_SiteDraws(generator, history, years, persists) for generator, history in pairs]
+    roots = _error_roots(histories, is_linked=bool(fit.daily_correlations))
     numbers, places = np.unique(set_numbers, return_inverse=True)
     sets = []
     for number in numbers.tolist():
-        key = seeds.keyed(int(seed), "generator", stream, *climate.sites, number)
+        key = keyed(int(seeds.seed), "generator", seeds.stream, *fit.sites, number)
         random = np.random.default_rng(key)
         normals = (roots @ random.standard_normal((len(roots), len(sites), 1)))[..., 0]
         weights = random.standard_exponential(len(years))
@@ -60,13 +62,14 @@ def _error_roots(histories: Sequence[History], is_linked: bool) -> Floats:
     return matrix_power(np.array([between**order for order in (1, 2, 2, 3, 3)]), 0.5)
 
 
-class _Site:
-    def __init__(self, generator: Generator, history: History, years: list[int]) -> None:
-        nesting = generator.annual_nesting
+class _SiteDraws:
+    def __init__(
+        self, generator: FittedGenerator, history: History, years: list[int], persists: bool
+    ) -> None:
+        nesting, self._persists = generator.annual_nesting, persists
         self._fit = nesting.rain if nesting else fit_annual_rain(history, persists=False)
-        self._persists = bool(generator.monthly_nesting)
         self._posterior = persistence.rain_posterior(history)
-        self._totals, self._places = history.totals, np.searchsorted(years, [*history.years])
+        self._totals, self._places = history.totals, np.searchsorted(years, history.year_numbers)
         self._shares = history.totals.sum(axis=0) / history.totals.sum()
 
     def draw(self, normals: Floats, weights: Floats) -> Floats:

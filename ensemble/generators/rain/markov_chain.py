@@ -1,102 +1,88 @@
-"""Fitting generators to the complete years of records."""
+"""Rain from a Markov chain of days, which may be nested in months and years."""
 
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.generators.fitted import (
-    GENERATORS,
-    RECIPES,
-    Climate,
-    Generator,
-    Recipe,
-    frozen,
-)
+from gilgai.ensemble.generators.fitted import FittedGenerator, WeatherFit
 from gilgai.ensemble.generators.history import History, shared_totals
-from gilgai.ensemble.generators.rain import multi_site as sites
+from gilgai.ensemble.generators.rain import multi_site
 from gilgai.ensemble.generators.rain.days import fit_days
-from gilgai.ensemble.generators.rain.nesting import fit_annual_rain, fit_months, fit_years
-from gilgai.ensemble.generators.rain.stream import RainStream
+from gilgai.ensemble.generators.rain.draws import draw_parameters
+from gilgai.ensemble.generators.rain.generator import FitOptions, RainGenerator
+from gilgai.ensemble.generators.rain.nesting import Nesting, fit_persistent_years
+from gilgai.ensemble.generators.rain.stream import RainStream, pilot_stream
 from gilgai.ensemble.generators.rain.tail import fit_tail
-from gilgai.ensemble.generators.weather.companions import fit_weather
-from gilgai.kernels.memory import Floats
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 
-# The pilot's sampling error biases every replicate alike, so it is long.
-PILOT_REPLICATES, PILOT_YEARS = 128, 400
+_PILOT_YEARS = 400  # the pilot's sampling error biases every replicate alike, so it is long
 _PILOT_WARM_UP_YEARS = 10
 
 
 @dataclass(frozen=True)
-class Method:
-    generator: str | None = GENERATORS[0]  # None if the rain is supplied
-    two_exponentials: bool = False
-    extreme_tail: bool = False
-    correlated: bool = True
+class MarkovChain(RainGenerator):
+    """A day is dry, or in one of the wet classes. With one class, it is the two-state chain."""
+
+    class_lower_bounds_mm: tuple[float, ...]
+    nestings: tuple[Nesting, ...] = ()  # from the shortest period
+
+    @functools.lru_cache(maxsize=4)  # noqa: B019 (generators last as long as the process)
+    def fit(self, histories: tuple[History, ...], options: FitOptions) -> WeatherFit:
+        generators = []
+        for history in histories:
+            days = fit_days(history, self.class_lower_bounds_mm, options.two_exponentials)
+            generators.append(FittedGenerator(history.site, days))
+        fit = WeatherFit(tuple(generators), histories[0].first_month)
+        if options.correlated and len(histories) > 1:
+            fit = self._correlated(fit, histories)
+        if self.nestings:
+            fit = self._nested(fit, histories, _PILOT_YEARS)
+        return _with_tails(fit, histories) if options.extreme_tail else fit
+
+    def _correlated(self, fit: WeatherFit, histories: Sequence[History]) -> WeatherFit:
+        targets = multi_site.observed_correlations(histories)
+        fit = multi_site.with_correlations(fit, targets)
+        if not self.nestings:
+            return fit
+        # Nesting changes the correlations of depths a little, so the targets make up for it.
+        nested = self._nested(fit, histories, _PILOT_YEARS // 10 + 1)
+        targets[1] += targets[1] - multi_site.generated_correlations(nested)
+        return multi_site.with_correlations(fit, targets)
+
+    def _nested(self, fit: WeatherFit, histories: Sequence[History], years: int) -> WeatherFit:
+        shared = shared_totals(histories) if fit.daily_correlations else None
+        stream, totals = pilot_stream(fit, _PILOT_WARM_UP_YEARS), []
+        for _ in range(years):
+            stream.next_rain()
+            totals.append(stream.totals.copy())
+        pilot = np.transpose(totals, (1, 3, 0, 2)).reshape(len(histories), -1, 12)
+        generators = list(fit.generators)
+        for nesting in self.nestings:
+            generators, pilot = nesting(generators, histories, pilot, shared)
+        return replace(fit, generators=tuple(generators))
+
+    def stream(
+        self,
+        fit: WeatherFit,
+        histories: Sequence[History],
+        seeds: ReplicateSeeds,
+        first_year: int,
+        generator_sets: Sequence[int] | None,
+    ) -> RainStream:
+        draws = None
+        if generator_sets is not None:
+            persists = fit_persistent_years in self.nestings
+            draws = draw_parameters(fit, histories, seeds, generator_sets, persists)
+        return RainStream(fit, seeds, first_year, draws)
 
 
-@functools.lru_cache(maxsize=4)
-def fit_climate(histories: tuple[History, ...], method: Method) -> Climate:
-    """Only the records affect the fit. They must have passed their checks."""
-    recipe = RECIPES[method.generator] if method.generator else None
-    generators = []
-    for history in histories:
-        bounds = recipe.class_lower_bounds_mm if recipe else ()
-        days = fit_days(history, bounds, method.two_exponentials) if recipe else ()
-        generators.append(Generator(history.site, days, weather=fit_weather(history)))
-    climate = Climate(tuple(generators), histories[0].first_month)
-    if recipe is None:
-        return climate
-    if method.correlated and len(histories) > 1:
-        observed = sites.observed_correlations(histories)
-        climate = _linked(climate, observed)
-        if recipe.nests_years:  # which changes the daily correlations a little
-            nested = _nested(climate, histories, recipe, PILOT_YEARS // 10 + 1)
-            observed[1] += observed[1] - sites.generated_correlations(nested)
-            climate = _linked(climate, observed)
-    if recipe.nests_years:
-        climate = _nested(climate, histories, recipe, PILOT_YEARS)
-    return _with_tails(climate, histories) if method.extreme_tail else climate
-
-
-def _linked(climate: Climate, targets: Floats) -> Climate:
-    return replace(climate, daily_correlations=frozen(sites.normal_correlations(climate, targets)))
-
-
-def _nested(
-    climate: Climate, histories: Sequence[History], recipe: Recipe, pilot_years: int
-) -> Climate:
-    shared = shared_totals(histories) if climate.daily_correlations else None
-    stream, totals = _pilot(climate), []
-    for _ in range(pilot_years):
-        stream.next_year()
-        totals.append(stream.totals.copy())
-    pilot = np.transpose(totals, (1, 3, 0, 2)).reshape(len(histories), -1, 12)
-    months: list[Any] = [()] * len(histories)
-    if recipe.nests_months:
-        months, pilot = fit_months(histories, pilot, shared)
-    annual = [fit_annual_rain(history, recipe.persists) for history in histories]
-    parts = zip(climate.generators, months, fit_years(annual, pilot, shared), strict=True)
-    generators = (replace(g, monthly_nesting=m, annual_nesting=year) for g, m, year in parts)
-    return replace(climate, generators=tuple(generators))
-
-
-def _with_tails(climate: Climate, histories: Sequence[History]) -> Climate:
+def _with_tails(fit: WeatherFit, histories: Sequence[History]) -> WeatherFit:
     generators = []
     for site, history in enumerate(histories):
-        stream = _pilot(climate)
-        pilot = (stream.next_year()[1][site] for _ in range(PILOT_YEARS))
-        tail = fit_tail(history.rain[history.days_of([*history.years])], pilot)
-        generators.append(replace(climate.generators[site], tail=tail))
-    return replace(climate, generators=tuple(generators))
-
-
-def _pilot(climate: Climate) -> RainStream:
-    """A run of the climate as it stands, which always has the same random numbers."""
-    names = list(map(str, range(len(climate.generators))))
-    stream = RainStream(climate, 0, "pilot", range(PILOT_REPLICATES), names)
-    for _ in range(_PILOT_WARM_UP_YEARS):
-        stream.next_year()
-    return stream
+        stream = pilot_stream(fit, _PILOT_WARM_UP_YEARS)
+        pilot = (stream.next_rain()[1][site] for _ in range(_PILOT_YEARS))
+        tail = fit_tail(history.rain[history.used_days], pilot)
+        generators.append(replace(fit.generators[site], tail=tail))
+    return replace(fit, generators=tuple(generators))

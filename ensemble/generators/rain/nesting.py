@@ -3,8 +3,10 @@
 Monthly totals are (sites, years, 12), from the first month of the water year.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,7 +16,13 @@ from gilgai.ensemble.generators.correlations import (
     made_valid,
     matrix_power,
 )
-from gilgai.ensemble.generators.fitted import AnnualRain, MonthNesting, YearNesting, frozen
+from gilgai.ensemble.generators.fitted import (
+    AnnualRain,
+    FittedGenerator,
+    MonthNesting,
+    YearNesting,
+    as_tuples,
+)
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain import persistence
 from gilgai.ensemble.generators.rain.tables import stretches
@@ -29,14 +37,23 @@ SHAPE_LIMITS = (-0.3, 1.0)
 GAMMA_YEARS = 30
 SHAPE_PER_L_SKEW = 2.05  # of a lognormal distribution; within 3% for shapes up to 0.8
 
+Nested: TypeAlias = tuple[
+    list[FittedGenerator], Floats
+]  # and the pilot's totals, for the next nesting
+# From the sites' generators and records, the pilot's totals, and those of the years that the sites
+# share if they are correlated.
+Nesting: TypeAlias = Callable[
+    [list[FittedGenerator], Sequence[History], Floats, Floats | None], Nested
+]
+
 
 def fit_months(
-    histories: Sequence[History], pilot: Floats, shared: Floats | None
-) -> tuple[list[tuple[MonthNesting, ...]], Floats]:
-    """Each site's months, and the pilot's totals once they are nested.
-
-    Sites with `shared` years on record are nested as a multivariate AR(1).
-    """
+    generators: list[FittedGenerator],
+    histories: Sequence[History],
+    pilot: Floats,
+    shared: Floats | None,
+) -> Nested:
+    """Correlated sites are nested as a multivariate AR(1)."""
     roots = np.sqrt(pilot)
     means, deviations = roots.mean(axis=1), roots.std(axis=1)
     memory = np.array([_monthly_correlations(history) for history in histories]).T
@@ -65,16 +82,16 @@ def fit_months(
                 history.totals[:, month],
             )
             moments = means[site, month], deviations[site, month], memory[month, site]
-            numbers = frozen(np.array([*moments, stretch, scale]))
-            months.append(replace(MonthNesting(*numbers), mixing=frozen(mixing[month, site])))
-        sites.append(tuple(months))
+            numbers = as_tuples(np.array([*moments, stretch, scale]))
+            months.append(replace(MonthNesting(*numbers), mixing=as_tuples(mixing[month, site])))
+        sites.append(replace(generators[site], monthly_nesting=tuple(months)))
     return sites, nested
 
 
 def _monthly_correlations(history: History) -> Floats:
     """Of each month's total with that of the month before."""
     before = np.roll(history.totals, 1)
-    before[np.diff([*history.years], prepend=np.nan) != 1, 0] = np.nan
+    before[np.diff(history.year_numbers, prepend=np.nan) != 1, 0] = np.nan
     limit = _GREATEST_MONTHLY_CORRELATION
     return np.clip(np.nan_to_num(correlation(before, history.totals)), -limit, limit)
 
@@ -104,7 +121,7 @@ def _match_moments(
 
 
 def fit_annual_rain(history: History, persists: bool) -> AnnualRain:
-    totals, years = history.totals.sum(axis=1), np.array([*history.years])
+    totals, years = history.annual_totals, history.year_numbers
     count, lag_one, decay = len(totals), 0.0, 0.0
     if persists:
         fitted = persistence.rain_posterior(history).fitted
@@ -122,10 +139,14 @@ def fit_annual_rain(history: History, persists: bool) -> AnnualRain:
     return AnnualRain(float(totals.mean()), deviation, shape, lag_one, decay)
 
 
-def fit_years(
-    annual: Sequence[AnnualRain], pilot: Floats, shared: Floats | None
-) -> list[YearNesting]:
-    """From the totals of the pilot's months as they stand, and of those that the sites share."""
+def _fit_years(
+    generators: list[FittedGenerator],
+    histories: Sequence[History],
+    pilot: Floats,
+    shared: Floats | None,
+    persists: bool,
+) -> Nested:
+    annual = [fit_annual_rain(history, persists) for history in histories]
     totals = pilot.sum(axis=2)
     powers = np.array([_normalising_power(site) for site in totals])
     normalised = totals ** powers[:, None]
@@ -137,10 +158,16 @@ def fit_years(
         )
         in_common = np.outer(fresh, fresh) + np.outer(kept, kept) / (1 - np.outer(decays, decays))
         mixing = _mixing(between_sites(np.cbrt(shared.sum(axis=2))) / in_common, normalised)
-    return [
-        YearNesting(rain, float(power), float(values.mean()), float(values.std()), frozen(weights))
-        for rain, power, values, weights in zip(annual, powers, normalised, mixing, strict=True)
-    ]
+    sites = []
+    for site, values in enumerate(normalised):
+        moments = float(values.mean()), float(values.std())
+        years = YearNesting(annual[site], float(powers[site]), *moments, as_tuples(mixing[site]))
+        sites.append(replace(generators[site], annual_nesting=years))
+    return sites, pilot
+
+
+fit_persistent_years: Nesting = functools.partial(_fit_years, persists=True)
+fit_independent_years: Nesting = functools.partial(_fit_years, persists=False)  # Boughton's
 
 
 def _normalising_power(totals: Floats) -> float:

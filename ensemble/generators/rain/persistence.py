@@ -107,4 +107,4 @@ def posterior(values: Floats, years: np.ndarray) -> Posterior:
 @functools.lru_cache(maxsize=32)
 def rain_posterior(history: History) -> Posterior:
     """Of the cube roots of the annual totals, which are nearly normal."""
-    return posterior(np.cbrt(history.totals.sum(axis=1)), np.array([*history.years]))
+    return posterior(np.cbrt(history.annual_totals), history.year_numbers)

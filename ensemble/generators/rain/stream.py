@@ -1,74 +1,58 @@
-"""Endless replicates of daily rain, and of the weather that goes with it, a year at a time.
-
-A replicate depends on the climate, seed, stream, sites and its own number, and on nothing else.
-`copy.deepcopy` gives an independent stream that continues identically.
-"""
+"""Endless replicates of a Markov chain's daily rain, a year at a time."""
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
-from gilgai.ensemble.core import seeds
 from gilgai.ensemble.generators.correlations import matrix_power
-from gilgai.ensemble.generators.fitted import Climate, WeatherProcess
+from gilgai.ensemble.generators.fitted import WeatherFit
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, Weather
 from gilgai.ensemble.generators.rain.tables import (
     daily_tables,
     lane_parameters,
     month_levels,
     year_levels,
 )
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.years import FIRST_YEAR, month_starts
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 from gilgai.kernels.rainfall.daily import draw_days
 from gilgai.kernels.rainfall.nesting import LANE, LANE_ROWS, nest_months, nest_year, scale_days
 from gilgai.kernels.rainfall.normal import half_normal_table, probability_table
 from gilgai.kernels.rainfall.sites import correlated_uniforms
-from gilgai.kernels.rainfall.weather import RESIDUAL_ROWS, draw_weather
-from gilgai.kernels.random import RandomStates, seed_lanes
 
-WARM_UP_YEARS = 30
-Weather: TypeAlias = dict[str, Floats]  # one site's year, by variable, as (days, lanes)
-
-
-def random_lanes(seed: int, keys: Sequence[str], replicates: Sequence[int]) -> RandomStates:
-    return seed_lanes([seeds.keyed(int(seed), *keys, int(number)) for number in replicates])
+_PILOT_SEEDS = ReplicateSeeds(0, "pilot", range(128))
 
 
 class RainStream:
-    """Replicates of a climate's rain, side by side. `sites` names them in the random keys.
-
-    With `draws`, from `draws.draw_parameters`, each has those parameters in place of the fit's.
-    """
+    """With `draws`, from `draw_parameters`, each replicate has those in place of the fit's."""
 
     def __init__(
         self,
-        climate: Climate,
-        seed: int,
-        stream: str,
-        replicates: Sequence[int],
-        sites: Sequence[str] = (),
+        fit: WeatherFit,
+        seeds: ReplicateSeeds,
         first_year: int = FIRST_YEAR,
         draws: Floats | None = None,
     ) -> None:
-        generators, self._first_month = climate.generators, climate.first_month
+        generators, self._first_month = fit.generators, fit.first_month
         self._tables = [daily_tables(generator.daily_processes) for generator in generators]
         self._month_levels, self._year_levels = month_levels(generators), year_levels(generators)
-        self._parameters = _parameters_in_lanes(climate, draws, len(replicates))
+        self._parameters = _parameters_in_lanes(fit, draws, len(seeds.replicates))
         self._tails = [
             np.array([g.tail.generated_mm, g.tail.mapped_mm]) if g.tail else None
             for g in generators
         ]
         self._scales = np.array([g.tail.scale if g.tail else 1.0 for g in generators])
         self._roots = None
-        if climate.daily_correlations:
-            self._roots = matrix_power(np.array(climate.daily_correlations), 0.5)
+        if fit.daily_correlations:
+            self._roots = matrix_power(np.array(fit.daily_correlations), 0.5)
         self._year = first_year - WARM_UP_YEARS
-        keys = [("rain", stream, site) for site in sites or climate.sites]
-        self._random = np.array([random_lanes(seed, key, replicates) for key in keys])
-        self._last_depth = lane_zeros(len(keys), 1, padded(len(replicates)))
-        self._memories = lane_zeros(2, len(keys), padded(len(replicates)))  # of months, and years
+        self._random = np.array([seeds.lanes("rain", site) for site in fit.sites])
+        sites, _, lanes = self._random.shape
+        self._last_depth = lane_zeros(sites, 1, lanes)
+        self._memories = lane_zeros(2, sites, lanes)  # of months, and of years
         self._allocate_working_space()
 
     def _allocate_working_space(self) -> None:
@@ -87,11 +71,12 @@ class RainStream:
         twin._allocate_working_space()
         return twin
 
-    def next_year(self) -> tuple[int, list[Floats]]:
-        """The next year's number, and each site's rain in mm as (days, padded replicates).
+    def next_year(self) -> tuple[int, list[Weather]]:
+        year, rain = self.next_rain()
+        return year, [{"rain": days} for days in rain]
 
-        The first `WARM_UP_YEARS` calls lead up to the first year. The next overwrites the arrays.
-        """
+    def next_rain(self) -> tuple[int, list[Floats]]:
+        """The next year's number, and each site's rain in mm as (days, padded replicates)."""
         year = self._year
         self._year += 1
         starts = month_starts(year, self._first_month)
@@ -101,8 +86,8 @@ class RainStream:
                 starts, self._roots, *tables, self._random, self._normals, self._uniforms
             )
         by_site = self._uniforms, self._random, self._last_depth, self._rain, self.totals
-        for own_tables, *arrays in zip(self._tables, *by_site, strict=True):
-            draw_days(starts, *own_tables, *arrays)
+        for site_tables, *arrays in zip(self._tables, *by_site, strict=True):
+            draw_days(starts, *site_tables, *arrays)
         self._nest(starts)
         rain = [days[: starts[12]] for days in self._rain]
         for days, tail, parameters in zip(rain, self._tails, self._parameters, strict=True):
@@ -124,6 +109,15 @@ class RainStream:
             scale_days(starts, scale * site_factors, days)
 
 
+def pilot_stream(fit: WeatherFit, warm_up_years: int = 0) -> RainStream:
+    """A run of a fit as it stands. It has the same random numbers whatever the sites' names."""
+    numbered = tuple(replace(g, site=str(n)) for n, g in enumerate(fit.generators))
+    stream = RainStream(replace(fit, generators=numbered), _PILOT_SEEDS)
+    for _ in range(warm_up_years):
+        stream.next_rain()
+    return stream
+
+
 def _map_heavy_days(days: Floats, tail: Floats, storms: Floats) -> None:
     """In place. `storms` is each lane's factor on the excess over the tail's threshold."""
     heavy = np.flatnonzero(days > tail[0, 0])
@@ -132,12 +126,12 @@ def _map_heavy_days(days: Floats, tail: Floats, storms: Floats) -> None:
     days.ravel()[heavy] = mapped + excess * (storms[heavy % days.shape[1]] - 1)
 
 
-def _parameters_in_lanes(climate: Climate, draws: Floats | None, replicates: int) -> Floats:
+def _parameters_in_lanes(fit: WeatherFit, draws: Floats | None, replicates: int) -> Floats:
     """As (sites, LANE, lanes)."""
-    sites = len(climate.generators)
+    sites = len(fit.generators)
     if draws is None:
         draws = np.ones((sites, LANE_ROWS, 1))  # without nested years, only the factors are read
-        for rows, generator in zip(draws, climate.generators, strict=True):
+        for rows, generator in zip(draws, fit.generators, strict=True):
             if generator.annual_nesting:
                 rows[:, 0] = lane_parameters(generator.annual_nesting.rain, np.ones(12))
     elif draws.shape != (sites, LANE_ROWS, replicates):
@@ -145,84 +139,3 @@ def _parameters_in_lanes(climate: Climate, draws: Floats | None, replicates: int
     parameters = lane_zeros(sites, LANE_ROWS, padded(replicates))
     parameters[...] = draws.take(np.arange(padded(replicates)), axis=2, mode="clip")
     return parameters
-
-
-class SuppliedStream:
-    """Replicates that were made elsewhere: by site and variable, as (days, replicates).
-
-    They hold whole years from the first. Warm-up years are taken from their end.
-    """
-
-    def __init__(self, series: Sequence[Weather], first_year: int, first_month: int) -> None:
-        self._series, self._first_month = series, first_month
-        self._year = first_year - WARM_UP_YEARS
-        warm_up = (month_starts(year, first_month)[12] for year in range(self._year, first_year))
-        self._day = -sum(warm_up)
-
-    def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
-        return copy.copy(self)
-
-    def next_year(self) -> tuple[int, list[Weather]]:
-        year, first = self._year, self._day
-        self._year, self._day = year + 1, first + month_starts(year, self._first_month)[12]
-        days = np.arange(first, self._day)
-        return year, [
-            {name: values.take(days, axis=0, mode="wrap") for name, values in site.items()}
-            for site in self._series
-        ]
-
-
-class _Companion:
-    """One variable of one site."""
-
-    def __init__(self, process: WeatherProcess, random: RandomStates) -> None:
-        self.name, self._random = process.name, random
-        self._moments, self._is_positive = np.array(process.moments), process.name != "temperature"
-        self._weights = np.array(process.daily_weights), np.array(process.annual_weights)
-        self.residuals = lane_zeros(RESIDUAL_ROWS, random.shape[1])
-        self._values = lane_zeros(366, random.shape[1])
-
-    def draw(self, starts: Integers, rain: Floats, leader: Floats) -> Floats:
-        arrays: Any = rain, leader, self._random, self.residuals, self._values
-        draw_weather(
-            starts, self._moments, *self._weights, self._is_positive, half_normal_table(), *arrays
-        )
-        return self._values[: starts[12]]
-
-
-class WeatherStream:
-    """Rain at every site, with the other variables that are `wanted` of each."""
-
-    def __init__(
-        self,
-        source: RainStream | SuppliedStream,
-        climate: Climate,
-        seed: int,
-        stream: str,
-        replicates: Sequence[int],
-        wanted: Mapping[str, Collection[str]],
-    ) -> None:
-        self._source, self._first_month, self._sites = source, climate.first_month, climate.sites
-        self._companions = []
-        for generator in climate.generators:
-            site, names = generator.site, wanted.get(generator.site, ())
-            self._companions.append(
-                [
-                    _Companion(
-                        process, random_lanes(seed, (process.name, stream, site), replicates)
-                    )
-                    for order, process in enumerate(generator.weather)
-                    if process.name in names or (names and order == 0)
-                ]
-            )
-
-    def next_year(self) -> tuple[int, dict[str, Weather]]:
-        """As `RainStream.next_year`, by site and variable."""
-        year, given = self._source.next_year()
-        sites = [own if isinstance(own, dict) else {"rain": own} for own in given]
-        starts = month_starts(year, self._first_month)
-        for weather, companions in zip(sites, self._companions, strict=True):
-            for own in companions:  # the leader gives itself no weight
-                values = own.draw(starts, weather["rain"], companions[0].residuals)
-                weather.setdefault(own.name, values)
-        return year, dict(zip(self._sites, sites, strict=True))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.generators.fitted import AnnualRain, DailyProcess, Generator, Matrix
+from gilgai.ensemble.generators.fitted import AnnualRain, DailyProcess, FittedGenerator, Matrix
 from gilgai.ensemble.generators.rain.persistence import recursion
 from gilgai.kernels.memory import Floats, Integers
 from gilgai.kernels.rainfall.quantiles import EXCEEDANCES, KNOTS
@@ -76,7 +76,7 @@ def stretches(stretch: float) -> tuple[float, float]:
     return max(stretch, 1.0), stretch
 
 
-def month_levels(generators: Sequence[Generator]) -> Floats | None:
+def month_levels(generators: Sequence[FittedGenerator]) -> Floats | None:
     """The levels that `nest_months` takes, if the months are nested."""
     levels = []
     for sites in zip(*(generator.monthly_nesting for generator in generators), strict=True):
@@ -89,7 +89,7 @@ def month_levels(generators: Sequence[Generator]) -> Floats | None:
     return np.reshape(levels, (12, len(generators), -1)) if levels else None
 
 
-def year_levels(generators: Sequence[Generator]) -> Floats | None:
+def year_levels(generators: Sequence[FittedGenerator]) -> Floats | None:
     """The levels that `nest_year` takes, if the years are nested."""
     sites = [generator.annual_nesting for generator in generators if generator.annual_nesting]
     if not sites:

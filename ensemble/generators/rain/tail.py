@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gilgai.ensemble.generators.fitted import Tail, frozen
+from gilgai.ensemble.generators.fitted import Tail, as_tuples
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
 
@@ -31,8 +31,8 @@ def fit_tail(observed: Floats, pilot: Iterable[Floats]) -> Tail | None:
         return None
 
     second_moment = np.mean(np.linspace(1, -1, count) * excess)  # the second L-moment
-    own_shape = 2 - excess.mean() / second_moment
-    shape = (count * own_shape + _GLOBAL_WEIGHT * _GLOBAL_SHAPE) / (count + _GLOBAL_WEIGHT)
+    recorded_shape = 2 - excess.mean() / second_moment
+    shape = (count * recorded_shape + _GLOBAL_WEIGHT * _GLOBAL_SHAPE) / (count + _GLOBAL_WEIGHT)
     ranks = np.unique(np.geomspace(_TOP_DAYS, int(above), _KNOTS).round().astype(int))[::-1]
     last = generated[_TOP_DAYS - 1]
     beyond = last + np.mean(generated[: _TOP_DAYS - 1] - last) * _EXTENSION
@@ -51,4 +51,6 @@ def fit_tail(observed: Floats, pilot: Iterable[Floats]) -> Tail | None:
     # The total is linear in the scale.
     scale = (total - total_with(0)) / max(total_with(1) - total_with(0), 1e-9)
     scale = float(np.clip(scale, *_SCALE_LIMITS))
-    return Tail(frozen(scale * knots), frozen(np.r_[scale * start, mapped]), float(shape), scale)
+    return Tail(
+        as_tuples(scale * knots), as_tuples(np.r_[scale * start, mapped]), float(shape), scale
+    )

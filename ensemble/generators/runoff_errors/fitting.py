@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.generators.correlations import between_sites, matrix_power
-from gilgai.ensemble.generators.fitted import frozen
+from gilgai.ensemble.generators.fitted import as_tuples
 from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS, Gauge
 from gilgai.ensemble.generators.runoff_errors.model import Curve, ErrorModel, Peaks, ScoreProcess
-from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.generators.runoff_errors.regression import regress
 from gilgai.kernels.memory import Floats
 
@@ -40,7 +40,7 @@ class GaugeErrors:
             roots / self._mean_root, gauged, gauge.months.numbers
         )
 
-    def _scores(self, months: Months, mean_root: float) -> Floats:
+    def _scores(self, months: MonthlyFlows, mean_root: float) -> Floats:
         """With noise that is always the same. A single lane is given many realisations."""
         lanes = months.means.shape[1] if months.means.shape[1] > 1 else _REALISATIONS
         levels = np.broadcast_to(np.sqrt(months.means) / mean_root, (len(months.means), lanes))
@@ -85,7 +85,7 @@ class GaugeErrors:
     def model(
         self,
         noise_weights: dict[str, float],
-        pilot: Months | None = None,
+        pilot: MonthlyFlows | None = None,
         for_floods: bool = False,
         first_month: int = 1,
         wetness: float = 1.0,
@@ -111,7 +111,7 @@ class GaugeErrors:
             self.gauge.site,
             self.regression,
             mean_root * float(np.sqrt(wetness)),
-            Curve(curve.x, frozen(np.sqrt(scale * wetness) * np.array(curve.y))),
+            Curve(curve.x, as_tuples(np.sqrt(scale * wetness) * np.array(curve.y))),
             self.gauge.trickle,
             self._cease_to_flow,
             peaks,
@@ -123,7 +123,7 @@ class GaugeErrors:
         gauge, months = self.gauge, self._months
         is_gap = np.isnan(gauge.observed)
         daily = np.c_[np.nan_to_num(gauge.observed), gauge.simulated, gauge.simulated * is_gap]
-        peaks = Months.of(gauge.days, daily).peaks
+        peaks = MonthlyFlows.of(gauge.days, daily).peaks
         observed, simulated, in_gaps = _annual_maxima(months, peaks, first_month).T
         missing = _by_year(months, months.totals(is_gap)[:, None], first_month).sum(axis=1)[:, 0]
         is_gauged = (missing <= _MOST_MISSING_DAYS) & (in_gaps < simulated)
@@ -137,7 +137,7 @@ class GaugeErrors:
 
         wanted = logs(observed[is_gauged]) + logs(simulated) - logs(simulated[is_gauged])
         found = logs(corrected)
-        ratio = Curve(frozen(wetness * np.exp(found)), frozen(np.exp(wanted - found)))
+        ratio = Curve(as_tuples(wetness * np.exp(found)), as_tuples(np.exp(wanted - found)))
         # A class's ratio rests on its own few years, and the model's peaks scatter in them.
         misses = np.log((observed + small) / (simulated + small))[is_gauged]
         in_great_years = misses[np.argsort((observed + simulated)[is_gauged])][len(misses) // 2 :]
@@ -148,10 +148,10 @@ class GaugeErrors:
 def noise_weights(sites: Sequence[GaugeErrors]) -> dict[str, dict[str, float]]:
     """By site, the mixture of independent noises that correlates them as their residuals are."""
     names = [site.gauge.site for site in sites]
-    every = np.unique(np.concatenate([site.gauge.months.numbers for site in sites]))
-    residuals = np.full((len(sites), len(every)), np.nan)
+    months = np.unique(np.concatenate([site.gauge.months.numbers for site in sites]))
+    residuals = np.full((len(sites), len(months)), np.nan)
     for row, site in zip(residuals, sites, strict=True):
-        row[np.searchsorted(every, site.gauge.months.numbers)] = site.residuals
+        row[np.searchsorted(months, site.gauge.months.numbers)] = site.residuals
     is_known = 1.0 * ~np.isnan(residuals)
     # Gauges that hardly overlap are drawn towards independence.
     shared = is_known @ is_known.T
@@ -177,15 +177,16 @@ def _root_curve(scores: Floats, flows: Floats) -> Curve:
     # Beyond the record, flows fall on as the lowest classes do, and rise in proportion.
     slope = max((y[3] - y[0]) / (x[3] - x[0]), 1e-3 * y[-1] / (x[-1] - x[0]))
     return Curve(
-        frozen(np.r_[x[0] - y[0] / slope - 1e-9, x, 1e3 * x[-1]]), frozen(np.r_[0, y, 1e3 * y[-1]])
+        as_tuples(np.r_[x[0] - y[0] / slope - 1e-9, x, 1e3 * x[-1]]),
+        as_tuples(np.r_[0, y, 1e3 * y[-1]]),
     )
 
 
-def _by_year(months: Months, values: Floats, first_month: int) -> Floats:
+def _by_year(months: MonthlyFlows, values: Floats, first_month: int) -> Floats:
     """From (months, lanes), the water years that have twelve, as (years, 12, lanes)."""
     values = values[(first_month - 1 - months.numbers[0]) % 12 :]
     return values[: len(values) // 12 * 12].reshape(-1, 12, values.shape[1])
 
 
-def _annual_maxima(months: Months, peaks: Floats, first_month: int) -> Floats:
+def _annual_maxima(months: MonthlyFlows, peaks: Floats, first_month: int) -> Floats:
     return _by_year(months, peaks, first_month).max(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.kernels.memory import Floats
 
@@ -56,9 +56,9 @@ class Gauge:
         return _TRICKLE_SHARE * float(self.simulated.mean())
 
     @functools.cached_property
-    def months(self) -> Months:
+    def months(self) -> MonthlyFlows:
         """The model's, with the trickle."""
-        return Months.of(self.days, self.simulated[:, None], self.trickle)
+        return MonthlyFlows.of(self.days, self.simulated[:, None], self.trickle)
 
     @functools.cached_property
     def observed_means(self) -> Floats:

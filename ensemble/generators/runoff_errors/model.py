@@ -69,16 +69,13 @@ class ErrorModel:
     noise_weights: dict[str, float]  # of each site's independent noise, in this one's
 
 
-_MODELS = pydantic.TypeAdapter(dict[str, ErrorModel])
-
-
 def models_to_json(models: dict[str, ErrorModel]) -> str:
-    return _MODELS.dump_json(models).decode()
+    return pydantic.TypeAdapter(dict[str, ErrorModel]).dump_json(models).decode()
 
 
 @functools.lru_cache(maxsize=4)
 def models_from_json(text: str) -> dict[str, ErrorModel]:
-    return _MODELS.validate_json(text)
+    return pydantic.TypeAdapter(dict[str, ErrorModel]).validate_json(text)
 
 
 def antecedents(levels: Floats, start: Floats | float) -> Floats:

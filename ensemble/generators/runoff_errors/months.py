@@ -12,7 +12,7 @@ from gilgai.kernels.monthly_flow import summarise_months
 
 
 @dataclass(frozen=True)
-class Months:
+class MonthlyFlows:
     """The first and the last may be part months. Flows are in ML/day, as (months, lanes)."""
 
     starts: Integers  # the first day of each, and then the number of days

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from gilgai.ensemble.generators.fitted import frozen
+from gilgai.ensemble.generators.fitted import as_tuples
 from gilgai.ensemble.generators.runoff_errors.model import (
     TERMS,
     Regression,
@@ -50,11 +50,11 @@ def regress(levels: Floats, gauged: Floats, months: Integers) -> tuple[Regressio
     covariance = inverse @ (weighted.T @ matmul_toeplitz(correlations, weighted) + prior) @ inverse
     spread_error = np.sqrt((correlations**2).sum() / known.sum())
     regression = Regression(
-        frozen(coefficients),
-        frozen(np.linalg.cholesky(covariance)),
-        frozen(spread),
+        as_tuples(coefficients),
+        as_tuples(np.linalg.cholesky(covariance)),
+        as_tuples(spread),
         float(spread_error),
-        frozen(memories),
+        as_tuples(memories),
         float(antecedent[-1, 0]),
     )
     return regression, residuals

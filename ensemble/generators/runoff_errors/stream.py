@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.core import seeds
-from gilgai.ensemble.generators.rain.stream import random_lanes
+from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, ScoreProcess
-from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY, regrid
 from gilgai.kernels.memory import Floats, Integers
@@ -34,9 +34,7 @@ class RunoffErrors:
     def __init__(
         self,
         model: ErrorModel,
-        seed: int,
-        stream: str,
-        replicates: Sequence[int],
+        seeds: ReplicateSeeds,
         draws: Integers | None = None,
         wetness: Floats | float = 1.0,
         follows_record: bool = False,
@@ -45,14 +43,11 @@ class RunoffErrors:
 
         `wetness` is the mean flow of its parameter set over that of all sets. It keeps that.
         """
-        self._model, self.members, self._wetness = model, len(replicates), wetness
-        self._random = [
-            random_lanes(seed, ("runoff errors", stream, site), replicates)
-            for site in model.noise_weights
-        ]
+        self._model, self.members, self._wetness = model, len(seeds.replicates), wetness
+        self._random = [seeds.lanes("runoff errors", site) for site in model.noise_weights]
         drawn, self._peak_factors = None, np.ones(self.members)
         if draws is not None:
-            normals = self._drawn(seed, stream, draws)
+            normals = self._drawn(seeds.seed, seeds.stream, draws)
             drawn = normals[: ScoreProcess.DRAWN]
             self._peak_factors = np.exp(model.peaks.log_error * normals[-1] if model.peaks else 0)
         start = model.regression.last_antecedent if follows_record else 1.0
@@ -66,7 +61,7 @@ class RunoffErrors:
         numbers, places = np.unique(draws, return_inverse=True)
         by_site = []
         for site in self._model.noise_weights:
-            keys = (seeds.keyed(seed, "error model", stream, site, n) for n in numbers.tolist())
+            keys = (keyed(seed, "error model", stream, site, n) for n in numbers.tolist())
             normals = [np.random.default_rng(k).standard_normal(_DRAWN) for k in keys]
             by_site.append(np.transpose(normals)[:, places])
         return self._mixed(by_site)
@@ -92,7 +87,7 @@ class RunoffErrors:
         return (flow + self._model.trickle / steps) * np.repeat(factors, steps, axis=0)
 
     def _by_day(self, days: Timeline, flow: Floats) -> Floats:
-        model, months = self._model, Months.of(days, flow, self._model.trickle)
+        model, months = self._model, MonthlyFlows.of(days, flow, self._model.trickle)
         baseline = months.means[:, : self.members] / self._wetness
         levels, noise = np.sqrt(baseline) / model.mean_root, self._noise(len(baseline))
         roots = model.root_flow.at(self._process.scores(levels, months.numbers, noise))
@@ -112,7 +107,7 @@ class RunoffErrors:
         return flow
 
 
-def _sharpened(months: Months, factors: Floats, peak_ratios: Floats) -> tuple[Floats, Floats]:
+def _sharpened(months: MonthlyFlows, factors: Floats, peak_ratios: Floats) -> tuple[Floats, Floats]:
     """Factors and tilts that keep each month's total, and multiply its peak by its ratio.
 
     A day with a share s of the peak is scaled by 1 + slope * (s - pivot), where the pivot is the

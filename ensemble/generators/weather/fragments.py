@@ -2,14 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.generators.rain.stream import random_lanes
+from gilgai.ensemble.generators.history import measured_rain
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.steps import DAY, HOUR, describe_step
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
@@ -38,9 +38,7 @@ class Fragments:
             problem = f"its rain is in steps of {describe_step(step)}"
             raise SettingsError(f"{problem}; give a record whose step divides a day")
         fine = record.resampled(step)
-        rain = fine.get("rain")
-        if "rain_filled" in fine.series:
-            rain = np.where(fine.get("rain_filled") > 0, np.nan, rain)
+        rain = measured_rain(fine)
         skip = -fine.timeline.seconds % DAY // step
         count = max(len(rain) - skip, 0) // (DAY // step)
         self._parts = rain[skip:][: count * (DAY // step)].reshape(count, DAY // step)
@@ -61,21 +59,19 @@ class Fragments:
         return sliding_window_view(repeats, length, axis=1).min(axis=2).max(axis=1)
 
     def warnings(self) -> list[str]:
-        few = (
+        if len(self._wet) >= ADVISED_WET_DAYS:
+            return []
+        return [
             f"the fragments come from only {len(self._wet)} wet days, the heaviest of "
             f"{self._totals[self._wet].max():.0f} mm; heavier days copy the patterns of these"
-        )
-        return [few] * (len(self._wet) < ADVISED_WET_DAYS)
+        ]
 
     @functools.cached_property
     def library(self) -> Library:
         wet = self._wet[np.argsort(self._totals[self._wet], kind="stable")]
         is_wet = np.r_[False, self._totals >= LEAST_RAIN, False]
-        seasons, states, groups = (
-            day_of_year(self._dates[wet]),
-            2 * is_wet[wet] + is_wet[wet + 2],
-            [],
-        )
+        seasons, groups = day_of_year(self._dates[wet]), []
+        states = 2 * is_wet[wet] + is_wet[wet + 2]  # of the day before, and the day after
         for season, state in np.ndindex(366, 4):
             apart = abs((seasons - season + 183) % 366 - 183) + 1000 * (states != state)
             enough = min(LEAST_CANDIDATES, max((states == state).sum(), NEAREST + 1))
@@ -119,11 +115,9 @@ class Fragments:
 class Splitter:
     """Divides the days of some replicates, each with its own random numbers."""
 
-    def __init__(
-        self, fragments: Fragments, seed: int, stream: str, site: str, replicates: Sequence[int]
-    ) -> None:
-        self.fragments, self.lanes = fragments, padded(len(replicates))
-        self._random = random_lanes(seed, ("fragments", stream, site), replicates)
+    def __init__(self, fragments: Fragments, seeds: ReplicateSeeds, site: str) -> None:
+        self.fragments, self.lanes = fragments, padded(len(seeds.replicates))
+        self._random = seeds.lanes("fragments", site)
         self._last_depth = lane_zeros(1, self.lanes)
 
     def split(self, dates: Any, rain: Floats, skipped: int = 0) -> Floats:

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.stream import Weather, WeatherStream
+from gilgai.ensemble.generators.rain.generator import Weather
+from gilgai.ensemble.generators.weather.companions import WeatherStream
 from gilgai.ensemble.generators.weather.fragments import Splitter
-from gilgai.ensemble.generators.weather.scenarios import Changes
+from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.timeseries.years import month_order, month_starts, year_start
 from gilgai.kernels.memory import Integers
 
@@ -23,13 +24,12 @@ class Replicates:
         places: Integers,
         first_month: int,
         heavy_depths: Mapping[str, float],
-        changes: Changes | None = None,
-        splitters: Mapping[str, Splitter] | None = None,
+        changes: ClimateChanges | None,
+        splitters: Mapping[str, Splitter],
     ) -> None:
         """The sites to give are those of `heavy_depths`."""
         self._stream, self._places, self._first_month = stream, places, first_month
-        self._heavy_depths, self.changes = heavy_depths, changes
-        self.splitters = splitters or {}
+        self._heavy_depths, self.changes, self._splitters = heavy_depths, changes, splitters
         self._is_in_order = (places == np.arange(len(places))).all()
 
     def next_year(self) -> tuple[int, dict[str, Weather]]:
@@ -42,9 +42,9 @@ class Replicates:
                 spans = itertools.starmap(slice, itertools.pairwise(starts))
                 months = dict(zip(month_order(self._first_month), spans, strict=True))
                 self.changes.apply(weather, months, heavy_depth)
-            if site in self.splitters:
+            if site in self._splitters:
                 dates = year_start(year, self._first_month) + np.arange(starts[12])
-                weather[SUB_DAILY_RAIN] = self.splitters[site].split(dates, weather["rain"])
+                weather[SUB_DAILY_RAIN] = self._splitters[site].split(dates, weather["rain"])
         return year, sites
 
     def _in_lanes(self, weather: Weather) -> Weather:

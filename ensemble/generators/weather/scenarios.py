@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Field
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import BY_MONTH, DISTINCT, ONE_OR_MORE, Settings, in_unit
-from gilgai.ensemble.generators.rain.stream import Weather
-from gilgai.kernels.memory import Floats, Integers
+from gilgai.ensemble.generators.rain.generator import Weather
+from gilgai.kernels.memory import Floats, Integers, padded
 
 BASELINE = "baseline"
 EVAPORATIONS = ("pet", "pan", "lake_evaporation")
@@ -84,16 +84,15 @@ def grid_name(rain: float, evaporation: float) -> str:
     return BASELINE if rain == evaporation == 1 else f"rain x{rain}, evaporation x{evaporation}"
 
 
-class Changes:
+class ClimateChanges:
     """The scenario of each lane. Factors are (12, lanes), from January."""
 
     def __init__(self, scenarios: Sequence[Scenario], lanes: Integers) -> None:
         self.rain = np.array([np.resize(s.rain, 12) for s in scenarios]).T[:, lanes]
         self.evaporation = np.array([np.resize(s.evaporation, 12) for s in scenarios]).T[:, lanes]
         self.warming = np.array([s.warming for s in scenarios])[lanes]
-        self.heavy = np.array([(1 + s.heavy_rain_per_degree) ** s.warming for s in scenarios])[
-            lanes
-        ]
+        heavy_factors = [(1 + s.heavy_rain_per_degree) ** s.warming for s in scenarios]
+        self.heavy = np.array(heavy_factors)[lanes]
 
     def apply(self, weather: Weather, months: Mapping[int, slice], heavy_depth: float) -> None:
         """Change a year in place, but for its temperature."""
@@ -107,10 +106,22 @@ class Changes:
 
     def _sharpening(self, rain: Floats, is_heavy: np.ndarray) -> Floats:
         """Factors that keep a month's total: light days give what heavy ones gain, if they can."""
-        heavy, light = ((rain * own).sum(axis=0) for own in (is_heavy, ~is_heavy))
+        heavy, light = (rain * is_heavy).sum(axis=0), (rain * ~is_heavy).sum(axis=0)
         moved = np.minimum((self.heavy - 1) * heavy, (1 - _LEAST_LIGHT_FACTOR) * light)
         moved = np.where(light > 0, moved, 0)
         return 1 + np.where(is_heavy, moved / (heavy + 1e-100), -moved / (light + 1e-100))
+
+
+def scenario_lanes(
+    scenarios: Sequence[Scenario], members: int
+) -> tuple[Integers, ClimateChanges | None]:
+    """Lanes hold the members under each scenario in turn, and spare ones repeat the last.
+
+    Gives each lane's member, and its change of climate unless there is only the baseline.
+    """
+    count = members * max(len(scenarios), 1)
+    scenario, member = np.divmod(np.minimum(np.arange(padded(count)), count - 1), members)
+    return member, ClimateChanges(scenarios, scenario) if len(scenarios) > 1 else None
 
 
 def heavy_depth(rain: Floats) -> float:

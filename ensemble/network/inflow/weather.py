@@ -7,9 +7,9 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, Weather
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, Weather
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN, Replicates
-from gilgai.ensemble.generators.weather.scenarios import Changes
+from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.network.inflow.catchments import Feed, Lake
 from gilgai.ensemble.running.forcing import Forcing, recorded_air, recorded_forcing
 from gilgai.ensemble.running.simulation import Simulation
@@ -52,7 +52,7 @@ class RecordedWeather(CatchmentWeather):
         days: Timeline,
         warm_up_days: int | None,
         lake: Lake | None,
-        changes: Changes | None,
+        changes: ClimateChanges | None,
     ) -> None:
         self._feeds, self._lake, self._changes = feeds, lake, changes
         self._before = Timeline(days.start, DAY, warm_up_days or 0)
@@ -105,7 +105,7 @@ class RecordedWeather(CatchmentWeather):
 
 
 def recorded_evaporation(
-    lake: Lake | None, feed: Feed, days: Timeline, changes: Changes | None = None
+    lake: Lake | None, feed: Feed, days: Timeline, changes: ClimateChanges | None = None
 ) -> Floats | None:
     if lake is None:
         return None

@@ -5,7 +5,7 @@ import numpy as np
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.generators.runoff_errors.fitting import noise_weights
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, models_to_json
-from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.network.inflow.recorded import RecordedFeed
 from gilgai.ensemble.network.inflow.runs import days_of
 from gilgai.ensemble.studies.inflows.runs import run_pilot
@@ -46,31 +46,29 @@ def _error_model(
     assert recorded.errors
     fitted_days = 365 * len(source.weather.history.years)
     is_same_climate = recorded.days.count >= _SAME_CLIMATE_SHARE * fitted_days
-    if is_same_climate and not source.weather.supplied:
+    if is_same_climate and source.weather.generator.is_fitted:
         return recorded.errors.model(weights, pilot, source.for_floods, source.first_month)
     # This weather may differ from the gauge's on purpose, so its change in runoff is kept.
     wetness = pilot.mean(pilot.means) / recorded.gauge.months.means.mean() if pilot else 1.0
     return recorded.errors.model(weights, None, source.for_floods, source.first_month, wetness)
 
 
-def _pilot(source: InflowSource, index: int, results: Results) -> Months | None:
+def _pilot(source: InflowSource, index: int, results: Results) -> MonthlyFlows | None:
     """One feed's runoff from replicates that no member has, unless the model is too costly."""
-    lanes, first_month, supplied = source.most_lanes, source.first_month, source.weather.supplied
+    lanes, first_month = source.most_lanes, source.first_month
     each_year = source.lane_seconds(whole_years(1)) / len(source.sites)
     years = min(int(_MOST_PILOT_SECONDS / (lanes * each_year)), _PILOT_YEARS)
     if lanes * years < _LEAST_PILOT_YEARS:
         return None
-    if supplied:
-        lanes = min(lanes, supplied.replicates)
-        years = min(years, len(supplied.years(first_month)))
+    lanes, years = source.weather.available(lanes, years)
     days, sets = whole_years(years, first_month, source.weather.first_year), source.spread(lanes)
     run = run_pilot(source, index, sets, days, results)
     wetness, trickle = source.wetness(index, sets), source.recorded.feeds[index].gauge.trickle
     with np.errstate(all="ignore"):  # a failed lane's may be anything
         parts = [
-            Months.of(days_of(days, year), tile["inflow"][:, :lanes] / wetness, trickle)
+            MonthlyFlows.of(days_of(days, year), tile["inflow"][:, :lanes] / wetness, trickle)
             for year, tile in run
         ]
-    months = Months.joined(parts)
+    months = MonthlyFlows.joined(parts)
     is_done = (run.finish()["status"] == STATUS.done) & np.isfinite(months.means).all(axis=0)
     return months.of_lanes(is_done) if is_done.any() else None

@@ -8,7 +8,8 @@ import numpy as np
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.generators.weather.scenarios import Changes, Scenario
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
+from gilgai.ensemble.generators.weather.scenarios import Scenario, scenario_lanes
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow.catchments import Feed
 from gilgai.ensemble.network.inflow.runs import Inflow, ModelledInflow, RecordedInflow
@@ -22,7 +23,6 @@ from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, LEAD_IN_YEARS, InflowSource
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of
-from gilgai.kernels.memory import padded
 
 
 def run_members(
@@ -121,10 +121,7 @@ def _generated_weather(
 def _recorded_weather(
     source: InflowSource, feeds: Sequence[Feed], members: int
 ) -> CatchmentWeather:
-    scenarios = [*source.keys.climates.values()]
-    count = len(scenarios) * members
-    of_lanes = np.minimum(np.arange(padded(count)), count - 1) // members
-    changes = Changes(scenarios, of_lanes) if len(scenarios) > 1 else None
+    _, changes = scenario_lanes([*source.keys.climates.values()], members)
     return RecordedWeather(
         feeds, source.recorded_days, source.keys.warm_up_days, source.lake, changes
     )
@@ -140,9 +137,7 @@ def _errors(
         if model := models.get(feed.record.name):
             streams[index] = stream = RunoffErrors(
                 model,
-                source.site.seed,
-                keys.stream,
-                replicates.tolist(),
+                ReplicateSeeds(source.site.seed, keys.stream, replicates.tolist()),
                 nest.error_set(replicates) if nest.generator_sets > 1 else None,
                 source.wetness(index, sets),
                 keys.follows_record,

@@ -9,7 +9,7 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.core.spread import Nest
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.inference.sampling import grid_members
@@ -182,11 +182,11 @@ class InflowSource:
         if not keys.is_modelled:
             return Nest(1, 1, 1)
         sets, each, spare = keys.generator_sets or 1, count, 0
-        can_draw = keys.carries_errors or not self.weather.supplied
+        can_draw = keys.carries_errors or self.weather.generator.is_fitted
         if keys.generator_sets is None and count >= 4 and can_draw:
             each = max(count // keys.most_draws, 2)
             sets, spare = divmod(count, each)
-        is_sample, is_fitted = bool(self.site.design().sample), not self.weather.supplied
+        is_sample, is_fitted = bool(self.site.design().sample), self.weather.generator.is_fitted
         return Nest(
             sets, each, self.parameter_sets, is_sample, spare, keys.carries_errors, is_fitted
         )

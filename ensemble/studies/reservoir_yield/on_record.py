@@ -143,10 +143,9 @@ def _of_replicates(
     count = _affordable_replicates(study, source, twin.lead_in_years + years)
     if count < _LEAST_REPLICATES:
         return {}
-    if supplied := source.weather.supplied:
-        if len(supplied.years(source.first_month)) < years:
-            return {}
-        count = min(count, supplied.replicates)
+    count, available_years = source.weather.available(count, years)
+    if available_years < years:
+        return {}
     sets = 1 if study.generator_sets == 1 else None
     twin_keys = study.model_copy(update=keys | {"replicates": count, "generator_sets": sets})
     twin = InflowSource(twin_keys, source.site, recorded=source.recorded)

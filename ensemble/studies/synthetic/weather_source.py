@@ -15,26 +15,27 @@ from gilgai.ensemble.generators.checks.gates import Allowance, Statistic
 from gilgai.ensemble.generators.checks.sampling_errors import sampling_errors
 from gilgai.ensemble.generators.checks.weather import (
     GROUPS,
-    Validation,
+    WeatherStatistics,
     observed_statistics,
     statistics_of,
 )
-from gilgai.ensemble.generators.fitted import GENERATORS, Climate
+from gilgai.ensemble.generators.fitted import WeatherFit
 from gilgai.ensemble.generators.history import LEAST_YEARS, History, shared_years
-from gilgai.ensemble.generators.rain.draws import draw_parameters
-from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream, WeatherStream
-from gilgai.ensemble.generators.rain.supplied import Supplied
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, FitOptions
+from gilgai.ensemble.generators.rain.registry import DEFAULT_GENERATOR, GENERATORS
+from gilgai.ensemble.generators.rain.supplied import SuppliedReplicates
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
+from gilgai.ensemble.generators.weather.companions import WeatherStream, with_companions
 from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
 from gilgai.ensemble.generators.weather.replicates import Replicates
-from gilgai.ensemble.generators.weather.scenarios import Changes, Scenario, heavy_depth
+from gilgai.ensemble.generators.weather.scenarios import Scenario, heavy_depth, scenario_lanes
 from gilgai.ensemble.studies.base import Members, Site, Study
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings
 from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.ensemble.timeseries.years import FIRST_YEAR, driest_month, month_of
-from gilgai.kernels.memory import Floats, padded
+from gilgai.ensemble.timeseries.years import driest_month
+from gilgai.kernels.memory import Floats
 
 SECONDS_PER_GENERATED_DAY = 6e-9
 OWN_RECORD = "record"
@@ -62,7 +63,7 @@ class WeatherKeys(Study):
 
     has_tail_unasked: ClassVar[bool] = False
 
-    generator: Annotated[str, one_of("generator", *GENERATORS)] = GENERATORS[0]
+    generator: Annotated[str, one_of("generator", *GENERATORS)] = DEFAULT_GENERATOR
     depths: Annotated[str, one_of("distribution", "gamma", "two_exponentials")] = "gamma"
     extreme_tail: bool | None = None
     stream: str = "default"
@@ -134,7 +135,8 @@ class WeatherSource:
     def __init__(self, keys: WeatherKeys, site: Site, fragments: Fragments | None = None) -> None:
         self.keys, self.site, self.fragments = keys, site, fragments
         self.name = site.record.name
-        self.supplied: Supplied | None = site.attached.get("replicates_from")
+        self.supplied: SuppliedReplicates | None = site.attached.get("replicates_from")
+        self.generator = self.supplied or GENERATORS[keys.generator]
 
     # The record
 
@@ -143,10 +145,8 @@ class WeatherSource:
         """That of the water year. Catchments that are generated together share one."""
         if self.keys.water_year_start != "driest":
             return self.keys.water_year_start
-        if self.supplied:  # replicates that are whole years keep them
-            month = int(month_of(self.supplied.first_day)) + 1
-            if sum(len(year.steps) for year in self.supplied.years(month)) == self.supplied.days:
-                return month
+        if month := self.generator.first_month():
+            return month
         records = [self.keys.within_period(site) for site in self.site.group or [self.site]]
         return driest_month(records, LEAST_YEARS)
 
@@ -173,22 +173,19 @@ class WeatherSource:
         feed_one_dam = self.keys.sites(names) != names
         return self._group if feed_one_dam or self.is_linked else (self.history,)
 
-    @property
-    def _method(self) -> Method:
-        keys = self.keys
-        tail = keys.has_tail_unasked if keys.extreme_tail is None else keys.extreme_tail
-        generator = None if keys.replicates_from else keys.generator
-        return Method(generator, keys.depths != "gamma", tail, self.is_linked)
-
     def size(self, replicates: int, years: int) -> tuple[int, int]:
         """The replicates and their years, given the defaults. Supplied ones are all used."""
-        if self.supplied:
-            replicates, years = self.supplied.replicates, len(self.supplied.years(self.first_month))
+        replicates, years = self.generator.size(replicates, years, self.first_month)
         return self.keys.replicates or replicates, self.keys.years or years
+
+    def available(self, replicates: int, years: int) -> tuple[int, int]:
+        """As many of these replicates and years as the generator has."""
+        offered = self.generator.size(replicates, years, self.first_month)
+        return min(replicates, offered[0]), min(years, offered[1])
 
     @property
     def first_year(self) -> int:
-        return self.supplied.years(self.first_month)[0].number if self.supplied else FIRST_YEAR
+        return self.generator.first_year(self.first_month)
 
     # Checks
 
@@ -205,7 +202,7 @@ class WeatherSource:
             raise SettingsError(f"{problem}, so it cannot be generated; give a longer record")
         return warnings + (self.fragments.warnings() if self.fragments else [])
 
-    def _check_supplied(self, supplied: Supplied) -> list[str]:
+    def _check_supplied(self, supplied: SuppliedReplicates) -> list[str]:
         supplied.place_of(self.name)
         if not (years := supplied.years(self.first_month)):
             problem = "it holds no whole water year; give longer ones, or another water_year_start"
@@ -217,7 +214,7 @@ class WeatherSource:
         if supplied.replicates < ADVISED_REPLICATES and self.keys.kind != "rainfall":
             count = supplied.replicates
             warnings.append(f"with only {count} replicates, a gate may fail by chance")
-        if spare := supplied.days - sum(len(year.steps) for year in years):
+        if spare := supplied.spare_days(self.first_month):
             warnings.append(
                 f"{spare} supplied days lie outside whole water years, and are not used"
             )
@@ -258,28 +255,12 @@ class WeatherSource:
     # Generating
 
     def fit(self, results: Results) -> None:
-        results.write("generator_fit", fit_climate(self.histories, self._method).to_json())
+        keys = self.keys
+        tail = keys.has_tail_unasked if keys.extreme_tail is None else keys.extreme_tail
+        options = FitOptions(keys.depths == "two_exponentials", tail, self.is_linked)
+        fit = with_companions(self.generator.fit(self.histories, options), self.histories)
+        results.write("generator_fit", fit.to_json())
         RainFindings.of(self.history).write(results)
-
-    def _stream(
-        self,
-        climate: Climate,
-        replicates: Sequence[int],
-        wanted: Mapping[str, Collection[str]],
-        first_year: int,
-        stream: str,
-        generator_sets: np.ndarray | None,
-    ) -> WeatherStream:
-        keys = self.site.seed, stream, replicates
-        if self.supplied:
-            given = self.supplied.stream(climate.sites, replicates, self.first_month)
-            return WeatherStream(given, climate, *keys, wanted)
-        draws = None
-        if generator_sets is not None:
-            sets = generator_sets.tolist()
-            draws = draw_parameters(climate, self.histories, self.site.seed, stream, sets)
-        rain = RainStream(climate, *keys, (), first_year, draws)
-        return WeatherStream(rain, climate, *keys, wanted)
 
     def replicates(
         self,
@@ -296,22 +277,25 @@ class WeatherSource:
 
         `generator_sets` numbers the draw of the generator's parameters that each replicate has.
         """
-        fitted = Climate.from_json(str(results.read("generator_fit")))
-        stream, seed = stream or self.keys.stream, self.site.seed
-        count = len(replicates) * max(len(scenarios), 1)
-        lanes = np.minimum(np.arange(padded(count)), count - 1)
-        of_lanes = replicates[lanes % len(replicates)]
-        distinct, firsts, places = np.unique(of_lanes, return_index=True, return_inverse=True)
-        sets = None if generator_sets is None else generator_sets[firsts]
-        year = self.first_year if first_year is None else first_year
-        weather = self._stream(fitted, distinct.tolist(), wanted, year, stream, sets)
-        if len(distinct) == count and (places[:count] == np.arange(count)).all():
+        fit = WeatherFit.from_json(str(results.read("generator_fit")))
+        member, changes = scenario_lanes(scenarios, len(replicates))
+        by_lane = ReplicateSeeds(
+            self.site.seed, stream or self.keys.stream, replicates[member].tolist()
+        )
+        # Lanes that share a replicate share one draw of its weather.
+        distinct, firsts, places = np.unique(
+            by_lane.replicates, return_index=True, return_inverse=True
+        )
+        seeds = by_lane._replace(replicates=distinct.tolist())
+        if not changes and np.array_equal(distinct, replicates):
             places = np.arange(len(places))  # spare lanes may have any weather
+        sets = None if generator_sets is None else generator_sets[firsts].tolist()
+        year = self.first_year if first_year is None else first_year
+        rain = self.generator.stream(fit, self.histories, seeds, year, sets)
+        weather = WeatherStream(rain, fit, seeds, wanted)
         splitters = {
-            site: Splitter(days, seed, stream, site, of_lanes.tolist())
-            for site, days in (fragments or {}).items()
+            site: Splitter(days, by_lane, site) for site, days in (fragments or {}).items()
         }
-        changes = Changes(scenarios, lanes // len(replicates)) if len(scenarios) > 1 else None
         heavy = {h.site: heavy_depth(h.rain) for h in self.histories if h.site in wanted}
         return Replicates(weather, places, self.first_month, heavy, changes, splitters)
 
@@ -343,20 +327,20 @@ class WeatherSource:
     def allowance(self) -> Allowance:
         histories = self._judged_together
         errors = sampling_errors(histories, [h.site for h in histories].index(self.name))
-        return Allowance(errors, len(self.history.years), is_fitted=not self.supplied)
+        return Allowance(errors, len(self.history.years), self.generator.is_fitted)
 
     def judged_years(
         self, results: Results, replicates: range, years: int, also: Collection[str] = ()
-    ) -> tuple[Iterator[dict[str, Floats]], Validation]:
+    ) -> tuple[Iterator[dict[str, Floats]], WeatherStatistics]:
         """The site's weather by years. The first as many as the record has are judged."""
         site, sites = self.name, [history.site for history in self._judged_together]
         wanted = {name: {*GROUPS, *also} if name == site else set() for name in sites}
         divided = {site: self.fragments} if self.fragments and also else {}
         weather = self.replicates(results, np.array(replicates), wanted, divided)
-        validation = Validation(sites, site, len(replicates), self.first_month)
+        validation = WeatherStatistics(sites, site, len(replicates), self.first_month)
         if self.fragments:
-            splitter = Splitter(self.fragments, self.site.seed, self.keys.stream, site, replicates)
-            validation.others |= self.fragments.bursts(splitter)
+            seeds = ReplicateSeeds(self.site.seed, self.keys.stream, replicates)
+            validation.others |= self.fragments.bursts(Splitter(self.fragments, seeds, site))
         follows = np.diff([*self.history.years], prepend=np.nan) == 1
 
         def each_year() -> Iterator[dict[str, Floats]]:
@@ -372,10 +356,7 @@ class WeatherSource:
     def fit_and_judge(self, results: Results) -> None:
         """For a study that uses the weather: judge its first replicates, as `rainfall` would."""
         self.fit(results)
-        replicates, years = ADVISED_REPLICATES, len(self.history.years)
-        if self.supplied:
-            replicates = min(replicates, self.supplied.replicates)
-            years = min(years, len(self.supplied.years(self.first_month)))
+        replicates, years = self.available(ADVISED_REPLICATES, len(self.history.years))
         each_year, validation = self.judged_years(results, range(replicates), years)
         for _ in each_year:
             pass

@@ -4,17 +4,23 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gilgai.ensemble.generators.checks.gates import STATISTICS, Allowance, judge
-from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.checks.gates import Allowance, judge
+from gilgai.ensemble.generators.checks.rain import (
+    RAIN_STATISTICS,
+    RainStatistics,
+    record_statistics,
+)
 from gilgai.ensemble.generators.checks.sampling_errors import sampling_errors
 from gilgai.ensemble.generators.history import History
-from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, FitOptions
+from gilgai.ensemble.generators.rain.registry import DEFAULT_GENERATOR, GENERATORS
+from gilgai.ensemble.generators.rain.stream import RainStream
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.years import month_of, whole_years, year_of
 
 YEARS, START = 40, np.datetime64("2001-01-01")
 DAYS = whole_years(YEARS).times
-MINIMA = [name for name in STATISTICS if name.endswith("year_minimum")]
+MINIMA = [name for name in RAIN_STATISTICS if name.endswith("year_minimum")]
 
 
 def monsoon(count, yearly_spread=0.25):
@@ -32,17 +38,19 @@ def statistics_of(years, count):
     return gathered.result()
 
 
-def generated(history, method):
-    stream = RainStream(fit_climate((history,), method), 1, "a", range(200))
+def generated(history, name=DEFAULT_GENERATOR, **options):
+    stream = RainStream(
+        GENERATORS[name].fit((history,), FitOptions(**options)), ReplicateSeeds(1, "a", range(200))
+    )
     for _ in range(WARM_UP_YEARS):
-        stream.next_year()
-    years = (stream.next_year() for _ in history.years)
+        stream.next_rain()
+    years = (stream.next_rain() for _ in history.years)
     return statistics_of(((year, rain) for year, (rain,) in years), 200)
 
 
 def failed(history, replicates, is_fitted):
     allowance = Allowance(sampling_errors([history], 0), len(history.years), is_fitted)
-    verdicts = judge(record_statistics(history), replicates, allowance=allowance)
+    verdicts = judge(record_statistics(history), replicates, RAIN_STATISTICS, allowance)
     return {verdict.name for verdict in verdicts if verdict.passed is False}
 
 
@@ -57,7 +65,7 @@ def world():
 def test_standard_errors_are_the_spread_between_records(world):
     histories, truth = world
     errors = [sampling_errors([history], 0) for history in histories[:8]]
-    for name, about in STATISTICS.items():
+    for name, about in RAIN_STATISTICS.items():
         ratio = np.median([error[name] for error in errors], axis=0) / np.nanstd(
             truth[name], axis=0
         )
@@ -75,7 +83,7 @@ def test_the_true_climate_seldom_fails(world):
 @pytest.mark.parametrize("yearly_spread", [0, 0.25, 0.5])
 def test_minima_that_are_a_fifth_too_high_fail_in_any_climate(yearly_spread):
     history = History(monsoon(1, yearly_spread)[:, 0], START)
-    replicates, recorded = generated(history, Method()), record_statistics(history)
+    replicates, recorded = generated(history), record_statistics(history)
     for name in MINIMA:
         replicates[name] *= 1.2 * recorded[name] / replicates[name].mean()
     assert "ten_year_minimum" in failed(history, replicates, is_fitted=True)
@@ -84,14 +92,14 @@ def test_minima_that_are_a_fifth_too_high_fail_in_any_climate(yearly_spread):
 
 def test_the_default_passes_in_a_dry_climate_where_the_baseline_fails(world):
     history = world[0][0]
-    assert failed(history, generated(history, Method()), is_fitted=True) == set()
-    assert failed(history, generated(history, Method(extreme_tail=True)), is_fitted=True) == set()
-    baseline = generated(history, Method("markov_gamma"))
+    assert failed(history, generated(history), is_fitted=True) == set()
+    assert failed(history, generated(history, extreme_tail=True), is_fitted=True) == set()
+    baseline = generated(history, "markov_gamma")
     assert "annual_standard_deviation" in failed(history, baseline, is_fitted=True)
 
 
 def test_a_gate_is_students_t_shared_among_the_statistics():
-    statistics = {name: STATISTICS[name] for name in ("wet_days", "annual_skew")}
+    statistics = {name: RAIN_STATISTICS[name] for name in ("wet_days", "annual_skew")}
     observed = {"wet_days": np.array(50.0), "annual_skew": np.array(0.5)}
     allowance = Allowance({"wet_days": np.array(2.0), "annual_skew": np.array(0.01)}, 30, True)
     replicates = {name: value[None] for name, value in observed.items()}
@@ -107,7 +115,7 @@ def test_a_gate_is_students_t_shared_among_the_statistics():
 def test_a_nearly_dry_month_is_judged_in_millimetres(recorded, added, passed):
     observed = np.r_[np.full(6, 100.0), recorded, np.full(5, 100.0)]
     replicates = {"monthly_mean": (observed + added)[None]}
-    statistics = {"monthly_mean": STATISTICS["monthly_mean"]}
+    statistics = {"monthly_mean": RAIN_STATISTICS["monthly_mean"]}
     (verdict,) = judge({"monthly_mean": observed}, replicates, statistics)
     assert verdict.passed is passed
     assert passed or verdict.month == 7

@@ -13,12 +13,19 @@ from scipy.special import gammaincc, gammainccinv
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.generators.checks.gates import judge
-from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
-from gilgai.ensemble.generators.fitted import GENERATORS, Climate, Generator
+from gilgai.ensemble.generators.checks.rain import (
+    RAIN_STATISTICS,
+    RainStatistics,
+    record_statistics,
+)
+from gilgai.ensemble.generators.fitted import FittedGenerator, WeatherFit
 from gilgai.ensemble.generators.history import History
-from gilgai.ensemble.generators.rain import markov_chain as fitting
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream
+from gilgai.ensemble.generators.rain import markov_chain
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, FitOptions
+from gilgai.ensemble.generators.rain.registry import DEFAULT_GENERATOR, GENERATORS
+from gilgai.ensemble.generators.rain.stream import RainStream
 from gilgai.ensemble.generators.rain.tables import bounded_depths, mixed_depths, top_depths
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.years import FIRST_YEAR, month_starts
 from gilgai.kernels.memory import rows
 from gilgai.kernels.rainfall.quantiles import interpolate, locate
@@ -49,15 +56,17 @@ def markov_record(years):
 def fit_generator(name, rain, first_day, **keys):
     history = History(rain, first_day)
     history.check()
-    return fitting.fit_climate((history,), fitting.Method(name, **keys)).generators[0]
+    return GENERATORS[name].fit((history,), FitOptions(**keys)).generators[0]
 
 
 def rain_stream(generator, seed, stream, site, replicates):
-    return RainStream(Climate((generator,)), seed, stream, replicates, [site])
+    return RainStream(
+        WeatherFit((replace(generator, site=site),)), ReplicateSeeds(seed, stream, replicates)
+    )
 
 
 def years_of(stream, count):
-    return np.concatenate([stream.next_year()[1][0].copy() for _ in range(count)])
+    return np.concatenate([stream.next_rain()[1][0].copy() for _ in range(count)])
 
 
 def validate(generator, rain, first_day):
@@ -68,9 +77,11 @@ def validate(generator, rain, first_day):
     years_of(stream, WARM_UP_YEARS)
     accumulator = RainStatistics(200)
     for _ in history.years:
-        year, (days,) = stream.next_year()
+        year, (days,) = stream.next_rain()
         accumulator.add(year, days)
-    return {v.name: v for v in judge(record_statistics(history), accumulator.result())}
+    return {
+        v.name: v for v in judge(record_statistics(history), accumulator.result(), RAIN_STATISTICS)
+    }
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +120,7 @@ def test_markov_gamma_recovers_its_truth_and_generates_it():
 def test_transition_matrix_generates_its_transitions_and_class_means(fitted):
     months = fitted["nested_transition_matrix"].daily_processes
     assert len({len(month.class_means_mm) for month in months}) > 1
-    rain = years_of(rain_stream(Generator("", months), 1, "a", "b", range(128)), 100)
+    rain = years_of(rain_stream(FittedGenerator("", months), 1, "a", "b", range(128)), 100)
     in_month = month_of(np.arange("1971-01-01", "2071-01-01", dtype="datetime64[D]"))
     for index, month in enumerate(months):
         today, yesterday = rain[1:][in_month[1:] == index], rain[:-1][in_month[1:] == index]
@@ -126,12 +137,14 @@ def test_heavy_days_come_in_storms_and_the_chances_stay(fitted):
     days, random = len(calendar_days(60)), np.random.default_rng(2)
     storms = np.repeat(random.lognormal(0, 1.2, days), 3)[:days] * random.gamma(4, 2, days)
     record = storms * np.repeat(random.random(days) < 0.4, 3)[:days]
-    months = fit_generator(GENERATORS[0], record, START).daily_processes
+    months = fit_generator(DEFAULT_GENERATOR, record, START).daily_processes
     assert months[0].storm_carry > 0.5
-    assert fitted[GENERATORS[0]].daily_processes[0].storm_carry < 0.25  # its depths are independent
+    assert (
+        fitted[DEFAULT_GENERATOR].daily_processes[0].storm_carry < 0.25
+    )  # its depths are independent
 
     def generated(months):
-        rain = years_of(rain_stream(Generator("", months), 1, "a", "b", range(128)), 40)
+        rain = years_of(rain_stream(FittedGenerator("", months), 1, "a", "b", range(128)), 40)
         classes = np.digitize(rain, months[0].class_lower_bounds_mm)
         pairs = np.bincount((8 * classes[:-1] + classes[1:]).ravel()) / rain.size
         return pairs, rain[1:][rain[:-1] > 150].mean()
@@ -149,7 +162,7 @@ def test_an_arid_record_keeps_its_means_and_its_skew(has_tail):
     years = days.astype("datetime64[Y]").astype(int) + 369
     chances = 0.02 * random.gamma(5, 1 / 5, 100)[years]
     record = (random.random(len(days)) < chances) * (0.1 + random.gamma(0.7, 30, len(days)))
-    generator = fit_generator(GENERATORS[0], record, START, extreme_tail=has_tail)
+    generator = fit_generator(DEFAULT_GENERATOR, record, START, extreme_tail=has_tail)
     verdicts = validate(generator, record, START)
     assert abs(verdicts["annual_mean"].error) < 1
     assert abs(verdicts["monthly_mean"].error) < 6
@@ -163,8 +176,10 @@ def test_memory_over_decades_is_generated_where_the_record_has_it():
     wet_decades = np.repeat([1, -1, 1, 1, -1, -1, 1, -1, -1, 1], 10)
 
     def correlation_at_five_years(record):
-        stream = rain_stream(fit_generator(GENERATORS[0], record, START), 1, "a", "b", range(64))
-        totals = np.array([stream.next_year()[1][0].sum(axis=0) for _ in range(230)])[30:]
+        stream = rain_stream(
+            fit_generator(DEFAULT_GENERATOR, record, START), 1, "a", "b", range(64)
+        )
+        totals = np.array([stream.next_rain()[1][0].sum(axis=0) for _ in range(230)])[30:]
         return np.corrcoef(totals[5:].ravel(), totals[:-5].ravel())[0, 1]
 
     assert correlation_at_five_years(markov_record(100) * (1 + 0.12 * wet_decades[years])) > 0.12
@@ -192,7 +207,7 @@ def test_transitions_by_hand():
 def test_the_top_class_is_merged_until_it_has_ten_days(storms, top):
     rain = np.zeros(len(calendar_days(10)))
     rain[:storms], rain[30] = 40, 5
-    assert fit_generator(GENERATORS[0], rain, START).daily_processes[0].class_lower_bounds_mm[
+    assert fit_generator(DEFAULT_GENERATOR, rain, START).daily_processes[0].class_lower_bounds_mm[
         -1
     ] == pytest.approx(top)
 
@@ -200,7 +215,7 @@ def test_the_top_class_is_merged_until_it_has_ten_days(storms, top):
 def test_nesting_follows_its_equations(fitted):
     generator = fitted["nested_transition_matrix"]
     nested = rain_stream(generator, 1, "a", "b", range(LANES))
-    plain = rain_stream(Generator("", generator.daily_processes), 1, "a", "b", range(LANES))
+    plain = rain_stream(FittedGenerator("", generator.daily_processes), 1, "a", "b", range(LANES))
 
     annual, month_z, year_z, innovation = generator.annual_nesting, 0, 0, 0
     mean, deviation, shape, lag_one, decay = astuple(annual.rain)
@@ -211,7 +226,7 @@ def test_nesting_follows_its_equations(fitted):
     eta = np.sign(shape) * np.sqrt(np.expm1(shape**2))
     totals = stats.lognorm(abs(shape), scale=np.exp(-(shape**2) / 2))
     for _ in range(30):
-        year, (rain,) = plain.next_year()
+        year, (rain,) = plain.next_rain()
         months = np.split(rain, month_starts(year)[1:-1])
         for days, month in zip(months, generator.monthly_nesting, strict=True):
             centre, spread, r, stretch, scale, _ = astuple(month)
@@ -226,7 +241,7 @@ def test_nesting_follows_its_equations(fitted):
         variate = totals.ppf(stats.norm.cdf(np.sign(shape) * year_z))
         rain *= (mean + deviation * (variate - 1) / eta) / total
         rain[rain > 0] = np.maximum(rain[rain > 0], 0.1)
-        np.testing.assert_allclose(nested.next_year()[1][0], rain, rtol=1e-8)
+        np.testing.assert_allclose(nested.next_rain()[1][0], rain, rtol=1e-8)
 
 
 def test_nesting_restores_what_the_markov_chain_loses(fitted, persistent_record):
@@ -257,7 +272,7 @@ def test_nesting_restores_what_the_markov_chain_loses(fitted, persistent_record)
 def test_the_default_passes_every_gate_on_long_records(outside, name, to_mm):
     dates, depths = np.loadtxt(outside(name), str, delimiter=",", skiprows=1, usecols=(0, 1)).T
     rain, first_day = depths.astype(float) * to_mm, np.datetime64(dates[0])
-    verdicts = validate(fit_generator(GENERATORS[0], rain, first_day), rain, first_day)
+    verdicts = validate(fit_generator(DEFAULT_GENERATOR, rain, first_day), rain, first_day)
     assert [verdict for verdict in verdicts.values() if not verdict.passed] == []
 
 
@@ -308,7 +323,7 @@ def test_a_replicate_ignores_its_neighbours(fitted, name, replicates):
 def test_every_key_changes_the_rain(fitted):
     keys = [(1, "a", "b", [0]), (2, "a", "b", [0]), (1, "c", "b", [0]), (1, "a", "c", [0])]
     keys.append((1, "a", "b", [1]))
-    rain = [years_of(rain_stream(fitted[GENERATORS[0]], *key), 20)[:, 0] for key in keys]
+    rain = [years_of(rain_stream(fitted[DEFAULT_GENERATOR], *key), 20)[:, 0] for key in keys]
     np.testing.assert_allclose(np.corrcoef(rain), np.eye(5), atol=0.07)
 
 
@@ -317,14 +332,14 @@ def test_calendar(fitted):
     first = FIRST_YEAR - WARM_UP_YEARS
     starts = (np.arange(first, 10_402) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
     for expected, days in enumerate(np.diff(starts).astype(int), start=first):
-        year, (rain,) = stream.next_year()
+        year, (rain,) = stream.next_rain()
         assert (year, rain.shape, rain.flags.c_contiguous) == (expected, (days, LANES), True)
 
 
 @pytest.mark.parametrize("name", GENERATORS)
 def test_a_copy_continues_identically_and_alone(fitted, name):
     stream = rain_stream(fitted[name], 1, "a", "b", range(20))
-    _, (held,) = stream.next_year()
+    _, (held,) = stream.next_rain()
     before, twin = held.copy(), copy.deepcopy(stream)
     ahead = years_of(twin, 5)
     np.testing.assert_array_equal(held, before)
@@ -333,15 +348,15 @@ def test_a_copy_continues_identically_and_alone(fitted, name):
 
 @pytest.mark.parametrize("name", GENERATORS)
 def test_a_fit_repeats_and_survives_json(fitted, persistent_record, name):
-    fitting.fit_climate.cache_clear()
-    (restored,) = Climate.from_json(Climate((fitted[name],)).to_json()).generators
+    GENERATORS[name].fit.cache_clear()
+    (restored,) = WeatherFit.from_json(WeatherFit((fitted[name],)).to_json()).generators
     assert restored == fitted[name] == fit_generator(name, persistent_record, START)
 
 
 def test_a_later_format_is_refused(fitted):
-    text = json.dumps(json.loads(Climate((fitted["markov_gamma"],)).to_json()) | {"format": 99})
+    text = json.dumps(json.loads(WeatherFit((fitted["markov_gamma"],)).to_json()) | {"format": 99})
     with pytest.raises(SettingsError, match="format 99"):
-        Climate.from_json(text)
+        WeatherFit.from_json(text)
 
 
 @pytest.mark.parametrize("name", GENERATORS)
@@ -354,11 +369,11 @@ def test_a_later_format_is_refused(fitted):
 def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
     record = np.full(3652, background)
     record[list(storms)] = list(storms.values())
-    with mock.patch.object(fitting, "PILOT_YEARS", 5):
+    with mock.patch.object(markov_chain, "_PILOT_YEARS", 5):
         generator = fit_generator(
             name, record, START, extreme_tail=True, two_exponentials=len(storms) % 2
         )
-    assert Climate.from_json(Climate((generator,)).to_json()).generators == (generator,)
+    assert WeatherFit.from_json(WeatherFit((generator,)).to_json()).generators == (generator,)
     rain = years_of(rain_stream(generator, 1, "a", "b", range(LANES)), 10)
     assert np.isfinite(rain).all()
     assert rain.min() >= 0
@@ -425,7 +440,7 @@ def test_gaps_and_multi_day_totals_leave_the_fit_sound(persistent_record):
     rain[np.random.default_rng(9).random(len(rain)) < 0.01] = np.nan
     history = History(rain, START, shares=shares)
     assert len(history.years) == 100
-    (generator,) = fitting.fit_climate((history,), fitting.Method()).generators
+    (generator,) = GENERATORS[DEFAULT_GENERATOR].fit((history,), FitOptions()).generators
     verdicts = validate(generator, persistent_record, START)
     for name in ("annual_mean", "annual_standard_deviation", "wet_days", "one_day_maximum"):
         assert verdicts[name].passed, name
@@ -440,7 +455,9 @@ def test_water_years_keep_their_months(first_month):
     history = History(
         1.0 + months + np.random.default_rng(0).random(len(months)), START, first_month
     )
-    stream = RainStream(fitting.fit_climate((history,), fitting.Method("markov_gamma")), 1, "", [0])
+    stream = RainStream(
+        GENERATORS["markov_gamma"].fit((history,), FitOptions()), ReplicateSeeds(1, "", [0])
+    )
     rain, start = years_of(stream, 30)[:, 0], np.datetime64(f"1971-{first_month:02}-01")
     assert start + np.timedelta64(len(rain), "D") == np.datetime64(f"2001-{first_month:02}-01")
     own = month_of(start + np.arange(len(rain)))

@@ -9,9 +9,10 @@ from scipy.signal import lfilter
 from gilgai.ensemble.generators.runoff_errors import model as stored
 from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors, noise_weights
 from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
-from gilgai.ensemble.generators.runoff_errors.months import Months
+from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.generators.runoff_errors.regression import _MEMORIES, _log_likelihoods, regress
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.network.inflow.runs import days_of
 from gilgai.ensemble.timeseries.years import whole_years, years_in
 
@@ -44,7 +45,7 @@ def fitted(site="a", seed=1, **bed):
 def corrected(model, flow, replicates, draws=None, days=DAYS):
     """`flow` is (days,) or (days, lanes)."""
     flow = np.broadcast_to(flow.reshape(len(flow), -1), (len(flow), max(len(replicates), 16)))
-    errors = RunoffErrors(model, 1, "default", replicates, draws)
+    errors = RunoffErrors(model, ReplicateSeeds(1, "default", replicates), draws)
     years = years_in(days)
     return np.concatenate([errors.corrected(days_of(days, y), flow[y.steps].copy()) for y in years])
 
@@ -104,7 +105,9 @@ def test_floods_get_the_gauges_peaks_and_keep_their_months():
     wanted = np.median(annual(spiky, np.maximum))
     assert np.median(annual(plain, np.maximum)) < 0.8 * wanted
     assert np.median(annual(sharp, np.maximum)) == pytest.approx(wanted, rel=0.1)
-    np.testing.assert_allclose(Months.of(DAYS, sharp).means, Months.of(DAYS, plain).means, 1e-9)
+    np.testing.assert_allclose(
+        MonthlyFlows.of(DAYS, sharp).means, MonthlyFlows.of(DAYS, plain).means, 1e-9
+    )
     assert sharp.min() >= 0
 
 
@@ -113,7 +116,7 @@ def test_scenarios_keep_the_models_change_and_never_cross():
     flow = errors.gauge.simulated[:, None] * np.repeat([1, 0.7, 1.3, 0.2], 4)
     found = corrected(errors.model({"a": 1}), flow, range(4))
     baseline, drier, wetter, driest = np.split(found, 4, axis=1)
-    means = np.split(Months.of(DAYS, found).means, 4, axis=1)
+    means = np.split(MonthlyFlows.of(DAYS, found).means, 4, axis=1)
     assert ((means[3] <= means[1]) & (means[1] <= means[0]) & (means[0] <= means[2])).all()
     ratios = [own.mean() / baseline.mean() for own in (drier, wetter, driest)]
     assert ratios == pytest.approx([0.7, 1.3, 0.2], abs=0.01)
@@ -128,7 +131,7 @@ def test_a_replicate_does_not_depend_on_its_neighbours_or_on_being_copied():
     together = corrected(model["a"], flow, range(16), np.arange(16) // 2, days)
     alone = corrected(model["a"], flow, [11], np.array([5]), days)
     np.testing.assert_array_equal(alone[:, 0], together[:, 11])
-    stream, year = RunoffErrors(model["a"], 1, "default", range(16)), whole_years(1)
+    stream, year = RunoffErrors(model["a"], ReplicateSeeds(1, "default", range(16))), whole_years(1)
     stream.skip(2)
     twin, tile = copy.deepcopy(stream), np.repeat(flow[:365, None], 16, axis=1)
     np.testing.assert_array_equal(*(own.corrected(year, tile.copy()) for own in (stream, twin)))
@@ -139,7 +142,9 @@ def test_hours_are_corrected_as_their_days_are():
     days = np.repeat(errors.gauge.simulated[:365, None], 16, axis=1)
     hours = np.repeat(days, 24, axis=0) * np.tile(np.arange(24) / 276, 365)[:, None]
     by_day, by_hour = (
-        RunoffErrors(errors.model({"a": 1}), 1, "default", range(16)).corrected(year, flow)
+        RunoffErrors(errors.model({"a": 1}), ReplicateSeeds(1, "default", range(16))).corrected(
+            year, flow
+        )
         for flow in (days, hours)
     )
     np.testing.assert_allclose(by_hour.reshape(365, 24, 16).sum(axis=1), by_day, rtol=1e-9)

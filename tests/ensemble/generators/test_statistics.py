@@ -4,8 +4,12 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from gilgai.ensemble.generators.checks.gates import STATISTICS, judge
-from gilgai.ensemble.generators.checks.rain import RainStatistics, record_statistics
+from gilgai.ensemble.generators.checks.gates import judge
+from gilgai.ensemble.generators.checks.rain import (
+    RAIN_STATISTICS,
+    RainStatistics,
+    record_statistics,
+)
 from gilgai.ensemble.generators.history import History
 
 START = np.datetime64("1950-01-01")
@@ -69,9 +73,9 @@ def test_against_plain_numpy():
         "longest_dry_spell": np.mean([max(spells(year >= 1, False)) for year in years]),
     }
     result = record_statistics(History(rain, START))
-    assert list(result) == list(expected) == list(STATISTICS)
+    assert list(result) == list(expected) == list(RAIN_STATISTICS)
     for name, value in expected.items():
-        assert result[name].shape == ((12,) if STATISTICS[name].axis else ())
+        assert result[name].shape == ((12,) if RAIN_STATISTICS[name].axis else ())
         np.testing.assert_allclose(result[name], value, rtol=1e-9, err_msg=name)
 
 
@@ -136,10 +140,12 @@ def test_rain_of_the_wrong_shape_is_refused(shape):
 
 
 def verdict(name, observed, replicates):
-    record = {key: np.ones(12 if kind.axis else ()) for key, kind in STATISTICS.items()}
+    record = {key: np.ones(12 if kind.axis else ()) for key, kind in RAIN_STATISTICS.items()}
     generated = {key: value[np.newaxis] for key, value in record.items()}
-    verdicts = judge(record | {name: observed}, generated | {name: np.array(replicates)})
-    assert [v.name for v in verdicts] == list(STATISTICS)
+    verdicts = judge(
+        record | {name: observed}, generated | {name: np.array(replicates)}, RAIN_STATISTICS
+    )
+    assert [v.name for v in verdicts] == list(RAIN_STATISTICS)
     return next(v for v in verdicts if v.name == name)
 
 

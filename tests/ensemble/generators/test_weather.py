@@ -11,10 +11,13 @@ from support.published import COTTER, HOURLY_RAIN, QUEANBEYAN
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.generators.history import History
-from gilgai.ensemble.generators.rain.markov_chain import Method, fit_climate
-from gilgai.ensemble.generators.rain.stream import WARM_UP_YEARS, RainStream, WeatherStream
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, FitOptions
+from gilgai.ensemble.generators.rain.registry import DEFAULT_GENERATOR, GENERATORS
+from gilgai.ensemble.generators.rain.stream import RainStream
+from gilgai.ensemble.generators.seeding import ReplicateSeeds
+from gilgai.ensemble.generators.weather.companions import WeatherStream, with_companions
 from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
-from gilgai.ensemble.generators.weather.scenarios import Changes, Scenario
+from gilgai.ensemble.generators.weather.scenarios import ClimateChanges, Scenario
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.years import month_of, whole_years, year_of
 from gilgai.jobs.spec.files import Beside
@@ -31,11 +34,11 @@ def read(path, **options):
     return to_record(data.attrs, data.variables)
 
 
-def generated(climate, years, replicates=range(32), wanted=()):
+def generated(fitted, years, replicates=range(32), wanted=()):
     """By site and variable, as (days, replicates), and the days."""
-    keys = 1, "test", list(replicates)
+    seeds = ReplicateSeeds(1, "test", list(replicates))
     stream = WeatherStream(
-        RainStream(climate, *keys), climate, *keys, dict.fromkeys(climate.sites, wanted)
+        RainStream(fitted, seeds), fitted, seeds, dict.fromkeys(fitted.sites, wanted)
     )
     each = [
         {
@@ -69,12 +72,12 @@ def correlations(sites, times):
 @pytest.fixture(scope="module")
 def three_sites():
     records, truth = known_sites(200)
-    return fit_climate(tuple(map(History.of, records)), Method()), truth
+    return GENERATORS[DEFAULT_GENERATOR].fit(tuple(map(History.of, records)), FitOptions()), truth
 
 
 def test_sites_have_the_correlations_of_a_known_truth(three_sites):
-    climate, truth = three_sites
-    series, times = generated(climate, 100)
+    fitted, truth = three_sites
+    series, times = generated(fitted, 100)
     found = correlations(list(series.values()), times)
     for scale, gate in {"daily": 0.05, "monthly": 0.1, "annual": 0.1}.items():
         np.testing.assert_allclose(found[scale], truth[scale], atol=gate)
@@ -88,7 +91,9 @@ def test_a_replicate_of_several_sites_ignores_its_neighbours(three_sites):
 
 def test_a_real_pair_keeps_its_correlations(outside):
     records = [read(outside(f"data/{name}"), **options) for name, options in (COTTER, QUEANBEYAN)]
-    series, times = generated(fit_climate(tuple(map(History.of, records)), Method()), 100)
+    series, times = generated(
+        GENERATORS[DEFAULT_GENERATOR].fit(tuple(map(History.of, records)), FitOptions()), 100
+    )
     shared = [r.cut(range(*r.timeline.index(np.array(["1966", "2005"], "M8[D]")))) for r in records]
     observed = correlations([r.get("rain") for r in shared], shared[0].timeline.times)
     found = correlations([series[r.name, "rain"] for r in records], times)
@@ -106,8 +111,9 @@ def test_evaporation_and_temperature_recover_their_truth():
         "pet": (4 + season - 1.2 * (rain > 0) + 0.5 * first) * thirst[years],
         "temperature": 5 + 10 * season + 3 * (0.6 * first + 0.8 * second),
     }
-    climate = fit_climate((History(rain, START, weather=weather),), Method("markov_gamma"))
-    series, _ = generated(climate, 150, wanted=("pet", "temperature"))
+    histories = (History(rain, START, weather=weather),)
+    fitted = with_companions(GENERATORS["markov_gamma"].fit(histories, FitOptions()), histories)
+    series, _ = generated(fitted, 150, wanted=("pet", "temperature"))
 
     def measures(rain, pet, temperature):
         anomalies = [
@@ -129,7 +135,7 @@ def test_evaporation_and_temperature_recover_their_truth():
     np.testing.assert_allclose(
         np.mean(found, axis=0), measures(rain, *weather.values()), rtol=0.04, atol=0.04
     )
-    alone, _ = generated(climate, 150, [0], wanted=("pet",))
+    alone, _ = generated(fitted, 150, [0], wanted=("pet",))
     np.testing.assert_array_equal(alone["", "pet"][:, 0], series["", "pet"][:, 0])
 
 
@@ -144,10 +150,10 @@ def test_fragments_keep_daily_totals(fragments, depths, first):
         np.outer(depths, np.ones(16)),
         START + (first + np.arange(len(depths))).astype("m8[D]"),
     )
-    hours = Splitter(fragments, 1, "a", "b", range(16)).split(dates, rain)
+    hours = Splitter(fragments, ReplicateSeeds(1, "a", range(16)), "b").split(dates, rain)
     np.testing.assert_allclose(hours.reshape(-1, 24, 16).sum(axis=1), rain, rtol=1e-13)
     assert hours.min() >= 0
-    alone = Splitter(fragments, 1, "a", "b", [7]).split(dates, rain)
+    alone = Splitter(fragments, ReplicateSeeds(1, "a", [7]), "b").split(dates, rain)
     np.testing.assert_array_equal(alone[:, 0], hours[:, 7])
 
 
@@ -161,7 +167,7 @@ def test_fragments_are_the_ten_nearest_by_rank():
     library = Fragments(record)
     rain = np.tile([[0.0], [0.5], [0.0]], 4096)
     chosen = (
-        Splitter(library, 1, "a", "b", range(4096))
+        Splitter(library, ReplicateSeeds(1, "a", range(4096)), "b")
         .split(START + np.arange(3), rain)[24:48]
         .argmax(axis=0)
     )
@@ -174,7 +180,10 @@ def test_fragments_are_the_ten_nearest_by_rank():
 def test_fragments_reproduce_monthly_maxima(name, outside):
     path = outside(f"data/{name}") if name in HOURLY_RAIN else EXAMPLES / name
     library = Fragments(read(path, **HOURLY_RAIN.get(name, {})))
-    observed, divided = library.bursts(), library.bursts(Splitter(library, 1, "", "", range(64)))
+    observed, divided = (
+        library.bursts(),
+        library.bursts(Splitter(library, ReplicateSeeds(1, "", range(64)), "")),
+    )
     for burst, depth in observed.items():
         assert divided[burst].mean() == pytest.approx(depth[0], rel=0.15)
 
@@ -191,7 +200,7 @@ def test_heavy_days_grow_and_the_month_keeps_its_scaled_total():
     warmer = Scenario(rain=(0.9,), evaporation=(1.1,), warming=2, heavy_rain_per_degree=0.07)
     before = np.outer([0, 10, 20, 50.0], [1, 1])
     weather = {"rain": before.copy(), "pet": np.ones((4, 2))}
-    Changes([Scenario(), warmer], np.arange(2)).apply(weather, {3: slice(4)}, 40)
+    ClimateChanges([Scenario(), warmer], np.arange(2)).apply(weather, {3: slice(4)}, 40)
     np.testing.assert_array_equal(weather["rain"][:, 0], before[:, 0])
     assert weather["rain"][3, 1] == pytest.approx(50 * 0.9 * 1.07**2)
     assert weather["rain"][:, 1].sum() == pytest.approx(72)
