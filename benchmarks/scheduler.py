@@ -18,8 +18,8 @@ import psutil
 from distributed import Scheduler, Security, Worker
 
 from benchmarks.measuring import GILGAI, LEAF, row
+from gilgai.jobs.execution.clusters.scheduler import QUIET_DASK
 from gilgai.jobs.execution.clusters.tls import temporary_keys
-from gilgai.jobs.execution.executors import QUIET_DASK
 
 TASKS = int(os.environ.get("TASKS") or 100_000)
 WORKERS, THREADS = 50, 20

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.jobs.cli import service
+from gilgai.jobs.cli.queue import QUEUE_COMMANDS
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
-from gilgai.jobs.queue.commands import QUEUE_COMMANDS
-from gilgai.jobs.service import commands as service
 from gilgai.storage.errors import StorageError
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""Where the user wants tasks to run."""
+"""Where the user wants tasks to run. Dask is slow to import, so clusters load on first use."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.execution import executors
+from gilgai.jobs.execution.executors import Executor, this_process
 
 if TYPE_CHECKING:
     from gilgai.jobs.execution.dispatch import Dispatcher
@@ -118,7 +118,7 @@ class Session:
     remote: "Dispatcher | None" = None
 
     @contextlib.contextmanager
-    def start(self, seconds: float, tasks: int) -> Iterator[executors.Executor]:
+    def start(self, seconds: float, tasks: int) -> Iterator[Executor]:
         """Workers for about so many seconds of one core's work, in at most so many tasks at once.
         Call it under the store's lock."""
         if self.remote is not None and tasks:
@@ -130,6 +130,11 @@ class Session:
             from dask.system import CPU_COUNT  # heeds affinity and container limits
 
             count = min(CPU_COUNT, tasks)
-        local = executors.local_cluster(count, self.say) if count else None
-        with local or executors.this_process(self.say) as execute:
-            yield execute
+        if count:
+            from gilgai.jobs.execution.clusters.local import local_cluster
+
+            with local_cluster(count, self.say) as dispatcher:
+                yield dispatcher
+        else:
+            with this_process(self.say) as execute:
+                yield execute

@@ -19,7 +19,7 @@ from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution import on_worker
 from gilgai.jobs.execution.executors import COMPILING, Outcome, Work
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store.places import LOCK
+from gilgai.storage.store.places.base import LOCK
 from gilgai.storage.store.store import Store
 
 _TASKS_PER_THREAD, _SECONDS_BETWEEN_COUNTS = 2, 2.0

@@ -1,8 +1,6 @@
 """The process in which one queued job runs. It leads a process group, with its Dask workers."""
 
-import functools
 import gc
-import json
 import os
 import signal
 import sys
@@ -12,7 +10,6 @@ import traceback
 from typing import Any
 
 from gilgai.jobs.errors import JobError, RunError
-from gilgai.jobs.private import write_private
 from gilgai.jobs.queue.database import REFUSED, Database
 from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
 from gilgai.kernels.home import gilgai_home
@@ -31,40 +28,15 @@ def _stop_when_the_runner_lets_go() -> None:
     os.killpg(os.getpid(), signal.SIGKILL)
 
 
-def _run(database: Database, job_id: str) -> None:
-    from gilgai.jobs.execution.running import execute_job
-    from gilgai.jobs.queue.snapshot import open_snapshot, original_files
-    from gilgai.jobs.queue.submission import compute_from_json
-    from gilgai.jobs.queue.tally import Tally
-    from gilgai.jobs.report import terminal
-    from gilgai.storage.store.sources import note_sources
-    from gilgai.storage.store.store import Store
-
-    row = database.job(job_id)
-    job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])
-    tally = Tally(database, job_id, store)
-
-    def claim_results() -> None:
-        """Until now, whatever the store held was another job's."""
-        write_private(database.fingerprints_of(job_id), json.dumps(store.fingerprints))
-        note_sources(store, original_files(database.folder_of(job_id)))
-        tally.count()
-        tally.write()
-
-    compute = compute_from_json(row["compute"])
-    show = functools.partial(terminal.print_answers, store)
-    try:
-        execute_job(job, store, compute, bool(row["overwrite"]), tally, show, claim_results)
-    finally:
-        tally.write()
-
-
 def main(job_id: str) -> int:
     database = Database(gilgai_home())
     try:
         signal.signal(signal.SIGTERM, _interrupt)
         threading.Thread(target=_stop_when_the_runner_lets_go, daemon=True).start()
-        _run(database, job_id)
+        # The import is slow, and the job may be stopped meanwhile.
+        from gilgai.jobs.queue.running import run_queued_job
+
+        run_queued_job(database, job_id)
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:

@@ -7,7 +7,7 @@ from pathlib import Path
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.files import Listed, Noting
 from gilgai.jobs.spec.job_file import JobText
-from gilgai.storage.store.places import Folder
+from gilgai.storage.store.places.folder import Folder
 from gilgai.storage.store.store import Store
 
 

@@ -121,9 +121,9 @@ def print_record(summary: RecordSummary) -> None:
     title += f"{summary.step}; days start at {summary.day_starts_at}"
     header = ["variable", "column", "unit in file", "step", "missing", "mean", "greatest"]
     _table(title, header, rows, text=(0, 1, 2))
-    print_lines([n for n in summary.notes if n not in summary.warnings + summary.doubts])
-    print_lines([own for own in summary.warnings if own not in summary.doubts], "warning: ")
-    print_lines(summary.doubts, "check: ")
+    print_lines([n for n in summary.notes if n not in summary.warnings + summary.oddities])
+    print_lines([own for own in summary.warnings if own not in summary.oddities], "warning: ")
+    print_lines(summary.oddities, "check: ")
 
 
 def print_models(name: str | None) -> None:

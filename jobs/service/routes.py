@@ -20,7 +20,7 @@ from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.database import UnknownJobError
 from gilgai.jobs.queue.status import Status
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.guard import Guard
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_MEMBERS, MOST_YEARS, TooLargeError
 from gilgai.storage.errors import ChangedError, DamageError, StorageError
@@ -59,7 +59,7 @@ def _page() -> HTMLResponse:
     return HTMLResponse(text, headers={"Content-Security-Policy": policy})
 
 
-def build_app(desk: Desk, token: str) -> FastAPI:
+def build_app(backend: Backend, token: str) -> FastAPI:
     app = FastAPI(
         title="gilgai",
         version=metadata.version("gilgai"),
@@ -67,7 +67,7 @@ def build_app(desk: Desk, token: str) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.add_middleware(Guard, token=token, limits=desk.limits)
+    app.add_middleware(Guard, token=token, limits=backend.limits)
     for kind in (*_CODES, RunError, OSError):
         app.add_exception_handler(kind, _explain)
     # This only describes the token. The guard demands it, for any route that is added.
@@ -81,7 +81,7 @@ def build_app(desk: Desk, token: str) -> FastAPI:
 
     def sent(name: str, write: Callable[[Path], Caveats], media_type: str) -> StreamingResponse:
         """The file has no name by the time it is sent, so a broken download leaves nothing."""
-        with tempfile.TemporaryDirectory(dir=desk.scratch) as folder:
+        with tempfile.TemporaryDirectory(dir=backend.scratch) as folder:
             caveats = write(path := Path(folder, name))
             file = path.open("rb")
 
@@ -115,7 +115,7 @@ def build_app(desk: Desk, token: str) -> FastAPI:
             "max_years": MOST_YEARS,
             "max_members": MOST_MEMBERS,
         }
-        return dataclasses.asdict(desk.limits) | fixed
+        return dataclasses.asdict(backend.limits) | fixed
 
     @app.post("/jobs", status_code=201, **one_job)
     def submit(
@@ -129,46 +129,46 @@ def build_app(desk: Desk, token: str) -> FastAPI:
     ) -> Any:
         """Check a job and queue it."""
         first, *rest = ((upload.filename or "job", upload.file) for upload in [job, *(files or ())])
-        return desk.queue.status(desk.submit(first, rest, out, overwrite))
+        return backend.queue.status(backend.submit(first, rest, out, overwrite))
 
     @app.get("/jobs", response_model=list[_Job], **guarded)
     def jobs() -> Any:
         """Every job, oldest first."""
-        return desk.queue.jobs()
+        return backend.queue.jobs()
 
     @app.get("/jobs/{job_id}", **one_job)
     def status(job_id: str) -> Any:
         """A job's state and progress."""
-        return desk.queue.status(job_id)
+        return backend.queue.status(job_id)
 
     @app.get("/jobs/{job_id}/logs", response_class=PlainTextResponse, **guarded)
     def logs(job_id: str) -> str:
         """What a job has said so far."""
-        return desk.queue.logs(job_id)
+        return backend.queue.logs(job_id)
 
     @app.post("/jobs/{job_id}/cancel", **one_job)
     def cancel(job_id: str) -> Any:
         """Stop a job. The reply comes once it has stopped."""
-        return desk.queue.cancel(job_id)
+        return backend.queue.cancel(job_id)
 
     @app.post("/jobs/{job_id}/resume", **one_job)
     def resume(job_id: str) -> Any:
         """Queue a failed or cancelled job again."""
-        return desk.queue.resume(job_id)
+        return backend.queue.resume(job_id)
 
     @app.get("/jobs/{job_id}/report", response_class=HTMLResponse, **guarded)
     def report(job_id: str) -> StreamingResponse:
         """A job's report, as one self-contained page."""
         return sent(
             "report.html",
-            lambda page: desk.write_report(job_id, page),
+            lambda page: backend.write_report(job_id, page),
             media_type="text/html",
         )
 
     @app.get("/jobs/{job_id}/sources", **guarded)
     def sources(job_id: str) -> dict[str, list[str]]:
         """The names and SHA-256 of the files that a job read, which no download should replace."""
-        return desk.sources(job_id)
+        return backend.sources(job_id)
 
     @app.get("/jobs/{job_id}/export", **one_table)
     def export(
@@ -180,7 +180,7 @@ def build_app(desk: Desk, token: str) -> FastAPI:
         """A study's results."""
         return sent(
             f"export.{ending}",
-            lambda file: desk.write_export(job_id, study, variable or (), file),
+            lambda file: backend.write_export(job_id, study, variable or (), file),
             media_type=_MEDIA_TYPES[ending],
         )
 
@@ -189,7 +189,7 @@ def build_app(desk: Desk, token: str) -> FastAPI:
         """A row for each catchment."""
         return sent(
             f"summary.{ending}",
-            lambda file: desk.write_summary(job_id, file),
+            lambda file: backend.write_summary(job_id, file),
             media_type=_MEDIA_TYPES[ending],
         )
 

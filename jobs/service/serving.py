@@ -13,10 +13,10 @@ from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.queue.database import Database
 from gilgai.jobs.queue.runner import wake
-from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.routes import build_app
-from gilgai.jobs.service.tokens import own_token, token_file
+from gilgai.jobs.service.tokens import service_token, token_file
 from gilgai.jobs.service.transport import Listener
 
 
@@ -37,18 +37,18 @@ def _listen(host: str, port: int) -> socket.socket:
 
 def serve(home: Path, listener: Listener, compute: Compute, limits: Limits) -> None:
     listener.check()
-    desk, token = Desk(home, compute, limits), own_token(home)
+    backend, token = Backend(home, compute, limits), service_token(home)
     with _listen(listener.host, listener.port) as listening:
-        tempfile.tempdir = str(desk.scratch)  # where large uploads wait while they are parsed
-        wake(desk.queue.database)
-        threading.Thread(target=_keep_a_runner, args=[desk.queue.database], daemon=True).start()
+        tempfile.tempdir = str(backend.scratch)  # where large uploads wait while they are parsed
+        wake(backend.queue.database)
+        threading.Thread(target=_keep_a_runner, args=[backend.queue.database], daemon=True).start()
         address, port = listening.getsockname()[:2]
         if ":" in address:
             address = f"[{address}]"
         print(f"Serving at {listener.scheme}://{address}:{port}")
         print(f"The token is in {token_file(home)}. In a browser, it is the password.", flush=True)
         config = uvicorn.Config(
-            build_app(desk, token),
+            build_app(backend, token),
             ssl_certfile=listener.https_cert,
             ssl_keyfile=listener.https_key,
             forwarded_allow_ips=["127.0.0.1", "::1"],  # only a proxy here may vouch for HTTPS

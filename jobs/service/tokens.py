@@ -25,7 +25,7 @@ def read_token(file: Path) -> str:
     return checked_token(file.read_text(errors="replace"), file)
 
 
-def own_token(home: Path) -> str:
+def service_token(home: Path) -> str:
     """The token, which is made on first use."""
     file = token_file(home)
     private_folder(file.parent)

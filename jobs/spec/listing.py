@@ -63,7 +63,7 @@ def list_catchments(job: Job, files: Files) -> Listing:
 
 def _check_shared(given: Catchment) -> None:
     """A fault in these is the job's, and must not pass for one of each file."""
-    from gilgai.storage.records.options import check_options
+    from gilgai.storage.records.core.options import check_options
 
     try:
         check_options(**given.reader_options())

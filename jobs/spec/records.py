@@ -31,7 +31,7 @@ def read_catchment(
     A listed catchment may be ungauged, whatever its table or pattern says of flow. It may also have
     no use for a key that the others need: its `idle_keys` attribute then gives the refusal.
     """
-    from gilgai.storage.records.doubts import doubts
+    from gilgai.storage.records.screening import find_oddities
 
     entries = _entries(catchment, files)
     try:
@@ -47,9 +47,9 @@ def read_catchment(
             f"{source} gives no unit for flow (column {record['flow'].attrs['column']}); add "
             'units = { flow = "mm" }, or "m3/s", "ML/d" or "ft3/s" as the case may be'
         )
-    for doubt in doubts(record):
-        record.attrs["notes"].append(doubt.text)
-        record.attrs["warnings"] += [doubt.text] * doubt.is_serious
+    for oddity in find_oddities(record):
+        record.attrs["notes"].append(oddity.text)
+        record.attrs["warnings"] += [oddity.text] * oddity.is_serious
     meaning = {"catchment": name, "flow_units": flow_units}
     if (step := record.attrs["step_seconds"]) < DAY:
         own = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}

@@ -1,6 +1,5 @@
-"""Opening netCDF files, and writing tables of results as CF netCDF."""
+"""Writing tables of results as CF netCDF."""
 
-import contextlib
 import itertools
 import math
 import re
@@ -11,48 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.storage.errors import StorageError
 from gilgai.storage.exports.rows import provenance
-from gilgai.storage.records.formats.declared import check_declared
+from gilgai.storage.records.formats.netcdf import LABEL
 from gilgai.storage.store.arrays import as_numbers
 
-LABEL = "_label"  # ends the name of a variable that names the places along a dimension
-_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _VALUES_AT_ONCE, _CHUNK_VALUES = 2**22, 2**17
 _LAST_AXES = {"time": 1, "depth": 2}  # as CF recommends
 _UDUNITS = {"ML": "1000 m3", "ML/year": "1000 m3/year"}
-
-
-def is_netcdf(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in _SIGNATURES
-
-
-@contextlib.contextmanager
-def open_netcdf(path: Path, longest: int) -> Iterator[xr.Dataset]:
-    """Lazily, axes included. `longest` is the limit on a dimension."""
-    import netCDF4
-
-    seconds = xr.coders.CFDatetimeCoder(time_unit="s")  # reaches beyond the year 2262
-    try:
-        with netCDF4.Dataset(path) as file:
-            for name, variable in file.variables.items():
-                chunk = variable.chunking()
-                value_bytes = None if variable.dtype is str else variable.dtype.itemsize
-                chunk = chunk if isinstance(chunk, list) else []
-                check_declared(name, variable.shape, chunk, value_bytes, longest)
-        with xr.open_dataset(
-            path,
-            engine="netcdf4",
-            decode_times=seconds,
-            decode_timedelta=False,
-            create_default_indexes=False,
-        ) as data:
-            yield data
-    except StorageError:
-        raise
-    except (OSError, ValueError, RuntimeError, OverflowError) as error:
-        raise StorageError(f"this netCDF file cannot be read ({error}). Fetch it again.") from None
 
 
 def write_netcdf(table: xr.Dataset, path: Path) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.files import atomic_write
-from gilgai.storage.store.places import Folder, is_read_only
+from gilgai.storage.store.places.folder import Folder, is_read_only
 from gilgai.storage.store.sources import Sources
 from gilgai.storage.store.store import holds_store
 

@@ -1,7 +1,9 @@
 """Read a record of rain, evaporation and flow.
 
-`opening` turns any file, or data in memory, into a `Table`, and `agencies` adds what a known layout
-says of itself. Everything after that is shared: `headers` says what each column is, `stamps` and
-`axis` make the time axis, `values` and `units` make the numbers, `steps` deals with variables of
-different steps, and `gaps` fills on request. `building` runs those, and `joining` merges files.
+Each folder imports only those above it, and `reader` runs them all.
+
+- `core` has the `Table` of cells, and what else the rest share.
+- `parsing` says what each column is, and reads its dates, numbers and units.
+- `formats` turns any file, or data in memory, into a table, with what a known layout says of it.
+- `cleaning` puts the series on one time axis, fills gaps on request, and joins files.
 """

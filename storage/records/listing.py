@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.decoding import decode_lines, plain_text
-from gilgai.storage.records.formats.layout import FILLER, is_comment, split_line
+from gilgai.storage.records.core.lines import decode_lines, plain_text
+from gilgai.storage.records.core.table import Notes, Table
+from gilgai.storage.records.core.wording import counted, quoted
 from gilgai.storage.records.formats.opening import read_bytes
-from gilgai.storage.records.table import Notes, Table
-from gilgai.storage.records.wording import counted, quoted
+from gilgai.storage.records.formats.text.layout import FILLER, is_comment, split_line
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 100_000, 1000, 5_000_000
 _MOST_BYTES, _MOST_LINES = 50_000_000, 2**20  # a spreadsheet may save all its empty rows

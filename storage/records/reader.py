@@ -13,13 +13,13 @@ import xarray as xr
 from gilgai.storage.errors import IdleKeyError, StorageError, absent_column
 from gilgai.storage.records.cleaning.building import build_record
 from gilgai.storage.records.cleaning.joining import join_records
+from gilgai.storage.records.core.limits import MOST_FILES
+from gilgai.storage.records.core.options import BY_VARIABLE, Options, check_options
+from gilgai.storage.records.core.table import Facts, Notes
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import job_line, quoted
 from gilgai.storage.records.formats.opening import open_table
-from gilgai.storage.records.limits import MOST_FILES
-from gilgai.storage.records.options import BY_VARIABLE, Options, check_options
 from gilgai.storage.records.parsing.headers import has_columns, is_known_header
-from gilgai.storage.records.table import Facts, Notes
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import job_line, quoted
 
 # The keys that suit only some files, and what is wrong with the others.
 _IDLE = {

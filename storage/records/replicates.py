@@ -11,9 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.exports.netcdf import LABEL, is_netcdf, open_netcdf
-from gilgai.storage.records.formats.declared import check_written
-from gilgai.storage.records.limits import TextSize, check_padding
+from gilgai.storage.records.core.limits import TextSize, check_padding
+from gilgai.storage.records.formats.netcdf import LABEL, check_written, is_netcdf, open_netcdf
 
 MOST_VALUES = 100_000_000  # of one variable
 MOST_CSV_BYTES, MOST_COLUMNS, _LONGEST_LABEL = 4_000_000_000, 30_000, 200

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.storage.records.doubts import doubts
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import duration
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import duration
+from gilgai.storage.records.screening import find_oddities
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +42,7 @@ class RecordSummary:
     variables: list[VariableSummary]
     notes: list[str]
     warnings: list[str]
-    doubts: list[str]
+    oddities: list[str]
 
 
 def describe_record(record: "xr.Dataset") -> RecordSummary:
@@ -62,7 +62,7 @@ def describe_record(record: "xr.Dataset") -> RecordSummary:
         variables=[_describe(name, record[name], step) for name in VARIABLES if name in record],
         notes=list(record.attrs["notes"]),
         warnings=list(record.attrs["warnings"]),
-        doubts=[doubt.text for doubt in doubts(record)],
+        oddities=[oddity.text for oddity in find_oddities(record)],
     )
 
 

@@ -10,7 +10,7 @@ from zarr.abc.store import Store as ZarrStore
 from zarr.storage import WrapperStore
 
 from gilgai.storage.errors import DamageError
-from gilgai.storage.store.places import Place
+from gilgai.storage.store.places.base import Place
 
 Read: TypeAlias = Callable[[str], bytes | None]  # a file's content, by its key
 _CHUNK_KEY = re.compile(r".*/c(/[0-9]+)*")

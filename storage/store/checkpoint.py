@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from gilgai.storage.store.places import Place
+from gilgai.storage.store.places.base import Place
 
 Pending: TypeAlias = dict[str, tuple[int, NDArray[Any]]]  # by series: a position, and values
 _DAMAGED = (zipfile.BadZipFile, ValueError, KeyError, OSError, EOFError, RuntimeError)

@@ -19,7 +19,8 @@ from zarr.abc.store import Store as ZarrStore
 from zarr.storage import WrapperStore
 
 from gilgai.storage.store.checking import CheckedStore, Read, damage_error
-from gilgai.storage.store.places import Folder, Place
+from gilgai.storage.store.places.base import Place
+from gilgai.storage.store.places.folder import Folder
 
 _CODECS = ["bytes", "blosc", "crc32c"]
 _BLOSC, _CHECKSUM = Blosc("lz4", clevel=5, shuffle=Blosc.SHUFFLE), CRC32C(location="end")

@@ -15,7 +15,7 @@ from gilgai.storage.store.arrays import create_array
 from gilgai.storage.store.checking import damage_error, is_whole
 from gilgai.storage.store.chunks import text_in
 from gilgai.storage.store.ownership import remove_ledger, remove_numbered
-from gilgai.storage.store.places import Place
+from gilgai.storage.store.places.base import Place
 
 LEDGER = "ledger"
 REFUSED = "refused: "  # begins the reason for a task that the job, and not the machine, has stopped

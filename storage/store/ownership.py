@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterable
 
-from gilgai.storage.store.places import Place
+from gilgai.storage.store.places.base import Place
 
 METADATA = "zarr.json"
 # What a write that was killed leaves behind: gilgai's own form, and zarr's.

@@ -16,7 +16,7 @@ from gilgai.storage.store.checking import CheckedStore, checked, damage_error, i
 from gilgai.storage.store.chunks import StoredArray
 from gilgai.storage.store.ledger import Ledger
 from gilgai.storage.store.ownership import METADATA, arrays_in
-from gilgai.storage.store.places import Place
+from gilgai.storage.store.places.base import Place
 
 _IDENTITY = ("fingerprint", "members_per_task", "checksum")
 

@@ -41,7 +41,9 @@ from gilgai.storage.store.ownership import (
     remove_group,
     remove_partial_files,
 )
-from gilgai.storage.store.places import LOCK, Folder, Place, place_of
+from gilgai.storage.store.places import place_of
+from gilgai.storage.store.places.base import LOCK, Place
+from gilgai.storage.store.places.folder import Folder
 from gilgai.storage.store.snapshot import Snapshot, attributes_in, changed_error, identity
 
 FORMAT = 1

@@ -20,8 +20,8 @@ from support.jobs import (
 )
 
 from gilgai import jobs, storage
-from gilgai.storage.store import bucket
-from gilgai.storage.store.places import LOCK
+from gilgai.storage.store.places import bucket
+from gilgai.storage.store.places.base import LOCK
 from gilgai.storage.store.store import Store
 
 pytestmark = pytest.mark.s3

@@ -18,7 +18,7 @@ from gilgai.jobs.cli.starters.editing import Draft, toml_key, toml_value
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.spec.job_file import is_catchment_name
-from gilgai.storage.records.doubts import doubts
+from gilgai.storage.records.screening import find_oddities
 
 _OPENING = "# Check with `gilgai check JOB`, then `gilgai run JOB --out results.zarr`.\nseed = 1"
 _NEED_FLOW = ("calibrate", "sweep", "sensitivity", "uncertainty", "diagnose", "land_use")
@@ -69,7 +69,7 @@ class _Fitting:
         self._kind, self._keys, self._record = kind, keys, record
         self._is_dam = kind in ("yield", "floods")
         self._weather: dict[str, Any] = {}
-        self.warnings = [doubt.text for doubt in doubts(record) if doubt.is_serious]
+        self.warnings = [oddity.text for oddity in find_oddities(record) if oddity.is_serious]
         name = Path(files[0]["file"]).stem[:_LONGEST_NAME].strip()
         self._catchment = f"catchments.{toml_key(name if is_catchment_name(name) else 'mine')}"
         part = own_part(kind)
@@ -192,7 +192,9 @@ class _Fitting:
 
     def _settle_evaporation(self) -> list[str]:
         """Gives the variables that it comes from."""
-        doubted = any(d.is_serious and d.text.startswith("pet") for d in doubts(self._record))
+        doubted = any(
+            d.is_serious and d.text.startswith("pet") for d in find_oddities(self._record)
+        )
         warmth = self._temperatures()
         can_estimate = warmth and self._stated("latitude") is not None
         if self._has("pet") and not doubted:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.storage.records.doubts import runs
+from gilgai.storage.records.screening import runs
 
 LONGEST_FILLED_DAYS = 31
 MOST_FILLED_RAIN = 0.05  # share of the steps; with more, the user must say what the gaps mean

@@ -11,7 +11,7 @@ from distributed import Worker
 from distributed.core import Status
 
 from gilgai.jobs.execution.clusters.no_http import NO_ROUTES
-from gilgai.jobs.execution.executors import QUIET_DASK
+from gilgai.jobs.execution.clusters.scheduler import QUIET_DASK
 
 BEGAN = "GILGAI_JOB_BEGAN"  # the batch script sets it, in seconds from 1970
 CUT_SHORT = "gilgai.cut"  # the topic for tasks that outlast half a lifetime and are then dropped

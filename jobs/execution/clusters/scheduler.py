@@ -9,9 +9,19 @@ import dask
 from distributed import LocalCluster, Security
 
 from gilgai.jobs.execution.clusters import no_http
-from gilgai.jobs.execution.executors import QUIET_DASK
 
 LOOPBACK = "127.0.0.1"
+# Dask's own monitoring takes about 5% of each core at its default rates.
+QUIET_DASK = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    # Workers hold no results to spill, so one that paused for memory would wait for ever.
+    "distributed.worker.memory.pause": False,
+    "distributed.scheduler.allowed-failures": 1,  # the dispatcher tries again itself
+}
 
 
 @contextlib.contextmanager

@@ -9,7 +9,7 @@ from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.panels.base import Table, counted
 from gilgai.jobs.report.panels.series import date_range
 from gilgai.jobs.spec.attachments import input_name
-from gilgai.storage.records.variables import VARIABLES
+from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.store.store import Store
 
 _MOST_FILES = 12  # of one record

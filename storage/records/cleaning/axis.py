@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.table import Floats, Integers, Notes, Table
+from gilgai.storage.records.core.wording import counted, duration, quoted
 from gilgai.storage.records.parsing.stamps import DAY, Stamps
-from gilgai.storage.records.table import Floats, Integers, Notes, Table
-from gilgai.storage.records.wording import counted, duration, quoted
 
 # So many equal, longer intervals in a row are another time step, and not chance gaps.
 _RUN_INSIDE = 6

@@ -21,15 +21,15 @@ from gilgai.storage.records.cleaning.steps import (
     spread,
     spread_flags,
 )
-from gilgai.storage.records.limits import check_table
-from gilgai.storage.records.options import Options
+from gilgai.storage.records.core.limits import check_table
+from gilgai.storage.records.core.options import Options
+from gilgai.storage.records.core.table import Floats, Notes, Table
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import duration, job_line, listed
 from gilgai.storage.records.parsing.headers import assign_columns, stated_unit
 from gilgai.storage.records.parsing.stamps import DAY, plain_parts, read_stamps
 from gilgai.storage.records.parsing.units import Converted, convert
 from gilgai.storage.records.parsing.values import decimal_marks, read_values
-from gilgai.storage.records.table import Floats, Notes, Table
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import duration, job_line, listed
 
 _AIR_TEMPERATURE_LIMITS = (-90, 60)  # degC
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.cleaning.axis import Axis
+from gilgai.storage.records.core.table import Flags, Floats, Notes, Table
+from gilgai.storage.records.core.wording import counted, duration, job_line
 from gilgai.storage.records.parsing.stamps import DAY
-from gilgai.storage.records.table import Flags, Floats, Notes, Table
-from gilgai.storage.records.wording import counted, duration, job_line
 
 _SPREAD_LINE = job_line("fill", rain="spread")
 

@@ -10,11 +10,11 @@ import xarray as xr
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.cleaning.axis import Axis, clock_text
 from gilgai.storage.records.cleaning.gaps import fill_gaps
-from gilgai.storage.records.limits import check_table
+from gilgai.storage.records.core.limits import check_table
+from gilgai.storage.records.core.table import Notes
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import duration, job_line, quoted
 from gilgai.storage.records.parsing.stamps import DAY
-from gilgai.storage.records.table import Notes
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import duration, job_line, quoted
 
 _ESSENTIAL = ("rain", "pet", "flow")
 

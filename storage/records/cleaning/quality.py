@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from gilgai.storage.records.table import Integers, Notes, Table
-from gilgai.storage.records.wording import counted, listed, quoted
+from gilgai.storage.records.core.table import Integers, Notes, Table
+from gilgai.storage.records.core.wording import counted, listed, quoted
 
 
 def dropped_rows(

@@ -6,9 +6,9 @@ import numpy as np
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.cleaning.axis import Axis, clock_text
+from gilgai.storage.records.core.table import Flags, Floats, Integers, Notes, Table
+from gilgai.storage.records.core.wording import counted, duration, job_line, quoted
 from gilgai.storage.records.parsing.stamps import DAY
-from gilgai.storage.records.table import Flags, Floats, Integers, Notes, Table
-from gilgai.storage.records.wording import counted, duration, job_line, quoted
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.limits import MOST_EMPTY_CELLS, check_bytes
-from gilgai.storage.records.wording import quoted
+from gilgai.storage.records.core.limits import MOST_EMPTY_CELLS, check_bytes
+from gilgai.storage.records.core.wording import quoted
 
 MOST_CELLS = 20_000_000
 _PART_BYTES, _LONGEST_TAG = 2**22, 500

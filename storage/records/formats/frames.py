@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.formats.declared import check_declared, check_written, read_along
-from gilgai.storage.records.limits import MOST_STEPS, check_bytes, check_cells, check_table
-from gilgai.storage.records.table import Facts, Table, Typed
-from gilgai.storage.records.wording import listed
+from gilgai.storage.records.core.limits import MOST_STEPS, check_bytes, check_cells, check_table
+from gilgai.storage.records.core.lines import plain_text
+from gilgai.storage.records.core.table import Facts, Table, Typed
+from gilgai.storage.records.core.wording import listed
+from gilgai.storage.records.formats.netcdf import check_declared, check_written, read_along
 
 # CF standard names, and the plain header that each stands for.
 _STANDARD_NAMES = {

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.exports.netcdf import is_netcdf, open_netcdf
-from gilgai.storage.records.decoding import decode_lines
+from gilgai.storage.records.core.limits import MOST_STEPS, check_bytes, read_within_limits
+from gilgai.storage.records.core.lines import decode_lines
+from gilgai.storage.records.core.table import Notes, Table
+from gilgai.storage.records.core.wording import listed
 from gilgai.storage.records.formats import agencies, frames, sheets
-from gilgai.storage.records.formats.layout import NoRecordError
-from gilgai.storage.records.limits import MOST_STEPS, check_bytes, read_within_limits
-from gilgai.storage.records.table import Notes, Table
-from gilgai.storage.records.wording import listed
+from gilgai.storage.records.formats.netcdf import is_netcdf, open_netcdf
+from gilgai.storage.records.formats.text.layout import NoRecordError
 
 _ZIP, _GZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"
 _HDF5 = b"\x89HDF"

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.decoding import plain_text
+from gilgai.storage.records.core.lines import plain_text
+from gilgai.storage.records.core.table import Notes, Table
+from gilgai.storage.records.core.wording import listed, quoted, suggestion
 from gilgai.storage.records.formats import agencies
 from gilgai.storage.records.formats.extent import check_extent
 from gilgai.storage.records.parsing.stamps import looks_like_date
-from gilgai.storage.records.table import Notes, Table
-from gilgai.storage.records.wording import listed, quoted, suggestion
 
 _HALF_A_SECOND = datetime.timedelta(milliseconds=500)
 

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from itertools import chain
 
 from gilgai.storage.errors import StorageError, absent_column
-from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.options import Options
+from gilgai.storage.records.core.lines import plain_text
+from gilgai.storage.records.core.options import Options
+from gilgai.storage.records.core.table import Notes, Table
+from gilgai.storage.records.core.variables import (
+    RAIN_DAYS_HEADERS,
+    TIME_HEADERS,
+    TIME_PARTS,
+    VARIABLES,
+)
+from gilgai.storage.records.core.wording import job_line, listed, quoted, suggestion
 from gilgai.storage.records.parsing.stamps import looks_like_date
 from gilgai.storage.records.parsing.units import air_unit, common_unit
 from gilgai.storage.records.parsing.values import is_number
-from gilgai.storage.records.table import Notes, Table
-from gilgai.storage.records.variables import RAIN_DAYS_HEADERS, TIME_HEADERS, TIME_PARTS, VARIABLES
-from gilgai.storage.records.wording import job_line, listed, quoted, suggestion
 
 _ROLES = {
     header: role

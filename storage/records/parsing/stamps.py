@@ -15,8 +15,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.table import Flags, Integers, Notes, Packed, Table, Typed
-from gilgai.storage.records.wording import quoted
+from gilgai.storage.records.core.table import Flags, Integers, Notes, Packed, Table, Typed
+from gilgai.storage.records.core.wording import quoted
 
 DAY = 86400
 _SHAPE = str.maketrans("012345678", "9" * 9)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.table import Floats, Notes
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import job_line, quoted
+from gilgai.storage.records.core.lines import plain_text
+from gilgai.storage.records.core.table import Floats, Notes
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import job_line, quoted
 
 Measure = str  # "volume", or a key of `_KEPT_IN`
 

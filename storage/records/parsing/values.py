@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gilgai.storage.records.decoding import plain_text
-from gilgai.storage.records.table import Flags, Floats, Notes, Packed, Table, Typed
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import counted, job_line, quoted
+from gilgai.storage.records.core.lines import plain_text
+from gilgai.storage.records.core.table import Flags, Floats, Notes, Packed, Table, Typed
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import counted, job_line, quoted
 
 _BLANKS = {"", "na", "nan", "n/a", "null", "none"}
 _SENTINELS = [-99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -999.999]

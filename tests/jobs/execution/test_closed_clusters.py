@@ -17,7 +17,7 @@ from support.jobs import free_port, leaf_job, wait_until, write_job
 from support.paths import DEPLOY
 
 from gilgai import storage
-from gilgai.jobs.execution import executors
+from gilgai.jobs.execution.clusters import local
 from gilgai.jobs.execution.clusters.batch import VARIABLES, BatchSystem
 from gilgai.jobs.execution.clusters.file import ClusterFile, read_cluster_file
 from gilgai.jobs.execution.clusters.tls import temporary_keys
@@ -67,7 +67,7 @@ def assert_closed(addresses, keys, folder):
 
 def test_the_local_cluster_admits_only_its_own_keys(tmp_path):
     before = listening(psutil.Process())
-    with executors.local_cluster(1, print) as dispatcher:
+    with local.local_cluster(1, print) as dispatcher:
         client = dispatcher._client
         keys = Path(client.security.tls_client_key).parent
         assert_closed(listening(psutil.Process()) - before, keys, tmp_path)

@@ -29,7 +29,7 @@ from gilgai.jobs.execution.clusters.batch import BatchError, BatchSystem
 from gilgai.jobs.execution.clusters.file import ClusterFile, read_cluster_file
 from gilgai.jobs.execution.clusters.tls import temporary_keys
 from gilgai.jobs.execution.dispatch import Dispatcher
-from gilgai.storage.store.places import Folder
+from gilgai.storage.store.places.folder import Folder
 from gilgai.storage.store.store import Store
 
 JOB = leaf_job(sweep={"kind": "sweep", "members": 9, "members_per_task": 2, "period": [1960, 1960]})

@@ -13,7 +13,7 @@ from gilgai.ensemble.core import checkpoints
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.running import members
 from gilgai.ensemble.running.simulation import Simulation
-from gilgai.jobs.execution import executors
+from gilgai.jobs.execution.clusters import local
 from gilgai.jobs.execution.verifying import verify
 from gilgai.storage.store.store import Store
 
@@ -44,7 +44,7 @@ def test_a_task_that_kills_its_workers_is_recorded_and_the_rest_finish(
     run = "run", write_job(tmp_path, job), "--out", tmp_path / "out"
     expected = jobs.run(job, tmp_path / "expected")
     with monkeypatch.context() as patch:
-        patch.setattr(executors, "_WORKER_PRELOAD", KILLER)
+        patch.setattr(local, "_WORKER_PRELOAD", KILLER)
         status, _, errors = gilgai(*run, "--workers", 2)
     assert status == 1
     assert "members 2 to 3 of 'leaf' killed every worker" in errors

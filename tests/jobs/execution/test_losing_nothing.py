@@ -18,7 +18,7 @@ from support.stores import STRAYS, STUDIES, files_of, put, small_job
 from gilgai import jobs, storage
 from gilgai.jobs.report import write_report
 from gilgai.storage.exports.output import replacing_file
-from gilgai.storage.store.places import Folder
+from gilgai.storage.store.places.folder import Folder
 
 OWN = (
     "notes.txt",

@@ -8,7 +8,7 @@ from support.jobs import leaf_job, write_job
 from gilgai import jobs, storage
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.studies.calibrate import Calibrate
-from gilgai.jobs.execution import executors
+from gilgai.jobs.execution.clusters import local
 
 YEARS = {"period": [1960, 1962]}
 REFUSER = """
@@ -37,7 +37,7 @@ def job():
 def refusing(monkeypatch):
     exec(REFUSER, made := {})
     monkeypatch.setattr(Calibrate, "map", made["refusing"])
-    monkeypatch.setattr(executors, "_WORKER_PRELOAD", REFUSER + "Calibrate.map = refusing")
+    monkeypatch.setattr(local, "_WORKER_PRELOAD", REFUSER + "Calibrate.map = refusing")
 
 
 @pytest.mark.usefixtures("refusing")

@@ -11,10 +11,10 @@ from support.stores import small_job
 
 from gilgai import jobs
 from gilgai.jobs.execution.compute import Compute
-from gilgai.jobs.queue import child
 from gilgai.jobs.queue.database import Database
+from gilgai.jobs.queue.running import run_queued_job
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.routes import build_app
 from gilgai.storage.store.store import Store
@@ -45,7 +45,7 @@ def submit(home, tmp_path, gilgai):
 
 @pytest.fixture
 def done(home, submit, capsys):
-    child._run(Database(home), job_id := submit())
+    run_queued_job(Database(home), job_id := submit())
     Database(home).change(job_id, "running", state="done")
     capsys.readouterr()
     return job_id
@@ -53,7 +53,7 @@ def done(home, submit, capsys):
 
 @pytest.fixture
 def http(home):
-    app = build_app(Desk(home, Compute(), Limits()), TOKEN)
+    app = build_app(Backend(home, Compute(), Limits()), TOKEN)
     headers = {"Authorization": f"Bearer {TOKEN}"}
     return TestClient(app, "http://127.0.0.1", headers=headers, client=("127.0.0.1", 1))
 
@@ -78,7 +78,7 @@ def test_an_id_never_serves_another_jobs_numbers(home, done, submit, gilgai, htt
 
     later = submit("--overwrite", seed=2)
     assert "is running and has no results" in export(later)
-    child._run(Database(home), later)
+    run_queued_job(Database(home), later)
     assert export(later) == "written"
     assert "a later job has overwritten" in export(done)
     assert "a later job has overwritten" in gilgai("report", done)[2]
@@ -88,7 +88,7 @@ def test_an_id_never_serves_another_jobs_numbers(home, done, submit, gilgai, htt
 def test_a_job_that_found_its_store_in_use_claims_nothing(home, done, submit, gilgai):
     later = submit("--overwrite", seed=2)
     with Store("out").lock(), pytest.raises(ValueError, match="another run"):
-        child._run(Database(home), later)
+        run_queued_job(Database(home), later)
     assert "has no results" in gilgai("report", later)[2]
 
 

@@ -21,7 +21,7 @@ from gilgai import jobs, storage
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.queue import environment, runner, submission
 from gilgai.jobs.queue.control import Queue
-from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.spec.files import Beside, Listed
 from gilgai.jobs.spec.job_file import JobText
@@ -71,21 +71,21 @@ def jobs_do(monkeypatch):
 
 
 def test_a_job_runs_from_its_snapshot(gilgai, home, tmp_path, monkeypatch):
-    (desk := tmp_path / "desk").mkdir()
-    monkeypatch.chdir(desk)
+    (folder := tmp_path / "project").mkdir()
+    monkeypatch.chdir(folder)
     jobs.run(leaf_job(fit={"kind": "calibrate", "max_generations": 1, **YEARS}), "old.zarr")
-    shutil.copy(LEAF["file"], desk)
+    shutil.copy(LEAF["file"], folder)
     donor = {"store": "old.zarr", "study": "fit"}
     job = leaf_job(run={"kind": "simulate", "parameters_from": donor, **YEARS})
     job["catchments"]["leaf"]["file"] = "leaf.csv"
     expected = jobs.run(job, tmp_path / "expected")
     with no_runner(home):
-        status, output, _ = gilgai("submit", write_job(desk, job), "--out", "../out")
+        status, output, _ = gilgai("submit", write_job(folder, job), "--out", "../out")
         job_id = output.removesuffix("\n")
         assert (status, job_id.isalnum()) == (0, True)
         assert gilgai("wait", job_id, "--timeout", 0)[0] == 1
         monkeypatch.chdir(tmp_path)
-        shutil.rmtree(desk)
+        shutil.rmtree(folder)
     assert gilgai("wait", job_id)[0] == 0
     results = storage.open_results(tmp_path / "out")
     assert_same_results(expected, results, ["run"])
@@ -285,11 +285,11 @@ def test_a_store_takes_one_job_at_a_time_and_resuming_never_overwrites(
 
 
 def test_an_id_never_gives_another_jobs_results(home, tmp_path):
-    desk, job = Desk(home, Compute(), Limits()), json.dumps(TINY).encode()
+    folder, job = Backend(home, Compute(), Limits()), json.dumps(TINY).encode()
     with Path(LEAF["file"]).open("rb") as record:
-        job_id = desk.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
-    store = desk.queue.wait(job_id)["store"]
-    desk.write_export(job_id, "run", (), tmp_path / "a.csv")
+        job_id = folder.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
+    store = folder.queue.wait(job_id)["store"]
+    folder.write_export(job_id, "run", (), tmp_path / "a.csv")
     jobs.run(TINY | {"seed": 2}, store, overwrite=True)
     with pytest.raises(ValueError, match="a later job has overwritten"):
-        desk.write_export(job_id, "run", (), tmp_path / "a.csv")
+        folder.write_export(job_id, "run", (), tmp_path / "a.csv")

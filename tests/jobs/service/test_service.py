@@ -23,7 +23,7 @@ from support.queues import LONG, TINY, YEARS, no_runner, own_queue
 
 from gilgai import jobs, storage
 from gilgai.jobs.execution.compute import Compute
-from gilgai.jobs.service.desk import Desk
+from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.routes import build_app
 
@@ -87,7 +87,7 @@ def test_it_listens_on_loopback_with_a_private_token(service):
 
 
 def test_every_route_but_health_needs_the_token(service):
-    app = build_app(Desk(service.home, Compute(), Limits()), service.token)
+    app = build_app(Backend(service.home, Compute(), Limits()), service.token)
     routes = {(method, route.path) for route in app.routes for method in route.methods}
     assert {("GET", "/openapi.json"), ("GET", "/"), ("POST", "/jobs")} < routes
     wrong = [

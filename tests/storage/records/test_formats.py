@@ -16,7 +16,7 @@ from support import layouts
 
 from gilgai.storage import read_record
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records import limits
+from gilgai.storage.records.core import limits
 from gilgai.storage.records.formats import opening
 
 HOURS = pd.date_range("2001-01-12", periods=30, freq="h", name="time")

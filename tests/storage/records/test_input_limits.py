@@ -18,7 +18,7 @@ from pyarrow import parquet
 from gilgai.storage import read_record
 from gilgai.storage.errors import StorageError
 from gilgai.storage.exports.export import write_table
-from gilgai.storage.records import limits
+from gilgai.storage.records.core import limits
 from gilgai.storage.records.listing import listing_bytes, read_listing
 from gilgai.storage.records.replicates import read_replicates
 

@@ -5,10 +5,10 @@ A layout is cut up by the usual reader wherever it can be, so it survives a spre
 
 from collections.abc import Callable
 
-from gilgai.storage.records.formats import delimited
+from gilgai.storage.records.core.table import Notes, Table
 from gilgai.storage.records.formats.agencies import bureau, camels, ghcn, grdc, nrfa, silo, usgs
 from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Found, folded
-from gilgai.storage.records.table import Notes, Table
+from gilgai.storage.records.formats.text import delimited
 
 # Each gives a table, or None if the lines are not its own.
 _WHOLE_READERS = (ghcn.read, nrfa.read)

@@ -2,10 +2,10 @@
 
 import re
 
+from gilgai.storage.records.core.table import Typed
 from gilgai.storage.records.formats.agencies import usgs
 from gilgai.storage.records.formats.agencies.finding import NUMBER, Found, line_starting
 from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
-from gilgai.storage.records.table import Typed
 
 HEADERS = {"dischargespec", "totalprecipitationsum", "potentialevaporationsum"}
 _FORCING = ("year", "mnth", "day", "hr", "dayl")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from gilgai.storage.records.table import Notes, Quality, Table
+from gilgai.storage.records.core.table import Notes, Quality, Table
 
 HEAD_LINES = 300
 NINE_AM = 9 * 3600

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.table import Facts, Notes, Quality, Table, Typed
+from gilgai.storage.records.core.wording import job_line, quoted
 from gilgai.storage.records.formats.agencies.finding import Found
-from gilgai.storage.records.table import Facts, Notes, Quality, Table, Typed
-from gilgai.storage.records.wording import job_line, quoted
 
 _LINE = re.compile(r"([A-Z]{2}[\w-]{9})(\d{4})(0[1-9]|1[0-2])([A-Z][\w*]{3})(?=[ \d-]{5})")
 # Values are in tenths, but for the days of a total.

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.table import Facts, Notes, Quality, Table
 from gilgai.storage.records.formats.agencies.finding import NINE_AM, line_starting
-from gilgai.storage.records.formats.layout import FILLER, split_line
-from gilgai.storage.records.table import Facts, Notes, Quality, Table
+from gilgai.storage.records.formats.text.layout import FILLER, split_line
 
 _GROUPS = ("file", "database", "station", "datatype", "data")
 _VARIABLES = {"flow": "flow", "rainfall": "rain"}

@@ -2,6 +2,7 @@
 
 import re
 
+from gilgai.storage.records.core.wording import job_line
 from gilgai.storage.records.formats.agencies.finding import (
     GAP,
     NUMBER,
@@ -9,9 +10,8 @@ from gilgai.storage.records.formats.agencies.finding import (
     folded,
     line_starting,
 )
-from gilgai.storage.records.formats.layout import split_line
+from gilgai.storage.records.formats.text.layout import split_line
 from gilgai.storage.records.parsing.stamps import looks_like_date
-from gilgai.storage.records.wording import job_line
 
 # Each variable's unit and headers, the best first.
 _COLUMNS = {

@@ -3,8 +3,8 @@
 import re
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.wording import listed
 from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Found
-from gilgai.storage.records.wording import listed
 
 CODES = {"A": "approved", "A:E": "approved, estimated", "P": "provisional"}
 CODES |= {"P:E": "provisional, estimated", "M": "missing"}

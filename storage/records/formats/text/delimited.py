@@ -10,7 +10,10 @@ import pyarrow
 import pyarrow.csv
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.formats.layout import (
+from gilgai.storage.records.core.limits import check_padding, check_table
+from gilgai.storage.records.core.table import Integers, Notes, Packed, Table
+from gilgai.storage.records.core.wording import counted, quoted
+from gilgai.storage.records.formats.text.layout import (
     BLANKS,
     FILLER,
     Layout,
@@ -18,11 +21,8 @@ from gilgai.storage.records.formats.layout import (
     is_comment,
     split_line,
 )
-from gilgai.storage.records.limits import check_padding, check_table
 from gilgai.storage.records.parsing.stamps import looks_like_date
 from gilgai.storage.records.parsing.values import is_number
-from gilgai.storage.records.table import Integers, Notes, Packed, Table
-from gilgai.storage.records.wording import counted, quoted
 
 _CLOCK = re.compile(r"\d\d?:\d\d\S*")
 _HEADER_LINES = 100

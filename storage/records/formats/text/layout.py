@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.limits import check_columns
+from gilgai.storage.records.core.limits import check_columns
 from gilgai.storage.records.parsing.stamps import looks_like_date
 from gilgai.storage.records.parsing.values import is_number
 

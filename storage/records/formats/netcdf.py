@@ -1,10 +1,12 @@
-"""Limits on what a netCDF file or zarr store declares.
+"""Opening netCDF files, within limits on what they or zarr stores declare.
 
 Parts that were never written take no room, so a tiny file may declare an array of any size.
 """
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -12,10 +14,44 @@ from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
 
+LABEL = "_label"  # ends the name of a variable that names the places along a dimension
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 MOST_CHUNK_BYTES = 250_000_000  # a chunk is unpacked whole, however little of it is read
 MOST_TEXTS = 2_000_000  # in a variable; xarray reads these as it opens the file
 _CHUNKS_AT_ONCE = 4096
 _REMEDY = "Save only the place, period and variables that are needed."
+
+
+def is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in _SIGNATURES
+
+
+@contextlib.contextmanager
+def open_netcdf(path: Path, longest: int) -> Iterator[xr.Dataset]:
+    """Lazily, axes included. `longest` is the limit on a dimension."""
+    import netCDF4
+
+    seconds = xr.coders.CFDatetimeCoder(time_unit="s")  # reaches beyond the year 2262
+    try:
+        with netCDF4.Dataset(path) as file:
+            for name, variable in file.variables.items():
+                chunk = variable.chunking()
+                value_bytes = None if variable.dtype is str else variable.dtype.itemsize
+                chunk = chunk if isinstance(chunk, list) else []
+                check_declared(name, variable.shape, chunk, value_bytes, longest)
+        with xr.open_dataset(
+            path,
+            engine="netcdf4",
+            decode_times=seconds,
+            decode_timedelta=False,
+            create_default_indexes=False,
+        ) as data:
+            yield data
+    except StorageError:
+        raise
+    except (OSError, ValueError, RuntimeError, OverflowError) as error:
+        raise StorageError(f"this netCDF file cannot be read ({error}). Fetch it again.") from None
 
 
 def check_declared(

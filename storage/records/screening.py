@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gilgai.storage.records.core.table import Flags, Floats, Integers
+from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import counted, duration
 from gilgai.storage.records.parsing.stamps import DAY
-from gilgai.storage.records.table import Flags, Floats, Integers
-from gilgai.storage.records.variables import VARIABLES
-from gilgai.storage.records.wording import counted, duration
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +27,7 @@ _EVAPORATION = {"pet": (150, 3000, 20), "lake_evaporation": (150, 3000, 20), "pa
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Oddity:
     text: str
     is_serious: bool = False  # enough to be a warning on every run
 
@@ -58,9 +58,9 @@ class _Series:
         return f"{duration(int(lengths[run]) * self.step)} from {self.when(firsts[run])}"
 
 
-def doubts(record: xr.Dataset) -> list[Doubt]:
+def find_oddities(record: xr.Dataset) -> list[Oddity]:
     series = {name: _Series.of(record, name) for name in VARIABLES if name in record}
-    found = [doubt for own in series.values() for check in _CHECKS for doubt in check(own)]
+    found = [oddity for own in series.values() for check in _CHECKS for oddity in check(own)]
     return [*found, *_totals(record, series.get("rain")), *_flow_against_rain(record)]
 
 
@@ -70,16 +70,16 @@ def runs(flags: Flags) -> tuple[Integers, Integers]:
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def _gaps(own: _Series) -> Iterator[Doubt]:
+def _gaps(own: _Series) -> Iterator[Oddity]:
     firsts, lengths = runs(np.isnan(own.values))
     if len(firsts):
-        yield Doubt(
+        yield Oddity(
             f"{own.name} has {counted(len(firsts), 'gap')}, {lengths.sum():,} of "
             f"{len(own.values):,} steps in all; the longest is {own.longest(firsts, lengths)}."
         )
 
 
-def _flat_lines(own: _Series) -> Iterator[Doubt]:
+def _flat_lines(own: _Series) -> Iterator[Oddity]:
     if own.name not in _FLAT_DAYS or np.isnan(own.values).all():
         return
     firsts, repeats = runs((np.diff(own.values) == 0) & (own.values[1:] != 0))
@@ -90,25 +90,25 @@ def _flat_lines(own: _Series) -> Iterator[Doubt]:
     if own.name == "flow":  # as does a low flow
         least[levels < np.nanmedian(own.values)] = _FLAT_LOW_FLOW_DAYS * DAY
     if (is_flat := ((repeats + 1) * own.step > least) & (repeats > 2)).any():
-        yield Doubt(
+        yield Oddity(
             f"{own.name} is flat-lined in {counted(int(is_flat.sum()), 'spell')}, the longest "
             f"{own.longest(firsts[is_flat], repeats[is_flat] + 1)}. That may be infill, or a fault."
         )
 
 
-def _evaporation(own: _Series) -> Iterator[Doubt]:
+def _evaporation(own: _Series) -> Iterator[Oddity]:
     if own.name not in _EVAPORATION or np.isnan(own.values).all():
         return
     (least, most, daily), known = _EVAPORATION[own.name], own.values[~np.isnan(own.values)]
     annual, is_whole = known.mean() * _YEAR / own.step, len(known) * own.step > 0.95 * _YEAR
     if annual > most * (1 if is_whole else 1.7) or (annual < least and is_whole):
-        yield Doubt(
+        yield Oddity(
             f"{own.name} averages {annual:,.0f} mm a year, which is implausible: {least} to "
             f"{most:,} is usual. Check its unit, or take it from elsewhere.",
             True,
         )
     elif (high := own.values > daily * max(own.step / DAY, 0.2)).any():
-        yield Doubt(
+        yield Oddity(
             f"{own.name} is implausibly high in {counted(int(high.sum()), 'step')}, with "
             f"{known.max():.3g} mm on {own.when(np.nanargmax(own.values))}."
         )
@@ -117,17 +117,17 @@ def _evaporation(own: _Series) -> Iterator[Doubt]:
 _CHECKS = (_gaps, _flat_lines, _evaporation)
 
 
-def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Doubt]:
+def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Oddity]:
     if rain is None or rain.step != DAY:
         return
     if "rain_share" in record:
         days = np.isfinite(record.variables["rain_share"].values).sum()
         days = int(days * record.attrs["step_seconds"] // DAY)
-        yield Doubt(f"rain has multi-day totals, which cover {counted(days, 'day')}.")
+        yield Oddity(f"rain has multi-day totals, which cover {counted(days, 'day')}.")
         return
     wet, ends_gap = rain.values >= 0.1, np.r_[False, np.isnan(rain.values[:-1])]
     if (suspect := ends_gap & wet).any():
-        yield Doubt(
+        yield Oddity(
             f"rain ends a gap on {counted(int(suspect.sum()), 'day')} (first "
             f"{rain.when(np.argmax(suspect))}). If those are multi-day totals, add "
             'fill = { rain = "spread" }.'
@@ -136,28 +136,28 @@ def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Doubt]:
     counts = np.bincount(weekdays, wet, 7)
     usual = counts[1:5].mean()
     if counts[6] < min(usual - 4 * np.sqrt(usual), 0.85 * usual):
-        yield Doubt(
+        yield Oddity(
             f"rain falls on {1 - counts[6] / usual:.0%} fewer Sundays than weekdays, so Mondays "
             "probably hold unmarked multi-day totals. Daily maxima are then too high.",
             True,
         )
 
 
-def _flow_against_rain(record: xr.Dataset) -> Iterator[Doubt]:
+def _flow_against_rain(record: xr.Dataset) -> Iterator[Oddity]:
     if "rain" not in record or "flow" not in record or record["flow"].attrs["units"] != "mm":
         return
     both = np.array([record.variables[name].values for name in ("rain", "flow")])
     known = ~np.isnan(both).any(axis=0)
     rain, flow = both.sum(axis=1, where=known)
     if flow > rain > 0:
-        yield Doubt(
+        yield Oddity(
             f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2.", True
         )
         return
     annual_rain = rain * _YEAR / max(known.sum() * record.attrs["step_seconds"], _YEAR)
     if flow < _LEAST_RUNOFF * rain and annual_rain > _WET_MM:
         problem = f"Flow is only {flow / rain:.2%} of {annual_rain:,.0f} mm of rain a year"
-        yield Doubt(f"{problem}. Check its unit, area_km2, and that both are of one place.", True)
+        yield Oddity(f"{problem}. Check its unit, area_km2, and that both are of one place.", True)
     years = record.variables["time"].values[known].astype("M8[Y]").astype(int)
     if len(years):
         steps, rains, flows = (
@@ -165,7 +165,7 @@ def _flow_against_rain(record: xr.Dataset) -> Iterator[Doubt]:
         )
         is_above = (flows > rains) & (steps * record.attrs["step_seconds"] > 0.95 * _YEAR)
         if is_above.any():
-            yield Doubt(
+            yield Oddity(
                 f"flow is above rain in {counted(int(is_above.sum()), 'year')} (first "
                 f"{1970 + years[0] + np.argmax(is_above)}). The rain may be too low, or snow."
             )

@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.variables import TIME_PARTS, VARIABLES
-from gilgai.storage.records.wording import job_line, quoted, suggestion
+from gilgai.storage.records.core.variables import TIME_PARTS, VARIABLES
+from gilgai.storage.records.core.wording import job_line, quoted, suggestion
 
 _STEP = re.compile(r"(\d+\.?\d*|\.\d+)\s*(d|days?|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?)?")
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}

@@ -19,7 +19,7 @@ from zarr.abc.store import Store as ZarrStore
 from zarr.storage import ObjectStore
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store.places import IN_USE, LOCK, Place
+from gilgai.storage.store.places.base import IN_USE, LOCK, Place
 
 # A writer rewrites its lock every few seconds. One that stands still for the whole lease is dead.
 # No two clocks are compared.

@@ -1,19 +1,27 @@
-"""A running job's progress, as the queue records it."""
+"""Running a queued job, and recording its progress in the queue."""
 
 import contextlib
+import functools
+import json
 import threading
 import time
 from collections.abc import Callable, Iterator
 
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution.progress import Progress
+from gilgai.jobs.execution.running import execute_job
+from gilgai.jobs.private import write_private
 from gilgai.jobs.queue.database import Database
+from gilgai.jobs.queue.snapshot import open_snapshot, original_files
+from gilgai.jobs.queue.submission import compute_from_json
+from gilgai.jobs.report.terminal import print_answers
+from gilgai.storage.store.sources import note_sources
 from gilgai.storage.store.store import Store
 
 _SECONDS_BETWEEN_WRITES = 0.5
 
 
-class Tally(Progress):
+class _QueueProgress(Progress):
     """Counts tasks in memory, and writes from a thread, so that no task waits for the database."""
 
     def __init__(self, database: Database, job_id: str, store: Store) -> None:
@@ -54,3 +62,23 @@ class Tally(Progress):
         while True:
             time.sleep(_SECONDS_BETWEEN_WRITES)
             self.write()
+
+
+def run_queued_job(database: Database, job_id: str) -> None:
+    row = database.job(job_id)
+    job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])
+    progress = _QueueProgress(database, job_id, store)
+
+    def claim_results() -> None:
+        """Until now, whatever the store held was another job's."""
+        write_private(database.fingerprints_of(job_id), json.dumps(store.fingerprints))
+        note_sources(store, original_files(database.folder_of(job_id)))
+        progress.count()
+        progress.write()
+
+    compute = compute_from_json(row["compute"])
+    show = functools.partial(print_answers, store)
+    try:
+        execute_job(job, store, compute, bool(row["overwrite"]), progress, show, claim_results)
+    finally:
+        progress.write()

@@ -11,8 +11,8 @@ from gilgai.storage.records.summary import describe_record
 LEAF = read_record(EXAMPLES / "leaf.csv").to_dataframe()
 
 
-def doubts(frame):
-    return describe_record(read_record(frame, units={"flow": "mm"})).doubts
+def oddities(frame):
+    return describe_record(read_record(frame, units={"flow": "mm"})).oddities
 
 
 def planted(name, first, last, value):
@@ -22,7 +22,7 @@ def planted(name, first, last, value):
 
 
 def test_a_sound_record_raises_none():
-    assert doubts(LEAF) == []
+    assert oddities(LEAF) == []
 
 
 def sundays_read_on_monday():
@@ -55,4 +55,4 @@ def sundays_read_on_monday():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_fault_is_flagged(frame, expected):
-    assert expected in " ".join(doubts(frame))
+    assert expected in " ".join(oddities(frame))

@@ -29,7 +29,7 @@ from gilgai.storage.store.sources import describe_sources
 Upload = tuple[str, BinaryIO]
 
 
-class Desk:
+class Backend:
     def __init__(self, home: Path, compute: Compute, limits: Limits) -> None:
         self.queue, self.limits, self._compute = Queue(home), limits, compute
         folder = private_folder(home.resolve() / "service")

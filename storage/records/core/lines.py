@@ -4,7 +4,7 @@ import codecs
 import unicodedata
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.table import Notes
+from gilgai.storage.records.core.table import Notes
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (

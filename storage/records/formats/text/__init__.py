@@ -1,0 +1,1 @@
+"""Tables in delimited text, which the agencies' layouts and workbooks build on."""
