@@ -37,7 +37,7 @@ def run(record, **keys):
 def main() -> None:
     record = hourly_record().cut(range(8760, 2 * 8760))
     simulation, ours = run(record)
-    weather = simulation.model.mesh.nodes, START, record.get("rain"), record.get("pet")
+    weather = simulation.model.core.mesh.nodes, START, record.get("rain"), record.get("pet")
     soils = np.array(list(SOILS.values())).T[PEER_MEMBERS]
 
     def peer(tolerance, interface):

@@ -21,7 +21,7 @@ def bare(members: int, barrier: Any) -> float:
     record, model = leaf_record(), build_model({"name": "gr4j"})
     design, target = Design(model, {}, search=True), Target(record, STANDARD_SCORES)
     forcing, points = recorded_forcing(model, record), np.random.default_rng(0).random((4, members))
-    points = points[:, np.argsort(model.effort(design.at(points)))]
+    points = points[:, np.argsort(model.core.effort(design.at(points)))]
     seconds = []
     for first in [0, *range(0, members, model.lanes)]:
         values = design.at(points[:, first : first + model.lanes])

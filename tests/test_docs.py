@@ -289,7 +289,7 @@ def test_every_key_is_explained(hooks):
     for table in tables:
         tables += [t for t in table.__subclasses__() if t.__module__.startswith("gilgai.")]
         keys |= table.model_fields.keys()
-    keys.update(*(model.loose_parameters for model in MODELS.values()))
+    keys.update(*(model.settings_type.loose_parameters for model in MODELS.values()))
     code = " ".join(re.findall(r"`[^`\n]+`", "".join(PAGES.values())))
     assert sorted(keys - set(re.findall(r"\w+", code))) == []
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -108,6 +108,14 @@ class Distribution:
         return [math.erfc(-end / spread / math.sqrt(2)) / 2 for end in ends]
 
 
+Given: TypeAlias = Mapping[str, float | Distribution]  # what a job gives, by parameter path
+
+
+def middle(given: float | Distribution) -> float:
+    """A number, or the median of its distribution."""
+    return float(given.quantile(np.array([0.5]))[0]) if isinstance(given, Distribution) else given
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One number in a model.
@@ -183,3 +191,7 @@ class Parameter:
         if form.startswith("log") and numbers[0] <= 0:
             raise SettingsError(f"make the {names[0]} above zero, or use {form[4:]}")
         return numbers
+
+
+def search_ranges(parameters: Mapping[str, Parameter]) -> dict[str, Distribution]:
+    return {path: Distribution(p.scale, p.search) for path, p in parameters.items() if p.search}

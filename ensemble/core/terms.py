@@ -9,6 +9,12 @@ from gilgai.kernels.memory import Floats
 Values: TypeAlias = Mapping[str, Floats]  # by parameter path, one value for each member
 
 
+def beneath(prefix: str, values: Values) -> dict[str, Floats]:
+    """The values of one table, by their short names."""
+    start = f"{prefix}."
+    return {path.removeprefix(start): v for path, v in values.items() if path.startswith(start)}
+
+
 @dataclass(frozen=True)
 class Output:
     """A series that a model can give. A flux adds up over time; a state does not."""

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.scoring import Target
 from gilgai.ensemble.running.simulation import Simulation
@@ -17,7 +18,12 @@ from gilgai.kernels.scores import CARRY, COMPARE
 
 class Runs:
     def __init__(
-        self, model: Model, record: Record, span: Span, start_state: Floats | None, spins_up: bool
+        self,
+        model: ModelChain,
+        record: Record,
+        span: Span,
+        start_state: Floats | None,
+        spins_up: bool,
     ) -> None:
         self.model, self.record = model, record.cut(span.steps)
         self.forcing = recorded_forcing(self.model, self.record)

@@ -1,36 +1,34 @@
 """The registry of models."""
 
 import functools
-from collections.abc import Mapping
+import importlib
+import pkgutil
+from collections.abc import Iterator, Mapping
 from importlib.metadata import entry_points
 from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.models import conceptual
 from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.models.column import SoilColumn
-from gilgai.ensemble.models.conceptual.api import AntecedentIndex
-from gilgai.ensemble.models.conceptual.awbm import Awbm
-from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
-from gilgai.ensemble.models.conceptual.gr4j import Gr4j
-from gilgai.ensemble.models.conceptual.stanford import Stanford
-from gilgai.ensemble.models.hillslope import Hillslope
-from gilgai.ensemble.models.perched import PerchedSlope
+from gilgai.ensemble.models.chain import ModelChain, chain_for
+from gilgai.ensemble.models.column.model import SoilColumn
+from gilgai.ensemble.models.hillslope.model import Hillslope
+from gilgai.ensemble.models.perched.model import PerchedSlope
 
 GROUP = "gilgai.models"  # of entry points
-MODELS: dict[str, type[Model]] = {
-    model.name: model
-    for model in (
-        AntecedentIndex,
-        Boughton,
-        BoughtonJones,
-        Awbm,
-        Gr4j,
-        Stanford,
-        SoilColumn,
-        Hillslope,
-        PerchedSlope,
-    )
-}
+
+
+def conceptual_models() -> Iterator[type[Model]]:
+    """Each model that a module in `conceptual/` names, so that a new one needs no line here."""
+    for found in pkgutil.iter_modules(conceptual.__path__):
+        module = importlib.import_module(f"{conceptual.__name__}.{found.name}")
+        for item in vars(module).values():
+            if isinstance(item, type) and issubclass(item, Model) and hasattr(item, "name"):
+                yield item
+
+
+_MESHED: list[type[Model]] = [SoilColumn, Hillslope, PerchedSlope]
+MODELS = {kind.name: kind for kind in [*conceptual_models(), *_MESHED]}
 
 
 def model_names() -> list[str]:
@@ -47,7 +45,8 @@ def _offered(name: str) -> type[Model]:
     points = {point.value: point for point in entry_points(group=GROUP, name=name)}
     if not points:
         problem = unknown("model", name, model_names())
-        problem += "; or install the package that has it" * (not problem.endswith("?"))
+        if not problem.endswith("?"):
+            problem += "; or install the package that has it"
         raise SettingsError(problem, "name")
     if len(points) > 1:
         raise SettingsError(
@@ -64,11 +63,16 @@ def _offered(name: str) -> type[Model]:
     return type(model.__name__, (model,), {"name": name})
 
 
-def build_model(table: Mapping[str, Any]) -> Model:
-    """The model that a `[model]` table describes."""
+def build_model(table: Mapping[str, Any]) -> ModelChain:
+    """The model that a `[model]` table describes, with its stages."""
     if "name" not in table:
         raise SettingsError(f"this key is required; use one of: {', '.join(MODELS)}", "name")
-    model = model_type(str(table["name"]))(table)
-    if model.weather_steps and "rain" not in model.needs:
+    model = chain_for(model_type(str(table["name"])), table)
+    if model.stages and "rain" not in model.core.needs:
         raise SettingsError("as it is set up, this model takes no weather; remove this", "weather")
     return model
+
+
+def example_model(name: str) -> ModelChain:
+    """The model at its simplest, for showing its parameters."""
+    return build_model({"name": name, **model_type(name).settings_type.example})

@@ -1,6 +1,5 @@
 """A user's own daily model, from one function."""
 
-import functools
 import inspect
 import math
 import types
@@ -17,9 +16,12 @@ from gilgai.ensemble.core.settings import Settings
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Model
 from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.ensemble.models.revision import revision_of
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import OUTCOME, TOTAL, Clock, row_names
 from gilgai.kernels.daily.loop import unpacked_kernel
+from gilgai.kernels.memory import lane_zeros
+from gilgai.kernels.vector import LANES
 
 _RESERVED = {*BALANCE_OUTPUTS, "rain", "pet", "storage", "status", "member", "time", "catchment"}
 _End = Annotated[float, Field(allow_inf_nan=True)]
@@ -65,14 +67,14 @@ def daily_model(
         if list(inspect.signature(step).parameters) != names or not parameters:
             problem = f"give it at least one parameter, and the arguments ({', '.join(names)})"
             raise SettingsError(problem, step.__name__)
-        for name in _RESERVED & {*parameters, *stores}:
-            raise SettingsError("the results have a use for this name; choose another", name)
-        own = {}
+        if taken := [name for name in (*parameters, *stores) if name in _RESERVED]:
+            raise SettingsError("the results have a use for this name; choose another", taken[0])
+        described = {}
         for name, table in parameters.items():
             with under(f"parameters.{name}"):
                 given = _Described.parse(table)
             words, limits = given.meaning or name.replace("_", " "), Limits(*given.limits)
-            own[name] = Parameter(words, given.unit, given.typical, limits, given.search)
+            described[name] = Parameter(words, given.unit, given.typical, limits, given.search)
         physics = types.SimpleNamespace(
             PARAMETER=row_names(*parameters),
             STORE=row_names(*stores or ["unused"]),
@@ -84,7 +86,7 @@ def daily_model(
             "title": (inspect.getdoc(step) or step.__name__).partition("\n")[0],
             "find_revision": staticmethod(lambda: revision_of(step, description)),
             "physics": physics,
-            "own_parameters": own,
+            "parameters": described,
             "stores": dict(stores),
         }
         return type(step.__name__, (_Custom,), about)
@@ -95,35 +97,30 @@ def daily_model(
 class _Custom(DailyModel):
     find_revision: ClassVar[Callable[[], int]]
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
-        super().__init__(table)
-        _make_ready(type(self))
+    def __init__(self, settings: Any) -> None:
+        """The first use compiles it, since a module may define helpers below the model."""
+        super().__init__(settings)
+        kind = type(self)
+        if "revision" not in vars(kind):
+            _try_a_day(self)
+            kind.revision = kind.find_revision()
 
 
-@functools.cache
-def _make_ready(kind: type[_Custom]) -> None:
-    """This waits for its first use, since a module may define helpers below the model."""
-    _try_a_day(kind)
-    kind.revision = kind.find_revision()
-
-
-def _try_a_day(kind: type[_Custom]) -> None:
-    """Compile it now, so that a fault is met before a job starts."""
-    from gilgai.ensemble.running.simulation import Simulation
-    from gilgai.ensemble.timeseries.record import Timeline
-    from gilgai.ensemble.timeseries.steps import DAY
-
-    model = object.__new__(kind)
-    DailyModel.__init__(model, {"name": kind.name})
-    values = {name: np.array([about.typical]) for name, about in kind.own_parameters.items()}
-    day = Timeline(np.datetime64("2001-01-01"), DAY, 1)
+def _try_a_day(model: _Custom) -> None:
+    """Meet any fault in its equations before a job starts."""
+    typical = {name: p.typical for name, p in model.parameters.items() if p.typical is not None}
+    block = model.begin({name: np.full(LANES, value) for name, value in typical.items()}, DAY)
+    forcing, kept = (np.ones((1, 1)), np.ones((1, 1))), np.full(len(model.outputs), -1)
+    written = [lane_zeros(rows, LANES) for rows in (1, len(TOTAL), len(OUTCOME))]
+    clock = Clock(0, 0, DAY, 1)
     try:
-        Simulation(model, values, day, []).advance((np.ones((1, 1)), np.ones((1, 1))))
+        model.advance(block.setup, block.parameters, block.state, clock, forcing, kept, *written)
     except NumbaError as error:
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         cause = [line for line in lines if not line.startswith("Failed in")][:3]
         raise SettingsError(
-            f"{kind.name} cannot be compiled ({' '.join(cause)}). Use arithmetic and the functions "
-            f"of gilgai.kernels, with `where` for `if`; return {3 + len(kind.stores)} values",
+            f"{model.name} cannot be compiled ({' '.join(cause)}). Use arithmetic and the "
+            "functions of gilgai.kernels, with `where` for `if`; "
+            f"return {3 + len(model.stores)} values",
             "name",
         ) from error

@@ -1,13 +1,13 @@
 """What models with a step of their own choosing share."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import in_unit, one_of
-from gilgai.ensemble.models.base import Model, ModelSettings
+from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.keys import ModelSettings
 from gilgai.ensemble.timeseries.steps import DAY, HOUR, describe_step
 
 
@@ -34,11 +34,11 @@ class SubDailyModel(Model):
     settings_type: ClassVar[type[ModelSettings]] = SubDailySettings
     needs_intensity = True
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
-        super().__init__(table)
-        self.evaporation_follows_sun = self.settings.daily_evaporation == "cycle"
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self.evaporation_follows_sun = settings.daily_evaporation == "cycle"
         self._step, self._output_step = (
-            round((days or 0) * DAY) for days in (self.settings.step, self.settings.output_step)
+            round((days or 0) * DAY) for days in (settings.step, settings.output_step)
         )
         if self._step and self._output_step % self._step:
             problem = f"make it a whole number of steps of {describe_step(self._step)}"

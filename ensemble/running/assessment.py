@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import Objective, Target
 from gilgai.ensemble.running.scoring.states import Probe
@@ -18,7 +19,7 @@ from gilgai.kernels.memory import Floats
 class Assessment:
     def __init__(
         self,
-        model: Model,
+        model: ModelChain,
         record: Record,
         spans: Sequence[Span],
         scores: Sequence[str],

@@ -9,7 +9,8 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.parameters import Distribution
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.kernels.memory import Floats
 
 # Each path's one value, or its value in each set of a sample.
@@ -25,12 +26,12 @@ class Design:
     An inherited `sample` is listed by `grid_members`. Elsewhere its first set stands for it.
     """
 
-    def __init__(self, model: Model, inherited: Inherited, search: bool) -> None:
+    def __init__(self, model: ModelChain, inherited: Inherited, search: bool) -> None:
         self.model = model
         typical = {path: p.typical for path, p in model.parameters.items() if p.typical is not None}
         self.sample = {path: v for path, v in inherited.items() if isinstance(v, np.ndarray)}
         first = {path: float(np.ravel(value)[0]) for path, value in inherited.items()}
-        chosen = {**typical, **(model.all_free() if search else {}), **model.given, **first}
+        chosen = {**typical, **(model.free() if search else {}), **model.given, **first}
         ordered = {path: chosen[path] for path in model.parameters if path in chosen}
         self.varied = {path: v for path, v in ordered.items() if isinstance(v, Distribution)}
         self.fixed = {path: v for path, v in ordered.items() if not isinstance(v, Distribution)}
@@ -74,7 +75,7 @@ class Design:
             for path, spread in self.varied.items()
             if spread.truncated_share > 0.001
         ]
-        for rule in self.model.all_rules(self.at(points)):
+        for rule in self.model.rules(self.at(points)):
             if np.all(rule.broken):
                 raise SettingsError(f"the model's {rule.path} is out of range; {rule.remedy}")
             if np.any(rule.broken):
@@ -93,10 +94,10 @@ class Design:
         }
 
     def _moved(self, axes: Collection[str | None]) -> list[str]:
-        if not any(map(self.model.moves_nodes, self.stored)):
+        meshed = self.model.meshed
+        if not (meshed and any(map(meshed.moves_nodes, self.stored))):
             return []
-        every = self.model.axes.items()
-        return [name for name, axis in every if axis.dims[0] in axes and axis.units == "m"]
+        return [name for name, a in meshed.axes.items() if a.dims[0] in axes and a.units == "m"]
 
     def places_layout(self, dims: tuple[str, ...], axes: Collection[str | None]) -> Layout:
         """Where the points of kept profiles lie in each member, if that is not as on their axes."""

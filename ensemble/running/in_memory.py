@@ -16,8 +16,9 @@ from gilgai.ensemble.core.layout import MemoryResults, coordinate, run_variables
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Place
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import step_warnings, weather_warnings
 from gilgai.ensemble.running.keeping import (
@@ -93,7 +94,7 @@ def simulate(
     with under("forcing"):
         present = [name for name in AIR_VARIABLES if name in forcing]
         air = used_columns(built.weather_steps, present) if built.weather_steps else []
-        record = _record(forcing, [*(built.all_needs or ("rain",)), *air])
+        record = _record(forcing, [*(built.needs or ("rain",)), *air])
         record = record.resampled(built.output_step_for(record.source.step))
     given = _given_values(built, {} if parameters is None else parameters)
     built = built.suited_to(given)
@@ -112,15 +113,17 @@ def simulate(
     design = Design(built, dict.fromkeys(given, np.nan), search=False)
     if design.varied:
         path = next(iter(design.varied))
-        raise SettingsError("give its values in `parameters`", f"model.{built.key_of(path)}")
+        raise SettingsError(
+            "give its values in `parameters`", f"model.{built.settings.key_of(path)}"
+        )
     values = design.complete({p: np.broadcast_to(v, count) for p, v in given.items()}, count)
-    for rule in built.all_rules(values):
+    for rule in built.rules(values):
         if np.all(rule.broken):
-            raise SettingsError(f"out of range; {rule.remedy}", built.key_of(rule.path))
+            raise SettingsError(f"out of range; {rule.remedy}", built.settings.key_of(rule.path))
 
     names = ["runoff", "evaporation", "deep_loss", "storage"] if keep is None else keep
     names = [names] if isinstance(names, str) else names
-    kept = choose_series([name for name in names if name != END_STATE], built.all_outputs)
+    kept = choose_series([name for name in names if name != END_STATE], built.outputs)
     ending = end_state_layout(built, ("member",)) if END_STATE in names else {}
     results = MemoryResults()
     spins_up = spin_up and state is None and built.needs_spin_up(given)
@@ -149,12 +152,14 @@ def simulate(
     # A caller may try the same numbers in several models, so an idle one is not refused.
     idle = built.idle_keys({*built.given, *given}).items()
     of_keys = [f"{key} has no effect, as {reason}" for key, reason in idle]
-    notes = json.dumps(built.warnings(given) + step_warnings(built, record) + of_weather + of_keys)
+    notes = json.dumps(
+        built.core.warnings(given) + step_warnings(built, record) + of_weather + of_keys
+    )
     attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
 
 
-def _check_snow(model: Model, forcing: Any, location: Location, given: Values) -> None:
+def _check_snow(model: ModelChain, forcing: Any, location: Location, given: Values) -> None:
     if is_silent_on_snow(model) and (names := temperature_columns(forcing)):
         try:
             record = _record(forcing, ["rain", *names])
@@ -163,16 +168,20 @@ def _check_snow(model: Model, forcing: Any, location: Location, given: Values) -
         check_snow(model, {"the forcing": dataclasses.replace(record, location=location)}, given)
 
 
-def _start_state(model: Model, earlier: xr.Dataset) -> Floats:
-    if END_STATE not in earlier or earlier.sizes["state_row"] != model.all_state_rows:
+def _start_state(model: ModelChain, earlier: xr.Dataset) -> Floats:
+    is_same_model = earlier.attrs.get("model", model.name) == model.name
+    if (
+        not (is_same_model and END_STATE in earlier)
+        or earlier.sizes["state_row"] != model.state_rows
+    ):
         problem = (
             f'give a result of the same model, mesh and weather, run with keep=["{END_STATE}"]'
         )
         raise SettingsError(problem, "start_from")
-    return earlier[END_STATE].transpose(..., "state_row").values.reshape(-1, model.all_state_rows)
+    return earlier[END_STATE].transpose(..., "state_row").values.reshape(-1, model.state_rows)
 
 
-def _given_values(model: Model, parameters: Mapping[str, Any]) -> Values:
+def _given_values(model: ModelChain, parameters: Mapping[str, Any]) -> Values:
     given = {}
     for path in parameters:
         with under(f"parameters.{path}"):

@@ -11,7 +11,8 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Model, Output
+from gilgai.ensemble.core.terms import Output
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.simulation import Tile, pad
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
@@ -78,12 +79,9 @@ def _labels(dim: str, periods: Any) -> Any:
     return periods if dim == "year" else _starts(dim, periods, 1)
 
 
-def end_state_layout(model: Model, dims: tuple[str, ...]) -> Layout:
-    if not model.end_state_rows:
-        problem = f"{model.name} has no {END_STATE}; keep its stores, and give them as `start`"
-        raise SettingsError(problem, "keep")
+def end_state_layout(model: ModelChain, dims: tuple[str, ...]) -> Layout:
     return {
-        "state_row": coordinate("state_row", np.arange(model.all_state_rows), "row of the state"),
+        "state_row": coordinate("state_row", np.arange(model.state_rows), "row of the state"),
         END_STATE: Variable((*dims, "state_row"), "1", "the solver's state, for a later start"),
     }
 

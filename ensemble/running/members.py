@@ -7,7 +7,8 @@ import numpy as np
 
 from gilgai.ensemble.core.checkpoints import Checkpoints
 from gilgai.ensemble.core.layout import MemoryResults, Results
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import END_STATE, Keeper, Series
 from gilgai.ensemble.running.scoring import Scorer, Target
@@ -25,7 +26,7 @@ class RecordedRun:
 
     def __init__(
         self,
-        model: Model,
+        model: ModelChain,
         record: Record,
         target: Target | None = None,
         start_state: Floats | None = None,
@@ -43,7 +44,7 @@ class RecordedRun:
 
     def summarise(self, values: Values) -> dict[str, Any]:
         """Each member's status, balance error and scores."""
-        effort = self.model.effort(values)
+        effort = self.model.core.effort(values)
         count = len(next(iter(values.values())))
         order = np.arange(count) if effort is None else np.argsort(effort, kind="stable")
         lanes = self.target.most_lanes(self.model.lanes) if self.target else self.model.lanes

@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import Forcing
-from gilgai.ensemble.surface.block import WeatherBlock
+from gilgai.ensemble.surface.stage import ForcingTile
 from gilgai.ensemble.timeseries.record import Location, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
@@ -34,10 +35,15 @@ def array_bytes(thing: Any) -> int:
     return thing.nbytes if isinstance(thing, np.ndarray) else 0
 
 
-def invalid_members(model: Model, values: Values) -> Any:
+def invalid_members(model: ModelChain, values: Values) -> Any:
     """Which members have a parameter beyond its limits, or break a rule between parameters."""
     broken = [~model.parameters[path].allows(value) for path, value in values.items()]
-    return np.any(broken + [rule.broken for rule in model.all_rules(values)], axis=0)
+    return np.any(broken + [rule.broken for rule in model.rules(values)], axis=0)
+
+
+def _points_of(model: ModelChain, output: str) -> int:
+    axis = model.outputs[output].axis
+    return len(np.asarray(model.axes[axis].values)) if axis else 1
 
 
 class Simulation:
@@ -45,7 +51,7 @@ class Simulation:
 
     def __init__(
         self,
-        model: Model,
+        model: ModelChain,
         values: Values,
         timeline: Timeline,
         outputs: Iterable[str],
@@ -60,9 +66,9 @@ class Simulation:
         self.members = len(next(iter(values.values())))
         self.width = padded(self.members)
         self.steps_done = 0
-        self._rows = {name: model.rows_of(name) for name in outputs}
+        self._rows = {name: _points_of(model, name) for name in outputs}
         each_step = self.width * max(sum(self._rows.values()), self.substeps)
-        self.tile_steps = min(max(model.tile_values // each_step, 1), _LONGEST_TILE)
+        self.tile_steps = min(max(model.core.tile_values // each_step, 1), _LONGEST_TILE)
 
         values = {path: pad(value, self.width) for path, value in values.items()}
         invalid = invalid_members(model, values)
@@ -71,10 +77,11 @@ class Simulation:
             values = self._replace(values, invalid)
         self._values, self._location = values, location
         with np.errstate(all="ignore"):
-            self.block = model.begin(values, self.step)
-            self._weather = model.weather_steps and WeatherBlock(
-                model, model.weather_steps, values, location or Location(), self.step, self._rows
-            )
+            self.block = model.core.begin(values, self.step)
+            self._stages = {
+                stage.name: stage.begin(values, location or Location(), self.step, self._rows)
+                for stage in model.stages
+            }
             if start_state is not None:
                 self._resume(pad(start_state, self.width))
         self.first_storage = self.storage().copy()
@@ -84,28 +91,30 @@ class Simulation:
         self._allocate(self.tile_steps)
 
     def _resume(self, state: Floats) -> None:
-        self.model.resume(self.block, state[: len(self.block.state)])
-        if self._weather:
-            self._weather.state[self._weather.saved_rows] = state[len(self.block.state) :]
+        first = self.model.core.state_rows
+        self.model.core.resume(self.block, state[:first], self._values)
+        for stage in self._stages.values():
+            stage.state[stage.saved_rows] = state[first : first + len(stage.saved_rows)]
+            first += len(stage.saved_rows)
 
     def end_state(self) -> Floats:
-        """What another run needs to carry on from here, as (rows, lanes)."""
-        if not self._weather:
-            return self.block.state
-        return np.concatenate([self.block.state, self._weather.state[self._weather.saved_rows]])
+        """What another run needs to carry on from here: the model's rows, then each stage's."""
+        unused = np.zeros((self.model.core.state_rows - len(self.block.state), self.width))
+        of_stages = [stage.state[stage.saved_rows] for stage in self._stages.values()]
+        return np.concatenate([self.block.state, unused, *of_stages])
 
     def carried(self) -> dict[str, Floats]:
         """Every array that changes as it runs, to be saved or overwritten with `steps_done`."""
-        own = {"state": self.block.state, "totals": self._totals, "outcome": self._outcome}
-        if not self._weather:
-            return own
-        return own | {"weather_state": self._weather.state, "weather_totals": self._weather.totals}
+        arrays = {"state": self.block.state, "totals": self._totals, "outcome": self._outcome}
+        for name, stage in self._stages.items():
+            arrays |= {f"{name}_state": stage.state, f"{name}_totals": stage.totals}
+        return arrays
 
     def storage(self) -> Floats:
         """All the water in each lane, mm."""
         with np.errstate(all="ignore"):  # a failed member's may be anything
-            held = self.model.storage(self.block)
-            return held + self._weather.storage() if self._weather else held
+            in_stages = (stage.storage() for stage in self._stages.values())
+            return sum(in_stages, self.model.core.storage(self.block))
 
     def total_runoff(self) -> Floats:
         """In each lane so far, mm."""
@@ -132,7 +141,7 @@ class Simulation:
 
     def _states(self) -> list[Floats]:
         """A block may have rows that only its other members use, as GR4J's longer delays."""
-        return [self.block.state, self._weather.state] if self._weather else [self.block.state]
+        return [self.block.state, *(stage.state for stage in self._stages.values())]
 
     def replay(self, forcing: Forcing, timeline: Timeline) -> None:
         """Run through other dates of the same step, with the stores as they stand."""
@@ -150,41 +159,32 @@ class Simulation:
 
     def _allocate(self, steps: int) -> None:
         self._room = steps
-        own = {name: rows for name, rows in self._rows.items() if name in self.model.outputs}
-        firsts = steps * np.cumsum([0, *own.values()])
-        self._first_rows = dict(zip(own, firsts.tolist(), strict=False))
-        self._kept = np.array([self._first_rows.get(name, -1) for name in self.model.outputs])
+        known = self.model.core.outputs
+        kept = {name: rows for name, rows in self._rows.items() if name in known}
+        firsts = steps * np.cumsum([0, *kept.values()])
+        self._first_rows = dict(zip(kept, firsts.tolist(), strict=False))
+        self._kept = np.array([self._first_rows.get(name, -1) for name in known])
         self._outputs = lane_zeros(max(firsts[-1], 1), self.width)
 
-    def advance(
-        self,
-        forcing: tuple[Floats, ...],
-        air: Tile | None = None,
-        resolves_day: bool = False,
-        rain_step: int = 0,
-    ) -> Tile:
-        """Run one tile of forcing at the model's step. The next overwrites the series returned.
-
-        Weather steps also take `air`, from `Observations`, and the rain's own step if it is longer.
-        """
-        steps = len(forcing[0]) // self.substeps
-        for series in forcing:  # the kernel checks no bounds
-            if len(series) != steps * self.substeps or series.shape[1] not in (1, self.width):
-                raise ValueError(f"forcing of shape {series.shape} for {self.width} lanes")
+    def advance(self, forcing: ForcingTile) -> Tile:
+        """Run one tile through the stages and the model. The next overwrites what it returns."""
+        core, block, named = self.model.core, self.block, forcing.series
+        steps = len(named["rain"]) // self.substeps
+        for name in core.forcing:  # a kernel checks no bounds
+            shape = named[name].shape
+            if shape[0] != steps * self.substeps or shape[1] not in (1, self.width):
+                raise ValueError(f"forcing of shape {shape} for {self.width} lanes")
         if steps > self._room:
             self._allocate(steps)
-        block, elapsed = self.block, self.steps_done * self.timeline.step
+        elapsed = self.steps_done * self.timeline.step
         clock = Clock(self.timeline.seconds % DAY, elapsed, self.step, self.substeps)
-        of_weather: Tile = {}
-        if self._weather:
-            inputs = {"rain": forcing[0], "pet": forcing[1], **(air or {})}
-            forcing, of_weather = self._weather.advance(clock, inputs, resolves_day, rain_step)
-        self.model.advance(
+        of_stages = [stage.advance(clock, forcing) for stage in self._stages.values()]
+        core.advance(
             block.setup,
             block.parameters,
             block.state,
             clock,
-            forcing,
+            tuple(named[name] for name in core.forcing),
             self._kept,
             self._outputs,
             self._totals,
@@ -196,9 +196,10 @@ class Simulation:
             series = self._outputs[row : row + steps * self._rows[name]]
             is_profile = self.model.outputs[name].axis
             tile[name] = series.reshape(steps, -1, self.width) if is_profile else series
-        for name, series in of_weather.items():  # evaporation and storage are the two together
-            with np.errstate(all="ignore"):
-                tile[name] = tile[name] + series if name in tile else series
+        for outputs in of_stages:
+            for name, series in outputs.items():  # evaporation and storage are those of them all
+                with np.errstate(all="ignore"):
+                    tile[name] = tile[name] + series if name in tile else series
         if self._outcome[OUTCOME.code].max() >= STATUS.not_converged:
             self._blank_failures(tile, self.steps_done - steps)
         return tile
@@ -213,12 +214,13 @@ class Simulation:
         """Run the timeline's next steps as one tile."""
         now = self.timeline.seconds + self.steps_done * self.timeline.step
         span = now, self.step, steps * self.substeps
-        depths = tuple(map(self._fit, forcing.tile(*span)))
+        named = {name: self._fit(series) for name, series in forcing.tile(*span).items()}
         rain_step = forcing.rain_step or forcing.step
         if not (observed := forcing.observations):
-            return self.advance(depths, rain_step=rain_step)
-        air = {name: self._fit(series) for name, series in observed.tile(*span).items()}
-        return self.advance(depths, air | observed.sun(*span), observed.resolves_day, rain_step)
+            return self.advance(ForcingTile(named, False, rain_step))
+        named |= {name: self._fit(series) for name, series in observed.tile(*span).items()}
+        named |= observed.sun(*span)
+        return self.advance(ForcingTile(named, observed.resolves_day, rain_step))
 
     def _fit(self, series: Floats) -> Floats:
         return series if series.shape[1] == 1 else pad(series, self.width)
@@ -234,8 +236,8 @@ class Simulation:
         rain, runoff, evaporation, deep_loss = self._totals
         with np.errstate(all="ignore"):
             gain = self.storage() - self.first_storage
-            if self._weather:
-                fallen, handed_on, evaporated, _ = self._weather.totals
+            for stage in self._stages.values():
+                fallen, handed_on, evaporated, _ = stage.totals
                 rain, evaporation = rain + (fallen - handed_on), evaporation + evaporated
             error = (rain - runoff - evaporation - deep_loss - gain)[: self.members]
         status = self._outcome[OUTCOME.code, : self.members].astype(np.uint8)

@@ -8,8 +8,9 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.models.soil.layers import middle
+from gilgai.ensemble.core.parameters import middle
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.surface.numbers import NUMBERS
 from gilgai.ensemble.timeseries.record import Record
 
@@ -49,11 +50,13 @@ def _cooling(numbers: Mapping[str, float], station: float | None) -> float:
     return (highest - station) * numbers.get("weather.lapse_rate", _USUAL_LAPSE_RATE)
 
 
-def is_silent_on_snow(model: Model) -> bool:
+def is_silent_on_snow(model: ModelChain) -> bool:
     return "rain" in model.needs and "snow" not in (model.settings.weather or {})
 
 
-def check_snow(model: Model, records: Mapping[str, Record], given: Values | None = None) -> None:
+def check_snow(
+    model: ModelChain, records: Mapping[str, Record], given: Values | None = None
+) -> None:
     """Refuse to ignore snow unless the model says so. It is one choice for all the records.
 
     `given` are members' values that override the model's table.

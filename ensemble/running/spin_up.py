@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import Forcing, with_demand
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.surface.columns import used_columns
@@ -37,8 +37,8 @@ class SpinUp:
     in, in their order and ending with one of middling wetness. Without a whole year there is none.
     """
 
-    def __init__(self, model: Model, record: Record) -> None:
-        self._passes = [years for years in PASS_YEARS if years <= model.longest_spin_up_pass]
+    def __init__(self, model: ModelChain, record: Record) -> None:
+        self._passes = [years for years in PASS_YEARS if years <= model.core.longest_spin_up_pass]
         self._record = _unbroken_around(model, record)
         timeline = self._record.timeline
         self._recorded_steps = (record.timeline.seconds - timeline.seconds) // timeline.step
@@ -126,7 +126,7 @@ class SpinUp:
         return abs(change[: len(members)]), abs(runoff[: len(members)]) / years
 
 
-def _unbroken_around(model: Model, record: Record) -> Record:
+def _unbroken_around(model: ModelChain, record: Record) -> Record:
     """The record, widened each way as far as the model has all the weather that it needs."""
     run, source = record.timeline, record.source
     before = (run.seconds - source.seconds) // run.step
@@ -134,7 +134,7 @@ def _unbroken_around(model: Model, record: Record) -> Record:
     whole = with_demand(model, record).cut(range(-before, onward))
     air = used_columns(model.weather_steps, record.series) if model.weather_steps else []
     is_gap = np.zeros(whole.timeline.count, bool)
-    for name in (*model.all_needs, *air) if len(is_gap) > run.count else ():
+    for name in (*model.needs, *air) if len(is_gap) > run.count else ():
         _, low, high = AIR_VARIABLES.get(name, ("mm", 0, np.inf))
         values = whole.get(name).reshape(len(is_gap), -1)
         is_gap |= ~((values >= low) & (values <= high)).all(axis=1)

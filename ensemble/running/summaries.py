@@ -11,7 +11,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Variable
-from gilgai.ensemble.models.base import Output
+from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.running.simulation import Tile, pad
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import years_in

@@ -15,7 +15,7 @@ from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError, idle_key
 from gilgai.ensemble.core.layout import Layout, Results, coordinate
 from gilgai.ensemble.core.settings import Count, Names, Period, Settings
-from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design, Inherited
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.timeseries.record import Record, Timeline
@@ -35,14 +35,14 @@ class Site:
     study: str
     seed: int
     record: Record
-    chosen_model: Model | None = None
+    chosen_model: ModelChain | None = None
     inherited: Inherited = field(default_factory=dict)  # NaN until they are known
     start_state: Floats | None = None  # (members or 1, rows); not known when the job is checked
     attached: Mapping[str, Any] = field(default_factory=dict)  # the files that its keys name
     group: Sequence[Site] = ()  # all of the study's catchments, if it sees them together
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModelChain:
         if self.chosen_model is None:
             raise SettingsError('this study needs a model; add a [model] table, as name = "gr4j"')
         return self.chosen_model
@@ -50,8 +50,7 @@ class Site:
     def model_seconds(self, timeline: Timeline) -> float:
         """The rough cost of running one member through a timeline."""
         steps = timeline.count * timeline.step / self.model.step_for(self.record.source.step)
-        weather = self.model.weather_steps
-        return steps * (self.model.seconds_per_step + (weather.seconds_per_step if weather else 0))
+        return steps * self.model.seconds_per_step
 
     def design(self, search: bool = False) -> Design:
         return Design(self.model, self.inherited, search)
@@ -168,11 +167,11 @@ class Study(Settings):
     def needed_attributes(self) -> Sequence[str]:
         return ()
 
-    def check_pool(self, model: Model | None, peers: Sequence[Peer]) -> list[str]:
+    def check_pool(self, model: ModelChain | None, peers: Sequence[Peer]) -> list[str]:
         """As `check`, for the `pool` stage. Inherited values are still NaN."""
         return []
 
-    def pool(self, model: Model | None, peers: Sequence[Peer], results: Results) -> None:
+    def pool(self, model: ModelChain | None, peers: Sequence[Peer], results: Results) -> None:
         """Work on what all catchments inherit. Its `results` keep the catchment's axis.
 
         A study with this stage also takes catchments that `parameters_from` lacks, and its other

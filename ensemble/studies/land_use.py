@@ -23,7 +23,8 @@ from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Names, check_path_part
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.running.members import RecordedRun
@@ -61,7 +62,7 @@ class LandUse(RecordedStudy):
     def named_paths(self) -> list[str]:
         return list(dict.fromkeys(path for own in self._changes.values() for path in own))
 
-    def _scenario_values(self, model: Model, baseline: Values) -> dict[str, Values]:
+    def _scenario_values(self, model: ModelChain, baseline: Values) -> dict[str, Values]:
         """A default that follows other parameters goes on doing so where it is not changed."""
         each: dict[str, Values] = {}
         for name, changes in self._changes.items():
@@ -71,7 +72,7 @@ class LandUse(RecordedStudy):
                     if path not in model.parameters:
                         known = model.parameters
                         raise SettingsError(unknown(f"{model.name} parameter", path, known))
-                    if (old := {**model.derived(baseline), **baseline}.get(path)) is None:
+                    if (old := {**model.core.derived(baseline), **baseline}.get(path)) is None:
                         raise SettingsError(
                             "the baseline has no value for this; give the model one"
                         )
@@ -79,13 +80,13 @@ class LandUse(RecordedStudy):
                     values[path] = _changed(model.parameters[path], old * ones, change)
             each[name] = values
         for name, own in each.items():
-            derived, ones = model.derived(own), np.ones_like(next(iter(own.values())))
+            derived, ones = model.core.derived(own), np.ones_like(next(iter(own.values())))
             each[name] = {p: derived[p] * ones for p in self.named_paths if p not in own} | {**own}
         return each
 
     def _series(self, site: Site) -> list[Series]:
         """Annual runoff is stored anyway."""
-        kept = choose_series(self.keep, site.model.all_outputs)
+        kept = choose_series(self.keep, site.model.outputs)
         for series in kept:
             if series.about.axis:
                 problem = f"{series.name} is a profile; keep it in a simulate study"
@@ -122,7 +123,7 @@ class LandUse(RecordedStudy):
                 if (np.isfinite(values[path]) & ~about.allows(values[path])).all():
                     problem = f"this gives {values[path][0]:g}; make the result {about.limits}"
                     raise SettingsError(problem, f"scenarios.{name}.{path}")
-            for rule in model.all_rules(values):
+            for rule in model.rules(values):
                 if np.all(rule.broken):
                     problem = f"{rule.path} is then out of range; {rule.remedy}"
                     raise SettingsError(problem, f"scenarios.{name}")
@@ -187,7 +188,7 @@ class LandUse(RecordedStudy):
         lanes = {path: np.concatenate([own[path] for own in each]) for path in each[0]}
         kept = self._series(site)
         memory = _RunoffHolder(results, [series.name for series in kept])
-        outputs = choose_series(["runoff", *memory.passed_on], site.model.all_outputs)
+        outputs = choose_series(["runoff", *memory.passed_on], site.model.outputs)
         run = RecordedRun(site.model, self.within_period(site), spins_up=self.spins_up(site))
         summary = run.keep(lanes, outputs, memory)
         design.write(baseline, results)

@@ -115,7 +115,7 @@ class EnsembleStudy(ScoredStudy):
 
     def _series(self, site: Site) -> Any:
         summaries = {*run_variables(()), *self.score_names, END_STATE}
-        return choose_series([n for n in self.keep if n not in summaries], site.model.all_outputs)
+        return choose_series([n for n in self.keep if n not in summaries], site.model.outputs)
 
     def check(self, site: Site) -> list[str]:
         record = self.within_period(site)

@@ -15,7 +15,7 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, r
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Names
 from gilgai.ensemble.inference.regression import Predictors, skill
-from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.members import RecordedRun
@@ -45,7 +45,7 @@ def _scale_of(spread: Distribution) -> str:
     return prefix if prefix in _SCALES else "linear"
 
 
-def _ranges(model: Model, paths: Any) -> dict[str, Distribution]:
+def _ranges(model: ModelChain, paths: Any) -> dict[str, Distribution]:
     searched = Design(model, {}, search=True).varied
     return {path: searched[path] for path in paths}
 
@@ -114,7 +114,7 @@ class Regionalise(ScoredStudy):
         values = np.array([[peer.attributes[key] for key in self.attributes] for peer in peers])
         return values, np.array([peer.inherited is not None for peer in peers])
 
-    def check_pool(self, model: Model | None, peers: Sequence[Peer]) -> list[str]:
+    def check_pool(self, model: ModelChain | None, peers: Sequence[Peer]) -> list[str]:
         values, gauged = self._table(peers)
         count, terms, warnings = int(gauged.sum()), len(self.attributes), []
         if count < terms + 2:
@@ -183,7 +183,7 @@ class Regionalise(ScoredStudy):
             "leave_one_out_r_squared": Variable(each, "1", f"R squared {unseen}, {scaled}"),
         }
 
-    def pool(self, model: Model | None, peers: Sequence[Peer], results: Results) -> None:
+    def pool(self, model: ModelChain | None, peers: Sequence[Peer], results: Results) -> None:
         assert model is not None
         paths = results.read("parameter").tolist()
         ranges = list(_ranges(model, paths).values())

@@ -1,48 +1,46 @@
-"""The weather steps of one block of members, advanced just ahead of their model."""
+"""The weather steps' part of a block of members, advanced just ahead of the model."""
 
-import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.models.base import Model
-from gilgai.ensemble.models.conceptual.stores import stack
-from gilgai.ensemble.surface.coefficients import zone_rows, zone_shares
-from gilgai.ensemble.surface.weather_steps import RESOLVES_STORMS, WeatherSteps
-from gilgai.ensemble.timeseries.record import Location
-from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.core.lanes import stack, total
+from gilgai.ensemble.surface.stage import ForcingTile
+from gilgai.ensemble.timeseries.steps import DAY, HOUR
 from gilgai.kernels.contract import TOTAL, Clock
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.weather.arrays import OUTPUT, PARAMETER, STATE, Inputs, Setup
 from gilgai.kernels.weather.loop import weather_kernel
 
+RESOLVES_STORMS = HOUR  # the longest step of rain that the canopy takes as it stands
+
 
 class WeatherBlock:
     def __init__(
         self,
-        model: Model,
-        steps: WeatherSteps,
-        values: Values,
-        location: Location,
-        step: int,
-        outputs: Iterable[str],
+        chosen: Mapping[str, str],
+        zones: Sequence[Mapping[str, Any]],
+        state_names: Sequence[tuple[int, str]],
+        kept: Collection[str],
+        keeps_zones_apart: bool,
+        gives_demand: bool,
     ) -> None:
-        """`values` are padded to whole vectors, and `step` is the model's, in seconds."""
-        self._methods, self._zones = steps.methods, len(steps.zone_names)
-        self._apart, self._passes_demand = bool(model.input_zones), "pet" in model.needs
-        self._names = [name for name in outputs if name in OUTPUT._fields]
-        self._width = len(values["weather.rain_multiplier"])
+        """`chosen` are the methods, and `zones` each zone's `PARAMETER` rows by name."""
+        self._chosen, self._zones = chosen, len(zones)
+        self._apart, self._gives_demand = keeps_zones_apart, gives_demand
+        self._kept = [name for name in kept if name in OUTPUT._fields]
+        self._width = len(zones[0]["rain_factor"])
         coefficients, starts = [], []
-        for zone, share in zip(steps.zone_names, zone_shares(model, steps, values), strict=True):
-            own = zone_rows(steps.own(zone, values), location, step) | {"share": share}
-            start = {"ice": own["start_snow"], "freshness": 1.0}
-            coefficients += [own[name] for name in PARAMETER._fields]
+        for rows in zones:
+            start = {"ice": rows["start_snow"], "freshness": 1.0}
+            coefficients += [rows[name] for name in PARAMETER._fields]
             starts += [start.get(name, 0.0) for name in STATE._fields]
         self._parameters = stack(coefficients, self._width)
         self.state = stack(starts, self._width)
-        self.saved_rows = [z * len(STATE) + getattr(STATE, name) for z, name in steps.state_names]
+        self.saved_rows: Sequence[int] = [
+            zone * len(STATE) + getattr(STATE, name) for zone, name in state_names
+        ]
         self.totals = lane_zeros(len(TOTAL), self._width)
         self._handed_on = lane_zeros(2, 0, self._width)
 
@@ -52,27 +50,25 @@ class WeatherBlock:
         water = sum(
             self.state[row :: len(STATE)] for row in (STATE.canopy, STATE.ice, STATE.liquid)
         )
-        return functools.reduce(np.add, shares * water)
+        return total(shares * water)
 
-    def advance(
-        self, clock: Clock, series: Mapping[str, Floats], resolves_day: bool, rain_step: int
-    ) -> tuple[tuple[Floats, Floats], dict[str, Floats]]:
-        """The model's forcing, which the next tile overwrites, and the steps' own kept series.
+    def advance(self, clock: Clock, forcing: ForcingTile) -> dict[str, Floats]:
+        """`rain` becomes the water that reaches the ground, and `pet` the demand that is left.
 
-        `rain_step` is the seconds over which each depth of rain was measured or generated.
+        The next tile overwrites them.
         """
-        span = min(max(rain_step, clock.step), DAY)
+        series, span = forcing.series, min(max(forcing.rain_step, clock.step), DAY)
         even_steps = span / clock.step if span > RESOLVES_STORMS else 0.0
         count = len(series["rain"])
         length, reported = count * (self._zones if self._apart else 1), count // clock.substeps
         if length > self._handed_on.shape[1]:
             self._handed_on = lane_zeros(2, length, self._width)
         ground, demand = self._handed_on[:, :length]
-        outputs = lane_zeros(len(self._names), reported, self._width)
-        firsts = {name: index * reported for index, name in enumerate(self._names)}
-        unused = np.zeros((count, 1))
-        weather_kernel(**self._methods)(
-            Setup(self._zones, self._apart, resolves_day, "net_radiation" in series, even_steps),
+        outputs = lane_zeros(len(self._kept), reported, self._width)
+        firsts = {name: index * reported for index, name in enumerate(self._kept)}
+        unused, has_net_radiation = np.zeros((count, 1)), "net_radiation" in series
+        weather_kernel(**self._chosen)(
+            Setup(self._zones, self._apart, forcing.resolves_day, has_net_radiation, even_steps),
             self._parameters,
             self.state,
             clock,
@@ -83,8 +79,8 @@ class WeatherBlock:
             ground,
             demand,
         )
-        if not self._passes_demand:
+        if not self._gives_demand:
             demand[...] = 0
         shape: Any = (count, self._zones, -1) if self._apart else (count, -1)
-        forcing = ground.reshape(shape), demand.reshape(shape)
-        return forcing, dict(zip(self._names, outputs, strict=True))
+        series["rain"], series["pet"] = ground.reshape(shape), demand.reshape(shape)
+        return dict(zip(self._kept, outputs, strict=True))

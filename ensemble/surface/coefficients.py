@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.surface.numbers import NUMBERS
-from gilgai.ensemble.surface.weather_steps import WeatherSteps, canopy_lengths
 from gilgai.ensemble.timeseries.record import Location
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats
@@ -31,30 +29,27 @@ def clear_sky(location: Location) -> float:
     return 0.75 + 2e-5 * (location.elevation or 0.0)
 
 
-def zone_shares(model: Model, steps: WeatherSteps, values: Values) -> Any:
-    return model.zone_shares(values) if model.input_zones else steps.band_shares(values)
+def canopy_lengths(zone: Values) -> tuple[Floats, Floats]:
+    """The displacement height and the roughness length for momentum, m."""
+    height = zone["canopy_height"]
+    displacement = zone.get("displacement_height", 2 / 3 * height)
+    return displacement, zone.get("roughness_length", 0.123 * height)
 
 
-def _rise(own: Values, location: Location) -> Any:
-    return own["elevation"] - (location.elevation or 0.0) if "elevation" in own else 0.0
+def _rise(zone: Values, location: Location) -> Any:
+    return zone["elevation"] - (location.elevation or 0.0) if "elevation" in zone else 0.0
 
 
-def _rain_factor(own: Values, location: Location) -> Floats:
-    return own["rain_multiplier"] * np.maximum(1 + own["rain_gradient"] * _rise(own, location), 0)
+def rain_factor(zone: Values, location: Location) -> Floats:
+    return zone["rain_multiplier"] * np.maximum(
+        1 + zone["rain_gradient"] * _rise(zone, location), 0
+    )
 
 
-def mean_rain_factor(model: Model, values: Values, location: Location) -> Any:
-    """Each member's precipitation over the whole area, as a multiple of the recorded rain."""
-    if (steps := model.weather_steps) is None:
-        return 1.0
-    factors = (_rain_factor(steps.own(zone, values), location) for zone in steps.zone_names)
-    return sum(s * f for s, f in zip(zone_shares(model, steps, values), factors, strict=True))
-
-
-def _facing(own: Values, location: Location) -> dict[str, Any]:
+def _facing(zone: Values, location: Location) -> dict[str, Any]:
     """Where on the globe flat ground is parallel to the slope."""
     latitude = np.radians(location.latitude or 0.0)
-    slope, aspect = np.radians(own["slope"]), np.radians(own["aspect"])
+    slope, aspect = np.radians(zone["slope"]), np.radians(zone["aspect"])
     up, north, east = np.cos(slope), np.sin(slope) * np.cos(aspect), np.sin(slope) * np.sin(aspect)
     meridian = np.cos(latitude) * up - np.sin(latitude) * north
     noon = np.arctan2(-east, meridian)
@@ -68,41 +63,41 @@ def _facing(own: Values, location: Location) -> dict[str, Any]:
     }
 
 
-def _wind_profile(own: Values, height: Any) -> Any:
-    displacement, roughness = canopy_lengths(own)
+def _wind_profile(zone: Values, height: Any) -> Any:
+    displacement, roughness = canopy_lengths(zone)
     return np.log((height - displacement) / roughness)
 
 
-def _transfer(own: Values) -> Any:
+def _transfer(zone: Values) -> Any:
     """A canopy's aerodynamic conductance in a given wind over grass, but for a constant factor."""
-    top, grass = own["canopy_height"], _TYPICAL["canopy_height"]
-    friction = _wind_profile(_GRASS, top + _BLENDING) / _wind_profile(own, top + _BLENDING)
+    top, grass = zone["canopy_height"], _TYPICAL["canopy_height"]
+    friction = _wind_profile(_GRASS, top + _BLENDING) / _wind_profile(zone, top + _BLENDING)
     # The roughness length for heat and vapour is a tenth of that for momentum.
-    return friction / (_wind_profile(own, top + _SCREEN - grass) + np.log(10))
+    return friction / (_wind_profile(zone, top + _SCREEN - grass) + np.log(10))
 
 
 def zone_rows(stated: Values, location: Location, step: int) -> dict[str, Any]:
     """The kernel's `PARAMETER` rows, but for `share`. Unused steps get typical numbers."""
-    own: dict[str, Any] = {**_TYPICAL, **stated}
-    days, rise, base = step / DAY, _rise(own, location), location.elevation or 0.0
-    band, snow = np.maximum(own["snow_band"], _NARROWEST_BAND), _SCREEN / own["snow_roughness"]
+    zone: dict[str, Any] = {**_TYPICAL, **stated}
+    days, rise, base = step / DAY, _rise(zone, location), location.elevation or 0.0
+    band, snow = np.maximum(zone["snow_band"], _NARROWEST_BAND), _SCREEN / zone["snow_roughness"]
     return {
-        **own,
-        **_facing(own, location),
-        "rain_factor": _rain_factor(own, location),
-        "cooling": own["lapse_rate"] * rise,
-        "dew_point_fall": own["dew_point_lapse_rate"] * rise,
+        **zone,
+        **_facing(zone, location),
+        "rain_factor": rain_factor(zone, location),
+        "cooling": zone["lapse_rate"] * rise,
+        "dew_point_fall": zone["dew_point_lapse_rate"] * rise,
         "pressure_ratio": standard_pressure(base + rise) / standard_pressure(base),
-        "wind_ratio": _wind_profile(_GRASS, _SCREEN) / _wind_profile(_GRASS, own["wind_height"]),
+        "wind_ratio": _wind_profile(_GRASS, _SCREEN) / _wind_profile(_GRASS, zone["wind_height"]),
         "clear_sky": clear_sky(location),
-        "canopy_exchange": _transfer(own) / _transfer(_GRASS) / GRASS_RESISTANCE,
-        "surface_resistance": own["stomatal_resistance"] / (0.5 * own["leaf_area_index"]),
-        "drip_rate": own["drip_rate"] * days,
-        "per_storm_intensity": 1 / (own["storm_intensity"] * days),
-        "all_rain_above": own["snow_temperature"] + band / 2,
+        "canopy_exchange": _transfer(zone) / _transfer(_GRASS) / GRASS_RESISTANCE,
+        "surface_resistance": zone["stomatal_resistance"] / (0.5 * zone["leaf_area_index"]),
+        "drip_rate": zone["drip_rate"] * days,
+        "per_storm_intensity": 1 / (zone["storm_intensity"] * days),
+        "all_rain_above": zone["snow_temperature"] + band / 2,
         "per_snow_band": 1 / band,
-        "melt_rate": own["melt_factor"] * days,
-        "refreeze_rate": own["refreeze_ratio"] * own["melt_factor"] * days,
+        "melt_rate": zone["melt_factor"] * days,
+        "refreeze_rate": zone["refreeze_ratio"] * zone["melt_factor"] * days,
         "snow_exchange": _KARMAN**2 / (np.log(snow) * np.log(10 * snow)),
-        "freshness_kept": np.exp(-days / own["albedo_decay_time"]),
+        "freshness_kept": np.exp(-days / zone["albedo_decay_time"]),
     }

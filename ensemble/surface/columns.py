@@ -24,11 +24,12 @@ _USUAL_WIND, _USUAL_HUMIDITY = 2.0, 0.7  # m/s, and a share of saturation
 
 def used_columns(steps: WeatherSteps, present: Collection[str]) -> list[str]:
     """Those that the steps would read, of the columns present."""
-    if "weather.lapse_rate" not in steps.parameters:
+    if not steps.takes_temperature:
         return []
     wanted = ["temperature"]
-    if "temperature" not in present or steps.uses("hargreaves", *NEED_WHOLE_AIR):
-        wanted += ["tmin", "tmax"] * ("tmin" in present and "tmax" in present)
+    wants_range = "temperature" not in present or steps.uses("hargreaves", *NEED_WHOLE_AIR)
+    if wants_range and "tmin" in present and "tmax" in present:
+        wanted += ["tmin", "tmax"]
     if steps.uses(*NEED_WHOLE_AIR):
         wanted += [name for name in _HUMIDITY if name in present][:1]
         wanted += ["wind", "pressure", "solar_radiation", "net_radiation"]
@@ -37,7 +38,9 @@ def used_columns(steps: WeatherSteps, present: Collection[str]) -> list[str]:
 
 def check_elevation(record: Record, stated: Collection[str]) -> None:
     """Refuse an elevation that there is nothing to compare with."""
-    for path in stated if record.location.elevation is None else ():
+    if record.location.elevation is not None:
+        return
+    for path in stated:
         if path.startswith(("weather.", "zones.")) and path.endswith(".elevation"):
             raise SettingsError(
                 f"catchment '{record.name}' has no elevation to set {path} against; add that at "

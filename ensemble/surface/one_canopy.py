@@ -1,6 +1,5 @@
 """Rutter's canopy takes the place of a model's own interception store."""
 
-import dataclasses
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,14 +14,6 @@ CAPACITY = "interception_capacity"
 _CANOPY_STORE = re.compile("intercept|canopy", re.IGNORECASE)
 _TWICE = "rain would be intercepted twice, by Rutter's canopy and by the model's own store"
 _WITHOUT_RUTTER = 'remove interception = "rutter" from the weather table'
-
-
-def without_store(parameters: Mapping[str, Parameter]) -> dict[str, Parameter]:
-    """The same parameters, but that the store holds nothing and no study varies it."""
-    return {
-        path: dataclasses.replace(about, typical=0.0, search=None) if path == CAPACITY else about
-        for path, about in parameters.items()
-    }
 
 
 def refuse_fixed_store(parameters: Mapping[str, Parameter], outputs: Mapping[str, Output]) -> None:

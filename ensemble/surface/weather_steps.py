@@ -1,17 +1,21 @@
-"""A model's `weather` table: the methods chosen, and their numbers in each zone."""
+"""The stage that a model's `weather` table describes: evaporation, interception and snow."""
 
 import functools
+import itertools
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
-from gilgai.ensemble.core.parameters import Parameter
-from gilgai.ensemble.core.terms import Method, Rule, Values
+from gilgai.ensemble.core.terms import Method, Rule, Values, beneath
+from gilgai.ensemble.surface.block import RESOLVES_STORMS, WeatherBlock
+from gilgai.ensemble.surface.coefficients import canopy_lengths, rain_factor, zone_rows
 from gilgai.ensemble.surface.numbers import AREA_FRACTION, GROUPS, NUMBERS
-from gilgai.ensemble.surface.zones import Tables, Zones
-from gilgai.ensemble.timeseries.steps import HOUR
+from gilgai.ensemble.surface.one_canopy import CAPACITY
+from gilgai.ensemble.surface.stage import ForcingStage
+from gilgai.ensemble.surface.zones import ZoneMap, Zones
+from gilgai.ensemble.timeseries.record import Location
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather import loop
 
@@ -21,7 +25,6 @@ METHODS = {
     "interception": tuple(loop.INTERCEPTION),
     "snow": tuple(loop.SNOW),
 }
-RESOLVES_STORMS = HOUR  # the longest step of rain that the canopy takes as it stands
 _ACTS_ON = {
     "rain_gradient": "elevation",
     "lapse_rate": "elevation",
@@ -44,106 +47,128 @@ def lines_for(methods: Collection[str]) -> str:
     return " or ".join(f'{key} = "{name}"' for key, name in pairs)
 
 
-class WeatherSteps:
-    """In a model that places no zones of its own, zones are bands with a share of the area."""
+class WeatherSteps(ForcingStage):
+    """The chosen methods run as one kernel, in each zone.
+
+    For a model that has no `zone_map`, zones are bands with a share of the area.
+    """
+
+    name = "weather"
+    gives = ("rain", "pet")
 
     def __init__(
         self,
         table: Mapping[str, Any],
-        zones: Tables,
-        vegetation: Tables,
-        placed_zones: tuple[str | None, ...],
-        plant_parameters: Mapping[str, Parameter],
+        zones: Zones,
+        model_needs: Collection[str],
+        zone_map: ZoneMap | None,
     ) -> None:
-        self.methods = {key: table.get(key, names[0]) for key, names in METHODS.items()}
-        for key, name in self.methods.items():
+        self.chosen = {key: table.get(key, names[0]) for key, names in METHODS.items()}
+        for key, name in self.chosen.items():
             if name not in METHODS[key]:
                 raise SettingsError(unknown("method", name, METHODS[key]), f"weather.{key}")
         groups = [group for group in GROUPS if not group.methods or self.uses(*group.methods)]
         site = {name: about for group in groups for name, about in group.site.items()}
         cover = {name: about for group in groups for name, about in group.cover.items()}
-        self._given = {key: value for key, value in table.items() if key not in METHODS}
-        tables = {
-            "weather": self._given,
-            **{f"zones.{name}": own for name, own in zones.items()},
-            **{f"vegetation.{name}": own for name, own in vegetation.items()},
-        }
-        for key, own in tables.items():
-            with under(key):
-                self._refuse_unused(own)
-        for key in self._given:
+        numbers = {key: value for key, value in table.items() if key not in METHODS}
+        for prefix, stated in {"weather": numbers, **zones.tables}.items():
+            with under(prefix):
+                self._refuse_unused(stated)
+        for key in numbers:
             if key not in NUMBERS:
                 problem = unknown("key", key, [*METHODS, *site, *cover])
                 if key == "latitude":
                     problem = "this belongs to the catchment; move it there"
                 raise SettingsError(problem, f"weather.{key}")
 
+        self._zones, self._zone_map = zones, zone_map
+        self._zone_names = zone_map.names if zone_map else zones.names or (None,)
+        self._is_banded = bool(zones.names) and not zone_map
+        # The numbers that a zone may set, and those that a vegetation may too.
+        self.of_site = site | AREA_FRACTION if self._is_banded else site
+        self.of_plants = cover
+
+        self._gives_demand = "pet" in model_needs
+        reads_pet = self.uses("recorded") and (self._gives_demand or self.uses("rutter"))
+        self.needs = ("rain", "pet") if reads_pet else ("rain",)
+        self.takes_temperature = "lapse_rate" in site
         self.parameters = {f"weather.{name}": about for name, about in (site | cover).items()}
+        self.nested_numbers = {f"weather.{key}": value for key, value in numbers.items()}
+        self.replaces = (CAPACITY,) if self.uses("rutter") else ()
         self.outputs = {name: about for group in groups for name, about in group.outputs.items()}
-        self.is_banded = bool(zones) and not placed_zones
-        of_site = site | (AREA_FRACTION if self.is_banded else {})
-        self.zones = Zones(zones, vegetation, of_site, {**cover, **plant_parameters})
-        self.zone_names = placed_zones or self.zones.names or (None,)
         stores = [name for group in groups for name in group.state]
-        self.state_names = [(zone, name) for zone in range(len(self.zone_names)) for name in stores]
+        self.state_names = list(itertools.product(range(len(self._zone_names)), stores))
         each = 1.5e-8 if self.uses(*loop.NEED_WHOLE_AIR, "rutter") else 3e-9
-        self.seconds_per_step = each * len(self.zone_names)
+        self.seconds_per_step = each * len(self._zone_names)
 
     def uses(self, *methods: str) -> list[str]:
         """Those of these methods that are chosen."""
-        return [name for name in self.methods.values() if name in methods]
+        return [name for name in self.chosen.values() if name in methods]
 
-    def revised(self) -> dict[str, Method]:
-        """The chosen methods that have revisions of their own."""
+    def methods(self) -> dict[str, Method]:
         return {"canopy": _CANOPY} if self.uses("rutter") else {}
 
     def _refuse_unused(self, table: Mapping[str, Any]) -> None:
         for group in GROUPS:
-            for key in table if group.methods and not self.uses(*group.methods) else ():
-                if key in group.site or key in group.cover:
-                    problem = f"this needs {lines_for(group.methods)} in the weather table"
-                    raise SettingsError(f"{problem}; add that, or remove it", key)
+            stated = [key for key in table if key in group.site or key in group.cover]
+            if stated and group.methods and not self.uses(*group.methods):
+                problem = f"this needs {lines_for(group.methods)} in the weather table"
+                raise SettingsError(f"{problem}; add that, or remove it", stated[0])
 
-    def numbers(self) -> Iterator[tuple[str, Any]]:
-        return ((f"weather.{key}", value) for key, value in self._given.items())
+    def begin(
+        self, values: Values, location: Location, step: int, kept: Collection[str]
+    ) -> WeatherBlock:
+        zones = [
+            zone_rows(self._values_in(zone, values), location, step) | {"share": share}
+            for zone, share in zip(self._zone_names, self._shares(values), strict=True)
+        ]
+        apart = self._zone_map is not None
+        return WeatherBlock(self.chosen, zones, self.state_names, kept, apart, self._gives_demand)
 
-    def own(self, zone: str | None, values: Values) -> dict[str, Floats]:
+    def mean_rain_factor(self, values: Values, location: Location) -> Any:
+        """Each member's precipitation over the whole area, as a multiple of the recorded rain."""
+        factors = [rain_factor(self._values_in(z, values), location) for z in self._zone_names]
+        return sum(s * f for s, f in zip(self._shares(values), factors, strict=True))
+
+    def _values_in(self, zone: str | None, values: Values) -> dict[str, Floats]:
         """A zone's numbers, by their short names."""
-        shared = {p.removeprefix("weather."): values[p] for p in self.parameters if p in values}
-        return shared | self.zones.own(zone, values)
+        return beneath("weather", values) | self._zones.values_in(zone, values)
 
     def _fractions(self, values: Values) -> tuple[list[Any], Any]:
         """Each band's stated share of the area, or None, and their sum."""
-        stated = [values.get(f"zones.{zone}.area_fraction") for zone in self.zone_names]
+        stated = [values.get(f"zones.{zone}.area_fraction") for zone in self._zone_names]
         nothing = np.zeros_like(values["weather.rain_multiplier"])
         return stated, functools.reduce(np.add, [s for s in stated if s is not None], nothing)
 
-    def band_shares(self, values: Values) -> list[Floats]:
-        """A band with no `area_fraction` takes what the others leave."""
+    def _shares(self, values: Values) -> Any:
+        """Of the area. A band with no `area_fraction` takes what the others leave."""
+        if self._zone_map:
+            return self._zone_map.shares(values)
         stated, total = self._fractions(values)
         shares = [np.maximum(1 - total, 0) if share is None else share for share in stated]
         return [share / functools.reduce(np.add, shares) for share in shares]
 
     def rules(self, values: Values) -> Iterator[Rule]:
-        if self.is_banded:
+        if self._is_banded:
             stated, total = self._fractions(values)
             unstated = [
-                z for z, share in zip(self.zone_names, stated, strict=True) if share is None
+                z for z, share in zip(self._zone_names, stated, strict=True) if share is None
             ]
             short = (total < 1 - _AREA_TOLERANCE) & (not unstated)
             yield Rule(
                 short | (total > 1 + _AREA_TOLERANCE) | (len(unstated) > 1),
-                f"zones.{(unstated or self.zone_names)[-1]}.area_fraction",
+                f"zones.{(unstated or self._zone_names)[-1]}.area_fraction",
                 "give each zone an area_fraction, so that they add up to 1; one may leave it out, "
                 "and takes the rest",
             )
-        for zone in self.zone_names if self.uses("penman_monteith") else ():
-            own = self.own(zone, values)
-            yield Rule(
-                sum(canopy_lengths(own)) >= own["canopy_height"],
-                f"zones.{zone}.canopy_height" if zone else "weather.canopy_height",
-                "make it more than displacement_height and roughness_length together",
-            )
+        if self.uses("penman_monteith"):
+            for zone in self._zone_names:
+                canopy = self._values_in(zone, values)
+                yield Rule(
+                    sum(canopy_lengths(canopy)) >= canopy["canopy_height"],
+                    f"zones.{zone}.canopy_height" if zone else "weather.canopy_height",
+                    "make it more than displacement_height and roughness_length together",
+                )
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
         """Those that lack the number on which they act, given the paths of all that are stated."""
@@ -156,7 +181,7 @@ class WeatherSteps:
 
     def check_aspects(self, stated: Mapping[str, Any]) -> None:
         """The way that a slope faces decides its sunlight, and cannot be guessed."""
-        for zone in self.zone_names:
+        for zone in self._zone_names:
             tables = [f"zones.{zone}", "weather"]
             slopes = [f"{table}.slope" for table in tables if f"{table}.slope" in stated]
             has_aspect = any(f"{table}.aspect" in stated for table in tables)
@@ -170,11 +195,3 @@ def check_storm_intensity(stated: Collection[str], rain_step: int) -> None:
         if path.endswith(".storm_intensity") and rain_step <= RESOLVES_STORMS:
             problem = "rain that is hourly or finer shows its own intensity; remove this"
             raise SettingsError(problem, f"model.{path}")
-
-
-def canopy_lengths(own: Values) -> tuple[Floats, Floats]:
-    """The displacement height and the roughness length for momentum, m."""
-    height = own["canopy_height"]
-    return own.get("displacement_height", 2 / 3 * height), own.get(
-        "roughness_length", 0.123 * height
-    )

@@ -41,7 +41,7 @@ def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tas
         model = recipe.built_model
     except SettingsError as error:  # the driver built it, so the job is not at fault
         raise RunError(f"a worker cannot build the model ({error})") from None
-    if model and model.revision != recipe.revisions["model"]:
+    if model and model.core.revision != recipe.revisions["model"]:
         raise RunError(f"a worker has another version of {model.name}; install the same on all")
     return recipe, tasks
 

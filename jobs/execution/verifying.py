@@ -67,5 +67,5 @@ def _check_methods(name: str, recipes: Mapping[str, Recipe]) -> None:
         problem = f"study '{name}' {correction}"
         raise JobError(f"{problem}; {REDO}, or repair it with the release that made it")
     model = recipes[name].built_model
-    if model and model.revision != recipes[name].revisions["model"]:
+    if model and model.core.revision != recipes[name].revisions["model"]:
         raise JobError(f"study '{name}' was made by another version of {model.name}; {REDO}")

@@ -85,7 +85,7 @@ def _time_model(study: Study, site: Site, width: int) -> tuple[float, int]:
     seconds = (time.process_time() - began) / (
         simulation.steps_done * simulation.substeps * members
     )
-    return seconds, array_bytes(simulation.block) * lanes // members + 8 * model.tile_values
+    return seconds, array_bytes(simulation.block) * lanes // members + 8 * model.core.tile_values
 
 
 def _trial_ratio(study: Study, site: Site, width: int, layout: Layout) -> float:

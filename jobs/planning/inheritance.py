@@ -47,7 +47,9 @@ def inherit(
         taken = _what_is_taken(study, source, donor.study)
     assert donor.model is not None and donor.built_model is not None  # noqa: PT018
     with under("model"):
-        own = donor.built_model.gathered({"name": donor.model["name"], **(own_model or {})})
+        own = donor.built_model.settings.gathered(
+            {"name": donor.model["name"], **(own_model or {})}
+        )
     if own["name"] != donor.model["name"]:
         problem = (
             f"'{source.study}' fitted {donor.model['name']}; use that, or drop parameters_from"
@@ -56,7 +58,7 @@ def inherit(
     model = changed_model(donor.built_model.settings.stated(), own)
     with under("model"):
         built = build_model(model)
-        overridden = {path for path in built.given if _states(own, built.key_of(path))}
+        overridden = {path for path in built.given if _states(own, built.settings.key_of(path))}
         overridden |= set(own.get("parameters", ()))
     fitted = Design(
         donor.built_model, dict.fromkeys(donor.inherited_paths, 0.0), search=True
@@ -165,7 +167,7 @@ def _donor(name: str, recipes: Mapping[str, Recipe]) -> Recipe:
 
 def changed_model(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge one level down; below that, a value may be a distribution, and is replaced."""
-    kind = model_type(table["name"])
+    kind = model_type(table["name"]).settings_type
     base, changes = kind.gathered(table), kind.gathered(changes)
     both = [key for key in changes if all(isinstance(t.get(key), Mapping) for t in (base, changes))]
     merged = {key: {**base[key], **changes[key]} for key in both if key not in kind.choice_keys}

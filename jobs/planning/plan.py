@@ -52,7 +52,8 @@ class StudyPlan:
         model = self.recipe.built_model
         if model is None:
             return {}
-        fixed = model.recorded_defaults() | Design(model, {}, search=False).fixed
+        derived = model.meshed.recorded_defaults() if model.meshed else {}
+        fixed = derived | Design(model, {}, search=False).fixed
         return {path: value for path, value in fixed.items() if path not in self.layout}
 
     def attributes(self) -> dict[str, Any]:

@@ -205,9 +205,7 @@ def _check_start(plan: StudyPlan, donor: StudyPlan | None) -> None:
     if donor is None or END_STATE not in donor.layout:
         raise SettingsError(f'name an earlier study that has keep = ["{END_STATE}"]')
     ours, theirs = plan.recipe.built_model, donor.recipe.built_model
-    if not (
-        ours and theirs and (ours.name, ours.end_state_rows) == (theirs.name, theirs.end_state_rows)
-    ):
+    if not (ours and theirs and (ours.name, ours.state_rows) == (theirs.name, theirs.state_rows)):
         raise SettingsError("that study has another model or mesh; give both the same")
     stores = [m.weather_steps.state_names if m.weather_steps else [] for m in (ours, theirs)]
     if stores[0] != stores[1]:

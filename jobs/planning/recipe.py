@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Inherited
 from gilgai.ensemble.studies import STUDIES
 from gilgai.ensemble.studies.base import Site, Study
@@ -63,7 +63,7 @@ class Recipe:
         return STUDIES[self.settings["kind"]].restored(self.settings)
 
     @functools.cached_property
-    def built_model(self) -> Model | None:
+    def built_model(self) -> ModelChain | None:
         return None if self.model is None else build_model(self.model)
 
     @property
@@ -148,12 +148,12 @@ class Tasks:
         return stage, catchment, range(self.members)[part * size : (part + 1) * size]
 
 
-def revisions_of(study: Study, model: Model | None) -> dict[str, int]:
+def revisions_of(study: Study, model: ModelChain | None) -> dict[str, int]:
     """Those of the methods that are installed."""
     revisions = {part: kind.revision for part, kind in study.methods.items()}
     if model is not None:
-        revisions["model"] = model.revision
-        revisions |= {part: method.revision for part, method in model.all_methods().items()}
+        revisions["model"] = model.core.revision
+        revisions |= {part: method.revision for part, method in model.methods().items()}
     return {"recipe": FORM, **revisions}
 
 

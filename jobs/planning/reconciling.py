@@ -111,7 +111,7 @@ def _differences(old: Recipe, new: Recipe) -> list[str]:
 def _is_same_model(old: Recipe, new: Recipe) -> bool:
     if old.model is None or new.built_model is None or old.model["name"] != new.built_model.name:
         return old.model == new.model
-    stored = new.built_model.settings_type.restored(old.model).model_dump(mode="json")
+    stored = new.built_model.core.settings_type.restored(old.model).model_dump(mode="json")
     # Release 0.1.0 wrote out a soil's default start. Whether it is spun up shows in the warm-up.
     if stored.get("start") == {"head": -1} and (new.model or {}).get("start") is None:
         stored["start"] = None

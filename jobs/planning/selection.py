@@ -112,7 +112,7 @@ def _warnings(recipe: Recipe, record: Record, attached: Mapping[str, Any]) -> li
     found = study.check(site) + study.clipped_periods(site.record)
     if model := site.chosen_model:
         model.check(site.inherited)
-        found += model.warnings({}) + step_warnings(model, site.record) * study.runs_record
+        found += model.core.warnings({}) + step_warnings(model, site.record) * study.runs_record
         found += area_warnings(model, site.record)
         found += weather_warnings(model, site.record, "pet" in site.record.series)
     return found

@@ -11,7 +11,7 @@ from rich.text import Text
 from gilgai.ensemble.core.answer import Answer, as_text
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import Parameter
-from gilgai.ensemble.models import model_names, model_type
+from gilgai.ensemble.models import example_model, model_names, model_type
 from gilgai.ensemble.surface.numbers import GROUPS
 from gilgai.ensemble.surface.weather_steps import METHODS
 from gilgai.jobs.errors import JobError
@@ -138,12 +138,14 @@ def print_models(name: str | None) -> None:
     if name not in model_names():
         raise JobError(unknown("model", name, [*model_names(), "weather"]))
     try:
-        model = model_type(name).example()
+        model = example_model(name)
     except SettingsError as error:
         raise JobError(error.problem) from None
     rows = [_parameter_row(path, about) for path, about in model.parameters.items()]
-    _table(f"{name}: {model.title}", _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
-    keys = [key for key in model.settings_type.model_fields if key not in ("name", "parameters")]
+    _table(f"{name}: {model.core.title}", _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
+    keys = [
+        key for key in model.core.settings_type.model_fields if key not in ("name", "parameters")
+    ]
     print(f"\nNeeds: {', '.join(model.needs)}\nOther keys: {', '.join(keys)}")
     print(f"Series to keep: {', '.join(model.outputs)}")
     print(_WEATHER_HINT)

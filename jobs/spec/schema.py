@@ -13,7 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import BY_MONTH, ONE_OR_MORE, Settings
-from gilgai.ensemble.models import model_names, model_type
+from gilgai.ensemble.models import example_model, model_names, model_type
 from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs.spec.job_file import Job
 
@@ -65,11 +65,11 @@ def _by_choice(key: str, choices: dict[str, Schema]) -> Schema:
 def _model_schema(name: str, definitions: Schema) -> Schema:
     kind = model_type(name)
     own, numbers = _schema_of(kind.settings_type, name, definitions), {}
-    for path, about in kind.example().parameters.items():
+    for path, about in example_model(name).parameters.items():
         unit = f", {about.unit}" * (about.unit != "1")
         numbers[path] = {"description": f"{about.long_name}{unit}; {about.limits}"}
     own["properties"]["parameters"] = {"type": "object", "properties": numbers}
-    own["properties"] |= {key: numbers.get(key, {}) for key in kind.loose_parameters}
+    own["properties"] |= {key: numbers.get(key, {}) for key in kind.settings_type.loose_parameters}
     return own | {"description": kind.title, "required": []}
 
 

@@ -23,11 +23,13 @@ _STRETCH_VALUES = 2**20
 
 def most_members(runs: Runs, values: Values) -> int:
     """How many members' states can be held at once."""
-    effort = runs.model.effort(values)
+    effort = runs.model.core.effort(values)
     largest = slice(LANES) if effort is None else np.argsort(effort, kind="stable")[-LANES:]
     _, trial = next(runs.blocks({path: value[largest] for path, value in values.items()}))
     held = array_bytes(trial.block) + array_bytes(list(trial.carried().values()))
-    return max(int(STATE_BYTES / (held / LANES + 8 * runs.model.tile_values / runs.model.lanes)), 1)
+    return max(
+        int(STATE_BYTES / (held / LANES + 8 * runs.model.core.tile_values / runs.model.lanes)), 1
+    )
 
 
 def runoff_band(runs: Runs, values: Values, weights: Floats | None) -> Floats:

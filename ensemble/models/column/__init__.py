@@ -1,5 +1,1 @@
 """The Richards soil column."""
-
-from gilgai.ensemble.models.column.model import SoilColumn
-
-__all__ = ["SoilColumn"]

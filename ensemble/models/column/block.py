@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Block, Values
-from gilgai.ensemble.models.conceptual.stores import stack
+from gilgai.ensemble.core.lanes import stack
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.soil import bare_soil
 from gilgai.ensemble.models.soil.layers import node_limits
 from gilgai.ensemble.models.soil.roots import head_floor, root_rows, root_shares
@@ -30,7 +31,7 @@ def by_node(state: Floats, name: str) -> Floats:
 
 
 def begin(model: SoilColumn, values: Values) -> Block:
-    soils = [layer.own(values) for layer in model.layers]
+    soils = [layer.properties(values) for layer in model.layers]
     lengths = model.mesh.lengths([soil["thickness"] for soil in soils])
     width, nodes, none = lengths.shape[1], len(lengths) + 1, 0 * lengths[:1]
     depths = model.places(values)["depth"]
@@ -59,7 +60,7 @@ def begin(model: SoilColumn, values: Values) -> Block:
         rooted=rooted,
     )
     parameters = stack(rows + [row for soil in soil_rows for row in soil], width)
-    block = Block(setup, parameters, lane_zeros(model.end_state_rows, width))
+    block = Block(setup, parameters, lane_zeros(model.state_rows, width))
     block.state[CONTROL.next_step] = FIRST_STEP
     _start(model, values, block, depths)
     _hold_base_where_it_starts(block)

@@ -1,31 +1,31 @@
 """The column's description."""
 
 import functools
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import coordinate
-from gilgai.ensemble.core.parameters import Distribution, Parameter
+from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.quantities import to_number
-from gilgai.ensemble.core.terms import Method
-from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
+from gilgai.ensemble.core.terms import Method, Output, Rule, Values
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
 from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
 from gilgai.ensemble.models.column.mesh import default_mesh, stated_mesh
+from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.soil import bare_soil
 from gilgai.ensemble.models.soil.layers import Layer, free_conductivities
 from gilgai.ensemble.models.soil.roots import NO_BARE_SOIL, root_rules
-from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.kernels.column import solver
 from gilgai.kernels.column.arrays import STATE, STATE_BY_NODE
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
 
-class SoilColumn(SubDailyModel):
+class SoilColumn(MeshModel):
     name = "column"
     title = "Richards' equation in a layered soil column; by default, 1.5 m of loam"
     settings_type = keys.ColumnSettings
@@ -42,11 +42,8 @@ class SoilColumn(SubDailyModel):
         "head": Output("pressure head at the end of the step", "m", False, "depth"),
         "water_content": Output("water content at the end of the step", "1", False, "depth"),
     }
-    choice_keys = tuple(keys.CHOICES)
-    loose_parameters = (*keys.NEEDS, *keys.LEAKAGE)
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
-        settings = keys.ColumnSettings.parse(self.gathered(table))
+    def __init__(self, settings: keys.ColumnSettings) -> None:
         self.layers = [Layer(layer, f"layers.{n}") for n, layer in enumerate(settings.layers)]
         self.options = {key: keys.choice(settings, key) for key in keys.CHOICES}
         form, heads = self.options["start"]
@@ -56,7 +53,12 @@ class SoilColumn(SubDailyModel):
         self.weather = self.options["top"][0] == "weather"
         self.evaporation = settings.evaporation if self.weather else "none"
         self.parameters = self._parameters(settings)
-        super().__init__(table)
+        numbers = {path: v for layer in self.layers for path, v in layer.numbers.items()}
+        for key, (name, value) in self.options.items():
+            if value is not None:
+                numbers[f"{key}.{name}"] = value
+        self.nested_numbers, self.usual_search = numbers, free_conductivities(self.layers)
+        super().__init__(settings)
 
         edges = np.cumsum([0, *(layer.thickness for layer in self.layers)])
         stated = stated_mesh(edges, settings.nodes, settings.node_depths)
@@ -65,9 +67,10 @@ class SoilColumn(SubDailyModel):
         with under("start.head"):
             self.start_profile = self._profile(heads) if has_profile else None
         nodes = len(self.mesh.nodes)
-        self.needs = ("rain",) * self.weather + ("pet",) * (self.evaporation != "none")
+        if self.evaporation == "none":
+            self.needs = ("rain",) if self.weather else ()
         self.axes = {"depth": coordinate("depth", self.mesh.nodes, "depth of the node", "m")}
-        self.end_state_rows = len(STATE) + len(STATE_BY_NODE) * nodes
+        self.state_rows = len(STATE) + len(STATE_BY_NODE) * nodes
         self.seconds_per_step = 4e-8 * nodes
 
     def _parameters(self, settings: keys.ColumnSettings) -> dict[str, Parameter]:
@@ -104,9 +107,6 @@ class SoilColumn(SubDailyModel):
     def methods(self) -> dict[str, Method]:
         return {"fine_top": bare_soil.FINE_TOP} if self.has_crust else {}
 
-    def suited_to(self, paths: Iterable[str]) -> Self:
-        return self.with_parameters(bare_soil.drying_values(paths))
-
     def _profile(self, given: Any) -> Floats:
         """Starting heads: one for each node, or [depth, head] pairs."""
         depths, listed = self.mesh.nodes, np.array(given, object)
@@ -120,20 +120,6 @@ class SoilColumn(SubDailyModel):
         pairs = f"[depth, head] pairs in order from 0 to {depths[-1]:g} m"
         raise SettingsError(f"give a head for each of the {len(depths)} nodes, or {pairs}")
 
-    def numbers(self) -> Iterator[tuple[str, Any]]:
-        yield from super().numbers()
-        for layer in self.layers:
-            yield from layer.numbers()
-        for key, (name, value) in self.options.items():
-            if value is not None:
-                yield f"{key}.{name}", value
-
-    def free(self) -> dict[str, Distribution]:
-        """Conductivities, but only if the job itself varies nothing."""
-        if any(isinstance(value, Distribution) for value in self.given.values()):
-            return {}
-        return free_conductivities(self.layers)
-
     def rules(self, values: Values) -> Iterator[Rule]:
         for layer in self.layers:
             yield from layer.rules(values)
@@ -146,7 +132,7 @@ class SoilColumn(SubDailyModel):
             too_deep = self.places(values)["depth"][-1] > profile[-1, 0] + 1e-9
             yield Rule(too_deep, "start.head", "extend the profile to the base of the column")
         if "start.deficit" in values:
-            soils = [layer.own(values) for layer in self.layers]
+            soils = [layer.properties(values) for layer in self.layers]
             spans = (s["saturated_water_content"] - s["residual_water_content"] for s in soils)
             most = 1e3 * sum(span * s["thickness"] for span, s in zip(spans, soils, strict=True))
             yield Rule(
@@ -157,7 +143,7 @@ class SoilColumn(SubDailyModel):
         return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
-        idle = super().idle_keys(stated)
+        idle = {}
         if not self.weather and self.settings.evaporation not in ("roots", "none"):
             idle["evaporation"] = "the top is set, and so takes no weather"
         if (
@@ -165,9 +151,9 @@ class SoilColumn(SubDailyModel):
             and "minimum_head" in stated
             and "bare_fraction" not in stated
         ):
-            idle[self.key_of("minimum_head")] = NO_BARE_SOIL
+            idle[self.settings.key_of("minimum_head")] = NO_BARE_SOIL
         if self.options["base"][0] == "no_flow" and "leakage_fraction" in stated:
-            idle[self.key_of("leakage_fraction")] = "no water leaves by the base"
+            idle[self.settings.key_of("leakage_fraction")] = "no water leaves by the base"
         return idle
 
     def warnings(self, given: Values) -> list[str]:
@@ -184,7 +170,7 @@ class SoilColumn(SubDailyModel):
         return {"depth": np.r_[0 * lengths[:1], np.cumsum(lengths, axis=0)]}
 
     def effort(self, values: Values) -> Floats:
-        return self.layers[0].own(values)["saturated_conductivity"]
+        return self.layers[0].properties(values)["saturated_conductivity"]
 
     @property
     def advance(self) -> Advance:
@@ -193,7 +179,7 @@ class SoilColumn(SubDailyModel):
     def begin(self, values: Values, step: int) -> Block:
         return blocks.begin(self, values)
 
-    def resume(self, block: Block, state: Floats) -> None:
+    def resume(self, block: Block, state: Floats, values: Values) -> None:
         blocks.resume(block, state)
 
     def storage(self, block: Block) -> Floats:

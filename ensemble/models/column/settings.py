@@ -7,12 +7,12 @@ from pydantic import Field
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.settings import Count, Metres, RootProfile, in_unit, one_of
+from gilgai.ensemble.models.soil.layers import USUAL_START
 from gilgai.ensemble.models.soil.roots import DRYING, ROOT_PARAMETERS
 from gilgai.ensemble.models.sub_daily import SubDailySettings
 from gilgai.kernels.column.arrays import BASE
 
 MOST_NODES = 5000
-USUAL_START = {"head": -1}  # from which a spin-up begins
 
 EVAPORATION = {
     "roots": ROOT_PARAMETERS | DRYING,
@@ -71,6 +71,9 @@ NEEDS = {
 
 
 class ColumnSettings(SubDailySettings):
+    loose_parameters = (*NEEDS, *LEAKAGE)
+    choice_keys = tuple(CHOICES)
+
     layers: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=200)] = [
         {"thickness": 1.5, "texture": "loam"}
     ]

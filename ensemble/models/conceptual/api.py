@@ -1,7 +1,7 @@
 """The antecedent precipitation index."""
 
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.kernels.daily import api
 
@@ -12,7 +12,7 @@ class AntecedentIndex(DailyModel):
     physics = api
     needs = ("rain",)
     seconds_per_step = 2e-9
-    own_parameters = {
+    parameters = {
         "capacity": Parameter("capacity of the store", "mm", 101.6, search=(10, 500)),
         "retention": Parameter(
             "share of the store kept each day", "1", 0.9, FRACTION, (0.85, 0.98)

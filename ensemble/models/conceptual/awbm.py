@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
-from gilgai.ensemble.models.base import Output, Rule, Values
+from gilgai.ensemble.core.terms import Output, Rule, Values
 from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.kernels.daily import awbm
 
@@ -15,7 +15,7 @@ class Awbm(DailyModel):
     title = "Australian Water Balance Model (Boughton 2004): three partial areas and two recessions"
     physics = awbm
     seconds_per_step = 3e-9
-    own_parameters = {
+    parameters = {
         "capacity_1": Parameter("capacity of the first area", "mm", 7, search=(0, 50)),
         "capacity_2": Parameter("capacity of the second area", "mm", 70, search=(0, 200)),
         "capacity_3": Parameter("capacity of the remaining area", "mm", 150, search=(0, 500)),

@@ -5,8 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import StrictBool
 
-from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Distribution, Limits, Parameter
-from gilgai.ensemble.models.base import Output, Rule, Values
+from gilgai.ensemble.core.parameters import (
+    FRACTION,
+    POSITIVE,
+    Distribution,
+    Given,
+    Limits,
+    Parameter,
+)
+from gilgai.ensemble.core.terms import Output, Rule, Values
 from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.ensemble.models.conceptual.stores import StoreSettings
 from gilgai.kernels.daily import boughton, boughton_jones
@@ -31,7 +38,7 @@ class Boughton(DailyModel):
     name = "boughton"
     title = "Boughton (1968), with a groundwater store; typical values are Makara 2's"
     physics = boughton
-    own_parameters = {
+    parameters = {
         "interception_capacity": Parameter("interception capacity", "mm", 3.81, search=(0, 6)),
         "upper_soil_capacity": Parameter("upper soil capacity", "mm", 33.528, POSITIVE, (5, 150)),
         "drainage_capacity": Parameter("drainage store capacity", "mm", 5.588, search=(0, 50)),
@@ -63,9 +70,9 @@ class Boughton(DailyModel):
     fluxes = {"baseflow": Output("baseflow"), **_TOPSOIL_FLUXES}
     stores = {**_SOIL_STORES, "groundwater": "groundwater store"}
 
-    def free(self) -> dict[str, Distribution]:
-        free = super().free()
-        if self.given.get("recharge_fraction") == 0:  # the 1968 model, without groundwater
+    def free(self, given: Given) -> dict[str, Distribution]:
+        free = super().free(given)
+        if given.get("recharge_fraction") == 0:  # the 1968 model, without groundwater
             del free["subsoil_retention"], free["baseflow_recession"]
         return free
 
@@ -97,7 +104,7 @@ class BoughtonJones(DailyModel):
     physics = boughton_jones
     longest_spin_up_pass = 4  # in a wet climate its subsoil grows for ever, to no further effect
     takes_pan = True
-    own_parameters = {
+    parameters = {
         "interception_capacity": Parameter(
             "interception capacity", "mm", 0.762, search=(0.25, 2.54)
         ),

@@ -5,8 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Block, ModelSettings, Values
-from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings, stack
+from gilgai.ensemble.core.lanes import stack
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.base import Block
+from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings
+from gilgai.ensemble.models.keys import ModelSettings
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
@@ -18,6 +21,10 @@ class DailyModel(StoreModel):
 
     lanes = 1008  # a member costs so little that setting up a narrower block would show
     physics: Any  # the kernel module
+
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self.state_rows = len(self.physics.STORE)
 
     @property
     def advance(self) -> Advance:

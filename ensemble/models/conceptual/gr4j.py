@@ -1,10 +1,17 @@
 """GR4J."""
 
+from typing import Any
+
+import numpy as np
+
 from gilgai.ensemble.core.parameters import ANY, POSITIVE, Limits, Parameter
-from gilgai.ensemble.models.base import Block, Output, Values
+from gilgai.ensemble.core.terms import Output, Values
+from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.kernels.daily import gr4j
 from gilgai.kernels.memory import Floats, lane_zeros
+
+_LONGEST_TIME_BASE = 365  # days
 
 
 class Gr4j(DailyModel):
@@ -13,7 +20,7 @@ class Gr4j(DailyModel):
     physics = gr4j
     is_smooth = True
     seconds_per_step = 7e-9
-    own_parameters = {
+    parameters = {
         "production_capacity": Parameter(
             "production store capacity, x1", "mm", 350, POSITIVE, (1, 5000), "log_uniform"
         ),
@@ -27,13 +34,18 @@ class Gr4j(DailyModel):
             "unit hydrograph time base, x4",
             "day",
             1.7,
-            Limits(0, 365, True),
+            Limits(0, _LONGEST_TIME_BASE, True),
             (0.5, 10),
             "log_uniform",
         ),
     }
     fluxes = {"percolation": Output("percolation from the production store")}
     stores = {"production": "production store", "routing": "routing store"}
+
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        # Below the stores is the water in transit: a row of each unit hydrograph for each day.
+        self.state_rows += 2 * (2 * _LONGEST_TIME_BASE + 1)
 
     def derived(self, values: Values) -> Values:
         return {
@@ -59,3 +71,12 @@ class Gr4j(DailyModel):
         parameters[len(named.parameters) :] = ordinates
         state[: len(named.state)] = named.state
         return Block(named.setup, parameters, state)
+
+    def resume(self, block: Block, state: Floats, values: Values) -> None:
+        """Water in transit beyond a member's unit hydrographs joins its routing store."""
+        stores, transit = np.split(state, [len(gr4j.STORE)])
+        day, hydrograph = np.divmod(np.arange(len(transit))[:, None], 2)
+        is_late = day + 1 >= (hydrograph + 1) * values["time_base"]
+        state = np.concatenate([stores, np.where(is_late, 0.0, transit)])
+        state[gr4j.STORE.routing] += np.where(is_late, transit, 0.0).sum(axis=0)
+        super().resume(block, state[: len(block.state)], values)

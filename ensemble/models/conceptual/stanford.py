@@ -1,14 +1,15 @@
 """The Stanford Watershed Model IV, without snow or channel routing."""
 
-import functools
 from typing import Annotated, Any
 
 import numpy as np
 
+from gilgai.ensemble.core.lanes import stack, total
 from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.settings import one_of
-from gilgai.ensemble.models.base import Block, Output, Values
-from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings, stack
+from gilgai.ensemble.core.terms import Output, Values
+from gilgai.ensemble.models.base import Block
+from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings
 from gilgai.ensemble.models.sub_daily import SubDailyModel, SubDailySettings
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels import stanford
@@ -26,8 +27,8 @@ class Stanford(StoreModel, SubDailyModel):
     name = "stanford"
     title = "Stanford Watershed Model IV (1966), land phase; typical values are Makara 10's"
     settings_type = StanfordSettings
-    end_state_rows = len(stanford.STATE)
-    own_parameters = {
+    state_rows = len(stanford.STATE)
+    parameters = {
         "interception_capacity": Parameter("interception capacity", "mm", 2.54),
         "upper_zone_nominal": Parameter(
             "nominal upper zone storage", "mm", 15.24, POSITIVE, (1, 50)
@@ -98,7 +99,7 @@ class Stanford(StoreModel, SubDailyModel):
 
     def storage(self, block: Block) -> Floats:
         pervious = 1 - block.parameters[stanford.PARAMETER.impervious_fraction]
-        return pervious * functools.reduce(np.add, block.state[: len(self.stores)])
+        return pervious * total(block.state[: len(self.stores)])
 
 
 def _coefficients(values: Values, step: int) -> Values:

@@ -1,12 +1,18 @@
 """What the descriptions of models made of named stores share."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
+
+import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import Parameter
-from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Model, ModelSettings, Output, Rule, Values
-from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.ensemble.core.terms import Output, Rule, Values
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Model
+from gilgai.ensemble.models.keys import ModelSettings
+from gilgai.kernels.memory import Floats
+
+_ROUNDING = 1e-9  # mm, by which a full store may pass its capacity
 
 
 class StoreSettings(ModelSettings):
@@ -17,29 +23,25 @@ class StoreModel(Model):
     """Each store is an output, and has a starting depth that a job may give."""
 
     longest_spin_up_pass = 16
-    own_parameters: ClassVar[Mapping[str, Parameter]]
     fluxes: ClassVar[Mapping[str, Output]] = {}  # the outputs between the balance and the stores
     stores: ClassVar[Mapping[str, str]]  # long names, in row order
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
         starts = {
             f"start.{store}": Parameter(f"{long_name} at the start", "mm", None)
             for store, long_name in self.stores.items()
         }
-        self.parameters = {**self.own_parameters, **starts}
+        self.parameters = {**self.parameters, **starts}
         states = {**self.stores, "storage": "water in all stores"}
         self.outputs = {**BALANCE_OUTPUTS, **self.fluxes} | {
             name: Output(f"{long_name} at the end of the step", is_flux=False)
             for name, long_name in states.items()
         }
-        super().__init__(table)
-
-    def numbers(self) -> Iterator[tuple[str, Any]]:
-        yield from super().numbers()
-        for store, value in self.settings.start.items():
+        for store in settings.start:
             if store not in self.stores:
                 raise SettingsError(unknown("store", store, self.stores), f"start.{store}")
-            yield f"start.{store}", value
+        self.nested_numbers = {f"start.{store}": depth for store, depth in settings.start.items()}
 
     def capacities(self, values: Values) -> Values:
         """The most that stores can hold, for those that have a limit."""
@@ -50,10 +52,9 @@ class StoreModel(Model):
             if (path := f"start.{store}") in values:
                 yield Rule(values[path] > capacity, path, "make it at most the store's capacity")
 
-
-def stack(rows: Sequence[Any], width: int) -> Floats:
-    """Rows of numbers or arrays as one aligned array."""
-    table = lane_zeros(len(rows), width)
-    for index, row in enumerate(rows):
-        table[index] = row
-    return table
+    def resume(self, block: Block, state: Floats, values: Values) -> None:
+        """A store that this member has too little room for starts full."""
+        block.state[...] = state
+        for store, capacity in self.capacities(values).items():
+            depth = block.state[list(self.stores).index(store)]
+            np.copyto(depth, capacity, where=depth > capacity + _ROUNDING)

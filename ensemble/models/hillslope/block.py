@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Block, Values
-from gilgai.ensemble.models.conceptual.stores import stack
-from gilgai.ensemble.models.hillslope.reaches import overland_cells, total
+from gilgai.ensemble.core.lanes import stack, total
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.base import Block
+from gilgai.ensemble.models.hillslope.reaches import overland_cells
 from gilgai.ensemble.models.hillslope.segments import segment_rows
 from gilgai.ensemble.models.soil import bare_soil
 from gilgai.ensemble.models.soil.layers import node_limits
@@ -37,7 +38,7 @@ def build(
     mesh, width = plane.mesh, geometry.width.shape[1]
     areas = geometry.areas(len(mesh.lines.nodes))
     soils, shapes = zip(*(layer.rows(values) for layer in plane.layers), strict=True)
-    anisotropy = np.array([layer.own(values)["anisotropy"] for layer in plane.layers])
+    anisotropy = np.array([layer.properties(values)["anisotropy"] for layer in plane.layers])
     segments, roots = segment_rows(plane, geometry, anisotropy, values, zones)
     volumes, edges = mesh.integrate(geometry.distance, geometry.width, geometry.height, anisotropy)
     line_areas = geometry.areas(len(mesh.present))[:, None]

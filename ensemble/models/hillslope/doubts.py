@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from gilgai.ensemble.core.parameters import Distribution
-from gilgai.ensemble.models.soil.layers import middle
+from gilgai.ensemble.core.parameters import Distribution, middle
 
 # The most that is usual, and what the number is.
 _USUAL = {

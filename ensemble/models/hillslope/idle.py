@@ -22,7 +22,7 @@ def idle_keys(model: Hillslope, stated: Collection[str]) -> dict[str, str]:
     for path in stated:
         is_in_start_table = path.startswith("start.") and path not in settings.parameters
         if not is_in_start_table and (reason := _why_idle(model, path, stated)):
-            idle[model.key_of(path)] = reason
+            idle[settings.key_of(path)] = reason
     for name in settings.soils.keys() - {plane.settings.soil for plane in model.planes}:
         idle[f"soils.{name}"] = "no plane uses it"
     for name in {*model.zones.names} - {*model.input_zones}:

@@ -2,17 +2,18 @@
 
 import contextlib
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.layout import Variable, coordinate
-from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.parameters import Distribution, middle
 from gilgai.ensemble.core.settings import check_path_part
-from gilgai.ensemble.core.terms import Method
-from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
+from gilgai.ensemble.core.terms import Method, Output, Rule, Values
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
 from gilgai.ensemble.models.hillslope import network
 from gilgai.ensemble.models.hillslope import settings as keys
 from gilgai.ensemble.models.hillslope.doubts import doubts
@@ -20,11 +21,11 @@ from gilgai.ensemble.models.hillslope.idle import idle_keys
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.parts import Part, Shared, in_flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
-from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane, total
-from gilgai.ensemble.models.soil import bare_soil
-from gilgai.ensemble.models.soil.layers import Layer, free_conductivities, middle
+from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane
+from gilgai.ensemble.models.meshed import MeshModel
+from gilgai.ensemble.models.soil.layers import USUAL_START, Layer, free_conductivities
 from gilgai.ensemble.models.soil.roots import root_rules
-from gilgai.ensemble.models.sub_daily import SubDailyModel
+from gilgai.ensemble.surface.zones import ZoneMap, Zones
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats, lane_zeros
 
@@ -58,18 +59,14 @@ def _naming(kind: str, table: Mapping[str, Any]) -> Iterator[None]:
         raise SettingsError(f"in {kind} '{table['name']}', {error.problem}", error.key) from None
 
 
-class Hillslope(SubDailyModel):
+class Hillslope(MeshModel):
     name = "hillslope"
     title = "IHDM4: Richards' equation in hillslope planes, with overland flow and channels"
     settings_type = keys.HillslopeSettings
-    plant_parameters = keys.PLANTS
-    choice_keys = ("start",)
-    loose_parameters = (*keys.PLANTS, *keys.ROUGHNESS)
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
-        settings = keys.HillslopeSettings.parse(self.gathered(table))
+    def __init__(self, settings: keys.HillslopeSettings) -> None:
         self._numbers = Numbers()
-        given_start = keys.USUAL_START if settings.start is None else settings.start
+        given_start = USUAL_START if settings.start is None else settings.start
         start = self._numbers.declare_choice("start", given_start, keys.STARTS)
         shared = Shared(settings, self._numbers, start)
         self.layers: list[Layer] = []
@@ -91,20 +88,18 @@ class Hillslope(SubDailyModel):
         self.needs = ("rain",) if settings.evaporation == "none" else ("rain", "pet")
         self.axes = self._axes()
         self.outputs = {n: o for n, o in _OUTPUTS.items() if not o.axis or o.axis in self.axes}
-        self.end_state_rows = sum(part.state_rows for part in self.parts)
+        self.state_rows = sum(part.state_rows for part in self.parts)
         self._size_up()
-        super().__init__(table)
+        self.zones = Zones(settings.zones, settings.vegetation)
+        self.zone_map = ZoneMap(self.input_zones, self._zone_shares, keys.PLANTS)
+        of_layers = {path: v for layer in self.layers for path, v in layer.numbers.items()}
+        self.nested_numbers = self._numbers.given | of_layers
+        roughness = {"manning_n": Distribution("log_uniform", (0.01, 1))}
+        self.usual_search = free_conductivities(self.layers) or roughness
+        super().__init__(settings)
         if settings.root_profile and "root_depth" in self.given:
             raise SettingsError("give this or root_depth, not both", "root_profile")
         self._check_zones()
-
-    @classmethod
-    def example(cls) -> Self:
-        plane = {"name": "slope", "length": 20, "gradient": 0.2, "top_width": 1, "base_width": 1}
-        soil = {"thickness": 0.5, "curve": "campbell", "texture": "loam"}
-        return cls(
-            {"name": cls.name, "planes": [{**plane, "lines": 3, "nodes": 3, "layers": [soil]}]}
-        )
 
     def _planes(self, tables: Sequence[Mapping[str, Any]], shared: Shared) -> list[Part]:
         planes, nodes = [], 0
@@ -172,8 +167,7 @@ class Hillslope(SubDailyModel):
                 problem += unknown("zone", str(zone), self.zones.names or ["[model.zones.NAME]"])
                 raise SettingsError(problem, f"{part.prefix}.zone")
 
-    def check(self, given: Mapping[str, Any]) -> None:
-        super().check(given)
+    def check(self) -> None:
         for plane in self.soil_planes:
             sections = plane.settings.sections
             if sections and sections[-1].zone not in (None, plane.zones[-1]):
@@ -185,9 +179,6 @@ class Hillslope(SubDailyModel):
 
     def methods(self) -> dict[str, Method]:
         return {name: used for plane in self.soil_planes for name, used in plane.methods().items()}
-
-    def suited_to(self, paths: Iterable[str]) -> Self:
-        return self.with_parameters(bare_soil.drying_values(paths))
 
     def _axes(self) -> dict[str, Variable]:
         axes = {"plane": coordinate("plane", [plane.name for plane in self.planes], "plane")}
@@ -222,22 +213,8 @@ class Hillslope(SubDailyModel):
         work = sum(mesh.line_starts[-1] * (100 + mesh.bandwidth**2) for mesh in meshes)
         self.seconds_per_step = 5e-10 * work + 3e-8 * cells
         # A member has about five parameters for each row of its state.
-        self.lanes = 48 if 48 * 40 * self.end_state_rows < _PART_BYTES else 16
+        self.lanes = 48 if 48 * 40 * self.state_rows < _PART_BYTES else 16
         self.tile_values = min(2**21, _PART_BYTES // (64 * len(self.parts)))
-
-    def numbers(self) -> Iterator[tuple[str, Any]]:
-        yield from super().numbers()
-        yield from self._numbers.given.items()
-        for layer in self.layers:
-            yield from layer.numbers()
-
-    def free(self) -> dict[str, Distribution]:
-        """Conductivities, or else roughness, but only if the job itself varies nothing."""
-        if any(isinstance(value, Distribution) for value in self.given.values()):
-            return {}
-        return free_conductivities(self.layers) or {
-            "manning_n": Distribution("log_uniform", (0.01, 1))
-        }
 
     def rules(self, values: Values) -> Iterator[Rule]:
         for layer in self.layers:
@@ -245,14 +222,14 @@ class Hillslope(SubDailyModel):
         for part in self.parts:
             yield from part.rules(values)
         for zone in self.input_zones:
-            for rule in root_rules({**values, **self.zones.own(zone, values)}):
+            for rule in root_rules({**values, **self.zones.values_in(zone, values)}):
                 yield Rule(rule.broken, f"zones.{zone}.{rule.path}", rule.remedy) if zone else rule
 
     def recorded_defaults(self) -> dict[str, float]:
         return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
-        return super().idle_keys(stated) | idle_keys(self, stated)
+        return idle_keys(self, stated)
 
     def warnings(self, given: Values) -> list[str]:
         return [
@@ -270,9 +247,9 @@ class Hillslope(SubDailyModel):
         return sum(float(part.areas(values).sum()) for part in self.parts) / 1e6
 
     def effort(self, values: Values) -> Floats | None:
-        return self.layers[0].own(values)["saturated_conductivity"] if self.layers else None
+        return self.layers[0].properties(values)["saturated_conductivity"] if self.layers else None
 
-    def zone_shares(self, values: Values) -> Floats:
+    def _zone_shares(self, values: Values) -> Floats:
         areas = self._zone_areas(self.parts, values)
         return areas / total(areas)
 
@@ -289,7 +266,7 @@ class Hillslope(SubDailyModel):
         return network.advance
 
     def begin(self, values: Values, step: int) -> Block:
-        state, placed, first = lane_zeros(self.end_state_rows, len(values["manning_n"])), [], 0
+        state, placed, first = lane_zeros(self.state_rows, len(values["manning_n"])), [], 0
         for part in self.parts:
             own = part.begin(values, self.zones, self.input_zones)
             rows, zone = (
@@ -304,7 +281,7 @@ class Hillslope(SubDailyModel):
         setup = network.Network(placed, self._order, rained_on, area, [*self.outputs])
         return Block(setup, lane_zeros(0, state.shape[1]), state)
 
-    def resume(self, block: Block, state: Floats) -> None:
+    def resume(self, block: Block, state: Floats, values: Values) -> None:
         for placed in block.setup.parts:
             placed.part.resume(placed.block(block.state), state[placed.rows])
 

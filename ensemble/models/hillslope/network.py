@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.parts import Part
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
-from gilgai.ensemble.models.hillslope.reaches import total
 from gilgai.ensemble.models.hillslope.settings import OUTLET
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock

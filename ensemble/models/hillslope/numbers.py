@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
-from gilgai.ensemble.core.parameters import Parameter
-from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.models.soil.layers import middle
+from gilgai.ensemble.core.parameters import Parameter, middle
 from gilgai.kernels.memory import Floats
 
 
@@ -54,9 +52,3 @@ class Numbers:
     def medians(self) -> dict[str, Floats]:
         """One middling member, on which meshes are laid out."""
         return {path: np.array([value]) for path, value in self._medians.items()}
-
-
-def beneath(prefix: str, values: Values) -> dict[str, Floats]:
-    """The values of one table, by their short names."""
-    start = f"{prefix}."
-    return {path.removeprefix(start): v for path, v in values.items() if path.startswith(start)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.quantities import to_number
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.hillslope.mesh import Mesh
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.settings import WATER_DEPTH, PlaneSettings

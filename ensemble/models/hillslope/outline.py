@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Rule, Values
-from gilgai.ensemble.models.hillslope.numbers import Numbers, beneath
+from gilgai.ensemble.core.terms import Rule, Values, beneath
+from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.settings import OUTLINE, SECTION, PlaneSettings
 from gilgai.ensemble.models.soil.spacing import between
 from gilgai.kernels.memory import Floats

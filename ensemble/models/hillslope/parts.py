@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
-from gilgai.ensemble.models.base import Block, Rule, Values
+from gilgai.ensemble.core.terms import Rule, Values
+from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.settings import OUTLET, RATINGS
 from gilgai.ensemble.surface.zones import Zones

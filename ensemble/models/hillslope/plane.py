@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.core.terms import Method
-from gilgai.ensemble.models.base import Block, Rule, Values
+from gilgai.ensemble.core.lanes import total
+from gilgai.ensemble.core.terms import Method, Rule, Values
+from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope import block as blocks
 from gilgai.ensemble.models.hillslope import starts
 from gilgai.ensemble.models.hillslope.mesh import Mesh, crust_element
 from gilgai.ensemble.models.hillslope.outlets import Outlets
 from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
-from gilgai.ensemble.models.hillslope.reaches import CELLS, total
+from gilgai.ensemble.models.hillslope.reaches import CELLS
 from gilgai.ensemble.models.hillslope.settings import HORIZON, STARTS
 from gilgai.ensemble.models.soil import bare_soil
 from gilgai.ensemble.models.soil.layers import Layer

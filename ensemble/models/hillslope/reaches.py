@@ -1,6 +1,5 @@
 """Cells for the kinematic wave, and the parts that are nothing else: channels and sealed planes."""
 
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Block, Rule, Values
-from gilgai.ensemble.models.conceptual.stores import stack
-from gilgai.ensemble.models.hillslope.numbers import beneath
+from gilgai.ensemble.core.lanes import stack, total
+from gilgai.ensemble.core.terms import Rule, Values, beneath
+from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.outline import Outline, Surface
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
 from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, SoilKeys
@@ -23,11 +22,6 @@ from gilgai.kernels.vector import LANES
 CELLS = 64  # along a plane or a channel, before refinement
 _LEAST_GRADIENT = 1e-4  # water would never leave a level surface
 _MANNING_EXPONENT, _AT_ONCE = 5 / 3, 1e30
-
-
-def total(rows: Floats) -> Floats:
-    """A sum over the first axis, in an order that does not depend on the number of members."""
-    return functools.reduce(np.add, rows)
 
 
 def _table(exponent: Any, cells: dict[str, Floats]) -> Floats:

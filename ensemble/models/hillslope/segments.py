@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.models.conceptual.stores import stack
+from gilgai.ensemble.core.lanes import stack
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.soil.roots import root_rows, root_shares
 from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope.arrays import SEGMENT
@@ -44,8 +44,8 @@ def _cover(
     plane: SoilPlane, zone: str | None, depths: Floats, values: Values, zones: Zones
 ) -> dict[str, Any]:
     """A zone's vegetation, on a line with nodes at these depths."""
-    stated = zones.own(zone, values)
-    cover, profile = {**values, **stated}, zones.root_profile(zone)
+    stated = zones.values_in(zone, values)
+    cover, profile = {**values, **stated}, zones.root_profiles.get(zone)
     if "root_depth" not in stated:
         profile = profile or plane.shared.settings.root_profile
     edges = np.r_[depths[:1], (depths[1:] + depths[:-1]) / 2, depths[-1:]]

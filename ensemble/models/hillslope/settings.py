@@ -57,7 +57,6 @@ RATINGS = {
     },
 }
 
-USUAL_START = {"head": -1}  # from which a spin-up begins
 _FLOOR = {"minimum_head": Parameter("driest head at the start", "m", None, Limits(high=0))}
 STARTS = {
     "head": {"head": Parameter("head at the start", "m", None, ANY)},
@@ -157,7 +156,15 @@ class PlaneSettings(PartSettings, SoilKeys):
     soil: str | None = None
 
 
+_SLOPE = {"name": "slope", "length": 20, "gradient": 0.2, "top_width": 1, "base_width": 1}
+_LOAM = {"thickness": 0.5, "curve": "campbell", "texture": "loam"}
+
+
 class HillslopeSettings(SubDailySettings):
+    loose_parameters = (*PLANTS, *ROUGHNESS)
+    choice_keys = ("start",)
+    example = {"planes": [{**_SLOPE, "lines": 3, "nodes": 3, "layers": [_LOAM]}]}
+
     planes: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=1000)]
     channels: Annotated[list[dict[str, Any]], Field(max_length=1000)] = []
     soils: dict[str, Soil] = {}

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Block, Values
-from gilgai.ensemble.models.hillslope.numbers import beneath
-from gilgai.ensemble.models.hillslope.reaches import total
+from gilgai.ensemble.core.lanes import total
+from gilgai.ensemble.core.terms import Values, beneath
+from gilgai.ensemble.models.base import Block
 from gilgai.kernels.hillslope.arrays import NODE, PARAMETERS, SOIL_WATER
 from gilgai.kernels.hillslope.solver import fill
 from gilgai.kernels.memory import Floats

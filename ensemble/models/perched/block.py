@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Block, Values
-from gilgai.ensemble.models.conceptual.stores import stack
+from gilgai.ensemble.core.lanes import stack
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.perched.fields import correlated_deviates
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.settings import PerchedSettings

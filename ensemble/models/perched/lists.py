@@ -8,7 +8,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.parameters import Parameter
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.perched import settings as keys
 from gilgai.kernels.memory import Floats
 

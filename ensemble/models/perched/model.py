@@ -1,28 +1,25 @@
 """The description of a slope with a perched water table."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import coordinate
-from gilgai.ensemble.core.parameters import Distribution
-from gilgai.ensemble.core.terms import Method
-from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Output, Rule, Values
+from gilgai.ensemble.core.parameters import Distribution, middle
+from gilgai.ensemble.core.terms import Method, Output, Rule, Values
+from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
+from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.perched import block as blocks
 from gilgai.ensemble.models.perched import settings as keys
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.soil import Soil
-from gilgai.ensemble.models.soil.layers import middle
-from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched import solver
 from gilgai.kernels.perched.arrays import STORE_ROWS
 
-_LAW_KEYS = tuple(dict.fromkeys(key for law in keys.LAWS.values() for key in law))
 _PLACES = {
     "segment_distance": "distance down the slope from the divide to the segment's middle",
     "segment_elevation": "height of the segment's middle above the outlet",
@@ -33,7 +30,7 @@ _ROUNDING = 1e-9
 _WILTING = Method(2, {2: "with no minimum_storage, evaporation could take all the soil's water"})
 
 
-class PerchedSlope(SubDailyModel):
+class PerchedSlope(MeshModel):
     name = "perched"
     title = "A perched water table in shallow sloping soil; by default, the Tokomaru plot"
     settings_type = keys.PerchedSettings
@@ -51,45 +48,29 @@ class PerchedSlope(SubDailyModel):
         "ponded_water": Output("ponded water at the end of the step", "mm", False, "segment"),
         "conductivity_factor": Output("random multiplier of conductivity", "1", False, "segment"),
     }
-    choice_keys = ("start",)
-    loose_parameters = (*keys.SCALARS, *keys.FIELD, *_LAW_KEYS)
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
-        settings = keys.PerchedSettings.parse(self.gathered(table))
+    def __init__(self, settings: keys.PerchedSettings) -> None:
         self.lists, law = Lists(settings), keys.LAWS[settings.infiltration_law]
         for name in settings.parameters:
-            if name in _LAW_KEYS and name not in law:
-                laws = " or ".join(f'"{other}"' for other, own in keys.LAWS.items() if name in own)
+            if name in keys.LAW_KEYS and name not in law:
+                laws = " or ".join(f'"{other}"' for other in keys.LAWS if name in keys.LAWS[other])
                 problem = f"this needs infiltration_law = {laws}; set that, or remove it"
                 raise SettingsError(problem, f"parameters.{name}")
         self.parameters = {**self.lists.parameters, **keys.SCALARS, **law, **keys.FIELD}
-        super().__init__(table)
+        self.nested_numbers = self.lists.given
+        conductivities = self.lists.paths["saturated_conductivities"]
+        self.usual_search = dict.fromkeys(conductivities, Distribution("log_uniform", (10, 20_000)))
+        super().__init__(settings)
 
         count = self.lists.segments
         typical = {path: p.typical for path, p in self.parameters.items() if p.typical is not None}
-        middling = {path: np.array([middle(v)]) for path, v in (typical | self.given).items()}
+        middling = {path: np.array([middle(v)]) for path, v in {**typical, **self.given}.items()}
         self.axes = {"segment": coordinate("segment", np.arange(count), "segment")} | {
             name: coordinate("segment", places[:, 0], _PLACES[name], "m")
             for name, places in self.places(middling).items()
         }
-        self.end_state_rows = 1 + STORE_ROWS * count
+        self.state_rows = 1 + STORE_ROWS * count
         self.seconds_per_step = 4e-8 * count
-
-    def numbers(self) -> Iterator[tuple[str, Any]]:
-        yield from super().numbers()
-        yield from self.lists.given.items()
-
-    @staticmethod
-    def key_of(path: str) -> str:
-        beside_name = path in keys.PerchedSettings.model_fields
-        return path if beside_name else SubDailyModel.key_of(path)
-
-    def free(self) -> dict[str, Distribution]:
-        """Conductivities, but only if the job itself varies nothing."""
-        if any(isinstance(value, Distribution) for value in self.given.values()):
-            return {}
-        paths = self.lists.paths["saturated_conductivities"]
-        return dict.fromkeys(paths, Distribution("log_uniform", (10, 20_000)))
 
     def methods(self) -> dict[str, Method]:
         return {} if "minimum_storage" in self.given else {"wilting": _WILTING}
@@ -108,10 +89,10 @@ class PerchedSlope(SubDailyModel):
         if self.settings.storage_relation == "published":
             remedy = 'keep Tokomaru\'s retention layers, or use storage_relation = "derived"'
             for key in keys.RETENTION:
-                own = keys.TOKOMARU[key]
-                for path, value in zip(paths[key], itertools.cycle(own)):
+                published = keys.TOKOMARU[key]
+                for path, value in zip(paths[key], itertools.cycle(published)):
                     differs = abs(values[path] - value) > _ROUNDING
-                    yield Rule(differs | (len(own) != len(paths[key])), path, remedy)
+                    yield Rule(differs | (len(published) != len(paths[key])), path, remedy)
         for key in ("retention_layer_bottoms", "conductivity_layer_bottoms"):
             for upper, lower in itertools.pairwise(paths[key]):
                 yield Rule(values[lower] <= values[upper], lower, "make it deeper than the last")
@@ -138,30 +119,31 @@ class PerchedSlope(SubDailyModel):
                 yield Rule(values[path] > soil.base, path, "make it at most the depth of the base")
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
-        idle = super().idle_keys(stated)
-        for path in keys.FIELD if "conductivity_spread" not in stated else ():
-            if path in stated:
-                idle[self.key_of(path)] = "no conductivity_spread is given"
-        return idle
+        if "conductivity_spread" in stated:
+            return {}
+        idle = [self.settings.key_of(path) for path in keys.FIELD if path in stated]
+        return dict.fromkeys(idle, "no conductivity_spread is given")
 
     def warnings(self, given: Values) -> list[str]:
-        settings, named = self.settings, {*self.given, *given}
-        doubts = {
-            "the published storage relation has a misprint, which lifts the water table as the "
-            "soil dries through 206.5 mm; use it only to repeat the thesis": (
-                settings.storage_relation == "published"
-            ),
-            "fixed sub-steps make the water table oscillate near the surface": (
-                settings.substeps == "fixed"
-            ),
-            "the start's water_table_depth sets only the first sub-step's flows, as soil_water "
-            "is given too": keys.STARTS.keys() <= self.lists.paths.keys(),
-            "every member has the same random field; for one each, add conductivity_field = "
-            "{ uniform = [0, 1] }": (
-                "conductivity_spread" in named and "conductivity_field" not in named
-            ),
-        }
-        return [text for text, applies in doubts.items() if applies]
+        found, named = [], {*self.given, *given}
+        if self.settings.storage_relation == "published":
+            found.append(
+                "the published storage relation has a misprint, which lifts the water table as the "
+                "soil dries through 206.5 mm; use it only to repeat the thesis"
+            )
+        if self.settings.substeps == "fixed":
+            found.append("fixed sub-steps make the water table oscillate near the surface")
+        if keys.STARTS.keys() <= self.lists.paths.keys():
+            found.append(
+                "the start's water_table_depth sets only the first sub-step's flows, as soil_water "
+                "is given too"
+            )
+        if "conductivity_spread" in named and "conductivity_field" not in named:
+            found.append(
+                "every member has the same random field; for one each, add conductivity_field = "
+                "{ uniform = [0, 1] }"
+            )
+        return found
 
     def moves_nodes(self, path: str) -> bool:
         is_base = path == self.lists.paths["retention_layer_bottoms"][-1]
@@ -186,7 +168,7 @@ class PerchedSlope(SubDailyModel):
     def begin(self, values: Values, step: int) -> Block:
         return blocks.begin(self.settings, self.lists, values, self._soil(values))
 
-    def resume(self, block: Block, state: Floats) -> None:
+    def resume(self, block: Block, state: Floats, values: Values) -> None:
         blocks.resume(block, state)
 
     def storage(self, block: Block) -> Floats:

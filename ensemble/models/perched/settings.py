@@ -69,6 +69,7 @@ LAWS = {
         "infiltration_index": Parameter("mean infiltration capacity when full", "mm/day", 30.0)
     },
 }
+LAW_KEYS = tuple(dict.fromkeys(key for law in LAWS.values() for key in law))
 
 
 class Start(Settings):
@@ -78,6 +79,9 @@ class Start(Settings):
 
 class PerchedSettings(SubDailySettings):
     """Its numbers are `Any` here, and are checked as parameters."""
+
+    loose_parameters = (*SCALARS, *FIELD, *LAW_KEYS)
+    choice_keys = ("start",)
 
     segment_lengths: Any = None
     segment_widths: Any = None

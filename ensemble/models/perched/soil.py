@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched.soil import PUBLISHED

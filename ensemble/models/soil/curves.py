@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.soil.curves import ARCTANGENT_SLOPE
 

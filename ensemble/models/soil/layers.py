@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
-from gilgai.ensemble.core.parameters import POSITIVE, Distribution, Limits, Parameter
-from gilgai.ensemble.models.base import Rule, Values
+from gilgai.ensemble.core.parameters import POSITIVE, Distribution, Limits, Parameter, middle
+from gilgai.ensemble.core.terms import Rule, Values, beneath
 from gilgai.ensemble.models.soil.curves import CURVES, Shape
 from gilgai.ensemble.models.soil.textures import FINE_AIR_ENTRY, TEXTURES, texture_values
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.soil.curves import CURVE, SOIL
 
+USUAL_START = {"head": -1}  # from which a spin-up begins
 _SHARED = {
     "thickness": Parameter("thickness", "m", None, POSITIVE),
     "texture": Parameter(
@@ -23,11 +24,6 @@ _SHARED = {
     "saturated_conductivity": Parameter("saturated conductivity", "mm/day", None, POSITIVE),
     "specific_storage": Parameter("specific storage when saturated", "1/m", 0.0, Limits(0, 1)),
 }
-
-
-def middle(given: float | Distribution) -> float:
-    """A number, or the median of its distribution."""
-    return float(given.quantile(np.array([0.5]))[0]) if isinstance(given, Distribution) else given
 
 
 class Layer:
@@ -62,7 +58,7 @@ class Layer:
             return self._about[key].parse(value)
 
     def _require_all(self) -> None:
-        optional = {"texture", *(["conductivity_exponent"] if self.curve == "campbell" else [])}
+        optional = {"texture", "conductivity_exponent"} if self.curve == "campbell" else {"texture"}
         tables = [texture_values(name, self.curve) for name in self._textures] or [{}]
         for key, about in self._about.items():
             known = not any(np.isnan(table.get(key, np.nan)) for table in tables)
@@ -86,25 +82,25 @@ class Layer:
             for key, about in self._about.items()
         }
 
-    def numbers(self) -> Iterator[tuple[str, Any]]:
-        return ((f"{self.prefix}.{key}", value) for key, value in self._table.items())
+    @property
+    def numbers(self) -> dict[str, Any]:
+        """By path, as the table states them."""
+        return {f"{self.prefix}.{key}": value for key, value in self._table.items()}
 
-    def own(self, values: Values) -> dict[str, Floats]:
+    def properties(self, values: Values) -> dict[str, Floats]:
         """The layer's numbers by their short names, completed from its texture and defaults."""
-        own = {
-            key: values[path] for key in self._about if (path := f"{self.prefix}.{key}") in values
-        }
+        stated = beneath(self.prefix, values)
         shape = next(iter(values.values())).shape
         defaults = {
             k: np.full(shape, p.typical) for k, p in self._about.items() if p.typical is not None
         }
-        if "texture" in own:
+        if "texture" in stated:
             tables = [texture_values(name, self.curve) for name in TEXTURES]
-            index = np.clip(np.nan_to_num(own["texture"]), 0, len(tables) - 1).astype(int)
+            index = np.clip(np.nan_to_num(stated["texture"]), 0, len(tables) - 1).astype(int)
             for key in tables[0].keys() & self._about.keys():
                 listed = np.array([table[key] for table in tables])[index]
                 defaults[key] = np.where(np.isnan(listed), defaults.get(key, np.nan), listed)
-        return {"residual_water_content": np.zeros(shape)} | defaults | own
+        return {"residual_water_content": np.zeros(shape)} | defaults | stated
 
     def recorded_defaults(self) -> dict[str, float]:
         table = texture_values(self._textures[0], self.curve) if len(self._textures) == 1 else {}
@@ -125,23 +121,23 @@ class Layer:
         ]
 
     def rules(self, values: Values) -> Iterator[Rule]:
-        own = self.own(values)
-        inverted = own["residual_water_content"] >= own["saturated_water_content"]
+        soil = self.properties(values)
+        inverted = soil["residual_water_content"] >= soil["saturated_water_content"]
         whose = "" if "residual_water_content" in self._table else ", here the texture's,"
         remedy = f"make it{whose} less than saturated_water_content"
         yield Rule(inverted, f"{self.prefix}.residual_water_content", remedy)
         if self.curve == "van_genuchten":
-            rising = own["pore_connectivity"] * (1 - 1 / own["n"]) <= -2
+            rising = soil["pore_connectivity"] * (1 - 1 / soil["n"]) <= -2
             remedy = "make it above -2 / (1 - 1 / n), or conductivity would rise as the soil dries"
             yield Rule(rising, f"{self.prefix}.pore_connectivity", remedy)
 
     def rows(self, values: Values) -> tuple[list[Any], Shape]:
         """The kernel's `SOIL` rows, in metres and days."""
-        own = self.own(values)
-        shape = CURVES[self.curve].shape(own)
-        residual, saturated = own["residual_water_content"], own["saturated_water_content"]
-        elastic = own["specific_storage"] + shape.specific_storage * saturated
-        rows = [residual, saturated - residual, own["saturated_conductivity"] / 1e3, elastic]
+        soil = self.properties(values)
+        shape = CURVES[self.curve].shape(soil)
+        residual, saturated = soil["residual_water_content"], soil["saturated_water_content"]
+        elastic = soil["specific_storage"] + shape.specific_storage * saturated
+        rows = [residual, saturated - residual, soil["saturated_conductivity"] / 1e3, elastic]
         rows += [shape.entry, *shape.coefficients]
         return rows + [0.0] * (len(SOIL) - len(rows)), shape
 

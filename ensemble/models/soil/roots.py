@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Limits, Parameter
-from gilgai.ensemble.models.base import Rule, Values
+from gilgai.ensemble.core.terms import Rule, Values
 from gilgai.kernels.memory import Floats
 
 _SUCTION = Limits(high=0)

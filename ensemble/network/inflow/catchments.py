@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
@@ -19,14 +20,14 @@ from gilgai.kernels.memory import Floats
 class Feed:
     record: Record  # by days
     dam_area_km2: float | None = None  # if it is not the gauge's
-    chosen_model: Model | None = None
+    chosen_model: ModelChain | None = None
     values: Values = field(default_factory=dict)
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
 
     @property
-    def model(self) -> Model:
+    def model(self) -> ModelChain:
         assert self.chosen_model
         return self.chosen_model
 

@@ -52,7 +52,7 @@ class RecordedFeed:
             return record.timeline
         is_whole = np.ones(record.timeline.count, bool)
         try:
-            for name in {"rain", "pet"} & {*model.all_needs}:
+            for name in {"rain", "pet"} & {*model.needs}:
                 is_whole &= ~np.isnan(with_demand(model, record).get(name))
         except SettingsError:  # such as evaporation that only the supplied replicates have
             is_whole[:] = False

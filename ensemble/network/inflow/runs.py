@@ -146,7 +146,8 @@ class ModelledInflow(Inflow):
         (forcings, evaporation), step, tiles = self._weather.next_year(days), self.timeline.step, []
         for simulation, forcing in zip(self._simulations, forcings, strict=True):
             now = simulation.timeline.seconds + simulation.steps_done * step
-            rain = regrid(forcing.rain, forcing.step, now - forcing.start, step, len(year.steps))
+            grid = forcing.step, now - forcing.start, step, len(year.steps)
+            rain = regrid(forcing.depths["rain"], *grid)
             tiles.append(simulation.run(forcing, len(year.steps)) | {"rain": rain})
         tile = dict(tiles[0])
         if len(tiles) > 1:

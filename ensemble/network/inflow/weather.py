@@ -97,8 +97,10 @@ class RecordedWeather(CatchmentWeather):
         months, air = month_of(starts.astype("datetime64[s]")), forcing.observations
         return dataclasses.replace(
             forcing,
-            rain=forcing.rain[steps] * changes.rain[months],
-            pet=forcing.pet[steps] * changes.evaporation[months],
+            depths={
+                "rain": forcing.depths["rain"][steps] * changes.rain[months],
+                "pet": forcing.depths["pet"][steps] * changes.evaporation[months],
+            },
             start=int(starts[0]),
             observations=air and dataclasses.replace(air, warming=changes.warming),
         )
@@ -121,8 +123,8 @@ def wanted_weather(feeds: Sequence[Feed], lake: Lake | None) -> dict[str, set[st
     wanted = {}
     for feed in feeds:
         steps = feed.model.weather_steps
-        wanted[feed.record.name] = {*feed.model.all_needs} - {"rain"}
-        if steps and "weather.lapse_rate" in steps.parameters:
+        wanted[feed.record.name] = {*feed.model.needs} - {"rain"}
+        if steps and steps.takes_temperature:
             wanted[feed.record.name] |= {"temperature", "temperature_range"}
     if lake and lake.column:
         wanted[feeds[0].record.name].add(lake.column)
@@ -203,7 +205,7 @@ class SyntheticWeather(CatchmentWeather):
         model, air = self._feeds[feed].model, self._air[feed]
         start = int(dates[0].astype(np.int64)) * DAY + self._before[feed].seconds % DAY
         rain, step = weather.get(SUB_DAILY_RAIN, weather["rain"]), DAY
-        pet = weather["pet"] if "pet" in model.all_needs else np.zeros((len(dates), 1))
+        pet = weather["pet"] if "pet" in model.needs else np.zeros((len(dates), 1))
         if len(rain) > len(dates):
             step = DAY * len(dates) // len(rain)
             pet = regrid(pet, DAY, 0, step, len(rain))
@@ -211,7 +213,8 @@ class SyntheticWeather(CatchmentWeather):
             months = month_of(dates)
             usual = {name: means[months, None] for name, means in self._usual[feed].items()}
             air = air.with_days(start, self._with_temperature(usual, weather))
-        return Forcing(rain, pet, start, step, model.evaporation_follows_sun, air)
+        depths = {"rain": rain, "pet": pet}
+        return Forcing(depths, start, step, model.core.evaporation_follows_sun, air)
 
     def _with_temperature(self, usual: Weather, weather: Weather) -> Weather:
         if "temperature" not in usual:

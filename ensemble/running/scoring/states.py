@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.settings import Metres, Settings
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.timeseries.record import STATE_VARIABLES
 from gilgai.kernels.memory import Floats
 
@@ -25,18 +26,17 @@ class Probe(Settings):
     def output_for(self, state: str) -> str:
         return self.output or _USUAL_OUTPUTS.get(state, state)
 
-    def check(self, state: str, model: Model) -> None:
+    def check(self, state: str, model: ModelChain) -> None:
         units, name = STATE_VARIABLES[state], self.output_for(state)
-        fitting = [n for n, o in model.all_outputs.items() if o.units == units and not o.is_flux]
+        fitting = [n for n, o in model.core.outputs.items() if o.units == units and not o.is_flux]
         if name not in fitting:
             problem = f"{model.name} has nothing to compare with {state}; use another model"
             problem = unknown("output", name, fitting) if fitting else problem
             raise SettingsError(problem, f"targets.{state}")
-        axis = model.all_outputs[name].axis
+        axis = model.outputs[name].axis
         wanted = None if axis is None else "depth" if axis == "depth" else "index"
-        if {key for key in ("depth", "index") if getattr(self, key) is not None} != {wanted} - {
-            None
-        }:
+        stated = [key for key in ("depth", "index") if getattr(self, key) is not None]
+        if stated != ([wanted] if wanted else []):
             remedy = f"give its {wanted}, as {{ {wanted} = 1 }}" if wanted else "give no place"
             raise SettingsError(
                 f"{name} is by {axis or 'time alone'}; {remedy}", f"targets.{state}"
@@ -46,7 +46,7 @@ class Probe(Settings):
             last = places[-1] if wanted == "depth" else len(places) - 1
             raise SettingsError(f"make it at most {last:g}", f"targets.{state}.{wanted}")
 
-    def reader(self, model: Model, values: Values) -> Callable[[Floats], Floats]:
+    def reader(self, model: ModelChain, values: Values) -> Callable[[Floats], Floats]:
         """From a tile of the output to the series at the probe, for members padded to vectors."""
         if self.depth is None:
             return lambda tile: tile if self.index is None else tile[:, self.index].copy()
@@ -64,8 +64,9 @@ class Probe(Settings):
 
 
 def _known_states(probes: dict[str, Probe]) -> dict[str, Probe]:
-    for state in probes.keys() - STATE_VARIABLES.keys():
-        raise SettingsError(unknown("state", state, STATE_VARIABLES), state)
+    for state in probes:
+        if state not in STATE_VARIABLES:
+            raise SettingsError(unknown("state", state, STATE_VARIABLES), state)
     return probes
 
 

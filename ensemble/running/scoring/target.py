@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.scoring.comparison import Comparison
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.states import Probe
@@ -54,7 +55,7 @@ class Target:
         fitting = max(_MOST_RANKED // self.record.timeline.count // LANES, 1) * LANES
         return min(wanted, fitting) if self.ranked else wanted
 
-    def check(self, model: Model, needed: Iterable[str] = ()) -> None:
+    def check(self, model: ModelChain, needed: Iterable[str] = ()) -> None:
         """Refuse if there is nothing to score, or if a needed score would be undefined."""
         where = f"catchment '{self.record.name}' from {self.record.timeline}, after the warm-up"
         remedy = "choose another period, or fewer warm_up_days"
@@ -71,7 +72,7 @@ class Target:
                 problem = f"{name} is undefined, as {score.observed} never varies in {where}"
                 raise SettingsError(f"{problem}; use rmse, or {remedy}")
 
-    def readers(self, model: Model, values: Values) -> dict[str, Callable[[Floats], Floats]]:
+    def readers(self, model: ModelChain, values: Values) -> dict[str, Callable[[Floats], Floats]]:
         return {state: probe.reader(model, values) for state, probe in self.probes.items()}
 
 

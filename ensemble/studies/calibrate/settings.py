@@ -83,7 +83,7 @@ class CalibrationSettings(ScoredStudy):
         if self.method != "auto":
             return self.method
         model, varied = site.model, site.design(search=True).varied.values()
-        is_smooth = model.is_smooth and not model.weather_steps
+        is_smooth = model.core.is_smooth and not model.weather_steps
         is_smooth &= all(SCORES[name].measure in _SMOOTH for name in self.needed_scores)
         is_smooth &= all(spread.form != "values" for spread in varied)
         return "newton" if is_smooth and len(varied) <= 6 else "differential_evolution"

@@ -247,7 +247,7 @@ def _write_series(
 ) -> None:
     record = site.record
     outputs = {"runoff": "runoff", **{state: p.output_for(state) for state, p in probes.items()}}
-    kept = choose_series(outputs.values(), site.model.all_outputs)
+    kept = choose_series(outputs.values(), site.model.outputs)
     series = {f"best_{name}": np.full(record.timeline.count, np.nan) for name in outputs}
     purpose = np.zeros(record.timeline.count)
     for flag, spans in enumerate((split.fitting, split.validation), start=1):

@@ -141,13 +141,13 @@ class DesignRules(EnsembleStudy):
         return design.complete({path: np.array([value]) for path, value in chosen.items()}, 1)
 
     def check(self, site: Site) -> list[str]:
-        if not isinstance(site.chosen_model, BoughtonJones):
+        if not (site.chosen_model and isinstance(site.model.core, BoughtonJones)):
             problem = 'the rules are for one model; add model = { name = "boughton_jones" }'
             raise SettingsError(problem, "model")
         for path, value in site.model.given.items():
             if isinstance(value, Distribution):
                 problem = "the rules give one set of parameters; make this a number, or remove it"
-                raise SettingsError(problem, f"model.{site.model.key_of(path)}")
+                raise SettingsError(problem, f"model.{site.model.settings.key_of(path)}")
         findings = self._findings(site)
         return [*super().check(site), *self._out_of_range(site, findings), *self._doubts(site)]
 

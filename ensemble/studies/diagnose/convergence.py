@@ -12,9 +12,9 @@ import numpy as np
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.models.column import SoilColumn
+from gilgai.ensemble.models.column.model import SoilColumn
 from gilgai.ensemble.models.conceptual.stores import StoreModel
-from gilgai.ensemble.models.hillslope import Hillslope
+from gilgai.ensemble.models.hillslope.model import Hillslope
 from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.studies.diagnose import variants
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, percent, ratio
@@ -52,7 +52,7 @@ class WarmUp(Check):
     witness = "warm_up_elapsed"
 
     def lacks(self, trial: Trial) -> str | None:
-        model = trial.model
+        model = trial.model.core
         if isinstance(model, SoilColumn) and model.options["base"] == ("head", None):
             return "a base whose head is given, not taken from the start"
         return None if isinstance(model, (StoreModel, *variants.MESHED)) else "a model with stores"
@@ -171,7 +171,9 @@ class TimeStep(Refinement):
     remedy = "shorten the model's step, or use the parameters only at the step they were fitted at"
 
     def lacks(self, trial: Trial) -> str | None:
-        return None if isinstance(trial.model, SubDailyModel) else "a model with a choice of step"
+        return (
+            None if isinstance(trial.model.core, SubDailyModel) else "a model with a choice of step"
+        )
 
     def runs(self, trial: Trial) -> float:
         return 6
@@ -191,14 +193,17 @@ class Nodes(Refinement):
     remedy = "refine the mesh"
 
     def lacks(self, trial: Trial) -> str | None:
-        return None if isinstance(trial.model, variants.MESHED) else "a model with a mesh"
+        return None if isinstance(trial.model.core, variants.MESHED) else "a model with a mesh"
 
     def runs(self, trial: Trial) -> float:
-        return 20 if isinstance(trial.model, Hillslope) else 6
+        return 20 if isinstance(trial.model.core, Hillslope) else 6
 
     def _sizes(self, trial: Trial) -> Iterator[tuple[int, variants.Variant | None]]:
         yield variants.node_count(trial.model), None
-        for parts in (2, 3 if isinstance(trial.model, Hillslope) else 4):  # it is split both ways
+        for parts in (
+            2,
+            3 if isinstance(trial.model.core, Hillslope) else 4,
+        ):  # it is split both ways
             try:
                 variant = variants.finer_mesh(trial, parts)
             except SettingsError:  # the mesh is as fine as the model allows

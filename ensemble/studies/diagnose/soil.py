@@ -27,7 +27,7 @@ _HIGHEST_RATE, _FASTEST_DECAY = 1e5, 1.0  # mm/day, 1/mm
 
 
 def without_topsoil(trial: Trial) -> str | None:
-    has_it = isinstance(trial.model, Boughton | BoughtonJones)
+    has_it = isinstance(trial.model.core, Boughton | BoughtonJones)
     return trial.without_days() if has_it else "the boughton or boughton_jones model"
 
 
@@ -237,7 +237,7 @@ class Infiltration(Check):
         return days[solved], (factors * log["infiltration_rate"][days])[solved]
 
     def run(self, trial: Trial, results: Results) -> None:
-        known = {**trial.model.derived(trial.values), **trial.values}
+        known = {**trial.model.core.derived(trial.values), **trial.values}
         least = known.get("min_infiltration", np.array([MIN_INFILTRATION]))
         curves = [Curve(known["max_infiltration"][0], least[0], known["infiltration_decay"][0])]
         logs = [self._log(trial, known, curves[0])]

@@ -13,7 +13,8 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Model, Values
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.keeping import choose_series, shared_timeline
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.timeseries.record import Record
@@ -29,7 +30,7 @@ SITE, BY_DAY = ("catchment",), ("catchment", "time")
 
 @dataclass(frozen=True)
 class Trial:
-    model: Model
+    model: ModelChain
     values: Values  # of one member
     record: Record
     warm_up_days: int
@@ -37,11 +38,11 @@ class Trial:
     spins_up: bool = False
 
     def run(
-        self, outputs: Sequence[str], values: Values | None = None, model: Model | None = None
+        self, outputs: Sequence[str], values: Values | None = None, model: ModelChain | None = None
     ) -> dict[str, Any]:
         """Series as (members, steps), with each member's `status` and `balance_error`."""
         model, memory = model or self.model, MemoryResults()
-        kept = choose_series(outputs, model.all_outputs)
+        kept = choose_series(outputs, model.outputs)
         run = RecordedRun(model, self.record, spins_up=self.spins_up)
         summary = run.keep(values or self.values, kept, memory)
         return summary | {name: memory.read(name) for name in outputs}

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.models.base import Model, Values
-from gilgai.ensemble.models.column import SoilColumn
+from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.models.column.model import SoilColumn
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
 from gilgai.ensemble.models.conceptual.stores import StoreModel
-from gilgai.ensemble.models.hillslope import Hillslope
-from gilgai.ensemble.models.perched import PerchedSlope
+from gilgai.ensemble.models.hillslope.model import Hillslope
+from gilgai.ensemble.models.perched.model import PerchedSlope
 from gilgai.ensemble.models.perched.settings import BY_SEGMENT, STARTS
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.diagnose.trial import Trial
@@ -27,7 +28,7 @@ _LEAST_TOLERANCE = 1e-7  # mm
 
 @dataclass(frozen=True)
 class Variant:
-    model: Model
+    model: ModelChain
     values: Values
 
 
@@ -42,17 +43,17 @@ def _rebuilt(
     return Variant(model, Design(model, {}, search=False).complete(kept, 1))
 
 
-def varied_stores(model: Model) -> list[str]:
+def varied_stores(model: ModelChain) -> list[str]:
     """What `other_starts` varies, in its order."""
-    stores = list(model.stores) if isinstance(model, StoreModel) else []
+    stores = list(model.core.stores) if isinstance(model.core, StoreModel) else []
     return ["all", *stores] if len(stores) > 1 else ["all"]
 
 
 def other_starts(trial: Trial) -> Variant:
     """Three members, from dry to wet, for each of `varied_stores`."""
-    model = trial.model
+    model = trial.model.core
     if isinstance(model, StoreModel):
-        return Variant(model, _store_starts(trial, model))
+        return Variant(trial.model, _store_starts(trial, model))
     changes: dict[str, Any] = {"start": {"head": -1}}
     starts = {"start.head": _HEADS}
     if isinstance(model, Hillslope):
@@ -68,7 +69,7 @@ def other_starts(trial: Trial) -> Variant:
 
 def _store_starts(trial: Trial, model: StoreModel) -> Values:
     """A store with no capacity counts as full at the most that it holds in the run."""
-    run, varied = trial.run(list(model.stores)), varied_stores(model)
+    run, varied = trial.run(list(model.stores)), varied_stores(trial.model)
     full = {store: run[store].max(axis=1) for store in model.stores}
     if isinstance(model, BoughtonJones):  # its subsoil may grow without limit
         full["subsoil"] = np.array([NOMINAL_SUBSOIL])
@@ -94,15 +95,15 @@ def shorter_step(trial: Trial, seconds: int, factor: int) -> Variant:
     return Variant(variant.model, {**variant.values, "max_substep": substep})
 
 
-def node_count(model: Model) -> int:
+def node_count(model: ModelChain) -> int:
     """Or of routing cells, where there is no soil."""
     axis = next((model.axes[n] for n in ("depth", "node", "segment") if n in model.axes), None)
-    return model.end_state_rows if axis is None else np.size(np.asarray(axis.values))
+    return model.core.state_rows if axis is None else np.size(np.asarray(axis.values))
 
 
 def finer_mesh(trial: Trial, parts: int) -> Variant:
     """With every element split into so many parts, each way."""
-    model = trial.model
+    model = trial.model.core
     if isinstance(model, PerchedSlope):
         return _split_segments(trial, model, parts)
     if not isinstance(model, SoilColumn):

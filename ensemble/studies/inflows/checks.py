@@ -44,24 +44,24 @@ def check_catchment(source: InflowSource) -> list[str]:
         warnings += site.design().check() + _check_fitted(site)
     if not keys.is_generated:
         return warnings
-    if keys.fragments_from and not site.model.needs_intensity:
+    if keys.fragments_from and not site.model.core.needs_intensity:
         problem = f"{site.model.name} takes daily rain; remove this, or use a sub-daily model"
         raise SettingsError(problem, "fragments_from")
     recorded_air(site.model, feed.record)
-    if "pet" in site.model.all_needs:
+    if "pet" in site.model.needs:
         with_demand(site.model, feed.record).get("pet")
     warnings += source.weather.check(wanted_weather([feed], lake)[name])
     return warnings + generated_warnings(site.model, source.weather.fragments is not None)
 
 
 def _check_fitted(site: Site) -> list[str]:
-    unfitted = site.model.all_free().keys() - {*site.model.given, *site.inherited}
+    unfitted = site.model.free().keys() - {*site.model.given, *site.inherited}
     if not unfitted:
         return []
     has_flow = "flow" in site.record.series and not np.isnan(site.record.series["flow"]).all()
     # A soil's numbers have no typical value, since they come from the texture that the job names.
     typical = {path for path in unfitted if site.model.parameters[path].typical is not None}
-    if has_flow and typical == site.model.all_free().keys() and not site.inherited:
+    if has_flow and typical == site.model.free().keys() and not site.inherited:
         raise SettingsError(
             f"catchment '{site.record.name}' has gauged flow, and typical parameters would not "
             'match it. Add [studies.fit] with kind = "calibrate", and give '
@@ -81,7 +81,7 @@ def _check_scenarios(keys: DamKeys, site: Site) -> None:
         if len(set(scenario.evaporation)) > 1 and steps and not steps.uses("recorded"):
             problem = "the model finds its own evaporation, which takes one factor for the year"
             raise SettingsError(f"{problem}; give one number", f"scenarios.{name}.evaporation")
-        feels_warmth = steps and "weather.lapse_rate" in steps.parameters
+        feels_warmth = steps and steps.takes_temperature
         if scenario.warming and not (feels_warmth or scenario.heavy_rain_per_degree):
             raise SettingsError(
                 "this has no effect, as the model takes no temperature; give the change in "

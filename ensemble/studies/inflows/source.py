@@ -56,7 +56,7 @@ class InflowSource:
 
     def _fragments_of(self, site: Site) -> Fragments | None:
         """A sub-daily model takes those of its own record, if that has enough."""
-        if not (self.keys.is_generated and site.model.needs_intensity):
+        if not (self.keys.is_generated and site.model.core.needs_intensity):
             return None
         with contextlib.suppress(SettingsError):
             if self.keys.fragments_from is None and site.record.step_of("rain") < DAY:

@@ -17,7 +17,7 @@ def kept_series(source: InflowSource, of_study: Mapping[str, Output]) -> list[Se
     """Those named in `keep`, of the model's outputs and the study's."""
     offered = {"filled": Output("step filled from the model, as 1", "1")}
     if source.keys.is_modelled:
-        offered = {"rain": Output("rain"), **source.site.model.all_outputs}
+        offered = {"rain": Output("rain"), **source.site.model.outputs}
     if len(source.keys.reservoir.inflow_from) > 1:
         offered = {name: about for name, about in offered.items() if not about.axis}
     return choose_series(source.keys.keep, {**offered, **of_study})

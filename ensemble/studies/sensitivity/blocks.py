@@ -67,7 +67,7 @@ class BlockMethod(Method):
     def check(self) -> list[str]:
         tried = range(min(self.study.sample_count, _TRIED_BLOCKS) * self.block_size)
         invalid = np.zeros(len(tried), bool)
-        for rule in self.site.model.all_rules(self.values(tried, MemoryResults())):
+        for rule in self.site.model.rules(self.values(tried, MemoryResults())):
             invalid |= rule.broken
         share = invalid.reshape(-1, self.block_size).any(axis=1).mean()
         warning = (

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import Distribution
-from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.base import Site
 
@@ -22,17 +22,17 @@ def base_member(site: Site) -> dict[str, float]:
     return base
 
 
-def check_known(model: Model, paths: Sequence[str], key: str) -> None:
+def check_known(model: ModelChain, paths: Sequence[str], key: str) -> None:
     for path in paths:
         if path not in model.parameters:
             raise SettingsError(unknown(f"{model.name} parameter", path, model.parameters), key)
 
 
-def ranges_of(model: Model, paths: Sequence[str], key: str) -> dict[str, Distribution]:
+def ranges_of(model: ModelChain, paths: Sequence[str], key: str) -> dict[str, Distribution]:
     """The job's ranges, or else the model's search bounds."""
     check_known(model, paths, key)
     given = {path: v for path, v in model.given.items() if isinstance(v, Distribution)}
-    known = model.all_free() | given
+    known = model.free() | given
     for path in paths:
         if path not in known:
             problem = f"{path} has no search bounds; give it a range in the model's parameters"

@@ -22,7 +22,7 @@ def _probed(site: Site, named: tuple[str, ...]) -> list[str]:
         if path not in base:
             problem = f"{path} follows from other parameters; give it a number in the model"
             raise SettingsError(problem, "parameters")
-    usual = {*model.all_free(), *model.settings.parameters, *site.design().stored} & base.keys()
+    usual = {*model.free(), *model.settings.parameters, *site.design().stored} & base.keys()
     paths = list(named) or [p for p, v in model.parameters.items() if p in usual and not v.choices]
     if not paths:
         raise SettingsError("no parameter is free; name those to probe", "parameters")

@@ -26,11 +26,11 @@ class RecordedResponse:
     def __init__(self, study: SensitivitySettings, site: Site) -> None:
         self._study, self._case, self._record = study, site, study.within_period(site)
         self._warm_up = study.warm_up_steps(self._record)
-        self.kept: list[Series] = choose_series(study.keep, site.model.all_outputs)
+        self.kept: list[Series] = choose_series(study.keep, site.model.outputs)
         self._summary = None if study.fit else self._named_summary(study.objective)
 
     def _named_summary(self, name: str) -> Summary:
-        outputs = self._case.model.all_outputs
+        outputs = self._case.model.outputs
         offered = offered_summaries(outputs)
         if name not in offered:
             problem = unknown("objective", name, [*SCORES, *offered])

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.surface.coefficients import mean_rain_factor
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report.drawing.thinning import step_of
 from gilgai.jobs.report.panels.base import SiteResults
@@ -63,7 +62,7 @@ def rain_factors(site: SiteResults, members: xr.Dataset) -> Floats:
     own = {p: v.sel(member=members["member"]).values.reshape(count) for p, v in stored.items()}
     values = Design(model, {}, search=False).complete(own, count)
     location = to_record(site.record.attrs, site.record.variables).location
-    return mean_rain_factor(model, values, location)
+    return model.weather_steps.mean_rain_factor(values, location)
 
 
 def rain_in_run(site: SiteResults) -> float:

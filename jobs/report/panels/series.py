@@ -87,7 +87,7 @@ def date_range(times: Any) -> str:
 def _kept(site: SiteResults) -> Iterator[xr.DataArray]:
     """The series of the members that finished, without part months and years."""
     results = site.results.isel(scenario=0, missing_dims="ignore")
-    outputs = site.recipe.built_model.all_outputs if site.recipe.built_model else {}
+    outputs = site.recipe.built_model.outputs if site.recipe.built_model else {}
     shapes = [("member", dim) for dim in _PERIODS]
     if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
         results = results.drop_vars([*FLOW_PATHS, BANK_RUN_ON], errors="ignore")

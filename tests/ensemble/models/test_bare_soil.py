@@ -129,7 +129,7 @@ def test_planes_finish_a_cloudburst():
 def test_only_a_default_mesh_that_dries_pays_for_a_fine_top(keys, top):
     model = build_model({"name": "column", **keys})
     assert model.axes["depth"].values[1] == pytest.approx(top, rel=0.15)
-    assert bool(model.all_methods()) == (top == 1e-4)
+    assert bool(model.methods()) == (top == 1e-4)
 
 
 def test_only_the_bare_plane_pays():
@@ -139,4 +139,4 @@ def test_only_the_bare_plane_pays():
         hillslope.plane(name="stated", zone="bare", nodes=6),
     )
     model = build_model(hillslope.model(*planes, zones={"bare": {"bare_fraction": 0.5}}))
-    assert [len(plane.mesh.rows.nodes) for plane in model.planes] == [10, 23, 6]
+    assert [len(plane.mesh.rows.nodes) for plane in model.core.planes] == [10, 23, 6]

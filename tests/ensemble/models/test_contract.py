@@ -5,12 +5,13 @@ import pytest
 from support.daily import members, record, weather
 
 from gilgai.ensemble.core.layout import MemoryResults
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import MODELS, build_model, example_model
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import choose_series
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import STANDARD_SCORES, Target
 from gilgai.ensemble.running.simulation import Simulation
+from gilgai.ensemble.surface.stage import ForcingTile
 from gilgai.kernels.contract import STATUS
 
 COUNT, DAYS = 37, 62
@@ -20,9 +21,9 @@ FLOW = 0.3 * weather("wet", DAYS, seed=1)["rain"]
 
 @pytest.fixture(params=MODELS)
 def model(request):
-    example = MODELS[request.param].example()
+    example = example_model(request.param)
     if request.param == "hillslope":  # by far the costliest
-        return type(example)(example.settings.stated() | {"step": "6 h", "tolerance": 0.5})
+        return build_model(example.settings.stated() | {"step": "6 h", "tolerance": 0.5})
     return example
 
 
@@ -113,7 +114,7 @@ def test_a_kernel_leaves_its_inputs_alone_and_takes_uneven_tiles(model, values, 
     before, parts = simulation.block.parameters.copy(), []
     for days in np.split(np.arange(DAYS), [3, 40, 41]):
         parts.append(simulation.run(forcing, len(days))["runoff"][:, :COUNT].copy())
-    assert np.array_equal(forcing.rain[:, 0], WEATHER["rain"])
+    assert np.array_equal(forcing.depths["rain"][:, 0], WEATHER["rain"])
     assert np.array_equal(np.concatenate(parts).T, expected)
     assert np.array_equal(simulation.block.parameters, before)
 
@@ -121,7 +122,7 @@ def test_a_kernel_leaves_its_inputs_alone_and_takes_uneven_tiles(model, values, 
 def test_forcing_of_the_wrong_width_never_reaches_the_kernel(model, values):
     simulation = Simulation(model, values, record(WEATHER).timeline, [])
     with pytest.raises(ValueError, match="forcing of shape"):
-        simulation.advance((np.zeros((24, COUNT)), np.zeros((24, 1))))
+        simulation.advance(ForcingTile({"rain": np.zeros((24, COUNT)), "pet": np.zeros((24, 1))}))
 
 
 def assert_only_these_fail(results, healthy, failed, status):

@@ -120,7 +120,7 @@ def test_the_balance_closes_over_a_century(table, climate):
     forcing, model = weather(climate, 36525), build_model(table)
     values = within_and_beyond(model, 16)
     run = simulate(table, forcing, values, spin_up=False)
-    first = model.storage(model.begin(values, 86400))
+    first = model.core.storage(model.core.begin(values, 86400))
     net = (forcing["rain"] - run.runoff - run.evaporation - run.deep_loss).values
     assert worst(first[:, None] + net.cumsum(axis=1), run.storage) < 1e-6
     assert worst(run.balance_error, 0) < 1e-6
@@ -130,7 +130,7 @@ def test_the_balance_closes_over_a_century(table, climate):
 def test_one_millimetre_stores_through_a_rainless_year(table):
     model = build_model(table)
     values = {path: 1.0 for path in model.parameters if "capacity" in path}
-    values |= {f"start.{store}": 0.1 if "soil_" in store else 1.0 for store in model.stores}
+    values |= {f"start.{store}": 0.1 if "soil_" in store else 1.0 for store in model.core.stores}
     run = run_all(table, {"rain": np.zeros(365), "pet": np.full(365, 12)}, values)
     assert_physical(table, run)
     held = sum(value for path, value in values.items() if path.startswith("start."))

@@ -7,7 +7,7 @@ from support.daily import members, record, worst
 from support.paths import REFERENCE
 
 from gilgai.ensemble import simulate
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import example_model
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import Target
 
@@ -82,7 +82,7 @@ def test_monthly_objective_of_makara_2():
         "rain": by_day.calculated_points.fillna(0).values * POINT,
         "flow": by_day.recorded_points.ffill().values / days.days_in_month.values * POINT,
     }
-    makara, model = record(series, days[0]), MODELS["api"].example()
+    makara, model = record(series, days[0]), example_model("api")
     no_storage = members(model, 1) | {"capacity": np.zeros(1)}
     scores = RecordedRun(model, makara, Target(makara, ["rmse_monthly"])).summarise(no_storage)
     objective = 96 * (scores["rmse_monthly"][0] / POINT) ** 2

@@ -8,9 +8,9 @@ from support.daily import members, worst
 from support.scalar_stanford import swm4
 
 from gilgai import ensemble
-from gilgai.ensemble.models.conceptual.stanford import Stanford
+from gilgai.ensemble.models import example_model
 
-MODEL = Stanford.example()
+MODEL = example_model("stanford")
 MAKARA = {path: p.typical for path, p in MODEL.parameters.items() if p.typical is not None}
 SETS = {
     "makara": MAKARA,
@@ -166,7 +166,7 @@ def test_impervious_ground_sheds_its_rain():
     assert worst(part["runoff"], 0.7 * whole["runoff"] + 0.3 * forcing["rain"]) < 1e-13
     for name in ("evaporation", "deep_loss", "baseflow", "infiltration", "storage"):
         assert worst(part[name], 0.7 * whole[name]) < 1e-13
-    assert worst(part["storage"], 0.7 * sum(part[name] for name in MODEL.stores)) < 1e-12
+    assert worst(part["storage"], 0.7 * sum(part[name] for name in MODEL.core.stores)) < 1e-12
 
 
 def test_longer_output_steps_sum_fluxes_and_keep_last_states():

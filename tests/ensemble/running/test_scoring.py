@@ -7,7 +7,7 @@ from scipy.stats import spearmanr
 from support.daily import members, record, weather, worst
 
 from gilgai.ensemble import simulate
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import example_model
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES, Scorer, Target
 from gilgai.ensemble.running.simulation import pad
@@ -71,7 +71,7 @@ def score(simulated, observed, names):
 )
 def test_every_score(start, days, warm_up, gaps, monkeypatch):
     monkeypatch.setattr("gilgai.ensemble.running.simulation._LONGEST_TILE", 45)
-    forcing, model = weather("wet", days), MODELS["awbm"].example()
+    forcing, model = weather("wet", days), example_model("awbm")
     flow = np.maximum(simulate("gr4j", forcing).runoff.values[0] - 1, 0)  # with dry spells
     flow[gaps] = np.nan
     catchment, values = record(forcing | {"flow": flow}, start), members(model, 3)
@@ -129,7 +129,7 @@ def test_losses_rank_better_fits_first_and_failures_last(name, best_first):
 )
 def test_nothing_to_score_is_refused(flow, name, warm_up, message):
     with pytest.raises(ValueError, match=message):
-        target(flow, [name], warm_up).check(MODELS["api"].example(), [name])
+        target(flow, [name], warm_up).check(example_model("api"), [name])
 
 
 def test_constant_flow_has_an_error_but_no_efficiency():

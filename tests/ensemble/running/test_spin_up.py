@@ -12,7 +12,7 @@ from support.weather import station
 from gilgai import ensemble, storage
 from gilgai.ensemble.core import checkpoints
 from gilgai.ensemble.core.layout import MemoryResults
-from gilgai.ensemble.models import build_model, model_type
+from gilgai.ensemble.models import build_model, example_model
 from gilgai.ensemble.running.keeping import choose_series
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.simulation import Simulation
@@ -63,7 +63,7 @@ def test_slow_stores_on_real_rivers(outside, model, number):
 
 def runoff(model, values, days):
     results = MemoryResults()
-    kept = choose_series(["runoff"], model.all_outputs)
+    kept = choose_series(["runoff"], model.outputs)
     summary = RecordedRun(model, days, spins_up=True).keep(values, kept, results)
     assert abs(summary["balance_error"]).max() < 1e-6
     return results.read("runoff")
@@ -124,7 +124,7 @@ def test_members_with_weather_of_their_own_are_spun_up_on_it():
 
 @pytest.mark.parametrize("name", ["column", "hillslope", "perched"])
 def test_a_soil_ends_a_repeated_year_as_it_began(name):
-    table = model_type(name).example().settings.stated()
+    table = example_model(name).settings.stated()
     year = {key: 0.4 * series for key, series in weather("wet", 365).items()}
     gains = []
     for spin_up in (True, False):

@@ -7,7 +7,7 @@ from support.daily import record, worst
 from support.paths import REFERENCE
 
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.models import MODELS, build_model
+from gilgai.ensemble.models import build_model, example_model
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.simulation import invalid_members
 from gilgai.ensemble.studies.design_rules import rules as design_rules
@@ -92,21 +92,21 @@ def test_time_to_agree_of_a_linear_store():
 
 
 def test_stores_start_empty_half_and_full():
-    starts = variants.other_starts(trial_of(MODELS["boughton_jones"].example())).values
+    starts = variants.other_starts(trial_of(example_model("boughton_jones"))).values
     subsoil, upper = (starts[f"start.{s}"].reshape(5, 3) for s in ("subsoil", "upper_soil"))
     assert subsoil[[0, 2, 4]].tolist() == [[0, 127, 254], [127] * 3, [0, 127, 254]]
     assert upper[[2, 4]].tolist() == [[0, 4.191, 8.382], [4.191] * 3]
 
 
 def test_finer_meshes_keep_the_shape():
-    slope = trial_of(MODELS["perched"].example())
+    slope = trial_of(example_model("perched"))
     finer = variants.finer_mesh(slope, 3)
     coarse, fine = slope.model.places(slope.values), finer.model.places(finer.values)
     for name in ("segment_distance", "segment_elevation"):
         np.testing.assert_allclose(fine[name][1::3], coarse[name])
     column = build_model({"name": "column", "nodes": 3, "start": {"head": [-3, -2, -1]}})
     finer = variants.finer_mesh(trial_of(column), 2).model
-    np.testing.assert_allclose(finer.start_profile, [-3, -2.5, -2, -1.5, -1])
+    np.testing.assert_allclose(finer.core.start_profile, [-3, -2.5, -2, -1.5, -1])
     assert variants.node_count(finer) == 5
 
 
@@ -127,7 +127,7 @@ def test_rules_against_the_tables():
 
 @pytest.mark.parametrize("name", ["column", "hillslope", "perched"])
 def test_variants_of_meshed_models_are_valid(name):
-    trial = trial_of(MODELS[name].example())
+    trial = trial_of(example_model(name))
     finer, shorter = variants.finer_mesh(trial, 2), variants.shorter_step(trial, 900, 4)
     assert variants.node_count(finer.model) > variants.node_count(trial.model)
     assert shorter.model.step_for(86400) == 900

@@ -9,7 +9,8 @@ from support.weather import frame, station
 
 from gilgai import ensemble, storage
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models import MODELS, build_model
+from gilgai.ensemble.models import MODELS, build_model, example_model
+from gilgai.ensemble.models.chain import chain_for
 from gilgai.ensemble.models.custom import daily_model
 from gilgai.ensemble.running.design import Design
 from gilgai.jobs.planning.planner import plan_job
@@ -26,9 +27,7 @@ CANOPIES = {
 
 
 def test_these_are_all_the_models_with_a_store():
-    found = [
-        n for n, kind in MODELS.items() if "interception_capacity" in kind.example().parameters
-    ]
+    found = [n for n in MODELS if "interception_capacity" in example_model(n).parameters]
     assert sorted(found) == sorted([*STORED, "hillslope"])
 
 
@@ -80,12 +79,12 @@ def test_users_models():
 
     about, stores = {"typical": 2, "search": (1, 5)}, {"canopy": "water on leaves"}
     named = daily_model(parameters={"interception_capacity": about}, stores=stores)(leaves)
-    model = named({"name": "leaves", "weather": RUTTER})
+    model = chain_for(named, {"name": "leaves", "weather": RUTTER})
     model.check({})
     assert Design(model, {}, search=True).fixed["interception_capacity"] == 0
     unnamed = daily_model(parameters={"size": about}, stores=stores)(twigs)
     with pytest.raises(SettingsError, match="give the model a parameter interception_capacity"):
-        unnamed({"name": "twigs", "weather": RUTTER}).check({})
+        chain_for(unnamed, {"name": "twigs", "weather": RUTTER}).check({})
 
 
 def test_gr4j_nets_only_the_demand_that_the_canopy_leaves():

@@ -11,7 +11,7 @@ from support.daily import members, worst
 from support.weather import BANDS, FULL, PLACE, SIMPLE, frame, run, station
 
 from gilgai import ensemble
-from gilgai.ensemble.models import MODELS, build_model
+from gilgai.ensemble.models import MODELS, build_model, example_model
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.simulation import Simulation
@@ -30,7 +30,7 @@ CASES = {
 
 
 def simplest(name):
-    return MODELS[name].example().settings.stated()
+    return example_model(name).settings.stated()
 
 
 @pytest.fixture(params=CASES)
@@ -41,7 +41,7 @@ def case(request):
 
     def simulate(which=slice(None), forcing=forcing):
         chosen = {path: value[which] for path, value in values.items()}
-        return ensemble.simulate(table, forcing, chosen, keep=[*model.all_outputs], **PLACE)
+        return ensemble.simulate(table, forcing, chosen, keep=[*model.outputs], **PLACE)
 
     return simulate, forcing
 

@@ -10,7 +10,7 @@ import pytest
 from support.jobs import EXAMPLES, LEAF, leaf_job, snapshot, write_job
 
 from gilgai import storage
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import MODELS, example_model
 from gilgai.ensemble.studies import STUDIES
 
 RECORD = "date,rain,pet,flow (mm)\n" + "".join(
@@ -175,7 +175,7 @@ def test_examples_run_as_they_are(example, gilgai, tmp_path):
 @pytest.mark.parametrize("name", MODELS)
 def test_models_lists_every_parameter(name, gilgai):
     assert name in gilgai("models")[1]
-    assert set(MODELS[name].example().parameters) <= set(gilgai("models", name)[1].split())
+    assert set(example_model(name).parameters) <= set(gilgai("models", name)[1].split())
 
 
 def test_check_counts_the_files_of_a_run(gilgai, tmp_path):

@@ -10,7 +10,7 @@ from support.jobs import TYPICAL, assert_same_results, leaf_job, write_job, writ
 
 from gilgai import jobs, storage
 from gilgai.ensemble.core import checkpoints
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import example_model
 from gilgai.ensemble.running import members
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.jobs.execution.clusters import local
@@ -70,7 +70,7 @@ def eager(monkeypatch):
 
 @pytest.mark.parametrize("model", ["gr4j", "column", "hillslope", "perched"])
 def test_a_long_run_resumes_part_way(model, eager, tmp_path, monkeypatch):
-    table = MODELS[model].example().settings.stated() | {"weather": {"rain_multiplier": 1.1}}
+    table = example_model(model).settings.stated() | {"weather": {"rain_multiplier": 1.1}}
     study = {"kind": "simulate", "period": ["1960-01-01", "1960-03-10"]}
     job = leaf_job(table, run=study | {"keep": ["runoff", "monthly_runoff", "storage"]})
     job["catchments"] = {

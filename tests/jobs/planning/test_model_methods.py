@@ -41,7 +41,7 @@ def test_what_is_outdated(model, correction):
     job = {"catchments": {"s": {"file": str(EXAMPLES / "schwingbach.csv")}}}
     recipe = plan_job(job | {"studies": {"run": study}}).studies["run"].recipe
     assert corrections_since(recipe) == []
-    parts = recipe.built_model.all_methods()
+    parts = recipe.built_model.methods()
     earlier = {part: number for part, number in recipe.revisions.items() if part not in parts}
     found = corrections_since(dataclasses.replace(recipe, revisions=earlier))
     assert [correction in text for text in found] == ([True] if correction else [])

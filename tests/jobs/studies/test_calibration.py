@@ -6,6 +6,7 @@ from support.daily import weather
 from support.jobs import leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
+from gilgai.ensemble.models import example_model
 
 TRUTH = {
     "production_capacity": 420,
@@ -151,7 +152,7 @@ def test_storms_start_apart_and_are_graded(tmp_path):
         flow += [*ensemble.simulate(truth, part, {"infiltration_index": 40})["runoff"][0].values]
         period = [str(time)[:16] for time in part["time"].values[[0, -1]]]
         storms.append({"period": period, "start": truth["start"], "validation": first > 0})
-    about = ensemble.models.MODELS["stanford"].example().parameters
+    about = example_model("stanford").parameters
     fixed = {name: p.typical for name, p in about.items() if p.search}
     model = {"name": "stanford", "parameters": fixed | {"infiltration_index": {"uniform": [9, 99]}}}
     fit = {"kind": "calibrate", "objective": "rmse", "storms": storms, "members": 16}

@@ -5,7 +5,7 @@ import pytest
 from support.jobs import EXAMPLES, LEAF, TYPICAL, UNGAUGED, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import MODELS, example_model
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.years import driest_month, whole_years
@@ -275,15 +275,15 @@ def test_sets_of_parameters_keep_their_own_volumes(tmp_path):
 )
 def test_every_model_carries_its_errors(name, leaf, tmp_path):
     """The gauge has two thirds of the model's own runoff."""
-    model, decade = MODELS[name].example().settings.stated(), leaf.sel(time=slice("1966"))
+    model, decade = example_model(name).settings.stated(), leaf.sel(time=slice("1966"))
     # Both jobs have only the decade, so both are spun up on the same years.
     weather = with_flow(decade, tmp_path / "decade.csv", decade["flow"].values)
     run = leaf_job(model, run={"kind": "simulate", "keep": ["runoff"]})
     runoff = jobs.run(run | {"catchments": {"leaf": weather}}, tmp_path / "run")["run"]["runoff"]
     flow = runoff.values.reshape(decade.sizes["time"], -1).sum(axis=1) / 1.5
-    typical = MODELS[name].example()
+    typical = example_model(name)
     fixed = Design(typical, {}, search=False).fixed
-    given = {path: fixed[path] for path in typical.all_free() if path in fixed}
+    given = {path: fixed[path] for path in typical.free() if path in fixed}
     made = {"replicates": 16, "years": 10, "generator_sets": 1}
     if given:
         made["model"] = {"parameters": dict([*given.items()][:1])}

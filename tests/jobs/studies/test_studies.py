@@ -8,7 +8,7 @@ import xarray as xr
 from support.jobs import EXAMPLES, LEAF, TYPICAL, UNGAUGED, leaf_job, write_record
 
 from gilgai import ensemble, jobs, storage
-from gilgai.ensemble.models import MODELS
+from gilgai.ensemble.models import MODELS, example_model
 
 CURVES = {"capacities_ml": [2e5, 1e6], "reliabilities": [0.9, 1]}
 BRIEF = CURVES | {"reliabilities": 1}  # for runs too short to tell a lower one
@@ -35,7 +35,7 @@ def test_every_model_works_in_every_study(name, tmp_path):
         else {}
     )
     job = leaf_job(
-        MODELS[name].example().settings.stated(),
+        example_model(name).settings.stated(),
         run={"kind": "simulate", **short},
         sweep={"kind": "sweep", "members": 16, **short},
         fit={"kind": "calibrate", "max_generations": 2, "members": 16, **short},
@@ -53,13 +53,13 @@ def test_every_model_works_in_every_study(name, tmp_path):
     for key, study in dams.items():
         job["studies"][key] = study | made | {"replicates": 2, "years": 1, "catchments": "site"}
     month = {"period": ["1960-01-01", "1960-01-31"], "catchments": "leaf"}
-    model = MODELS[name].example()
+    model = example_model(name)
     path = next(path for path, about in model.parameters.items() if about.typical)
     job["studies"] |= {
         "checks": {"kind": "diagnose", "parameters_from": "fit", **month},
         "change": {"kind": "land_use", "scenarios": {"less": {path: {"times": 0.99}}}, **month},
     }
-    for key in ("fit", "shares", "post", "checks") if model.needs_intensity else ():
+    for key in ("fit", "shares", "post", "checks") if model.core.needs_intensity else ():
         job["studies"][key]["warm_up_days"] = 0  # so many runs of years by the hour would be slow
     results = jobs.run(job, tmp_path / "out")
     for study in job["studies"]:

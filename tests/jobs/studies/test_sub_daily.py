@@ -387,7 +387,7 @@ def test_one_end_state_starts_every_member_of_a_sweep_and_a_calibration(leaf, tm
         ({}, {"start_from": "later"}, "start_from: name an earlier study"),
         ({"keep": ["runoff"]}, {}, 'keep = ["end_state"]'),
         ({}, {"model": {"name": "gr4j"}}, "another model"),
-        ({"model": {"name": "gr4j"}}, {}, "gr4j has no end_state"),
+        ({"model": {"name": "gr4j"}}, {}, "another model"),
         ({"model": TWO}, {"kind": "sweep", "members": 3}, "cannot be paired"),
         ({"model": TWO}, {"kind": "calibrate", "warm_up_days": 0}, "cannot be paired"),
     ],

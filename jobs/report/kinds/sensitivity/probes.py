@@ -92,7 +92,7 @@ def series(site: SiteResults) -> Iterator[Plot | Table]:
         yield from recorded_series(site)
         return
     assert site.recipe.built_model
-    outputs = site.recipe.built_model.all_outputs
+    outputs = site.recipe.built_model.outputs
     for name, kept in site.results.data_vars.items():
         if kept.dims == ("member", "time"):
             yield from _overlay(site, kept.assign_attrs(is_flux=outputs[str(name)].is_flux))

@@ -138,7 +138,7 @@ def _peaks(discharge: xr.DataArray) -> dict[str, float]:
 
 
 def channel_network(site: SiteResults) -> Iterator[Plot]:
-    model = site.recipe.built_model
+    model = site.recipe.built_model and site.recipe.built_model.core
     parts = [*getattr(model, "planes", ()), *getattr(model, "channels", ())]
     if len(parts) < 2:
         return

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.models.base import Model
+from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.jobs.report.panels.ground.storms import mean_over_points
 from gilgai.kernels.memory import Floats
@@ -62,7 +62,7 @@ def profile_names(results: xr.Dataset) -> list[str]:
     ]
 
 
-def _places(model: Model, member: xr.Dataset) -> dict[str, Floats]:
+def _places(model: ModelChain, member: xr.Dataset) -> dict[str, Floats]:
     """The store has the places of kept profiles only, so all are worked out again."""
     own = {
         str(p): np.array([float(v)]) for p, v in member.filter_by_attrs(role="parameter").items()
@@ -86,7 +86,7 @@ def _segments(places: dict[str, Floats], member: xr.Dataset) -> Shape:
     return Shape("", distance, elevation, places["segment_base_depth"][twice], table)
 
 
-def _planes(model: Model, places: dict[str, Floats], member: xr.Dataset) -> Iterator[Shape]:
+def _planes(model: ModelChain, places: dict[str, Floats], member: xr.Dataset) -> Iterator[Shape]:
     of_node, of_line = (np.asarray(model.axes[f"{d}_plane"].values) for d in ("node", "line"))
     if "head" in member:
         of_node = member["node_plane"].values
@@ -109,7 +109,7 @@ def _planes(model: Model, places: dict[str, Floats], member: xr.Dataset) -> Iter
         )
 
 
-def shapes(model: Model, member: xr.Dataset) -> list[Shape]:
+def shapes(model: ModelChain, member: xr.Dataset) -> list[Shape]:
     """Sealed planes have none."""
     places = _places(model, member)
     if "segment" in member.dims:

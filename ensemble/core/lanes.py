@@ -1,0 +1,22 @@
+"""Arrays whose last axis is the members."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gilgai.kernels.memory import Floats, lane_zeros
+
+
+def stack(rows: Sequence[Any], width: int) -> Floats:
+    """Rows of numbers or arrays as one aligned array."""
+    table = lane_zeros(len(rows), width)
+    for index, row in enumerate(rows):
+        table[index] = row
+    return table
+
+
+def total(rows: Floats) -> Floats:
+    """A sum over the first axis, in an order that does not depend on the number of members."""
+    return functools.reduce(np.add, rows)
