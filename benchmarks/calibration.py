@@ -14,7 +14,8 @@ from benchmarks.measuring import LEAF, read_record, row
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.site import Site
 from tests.support.published import OUTSIDE, RECORDS
 
 WARM_UP, NEAR, SEEDS = 365, 0.002, int(os.environ.get("SEEDS") or 3)
@@ -35,7 +36,7 @@ def ours(site: Site, **keys: Any) -> tuple[float, float]:
     """The best KGE, and the CPU seconds of the whole study but for its store."""
     study = build_study({"kind": "calibrate", "warm_up_days": WARM_UP, **keys})
     results, began = MemoryResults(), time.process_time()
-    study.map(site, range(study.member_count([site])), results)
+    study.run(Task([site], range(study.member_count([site])), results))
     return float(results.read("kge")[0]), time.process_time() - began
 
 

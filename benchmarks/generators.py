@@ -24,8 +24,8 @@ from gilgai.ensemble.generators.rain.stream import RainStream
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.generators.weather import fragments
 from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.rainfall import Rainfall
+from gilgai.ensemble.studies import build_study
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource
 from gilgai.ensemble.timeseries.record import Record
 from tests.support.climate import known_sites
@@ -44,7 +44,7 @@ def published(name: str, options: dict[str, Any]) -> Record:
 def weather_of(records: list[Record], seed: int = 0, **keys: Any) -> WeatherSource:
     """That of the first site."""
     group = [Site("rain", seed, record) for record in records] if len(records) > 1 else []
-    study = Rainfall.parse({"kind": "rainfall", **keys})
+    study = build_study({"kind": "rainfall", **keys})
     return study.weather(Site("rain", seed, records[0], group=group))
 
 

@@ -7,7 +7,8 @@ from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.network.reservoir.operation import Trials
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import Task, joined, layouts_by_stage
+from gilgai.ensemble.studies.site import Site
 from tests.support.reservoirs import (
     CAPACITY,
     DEMAND,
@@ -46,10 +47,11 @@ def whole_chain() -> None:
     for name, keys in questions.items():
         table = {"kind": "yield", "years": 500, "capacities_ml": CAPACITY, "reservoir": lake}
         study = build_study(table | keys | {"replicates": MEMBERS})
-        results = MemoryResults(study.layout([site]))
-        study.prepare(site, results)
-        members = range(study.task_members(site, MEMBERS))
-        seconds = best_seconds({name: lambda: study.map(site, members, results)}, 3)  # noqa: B023
+        results = MemoryResults(joined(layouts_by_stage(study, [site])))
+        members = range(study.task_size(site, MEMBERS).members)
+        task = Task([site], members, results)
+        study.prepare(task)
+        seconds = best_seconds({name: lambda: study.run(task)}, 3)  # noqa: B023
         row(
             f"weather, GR4J and {name}",
             f"{500 * len(members) / seconds[name]:,.0f} years/s",

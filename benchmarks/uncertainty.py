@@ -10,7 +10,8 @@ from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import warmed_span
 
@@ -53,9 +54,8 @@ def main(truths: int = TRUTHS) -> None:
         truth = {path: prior.quantile(random.random(1)) for path, prior in priors.items()}
         world = dataclasses.replace(site, seed=seed, record=observe(site, truth, random))
         results = MemoryResults()
-        study.prepare(world, results)
-        study.map(world, range(study.sample_size), results)
-        study.reduce(world, results)
+        for stage in study.stages:
+            stage.work(Task([world], range(study.keys.sample_size), results))
         low, median, high = results.read("parameter_quantiles")[: len(priors), [1, 3, 5]].T
         error = np.ravel([*truth.values()]) - median
         held.append((low - median <= error) & (error <= high - median))

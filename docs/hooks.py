@@ -126,7 +126,7 @@ def keys():
             ("A cluster file", ClusterFile, ["clusters"]),
         ],
         "Studies": [
-            (f"`{kind}`", study, [*STUDY_PAGES[kind], "studies", "jobs"])
+            (f"`{kind}`", study.keys_type, [*STUDY_PAGES[kind], "studies", "jobs"])
             for kind, study in STUDIES.items()
         ],
         "Models": [

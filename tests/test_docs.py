@@ -295,7 +295,7 @@ def test_every_key_is_explained(hooks):
 
 
 def test_a_key_that_is_not_explained_stops_the_build(hooks):
-    class Later(STUDIES["sweep"]):
+    class Later(STUDIES["sweep"].keys_type):
         unheard_of: int = 1
 
     with pytest.raises(hooks["PluginError"], match="`unheard_of` is not explained"):

@@ -1,6 +1,6 @@
 """How a study declares its results, and where its tasks put them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
 
@@ -48,14 +48,12 @@ def run_variables(dims: tuple[str, ...]) -> Layout:
 
 
 class Results(Protocol):
-    """One task's part of a study's results: one catchment, and some or all of the members.
-
-    Arrays come and go without the catchment's axis.
-    """
+    """One task's part of a study's results."""
 
     def read(self, name: str) -> NDArray[Any]: ...
 
-    def write(self, name: str, values: Any) -> None: ...
+    def write(self, name: str, values: Any, dims: Sequence[str] | None = None) -> None:
+        """Their axes are checked against those declared. Name them if they are in another order."""
 
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
         """Add the next stretch of a series, whose last axis starts at the label `first`."""
@@ -71,15 +69,20 @@ class MemoryResults:
     """Results of one task that stay in memory."""
 
     def __init__(self, layout: Layout | None = None) -> None:
+        self._layout = layout or {}
         self._parts: dict[str, list[NDArray[Any]]] = {
-            name: [own.values] for name, own in (layout or {}).items() if own.values is not None
+            name: [v.values] for name, v in self._layout.items() if v.values is not None
         }
 
     def read(self, name: str) -> NDArray[Any]:
         parts = self._parts[name]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
-    def write(self, name: str, values: Any) -> None:
+    def write(self, name: str, values: Any, dims: Sequence[str] | None = None) -> None:
+        if dims is not None:
+            values = np.transpose(
+                values, [dims.index(d) for d in self._layout[name].dims if d in dims]
+            )
         self._parts[name] = [np.array(values)]
 
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:

@@ -28,8 +28,15 @@ from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
+from gilgai.ensemble.studies.base import (
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
+from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.ensemble.timeseries.years import years_in
@@ -46,26 +53,31 @@ _MOST_HELD = 2**22  # values of runoff in one task
 _CHECKED_MEMBERS = 4096
 
 
-class LandUse(RecordedStudy):
+class LandUseKeys(RecordedKeys):
     scenarios: Annotated[dict[str, dict[str, Any]], Field(min_length=1, max_length=200)]
     keep: Names = ()
+
+    @property
+    def changes(self) -> dict[str, dict[str, Any]]:
+        return {BASELINE: {}} | {name: dict(_by_path(own)) for name, own in self.scenarios.items()}
+
+    @property
+    def named_paths(self) -> list[str]:
+        return list(dict.fromkeys(path for own in self.changes.values() for path in own))
+
+
+class LandUse(Study):
+    keys_type = LandUseKeys
+    keys: LandUseKeys
 
     @property
     def main_variable(self) -> str:
         return "mean_change"
 
-    @property
-    def _changes(self) -> dict[str, dict[str, Any]]:
-        return {BASELINE: {}} | {name: dict(_by_path(own)) for name, own in self.scenarios.items()}
-
-    @property
-    def named_paths(self) -> list[str]:
-        return list(dict.fromkeys(path for own in self._changes.values() for path in own))
-
     def _scenario_values(self, model: ModelChain, baseline: Values) -> dict[str, Values]:
         """A default that follows other parameters goes on doing so where it is not changed."""
         each: dict[str, Values] = {}
-        for name, changes in self._changes.items():
+        for name, changes in self.keys.changes.items():
             values = dict(baseline)
             for path, change in changes.items():
                 with under(f"scenarios.{name}.{path}"):
@@ -81,12 +93,14 @@ class LandUse(RecordedStudy):
             each[name] = values
         for name, own in each.items():
             derived, ones = model.core.derived(own), np.ones_like(next(iter(own.values())))
-            each[name] = {p: derived[p] * ones for p in self.named_paths if p not in own} | {**own}
+            each[name] = {p: derived[p] * ones for p in self.keys.named_paths if p not in own} | {
+                **own
+            }
         return each
 
     def _series(self, site: Site) -> list[Series]:
         """Annual runoff is stored anyway."""
-        kept = choose_series(self.keep, site.model.outputs)
+        kept = choose_series(self.keys.keep, site.model.outputs)
         for series in kept:
             if series.about.axis:
                 problem = f"{series.name} is a profile; keep it in a simulate study"
@@ -95,15 +109,15 @@ class LandUse(RecordedStudy):
 
     def _counted(self, site: Site) -> Record:
         """The record after the warm-up."""
-        record = self.within_period(site)
-        steps = range(self.warm_up_steps(record), record.timeline.count)
+        record = self.keys.within_period(site)
+        steps = range(self.keys.warm_up_steps(record), record.timeline.count)
         if not steps:
             problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
             raise SettingsError(f"{problem}; use fewer", "warm_up_days")
         return record.cut(steps)
 
     def check(self, site: Site) -> list[str]:
-        for name, changes in self.scenarios.items():
+        for name, changes in self.keys.scenarios.items():
             with under("scenarios"):
                 check_path_part(name)
                 if name == BASELINE:
@@ -111,14 +125,14 @@ class LandUse(RecordedStudy):
                 if not changes:
                     raise SettingsError("name a parameter to change, and its new value", name)
         model, design, counted = site.model, site.design(), self._counted(site)
-        recorded_forcing(model, self.within_period(site))
+        recorded_forcing(model, self.keys.within_period(site))
         self._series(site)
         if "flow" in counted.series:
             counted.flow_depth()
         warnings = design.check()
         sample = grid_members(design, range(min(design.listed_count(), _CHECKED_MEMBERS)))
         for name, values in self._scenario_values(model, sample).items():
-            for path in self._changes[name]:
+            for path in self.keys.changes[name]:
                 about = model.parameters[path]
                 if (np.isfinite(values[path]) & ~about.allows(values[path])).all():
                     problem = f"this gives {values[path][0]:g}; make the result {about.limits}"
@@ -137,24 +151,33 @@ class LandUse(RecordedStudy):
         return sites[0].design().listed_count()
 
     def seconds_per_member(self, site: Site) -> float:
-        timeline = self.within_period(site).timeline
+        timeline = self.keys.within_period(site).timeline
         sorting = 3e-8 * timeline.count
-        return (len(self.scenarios) + 1) * (self.run_seconds(site, timeline) + sorting)
+        return (len(self.keys.scenarios) + 1) * (self.keys.run_seconds(site, timeline) + sorting)
 
-    def task_members(self, site: Site, wanted: int) -> int:
-        lanes = min(_MOST_HELD // self.within_period(site).timeline.count, site.model.lanes)
-        return max(min(wanted, lanes // (len(self.scenarios) + 1)), 1)
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        steps, scenarios = (
+            self.keys.within_period(site).timeline.count,
+            len(self.keys.scenarios) + 1,
+        )
+        lanes = min(_MOST_HELD // steps, site.model.lanes)
+        members = max(min(wanted, lanes // scenarios), 1)
+        return TaskSize(members, buffer_bytes=4 * 8 * members * scenarios * steps)
 
-    def buffer_bytes(self, site: Site, members: int) -> int:
-        return 4 * 8 * members * (len(self.scenarios) + 1) * self.within_period(site).timeline.count
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [Stage("run", self.run, SITES_AND_MEMBERS, writes=self.variables)]
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
-        model, timelines = sites[0].model, [self.within_period(site).timeline for site in sites]
+    def variables(self, sites: Sequence[Site]) -> Layout:
+        model, timelines = (
+            sites[0].model,
+            [self.keys.within_period(site).timeline for site in sites],
+        )
         kept = [*self._series(sites[0]), *choose_series(["annual_runoff"], model.outputs)]
         annual, curve = (*_EACH, "year"), (*_EACH, "exceedance")
-        changed = {path: model.parameters[path] for path in self.named_paths}
+        changed = {path: model.parameters[path] for path in self.keys.named_paths}
         layout = {
-            "scenario": coordinate("scenario", list(self._changes), "scenario"),
+            "scenario": coordinate("scenario", list(self.keys.changes), "scenario"),
             "exceedance": coordinate("exceedance", EXCEEDANCES, "share of time with more runoff"),
             **sites[0].design().layout(BY_MEMBER),
             **{
@@ -181,7 +204,8 @@ class LandUse(RecordedStudy):
             "typical_error": Variable(BY_MEMBER, "mm/year", f"root mean square of annual {error}"),
         }
 
-    def map(self, site: Site, members: range, results: Results) -> None:
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
         design, counted = site.design(), self._counted(site)
         baseline = grid_members(design, members)
         each = list(self._scenario_values(site.model, baseline).values())
@@ -189,10 +213,12 @@ class LandUse(RecordedStudy):
         kept = self._series(site)
         memory = _RunoffHolder(results, [series.name for series in kept])
         outputs = choose_series(["runoff", *memory.passed_on], site.model.outputs)
-        run = RecordedRun(site.model, self.within_period(site), spins_up=self.spins_up(site))
+        run = RecordedRun(
+            site.model, self.keys.within_period(site), spins_up=self.keys.spins_up(site)
+        )
         summary = run.keep(lanes, outputs, memory)
         design.write(baseline, results)
-        summary |= {f"scenario_{path}": lanes[path] for path in self.named_paths}
+        summary |= {f"scenario_{path}": lanes[path] for path in self.keys.named_paths}
         runoff = memory.read("runoff")[:, -counted.timeline.count :]
         runoff = np.where(summary["status"][:, None] == STATUS.done, runoff, np.nan)
         runoff = np.ascontiguousarray(runoff).reshape(len(each), len(members), -1)

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text
-from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
+from gilgai.ensemble.core.layout import Layout, Variable, coordinate, status_variable
 from gilgai.ensemble.generators.checks.gates import MONTH
 from gilgai.ensemble.generators.checks.weather import OTHER_SITE
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN
 from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.running.keeping import Keeper, Series, choose_series, series_layout
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    SITES,
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
 from gilgai.ensemble.studies.synthetic.verdicts import OWN, climate_warnings
 from gilgai.ensemble.studies.synthetic.weather_source import (
@@ -48,27 +56,30 @@ _OUTPUTS = {
 }
 
 
-class Rainfall(WeatherKeys):
+class Rainfall(Study):
+    keys_type = WeatherKeys
+    keys: WeatherKeys
+
     revision = 3
-    corrections: ClassVar[Mapping[int, str]] = {
+    corrections = {
         3: "the droughts of dry and persistent climates were too mild, and storms too short"
     }
 
     @property
     def main_variable(self) -> str:
-        return self.keep[0] if self.keep else "error"
+        return self.keys.keep[0] if self.keys.keep else "error"
 
     def _series(self) -> list[Series]:
-        return choose_series(self.keep, _OUTPUTS)
+        return choose_series(self.keys.keep, _OUTPUTS)
 
     def weather(self, site: Site) -> WeatherSource:
-        return WeatherSource(self, site, named_fragments(self, site))
+        return WeatherSource(self.keys, site, named_fragments(self.keys, site))
 
     def _size(self, weather: WeatherSource) -> tuple[int, int]:
         """The replicates, and the years of each to generate."""
         recorded = len(weather.history.years)
         replicates, years = weather.size(ADVISED_REPLICATES, recorded)
-        return replicates, years if self.keep else min(years, recorded)
+        return replicates, years if self.keys.keep else min(years, recorded)
 
     def _timeline(self, weather: WeatherSource) -> Timeline:
         days = whole_years(self._size(weather)[1], weather.first_month, weather.first_year)
@@ -87,7 +98,7 @@ class Rainfall(WeatherKeys):
                 "replicates are shorter than the record, so their spreads and minima are not "
                 "strictly comparable with it"
             )
-        if years < (self.years or 0):
+        if years < (self.keys.years or 0):
             warnings.append(
                 f"only the first {years} years of each replicate are compared with the record; "
                 'to store them all, add keep = ["annual_rain"]'
@@ -102,27 +113,36 @@ class Rainfall(WeatherKeys):
     def seconds_per_member(self, site: Site) -> float:
         weather = self.weather(site)
         days = (self._size(weather)[1] + WARM_UP_YEARS) * 365 * max(len(site.group), 1)
-        kept = self._timeline(weather).count if self.keep else 0
+        kept = self._timeline(weather).count if self.keys.keep else 0
         return (days * 3 + kept) * SECONDS_PER_GENERATED_DAY
 
-    def task_members(self, site: Site, wanted: int) -> int:
-        return min(wanted, _MOST_LANES if self.keep or self.attachments else 4 * _MOST_LANES)
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        holds_series = self.keys.keep or site.files
+        return TaskSize(min(wanted, _MOST_LANES if holds_series else 4 * _MOST_LANES))
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [
+            Stage("prepare", self.prepare, SITES, self._fit_variables),
+            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
+            Stage(
+                "summarise",
+                self.summarise,
+                SITES,
+                self._verdict_variables,
+                reads=("prepare", "run"),
+            ),
+        ]
+
+    def _fit_variables(self, sites: Sequence[Site]) -> Layout:
         sources = [self.weather(site) for site in sites]
-        statistics, timelines = statistics_for(sources), [*map(self._timeline, sources)]
-        first_months = [source.first_month for source in sources]
         layout = {
             MONTH: coordinate(MONTH, np.arange(1, 13), "month of the year"),
-            "status": status_variable(_BY_MEMBER),
             **fit_layout("catchment"),
             **water_year_layout(sources, "catchment"),
-            **series_layout(self._series(), _BY_MEMBER, timelines, {}, first_months),
-            **OWN.layout("catchment", statistics),
         }
-        for name, about in statistics.items():
+        for name, about in statistics_for(sources).items():
             axis = (about.axis,) if about.axis else ()
-            layout[name] = Variable((*_BY_MEMBER, *axis), about.units, about.long_name)
             recorded = f"{about.long_name}, in the record"
             layout[f"observed_{name}"] = Variable(("catchment", *axis), about.units, recorded)
             if about.axis == OTHER_SITE:
@@ -130,13 +150,29 @@ class Rainfall(WeatherKeys):
                 layout[OTHER_SITE] = coordinate(OTHER_SITE, names, "the other catchment of a pair")
         return layout
 
-    def prepare(self, site: Site, results: Results) -> None:
+    def _member_variables(self, sites: Sequence[Site]) -> Layout:
+        sources = [self.weather(site) for site in sites]
+        timelines = [self._timeline(source) for source in sources]
+        first_months = [source.first_month for source in sources]
+        layout = {"status": status_variable(_BY_MEMBER)}
+        layout |= series_layout(self._series(), _BY_MEMBER, timelines, {}, first_months)
+        for name, about in statistics_for(sources).items():
+            axis = (about.axis,) if about.axis else ()
+            layout[name] = Variable((*_BY_MEMBER, *axis), about.units, about.long_name)
+        return layout
+
+    def _verdict_variables(self, sites: Sequence[Site]) -> Layout:
+        return OWN.layout("catchment", statistics_for([self.weather(site) for site in sites]))
+
+    def prepare(self, task: Task) -> None:
+        site, results = task.site, task.results
         weather = self.weather(site)
         weather.fit(results)
         for name, values in weather.observed_statistics().items():
             results.write(f"observed_{name}", values)
 
-    def map(self, site: Site, members: range, results: Results) -> None:
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
         source = self.weather(site)
         timeline, kept = self._timeline(source), self._series()
         outputs, per_day = {series.output for series in kept}, DAY // timeline.step
@@ -155,7 +191,8 @@ class Rainfall(WeatherKeys):
             results.write(name, found[name])
         results.write("status", np.full(len(members), STATUS.done))
 
-    def reduce(self, site: Site, results: Results) -> None:
+    def summarise(self, task: Task) -> None:
+        site, results = task.site, task.results
         names = results.read("statistic").tolist()
         observed = {name: results.read(f"observed_{name}") for name in names}
         generated = {name: results.read(name) for name in names}
@@ -175,6 +212,6 @@ class Rainfall(WeatherKeys):
             if results.sizes["catchment"] <= _MOST_DESCRIBED and (found := RainFindings.read(site)):
                 notes.append(f"{catchment}: the record's {description(found)}")
         header = ["catchment", "recorded mean", "generated mean", "recorded sd", "generated sd"]
-        title = f"annual rain from {self.replicates_from or self.generator}, mm"
+        title = f"annual rain from {self.keys.replicates_from or self.keys.generator}, mm"
         warnings = climate_warnings(results, "catchment", OWN)
         return Answer(title, [*header, "gates passed"], rows, notes, warnings)

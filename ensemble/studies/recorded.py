@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.layout import Layout, Results, Variable, run_variables
+from gilgai.ensemble.core.layout import Layout, Variable, run_variables
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.forcing import recorded_forcing
@@ -25,7 +26,16 @@ from gilgai.ensemble.running.scoring import SCORES, STANDARD_SCORES, Target
 from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.running.scoring.states import Probes
 from gilgai.ensemble.running.spin_up import USUAL_YEARS, has_a_year
-from gilgai.ensemble.studies.base import ModelStudy, Site
+from gilgai.ensemble.studies.base import (
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
+from gilgai.ensemble.studies.keys import ModelKeys, Needs, StudyKeys
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.upstream import EndState
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
@@ -36,13 +46,21 @@ if TYPE_CHECKING:
 BY_MEMBER = ("catchment", "member")
 
 
-class RecordedStudy(ModelStudy):
+class RecordedKeys(ModelKeys):
     """Without `warm_up_days` or a start, its runs are spun up and every step of them counts."""
 
     warm_up_days: Days | None = None
 
     def warm_up_steps(self, record: Record) -> int:
         return (self.warm_up_days or 0) * DAY // record.timeline.step
+
+    def check_run(self, site: Site) -> None:
+        """Refuse a period that cannot drive the model, or that the warm-up would use up."""
+        record = self.within_period(site)
+        recorded_forcing(site.model, record)
+        if self.warm_up_steps(record) >= record.timeline.count:
+            problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
+            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
 
     @property
     def named_paths(self) -> Sequence[str]:
@@ -68,10 +86,18 @@ class RecordedStudy(ModelStudy):
         return self
 
 
-class ScoredStudy(RecordedStudy):
+class ScoredKeys(RecordedKeys):
     start_from: str | None = None  # an earlier study that keeps its end state
     scores: Annotated[tuple[ScoreName, ...], ONE_OR_MORE] = ()
     targets: Probes = {}  # which output meets each observed state
+
+    def needs(self) -> Needs:
+        needs = super().needs()
+        upstream = dict(needs.upstream)
+        if self.start_from is not None:
+            upstream["start_from"] = EndState(self.start_from)
+        observed = {SCORES[name].observed for name in self.score_names}
+        return replace(needs, upstream=upstream, series={"flow", *observed})
 
     @property
     def score_names(self) -> list[str]:
@@ -93,81 +119,94 @@ class ScoredStudy(RecordedStudy):
         scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}
         return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
 
-    def seconds_per_member(self, site: Site) -> float:
-        return self.run_seconds(site, self.within_period(site).timeline)
+
+class EnsembleKeys(ScoredKeys):
+    keep: Names = ()
 
 
-class EnsembleStudy(ScoredStudy):
+class EnsembleStudy(Study):
     """Members that are all known beforehand. They are scored wherever there is observed flow."""
 
-    keep: Names = ()
+    keys_type: ClassVar[type[StudyKeys]] = EnsembleKeys
+    keys: EnsembleKeys
 
     @abstractmethod
     def values(self, site: Site, members: range) -> Values: ...
 
     def _target(self, site: Site) -> Target | None:
-        record = self.within_period(site)
-        if "flow" not in record.series and len(self.score_names) == len(STANDARD_SCORES):
-            if self.scores:
+        record = self.keys.within_period(site)
+        if "flow" not in record.series and len(self.keys.score_names) == len(STANDARD_SCORES):
+            if self.keys.scores:
                 record.get("flow")
             return None
-        return Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
+        return Target(
+            record, self.keys.score_names, slice(self.keys.warm_up_steps(record)), self.keys.targets
+        )
 
     def _series(self, site: Site) -> Any:
-        summaries = {*run_variables(()), *self.score_names, END_STATE}
-        return choose_series([n for n in self.keep if n not in summaries], site.model.outputs)
+        summaries = {*run_variables(()), *self.keys.score_names, END_STATE}
+        return choose_series([n for n in self.keys.keep if n not in summaries], site.model.outputs)
 
     def check(self, site: Site) -> list[str]:
-        record = self.within_period(site)
-        recorded_forcing(site.model, record)
-        if self.warm_up_steps(record) >= record.timeline.count:
-            problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
-            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
+        self.keys.check_run(site)
         if target := self._target(site):
             target.check(site.model)
-        elif not self._series(site) and END_STATE not in self.keep:
+        elif not self._series(site) and END_STATE not in self.keys.keep:
             raise SettingsError(
-                f"catchment '{record.name}' has no flow to score, so nothing would be stored; "
+                f"catchment '{site.record.name}' has no flow to score, so nothing would be stored; "
                 'name a series, such as keep = ["annual_runoff"]',
                 "keep",
             )
-        return site.design(self.searches).check()
+        return site.design(self.keys.searches).check()
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
-        timelines = [self.within_period(site).timeline for site in sites]
+    def seconds_per_member(self, site: Site) -> float:
+        return self.keys.run_seconds(site, self.keys.within_period(site).timeline)
+
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [Stage("run", self.run, SITES_AND_MEMBERS, writes=self.variables)]
+
+    def variables(self, sites: Sequence[Site]) -> Layout:
+        timelines = [self.keys.within_period(site).timeline for site in sites]
         model = sites[0].model
-        scored = self.scores or any("flow" in site.record.series for site in sites)
-        design = sites[0].design(self.searches)
+        scored = self.keys.scores or any("flow" in site.record.series for site in sites)
+        design = sites[0].design(self.keys.searches)
         return {
             **design.layout(BY_MEMBER),
             **design.places_layout(BY_MEMBER, [s.about.axis for s in self._series(sites[0])]),
-            **(self.score_layout() if scored else {}),
+            **(self.keys.score_layout() if scored else {}),
             **series_layout(self._series(sites[0]), BY_MEMBER, timelines, model.axes),
-            **(end_state_layout(model, BY_MEMBER) if END_STATE in self.keep else {}),
+            **(end_state_layout(model, BY_MEMBER) if END_STATE in self.keys.keep else {}),
             **run_variables(BY_MEMBER),
         }
 
-    def task_members(self, site: Site, wanted: int) -> int:
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
         if not self._series(site):
-            return wanted
+            return TaskSize(wanted)
         target, lanes = self._target(site), min(wanted, site.model.lanes)
-        return target.most_lanes(lanes) if target else lanes
+        return TaskSize(target.most_lanes(lanes) if target else lanes)
 
-    def map(self, site: Site, members: range, results: Results) -> None:
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
         values, target = self.values(site, members), self._target(site)
-        record, keeps_state = self.within_period(site), END_STATE in self.keep
+        record, keeps_state = self.keys.within_period(site), END_STATE in self.keys.keep
         run = RecordedRun(
-            site.model, record, target, site.start_state, keeps_state, spins_up=self.spins_up(site)
+            site.model,
+            record,
+            target,
+            site.start_state,
+            keeps_state,
+            spins_up=self.keys.spins_up(site),
         )
         for name, summary in run.keep(values, self._series(site), results).items():
             results.write(name, summary)
         axes = [series.about.axis for series in self._series(site)]
-        site.design(self.searches).write(values, results, axes)
+        site.design(self.keys.searches).write(values, results, axes)
         if target and members.start == 0:
             results.write("scored_steps", target.count)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        names = [name for name in self.score_names if name in results]
+        names = [name for name in self.keys.score_names if name in results]
         rows = []
         for index, catchment in enumerate(results["catchment"].values):
             site = results.isel(catchment=index)
@@ -178,4 +217,4 @@ class EnsembleStudy(ScoredStudy):
             rows.append([str(catchment), f"{done:,}", *map(as_text, best), f"{error:.1e}"])
         prefix = "best " if results.sizes["member"] > 1 else ""
         header = ["catchment", "members", *(prefix + name for name in names), "balance error, mm"]
-        return Answer(self.kind, header, rows, warnings=failures(results["status"]))
+        return Answer(self.keys.kind, header, rows, warnings=failures(results["status"]))

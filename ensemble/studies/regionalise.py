@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import model_validator
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures, few_of
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
+from gilgai.ensemble.core.layout import Layout, Variable, coordinate, run_variables
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Names
 from gilgai.ensemble.inference.regression import Predictors, skill
@@ -20,15 +21,25 @@ from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES, Target
-from gilgai.ensemble.studies.base import Peer, Site
+from gilgai.ensemble.studies.base import (
+    SITES_AND_MEMBERS,
+    WHOLE,
+    Stage,
+    Study,
+    Task,
+)
 from gilgai.ensemble.studies.concerns import Concern, score_concerns
-from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredStudy
+from gilgai.ensemble.studies.keys import Needs
+from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredKeys
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.upstream import Offer
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
     import xarray
 
 _AMPLE = 10  # gauged catchments for each attribute
+_FIT = "parameters_from"
 _SITE = ("catchment",)
 _OTHER_ATTRIBUTES = "regress on other attributes, or on more catchments"
 _SCALES: dict[str, tuple[Any, Any]] = {
@@ -54,12 +65,10 @@ def _rescaled(values: Floats, ranges: Sequence[Distribution], back: bool = False
     """(catchments, parameters) to their search scales, or back from them."""
     pairs = zip(ranges, values.T, strict=True)
     with np.errstate(over="ignore"):
-        return np.transpose([_SCALES[_scale_of(spread)][back](own) for spread, own in pairs])
+        return np.transpose([_SCALES[_scale_of(spread)][back](column) for spread, column in pairs])
 
 
-class Regionalise(ScoredStudy):
-    hands_on_parameters = True
-
+class RegionaliseKeys(ScoredKeys):
     attributes: Names
 
     @model_validator(mode="after")
@@ -71,25 +80,34 @@ class Regionalise(ScoredStudy):
             raise SettingsError(problem, "parameters_from")
         return self
 
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return "pool", "map"
+    def needs(self) -> Needs:
+        needs = super().needs()
+        upstream = dict(needs.upstream)
+        if fit := upstream.get(_FIT):  # a catchment that it lacks is one to predict
+            upstream[_FIT] = replace(fit, is_optional=True)
+        return replace(needs, attributes=self.attributes, upstream=upstream, examines_fit=True)
+
+
+class Regionalise(Study):
+    keys_type = RegionaliseKeys
+    keys: RegionaliseKeys
 
     @property
-    def examines_fit(self) -> bool:
-        return True
-
-    @property
-    def needed_attributes(self) -> Sequence[str]:
-        return self.attributes
+    def stages(self) -> Sequence[Stage]:
+        return [
+            Stage("regress", self.regress, WHOLE, self._regression_variables),
+            Stage("run", self.run, SITES_AND_MEMBERS, self._score_variables, reads=("regress",)),
+        ]
 
     def _target(self, site: Site) -> Target | None:
         """None for a catchment that has nothing to score."""
-        record = self.within_period(site)
-        observed = {SCORES[name].observed for name in self.score_names}
+        record = self.keys.within_period(site)
+        observed = {SCORES[name].observed for name in self.keys.score_names}
         if not observed <= record.series.keys():
             return None
-        target = Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
+        target = Target(
+            record, self.keys.score_names, slice(self.keys.warm_up_steps(record)), self.keys.targets
+        )
         return target if all(c.count for c in target.comparisons.values()) else None
 
     def check(self, site: Site) -> list[str]:
@@ -102,21 +120,17 @@ class Regionalise(ScoredStudy):
             if spread.form == "values":
                 problem = f"{path} was chosen from a list, and cannot be regressed"
                 raise SettingsError(f"{problem}; give it one value here", "model.parameters")
-        recorded_forcing(site.model, self.within_period(site))
+        recorded_forcing(site.model, self.keys.within_period(site))
         if target := self._target(site):
             target.check(site.model)
         elif "flow" in site.record.series:
             return ["no flow is scored, as none was observed in the period after the warm-up"]
         return []
 
-    def _table(self, peers: Sequence[Peer]) -> tuple[Floats, Any]:
-        """The attributes, and which catchments were calibrated."""
-        values = np.array([[peer.attributes[key] for key in self.attributes] for peer in peers])
-        return values, np.array([peer.inherited is not None for peer in peers])
-
-    def check_pool(self, model: ModelChain | None, peers: Sequence[Peer]) -> list[str]:
-        values, gauged = self._table(peers)
-        count, terms, warnings = int(gauged.sum()), len(self.attributes), []
+    def check_together(self, sites: Sequence[Site]) -> list[str]:
+        values = np.array([list(site.attributes.values()) for site in sites])
+        gauged = np.array([_FIT not in site.lacking for site in sites])
+        count, terms, warnings = int(gauged.sum()), len(self.keys.attributes), []
         if count < terms + 2:
             problem = f"these need {terms + 2} calibrated catchments, and there are {count}"
             raise SettingsError(f"{problem}; add catchments, or use fewer", "attributes")
@@ -129,9 +143,8 @@ class Regionalise(ScoredStudy):
                 f"{count} calibrated catchments are too few to trust the regression; have about "
                 f"{_AMPLE} for each attribute"
             )
-        if beyond := [
-            peer.name for peer in itertools.compress(peers, predictors.extrapolates(values))
-        ]:
+        names = [site.record.name for site in sites]
+        if beyond := list(itertools.compress(names, predictors.extrapolates(values))):
             warnings.append(
                 f"the parameters of {few_of(beyond)} are extrapolated: no calibrated catchment has "
                 "such attributes"
@@ -141,21 +154,28 @@ class Regionalise(ScoredStudy):
     def member_count(self, sites: Sequence[Site]) -> int:
         return 1
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
-        design = sites[0].design()
-        ranges, parameters = _ranges(design.model, design.stored), design.layout(BY_MEMBER)
-        scores = {name: SCORES[name].variable(_SITE) for name in self.score_names}
-        each, both, scaled = ("parameter",), ("parameter", "attribute"), "on the parameter's scale"
-        unseen = "of the leave-one-out predictions"
+    def seconds_per_member(self, site: Site) -> float:
+        return self.keys.run_seconds(site, self.keys.within_period(site).timeline)
+
+    def _score_variables(self, sites: Sequence[Site]) -> Layout:
+        scores = {name: SCORES[name].variable(_SITE) for name in self.keys.score_names}
         return {
-            **parameters,
-            **self.score_layout(),
+            **self.keys.score_layout(),
             **run_variables(BY_MEMBER),
             **{
                 prefix + name: Variable(_SITE, v.units, f"{v.long_name}, with parameters {note}")
                 for prefix, note in _OTHERS.items()
                 for name, v in scores.items()
             },
+        }
+
+    def _regression_variables(self, sites: Sequence[Site]) -> Layout:
+        design = sites[0].design()
+        ranges, parameters = _ranges(design.model, design.stored), design.layout(BY_MEMBER)
+        each, both, scaled = ("parameter",), ("parameter", "attribute"), "on the parameter's scale"
+        unseen = "of the leave-one-out predictions"
+        return {
+            **parameters,
             **{
                 prefix + path: Variable(_SITE, v.units, f"{v.long_name}, {note}")
                 for prefix, note in _OTHERS.items()
@@ -163,7 +183,9 @@ class Regionalise(ScoredStudy):
             },
             "parameter": coordinate("parameter", list(ranges), "path of a regressed parameter"),
             "scale": coordinate("parameter", [*map(_scale_of, ranges.values())], "its scale"),
-            "attribute": coordinate("attribute", self.attributes, "attribute of the catchments"),
+            "attribute": coordinate(
+                "attribute", self.keys.attributes, "attribute of the catchments"
+            ),
             "attribute_value": Variable((*_SITE, "attribute"), "1", "attribute, in its own unit"),
             "extrapolated": Variable(_SITE, "1", "1 if unlike all calibrated catchments", "uint8"),
             "at_bound": Variable((*_SITE, *each), "1", "1 if held at a search bound", "uint8"),
@@ -183,16 +205,22 @@ class Regionalise(ScoredStudy):
             "leave_one_out_r_squared": Variable(each, "1", f"R squared {unseen}, {scaled}"),
         }
 
-    def pool(self, model: ModelChain | None, peers: Sequence[Peer], results: Results) -> None:
-        assert model is not None
+    def regress(self, task: Task) -> None:
+        results = task.results
         paths = results.read("parameter").tolist()
-        ranges = list(_ranges(model, paths).values())
-        values, gauged = self._table(peers)
+        attributes, parameters, is_gauged = [], [], []
+        for site in task.sites:
+            attributes.append(list(site.attributes.values()))
+            parameters.append([site.inherited[path] for path in paths])
+            is_gauged.append(_FIT not in site.lacking)
+        values, fitted, gauged = np.array(attributes), np.array(parameters), np.array(is_gauged)
         results.write("attribute_value", values)
-        if gauged.sum() < len(self.attributes) + 2:  # calibrations failed; the members are invalid
+        if (
+            gauged.sum() < len(self.keys.attributes) + 2
+        ):  # calibrations failed; the members are invalid
             return
-        fitted, left_out = np.full((2, len(peers), len(paths)), np.nan)
-        fitted[gauged] = [[p.inherited[path] for path in paths] for p in peers if p.inherited]
+        ranges = list(_ranges(site.model, paths).values())
+        left_out = np.full_like(fitted, np.nan)
         low, high = np.transpose([spread.quantile(np.array([0.0, 1.0])) for spread in ranges])
 
         predictors, responses = Predictors(values[gauged]), _rescaled(fitted[gauged], ranges)
@@ -211,27 +239,36 @@ class Regionalise(ScoredStudy):
             "extrapolated": predictors.extrapolates(values),
             "at_bound": predicted != unbounded,
             "intercept": regression.intercept,
-            "coefficient": regression.coefficients.T,
-            "coefficient_error": regression.standard_errors.T,
             "r_squared": skill(regression.predict(values[gauged]), responses)[1],
             "leave_one_out_error": error,
             "leave_one_out_r_squared": unseen,
         }.items():
             results.write(name, result)
+        results.write("coefficient", regression.coefficients, ("attribute", "parameter"))
+        results.write("coefficient_error", regression.standard_errors, ("attribute", "parameter"))
 
-    def map(self, site: Site, members: range, results: Results) -> None:
+    def run(self, task: Task) -> None:
+        site, results = task.site, task.results
         prefixes, design, target = ["", *_OTHERS], site.design(), self._target(site)
         sets = {
             path: np.hstack([results.read(prefix + path) for prefix in prefixes])
             for path in design.stored
         }
-        record, spins_up = self.within_period(site), self.spins_up(site)
+        record, spins_up = self.keys.within_period(site), self.keys.spins_up(site)
         run = RecordedRun(site.model, record, target, site.start_state, spins_up=spins_up)
         for name, summary in run.summarise(design.complete(sets, len(prefixes))).items():
             for prefix, value in zip(prefixes, summary, strict=True):
-                if not prefix or name in self.score_names:
+                if not prefix or name in self.keys.score_names:
                     results.write(prefix + name, value)
         results.write("scored_steps", target.count if target else 0)
+
+    @property
+    def offer(self) -> Offer:
+        return Offer(
+            self.concerns,
+            score_prefixes={"leave_one_out_": "leave-one-out"},
+            scores=self.keys.score_names,
+        )
 
     def concerns(self, results: xarray.Dataset) -> list[Concern]:
         """A gauged catchment is judged on its own flow, and any other on the typical prediction."""
@@ -259,7 +296,7 @@ class Regionalise(ScoredStudy):
             [str(path), str(scale), *map(as_text, row)]
             for path, scale, row in zip(paths, results["scale"].values, numbers, strict=True)
         ]
-        header = ["parameter", "scale", "intercept", *self.attributes, "R²"]
+        header = ["parameter", "scale", "intercept", *self.keys.attributes, "R²"]
         header += ["leave-one-out R²", "leave-one-out error"]
         gauged = np.isfinite(results[f"fitted_{paths[0]}"].values)
         notes, warnings = [], [*map(str, self.concerns(results)), *failures(results["status"])]

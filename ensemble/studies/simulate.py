@@ -5,16 +5,21 @@ from collections.abc import Sequence
 from gilgai.ensemble.core.settings import Names
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.recorded import EnsembleStudy
+from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
+from gilgai.ensemble.studies.site import Site
+
+
+class SimulateKeys(EnsembleKeys):
+    keep: Names = ("runoff",)
 
 
 class Simulate(EnsembleStudy):
-    keep: Names = ("runoff",)
+    keys_type = SimulateKeys
+    keys: SimulateKeys
 
     @property
     def main_variable(self) -> str:
-        return self.keep[0] if self.keep else "status"
+        return self.keys.keep[0] if self.keys.keep else "status"
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return sites[0].design().listed_count()

@@ -9,30 +9,36 @@ from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.core.settings import one_of
 from gilgai.ensemble.inference.sampling import SAMPLERS, grid_axes, grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Members, Site
-from gilgai.ensemble.studies.recorded import EnsembleStudy
+from gilgai.ensemble.studies.keys import Members
+from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
+from gilgai.ensemble.studies.site import Site
 
 
-class Sweep(EnsembleStudy):
+class SweepKeys(EnsembleKeys):
     searches = True
 
     members: Members | None = None
     sampler: Annotated[str, one_of("sampler", *SAMPLERS, "grid")] = "sobol"
 
+
+class Sweep(EnsembleStudy):
+    keys_type = SweepKeys
+    keys: SweepKeys
+
     def member_count(self, sites: Sequence[Site]) -> int:
         design = sites[0].design(search=True)
         if not design.varied:
             raise SettingsError("no parameter varies; give one a range, as { uniform = [1, 2] }")
-        if self.sampler == "grid":
-            return math.prod(map(len, grid_axes(design, self.members).values()))
-        if self.members is None:
+        if self.keys.sampler == "grid":
+            return math.prod(map(len, grid_axes(design, self.keys.members).values()))
+        if self.keys.members is None:
             raise SettingsError("this key is required; add it, as members = 1024", "members")
-        return self.members
+        return self.keys.members
 
     def values(self, site: Site, members: range) -> Values:
         design = site.design(search=True)
-        if self.sampler == "grid":
-            return grid_members(design, members, self.members)
+        if self.keys.sampler == "grid":
+            return grid_members(design, members, self.keys.members)
         entropy = keyed(site.seed, "parameters", site.study, site.record.name)
         total = self.member_count([site])
-        return design.at(SAMPLERS[self.sampler](entropy, len(design.varied), members, total))
+        return design.at(SAMPLERS[self.keys.sampler](entropy, len(design.varied), members, total))

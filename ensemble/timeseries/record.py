@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -125,6 +125,10 @@ class Record:
     def cut(self, steps: range) -> Self:
         view = Timeline(self.timeline.at(steps.start), self.timeline.step, len(steps))
         return dataclasses.replace(self, _view=view)
+
+    def without(self, names: Collection[str]) -> Self:
+        series = {name: values for name, values in self.series.items() if name not in names}
+        return dataclasses.replace(self, series=series)
 
     def resampled(self, step: int) -> Self:
         """The record on other steps. Longer ones are counted from the start of its days."""

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gilgai.ensemble.core.answer import few_of
 from gilgai.jobs.errors import RefusalError, RunError
 from gilgai.jobs.execution.executors import Executor
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.tasks import run_task
 from gilgai.jobs.planning.concerns import Concerns, reasons_to_refuse
-from gilgai.jobs.planning.recipe import Recipe, Tasks, stored_study
+from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.tasks import Tasks, stored_study
 from gilgai.kernels.contract import STATUS
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store.arrays import Region
 from gilgai.storage.store.ledger import REFUSED
 from gilgai.storage.store.store import Store
 
@@ -88,18 +89,20 @@ def _run_study(
 ) -> _HeldUp:
     attributes, ledger = store.attributes(name), store.ledger(name)
     recipe, tasks = stored_study(attributes)
-    names, held = recipe.sites, _HeldUp()
+    names, held = list(recipe.sites), _HeldUp()
     if not wanted:
         progress.say(f"{name}: already done")
         if len(ledger.finished()) == len(tasks):
             ledger.mark_complete()
         return held
 
+    def sites_of(task: int) -> list[str]:
+        return [names[place] for place in tasks.locate(task).sites]
+
     def refuse(task: int, reason: str) -> None:
-        stage, site, _ = tasks.locate(task)
-        stopped = names if stage == "pool" else [names[site]]
+        stopped = sites_of(task)
         if not held.refused.issuperset(stopped):
-            whose = f"for '{names[site]}', " if len(stopped) < len(names) else ""
+            whose = f"for {_named(stopped)}, " if len(stopped) < len(names) else ""
             ledger.record_refusal(task, whose + reason)
         held.catchments.update(stopped)
         held.refused.update(stopped)
@@ -109,31 +112,33 @@ def _run_study(
         held.catchments |= recipe.sites_needing(held_up[donor].catchments)
         for catchment in recipe.sites_needing(held_up[donor].refused):
             reasons[catchment] = f"it is built on '{donor}', which is refused"
-    if recipe.parameter_donor and not ledger.is_complete():  # or it is only being repaired
+    if recipe.donors and not ledger.is_complete():  # or it is only being repaired
         reasons = _unfit_sites(store, recipe) | reasons
-    for task in sorted(wanted) if reasons else ():
-        if reason := reasons.pop(names[tasks.locate(task)[1]], None):
-            refuse(task, reason)
+    for task in sorted(wanted):
+        if not reasons:
+            break
+        if unfit := [reasons.pop(site) for site in sites_of(task) if site in reasons]:
+            refuse(task, unfit[0])
 
     version = attributes["fingerprint"], tasks.members_per_task
     function = functools.partial(run_task, store.location, name, version)
     with progress.study(name, len(tasks) - len(wanted), len(tasks)) as advance:
         for stage in tasks.stages:
-            if held.catchments and stage == "pool":
-                held.catchments.update(names)
-            skipped = frozenset(held.catchments)
-            due = (t for t in tasks.of(stage) if t in wanted)
-            due = (t for t in due if names[tasks.locate(t)[1]] not in skipped)
-            for task, killed, refusal in execute(function, due):
+            due = [task for task in tasks.of(stage) if task in wanted]
+            if held.catchments:
+                waiting = {task for task in due if held.catchments.intersection(sites_of(task))}
+                held.catchments.update(site for task in waiting for site in sites_of(task))
+                due = [task for task in due if task not in waiting]
+            for task, killed, refusal in execute(function, iter(due)):
                 store.place.check_lock()
-                _, site, members = tasks.locate(task)
                 if refusal:
                     refuse(task, str(refusal))
                 elif killed:
-                    held.catchments.update(names if stage == "pool" else [names[site]])
+                    held.catchments.update(sites_of(task))
                     _record_failure(store, recipe, tasks, task)
                 else:
-                    advance(len(members) if stage == "map" else 0)
+                    _, sites, members = tasks.locate(task)
+                    advance(len(sites) * len(members) if "member" in stage.divides else 0)
     if len(ledger.finished()) == len(tasks):
         ledger.mark_complete()
     return held
@@ -141,7 +146,7 @@ def _run_study(
 
 def _unfit_sites(store: Store, recipe: Recipe) -> dict[str, str]:
     """Why sites may not take the parameters that have just been fitted."""
-    if recipe.study.examines_fit:
+    if recipe.needs.examines_fit:
         return {}
     unfit = reasons_to_refuse(recipe, Concerns(store).inherited_by(recipe.name))
     reasons = {name: reason for name, reason in unfit.items() if name in recipe.sites}
@@ -150,13 +155,19 @@ def _unfit_sites(store: Store, recipe: Recipe) -> dict[str, str]:
     return reasons
 
 
+def _named(sites: list[str]) -> str:
+    return few_of([f"'{site}'" for site in sites])
+
+
 def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> None:
-    stage, site, members = tasks.locate(task)
-    what = f"members {members[0]} to {members[-1]}" if stage == "map" else f"the {stage} stage"
-    whose = "all catchments" if stage == "pool" else f"'{recipe.sites[site]}'"
+    piece, names = tasks.locate(task), list(recipe.sites)
+    what, whose = f"the {piece.stage.name} stage", "all catchments"
+    if "site" in piece.stage.divides:
+        whose = _named([names[place] for place in piece.sites])
+    if "member" in piece.stage.divides:
+        what = f"members {piece.members[0]} to {piece.members[-1]}"
     reason = f"the task for {what} of {whose} killed every worker that ran it"
     store.ledger(recipe.name).record_failure(task, reason)
-    if stage == "map":
-        region: Region = {recipe.study.site_dim: site, "member": slice(members.start, members.stop)}
-        results = store.results(recipe.name, region)
+    if "member" in piece.stage.divides:
+        results = store.results(recipe.name, tasks.region(piece, recipe.study.keys.site_dim))
         results.write("status", np.full_like(results.read("status"), STATUS.worker_died))

@@ -2,25 +2,44 @@
 
 import dataclasses
 import functools
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.running.design import Inherited
-from gilgai.ensemble.running.keeping import END_STATE
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning.corrections import corrections_since
-from gilgai.jobs.planning.inheritance import read_inherited
-from gilgai.jobs.planning.pooling import stored_peers
-from gilgai.jobs.planning.recipe import Recipe, Tasks, stored_study
+from gilgai.jobs.planning.links import Link, Taken
+from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.tasks import Tasks, stored_study
 from gilgai.jobs.spec.attachments import stored_attachment
 from gilgai.jobs.spec.records import to_record
 from gilgai.storage.store.store import Store
 
 _MOST_IN_GROUP = 8  # that are kept between tasks
+Version = tuple[str, int]  # a study's fingerprint, and its members per task
 
 
-def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, object]:
+def run_task(path: str, study: str, version: Version, task: int) -> None:
+    """Run a task and record it. Running it twice is harmless."""
+    store = Store(path)
+    attributes = _current(store, study, version)
+    recipe, tasks = _study(path, study, version)
+    piece = tasks.locate(task)
+    names = list(recipe.sites)[piece.sites.start : piece.sites.stop]
+    sites = _StoredSites(path, recipe, names, piece.members)
+    with store.task(study, task, tasks.region(piece, recipe.study.keys.site_dim)) as results:
+        if "stages" in attributes:  # release 0.1.0 did not say what each stage writes
+            results.limit_to(json.loads(attributes["stages"]), piece.stage.name, piece.stage.reads)
+        piece.stage.work(Task(sites, piece.members, results))
+        results.close()
+        _current(store, study, version)
+
+
+def _current(store: Store, study: str, version: Version) -> Mapping[str, Any]:
     """The study's attributes, provided that it is still the one that the task was made for."""
     attributes = store.attributes(study)
     if (attributes.get("fingerprint"), attributes.get("members_per_task")) != version:
@@ -32,10 +51,10 @@ def _current(store: Store, study: str, version: tuple[str, int]) -> dict[str, ob
 
 
 @functools.lru_cache(maxsize=4)
-def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tasks]:
+def _study(path: str, study: str, version: Version) -> tuple[Recipe, Tasks]:
     recipe, tasks = stored_study(_current(Store(path), study, version))
     if corrections := corrections_since(recipe):
-        problem = f"a worker has another version of the {recipe.study.kind} study"
+        problem = f"a worker has another version of the {recipe.study.keys.kind} study"
         raise RunError(f"{problem} ({'; '.join(corrections)}); install the same gilgai on all")
     try:
         model = recipe.built_model
@@ -46,73 +65,61 @@ def _study(path: str, study: str, version: tuple[str, int]) -> tuple[Recipe, Tas
     return recipe, tasks
 
 
+@dataclasses.dataclass(frozen=True)
+class _StoredSites:
+    """A task may have more sites than memory could hold at once."""
+
+    path: str
+    recipe: Recipe
+    names: list[str]
+    members: range
+
+    def __iter__(self) -> Iterator[Site]:
+        for name in self.names:
+            used = self.recipe.sites[name]
+            group = [self._catchment(other) for other in used]
+            site = group[used.index(name)]
+            yield dataclasses.replace(site, group=group) if len(group) > 1 else site
+
+    def _catchment(self, name: str) -> Site:
+        path, recipe = self.path, self.recipe
+        place = recipe.places[name]
+        record = _record(path, *recipe.inputs[place])
+        # What a study's fingerprint leaves out must not reach it.
+        record = record.without(recipe.needs.unused_series(record, recipe.built_model))
+        files = {
+            key: stored_attachment(path, recipe.name, key, checksum)
+            for key, checksum in (recipe.attached or {}).items()
+        }
+        upstream: dict[str, Taken | None] = {}
+        for key, link in recipe.upstream.items():
+            if link.copies:
+                upstream[key] = link.shaped(link.copies[place])
+            else:
+                paired = self.members if link.members == "paired" else None
+                upstream[key] = _taken(path, link, name, paired)
+        return recipe.site(record, files, upstream)
+
+
 @functools.lru_cache(maxsize=_MOST_IN_GROUP)
 def _record(path: str, catchment: str, checksum: str) -> Record:
     return to_record(*Store(path).read_input(catchment))
 
 
 @functools.lru_cache(maxsize=4)
-def _sites(path: str, study: str, fingerprint: str) -> dict[str, int]:
-    """Each catchment's place in a study, which may have left others out."""
-    recipe = Recipe.from_json(Store(path).attributes(study)["recipe"])
-    return {name: place for place, name in enumerate(recipe.catchments)}
+def _donor(path: str, study: str, fingerprint: str) -> tuple[str, dict[str, int], int]:
+    """An upstream study's axis of sites, each one's place on it, and its count of members."""
+    recipe, tasks = stored_study(Store(path).attributes(study))
+    places = {name: place for place, name in enumerate(recipe.sites)}
+    return recipe.study.keys.site_dim, places, tasks.members
 
 
 @functools.lru_cache(maxsize=_MOST_IN_GROUP)
-def _inherited(path: str, study: str, version: tuple[str, int], place: int) -> Inherited | None:
-    recipe, tasks = _study(path, study, version)
-    if (upstream := recipe.upstream) is None or "pool" in tasks.stages:
+def _taken(path: str, link: Link, site: str, paired: range | None) -> Taken | None:
+    site_dim, places, members = _donor(path, link.study, link.fingerprint)
+    if site not in places:
         return None
-    if "values" in upstream:
-        return upstream["values"][place]
-    there = _sites(path, upstream["study"], upstream["fingerprint"])[recipe.inputs[place][0]]
-    return read_inherited(
-        functools.partial(Store(path).results, upstream["study"]), upstream, there
+    return link.read(
+        lambda chosen: Store(path).results(link.study, {site_dim: places[site], "member": chosen}),
+        slice(paired.start, paired.stop) if paired and members > 1 else slice(None),
     )
-
-
-def _case(path: str, study: str, version: tuple[str, int], place: int) -> Site:
-    recipe, _ = _study(path, study, version)
-    named = (recipe.attached or {}).items()
-    attached = {key: stored_attachment(path, study, key, checksum) for key, checksum in named}
-
-    def own(place: int) -> Site:
-        record, inherited = (
-            _record(path, *recipe.inputs[place]),
-            _inherited(path, study, version, place),
-        )
-        return recipe.site(record, inherited, attached)
-
-    if recipe.study.sees_together(len(recipe.inputs)):
-        return recipe.of_sites([own(place) for place in range(len(recipe.inputs))])[place]
-    return own(_sites(path, study, version[0])[recipe.sites[place]])
-
-
-def run_task(path: str, study: str, version: tuple[str, int], task: int) -> None:
-    """Run a task and record it. Running it twice is harmless.
-
-    `version` is the study's fingerprint and its members per task.
-    """
-    store = Store(path)
-    _current(store, study, version)
-    recipe, tasks = _study(path, study, version)
-    stage, place, members = tasks.locate(task)
-    if stage == "pool":
-        with store.task(study, task, {}) as results:
-            recipe.study.pool(recipe.built_model, stored_peers(store, recipe), results)
-            _current(store, study, version)
-        return
-    catchment, site = recipe.sites[place], _case(path, study, version, place)
-    span = slice(members.start, members.stop)
-    if donor := recipe.settings.get("start_from"):
-        own = span if store.attributes(donor)["members"] > 1 else slice(1)
-        there = _sites(path, donor, recipe.start)[catchment]
-        state = store.results(donor, {"catchment": there, "member": own}).read(END_STATE)
-        site = dataclasses.replace(site, start_state=state)
-    with store.task(study, task, {recipe.study.site_dim: place, "member": span}) as results:
-        if stage == "map":
-            recipe.study.map(site, members, results)
-        else:
-            getattr(recipe.study, stage)(site, results)
-        results.close()
-        _current(store, study, version)

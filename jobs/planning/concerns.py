@@ -4,11 +4,11 @@ import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.studies.concerns import Concern
-from gilgai.jobs.planning.recipe import Recipe, finished_sites, stored_recipes
+from gilgai.jobs.planning.recipe import Recipe, stored_recipes
+from gilgai.jobs.planning.tasks import finished_sites
 from gilgai.storage.store.results import open_study
 from gilgai.storage.store.snapshot import changed_error
 from gilgai.storage.store.store import Store
@@ -43,7 +43,9 @@ class Concerns:
         if name not in self._raised:
             study, sites = self.recipes[name].study, finished_sites(self._store, name)
             results = open_study(self._store, name, load_summaries=True)
-            raised = study.concerns(results.isel({study.site_dim: sites})) if sites else []
+            raised = []
+            if study.offer and sites:
+                raised = study.offer.concerns(results.isel({study.keys.site_dim: sites}))
             self._raised[name] = [replace(one, grave=bool(one.grave)) for one in raised]  # for JSON
         return self._raised[name]
 
@@ -51,12 +53,10 @@ class Concerns:
         """From all that a study is built on, the nearest first."""
         recipe = self.recipes[name]
         found = from_json(self._studies[name].get(ATTRIBUTE, "[]"))
-        for donor in recipe.donors:
-            gives_parameters = recipe.inherited_paths and donor == recipe.parameter_donor
-            gives_state = recipe.start and donor == recipe.settings["start_from"]
-            if donor in self.recipes and (gives_parameters or gives_state):
-                found += self.handed_on_by(donor)
-        if "pool" in recipe.study.stages:
+        for link in recipe.upstream.values():
+            if link.variables and not link.is_elsewhere and link.study in self.recipes:
+                found += self.handed_on_by(link.study)
+        if recipe.is_pooled:
             found = [replace(entry, is_pooled=True) for entry in found]
         return bearing_on(recipe, found)
 
@@ -74,13 +74,11 @@ def bearing_on(recipe: Recipe, found: Sequence[InheritedConcern]) -> list[Inheri
     return [e for e in dict.fromkeys(found) if e.is_pooled or e.concern.catchment in catchments]
 
 
-def from_another_store(
-    store: Store, store_name: str, upstream: Mapping[str, Any]
-) -> list[InheritedConcern]:
+def from_another_store(store: Store, store_name: str, recipe: Recipe) -> list[InheritedConcern]:
     """Those of the very study whose parameters have been copied."""
-    study = upstream["study"]
+    study = recipe.name
     with store.reading(study):
-        if store.attributes(study).get("fingerprint") != upstream["fingerprint"]:
+        if store.attributes(study).get("fingerprint") != recipe.fingerprint:
             raise changed_error(store.place)
         found = Concerns(store).handed_on_by(study)
     return [
@@ -93,7 +91,7 @@ def from_another_store(
 
 def reasons_to_refuse(recipe: Recipe, found: Sequence[InheritedConcern]) -> Mapping[str, str]:
     """Why a study may not take its parameters, by catchment."""
-    if recipe.study.examines_fit:
+    if recipe.needs.examines_fit:
         return {}
     reasons: dict[str, str] = {}
     for entry in found:

@@ -13,8 +13,12 @@ from gilgai.ensemble.core.layout import Layout, MemoryResults
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.simulation import Simulation, array_bytes
-from gilgai.ensemble.studies.base import Site, Study
+from gilgai.ensemble.studies.base import Study, Task
+from gilgai.ensemble.studies.keys import StudyKeys
+from gilgai.ensemble.studies.site import Site
+from gilgai.jobs.planning.links import Taken
 from gilgai.jobs.planning.plan import Plan, StudyPlan
+from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.spec.records import to_record
 from gilgai.kernels.memory import padded
 from gilgai.kernels.vector import LANES
@@ -32,36 +36,40 @@ class Estimate:
 
 
 def estimate(plan: Plan, name: str) -> Estimate:
-    stage = plan.studies[name]
-    recipe, width = dataclasses.replace(stage.recipe), stage.tasks.members_per_task
-    study, inherited = recipe.study, _stand_ins(stage)
+    planned = plan.studies[name]
+    recipe, width = dataclasses.replace(planned.recipe), planned.tasks.members_per_task
+    study, upstream = recipe.study, _stand_ins(recipe)
     records = (plan.inputs[catchment] for catchment in recipe.catchments)
     sites = recipe.of_sites(
-        [recipe.site(to_record(d.attrs, d.variables), inherited, stage.attached) for d in records]
+        [recipe.site(to_record(d.attrs, d.variables), planned.files, upstream) for d in records]
     )
     costliest, block_bytes = max(sites, key=study.seconds_per_member), 0
     if model := recipe.built_model:
-        model.seconds_per_step, block_bytes = _time_model(study, costliest, width)
-    seconds = stage.tasks.members * sum(map(study.seconds_per_member, sites))
-    seconds *= _trial_ratio(study, costliest, width, stage.layout) * padded(width) / width
-    held = block_bytes + study.buffer_bytes(costliest, width) + _chunk_bytes(stage)
-    seconds += _SECONDS_TO_WRITE * stage.footprint()[1]
+        model.seconds_per_step, block_bytes = _time_model(study.keys, costliest, width)
+    seconds = planned.tasks.members * sum(map(study.seconds_per_member, sites))
+    seconds *= _trial_ratio(study, costliest, width, planned.layout) * padded(width) / width
+    held = block_bytes + study.task_size(costliest, width).buffer_bytes + _chunk_bytes(planned)
+    seconds += _SECONDS_TO_WRITE * planned.footprint()[1]
     return Estimate(seconds, psutil.Process().memory_info().rss + held)
 
 
-def _stand_ins(stage: StudyPlan) -> dict[str, float]:
+def _stand_ins(recipe: Recipe) -> dict[str, Taken]:
     """Middling values for the parameters that have yet to be fitted."""
-    if not (model := stage.recipe.built_model):
+    if not (model := recipe.built_model):
         return {}
     design = Design(model, {}, search=True)
     middle = design.at(np.full((len(design.varied), 1), 0.5))
-    return {path: float(middle[path][0]) for path in stage.recipe.inherited_paths}
+    return {
+        key: link.shaped({name: float(middle[name][0]) for name in link.variables})
+        for key, link in recipe.upstream.items()
+        if middle.keys() >= set(link.variables)
+    }
 
 
-def _time_model(study: Study, site: Site, width: int) -> tuple[float, int]:
+def _time_model(keys: StudyKeys, site: Site, width: int) -> tuple[float, int]:
     """Seconds for one lane and step, from the start of the record, and the bytes of a block."""
-    model, record = site.model, study.within_period(site)
-    design, lanes = site.design(study.searches), min(padded(width), model.lanes)
+    model, record = site.model, keys.within_period(site)
+    design, lanes = site.design(keys.searches), min(padded(width), model.lanes)
     members = lanes if model.seconds_per_step < 1e-7 else LANES
     values = design.at(np.random.default_rng(0).random((len(design.varied), members)))
     # A generator can learn from a record with gaps, and any weather will do for timing.
@@ -90,28 +98,31 @@ def _time_model(study: Study, site: Site, width: int) -> tuple[float, int]:
 
 def _trial_ratio(study: Study, site: Site, width: int, layout: Layout) -> float:
     """The true cost over the rough one, for a study that does much besides running its model."""
-    members = range(min(width, 2 * LANES))
-    trial, whole = study.trial(), study.seconds_per_member(site) * len(members)
-    if trial is None or trial.seconds_per_member(site) * len(members) > 5 * _SAMPLE_SECONDS:
+    if (shortened := study.keys.shortened()) is None:
         return 1.0
-    trial, results, seconds = (
-        study if whole < _SAMPLE_SECONDS else trial,
-        MemoryResults(layout),
-        0.0,
-    )
-    try:
-        trial.prepare(site, results)
-    except SettingsError:  # stand-in parameters may be refused where the fitted ones will not be
+    trial, members = type(study)(shortened), range(min(width, 2 * LANES))
+    if trial.seconds_per_member(site) * len(members) > 5 * _SAMPLE_SECONDS:
         return 1.0
-    for _ in range(2):  # the first compiles
-        began = time.process_time()
-        trial.map(site, members, results)
-        seconds = time.process_time() - began
-    return seconds / (padded(len(members)) * trial.seconds_per_member(site))
+    if study.seconds_per_member(site) * len(members) < _SAMPLE_SECONDS:
+        trial = study
+    task = Task([site], members, MemoryResults(layout))
+    for stage in trial.stages:
+        try:
+            stage.work(task)
+        except SettingsError:  # stand-in parameters may be refused where fitted ones will not be
+            break
+        if "member" in stage.divides:
+            began = time.process_time()
+            stage.work(task)  # again, now that it is compiled
+            seconds = time.process_time() - began
+            return seconds / (padded(len(members)) * trial.seconds_per_member(site))
+    return 1.0
 
 
-def _chunk_bytes(stage: StudyPlan) -> int:
+def _chunk_bytes(planned: StudyPlan) -> int:
     """A task holds a chunk of each result, and a compressed copy."""
-    written = [variable for variable in stage.layout.values() if variable.values is None]
-    chunks = (chunk_shape(sizes_of(variable, stage.layout), stage.owned) for variable in written)
+    written = [variable for variable in planned.layout.values() if variable.values is None]
+    chunks = (
+        chunk_shape(sizes_of(variable, planned.layout), planned.owned) for variable in written
+    )
     return 16 * sum(map(math.prod, chunks))

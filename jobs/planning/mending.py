@@ -4,7 +4,9 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from gilgai.jobs.planning.recipe import Recipe, Tasks, stored_study
+from gilgai.ensemble.studies.base import joined, layouts_by_stage
+from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.tasks import Tasks, stored_study
 from gilgai.jobs.spec.attachments import input_name, stored_attachment
 from gilgai.jobs.spec.records import to_record
 from gilgai.storage.errors import DamageError
@@ -86,10 +88,10 @@ def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
             catchments.update(recipe.catchments if donor in found.lost else spoilt.get(donor, ()))
         if misread.intersection(_records_of(recipe)).difference(recipe.catchments):
             catchments.update(recipe.catchments)
-        sites = recipe.sites_needing(catchments)
-        places = {place for place, site in enumerate(recipe.sites) if site in sites}
+        names, sites = list(recipe.sites), recipe.sites_needing(catchments)
+        places = {place for place, site in enumerate(names) if site in sites}
         doubtful = _with_later_stages(tasks, damaged, places)
-        spoilt[name] = {recipe.sites[place] for place in _places(tasks, doubtful)}
+        spoilt[name] = {names[place] for place in _places(tasks, doubtful)}
         begun = store.ledger(name).begun() if doubtful else set()
         redo[name] = damaged | (doubtful & begun)
     return {name: tasks for name, tasks in redo.items() if tasks}
@@ -97,21 +99,19 @@ def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
 
 def _places(tasks: Tasks, numbers: set[int]) -> set[int]:
     """Those of the sites that these tasks work on."""
-    located = [tasks.locate(task) for task in numbers]
-    if any(stage == "pool" for stage, _, _ in located):
-        return set(range(tasks.catchments))
-    return {place for _, place, _ in located}
+    return {place for task in numbers for place in tasks.locate(task).sites}
 
 
 def _with_later_stages(tasks: Tasks, damaged: set[int], places: set[int]) -> set[int]:
-    """These tasks, those of the sites in `places`, and the later stages of the same sites."""
+    """These tasks, those of the sites in `places`, and those that read what any of them wrote."""
     doubtful = set(damaged)
+    spoilt: dict[str, set[int]] = {}  # the places of sites, by stage
     for stage in tasks.stages:
-        if places:
+        if misled := places.union(*(spoilt.get(name, ()) for name in stage.reads)):
             doubtful.update(
-                t for t in tasks.of(stage) if stage == "pool" or tasks.locate(t)[1] in places
+                t for t in tasks.of(stage) if misled.intersection(tasks.locate(t).sites)
             )
-        places = places | _places(tasks, doubtful.intersection(tasks.of(stage)))
+        spoilt[stage.name] = _places(tasks, doubtful.intersection(tasks.of(stage)))
     return doubtful
 
 
@@ -139,9 +139,12 @@ def restore_layouts(store: Store, found: Findings) -> None:
         if study in found.lost or not damage.layout:
             continue
         recipe, tasks = stored_study(store.attributes(study))
-        named = (recipe.attached or {}).items()
-        attached = {key: stored_attachment(store.location, study, key, own) for key, own in named}
+        files = {
+            key: stored_attachment(store.location, study, key, checksum)
+            for key, checksum in (recipe.attached or {}).items()
+        }
         records = (to_record(*store.read_input(name)) for name in recipe.catchments)
-        sites = recipe.of_sites([recipe.site(record, None, attached) for record in records])
-        owned = {recipe.study.site_dim: 1, "member": tasks.members_per_task}
-        store.restore_layout(study, recipe.study.full_layout(sites), owned, list(damage.layout))
+        sites = recipe.of_sites([recipe.site(record, files) for record in records])
+        layout = joined(layouts_by_stage(recipe.study, sites))
+        owned = tasks.owned(recipe.study.keys.site_dim)
+        store.restore_layout(study, layout, owned, list(damage.layout))

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 Table = dict[str, Any]
+FORM = 3  # of today's recipes, kept among their revisions. Those of release 0.1.0 have none.
 
 
 def _unset(*keys: str) -> Table:
@@ -185,9 +186,39 @@ _MEMBERS = {"mcmc": 1000, "glue": 10_000}
 
 
 def migrated(recipe: Table) -> Table:
-    """A stored recipe's parts, with every setting resolved."""
-    if "recipe" in recipe["revisions"]:
-        return recipe
+    """A stored recipe's parts, in today's form."""
+    form = recipe["revisions"].get("recipe", 1)
+    if form < 3:
+        recipe = _with_links(recipe)
+    return _resolved(recipe) if form < 2 else recipe
+
+
+def _with_links(recipe: Table) -> Table:
+    """`upstream` was only the study of `parameters_from`, and `start` that of `start_from`."""
+    parts, settings = dict(recipe), recipe["settings"]
+    parts["upstream"] = links = {}
+    if fit := recipe.get("upstream"):
+        members = "sample" if "members" in fit else "best" if "best_member" in fit else "first"
+        links["parameters_from"] = {
+            "study": fit["study"],
+            "fingerprint": fit["fingerprint"],
+            "variables": fit["paths"],
+            "members": members,
+            "sets": fit.get("members"),
+            "is_optional": settings["kind"] == "regionalise",
+            "copies": fit.get("values"),
+        }
+    if start := parts.pop("start", None):
+        links["start_from"] = {
+            "study": settings["start_from"],
+            "fingerprint": start,
+            "variables": ["end_state"],
+            "members": "paired",
+        }
+    return parts
+
+
+def _resolved(recipe: Table) -> Table:
     settings = _study(recipe["settings"])
     parts = {"settings": settings, "revisions": _revisions(recipe["revisions"], settings)}
     if model := recipe.get("model"):

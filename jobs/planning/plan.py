@@ -1,8 +1,9 @@
 """A checked job, laid out in tasks and variables."""
 
+import functools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ import xarray as xr
 
 from gilgai.ensemble.core.layout import Layout
 from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.studies.base import joined
 from gilgai.jobs.planning.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_json
-from gilgai.jobs.planning.recipe import Recipe, Tasks
+from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.tasks import Tasks
 from gilgai.jobs.spec.catchments import Roster, left_out_lines
 from gilgai.storage.store.arrays import chunk_shape
 from gilgai.storage.store.laying_out import sizes_of
@@ -24,18 +27,21 @@ _MOST_WARNINGS = 20
 @dataclass(frozen=True)
 class StudyPlan:
     recipe: Recipe
-    layout: Layout
+    layouts: Mapping[str, Layout]  # by stage
     tasks: Tasks
     seconds: float  # of one core, roughly
     warnings: list[str]
     model_steps: list[int]  # by catchment; fitted values depend on it
-    attached: Mapping[str, Any]
+    files: Mapping[str, Any]
     concerns: Sequence[InheritedConcern] = ()  # that come with parameters from another store
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return joined(self.layouts)
 
     @property
     def owned(self) -> dict[str, int]:
-        """One task's extent along each dimension that tasks divide."""
-        return {self.recipe.study.site_dim: 1, "member": self.tasks.members_per_task}
+        return self.tasks.owned(self.recipe.study.keys.site_dim)
 
     def footprint(self) -> tuple[int, int]:
         """Bytes before compression, and files."""
@@ -56,16 +62,23 @@ class StudyPlan:
         fixed = derived | Design(model, {}, search=False).fixed
         return {path: value for path, value in fixed.items() if path not in self.layout}
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self, site_fingerprints: Iterable[str]) -> dict[str, Any]:
         study = self.recipe.study
+        written = {
+            stage: [name for name, variable in layout.items() if variable.values is None]
+            for stage, layout in self.layouts.items()
+        }
         return {
-            "kind": study.kind,
+            "kind": study.keys.kind,
             "fingerprint": self.recipe.fingerprint,
+            "site_fingerprints": " ".join(site_fingerprints),
             "recipe": self.recipe.to_json(),
             "fixed_parameters": json.dumps(self.fixed_parameters()),
             "model_step_seconds": self.model_steps,
             "members": self.tasks.members,
             "members_per_task": self.tasks.members_per_task,
+            "sites_per_task": self.tasks.sites_per_task,
+            "stages": json.dumps(written),
             "tasks_total": len(self.tasks),
             "variables": " ".join(self.layout),
             "main_variable": study.main_variable,
@@ -84,7 +97,7 @@ class Plan:
     attachments: dict[str, xr.Dataset]
     sources: Sequence[Path] = ()  # the job's file, and all that it names
 
-    @property
+    @functools.cached_property
     def inputs(self) -> dict[str, xr.Dataset]:
         return self.roster.records | self.attachments
 

@@ -4,23 +4,19 @@ import dataclasses
 import functools
 import hashlib
 import json
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-import numpy as np
-
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.chain import ModelChain
-from gilgai.ensemble.running.design import Inherited
-from gilgai.ensemble.studies import STUDIES
-from gilgai.ensemble.studies.base import Site, Study
+from gilgai.ensemble.studies import restored_study
+from gilgai.ensemble.studies.base import Study
+from gilgai.ensemble.studies.keys import Needs
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
-from gilgai.jobs.planning.migration import migrated
-from gilgai.storage.store.store import Store
-
-FORM = 2  # of recipes, kept among their revisions. Those of release 0.1.0 have none.
+from gilgai.jobs.planning.links import Link, Taken
+from gilgai.jobs.planning.migration import FORM, migrated
 
 
 @dataclass(frozen=True)
@@ -30,14 +26,10 @@ class Recipe:
     name: str
     seed: int
     settings: dict[str, Any]
-    inputs: list[list[str]]  # each catchment's name and checksum
+    inputs: list[list[str]]  # each catchment's name, and the checksum of the series that are used
     revisions: dict[str, int]
     model: dict[str, Any] | None = None
-    # The study whose best member is taken: its name, fingerprint and parameter paths, and its
-    # values by catchment if it is in another store. Of an uncertainty study, `members` sets
-    # are taken in its place, or the `best_member` that it names.
-    upstream: dict[str, Any] | None = None
-    start: str | None = None  # the fingerprint of the study named by `start_from`
+    upstream: dict[str, Link] = field(default_factory=dict)  # by the key that names each
     attributes: dict[str, dict[str, float]] | None = None  # those that it needs, by catchment
     attached: dict[str, str] | None = None  # the checksum of each file that a key names
     # The JSON that it was read from, if it is a stored one. Migration never changes a fingerprint.
@@ -50,102 +42,119 @@ class Recipe:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        return cls(**migrated(json.loads(text)), stored_as=text)
+        parts = migrated(json.loads(text))
+        parts["upstream"] = {key: Link(**link) for key, link in parts["upstream"].items()}
+        return cls(**parts, stored_as=text)
 
     @functools.cached_property
     def fingerprint(self) -> str:
-        # Read back with all numbers as floats, so that 10 and 10.0 agree.
-        content = [str(self.seed), json.loads(self.to_json(), parse_int=float)]
-        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+        return _fingerprint(self.seed, self.to_json())
 
     @functools.cached_property
     def study(self) -> Study:
-        return STUDIES[self.settings["kind"]].restored(self.settings)
+        return restored_study(self.settings)
+
+    @functools.cached_property
+    def needs(self) -> Needs:
+        """But for its upstream studies and its model, which the recipe holds in its own way."""
+        return self.study.keys.needs()
 
     @functools.cached_property
     def built_model(self) -> ModelChain | None:
         return None if self.model is None else build_model(self.model)
 
-    @property
-    def inherited_paths(self) -> list[str]:
-        return self.upstream["paths"] if self.upstream else []
-
-    @property
+    @functools.cached_property
     def catchments(self) -> list[str]:
         return [name for name, _ in self.inputs]
 
     @functools.cached_property
-    def sites(self) -> list[str]:
-        return self.study.sites(self.catchments)
+    def places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.catchments)}
 
-    @property
-    def parameter_donor(self) -> str | None:
-        """The study that it takes parameters from, if that is in the same store."""
-        return self.upstream["study"] if self.upstream and "values" not in self.upstream else None
+    @functools.cached_property
+    def sites(self) -> dict[str, Sequence[str]]:
+        """Each with the catchments that it uses."""
+        return self.study.keys.sites(self.catchments)
+
+    @functools.cached_property
+    def is_pooled(self) -> bool:
+        """Whether some stage has all the sites in one task."""
+        return any("site" not in stage.divides for stage in self.study.stages)
 
     @property
     def donors(self) -> list[str]:
         """The studies of the same store whose results this one needs."""
-        names = [self.parameter_donor] if self.parameter_donor else []
-        return [*names, self.settings["start_from"]] if self.start else names
+        return [link.study for link in self.upstream.values() if not link.is_elsewhere]
+
+    @property
+    def taken(self) -> list[str]:
+        """The variables that come from upstream."""
+        return [name for link in self.upstream.values() for name in link.variables]
 
     def sites_needing(self, catchments: Collection[str]) -> set[str]:
-        """The sites whose results depend on any of these catchments' parameters or states."""
-        needed = {*catchments} & {*self.catchments}
-        if needed and self.study.sees_together(len(self.inputs)):
-            return {*self.sites}
-        return needed
+        return {site for site, used in self.sites.items() if any(c in catchments for c in used)}
 
     def site(
         self,
         record: Record,
-        inherited: Inherited | None = None,
-        attached: Mapping[str, Any] | None = None,
+        files: Mapping[str, Any] | None = None,
+        upstream: Mapping[str, Taken | None] | None = None,
     ) -> Site:
-        values = inherited or dict.fromkeys(self.inherited_paths, math.nan)
-        if sets := (self.upstream or {}).get("members"):
-            values = {path: np.broadcast_to(value, sets) for path, value in values.items()}
+        """What is not given of `upstream` is not yet known; None is known to be lacking."""
+        upstream = upstream or {}
+        taken = {key: upstream.get(key) or link.unknown() for key, link in self.upstream.items()}
+        lacking = [key for key, values in upstream.items() if values is None]
         if model := self.built_model:
             record = record.resampled(model.output_step_for(record.source.step))
-        return Site(self.name, self.seed, record, model, values, attached=attached or {})
+        attributes = (self.attributes or {}).get(record.name, {})
+        return Site(self.name, self.seed, record, model, attributes, files or {}, taken, lacking)
 
-    def grouped(self, sites: list[Site]) -> list[Site]:
-        """From the case of each catchment, the same with their group if the study wants it."""
-        if not self.study.sees_together(len(sites)):
-            return sites
-        return [dataclasses.replace(site, group=sites) for site in sites]
+    def grouped(self, catchments: Sequence[Site]) -> list[Site]:
+        """The same, each with any `group` that a site puts it in."""
+        by_name = {site.record.name: site for site in catchments}
+        grouped = dict(by_name)
+        for used in {tuple(used) for used in self.sites.values() if len(used) > 1}:
+            group = [by_name[name] for name in used]
+            grouped |= {site.record.name: dataclasses.replace(site, group=group) for site in group}
+        return list(grouped.values())
 
-    def of_sites(self, sites: list[Site]) -> list[Site]:
-        by_name = {site.record.name: site for site in self.grouped(sites)}
+    def of_sites(self, catchments: Sequence[Site]) -> list[Site]:
+        """From all of its catchments, those that have results."""
+        by_name = {site.record.name: site for site in self.grouped(catchments)}
         return [by_name[name] for name in self.sites]
 
 
-@dataclass(frozen=True)
-class Tasks:
-    """How a study is cut up. Tasks are numbered through the stages in order."""
+def _fingerprint(seed: int, text: str) -> str:
+    # Read back with all numbers as floats, so that 10 and 10.0 agree.
+    content = [str(seed), json.loads(text, parse_int=float)]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
-    stages: tuple[str, ...]
-    catchments: int
-    members: int
-    members_per_task: int
 
-    def of(self, stage: str) -> range:
-        counts = [1 if s == "pool" else self.catchments * self._parts(s) for s in self.stages]
-        position = self.stages.index(stage)
-        return range(sum(counts[:position]), sum(counts[: position + 1]))
+def site_fingerprints(recipe: Recipe, earlier: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+    """Each site's own, which no other catchment alters unless the site uses it.
 
-    def __len__(self) -> int:
-        return self.of(self.stages[-1]).stop
+    `earlier` has the same for the job's earlier studies.
+    """
 
-    def _parts(self, stage: str) -> int:
-        return -(-self.members // self.members_per_task) if stage == "map" else 1
+    def digest(*parts: Any) -> str:
+        return _fingerprint(recipe.seed, json.dumps(parts))[:16]
 
-    def locate(self, task: int) -> tuple[str, int, range]:
-        """A task's stage, catchment and members."""
-        stage = next(name for name in self.stages if task in self.of(name))
-        catchment, part = divmod(task - self.of(stage).start, self._parts(stage))
-        size = self.members_per_task if stage == "map" else self.members
-        return stage, catchment, range(self.members)[part * size : (part + 1) * size]
+    links = recipe.upstream
+    settings = {key: value for key, value in recipe.settings.items() if key != "catchments"}
+    taken = {key: (link.variables, link.members, link.sets) for key, link in links.items()}
+    shared = digest(recipe.name, settings, recipe.revisions, recipe.model, recipe.attached, taken)
+    catchments = {}
+    for place, (name, checksum) in enumerate(recipe.inputs):
+        upstream = {
+            key: link.copies[place] if link.copies else earlier[link.study].get(name)
+            for key, link in links.items()
+        }
+        catchments[name] = digest(name, checksum, (recipe.attributes or {}).get(name), upstream)
+    pool = digest(catchments) if recipe.is_pooled else None
+    return {
+        site: digest(shared, site, [catchments[name] for name in used], pool)
+        for site, used in recipe.sites.items()
+    }
 
 
 def revisions_of(study: Study, model: ModelChain | None) -> dict[str, int]:
@@ -160,21 +169,3 @@ def revisions_of(study: Study, model: ModelChain | None) -> dict[str, int]:
 def stored_recipes(studies: Mapping[str, Mapping[str, Any]]) -> dict[str, Recipe]:
     """From the attributes of a store's studies."""
     return {name: Recipe.from_json(about["recipe"]) for name, about in studies.items()}
-
-
-def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:
-    """A study as its group's attributes describe it."""
-    recipe = Recipe.from_json(attributes["recipe"])
-    sizes = len(recipe.sites), attributes["members"], attributes["members_per_task"]
-    return recipe, Tasks(recipe.study.stages, *sizes)
-
-
-def finished_sites(store: Store, name: str) -> list[int]:
-    """The places of a study's sites that have no task left."""
-    attributes = store.attributes(name)
-    _, tasks = stored_study(attributes)
-    left = set(range(attributes["tasks_total"])) - store.finished_tasks(name)
-    if left and len(tasks) != attributes["tasks_total"]:  # another release cut it up otherwise
-        return []
-    waiting = {tasks.locate(task)[1] for task in left}
-    return [site for site in range(tasks.catchments) if site not in waiting]

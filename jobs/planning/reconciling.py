@@ -13,7 +13,7 @@ from gilgai.jobs.planning import concerns
 from gilgai.jobs.planning.corrections import correction_of, corrections_since
 from gilgai.jobs.planning.mending import find_damage, restore_layouts, tasks_to_redo, undo
 from gilgai.jobs.planning.plan import Plan, StudyPlan
-from gilgai.jobs.planning.recipe import Recipe, stored_recipes
+from gilgai.jobs.planning.recipe import Recipe, site_fingerprints, stored_recipes
 from gilgai.kernels.cache import source_hash
 from gilgai.storage.store.sources import note_sources
 from gilgai.storage.store.store import Store
@@ -36,7 +36,8 @@ def outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
         elif correction := correction_of(name, stored):
             corrected[name] = correction
         elif planned[name].recipe is not recipe:
-            changed[name] = f"differs in {', '.join(_differences(recipe, planned[name].recipe))}"
+            differences = _differences(recipe, planned[name].recipe, plan)
+            changed[name] = f"differs in {', '.join(differences)}"
     outdated = [name for name in stored if name in corrected or name in changed]
     if outdated and not overwrite:
         problems = []
@@ -71,34 +72,33 @@ def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> Plan:
     """
     studies: dict[str, StudyPlan] = {}
     for name, study in plan.studies.items():  # donors come first
-        recipe = study.recipe
-        if recipe.upstream and recipe.parameter_donor:
-            donor = studies[recipe.parameter_donor].recipe
-            recipe = replace(recipe, upstream=recipe.upstream | {"fingerprint": donor.fingerprint})
-        if recipe.start:
-            recipe = replace(
-                recipe, start=studies[recipe.settings["start_from"]].recipe.fingerprint
-            )
-        if name in stored and not _differences(stored[name], recipe):
+        links = dict(study.recipe.upstream)
+        for key, link in links.items():
+            if not link.is_elsewhere:
+                links[key] = replace(link, fingerprint=studies[link.study].recipe.fingerprint)
+        recipe = replace(study.recipe, upstream=links)
+        if name in stored and not _differences(stored[name], recipe, plan):
             recipe = stored[name]
         studies[name] = replace(study, recipe=recipe)
     return replace(plan, studies=studies)
 
 
-def _differences(old: Recipe, new: Recipe) -> list[str]:
-    before, now = old.study.stored_keys(), new.study.stored_keys()
+def _differences(old: Recipe, new: Recipe, plan: Plan) -> list[str]:
+    before, now = old.study.keys.stored_keys(), new.study.keys.stored_keys()
     changed = [key for key in {**now, **before} if before.get(key) != now.get(key)]
     if (before.get("warm_up_days"), now.get("warm_up_days", 0)) == (0, None):
         changed[changed.index("warm_up_days")] = _SPUN_UP
-    parts = {
-        "seed": "the seed",
-        "inputs": f"the catchments or their records{_changed_inputs(old, new)}",
-        "attributes": "the catchments' attributes",
-        "attached": "the files that it names",
-        "upstream": "the study that it takes parameters from",
-        "start": "the study that it starts from",
-    }
-    changed += [text for part, text in parts.items() if getattr(old, part) != getattr(new, part)]
+    if old.seed != new.seed:
+        changed.append("the seed")
+    if inputs := _changed_inputs(old, new, plan):
+        changed.append(f"the catchments or their records ({inputs})")
+    if old.attributes != new.attributes:
+        changed.append("the catchments' attributes")
+    if old.attached != new.attached:
+        changed.append("the files that it names")
+    for key in old.upstream | new.upstream:
+        if old.upstream.get(key) != new.upstream.get(key):
+            changed.append(f"the study that {key} names")
     if not _is_same_model(old, new):
         changed.append("the model")
     elif old.revisions.get("model") != new.revisions.get("model"):
@@ -118,15 +118,19 @@ def _is_same_model(old: Recipe, new: Recipe) -> bool:
     return stored == new.model
 
 
-def _changed_inputs(old: Recipe, new: Recipe) -> str:
+def _changed_inputs(old: Recipe, new: Recipe, plan: Plan) -> str:
     before, now = ({entry[0]: entry[1] for entry in r.inputs} for r in (old, new))
+    # Release 0.1.0 kept the checksum of the whole record.
+    same = {name: (now[name], plan.inputs[name].attrs["checksum"]) for name in now}
     ways = {
         "added": [name for name in now if name not in before],
         "removed or left out": [name for name in before if name not in now],
-        "changed": [name for name in now if before.get(name, now[name]) != now[name]],
+        "changed": [name for name in now if name in before and before[name] not in same[name]],
     }
     listed = "; ".join(f"{way}: {few_of(names)}" for way, names in ways.items() if names)
-    return f" ({listed or 'their order'})"
+    if not listed and old.catchments != new.catchments:
+        return "their order"
+    return listed
 
 
 def versions() -> Mapping[str, Any]:
@@ -175,9 +179,11 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
     store.put_inputs(plan.inputs)
     restore_layouts(store, found)
     kept = store.studies()
+    fingerprints: dict[str, dict[str, str]] = {}
     for name, study in _matched(plan, stored_recipes(kept)).studies.items():
+        fingerprints[name] = site_fingerprints(plan.studies[name].recipe, fingerprints)
         if name not in kept:
-            attributes = {**study.attributes(), "versions": used}
+            attributes = {**study.attributes(fingerprints[name].values()), "versions": used}
             store.create_study(name, study.layout, study.owned, len(study.tasks), attributes)
         elif study.concerns and concerns.ATTRIBUTE not in kept[name]:  # an earlier release's
             store.annotate(name, {concerns.ATTRIBUTE: concerns.to_json(study.concerns)})

@@ -1,19 +1,16 @@
 """Which of a job's catchments one study can run on."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gilgai.ensemble.core.answer import few_of
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.running.forcing import area_warnings, step_warnings, weather_warnings
-from gilgai.ensemble.studies.base import ModelStudy, Site, Source, Study
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.sizes import check_model_steps
+from gilgai.jobs.planning.donors import Donor
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.spec.catchments import Roster, none_left
-from gilgai.jobs.spec.files import Files
-from gilgai.storage.errors import StorageError
 
 
 class Selection:
@@ -43,28 +40,21 @@ class Selection:
         if not self.names:
             raise none_left({n: SettingsError(why, key) for n, why in self.left_out.items()}, {})
 
-    def follow_donors(self, study: Study, earlier: Mapping[str, Recipe], files: Files) -> None:
-        """Leave out what is missing from the studies that this one takes from."""
-        donors = [getattr(study, "start_from", None)]
-        if isinstance(study, ModelStudy) and study.runs_model and "pool" not in study.stages:
-            if (source := study.parameters_from) and source.store is not None:
-                self._follow_store(source, files)
-            elif source:
-                donors.append(source.study)
-        for donor in (earlier[name] for name in donors if name and name in earlier):
-            absent = sorted({*self.names} - {*donor.catchments})
-            fault = SettingsError(f"it is not in '{donor.name}', on which this depends")
+    def follow(self, donor: Donor) -> None:
+        """Leave out what is missing from a study that this one takes from."""
+        wanted = donor.wanted
+        absent = sorted({*self.names} - {*donor.recipe.sites})
+        if wanted.is_optional:
+            return
+        if wanted.store is None:
+            fault = SettingsError(f"it is not in '{wanted.study}', on which this depends")
             self._drop(dict.fromkeys(absent, fault), excused=absent)
-
-    def _follow_store(self, source: Source, files: Files) -> None:
-        """What is wrong with the store itself, or with every name, is refused later."""
-        with under("parameters_from"), contextlib.suppress(StorageError):
-            studies = files.store(source.store or "", source.study).studies()
-            if source.study in studies:
-                known = {*Recipe.from_json(studies[source.study]["recipe"]).catchments}
-                absent = {*self.names} - known - self._roster.by_hand
-                fault = SettingsError(f"it is not in '{source.study}' of {source.store}")
-                self._drop(dict.fromkeys(absent, fault) if len(absent) < len(self.names) else {})
+            return
+        # A name that was written by hand, or a fault in every name, is refused later.
+        listed = [name for name in absent if name not in self._roster.by_hand]
+        if len(listed) < len(self.names):
+            fault = SettingsError(f"it is not in '{wanted.study}' of {wanted.store}")
+            self._drop(dict.fromkeys(listed, fault))
 
     def refuse(self, reasons: Mapping[str, str]) -> None:
         """Those whose parameters are not fit to build on."""
@@ -85,7 +75,7 @@ class Selection:
             problems = {name: f"catchment '{name}' has no number for {key}" for name in lacking}
             self._drop({name: SettingsError(f"{p}; {remedy}") for name, p in problems.items()})
 
-    def check(self, recipe: Recipe, attached: Mapping[str, Any], ungauged_too: bool) -> list[str]:
+    def check(self, recipe: Recipe, files: Mapping[str, Any], ungauged_too: bool) -> list[str]:
         """Gives each warning once, naming its catchments unless it holds for all.
 
         With `ungauged_too`, a record without flow is no fault in the job, whoever wrote it.
@@ -94,7 +84,7 @@ class Selection:
         faults: dict[str, SettingsError] = {}
         for name in self.names:
             try:
-                for warning in dict.fromkeys(_warnings(recipe, self._records[name], attached)):
+                for warning in dict.fromkeys(_warnings(recipe, self._records[name], files)):
                     where.setdefault(warning, []).append(name)
             except SettingsError as fault:
                 faults[name] = fault.with_traceback(None)
@@ -106,19 +96,22 @@ class Selection:
         ]
 
 
-def _warnings(recipe: Recipe, record: Record, attached: Mapping[str, Any]) -> list[str]:
-    study, site = recipe.study, recipe.site(record, None, attached)
-    _check_length(study, site)
-    found = study.check(site) + study.clipped_periods(site.record)
-    if model := site.chosen_model:
+def _warnings(recipe: Recipe, record: Record, files: Mapping[str, Any]) -> list[str]:
+    keys, site, model = recipe.study.keys, recipe.site(record, files), recipe.built_model
+    record = site.record
+    if model and recipe.needs.runs_whole_period:
+        run = keys.within_period(site).timeline
+        check_model_steps(record.name, run.count * run.step, model.step_for(record.source.step))
+    found = list(recipe.study.check(site))
+    for key, period in keys:
+        is_period = key.endswith("period") and period
+        if is_period and record.timeline.steps_in(period) != record.steps_in(period, key):
+            found.append(f"{key} reaches beyond the record, which runs from {record.timeline}")
+    if model:
         model.check(site.inherited)
-        found += model.core.warnings({}) + step_warnings(model, site.record) * study.runs_record
-        found += area_warnings(model, site.record)
-        found += weather_warnings(model, site.record, "pet" in site.record.series)
+        found += model.core.warnings({})
+        if recipe.needs.runs_recorded_rain:
+            found += step_warnings(model, record)
+        found += area_warnings(model, record)
+        found += weather_warnings(model, record, "pet" in record.series)
     return found
-
-
-def _check_length(study: Study, site: Site) -> None:
-    if site.chosen_model and not getattr(study, "storms", None):  # storms are run one by one
-        run, step = study.within_period(site).timeline, site.model.step_for(site.record.source.step)
-        check_model_steps(site.record.name, run.count * run.step, step)

@@ -59,7 +59,7 @@ def _drawn(
         raise JobError(f"study '{recipe.name}': {note}")
     kind = KINDS.get(results.attrs["kind"], Kind())
     index = _place(recipe, catchment) if kind.panels or catchment is not None else 0
-    record = record_of(recipe.sites[index])
+    record = record_of([*recipe.sites][index])
     panels = [*kind.of_all(results), *kind.of_site(SiteResults.at(index, results, record, recipe))]
     return {panel.key: panel.figure for panel in panels if isinstance(panel, Plot)}
 
@@ -74,7 +74,7 @@ def _in_tree(tree: xr.DataTree, study: str) -> xr.Dataset:
 
 
 def _place(recipe: Recipe, catchment: str | None) -> int:
-    names = recipe.sites
+    names = list(recipe.sites)
     if catchment in names or (catchment is None and len(names) == 1):
         return 0 if catchment is None else names.index(catchment)
     problem = f"has {len(names):,} catchments" if catchment is None else f"has no '{catchment}'"

@@ -90,8 +90,10 @@ def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
     for name, study in plan.studies.items():
         recipe, (size, files) = study.recipe, study.footprint()
         model = recipe.model["name"] if recipe.model else "-"
-        counts = (study.tasks.catchments, study.tasks.members, len(study.tasks), files)
-        rows.append([name, recipe.study.kind, model, *(f"{n:,}" for n in counts), _bytes(size)])
+        counts = (study.tasks.sites, study.tasks.members, len(study.tasks), files)
+        rows.append(
+            [name, recipe.study.keys.kind, model, *(f"{n:,}" for n in counts), _bytes(size)]
+        )
         if cost := estimates.get(name):
             rows[-1] += [
                 f"{float(f'{cost.core_seconds / 3600:.2g}'):,g}",

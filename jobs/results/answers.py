@@ -11,7 +11,8 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models import MODELS
 from gilgai.jobs.planning.concerns import Concerns, as_warnings
 from gilgai.jobs.planning.corrections import REDO, cold_start_of, correction_of, corrections_since
-from gilgai.jobs.planning.recipe import Recipe, finished_sites
+from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.tasks import finished_sites
 from gilgai.jobs.spec.attachments import input_name
 from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.kernels.contract import STATUS
@@ -66,10 +67,10 @@ def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, 
         if not (refusals(results) and (sites := finished_sites(store, name))):
             return results, Answer("unfinished", [], [], warnings=[note, *corrected])
         results = open_study(store, name)  # so that it is no older than the list of sites
-        results = results.isel({recipe.study.site_dim: sites})
+        results = results.isel({recipe.study.keys.site_dim: sites})
         results = results.assign_attrs(tasks_done=results.attrs["tasks_total"])
     answer = recipe.study.answer(results)
-    refused = {*recipe.sites} - {*results[recipe.study.site_dim].values.tolist()}
+    refused = {*recipe.sites} - {*results[recipe.study.keys.site_dim].values.tolist()}
     inherited = [e for e in concerns.inherited_by(name) if e.concern.catchment not in refused]
     answer.warnings[:0] = [
         *refusals(results),
@@ -88,10 +89,12 @@ def _leaks(recipe: Recipe, results: xr.Dataset) -> list[str]:
     if not recipe.model or recipe.model["name"] in MODELS or "balance_error" not in results:
         return []
     worst = np.fmax.reduce(abs(by_member(results["balance_error"])), axis=None, initial=0)
+    if worst <= _MOST_LEAK_MM:
+        return []
     return [
         f"{recipe.model['name']} does not conserve water: its balance is out by up to "
         f"{as_text(worst)} mm. Mend it before using these results"
-    ] * bool(worst > _MOST_LEAK_MM)
+    ]
 
 
 def _check_warnings(results: xr.Dataset) -> list[str]:

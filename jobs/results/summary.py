@@ -9,17 +9,12 @@ import xarray as xr
 
 from gilgai.ensemble.core.answer import Answer, as_text
 from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.studies.upstream import Offer
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.results.answers import unfinished
 from gilgai.jobs.spec.catchments import reasons_text
 from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store
-
-# For each kind of study, the prefixes of its scores, and what they are of.
-USES = {
-    "calibrate": {"": "fitting", "validation_": "validation", "fold_": "held-out folds"},
-    "regionalise": {"leave_one_out_": "leave-one-out"},
-}
 
 
 @dataclass(frozen=True)
@@ -27,7 +22,7 @@ class Fit:
     """One study's scores and best parameters, with NaN for catchments that it lacks."""
 
     name: str
-    study: Any
+    offer: Offer
     model: str
     scores: dict[str, xr.Variable]
     parameters: dict[str, xr.Variable]
@@ -37,7 +32,7 @@ class Fit:
         return self.name if self.name == self.model else f"{self.name} ({self.model})"
 
     def by_use(self, score: str) -> dict[str, Any]:
-        uses = USES[self.study.kind].items()
+        uses = self.offer.score_prefixes.items()
         return {use: self.scores[p + score].values for p, use in uses if p + score in self.scores}
 
 
@@ -45,15 +40,15 @@ class Summary:
     def __init__(self, store: Store, studies: Iterable[tuple[str, xr.Dataset]]) -> None:
         """`studies` are the store's results by name; those that fit nothing are passed over."""
         self.catchments, self.left_out = store.catchment_names(), store.left_out()
-        fitted = {name: results for name, results in studies if results.attrs["kind"] in USES}
+        fitted = {name: results for name, results in studies if _is_scored(results.attrs)}
         self.unfinished = [name for name, results in fitted.items() if unfinished(results)]
         self.fits = [
             _fit(name, results, self.catchments)
             for name, results in fitted.items()
             if name not in self.unfinished
         ]
-        self.rivals = [fit for fit in self.fits if fit.study.kind == "calibrate"]
-        objectives = {" ".join(fit.study.needed_scores) for fit in self.rivals}
+        self.rivals = [fit for fit in self.fits if fit.offer.fitted_by]
+        objectives = {" ".join(fit.offer.fitted_by) for fit in self.rivals}
         shared = objectives.pop() if len(objectives) == 1 else ""
         self.score = shared if shared in SCORES else "kge"
         held_out = (p + self.score for p in ("validation_", "fold_", ""))
@@ -65,7 +60,7 @@ class Summary:
     @classmethod
     def of(cls, store: Store) -> "Summary":
         store.require()
-        names = [name for name, about in store.studies().items() if about["kind"] in USES]
+        names = [name for name, about in store.studies().items() if _is_scored(about)]
         return cls(store, ((name, open_study(store, name, load_summaries=True)) for name in names))
 
     def _best(self) -> list[Fit | None]:
@@ -82,12 +77,11 @@ class Summary:
 
     @property
     def cautions(self) -> list[str]:
-        keys = "period", "validation_period", "validation", "folds", "storms", "warm_up_days"
-        splits = {repr([getattr(fit.study, key) for key in keys]) for fit in self.rivals}
-        differ = (
+        if len({fit.offer.scored_flows for fit in self.rivals}) < 2:
+            return []
+        return [
             "The calibrations differ in their periods or warm-up, so they score different flows."
-        )
-        return [differ] * (len(splits) > 1)
+        ]
 
     def table(self) -> xr.Dataset:
         """All that is known of each catchment."""
@@ -131,24 +125,32 @@ class Summary:
             for use, values in fit.by_use(self.score).items():
                 known = values[np.isfinite(values)]
                 spread = np.percentile(known, [10, 50, 90]) if known.size else [np.nan] * 3
-                decides = USES[fit.study.kind].get(self.best_by.removesuffix(self.score)) == use
+                decides = fit.offer.score_prefixes.get(self.best_by.removesuffix(self.score)) == use
                 wins = f"{sum(best is fit for best in self.best):,}" if decides else "-"
                 row = [fit.name, fit.model, use, f"{known.size:,}", *map(as_text, spread)]
-                rows.append(row + [wins] * is_contest)
+                rows.append([*row, wins] if is_contest else row)
         header = ["study", "model", "score of", "catchments", "10%", "median", "90%"]
+        if is_contest:
+            header.append("best in")
         title = f"{self.score} across {len(self.catchments):,} catchments"
-        return Answer(title, header + ["best in"] * is_contest, rows, self.cautions)
+        return Answer(title, header, rows, self.cautions)
+
+
+def _is_scored(attributes: Mapping[str, Any]) -> bool:
+    offer = Recipe.from_json(attributes["recipe"]).study.offer
+    return bool(offer and offer.score_prefixes)
 
 
 def _fit(name: str, results: xr.Dataset, catchments: list[str]) -> Fit:
     recipe = Recipe.from_json(results.attrs["recipe"])
-    study: Any = recipe.study
+    offer = recipe.study.offer
+    assert offer is not None
     places = {catchment: site for site, catchment in enumerate(results["catchment"].values)}
-    scores = (prefix + score for prefix in USES[study.kind] for score in study.score_names)
+    scores = (prefix + score for prefix in offer.score_prefixes for score in offer.scores)
     paths = map(str, results.filter_by_attrs(role="parameter"))
     return Fit(
         name,
-        study,
+        offer,
         (recipe.model or {})["name"],
         {s: _column(results[s], places, catchments) for s in scores if s in results},
         {path: _column(results[path], places, catchments) for path in paths},

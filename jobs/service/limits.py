@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from gilgai.jobs.errors import JobError
 
 if TYPE_CHECKING:
-    from gilgai.ensemble.studies.base import Study
+    from gilgai.ensemble.studies.keys import Needs
     from gilgai.jobs.planning.plan import Plan
     from gilgai.jobs.planning.planner import Admit
 
@@ -53,9 +53,9 @@ class Limits:
         """A check for one job, which adds up its studies as they are planned."""
         total: dict[str, float] = {"members": 0, "years": 0, "seconds": 0}
 
-        def admit(study: Study, members: int, seconds: float) -> None:
+        def admit(needs: Needs, members: int, seconds: float) -> None:
             total["members"] += members
-            total["years"] += getattr(study, "years", None) or 0
+            total["years"] += needs.synthetic_years
             total["seconds"] += seconds
             for key, most in (("members", MOST_MEMBERS), ("years", MOST_YEARS)):
                 if total[key] > most:

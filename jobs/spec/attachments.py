@@ -11,7 +11,6 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.generators.rain.supplied import SuppliedReplicates
 from gilgai.ensemble.generators.weather.fragments import Fragments
-from gilgai.ensemble.studies.base import Study
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment
 from gilgai.jobs.spec.records import checksum_of, read_catchment, to_record
@@ -26,10 +25,12 @@ def input_name(study: str, key: str) -> str:
     return f"{key} of {study}"
 
 
-def read_attachments(name: str, study: Study, files: Files) -> dict[str, xarray.Dataset]:
+def read_attachments(
+    name: str, named: Mapping[str, Any], files: Files
+) -> dict[str, xarray.Dataset]:
     """By the key that names each."""
     found = {}
-    for key, given in study.attachments.items():
+    for key, given in named.items():
         with under(key):
             if key == "replicates_from":
                 found[key] = _read_replicates(input_name(name, key), given, files)

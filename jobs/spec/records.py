@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,6 +67,21 @@ def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
         values = record.variables[key].values.astype("<f8") + 0.0
         digest.update(key.encode() + np.where(np.isnan(values), np.nan, values).tobytes())
     return digest.hexdigest()
+
+
+def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
+    """That which a catchment's record would have if its files lacked these series."""
+    if not unused:
+        return str(record.attrs["checksum"])
+    keys = ["catchment", "flow_units", "area_km2", *Place.model_fields]
+    meaning = {key: record.attrs[key] for key in keys if key in record.attrs}
+    if "flow" in unused:
+        meaning["flow_units"] = "mm"
+    if "measured_steps" in record.attrs:
+        steps = record.attrs["measured_steps"]
+        meaning["measured_steps"] = {name: steps[name] for name in steps if name not in unused}
+        meaning["day_starts_at"] = record.attrs["day_starts_at"]
+    return checksum_of(record.drop_vars(unused), meaning)
 
 
 def _entries(catchment: Catchment, files: Files) -> list[Any]:

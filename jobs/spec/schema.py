@@ -80,7 +80,9 @@ def job_schema() -> Schema:
         with contextlib.suppress(SettingsError):  # another package's may be broken
             models[name] = _model_schema(name, definitions)
     definitions["model"] = _by_choice("name", models)
-    studies = {name: _schema_of(kind, name, definitions) for name, kind in STUDIES.items()}
+    studies = {
+        name: _schema_of(kind.keys_type, name, definitions) for name, kind in STUDIES.items()
+    }
     for own in (job, *studies.values()):
         if "model" in own["properties"]:
             own["properties"]["model"] = {"$ref": "#/$defs/model"}

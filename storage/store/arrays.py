@@ -1,8 +1,11 @@
 """Creating zarr arrays that plain xarray can read, and writing one task's part of them."""
 
 import functools
+import itertools
 import json
-from collections.abc import Callable, Mapping
+import math
+import operator
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -109,6 +112,18 @@ class TaskResults:
     ) -> None:
         self._arrays, self._region, self._checkpoint = arrays, region, checkpoint
         self._series: dict[str, _Series] = {}
+        self._unreadable: Collection[str] = ()
+        self._writable: Collection[str] | None = None
+
+    def limit_to(self, writes: Mapping[str, list[str]], stage: str, reads: Collection[str]) -> None:
+        """Hold a stage to what it declares. `writes` has the variables of every stage."""
+        self._writable = writes[stage]
+        readable = {name for known in (stage, *reads) for name in writes.get(known, ())}
+        self._unreadable = {name for names in writes.values() for name in names} - readable
+
+    def _check_writable(self, name: str) -> None:
+        if self._writable is not None and name not in self._writable:
+            raise LookupError(f"this stage does not declare that it writes '{name}'")
 
     def _open(self, name: str) -> tuple[Any, tuple[Any, ...], tuple[int, ...]]:
         """An array, the task's index into it, and the shape of that part."""
@@ -118,18 +133,27 @@ class TaskResults:
         return array, index, shape
 
     def read(self, name: str) -> NDArray[Any]:
+        if name in self._unreadable:
+            raise LookupError(f"this stage does not declare that it reads the stage of '{name}'")
         array, index, _ = self._open(name)
         return np.asarray(array[index])
 
-    def write(self, name: str, values: Any) -> None:
+    def write(self, name: str, values: Any, dims: Sequence[str] | None = None) -> None:
+        self._check_writable(name)
         array, index, shape = self._open(name)
-        array[index] = values if isinstance(values, str) else np.reshape(values, shape)
+        if dims is not None:
+            order = [dims.index(dim) for dim in array.dims if dim in dims]
+            values = np.transpose(values, order)
+        if not isinstance(values, str):
+            values = _fitted(name, np.asarray(values), shape)
+        array[index] = values
 
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:
+        self._check_writable(name)
         if name not in self._series:
             array, index, shape = self._open(name)
             axis = self._arrays(array.dims[-1])
-            self._series[name] = _Series(array, index, shape, _position(axis, first))
+            self._series[name] = _Series(name, array, index, shape, _position(axis, first))
         self._series[name].append(values)
 
     def checkpoint(self, arrays: Mapping[str, Any]) -> None:
@@ -140,7 +164,7 @@ class TaskResults:
     def restore(self) -> dict[str, NDArray[Any]]:
         arrays, pending = self._checkpoint.load() if self._checkpoint else ({}, {})
         for name, (start, values) in pending.items():
-            self._series[name] = series = _Series(*self._open(name), first=start, start=start)
+            self._series[name] = series = _Series(name, *self._open(name), start, start)
             series.append(values)
         return arrays
 
@@ -148,6 +172,15 @@ class TaskResults:
         """Write what is still buffered."""
         for series in self._series.values():
             series.close()
+
+
+def _fitted(name: str, values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """One of their axes may stand for several in a row, as lanes do for scenarios and members."""
+    edges = {1, *itertools.accumulate(shape, operator.mul)}
+    is_in_order = edges.issuperset(itertools.accumulate(values.shape, operator.mul))
+    if values.size != math.prod(shape) or (values.size and not is_in_order):
+        raise ValueError(f"'{name}' is declared with the shape {shape}, but has {values.shape}")
+    return values.reshape(shape)
 
 
 def _position(axis: Any, label: Any) -> int:
@@ -167,9 +200,15 @@ class _Series:
     """Gathers a series into whole chunks along its last axis, and writes every one of them."""
 
     def __init__(
-        self, array: Any, index: tuple[Any, ...], shape: tuple[int, ...], first: int, start: int = 0
+        self,
+        name: str,
+        array: Any,
+        index: tuple[Any, ...],
+        shape: tuple[int, ...],
+        first: int,
+        start: int = 0,
     ) -> None:
-        self._array, self._index = array, index[:-1]
+        self._name, self._array, self._index = name, array, index[:-1]
         self._buffer = np.full((*shape[:-1], array.chunks[-1]), array.fill_value, array.dtype)
         self._start = start  # of the chunk in the buffer
         while first >= self._start + array.chunks[-1]:
@@ -181,7 +220,7 @@ class _Series:
         return self._start, self._buffer[..., : self._filled]
 
     def append(self, values: NDArray[Any]) -> None:
-        values = values.reshape(*self._buffer.shape[:-1], values.shape[-1])
+        values = _fitted(self._name, values, (*self._buffer.shape[:-1], values.shape[-1]))
         while count := min(values.shape[-1], self._buffer.shape[-1] - self._filled):
             self._buffer[..., self._filled : self._filled + count] = values[..., :count]
             self._filled, values = self._filled + count, values[..., count:]

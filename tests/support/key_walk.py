@@ -40,7 +40,7 @@ def record_trials(job):
 
 def study_trials(job):
     study = job["studies"]["s"]
-    return _trials(keys_in(STUDIES[study["kind"]], study, ("studies", "s")))
+    return _trials(keys_in(STUDIES[study["kind"]].keys_type, study, ("studies", "s")))
 
 
 def model_trials(job):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures, flag_names
-from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
+from gilgai.ensemble.studies.calibrate.settings import CalibrationKeys
 
 if TYPE_CHECKING:
     import xarray
@@ -19,7 +19,7 @@ _Site = dict[str, Any]
 _Flags = dict[str, dict[int, str]]  # the names that a variable's values stand for
 
 
-def calibration_answer(study: CalibrationSettings, results: xarray.Dataset) -> Answer:
+def calibration_answer(study: CalibrationKeys, results: xarray.Dataset) -> Answer:
     names = study.score_names
     periods = {"": "fitting", **({"validation_": "validation"} if study.is_validated else {})}
     flags = {str(name): flag_names(data) for name, data in results.variables.items()}

@@ -1,5 +1,6 @@
 """A calibration's keys, and the runs that they ask for."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -12,8 +13,9 @@ from gilgai.ensemble.inference.search import METHODS
 from gilgai.ensemble.running.scoring import SCORES, Objective
 from gilgai.ensemble.running.scoring.objective import objective_setting
 from gilgai.ensemble.running.scoring.states import Probe
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.recorded import ScoredStudy
+from gilgai.ensemble.studies.keys import Needs
+from gilgai.ensemble.studies.recorded import ScoredKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries import splits
 from gilgai.ensemble.timeseries.splits import Span, Split
 
@@ -32,7 +34,9 @@ class Storm(Settings):
     validation: bool = False
 
 
-class CalibrationSettings(ScoredStudy):
+class CalibrationKeys(ScoredKeys):
+    searches = True
+
     objective: Annotated[Any, BeforeValidator(_one_or_several)] = "kge"
     method: Annotated[str, one_of("method", "auto", *METHODS)] = "auto"
     members: Annotated[Count, Field(ge=8, le=100_000)] | None = None
@@ -65,6 +69,9 @@ class CalibrationSettings(ScoredStudy):
         if self.storms and all(storm.validation for storm in self.storms):
             raise SettingsError("leave at least one storm without validation = true", "storms")
         return self
+
+    def needs(self) -> Needs:
+        return replace(super().needs(), runs_whole_period=not self.storms)
 
     @property
     def objectives(self) -> list[Objective]:

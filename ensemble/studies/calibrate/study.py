@@ -29,13 +29,21 @@ from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.running.scoring.measures import GRADES, grade
 from gilgai.ensemble.running.scoring.states import Probe
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
 from gilgai.ensemble.studies.calibrate.answer import calibration_answer
 from gilgai.ensemble.studies.calibrate.judging import calibration_concerns
 from gilgai.ensemble.studies.calibrate.searching import HISTORY_POINTS, Searched, Searcher
-from gilgai.ensemble.studies.calibrate.settings import CalibrationSettings
+from gilgai.ensemble.studies.calibrate.settings import CalibrationKeys
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.record import STATE_VARIABLES
 from gilgai.ensemble.timeseries.splits import Span, Split
 from gilgai.kernels.memory import Floats, padded
@@ -49,57 +57,74 @@ _SITE = "catchment"
 _OWN_UNITS = "in each parameter's own unit"
 
 
-class Calibrate(CalibrationSettings):
-    searches = hands_on_parameters = True
+class Calibrate(Study):
+    keys_type = CalibrationKeys
+    keys: CalibrationKeys
 
     def _assessment(self, site: Site, spans: Sequence[Span], scores: Sequence[str]) -> Assessment:
-        start = site.start_state, self.spins_up(site)
-        return Assessment(site.model, site.record, spans, scores, self.targets, *start)
+        start = site.start_state, self.keys.spins_up(site)
+        return Assessment(site.model, site.record, spans, scores, self.keys.targets, *start)
 
     def check(self, site: Site) -> list[str]:
-        key = "storms" if self.storms else "validation" if self.validation else "validation_period"
-        for split in (self.split(site), *self.fold_splits(site)):
-            self._assessment(site, split.fitting, self.score_names).check(self.needed_scores)
+        key = (
+            "storms"
+            if self.keys.storms
+            else "validation"
+            if self.keys.validation
+            else "validation_period"
+        )
+        for split in (self.keys.split(site), *self.keys.fold_splits(site)):
+            self._assessment(site, split.fitting, self.keys.score_names).check(
+                self.keys.needed_scores
+            )
             with under(key):
-                self._assessment(site, split.validation, self.score_names).check(self.needed_scores)
+                self._assessment(site, split.validation, self.keys.score_names).check(
+                    self.keys.needed_scores
+                )
         design = site.design(search=True)
         if not design.varied:
             raise SettingsError("no parameter is left to fit; leave one out, or give it a range")
         return design.check()
 
     def member_count(self, sites: Sequence[Site]) -> int:
-        return self.members or max(padded(10 * len(sites[0].design(search=True).varied)), 64)
+        return self.keys.members or max(padded(10 * len(sites[0].design(search=True).varied)), 64)
 
-    def task_members(self, site: Site, wanted: int) -> int:
-        return self.member_count([site])
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        return TaskSize(self.member_count([site]))
 
     def seconds_per_member(self, site: Site) -> float:
-        searches = self.restarts * (1 + self.folds * (self.validation == "k_fold"))
-        spans = (site.record.cut(span.steps).timeline for span in self.split(site).fitting)
-        generations = min(self.max_generations, 25 if self.method_for(site) == "newton" else 100)
-        return sum(self.run_seconds(site, span) for span in spans) * searches * generations
+        searches = self.keys.restarts * (1 + self.keys.folds * (self.keys.validation == "k_fold"))
+        spans = (site.record.cut(span.steps).timeline for span in self.keys.split(site).fitting)
+        generations = min(
+            self.keys.max_generations, 25 if self.keys.method_for(site) == "newton" else 100
+        )
+        return sum(self.keys.run_seconds(site, span) for span in spans) * searches * generations
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [Stage("run", self.run, SITES_AND_MEMBERS, writes=self.variables)]
+
+    def variables(self, sites: Sequence[Site]) -> Layout:
         times = shared_timeline([site.record.timeline for site in sites]).times
         design, series = sites[0].design(search=True), (_SITE, "time")
-        held_out = self.score_layout("validation_", " in the validation period")
+        held_out = self.keys.score_layout("validation_", " in the validation period")
         on_front = Variable(BY_MEMBER, "1", "1 if no member is better in every objective", "uint8")
         loss = Variable(BY_MEMBER, "1", "the objective as a loss, which is 0 for a perfect fit")
         return {
             **design.layout(BY_MEMBER),
-            **self.score_layout(),
-            **(held_out if self.is_validated else {}),
-            **({"on_front": on_front} if self.method == "pareto" else {"loss": loss}),
+            **self.keys.score_layout(),
+            **(held_out if self.keys.is_validated else {}),
+            **({"on_front": on_front} if self.keys.method == "pareto" else {"loss": loss}),
             **run_variables(BY_MEMBER),
             **self._search_layout(design),
-            **(self._fold_layout() if self.validation == "k_fold" else {}),
-            **(self._storm_layout() if self.storms else {}),
+            **(self._fold_layout() if self.keys.validation == "k_fold" else {}),
+            **(self._storm_layout() if self.keys.storms else {}),
             "time": coordinate("time", times, "start of the step"),
             "best_runoff": Variable(series, "mm", "runoff of the best member"),
             "observed_flow": Variable(series, "mm", "observed flow"),
             **{
                 f"{source}_{state}": Variable(series, STATE_VARIABLES[state], f"{source} {state}")
-                for state in self.observed_states
+                for state in self.keys.observed_states
                 for source in ("best", "observed")
             },
             "scored_in": Variable(series, "1", "use made of the step", "uint8", attrs=_PURPOSES),
@@ -112,7 +137,7 @@ class Calibrate(CalibrationSettings):
             "generations": Variable((_SITE,), "1", "generations of the best search", "int64"),
             "converged": Variable((_SITE,), "1", "1 if the best search converged", "uint8"),
             "parameter": coordinate("parameter", list(design.varied), "path of a varied parameter"),
-            "restart": coordinate("restart", np.arange(self.restarts), "independent search"),
+            "restart": coordinate("restart", np.arange(self.keys.restarts), "independent search"),
             "history": coordinate("history", np.arange(HISTORY_POINTS), "stage of a search"),
             "restart_loss": Variable(each[:2], "1", "least loss that each restart found"),
             "restart_parameters": Variable(each, "1", f"each restart's best, {_OWN_UNITS}"),
@@ -124,30 +149,38 @@ class Calibrate(CalibrationSettings):
     def _fold_layout(self) -> Layout:
         dims, note = (_SITE, "fold"), " in the block held out from the fold's fit"
         return {
-            "fold": coordinate("fold", np.arange(self.folds), "block of the record"),
+            "fold": coordinate("fold", np.arange(self.keys.folds), "block of the record"),
             "fold_parameters": Variable(
                 (*dims, "parameter"), "1", f"each fold's best, {_OWN_UNITS}"
             ),
-            **{f"fold_{name}": SCORES[name].variable(dims, note) for name in self.score_names},
+            **{f"fold_{name}": SCORES[name].variable(dims, note) for name in self.keys.score_names},
         }
 
     def _storm_layout(self) -> Layout:
         dims, held = (
             (_SITE, "storm"),
-            np.array([storm.validation for storm in self.storms], "uint8"),
+            np.array([storm.validation for storm in self.keys.storms], "uint8"),
         )
         return {
-            "storm": coordinate("storm", np.arange(len(self.storms)), "storm"),
+            "storm": coordinate("storm", np.arange(len(self.keys.storms)), "storm"),
             "storm_held_out": coordinate("storm", held, "1 if the storm is for validation"),
             "storm_grade": Variable(dims, "1", "grade of the best member's fit", attrs=_GRADES),
-            **{f"storm_{n}": SCORES[n].variable(dims, " in the storm") for n in self.score_names},
+            **{
+                f"storm_{n}": SCORES[n].variable(dims, " in the storm")
+                for n in self.keys.score_names
+            },
         }
 
-    def map(self, site: Site, members: range, results: Results) -> None:
-        design, split = site.design(search=True), self.split(site)
-        effort = len(members), self.max_generations
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
+        design, split = site.design(search=True), self.keys.split(site)
+        effort = len(members), self.keys.max_generations
         searcher = Searcher(
-            METHODS[self.method_for(site)], design, self.objectives, *effort, Journal(results)
+            METHODS[self.keys.method_for(site)],
+            design,
+            self.keys.objectives,
+            *effort,
+            Journal(results),
         )
         searches = self._searches(site, searcher, split, "")
         best = _best(searches)
@@ -157,19 +190,21 @@ class Calibrate(CalibrationSettings):
         for prefix, spans in {"": split.fitting, "validation_": split.validation}.items():
             if spans:
                 self._write_scores(
-                    self._assessment(site, spans, self.score_names), values, prefix, results
+                    self._assessment(site, spans, self.keys.score_names), values, prefix, results
                 )
         self._write_folds(site, searcher, results)
         first = {path: value[:1] for path, value in values.items()}
         self._write_storms(site, first, results)
-        _write_series(site, split, first, self.observed_states, self.spins_up(site), results)
+        _write_series(
+            site, split, first, self.keys.observed_states, self.keys.spins_up(site), results
+        )
 
     def _searches(self, site: Site, searcher: Searcher, split: Split, key: str) -> list[Searched]:
-        assessment = self._assessment(site, split.fitting, self.needed_scores)
+        assessment = self._assessment(site, split.fitting, self.keys.needed_scores)
         names = "parameters", site.study, site.record.name
         return [
             searcher.search(assessment, keyed(site.seed, *names, f"{key}/{n}"), from_typical=n == 0)
-            for n in range(self.restarts)
+            for n in range(self.keys.restarts)
         ]
 
     @staticmethod
@@ -193,36 +228,49 @@ class Calibrate(CalibrationSettings):
         for name, result in summary.items():
             if not prefix or name not in run_variables(()):
                 results.write(prefix + name, result)
-        losses = summed_losses(each, self.objectives)
-        if not prefix and self.method == "pareto":
+        losses = summed_losses(each, self.keys.objectives)
+        if not prefix and self.keys.method == "pareto":
             results.write("on_front", (fronts(losses) == 0) & np.isfinite(losses).all(axis=0))
         elif not prefix:
             results.write("loss", np.where(np.isfinite(losses[0]), losses[0], np.nan))
 
     def _write_folds(self, site: Site, searcher: Searcher, results: Results) -> None:
         points, tests = [], []
-        for fold, split in enumerate(self.fold_splits(site)):
+        for fold, split in enumerate(self.keys.fold_splits(site)):
             points.append(_best(self._searches(site, searcher, split, f"fold {fold}")).best)
-            test = self._assessment(site, split.validation, self.score_names)
+            test = self._assessment(site, split.validation, self.keys.score_names)
             tests += test.each(searcher.design.at(points[-1][:, None]))
         if points:
             results.write("fold_parameters", _parameters(searcher.design, np.array(points)))
-            for name in tests[0].keys() & self.score_names:
+            for name in tests[0].keys() & self.keys.score_names:
                 results.write(f"fold_{name}", [test[name] for test in tests])
 
     def _write_storms(self, site: Site, best: Values, results: Results) -> None:
-        storms = self._assessment(site, self.storm_spans(site), self.score_names).each(best)
-        for name in storms[0].keys() & self.score_names if storms else ():
+        storms = self._assessment(site, self.keys.storm_spans(site), self.keys.score_names).each(
+            best
+        )
+        for name in storms[0].keys() & self.keys.score_names if storms else ():
             scores = np.concatenate([storm[name] for storm in storms])
             results.write(f"storm_{name}", scores)
             if name == "variation":
                 results.write("storm_grade", grade(scores))
 
+    @property
+    def offer(self) -> Offer:
+        splitting = "period", "validation_period", "validation", "folds", "storms", "warm_up_days"
+        return Offer(
+            self.concerns,
+            score_prefixes={"": "fitting", "validation_": "validation", "fold_": "held-out folds"},
+            scores=self.keys.score_names,
+            fitted_by=self.keys.needed_scores,
+            scored_flows=repr([getattr(self.keys, key) for key in splitting]),
+        )
+
     def concerns(self, results: xarray.Dataset) -> list[Concern]:
         return sorted(calibration_concerns(results), key=lambda concern: not concern.grave)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        answer = calibration_answer(self, results)
+        answer = calibration_answer(self.keys, results)
         answer.warnings[:0] = map(str, self.concerns(results))
         return answer
 

@@ -11,16 +11,21 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures
 from gilgai.ensemble.core.errors import SettingsError, unknown
-from gilgai.ensemble.core.layout import Layout, Results, Variable
+from gilgai.ensemble.core.layout import Layout, Variable
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Count, Metres, Names, Settings
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    Task,
+)
 from gilgai.ensemble.studies.concerns import Concern, score_concerns
 from gilgai.ensemble.studies.design_rules import rules
-from gilgai.ensemble.studies.recorded import EnsembleStudy
+from gilgai.ensemble.studies.keys import Needs
+from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.pan import monthly_mean_pan, pan_factors
 from gilgai.kernels.memory import Floats
 
@@ -67,9 +72,8 @@ class Contours(Settings):
     line_length: Annotated[Metres, Field(gt=0)]
 
 
-class DesignRules(EnsembleStudy):
+class DesignRulesKeys(EnsembleKeys):
     searches = True  # so it stores the parameters that the job leaves free, and hands those on
-    hands_on_parameters = True
 
     keep: Names = ("annual_runoff",)
     cover: Annotated[float | str, _share_or("cover", [rules.FOREST])]
@@ -96,14 +100,23 @@ class DesignRules(EnsembleStudy):
             raise SettingsError(problem, "parameters_from")
         return self
 
+    def needs(self) -> Needs:
+        needs = super().needs()
+        return dataclasses.replace(needs, series={*needs.series, "pan"})
+
     @property
     def slope(self) -> float:
         if self.contours:
             return rules.slope_from_contours(**self.contours.model_dump())
         return self.surface_slope or 0.0
 
+
+class DesignRules(EnsembleStudy):
+    keys_type = DesignRulesKeys
+    keys: DesignRulesKeys
+
     def _rain_and_pan(self, site: Site) -> tuple[Floats, Floats]:
-        record = self.within_period(site)
+        record = self.keys.within_period(site)
         if "pan" in record.series:
             filled = {**record.series, "pan": monthly_mean_pan(record)}
             pan = dataclasses.replace(record, series=filled).get("pan")
@@ -119,23 +132,26 @@ class DesignRules(EnsembleStudy):
         if not (pan.sum() > 0 and rules.drainage_capacity(rain.sum() / pan.sum()) > 0):
             problem = f"catchment '{site.record.name}' has too little rain, or no evaporation"
             raise SettingsError(f"{problem}, for the rules; check its units, or the period")
-        months = self.within_period(site).timeline.times.astype("datetime64[M]").astype(int)
+        months = self.keys.within_period(site).timeline.times.astype("datetime64[M]").astype(int)
         wetting, drying = (np.bincount(months % 12 // 3, series, 4) for series in (rain, pan))
-        porosity = _looked_up(self.porosity, rules.POROSITIES)
+        porosity = _looked_up(self.keys.porosity, rules.POROSITIES)
         return {
             "climate_index": rain.sum() / pan.sum(),
             "quarterly_climate_index": (wetting / drying).sum() if drying.all() else np.nan,
-            "surface_slope": self.slope,
-            "porosity_capacity": 1e3 * self.topsoil_depth * porosity,
+            "surface_slope": self.keys.slope,
+            "porosity_capacity": 1e3 * self.keys.topsoil_depth * porosity,
         }
 
     def values(self, site: Site, members: range) -> Values:
-        design, available = site.design(search=True), _looked_up(self.soil, rules.AVAILABLE_WATER)
+        design, available = (
+            site.design(search=True),
+            _looked_up(self.keys.soil, rules.AVAILABLE_WATER),
+        )
         ruled = {
-            "interception_capacity": rules.interception_capacity(self.cover),
-            "upper_soil_capacity": 1e3 * self.topsoil_depth * available,
+            "interception_capacity": rules.interception_capacity(self.keys.cover),
+            "upper_soil_capacity": 1e3 * self.keys.topsoil_depth * available,
             "drainage_capacity": rules.drainage_capacity(self._findings(site)["climate_index"]),
-            "max_infiltration": rules.max_infiltration(self.slope),
+            "max_infiltration": rules.max_infiltration(self.keys.slope),
         }
         chosen = {p: ruled.get(p, site.model.parameters[p].typical) for p in design.varied}
         return design.complete({path: np.array([value]) for path, value in chosen.items()}, 1)
@@ -149,15 +165,15 @@ class DesignRules(EnsembleStudy):
                 problem = "the rules give one set of parameters; make this a number, or remove it"
                 raise SettingsError(problem, f"model.{site.model.settings.key_of(path)}")
         findings = self._findings(site)
-        return [*super().check(site), *self._out_of_range(site, findings), *self._doubts(site)]
+        return [*super().check(site), *self._out_of_range(site, findings), *self._departures(site)]
 
     def _out_of_range(self, site: Site, findings: dict[str, float]) -> Iterator[str]:
         area, latitude = site.record.area_km2, site.record.location.latitude
         ranges = {
             "the area": (area and 100 * area, 6, 85, " ha"),
-            "the slope": (100 * self.slope, 4, 20, "%"),
+            "the slope": (100 * self.keys.slope, 4, 20, "%"),
             "the climate index": (findings["climate_index"], 0.4, 0.8, ""),
-            "the topsoil's depth": (1e3 * self.topsoil_depth, 50, 75, " mm"),
+            "the topsoil's depth": (1e3 * self.keys.topsoil_depth, 50, 75, " mm"),
             "the latitude": (latitude, *_LATITUDES, "°"),
         }
         for name, (value, low, high, unit) in ranges.items():
@@ -168,17 +184,20 @@ class DesignRules(EnsembleStudy):
                 yield f"{name} is {as_text(value)}{unit}, outside the {known} of Jones's rules"
         capacity = self.values(site, range(1))["drainage_capacity"][0]
         by_porosity = findings["porosity_capacity"]
-        if abs(capacity - by_porosity) > 2 * rules.POROSITY_DEVIATION * 1e3 * self.topsoil_depth:
+        if (
+            abs(capacity - by_porosity)
+            > 2 * rules.POROSITY_DEVIATION * 1e3 * self.keys.topsoil_depth
+        ):
             yield (
                 f"drainage_capacity is {as_text(capacity)} mm, but the topsoil's pores suggest "
                 f"{as_text(by_porosity)} mm, over two standard deviations away; try both"
             )
 
-    def _doubts(self, site: Site) -> Iterator[str]:
+    def _departures(self, site: Site) -> Iterator[str]:
         series = site.record.series
-        if self.cover == rules.FOREST:
+        if self.keys.cover == rules.FOREST:
             yield "Jones's rules are for natural grass; forest changes only the interception"
-        if self.soil in rules.CLAYS:
+        if self.keys.soil in rules.CLAYS:
             yield 'Jones advises more water for clays than his table gives; try soil = "2 in/ft"'
         if "pan" not in series:
             yield "there is no pan record, so the climate index uses pet over Jones's pan factors"
@@ -191,14 +210,18 @@ class DesignRules(EnsembleStudy):
     def member_count(self, sites: Sequence[Site]) -> int:
         return 1
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
+    def variables(self, sites: Sequence[Site]) -> Layout:
         findings = {name: Variable(("catchment",), *about) for name, about in _FINDINGS.items()}
-        return super().layout(sites) | findings
+        return super().variables(sites) | findings
 
-    def map(self, site: Site, members: range, results: Results) -> None:
-        super().map(site, members, results)
-        for name, value in self._findings(site).items():
-            results.write(name, value)
+    def run(self, task: Task) -> None:
+        super().run(task)
+        for name, value in self._findings(task.site).items():
+            task.results.write(name, value)
+
+    @property
+    def offer(self) -> Offer:
+        return Offer(self.concerns)
 
     def concerns(self, results: xarray.Dataset) -> list[Concern]:
         """None is grave: the rules are run beside a gauge to show how far out they are."""

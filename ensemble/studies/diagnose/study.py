@@ -9,14 +9,20 @@ from pydantic import Field
 
 from gilgai.ensemble.core.answer import Answer, failures
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.layout import Layout, Results, run_variables
+from gilgai.ensemble.core.layout import Layout, run_variables
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.running.forcing import recorded_forcing
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
 from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, volumes
 from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
-from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedStudy
+from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.contract import STATUS
 
 if TYPE_CHECKING:
@@ -41,13 +47,13 @@ CheckNames = Annotated[
 ]
 
 
-class Diagnose(RecordedStudy):
+class DiagnoseKeys(RecordedKeys):
     takes_best_member = True
 
     checks: CheckNames | None = None  # by default, all that apply
     event_threshold: Annotated[float, Field(gt=0), in_unit("mm")] = events.JONES_THRESHOLD
 
-    def _trial(self, site: Site) -> Trial:
+    def trial(self, site: Site) -> Trial:
         values, record = grid_members(site.design(), range(1)), self.within_period(site)
         return Trial(
             site.model,
@@ -58,55 +64,63 @@ class Diagnose(RecordedStudy):
             self.spins_up(site),
         )
 
-    def _chosen(self, trial: Trial) -> list[Check]:
+    def chosen(self, trial: Trial) -> list[Check]:
         return [CHECKS[name] for name in self.checks or CHECKS if not CHECKS[name].lacks(trial)]
+
+    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
+        if not self.states("event_threshold"):  # choosing the checks reads every record
+            return {}
+        if any(check.counts_events for site in sites for check in self.chosen(self.trial(site))):
+            return {}
+        counting = ", ".join(name for name, check in CHECKS.items() if check.counts_events)
+        return {"event_threshold": f"none of the checks that count events is made ({counting})"}
+
+
+class Diagnose(Study):
+    keys_type = DiagnoseKeys
+    keys: DiagnoseKeys
 
     def check(self, site: Site) -> list[str]:
         sets = site.design().listed_count()
-        trial, name = self._trial(site), site.record.name
-        recorded_forcing(site.model, trial.record)
-        if trial.warm_up_steps >= trial.record.timeline.count:
-            problem = f"this leaves nothing of {trial.record.timeline} in catchment '{name}'"
-            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
-        for check in self.checks or ():
+        trial, name = self.keys.trial(site), site.record.name
+        self.keys.check_run(site)
+        for check in self.keys.checks or ():
             if lack := CHECKS[check].lacks(trial):
                 problem = f"in catchment '{name}', {check} needs {lack}"
                 raise SettingsError(f"{problem}; provide that, or leave the check out", "checks")
         only_first = [f"only the first of {sets:,} sets of parameters is diagnosed"] * (sets > 1)
         return only_first + site.design().check()
 
-    def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
-        if not self.states("event_threshold"):  # choosing the checks reads every record
-            return {}
-        if any(check.counts_events for site in sites for check in self._chosen(self._trial(site))):
-            return {}
-        counting = ", ".join(name for name, check in CHECKS.items() if check.counts_events)
-        return {"event_threshold": f"none of the checks that count events is made ({counting})"}
-
     def member_count(self, sites: Sequence[Site]) -> int:
         return 1
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
-        trials = [self._trial(site) for site in sites]
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [Stage("run", self.run, SITES_AND_MEMBERS, writes=self.variables)]
+
+    def variables(self, sites: Sequence[Site]) -> Layout:
+        trials = [self.keys.trial(site) for site in sites]
         layout = sites[0].design().layout(BY_MEMBER) | run_variables(BY_MEMBER)
         if daily := [trial for trial in trials if not trial.without_days()]:
             names = {"rain": "rain", "runoff": "runoff", "observed_flow": "observed flow"}
             series = daily_layout(daily, **{name: ("mm", text) for name, text in names.items()})
-        for name in self.checks or CHECKS:
+        for name in self.keys.checks or CHECKS:
             if suited := [trial for trial in trials if not CHECKS[name].lacks(trial)]:
                 layout |= CHECKS[name].layout(suited)
         return layout | series if daily else layout  # last, as its axis spans every catchment
 
     def seconds_per_member(self, site: Site) -> float:
-        trial = self._trial(site)
-        runs = 1 + sum(check.runs(trial) for check in self._chosen(trial))
-        return runs * self.run_seconds(site, trial.record.timeline)
+        trial = self.keys.trial(site)
+        runs = 1 + sum(check.runs(trial) for check in self.keys.chosen(trial))
+        return runs * self.keys.run_seconds(site, trial.record.timeline)
 
-    def buffer_bytes(self, site: Site, members: int) -> int:
-        return 8 * 100 * self.within_period(site).timeline.count  # a few copies of all the starts
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        steps = self.keys.within_period(site).timeline.count
+        return TaskSize(1, buffer_bytes=8 * 100 * steps)  # a few copies of all the starts
 
-    def map(self, site: Site, members: range, results: Results) -> None:
-        trial = self._trial(site)
+    def run(self, task: Task) -> None:
+        site, results = task.site, task.results
+        trial = self.keys.trial(site)
         site.design().write(trial.values, results)
         for name in run_variables(()):
             results.write(name, trial.as_given[name])
@@ -118,7 +132,7 @@ class Diagnose(RecordedStudy):
                 trial.write_days(results, "rain", trial.days.get("rain"))
             if "flow" in trial.record.series:
                 trial.write_days(results, "observed_flow", trial.days.flow_depth())
-        for check in self._chosen(trial):
+        for check in self.keys.chosen(trial):
             check.run(trial, results)
 
     def answer(self, results: xarray.Dataset) -> Answer:
@@ -128,7 +142,7 @@ class Diagnose(RecordedStudy):
             for name, check in CHECKS.items():
                 if check.was_made(site):
                     rows += [[catchment, name, *finding] for finding in check.findings(site)]
-                    found = check.warnings(site, self.warm_up_days)
+                    found = check.warnings(site, self.keys.warm_up_days)
                     warnings += [f"{catchment}: {warning}" for warning in found]
         header = ["catchment", "check", "measure", "value"]
-        return Answer(self.kind, header, rows, list(losses.area_effect(results)), warnings)
+        return Answer(self.keys.kind, header, rows, list(losses.area_effect(results)), warnings)

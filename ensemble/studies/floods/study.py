@@ -4,20 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.layout import Layout, Variable, coordinate
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit
 from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.network.reservoir.routing import Router
 from gilgai.ensemble.network.reservoir.settings import AnnualVolume
 from gilgai.ensemble.running.keeping import Keeper, Series, series_layout
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    SITES,
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
 from gilgai.ensemble.studies.floods import frequency
 from gilgai.ensemble.studies.floods.answer import flood_answer
 from gilgai.ensemble.studies.floods.gauge import gauge_layout, write_gauge_curves
@@ -40,6 +47,7 @@ from gilgai.ensemble.studies.inflows.variables import (
     model_outputs,
     write_parameters,
 )
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.steps import DAY, describe_step
 from gilgai.ensemble.timeseries.years import count_whole_years
 from gilgai.kernels.contract import STATUS
@@ -59,13 +67,16 @@ _WITHOUT_SPILLWAY = {"name", "inflow_from", "catchment_km2"}
 _MOST_MAXIMA = 30_000_000  # of one catchment, which are ranked in memory
 
 
-class Floods(DamKeys):
-    """It has an inflow source, which has a weather source, and may route it through a reservoir."""
+class _Curve(NamedTuple):
+    """A frequency curve."""
 
-    revision = 2
-    corrections = {
-        2: "floods were too small, since generated inflow lacked the runoff model's errors"
-    }
+    maxima: str  # the variable that it is drawn from
+    axis: tuple[str, ...]
+    units: str
+    long_name: str
+
+
+class FloodKeys(DamKeys):
     has_tail_unasked = True
     most_draws = 50  # a draw's own years set how far the band of a frequency curve reaches
 
@@ -101,26 +112,38 @@ class Floods(DamKeys):
     def stores_water(self) -> bool:
         return self.is_routed
 
+
+class Floods(Study):
+    """It has an inflow source, which has a weather source, and may route it through a reservoir."""
+
+    keys_type = FloodKeys
+    keys: FloodKeys
+
+    revision = 2
+    corrections = {
+        2: "floods were too small, since generated inflow lacked the runoff model's errors"
+    }
+
     @property
     def main_variable(self) -> str:
         return "flood_frequency"
 
     @property
     def _seconds(self) -> list[int]:
-        return [round(days * DAY) for days in self.durations]
+        return [round(days * DAY) for days in self.keys.durations]
 
     def source(self, site: Site) -> InflowSource:
-        return InflowSource(self, site, for_floods=True)
+        return InflowSource(self.keys, site, for_floods=True)
 
     def check(self, site: Site) -> list[str]:
         return checks.check_alone(self.source(site), self._check_dam)
 
     def check_together(self, sites: Sequence[Site]) -> list[str]:
-        return checks.check_together(self, sites, self.source, self._check_dam)
+        return checks.check_together(self.keys, sites, self.source, self._check_dam)
 
     def _check_dam(self, source: InflowSource) -> list[str]:
         # With no model to fill it, a year with a gap is left out, unless it must be routed.
-        warnings = checks.check_dam(source, allows_gaps=not self.is_routed)
+        warnings = checks.check_dam(source, allows_gaps=not self.keys.is_routed)
         step, nest = source.step, source.nest
         for seconds in self._seconds:
             if seconds % step or not seconds:
@@ -129,7 +152,7 @@ class Floods(DamKeys):
                 raise SettingsError(problem + finer, "durations")
         if not (years := _whole_years(source)):
             raise SettingsError(f"{source.timeline} holds no whole water year; use more")
-        count = nest.members * years * len(self.climates) * len(self.durations)
+        count = nest.members * years * len(self.keys.climates) * len(self.keys.durations)
         if count > _MOST_MAXIMA:
             problem = f"{count:,} annual maxima pass the limit of {_MOST_MAXIMA:,}"
             raise SettingsError(f"{problem}; use fewer members, years, scenarios or durations")
@@ -149,44 +172,82 @@ class Floods(DamKeys):
         return self.source(sites[0]).nest.members
 
     def seconds_per_member(self, site: Site) -> float:
-        source, each_step = self.source(site), 2e-9 * len(self.durations) + 1.5e-8 * self.is_routed
+        source, each_step = (
+            self.source(site),
+            2e-9 * len(self.keys.durations) + 1.5e-8 * self.keys.is_routed,
+        )
         lane = source.lane_seconds(source.run_timeline) + source.run_timeline.count * each_step
-        return len(self.climates) * lane
+        return len(self.keys.climates) * lane
 
-    def buffer_bytes(self, site: Site, members: int) -> int:
-        source = self.source(site)
-        maxima = source.nest.members * _whole_years(source) * len(self.durations)
-        return 3 * 8 * maxima * len(self.climates)
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        source, scenarios = self.source(site), len(self.keys.climates)
+        maxima = source.nest.members * _whole_years(source) * len(self.keys.durations) * scenarios
+        return TaskSize(max(min(wanted, source.most_lanes // scenarios), 1), 3 * 8 * maxima)
 
-    def task_members(self, site: Site, wanted: int) -> int:
-        return max(min(wanted, self.source(site).most_lanes // len(self.climates)), 1)
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [
+            Stage("prepare", self.prepare, SITES, self._record_variables),
+            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
+            Stage(
+                "summarise",
+                self.summarise,
+                SITES,
+                self._summary_variables,
+                reads=("prepare", "run"),
+            ),
+        ]
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
-        each, site, sources = self.by_member, self.by_member[:2], [*map(self.source, sites)]
+    @property
+    def _curves(self) -> dict[str, _Curve]:
+        inflow = _Curve("annual_maximum", ("duration",), "m3/s", "mean inflow over the duration")
+        curves = {"flood": inflow}
+        if self.keys.is_routed:
+            curves |= {n: _Curve(f"annual_maximum_{n}", (), *about) for n, about in _ROUTED.items()}
+        return curves
+
+    def _record_variables(self, sites: Sequence[Site]) -> Layout:
+        site_dim, sources = self.keys.site_dim, [self.source(site) for site in sites]
         longest = max(map(_whole_years, sources)) * sources[0].nest.rains
         usual = [p for p in _USUAL_PERIODS if p * frequency.YEARS_FOR_EACH <= longest] or [2.0]
-        periods = sorted(self.return_periods or usual)
-        annual = [Series("maximum", "annual_", Output("maximum"))]
-        timelines = [source.timeline for source in sources]
+        periods = sorted(self.keys.return_periods or usual)
         ranks = max(map(years_with_readings, sources))
-        layout = {
-            **inflow_layout(sources, kept_series(sources[0], INFLOW_OUTPUTS)),
-            **series_layout(annual, each, timelines, {}, [s.first_month for s in sources]),
-            "duration": coordinate("duration", self.durations, "duration", "day"),
+        filled = "gauged maxima that fell in a gap, and are the model's"
+        return {
+            "duration": coordinate("duration", self.keys.durations, "duration", "day"),
             "return_period": coordinate("return_period", periods, "return period", "year"),
             "band": coordinate("band", frequency.BAND, "quantile"),
             "rank": coordinate("rank", np.arange(1, max(ranks, 1) + 1), "rank, from the greatest"),
-            **validation.checks_layout(sources),
+            **validation.record_checks_layout(sources),
+            "gauged_maximum": Variable(
+                (site_dim, "duration", "rank"), "m3/s", "gauged annual maxima, ranked"
+            ),
+            **gauge_layout(site_dim, periods),
+            "filled_peak_years": Variable((site_dim,), "1", filled, "int64"),
         }
-        curves: dict[str, tuple[str, tuple[str, ...], str, str]] = {
-            "flood": ("annual_maximum", ("duration",), "m3/s", "mean inflow over the duration")
+
+    def _member_variables(self, sites: Sequence[Site]) -> Layout:
+        each, sources = self.keys.by_member, [self.source(site) for site in sites]
+        annual = [Series("maximum", "annual_", Output("maximum"))]
+        timelines = [source.timeline for source in sources]
+        layout = {
+            **inflow_layout(sources, kept_series(sources[0], INFLOW_OUTPUTS)),
+            **series_layout(annual, each, timelines, {}, [s.first_month for s in sources]),
+            **validation.member_checks_layout(self.keys),
         }
-        if self.is_routed:
-            curves |= {n: (f"annual_maximum_{n}", (), *about) for n, about in _ROUTED.items()}
+        if self.keys.is_routed:
             text = "gains less losses, releases and the gain in storage"
             layout["reservoir_balance_error"] = Variable(each, "ML", text)
-        for name, (maxima, axis, units, text) in curves.items():
+        for maxima, axis, units, text in self._curves.values():
             layout[maxima] = Variable((*each, *axis, "year"), units, f"annual maximum of {text}")
+        if self.keys.is_modelled:
+            for name, text in STORM_VARIABLES.items():
+                layout[name] = Variable((*each, "year"), "mm", text)
+        return layout
+
+    def _summary_variables(self, sites: Sequence[Site]) -> Layout:
+        site, layout = self.keys.by_member[:2], validation.verdicts_layout(self.keys)
+        for name, (_, axis, units, text) in self._curves.items():
             curve = Variable((*site, *axis, "return_period"), units, f"{text}, by return period")
             layout[f"{name}_frequency"] = curve
             layout[f"{name}_frequency_error"] = replace(
@@ -197,21 +258,13 @@ class Floods(DamKeys):
                 units,
                 "its range over generator and parameter sets",
             )
-        by_rank = Variable((site[0], "duration", "rank"), "m3/s", "gauged annual maxima, ranked")
-        layout["gauged_maximum"] = by_rank
         layout["gauged_maximum_band"] = Variable(
             (site[0], "duration", "band", "rank"),
             "m3/s",
             "the baseline's range for a record as long",
         )
-        layout |= gauge_layout(site[0], periods)
-        text = "gauged maxima that fell in a gap, and are the model's"
-        layout["filled_peak_years"] = Variable(site[:1], "1", text, "int64")
         layout["distinct_years"] = Variable(site[:1], "1", "years of different weather", "int64")
-        if self.is_modelled:
-            layout |= {
-                n: Variable((*each, "year"), "mm", text) for n, text in STORM_VARIABLES.items()
-            }
+        if self.keys.is_modelled:
             layout["rarity"] = coordinate("rarity", _RARITIES, "floods rarer than this", "year")
             layout["storm_type"] = coordinate("storm_type", STORM_TYPES, "type of storm")
             layout["wetness"] = coordinate("wetness", WETNESS, "wetness before the storm")
@@ -219,27 +272,29 @@ class Floods(DamKeys):
             layout["storm_share"] = Variable(classes, "1", "share of the floods that it caused")
         return layout
 
-    def prepare(self, site: Site, results: Results) -> None:
+    def prepare(self, task: Task) -> None:
+        site, results = task.site, task.results
         source = self.source(site)
         validation.prepare_checks(source, results)
         maxima = gauged_maxima(source, self._seconds)
         results.write("filled_peak_years", maxima.filled_peaks)
         gauged = -np.sort(-maxima.flows, axis=0)
-        table = np.full((len(results.read("rank")), len(self.durations)), np.nan)
+        table = np.full((len(results.read("rank")), len(self.keys.durations)), np.nan)
         table[: len(gauged)] = gauged
         results.write("gauged_maximum", table.T)
         write_gauge_curves(results)
 
-    def map(self, site: Site, members: range, results: Results) -> None:
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
         source = self.source(site)
         kept = kept_series(source, INFLOW_OUTPUTS)
         write_parameters(source, members, kept, results)
         outputs = [*model_outputs(source, INFLOW_OUTPUTS), "storage"]
         run = run_members(source, members, results, outputs)
-        count, step, dam = len(members) * len(self.climates), source.step, source.dam
+        count, step, dam = len(members) * len(self.keys.climates), source.step, source.dam
         keeper = Keeper(kept, source.timeline, results, source.first_month)
         maxima, totals = Maxima(self._seconds, step, count), []
-        router = Router(dam, count, self.demand_ml, step) if self.is_routed else None
+        router = Router(dam, count, self.keys.demand_ml, step) if self.keys.is_routed else None
         with np.errstate(all="ignore"):  # a failed member's inflow may be anything
             if router:
                 router.settle(dam.lead_in(run.lead_in(), padded(count)))
@@ -248,10 +303,10 @@ class Floods(DamKeys):
                 total, inflow = tile["inflow"].sum(axis=0)[:count], tile["inflow"]
                 found = {
                     "annual_maximum": maxima.flows(
-                        inflow if self.is_modelled else np.nan_to_num(inflow)
+                        inflow if self.keys.is_modelled else np.nan_to_num(inflow)
                     )
                 }
-                if self.is_modelled:
+                if self.keys.is_modelled:
                     found |= maxima.storms(tile["rain"], tile["storage"])
                 if router:
                     level, outflow = router.peaks(dam.year_of(year, tile, padded(count)))
@@ -262,18 +317,19 @@ class Floods(DamKeys):
                     results.append(name, year.number, values[..., None])
                 totals += [total] * year.is_whole
             annual = np.array(totals)
-            annual = annual if self.is_modelled else annual[np.isfinite(annual[:, 0])]
-            found = validation.member_checks(self, annual, results)
+            annual = annual if self.keys.is_modelled else annual[np.isfinite(annual[:, 0])]
+            found = validation.member_checks(self.keys, annual, results)
             if router:
                 found["reservoir_balance_error"] = router.trials.balance_error()
         validation.write_members(run.finish(), found, results)
 
-    def reduce(self, site: Site, results: Results) -> None:
-        validation.reduce_checks(self, results)
+    def summarise(self, task: Task) -> None:
+        site, results = task.site, task.results
+        validation.reduce_checks(self.keys, results)
         nest, periods = self.source(site).fitted_nest(results), results.read("return_period")
         failed, maxima = results.read("status") != STATUS.done, results.read("annual_maximum")
         tables = {"flood": maxima}
-        if self.is_routed:
+        if self.keys.is_routed:
             tables |= {name: results.read(f"annual_maximum_{name}")[:, :, None] for name in _ROUTED}
         for name, table in tables.items():
             table[failed] = np.nan
@@ -288,16 +344,16 @@ class Floods(DamKeys):
         results.write("distinct_years", nest.by_rain(counts).max(axis=1).sum())
         gauged = results.read("gauged_maximum")
         bands = np.full((len(gauged), 2, gauged.shape[1]), np.nan)
-        for duration, years in enumerate(np.isfinite(gauged).sum(axis=1) * self.is_generated):
+        for duration, years in enumerate(np.isfinite(gauged).sum(axis=1) * self.keys.is_generated):
             bands[duration, :, :years] = frequency.record_band(maxima[0, :, duration], years)
         results.write("gauged_maximum_band", bands)
-        if self.is_modelled:
+        if self.keys.is_modelled:
             classes = storm_classes(*map(results.read, [*STORM_VARIABLES][:3]))
-            peaks = maxima[:, :, np.argmin(self.durations)]
+            peaks = maxima[:, :, np.argmin(self.keys.durations)]
             results.write("storm_share", np.array([*map(_storm_shares, peaks, classes)]))
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        return flood_answer(self, results)
+        return flood_answer(self.keys, results)
 
 
 def _whole_years(source: InflowSource) -> int:

@@ -15,9 +15,9 @@ from gilgai.ensemble.running.forcing import (
     recorded_forcing,
     with_demand,
 )
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.site import Site
 
 _ADVISED_DRAWS = 10
 SiteCheck = Callable[[InflowSource], list[str]]  # a study's own, given all of a dam's catchments
@@ -35,7 +35,7 @@ def check_catchment(source: InflowSource) -> list[str]:
     name = site.record.name
     if keys.reservoir.inflow_from and name not in keys.reservoir.inflow_from:
         return source.weather.check() if keys.is_generated else []
-    lake = source.lake if keys.sites([name]) == [name] else None
+    lake = source.lake if name in keys.sites([name]) else None
     if lake and lake.is_assumed:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
     if feed.chosen_model:

@@ -1,6 +1,7 @@
 """The keys that `yield` and `floods` share: the inflow, the climates and the reservoir."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -9,7 +10,7 @@ from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.settings import Count, Days, check_path_part, one_of
 from gilgai.ensemble.generators.weather.scenarios import BASELINE, Scenario, StressTest
 from gilgai.ensemble.network.reservoir.settings import Reservoir
-from gilgai.ensemble.studies.base import MOST_MEMBERS, ModelStudy
+from gilgai.ensemble.studies.keys import MOST_MEMBERS, ModelKeys, Needs
 from gilgai.ensemble.studies.synthetic.weather_source import NOT_IF_SUPPLIED, WeatherKeys
 
 REPLICATES = YEARS = 100  # unless the job says
@@ -27,7 +28,7 @@ _NOT_FOR = {
 }
 
 
-class DamKeys(WeatherKeys, ModelStudy):
+class DamKeys(WeatherKeys, ModelKeys):
     most_draws: ClassVar[int] = MOST_MEMBERS  # among which replicates are shared by default
 
     inflow: Annotated[str, one_of("inflow", *_NOT_FOR)] = "generated"
@@ -91,17 +92,8 @@ class DamKeys(WeatherKeys, ModelStudy):
         return self.is_generated and self.runoff_errors
 
     @property
-    def runs_model(self) -> bool:
-        """Observed inflow takes a model to fill its gaps, if the study names one."""
-        return self.is_modelled or self.parameters_from is not None or self.model is not None
-
-    @property
     def stores_water(self) -> bool:
         return True
-
-    @property
-    def runs_record(self) -> bool:
-        return not (self.is_generated and self.fragments_from)
 
     @property
     def unused_keys(self) -> list[str]:
@@ -133,18 +125,26 @@ class DamKeys(WeatherKeys, ModelStudy):
         return {BASELINE: Scenario(), **self.scenarios, **grid}
 
     @property
-    def chosen_catchments(self) -> tuple[str, Sequence[str]]:
-        if self.catchments or not self.reservoir.inflow_from:
-            return super().chosen_catchments
-        return "reservoir.inflow_from", self.reservoir.inflow_from
-
-    def sites(self, catchments: Sequence[str]) -> list[str]:
-        return list(self.reservoir.inflow_from[:1] or catchments)
-
-    @property
     def joins_sites(self) -> bool:
         return len(self.reservoir.inflow_from) > 1 or super().joins_sites
 
-    def sees_together(self, catchments: int) -> bool:
-        is_fed_by_several = len(self.reservoir.inflow_from) > 1
-        return is_fed_by_several or (self.is_generated and super().sees_together(catchments))
+    def needs(self) -> Needs:
+        needs = super().needs()
+        if self.reservoir.inflow_from and not self.catchments:
+            key = "reservoir.inflow_from"
+            needs = replace(needs, catchments=self.reservoir.inflow_from, catchments_key=key)
+        # Observed inflow takes a model to fill its gaps, if the study names one.
+        if not self.is_modelled and self.parameters_from is None and self.model is None:
+            needs = replace(needs, model=None)
+        takes_fragments = self.is_generated and self.fragments_from
+        return replace(
+            needs, series={"flow", *needs.series}, runs_recorded_rain=not takes_fragments
+        )
+
+    def sites(self, catchments: Sequence[str]) -> dict[str, Sequence[str]]:
+        """A dam with `inflow_from` is one site, under the name of its first catchment."""
+        inflow_from = self.reservoir.inflow_from
+        if len(inflow_from) > 1:
+            return {inflow_from[0]: catchments}
+        uses = super().sites(catchments) if self.is_generated else {}
+        return {name: uses.get(name, [name]) for name in inflow_from or catchments}

@@ -17,8 +17,8 @@ from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow.catchments import Feed, Lake, part_of, shared_days, total_area
 from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.weather_source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,

@@ -22,6 +22,7 @@ from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 MOMENTS = ("mean", "standard_deviation")
+_MOMENT_TEXTS = {moment: f"{moment.replace('_', ' ')} of annual" for moment in MOMENTS}
 LEAST_GAUGED_YEARS = 10  # to judge droughts by
 _RECORDED = {
     "observed": "observed flow, in the gauged years",
@@ -44,15 +45,12 @@ _OF_SITE = {
 }
 
 
-def checks_layout(sources: Sequence[InflowSource]) -> Layout:
+def record_checks_layout(sources: Sequence[InflowSource]) -> Layout:
+    """What `prepare_checks` stores."""
     keys = sources[0].keys
-    by_member, site = keys.by_member, keys.by_member[:1]
+    site = (keys.site_dim,)
     layout = {name: Variable(site, "1", *about) for name, about in _OF_SITE.items()}
-    for moment in MOMENTS:
-        text = f"{moment.replace('_', ' ')} of annual"
-        layout[f"inflow_{moment}"] = Variable(by_member, "ML/year", f"{text} inflow")
-        error = f"relative error of the {text} inflow"
-        layout[f"inflow_{moment}_error"] = Variable(by_member[:2], "1", error)
+    for moment, text in _MOMENT_TEXTS.items():
         for name, what in _RECORDED.items():
             layout[f"{name}_inflow_{moment}"] = Variable(site, "ML/year", f"{text} {what}")
     if keys.is_generated:
@@ -60,13 +58,31 @@ def checks_layout(sources: Sequence[InflowSource]) -> Layout:
     if keys.carries_errors:
         layout[ERROR_FIT] = Variable(site, "1", "each catchment's error model, as JSON", "str")
     if _is_judged(keys):
-        layout |= OF_INFLOW.layout(keys.site_dim, INFLOW_STATISTICS)
         longest = max(len(_whole_years(s.recorded_days, s.first_month)) for s in sources)
         layout["recorded_year"] = coordinate("recorded_year", np.arange(longest or 1), "whole year")
         text = "annual inflow that replicates are judged against"
         layout["reference_inflow"] = Variable((*site, "recorded_year"), "ML", text)
+    return layout
+
+
+def member_checks_layout(keys: DamKeys) -> Layout:
+    layout = {
+        f"inflow_{moment}": Variable(keys.by_member, "ML/year", f"{text} inflow")
+        for moment, text in _MOMENT_TEXTS.items()
+    }
+    if _is_judged(keys):
         text = "statistic of the baseline's annual inflow, over years like the record's"
-        layout["inflow_statistics"] = Variable((*site, "member", "inflow_statistic"), "1", text)
+        dims = (keys.site_dim, "member", "inflow_statistic")
+        layout["inflow_statistics"] = Variable(dims, "1", text)
+    return layout
+
+
+def verdicts_layout(keys: DamKeys) -> Layout:
+    """What `reduce_checks` stores."""
+    layout = OF_INFLOW.layout(keys.site_dim, INFLOW_STATISTICS) if _is_judged(keys) else {}
+    for moment, text in _MOMENT_TEXTS.items():
+        error = f"relative error of the {text} inflow"
+        layout[f"inflow_{moment}_error"] = Variable(keys.by_member[:2], "1", error)
     return layout
 
 

@@ -9,8 +9,8 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
 from gilgai.ensemble.network.reservoir.operation import MEASURES
 from gilgai.ensemble.network.reservoir.settings import AnnualVolume, Volume
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.site import Site
 
 
 def _share(reliability: float) -> float:

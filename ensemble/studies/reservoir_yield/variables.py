@@ -83,7 +83,8 @@ def _with_error(name: str, variable: Variable) -> Layout:
     return {name: variable, f"{name}_error": error}
 
 
-def question_layout(study: YieldKeys, years: int) -> Layout:
+def question_layout(study: YieldKeys, years: int = 1) -> Layout:
+    """The members' answers and their summaries. `years` sets only the horizons."""
     each, own = study.by_member, study.reservoir
     axes = {
         "storage_capacity": (study.capacities_ml, "storage capacity", "ML"),
@@ -114,8 +115,6 @@ def question_layout(study: YieldKeys, years: int) -> Layout:
         layout["gould_dincer_storage"] = Variable(
             dims, "ML", "active storage by Gould-Dincer, with no losses"
         )
-    if study.follows_record:
-        layout["first_day"] = Variable(each[:1], "1", "the day that is taken as today", "str")
     if study.asks_behaviour:
         dims = (*each, "storage_capacity", "demand")
         layout |= _behaviour_layout(study, dims, AT_DEMAND, "at the demand")

@@ -1,5 +1,1 @@
 """`sensitivity`: how much each parameter matters to a score, a summary or a yield."""
-
-from gilgai.ensemble.studies.sensitivity.study import Sensitivity
-
-__all__ = ["Sensitivity"]

@@ -15,7 +15,7 @@ from gilgai.ensemble.core.answer import (
 )
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS, MOST_DROPPED
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.kernels.contract import STATUS
 
@@ -33,7 +33,7 @@ def probe_sizes(site: Any) -> Any:
     return np.fmax.reduce(abs(site["probe_change"].values), axis=1)
 
 
-def marked_cells(study: SensitivitySettings, site: Any) -> dict[str, Any]:
+def marked_cells(study: SensitivityKeys, site: Any) -> dict[str, Any]:
     """A surface's best cell, or its least and greatest if neither is better."""
     surface = site["response_surface"].load()
     values = surface.values
@@ -47,7 +47,7 @@ def marked_cells(study: SensitivitySettings, site: Any) -> dict[str, Any]:
     return {name: surface[np.unravel_index(place, values.shape)] for name, place in places.items()}
 
 
-def standing(study: SensitivitySettings, site: Any) -> list[str]:
+def standing(study: SensitivityKeys, site: Any) -> list[str]:
     """Why indices are missing or rest on fewer samples, if they are."""
     count = f"{int(site['samples_dropped']):,} of {study.sample_count:,} samples"
     reasons = {
@@ -62,7 +62,7 @@ def standing(study: SensitivitySettings, site: Any) -> list[str]:
     return [reasons[status]] if status in reasons else []
 
 
-def _sobol(study: SensitivitySettings, site: Any) -> _Part:
+def _sobol(study: SensitivityKeys, site: Any) -> _Part:
     def texts(name: str) -> list[str]:
         pairs = zip(site[name].values, site[f"{name}_margin"].values, strict=True)
         return ["-" if np.isnan(index) else f"{index:z.3f} ± {half:.3f}" for index, half in pairs]
@@ -78,7 +78,7 @@ def _sobol(study: SensitivitySettings, site: Any) -> _Part:
     return header, rows, standing(study, site) + [warning] * bool(widest > _WIDE_MARGIN)
 
 
-def _morris(study: SensitivitySettings, site: Any) -> _Part:
+def _morris(study: SensitivityKeys, site: Any) -> _Part:
     names = "parameter", "mu_star", "mu_star_margin", "mu", "sigma"
     paths, size, half, mean, sigma = (site[name].values for name in names)
     rows = [
@@ -92,7 +92,7 @@ def _morris(study: SensitivitySettings, site: Any) -> _Part:
     return ["parameter", "mu star", "mu", "sigma"], rows, standing(study, site)
 
 
-def _one_at_a_time(study: SensitivitySettings, site: Any) -> _Part:
+def _one_at_a_time(study: SensitivityKeys, site: Any) -> _Part:
     names = "parameter", "base_value", "probe_change", "probe_status"
     paths, base, change, status = (site[name].values for name in names)
     reasons = flag_names(site["probe_status"]) | {STATUS.invalid_parameters: "beyond limits"}
@@ -117,7 +117,7 @@ def _one_at_a_time(study: SensitivitySettings, site: Any) -> _Part:
     return ["parameter", "value", "base", *factors], rows, warnings
 
 
-def _surface(study: SensitivitySettings, site: Any) -> _Part:
+def _surface(study: SensitivityKeys, site: Any) -> _Part:
     rows, warnings = [], []
     for name, cell in marked_cells(study, site).items():
         x, y = (site.get_index(dim).get_loc(float(cell[dim])) for dim in AXES)
@@ -134,7 +134,7 @@ def _surface(study: SensitivitySettings, site: Any) -> _Part:
     return ["cell", study.objective_name, *study.parameters, *study.reoptimise], rows, warnings
 
 
-_TABLES: dict[str, tuple[str, Callable[[SensitivitySettings, Any], _Part]]] = {
+_TABLES: dict[str, tuple[str, Callable[[SensitivityKeys, Any], _Part]]] = {
     "sobol": ("shares of the variance of {}, with 95% intervals", _sobol),
     "morris": ("effects of each parameter's range on {}, with 95% intervals", _morris),
     "one_at_a_time": ("change in {} when each parameter alone is multiplied", _one_at_a_time),
@@ -142,7 +142,7 @@ _TABLES: dict[str, tuple[str, Callable[[SensitivitySettings, Any], _Part]]] = {
 }
 
 
-def sensitivity_answer(study: SensitivitySettings, results: Any) -> Answer:
+def sensitivity_answer(study: SensitivityKeys, results: Any) -> Answer:
     title, table = _TABLES[study.method]
     rows, warnings, names = [], failures(results["status"]), results["catchment"].values
     for index, name in enumerate(names):

@@ -9,10 +9,10 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.choosing import design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.method import Method
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.contract import row_names
 from gilgai.kernels.memory import Floats
 
@@ -39,7 +39,7 @@ def with_margin(name: str, index: Variable) -> Layout:
 class BlockMethod(Method):
     """Each sample is a block of consecutive members, which is used whole or not at all."""
 
-    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+    def __init__(self, study: SensitivityKeys, site: Site) -> None:
         super().__init__(study, site)
         self.paths = list(study.parameters or site.design(search=True).varied)
         if not self.paths:

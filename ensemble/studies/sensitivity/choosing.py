@@ -7,7 +7,7 @@ from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.site import Site
 
 
 def base_member(site: Site) -> dict[str, float]:

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.site import Site
 
 BY_PARAMETER = ("catchment", "parameter")
 
@@ -21,7 +21,7 @@ class Method(ABC):
     members: int
     runs_per_member = 1
 
-    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+    def __init__(self, study: SensitivityKeys, site: Site) -> None:
         self.study, self.site = study, site
 
     def check(self) -> list[str]:

@@ -7,10 +7,10 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of
 from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, Method
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.site import Site
 
 
 def _probed(site: Site, named: tuple[str, ...]) -> list[str]:
@@ -32,7 +32,7 @@ def _probed(site: Site, named: tuple[str, ...]) -> list[str]:
 class OneAtATime(Method):
     main_variable = "probe_change"
 
-    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+    def __init__(self, study: SensitivityKeys, site: Site) -> None:
         super().__init__(study, site)
         self.paths, self._factors = _probed(site, study.parameters), np.sort(study.factors)
         self.design = design_of(site, {}, self.paths)

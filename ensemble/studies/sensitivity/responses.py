@@ -10,20 +10,22 @@ from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.layout import Results, Variable
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.assessment import pooled
-from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import Series, choose_series
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring import SCORES, Target
 from gilgai.ensemble.running.summaries import Summary, offered_summaries
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    TaskSize,
+)
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.contract import STATUS
 
 
 class RecordedResponse:
-    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+    def __init__(self, study: SensitivityKeys, site: Site) -> None:
         self._study, self._case, self._record = study, site, study.within_period(site)
         self._warm_up = study.warm_up_steps(self._record)
         self.kept: list[Series] = choose_series(study.keep, site.model.outputs)
@@ -47,10 +49,7 @@ class RecordedResponse:
 
     def check(self, studied: Sequence[str]) -> list[str]:
         record, model, fit = self._record, self._case.model, self._study.fit
-        recorded_forcing(model, record)
-        if self._warm_up >= record.timeline.count:
-            problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
-            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
+        self._study.check_run(self._case)
         of_flow = any(SCORES[name].observed == "flow" for name in (fit.weights if fit else ()))
         if of_flow and "flow" not in record.series:
             problem = f"catchment '{record.name}' has no flow to score"
@@ -71,6 +70,12 @@ class RecordedResponse:
 
     def seconds(self) -> float:
         return self._study.run_seconds(self._case, self._record.timeline)
+
+    def task_size(self, wanted: int) -> TaskSize:
+        if not self.kept:
+            return TaskSize(wanted)
+        target, lanes = self.target(), min(wanted, self._case.model.lanes)
+        return TaskSize(target.most_lanes(lanes) if target else lanes)
 
     def run(self, values: Values, results: Results) -> dict[str, Any]:
         site, study, target = self._case, self._study, self.target()
@@ -108,10 +113,12 @@ class YieldResponse:
         # The reservoir warns of parameters left at typical values, which these are not.
         inherited = {**dict.fromkeys(studied, np.nan), **self._case.inherited}
         with under("objective.yield"):
-            return self._dam.check(dataclasses.replace(self._case, inherited=inherited))
+            return self._dam.check(
+                dataclasses.replace(self._case, upstream={"parameters_from": inherited})
+            )
 
     def variable(self) -> Variable:
-        dam = self._dam
+        dam = self._dam.keys
         long_name = (
             f"mean yield of {dam.capacities_ml[0]:,.0f} ML of storage at "
             f"{dam.reliabilities[0] * 100:g}% {dam.reliability_measure} reliability"
@@ -121,13 +128,15 @@ class YieldResponse:
     def seconds(self) -> float:
         return self._dam.seconds_per_member(self._case) * self._replicates
 
-    def width(self, members: int) -> int:
-        """The runs made at once."""
-        return self._dam.task_members(self._case, members * self._replicates)
+    def _runs_at_once(self, members: int) -> TaskSize:
+        return self._dam.task_size(self._case, members * self._replicates)
+
+    def task_size(self, wanted: int) -> TaskSize:
+        return TaskSize(wanted, self._runs_at_once(wanted).buffer_bytes)
 
     def run(self, values: Values, results: Results) -> dict[str, Any]:
         count = len(next(iter(values.values())))
-        runs, width, blocks = count * self._replicates, self.width(count), []
+        runs, width, blocks = count * self._replicates, self._runs_at_once(count).members, []
         for first in range(0, runs, width):
             member, replicate = np.divmod(np.arange(runs)[first : first + width], self._replicates)
             chosen = {path: value[member] for path, value in values.items()}
@@ -138,6 +147,6 @@ class YieldResponse:
         return found | {"objective": np.where(found["status"] == STATUS.done, mean, np.nan)}
 
 
-def response_of(study: SensitivitySettings, site: Site) -> RecordedResponse | YieldResponse:
+def response_of(study: SensitivityKeys, site: Site) -> RecordedResponse | YieldResponse:
     dam = study.reservoir
-    return YieldResponse(dam, site) if dam else RecordedResponse(study, site)
+    return YieldResponse(ReservoirYield(dam), site) if dam else RecordedResponse(study, site)

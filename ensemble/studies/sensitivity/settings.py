@@ -1,6 +1,7 @@
 """A sensitivity study's keys."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,9 +10,9 @@ from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, Count, Names, in_unit, one_of
 from gilgai.ensemble.running.scoring import SCORES, Objective
 from gilgai.ensemble.running.scoring.objective import objective_setting
-from gilgai.ensemble.studies.base import Members
-from gilgai.ensemble.studies.recorded import ScoredStudy
-from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies.keys import Members, Needs
+from gilgai.ensemble.studies.recorded import ScoredKeys
+from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 
 _SAMPLES = {"sobol": 1024, "morris": 64, "one_at_a_time": 0, "surface": 16}
 _ONLY_FOR = {
@@ -41,7 +42,7 @@ def _reservoir(table: Any) -> dict[str, Any]:
     ):
         if key in table:
             raise SettingsError("this belongs to the study, not its reservoir; remove it", key)
-    dam = ReservoirYield.parse({"kind": "yield", **table})
+    dam = YieldKeys.parse({"kind": "yield", **table})
     for key in (key for key in _NOT_FOR_ONE_YIELD if key in table):
         raise SettingsError("only a yield study takes this; remove it", key)
     if dam.reservoir.inflow_from:
@@ -70,7 +71,9 @@ def _objective(given: Any) -> Any:
         return {"yield": _reservoir(given["yield"])}
 
 
-class SensitivitySettings(ScoredStudy):
+class SensitivityKeys(ScoredKeys):
+    searches = True
+
     method: Annotated[str, one_of("method", *_SAMPLES)] = "sobol"
     objective: Annotated[Any, BeforeValidator(_objective)] = "kge"
     samples: Annotated[Members, Field(ge=2)] | None = None
@@ -115,6 +118,11 @@ class SensitivitySettings(ScoredStudy):
             unused["warm_up_days"] = "move this into the yield's table"
         return unused
 
+    def needs(self) -> Needs:
+        if not (dam := self.reservoir):
+            return super().needs()
+        return replace(super().needs(), series=dam.needs().series, files=dam.needs().files)
+
     def resolved(self) -> dict[str, Any]:
         keys = super().resolved() | {"samples": self.sample_count}
         if dam := self.reservoir:
@@ -141,10 +149,10 @@ class SensitivitySettings(ScoredStudy):
         return isinstance(self.objective, Mapping) and "yield" in self.objective
 
     @property
-    def reservoir(self) -> ReservoirYield | None:
+    def reservoir(self) -> YieldKeys | None:
         if not self._is_of_yield:
             return None
-        dam = ReservoirYield.restored({"kind": "yield", **self.objective["yield"]})
+        dam = YieldKeys.restored({"kind": "yield", **self.objective["yield"]})
         # An error model would undo the very changes in runoff that are being studied.
         fixed = {"period": self.period, "generator_sets": 1, "runoff_errors": False}
         return dam.model_copy(update=fixed)

@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gilgai.ensemble.core.answer import Answer
-from gilgai.ensemble.core.layout import Layout, Results, run_variables
+from gilgai.ensemble.core.layout import Layout, run_variables
 from gilgai.ensemble.running.keeping import series_layout
-from gilgai.ensemble.studies.base import Site, Study
+from gilgai.ensemble.studies.base import (
+    SITES,
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
 from gilgai.ensemble.studies.sensitivity.method import Method
 from gilgai.ensemble.studies.sensitivity.morris import Morris
 from gilgai.ensemble.studies.sensitivity.one_at_a_time import OneAtATime
-from gilgai.ensemble.studies.sensitivity.responses import YieldResponse, response_of
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.responses import response_of
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.sobol import Sobol
 from gilgai.ensemble.studies.sensitivity.surface import Surface
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.verdicts import climate_warnings
-from gilgai.ensemble.studies.synthetic.weather_source import judged_layout
+from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource, judged_layout
 
 if TYPE_CHECKING:
     import xarray
@@ -33,89 +41,89 @@ METHODS: dict[str, type[Method]] = {
 }
 
 
-class Sensitivity(SensitivitySettings):
-    searches = True
+class Sensitivity(Study):
+    keys_type = SensitivityKeys
+    keys: SensitivityKeys
 
     @property
     def methods(self) -> Mapping[str, type[Study]]:
-        return {**super().methods, "yield": ReservoirYield} if self.reservoir else super().methods
-
-    @property
-    def attachments(self) -> dict[str, Any]:
-        return dam.attachments if (dam := self._generator) else {}
+        return (
+            {**super().methods, "yield": ReservoirYield} if self.keys.reservoir else super().methods
+        )
 
     def _method(self, site: Site) -> Method:
-        return METHODS[self.method](self, site)
+        return METHODS[self.keys.method](self.keys, site)
 
     @property
-    def _generator(self) -> ReservoirYield | None:
-        dam = self.reservoir
-        return dam if dam and dam.inflow == "generated" else None
-
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return ("prepare", "map", "reduce") if self._generator else ("map", "reduce")
+    def stages(self) -> Sequence[Stage]:
+        stages = [
+            Stage("prepare", self.prepare, SITES, self._generator_variables),
+            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
+            Stage("summarise", self.summarise, SITES, self._method_variables, reads=("run",)),
+        ]
+        dam = self.keys.reservoir
+        return stages if dam and dam.is_generated else stages[1:]
 
     @property
     def main_variable(self) -> str:
-        return METHODS[self.method].main_variable
+        return METHODS[self.keys.method].main_variable
 
     def check(self, site: Site) -> list[str]:
         method = self._method(site)
-        return response_of(self, site).check(method.paths) + method.check()
+        return response_of(self.keys, site).check(method.paths) + method.check()
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return self._method(sites[0]).members
 
     def seconds_per_member(self, site: Site) -> float:
-        return response_of(self, site).seconds() * self._method(site).runs_per_member
+        return response_of(self.keys, site).seconds() * self._method(site).runs_per_member
 
-    def buffer_bytes(self, site: Site, members: int) -> int:
-        dam = self.reservoir
-        return dam.buffer_bytes(site, YieldResponse(dam, site).width(members)) if dam else 0
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        return response_of(self.keys, site).task_size(wanted)
 
-    def task_members(self, site: Site, wanted: int) -> int:
-        response = response_of(self, site)
-        if not response.kept:
-            return wanted
-        target, lanes = response.target(), min(wanted, site.model.lanes)
-        return target.most_lanes(lanes) if target else lanes
+    def _weather(self, site: Site) -> WeatherSource:
+        return ReservoirYield(self.keys.reservoir).source(site).weather
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
-        method, response = self._method(sites[0]), response_of(self, sites[0])
-        timelines = [self.within_period(site).timeline for site in sites]
-        fitted = {}
-        if dam := self._generator:
-            fitted = judged_layout([dam.source(site).weather for site in sites], self.site_dim)
+    def _generator_variables(self, sites: Sequence[Site]) -> Layout:
+        return judged_layout([self._weather(site) for site in sites], self.keys.site_dim)
+
+    def _member_variables(self, sites: Sequence[Site]) -> Layout:
+        method, response = self._method(sites[0]), response_of(self.keys, sites[0])
+        timelines = [self.keys.within_period(site).timeline for site in sites]
+        by_method = method.layout(response.variable())
         return {
-            **method.layout(response.variable()),
+            **{name: about for name, about in by_method.items() if "member" in about.dims},
             "objective": response.variable(),
             **method.design.layout(BY_MEMBER),
             **method.design.places_layout(BY_MEMBER, [s.about.axis for s in response.kept]),
-            **(self.score_layout() if self.score_names else {}),
+            **(self.keys.score_layout() if self.keys.score_names else {}),
             **series_layout(response.kept, BY_MEMBER, timelines, sites[0].model.axes),
-            **fitted,
             **run_variables(BY_MEMBER),
         }
 
-    def prepare(self, site: Site, results: Results) -> None:
-        if dam := self._generator:
-            dam.source(site).weather.fit_and_judge(results)
+    def _method_variables(self, sites: Sequence[Site]) -> Layout:
+        by_method = self._method(sites[0]).layout(response_of(self.keys, sites[0]).variable())
+        scores = self.keys.score_layout() if self.keys.score_names else {}
+        return {name: v for name, v in (by_method | scores).items() if "member" not in v.dims}
 
-    def map(self, site: Site, members: range, results: Results) -> None:
-        method, response = self._method(site), response_of(self, site)
+    def prepare(self, task: Task) -> None:
+        self._weather(task.site).fit_and_judge(task.results)
+
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
+        method, response = self._method(site), response_of(self.keys, site)
         values = method.values(members, results)
         for name, found in response.run(values, results).items():
             results.write(name, found)
         method.design.write(values, results, [s.about.axis for s in response.kept])
 
-    def reduce(self, site: Site, results: Results) -> None:
-        for name, found in self._method(site).reduce(results).items():
-            results.write(name, found)
-        if target := response_of(self, site).target():
-            results.write("scored_steps", target.count)
+    def summarise(self, task: Task) -> None:
+        for name, found in self._method(task.site).reduce(task.results).items():
+            task.results.write(name, found)
+        if target := response_of(self.keys, task.site).target():
+            task.results.write("scored_steps", target.count)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        answer = sensitivity_answer(self, results)
-        answer.warnings.extend(climate_warnings(results, self.site_dim))
+        answer = sensitivity_answer(self.keys, results)
+        answer.warnings.extend(climate_warnings(results, self.keys.site_dim))
         return answer

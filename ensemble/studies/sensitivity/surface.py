@@ -11,12 +11,12 @@ from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.search.cells import population_size, search_cells
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.method import Method
 from gilgai.ensemble.studies.sensitivity.responses import RecordedResponse
-from gilgai.ensemble.studies.sensitivity.settings import SensitivitySettings
+from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.memory import Floats
 
 AXES = ("surface_x", "surface_y")
@@ -35,7 +35,7 @@ def _levels(spread: Distribution, count: int) -> Floats:
 class Surface(Method):
     main_variable = "response_surface"
 
-    def __init__(self, study: SensitivitySettings, site: Site) -> None:
+    def __init__(self, study: SensitivityKeys, site: Site) -> None:
         super().__init__(study, site)
         self._axes = ranges_of(site.model, study.parameters, "parameters")
         self._searched = ranges_of(site.model, study.reoptimise, "reoptimise")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -29,10 +30,11 @@ from gilgai.ensemble.generators.weather.companions import WeatherStream, with_co
 from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
 from gilgai.ensemble.generators.weather.replicates import Replicates
 from gilgai.ensemble.generators.weather.scenarios import Scenario, heavy_depth, scenario_lanes
-from gilgai.ensemble.studies.base import Members, Site, Study
+from gilgai.ensemble.studies.keys import Members, Needs, StudyKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings
 from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE
-from gilgai.ensemble.timeseries.record import Record
+from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Record
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import driest_month
 from gilgai.kernels.memory import Floats
@@ -58,7 +60,7 @@ Years = Annotated[Count, Field(le=1_000_000)]
 FirstMonth = Annotated[int | Literal["driest"], BeforeValidator(_month_or_driest)]
 
 
-class WeatherKeys(Study):
+class WeatherKeys(StudyKeys):
     """The keys of synthetic weather, which `rainfall`, `yield` and `floods` share."""
 
     has_tail_unasked: ClassVar[bool] = False
@@ -82,18 +84,20 @@ class WeatherKeys(Study):
                 raise SettingsError("replicates_from has no use for this; remove it", key)
         return self
 
-    @property
-    def stages(self) -> tuple[str, ...]:
-        return ("prepare", "map", "reduce")
-
-    @property
-    def attachments(self) -> dict[str, Any]:
+    def needs(self) -> Needs:
         named = {"fragments_from": self.fragments_from, "replicates_from": self.replicates_from}
-        return {key: value for key, value in named.items() if value not in (None, OWN_RECORD)}
+        return replace(
+            super().needs(),
+            series={"pan", "lake_evaporation", *AIR_VARIABLES},
+            files={key: file for key, file in named.items() if file not in (None, OWN_RECORD)},
+            synthetic_years=self.years or 0,
+        )
 
-    def sees_together(self, catchments: int) -> bool:
-        unasked = self.correlated is None and catchments <= _MOST_SITES_UNASKED
-        return catchments > 1 and bool(self.correlated or unasked)
+    def sites(self, catchments: Sequence[str]) -> dict[str, Sequence[str]]:
+        unasked = self.correlated is None and len(catchments) <= _MOST_SITES_UNASKED
+        if self.correlated or unasked:
+            return dict.fromkeys(catchments, catchments)
+        return super().sites(catchments)
 
     def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
         return {"correlated": "the study has only one catchment"} if len(sites) == 1 else {}
@@ -108,7 +112,7 @@ class WeatherKeys(Study):
         record = site.record.resampled(DAY)
         return record.cut(record.steps_in(self.period, "period"))
 
-    def trial(self) -> Study | None:
+    def shortened(self) -> Self:
         return self.model_copy(
             update={"years": self.years and min(self.years, _TRIAL_YEARS), "keep": ()}
         )
@@ -117,7 +121,7 @@ class WeatherKeys(Study):
 def named_fragments(keys: WeatherKeys, site: Site) -> Fragments | None:
     """The sub-daily record that `fragments_from` names."""
     if keys.fragments_from != OWN_RECORD:
-        return site.attached.get("fragments_from")
+        return site.files.get("fragments_from")
     with under("fragments_from"):
         return Fragments(site.record)
 
@@ -135,7 +139,7 @@ class WeatherSource:
     def __init__(self, keys: WeatherKeys, site: Site, fragments: Fragments | None = None) -> None:
         self.keys, self.site, self.fragments = keys, site, fragments
         self.name = site.record.name
-        self.supplied: SuppliedReplicates | None = site.attached.get("replicates_from")
+        self.supplied: SuppliedReplicates | None = site.files.get("replicates_from")
         self.generator = self.supplied or GENERATORS[keys.generator]
 
     # The record
@@ -170,7 +174,7 @@ class WeatherSource:
     def histories(self) -> tuple[History, ...]:
         """Of the sites that are generated together with this one."""
         names = [history.site for history in self._group]
-        feed_one_dam = self.keys.sites(names) != names
+        feed_one_dam = list(self.keys.sites(names)) != names
         return self._group if feed_one_dam or self.is_linked else (self.history,)
 
     def size(self, replicates: int, years: int) -> tuple[int, int]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures, flag_names
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
+from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
 
 if TYPE_CHECKING:
     import xarray
@@ -19,7 +19,7 @@ _LEAST_COVERAGE, _LEAST_CLASS_COVERAGE = 0.8, 0.7  # of the 90% predictive band
 _NOTABLE_TIES = 0.01  # of the observations
 
 
-def uncertainty_answer(study: UncertaintySettings, results: xarray.Dataset) -> Answer:
+def uncertainty_answer(study: UncertaintyKeys, results: xarray.Dataset) -> Answer:
     fit_rows, parameter_rows, notes, warnings = [], [], [], failures(results["status"])
     for index, catchment in enumerate(results["catchment"].values):
         site = results.isel(catchment=index)
@@ -70,7 +70,7 @@ def _fit_rows(site: xarray.Dataset) -> Iterator[list[str]]:
         yield [PERIODS[prefix], *scores, bias, *map(share_text, shares)]
 
 
-def _parameter_rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[list[str]]:
+def _parameter_rows(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[list[str]]:
     spread = site["parameter_quantiles"].sel(quantile=[0.05, 0.5, 0.95]).values
     mixing = site[["r_hat", "effective_size"]].to_dataarray().values.T if study.is_mcmc else None
     for index, path in enumerate(site["parameter"].values):
@@ -82,7 +82,7 @@ def _parameter_rows(study: UncertaintySettings, site: xarray.Dataset) -> Iterato
         yield row
 
 
-def _notes(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
+def _notes(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
     weighted, used = int(site["weighted_members"]), int(site["band_members"])
     prefix = "validation_" if study.validation_period else ""
     flows = f"of the flows in the {PERIODS[prefix]} period"
@@ -105,7 +105,7 @@ def _notes(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
         yield f"to bound memory, the bands are of {used:,} members drawn by weight"
 
 
-def _warnings(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[str]:
+def _warnings(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
     prefix = "validation_" if study.validation_period else ""
     shortfall = ""
     if leading_band(site) == "predictive":

@@ -17,7 +17,7 @@ from gilgai.ensemble.studies.concerns import (
     score_concerns,
     volume_concern,
 )
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
+from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
 
 if TYPE_CHECKING:
     import xarray
@@ -54,7 +54,7 @@ def fits(site: xarray.Dataset) -> dict[str, Fit]:
     return found
 
 
-def behavioural_rule(study: UncertaintySettings, site: xarray.Dataset) -> str:
+def behavioural_rule(study: UncertaintyKeys, site: xarray.Dataset) -> str:
     if study.threshold is not None:
         return study.passing(study.threshold)
     rule = study.passing(float(site["threshold"]))
@@ -63,7 +63,7 @@ def behavioural_rule(study: UncertaintySettings, site: xarray.Dataset) -> str:
     return rule
 
 
-def no_sample(study: UncertaintySettings, site: xarray.Dataset) -> str:
+def no_sample(study: UncertaintyKeys, site: xarray.Dataset) -> str:
     best = site[study.objective][int(site["best_member"])]
     if study.is_mcmc or np.isnan(best):
         return "every member failed, so there are no bands; narrow the parameters' ranges."
@@ -73,7 +73,7 @@ def no_sample(study: UncertaintySettings, site: xarray.Dataset) -> str:
     )
 
 
-def sample_concerns(study: UncertaintySettings, site: xarray.Dataset) -> Iterator[Concern]:
+def sample_concerns(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[Concern]:
     name = str(site["catchment"].item())
     if not site["weighted_members"]:
         yield Concern(name, no_sample(study, site))

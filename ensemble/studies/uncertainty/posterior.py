@@ -14,16 +14,16 @@ from gilgai.ensemble.inference.mcmc.convergence import have_mixed
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood, error_priors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
 from gilgai.kernels.memory import Floats, padded
 
 _TRACED_WALKERS, _TRACE_POINTS = 4, 200
 _TRIAL_GENERATIONS = 200
 
 
-def walker_count(study: UncertaintySettings, site: Site) -> int:
+def walker_count(study: UncertaintyKeys, site: Site) -> int:
     wanted = max(64, 8 * len(study.priors(site)), 2 * study.sample_size // MOST_KEPT)
     return padded(min(wanted, study.sample_size))
 
@@ -50,7 +50,7 @@ def _sample(
     dimensions: int,
     walkers: int,
     entropy: np.random.SeedSequence,
-    study: UncertaintySettings,
+    study: UncertaintyKeys,
 ) -> Chains:
     """A short trial finds the inflation, and then the chains are held to the volume."""
     run = functools.partial(run_chains, likelihood, dimensions, walkers, retune=likelihood.retune)
@@ -61,7 +61,7 @@ def _sample(
     return run(second, study.max_generations, study.sample_size)
 
 
-def draw_posterior(study: UncertaintySettings, site: Site, results: Results) -> None:
+def draw_posterior(study: UncertaintyKeys, site: Site, results: Results) -> None:
     design, priors, members = site.design(search=True), study.priors(site), study.sample_size
     fixed = {p: v for p, v in error_priors(study.errors).items() if not isinstance(v, Distribution)}
     runs = Runs(

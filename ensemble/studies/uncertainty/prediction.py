@@ -24,8 +24,8 @@ from gilgai.ensemble.inference.prediction.error_model import (
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.studies.base import Site
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats, Integers
 
@@ -55,9 +55,7 @@ def prediction_layout(prefixes: Iterable[str]) -> Layout:
     return layout
 
 
-def write_prediction(
-    study: UncertaintySettings, site: Site, weights: Floats, results: Results
-) -> None:
+def write_prediction(study: UncertaintyKeys, site: Site, weights: Floats, results: Results) -> None:
     spans = study.spans(site)
     runs = {
         prefix: Runs(site.model, site.record, span, site.start_state, study.spins_up(site))
@@ -113,7 +111,7 @@ def _fitting_in_memory(
 
 
 def _error_model(
-    study: UncertaintySettings, fitted: Runs, median: Floats, drawn: Integers, results: Results
+    study: UncertaintyKeys, fitted: Runs, median: Floats, drawn: Integers, results: Results
 ) -> MeasuredErrors | StatedErrors:
     if study.states_error_size:
         paths = [path for path in ERRORS if path != "errors.autocorrelation"]

@@ -13,8 +13,9 @@ from gilgai.ensemble.inference.glue import narrowing_for
 from gilgai.ensemble.inference.mcmc.likelihood import USUAL_ERRORS, error_priors
 from gilgai.ensemble.running.scoring import SCORES
 from gilgai.ensemble.running.scoring.objective import ScoreName
-from gilgai.ensemble.studies.base import Members, Site
-from gilgai.ensemble.studies.recorded import ScoredStudy
+from gilgai.ensemble.studies.keys import Members
+from gilgai.ensemble.studies.recorded import ScoredKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries import splits
 from gilgai.ensemble.timeseries.steps import DAY
 
@@ -28,7 +29,9 @@ def _with_usual_errors(given: dict[str, Any]) -> dict[str, Any]:
     return USUAL_ERRORS | given
 
 
-class UncertaintySettings(ScoredStudy):
+class UncertaintyKeys(ScoredKeys):
+    searches = True
+
     method: Annotated[str, one_of("method", *_NOT_FOR)] = "mcmc"
     members: Members | None = None
     validation_period: Period | None = None

@@ -21,9 +21,17 @@ from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.keeping import shared_timeline
 from gilgai.ensemble.running.scoring import SCORES
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import (
+    SITES,
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.uncertainty.answer import uncertainty_answer
 from gilgai.ensemble.studies.uncertainty.judging import sample_concerns
 from gilgai.ensemble.studies.uncertainty.posterior import (
@@ -36,7 +44,8 @@ from gilgai.ensemble.studies.uncertainty.prediction import (
     prediction_layout,
     write_prediction,
 )
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintySettings
+from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
+from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
@@ -45,74 +54,104 @@ if TYPE_CHECKING:
     import xarray
 
 _SITE, _USUAL_GENERATIONS = "catchment", 2500
+_WEIGHT = Variable(BY_MEMBER, "1", "the member's share of the sample")
 _PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting validation"}
 
 
-class Uncertainty(UncertaintySettings):
-    """`prepare` searches for members, `map` scores them, and `reduce` weighs them for bands."""
+class Uncertainty(Study):
+    """`prepare` searches for members, `run` scores them, and `summarise` weighs them for bands."""
+
+    keys_type = UncertaintyKeys
+    keys: UncertaintyKeys
 
     revision = 2
     corrections = {
         2: "uncertainty now keeps the observed volume, allows for correlated errors, and gives "
         "GLUE a predictive band"
     }
-    searches = hands_on_parameters = True
 
     @property
-    def stages(self) -> tuple[str, ...]:
-        if self.is_mcmc or self.narrows_sample:
-            return ("prepare", "map", "reduce")
-        return ("map", "reduce")
+    def _searches_first(self) -> bool:
+        return self.keys.is_mcmc or self.keys.narrows_sample
+
+    @property
+    def stages(self) -> Sequence[Stage]:
+        stages = [
+            Stage("prepare", self.prepare, SITES, self._drawn_variables),
+            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
+            Stage(
+                "summarise",
+                self.summarise,
+                SITES,
+                self._summary_variables,
+                reads=("prepare", "run"),
+            ),
+        ]
+        return stages if self._searches_first else stages[1:]
 
     def _assessment(self, site: Site, span: Span) -> Assessment:
-        scores = self.score_names, self.targets
+        scores = self.keys.score_names, self.keys.targets
         return Assessment(
-            site.model, site.record, [span], *scores, site.start_state, self.spins_up(site)
+            site.model, site.record, [span], *scores, site.start_state, self.keys.spins_up(site)
         )
 
     def check(self, site: Site) -> list[str]:
         site.record.get("flow")
-        spans, design = self.spans(site), site.design(search=True)
-        self._assessment(site, spans[""]).check([] if self.is_mcmc else [self.objective])
-        if self.validation_period:
+        spans, design = self.keys.spans(site), site.design(search=True)
+        self._assessment(site, spans[""]).check([] if self.keys.is_mcmc else [self.keys.objective])
+        if self.keys.validation_period:
             with under("validation_period"):
                 self._assessment(site, spans["validation_"]).check([])
-        if self.is_mcmc and not Runs(site.model, site.record, spans[""], None, False).flow.variance:
+        if (
+            self.keys.is_mcmc
+            and not Runs(site.model, site.record, spans[""], None, False).flow.variance
+        ):
             problem = f"the flow of catchment '{site.record.name}' never varies then"
             raise SettingsError(f"{problem}, so it has no likelihood; choose another", "period")
-        if not self.priors(site):
+        if not self.keys.priors(site):
             raise SettingsError("no parameter varies; give one a range, as { uniform = [1, 2] }")
         return design.check()
 
     def member_count(self, sites: Sequence[Site]) -> int:
-        return self.sample_size
+        return self.keys.sample_size
 
-    def task_members(self, site: Site, wanted: int) -> int:
-        return max(wanted, site.model.lanes) if self.is_mcmc else wanted  # the chains are the cost
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        members = wanted
+        if self.keys.is_mcmc:  # the chains are the cost
+            members = max(wanted, site.model.lanes)
+        return TaskSize(members, 100_000_000 + min(2000 * self.keys.sample_size, bands.STATE_BYTES))
 
     def seconds_per_member(self, site: Site) -> float:
-        spans = self.spans(site).values()
-        runs = [self.run_seconds(site, site.record.cut(span.steps).timeline) for span in spans]
-        searching = SEARCH_RUNS if self.narrows_sample else 0  # runs for each member
-        if self.is_mcmc:
-            generations = min(4 * self.max_generations, _USUAL_GENERATIONS)
-            searching = generations * walker_count(self, site) / self.sample_size
+        spans = self.keys.spans(site).values()
+        runs = [self.keys.run_seconds(site, site.record.cut(span.steps).timeline) for span in spans]
+        searching = SEARCH_RUNS if self.keys.narrows_sample else 0  # runs for each member
+        if self.keys.is_mcmc:
+            generations = min(4 * self.keys.max_generations, _USUAL_GENERATIONS)
+            searching = generations * walker_count(self.keys, site) / self.keys.sample_size
         return 2 * sum(runs) + searching * runs[0]
 
-    def buffer_bytes(self, site: Site, members: int) -> int:
-        return 100_000_000 + min(2000 * self.sample_size, bands.STATE_BYTES)
+    def _drawn_variables(self, sites: Sequence[Site]) -> Layout:
+        parameters = sites[0].design(search=True).layout(BY_MEMBER)
+        return parameters | posterior_layout() if self.keys.is_mcmc else parameters
 
-    def layout(self, sites: Sequence[Site]) -> Layout:
+    def _member_variables(self, sites: Sequence[Site]) -> Layout:
+        layout = {} if self._searches_first else self._drawn_variables(sites)
+        layout |= run_variables(BY_MEMBER)
+        layout["weight"] = _WEIGHT  # named here too, for its place among an export's columns
+        for prefix in self.keys.spans(sites[0]):
+            layout |= self.keys.score_layout(prefix, PERIOD_NOTES[prefix])
+        return layout
+
+    def _summary_variables(self, sites: Sequence[Site]) -> Layout:
         times = shared_timeline([site.record.timeline for site in sites]).times
         layout = {
-            **sites[0].design(search=True).layout(BY_MEMBER),
-            **(posterior_layout() if self.is_mcmc else {}),
-            **prediction_layout(self.spans(sites[0])),
-            **run_variables(BY_MEMBER),
-            "weight": Variable(BY_MEMBER, "1", "the member's share of the sample"),
+            **prediction_layout(self.keys.spans(sites[0])),
+            "weight": _WEIGHT,
             "weighted_members": Variable((_SITE,), "1", "members with any weight", "int64"),
             "best_member": Variable((_SITE,), "1", "the member that fits best", "int64"),
-            "parameter": coordinate("parameter", [*self.priors(sites[0])], "path of a parameter"),
+            "parameter": coordinate(
+                "parameter", [*self.keys.priors(sites[0])], "path of a parameter"
+            ),
             "parameter_quantiles": Variable(
                 (_SITE, "parameter", "quantile"), "1", "quantiles, in each parameter's own unit"
             ),
@@ -122,19 +161,23 @@ class Uncertainty(UncertaintySettings):
                 (_SITE, "time"), "1", "use made of the step", "uint8", attrs=_PURPOSES
             ),
         }
-        for prefix in self.spans(sites[0]):
-            layout |= self.score_layout(prefix, PERIOD_NOTES[prefix])
-        if not self.is_mcmc and self.threshold is None:
-            units = layout[self.objective].units
+        if self.keys.measures_autocorrelation:
+            layout["errors.autocorrelation"] = posterior_layout()["errors.autocorrelation"]
+        if not self.keys.is_mcmc and self.keys.threshold is None:
+            units = SCORES[self.keys.objective].variable(BY_MEMBER).units
             layout["threshold"] = Variable((_SITE,), units, "score that members had to pass")
             layout["volume_limit"] = Variable((_SITE,), "1", "greatest bias that members may have")
         return layout
 
-    def prepare(self, site: Site, results: Results) -> None:
-        if self.is_mcmc:
-            draw_posterior(self, site, results)
+    def prepare(self, task: Task) -> None:
+        site, results = task.site, task.results
+        if self.keys.is_mcmc:
+            draw_posterior(self.keys, site, results)
             return
-        design, assessment = site.design(search=True), self._assessment(site, self.spans(site)[""])
+        design, assessment = (
+            site.design(search=True),
+            self._assessment(site, self.keys.spans(site)[""]),
+        )
 
         def judge(points: Floats) -> Floats:
             return self._loss_and_bias(assessment.each(design.at(points))[0].__getitem__)
@@ -145,24 +188,27 @@ class Uncertainty(UncertaintySettings):
 
         remembered = Journal(results).around(judge)
         entropy = keyed(site.seed, "parameters", site.study, site.record.name)
-        points = narrowed_sample(in_blocks, len(design.varied), self.sample_size, entropy)
+        points = narrowed_sample(in_blocks, len(design.varied), self.keys.sample_size, entropy)
         design.write(design.at(points), results)
 
     def _loss_and_bias(self, read: Callable[[str], Floats]) -> Floats:
         """A fit to an observed state, such as soil water, is not held to the volume of flow."""
-        loss = SCORES[self.objective].loss(read(self.objective))
-        bias = np.nan_to_num(read("bias")) if self.objective_is_of_flow else np.zeros(len(loss))
+        loss = SCORES[self.keys.objective].loss(read(self.keys.objective))
+        bias = (
+            np.nan_to_num(read("bias")) if self.keys.objective_is_of_flow else np.zeros(len(loss))
+        )
         return np.array([loss, bias])
 
-    def map(self, site: Site, members: range, results: Results) -> None:
+    def run(self, task: Task) -> None:
+        site, members, results = task.site, task.members, task.results
         design = site.design(search=True)
-        if "prepare" in self.stages:
+        if self._searches_first:
             values = design.complete({p: results.read(p) for p in design.varied}, len(members))
         else:
             entropy = keyed(site.seed, "parameters", site.study, site.record.name)
-            shares = SAMPLERS["sobol"](entropy, len(design.varied), members, self.sample_size)
+            shares = SAMPLERS["sobol"](entropy, len(design.varied), members, self.keys.sample_size)
             design.write(values := design.at(shares), results)
-        for prefix, span in self.spans(site).items():
+        for prefix, span in self.keys.spans(site).items():
             assessment = self._assessment(site, span)
             for name, result in assessment.each(values)[0].items():
                 if not prefix or name not in run_variables(()):
@@ -170,8 +216,9 @@ class Uncertainty(UncertaintySettings):
             if members.start == 0:
                 results.write(f"{prefix}scored_steps", assessment.targets[0].count)
 
-    def reduce(self, site: Site, results: Results) -> None:
-        weights, priors = self._weigh(results), self.priors(site)
+    def summarise(self, task: Task) -> None:
+        site, results = task.site, task.results
+        weights, priors = self._weigh(results), self.keys.priors(site)
         members = np.flatnonzero(weights)
         results.write("weight", weights)
         results.write("weighted_members", len(members))
@@ -180,39 +227,43 @@ class Uncertainty(UncertaintySettings):
             values = results.read(path)[None, members]
             spread[row] = quantiles(values, QUANTILES, weights[members])[:, 0]
         results.write("parameter_quantiles", spread)
-        write_prediction(self, site, weights, results)
-        record, spans = site.record, self.spans(site).values()
+        write_prediction(self.keys, site, weights, results)
+        record, spans = site.record, self.keys.spans(site).values()
         purpose = np.select([span.scored for span in spans], [1, 2][: len(spans)])
         results.append("scored_in", record.timeline.at(0), purpose)
         results.append("observed_flow", record.timeline.at(0), record.flow_depth())
 
     def _weigh(self, results: Results) -> Floats:
         """Also notes the best member, and any threshold that it chooses."""
-        score = SCORES[self.objective]
-        if self.is_mcmc:
+        score = SCORES[self.keys.objective]
+        if self.keys.is_mcmc:
             best = np.argmax(np.nan_to_num(results.read("log_likelihood"), nan=-np.inf))
             weights = 1.0 * (results.read("status") == STATUS.done)
-        elif self.threshold is None:
+        elif self.keys.threshold is None:
             chosen = choose_behavioural(*self._loss_and_bias(results.read))
             best, weights = np.argmax(chosen.margins), chosen.margins
             results.write(
                 "threshold", 1 - chosen.most_loss if score.about.best else chosen.most_loss
             )
-            has_volume = self.objective_is_of_flow and np.isfinite(results.read("bias")).any()
+            has_volume = self.keys.objective_is_of_flow and np.isfinite(results.read("bias")).any()
             results.write("volume_limit", chosen.most_bias if has_volume else np.nan)
         else:
-            loss = score.loss(results.read(self.objective))
+            loss = score.loss(results.read(self.keys.objective))
             best = np.argmin(loss)
-            weights = np.maximum(score.loss(np.array(self.threshold)) - loss, 0)
+            weights = np.maximum(score.loss(np.array(self.keys.threshold)) - loss, 0)
         results.write("best_member", best)
         return weights / (weights.sum() or 1)
 
+    @property
+    def offer(self) -> Offer:
+        return Offer(self.concerns, self.keys.sample_size, self.keys.sets_handed_on)
+
     def concerns(self, results: xarray.Dataset) -> list[Concern]:
         sites = (results.isel(catchment=index) for index in range(results.sizes[_SITE]))
-        found = [concern for site in sites for concern in sample_concerns(self, site)]
+        found = [concern for site in sites for concern in sample_concerns(self.keys, site)]
         return sorted(found, key=lambda concern: not concern.grave)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        answer = uncertainty_answer(self, results)
+        answer = uncertainty_answer(self.keys, results)
         answer.warnings[:0] = map(str, self.concerns(results))
         return answer

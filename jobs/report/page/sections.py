@@ -72,7 +72,7 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
             section.table = _answer_table(answer, section.kind, rows)
             section.overview = overviews.get(name, "")
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
-            section.sites = results.sizes[recipe.study.site_dim]
+            section.sites = results.sizes[recipe.study.keys.site_dim]
             section.overall = [_answer_table(other, "", rows) for other in answer.others]
             section.overall += map(_shown, KINDS.get(section.kind, Kind()).of_all(results))
             room -= sum(map(_size, section.overall))
@@ -94,9 +94,9 @@ def _answer_table(answer: Answer, kind: str, most: int) -> Table:
 
 
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[SiteResults]:
-    names = results[recipe.study.site_dim].values.tolist()
+    names = results[recipe.study.keys.site_dim].values.tolist()
     if len(names) == len(recipe.sites):  # a reservoir may have a name of its own
-        names = recipe.sites
+        names = list(recipe.sites)
     for index, name in enumerate(names if len(names) <= MOST_SITES else names[:_SAMPLE_SITES]):
         yield SiteResults.at(index, results, open_input(store, name), recipe)
 

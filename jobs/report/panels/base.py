@@ -22,7 +22,7 @@ class SiteResults:
     @classmethod
     def at(cls, index: int, results: xr.Dataset, record: xr.Dataset, recipe: Recipe) -> Self:
         """`results` are those of the whole study."""
-        dim = recipe.study.site_dim
+        dim = recipe.study.keys.site_dim
         own = results.isel({dim: index})
         if "status" in own:  # most panels read it
             own["status"].load()
@@ -30,7 +30,7 @@ class SiteResults:
 
     @property
     def study(self) -> Any:
-        return self.recipe.study
+        return self.recipe.study.keys
 
     @property
     def model_name(self) -> str:

@@ -5,7 +5,9 @@ from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.inference.regression import Predictors
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Peer
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.timeseries.record import Record, Timeline
 
 
 def test_against_numpy_refitting_without_each_catchment():
@@ -42,15 +44,19 @@ def test_a_linear_truth_on_each_scale():
         }
 
     points = np.random.default_rng(2).random((9, 2)) * [10, 1]
-    peers = [Peer("", {"slope": s, "cover": c}, truth(s, c)) for s, c in points]
-    peers += [Peer(f"at {s}", {"slope": s, "cover": 0.5}, None) for s in (5, 1e4)]
     model = build_model({"name": "gr4j", "parameters": {"time_base": {"uniform": [1, 4]}}})
-    study, results = (
-        build_study({"kind": "regionalise", "attributes": ["slope", "cover"]}),
-        MemoryResults(),
-    )
-    results.write("parameter", list(truth(0, 0)))
-    study.pool(model, peers, results)
+    timeline = Timeline(np.datetime64("2001-01-01"), 86400, 1)
+
+    def site(slope, cover, is_gauged):
+        record, attributes = Record(f"at {slope}", timeline, {}), {"slope": slope, "cover": cover}
+        fit = truth(slope, cover) if is_gauged else dict.fromkeys(truth(0, 0), np.nan)
+        lacking = [] if is_gauged else ["parameters_from"]
+        return Site("s", 1, record, model, attributes, {}, {"parameters_from": fit}, lacking)
+
+    sites = [site(s, c, True) for s, c in points] + [site(s, 0.5, False) for s in (5, 1e4)]
+    study = build_study({"kind": "regionalise", "attributes": ["slope", "cover"]})
+    results = MemoryResults(study.stages[0].writes(sites))
+    study.regress(Task(sites, range(1), results))
     np.testing.assert_allclose(results.read("intercept"), [5, -1, 1])
     np.testing.assert_allclose(
         results.read("coefficient"), [[0.1, -1], [0, 2], [0.2, 0]], atol=1e-12
@@ -60,7 +66,7 @@ def test_a_linear_truth_on_each_scale():
         assert results.read(path)[-2] == pytest.approx(value, abs=1e-9)
     assert (results.read("production_capacity")[-1], results.read("time_base")[-1]) == (5000, 4)
     assert results.read("at_bound")[-1].tolist() == [True, False, True]
-    few, beyond = study.check_pool(model, peers)
+    few, beyond = study.check_together(sites)
     assert "too few" in few
     assert "of at 10000.0 are extrapolated" in beyond
 

@@ -10,9 +10,9 @@ from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.inference.search.cells import search_cells
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Site
 from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS
 from gilgai.ensemble.studies.sensitivity.study import METHODS
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 
 PATHS = ["production_capacity", "routing_capacity", "time_base"]
@@ -25,7 +25,7 @@ def designed(method, samples, seed=1, spread=None):
     record = Record("creek", Timeline(np.datetime64("2001-01-01"), 86400, 1), {})
     site = Site("study", seed, record, build_model({"name": "gr4j", "parameters": ranges}))
     table = {"kind": "sensitivity", "method": method, "samples": samples, "parameters": PATHS}
-    made = METHODS[method](build_study(table), site)
+    made = METHODS[method](build_study(table).keys, site)
     values = made.values(range(made.members), MemoryResults())
     return made, np.array([values[path] for path in PATHS]) - 1
 

@@ -17,7 +17,7 @@ from gilgai.ensemble.inference.prediction.error_model import DRAWS, StatedErrors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import equally_weighted, quantiles
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.splits import warmed_span
 from gilgai.ensemble.timeseries.steps import DAY

@@ -16,7 +16,8 @@ from gilgai.ensemble.inference.prediction.error_model import (
 )
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Site
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 
@@ -38,10 +39,8 @@ def studied(flow, fixed=FIXED, **keys):
     model = build_model({"name": "gr4j", "parameters": fixed})
     site = Site("study", 1, Record("creek", timeline, WEATHER | {"flow": flow}), model)
     results = MemoryResults()
-    if "prepare" in study.stages:
-        study.prepare(site, results)
-    study.map(site, range(study.sample_size), results)
-    study.reduce(site, results)
+    for stage in study.stages:
+        stage.work(Task([site], range(study.keys.sample_size), results))
     return results.read
 
 

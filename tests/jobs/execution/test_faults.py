@@ -21,14 +21,14 @@ YEARS = {"period": [1960, 1961]}
 QUICK_FAULTS = ("kill_the_driver", "fill_the_disk", "read_beside_a_writer")
 KILLER = """
 import os
-from gilgai.ensemble.studies.reservoir_yield import ReservoirYield as Study
+from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield as Study
 
-def deadly(study, case, members, results, real=Study.map):
-    if (case.record.name, members.start) == ("leaf", 2):
+def deadly(study, task, real=Study.run):
+    if (task.site.record.name, task.members.start) == ("leaf", 2):
         os._exit(1)
-    real(study, case, members, results)
+    real(study, task)
 
-Study.map = deadly
+Study.run = deadly
 """
 
 

@@ -7,18 +7,18 @@ from support.jobs import leaf_job, write_job
 
 from gilgai import jobs, storage
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.studies.calibrate import Calibrate
+from gilgai.ensemble.studies.calibrate.study import Calibrate
 from gilgai.jobs.execution.clusters import local
 
 YEARS = {"period": [1960, 1962]}
 REFUSER = """
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.studies.calibrate import Calibrate
+from gilgai.ensemble.studies.calibrate.study import Calibrate
 
-def refusing(study, case, members, results, real=Calibrate.map):
-    if case.record.name == "leaf":
+def refusing(study, task, real=Calibrate.run):
+    if task.site.record.name == "leaf":
         raise SettingsError("no water here; check the units", "model")
-    real(study, case, members, results)
+    real(study, task)
 """
 
 
@@ -36,8 +36,8 @@ def job():
 @pytest.fixture
 def refusing(monkeypatch):
     exec(REFUSER, made := {})
-    monkeypatch.setattr(Calibrate, "map", made["refusing"])
-    monkeypatch.setattr(local, "_WORKER_PRELOAD", REFUSER + "Calibrate.map = refusing")
+    monkeypatch.setattr(Calibrate, "run", made["refusing"])
+    monkeypatch.setattr(local, "_WORKER_PRELOAD", REFUSER + "Calibrate.run = refusing")
 
 
 @pytest.mark.usefixtures("refusing")

@@ -186,4 +186,4 @@ def test_an_ungauged_catchment_is_judged_by_the_others_left_out():
     )
     found = [(concern.catchment, concern.grave) for concern in study.concerns(results)]
     assert found == [("ungauged", True), ("poor", False)]
-    assert study.examines_fit
+    assert study.keys.needs().examines_fit

@@ -11,9 +11,9 @@ from support.queues import no_runner, own_queue
 
 from gilgai import jobs
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.studies import STUDIES, build_study
-from gilgai.ensemble.studies.calibrate import Calibrate
-from gilgai.ensemble.studies.reservoir_yield import ReservoirYield
+from gilgai.ensemble.studies import build_study, restored_study
+from gilgai.ensemble.studies.calibrate.study import Calibrate
+from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
 from gilgai.ensemble.studies.sweep import Sweep
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution import on_worker, tasks
@@ -59,11 +59,13 @@ def correct(monkeypatch):
 def test_resolved_settings_give_back_the_same_study_and_model(path):
     job = tomllib.loads(path.read_text())
     for table in job["studies"].values():
-        study = build_study(table)
+        study = build_study(table).keys
         keys = json.loads(json.dumps(study.stored_keys()))
         restored = type(study).restored(keys)
         assert restored.stored_keys() == keys
-        assert restored.stages == study.stages
+        assert [s.name for s in restored_study(keys).stages] == [
+            s.name for s in build_study(table).stages
+        ]
         for key in study.model_fields_set & keys.keys() - {"objective"}:
             assert getattr(restored, key) == getattr(study, key), key
     for table in (job.get("model"), *(study.get("model") for study in job["studies"].values())):
@@ -76,16 +78,16 @@ def test_resolved_settings_give_back_the_same_study_and_model(path):
 def test_a_changed_default_does_not_misdescribe_a_store(gilgai, store, tmp_path, monkeypatch):
     stored = json.loads(Store(store).attributes("sweep")["recipe"])
     assert (stored["settings"]["sampler"], stored["model"]["weather"]) == ("sobol", None)
-    later = pydantic.create_model("Later", __base__=Sweep, sampler=(str, "random"))
-    monkeypatch.setitem(STUDIES, "sweep", later)
-    assert Recipe.from_json(json.dumps(stored)).study.sampler == "sobol"
+    later = pydantic.create_model("Later", __base__=Sweep.keys_type, sampler=(str, "random"))
+    monkeypatch.setattr(Sweep, "keys_type", later)
+    assert Recipe.from_json(json.dumps(stored)).study.keys.sampler == "sobol"
     status, _, errors = gilgai("run", write_job(tmp_path, JOB), "--out", store)
     assert (status, "study 'sweep' differs in sampler" in errors) == (2, True), errors
 
 
 def test_a_new_key_outdates_nothing_until_it_is_used(gilgai, store, tmp_path, monkeypatch):
-    later = pydantic.create_model("Later", __base__=Calibrate, patience=(int, 7))
-    monkeypatch.setitem(STUDIES, "calibrate", later)
+    later = pydantic.create_model("Later", __base__=Calibrate.keys_type, patience=(int, 7))
+    monkeypatch.setattr(Calibrate, "keys_type", later)
     status, _, errors = gilgai("run", write_job(tmp_path, JOB), "--out", store)
     assert (status, errors.count("already done")) == (0, 4), errors
 

@@ -89,7 +89,7 @@ def job_of(names, **others):
 
 
 def test_it_holds_every_kind_of_study_and_is_undamaged(gilgai, released, recipes):
-    assert {recipe.study.kind for recipe in recipes.values()} == set(migration.STUDY_DEFAULTS)
+    assert {recipe.study.keys.kind for recipe in recipes.values()} == set(migration.STUDY_DEFAULTS)
     assert list(recipes) == list(RELEASED)
     for name, about in Store(released).studies().items():
         assert recipes[name].fingerprint == about["fingerprint"]
@@ -127,13 +127,13 @@ def test_the_report_says_what_the_store_says(gilgai, released, tmp_path):
 
 
 def test_its_studies_have_the_defaults_of_their_release(recipes):
-    dam, lake = recipes["dam"].study, recipes["lake"].study
+    dam, lake = recipes["dam"].study.keys, recipes["lake"].study.keys
     assert (dam.water_year_start, dam.generator_sets, dam.reservoir.initial_storage) == (1, 1, 1)
     assert (lake.generator_sets, lake.scenarios["slip"].evaporation[0]) == (2, 0.05)
     assert recipes["lake"].settings["bias_correction"] == "mean_and_spread"
-    assert recipes["rain"].study.water_year_start == 1
-    assert recipes["drivers"].study.reservoir.reservoir.initial_storage == 1
-    assert recipes["glue"].study.threshold == 0.5
+    assert recipes["rain"].study.keys.water_year_start == 1
+    assert recipes["drivers"].study.keys.reservoir.reservoir.initial_storage == 1
+    assert recipes["glue"].study.keys.threshold == 0.5
 
 
 def test_its_fits_are_judged_by_what_they_hold(answered):
@@ -155,7 +155,7 @@ def test_the_migration_knows_every_key():
 
     missing = []
     for kind, defaults in migration.STUDY_DEFAULTS.items():
-        missing += unknown(STUDIES[kind], defaults, kind)
+        missing += unknown(STUDIES[kind].keys_type, defaults, kind)
     for name, defaults in migration.MODEL_DEFAULTS.items():
         missing += unknown(MODELS[name].settings_type, defaults, name)
     assert missing == []
@@ -164,7 +164,7 @@ def test_the_migration_knows_every_key():
 def test_every_correction_is_named(recipes):
     """If this fails, say in the class's `corrections` what its new `revision` corrected."""
     for recipe in recipes.values():
-        assert "see the changelog" not in corrections_since(recipe), recipe.study.kind
+        assert "see the changelog" not in corrections_since(recipe), recipe.study.keys.kind
     for kind in (*STUDIES.values(), *MODELS.values()):
         assert max(kind.corrections, default=kind.revision) == kind.revision, kind
 

@@ -213,7 +213,9 @@ def test_parameters_from_another_store(results, folder, copy):
     source = {"store": str(folder / "out"), "study": "fit"}
     plan = plan_job(write_job(copy, many_job(run={"kind": "simulate", "parameters_from": source})))
     assert plan.studies["run"].recipe.catchments == GAUGED
-    values = [site["time_base"] for site in plan.studies["run"].recipe.upstream["values"]]
+    values = [
+        site["time_base"] for site in plan.studies["run"].recipe.upstream["parameters_from"].copies
+    ]
     assert values == results["fit"]["time_base"].values[:, 0].tolist()
 
 

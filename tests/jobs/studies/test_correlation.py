@@ -18,12 +18,16 @@ def region(count, study):
 
 @pytest.mark.parametrize("study", [RAIN, DAM, RAIN | {"kind": "floods"}], ids=lambda s: s["kind"])
 def test_a_ninth_catchment_must_say_whether_it_is_correlated(study):
-    assert plan_job(region(8, study)).studies["s"].recipe.study.sees_together(8)
+    assert all(
+        len(used) == 8 for used in plan_job(region(8, study)).studies["s"].recipe.sites.values()
+    )
     with pytest.raises(ValueError, match=r"s.correlated: with over 8 catchments, say whether"):
         plan_job(region(9, study))
     for choice in (True, False):
         plan = plan_job(region(9, study | {"correlated": choice}))
-        assert plan.studies["s"].recipe.study.sees_together(9) == choice
+        assert {len(used) for used in plan.studies["s"].recipe.sites.values()} == {
+            9 if choice else 1
+        }
 
 
 @pytest.mark.slow

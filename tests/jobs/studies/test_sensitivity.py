@@ -12,6 +12,7 @@ from gilgai import ensemble, jobs
 from gilgai.ensemble.core import checkpoints
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.studies import build_study
+from gilgai.ensemble.studies.base import Task, joined, layouts_by_stage
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
@@ -53,9 +54,10 @@ def mapped(results, study, members=None, found=None):
     recipe = Recipe(name, 1, keys, [], {}, keys.get("model", {"name": "gr4j"}))
     record = results["inputs/leaf"].dataset
     case = recipe.site(to_record(record.attrs, record.variables))
-    found = found or MemoryResults(recipe.study.layout([case]))
-    recipe.study.prepare(case, found)
-    recipe.study.map(case, members or range(recipe.study.member_count([case])), found)
+    found = found or MemoryResults(joined(layouts_by_stage(recipe.study, [case])))
+    task = Task([case], members or range(recipe.study.member_count([case])), found)
+    for stage in recipe.study.stages[:-1]:
+        stage.work(task)
     return found
 
 

@@ -250,7 +250,7 @@ def test_summaries_and_panels(store):
 
 def test_a_calibration_hands_on_what_it_did():
     job = leaf_job(fit={"kind": "calibrate"}, run={"kind": "simulate", "parameters_from": "fit"})
-    assert list(plan_job(job).studies["run"].recipe.upstream) == ["study", "fingerprint", "paths"]
+    assert plan_job(job).studies["run"].recipe.upstream["parameters_from"].members == "first"
 
 
 @pytest.mark.parametrize(

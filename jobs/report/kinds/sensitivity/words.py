@@ -76,7 +76,7 @@ def summary(site: SiteResults) -> str:
     results, doubts = site.results, []
     if "index_status" in results:
         doubts = standing(site.study, results)
-        if np.isnan(results[site.study.main_variable].values).all():
+        if np.isnan(results[site.recipe.study.main_variable].values).all():
             return " ".join(doubts) or "The samples are too few to give indices."
     what = results["objective"].attrs["long_name"]
     return " ".join([_WORDS[site.study.method](site, what), *doubts])

@@ -106,7 +106,7 @@ def _operated(site: SiteResults) -> str:
 
 def summary(site: SiteResults) -> str:
     study, sentences = site.study, []
-    if site.results[study.main_variable].isnull().all():
+    if site.results[site.recipe.study.main_variable].isnull().all():
         return "No yield was found, because every member failed."
     sentences += [_searched(site, "annual_yield", "storage_capacity")] if study.asks_yield else []
     sentences += [_searched(site, "required_storage", "demand")] if study.asks_storage else []

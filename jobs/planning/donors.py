@@ -1,0 +1,111 @@
+"""Finding the upstream studies that a study names, in this job or in another store."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.studies.upstream import Earlier, Upstream
+from gilgai.jobs.planning.concerns import InheritedConcern, from_another_store
+from gilgai.jobs.planning.corrections import REDO, correction_of, lineage
+from gilgai.jobs.planning.links import Link, Taken
+from gilgai.jobs.planning.plan import StudyPlan
+from gilgai.jobs.planning.recipe import Recipe, stored_recipes
+from gilgai.jobs.spec.files import Files
+from gilgai.storage.errors import StorageError
+from gilgai.storage.store.arrays import TaskResults
+from gilgai.storage.store.snapshot import Snapshot
+from gilgai.storage.store.store import Store
+
+_MOST_COPIED = 500_000  # every task reads its recipe
+
+
+@dataclass(frozen=True)
+class Donor:
+    """An upstream study that has been found. One in another store has the last two."""
+
+    wanted: Upstream
+    recipe: Recipe
+    earlier: Earlier
+    store: Store | None = None
+    snapshot: Snapshot | None = None
+
+    def link(self, model: ModelChain | None, catchments: list[str]) -> Link:
+        taken = self.wanted.resolved(self.earlier, model)
+        parts = list(taken.variables), taken.members, taken.sets, taken.is_optional
+        link = Link(self.recipe.name, self.recipe.fingerprint, *parts)
+        if self.snapshot is None:
+            return link
+        return Link(link.study, link.fingerprint, *parts, copies=self._copies(link, catchments))
+
+    def concerns(self) -> list[InheritedConcern]:
+        """Those that come from another store. This store's are not yet known."""
+        if self.store is None:
+            return []
+        return from_another_store(self.store, PurePath(self.wanted.store or "").name, self.recipe)
+
+    def _copies(self, link: Link, catchments: list[str]) -> list[Taken]:
+        places = {name: place for place, name in enumerate(self.recipe.sites)}
+        if absent := [name for name in catchments if name not in places]:
+            problem = f"that study has no catchment '{absent[0]}'"
+            raise SettingsError(f"{problem}; name yours one of: {', '.join(places)}")
+        each = len(catchments) * len(link.variables)
+        if link.sets and each * link.sets > _MOST_COPIED:
+            problem = f"at most {_MOST_COPIED:,} numbers are copied from another store"
+            remedy = f"give members = {_MOST_COPIED // each} or fewer"
+            raise SettingsError(f"{problem}; {remedy}", "members")
+        copies = []
+        for name in catchments:
+            try:
+                values = link.read(functools.partial(self._results, places[name])) or {}
+            except StorageError as error:
+                raise SettingsError(str(error)) from None
+            if any(np.isnan(sets).all() for sets in values.values()):
+                problem = f"that study has no member with any weight in catchment '{name}'"
+                raise SettingsError(f"{problem}; run it with a laxer threshold, or name another")
+            copies.append({path: np.asarray(value).tolist() for path, value in values.items()})
+        return copies
+
+    def _results(self, place: int, members: int | slice) -> TaskResults:
+        assert self.snapshot is not None
+        return self.snapshot.results({self.recipe.study.keys.site_dim: place, "member": members})
+
+
+def find_donor(wanted: Upstream, plans: Mapping[str, StudyPlan], files: Files) -> Donor:
+    if wanted.store is None:
+        studies = {name: _earlier(plan.recipe, plan.layout) for name, plan in plans.items()}
+        earlier = wanted.find(studies)
+        return Donor(wanted, plans[wanted.study].recipe, earlier)
+    try:
+        store = files.store(wanted.store, wanted.study)
+        with store.reading(wanted.study):
+            return _find_stored(wanted, store, files)
+    except StorageError as error:
+        raise SettingsError(str(error)) from None
+
+
+def _find_stored(wanted: Upstream, store: Store, files: Files) -> Donor:
+    stored = store.studies()
+    recipes = stored_recipes(stored)
+    for recipe in lineage(wanted.study, recipes):  # so that a queued job takes these along too
+        files.store(wanted.store or "", recipe.name)
+    if correction := correction_of(wanted.study, recipes):
+        raise SettingsError(f"study '{wanted.study}' of {wanted.store} {correction}; {REDO}")
+    store.check_studies_readable()
+    store.require()
+    finished = {
+        name: _earlier(recipes[name], attributes["variables"].split())
+        for name, attributes in stored.items()
+        if len(store.finished_tasks(name)) == attributes["tasks_total"]
+    }
+    earlier = wanted.find(finished)
+    return Donor(wanted, recipes[wanted.study], earlier, store, store.snapshot(wanted.study))
+
+
+def _earlier(recipe: Recipe, variables: Any) -> Earlier:
+    return Earlier(variables, recipe.study.offer, lambda: recipe.built_model, recipe.taken)
