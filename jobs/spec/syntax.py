@@ -9,6 +9,8 @@ from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.jobs.errors import JobError
+from gilgai.storage.errors import StorageError
+from gilgai.storage.text import decode
 
 _MOST_BYTES, _MOST_DEPTH = 5_000_000, 24
 _TOO_DEEP = f"tables and lists are nested over {_MOST_DEPTH} deep; flatten them"
@@ -36,15 +38,21 @@ def read_table(path: Path, remedy: str) -> Any:
 def check_depth(table: Any) -> None:
     level: list[Any] = [table] if isinstance(table, Mapping) else []
     for _ in range(_MOST_DEPTH):
-        inner = (own.values() if isinstance(own, Mapping) else own for own in level)
-        level = [v for own in inner for v in own if isinstance(v, Mapping | list | tuple)]
-        level = list({id(own): own for own in level}.values())
+        inner = {}  # by identity, since a table from Python may hold one list many times
+        for outer in level:
+            for value in outer.values() if isinstance(outer, Mapping) else outer:
+                if isinstance(value, Mapping | list | tuple):
+                    inner[id(value)] = value
+        level = list(inner.values())
     if level:
         raise SettingsError(_TOO_DEEP)
 
 
 def parse_text(path: Path, content: bytes) -> Any:
-    text = _decode(content)
+    try:
+        text = re.sub(r"\r+\n?", "\n", decode(content).text).rstrip("\x1a")
+    except StorageError as error:
+        raise JobError(f"{path}: {error}") from None
     if _DEEP_KEY.search(text):
         raise JobError(f"{path}: {_TOO_DEEP}")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
@@ -57,14 +65,6 @@ def parse_text(path: Path, content: bytes) -> Any:
         problem = f"not valid {'JSON' if is_json else 'TOML'}: {error}"
         raise JobError(f"{path}: {problem}; {_syntax_remedy(text, str(error))}") from None
     return table
-
-
-def _decode(content: bytes) -> str:
-    try:
-        text = content.decode(json.detect_encoding(content))  # any Unicode form, marked or not
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

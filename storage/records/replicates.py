@@ -13,6 +13,7 @@ import xarray as xr
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.limits import TextSize, check_padding
 from gilgai.storage.records.formats.netcdf import LABEL, check_written, is_netcdf, open_netcdf
+from gilgai.storage.text import decode
 
 MOST_VALUES = 100_000_000  # of one variable
 MOST_CSV_BYTES, MOST_COLUMNS, _LONGEST_LABEL = 4_000_000_000, 30_000, 200
@@ -114,15 +115,14 @@ def _check_csv(path: Path) -> None:
 def _from_csv(path: Path) -> xr.Dataset:
     """With a row for each replicate and day, or else a column of rain for each replicate."""
     _check_csv(path)
+    encoding = decode(path.read_bytes()).encoding  # which takes less memory than the table will
     try:
-        with path.open(encoding="utf-8-sig") as file:
-            form = {"sep": max(",;\t", key=file.readline().count), "encoding": file.encoding}
+        with path.open(encoding=encoding) as file:
+            form = {"sep": max(",;\t", key=file.readline().count), "encoding": encoding}
         roles = _roles(pd.read_csv(path, nrows=0, **form).columns)
         table = pd.read_csv(path, dtype=dict.fromkeys(roles, "category"), **form)
     except ValueError as error:
-        raise StorageError(
-            f"cannot be read ({str(error).strip()}). Give CSV in UTF-8, or netCDF."
-        ) from None
+        raise StorageError(f"cannot be read ({str(error).strip()}). Give CSV, or netCDF.") from None
     is_blank = table.isna()  # a spreadsheet leaves empty columns and last rows
     unnamed = table.columns.str.startswith("Unnamed: ") & is_blank.all()
     last = len(np.trim_zeros(~is_blank.all(axis=1).to_numpy(), "b"))
