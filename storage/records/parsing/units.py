@@ -1,9 +1,14 @@
-"""Understand units, and convert a column to the one that its variable is kept in."""
+"""Understand units, and convert a column to the one that its variable is kept in.
+
+pint knows their sizes. Here are the ways in which hydrologists spell them, many of which pint
+would reject or misread, such as "cumecs", "cms", "points" and "ml".
+"""
 
 import functools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 from gilgai.storage.errors import StorageError
@@ -25,19 +30,51 @@ _KEPT_IN = {
     "level": "m",
     "content": "1",
 }
+# What a unit's scale counts. Radiation is energy over a period, or over the step.
+_SCALED_TO = _KEPT_IN | {"volume": "ML", "radiation": "J/m**2"}
+# The units of the agencies' layouts, for which pint need not be started. Stored records hold
+# these very numbers, and pint's cubic foot differs in its last bit.
+_USUAL_SIZES = {"inch": 25.4, "m**3": 1e-3, "ft**3": 0.3048**3 / 1000, "hPa": 0.1, "MJ/m**2": 1e6}
+
+
+@functools.cache
+def _registry(number_type: type = float) -> Any:
+    import pint
+
+    return pint.UnitRegistry(non_int_type=number_type)
+
+
+def _exactly(amount: int, unit: str, target: str) -> Fraction:
+    """In fractions, so that no rounding within pint can change a record."""
+    return Fraction(_registry(Fraction).Quantity(Fraction(amount), unit).m_as(target))
 
 
 @dataclass(frozen=True)
 class Unit:
     measure: Measure
-    scale: float  # to ML, or to the unit in _KEPT_IN
+    name: str  # as pint writes it
+    multiple: float = 1.0
     per_seconds: float | None = None  # for a rate; otherwise the amount is per step
-    offset: float = 0.0
-    is_step_total: bool = False  # of something that is kept as a mean rate
+
+    @property
+    def scale(self) -> float:
+        target = _SCALED_TO[self.measure]
+        if self.name == target:
+            return self.multiple
+        if self.name in _USUAL_SIZES:
+            return self.multiple * _USUAL_SIZES[self.name]
+        size = _exactly(1, self.name, target) - _exactly(0, self.name, target)
+        return self.multiple * float(size)
+
+    @property
+    def offset(self) -> float:
+        if self.measure != "temperature" or self.name == "degC":
+            return 0.0
+        return float(_exactly(0, self.name, "degC"))
 
     def factor(self, step: int) -> float:
-        if self.is_step_total:
-            return self.scale / step
+        if self.measure == "radiation":  # it is kept as a mean rate
+            return self.scale / (self.per_seconds or step)
         return self.scale * (step / self.per_seconds if self.per_seconds else 1.0)
 
 
@@ -52,22 +89,22 @@ def _spellings(table: dict[str, Any]) -> dict[str, Any]:
     return {spelling: value for spellings, value in table.items() for spelling in spellings.split()}
 
 
-_CUBIC_FOOT = 0.3048**3 / 1000  # ML
 _AMOUNTS: dict[str, Unit] = _spellings(
     {
-        "mm millimetre millimetres millimeter millimeters kg/m2 kgm-2": Unit("depth", 1.0),
-        "0.1mm": Unit("depth", 0.1),
-        "cm": Unit("depth", 10.0),
-        "m metres meters": Unit("depth", 1000.0),
-        "in inch inches": Unit("depth", 25.4),
-        "point points pts": Unit("depth", 0.254),
-        "l litres liters": Unit("volume", 1e-6),
-        "m3 kl cubicmetres cubicmeters": Unit("volume", 1e-3),
+        "mm millimetre millimetres millimeter millimeters kg/m2 kgm-2": Unit("depth", "mm"),
+        "0.1mm": Unit("depth", "mm", 0.1),
+        "cm": Unit("depth", "cm"),
+        "m metres meters": Unit("depth", "m"),
+        "in inch inches": Unit("depth", "inch"),
+        "point points pts": Unit("depth", "inch", 0.01),
+        "l litres liters": Unit("volume", "liter"),
+        "m3 kl cubicmetres cubicmeters": Unit("volume", "m**3"),
         # No river is gauged in millilitres, so letter case does not matter.
-        "ml megalitre megalitres megaliters 1000m3": Unit("volume", 1.0),
-        "gl": Unit("volume", 1000.0),
-        "ft3 cuft cubicfeet": Unit("volume", _CUBIC_FOOT),
-        "acreft acre-ft acrefeet acre-feet": Unit("volume", 43560 * _CUBIC_FOOT),
+        "ml megalitre megalitres megaliters 1000m3": Unit("volume", "ML"),
+        "gl": Unit("volume", "GL"),
+        "ft3 cuft cubicfeet": Unit("volume", "ft**3"),
+        # pint's is of the US survey foot.
+        "acreft acre-ft acrefeet acre-feet": Unit("volume", "ft**3", 43560),
     }
 )
 _PERIODS: dict[str, int] = _spellings(
@@ -75,36 +112,39 @@ _PERIODS: dict[str, int] = _spellings(
 )
 _NAMED: dict[str, Unit] = _spellings(
     {
-        "cumec cumecs cms": Unit("volume", 1e-3, 1),
-        "cfs cusec cusecs": Unit("volume", _CUBIC_FOOT, 1),
-        "lps": Unit("volume", 1e-6, 1),
-        "c °c oc degc degreec degreesc celsius degreescelsius": Unit("temperature", 1.0),
-        "f °f degf degreef degreesf fahrenheit": Unit("temperature", 5 / 9, offset=-160 / 9),
-        "k kelvin": Unit("temperature", 1.0, offset=-273.15),
+        "cumec cumecs cms": Unit("volume", "m**3", per_seconds=1),
+        "cfs cusec cusecs": Unit("volume", "ft**3", per_seconds=1),
+        "lps": Unit("volume", "liter", per_seconds=1),
+        "c °c oc degc degreec degreesc celsius degreescelsius": Unit("temperature", "degC"),
+        "f °f degf degreef degreesf fahrenheit": Unit("temperature", "degF"),
+        "k kelvin": Unit("temperature", "kelvin"),
     }
 )
-_JOULES = {"mj/m2": 1e6, "kj/m2": 1e3, "j/m2": 1.0, "j/cm2": 1e4, "kwh/m2": 3.6e6, "wh/m2": 3600.0}
+_ENERGIES = {
+    name.lower().replace("**", ""): name
+    for name in ("MJ/m**2", "kJ/m**2", "J/m**2", "J/cm**2", "kWh/m**2", "Wh/m**2")
+}
 # These are looked up only for a variable that they fit: "ms" or "pa" could mean anything elsewhere.
 _OF_AIR: dict[str, Unit] = {
     **_spellings(
         {
-            "% percent perc pct": Unit("humidity", 1.0),
-            "1 fraction": Unit("humidity", 100.0),
-            "kpa": Unit("pressure", 1.0),
-            "hpa mb mbar": Unit("pressure", 0.1),
-            "pa": Unit("pressure", 1e-3),
-            "m/s ms mps": Unit("speed", 1.0),
-            "km/h km/hr kmh kph": Unit("speed", 1 / 3.6),
-            "km/d km/day": Unit("speed", 1 / 86.4),
-            "kn kt knots": Unit("speed", 1852 / 3600),
-            "mph": Unit("speed", 0.44704),
-            "w/m2 wm2": Unit("radiation", 1.0),
+            "% percent perc pct": Unit("humidity", "%"),
+            "1 fraction": Unit("humidity", "%", 100),
+            "kpa": Unit("pressure", "kPa"),
+            "hpa mb mbar": Unit("pressure", "hPa"),
+            "pa": Unit("pressure", "Pa"),
+            "m/s ms mps": Unit("speed", "m/s"),
+            "km/h km/hr kmh kph": Unit("speed", "km/hour"),
+            "km/d km/day": Unit("speed", "km/day"),
+            "kn kt knots": Unit("speed", "knot"),
+            "mph": Unit("speed", "mph"),
+            "w/m2 wm2": Unit("radiation", "J/m**2", per_seconds=1),
         }
     ),
-    **{name: Unit("radiation", size, is_step_total=True) for name, size in _JOULES.items()},
+    **{spelling: Unit("radiation", name) for spelling, name in _ENERGIES.items()},
     **{
-        f"{name}/{period}": Unit("radiation", size / seconds)
-        for name, size in _JOULES.items()
+        f"{spelling}/{period}": Unit("radiation", name, per_seconds=seconds)
+        for spelling, name in _ENERGIES.items()
         for period, seconds in _PERIODS.items()
     },
 }
@@ -135,7 +175,7 @@ def air_unit(name: str, text: str) -> Unit | None:
     """Look up a unit of humidity, pressure, wind, radiation or content that fits a variable."""
     text = re.sub(r"[\s_^*·.]", "", plain_text(text).lower())
     if VARIABLES[name].measure == "content":
-        return Unit("content", _CONTENTS[text]) if text in _CONTENTS else None
+        return Unit("content", "1", _CONTENTS[text]) if text in _CONTENTS else None
     text = re.sub(rf"({'|'.join(_PERIODS)})-1$", r"/\1", re.sub(r"(c?m)-2", r"/\g<1>2", text))
     unit = _OF_AIR.get(text)
     return unit if unit and unit.measure == VARIABLES[name].measure else None
@@ -155,14 +195,7 @@ def common_unit(text: str) -> Unit | None:
     amount = _AMOUNTS[rate["amount"]]
     if not rate["period"]:
         return amount
-    return Unit(amount.measure, amount.scale, _PERIODS[rate["period"]] * int(rate["count"] or 1))
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint  # slow to import, and seldom needed
-
-    return pint.UnitRegistry()
+    return replace(amount, per_seconds=_PERIODS[rate["period"]] * int(rate["count"] or 1))
 
 
 def _rare_unit(text: str) -> Unit | None:
@@ -175,24 +208,22 @@ def _rare_unit(text: str) -> Unit | None:
         quantity = registry.Quantity(1.0, registry.parse_units(text))
     except Exception:  # pint's parser has no single type of error
         return None
-    targets: tuple[tuple[Measure, str], ...] = (("depth", "mm"), ("volume", "megaliter"))
-    for measure, target in targets:
+    for measure in ("depth", "volume"):
+        target = _SCALED_TO[measure]
         for divisor, per_seconds in (("", None), ("/s", 1)):
             if quantity.is_compatible_with(target + divisor):
-                return Unit(measure, quantity.m_as(target + divisor), per_seconds)
+                return Unit(measure, target, quantity.m_as(target + divisor), per_seconds)
     return None
 
 
 def _fitting_unit(name: str, text: str) -> Unit | None:
     measure = VARIABLES[name].measure
     unit = air_unit(name, text) or common_unit(text) or _rare_unit(text)
-    if (
-        measure in ("store", "level")
-        and unit
-        and (unit.measure, unit.per_seconds) == ("depth", None)
-    ):
-        return Unit(measure, unit.scale / (1000 if measure == "level" else 1))
-    return unit if unit and unit.measure in _FITTING[measure][0] else None
+    if unit is None:
+        return None
+    if measure in ("store", "level") and unit.measure == "depth" and unit.per_seconds is None:
+        return Unit(measure, _KEPT_IN[measure], unit.scale / (1000 if measure == "level" else 1))
+    return unit if unit.measure in _FITTING[measure][0] else None
 
 
 def _choose_unit(
