@@ -13,7 +13,7 @@ import xarray as xr
 
 from gilgai.jobs.errors import JobError, RefusalError, RunError
 from gilgai.jobs.execution.compute import Compute, OwnClient, Session
-from gilgai.jobs.execution.progress import NotebookProgress, Progress, in_notebook
+from gilgai.jobs.execution.progress import Progress, in_notebook
 from gilgai.jobs.execution.stages import RESUME, cause_of, run_studies
 from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.planning.planner import plan_job
@@ -88,7 +88,7 @@ def run(
         out = Path(folder := tempfile.mkdtemp(prefix="gilgai-"), "results.zarr")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     is_quiet = not (in_notebook() if progress is None else progress)
-    shown = NotebookProgress() if in_notebook() and not is_quiet else Progress(is_quiet)
+    shown = Progress(is_quiet)
     store = Store(out)
 
     def show_warnings(found: Sequence[Answered]) -> None:

@@ -6,7 +6,6 @@ whatever a dead one left running.
 """
 
 import contextlib
-import fcntl
 import os
 import shutil
 import signal
@@ -15,6 +14,8 @@ import sys
 import threading
 import time
 from typing import IO, Any
+
+from filelock import lock_descriptor, unlock_descriptor
 
 from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, Row, now
@@ -27,11 +28,8 @@ _POLL_SECONDS = 0.2
 
 
 def _take(lock: IO[Any]) -> bool:
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+    """The file is opened here, and not by filelock, so that a child can inherit the lock."""
+    return lock_descriptor(lock.fileno(), blocking=False)
 
 
 def _python(module: str) -> list[str]:
@@ -75,7 +73,7 @@ class Runner:
                 if _take(lock):
                     self._work(forever)
                     # Whoever queued a job just now saw the lock held: look again after freeing it.
-                    fcntl.flock(lock, fcntl.LOCK_UN)
+                    unlock_descriptor(lock.fileno())
                     if database.next_job() is None:
                         break
                 elif forever:

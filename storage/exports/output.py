@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from filelock import lock_descriptor
+
 from gilgai.storage.errors import StorageError
 from gilgai.storage.files import atomic_write
 from gilgai.storage.store.places.folder import Folder, is_read_only
@@ -73,8 +75,8 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
     """Only SIGKILL or a crash leaves it behind, until the same file is next written."""
     prefix = f".gilgai-{zlib.crc32(os.fsencode(path.name)):08x}-"
     for old in path.parent.glob(f"{prefix}*{_PARTIAL}"):
-        with contextlib.suppress(OSError), _locked(old / _LOCK, "r+b") as is_abandoned:
-            if is_abandoned:
+        with contextlib.suppress(OSError), (old / _LOCK).open("r+b") as lock:
+            if lock_descriptor(lock.fileno(), blocking=False):  # its writer has died
                 shutil.rmtree(old)
     scratch = path.parent / f"{prefix}{os.urandom(8).hex()}{_PARTIAL}"
     with _removed_at_the_end(scratch):
@@ -83,22 +85,10 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
         except OSError as error:
             remedy = "choose a folder you can write in"
             raise StorageError(f"{path}: {error.strerror}; {remedy}") from None
-        with _locked(scratch / _LOCK, "wb"):
+        with (scratch / _LOCK).open("wb") as lock:
+            with contextlib.suppress(OSError):  # the disk has no locks, so no one will remove it
+                lock_descriptor(lock.fileno(), blocking=False)
             yield scratch
-
-
-@contextlib.contextmanager
-def _locked(file: Path, mode: str) -> Iterator[bool]:
-    """Gives whether the lock was had. The system frees it if the process dies."""
-    with file.open(mode) as opened:
-        try:
-            import fcntl
-
-            fcntl.flock(opened, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            is_held = True
-        except (ImportError, OSError):
-            is_held = False
-        yield is_held
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 
 import psutil
+from filelock import FileLock
 
 from gilgai.kernels.home import gilgai_home
 
@@ -52,9 +53,6 @@ def own_queue(home):
 @contextlib.contextmanager
 def no_runner(home):
     """Hold the runner's lock, so that jobs stay queued."""
-    import fcntl
-
     (home / "queue").mkdir(mode=0o700, exist_ok=True)
-    with (home / "queue/runner.lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with FileLock(home / "queue/runner.lock"):
         yield

@@ -63,7 +63,9 @@ def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[str]]:
         if wanted is not None and wanted not in names:
             raise StorageError(f"sheet: there is no {quoted(wanted)}. {suggestion(wanted, names)}")
         chosen = names if wanted is None else [wanted]
-        return {name: _lines(book.get_sheet_by_name(name)) for name in chosen}
+        return {
+            name: _lines(book.get_sheet_by_name(name, load_merged_cells=False)) for name in chosen
+        }
     except (StorageError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in its Rust is no Exception

@@ -110,6 +110,8 @@ class Folder(Place):
                 raise StorageError(f"{self.name}: {problem}; choose another --out")
 
     def is_locked(self) -> bool:
+        """This takes a shared lock, which filelock lacks. With an exclusive one, two readers could
+        take each other for a writer, and on NFS they would need the right to write."""
         if os.name != "posix":
             return False
         import fcntl

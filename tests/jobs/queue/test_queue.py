@@ -285,11 +285,11 @@ def test_a_store_takes_one_job_at_a_time_and_resuming_never_overwrites(
 
 
 def test_an_id_never_gives_another_jobs_results(home, tmp_path):
-    folder, job = Backend(home, Compute(), Limits()), json.dumps(TINY).encode()
+    backend, job = Backend(home, Compute(), Limits()), json.dumps(TINY).encode()
     with Path(LEAF["file"]).open("rb") as record:
-        job_id = folder.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
-    store = folder.queue.wait(job_id)["store"]
-    folder.write_export(job_id, "run", (), tmp_path / "a.csv")
+        job_id = backend.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
+    store = backend.queue.wait(job_id)["store"]
+    backend.write_export(job_id, "run", (), tmp_path / "a.csv")
     jobs.run(TINY | {"seed": 2}, store, overwrite=True)
     with pytest.raises(ValueError, match="a later job has overwritten"):
-        folder.write_export(job_id, "run", (), tmp_path / "a.csv")
+        backend.write_export(job_id, "run", (), tmp_path / "a.csv")

@@ -65,9 +65,9 @@ def test_a_notebook_shows_a_bar(tmp_path):
         kernel.stop_channels()
         manager.shutdown_kernel(now=True)
     assert reply["content"]["status"] == "ok", reply
-    bars = [m["content"]["data"]["text/html"] for m in messages if "display" in m["msg_type"]]
-    assert bars[0].startswith('<progress value="0"')
-    assert re.match(r'<progress value="(\d+)" max="\1">.* draws: .* done', bars[-1])
+    shown = "".join(m["content"]["text"] for m in messages if m["msg_type"] == "stream")
+    assert re.search(r"\rdraws: \| +\| 0/\d+ tasks", shown)
+    assert re.search(r"\rdraws: (\d+)/\1 tasks done in .*\n$", shown)
 
 
 @pytest.fixture(scope="module")
