@@ -1,1 +1,1 @@
-"""Reservoirs, and the inflow that feeds them."""
+"""Reservoirs, and the inflow that reaches them. `inflow` builds on `reservoir`."""

@@ -1,4 +1,4 @@
-"""The catchments that feed a dam, and the weather over its lake."""
+"""The catchments that drain to a dam, and the evaporation from its lake."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.network.reservoir.settings import Reservoir
+from gilgai.ensemble.running.forcing import Forcing, recorded_forcing
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import month_of, monthly_means
@@ -17,7 +18,9 @@ from gilgai.kernels.memory import Floats
 
 
 @dataclass(frozen=True)
-class Feed:
+class Subcatchment:
+    """One of the catchments that drain to a dam, with its model's parameters by member."""
+
     record: Record  # by days
     dam_area_km2: float | None = None  # if it is not the gauge's
     chosen_model: ModelChain | None = None
@@ -25,6 +28,14 @@ class Feed:
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
+
+    @property
+    def name(self) -> str:
+        return self.record.name
+
+    @property
+    def days(self) -> Timeline:
+        return self.record.timeline
 
     @property
     def model(self) -> ModelChain:
@@ -37,15 +48,18 @@ class Feed:
 
     def over(self, days: Timeline) -> Record:
         """The record on the dates of a timeline that lies within it."""
-        first = self.record.timeline.index(days.at(0).astype("datetime64[D]"))
+        first = self.days.index(days.at(0).astype("datetime64[D]"))
         return self.record.cut(range(first, first + days.count * days.step // DAY))
+
+    def forcing(self, days: Timeline) -> Forcing:
+        return recorded_forcing(self.model, self.over(days))
 
     def with_usual(self, variable: str, days: Timeline) -> Floats:
         """A series on these days, with the record's mean for the month in any gap."""
         values = self.over(days).get(variable)
         if not np.isnan(values).any():
             return values
-        usual = monthly_means(month_of(self.record.timeline.times), self.record.get(variable))
+        usual = monthly_means(month_of(self.days.times), self.record.get(variable))
         return np.where(np.isnan(values), usual[month_of(days.times)], values)
 
     def observed(self, timeline: Timeline) -> Floats:
@@ -54,29 +68,13 @@ class Feed:
         return record.flow_depth() * self.area_km2 if self.dam_area_km2 else record.flow_volume()
 
 
-def shared_days(timelines: Sequence[Timeline]) -> Timeline:
-    """The first one's days, on the dates that all have. There may be none."""
-    spans = [days.at(np.array([0, days.count])) for days in timelines]
-    firsts, stops = timelines[0].index(np.array(spans).astype("datetime64[D]")).T
-    return part_of(timelines[0], firsts.max(), stops.min())
-
-
-def part_of(days: Timeline, first: int, stop: int) -> Timeline:
-    return Timeline(days.at(first), DAY, max(int(stop - first), 0))
-
-
-def on_days(values: Floats, days: Timeline, wanted: Timeline) -> Floats:
-    """A daily series, on dates that lie within its `days`."""
-    return values[days.index(wanted.start.astype("datetime64[D]")) :][: wanted.count]
-
-
-def total_area(feeds: Sequence[Feed]) -> float | None:
-    areas = [feed.dam_area_km2 or feed.record.area_km2 or 0 for feed in feeds]
+def total_area(catchments: Sequence[Subcatchment]) -> float | None:
+    areas = [catchment.dam_area_km2 or catchment.record.area_km2 or 0 for catchment in catchments]
     return sum(areas) if all(areas) else None
 
 
 class Lake:
-    """Where a lake's evaporation comes from: a column of the first feed, or numbers by month."""
+    """A lake's evaporation is a column of the first catchment's record, or numbers by month."""
 
     def __init__(self, reservoir: Reservoir, record: Record) -> None:
         chosen = reservoir.lake_evaporation
@@ -87,9 +85,9 @@ class Lake:
                 "day here, as one number or twelve from January",
                 "reservoir.lake_evaporation",
             )
-        source = offered[0] if chosen is None else chosen
-        self.column = source if isinstance(source, str) else None
-        self._by_month = np.resize(0.0 if isinstance(source, str) else source, 12)
+        used = offered[0] if chosen is None else chosen
+        self.column = used if isinstance(used, str) else None
+        self._by_month = np.resize(0.0 if isinstance(used, str) else used, 12)
         self._coefficient = reservoir.pan_coefficient if self.column == "pan" else 1.0
         if self.column != "pan" and "pan_coefficient" in reservoir.stated():
             problem = f"the lake takes {self.column or 'its own numbers'}, not pan; remove this"
@@ -104,3 +102,14 @@ class Lake:
             return column * self._coefficient
         by_month = self._by_month[:, None] * (1 if factors is None else factors)
         return by_month[month_of(dates)]
+
+    def recorded_evaporation(
+        self, catchment: Subcatchment, days: Timeline, factors: Floats | None
+    ) -> Floats:
+        """As `evaporation`, from the record. `factors` apply to its column too."""
+        column = None
+        if self.column:
+            column = catchment.with_usual(self.column, days)[:, None]
+            if factors is not None:
+                column = column * factors[month_of(days.times)]
+        return self.evaporation(column, days.times, factors)

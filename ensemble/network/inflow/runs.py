@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
-from gilgai.ensemble.network.inflow.catchments import Feed, Lake
-from gilgai.ensemble.network.inflow.weather import CatchmentWeather, recorded_evaporation
+from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment
+from gilgai.ensemble.network.inflow.days import days_of, in_steps
+from gilgai.ensemble.network.inflow.weather import CatchmentWeather
 from gilgai.ensemble.running.simulation import Simulation, Tile
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR, regrid
@@ -24,7 +25,7 @@ class Inflow(Iterator[tuple[Year, Tile]]):
     """Gives each year with its series: `inflow` in ML per step, and any lake's weather in mm."""
 
     def __init__(self, timeline: Timeline, first_month: int) -> None:
-        self.timeline = timeline
+        self.timeline, self._first_month = timeline, first_month
         self.invalid = np.zeros(1, bool)  # by member
         self._years = iter(years_in(timeline, first_month))
 
@@ -56,42 +57,39 @@ class Inflow(Iterator[tuple[Year, Tile]]):
         return {"status": np.full(1, STATUS.done), "balance_error": [0.0], "failure_time": [np.nan]}
 
 
-def days_of(timeline: Timeline, year: Year) -> Timeline:
-    return Timeline(timeline.at(year.steps.start), DAY, len(year.steps) * timeline.step // DAY)
-
-
 class RecordedInflow(Inflow):
-    """Series that are already known, with the weather of the `feed` over any lake."""
+    """Series that are already known, with the weather of the `catchment` over any lake."""
 
     def __init__(
         self,
         series: dict[str, Floats],
-        feed: Feed,
+        catchment: Subcatchment,
         timeline: Timeline,
         first_month: int,
         lake: Lake | None = None,
     ) -> None:
         super().__init__(timeline, first_month)
-        self._known, self._feed, self._lake = series, feed, lake
+        self._known, self._catchment, self._lake = series, catchment, lake
 
     def _series(self, year: Year, days: Timeline) -> Tile:
         steps = slice(year.steps.start, year.steps.stop)
         tile = {name: series[steps, None].copy() for name, series in self._known.items()}
-        if (evaporation := recorded_evaporation(self._lake, self._feed, days)) is not None:
-            tile["lake_rain"] = self._by_step(self._feed.with_usual("rain", days)[:, None])
+        if self._lake:
+            evaporation = self._lake.recorded_evaporation(self._catchment, days, None)
+            tile["lake_rain"] = self._by_step(self._catchment.with_usual("rain", days)[:, None])
             tile["lake_evaporation"] = self._by_step(evaporation)
         return tile
 
 
 class ModelledInflow(Inflow):
-    """Weather through each feed's model. Its other series are means over the feeds' area.
+    """Weather through each catchment's model. Its other series are means over the catchments' area.
 
-    Each feed may have `errors`, which change the `inflow` alone.
+    Each catchment may have `errors`, which change the `inflow` alone.
     """
 
     def __init__(
         self,
-        feeds: Sequence[Feed],
+        catchments: Sequence[Subcatchment],
         weather: CatchmentWeather,
         timeline: Timeline,
         first_month: int,
@@ -99,16 +97,15 @@ class ModelledInflow(Inflow):
         errors: Sequence[RunoffErrors | None] = (),
     ) -> None:
         super().__init__(timeline, first_month)
-        self._weather, self._errors = weather, errors or [None] * len(feeds)
-        self._first_month = first_month
-        self._areas = [feed.area_km2 for feed in feeds]
+        self._weather, self._errors = weather, errors or [None] * len(catchments)
+        self._areas = [catchment.area_km2 for catchment in catchments]
         self._simulations, step = [], timeline.step
-        for index, feed in enumerate(feeds):
-            before, record = weather.before(index), feed.record
+        for index, catchment in enumerate(catchments):
+            before, model, record = weather.before(index), catchment.model, catchment.record
             run = Timeline(before.start, step, timeline.count + before.count * DAY // step)
-            own_step, kept = feed.model.step_for(record.source.step), ["runoff", *outputs]
+            model_step, kept = model.step_for(record.source.step), ["runoff", *outputs]
             self._simulations.append(
-                Simulation(feed.model, feed.values, run, kept, own_step, None, record.location)
+                Simulation(model, catchment.values, run, kept, model_step, None, record.location)
             )
             weather.spin_up(index, self._simulations[-1])
         self.invalid = np.any([simulation.invalid for simulation in self._simulations], axis=0)
@@ -123,27 +120,27 @@ class ModelledInflow(Inflow):
             yield from super().lead_in()
             return
         first_year = int(year_of(self.timeline.start, self._first_month)) - count
-        days, step = whole_years(count, self._first_month, first_year), self.timeline.step
-        timeline = Timeline(days.start, step, days.count * DAY // step)
+        timeline = in_steps(whole_years(count, self._first_month, first_year), self.timeline.step)
         for year in years_in(timeline, self._first_month):
             yield year, self._series(year, days_of(timeline, year))
 
     def finish(self) -> dict[str, Any]:
-        """Of several feeds, the worst."""
-        each = [simulation.finish() for simulation in self._simulations]
-        errors = np.array([own["balance_error"] for own in each])
-        status = np.max([own["status"] for own in each], axis=0)
+        """Of several catchments, the worst."""
+        summaries = [simulation.finish() for simulation in self._simulations]
+        errors = np.array([summary["balance_error"] for summary in summaries])
+        status = np.max([summary["status"] for summary in summaries], axis=0)
         if stream := next(filter(None, self._errors), None):  # a scenario has its baseline's errors
             lacks_baseline = np.resize(status[: stream.members], len(status)) != STATUS.done
             status[lacks_baseline & (status == STATUS.done)] = STATUS.not_finite
         return {
             "status": status,
             "balance_error": np.take_along_axis(errors, abs(errors).argmax(axis=0)[None], 0)[0],
-            "failure_time": np.fmin.reduce([own["failure_time"] for own in each]),
+            "failure_time": np.fmin.reduce([summary["failure_time"] for summary in summaries]),
         }
 
     def _series(self, year: Year, days: Timeline) -> Tile:
-        (forcings, evaporation), step, tiles = self._weather.next_year(days), self.timeline.step, []
+        forcings, evaporation = self._weather.next_year(days)
+        step, tiles = self.timeline.step, []
         for simulation, forcing in zip(self._simulations, forcings, strict=True):
             now = simulation.timeline.seconds + simulation.steps_done * step
             grid = forcing.step, now - forcing.start, step, len(year.steps)
@@ -153,7 +150,7 @@ class ModelledInflow(Inflow):
         if len(tiles) > 1:
             shares = np.array(self._areas) / sum(self._areas)
             for name in tile:
-                parts = (own[name] * share for own, share in zip(tiles, shares, strict=True))
+                parts = (part[name] * share for part, share in zip(tiles, shares, strict=True))
                 tile[name] = functools.reduce(np.add, parts)
         inflows = []
         for runoff, area, errors in zip(tiles, self._areas, self._errors, strict=True):

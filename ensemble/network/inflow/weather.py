@@ -10,7 +10,8 @@ import numpy as np
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, Weather
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN, Replicates
 from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
-from gilgai.ensemble.network.inflow.catchments import Feed, Lake
+from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment
+from gilgai.ensemble.network.inflow.days import part_of
 from gilgai.ensemble.running.forcing import Forcing, recorded_air, recorded_forcing
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp
@@ -27,20 +28,20 @@ class CatchmentWeather(ABC):
     lead_in_years = 0  # which `next_year` gives before the first
 
     @abstractmethod
-    def spin_up(self, feed: int, simulation: Simulation) -> None:
-        """Settle a feed's stores on its record, if its run starts there with no warm-up given."""
+    def spin_up(self, index: int, simulation: Simulation) -> None:
+        """Settle a catchment's stores on its record, if its run starts there with no warm-up."""
 
     @abstractmethod
     def warm_up(self) -> Iterator[list[Stretch]]:
-        """Each feed's weather before the first year, in order."""
+        """Each catchment's weather before the first year, in order."""
 
     @abstractmethod
     def next_year(self, days: Timeline) -> tuple[list[Forcing], Floats | None]:
-        """Each feed's weather over these days or more, and the lake's evaporation on just them."""
+        """Each catchment's weather over these days or more, and the lake's evaporation on them."""
 
     @abstractmethod
-    def before(self, feed: int) -> Timeline:
-        """The days of a feed's warm-up and lead-in, by its own clock."""
+    def before(self, index: int) -> Timeline:
+        """The days of a catchment's warm-up and lead-in, by its own clock."""
 
 
 class RecordedWeather(CatchmentWeather):
@@ -48,45 +49,47 @@ class RecordedWeather(CatchmentWeather):
 
     def __init__(
         self,
-        feeds: Sequence[Feed],
+        catchments: Sequence[Subcatchment],
         days: Timeline,
         warm_up_days: int | None,
         lake: Lake | None,
         changes: ClimateChanges | None,
     ) -> None:
-        self._feeds, self._lake, self._changes = feeds, lake, changes
+        self._catchments, self._lake, self._changes = catchments, lake, changes
         self._before = Timeline(days.start, DAY, warm_up_days or 0)
         self._days, self._spins_up = days, warm_up_days is None
-        self._forcings = [recorded_forcing(feed.model, feed.over(days)) for feed in feeds]
+        self._forcings = [catchment.forcing(days) for catchment in catchments]
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
 
-    def before(self, feed: int) -> Timeline:
-        return self._feeds[feed].over(self._before).timeline
+    def before(self, index: int) -> Timeline:
+        return self._catchments[index].over(self._before).timeline
 
-    def spin_up(self, feed: int, simulation: Simulation) -> None:
+    def spin_up(self, index: int, simulation: Simulation) -> None:
         """Each lane's is in its own climate."""
-        chosen, forcing = self._feeds[feed], self._forcings[feed]
-        if self._spins_up and chosen.model.needs_spin_up():
-            spin_up = SpinUp(chosen.model, chosen.over(self._days))
+        catchment, forcing = self._catchments[index], self._forcings[index]
+        if self._spins_up and catchment.model.needs_spin_up():
+            spin_up = SpinUp(catchment.model, catchment.over(self._days))
             spin_up.settle(simulation, lambda lanes, days: self._changed(forcing, days).of(lanes))
 
     def warm_up(self) -> Iterator[list[Stretch]]:
         for first in range(0, self._before.count, 365):
             days = Timeline(self._before.at(first), DAY, min(365, self._before.count - first))
-            pairs = zip(self._forcings_over(days), self._feeds, strict=True)
-            yield [
-                (own, feed.over(days).timeline.seconds + days.count * DAY) for own, feed in pairs
-            ]
+            starts = [catchment.over(days).timeline.seconds for catchment in self._catchments]
+            pairs = zip(self._forcings_over(days), starts, strict=True)
+            yield [(forcing, start + days.count * DAY) for forcing, start in pairs]
 
     def next_year(self, days: Timeline) -> tuple[list[Forcing], Floats | None]:
-        evaporation = recorded_evaporation(self._lake, self._feeds[0], days, self._changes)
-        return self._forcings_over(days), evaporation
+        forcings = self._forcings_over(days)
+        factors = self._changes.evaporation if self._changes else None
+        if not self._lake:
+            return forcings, None
+        return forcings, self._lake.recorded_evaporation(self._catchments[0], days, factors)
 
     def _forcings_over(self, days: Timeline) -> list[Forcing]:
-        pairs = zip(self._forcings, self._feeds, strict=True)
-        return [self._changed(forcing, feed.over(days).timeline) for forcing, feed in pairs]
+        spans = [catchment.over(days).timeline for catchment in self._catchments]
+        return list(map(self._changed, self._forcings, spans))
 
     def _changed(self, forcing: Forcing, days: Timeline) -> Forcing:
         if not (changes := self._changes):
@@ -106,28 +109,16 @@ class RecordedWeather(CatchmentWeather):
         )
 
 
-def recorded_evaporation(
-    lake: Lake | None, feed: Feed, days: Timeline, changes: ClimateChanges | None = None
-) -> Floats | None:
-    if lake is None:
-        return None
-    factors, column = changes.evaporation if changes else None, None
-    if lake.column:
-        column = feed.with_usual(lake.column, days)[:, None]
-        column = column if factors is None else column * factors[month_of(days.times)]
-    return lake.evaporation(column, days.times, factors)
-
-
-def wanted_weather(feeds: Sequence[Feed], lake: Lake | None) -> dict[str, set[str]]:
-    """The variables to generate beside each feed's rain."""
+def wanted_weather(catchments: Sequence[Subcatchment], lake: Lake | None) -> dict[str, set[str]]:
+    """The variables to generate beside each catchment's rain."""
     wanted = {}
-    for feed in feeds:
-        steps = feed.model.weather_steps
-        wanted[feed.record.name] = {*feed.model.needs} - {"rain"}
+    for catchment in catchments:
+        steps = catchment.model.weather_steps
+        wanted[catchment.name] = {*catchment.model.needs} - {"rain"}
         if steps and steps.takes_temperature:
-            wanted[feed.record.name] |= {"temperature", "temperature_range"}
+            wanted[catchment.name] |= {"temperature", "temperature_range"}
     if lake and lake.column:
-        wanted[feeds[0].record.name].add(lake.column)
+        wanted[catchments[0].name].add(lake.column)
     return wanted
 
 
@@ -139,7 +130,7 @@ class SyntheticWeather(CatchmentWeather):
 
     def __init__(
         self,
-        feeds: Sequence[Feed],
+        catchments: Sequence[Subcatchment],
         replicates: Replicates,
         first_month: int,
         lake: Lake | None,
@@ -147,33 +138,32 @@ class SyntheticWeather(CatchmentWeather):
         start: np.datetime64,
         lead_in_years: int = 0,
     ) -> None:
-        self._feeds, self._replicates, self._lake = feeds, replicates, lake
+        self._catchments, self._replicates, self._lake = catchments, replicates, lake
         self._first_month, self._warm_up_days = first_month, warm_up_days
         self.lead_in_years = lead_in_years
-        if warm_up_days is not None:
+        if warm_up_days is None:
+            today, spans = start.astype("datetime64[D]"), [each.days for each in catchments]
+            self._before = [part_of(days, 0, days.index(today)) for days in spans]
+        else:
             year = int(year_of(start, first_month)) - lead_in_years
-            warm_up_days += whole_years(lead_in_years, first_month, year).count
-        self._before = [
-            Timeline(own.start, DAY, int(own.index(start.astype("datetime64[D]"))))
-            if warm_up_days is None
-            else Timeline(start - np.timedelta64(warm_up_days, "D"), DAY, warm_up_days)
-            for own in (feed.record.timeline for feed in feeds)
-        ]
-        self._air = [recorded_air(feed.model, feed.record) for feed in feeds]
+            count = warm_up_days + whole_years(lead_in_years, first_month, year).count
+            before = Timeline(start - np.timedelta64(count, "D"), DAY, count)
+            self._before = [before] * len(catchments)
+        self._air = [recorded_air(catchment.model, catchment.record) for catchment in catchments]
         self._usual = [
-            air.by_month(feed.record.timeline) if air else {}
-            for air, feed in zip(self._air, feeds, strict=True)
+            air.by_month(catchment.days) if air else {}
+            for air, catchment in zip(self._air, catchments, strict=True)
         ]
 
-    def before(self, feed: int) -> Timeline:
-        return self._before[feed]
+    def before(self, index: int) -> Timeline:
+        return self._before[index]
 
-    def spin_up(self, feed: int, simulation: Simulation) -> None:
-        chosen = self._feeds[feed]
-        if self._warm_up_days is None and chosen.model.needs_spin_up():
-            record = chosen.over(self._before[feed])
-            forcing = recorded_forcing(chosen.model, record)
-            SpinUp(chosen.model, record).settle(simulation, lambda *_: forcing)
+    def spin_up(self, index: int, simulation: Simulation) -> None:
+        catchment = self._catchments[index]
+        if self._warm_up_days is None and catchment.model.needs_spin_up():
+            record = catchment.over(self._before[index])
+            forcing = recorded_forcing(catchment.model, record)
+            SpinUp(catchment.model, record).settle(simulation, lambda *_: forcing)
 
     def warm_up(self) -> Iterator[list[Stretch]]:
         for _ in range(WARM_UP_YEARS - self.lead_in_years):
@@ -181,10 +171,8 @@ class SyntheticWeather(CatchmentWeather):
             if self._warm_up_days is not None:
                 yield [(forcing, forcing.start + len(dates) * DAY) for forcing in forcings]
         if self._warm_up_days is None:
-            yield [
-                (recorded_forcing(feed.model, feed.over(days)), days.seconds + days.count * DAY)
-                for feed, days in zip(self._feeds, self._before, strict=True)
-            ]
+            pairs = zip(self._catchments, self._before, strict=True)
+            yield [(each.forcing(days), days.seconds + days.count * DAY) for each, days in pairs]
 
     def next_year(self, days: Timeline) -> tuple[list[Forcing], Floats | None]:
         forcings, dates, at_lake = self._draw()
@@ -197,13 +185,13 @@ class SyntheticWeather(CatchmentWeather):
 
     def _draw(self) -> tuple[list[Forcing], np.ndarray, Weather]:
         year, sites = self._replicates.next_year()
-        each = [sites[feed.record.name] for feed in self._feeds]
+        each = [sites[catchment.name] for catchment in self._catchments]
         dates = year_start(year, self._first_month) + np.arange(len(each[0]["rain"]))
-        return [self._forcing(i, own, dates) for i, own in enumerate(each)], dates, each[0]
+        return [self._forcing(n, drawn, dates) for n, drawn in enumerate(each)], dates, each[0]
 
-    def _forcing(self, feed: int, weather: Weather, dates: np.ndarray) -> Forcing:
-        model, air = self._feeds[feed].model, self._air[feed]
-        start = int(dates[0].astype(np.int64)) * DAY + self._before[feed].seconds % DAY
+    def _forcing(self, index: int, weather: Weather, dates: np.ndarray) -> Forcing:
+        model, air = self._catchments[index].model, self._air[index]
+        start = int(dates[0].astype(np.int64)) * DAY + self._before[index].seconds % DAY
         rain, step = weather.get(SUB_DAILY_RAIN, weather["rain"]), DAY
         pet = weather["pet"] if "pet" in model.needs else np.zeros((len(dates), 1))
         if len(rain) > len(dates):
@@ -211,7 +199,7 @@ class SyntheticWeather(CatchmentWeather):
             pet = regrid(pet, DAY, 0, step, len(rain))
         if air:
             months = month_of(dates)
-            usual = {name: means[months, None] for name, means in self._usual[feed].items()}
+            usual = {name: means[months, None] for name, means in self._usual[index].items()}
             air = air.with_days(start, self._with_temperature(usual, weather))
         depths = {"rain": rain, "pet": pet}
         return Forcing(depths, start, step, model.core.evaporation_follows_sun, air)
@@ -219,8 +207,6 @@ class SyntheticWeather(CatchmentWeather):
     def _with_temperature(self, usual: Weather, weather: Weather) -> Weather:
         if "temperature" not in usual:
             return usual
-        changes = self._replicates.changes
-        warming = (
-            weather["temperature"] - usual["temperature"] + (changes.warming if changes else 0)
-        )
+        warming, changes = weather["temperature"] - usual["temperature"], self._replicates.changes
+        warming = warming + (changes.warming if changes else 0)
         return warmed(usual, warming, weather.get("temperature_range"))

@@ -72,32 +72,40 @@ class Dam:
 
     def _whole_year(self, days: int) -> tuple[Floats, Floats, np.ndarray]:
         """The schedule, the upstream abstraction and the month of each step."""
-        own, order, count = self.settings, month_order(self._first_month), days * self._per_day
-        leap_year = 2004 - (self._first_month > 2)
-        lengths = self._per_day * np.diff(month_starts(leap_year + (days < 366), self._first_month))
+        settings, order = self.settings, month_order(self._first_month)
+        count = days * self._per_day
+        leap_year = 2003 if self._first_month > 2 else 2004  # the water year with 29 February 2004
+        year = leap_year if days == 366 else leap_year + 1
+        lengths = self._per_day * np.diff(month_starts(year, self._first_month))
         months, schedule = np.repeat(order, lengths), np.zeros((count, len(STEP)))
         schedule[:, STEP.demand_share] = 1 / count
-        if pattern := own.demand_pattern:
+        if pattern := settings.demand_pattern:
             fractions = np.array(pattern)[order] / sum(pattern)
             schedule[:, STEP.demand_share] = np.repeat(fractions / lengths, lengths)
-        each_day = 1, np.resize(own.environmental_ml, 12)[months], own.seepage_ml, own.seepage
-        columns = STEP.days, STEP.environmental, STEP.seepage, STEP.seepage_depth
-        for column, amount in zip(columns, each_day, strict=True):
-            schedule[:, column] = np.array(amount) / self._per_day
-        return schedule, np.resize(own.abstraction_ml, 12)[months, None] / self._per_day, months
+        schedule[:, STEP.days] = 1 / self._per_day
+        schedule[:, STEP.environmental] = self._by_step(settings.environmental_ml, months)
+        schedule[:, STEP.seepage] = settings.seepage_ml / self._per_day
+        schedule[:, STEP.seepage_depth] = settings.seepage / self._per_day
+        return schedule, self._by_step(settings.abstraction_ml, months)[:, None], months
+
+    def _by_step(self, daily_by_month: Sequence[float], months: Integers) -> Floats:
+        return np.resize(daily_by_month, 12)[months] / self._per_day
 
     def year_of(self, year: Year, tile: Mapping[str, Floats], width: int) -> InflowYear:
         """From `inflow`, and for a lake `lake_rain` and `lake_evaporation`, which are copied."""
         whole = self._whole_years(year.steps_if_whole // self._per_day)
         schedule, abstraction, months = (a[year.skipped :][: len(year.steps)] for a in whole)
-        names = ("inflow", "lake_rain", "lake_evaporation")[: 3 if self.settings.has_lake else 1]
+        names = (
+            ["inflow", "lake_rain", "lake_evaporation"] if self.settings.has_lake else ["inflow"]
+        )
         arrays = [tile[name][:, :width].copy() for name in names]
         if any(self.settings.abstraction_ml):
             arrays[0] = np.maximum(arrays[0] - abstraction, 0)
         if self.settings.step == "monthly":
             firsts = np.flatnonzero(np.diff(months, prepend=-1))
             schedule, *arrays = (_totals(array, firsts) for array in (schedule, *arrays))
-        inflow, rain, evaporation = [*arrays, *[_zeros(len(schedule))] * 2][:3]
+        inflow, *on_lake = arrays
+        rain, evaporation = on_lake or (_zeros(len(schedule)), _zeros(len(schedule)))
         elapsed = year.steps.start / self._per_day
         growth = (1 + self.settings.demand_growth) ** round(elapsed / DAYS_PER_YEAR)
         series = Series(inflow, rain, evaporation, schedule, elapsed, growth)
@@ -154,10 +162,8 @@ class Trials:
         # An odd number of vectors keeps the rows from colliding in the cache.
         width = math.prod(self._shape) | LANES
         self.lanes, self.tally = lane_zeros(len(TRIAL), width), lane_zeros(rows, width)
-        self._by_trial(self.lanes)[[TRIAL.capacity, TRIAL.annual_demand]] = (
-            self.capacity,
-            self.demand,
-        )
+        self._by_trial(self.lanes)[TRIAL.capacity] = self.capacity
+        self._by_trial(self.lanes)[TRIAL.annual_demand] = self.demand
         self.counts = self._by_trial(self.tally)
         share = dam.settings.initial_storage
         self._start(self.capacity * (1.0 if share is None else share))
@@ -182,8 +188,9 @@ class Trials:
     def check(self, series: Series) -> None:
         """The kernels check no bounds."""
         for values in series[:3]:
-            width, wanted = values.shape[1], self._shape[self._members_in_lanes]
-            if width != 1 and (width != wanted if self._members_in_lanes else width < wanted):
+            width = values.shape[1]
+            fits = width == self._shape[1] if self._members_in_lanes else width >= self._shape[0]
+            if not (fits or width == 1):
                 raise ValueError(f"a series of shape {values.shape} for {len(self.demand)} members")
 
     def add(self, year: InflowYear, is_search: bool = False, is_traced: bool = False) -> Floats:
@@ -197,11 +204,9 @@ class Trials:
         self.steps += steps
         self.duration += year.duration
         self.demand_share += year.demand_share
-        return (
-            self._by_trial(trace).reshape(len(TRACE), steps, *self.demand.shape)
-            if is_traced
-            else trace
-        )
+        if not is_traced:
+            return trace
+        return self._by_trial(trace).reshape(len(TRACE), steps, *self.demand.shape)
 
     def run(self, years: Iterable[InflowYear], is_search: bool = False) -> "Trials":
         for year in years:
@@ -218,21 +223,23 @@ class Trials:
 
     def restrictions(self) -> dict[str, Floats]:
         """How often each step or a harsher one was in force, as (members, trials, steps)."""
-        own = self.counts[len(TALLY) :].reshape(-1, len(RESTRICTED), *self.demand.shape)
-        own = np.moveaxis(own, 0, -1)
+        counts = self.counts[len(TALLY) :].reshape(-1, len(RESTRICTED), *self.demand.shape)
+        counts = np.moveaxis(counts, 0, -1)
         return {
-            "restriction_frequency": np.minimum(own[RESTRICTED.years] / self.duration, 1),
-            "restriction_time": own[RESTRICTED.days] / self.counts[TALLY.days, ..., None],
-            "longest_restriction": own[RESTRICTED.longest_spell],
+            "restriction_frequency": np.minimum(counts[RESTRICTED.years] / self.duration, 1),
+            "restriction_time": counts[RESTRICTED.days] / self.counts[TALLY.days, ..., None],
+            "longest_restriction": counts[RESTRICTED.longest_spell],
         }
 
     def keeps_limits(self) -> np.ndarray:
         """Whether the restrictions and the reserve stayed within what is stated of them."""
-        own = self.dam.settings
-        kept = ~(self.counts[TALLY.lowest_storage] < own.minimum_reserve * self.capacity)
-        if not own.restrictions:
+        reserve, steps = self.dam.settings.minimum_reserve, self.dam.settings.restrictions
+        kept = ~(self.counts[TALLY.lowest_storage] < reserve * self.capacity)
+        if not steps:
             return kept
-        limits = [(r.max_share_of_years, r.max_share_of_time, r.max_days) for r in own.restrictions]
+        limits = [
+            (step.max_share_of_years, step.max_share_of_time, step.max_days) for step in steps
+        ]
         pairs = zip(self.restrictions().values(), np.array(limits, float).T, strict=True)
         return kept & ~np.any([found > limit + 1e-13 for found, limit in pairs], axis=(0, -1))
 

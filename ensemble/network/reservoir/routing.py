@@ -6,7 +6,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from gilgai.ensemble.network.reservoir.operation import Dam, InflowYear, Trials, hinges
-from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.reservoir import Spillway, route
 
@@ -14,23 +13,17 @@ M3_PER_ML = 1000
 _MOST_SUBSTEPS, _SUBSTEPS_IN_DELAY = 24, 4
 
 
-def crest_storage(reservoir: Reservoir) -> float:
-    assert reservoir.spillway
-    return float(
-        np.interp(reservoir.spillway.levels_m[0], reservoir.levels_m, reservoir.storages_ml)
-    )
-
-
 class Router:
     """One reservoir for each member. `step` is the inflow's, in seconds."""
 
     def __init__(self, dam: Dam, members: int, annual_demand: float, step: int) -> None:
-        own, capacity = dam.settings, crest_storage(dam.settings)
-        assert own.spillway
-        rated = own.spillway.levels_m
-        levels = np.union1d(rated, np.clip(own.levels_m, rated[0], rated[-1]))
-        above = np.interp(levels, own.levels_m, own.storages_ml) - capacity
-        flows = np.interp(levels, rated, own.spillway.flows_m3s) / M3_PER_ML
+        lake, rating = dam.settings, dam.settings.spillway
+        assert rating
+        crest, top = rating.levels_m[0], rating.levels_m[-1]
+        capacity = float(np.interp(crest, lake.levels_m, lake.storages_ml))
+        levels = np.union1d(rating.levels_m, np.clip(lake.levels_m, crest, top))
+        above = np.interp(levels, lake.levels_m, lake.storages_ml) - capacity
+        flows = np.interp(levels, rating.levels_m, rating.flows_m3s) / M3_PER_ML
         delay = 1 / np.max(np.diff(flows) / np.diff(above))  # the pool's shortest, in seconds
         substeps = min(math.ceil(_SUBSTEPS_IN_DELAY * step / delay), _MOST_SUBSTEPS)
         self._seconds = step / substeps
@@ -48,12 +41,12 @@ class Router:
 
     def peaks(self, year: InflowYear) -> tuple[Floats, Floats]:
         """Run a year. Gives each member's highest level in m, and greatest outflow in m3/s."""
-        trials, own = self.trials, self.trials.dam.settings
+        trials, lake = self.trials, self.trials.dam.settings
         trials.check(year.series)
         peaks = lane_zeros(2, trials.tally.shape[1])
         route(year.series, trials.dam.rules, self._spillway, trials.lanes, trials.tally, peaks)
         storage, outflow = peaks[:, : len(trials.demand)]
-        rise = (own.levels_m[-1] - own.levels_m[-2]) / (own.storages_ml[-1] - own.storages_ml[-2])
-        beyond = rise * np.maximum(storage - own.storages_ml[-1], 0)
-        level = np.interp(storage, own.storages_ml, own.levels_m) + beyond
+        levels, storages = lake.levels_m, lake.storages_ml
+        rise = (levels[-1] - levels[-2]) / (storages[-1] - storages[-2])  # beyond the table
+        level = np.interp(storage, storages, levels) + rise * np.maximum(storage - storages[-1], 0)
         return level, outflow * M3_PER_ML / self._seconds

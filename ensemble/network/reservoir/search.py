@@ -20,7 +20,7 @@ _GRID = 5  # restrictions can make a greater demand easier to meet, so each pass
 
 
 @dataclass(frozen=True)
-class Search:
+class ReservoirSearch:
     """Each pass over the inflow tries at least `least_candidates` values for each question, and as
     many as fill the lanes unless members do. More mean fewer passes, but more work in all."""
 
@@ -32,10 +32,13 @@ class Search:
     lead_in: Sequence[InflowYear] = ()
 
     def candidates(self, questions: int) -> int:
-        least = max(self.least_candidates, _GRID * bool(self.dam.settings.restrictions))
-        if self.members_in_lanes:  # a lone, plain trial would wait for its inflow to be read
-            return max(least, 3 // questions * (not self.dam.settings.has_rules))
-        return padded(questions * least) // questions
+        least = self.least_candidates
+        if self.dam.settings.restrictions:
+            least = max(least, _GRID)
+        if not self.members_in_lanes:
+            return padded(questions * least) // questions
+        # A lone, plain trial would wait for its inflow to be read.
+        return least if self.dam.settings.has_rules else max(least, 3 // questions)
 
     def yields(
         self, total_water: Floats, capacity: Floats, reliability: Floats, years: float = 0

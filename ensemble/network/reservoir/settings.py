@@ -60,6 +60,7 @@ Share = Annotated[float, AfterValidator(_share), in_unit("1")]
 Volume = Annotated[float, Field(ge=0, le=1e15), in_unit("ML")]
 AnnualVolume = Annotated[float, Field(ge=0, le=1e15), in_unit("ML/year")]
 _DailyVolume = Annotated[float, Field(ge=0, le=1e15), in_unit("ML/day")]
+_Evaporation = Annotated[str | tuple[float, ...], BeforeValidator(_evaporation)]
 _POINTS = Field(max_length=200)
 
 
@@ -84,10 +85,10 @@ class Restriction(Settings):
 
     @property
     def is_limited(self) -> bool:
-        return (self.max_share_of_years, self.max_share_of_time, self.max_days) != (None,) * 3
+        return {self.max_share_of_years, self.max_share_of_time, self.max_days} != {None}
 
 
-class Spillway(Settings):
+class SpillwayRating(Settings):
     levels_m: Annotated[tuple[Metres, ...], _POINTS]
     flows_m3s: Annotated[tuple[Annotated[float, in_unit("m3/s")], ...], _POINTS]
 
@@ -109,16 +110,14 @@ class Reservoir(Settings):
     areas_km2: Annotated[tuple[Annotated[float, Field(ge=0), in_unit("km2")], ...], _POINTS] = ()
     levels_m: Annotated[tuple[Metres, ...], _POINTS] = ()
     lake_in_catchment: bool = True
-    lake_evaporation: Annotated[str | tuple[float, ...], BeforeValidator(_evaporation)] | None = (
-        None
-    )
+    lake_evaporation: _Evaporation | None = None
     pan_coefficient: Annotated[float, Field(gt=0, le=2), in_unit("1")] = 0.7
     seepage: Annotated[float, Field(ge=0, le=1e4), in_unit("mm/day")] = 0.0
     seepage_ml: _DailyVolume = 0.0
     dead_storage_ml: Volume = 0.0
     sediment_ml: AnnualVolume = 0.0
     initial_storage: Share | None = None
-    spillway: Spillway | None = None
+    spillway: SpillwayRating | None = None
 
     demand_pattern: Annotated[tuple[Share, ...], AfterValidator(_pattern)] | None = None
     demand_growth: Annotated[float, Field(ge=-0.2, le=0.2), in_unit("1")] = 0.0
@@ -153,8 +152,8 @@ class Reservoir(Settings):
 
     def _check_areas(self) -> None:
         if isinstance(self.catchment_km2, dict):
-            for name in self.catchment_km2 if self.inflow_from else ():
-                if name not in self.inflow_from:
+            for name in self.catchment_km2:
+                if self.inflow_from and name not in self.inflow_from:
                     raise SettingsError(unknown("inflow", name, self.inflow_from))
         elif self.catchment_km2 and len(self.inflow_from) > 1:
             raise SettingsError(f"give a table by catchment, as {{ {self.inflow_from[0]} = 120 }}")
@@ -163,10 +162,8 @@ class Reservoir(Settings):
         if not self.levels_m:
             raise SettingsError("give the reservoir levels_m, storages_ml and areas_km2 too")
         if not self.levels_m[0] < levels[0] < levels[-1] <= self.levels_m[-1]:
-            span = f"{self.levels_m[0]:g} to {self.levels_m[-1]:g} m"
-            raise SettingsError(
-                f"these must lie within the reservoir's levels_m, {span}; extend it"
-            )
+            table = f"levels_m, {self.levels_m[0]:g} to {self.levels_m[-1]:g} m"
+            raise SettingsError(f"these must lie within the reservoir's {table}; extend it")
 
     @property
     def has_lake(self) -> bool:

@@ -41,7 +41,7 @@ def gauged_maxima(source: InflowSource, durations: Sequence[int]) -> GaugedMaxim
     step, days, recorded = source.gauge_step, source.recorded_days, source.recorded
     per_day = DAY // step
     timeline = Timeline(days.start, step, days.count * per_day)
-    observed = np.sum([feed.observed(timeline) for feed in source.feeds], axis=0)
+    observed = np.sum([catchment.observed(timeline) for catchment in source.catchments], axis=0)
     flow, span = observed.copy(), recorded.gauged_days
     if span.count:
         series = recorded.gauged_series(Timeline(span.start, step, span.count * per_day))

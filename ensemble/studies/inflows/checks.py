@@ -6,13 +6,13 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.generators.weather.scenarios import check_plausible
-from gilgai.ensemble.network.inflow.catchments import shared_days, total_area
+from gilgai.ensemble.network.inflow.catchments import total_area
+from gilgai.ensemble.network.inflow.days import shared_days
 from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.network.inflow.weather import wanted_weather
 from gilgai.ensemble.running.forcing import (
     generated_warnings,
     recorded_air,
-    recorded_forcing,
     with_demand,
 )
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
@@ -31,15 +31,15 @@ def check_alone(source: InflowSource, check_site: SiteCheck) -> list[str]:
 
 def check_catchment(source: InflowSource) -> list[str]:
     """Of one catchment alone, which may be one of several that feed the dam."""
-    keys, site, feed, warnings = source.keys, source.site, source.feeds[0], []
+    keys, site, catchment, warnings = source.keys, source.site, source.catchments[0], []
     name = site.record.name
     if keys.reservoir.inflow_from and name not in keys.reservoir.inflow_from:
         return source.weather.check() if keys.is_generated else []
     lake = source.lake if name in keys.sites([name]) else None
     if lake and lake.is_assumed:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
-    if feed.chosen_model:
-        _ = feed.area_km2
+    if catchment.chosen_model:
+        _ = catchment.area_km2
         _check_scenarios(keys, site)
         warnings += site.design().check() + _check_fitted(site)
     if not keys.is_generated:
@@ -47,10 +47,10 @@ def check_catchment(source: InflowSource) -> list[str]:
     if keys.fragments_from and not site.model.core.needs_intensity:
         problem = f"{site.model.name} takes daily rain; remove this, or use a sub-daily model"
         raise SettingsError(problem, "fragments_from")
-    recorded_air(site.model, feed.record)
+    recorded_air(site.model, catchment.record)
     if "pet" in site.model.needs:
-        with_demand(site.model, feed.record).get("pet")
-    warnings += source.weather.check(wanted_weather([feed], lake)[name])
+        with_demand(site.model, catchment.record).get("pet")
+    warnings += source.weather.check(wanted_weather([catchment], lake)[name])
     return warnings + generated_warnings(site.model, source.weather.fragments is not None)
 
 
@@ -122,15 +122,15 @@ def check_together(
 
 def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
     """What needs all of a dam's catchments."""
-    keys, feeds, lake, days = source.keys, source.feeds, source.lake, source.recorded_days
+    keys, catchments, lake, days = source.keys, source.catchments, source.lake, source.recorded_days
     warnings = []
     if not keys.is_generated or keys.follows_record:
         if not days.count:
             problem = "these catchments' records share no day; name others"
             raise SettingsError(problem, "reservoir.inflow_from")
         if keys.is_modelled:
-            for feed in feeds:
-                recorded_forcing(feed.model, feed.over(days))
+            for catchment in catchments:
+                catchment.forcing(days)
         else:
             warnings = _check_observed(source, allows_gaps)
             days = source.recorded.gauged_days
@@ -138,14 +138,14 @@ def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
         if keys.warm_up >= days.count:
             raise SettingsError(f"this leaves nothing of {days}; use fewer", "warm_up_days")
         for name in filter(None, (lake.column, "rain")) if lake else ():
-            feeds[0].over(days).unbroken(name)
+            catchments[0].over(days).unbroken(name)
     if keys.generator_sets is None and 1 < source.nest.generator_sets < _ADVISED_DRAWS:
         nest = source.nest
         warnings.append(
             f"{nest.rains} replicates share only {nest.generator_sets} draws of the climate, so "
             f"one wet or dry draw may sway the answer and its checks; use {REPLICATES} or more"
         )
-    area, reservoir = total_area(feeds), keys.reservoir
+    area, reservoir = total_area(catchments), keys.reservoir
     if lake and area and reservoir.lake_in_catchment and reservoir.areas_km2[-1] > area:
         problem = f"the lake is larger than its catchment of {area:g} km²; check the units"
         raise SettingsError(problem, "reservoir.areas_km2")
@@ -154,17 +154,17 @@ def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
 
 def _check_observed(source: InflowSource, allows_gaps: bool) -> list[str]:
     recorded, every = source.recorded, source.recorded_days
-    for feed in source.feeds:
-        feed.observed(every)
-    days = shared_days([every, *(feed.gauged_days for feed in recorded.feeds)])
+    for catchment in source.catchments:
+        catchment.observed(every)
+    days = shared_days([every, *(catchment.gauged_days for catchment in recorded.parts)])
     if not days.count:
         raise SettingsError(f"there is no gauged flow in {every}; choose another period", "inflow")
-    for feed in source.feeds:
-        if feed.chosen_model:
-            recorded_forcing(feed.model, feed.over(days))
+    for catchment in source.catchments:
+        if catchment.chosen_model:
+            catchment.forcing(days)
         elif not allows_gaps:
             try:
-                feed.over(days).unbroken("flow")
+                catchment.over(days).unbroken("flow")
             except SettingsError as error:
                 remedy = 'To fill the gaps from a fitted model, add parameters_from = "fit"'
                 raise SettingsError(f"{error.problem}. {remedy}") from None

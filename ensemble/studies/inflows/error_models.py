@@ -6,8 +6,8 @@ from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.generators.runoff_errors.fitting import noise_weights
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, models_to_json
 from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
-from gilgai.ensemble.network.inflow.recorded import RecordedFeed
-from gilgai.ensemble.network.inflow.runs import days_of
+from gilgai.ensemble.network.inflow.days import days_of
+from gilgai.ensemble.network.inflow.recorded import CatchmentFlows
 from gilgai.ensemble.studies.inflows.runs import run_pilot
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
 from gilgai.ensemble.timeseries.years import whole_years
@@ -22,27 +22,29 @@ _SAME_CLIMATE_SHARE = 0.9  # of the generator's years, that the model can run th
 def fit_error_models(source: InflowSource, results: Results) -> None:
     """Store one for each catchment that has enough gauged flow. The generator must be fitted."""
     models: dict[str, ErrorModel] = {}
-    feeds = source.recorded.feeds
-    if any(feed.errors for feed in feeds):
-        weights = noise_weights([feed.errors for feed in _with_neighbours(source) if feed.errors])
-        for index, feed in enumerate(feeds):
-            if feed.errors:
-                site = feed.gauge.site
+    catchments = source.recorded.parts
+    if any(catchment.errors for catchment in catchments):
+        weights = noise_weights(
+            [catchment.errors for catchment in _with_neighbours(source) if catchment.errors]
+        )
+        for index, catchment in enumerate(catchments):
+            if catchment.errors:
+                site = catchment.gauge.site
                 models[site] = _error_model(source, index, weights[site], results)
     results.write(ERROR_FIT, models_to_json(models))
 
 
-def _with_neighbours(source: InflowSource) -> list[RecordedFeed]:
+def _with_neighbours(source: InflowSource) -> list[CatchmentFlows]:
     """The catchments whose errors go together, in an order that is the same for each dam."""
     if source.keys.reservoir.inflow_from or len(source.weather.histories) == 1:
-        return source.recorded.feeds
-    return [InflowSource(source.keys, site).recorded.feeds[0] for site in source.site.group]
+        return source.recorded.parts
+    return [InflowSource(source.keys, site).recorded.parts[0] for site in source.site.group]
 
 
 def _error_model(
     source: InflowSource, index: int, weights: dict[str, float], results: Results
 ) -> ErrorModel:
-    recorded, pilot = source.recorded.feeds[index], _pilot(source, index, results)
+    recorded, pilot = source.recorded.parts[index], _pilot(source, index, results)
     assert recorded.errors
     fitted_days = 365 * len(source.weather.history.years)
     is_same_climate = recorded.days.count >= _SAME_CLIMATE_SHARE * fitted_days
@@ -54,7 +56,7 @@ def _error_model(
 
 
 def _pilot(source: InflowSource, index: int, results: Results) -> MonthlyFlows | None:
-    """One feed's runoff from replicates that no member has, unless the model is too costly."""
+    """One catchment's runoff from replicates that no member has, unless the model is too costly."""
     lanes, first_month = source.most_lanes, source.first_month
     each_year = source.lane_seconds(whole_years(1)) / len(source.sites)
     years = min(int(_MOST_PILOT_SECONDS / (lanes * each_year)), _PILOT_YEARS)
@@ -63,7 +65,7 @@ def _pilot(source: InflowSource, index: int, results: Results) -> MonthlyFlows |
     lanes, years = source.weather.available(lanes, years)
     days, sets = whole_years(years, first_month, source.weather.first_year), source.spread(lanes)
     run = run_pilot(source, index, sets, days, results)
-    wetness, trickle = source.wetness(index, sets), source.recorded.feeds[index].gauge.trickle
+    wetness, trickle = source.wetness(index, sets), source.recorded.parts[index].gauge.trickle
     with np.errstate(all="ignore"):  # a failed lane's may be anything
         parts = [
             MonthlyFlows.of(days_of(days, year), tile["inflow"][:, :lanes] / wetness, trickle)

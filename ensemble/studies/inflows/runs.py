@@ -11,7 +11,7 @@ from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.generators.weather.scenarios import Scenario, scenario_lanes
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.network.inflow.catchments import Feed
+from gilgai.ensemble.network.inflow.catchments import Subcatchment
 from gilgai.ensemble.network.inflow.runs import Inflow, ModelledInflow, RecordedInflow
 from gilgai.ensemble.network.inflow.weather import (
     CatchmentWeather,
@@ -31,7 +31,9 @@ def run_members(
     """The study's own inflow, with these outputs of the model beside it."""
     if not source.keys.is_modelled:
         timeline, series = source.timeline, source.recorded.gauged_series(source.timeline)
-        return RecordedInflow(series, source.feeds[0], timeline, source.first_month, source.lake)
+        return RecordedInflow(
+            series, source.catchments[0], timeline, source.first_month, source.lake
+        )
     replicates, sets = np.divmod(np.array(members), source.parameter_sets)
     return run_sets(source, sets, replicates, results, outputs)
 
@@ -56,48 +58,53 @@ def run_values(
     outputs: Sequence[str] = (),
     errors: Sequence[RunoffErrors | None] = (),
 ) -> Inflow:
-    """As `run_sets`, given each feed's parameters."""
-    feeds = _feeds_with(source, values, [*source.keys.climates.values()])
+    """As `run_sets`, given each catchment's parameters."""
+    catchments = _catchments_with(source, values, [*source.keys.climates.values()])
     if source.keys.is_generated:
-        weather = _generated_weather(source, feeds, replicates, results)
+        weather = _generated_weather(source, catchments, replicates, results)
     else:
-        weather = _recorded_weather(source, feeds, len(replicates))
-    return ModelledInflow(feeds, weather, source.timeline, source.first_month, outputs, errors)
+        weather = _recorded_weather(source, catchments, len(replicates))
+    return ModelledInflow(catchments, weather, source.timeline, source.first_month, outputs, errors)
 
 
 def run_pilot(
-    source: InflowSource, feed: int, sets: np.ndarray, days: Timeline, results: Results
+    source: InflowSource, catchment: int, sets: np.ndarray, days: Timeline, results: Results
 ) -> Inflow:
-    """One feed's runoff as the model gives it, from other replicates of the fitted generator."""
-    feeds = _feeds_with(source, source.parameters(sets), [Scenario()])[feed : feed + 1]
-    wanted, first_month = wanted_weather(feeds, None), source.first_month
+    """One catchment's runoff as the model gives it, from replicates that no member has."""
+    catchments = _catchments_with(source, source.parameters(sets), [Scenario()])[
+        catchment : catchment + 1
+    ]
+    wanted, first_month = wanted_weather(catchments, None), source.first_month
     fragments = {site: days for site, days in source.fragments_by_site().items() if site in wanted}
     replicates = source.weather.replicates(
         results, np.arange(len(sets)), wanted, fragments, stream=f"{source.keys.stream} pilot"
     )
     weather = SyntheticWeather(
-        feeds, replicates, first_month, None, GENERATED_WARM_UP_DAYS, days.at(0)
+        catchments, replicates, first_month, None, GENERATED_WARM_UP_DAYS, days.at(0)
     )
-    return ModelledInflow(feeds, weather, days, first_month)
+    return ModelledInflow(catchments, weather, days, first_month)
 
 
-def _feeds_with(
+def _catchments_with(
     source: InflowSource, values: Sequence[Values], scenarios: Sequence[Scenario]
-) -> list[Feed]:
+) -> list[Subcatchment]:
     """With the members' parameters under each scenario in turn."""
-    steps, feeds = source.site.model.weather_steps, []
+    steps, catchments = source.site.model.weather_steps, []
     finds_evaporation = steps is not None and not steps.uses("recorded")
-    for feed, parameters in zip(source.feeds, values, strict=True):
+    for catchment, parameters in zip(source.catchments, values, strict=True):
         tiled = {path: np.tile(value, len(scenarios)) for path, value in parameters.items()}
         for path, value in parameters.items():
             if finds_evaporation and path.endswith(".evaporation_multiplier"):
                 tiled[path] = np.outer([s.evaporation[0] for s in scenarios], value).ravel()
-        feeds.append(dataclasses.replace(feed, values=tiled))
-    return feeds
+        catchments.append(dataclasses.replace(catchment, values=tiled))
+    return catchments
 
 
 def _generated_weather(
-    source: InflowSource, feeds: Sequence[Feed], replicates: np.ndarray, results: Results
+    source: InflowSource,
+    catchments: Sequence[Subcatchment],
+    replicates: np.ndarray,
+    results: Results,
 ) -> CatchmentWeather:
     keys, start, generator_sets = source.keys, source.timeline.at(0), None
     # A sensitivity study has one set, and members of its own choosing that no nest describes.
@@ -106,7 +113,7 @@ def _generated_weather(
     drawn = source.weather.replicates(
         results,
         replicates,
-        wanted_weather(feeds, source.lake),
+        wanted_weather(catchments, source.lake),
         source.fragments_by_site(),
         [*keys.climates.values()],
         generator_sets,
@@ -114,27 +121,27 @@ def _generated_weather(
     )
     warm_up = None if keys.follows_record else keys.warm_up
     return SyntheticWeather(
-        feeds, drawn, source.first_month, source.lake, warm_up, start, source.lead_in_years
+        catchments, drawn, source.first_month, source.lake, warm_up, start, source.lead_in_years
     )
 
 
 def _recorded_weather(
-    source: InflowSource, feeds: Sequence[Feed], members: int
+    source: InflowSource, catchments: Sequence[Subcatchment], members: int
 ) -> CatchmentWeather:
     _, changes = scenario_lanes([*source.keys.climates.values()], members)
     return RecordedWeather(
-        feeds, source.recorded_days, source.keys.warm_up_days, source.lake, changes
+        catchments, source.recorded_days, source.keys.warm_up_days, source.lake, changes
     )
 
 
 def _errors(
     source: InflowSource, sets: np.ndarray, replicates: np.ndarray, results: Results
 ) -> list[RunoffErrors | None]:
-    """Each feed's, if it has a gauge."""
+    """Each catchment's, if it has a gauge."""
     models, keys, nest = models_from_json(str(results.read(ERROR_FIT))), source.keys, source.nest
-    streams: list[RunoffErrors | None] = [None] * len(source.feeds)
-    for index, feed in enumerate(source.feeds):
-        if model := models.get(feed.record.name):
+    streams: list[RunoffErrors | None] = [None] * len(source.catchments)
+    for index, catchment in enumerate(source.catchments):
+        if model := models.get(catchment.name):
             streams[index] = stream = RunoffErrors(
                 model,
                 ReplicateSeeds(source.site.seed, keys.stream, replicates.tolist()),

@@ -14,7 +14,8 @@ from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.network.inflow.catchments import Feed, Lake, part_of, shared_days, total_area
+from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment, total_area
+from gilgai.ensemble.network.inflow.days import part_of, shared_days
 from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
@@ -70,11 +71,11 @@ class InflowSource:
     # Catchments and reservoir
 
     @functools.cached_property
-    def feeds(self) -> list[Feed]:
+    def catchments(self) -> list[Subcatchment]:
         keys = self.keys
         model = self.site.model if keys.is_modelled else self.site.chosen_model
         return [
-            Feed(keys.within_period(site), keys.reservoir.area_of(site.record.name), model)
+            Subcatchment(keys.within_period(site), keys.reservoir.area_of(site.record.name), model)
             for site in self.sites
         ]
 
@@ -83,12 +84,12 @@ class InflowSource:
         if self._recorded:
             return self._recorded
         if not self.site.chosen_model:
-            return RecordedFlows(self.feeds)
+            return RecordedFlows(self.catchments)
         sets = self.spread(min(self.parameter_sets, _MOST_SETS, self.site.model.lanes))
-        pairs = zip(self.feeds, self.parameters(sets), strict=True)
-        feeds = [dataclasses.replace(feed, values=values) for feed, values in pairs]
+        pairs = zip(self.catchments, self.parameters(sets), strict=True)
+        catchments = [dataclasses.replace(catchment, values=values) for catchment, values in pairs]
         # A generated warm-up says nothing of how the model starts on the record.
-        return RecordedFlows(feeds, self.keys.is_generated or self.keys.warm_up_days is None)
+        return RecordedFlows(catchments, self.keys.is_generated or self.keys.warm_up_days is None)
 
     @functools.cached_property
     def lake(self) -> Lake | None:
@@ -97,7 +98,7 @@ class InflowSource:
 
     @functools.cached_property
     def dam(self) -> Dam:
-        return Dam(self.keys.reservoir, total_area(self.feeds), self.first_month, self.step)
+        return Dam(self.keys.reservoir, total_area(self.catchments), self.first_month, self.step)
 
     # Time
 
@@ -107,7 +108,7 @@ class InflowSource:
 
     @functools.cached_property
     def recorded_days(self) -> Timeline:
-        return shared_days([feed.record.timeline for feed in self.feeds])
+        return shared_days([catchment.days for catchment in self.catchments])
 
     @functools.cached_property
     def compared_days(self) -> Timeline:
@@ -128,7 +129,7 @@ class InflowSource:
 
     @property
     def gauge_step(self) -> int:
-        step = max(feed.record.step_of("flow") for feed in self.feeds)
+        step = max(catchment.record.step_of("flow") for catchment in self.catchments)
         return DAY if DAY % step else step
 
     @functools.cached_property
@@ -200,19 +201,19 @@ class InflowSource:
         """So many sets of parameters, evenly chosen."""
         return np.arange(count) * self.parameter_sets // count
 
-    def wetness(self, feed: int, sets: np.ndarray) -> Floats:
+    def wetness(self, catchment: int, sets: np.ndarray) -> Floats:
         """Each set's mean runoff from the recorded weather, over that of all sets."""
         if self.parameter_sets == 1:
             return np.ones(len(sets))
-        recorded = self.recorded.feeds[feed]
+        recorded = self.recorded.parts[catchment]
         distinct, places = np.unique(sets, return_inverse=True)
-        runoff = recorded.runoff(self.parameters(distinct)[feed])
+        runoff = recorded.runoff(self.parameters(distinct)[catchment])
         totals = np.add.accumulate(runoff)[-1]  # in order, whatever the number of sets
         ratios = totals / recorded.gauge.simulated.sum()
         return np.where(ratios > 0, ratios, 1)[places]
 
     def parameters(self, sets: np.ndarray) -> list[Values]:
-        """Each feed's, in these sets."""
+        """Each catchment's, in these sets."""
         return [grid_members(site.design(), sets) for site in self.sites]
 
     def lane_seconds(self, timeline: Timeline) -> float:

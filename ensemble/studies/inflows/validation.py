@@ -113,7 +113,7 @@ def prepare_checks(source: InflowSource, results: Results) -> None:
 
 def _judge_model(source: InflowSource, results: Results) -> None:
     """Refuse one that is far from a gauge. Of several catchments, the worst figures are stored."""
-    gauges = [feed.gauge for feed in source.recorded.feeds]
+    gauges = [catchment.gauge for catchment in source.recorded.parts]
     for gauge in gauges:
         if is_volume_grave(gauge.volume_ratio - 1):
             problem = f"gives {gauge.volume_ratio:.3g} times the gauged volume"

@@ -11,7 +11,7 @@ from gilgai.ensemble.network.inflow import buffer as buffers
 from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows
 from gilgai.ensemble.network.reservoir.operation import InflowYear, Trials
-from gilgai.ensemble.network.reservoir.search import Search
+from gilgai.ensemble.network.reservoir.search import ReservoirSearch
 from gilgai.ensemble.running.keeping import Keeper
 from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.studies.inflows.source import InflowSource
@@ -66,7 +66,9 @@ class Block:
         # It must not depend on the task's size: with restrictions, the candidates can matter.
         is_long = lane_bytes(study, source) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
         passes = LANES if is_long else 1, is_wide and not is_long, self._buffer.lead_in
-        self._search = Search(self._dam, self._buffer.again, study.reliability_measure, *passes)
+        self._search = ReservoirSearch(
+            self._dam, self._buffer.again, study.reliability_measure, *passes
+        )
 
     def _trials(self, capacity: Floats, demand: Floats) -> Trials:
         in_lanes = self._is_wide and len(capacity) < LANES

@@ -25,11 +25,11 @@ def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
     if is_annual and is_chosen and not (years[0].is_whole and years[-1].is_whole):
         warnings.append("a part year at either end counts in full if it fails, and in part if not")
     first_day = timeline.start.astype("datetime64[D]")
-    for feed in source.feeds if study.follows_record else ():
-        if feed.record.timeline.index(first_day) < feed.record.timeline.count:
+    for catchment in source.catchments if study.follows_record else ():
+        if catchment.days.index(first_day) < catchment.days.count:
             warnings.append(
                 f"today is taken as {first_day}, when the first of the records ends, though "
-                f"'{feed.record.name}' goes on; give initial_storage for that day"
+                f"'{catchment.name}' goes on; give initial_storage for that day"
             )
     silt = study.reservoir.sediment_ml * len(years)
     if silt >= (least := min(study.capacities_ml, default=np.inf)) and silt:

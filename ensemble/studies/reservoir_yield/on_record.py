@@ -8,7 +8,7 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
 from gilgai.ensemble.core.spread import quantiles
-from gilgai.ensemble.network.inflow.catchments import part_of
+from gilgai.ensemble.network.inflow.days import part_of
 from gilgai.ensemble.network.inflow.runs import Inflow, RecordedInflow
 from gilgai.ensemble.studies.inflows import checks
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
@@ -80,7 +80,7 @@ def write_record_answers(study: YieldKeys, source: InflowSource, results: Result
     def answers(daily: Floats, over: Timeline) -> dict[str, Floats]:
         if not over.count or np.isnan(daily).any():
             return {}
-        keys = source.feeds[0], over, source.first_month, source.lake
+        keys = source.catchments[0], over, source.first_month, source.lake
         return _answers(study, source, RecordedInflow({"inflow": daily}, *keys), 1)
 
     years = round(days.count / DAYS_PER_YEAR)

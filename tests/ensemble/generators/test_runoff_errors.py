@@ -13,7 +13,7 @@ from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.generators.runoff_errors.regression import _MEMORIES, _log_likelihoods, regress
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
-from gilgai.ensemble.network.inflow.runs import days_of
+from gilgai.ensemble.network.inflow.days import days_of
 from gilgai.ensemble.timeseries.years import whole_years, years_in
 
 DAYS = whole_years(40)
