@@ -25,7 +25,7 @@ from gilgai.ensemble.studies.base import (
 )
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
-from gilgai.ensemble.studies.synthetic.verdicts import OWN, climate_warnings
+from gilgai.ensemble.studies.synthetic.verdicts import RAINFALL_VERDICTS, climate_warnings
 from gilgai.ensemble.studies.synthetic.weather_source import (
     ADVISED_REPLICATES,
     SECONDS_PER_GENERATED_DAY,
@@ -162,7 +162,9 @@ class Rainfall(Study):
         return layout
 
     def _verdict_variables(self, sites: Sequence[Site]) -> Layout:
-        return OWN.layout("catchment", statistics_for([self.weather(site) for site in sites]))
+        return RAINFALL_VERDICTS.layout(
+            "catchment", statistics_for([self.weather(site) for site in sites])
+        )
 
     def prepare(self, task: Task) -> None:
         site, results = task.site, task.results
@@ -196,7 +198,7 @@ class Rainfall(Study):
         names = results.read("statistic").tolist()
         observed = {name: results.read(f"observed_{name}") for name in names}
         generated = {name: results.read(name) for name in names}
-        OWN.write(results, observed, generated, self.weather(site).allowance())
+        RAINFALL_VERDICTS.write(results, observed, generated, self.weather(site).allowance())
 
     def answer(self, results: xarray.Dataset) -> Answer:
         rows, notes = [], []
@@ -213,5 +215,5 @@ class Rainfall(Study):
                 notes.append(f"{catchment}: the record's {description(found)}")
         header = ["catchment", "recorded mean", "generated mean", "recorded sd", "generated sd"]
         title = f"annual rain from {self.keys.replicates_from or self.keys.generator}, mm"
-        warnings = climate_warnings(results, "catchment", OWN)
+        warnings = climate_warnings(results, "catchment", RAINFALL_VERDICTS)
         return Answer(title, [*header, "gates passed"], rows, notes, warnings)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -11,10 +10,11 @@ import numpy as np
 from gilgai.ensemble.core.answer import Answer, as_text, failures, with_error
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, LEAST_YEARS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
-from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdict
-from gilgai.ensemble.studies.floods.parting import Verdict, verdict_text
+from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_comparison
+from gilgai.ensemble.studies.floods.parting import Comparison, comparison_text
 from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warnings
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.synthetic.verdicts import each_site
 from gilgai.ensemble.timeseries.steps import DAY, describe_step
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _MOST_OUTSIDE = 0.35  # of the gauged maxima; ranks go together, so chance alone
 
 def duration_text(days: float) -> str:
     text = describe_step(round(float(days) * DAY))
-    return text + "s" * (float(days) > 1 and text.endswith("day"))
+    return f"{text}s" if float(days) > 1 and text.endswith("day") else text
 
 
 def probability_text(period: float) -> str:
@@ -55,9 +55,9 @@ def _period_cells(period: float) -> list[str]:
 
 def _by_duration(results: xarray.Dataset) -> Iterator[tuple[str, str, xarray.Dataset]]:
     """Each catchment's name, each duration in words, and the results for the two."""
-    for index, name in enumerate(results["catchment"].values):
+    for name, site in each_site(results, "catchment"):
         for place, days in enumerate(results["duration"].values):
-            yield str(name), duration_text(days), results.isel(catchment=index, duration=place)
+            yield name, duration_text(days), site.isel(duration=place)
 
 
 def _gauge_table(study: DamKeys, results: xarray.Dataset) -> Answer:
@@ -88,8 +88,7 @@ def _gauge_notes(results: xarray.Dataset) -> Iterator[str]:
     """What each gauge's analysis rests on, at the shortest duration that it has."""
     if "gauged_frequency" not in results:
         return
-    for index, name in enumerate(results["catchment"].values):
-        site = results.isel(catchment=index).sortby("duration")
+    for name, site in each_site(results.sortby("duration"), "catchment"):
         counts = site["gauged_maximum"].count("rank").values
         years, floods = counts.max(), site["gauged_flood_years"].values[counts.argmax()]
         if not years:
@@ -121,11 +120,11 @@ def _against_the_gauge(study: DamKeys, results: xarray.Dataset) -> tuple[list[st
     """Notes and warnings, with at most one for each catchment and duration."""
     notes, warnings = [], []
     for name, duration, floods in _by_duration(results):
-        verdict = Verdict([], [])
+        comparison = Comparison([], [])
         if study.is_modelled and has_gauge_curves(floods):
-            verdict = stored_verdict(floods)
-        text = verdict_text(verdict, f"floods over {duration}")
-        if verdict.partings:
+            comparison = stored_comparison(floods)
+        text = comparison_text(comparison, f"floods over {duration}")
+        if comparison.partings:
             warnings.append(f"{name}: {text}")
         elif by_rank := _rank_warning(floods, duration):  # it sees the frequent floods as well
             warnings.append(f"{name}: {by_rank}")
@@ -135,8 +134,7 @@ def _against_the_gauge(study: DamKeys, results: xarray.Dataset) -> tuple[list[st
 
 
 def _beyond_reach(study: DamKeys, results: xarray.Dataset) -> Iterator[str]:
-    for index, name in enumerate(results["catchment"].values):
-        site = results.isel(catchment=index)
+    for name, site in each_site(results, "catchment"):
         years, periods = int(site["distinct_years"]), site["return_period"].values
         if years and periods[-1] * YEARS_FOR_EACH > years:
             yield (
@@ -153,33 +151,36 @@ def _beyond_reach(study: DamKeys, results: xarray.Dataset) -> Iterator[str]:
                 )
 
 
+def _frequency_table(study: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[list[str]]]:
+    columns, rows = _columns(results), []
+    sites, periods = results["catchment"].values, results["return_period"].values
+    scenarios = results["scenario"].values[: 1 + len(study.scenarios)]  # not a stress test's
+    for index in np.ndindex(len(sites), len(scenarios), len(periods)):
+        row = [str(sites[index[0]])]
+        if study.scenarios:
+            row.append(str(scenarios[index[1]]))
+        row += _period_cells(periods[index[2]])
+        for title, (values, errors) in columns.items():
+            text = with_error(values[index], errors[index], 2 if "level" in title else 0)
+            row.append(BEYOND if np.isnan(values[index]) else text)
+        rows.append(row)
+    labels = ["catchment", "scenario"] if study.scenarios else ["catchment"]
+    return [*labels, *_PERIOD_HEADER, *columns], rows
+
+
 def flood_answer(study: DamKeys, results: xarray.Dataset) -> Answer:
-    columns, named, rows = _columns(results), 1 + len(study.scenarios), []
-    axes = [results[dim].values for dim in ("catchment", "scenario", "return_period")]
-    axes[1] = axes[1][:named]
-    for index in itertools.product(*(range(len(axis)) for axis in axes)):
-        site, scenario, period = (axis[i] for axis, i in zip(axes, index, strict=True))
-        cells = [
-            BEYOND
-            if np.isnan(values[index])
-            else with_error(values[index], errors[index], 2 * ("level" in title))
-            for title, (values, errors) in columns.items()
-        ]
-        rows.append([str(site), *[str(scenario)] * (named > 1), *_period_cells(period), *cells])
-    header = ["catchment", *["scenario"] * (named > 1), *_PERIOD_HEADER, *columns]
+    header, rows = _frequency_table(study, results)
     notes, cautions = notes_and_warnings(findings(study, results))
-    kind = (
-        "Monte Carlo standard error"
-        if study.is_generated
-        else "standard error of so short a record"
-    )
+    kind = "standard error of so short a record"
+    if study.is_generated:
+        kind = "Monte Carlo standard error"
     notes.append(
         f"AEP is the annual exceedance probability, and ± is the {kind}. "
         "None of this is a probable maximum flood"
     )
     if not study.is_generated:
-        for name, years in zip(axes[0], results["distinct_years"].values, strict=True):
-            notes.append(f"{name}: this rests on {years} whole years")
+        for name, site in each_site(results, "catchment"):
+            notes.append(f"{name}: this rests on {int(site['distinct_years'])} whole years")
     agreements, partings = _against_the_gauge(study, results)
     notes += [*_gauge_notes(results), *agreements]
     warnings = [*failures(results["status"]), *partings, *_beyond_reach(study, results), *cautions]

@@ -37,18 +37,18 @@ def frequency_curve(maxima: Floats, nest: Nest, periods: Floats) -> tuple[Floats
 
     Parameter sets share their weather, so they add no years. NaN is beyond what the years support.
     """
-    every, counts = ranked(maxima), np.isfinite(maxima).sum(axis=1)
+    pooled, counts = ranked(maxima), np.isfinite(maxima).sum(axis=1)
     years = nest.by_rain(counts).max(axis=1).sum()
     chances = _supported(periods, years)
-    curve = exceeded(every, chances)
+    curve = exceeded(pooled, chances)
     with quietly():
         shares = np.array([(maxima > level).sum(axis=1) / counts for level in curve]).T
         error = np.fmax(nest.error_of_mean(shares), np.sqrt(chances * (1 - chances) / years))
-    high, low = (exceeded(every, chances + side * _REACH * error) for side in (-1, 1))
+    high, low = (exceeded(pooled, chances + side * _REACH * error) for side in (-1, 1))
     band = np.full((len(BAND), len(periods)), np.nan)
     if nest.generator_sets * nest.parameter_sets > 1:
         sets = nest.table(maxima).swapaxes(1, 2).reshape(-1, nest.replicates * maxima.shape[1])
-        each = [exceeded(own, _supported(periods, len(own))) for own in map(ranked, sets)]
+        each = [exceeded(of_set, _supported(periods, len(of_set))) for of_set in map(ranked, sets)]
         band = quantiles(np.array(each), BAND)
     return curve, (high - low) / (2 * _REACH), band
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, fitted_curve, floods_among
-from gilgai.ensemble.studies.floods.parting import Verdict, compare_curves
+from gilgai.ensemble.studies.floods.parting import Comparison, compare_curves
 
 if TYPE_CHECKING:
     import xarray
@@ -54,7 +54,7 @@ def has_gauge_curves(results: xarray.Dataset) -> bool:
     return "gauged_frequency" in results and bool(results["gauged_frequency"].notnull().any())
 
 
-def stored_verdict(results: xarray.Dataset) -> Verdict:
+def stored_comparison(results: xarray.Dataset) -> Comparison:
     """On the baseline's curve, for one catchment and duration."""
     return compare_curves(
         results["return_period"].values,

@@ -53,11 +53,11 @@ class Maxima:
         rain = np.broadcast_to(rain[:, : self._members], (len(rain), self._members))
         if per_day > 1:
             rain = np.add.accumulate(rain.reshape(-1, per_day, self._members), axis=1)[:, -1]
-        own = rain, storage[per_day - 1 :: per_day, : self._members]
+        daily = rain, storage[per_day - 1 :: per_day, : self._members]
         days = self._peak_days + 1 + np.arange(-_REMEMBERED_DAYS, 0)[:, None]
         earlier = self._days_before[:, np.minimum(days, -1), members]
-        lead_up = np.where(days < 0, earlier, [v[np.maximum(days, 0), members] for v in own])
-        pairs = zip(self._days_before, own, strict=True)
+        lead_up = np.where(days < 0, earlier, [v[np.maximum(days, 0), members] for v in daily])
+        pairs = zip(self._days_before, daily, strict=True)
         joined = [np.concatenate([old, new[-_REMEMBERED_DAYS:]]) for old, new in pairs]
         self._days_before = np.array(joined)[:, -_REMEMBERED_DAYS:]
 
@@ -74,7 +74,6 @@ class Maxima:
 
 def storm_classes(one_day: Floats, three_days: Floats, antecedent: Floats) -> Integers:
     """Each flood's place in a table of `STORM_TYPES` by `WETNESS`, or -1 if it is not known."""
-    classes = len(WETNESS) * (one_day < BURST_SHARE * three_days) + np.digitize(
-        antecedent, WETNESS_EDGES
-    )
+    is_prolonged = one_day < BURST_SHARE * three_days
+    classes = np.where(is_prolonged, len(WETNESS), 0) + np.digitize(antecedent, WETNESS_EDGES)
     return np.where(np.isnan(three_days + antecedent), -1, classes)

@@ -21,12 +21,12 @@ class Parting:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Comparison:
     periods: Sequence[float]  # at which both have a flood
     partings: Sequence[Parting]
 
 
-def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floats) -> Verdict:
+def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floats) -> Comparison:
     """`fits` are (distributions, periods), and `bands` are (distributions, 2, periods).
 
     The record cannot say which distribution is right, so a flood within either band agrees with it.
@@ -40,7 +40,7 @@ def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floa
             differences = np.abs(simulated[places] / fits[:, places] - 1).min(axis=0)
             first, last = periods[places[0]], periods[places[-1]]
             partings.append(Parting(first, last, bool(low), differences.min(), differences.max()))
-    return Verdict(periods[known].tolist(), partings)
+    return Comparison(periods[known].tolist(), partings)
 
 
 def _span_text(first: float, last: float) -> str:
@@ -56,17 +56,16 @@ def _parting_text(parting: Parting) -> str:
     return f"{size} {way} {_span_text(parting.first, parting.last)}"
 
 
-def verdict_text(verdict: Verdict, floods: str) -> str:
+def comparison_text(comparison: Comparison, floods: str) -> str:
     """`floods` names them, such as "floods over 1 day". It is empty if nothing was compared."""
-    if not verdict.periods:
+    if not comparison.periods:
         return ""
-    if not verdict.partings:
-        span = _span_text(verdict.periods[0], verdict.periods[-1])
+    if not comparison.partings:
+        span = _span_text(comparison.periods[0], comparison.periods[-1])
         return f"simulated {floods} lie within the gauge's 5-95% bands {span}"
-    text = (
-        f"simulated {floods} part from the gauge's 5-95% bands: beside its nearer curve they are "
-    )
-    text += ", and ".join(map(_parting_text, verdict.partings))
-    if any(parting.is_low for parting in verdict.partings):
+    sizes = ", and ".join(map(_parting_text, comparison.partings))
+    text = f"simulated {floods} part from the gauge's 5-95% bands: "
+    text += f"beside its nearer curve they are {sizes}"
+    if any(parting.is_low for parting in comparison.partings):
         text += ". A design from floods that are too low is unsafe"
     return text

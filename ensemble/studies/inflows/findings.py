@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,13 @@ from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT
 from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, chance_text, change_warning
-from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE, OF_INFLOW, climate_warnings
+from gilgai.ensemble.studies.synthetic.verdicts import (
+    INFLOW_VERDICTS,
+    WEATHER_VERDICTS,
+    FailedGate,
+    each_site,
+    gates_warning,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -47,14 +53,13 @@ def notes_and_warnings(found: Iterable[Finding]) -> tuple[list[str], list[str]]:
     return [f.text for f in found if f.effect is None], [f.text for f in warnings]
 
 
-def each_site(keys: DamKeys, results: xarray.Dataset) -> Iterator[tuple[str, xarray.Dataset]]:
-    for index, name in enumerate(results[keys.site_dim].values):
-        yield str(name), results.isel({keys.site_dim: index})
+def _gauged_years(site: xarray.Dataset) -> int:
+    return int(site.get("filled_years", site["gauged_years"]))
 
 
 def is_gauged(site: xarray.Dataset) -> bool:
     """Whether the inflow's table is against observed flow, not the model's own on recorded rain."""
-    return int(site.get("filled_years", site["gauged_years"])) >= LEAST_GAUGED_YEARS
+    return _gauged_years(site) >= LEAST_GAUGED_YEARS
 
 
 def corrected_catchments(site: xarray.Dataset) -> list[str]:
@@ -64,53 +69,64 @@ def corrected_catchments(site: xarray.Dataset) -> list[str]:
 
 def findings(keys: DamKeys, results: xarray.Dataset) -> Iterator[Finding]:
     """On each site's baseline."""
-    for name, every in each_site(keys, results):
-        site = every.isel(scenario=0)
-        parts = _of_inflow(keys, site), _of_model(keys, site), _of_gauge(keys, site)
-        for finding in (finding for part in parts for finding in part):
+    for name, site in each_site(results.isel(scenario=0), keys.site_dim):
+        found = [*_of_inflow(keys, site), *_of_model(keys, site), *_of_gauge(keys, site)]
+        for finding in [*found, *_of_weather(site)]:
             yield Finding(f"{name}: {finding.text}", finding.effect)
-        yield from _of_weather(every.expand_dims(keys.site_dim), keys.site_dim)
 
 
-def _of_weather(site: xarray.Dataset, site_dim: str) -> Iterator[Finding]:
-    """`site` keeps its dimension."""
-    alone = site.isel({site_dim: 0})
-    rain = RainFindings.read(alone)
-    for text in climate_warnings(site, site_dim):
-        if rain and (change := change_warning(rain)) and text.endswith(change):
-            # The later years are half of the step from the mean, and runoff changes twice as much.
-            yield Finding(text, abs(rain.step) / 100)
-        elif any("year_minimum" in name for name in OF_CLIMATE.failed(alone)):
-            yield Finding(text, _DROUGHT_EFFECT)
-        else:
-            yield Finding(text, _OTHER_EFFECT)
+def _effect_of(failed: Sequence[FailedGate]) -> float:
+    return _DROUGHT_EFFECT if any(gate.is_drought for gate in failed) else _OTHER_EFFECT
+
+
+def _of_weather(site: xarray.Dataset) -> Iterator[Finding]:
+    if failed := WEATHER_VERDICTS.failed(site):
+        yield Finding(gates_warning(failed), _effect_of(failed))
+    if (rain := RainFindings.read(site)) and rain.has_changed:
+        # The later years are half of the step from the mean, and runoff changes twice as much.
+        yield Finding(change_warning(rain), abs(rain.step) / 100)
+
+
+class _Moment(NamedTuple):
+    """One of the `MOMENTS` of annual inflow, beside the gauge's."""
+
+    name: str
+    value: float  # ML
+    error: float  # relative to the gauge's; NaN if they are not compared
+    gauged_years: int
+    recorded_years: int
+
+    @property
+    def effect(self) -> float | None:
+        is_far = 100 * abs(self.error) > (INFLOW_STATISTICS[self.name].gate or 0)
+        return _EFFECT_OF_MOMENT[self.name] * abs(self.error) if is_far else None
+
+
+def _moment(keys: DamKeys, site: xarray.Dataset, name: str) -> _Moment:
+    value, error = float(site[f"inflow_{name}"].mean()), float(site[f"inflow_{name}_error"])
+    error = error if keys.is_modelled and error > -1 else np.nan
+    return _Moment(name, value, error, _gauged_years(site), int(site["recorded_years"]))
+
+
+def _moment_text(moment: _Moment, inflow: str) -> str:
+    name, value, error, gauged, recorded = moment
+    text = f"the {name.replace('_', ' ')} of {inflow} annual inflow is {as_text(value)} ML"
+    if not np.isnan(error):
+        text += f", against {as_text(value / (1 + error))} from the gauge ({error:+.1%})"
+        if gauged < recorded:
+            text += f", whose {gauged} whole years are extended by the model to all {recorded}"
+    return text
 
 
 def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
-    for moment in MOMENTS:
-        ours, error = float(site[f"inflow_{moment}"].mean()), float(site[f"inflow_{moment}_error"])
-        if keys.follows_record or np.isnan(ours):
-            continue
-        text = (
-            f"the {moment.replace('_', ' ')} of {keys.inflow} annual inflow is {as_text(ours)} ML"
-        )
-        if not (keys.is_modelled and error > -1):
-            yield Finding(text)
-            continue
-        text += f", against {as_text(ours / (1 + error))} from the gauge ({error:+.1%})"
-        gauged, every = (
-            int(site.get("filled_years", site["gauged_years"])),
-            int(site["recorded_years"]),
-        )
-        if gauged < every:
-            text += f", whose {gauged} whole years are extended by the model to all {every}"
-        is_far = 100 * abs(error) > (INFLOW_STATISTICS[moment].gate or 0)
-        yield Finding(text, _EFFECT_OF_MOMENT[moment] * abs(error) if is_far else None)
+    for moment in (_moment(keys, site, name) for name in MOMENTS):
+        if not (keys.follows_record or np.isnan(moment.value)):
+            yield Finding(_moment_text(moment, keys.inflow), moment.effect)
     worded = MOMENTS if np.isfinite(site["inflow_mean_error"]) else ()
-    if failed := [key for key in OF_INFLOW.failed(site) if key not in worded]:
+    if failed := [gate for gate in INFLOW_VERDICTS.failed(site) if gate.name not in worded]:
         against = "the observed" if is_gauged(site) else "runoff from recorded rain"
-        effect = _DROUGHT_EFFECT if any("minimum" in key for key in failed) else _OTHER_EFFECT
-        yield Finding(f"generated inflow is unlike {against} in {', '.join(failed)}", effect)
+        names = ", ".join(gate.name for gate in failed)
+        yield Finding(f"generated inflow is unlike {against} in {names}", _effect_of(failed))
     if "bias_correction" in site:  # only in a store of release 0.1.0
         scale, exponent, pivot = site["bias_correction"].values
         power = f"(Q / {as_text(pivot)} ML) ^ {exponent - 1:.3f}"
@@ -139,11 +155,13 @@ def _of_model(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
     if corrected:
         whose = f" of {', '.join(corrected)}" if keys.reservoir.inflow_from else ""
         text += f"; the generated inflow{whose} is corrected for its errors"
-    is_used_as_it_is = keys.is_modelled and not corrected
-    if abs(error) > (_FAR_VOLUME if is_used_as_it_is else _FAR_CORRECTED_VOLUME):
-        yield Finding(text, abs(error) if is_used_as_it_is else _DROUGHT_EFFECT)
-    else:
-        yield Finding(text, _DROUGHT_EFFECT if kge < POOR_KGE else None)
+    yield Finding(text, _effect_of_fit(error, kge, keys.is_modelled and not corrected))
+
+
+def _effect_of_fit(volume_error: float, kge: float, is_uncorrected: bool) -> float | None:
+    if is_uncorrected and abs(volume_error) > _FAR_VOLUME:
+        return abs(volume_error)
+    return _DROUGHT_EFFECT if abs(volume_error) > _FAR_CORRECTED_VOLUME or kge < POOR_KGE else None
 
 
 def _of_gauge(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:

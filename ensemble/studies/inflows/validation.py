@@ -14,7 +14,7 @@ from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
-from gilgai.ensemble.studies.synthetic.verdicts import OF_INFLOW
+from gilgai.ensemble.studies.synthetic.verdicts import INFLOW_VERDICTS
 from gilgai.ensemble.studies.synthetic.weather_source import judged_layout
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of, years_in
@@ -79,7 +79,7 @@ def member_checks_layout(keys: DamKeys) -> Layout:
 
 def verdicts_layout(keys: DamKeys) -> Layout:
     """What `reduce_checks` stores."""
-    layout = OF_INFLOW.layout(keys.site_dim, INFLOW_STATISTICS) if _is_judged(keys) else {}
+    layout = INFLOW_VERDICTS.layout(keys.site_dim, INFLOW_STATISTICS) if _is_judged(keys) else {}
     for moment, text in _MOMENT_TEXTS.items():
         error = f"relative error of the {text} inflow"
         layout[f"inflow_{moment}_error"] = Variable(keys.by_member[:2], "1", error)
@@ -237,4 +237,4 @@ def reduce_checks(keys: DamKeys, results: Results) -> None:
         if results.read("filled_years") >= LEAST_GAUGED_YEARS:
             observed |= of_gauge
         generated = dict(zip(INFLOW_STATISTICS, results.read("inflow_statistics").T, strict=True))
-        OF_INFLOW.write(results, observed, generated)
+        INFLOW_VERDICTS.write(results, observed, generated)

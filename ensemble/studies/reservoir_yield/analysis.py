@@ -90,16 +90,16 @@ class Block:
                 rain = rain + tile["lake_rain"].sum(axis=0)[: self._count]
             totals.append([gross, net])
             whole.append(year.is_whole)
-        every = np.array(totals)
-        self.annual = every[whole]
+        by_year = np.array(totals)
+        self.annual = by_year[whole]
         lake = max(self._dam.settings.areas_km2, default=0)
-        self._total_water = every[:, 1].cumsum(axis=0)[-1] + rain * lake
+        self._total_water = by_year[:, 1].cumsum(axis=0)[-1] + rain * lake
 
     @functools.cached_property
     def _flows(self) -> AnnualFlows:
-        own = {name: v[:, None] for name, v in inflow_statistics(self.annual[:, 1]).items()}
-        variation = own["standard_deviation"] / own["mean"]
-        return AnnualFlows(own["mean"], variation, own["lag_one_correlation"])
+        found = {name: v[:, None] for name, v in inflow_statistics(self.annual[:, 1]).items()}
+        variation = found["standard_deviation"] / found["mean"]
+        return AnnualFlows(found["mean"], variation, found["lag_one_correlation"])
 
     def _is_annual(self) -> float:
         """Gould-Dincer's reliability is by years."""
@@ -122,20 +122,20 @@ class Block:
     def at_demands(self) -> dict[str, Floats]:
         assert self._operated
         found, study = self._operated.behaviour(), self._study
-        own = {"sequent_peak_storage": found["sequent_peak"][:, : len(study.demands_ml)]}
-        if not study.asks_behaviour:
-            return own
-        own["first_failure_time"] = found["first_failure_time"]
-        return own | {name + AT_DEMAND: found[name] for name in variables.behaviour(study)}
+        answers = {"sequent_peak_storage": found["sequent_peak"][:, : len(study.demands_ml)]}
+        if study.asks_behaviour:
+            answers["first_failure_time"] = found["first_failure_time"]
+            answers |= {name + AT_DEMAND: found[name] for name in variables.behaviour(study)}
+        return answers
 
     def storages(self) -> dict[str, Floats]:
         assert self._operated
-        study, own = self._study, self._dam.settings
+        study, reservoir = self._study, self._dam.settings
         demand, reliability = _pairs(study.demands_ml, study.reliabilities)
-        ceiling = np.full_like(demand, own.storages_ml[-1] if own.has_lake else 1e13)
+        ceiling = np.full_like(demand, reservoir.storages_ml[-1] if reservoir.has_lake else 1e13)
         needed = self._search.storages(self._count, ceiling, demand, reliability)
         # A demand beyond all the water would be met only by draining a reservoir that starts full.
-        least_supply = reliability * min((step.supply for step in own.restrictions), default=1)
+        least_supply = reliability * min((r.supply for r in reservoir.restrictions), default=1)
         asked = demand * self._operated.demand_share * least_supply
         return {
             "required_storage": np.where(asked > self._total_water[:, None], np.inf, needed),
@@ -147,5 +147,5 @@ def _by_day(trace: Floats, inputs: InflowYear) -> Tile:
     """The one trial's series. A month's are spread over its days, with its closing storage."""
     days = inputs.series.schedule[:, STEP.days].round().astype(int)
     storage, release, spill = (trace[row, ..., 0] for row in TRACE)
-    series = storage, release / days[:, None], spill / days[:, None]
-    return {name: np.repeat(own, days, axis=0) for name, own in zip(TRACED, series, strict=True)}
+    series = np.repeat([storage, release / days[:, None], spill / days[:, None]], days, axis=1)
+    return dict(zip(TRACED, series, strict=True))

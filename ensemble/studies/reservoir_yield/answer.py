@@ -11,12 +11,7 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures, percent, with_error
 from gilgai.ensemble.generators.weather.scenarios import grid_name
-from gilgai.ensemble.studies.inflows.findings import (
-    Finding,
-    each_site,
-    findings,
-    notes_and_warnings,
-)
+from gilgai.ensemble.studies.inflows.findings import Finding, findings, notes_and_warnings
 from gilgai.ensemble.studies.reservoir_yield.beside_record import (
     halves_table,
     record_findings,
@@ -24,8 +19,9 @@ from gilgai.ensemble.studies.reservoir_yield.beside_record import (
     stored_comparisons,
 )
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
-from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
+from gilgai.ensemble.studies.reservoir_yield.labels import axis_text, table_rows
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
+from gilgai.ensemble.studies.synthetic.verdicts import each_site
 
 if TYPE_CHECKING:
     import xarray
@@ -43,42 +39,41 @@ _LIMITED = (
 
 def _cells(
     study: YieldKeys, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
-) -> tuple[list[str], Iterator[tuple[list[str], list[Any]]]]:
+) -> tuple[list[str], list[tuple[list[str], list[Any]]]]:
     """The headers of a table's labels; and for each row its labels, and each variable's values."""
     dims = ("reservoir", "scenario", *axes)
-    named = 1 + len(study.scenarios)  # a stress test has its map
-    labels = [results[dim].values[: named if dim == "scenario" else None] for dim in dims]
     shape = results[names[0]].transpose(*dims, ...).shape
     tables = [
         results[name].transpose(*dims, ...).values if name in results else np.full(shape, np.nan)
         for name in names
     ]
-
-    def rows() -> Iterator[tuple[list[str], list[Any]]]:
-        for index in itertools.product(*(range(len(own)) for own in labels)):
-            site, scenario, *values = (own[i] for own, i in zip(labels, index, strict=True))
-            texts = [str(site), *[str(scenario)] * (named > 1), *map(axis_text, axes, values)]
-            yield texts, [table[index] for table in tables]
-
-    return ["reservoir", *["scenario"] * (named > 1), *(AXIS_TITLES[a] for a in axes)], rows()
+    labels = {dim: results[dim].values for dim in dims}
+    labels["scenario"] = labels["scenario"][: 1 + len(study.scenarios)]  # a stress test has its map
+    if not study.scenarios:
+        del labels["scenario"]
+        tables = [table[:, 0] for table in tables]
+    header, rows = table_rows(labels)
+    return header, [(texts, [table[index] for table in tables]) for index, texts in rows.items()]
 
 
 def _searched(study: YieldKeys, results: xarray.Dataset, name: str, given: str) -> Answer:
     names, banded = [f"{name}_quantiles", f"{name}_quantiles_error"], results.sizes["member"] > 1
     header, cells = _cells(study, results, names, (given, "reliability"))
-    rows = [
-        [*labels, *(with_error(found[i], errors[i]) for i in ((1, 0, 2) if banded else (1,)))]
-        for labels, (found, errors) in cells
-    ]
+    shown = (1, 0, 2) if banded else (1,)  # of the quantiles, the median first
+    rows = []
+    for labels, (found, errors) in cells:
+        rows.append([*labels, *(with_error(found[i], errors[i]) for i in shown)])
     what, units = ("yield", "ML/year") if name == "annual_yield" else ("storage", "ML")
     header += [f"median {what}", "5%", "95%"] if banded else [what]
     return Answer(f"{what} in {units}, by {study.reliability_measure} reliability", header, rows)
 
 
 def _behaviour(study: YieldKeys, results: xarray.Dataset) -> Answer:
-    shown = {"annual_reliability": "years met", "time_reliability": f"{_steps(study)} met"}
-    shown |= {"volumetric_reliability": "volume met"}
-    shown |= {"restriction_frequency": "years restricted"} if study.reservoir.restrictions else {}
+    steps = "months" if study.reservoir.step == "monthly" else "days"
+    shown = {"annual_reliability": "years met", "time_reliability": f"{steps} met"}
+    shown["volumetric_reliability"] = "volume met"
+    if study.reservoir.restrictions:
+        shown["restriction_frequency"] = "years restricted"
     names = [f"{name}_mean{end}" for name in shown for end in ("", "_error")]
     header, cells = _cells(study, results, names, ("storage_capacity", "demand"))
     rows = []
@@ -87,10 +82,6 @@ def _behaviour(study: YieldKeys, results: xarray.Dataset) -> Answer:
         rows.append([*labels, *map(percent, firsts[::2], firsts[1::2])])
     header += shown.values()
     return Answer("behaviour, as the mean of the members", header, rows)
-
-
-def _steps(study: YieldKeys) -> str:
-    return "months" if study.reservoir.step == "monthly" else "days"
 
 
 def _outlook(study: YieldKeys, results: xarray.Dataset) -> Answer:
@@ -103,25 +94,22 @@ def _outlook(study: YieldKeys, results: xarray.Dataset) -> Answer:
         [*labels, days[labels[0]], *(percent(chance[n - 1], error[n - 1]) for n in horizons)]
         for labels, (chance, error) in cells
     ]
-    header += ["from"] + [f"{years} year{'s' * (years > 1)}" for years in horizons]
+    header += ["from", *(f"{years} years" if years > 1 else "1 year" for years in horizons)]
     title = f"chance of running short, from {study.reservoir.initial_storage:.0%} full, within"
     return Answer(title, header, rows)
 
 
 def _stress(study: YieldKeys, results: xarray.Dataset) -> Answer:
     assert study.stress_test
-    name, given = (
-        ("annual_yield", "storage_capacity") if study.asks_yield else ("required_storage", "demand")
-    )
+    name = "annual_yield" if study.asks_yield else "required_storage"
+    given = "storage_capacity" if study.asks_yield else "demand"
     medians = results[f"{name}_quantiles"].sel(quantile=0.5).load()
     medians = medians.sortby([given, "reliability"])[..., -1, -1]
-    factors = study.stress_test.rain
-    rows = [
-        [own["reservoir"].item(), f"x{evaporation:g}"]
-        + [with_error(own.sel(scenario=grid_name(rain, evaporation)).item(), 0) for rain in factors]
-        for own in medians
-        for evaporation in study.stress_test.evaporation
-    ]
+    factors, rows = study.stress_test.rain, []
+    for site, evaporation in itertools.product(medians, study.stress_test.evaporation):
+        found = (site.sel(scenario=grid_name(rain, evaporation)).item() for rain in factors)
+        cells = [with_error(value, 0) for value in found]
+        rows.append([site["reservoir"].item(), f"x{evaporation:g}", *cells])
     title = f"stress test: median {name.replace('_', ' ')} for {as_text(medians[given])} "
     title += f"{medians[given].units}, at {axis_text('reliability', medians['reliability'].item())}"
     return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
@@ -185,7 +173,7 @@ def yield_answer(study: YieldKeys, results: xarray.Dataset) -> Answer:
     if study.stress_test and study.reliabilities:
         tables.append(_stress(study, results))
     found = [*record_findings(study, results), *findings(study, results)]
-    for name, site in each_site(study, results):
+    for name, site in each_site(results, study.site_dim):
         found += _cautions(study, name, site)
     notes, warnings = notes_and_warnings(found)
     notes += _how_to_read(study, results)

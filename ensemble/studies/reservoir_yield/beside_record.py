@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, percent, with_error
-from gilgai.ensemble.studies.inflows.findings import Finding, each_site
+from gilgai.ensemble.studies.inflows.findings import Finding
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
-from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, SUBJECTS, axis_text
+from gilgai.ensemble.studies.reservoir_yield.labels import (
+    AXIS_TITLES,
+    SUBJECTS,
+    axis_text,
+    table_rows,
+)
 from gilgai.ensemble.studies.reservoir_yield.on_record import compared
+from gilgai.ensemble.studies.synthetic.verdicts import each_site
 
 if TYPE_CHECKING:
     import xarray
@@ -30,15 +35,8 @@ def _text(name: str, value: float) -> str:
     return with_error(value, 0) if name in ("annual_yield", "required_storage") else percent(value)
 
 
-def _questions(data: xarray.DataArray) -> tuple[list[str], list[tuple[list[str], int, int, int]]]:
-    """The headers of a table's labels, and for each row its labels and its three indices."""
-    dims = [str(dim) for dim in data.dims]
-    sites, firsts, seconds = (data[dim].values for dim in dims)
-    rows = [
-        ([str(sites[s]), axis_text(dims[1], firsts[i]), axis_text(dims[2], seconds[j])], s, i, j)
-        for s, i, j in itertools.product(*map(range, data.shape))
-    ]
-    return ["reservoir", *(AXIS_TITLES[dim] for dim in dims[1:])], rows
+def _questions(data: xarray.DataArray) -> tuple[list[str], dict[tuple[int, ...], list[str]]]:
+    return table_rows({str(dim): data[dim].values for dim in data.dims})
 
 
 def record_table(results: xarray.Dataset, name: str) -> Answer:
@@ -46,7 +44,7 @@ def record_table(results: xarray.Dataset, name: str) -> Answer:
     suffixes = "from_gauge", "from_recorded_rain", "at_record_length", "gauge_rank"
     gauged, simulated, generated, ranks = (results[f"{name}_{end}"].values for end in suffixes)
     (header, questions), rows = _questions(results[f"{name}_from_gauge"]), []
-    for labels, site, i, j in questions:
+    for (site, i, j), labels in questions.items():
         low, median, high = (_text(name, value) for value in generated[site, :, i, j])
         recorded = _text(name, gauged[site, i, j]), _text(name, simulated[site, i, j])
         band = "-" if median == "-" else f"{low} to {high}"
@@ -56,8 +54,8 @@ def record_table(results: xarray.Dataset, name: str) -> Answer:
     whole = results[f"{name}_from_all_recorded_rain"].values
     if not np.allclose(whole, simulated, rtol=0.01, equal_nan=True):  # the rain's record is longer
         header.append("all recorded rain")
-        for row, (_, site, i, j) in zip(rows, questions, strict=True):
-            row.append(_text(name, whole[site, i, j]))
+        for row, index in zip(rows, questions, strict=True):
+            row.append(_text(name, whole[index]))
     lengths = np.unique(results["record_length"])
     length = f"the record's {lengths[0]} years" if len(lengths) == 1 else "each record's length"
     return Answer(f"{SUBJECTS[name]} three ways, over {length}", header, rows)
@@ -68,7 +66,7 @@ def halves_table(results: xarray.Dataset, name: str) -> Answer:
     halves, starts = results[f"{name}_by_half"].values, results["second_half_start"].values
     rows = [
         [*labels, *(_text(name, value) for value in halves[site, :, i, j]), str(starts[site])]
-        for labels, site, i, j in questions
+        for (site, i, j), labels in questions.items()
     ]
     header += ["first half", "second half", "which starts"]
     return Answer(f"{SUBJECTS[name]} from each half of the record", header, rows)
@@ -76,8 +74,8 @@ def halves_table(results: xarray.Dataset, name: str) -> Answer:
 
 def record_findings(study: YieldKeys, results: xarray.Dataset) -> Iterator[Finding]:
     """For each site and kind of answer, the question on which the gauge disagrees most."""
-    names = stored_comparisons(study, results)
-    for site_name, site in each_site(study, results) if study.is_modelled else ():
+    names = stored_comparisons(study, results) if study.is_modelled else []
+    for site_name, site in each_site(results, study.site_dim):
         for name in names:
             if finding := _disagreement(study, site, name):
                 yield Finding(f"{site_name}: {finding.text}", finding.effect)
@@ -94,9 +92,9 @@ def _disagreement(study: YieldKeys, site: xarray.Dataset, name: str) -> Finding 
         sizes = sizes / _STORAGE_FOR_YIELD
     is_rare = np.minimum(ranks, 1 - ranks) < _RARE_RANK
     is_far = sizes > (_FAR_GENERATED if study.is_generated else _FAR_SIMULATED)
-    if not (is_doubted := (is_rare & (sizes > 0) & study.is_generated) | is_far).any():
+    if not (is_unlike := (is_rare & (sizes > 0) & study.is_generated) | is_far).any():
         return None
-    worst = np.unravel_index(np.where(is_doubted, sizes, -1).argmax(), sizes.shape)
+    worst = np.unravel_index(np.where(is_unlike, sizes, -1).argmax(), sizes.shape)
     question = " and ".join(
         f"{AXIS_TITLES[dim].partition(',')[0]} {axis_text(dim, site[dim].values[index])}"
         for dim, index in zip(map(str, gauged.dims), worst, strict=True)

@@ -25,8 +25,8 @@ def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
     if is_annual and is_chosen and not (years[0].is_whole and years[-1].is_whole):
         warnings.append("a part year at either end counts in full if it fails, and in part if not")
     first_day = timeline.start.astype("datetime64[D]")
-    for catchment in source.catchments if study.follows_record else ():
-        if catchment.days.index(first_day) < catchment.days.count:
+    for catchment in source.catchments:
+        if study.follows_record and catchment.days.index(first_day) < catchment.days.count:
             warnings.append(
                 f"today is taken as {first_day}, when the first of the records ends, though "
                 f"'{catchment.name}' goes on; give initial_storage for that day"
@@ -54,8 +54,8 @@ def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
 def _check_resolution(study: YieldKeys, years: int, days: int) -> None:
     steps = (12 * days // 365, "months") if study.reservoir.step == "monthly" else (days, "days")
     count, unit = (years, "years") if study.reliability_measure == "annual" else steps
-    for wanted in study.reliabilities if study.reliability_measure != "volumetric" else ():
-        if 0 < (1 - wanted) * count < 1 - 1e-9:
+    for wanted in study.reliabilities:
+        if study.reliability_measure != "volumetric" and 0 < (1 - wanted) * count < 1 - 1e-9:
             longer = f", or use {int(np.ceil(1 / (1 - wanted) - 1e-6)):,} {unit} or more"
             raise SettingsError(
                 f"{count:,} {unit[:-1] if count == 1 else unit} cannot tell a reliability of "

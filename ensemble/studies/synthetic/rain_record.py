@@ -35,7 +35,7 @@ class RainFindings:
 
     @classmethod
     def of(cls, history: History) -> Self:
-        totals, years = history.totals.sum(axis=1), np.array([*history.years])
+        totals, years = history.annual_totals, history.year_numbers
         trend, step = find_trend(totals, years), find_step(totals, years)
         return cls(
             decadal_odds=persistence.rain_posterior(history).decadal_odds,
@@ -73,6 +73,10 @@ class RainFindings:
     def has_step(self) -> bool:
         return self.step_p_value < SIGNIFICANCE
 
+    @property
+    def has_changed(self) -> bool:
+        return self.has_trend or self.has_step
+
 
 def odds_text(found: RainFindings) -> str:
     odds = found.decadal_odds
@@ -83,38 +87,29 @@ def chance_text(p_value: float) -> str:
     return "p < 0.01" if p_value < 0.01 else f"p = {p_value:.2g}"
 
 
-def memory_text(found: RainFindings) -> str:
-    if not found.has_decadal_memory:
-        return f"no clear persistence over decades (odds of {odds_text(found)})"
-    return f"wet and dry spells that persist over decades (odds of {odds_text(found)})"
-
-
-def change_text(found: RainFindings) -> str:
-    """Empty if the record is steady."""
+def _change_text(found: RainFindings) -> str:
     changes = []
     if found.has_trend:
-        changes.append(
-            f"a trend of {found.trend:+.1f}% a decade ({chance_text(found.trend_p_value)})"
-        )
+        size = f"{found.trend:+.1f}% a decade"
+        changes.append(f"a trend of {size} ({chance_text(found.trend_p_value)})")
     if found.has_step:
         size = f"{found.step:+.0f}% from {found.step_year:.0f}"
         changes.append(f"a step of {size} ({chance_text(found.step_p_value)})")
-    return ", or ".join(changes)
+    return ", or ".join(changes) or "no clear trend or step"
 
 
 def description(found: RainFindings) -> str:
     """A sentence on all three tests."""
-    change = change_text(found) or "no clear trend or step"
-    return f"annual rain shows {memory_text(found)}, and {change}"
+    memory = "no clear persistence over decades"
+    if found.has_decadal_memory:
+        memory = "wet and dry spells that persist over decades"
+    return f"annual rain shows {memory} (odds of {odds_text(found)}), and {_change_text(found)}"
 
 
 def change_warning(found: RainFindings) -> str:
-    """Empty if the record is steady."""
-    if not (change := change_text(found)):
-        return ""
     is_drier = (found.step if found.has_step else found.trend) < 0
     return (
-        f"the record's annual rain has {change}. The synthetic weather is like the whole record, "
-        f"so it is {'wetter' if is_drier else 'drier'} than the later years; to see their climate, "
-        "give them as `period`"
+        f"the record's annual rain has {_change_text(found)}. The synthetic weather is like the "
+        f"whole record, so it is {'wetter' if is_drier else 'drier'} than the later years; to see "
+        "their climate, give them as `period`"
     )

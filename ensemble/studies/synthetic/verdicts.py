@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -33,6 +33,18 @@ _LABELS = {"statistic_name": "long_name", "statistic_units": "units", "error_uni
 
 
 @dataclass(frozen=True)
+class FailedGate:
+    name: str
+    error: float
+    gate: float
+    is_percent: bool
+
+    @property
+    def is_drought(self) -> bool:
+        return self.name.endswith("year_minimum")
+
+
+@dataclass(frozen=True)
 class VerdictTable:
     """Its variables' names start with `prefix`."""
 
@@ -58,9 +70,7 @@ class VerdictTable:
         """A statistic that either side lacks is not judged."""
         names = results.read(f"{self.prefix}statistic").tolist()
         both = {n: self.known[n] for n in names if n in observed and n in generated}
-        verdicts = {
-            verdict.name: verdict for verdict in judge(observed, generated, both, allowance)
-        }
+        verdicts = dict(zip(both, judge(observed, generated, both, allowance), strict=True))
         for column in _COLUMNS:
             field = column.removeprefix("worst_")
             values = [getattr(verdicts.get(name), field, None) for name in names]
@@ -74,29 +84,37 @@ class VerdictTable:
         names = [name for name in map(str, table.variables) if name.startswith(self.prefix)]
         return table.rename({name: name.removeprefix(self.prefix) for name in names if self.prefix})
 
-    def failed(self, site: xarray.Dataset) -> list[str]:
-        table = self.of(site)
-        return (
-            [] if table is None else table["statistic"].values[table["passed"].values == 0].tolist()
-        )
+    def failed(self, site: xarray.Dataset) -> list[FailedGate]:
+        if (table := self.of(site)) is None:
+            return []
+        columns = (table[name].values.tolist() for name in ("statistic", "passed", "error", "gate"))
+        return [
+            FailedGate(name, error, gate, self.known[name].error_units == "%")
+            for name, passed, error, gate in zip(*columns, strict=True)
+            if passed == 0
+        ]
 
 
-OWN = VerdictTable("", statistics_of(GROUPS))
-OF_CLIMATE = VerdictTable("climate_", OWN.known)
-OF_INFLOW = VerdictTable("inflow_", INFLOW_STATISTICS)
+RAINFALL_VERDICTS = VerdictTable("", statistics_of(GROUPS))
+WEATHER_VERDICTS = VerdictTable("climate_", statistics_of(GROUPS))  # of a study that uses weather
+INFLOW_VERDICTS = VerdictTable("inflow_", INFLOW_STATISTICS)
+
+
+def each_site(results: xarray.Dataset, site_dim: str) -> Iterator[tuple[str, xarray.Dataset]]:
+    for index, name in enumerate(results[site_dim].values):
+        yield str(name), results.isel({site_dim: index})
 
 
 def climate_warnings(
-    results: xarray.Dataset, site_dim: str, table: VerdictTable = OF_CLIMATE
+    results: xarray.Dataset, site_dim: str, table: VerdictTable = WEATHER_VERDICTS
 ) -> list[str]:
     """Of each site: the gates that its synthetic weather fails, and any change in its record."""
     warnings = []
-    for index, name in enumerate(results[site_dim].values):
-        site = results.isel({site_dim: index})
-        if failed := _failures(site, table):
-            warnings.append(f"{name}: the synthetic weather fails the gates on {failed}")
-        if (found := RainFindings.read(site)) and (change := change_warning(found)):
-            warnings.append(f"{name}: {change}")
+    for name, site in each_site(results, site_dim):
+        if failed := table.failed(site):
+            warnings.append(f"{name}: {gates_warning(failed)}")
+        if (rain := RainFindings.read(site)) and rain.has_changed:
+            warnings.append(f"{name}: {change_warning(rain)}")
     return warnings
 
 
@@ -104,22 +122,17 @@ def gate_text(gate: float, is_percent: bool) -> str:
     return f"±{round(gate, 1):g}%" if is_percent else f"±{gate:.2g}"
 
 
-def _failures(site: xarray.Dataset, table: VerdictTable) -> str:
-    """Each with its size, and what it means for a dam."""
-    if not (names := table.failed(site)) or (verdicts := table.of(site)) is None:
-        return ""
-    failed, texts, is_mild = verdicts[["error", "gate"]].sel(statistic=names), [], False
-    for name, error, gate in zip(names, failed["error"].values, failed["gate"].values, strict=True):
-        is_percent = table.known[name].error_units == "%"
-        size = f"{error:+.1f}%" if is_percent else f"{error:+.2f}"
-        if np.isinf(error):
-            texts.append(f"{name} (the record has none)")
-        elif abs(error) > gate:
-            texts.append(f"{name} ({size} against {gate_text(gate, is_percent)})")
-        else:
-            texts.append(f"{name} (the record is out of range)")
-        is_mild |= name.endswith("year_minimum") and error > 0
-    text = ", ".join(texts)
-    if is_mild:
+def gates_warning(failed: Sequence[FailedGate]) -> str:
+    text = f"the synthetic weather fails the gates on {', '.join(map(_failure_text, failed))}"
+    if any(gate.is_drought and gate.error > 0 for gate in failed):
         text += ". Its droughts are too mild, which would flatter a yield"
     return text
+
+
+def _failure_text(failed: FailedGate) -> str:
+    if np.isinf(failed.error):
+        return f"{failed.name} (the record has none)"
+    if abs(failed.error) > failed.gate:
+        size = f"{failed.error:+.1f}%" if failed.is_percent else f"{failed.error:+.2f}"
+        return f"{failed.name} ({size} against {gate_text(failed.gate, failed.is_percent)})"
+    return f"{failed.name} (the record is out of range)"

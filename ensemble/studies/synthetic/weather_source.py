@@ -33,7 +33,7 @@ from gilgai.ensemble.generators.weather.scenarios import Scenario, heavy_depth, 
 from gilgai.ensemble.studies.keys import Members, Needs, StudyKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings
-from gilgai.ensemble.studies.synthetic.verdicts import OF_CLIMATE
+from gilgai.ensemble.studies.synthetic.verdicts import WEATHER_VERDICTS
 from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Record
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import driest_month
@@ -364,7 +364,9 @@ class WeatherSource:
         each_year, validation = self.judged_years(results, range(replicates), years)
         for _ in each_year:
             pass
-        OF_CLIMATE.write(results, self.observed_statistics(), validation.result(), self.allowance())
+        WEATHER_VERDICTS.write(
+            results, self.observed_statistics(), validation.result(), self.allowance()
+        )
 
 
 def statistics_for(sources: Sequence[WeatherSource]) -> dict[str, Statistic]:
@@ -380,7 +382,7 @@ def fit_layout(site_dim: str) -> Layout:
 
 def judged_layout(sources: Sequence[WeatherSource], site_dim: str) -> Layout:
     """What `fit_and_judge` stores."""
-    return fit_layout(site_dim) | OF_CLIMATE.layout(site_dim, statistics_for(sources))
+    return fit_layout(site_dim) | WEATHER_VERDICTS.layout(site_dim, statistics_for(sources))
 
 
 def water_year_layout(sources: Sequence[WeatherSource], site_dim: str) -> Layout:

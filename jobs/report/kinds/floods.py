@@ -11,9 +11,9 @@ from gilgai.ensemble.core.answer import percent
 from gilgai.ensemble.studies.floods.answer import duration_text, probability_text
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
-from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_verdict
+from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_comparison
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
-from gilgai.ensemble.studies.floods.parting import verdict_text
+from gilgai.ensemble.studies.floods.parting import comparison_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
 from gilgai.jobs.report.kinds._inflows import basis
@@ -56,7 +56,7 @@ def _verdict_sentence(site: SiteResults) -> Iterator[str]:
     floods = site.results.isel(duration=int(np.argmin(site.study.durations)))
     if site.study.is_modelled and has_gauge_curves(floods):
         name = f"floods over {duration_text(floods['duration'].item())}"
-        if text := verdict_text(stored_verdict(floods), name):
+        if text := comparison_text(stored_comparison(floods), name):
             yield f"The {text}."
 
 

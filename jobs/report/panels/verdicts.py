@@ -11,9 +11,9 @@ from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.inflows.findings import is_gauged
 from gilgai.ensemble.studies.synthetic.verdicts import (
-    OF_CLIMATE,
-    OF_INFLOW,
-    OWN,
+    INFLOW_VERDICTS,
+    RAINFALL_VERDICTS,
+    WEATHER_VERDICTS,
     VerdictTable,
     gate_text,
 )
@@ -85,7 +85,7 @@ def _table(title: str, verdicts: xr.Dataset, kind: VerdictTable, caption: str) -
 
 
 def weather(site: SiteResults) -> Iterator[Plot | Table]:
-    kind = OWN if site.study.kind == "rainfall" else OF_CLIMATE
+    kind = RAINFALL_VERDICTS if site.study.kind == "rainfall" else WEATHER_VERDICTS
     if (verdicts := kind.of(site.results)) is None:
         return
     yield _table(
@@ -95,7 +95,7 @@ def weather(site: SiteResults) -> Iterator[Plot | Table]:
         "A statistic by month, or by pair of sites, is shown at its worst. For the least rain in "
         "several years, the record must also lie among the replicates.",
     )
-    if kind is OWN:
+    if kind is RAINFALL_VERDICTS:
         what = "Each statistic's error against its gate"
         caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
         yield Plot("gates", plot_errors(verdicts), what, caption)
@@ -120,14 +120,14 @@ def plot_droughts(results: xr.Dataset) -> Figure:
 
 
 def inflow(site: SiteResults) -> Iterator[Plot | Table]:
-    verdicts = OF_INFLOW.of(site.results)
+    verdicts = INFLOW_VERDICTS.of(site.results)
     if verdicts is None or verdicts.load()["observed"].isnull().all():
         return
     against = "the gauge" if is_gauged(site.results) else "runoff from the recorded rain"
     yield _table(
         f"The generated inflow against {against}",
         verdicts,
-        OF_INFLOW,
+        INFLOW_VERDICTS,
         "With no gate, the record must lie in the 95% range of replicates that are cut to its own "
         "length and gaps; that needs 20 members, and as many years as the record.",
     )

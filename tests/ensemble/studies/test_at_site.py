@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, fitted_curve
-from gilgai.ensemble.studies.floods.parting import compare_curves, verdict_text
+from gilgai.ensemble.studies.floods.parting import compare_curves, comparison_text
 
 PERIODS = np.array([2.0, 10, 100, 1000])
 GEV, PEARSON = DISTRIBUTIONS["gev"], DISTRIBUTIONS["log_pearson_3"]
@@ -112,9 +112,9 @@ def test_the_verdict_says_where_and_how_the_curves_part(simulated, words):
     fits = np.outer([0.9, 1.1], [100, 200, 400, 800])
     bands = fits[:, None] * np.array([[0.8], [1.3]])
     verdict = compare_curves(PERIODS, np.array(simulated, dtype=float), fits, bands)
-    assert words in verdict_text(verdict, "floods")
+    assert words in comparison_text(verdict, "floods")
 
 
 def test_there_is_no_verdict_without_a_fit():
     nothing = np.full((2, 2, 4), np.nan)
-    assert not verdict_text(compare_curves(PERIODS, 10 * PERIODS, nothing[0], nothing), "floods")
+    assert not comparison_text(compare_curves(PERIODS, 10 * PERIODS, nothing[0], nothing), "floods")
