@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.panels.base import Kind, Plot, SiteResults
+from gilgai.jobs.report.kinds import report_of
+from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.results.answers import unfinished
 from gilgai.storage.store.results import open_input, open_study
 from gilgai.storage.store.store import Store, input_group
@@ -57,10 +57,10 @@ def _drawn(
     recipe = Recipe.from_json(results.attrs["recipe"])
     if note := unfinished(results):
         raise JobError(f"study '{recipe.name}': {note}")
-    kind = KINDS.get(results.attrs["kind"], Kind())
-    index = _place(recipe, catchment) if kind.panels or catchment is not None else 0
-    record = record_of([*recipe.sites][index])
-    panels = [*kind.of_all(results), *kind.of_site(SiteResults.at(index, results, record, recipe))]
+    report = report_of(results.attrs["kind"])
+    index = _place(recipe, catchment) if report.panels or catchment is not None else 0
+    site = SiteResults.at(index, results, record_of(list(recipe.sites)[index]), recipe)
+    panels = [*report.of_all(results), *report.of_site(site)]
     return {panel.key: panel.figure for panel in panels if isinstance(panel, Plot)}
 
 
@@ -78,5 +78,5 @@ def _place(recipe: Recipe, catchment: str | None) -> int:
     if catchment in names or (catchment is None and len(names) == 1):
         return 0 if catchment is None else names.index(catchment)
     problem = f"has {len(names):,} catchments" if catchment is None else f"has no '{catchment}'"
-    known = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+    known = ", ".join(names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], "..."])
     raise JobError(f"catchment: study '{recipe.name}' {problem}; give one of: {known}")

@@ -63,11 +63,11 @@ def print_answers(store: Store, found: Sequence[Answered]) -> None:
 
 
 def _print_answer(answer: Answer, prefix: str, text: Sequence[int] = (0,)) -> None:
-    for own in (answer, *answer.others):
+    for table in (answer, *answer.others):
         print()
-        _table(prefix + own.title, own.header, own.rows[:_MOST_ROWS], text)
-        if len(own.rows) > _MOST_ROWS:
-            print(f"and {len(own.rows) - _MOST_ROWS} more rows; see the report")
+        _table(prefix + table.title, table.header, table.rows[:_MOST_ROWS], text)
+        if len(table.rows) > _MOST_ROWS:
+            print(f"and {len(table.rows) - _MOST_ROWS} more rows; see the report")
     print_lines(answer.notes)
 
 
@@ -77,9 +77,8 @@ def _print_summary(summary: Summary) -> None:
             _print_answer(summary.brief(), "summary: ")
         _print_answer(summary.overview(), "summary: ", text=(0, 1, 2))
     if summary.left_out:
-        print(
-            f"\n{len(summary.left_out):,} of {len(summary.catchments):,} catchments were left out:"
-        )
+        share = f"{len(summary.left_out):,} of {len(summary.catchments):,}"
+        print(f"\n{share} catchments were left out:")
         print_lines(left_out_lines(summary.left_out), "  ")
     if summary.fits or summary.left_out:
         print("For a row per catchment: gilgai export STORE --summary --out FILE.csv")
@@ -95,12 +94,11 @@ def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
             [name, recipe.study.keys.kind, model, *(f"{n:,}" for n in counts), _bytes(size)]
         )
         if cost := estimates.get(name):
-            rows[-1] += [
-                f"{float(f'{cost.core_seconds / 3600:.2g}'):,g}",
-                _bytes(cost.worker_bytes),
-            ]
+            hours = float(f"{cost.core_seconds / 3600:.2g}")
+            rows[-1] += [f"{hours:,g}", _bytes(cost.worker_bytes)]
     header = ["study", "kind", "model", "catchments", "members", "tasks", "files", "store size"]
-    header += ["core-hours", "worker memory"] if estimates else []
+    if estimates:
+        header += ["core-hours", "worker memory"]
     _table("The job is valid. Sizes are before compression.", header, rows, text=(0, 1, 2))
     for warning in plan.warnings:
         print(f"warning: {warning}")
@@ -111,26 +109,28 @@ def _bytes(size: float) -> str:
     return f"{size / 1000**power:.1f} {['B', 'kB', 'MB', 'GB', 'TB'][power]}"
 
 
+def _amount(value: float | None, units: str | None) -> str:
+    return "-" if value is None else f"{as_text(value)} {units}"
+
+
 def print_record(summary: RecordSummary) -> None:
     rows = []
-    for v in summary.variables:
-        mean = "-" if v.annual_mean is None else f"{as_text(v.annual_mean)} {v.annual_units}"
-        greatest = "-" if v.maximum is None else f"{as_text(v.maximum)} {v.units}"
-        rows.append(
-            [v.name, v.column, v.source_units, v.step, f"{v.missing_count:,}", mean, greatest]
-        )
+    for series in summary.variables:
+        mean = _amount(series.annual_mean, series.annual_units)
+        cells = f"{series.missing_count:,}", mean, _amount(series.maximum, series.units)
+        rows.append([series.name, series.column, series.source_units, series.step, *cells])
     title = f"{summary.source}: {summary.start} to {summary.end}, {summary.steps:,} steps of "
     title += f"{summary.step}; days start at {summary.day_starts_at}"
     header = ["variable", "column", "unit in file", "step", "missing", "mean", "greatest"]
     _table(title, header, rows, text=(0, 1, 2))
     print_lines([n for n in summary.notes if n not in summary.warnings + summary.oddities])
-    print_lines([own for own in summary.warnings if own not in summary.oddities], "warning: ")
+    print_lines([line for line in summary.warnings if line not in summary.oddities], "warning: ")
     print_lines(summary.oddities, "check: ")
 
 
 def print_models(name: str | None) -> None:
     if name is None:
-        rows = [[own, _title_of(own)] for own in model_names()]
+        rows = [[known, _title_of(known)] for known in model_names()]
         _table("Show one with `gilgai models NAME`.", ["model", "what it is"], rows, text=(0, 1))
         print(_WEATHER_HINT)
         return

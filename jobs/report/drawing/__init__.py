@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,25 @@ def add_axes(figure: Figure, x: str = "", y: str = "", place: Any = (1, 1, 1)) -
     return axes
 
 
+def new_plot(
+    x: str = "", y: str = "", width: float = WIDE, height: float = 3.0
+) -> tuple[Figure, Axes]:
+    """A figure with one pair of axes."""
+    figure = new_figure(width, height)
+    return figure, add_axes(figure, x, y)
+
+
+def new_grid(
+    count: int, columns: int, row_height: float, margin: float = 0.3, x: str = "", y: str = ""
+) -> tuple[Figure, list[Axes]]:
+    """Axes in rows, of which the first in each is labelled `y`."""
+    rows, grid = math.ceil(count / columns), []
+    figure = new_figure(height=margin + row_height * rows)
+    for index in range(count):
+        grid.append(add_axes(figure, x, "" if index % columns else y, (rows, columns, index + 1)))
+    return figure, grid
+
+
 def _tick(value: float, _: Any) -> str:
     return f"{value:,.10g}" if abs(value) >= 1 else f"{round(value, 12) + 0:.6g}"
 
@@ -65,11 +85,13 @@ class _LogTicks(LogLocator):
 
 
 def use_log_scale(axes: Axes, which: str) -> None:
-    axes.set(**{f"{which}scale": "log"})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_formatter(FuncFormatter(_tick))
-    axis.set_major_locator(_LogTicks())
-    axis.set_minor_locator(NullLocator())  # these would double the time that a figure takes
+    """`which` is "x", "y" or "xy"."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = axes.xaxis if name == "x" else axes.yaxis
+        axis.set_major_formatter(FuncFormatter(_tick))
+        axis.set_major_locator(_LogTicks())
+        axis.set_minor_locator(NullLocator())  # these would double the time that a figure takes
 
 
 def dot_size(count: int) -> float:
@@ -92,16 +114,12 @@ def add_legend(axes: Axes, columns: int = 4) -> None:
             text.set_parse_math(False)
 
 
-def units_of(data: xr.DataArray) -> str:
-    """A flux by time is a depth in each step; a store is not."""
-    units: str = data.attrs.get("units", "1")
-    step = step_of(data["time"].values) if "time" in data.dims else 0
-    is_flux = units in ("mm", "ML", "m3") and data.attrs.get("is_flux", True)
-    return f"{units} per {duration(step)}" if step and is_flux else units
-
-
 def labelled(name: str, data: xr.DataArray) -> str:
-    units = units_of(data)
+    """A name with its units. A flux by time is a depth in each step; a store is not."""
+    units = data.attrs.get("units", "1")
+    step = step_of(data["time"].values) if "time" in data.dims else 0
+    if step and units in ("mm", "ML", "m3") and data.attrs.get("is_flux", True):
+        units += f" per {duration(step)}"
     return name if units == "1" else f"{name}, {units}"
 
 

@@ -20,9 +20,13 @@ def with_parameters_loaded(sample: xr.Dataset) -> xr.Dataset:
     return sample.assign(sample.filter_by_attrs(role="parameter").compute().data_vars)
 
 
+def parameter_paths(results: xr.Dataset) -> list[str]:
+    return [str(path) for path in results.filter_by_attrs(role="parameter")]
+
+
 def varied_parameters(results: xr.Dataset) -> list[str]:
-    parameters = results.filter_by_attrs(role="parameter")
-    return [str(p) for p, data in parameters.items() if np.ptp(data.values) > 0][:MOST_PARAMETERS]
+    varied = [path for path in parameter_paths(results) if np.ptp(results[path].values) > 0]
+    return varied[:MOST_PARAMETERS]
 
 
 def places(parameter: xr.DataArray, values: Any = None) -> Any:
@@ -54,13 +58,7 @@ def parameter_axes(
 ) -> tuple[Figure, list[Axes]]:
     """Some `leading` blank axes, then one for each parameter."""
     count = leading + len(paths)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    figure = drawing.new_figure(height=0.3 + 2.1 * rows)
-    grid = [
-        drawing.add_axes(figure, y="" if index % columns else y, place=(rows, columns, index + 1))
-        for index in range(count)
-    ]
+    figure, grid = drawing.new_grid(count, 2 if count == 4 else min(count, 3), 2.1, y=y)
     for axes, path in zip(grid[leading:], paths, strict=True):
         _mark(axes, results[path])
     return figure, grid

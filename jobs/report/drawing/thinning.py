@@ -51,8 +51,11 @@ def block_length(times: Any) -> int:
 
 def averaging_note(times: Any) -> str:
     length, step = block_length(times), step_of(times)
+    if length == 1:
+        return ""
     span = duration(length * step) if step else f"{length:,} values"
-    return f" Each point is the mean of {'one ' * span.isalpha()}{span}." if length > 1 else ""
+    article = "one " if span.isalpha() else ""
+    return f" Each point is the mean of {article}{span}."
 
 
 def time_slices(series: xr.DataArray, multiple: int = 1) -> Iterator[xr.DataArray]:
@@ -60,6 +63,11 @@ def time_slices(series: xr.DataArray, multiple: int = 1) -> Iterator[xr.DataArra
     count = series.shape[-1]
     stride = multiple * max(_VALUES_AT_ONCE // (series.size // count * multiple), 1)
     return (series[..., first : first + stride] for first in range(0, count, stride))
+
+
+def totals(series: xr.DataArray) -> Floats:
+    """Over the last dimension, without its gaps."""
+    return np.sum([np.nansum(part.values, axis=-1) for part in time_slices(series)], axis=0)
 
 
 def block_means(series: xr.DataArray) -> tuple[Any, Floats]:

@@ -1,4 +1,4 @@
-"""Modelled inflow against the record's, in words and pictures."""
+"""What `yield` and `floods` share: their inflow against the record's, in words and pictures."""
 
 from collections.abc import Iterator
 
@@ -11,37 +11,41 @@ from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.inflows.findings import corrected_catchments
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import some_members
-from gilgai.jobs.report.panels.base import Plot, SiteResults, counted
+from gilgai.jobs.report.panels import verdicts
+from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, counted
+from gilgai.jobs.report.panels.parameters import failed_members
 
 _MOST_MEMBERS = 20_000
 _MOMENTS = {"mean": "mean", "standard_deviation": "standard deviation"}
 
 
+def _what_was_run(site: SiteResults) -> str:
+    keys, results = site.keys, site.results
+    if not keys.is_generated:
+        return "runoff simulated from the recorded rain"
+    replicates = int(results["replicate"].max()) + 1
+    what = f"{counted(replicates, 'replicate')} from {keys.replicates_from}"
+    if years := keys.resolved().get("years"):
+        what = f"{counted(replicates, 'replicate')} of {counted(years, 'synthetic year')}"
+    if (sets := site.members // replicates) > 1:
+        what += f", each run with {sets:,} sets of runoff parameters"
+    if "generator_set" in results.coords:
+        draws = int(results["generator_set"].max()) + 1
+        what += f", shared among {draws:,} climates that the record could have come from"
+    if corrected_catchments(results):
+        what += ", with the model's errors against the gauge"
+    return what
+
+
 def basis(site: SiteResults) -> str:
     """What a study's figures rest on, and an error that their range leaves out."""
-    study, results = site.study, site.results
-    if study.inflow == "observed":
-        if days := int(results.get("filled_days", 0)):
-            return (
-                f"This rests on the observed flow, with {counted(days, 'day')} filled by the model."
-            )
-        return "This rests on the observed flow."
-    what = "runoff simulated from the recorded rain"
-    if study.is_generated:
-        years = study.resolved().get("years")
-        length = (
-            f"of {counted(years, 'synthetic year')}" if years else f"from {study.replicates_from}"
-        )
-        replicates = int(results["replicate"].max()) + 1
-        what = f"{counted(replicates, 'replicate')} {length}"
-        if (sets := results.sizes["member"] // replicates) > 1:
-            what += f", each run with {sets:,} sets of runoff parameters"
-        if "generator_set" in results.coords:
-            draws = int(results["generator_set"].max()) + 1
-            what += f", shared among {draws:,} climates that the record could have come from"
-        if corrected_catchments(results):
-            what += ", with the model's errors against the gauge"
-    if study.follows_record:
+    keys, results = site.keys, site.results
+    if keys.inflow == "observed":
+        days = int(results.get("filled_days", 0))
+        filled = f", with {counted(days, 'day')} filled by the model" if days else ""
+        return f"This rests on the observed flow{filled}."
+    what = _what_was_run(site)
+    if keys.follows_record:
         what += f", from {results['first_day'].item()} and the catchment's state then"
     clauses = [
         f"a {words} {abs(error):.1%} {'below' if error < 0 else 'above'} the observed"
@@ -50,7 +54,7 @@ def basis(site: SiteResults) -> str:
     ]
     check = "The inflow could not be checked against whole years of observed flow"
     if clauses:
-        subject = "On recorded rain, annual" if study.follows_record else "Annual"
+        subject = "On recorded rain, annual" if keys.follows_record else "Annual"
         check = f"{subject} inflow has {' and '.join(clauses)}"
         if "bias_correction" in results:
             check += ", after bias correction"
@@ -69,8 +73,7 @@ def _recorded(results: xr.Dataset, moment: str) -> dict[str, float]:
 
 def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Figure:
     """The `mean` or `standard_deviation` of members' annual inflow, against the record's."""
-    figure = drawing.new_figure(drawing.HALF)
-    axes = drawing.add_axes(figure, f"{_MOMENTS[moment]} of annual inflow, ML")
+    figure, axes = drawing.new_plot(f"{_MOMENTS[moment]} of annual inflow, ML", width=drawing.HALF)
     values = some_members(results[f"inflow_{moment}"], _MOST_MEMBERS).values
     values = values[np.isfinite(values)]
     recorded = _recorded(results, moment)
@@ -86,8 +89,9 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
             axes.axvline(value, color=colour, linestyle=style, label=source)
         drawing.add_legend(axes)
     else:
-        own = {label if generated else "simulated": values[0]} if len(values) else {}
-        bars = recorded | own
+        bars = dict(recorded)
+        if len(values):
+            bars["generated" if generated else "simulated"] = values[0]
         drawn = axes.barh(range(len(bars)), list(bars.values()), 0.6, color=drawing.SKY)
         axes.bar_label(drawn, [as_text(value) for value in bars.values()], padding=3, fontsize=9)
         axes.set_yticks(range(len(bars)), list(bars))
@@ -97,9 +101,9 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
 
 
 def inflows(site: SiteResults) -> Iterator[Plot]:
-    if site.study.inflow == "observed" or site.study.follows_record:
+    if site.keys.inflow == "observed" or site.keys.follows_record:
         return
-    results = site.results.isel(scenario=0)
+    results = site.baseline
     for moment, words in _MOMENTS.items():
         if results[f"inflow_{moment}"].notnull().any():
             what = f"The {words} of annual inflow"
@@ -108,14 +112,12 @@ def inflows(site: SiteResults) -> Iterator[Plot]:
                 caption += " Simulated is the model's runoff from the recorded rain."
             if np.isnan(recorded["observed"]):
                 caption += " There are too few whole years of observed flow to compare with."
-            elif site.study.is_generated:
+            elif site.keys.is_generated:
                 caption += " A short record's own figure is uncertain too."
-            is_extended = results.get("filled_days", 0) and np.isfinite(recorded["observed"])
-            if is_extended:
+            if results.get("filled_days", 0) and np.isfinite(recorded["observed"]):
                 caption += " The observed flow's gaps are filled from the model."
-            yield Plot(
-                f"inflow_{moment}",
-                plot_inflow(results, moment, site.study.is_generated),
-                what,
-                caption,
-            )
+            figure = plot_inflow(results, moment, site.keys.is_generated)
+            yield Plot(f"inflow_{moment}", figure, what, caption)
+
+
+INFLOW: list[Panels] = [verdicts.inflow, inflows, verdicts.weather, failed_members]

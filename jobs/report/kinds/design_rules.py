@@ -6,9 +6,10 @@ import numpy as np
 
 from gilgai.ensemble.studies.design_rules import rules as design_rules
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.kinds.calibrate import parameter_table
 from gilgai.jobs.report.panels.balance import balance_in_words
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, rounded
+from gilgai.jobs.report.panels.parameters import parameter_table
+from gilgai.jobs.report.panels.plain import RUNS
 
 
 def summary(site: SiteResults) -> str:
@@ -35,19 +36,20 @@ def rules(site: SiteResults) -> Iterator[Plot]:
         (design_rules.max_infiltration, slope, (0.04, 0.2), 100, "slope, %"),
     ]
     labels = ("drainage capacity, mm", "greatest infiltration rate, mm/day")
-    for (rule, own, known, scale, x_label), y_label in zip(curves, labels, strict=True):
-        figure = drawing.new_figure(drawing.HALF)
-        axes = drawing.add_axes(figure, x_label, y_label)
-        whole, within = np.linspace(min(own, known[0]), max(own, known[1])), np.linspace(*known)
+    for (rule, here, known, scale, x_label), y_label in zip(curves, labels, strict=True):
+        figure, axes = drawing.new_plot(x_label, y_label, width=drawing.HALF)
+        whole, within = np.linspace(min(here, known[0]), max(here, known[1])), np.linspace(*known)
         axes.plot(scale * whole, [*map(rule, whole)], ":", color=drawing.BLUE)
         axes.plot(scale * within, [*map(rule, within)], color=drawing.BLUE, label="Jones's range")
-        axes.plot(scale * own, rule(own), "o", color=drawing.RED, label="this catchment")
+        axes.plot(scale * here, rule(here), "o", color=drawing.RED, label="this catchment")
         if rule is design_rules.drainage_capacity:
             pores = float(site.results["porosity_capacity"])
             axes.axhline(pores, color=drawing.GREY, linestyle="--", label="by porosity")
         axes.set_ylim(bottom=0)
         drawing.add_legend(axes, columns=2)
         what = f"The rule for the {y_label.partition(',')[0]}"
-        yield Plot(
-            f"{rule.__name__}_rule", figure, what, f"{what}. Any dotted part is beyond its data."
-        )
+        caption = f"{what}. Any dotted part is beyond its data."
+        yield Plot(f"{rule.__name__}_rule", figure, what, caption)
+
+
+REPORT = Report(summary, [parameters, rules, *RUNS])

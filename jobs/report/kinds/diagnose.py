@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.diagnose import convergence, losses, soil
@@ -14,7 +12,7 @@ from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
 from gilgai.ensemble.studies.diagnose.study import CHECKS
 from gilgai.ensemble.studies.diagnose.trial import percent
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table, rounded
+from gilgai.jobs.report.panels.base import Panels, Plot, Report, SiteResults, Table, rounded
 from gilgai.kernels.contract import STATUS
 
 _SOURCES = {"observed": drawing.BLACK, "simulated": drawing.RED}
@@ -30,11 +28,6 @@ def _together(site: SiteResults, *names: str) -> Any:
     """Some series, at the times when all are known."""
     data = site.results[list(names)].load()
     return data.dropna(data[names[0]].dims[0])
-
-
-def _half(x: str, y: str) -> tuple[Figure, Axes]:
-    figure = drawing.new_figure(drawing.HALF)
-    return figure, drawing.add_axes(figure, x, y)
 
 
 def summary(site: SiteResults) -> str:
@@ -74,9 +67,8 @@ def mass_curves(site: SiteResults) -> Iterator[Plot]:
     above.set_xlabel("")
     drawing.add_legend(above)
     what = "Mass curves of observed and simulated runoff, and the gap between them"
-    yield Plot(
-        "mass_curves", figure, what, f"{what}. Where the gap climbs, the model gives too much."
-    )
+    caption = f"{what}. Where the gap climbs, the model gives too much."
+    yield Plot("mass_curves", figure, what, caption)
 
 
 def months(site: SiteResults) -> Iterator[Plot]:
@@ -84,13 +76,13 @@ def months(site: SiteResults) -> Iterator[Plot]:
         return
     totals = _together(site, "monthly_observed_flow", "monthly_runoff")
     observed, simulated = (data.values for data in totals.values())
-    figure, axes = _half("observed, mm", "simulated, mm")
+    figure, axes = drawing.new_plot("observed, mm", "simulated, mm", drawing.HALF)
     axes.axline((0, 0), slope=1, color=drawing.GREY, linewidth=0.8)
     axes.plot(observed, simulated, ".", color=drawing.BLUE, alpha=0.6)
     what = "Simulated against observed runoff in each month"
     yield Plot("monthly_scatter", figure, what, f"{what}. They agree on the line.")
 
-    figure, axes = _half("month", "mean runoff, mm")
+    figure, axes = drawing.new_plot("month", "mean runoff, mm", drawing.HALF)
     month = totals["month"].values.astype("datetime64[M]").astype(int) % 12
     for values, (label, colour) in zip((observed, simulated), _SOURCES.items(), strict=True):
         means = [values[month == m].mean() if m in month else np.nan for m in range(12)]
@@ -104,7 +96,9 @@ def months(site: SiteResults) -> Iterator[Plot]:
 
 def event_depths(site: SiteResults) -> Iterator[Plot]:
     if _made(site, "frequency_classes"):
-        figure, axes = _half("depth of the event, mm", "share of events, %")
+        figure, axes = drawing.new_plot(
+            "depth of the event, mm", "share of events, %", drawing.HALF
+        )
         floors = [f"{floor:.0f}" for floor in site.results["depth_class"].values]
         places = np.arange(len(floors))
         names = ("observed_class_share", "class_share")
@@ -116,21 +110,19 @@ def event_depths(site: SiteResults) -> Iterator[Plot]:
         what = "Observed and simulated events in each class of depth"
         yield Plot("event_classes", figure, what, f"{what}.")
     if _made(site, "events") and site.results["events"] > 0:
-        figure, axes = _half("depth of the event, mm", "events no deeper, %")
+        figure, axes = drawing.new_plot(
+            "depth of the event, mm", "events no deeper, %", drawing.HALF
+        )
         depths = _together(site, "event_observed_flow", "event_runoff")
         shares = 100 * np.arange(1, depths.sizes["time"] + 1) / depths.sizes["time"]
         for data, (label, colour) in zip(depths.values(), _SOURCES.items(), strict=True):
-            shown = np.sort(np.maximum(data.values, site.study.event_threshold))
+            shown = np.sort(np.maximum(data.values, site.keys.event_threshold))
             axes.step(shown, shares, where="post", color=colour, label=label)
         drawing.use_log_scale(axes, "x")
         drawing.add_legend(axes)
         what = "Distributions of observed and simulated event depths"
-        yield Plot(
-            "event_depths",
-            figure,
-            what,
-            f"{what}. The Kolmogorov-Smirnov statistic is their widest gap.",
-        )
+        caption = f"{what}. The Kolmogorov-Smirnov statistic is their widest gap."
+        yield Plot("event_depths", figure, what, caption)
 
 
 def worst_events(site: SiteResults) -> Iterator[Table]:
@@ -151,7 +143,7 @@ def worst_events(site: SiteResults) -> Iterator[Table]:
 def deficits(site: SiteResults) -> Iterator[Plot]:
     if not _made(site, "deficit"):
         return
-    figure, axes = _half("time that it is exceeded, %", "deficit, mm")
+    figure, axes = drawing.new_plot("time that it is exceeded, %", "deficit, mm", drawing.HALF)
     labels = {"deficit": "each day", "greatest_deficit": "greatest since runoff"}
     for (name, label), colour in zip(labels.items(), drawing.COLOURS, strict=False):
         if len(values := _together(site, name)[name].values):
@@ -166,7 +158,7 @@ def infiltration(site: SiteResults) -> Iterator[Plot]:
     if not (_made(site, "infiltration") and site.results["infiltration_events"] > 0):
         return
     subsoil, rate = _together(site, "implied_subsoil", "implied_infiltration_rate").values()
-    figure, axes = _half("subsoil water, mm", "infiltration rate, mm/day")
+    figure, axes = drawing.new_plot("subsoil water, mm", "infiltration rate, mm/day", drawing.HALF)
     axes.plot(subsoil, rate, ".", color=drawing.GREY, alpha=0.6, label="events")
     x = np.linspace(0, 1.05 * float(subsoil.max()), 200)
     names = ("max_infiltration", "min_infiltration", "infiltration_decay")
@@ -184,12 +176,12 @@ def loss_rates(site: SiteResults) -> Iterator[Plot]:
         return
     antecedent, loss = _together(site, "antecedent_rain", "day_loss").values()
     classes = losses.wetness_class(antecedent.values)
-    figure, axes = _half("antecedent rain, mm", "loss in 24 hours, mm")
+    figure, axes = drawing.new_plot("antecedent rain, mm", "loss in 24 hours, mm", drawing.HALF)
     colours = (drawing.ORANGE, drawing.GREEN, drawing.BLUE)
     for number, (name, colour) in enumerate(zip(losses.POWERS, colours, strict=True)):
-        if (own := classes == number).any():
-            x, median = antecedent.values[own], float(site.results["class_day_loss"][number])
-            axes.plot(x, loss.values[own], ".", color=colour, alpha=0.6, label=name)
+        if (storms := classes == number).any():
+            x, median = antecedent.values[storms], float(site.results["class_day_loss"][number])
+            axes.plot(x, loss.values[storms], ".", color=colour, alpha=0.6, label=name)
             axes.hlines(median, x.min(), x.max(), color=drawing.BLACK, zorder=3)
     axes.set_ylim(bottom=0)
     drawing.add_legend(axes)
@@ -200,8 +192,7 @@ def loss_rates(site: SiteResults) -> Iterator[Plot]:
 def warm_up(site: SiteResults) -> Iterator[Plot]:
     if not (_made(site, "warm_up") and (site.results["warm_up_spread"] > 0).any()):
         return
-    figure = drawing.new_figure()
-    axes = drawing.add_axes(figure, "days from the start", "disagreement, %")
+    figure, axes = drawing.new_plot("days from the start", "disagreement, %")
     days, spreads = site.results["warm_up_elapsed"].values, site.results["warm_up_spread"].values
     colours = (drawing.BLACK, *drawing.COLOURS)
     for store, spread, colour in zip(site.results["store"].values, spreads, colours, strict=False):
@@ -209,14 +200,12 @@ def warm_up(site: SiteResults) -> Iterator[Plot]:
         axes.plot(days, np.maximum(100 * spread, 1e-3), color=colour, linewidth=width, label=label)
     for tolerance in convergence.TOLERANCES:
         axes.axhline(100 * tolerance, color=drawing.GREY, linestyle="--", linewidth=0.8)
-    for which in "xy":
-        drawing.use_log_scale(axes, which)
+    drawing.use_log_scale(axes, "xy")
     axes.set_ylim(0.1, 400)
     drawing.add_legend(axes)
     what = "How far runoff from empty, half-full and full starts still differs"
-    yield Plot(
-        "warm_up", figure, what, f"{what}, at worst, from each day on. The dashes are at 5% and 1%."
-    )
+    caption = f"{what}, at worst, from each day on. The dashes are at 5% and 1%."
+    yield Plot("warm_up", figure, what, caption)
 
 
 def floods(site: SiteResults) -> Iterator[Table]:
@@ -230,18 +219,16 @@ def floods(site: SiteResults) -> Iterator[Table]:
         "subsoil": "subsoil, mm",
         "wetness": "wetter than",
     }
-    shown = {n: site.results[f"flood_{n}"].values for n in titles if f"flood_{n}" in site.results}
-    rows = [
-        [str(date), *((percent if n == "wetness" else as_text)(v[rank]) for n, v in shown.items())]
-        for rank, date in enumerate(site.results["flood_date"].values)
-        if date
+    shown = [name for name in titles if f"flood_{name}" in site.results]
+    columns = [
+        map(percent if name == "wetness" else as_text, site.results[f"flood_{name}"].values)
+        for name in shown
     ]
-    caption = (
-        "The last column is the share of the time with less water stored than before the rain."
-    )
-    yield Table(
-        "The largest simulated floods", ["day", *map(titles.__getitem__, shown)], rows, caption
-    )
+    dates = map(str, site.results["flood_date"].values)
+    rows = [list(row) for row in zip(dates, *columns, strict=True) if row[0]]
+    header = ["day", *(titles[name] for name in shown)]
+    note = "The last column is the share of the time with less water stored than before the rain."
+    yield Table("The largest simulated floods", header, rows, note)
 
 
 def refinements(site: SiteResults) -> Iterator[Table]:
@@ -249,16 +236,11 @@ def refinements(site: SiteResults) -> Iterator[Table]:
         if _made(site, name):
             parts = ("size", "runoff", "peak", "difference")
             table = np.transpose([site.results[f"{prefix}_{part}"].values for part in parts])
-            rows = [
-                [*map(as_text, row[:3]), percent(row[3])] for row in table if np.isfinite(row[0])
-            ]
+            rows = [[*map(as_text, r[:3]), percent(r[3])] for r in table if np.isfinite(r[0])]
             header = [size, "total runoff, mm", "peak, mm/day", "difference from the finest"]
-            yield Table(
-                f"Refining the {_REFINED[name]}", header, rows, "The first row is as given."
-            )
+            title = f"Refining the {_REFINED[name]}"
+            yield Table(title, header, rows, "The first row is as given.")
 
 
-PANELS: list[Panels] = [
-    *(mass_curves, months, event_depths, deficits, infiltration, loss_rates),
-    *(warm_up, refinements, worst_events, floods),
-]
+_FIGURES: list[Panels] = [mass_curves, months, event_depths, deficits, infiltration, loss_rates]
+REPORT = Report(summary, [*_FIGURES, warm_up, refinements, worst_events, floods])

@@ -16,48 +16,52 @@ from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
 from gilgai.ensemble.studies.floods.parting import comparison_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
-from gilgai.jobs.report.kinds._inflows import basis
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted, rounded
+from gilgai.jobs.report.kinds._inflows import INFLOW, basis
+from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, counted, rounded
+from gilgai.jobs.report.panels.plain import GROUND
+from gilgai.jobs.report.panels.series import kept_series
 
 _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
+_STORM_RAINS = {"storm_one_day_rain": "1-day rain", "storm_three_day_rain": "3-day rain"}
 _FIT_COLOURS = (drawing.RED, drawing.GREEN)
 
 
+def _duration(floods: xr.Dataset) -> str:
+    return duration_text(floods["duration"].item())
+
+
+def _shortest(site: SiteResults) -> xr.Dataset:
+    return site.results.isel(duration=int(np.argmin(site.keys.durations)))
+
+
 def summary(site: SiteResults) -> str:
-    results = site.results.isel(scenario=0, duration=int(np.argmin(site.study.durations)))
+    results = _shortest(site).isel(scenario=0)
     curve = results["flood_frequency"].dropna("return_period")
     years = counted(int(results["distinct_years"]), "year")
     if not curve.size:
-        return (
-            f"{years} cannot support those return periods: each needs "
-            f"{YEARS_FOR_EACH} times its own."
-        )
+        need = f"each needs {YEARS_FOR_EACH} times its own"
+        return f"{years} cannot support those return periods: {need}."
     periods = curve["return_period"].values
     chosen = sorted({periods[np.argmin(abs(np.log(periods / 100)))], periods[-1]})
     clauses = []
     for period in chosen:
-        own = results.sel(return_period=period)
-        clause = f"{rounded(own['flood_frequency'])} m³/s once in {period:,.10g} years"
-        low, high = own["flood_frequency_band"].values
+        flood = results.sel(return_period=period)
+        clause = f"{rounded(flood['flood_frequency'])} m³/s once in {period:,.10g} years"
+        low, high = flood["flood_frequency_band"].values
         clause += f" (range {rounded(low)} to {rounded(high)})" if np.isfinite(low) else ""
         clauses.append(clause)
-    text = f"On average, the mean inflow over {duration_text(results['duration'].item())} exceeds "
+    text = f"On average, the mean inflow over {_duration(results)} exceeds "
     text += f"{', and '.join(clauses)}."
-    if site.study.is_routed:
-        text += f" Once in {period:,.10g} years the spillway passes "
-        text += (
-            f"{rounded(own['outflow_frequency'])} m³/s, at a level of "
-            f"{float(own['level_frequency']):.2f} m."
-        )
-    return "\n".join([text, *_verdict_sentence(site), basis(site)])
-
-
-def _verdict_sentence(site: SiteResults) -> Iterator[str]:
-    floods = site.results.isel(duration=int(np.argmin(site.study.durations)))
-    if site.study.is_modelled and has_gauge_curves(floods):
-        name = f"floods over {duration_text(floods['duration'].item())}"
-        if text := comparison_text(stored_comparison(floods), name):
-            yield f"The {text}."
+    if site.keys.is_routed:
+        outflow, level = rounded(flood["outflow_frequency"]), float(flood["level_frequency"])
+        text += f" Once in {period:,.10g} years the spillway passes {outflow} m³/s,"
+        text += f" at a level of {level:.2f} m."
+    floods = _shortest(site)
+    if site.keys.is_modelled and has_gauge_curves(floods):
+        verdict = comparison_text(stored_comparison(floods), f"floods over {_duration(floods)}")
+        if verdict:
+            text += f"\nThe {verdict}."
+    return f"{text}\n{basis(site)}"
 
 
 def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, named: int) -> Axes:
@@ -67,30 +71,27 @@ def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, name
     periods, curves = results["return_period"].values, results[f"{name}_frequency"][:named]
     error, band = (results[f"{name}_frequency_{end}"].values[0] for end in ("error", "band"))
     for curve, colour in zip(curves, drawing.COLOURS, strict=False):
-        axes.plot(
-            periods, curve, color=colour, label=curve["scenario"].item() if named > 1 else "run"
-        )
+        label = curve["scenario"].item() if named > 1 else "run"
+        axes.plot(periods, curve, color=colour, label=label)
     axes.errorbar(periods, curves[0], 2 * error, fmt=".", color=drawing.BLUE, capsize=2, lw=0.8)
     if np.isfinite(band).any():
-        axes.fill_between(
-            periods, *band, color=drawing.SKY, alpha=0.35, lw=0, label="5-95% of sets"
-        )
+        label = "5-95% of sets"
+        axes.fill_between(periods, *band, color=drawing.SKY, alpha=0.35, lw=0, label=label)
     return axes
 
 
 def plot_flood_frequency(results: xr.Dataset, scenarios: int = 1) -> Figure:
     """Of one catchment and duration, beside the gauged maxima, for the first few scenarios."""
     figure = drawing.new_figure(height=3.5)
-    title = f"mean inflow over {duration_text(results['duration'].item())}, m³/s"
+    title = f"mean inflow over {_duration(results)}, m³/s"
     axes = _curve_axes(figure, title, results, "flood", scenarios)
     if count := int(results["gauged_maximum"].count()):
-        periods = 1 / exceedances(count)
-        axes.plot(
-            periods, results["gauged_maximum"][:count], "o", ms=3.5, c=drawing.BLACK, label="gauged"
-        )
-        for index, edge in enumerate(results["gauged_maximum_band"].values[:, :count]):
-            label = f"5-95% of {count}-year records" * bool(index and np.isfinite(edge).any())
-            axes.plot(periods, edge, ":", color=drawing.GREY, label=label)
+        periods, gauged = 1 / exceedances(count), results["gauged_maximum"][:count]
+        axes.plot(periods, gauged, "o", ms=3.5, c=drawing.BLACK, label="gauged")
+        low, high = results["gauged_maximum_band"].values[:, :count]
+        label = f"5-95% of {count}-year records" if np.isfinite(high).any() else ""
+        axes.plot(periods, low, ":", color=drawing.GREY)
+        axes.plot(periods, high, ":", color=drawing.GREY, label=label)
     axes.set(xlim=(1, None), ylim=(0, None))
     drawing.add_legend(axes, 5)
     return figure
@@ -98,13 +99,9 @@ def plot_flood_frequency(results: xr.Dataset, scenarios: int = 1) -> Figure:
 
 def plot_against_gauge(results: xr.Dataset, label: str = "simulated") -> Figure:
     """The baseline's curve among the gauge's fitted ones, for one catchment and duration."""
-    figure = drawing.new_figure(height=3.8)
-    title = f"mean inflow over {duration_text(results['duration'].item())}, m³/s"
-    axes = drawing.add_axes(
-        figure, "return period in years, and annual exceedance probability", title
-    )
-    drawing.use_log_scale(axes, "x")
-    drawing.use_log_scale(axes, "y")
+    x = "return period in years, and annual exceedance probability"
+    figure, axes = drawing.new_plot(x, f"mean inflow over {_duration(results)}, m³/s", height=3.8)
+    drawing.use_log_scale(axes, "xy")
     periods, run = results["return_period"].values, results["flood_frequency"].values[0]
     axes.plot(periods, run, ".-", color=drawing.BLUE, lw=2, label=label, zorder=3)
     for name, colour in zip(results["distribution"].values, _FIT_COLOURS, strict=True):
@@ -130,10 +127,10 @@ def against_gauge(site: SiteResults) -> Iterator[Plot]:
         floods = site.results.isel(duration=index)
         if not has_gauge_curves(floods):
             continue
-        duration = duration_text(floods["duration"].item())
+        duration = _duration(floods)
         what = f"The gauge's own frequency analysis of floods over {duration}"
         caption = f"{what}. Each distribution is fitted by L-moments, and shaded from 5% to 95%."
-        figure = plot_against_gauge(floods, "simulated" if site.study.is_modelled else "ranked")
+        figure = plot_against_gauge(floods, "simulated" if site.keys.is_modelled else "ranked")
         yield Plot(f"gauged_frequency_{duration.replace(' ', '_')}", figure, what, caption)
 
 
@@ -146,19 +143,21 @@ def plot_routed(results: xr.Dataset, name: str, scenarios: int = 1) -> Figure:
 
 
 def frequencies(site: SiteResults) -> Iterator[Plot]:
-    results, named = site.results, 1 + len(site.study.scenarios)
+    results, named = site.results, 1 + len(site.keys.scenarios)
     if results["flood_frequency"].isnull().all():
         return
     for index in evenly_chosen(results.sizes["duration"], _MOST_DURATIONS):
-        own = results.isel(duration=index)
-        what = f"Frequency of the annual maximum over {duration_text(own['duration'].item())}"
+        floods = results.isel(duration=index)
+        what = f"Frequency of the annual maximum over {_duration(floods)}"
         caption = f"{what}. Bars are twice the Monte Carlo error."
-        if own["flood_frequency_band"].notnull().any():
+        if floods["flood_frequency_band"].notnull().any():
             caption += " The band spans the sets of generator and runoff parameters, as far as"
             caption += " each set's own years support."
-        key = f"flood_frequency_{duration_text(own['duration'].item()).replace(' ', '_')}"
-        yield Plot(key, plot_flood_frequency(own, named), what, caption)
-    for name in ("outflow", "level") if site.study.is_routed else ():
+        key = f"flood_frequency_{_duration(floods).replace(' ', '_')}"
+        yield Plot(key, plot_flood_frequency(floods, named), what, caption)
+    if not site.keys.is_routed:
+        return
+    for name in ("outflow", "level"):
         what = f"Frequency of the reservoir's annual maximum {name}"
         yield Plot(f"{name}_frequency", plot_routed(results, name, named), what, f"{what}.")
 
@@ -170,9 +169,8 @@ def plot_storms(results: xr.Dataset, rain: str) -> Figure:
     peak, depth, stored = (some_members(results[name], members).values.ravel() for name in names)
     known = np.flatnonzero(np.isfinite(peak + depth + stored))
     chosen = known[np.argsort(peak[known])][-min(_MOST_STORMS, max(len(known) // 10, 30)) :]
-    figure = drawing.new_figure(drawing.HALF, 3.2)
-    title = f"{'1-day' if 'one' in rain else '3-day'} rain, mm"
-    axes = drawing.add_axes(figure, "water in the catchment before, mm", title)
+    x, y = "water in the catchment before, mm", f"{_STORM_RAINS[rain]}, mm"
+    figure, axes = drawing.new_plot(x, y, drawing.HALF, 3.2)
     points = axes.scatter(stored[chosen], depth[chosen], 9, peak[chosen], cmap="viridis_r")
     figure.colorbar(points, label="flood, m³/s")
     return figure
@@ -181,34 +179,38 @@ def plot_storms(results: xr.Dataset, rain: str) -> Figure:
 def storms(site: SiteResults) -> Iterator[Plot | Table]:
     if "storm_share" not in site.results:
         return
-    own = site.results.isel(scenario=0, duration=int(np.argmin(site.study.durations)))
-    shares = own["storm_share"].load().dropna("rarity")
+    floods = _shortest(site).isel(scenario=0)
+    shares = floods["storm_share"].load().dropna("rarity")
     if not shares.size:
         return
-    yield Table(
-        "The storms behind the floods",
-        [
-            "storm",
-            "catchment",
-            *("all years" if r == 1 else f"beyond 1 in {r:g}" for r in shares["rarity"].values),
-        ],
-        [
-            [
-                str(kind),
-                str(wetness),
-                *map(percent, shares.sel(storm_type=kind, wetness=wetness).values),
-            ]
-            for kind in shares["storm_type"].values
-            for wetness in shares["wetness"].values
-        ],
-        f"Shares of the annual maxima. A burst has {BURST_SHARE:.0%} or more "
-        "of its three days' rain "
-        f"on one day. A catchment is dry if Jones's index of the 28 days before is under "
-        f"{WETNESS_EDGES[0]:.0f} mm, and wet if it is over {WETNESS_EDGES[1]:.0f} mm.",
+    rarities = ["all years" if r == 1 else f"beyond 1 in {r:g}" for r in shares["rarity"].values]
+    rows = []
+    for storm in shares["storm_type"].values:
+        for wetness in shares["wetness"].values:
+            cells = map(percent, shares.sel(storm_type=storm, wetness=wetness).values)
+            rows.append([str(storm), str(wetness), *cells])
+    caption = (
+        f"Shares of the annual maxima. A burst has {BURST_SHARE:.0%} or more of its three days' "
+        "rain on one day. A catchment is dry if Jones's index of the 28 days before is under "
+        f"{WETNESS_EDGES[0]:.0f} mm, and wet if it is over {WETNESS_EDGES[1]:.0f} mm."
     )
-    for rain in ("storm_one_day_rain", "storm_three_day_rain"):
-        what = (
-            f"The greatest floods, by {'1-day' if 'one' in rain else '3-day'} "
-            "rain and prior wetness"
-        )
-        yield Plot(rain, plot_storms(own, rain), what, f"{what}.")
+    yield Table("The storms behind the floods", ["storm", "catchment", *rarities], rows, caption)
+    for rain, words in _STORM_RAINS.items():
+        what = f"The greatest floods, by {words} and prior wetness"
+        yield Plot(rain, plot_storms(floods, rain), what, f"{what}.")
+
+
+def series(site: SiteResults) -> Iterator[Plot]:
+    """Only those that the job keeps: its other annual variables have panels of their own."""
+    others = site.results.data_vars.keys() - {*site.keys.keep, "status"}
+    return kept_series(site.showing(site.results.drop_vars(others)))
+
+
+def ground(site: SiteResults) -> Iterator[Plot | Table]:
+    if not site.keys.is_generated:  # its one replicate is the record, whose rain can be drawn
+        site = site.showing(site.results.drop_vars("replicate"))
+    for panels in GROUND:
+        yield from panels(site)
+
+
+REPORT = Report(summary, [frequencies, against_gauge, storms, series, *INFLOW, ground])

@@ -1,15 +1,15 @@
 """The report of a `land_use` study."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.core.answer import as_text, flag_names, parameter_text
+from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.land_use import quantile
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
+from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, rounded
 from gilgai.kernels.memory import Floats
 
 _MOST_MEMBERS = 500
@@ -23,15 +23,17 @@ def _drawn(site: SiteResults) -> list[tuple[str, str]]:
 def _band(data: xr.DataArray) -> Floats:
     """The 5, 50 and 95% points over an even sample of the members."""
     sample = data.isel(member=slice(None, None, -(-data.sizes["member"] // _MOST_MEMBERS)))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN")  # a part of a year has no total
+    with quietly():  # a part of a year has no total
         return np.nanquantile(sample.values, [0.05, 0.5, 0.95], axis=sample.dims.index("member"))
 
 
 def _caption(site: SiteResults, what: str) -> str:
-    many = " Lines are medians, and bands hold 90% of members." * (site.results.sizes["member"] > 1)
-    few = site.results.sizes["scenario"] - 1 > len(drawing.COLOURS)
-    return f"{what}.{many}" + f" The first {len(drawing.COLOURS)} changes are drawn." * few
+    caption = f"{what}."
+    if site.members > 1:
+        caption += " Lines are medians, and bands hold 90% of members."
+    if site.results.sizes["scenario"] - 1 > len(drawing.COLOURS):
+        caption += f" The first {len(drawing.COLOURS)} changes are drawn."
+    return caption
 
 
 def summary(site: SiteResults) -> str:
@@ -41,8 +43,11 @@ def summary(site: SiteResults) -> str:
     said = [f"The baseline gives {rounded(baseline)} mm of runoff a year."]
     for name, _ in _drawn(site):
         change = quantile(results["mean_change"].sel(scenario=name))
-        effect = f"gives {rounded(abs(change))} mm {'more' if change > 0 else 'less'}"
-        effect = "could not be run" if np.isnan(change) else effect if change else "gives the same"
+        effect = "gives the same"
+        if np.isnan(change):
+            effect = "could not be run"
+        elif change:
+            effect = f"gives {rounded(abs(change))} mm {'more' if change > 0 else 'less'}"
         said.append(f"On the same weather, '{name}' {effect}.")
     if "typical_error" in results and np.isfinite(error := quantile(results["typical_error"])):
         said.append(f"The model itself misses a typical year's flow by {rounded(error)} mm.")
@@ -54,14 +59,12 @@ def changes(site: SiteResults) -> Iterator[Table]:
     scenarios, rows = site.results["scenario"].values[: len(drawing.COLOURS) + 1], []
     for name in sorted(names):
         data = site.results[name]
-        each = [data.sel(scenario=scenario) for scenario in scenarios]
-        cells = [
-            parameter_text(own[0]) if flag_names(own) else as_text(quantile(own)) for own in each
-        ]
-        rows.append(
-            [name.removeprefix("scenario_"), "" if data.units == "1" else data.units, *cells]
-        )
-    caption = "Medians over members." * (site.results.sizes["member"] > 1)
+        row = [name.removeprefix("scenario_"), "" if data.units == "1" else data.units]
+        for scenario in scenarios:
+            values = data.sel(scenario=scenario)
+            row.append(parameter_text(values[0]) if flag_names(data) else as_text(quantile(values)))
+        rows.append(row)
+    caption = "Medians over members." if site.members > 1 else ""
     yield Table("What each scenario changes", ["parameter", "units", *scenarios], rows, caption)
 
 
@@ -70,8 +73,8 @@ def years(site: SiteResults) -> Iterator[Plot]:
     known = np.isfinite(_band(results["annual_runoff"].isel(scenario=0))[1])
     if not known.any():
         return
-    results, figure = results.isel(year=np.flatnonzero(known)), drawing.new_figure()
-    axes = drawing.add_axes(figure, y="change in runoff, mm")
+    results = results.isel(year=np.flatnonzero(known))
+    figure, axes = drawing.new_plot(y="change in runoff, mm")
     x = drawing.time_positions(axes, results["year"].values)
     what = "Each year's change in runoff from the baseline"
     if "annual_error" in results and np.isfinite(error := _band(results["annual_error"])[1]).any():
@@ -93,9 +96,8 @@ def durations(site: SiteResults) -> Iterator[Plot]:
         "duration_change": ("change in runoff, mm/day", "Change along the flow duration curve"),
     }
     for variable, (label, what) in plots.items():
-        figure, is_curve = drawing.new_figure(drawing.HALF), variable == "flow_duration"
-        axes = drawing.add_axes(figure, "time that the flow is exceeded, %", label)
-        has_flow = False
+        figure, axes = drawing.new_plot("time that the flow is exceeded, %", label, drawing.HALF)
+        is_curve, has_flow = variable == "flow_duration", False
         for name, colour in [("baseline", drawing.BLACK), *_drawn(site)]:
             band = _band(site.results[variable].sel(scenario=name))
             low, middle, high = np.where((band > 0) | (not is_curve), band, np.nan)
@@ -103,7 +105,9 @@ def durations(site: SiteResults) -> Iterator[Plot]:
             axes.plot(exceeded, middle, color=colour, linewidth=1.1, label=name)
             has_flow |= bool(np.isfinite(middle).any())
         if has_flow:
-            for which in "xy" if is_curve else "x":
-                drawing.use_log_scale(axes, which)
+            drawing.use_log_scale(axes, "xy" if is_curve else "x")
             drawing.add_legend(axes, columns=3)
             yield Plot(variable, figure, what, _caption(site, what))
+
+
+REPORT = Report(summary, [changes, years, durations])

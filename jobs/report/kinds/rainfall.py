@@ -7,13 +7,19 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.generators.checks.weather import OTHER_SITE
 from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
+from gilgai.ensemble.studies.synthetic.verdicts import RAINFALL_VERDICTS
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import member_band, some_members
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, counted
+from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, counted
+from gilgai.jobs.report.panels.series import kept_series
+from gilgai.jobs.report.panels.verdicts import rain_tests, weather_table
 
 _MOST_MEMBERS = 10_000
+_FURTHEST = 3  # gates; a greater error is drawn at the edge
+_VERDICTS = {1: ("pass", "o", drawing.BLUE), 0: ("fail", "X", drawing.RED)}
 
 
 def summary(site: SiteResults) -> str:
@@ -31,11 +37,38 @@ def summary(site: SiteResults) -> str:
     return text
 
 
+def plot_errors(results: xr.Dataset) -> Figure:
+    """Each statistic's error as a multiple of its gate."""
+    names, passed = results["statistic"].values, results["passed"].values
+    with quietly():  # both are infinite where the record has no rain
+        ratio = np.clip(results["error"].values / results["gate"].values, -_FURTHEST, _FURTHEST)
+    rows, height = np.arange(len(names)), 0.9 + 0.19 * len(names)
+    figure, axes = drawing.new_plot("error as a multiple of its gate", height=height)
+    axes.axvspan(-1, 1, color=drawing.SKY, alpha=0.2, linewidth=0, label="within the gate")
+    axes.axvline(0, color=drawing.GREY, linewidth=0.8)
+    for flag, (label, marker, colour) in _VERDICTS.items():
+        if (chosen := passed == flag).any():
+            axes.plot(ratio[chosen], rows[chosen], marker, color=colour, label=label)
+    axes.set_yticks(rows, [name.replace("_", " ") for name in names], parse_math=False)
+    reach = np.fmax.reduce(abs(ratio), initial=1.3) + 0.2
+    axes.set(xlim=(-reach, reach), ylim=(len(names) - 0.4, -0.6))
+    drawing.add_legend(axes)
+    return figure
+
+
+def gates(site: SiteResults) -> Iterator[Plot | Table]:
+    if (verdicts := RAINFALL_VERDICTS.of(site.results)) is None:
+        return
+    yield weather_table(verdicts)
+    what = "Each statistic's error against its gate"
+    caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
+    yield Plot("gates", plot_errors(verdicts), what, caption)
+
+
 def plot_months(results: xr.Dataset, statistic: str) -> Figure:
     """A monthly statistic of the replicates against the record's."""
-    figure = drawing.new_figure(drawing.HALF)
     name = statistic.removeprefix("monthly_").replace("_", " ")
-    axes = drawing.add_axes(figure, y=drawing.labelled(name, results[statistic]))
+    figure, axes = drawing.new_plot("", drawing.labelled(name, results[statistic]), drawing.HALF)
     months = results["calendar_month"].values
     values = some_members(results[statistic], _MOST_MEMBERS)
     low, _, high = member_band(values.values)
@@ -61,14 +94,15 @@ def between_sites(site: SiteResults) -> Iterator[Table]:
     names, header, columns = site.results[OTHER_SITE].values, ["other catchment"], []
     for scale in ("daily", "monthly", "annual"):
         generated = some_members(site.results[f"{scale}_site_correlation"], _MOST_MEMBERS)
-        columns += [
-            site.results[f"observed_{generated.name}"].values,
-            generated.values.mean(axis=0),
-        ]
+        columns.append(site.results[f"observed_{generated.name}"].values)
+        columns.append(generated.values.mean(axis=0))
         header += [f"{scale}, record", "generated"]
-    pairs = zip(names, np.transpose(columns), strict=True)
-    rows = [
-        [str(name), *(f"{r:.3f}" for r in own)] for name, own in pairs if np.isfinite(own).any()
-    ]
+    rows = []
+    for name, correlations in zip(names, np.transpose(columns), strict=True):
+        if np.isfinite(correlations).any():
+            rows.append([str(name), *(f"{value:.3f}" for value in correlations)])
     if rows:
         yield Table("Correlations of rain with other catchments", header, rows)
+
+
+REPORT = Report(summary, [gates, rain_tests, seasons, between_sites, kept_series])

@@ -16,7 +16,8 @@ from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rul
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.scatter import MOST_PARAMETERS, parameter_axes, places
 from gilgai.jobs.report.drawing.thinning import some_members
-from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table, counted
+from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, capitalised, counted
+from gilgai.jobs.report.panels.parameters import failed_members
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
 
 _MOST_DOTS, _MOST_PAIRED, _MOST_TRACED = 2000, 7, 12
@@ -24,16 +25,15 @@ _BANDS = {"predictive": ("predictive", "#bfdff3"), "runoff": ("parameter", drawi
 
 
 def summary(site: SiteResults) -> str:
-    study, results = site.study, site.results
+    keys, results = site.keys, site.results
     if not (weighted := int(results["weighted_members"])):
-        text = no_sample(study, results)
-        return text[0].upper() + text[1:]
-    sets = f"{counted(results.sizes['member'], 'set')} of the {site.model_name} model's parameters"
-    if study.is_mcmc:
+        return capitalised(no_sample(keys, results))
+    sets = f"{counted(site.members, 'set')} of the {site.model_name} model's parameters"
+    if keys.is_mcmc:
         text = f"Markov chains drew {sets} from those that the flow allows. "
         text += "They converged." if results["converged"] else "They had not converged: be wary."
     else:
-        text = f"Of {sets}, {weighted:,} fit with {behavioural_rule(study, results)}."
+        text = f"Of {sets}, {weighted:,} fit with {behavioural_rule(keys, results)}."
     fit, band = fits(results)[""], leading_band(results)
     if np.isfinite([fit.nse, fit.kge, fit.bias]).all():
         text += f" The members' NSE is {fit.nse:.2f}, their KGE {fit.kge:.2f} and their bias"
@@ -43,24 +43,23 @@ def summary(site: SiteResults) -> str:
     else:
         text += " Their 90% band, which has no allowance for the model's errors,"
     text += f" holds {coverage(results, '', band):.0%} of the flows that were fitted"
-    if not study.validation_period:
+    if not keys.validation_period:
         return f"{text}. No period was held back to test it."
     return f"{text}, and {coverage(results, 'validation_', band):.0%} of those held back."
 
 
 def plot_bands(results: xr.Dataset) -> Figure:
     """The 90% bands and the observations, on a square-root scale that shows low flows too."""
-    figure, observed = drawing.new_figure(), results["observed_flow"]
-    axes = drawing.add_axes(figure, y=drawing.labelled("flow", observed))
+    observed = results["observed_flow"]
+    figure, axes = drawing.new_plot(y=drawing.labelled("flow", observed))
     x = drawing.time_positions(axes, results["time"].values)
-    for name, (label, colour) in _BANDS.items():
+    for name, (band, colour) in _BANDS.items():
         if f"{name}_quantiles" in results:
             low, high = results[f"{name}_quantiles"].sel(quantile=[0.05, 0.95]).values
             colour = colour if "predictive_quantiles" in results else drawing.SKY
             opacity = 1 if name == leading_band(results) else 0.45
-            axes.fill_between(
-                x, low, high, color=colour, alpha=opacity, lw=0.6, label=f"90% {label} band"
-            )
+            label = f"90% {band} band"
+            axes.fill_between(x, low, high, color=colour, alpha=opacity, lw=0.6, label=label)
     axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
     top = axes.get_ylim()[1]
     axes.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(abs(y)), np.square))
@@ -83,36 +82,24 @@ def bands(site: SiteResults) -> Iterator[Plot | Table]:
         steps = slice(steps.start, min(steps.stop, np.flatnonzero(use == flag)[-1] + 1))
         what = f"Bands and observed flow from {date_range(times[steps])}"
         caption = f"{what}, a stretch of middling flow in the {period} period. "
-        yield Plot(
-            f"bands_{period}",
-            plot_bands(results.isel(time=steps)),
-            what,
-            f"{caption}The scale is square-root.",
-        )
+        caption += "The scale is square-root."
+        yield Plot(f"bands_{period}", plot_bands(results.isel(time=steps)), what, caption)
         for name, (label, _) in _BANDS.items():
             if f"{name}_quantiles" in results:
                 shares = results[f"{prefix}{name}_coverage"].values[::-1]
                 rows.append([label, period, *map(share_text, shares)])
-    header = [
-        "band",
-        "period",
-        *(f"{share:.0%} band" for share in results["interval"].values[::-1]),
-    ]
+    header = ["band", "period", *(f"{p:.0%} band" for p in results["interval"].values[::-1])]
     caption = "A parameter band leaves out the model's errors, so it is expected to hold fewer."
     yield Table("Observed flows within each band", header, rows, caption)
 
 
 def plot_coverage(results: xr.Dataset) -> Figure:
     """The share of low, middle and high flows in each band, beside the share that it claims."""
-    periods = {
-        prefix: name for prefix, name in PERIODS.items() if f"{prefix}fair_coverage" in results
-    }
+    periods = {p: name for p, name in PERIODS.items() if f"{p}fair_coverage" in results}
     figure, classes = drawing.new_figure(height=2.6), results["flow_class"].values
     width = 0.8 / len(periods)
     for place, interval in enumerate((0.5, 0.9), start=1):
-        axes = drawing.add_axes(
-            figure, y=f"% of flows in the {interval:.0%} band", place=(1, 2, place)
-        )
+        axes = drawing.add_axes(figure, "", f"% of flows in the {interval:.0%} band", (1, 2, place))
         for number, (prefix, period) in enumerate(periods.items()):
             shares = 100 * results[f"{prefix}fair_coverage"].sel(interval=interval).values
             x = np.arange(len(classes)) + (number - (len(periods) - 1) / 2) * width
@@ -153,9 +140,7 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
                 axes.hist(x, bins=20, color=drawing.SKY)
                 axes.set_yticks([])
             else:
-                axes.plot(
-                    x, y, ".", ms=drawing.dot_size(len(x)), mew=0, color=drawing.BLUE, alpha=0.6
-                )
+                axes.plot(x, y, ".", ms=drawing.dot_size(len(x)), mew=0, c=drawing.BLUE, alpha=0.6)
             axes.tick_params(labelsize=7, labelbottom=row == count - 1, labelleft=column == 0)
             axes.tick_params("x", labelrotation=45)
             if row == count - 1:
@@ -166,15 +151,15 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
 
 
 def pairs(site: SiteResults) -> Iterator[Plot]:
-    results, every = site.results, site.results["parameter"].values
+    results, paths = site.results, site.results["parameter"].values
     if not (count := min(int(results["weighted_members"]), _MOST_DOTS)):
         return
     chosen = equally_weighted(by_member(results["weight"]), count)
-    sample = {str(path): by_member(results[path])[chosen] for path in every[:_MOST_PAIRED]}
-    what = f"The {'posterior' if site.study.is_mcmc else 'behavioural'} parameters, in pairs"
+    sample = {str(path): by_member(results[path])[chosen] for path in paths[:_MOST_PAIRED]}
+    what = f"The {'posterior' if site.keys.is_mcmc else 'behavioural'} parameters, in pairs"
     caption = f"{what}. A slanting cloud shows two that can make up for each other."
-    if len(every) > _MOST_PAIRED:
-        caption += f" Only the first {_MOST_PAIRED} of {len(every)} are drawn."
+    if len(paths) > _MOST_PAIRED:
+        caption += f" Only the first {_MOST_PAIRED} of {len(paths)} are drawn."
     yield Plot("pairs", plot_pairs(sample), what, caption)
 
 
@@ -182,11 +167,8 @@ def plot_traces(results: xr.Dataset) -> Figure:
     """Those with the greatest R-hat, if there are many."""
     r_hat = results["r_hat"].values
     shown = np.sort(np.argsort(-np.nan_to_num(r_hat, nan=np.inf), kind="stable")[:_MOST_TRACED])
-    columns = min(len(shown), 3)
-    rows = -(-len(shown) // columns)
-    figure = drawing.new_figure(height=0.3 + 1.4 * rows)
-    for place, index in enumerate(shown, start=1):
-        axes = drawing.add_axes(figure, place=(rows, columns, place))
+    figure, grid = drawing.new_grid(len(shown), min(len(shown), 3), 1.4)
+    for axes, index in zip(grid, shown, strict=True):
         for walker, colour in zip(results["trace"][index].values, drawing.COLOURS, strict=False):
             axes.plot(walker, color=colour, linewidth=0.5)
         title = f"{results['parameter'].values[index]}\nR-hat {r_hat[index]:.3f}"
@@ -197,14 +179,10 @@ def plot_traces(results: xr.Dataset) -> Figure:
 
 
 def traces(site: SiteResults) -> Iterator[Plot]:
-    if site.study.is_mcmc and site.results["weighted_members"]:
+    if site.keys.is_mcmc and site.results["weighted_members"]:
         what = f"The paths of {site.results.sizes['walker']} walkers after the burn-in"
-        yield Plot(
-            "traces",
-            plot_traces(site.results),
-            what,
-            f"{what}. Converged ones overlap and are level.",
-        )
+        caption = f"{what}. Converged ones overlap and are level."
+        yield Plot("traces", plot_traces(site.results), what, caption)
 
 
 def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
@@ -217,28 +195,29 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
     groups = {drawing.GREY: ~passed & np.isfinite(loss) & (loss <= reach), drawing.BLUE: passed}
     figure, grid = parameter_axes(sample, paths, drawing.labelled(score, results[score]))
     is_signed = not SCORES[score].about.best and (scores < 0).any()
+    limits = [limit, -limit] if is_signed else [limit]
     for axes, path in zip(grid, paths, strict=True):
         for colour, shown in groups.items():
             size = drawing.dot_size(shown.sum())
             axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=colour)
-        for level in [limit, -limit] if is_signed else [limit]:
+        for level in limits:
             axes.axhline(level, color=drawing.RED, linewidth=0.8)
     return figure
 
 
 def dots(site: SiteResults) -> Iterator[Plot]:
-    study, results = site.study, site.results
-    if study.is_mcmc:
+    keys, results = site.keys, site.results
+    if keys.is_mcmc:
         return
-    limit = float(results["threshold"]) if study.threshold is None else study.threshold
+    limit = float(results["threshold"]) if keys.threshold is None else keys.threshold
     if np.isnan(limit):  # every member failed
         return
-    what = f"Members' {results[study.objective].long_name} against their parameters"
+    what = f"Members' {results[keys.objective].long_name} against their parameters"
     caption = f"{what}. The line is the threshold, and blue members are behavioural. "
-    if study.threshold is None and np.isfinite(results["volume_limit"]):
+    if keys.threshold is None and np.isfinite(results["volume_limit"]):
         caption += "Grey ones that pass it miss the observed volume. "
     caption += "The worst are left out."
-    yield Plot("scores", plot_dots(results, study.objective, limit), what, caption)
+    yield Plot("scores", plot_dots(results, keys.objective, limit), what, caption)
 
 
-PANELS: list[Panels] = [bands, coverage_by_flow, dots, pairs, traces]
+REPORT = Report(summary, [bands, coverage_by_flow, dots, pairs, traces, failed_members])

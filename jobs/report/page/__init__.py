@@ -10,9 +10,8 @@ import jinja2
 import xarray as xr
 
 from gilgai.ensemble.core.answer import few_of
-from gilgai.jobs.report.kinds.calibrate.comparison import compare_calibrations
 from gilgai.jobs.report.page.provenance import attached_inputs, describe_input
-from gilgai.jobs.report.page.sections import build_sections, first_few
+from gilgai.jobs.report.page.sections import build_sections, comparisons, first_few
 from gilgai.jobs.report.page.tables import numeric_columns, parts, pieces
 from gilgai.jobs.report.panels.base import Table
 from gilgai.jobs.spec.catchments import left_out_lines
@@ -25,8 +24,8 @@ from gilgai.storage.store.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest
+_NOT_STARTED = "it has not been started, or is lost; run the job again"
 _NUMBER_LIST = re.compile(r"\[\n([-+\de.,\s]+)\]")  # which would take a line for each number
-_MOST_NAMED = 8  # catchments that share a warning
 
 
 def write_report(
@@ -73,7 +72,8 @@ def _render(store: Store) -> str:
     job = json.loads(about["job"])
     records = {name: store.attributes(input_group(name)) for name in store.catchment_names()}
     records = {name: record for name, record in records.items() if "checksum" in record}
-    listed = [*[*records][:_MOST_INPUTS], *(attached := attached_inputs(store))[:_MOST_INPUTS]]
+    attached = attached_inputs(store)
+    listed = list(records)[:_MOST_INPUTS] + attached[:_MOST_INPUTS]
     records |= {name: store.attributes(input_group(name)) for name in attached}
     across, sections = build_sections(store)
     warnings = {f"Study {section.name}": section.warnings for section in sections}
@@ -81,9 +81,7 @@ def _render(store: Store) -> str:
     warnings["Records"] = [f"{name}: {w}" for name, r in records.items() for w in r["warnings"]]
     warnings["Catchments"] = first_few(left_out_lines(store.left_out()), _MOST_LEFT_OUT, "lines")
     for name in store.study_names():
-        warnings.setdefault(
-            f"Study {name}", ["it has not been started, or is lost; run the job again"]
-        )
+        warnings.setdefault(f"Study {name}", [_NOT_STARTED])
     job_text = json.dumps(job, indent=2, ensure_ascii=False)
     job_text = _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[1].split())}]", job_text)
     template = _templates().get_template("page.html")
@@ -91,7 +89,7 @@ def _render(store: Store) -> str:
         title=Path(store.location).name,
         across=across,
         sections=sections,
-        comparison=compare_calibrations([site for s in sections for site in s.calibrated]),
+        comparisons=comparisons(sections),
         warnings={
             source: first_few(_merged(lines, records), _MOST_WARNINGS, "warnings")
             for source, lines in warnings.items()
@@ -121,11 +119,10 @@ def _merged(lines: Sequence[str], names: Collection[str]) -> list[str]:
     for line in lines:
         name, _, text = line.partition(": ")
         sharing.setdefault((text, True) if name in names else (line, False), []).append(name)
-    merged = []
-    for (text, is_named), own in sharing.items():
-        others = f" and {len(own) - _MOST_NAMED:,} more" * (len(own) > _MOST_NAMED)
-        merged.append(f"{', '.join(own[:_MOST_NAMED])}{others}: {text}" if is_named else text)
-    return merged
+    return [
+        f"{few_of(named)}: {text}" if is_named else text
+        for (text, is_named), named in sharing.items()
+    ]
 
 
 def _templates() -> jinja2.Environment:

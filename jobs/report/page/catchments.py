@@ -43,8 +43,7 @@ def scores_in_words(summary: Summary) -> dict[str, str]:
 
 def plot_distributions(curves: Mapping[str, Mapping[str, Any]], score: str) -> Figure:
     """`curves` are scores by label and then by use. Those of flows held out are solid."""
-    picture = drawing.new_figure(height=3.8)
-    axes = drawing.add_axes(picture, score, "catchments at or below this score, %")
+    figure, axes = drawing.new_plot(score, "catchments at or below this score, %", height=3.8)
     for number, (label, uses) in enumerate(curves.items()):
         colour = drawing.COLOURS[number % len(drawing.COLOURS)]
         for use, values in uses.items():
@@ -57,7 +56,7 @@ def plot_distributions(curves: Mapping[str, Mapping[str, Any]], score: str) -> F
         axes.set_xlim(_LEAST_EFFICIENCY, min(high, 1))
     axes.set_ylim(0, 101)
     drawing.add_legend(axes, columns=2 if len(curves) < 6 else 3)
-    return picture
+    return figure
 
 
 def _distributions(summary: Summary) -> Iterator[Plot]:
@@ -78,18 +77,16 @@ def _left_out(summary: Summary) -> Table:
 
 def _by_catchment(summary: Summary) -> Table:
     brief = summary.brief()
-    parameters = {
-        f"{fit.name}, {path}{'' if (units := data.attrs['units']) == '1' else f', {units}'}": data
-        for fit in summary.fits
-        for path, data in fit.parameters.items()
-    }
+    parameters = {}
+    for fit in summary.fits:
+        for path, data in fit.parameters.items():
+            units = "" if data.attrs["units"] == "1" else f", {data.attrs['units']}"
+            parameters[f"{fit.name}, {path}{units}"] = data
     header = [*brief.header, *parameters]
-    most = _MOST_CELLS // len(header)
-    columns = [
-        [names.get(value) or as_text(value) for value in data.values[:most]]
-        for data in parameters.values()
-        for names in [flag_names(data)]
-    ]
+    most, columns = _MOST_CELLS // len(header), []
+    for data in parameters.values():
+        names = flag_names(data)
+        columns.append([names.get(value) or as_text(value) for value in data.values[:most]])
     rows = [[*row, *(c[site] for c in columns)] for site, row in enumerate(brief.rows[:most])]
     caption = " ".join([*brief.notes, _cut_note(most, len(brief.rows))]).strip()
     alarms = [site for site, name in enumerate(summary.catchments) if name in summary.left_out]
@@ -98,4 +95,4 @@ def _by_catchment(summary: Summary) -> Table:
 
 def _cut_note(most: int, count: int) -> str:
     note = f"The first {most:,} of {count:,} rows; gilgai export --summary writes them all."
-    return note * (count > most)
+    return note if count > most else ""

@@ -28,7 +28,7 @@ class Input:
 def attached_inputs(store: Store) -> list[str]:
     """The names in the store of the files that studies name."""
     recipes = {name: Recipe.from_json(about["recipe"]) for name, about in store.studies().items()}
-    return [input_name(name, key) for name, own in recipes.items() for key in own.attached or ()]
+    return [input_name(name, key) for name in recipes for key in recipes[name].attached or ()]
 
 
 def _files(source: str, sha256: str) -> list[tuple[str, str]]:
@@ -56,16 +56,13 @@ def _facts(record: xr.Dataset) -> dict[str, str]:
 
 def describe_input(record: xr.Dataset) -> Input:
     about = record.attrs
-    rows = [
-        [
-            data.attrs["long_name"],
-            *(str(data.attrs[key]) for key in ("column", "source_units")),
-            data.attrs["units"] + " per step" * (name in VARIABLES and VARIABLES[name].adds_up),
-            *(f"{data.attrs[key]:,}" for key in ("missing_count", "filled_count")),
-        ]
-        for name, data in record.data_vars.items()
-        if "column" in data.attrs
-    ]
+    rows = []
+    for name, data in record.data_vars.items():
+        if "column" in data.attrs:
+            is_total = name in VARIABLES and VARIABLES[name].adds_up
+            units = f"{data.units} per step" if is_total else data.units
+            counts = f"{data.missing_count:,}", f"{data.filled_count:,}"
+            rows.append([data.long_name, str(data.column), str(data.source_units), units, *counts])
     header = ["series", "column", "units read", "units stored", "missing", "filled"]
     files, notes = _files(about["source"], about["sha256"]), list(about["notes"])
     if len(files) > _MOST_FILES:

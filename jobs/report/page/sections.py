@@ -10,9 +10,9 @@ import xarray as xr
 from gilgai.ensemble.core.answer import Answer
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.drawing import WIDE
-from gilgai.jobs.report.kinds import KINDS
+from gilgai.jobs.report.kinds import report_of
 from gilgai.jobs.report.page.catchments import across_catchments, scores_in_words
-from gilgai.jobs.report.panels.base import Kind, Plot, SiteResults, Table
+from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, capitalised
 from gilgai.jobs.results.answers import answers, unfinished
 from gilgai.jobs.results.summary import Summary
 from gilgai.storage.store.results import open_input
@@ -46,7 +46,7 @@ class Section:
     panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
     overall: list[Image | Table] = field(default_factory=list)
     sites: int = 0
-    calibrated: list[SiteResults] = field(default_factory=list)  # to compare with other studies
+    compared: list[SiteResults] = field(default_factory=list)  # with those of other studies
     cut_short: bool = False  # whether panels were dropped to keep the page small
 
 
@@ -74,22 +74,31 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.keys.site_dim]
             section.overall = [_answer_table(other, "", rows) for other in answer.others]
-            section.overall += map(_shown, KINDS.get(section.kind, Kind()).of_all(results))
+            section.overall += map(_shown, report_of(section.kind).of_all(results))
             room -= sum(map(_size, section.overall))
             share = room // (count - len(sections))
             sites = list(_sites(store, results, recipe))
-            is_whole = section.kind == "calibrate" and len(store.catchment_names()) <= MOST_SITES
-            section.calibrated = sites if is_whole else []
+            if len(store.catchment_names()) <= MOST_SITES:
+                section.compared = sites
             room -= _add_sites(section, sites, share)
         sections.append(section)
     return across, sections
+
+
+def comparisons(sections: Sequence[Section]) -> Iterator[Table]:
+    """The studies of each kind side by side, for the kinds that have such a table."""
+    for kind in dict.fromkeys(section.kind for section in sections):
+        sites = [site for section in sections if section.kind == kind for site in section.compared]
+        compare = report_of(kind).comparison
+        if compare and (table := compare(sites)):
+            yield table
 
 
 def _answer_table(answer: Answer, kind: str, most: int) -> Table:
     caption = ""
     if len(answer.rows) > most:
         caption = f"The first {most} of {len(answer.rows):,} rows; gilgai export writes them all."
-    title = "" if answer.title == kind else answer.title[:1].upper() + answer.title[1:]
+    title = "" if answer.title == kind else capitalised(answer.title)
     return Table(title, answer.header, answer.rows[:most], caption)
 
 
@@ -103,17 +112,17 @@ def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[SiteRe
 
 def _add_sites(section: Section, sites: Sequence[SiteResults], room: int) -> int:
     """Sum up and draw the sites. Returns the bytes that their panels take."""
-    kind, used = KINDS.get(section.kind, Kind()), 0
-    if kind.summary:
-        section.summaries = {site.name: kind.summary(site) for site in sites}
+    report, used = report_of(section.kind), 0
+    summaries = {site.name: report.summary(site) for site in sites}
+    section.summaries = {name: text for name, text in summaries.items() if text}
     for site in sites:
-        for panel in kind.of_site(site):
-            size = _size(shown := _shown(panel))
+        for panel in map(_shown, report.of_site(site)):
+            size = _size(panel)
             if used + size > room:
                 section.cut_short = True
                 return used
             used += size
-            section.panels.setdefault(site.name, []).append(shown)
+            section.panels.setdefault(site.name, []).append(panel)
     return used
 
 

@@ -33,11 +33,11 @@ def pieces(text: str, is_heading: bool = False) -> list[str]:
     """Cut where a line may break, other than at a space: in long words, and in headings' names."""
     found = [""]
     for word in re.split(r"(?<= )", text):
-        own = [word]
+        cut = [word]
         if is_heading or len(word) > _LONGEST_WORD:
             names = re.split(r"(?<=[_.])(?=[^\W\d])", word)
-            own = [n[at : at + 16] for n in names for at in range(0, len(n), 16)] or own
-        found[-1:] = [found[-1] + own[0], *own[1:]]
+            cut = [n[at : at + 16] for n in names for at in range(0, len(n), 16)] or cut
+        found[-1:] = [found[-1] + cut[0], *cut[1:]]
     return found
 
 
@@ -74,13 +74,13 @@ def parts(table: Table) -> list[Part]:
     def share(columns: Iterable[int], style: tuple[float, float] = _DENSE) -> float:
         return sum(widths[index] * style[0] + style[1] for index in columns) / _PAGE_WIDTH
 
-    every = list(range(len(widths)))
-    if share(every) <= 1:
-        return [Part(every, share(every, _ROOMY) > 1)]
-    labels = every[: _label_count(table)]
+    whole = list(range(len(widths)))
+    if share(whole) <= 1:
+        return [Part(whole, share(whole, _ROOMY) > 1)]
+    labels = whole[: _label_count(table)]
     labels = labels if share(labels) < 0.6 else labels[:1]
     groups = [labels.copy()]
-    for index in every[len(labels) :]:
+    for index in whole[len(labels) :]:
         if share([*groups[-1], index]) > 1:
             groups.append(labels.copy())
         groups[-1].append(index)

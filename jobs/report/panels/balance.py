@@ -7,21 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.scatter import (
-    MOST_PARAMETERS,
-    parameter_axes,
-    places,
-    varied_parameters,
-    with_parameters_loaded,
-)
-from gilgai.jobs.report.drawing.thinning import some_members, time_slices
+from gilgai.jobs.report.drawing import scatter, thinning
+from gilgai.jobs.report.panels import recorded
 from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
-from gilgai.jobs.report.panels.recorded import (
-    finished,
-    has_recorded_rain,
-    rain_factors,
-    rain_in_run,
-)
 from gilgai.kernels.memory import Floats
 
 _LOSSES = {"evaporation": "evaporation", "runoff": "runoff", "deep_loss": "deep loss"}
@@ -32,16 +20,15 @@ _LEAST_FOR_BAND = 20  # members
 
 def _totals(site: SiteResults) -> tuple[xr.Dataset, dict[str, Floats]]:
     """A sample of the finished members, and their whole-run total of each loss that is kept."""
-    done, kept = finished(site), {}
+    done, kept = recorded.finished(site), dict[str, str]()
     for name, label in _LOSSES.items():
-        if forms := [f for f in (f"annual_{name}", f"monthly_{name}", name) if f in done]:
-            kept[label] = forms[0]
-    long = any("time" in done[name].dims for name in kept.values())
-    sample = some_members(done, _MOST_SERIES if long else _MOST_MEMBERS)
+        for form in (f"annual_{name}", f"monthly_{name}", name):
+            if form in done and done[form].dims[:-1] == ("member",):
+                kept.setdefault(label, form)
+    is_long = any("time" in done[name].dims for name in kept.values())
+    sample = thinning.some_members(done, _MOST_SERIES if is_long else _MOST_MEMBERS)
     return sample, {
-        label: np.sum([np.nansum(part.values, axis=-1) for part in time_slices(sample[name])], 0)
-        for label, name in kept.items()
-        if sample[name].size
+        label: thinning.totals(sample[name]) for label, name in kept.items() if sample[name].size
     }
 
 
@@ -68,8 +55,7 @@ def _span(values: Floats) -> Floats:
 
 def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
     """Rain beside the members' mean of each term, with their range."""
-    figure = drawing.new_figure(height=1.1 + 0.33 * len(terms))
-    axes = drawing.add_axes(figure, "total over the run, mm")
+    figure, axes = drawing.new_plot("total over the run, mm", height=1.1 + 0.33 * len(terms))
     for row, values in enumerate([rain, *terms.values()]):
         low, high = _span(values)
         mean, text = values.mean(), rounded(round(values.mean(), 2) + 0)
@@ -89,15 +75,15 @@ def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
 
 def water_balance(site: SiteResults) -> Iterator[Plot]:
     sample, losses = _totals(site)
-    if not losses or not has_recorded_rain(site):
+    if not losses or not recorded.has_recorded_rain(site):
         return
-    factors = rain_factors(site, sample)
-    rain = rain_in_run(site) * factors
+    factors = recorded.rain_factors(site, sample)
+    rain = recorded.rain_in_run(site) * factors
     terms = balance_terms(rain, sample, losses)
     what = "The water balance of the whole run"
     caption = f"{what}."
     if (count := sample.sizes["member"]) > 1:
-        share = "5-95% " * (count >= _LEAST_FOR_BAND)
+        share = "5-95% " if count >= _LEAST_FOR_BAND else ""
         caption += f" Bars are means of {count:,} members, with their {share}range."
     if (factors.round(9) != 1).any():
         caption += " Rain is as the weather steps correct it."
@@ -113,26 +99,26 @@ def water_balance(site: SiteResults) -> Iterator[Plot]:
 def balance_in_words(site: SiteResults) -> str:
     """A sentence with a leading space, or nothing if no loss is kept."""
     (sample, losses), clauses = _totals(site), []
-    if not losses or not has_recorded_rain(site):
+    if not losses or not recorded.has_recorded_rain(site):
         return ""
     for label, totals in losses.items():
         low, high = map(rounded, _span(totals.round(2)))
-        share = "5-95% of " * (len(totals) >= _LEAST_FOR_BAND)
+        share = "5-95% of " if len(totals) >= _LEAST_FOR_BAND else ""
         spread = f" ({share}members: {low} to {high})" if low != high else ""
         clauses.append(f"{label} is {rounded(totals.mean().round(2))} mm{spread}")
-    rain = rain_in_run(site) * rain_factors(site, sample).mean()
+    rain = recorded.rain_in_run(site) * recorded.rain_factors(site, sample).mean()
     return f" Of {rounded(rain)} mm of rain, {'; '.join(clauses)}."
 
 
 def plot_spread(sample: xr.Dataset, totals: Floats, label: str) -> Figure:
     """A total's distribution across members, then the total against each varied parameter."""
-    paths = varied_parameters(sample)
-    figure, (first, *others) = parameter_axes(sample, paths, f"{label}, mm", leading=1)
+    paths = scatter.varied_parameters(sample)
+    figure, (first, *others) = scatter.parameter_axes(sample, paths, f"{label}, mm", leading=1)
     first.hist(totals, min(25, len(totals) // 5 + 3), orientation="horizontal", color=drawing.SKY)
     first.set_xlabel("members", fontsize=9)
     first.locator_params("x", integer=True)
     for axes, path in zip(others, paths, strict=True):
-        place = places(sample[path])
+        place = scatter.places(sample[path])
         axes.plot(place, totals, ".", ms=drawing.dot_size(len(totals)), mew=0, c=drawing.BLUE)
         axes.set_ylim(first.get_ylim())
     return figure
@@ -142,16 +128,12 @@ def spread(site: SiteResults) -> Iterator[Plot]:
     sample, losses = _totals(site)
     if (count := sample.sizes["member"]) < _LEAST_FOR_SPREAD:
         return
-    sample = with_parameters_loaded(sample) if losses else sample
+    sample = scatter.with_parameters_loaded(sample) if losses else sample
     for label, totals in losses.items():
         if np.ptp(totals) > 1e-6:
             what = f"Total {label} across members, and against each varied parameter"
             caption = f"{what}. Each dot is one of {count:,} members."
-            if len(sample.filter_by_attrs(role="parameter")) > MOST_PARAMETERS:
-                caption += f" At most {MOST_PARAMETERS} parameters are drawn."
-            yield Plot(
-                f"{label.replace(' ', '_')}_spread",
-                plot_spread(sample, totals, label),
-                what,
-                caption,
-            )
+            if len(scatter.parameter_paths(sample)) > scatter.MOST_PARAMETERS:
+                caption += f" At most {scatter.MOST_PARAMETERS} parameters are drawn."
+            key = f"{label.replace(' ', '_')}_spread"
+            yield Plot(key, plot_spread(sample, totals, label), what, caption)

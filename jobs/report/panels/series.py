@@ -8,19 +8,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.studies.reservoir_yield.analysis import TRACED
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import (
-    averaging_note,
-    block_means,
-    member_band,
-    some_members,
-    step_of,
-)
-from gilgai.jobs.report.panels.base import Plot, SiteResults
-from gilgai.jobs.report.panels.recorded import at_flow_step, recorded_span
-from gilgai.jobs.spec.records import to_record
+from gilgai.jobs.report.drawing import thinning
+from gilgai.jobs.report.panels.base import Plot, SiteResults, capitalised
+from gilgai.jobs.report.panels.recorded import at_flow_step, is_on_record, recorded_span
 from gilgai.kernels.contract import STATUS
 
 FLOW_PATHS = ("throughflow", "overland_flow")
@@ -33,27 +25,23 @@ _RUNOFF = ("runoff", "monthly_runoff", "annual_runoff", "annual_maximum_runoff")
 
 def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> Figure:
     """A series by (member, time), month or year: lines for a few members, a band for many."""
-    figure = drawing.new_figure(height=2.7)
-    name = str(series.name).replace("_", " ")
-    axes = drawing.add_axes(figure, y=textwrap.fill(drawing.labelled(name, series), 28))
-    series = some_members(series, _MOST_MEMBERS)
-    times, values = block_means(series)
+    label = drawing.labelled(str(series.name).replace("_", " "), series)
+    figure, axes = drawing.new_plot(y=textwrap.fill(label, 28), height=2.7)
+    series = thinning.some_members(series, _MOST_MEMBERS)
+    times, values = thinning.block_means(series)
     x = drawing.time_positions(axes, times)
     line: dict[str, Any] = {"linewidth": 1, "marker": "." if len(x) < 60 else ""}
     if observed is not None:
-        axes.plot(x, block_means(observed)[1], color=drawing.BLACK, label="observed", **line)
+        axes.plot(x, thinning.block_means(observed)[1], c=drawing.BLACK, label="observed", **line)
     if len(values) > _MOST_LINES:
-        low, median, high = member_band(values)
+        low, median, high = thinning.member_band(values)
         axes.plot(x, median, color=drawing.BLUE, label="median", **line)
-        axes.fill_between(
-            x, low, high, color=drawing.SKY, alpha=0.45, lw=0, label="5-95% of members"
-        )
+        label = "5-95% of members"
+        axes.fill_between(x, low, high, color=drawing.SKY, alpha=0.45, lw=0, label=label)
     else:
-        for member, row, colour in zip(
-            series["member"].values, values, drawing.COLOURS, strict=False
-        ):
+        for index, member in enumerate(series["member"].values):
             label = f"member {member}" if len(values) > 1 else "simulated"
-            axes.plot(x, row, color=colour, label=label, **line)
+            axes.plot(x, values[index], color=drawing.COLOURS[index], label=label, **line)
     axes.margins(x=0.01)
     low, high = axes.dataLim.intervaly
     if high >= 0 and np.isclose(low, high, rtol=1e-9, atol=0):  # or rounding would be magnified
@@ -65,7 +53,7 @@ def plot_series(series: xr.DataArray, observed: xr.DataArray | None = None) -> F
 
 def close_up_steps(times: Any) -> int:
     """A year of days; of shorter steps, up to 90 days, with every step drawn."""
-    step = step_of(times)
+    step = thinning.step_of(times)
     return min(90 * DAY // step, 720) if 0 < step < DAY else 365
 
 
@@ -86,20 +74,16 @@ def date_range(times: Any) -> str:
 
 def _kept(site: SiteResults) -> Iterator[xr.DataArray]:
     """The series of the members that finished, without part months and years."""
-    results = site.results.isel(scenario=0, missing_dims="ignore")
+    results = site.baseline
     outputs = site.recipe.built_model.outputs if site.recipe.built_model else {}
     shapes = [("member", dim) for dim in _PERIODS]
     if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
         results = results.drop_vars([*FLOW_PATHS, BANK_RUN_ON], errors="ignore")
-    if site.study.kind == "floods":  # its annual variables have panels of their own
-        results = results.drop_vars(results.data_vars.keys() - {*site.study.keep, "status"})
     for series in (data for data in results.data_vars.values() if data.dims in shapes):
         series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
         dim = series.dims[-1]
         if f"{dim}_coverage" in results:
             series = series.isel({dim: np.flatnonzero(results[f"{dim}_coverage"].values > 0.9999)})
-        if series.name in TRACED:
-            series = series.assign_attrs(is_flux=TRACED[str(series.name)].is_flux)
         if series.name in outputs:
             series = series.assign_attrs(is_flux=outputs[str(series.name)].is_flux)
         if series.size:
@@ -109,17 +93,20 @@ def _kept(site: SiteResults) -> Iterator[xr.DataArray]:
 def _plot(
     series: xr.DataArray, observed: xr.DataArray | None, members: int, when: str = ""
 ) -> Plot:
-    what = series.attrs["long_name"] + (", against observed flow" if observed is not None else "")
-    what = what[0].upper() + what[1:] + when
-    caption = f"{what}.{averaging_note(series[series.dims[-1]].values)}"
+    what = capitalised(series.attrs["long_name"])
+    if observed is not None:
+        what += ", against observed flow"
+    what += when
+    caption = f"{what}.{thinning.averaging_note(series[series.dims[-1]].values)}"
     if members > _MOST_MEMBERS:
         caption += f" The band is of {_MOST_MEMBERS} members, drawn at random from {members:,}."
-    key = f"{series.name}{'_detail' * bool(when)}"
+    key = f"{series.name}_detail" if when else str(series.name)
     return Plot(key, plot_series(series, observed), f"{what}, through time", caption)
 
 
-def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | None:
+def _observed_like(series: xr.DataArray, site: SiteResults) -> xr.DataArray | None:
     """Observed flow in mm, totalled as a runoff series is, on its axis."""
+    record, source = site.record, site.parsed_record
     in_depth = record.attrs["flow_units"] == "mm" or "area_km2" in record.attrs
     if series.name not in _RUNOFF or "flow" not in record or not in_depth:
         return None
@@ -128,10 +115,8 @@ def _observed_like(series: xr.DataArray, record: xr.Dataset) -> xr.DataArray | N
     unit = "datetime64[D]" if daily else _PERIODS[dim]  # days may start at different hours
     labels = series[dim].values
     wanted = (labels - 1970 if dim == "year" else labels).astype(unit)
-    steps: Any = series[dim].values[:2] if dim == "time" else []
-    source = to_record(record.attrs, record.variables)
-    if len(steps) == 2:
-        source = source.resampled(int(np.diff(np.array(steps, "datetime64[s]")).astype(int)[0]))
+    if dim == "time" and len(labels) > 1:
+        source = source.resampled(int((labels[1] - labels[0]) / np.timedelta64(1, "s")))
     periods, starts = np.unique(source.timeline.times.astype(unit), return_index=True)
     gather = np.maximum if "maximum" in str(series.name) else np.add
     with np.errstate(invalid="ignore"):  # a period with a gap is a gap
@@ -146,16 +131,31 @@ def kept_series(site: SiteResults) -> Iterator[Plot]:
     return (_plot(series, None, len(series)) for series in _kept(site))
 
 
+def _close_up(site: SiteResults, guide: xr.DataArray, length: int) -> slice:
+    """The steps of a middling stretch after any warm-up, or of a storm if the steps are short."""
+    times = guide["time"].values
+    warm_up = np.timedelta64(site.recipe.settings.get("warm_up_days") or 0, "D")
+    scored = guide.where(times >= times[0] + warm_up).values
+    flow = scored if np.isfinite(scored).any() else guide.values
+    if thinning.step_of(times) >= DAY:
+        return middling_stretch(flow, length)
+    first = max(int(np.nanargmax(flow)) - length // 3, 0)  # the overview averages storms away
+    return slice(first, first + length)
+
+
 def recorded_series(site: SiteResults) -> Iterator[Plot]:
-    """Series run through the record, with observed flow beside runoff."""
+    """Kept series, with observed flow beside runoff if they were run through the record."""
+    if not is_on_record(site):
+        yield from kept_series(site)
+        return
     for series in _kept(site):
         if "time" in series.dims:  # the axis spans every catchment's record
             series = series.sel(time=recorded_span(site))
         members = series.sizes["member"]
-        series = some_members(series, _MOST_MEMBERS)
-        observed = _observed_like(series, site.record)
+        series = thinning.some_members(series, _MOST_MEMBERS)
+        observed = _observed_like(series, site)
         if observed is not None and series.name == "runoff":
-            series, observed = (at_flow_step(s, site.record) for s in (series, observed))
+            series, observed = at_flow_step(series, site), at_flow_step(observed, site)
         if series.name in _IN_BALANCE and series.size == len(series) and observed is None:
             continue  # one year's total is drawn in the water balance
         yield _plot(series, observed, members)
@@ -163,15 +163,7 @@ def recorded_series(site: SiteResults) -> Iterator[Plot]:
             continue
         length = close_up_steps(series["time"].values)
         if series.sizes["time"] > 3 * length:
-            guide = series.isel(member=0) if observed is None else observed
-            times = series["time"].values
-            warm_up = np.timedelta64(getattr(site.study, "warm_up_days", 0) or 0, "D")
-            if np.isfinite((scored := guide.where(times >= times[0] + warm_up)).values).any():
-                guide = scored
-            steps = middling_stretch(guide.values, length)
-            if step_of(series["time"].values) < DAY:  # the overview averages storms away
-                first = max(int(np.nanargmax(guide.values)) - length // 3, 0)
-                steps = slice(first, first + length)
+            steps = _close_up(site, series[0] if observed is None else observed, length)
             when = f", from {date_range(series['time'].values[steps])}"
             seen = None if observed is None else observed[steps]
             yield _plot(series[:, steps], seen, members, when)

@@ -9,44 +9,22 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
+from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
+from gilgai.ensemble.generators.rain.persistence import LEAST_DECADAL_ODDS
 from gilgai.ensemble.studies.inflows.findings import is_gauged
+from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, chance_text, odds_text
 from gilgai.ensemble.studies.synthetic.verdicts import (
     INFLOW_VERDICTS,
-    RAINFALL_VERDICTS,
     WEATHER_VERDICTS,
     VerdictTable,
     gate_text,
 )
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import some_members
-from gilgai.jobs.report.panels.annual_rain import rain_tests
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 
-_FURTHEST = 3  # gates; a greater error is drawn at the edge
 _MOST_MEMBERS = 10_000
 _DROUGHTS = {"one": 1, "two": 2, "five": 5, "ten": 10}
-
-
-def plot_errors(results: xr.Dataset) -> Figure:
-    """Each statistic's error as a multiple of its gate."""
-    names, passed = results["statistic"].values, results["passed"].values
-    with quietly():  # both are infinite where the record has no rain
-        ratio = np.clip(results["error"].values / results["gate"].values, -_FURTHEST, _FURTHEST)
-    figure = drawing.new_figure(height=0.9 + 0.19 * len(names))
-    axes, rows = drawing.add_axes(figure, "error as a multiple of its gate"), np.arange(len(names))
-    axes.axvspan(-1, 1, color=drawing.SKY, alpha=0.2, linewidth=0, label="within the gate")
-    axes.axvline(0, color=drawing.GREY, linewidth=0.8)
-    for flag, label, marker, colour in (
-        (1, "pass", "o", drawing.BLUE),
-        (0, "fail", "X", drawing.RED),
-    ):
-        if (chosen := passed == flag).any():
-            axes.plot(ratio[chosen], rows[chosen], marker, color=colour, label=label)
-    axes.set_yticks(rows, [name.replace("_", " ") for name in names], parse_math=False)
-    reach = np.fmax.reduce(abs(ratio), initial=1.3) + 0.2
-    axes.set(xlim=(-reach, reach), ylim=(len(names) - 0.4, -0.6))
-    drawing.add_legend(axes)
-    return figure
 
 
 def _row(verdict: xr.Dataset, kind: VerdictTable) -> list[str]:
@@ -59,18 +37,14 @@ def _row(verdict: xr.Dataset, kind: VerdictTable) -> list[str]:
     result = {1.0: "pass", 0.0: "FAIL"}.get(passed, "not judged")
     if passed == 0 and not abs(error) > gate:
         result += ": record outside the range"
-    percent = about.error_units == "%"
-    return [
-        name,
-        result,
-        as_text(verdict["observed"]),
-        as_text(verdict["generated"]),
-        "-"
-        if np.isnan(verdict["lower"])
-        else f"{rounded(verdict['lower'])} to {rounded(verdict['upper'])}",
-        "-" if np.isnan(error) else f"{error:+z.1f}%" if percent else f"{error:+z.3f}",
-        "-" if np.isnan(gate) else gate_text(gate, percent),
-    ]
+    is_percent, spread, error_text = about.error_units == "%", "-", "-"
+    if not np.isnan(verdict["lower"]):
+        spread = f"{rounded(verdict['lower'])} to {rounded(verdict['upper'])}"
+    if not np.isnan(error):
+        error_text = f"{error:+z.1f}%" if is_percent else f"{error:+z.3f}"
+    limit = "-" if np.isnan(gate) else gate_text(gate, is_percent)
+    means = as_text(verdict["observed"]), as_text(verdict["generated"])
+    return [name, result, *means, spread, error_text, limit]
 
 
 def _table(title: str, verdicts: xr.Dataset, kind: VerdictTable, caption: str) -> Table:
@@ -84,30 +58,50 @@ def _table(title: str, verdicts: xr.Dataset, kind: VerdictTable, caption: str) -
     )
 
 
-def weather(site: SiteResults) -> Iterator[Plot | Table]:
-    kind = RAINFALL_VERDICTS if site.study.kind == "rainfall" else WEATHER_VERDICTS
-    if (verdicts := kind.of(site.results)) is None:
-        return
-    yield _table(
+def weather_table(verdicts: xr.Dataset) -> Table:
+    return _table(
         "The synthetic weather against the record",
         verdicts.load(),
-        kind,
+        WEATHER_VERDICTS,
         "A statistic by month, or by pair of sites, is shown at its worst. For the least rain in "
         "several years, the record must also lie among the replicates.",
     )
-    if kind is RAINFALL_VERDICTS:
-        what = "Each statistic's error against its gate"
-        caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
-        yield Plot("gates", plot_errors(verdicts), what, caption)
-    yield from rain_tests(site)
+
+
+def rain_tests(site: SiteResults) -> Iterator[Table]:
+    if not (found := RainFindings.read(site.results)):
+        return
+    tests = [("persistence over decades", found.has_decadal_memory, "-", odds_text(found))]
+    if not np.isnan(found.trend_p_value):  # years that are all alike cannot be tested
+        trend = f"{found.trend:+z.1f}% a decade"
+        step = f"{found.step:+z.0f}% from {found.step_year:.0f}"
+        tests.append(("trend", found.has_trend, trend, chance_text(found.trend_p_value)))
+        tests.append(("step", found.has_step, step, chance_text(found.step_p_value)))
+    yield Table(
+        "Has the record's annual rain been steady?",
+        ["test", "result", "estimate", "evidence"],
+        [[name, "found" if is_found else "not found", *rest] for name, is_found, *rest in tests],
+        f"Persistence is found at odds of {LEAST_DECADAL_ODDS:g} to 1 or more, and the default "
+        f"generator then reproduces it. A trend or step is found if p is under {SIGNIFICANCE:g}, "
+        "allowing for persistence from year to year. Neither is generated.",
+        [row for row, is_found in ((1, found.has_trend), (2, found.has_step)) if is_found],
+    )
+
+
+def weather(site: SiteResults) -> Iterator[Table]:
+    """Of the weather that a study generated to drive a model."""
+    if (verdicts := WEATHER_VERDICTS.of(site.results)) is not None:
+        yield weather_table(verdicts)
+        yield from rain_tests(site)
 
 
 def plot_droughts(results: xr.Dataset) -> Figure:
     """The least inflow in runs of years: the replicates' against the record's."""
     names, lengths = [f"{word}_year_minimum" for word in _DROUGHTS], np.array([*_DROUGHTS.values()])
     least = some_members(results["inflow_statistics"], _MOST_MEMBERS).sel(inflow_statistic=names)
-    figure = drawing.new_figure(height=2.8)
-    axes = drawing.add_axes(figure, "length of the drought, years", "its mean inflow, ML/year")
+    figure, axes = drawing.new_plot(
+        "length of the drought, years", "its mean inflow, ML/year", height=2.8
+    )
     with quietly():  # a gauge with gaps may have no ten years in a row
         low, median, high = np.nanquantile(least.values / lengths, [0.025, 0.5, 0.975], axis=0)
     recorded = results["inflow_observed"].sel(inflow_statistic=names).values / lengths

@@ -2,21 +2,19 @@ import numpy as np
 import pytest
 import xarray as xr
 from support.paths import ROOT
+from support.reports import first_site
 
 from gilgai import jobs
-from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report import write_report
 from gilgai.jobs.report.drawing.thinning import averaging_note
 from gilgai.jobs.report.kinds.calibrate import fit
 from gilgai.jobs.report.kinds.calibrate.comparison import compare_calibrations
-from gilgai.jobs.report.page import sections
 from gilgai.jobs.report.panels import balance
-from gilgai.jobs.report.panels.failures import failed_members
 from gilgai.jobs.report.panels.ground.profiles import profiles, telling_times
+from gilgai.jobs.report.panels.parameters import failed_members
 from gilgai.jobs.report.panels.recorded import rain_in_run, rain_in_steps
 from gilgai.jobs.report.panels.series import close_up_steps, recorded_series
 from gilgai.kernels.contract import STATUS
-from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store
 
 LEAF = {
@@ -48,11 +46,6 @@ def store(tmp_path_factory):
     return Store(path)
 
 
-def site_of(store, name):
-    results = open_study(store, name)
-    return next(sections._sites(store, results, Recipe.from_json(results.attrs["recipe"])))
-
-
 def test_the_page_has_profiles_the_balance_and_the_comparison(store):
     page = write_report(store.path).read_text(encoding="utf-8")
     for words in ("over depth and time", "spread of pressure head", "water balance", "compared"):
@@ -60,14 +53,14 @@ def test_the_page_has_profiles_the_balance_and_the_comparison(store):
 
 
 def test_the_rain_is_that_of_the_run(store):
-    site = site_of(store, "soils")
+    site = first_site(store, "soils")
     rain = site.record["rain"].sel(time=slice(*MONTH)).values
     assert rain_in_run(site) == pytest.approx(rain.sum())
     assert rain_in_steps(site, site.results["time"].values) == pytest.approx(rain, abs=1e-9)
 
 
 def test_the_balance_closes_on_the_stored_water(store):
-    site = site_of(store, "soils")
+    site = first_site(store, "soils")
     terms = balance.balance_terms(rain_in_run(site), *balance._totals(site))
     storage = site.results["storage"].values
     assert list(terms) == ["evaporation", "runoff", "deep loss", "gain in storage"]
@@ -76,7 +69,7 @@ def test_the_balance_closes_on_the_stored_water(store):
 
 
 def test_textures_are_named_on_their_axis(store):
-    axes = next(balance.spread(site_of(store, "soils"))).figure.axes[1]
+    axes = next(balance.spread(first_site(store, "soils"))).figure.axes[1]
     assert [tick.get_text() for tick in axes.get_xticklabels()] == [
         "sandy loam",
         "loam",
@@ -85,7 +78,7 @@ def test_textures_are_named_on_their_axis(store):
 
 
 def test_failed_members_are_listed_and_not_drawn(store):
-    site = site_of(store, "soils")
+    site = first_site(store, "soils")
     site.results.load()
     site.results["status"][:] = STATUS.not_converged
     site.results["failure_time"][:] = 12.5
@@ -96,19 +89,19 @@ def test_failed_members_are_listed_and_not_drawn(store):
 
 
 def test_runoff_meets_daily_flow_by_days(store):
-    site = site_of(store, "soils")
+    site = first_site(store, "soils")
     runoff, storage = (
         plot.figure.axes[0] for plot in recorded_series(site) if "ly " not in plot.caption
     )
     flow = site.record["flow"].sel(time=slice(*MONTH)).values.reshape(-1, 4).sum(axis=1)
     assert runoff.lines[0].get_ydata() == pytest.approx(flow)
     assert (runoff.get_ylabel(), storage.get_ylabel()) == ("runoff, mm per day", "storage, mm")
-    close_up = list(fit(site_of(store, "fine")))[1].figure.axes[0]
+    close_up = list(fit(first_site(store, "fine")))[1].figure.axes[0]
     assert close_up.get_ylabel() == "flow, mm per day"
 
 
 def test_calibrations_are_compared_only_if_there_are_several(store):
-    fine, daily = site_of(store, "fine"), site_of(store, "daily")
+    fine, daily = first_site(store, "fine"), first_site(store, "daily")
     table = compare_calibrations([fine, daily])
     assert [row[3] for row in table.rows] == ["stanford", "gr4j", "stanford"]
     assert table.rows[2][5] == f"{fine.results['validation_kge'].values[0]:.3f}"

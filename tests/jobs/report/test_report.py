@@ -9,17 +9,18 @@ import pandas as pd
 import pytest
 import xarray as xr
 from support.paths import ROOT
+from support.reports import first_site
 
 from gilgai import jobs, storage
 from gilgai.jobs.report import figures, write_report
 from gilgai.jobs.report.drawing.thinning import block_means
-from gilgai.jobs.report.kinds import KINDS
-from gilgai.jobs.report.kinds.sweep import plot_scores
 from gilgai.jobs.report.kinds.yield_.curves import plot_yield_curves
 from gilgai.jobs.report.page import sections
 from gilgai.jobs.report.page.provenance import describe_input
 from gilgai.jobs.report.page.tables import parts
+from gilgai.jobs.report.panels import plain
 from gilgai.jobs.report.panels.base import Table
+from gilgai.jobs.report.panels.parameters import plot_scores
 from gilgai.jobs.report.panels.series import _observed_like, plot_series
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.results import open_input, open_study
@@ -125,15 +126,22 @@ def test_bad_places_are_refused_before_drawing(study, tmp_path, monkeypatch):
     assert [path.name for path in tmp_path.iterdir()] == ["link"]
 
 
-def test_unfinished_studies_and_kinds_without_panels(study, tmp_path, monkeypatch):
+def test_unfinished_studies(study, tmp_path):
     store = copy_of(study, tmp_path)
     shutil.rmtree(store.path / "ledger" / "dam" / "c")
     store.remove_study("rain")
-    monkeypatch.delitem(KINDS, "calibrate")
     page = Page(write_report(store.path, None))
     for words in ("Unfinished: only 0 of", "not been started", "Best fit by kge"):
         assert words in page.text
-    assert not page.images
+    assert not page.pictures("Yield")
+
+
+def test_the_plain_report_suits_any_kind(study, tmp_path, monkeypatch):
+    monkeypatch.setattr(sections, "report_of", lambda _: plain.REPORT)
+    page = Page(write_report(study.path, tmp_path / "plain.html"))
+    for words in ("Best fit by kge", "in the table below", "weather against the record"):
+        assert words in page.text
+    assert page.pictures("against its parameters") == 1
 
 
 def test_studies_whose_members_all_failed(study, tmp_path):
@@ -186,8 +194,8 @@ def test_odd_names_different_periods_and_no_flow(tmp_path, monkeypatch):
     assert page.pictures("against observed flow") == 3
     assert "for 2 of the 3 catchments" in page.text
 
-    annual = open_study(store, "sweep")["annual_runoff"].isel(catchment=0)
-    observed = _observed_like(annual, open_input(store, MARKUP))
+    site = first_site(store, "sweep")
+    observed = _observed_like(site.results["annual_runoff"], site)
     assert observed.sel(year=1957) == pytest.approx(record["Qo"][:365].sum())
 
 

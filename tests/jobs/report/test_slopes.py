@@ -5,12 +5,11 @@ import pytest
 from matplotlib.text import Text
 from support import hillslope
 from support.jobs import EXAMPLES, UNGAUGED, write_record
+from support.reports import first_site
 
 from gilgai import jobs
 from gilgai.ensemble.models import build_model
-from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report import write_report
-from gilgai.jobs.report.page import sections
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.channels import channel_network, lay_out, plot_network
 from gilgai.jobs.report.panels.ground.cross_sections import cross_sections, stages
@@ -18,7 +17,6 @@ from gilgai.jobs.report.panels.ground.hydrographs import hydrographs
 from gilgai.jobs.report.panels.ground.profiles import profiles
 from gilgai.jobs.report.panels.ground.slope_shapes import shapes
 from gilgai.kernels.contract import STATUS
-from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store
 
 FLOWS = ["throughflow", "overland_flow", "saturated_share"]
@@ -84,8 +82,7 @@ def stores(tmp_path_factory):
 def site(stores):
     def of(name):
         [store] = (store for store in stores if name in store.studies())
-        results = open_study(store, name)
-        return next(sections._sites(store, results, Recipe.from_json(results.attrs["recipe"])))
+        return first_site(store, name)
 
     return of
 
@@ -166,7 +163,7 @@ def test_a_long_river_is_cut_to_the_parts_nearest_the_outlet():
         hillslope.plane(name=f"side {n}", drains_to=f"reach {n}", soil="impermeable")
         for n in range(60)
     ]
-    rows = lay_out(build_model(hillslope.model(*planes, channels=channels)).parts)
+    rows = lay_out(build_model(hillslope.model(*planes, channels=channels)).core.parts)
     names = [row.part.name for row in rows]
     assert (len(rows), names[-1]) == (40, "reach 0")
     assert all(names.index(r.part.settings.drains_to) > n for n, r in enumerate(rows[:-1]))

@@ -16,7 +16,7 @@ from gilgai.ensemble.studies.base import Task, joined, layouts_by_stage
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report.kinds import KINDS
+from gilgai.jobs.report.kinds import report_of
 from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.spec.records import to_record
 
@@ -169,7 +169,7 @@ def test_a_yield_is_the_yield_studys_on_the_same_rain(results):
     ("name", "plots"), [("shares", 2), ("screen", 1), ("probes", 2), ("valley", 1)]
 )
 def test_the_report_has_words_and_figures(name, plots, results):
-    recipe, kind = Recipe.from_json(results[name].attrs["recipe"]), KINDS["sensitivity"]
+    recipe, kind = Recipe.from_json(results[name].attrs["recipe"]), report_of("sensitivity")
     place = SiteResults("leaf", site(results, name), results["inputs/leaf"].dataset, recipe)
     assert not re.search(r"\bnan\b", kind.summary(place))
     drawn = [p for panels in kind.panels for p in panels(place) if isinstance(p, Plot)]

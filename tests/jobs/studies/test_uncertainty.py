@@ -13,7 +13,7 @@ from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning import inheritance
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report.kinds import KINDS
+from gilgai.jobs.report.kinds import report_of
 from gilgai.jobs.report.panels.base import SiteResults
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.store.results import open_study
@@ -234,7 +234,7 @@ def test_task_size_and_a_kill_change_nothing(tmp_path, monkeypatch):
 
 
 def test_summaries_and_panels(store):
-    kind, shown = KINDS["uncertainty"], {}
+    kind, shown = report_of("uncertainty"), {}
     for name, words in {
         "post": "They converged",
         "glue": "errors added",

@@ -7,16 +7,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import (
-    averaging_note,
-    block_length,
-    block_means,
-    duration,
-    step_of,
-)
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
+from gilgai.jobs.report.drawing import thinning
+from gilgai.jobs.report.kinds.calibrate import search
+from gilgai.jobs.report.kinds.calibrate.comparison import compare_calibrations
+from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, rounded
+from gilgai.jobs.report.panels.parameters import parameter_table
 from gilgai.jobs.report.panels.recorded import at_flow_step
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
 
@@ -29,7 +25,7 @@ _FLOWS = {
 
 def summary(site: SiteResults) -> str:
     best = site.results.isel(member=0)
-    name = site.study.needed_scores[0]
+    name = site.keys.needed_scores[0]
     if np.isnan(best[name]):
         return f"No parameters of the {site.model_name} model could be fitted."
     if np.isnan(best["kge"]):
@@ -40,8 +36,8 @@ def summary(site: SiteResults) -> str:
         f"{float(best['kge']):.2f} (1 is perfect) and a volume error of "
         f"{float(best['bias']):+z.1%}."
     )
-    if "kge" not in site.study.needed_scores:
-        text += f" It was fitted by {' and '.join(site.study.needed_scores)}."
+    if "kge" not in site.keys.needed_scores:
+        text += f" It was fitted by {' and '.join(site.keys.needed_scores)}."
     if "fold_kge" in best:
         held_out = f"{float(best['fold_kge'].mean(skipna=False)):.2f}"
         return f"{text} In {best.sizes['fold']} blocks held back in turn, it averages {held_out}."
@@ -54,18 +50,18 @@ def summary(site: SiteResults) -> str:
 
 
 def _flow_label(times: Any) -> str:
-    return f"flow, mm per {duration(step) if (step := step_of(times)) else 'step'}"
+    step = thinning.step_of(times)
+    return f"flow, mm per {thinning.duration(step) if step else 'step'}"
 
 
 def plot_hydrograph(results: xr.Dataset, shade: bool = True) -> Figure:
     """Observed and simulated flow. `shade` marks the fitting and validation periods."""
-    figure = drawing.new_figure(height=2.7)
     times = results["time"].values
-    axes = drawing.add_axes(figure, y=_flow_label(times))
-    x = drawing.time_positions(axes, block_means(results["best_runoff"])[0])
+    figure, axes = drawing.new_plot(y=_flow_label(times), height=2.7)
+    x = drawing.time_positions(axes, thinning.block_means(results["best_runoff"])[0])
     for name, (label, colour) in _FLOWS.items():
-        axes.plot(x, block_means(results[name])[1], color=colour, linewidth=0.9, label=label)
-    use = results["scored_in"].values[:: block_length(times)]
+        axes.plot(x, thinning.block_means(results[name])[1], c=colour, lw=0.9, label=label)
+    use = results["scored_in"].values[:: thinning.block_length(times)]
     for flag, (label, colour) in _PERIODS.items():
         if shade and (use == flag).any():
             across = axes.get_xaxis_transform()
@@ -80,10 +76,8 @@ def plot_hydrograph(results: xr.Dataset, shade: bool = True) -> Figure:
 
 def plot_flow_duration(results: xr.Dataset) -> Figure:
     """Flow duration curves, over the steps that have both an observed and a simulated flow."""
-    figure = drawing.new_figure(drawing.HALF)
-    axes = drawing.add_axes(
-        figure, "time that the flow is exceeded, %", _flow_label(results["time"].values)
-    )
+    y = _flow_label(results["time"].values)
+    figure, axes = drawing.new_plot("time that the flow is exceeded, %", y, drawing.HALF)
     flows = np.array([results[name].values for name in _FLOWS])
     flows = flows[:, np.isfinite(flows).all(axis=0)]
     exceeded = np.linspace(0, 100, 501)
@@ -99,14 +93,6 @@ def plot_flow_duration(results: xr.Dataset) -> Figure:
     return figure
 
 
-def parameter_table(title: str, member: xr.Dataset) -> Table:
-    rows = [
-        [str(path), parameter_text(data), "" if data.units == "1" else data.units, data.long_name]
-        for path, data in member.filter_by_attrs(role="parameter").items()
-    ]
-    return Table(title, ["parameter", "value", "units", "meaning"], rows)
-
-
 def parameters(site: SiteResults) -> Iterator[Table]:
     yield parameter_table("Best parameters", site.results.isel(member=0))
 
@@ -115,17 +101,13 @@ def fit(site: SiteResults) -> Iterator[Plot]:
     series = site.results[[*_FLOWS, "scored_in"]].load()
     if not all(np.isfinite(series[name].values).any() for name in _FLOWS):
         return
-    known = np.flatnonzero(
-        np.isfinite(series["best_runoff"]) | np.isfinite(series["observed_flow"])
-    )
+    known = np.flatnonzero(series["best_runoff"].notnull() | series["observed_flow"].notnull())
     series = series.isel(time=slice(known[0], known[-1] + 1))  # the axis spans every catchment's
-    flows = {name: at_flow_step(series[name], site.record) for name in _FLOWS}
-    series = xr.Dataset(
-        flows | {"scored_in": at_flow_step(series["scored_in"], site.record, np.min)}
-    )
+    flows = {name: at_flow_step(series[name], site) for name in _FLOWS}
+    series = xr.Dataset(flows | {"scored_in": at_flow_step(series["scored_in"], site, np.min)})
     times, use = series["time"].values, series["scored_in"].values
     what = "Observed and simulated flow through the whole record"
-    caption = f"{what}.{averaging_note(times)} Unshaded time is not scored."
+    caption = f"{what}.{thinning.averaging_note(times)} Unshaded time is not scored."
     yield Plot("hydrograph", plot_hydrograph(series), what, caption)
 
     scored = np.where(use == use.max(), series["observed_flow"], np.nan)
@@ -140,6 +122,8 @@ def fit(site: SiteResults) -> Iterator[Plot]:
         if (use == flag).any():
             what = f"Flow duration curves in the {period} period"
             figure = plot_flow_duration(series.isel(time=use == flag))
-            yield Plot(
-                f"flow_duration_{period}", figure, what, f"{what}. Zero flows are not drawn."
-            )
+            caption = f"{what}. Zero flows are not drawn."
+            yield Plot(f"flow_duration_{period}", figure, what, caption)
+
+
+REPORT = Report(summary, [parameters, fit, *search.PANELS], comparison=compare_calibrations)

@@ -9,14 +9,13 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text, parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
+from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table
 
 _MOST_ROWS, _MOST_PAIRS = 40, 6
 
 
 def plot_convergence(results: xr.Dataset) -> Figure:
-    figure = drawing.new_figure(drawing.HALF)
-    axes = drawing.add_axes(figure, "members run", "least loss so far")
+    figure, axes = drawing.new_plot("members run", "least loss so far", width=drawing.HALF)
     runs, losses = results["history_runs"].values, results["history_loss"].values
     losses = np.where(np.isfinite(losses), losses, np.nan)
     axes.plot(runs.T, losses.T, color=drawing.BLUE, linewidth=1, alpha=0.8)
@@ -30,8 +29,8 @@ def plot_convergence(results: xr.Dataset) -> Figure:
 def plot_restarts(results: xr.Dataset) -> Figure:
     """Each restart's best parameters, as places in their ranges."""
     paths, losses = results["parameter"].values, results["restart_loss"].values
-    figure = drawing.new_figure(drawing.HALF, max(3.0, 1 + 0.22 * len(paths)))
-    axes = drawing.add_axes(figure, "place in the range")
+    height = max(3.0, 1 + 0.22 * len(paths))
+    figure, axes = drawing.new_plot("place in the range", "", drawing.HALF, height)
     positions, rows = results["restart_position"].values, np.arange(len(paths))
     axes.plot(positions.T, rows, "o-", color=drawing.SKY, linewidth=0.6, ms=4)
     axes.plot(positions[np.argmin(losses)], rows, "D", color=drawing.RED, ms=4, label="best")
@@ -44,19 +43,18 @@ def plot_restarts(results: xr.Dataset) -> Figure:
 def convergence(site: SiteResults) -> Iterator[Plot]:
     if "history_loss" not in site.results or not np.isfinite(site.results["history_loss"]).any():
         return
-    what = f"Progress of the search, in {site.study.objectives[0]}"
+    what = f"Progress of the search, in {site.keys.objectives[0]}"
     caption = f"{what}. A loss is 0 for a perfect fit. Each line is one restart."
     yield Plot("convergence", plot_convergence(site.results), what, caption)
     if site.results.sizes["restart"] > 1:
         what = "The best parameters of each restart"
-        yield Plot(
-            "restarts", plot_restarts(site.results), what, f"{what}. They coincide if it is unique."
-        )
+        caption = f"{what}. They coincide if it is unique."
+        yield Plot("restarts", plot_restarts(site.results), what, caption)
 
 
 def plot_front(results: xr.Dataset, pair: tuple[str, str]) -> Figure:
-    figure = drawing.new_figure(drawing.HALF)
-    axes = drawing.add_axes(figure, *(drawing.labelled(name, results[name]) for name in pair))
+    across, up = (drawing.labelled(name, results[name]) for name in pair)
+    figure, axes = drawing.new_plot(across, up, drawing.HALF)
     x, y, on = (results[name].values for name in (*pair, "on_front"))
     axes.plot(x[on == 1], y[on == 1], "o", color=drawing.BLUE, ms=3.5, label="Pareto front")
     axes.plot(x[0], y[0], "D", color=drawing.RED, mec="white", ms=7, label="compromise")
@@ -65,9 +63,9 @@ def plot_front(results: xr.Dataset, pair: tuple[str, str]) -> Figure:
 
 
 def front(site: SiteResults) -> Iterator[Plot]:
-    pairs = (
-        itertools.combinations(site.study.needed_scores, 2) if "on_front" in site.results else ()
-    )
+    if "on_front" not in site.results:
+        return
+    pairs = itertools.combinations(site.keys.needed_scores, 2)
     for pair in itertools.islice(pairs, _MOST_PAIRS):
         what = f"The Pareto front of {pair[0]} and {pair[1]}"
         caption = f"{what}: members that no other beats in every objective."
@@ -76,25 +74,24 @@ def front(site: SiteResults) -> Iterator[Plot]:
 
 def parts(site: SiteResults) -> Iterator[Table]:
     """The scores of each fold or storm."""
-    results, names = site.results, site.study.score_names
+    results, names = site.results, site.keys.score_names
     if "fold" in results.dims:
         scores = np.transpose([results[f"fold_{name}"].values for name in names])
         rows = [[str(fold), *map(as_text, row)] for fold, row in enumerate(scores[:_MOST_ROWS])]
         yield Table("Scores in each block that was held out", ["fold", *names], rows)
     if "storm" in results.dims:
         rows = []
-        for index, storm in enumerate(site.study.storms[:_MOST_ROWS]):
-            own, use = results.isel(storm=index), "held out" if storm.validation else "fitted"
-            grade = parameter_text(own["storm_grade"]).replace("_", " ")
-            rows.append(
-                [str(storm.period[0]), use, grade, *(as_text(own[f"storm_{n}"]) for n in names)]
-            )
+        for index, storm in enumerate(site.keys.storms[:_MOST_ROWS]):
+            scored, use = results.isel(storm=index), "held out" if storm.validation else "fitted"
+            grade = parameter_text(scored["storm_grade"]).replace("_", " ")
+            cells = [as_text(scored[f"storm_{name}"]) for name in names]
+            rows.append([str(storm.period[0]), use, grade, *cells])
         yield Table("Scores in each storm", ["from", "use", "grade", *names], rows)
 
 
 def plot_state(results: xr.Dataset, state: str) -> Figure:
-    figure, observed = drawing.new_figure(height=2.7), results[f"observed_{state}"]
-    axes = drawing.add_axes(figure, y=f"{state.replace('_', ' ')}, {observed.units}")
+    observed = results[f"observed_{state}"]
+    figure, axes = drawing.new_plot(y=f"{state.replace('_', ' ')}, {observed.units}", height=2.7)
     x = drawing.time_positions(axes, results["time"].values)
     axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
     axes.plot(x, results[f"best_{state}"].values, c=drawing.RED, linewidth=0.9, label="simulated")
@@ -104,6 +101,9 @@ def plot_state(results: xr.Dataset, state: str) -> Figure:
 
 
 def states(site: SiteResults) -> Iterator[Plot]:
-    for state in site.study.observed_states:
+    for state in site.keys.observed_states:
         what = f"Observed and simulated {state.replace('_', ' ')}"
         yield Plot(state, plot_state(site.results, state), what, f"{what}.")
+
+
+PANELS: list[Panels] = [states, convergence, front, parts]

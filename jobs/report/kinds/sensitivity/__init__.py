@@ -1,18 +1,9 @@
 """The report of a `sensitivity` study."""
 
-from gilgai.jobs.report.kinds.sensitivity import indices, probes, surface
-from gilgai.jobs.report.kinds.sensitivity.words import summary
-from gilgai.jobs.report.panels.base import Panels
-from gilgai.jobs.report.panels.failures import failed_members
+from gilgai.jobs.report.kinds.sensitivity import indices, probes, surface, words
+from gilgai.jobs.report.panels import parameters, verdicts
+from gilgai.jobs.report.panels.base import Panels, Report
 
-PANELS: list[Panels] = [
-    indices.bars,
-    indices.pairs,
-    indices.plane,
-    probes.tornado,
-    probes.series,
-    surface.contours,
-    failed_members,
-]
-
-__all__ = ["PANELS", "summary"]
+_INDICES: list[Panels] = [indices.bars, indices.pairs, indices.plane]
+_PROBES: list[Panels] = [probes.tornado, probes.series, surface.contours]
+REPORT = Report(words.summary, [*_INDICES, *_PROBES, parameters.failed_members, verdicts.weather])

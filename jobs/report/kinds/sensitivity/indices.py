@@ -17,13 +17,12 @@ _MARKERS = "os"
 
 def leading(sizes: Any, most: int) -> tuple[Any, str]:
     """The parameters that matter most, in order, and a note if some are left out."""
-    note = f" Only the {most} that matter most are drawn." * (len(sizes) > most)
+    note = f" Only the {most} that matter most are drawn." if len(sizes) > most else ""
     return ranked(sizes)[:most], note
 
 
 def parameter_rows(paths: Any, label: str, each: float = 0.42) -> tuple[Figure, Axes]:
-    figure = drawing.new_figure(height=1.2 + each * len(paths))
-    axes = drawing.add_axes(figure, x=label)
+    figure, axes = drawing.new_plot(x=label, height=1.2 + each * len(paths))
     axes.set_yticks(range(len(paths)), paths, parse_math=False)
     axes.set_ylim(len(paths) - 0.5, -0.5)
     axes.grid(axis="y", visible=False)
@@ -40,7 +39,7 @@ def bars(site: SiteResults) -> Iterator[Plot]:
         return
     order, note = leading(site.results["total_order"], MOST_BARS)
     shown = site.results.isel(parameter=order)
-    label = f"share of the variance of {site.study.objective_name}"
+    label = f"share of the variance of {site.keys.objective_name}"
     figure, axes = parameter_rows(shown["parameter"].values, label)
     for name, shift, colour in (("first", -0.19, drawing.SKY), ("total", 0.19, drawing.BLUE)):
         axes.barh(
@@ -68,8 +67,7 @@ def pairs(site: SiteResults) -> Iterator[Plot]:
     index, half = shown["second_order"].values, shown["second_order_margin"].values
     below, clear = np.tri(len(index), dtype=bool), index > half
     most = max(index[below].max(), 0.1)
-    figure = drawing.new_figure(height=1.6 + 0.4 * len(index))
-    axes = drawing.add_axes(figure)
+    figure, axes = drawing.new_plot(height=1.6 + 0.4 * len(index))
     axes.grid(visible=False)
     shades = np.where(below, index * clear, np.nan)
     image = axes.imshow(shades, cmap="Blues", vmin=0, vmax=most, aspect="auto")
@@ -86,9 +84,8 @@ def pairs(site: SiteResults) -> Iterator[Plot]:
         "Second-order indices: the variance that each pair explains beyond its two parameters "
         f"alone. Grey numbers are not clearly above zero.{note}"
     )
-    yield Plot(
-        "interactions", figure, "A matrix of the interaction of each pair of parameters", caption
-    )
+    what = "A matrix of the interaction of each pair of parameters"
+    yield Plot("interactions", figure, what, caption)
 
 
 def plane(site: SiteResults) -> Iterator[Plot]:
@@ -96,9 +93,8 @@ def plane(site: SiteResults) -> Iterator[Plot]:
         return
     results = site.results
     order, note = leading(results["mu_star"], _MOST_POINTS)
-    figure = drawing.new_figure(height=3.8)
-    labels = (drawing.labelled(n.replace("_", " "), results[n]) for n in ("mu_star", "sigma"))
-    axes = drawing.add_axes(figure, *labels)
+    x, y = (drawing.labelled(n.replace("_", " "), results[n]) for n in ("mu_star", "sigma"))
+    figure, axes = drawing.new_plot(x, y, height=3.8)
     names = "parameter", "mu_star", "mu_star_margin", "sigma"
     points = zip(*(results[name].values[order] for name in names), strict=True)
     for number, (path, size, half, sigma) in enumerate(points):
@@ -109,10 +105,9 @@ def plane(site: SiteResults) -> Iterator[Plot]:
     axes.set(xlim=(0, None), ylim=(0, None))
     figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     caption = (
-        f"Morris's effects on {site.study.objective_name}, with 95% intervals. Parameters to the "
+        f"Morris's effects on {site.keys.objective_name}, with 95% intervals. Parameters to the "
         "right matter more. Near or above the dashed line, an effect depends strongly on the "
         f"parameter's own value or on others.{note}"
     )
-    yield Plot(
-        "morris", figure, "The spread of each parameter's effects against their mean size", caption
-    )
+    what = "The spread of each parameter's effects against their mean size"
+    yield Plot("morris", figure, what, caption)

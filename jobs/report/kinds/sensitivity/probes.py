@@ -32,7 +32,7 @@ def tornado(site: SiteResults) -> Iterator[Plot]:
     order, note = leading(sizes, MOST_BARS)
     shown = site.results.isel(parameter=order)
     change, factors = shown["probe_change"].values, shown["factor"].values
-    label = drawing.labelled(f"change in {site.study.objective_name}", shown["probe_change"])
+    label = drawing.labelled(f"change in {site.keys.objective_name}", shown["probe_change"])
     figure, axes = parameter_rows(shown["parameter"].values, label, 0.5)
     height, failed = 0.8 / len(factors), shown["probe_status"].values != STATUS.done
     places = np.arange(len(order))[:, None] + height * (np.arange(len(factors)) + 0.5) - 0.4
@@ -60,27 +60,22 @@ def _overlay(site: SiteResults, kept: xr.DataArray) -> Iterator[Plot]:
     results, base = site.results, kept.isel(member=0).values
     if np.isfinite(base).sum() < 2:
         return
-    steps = _about_the_peak(base, kept["time"].values, site.study.warm_up_days or 0)
+    steps = _about_the_peak(base, kept["time"].values, site.keys.warm_up_days or 0)
     times, factors = kept["time"].values[steps], results["factor"].values
-    probes = kept.isel(member=slice(1, None), time=steps).values.reshape(
-        -1, len(factors), len(times)
-    )
+    probes = kept[1:, steps].values.reshape(-1, len(factors), len(times))
     order, note = leading(probe_sizes(results), _MOST_OVERLAYS)
-    columns = min(len(order), 2)
-    rows, name = -(-len(order) // columns), str(kept.name).replace("_", " ")
-    figure = drawing.new_figure(height=0.6 + 1.9 * rows)
-    for place, number in enumerate(order):
-        label = drawing.labelled(name, kept) * (place % columns == 0)
-        axes = drawing.add_axes(figure, y=label, place=(rows, columns, place + 1))
-        if place:
-            axes.sharey(figure.axes[0])
+    label = drawing.labelled(str(kept.name).replace("_", " "), kept)
+    figure, grid = drawing.new_grid(len(order), min(len(order), 2), 1.9, 0.6, y=label)
+    for axes, number in zip(grid, order, strict=True):
+        if axes is not grid[0]:
+            axes.sharey(grid[0])
         x = drawing.time_positions(axes, times)
         axes.plot(x, base[steps], color=drawing.BLACK, linewidth=1.2, label="base", zorder=3)
         for factor, line, colour in zip(factors, probes[number], _colours(factors), strict=True):
             axes.plot(x, line, color=colour, linewidth=1, label=f"x {factor:g}")
         axes.set_title(results["parameter"].values[number], fontsize=10, parse_math=False)
         axes.margins(x=0.01)
-    handles = figure.axes[0].get_legend_handles_labels()
+    handles = grid[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=7, frameon=False, fontsize=9)
     what = f"The {kept.attrs['long_name']} of each probe, from {date_range(times)}"
     yield Plot(f"probes_{kept.name}", figure, what, f"{what}, about the base member's peak.{note}")

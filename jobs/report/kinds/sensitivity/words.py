@@ -12,7 +12,7 @@ _NEGLIGIBLE = 0.01  # of the variance, or of the greatest effect
 
 def _amount(site: SiteResults, value: float) -> str:
     units = site.results["objective"].attrs["units"]
-    return rounded(value) + f" {units}" * (units != "1")
+    return rounded(value) if units == "1" else f"{rounded(value)} {units}"
 
 
 def _idle(site: SiteResults, small: np.ndarray) -> str:
@@ -57,7 +57,7 @@ def _one_at_a_time(site: SiteResults, what: str) -> str:
 
 def _surface(site: SiteResults, what: str) -> str:
     parts = []
-    for name, cell in marked_cells(site.study, site.results).items():
+    for name, cell in marked_cells(site.keys, site.results).items():
         place = (
             f"{axis.attrs['parameter']} = {flag_names(axis).get(axis.item()) or rounded(axis)}"
             for axis in (cell[dim] for dim in AXES)
@@ -73,10 +73,10 @@ _WORDS = {"sobol": _sobol, "morris": _morris, "one_at_a_time": _one_at_a_time, "
 
 
 def summary(site: SiteResults) -> str:
-    results, doubts = site.results, []
+    results, cautions = site.results, []
     if "index_status" in results:
-        doubts = standing(site.study, results)
+        cautions = standing(site.keys, results)
         if np.isnan(results[site.recipe.study.main_variable].values).all():
-            return " ".join(doubts) or "The samples are too few to give indices."
+            return " ".join(cautions) or "The samples are too few to give indices."
     what = results["objective"].attrs["long_name"]
-    return " ".join([_WORDS[site.study.method](site, what), *doubts])
+    return " ".join([_WORDS[site.keys.method](site, what), *cautions])

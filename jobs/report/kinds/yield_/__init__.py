@@ -1,10 +1,11 @@
 """The report of a `yield` study."""
 
-from gilgai.jobs.report.kinds.yield_ import climates, curves, on_record, operation
-from gilgai.jobs.report.kinds.yield_.words import summary
-from gilgai.jobs.report.panels.base import Panels
+from gilgai.jobs.report.kinds._inflows import INFLOW
+from gilgai.jobs.report.kinds.yield_ import climates, curves, on_record, operation, words
+from gilgai.jobs.report.panels.base import Panels, Report
+from gilgai.jobs.report.panels.plain import GROUND
 
-PANELS: list[Panels] = [
+_PANELS: list[Panels] = [
     operation.outlook,
     curves.curves,
     on_record.three_ways,
@@ -14,6 +15,6 @@ PANELS: list[Panels] = [
     operation.behaviour,
     operation.worst_drought,
     curves.cross_checks,
+    operation.series,
 ]
-
-__all__ = ["PANELS", "summary"]
+REPORT = Report(words.summary, [*_PANELS, *INFLOW, *GROUND])

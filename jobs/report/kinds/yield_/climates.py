@@ -9,49 +9,42 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.generators.weather.scenarios import grid_name
-from gilgai.ensemble.studies.reservoir_yield.labels import axis_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.kinds.yield_.curves import (
-    SEARCHES,
-    plot_lines,
-    searches,
-    sorted_quantiles,
-    unmet_note,
-)
+from gilgai.jobs.report.kinds.yield_ import curves
+from gilgai.jobs.report.kinds.yield_.curves import SEARCHES, reliability_text
 from gilgai.jobs.report.panels.base import Plot, SiteResults
 
 
 def scenarios(site: SiteResults) -> Iterator[Plot]:
-    names = [*site.study.climates][: 1 + len(site.study.scenarios)][: len(drawing.COLOURS)]
-    for name in searches(site.results) if len(names) > 1 else ():
-        found = sorted_quantiles(site.results, name).isel(reliability=-1)
-        if found.sizes[SEARCHES[name][1]] == 1:
+    names = [*site.keys.climates][: 1 + len(site.keys.scenarios)][: len(drawing.COLOURS)]
+    if len(names) == 1:
+        return
+    for name in curves.searches(site.results):
+        search, found = SEARCHES[name], curves.sorted_quantiles(site.results, name)
+        if found.sizes[search.given] == 1:
             continue
+        found = found.isel(reliability=-1)
         lines = {scenario: found.sel(scenario=scenario) for scenario in names}
-        wanted = axis_text("reliability", float(found["reliability"]))
-        what = f"The {SEARCHES[name][0].partition(',')[0]} at {wanted} reliability, by scenario"
+        what = f"The {search.noun} at {reliability_text(found)} reliability, by scenario"
         caption = f"{what}. Scenarios change the same weather, so their differences are not noise."
-        caption += unmet_note(site.results, name)
-        yield Plot(
-            f"{name}_scenarios",
-            plot_lines(lines, name, site.results.sizes["member"] > 1),
-            what,
-            caption,
-        )
+        caption += curves.unmet_note(site.results, name)
+        figure = curves.plot_lines(lines, name, site.members > 1)
+        yield Plot(f"{name}_scenarios", figure, what, caption)
 
 
 def plot_stress_map(values: xr.DataArray, rain: list[float], evaporation: list[float]) -> Figure:
     """`values` are by scenario, and in per cent."""
     grid = np.array([[values.sel(scenario=grid_name(r, e)) for r in rain] for e in evaporation])
-    figure = drawing.new_figure(height=1.3 + 0.42 * len(evaporation))
-    axes = drawing.add_axes(figure, "change in rain", "change in\nevaporation")
+    height = 1.3 + 0.42 * len(evaporation)
+    figure, axes = drawing.new_plot("change in rain", "change in\nevaporation", height=height)
     is_change, known = values.attrs["is_change"], np.where(np.isfinite(grid), grid, np.nan)
     reach = np.fmax.reduce(abs(known if is_change else 100 - known), axis=None, initial=1e-9)
     low, high = (-reach, reach) if is_change else (100 - reach, 100 + reach)
     colours = "BrBG_r" if values.attrs.get("more_is_worse") else "BrBG"
     axes.imshow(known, colours, aspect="auto", origin="lower", vmin=low, vmax=high, alpha=0.7)
     for (row, column), value in np.ndenumerate(known):
-        text = "-" if np.isnan(value) else f"{value:+.0f}%" if is_change else f"{value:.1f}%"
+        text = f"{value:+.0f}%" if is_change else f"{value:.1f}%"
+        text = "-" if np.isnan(value) else text
         axes.text(column, row, text, ha="center", va="center", fontsize=9 if len(rain) < 11 else 7)
     axes.set_xticks(range(len(rain)), [f"{100 * (r - 1):+.3g}%" for r in rain])
     axes.set_yticks(range(len(evaporation)), [f"{100 * (e - 1):+.3g}%" for e in evaporation])
@@ -60,37 +53,25 @@ def plot_stress_map(values: xr.DataArray, rain: list[float], evaporation: list[f
 
 
 def stress_map(site: SiteResults) -> Iterator[Plot]:
-    if not (test := site.study.stress_test):
+    if not (test := site.keys.stress_test):
         return
     results, maps = site.results, {}
-    for name in searches(results):
-        title, given = SEARCHES[name]
-        median = (
-            sorted_quantiles(results, name).isel({given: -1, "reliability": -1}).sel(quantile=0.5)
-        )
-        what = f"Change in the median {title.partition(',')[0]}, for {as_text(median[given])} "
-        what += (
-            f"{median[given].units} at "
-            f"{axis_text('reliability', float(median['reliability']))} reliability"
-        )
+    for name in curves.searches(results):
+        noun, _, given = SEARCHES[name]
+        found = curves.sorted_quantiles(results, name)
+        median = found.isel({given: -1, "reliability": -1}).sel(quantile=0.5)
+        what = f"Change in the median {noun}, for {as_text(median[given])} {median[given].units}"
+        what += f" at {reliability_text(median)} reliability"
         with quietly():
-            change = 100 * (median / float(median[0]) - 1)
-        maps[what] = change.rename(name).assign_attrs(
-            is_change=True, more_is_worse=name != "annual_yield"
-        )
-    if site.study.asks_behaviour:
-        met = (
-            results["annual_reliability_mean"]
-            .load()
-            .sortby(["storage_capacity", "demand"])[:, -1, -1]
-        )
-        what = (
-            f"Years without failure, for {as_text(met['demand'])} ML/year from "
-            f"{as_text(met['storage_capacity'])} ML"
-        )
+            change = (100 * (median / float(median[0]) - 1)).rename(name)
+        maps[what] = change.assign_attrs(is_change=True, more_is_worse=name != "annual_yield")
+    if site.keys.asks_behaviour:
+        met = results["annual_reliability_mean"].load()
+        met = met.sortby(["storage_capacity", "demand"])[:, -1, -1]
+        what = f"Years without failure, for {as_text(met['demand'])} ML/year from "
+        what += f"{as_text(met['storage_capacity'])} ML"
         maps[what] = (100 * met).rename("annual_reliability").assign_attrs(is_change=False)
     for what, values in maps.items():
         figure = plot_stress_map(values, sorted(test.rain), sorted(test.evaporation))
-        yield Plot(
-            f"{values.name}_stress_test", figure, f"Stress test: {what}", f"Stress test. {what}."
-        )
+        key = f"{values.name}_stress_test"
+        yield Plot(key, figure, f"Stress test: {what}", f"Stress test. {what}.")

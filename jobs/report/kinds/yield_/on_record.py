@@ -17,23 +17,21 @@ _MOST_COLUMNS = 8
 
 def plot_three_ways(results: xr.Dataset, name: str = "annual_yield") -> Figure:
     """Of one reservoir, at the highest reliability."""
-    title, given = SEARCHES[name]
+    title, given = SEARCHES[name].title, SEARCHES[name].given
+    chosen = evenly_chosen(results.sizes[given], _MOST_COLUMNS)
 
     def shown(suffix: str) -> np.ndarray:
         found = results[f"{name}_{suffix}"].load().sortby([given, "reliability"])
         found = found.isel({"reliability": -1, given: chosen})
         return np.where(np.isfinite(found), found, np.nan)
 
-    chosen = evenly_chosen(results.sizes[given], _MOST_COLUMNS)
-    figure = drawing.new_figure(height=3.4)
-    axes, places = drawing.add_axes(figure, AXIS_TITLES[given], title), np.arange(len(chosen))
+    figure, axes = drawing.new_plot(AXIS_TITLES[given], title, height=3.4)
+    places = np.arange(len(chosen))
     (low, median, high), (first, second) = shown("at_record_length"), shown("by_half")
     if np.isfinite(median).any():
         label = "generated 5-95%"
         axes.bar(places, high - low, 0.6, low, color=drawing.SKY, alpha=0.35, label=label)
-        axes.hlines(
-            median, places - 0.3, places + 0.3, color=drawing.BLUE, label="generated median"
-        )
+        axes.hlines(median, places - 0.3, places + 0.3, drawing.BLUE, label="generated median")
     marks = {
         "gauged flow": (shown("from_gauge"), -0.18, "o", drawing.BLACK),
         "recorded rain": (shown("from_recorded_rain"), -0.06, "D", drawing.RED),
@@ -52,11 +50,11 @@ def plot_three_ways(results: xr.Dataset, name: str = "annual_yield") -> Figure:
 
 
 def three_ways(site: SiteResults) -> Iterator[Plot]:
-    for name, (title, _) in SEARCHES.items():
+    for name, search in SEARCHES.items():
         modelled = site.results.get(f"{name}_from_recorded_rain")
         if modelled is None or not np.isfinite(modelled).any():
             continue
-        what = f"The {title.partition(',')[0]} from the record, and from generated weather"
+        what = f"The {search.noun} from the record, and from generated weather"
         reliability = axis_text("reliability", float(site.results["reliability"].max()))
         caption = (
             f"{what}, at a reliability of {reliability} over {int(site.results['record_length'])} "

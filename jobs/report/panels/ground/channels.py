@@ -20,7 +20,7 @@ from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.recorded import finished
 from gilgai.jobs.report.panels.series import date_range
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_LINES = 40, len(drawing.COLOURS)
 _DISCHARGES = {"plane": "plane_discharge", "channel": "channel_discharge"}
 _PLANE: dict[str, Any] = {"marker": "s", "markersize": 8, "linestyle": ""}
 _CHANNEL: dict[str, Any] = {"color": drawing.BLUE, "linewidth": 3, "solid_capstyle": "round"}
@@ -38,24 +38,26 @@ class Row:
 
 def lay_out(parts: Sequence[Part]) -> list[Row]:
     """Each part below all that drain to it. Of too many, those nearest the outlet are kept."""
-    feeders: dict[str, list[Part]] = defaultdict(list)
+    upstream: dict[str, list[Part]] = defaultdict(list)
     for part in sorted(parts, key=lambda part: part.kind != "channel"):
-        feeders[part.settings.drains_to].append(part)
-    nearest = list(feeders[OUTLET])
+        upstream[part.settings.drains_to].append(part)
+    nearest = list(upstream[OUTLET])
     for part in nearest:  # it grows, breadth first
-        nearest += feeders[part.name]
+        nearest += upstream[part.name]
     shown, rows = nearest[:_MOST_ROWS], list[Row]()
 
     def place(part: Part, steps: int) -> None:
-        own = [feeder for feeder in feeders[part.name] if feeder in shown]
-        for feeder in (feeder for feeder in own if feeder.enters == "head"):
-            place(feeder, steps + 1)
+        above = [other for other in upstream[part.name] if other in shown]
+        for other in above:
+            if other.enters == "head":
+                place(other, steps + 1)
         head = len(rows) - 0.5
-        for feeder in (feeder for feeder in own if feeder.enters != "head"):
-            place(feeder, steps + 1)
+        for other in above:
+            if other.enters != "head":
+                place(other, steps + 1)
         rows.append(Row(part, steps, head))
 
-    for part in feeders[OUTLET][:_MOST_ROWS]:
+    for part in upstream[OUTLET][:_MOST_ROWS]:
         place(part, 1)
     return rows
 
@@ -94,7 +96,7 @@ def _draw_network(axes: Axes, rows: Sequence[Row]) -> None:
 def plot_network(rows: Sequence[Row], peaks: Mapping[str, float]) -> Figure:
     """A straight-line diagram, beside any peak discharges that are known by name."""
     figure = drawing.new_figure(height=1.3 + 0.24 * len(rows))
-    network = drawing.add_axes(figure, place=(1, 1 + bool(peaks), 1))
+    network = drawing.add_axes(figure, place=(1, 2 if peaks else 1, 1))
     _draw_network(network, rows)
     if peaks:
         axes = drawing.add_axes(figure, "peak discharge, m3/s", place=(1, 2, 2))
@@ -119,10 +121,10 @@ def plot_network(rows: Sequence[Row], peaks: Mapping[str, float]) -> Figure:
 
 def plot_discharges(discharge: xr.DataArray) -> Figure:
     """Of (part, time), the parts with the highest peaks."""
-    figure, kind = drawing.new_figure(height=2.8), discharge.dims[0]
-    axes = drawing.add_axes(figure, y=drawing.labelled(f"{kind} discharge", discharge))
+    kind = discharge.dims[0]
+    figure, axes = drawing.new_plot(y=drawing.labelled(f"{kind} discharge", discharge), height=2.8)
     values, x = discharge.values, storms.time_axis(axes, discharge["time"].values)
-    chosen = np.argsort(-values.max(axis=1), kind="stable")[: len(drawing.COLOURS)]
+    chosen = np.argsort(-values.max(axis=1), kind="stable")[:_MOST_LINES]
     # Like planes have the same discharge, and dashes let both be seen.
     styles = zip(chosen, drawing.COLOURS, ("-", "--", ":") * 2, strict=False)
     lines = [axes.plot(x, values[i], style, color=colour, lw=1.4)[0] for i, colour, style in styles]
@@ -162,8 +164,6 @@ def channel_network(site: SiteResults) -> Iterator[Plot]:
     for kind, discharge in discharges.items():
         what = f"Discharge from each {kind}, {date_range(times[storm])}"
         caption = f"{what}.{whose}"
-        if (count := len(discharge)) > len(drawing.COLOURS):
-            caption += (
-                f" Of {count:,}, the {len(drawing.COLOURS)} with the highest peaks are drawn."
-            )
+        if (count := len(discharge)) > _MOST_LINES:
+            caption += f" Of {count:,}, the {_MOST_LINES} with the highest peaks are drawn."
         yield Plot(f"{kind}_discharge", plot_discharges(discharge.isel(time=storm)), what, caption)

@@ -15,7 +15,7 @@ from gilgai.jobs.report.panels.base import Plot, SiteResults
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.profiles import end_of_step
 from gilgai.jobs.report.panels.ground.slope_shapes import Shape, profile_names, shapes
-from gilgai.jobs.report.panels.recorded import finished
+from gilgai.jobs.report.panels.recorded import finished, rain_like
 from gilgai.kernels.memory import Floats
 
 _MOST_PLANES = 3
@@ -87,10 +87,9 @@ def _draw_share(axes: Axes, shape: Shape, times: Any, storm: slice, marked: list
     for index, step in enumerate(marked):
         raised = index > 0 and not raised and step - marked[index - 1] < 0.05 * len(x)
         axes.axvline(x[step], color=drawing.GREY, linewidth=0.7, linestyle=":")
-        offset = (0, 2 + 9 * raised)
-        axes.annotate(
-            _LETTERS[index], (x[step], 102), offset, textcoords="offset points", ha="center", size=9
-        )
+        offset = (0, 11 if raised else 2)
+        letter, place = _LETTERS[index], (x[step], 102)
+        axes.annotate(letter, place, offset, textcoords="offset points", ha="center", size=9)
     axes.margins(x=0.02)
     axes.set_ylim(-2, 102)
 
@@ -107,8 +106,8 @@ def plot_cross_sections(shape: Shape, times: Any, wetness: Floats) -> Figure:
         axes = drawing.add_axes(figure, y="saturated,\n% of length", place=(rows, 2, 2))
         _draw_share(axes, shape, times, storm, list(chosen))
     for index, (step, why) in enumerate(chosen.items()):
-        x, y = along * (index >= len(chosen) - 2), "" if index % 2 else "depth, m"
-        axes = drawing.add_axes(figure, x, y, (rows, 2, 3 + index))
+        x = along if index >= len(chosen) - 2 else ""
+        axes = drawing.add_axes(figure, x, "" if index % 2 else "depth, m", (rows, 2, 3 + index))
         _draw_section(axes, shape, storm.start + step)
         when = end_of_step(times, storm.start + step)
         axes.set_title(f"{_LETTERS[index]}: {when}, {why}", loc="left", size=9)
@@ -129,20 +128,19 @@ def cross_sections(site: SiteResults) -> Iterator[Plot]:
         return
     label = storms.middling_member(done[names[-1]])
     member, times = done.sel(member=label), done["time"].values
-    every = shapes(model, member)
+    found = shapes(model, member)
     # A slope may be full in many storms, and then the greatest is the one to draw.
-    flow = member.get("overland_flow", member.get("runoff", storms.rain_like(site, times)))
+    flow = member.get("overland_flow", member.get("runoff", rain_like(site, times)))
     tie_break = 0 if flow is None else 1e-12 * flow.values
-    longest = sorted(every, key=lambda shape: -np.ptp(shape.distance))[:_MOST_PLANES]
+    longest = sorted(found, key=lambda shape: -np.ptp(shape.distance))[:_MOST_PLANES]
     for shape in longest:
         what = f"Plane '{shape.name}'" if shape.name else "The slope"
         what += " in cross-section, about the time when it is wettest"
         caption = f"{what}. Depths are below the surface, and are stretched."
         if done.sizes["member"] > 1:
             caption += f" This is member {label}, of middling wetness."
-        if len(every) > len(longest):
-            caption += f" Of {len(every):,} planes with soil, the longest {len(longest)} are drawn."
+        if len(found) > len(longest):
+            caption += f" Of {len(found):,} planes with soil, the longest {len(longest)} are drawn."
         key = f"cross_section_{shape.name}" if shape.name else "cross_section"
-        yield Plot(
-            key, plot_cross_sections(shape, times, shape.wetness() + tie_break), what, caption
-        )
+        figure = plot_cross_sections(shape, times, shape.wetness() + tie_break)
+        yield Plot(key, figure, what, caption)

@@ -10,23 +10,17 @@ from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import parameter_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.scatter import varied_parameters
-from gilgai.jobs.report.drawing.thinning import (
-    averaging_note,
-    block_means,
-    member_band,
-    some_members,
-    time_slices,
-)
+from gilgai.jobs.report.drawing import scatter, thinning
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
 from gilgai.jobs.report.panels.ground import storms
-from gilgai.jobs.report.panels.recorded import finished
+from gilgai.jobs.report.panels.parameters import parameters_in_a_cell
+from gilgai.jobs.report.panels.recorded import finished, rain_like
 from gilgai.jobs.report.panels.series import BANK_RUN_ON, FLOW_PATHS, date_range
 
 _PATHS = dict(zip(FLOW_PATHS, (drawing.BLUE, drawing.ORANGE), strict=True))
 _BROWN = "#8c510a"
 _SHARE, _RAIN = "saturated_share", "rain, mm"
-_MOST_APART, _MOST_MEMBERS, _MOST_PARAMETERS = 9, 200, 6
+_MOST_APART, _MOST_MEMBERS = 9, 200
 
 
 def _words(name: str) -> str:
@@ -40,19 +34,21 @@ def _outflow_label(flows: xr.Dataset) -> str:
 def _draw_member(axes: Axes, member: xr.Dataset, narrow: bool) -> None:
     below: Any = 0
     for name, colour in _PATHS.items():
-        times, flow = block_means(member[name])
+        times, flow = thinning.block_means(member[name])
         x = storms.time_axis(axes, times, narrow)
         axes.fill_between(x, below, below + flow, color=colour, lw=0, label=_words(name))
         below = below + flow
     if BANK_RUN_ON in member:  # a part of the overland flow, drawn over its foot
-        foot, sunk = (block_means(member[name])[1] for name in ("throughflow", BANK_RUN_ON))
+        foot = thinning.block_means(member["throughflow"])[1]
+        sunk = thinning.block_means(member[BANK_RUN_ON])[1]
         label = "of which run-on that sinks in at the bank"
         axes.fill_between(x, foot, foot + sunk, color=_BROWN, lw=0, label=label)
 
 
 def _draw_band(axes: Axes, series: xr.DataArray, colour: str, scale: float = 1) -> None:
-    times, values = block_means(series)
-    x, (low, median, high) = storms.time_axis(axes, times), scale * member_band(values)
+    times, values = thinning.block_means(series)
+    x = storms.time_axis(axes, times)
+    low, median, high = scale * thinning.member_band(values)
     axes.plot(x, median, color=colour, linewidth=1.2, label=_words(str(series.name)))
     axes.fill_between(x, low, high, color=colour, alpha=0.25, lw=0)
 
@@ -60,8 +56,10 @@ def _draw_band(axes: Axes, series: xr.DataArray, colour: str, scale: float = 1) 
 def _title(member: xr.Dataset, paths: Sequence[str], width: int) -> str:
     """A member's number, and its parameters if they are few."""
     lines = [f"member {int(member['member'])}"]
+    if len(paths) > 3:
+        return lines[0]
     ends = [path.rpartition(".")[2] for path in paths]
-    for path, end in zip(paths, ends, strict=True) if len(paths) <= 3 else ():
+    for path, end in zip(paths, ends, strict=True):
         name = path if end.isdigit() or ends.count(end) > 1 else end
         value = parameter_text(member[path])
         lines.append(f"{storms.shortened(name, width - len(value) - 3)} = {value}")
@@ -70,11 +68,12 @@ def _title(member: xr.Dataset, paths: Sequence[str], width: int) -> str:
 
 def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     """A few members side by side, on the same scales."""
-    count, paths = flows.sizes["member"], varied_parameters(flows)
+    count, paths = flows.sizes["member"], scatter.varied_parameters(flows)
     columns = 2 if count == 4 else min(count, 3)
     rows, above = -(-count // columns), int(rain is not None)
     figure = drawing.new_figure(height=0.8 + 0.9 * above + 1.8 * rows)
-    grid = figure.add_gridspec(above + rows, columns, height_ratios=[0.55] * above + [1] * rows)
+    heights = [1] * rows if rain is None else [0.55, *[1] * rows]
+    grid = figure.add_gridspec(above + rows, columns, height_ratios=heights)
     if rain is not None:
         for column in range(columns):
             label = "" if column else _RAIN
@@ -84,7 +83,8 @@ def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     for index in range(count):
         row, column = divmod(index, columns)
         label = "" if column else _outflow_label(flows)
-        panels.append(axes := drawing.add_axes(figure, y=label, place=(grid[above + row, column],)))
+        axes = drawing.add_axes(figure, y=label, place=(grid[above + row, column],))
+        panels.append(axes)
         member = flows.isel(member=index)
         _draw_member(axes, member, narrow=True)
         axes.set_title(_title(member, paths, 108 // columns), loc="left", size=8, parse_math=False)
@@ -100,14 +100,15 @@ def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
 
 def plot_together(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     """One member's flows stacked, or the bands of many, over any saturated share."""
-    heights = [0.8] * (rain is not None) + [2.0] + [0.9] * (_SHARE in flows)
+    heights = [2.0] if rain is None else [0.8, 2.0]
+    if _SHARE in flows:
+        heights.append(0.9)
     figure = drawing.new_figure(height=0.7 + sum(heights))
     rows = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     grid = (rows[row] for row in range(len(heights)))
     if rain is not None:
         storms.draw_rain(drawing.add_axes(figure, y=_RAIN, place=(next(grid),)), rain)
-    label = _outflow_label(flows)
-    axes = drawing.add_axes(figure, y=label, place=(next(grid),))
+    axes = drawing.add_axes(figure, y=_outflow_label(flows), place=(next(grid),))
     if flows.sizes["member"] == 1:
         _draw_member(axes, flows.isel(member=0), narrow=False)
     else:
@@ -127,22 +128,20 @@ def plot_together(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
 
 def _outflow(flows: xr.Dataset) -> Iterator[Any]:
     """Both paths together, as (member, time) in pieces."""
-    pieces = zip(*(time_slices(flows[name]) for name in _PATHS), strict=True)
+    pieces = zip(*(thinning.time_slices(flows[name]) for name in _PATHS), strict=True)
     return (below.values + above.values for below, above in pieces)
 
 
 def _comparison(flows: xr.Dataset) -> Table:
-    below, above = (
-        sum(np.nansum(part.values, axis=-1) for part in time_slices(flows[name])) for name in _PATHS
-    )
+    below, above = (thinning.totals(flows[name]) for name in _PATHS)
     peaks = np.fmax.reduce([np.fmax.reduce(part, axis=-1) for part in _outflow(flows)])
-    paths, rows = varied_parameters(flows)[:_MOST_PARAMETERS], []
+    paths, rows = scatter.varied_parameters(flows), []
     for index, (through, over) in enumerate(np.transpose([below, above])):
         member = flows.isel(member=index)
         share = f"{through / (through + over):.0%}" if through + over > 0 else "-"
         numbers = (rounded(round(number, 6)) for number in (peaks[index], through, over))
-        given = ", ".join(f"{path} = {parameter_text(member[path])}" for path in paths)
-        rows.append([str(int(member["member"])), *numbers, share, given or "-"])
+        given = parameters_in_a_cell(member, paths)
+        rows.append([str(int(member["member"])), *numbers, share, given])
     peak = drawing.labelled("peak", flows["throughflow"])
     header = ["member", peak, "throughflow, mm", "overland flow, mm", "throughflow share"]
     return Table("Outflow of each member", [*header, "parameters"], rows)
@@ -154,32 +153,24 @@ def hydrographs(site: SiteResults) -> Iterator[Plot | Table]:
     done = finished(site)
     if not done.sizes["member"] or done.sizes["time"] < 2:
         return
-    flows, times = some_members(done, _MOST_MEMBERS), done["time"].values
+    flows, times = thinning.some_members(done, _MOST_MEMBERS), done["time"].values
     count = flows.sizes["member"]
     apart = 1 < count <= _MOST_APART
     guide = np.concatenate([part.mean(axis=0) for part in _outflow(flows)])
     storm, known = storms.storm_steps(times, guide), np.flatnonzero(np.isfinite(guide))
     whole = slice(int(known[0]), int(known[-1]) + 1)
-    spans = {"": whole}
+    spans = {"flow_paths": (whole, "")}
     if storm != whole:
-        spans[f" about the greatest peak, {date_range(times[storm])}"] = storm
-    for when, steps in spans.items():
+        spans["flow_paths_detail"] = storm, f" about the greatest peak, {date_range(times[storm])}"
+    note = ", stacked so that the top is all the outflow."
+    if count > _MOST_APART:
+        note = f". Lines are medians of {count:,} members, and bands are 5-95% of them."
+    if "channel" in getattr(site.recipe.built_model, "axes", ()):
+        note += " This is what leaves the planes, before the channels route it."
+    plot = plot_members if apart else plot_together
+    for key, (steps, when) in spans.items():
         what = f"Throughflow and overland flow{when}"
-        if count > _MOST_APART:
-            caption = (
-                f"{what}. Lines are medians of {count:,} members, and bands are 5-95% of them."
-            )
-        else:
-            caption = f"{what}, stacked so that the top is all the outflow."
-        if "channel" in getattr(site.recipe.built_model, "axes", ()):
-            caption += " This is what leaves the planes, before the channels route it."
-        plot = plot_members if apart else plot_together
-        figure = plot(flows.isel(time=steps), storms.rain_like(site, times[steps]))
-        yield Plot(
-            "flow_paths" + "_detail" * bool(when),
-            figure,
-            what,
-            caption + averaging_note(times[steps]),
-        )
+        figure = plot(flows.isel(time=steps), rain_like(site, times[steps]))
+        yield Plot(key, figure, what, what + note + thinning.averaging_note(times[steps]))
     if apart:
         yield _comparison(flows)

@@ -11,21 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import (
-    averaging_note,
-    block_means,
-    member_band,
-    some_members,
-    step_of,
-    time_slices,
-)
+from gilgai.jobs.report.drawing import thinning
 from gilgai.jobs.report.panels.base import Plot, SiteResults
-from gilgai.jobs.report.panels.recorded import (
-    finished,
-    has_recorded_rain,
-    rain_factors,
-    rain_in_steps,
-)
+from gilgai.jobs.report.panels.recorded import finished, rain_factors, rain_like
 from gilgai.kernels.memory import Floats
 
 _NAMES = {"water_content": "water content", "head": "pressure head"}
@@ -40,7 +28,7 @@ def _label(profile: xr.DataArray) -> str:
 def _depth_mean(profile: xr.DataArray) -> Floats:
     """Of (..., depth, time), weighted by the spacing of the nodes."""
     depths = profile["depth"].values
-    sums = [np.trapezoid(part.values, depths, axis=-2) for part in time_slices(profile)]
+    sums = [np.trapezoid(part.values, depths, axis=-2) for part in thinning.time_slices(profile)]
     return np.concatenate(sums, axis=-1) / np.ptp(depths)
 
 
@@ -60,7 +48,7 @@ def telling_times(profile: xr.DataArray) -> dict[int, str]:
 
 def end_of_step(times: Any, index: int) -> str:
     """A profile is that at the end of its step."""
-    step = np.timedelta64(step_of(times), "s")
+    step = np.timedelta64(thinning.step_of(times), "s")
     if not step or step >= np.timedelta64(1, "D"):
         return str(np.datetime_as_string(times[index], unit="D"))
     return str(np.datetime_as_string(times[index] + step, unit="m")).replace("T", " ")
@@ -71,7 +59,7 @@ def plot_depth_and_time(profile: xr.DataArray, rain: xr.DataArray | None = None)
     figure = drawing.new_figure(height=3.9)
     grid = figure.add_gridspec(2, 1, height_ratios=[0.01 if rain is None else 1, 3.2])
     axes = drawing.add_axes(figure, y="depth, m", place=(grid[1],))
-    times, values = block_means(profile)
+    times, values = thinning.block_means(profile)
     x, depths = drawing.time_positions(axes, times), profile["depth"].values
     axes.grid(False)
     mesh = axes.pcolormesh(x, depths, values, cmap="YlGnBu", shading="nearest")
@@ -84,7 +72,7 @@ def plot_depth_and_time(profile: xr.DataArray, rain: xr.DataArray | None = None)
         label = drawing.labelled("rain", rain).replace(" per", "\nper")
         top = drawing.add_axes(figure, y=label, place=(grid[0],))
         top.sharex(axes)
-        top.fill_between(x, block_means(rain)[1], step="mid", color=drawing.BLUE, lw=0.3)
+        top.fill_between(x, thinning.block_means(rain)[1], step="mid", color=drawing.BLUE, lw=0.3)
         top.tick_params(labelbottom=False)
         top.xaxis.get_offset_text().set_visible(False)
         top.set_ylim(bottom=0)
@@ -92,8 +80,7 @@ def plot_depth_and_time(profile: xr.DataArray, rain: xr.DataArray | None = None)
 
 
 def _profile_axes(profile: xr.DataArray, values: Floats) -> tuple[Figure, Axes]:
-    figure = drawing.new_figure(drawing.HALF, 4.0)
-    axes = drawing.add_axes(figure, _label(profile), "depth, m")
+    figure, axes = drawing.new_plot(_label(profile), "depth, m", width=drawing.HALF, height=4.0)
     axes.set_ylim(*profile["depth"].values[[-1, 0]])
     if profile.name == "head" and np.nanmin(values) < -10 * _LINEAR_HEAD:
         axes.set_xscale("symlog", linthresh=_LINEAR_HEAD)
@@ -119,7 +106,7 @@ def plot_bands(profiles: xr.DataArray, steps: dict[int, str]) -> Figure:
     figure, axes = _profile_axes(profiles, values)
     for index, (step, why) in enumerate(steps.items()):
         colour = drawing.BLUE if "wettest" in why else drawing.RED
-        low, median, high = member_band(values[..., index])
+        low, median, high = thinning.member_band(values[..., index])
         label = f"{end_of_step(profiles['time'].values, step)}, {why}"
         axes.plot(median, depths, color=colour, label=label)
         axes.fill_betweenx(depths, low, high, color=colour, alpha=0.2, lw=0)
@@ -133,38 +120,34 @@ def profiles(site: SiteResults) -> Iterator[Plot]:
     if not names or not (done := finished(site))[names[0]].size:
         return
     depths = np.unique(np.linspace(0, done.sizes["depth"] - 1, _MOST_DEPTHS).round().astype(int))
-    sample = some_members(done[names], _MOST_MEMBERS).isel(depth=depths)
+    sample = thinning.some_members(done[names], _MOST_MEMBERS).isel(depth=depths)
     guide, times, count = sample[names[0]], sample["time"].values, sample.sizes["member"]
     last = max(telling_times(guide[0]))
     middle = np.argsort(_depth_mean(guide.isel(time=[last]))[:, 0])[count // 2]
     member = sample.isel(member=middle)
     if "member_depth" in done:
-        own = done["member_depth"].sel(member=sample["member"]).isel(depth=depths).values
-        member = member.assign_coords(depth=own[middle])
-        sample = sample.assign_coords(depth=np.median(own, axis=0))
+        of_each = done["member_depth"].sel(member=sample["member"]).isel(depth=depths).values
+        member = member.assign_coords(depth=of_each[middle])
+        sample = sample.assign_coords(depth=np.median(of_each, axis=0))
     whose = f" in member {int(member['member'])}" if count > 1 else ""
     steps = telling_times(member[names[0]])
 
     if len(times) > 1:
-        rain = None
-        if has_recorded_rain(site):
-            depths_of_rain = rain_in_steps(site, times) * rain_factors(site, member)
-            rain = xr.DataArray(depths_of_rain, {"time": times}, attrs={"units": "mm"})
+        if (rain := rain_like(site, times)) is not None:
+            rain.values *= rain_factors(site, member)
         what = f"{_NAMES[names[0]].capitalize()} over depth and time{whose}"
         caption = what + (", which ends with the median wetness." if whose else ".")
         figure = plot_depth_and_time(member[names[0]], rain)
-        yield Plot("depth_and_time", figure, what, caption + averaging_note(times))
+        yield Plot("depth_and_time", figure, what, caption + thinning.averaging_note(times))
     for name in names:
         what = f"Profiles of {_NAMES[name]}{whose}"
         caption = f"{what}. Wettest and driest are by the column's mean {_NAMES[names[0]]}."
         yield Plot(f"{name}_profiles", plot_profiles(member[name], steps), what, caption)
+    if count == 1:
+        return
     extremes = {step: why for step, why in steps.items() if "wettest" in why or "driest" in why}
-    for name in names if count > 1 else ():
+    for name in names:
         what = f"The spread of {_NAMES[name]} across {count} members"
         caption = f"{what}, when member {int(member['member'])} is wettest and driest."
-        yield Plot(
-            f"{name}_spread",
-            plot_bands(sample[name], extremes),
-            what,
-            f"{caption} Lines are medians.",
-        )
+        caption += " Lines are medians."
+        yield Plot(f"{name}_spread", plot_bands(sample[name], extremes), what, caption)

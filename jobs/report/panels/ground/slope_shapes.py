@@ -9,6 +9,7 @@ import xarray as xr
 
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
+from gilgai.jobs.report.drawing.scatter import parameter_paths
 from gilgai.jobs.report.panels.ground.storms import mean_over_points
 from gilgai.kernels.memory import Floats
 
@@ -64,10 +65,8 @@ def profile_names(results: xr.Dataset) -> list[str]:
 
 def _places(model: ModelChain, member: xr.Dataset) -> dict[str, Floats]:
     """The store has the places of kept profiles only, so all are worked out again."""
-    own = {
-        str(p): np.array([float(v)]) for p, v in member.filter_by_attrs(role="parameter").items()
-    }
-    values = Design(model, {}, search=False).complete(own, 1)
+    stored = {path: np.array([float(member[path])]) for path in parameter_paths(member)}
+    values = Design(model, {}, search=False).complete(stored, 1)
     found = {name: places[:, 0] for name, places in model.places(values).items()}
     if "head" in member:  # an earlier release may have had other nodes by default
         for name in ("node_distance", "node_elevation", "node_depth"):

@@ -10,8 +10,6 @@ from matplotlib.axes import Axes
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import block_means, some_members, step_of, time_slices
-from gilgai.jobs.report.panels.base import SiteResults
-from gilgai.jobs.report.panels.recorded import has_recorded_rain, rain_in_steps
 from gilgai.kernels.memory import Floats
 
 _MOST_CANDIDATES = 50
@@ -38,13 +36,6 @@ def storm_steps(times: Any, guide: Floats) -> slice:
         return slice(first, last + 1)
     start = max(min(int(np.nanargmax(guide)) - length // 3, last + 1 - length), first)
     return slice(start, start + length)
-
-
-def rain_like(site: SiteResults, times: Any) -> xr.DataArray | None:
-    """The recorded rain in a series' steps, if that is what the model was given."""
-    if len(times) < 2 or not has_recorded_rain(site):
-        return None
-    return xr.DataArray(rain_in_steps(site, times), {"time": times}, attrs={"units": "mm"})
 
 
 def time_axis(axes: Axes, times: Any, narrow: bool = False) -> Any:
