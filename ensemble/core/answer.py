@@ -9,6 +9,7 @@ import numpy as np
 from gilgai.kernels.contract import STATUS
 
 _CHUNKS_PER_READ = 2000
+_GAVE_UP = " `failure_time` says when; check that the boundaries can be met, or try another mesh."
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,14 @@ def percent(share: Any, error: Any = np.nan) -> str:
         return "-"
     nearest = max(min(share, 1 - share), 1e-9)
     places = 0 if nearest == 1e-9 else max(1, -int(np.floor(np.log10(100 * nearest))))
-    return f"{100 * share:.{places}f}%" + f" ± {100 * error:.{places}f}" * bool(
-        error > 0 and places
-    )
+    if error > 0 and places:
+        return f"{100 * share:.{places}f}% ± {100 * error:.{places}f}"
+    return f"{100 * share:.{places}f}%"
 
 
 def few_of(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
 
 
 def flag_names(data: Any) -> dict[int, str]:
@@ -78,10 +80,10 @@ def failures(status: Any) -> list[str]:
     """A sentence for each way in which members failed, counted a catchment at a time."""
     sites = (np.ravel(by_member(site)) for site in status)
     counts = np.sum([np.bincount(site, minlength=len(STATUS)) for site in sites], axis=0)
-    return [
-        f"{count:,} of {counts.sum():,} members are marked {name} in `status`, and are left out."
-        + " `failure_time` says when; check that the boundaries can be met, or try another mesh."
-        * (name in ("not_converged", "too_slow"))
-        for name, count in zip(STATUS._fields, counts, strict=True)
-        if count and name != "done"
-    ]
+    found = []
+    for name, count in zip(STATUS._fields, counts, strict=True):
+        if count and name != "done":
+            text = f"{count:,} of {counts.sum():,} members are marked {name} in `status`"
+            advice = _GAVE_UP if name in ("not_converged", "too_slow") else ""
+            found.append(f"{text}, and are left out.{advice}")
+    return found

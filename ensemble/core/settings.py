@@ -26,9 +26,10 @@ class Settings(pydantic.BaseModel):
     @pydantic.model_validator(mode="before")
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, Mapping) else ():
-            if key not in cls.model_fields:
-                raise SettingsError(unknown("key", key, cls.model_fields), str(key))
+        if isinstance(table, Mapping):
+            for key in table:
+                if key not in cls.model_fields:
+                    raise SettingsError(unknown("key", key, cls.model_fields), str(key))
         return table
 
     @classmethod

@@ -240,8 +240,8 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
             unmasked = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else given
             values = np.asarray(unmasked, dtype=float)
         except (TypeError, ValueError):
-            per_step = " per step" * (usual == "mm")
-            raise SettingsError(f"give it as numbers, in {usual}{per_step}", name) from None
+            unit = "mm per step" if usual == "mm" else usual
+            raise SettingsError(f"give it as numbers, in {unit}", name) from None
         if values.ndim not in (1, 2) or not values.size:
             raise SettingsError("give it as (time) or (member, time)", name)
         if usual == "mm" and ((values < 0).any() or np.isinf(values).any()):
@@ -262,8 +262,8 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
     day_start = (
         timeline.seconds % DAY if timeline.step >= DAY else int(hours) * 3600 + int(minutes) * 60
     )
-    own = {name: getattr(forcing[name], "attrs", {}).get("step_seconds", 0) for name in needs}
-    measured = {name: step for name, step in own.items() if step > timeline.step}
+    recorded = {name: getattr(forcing[name], "attrs", {}).get("step_seconds", 0) for name in needs}
+    measured = {name: step for name, step in recorded.items() if step > timeline.step}
     return Record("forcing", timeline, series, day_start=day_start, measured_steps=measured)
 
 

@@ -53,8 +53,10 @@ class Series:
 
 def choose_series(keep: Iterable[str], outputs: Mapping[str, Output]) -> list[Series]:
     """Look up the names in `keep`."""
-    every = (Series(name, how, about) for how in _REDUCTIONS for name, about in outputs.items())
-    offered = {s.name: s for s in every if s.exists}
+    candidates = (
+        Series(name, how, about) for how in _REDUCTIONS for name, about in outputs.items()
+    )
+    offered = {s.name: s for s in candidates if s.exists}
     names = dict.fromkeys(keep)
     for name in names:
         if name not in offered:

@@ -68,11 +68,10 @@ class RecordedRun:
         self, values: Values, members: Any, kept: Sequence[Series], results: Results | None
     ) -> dict[str, Any]:
         chosen = {path: value[members] for path, value in values.items()}
-        outputs = [
-            *(self.target.outputs.values() if self.target else ()),
-            *(s.output for s in kept),
-            *([self._summary.output] if self._summary else ()),
-        ]
+        outputs = list(self.target.outputs.values()) if self.target else []
+        outputs += [series.output for series in kept]
+        if self._summary:
+            outputs.append(self._summary.output)
         state = self._start_state
         if state is not None:
             state = (state if len(state) == 1 else state[members]).T
@@ -105,8 +104,9 @@ class RecordedRun:
             checkpoints.offer(lambda: carried | keeper.open | {"steps": simulation.steps_done})
         summary = simulation.finish()
         done = summary["status"] == STATUS.done
-        for name, score in (item for reducer in reducers for item in reducer.result().items()):
-            summary[name] = np.where(done, score[: len(done)], np.nan)
+        for reducer in reducers:
+            for name, score in reducer.result().items():
+                summary[name] = np.where(done, score[: len(done)], np.nan)
         if self._keep_end_state:
             summary[END_STATE] = np.where(done, simulation.end_state()[:, : len(done)], np.nan).T
         return summary

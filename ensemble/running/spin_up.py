@@ -132,9 +132,11 @@ def _unbroken_around(model: ModelChain, record: Record) -> Record:
     before = (run.seconds - source.seconds) // run.step
     onward = (source.seconds + source.count * source.step - run.seconds) // run.step
     whole = with_demand(model, record).cut(range(-before, onward))
+    if whole.timeline.count == run.count:
+        return whole
     air = used_columns(model.weather_steps, record.series) if model.weather_steps else []
     is_gap = np.zeros(whole.timeline.count, bool)
-    for name in (*model.needs, *air) if len(is_gap) > run.count else ():
+    for name in (*model.needs, *air):
         _, low, high = AIR_VARIABLES.get(name, ("mm", 0, np.inf))
         values = whole.get(name).reshape(len(is_gap), -1)
         is_gap |= ~((values >= low) & (values <= high)).all(axis=1)

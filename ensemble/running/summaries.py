@@ -61,9 +61,12 @@ class Summary:
             )
 
     def variable(self, dims: tuple[str, ...]) -> Variable:
-        units = self.about.units + "/year" * (self.reduction == "mean_annual_")
-        each = " in one step" * (self.about.is_flux and self.reduction not in _OF_FLUXES)
-        return Variable(dims, units, self.reduction.replace("_", " ") + self.about.long_name + each)
+        units, long_name = self.about.units, self.reduction.replace("_", " ") + self.about.long_name
+        if self.reduction == "mean_annual_":
+            units += "/year"
+        if self.about.is_flux and self.reduction not in _OF_FLUXES:
+            long_name += " in one step"
+        return Variable(dims, units, long_name)
 
 
 class Summariser:

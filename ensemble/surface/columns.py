@@ -85,19 +85,19 @@ class Columns:
                 f"{where} has no latitude, which {lines_for(self._sunlit[:1])} needs; add it in "
                 "degrees north, as latitude = 45.1"
             )
-        own_steps = self._own_steps()
+        in_run = self._steps_in_run()
         for name, values in self._values.items():
             record.unbroken(name)
             unit, low, high = AIR_VARIABLES[name]
-            odd = (values[own_steps] < low) | (values[own_steps] > high)
+            odd = (values[in_run] < low) | (values[in_run] > high)
             if odd.any():
-                when = record.source.label(own_steps.start + int(np.argmax(odd.any(axis=1))))
+                when = record.source.label(in_run.start + int(np.argmax(odd.any(axis=1))))
                 raise SettingsError(
-                    f"{where} has a {name} of {values[own_steps][odd][0]:g} {unit} on {when}, "
+                    f"{where} has a {name} of {values[in_run][odd][0]:g} {unit} on {when}, "
                     f"outside {low:g} to {high:g}; correct it, or state its unit"
                 )
 
-    def _own_steps(self) -> slice:
+    def _steps_in_run(self) -> slice:
         """The steps of the source that the record's timeline covers."""
         view, source = self._record.timeline, self._record.source
         first = view.seconds - source.seconds
@@ -217,8 +217,8 @@ class Columns:
         return Observations(series, latitude, *clock, resolves_day, cycle, daily_formula)
 
     def warnings(self) -> list[str]:
-        found, own_steps = self._estimates() if self._whole_air else [], self._own_steps()
-        values = {name: series[own_steps] for name, series in self._values.items()}
+        found, in_run = self._estimates() if self._whole_air else [], self._steps_in_run()
+        values = {name: series[in_run] for name, series in self._values.items()}
         if "tmin" in values and (count := (values["tmin"] > values["tmax"]).any(axis=1).sum()):
             found.append(f"tmin is above tmax in {count} step(s), whose range is taken as zero")
         if "relative_humidity" in values and (values["relative_humidity"] <= 1).all():

@@ -43,9 +43,9 @@ class Observations:
 
     def of(self, members: Any) -> Self:
         series = {
-            name: dataclasses.replace(own, values=own.values[:, members])
-            for name, own in self.series.items()
-            if own.values.shape[1] > 1
+            name: dataclasses.replace(means, values=means.values[:, members])
+            for name, means in self.series.items()
+            if means.values.shape[1] > 1
         }
         warming = None if self.warming is None else self.warming[..., members]
         return dataclasses.replace(self, series={**self.series, **series}, warming=warming)

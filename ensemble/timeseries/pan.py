@@ -34,8 +34,8 @@ def _means(groups: np.ndarray, values: Floats) -> Floats:
 def monthly_mean_pan(record: Record) -> Floats:
     """On the record's source. A month with no reading takes the mean of its namesakes."""
     months, pan = _months(record.source), record.series["pan"]
-    own = _means(months - months[0], pan)
-    means = np.where(np.isnan(own), _means(months % 12, pan), own)
+    in_month = _means(months - months[0], pan)
+    means = np.where(np.isnan(in_month), _means(months % 12, pan), in_month)
     if np.isnan(means).any():
         month = record.source.at(int(np.argmax(np.isnan(means)))).item().strftime("%B")
         problem = f"catchment '{record.name}' has no pan reading in any {month}"

@@ -116,11 +116,11 @@ class Record:
     def shared_edge(self, variable: str) -> int:
         """When a step of the timeline and one of a variable's own start together, or most nearly
         so, in seconds from 1970."""
-        own, origin, view = self.step_of(variable), self.source.seconds, self.timeline
-        if own > self.source.step:  # such steps count from the start of the record's first day
+        step, origin, view = self.step_of(variable), self.source.seconds, self.timeline
+        if step > self.source.step:  # such steps count from the start of the record's first day
             origin -= (origin - self.day_start) % DAY
-        edges = view.seconds + view.step * np.arange(own // math.gcd(own, view.step))
-        return int(edges[np.argmin(np.minimum((edges - origin) % own, (origin - edges) % own))])
+        edges = view.seconds + view.step * np.arange(step // math.gcd(step, view.step))
+        return int(edges[np.argmin(np.minimum((edges - origin) % step, (origin - edges) % step))])
 
     def cut(self, steps: range) -> Self:
         view = Timeline(self.timeline.at(steps.start), self.timeline.step, len(steps))
@@ -155,23 +155,17 @@ class Record:
     def get(self, variable: str) -> Floats:
         """A series that may have gaps."""
         if variable not in self.series:
-            estimable = variable == "pet" and self.series.keys() & {"temperature", "tmin"}
-            raise SettingsError(
-                f"catchment '{self.name}' has no {variable} column; "
-                f'name it there with columns = {{ {variable} = "HEADER" }}'
-                + ', or give the model weather = { evaporation = "oudin" }'
-                * bool(estimable)
-            )
+            remedy = f'name it there with columns = {{ {variable} = "HEADER" }}'
+            if variable == "pet" and self.series.keys() & {"temperature", "tmin"}:
+                remedy += ', or give the model weather = { evaporation = "oudin" }'
+            raise SettingsError(f"catchment '{self.name}' has no {variable} column; {remedy}")
         series = self.series[variable]
         if variable in STATE_VARIABLES:  # the mean of what readings there are
             counts = self._totals(1.0 * ~np.isnan(series))
             return self._totals(np.nan_to_num(series)) / np.where(counts > 0, counts, np.nan)
-        totals = self._totals(series)
-        return (
-            totals * (self.source.step / self.timeline.step)
-            if variable in AIR_VARIABLES
-            else totals
-        )
+        if variable in AIR_VARIABLES:
+            return self._totals(series) * (self.source.step / self.timeline.step)
+        return self._totals(series)
 
     def _totals(self, series: Floats) -> Floats:
         view, offset = self.timeline, self.timeline.seconds - self.source.seconds
@@ -189,10 +183,11 @@ class Record:
                 for first, stop in edges[:4]
             ]
             more = f" and {len(edges) - 4} more gaps" if len(edges) > 4 else ""
-            fill = (
-                f", or give the catchment fill = {_FILLS[variable]}" if variable in _FILLS else ""
-            )
-            fill += ", or drop_quality = [] if quality codes made them" * (variable == "flow")
+            fill = ""
+            if variable in _FILLS:
+                fill = f", or give the catchment fill = {_FILLS[variable]}"
+            elif variable == "flow":
+                fill = ", or drop_quality = [] if quality codes made them"
             if self.step_of(variable) < DAY and missing.mean() >= 0.5:
                 fill += f', or steps = {{ {variable} = "1 day" }} if it is given once a day'
             raise SettingsError(

@@ -10,6 +10,7 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.sizes import check_held_steps
+from gilgai.ensemble.timeseries.steps import DAY
 
 Dates: TypeAlias = tuple[datetime.date, datetime.date] | None
 SCHEMES = ("split_sample", "dry_to_wet", "wet_to_dry", "k_fold")
@@ -65,22 +66,20 @@ def _holding_out(whole: Span, held: Any) -> Split:
 
 
 def folds(whole: Span, observed: Any, count: int) -> list[Split]:
-    """Each holds out one of so many unbroken blocks, with equally many observations."""
+    """Each holds out one of so many unbroken parts, with equally many observations."""
     seen = whole.scored & observed
     if seen.sum() < 2 * count:
         problem = f"{seen.sum()} observations are too few to make {count} parts"
         raise SettingsError(f"{problem}; use a longer period", "validation")
-    block = np.maximum(np.cumsum(seen) - 1, 0) * count // seen.sum()
-    return [_holding_out(whole, block == fold) for fold in range(count)]
+    part = np.maximum(np.cumsum(seen) - 1, 0) * count // seen.sum()
+    return [_holding_out(whole, part == fold) for fold in range(count)]
 
 
 def by_wetness(record: Record, whole: Span, observed: Any, fit_dry: bool) -> Split:
     """Calendar years that are wholly scored and mostly observed, halved by their rain."""
     _, year = np.unique(record.timeline.times.astype("datetime64[Y]"), return_inverse=True)
     scored, seen = (np.bincount(year, flags) for flags in (whole.scored, whole.scored & observed))
-    usable = np.flatnonzero(
-        (scored * record.timeline.step > 364 * 86400) & (seen > 0.5 * seen.max())
-    )
+    usable = np.flatnonzero((scored * record.timeline.step > 364 * DAY) & (seen > 0.5 * seen.max()))
     if len(usable) < 2:
         problem = f"catchment '{record.name}' has {len(usable)} whole, observed calendar years"
         raise SettingsError(f"{problem}; give at least 2, or another scheme", "validation")

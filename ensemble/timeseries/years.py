@@ -96,7 +96,8 @@ def driest_month(records: Sequence[Record], wanted_years: int) -> int:
     """
     shares = np.zeros(12)
     for record in records:
-        for name in [name for name in ("rain", "flow") if name in record.series][:1]:
+        if "rain" in record.series or "flow" in record.series:
+            name = "rain" if "rain" in record.series else "flow"
             means = monthly_means(month_of(record.timeline.times), record.get(name))
             shares += means / (np.nansum(means) or 1)
     whole_years_kept = np.zeros(12)

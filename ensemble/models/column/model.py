@@ -1,6 +1,5 @@
 """The column's description."""
 
-import functools
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -14,15 +13,26 @@ from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
 from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
-from gilgai.ensemble.models.column.mesh import default_mesh, stated_mesh
 from gilgai.ensemble.models.meshed import MeshModel
-from gilgai.ensemble.models.soil import bare_soil
+from gilgai.ensemble.models.soil import bare_soil, spacing
 from gilgai.ensemble.models.soil.layers import Layer, free_conductivities
 from gilgai.ensemble.models.soil.roots import NO_BARE_SOIL, root_rules
 from gilgai.kernels.column import solver
 from gilgai.kernels.column.arrays import STATE, STATE_BY_NODE
 from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
+
+# The default grading: elements grow from the surface's length by a share of their depth.
+_TOP_ELEMENT, _GROWTH, _LONGEST_ELEMENT = 0.005, 0.12, 0.05  # m, 1, m
+_CRUST_GROWTH = 0.2  # from the finer top element of a surface that dries
+
+
+def _default_mesh(edges: Floats, has_crust: bool) -> spacing.Spacing:
+    depth = np.r_[0, np.geomspace(1e-6, 1, 2000)] * edges[-1]
+    length = np.minimum(_TOP_ELEMENT + _GROWTH * depth, max(_LONGEST_ELEMENT, edges[-1] / 60))
+    if has_crust:
+        length = np.minimum(length, bare_soil.CRUST_ELEMENT + _CRUST_GROWTH * depth)
+    return spacing.graded(edges, depth, np.r_[0, np.cumsum(np.diff(depth) / length[1:])], least=3)
 
 
 class SoilColumn(MeshModel):
@@ -50,8 +60,8 @@ class SoilColumn(MeshModel):
         has_profile = form == "head" and np.ndim(np.array(heads, object)) > 0
         if has_profile:
             self.options["start"] = "head", None
-        self.weather = self.options["top"][0] == "weather"
-        self.evaporation = settings.evaporation if self.weather else "none"
+        self._has_weather = self.options["top"][0] == "weather"
+        self.evaporation = settings.evaporation if self._has_weather else "none"
         self.parameters = self._parameters(settings)
         numbers = {path: v for layer in self.layers for path, v in layer.numbers.items()}
         for key, (name, value) in self.options.items():
@@ -61,14 +71,14 @@ class SoilColumn(MeshModel):
         super().__init__(settings)
 
         edges = np.cumsum([0, *(layer.thickness for layer in self.layers)])
-        stated = stated_mesh(edges, settings.nodes, settings.node_depths)
+        stated = spacing.stated(edges, settings.nodes, settings.node_depths)
         self.has_crust = stated is None and self._surface_dries()
-        self.mesh = stated or default_mesh(edges, self.has_crust)
+        self.mesh = stated or _default_mesh(edges, self.has_crust)
         with under("start.head"):
             self.start_profile = self._profile(heads) if has_profile else None
         nodes = len(self.mesh.nodes)
         if self.evaporation == "none":
-            self.needs = ("rain",) if self.weather else ()
+            self.needs = ("rain",) if self._has_weather else ()
         self.axes = {"depth": coordinate("depth", self.mesh.nodes, "depth of the node", "m")}
         self.state_rows = len(STATE) + len(STATE_BY_NODE) * nodes
         self.seconds_per_step = 4e-8 * nodes
@@ -76,7 +86,7 @@ class SoilColumn(MeshModel):
     def _parameters(self, settings: keys.ColumnSettings) -> dict[str, Parameter]:
         known = {path: about for layer in self.layers for path, about in layer.parameters.items()}
         known |= keys.EVAPORATION[self.evaporation] | keys.LEAKAGE
-        known |= keys.SURFACE if self.weather else {}
+        known |= keys.SURFACE if self._has_weather else {}
         known |= keys.OUTFLOW if self.options["base"][0] == "water_table_outflow" else {}
         for key, (name, _) in self.options.items():
             if about := keys.CHOICES[key][1].get(name):
@@ -88,17 +98,16 @@ class SoilColumn(MeshModel):
             del known["root_depth"]
         for name in settings.parameters:
             if name in keys.NEEDS and name not in known:
-                need = (
-                    keys.NEEDS[name] if self.weather or name in keys.OUTFLOW else 'top = "weather"'
-                )
-                raise SettingsError(
-                    f"this needs {need}; add that, or remove it", f"parameters.{name}"
-                )
+                need = keys.NEEDS[name]
+                if not self._has_weather and name not in keys.OUTFLOW:
+                    need = 'top = "weather"'
+                problem = f"this needs {need}; add that, or remove it"
+                raise SettingsError(problem, f"parameters.{name}")
         return known
 
     def _surface_dries(self) -> bool:
         """Whether water may leave by the surface itself, and not only by roots."""
-        if not self.weather:
+        if not self._has_weather:
             return bare_soil.may_be_negative(self.given[f"top.{self.options['top'][0]}"])
         if self.evaporation == "roots":
             return self.given.get("bare_fraction", 0) != 0
@@ -125,10 +134,12 @@ class SoilColumn(MeshModel):
             yield from layer.rules(values)
         if self.evaporation == "roots":
             yield from root_rules(values)
-        if 0 < len(absent := [name for name in keys.ROUTING if name not in values]) < 3:
+        absent = [name for name in keys.ROUTING if name not in values]
+        if 0 < len(absent) < len(keys.ROUTING):
             everyone = np.full(values["layers.0.thickness"].shape, True)
             yield Rule(everyone, absent[0], f"give all of {', '.join(keys.ROUTING)}, or none")
-        if np.ndim(profile := np.array(self.start_profile)) == 2 and "start.head" not in values:
+        profile = self.start_profile
+        if profile is not None and profile.ndim == 2 and "start.head" not in values:
             too_deep = self.places(values)["depth"][-1] > profile[-1, 0] + 1e-9
             yield Rule(too_deep, "start.head", "extend the profile to the base of the column")
         if "start.deficit" in values:
@@ -144,20 +155,17 @@ class SoilColumn(MeshModel):
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
         idle = {}
-        if not self.weather and self.settings.evaporation not in ("roots", "none"):
+        if not self._has_weather and self.settings.evaporation not in ("roots", "none"):
             idle["evaporation"] = "the top is set, and so takes no weather"
-        if (
-            self.evaporation == "roots"
-            and "minimum_head" in stated
-            and "bare_fraction" not in stated
-        ):
+        has_no_bare_soil = self.evaporation == "roots" and "bare_fraction" not in stated
+        if has_no_bare_soil and "minimum_head" in stated:
             idle[self.settings.key_of("minimum_head")] = NO_BARE_SOIL
         if self.options["base"][0] == "no_flow" and "leakage_fraction" in stated:
             idle[self.settings.key_of("leakage_fraction")] = "no water leaves by the base"
         return idle
 
     def warnings(self, given: Values) -> list[str]:
-        found = [] if self.weather else ["the top is set, so the record's weather is not used"]
+        found = [] if self._has_weather else ["the top is set, so the record's weather is not used"]
         if self.options["base"][0] == "head":
             found.append("water may rise through the held base, which makes runoff negative")
         return found + [warning for layer in self.layers for warning in layer.warnings(given)]
@@ -167,7 +175,7 @@ class SoilColumn(MeshModel):
 
     def places(self, values: Values) -> Values:
         lengths = self.mesh.lengths([values[f"{layer.prefix}.thickness"] for layer in self.layers])
-        return {"depth": np.r_[0 * lengths[:1], np.cumsum(lengths, axis=0)]}
+        return {"depth": blocks.node_depths(lengths)}
 
     def effort(self, values: Values) -> Floats:
         return self.layers[0].properties(values)["saturated_conductivity"]
@@ -183,5 +191,4 @@ class SoilColumn(MeshModel):
         blocks.resume(block, state)
 
     def storage(self, block: Block) -> Floats:
-        water = blocks.by_node(block.state, "water")
-        return 1e3 * functools.reduce(np.add, water, block.state[STATE.canopy])
+        return blocks.storage(block)

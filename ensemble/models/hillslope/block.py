@@ -1,17 +1,17 @@
 """From a plane's parameter values to the kernel's arrays, in metres and days."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.lanes import stack, total
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.base import Block
+from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import overland_cells
 from gilgai.ensemble.models.hillslope.segments import segment_rows
+from gilgai.ensemble.models.hillslope.starts import set_start
 from gilgai.ensemble.models.soil import bare_soil
 from gilgai.ensemble.models.soil.layers import node_limits
 from gilgai.ensemble.models.soil.roots import head_floor
@@ -21,9 +21,6 @@ from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, USAGE
 from gilgai.kernels.vector import LANES
 
-if TYPE_CHECKING:
-    from gilgai.ensemble.models.hillslope.plane import Geometry, SoilPlane
-
 
 def _table(names: Any, columns: Mapping[str, Floats]) -> Floats:
     """Arrays of (items, members) as a table's rows."""
@@ -31,10 +28,9 @@ def _table(names: Any, columns: Mapping[str, Floats]) -> Floats:
     return rows.reshape(-1, rows.shape[-1])
 
 
-def build(
-    plane: SoilPlane, geometry: Geometry, values: Values, zones: Zones, order: Sequence[str | None]
-) -> Block:
-    """All but the starting heads."""
+def begin(plane: SoilPlane, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
+    """`order` is that of the zones in the forcing."""
+    geometry = plane.geometry(values)
     mesh, width = plane.mesh, geometry.width.shape[1]
     areas = geometry.areas(len(mesh.lines.nodes))
     soils, shapes = zip(*(layer.rows(values) for layer in plane.layers), strict=True)
@@ -75,6 +71,7 @@ def build(
     parameters = np.concatenate(ordered, out=lane_zeros(firsts[-1], width))
     block = Block(_setup(plane, firsts, order), parameters, lane_zeros(plane.state_rows, width))
     block.state[CONTROL.next_step] = FIRST_STEP
+    set_start(plane, block, geometry, values)
     return block
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.models.column.mesh import stated_mesh
 from gilgai.ensemble.models.hillslope.settings import MOST_BAND_ENTRIES, MOST_NODES, PlaneSettings
 from gilgai.ensemble.models.soil import spacing
 from gilgai.ensemble.models.soil.bare_soil import CRUST_ELEMENT
@@ -39,7 +38,7 @@ def _with_fine_top(places: Floats, elements: Floats, crust: float) -> tuple[Floa
 
 
 def _rows(settings: PlaneSettings, edges: Floats, crust: float | None) -> spacing.Spacing:
-    if stated := stated_mesh(edges, settings.nodes, settings.node_depths):
+    if stated := spacing.stated(edges, settings.nodes, settings.node_depths):
         return stated
     grading = _power_grading(edges[-1], _TOP_ELEMENT, _ROW_ELEMENTS)
     if crust:
@@ -120,8 +119,8 @@ class Mesh:
         line, row = np.nonzero(self.present[1:, :-1])  # each element's upper left corner
         layer, (lines, rows) = self.rows.stretches[row], self.present.shape
         right, lower = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[..., None]
-        own, layers = self.node[line + right, row + lower], layer.max() + 1
-        slots, slot = np.unique(own * layers + layer, return_inverse=True)
+        node, layers = self.node[line + right, row + lower], layer.max() + 1
+        slots, slot = np.unique(node * layers + layer, return_inverse=True)
         self.slots = np.stack(np.divmod(slots, layers), axis=1)
 
         # Keys that sort the edges into groups: down each line, then between each pair.
@@ -134,7 +133,7 @@ class Mesh:
 
         self.edges = np.zeros((len(keys), len(ENDS)), np.int64)
         for edges, end in ((down, lower), (along, right)):
-            self.edges[edges, ENDS.near + end], self.edges[edges, ENDS.near_slot + end] = own, slot
+            self.edges[edges, ENDS.near + end], self.edges[edges, ENDS.near_slot + end] = node, slot
         self.edges[:, ENDS.near_1 :] = self.edges[:, [ENDS.near] * 2 + [ENDS.far] * 2]
         self.edges[down, ENDS.near_1 + 2 * lower + right] = self.node[line + 1 - right, row + lower]
         self.edges[along, ENDS.near_1 + 2 * right + lower] = self.node[

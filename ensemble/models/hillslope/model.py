@@ -14,12 +14,11 @@ from gilgai.ensemble.core.parameters import Distribution, middle
 from gilgai.ensemble.core.settings import check_path_part
 from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
-from gilgai.ensemble.models.hillslope import network
+from gilgai.ensemble.models.hillslope import advice, network, starts
+from gilgai.ensemble.models.hillslope import block as plane_block
 from gilgai.ensemble.models.hillslope import settings as keys
-from gilgai.ensemble.models.hillslope.doubts import doubts
-from gilgai.ensemble.models.hillslope.idle import idle_keys
 from gilgai.ensemble.models.hillslope.numbers import Numbers
-from gilgai.ensemble.models.hillslope.parts import Part, Shared, in_flow_order
+from gilgai.ensemble.models.hillslope.parts import Part, Shared, flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane
 from gilgai.ensemble.models.meshed import MeshModel
@@ -75,9 +74,9 @@ class Hillslope(MeshModel):
         self.channels = [
             self._channel(t, f"channels.{n}", shared) for n, t in enumerate(settings.channels)
         ]
-        self.parts: list[Part] = [*self.planes, *self.channels]
+        self.parts: list[SoilPlane | Reach] = [*self.planes, *self.channels]
         self.soil_planes = [plane for plane in self.planes if isinstance(plane, SoilPlane)]
-        self._order = [self.parts.index(part) for part in in_flow_order(self.planes, self.channels)]
+        self._order = flow_order(self.planes, self.channels)
         self.input_zones = tuple(dict.fromkeys(zone for part in self.parts for zone in part.zones))
         self.parameters = {
             **{path: about for layer in self.layers for path, about in layer.parameters.items()},
@@ -101,17 +100,20 @@ class Hillslope(MeshModel):
             raise SettingsError("give this or root_depth, not both", "root_profile")
         self._check_zones()
 
-    def _planes(self, tables: Sequence[Mapping[str, Any]], shared: Shared) -> list[Part]:
+    def _planes(
+        self, tables: Sequence[Mapping[str, Any]], shared: Shared
+    ) -> list[SoilPlane | Reach]:
         planes, nodes = [], 0
         for number, table in enumerate(tables):
-            planes.append(plane := self._plane(table, f"planes.{number}", shared))
+            plane = self._plane(table, f"planes.{number}", shared)
+            planes.append(plane)
             nodes += plane.mesh.line_starts[-1] if isinstance(plane, SoilPlane) else 0
             if nodes > _MOST_NODES:
                 problem = f"their nodes add up to more than the limit of {_MOST_NODES:,}"
                 raise SettingsError(f"{problem}; use fewer, or less refinement", "planes")
         return planes
 
-    def _plane(self, table: Mapping[str, Any], prefix: str, shared: Shared) -> Part:
+    def _plane(self, table: Mapping[str, Any], prefix: str, shared: Shared) -> SoilPlane | Reach:
         with _naming("plane", table):
             with under(prefix):
                 settings = keys.PlaneSettings.parse(table)
@@ -125,15 +127,17 @@ class Hillslope(MeshModel):
             if settings.soil == keys.SEALED:
                 return SealedPlane(settings, prefix, shared)
             if settings.soil is None:
-                layers = self._own_layers(settings, prefix)
-            elif (layers := self._soils.get(settings.soil, [])) == []:
+                layers = self._plane_layers(settings, prefix)
+            elif settings.soil in self._soils:
+                layers = self._soils[settings.soil]
+            else:
                 with under("soils"):
                     check_path_part(settings.soil)
                 layers = self._layers(soils[settings.soil].layers, f"soils.{settings.soil}")
                 self._soils[settings.soil] = layers
             return SoilPlane(settings, prefix, shared, layers)
 
-    def _own_layers(self, settings: Any, prefix: str) -> list[Layer]:
+    def _plane_layers(self, settings: Any, prefix: str) -> list[Layer]:
         """Where every section gives its depths, a layer has no thickness of its own."""
         if not (settings.sections and all(section.depths for section in settings.sections)):
             return self._layers(settings.layers, prefix)
@@ -154,17 +158,18 @@ class Hillslope(MeshModel):
         return layers
 
     @staticmethod
-    def _channel(table: Mapping[str, Any], prefix: str, shared: Shared) -> Part:
+    def _channel(table: Mapping[str, Any], prefix: str, shared: Shared) -> Channel:
         with _naming("channel", table):
             with under(prefix):
                 settings = keys.ChannelSettings.parse(table)
             return Channel(settings, prefix, shared)
 
     def _check_zones(self) -> None:
+        names = self.zones.names
         for part in self.parts:
-            for zone in set(part.zones) - {None, *self.zones.names}:
+            if absent := [zone for zone in part.zones if zone not in (None, *names)]:
                 problem = f"in {part.kind} '{part.name}', "
-                problem += unknown("zone", str(zone), self.zones.names or ["[model.zones.NAME]"])
+                problem += unknown("zone", str(absent[0]), names or ["[model.zones.NAME]"])
                 raise SettingsError(problem, f"{part.prefix}.zone")
 
     def check(self) -> None:
@@ -205,7 +210,7 @@ class Hillslope(MeshModel):
 
     def places(self, values: Values) -> Values:
         each = [plane.places(values) for plane in self.soil_planes]
-        return {name: np.concatenate([own[name] for own in each]) for name in each[0]}
+        return {name: np.concatenate([places[name] for places in each]) for name in each[0]}
 
     def _size_up(self) -> None:
         meshes = [plane.mesh for plane in self.soil_planes]
@@ -229,7 +234,7 @@ class Hillslope(MeshModel):
         return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
-        return idle_keys(self, stated)
+        return advice.idle_keys(self.settings, self.parts, stated)
 
     def warnings(self, given: Values) -> list[str]:
         return [
@@ -239,7 +244,7 @@ class Hillslope(MeshModel):
                 if not plane.segments
             ),
             *(warning for layer in self.layers for warning in layer.warnings(given)),
-            *doubts(self.given),
+            *advice.unusual_numbers(self.given),
         ]
 
     def area_km2(self) -> float:
@@ -268,22 +273,25 @@ class Hillslope(MeshModel):
     def begin(self, values: Values, step: int) -> Block:
         state, placed, first = lane_zeros(self.state_rows, len(values["manning_n"])), [], 0
         for part in self.parts:
-            own = part.begin(values, self.zones, self.input_zones)
-            rows, zone = (
-                slice(first, first + part.state_rows),
-                self.input_zones.index(part.zones[0]),
-            )
-            state[rows], first = own.state, rows.stop
+            if isinstance(part, SoilPlane):
+                block = plane_block.begin(part, values, self.zones, self.input_zones)
+            else:
+                block = part.begin(values)
+            rows = slice(first, first + part.state_rows)
+            zone = self.input_zones.index(part.zones[0])
+            state[rows], first = block.state, rows.stop
             area = total(part.areas(values))
-            placed.append(network.Placed(part, own.setup, own.parameters, rows, area, zone))
+            placed.append(network.Placed(part, block.setup, block.parameters, rows, area, zone))
         area = total(np.array([each.area for each in placed]))
         rained_on = self._zone_areas([part for part in self.parts if part.has_weather], values)
         setup = network.Network(placed, self._order, rained_on, area, [*self.outputs])
         return Block(setup, lane_zeros(0, state.shape[1]), state)
 
     def resume(self, block: Block, state: Floats, values: Values) -> None:
+        block.state[...] = state
         for placed in block.setup.parts:
-            placed.part.resume(placed.block(block.state), state[placed.rows])
+            if isinstance(placed.part, SoilPlane):
+                starts.resume(placed.part, placed.block(block.state), state[placed.rows])
 
     def storage(self, block: Block) -> Floats:
         return block.setup.storage(block.state)

@@ -127,26 +127,19 @@ def _run_parts(
         placed = network.parts[index]
         part, block = placed.part, placed.block(state)
         if isinstance(part, SoilPlane):
-            own = before.copy()  # it runs on past another's failure, as that may be the later
-            series = _run_soil(block, clock, forcing, set(wanted), own)
-            first = (own[OUTCOME.code] != STATUS.done) & (
-                (outcome[OUTCOME.code] == STATUS.done) | (own[OUTCOME.days] < outcome[OUTCOME.days])
-            )
-            outcome[:, first] = own[:, first]
+            ended = before.copy()  # it runs on past another's failure, as that may be the later
+            series = _run_soil(block, clock, forcing, set(wanted), ended)
+            failed = ended[OUTCOME.code] != STATUS.done
+            others_run = outcome[OUTCOME.code] == STATUS.done
+            is_first = failed & (others_run | (ended[OUTCOME.days] < outcome[OUTCOME.days]))
+            outcome[:, is_first] = ended[:, is_first]
             outflow = series["throughflow"] + series["overland_flow"]
         else:
             rain, demand = (1e-3 * placed.area * depths[:, placed.zone] for depths in forcing)
             volumes = inflows[part.name, "head"], inflows[part.name, "side"] + rain, demand
             outflow, evaporation, storage = np.zeros((3, *shape))
-            days = clock.step / DAY
-            route_reach(
-                block.parameters,
-                block.state,
-                block.setup,
-                days,
-                volumes,
-                (outflow, evaporation, storage),
-            )
+            days, written = clock.step / DAY, (outflow, evaporation, storage)
+            route_reach(block.parameters, block.state, block.setup, days, volumes, written)
             storage = storage[clock.substeps - 1 :: clock.substeps]
             series = {"evaporation": evaporation, "storage": storage}
             if part.kind == "plane":

@@ -39,15 +39,17 @@ class Numbers:
     ) -> str:
         """Take a table that has exactly one of the forms' names among its keys, and give that."""
         known = dict.fromkeys(key for form in forms.values() for key in form)
-        for key in table.keys() - known:
-            raise SettingsError(unknown("key", key, known), f"{prefix}.{key}")
+        for key in table:
+            if key not in known:
+                raise SettingsError(unknown("key", key, known), f"{prefix}.{key}")
         chosen = [name for name in forms if name in table]
         if len(chosen) != 1:
             raise SettingsError(f"give exactly one of: {', '.join(forms)}", prefix)
-        for key in table.keys() - forms[chosen[0]]:
-            raise SettingsError(f"{chosen[0]} has no use for this; remove it", f"{prefix}.{key}")
-        self.declare(prefix, table, forms[chosen[0]], optional=known)
-        return chosen[0]
+        [form] = chosen
+        if unused := [key for key in table if key not in forms[form]]:
+            raise SettingsError(f"{form} has no use for this; remove it", f"{prefix}.{unused[0]}")
+        self.declare(prefix, table, forms[form], optional=known)
+        return form
 
     def medians(self) -> dict[str, Floats]:
         """One middling member, on which meshes are laid out."""

@@ -20,8 +20,8 @@ class Outlets:
         self._water_depth = f"{prefix}.water_depth"
         self._bed = mesh.node[lines - 1, mesh.bed_row]
         is_open = settings.bank == "seepage" and fixed.bank is None
-        for key in {"water_depth", "under_channel"} & settings.model_fields_set:
-            if not is_open:
+        for key in ("water_depth", "under_channel"):
+            if key in settings.model_fields_set and not is_open:
                 problem = "this needs a bank that is open and has no fixed head; remove one"
                 raise SettingsError(problem, f"{prefix}.{key}")
         if is_open:
@@ -30,17 +30,15 @@ class Outlets:
         face = mesh.node[lines - 1, mesh.first_face_row : mesh.bed_row + 1]
         bank = np.r_[face, mesh.node[lines:, mesh.bed_row]].tolist()
         heads = dict.fromkeys(bank if is_open else (), np.nan)  # NaN seeps, unless it is submerged
-        sides = {"divide": mesh.node[0], "bank": mesh.node[lines - 1]}
-        for key, nodes in {
-            **sides,
-            "base": mesh.node[:, -1],
-            "surface": mesh.node[:lines, 0],
-        }.items():
+        edges = {"divide": mesh.node[0], "bank": mesh.node[lines - 1]}
+        edges |= {"base": mesh.node[:, -1], "surface": mesh.node[:lines, 0]}
+        for key, nodes in edges.items():
             if (given := getattr(fixed, key)) is not None:
                 with under(f"{prefix}.fixed_heads.{key}"):
                     heads.update(zip(nodes.tolist(), _heads(given, len(nodes)), strict=True))
-        for node in mesh.line_starts[:lines] if self.has_weather else ():
-            heads.pop(node, None)
+        if self.has_weather:
+            for node in mesh.line_starts[:lines]:
+                heads.pop(node, None)
         on_bank = set(bank) & heads.keys() if is_open or fixed.bank is not None else set()
         self.nodes = np.array([*sorted(on_bank), *sorted(heads.keys() - on_bank)], np.int64)
         self.on_bank = len(on_bank)

@@ -33,8 +33,8 @@ class Outline:
         self._name, self._prefix = settings.name, prefix
         self.sections = [f"{prefix}.sections.{n}" for n in range(len(settings.sections or ()))]
         if settings.sections:
-            for key in OUTLINE.keys() & settings.model_fields_set:
-                raise SettingsError("give this or `sections`, not both", f"{prefix}.{key}")
+            if both := [key for key in OUTLINE if key in settings.model_fields_set]:
+                raise SettingsError("give this or `sections`, not both", f"{prefix}.{both[0]}")
             for path, section in zip(self.sections, settings.sections, strict=True):
                 numbers.declare(path, dict(section), SECTION)
         else:
@@ -47,10 +47,12 @@ class Outline:
             return Surface(
                 *(np.array([values[f"{s}.{k}"] for s in self.sections]) for k in SECTION)
             )
-        own = beneath(self._prefix, values)
-        length, zero = own["length"], np.zeros_like(own["length"])
-        widths = np.array([own["top_width"], own["base_width"]])
-        return Surface(np.array([zero, length]), widths, np.array([length * own["gradient"], zero]))
+        stated = beneath(self._prefix, values)
+        length, zero = stated["length"], np.zeros_like(stated["length"])
+        widths = np.array([stated["top_width"], stated["base_width"]])
+        return Surface(
+            np.array([zero, length]), widths, np.array([length * stated["gradient"], zero])
+        )
 
     def surface_at(self, places: Floats, values: Values) -> Surface:
         """`places` are distances on the middling member, and move with the sections."""

@@ -8,10 +8,8 @@ from typing import Any, ClassVar
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.terms import Rule, Values
-from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.numbers import Numbers
 from gilgai.ensemble.models.hillslope.settings import OUTLET, RATINGS
-from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.memory import Floats
 
 
@@ -37,8 +35,8 @@ class Part(ABC):
         self.shared, self.zones = shared, (settings.zone,)
         self.enters = settings.enters or ("head" if self.kind == "channel" else "side")
         for rating, keys in RATINGS.items():
-            for key in keys if rating != settings.rating else ():
-                if getattr(settings, key, None) is not None:
+            for key in keys:
+                if rating != settings.rating and getattr(settings, key, None) is not None:
                     problem = f'this needs rating = "{rating}"; add that, or remove it'
                     raise SettingsError(problem, f"{prefix}.{key}")
         inherited = ["manning_n"] if self.kind == "plane" else []
@@ -52,39 +50,33 @@ class Part(ABC):
         """The plan area of each stretch of surface, as (stretches, members)."""
 
     @abstractmethod
-    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
-        """`order` is that of the zones in the forcing."""
-
-    @abstractmethod
     def storage(self, state: Floats) -> Floats:
         """All the water that each member holds, in cubic metres."""
 
-    def resume(self, block: Block, state: Floats) -> None:
-        block.state[...] = state
 
-
-def in_flow_order(planes: Sequence[Part], channels: Sequence[Part]) -> list[Part]:
-    """Each part after all that drain to it."""
+def flow_order(planes: Sequence[Part], channels: Sequence[Part]) -> list[int]:
+    """Places among the planes and then the channels: each after all that drain to it."""
     named: dict[str, Part] = {}
     for part in (*planes, *channels):
         if part.name == OUTLET or named.setdefault(part.name, part) is not part:
             problem = f"the name '{part.name}' is taken; give this {part.kind} another"
             raise SettingsError(problem, f"{part.prefix}.name")
-    feeders: dict[str, list[str]] = {name: [] for name in (*(c.name for c in channels), OUTLET)}
+    upstream: dict[str, list[str]] = {name: [] for name in (*(c.name for c in channels), OUTLET)}
     for part in named.values():
         target, who = part.settings.drains_to, f"{part.kind} '{part.name}'"
-        if target not in feeders:
-            problem = f"{who} drains to an {unknown('channel', target, feeders)}"
+        if target not in upstream:
+            problem = f"{who} drains to an {unknown('channel', target, upstream)}"
             raise SettingsError(problem, f"{part.prefix}.drains_to")
         if target == OUTLET and part.settings.enters:
             problem = f"{who} drains to the outlet; name a channel in drains_to, or remove this"
             raise SettingsError(problem, f"{part.prefix}.enters")
-        feeders[target].append(part.name)
+        upstream[target].append(part.name)
     try:
-        order = list(graphlib.TopologicalSorter(feeders).static_order())
+        order = list(graphlib.TopologicalSorter(upstream).static_order())
     except graphlib.CycleError as error:
         loop = error.args[1]
         problem = f"these channels form a loop: {' to '.join(map(repr, loop))}"
         remedy = f"make one drain elsewhere, or to '{OUTLET}'"
         raise SettingsError(f"{problem}; {remedy}", f"{named[loop[0]].prefix}.drains_to") from None
-    return [named[name] for name in order if name != OUTLET]
+    places = {name: place for place, name in enumerate(named)}
+    return [places[name] for name in order if name != OUTLET]

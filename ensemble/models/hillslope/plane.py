@@ -10,9 +10,6 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.terms import Method, Rule, Values
-from gilgai.ensemble.models.base import Block
-from gilgai.ensemble.models.hillslope import block as blocks
-from gilgai.ensemble.models.hillslope import starts
 from gilgai.ensemble.models.hillslope.mesh import Mesh, crust_element
 from gilgai.ensemble.models.hillslope.outlets import Outlets
 from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
@@ -21,7 +18,6 @@ from gilgai.ensemble.models.hillslope.reaches import CELLS
 from gilgai.ensemble.models.hillslope.settings import HORIZON, STARTS
 from gilgai.ensemble.models.soil import bare_soil
 from gilgai.ensemble.models.soil.layers import Layer
-from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope.arrays import SOIL_WATER, STATE, STATE_WIDTHS, SURFACE
 from gilgai.kernels.memory import Floats
 
@@ -168,15 +164,6 @@ class SoilPlane(Part):
         rows = state[self.state_tables[index] : self.state_tables[index + 1]]
         return rows.reshape(-1, STATE_WIDTHS[index], state.shape[1])
 
-    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
-        geometry = self.geometry(values)
-        block = blocks.build(self, geometry, values, zones, order)
-        starts.start(self, block, geometry, values)
-        return block
-
-    def resume(self, block: Block, state: Floats) -> None:
-        starts.resume(self, block, state)
-
     def storage(self, state: Floats) -> Floats:
         soil, surface = self.table(state, "soil"), self.table(state, "surface")
         stores = soil[:, SOIL_WATER.water], surface[:, SURFACE.canopy], surface[:, SURFACE.ponded]
@@ -185,11 +172,11 @@ class SoilPlane(Part):
 
 def _bare_fraction(model: Any, zone: str | None) -> Any:
     """As the model's table states it for a zone: a number, or a distribution's table."""
-    own = model.zones.get(zone, {})
-    cover = str(own.get("vegetation"))
+    table = model.zones.get(zone, {})
+    cover = str(table.get("vegetation"))
     by_precedence = (
         model.parameters.get(f"zones.{zone}.bare_fraction"),
-        own.get("bare_fraction"),
+        table.get("bare_fraction"),
         model.parameters.get(f"vegetation.{cover}.bare_fraction"),
         model.vegetation.get(cover, {}).get("bare_fraction"),
         model.parameters.get("bare_fraction"),

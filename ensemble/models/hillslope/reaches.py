@@ -1,6 +1,7 @@
 """Cells for the kinematic wave, and the parts that are nothing else: channels and sealed planes."""
 
 import itertools
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,7 +14,6 @@ from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.outline import Outline, Surface
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
 from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, SoilKeys
-from gilgai.ensemble.surface.zones import Zones
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.routing import CELL
@@ -33,9 +33,9 @@ def overland_cells(
     edges: Surface, firsts: Sequence[int], areas: Floats, prefix: str, values: Values
 ) -> Floats:
     """The kernel's rows for cells that make up segments of known areas."""
-    own = beneath(prefix, values)
-    exponent = own.get("rating_exponent", _MANNING_EXPONENT)
-    coefficient = own.get("rating_coefficient", 1 / own.get("manning_n", values["manning_n"]))
+    stated = beneath(prefix, values)
+    exponent = stated.get("rating_exponent", _MANNING_EXPONENT)
+    coefficient = stated.get("rating_coefficient", 1 / stated.get("manning_n", values["manning_n"]))
     lengths, segments = np.diff(edges.distance, axis=0), np.diff(firsts)
     gradient = np.maximum(-np.diff(edges.elevation, axis=0) / lengths, _LEAST_GRADIENT)
     sums = [total(edges.strips[first:stop]) for first, stop in itertools.pairwise(firsts)]
@@ -47,6 +47,9 @@ def overland_cells(
 
 class Reach(Part):
     """Its state is the water in each cell, and its setup a row of work for each."""
+
+    @abstractmethod
+    def begin(self, values: Values) -> Block: ...
 
     def _block(self, table: Floats) -> Block:
         width = table.shape[1]
@@ -68,7 +71,8 @@ class SealedPlane(Reach):
             for number, section in enumerate(settings.sections or ())
             for key in {"depths", "zone"} & section.model_fields_set
         ]
-        for key in unused:
+        if unused:
+            key = unused[0]
             problem = f"an {SEALED} plane has no use for this; remove it"
             if key.endswith(".zone"):
                 problem = (
@@ -86,7 +90,7 @@ class SealedPlane(Reach):
     def areas(self, values: Values) -> Floats:
         return total(self.outline.surface(values).strips)[None]
 
-    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
+    def begin(self, values: Values) -> Block:
         places = np.linspace(
             self.outline.distances[0], self.outline.distances[-1], self.state_rows + 1
         )
@@ -107,26 +111,28 @@ class Channel(Reach):
         self.state_rows = CELLS * shared.settings.refinement
 
     def areas(self, values: Values) -> Floats:
-        own = beneath(self.prefix, values)
-        return (own["length"] * own["width"])[None]
+        stated = beneath(self.prefix, values)
+        return (stated["length"] * stated["width"])[None]
 
-    def begin(self, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
-        own, each = beneath(self.prefix, values), np.ones((self.state_rows, 1))
+    def begin(self, values: Values) -> Block:
+        stated, each = beneath(self.prefix, values), np.ones((self.state_rows, 1))
         # Every rating is Q = coefficient * (A - dead_area) ** exponent.
-        exponent: Any = own.get("rating_exponent", 1.0)
+        exponent: Any = stated.get("rating_exponent", 1.0)
         if self.settings.rating == "linear":
-            coefficient = own["celerity"]
+            coefficient = stated["celerity"]
         elif self.settings.rating == "power":
-            coefficient = own["rating_coefficient"] * np.sqrt(own["gradient"])
+            coefficient = stated["rating_coefficient"] * np.sqrt(stated["gradient"])
         else:
             exponent = _MANNING_EXPONENT
-            coefficient = np.sqrt(own["gradient"]) / own["manning_n"] / own["width"] ** (2 / 3)
-        length = each * own["length"] / self.state_rows
-        rate, dead = DAY * coefficient / length**exponent, length * own.get("dead_area", 0.0)
+            coefficient = (
+                np.sqrt(stated["gradient"]) / stated["manning_n"] / stated["width"] ** (2 / 3)
+            )
+        length = each * stated["length"] / self.state_rows
+        rate, dead = DAY * coefficient / length**exponent, length * stated.get("dead_area", 0.0)
         ones = np.ones_like(length)
         cells = {"rate": rate, "dead": dead, "size": ones, "share": ones / self.state_rows}
         block = self._block(_table(exponent, cells))
-        rise = (own["foot_start_flow"] - own["head_start_flow"]) / self.state_rows
-        flow = own["head_start_flow"] + rise * np.cumsum(each, axis=0)
+        rise = (stated["foot_start_flow"] - stated["head_start_flow"]) / self.state_rows
+        flow = stated["head_start_flow"] + rise * np.cumsum(each, axis=0)
         block.state[...] = dead + (DAY * np.maximum(flow, 0) / rate) ** (1 / exponent)
         return block

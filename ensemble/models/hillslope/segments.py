@@ -1,20 +1,16 @@
 """The surface about each of a plane's lines: its vegetation, and how near it is to the bank."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.lanes import stack
 from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.models.hillslope.plane import Geometry, SoilPlane
 from gilgai.ensemble.models.soil.roots import root_rows, root_shares
 from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope.arrays import SEGMENT
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    from gilgai.ensemble.models.hillslope.plane import Geometry, SoilPlane
 
 _BANK_REACH = 30.0  # soil depths, over which a bank draws the water table down
 _THRESHOLDS = ("wilting_head", "per_stress", "anaerobiosis_head", "minimum_head")

@@ -1,21 +1,17 @@
 """A plane's heads at the start."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.terms import Values, beneath
 from gilgai.ensemble.models.base import Block
+from gilgai.ensemble.models.hillslope.plane import Geometry, SoilPlane
 from gilgai.kernels.hillslope.arrays import NODE, PARAMETERS, SOIL_WATER
 from gilgai.kernels.hillslope.solver import fill
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.soil.stepping import NEWTON_SHARE
-
-if TYPE_CHECKING:
-    from gilgai.ensemble.models.hillslope.plane import Geometry, SoilPlane
 
 _DEEPEST_TABLE, _HALVINGS = 100.0, 30  # m; for the steady start
 
@@ -25,19 +21,19 @@ def _set_heads(plane: SoilPlane, block: Block, heads: Floats) -> None:
     fill(block.setup, block.parameters, block.state)
 
 
-def start(plane: SoilPlane, block: Block, geometry: Geometry, values: Values) -> None:
+def set_start(plane: SoilPlane, block: Block, geometry: Geometry, values: Values) -> None:
     (prefix, form), mesh = plane.start, plane.mesh
-    own = beneath(prefix, values)
+    start = beneath(prefix, values)
     if form == "head":
-        heads = own["head"] + 0 * geometry.depth
+        heads = start["head"] + 0 * geometry.depth
     elif form == "water_table_depth":
-        heads = geometry.depth - own["water_table_depth"]
+        heads = geometry.depth - start["water_table_depth"]
     elif form == "water_table_height":
-        table = geometry.height[-1, -1] + own["water_table_height"]
-        heads = (1 - own["gravity_fraction"]) * (table - geometry.height)
+        table = geometry.height[-1, -1] + start["water_table_height"]
+        heads = (1 - start["gravity_fraction"]) * (table - geometry.height)
     else:
         heads = _steady_heads(plane, block, geometry, values)
-    heads = np.maximum(heads, own.get("minimum_head", -np.inf))[mesh.present]
+    heads = np.maximum(heads, start.get("minimum_head", -np.inf))[mesh.present]
 
     # Boundaries hold from the first instant.
     surface, outlets = mesh.line_starts[: plane.segments], plane.outlets.nodes
@@ -50,9 +46,9 @@ def start(plane: SoilPlane, block: Block, geometry: Geometry, values: Values) ->
 def _steady_heads(plane: SoilPlane, block: Block, geometry: Geometry, values: Values) -> Floats:
     """Hydrostatic lines, each with the water table at which the mesh passes the flow of all the
     land above. That counts the flow in the capillary fringe too."""
-    mesh, own, lines = plane.mesh, beneath(plane.start[0], values), len(plane.mesh.lines.nodes)
-    wanted = own["steady_flow"] / 1e3 * np.cumsum(geometry.areas(lines), axis=0)
-    floor, flows = own.get("minimum_head", -np.inf), plane.table(block.state, "flows")[:, 0]
+    mesh, start, lines = plane.mesh, beneath(plane.start[0], values), len(plane.mesh.lines.nodes)
+    wanted = start["steady_flow"] / 1e3 * np.cumsum(geometry.areas(lines), axis=0)
+    floor, flows = start.get("minimum_head", -np.inf), plane.table(block.state, "flows")[:, 0]
     at_bank = geometry.depth[-1, mesh.bed_row] - values.get(f"{plane.prefix}.water_depth", 0.0)
     heads = np.maximum(geometry.depth - at_bank, floor)
     for line in range(lines - 2, -1, -1):
@@ -70,13 +66,11 @@ def _steady_heads(plane: SoilPlane, block: Block, geometry: Geometry, values: Va
 
 
 def resume(plane: SoilPlane, block: Block, state: Floats) -> None:
-    """Take the heads. In the same soil, take all the rest too, so that two halves equal a whole."""
-    block.state[...] = state
+    """The block holds `state`. Keep only its heads, unless the soil is the same as it was."""
     fill(block.setup, block.parameters, block.state)
     now, before = (plane.table(s, "soil")[:, SOIL_WATER.water] for s in (block.state, state))
     first, stop = block.setup.parameter_rows[PARAMETERS.nodes :][:2]
     per_area = block.parameters[first + NODE.per_area : stop : len(NODE)]
-    same_soil = (abs(now - before) * per_area).max(
-        axis=0
-    ) <= 2 * NEWTON_SHARE * block.setup.tolerance
+    mismatch = (abs(now - before) * per_area).max(axis=0)
+    same_soil = mismatch <= 2 * NEWTON_SHARE * block.setup.tolerance
     block.state[...] = np.where(same_soil, state, block.state)

@@ -27,6 +27,6 @@ def correlated_deviates(field: Floats, spacings: Floats, length: Floats) -> Floa
     with np.errstate(divide="ignore"):  # a length of zero makes them independent
         kept = np.exp(-spacings / length)
     for index, share in enumerate(kept):
-        own = np.sqrt(1 - share * share) * deviates[index + 1]
-        deviates[index + 1] = share * deviates[index] + own
+        fresh = np.sqrt(1 - share * share) * deviates[index + 1]
+        deviates[index + 1] = share * deviates[index] + fresh
     return deviates

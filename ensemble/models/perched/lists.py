@@ -55,10 +55,12 @@ class Lists:
         if not 1 <= count <= _LONGEST:
             raise SettingsError(f"list 1 to {_LONGEST:,} numbers, one for each {item}", first)
         for key, about in group.items():
-            own = defaults.get(key, count) if self._stated[key] is None else lengths.get(key, count)
-            if own != count:
+            length = (
+                defaults.get(key, count) if self._stated[key] is None else lengths.get(key, count)
+            )
+            if length != count:
                 whose = "its default" if self._stated[key] is None else "it"
-                problem = f"{whose} has {own} numbers, but {first} has {count}"
+                problem = f"{whose} has {length} numbers, but {first} has {count}"
                 raise SettingsError(f"{problem}; give one for each {item}, or one for all", key)
             self._declare(key, about, count)
         return count

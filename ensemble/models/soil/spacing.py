@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.kernels.memory import Floats, Integers
 
 
@@ -74,8 +74,19 @@ def listed(edges: Floats, given: Sequence[float], edge_name: str) -> Spacing:
     if len(nodes) < 2 or (np.diff(nodes) <= 0).any():
         raise SettingsError("list them in rising order, each once")
     nearest = abs(nodes - edges[:, None]).argmin(axis=1)
-    for edge in edges[abs(nodes[nearest] - edges) > 1e-9]:
-        raise SettingsError(f"add a node at {edge:g} m, where {edge_name}")
+    if len(missed := edges[abs(nodes[nearest] - edges) > 1e-9]):
+        raise SettingsError(f"add a node at {missed[0]:g} m, where {edge_name}")
     if nearest[0] != 0 or nearest[-1] != len(nodes) - 1 or not np.diff(nearest).all():
         raise SettingsError(f"keep them within {edges[0]:g} to {edges[-1]:g} m")
     return Spacing(nodes, nearest)
+
+
+def stated(edges: Floats, nodes: int | None, node_depths: Sequence[float] | None) -> Spacing | None:
+    """The nodes that a job asks for, between the edges of layers."""
+    if nodes and node_depths:
+        raise SettingsError("give this or `nodes`, not both", "node_depths")
+    if node_depths is not None:
+        with under("node_depths"):
+            return listed(edges, node_depths, "a layer starts or ends")
+    with under("nodes"):
+        return even(edges, nodes) if nodes else None

@@ -46,7 +46,8 @@ def texture_values(texture: str, curve: str) -> dict[str, float]:
         "saturated_conductivity": conductivity,
     }
     if curve == "van_genuchten":
-        return shared | {"alpha": alpha, "n": n, "air_entry_head": FINE_AIR_ENTRY * (n < 1.3) + 0.0}
+        entry = FINE_AIR_ENTRY if n < 1.3 else 0.0
+        return shared | {"alpha": alpha, "n": n, "air_entry_head": entry}
     if curve == "campbell":
         names = ("campbell_exponent", "campbell_beta", "air_entry_head")
         return shared | dict(zip(names, _CAMPBELL.get(texture, [math.nan] * 3), strict=True))

@@ -65,10 +65,10 @@ class Comparison:
             return np.full(sums.shape[1], np.nan)
         means, mean, variance = sums / self.count, self.mean or np.nan, self.variance or np.nan
         bias, error = means[SUM.anomaly] / mean, np.sqrt(means[SUM.squared_error])
-        own_variance = means[SUM.squared_anomaly] - means[SUM.anomaly] ** 2
+        simulated_variance = means[SUM.squared_anomaly] - means[SUM.anomaly] ** 2
         # A flat simulation counts as uncorrelated (Knoben et al. 2019).
-        flat = own_variance <= 1e-11 * means[SUM.squared_anomaly]
-        spread = np.sqrt(np.where(flat, 0.0, own_variance) / variance)
+        flat = simulated_variance <= 1e-11 * means[SUM.squared_anomaly]
+        spread = np.sqrt(np.where(flat, 0.0, simulated_variance) / variance)
         correlation = np.where(flat, 0 * variance, means[SUM.product] / (spread * variance))
         match measure:
             case "nse":

@@ -63,7 +63,7 @@ class Target:
             probe.check(state, model)
         for (observed, totals, _), comparison in self.comparisons.items():
             if comparison.count == 0:
-                what = f"{'whole month of ' * bool(totals)}observed {observed}"
+                what = f"whole month of observed {observed}" if totals else f"observed {observed}"
                 raise SettingsError(f"there is no {what} to score in {where}; {remedy}")
         for name in needed:
             score = SCORES[name]

@@ -174,11 +174,18 @@ def test_the_wye_runs_go_the_reports_way(run_on):
     assert peak[7] < peak[1]
 
 
-def test_the_first_wye_run_against_opengeosys():
-    result = run(model(overland_routing="instant"), keep=["runoff", "throughflow", "head"])
-    assert result.sizes["node"] == 140
+@pytest.mark.parametrize(
+    ("refinement", "nodes", "allowed"),
+    [(1, 140, [0.055, 0.007, 0.022]), (2, 513, [0.008, 0.004, 0.01])],
+)
+def test_the_first_wye_run_against_opengeosys(refinement, nodes, allowed):
+    """Its peak, outflow and throughflow are from 513 nodes. The default mesh blunts the peak."""
+    table = model(overland_routing="instant", refinement=refinement)
+    result = run(table, keep=["runoff", "throughflow", "head"])
+    assert result.sizes["node"] == nodes
     figures = result["runoff"].max() * 4, result["runoff"].sum(), result["throughflow"].sum()
-    np.testing.assert_allclose(0.64 * np.array(figures), [3.60, 20.7, 4.17], rtol=0.1)
+    errors = 0.64 * np.array(figures) / [3.60, 20.7, 4.17] - 1
+    assert (abs(errors) < allowed).all(), errors
 
 
 def test_default_steps_are_near_the_converged_hydrograph():

@@ -150,7 +150,8 @@ def test_members_are_the_same_alone_and_after_a_restart(law):
     for member in (3, 18):
         assert np.array_equal(part(member, everyone)["runoff"], whole["runoff"][member])
     rest = part(everyone, slice(50, None), part(everyone, slice(50)))
-    assert worst(rest["soil_water"], whole["soil_water"].values[..., 50:]) < 1e-9
+    for name in ("runoff", "soil_water"):
+        assert np.array_equal(rest[name], whole[name].values[..., 50:])
 
 
 def test_a_restart_finds_the_table_in_its_own_soil():
