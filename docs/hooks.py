@@ -40,8 +40,7 @@ STUDY_PAGES = {
     "land_use": ["ungauged"],
     "regionalise": ["catchments"],
 }
-MODEL_PAGES = {
-    **{name: ["daily-models"] for name in ("api", "boughton", "boughton_jones", "awbm", "gr4j")},
+MODEL_PAGES = {  # any other is on the page of the daily models
     "stanford": ["stanford"],
     "column": ["column"],
     "hillslope": ["hillslope", "column"],
@@ -49,6 +48,10 @@ MODEL_PAGES = {
 }
 # Tables that many studies share, and that are explained once.
 TABLE_PAGES = {"targets": ["calibration"], "parameters_from": ["jobs", "uncertainty"]}
+
+
+def model_pages(name):
+    return MODEL_PAGES.get(name, ["daily-models"])
 
 
 def printed(*arguments):
@@ -130,7 +133,7 @@ def keys():
             for kind, study in STUDIES.items()
         ],
         "Models": [
-            (f"`{name}`", MODELS[name].settings_type, [*MODEL_PAGES[name], "jobs", "weather"])
+            (f"`{name}`", MODELS[name].settings_type, [*model_pages(name), "jobs", "weather"])
             for name in MODELS
         ],
         "Parts of a hillslope": [

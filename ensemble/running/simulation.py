@@ -94,13 +94,13 @@ class Simulation:
         first = self.model.core.state_rows
         self.model.core.resume(self.block, state[:first], self._values)
         for stage in self._stages.values():
-            stage.state[stage.saved_rows] = state[first : first + len(stage.saved_rows)]
+            stage.state[stage.saved_rows, :] = state[first : first + len(stage.saved_rows)]
             first += len(stage.saved_rows)
 
     def end_state(self) -> Floats:
         """What another run needs to carry on from here: the model's rows, then each stage's."""
         unused = np.zeros((self.model.core.state_rows - len(self.block.state), self.width))
-        of_stages = [stage.state[stage.saved_rows] for stage in self._stages.values()]
+        of_stages = [stage.state[stage.saved_rows, :] for stage in self._stages.values()]
         return np.concatenate([self.block.state, unused, *of_stages])
 
     def carried(self) -> dict[str, Floats]:

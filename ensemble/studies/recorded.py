@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     import xarray
 
 BY_MEMBER = ("catchment", "member")
+_MOST_STATE_VALUES = 2**22  # in the end states of one task
 
 
 class RecordedKeys(ModelKeys):
@@ -181,6 +182,8 @@ class EnsembleStudy(Study):
         }
 
     def task_size(self, site: Site, wanted: int) -> TaskSize:
+        if self.keys.start_from or END_STATE in self.keys.keep:
+            wanted = min(wanted, max(_MOST_STATE_VALUES // site.model.state_rows, site.model.lanes))
         if not self._series(site):
             return TaskSize(wanted)
         target, lanes = self._target(site), min(wanted, site.model.lanes)

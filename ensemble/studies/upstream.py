@@ -91,9 +91,9 @@ class EndState(Upstream):
         ours, theirs = model, earlier.model()
         if not (ours and theirs):
             return self
-        if (ours.name, ours.state_rows) != (theirs.name, theirs.state_rows):
+        if (ours.name, ours.core.state_rows) != (theirs.name, theirs.core.state_rows):
             raise SettingsError("that study has another model or mesh; give both the same")
-        stores = [m.weather_steps.state_names if m.weather_steps else [] for m in (ours, theirs)]
+        stores = [[name for s in m.stages for name in s.state_names] for m in (ours, theirs)]
         if stores[0] != stores[1]:
             problem = "that study has other snow, interception or zones"
             raise SettingsError(f"{problem}; give both the same")

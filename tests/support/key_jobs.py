@@ -5,6 +5,8 @@ import pandas as pd
 from support.hillslope import SAND
 from support.jobs import EXAMPLES
 
+from gilgai.ensemble.models import conceptual_models
+
 
 def write_records(folder):
     """Twelve years of the Leaf River in several forms, and a cold, stormy month by the hour."""
@@ -192,8 +194,7 @@ _WEATHERS = [
     {"snow": "energy_budget", "elevation": 500},
 ]
 MODELS = {
-    **{name: {"name": name} for name in ("api", "boughton", "boughton_jones", "awbm", "gr4j")},
-    "stanford": {"name": "stanford"},
+    **{kind.name: {"name": kind.name} for kind in conceptual_models()},
     "column": _COLUMN,
     **{f"column, {law}": _COLUMN | {"evaporation": law} for law in ("surface", "boughton", "none")},
     "column, set top": _COLUMN | {"top": {"flux": 5}, "base": {"head": 0}, "evaporation": "none"},

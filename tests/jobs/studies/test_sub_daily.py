@@ -368,6 +368,15 @@ def test_a_study_carries_on_from_each_member_of_another(size, tmp_path):
     np.testing.assert_array_equal(results["later"]["runoff"], expected)
 
 
+def test_a_sweep_of_gr4j_carries_on_in_tasks_of_bounded_memory(tmp_path):
+    sweep = {"kind": "sweep", "members": 3000, "members_per_task": 3000}
+    studies = {"spin": SPIN | sweep, "later": LATER | sweep}
+    results = jobs.run(job(LEAF, {"name": "gr4j"}, **studies), tmp_path)
+    assert results["spin"].attrs["members_per_task"] * results["spin"].sizes["state_row"] <= 2**22
+    assert (results["later"]["status"] == 1).all()
+    assert abs(results["later"]["balance_error"]).max() < 1e-8
+
+
 def test_one_end_state_starts_every_member_of_a_sweep_and_a_calibration(leaf, tmp_path):
     sweep = LATER | {"kind": "sweep", "members": 20}
     fit = LATER | {"kind": "calibrate", "members": 16, "max_generations": 2, "warm_up_days": 0}
@@ -388,6 +397,7 @@ def test_one_end_state_starts_every_member_of_a_sweep_and_a_calibration(leaf, tm
         ({"keep": ["runoff"]}, {}, 'keep = ["end_state"]'),
         ({}, {"model": {"name": "gr4j"}}, "another model"),
         ({"model": {"name": "gr4j"}}, {}, "another model"),
+        ({"model": STANFORD | {"weather": {"interception": "rutter"}}}, {}, "other snow, inter"),
         ({"model": TWO}, {"kind": "sweep", "members": 3}, "cannot be paired"),
         ({"model": TWO}, {"kind": "calibrate", "warm_up_days": 0}, "cannot be paired"),
     ],
