@@ -1,4 +1,7 @@
 import gc
+import os
+import re
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -6,11 +9,35 @@ from hypothesis import settings
 from support.published import OUTSIDE
 
 ROOT = Path(__file__).resolve().parent.parent
+CACHE = ROOT / ".gilgai_cache"  # of compiled kernels and fonts, which are slow to make
+USERS_VARIABLES = re.compile(
+    r"(GILGAI|DASK|NUMBA|AWS|TQDM|XDG|JUPYTER)_.*|(?i:.*_proxy)|COLUMNS|FORCE_COLOR|MPLBACKEND"
+)
 
 gc.set_threshold(100_000)  # as the command does; searching so many modules for garbage is slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Hide the user's home, temporary folder and settings from the tests and what they start.
+
+    A fixture would be too late, since Dask reads its configuration when it is imported.
+    """
+    folder, patch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True), pytest.MonkeyPatch()
+    config.add_cleanup(folder.cleanup)
+    config.add_cleanup(patch.undo)
+    for name in filter(USERS_VARIABLES.fullmatch, list(os.environ)):
+        patch.delenv(name)
+    if "PYTEST_DEBUG_TEMPROOT" not in os.environ:  # `tmp_path` stays where pytest keeps it
+        patch.setenv("PYTEST_DEBUG_TEMPROOT", tempfile.gettempdir())
+    for name in ("HOME", "TMPDIR", "DASK_ROOT_CONFIG"):
+        Path(folder.name, name).mkdir()
+        patch.setenv(name, str(Path(folder.name, name)))
+    patch.setattr(tempfile, "tempdir", os.environ["TMPDIR"])
+    patch.setenv("GILGAI_HOME", str(CACHE))
+    patch.setenv("MPLCONFIGDIR", str(CACHE / "matplotlib"))
 
 
 @pytest.fixture(scope="session")
@@ -24,14 +51,6 @@ def outside():
         return path
 
     return find
-
-
-@pytest.fixture(scope="session", autouse=True)
-def own_home():
-    """Keep compiled kernels with the checkout, out of the user's own folder."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GILGAI_HOME", str(ROOT / ".gilgai_cache"))
-        yield
 
 
 @pytest.fixture

@@ -32,4 +32,4 @@ def write_csv(table: xr.Dataset, path: Path) -> None:
 
 def _inert(text: str) -> str:
     """A spreadsheet must not take a name for a formula."""
-    return "'" * text.lstrip(" ").startswith(_FORMULA_STARTS) + text
+    return "'" + text if text.lstrip(" ").startswith(_FORMULA_STARTS) else text

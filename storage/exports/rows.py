@@ -34,13 +34,14 @@ class Rows:
         """`convert` takes a column's name and values, before they are repeated down the rows."""
         read = _parts(self._table, self._dims, _VALUES_READ_AT_ONCE // len(self._table.data_vars))
         most = _CELLS_AT_ONCE // len(self.columns)
-        for part in (part for slab in read for part in _parts(slab.compute(), self._dims, most)):
-            sizes, block = {dim: part.sizes[dim] for dim in self._dims}, {}
-            for name in self.columns:
-                variable = part[name].variable
-                cells = xr.Variable(variable.dims, convert(name, _values(variable)))
-                block[name] = cells.set_dims(sizes).values.ravel()
-            yield block
+        for slab in read:
+            for part in _parts(slab.compute(), self._dims, most):
+                sizes, block = {dim: part.sizes[dim] for dim in self._dims}, {}
+                for name in self.columns:
+                    variable = part[name].variable
+                    cells = xr.Variable(variable.dims, convert(name, _values(variable)))
+                    block[name] = cells.set_dims(sizes).values.ravel()
+                yield block
 
 
 def _parts(table: xr.Dataset, dims: Sequence[str], most_rows: int) -> Iterator[xr.Dataset]:

@@ -47,9 +47,13 @@ def read_listing(content: bytes) -> Table:
 
 def _header(lines: list[str]) -> tuple[int, str]:
     for index, line in enumerate(lines):
-        if max(map(line.count, "\t;|,")) >= _MOST_COLUMNS and not is_comment(line):
+        if is_comment(line):
+            continue
+        if max(map(line.count, "\t;|,")) >= _MOST_COLUMNS:
             raise StorageError(f"it has over {_MOST_COLUMNS:,} columns. Remove those not needed.")
-        for separator in "\t;|," if "file" in line.casefold() and not is_comment(line) else "":
+        if "file" not in line.casefold():
+            continue
+        for separator in "\t;|,":
             if "file" in (cell.casefold() for cell in split_line(line, separator)):
                 return index, separator
     raise StorageError("no column is headed file. Start with a row such as: name,file,area_km2")

@@ -117,19 +117,19 @@ def read_record(
         if len(parts) > 1:
             _share_columns(parts, shared)
     place = _stated_place([part.table.facts for part in parts])
-    area = next(
-        (own.area_km2 for own in (shared, *(p.options for p in parts)) if own.area_km2), None
-    )
+    areas = [shared.area_km2, *(part.options.area_km2 for part in parts)]
+    area = next(filter(None, areas), None)
     records = [part.record(area or place.get("area_km2"), len(parts) == 1) for part in parts]
     for part in parts:
-        _refuse_idle_keys(part.own_keys, [part])
+        _refuse_idle_keys(part.file_keys, [part])
     _refuse_idle_keys(keys, parts)
     with _naming(names):
         record = records[0] if len(parts) == 1 else join_records(records, shared.fill)
-        for key, name in ((k, n) for k in BY_VARIABLE for n, v in getattr(shared, k).items() if v):
-            if name in VARIABLES and name not in record:
-                problem = f"{key}.{name}: no file has such a column. Correct or remove the entry."
-                raise absent_column(name, problem)
+        for key in BY_VARIABLE:
+            for name, entry in getattr(shared, key).items():
+                if entry and name in VARIABLES and name not in record:
+                    problem = f"{key}.{name}: no file has such a column"
+                    raise absent_column(name, f"{problem}. Correct or remove the entry.")
     if area and not 0.98 < area / place.get("area_km2", area) < 1.02:
         warning = f"The file gives an area of {place['area_km2']:g} km², but {area:g} was used."
         for key in ("notes", "warnings"):
@@ -163,14 +163,16 @@ class _Part:
     """One file, with the keys that apply to it."""
 
     def __init__(self, entry: Any, shared: dict[str, Any]) -> None:
-        own = dict(entry) if isinstance(entry, dict) else {"file": entry}
-        source = own.pop("file", None)
+        self.file_keys = dict(entry) if isinstance(entry, dict) else {"file": entry}
+        source = self.file_keys.pop("file", None)
         self.name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the data"
-        self.own_keys, self.notes = own, Notes()
+        self.notes = Notes()
         with _naming(self.name):
-            self.own, given = check_options(**own), check_options(**shared)
-            self.options = check_options(**shared | own)
-            merged = {key: getattr(given, key) | getattr(self.own, key) for key in BY_VARIABLE}
+            self.file_options, given = check_options(**self.file_keys), check_options(**shared)
+            self.options = check_options(**shared | self.file_keys)
+            merged = {
+                key: getattr(given, key) | getattr(self.file_options, key) for key in BY_VARIABLE
+            }
             self.options = replace(self.options, **merged)
             is_known = partial(is_known_header, self.options)
             self.table, self.digest = open_table(source, self.options.sheet, is_known, self.notes)
@@ -179,11 +181,15 @@ class _Part:
         facts, options = self.table.facts, replace(self.options, area_km2=area_km2)
         with _naming(self.name):
             record = build_record(self.table, options, self.notes, is_alone)
-            for key, name in ((k, n) for k in BY_VARIABLE[1:] for n in getattr(self.own, k)):
-                if name not in record:
-                    raise StorageError(f"{key}.{name}: no column was read as {name}. Remove this.")
-        dating = "unknown" if facts.day_start is None or options.shift_days else "start"
-        dating = "end" if dating == "start" and facts.is_dated_by_end else dating
+            for key in ("units", "steps", "fill"):
+                for name in getattr(self.file_options, key):
+                    if name not in record:
+                        problem = f"{key}.{name}: no column was read as {name}"
+                        raise StorageError(f"{problem}. Remove this.")
+        if facts.day_start is None or options.shift_days:
+            dating = "unknown"
+        else:
+            dating = "end" if facts.is_dated_by_end else "start"
         return record.assign_attrs(source=Path(self.name).name, dating=dating)
 
 
@@ -197,7 +203,9 @@ def _refuse_idle_keys(keys: Mapping[str, Any], parts: list[_Part]) -> None:
 
 def _share_columns(parts: list[_Part], shared: Options) -> None:
     """An entry that the files share is for those that have its header. The rest leave it out."""
-    for name, wanted in ((name, wanted) for name, wanted in shared.columns.items() if wanted):
+    for name, wanted in shared.columns.items():
+        if not wanted:
+            continue
         if not all(isinstance(header, str) for header in wanted):
             raise StorageError(
                 f"columns.{name}: a number could mean any of the files. List the file with keys of "
@@ -207,6 +215,8 @@ def _share_columns(parts: list[_Part], shared: Options) -> None:
         if len(lacking) == len(parts):
             problem = f"columns.{name}: no file has a column {quoted(wanted[0])}. Correct it."
             raise absent_column(name, problem)
-        for part in (part for part in lacking if name not in part.own.columns):
-            part.options.columns.pop(name)
-            part.options.columns.update({name: []} if name in VARIABLES else {})
+        for part in lacking:
+            if name not in part.file_options.columns:
+                del part.options.columns[name]
+                if name in VARIABLES:
+                    part.options.columns[name] = []

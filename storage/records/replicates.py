@@ -49,8 +49,8 @@ def read_replicates(path: Path) -> xr.Dataset:
 def _roles(names: Any) -> dict[str, str]:
     """The axis that each of some names stands for, the first for each."""
     lowered = {str(name).strip().lower(): name for name in names}
-    found = {axis: [lowered[n] for n in own if n in lowered] for axis, own in _AXES.items()}
-    return {own[0]: axis for axis, own in found.items() if own}
+    found = {axis: [lowered[n] for n in words if n in lowered] for axis, words in _AXES.items()}
+    return {matches[0]: axis for axis, matches in found.items() if matches}
 
 
 def _from_netcdf(path: Path) -> xr.Dataset:
@@ -159,7 +159,8 @@ def _from_csv(path: Path) -> xr.Dataset:
         cube = np.full([*shape, values.shape[1]], np.nan)
         cube[tuple(places)] = values
         data[name] = tuple(_AXES), cube.swapaxes(2, 3).reshape(shape[0], -1, shape[2])
-    return xr.Dataset(data, {axis: own[0] for axis, own in axes.items() if axis != "replicate"})
+    coords = {axis: labels for axis, (labels, _) in axes.items() if axis != "replicate"}
+    return xr.Dataset(data, coords)
 
 
 def _axis(column: pd.Series, axis: str) -> tuple[np.ndarray, np.ndarray]:

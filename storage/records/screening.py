@@ -60,7 +60,9 @@ class _Series:
 
 def find_oddities(record: xr.Dataset) -> list[Oddity]:
     series = {name: _Series.of(record, name) for name in VARIABLES if name in record}
-    found = [oddity for own in series.values() for check in _CHECKS for oddity in check(own)]
+    found: list[Oddity] = []
+    for variable in series.values():
+        found += [*_gaps(variable), *_flat_lines(variable), *_evaporation(variable)]
     return [*found, *_totals(record, series.get("rain")), *_flow_against_rain(record)]
 
 
@@ -70,51 +72,50 @@ def runs(flags: Flags) -> tuple[Integers, Integers]:
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def _gaps(own: _Series) -> Iterator[Oddity]:
-    firsts, lengths = runs(np.isnan(own.values))
+def _gaps(series: _Series) -> Iterator[Oddity]:
+    firsts, lengths = runs(np.isnan(series.values))
     if len(firsts):
         yield Oddity(
-            f"{own.name} has {counted(len(firsts), 'gap')}, {lengths.sum():,} of "
-            f"{len(own.values):,} steps in all; the longest is {own.longest(firsts, lengths)}."
+            f"{series.name} has {counted(len(firsts), 'gap')}, {lengths.sum():,} of "
+            f"{len(series.values):,} steps in all; the longest is "
+            f"{series.longest(firsts, lengths)}."
         )
 
 
-def _flat_lines(own: _Series) -> Iterator[Oddity]:
-    if own.name not in _FLAT_DAYS or np.isnan(own.values).all():
+def _flat_lines(series: _Series) -> Iterator[Oddity]:
+    if series.name not in _FLAT_DAYS or np.isnan(series.values).all():
         return
-    firsts, repeats = runs((np.diff(own.values) == 0) & (own.values[1:] != 0))
-    least, levels = np.full(len(firsts), _FLAT_DAYS[own.name] * DAY), own.values[firsts]
-    if own.name == "rain":  # drizzle repeats the least that a gauge can read
-        least[...] = _FLAT_RAIN_HOURS * 3600 if own.step < DAY else least
-        least[levels * DAY / own.step < 1] *= 3
-    if own.name == "flow":  # as does a low flow
-        least[levels < np.nanmedian(own.values)] = _FLAT_LOW_FLOW_DAYS * DAY
-    if (is_flat := ((repeats + 1) * own.step > least) & (repeats > 2)).any():
+    firsts, repeats = runs((np.diff(series.values) == 0) & (series.values[1:] != 0))
+    least, levels = np.full(len(firsts), _FLAT_DAYS[series.name] * DAY), series.values[firsts]
+    if series.name == "rain":  # drizzle repeats the least that a gauge can read
+        least[...] = _FLAT_RAIN_HOURS * 3600 if series.step < DAY else least
+        least[levels * DAY / series.step < 1] *= 3
+    if series.name == "flow":  # as does a low flow
+        least[levels < np.nanmedian(series.values)] = _FLAT_LOW_FLOW_DAYS * DAY
+    if (is_flat := ((repeats + 1) * series.step > least) & (repeats > 2)).any():
         yield Oddity(
-            f"{own.name} is flat-lined in {counted(int(is_flat.sum()), 'spell')}, the longest "
-            f"{own.longest(firsts[is_flat], repeats[is_flat] + 1)}. That may be infill, or a fault."
+            f"{series.name} is flat-lined in {counted(int(is_flat.sum()), 'spell')}, the longest "
+            f"{series.longest(firsts[is_flat], repeats[is_flat] + 1)}. That may be infill, "
+            "or a fault."
         )
 
 
-def _evaporation(own: _Series) -> Iterator[Oddity]:
-    if own.name not in _EVAPORATION or np.isnan(own.values).all():
+def _evaporation(series: _Series) -> Iterator[Oddity]:
+    if series.name not in _EVAPORATION or np.isnan(series.values).all():
         return
-    (least, most, daily), known = _EVAPORATION[own.name], own.values[~np.isnan(own.values)]
-    annual, is_whole = known.mean() * _YEAR / own.step, len(known) * own.step > 0.95 * _YEAR
+    (least, most, daily), known = _EVAPORATION[series.name], series.values[~np.isnan(series.values)]
+    annual, is_whole = known.mean() * _YEAR / series.step, len(known) * series.step > 0.95 * _YEAR
     if annual > most * (1 if is_whole else 1.7) or (annual < least and is_whole):
         yield Oddity(
-            f"{own.name} averages {annual:,.0f} mm a year, which is implausible: {least} to "
+            f"{series.name} averages {annual:,.0f} mm a year, which is implausible: {least} to "
             f"{most:,} is usual. Check its unit, or take it from elsewhere.",
             True,
         )
-    elif (high := own.values > daily * max(own.step / DAY, 0.2)).any():
+    elif (high := series.values > daily * max(series.step / DAY, 0.2)).any():
         yield Oddity(
-            f"{own.name} is implausibly high in {counted(int(high.sum()), 'step')}, with "
-            f"{known.max():.3g} mm on {own.when(np.nanargmax(own.values))}."
+            f"{series.name} is implausibly high in {counted(int(high.sum()), 'step')}, with "
+            f"{known.max():.3g} mm on {series.when(np.nanargmax(series.values))}."
         )
-
-
-_CHECKS = (_gaps, _flat_lines, _evaporation)
 
 
 def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Oddity]:
@@ -161,7 +162,7 @@ def _flow_against_rain(record: xr.Dataset) -> Iterator[Oddity]:
     years = record.variables["time"].values[known].astype("M8[Y]").astype(int)
     if len(years):
         steps, rains, flows = (
-            np.bincount(years - years[0], own) for own in (None, *both[:, known])
+            np.bincount(years - years[0], weights) for weights in (None, *both[:, known])
         )
         is_above = (flows > rains) & (steps * record.attrs["step_seconds"] > 0.95 * _YEAR)
         if is_above.any():

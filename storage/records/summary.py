@@ -66,21 +66,21 @@ def describe_record(record: "xr.Dataset") -> RecordSummary:
     )
 
 
-def _describe(name: str, variable: "xr.DataArray", step: int) -> VariableSummary:
+def _describe(name: str, variable: "xr.DataArray", record_step: int) -> VariableSummary:
     known = variable.values[~np.isnan(variable.values)]
     units = variable.attrs["units"]
-    own_step = variable.attrs.get("step_seconds", step)
+    step = variable.attrs.get("step_seconds", record_step)
     if VARIABLES[name].adds_up:
-        known = known * (own_step // step)  # undo the spreading
+        known = known * (step // record_step)  # undo the spreading
     adds_up = units in ("mm", "ML") and VARIABLES[name].adds_up
-    steps_per_year = _YEAR / own_step if adds_up else 1.0
+    steps_per_year = _YEAR / step if adds_up else 1.0
     return VariableSummary(
         name=name,
         column=variable.attrs["column"],
         source_units=variable.attrs["source_units"],
         units=units,
-        step=duration(own_step),
-        step_seconds=own_step,
+        step=duration(step),
+        step_seconds=step,
         missing_count=variable.attrs["missing_count"],
         filled_count=variable.attrs["filled_count"],
         annual_mean=float(known.mean() * steps_per_year) if known.size else None,

@@ -97,8 +97,8 @@ def _metadata_of(dtype: str) -> dict[str, Any]:
 def array_metadata(sizes: Mapping[str, int], dtype: str, attrs: Mapping[str, Any]) -> bytes:
     """The zarr.json that `create_array` would write for undivided numbers, at far less cost."""
     grid = {"name": "regular", "configuration": {"chunk_shape": chunk_shape(sizes, {})}}
-    own = {"shape": [*sizes.values()], "chunk_grid": grid, "dimension_names": [*sizes]}
-    return json.dumps(_metadata_of(dtype) | own | {"attributes": dict(attrs)}).encode()
+    shaped = {"shape": [*sizes.values()], "chunk_grid": grid, "dimension_names": [*sizes]}
+    return json.dumps(_metadata_of(dtype) | shaped | {"attributes": dict(attrs)}).encode()
 
 
 class TaskResults:

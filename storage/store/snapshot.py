@@ -39,7 +39,7 @@ def attributes_in(content: bytes | None) -> dict[str, Any]:
         return {}
 
 
-class Progress:
+class FinishedTasks:
     """Which of a study's tasks were done at one moment, and so which files count."""
 
     def __init__(self, ledger: Ledger, total: int) -> None:
@@ -74,7 +74,7 @@ class Snapshot:
         self.attributes = attributes_in(self._metadata)
         if not any(identity(self.attributes)):
             raise damage_error(place, self._key, "damaged" if self._metadata else "missing")
-        self.progress = Progress(ledger, self.attributes["tasks_total"]) if ledger else None
+        self.progress = FinishedTasks(ledger, self.attributes["tasks_total"]) if ledger else None
         self.variables: list[str] = self.attributes.get("variables", "").split()
         if not self.variables:  # a record that release 0.1.0 stored
             self.variables = list(dict.fromkeys([*arrays_in(place, group), "time"]))

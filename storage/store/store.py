@@ -110,7 +110,7 @@ class Store:
         if next(iter(foreign_files(self.place)), None):
             problem = "this folder holds files and is not a gilgai store"
             raise StorageError(f"{self.name}: {problem}; choose a new or empty one for --out")
-        for outer in filter(holds_store, self.place.enclosing()):
+        if outer := next(filter(holds_store, self.place.enclosing()), None):
             problem = f"this is inside the store {outer.location}"
             raise StorageError(f"{self.name}: {problem}; give --out a place outside it")
 
@@ -320,7 +320,7 @@ class Store:
             folders = [] if name in self.study_names() else [name]
         for folder in folders:
             files = [folder] if self.place.is_file(folder) else foreign_files(self.place, folder)
-            for key in files:
+            if key := next(iter(files), None):
                 raise self._in_the_way(key, f"study '{name}'")
 
     def remove_study(self, name: str, also: Collection[str] = ()) -> None:
@@ -353,8 +353,8 @@ class Store:
     ) -> None:
         """Write some of a study's metadata and coordinates again, leaving its results alone."""
         files, ledger = layout_files(name, variables, owned), self.ledger(name)
-        for key in set(keys) - files.keys():
-            problem = f"{key} is lost, and only the release that wrote it can restore it"
+        if lost := set(keys) - files.keys():
+            problem = f"{min(lost)} is lost, and only the release that wrote it can restore it"
             raise StorageError(f"{self.name}: {problem}; delete {name}/{METADATA} to redo it all")
         for key in keys:
             self.place.write(key, files[key])

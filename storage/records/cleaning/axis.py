@@ -122,7 +122,8 @@ def _step_change(intervals: Integers, step: int) -> int | None:
     starts = np.flatnonzero(np.diff(lengths, prepend=0))
     ends = np.append(starts[1:], len(lengths))
     needed = np.where((starts == 0) | (ends == len(lengths)), _RUN_AT_AN_END, _RUN_INSIDE)
-    for run in np.flatnonzero((lengths[starts] > step) & (ends - starts >= needed))[:1]:
+    if (is_other_step := (lengths[starts] > step) & (ends - starts >= needed)).any():
+        run = np.argmax(is_other_step)
         changes.append(starts[run] or min(ends[run], len(lengths) - 1))
     return int(min(changes)) if changes else None
 

@@ -12,12 +12,12 @@ from gilgai.storage.records.cleaning.axis import Axis, build_axis, clock_text
 from gilgai.storage.records.cleaning.gaps import fill_gaps, split_totals
 from gilgai.storage.records.cleaning.quality import dropped_rows
 from gilgai.storage.records.cleaning.steps import (
-    Cells,
+    VariableCells,
     divide_rows,
     finest_axis,
     gather,
+    grouped_axis,
     looks_daily,
-    own_axis,
     spread,
     spread_flags,
 )
@@ -35,7 +35,7 @@ _AIR_TEMPERATURE_LIMITS = (-90, 60)  # degC
 
 
 def _read_variable(
-    cells: Cells,
+    cells: VariableCells,
     name: str,
     mark: str,
     stated: list[str],
@@ -44,7 +44,7 @@ def _read_variable(
     notes: Notes,
 ) -> tuple[Axis, Floats, Converted]:
     """A variable's own axis, its cells as numbers, and its series on that axis."""
-    axis = own_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
+    axis = grouped_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
     grouped = axis.step > cells.axis.step
     values = read_values(cells.table, 0, name, mark, options.missing, notes, note_gaps=not grouped)
     values[dropped] = np.nan

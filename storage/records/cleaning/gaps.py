@@ -60,8 +60,10 @@ def fill_gaps(
     """
     filled = np.zeros(len(series), bool)
     for method in sorted(methods, key=lambda method: method != "spread") or [""]:
-        series, own = _fill(series, name, method, axis, shares, notes)
-        filled, shares = filled | own, None if method == "spread" else shares
+        series, newly_filled = _fill(series, name, method, axis, shares, notes)
+        filled |= newly_filled
+        if method == "spread":
+            shares = None
     return series, filled
 
 

@@ -45,19 +45,19 @@ def _span_text(span: tuple[int, int], step: int) -> str:
 def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -> xr.Dataset:
     notes = Notes()
     for record in records:
-        notes.sentences += [f"{record.attrs['source']}: {own}" for own in record.attrs["notes"]]
-        notes.warnings += [f"{record.attrs['source']}: {own}" for own in record.attrs["warnings"]]
+        notes.sentences += [f"{record.attrs['source']}: {text}" for text in record.attrs["notes"]]
+        notes.warnings += [f"{record.attrs['source']}: {text}" for text in record.attrs["warnings"]]
     step, day_start, starts = _line_up(records, notes)
     series = _gather(records, starts, notes)
     first, stop = _period(series, fill, notes)
     check_table((stop - first) // step, len(series))
     time = np.arange(first, stop, step).astype("datetime64[s]")
     axis, variables = Axis(time, step, day_start, np.arange(len(time))), {}
-    for name, own in series.items():
-        values, attrs = _placed(name, own, first, step, len(time)), dict(own.data.attrs)
+    for name, given in series.items():
+        values, attrs = _placed(name, given, first, step, len(time)), dict(given.data.attrs)
         if name in VARIABLES:
-            beyond = (time < np.datetime64(own.start, "s")) | (
-                time >= np.datetime64(own.start + own.step * len(own.data), "s")
+            beyond = (time < np.datetime64(given.start, "s")) | (
+                time >= np.datetime64(given.start + given.step * len(given.data), "s")
             )
             each = attrs["step_seconds"] // step
             attrs["missing_count"] = min(
@@ -88,10 +88,10 @@ def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, lis
     """The finest step, the start of the record's days, and the start of each file."""
     steps = [record.attrs["step_seconds"] for record in records]
     daily = [record for record, step in zip(records, steps, strict=True) if step % DAY == 0]
-    leader = next((own for own in (*daily, *records) if "rain" in own), records[0])
-    leader = leader if not daily or any(leader is own for own in daily) else daily[0]
+    candidates = daily or records
+    leader = next((record for record in candidates if "rain" in record), candidates[0])
     day_start, starts = _day_start(leader), []
-    is_by_start = min(steps) < DAY or any(own.attrs["dating"] == "start" for own in records)
+    is_by_start = min(steps) < DAY or any(other.attrs["dating"] == "start" for other in records)
     for record, step in zip(records, steps, strict=True):
         start, name = int(record["time"].values[0].astype(np.int64)), record.attrs["source"]
         if is_by_start and step == DAY and record.attrs["dating"] == "end":
@@ -100,16 +100,15 @@ def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, lis
                 f"{name}: its dates were moved back a day, to when each day "
                 "starts, as the rest are."
             )
-        if step % DAY == 0 and (own := _day_start(record)) != day_start:
-            start += day_start - own
-            remedy = " If it is a day out, give it shift_days." * (
-                record.attrs["dating"] == "unknown"
+        if step % DAY == 0 and _day_start(record) != day_start:
+            start += day_start - _day_start(record)
+            note = (
+                f"{name}: its days were matched by date to those of {leader.attrs['source']}, "
+                f"which start at {clock_text(day_start)}."
             )
-            notes.add(
-                f"{name}: its days were matched by date to those of "
-                f"{leader.attrs['source']}, which "
-                f"start at {clock_text(day_start)}.{remedy}"
-            )
+            if record.attrs["dating"] == "unknown":
+                note += " If it is a day out, give it shift_days."
+            notes.add(note)
         starts.append(start)
     finest = min(steps)
     for record, step, start in zip(records, steps, starts, strict=True):
@@ -126,9 +125,9 @@ def _gather(records: Sequence[xr.Dataset], starts: list[int], notes: Notes) -> d
     series: dict[str, _Series] = {}
     for record, start in zip(records, starts, strict=True):
         file = record.attrs["source"]
-        for name, data in ((str(name), data) for name, data in record.data_vars.items()):
+        for name in map(str, record.data_vars):
             if name not in series:
-                series[name] = _Series(file, start, record.attrs["step_seconds"], data)
+                series[name] = _Series(file, start, record.attrs["step_seconds"], record[name])
             elif name in _ESSENTIAL:
                 line = f"{{ file = {quoted(file)}, {job_line('columns', **{name: ''})} }}"
                 raise StorageError(
@@ -144,7 +143,7 @@ def _period(
     series: Mapping[str, _Series], fill: Mapping[str, list[str]], notes: Notes
 ) -> tuple[int, int]:
     """That in which a model could run: of the rain, and of what gives its evaporation."""
-    spans = {name: own.span for name, own in series.items() if name in VARIABLES}
+    spans = {name: series[name].span for name in series if name in VARIABLES}
     if "rain" not in spans:
         return min(first for first, _ in spans.values()), max(stop for _, stop in spans.values())
     demand = [name for name in ("pet", "temperature", "tmax", "pan") if name in spans][:1]
@@ -174,9 +173,9 @@ def _period(
     return first, stop
 
 
-def _placed(name: str, own: _Series, first: int, step: int, count: int) -> Any:
-    values, parts = own.data.values, own.step // step
-    places = (first - own.start + step * np.arange(count)) // own.step
+def _placed(name: str, series: _Series, first: int, step: int, count: int) -> Any:
+    values, parts = series.data.values, series.step // step
+    places = (first - series.start + step * np.arange(count)) // series.step
     inside = (places >= 0) & (places < len(values))
     if values.dtype == bool:
         return inside & values[np.where(inside, places, 0)]

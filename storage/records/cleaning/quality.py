@@ -18,7 +18,9 @@ def dropped_rows(
     counts = Counter(filter(None, codes))
 
     def words(code: str) -> str:
-        return quoted(code) + f" ({quality.meanings.get(code)})" * (code in quality.meanings)
+        if code in quality.meanings:
+            return f"{quoted(code)} ({quality.meanings[code]})"
+        return quoted(code)
 
     if counts:
         tally = [f"{words(code)} {count:,}" for code, count in counts.most_common()]
@@ -27,7 +29,7 @@ def dropped_rows(
     if not (found := [code for code in counts if code in unwanted]):
         return np.zeros(0, np.int64)
     rows = np.flatnonzero(np.isin(codes, found))
-    keep = " Add drop_quality = [] to keep them." * (asked is None)
+    keep = " Add drop_quality = [] to keep them." if asked is None else ""
     notes.warn(
         f"{name} was taken as missing in {counted(len(rows), 'row')} marked "
         f"{' or '.join(map(words, found))}.{keep}"

@@ -12,14 +12,14 @@ from gilgai.storage.records.parsing.stamps import DAY
 
 
 @dataclass(frozen=True)
-class Cells:
+class VariableCells:
     """A variable's cells in the file's order, as a table of one column, and where each lies."""
 
     table: Table
     axis: Axis
 
 
-def divide_rows(table: Table, rows: Axis, name: str, columns: list[int]) -> Cells:
+def divide_rows(table: Table, rows: Axis, name: str, columns: list[int]) -> VariableCells:
     """Divide each row's step equally among a variable's columns."""
     parts = len(columns)
     if rows.step % parts:
@@ -36,13 +36,13 @@ def divide_rows(table: Table, rows: Axis, name: str, columns: list[int]) -> Cell
     step = rows.step // parts
     time = rows.time[0] + np.arange(parts * len(rows.time)) * np.timedelta64(step, "s")
     positions = (parts * rows.positions[:, None] + np.arange(parts)).ravel()
-    return Cells(
+    return VariableCells(
         Table([label], [""], [cells], np.repeat(table.lines, parts), row_word=table.row_word),
         Axis(time, step, rows.day_start, positions),
     )
 
 
-def finest_axis(cells: dict[str, Cells]) -> Axis:
+def finest_axis(cells: dict[str, VariableCells]) -> Axis:
     finest = min(cells, key=lambda name: cells[name].axis.step)
     axis = cells[finest].axis
     for name, other in cells.items():
@@ -54,7 +54,7 @@ def finest_axis(cells: dict[str, Cells]) -> Axis:
     return axis
 
 
-def own_axis(cells: Axis, name: str, step: int) -> Axis:
+def grouped_axis(cells: Axis, name: str, step: int) -> Axis:
     """Group cells into a variable's own steps, which start with the record's days."""
     if step == cells.step:
         return cells
@@ -82,43 +82,47 @@ def own_axis(cells: Axis, name: str, step: int) -> Axis:
     return Axis(time, step, cells.day_start, (lead + cells.positions * cells.step) // step)
 
 
-def gather(values: Floats, name: str, table: Table, own: Axis, notes: Notes) -> Floats:
+def gather(values: Floats, name: str, table: Table, coarse: Axis, notes: Notes) -> Floats:
     """Take one value for each of a variable's own steps from the several cells that it covers."""
     known = np.flatnonzero(~np.isnan(values))
-    steps, firsts, counts = np.unique(own.positions[known], return_index=True, return_counts=True)
-    first = np.zeros(len(own.time), dtype=np.int64)
+    steps, firsts, counts = np.unique(
+        coarse.positions[known], return_index=True, return_counts=True
+    )
+    first = np.zeros(len(coarse.time), dtype=np.int64)
     first[steps] = known[firsts]
-    series = np.full(len(own.time), np.nan)
+    series = np.full(len(coarse.time), np.nan)
     series[steps] = values[first[steps]]
 
-    wrong = np.isin(own.positions, steps[counts > 1]) & (values != series[own.positions])
+    wrong = np.isin(coarse.positions, steps[counts > 1]) & (values != series[coarse.positions])
     if wrong.any():
         cell = int(np.argmax(wrong))
-        other = first[own.positions[cell]]
+        other = first[coarse.positions[cell]]
         here, there = (quoted(table.columns[0][i].strip() or "blank") for i in (cell, other))
         raise table.error(
             cell,
             f"{name} is {here}, but {there} on {table.where(other)}, in the same step of "
-            f"{duration(own.step)} (from {own.label(own.positions[cell])}). Give the value on one "
-            f"row with the others blank, or repeat it on all; or correct steps.{name} or "
-            "day_starts_at.",
+            f"{duration(coarse.step)} (from {coarse.label(coarse.positions[cell])}). Give the "
+            "value on one row with the others blank, or repeat it on all; or correct "
+            f"steps.{name} or day_starts_at.",
         )
     if (gaps := np.isnan(series)).any():
         notes.add(
-            f"{name} is missing in {counted(int(gaps.sum()), 'step')} of {duration(own.step)} "
-            f"(first {own.label(np.argmax(gaps))})."
+            f"{name} is missing in {counted(int(gaps.sum()), 'step')} of {duration(coarse.step)} "
+            f"(first {coarse.label(np.argmax(gaps))})."
         )
     return series
 
 
-def spread(series: Floats, name: str, adds_up: bool, own: Axis, fine: Axis, notes: Notes) -> Floats:
+def spread(
+    series: Floats, name: str, adds_up: bool, coarse: Axis, fine: Axis, notes: Notes
+) -> Floats:
     """Lay a series along the finest axis. A step that overhangs an end gives only its share."""
-    parts = own.step // fine.step
+    parts = coarse.step // fine.step
     if parts == 1:
         return series
-    owners = _owners(own, fine)
+    owners = _owners(coarse, fine)
     notes.add(
-        f"{name} has a step of {duration(own.step)}, and was "
+        f"{name} has a step of {duration(coarse.step)}, and was "
         f"{'spread evenly' if adds_up else 'repeated'} over steps of {duration(fine.step)}."
     )
     if not adds_up:
@@ -127,13 +131,14 @@ def spread(series: Floats, name: str, adds_up: bool, own: Axis, fine: Axis, note
     for step in np.flatnonzero((covered < parts) & (series > 0)):
         notes.warn(
             f"The file covers only {duration(int(covered[step]) * fine.step)} of {name}'s step of "
-            f"{duration(own.step)} from {own.label(step)}, so the record holds that share of it."
+            f"{duration(coarse.step)} from {coarse.label(step)}, so the record holds that "
+            "share of it."
         )
     return series[owners] / parts
 
 
-def spread_flags(flags: Flags, own: Axis, fine: Axis) -> Flags:
-    return flags[_owners(own, fine)]
+def spread_flags(flags: Flags, coarse: Axis, fine: Axis) -> Flags:
+    return flags[_owners(coarse, fine)]
 
 
 def looks_daily(values: Floats, cells: Axis) -> bool:
@@ -147,6 +152,6 @@ def looks_daily(values: Floats, cells: Axis) -> bool:
     return bool(counts.max() == 1 and 2 * counts.sum() >= len(counts))
 
 
-def _owners(own: Axis, fine: Axis) -> Integers:
+def _owners(coarse: Axis, fine: Axis) -> Integers:
     """Find the own step in which each fine step lies."""
-    return (fine.time - own.time[0]).astype(np.int64) // own.step
+    return (fine.time - coarse.time[0]).astype(np.int64) // coarse.step

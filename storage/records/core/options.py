@@ -18,9 +18,8 @@ _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 @dataclass(frozen=True)
 class Options:
-    columns: dict[
-        str, list[str | int]
-    ]  # time and water may have several; none means "leave it out"
+    # Time and water may have several columns. None at all means "leave it out".
+    columns: dict[str, list[str | int]]
     units: dict[str, str]
     steps: dict[str, int]  # seconds
     area_km2: float | None
@@ -165,18 +164,20 @@ def _missing(given: object) -> list[str | float]:
 
 
 def _fill(given: object) -> dict[str, list[str]]:
-    fill = {name: _listed(own) for name, own in _entries("fill", given, VARIABLES, "zero").items()}
-    for name, method in ((name, method) for name, own in fill.items() for method in own or [None]):
+    entries = _entries("fill", given, VARIABLES, "zero")
+    fill = {name: _listed(entry) for name, entry in entries.items()}
+    for name, chosen in fill.items():
         methods = VARIABLES[name].fills
         if not methods:
             raise StorageError(
                 f"fill.{name}: {name} cannot be filled, and scores skip its gaps. Remove the entry."
             )
-        if method not in methods:
-            raise StorageError(
-                f"fill.{name}: {quoted(method)} is not a way to fill {name}. "
-                f"{suggestion(method, methods)}"
-            )
+        for method in chosen or [None]:
+            if method not in methods:
+                raise StorageError(
+                    f"fill.{name}: {quoted(method)} is not a way to fill {name}. "
+                    f"{suggestion(method, methods)}"
+                )
     return fill
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Variable:
+class RecordVariable:
     long_name: str
     measure: str  # a key of `units._FITTING`
     fills: tuple[str, ...]
@@ -22,49 +22,49 @@ _EVAPORATION_FILLS = ("interpolate", "monthly_mean", "zero")
 _TEMPERATURE_FILLS = ("interpolate", "monthly_mean")
 
 
-def _air(long_name: str, measure: str, plain_headers: str) -> Variable:
-    return Variable(long_name, measure, _TEMPERATURE_FILLS, plain_headers, is_optional=True)
+def _air(long_name: str, measure: str, plain_headers: str) -> RecordVariable:
+    return RecordVariable(long_name, measure, _TEMPERATURE_FILLS, plain_headers, is_optional=True)
 
 
 VARIABLES = {
-    "rain": Variable(
+    "rain": RecordVariable(
         "rainfall",
         "depth",
         ("zero", "spread", "monthly_mean"),
         "rain rainfall precipitation precip prcp prec ppt p rainfallamount dailyrain",
     ),
-    "pet": Variable(
+    "pet": RecordVariable(
         "potential evaporation",
         "depth",
         _EVAPORATION_FILLS,
         "pet pe evap evaporation evapotranspiration e e0 eo et et0 eto etp etpot mpot peti "
         "potentialevaporation potentialevapotranspiration",
     ),
-    "flow": Variable(
+    "flow": RecordVariable(
         "observed flow",
         "flow",
         (),
         "flow q qo qobs runoff discharge streamflow obsflow flowobs observedflow obsrun",
     ),
-    "pan": Variable(
+    "pan": RecordVariable(
         "pan evaporation", "depth", _EVAPORATION_FILLS, "pan panevap panevaporation evappan epan"
     ),
-    "lake_evaporation": Variable(
+    "lake_evaporation": RecordVariable(
         "lake evaporation", "depth", _EVAPORATION_FILLS, "lakeevaporation lakeevap mlake"
     ),
-    "temperature": Variable(
+    "temperature": RecordVariable(
         "air temperature",
         "temperature",
         _TEMPERATURE_FILLS,
         "temperature temp tair tmean tavg airtemp airtemperature meantemperature",
     ),
-    "tmin": Variable(
+    "tmin": RecordVariable(
         "minimum air temperature",
         "temperature",
         _TEMPERATURE_FILLS,
         "tmin mint mintemp tempmin mintemperature minimumtemperature",
     ),
-    "tmax": Variable(
+    "tmax": RecordVariable(
         "maximum air temperature",
         "temperature",
         _TEMPERATURE_FILLS,
@@ -84,11 +84,11 @@ VARIABLES = {
         "solarradiation solarrad solar radiation globalradiation shortwave radn rs",
     ),
     "net_radiation": _air("net radiation", "radiation", "netradiation netrad rnet rn"),
-    "soil_water": Variable("observed soil water", "store", (), "soilwater", True),
-    "water_table_depth": Variable(
+    "soil_water": RecordVariable("observed soil water", "store", (), "soilwater", True),
+    "water_table_depth": RecordVariable(
         "observed depth of the water table", "level", (), "watertabledepth", True
     ),
-    "water_content": Variable("observed water content", "content", (), "watercontent", True),
+    "water_content": RecordVariable("observed water content", "content", (), "watercontent", True),
 }
 
 # Columns that describe the variables. "date" and "time" together make one stamp.

@@ -39,4 +39,7 @@ def duration(seconds: int) -> str:
 
 
 def listed(names: list[str], most: int = 60) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most:,} more"
+    return text

@@ -62,8 +62,8 @@ def _table(
         for value in (np.ravel(about[name]) for name in names if name in about):
             if value.size == 1 and value.dtype.kind in "fiu":
                 facts.state(key, float(value[0]))
-    rows, stated = np.arange(1, len(columns[0]) + 1), [plain_text(str(own)) for own in units]
-    stated = ["" if own == "unknown" else own for own in stated]
+    rows, stated = np.arange(1, len(columns[0]) + 1), [plain_text(str(unit)) for unit in units]
+    stated = ["" if unit == "unknown" else unit for unit in stated]
     return Table([*map(plain_text, headers)], stated, [*map(_cells, columns)], rows, facts, "row")
 
 
@@ -93,8 +93,8 @@ def _cells(column: Any) -> Sequence[str]:
 def _of_dataset(data: xr.Dataset) -> Table:
     dated = [
         name
-        for name, own in data.variables.items()
-        if own.ndim == 1 and (own.dtype.kind == "M" or str(name).lower() in ("time", "date"))
+        for name, array in data.variables.items()
+        if array.ndim == 1 and (array.dtype.kind == "M" or str(name).lower() in ("time", "date"))
     ]
     if not dated:
         raise StorageError(
@@ -103,11 +103,13 @@ def _of_dataset(data: xr.Dataset) -> Table:
     time = next((name for name in dated if name in data.dims), dated[0])
     (dim,) = data[time].dims
     bounds = data[time].attrs.get("bounds") or data[time].encoding.get("bounds")
-    series = {name: own for name, own in data.data_vars.items() if dim in own.dims}
-    series = {name: own for name, own in series.items() if name not in (time, bounds)}
-    single = {name: own for name, own in series.items() if own.size == data.sizes[dim]}
+    series = {name: array for name, array in data.data_vars.items() if dim in array.dims}
+    series = {name: array for name, array in series.items() if name not in (time, bounds)}
+    single = {name: array for name, array in series.items() if array.size == data.sizes[dim]}
     if not single:
-        others = {str(d): n for own in series.values() for d, n in own.sizes.items() if d != dim}
+        others = {
+            str(d): n for array in series.values() for d, n in array.sizes.items() if d != dim
+        }
         places = " and ".join(f"{count:,} of {name}" for name, count in others.items())
         raise StorageError(
             f"it holds {places or 'no series'}, and a record is of one place. Select one, or "
@@ -119,12 +121,13 @@ def _of_dataset(data: xr.Dataset) -> Table:
         starts = data.variables[bounds].transpose(dim, ...)[:, 0]
     check_written(starts)
     headers = [
-        _STANDARD_NAMES.get(own.attrs.get("standard_name", ""), str(n)) for n, own in single.items()
+        _STANDARD_NAMES.get(array.attrs.get("standard_name", ""), str(n))
+        for n, array in single.items()
     ]
-    scalars = {name: own.values for name, own in data.variables.items() if own.size == 1}
+    scalars = {name: array.values for name, array in data.variables.items() if array.size == 1}
     return _table(
         ["date", *headers],
-        ["", *(own.attrs.get("units", "") for own in single.values())],
+        ["", *(array.attrs.get("units", "") for array in single.values())],
         [read_along(v, dim).ravel() for v in (starts, *(s.variable for s in single.values()))],
         {**data.attrs, **scalars},
     )
@@ -143,9 +146,9 @@ def parquet_table(content: bytes) -> Table:
         frame = file.read().to_pandas(date_as_object=False)
     except (pyarrow.ArrowException, OSError, KeyError, TypeError, UnicodeError) as error:
         raise StorageError(f"this Parquet file cannot be read ({error}). Fetch it again.") from None
-    stated = {own.name: (own.metadata or {}).get(b"units", b"") for own in file.schema_arrow}
+    stated = {field.name: (field.metadata or {}).get(b"units", b"") for field in file.schema_arrow}
     if any(stated.values()):
-        frame.attrs["units"] = {name: own.decode(errors="replace") for name, own in stated.items()}
+        frame.attrs["units"] = {name: raw.decode(errors="replace") for name, raw in stated.items()}
     return table_of(frame)
 
 

@@ -24,9 +24,9 @@ def sheet_table(
     found: dict[str, tuple[Table, Notes]] = {}
     faults = []
     for name, lines in sheets.items():
-        own = Notes()
+        sheet_notes = Notes()
         try:
-            found[name] = agencies.text_table(lines, is_known, own), own
+            found[name] = agencies.text_table(lines, is_known, sheet_notes), sheet_notes
         except StorageError as error:
             faults.append(
                 (len(lines), f"sheet {quoted(name)}: {error}".replace(": line ", ": row "))
@@ -40,9 +40,9 @@ def sheet_table(
             f"the sheets {listed([*map(quoted, records)])} could each be the record. Choose one, "
             f"as in sheet = {quoted(records[0])}."
         )
-    table, own = found[records[0]]
-    notes.sentences += [f"Read the sheet {quoted(records[0])}.", *own.sentences]
-    notes.warnings += own.warnings
+    table, sheet_notes = found[records[0]]
+    notes.sentences += [f"Read the sheet {quoted(records[0])}.", *sheet_notes.sentences]
+    notes.warnings += sheet_notes.warnings
     notes.used_keys.add("sheet")
     return replace(table, row_word="row")
 
@@ -59,7 +59,7 @@ def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[str]]:
     try:
         check_extent(content, wanted)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+        names = [tab.name for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
         if wanted is not None and wanted not in names:
             raise StorageError(f"sheet: there is no {quoted(wanted)}. {suggestion(wanted, names)}")
         chosen = names if wanted is None else [wanted]

@@ -84,7 +84,7 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
 
     candidates: dict[str, list[int]] = defaultdict(list, given)
     plain = [(_role(header), column) for column, header in enumerate(table.headers)]
-    stated = [(role, column) for role, own in table.facts.roles.items() for column in own]
+    stated = [(role, column) for role, columns in table.facts.roles.items() for column in columns]
     for role, column in stated or plain:
         if role and role not in given and column not in taken:
             candidates[role].append(column)
@@ -114,7 +114,7 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
 
     used = {*time, *chain(*variables.values()), rain_days}
     codes = [quality.codes for quality in table.facts.quality.values()]
-    used |= {i for i, cells in enumerate(table.columns) if any(cells is own for own in codes)}
+    used |= {i for i, cells in enumerate(table.columns) if any(cells is other for other in codes)}
     ignored = [
         table.label(column)
         for column, cells in enumerate(table.columns)

@@ -155,18 +155,18 @@ def _read_fields(table: Table, texts: Sequence[str], date_format: str | None) ->
         if "short_year" in found and not date_format:
             raise table.error(rows[0], _short_year(texts[rows[0]].strip(), match))
         first = starts[rows] + len(padded) - len(padded.lstrip())
-        own = rows if len(shapes) > 1 else slice(None)
+        of_shape = rows if len(shapes) > 1 else slice(None)
         for name, text in found.items():
             if name == "name":
-                fields["month"][own] = _MONTHS.index(text) + 1
+                fields["month"][of_shape] = _MONTHS.index(text) + 1
             elif name in ("half", "sign"):
-                fields[name][own] = text in ("pm", "+")
+                fields[name][of_shape] = text in ("pm", "+")
             else:
                 number = np.zeros(len(rows), dtype=np.int32)
                 for place in range(*match.span(name)):
                     number *= 10
                     number += characters[place:][first] - ord("0")
-                fields[name][own] = number
+                fields[name][of_shape] = number
     return fields
 
 

@@ -46,11 +46,11 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     if len(anywhere) == 1:
         return dict.fromkeys(columns, anywhere.pop())
     marks = {}
-    for column, own in shown.items():
-        marks[column] = "," if own[","] > own["."] else "."
+    for column, evidence in shown.items():
+        marks[column] = "," if evidence[","] > evidence["."] else "."
         for row, cell in enumerate(table.columns[column]):
             # With no evidence at all, a point is decimal, as in a file without commas.
-            settled = marks[column] in cell and (own or not anywhere)
+            settled = marks[column] in cell and (evidence or not anywhere)
             if not settled and _EITHER_MARK.fullmatch(cell.strip()):
                 raise table.error(
                     row,

@@ -107,7 +107,8 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 def test_only_the_first_run_compiles_and_only_what_it_needs(tmp_path):
     job = write_job(tmp_path, leaf_job("api", run={"kind": "simulate"}))
-    environment = {**os.environ, "GILGAI_HOME": str(tmp_path / "home")}
+    # Kernels are also looked for in the temporary folder.
+    environment = os.environ | {"GILGAI_HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path)}
     first = command("run", job, "--out", tmp_path / "a", "--workers", 1, env=environment)
     second = command("run", job, "--out", tmp_path / "b", env=environment)
     assert (first.returncode, second.returncode) == (0, 0)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from gilgai.storage.records.core.table import Notes, Table
 from gilgai.storage.records.formats.agencies import bureau, camels, ghcn, grdc, nrfa, silo, usgs
-from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Found, folded
+from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Candidate, folded
 from gilgai.storage.records.formats.text import delimited
 
 # Each gives a table, or None if the lines are not its own.
@@ -36,7 +36,7 @@ def text_table(lines: list[str], is_known: Callable[[str], bool], notes: Notes) 
 
 def described(table: Table, head: str, notes: Notes) -> Table:
     """The table, with the facts of its layout if that is known."""
-    found = Found(table, head, notes)
+    found = Candidate(table, head, notes)
     for describe in _DESCRIBERS:
         if layout := describe(found):
             found.table.facts.layout = layout
@@ -47,9 +47,8 @@ def described(table: Table, head: str, notes: Notes) -> Table:
 def _announced(table: Table, notes: Notes) -> Table:
     facts, units = table.facts, {"area_km2": " km²", "latitude": "°", "elevation": " m"}
     stated = [f"{key.removesuffix('_km2')} {v:g}{units[key]}" for key, v in facts.place.items()]
-    notes.sentences.insert(
-        0, f"The layout is {facts.layout}{', with ' * bool(stated)}{', '.join(stated)}."
-    )
+    place = f", with {', '.join(stated)}" if stated else ""
+    notes.sentences.insert(0, f"The layout is {facts.layout}{place}.")
     if facts.is_dated_by_end:
         notes.add(
             "Each day runs from 09:00 to the reading at 09:00, and keeps that reading's date."

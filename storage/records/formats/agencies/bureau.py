@@ -1,7 +1,7 @@
 """The Australian Bureau of Meteorology."""
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.formats.agencies.finding import GAP, NUMBER, Found, folded
+from gilgai.storage.records.formats.agencies.finding import GAP, NUMBER, Candidate, folded
 
 _STATION_CODES = {"A": "best", "B": "good", "C": "poor", "E": "unreliable", "G": "modelled infill"}
 _ONLINE_CODES = {"10": "best", "90": "compromised", "110": "estimated", "140": "unknown"}
@@ -9,7 +9,7 @@ _ONLINE_CODES |= {"210": "not of release quality"}
 _ONLINE_VARIABLES = {"discharge": "flow", "rainfall": "rain", "evaporation": "pan"}
 
 
-def rainfall(found: Found) -> str:
+def rainfall(found: Candidate) -> str:
     if not found.has("rainfallamount", "periodoverwhichrainfallwasmeasured"):
         return ""
     found.take_date()
@@ -20,7 +20,7 @@ def rainfall(found: Found) -> str:
     return "Bureau of Meteorology daily rainfall"
 
 
-def reference_station(found: Found) -> str:
+def reference_station(found: Candidate) -> str:
     if not (found.has("bureauqcode") or found.text("(Hydrologic Reference Stations)")):
         return ""
     if (flow := found.take("flow", "flow", "q", unit="ML/day")) is None:
@@ -33,7 +33,7 @@ def reference_station(found: Found) -> str:
     return "Bureau of Meteorology Hydrologic Reference Station"
 
 
-def water_data_online(found: Found) -> str:
+def water_data_online(found: Candidate) -> str:
     if not found.has("timestamp", "value", "qualitycode"):
         return ""
     parameter = found.text(rf"parameter_? ?(?:type)?(?:[_ ]name)?{GAP}([a-z][a-z ]*)")

@@ -4,7 +4,7 @@ import re
 
 from gilgai.storage.records.core.table import Typed
 from gilgai.storage.records.formats.agencies import usgs
-from gilgai.storage.records.formats.agencies.finding import NUMBER, Found, line_starting
+from gilgai.storage.records.formats.agencies.finding import NUMBER, Candidate, line_starting
 from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
 
 HEADERS = {"dischargespec", "totalprecipitationsum", "potentialevaporationsum"}
@@ -17,7 +17,7 @@ def tidy(lines: list[str]) -> None:
         lines[:header] = [""] * header
 
 
-def forcing(found: Found) -> str:
+def forcing(found: Candidate) -> str:
     """Its hour is always 12, and means nothing."""
     if not found.has(*_FORCING):
         return ""
@@ -47,7 +47,7 @@ def forcing(found: Found) -> str:
     return "CAMELS-US forcing"
 
 
-def model_output(found: Found) -> str:
+def model_output(found: Candidate) -> str:
     if not found.has("yr", "mnth", "dy", "modrun", "obsrun"):
         return ""
     found.take_date()
@@ -58,12 +58,12 @@ def model_output(found: Found) -> str:
     return "CAMELS-US model output, of which only OBS_RUN is observed flow"
 
 
-def streamflow(found: Found) -> str:
+def streamflow(found: Candidate) -> str:
     """It has no header: a gauge, a date in three parts, the flow and a code."""
     table = found.table
     first = " ".join(cells[0].strip() for cells in table.columns[:7])
-    is_its_own = re.fullmatch(r"\d{7,15} \d{4} \d\d? \d\d? \S* (?i:[APM](:\S+)?)", first)
-    if any(table.headers) or len(table.columns) != 6 or not is_its_own:
+    has_its_form = re.fullmatch(r"\d{7,15} \d{4} \d\d? \d\d? \S* (?i:[APM](:\S+)?)", first)
+    if any(table.headers) or len(table.columns) != 6 or not has_its_form:
         return ""
     table.headers[:] = "gauge", "year", "month", "day", "flow", "code"
     found.take_date()
@@ -72,7 +72,7 @@ def streamflow(found: Found) -> str:
     return "CAMELS-US streamflow"
 
 
-def britain(found: Found) -> str:
+def britain(found: Candidate) -> str:
     if not found.has("dischargespec"):
         return ""
     found.take_date()
@@ -83,7 +83,7 @@ def britain(found: Found) -> str:
     return "CAMELS-GB"
 
 
-def caravan(found: Found) -> str:
+def caravan(found: Candidate) -> str:
     if not found.has("totalprecipitationsum"):
         return ""
     found.take_date()

@@ -23,7 +23,7 @@ def line_starting(lines: list[str], *words: str) -> int | None:
 
 
 @dataclass
-class Found:
+class Candidate:
     """A table that may be of a known layout, with its file's opening lines."""
 
     table: Table
@@ -32,10 +32,12 @@ class Found:
 
     def column(self, *headers: str) -> int | None:
         """The first of these that it has. They are folded, and may be followed by a unit."""
-        own = [{folded(header), folded(header.partition("(")[0])} for header in self.table.headers]
-        return next(
-            (i for wanted in headers for i, names in enumerate(own) if wanted in names), None
-        )
+        spellings = [{folded(text), folded(text.partition("(")[0])} for text in self.table.headers]
+        for wanted in headers:
+            for column, names in enumerate(spellings):
+                if wanted in names:
+                    return column
+        return None
 
     def has(self, *headers: str) -> bool:
         return all(self.column(header) is not None for header in headers)
@@ -68,9 +70,12 @@ class Found:
             self.table.facts.state(key, factor * float(number.replace(",", ".")))
 
     def add_column(self, header: str, cells: Sequence[str]) -> None:
-        own = self.table
-        grown = [*own.headers, header], [*own.unit_row, ""], [*own.columns, cells]
-        self.table = replace(own, headers=grown[0], unit_row=grown[1], columns=grown[2])
+        self.table = replace(
+            self.table,
+            headers=[*self.table.headers, header],
+            unit_row=[*self.table.unit_row, ""],
+            columns=[*self.table.columns, cells],
+        )
 
     def dated_by_reading(self) -> None:
         facts = self.table.facts

@@ -7,7 +7,7 @@ import numpy as np
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.table import Facts, Notes, Quality, Table, Typed
 from gilgai.storage.records.core.wording import job_line, quoted
-from gilgai.storage.records.formats.agencies.finding import Found
+from gilgai.storage.records.formats.agencies.finding import Candidate
 
 _LINE = re.compile(r"([A-Z]{2}[\w-]{9})(\d{4})(0[1-9]|1[0-2])([A-Z][\w*]{3})(?=[ \d-]{5})")
 # Values are in tenths, but for the days of a total.
@@ -43,22 +43,23 @@ def read(lines: list[str], notes: Notes) -> Table | None:
         stations.add(match[1])
         if match[4] in (*_ELEMENTS, _TOTAL):
             month = np.datetime64(f"{match[2]}-{match[3]}")
-            own = readings.setdefault(match[4], {})
+            by_day = readings.setdefault(match[4], {})
             days = np.arange(month, month + np.timedelta64(1, "M"), dtype="datetime64[D]")
             for day, date in enumerate(days):
                 places.setdefault(date, number)
                 if reading := _slot(line[21 + _SLOT * day :][:_SLOT], number):
-                    own[date] = reading
+                    by_day[date] = reading
     if len(stations) > 1 or not places:
         raise StorageError(
             "it must hold rain, evaporation or temperature of one station. Fetch that."
         )
     counted = readings.get("DAPR", {})
-    if totals := {day: own for day, own in readings.pop(_TOTAL, {}).items() if day in counted}:
+    if totals := {day: total for day, total in readings.pop(_TOTAL, {}).items() if day in counted}:
         readings.setdefault("PRCP", {}).update(totals)
     readings["DAPR"] = {day: (10 * counted[day][0], "") for day in totals}
     return _table(
-        {element: own for element, own in readings.items() if own}, dict(sorted(places.items()))
+        {element: by_day for element, by_day in readings.items() if by_day},
+        dict(sorted(places.items())),
     )
 
 
@@ -82,8 +83,8 @@ def _table(
         np.array([*places.values()]),
         facts,
     )
-    for column, (element, own) in enumerate(readings.items(), start=1):
-        values, codes = zip(*(own.get(day, (np.nan, "")) for day in places), strict=True)
+    for column, (element, by_day) in enumerate(readings.items(), start=1):
+        values, codes = zip(*(by_day.get(day, (np.nan, "")) for day in places), strict=True)
         table.headers.append(element)
         table.unit_row.append(_ELEMENTS[element][1])
         table.columns.append(Typed(np.array(values)))
@@ -92,7 +93,7 @@ def _table(
     return table
 
 
-def describe_csv(found: Found) -> str:
+def describe_csv(found: Candidate) -> str:
     """Its CSV files may be in inches, in mm or in tenths, and do not say."""
     if found.has("station", "date", "prcp"):
         line = job_line("units", rain="0.1mm")

@@ -1,6 +1,6 @@
 """The Global Runoff Data Centre."""
 
-from gilgai.storage.records.formats.agencies.finding import GAP, NUMBER, Found, line_starting
+from gilgai.storage.records.formats.agencies.finding import GAP, NUMBER, Candidate, line_starting
 
 
 def tidy(lines: list[str]) -> None:
@@ -8,7 +8,7 @@ def tidy(lines: list[str]) -> None:
         lines[:header] = [""] * header
 
 
-def describe(found: Found) -> str:
+def describe(found: Candidate) -> str:
     if not found.has("yyyymmdd", "hhmm"):
         return ""
     found.take_date()

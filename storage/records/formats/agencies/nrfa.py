@@ -30,7 +30,9 @@ def read(lines: list[str], notes: Notes) -> Table | None:
             numbers.append(number)
     parameter = about.get("datatype.parameter", "")
     if parameter.lower() not in _VARIABLES or not rows:
-        problem = f"this NRFA file has no daily flow or rainfall{f', but {parameter}' * bool(rows)}"
+        problem = "this NRFA file has no daily flow or rainfall"
+        if rows:
+            problem += f", but {parameter}"
         raise StorageError(f"{problem}. Download gauged daily flows, or catchment daily rainfall.")
     name, (dates, values, flags) = _VARIABLES[parameter.lower()], map(list, zip(*rows, strict=True))
     facts = Facts("UK National River Flow Archive", is_daily=True, day_start=NINE_AM)

@@ -6,7 +6,7 @@ from gilgai.storage.records.core.wording import job_line
 from gilgai.storage.records.formats.agencies.finding import (
     GAP,
     NUMBER,
-    Found,
+    Candidate,
     folded,
     line_starting,
 )
@@ -37,7 +37,7 @@ def tidy(lines: list[str]) -> None:
         header = line_starting(lines, "year", "day") or line_starting(lines, "site", "year", "day")
     if header is not None:
         lines[:header] = [""] * header
-    elif header_line := next((own for own in lines[:20] if _CSV_HEADER.search(own[:4000])), ""):
+    elif header_line := next((line for line in lines[:20] if _CSV_HEADER.search(line[:4000])), ""):
         separator = max(",;\t|", key=header_line.count)
         for index, line in enumerate(lines[:40]):
             cells = split_line(line, separator)
@@ -45,7 +45,7 @@ def tidy(lines: list[str]) -> None:
                 lines[index] = ""
 
 
-def describe(found: Found) -> str:
+def describe(found: Candidate) -> str:
     is_apsim = bool(found.text(r"(weather\.met)")) and found.has("year", "day")
     is_csv = found.has("yyyymmdd") and any(
         folded(h).endswith("source") for h in found.table.headers

@@ -4,7 +4,7 @@ import re
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.wording import listed
-from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Found
+from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Candidate
 
 CODES = {"A": "approved", "A:E": "approved, estimated", "P": "provisional"}
 CODES |= {"P:E": "provisional, estimated", "M": "missing"}
@@ -20,7 +20,7 @@ def tidy(lines: list[str]) -> None:
             lines[index] = ""
 
 
-def describe(found: Found) -> str:
+def describe(found: Candidate) -> str:
     if not found.has("agencycd", "siteno"):
         return ""
     table = found.table
