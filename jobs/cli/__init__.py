@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.jobs.cli import service
+from gilgai.jobs.cli import service, starters
 from gilgai.jobs.cli.queue import QUEUE_COMMANDS
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
@@ -90,6 +90,7 @@ def check(job: Path, /, *, quick: bool = False) -> None:
     terminal.print_plan(plan, estimates)
 
 
+_KINDS = f"{', '.join(starters.kinds_with_starters())}, or any other kind of study."
 Lines = Annotated[tuple[str, ...], Parameter(name="--with")]
 
 
@@ -237,7 +238,7 @@ def models(name: str | None = None, /) -> None:
 
 @app.command
 def new(
-    kind: str,
+    kind: Annotated[str, Parameter(help=_KINDS)],
     /,
     *,
     files: Annotated[tuple[Path, ...], Parameter(name="--from", consume_multiple=True)] = (),
@@ -249,9 +250,6 @@ def new(
 
     Parameters
     ----------
-    kind
-        simulate, sweep, calibrate, sensitivity, uncertainty, diagnose, rainfall, yield, floods,
-        design_rules, land_use or regionalise.
     files
         A record's files. The job is then fitted to them, and runs as it is.
     area_km2
@@ -261,16 +259,20 @@ def new(
     lines
         Any other line of the catchment's table, as for inspect.
     """
-    from gilgai.jobs.cli.starters import starter_job
+    if not (files or lines):
+        if area_km2 is not None or flow_unit is not None:
+            raise JobError("--area-km2 and --flow-unit describe a record; give its --from FILE")
+        print(starters.starter_job(kind), end="")
+        return
+    from gilgai.jobs.cli.inspecting import catchment_keys
+    from gilgai.jobs.cli.starters.from_record import fitted_job
 
-    text = starter_job(kind)
-    if files or lines:
-        from gilgai.jobs.cli.starters.fitting import fitted_job
-
-        text = fitted_job(kind, files, lines, area_km2, flow_unit)
-    elif area_km2 is not None or flow_unit is not None:
-        raise JobError("--area-km2 and --flow-unit describe a record; give its --from FILE")
-    print(text, end="")
+    keys = catchment_keys(lines)
+    if area_km2 is not None:
+        keys["area_km2"] = area_km2
+    if flow_unit and isinstance(keys.setdefault("units", {}), dict):  # the reader refuses any other
+        keys["units"]["flow"] = flow_unit
+    print(fitted_job(kind, files, keys), end="")
 
 
 @app.command

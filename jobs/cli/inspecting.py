@@ -1,12 +1,12 @@
 """Reading a record that is named on the command line."""
 
-from __future__ import annotations
-
 import sys
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import xarray as xr
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.jobs.errors import JobError
@@ -20,9 +20,6 @@ from gilgai.storage.records.reader import read_record
 from gilgai.storage.records.summary import describe_record
 from gilgai.storage.store.sources import Sources
 
-if TYPE_CHECKING:
-    import xarray
-
 _LISTED = """--with 'file = [{ file = "a.csv", columns = { rain = 1 } }, "b.csv"]'"""
 
 
@@ -31,29 +28,29 @@ def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
     try:
         return tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
-        example = """--with 'units = { flow = "m3/s" }'"""
-        raise JobError(
-            f"--with: this is not a line of TOML ({error}); write it like {example}"
-        ) from None
+        remedy = """write it like --with 'units = { flow = "m3/s" }'"""
+        raise JobError(f"--with: this is not a line of TOML ({error}); {remedy}") from None
 
 
 def read_files(
     files: Sequence[Path], keys: dict[str, Any]
-) -> tuple[list[dict[str, Any]], xarray.Dataset]:
+) -> tuple[list[dict[str, Any]], xr.Dataset]:
     """Each file with its own keys, and the record. `keys` may list the files instead."""
     if bool(files) == ("file" in keys):
         raise JobError(f"name a record's files, or else list them as in {_LISTED}, but not both")
     try:
         catchment = Catchment.parse({"file": files, **keys})
-        entries = [own.model_dump(exclude_none=True) for own in catchment.file or ()]
+        entries = [entry.model_dump(exclude_none=True) for entry in catchment.file or ()]
         return entries, read_record(entries, **catchment.reader_options())
     except SettingsError as error:
         raise JobError(f"--with: {error}") from None
     except StorageError as error:
-        hint = " Here, give such a line as --with 'LINE'." * (not keys)
-        if len(files) > 1:
-            hint += f" For keys of one file alone, drop the files' names and give {_LISTED}."
-        raise JobError(f"{error}{hint * (' = ' in str(error))}") from None
+        message, suggests_a_key = str(error), " = " in str(error)
+        if suggests_a_key and not keys:
+            message += " Here, give such a line as --with 'LINE'."
+        if suggests_a_key and len(files) > 1:
+            message += f" For keys of one file alone, drop the files' names and give {_LISTED}."
+        raise JobError(message) from None
 
 
 def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) -> None:

@@ -1,64 +1,66 @@
-"""Changing a starter's keys while keeping its comments."""
+"""Changing a starter's keys with tomlkit, which keeps its comments."""
 
-import json
-import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
+import tomlkit
+from tomlkit.items import Item
+
 _COMMENT_COLUMN = 32
+_Line = tuple[Any, Item]  # a key and its value, or None and a comment or a blank line
 
 
-def toml_value(value: Any) -> str:
+def on_one_line(value: Any) -> Item:
     if isinstance(value, Mapping):
-        pairs = (f"{toml_key(key)} = {toml_value(own)}" for key, own in value.items())
-        return f"{{ {', '.join(pairs)} }}"
+        table = tomlkit.inline_table()
+        table.update({key: on_one_line(inner) for key, inner in value.items()})
+        return table
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(toml_value, value))}]"
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
+        array = tomlkit.array()
+        array.extend(map(on_one_line, value))
+        return array
+    return tomlkit.item(value)
 
 
-def toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+def _key_of(line: _Line) -> str:
+    """That which it sets, or gives as a commented example. A blank line has none."""
+    key, item = line
+    return key.key if key else item.as_string().strip("# \n").partition(" = ")[0]
 
 
-class Draft:
-    """A TOML text of tables whose keys are one to a line. Blank lines part the tables."""
+@dataclass(frozen=True)
+class JobTable:
+    """A table of a job, such as that of one study."""
 
-    def __init__(self, text: str) -> None:
-        self._blocks = [block.splitlines() for block in text.strip().split("\n\n")]
+    parent: Any
+    name: str
 
-    def __str__(self) -> str:
-        return "\n\n".join("\n".join(block) for block in self._blocks) + "\n"
+    def put(self, key: str, value: Any, comment: str = "") -> None:
+        """In place of the key or its commented example, or else before the first blank line."""
+        lines, item = self._lines(), on_one_line(value)
+        keys = [*map(_key_of, lines), ""]
+        place = next(index for index, found in enumerate(keys) if found in (key, ""))
+        if keys[place] == key:
+            was_set, replaced = lines.pop(place)
+            if was_set and not comment:
+                comment = replaced.trivia.comment
+        if comment:
+            gap = _COMMENT_COLUMN - len(f"{key} = {item.as_string()}")
+            item.comment(comment).trivia.comment_ws = " " * max(gap, 2)
+        lines.insert(place, (key, item))
+        self._rewrite(lines)
 
-    def _block(self, table: str) -> list[str]:
-        return next((own for own in self._blocks if own[0].startswith(f"[{table}]")), [])
+    def remove(self, *keys: str) -> None:
+        """With their commented examples."""
+        self._rewrite([line for line in self._lines() if _key_of(line) not in keys])
 
-    @property
-    def studies(self) -> list[str]:
-        found = (re.match(r"\[(studies\.\w+)\]", block[0]) for block in self._blocks)
-        return [match[1] for match in found if match]
+    def _lines(self) -> list[_Line]:
+        return list(self.parent[self.name].value.body)
 
-    def has(self, table: str, key: str = "") -> bool:
-        return any(line.startswith(f"{key} = " if key else "[") for line in self._block(table))
-
-    def put(self, table: str, key: str, value: Any, comment: str | None = None) -> None:
-        """In place of the key or its commented example, whose comment stays unless given one."""
-        block, line = self._block(table), f"{key} = {toml_value(value)}"
-        place = next(
-            (i for i, own in enumerate(block) if re.match(rf"(# )?{key} = ", own)), len(block)
-        )
-        if comment is None:
-            comment = "".join(block[place : place + 1]).partition("  # ")[2]
-        block[place : place + 1] = [
-            f"{line:<{_COMMENT_COLUMN - 2}}  # {comment}" if comment else line
-        ]
-
-    def remove(self, table: str, *keys: str) -> None:
-        """Some keys with their commented examples, or else the whole table."""
-        block = self._block(table)
-        block[:] = [
-            line for line in block if keys and not re.match(rf"(# )?({'|'.join(keys)}) = ", line)
-        ]
-        self._blocks = [own for own in self._blocks if own]
+    def _rewrite(self, lines: list[_Line]) -> None:
+        """tomlkit can add to a table only at its end."""
+        table = tomlkit.table()
+        for key, item in lines:
+            table.append(key, item)
+        self.parent[self.name] = table

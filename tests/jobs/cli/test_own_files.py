@@ -54,6 +54,17 @@ def test_a_dam_is_sized_from_its_flow_and_runs(gilgai, downloads):
     assert 0.5 < results["dam"]["annual_yield"].max() / annual_ml < 1.2
 
 
+def test_a_fitted_starter_keeps_its_comments_in_their_places(gilgai, tmp_path):
+    without("E0", "1960", "1960").to_csv(path := tmp_path / "creek.csv")
+    text = gilgai("new", "yield", "--from", path, "--flow-unit", "mm", "--area-km2", 9)[1]
+    dam, reservoir = text.partition("[studies.dam]\n")[2].split("\n\n")
+    assert dam.endswith('period = ["1961-01-01", "1987-12-31"]  # it has no long gap')
+    assert "reliabilities = [0.95, 0.99]    # share of years" in dam
+    assert reservoir == starter_job("yield").split("\n\n")[-1]
+    assert "validation_period" not in text
+    assert "from_record" not in text + starter_job("yield")
+
+
 def without(name, first, last):
     frame = LEAF.copy()
     frame.loc[first:last, name] = np.nan
@@ -88,6 +99,8 @@ def test_a_poor_record_still_gives_a_job_that_runs(gilgai, tmp_path, frame, kind
         (["new", "yield", "--from", EXAMPLES / "leaf.csv"], "add --flow-unit"),
         (["new", "calibrate", "--from", "silo.csv"], "needs observed flow; add another --from"),
         (["new", "yield", "--area-km2", 5], "give its --from"),
+        (["new", "sweep", "--from", "silo.csv", "--with", "units=1", "--flow-unit=mm"], "units: "),
+        (["new", "regionalise", "--from", "silo.csv"], "needs a table of catchments"),
         (["inspect", "silo.csv", "--with", "units = mm"], "not a line of TOML"),
         (["inspect", "silo.csv", "--with", "unit = {}"], "did you mean 'units'"),
         (["inspect", "silo.csv", EXAMPLES / "leaf.csv"], "rain is ambiguous"),
