@@ -23,35 +23,11 @@ from gilgai.jobs.spec.job_file import Job
 
 ROOT = Path(__file__).resolve().parent.parent
 LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
+PAGES = {path.stem: path.read_text("utf-8") for path in sorted((ROOT / "docs").glob("*.md"))}
 FENCE = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
 
-# The pages that may explain the keys of each study and model, the likeliest first.
-STUDY_PAGES = {
-    "simulate": [],
-    "sweep": [],
-    "calibrate": ["calibration"],
-    "sensitivity": ["sensitivity"],
-    "uncertainty": ["uncertainty"],
-    "rainfall": ["rainfall"],
-    "yield": ["yield", "rainfall", "floods"],
-    "floods": ["floods", "yield", "rainfall"],
-    "diagnose": ["diagnostics"],
-    "design_rules": ["ungauged"],
-    "land_use": ["ungauged"],
-    "regionalise": ["catchments"],
-}
-MODEL_PAGES = {  # any other is on the page of the daily models
-    "stanford": ["stanford"],
-    "column": ["column"],
-    "hillslope": ["hillslope", "column"],
-    "perched": ["perched"],
-}
 # Tables that many studies share, and that are explained once.
 TABLE_PAGES = {"targets": ["calibration"], "parameters_from": ["jobs", "uncertainty"]}
-
-
-def model_pages(name):
-    return MODEL_PAGES.get(name, ["daily-models"])
 
 
 def printed(*arguments):
@@ -96,12 +72,36 @@ def meaning(key, pages):
     for pattern in (rf"^\| [^|]*`{key}`", rf"`{key}`", code):
         for page in pages:
             anchor = ""
-            for line in FENCE.sub("", (ROOT / f"docs/{page}.md").read_text("utf-8")).splitlines():
+            for line in FENCE.sub("", PAGES[page]).splitlines():
                 if line.startswith("##"):
                     anchor = "#" + slugify(line.lstrip("# "), "-")
                 elif re.search(pattern, line):
                     return f"{page}.md{anchor}"
     raise PluginError(f"the key `{key}` is not explained in docs/: add it to one of {pages}")
+
+
+def by_keys_named(pages, table):
+    """The pages that name the most of a table's keys come first."""
+    return sorted(pages, key=lambda p: -sum(f"`{key}`" in PAGES[p] for key in table.model_fields))
+
+
+def with_pages(tables, general):
+    """Each study or model, with the pages that may explain its keys, the likeliest first.
+
+    Its home has its name as a file's name or as a heading, or else has it in a job. The rest are
+    the general pages, and any other's home to which its own links.
+    """
+    homes = {}
+    for name, table in tables.items():
+        heading = re.compile(rf"^#+ `?{name}`?$", re.MULTILINE)
+        found = [page for page, text in PAGES.items() if page == name or heading.search(text)]
+        found = found or [page for page, text in PAGES.items() if f' = "{name}"' in text]
+        homes[name] = by_keys_named(found or general, table)[0]
+    for name, home in homes.items():
+        linked = []
+        if home not in general:
+            linked = [page for page in homes.values() if f"]({page}.md" in PAGES[home]]
+        yield f"`{name}`", tables[name], [home, *by_keys_named([*general, *linked], tables[name])]
 
 
 def _tables_in(annotation):
@@ -118,31 +118,27 @@ def key_rows(title, table, pages):
         for inner in dict.fromkeys(_tables_in(field.annotation)):
             if key not in TABLE_PAGES:
                 yield from key_rows(f"{title} / `{key}`", inner, pages)
-            elif title == "`simulate`":
+            else:
                 yield from key_rows(f"Any study / `{key}`", inner, TABLE_PAGES[key])
 
 
 def keys():
+    studies = {kind: study.keys_type for kind, study in STUDIES.items()}
+    models = {name: model.settings_type for name, model in MODELS.items()}
     groups = {
         "Jobs and clusters": [
             ("A job", Job, ["jobs", "records", "catchments", "weather"]),
             ("A cluster file", ClusterFile, ["clusters"]),
         ],
-        "Studies": [
-            (f"`{kind}`", study.keys_type, [*STUDY_PAGES[kind], "studies", "jobs"])
-            for kind, study in STUDIES.items()
-        ],
-        "Models": [
-            (f"`{name}`", MODELS[name].settings_type, [*model_pages(name), "jobs", "weather"])
-            for name in MODELS
-        ],
+        "Studies": with_pages(studies, ["studies", "jobs"]),
+        "Models": with_pages(models, ["jobs", "weather"]),
         "Parts of a hillslope": [
             ("`planes`", PlaneSettings, ["hillslope"]),
             ("`channels`", ChannelSettings, ["hillslope"]),
         ],
     }
     for heading, tables in groups.items():
-        rows = (row for table in tables for row in key_rows(*table))
+        rows = dict.fromkeys(row for table in tables for row in key_rows(*table))
         yield "\n".join([f"## {heading}\n", "| Table | Keys |", "|---|---|", *rows, ""])
 
 

@@ -250,6 +250,27 @@ def test_adding_a_study(reader, monkeypatch):
     )
 
 
+def test_an_added_study_needs_no_more_code(reader, monkeypatch, gilgai, hooks):
+    doubling = reader.follow("docs/architecture.md").names["Doubling"]
+    monkeypatch.setitem(STUDIES, "doubling", doubling)
+    assert 'kind = "doubling"' in gilgai("new", "doubling")[1]
+    assert '"doubling"' in gilgai("schema")[1]
+    assert "| `doubling` | [`kind`]" in "\n".join(hooks["keys"]())
+
+    job = tomllib.loads(gilgai("new", "doubling", "--from", "leaf.csv", "--flow-unit", "mm")[1])
+    numbers = {"production_capacity": 300, "exchange_coefficient": -1, "time_base": 2}
+    job["model"]["parameters"] = numbers | {"routing_capacity": 40}
+    job["studies"]["doubling"]["keep"] = ["runoff", "annual_evaporation"]
+    efficiency = jobs.run(job, "out.zarr")["doubling"]["kge"].values[0]
+    drawn = jobs.report.figures("out.zarr", "doubling")
+    assert {"water_balance", "runoff", "runoff_detail", "annual_evaporation"} <= set(drawn)
+    assert len(drawn["runoff"].axes[0].lines) == 1 + 4  # the gauge, and each member
+    page = jobs.report.write_report("out.zarr").read_text("utf-8")
+    assert f"The best, member {efficiency.argmax()}, matches" in page
+    assert "balance error, mm" in page
+    assert page.count("<img") == len(drawn)
+
+
 def test_the_job_on_the_page_about_jobs(reader):
     job = reader.follow("docs/jobs.md").job
     job["studies"]["fit"]["max_generations"] = 2
