@@ -9,7 +9,8 @@ from benchmarks.measuring import best_seconds, leaf_record, row
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import STANDARD_SCORES, Target
+from gilgai.ensemble.running.scoring.measures import STANDARD_SCORES
+from gilgai.ensemble.running.scoring.target import Target
 
 MEMBERS, PEER_MEMBERS = 4096, 200
 

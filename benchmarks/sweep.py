@@ -10,7 +10,8 @@ from benchmarks.measuring import leaf_record, row, run_job
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
-from gilgai.ensemble.running.scoring import STANDARD_SCORES, Scorer, Target
+from gilgai.ensemble.running.scoring.measures import STANDARD_SCORES
+from gilgai.ensemble.running.scoring.target import Scorer, Target
 from gilgai.ensemble.running.simulation import Simulation
 
 MEMBERS, PROCESSES = 1_000_000, 2

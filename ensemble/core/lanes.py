@@ -9,6 +9,13 @@ import numpy as np
 from gilgai.kernels.memory import Floats, lane_zeros
 
 
+def pad(values: Floats, width: int) -> Floats:
+    """Widen the last axis by repeating its last member."""
+    if values.shape[-1] == width:
+        return np.ascontiguousarray(values)
+    return np.ascontiguousarray(values[..., np.minimum(np.arange(width), values.shape[-1] - 1)])
+
+
 def stack(rows: Sequence[Any], width: int) -> Floats:
     """Rows of numbers or arrays as one aligned array."""
     table = lane_zeros(len(rows), width)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
-from gilgai.ensemble.running.scoring import Target
+from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp
 from gilgai.ensemble.timeseries.record import Record

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.design import Design
 from gilgai.kernels.memory import Floats
 

@@ -9,8 +9,9 @@ import numpy as np
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import Objective, Target
+from gilgai.ensemble.running.scoring.objective import Objective
 from gilgai.ensemble.running.scoring.states import Probe
+from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats
@@ -44,7 +45,7 @@ class Assessment:
     def each(self, values: Values) -> list[dict[str, Any]]:
         """Each run's summary."""
         return [
-            run.summarise(with_own(span, values))
+            run.summarise(with_start(span, values))
             for span, run in zip(self._spans, self._runs, strict=True)
         ]
 
@@ -53,7 +54,7 @@ class Assessment:
         return summed_losses(self.each(values), objectives)
 
 
-def with_own(span: Span, values: Values) -> Values:
+def with_start(span: Span, values: Values) -> Values:
     count = len(next(iter(values.values())))
     return {**values, **{path: np.full(count, value) for path, value in span.parameters.items()}}
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.models.chain import ModelChain
-from gilgai.ensemble.running.simulation import Tile, pad
+from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import year_of, year_start

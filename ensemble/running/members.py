@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.checkpoints import Checkpoints
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.layout import MemoryResults, Results
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import END_STATE, Keeper, Series
-from gilgai.ensemble.running.scoring import Scorer, Target
-from gilgai.ensemble.running.simulation import Simulation, pad
+from gilgai.ensemble.running.scoring.target import Scorer, Target
+from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp
 from gilgai.ensemble.running.summaries import Summariser, Summary
 from gilgai.ensemble.timeseries.record import Record

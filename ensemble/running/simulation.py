@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import Forcing
@@ -18,13 +19,6 @@ from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 Tile: TypeAlias = dict[str, Floats]  # series by name: (steps, lanes), or (steps, points, lanes)
 
 _LONGEST_TILE = 4096
-
-
-def pad(values: Floats, width: int) -> Floats:
-    """Widen the last axis by repeating its last member."""
-    if values.shape[-1] == width:
-        return np.ascontiguousarray(values)
-    return np.ascontiguousarray(values[..., np.minimum(np.arange(width), values.shape[-1] - 1)])
 
 
 def array_bytes(thing: Any) -> int:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.layout import Variable
 from gilgai.ensemble.core.terms import Output
-from gilgai.ensemble.running.simulation import Tile, pad
+from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import years_in
 from gilgai.kernels.memory import Floats, lane_zeros

@@ -22,8 +22,8 @@ from gilgai.ensemble.core.layout import (
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Names, check_path_part
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout

@@ -9,11 +9,11 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate, status_variable
+from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.generators.checks.gates import MONTH
 from gilgai.ensemble.generators.checks.weather import OTHER_SITE
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN
-from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.running.keeping import Keeper, Series, choose_series, series_layout
 from gilgai.ensemble.studies.base import (
     SITES,

@@ -13,7 +13,7 @@ from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Variable, run_variables
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import (
     END_STATE,
@@ -22,9 +22,10 @@ from gilgai.ensemble.running.keeping import (
     series_layout,
 )
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import SCORES, STANDARD_SCORES, Target
+from gilgai.ensemble.running.scoring.measures import SCORES, STANDARD_SCORES
 from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.running.scoring.states import Probes
+from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.running.spin_up import USUAL_YEARS, has_a_year
 from gilgai.ensemble.studies.base import (
     SITES_AND_MEMBERS,

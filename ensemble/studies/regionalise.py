@@ -20,7 +20,8 @@ from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import SCORES, Target
+from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.studies.base import (
     SITES_AND_MEMBERS,
     WHOLE,

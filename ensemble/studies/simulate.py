@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from gilgai.ensemble.core.settings import Names
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
 from gilgai.ensemble.studies.site import Site
 

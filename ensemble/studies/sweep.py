@@ -7,8 +7,8 @@ from typing import Annotated
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.core.settings import one_of
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import SAMPLERS, grid_axes, grid_members
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.studies.keys import Members
 from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
 from gilgai.ensemble.studies.site import Site

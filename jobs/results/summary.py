@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.core.answer import Answer, as_text
-from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies.upstream import Offer
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.results.answers import unfinished

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.generators.fitted import FittedGenerator, WeatherFit
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain.generator import (
@@ -17,7 +18,6 @@ from gilgai.ensemble.generators.rain.generator import (
     Weather,
 )
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
-from gilgai.ensemble.running.simulation import pad
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import Year, month_of, month_starts, years_in

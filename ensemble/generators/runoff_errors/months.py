@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from gilgai.ensemble.running.simulation import pad
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.kernels.memory import Floats, Integers, padded
 from gilgai.kernels.monthly_flow import summarise_months

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Distribution, Limits, Parameter
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.runs import Runs
-from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.running.simulation import pad
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.likelihood import ERROR, FILTER, OFFSET, STEP, filter_errors
 from gilgai.kernels.memory import Floats, lane_zeros

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.prediction.coverage import QUANTILES
 from gilgai.ensemble.inference.prediction.error_model import MeasuredErrors, StatedErrors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import quantiles
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.simulation import array_bytes
 from gilgai.kernels.memory import Floats, Integers
 from gilgai.kernels.vector import LANES

@@ -6,8 +6,8 @@ for each draw.
 
 import numpy as np
 
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.mcmc.likelihood import with_errors
-from gilgai.ensemble.models.base import Values
 from gilgai.kernels.likelihood import OFFSET
 from gilgai.kernels.memory import Floats
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.running.forcing import Forcing, recorded_forcing

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors
 from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow.catchments import Subcatchment
 from gilgai.ensemble.network.inflow.days import on_days, part_of, shared_days
 from gilgai.ensemble.network.inflow.runs import ModelledInflow

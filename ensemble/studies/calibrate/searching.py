@@ -9,7 +9,7 @@ from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.search import Found, Problem
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.running.scoring import Objective
+from gilgai.ensemble.running.scoring.objective import Objective
 from gilgai.kernels.memory import Floats
 
 HISTORY_POINTS = 100

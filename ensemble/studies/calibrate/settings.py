@@ -10,8 +10,8 @@ from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, Settings, one_of
 from gilgai.ensemble.inference.search import METHODS
-from gilgai.ensemble.running.scoring import SCORES, Objective
-from gilgai.ensemble.running.scoring.objective import objective_setting
+from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.running.scoring.objective import Objective, objective_setting
 from gilgai.ensemble.running.scoring.states import Probe
 from gilgai.ensemble.studies.keys import Needs
 from gilgai.ensemble.studies.recorded import ScoredKeys

@@ -18,16 +18,15 @@ from gilgai.ensemble.core.layout import (
     run_variables,
 )
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.search import METHODS
 from gilgai.ensemble.inference.search.pareto import fronts
-from gilgai.ensemble.models.base import Values
-from gilgai.ensemble.running.assessment import Assessment, pooled, summed_losses, with_own
+from gilgai.ensemble.running.assessment import Assessment, pooled, summed_losses, with_start
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.keeping import choose_series, shared_timeline
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import SCORES
-from gilgai.ensemble.running.scoring.measures import GRADES, grade
+from gilgai.ensemble.running.scoring.measures import GRADES, SCORES, grade
 from gilgai.ensemble.running.scoring.states import Probe
 from gilgai.ensemble.studies.base import (
     SITES_AND_MEMBERS,
@@ -303,7 +302,7 @@ def _write_series(
             memory, within = MemoryResults(), slice(span.steps.start, span.steps.stop)
             part, is_spun = record.cut(span.steps), spins_up and not span.has_start
             run = RecordedRun(site.model, part, None, site.start_state, spins_up=is_spun)
-            run.keep(with_own(span, best), kept, memory)
+            run.keep(with_start(span, best), kept, memory)
             for name, output in outputs.items():
                 new, old = memory.read(output).T, series[f"best_{name}"][within]
                 new = probes[name].reader(site.model, best)(new) if name in probes else new

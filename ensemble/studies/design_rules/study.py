@@ -15,7 +15,7 @@ from gilgai.ensemble.core.layout import Layout, Variable
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Count, Metres, Names, Settings
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
 from gilgai.ensemble.studies.base import (
     Task,

@@ -10,7 +10,7 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
 from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
 from gilgai.kernels.daily.boughton import FULL_SUBSOIL_MARGIN

@@ -13,7 +13,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.keeping import choose_series, shared_timeline
 from gilgai.ensemble.running.members import RecordedRun

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models import build_model
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.models.column.model import SoilColumn
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones

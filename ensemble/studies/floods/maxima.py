@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.network.reservoir.routing import M3_PER_ML
-from gilgai.ensemble.running.simulation import pad
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 from gilgai.kernels.periods import window_maxima

@@ -13,7 +13,7 @@ from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit
-from gilgai.ensemble.models.base import Output
+from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.network.reservoir.routing import Router
 from gilgai.ensemble.network.reservoir.settings import AnnualVolume
 from gilgai.ensemble.running.keeping import Keeper, Series, series_layout

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.core.layout import Results
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.generators.weather.scenarios import Scenario, scenario_lanes
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow.catchments import Subcatchment
 from gilgai.ensemble.network.inflow.runs import Inflow, ModelledInflow, RecordedInflow
 from gilgai.ensemble.network.inflow.weather import (

@@ -9,11 +9,11 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.core.spread import Nest
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment, total_area
 from gilgai.ensemble.network.inflow.days import part_of, shared_days
 from gilgai.ensemble.network.inflow.recorded import RecordedFlows

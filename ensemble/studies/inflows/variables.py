@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, coordinate, run_variables
-from gilgai.ensemble.models.base import Output
+from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.synthetic.weather_source import water_year_layout

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.generators.checks.inflow import inflow_statistics
-from gilgai.ensemble.models.base import Output
 from gilgai.ensemble.network.inflow import buffer as buffers
 from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows

@@ -11,7 +11,7 @@ from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.spread import quantiles, quietly
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.network.inflow import buffer as buffers
 from gilgai.ensemble.running.keeping import Keeper
 from gilgai.ensemble.studies.base import (

@@ -13,7 +13,7 @@ from gilgai.ensemble.core.answer import (
     flag_names,
     parameter_text,
 )
-from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS, MOST_DROPPED
 from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.surface import AXES

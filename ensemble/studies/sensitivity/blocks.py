@@ -8,7 +8,7 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable
 from gilgai.ensemble.core.seeds import keyed
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.studies.sensitivity.choosing import design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.method import Method
 from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys

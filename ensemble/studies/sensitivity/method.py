@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
 from gilgai.ensemble.studies.site import Site

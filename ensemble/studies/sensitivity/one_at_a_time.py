@@ -6,7 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of
 from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, Method
 from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys

@@ -8,11 +8,12 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.layout import Results, Variable
-from gilgai.ensemble.models.base import Values
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.assessment import pooled
 from gilgai.ensemble.running.keeping import Series, choose_series
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import SCORES, Target
+from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.running.summaries import Summary, offered_summaries
 from gilgai.ensemble.studies.base import (
     TaskSize,

@@ -7,9 +7,9 @@ import numpy as np
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.search.cells import population_size, search_cells
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, design_of, ranges_of

@@ -7,13 +7,13 @@ import numpy as np
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.mcmc.adjustment import AdjustedLikelihood
 from gilgai.ensemble.inference.mcmc.chains import MOST_KEPT, Chains, run_chains
 from gilgai.ensemble.inference.mcmc.convergence import have_mixed
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood, error_priors
 from gilgai.ensemble.inference.runs import Runs
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS
 from gilgai.ensemble.inference.prediction import bands
 from gilgai.ensemble.inference.prediction.coverage import (
@@ -23,7 +24,6 @@ from gilgai.ensemble.inference.prediction.error_model import (
 )
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import equally_weighted
-from gilgai.ensemble.models.base import Values
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
 from gilgai.ensemble.timeseries.splits import Span

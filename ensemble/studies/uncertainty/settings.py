@@ -11,7 +11,7 @@ from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, in_unit, one_of
 from gilgai.ensemble.inference.glue import narrowing_for
 from gilgai.ensemble.inference.mcmc.likelihood import USUAL_ERRORS, error_priors
-from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.studies.keys import Members
 from gilgai.ensemble.studies.recorded import ScoredKeys

@@ -20,7 +20,7 @@ from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.keeping import shared_timeline
-from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies.base import (
     SITES,
     SITES_AND_MEMBERS,

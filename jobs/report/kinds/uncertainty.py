@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.core.answer import by_member
 from gilgai.ensemble.inference.weights import equally_weighted
-from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, share_text
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
 from gilgai.jobs.report import drawing

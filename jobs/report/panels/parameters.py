@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import flag_names, parameter_text
-from gilgai.ensemble.running.scoring import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing import scatter
 from gilgai.jobs.report.drawing.thinning import some_members

@@ -1,6 +1,8 @@
 """Distributions against scipy.stats, and numbers with units."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -120,3 +122,14 @@ def test_numbers_with_units(given, unit, expected):
 def test_bad_numbers(given, message):
     with pytest.raises(SettingsError, match=message):
         to_number(given, "mm")
+
+
+def test_bare_numbers_do_not_load_pint():
+    program = """
+import sys
+from gilgai.ensemble.models import MODELS, example_model
+for name in MODELS:
+    example_model(name)
+assert "pint" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

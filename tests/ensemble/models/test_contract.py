@@ -9,7 +9,8 @@ from gilgai.ensemble.models import MODELS, build_model, example_model
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import choose_series
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import STANDARD_SCORES, Target
+from gilgai.ensemble.running.scoring.measures import STANDARD_SCORES
+from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.surface.stage import ForcingTile
 from gilgai.kernels.contract import STATUS

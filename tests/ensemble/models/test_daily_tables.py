@@ -9,7 +9,7 @@ from support.paths import REFERENCE
 from gilgai.ensemble import simulate
 from gilgai.ensemble.models import example_model
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import Target
+from gilgai.ensemble.running.scoring.target import Target
 
 POINT, INCH = 0.254, 25.4  # mm
 PRINTOUT_CURVE = {"max_infiltration": 426 * POINT, "infiltration_decay": 0.0058 / POINT}

@@ -7,10 +7,11 @@ from scipy.stats import spearmanr
 from support.daily import members, record, weather, worst
 
 from gilgai.ensemble import simulate
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.models import example_model
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring import SCORES, Scorer, Target
-from gilgai.ensemble.running.simulation import pad
+from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.running.scoring.target import Scorer, Target
 
 OF_FLOW = [name for name, score in SCORES.items() if score.observed == "flow"]
 
