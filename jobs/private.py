@@ -1,5 +1,6 @@
 """Folders and files that only their owner can open, for keys, tokens and queued jobs."""
 
+import ssl
 from pathlib import Path
 
 from gilgai.jobs.errors import JobError
@@ -29,3 +30,22 @@ def write_private(path: Path, text: str) -> None:
     with atomic_write(path) as partial:
         partial.touch(mode=0o600)
         partial.write_text(text)
+
+
+def check_readable(flag: str, pem_file: Path) -> None:
+    try:
+        pem_file.open("rb").close()
+    except OSError as error:
+        raise JobError(f"{flag} {pem_file}: {error.strerror}; give a PEM file") from None
+
+
+def check_key_pair(prefix: str, cert: Path, key: Path) -> None:
+    """Their flags are `prefix` with -cert and -key."""
+    check_readable(f"{prefix}-cert", cert)
+    check_readable(f"{prefix}-key", key)
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(cert, key, password="")
+    except ssl.SSLError:
+        problem = f"{prefix}-cert {cert} and {prefix}-key {key} are not a pair"
+        remedy = "give a PEM certificate and its key, with no passphrase"
+        raise JobError(f"{problem}; {remedy}") from None

@@ -11,7 +11,7 @@ import xarray as xr
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.report import terminal
-from gilgai.jobs.spec.catchments import read_roster
+from gilgai.jobs.spec.catchments import read_catchments
 from gilgai.jobs.spec.files import Noting
 from gilgai.jobs.spec.job_file import Catchment, opened_job
 from gilgai.storage.errors import StorageError
@@ -58,10 +58,13 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
         if len(files) > 1 or lines:
             raise JobError(f"{files[0]}: a job has its own files and keys; give it alone")
         with opened_job(files[0], needs_studies=False) as (job, named):
-            roster = read_roster(job, used := Noting(named))
+            catchments = read_catchments(job, used := Noting(named))
         read = [files[0], *used.files.values()]
-        found = list(roster.records.values())
-        for warning in (*roster.warnings, *(f"{n}: {why}" for n, why in roster.unread.items())):
+        found = list(catchments.records.values())
+        for warning in (
+            *catchments.warnings,
+            *(f"{n}: {why}" for n, why in catchments.unread.items()),
+        ):
             print(f"warning: {warning}", file=sys.stderr)
     else:
         entries, record = read_files(files, catchment_keys(lines))

@@ -92,7 +92,7 @@ class Compute:
 
 
 @dataclass(frozen=True)
-class OwnClient(Compute):
+class UsersClient(Compute):
     """A Dask client that belongs to the user, and is left open."""
 
     client: Any = None

@@ -1,4 +1,4 @@
-"""Feeding tasks to a Dask cluster, and telling a task that kills workers from bad luck."""
+"""Handing tasks to a Dask cluster, and telling a task that kills workers from bad luck."""
 
 import concurrent.futures
 import contextlib
@@ -60,7 +60,7 @@ class Dispatcher:
         client.subscribe_topic(COMPILING, lambda event: say(event[1]))
 
     def check_releases(self) -> None:
-        self._on_every_worker(on_worker.check_release, on_worker.release())
+        self._on_all_workers(on_worker.check_release, on_worker.release())
 
     @contextlib.contextmanager
     def checking_workers(self, store: Store) -> Iterator[None]:
@@ -69,13 +69,13 @@ class Dispatcher:
         store.place.write(probe, b"")
         try:
             self._check = on_worker.release(), store.location, probe
-            self._on_every_worker(on_worker.check_worker, *self._check)
+            self._on_all_workers(on_worker.check_worker, *self._check)
             yield
         finally:
             with contextlib.suppress(OSError, StorageError):
                 store.place.delete_matching(_PROBES, _PROBE_NAME)
 
-    def _on_every_worker(self, function: Callable[..., None], *arguments: str) -> None:
+    def _on_all_workers(self, function: Callable[..., None], *arguments: str) -> None:
         call = on_worker.sealed(function, *arguments)
         answers = self._asking(self._client.run, pickle.loads, call, on_error="return")
         for answer in answers.values():
@@ -90,9 +90,8 @@ class Dispatcher:
         for outcome in self._run(function, tasks, self._room):
             in_a_row = in_a_row + 1 if outcome.killed else 0
             if in_a_row > max(_MOST_DEATHS_IN_A_ROW, 2 * self._window):
-                raise RunError(
-                    "workers keep dying; give them more memory, or lower members_per_task"
-                )
+                remedy = "give them more memory, or lower members_per_task"
+                raise RunError(f"workers keep dying; {remedy}")
             if outcome.killed:
                 suspects.append(outcome.task)
             else:

@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from gilgai.jobs.errors import JobError, RefusalError, RunError
-from gilgai.jobs.execution.compute import Compute, OwnClient, Session
+from gilgai.jobs.execution.compute import Compute, Session, UsersClient
 from gilgai.jobs.execution.progress import Progress, in_notebook
 from gilgai.jobs.execution.stages import RESUME, cause_of, run_studies
 from gilgai.jobs.planning.plan import Plan
@@ -83,7 +83,7 @@ def run(
     if client is not None:
         if compute != Compute():
             raise JobError("client says where to run; give no workers, scheduler or cluster")
-        compute = OwnClient(client=client)
+        compute = UsersClient(client=client)
     if out is None:
         out = Path(folder := tempfile.mkdtemp(prefix="gilgai-"), "results.zarr")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -17,7 +17,7 @@ from gilgai.ensemble.studies.base import joined
 from gilgai.jobs.planning.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_json
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.planning.tasks import Tasks
-from gilgai.jobs.spec.catchments import Roster, left_out_lines
+from gilgai.jobs.spec.catchments import Catchments, left_out_lines
 from gilgai.storage.store.arrays import chunk_shape
 from gilgai.storage.store.laying_out import sizes_of
 
@@ -91,7 +91,7 @@ class StudyPlan:
 class Plan:
     seed: int
     job: dict[str, Any]  # resolved: with its seed and every default
-    roster: Roster
+    catchments: Catchments
     studies: dict[str, StudyPlan]
     left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
     attachments: dict[str, xr.Dataset]
@@ -99,13 +99,13 @@ class Plan:
 
     @functools.cached_property
     def inputs(self) -> dict[str, xr.Dataset]:
-        return self.roster.records | self.attachments
+        return self.catchments.records | self.attachments
 
     @property
     def warnings(self) -> list[str]:
         """Each source gives only its first few, so that none drowns another."""
         sources = [
-            self.roster.warnings,
+            self.catchments.warnings,
             left_out_lines(self.left_out),
             [f"{name}: {w}" for name, data in self.inputs.items() for w in data.attrs["warnings"]],
             *(
@@ -124,7 +124,7 @@ class Plan:
         return {
             "seed": self.seed,
             "job": json.dumps(self.job),
-            "catchments": json.dumps(self.roster.names),
+            "catchments": json.dumps(self.catchments.names),
             "left_out": json.dumps(self.left_out),
-            "other_files": " ".join(self.roster.other_files),
+            "other_files": " ".join(self.catchments.other_files),
         }

@@ -28,7 +28,7 @@ from gilgai.jobs.planning.recipe import Recipe, revisions_of
 from gilgai.jobs.planning.selection import Selection
 from gilgai.jobs.planning.tasks import Tasks
 from gilgai.jobs.spec.attachments import input_name, opened, read_attachments
-from gilgai.jobs.spec.catchments import read_roster
+from gilgai.jobs.spec.catchments import read_catchments
 from gilgai.jobs.spec.files import Beside, Files, Noting
 from gilgai.jobs.spec.job_file import Job, JobSource, JobText, as_json, opened_job
 from gilgai.jobs.spec.records import checksum_without, to_record
@@ -64,7 +64,7 @@ class _Planner:
     def __init__(self, job: Job, files: Files, seed: int, admit: Admit | None) -> None:
         self._job, self._files, self._seed, self._admit = job, files, seed, admit
         self._studies = _read_studies(job)
-        self._catchments = read_roster(job, files)
+        self._catchments = read_catchments(job, files)
         self._records = {
             name: to_record(data.attrs, data.variables)
             for name, data in self._catchments.records.items()

@@ -10,19 +10,19 @@ from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.sizes import check_model_steps
 from gilgai.jobs.planning.donors import Donor
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.spec.catchments import Roster, none_left
+from gilgai.jobs.spec.catchments import Catchments, none_left
 
 
 class Selection:
     """A listed catchment that is at fault is left out. One written by hand is refused."""
 
-    def __init__(self, roster: Roster, records: Mapping[str, Record]) -> None:
-        self._roster, self._records = roster, records
-        self.names, self.left_out = list(records), dict(roster.unread)
+    def __init__(self, catchments: Catchments, records: Mapping[str, Record]) -> None:
+        self._catchments, self._records = catchments, records
+        self.names, self.left_out = list(records), dict(catchments.unread)
 
     def _drop(self, faults: Mapping[str, SettingsError], excused: Sequence[str] = ()) -> None:
         for name, fault in faults.items():
-            if name in self._roster.by_hand and name not in excused:
+            if name in self._catchments.by_hand and name not in excused:
                 raise fault
         if len(faults) == len(self.names):
             raise none_left(faults, self.left_out)
@@ -32,8 +32,8 @@ class Selection:
     def choose(self, key: str, names: Sequence[str]) -> None:
         """Take only these, if there are any. The rest are not said to be left out."""
         for name in names:
-            if name not in self._roster.names:
-                raise SettingsError(unknown("catchment", name, self._roster.names[:200]), key)
+            if name not in self._catchments.names:
+                raise SettingsError(unknown("catchment", name, self._catchments.names[:200]), key)
         if names:
             self.names = [name for name in self.names if name in names]
             self.left_out = {name: why for name, why in self.left_out.items() if name in names}
@@ -51,7 +51,7 @@ class Selection:
             self._drop(dict.fromkeys(absent, fault), excused=absent)
             return
         # A name that was written by hand, or a fault in every name, is refused later.
-        listed = [name for name in absent if name not in self._roster.by_hand]
+        listed = [name for name in absent if name not in self._catchments.by_hand]
         if len(listed) < len(self.names):
             fault = SettingsError(f"it is not in '{wanted.study}' of {wanted.store}")
             self._drop(dict.fromkeys(listed, fault))
@@ -62,7 +62,7 @@ class Selection:
         self._drop({name: SettingsError(p, "parameters_from") for name, p in problems.items()})
 
     def require_attributes(self, needed: Sequence[str]) -> None:
-        given = self._roster.attributes
+        given = self._catchments.attributes
         for key in needed:
             lacking = [name for name in self.names if key not in given[name]]
             if len(lacking) == len(self.names):

@@ -20,7 +20,7 @@ class Queue:
         self.database = Database(home)
 
     def check_free(self, store: str) -> None:
-        for job in self.database.active_on(store):
+        if job := self.database.active_on(store):
             problem = f"job {job['id']} is {job['state']}, with the same store"
             raise JobError(f"{problem}; wait for it, cancel it, or choose another --out")
 
@@ -45,9 +45,8 @@ class Queue:
         database = self.database
         while (state := database.job(job_id)["state"]) != "cancelled":
             if state in ("done", "failed"):
-                raise JobError(
-                    f"job {job_id} has already ended as {state}; nothing is left to stop"
-                )
+                problem = f"job {job_id} has already ended as {state}"
+                raise JobError(f"{problem}; nothing is left to stop")
             if database.change(job_id, "queued", state="cancelled", cancelling=False, ended=now()):
                 environment.forget(database.folder_of(job_id))
             elif database.change(job_id, "running", cancelling=True):

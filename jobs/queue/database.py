@@ -66,9 +66,8 @@ class Database:
     def _execute(self, statement: str, *values: Any) -> tuple[list[Row], int]:
         # The default journal is kept: WAL does not work on a network file system.
         try:
-            with contextlib.closing(
-                sqlite3.connect(self._file, timeout=60, isolation_level=None)
-            ) as connection:
+            connection = sqlite3.connect(self._file, timeout=60, isolation_level=None)
+            with contextlib.closing(connection):
                 self._upgrade(connection)
                 connection.row_factory = sqlite3.Row
                 cursor = connection.execute(statement, values)
@@ -94,10 +93,8 @@ class Database:
             connection.execute("COMMIT")
 
     def add(self, **columns: Any) -> None:
-        marks = ", ".join("?" * len(columns))
-        self._execute(
-            f"INSERT INTO jobs ({', '.join(columns)}) VALUES ({marks})", *columns.values()
-        )
+        names, marks = ", ".join(columns), ", ".join("?" * len(columns))
+        self._execute(f"INSERT INTO jobs ({names}) VALUES ({marks})", *columns.values())
 
     def change(self, job_id: str, only_if: str, **columns: Any) -> bool:
         """Change a job if it is in the given state, and say whether it was."""
@@ -105,23 +102,21 @@ class Database:
         statement = f"UPDATE jobs SET {settings} WHERE id = ? AND state = ?"
         return self._execute(statement, *columns.values(), job_id, only_if)[1] > 0
 
+    def _first(self, condition: str, *values: Any) -> Row | None:
+        rows, _ = self._execute(f"SELECT * FROM jobs WHERE {condition} LIMIT 1", *values)
+        return rows[0] if rows else None
+
     def job(self, job_id: str) -> Row:
-        sought = job_id if job_id.isascii() else ""
-        for row in self._execute("SELECT * FROM jobs WHERE id = ?", sought)[0]:
+        if job_id.isascii() and (row := self._first("id = ?", job_id)):
             return row
         raise UnknownJobError(f"no job has the id {job_id!r:.80}; `gilgai list` shows them")
 
     def jobs(self) -> list[Row]:
         return self._execute("SELECT * FROM jobs ORDER BY number")[0]
 
-    def active_on(self, store: str) -> list[Row]:
-        statement = "SELECT * FROM jobs WHERE state IN ('queued', 'running') AND store = ?"
-        return self._execute(statement, store)[0]
+    def active_on(self, store: str) -> Row | None:
+        return self._first("state IN ('queued', 'running') AND store = ?", store)
 
     def next_job(self) -> Row | None:
         """The one that was running, or else the oldest that is queued."""
-        rows, _ = self._execute(
-            "SELECT * FROM jobs WHERE state IN ('queued', 'running') "
-            "ORDER BY state = 'queued', number LIMIT 1"
-        )
-        return rows[0] if rows else None
+        return self._first("state IN ('queued', 'running') ORDER BY state = 'queued', number")

@@ -7,13 +7,12 @@ from pathlib import Path
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.files import Listed, Noting
 from gilgai.jobs.spec.job_file import JobText
+from gilgai.storage.records.formats.opening import packed
 from gilgai.storage.store.places.folder import Folder
 from gilgai.storage.store.store import Store
 
 
 def take_snapshot(job: JobText, used: Noting, folder: Path) -> None:
-    from gilgai.storage.records.formats.opening import packed
-
     copy, files, stores = Folder(str(folder)), {}, {}
     keys: dict[Path, str] = {}
     for name, path in used.files.items():

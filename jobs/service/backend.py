@@ -9,8 +9,6 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import unquote
 
-import xarray as xr
-
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.private import private_folder
@@ -66,25 +64,19 @@ class Backend:
             write_page(store, page)
         return Caveats(is_partial)
 
-    def write_summary(self, job_id: str, file: Path) -> Caveats:
-        chosen = summary_export(store_of_job(self.queue, job_id))
-        self._write_table(chosen.table, file)
-        return chosen.caveats
-
     def write_export(
-        self, job_id: str, study: str, variables: Sequence[str], file: Path
+        self, job_id: str, study: str | None, variables: Sequence[str], file: Path
     ) -> Caveats:
-        chosen = study_export(store_of_job(self.queue, job_id), study, variables)
-        self._write_table(chosen.table, file)
+        """A study's results, or with no study a row for each catchment."""
+        store = store_of_job(self.queue, job_id)
+        chosen = summary_export(store) if study is None else study_export(store, study, variables)
+        # The netCDF library is not safe in threads, and checking a job may use it too.
+        with self._checking if file.suffix == ".nc" else contextlib.nullcontext():
+            try:
+                export.write_table(chosen.table, file)
+            except StorageError as error:  # where the file was put means nothing to its reader
+                raise type(error)(str(error).removeprefix(f"{file}: ")) from None
         return chosen.caveats
 
     def sources(self, job_id: str) -> dict[str, list[str]]:
         return describe_sources(store_of_job(self.queue, job_id))
-
-    def _write_table(self, table: xr.Dataset, file: Path) -> None:
-        # The netCDF library is not safe in threads, and checking a job may use it too.
-        with self._checking if file.suffix == ".nc" else contextlib.nullcontext():
-            try:
-                export.write_table(table, file)
-            except StorageError as error:  # where the file was put means nothing to its reader
-                raise type(error)(str(error).removeprefix(f"{file}: ")) from None

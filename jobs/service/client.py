@@ -1,4 +1,4 @@
-"""Using a service from Python."""
+"""Using a service from Python. The science is imported on use, so that `status` is instant."""
 
 import contextlib
 import os
@@ -13,6 +13,7 @@ from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.status import Status, wait_for
 from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.service.extra import require
+from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.tokens import checked_token, read_token, token_file
 from gilgai.jobs.service.transport import is_loopback
 from gilgai.kernels.home import gilgai_home
@@ -116,9 +117,8 @@ class Client:
             try:
                 return reply.json()
             except ValueError:
-                raise JobError(
-                    f"{self._server}: this is no gilgai service; check the URL"
-                ) from None
+                problem = "this is no gilgai service"
+                raise JobError(f"{self._server}: {problem}; check the URL") from None
 
     def _download(self, job_id: str, action: str, out: Path, **query: Any) -> list[str]:
         from gilgai.storage.exports.output import NO_SOURCES, replacing_file
@@ -152,7 +152,6 @@ class Client:
         by which a later job may take parameters from this one.
         """
         from gilgai.jobs.service.gathering import files_named
-        from gilgai.jobs.service.limits import Limits
         from gilgai.jobs.spec.job_file import JobText
         from gilgai.storage.records.formats.opening import packed
 

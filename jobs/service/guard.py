@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from gilgai.jobs.service.limits import Limits, TooLargeError
 from gilgai.jobs.service.transport import is_loopback
 
-_ON_EVERY_RESPONSE = {
+_SAFETY_HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -55,7 +55,7 @@ class Guard:
 
         async def labelled(message: Message) -> None:
             if message["type"] == "http.response.start":
-                for name, value in _ON_EVERY_RESPONSE.items():
+                for name, value in _SAFETY_HEADERS.items():
                     MutableHeaders(scope=message).setdefault(name, value)
             await send(message)
 

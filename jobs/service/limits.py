@@ -61,7 +61,9 @@ class Limits:
                 if total[key] > most:
                     problem = f"the studies' {key} add up to more than the limit of {most:,}"
                     raise TooLargeError(f"{problem}; lower them, or split the job")
-            self._check_work(total["seconds"])
+            if (hours := total["seconds"] / 3600) > self.max_core_hours:
+                problem = f"about {hours:,.3g} core-hours pass the limit of {self.max_core_hours:g}"
+                raise TooLargeError(f"{problem}; {_REMEDY} --max-core-hours")
 
         return admit
 
@@ -70,8 +72,3 @@ class Limits:
         if size > self.max_store_gb:
             problem = f"a store of {size:,.3g} GB passes the limit of {self.max_store_gb:g}"
             raise TooLargeError(f"{problem}; {_REMEDY} --max-store-gb")
-
-    def _check_work(self, seconds: float) -> None:
-        if (hours := seconds / 3600) > self.max_core_hours:
-            problem = f"about {hours:,.3g} core-hours pass the limit of {self.max_core_hours:g}"
-            raise TooLargeError(f"{problem}; {_REMEDY} --max-core-hours")

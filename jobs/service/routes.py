@@ -79,7 +79,7 @@ def build_app(backend: Backend, token: str) -> FastAPI:
         **guarded,
     }
 
-    def sent(name: str, write: Callable[[Path], Caveats], media_type: str) -> StreamingResponse:
+    def sent(name: str, write: Callable[[Path], Caveats]) -> StreamingResponse:
         """The file has no name by the time it is sent, so a broken download leaves nothing."""
         with tempfile.TemporaryDirectory(dir=backend.scratch) as folder:
             caveats = write(path := Path(folder, name))
@@ -90,11 +90,12 @@ def build_app(backend: Backend, token: str) -> FastAPI:
                 while piece := file.read(2**20):
                     yield piece
 
-        headers = caveats.headers()
-        if media_type == "text/html":
+        headers, ending = caveats.headers(), path.suffix[1:]
+        if ending == "html":
             headers["Content-Security-Policy"] = _REPORT_POLICY
         elif caveats.is_partial:  # a browser shows no other header
             headers["Content-Disposition"] = f'attachment; filename="partial-{name}"'
+        media_type = _MEDIA_TYPES.get(ending, "text/html")
         return StreamingResponse(pieces(), media_type=media_type, headers=headers)
 
     @app.get("/health")
@@ -159,11 +160,7 @@ def build_app(backend: Backend, token: str) -> FastAPI:
     @app.get("/jobs/{job_id}/report", response_class=HTMLResponse, **guarded)
     def report(job_id: str) -> StreamingResponse:
         """A job's report, as one self-contained page."""
-        return sent(
-            "report.html",
-            lambda page: backend.write_report(job_id, page),
-            media_type="text/html",
-        )
+        return sent("report.html", lambda page: backend.write_report(job_id, page))
 
     @app.get("/jobs/{job_id}/sources", **guarded)
     def sources(job_id: str) -> dict[str, list[str]]:
@@ -181,16 +178,11 @@ def build_app(backend: Backend, token: str) -> FastAPI:
         return sent(
             f"export.{ending}",
             lambda file: backend.write_export(job_id, study, variable or (), file),
-            media_type=_MEDIA_TYPES[ending],
         )
 
     @app.get("/jobs/{job_id}/summary", **one_table)
     def summary(job_id: str, ending: _Format = "csv") -> StreamingResponse:
         """A row for each catchment."""
-        return sent(
-            f"summary.{ending}",
-            lambda file: backend.write_summary(job_id, file),
-            media_type=_MEDIA_TYPES[ending],
-        )
+        return sent(f"summary.{ending}", lambda file: backend.write_export(job_id, None, (), file))
 
     return app

@@ -1,11 +1,11 @@
 """Where the token may travel: over HTTPS, or within this machine."""
 
 import ipaddress
-import ssl
 from dataclasses import dataclass
 from pathlib import Path
 
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.private import check_key_pair
 
 
 def is_loopback(host: str) -> bool:
@@ -43,7 +43,10 @@ class Listener:
 
     def check(self) -> None:
         if self.https_cert and self.https_key:
-            _check_pair(self.https_cert, self.https_key)
+            check_key_pair("--https", self.https_cert, self.https_key)
+            if self.https_key.stat().st_mode & 0o007:  # a group may share it, as ssl-cert does
+                problem = "every user has access to this key"
+                raise JobError(f"--https-key {self.https_key}: {problem}; `chmod 600` it")
         elif self.https_cert or self.https_key:
             raise JobError("--https-cert and --https-key go together; give both")
         elif not is_loopback(self.host):
@@ -51,19 +54,3 @@ class Listener:
                 f"--host {self.host}: the token would cross the network as plain text; give "
                 "--https-cert and --https-key, or leave out --host and use an SSH tunnel"
             )
-
-
-def _check_pair(cert: Path, key: Path) -> None:
-    for flag, file in {"--https-cert": cert, "--https-key": key}.items():
-        try:
-            file.open("rb").close()
-        except OSError as error:
-            raise JobError(f"{flag} {file}: {error.strerror}; give a PEM file") from None
-    if key.stat().st_mode & 0o007:  # a group may share it, as Debian's ssl-cert does
-        raise JobError(f"--https-key {key}: every user has access to this key; `chmod 600` it")
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(cert, key, password="")
-    except ssl.SSLError:
-        problem = f"--https-cert {cert} and --https-key {key} are not a pair"
-        remedy = "give a PEM certificate and its key, with no passphrase"
-        raise JobError(f"{problem}; {remedy}") from None

@@ -38,9 +38,8 @@ def read_attachments(
                 gauge = Catchment.parse({"file": given} if isinstance(given, str) else given)
                 if gauge.table or gauge.pattern or gauge.data is not None:
                     raise SettingsError("name one file, not a table or a pattern", "file")
-                rain_alone = gauge.model_copy(
-                    update={"columns": {"flow": "", **(gauge.columns or {})}}
-                )
+                columns = {"flow": "", **(gauge.columns or {})}
+                rain_alone = gauge.model_copy(update={"columns": columns})
                 found[key] = read_catchment(input_name(name, key), rain_alone, files)
             opened(key, found[key].attrs, found[key].variables)
     return found

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Roster:
+class Catchments:
     names: list[str]
     by_hand: set[str]  # a fault in one of these is a fault in the job
     warnings: list[str]
@@ -29,53 +29,49 @@ class Roster:
     unread: dict[str, str] = field(default_factory=dict)  # why, by name
 
 
-def read_roster(job: Job, files: Files) -> Roster:
+def read_catchments(job: Job, files: Files) -> Catchments:
     listing = list_catchments(job, files)
-    roster = Roster([*listing.catchments], listing.by_hand, listing.warnings, listing.digests)
+    found = Catchments([*listing.catchments], listing.by_hand, listing.warnings, listing.digests)
     for name, catchment in listing.catchments.items():
         if isinstance(catchment, str):
-            roster.unread[name] = catchment
-        elif name in roster.by_hand:
+            found.unread[name] = catchment
+            continue
+        if name in found.by_hand:
             with under(f"catchments.{name}"):
-                roster.records[name] = read_catchment(name, catchment, files)
+                found.records[name] = read_catchment(name, catchment, files)
         else:
-            _read_listed(roster, name, catchment, files)
-        if isinstance(catchment, Catchment):
-            stated = roster.records[name].attrs if name in roster.records else {}
-            place = {key: stated[key] for key in PLACE_KEYS if key in stated}
-            roster.attributes[name] = place | (catchment.attributes or {})
-    if not roster.records:
+            _read_listed(found, name, catchment, files)
+        stated = found.records[name].attrs if name in found.records else {}
+        place = {key: stated[key] for key in PLACE_KEYS if key in stated}
+        found.attributes[name] = place | (catchment.attributes or {})
+    if not found.records:
         with under("catchments"):
-            raise none_left({name: SettingsError(why) for name, why in roster.unread.items()}, {})
-    _refuse_idle_keys(roster, listing.catchments)
-    return roster
+            raise none_left({name: SettingsError(why) for name, why in found.unread.items()}, {})
+    _refuse_idle_keys(found, listing.catchments)
+    return found
 
 
-def _refuse_idle_keys(roster: Roster, catchments: Mapping[str, Catchment | str]) -> None:
+def _refuse_idle_keys(found: Catchments, given: Mapping[str, Catchment | str]) -> None:
     """A key of a table or a pattern must suit at least one of the files that it is given for."""
-    listed = [name for name in roster.records if name not in roster.by_hand]
-    idle = {name: roster.records[name].attrs.pop("idle_keys", {}) for name in listed}
+    listed = [name for name in found.records if name not in found.by_hand]
+    idle = {name: found.records[name].attrs.pop("idle_keys", {}) for name in listed}
     refusals = {key: text for of_one in idle.values() for key, text in of_one.items()}
     for key, refusal in refusals.items():
-        if all(key in idle[name] for name in listed if getattr(catchments[name], key) is not None):
+        if all(key in idle[name] for name in listed if getattr(given[name], key) is not None):
             raise SettingsError(refusal, "catchments")
 
 
-def _read_listed(roster: Roster, name: str, catchment: Catchment, files: Files) -> None:
+def _read_listed(found: Catchments, name: str, catchment: Catchment, files: Files) -> None:
     try:
-        roster.records[name] = read_catchment(name, catchment, files, is_listed=True)
+        found.records[name] = read_catchment(name, catchment, files, is_listed=True)
     except SettingsError as error:
-        roster.unread[name] = str(error)
-        for own in catchment.file or ():
-            with (
-                contextlib.suppress(SettingsError, OSError),
-                files.file(own.file).open("rb") as file,
-            ):
-                roster.other_files.append(hashlib.file_digest(file, "sha256").hexdigest())
-            with contextlib.suppress(SettingsError):
-                roster.unread[name] = roster.unread[name].replace(
-                    str(files.file(own.file)), str(own.file)
-                )
+        found.unread[name] = str(error)
+        for entry in catchment.file or ():
+            with contextlib.suppress(SettingsError, OSError):
+                path = files.file(entry.file)
+                found.unread[name] = found.unread[name].replace(str(path), str(entry.file))
+                with path.open("rb") as file:
+                    found.other_files.append(hashlib.file_digest(file, "sha256").hexdigest())
 
 
 def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -> SettingsError:
@@ -86,10 +82,10 @@ def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -
     name, error = next(iter(faults.items()))
     if len({str(fault) for fault in faults.values()}) > 1:
         count = len(faults) + len(earlier)
-        error = SettingsError(
-            f"none of the {count:,} catchments can be used. For '{name}': {error}"
-        )
-    for other, reason in list(earlier.items())[:1]:
+        problem = f"none of the {count:,} catchments can be used"
+        error = SettingsError(f"{problem}. For '{name}': {error}")
+    if earlier:
+        other, reason = next(iter(earlier.items()))
         note = f"{len(earlier):,} had been left out before, such as '{other}': {reason}"
         error = SettingsError(f"{error.problem.rstrip('.')} (Besides, {note})", error.key)
     return error

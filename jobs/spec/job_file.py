@@ -15,7 +15,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import Place, Settings, in_unit
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.files import Beside, Files
-from gilgai.jobs.spec.syntax import check_depth, parse_text, read_text
+from gilgai.jobs.spec.syntax import check_depth, parse_text, read_bytes
 from gilgai.storage.store.ledger import LEDGER
 from gilgai.storage.store.store import INPUTS
 
@@ -44,15 +44,18 @@ class RecordFile(ReaderKeys):
     file: Path
 
 
+def as_list(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
 def _as_files(given: Any) -> Any:
-    entries = given if isinstance(given, list | tuple) else [given]
-    return [own if isinstance(own, Mapping | RecordFile) else {"file": own} for own in entries]
+    return [e if isinstance(e, Mapping | RecordFile) else {"file": e} for e in as_list(given)]
 
 
 def _in_memory(given: Any) -> Any:
     """A name here would be read without going through `Files`."""
-    for own in given if isinstance(given, list | tuple) else [given]:
-        packages = {kind.__module__.partition(".")[0] for kind in type(own).__mro__}
+    for data in as_list(given):
+        packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
         if given is not None and not packages & {"pandas", "xarray"}:
             raise SettingsError("give pandas or xarray objects; a file's name belongs in `file`")
     return given
@@ -73,8 +76,8 @@ class Catchment(Place, ReaderKeys):
 
     @field_serializer("file")
     def _as_written(self, files: list[RecordFile] | None) -> Any:
-        tables = [own.model_dump(exclude_none=True) for own in files or ()]
-        entries = [own["file"] if len(own) == 1 else own for own in tables]
+        tables = [file.model_dump(exclude_none=True) for file in files or ()]
+        entries = [table["file"] if len(table) == 1 else table for table in tables]
         return entries[0] if len(entries) == 1 else entries or None
 
     @model_validator(mode="after")
@@ -106,9 +109,8 @@ class Job(Settings):
     def _names_suit_folders(self) -> Self:
         if len(self.studies) > _MOST_STUDIES:
             problem = f"{len(self.studies):,} pass the limit of {_MOST_STUDIES:,}"
-            raise SettingsError(
-                f"{problem}; vary parameters within a study, or split the job", "studies"
-            )
+            remedy = "vary parameters within a study, or split the job"
+            raise SettingsError(f"{problem}; {remedy}", "studies")
         for name in self.studies:
             if not re.fullmatch(r"[^\W_][\w-]{0,59}", name) or name.lower() in (INPUTS, LEDGER):
                 rule = f"up to 60 letters, digits, _ and -, other than '{INPUTS}' and '{LEDGER}'"
@@ -120,10 +122,8 @@ class Job(Settings):
             first: dict[str, str] = {}
             for name in names:  # some file systems ignore case
                 if first.setdefault(name.casefold(), name) != name:
-                    problem = (
-                        f"this differs from '{first[name.casefold()]}' only in case; rename it"
-                    )
-                    raise SettingsError(problem, f"{key}.{name}")
+                    problem = f"this differs from '{first[name.casefold()]}' only in case"
+                    raise SettingsError(f"{problem}; rename it", f"{key}.{name}")
         return self
 
 
@@ -142,14 +142,15 @@ class JobText:
     def of(cls, source: JobSource) -> Self:
         if isinstance(source, Mapping | Job):
             with opened_job(source) as (job, _):
-                for name in (name for name, own in job.catchments.items() if own.data is not None):
-                    problem = "a job that runs later cannot hold data; save it, and give its `file`"
-                    raise SettingsError(problem, f"catchments.{name}.data")
-            return cls(
-                "job.json", as_json(job.model_dump(exclude_none=True)).encode(), Beside(Path())
-            )
+                for name, catchment in job.catchments.items():
+                    if catchment.data is not None:
+                        problem = "a job that runs later cannot hold data"
+                        remedy = "save it, and give its `file`"
+                        raise SettingsError(f"{problem}; {remedy}", f"catchments.{name}.data")
+            content = as_json(job.model_dump(exclude_none=True)).encode()
+            return cls("job.json", content, Beside(Path()))
         remedy = "give a job file; `gilgai new yield` prints one to start from"
-        return cls(os.fspath(source), read_text(Path(source), remedy), Beside(Path(source).parent))
+        return cls(os.fspath(source), read_bytes(Path(source), remedy), Beside(Path(source).parent))
 
 
 def as_json(table: Mapping[str, Any]) -> str:

@@ -10,12 +10,12 @@ from typing import Any
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.jobs.spec.files import Files, plain_name
 from gilgai.jobs.spec.job_file import Catchment, Job, is_catchment_name
+from gilgai.jobs.spec.records import PLACE_KEYS
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.options import BY_VARIABLE, check_options
 
 _MOST_CATCHMENTS = 100_000
-_NUMBER_KEYS = ("area_km2", "latitude", "elevation")
 _TEXT_KEYS = ("name", "file", "solar_noon", "date_format", "day_starts_at", "missing", "sheet")
-_KEYS_BY_VARIABLE = ("columns", "units", "steps", "fill")
 
 
 @dataclass
@@ -30,17 +30,15 @@ class Listing:
 
     def add(self, name: str, catchment: Catchment | str, place: str) -> None:
         if not is_catchment_name(name):
-            raise SettingsError(
-                f"{place}: {name!r:.100} cannot be a name; use 1 to 80 bytes of text"
-            )
+            remedy = "use 1 to 80 bytes of text"
+            raise SettingsError(f"{place}: {name!r:.100} cannot be a name; {remedy}")
         folded = name.casefold()  # some file systems ignore case
         if folded in self._places:
             problem = f"the name '{name}' is also that of {self._places[folded]}"
             raise SettingsError(f"{place}: {problem}; give each catchment its own")
         if len(self.catchments) == _MOST_CATCHMENTS:
-            raise SettingsError(
-                f"{place}: this passes the limit of {_MOST_CATCHMENTS:,} catchments; split the job"
-            )
+            problem = f"this passes the limit of {_MOST_CATCHMENTS:,} catchments"
+            raise SettingsError(f"{place}: {problem}; split the job")
         self._places[folded], self.catchments[name] = place, catchment
 
 
@@ -63,8 +61,6 @@ def list_catchments(job: Job, files: Files) -> Listing:
 
 def _check_shared(given: Catchment) -> None:
     """A fault in these is the job's, and must not pass for one of each file."""
-    from gilgai.storage.records.core.options import check_options
-
     try:
         check_options(**given.reader_options())
     except StorageError as error:
@@ -92,7 +88,7 @@ def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files
         table = read_listing(content)
         keys = {n: key for n, header in enumerate(table.headers) if (key := _key_of(header))}
         numeric = [
-            n for n, h in enumerate(table.headers) if h and keys.get(n) in (None, *_NUMBER_KEYS)
+            n for n, h in enumerate(table.headers) if h and keys.get(n) in (None, *PLACE_KEYS)
         ]
         marks = decimal_marks(table, numeric)
     except OSError as error:
@@ -109,10 +105,8 @@ def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files
         known = {n: column[row] for n, column in numbers.items() if not math.isnan(column[row])}
         cells = {k: known.get(n, cell) for n, k in keys.items() if (cell := table.columns[n][row])}
         attributes = {header: known[n] for n, header in others.items() if n in known}
-        label = (
-            str(cells.pop("name", ""))
-            or PurePath(str(cells.get("file", "")).split("|")[0].strip()).stem
-        )
+        first_file = str(cells.get("file", "")).split("|")[0].strip()
+        label = str(cells.pop("name", "")) or PurePath(first_file).stem
         place = f"{name}: line {line}"
         try:
             catchment: Catchment | str = _catchment(name, shared, cells, attributes)
@@ -123,9 +117,9 @@ def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files
 
 def _key_of(header: str) -> str | None:
     key = header.casefold()
-    if key in _KEYS_BY_VARIABLE:
+    if key in BY_VARIABLE:
         raise StorageError(f"the column '{header}' must name a variable. Head it as {key}.flow.")
-    is_key = key in (*_NUMBER_KEYS, *_TEXT_KEYS) or key.partition(".")[0] in _KEYS_BY_VARIABLE
+    is_key = key in (*PLACE_KEYS, *_TEXT_KEYS) or key.partition(".")[0] in BY_VARIABLE
     return key if is_key else None
 
 

@@ -14,7 +14,7 @@ from gilgai.ensemble.core.settings import Place
 from gilgai.ensemble.timeseries.record import Location, Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.spec.files import Files
-from gilgai.jobs.spec.job_file import Catchment
+from gilgai.jobs.spec.job_file import Catchment, as_list
 from gilgai.storage.errors import AbsentFlowError, IdleKeyError, StorageError
 
 if TYPE_CHECKING:
@@ -33,27 +33,32 @@ def read_catchment(
     """
     from gilgai.storage.records.screening import find_oddities
 
-    entries = _entries(catchment, files)
+    entries = as_list(catchment.data)
+    if catchment.file:
+        entries = [
+            entry.model_dump(exclude_none=True) | {"file": files.file(entry.file)}
+            for entry in catchment.file
+        ]
     try:
         record = _read(entries, catchment.reader_options(), is_listed)
     except StorageError as error:
         raise SettingsError(str(error)) from None
     flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
     if flow_units == "unknown":
-        source = (
-            entries[0]["file"] if catchment.file and len(entries) == 1 else record.attrs["source"]
-        )
+        is_one_file = catchment.file and len(entries) == 1
+        source = entries[0]["file"] if is_one_file else record.attrs["source"]
         raise SettingsError(
             f"{source} gives no unit for flow (column {record['flow'].attrs['column']}); add "
             'units = { flow = "mm" }, or "m3/s", "ML/d" or "ft3/s" as the case may be'
         )
     for oddity in find_oddities(record):
         record.attrs["notes"].append(oddity.text)
-        record.attrs["warnings"] += [oddity.text] * oddity.is_serious
+        if oddity.is_serious:
+            record.attrs["warnings"].append(oddity.text)
     meaning = {"catchment": name, "flow_units": flow_units}
     if (step := record.attrs["step_seconds"]) < DAY:
-        own = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
-        meaning["measured_steps"] = {name: s for name, s in own.items() if s != step}
+        steps = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
+        meaning["measured_steps"] = {name: s for name, s in steps.items() if s != step}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
     meaning |= {key: record.attrs[key] for key in PLACE_KEYS if key in record.attrs}
     meaning |= catchment.model_dump(include={"area_km2", *Place.model_fields}, exclude_none=True)
@@ -82,16 +87,6 @@ def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
         meaning["measured_steps"] = {name: steps[name] for name in steps if name not in unused}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
     return checksum_of(record.drop_vars(unused), meaning)
-
-
-def _entries(catchment: Catchment, files: Files) -> list[Any]:
-    if catchment.file is None:
-        return (
-            list(catchment.data) if isinstance(catchment.data, list | tuple) else [catchment.data]
-        )
-    return [
-        own.model_dump(exclude_none=True) | {"file": files.file(own.file)} for own in catchment.file
-    ]
 
 
 def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.Dataset:

@@ -47,30 +47,31 @@ class _AsWritten(GenerateJsonSchema):
 
 def _schema_of(kind: type[Settings], name: str, definitions: Schema) -> Schema:
     """Its own definitions are added under its name, as those of two kinds may share one."""
-    own = kind.model_json_schema(
-        ref_template=f"#/$defs/{name}.{{model}}", schema_generator=_AsWritten
-    )
-    definitions |= {f"{name}.{key}": value for key, value in own.pop("$defs", {}).items()}
-    return own
+    template = f"#/$defs/{name}.{{model}}"
+    schema = kind.model_json_schema(ref_template=template, schema_generator=_AsWritten)
+    definitions |= {f"{name}.{key}": value for key, value in schema.pop("$defs", {}).items()}
+    return schema
 
 
 def _by_choice(key: str, choices: dict[str, Schema]) -> Schema:
-    cases = [
-        {"if": {"properties": {key: {"const": name}}, "required": [key]}, "then": own}
-        for name, own in choices.items()
+    branches = [
+        {"if": {"properties": {key: {"const": name}}, "required": [key]}, "then": schema}
+        for name, schema in choices.items()
     ]
-    return {"type": "object", "properties": {key: {"enum": list(choices)}}, "allOf": cases}
+    return {"type": "object", "properties": {key: {"enum": list(choices)}}, "allOf": branches}
 
 
 def _model_schema(name: str, definitions: Schema) -> Schema:
     kind = model_type(name)
-    own, numbers = _schema_of(kind.settings_type, name, definitions), {}
+    schema, numbers = _schema_of(kind.settings_type, name, definitions), {}
     for path, about in example_model(name).parameters.items():
-        unit = f", {about.unit}" * (about.unit != "1")
+        unit = "" if about.unit == "1" else f", {about.unit}"
         numbers[path] = {"description": f"{about.long_name}{unit}; {about.limits}"}
-    own["properties"]["parameters"] = {"type": "object", "properties": numbers}
-    own["properties"] |= {key: numbers.get(key, {}) for key in kind.settings_type.loose_parameters}
-    return own | {"description": kind.title, "required": []}
+    schema["properties"]["parameters"] = {"type": "object", "properties": numbers}
+    schema["properties"] |= {
+        key: numbers.get(key, {}) for key in kind.settings_type.loose_parameters
+    }
+    return schema | {"description": kind.title, "required": []}
 
 
 def job_schema() -> Schema:
@@ -83,9 +84,9 @@ def job_schema() -> Schema:
     studies = {
         name: _schema_of(kind.keys_type, name, definitions) for name, kind in STUDIES.items()
     }
-    for own in (job, *studies.values()):
-        if "model" in own["properties"]:
-            own["properties"]["model"] = {"$ref": "#/$defs/model"}
+    for schema in (job, *studies.values()):
+        if "model" in schema["properties"]:
+            schema["properties"]["model"] = {"$ref": "#/$defs/model"}
     study = _by_choice("kind", studies) | {"required": ["kind"]}
     job["properties"] |= {
         "studies": {"type": "object", "additionalProperties": study},

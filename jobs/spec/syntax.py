@@ -19,7 +19,7 @@ _KEY_PART = r"""\.[ \t]*(?:[\w-]{1,99}|"[^"\n]{0,99}"|'[^'\n]{0,99}')[ \t]*"""
 _DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{8 * _MOST_DEPTH}}}")
 
 
-def read_text(path: Path, remedy: str) -> bytes:
+def read_bytes(path: Path, remedy: str) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -32,7 +32,7 @@ def read_text(path: Path, remedy: str) -> bytes:
 
 def read_table(path: Path, remedy: str) -> Any:
     """A TOML or JSON file. `remedy` is for one that cannot be opened."""
-    return parse_text(path, read_text(path, remedy))
+    return parse_text(path, read_bytes(path, remedy))
 
 
 def check_depth(table: Any) -> None:

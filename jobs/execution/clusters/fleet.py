@@ -144,19 +144,20 @@ class Fleet:
                 if not job.has_joined:
                     self._note_failure(job, load)
         if self._jobs and not load.workers and self._polled - self._staffed > _PATIENT_SECONDS:
-            reasons = ", ".join(sorted({*listed.values()} - {""}))
-            whose = f"{self._batch.title} jobs named {self._batch.folder.name}"
-            self._say(f"Waiting for workers from the {whose}" + f" ({reasons})" * bool(reasons))
+            jobs = f"{self._batch.title} jobs named {self._batch.folder.name}"
+            if reasons := sorted({*listed.values()} - {""}):
+                jobs += f" ({', '.join(reasons)})"
+            self._say(f"Waiting for workers from the {jobs}")
 
     def _note_failure(self, job: _Job, load: _Load) -> None:
         batch, words = self._batch, self._batch.last_words(job.id)
         self._failures += 1
-        self._failure = (
-            f"{batch.title} jobs end before their workers join. Their logs are in {batch.folder}"
-            + (f"; job {job.id} said: {words}" if words else ", if the nodes can write there")
-            + ". Check setup, python and folder in the cluster file"
-            + ("" if batch.cluster.interface else ", and set interface if jobs run on other nodes")
-        )
+        logs = f"Their logs are in {batch.folder}"
+        logs += f"; job {job.id} said: {words}" if words else ", if the nodes can write there"
+        remedy = "Check setup, python and folder in the cluster file"
+        if not batch.cluster.interface:
+            remedy += ", and set interface if jobs run on other nodes"
+        self._failure = f"{batch.title} jobs end before their workers join. {logs}. {remedy}"
         if self._failures >= _MOST_FAILURES and load.workers:  # one node may be faulty
             self._held_until = time.monotonic() + _PATIENT_SECONDS
             self._say(f"warning: some {batch.title} jobs fail to start; see {batch.folder}")

@@ -1,7 +1,6 @@
 """A cluster for one run: a scheduler in this process, and workers in batch jobs."""
 
 import contextlib
-import logging
 import secrets
 import shutil
 import signal
@@ -54,8 +53,6 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
         remedy = "name one that you and the nodes can write to"
         raise JobError(f"{file}: folder: {folder.parent}: {error.strerror}; {remedy}") from None
 
-    # It reports, with a traceback, a connection that was cut as the cluster closed.
-    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with _interrupted_by_termination(), contextlib.ExitStack() as stack:
         stack.callback(shutil.rmtree, folder / "keys", ignore_errors=True)
         keys = temporary_keys(folder / "keys")

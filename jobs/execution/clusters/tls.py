@@ -7,6 +7,7 @@ from pathlib import Path
 from distributed import Security
 
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.private import check_key_pair, check_readable
 
 
 def temporary_keys(folder: Path) -> Security:
@@ -25,23 +26,13 @@ def temporary_keys(folder: Path) -> Security:
 
 
 def client_keys(ca_file: Path, cert: Path, key: Path) -> Security:
-    for flag, file in {"--tls-ca-file": ca_file, "--tls-cert": cert, "--tls-key": key}.items():
-        try:
-            Path(file).open("rb").close()
-        except OSError as error:
-            raise JobError(f"{flag} {file}: {error.strerror}; give a PEM file") from None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    check_readable("--tls-ca-file", ca_file)
     try:
-        context.load_verify_locations(ca_file)
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(ca_file)
     except ssl.SSLError:
         remedy = "give the PEM certificate that signed the scheduler's"
         raise JobError(f"--tls-ca-file {ca_file}: this holds no certificate; {remedy}") from None
-    try:
-        context.load_cert_chain(cert, key, password="")
-    except ssl.SSLError:
-        problem = f"--tls-cert {cert} and --tls-key {key} are not a pair"
-        remedy = "give a PEM certificate and its key, with no passphrase"
-        raise JobError(f"{problem}; {remedy}") from None
+    check_key_pair("--tls", cert, key)
     files = {"tls_ca_file": ca_file, "tls_client_cert": cert, "tls_client_key": key}
     return Security(require_encryption=True, **{name: str(file) for name, file in files.items()})
 
