@@ -1,6 +1,6 @@
 """A study's result in brief, for the terminal and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -64,6 +64,12 @@ def flag_names(data: Any) -> dict[int, str]:
 
 def parameter_text(value: Any) -> str:
     return flag_names(value).get(value.values.item()) or as_text(value)
+
+
+def each_site(results: Any, site_dim: str = "catchment") -> Iterator[tuple[str, Any]]:
+    """Each site's name, and its part of a study's results."""
+    for place, name in enumerate(results[site_dim].values):
+        yield str(name), results.isel({site_dim: place})
 
 
 def by_member(variable: Any) -> Any:

@@ -36,12 +36,12 @@ class Needs:
     def unused_series(self, record: Record, model: ModelChain | None) -> set[str]:
         """Those of a record that cannot change the study's results."""
         unused = {"flow", "pan", "lake_evaporation", *STATE_VARIABLES, *AIR_VARIABLES}
-        unused -= set(self.series)
+        unused.difference_update(self.series, model.needs if model else ())
         if "pet" not in record.series:
             unused.discard("pan")
-        if model and model.weather_steps:
-            unused -= AIR_VARIABLES.keys()
-        return {name for name in record.series if name.removesuffix("_filled") in unused}
+        if model and model.stages:
+            unused.difference_update(AIR_VARIABLES)
+        return unused.intersection(record.series)
 
 
 class StudyKeys(Settings):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures
+from gilgai.ensemble.core.answer import Answer, as_text, by_member, each_site, failures
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.layout import (
     Layout,
@@ -25,7 +25,6 @@ from gilgai.ensemble.core.settings import Names, check_path_part
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.chain import ModelChain
-from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.studies.base import (
@@ -59,11 +58,12 @@ class LandUseKeys(RecordedKeys):
 
     @property
     def changes(self) -> dict[str, dict[str, Any]]:
-        return {BASELINE: {}} | {name: dict(_by_path(own)) for name, own in self.scenarios.items()}
+        changes = {name: dict(_by_path(table)) for name, table in self.scenarios.items()}
+        return {BASELINE: {}} | changes
 
     @property
     def named_paths(self) -> list[str]:
-        return list(dict.fromkeys(path for own in self.changes.values() for path in own))
+        return list(dict.fromkeys(path for changes in self.changes.values() for path in changes))
 
 
 class LandUse(Study):
@@ -74,9 +74,9 @@ class LandUse(Study):
     def main_variable(self) -> str:
         return "mean_change"
 
-    def _scenario_values(self, model: ModelChain, baseline: Values) -> dict[str, Values]:
+    def _scenario_values(self, model: ModelChain, baseline: Values) -> Mapping[str, Values]:
         """A default that follows other parameters goes on doing so where it is not changed."""
-        each: dict[str, Values] = {}
+        each = {}
         for name, changes in self.keys.changes.items():
             values = dict(baseline)
             for path, change in changes.items():
@@ -91,11 +91,10 @@ class LandUse(Study):
                     ones = np.ones_like(next(iter(baseline.values())))
                     values[path] = _changed(model.parameters[path], old * ones, change)
             each[name] = values
-        for name, own in each.items():
-            derived, ones = model.core.derived(own), np.ones_like(next(iter(own.values())))
-            each[name] = {p: derived[p] * ones for p in self.keys.named_paths if p not in own} | {
-                **own
-            }
+        for name, values in each.items():
+            derived, ones = model.core.derived(values), np.ones_like(next(iter(values.values())))
+            unchanged = [path for path in self.keys.named_paths if path not in values]
+            each[name] = {path: derived[path] * ones for path in unchanged} | values
         return each
 
     def _series(self, site: Site) -> list[Series]:
@@ -110,11 +109,7 @@ class LandUse(Study):
     def _counted(self, site: Site) -> Record:
         """The record after the warm-up."""
         record = self.keys.within_period(site)
-        steps = range(self.keys.warm_up_steps(record), record.timeline.count)
-        if not steps:
-            problem = f"this leaves nothing of {record.timeline} in catchment '{record.name}'"
-            raise SettingsError(f"{problem}; use fewer", "warm_up_days")
-        return record.cut(steps)
+        return record.cut(range(self.keys.warm_up_steps(record), record.timeline.count))
 
     def check(self, site: Site) -> list[str]:
         for name, changes in self.keys.scenarios.items():
@@ -124,8 +119,8 @@ class LandUse(Study):
                     raise SettingsError("the baseline is the model as given; rename this", name)
                 if not changes:
                     raise SettingsError("name a parameter to change, and its new value", name)
+        self.keys.check_run(site)
         model, design, counted = site.model, site.design(), self._counted(site)
-        recorded_forcing(model, self.keys.within_period(site))
         self._series(site)
         if "flow" in counted.series:
             counted.flow_depth()
@@ -209,7 +204,7 @@ class LandUse(Study):
         design, counted = site.design(), self._counted(site)
         baseline = grid_members(design, members)
         each = list(self._scenario_values(site.model, baseline).values())
-        lanes = {path: np.concatenate([own[path] for own in each]) for path in each[0]}
+        lanes = {path: np.concatenate([values[path] for values in each]) for path in each[0]}
         kept = self._series(site)
         memory = _RunoffHolder(results, [series.name for series in kept])
         outputs = choose_series(["runoff", *memory.passed_on], site.model.outputs)
@@ -233,29 +228,39 @@ class LandUse(Study):
                 results.write(name, values)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        many, gauged = results.sizes["member"] > 1, "typical_error" in results
+        has_members, is_gauged = results.sizes["member"] > 1, "typical_error" in results
+        title = "runoff and its change, mm/year"
         header = ["catchment", "scenario", "runoff", "change", "change, %", "yearly spread"]
-        header += ["change in 90% of members"] * many + ["model's yearly error"] * gauged
+        if has_members:
+            title += ", as medians over members"
+            header.append("change in 90% of members")
+        if is_gauged:
+            header.append("model's yearly error")
         rows, warnings = [], failures(results["status"])
-        for index, catchment in enumerate(map(str, results["catchment"].values)):
-            site = results.isel(catchment=index)
-            error = quantile(site["typical_error"]) if gauged else np.nan
+        for catchment, site in each_site(results):
+            error = quantile(site["typical_error"]) if is_gauged else np.nan
             for name in map(str, site["scenario"].values):
-                own = site.sel(scenario=name)
-                change, share = quantile(own["mean_change"]), quantile(own["relative_change"])
-                ends = (as_text(quantile(own["mean_change"], end)) for end in (0.05, 0.95))
-                cells = [*map(as_text, (change, 100 * share, quantile(own["change_spread"])))]
-                cells += [" to ".join(ends)] * many
-                cells = ["-"] * len(cells) if name == BASELINE else cells
-                cells += [as_text(error)] * gauged
-                rows.append([catchment, name, as_text(quantile(own["mean_runoff"])), *cells])
-                if name != BASELINE and abs(change) < error:
+                scenario = site.sel(scenario=name)
+                cells = _change_cells(scenario)
+                if name == BASELINE:
+                    cells = ["-"] * len(cells)
+                elif abs(quantile(scenario["mean_change"])) < error:
                     warnings.append(
                         f"{catchment}: the change with {name} is less than the model's error in a "
                         "typical year, so the record can hardly confirm it."
                     )
-        title = "runoff and its change, mm/year" + ", as medians over members" * many
+                if is_gauged:
+                    cells.append(as_text(error))
+                rows.append([catchment, name, as_text(quantile(scenario["mean_runoff"])), *cells])
         return Answer(title, header, rows, warnings=warnings)
+
+
+def _change_cells(scenario: xarray.Dataset) -> list[str]:
+    change, share = scenario["mean_change"], quantile(scenario["relative_change"])
+    cells = [*map(as_text, (quantile(change), 100 * share, quantile(scenario["change_spread"])))]
+    if scenario.sizes["member"] > 1:
+        cells.append(f"{as_text(quantile(change, 0.05))} to {as_text(quantile(change, 0.95))}")
+    return cells
 
 
 def quantile(data: xarray.DataArray, share: float = 0.5) -> float:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text
+from gilgai.ensemble.core.answer import Answer, as_text, each_site
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate, status_variable
 from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.generators.checks.gates import MONTH
@@ -40,6 +40,7 @@ from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.contract import STATUS
+from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
     import xarray
@@ -182,10 +183,8 @@ class Rainfall(Study):
         keeper, first = Keeper(kept, timeline, results, source.first_month), 0
         for weather in years:
             tile = {name: weather[name] for name in outputs}
-            for name in outputs if per_day > 1 else ():
-                parts = per_day if _OUTPUTS[name].is_flux else 1
-                even = np.repeat(tile[name] / parts, per_day, axis=0)
-                tile[name] = weather[SUB_DAILY_RAIN] if name == "rain" else even
+            if per_day > 1:
+                tile = {name: _within_days(weather, name, per_day) for name in outputs}
             keeper.add(first, tile, np.zeros(len(members), bool))
             first += per_day * len(weather["rain"])
         found = validation.result()
@@ -202,18 +201,25 @@ class Rainfall(Study):
 
     def answer(self, results: xarray.Dataset) -> Answer:
         rows, notes = [], []
-        for index, catchment in enumerate(results["catchment"].values):
-            site = results.isel(catchment=index)
+        for catchment, site in each_site(results):
             passed = site["passed"].values
             moments = [
                 as_text(site[source].sel(statistic=name))
                 for name in ("annual_mean", "annual_standard_deviation")
                 for source in ("observed", "generated")
             ]
-            rows.append([str(catchment), *moments, f"{sum(passed == 1)} of {sum(passed >= 0)}"])
+            rows.append([catchment, *moments, f"{sum(passed == 1)} of {sum(passed >= 0)}"])
             if results.sizes["catchment"] <= _MOST_DESCRIBED and (found := RainFindings.read(site)):
                 notes.append(f"{catchment}: the record's {description(found)}")
         header = ["catchment", "recorded mean", "generated mean", "recorded sd", "generated sd"]
         title = f"annual rain from {self.keys.replicates_from or self.keys.generator}, mm"
         warnings = climate_warnings(results, "catchment", RAINFALL_VERDICTS)
         return Answer(title, [*header, "gates passed"], rows, notes, warnings)
+
+
+def _within_days(weather: Mapping[str, Floats], name: str, per_day: int) -> Floats:
+    """Only the rain varies through a day."""
+    if name == "rain":
+        return weather[SUB_DAILY_RAIN]
+    parts = per_day if _OUTPUTS[name].is_flux else 1
+    return np.repeat(weather[name] / parts, per_day, axis=0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures
+from gilgai.ensemble.core.answer import Answer, as_text, by_member, each_site, failures
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Variable, run_variables
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
@@ -212,13 +212,12 @@ class EnsembleStudy(Study):
     def answer(self, results: xarray.Dataset) -> Answer:
         names = [name for name in self.keys.score_names if name in results]
         rows = []
-        for index, catchment in enumerate(results["catchment"].values):
-            site = results.isel(catchment=index)
+        for catchment, site in each_site(results):
             done = int((by_member(site["status"]) == STATUS.done).sum())
             error = np.fmax.reduce(abs(by_member(site["balance_error"])))
             scores = ((SCORES[name], by_member(site[name])) for name in names)
             best = [values[np.argmin(score.loss(values))] for score, values in scores]
-            rows.append([str(catchment), f"{done:,}", *map(as_text, best), f"{error:.1e}"])
+            rows.append([catchment, f"{done:,}", *map(as_text, best), f"{error:.1e}"])
         prefix = "best " if results.sizes["member"] > 1 else ""
         header = ["catchment", "members", *(prefix + name for name in names), "balance error, mm"]
         return Answer(self.keys.kind, header, rows, warnings=failures(results["status"]))

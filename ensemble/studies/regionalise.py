@@ -115,8 +115,9 @@ class Regionalise(Study):
         if not site.inherited:
             problem = 'name an earlier calibration, as parameters_from = "fit"'
             raise SettingsError(f"{problem}, and leave a parameter to regress", "parameters_from")
-        for path in site.design().varied:
-            raise SettingsError(f"give {path} one number, or leave it to the regression", "model")
+        if varied := list(site.design().varied):
+            problem = f"give {varied[0]} one number, or leave it to the regression"
+            raise SettingsError(problem, "model")
         for path, spread in _ranges(site.model, site.inherited).items():
             if spread.form == "values":
                 problem = f"{path} was chosen from a list, and cannot be regressed"

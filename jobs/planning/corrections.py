@@ -6,6 +6,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.jobs.planning.migration import SOIL_START
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.storage.store.store import Store
 
@@ -72,9 +73,8 @@ def _began_cold(recipe: Recipe) -> bool:
     settings, model = recipe.settings, recipe.model
     if "recipe" in recipe.revisions or model is None:
         return False
-    # That release wrote out a soil's default start.
     start = model.get("start") or {}
-    has_start = start != {"head": -1} and any(value is not None for value in start.values())
+    has_start = start != SOIL_START and any(value is not None for value in start.values())
     return settings.get("warm_up_days") == 0 and not (has_start or settings.get("start_from"))
 
 

@@ -1,10 +1,9 @@
 """Finding the upstream studies that a study names, in this job or in another store."""
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
@@ -41,7 +40,7 @@ class Donor:
         link = Link(self.recipe.name, self.recipe.fingerprint, *parts)
         if self.snapshot is None:
             return link
-        return Link(link.study, link.fingerprint, *parts, copies=self._copies(link, catchments))
+        return replace(link, copies=self._copies(link, catchments))
 
     def concerns(self) -> list[InheritedConcern]:
         """Those that come from another store. This store's are not yet known."""
@@ -107,5 +106,5 @@ def _find_stored(wanted: Upstream, store: Store, files: Files) -> Donor:
     return Donor(wanted, recipes[wanted.study], earlier, store, store.snapshot(wanted.study))
 
 
-def _earlier(recipe: Recipe, variables: Any) -> Earlier:
+def _earlier(recipe: Recipe, variables: Collection[str]) -> Earlier:
     return Earlier(variables, recipe.study.offer, lambda: recipe.built_model, recipe.taken)

@@ -137,12 +137,13 @@ INNER_DEFAULTS: dict[str, Table] = {
     },
 }
 
+SOIL_START = {"head": -1}  # that release wrote this default out, as if the job had given it
 _ANY_MODEL: Table = {"parameters": {}, "weather": None, "zones": {}, "vegetation": {}}
 _DAILY = {**_ANY_MODEL, "start": {}}
 _SUB_DAILY = {**_ANY_MODEL, "step": None, "output_step": None, "daily_evaporation": "cycle"}
 _RICHARDS = {
     **_SUB_DAILY,
-    "start": {"head": -1},
+    "start": SOIL_START,
     "evaporation": "roots",
     "root_profile": None,
     "tolerance": 0.05,

@@ -12,6 +12,7 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning import concerns
 from gilgai.jobs.planning.corrections import correction_of, corrections_since
 from gilgai.jobs.planning.mending import find_damage, restore_layouts, tasks_to_redo, undo
+from gilgai.jobs.planning.migration import SOIL_START
 from gilgai.jobs.planning.plan import Plan, StudyPlan
 from gilgai.jobs.planning.recipe import Recipe, site_fingerprints, stored_recipes
 from gilgai.kernels.cache import source_hash
@@ -113,7 +114,7 @@ def _is_same_model(old: Recipe, new: Recipe) -> bool:
         return old.model == new.model
     stored = new.built_model.core.settings_type.restored(old.model).model_dump(mode="json")
     # Release 0.1.0 wrote out a soil's default start. Whether it is spun up shows in the warm-up.
-    if stored.get("start") == {"head": -1} and (new.model or {}).get("start") is None:
+    if stored.get("start") == SOIL_START and (new.model or {}).get("start") is None:
         stored["start"] = None
     return stored == new.model
 

@@ -143,6 +143,8 @@ class TaskResults:
         array, index, shape = self._open(name)
         if dims is not None:
             order = [dims.index(dim) for dim in array.dims if dim in dims]
+            if len(order) < len(dims):
+                raise ValueError(f"'{name}' is declared with the axes {array.dims}, not {dims}")
             values = np.transpose(values, order)
         if not isinstance(values, str):
             values = _fitted(name, np.asarray(values), shape)

@@ -63,11 +63,15 @@ def test_a_refusal_in_a_task_stops_only_what_needs_it(gilgai, job, tmp_path, fla
 
 
 def test_python_raises_it_as_bad_input_and_a_later_success_clears_it(job, tmp_path, monkeypatch):
-    def refuse(*_):
-        raise SettingsError("no water here")
+    faults, real = ["no water here"], Calibrate.run
 
-    with monkeypatch.context() as patch:
-        patch.setattr(Calibrate, "map", refuse)
-        with pytest.raises(ValueError, match="no water here"):
-            jobs.run(job, tmp_path / "out")
+    def refuse(study, task):
+        if faults:
+            raise SettingsError(faults[0])
+        real(study, task)
+
+    monkeypatch.setattr(Calibrate, "run", refuse)
+    with pytest.raises(ValueError, match="no water here"):
+        jobs.run(job, tmp_path / "out")
+    faults.clear()
     assert json.loads(jobs.run(job, tmp_path / "out")["run"].attrs["failed_tasks"]) == []

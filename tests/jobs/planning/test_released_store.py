@@ -103,7 +103,9 @@ def test_each_study_answers_plots_and_exports(gilgai, released, recipes, answere
     figure, plots = RELEASED[name]
     tables = answered[name], *answered[name].others
     assert any(figure in cell for table in tables for row in table.rows for cell in row)
-    assert set(figures(released, name, catchment=recipes[name].sites[0])) >= set(plots.split())
+    assert set(figures(released, name, catchment=next(iter(recipes[name].sites)))) >= set(
+        plots.split()
+    )
 
     status, _, errors = gilgai("export", released, "--study", name, "--out", tmp_path / "out.nc")
     assert status == 0, errors
@@ -183,7 +185,7 @@ def test_a_rerun_keeps_what_stands_resumes_it_and_builds_on_it(gilgai, store, tm
     now = storage.open_results(store)
     np.testing.assert_allclose(now["sweep"]["annual_runoff"], old, rtol=1e-9)
     np.testing.assert_allclose(now["later"]["runoff"], now["run"]["runoff"], rtol=1e-9)
-    upstream = json.loads(now["later"].attrs["recipe"])["upstream"]
+    upstream = json.loads(now["later"].attrs["recipe"])["upstream"]["parameters_from"]
     assert upstream["fingerprint"] == now["fit"].attrs["fingerprint"]
     status, _, errors = gilgai("run", job, "--out", store)
     assert (status, errors.count("already done")) == (0, len(STANDING) + 1), errors
