@@ -36,7 +36,7 @@ def ours(site: Site, **keys: Any) -> tuple[float, float]:
     """The best KGE, and the CPU seconds of the whole study but for its store."""
     study = build_study({"kind": "calibrate", "warm_up_days": WARM_UP, **keys})
     results, began = MemoryResults(), time.process_time()
-    study.run(Task([site], range(study.member_count([site])), results))
+    study.stages[0].work(Task([site], range(study.member_count([site])), results))
     return float(results.read("kge")[0]), time.process_time() - began
 
 

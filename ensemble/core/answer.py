@@ -72,6 +72,10 @@ def each_site(results: Any, site_dim: str = "catchment") -> Iterator[tuple[str, 
         yield str(name), results.isel({site_dim: place})
 
 
+def share_text(share: Any, sign: str = "") -> str:
+    return f"{float(share):{sign}.1%}" if np.isfinite(float(share)) else "-"
+
+
 def by_member(variable: Any) -> Any:
     """A stored variable's values, read in parts: zarr needs kilobytes for each chunk of a read."""
     step = _CHUNKS_PER_READ * variable.encoding.get("preferred_chunks", {}).get("member", 0)

@@ -1,10 +1,10 @@
 """GLUE: which sets of parameters are tried, and which of them are behavioural."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.mixture import Mixture, fit_mixture
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.kernels.memory import Floats, Integers
@@ -51,16 +51,13 @@ def narrowing_for(members: int) -> int:
 
 
 def narrowed_sample(
-    evaluate: Callable[[Floats], Floats],
-    dimensions: int,
-    members: int,
-    entropy: np.random.SeedSequence,
+    evaluate: Evaluator, dimensions: int, members: int, entropy: np.random.SeedSequence
 ) -> Floats:
     """A Sobol sample of the part of the unit cube where members fit, as (dimensions, members).
 
     On a dry river, not one set in a thousand from the priors is any good. So each round runs some
     sets, and the next runs only those candidates that are most like its best. `evaluate` gives the
-    loss and the bias of points.
+    loss and the bias of each member.
     """
     from scipy.special import ndtri
 
@@ -68,7 +65,7 @@ def narrowed_sample(
     random = np.random.default_rng(fitting)
     points = SAMPLERS["sobol"](streams[0], dimensions, range(members // 2), members // 2)
     for done, stream in enumerate(streams[1:], start=1):
-        leading = best_first(*evaluate(points))[: int(_LEADING_SHARE * points.shape[1])]
+        leading = best_first(*evaluate(Batch(points)))[: int(_LEADING_SHARE * points.shape[1])]
         count = members if done == _ROUNDS else members // 2
         if len(leading) <= dimensions + 1:  # nearly all failed, so nothing is learnt
             points = SAMPLERS["sobol"](stream, dimensions, range(count), count)

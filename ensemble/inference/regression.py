@@ -47,7 +47,7 @@ class Predictors:
         variance = np.outer(1 + self.leverage(attributes), squares / spare)
         return stdtrit(spare, (1 + share) / 2) * np.sqrt(variance)
 
-    def regress(self, responses: Floats) -> "Regression":
+    def regress(self, responses: Floats) -> "LinearFit":
         """`responses` are (catchments, responses)."""
         residuals = responses - self._terms @ (self._inverse @ responses)
         # A catchment that alone decides a coefficient cannot be predicted from the others.
@@ -55,7 +55,7 @@ class Predictors:
         slopes = self._inverse[1:] / self._span[:, None]
         variance = (residuals**2).sum(axis=0) / max(len(responses) - self._terms.shape[1], 1)
         coefficients = slopes @ responses
-        return Regression(
+        return LinearFit(
             intercept=responses.mean(axis=0) - self._mean @ coefficients,
             coefficients=coefficients,
             standard_errors=np.sqrt(np.outer((slopes**2).sum(axis=1), variance)),
@@ -64,7 +64,7 @@ class Predictors:
 
 
 @dataclass(frozen=True)
-class Regression:
+class LinearFit:
     intercept: Floats  # by response
     coefficients: Floats  # (attributes, responses)
     standard_errors: Floats

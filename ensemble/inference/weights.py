@@ -27,8 +27,8 @@ def quantiles(values: Floats, shares: Sequence[float], weights: Floats | None = 
         ranks = np.ceil(np.outer(shares, counts)).astype(int) - 1
         return ordered[np.arange(len(values)), ranks]
     found = np.empty((len(shares), len(values)))
-    for row, own in enumerate(values):
-        order = np.argsort(np.where(np.isnan(own), np.inf, own))  # NaN would slow the sort
-        reach = np.cumsum(np.where(np.isnan(own), 0, weights)[order])
-        found[:, row] = own[order[np.searchsorted(reach, np.multiply(shares, reach[-1]))]]
+    for index, row in enumerate(values):
+        order = np.argsort(np.where(np.isnan(row), np.inf, row))  # NaN would slow the sort
+        reach = np.cumsum(np.where(np.isnan(row), 0, weights)[order])
+        found[:, index] = row[order[np.searchsorted(reach, np.multiply(shares, reach[-1]))]]
     return found

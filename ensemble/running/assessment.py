@@ -49,12 +49,9 @@ class Assessment:
             for span, run in zip(self._spans, self._runs, strict=True)
         ]
 
-    def losses(self, values: Values, objectives: Sequence[Objective]) -> Floats:
-        """As (objectives, members), summed over the runs."""
-        return summed_losses(self.each(values), objectives)
-
 
 def with_start(span: Span, values: Values) -> Values:
+    """Add the numbers of a span's start, if it has one."""
     count = len(next(iter(values.values())))
     return {**values, **{path: np.full(count, value) for path, value in span.parameters.items()}}
 
@@ -62,6 +59,7 @@ def with_start(span: Span, values: Values) -> Values:
 def summed_losses(
     summaries: Sequence[Mapping[str, Any]], objectives: Sequence[Objective]
 ) -> Floats:
+    """As (objectives, members), summed over the runs."""
     return np.array([functools.reduce(np.add, map(o.loss, summaries)) for o in objectives])
 
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.inference.mcmc.convergence import diagnose, have_mixed
+from gilgai.ensemble.inference.mcmc.convergence import have_mixed, mixing
 from gilgai.ensemble.inference.mixture import favouring_outskirts, fit_mixture
 from gilgai.ensemble.inference.sampling import SAMPLERS
+from gilgai.ensemble.inference.search.evolution import evolve
 from gilgai.kernels.memory import Floats
 
 MOST_KEPT = 2000  # generations of a stage; a longer one is thinned
@@ -62,7 +63,7 @@ def run_chains(
         draws, densities, acceptance = _walk(log_density, points, density, proposals, length)
         generations += length
         if may_be_last:
-            r_hat, effective_size = diagnose(draws)
+            r_hat, effective_size = mixing(draws)
             if have_mixed(r_hat, effective_size).all() and densities.size >= least_draws:
                 break
     likelihoods = densities - _log_prior(draws)
@@ -91,27 +92,16 @@ def _near_mode(
     max_generations: int,
 ) -> tuple[Floats, Floats]:
     """Differential evolution, stopped when the densities differ as a normal sample's would."""
-    from scipy import optimize
     from scipy.special import ndtri
 
     def scores(points: Floats) -> Floats:
         return ndtri(np.clip(points, 1e-12, 1 - 1e-12))
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        found = optimize.differential_evolution(
-            lambda points: -log_density(scores(points.T)),
-            bounds=[(0, 1)] * len(start),
-            init=start.T,
-            strategy="randtobest1bin",
-            recombination=0.9,
-            maxiter=min(max_generations, _MOST_SEARCH),
-            tol=0,
-            atol=np.sqrt(len(start) / 2),
-            rng=random,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-        )
+    def loss(points: Floats) -> Floats:
+        return -log_density(scores(points.T))
+
+    generations, spread = min(max_generations, _MOST_SEARCH), np.sqrt(len(start) / 2)
+    found = evolve(loss, start, random, generations, least_spread=spread, relative_spread=0)
     return scores(found.population), -found.population_energies
 
 

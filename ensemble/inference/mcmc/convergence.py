@@ -8,12 +8,13 @@ from gilgai.kernels.memory import Floats
 MOST_R_HAT, LEAST_EFFECTIVE_SIZE = 1.01, 400
 
 
-def diagnose(draws: Floats) -> tuple[Floats, Floats]:
+def mixing(draws: Floats) -> tuple[Floats, Floats]:
     """Each parameter's split R-hat and effective size. They are NaN if no walker moved."""
     half = len(draws) // 2
     with np.errstate(all="ignore"):
-        each = (np.c_[own[:half], own[-half:]] for own in np.moveaxis(draws, 2, 0))
-        r_hat, effective_size = np.transpose([_diagnose(chains) for chains in each])
+        by_parameter = np.moveaxis(draws, 2, 0)
+        found = [_mixing(np.c_[chains[:half], chains[-half:]]) for chains in by_parameter]
+    r_hat, effective_size = np.transpose(found)
     return np.where(np.isfinite(r_hat), r_hat, np.nan), effective_size
 
 
@@ -21,7 +22,7 @@ def have_mixed(r_hat: Floats, effective_size: Floats) -> NDArray[np.bool]:
     return (r_hat <= MOST_R_HAT) & (effective_size >= LEAST_EFFECTIVE_SIZE)
 
 
-def _diagnose(chains: Floats) -> tuple[float, float]:
+def _mixing(chains: Floats) -> tuple[float, float]:
     length, means = len(chains), chains.mean(axis=0)
     power = abs(np.fft.rfft(chains - means, 2 * length, axis=0)) ** 2
     covariance = np.fft.irfft(power.mean(axis=1))[:length] / length

@@ -65,15 +65,15 @@ class Likelihood:
         self._flowing = (self._steps == STEP.first_flow) | (self._steps == STEP.next_flow)
         self._compared = np.flatnonzero(flow.action == COMPARE)
 
-    def __call__(self, values: Values, errors: Values, blocks: int = 1) -> tuple[Floats, Floats]:
-        """The log-likelihood as (blocks, members), and the runoff's relative errors in size.
+    def __call__(self, values: Values, errors: Values, stretches: int = 1) -> tuple[Floats, Floats]:
+        """The log-likelihood as (stretches, members), and the runoff's relative errors in size.
 
-        The blocks are stretches of the run with equally many observations. A member that fails
-        has minus infinity. The errors are two rows: of the mean, and of the root mean square.
+        The stretches of the run have equally many observations. A member that fails has minus
+        infinity. The errors are two rows: of the mean, and of the root mean square.
         """
         numbers = np.array([errors[f"errors.{name}"] for name in ERROR._fields])
         numbers[ERROR.power] = np.maximum(numbers[ERROR.power], _LEAST_POWER)
-        starts = [0, *(part[0] for part in np.array_split(self._compared, blocks)[1:])]
+        starts = [0, *(part[0] for part in np.array_split(self._compared, stretches)[1:])]
         so_far, sums = self._filter(values, numbers, [*starts[1:], len(self._steps)])
 
         flows = np.add.reduceat(self._flowing, starts)[:, None]
@@ -94,12 +94,12 @@ class Likelihood:
             errors, count = pad(numbers[:, members], simulation.width), simulation.members
             state = lane_zeros(len(FILTER), simulation.width)
             state[FILTER.variance] = 1
-            for block, stop in enumerate(stops):
+            for stretch, stop in enumerate(stops):
                 for first, tile in simulation.tiles(self._runs.forcing, stop):
                     steps = slice(first, first + len(tile["runoff"]))
                     observed = self._steps[steps], self._observed[steps], self._scale
                     filter_errors(tile["runoff"], *observed, errors, state)
-                so_far[block, members] = state[FILTER.log_likelihood, :count]
+                so_far[stretch, members] = state[FILTER.log_likelihood, :count]
             done = simulation.finish()["status"] == STATUS.done
             so_far[:, members] = np.where(done, so_far[:, members], np.nan)
             sums[:, members] = state[[FILTER.volume, FILTER.squares], :count]

@@ -3,11 +3,12 @@
 Each cell has its own random numbers and stops by itself, so its neighbours change nothing in it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.inference.search.problem import agree
 from gilgai.kernels.memory import Floats, padded
@@ -33,35 +34,40 @@ def _trials(points: Floats, losses: Floats, random: np.random.Generator) -> Floa
 
 
 def search_cells(
-    loss: Callable[[Floats], Floats],
+    evaluate: Evaluator,
+    cells: range,
     entropies: Sequence[np.random.SeedSequence],
     start: Floats,
     max_generations: int,
 ) -> tuple[Floats, Any]:
     """Each cell's best point as (dimensions, cells), and whether its search converged.
 
-    `loss` takes points of the unit cube beneath a first row that numbers their cells. `start` is in
-    every first population, so no cell ends worse than it.
+    A batch gives the `first_cell`, and each member's `place` among the cells, and is answered with
+    their losses. `start` is in every first population, so no cell ends worse than it.
     """
-    size, cells = population_size(len(start)), np.arange(len(entropies))
+    size, places = population_size(len(start)), np.arange(len(cells))
     streams = [entropy.spawn(2) for entropy in entropies]
     spread = SAMPLERS["latin_hypercube"]
     points = np.array([spread(first, len(start), range(size), size) for first, _ in streams])
     points[:, :, 0] = start
     randoms = [np.random.default_rng(rest) for _, rest in streams]
 
-    def evaluate(chosen: Any, trials: Any) -> Floats:
-        return loss(np.vstack([np.repeat(chosen, size), np.hstack(trials)])).reshape(-1, size)
+    def losses_of(chosen: Any, trials: Any) -> Floats:
+        batch = Batch(
+            np.hstack(trials), {"first_cell": cells.start}, {"place": chosen.repeat(size)}
+        )
+        return evaluate(batch).reshape(-1, size)
 
-    losses, converged, going = evaluate(cells, points), np.zeros(len(cells), bool), cells
+    losses, converged, going = losses_of(places, points), np.zeros(len(cells), bool), places
     for generation in range(max_generations):
         trials = np.array([_trials(points[c], losses[c], randoms[c]) for c in going])
-        new = evaluate(going, trials)
+        new = losses_of(going, trials)
         better = new <= losses[going]
         points[going] = np.where(better[:, None], trials, points[going])
         losses[going] = np.where(better, new, losses[going])
         converged[going] = [agree(losses[cell]) for cell in going]
         hopeless = np.isinf(losses[going]).all(axis=1) & (generation >= _PATIENCE)
-        if not len(going := going[~converged[going] & ~hopeless]):
+        going = going[~converged[going] & ~hopeless]
+        if not len(going):
             break
-    return points[cells, :, losses.argmin(axis=1)].T, converged
+    return points[places, :, losses.argmin(axis=1)].T, converged

@@ -1,43 +1,57 @@
 """Differential evolution and CMA-ES, by their libraries. Both are slow to load."""
 
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.inference.search.problem import (
     LEAST_SPREAD,
     RELATIVE_SPREAD,
-    Found,
+    Population,
     Problem,
     agree,
     best_of,
 )
+from gilgai.kernels.memory import Floats
 
 
-def differential_evolution(problem: Problem) -> Found:
+def evolve(
+    loss: Callable[[Floats], Floats],
+    points: Floats,
+    random: np.random.Generator,
+    max_generations: int,
+    least_spread: float = LEAST_SPREAD,
+    relative_spread: float = RELATIVE_SPREAD,
+) -> Any:
+    """SciPy's differential evolution of these points, with a generation in each call of `loss`."""
     from scipy import optimize
 
-    points, random = problem.begin(problem.members)
     with np.errstate(invalid="ignore", over="ignore"):
-        result = optimize.differential_evolution(
-            problem.loss,
-            bounds=[(0, 1)] * problem.dimensions,
+        return optimize.differential_evolution(
+            loss,
+            bounds=[(0, 1)] * len(points),
             init=points.T,
             strategy="randtobest1bin",
             recombination=0.9,
-            maxiter=problem.max_generations,
-            tol=RELATIVE_SPREAD,
-            atol=LEAST_SPREAD,
+            maxiter=max_generations,
+            tol=relative_spread,
+            atol=least_spread,
             rng=random,
             polish=False,
             vectorized=True,
             updating="deferred",
         )
+
+
+def differential_evolution(problem: Problem) -> Population:
+    result = evolve(problem.loss, *problem.begin(problem.members), problem.max_generations)
     best = best_of(result.population.T, result.population_energies, problem.members)
-    return Found(best, result.nit, result.success)
+    return Population(best, result.nit, result.success)
 
 
-def cma_es(problem: Problem) -> Found:
+def cma_es(problem: Problem) -> Population:
     """It starts from the best of one spread-out generation."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -61,4 +75,4 @@ def cma_es(problem: Problem) -> Found:
         strategy.tell(asked, list(np.minimum(new, 1e300)))
         points, losses = np.c_[points[:, elite], trials], np.r_[losses[elite], new]
         generation, converged = generation + 1, agree(new)
-    return Found(best_of(points, losses, problem.members), generation, converged)
+    return Population(best_of(points, losses, problem.members), generation, converged)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gilgai.ensemble.inference.search.problem import LEAST_SPREAD, Found, Problem, best_of
+from gilgai.ensemble.inference.search.problem import LEAST_SPREAD, Population, Problem, best_of
 from gilgai.kernels.memory import Floats
 
 _SAMPLE_PER_MEMBER, _MEMBERS_PER_START = 4, 8
@@ -62,14 +62,15 @@ class _Climber:
             limits = np.minimum(self.reach, lengths[0]) * _REACHES
             chosen = np.minimum((lengths > limits[:, None]).sum(axis=1), len(lengths) - 1)
             steps[:, free] = moves[chosen] @ axes.T
-            steps[0] *= 2 if chosen[0] == 0 else 1  # it would repeat the next
+            if chosen[0] == 0:  # it would repeat the next
+                steps[0] *= 2
         return np.clip(self.point + steps, 0, 1)
 
     def move(self, points: Floats, losses: Floats) -> None:
         best = np.argmin(losses)
         self.gain = max(self.loss - losses[best], 0.0)
         is_idle = self.gain <= LEAST_SPREAD + _LEAST_GAIN * self.loss
-        self.idle_rounds = (self.idle_rounds + 1) * is_idle
+        self.idle_rounds = self.idle_rounds + 1 if is_idle else 0
         if self.gain > 0:
             self.reach = max(np.hypot.reduce(points[best] - self.point), 0.2 * self.reach)
             self.point, self.loss = points[best], losses[best]
@@ -98,9 +99,9 @@ def _worth_following(climbers: list[_Climber]) -> list[_Climber]:
 
 def _climb(climbers: list[_Climber], run: _Run) -> None:
     offsets = [climber.stencil() for climber in climbers]
-    near = [climber.point + own for climber, own in zip(climbers, offsets, strict=True)]
+    near = [climber.point + stencil for climber, stencil in zip(climbers, offsets, strict=True)]
     near_losses = run(near)
-    far = [c.trials(*known) for c, *known in zip(climbers, offsets, near_losses, strict=True)]
+    far = [climber.trials(offsets[n], near_losses[n]) for n, climber in enumerate(climbers)]
     for n, far_losses in enumerate(run(far)):
         climbers[n].move(np.vstack([near[n], far[n]]), np.hstack([near_losses[n], far_losses]))
 
@@ -117,7 +118,7 @@ def _beyond_ridges(best: _Climber, run: _Run) -> list[_Climber]:
     return starts
 
 
-def newton(problem: Problem) -> Found:
+def newton(problem: Problem) -> Population:
     seen: list[tuple[Floats, Floats]] = []
 
     def run(groups: list[Floats]) -> Floats:
@@ -143,4 +144,4 @@ def newton(problem: Problem) -> Found:
             break
     points, losses = map(np.concatenate, zip(*seen, strict=True))
     converged = bool(climbers) and climbers[0].is_done
-    return Found(best_of(points.T, losses, problem.members), generation, converged)
+    return Population(best_of(points.T, losses, problem.members), generation, converged)

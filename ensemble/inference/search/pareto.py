@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.inference.search.problem import Found, Problem
+from gilgai.ensemble.inference.search.problem import Population, Problem
 from gilgai.kernels.memory import Floats, Integers
 
 _PATIENCE, _LEAST_GAIN = 40, 1e-3  # generations, and their gain as a share of the front's extent
@@ -27,7 +27,7 @@ def _scaled(losses: Floats, front: Floats) -> Floats:
     return (losses - least) / np.where(extent > 0, extent, 1.0)
 
 
-def _elbow_room(losses: Floats) -> Floats:
+def _crowding_distance(losses: Floats) -> Floats:
     room = np.zeros(losses.shape[1])
     for values in _scaled(losses, losses):
         order = np.argsort(values, kind="stable")
@@ -41,7 +41,7 @@ def _survivors(losses: Floats, count: int) -> Integers:
     last = np.sort(rank)[count - 1]
     safe, contested = np.flatnonzero(rank < last), np.flatnonzero(rank == last)
     while len(safe) + len(contested) > count:
-        contested = np.delete(contested, np.argmin(_elbow_room(losses[:, contested])))
+        contested = np.delete(contested, np.argmin(_crowding_distance(losses[:, contested])))
     return np.r_[safe, contested]
 
 
@@ -61,7 +61,7 @@ def _gain(before: Floats, now: Floats) -> float:
     return float(max(lead.min(axis=0).max(axis=1).clip(0).mean(), ends))
 
 
-def pareto(problem: Problem) -> Found:
+def pareto(problem: Problem) -> Population:
     """The front comes first, starting from the member nearest to the best of every objective."""
     points, random = problem.begin(problem.members)
     losses = np.minimum(problem.losses(points), 1e100)
@@ -76,4 +76,4 @@ def pareto(problem: Problem) -> Found:
             converged, before = _gain(before, losses) < _LEAST_GAIN, losses
     rank = fronts(losses)
     distance = np.hypot.reduce(_scaled(losses, losses[:, rank == 0]), axis=0)
-    return Found(points[:, np.lexsort((distance, rank))], generation, converged)
+    return Population(points[:, np.lexsort((distance, rank))], generation, converged)

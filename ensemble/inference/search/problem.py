@@ -1,11 +1,12 @@
 """What every search is given, and what it gives back."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.kernels.memory import Floats
 
@@ -17,16 +18,20 @@ LEAST_SPREAD, RELATIVE_SPREAD = 1e-6, 1e-4
 class Problem:
     """Points are (dimensions, members). Losses are (objectives, members); failures' infinite."""
 
-    losses: Callable[[Floats], Floats]
+    evaluate: Evaluator
     ranges: Sequence[Distribution]  # whose quantiles the points are
     members: int
     entropy: np.random.SeedSequence
     max_generations: int
     start: Floats | None = None  # for a search that moves one point; otherwise it is drawn
+    shared: Mapping[str, int] = field(default_factory=dict)  # by all its batches
 
     @property
     def dimensions(self) -> int:
         return len(self.ranges)
+
+    def losses(self, points: Floats) -> Floats:
+        return self.evaluate(Batch(points, self.shared))
 
     def loss(self, points: Floats) -> Floats:
         return self.losses(points)[0]
@@ -41,7 +46,9 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Found:
+class Population:
+    """Where a search ended."""
+
     points: Floats  # `members` of them, best first
     generations: int
     converged: bool

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gilgai.ensemble.inference.search.problem import Found, Problem, agree, best_of
+from gilgai.ensemble.inference.search.problem import Population, Problem, agree, best_of
 from gilgai.kernels.memory import Floats
 
 _CHOICES = 3  # reflection, contraction and mutation are tried at once, and taken in that order
 
 
-def sce_ua(problem: Problem) -> Found:
+def sce_ua(problem: Problem) -> Population:
     size, complexes = 2 * problem.dimensions + 1, max(problem.members // _CHOICES, 2)
     start, random = problem.begin(size * complexes)
     points, losses = start.T, problem.loss(start)
@@ -20,7 +20,7 @@ def sce_ua(problem: Problem) -> Found:
             points, losses = _evolve(problem, points, losses, random)
             generation += 1
         points, losses = points.reshape(-1, problem.dimensions), losses.ravel()
-    return Found(best_of(points.T, losses, problem.members), generation, agree(losses))
+    return Population(best_of(points.T, losses, problem.members), generation, agree(losses))
 
 
 def _evolve(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gilgai.ensemble.inference.search.problem import Found, Problem, best_of
+from gilgai.ensemble.inference.search.problem import Population, Problem, best_of
 from gilgai.kernels.memory import Floats
 
 _PROBE = 0.1
@@ -14,7 +14,7 @@ def joint_step(sizes: Floats, changes: Floats, scale: float | None = None) -> Fl
     return -_PROBE * sizes * changes / (scale or abs(changes).max() or 1.0)
 
 
-def steepest_ascent(problem: Problem) -> Found:
+def steepest_ascent(problem: Problem) -> Population:
     """Probes run together, and so do a whole row of steps, of which those before a rise count."""
     ranges = problem.ranges
     low, high = np.array([r.quantile(np.array([1e-9, 1 - 1e-9])) for r in ranges]).T[..., None]
@@ -38,7 +38,7 @@ def steepest_ascent(problem: Problem) -> Found:
         points, along = tried(row)
         gains = int(np.argmin(np.r_[along < np.r_[losses[-1], along[:-1]], False]))
         if not gains:
-            return Found(best_of(path, losses, problem.members), generation, True)
+            return Population(best_of(path, losses, problem.members), generation, True)
         path, losses = np.c_[path, points[:, :gains]], np.r_[losses, along[:gains]]
         here = row[:, [gains - 1]]
-    return Found(best_of(path, losses, problem.members), problem.max_generations, False)
+    return Population(best_of(path, losses, problem.members), problem.max_generations, False)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.answer import as_text, share_text
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.column.model import SoilColumn
@@ -17,7 +17,7 @@ from gilgai.ensemble.models.conceptual.stores import StoreModel
 from gilgai.ensemble.models.hillslope.model import Hillslope
 from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.studies.diagnose import variants
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, percent, ratio
+from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, Variant, ratio
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
@@ -75,10 +75,10 @@ class WarmUp(Check):
 
     def run(self, trial: Trial, results: Results) -> None:
         variant, timeline = variants.other_starts(trial), trial.record.timeline
-        run = replace(trial, spins_up=False).run(["runoff"], variant.values, variant.model)
+        run = replace(trial, spins_up=False).run(["runoff"], variant)
         runoff = np.where(run["status"][:, None] == STATUS.done, run["runoff"], np.nan)
         by_store = runoff.reshape(-1, len(variants.FULLNESS), timeline.count)
-        spreads, days = np.array([lasting_spread(own) for own in by_store]), timeline.step / DAY
+        spreads, days = np.array([lasting_spread(one) for one in by_store]), timeline.step / DAY
         steps = np.array([[steps_to_agree(s, share) for share in TOLERANCES] for s in spreads])
         points = np.geomspace(1, timeline.count, _POINTS).round().astype(int)
         results.write("warm_up_time", np.where(np.isnan(spreads[:, :1]), np.nan, steps * days))
@@ -108,10 +108,11 @@ class Refinement(Check):
 
     prefix: ClassVar[str]
     size: ClassVar[tuple[str, str]]  # its units and long name
+    size_word: ClassVar[str]
     remedy: ClassVar[str]
 
     @abstractmethod
-    def _sizes(self, trial: Trial) -> Iterator[tuple[int, variants.Variant | None]]:
+    def _sizes(self, trial: Trial) -> Iterator[tuple[int, Variant | None]]:
         """The variant is None for the run as given."""
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
@@ -129,9 +130,7 @@ class Refinement(Check):
     def run(self, trial: Trial, results: Results) -> None:
         table, series = np.full((4, _LEVELS), np.nan), {}
         for level, (size, variant) in enumerate(self._sizes(trial)):
-            run = (
-                trial.run(["runoff"], variant.values, variant.model) if variant else trial.as_given
-            )
+            run = trial.run(["runoff"], variant) if variant else trial.as_given
             table[0, level] = size
             if run["status"][0] == STATUS.done:
                 series[level] = run["runoff"][0, trial.warm_up_steps :]
@@ -145,7 +144,7 @@ class Refinement(Check):
     def changes(self, site: xarray.Dataset) -> tuple[str, dict[str, float]]:
         """The finest size that ran, and how far from its runoff the run as given is."""
         finest = np.flatnonzero(site[f"{self.prefix}_runoff"].notnull())[-1]
-        size = f"{as_text(site[self.witness][finest])} {self.size[0].replace('1', 'nodes')}"
+        size = f"{as_text(site[self.witness][finest])} {self.size_word}"
         measures = {"total": site[f"{self.prefix}_runoff"], "peak": site[f"{self.prefix}_peak"]}
         return size, {
             name: float(ratio(data.values[0], data.values[finest]) - 1) if finest else np.nan
@@ -155,7 +154,7 @@ class Refinement(Check):
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
         size, changes = self.changes(site)
         for name, change in changes.items():
-            yield f"{name} runoff, against that at {size}", percent(change, "+")
+            yield f"{name} runoff, against that at {size}", share_text(change, "+")
 
     def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         size, changes = self.changes(site)
@@ -167,7 +166,7 @@ class Refinement(Check):
 
 
 class TimeStep(Refinement):
-    prefix, witness, size = "step", "step_size", ("s", "the model's step")
+    prefix, witness, size, size_word = "step", "step_size", ("s", "the model's step"), "s"
     remedy = "shorten the model's step, or use the parameters only at the step they were fitted at"
 
     def lacks(self, trial: Trial) -> str | None:
@@ -178,18 +177,18 @@ class TimeStep(Refinement):
     def runs(self, trial: Trial) -> float:
         return 6
 
-    def _sizes(self, trial: Trial) -> Iterator[tuple[int, variants.Variant | None]]:
+    def _sizes(self, trial: Trial) -> Iterator[tuple[int, Variant | None]]:
         given = step = trial.model.step_for(trial.record.source.step)
         yield given, None
-        for _ in range(_LEVELS - 1 if given > 1 else 0):
-            step = next(s for s in range(step // 2, 0, -1) if given % s == 0)
-            yield step, variants.shorter_step(trial, step, given // step)
+        for _ in range(_LEVELS - 1):
             if step == 1:
                 return
+            step = next(s for s in range(step // 2, 0, -1) if given % s == 0)
+            yield step, variants.shorter_step(trial, step, given // step)
 
 
 class Nodes(Refinement):
-    prefix, witness, size = "mesh", "mesh_size", ("1", "nodes of the mesh")
+    prefix, witness, size, size_word = "mesh", "mesh_size", ("1", "nodes of the mesh"), "nodes"
     remedy = "refine the mesh"
 
     def lacks(self, trial: Trial) -> str | None:
@@ -198,7 +197,7 @@ class Nodes(Refinement):
     def runs(self, trial: Trial) -> float:
         return 20 if isinstance(trial.model.core, Hillslope) else 6
 
-    def _sizes(self, trial: Trial) -> Iterator[tuple[int, variants.Variant | None]]:
+    def _sizes(self, trial: Trial) -> Iterator[tuple[int, Variant | None]]:
         yield variants.node_count(trial.model), None
         for parts in (
             2,

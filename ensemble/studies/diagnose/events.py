@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.answer import as_text, share_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
+from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, ratio
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class FrequencyClasses(_OfEvents):
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
         moved = abs(site["class_share"] - site["observed_class_share"]).sum() / 2
-        yield "events that would have to change class", percent(moved)
+        yield "events that would have to change class", share_text(moved)
 
 
 class KolmogorovSmirnov(_OfEvents):

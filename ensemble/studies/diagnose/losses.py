@@ -54,8 +54,10 @@ def area_correlation(areas: Floats, values: Floats) -> tuple[float, int]:
 
 
 def area_effect(results: xarray.Dataset) -> Iterator[str]:
+    if "area" not in results:
+        return
     measures = {"median_loss_rate": "the median loss rate", "mean_observed_flow": "yearly flow"}
-    for name, what in measures.items() if "area" in results else ():
+    for name, what in measures.items():
         correlation, count = area_correlation(results["area"].values, results[name].values)
         if np.isfinite(correlation):
             yield (
@@ -115,12 +117,12 @@ class LossRates(Check):
         starts, antecedent, rate, days = np.reshape(list(self._storms(trial)), (-1, 4)).T
         classes = wetness_class(antecedent)
         day_loss = loss_in_a_day(rate, days, np.array(list(POWERS.values()))[classes])
-        members = [classes == number for number in range(len(POWERS))]
+        by_class = [classes == number for number in range(len(POWERS))]
         trial.write_on(results, "antecedent_rain", starts, antecedent)
         for name, values in {"loss_rate": rate, "day_loss": day_loss}.items():
             trial.write_on(results, name, starts, values)
-            results.write(f"class_{name}", [_median(values[own]) for own in members])
-        results.write("class_storms", [own.sum() for own in members])
+            results.write(f"class_{name}", [_median(values[storms]) for storms in by_class])
+        results.write("class_storms", [storms.sum() for storms in by_class])
         results.write("median_loss_rate", _median(rate))
         results.write("mean_observed_flow", np.nanmean(trial.observed) * DAYS_PER_YEAR)
         results.write("area", trial.record.area_km2 or np.nan)
@@ -128,7 +130,5 @@ class LossRates(Check):
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
         each = site["class_storms"].values, site["class_day_loss"].values
         for name, count, loss in zip(POWERS, *each, strict=True):
-            yield (
-                f"median loss in 24 hours on {name} ground, mm (storms: {count:.0f})",
-                as_text(loss),
-            )
+            measure = f"median loss in 24 hours on {name} ground, mm (storms: {count:.0f})"
+            yield measure, as_text(loss)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.answer import as_text, share_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
+from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, Variant, daily_layout, ratio
 from gilgai.kernels.daily.boughton import FULL_SUBSOIL_MARGIN
 from gilgai.kernels.daily.boughton_jones import MIN_INFILTRATION
 from gilgai.kernels.memory import Floats
@@ -67,7 +67,10 @@ class Deficit(Check):
         results.write("deficit_used", deficit[trial.warm_up_days :].max() / capacity)
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
-        yield "share of the topsoil's capacity that is ever emptied", percent(site["deficit_used"])
+        yield (
+            "share of the topsoil's capacity that is ever emptied",
+            share_text(site["deficit_used"]),
+        )
 
 
 class LargestFloods(Check):
@@ -152,7 +155,7 @@ def rate_factors(excess: Floats, rate: Floats, event: Any, flow: Floats) -> Floa
 
 
 @dataclass(frozen=True)
-class Curve:
+class InfiltrationCurve:
     """Infiltration against subsoil water."""
 
     most: float  # mm/day
@@ -162,12 +165,12 @@ class Curve:
     def at(self, subsoil: Floats) -> Floats:
         return self.least + (self.most - self.least) * np.exp(-self.decay * subsoil)
 
-    def fitted(self, subsoil: Floats, rate: Floats) -> Curve:
+    def fitted(self, subsoil: Floats, rate: Floats) -> InfiltrationCurve:
         """By least squares of logarithms, as the rates scatter in proportion. `least` is kept."""
         from scipy.optimize import least_squares  # slow to load
 
-        def curve(x: Floats) -> Curve:
-            return Curve(self.least + np.exp(x[0]), self.least, x[1])
+        def curve(x: Floats) -> InfiltrationCurve:
+            return InfiltrationCurve(self.least + np.exp(x[0]), self.least, x[1])
 
         def misfit(x: Floats) -> Floats:
             return np.log(np.maximum(curve(x).at(subsoil), 1e-300) / rate)
@@ -209,13 +212,12 @@ class Infiltration(Check):
         return _REFITS + 1
 
     @staticmethod
-    def _log(trial: Trial, known: Values, curve: Curve) -> dict[str, Floats]:
-        own = {"max_infiltration": curve.most, "infiltration_decay": curve.decay}
-        values = {**trial.values, **{path: np.array([value]) for path, value in own.items()}}
-        outputs = [
-            n for n in ("runoff", "excess", "subsoil", "baseflow") if n in trial.model.outputs
-        ]
-        run = trial.run(outputs, values)
+    def _log(trial: Trial, known: Values, curve: InfiltrationCurve) -> dict[str, Floats]:
+        refitted = {"max_infiltration": curve.most, "infiltration_decay": curve.decay}
+        values = {**trial.values, **{path: np.array([value]) for path, value in refitted.items()}}
+        wanted = ("runoff", "excess", "subsoil", "baseflow")
+        outputs = [name for name in wanted if name in trial.model.outputs]
+        run = trial.run(outputs, Variant(trial.model, values))
         log = {"baseflow": np.zeros_like(trial.observed), **{n: run[n][0] for n in outputs}}
         # No series holds the start that a spin-up finds, so the first day's end stands for it.
         start = log["subsoil"][:1] if trial.spins_up else known["start.subsoil"]
@@ -239,7 +241,11 @@ class Infiltration(Check):
     def run(self, trial: Trial, results: Results) -> None:
         known = {**trial.model.core.derived(trial.values), **trial.values}
         least = known.get("min_infiltration", np.array([MIN_INFILTRATION]))
-        curves = [Curve(known["max_infiltration"][0], least[0], known["infiltration_decay"][0])]
+        curves = [
+            InfiltrationCurve(
+                known["max_infiltration"][0], least[0], known["infiltration_decay"][0]
+            )
+        ]
         logs = [self._log(trial, known, curves[0])]
         for _ in range(_REFITS):
             days, rates = self._implied(trial, logs[-1])
@@ -268,7 +274,10 @@ class Infiltration(Check):
         for name, units in (("max_infiltration", "mm/day"), ("infiltration_decay", "1/mm")):
             given, *_, fitted = map(as_text, site[f"refit_{name}"].values)
             yield f"{name} that they imply, {units} (given {given})", fitted
-        yield "error in total runoff with that curve", percent(site["refit_volume_error"][-1], "+")
+        yield (
+            "error in total runoff with that curve",
+            share_text(site["refit_volume_error"][-1], "+"),
+        )
 
     def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
         *_, before, last = site["refit_max_infiltration"].values

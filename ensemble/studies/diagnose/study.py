@@ -12,13 +12,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, run_variables
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.studies.base import (
-    SITES_AND_MEMBERS,
-    Stage,
-    Study,
-    Task,
-    TaskSize,
-)
+from gilgai.ensemble.studies.base import SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
 from gilgai.ensemble.studies.diagnose import convergence, events, losses, soil, volumes
 from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
 from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedKeys
@@ -42,6 +36,11 @@ CHECKS: dict[str, Check] = {
     "time_step": convergence.TimeStep(),
     "nodes": convergence.Nodes(),
 }
+_DAILY = {
+    "rain": ("mm", "rain"),
+    "runoff": ("mm", "runoff"),
+    "observed_flow": ("mm", "observed flow"),
+}
 CheckNames = Annotated[
     tuple[Annotated[str, one_of("check", *CHECKS)], ...], Field(min_length=1), ONE_OR_MORE, DISTINCT
 ]
@@ -55,14 +54,8 @@ class DiagnoseKeys(RecordedKeys):
 
     def trial(self, site: Site) -> Trial:
         values, record = grid_members(site.design(), range(1)), self.within_period(site)
-        return Trial(
-            site.model,
-            values,
-            record,
-            self.warm_up_days or 0,
-            self.event_threshold,
-            self.spins_up(site),
-        )
+        warm_up, threshold = self.warm_up_days or 0, self.event_threshold
+        return Trial(site.model, values, record, warm_up, threshold, self.spins_up(site))
 
     def chosen(self, trial: Trial) -> list[Check]:
         return [CHECKS[name] for name in self.checks or CHECKS if not CHECKS[name].lacks(trial)]
@@ -88,8 +81,10 @@ class Diagnose(Study):
             if lack := CHECKS[check].lacks(trial):
                 problem = f"in catchment '{name}', {check} needs {lack}"
                 raise SettingsError(f"{problem}; provide that, or leave the check out", "checks")
-        only_first = [f"only the first of {sets:,} sets of parameters is diagnosed"] * (sets > 1)
-        return only_first + site.design().check()
+        warnings = site.design().check()
+        if sets > 1:
+            warnings.insert(0, f"only the first of {sets:,} sets of parameters is diagnosed")
+        return warnings
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return 1
@@ -101,13 +96,12 @@ class Diagnose(Study):
     def variables(self, sites: Sequence[Site]) -> Layout:
         trials = [self.keys.trial(site) for site in sites]
         layout = sites[0].design().layout(BY_MEMBER) | run_variables(BY_MEMBER)
-        if daily := [trial for trial in trials if not trial.without_days()]:
-            names = {"rain": "rain", "runoff": "runoff", "observed_flow": "observed flow"}
-            series = daily_layout(daily, **{name: ("mm", text) for name, text in names.items()})
         for name in self.keys.checks or CHECKS:
             if suited := [trial for trial in trials if not CHECKS[name].lacks(trial)]:
                 layout |= CHECKS[name].layout(suited)
-        return layout | series if daily else layout  # last, as its axis spans every catchment
+        if daily := [trial for trial in trials if not trial.without_days()]:
+            layout |= daily_layout(daily, **_DAILY)  # last, as its axis spans every catchment
+        return layout
 
     def seconds_per_member(self, site: Site) -> float:
         trial = self.keys.trial(site)

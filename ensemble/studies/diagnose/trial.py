@@ -29,6 +29,14 @@ SITE, BY_DAY = ("catchment",), ("catchment", "time")
 
 
 @dataclass(frozen=True)
+class Variant:
+    """Another model, or other values, to run in place of those that are given."""
+
+    model: ModelChain
+    values: Values
+
+
+@dataclass(frozen=True)
 class Trial:
     model: ModelChain
     values: Values  # of one member
@@ -37,14 +45,12 @@ class Trial:
     event_threshold: float  # mm
     spins_up: bool = False
 
-    def run(
-        self, outputs: Sequence[str], values: Values | None = None, model: ModelChain | None = None
-    ) -> dict[str, Any]:
+    def run(self, outputs: Sequence[str], variant: Variant | None = None) -> dict[str, Any]:
         """Series as (members, steps), with each member's `status` and `balance_error`."""
-        model, memory = model or self.model, MemoryResults()
-        kept = choose_series(outputs, model.outputs)
-        run = RecordedRun(model, self.record, spins_up=self.spins_up)
-        summary = run.keep(values or self.values, kept, memory)
+        variant, memory = variant or Variant(self.model, self.values), MemoryResults()
+        kept = choose_series(outputs, variant.model.outputs)
+        run = RecordedRun(variant.model, self.record, spins_up=self.spins_up)
+        summary = run.keep(variant.values, kept, memory)
         return summary | {name: memory.read(name) for name in outputs}
 
     @functools.cached_property
@@ -161,10 +167,6 @@ def daily_layout(trials: Sequence[Trial], **series: tuple[str, str]) -> Layout:
     times = shared_timeline([trial.days.timeline for trial in trials]).times
     variables = {name: Variable(BY_DAY, *about) for name, about in series.items()}
     return {"time": coordinate("time", times, "start of the day"), **variables}
-
-
-def percent(share: Any, sign: str = "") -> str:
-    return f"{float(share):{sign}.1%}" if np.isfinite(float(share)) else "-"
 
 
 def ratio(part: Any, whole: Any) -> Any:

@@ -1,7 +1,6 @@
 """The same model with another start, time step or mesh."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from gilgai.ensemble.models.hillslope.model import Hillslope
 from gilgai.ensemble.models.perched.model import PerchedSlope
 from gilgai.ensemble.models.perched.settings import BY_SEGMENT, STARTS
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.diagnose.trial import Trial
+from gilgai.ensemble.studies.diagnose.trial import Trial, Variant
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.daily.boughton_jones import NOMINAL_SUBSOIL
 
@@ -24,12 +23,6 @@ MESHED = (SoilColumn, Hillslope, PerchedSlope)
 FULLNESS = np.array([0, 0.5, 1])
 _HEADS = np.array([-100, -3.3, -0.1])  # m: near wilting, at field capacity, and nearly saturated
 _LEAST_TOLERANCE = 1e-7  # mm
-
-
-@dataclass(frozen=True)
-class Variant:
-    model: ModelChain
-    values: Values
 
 
 def _rebuilt(
@@ -117,11 +110,11 @@ def finer_mesh(trial: Trial, parts: int) -> Variant:
 
 def _split_segments(trial: Trial, model: PerchedSlope, parts: int) -> Variant:
     keys = tuple(key for key in (*BY_SEGMENT, *STARTS) if key in model.lists.paths)
-    own = {key: model.lists.of(key, trial.values)[:, 0] for key in keys}
-    split = {key: np.repeat(values, parts) for key, values in own.items()}
+    given = {key: model.lists.of(key, trial.values)[:, 0] for key in keys}
+    split = {key: np.repeat(values, parts) for key, values in given.items()}
     split["segment_lengths"] /= parts
     # A face's slope holds from the middle of the segment above it to the middle of that below.
-    below = own["face_slopes"][:, None]
+    below = given["face_slopes"][:, None]
     above = np.r_[below[:1], below[:-1]]
     share_below = (np.sign(2 * np.arange(1, parts + 1) - parts) + 1) / 2
     split["face_slopes"] = (above + share_below * (below - above)).ravel()

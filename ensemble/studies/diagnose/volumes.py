@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.answer import as_text, share_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.running.keeping import choose_series, series_layout
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, percent, ratio
+from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, ratio
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.kernels.memory import Floats
 
@@ -47,7 +47,7 @@ class MassCurves(Check):
         results.write("mass_curve_gap", gap[np.argmax(abs(gap))])
 
     def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
-        yield "error in total runoff", percent(site["volume_error"], "+")
+        yield "error in total runoff", share_text(site["volume_error"], "+")
         yield "widest gap between the curves, mm", as_text(site["mass_curve_gap"])
 
 

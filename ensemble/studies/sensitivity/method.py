@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.site import Site
 
 BY_PARAMETER = ("catchment", "parameter")
 
 
-class Method(ABC):
+class SensitivityMethod(ABC):
     """A method in one catchment: its members, and what it makes of their objectives."""
 
     main_variable: ClassVar[str]
@@ -21,8 +21,8 @@ class Method(ABC):
     members: int
     runs_per_member = 1
 
-    def __init__(self, study: SensitivityKeys, site: Site) -> None:
-        self.study, self.site = study, site
+    def __init__(self, keys: SensitivityKeys, site: Site) -> None:
+        self.keys, self.site = keys, site
 
     def check(self) -> list[str]:
         return self.design.check()
@@ -34,7 +34,7 @@ class Method(ABC):
     def layout(self, objective: Variable) -> Layout: ...
 
     @abstractmethod
-    def values(self, members: range, results: Results) -> Values:
+    def values(self, members: range) -> Values:
         """Any range of members, without the rest."""
 
     @abstractmethod

@@ -8,8 +8,8 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of
-from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, Method
-from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
+from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, SensitivityMethod
 from gilgai.ensemble.studies.site import Site
 
 
@@ -29,12 +29,12 @@ def _probed(site: Site, named: tuple[str, ...]) -> list[str]:
     return paths
 
 
-class OneAtATime(Method):
+class OneAtATime(SensitivityMethod):
     main_variable = "probe_change"
 
-    def __init__(self, study: SensitivityKeys, site: Site) -> None:
-        super().__init__(study, site)
-        self.paths, self._factors = _probed(site, study.parameters), np.sort(study.factors)
+    def __init__(self, keys: SensitivityKeys, site: Site) -> None:
+        super().__init__(keys, site)
+        self.paths, self._factors = _probed(site, keys.parameters), np.sort(keys.factors)
         self.design = design_of(site, {}, self.paths)
         self.members = 1 + len(self.paths) * len(self._factors)
 
@@ -50,7 +50,7 @@ class OneAtATime(Method):
             "probe_status": status_variable(dims),
         }
 
-    def values(self, members: range, results: Results) -> Values:
+    def values(self, members: range) -> Values:
         probed, factor = np.divmod(np.array(members) - 1, len(self._factors))
         moved = {
             path: self.design.fixed[path] * np.where(probed == number, self._factors[factor], 1)

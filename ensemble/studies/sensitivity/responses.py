@@ -15,25 +15,23 @@ from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.running.summaries import Summary, offered_summaries
-from gilgai.ensemble.studies.base import (
-    TaskSize,
-)
+from gilgai.ensemble.studies.base import TaskSize
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
-from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
+from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.contract import STATUS
 
 
 class RecordedResponse:
-    def __init__(self, study: SensitivityKeys, site: Site) -> None:
-        self._study, self._case, self._record = study, site, study.within_period(site)
-        self._warm_up = study.warm_up_steps(self._record)
-        self.kept: list[Series] = choose_series(study.keep, site.model.outputs)
-        self._summary = None if study.fit else self._named_summary(study.objective)
+    def __init__(self, keys: SensitivityKeys, site: Site) -> None:
+        self._keys, self._site, self._record = keys, site, keys.within_period(site)
+        self._warm_up = keys.warm_up_steps(self._record)
+        self.kept: list[Series] = choose_series(keys.keep, site.model.outputs)
+        self._summary = None if keys.fit else self._named_summary(keys.objective)
 
     def _named_summary(self, name: str) -> Summary:
-        outputs = self._case.model.outputs
+        outputs = self._site.model.outputs
         offered = offered_summaries(outputs)
         if name not in offered:
             problem = unknown("objective", name, [*SCORES, *offered])
@@ -45,18 +43,19 @@ class RecordedResponse:
         return Summary(reduction, output, outputs[output], self._record.timeline, self._warm_up)
 
     def target(self, scores: Sequence[str] = ()) -> Target | None:
-        names, probes = scores or self._study.score_names, self._study.targets
+        names, probes = scores or self._keys.score_names, self._keys.targets
         return Target(self._record, names, slice(self._warm_up), probes) if names else None
 
     def check(self, studied: Sequence[str]) -> list[str]:
-        record, model, fit = self._record, self._case.model, self._study.fit
-        self._study.check_run(self._case)
-        of_flow = any(SCORES[name].observed == "flow" for name in (fit.weights if fit else ()))
+        record, model, fit = self._record, self._site.model, self._keys.fit
+        self._keys.check_run(self._site)
+        needed = list(fit.weights) if fit else []
+        of_flow = any(SCORES[name].observed == "flow" for name in needed)
         if of_flow and "flow" not in record.series:
             problem = f"catchment '{record.name}' has no flow to score"
             raise SettingsError(f'{problem}; use a summary, as "mean_annual_runoff"', "objective")
         if target := self.target():
-            target.check(model, fit.weights if fit else ())
+            target.check(model, needed)
         if self._summary:
             with under("objective"):
                 self._summary.check()
@@ -65,37 +64,36 @@ class RecordedResponse:
     def variable(self) -> Variable:
         if self._summary:
             return self._summary.variable(BY_MEMBER)
-        if isinstance(self._study.objective, str):
-            return SCORES[self._study.objective].variable(BY_MEMBER)
+        if isinstance(self._keys.objective, str):
+            return SCORES[self._keys.objective].variable(BY_MEMBER)
         return Variable(BY_MEMBER, "1", "weighted loss, which is 0 for a perfect fit")
 
     def seconds(self) -> float:
-        return self._study.run_seconds(self._case, self._record.timeline)
+        return self._keys.run_seconds(self._site, self._record.timeline)
 
     def task_size(self, wanted: int) -> TaskSize:
         if not self.kept:
             return TaskSize(wanted)
-        target, lanes = self.target(), min(wanted, self._case.model.lanes)
+        target, lanes = self.target(), min(wanted, self._site.model.lanes)
         return TaskSize(target.most_lanes(lanes) if target else lanes)
 
     def run(self, values: Values, results: Results) -> dict[str, Any]:
-        site, study, target = self._case, self._study, self.target()
+        site, keys, target = self._site, self._keys, self.target()
         run = RecordedRun(
             site.model,
             self._record,
             target,
             site.start_state,
             summary=self._summary,
-            spins_up=study.spins_up(site),
+            spins_up=keys.spins_up(site),
         )
         # A task has one checkpoint, and a search has taken it.
-        found = run.summarise(values) if study.reoptimise else run.keep(values, self.kept, results)
+        found = run.summarise(values) if keys.reoptimise else run.keep(values, self.kept, results)
         if self._summary:
             return {"objective": found.pop(self._summary.name), **found}
-        assert study.fit
-        value = (
-            found[study.objective] if isinstance(study.objective, str) else study.fit.loss(found)
-        )
+        assert keys.fit
+        is_one_score = isinstance(keys.objective, str)
+        value = found[keys.objective] if is_one_score else keys.fit.loss(found)
         return found | {"objective": np.where(np.isfinite(value), value, np.nan)}
 
 
@@ -103,7 +101,7 @@ class YieldResponse:
     """The mean yield over replicates. Every member sees the same ones, so rain adds no noise."""
 
     def __init__(self, dam: ReservoirYield, site: Site) -> None:
-        self._dam, self._case = dam, site
+        self._dam, self._site = dam, site
         self._replicates = dam.source(site).replicate_count
         self.kept: list[Series] = []
 
@@ -112,11 +110,10 @@ class YieldResponse:
 
     def check(self, studied: Sequence[str]) -> list[str]:
         # The reservoir warns of parameters left at typical values, which these are not.
-        inherited = {**dict.fromkeys(studied, np.nan), **self._case.inherited}
+        inherited = {**dict.fromkeys(studied, np.nan), **self._site.inherited}
+        site = dataclasses.replace(self._site, upstream={"parameters_from": inherited})
         with under("objective.yield"):
-            return self._dam.check(
-                dataclasses.replace(self._case, upstream={"parameters_from": inherited})
-            )
+            return self._dam.check(site)
 
     def variable(self) -> Variable:
         dam = self._dam.keys
@@ -127,10 +124,10 @@ class YieldResponse:
         return Variable(BY_MEMBER, "ML/year", long_name)
 
     def seconds(self) -> float:
-        return self._dam.seconds_per_member(self._case) * self._replicates
+        return self._dam.seconds_per_member(self._site) * self._replicates
 
     def _runs_at_once(self, members: int) -> TaskSize:
-        return self._dam.task_size(self._case, members * self._replicates)
+        return self._dam.task_size(self._site, members * self._replicates)
 
     def task_size(self, wanted: int) -> TaskSize:
         return TaskSize(wanted, self._runs_at_once(wanted).buffer_bytes)
@@ -141,13 +138,13 @@ class YieldResponse:
         for first in range(0, runs, width):
             member, replicate = np.divmod(np.arange(runs)[first : first + width], self._replicates)
             chosen = {path: value[member] for path, value in values.items()}
-            blocks.append(self._dam.yields_of(self._case, chosen, replicate.tolist(), results))
-        each = {n: np.concatenate([b[n] for b in blocks]).reshape(count, -1) for n in blocks[0]}
-        found = pooled([{n: v[:, r] for n, v in each.items()} for r in range(self._replicates)])
+            blocks.append(self._dam.yields_of(self._site, chosen, replicate.tolist(), results))
+        joined = {n: np.concatenate([b[n] for b in blocks]).reshape(count, -1) for n in blocks[0]}
+        found = pooled([{n: v[:, r] for n, v in joined.items()} for r in range(self._replicates)])
         mean = found.pop("annual_yield")
         return found | {"objective": np.where(found["status"] == STATUS.done, mean, np.nan)}
 
 
-def response_of(study: SensitivityKeys, site: Site) -> RecordedResponse | YieldResponse:
-    dam = study.reservoir
-    return YieldResponse(ReservoirYield(dam), site) if dam else RecordedResponse(study, site)
+def response_of(keys: SensitivityKeys, site: Site) -> RecordedResponse | YieldResponse:
+    dam = keys.reservoir
+    return YieldResponse(ReservoirYield(dam), site) if dam else RecordedResponse(keys, site)

@@ -6,26 +6,21 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from gilgai.ensemble.core.answer import Answer
-from gilgai.ensemble.core.layout import Layout, run_variables
+from gilgai.ensemble.core.layout import Layout, Variable, run_variables
+from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.inference.batches import Evaluator
 from gilgai.ensemble.running.keeping import series_layout
-from gilgai.ensemble.studies.base import (
-    SITES,
-    SITES_AND_MEMBERS,
-    Stage,
-    Study,
-    Task,
-    TaskSize,
-)
+from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
+from gilgai.ensemble.studies.fitting import Search
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
-from gilgai.ensemble.studies.sensitivity.method import Method
-from gilgai.ensemble.studies.sensitivity.morris import Morris
+from gilgai.ensemble.studies.sensitivity.indices import MorrisIndices, SobolIndices
+from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
+from gilgai.ensemble.studies.sensitivity.method import SensitivityMethod
 from gilgai.ensemble.studies.sensitivity.one_at_a_time import OneAtATime
 from gilgai.ensemble.studies.sensitivity.responses import response_of
-from gilgai.ensemble.studies.sensitivity.settings import SensitivityKeys
-from gilgai.ensemble.studies.sensitivity.sobol import Sobol
-from gilgai.ensemble.studies.sensitivity.surface import Surface
+from gilgai.ensemble.studies.sensitivity.surface import ResponseSurface
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.verdicts import climate_warnings
 from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource, judged_layout
@@ -33,11 +28,11 @@ from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource, judg
 if TYPE_CHECKING:
     import xarray
 
-METHODS: dict[str, type[Method]] = {
-    "sobol": Sobol,
-    "morris": Morris,
+METHODS: dict[str, type[SensitivityMethod]] = {
+    "sobol": SobolIndices,
+    "morris": MorrisIndices,
     "one_at_a_time": OneAtATime,
-    "surface": Surface,
+    "surface": ResponseSurface,
 }
 
 
@@ -47,18 +42,18 @@ class Sensitivity(Study):
 
     @property
     def methods(self) -> Mapping[str, type[Study]]:
-        return (
-            {**super().methods, "yield": ReservoirYield} if self.keys.reservoir else super().methods
-        )
+        methods = super().methods
+        return {**methods, "yield": ReservoirYield} if self.keys.reservoir else methods
 
-    def _method(self, site: Site) -> Method:
+    def _method(self, site: Site) -> SensitivityMethod:
         return METHODS[self.keys.method](self.keys, site)
 
     @property
     def stages(self) -> Sequence[Stage]:
+        run = Search(self.reoptimise, self.evaluator) if self.keys.reoptimise else self.run
         stages = [
             Stage("prepare", self.prepare, SITES, self._generator_variables),
-            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
+            Stage("run", run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
             Stage("summarise", self.summarise, SITES, self._method_variables, reads=("run",)),
         ]
         dam = self.keys.reservoir
@@ -90,9 +85,9 @@ class Sensitivity(Study):
     def _member_variables(self, sites: Sequence[Site]) -> Layout:
         method, response = self._method(sites[0]), response_of(self.keys, sites[0])
         timelines = [self.keys.within_period(site).timeline for site in sites]
-        by_method = method.layout(response.variable())
+        converged = Variable(BY_MEMBER, "1", "1 if the search converged", "uint8")
         return {
-            **{name: about for name, about in by_method.items() if "member" in about.dims},
+            **({"converged": converged} if self.keys.reoptimise else {}),
             "objective": response.variable(),
             **method.design.layout(BY_MEMBER),
             **method.design.places_layout(BY_MEMBER, [s.about.axis for s in response.kept]),
@@ -110,12 +105,23 @@ class Sensitivity(Study):
         self._weather(task.site).fit_and_judge(task.results)
 
     def run(self, task: Task) -> None:
-        site, members, results = task.site, task.members, task.results
-        method, response = self._method(site), response_of(self.keys, site)
-        values = method.values(members, results)
-        for name, found in response.run(values, results).items():
-            results.write(name, found)
-        method.design.write(values, results, [s.about.axis for s in response.kept])
+        self._measure(task, self._method(task.site).values(task.members))
+
+    def evaluator(self, site: Site) -> Evaluator:
+        return ResponseSurface(self.keys, site).evaluator()
+
+    def reoptimise(self, task: Task, evaluate: Evaluator) -> None:
+        surface = ResponseSurface(self.keys, task.site)
+        values, converged = surface.reoptimised(task.members, evaluate)
+        task.results.write("converged", converged)
+        self._measure(task, values)
+
+    def _measure(self, task: Task, values: Values) -> None:
+        response = response_of(self.keys, task.site)
+        for name, found in response.run(values, task.results).items():
+            task.results.write(name, found)
+        axes = [series.about.axis for series in response.kept]
+        self._method(task.site).design.write(values, task.results, axes)
 
     def summarise(self, task: Task) -> None:
         for name, found in self._method(task.site).reduce(task.results).items():

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text, failures, flag_names
-from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
+from gilgai.ensemble.core.answer import Answer, as_text, failures, flag_names, share_text
+from gilgai.ensemble.studies.uncertainty import judging
+from gilgai.ensemble.studies.uncertainty.judging import PERIODS
+from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 
 if TYPE_CHECKING:
     import xarray
@@ -19,19 +20,20 @@ _LEAST_COVERAGE, _LEAST_CLASS_COVERAGE = 0.8, 0.7  # of the 90% predictive band
 _NOTABLE_TIES = 0.01  # of the observations
 
 
-def uncertainty_answer(study: UncertaintyKeys, results: xarray.Dataset) -> Answer:
-    fit_rows, parameter_rows, notes, warnings = [], [], [], failures(results["status"])
+def uncertainty_answer(keys: UncertaintyKeys, results: xarray.Dataset) -> Answer:
+    fit_rows, parameter_rows, notes = [], [], []
+    warnings = [*map(str, judging.sample_concerns(keys, results)), *failures(results["status"])]
     for index, catchment in enumerate(results["catchment"].values):
         site = results.isel(catchment=index)
         if site["weighted_members"]:
             fit_rows += [[str(catchment), *row] for row in _fit_rows(site)]
-            parameter_rows += [[str(catchment), *row] for row in _parameter_rows(study, site)]
-            notes += [f"{catchment}: {note}" for note in _notes(study, site)]
-            warnings += [f"{catchment}: {warning}" for warning in _warnings(study, site)]
+            parameter_rows += [[str(catchment), *row] for row in _parameter_rows(keys, site)]
+            notes += [f"{catchment}: {note}" for note in _notes(keys, site)]
+            warnings += [f"{catchment}: {warning}" for warning in _warnings(keys, site)]
     header = ["catchment", "parameter", "5%", "median", "95%"]
-    if study.is_mcmc:
+    if keys.is_mcmc:
         header += ["R-hat", "effective size"]
-    title = "parameters drawn by MCMC" if study.is_mcmc else "behavioural parameters"
+    title = "parameters drawn by MCMC" if keys.is_mcmc else "behavioural parameters"
     parameters = Answer(title, header, parameter_rows)
 
     header = ["catchment", "period", "NSE", "KGE", "bias", "in band"]
@@ -56,12 +58,8 @@ def _class_coverage(site: xarray.Dataset, prefix: str, flow_class: str) -> float
     return coverage(site.sel(flow_class=flow_class), prefix, "fair")
 
 
-def share_text(share: float) -> str:
-    return "-" if np.isnan(share) else f"{share:.1%}"
-
-
 def _fit_rows(site: xarray.Dataset) -> Iterator[list[str]]:
-    for prefix, fit in fits(site).items():
+    for prefix, fit in judging.fits(site).items():
         scores = ["-" if np.isnan(score) else f"{score:.3f}" for score in (fit.nse, fit.kge)]
         bias = "-" if np.isnan(fit.bias) else f"{fit.bias:+z.1%}"
         shares = [coverage(site, prefix, leading_band(site))]
@@ -70,9 +68,9 @@ def _fit_rows(site: xarray.Dataset) -> Iterator[list[str]]:
         yield [PERIODS[prefix], *scores, bias, *map(share_text, shares)]
 
 
-def _parameter_rows(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[list[str]]:
+def _parameter_rows(keys: UncertaintyKeys, site: xarray.Dataset) -> Iterator[list[str]]:
     spread = site["parameter_quantiles"].sel(quantile=[0.05, 0.5, 0.95]).values
-    mixing = site[["r_hat", "effective_size"]].to_dataarray().values.T if study.is_mcmc else None
+    mixing = site[["r_hat", "effective_size"]].to_dataarray().values.T if keys.is_mcmc else None
     for index, path in enumerate(site["parameter"].values):
         names = flag_names(site[path])
         row = [str(path), *(names.get(value) or as_text(value) for value in spread[index])]
@@ -82,9 +80,9 @@ def _parameter_rows(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[li
         yield row
 
 
-def _notes(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
+def _notes(keys: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
     weighted, used = int(site["weighted_members"]), int(site["band_members"])
-    prefix = "validation_" if study.validation_period else ""
+    prefix = "validation_" if keys.validation_period else ""
     flows = f"of the flows in the {PERIODS[prefix]} period"
     if "fair_coverage" in site:
         fair = _class_coverage(site, prefix, "all")
@@ -93,8 +91,8 @@ def _notes(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
     if leading_band(site) == "predictive":
         share = coverage(site, prefix, "runoff")
         yield f"the parameter band, which leaves out the model's errors, holds {share:.1%} {flows}"
-    if not study.is_mcmc:
-        rule = behavioural_rule(study, site)
+    if not keys.is_mcmc:
+        rule = judging.behavioural_rule(keys, site)
         yield f"{weighted:,} of {site.sizes['member']:,} members are behavioural, with {rule}"
     if "variance_inflation" in site:
         yield (
@@ -105,23 +103,26 @@ def _notes(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
         yield f"to bound memory, the bands are of {used:,} members drawn by weight"
 
 
-def _warnings(study: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
-    prefix = "validation_" if study.validation_period else ""
-    shortfall = ""
-    if leading_band(site) == "predictive":
-        if (share := coverage(site, prefix, "predictive")) < _LEAST_COVERAGE:
-            shortfall = f"{share:.0%} of the flows"
-        elif "fair_coverage" in site:
-            shares = {name: _class_coverage(site, prefix, name) for name in ("low", "high")}
-            short = [
-                f"{s:.0%} of the {n} flows" for n, s in shares.items() if s < _LEAST_CLASS_COVERAGE
-            ]
-            shortfall = " and ".join(short)
-    if shortfall:
+def _shortfall(site: xarray.Dataset, prefix: str) -> str:
+    """The flows of which the predictive band holds too few, if any."""
+    if leading_band(site) != "predictive":
+        return ""
+    if (share := coverage(site, prefix, "predictive")) < _LEAST_COVERAGE:
+        return f"{share:.0%} of the flows"
+    if "fair_coverage" not in site:
+        return ""
+    shares = {name: _class_coverage(site, prefix, name) for name in ("low", "high")}
+    short = {name: share for name, share in shares.items() if share < _LEAST_CLASS_COVERAGE}
+    return " and ".join(f"{share:.0%} of the {name} flows" for name, share in short.items())
+
+
+def _warnings(keys: UncertaintyKeys, site: xarray.Dataset) -> Iterator[str]:
+    prefix = "validation_" if keys.validation_period else ""
+    if shortfall := _shortfall(site, prefix):
         yield (
             f"the 90% predictive band holds only {shortfall} in the {PERIODS[prefix]} period, so "
             "it understates the uncertainty."
         )
-    if not study.is_mcmc and (count := int(site["weighted_members"])) < _FEW_BEHAVIOURAL:
-        remedy = "use more members" if study.threshold is None else "remove `threshold`"
+    if not keys.is_mcmc and (count := int(site["weighted_members"])) < _FEW_BEHAVIOURAL:
+        remedy = "use more members" if keys.threshold is None else "remove `threshold`"
         yield f"the parameters' ranges rest on only {count} behavioural member(s); {remedy}."

@@ -1,35 +1,32 @@
 """Drawing a catchment's members from the posterior, with the evidence of convergence."""
 
-import functools
-
 import numpy as np
 
-from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.layout import Layout, Variable, coordinate
 from gilgai.ensemble.core.parameters import Distribution
-from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.inference.journal import Journal
+from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.mcmc.adjustment import AdjustedLikelihood
-from gilgai.ensemble.inference.mcmc.chains import MOST_KEPT, Chains, run_chains
+from gilgai.ensemble.inference.mcmc.chains import MOST_KEPT
 from gilgai.ensemble.inference.mcmc.convergence import have_mixed
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood, error_priors
-from gilgai.ensemble.inference.runs import Runs
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.fitting import BY_SITE, parameter_entropy
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
+from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 from gilgai.kernels.memory import Floats, padded
 
 _TRACED_WALKERS, _TRACE_POINTS = 4, 200
-_TRIAL_GENERATIONS = 200
 
 
-def walker_count(study: UncertaintyKeys, site: Site) -> int:
-    wanted = max(64, 8 * len(study.priors(site)), 2 * study.sample_size // MOST_KEPT)
-    return padded(min(wanted, study.sample_size))
+def walker_count(keys: UncertaintyKeys, site: Site) -> int:
+    wanted = max(64, 8 * len(keys.priors(site)), 2 * keys.sample_size // MOST_KEPT)
+    return padded(min(wanted, keys.sample_size))
 
 
 def posterior_layout() -> Layout:
-    site, each = ("catchment",), ("catchment", "parameter")
+    site, each = BY_SITE, (*BY_SITE, "parameter")
     return {
         **{path: Variable(BY_MEMBER, p.unit, p.long_name) for path, p in ERRORS.items()},
         "log_likelihood": Variable(BY_MEMBER, "1", "log-likelihood, as adjusted for the chains"),
@@ -45,48 +42,40 @@ def posterior_layout() -> Layout:
     }
 
 
-def _sample(
-    likelihood: AdjustedLikelihood,
-    dimensions: int,
-    walkers: int,
-    entropy: np.random.SeedSequence,
-    study: UncertaintyKeys,
-) -> Chains:
-    """A short trial finds the inflation, and then the chains are held to the volume."""
-    run = functools.partial(run_chains, likelihood, dimensions, walkers, retune=likelihood.retune)
-    first, second = entropy.spawn(2)
-    trial = run(first, min(study.max_generations, _TRIAL_GENERATIONS))
-    likelihood.retune(trial.points.reshape(-1, dimensions).T)
-    likelihood.keep_water()
-    return run(second, study.max_generations, study.sample_size)
+class Posterior:
+    """A point of its unit cube has the model's varied numbers, and then the errors'."""
+
+    def __init__(self, keys: UncertaintyKeys, site: Site) -> None:
+        self.design, self._errors = site.design(search=True), error_priors(keys.errors)
+        self.runs = keys.runs(site)
+        self._likelihood = Likelihood(self.runs)
+
+    def at(self, points: Floats) -> tuple[Values, Values]:
+        """The members' numbers, and their errors'."""
+        count, errors = len(self.design.varied), {}
+        shares = iter(points[count:])
+        for path, prior in self._errors.items():
+            if isinstance(prior, Distribution):
+                errors[path] = prior.quantile(next(shares))
+            else:
+                errors[path] = np.full(points.shape[1], prior)
+        return self.design.at(points[:count]), errors
+
+    def __call__(self, batch: Batch) -> Floats:
+        return np.vstack(self._likelihood(*self.at(batch.points), batch.shared["stretches"]))
 
 
-def draw_posterior(study: UncertaintyKeys, site: Site, results: Results) -> None:
-    design, priors, members = site.design(search=True), study.priors(site), study.sample_size
-    fixed = {p: v for p, v in error_priors(study.errors).items() if not isinstance(v, Distribution)}
-    runs = Runs(
-        site.model, site.record, study.spans(site)[""], site.start_state, study.spins_up(site)
-    )
-    likelihood, journal = Likelihood(runs), Journal(results)
-
-    def at(points: Floats) -> tuple[Values, Values]:
-        errors = {path: np.full(points.shape[1], value) for path, value in fixed.items()}
-        shares = dict(zip(priors, points, strict=True))
-        errors |= {path: priors[path].quantile(shares[path]) for path in ERRORS.keys() & shares}
-        return design.at(points[: len(design.varied)]), errors
-
-    def evaluate(points: Floats, blocks: int) -> Floats:
-        return journal.around(lambda p: np.vstack(likelihood(*at(p), blocks)))(points)
-
-    adjusted = AdjustedLikelihood(evaluate, runs.flow.count, len(design.varied))
-    entropy = keyed(site.seed, "parameters", site.study, site.record.name)
-    walkers = walker_count(study, site)
-    chains = _sample(adjusted, len(priors), walkers, entropy, study)
+def draw_posterior(keys: UncertaintyKeys, task: Task, evaluate: Evaluator) -> None:
+    site, results, members = task.site, task.results, keys.sample_size
+    posterior, priors, walkers = Posterior(keys, site), keys.priors(site), walker_count(keys, site)
+    adjusted = AdjustedLikelihood(evaluate, posterior.runs.flow.count, len(posterior.design.varied))
+    entropy = parameter_entropy(site)
+    chains = adjusted.sample(len(priors), walkers, entropy, keys.max_generations, members)
 
     kept, member = len(chains.points), np.arange(members)
     chosen = kept - 1 - member * kept // members, member % walkers
-    values, errors = at(chains.points[chosen].T)
-    design.write(values, results)
+    values, errors = posterior.at(chains.points[chosen].T)
+    posterior.design.write(values, results)
     traced = chains.points[np.arange(_TRACE_POINTS) * kept // _TRACE_POINTS, :_TRACED_WALKERS].T
     likelihoods = chains.log_likelihood[chosen]
     found = {
@@ -98,9 +87,9 @@ def draw_posterior(study: UncertaintyKeys, site: Site, results: Results) -> None
         "generations": chains.generations,
         "acceptance": chains.acceptance,
         "trace": [prior.quantile(row) for prior, row in zip(priors.values(), traced, strict=True)],
+        **errors,
     }
-    found |= errors
-    if study.measures_autocorrelation:
+    if keys.measures_autocorrelation:
         del found["errors.autocorrelation"]  # it is written with the bands
     for name, result in found.items():
         results.write(name, result)

@@ -7,26 +7,14 @@ import numpy as np
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS
-from gilgai.ensemble.inference.prediction import bands
-from gilgai.ensemble.inference.prediction.coverage import (
-    FLOW_CLASSES,
-    INTERVALS,
-    MEDIAN,
-    QUANTILES,
-    fair_coverage,
-    is_within,
-)
-from gilgai.ensemble.inference.prediction.error_model import (
-    DRAWS,
-    MeasuredErrors,
-    StatedErrors,
-    autocorrelation,
-)
+from gilgai.ensemble.inference.prediction import bands, coverage, error_model
+from gilgai.ensemble.inference.prediction.coverage import FLOW_CLASSES, INTERVALS, MEDIAN, QUANTILES
+from gilgai.ensemble.inference.prediction.error_model import DRAWS, MeasuredErrors, StatedErrors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import equally_weighted
+from gilgai.ensemble.studies.fitting import along_record
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
-from gilgai.ensemble.timeseries.splits import Span
+from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 from gilgai.kernels.memory import Floats, Integers
 
 PERIOD_NOTES = {"": "", "validation_": " in the validation period"}
@@ -55,12 +43,9 @@ def prediction_layout(prefixes: Iterable[str]) -> Layout:
     return layout
 
 
-def write_prediction(study: UncertaintyKeys, site: Site, weights: Floats, results: Results) -> None:
-    spans = study.spans(site)
-    runs = {
-        prefix: Runs(site.model, site.record, span, site.start_state, study.spins_up(site))
-        for prefix, span in spans.items()
-    }
+def write_prediction(keys: UncertaintyKeys, site: Site, weights: Floats, results: Results) -> None:
+    spans = keys.spans(site)
+    runs = {prefix: keys.runs(site, prefix) for prefix in spans}
     runoff = {p: np.full((len(QUANTILES), len(r.observed)), np.nan) for p, r in runs.items()}
     predictive = {prefix: (band, band[MEDIAN]) for prefix, band in runoff.items()}
     members = np.flatnonzero(weights)
@@ -71,7 +56,7 @@ def write_prediction(study: UncertaintyKeys, site: Site, weights: Floats, result
         runoff = {prefix: bands.runoff_band(run, values, uneven) for prefix, run in runs.items()}
 
         drawn = members[equally_weighted(shares, DRAWS)]
-        errors = _error_model(study, runs[""], runoff[""][MEDIAN], drawn, results)
+        errors = _error_model(keys, runs[""], runoff[""][MEDIAN], drawn, results)
         distinct, draws = np.unique(drawn, return_inverse=True)
         values = _values(site, distinct, results)
         predictive = {
@@ -85,11 +70,12 @@ def write_prediction(study: UncertaintyKeys, site: Site, weights: Floats, result
             results.write(prefix + name, shares if len(members) else np.full_like(shares, np.nan))
     found = {"runoff": runoff, "predictive": {p: band for p, (band, _) in predictive.items()}}
     for name, by_period in found.items():
-        series = _joined(spans, {p: runs[p].spread_evenly(band) for p, band in by_period.items()})
+        parts = [runs[prefix].spread_evenly(band) for prefix, band in by_period.items()]
+        series = along_record([*spans.values()], parts)
         results.append(f"{name}_quantiles", site.record.timeline.at(0), series)
-    if study.measures_autocorrelation:
+    if keys.measures_autocorrelation:
         power = np.median(results.read("errors.power"))
-        measured = autocorrelation(runoff[""][MEDIAN], runs[""].observed, power)
+        measured = error_model.autocorrelation(runoff[""][MEDIAN], runs[""].observed, power)
         results.write("errors.autocorrelation", np.full(len(weights), measured))
 
 
@@ -111,9 +97,9 @@ def _fitting_in_memory(
 
 
 def _error_model(
-    study: UncertaintyKeys, fitted: Runs, median: Floats, drawn: Integers, results: Results
+    keys: UncertaintyKeys, fitted: Runs, median: Floats, drawn: Integers, results: Results
 ) -> MeasuredErrors | StatedErrors:
-    if study.states_error_size:
+    if keys.states_error_size:
         paths = [path for path in ERRORS if path != "errors.autocorrelation"]
         return StatedErrors({path: results.read(path)[drawn] for path in paths}, fitted.flow.mean)
     scored = ~np.isnan(fitted.observed)
@@ -124,17 +110,7 @@ def _coverages(runs: Runs, runoff: Floats, predictive: Floats, dry: Floats) -> d
     scored = ~np.isnan(runs.observed)
     observed, runoff, predictive = runs.observed[scored], runoff[:, scored], predictive[:, scored]
     return {
-        "runoff_coverage": is_within(runoff, observed).mean(axis=1),
-        "predictive_coverage": is_within(predictive, observed).mean(axis=1),
-        "fair_coverage": fair_coverage(predictive, dry[scored], observed, runoff[MEDIAN]),
+        "runoff_coverage": coverage.is_within(runoff, observed).mean(axis=1),
+        "predictive_coverage": coverage.is_within(predictive, observed).mean(axis=1),
+        "fair_coverage": coverage.fair_coverage(predictive, dry[scored], observed, runoff[MEDIAN]),
     }
-
-
-def _joined(spans: dict[str, Span], parts: dict[str, Floats]) -> Floats:
-    """Along the whole record. Where runs overlap, a step is from the one that scores it."""
-    series = np.full((len(QUANTILES), len(spans[""].scored)), np.nan)
-    for prefix, span in spans.items():
-        within = slice(span.steps.start, span.steps.stop)
-        is_due = span.scored[within] | np.isnan(series[:, within])
-        np.copyto(series[:, within], parts[prefix], where=is_due)
-    return series

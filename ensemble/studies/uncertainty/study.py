@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,52 +11,33 @@ import numpy as np
 from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
-from gilgai.ensemble.core.seeds import keyed
+from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.glue import SEARCH_RUNS, choose_behavioural, narrowed_sample
-from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.inference.prediction import bands
 from gilgai.ensemble.inference.prediction.coverage import QUANTILES
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.inference.weights import quantiles
-from gilgai.ensemble.running.assessment import Assessment
-from gilgai.ensemble.running.keeping import shared_timeline
 from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.studies.base import (
-    SITES,
-    SITES_AND_MEMBERS,
-    Stage,
-    Study,
-    Task,
-    TaskSize,
-)
-from gilgai.ensemble.studies.concerns import Concern
+from gilgai.ensemble.studies import fitting
+from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
+from gilgai.ensemble.studies.fitting import BY_SITE, Search, assess, parameter_entropy
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.uncertainty import posterior, prediction
 from gilgai.ensemble.studies.uncertainty.answer import uncertainty_answer
 from gilgai.ensemble.studies.uncertainty.judging import sample_concerns
-from gilgai.ensemble.studies.uncertainty.posterior import (
-    draw_posterior,
-    posterior_layout,
-    walker_count,
-)
-from gilgai.ensemble.studies.uncertainty.prediction import (
-    PERIOD_NOTES,
-    prediction_layout,
-    write_prediction,
-)
-from gilgai.ensemble.studies.uncertainty.settings import UncertaintyKeys
+from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 from gilgai.ensemble.studies.upstream import Offer
-from gilgai.ensemble.timeseries.splits import Span
+from gilgai.ensemble.timeseries.splits import Split
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:
     import xarray
 
-_SITE, _USUAL_GENERATIONS = "catchment", 2500
+_USUAL_GENERATIONS = 2500
 _WEIGHT = Variable(BY_MEMBER, "1", "the member's share of the sample")
-_PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting validation"}
 
 
 class Uncertainty(Study):
@@ -76,36 +58,26 @@ class Uncertainty(Study):
 
     @property
     def stages(self) -> Sequence[Stage]:
+        if self.keys.is_mcmc:
+            draw = partial(posterior.draw_posterior, self.keys)
+            search = Search(draw, partial(posterior.Posterior, self.keys))
+        else:
+            search = Search(self._narrow_sample, self._glue_evaluator)
         stages = [
-            Stage("prepare", self.prepare, SITES, self._drawn_variables),
-            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
-            Stage(
-                "summarise",
-                self.summarise,
-                SITES,
-                self._summary_variables,
-                reads=("prepare", "run"),
-            ),
+            Stage("prepare", search, SITES, self._drawn_variables),
+            Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, ("prepare",)),
+            Stage("summarise", self.summarise, SITES, self._summary_variables, ("prepare", "run")),
         ]
         return stages if self._searches_first else stages[1:]
 
-    def _assessment(self, site: Site, span: Span) -> Assessment:
-        scores = self.keys.score_names, self.keys.targets
-        return Assessment(
-            site.model, site.record, [span], *scores, site.start_state, self.keys.spins_up(site)
-        )
-
     def check(self, site: Site) -> list[str]:
         site.record.get("flow")
-        spans, design = self.keys.spans(site), site.design(search=True)
-        self._assessment(site, spans[""]).check([] if self.keys.is_mcmc else [self.keys.objective])
-        if self.keys.validation_period:
+        keys, spans, design = self.keys, self.keys.spans(site), site.design(search=True)
+        assess(keys, site, [spans[""]]).check([] if keys.is_mcmc else [keys.objective])
+        if keys.validation_period:
             with under("validation_period"):
-                self._assessment(site, spans["validation_"]).check([])
-        if (
-            self.keys.is_mcmc
-            and not Runs(site.model, site.record, spans[""], None, False).flow.variance
-        ):
+                assess(keys, site, [spans["validation_"]]).check([])
+        if keys.is_mcmc and not Runs(site.model, site.record, spans[""], None, False).flow.variance:
             problem = f"the flow of catchment '{site.record.name}' never varies then"
             raise SettingsError(f"{problem}, so it has no likelihood; choose another", "period")
         if not self.keys.priors(site):
@@ -116,9 +88,7 @@ class Uncertainty(Study):
         return self.keys.sample_size
 
     def task_size(self, site: Site, wanted: int) -> TaskSize:
-        members = wanted
-        if self.keys.is_mcmc:  # the chains are the cost
-            members = max(wanted, site.model.lanes)
+        members = max(wanted, site.model.lanes) if self.keys.is_mcmc else wanted  # chains cost most
         return TaskSize(members, 100_000_000 + min(2000 * self.keys.sample_size, bands.STATE_BYTES))
 
     def seconds_per_member(self, site: Site) -> float:
@@ -127,77 +97,69 @@ class Uncertainty(Study):
         searching = SEARCH_RUNS if self.keys.narrows_sample else 0  # runs for each member
         if self.keys.is_mcmc:
             generations = min(4 * self.keys.max_generations, _USUAL_GENERATIONS)
-            searching = generations * walker_count(self.keys, site) / self.keys.sample_size
+            searching = (
+                generations * posterior.walker_count(self.keys, site) / self.keys.sample_size
+            )
         return 2 * sum(runs) + searching * runs[0]
 
     def _drawn_variables(self, sites: Sequence[Site]) -> Layout:
         parameters = sites[0].design(search=True).layout(BY_MEMBER)
-        return parameters | posterior_layout() if self.keys.is_mcmc else parameters
+        return parameters | posterior.posterior_layout() if self.keys.is_mcmc else parameters
 
     def _member_variables(self, sites: Sequence[Site]) -> Layout:
         layout = {} if self._searches_first else self._drawn_variables(sites)
         layout |= run_variables(BY_MEMBER)
         layout["weight"] = _WEIGHT  # named here too, for its place among an export's columns
         for prefix in self.keys.spans(sites[0]):
-            layout |= self.keys.score_layout(prefix, PERIOD_NOTES[prefix])
+            layout |= self.keys.score_layout(prefix, prediction.PERIOD_NOTES[prefix])
         return layout
 
     def _summary_variables(self, sites: Sequence[Site]) -> Layout:
-        times = shared_timeline([site.record.timeline for site in sites]).times
+        keys, spread = self.keys, "quantiles, in each parameter's own unit"
         layout = {
-            **prediction_layout(self.keys.spans(sites[0])),
+            **prediction.prediction_layout(keys.spans(sites[0])),
             "weight": _WEIGHT,
-            "weighted_members": Variable((_SITE,), "1", "members with any weight", "int64"),
-            "best_member": Variable((_SITE,), "1", "the member that fits best", "int64"),
-            "parameter": coordinate(
-                "parameter", [*self.keys.priors(sites[0])], "path of a parameter"
-            ),
-            "parameter_quantiles": Variable(
-                (_SITE, "parameter", "quantile"), "1", "quantiles, in each parameter's own unit"
-            ),
-            "time": coordinate("time", times, "start of the step"),
-            "observed_flow": Variable((_SITE, "time"), "mm", "observed flow"),
-            "scored_in": Variable(
-                (_SITE, "time"), "1", "use made of the step", "uint8", attrs=_PURPOSES
-            ),
+            "weighted_members": Variable(BY_SITE, "1", "members with any weight", "int64"),
+            "best_member": Variable(BY_SITE, "1", "the member that fits best", "int64"),
+            "parameter": coordinate("parameter", [*keys.priors(sites[0])], "path of a parameter"),
+            "parameter_quantiles": Variable((*BY_SITE, "parameter", "quantile"), "1", spread),
+            **fitting.time_axis(sites),
+            "observed_flow": fitting.OBSERVED_FLOW,
+            "scored_in": fitting.SCORED_IN,
         }
-        if self.keys.measures_autocorrelation:
-            layout["errors.autocorrelation"] = posterior_layout()["errors.autocorrelation"]
-        if not self.keys.is_mcmc and self.keys.threshold is None:
-            units = SCORES[self.keys.objective].variable(BY_MEMBER).units
-            layout["threshold"] = Variable((_SITE,), units, "score that members had to pass")
-            layout["volume_limit"] = Variable((_SITE,), "1", "greatest bias that members may have")
+        if keys.measures_autocorrelation:
+            path = "errors.autocorrelation"
+            layout[path] = posterior.posterior_layout()[path]
+        if not keys.is_mcmc and keys.threshold is None:
+            units = SCORES[keys.objective].variable(BY_MEMBER).units
+            layout["threshold"] = Variable(BY_SITE, units, "score that members had to pass")
+            layout["volume_limit"] = Variable(BY_SITE, "1", "greatest bias that members may have")
         return layout
 
-    def prepare(self, task: Task) -> None:
-        site, results = task.site, task.results
-        if self.keys.is_mcmc:
-            draw_posterior(self.keys, site, results)
-            return
-        design, assessment = (
-            site.design(search=True),
-            self._assessment(site, self.keys.spans(site)[""]),
-        )
+    def _glue_evaluator(self, site: Site) -> Evaluator:
+        design = site.design(search=True)
+        assessment = assess(self.keys, site, [self.keys.spans(site)[""]])
 
-        def judge(points: Floats) -> Floats:
-            return self._loss_and_bias(assessment.each(design.at(points))[0].__getitem__)
+        def evaluate(batch: Batch) -> Floats:
+            [summary] = assessment.each(design.at(batch.points))
+            return self._loss_and_bias(lambda name: summary[name])
 
-        def in_blocks(points: Floats) -> Floats:  # so that a costly model can resume
-            edges = range(site.model.lanes, points.shape[1], site.model.lanes)
-            return np.hstack([remembered(block) for block in np.hsplit(points, edges)])
+        return evaluate
 
-        remembered = Journal(results).around(judge)
-        entropy = keyed(site.seed, "parameters", site.study, site.record.name)
+    def _narrow_sample(self, task: Task, evaluate: Evaluator) -> None:
+        def in_blocks(batch: Batch) -> Floats:  # so that a costly model can resume
+            return np.hstack([evaluate(block) for block in batch.split(task.site.model.lanes)])
+
+        design, entropy = task.site.design(search=True), parameter_entropy(task.site)
         points = narrowed_sample(in_blocks, len(design.varied), self.keys.sample_size, entropy)
-        design.write(design.at(points), results)
+        design.write(design.at(points), task.results)
 
     def _loss_and_bias(self, read: Callable[[str], Floats]) -> Floats:
         """A fit to an observed state, such as soil water, is not held to the volume of flow."""
         loss = SCORES[self.keys.objective].loss(read(self.keys.objective))
-        bias = (
-            np.nan_to_num(read("bias")) if self.keys.objective_is_of_flow else np.zeros(len(loss))
-        )
-        return np.array([loss, bias])
+        if not self.keys.objective_is_of_flow:
+            return np.array([loss, np.zeros(len(loss))])
+        return np.array([loss, np.nan_to_num(read("bias"))])
 
     def run(self, task: Task) -> None:
         site, members, results = task.site, task.members, task.results
@@ -205,14 +167,13 @@ class Uncertainty(Study):
         if self._searches_first:
             values = design.complete({p: results.read(p) for p in design.varied}, len(members))
         else:
-            entropy = keyed(site.seed, "parameters", site.study, site.record.name)
+            entropy = parameter_entropy(site)
             shares = SAMPLERS["sobol"](entropy, len(design.varied), members, self.keys.sample_size)
-            design.write(values := design.at(shares), results)
+            values = design.at(shares)
+            design.write(values, results)
         for prefix, span in self.keys.spans(site).items():
-            assessment = self._assessment(site, span)
-            for name, result in assessment.each(values)[0].items():
-                if not prefix or name not in run_variables(()):
-                    results.write(prefix + name, result)
+            assessment = assess(self.keys, site, [span])
+            fitting.write_scores(assessment.each(values)[0], prefix, results)
             if members.start == 0:
                 results.write(f"{prefix}scored_steps", assessment.targets[0].count)
 
@@ -223,15 +184,14 @@ class Uncertainty(Study):
         results.write("weight", weights)
         results.write("weighted_members", len(members))
         spread = np.full((len(priors), len(QUANTILES)), np.nan)
-        for row, path in enumerate(priors if len(members) else ()):
-            values = results.read(path)[None, members]
-            spread[row] = quantiles(values, QUANTILES, weights[members])[:, 0]
+        if len(members):
+            for row, path in enumerate(priors):
+                values = results.read(path)[None, members]
+                spread[row] = quantiles(values, QUANTILES, weights[members])[:, 0]
         results.write("parameter_quantiles", spread)
-        write_prediction(self.keys, site, weights, results)
-        record, spans = site.record, self.keys.spans(site).values()
-        purpose = np.select([span.scored for span in spans], [1, 2][: len(spans)])
-        results.append("scored_in", record.timeline.at(0), purpose)
-        results.append("observed_flow", record.timeline.at(0), record.flow_depth())
+        prediction.write_prediction(self.keys, site, weights, results)
+        fitted, *held_out = self.keys.spans(site).values()
+        fitting.write_observations(site.record, Split([fitted], held_out), results)
 
     def _weigh(self, results: Results) -> Floats:
         """Also notes the best member, and any threshold that it chooses."""
@@ -242,9 +202,8 @@ class Uncertainty(Study):
         elif self.keys.threshold is None:
             chosen = choose_behavioural(*self._loss_and_bias(results.read))
             best, weights = np.argmax(chosen.margins), chosen.margins
-            results.write(
-                "threshold", 1 - chosen.most_loss if score.about.best else chosen.most_loss
-            )
+            passing = 1 - chosen.most_loss if score.about.best else chosen.most_loss
+            results.write("threshold", passing)
             has_volume = self.keys.objective_is_of_flow and np.isfinite(results.read("bias")).any()
             results.write("volume_limit", chosen.most_bias if has_volume else np.nan)
         else:
@@ -256,14 +215,8 @@ class Uncertainty(Study):
 
     @property
     def offer(self) -> Offer:
-        return Offer(self.concerns, self.keys.sample_size, self.keys.sets_handed_on)
-
-    def concerns(self, results: xarray.Dataset) -> list[Concern]:
-        sites = (results.isel(catchment=index) for index in range(results.sizes[_SITE]))
-        found = [concern for site in sites for concern in sample_concerns(self.keys, site)]
-        return sorted(found, key=lambda concern: not concern.grave)
+        keys = self.keys
+        return Offer(partial(sample_concerns, keys), keys.sample_size, keys.sets_handed_on)
 
     def answer(self, results: xarray.Dataset) -> Answer:
-        answer = uncertainty_answer(self.keys, results)
-        answer.warnings[:0] = map(str, self.concerns(results))
-        return answer
+        return uncertainty_answer(self.keys, results)

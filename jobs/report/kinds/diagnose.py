@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.answer import as_text, share_text
 from gilgai.ensemble.studies.diagnose import convergence, losses, soil
 from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
 from gilgai.ensemble.studies.diagnose.study import CHECKS
-from gilgai.ensemble.studies.diagnose.trial import percent
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels.base import Panels, Plot, Report, SiteResults, Table, rounded
 from gilgai.kernels.contract import STATUS
@@ -163,7 +162,9 @@ def infiltration(site: SiteResults) -> Iterator[Plot]:
     x = np.linspace(0, 1.05 * float(subsoil.max()), 200)
     names = ("max_infiltration", "min_infiltration", "infiltration_decay")
     for refit, label, colour in ((0, "as given", drawing.BLUE), (-1, "refitted", drawing.RED)):
-        curve = soil.Curve(*(float(site.results[f"refit_{name}"][refit]) for name in names))
+        curve = soil.InfiltrationCurve(
+            *(float(site.results[f"refit_{name}"][refit]) for name in names)
+        )
         axes.plot(x, curve.at(x), color=colour, label=label)
     drawing.use_log_scale(axes, "y")
     drawing.add_legend(axes)
@@ -221,7 +222,7 @@ def floods(site: SiteResults) -> Iterator[Table]:
     }
     shown = [name for name in titles if f"flood_{name}" in site.results]
     columns = [
-        map(percent if name == "wetness" else as_text, site.results[f"flood_{name}"].values)
+        map(share_text if name == "wetness" else as_text, site.results[f"flood_{name}"].values)
         for name in shown
     ]
     dates = map(str, site.results["flood_date"].values)
@@ -236,7 +237,7 @@ def refinements(site: SiteResults) -> Iterator[Table]:
         if _made(site, name):
             parts = ("size", "runoff", "peak", "difference")
             table = np.transpose([site.results[f"{prefix}_{part}"].values for part in parts])
-            rows = [[*map(as_text, r[:3]), percent(r[3])] for r in table if np.isfinite(r[0])]
+            rows = [[*map(as_text, r[:3]), share_text(r[3])] for r in table if np.isfinite(r[0])]
             header = [size, "total runoff, mm", "peak, mm/day", "difference from the finest"]
             title = f"Refining the {_REFINED[name]}"
             yield Table(title, header, rows, "The first row is as given.")

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from gilgai.ensemble.core.answer import by_member
+from gilgai.ensemble.core.answer import by_member, share_text
 from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band, share_text
+from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band
 from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.scatter import MOST_PARAMETERS, parameter_axes, places

@@ -7,8 +7,9 @@ from support.paths import REFERENCE
 
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.seeds import keyed
-from gilgai.ensemble.inference.search import METHODS, Problem
+from gilgai.ensemble.inference.search.methods import OPTIMISERS
 from gilgai.ensemble.inference.search.pareto import fronts
+from gilgai.ensemble.inference.search.problem import Problem
 from gilgai.ensemble.inference.search.steepest_ascent import joint_step
 
 GLOBAL = ["differential_evolution", "cma_es", "sce_ua", "newton"]
@@ -16,8 +17,10 @@ GLOBAL = ["differential_evolution", "cma_es", "sce_ua", "newton"]
 
 def solve(method, losses, dimensions, seed=0, members=64, generations=1000, start=None):
     ranges = [Distribution("uniform", (0, 1))] * dimensions
-    problem = Problem(losses, ranges, members, keyed(seed), generations, start)
-    return METHODS[method](problem)
+    problem = Problem(
+        lambda batch: losses(batch.points), ranges, members, keyed(seed), generations, start
+    )
+    return OPTIMISERS[method](problem)
 
 
 def goldstein_price(points):
@@ -48,7 +51,7 @@ def test_a_minimum_at_a_bound_beside_failures(method, dimensions):
     np.testing.assert_allclose(solve(method, losses, dimensions).points[:, 0], best, atol=5e-3)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", OPTIMISERS)
 def test_a_search_in_which_all_fail_ends(method):
     found = solve(method, lambda p: np.full((2, p.shape[1]), np.inf), 3, generations=5)
     assert found.points.shape == (3, 64)

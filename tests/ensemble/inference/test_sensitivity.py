@@ -10,7 +10,7 @@ from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.inference.search.cells import search_cells
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.sensitivity.blocks import INDEX_STATUS
+from gilgai.ensemble.studies.sensitivity.indices import INDEX_STATUS
 from gilgai.ensemble.studies.sensitivity.study import METHODS
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
@@ -26,7 +26,7 @@ def designed(method, samples, seed=1, spread=None):
     site = Site("study", seed, record, build_model({"name": "gr4j", "parameters": ranges}))
     table = {"kind": "sensitivity", "method": method, "samples": samples, "parameters": PATHS}
     made = METHODS[method](build_study(table).keys, site)
-    values = made.values(range(made.members), MemoryResults())
+    values = made.values(range(made.members))
     return made, np.array([values[path] for path in PATHS]) - 1
 
 
@@ -92,11 +92,11 @@ def test_morris_stays_out_of_the_far_tails():
 @pytest.mark.parametrize("name", ["sobol", "morris"])
 def test_any_range_of_members_can_be_drawn_alone(name):
     method, points = designed(name, 16)
-    part = method.values(range(13, 27), MemoryResults())
+    part = method.values(range(13, 27))
     np.testing.assert_array_equal([part[path] - 1 for path in PATHS], points[:, 13:27])
 
 
-def test_one_failure_in_64_drops_its_block_and_says_so():
+def test_one_failure_in_64_drops_its_sample_and_says_so():
     method, points = designed("sobol", 8)
     objective = ishigami(points)
     expected = salib_sobol.analyze(PROBLEM, np.delete(objective, range(16, 24)), seed=1)
@@ -130,13 +130,13 @@ def test_each_cell_finds_its_own_optimum_whatever_its_neighbours():
     optima = np.array([[0.2, 0.9, 1.0, np.nan], [0.5, 0.1, 0.3, np.nan]])
 
     def search(cells):
-        def loss(points):
-            squares = (points[1:] - optima[:, cells][:, points[0].astype(int)]) ** 2
-            return np.nan_to_num(squares.sum(axis=0), nan=np.inf)
+        def loss(batch):
+            cell = batch.shared["first_cell"] + batch.by_member["place"]
+            return np.nan_to_num(((batch.points - optima[:, cell]) ** 2).sum(axis=0), nan=np.inf)
 
-        return search_cells(loss, [keyed(1, cell) for cell in cells], np.full(2, 0.5), 200)
+        return search_cells(loss, cells, [keyed(1, cell) for cell in cells], np.full(2, 0.5), 200)
 
-    best, converged = search([0, 1, 2, 3])
+    best, converged = search(range(4))
     np.testing.assert_allclose(best[:, :3], optima[:, :3], atol=2e-3)
     assert converged.tolist() == [True, True, True, False]
-    np.testing.assert_array_equal(search([1])[0][:, 0], best[:, 1])
+    np.testing.assert_array_equal(search(range(1, 2))[0][:, 0], best[:, 1])

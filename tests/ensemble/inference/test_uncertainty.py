@@ -6,10 +6,11 @@ from scipy import signal, special, stats
 from support.daily import weather
 
 from gilgai import ensemble
+from gilgai.ensemble.inference.batches import Batch
 from gilgai.ensemble.inference.glue import choose_behavioural, narrowed_sample
 from gilgai.ensemble.inference.mcmc.adjustment import variance_ratios
 from gilgai.ensemble.inference.mcmc.chains import run_chains
-from gilgai.ensemble.inference.mcmc.convergence import diagnose
+from gilgai.ensemble.inference.mcmc.convergence import mixing
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood
 from gilgai.ensemble.inference.mixture import Mixture
 from gilgai.ensemble.inference.prediction import bands
@@ -102,7 +103,7 @@ def test_flow_measured_at_a_longer_step_is_compared_at_it():
     np.testing.assert_allclose(band[3], np.repeat(np.median(runoff, axis=0) / 2, 2))
 
 
-def test_blocks_sum_to_the_likelihood_and_sizes_are_of_the_observed_steps():
+def test_stretches_sum_to_the_likelihood_and_sizes_are_of_the_observed_steps():
     flow = FLOW.copy()
     flow[30:40], flow[70:75] = np.nan, 0
     runs, values = members_on(flow)
@@ -164,11 +165,12 @@ def test_glue_takes_the_best_members_that_keep_the_volume():
 
 
 def test_glue_narrows_its_sample_to_fill_a_small_region_evenly():
-    def evaluate(points):
+    def evaluate(batch):
+        points = batch.points
         return np.array([np.linalg.norm(points - 0.3, axis=0), np.zeros(points.shape[1])])
 
     points = narrowed_sample(evaluate, 3, 2000, np.random.SeedSequence(1))
-    distances = np.sort(evaluate(points)[0])
+    distances = np.sort(evaluate(Batch(points))[0])
     within = 64 * 2000 * 4 / 3 * np.pi * 0.06**3  # as many as a sample 64 times as large has
     assert np.count_nonzero(distances < 0.06) == pytest.approx(within, rel=0.1)
     assert np.unique(points, axis=1).shape == (3, 2000)
@@ -213,14 +215,14 @@ def test_chains_fill_a_flat_posterior_up_to_where_members_fail():
 def test_diagnostics_of_autoregressive_chains():
     memories, noise = np.array([0, 0.5, 0.9]), np.random.default_rng(0).normal(size=(2100, 64))
     draws = np.stack([signal.lfilter([1], [1, -m], noise, axis=0)[100:] for m in memories], axis=2)
-    r_hat, effective_size = diagnose(draws)
+    r_hat, effective_size = mixing(draws)
     times = (1 + memories) / (1 - memories)
     np.testing.assert_allclose(effective_size, 2000 * 64 / times, rtol=0.1)
     np.testing.assert_allclose(r_hat, np.sqrt(1 + (times - 1) / 1000), atol=0.002)
     for apart in (np.arange(64) % 2, np.arange(2000)[:, None] // 1000):  # walkers, and halves
-        r_hat, _ = diagnose((noise[100:] + 2 * apart)[..., None])
+        r_hat, _ = mixing((noise[100:] + 2 * apart)[..., None])
         assert r_hat[0] == pytest.approx(np.sqrt(2), rel=0.01)
-    assert np.isnan(diagnose(np.ones((10, 4, 1)))).all()
+    assert np.isnan(mixing(np.ones((10, 4, 1)))).all()
 
 
 @pytest.mark.parametrize("weights", [None, np.linspace(1, 3, 37) ** 2])

@@ -59,7 +59,7 @@ def test_back_calculation_finds_the_curve_of_table_10_6():
     excess, flow = rows.excess_points.values * POINT, rows.runoff_points.values * POINT
     rates = soil.rate_factors(excess, 0 * excess + 1, np.arange(len(rows)), flow)
     assert worst(rates / POINT, rows.infiltration_points_per_day) < 0.2
-    curve = soil.Curve(30, 2.54, 0.01).fitted(rows.subsoil_points.values * POINT, rates)
+    curve = soil.InfiltrationCurve(30, 2.54, 0.01).fitted(rows.subsoil_points.values * POINT, rates)
     assert (curve.most / POINT, curve.decay * POINT) == pytest.approx((426, 0.0058), rel=0.02)
 
 

@@ -15,10 +15,10 @@ REFUSER = """
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.studies.calibrate.study import Calibrate
 
-def refusing(study, task, real=Calibrate.run):
+def refusing(study, task, evaluate, real=Calibrate.run):
     if task.site.record.name == "leaf":
         raise SettingsError("no water here; check the units", "model")
-    real(study, task)
+    real(study, task, evaluate)
 """
 
 

@@ -3,7 +3,12 @@
 import numpy as np
 
 from gilgai.ensemble.core.answer import flag_names
-from gilgai.ensemble.studies.sensitivity.answer import marked_cells, probe_sizes, ranked, standing
+from gilgai.ensemble.studies.sensitivity.answer import (
+    marked_cells,
+    probe_sizes,
+    ranked,
+    sample_warnings,
+)
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.jobs.report.panels.base import SiteResults, counted, rounded
 
@@ -75,7 +80,7 @@ _WORDS = {"sobol": _sobol, "morris": _morris, "one_at_a_time": _one_at_a_time, "
 def summary(site: SiteResults) -> str:
     results, cautions = site.results, []
     if "index_status" in results:
-        cautions = standing(site.keys, results)
+        cautions = sample_warnings(site.keys, results)
         if np.isnan(results[site.recipe.study.main_variable].values).all():
             return " ".join(cautions) or "The samples are too few to give indices."
     what = results["objective"].attrs["long_name"]

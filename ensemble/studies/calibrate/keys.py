@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, Settings, one_of
-from gilgai.ensemble.inference.search import METHODS
+from gilgai.ensemble.inference.search.methods import OPTIMISERS
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.objective import Objective, objective_setting
 from gilgai.ensemble.running.scoring.states import Probe
@@ -33,12 +33,26 @@ class Storm(Settings):
     start: dict[str, Any] = {}
     validation: bool = False
 
+    def start_values(self, site: Site) -> dict[str, float]:
+        """By path."""
+        known, values = site.model.parameters, {}
+        starts = [path.removeprefix("start.") for path in known if path.startswith("start.")]
+        for key, given in self.start.items():
+            with under(f"start.{key}"):
+                if key not in starts:
+                    raise SettingsError(unknown("key of this model's start", key, starts))
+                value = known[f"start.{key}"].parse(given)
+                if isinstance(value, Distribution):
+                    raise SettingsError("give one number")
+                values[f"start.{key}"] = value
+        return values
+
 
 class CalibrationKeys(ScoredKeys):
     searches = True
 
     objective: Annotated[Any, BeforeValidator(_one_or_several)] = "kge"
-    method: Annotated[str, one_of("method", "auto", *METHODS)] = "auto"
+    method: Annotated[str, one_of("method", "auto", *OPTIMISERS)] = "auto"
     members: Annotated[Count, Field(ge=8, le=100_000)] | None = None
     max_generations: Count = 1000
     restarts: Annotated[Count, Field(le=1000)] = 1
@@ -49,21 +63,19 @@ class CalibrationKeys(ScoredKeys):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        stated, several = self.model_fields_set, isinstance(self.objective, list)
+        several = isinstance(self.objective, list)
         if several != (self.method == "pareto") or (several and len(self.objective) < 2):
             problem = 'method = "pareto" takes a list of two or more; any other takes one score'
-            raise SettingsError(
-                f"{problem}, or weights as {{ kge = 0.7, nse_log = 0.3 }}", "objective"
-            )
+            example = "{ kge = 0.7, nse_log = 0.3 }"
+            raise SettingsError(f"{problem}, or weights as {example}", "objective")
         if several and (self.restarts > 1 or (self.members or 0) > _MOST_PARETO_MEMBERS):
-            problem = (
-                f"a Pareto search takes no restarts, and {_MOST_PARETO_MEMBERS:,} members at most"
-            )
-            raise SettingsError(f"{problem}; remove or lower them", "method")
+            limits = f"no restarts, and {_MOST_PARETO_MEMBERS:,} members at most"
+            raise SettingsError(f"a Pareto search takes {limits}; remove or lower them", "method")
         if self.folds != 5 and self.validation != "k_fold":
             raise SettingsError('this needs validation = "k_fold"; add that, or remove it', "folds")
-        ways = [key for key in ("storms", "validation", "validation_period") if getattr(self, key)]
-        ways += ["period"] if self.storms and self.period and "period" in stated else []
+        ways = self.ways_to_validate
+        if self.storms and self.period and "period" in self.model_fields_set:
+            ways.append("period")
         if len(ways) > 1:
             raise SettingsError(f"give this or `{ways[0]}`, not both", ways[1])
         if self.storms and all(storm.validation for storm in self.storms):
@@ -101,6 +113,11 @@ class CalibrationKeys(ScoredKeys):
         return {state: self.targets.get(state, Probe()) for state in states if state != "flow"}
 
     @property
+    def ways_to_validate(self) -> list[str]:
+        """The keys given that hold flows back."""
+        return [key for key in ("storms", "validation", "validation_period") if getattr(self, key)]
+
+    @property
     def is_validated(self) -> bool:
         held_out = any(storm.validation for storm in self.storms)
         return bool(self.validation_period or self.validation not in (None, "k_fold") or held_out)
@@ -110,33 +127,23 @@ class CalibrationKeys(ScoredKeys):
         return not all_have_starts and super().spins_up(site)
 
     def storm_spans(self, site: Site) -> list[Span]:
-        spans, record, known = [], site.record, site.model.parameters
+        spans, record = [], site.record
         for number, storm in enumerate(self.storms):
             with under(f"storms.{number}"):
-                start, starts = (
-                    {},
-                    [p.removeprefix("start.") for p in known if p.startswith("start.")],
-                )
-                for key, value in storm.start.items():
-                    with under(f"start.{key}"):
-                        if key not in starts:
-                            raise SettingsError(unknown("key of this model's start", key, starts))
-                        start[f"start.{key}"] = number_given = known[f"start.{key}"].parse(value)
-                        if isinstance(number_given, Distribution):
-                            raise SettingsError("give one number")
+                start = storm.start_values(site)
                 if start and self.start_from:
                     raise SettingsError("give this or `start_from`, not both", "start")
                 steps = record.steps_in(storm.period, "period")
             span = splits.warmed_span(record, steps, self.warm_up_steps(record))
-            spans.append(Span(span.steps, span.scored, start))  # type: ignore[arg-type]
+            spans.append(Span(span.steps, span.scored, start))
         return spans
 
     def split(self, site: Site) -> Split:
         if self.storms:
-            spans = list(zip(self.storms, self.storm_spans(site), strict=True))
-            return Split(
-                *([span for s, span in spans if s.validation == held] for held in (False, True))
-            )
+            split = Split([], [])
+            for storm, span in zip(self.storms, self.storm_spans(site), strict=True):
+                (split.validation if storm.validation else split.fitting).append(span)
+            return split
         record, warm_up = site.record, self.warm_up_steps(site.record)
         plain = splits.by_periods(record, self.period, self.validation_period, warm_up)
         if self.validation == "split_sample":

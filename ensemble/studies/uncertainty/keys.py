@@ -11,6 +11,7 @@ from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, in_unit, one_of
 from gilgai.ensemble.inference.glue import narrowing_for
 from gilgai.ensemble.inference.mcmc.likelihood import USUAL_ERRORS, error_priors
+from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.objective import ScoreName
 from gilgai.ensemble.studies.keys import Members
@@ -131,6 +132,10 @@ class UncertaintyKeys(ScoredKeys):
             for prefix, span in cold.items()
         )
         return warm if all(can_spare) else cold
+
+    def runs(self, site: Site, prefix: str = "") -> Runs:
+        span = self.spans(site)[prefix]
+        return Runs(site.model, site.record, span, site.start_state, self.spins_up(site))
 
     def _spans(self, site: Site, warm_up_days: int) -> dict[str, splits.Span]:
         warm_up = warm_up_days * DAY // site.record.timeline.step

@@ -21,7 +21,8 @@ _ONLY_FOR = {
     "reoptimise": ("surface",),
     "max_generations": ("surface",),
 }
-_NOT_FOR_ONE_YIELD = (
+_OF_STUDY = ("kind", "catchments", "model", "parameters_from", "period", "members_per_task", "keep")
+_OF_YIELD_STUDY = (
     *("demands_ml", "scenarios", "stress_test", "generator_sets", "runoff_errors", "correlated"),
 )
 _NOT_FOR_YIELD = ("warm_up_days", "start_from", "scores", "targets", "keep")
@@ -31,20 +32,13 @@ _Factor = Annotated[float, Field(gt=0), in_unit("1")]
 def _reservoir(table: Any) -> dict[str, Any]:
     if not isinstance(table, Mapping):
         raise SettingsError("give a table, as { capacities_ml = 500e3, reliabilities = 0.95 }")
-    for key in (
-        "kind",
-        "catchments",
-        "model",
-        "parameters_from",
-        "period",
-        "members_per_task",
-        "keep",
-    ):
+    for key in _OF_STUDY:
         if key in table:
             raise SettingsError("this belongs to the study, not its reservoir; remove it", key)
     dam = YieldKeys.parse({"kind": "yield", **table})
-    for key in (key for key in _NOT_FOR_ONE_YIELD if key in table):
-        raise SettingsError("only a yield study takes this; remove it", key)
+    for key in _OF_YIELD_STUDY:
+        if key in table:
+            raise SettingsError("only a yield study takes this; remove it", key)
     if dam.reservoir.inflow_from:
         raise SettingsError("only a yield study takes this; remove it", "reservoir.inflow_from")
     if not dam.is_modelled:
@@ -126,8 +120,8 @@ class SensitivityKeys(ScoredKeys):
     def resolved(self) -> dict[str, Any]:
         keys = super().resolved() | {"samples": self.sample_count}
         if dam := self.reservoir:
-            own = {k: v for k, v in dam.resolved().items() if k not in ("kind", "period", "keep")}
-            keys["objective"] = {"yield": own}
+            table = {k: v for k, v in dam.resolved().items() if k not in ("kind", "period", "keep")}
+            keys["objective"] = {"yield": table}
         return {key: value for key, value in keys.items() if key not in self._unused()}
 
     def stored_keys(self) -> dict[str, Any]:

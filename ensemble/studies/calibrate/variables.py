@@ -1,0 +1,77 @@
+"""What a calibration stores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gilgai.ensemble.core.layout import Layout, Variable, coordinate, run_variables
+from gilgai.ensemble.inference.search.methods import HISTORY_POINTS
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.running.scoring.measures import GRADES, SCORES
+from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
+from gilgai.ensemble.studies.fitting import BY_SITE, BY_STEP, OBSERVED_FLOW, SCORED_IN, time_axis
+from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.timeseries.record import STATE_VARIABLES
+
+_GRADES = {"flag_values": list(range(len(GRADES))), "flag_meanings": " ".join(GRADES)}
+_IN_UNITS = "in each parameter's own unit"
+_ON_FRONT = Variable(BY_MEMBER, "1", "1 if no member is better in every objective", "uint8")
+_LOSS = Variable(BY_MEMBER, "1", "the objective as a loss, which is 0 for a perfect fit")
+
+
+def calibration_layout(keys: CalibrationKeys, sites: Sequence[Site]) -> Layout:
+    design = sites[0].design(search=True)
+    layout = design.layout(BY_MEMBER) | keys.score_layout()
+    if keys.is_validated:
+        layout |= keys.score_layout("validation_", " in the validation period")
+    layout |= {"on_front": _ON_FRONT} if keys.method == "pareto" else {"loss": _LOSS}
+    layout |= run_variables(BY_MEMBER) | _search_layout(keys, design)
+    if keys.validation == "k_fold":
+        layout |= _fold_layout(keys)
+    if keys.storms:
+        layout |= _storm_layout(keys)
+    layout |= time_axis(sites)
+    layout["best_runoff"] = Variable(BY_STEP, "mm", "runoff of the best member")
+    layout["observed_flow"] = OBSERVED_FLOW
+    for state in keys.observed_states:
+        for kind in ("best", "observed"):
+            layout[f"{kind}_{state}"] = Variable(BY_STEP, STATE_VARIABLES[state], f"{kind} {state}")
+    return layout | {"scored_in": SCORED_IN}
+
+
+def _search_layout(keys: CalibrationKeys, design: Design) -> Layout:
+    each, history = (*BY_SITE, "restart", "parameter"), (*BY_SITE, "restart", "history")
+    position = "where each restart's best parameters lie in their ranges, from 0 to 1"
+    return {
+        "generations": Variable(BY_SITE, "1", "generations of the best search", "int64"),
+        "converged": Variable(BY_SITE, "1", "1 if the best search converged", "uint8"),
+        "parameter": coordinate("parameter", list(design.varied), "path of a varied parameter"),
+        "restart": coordinate("restart", np.arange(keys.restarts), "independent search"),
+        "history": coordinate("history", np.arange(HISTORY_POINTS), "stage of a search"),
+        "restart_loss": Variable(each[:2], "1", "least loss that each restart found"),
+        "restart_parameters": Variable(each, "1", f"each restart's best, {_IN_UNITS}"),
+        "restart_position": Variable(each, "1", position),
+        "history_runs": Variable(history, "1", "members run so far"),
+        "history_loss": Variable(history, "1", "least loss so far, of the first objective"),
+    }
+
+
+def _fold_layout(keys: CalibrationKeys) -> Layout:
+    dims, note = (*BY_SITE, "fold"), " in the block held out from the fold's fit"
+    return {
+        "fold": coordinate("fold", np.arange(keys.folds), "block of the record"),
+        "fold_parameters": Variable((*dims, "parameter"), "1", f"each fold's best, {_IN_UNITS}"),
+        **{f"fold_{name}": SCORES[name].variable(dims, note) for name in keys.score_names},
+    }
+
+
+def _storm_layout(keys: CalibrationKeys) -> Layout:
+    dims, note = (*BY_SITE, "storm"), " in the storm"
+    held_out = np.array([storm.validation for storm in keys.storms], "uint8")
+    return {
+        "storm": coordinate("storm", np.arange(len(keys.storms)), "storm"),
+        "storm_held_out": coordinate("storm", held_out, "1 if the storm is for validation"),
+        "storm_grade": Variable(dims, "1", "grade of the best member's fit", attrs=_GRADES),
+        **{f"storm_{name}": SCORES[name].variable(dims, note) for name in keys.score_names},
+    }
