@@ -26,7 +26,12 @@ from gilgai.ensemble.generators.weather import fragments
 from gilgai.ensemble.generators.weather.fragments import Fragments, Splitter
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource
+from gilgai.ensemble.studies.synthetic.source import WeatherSource
+from gilgai.ensemble.studies.synthetic.validation import (
+    allowance_for,
+    judged_years,
+    recorded_statistics,
+)
 from gilgai.ensemble.timeseries.record import Record
 from tests.support.climate import known_sites
 from tests.support.published import COTTER, HOURLY_RAIN, LONG_RAIN, OUTSIDE, QUEANBEYAN
@@ -51,15 +56,15 @@ def weather_of(records: list[Record], seed: int = 0, **keys: Any) -> WeatherSour
 def statistics(weather: WeatherSource) -> tuple[Any, Any]:
     """The record's, and those of 200 replicates."""
     weather.fit(results := MemoryResults())
-    years, validation = weather.judged_years(results, range(200), len(weather.history.years))
+    years, validation = judged_years(weather, results, range(200), len(weather.history.years))
     for _ in years:
         pass
-    return weather.observed_statistics(), validation.result()
+    return recorded_statistics(weather), validation.result()
 
 
 def verdicts(record: Record, seed: int, **keys: Any) -> list[Verdict]:
     weather = weather_of([record], seed, **keys)
-    return judge(*statistics(weather), RAIN_STATISTICS, weather.allowance())
+    return judge(*statistics(weather), RAIN_STATISTICS, allowance_for(weather))
 
 
 def gates(records: list[Record]) -> None:
@@ -107,7 +112,7 @@ def runoff(rivers: list[River], spin_up: int = 5) -> None:
         years = [{n: v[days, None] for n, v in series.items()} for days in history.years.values()]
         recorded = runoff_statistics(river, years[-spin_up:] + years, spin_up)[:, 0]
         weather.fit(results := MemoryResults())
-        drawn, _ = weather.judged_years(results, range(128), len(years) + spin_up)
+        drawn, _ = judged_years(weather, results, range(128), len(years) + spin_up)
         years = [{name: values.copy() for name, values in year.items()} for year in drawn]
         generated = runoff_statistics(river, years, spin_up)
         low, median, high = np.percentile(generated, [5, 50, 95], axis=1)

@@ -24,18 +24,24 @@ from gilgai.ensemble.studies.base import (
     TaskSize,
 )
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
-from gilgai.ensemble.studies.synthetic.verdicts import RAINFALL_VERDICTS, climate_warnings
-from gilgai.ensemble.studies.synthetic.weather_source import (
+from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, description
+from gilgai.ensemble.studies.synthetic.checks import check_group, check_weather
+from gilgai.ensemble.studies.synthetic.keys import WeatherKeys
+from gilgai.ensemble.studies.synthetic.source import (
     ADVISED_REPLICATES,
     SECONDS_PER_GENERATED_DAY,
-    WeatherKeys,
     WeatherSource,
     fit_layout,
     named_fragments,
-    statistics_for,
     water_year_layout,
 )
+from gilgai.ensemble.studies.synthetic.validation import (
+    allowance_for,
+    judged_years,
+    recorded_statistics,
+    statistics_for,
+)
+from gilgai.ensemble.studies.synthetic.verdicts import RAINFALL_VERDICTS, climate_warnings
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import whole_years
@@ -88,11 +94,11 @@ class Rainfall(Study):
         return Timeline(days.start, step, days.count * DAY // step)
 
     def check_together(self, sites: Sequence[Site]) -> list[str]:
-        return self.weather(sites[0]).check_together(len(sites))
+        return check_group(self.weather(sites[0]), len(sites))
 
     def check(self, site: Site) -> list[str]:
         weather = self.weather(site)
-        warnings = weather.check({series.output for series in self._series()} - {"rain"})
+        warnings = check_weather(weather, {series.output for series in self._series()} - {"rain"})
         replicates, years = self._size(weather)
         if years < len(weather.history.years):
             warnings.append(
@@ -171,7 +177,7 @@ class Rainfall(Study):
         site, results = task.site, task.results
         weather = self.weather(site)
         weather.fit(results)
-        for name, values in weather.observed_statistics().items():
+        for name, values in recorded_statistics(weather).items():
             results.write(f"observed_{name}", values)
 
     def run(self, task: Task) -> None:
@@ -179,7 +185,7 @@ class Rainfall(Study):
         source = self.weather(site)
         timeline, kept = self._timeline(source), self._series()
         outputs, per_day = {series.output for series in kept}, DAY // timeline.step
-        years, validation = source.judged_years(results, members, self._size(source)[1], outputs)
+        years, validation = judged_years(source, results, members, self._size(source)[1], outputs)
         keeper, first = Keeper(kept, timeline, results, source.first_month), 0
         for weather in years:
             tile = {name: weather[name] for name in outputs}
@@ -197,7 +203,7 @@ class Rainfall(Study):
         names = results.read("statistic").tolist()
         observed = {name: results.read(f"observed_{name}") for name in names}
         generated = {name: results.read(name) for name in names}
-        RAINFALL_VERDICTS.write(results, observed, generated, self.weather(site).allowance())
+        RAINFALL_VERDICTS.write(results, observed, generated, allowance_for(self.weather(site)))
 
     def answer(self, results: xarray.Dataset) -> Answer:
         rows, notes = [], []

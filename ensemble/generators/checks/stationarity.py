@@ -37,6 +37,11 @@ class Step:
     mean_after: float = np.nan
     p_value: float = np.nan
 
+    @property
+    def change(self) -> float:
+        """As a share of the mean before."""
+        return self.mean_after / self.mean_before - 1 if self.mean_before else np.inf
+
 
 def find_trend(values: Floats, years: np.ndarray) -> Trend:
     """From the regression of ranks on time, as in Spearman's test."""

@@ -28,22 +28,22 @@ class Replicates:
         splitters: Mapping[str, Splitter],
     ) -> None:
         """The sites to give are those of `heavy_depths`."""
-        self._stream, self._places, self._first_month = stream, places, first_month
+        self._stream, self._places, self.first_month = stream, places, first_month
         self._heavy_depths, self.changes, self._splitters = heavy_depths, changes, splitters
         self._is_in_order = (places == np.arange(len(places))).all()
 
     def next_year(self) -> tuple[int, dict[str, Weather]]:
         """As `WeatherStream.next_year`."""
         year, drawn = self._stream.next_year()
-        starts, sites = month_starts(year, self._first_month), {}
+        starts, sites = month_starts(year, self.first_month), {}
         for site, heavy_depth in self._heavy_depths.items():
             sites[site] = weather = self._in_lanes(drawn[site])
             if self.changes:
                 spans = itertools.starmap(slice, itertools.pairwise(starts))
-                months = dict(zip(month_order(self._first_month), spans, strict=True))
+                months = dict(zip(month_order(self.first_month), spans, strict=True))
                 self.changes.apply(weather, months, heavy_depth)
             if site in self._splitters:
-                dates = year_start(year, self._first_month) + np.arange(starts[12])
+                dates = year_start(year, self.first_month) + np.arange(starts[12])
                 weather[SUB_DAILY_RAIN] = self._splitters[site].split(dates, weather["rain"])
         return year, sites
 

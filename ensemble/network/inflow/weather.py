@@ -132,15 +132,14 @@ class SyntheticWeather(CatchmentWeather):
         self,
         catchments: Sequence[Subcatchment],
         replicates: Replicates,
-        first_month: int,
         lake: Lake | None,
         warm_up_days: int | None,
         start: np.datetime64,
         lead_in_years: int = 0,
     ) -> None:
         self._catchments, self._replicates, self._lake = catchments, replicates, lake
-        self._first_month, self._warm_up_days = first_month, warm_up_days
-        self.lead_in_years = lead_in_years
+        self._warm_up_days, self.lead_in_years = warm_up_days, lead_in_years
+        first_month = replicates.first_month
         if warm_up_days is None:
             today, spans = start.astype("datetime64[D]"), [each.days for each in catchments]
             self._before = [part_of(days, 0, days.index(today)) for days in spans]
@@ -186,7 +185,7 @@ class SyntheticWeather(CatchmentWeather):
     def _draw(self) -> tuple[list[Forcing], np.ndarray, Weather]:
         year, sites = self._replicates.next_year()
         each = [sites[catchment.name] for catchment in self._catchments]
-        dates = year_start(year, self._first_month) + np.arange(len(each[0]["rain"]))
+        dates = year_start(year, self._replicates.first_month) + np.arange(len(each[0]["rain"]))
         return [self._forcing(n, drawn, dates) for n, drawn in enumerate(each)], dates, each[0]
 
     def _forcing(self, index: int, weather: Weather, dates: np.ndarray) -> Forcing:

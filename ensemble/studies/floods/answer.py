@@ -9,9 +9,13 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, as_text, failures, with_error
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, LEAST_YEARS
+from gilgai.ensemble.studies.floods.comparison import (
+    Comparison,
+    comparison_text,
+    has_gauge_curves,
+    stored_comparison,
+)
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
-from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_comparison
-from gilgai.ensemble.studies.floods.parting import Comparison, comparison_text
 from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warnings
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
@@ -60,7 +64,7 @@ def _by_duration(results: xarray.Dataset) -> Iterator[tuple[str, str, xarray.Dat
             yield name, duration_text(days), site.isel(duration=place)
 
 
-def _gauge_table(study: DamKeys, results: xarray.Dataset) -> Answer:
+def _gauge_table(keys: DamKeys, results: xarray.Dataset) -> Answer:
     rows = []
     for name, duration, floods in _by_duration(results):
         run = floods["flood_frequency"].values[0]
@@ -74,7 +78,7 @@ def _gauge_table(study: DamKeys, results: xarray.Dataset) -> Answer:
             ]
             rows.append([name, duration, *_period_cells(period), _flow_text(run[index]), *cells])
     titles = [DISTRIBUTIONS[name].title for name in results["distribution"].values]
-    run_title = "simulated" if study.is_modelled else "ranked"
+    run_title = "simulated" if keys.is_modelled else "ranked"
     header = ["catchment", "duration", *_PERIOD_HEADER, run_title, *titles]
     return Answer("the gauge's own floods in m³/s, with 5-95% bands", header, rows)
 
@@ -116,12 +120,12 @@ def _rank_warning(floods: xarray.Dataset, duration: str) -> str:
     )
 
 
-def _against_the_gauge(study: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[str]]:
+def _against_the_gauge(keys: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[str]]:
     """Notes and warnings, with at most one for each catchment and duration."""
     notes, warnings = [], []
     for name, duration, floods in _by_duration(results):
         comparison = Comparison([], [])
-        if study.is_modelled and has_gauge_curves(floods):
+        if keys.is_modelled and has_gauge_curves(floods):
             comparison = stored_comparison(floods)
         text = comparison_text(comparison, f"floods over {duration}")
         if comparison.partings:
@@ -133,7 +137,7 @@ def _against_the_gauge(study: DamKeys, results: xarray.Dataset) -> tuple[list[st
     return notes, warnings
 
 
-def _beyond_reach(study: DamKeys, results: xarray.Dataset) -> Iterator[str]:
+def _beyond_reach(keys: DamKeys, results: xarray.Dataset) -> Iterator[str]:
     for name, site in each_site(results, "catchment"):
         years, periods = int(site["distinct_years"]), site["return_period"].values
         if years and periods[-1] * YEARS_FOR_EACH > years:
@@ -142,8 +146,8 @@ def _beyond_reach(study: DamKeys, results: xarray.Dataset) -> Iterator[str]:
                 f"{years / YEARS_FOR_EACH:,g}; {periods[-1]:,.10g} needs "
                 f"{periods[-1] * YEARS_FOR_EACH:,.0f}"
             )
-        if study.reservoir.spillway:
-            top = study.reservoir.spillway.levels_m[-1]
+        if keys.reservoir.spillway:
+            top = keys.reservoir.spillway.levels_m[-1]
             if (site["level_frequency"] > top).any():
                 yield (
                     f"{name}: levels above {top:g} m are beyond the spillway's rating, whose last "
@@ -151,38 +155,38 @@ def _beyond_reach(study: DamKeys, results: xarray.Dataset) -> Iterator[str]:
                 )
 
 
-def _frequency_table(study: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[list[str]]]:
+def _frequency_table(keys: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[list[str]]]:
     columns, rows = _columns(results), []
     sites, periods = results["catchment"].values, results["return_period"].values
-    scenarios = results["scenario"].values[: 1 + len(study.scenarios)]  # not a stress test's
+    scenarios = results["scenario"].values[: 1 + len(keys.scenarios)]  # not a stress test's
     for index in np.ndindex(len(sites), len(scenarios), len(periods)):
         row = [str(sites[index[0]])]
-        if study.scenarios:
+        if keys.scenarios:
             row.append(str(scenarios[index[1]]))
         row += _period_cells(periods[index[2]])
         for title, (values, errors) in columns.items():
             text = with_error(values[index], errors[index], 2 if "level" in title else 0)
             row.append(BEYOND if np.isnan(values[index]) else text)
         rows.append(row)
-    labels = ["catchment", "scenario"] if study.scenarios else ["catchment"]
+    labels = ["catchment", "scenario"] if keys.scenarios else ["catchment"]
     return [*labels, *_PERIOD_HEADER, *columns], rows
 
 
-def flood_answer(study: DamKeys, results: xarray.Dataset) -> Answer:
-    header, rows = _frequency_table(study, results)
-    notes, cautions = notes_and_warnings(findings(study, results))
+def flood_answer(keys: DamKeys, results: xarray.Dataset) -> Answer:
+    header, rows = _frequency_table(keys, results)
+    notes, cautions = notes_and_warnings(findings(keys, results))
     kind = "standard error of so short a record"
-    if study.is_generated:
+    if keys.is_generated:
         kind = "Monte Carlo standard error"
     notes.append(
         f"AEP is the annual exceedance probability, and ± is the {kind}. "
         "None of this is a probable maximum flood"
     )
-    if not study.is_generated:
+    if not keys.is_generated:
         for name, site in each_site(results, "catchment"):
             notes.append(f"{name}: this rests on {int(site['distinct_years'])} whole years")
-    agreements, partings = _against_the_gauge(study, results)
+    agreements, partings = _against_the_gauge(keys, results)
     notes += [*_gauge_notes(results), *agreements]
-    warnings = [*failures(results["status"]), *partings, *_beyond_reach(study, results), *cautions]
-    others = [_gauge_table(study, results)] if has_gauge_curves(results) else []
+    warnings = [*failures(results["status"]), *partings, *_beyond_reach(keys, results), *cautions]
+    others = [_gauge_table(keys, results)] if has_gauge_curves(results) else []
     return Answer("floods in m³/s", header, rows, notes, warnings, others)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gilgai.ensemble.core.spread import Nest, quantiles, quietly
+from gilgai.ensemble.core.spread import quantiles, quietly
+from gilgai.ensemble.studies.inflows.members import REACH, MemberGrid
 from gilgai.kernels.memory import Floats
 
 YEARS_FOR_EACH = 10  # year of a return period
 BAND = (0.05, 0.95)
-_REACH = 1.96  # standard errors
 
 
 def exceedances(count: int) -> Floats:
@@ -32,25 +32,32 @@ def _supported(periods: Floats, years: float) -> Floats:
     return np.where(periods * YEARS_FOR_EACH <= years, 1 / periods, np.nan)
 
 
-def frequency_curve(maxima: Floats, nest: Nest, periods: Floats) -> tuple[Floats, Floats, Floats]:
+def distinct_years(maxima: Floats, grid: MemberGrid) -> int:
+    """Of (members, years). Parameter sets share their weather, so they add none."""
+    return grid.by_replicate(np.isfinite(maxima).sum(axis=1)).max(axis=1).sum()
+
+
+def frequency_curve(
+    maxima: Floats, grid: MemberGrid, periods: Floats
+) -> tuple[Floats, Floats, Floats]:
     """From (members, years): the curve of them all, its standard error, and the outer loop's band.
 
-    Parameter sets share their weather, so they add no years. NaN is beyond what the years support.
+    NaN is beyond what the years support.
     """
     pooled, counts = ranked(maxima), np.isfinite(maxima).sum(axis=1)
-    years = nest.by_rain(counts).max(axis=1).sum()
+    years = distinct_years(maxima, grid)
     chances = _supported(periods, years)
     curve = exceeded(pooled, chances)
     with quietly():
         shares = np.array([(maxima > level).sum(axis=1) / counts for level in curve]).T
-        error = np.fmax(nest.error_of_mean(shares), np.sqrt(chances * (1 - chances) / years))
-    high, low = (exceeded(pooled, chances + side * _REACH * error) for side in (-1, 1))
+        error = np.fmax(grid.error_of_mean(shares), np.sqrt(chances * (1 - chances) / years))
+    high, low = (exceeded(pooled, chances + side * REACH * error) for side in (-1, 1))
     band = np.full((len(BAND), len(periods)), np.nan)
-    if nest.generator_sets * nest.parameter_sets > 1:
-        sets = nest.table(maxima).swapaxes(1, 2).reshape(-1, nest.replicates * maxima.shape[1])
+    if grid.generator_sets * grid.parameter_sets > 1:
+        sets = grid.table(maxima).swapaxes(1, 2).reshape(-1, grid.per_set * maxima.shape[1])
         each = [exceeded(of_set, _supported(periods, len(of_set))) for of_set in map(ranked, sets)]
         band = quantiles(np.array(each), BAND)
-    return curve, (high - low) / (2 * _REACH), band
+    return curve, (high - low) / (2 * REACH), band
 
 
 def record_band(maxima: Floats, years: int) -> Floats:

@@ -5,23 +5,18 @@ there is a model, the gaps are filled, and a year is used unless too little of i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from gilgai.ensemble.core.layout import Results
+from gilgai.ensemble.network.inflow.days import in_steps
 from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
+from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, fitted_curve, floods_among
 from gilgai.ensemble.studies.floods.maxima import Maxima
 from gilgai.ensemble.studies.inflows.source import InflowSource
-from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import years_in
 from gilgai.kernels.memory import Floats
-
-
-@dataclass(frozen=True)
-class GaugedMaxima:
-    flows: Floats  # m3/s, as (years, durations); NaN for a duration that the gauge cannot resolve
-    filled_peaks: int  # the years whose greatest flow was filled
 
 
 def years_with_readings(source: InflowSource) -> int:
@@ -34,17 +29,33 @@ def years_with_readings(source: InflowSource) -> int:
     return sum(bool(y.is_whole and is_known[y.steps.start : y.steps.stop].any()) for y in years)
 
 
-def gauged_maxima(source: InflowSource, durations: Sequence[int]) -> GaugedMaxima:
-    """`durations` are in seconds."""
+def write_gauged_floods(source: InflowSource, durations: Sequence[int], results: Results) -> None:
+    """Store the ranked maxima, and the distributions fitted to them. `durations` are in seconds."""
+    flows, filled_peaks = _gauged_maxima(source, durations)
+    ranked = np.full((len(durations), len(results.read("rank"))), np.nan)
+    ranked[:, : len(flows)] = -np.sort(-flows.T)
+    periods, distributions = results.read("return_period"), DISTRIBUTIONS.values()
+    fits = [fitted_curve(maxima, each, periods) for maxima in ranked for each in distributions]
+    results.write("filled_peak_years", filled_peaks)
+    results.write("gauged_maximum", ranked)
+    results.write("gauged_frequency", np.array([curve for curve, _ in fits]))
+    results.write("gauged_frequency_band", np.array([band for _, band in fits]))
+    results.write("gauged_flood_years", np.array([len(floods_among(maxima)) for maxima in ranked]))
+
+
+def _gauged_maxima(source: InflowSource, durations: Sequence[int]) -> tuple[Floats, int]:
+    """In m3/s as (years, durations), and the number of years whose greatest flow was filled.
+
+    They are NaN for a duration that the gauge cannot resolve.
+    """
     if not years_with_readings(source):
-        return GaugedMaxima(np.zeros((0, len(durations))), 0)
+        return np.zeros((0, len(durations))), 0
     step, days, recorded = source.gauge_step, source.recorded_days, source.recorded
-    per_day = DAY // step
-    timeline = Timeline(days.start, step, days.count * per_day)
+    per_day, timeline = DAY // step, in_steps(days, step)
     observed = np.sum([catchment.observed(timeline) for catchment in source.catchments], axis=0)
     flow, span = observed.copy(), recorded.gauged_days
     if span.count:
-        series = recorded.gauged_series(Timeline(span.start, step, span.count * per_day))
+        series = recorded.gauged_series(in_steps(span, step))
         flow[days.index(span.start) * per_day :][: span.count * per_day] = series["inflow"]
 
     is_resolved = [seconds % step == 0 for seconds in durations]
@@ -59,4 +70,4 @@ def gauged_maxima(source: InflowSource, durations: Sequence[int]) -> GaugedMaxim
         if is_gap.mean() <= MOST_FILLED_SHARE or not is_peak_filled:
             found.append(np.where(is_resolved, flows, np.nan))
             filled_peaks += is_peak_filled
-    return GaugedMaxima(np.reshape(found, (-1, len(durations))), filled_peaks)
+    return np.reshape(found, (-1, len(durations))), filled_peaks

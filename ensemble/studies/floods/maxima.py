@@ -6,6 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.network.reservoir.routing import M3_PER_ML
+from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 from gilgai.kernels.periods import window_maxima
@@ -14,6 +15,7 @@ STORM_DAYS, LAG_DAYS, ANTECEDENT_DAYS = 3, 6, 28
 STORM_TYPES, WETNESS = ("burst", "prolonged"), ("dry", "average", "wet")
 BURST_SHARE = 2 / 3  # of a storm's rain, on its wettest day
 WETNESS_EDGES = (25.4, 44.45)  # mm: Jones's 1 and 1.75 inches
+RARITIES = (1.0, 10.0, 100.0)  # years; storms are classed for the floods beyond each
 _ANTECEDENT_WEIGHTS = np.repeat([0.16, 0.69, 1], [21, 6, 1])  # Jones (1969); the last is yesterday
 _REMEMBERED_DAYS = ANTECEDENT_DAYS + LAG_DAYS + STORM_DAYS
 
@@ -77,3 +79,14 @@ def storm_classes(one_day: Floats, three_days: Floats, antecedent: Floats) -> In
     is_prolonged = one_day < BURST_SHARE * three_days
     classes = np.where(is_prolonged, len(WETNESS), 0) + np.digitize(antecedent, WETNESS_EDGES)
     return np.where(np.isnan(three_days + antecedent), -1, classes)
+
+
+def storm_shares(peaks: Floats, classes: np.ndarray) -> Floats:
+    """By rarity and class; NaN where there are under ten floods."""
+    known = np.isfinite(peaks) & (classes >= 0)
+    in_order, shares = classes[known][np.argsort(-peaks[known], kind="stable")], []
+    for rarity in RARITIES:
+        rarest = in_order[: int(len(in_order) / rarity)]
+        counts = np.bincount(rarest, minlength=len(STORM_TYPES) * len(WETNESS))
+        shares.append(counts / (len(rarest) if len(rarest) >= YEARS_FOR_EACH else np.nan))
+    return np.array(shares)

@@ -1,6 +1,6 @@
 """What is refused or warned of before a study of a dam starts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,31 +10,21 @@ from gilgai.ensemble.network.inflow.catchments import total_area
 from gilgai.ensemble.network.inflow.days import shared_days
 from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.network.inflow.weather import wanted_weather
-from gilgai.ensemble.running.forcing import (
-    generated_warnings,
-    recorded_air,
-    with_demand,
-)
+from gilgai.ensemble.running.forcing import generated_warnings, recorded_air, with_demand
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.synthetic.checks import check_weather
 
 _ADVISED_DRAWS = 10
-SiteCheck = Callable[[InflowSource], list[str]]  # a study's own, given all of a dam's catchments
-
-
-def check_alone(source: InflowSource, check_site: SiteCheck) -> list[str]:
-    """A dam that has `inflow_from` is checked with its catchments together."""
-    warnings = check_catchment(source)
-    return warnings if source.keys.reservoir.inflow_from else warnings + check_site(source)
 
 
 def check_catchment(source: InflowSource) -> list[str]:
-    """Of one catchment alone, which may be one of several that feed the dam."""
+    """Of one catchment alone, which may be one of several that drain to the dam."""
     keys, site, catchment, warnings = source.keys, source.site, source.catchments[0], []
     name = site.record.name
     if keys.reservoir.inflow_from and name not in keys.reservoir.inflow_from:
-        return source.weather.check() if keys.is_generated else []
+        return check_weather(source.weather) if keys.is_generated else []
     lake = source.lake if name in keys.sites([name]) else None
     if lake and lake.is_assumed:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
@@ -50,7 +40,7 @@ def check_catchment(source: InflowSource) -> list[str]:
     recorded_air(site.model, catchment.record)
     if "pet" in site.model.needs:
         with_demand(site.model, catchment.record).get("pet")
-    warnings += source.weather.check(wanted_weather([catchment], lake)[name])
+    warnings += check_weather(source.weather, wanted_weather([catchment], lake)[name])
     return warnings + generated_warnings(site.model, source.weather.fragments is not None)
 
 
@@ -96,28 +86,20 @@ def _check_scenarios(keys: DamKeys, site: Site) -> None:
         raise SettingsError(problem, "stress_test")
 
 
-def check_together(
-    keys: DamKeys,
-    sites: Sequence[Site],
-    source_of: Callable[[Site], InflowSource],
-    check_site: SiteCheck,
-) -> list[str]:
-    names, reservoir = [site.record.name for site in sites], keys.reservoir
+def check_names(keys: DamKeys, names: Sequence[str]) -> None:
+    """That the reservoir's keys suit the catchments that the study has."""
+    reservoir = keys.reservoir
     if missing := [name for name in reservoir.inflow_from if name not in names]:
         problem = f"catchment '{missing[0]}' had to be left out; mend it, or remove it here"
         if keys.parameters_from:
             problem += ". If it has no gauge, take the parameters from a regionalise study"
         raise SettingsError(problem, "reservoir.inflow_from")
-    for name in reservoir.catchment_km2 if isinstance(reservoir.catchment_km2, dict) else ():
-        if name not in names:
-            raise SettingsError(unknown("catchment", name, names), "reservoir.catchment_km2")
+    areas = reservoir.catchment_km2
+    if isinstance(areas, dict) and (strays := [name for name in areas if name not in names]):
+        raise SettingsError(unknown("catchment", strays[0], names), "reservoir.catchment_km2")
     if reservoir.name and len(keys.sites(names)) > 1:
         problem = "each catchment has a reservoir; remove this, or give inflow_from"
         raise SettingsError(problem, "reservoir.name")
-    warnings = source_of(sites[0]).weather.check_together(len(sites)) if keys.is_generated else []
-    if reservoir.inflow_from:
-        warnings += check_site(source_of(sites[names.index(reservoir.inflow_from[0])]))
-    return warnings
 
 
 def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
@@ -137,13 +119,14 @@ def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
     if not keys.is_generated:
         if keys.warm_up >= days.count:
             raise SettingsError(f"this leaves nothing of {days}; use fewer", "warm_up_days")
-        for name in filter(None, (lake.column, "rain")) if lake else ():
-            catchments[0].over(days).unbroken(name)
-    if keys.generator_sets is None and 1 < source.nest.generator_sets < _ADVISED_DRAWS:
-        nest = source.nest
+        if lake:
+            for name in filter(None, (lake.column, "rain")):
+                catchments[0].over(days).unbroken(name)
+    grid = source.grid
+    if keys.generator_sets is None and 1 < grid.generator_sets < _ADVISED_DRAWS:
         warnings.append(
-            f"{nest.rains} replicates share only {nest.generator_sets} draws of the climate, so "
-            f"one wet or dry draw may sway the answer and its checks; use {REPLICATES} or more"
+            f"{grid.replicates} replicates share only {grid.generator_sets} draws of the climate, "
+            f"so one wet or dry draw may sway the answer and its checks; use {REPLICATES} or more"
         )
     area, reservoir = total_area(catchments), keys.reservoir
     if lake and area and reservoir.lake_in_catchment and reservoir.areas_km2[-1] > area:
@@ -153,12 +136,12 @@ def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
 
 
 def _check_observed(source: InflowSource, allows_gaps: bool) -> list[str]:
-    recorded, every = source.recorded, source.recorded_days
+    recorded, whole = source.recorded, source.recorded_days
     for catchment in source.catchments:
-        catchment.observed(every)
-    days = shared_days([every, *(catchment.gauged_days for catchment in recorded.parts)])
+        catchment.observed(whole)
+    days = shared_days([whole, *(part.gauged_days for part in recorded.parts)])
     if not days.count:
-        raise SettingsError(f"there is no gauged flow in {every}; choose another period", "inflow")
+        raise SettingsError(f"there is no gauged flow in {whole}; choose another period", "inflow")
     for catchment in source.catchments:
         if catchment.chosen_model:
             catchment.forcing(days)
@@ -174,6 +157,6 @@ def _check_observed(source: InflowSource, allows_gaps: bool) -> list[str]:
             f'{MOST_FILLED_SHARE:.0%} is filled; choose a better period, or inflow = "generated"',
             "inflow",
         )
-    if days.count == every.count:
+    if days.count == whole.count:
         return []
     return [f"the gauge's readings run from {days}, so only those days are used"]

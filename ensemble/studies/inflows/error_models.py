@@ -3,7 +3,7 @@
 import numpy as np
 
 from gilgai.ensemble.core.layout import Results
-from gilgai.ensemble.generators.runoff_errors.fitting import noise_weights
+from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors, noise_weights
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, models_to_json
 from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.network.inflow.days import days_of
@@ -22,15 +22,12 @@ _SAME_CLIMATE_SHARE = 0.9  # of the generator's years, that the model can run th
 def fit_error_models(source: InflowSource, results: Results) -> None:
     """Store one for each catchment that has enough gauged flow. The generator must be fitted."""
     models: dict[str, ErrorModel] = {}
-    catchments = source.recorded.parts
-    if any(catchment.errors for catchment in catchments):
-        weights = noise_weights(
-            [catchment.errors for catchment in _with_neighbours(source) if catchment.errors]
-        )
-        for index, catchment in enumerate(catchments):
-            if catchment.errors:
-                site = catchment.gauge.site
-                models[site] = _error_model(source, index, weights[site], results)
+    fitted = {n: part.errors for n, part in enumerate(source.recorded.parts) if part.errors}
+    if fitted:
+        weights = noise_weights([part.errors for part in _with_neighbours(source) if part.errors])
+        for index, errors in fitted.items():
+            site, pilot = errors.gauge.site, _pilot(source, index, results)
+            models[site] = _error_model(source, errors, weights[site], pilot)
     results.write(ERROR_FIT, models_to_json(models))
 
 
@@ -42,17 +39,15 @@ def _with_neighbours(source: InflowSource) -> list[CatchmentFlows]:
 
 
 def _error_model(
-    source: InflowSource, index: int, weights: dict[str, float], results: Results
+    source: InflowSource, errors: GaugeErrors, weights: dict[str, float], pilot: MonthlyFlows | None
 ) -> ErrorModel:
-    recorded, pilot = source.recorded.parts[index], _pilot(source, index, results)
-    assert recorded.errors
-    fitted_days = 365 * len(source.weather.history.years)
-    is_same_climate = recorded.days.count >= _SAME_CLIMATE_SHARE * fitted_days
+    has_peaks, fitted_days = source.keys.resolves_peaks, 365 * len(source.weather.history.years)
+    is_same_climate = errors.gauge.days.count >= _SAME_CLIMATE_SHARE * fitted_days
     if is_same_climate and source.weather.generator.is_fitted:
-        return recorded.errors.model(weights, pilot, source.for_floods, source.first_month)
+        return errors.model(weights, pilot, has_peaks, source.first_month)
     # This weather may differ from the gauge's on purpose, so its change in runoff is kept.
-    wetness = pilot.mean(pilot.means) / recorded.gauge.months.means.mean() if pilot else 1.0
-    return recorded.errors.model(weights, None, source.for_floods, source.first_month, wetness)
+    wetness = pilot.mean(pilot.means) / errors.gauge.months.means.mean() if pilot else 1.0
+    return errors.model(weights, None, has_peaks, source.first_month, wetness)
 
 
 def _pilot(source: InflowSource, index: int, results: Results) -> MonthlyFlows | None:
@@ -63,7 +58,7 @@ def _pilot(source: InflowSource, index: int, results: Results) -> MonthlyFlows |
     if lanes * years < _LEAST_PILOT_YEARS:
         return None
     lanes, years = source.weather.available(lanes, years)
-    days, sets = whole_years(years, first_month, source.weather.first_year), source.spread(lanes)
+    days, sets = whole_years(years, first_month, source.weather.first_year), source.even_sets(lanes)
     run = run_pilot(source, index, sets, days, results)
     wetness, trickle = source.wetness(index, sets), source.recorded.parts[index].gauge.trickle
     with np.errstate(all="ignore"):  # a failed lane's may be anything

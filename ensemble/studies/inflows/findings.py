@@ -17,7 +17,7 @@ from gilgai.ensemble.studies.concerns import POOR_KGE
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT
 from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS
-from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, chance_text, change_warning
+from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, chance_text, change_warning
 from gilgai.ensemble.studies.synthetic.verdicts import (
     INFLOW_VERDICTS,
     WEATHER_VERDICTS,

@@ -1,4 +1,4 @@
-"""The keys that `yield` and `floods` share: the inflow, the climates and the reservoir."""
+"""The keys that `yield` and `floods` share: the inflow, the scenarios and the reservoir."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,12 +8,14 @@ from pydantic import Field, model_validator
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.settings import Count, Days, check_path_part, one_of
+from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.generators.weather.scenarios import BASELINE, Scenario, StressTest
 from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.studies.keys import MOST_MEMBERS, ModelKeys, Needs
-from gilgai.ensemble.studies.synthetic.weather_source import NOT_IF_SUPPLIED, WeatherKeys
+from gilgai.ensemble.studies.synthetic.keys import NOT_IF_SUPPLIED, WeatherKeys
 
 REPLICATES = YEARS = 100  # unless the job says
+LEAD_IN_YEARS = WARM_UP_YEARS - 10  # the rest of the weather's warm-up is the model's
 GENERATED_WARM_UP_DAYS = 3650  # the default, which slow stores need, and the most there is
 _WARM_UP_BEFORE_LEAD_IN_DAYS = 730  # the lead-in's own years do the rest
 _GENERATED_ONLY = (
@@ -30,6 +32,9 @@ _NOT_FOR = {
 
 class DamKeys(WeatherKeys, ModelKeys):
     most_draws: ClassVar[int] = MOST_MEMBERS  # among which replicates are shared by default
+    # Whether the inflow is by the least step that rain and model allow, in place of days, and
+    # carries the errors of the model's peaks as well as those of its months.
+    resolves_peaks: ClassVar[bool] = False
 
     inflow: Annotated[str, one_of("inflow", *_NOT_FOR)] = "generated"
     generator_sets: Annotated[Count, Field(le=10_000)] | None = None
@@ -66,8 +71,8 @@ class DamKeys(WeatherKeys, ModelKeys):
             if scenario.heavy_rain_per_degree and not (self.is_generated and scenario.warming):
                 problem = "this needs generated inflow and some warming; give those, or remove it"
                 raise SettingsError(problem, f"scenarios.{name}.heavy_rain_per_degree")
-        for name in self.reservoir.inflow_from if self.catchments else ():
-            if name not in (self.catchments or ()):
+        for name in self.reservoir.inflow_from:
+            if self.catchments and name not in self.catchments:
                 raise SettingsError(f"add '{name}', which feeds the reservoir", "catchments")
         return self
 
@@ -105,22 +110,23 @@ class DamKeys(WeatherKeys, ModelKeys):
         return False
 
     @property
-    def has_lead_in(self) -> bool:
-        """Whether the reservoir finds its starting level in generated years before the first."""
-        return self.is_generated and self.stores_water and self.reservoir.initial_storage is None
+    def lead_in_years(self) -> int:
+        """Of generated inflow before the first, in which the reservoir finds its starting level."""
+        finds_level = self.stores_water and self.reservoir.initial_storage is None
+        return LEAD_IN_YEARS if self.is_generated and finds_level else 0
 
     @property
     def warm_up(self) -> int:
         if self.warm_up_days is not None or not self.is_generated:
             return self.warm_up_days or 0
-        return _WARM_UP_BEFORE_LEAD_IN_DAYS if self.has_lead_in else GENERATED_WARM_UP_DAYS
+        return _WARM_UP_BEFORE_LEAD_IN_DAYS if self.lead_in_years else GENERATED_WARM_UP_DAYS
 
     @property
     def by_member(self) -> tuple[str, ...]:
         return self.site_dim, "scenario", "member"
 
     @property
-    def climates(self) -> dict[str, Scenario]:
+    def all_scenarios(self) -> dict[str, Scenario]:
         grid = self.stress_test.scenarios() if self.stress_test else {}
         return {BASELINE: Scenario(), **self.scenarios, **grid}
 
@@ -136,10 +142,8 @@ class DamKeys(WeatherKeys, ModelKeys):
         # Observed inflow takes a model to fill its gaps, if the study names one.
         if not self.is_modelled and self.parameters_from is None and self.model is None:
             needs = replace(needs, model=None)
-        takes_fragments = self.is_generated and self.fragments_from
-        return replace(
-            needs, series={"flow", *needs.series}, runs_recorded_rain=not takes_fragments
-        )
+        runs_recorded_rain = not (self.is_generated and self.fragments_from)
+        return replace(needs, series={"flow", *needs.series}, runs_recorded_rain=runs_recorded_rain)
 
     def sites(self, catchments: Sequence[str]) -> dict[str, Sequence[str]]:
         """A dam with `inflow_from` is one site, under the name of its first catchment."""

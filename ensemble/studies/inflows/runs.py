@@ -13,16 +13,12 @@ from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.generators.weather.scenarios import Scenario, scenario_lanes
 from gilgai.ensemble.network.inflow.catchments import Subcatchment
 from gilgai.ensemble.network.inflow.runs import Inflow, ModelledInflow, RecordedInflow
-from gilgai.ensemble.network.inflow.weather import (
-    CatchmentWeather,
-    RecordedWeather,
-    SyntheticWeather,
-    wanted_weather,
-)
-from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS
-from gilgai.ensemble.studies.inflows.source import ERROR_FIT, LEAD_IN_YEARS, InflowSource
+from gilgai.ensemble.network.inflow.weather import RecordedWeather, SyntheticWeather, wanted_weather
+from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS, LEAD_IN_YEARS
+from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of
+from gilgai.kernels.memory import Floats
 
 
 def run_members(
@@ -30,12 +26,15 @@ def run_members(
 ) -> Inflow:
     """The study's own inflow, with these outputs of the model beside it."""
     if not source.keys.is_modelled:
-        timeline, series = source.timeline, source.recorded.gauged_series(source.timeline)
-        return RecordedInflow(
-            series, source.catchments[0], timeline, source.first_month, source.lake
-        )
+        series = source.recorded.gauged_series(source.timeline)
+        return run_known(source, series, source.timeline)
     replicates, sets = np.divmod(np.array(members), source.parameter_sets)
     return run_sets(source, sets, replicates, results, outputs)
+
+
+def run_known(source: InflowSource, series: dict[str, Floats], timeline: Timeline) -> Inflow:
+    """An `inflow` that is already known, with the recorded weather over any lake."""
+    return RecordedInflow(series, source.catchments[0], timeline, source.first_month, source.lake)
 
 
 def run_sets(
@@ -59,30 +58,40 @@ def run_values(
     errors: Sequence[RunoffErrors | None] = (),
 ) -> Inflow:
     """As `run_sets`, given each catchment's parameters."""
-    catchments = _catchments_with(source, values, [*source.keys.climates.values()])
-    if source.keys.is_generated:
-        weather = _generated_weather(source, catchments, replicates, results)
-    else:
-        weather = _recorded_weather(source, catchments, len(replicates))
-    return ModelledInflow(catchments, weather, source.timeline, source.first_month, outputs, errors)
+    keys, timeline, first_month = source.keys, source.timeline, source.first_month
+    scenarios, lake = [*keys.all_scenarios.values()], source.lake
+    catchments = _catchments_with(source, values, scenarios)
+    if not keys.is_generated:
+        _, changes = scenario_lanes(scenarios, len(replicates))
+        days = source.recorded_days
+        on_record = RecordedWeather(catchments, days, keys.warm_up_days, lake, changes)
+        return ModelledInflow(catchments, on_record, timeline, first_month, outputs, errors)
+    generator_sets = None
+    # A sensitivity study has one set, and members of its own choosing that no grid describes.
+    if keys.generator_sets != 1 and source.grid.generator_sets > 1:
+        generator_sets = source.grid.generator_set(replicates)
+    wanted, start = wanted_weather(catchments, lake), timeline.at(0)
+    first_year = int(year_of(start, first_month))
+    drawn = source.weather.replicates(
+        results, replicates, wanted, source.fragments, scenarios, generator_sets, first_year
+    )
+    warm_up = None if keys.follows_record else keys.warm_up
+    weather = SyntheticWeather(catchments, drawn, lake, warm_up, start, keys.lead_in_years)
+    return ModelledInflow(catchments, weather, timeline, first_month, outputs, errors)
 
 
 def run_pilot(
-    source: InflowSource, catchment: int, sets: np.ndarray, days: Timeline, results: Results
+    source: InflowSource, index: int, sets: np.ndarray, days: Timeline, results: Results
 ) -> Inflow:
     """One catchment's runoff as the model gives it, from replicates that no member has."""
-    catchments = _catchments_with(source, source.parameters(sets), [Scenario()])[
-        catchment : catchment + 1
-    ]
-    wanted, first_month = wanted_weather(catchments, None), source.first_month
-    fragments = {site: days for site, days in source.fragments_by_site().items() if site in wanted}
+    catchments = [_catchments_with(source, source.parameters(sets), [Scenario()])[index]]
+    wanted = wanted_weather(catchments, None)
+    fragments = {site: days for site, days in source.fragments.items() if site in wanted}
     replicates = source.weather.replicates(
         results, np.arange(len(sets)), wanted, fragments, stream=f"{source.keys.stream} pilot"
     )
-    weather = SyntheticWeather(
-        catchments, replicates, first_month, None, GENERATED_WARM_UP_DAYS, days.at(0)
-    )
-    return ModelledInflow(catchments, weather, days, first_month)
+    weather = SyntheticWeather(catchments, replicates, None, GENERATED_WARM_UP_DAYS, days.at(0))
+    return ModelledInflow(catchments, weather, days, source.first_month)
 
 
 def _catchments_with(
@@ -100,55 +109,21 @@ def _catchments_with(
     return catchments
 
 
-def _generated_weather(
-    source: InflowSource,
-    catchments: Sequence[Subcatchment],
-    replicates: np.ndarray,
-    results: Results,
-) -> CatchmentWeather:
-    keys, start, generator_sets = source.keys, source.timeline.at(0), None
-    # A sensitivity study has one set, and members of its own choosing that no nest describes.
-    if keys.generator_sets != 1 and source.nest.generator_sets > 1:
-        generator_sets = source.nest.generator_set(replicates)
-    drawn = source.weather.replicates(
-        results,
-        replicates,
-        wanted_weather(catchments, source.lake),
-        source.fragments_by_site(),
-        [*keys.climates.values()],
-        generator_sets,
-        int(year_of(start, source.first_month)),
-    )
-    warm_up = None if keys.follows_record else keys.warm_up
-    return SyntheticWeather(
-        catchments, drawn, source.first_month, source.lake, warm_up, start, source.lead_in_years
-    )
-
-
-def _recorded_weather(
-    source: InflowSource, catchments: Sequence[Subcatchment], members: int
-) -> CatchmentWeather:
-    _, changes = scenario_lanes([*source.keys.climates.values()], members)
-    return RecordedWeather(
-        catchments, source.recorded_days, source.keys.warm_up_days, source.lake, changes
-    )
-
-
 def _errors(
     source: InflowSource, sets: np.ndarray, replicates: np.ndarray, results: Results
 ) -> list[RunoffErrors | None]:
     """Each catchment's, if it has a gauge."""
-    models, keys, nest = models_from_json(str(results.read(ERROR_FIT))), source.keys, source.nest
+    models, keys, grid = models_from_json(str(results.read(ERROR_FIT))), source.keys, source.grid
     streams: list[RunoffErrors | None] = [None] * len(source.catchments)
     for index, catchment in enumerate(source.catchments):
         if model := models.get(catchment.name):
             streams[index] = stream = RunoffErrors(
                 model,
                 ReplicateSeeds(source.site.seed, keys.stream, replicates.tolist()),
-                nest.error_set(replicates) if nest.generator_sets > 1 else None,
+                grid.error_set(replicates) if grid.generator_sets > 1 else None,
                 source.wetness(index, sets),
                 keys.follows_record,
             )
             # A run has the same noise whether or not it has a lead-in.
-            stream.skip(LEAD_IN_YEARS - source.lead_in_years)
+            stream.skip(LEAD_IN_YEARS - keys.lead_in_years)
     return streams

@@ -8,19 +8,18 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Results
-from gilgai.ensemble.core.spread import Nest
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment, total_area
-from gilgai.ensemble.network.inflow.days import part_of, shared_days
+from gilgai.ensemble.network.inflow.days import days_in_years, in_steps, part_of, shared_days
 from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
+from gilgai.ensemble.studies.inflows.members import MemberGrid
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.synthetic.weather_source import (
+from gilgai.ensemble.studies.synthetic.source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,
     named_fragments,
@@ -31,26 +30,15 @@ from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.memory import Floats, padded
 
 ERROR_FIT = "runoff_error_fit"
-LEAD_IN_YEARS = WARM_UP_YEARS - 10  # the rest of the weather's warm-up is the model's
 _MOST_SETS = 64  # of parameters, that stand for all on the record
 _MOST_LANES, _MOST_YEAR_VALUES = 240, 2**21  # a year of one series should stay in cache, or near
 
 
 class InflowSource:
-    """Of one dam. A task's lanes hold its members under each scenario in turn.
+    """Of one dam. A task's lanes hold its members under each scenario in turn."""
 
-    The inflow is by days. `for_floods` it is by the least step that rain and model allow, and it
-    carries the errors of the model's peaks as well as those of its months.
-    """
-
-    def __init__(
-        self,
-        keys: DamKeys,
-        site: Site,
-        for_floods: bool = False,
-        recorded: RecordedFlows | None = None,
-    ) -> None:
-        self.keys, self.site, self.for_floods, self._recorded = keys, site, for_floods, recorded
+    def __init__(self, keys: DamKeys, site: Site) -> None:
+        self.keys, self.site = keys, site
         self.weather = WeatherSource(keys, site, self._fragments_of(site))
         others = {other.record.name: other for other in site.group}
         self.sites = [site, *(others[name] for name in keys.reservoir.inflow_from[1:] if others)]
@@ -64,9 +52,12 @@ class InflowSource:
                 return Fragments(site.record)
         return named_fragments(self.keys, site)
 
-    def fragments_by_site(self) -> dict[str, Fragments]:
-        every = {site.record.name: self._fragments_of(site) for site in self.sites}
-        return {site: days for site, days in every.items() if days}
+    @functools.cached_property
+    def fragments(self) -> dict[str, Fragments]:
+        """By catchment, of those that have any."""
+        found = {site.record.name: self._fragments_of(site) for site in self.sites[1:]}
+        found[self.weather.name] = self.weather.fragments
+        return {name: days for name, days in found.items() if days}
 
     # Catchments and reservoir
 
@@ -81,11 +72,9 @@ class InflowSource:
 
     @functools.cached_property
     def recorded(self) -> RecordedFlows:
-        if self._recorded:
-            return self._recorded
         if not self.site.chosen_model:
             return RecordedFlows(self.catchments)
-        sets = self.spread(min(self.parameter_sets, _MOST_SETS, self.site.model.lanes))
+        sets = self.even_sets(min(self.parameter_sets, _MOST_SETS, self.site.model.lanes))
         pairs = zip(self.catchments, self.parameters(sets), strict=True)
         catchments = [dataclasses.replace(catchment, values=values) for catchment, values in pairs]
         # A generated warm-up says nothing of how the model starts on the record.
@@ -123,11 +112,6 @@ class InflowSource:
         return shared_days([self.compared_days, self.recorded.gauged_days])
 
     @property
-    def lead_in_years(self) -> int:
-        """Of generated inflow, in which the reservoir finds its starting level."""
-        return LEAD_IN_YEARS if self.keys.has_lead_in else 0
-
-    @property
     def gauge_step(self) -> int:
         step = max(catchment.record.step_of("flow") for catchment in self.catchments)
         return DAY if DAY % step else step
@@ -135,7 +119,7 @@ class InflowSource:
     @functools.cached_property
     def step(self) -> int:
         """That of the inflow, in seconds."""
-        if not self.for_floods:
+        if not self.keys.resolves_peaks:
             return DAY
         if not self.keys.is_modelled:
             return self.gauge_step
@@ -147,24 +131,21 @@ class InflowSource:
         step = model.output_step_for(max(rain_step, model_step))
         return DAY if step % model_step else step
 
-    def by_steps(self, days: Timeline) -> Timeline:
-        return Timeline(days.start, self.step, days.count * DAY // self.step)
-
     @functools.cached_property
     def timeline(self) -> Timeline:
-        keys, days = self.keys, self.recorded_days
+        return in_steps(self._days(), self.step)
+
+    def _days(self) -> Timeline:
+        keys, recorded = self.keys, self.recorded_days
         if not keys.is_modelled:
-            return self.by_steps(self.recorded.gauged_days)
+            return self.recorded.gauged_days
         if not keys.is_generated:
-            return self.by_steps(part_of(days, keys.warm_up, days.count))
+            return part_of(recorded, keys.warm_up, recorded.count)
         years = self.weather.size(REPLICATES, YEARS)[1]
         if not keys.follows_record:
-            return self.by_steps(whole_years(years, self.first_month, self.weather.first_year))
-        first = days.at(days.count)
-        month = first.astype("datetime64[M]")
-        last = month + np.timedelta64(12 * years, "M")
-        count = last.astype("datetime64[D]") - month.astype("datetime64[D]")
-        return self.by_steps(Timeline(first, DAY, int(count.astype(int))))
+            return whole_years(years, self.first_month, self.weather.first_year)
+        today = recorded.at(recorded.count)
+        return Timeline(today, DAY, days_in_years(today, years))
 
     # Members
 
@@ -177,37 +158,36 @@ class InflowSource:
         return self.site.design().listed_count()
 
     @functools.cached_property
-    def nest(self) -> Nest:
+    def grid(self) -> MemberGrid:
         """By default the replicates are shared among draws, at least two to each."""
-        keys, count = self.keys, self.replicate_count
+        keys, count, is_fitted = self.keys, self.replicate_count, self.weather.generator.is_fitted
         if not keys.is_modelled:
-            return Nest(1, 1, 1)
+            return MemberGrid(1, 1, 1)
         sets, each, spare = keys.generator_sets or 1, count, 0
-        can_draw = keys.carries_errors or self.weather.generator.is_fitted
-        if keys.generator_sets is None and count >= 4 and can_draw:
+        if keys.generator_sets is None and count >= 4 and (keys.carries_errors or is_fitted):
             each = max(count // keys.most_draws, 2)
             sets, spare = divmod(count, each)
-        is_sample, is_fitted = bool(self.site.design().sample), self.weather.generator.is_fitted
-        return Nest(
-            sets, each, self.parameter_sets, is_sample, spare, keys.carries_errors, is_fitted
+        is_sample, draws_errors = bool(self.site.design().sample), keys.carries_errors
+        return MemberGrid(
+            sets, each, self.parameter_sets, is_sample, spare, draws_errors, is_fitted
         )
 
-    def fitted_nest(self, results: Results) -> Nest:
-        """As `nest`, once it is known whether a gauge gave an error model."""
+    def fitted_grid(self, results: Results) -> MemberGrid:
+        """As `grid`, once it is known whether a gauge gave an error model."""
         has_errors = self.keys.carries_errors and models_from_json(str(results.read(ERROR_FIT)))
-        return dataclasses.replace(self.nest, draws_errors=bool(has_errors))
+        return dataclasses.replace(self.grid, draws_errors=bool(has_errors))
 
-    def spread(self, count: int) -> np.ndarray:
+    def even_sets(self, count: int) -> np.ndarray:
         """So many sets of parameters, evenly chosen."""
         return np.arange(count) * self.parameter_sets // count
 
-    def wetness(self, catchment: int, sets: np.ndarray) -> Floats:
+    def wetness(self, index: int, sets: np.ndarray) -> Floats:
         """Each set's mean runoff from the recorded weather, over that of all sets."""
         if self.parameter_sets == 1:
             return np.ones(len(sets))
-        recorded = self.recorded.parts[catchment]
+        recorded = self.recorded.parts[index]
         distinct, places = np.unique(sets, return_inverse=True)
-        runoff = recorded.runoff(self.parameters(distinct)[catchment])
+        runoff = recorded.runoff(self.parameters(distinct)[index])
         totals = np.add.accumulate(runoff)[-1]  # in order, whatever the number of sets
         ratios = totals / recorded.gauge.simulated.sum()
         return np.where(ratios > 0, ratios, 1)[places]
@@ -226,7 +206,7 @@ class InflowSource:
     def run_timeline(self) -> Timeline:
         """As long as all that one lane runs, for its cost."""
         warm_up = self.keys.warm_up if self.keys.is_generated else 0
-        lead_in = (self.lead_in_years * 365 + warm_up) * DAY // self.step
+        lead_in = (self.keys.lead_in_years * 365 + warm_up) * DAY // self.step
         return dataclasses.replace(self.timeline, count=self.timeline.count + lead_in)
 
     @property
@@ -234,7 +214,6 @@ class InflowSource:
         if not self.keys.is_modelled:
             return 1
         model, fragments = self.site.model, self.weather.fragments
-        step = min(
-            model.step_for(self.site.record.source.step), fragments.step if fragments else DAY
-        )
+        rain_step = fragments.step if fragments else DAY
+        step = min(model.step_for(self.site.record.source.step), rain_step)
         return min(model.lanes, _MOST_LANES, padded(_MOST_YEAR_VALUES * step // (366 * DAY) + 1))

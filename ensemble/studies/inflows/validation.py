@@ -1,7 +1,6 @@
 """Judging a study's model, weather and inflow against the record."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +13,13 @@ from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
+from gilgai.ensemble.studies.synthetic.validation import (
+    fit_and_judge,
+    judged_layout,
+)
 from gilgai.ensemble.studies.synthetic.verdicts import INFLOW_VERDICTS
-from gilgai.ensemble.studies.synthetic.weather_source import judged_layout
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of, years_in
-from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 MOMENTS = ("mean", "standard_deviation")
@@ -78,7 +79,7 @@ def member_checks_layout(keys: DamKeys) -> Layout:
 
 
 def verdicts_layout(keys: DamKeys) -> Layout:
-    """What `reduce_checks` stores."""
+    """What `summarise_checks` stores."""
     layout = INFLOW_VERDICTS.layout(keys.site_dim, INFLOW_STATISTICS) if _is_judged(keys) else {}
     for moment, text in _MOMENT_TEXTS.items():
         error = f"relative error of the {text} inflow"
@@ -96,16 +97,15 @@ def _whole_years(days: Timeline, first_month: int) -> list[range]:
 
 
 def _annual(daily: Floats, days: Timeline, first_month: int) -> Floats:
-    return np.array(
-        [daily[year.start : year.stop].sum() for year in _whole_years(days, first_month)]
-    )
+    years = _whole_years(days, first_month)
+    return np.array([daily[year.start : year.stop].sum() for year in years])
 
 
 def prepare_checks(source: InflowSource, results: Results) -> None:
     """Judge the model, fit the generator and the errors, and sum up the record to compare with."""
     _judge_model(source, results)
     if source.keys.is_generated:
-        source.weather.fit_and_judge(results)
+        fit_and_judge(source.weather, results)
     if source.keys.carries_errors:
         fit_error_models(source, results)
     _sum_up_record(source, results)
@@ -190,9 +190,7 @@ def _test_for_change(annual: Floats, days: Timeline, first_month: int, results: 
     results.write("flow_trend_p_value", find_trend(annual, years).p_value)
     results.write("flow_step_p_value", step.p_value)
     results.write("flow_step_year", step.year)
-    results.write(
-        "flow_step", step.mean_after / step.mean_before - 1 if step.mean_before else np.inf
-    )
+    results.write("flow_step", step.change)
 
 
 def _moments(annual: Floats) -> Floats:
@@ -202,28 +200,20 @@ def _moments(annual: Floats) -> Floats:
 
 def member_checks(keys: DamKeys, annual: Floats, results: Results) -> dict[str, Floats]:
     """From the totals of whole years, (years, lanes). Results have the lanes first."""
-    every = inflow_statistics(annual)
-    found = {f"inflow_{moment}": every[moment] for moment in MOMENTS}
+    whole_run = inflow_statistics(annual)
+    found = {f"inflow_{moment}": whole_run[moment] for moment in MOMENTS}
     if _is_judged(keys):
         known = np.trim_zeros(np.isfinite(results.read("reference_inflow")))
-        baseline = annual[:, : annual.shape[1] // len(keys.climates)]
+        baseline = annual[:, : annual.shape[1] // len(keys.all_scenarios)]
         judged = {name: np.full(baseline.shape[1], np.nan) for name in INFLOW_STATISTICS}
         if 0 < len(known) <= len(annual):  # minima and skew depend on length
             judged = inflow_statistics(baseline[: len(known)], known)
-        judged |= {moment: every[moment][: baseline.shape[1]] for moment in MOMENTS}
+        judged |= {moment: whole_run[moment][: baseline.shape[1]] for moment in MOMENTS}
         found["inflow_statistics"] = np.transpose([*judged.values()])
     return found
 
 
-def write_members(summary: dict[str, Any], found: dict[str, Floats], results: Results) -> None:
-    """Store what is known by lane. A member that failed has NaN, and its status."""
-    for values in found.values():
-        values[(summary["status"] != STATUS.done)[: len(values)]] = np.nan
-    for name, values in (found | summary).items():
-        results.write(name, values)
-
-
-def reduce_checks(keys: DamKeys, results: Results) -> None:
+def summarise_checks(keys: DamKeys, results: Results) -> None:
     """An outlook's few years are no sample of the climate, so they are not judged."""
     of_gauge = {moment: results.read(f"filled_inflow_{moment}") for moment in MOMENTS}
     for moment in MOMENTS:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.generators.checks.inflow import inflow_statistics
-from gilgai.ensemble.network.inflow import buffer as buffers
+from gilgai.ensemble.network.inflow import buffer
 from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows
 from gilgai.ensemble.network.reservoir.operation import InflowYear, Trials
@@ -17,64 +16,59 @@ from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield import variables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
-from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
+from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, TRACED
 from gilgai.kernels.memory import Floats, padded
 from gilgai.kernels.reservoir import STEP, TRACE
 from gilgai.kernels.vector import LANES
-
-TRACED = {
-    "reservoir_storage": Output("storage in the reservoir", "ML", is_flux=False),
-    "release": Output("supply", "ML"),
-    "spill": Output("spill", "ML"),
-}
 
 
 def _pairs(first: Sequence[float], second: Sequence[float]) -> list[Floats]:
     return [axis.ravel() for axis in np.meshgrid(first, second, indexing="ij")]
 
 
-def lane_bytes(study: YieldKeys, source: InflowSource) -> int:
+def lane_bytes(keys: YieldKeys, source: InflowSource) -> int:
     """What a search rereads of one lane."""
-    if not study.reliabilities:
+    if not keys.reliabilities:
         return 0
-    steps = source.run_timeline.count // (30 if study.reservoir.step == "monthly" else 1)
-    return 8 * (steps + 1) * (3 if study.reservoir.has_lake else 1)
+    steps = source.run_timeline.count // (30 if keys.reservoir.step == "monthly" else 1)
+    return 8 * (steps + 1) * (3 if keys.reservoir.has_lake else 1)
 
 
-def search_seconds(study: YieldKeys) -> float:
+def search_seconds(keys: YieldKeys) -> float:
     """The rough cost of all the questions, for one lane and one day."""
-    reservoir, capacities, demands = study.reservoir, study.capacities_ml, study.demands_ml
-    searches = (len(capacities) + len(demands)) * len(study.reliabilities)
+    reservoir, capacities, demands = keys.reservoir, keys.capacities_ml, keys.demands_ml
+    searches = (len(capacities) + len(demands)) * len(keys.reliabilities)
     trials = searches * (2 if reservoir.restrictions else 1) + len(capacities) * len(demands) / 6
     each_step = 3e-8 if reservoir.has_rules else 5e-9
     return trials * each_step / (30 if reservoir.step == "monthly" else 1)
 
 
-class Block:
+class YieldAnalysis:
     """One task's lanes of inflow, and the questions put to them. Results have the lanes first."""
 
     def __init__(
-        self, study: YieldKeys, source: InflowSource, inflow: Inflow, count: int, is_wide: bool
+        self, keys: YieldKeys, source: InflowSource, inflow: Inflow, count: int, is_wide: bool
     ) -> None:
         """If the study `is_wide`, it has enough members to fill the lanes where trials do not."""
-        self._study, self._inflow, self._count, self._dam = study, inflow, count, source.dam
+        self._keys, self._inflow, self._count, self._dam = keys, inflow, count, source.dam
         self._is_wide, self._operated, width = is_wide, None, padded(count) if is_wide else count
-        self._buffer = buffers.InflowBuffer(inflow, self._dam, width, bool(study.reliabilities))
-        if study.demands_ml:
-            capacity, demand = _pairs(study.capacities_ml or [0.0], study.demands_ml)
+        self._buffer = buffer.InflowBuffer(inflow, self._dam, width, bool(keys.reliabilities))
+        if keys.demands_ml:
+            capacity, demand = _pairs(keys.capacities_ml or [0.0], keys.demands_ml)
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
         # It must not depend on the task's size: with restrictions, the candidates can matter.
-        is_long = lane_bytes(study, source) * max(LANES, len(study.climates)) > buffers.BUFFER_BYTES
-        passes = LANES if is_long else 1, is_wide and not is_long, self._buffer.lead_in
-        self._search = ReservoirSearch(
-            self._dam, self._buffer.again, study.reliability_measure, *passes
+        is_long = (
+            lane_bytes(keys, source) * max(LANES, len(keys.all_scenarios)) > buffer.BUFFER_BYTES
         )
+        candidates, members_in_lanes = (LANES, False) if is_long else (1, is_wide)
+        passes = keys.reliability_measure, candidates, members_in_lanes, self._buffer.lead_in
+        self._search = ReservoirSearch(self._dam, self._buffer.again, *passes)
 
     def _trials(self, capacity: Floats, demand: Floats) -> Trials:
         in_lanes = self._is_wide and len(capacity) < LANES
         return Trials(self._dam, capacity, demand, in_lanes, self._buffer.lead_in)
 
-    def first_pass(self, keeper: Keeper | None, is_traced: bool) -> None:
+    def first_pass(self, keeper: Keeper | None = None, is_traced: bool = False) -> None:
         """Sets `annual`: whole years' inflow before and after abstraction, as (years, 2, lanes)."""
         totals, whole, rain = [], [], np.zeros(1)
         for year, tile, inputs in self._buffer.first_pass():
@@ -101,37 +95,37 @@ class Block:
         variation = found["standard_deviation"] / found["mean"]
         return AnnualFlows(found["mean"], variation, found["lag_one_correlation"])
 
-    def _is_annual(self) -> float:
-        """Gould-Dincer's reliability is by years."""
-        return 1 if self._study.reliability_measure == "annual" else np.nan
+    def _by_years(self, estimate: Floats) -> Floats:
+        """Gould-Dincer's reliability is by years, so it has nothing to say of another measure."""
+        return estimate if self._keys.reliability_measure == "annual" else estimate * np.nan
 
     def yields(self) -> Floats:
-        capacity, reliability = _pairs(self._study.capacities_ml, self._study.reliabilities)
+        capacity, reliability = _pairs(self._keys.capacities_ml, self._keys.reliabilities)
         return self._search.yields(self._total_water, capacity, reliability, years=len(self.annual))
 
     def at_yields(self) -> dict[str, Floats]:
-        capacity, reliability = _pairs(self._study.capacities_ml, self._study.reliabilities)
+        capacity, reliability = _pairs(self._keys.capacities_ml, self._keys.reliabilities)
         demand, active = self.yields(), capacity - self._dam.settings.dead_storage_ml
         found = self._trials(capacity, demand).run(self._buffer.again()).behaviour()
-        return {name: found[name] for name in variables.behaviour(self._study)} | {
+        return {name: found[name] for name in variables.behaviour(self._keys)} | {
             "annual_yield": demand,
             "sequent_peak_at_yield": found["sequent_peak"],
-            "gould_dincer_yield": self._flows.annual_yield(active, reliability) * self._is_annual(),
+            "gould_dincer_yield": self._by_years(self._flows.annual_yield(active, reliability)),
         }
 
     def at_demands(self) -> dict[str, Floats]:
         assert self._operated
-        found, study = self._operated.behaviour(), self._study
-        answers = {"sequent_peak_storage": found["sequent_peak"][:, : len(study.demands_ml)]}
-        if study.asks_behaviour:
+        found, keys = self._operated.behaviour(), self._keys
+        answers = {"sequent_peak_storage": found["sequent_peak"][:, : len(keys.demands_ml)]}
+        if keys.asks_behaviour:
             answers["first_failure_time"] = found["first_failure_time"]
-            answers |= {name + AT_DEMAND: found[name] for name in variables.behaviour(study)}
+            answers |= {name + AT_DEMAND: found[name] for name in variables.behaviour(keys)}
         return answers
 
     def storages(self) -> dict[str, Floats]:
         assert self._operated
-        study, reservoir = self._study, self._dam.settings
-        demand, reliability = _pairs(study.demands_ml, study.reliabilities)
+        keys, reservoir = self._keys, self._dam.settings
+        demand, reliability = _pairs(keys.demands_ml, keys.reliabilities)
         ceiling = np.full_like(demand, reservoir.storages_ml[-1] if reservoir.has_lake else 1e13)
         needed = self._search.storages(self._count, ceiling, demand, reliability)
         # A demand beyond all the water would be met only by draining a reservoir that starts full.
@@ -139,7 +133,7 @@ class Block:
         asked = demand * self._operated.demand_share * least_supply
         return {
             "required_storage": np.where(asked > self._total_water[:, None], np.inf, needed),
-            "gould_dincer_storage": self._flows.storage(demand, reliability) * self._is_annual(),
+            "gould_dincer_storage": self._by_years(self._flows.storage(demand, reliability)),
         }
 
 

@@ -20,12 +20,13 @@ from gilgai.ensemble.studies.reservoir_yield.beside_record import (
 )
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text, table_rows
-from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND
+from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, searched
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 
 if TYPE_CHECKING:
     import xarray
 
+_GIVEN = {"annual_yield": "storage_capacity", "required_storage": "demand"}  # for each search
 _ERRORS = "± is the Monte Carlo standard error, which more members would lessen"
 _RANK = (
     "recorded rain gives the model's own runoff, with no correction; the gauge's rank is the share "
@@ -38,7 +39,7 @@ _LIMITED = (
 
 
 def _cells(
-    study: YieldKeys, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
+    keys: YieldKeys, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
 ) -> tuple[list[str], list[tuple[list[str], list[Any]]]]:
     """The headers of a table's labels; and for each row its labels, and each variable's values."""
     dims = ("reservoir", "scenario", *axes)
@@ -48,34 +49,34 @@ def _cells(
         for name in names
     ]
     labels = {dim: results[dim].values for dim in dims}
-    labels["scenario"] = labels["scenario"][: 1 + len(study.scenarios)]  # a stress test has its map
-    if not study.scenarios:
+    labels["scenario"] = labels["scenario"][: 1 + len(keys.scenarios)]  # a stress test has its map
+    if not keys.scenarios:
         del labels["scenario"]
         tables = [table[:, 0] for table in tables]
     header, rows = table_rows(labels)
     return header, [(texts, [table[index] for table in tables]) for index, texts in rows.items()]
 
 
-def _searched(study: YieldKeys, results: xarray.Dataset, name: str, given: str) -> Answer:
+def _searched(keys: YieldKeys, results: xarray.Dataset, name: str) -> Answer:
     names, banded = [f"{name}_quantiles", f"{name}_quantiles_error"], results.sizes["member"] > 1
-    header, cells = _cells(study, results, names, (given, "reliability"))
+    header, cells = _cells(keys, results, names, (_GIVEN[name], "reliability"))
     shown = (1, 0, 2) if banded else (1,)  # of the quantiles, the median first
     rows = []
     for labels, (found, errors) in cells:
         rows.append([*labels, *(with_error(found[i], errors[i]) for i in shown)])
     what, units = ("yield", "ML/year") if name == "annual_yield" else ("storage", "ML")
     header += [f"median {what}", "5%", "95%"] if banded else [what]
-    return Answer(f"{what} in {units}, by {study.reliability_measure} reliability", header, rows)
+    return Answer(f"{what} in {units}, by {keys.reliability_measure} reliability", header, rows)
 
 
-def _behaviour(study: YieldKeys, results: xarray.Dataset) -> Answer:
-    steps = "months" if study.reservoir.step == "monthly" else "days"
+def _behaviour(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+    steps = "months" if keys.reservoir.step == "monthly" else "days"
     shown = {"annual_reliability": "years met", "time_reliability": f"{steps} met"}
     shown["volumetric_reliability"] = "volume met"
-    if study.reservoir.restrictions:
+    if keys.reservoir.restrictions:
         shown["restriction_frequency"] = "years restricted"
     names = [f"{name}_mean{end}" for name in shown for end in ("", "_error")]
-    header, cells = _cells(study, results, names, ("storage_capacity", "demand"))
+    header, cells = _cells(keys, results, names, ("storage_capacity", "demand"))
     rows = []
     for labels, shares in cells:
         firsts = [np.ravel(share)[0] for share in shares]
@@ -84,29 +85,29 @@ def _behaviour(study: YieldKeys, results: xarray.Dataset) -> Answer:
     return Answer("behaviour, as the mean of the members", header, rows)
 
 
-def _outlook(study: YieldKeys, results: xarray.Dataset) -> Answer:
+def _outlook(keys: YieldKeys, results: xarray.Dataset) -> Answer:
     last = results.sizes["horizon"]
     horizons = sorted({*(years for years in (1, 2, 5) if years < last), last})
     names = ["shortfall_chance", "shortfall_chance_error"]
-    header, cells = _cells(study, results, names, ("storage_capacity", "demand"))
+    header, cells = _cells(keys, results, names, ("storage_capacity", "demand"))
     days = dict(zip(*(results[n].values.tolist() for n in ("reservoir", "first_day")), strict=True))
     rows = [
         [*labels, days[labels[0]], *(percent(chance[n - 1], error[n - 1]) for n in horizons)]
         for labels, (chance, error) in cells
     ]
     header += ["from", *(f"{years} years" if years > 1 else "1 year" for years in horizons)]
-    title = f"chance of running short, from {study.reservoir.initial_storage:.0%} full, within"
+    title = f"chance of running short, from {keys.reservoir.initial_storage:.0%} full, within"
     return Answer(title, header, rows)
 
 
-def _stress(study: YieldKeys, results: xarray.Dataset) -> Answer:
-    assert study.stress_test
-    name = "annual_yield" if study.asks_yield else "required_storage"
-    given = "storage_capacity" if study.asks_yield else "demand"
+def _stress(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+    assert keys.stress_test
+    name = searched(keys)[0]
+    given = _GIVEN[name]
     medians = results[f"{name}_quantiles"].sel(quantile=0.5).load()
     medians = medians.sortby([given, "reliability"])[..., -1, -1]
-    factors, rows = study.stress_test.rain, []
-    for site, evaporation in itertools.product(medians, study.stress_test.evaporation):
+    factors, rows = keys.stress_test.rain, []
+    for site, evaporation in itertools.product(medians, keys.stress_test.evaporation):
         found = (site.sel(scenario=grid_name(rain, evaporation)).item() for rain in factors)
         cells = [with_error(value, 0) for value in found]
         rows.append([site["reservoir"].item(), f"x{evaporation:g}", *cells])
@@ -115,9 +116,9 @@ def _stress(study: YieldKeys, results: xarray.Dataset) -> Answer:
     return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
 
 
-def _cautions(study: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Finding]:
+def _cautions(keys: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Finding]:
     water = site["inflow_mean"].mean("member")
-    if study.asks_yield and not study.reservoir.demand_growth:
+    if keys.asks_yield and not keys.reservoir.demand_growth:
         supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
         rain = site["mean_lake_rain"].mean("member") if "mean_lake_rain" in site else 0
         if (excess := float((supplied / (water + rain)).max()) - 1) > 0:
@@ -126,57 +127,54 @@ def _cautions(study: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Fin
                 "water that the reservoir starts with; use more years",
                 excess,
             )
-    may_be_nil = study.asks_yield and study.reservoir.has_rules
+    may_be_nil = keys.asks_yield and keys.reservoir.has_rules
     if may_be_nil and (site["annual_yield_quantiles"].sel(quantile=0.5) == 0).any():
         text = f"{name}: a yield of 0 means that losses alone break the limits, or empty it"
         yield Finding(text, 1)
-    if study.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
+    if keys.asks_storage and np.isinf(site["required_storage_quantiles"]).any():
         text = f"{name}: 'unmet' means that no storage is enough for the demand"
-        if study.reservoir.has_lake:
-            most = as_text(study.reservoir.storages_ml[-1])
+        if keys.reservoir.has_lake:
+            most = as_text(keys.reservoir.storages_ml[-1])
             text += f", up to the {most} ML at which the reservoir's table ends"
         yield Finding(f"{text}; the mean inflow is {as_text(water[0])} ML a year", 1)
-    if study.asks_behaviour and study.reservoir.minimum_reserve:
-        reserve = study.reservoir.minimum_reserve * site["storage_capacity"]
+    if keys.asks_behaviour and keys.reservoir.minimum_reserve:
+        reserve = keys.reservoir.minimum_reserve * site["storage_capacity"]
         if breached := float((site[f"lowest_storage{AT_DEMAND}"] < reserve).mean()):
             text = f"{name}: at the given demands, {breached:.0%} of runs go below the reserve"
             yield Finding(text, breached)
 
 
-def _how_to_read(study: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
-    if study.reliabilities and results.sizes["member"] > 1:
-        safe = "the 5% yield" if study.asks_yield else "the 95% storage"
+def _how_to_read(keys: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
+    if keys.reliabilities and results.sizes["member"] > 1:
+        safe = "the 5% yield" if keys.asks_yield else "the 95% storage"
         text = f"half of the members miss the reliability at the median, and 1 in 20 at {safe}"
-        if 1 in study.reliabilities:
+        if 1 in keys.reliabilities:
             text += "; a reliability of 100% is no failure within one run, and not for ever"
         yield text
-    reservoir = study.reservoir
+    reservoir = keys.reservoir
     is_limited = reservoir.minimum_reserve or any(s.is_limited for s in reservoir.restrictions)
-    if study.reliabilities and is_limited:
+    if keys.reliabilities and is_limited:
         yield _LIMITED
-    if any(results[f"{n}_gauge_rank"].notnull().any() for n in stored_comparisons(study, results)):
+    if any(results[f"{n}_gauge_rank"].notnull().any() for n in stored_comparisons(keys, results)):
         yield _RANK
 
 
-def yield_answer(study: YieldKeys, results: xarray.Dataset) -> Answer:
-    tables = [_outlook(study, results)] if study.follows_record else []
-    if study.asks_yield:
-        tables.append(_searched(study, results, "annual_yield", "storage_capacity"))
-    if study.asks_storage:
-        tables.append(_searched(study, results, "required_storage", "demand"))
-    if study.asks_behaviour and not study.follows_record:
-        tables.append(_behaviour(study, results))
-    compared = stored_comparisons(study, results)
+def yield_answer(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+    tables = [_outlook(keys, results)] if keys.follows_record else []
+    tables += [_searched(keys, results, name) for name in searched(keys)]
+    if keys.asks_behaviour and not keys.follows_record:
+        tables.append(_behaviour(keys, results))
+    compared = stored_comparisons(keys, results)
     tables += [record_table(results, name) for name in compared]
     if compared and results[f"{compared[0]}_by_half"].notnull().any():
         tables.append(halves_table(results, compared[0]))
-    if study.stress_test and study.reliabilities:
-        tables.append(_stress(study, results))
-    found = [*record_findings(study, results), *findings(study, results)]
-    for name, site in each_site(results, study.site_dim):
-        found += _cautions(study, name, site)
+    if keys.stress_test and keys.reliabilities:
+        tables.append(_stress(keys, results))
+    found = [*record_findings(keys, results), *findings(keys, results)]
+    for name, site in each_site(results, keys.site_dim):
+        found += _cautions(keys, name, site)
     notes, warnings = notes_and_warnings(found)
-    notes += _how_to_read(study, results)
+    notes += _how_to_read(keys, results)
     if any("±" in cell for table in tables for row in table.rows for cell in row):
         notes.append(_ERRORS)
     warnings = failures(results["status"]) + warnings

@@ -27,8 +27,8 @@ _STORAGE_FOR_YIELD = 3  # a storage changes about so many times as much as the y
 _FAR_GENERATED, _FAR_SIMULATED = 0.3, 0.1  # relative to the gauge's yield
 
 
-def stored_comparisons(study: YieldKeys, results: xarray.Dataset) -> list[str]:
-    return [name for name in compared(study) if f"{name}_from_gauge" in results]
+def stored_comparisons(keys: YieldKeys, results: xarray.Dataset) -> list[str]:
+    return [name for name in compared(keys) if f"{name}_from_gauge" in results]
 
 
 def _text(name: str, value: float) -> str:
@@ -72,27 +72,27 @@ def halves_table(results: xarray.Dataset, name: str) -> Answer:
     return Answer(f"{SUBJECTS[name]} from each half of the record", header, rows)
 
 
-def record_findings(study: YieldKeys, results: xarray.Dataset) -> Iterator[Finding]:
+def record_findings(keys: YieldKeys, results: xarray.Dataset) -> Iterator[Finding]:
     """For each site and kind of answer, the question on which the gauge disagrees most."""
-    names = stored_comparisons(study, results) if study.is_modelled else []
-    for site_name, site in each_site(results, study.site_dim):
+    names = stored_comparisons(keys, results) if keys.is_modelled else []
+    for site_name, site in each_site(results, keys.site_dim):
         for name in names:
-            if finding := _disagreement(study, site, name):
+            if finding := _disagreement(keys, site, name):
                 yield Finding(f"{site_name}: {finding.text}", finding.effect)
 
 
-def _disagreement(study: YieldKeys, site: xarray.Dataset, name: str) -> Finding | None:
+def _disagreement(keys: YieldKeys, site: xarray.Dataset, name: str) -> Finding | None:
     gauged, ranks = site[f"{name}_from_gauge"], site[f"{name}_gauge_rank"].values
     ours = site[f"{name}_from_recorded_rain"].values
-    if study.is_generated:
+    if keys.is_generated:
         ours = site[f"{name}_at_record_length"].values[1]
     with np.errstate(all="ignore"):
         sizes = np.where(ours == gauged.values, 0, np.minimum(abs(ours / gauged.values - 1), 10))
     if name == "required_storage":
         sizes = sizes / _STORAGE_FOR_YIELD
     is_rare = np.minimum(ranks, 1 - ranks) < _RARE_RANK
-    is_far = sizes > (_FAR_GENERATED if study.is_generated else _FAR_SIMULATED)
-    if not (is_unlike := (is_rare & (sizes > 0) & study.is_generated) | is_far).any():
+    is_far = sizes > (_FAR_GENERATED if keys.is_generated else _FAR_SIMULATED)
+    if not (is_unlike := (is_rare & (sizes > 0) & keys.is_generated) | is_far).any():
         return None
     worst = np.unravel_index(np.where(is_unlike, sizes, -1).argmax(), sizes.shape)
     question = " and ".join(
@@ -100,7 +100,7 @@ def _disagreement(study: YieldKeys, site: xarray.Dataset, name: str) -> Finding 
         for dim, index in zip(map(str, gauged.dims), worst, strict=True)
     )
     text = (
-        f"at {question}, the {SUBJECTS[name].partition(' in ')[0]} from {study.inflow} inflow is "
+        f"at {question}, the {SUBJECTS[name].partition(' in ')[0]} from {keys.inflow} inflow is "
         f"{_text(name, ours[worst])}, and from the gauge's flow {_text(name, gauged.values[worst])}"
     )
     if not np.isnan(rank := ranks[worst]):

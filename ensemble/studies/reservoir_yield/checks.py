@@ -8,31 +8,31 @@ from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.timeseries.years import years_in
 
 
-def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
+def check_questions(keys: YieldKeys, source: InflowSource) -> list[str]:
     warnings = []
     timeline = source.timeline
     years = years_in(timeline, source.first_month)
-    _check_resolution(study, len(years), timeline.count)
-    if study.reliabilities and not any(year.is_whole for year in years):
+    _check_resolution(keys, len(years), timeline.count)
+    if keys.reliabilities and not any(year.is_whole for year in years):
         raise SettingsError(
             f"{timeline} holds no whole water year, so a yield or a storage would mostly show the "
             "water that the reservoir starts with; use a longer record, or ask how given "
             "demands_ml fare",
             "reliabilities",
         )
-    is_annual = study.reliabilities and study.reliability_measure == "annual"
-    is_chosen = study.water_year_start != "driest"
+    is_annual = keys.reliabilities and keys.reliability_measure == "annual"
+    is_chosen = keys.water_year_start != "driest"
     if is_annual and is_chosen and not (years[0].is_whole and years[-1].is_whole):
         warnings.append("a part year at either end counts in full if it fails, and in part if not")
     first_day = timeline.start.astype("datetime64[D]")
     for catchment in source.catchments:
-        if study.follows_record and catchment.days.index(first_day) < catchment.days.count:
+        if keys.follows_record and catchment.days.index(first_day) < catchment.days.count:
             warnings.append(
                 f"today is taken as {first_day}, when the first of the records ends, though "
                 f"'{catchment.name}' goes on; give initial_storage for that day"
             )
-    silt = study.reservoir.sediment_ml * len(years)
-    if silt >= (least := min(study.capacities_ml, default=np.inf)) and silt:
+    silt = keys.reservoir.sediment_ml * len(years)
+    if silt >= (least := min(keys.capacities_ml, default=np.inf)) and silt:
         problem = f"this fills {least:,.0f} ML within the run's {len(years):,} years"
         raise SettingsError(f"{problem}; make `years` the design life", "reservoir.sediment_ml")
     if silt > least / 2:
@@ -40,7 +40,7 @@ def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
             f"sediment fills {silt:,.0f} ML in {len(years):,} years, over half a capacity; "
             "make `years` the design life"
         )
-    if (growth := len(years) * np.log1p(study.reservoir.demand_growth)) > np.log(5):
+    if (growth := len(years) * np.log1p(keys.reservoir.demand_growth)) > np.log(5):
         if growth > np.log(1e6):
             problem = f"this multiplies the demand by over a million in {len(years):,} years"
             raise SettingsError(f"{problem}; use fewer", "reservoir.demand_growth")
@@ -51,11 +51,11 @@ def check_questions(study: YieldKeys, source: InflowSource) -> list[str]:
     return warnings
 
 
-def _check_resolution(study: YieldKeys, years: int, days: int) -> None:
-    steps = (12 * days // 365, "months") if study.reservoir.step == "monthly" else (days, "days")
-    count, unit = (years, "years") if study.reliability_measure == "annual" else steps
-    for wanted in study.reliabilities:
-        if study.reliability_measure != "volumetric" and 0 < (1 - wanted) * count < 1 - 1e-9:
+def _check_resolution(keys: YieldKeys, years: int, days: int) -> None:
+    steps = (12 * days // 365, "months") if keys.reservoir.step == "monthly" else (days, "days")
+    count, unit = (years, "years") if keys.reliability_measure == "annual" else steps
+    for wanted in keys.reliabilities:
+        if keys.reliability_measure != "volumetric" and 0 < (1 - wanted) * count < 1 - 1e-9:
             longer = f", or use {int(np.ceil(1 / (1 - wanted) - 1e-6)):,} {unit} or more"
             raise SettingsError(
                 f"{count:,} {unit[:-1] if count == 1 else unit} cannot tell a reliability of "

@@ -50,12 +50,9 @@ class YieldKeys(DamKeys):
 
     @property
     def unused_keys(self) -> list[str]:
-        axes = [
-            key
-            for key in ("capacities_ml", "demands_ml", "reliabilities")
-            if not getattr(self, key)
-        ]
-        return [*super().unused_keys, *axes, *["warm_up_days"] * self.follows_record]
+        axes = "capacities_ml", "demands_ml", "reliabilities"
+        unused = [*super().unused_keys, *(key for key in axes if not getattr(self, key))]
+        return [*unused, "warm_up_days"] if self.follows_record else unused
 
     def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
         idle = super().idle_keys(sites)
@@ -72,52 +69,49 @@ class YieldKeys(DamKeys):
                 "reliabilities" if self.capacities_ml else "capacities_ml",
             )
         if self.extreme_tail:
-            raise SettingsError(
-                "it lowers the mean rain, so is for floods; remove it", "extreme_tail"
-            )
+            problem = "it lowers the mean rain, so is for floods; remove it"
+            raise SettingsError(problem, "extreme_tail")
         self._check_reservoir()
         if self.follows_record:
             self._check_outlook()
         return self
 
     def _check_reservoir(self) -> None:
-        own = self.reservoir
-        if own.spillway:
+        reservoir = self.reservoir
+        if reservoir.spillway:
             raise SettingsError("only a floods study routes; remove this", "reservoir.spillway")
         for capacity in self.capacities_ml:
-            if own.has_lake and capacity > own.storages_ml[-1]:
-                problem = f"{capacity:g} ML is beyond the reservoir's table, which ends at "
-                raise SettingsError(f"{problem}{own.storages_ml[-1]:g}; extend it", "capacities_ml")
-            if own.dead_storage_ml > capacity:
+            if reservoir.has_lake and capacity > (top := reservoir.storages_ml[-1]):
+                problem = f"{capacity:g} ML is beyond the reservoir's table, which ends at {top:g}"
+                raise SettingsError(f"{problem}; extend it", "capacities_ml")
+            if reservoir.dead_storage_ml > capacity:
                 problem = f"{capacity:g} ML is less than the dead storage, which it includes"
                 raise SettingsError(f"{problem}; make it more", "capacities_ml")
         if not self.reliabilities:
             return
-        if own.restrictions and not any(step.is_limited for step in own.restrictions):
+        if reservoir.restrictions and not any(step.is_limited for step in reservoir.restrictions):
             raise SettingsError(
                 "a restricted demand is easier to meet, so a search needs limits on restrictions; "
                 "give a step max_share_of_years, max_share_of_time or max_days",
                 "reservoir.restrictions",
             )
-        if own.initial_storage is None:
-            return
-        for number, step in enumerate(own.restrictions):
-            if step.is_limited and own.initial_storage < step.below:
+        if reservoir.initial_storage is not None:
+            self._check_start(reservoir.initial_storage)
+
+    def _check_start(self, fullness: float) -> None:
+        key = "reservoir.initial_storage"
+        for number, step in enumerate(self.reservoir.restrictions):
+            if step.is_limited and fullness < step.below:
                 problem = f"this starts under restrictions.{number}, which counts against its limit"
-                raise SettingsError(
-                    f"{problem}; start at {step.below:g} or more", "reservoir.initial_storage"
-                )
-        if own.initial_storage < own.minimum_reserve:
-            raise SettingsError(
-                "this is below minimum_reserve; raise it", "reservoir.initial_storage"
-            )
+                raise SettingsError(f"{problem}; start at {step.below:g} or more", key)
+        if fullness < self.reservoir.minimum_reserve:
+            raise SettingsError("this is below minimum_reserve; raise it", key)
 
     def _check_outlook(self) -> None:
-        for key in ("replicates_from", "warm_up_days", "reliabilities"):
+        remedies = dict.fromkeys(["replicates_from", "warm_up_days"], "remove it")
+        remedies["reliabilities"] = "give capacities_ml and demands_ml"
+        for key, remedy in remedies.items():
             if key in self.model_fields_set:
-                remedy = (
-                    "give capacities_ml and demands_ml" if key == "reliabilities" else "remove it"
-                )
                 raise SettingsError(f'start = "today" has no use for this; {remedy}', key)
         if self.years is None:
             raise SettingsError("say how far to look ahead, as years = 5", "years")

@@ -5,13 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate
-from gilgai.ensemble.core.spread import SOURCES
+from gilgai.ensemble.core.terms import Output
+from gilgai.ensemble.studies.inflows.members import CAUSES
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 
 QUANTILES = (0.05, 0.5, 0.95)
 AT_DEMAND = "_at_demand"
 LONGEST_HORIZON = 100  # years
 
+TRACED = {
+    "reservoir_storage": Output("storage in the reservoir", "ML", is_flux=False),
+    "release": Output("supply", "ML"),
+    "spill": Output("spill", "ML"),
+}
 _INDICES = {
     "annual_reliability": ("1", "share of years without failure"),
     "time_reliability": ("1", "share of steps without failure"),
@@ -40,93 +46,93 @@ _RESTRICTIONS = {
     "restriction_time": ("1", "share of the time under this restriction or a harsher one"),
     "longest_restriction": ("day", "longest spell under this restriction or a harsher one"),
 }
-AVERAGED = (*_INDICES, "restriction_frequency")
 
 
-def behaviour(study: YieldKeys) -> dict[str, tuple[str, str]]:
+def behaviour(keys: YieldKeys) -> dict[str, tuple[str, str]]:
     """What is stored of a reservoir's behaviour, with its units and its meaning."""
     return {
         **_INDICES,
         **_DROUGHT,
-        **(BALANCE if study.reservoir.has_rules else {}),
-        **(_RESTRICTIONS if study.reservoir.restrictions else {}),
+        **(BALANCE if keys.reservoir.has_rules else {}),
+        **(_RESTRICTIONS if keys.reservoir.restrictions else {}),
         "reservoir_balance_error": ("ML", "gains less losses, releases and the gain in storage"),
     }
 
 
-def _behaviour_layout(study: YieldKeys, dims: tuple[str, ...], suffix: str, when: str) -> Layout:
-    return {
-        name + suffix: Variable(
-            (*dims, *["restriction"] * (name in _RESTRICTIONS)), units, f"{text}, {when}"
-        )
-        for name, (units, text) in behaviour(study).items()
-    }
+def averaged(keys: YieldKeys) -> list[str]:
+    """The behaviour of which the members' mean is stored."""
+    return [name for name in (*_INDICES, "restriction_frequency") if name in behaviour(keys)]
 
 
-def _with_summaries(name: str, variable: Variable) -> Layout:
-    site, axes, text = variable.dims[:2], variable.dims[3:], name.replace("_", " ")
-    by_quantile = replace(variable, dims=(*site, "quantile", *axes))
-    return {
-        name: variable,
-        f"{name}_quantiles": replace(by_quantile, long_name=f"quantiles of {text}"),
-        f"{name}_quantiles_error": replace(
-            by_quantile, long_name="their Monte Carlo standard error"
-        ),
-        f"{name}_spread": Variable(
-            (*site, "source", *axes), variable.units, f"standard deviation of {text} from a source"
-        ),
-    }
+def searched(keys: YieldKeys) -> list[str]:
+    asked = {"annual_yield": keys.asks_yield, "required_storage": keys.asks_storage}
+    return [name for name in asked if asked[name]]
 
 
-def _with_error(name: str, variable: Variable) -> Layout:
-    error = replace(variable, long_name=f"Monte Carlo standard error of {name}")
-    return {name: variable, f"{name}_error": error}
+def _behaviour_layout(keys: YieldKeys, dims: tuple[str, ...], suffix: str, when: str) -> Layout:
+    layout = {}
+    for name, (units, text) in behaviour(keys).items():
+        axes = (*dims, "restriction") if name in _RESTRICTIONS else dims
+        layout[name + suffix] = Variable(axes, units, f"{text}, {when}")
+    return layout
 
 
-def question_layout(study: YieldKeys, years: int = 1) -> Layout:
-    """The members' answers and their summaries. `years` sets only the horizons."""
-    each, own = study.by_member, study.reservoir
+def member_layout(keys: YieldKeys) -> Layout:
+    each, levels = keys.by_member, [step.below for step in keys.reservoir.restrictions]
     axes = {
-        "storage_capacity": (study.capacities_ml, "storage capacity", "ML"),
-        "demand": (study.demands_ml, "demand in the first year", "ML/year"),
-        "reliability": (study.reliabilities, "required reliability", "1"),
-        "restriction": ([r.below for r in own.restrictions], "fullness below which it holds", "1"),
-        "quantile": (QUANTILES, "quantile over members", "1"),
-        "source": (SOURCES, "source of spread", "1"),
+        "storage_capacity": (keys.capacities_ml, "storage capacity", "ML"),
+        "demand": (keys.demands_ml, "demand in the first year", "ML/year"),
+        "reliability": (keys.reliabilities, "required reliability", "1"),
+        "restriction": (levels, "fullness below which it holds", "1"),
     }
     layout = {dim: coordinate(dim, *about) for dim, about in axes.items() if about[0]}
     sequent = "active storage for no failure, by sequent peak with no losses"
-    if study.asks_yield:
-        dims = (*each, "storage_capacity", "reliability")
-        met = Variable(dims, "ML/year", "greatest demand met with the reliability")
-        layout |= _with_summaries("annual_yield", met) | _behaviour_layout(
-            study, dims, "", "at the yield"
-        )
+    formula = "by Gould-Dincer, with no losses"
+    if keys.asks_yield:
+        dims, text = (*each, "storage_capacity", "reliability"), "greatest demand met"
+        layout["annual_yield"] = Variable(dims, "ML/year", f"{text} with the reliability")
+        layout |= _behaviour_layout(keys, dims, "", "at the yield")
         layout["sequent_peak_at_yield"] = Variable(dims, "ML", f"{sequent}, at the yield")
-        layout["gould_dincer_yield"] = Variable(
-            dims, "ML/year", "yield by Gould-Dincer, with no losses"
-        )
-    if study.demands_ml:
+        layout["gould_dincer_yield"] = Variable(dims, "ML/year", f"yield {formula}")
+    if keys.demands_ml:
         layout["sequent_peak_storage"] = Variable((*each, "demand"), "ML", sequent)
-    if study.asks_storage:
-        dims = (*each, "demand", "reliability")
-        needed = Variable(dims, "ML", "least capacity that meets the demand; infinite if none does")
-        layout |= _with_summaries("required_storage", needed)
-        layout["gould_dincer_storage"] = Variable(
-            dims, "ML", "active storage by Gould-Dincer, with no losses"
-        )
-    if study.asks_behaviour:
-        dims = (*each, "storage_capacity", "demand")
-        layout |= _behaviour_layout(study, dims, AT_DEMAND, "at the demand")
-        layout["first_failure_time"] = Variable(
-            dims, "day", "time to the first failure; infinite if none"
-        )
-        for name in (name for name in AVERAGED if name in behaviour(study)):
-            about = layout[name + AT_DEMAND]
-            mean = Variable((*each[:2], *about.dims[3:]), "1", f"members' mean {about.long_name}")
-            layout |= _with_error(f"{name}_mean", mean)
-        horizons = np.arange(1, min(years, LONGEST_HORIZON) + 1)
-        layout["horizon"] = coordinate("horizon", horizons, "time from the start", "year")
-        chance = Variable((*each[:2], *dims[3:], "horizon"), "1", "chance of a failure by then")
-        layout |= _with_error("shortfall_chance", chance)
+    if keys.asks_storage:
+        dims, text = (*each, "demand", "reliability"), "least capacity that meets the demand"
+        layout["required_storage"] = Variable(dims, "ML", f"{text}; infinite if none does")
+        layout["gould_dincer_storage"] = Variable(dims, "ML", f"active storage {formula}")
+    if keys.asks_behaviour:
+        dims, text = (*each, "storage_capacity", "demand"), "time to the first failure"
+        layout |= _behaviour_layout(keys, dims, AT_DEMAND, "at the demand")
+        layout["first_failure_time"] = Variable(dims, "day", f"{text}; infinite if none")
+    return layout
+
+
+def summary_layout(keys: YieldKeys, years: int) -> Layout:
+    """Of runs that last so many `years`."""
+    of_members, site = member_layout(keys), keys.by_member[:2]
+    layout = {
+        "quantile": coordinate("quantile", QUANTILES, "quantile over members"),
+        "source": coordinate("source", CAUSES, "source of spread"),
+    }
+    for name in searched(keys):
+        axes, units = of_members[name].dims[3:], of_members[name].units
+        dims, text = (*site, "quantile", *axes), name.replace("_", " ")
+        layout[f"{name}_quantiles"] = Variable(dims, units, f"quantiles of {text}")
+        error = Variable(dims, units, "their Monte Carlo standard error")
+        layout[f"{name}_quantiles_error"] = error
+        text = f"standard deviation of {text} from a source"
+        layout[f"{name}_spread"] = Variable((*site, "source", *axes), units, text)
+    if not keys.asks_behaviour:
+        return layout
+    horizons = np.arange(1, min(years, LONGEST_HORIZON) + 1)
+    layout["horizon"] = coordinate("horizon", horizons, "time from the start", "year")
+    means = {}
+    for name in averaged(keys):
+        about = of_members[name + AT_DEMAND]
+        means[f"{name}_mean"] = about.dims[3:], f"members' mean {about.long_name}"
+    axes = "storage_capacity", "demand", "horizon"
+    means["shortfall_chance"] = axes, "chance of a failure by then"
+    for name, (axes, text) in means.items():
+        layout[name] = mean = Variable((*site, *axes), "1", text)
+        layout[f"{name}_error"] = replace(mean, long_name=f"Monte Carlo standard error of {name}")
     return layout

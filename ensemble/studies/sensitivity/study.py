@@ -22,8 +22,12 @@ from gilgai.ensemble.studies.sensitivity.one_at_a_time import OneAtATime
 from gilgai.ensemble.studies.sensitivity.responses import response_of
 from gilgai.ensemble.studies.sensitivity.surface import ResponseSurface
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.synthetic.source import WeatherSource
+from gilgai.ensemble.studies.synthetic.validation import (
+    fit_and_judge,
+    judged_layout,
+)
 from gilgai.ensemble.studies.synthetic.verdicts import climate_warnings
-from gilgai.ensemble.studies.synthetic.weather_source import WeatherSource, judged_layout
 
 if TYPE_CHECKING:
     import xarray
@@ -102,7 +106,7 @@ class Sensitivity(Study):
         return {name: v for name, v in (by_method | scores).items() if "member" not in v.dims}
 
     def prepare(self, task: Task) -> None:
-        self._weather(task.site).fit_and_judge(task.results)
+        fit_and_judge(self._weather(task.site), task.results)
 
     def run(self, task: Task) -> None:
         self._measure(task, self._method(task.site).values(task.members))

@@ -12,7 +12,7 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.generators.checks.gates import Allowance, Statistic, judge
 from gilgai.ensemble.generators.checks.inflow import INFLOW_STATISTICS
 from gilgai.ensemble.generators.checks.weather import GROUPS, statistics_of
-from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, change_warning
+from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, change_warning
 from gilgai.kernels.memory import Floats
 
 if TYPE_CHECKING:

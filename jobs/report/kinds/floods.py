@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.core.answer import percent
 from gilgai.ensemble.studies.floods.answer import duration_text, probability_text
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
+from gilgai.ensemble.studies.floods.comparison import (
+    comparison_text,
+    has_gauge_curves,
+    stored_comparison,
+)
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
-from gilgai.ensemble.studies.floods.gauge import has_gauge_curves, stored_comparison
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
-from gilgai.ensemble.studies.floods.parting import comparison_text
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
 from gilgai.jobs.report.kinds._inflows import INFLOW, basis

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.generators.checks.weather import OTHER_SITE
-from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, description
+from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, description
 from gilgai.ensemble.studies.synthetic.verdicts import RAINFALL_VERDICTS
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import member_band, some_members

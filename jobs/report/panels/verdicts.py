@@ -12,7 +12,7 @@ from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
 from gilgai.ensemble.generators.rain.persistence import LEAST_DECADAL_ODDS
 from gilgai.ensemble.studies.inflows.findings import is_gauged
-from gilgai.ensemble.studies.synthetic.rain_record import RainFindings, chance_text, odds_text
+from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, chance_text, odds_text
 from gilgai.ensemble.studies.synthetic.verdicts import (
     INFLOW_VERDICTS,
     WEATHER_VERDICTS,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, fitted_curve
-from gilgai.ensemble.studies.floods.parting import compare_curves, comparison_text
+from gilgai.ensemble.studies.floods.comparison import compare_curves, comparison_text
 
 PERIODS = np.array([2.0, 10, 100, 1000])
 GEV, PEARSON = DISTRIBUTIONS["gev"], DISTRIBUTIONS["log_pearson_3"]

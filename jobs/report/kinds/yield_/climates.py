@@ -16,7 +16,7 @@ from gilgai.jobs.report.panels.base import Plot, SiteResults
 
 
 def scenarios(site: SiteResults) -> Iterator[Plot]:
-    names = [*site.keys.climates][: 1 + len(site.keys.scenarios)][: len(drawing.COLOURS)]
+    names = [*site.keys.all_scenarios][: 1 + len(site.keys.scenarios)][: len(drawing.COLOURS)]
     if len(names) == 1:
         return
     for name in curves.searches(site.results):

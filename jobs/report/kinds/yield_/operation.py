@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.ensemble.core.spread import quietly
-from gilgai.ensemble.studies.reservoir_yield.analysis import TRACED
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
-from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE
+from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE, TRACED
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
 from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded

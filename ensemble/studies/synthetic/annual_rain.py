@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE, find_step, find_trend
 from gilgai.ensemble.generators.history import History
@@ -42,7 +40,7 @@ class RainFindings:
             trend=1000 * trend.slope / totals.mean(),
             trend_p_value=trend.p_value,
             step_year=step.year,
-            step=100 * (step.mean_after / step.mean_before - 1) if step.mean_before else np.inf,
+            step=100 * step.change,
             step_p_value=step.p_value,
         )
 

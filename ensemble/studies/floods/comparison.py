@@ -1,12 +1,18 @@
 """Where a simulated flood frequency curve parts from the gauge's own."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gilgai.kernels.memory import Floats
+
+if TYPE_CHECKING:
+    import xarray
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,18 @@ def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floa
             first, last = periods[places[0]], periods[places[-1]]
             partings.append(Parting(first, last, bool(low), differences.min(), differences.max()))
     return Comparison(periods[known].tolist(), partings)
+
+
+def has_gauge_curves(results: xarray.Dataset) -> bool:
+    """An older study has no such variables, and a short record leaves them NaN."""
+    return "gauged_frequency" in results and bool(results["gauged_frequency"].notnull().any())
+
+
+def stored_comparison(results: xarray.Dataset) -> Comparison:
+    """On the baseline's curve, for one catchment and duration."""
+    periods, simulated = results["return_period"].values, results["flood_frequency"].values[0]
+    fits, bands = results["gauged_frequency"].values, results["gauged_frequency_band"].values
+    return compare_curves(periods, simulated, fits, bands)
 
 
 def _span_text(first: float, last: float) -> str:

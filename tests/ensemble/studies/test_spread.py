@@ -5,50 +5,53 @@ import pytest
 from scipy import stats
 
 from gilgai.ensemble.core.answer import percent, with_error
-from gilgai.ensemble.core.spread import Nest, quantiles
+from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.studies.floods.frequency import frequency_curve, record_band
 from gilgai.ensemble.studies.floods.maxima import Maxima, storm_classes
+from gilgai.ensemble.studies.inflows.members import MemberGrid
 
 
-def made_up(nest, repeats):
+def made_up(grid, repeats):
     """Deviations of 3 from the climate, 2 from the generator and 1 from the parameters."""
     random, (sets, replicates, parameters) = (
         np.random.default_rng(0),
-        nest.table(np.empty(nest.members)).shape,
+        grid.table(np.empty(grid.members)).shape,
     )
     values = 3 * random.standard_normal((sets, replicates, 1, repeats))
     values = values + 2 * (sets > 1) * random.standard_normal((sets, 1, 1, repeats))
     values = values + (parameters > 1) * random.standard_normal((parameters, repeats))
-    return values.reshape(nest.members, repeats)
+    return values.reshape(grid.members, repeats)
 
 
 def test_the_sources_of_a_known_spread_are_found():
-    nest = Nest(30, 4, 25, True)
-    values = made_up(nest, 300)
+    grid = MemberGrid(30, 4, 25, True)
+    values = made_up(grid, 300)
     values[5] = np.nan
-    variances = (nest.deviations(values) ** 2).mean(axis=1)
+    variances = (grid.deviations(values) ** 2).mean(axis=1)
     np.testing.assert_allclose(variances, [9, 4, 0.96, np.nan], rtol=0.05)
-    alone = Nest(1, 50, 1).deviations(made_up(Nest(1, 50, 1), 1))
+    alone = MemberGrid(1, 50, 1).deviations(made_up(MemberGrid(1, 50, 1), 1))
     assert np.isnan(alone).ravel().tolist() == [False, True, True, True]
 
 
 @pytest.mark.parametrize(("sets", "replicates", "spare"), [(200, 2, 1), (41, 5, 0)])
 def test_draws_of_the_generator_and_of_the_errors_are_told_apart(sets, replicates, spare):
-    nest = Nest(sets, replicates, 1, spare=spare, draws_errors=True)
-    rains, normals = np.arange(nest.rains), np.random.default_rng(0).normal(size=(3, 500, 600))
-    draws = nest.generator_set(rains), nest.error_set(rains)
+    grid = MemberGrid(sets, replicates, 1, spare=spare, draws_errors=True)
+    rains, normals = np.arange(grid.replicates), np.random.default_rng(0).normal(size=(3, 500, 600))
+    draws = grid.generator_set(rains), grid.error_set(rains)
     assert min(np.bincount(numbers).min() for numbers in draws) >= 2
     values = 3 * normals[0, rains] + 2 * normals[1, draws[0]] + 2.5 * normals[2, draws[1]]
-    variances = (nest.deviations(values) ** 2).mean(axis=1)
+    variances = (grid.deviations(values) ** 2).mean(axis=1)
     np.testing.assert_allclose(variances, [9, 4, np.nan, 6.25], rtol=0.05)
-    assert nest.error_of_mean(values).mean() == pytest.approx(values.mean(axis=0).std(), rel=0.1)
+    assert grid.error_of_mean(values).mean() == pytest.approx(values.mean(axis=0).std(), rel=0.1)
 
 
-@pytest.mark.parametrize("nest", [Nest(1, 300, 1), Nest(40, 5, 1), Nest(30, 4, 15, True)])
-def test_monte_carlo_errors_are_those_of_repeated_runs(nest):
-    values = made_up(nest, 600)
-    assert nest.error_of_mean(values).mean() == pytest.approx(values.mean(axis=0).std(), rel=0.1)
-    stated = nest.error_of_quantiles(values, [0.05, 0.5]).mean(axis=1)
+@pytest.mark.parametrize(
+    "grid", [MemberGrid(1, 300, 1), MemberGrid(40, 5, 1), MemberGrid(30, 4, 15, True)]
+)
+def test_monte_carlo_errors_are_those_of_repeated_runs(grid):
+    values = made_up(grid, 600)
+    assert grid.error_of_mean(values).mean() == pytest.approx(values.mean(axis=0).std(), rel=0.1)
+    stated = grid.error_of_quantiles(values, [0.05, 0.5]).mean(axis=1)
     np.testing.assert_allclose(stated, quantiles(values, [0.05, 0.5]).std(axis=1), rtol=0.25)
 
 
@@ -74,14 +77,16 @@ def test_figures_claim_no_more_than_their_error():
 def test_a_frequency_curve_is_its_distributions_as_far_as_the_years_reach():
     maxima = stats.gumbel_r.rvs(100, 30, (200, 100), random_state=1)
     periods = np.array([2, 100, 2000, 2001])
-    curve, error, band = frequency_curve(maxima, Nest(1, 200, 1), periods)
+    curve, error, band = frequency_curve(maxima, MemberGrid(1, 200, 1), periods)
     truth = stats.gumbel_r.isf(1 / periods, 100, 30)
     exact = np.sqrt((periods - 1) / 20_000) / periods / stats.gumbel_r.pdf(truth, 100, 30)
     assert (abs(curve - truth)[:3] < 3 * exact[:3]).all()
     np.testing.assert_allclose(error[:2], exact[:2], rtol=0.25)
     assert np.isnan([curve[3], *band.ravel()]).all()
     # Parameter sets that share their rain add no years.
-    assert np.isnan(frequency_curve(np.repeat(maxima, 3, axis=0), Nest(1, 200, 3), periods)[0][3])
+    assert np.isnan(
+        frequency_curve(np.repeat(maxima, 3, axis=0), MemberGrid(1, 200, 3), periods)[0][3]
+    )
     low, high = record_band(maxima, 10)
     ranked = -np.sort(-maxima.reshape(-1, 10))
     assert ((ranked > low) & (ranked < high)).mean() == pytest.approx(0.9, abs=0.01)
