@@ -15,7 +15,6 @@ from gilgai.jobs.planning.corrections import corrections_since
 from gilgai.jobs.planning.links import Link, Taken
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.planning.tasks import Tasks, stored_study
-from gilgai.jobs.spec.attachments import stored_attachment
 from gilgai.jobs.spec.records import to_record
 from gilgai.storage.store.store import Store
 
@@ -87,10 +86,6 @@ class _StoredSites:
         record = _record(path, *recipe.inputs[place])
         # What a study's fingerprint leaves out must not reach it.
         record = record.without(recipe.needs.unused_series(record, recipe.built_model))
-        files = {
-            key: stored_attachment(path, recipe.name, key, checksum)
-            for key, checksum in (recipe.attached or {}).items()
-        }
         upstream: dict[str, Taken | None] = {}
         for key, link in recipe.upstream.items():
             if link.copies:
@@ -98,7 +93,7 @@ class _StoredSites:
             else:
                 paired = self.members if link.members == "paired" else None
                 upstream[key] = _taken(path, link, name, paired)
-        return recipe.site(record, files, upstream)
+        return recipe.site(record, recipe.stored_files(path), upstream)
 
 
 @functools.lru_cache(maxsize=_MOST_IN_GROUP)

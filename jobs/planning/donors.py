@@ -1,7 +1,7 @@
-"""Finding the upstream studies that a study names, in this job or in another store."""
+"""The upstream studies that a study names, in this job or in another store."""
 
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -13,7 +13,6 @@ from gilgai.ensemble.studies.upstream import Earlier, Upstream
 from gilgai.jobs.planning.concerns import InheritedConcern, from_another_store
 from gilgai.jobs.planning.corrections import REDO, correction_of, lineage
 from gilgai.jobs.planning.links import Link, Taken
-from gilgai.jobs.planning.plan import StudyPlan
 from gilgai.jobs.planning.recipe import Recipe, stored_recipes
 from gilgai.jobs.spec.files import Files
 from gilgai.storage.errors import StorageError
@@ -75,11 +74,8 @@ class Donor:
         return self.snapshot.results({self.recipe.study.keys.site_dim: place, "member": members})
 
 
-def find_donor(wanted: Upstream, plans: Mapping[str, StudyPlan], files: Files) -> Donor:
-    if wanted.store is None:
-        studies = {name: _earlier(plan.recipe, plan.layout) for name, plan in plans.items()}
-        earlier = wanted.find(studies)
-        return Donor(wanted, plans[wanted.study].recipe, earlier)
+def find_stored_donor(wanted: Upstream, files: Files) -> Donor:
+    assert wanted.store is not None
     try:
         store = files.store(wanted.store, wanted.study)
         with store.reading(wanted.study):
@@ -98,7 +94,7 @@ def _find_stored(wanted: Upstream, store: Store, files: Files) -> Donor:
     store.check_studies_readable()
     store.require()
     finished = {
-        name: _earlier(recipes[name], attributes["variables"].split())
+        name: as_earlier(recipes[name], attributes["variables"].split())
         for name, attributes in stored.items()
         if len(store.finished_tasks(name)) == attributes["tasks_total"]
     }
@@ -106,5 +102,5 @@ def _find_stored(wanted: Upstream, store: Store, files: Files) -> Donor:
     return Donor(wanted, recipes[wanted.study], earlier, store, store.snapshot(wanted.study))
 
 
-def _earlier(recipe: Recipe, variables: Collection[str]) -> Earlier:
+def as_earlier(recipe: Recipe, variables: Collection[str]) -> Earlier:
     return Earlier(variables, recipe.study.offer, lambda: recipe.built_model, recipe.taken)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from gilgai.ensemble.studies.base import joined, layouts_by_stage
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.planning.tasks import Tasks, stored_study
-from gilgai.jobs.spec.attachments import input_name, stored_attachment
 from gilgai.jobs.spec.records import to_record
 from gilgai.storage.errors import DamageError
 from gilgai.storage.store.damage import Damage, input_damage, study_damage
@@ -51,15 +50,11 @@ def find_damage(store: Store) -> Findings:
         found.studies[name] = study_damage(store, name, stored[name]["tasks_total"])
         if store.ledger(name).key in found.studies[name].layout:
             found.lost.append(name)
-        named = _records_of(Recipe.from_json(stored[name]["recipe"]))
+        named = Recipe.from_json(stored[name]["recipe"]).record_names
         records = [record for record in named if record not in found.inputs]
         damage = store.place.for_each(functools.partial(input_damage, store), records)
         found.inputs.update(zip(records, damage, strict=True))
     return found
-
-
-def _records_of(recipe: Recipe) -> list[str]:
-    return [*recipe.catchments, *(input_name(recipe.name, key) for key in recipe.attached or ())]
 
 
 def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
@@ -86,7 +81,7 @@ def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
         catchments = misread.intersection(recipe.catchments)
         for donor in recipe.donors:
             catchments.update(recipe.catchments if donor in found.lost else spoilt.get(donor, ()))
-        if misread.intersection(_records_of(recipe)).difference(recipe.catchments):
+        if misread.intersection(recipe.record_names).difference(recipe.catchments):
             catchments.update(recipe.catchments)
         names, sites = list(recipe.sites), recipe.sites_needing(catchments)
         places = {place for place, site in enumerate(names) if site in sites}
@@ -139,10 +134,7 @@ def restore_layouts(store: Store, found: Findings) -> None:
         if study in found.lost or not damage.layout:
             continue
         recipe, tasks = stored_study(store.attributes(study))
-        files = {
-            key: stored_attachment(store.location, study, key, checksum)
-            for key, checksum in (recipe.attached or {}).items()
-        }
+        files = recipe.stored_files(store.location)
         records = (to_record(*store.read_input(name)) for name in recipe.catchments)
         sites = recipe.of_sites([recipe.site(record, files) for record in records])
         layout = joined(layouts_by_stage(recipe.study, sites))

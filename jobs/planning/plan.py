@@ -113,12 +113,7 @@ class Plan:
                 for name, study in self.studies.items()
             ),
         ]
-        shown = []
-        for lines in sources:
-            shown += lines[:_MOST_WARNINGS]
-            if len(lines) > _MOST_WARNINGS:
-                shown.append(f"and {len(lines) - _MOST_WARNINGS:,} more of these")
-        return shown
+        return [line for lines in sources for line in first_few(lines)]
 
     def attributes(self) -> dict[str, Any]:
         return {
@@ -128,3 +123,9 @@ class Plan:
             "left_out": json.dumps(self.left_out),
             "other_files": " ".join(self.catchments.other_files),
         }
+
+
+def first_few(warnings: list[str]) -> list[str]:
+    if len(warnings) <= _MOST_WARNINGS:
+        return warnings
+    return [*warnings[:_MOST_WARNINGS], f"and {len(warnings) - _MOST_WARNINGS:,} more of these"]

@@ -1,6 +1,7 @@
 """From a job to a plan: every check is made here, before anything is written or run."""
 
 import dataclasses
+import functools
 import graphlib
 import json
 import math
@@ -20,9 +21,9 @@ from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Study, layouts_by_stage
 from gilgai.ensemble.studies.keys import MOST_MEMBERS, Needs
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.upstream import changed_model
+from gilgai.ensemble.studies.upstream import Earlier, Upstream, changed_model
 from gilgai.jobs.planning.concerns import bearing_on, reasons_to_refuse
-from gilgai.jobs.planning.donors import Donor, find_donor
+from gilgai.jobs.planning.donors import Donor, as_earlier, find_stored_donor
 from gilgai.jobs.planning.plan import Plan, StudyPlan
 from gilgai.jobs.planning.recipe import Recipe, revisions_of
 from gilgai.jobs.planning.selection import Selection
@@ -70,13 +71,15 @@ class _Planner:
             for name, data in self._catchments.records.items()
         }
         self._plans: dict[str, StudyPlan] = {}
+        self._earlier: dict[str, Earlier] = {}
         self._left_out: dict[str, dict[str, str]] = {name: {} for name in self._catchments.names}
         self._attachments: dict[str, xr.Dataset] = {}
 
     def plan(self) -> Plan:
         for name, study in self._studies.items():
             with under(f"studies.{name}"):
-                self._plans[name] = self._plan_study(name, study)
+                self._plans[name] = planned = self._plan_study(name, study)
+            self._earlier[name] = as_earlier(planned.recipe, planned.layout)
         _refuse_idle_model_keys(self._plans)
         if clashes := self._attachments.keys() & self._catchments.names:
             problem = "the store needs this name for a study's file; rename it"
@@ -100,7 +103,7 @@ class _Planner:
         donors = {}
         for key, wanted in needs.upstream.items():
             with under(key):
-                donors[key] = find_donor(wanted, self._plans, self._files)
+                donors[key] = self._find_donor(wanted)
 
         selection = Selection(self._catchments, self._records)
         selection.choose(needs.catchments_key, needs.catchments)
@@ -113,7 +116,8 @@ class _Planner:
         selection.refuse(reasons_to_refuse(recipe, bearing_on(recipe, concerns)))
         if model := recipe.built_model:
             check_snow(model, {c: self._records[c] for c in selection.names})
-        warnings = selection.check(recipe, files, self._may_lack_flow(study))
+        is_calibration = bool(study.offer and study.offer.fitted_by)
+        warnings = selection.check(recipe, files, is_calibration and self._predicts_ungauged)
         if selection.names != recipe.catchments:
             recipe = self._recipe(name, study, donors, named, selection.names)
         for catchment, reason in selection.left_out.items():
@@ -139,12 +143,17 @@ class _Planner:
         concerns = bearing_on(recipe, concerns)
         return StudyPlan(recipe, layouts, tasks, seconds, warnings, steps, files, concerns)
 
-    def _may_lack_flow(self, study: Study) -> bool:
-        """A calibration passes over ungauged catchments, if the job predicts those from it."""
-        if not (study.offer and study.offer.fitted_by):
-            return False
-        needs = (other.keys.needs() for other in self._studies.values())
-        return any(wanted.is_optional for other in needs for wanted in other.upstream.values())
+    def _find_donor(self, wanted: Upstream) -> Donor:
+        if wanted.store is not None:
+            return find_stored_donor(wanted, self._files)
+        earlier = wanted.find(self._earlier)
+        return Donor(wanted, self._plans[wanted.study].recipe, earlier)
+
+    @functools.cached_property
+    def _predicts_ungauged(self) -> bool:
+        """Whether a study can do without a fit, so that calibrations pass over ungauged sites."""
+        needs = (study.keys.needs() for study in self._studies.values())
+        return any(wanted.is_optional for each in needs for wanted in each.upstream.values())
 
     def _recipe(
         self,

@@ -17,6 +17,7 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.planning.links import Link, Taken
 from gilgai.jobs.planning.migration import FORM, migrated
+from gilgai.jobs.spec.attachments import input_name, stored_attachment
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,15 @@ class Recipe:
     def taken(self) -> list[str]:
         """The variables that come from upstream."""
         return [name for link in self.upstream.values() for name in link.variables]
+
+    @property
+    def record_names(self) -> list[str]:
+        """All that it reads of the store's inputs: its catchments, and the files that it names."""
+        return [*self.catchments, *(input_name(self.name, key) for key in self.attached or ())]
+
+    def stored_files(self, path: str) -> dict[str, Any]:
+        checksums = (self.attached or {}).items()
+        return {key: stored_attachment(path, self.name, key, sha) for key, sha in checksums}
 
     def sites_needing(self, catchments: Collection[str]) -> set[str]:
         return {site for site, used in self.sites.items() if any(c in catchments for c in used)}

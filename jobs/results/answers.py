@@ -11,9 +11,9 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models import MODELS
 from gilgai.jobs.planning.concerns import Concerns, as_warnings
 from gilgai.jobs.planning.corrections import REDO, cold_start_of, correction_of, corrections_since
+from gilgai.jobs.planning.plan import first_few
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.planning.tasks import finished_sites
-from gilgai.jobs.spec.attachments import input_name
 from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.kernels.contract import STATUS
 from gilgai.storage.store.ledger import REFUSED
@@ -21,7 +21,6 @@ from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store, input_group
 
 _MOST_LEAK_MM = 0.01
-_MOST_RECORD_WARNINGS = 20
 # Until a study has run, its `warnings` are those of the checks. They then move to this attribute.
 _CHECK_WARNINGS = "check_warnings"
 Answered = tuple[str, xr.Dataset, Answer]
@@ -115,19 +114,14 @@ def _input_warnings(store: Store, results: xr.Dataset) -> list[str]:
         for catchment, reasons in store.left_out().items()
         if recipe.name in reasons
     }
-    names = [*recipe.catchments, *(input_name(recipe.name, key) for key in recipe.attached or ())]
+    names = recipe.record_names
     records = store.place.for_each(store.attributes, [input_group(name) for name in names])
     of_records = [
         f"{name}: {warning}"
         for name, record in zip(names, records, strict=True)
         for warning in record.get("warnings", ())
     ]
-    shown = []
-    for lines in (left_out_lines(left_out), of_records):
-        shown += lines[:_MOST_RECORD_WARNINGS]
-        if len(lines) > _MOST_RECORD_WARNINGS:
-            shown.append(f"and {len(lines) - _MOST_RECORD_WARNINGS:,} more of these")
-    return shown
+    return first_few(left_out_lines(left_out)) + first_few(of_records)
 
 
 def _all_warnings(store: Store, results: xr.Dataset, of_answer: Sequence[str]) -> str:
