@@ -102,6 +102,6 @@ def read_cluster_file(file: Path) -> ClusterFile:
     try:
         cluster = ClusterFile.parse(read_table(file, "give a cluster file, as in deploy/"))
         cluster.shared_folder(file)
-    except SettingsError as error:
+    except (SettingsError, RuntimeError) as error:  # the second is for an unknown home folder
         raise JobError(f"{file}: {error}") from None
     return cluster
