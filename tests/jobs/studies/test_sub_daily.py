@@ -393,7 +393,7 @@ def test_one_end_state_starts_every_member_of_a_sweep_and_a_calibration(leaf, tm
     ("spin", "later", "message"),
     [
         ({}, {"start_from": "other"}, "start_from: name an earlier study"),
-        ({}, {"start_from": "later"}, "start_from: name an earlier study"),
+        ({}, {"start_from": "later"}, "as 'later' takes from 'later'; name an earlier study"),
         ({"keep": ["runoff"]}, {}, 'keep = ["end_state"]'),
         ({}, {"model": {"name": "gr4j"}}, "another model"),
         ({"model": {"name": "gr4j"}}, {}, "another model"),
