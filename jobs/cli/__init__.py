@@ -40,14 +40,7 @@ app = App(
 
 
 @app.command
-def run(
-    job: Path,
-    /,
-    *,
-    out: str,
-    compute: ComputeFlags = LOCAL,
-    overwrite: bool = False,
-) -> None:
+def run(job: Path, /, *, out: str, compute: ComputeFlags = LOCAL, overwrite: bool = False) -> None:
     """Run a job into a store, or resume it.
 
     Parameters

@@ -44,9 +44,8 @@ def figures(
         If the study or catchment is not in the store, or the study is unfinished.
     """
     if isinstance(store, xr.DataTree):
-        return _drawn(
-            _in_tree(store, study), lambda n: store[input_group(n)].to_dataset(), catchment
-        )
+        results = _in_tree(store, study)
+        return _drawn(results, lambda name: store[input_group(name)].to_dataset(), catchment)
     with (opened := Store(store)).reading(study):
         return _drawn(open_study(opened, study), functools.partial(open_input, opened), catchment)
 

@@ -26,6 +26,7 @@ from gilgai.jobs.report.panels.series import kept_series
 
 _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
 _STORM_RAINS = {"storm_one_day_rain": "1-day rain", "storm_three_day_rain": "3-day rain"}
+_RETURN_PERIOD = "return period, years"
 _FIT_COLOURS = (drawing.RED, drawing.GREEN)
 
 
@@ -67,9 +68,8 @@ def summary(site: SiteResults) -> str:
     return f"{text}\n{basis(site)}"
 
 
-def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, named: int) -> Axes:
+def _draw_curves(axes: Axes, results: xr.Dataset, name: str, named: int) -> None:
     """The baseline's curve with its bands, and the curves of the scenarios that have names."""
-    axes = drawing.add_axes(figure, "return period, years", title)
     drawing.use_log_scale(axes, "x")
     periods, curves = results["return_period"].values, results[f"{name}_frequency"][:named]
     error, band = (results[f"{name}_frequency_{end}"].values[0] for end in ("error", "band"))
@@ -80,14 +80,13 @@ def _curve_axes(figure: Figure, title: str, results: xr.Dataset, name: str, name
     if np.isfinite(band).any():
         label = "5-95% of sets"
         axes.fill_between(periods, *band, color=drawing.SKY, alpha=0.35, lw=0, label=label)
-    return axes
 
 
 def plot_flood_frequency(results: xr.Dataset, scenarios: int = 1) -> Figure:
     """Of one catchment and duration, beside the gauged maxima, for the first few scenarios."""
-    figure = drawing.new_figure(height=3.5)
     title = f"mean inflow over {_duration(results)}, m³/s"
-    axes = _curve_axes(figure, title, results, "flood", scenarios)
+    figure, axes = drawing.new_plot(_RETURN_PERIOD, title, height=3.5)
+    _draw_curves(axes, results, "flood", scenarios)
     if count := int(results["gauged_maximum"].count()):
         periods, gauged = 1 / exceedances(count), results["gauged_maximum"][:count]
         axes.plot(periods, gauged, "o", ms=3.5, c=drawing.BLACK, label="gauged")
@@ -137,14 +136,6 @@ def against_gauge(site: SiteResults) -> Iterator[Plot]:
         yield Plot(f"gauged_frequency_{duration.replace(' ', '_')}", figure, what, caption)
 
 
-def plot_routed(results: xr.Dataset, name: str, scenarios: int = 1) -> Figure:
-    """The frequency of the `outflow` or of the `level`."""
-    figure = drawing.new_figure(drawing.HALF)
-    title = {"outflow": "peak outflow, m³/s", "level": "highest level, m"}[name]
-    drawing.add_legend(_curve_axes(figure, title, results, name, scenarios), 2)
-    return figure
-
-
 def frequencies(site: SiteResults) -> Iterator[Plot]:
     results, named = site.results, 1 + len(site.keys.scenarios)
     if results["flood_frequency"].isnull().all():
@@ -160,9 +151,12 @@ def frequencies(site: SiteResults) -> Iterator[Plot]:
         yield Plot(key, plot_flood_frequency(floods, named), what, caption)
     if not site.keys.is_routed:
         return
-    for name in ("outflow", "level"):
+    for name, title in {"outflow": "peak outflow, m³/s", "level": "highest level, m"}.items():
+        figure, axes = drawing.new_plot(_RETURN_PERIOD, title, drawing.HALF)
+        _draw_curves(axes, results, name, named)
+        drawing.add_legend(axes, 2)
         what = f"Frequency of the reservoir's annual maximum {name}"
-        yield Plot(f"{name}_frequency", plot_routed(results, name, named), what, f"{what}.")
+        yield Plot(f"{name}_frequency", figure, what, f"{what}.")
 
 
 def plot_storms(results: xr.Dataset, rain: str) -> Figure:

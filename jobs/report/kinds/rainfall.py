@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
-from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
@@ -37,11 +35,13 @@ def summary(site: SiteResults) -> str:
     return text
 
 
-def plot_errors(results: xr.Dataset) -> Figure:
-    """Each statistic's error as a multiple of its gate."""
-    names, passed = results["statistic"].values, results["passed"].values
+def gates(site: SiteResults) -> Iterator[Plot | Table]:
+    if (verdicts := RAINFALL_VERDICTS.of(site.results)) is None:
+        return
+    yield weather_table(verdicts)
+    names, passed = verdicts["statistic"].values, verdicts["passed"].values
     with quietly():  # both are infinite where the record has no rain
-        ratio = np.clip(results["error"].values / results["gate"].values, -_FURTHEST, _FURTHEST)
+        ratio = np.clip(verdicts["error"].values / verdicts["gate"].values, -_FURTHEST, _FURTHEST)
     rows, height = np.arange(len(names)), 0.9 + 0.19 * len(names)
     figure, axes = drawing.new_plot("error as a multiple of its gate", height=height)
     axes.axvspan(-1, 1, color=drawing.SKY, alpha=0.2, linewidth=0, label="within the gate")
@@ -53,39 +53,27 @@ def plot_errors(results: xr.Dataset) -> Figure:
     reach = np.fmax.reduce(abs(ratio), initial=1.3) + 0.2
     axes.set(xlim=(-reach, reach), ylim=(len(names) - 0.4, -0.6))
     drawing.add_legend(axes)
-    return figure
-
-
-def gates(site: SiteResults) -> Iterator[Plot | Table]:
-    if (verdicts := RAINFALL_VERDICTS.of(site.results)) is None:
-        return
-    yield weather_table(verdicts)
     what = "Each statistic's error against its gate"
     caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
-    yield Plot("gates", plot_errors(verdicts), what, caption)
-
-
-def plot_months(results: xr.Dataset, statistic: str) -> Figure:
-    """A monthly statistic of the replicates against the record's."""
-    name = statistic.removeprefix("monthly_").replace("_", " ")
-    figure, axes = drawing.new_plot("", drawing.labelled(name, results[statistic]), drawing.HALF)
-    months = results["calendar_month"].values
-    values = some_members(results[statistic], _MOST_MEMBERS)
-    low, _, high = member_band(values.values)
-    axes.plot(months, results[f"observed_{statistic}"], "o", ms=4, c=drawing.BLACK, label="record")
-    axes.plot(months, values.mean("member"), color=drawing.BLUE, label="generated", zorder=1.5)
-    axes.fill_between(months, low, high, color=drawing.SKY, alpha=0.35, lw=0, label="5-95%")
-    axes.set_xticks(months, list("JFMAMJJASOND"))
-    axes.set_ylim(bottom=0)
-    drawing.add_legend(axes)
-    return figure
+    yield Plot("gates", figure, what, caption)
 
 
 def seasons(site: SiteResults) -> Iterator[Plot]:
-    for statistic in ("monthly_mean", "monthly_standard_deviation"):
-        what = f"{site.results[statistic].long_name.capitalize()}, generated and recorded"
-        caption = f"{what}. The line is the mean of the replicates."
-        yield Plot(statistic, plot_months(site.results, statistic), what, caption)
+    months = site.results["calendar_month"].values
+    for name in ("mean", "standard deviation"):
+        key = f"monthly_{name.replace(' ', '_')}"
+        generated = some_members(site.results[key], _MOST_MEMBERS)
+        low, _, high = member_band(generated.values)
+        figure, axes = drawing.new_plot("", drawing.labelled(name, generated), drawing.HALF)
+        recorded, mean = site.results[f"observed_{key}"], generated.mean("member")
+        axes.plot(months, recorded, "o", ms=4, c=drawing.BLACK, label="record")
+        axes.plot(months, mean, color=drawing.BLUE, label="generated", zorder=1.5)
+        axes.fill_between(months, low, high, color=drawing.SKY, alpha=0.35, lw=0, label="5-95%")
+        axes.set_xticks(months, list("JFMAMJJASOND"))
+        axes.set_ylim(bottom=0)
+        drawing.add_legend(axes)
+        what = f"{generated.long_name.capitalize()}, generated and recorded"
+        yield Plot(key, figure, what, f"{what}. The line is the mean of the replicates.")
 
 
 def between_sites(site: SiteResults) -> Iterator[Table]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from gilgai.jobs.report import drawing
@@ -42,7 +41,7 @@ def _against(axes: Axes, title: str, pair: Any, is_log: bool = False) -> None:
                 axis.set_major_locator(LogLocator(subs=steps))
 
 
-def plot_predictions(results: xr.Dataset) -> Figure:
+def predictions(results: xr.Dataset) -> Iterator[Plot]:
     paths = results["parameter"].values[:_MOST_PARAMETERS]
     figure, grid = drawing.new_grid(len(paths) + 1, _COLUMNS, 2.4, 0, "calibrated", "predicted")
 
@@ -52,16 +51,12 @@ def plot_predictions(results: xr.Dataset) -> Figure:
     for axes, path, scale in zip(grid, paths, results["scale"].values, strict=False):
         _against(axes, drawing.labelled(path, results[path]), pair(path), scale == "log")
     _against(grid[-1], "KGE of the flows", np.maximum(pair("kge"), _LEAST_EFFICIENCY))
-    return figure
-
-
-def predictions(results: xr.Dataset) -> Iterator[Plot]:
     what = "Each catchment's parameters as predicted from the others, against its calibrated ones"
     caption = f"{what}, and the KGE that they give (drawn at {_LEAST_EFFICIENCY:g} if lower)."
     caption += " A perfect prediction lies on the line."
     if results.sizes["parameter"] > _MOST_PARAMETERS:
         caption += f" Only the first {_MOST_PARAMETERS} parameters are drawn."
-    yield Plot("predictions", plot_predictions(results), what, caption)
+    yield Plot("predictions", figure, what, caption)
 
 
 REPORT = Report(summary, overall=[predictions])

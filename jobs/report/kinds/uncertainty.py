@@ -93,8 +93,10 @@ def bands(site: SiteResults) -> Iterator[Plot | Table]:
     yield Table("Observed flows within each band", header, rows, caption)
 
 
-def plot_coverage(results: xr.Dataset) -> Figure:
-    """The share of low, middle and high flows in each band, beside the share that it claims."""
+def coverage_by_flow(site: SiteResults) -> Iterator[Plot]:
+    results = site.results
+    if not (results["weighted_members"] and "fair_coverage" in results):
+        return
     periods = {p: name for p, name in PERIODS.items() if f"{p}fair_coverage" in results}
     figure, classes = drawing.new_figure(height=2.6), results["flow_class"].values
     width = 0.8 / len(periods)
@@ -109,17 +111,10 @@ def plot_coverage(results: xr.Dataset) -> Figure:
         axes.set_ylim(0, 100)
         if place == 1:
             drawing.add_legend(axes)
-    return figure
-
-
-def coverage_by_flow(site: SiteResults) -> Iterator[Plot]:
-    if site.results["weighted_members"] and "fair_coverage" in site.results:
-        what = "How often the predictive bands hold low, middle and high flows"
-        caption = (
-            f"{what}. An honest band reaches the line. Low flows are the half of the steps with "
-            "least runoff, and high flows the tenth with most. Ties at zero are shared out."
-        )
-        yield Plot("coverage", plot_coverage(site.results), what, caption)
+    what = "How often the predictive bands hold low, middle and high flows"
+    caption = f"{what}. An honest band reaches the line. Low flows are the half of the steps with "
+    caption += "least runoff, and high flows the tenth with most. Ties at zero are shared out."
+    yield Plot("coverage", figure, what, caption)
 
 
 def _label(path: str) -> str:
@@ -163,8 +158,11 @@ def pairs(site: SiteResults) -> Iterator[Plot]:
     yield Plot("pairs", plot_pairs(sample), what, caption)
 
 
-def plot_traces(results: xr.Dataset) -> Figure:
+def traces(site: SiteResults) -> Iterator[Plot]:
     """Those with the greatest R-hat, if there are many."""
+    results = site.results
+    if not (site.keys.is_mcmc and results["weighted_members"]):
+        return
     r_hat = results["r_hat"].values
     shown = np.sort(np.argsort(-np.nan_to_num(r_hat, nan=np.inf), kind="stable")[:_MOST_TRACED])
     figure, grid = drawing.new_grid(len(shown), min(len(shown), 3), 1.4)
@@ -175,14 +173,8 @@ def plot_traces(results: xr.Dataset) -> Figure:
         axes.set_title(title, size=8, parse_math=False)
         axes.set_xticks([])
         axes.tick_params(labelsize=7)
-    return figure
-
-
-def traces(site: SiteResults) -> Iterator[Plot]:
-    if site.keys.is_mcmc and site.results["weighted_members"]:
-        what = f"The paths of {site.results.sizes['walker']} walkers after the burn-in"
-        caption = f"{what}. Converged ones overlap and are level."
-        yield Plot("traces", plot_traces(site.results), what, caption)
+    what = f"The paths of {results.sizes['walker']} walkers after the burn-in"
+    yield Plot("traces", figure, what, f"{what}. Converged ones overlap and are level.")
 
 
 def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:

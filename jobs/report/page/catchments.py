@@ -1,10 +1,8 @@
 """The part of the page that is about all the catchments at once."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text, flag_names
 from gilgai.jobs.report import drawing
@@ -41,8 +39,12 @@ def scores_in_words(summary: Summary) -> dict[str, str]:
     return found
 
 
-def plot_distributions(curves: Mapping[str, Mapping[str, Any]], score: str) -> Figure:
-    """`curves` are scores by label and then by use. Those of flows held out are solid."""
+def _distributions(summary: Summary) -> Iterator[Plot]:
+    """The curves of flows that were held out are solid."""
+    score = summary.score
+    curves = {fit.label: fit.by_use(score) for fit in summary.fits}
+    if not any(np.isfinite(values).any() for uses in curves.values() for values in uses.values()):
+        return
     figure, axes = drawing.new_plot(score, "catchments at or below this score, %", height=3.8)
     for number, (label, uses) in enumerate(curves.items()):
         colour = drawing.COLOURS[number % len(drawing.COLOURS)]
@@ -56,16 +58,9 @@ def plot_distributions(curves: Mapping[str, Mapping[str, Any]], score: str) -> F
         axes.set_xlim(_LEAST_EFFICIENCY, min(high, 1))
     axes.set_ylim(0, 101)
     drawing.add_legend(axes, columns=2 if len(curves) < 6 else 3)
-    return figure
-
-
-def _distributions(summary: Summary) -> Iterator[Plot]:
-    curves = {fit.label: fit.by_use(summary.score) for fit in summary.fits}
-    if any(np.isfinite(values).any() for uses in curves.values() for values in uses.values()):
-        what = f"Cumulative distributions of {summary.score} over the catchments, by study"
-        caption = f"{what}. Each curve counts all the catchments that its study scored, "
-        caption += "even any off the left edge."
-        yield Plot("scores", plot_distributions(curves, summary.score), what, caption)
+    what = f"Cumulative distributions of {score} over the catchments, by study"
+    caption = f"{what}. Each curve counts all the catchments that its study scored, "
+    yield Plot("scores", figure, what, f"{caption}even any off the left edge.")
 
 
 def _left_out(summary: Summary) -> Table:

@@ -58,7 +58,7 @@ def first_few(lines: Sequence[str], most: int, noun: str) -> list[str]:
 def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
     """The panels that compare the catchments, if there are several, and each study's section."""
     sections: list[Section] = []
-    found, across, overviews = list(answers(store)), [], {}
+    found, across, overviews = answers(store), [], {}
     if len(store.catchment_names()) > 1:
         summary = Summary(store, ((name, results) for name, results, _ in found))
         across = list(map(_shown, across_catchments(summary)))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text, parameter_text
 from gilgai.jobs.report import drawing
@@ -14,7 +13,13 @@ from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, Table
 _MOST_ROWS, _MOST_PAIRS = 40, 6
 
 
-def plot_convergence(results: xr.Dataset) -> Figure:
+def _has_history(results: xr.Dataset) -> bool:
+    return "history_loss" in results and bool(np.isfinite(results["history_loss"]).any())
+
+
+def convergence(site: SiteResults) -> Iterator[Plot]:
+    if not _has_history(results := site.results):
+        return
     figure, axes = drawing.new_plot("members run", "least loss so far", width=drawing.HALF)
     runs, losses = results["history_runs"].values, results["history_loss"].values
     losses = np.where(np.isfinite(losses), losses, np.nan)
@@ -23,11 +28,14 @@ def plot_convergence(results: xr.Dataset) -> Figure:
         drawing.use_log_scale(axes, "y")
     axes.set_xlim(left=0)
     axes.locator_params("x", nbins=5)
-    return figure
+    what = f"Progress of the search, in {site.keys.objectives[0]}"
+    caption = f"{what}. A loss is 0 for a perfect fit. Each line is one restart."
+    yield Plot("convergence", figure, what, caption)
 
 
-def plot_restarts(results: xr.Dataset) -> Figure:
-    """Each restart's best parameters, as places in their ranges."""
+def restarts(site: SiteResults) -> Iterator[Plot]:
+    if not _has_history(results := site.results) or results.sizes["restart"] == 1:
+        return
     paths, losses = results["parameter"].values, results["restart_loss"].values
     height = max(3.0, 1 + 0.22 * len(paths))
     figure, axes = drawing.new_plot("place in the range", "", drawing.HALF, height)
@@ -37,29 +45,8 @@ def plot_restarts(results: xr.Dataset) -> Figure:
     axes.set_yticks(rows, paths, size=8, parse_math=False)
     axes.set(xlim=(-0.03, 1.03), ylim=(len(paths) - 0.5, -0.5))
     drawing.add_legend(axes)
-    return figure
-
-
-def convergence(site: SiteResults) -> Iterator[Plot]:
-    if "history_loss" not in site.results or not np.isfinite(site.results["history_loss"]).any():
-        return
-    what = f"Progress of the search, in {site.keys.objectives[0]}"
-    caption = f"{what}. A loss is 0 for a perfect fit. Each line is one restart."
-    yield Plot("convergence", plot_convergence(site.results), what, caption)
-    if site.results.sizes["restart"] > 1:
-        what = "The best parameters of each restart"
-        caption = f"{what}. They coincide if it is unique."
-        yield Plot("restarts", plot_restarts(site.results), what, caption)
-
-
-def plot_front(results: xr.Dataset, pair: tuple[str, str]) -> Figure:
-    across, up = (drawing.labelled(name, results[name]) for name in pair)
-    figure, axes = drawing.new_plot(across, up, drawing.HALF)
-    x, y, on = (results[name].values for name in (*pair, "on_front"))
-    axes.plot(x[on == 1], y[on == 1], "o", color=drawing.BLUE, ms=3.5, label="Pareto front")
-    axes.plot(x[0], y[0], "D", color=drawing.RED, mec="white", ms=7, label="compromise")
-    drawing.add_legend(axes)
-    return figure
+    what = "The best parameters of each restart"
+    yield Plot("restarts", figure, what, f"{what}. They coincide if it is unique.")
 
 
 def front(site: SiteResults) -> Iterator[Plot]:
@@ -67,9 +54,15 @@ def front(site: SiteResults) -> Iterator[Plot]:
         return
     pairs = itertools.combinations(site.keys.needed_scores, 2)
     for pair in itertools.islice(pairs, _MOST_PAIRS):
+        across, up = (drawing.labelled(name, site.results[name]) for name in pair)
+        figure, axes = drawing.new_plot(across, up, drawing.HALF)
+        x, y, on = (site.results[name].values for name in (*pair, "on_front"))
+        axes.plot(x[on == 1], y[on == 1], "o", color=drawing.BLUE, ms=3.5, label="Pareto front")
+        axes.plot(x[0], y[0], "D", color=drawing.RED, mec="white", ms=7, label="compromise")
+        drawing.add_legend(axes)
         what = f"The Pareto front of {pair[0]} and {pair[1]}"
         caption = f"{what}: members that no other beats in every objective."
-        yield Plot(f"front_{pair[0]}_{pair[1]}", plot_front(site.results, pair), what, caption)
+        yield Plot(f"front_{pair[0]}_{pair[1]}", figure, what, caption)
 
 
 def parts(site: SiteResults) -> Iterator[Table]:
@@ -89,21 +82,17 @@ def parts(site: SiteResults) -> Iterator[Table]:
         yield Table("Scores in each storm", ["from", "use", "grade", *names], rows)
 
 
-def plot_state(results: xr.Dataset, state: str) -> Figure:
-    observed = results[f"observed_{state}"]
-    figure, axes = drawing.new_plot(y=f"{state.replace('_', ' ')}, {observed.units}", height=2.7)
-    x = drawing.time_positions(axes, results["time"].values)
-    axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
-    axes.plot(x, results[f"best_{state}"].values, c=drawing.RED, linewidth=0.9, label="simulated")
-    axes.yaxis.set_inverted(state == "water_table_depth")
-    drawing.add_legend(axes)
-    return figure
-
-
 def states(site: SiteResults) -> Iterator[Plot]:
     for state in site.keys.observed_states:
-        what = f"Observed and simulated {state.replace('_', ' ')}"
-        yield Plot(state, plot_state(site.results, state), what, f"{what}.")
+        observed, name = site.results[f"observed_{state}"], state.replace("_", " ")
+        figure, axes = drawing.new_plot(y=f"{name}, {observed.units}", height=2.7)
+        x = drawing.time_positions(axes, site.results["time"].values)
+        axes.plot(x, observed, ".", color=drawing.BLACK, ms=2.5, label="observed")
+        axes.plot(x, site.results[f"best_{state}"], c=drawing.RED, lw=0.9, label="simulated")
+        axes.yaxis.set_inverted(state == "water_table_depth")
+        drawing.add_legend(axes)
+        what = f"Observed and simulated {name}"
+        yield Plot(state, figure, what, f"{what}.")
 
 
-PANELS: list[Panels] = [states, convergence, front, parts]
+PANELS: list[Panels] = [states, convergence, restarts, front, parts]

@@ -20,17 +20,13 @@ _MOST_MEMBERS, _MOST_ROWS = 20_000, 6
 
 class Search(NamedTuple):
     noun: str  # what it finds
-    units: str
+    title: str  # the same, with its units
     given: str  # the dimension of what it is given
-
-    @property
-    def title(self) -> str:
-        return f"{self.noun}, {self.units}"
 
 
 SEARCHES = {
-    "annual_yield": Search("yield", "ML/year", "storage_capacity"),
-    "required_storage": Search("storage needed", "ML", "demand"),
+    "annual_yield": Search("yield", "yield, ML/year", "storage_capacity"),
+    "required_storage": Search("storage needed", "storage needed, ML", "demand"),
 }
 _CROSS_CHECKS = {
     "annual_yield": {
@@ -122,9 +118,9 @@ def curves(site: SiteResults) -> Iterator[Plot]:
         yield Plot(name, plot_yield_curves(results, name), what, caption)
 
 
-def plot_spread(results: xr.Dataset, name: str = "annual_yield") -> Figure:
+def plot_spread(results: xr.Dataset, name: str) -> Figure:
     """The standard deviation from each source, at the highest reliability."""
-    title, given = SEARCHES[name].title, SEARCHES[name].given
+    _, title, given = SEARCHES[name]
     spread = results[f"{name}_spread"].load().sortby([given, "reliability"]).isel(reliability=-1)
     spread = spread.isel({given: evenly_chosen(spread.sizes[given], _MOST_ROWS)})
     spread = spread.dropna("source", how="all")

@@ -15,9 +15,9 @@ from gilgai.jobs.report.panels.base import Plot, SiteResults
 _MOST_COLUMNS = 8
 
 
-def plot_three_ways(results: xr.Dataset, name: str = "annual_yield") -> Figure:
+def plot_three_ways(results: xr.Dataset, name: str) -> Figure:
     """Of one reservoir, at the highest reliability."""
-    title, given = SEARCHES[name].title, SEARCHES[name].given
+    _, title, given = SEARCHES[name]
     chosen = evenly_chosen(results.sizes[given], _MOST_COLUMNS)
 
     def shown(suffix: str) -> np.ndarray:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.core.answer import as_text, percent
@@ -89,34 +88,27 @@ def behaviour(site: SiteResults) -> Iterator[Table]:
         yield _behaviour_table(site, AT_DEMAND, "demand", "Behaviour at the given demands")
 
 
-def plot_drought(storage: xr.DataArray, lowest_day: int, triggers: list[float]) -> Figure:
-    """One member's storage in the years around a day, with the levels at which it is restricted."""
-    storage = storage.isel(time=slice(max(lowest_day - 2200, 0), lowest_day + 1100)).load()
-    figure, axes = drawing.new_plot(y="storage, ML", height=2.8)
-    x = drawing.time_positions(axes, storage["time"].values)
-    axes.plot(x, storage, color=drawing.BLUE, label="storage")
-    for index, level in enumerate(triggers):
-        label = "" if index else "restrictions"
-        axes.axhline(level, color=drawing.RED, linestyle="--", linewidth=0.9, label=label)
-    axes.set_ylim(bottom=0)
-    axes.margins(x=0)
-    drawing.add_legend(axes)
-    return figure
-
-
 def worst_drought(site: SiteResults) -> Iterator[Plot]:
     if "reservoir_storage" not in site.results or site.keys.follows_record:
         return
     dam = site.baseline.isel(storage_capacity=0, demand=0)
     supply, lowest = (dam[n + AT_DEMAND].values for n in ("worst_year_supply", "lowest_storage"))
-    if np.isfinite(lowest).any():
-        member = int(np.lexsort([supply, lowest])[0])
-        day = int(dam[f"lowest_storage_time{AT_DEMAND}"][member])
-        capacity = float(dam["storage_capacity"])
-        levels = [step.below * capacity for step in site.keys.reservoir.restrictions]
-        what = f"The worst drought of any member, which is member {member}"
-        figure = plot_drought(dam["reservoir_storage"][member], day, levels)
-        yield Plot("worst_drought", figure, what, f"{what}.")
+    if not np.isfinite(lowest).any():
+        return
+    member = int(np.lexsort([supply, lowest])[0])
+    day = int(dam[f"lowest_storage_time{AT_DEMAND}"][member])
+    storage = dam["reservoir_storage"][member, max(day - 2200, 0) : day + 1100].load()
+    figure, axes = drawing.new_plot(y="storage, ML", height=2.8)
+    x = drawing.time_positions(axes, storage["time"].values)
+    axes.plot(x, storage, color=drawing.BLUE, label="storage")
+    for index, step in enumerate(site.keys.reservoir.restrictions):
+        level, label = step.below * float(dam["storage_capacity"]), "" if index else "restrictions"
+        axes.axhline(level, color=drawing.RED, linestyle="--", linewidth=0.9, label=label)
+    axes.set_ylim(bottom=0)
+    axes.margins(x=0)
+    drawing.add_legend(axes)
+    what = f"The worst drought of any member, which is member {member}"
+    yield Plot("worst_drought", figure, what, f"{what}.")
 
 
 def series(site: SiteResults) -> Iterator[Plot]:
@@ -128,8 +120,10 @@ def series(site: SiteResults) -> Iterator[Plot]:
     return kept_series(site.showing(site.results.assign(traced)))
 
 
-def plot_shortfall_chance(results: xr.Dataset) -> Figure:
-    """Of one reservoir and scenario, with twice the Monte Carlo error."""
+def outlook(site: SiteResults) -> Iterator[Plot]:
+    if not site.keys.follows_record:
+        return
+    results = site.baseline
     figure, axes = drawing.new_plot("years ahead", "chance of running short, %")
     chances, errors = (100 * results[f"shortfall_chance{end}"].values for end in ("", "_error"))
     years, pairs = np.r_[0, results["horizon"].values], list(np.ndindex(chances.shape[:2]))
@@ -144,13 +138,8 @@ def plot_shortfall_chance(results: xr.Dataset) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlim=(0, None), ylim=(0, None))
     drawing.add_legend(axes, 2)
-    return figure
-
-
-def outlook(site: SiteResults) -> Iterator[Plot]:
-    if site.keys.follows_record:
-        what = "The chance of at least one failure, from today's level and catchment"
-        caption = f"{what}. The band is twice the Monte Carlo error."
-        if site.results.sizes["scenario"] > 1:
-            caption += " This is the baseline climate."
-        yield Plot("outlook", plot_shortfall_chance(site.baseline), what, caption)
+    what = "The chance of at least one failure, from today's level and catchment"
+    caption = f"{what}. The band is twice the Monte Carlo error."
+    if site.results.sizes["scenario"] > 1:
+        caption += " This is the baseline climate."
+    yield Plot("outlook", figure, what, caption)
