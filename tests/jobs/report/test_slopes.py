@@ -9,7 +9,7 @@ from support.reports import first_site
 
 from gilgai import jobs
 from gilgai.ensemble.models import build_model
-from gilgai.jobs.report import write_report
+from gilgai.jobs.report import figures, write_report
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.channels import channel_network, lay_out, plot_network
 from gilgai.jobs.report.panels.ground.cross_sections import cross_sections, stages
@@ -182,6 +182,15 @@ def test_a_long_run_has_a_close_up_of_its_greatest_storm(site, name):
     assert not list(channel_network(long))
     for plot in (whole, storm, section):
         plot.figure.savefig(io.BytesIO(), dpi=30)
+
+
+@pytest.mark.parametrize("inflow", ["generated", "simulated"])
+def test_floods_draw_their_slope_under_the_rain_only_if_it_is_the_records(inflow, tmp_path):
+    floods = simulated({"name": "perched", "minimum_storage": 120}, *FLOWS[:2]) | {"kind": "floods"}
+    floods |= {"replicates": 2, "years": 10} if inflow == "generated" else {"inflow": inflow}
+    results = jobs.run({"catchments": {"leaf": UNGAUGED}, "studies": {"floods": floods}})
+    labels = texts(figures(results, "floods")["flow_paths"])
+    assert ("rain, mm" in labels) == (inflow == "simulated")
 
 
 def test_failed_members_are_not_drawn(site):
