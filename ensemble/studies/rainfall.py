@@ -23,6 +23,7 @@ from gilgai.ensemble.studies.base import (
     Task,
     TaskSize,
 )
+from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, description
 from gilgai.ensemble.studies.synthetic.checks import check_group, check_weather
@@ -51,7 +52,6 @@ from gilgai.kernels.memory import Floats
 if TYPE_CHECKING:
     import xarray
 
-_BY_MEMBER = ("catchment", "member")
 _MOST_LANES = 64
 _MOST_DESCRIBED = 10  # catchments, in the answer's notes
 _OUTPUTS = {
@@ -129,16 +129,11 @@ class Rainfall(Study):
 
     @property
     def stages(self) -> Sequence[Stage]:
+        both = ("prepare", "run")
         return [
             Stage("prepare", self.prepare, SITES, self._fit_variables),
             Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
-            Stage(
-                "summarise",
-                self.summarise,
-                SITES,
-                self._verdict_variables,
-                reads=("prepare", "run"),
-            ),
+            Stage("summarise", self.summarise, SITES, self._verdict_variables, reads=both),
         ]
 
     def _fit_variables(self, sites: Sequence[Site]) -> Layout:
@@ -161,21 +156,19 @@ class Rainfall(Study):
         sources = [self.weather(site) for site in sites]
         timelines = [self._timeline(source) for source in sources]
         first_months = [source.first_month for source in sources]
-        layout = {"status": status_variable(_BY_MEMBER)}
-        layout |= series_layout(self._series(), _BY_MEMBER, timelines, {}, first_months)
+        layout = {"status": status_variable(BY_MEMBER)}
+        layout |= series_layout(self._series(), BY_MEMBER, timelines, {}, first_months)
         for name, about in statistics_for(sources).items():
             axis = (about.axis,) if about.axis else ()
-            layout[name] = Variable((*_BY_MEMBER, *axis), about.units, about.long_name)
+            layout[name] = Variable((*BY_MEMBER, *axis), about.units, about.long_name)
         return layout
 
     def _verdict_variables(self, sites: Sequence[Site]) -> Layout:
-        return RAINFALL_VERDICTS.layout(
-            "catchment", statistics_for([self.weather(site) for site in sites])
-        )
+        statistics = statistics_for([self.weather(site) for site in sites])
+        return RAINFALL_VERDICTS.layout("catchment", statistics)
 
     def prepare(self, task: Task) -> None:
-        site, results = task.site, task.results
-        weather = self.weather(site)
+        weather, results = self.weather(task.site), task.results
         weather.fit(results)
         for name, values in recorded_statistics(weather).items():
             results.write(f"observed_{name}", values)

@@ -17,6 +17,7 @@ from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import (
     END_STATE,
+    Series,
     choose_series,
     end_state_layout,
     series_layout,
@@ -116,6 +117,16 @@ class ScoredKeys(RecordedKeys):
             if state not in scored
         }
 
+    def target(self, site: Site) -> Target:
+        record = self.within_period(site)
+        return Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
+
+    def recorded_run(self, site: Site, target: Target | None, **options: Any) -> RecordedRun:
+        record, spins_up = self.within_period(site), self.spins_up(site)
+        return RecordedRun(
+            site.model, record, target, site.start_state, spins_up=spins_up, **options
+        )
+
     def score_layout(self, prefix: str = "", note: str = "") -> Layout:
         counted = Variable(("catchment",), "1", f"steps with observations{note}", "int64")
         scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}
@@ -141,11 +152,9 @@ class EnsembleStudy(Study):
             if self.keys.scores:
                 record.get("flow")
             return None
-        return Target(
-            record, self.keys.score_names, slice(self.keys.warm_up_steps(record)), self.keys.targets
-        )
+        return self.keys.target(site)
 
-    def _series(self, site: Site) -> Any:
+    def _series(self, site: Site) -> list[Series]:
         summaries = {*run_variables(()), *self.keys.score_names, END_STATE}
         return choose_series([n for n in self.keys.keep if n not in summaries], site.model.outputs)
 
@@ -193,15 +202,7 @@ class EnsembleStudy(Study):
     def run(self, task: Task) -> None:
         site, members, results = task.site, task.members, task.results
         values, target = self.values(site, members), self._target(site)
-        record, keeps_state = self.keys.within_period(site), END_STATE in self.keys.keep
-        run = RecordedRun(
-            site.model,
-            record,
-            target,
-            site.start_state,
-            keeps_state,
-            spins_up=self.keys.spins_up(site),
-        )
+        run = self.keys.recorded_run(site, target, keeps_state=END_STATE in self.keys.keep)
         for name, summary in run.keep(values, self._series(site), results).items():
             results.write(name, summary)
         axes = [series.about.axis for series in self._series(site)]

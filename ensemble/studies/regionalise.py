@@ -19,7 +19,6 @@ from gilgai.ensemble.inference.regression import Predictors, skill
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
-from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.studies.base import (
@@ -102,13 +101,9 @@ class Regionalise(Study):
 
     def _target(self, site: Site) -> Target | None:
         """None for a catchment that has nothing to score."""
-        record = self.keys.within_period(site)
-        observed = {SCORES[name].observed for name in self.keys.score_names}
-        if not observed <= record.series.keys():
+        if any(SCORES[name].observed not in site.record.series for name in self.keys.score_names):
             return None
-        target = Target(
-            record, self.keys.score_names, slice(self.keys.warm_up_steps(record)), self.keys.targets
-        )
+        target = self.keys.target(site)
         return target if all(c.count for c in target.comparisons.values()) else None
 
     def check(self, site: Site) -> list[str]:
@@ -175,7 +170,10 @@ class Regionalise(Study):
         design = sites[0].design()
         ranges, parameters = _ranges(design.model, design.stored), design.layout(BY_MEMBER)
         each, both, scaled = ("parameter",), ("parameter", "attribute"), "on the parameter's scale"
-        unseen = "of the leave-one-out predictions"
+        unseen, limit = (
+            "of the leave-one-out predictions",
+            "99.7% limit, in the parameter's own unit",
+        )
         return {
             **parameters,
             **{
@@ -191,12 +189,8 @@ class Regionalise(Study):
             "attribute_value": Variable((*_SITE, "attribute"), "1", "attribute, in its own unit"),
             "extrapolated": Variable(_SITE, "1", "1 if unlike all calibrated catchments", "uint8"),
             "at_bound": Variable((*_SITE, *each), "1", "1 if held at a search bound", "uint8"),
-            **{
-                f"{end}_limit": Variable(
-                    (*_SITE, *each), "1", f"{end} 99.7% limit, in the parameter's own unit"
-                )
-                for end in ("lower", "upper")
-            },
+            "lower_limit": Variable((*_SITE, *each), "1", f"lower {limit}"),
+            "upper_limit": Variable((*_SITE, *each), "1", f"upper {limit}"),
             "intercept": Variable(each, "1", f"intercept, {scaled}"),
             "coefficient": Variable(both, "1", f"change per unit of the attribute, {scaled}"),
             "coefficient_error": Variable(both, "1", "standard error of the coefficient"),
@@ -256,8 +250,7 @@ class Regionalise(Study):
             path: np.hstack([results.read(prefix + path) for prefix in prefixes])
             for path in design.stored
         }
-        record, spins_up = self.keys.within_period(site), self.keys.spins_up(site)
-        run = RecordedRun(site.model, record, target, site.start_state, spins_up=spins_up)
+        run = self.keys.recorded_run(site, target)
         for name, summary in run.summarise(design.complete(sets, len(prefixes))).items():
             for prefix, value in zip(prefixes, summary, strict=True):
                 if not prefix or name in self.keys.score_names:
