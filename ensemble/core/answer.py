@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from gilgai.kernels.contract import STATUS
 
+if TYPE_CHECKING:
+    import xarray
+
+StoredResults: TypeAlias = "xarray.Dataset"  # a study's, or one site's; xarray is slow to load
 _CHUNKS_PER_READ = 2000
 _GAVE_UP = " `failure_time` says when; check that the boundaries can be met, or try another mesh."
 

@@ -7,8 +7,9 @@ depends on its neighbours, a batch may be split in any way, and its parts' answe
 A search whose batches stay local runs in a worker's task. One whose batches go to the whole cluster
 belongs in a thread of the driver. In a task it would hold a slot while it waited, and as many
 searches as slots would wait for each other for ever. The driver also outlives workers, which batch
-systems retire, and its share is light: the search's own arithmetic, and a few kilobytes for each
-generation. The journal stays with the search, so a lost worker costs only its part of one batch.
+systems retire, and its share is light: the search's arithmetic, a few kilobytes for each
+generation, and the runs that score what was found. The journal stays with the search, so a lost
+worker costs only its part of one batch.
 """
 
 from collections.abc import Callable, Mapping

@@ -2,17 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.running.design import Design
 from gilgai.kernels.memory import Floats
-
-Sampler = Callable[[np.random.SeedSequence, int, range, int], Floats]
 
 
 def _random(entropy: np.random.SeedSequence, dimensions: int, members: range, total: int) -> Floats:
@@ -55,16 +53,18 @@ def _latin_hypercube(
 ) -> Floats:
     keys = entropy.generate_state(8 + 6 * dimensions, np.uint64)[8:].reshape(dimensions, 6)
     strata = np.array([_shuffled(np.array(members), total, key) for key in keys])
-    return (
-        strata.reshape(dimensions, len(members)) + _random(entropy, dimensions, members, total)
-    ) / total
+    within = _random(entropy, dimensions, members, total)
+    return (strata.reshape(within.shape) + within) / total
 
 
-SAMPLERS: dict[str, Sampler] = {
-    "sobol": _sobol,
-    "latin_hypercube": _latin_hypercube,
-    "random": _random,
-}
+SAMPLERS = {"sobol": _sobol, "latin_hypercube": _latin_hypercube, "random": _random}
+
+
+def spaced_levels(spread: Distribution, count: int) -> Floats:
+    """At evenly spaced quantiles, with the ends of the range if it has any."""
+    if spread.form.endswith("normal"):
+        return spread.quantile((np.arange(count) + 0.5) / count)
+    return spread.quantile(np.linspace(0, 1, count))
 
 
 def grid_axes(design: Design, total: int | None) -> dict[str, Floats]:
@@ -85,11 +85,8 @@ def grid_axes(design: Design, total: int | None) -> dict[str, Floats]:
         options = " or ".join(str(combinations * n ** len(ranges)) for n in (fewer, fewer + 1))
         problem = f"a grid needs equally many levels of {', '.join(ranges)}"
         raise SettingsError(f"{problem}; use {options} members, or fix some of these", "members")
-    ends, centres = np.linspace(0, 1, levels), (np.arange(levels) + 0.5) / levels
     return {
-        path: np.array(listed[path])
-        if path in listed
-        else spread.quantile(centres if spread.form.endswith("normal") else ends)
+        path: np.array(listed[path]) if path in listed else spaced_levels(spread, levels)
         for path, spread in design.varied.items()
     }
 

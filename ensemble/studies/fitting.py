@@ -12,20 +12,15 @@ from gilgai.ensemble.inference.batches import Evaluator
 from gilgai.ensemble.inference.journal import Journal
 from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.keeping import shared_timeline
+from gilgai.ensemble.studies import concerns
 from gilgai.ensemble.studies.base import Task
-from gilgai.ensemble.studies.concerns import (
-    Concern,
-    is_volume_grave,
-    score_concerns,
-    volume_concern,
-)
-from gilgai.ensemble.studies.recorded import ScoredKeys
+from gilgai.ensemble.studies.concerns import Concern, is_volume_grave, score_concerns
+from gilgai.ensemble.studies.recorded import BY_STEP, ScoredKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import Span, Split
 from gilgai.kernels.memory import Floats
 
-BY_SITE, BY_STEP = ("catchment",), ("catchment", "time")
 FITTING, VALIDATION = "in the fitting period", "in the validation period"
 _FIT_WIDER = "fit on both wet and dry years, check the gauge for a change, or try another model"
 _PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting validation"}
@@ -34,7 +29,7 @@ SCORED_IN = Variable(BY_STEP, "1", "use made of the step", "uint8", attrs=_PURPO
 
 
 @dataclass(frozen=True)
-class Search:
+class BatchedSearch:
     """The work of a stage that searches.
 
     To evaluate its batches elsewhere, replace `evaluator` with one that sends them to workers, each
@@ -106,9 +101,9 @@ def held_out_volume_concerns(
 ) -> list[Concern]:
     """A few dry years may be far out though they hold little water, so the whole decides."""
     found = score_concerns(name, np.nan, held_out, where, _FIT_WIDER, held_out=True)
-    concerns = [replace(concern, grave=False) for concern in found]
+    found = [replace(concern, grave=False) for concern in found]
     if is_volume_grave(held_out) and not is_volume_grave(bias):
-        overall = overall_bias()
+        overall, both = overall_bias(), "in both periods together"
         if is_volume_grave(overall):
-            concerns.append(volume_concern(name, overall, "in both periods together", _FIT_WIDER))
-    return concerns
+            found.append(concerns.volume_concern(name, overall, both, _FIT_WIDER))
+    return found

@@ -45,7 +45,7 @@ from gilgai.kernels.contract import STATUS
 if TYPE_CHECKING:
     import xarray
 
-BY_MEMBER = ("catchment", "member")
+BY_SITE, BY_MEMBER, BY_STEP = ("catchment",), ("catchment", "member"), ("catchment", "time")
 _MOST_STATE_VALUES = 2**22  # in the end states of one task
 
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gilgai.ensemble.inference.mcmc.convergence import have_mixed, mixing
 from gilgai.ensemble.inference.mixture import favouring_outskirts, fit_mixture
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.inference.search.evolution import evolve
@@ -20,6 +20,7 @@ from gilgai.kernels.memory import Floats
 MOST_KEPT = 2000  # generations of a stage; a longer one is thinned
 _MOST_SEARCH, _SETTLING, _SHORT_STAGE, _FIRST_STAGE = 1000, 200, 25, 200  # generations
 _FRESH_SHARE = 0.6  # of the proposals
+MOST_R_HAT, LEAST_EFFECTIVE_SIZE = 1.01, 400
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def _near_mode(
         return -log_density(scores(points.T))
 
     generations, spread = min(max_generations, _MOST_SEARCH), np.sqrt(len(start) / 2)
-    found = evolve(loss, start, random, generations, least_spread=spread, relative_spread=0)
+    found = evolve(loss, start, random, generations, tolerances=(spread, 0))
     return scores(found.population), -found.population_energies
 
 
@@ -156,3 +157,28 @@ def _walk(
         draws[generation // stride], densities[generation // stride] = points, density
         accepted += int(moves.sum())
     return draws, densities, accepted / (length * len(points))
+
+
+def mixing(draws: Floats) -> tuple[Floats, Floats]:
+    """Split R-hat and effective size, of (generations, walkers, parameters); NaN if none moved."""
+    half = len(draws) // 2
+    with np.errstate(all="ignore"):
+        by_parameter = np.moveaxis(draws, 2, 0)
+        found = [_mixing(np.c_[chains[:half], chains[-half:]]) for chains in by_parameter]
+    r_hat, effective_size = np.transpose(found)
+    return np.where(np.isfinite(r_hat), r_hat, np.nan), effective_size
+
+
+def have_mixed(r_hat: Floats, effective_size: Floats) -> NDArray[np.bool]:
+    return (r_hat <= MOST_R_HAT) & (effective_size >= LEAST_EFFECTIVE_SIZE)
+
+
+def _mixing(chains: Floats) -> tuple[float, float]:
+    length, means = len(chains), chains.mean(axis=0)
+    power = abs(np.fft.rfft(chains - means, 2 * length, axis=0)) ** 2
+    covariance = np.fft.irfft(power.mean(axis=1))[:length] / length
+    within, pooled = covariance[0] * length / (length - 1), covariance[0] + means.var(ddof=1)
+    correlation = np.r_[1, 1 - (within - covariance[1:]) / pooled]
+    # Geyer's rule: sum pairs of lags while they are positive, and let none exceed the last.
+    pairs = np.minimum.accumulate(correlation[: length // 2 * 2].reshape(-1, 2).sum(axis=1))
+    return np.sqrt(pooled / within), chains.size / np.maximum(2 * pairs.clip(0).sum() - 1, 1)

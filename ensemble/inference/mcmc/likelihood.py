@@ -27,7 +27,7 @@ ERRORS = {
 # A fit that infers the power and the autocorrelation follows each step's change at low flow, and
 # neglects the floods that carry the water. So it is the square roots themselves that are fitted.
 USUAL_ERRORS = {"power": 0.5, "standard_deviation": {"log_uniform": [0.001, 10]}}
-_LEAST_POWER = 1e-12  # as good as the logarithm, and safe to divide by
+LEAST_POWER = 1e-12  # as good as the logarithm, and safe to divide by
 
 
 def error_priors(given: Mapping[str, Any]) -> dict[str, float | Distribution]:
@@ -39,15 +39,6 @@ def error_priors(given: Mapping[str, Any]) -> dict[str, float | Distribution]:
                 raise SettingsError(unknown("key", name, ERROR._fields))
             priors[f"errors.{name}"] = ERRORS[f"errors.{name}"].parse(value)
     return priors
-
-
-def with_errors(flow: Floats, deviates: Floats, errors: Values, mean_flow: float) -> Floats:
-    """Flow as it would be observed, given standard normal deviates. Members are the last axis."""
-    power = np.maximum(errors["errors.power"], _LEAST_POWER)
-    with np.errstate(all="ignore"):
-        scaled = np.expm1(power * np.log(np.maximum(flow, 0) / mean_flow + OFFSET))
-        scaled += power * errors["errors.standard_deviation"] * deviates
-        return np.maximum(np.exp(np.log1p(np.maximum(scaled, -1)) / power) - OFFSET, 0) * mean_flow
 
 
 class Likelihood:
@@ -72,7 +63,7 @@ class Likelihood:
         infinity. The errors are two rows: of the mean, and of the root mean square.
         """
         numbers = np.array([errors[f"errors.{name}"] for name in ERROR._fields])
-        numbers[ERROR.power] = np.maximum(numbers[ERROR.power], _LEAST_POWER)
+        numbers[ERROR.power] = np.maximum(numbers[ERROR.power], LEAST_POWER)
         starts = [0, *(part[0] for part in np.array_split(self._compared, stretches)[1:])]
         so_far, sums = self._filter(values, numbers, [*starts[1:], len(self._steps)])
 

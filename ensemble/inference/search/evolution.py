@@ -6,14 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.inference.search.problem import (
-    LEAST_SPREAD,
-    RELATIVE_SPREAD,
-    Population,
-    Problem,
-    agree,
-    best_of,
-)
+from gilgai.ensemble.inference.search.problem import TOLERANCES, Population, Problem, agree, best_of
 from gilgai.kernels.memory import Floats
 
 
@@ -22,8 +15,7 @@ def evolve(
     points: Floats,
     random: np.random.Generator,
     max_generations: int,
-    least_spread: float = LEAST_SPREAD,
-    relative_spread: float = RELATIVE_SPREAD,
+    tolerances: tuple[float, float] = TOLERANCES,
 ) -> Any:
     """SciPy's differential evolution of these points, with a generation in each call of `loss`."""
     from scipy import optimize
@@ -36,8 +28,8 @@ def evolve(
             strategy="randtobest1bin",
             recombination=0.9,
             maxiter=max_generations,
-            tol=relative_spread,
-            atol=least_spread,
+            tol=tolerances[1],
+            atol=tolerances[0],
             rng=random,
             polish=False,
             vectorized=True,

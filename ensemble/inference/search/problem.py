@@ -11,7 +11,7 @@ from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.kernels.memory import Floats
 
 # A search has converged when its losses' spread is below the first plus the second of their mean.
-LEAST_SPREAD, RELATIVE_SPREAD = 1e-6, 1e-4
+TOLERANCES = LEAST_SPREAD, RELATIVE_SPREAD = 1e-6, 1e-4
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,6 @@ class Problem:
 
 @dataclass(frozen=True)
 class Population:
-    """Where a search ended."""
-
     points: Floats  # `members` of them, best first
     generations: int
     converged: bool

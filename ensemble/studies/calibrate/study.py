@@ -1,14 +1,11 @@
 """A calibration's work."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.terms import Values
@@ -23,18 +20,14 @@ from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring.measures import grade
 from gilgai.ensemble.studies import fitting
 from gilgai.ensemble.studies.base import SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
-from gilgai.ensemble.studies.calibrate.answer import calibration_answer
-from gilgai.ensemble.studies.calibrate.judging import calibration_concerns
+from gilgai.ensemble.studies.calibrate.answer import calibration_answer, calibration_concerns
 from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
 from gilgai.ensemble.studies.calibrate.variables import calibration_layout
-from gilgai.ensemble.studies.fitting import Search, assess
+from gilgai.ensemble.studies.fitting import BatchedSearch, assess
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats, padded
-
-if TYPE_CHECKING:
-    import xarray
 
 
 class Calibrate(Study):
@@ -68,7 +61,7 @@ class Calibrate(Study):
     @property
     def stages(self) -> Sequence[Stage]:
         variables = functools.partial(calibration_layout, self.keys)
-        return [Stage("run", Search(self.run, self.evaluator), SITES_AND_MEMBERS, variables)]
+        return [Stage("run", BatchedSearch(self.run, self.evaluator), SITES_AND_MEMBERS, variables)]
 
     def evaluator(self, site: Site) -> Evaluator:
         """It gives losses as (objectives, members), of a batch's `fold` if it names one."""
@@ -184,7 +177,7 @@ class Calibrate(Study):
             scored_flows=repr([getattr(self.keys, key) for key in splitting]),
         )
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         return calibration_answer(self.keys, results)
 
 

@@ -9,8 +9,8 @@ from gilgai.ensemble.inference.search.methods import HISTORY_POINTS
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.scoring.measures import GRADES, SCORES
 from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
-from gilgai.ensemble.studies.fitting import BY_SITE, BY_STEP, OBSERVED_FLOW, SCORED_IN, time_axis
-from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.fitting import OBSERVED_FLOW, SCORED_IN, time_axis
+from gilgai.ensemble.studies.recorded import BY_MEMBER, BY_SITE, BY_STEP
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import STATE_VARIABLES
 

@@ -1,15 +1,13 @@
 """Whether runoff still depends on the start, the time step or the mesh."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text, share_text
+from gilgai.ensemble.core.answer import StoredResults, as_text, share_text
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.models.column.model import SoilColumn
@@ -17,13 +15,11 @@ from gilgai.ensemble.models.conceptual.stores import StoreModel
 from gilgai.ensemble.models.hillslope.model import Hillslope
 from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.studies.diagnose import variants
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, Variant, ratio
+from gilgai.ensemble.studies.diagnose.trial import Check, Trial, Variant, ratio
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 TOLERANCES = (0.05, 0.01)
 _POINTS = 200
@@ -50,6 +46,7 @@ def steps_to_agree(spread: Floats, tolerance: float) -> float:
 
 class WarmUp(Check):
     witness = "warm_up_elapsed"
+    usual_runs = 3
 
     def lacks(self, trial: Trial) -> str | None:
         model = trial.model.core
@@ -58,7 +55,7 @@ class WarmUp(Check):
         return None if isinstance(model, (StoreModel, *variants.MESHED)) else "a model with stores"
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
-        stores, each = variants.varied_stores(trials[0].model), (*SITE, "store")
+        stores, each = variants.varied_stores(trials[0].model), (*BY_SITE, "store")
         return {
             "store": coordinate("store", stores, "store that starts empty, half full and full"),
             "agreement": coordinate("agreement", TOLERANCES, "disagreement that is allowed"),
@@ -66,12 +63,9 @@ class WarmUp(Check):
             "warm_up_time": Variable(
                 (*each, "agreement"), "day", "time until runoff agrees; infinite if it never does"
             ),
-            "warm_up_elapsed": Variable((*SITE, "point"), "day", "time from the start"),
+            "warm_up_elapsed": Variable((*BY_SITE, "point"), "day", "time from the start"),
             "warm_up_spread": Variable((*each, "point"), "1", "widest disagreement from then on"),
         }
-
-    def runs(self, trial: Trial) -> float:
-        return 3
 
     def run(self, trial: Trial, results: Results) -> None:
         variant, timeline = variants.other_starts(trial), trial.record.timeline
@@ -85,12 +79,12 @@ class WarmUp(Check):
         results.write("warm_up_elapsed", points * days)
         results.write("warm_up_spread", spreads[:, points - 1])
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         for share, days in zip(TOLERANCES, site["warm_up_time"].values[0], strict=True):
             found = "never" if np.isinf(days) else as_text(days)
             yield f"days until dry and wet starts agree to {share:.0%}", found
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
+    def warnings(self, site: StoredResults, warm_up_days: int | None) -> Iterator[str]:
         days = site["warm_up_time"].values[0, 0]
         if np.isnan(days):
             yield "the run from a dry or a wet start failed, so the warm-up is not known."
@@ -116,7 +110,7 @@ class Refinement(Check):
         """The variant is None for the run as given."""
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
-        dims, name = (*SITE, "level"), self.prefix
+        dims, name = (*BY_SITE, "level"), self.prefix
         return {
             "level": coordinate("level", np.arange(_LEVELS), "refinement; 0 is as given"),
             f"{name}_size": Variable(dims, *self.size),
@@ -141,7 +135,7 @@ class Refinement(Check):
         for name, values in zip(("size", "runoff", "peak", "difference"), table, strict=True):
             results.write(f"{self.prefix}_{name}", values)
 
-    def changes(self, site: xarray.Dataset) -> tuple[str, dict[str, float]]:
+    def changes(self, site: StoredResults) -> tuple[str, dict[str, float]]:
         """The finest size that ran, and how far from its runoff the run as given is."""
         finest = np.flatnonzero(site[f"{self.prefix}_runoff"].notnull())[-1]
         size = f"{as_text(site[self.witness][finest])} {self.size_word}"
@@ -151,12 +145,12 @@ class Refinement(Check):
             for name, data in measures.items()
         }
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         size, changes = self.changes(site)
         for name, change in changes.items():
             yield f"{name} runoff, against that at {size}", share_text(change, "+")
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
+    def warnings(self, site: StoredResults, warm_up_days: int | None) -> Iterator[str]:
         size, changes = self.changes(site)
         if site[f"{self.prefix}_runoff"].isnull().any():
             yield f"a finer {self.prefix} could not be run; the finest was {size}."
@@ -168,14 +162,12 @@ class Refinement(Check):
 class TimeStep(Refinement):
     prefix, witness, size, size_word = "step", "step_size", ("s", "the model's step"), "s"
     remedy = "shorten the model's step, or use the parameters only at the step they were fitted at"
+    usual_runs = 6
 
     def lacks(self, trial: Trial) -> str | None:
         return (
             None if isinstance(trial.model.core, SubDailyModel) else "a model with a choice of step"
         )
-
-    def runs(self, trial: Trial) -> float:
-        return 6
 
     def _sizes(self, trial: Trial) -> Iterator[tuple[int, Variant | None]]:
         given = step = trial.model.step_for(trial.record.source.step)

@@ -1,19 +1,15 @@
 """Depths of runoff event by event: their log, their classes, and whether they look alike."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text, share_text
+from gilgai.ensemble.core.answer import StoredResults, as_text, share_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, ratio
+from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout, ratio
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 JONES_THRESHOLD = 0.01778  # mm: 0.07 points
 CLASS_FLOORS = np.array([0, 1.016, 4.064, 16.256, 65.024])  # mm: 4, 16, 64 and 256 points
@@ -40,9 +36,7 @@ def _events(trial: Trial) -> tuple[Any, Floats, Floats]:
 
 class _OfEvents(Check):
     counts_events = True
-
-    def lacks(self, trial: Trial) -> str | None:
-        return trial.without_gauged_storms()
+    needs = (Trial.without_gauged_storms,)
 
 
 class EventLog(_OfEvents):
@@ -57,7 +51,7 @@ class EventLog(_OfEvents):
                 event_runoff=("mm", f"runoff {when}"),
                 event_observed_flow=("mm", f"observed flow {when}"),
             ),
-            "events": Variable(SITE, "1", "storms whose runoff or flow reaches the threshold"),
+            "events": Variable(BY_SITE, "1", "storms whose runoff or flow reaches the threshold"),
         }
 
     def run(self, trial: Trial, results: Results) -> None:
@@ -68,7 +62,7 @@ class EventLog(_OfEvents):
             trial.write_on(results, f"event_{name}", starts, depths)
         results.write("events", len(starts))
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         yield "events", as_text(site["events"])
 
 
@@ -76,7 +70,7 @@ class FrequencyClasses(_OfEvents):
     witness = "class_share"
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
-        dims = (*SITE, "depth_class")
+        dims = (*BY_SITE, "depth_class")
         return {
             "depth_class": coordinate(
                 "depth_class", CLASS_FLOORS, "least depth in the class", "mm"
@@ -90,7 +84,7 @@ class FrequencyClasses(_OfEvents):
         results.write("class_share", class_shares(simulated))
         results.write("observed_class_share", class_shares(observed))
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         moved = abs(site["class_share"] - site["observed_class_share"]).sum() / 2
         yield "events that would have to change class", share_text(moved)
 
@@ -100,8 +94,8 @@ class KolmogorovSmirnov(_OfEvents):
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
         return {
-            self.witness: Variable(SITE, "1", "widest gap between distributions of event depth"),
-            f"{self.witness}_p": Variable(SITE, "1", "chance of such a gap in one distribution"),
+            self.witness: Variable(BY_SITE, "1", "widest gap between distributions of event depth"),
+            f"{self.witness}_p": Variable(BY_SITE, "1", "chance of such a gap in one distribution"),
         }
 
     def run(self, trial: Trial, results: Results) -> None:
@@ -112,10 +106,10 @@ class KolmogorovSmirnov(_OfEvents):
         results.write(self.witness, test[0])
         results.write(f"{self.witness}_p", test[1])
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         yield "statistic", as_text(site[self.witness])
         yield "p-value", f"{float(site[f'{self.witness}_p']):.2g}"
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
+    def warnings(self, site: StoredResults, warm_up_days: int | None) -> Iterator[str]:
         if site[f"{self.witness}_p"] < SIGNIFICANCE:
             yield "simulated and observed event depths differ in distribution, at the 5% level."

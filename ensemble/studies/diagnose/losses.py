@@ -1,20 +1,16 @@
 """Storm loss rates by the rain that came before, and their trend with catchment area."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text
+from gilgai.ensemble.core.answer import StoredResults, as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout
+from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 # How loss grows with time in each class. Jones has none for the middle one, which takes the mean.
 POWERS = {"dry": 0.6, "middling": 0.675, "wet": 0.75}
@@ -53,7 +49,7 @@ def area_correlation(areas: Floats, values: Floats) -> tuple[float, int]:
     return float(np.corrcoef(pairs)[0, 1]), int(known.sum())
 
 
-def area_effect(results: xarray.Dataset) -> Iterator[str]:
+def area_effect(results: StoredResults) -> Iterator[str]:
     if "area" not in results:
         return
     measures = {"median_loss_rate": "the median loss rate", "mean_observed_flow": "yearly flow"}
@@ -75,12 +71,10 @@ class LossRates(Check):
 
     counts_events = True
     witness = "class_storms"
-
-    def lacks(self, trial: Trial) -> str | None:
-        return trial.without_gauged_storms()
+    needs = (Trial.without_gauged_storms,)
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
-        dims, when = (*SITE, "wetness"), "of the storm that starts on the day"
+        dims, when = (*BY_SITE, "wetness"), "of the storm that starts on the day"
         return {
             **daily_layout(
                 trials,
@@ -92,9 +86,9 @@ class LossRates(Check):
             "class_storms": Variable(dims, "1", "storms in the class"),
             "class_loss_rate": Variable(dims, "mm/day", "median loss rate in the class"),
             "class_day_loss": Variable(dims, "mm", "median loss in 24 hours in the class"),
-            "median_loss_rate": Variable(SITE, "mm/day", "median loss rate of all storms"),
-            "mean_observed_flow": Variable(SITE, "mm/year", "mean observed flow"),
-            "area": Variable(SITE, "km2", "area of the catchment"),
+            "median_loss_rate": Variable(BY_SITE, "mm/day", "median loss rate of all storms"),
+            "mean_observed_flow": Variable(BY_SITE, "mm/year", "mean observed flow"),
+            "area": Variable(BY_SITE, "km2", "area of the catchment"),
         }
 
     @staticmethod
@@ -127,7 +121,7 @@ class LossRates(Check):
         results.write("mean_observed_flow", np.nanmean(trial.observed) * DAYS_PER_YEAR)
         results.write("area", trial.record.area_km2 or np.nan)
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         each = site["class_storms"].values, site["class_day_loss"].values
         for name, count, loss in zip(POWERS, *each, strict=True):
             measure = f"median loss in 24 hours on {name} ground, mm (storms: {count:.0f})"

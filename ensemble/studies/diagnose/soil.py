@@ -1,24 +1,20 @@
 """Checks that read the stores of Boughton's model, and of Jones's form of it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text, share_text
+from gilgai.ensemble.core.answer import StoredResults, as_text, share_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.conceptual.boughton import Boughton, BoughtonJones
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, Variant, daily_layout, ratio
+from gilgai.ensemble.studies.diagnose.trial import Check, Trial, Variant, daily_layout, ratio
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.kernels.daily.boughton import FULL_SUBSOIL_MARGIN
 from gilgai.kernels.daily.boughton_jones import MIN_INFILTRATION
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 _TOPSOIL = ("interception", "upper_soil", "drainage")
 _REFITS, _LEAST_EVENTS = 3, 3
@@ -44,19 +40,17 @@ def greatest_since(deficit: Floats, ran_off: Any) -> Floats:
 
 class Deficit(Check):
     witness = "deficit"
-
-    def lacks(self, trial: Trial) -> str | None:
-        return without_topsoil(trial)
+    needs = (without_topsoil,)
+    usual_runs = 1
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
         return daily_layout(
             trials,
             deficit=("mm", "room in the interception, upper soil and drainage stores"),
             greatest_deficit=("mm", "greatest deficit since the last surface runoff"),
-        ) | {"deficit_used": Variable(SITE, "1", "greatest deficit, as a share of the capacities")}
-
-    def runs(self, trial: Trial) -> float:
-        return 1
+        ) | {
+            "deficit_used": Variable(BY_SITE, "1", "greatest deficit, as a share of the capacities")
+        }
 
     def run(self, trial: Trial, results: Results) -> None:
         run = trial.run([*_TOPSOIL, "excess"])
@@ -66,7 +60,7 @@ class Deficit(Check):
         capacity = sum(trial.values[f"{store}_capacity"][0] for store in _TOPSOIL)
         results.write("deficit_used", deficit[trial.warm_up_days :].max() / capacity)
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         yield (
             "share of the topsoil's capacity that is ever emptied",
             share_text(site["deficit_used"]),
@@ -78,12 +72,10 @@ class LargestFloods(Check):
 
     witness = "flood_runoff"
     count = 10
-
-    def lacks(self, trial: Trial) -> str | None:
-        return trial.without_storms()
+    needs = (Trial.without_storms,)
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
-        dims = (*SITE, "flood")
+        dims = (*BY_SITE, "flood")
         layout = {
             "flood": coordinate("flood", 1 + np.arange(self.count), "rank of the flood"),
             "flood_date": Variable(dims, "1", "day of the storm's greatest runoff", "str"),
@@ -124,7 +116,7 @@ class LargestFloods(Check):
         dates = [*map(trial.days.timeline.label, days), *[""] * spare]
         results.write("flood_date", np.array(dates, object))
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         wetness = site["flood_wetness"].dropna("flood")
         wet = f"{int((wetness > 0.5).sum())} of {wetness.size}"
         yield "those that fell on wetter ground than usual", wet
@@ -165,7 +157,7 @@ class InfiltrationCurve:
     def at(self, subsoil: Floats) -> Floats:
         return self.least + (self.most - self.least) * np.exp(-self.decay * subsoil)
 
-    def fitted(self, subsoil: Floats, rate: Floats) -> InfiltrationCurve:
+    def fitted(self, subsoil: Floats, rate: Floats) -> "InfiltrationCurve":
         """By least squares of logarithms, as the rates scatter in proportion. `least` is kept."""
         from scipy.optimize import least_squares  # slow to load
 
@@ -185,12 +177,11 @@ class Infiltration(Check):
 
     counts_events = True
     witness = "infiltration_events"
-
-    def lacks(self, trial: Trial) -> str | None:
-        return without_topsoil(trial) or trial.without_gauged_storms()
+    needs = (without_topsoil, Trial.without_gauged_storms)
+    usual_runs = _REFITS + 1
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
-        dims = (*SITE, "refit")
+        dims = (*BY_SITE, "refit")
         return {
             **daily_layout(
                 trials,
@@ -205,11 +196,8 @@ class Infiltration(Check):
             "refit_min_infiltration": Variable(dims, "mm/day", "rate into wet subsoil, not fitted"),
             "refit_infiltration_decay": Variable(dims, "1/mm", "decay with subsoil water"),
             "refit_volume_error": Variable(dims, "1", "error of total runoff with the curve"),
-            "infiltration_events": Variable(SITE, "1", "events whose flow some rate would give"),
+            "infiltration_events": Variable(BY_SITE, "1", "events whose flow some rate would give"),
         }
-
-    def runs(self, trial: Trial) -> float:
-        return _REFITS + 1
 
     @staticmethod
     def _log(trial: Trial, known: Values, curve: InfiltrationCurve) -> dict[str, Floats]:
@@ -269,7 +257,7 @@ class Infiltration(Check):
         for name, values in by_refit.items():
             results.write(f"refit_{name}", [*values, *[np.nan] * (_REFITS + 1 - len(values))])
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         yield "events that imply a rate", as_text(site["infiltration_events"])
         for name, units in (("max_infiltration", "mm/day"), ("infiltration_decay", "1/mm")):
             given, *_, fitted = map(as_text, site[f"refit_{name}"].values)
@@ -279,7 +267,7 @@ class Infiltration(Check):
             share_text(site["refit_volume_error"][-1], "+"),
         )
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
+    def warnings(self, site: StoredResults, warm_up_days: int | None) -> Iterator[str]:
         *_, before, last = site["refit_max_infiltration"].values
         if np.isnan(last):
             yield f"fewer than {_LEAST_EVENTS} events imply an infiltration rate; none is fitted."

@@ -1,13 +1,11 @@
 """Choosing the checks, and gathering what they find."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from pydantic import Field
 
-from gilgai.ensemble.core.answer import Answer, failures
+from gilgai.ensemble.core.answer import Answer, StoredResults, each_site, failures
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, run_variables
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
@@ -18,9 +16,6 @@ from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout
 from gilgai.ensemble.studies.recorded import BY_MEMBER, RecordedKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.contract import STATUS
-
-if TYPE_CHECKING:
-    import xarray
 
 CHECKS: dict[str, Check] = {
     "mass_curves": volumes.MassCurves(),
@@ -35,11 +30,6 @@ CHECKS: dict[str, Check] = {
     "warm_up": convergence.WarmUp(),
     "time_step": convergence.TimeStep(),
     "nodes": convergence.Nodes(),
-}
-_DAILY = {
-    "rain": ("mm", "rain"),
-    "runoff": ("mm", "runoff"),
-    "observed_flow": ("mm", "observed flow"),
 }
 CheckNames = Annotated[
     tuple[Annotated[str, one_of("check", *CHECKS)], ...], Field(min_length=1), ONE_OR_MORE, DISTINCT
@@ -100,7 +90,8 @@ class Diagnose(Study):
             if suited := [trial for trial in trials if not CHECKS[name].lacks(trial)]:
                 layout |= CHECKS[name].layout(suited)
         if daily := [trial for trial in trials if not trial.without_days()]:
-            layout |= daily_layout(daily, **_DAILY)  # last, as its axis spans every catchment
+            series = {n: ("mm", n.replace("_", " ")) for n in ("rain", "runoff", "observed_flow")}
+            layout |= daily_layout(daily, **series)  # last, as its axis spans every catchment
         return layout
 
     def seconds_per_member(self, site: Site) -> float:
@@ -129,10 +120,9 @@ class Diagnose(Study):
         for check in self.keys.chosen(trial):
             check.run(trial, results)
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         rows, warnings = [], failures(results["status"])
-        for index, catchment in enumerate(map(str, results["catchment"].values)):
-            site = results.isel(catchment=index)
+        for catchment, site in each_site(results):
             for name, check in CHECKS.items():
                 if check.was_made(site):
                     rows += [[catchment, name, *finding] for finding in check.findings(site)]

@@ -1,31 +1,26 @@
 """One set of parameters on one record, and what a check of it must say about itself."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from gilgai.ensemble.core.answer import StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, MemoryResults, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.keeping import choose_series, shared_timeline
 from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.studies.recorded import BY_STEP
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.steps import DAY, regrid
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.rainfall.weather import LEAST_RAIN
-
-if TYPE_CHECKING:
-    import xarray
-
-SITE, BY_DAY = ("catchment",), ("catchment", "time")
 
 
 @dataclass(frozen=True)
@@ -136,36 +131,38 @@ class Trial:
 class Check(ABC):
     witness: ClassVar[str]  # a variable that is a number wherever the check was made
     counts_events: ClassVar[bool] = False  # whether `event_threshold` bears on it
+    needs: ClassVar[Sequence[Callable[[Trial], str | None]]] = ()  # each says what is lacking
+    usual_runs: ClassVar[float] = 0
 
-    @abstractmethod
     def lacks(self, trial: Trial) -> str | None:
         """What the model or record would need for this check, if anything."""
+        return next(filter(None, (need(trial) for need in self.needs)), None)
 
     @abstractmethod
     def layout(self, trials: Sequence[Trial]) -> Layout: ...
 
     def runs(self, trial: Trial) -> float:
         """Its rough cost, in runs of the model."""
-        return 0
+        return self.usual_runs
 
     @abstractmethod
     def run(self, trial: Trial, results: Results) -> None: ...
 
     @abstractmethod
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         """What was measured, and its value."""
 
-    def warnings(self, site: xarray.Dataset, warm_up_days: int | None) -> Iterator[str]:
+    def warnings(self, site: StoredResults, warm_up_days: int | None) -> Iterator[str]:
         return iter(())
 
-    def was_made(self, site: xarray.Dataset) -> bool:
+    def was_made(self, site: StoredResults) -> bool:
         return self.witness in site and bool(site[self.witness].notnull().any())
 
 
 def daily_layout(trials: Sequence[Trial], **series: tuple[str, str]) -> Layout:
     """Series by day, each given as its units and long name."""
     times = shared_timeline([trial.days.timeline for trial in trials]).times
-    variables = {name: Variable(BY_DAY, *about) for name, about in series.items()}
+    variables = {name: Variable(BY_STEP, *about) for name, about in series.items()}
     return {"time": coordinate("time", times, "start of the day"), **variables}
 
 

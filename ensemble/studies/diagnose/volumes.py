@@ -1,28 +1,21 @@
 """Observed and simulated volumes: mass curves, and month by month."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text, share_text
+from gilgai.ensemble.core.answer import StoredResults, as_text, share_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.running.keeping import choose_series, series_layout
-from gilgai.ensemble.studies.diagnose.trial import SITE, Check, Trial, daily_layout, ratio
+from gilgai.ensemble.studies.diagnose.trial import Check, Trial, daily_layout, ratio
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 
 class MassCurves(Check):
     witness = "cumulative_runoff"
-
-    def lacks(self, trial: Trial) -> str | None:
-        return trial.without_flow()
+    needs = (Trial.without_flow,)
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
         return {
@@ -32,9 +25,9 @@ class MassCurves(Check):
                 cumulative_observed_flow=("mm", "observed flow so far"),
             ),
             "volume_error": Variable(
-                SITE, "1", "error of total runoff, as a share of the observed"
+                BY_SITE, "1", "error of total runoff, as a share of the observed"
             ),
-            "mass_curve_gap": Variable(SITE, "mm", "runoff less flow so far, at its widest"),
+            "mass_curve_gap": Variable(BY_SITE, "mm", "runoff less flow so far, at its widest"),
         }
 
     def run(self, trial: Trial, results: Results) -> None:
@@ -46,7 +39,7 @@ class MassCurves(Check):
         results.write("volume_error", ratio(gap[-1], observed[-1]))
         results.write("mass_curve_gap", gap[np.argmax(abs(gap))])
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         yield "error in total runoff", share_text(site["volume_error"], "+")
         yield "widest gap between the curves, mm", as_text(site["mass_curve_gap"])
 
@@ -71,12 +64,12 @@ class Monthly(Check):
 
     def layout(self, trials: Sequence[Trial]) -> Layout:
         runoff = choose_series(["monthly_runoff"], trials[0].model.outputs)
-        months = series_layout(runoff, SITE, [trial.days.timeline for trial in trials])
+        months = series_layout(runoff, BY_SITE, [trial.days.timeline for trial in trials])
         del months["month_coverage"]  # a partial month has no total here
         return {
             **months,
-            "monthly_observed_flow": Variable((*SITE, "month"), "mm", "monthly observed flow"),
-            "monthly_squares": Variable(SITE, "mm2", "sum of squared errors of monthly runoff"),
+            "monthly_observed_flow": Variable((*BY_SITE, "month"), "mm", "monthly observed flow"),
+            "monthly_squares": Variable(BY_SITE, "mm2", "sum of squared errors of monthly runoff"),
         }
 
     def run(self, trial: Trial, results: Results) -> None:
@@ -87,7 +80,7 @@ class Monthly(Check):
         results.append("monthly_observed_flow", first, observed)
         results.write("monthly_squares", np.nansum((simulated - observed) ** 2))
 
-    def findings(self, site: xarray.Dataset) -> Iterator[tuple[str, str]]:
+    def findings(self, site: StoredResults) -> Iterator[tuple[str, str]]:
         errors = (site["monthly_runoff"] - site["monthly_observed_flow"]).dropna("month")
         worst = errors[int(np.argmax(abs(errors.values)))]
         month = worst["month"].values.astype("datetime64[M]")

@@ -5,14 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import (
-    Answer,
-    as_text,
-    by_member,
-    failures,
-    flag_names,
-    parameter_text,
-)
+from gilgai.ensemble.core import answer
+from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures, flag_names
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies.sensitivity.indices import INDEX_STATUS, MOST_DROPPED
 from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
@@ -124,7 +118,7 @@ def _surface(keys: SensitivityKeys, site: Any) -> _Table:
         x, y = (site.get_index(dim).get_loc(float(cell[dim])) for dim in AXES)
         member = site.isel(member=x * site.sizes[AXES[1]] + y)
         paths = (*keys.parameters, *keys.reoptimise)
-        rows.append([name, as_text(cell), *(parameter_text(member[path]) for path in paths)])
+        rows.append([name, as_text(cell), *(answer.parameter_text(member[path]) for path in paths)])
     if keys.reoptimise:
         short = (by_member(site["converged"]) == 0) & (by_member(site["status"]) == STATUS.done)
         if short.any():
@@ -146,9 +140,9 @@ _TABLES: dict[str, tuple[str, Callable[[SensitivityKeys, Any], _Table]]] = {
 def sensitivity_answer(keys: SensitivityKeys, results: Any) -> Answer:
     title, table = _TABLES[keys.method]
     rows, warnings, names = [], failures(results["status"]), results["catchment"].values
-    for index, name in enumerate(names):
-        header, site_rows, site_warnings = table(keys, results.isel(catchment=index))
-        rows += [[str(name), *row] for row in site_rows]
+    for name, site in answer.each_site(results):
+        header, site_rows, site_warnings = table(keys, site)
+        rows += [[name, *row] for row in site_rows]
         warnings += [f"{name}: {text}" if len(names) > 1 else text for text in site_warnings]
     units = results["objective"].attrs["units"]
     what = keys.objective_name if units == "1" else f"{keys.objective_name} ({units})"

@@ -1,6 +1,5 @@
 """Sobol's and Morris's indices, and what is done when some members fail."""
 
-from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +8,8 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sensitivity import Morris, Sobol
-from gilgai.ensemble.studies.fitting import BY_SITE, parameter_entropy
-from gilgai.ensemble.studies.sensitivity.choosing import design_of, ranges_of
+from gilgai.ensemble.studies.fitting import parameter_entropy
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, SensitivityMethod
 from gilgai.ensemble.studies.site import Site
@@ -39,14 +38,11 @@ class _Indices(SensitivityMethod):
         if not self.paths:
             problem = "no parameter varies; name some here, or give one a range in the model"
             raise SettingsError(problem, "parameters")
-        self.design = design_of(site, ranges_of(site.model, self.paths, "parameters"))
+        self.design = self.design_of(self.ranges_of(self.paths, "parameters"))
         ranges = list(self.design.varied.values())
         self._estimator = self.estimator_type(ranges, keys.sample_count, parameter_entropy(site))
         self._size = self._estimator.sample_members
         self.members = keys.sample_count * self._size
-
-    @abstractmethod
-    def index_layout(self, objective: Variable) -> Layout: ...
 
     def check(self) -> list[str]:
         tried = range(min(self.keys.sample_count, _TRIED_SAMPLES) * self._size)
@@ -62,11 +58,11 @@ class _Indices(SensitivityMethod):
             )
         return warnings
 
-    def layout(self, objective: Variable) -> Layout:
+    def _with_status(self, indices: Layout) -> Layout:
         flags = {"flag_values": [*INDEX_STATUS], "flag_meanings": " ".join(INDEX_STATUS._fields)}
         return {
             **self.parameter_axis(),
-            **self.index_layout(objective),
+            **indices,
             "index_status": Variable(BY_SITE, "1", "standing of the indices", "uint8", attrs=flags),
             "samples_dropped": Variable(BY_SITE, "1", "samples with a failed member", "int64"),
         }
@@ -80,20 +76,13 @@ class _Indices(SensitivityMethod):
         objective = results.read("objective").reshape(-1, self._size)
         used = np.isfinite(objective).all(axis=1)
         dropped = int((~used).sum())
-        status = INDEX_STATUS.samples_dropped if dropped else INDEX_STATUS.complete
+        found = {"samples_dropped": dropped}  # and refused indices stay missing
         if dropped > MOST_DROPPED * len(used):
-            status = INDEX_STATUS.too_many_failed
-        elif np.ptp(objective[used]) <= _ROUNDING * abs(objective[used]).max():
-            status = INDEX_STATUS.constant
-        else:
-            found = self._estimator.indices(objective, used)
-            return found | {"index_status": status, "samples_dropped": dropped}
-        refused = {
-            name: np.full([len(self.paths)] * (len(variable.dims) - 1), np.nan)
-            for name, variable in self.index_layout(Variable((), "1", "")).items()
-            if variable.values is None
-        }
-        return refused | {"index_status": status, "samples_dropped": dropped}
+            return found | {"index_status": INDEX_STATUS.too_many_failed}
+        if np.ptp(objective[used]) <= _ROUNDING * abs(objective[used]).max():
+            return found | {"index_status": INDEX_STATUS.constant}
+        status = INDEX_STATUS.samples_dropped if dropped else INDEX_STATUS.complete
+        return found | {"index_status": status} | self._estimator.indices(objective, used)
 
 
 class SobolIndices(_Indices):
@@ -106,29 +95,23 @@ class SobolIndices(_Indices):
             warnings.append(f"Sobol samples are best at a power of two, such as {better}.")
         return warnings
 
-    def index_layout(self, objective: Variable) -> Layout:
+    def layout(self, objective: Variable) -> Layout:
         share, pair = f"share of the variance of the {objective.long_name}", "other_parameter"
         alone = Variable(BY_PARAMETER, "1", f"{share} due to the parameter alone")
         total = Variable(BY_PARAMETER, "1", f"{share} due to the parameter and its interactions")
         second = Variable((*BY_PARAMETER, pair), "1", f"{share} due to the pair's interaction")
-        return {
-            pair: coordinate(pair, self.paths, "path of the second of a pair of parameters"),
-            **_with_margin("first_order", alone),
-            **_with_margin("total_order", total),
-            **_with_margin("second_order", second),
-        }
+        layout = {pair: coordinate(pair, self.paths, "path of the second of a pair of parameters")}
+        layout |= _with_margin("first_order", alone) | _with_margin("total_order", total)
+        return self._with_status(layout | _with_margin("second_order", second))
 
 
 class MorrisIndices(_Indices):
     main_variable, estimator_type = "mu_star", Morris
 
-    def index_layout(self, objective: Variable) -> Layout:
+    def layout(self, objective: Variable) -> Layout:
         def effect(statistic: str) -> Variable:
             long_name = f"{statistic} effect of the parameter's range on the {objective.long_name}"
             return Variable(BY_PARAMETER, objective.units, long_name)
 
-        return {
-            **_with_margin("mu_star", effect("mean absolute")),
-            "mu": effect("mean"),
-            "sigma": effect("standard deviation of the"),
-        }
+        moments = {"mu": effect("mean"), "sigma": effect("standard deviation of the")}
+        return self._with_status(_with_margin("mu_star", effect("mean absolute")) | moments)

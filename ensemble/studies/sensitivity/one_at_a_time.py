@@ -7,26 +7,9 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, status_variable
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.studies.sensitivity.choosing import base_member, check_known, design_of
 from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.method import BY_PARAMETER, SensitivityMethod
 from gilgai.ensemble.studies.site import Site
-
-
-def _probed(site: Site, named: tuple[str, ...]) -> list[str]:
-    model, base = site.model, base_member(site)
-    check_known(model, named, "parameters")
-    for path in named:
-        if model.parameters[path].choices:
-            raise SettingsError(f"{path} is a name, which no factor moves; remove it", "parameters")
-        if path not in base:
-            problem = f"{path} follows from other parameters; give it a number in the model"
-            raise SettingsError(problem, "parameters")
-    usual = {*model.free(), *model.settings.parameters, *site.design().stored} & base.keys()
-    paths = list(named) or [p for p, v in model.parameters.items() if p in usual and not v.choices]
-    if not paths:
-        raise SettingsError("no parameter is free; name those to probe", "parameters")
-    return paths
 
 
 class OneAtATime(SensitivityMethod):
@@ -34,9 +17,24 @@ class OneAtATime(SensitivityMethod):
 
     def __init__(self, keys: SensitivityKeys, site: Site) -> None:
         super().__init__(keys, site)
-        self.paths, self._factors = _probed(site, keys.parameters), np.sort(keys.factors)
-        self.design = design_of(site, {}, self.paths)
+        self.paths, self._factors = self._probed(keys.parameters), np.sort(keys.factors)
+        self.design = self.design_of({}, self.paths)
         self.members = 1 + len(self.paths) * len(self._factors)
+
+    def _probed(self, named: tuple[str, ...]) -> list[str]:
+        model, base, key = self.site.model, self.base_member(), "parameters"
+        self.check_known(named, key)
+        for path in named:
+            if model.parameters[path].choices:
+                raise SettingsError(f"{path} is a name, which no factor moves; remove it", key)
+            if path not in base:
+                problem = f"{path} follows from other parameters; give it a number in the model"
+                raise SettingsError(problem, key)
+        usual = {*model.free(), *model.settings.parameters, *self.site.design().stored} & {*base}
+        paths = named or [p for p, v in model.parameters.items() if p in usual and not v.choices]
+        if not paths:
+            raise SettingsError("no parameter is free; name those to probe", key)
+        return list(paths)
 
     def layout(self, objective: Variable) -> Layout:
         dims, units, what = (*BY_PARAMETER, "factor"), objective.units, objective.long_name

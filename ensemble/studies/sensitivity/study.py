@@ -1,17 +1,14 @@
 """A sensitivity study's work: a method chooses the members, and a response measures them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
-from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.layout import Layout, Variable, run_variables
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.batches import Evaluator
 from gilgai.ensemble.running.keeping import series_layout
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
-from gilgai.ensemble.studies.fitting import Search
+from gilgai.ensemble.studies.fitting import BatchedSearch
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
@@ -23,14 +20,8 @@ from gilgai.ensemble.studies.sensitivity.responses import response_of
 from gilgai.ensemble.studies.sensitivity.surface import ResponseSurface
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.source import WeatherSource
-from gilgai.ensemble.studies.synthetic.validation import (
-    fit_and_judge,
-    judged_layout,
-)
+from gilgai.ensemble.studies.synthetic.validation import fit_and_judge, judged_layout
 from gilgai.ensemble.studies.synthetic.verdicts import climate_warnings
-
-if TYPE_CHECKING:
-    import xarray
 
 METHODS: dict[str, type[SensitivityMethod]] = {
     "sobol": SobolIndices,
@@ -54,7 +45,7 @@ class Sensitivity(Study):
 
     @property
     def stages(self) -> Sequence[Stage]:
-        run = Search(self.reoptimise, self.evaluator) if self.keys.reoptimise else self.run
+        run = BatchedSearch(self.reoptimise, self.evaluator) if self.keys.reoptimise else self.run
         stages = [
             Stage("prepare", self.prepare, SITES, self._generator_variables),
             Stage("run", run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
@@ -133,7 +124,7 @@ class Sensitivity(Study):
         if target := response_of(self.keys, task.site).target():
             task.results.write("scored_steps", target.count)
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         answer = sensitivity_answer(self.keys, results)
         answer.warnings.extend(climate_warnings(results, self.keys.site_dim))
         return answer

@@ -9,10 +9,10 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.sampling import spaced_levels
 from gilgai.ensemble.inference.search.cells import population_size, search_cells
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.studies.fitting import parameter_entropy
-from gilgai.ensemble.studies.sensitivity.choosing import base_member, design_of, ranges_of
 from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.method import SensitivityMethod
 from gilgai.ensemble.studies.sensitivity.responses import RecordedResponse
@@ -26,9 +26,7 @@ _USUAL_GENERATIONS = 40
 def _levels(spread: Distribution, count: int) -> Floats:
     if spread.form == "values":
         return np.unique(np.array(spread.numbers, dtype=float))
-    endless = spread.form.endswith("normal")
-    shares = (np.arange(count) + 0.5) / count if endless else np.linspace(0, 1, count)
-    return spread.quantile(shares)
+    return spaced_levels(spread, count)
 
 
 class ResponseSurface(SensitivityMethod):
@@ -36,10 +34,10 @@ class ResponseSurface(SensitivityMethod):
 
     def __init__(self, keys: SensitivityKeys, site: Site) -> None:
         super().__init__(keys, site)
-        self._axes = ranges_of(site.model, keys.parameters, "parameters")
-        self._searched = ranges_of(site.model, keys.reoptimise, "reoptimise")
+        self._axes = self.ranges_of(keys.parameters, "parameters")
+        self._searched = self.ranges_of(keys.reoptimise, "reoptimise")
         self.paths = [*self._axes, *self._searched]
-        self.design = design_of(site, self._axes | self._searched)
+        self.design = self.design_of(self._axes | self._searched)
         self.members = 1
         for spread in self._axes.values():
             listed = spread.form == "values"
@@ -91,7 +89,7 @@ class ResponseSurface(SensitivityMethod):
 
     def reoptimised(self, cells: range, evaluate: Evaluator) -> tuple[Values, Any]:
         """The best member of each cell, and whether its search converged."""
-        base, generations = base_member(self.site), self.keys.max_generations
+        base, generations = self.base_member(), self.keys.max_generations
         start = [
             spread.share(np.array([base[path]]))[0] if path in base else 0.5
             for path, spread in self._searched.items()

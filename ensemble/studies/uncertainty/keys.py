@@ -23,11 +23,8 @@ from gilgai.ensemble.timeseries.steps import DAY
 _NOT_FOR = {"mcmc": ("objective", "threshold"), "glue": ("errors", "max_generations")}
 _USUAL_MEMBERS = {"mcmc": 1000, "glue": 10_000}
 _USUAL_WARM_UP_DAYS, _LEAST_LEFT = 365, 0.7  # and the share of observations that it must leave
-_MOST_MCMC_MEMBERS, _USUAL_GLUE_SETS = 1_000_000, 1000
-
-
-def _with_usual_errors(given: dict[str, Any]) -> dict[str, Any]:
-    return USUAL_ERRORS | given
+_MOST_MCMC_MEMBERS = 1_000_000
+_Errors = Annotated[dict[str, Any], AfterValidator(lambda given: USUAL_ERRORS | given)]
 
 
 class UncertaintyKeys(ScoredKeys):
@@ -38,7 +35,7 @@ class UncertaintyKeys(ScoredKeys):
     validation_period: Period | None = None
     objective: ScoreName = "nse"
     threshold: Annotated[float, in_unit("1")] | None = None
-    errors: Annotated[dict[str, Any], AfterValidator(_with_usual_errors)] = USUAL_ERRORS
+    errors: _Errors = USUAL_ERRORS
     max_generations: Annotated[Count, Field(ge=4, le=100_000)] = 6400
 
     @model_validator(mode="after")
@@ -74,11 +71,6 @@ class UncertaintyKeys(ScoredKeys):
         return self.members or _USUAL_MEMBERS[self.method]
 
     @property
-    def sets_handed_on(self) -> int:
-        """By default. It must be known before it is known how many members are behavioural."""
-        return self.sample_size if self.is_mcmc else min(self.sample_size, _USUAL_GLUE_SETS)
-
-    @property
     def narrows_sample(self) -> bool:
         """Whether GLUE first looks for where its members should be drawn."""
         return not self.is_mcmc and self.threshold is None and narrowing_for(self.sample_size) > 1
@@ -90,11 +82,6 @@ class UncertaintyKeys(ScoredKeys):
     @property
     def measures_autocorrelation(self) -> bool:
         return self.is_mcmc and "autocorrelation" not in self.errors
-
-    @property
-    def states_error_size(self) -> bool:
-        size = error_priors(self.errors)["errors.standard_deviation"]
-        return not isinstance(size, Distribution)
 
     def passing(self, threshold: float) -> str:
         if SCORES[self.objective].about.best:

@@ -7,12 +7,11 @@ from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.mcmc.adjustment import AdjustedLikelihood
-from gilgai.ensemble.inference.mcmc.chains import MOST_KEPT
-from gilgai.ensemble.inference.mcmc.convergence import have_mixed
+from gilgai.ensemble.inference.mcmc.chains import MOST_KEPT, have_mixed
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood, error_priors
 from gilgai.ensemble.studies.base import Task
-from gilgai.ensemble.studies.fitting import BY_SITE, parameter_entropy
-from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.fitting import parameter_entropy
+from gilgai.ensemble.studies.recorded import BY_MEMBER, BY_SITE
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 from gilgai.kernels.memory import Floats, padded
@@ -42,7 +41,7 @@ def posterior_layout() -> Layout:
     }
 
 
-class Posterior:
+class PosteriorEvaluator:
     """A point of its unit cube has the model's varied numbers, and then the errors'."""
 
     def __init__(self, keys: UncertaintyKeys, site: Site) -> None:
@@ -67,9 +66,9 @@ class Posterior:
 
 def draw_posterior(keys: UncertaintyKeys, task: Task, evaluate: Evaluator) -> None:
     site, results, members = task.site, task.results, keys.sample_size
-    posterior, priors, walkers = Posterior(keys, site), keys.priors(site), walker_count(keys, site)
+    posterior, priors = PosteriorEvaluator(keys, site), keys.priors(site)
     adjusted = AdjustedLikelihood(evaluate, posterior.runs.flow.count, len(posterior.design.varied))
-    entropy = parameter_entropy(site)
+    walkers, entropy = walker_count(keys, site), parameter_entropy(site)
     chains = adjusted.sample(len(priors), walkers, entropy, keys.max_generations, members)
 
     kept, member = len(chains.points), np.arange(members)

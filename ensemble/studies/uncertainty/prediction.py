@@ -5,14 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.inference.mcmc.likelihood import ERRORS
-from gilgai.ensemble.inference.prediction import bands, coverage, error_model
-from gilgai.ensemble.inference.prediction.coverage import FLOW_CLASSES, INTERVALS, MEDIAN, QUANTILES
-from gilgai.ensemble.inference.prediction.error_model import DRAWS, MeasuredErrors, StatedErrors
+from gilgai.ensemble.inference import bands, error_model
+from gilgai.ensemble.inference.bands import FLOW_CLASSES, INTERVALS, MEDIAN, QUANTILES
+from gilgai.ensemble.inference.error_model import DRAWS, MeasuredErrors, StatedErrors
+from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, error_priors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.studies.fitting import along_record
+from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 from gilgai.kernels.memory import Floats, Integers
@@ -23,7 +25,7 @@ _BANDS = {"predictive": "flow, with its errors", "runoff": "runoff, from the par
 
 def prediction_layout(prefixes: Iterable[str]) -> Layout:
     layout = {
-        "band_members": Variable(("catchment",), "1", "members that the bands are of", "int64"),
+        "band_members": Variable(BY_SITE, "1", "members that the bands are of", "int64"),
         "quantile": coordinate("quantile", QUANTILES, "quantile over members"),
         "interval": coordinate("interval", INTERVALS, "chance of a central interval"),
         "flow_class": coordinate("flow_class", [*FLOW_CLASSES], "steps, by their median runoff"),
@@ -32,44 +34,35 @@ def prediction_layout(prefixes: Iterable[str]) -> Layout:
         dims = ("catchment", "quantile", "time")
         layout[f"{name}_quantiles"] = Variable(dims, "mm", f"quantiles of {what}")
     for prefix in prefixes:
+        note = PERIOD_NOTES[prefix]
         for name in _BANDS:
-            long_name = f"share of observations within the {name} band{PERIOD_NOTES[prefix]}"
-            layout[f"{prefix}{name}_coverage"] = Variable(("catchment", "interval"), "1", long_name)
-        layout[f"{prefix}fair_coverage"] = Variable(
-            ("catchment", "flow_class", "interval"),
-            "1",
-            f"share within the predictive band{PERIOD_NOTES[prefix]}, with ties at zero shared out",
-        )
+            long_name = f"share of observations within the {name} band{note}"
+            layout[f"{prefix}{name}_coverage"] = Variable((*BY_SITE, "interval"), "1", long_name)
+        fair = f"share within the predictive band{note}, with ties at zero shared out"
+        layout[f"{prefix}fair_coverage"] = Variable((*BY_SITE, "flow_class", "interval"), "1", fair)
     return layout
 
 
 def write_prediction(keys: UncertaintyKeys, site: Site, weights: Floats, results: Results) -> None:
+    """Some member must have weight."""
     spans = keys.spans(site)
     runs = {prefix: keys.runs(site, prefix) for prefix in spans}
-    runoff = {p: np.full((len(QUANTILES), len(r.observed)), np.nan) for p, r in runs.items()}
-    predictive = {prefix: (band, band[MEDIAN]) for prefix, band in runoff.items()}
-    members = np.flatnonzero(weights)
-    if len(members):
-        members, shares = _fitting_in_memory(site, runs[""], weights, results)
-        values = _values(site, members, results)
-        uneven = shares if np.ptp(shares) else None
-        runoff = {prefix: bands.runoff_band(run, values, uneven) for prefix, run in runs.items()}
-
-        drawn = members[equally_weighted(shares, DRAWS)]
-        errors = _error_model(keys, runs[""], runoff[""][MEDIAN], drawn, results)
-        distinct, draws = np.unique(drawn, return_inverse=True)
-        values = _values(site, distinct, results)
-        predictive = {
-            prefix: bands.predictive_band(run, values, draws, runoff[prefix][MEDIAN], errors)
-            for prefix, run in runs.items()
-        }
-
+    members, shares = _fitting_in_memory(site, runs[""], weights, results)
     results.write("band_members", len(members))
+    values, uneven = _values(site, members, results), shares if np.ptp(shares) else None
+    runoff = {prefix: bands.runoff_band(run, values, uneven) for prefix, run in runs.items()}
+
+    drawn = members[equally_weighted(shares, DRAWS)]
+    errors = _error_model(keys, runs[""], runoff[""][MEDIAN], drawn, results)
+    distinct, draws = np.unique(drawn, return_inverse=True)
+    values, predictive = _values(site, distinct, results), {}
     for prefix, run in runs.items():
-        for name, shares in _coverages(run, runoff[prefix], *predictive[prefix]).items():
-            results.write(prefix + name, shares if len(members) else np.full_like(shares, np.nan))
-    found = {"runoff": runoff, "predictive": {p: band for p, (band, _) in predictive.items()}}
-    for name, by_period in found.items():
+        median = runoff[prefix][MEDIAN]
+        predictive[prefix], dry = bands.predictive_band(run, values, draws, median, errors)
+        for name, held in _coverages(run, runoff[prefix], predictive[prefix], dry).items():
+            results.write(prefix + name, held)
+
+    for name, by_period in {"runoff": runoff, "predictive": predictive}.items():
         parts = [runs[prefix].spread_evenly(band) for prefix, band in by_period.items()]
         series = along_record([*spans.values()], parts)
         results.append(f"{name}_quantiles", site.record.timeline.at(0), series)
@@ -99,7 +92,7 @@ def _fitting_in_memory(
 def _error_model(
     keys: UncertaintyKeys, fitted: Runs, median: Floats, drawn: Integers, results: Results
 ) -> MeasuredErrors | StatedErrors:
-    if keys.states_error_size:
+    if not isinstance(error_priors(keys.errors)["errors.standard_deviation"], Distribution):
         paths = [path for path in ERRORS if path != "errors.autocorrelation"]
         return StatedErrors({path: results.read(path)[drawn] for path in paths}, fitted.flow.mean)
     scored = ~np.isnan(fitted.observed)
@@ -110,7 +103,7 @@ def _coverages(runs: Runs, runoff: Floats, predictive: Floats, dry: Floats) -> d
     scored = ~np.isnan(runs.observed)
     observed, runoff, predictive = runs.observed[scored], runoff[:, scored], predictive[:, scored]
     return {
-        "runoff_coverage": coverage.is_within(runoff, observed).mean(axis=1),
-        "predictive_coverage": coverage.is_within(predictive, observed).mean(axis=1),
-        "fair_coverage": coverage.fair_coverage(predictive, dry[scored], observed, runoff[MEDIAN]),
+        "runoff_coverage": bands.is_within(runoff, observed).mean(axis=1),
+        "predictive_coverage": bands.is_within(predictive, observed).mean(axis=1),
+        "fair_coverage": bands.fair_coverage(predictive, dry[scored], observed, runoff[MEDIAN]),
     }

@@ -1,42 +1,35 @@
 """An uncertainty study's work and results."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
+from gilgai.ensemble.inference import bands
+from gilgai.ensemble.inference.bands import QUANTILES
 from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.glue import SEARCH_RUNS, choose_behavioural, narrowed_sample
-from gilgai.ensemble.inference.prediction import bands
-from gilgai.ensemble.inference.prediction.coverage import QUANTILES
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies import fitting
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
-from gilgai.ensemble.studies.fitting import BY_SITE, Search, assess, parameter_entropy
-from gilgai.ensemble.studies.recorded import BY_MEMBER
+from gilgai.ensemble.studies.fitting import BatchedSearch, assess, parameter_entropy
+from gilgai.ensemble.studies.recorded import BY_MEMBER, BY_SITE
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.uncertainty import posterior, prediction
-from gilgai.ensemble.studies.uncertainty.answer import uncertainty_answer
-from gilgai.ensemble.studies.uncertainty.judging import sample_concerns
+from gilgai.ensemble.studies.uncertainty.answer import sample_concerns, uncertainty_answer
 from gilgai.ensemble.studies.uncertainty.keys import UncertaintyKeys
 from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.splits import Split
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
-if TYPE_CHECKING:
-    import xarray
-
-_USUAL_GENERATIONS = 2500
+_USUAL_GENERATIONS, _USUAL_GLUE_SETS = 2500, 1000
 _WEIGHT = Variable(BY_MEMBER, "1", "the member's share of the sample")
 
 
@@ -60,9 +53,9 @@ class Uncertainty(Study):
     def stages(self) -> Sequence[Stage]:
         if self.keys.is_mcmc:
             draw = partial(posterior.draw_posterior, self.keys)
-            search = Search(draw, partial(posterior.Posterior, self.keys))
+            search = BatchedSearch(draw, partial(posterior.PosteriorEvaluator, self.keys))
         else:
-            search = Search(self._narrow_sample, self._glue_evaluator)
+            search = BatchedSearch(self._narrow_sample, self._glue_evaluator)
         stages = [
             Stage("prepare", search, SITES, self._drawn_variables),
             Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, ("prepare",)),
@@ -92,14 +85,12 @@ class Uncertainty(Study):
         return TaskSize(members, 100_000_000 + min(2000 * self.keys.sample_size, bands.STATE_BYTES))
 
     def seconds_per_member(self, site: Site) -> float:
-        spans = self.keys.spans(site).values()
-        runs = [self.keys.run_seconds(site, site.record.cut(span.steps).timeline) for span in spans]
-        searching = SEARCH_RUNS if self.keys.narrows_sample else 0  # runs for each member
-        if self.keys.is_mcmc:
-            generations = min(4 * self.keys.max_generations, _USUAL_GENERATIONS)
-            searching = (
-                generations * posterior.walker_count(self.keys, site) / self.keys.sample_size
-            )
+        keys, spans = self.keys, self.keys.spans(site).values()
+        runs = [keys.run_seconds(site, site.record.cut(span.steps).timeline) for span in spans]
+        searching = SEARCH_RUNS if keys.narrows_sample else 0  # runs for each member
+        if keys.is_mcmc:
+            generations = min(4 * keys.max_generations, _USUAL_GENERATIONS)
+            searching = generations * posterior.walker_count(keys, site) / keys.sample_size
         return 2 * sum(runs) + searching * runs[0]
 
     def _drawn_variables(self, sites: Sequence[Site]) -> Layout:
@@ -183,15 +174,14 @@ class Uncertainty(Study):
         members = np.flatnonzero(weights)
         results.write("weight", weights)
         results.write("weighted_members", len(members))
-        spread = np.full((len(priors), len(QUANTILES)), np.nan)
-        if len(members):
-            for row, path in enumerate(priors):
-                values = results.read(path)[None, members]
-                spread[row] = quantiles(values, QUANTILES, weights[members])[:, 0]
-        results.write("parameter_quantiles", spread)
-        prediction.write_prediction(self.keys, site, weights, results)
         fitted, *held_out = self.keys.spans(site).values()
         fitting.write_observations(site.record, Split([fitted], held_out), results)
+        if not len(members):  # so the quantiles and the bands stay missing
+            results.write("band_members", 0)
+            return
+        values = np.array([results.read(path)[members] for path in priors])
+        results.write("parameter_quantiles", quantiles(values, QUANTILES, weights[members]).T)
+        prediction.write_prediction(self.keys, site, weights, results)
 
     def _weigh(self, results: Results) -> Floats:
         """Also notes the best member, and any threshold that it chooses."""
@@ -215,8 +205,9 @@ class Uncertainty(Study):
 
     @property
     def offer(self) -> Offer:
-        keys = self.keys
-        return Offer(partial(sample_concerns, keys), keys.sample_size, keys.sets_handed_on)
+        size = self.keys.sample_size  # the sets are counted before any is known to be behavioural
+        sets = size if self.keys.is_mcmc else min(size, _USUAL_GLUE_SETS)
+        return Offer(partial(sample_concerns, self.keys), size, sets)
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         return uncertainty_answer(self.keys, results)

@@ -11,8 +11,14 @@ from matplotlib.ticker import MaxNLocator
 from gilgai.ensemble.core.answer import by_member, share_text
 from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.studies.uncertainty.answer import coverage, leading_band
-from gilgai.ensemble.studies.uncertainty.judging import PERIODS, behavioural_rule, fits, no_sample
+from gilgai.ensemble.studies.uncertainty.answer import (
+    PERIODS,
+    behavioural_rule,
+    coverage,
+    fits,
+    leading_band,
+    no_sample,
+)
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.drawing.scatter import MOST_PARAMETERS, parameter_axes, places
 from gilgai.jobs.report.drawing.thinning import some_members

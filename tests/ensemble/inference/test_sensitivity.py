@@ -123,7 +123,7 @@ def test_indices_are_refused_with_the_reason(name):
     ]:
         found = reduced(method, objective)
         assert found["index_status"] == reason
-        assert np.isnan(found[method.main_variable]).all()
+        assert method.main_variable not in found
 
 
 def test_each_cell_finds_its_own_optimum_whatever_its_neighbours():

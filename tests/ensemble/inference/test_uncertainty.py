@@ -6,15 +6,14 @@ from scipy import signal, special, stats
 from support.daily import weather
 
 from gilgai import ensemble
+from gilgai.ensemble.inference import bands
 from gilgai.ensemble.inference.batches import Batch
+from gilgai.ensemble.inference.error_model import DRAWS, StatedErrors
 from gilgai.ensemble.inference.glue import choose_behavioural, narrowed_sample
 from gilgai.ensemble.inference.mcmc.adjustment import variance_ratios
-from gilgai.ensemble.inference.mcmc.chains import run_chains
-from gilgai.ensemble.inference.mcmc.convergence import mixing
+from gilgai.ensemble.inference.mcmc.chains import mixing, run_chains
 from gilgai.ensemble.inference.mcmc.likelihood import ERRORS, Likelihood
 from gilgai.ensemble.inference.mixture import Mixture
-from gilgai.ensemble.inference.prediction import bands
-from gilgai.ensemble.inference.prediction.error_model import DRAWS, StatedErrors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import equally_weighted, quantiles
 from gilgai.ensemble.models import build_model

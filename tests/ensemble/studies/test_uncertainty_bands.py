@@ -7,13 +7,8 @@ from support.daily import weather
 
 from gilgai import ensemble
 from gilgai.ensemble.core.layout import MemoryResults
-from gilgai.ensemble.inference.prediction.coverage import QUANTILES, fair_coverage, is_within
-from gilgai.ensemble.inference.prediction.error_model import (
-    DRAWS,
-    WIDENING,
-    MeasuredErrors,
-    autocorrelation,
-)
+from gilgai.ensemble.inference.bands import QUANTILES, fair_coverage, is_within
+from gilgai.ensemble.inference.error_model import DRAWS, WIDENING, MeasuredErrors, autocorrelation
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Task

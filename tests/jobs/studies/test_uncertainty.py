@@ -7,8 +7,8 @@ from support.jobs import assert_same_results, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage
 from gilgai.ensemble.core import checkpoints
+from gilgai.ensemble.inference import bands
 from gilgai.ensemble.inference.mcmc.likelihood import Likelihood
-from gilgai.ensemble.inference.prediction import bands
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning import donors
 from gilgai.jobs.planning.planner import plan_job

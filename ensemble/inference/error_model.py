@@ -7,7 +7,7 @@ for each draw.
 import numpy as np
 
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.inference.mcmc.likelihood import with_errors
+from gilgai.ensemble.inference.mcmc.likelihood import LEAST_POWER
 from gilgai.kernels.likelihood import OFFSET
 from gilgai.kernels.memory import Floats
 
@@ -73,7 +73,12 @@ class StatedErrors:
         self._errors, self._mean_flow, self._deviates = errors, mean_flow, ndtri(_dealt_shares(0))
 
     def added_to(self, runoff: Floats, median: Floats) -> Floats:
-        return with_errors(runoff, self._deviates, self._errors, self._mean_flow)
+        power = np.maximum(self._errors["errors.power"], LEAST_POWER)
+        with np.errstate(all="ignore"):
+            scaled = np.expm1(power * np.log(np.maximum(runoff, 0) / self._mean_flow + OFFSET))
+            scaled += power * self._errors["errors.standard_deviation"] * self._deviates
+            flow = np.exp(np.log1p(np.maximum(scaled, -1)) / power) - OFFSET
+            return np.maximum(flow, 0) * self._mean_flow
 
 
 def autocorrelation(median: Floats, observed: Floats, power: float) -> float:
