@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 import numpy as np
 
@@ -121,10 +121,12 @@ class ScoredKeys(RecordedKeys):
         record = self.within_period(site)
         return Target(record, self.score_names, slice(self.warm_up_steps(record)), self.targets)
 
-    def recorded_run(self, site: Site, target: Target | None, **options: Any) -> RecordedRun:
+    def recorded_run(
+        self, site: Site, target: Target | None, keep_end_state: bool = False
+    ) -> RecordedRun:
         record, spins_up = self.within_period(site), self.spins_up(site)
         return RecordedRun(
-            site.model, record, target, site.start_state, spins_up=spins_up, **options
+            site.model, record, target, site.start_state, keep_end_state, spins_up=spins_up
         )
 
     def score_layout(self, prefix: str = "", note: str = "") -> Layout:
@@ -202,7 +204,7 @@ class EnsembleStudy(Study):
     def run(self, task: Task) -> None:
         site, members, results = task.site, task.members, task.results
         values, target = self.values(site, members), self._target(site)
-        run = self.keys.recorded_run(site, target, keeps_state=END_STATE in self.keys.keep)
+        run = self.keys.recorded_run(site, target, keep_end_state=END_STATE in self.keys.keep)
         for name, summary in run.keep(values, self._series(site), results).items():
             results.write(name, summary)
         axes = [series.about.axis for series in self._series(site)]

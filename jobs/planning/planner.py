@@ -243,28 +243,23 @@ def _read_studies(job: Job) -> dict[str, Study]:
     if job.model is not None:
         with under("model"):
             build_model(job.model)
-    studies = {}
-    sorter: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    studies, donors = {}, {}
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
         upstream = studies[name].keys.needs().upstream.values()
-        sorter.add(name, *(u.study for u in upstream if not u.store and u.study in job.studies))
+        donors[name] = [u.study for u in upstream if not u.store and u.study in job.studies]
     try:
-        sorter.prepare()
+        order = list(graphlib.TopologicalSorter(donors).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         problem = f"no study can run first, as {' takes from '.join(map(repr, circle))}"
         raise SettingsError(f"{problem}; name an earlier study", f"studies.{circle[0]}") from None
-    places, ordered = {name: place for place, name in enumerate(studies)}, {}
-    ready: set[str] = set()
-    while sorter.is_active():
-        ready.update(sorter.get_ready())
-        name = min(ready, key=places.__getitem__)
-        ordered[name] = studies[name]
-        ready.remove(name)
-        sorter.done(name)
-    return ordered
+    places = {name: place for place, name in enumerate(studies)}
+    for name in reversed(order):  # a donor moves up to the first study that needs it
+        for donor in donors[name]:
+            places[donor] = min(places[donor], places[name])
+    return {name: studies[name] for name in sorted(order, key=places.__getitem__)}
 
 
 def _refuse_idle_model_keys(plans: Mapping[str, StudyPlan]) -> None:
