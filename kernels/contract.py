@@ -32,6 +32,11 @@ STATUS = row_names(
 )
 
 
+def store_outputs(fluxes: tuple[str, ...], stores: Any) -> Any:
+    """The `OUTPUT` names of a model of stores: the balance, these fluxes, each store, their sum."""
+    return row_names(*TOTAL._fields[1:], *fluxes, *stores._fields, "storage")
+
+
 class Clock(NamedTuple):
     """Times are in seconds."""
 
@@ -70,7 +75,7 @@ class Advance(Protocol):
             Rain and potential evaporation in mm per step, each (steps, members), or (steps, 1)
             where the members share it.
         kept
-            For each of the model's outputs, its first row in `outputs`, or -1 if unwanted.
+            For each of the kernel's `OUTPUT` names, its first row in `outputs`, or -1 if unwanted.
         outputs : (rows, members)
             Receives a row for every `clock.substeps` steps of each output that is kept: a flux's
             total, or a state's last value. A profile has a row for each of its points in turn.

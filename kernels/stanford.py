@@ -6,7 +6,7 @@ Depths are mm on pervious ground, and rates are per step. The odd thresholds are
 import math
 
 from gilgai.kernels.compiler import inline, kernel
-from gilgai.kernels.contract import TOTAL, Clock, row_names
+from gilgai.kernels.contract import TOTAL, Clock, row_names, store_outputs
 from gilgai.kernels.daily.topsoil import fill
 from gilgai.kernels.maths import exp, power
 from gilgai.kernels.memory import Floats, Integers, Rows, rows, series_at
@@ -30,7 +30,7 @@ PARAMETER = row_names(
     "vegetated_fraction",
     "impervious_fraction",
 )
-STORES = (
+STORE = row_names(
     "interception",
     "surface_detention",
     "upper_zone",
@@ -39,12 +39,13 @@ STORES = (
     "groundwater",
 )
 STATE = row_names(
-    *STORES,
+    *STORE._fields,
     "groundwater_slope",
     "reference_wetness",  # of the lower zone, when its share was last worked out
     "lower_zone_share",
     "evaporation_opportunity",
 )
+OUTPUT = store_outputs(("overland_flow", "interflow", "baseflow", "infiltration"), STORE)
 NO_REFERENCE = -1.0  # far from every wetness
 DETENTION_EXPONENT, OVERLAND_EXPONENT = 0.6, 1.667
 
@@ -54,7 +55,7 @@ _LEAST_INTERFLOW = 0.00002 * INCH
 _LEAST_SLOPE = 0.0001 * INCH
 _LEAST_UPPER_ZONE = 0.001 * INCH
 _LEAST_LOWER_ZONE = 0.02 * INCH
-_STORE_COUNT = len(STORES)
+_STORE_COUNT = len(STORE)
 _DAY = 86400  # seconds
 _LN2 = math.log(2)
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.parameters import Distribution, Given, Parameter, search_ranges
 from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.keys import ModelSettings
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
 BALANCE_OUTPUTS = {
@@ -39,10 +39,11 @@ class Model(ABC):
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     corrections: ClassVar[Mapping[int, str]] = {}  # what each revision corrected, by its number
     settings_type: ClassVar[type[ModelSettings]] = ModelSettings
+    physics: Any  # the kernel's module, with its `advance` and its `OUTPUT` row names
 
     parameters: Mapping[str, Parameter]
     nested_numbers: Mapping[str, Any] = {}  # by path, as tables such as `start` state them
-    outputs: Mapping[str, Output]  # in the kernel's order, starting with BALANCE_OUTPUTS
+    outputs: Mapping[str, Output]  # by the kernel's names, in any order
     state_rows: int  # the most that a block's state can have
     forcing: tuple[str, ...] = ("rain", "pet")  # in the kernel's order
     needs: tuple[str, ...] = ("rain", "pet")  # of those; the rest are zero
@@ -57,12 +58,11 @@ class Model(ABC):
     seconds_per_step = 6e-9  # rough cost of one member, for sizing tasks
 
     def __init__(self, settings: Any) -> None:
+        """Set `outputs` first."""
         self.settings = settings
-
-    @property
-    @abstractmethod
-    def advance(self) -> Advance:
-        """The kernel."""
+        if unmatched := sorted(self.outputs.keys() ^ self.physics.OUTPUT._fields):
+            problem = f"only one of {self.name}'s description and its kernel names {unmatched}"
+            raise SettingsError(f"{problem}; give both the same outputs and stores", "name")
 
     @abstractmethod
     def begin(self, values: Values, step: int) -> Block:

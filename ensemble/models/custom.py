@@ -18,7 +18,7 @@ from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.ensemble.models.revision import revision_of
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import OUTCOME, TOTAL, Clock, row_names
+from gilgai.kernels.contract import OUTCOME, TOTAL, Clock, row_names, store_outputs
 from gilgai.kernels.daily.loop import unpacked_kernel
 from gilgai.kernels.memory import lane_zeros
 from gilgai.kernels.vector import LANES
@@ -78,6 +78,7 @@ def daily_model(
         physics = types.SimpleNamespace(
             PARAMETER=row_names(*parameters),
             STORE=row_names(*stores or ["unused"]),
+            OUTPUT=store_outputs((), row_names(*stores)),
             advance=unpacked_kernel(inline(step), len(parameters), len(stores)),
         )
         description = {"parameters": parameters, "stores": stores}
@@ -112,9 +113,9 @@ def _try_a_day(model: _Custom) -> None:
     block = model.begin({name: np.full(LANES, value) for name, value in typical.items()}, DAY)
     forcing, kept = (np.ones((1, 1)), np.ones((1, 1))), np.full(len(model.outputs), -1)
     written = [lane_zeros(rows, LANES) for rows in (1, len(TOTAL), len(OUTCOME))]
-    clock = Clock(0, 0, DAY, 1)
+    advance, clock = model.physics.advance, Clock(0, 0, DAY, 1)
     try:
-        model.advance(block.setup, block.parameters, block.state, clock, forcing, kept, *written)
+        advance(block.setup, block.parameters, block.state, clock, forcing, kept, *written)
     except NumbaError as error:
         lines = [line.strip() for line in str(error).splitlines() if line.strip()]
         cause = [line for line in lines if not line.startswith("Failed in")][:3]

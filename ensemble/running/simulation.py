@@ -153,7 +153,7 @@ class Simulation:
 
     def _allocate(self, steps: int) -> None:
         self._room = steps
-        known = self.model.core.outputs
+        known = self.model.core.physics.OUTPUT._fields
         kept = {name: rows for name, rows in self._rows.items() if name in known}
         firsts = steps * np.cumsum([0, *kept.values()])
         self._first_rows = dict(zip(kept, firsts.tolist(), strict=False))
@@ -173,7 +173,7 @@ class Simulation:
         elapsed = self.steps_done * self.timeline.step
         clock = Clock(self.timeline.seconds % DAY, elapsed, self.step, self.substeps)
         of_stages = [stage.advance(clock, forcing) for stage in self._stages.values()]
-        core.advance(
+        core.physics.advance(
             block.setup,
             block.parameters,
             block.state,

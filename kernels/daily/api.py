@@ -1,13 +1,14 @@
 """The antecedent precipitation index, as a leaking store that spills."""
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import row_names, store_outputs
 from gilgai.kernels.daily.loop import daily_kernel
 from gilgai.kernels.memory import Rows
 from gilgai.kernels.vector import Vector, broadcast, maximum
 
 PARAMETER = row_names("capacity", "retention")
 STORE = row_names("soil")
+OUTPUT = store_outputs((), STORE)
 
 
 @inline

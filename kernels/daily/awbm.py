@@ -4,7 +4,7 @@ The three soil stores and their capacities are held as depths over the whole cat
 """
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import row_names, store_outputs
 from gilgai.kernels.daily.loop import daily_kernel
 from gilgai.kernels.memory import Rows
 from gilgai.kernels.vector import Vector, broadcast, maximum, minimum
@@ -14,6 +14,7 @@ PARAMETER = row_names(
     *("baseflow_index", "baseflow_recession", "surface_recession"),
 )
 STORE = row_names("soil_1", "soil_2", "soil_3", "groundwater", "surface")
+OUTPUT = store_outputs(("baseflow", "excess"), STORE)
 
 
 @inline

@@ -1,7 +1,7 @@
 """Boughton (1968), with a linear groundwater store fed by the subsoil's losses."""
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import row_names, store_outputs
 from gilgai.kernels.daily.loop import daily_kernel
 from gilgai.kernels.daily.topsoil import drainage_excess, fill, surface_runoff
 from gilgai.kernels.maths import exp
@@ -25,6 +25,7 @@ PARAMETER = row_names(
     "subsoil_evaporation_limit",  # max_evaporation / subsoil_capacity
 )
 STORE = row_names("interception", "upper_soil", "drainage", "subsoil", "groundwater")
+OUTPUT = store_outputs(("baseflow", "infiltration", "excess"), STORE)
 
 FULL_SUBSOIL_MARGIN = 0.00254  # mm/day: a hundredth of a point keeps the rate above zero
 

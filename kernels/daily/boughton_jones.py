@@ -1,7 +1,7 @@
 """Jones's (1969) form of Boughton's model, for small ungauged catchments."""
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import row_names, store_outputs
 from gilgai.kernels.daily.loop import daily_kernel
 from gilgai.kernels.daily.topsoil import drainage_excess, fill, surface_runoff
 from gilgai.kernels.maths import exp
@@ -17,6 +17,7 @@ PARAMETER = row_names(
     "lossy_drainage",  # 1 or 0
 )
 STORE = row_names("interception", "upper_soil", "drainage", "subsoil")
+OUTPUT = store_outputs(("infiltration", "excess", "infiltration_rate"), STORE)
 
 MIN_INFILTRATION = 2.54  # mm/day
 MAX_EVAPORATION = 8.89  # mm/day

@@ -7,7 +7,7 @@ unit hydrographs, and the water in transit along them.
 import numpy as np
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import row_names, store_outputs
 from gilgai.kernels.daily.loop import daily_kernel
 from gilgai.kernels.maths import expm1
 from gilgai.kernels.memory import Floats, Rows
@@ -21,6 +21,7 @@ PARAMETER = row_names(
     "per_routing_capacity",
 )
 STORE = row_names("production", "routing")
+OUTPUT = store_outputs(("percolation",), STORE)
 
 _ORDINATES, _TRANSIT = len(PARAMETER), len(STORE)
 _LEAK_SERIES = tuple(-np.cumprod((-0.25 - np.arange(9)) / np.arange(1, 10)))

@@ -15,7 +15,7 @@ def daily_kernel(
     """Make a model's `advance` from its inlined `step(parameters, state, rain, pet)`.
 
     The step updates the state, every row of which is mm of water over the catchment. It returns
-    runoff, evaporation, deep loss and any further outputs; total storage is added as the last.
+    the outputs in the order of `store_outputs`, but for total storage, which is added here.
     `physics` is the function that a step merely wraps.
     """
 

@@ -19,7 +19,6 @@ from gilgai.ensemble.models.soil.layers import Layer, free_conductivities
 from gilgai.ensemble.models.soil.roots import NO_BARE_SOIL, root_rules
 from gilgai.kernels.column import solver
 from gilgai.kernels.column.arrays import STATE, STATE_BY_NODE
-from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
 # The default grading: elements grow from the surface's length by a share of their depth.
@@ -39,6 +38,7 @@ class SoilColumn(MeshModel):
     name = "column"
     title = "Richards' equation in a layered soil column; by default, 1.5 m of loam"
     settings_type = keys.ColumnSettings
+    physics = solver
     tile_values = 2**21  # lanes wait for each other only where a tile ends
     outputs = {
         **BALANCE_OUTPUTS,
@@ -179,10 +179,6 @@ class SoilColumn(MeshModel):
 
     def effort(self, values: Values) -> Floats:
         return self.layers[0].properties(values)["saturated_conductivity"]
-
-    @property
-    def advance(self) -> Advance:
-        return solver.advance
 
     def begin(self, values: Values, step: int) -> Block:
         return blocks.begin(self, values)

@@ -10,25 +10,19 @@ from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings
 from gilgai.ensemble.models.keys import ModelSettings
-from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
 
 class DailyModel(StoreModel):
-    """A model whose kernel module has `PARAMETER` and `STORE` row names and a daily `advance`."""
+    """A model whose kernel module has `PARAMETER` row names and a daily `advance`."""
 
     settings_type: ClassVar[type[ModelSettings]] = StoreSettings
 
     lanes = 1008  # a member costs so little that setting up a narrower block would show
-    physics: Any  # the kernel module
 
     def __init__(self, settings: Any) -> None:
         super().__init__(settings)
         self.state_rows = len(self.physics.STORE)
-
-    @property
-    def advance(self) -> Advance:
-        return self.physics.advance
 
     def begin(self, values: Values, step: int) -> Block:
         known = {**self.derived(values), **values}

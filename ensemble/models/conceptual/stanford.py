@@ -13,7 +13,6 @@ from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings
 from gilgai.ensemble.models.sub_daily import SubDailyModel, SubDailySettings
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels import stanford
-from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 
 _METRE = 1000.0  # mm
@@ -27,6 +26,7 @@ class Stanford(StoreModel, SubDailyModel):
     name = "stanford"
     title = "Stanford Watershed Model IV (1966), land phase; typical values are Makara 10's"
     settings_type = StanfordSettings
+    physics = stanford
     state_rows = len(stanford.STATE)
     parameters = {
         "interception_capacity": Parameter("interception capacity", "mm", 2.54),
@@ -81,10 +81,6 @@ class Stanford(StoreModel, SubDailyModel):
         "interflow_store": "interflow store",
         "groundwater": "groundwater store",
     }
-
-    @property
-    def advance(self) -> Advance:
-        return stanford.advance
 
     def begin(self, values: Values, step: int) -> Block:
         known = {**values, **_coefficients(values, step)}

@@ -23,11 +23,10 @@ class StoreModel(Model):
     """Each store is an output, and has a starting depth that a job may give."""
 
     longest_spin_up_pass = 16
-    fluxes: ClassVar[Mapping[str, Output]] = {}  # the outputs between the balance and the stores
-    stores: ClassVar[Mapping[str, str]]  # long names, in row order
+    fluxes: ClassVar[Mapping[str, Output]] = {}  # besides those of the balance
+    stores: ClassVar[Mapping[str, str]]  # long names, by the kernel's `STORE` names
 
     def __init__(self, settings: Any) -> None:
-        super().__init__(settings)
         starts = {
             f"start.{store}": Parameter(f"{long_name} at the start", "mm", None)
             for store, long_name in self.stores.items()
@@ -38,6 +37,7 @@ class StoreModel(Model):
             name: Output(f"{long_name} at the end of the step", is_flux=False)
             for name, long_name in states.items()
         }
+        super().__init__(settings)
         for store in settings.start:
             if store not in self.stores:
                 raise SettingsError(unknown("store", store, self.stores), f"start.{store}")
@@ -56,5 +56,5 @@ class StoreModel(Model):
         """A store that this member has too little room for starts full."""
         block.state[...] = state
         for store, capacity in self.capacities(values).items():
-            depth = block.state[list(self.stores).index(store)]
+            depth = block.state[getattr(self.physics.STORE, store)]
             np.copyto(depth, capacity, where=depth > capacity + _ROUNDING)

@@ -25,7 +25,6 @@ from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.soil.layers import USUAL_START, Layer, free_conductivities
 from gilgai.ensemble.models.soil.roots import root_rules
 from gilgai.ensemble.surface.zones import ZoneMap, Zones
-from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats, lane_zeros
 
 _OUTPUTS = {
@@ -62,6 +61,8 @@ class Hillslope(MeshModel):
     name = "hillslope"
     title = "IHDM4: Richards' equation in hillslope planes, with overland flow and channels"
     settings_type = keys.HillslopeSettings
+    physics = network
+    outputs = _OUTPUTS
 
     def __init__(self, settings: keys.HillslopeSettings) -> None:
         self._numbers = Numbers()
@@ -86,7 +87,6 @@ class Hillslope(MeshModel):
         }
         self.needs = ("rain",) if settings.evaporation == "none" else ("rain", "pet")
         self.axes = self._axes()
-        self.outputs = {n: o for n, o in _OUTPUTS.items() if not o.axis or o.axis in self.axes}
         self.state_rows = sum(part.state_rows for part in self.parts)
         self._size_up()
         self.zones = Zones(settings.zones, settings.vegetation)
@@ -96,6 +96,7 @@ class Hillslope(MeshModel):
         roughness = {"manning_n": Distribution("log_uniform", (0.01, 1))}
         self.usual_search = free_conductivities(self.layers) or roughness
         super().__init__(settings)
+        self.outputs = {n: o for n, o in _OUTPUTS.items() if not o.axis or o.axis in self.axes}
         if settings.root_profile and "root_depth" in self.given:
             raise SettingsError("give this or root_depth, not both", "root_profile")
         self._check_zones()
@@ -266,10 +267,6 @@ class Hillslope(MeshModel):
                 areas[self.input_zones.index(zone)] += area
         return areas
 
-    @property
-    def advance(self) -> Advance:
-        return network.advance
-
     def begin(self, values: Values, step: int) -> Block:
         state, placed, first = lane_zeros(self.state_rows, len(values["manning_n"])), [], 0
         for part in self.parts:
@@ -284,7 +281,7 @@ class Hillslope(MeshModel):
             placed.append(network.Placed(part, block.setup, block.parameters, rows, area, zone))
         area = total(np.array([each.area for each in placed]))
         rained_on = self._zone_areas([part for part in self.parts if part.has_weather], values)
-        setup = network.Network(placed, self._order, rained_on, area, [*self.outputs])
+        setup = network.Network(placed, self._order, rained_on, area)
         return Block(setup, lane_zeros(0, state.shape[1]), state)
 
     def resume(self, block: Block, state: Floats, values: Values) -> None:

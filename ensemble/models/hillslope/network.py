@@ -13,13 +13,15 @@ from gilgai.ensemble.models.hillslope.parts import Part
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.settings import OUTLET
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
+from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock, row_names
 from gilgai.kernels.hillslope import solver
 from gilgai.kernels.hillslope.arrays import FLUX
 from gilgai.kernels.memory import Floats, Integers, lane_zeros
 from gilgai.kernels.routing import route_reach
 
 _DEPTHS = ("runoff", "evaporation", "deep_loss", "throughflow", "overland_flow", "bank_run_on")
+_PROFILES = ("plane_discharge", "channel_discharge", "water_table_depth", "head")
+OUTPUT = row_names(*_DEPTHS, "storage", "saturated_share", *_PROFILES)
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,6 @@ class Network:
     order: Sequence[int]  # of calculation
     rained_on: Floats  # the area of each zone that takes weather, by the job's outlines
     area: Floats
-    outputs: Sequence[str]
 
     def storage(self, state: Floats) -> Floats:
         volumes = [placed.part.storage(state[placed.rows]) for placed in self.parts]
@@ -61,7 +62,7 @@ def advance(
     totals: Floats,
     outcome: Floats,
 ) -> None:
-    first_rows = {name: row for name, row in zip(setup.outputs, kept, strict=True) if row >= 0}
+    first_rows = {name: row for name, row in zip(OUTPUT._fields, kept, strict=True) if row >= 0}
     zones = len(setup.rained_on)
     zoned = tuple(s if s.ndim == 3 else np.repeat(s[:, None], zones, axis=1) for s in forcing)
     with np.errstate(all="ignore"):  # a failed member's numbers may be anything

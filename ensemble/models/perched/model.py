@@ -15,7 +15,6 @@ from gilgai.ensemble.models.perched import block as blocks
 from gilgai.ensemble.models.perched import settings as keys
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.soil import Soil
-from gilgai.kernels.contract import Advance
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched import solver
 from gilgai.kernels.perched.arrays import STORE_ROWS
@@ -34,6 +33,7 @@ class PerchedSlope(MeshModel):
     name = "perched"
     title = "A perched water table in shallow sloping soil; by default, the Tokomaru plot"
     settings_type = keys.PerchedSettings
+    physics = solver
     outputs = {
         **BALANCE_OUTPUTS,
         "throughflow": Output("flow out of the soil at the foot of the slope"),
@@ -160,10 +160,6 @@ class PerchedSlope(MeshModel):
 
     def effort(self, values: Values) -> Floats:
         return self.lists.of("saturated_conductivities", values).max(axis=0)
-
-    @property
-    def advance(self) -> Advance:
-        return solver.advance
 
     def begin(self, values: Values, step: int) -> Block:
         return blocks.begin(self.settings, self.lists, values, self._soil(values))

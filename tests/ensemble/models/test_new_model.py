@@ -13,12 +13,13 @@ from gilgai.kernels import daily
 
 KERNEL = """
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.contract import row_names
+from gilgai.kernels.contract import row_names, store_outputs
 from gilgai.kernels.daily.loop import daily_kernel
 from gilgai.kernels.vector import broadcast, minimum
 
 PARAMETER = row_names("release")
 STORE = row_names("water")
+OUTPUT = store_outputs((), STORE)
 
 
 @inline
