@@ -13,6 +13,7 @@ class ReplicateSeeds(NamedTuple):
     seed: int
     stream: str
     replicates: Sequence[int]
+    draws: Sequence[int] | None = None  # each one's draw of the parameters; None for those fitted
 
     def lanes(self, purpose: str, site: str) -> RandomStates:
         key = int(self.seed), purpose, self.stream, site

@@ -8,7 +8,6 @@ import numpy as np
 
 from gilgai.kernels.memory import Floats
 
-ErrorUnits = Literal["%", "difference"]
 MONTH = "calendar_month"
 FALSE_ALARMS = 0.05  # the nominal chance that the true climate fails any gate; they share it
 _GREATEST_LOG_RATIO = 3.0
@@ -24,7 +23,7 @@ class Statistic:
     long_name: str
     units: str
     gate: float | None
-    error_units: ErrorUnits = "%"
+    error_units: Literal["%", "difference"] = "%"
     axis: str | None = None  # along which it has several values, of which the worst is judged
     within_band: bool = False  # the record must also lie in the replicates' band
     band: float = 95.0  # % of the replicates
@@ -60,15 +59,12 @@ class Verdict:
     """One statistic of the replicates against the record's; of several values, the worst."""
 
     name: str
-    long_name: str
-    units: str
     observed: float
     generated: float  # the mean of the replicates
     lower: float  # their 2.5% point
     upper: float  # their 97.5% point
     error: float
     gate: float | None
-    error_units: ErrorUnits
     passed: bool | None  # None where there is no figure to judge
     month: int | None  # 1 to 12, if the statistic is monthly
     inside_band: bool | None  # None unless the gate asks for it, and there are enough replicates
@@ -129,21 +125,8 @@ def _compare(
     if gate is not None and not np.isnan(error):
         is_near = abs(error) <= gate if np.isfinite(error) else abs(mean - observed) <= allowed
         passed = is_near and inside_band is not False
-    return Verdict(
-        name=name,
-        long_name=statistic.long_name,
-        units=statistic.units,
-        observed=observed,
-        generated=mean,
-        lower=lower,
-        upper=upper,
-        error=error,
-        gate=gate,
-        error_units=statistic.error_units,
-        passed=passed,
-        month=place if statistic.axis == MONTH and not np.isnan(error) else None,
-        inside_band=inside_band,
-    )
+    month = place if statistic.axis == MONTH and not np.isnan(error) else None
+    return Verdict(name, observed, mean, lower, upper, error, gate, passed, month, inside_band)
 
 
 def _in_error_units(difference: float, observed: float, statistic: Statistic) -> float:

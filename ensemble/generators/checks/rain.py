@@ -24,13 +24,7 @@ def _minimum(years: int, gate: float, widest_gate: float = np.inf) -> Statistic:
 def _monthly_depth(name: str, gate: float, floor: float, errors_if_fitted: float) -> Statistic:
     """The floor is for nearly dry months, in which one storm more or less changes everything."""
     return Statistic(
-        name,
-        "mm",
-        gate,
-        axis=MONTH,
-        floor=floor,
-        errors_if_fitted=errors_if_fitted,
-        is_skewed=True,
+        name, "mm", gate, axis=MONTH, floor=floor, errors_if_fitted=errors_if_fitted, is_skewed=True
     )
 
 

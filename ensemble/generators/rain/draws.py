@@ -25,22 +25,20 @@ _EXCESS_VARIATION = 1.13  # the coefficient of variation of a generalised Pareto
 
 
 def draw_parameters(
-    fit: WeatherFit,
-    histories: Sequence[History],
-    seeds: ReplicateSeeds,
-    set_numbers: Sequence[int],
-    persists: bool,
-) -> Floats:
-    """The `draws` of a `RainStream`, as (sites, rows, replicates), given each replicate's set.
+    fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds, persists: bool
+) -> Floats | None:
+    """The `draws` of a `RainStream`, as (sites, rows, replicates), if the `seeds` number any.
 
-    A set depends on the records, the seed, the stream and its own number, and on nothing else.
+    A draw depends on the records, the seed, the stream and its own number, and on nothing else.
     If the generator `persists` from year to year, its persistence is drawn too.
     """
+    if seeds.draws is None:
+        return None
     years = sorted({year for history in histories for year in history.years})
     pairs = zip(fit.generators, histories, strict=True)
     sites = [_SiteDraws(generator, history, years, persists) for generator, history in pairs]
     roots = _error_roots(histories, is_linked=bool(fit.daily_correlations))
-    numbers, places = np.unique(set_numbers, return_inverse=True)
+    numbers, places = np.unique(seeds.draws, return_inverse=True)
     sets = []
     for number in numbers.tolist():
         key = keyed(int(seeds.seed), "generator", seeds.stream, *fit.sites, number)

@@ -41,14 +41,9 @@ class RainGenerator(ABC):
 
     @abstractmethod
     def stream(
-        self,
-        fit: WeatherFit,
-        histories: Sequence[History],
-        seeds: ReplicateSeeds,
-        first_year: int,
-        generator_sets: Sequence[int] | None,
+        self, fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds, first_year: int
     ) -> RainYears:
-        """`generator_sets` numbers each replicate's draw of the parameters, if they are drawn."""
+        """A replicate must depend on these and on its own numbers in `seeds`, and nothing else."""
 
     def size(self, replicates: int, years: int, first_month: int) -> tuple[int, int]:
         """The replicates and years that it offers a study which would like so many."""

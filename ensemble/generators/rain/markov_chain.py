@@ -64,18 +64,10 @@ class MarkovChain(RainGenerator):
         return replace(fit, generators=tuple(generators))
 
     def stream(
-        self,
-        fit: WeatherFit,
-        histories: Sequence[History],
-        seeds: ReplicateSeeds,
-        first_year: int,
-        generator_sets: Sequence[int] | None,
+        self, fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds, first_year: int
     ) -> RainStream:
-        draws = None
-        if generator_sets is not None:
-            persists = fit_persistent_years in self.nestings
-            draws = draw_parameters(fit, histories, seeds, generator_sets, persists)
-        return RainStream(fit, seeds, first_year, draws)
+        persists = fit_persistent_years in self.nestings
+        return RainStream(fit, seeds, first_year, draw_parameters(fit, histories, seeds, persists))
 
 
 def _with_tails(fit: WeatherFit, histories: Sequence[History]) -> WeatherFit:

@@ -70,12 +70,7 @@ class SuppliedReplicates(RainGenerator):
         return WeatherFit(generators, histories[0].first_month)
 
     def stream(
-        self,
-        fit: WeatherFit,
-        histories: Sequence[History],
-        seeds: ReplicateSeeds,
-        first_year: int,
-        generator_sets: Sequence[int] | None,
+        self, fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds, first_year: int
     ) -> "_SuppliedYears":
         years, numbers = self.years(fit.first_month), np.array(seeds.replicates)
         days = slice(years[0].steps.start, years[-1].steps.stop)

@@ -6,8 +6,9 @@ turns the score into the root of the river's flow, so that flows are distributed
 """
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pydantic
@@ -140,10 +141,11 @@ class ScoreProcess:
         """Of the next months, whose `levels` are (months, lanes)."""
         antecedent = antecedents(levels, self._antecedent)
         self._antecedent = antecedent[-1]
-        mean = _weighted(self._coefficients, terms(levels, months, antecedent[:-1]))
-        return mean + np.exp(_weighted(self._spread, spread_terms(levels))) * self.errors(noise)
+        mean = weighted_sum(self._coefficients, terms(levels, months, antecedent[:-1]))
+        spread = np.exp(weighted_sum(self._spread, spread_terms(levels)))
+        return mean + spread * self.errors(noise)
 
 
-def _weighted(weights: Floats | list[Floats], columns: list[Floats]) -> Floats:
+def weighted_sum(weights: Iterable[Any], columns: Iterable[Floats]) -> Floats:
     """Added in order, as a matrix product's rounding would depend on the number of lanes."""
     return functools.reduce(np.add, map(np.multiply, weights, columns))

@@ -4,18 +4,17 @@ A replicate's errors depend on the error model, the seed, the stream, the sites,
 and that of its draw, and on nothing else. `copy.deepcopy` gives one that continues identically.
 """
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from gilgai.ensemble.core.seeds import keyed
-from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, ScoreProcess
+from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, ScoreProcess, weighted_sum
 from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY, regrid
-from gilgai.kernels.memory import Floats, Integers
+from gilgai.kernels.memory import Floats
 from gilgai.kernels.monthly_flow import draw_normals, rescale_months
 from gilgai.kernels.rainfall.normal import half_normal_table
 
@@ -35,43 +34,36 @@ class RunoffErrors:
         self,
         model: ErrorModel,
         seeds: ReplicateSeeds,
-        draws: Integers | None = None,
         wetness: Floats | float = 1.0,
         follows_record: bool = False,
     ) -> None:
-        """`draws` numbers each member's draw of the error model's parameters.
-
-        `wetness` is the mean flow of its parameter set over that of all sets. It keeps that.
-        """
+        """`wetness` is the mean flow of a member's parameters over that of all; it is kept."""
         self._model, self.members, self._wetness = model, len(seeds.replicates), wetness
         self._random = [seeds.lanes("runoff errors", site) for site in model.noise_weights]
         drawn, self._peak_factors = None, np.ones(self.members)
-        if draws is not None:
-            normals = self._drawn(seeds.seed, seeds.stream, draws)
+        if seeds.draws is not None:
+            normals = self._drawn(seeds.seed, seeds.stream, seeds.draws)
             drawn = normals[: ScoreProcess.DRAWN]
             self._peak_factors = np.exp(model.peaks.log_error * normals[-1] if model.peaks else 0)
         start = model.regression.last_antecedent if follows_record else 1.0
         self._process = ScoreProcess(model.regression, self._noise(1)[0], drawn, start)
 
-    def _mixed(self, by_site: Sequence[Floats]) -> Floats:
-        weights = self._model.noise_weights.values()
-        return functools.reduce(np.add, map(np.multiply, weights, by_site))
-
-    def _drawn(self, seed: int, stream: str, draws: Integers) -> Floats:
+    def _drawn(self, seed: int, stream: str, draws: Sequence[int]) -> Floats:
         numbers, places = np.unique(draws, return_inverse=True)
         by_site = []
         for site in self._model.noise_weights:
             keys = (keyed(seed, "error model", stream, site, n) for n in numbers.tolist())
             normals = [np.random.default_rng(k).standard_normal(_DRAWN) for k in keys]
             by_site.append(np.transpose(normals)[:, places])
-        return self._mixed(by_site)
+        return weighted_sum(self._model.noise_weights.values(), by_site)
 
     def _noise(self, months: int) -> Floats:
         """As (months, 2, members)."""
         by_site = np.empty((len(self._random), 2 * months, self._random[0].shape[1]))
         for random, normals in zip(self._random, by_site, strict=True):
             draw_normals(half_normal_table(), random, normals)
-        return self._mixed([*by_site[..., : self.members]]).reshape(months, 2, -1)
+        weights = self._model.noise_weights.values()
+        return weighted_sum(weights, by_site[..., : self.members]).reshape(months, 2, -1)
 
     def skip(self, years: int) -> None:
         for _ in range(years):

@@ -48,9 +48,10 @@ class ReservoirSearch:
         If the run's `years` are given, the search starts nearer to the answer.
         """
         most = (np.nan_to_num(total_water, posinf=0)[:, None] + capacity) / reliability
+        capacities = np.repeat(capacity, self.candidates(len(reliability)))
 
-        def trial(demand: Floats, repeat: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-            return repeat(capacity), demand
+        def trial(demands: Floats) -> tuple[Floats, Floats]:
+            return capacities, demands
 
         # No reliability is reached if all the water there is cannot supply that share of one day.
         top = _rung_above(367 * most)
@@ -69,16 +70,16 @@ class ReservoirSearch:
         """Capacities by member and question; infinite if the ceiling's is not enough."""
         highest = np.floor(np.log(np.maximum(ceiling, 1e-200)) / _RUNG).astype(np.int64)
         top = np.tile(_RUNGS - highest - 1, (members, 1))  # the rungs are those of 1 / capacity
-        rung = self._climb(top, reliability, lambda inverse, repeat: (1 / inverse, repeat(demand)))
-        return np.select(
-            [rung == top - _RUNGS, rung == top - 1], [np.inf, 0], np.exp(-rung * _RUNG)
-        )
+        demands = np.repeat(demand, self.candidates(len(reliability)))
+        rung = self._climb(top, reliability, lambda inverses: (1 / inverses, demands))
+        capacity = np.where(rung == top - 1, 0, np.exp(-rung * _RUNG))
+        return np.where(rung == top - _RUNGS, np.inf, capacity)
 
     def _climb(
         self,
         top: Integers,
         reliability: Floats,
-        trial: Callable[..., tuple[Floats, Floats]],
+        trial: Callable[[Floats], tuple[Floats, Floats]],  # capacities and demands, from values
         first_drop: int = 0,
     ) -> Integers:
         """The last rung below `top` that is enough, before the first found that is not.
@@ -91,8 +92,7 @@ class ReservoirSearch:
             rungs = met[..., None] + (unmet - met)[..., None] * positions // (count + 1)
             if first_drop:
                 rungs, first_drop = (top - first_drop)[..., None], 0
-            values = np.exp(rungs * _RUNG).reshape(len(rungs), -1)
-            capacity, demand = trial(values, lambda fixed: np.repeat(fixed, count))
+            capacity, demand = trial(np.exp(rungs * _RUNG).reshape(len(rungs), -1))
             trials = Trials(self.dam, capacity, demand, self.members_in_lanes, self.lead_in)
             trials.run(self.inflow(), is_search=True)
             wanted = np.repeat(reliability, count) - 1e-13

@@ -58,7 +58,7 @@ class Floods(DamStudy):
 
     def check_dam(self, source: InflowSource) -> list[str]:
         # With no model to fill it, a year with a gap is left out, unless it must be routed.
-        warnings = checks.check_dam(source, allows_gaps=not self.keys.is_routed)
+        warnings = checks.check_inflow(source, allows_gaps=not self.keys.is_routed)
         step, grid = source.step, source.grid
         for seconds in self.keys.duration_seconds:
             if seconds % step or not seconds:

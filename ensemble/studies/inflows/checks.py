@@ -29,7 +29,7 @@ def check_catchment(source: InflowSource) -> list[str]:
     if lake and lake.is_assumed:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
     if catchment.chosen_model:
-        _ = catchment.area_km2
+        _ = catchment.area_km2  # which refuses a catchment with none
         _check_scenarios(keys, site)
         warnings += site.design().check() + _check_fitted(site)
     if not keys.is_generated:
@@ -102,7 +102,7 @@ def check_names(keys: DamKeys, names: Sequence[str]) -> None:
         raise SettingsError(problem, "reservoir.name")
 
 
-def check_dam(source: InflowSource, allows_gaps: bool = False) -> list[str]:
+def check_inflow(source: InflowSource, allows_gaps: bool = False) -> list[str]:
     """What needs all of a dam's catchments."""
     keys, catchments, lake, days = source.keys, source.catchments, source.lake, source.recorded_days
     warnings = []

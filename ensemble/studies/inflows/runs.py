@@ -114,16 +114,13 @@ def _errors(
 ) -> list[RunoffErrors | None]:
     """Each catchment's, if it has a gauge."""
     models, keys, grid = models_from_json(str(results.read(ERROR_FIT))), source.keys, source.grid
+    draws = grid.error_set(replicates).tolist() if grid.generator_sets > 1 else None
+    seeds = ReplicateSeeds(source.site.seed, keys.stream, replicates.tolist(), draws)
     streams: list[RunoffErrors | None] = [None] * len(source.catchments)
     for index, catchment in enumerate(source.catchments):
         if model := models.get(catchment.name):
-            streams[index] = stream = RunoffErrors(
-                model,
-                ReplicateSeeds(source.site.seed, keys.stream, replicates.tolist()),
-                grid.error_set(replicates) if grid.generator_sets > 1 else None,
-                source.wetness(index, sets),
-                keys.follows_record,
-            )
+            wetness = source.wetness(index, sets)
+            streams[index] = stream = RunoffErrors(model, seeds, wetness, keys.follows_record)
             # A run has the same noise whether or not it has a lead-in.
             stream.skip(LEAD_IN_YEARS - keys.lead_in_years)
     return streams

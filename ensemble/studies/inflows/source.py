@@ -167,10 +167,8 @@ class InflowSource:
         if keys.generator_sets is None and count >= 4 and (keys.carries_errors or is_fitted):
             each = max(count // keys.most_draws, 2)
             sets, spare = divmod(count, each)
-        is_sample, draws_errors = bool(self.site.design().sample), keys.carries_errors
-        return MemberGrid(
-            sets, each, self.parameter_sets, is_sample, spare, draws_errors, is_fitted
-        )
+        is_sample, errors = bool(self.site.design().sample), keys.carries_errors
+        return MemberGrid(sets, each, self.parameter_sets, is_sample, spare, errors, is_fitted)
 
     def fitted_grid(self, results: Results) -> MemberGrid:
         """As `grid`, once it is known whether a gauge gave an error model."""

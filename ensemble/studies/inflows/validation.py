@@ -13,10 +13,7 @@ from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
-from gilgai.ensemble.studies.synthetic.validation import (
-    fit_and_judge,
-    judged_layout,
-)
+from gilgai.ensemble.studies.synthetic.validation import fit_and_judge, judged_layout
 from gilgai.ensemble.studies.synthetic.verdicts import INFLOW_VERDICTS
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of, years_in
@@ -113,7 +110,7 @@ def prepare_checks(source: InflowSource, results: Results) -> None:
 
 def _judge_model(source: InflowSource, results: Results) -> None:
     """Refuse one that is far from a gauge. Of several catchments, the worst figures are stored."""
-    gauges = [catchment.gauge for catchment in source.recorded.parts]
+    gauges = [part.gauge for part in source.recorded.parts]
     for gauge in gauges:
         if is_volume_grave(gauge.volume_ratio - 1):
             problem = f"gives {gauge.volume_ratio:.3g} times the gauged volume"
@@ -154,13 +151,12 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
 
     _test_for_change(np.where(is_filled, filled, np.nan), days, first_month, results)
 
-    totals = {
-        "observed": observed[has_no_gap],
-        "simulated": runoff[has_no_gap],
-        "long_term": runoff,
+    moments = {
+        "observed": _moments(observed[has_no_gap]),
+        "simulated": _moments(runoff[has_no_gap]),
+        "long_term": _moments(runoff),
+        "filled": np.full(len(MOMENTS), np.nan),
     }
-    moments = {name: _moments(annual) for name, annual in totals.items()}
-    moments["filled"] = np.full(len(MOMENTS), np.nan)
     if is_filled.any():
         # The gauge's years may be unusually wet or dry, and the model shows by how much.
         with quietly():

@@ -57,9 +57,8 @@ class YieldAnalysis:
             capacity, demand = _pairs(keys.capacities_ml or [0.0], keys.demands_ml)
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
         # It must not depend on the task's size: with restrictions, the candidates can matter.
-        is_long = (
-            lane_bytes(keys, source) * max(LANES, len(keys.all_scenarios)) > buffer.BUFFER_BYTES
-        )
+        least_lanes = max(LANES, len(keys.all_scenarios))
+        is_long = lane_bytes(keys, source) * least_lanes > buffer.BUFFER_BYTES
         candidates, members_in_lanes = (LANES, False) if is_long else (1, is_wide)
         passes = keys.reliability_measure, candidates, members_in_lanes, self._buffer.lead_in
         self._search = ReservoirSearch(self._dam, self._buffer.again, *passes)
@@ -97,7 +96,7 @@ class YieldAnalysis:
 
     def _by_years(self, estimate: Floats) -> Floats:
         """Gould-Dincer's reliability is by years, so it has nothing to say of another measure."""
-        return estimate if self._keys.reliability_measure == "annual" else estimate * np.nan
+        return estimate if self._keys.reliability_measure == "annual" else np.nan * estimate
 
     def yields(self) -> Floats:
         capacity, reliability = _pairs(self._keys.capacities_ml, self._keys.reliabilities)

@@ -53,12 +53,10 @@ class ReservoirYield(DamStudy):
 
     @property
     def main_variable(self) -> str:
-        if self.keys.reliabilities:
-            return "annual_yield" if self.keys.asks_yield else "required_storage"
-        return f"annual_reliability{AT_DEMAND}"
+        return next(iter(variables.searched(self.keys)), f"annual_reliability{AT_DEMAND}")
 
     def check_dam(self, source: InflowSource) -> list[str]:
-        warnings = checks.check_dam(source)
+        warnings = checks.check_inflow(source)
         trials = len(self.keys.capacities_ml) * len(self.keys.demands_ml)
         if self._is_traced(source.site) and trials != 1:
             problem = "the reservoir's own series need one of capacities_ml and one of demands_ml"

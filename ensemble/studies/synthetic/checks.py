@@ -25,8 +25,8 @@ def check_weather(weather: WeatherSource, wanted: Collection[str] = ()) -> list[
     if weather.supplied:
         warnings += _check_supplied(weather, weather.supplied)
         known |= {*weather.supplied.series}
-    for name in sorted({*wanted} - known):
-        weather.site.record.get(name)
+    if name := min({*wanted} - known, default=None):
+        weather.site.record.get(name)  # which refuses a record with no such column
         problem = f"catchment '{weather.name}' has no {name} in some month of the year"
         raise SettingsError(f"{problem}, so it cannot be generated; give a longer record")
     return warnings + (weather.fragments.warnings() if weather.fragments else [])

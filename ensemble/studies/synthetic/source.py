@@ -118,14 +118,14 @@ class WeatherSource:
         by_lane, stream = replicates[member], stream or self.keys.stream
         # Lanes that share a replicate share one draw of its weather.
         distinct, firsts, places = np.unique(by_lane, return_index=True, return_inverse=True)
-        seeds = ReplicateSeeds(self.site.seed, stream, distinct.tolist())
+        draws = None if generator_sets is None else generator_sets[firsts].tolist()
+        seeds = ReplicateSeeds(self.site.seed, stream, distinct.tolist(), draws)
         if not changes and np.array_equal(distinct, replicates):
             places = np.arange(len(places))  # spare lanes may have any weather
-        sets = None if generator_sets is None else generator_sets[firsts].tolist()
         year = self.first_year if first_year is None else first_year
-        rain = self.generator.stream(fit, self.histories, seeds, year, sets)
+        rain = self.generator.stream(fit, self.histories, seeds, year)
         weather = WeatherStream(rain, fit, seeds, wanted)
-        lane_seeds = seeds._replace(replicates=by_lane.tolist())
+        lane_seeds = ReplicateSeeds(self.site.seed, stream, by_lane.tolist())
         splitters = {site: Splitter(days, lane_seeds, site) for site, days in fragments.items()}
         heavy = {h.site: heavy_depth(h.rain) for h in self.histories if h.site in wanted}
         return Replicates(weather, places, self.first_month, heavy, changes, splitters)

@@ -13,7 +13,9 @@ from gilgai.ensemble.generators.rain.stream import RainStream
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.kernels.rainfall.nesting import LANE
 
-SEEDS = ReplicateSeeds(1, "a", ())
+
+def draws_for(fitted, histories, numbers, persists=True):
+    return draw_parameters(fitted, histories, ReplicateSeeds(1, "a", (), numbers), persists)
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +37,7 @@ def deviations(draws):
 def test_draws_centre_on_the_fit_and_carry_its_sampling_error(histories):
     fitted = GENERATORS[DEFAULT_GENERATOR].fit(histories[:1], FitOptions())
     fit, totals = fitted.generators[0].annual_nesting.rain, histories[0].totals.sum(axis=1)
-    (draws,) = draw_parameters(fitted, histories[:1], SEEDS, range(2000), persists=True)
+    (draws,) = draws_for(fitted, histories[:1], range(2000))
     assert np.median(draws[LANE.mean]) == pytest.approx(totals.mean(), rel=0.005)
     assert np.median(deviations(draws)) == pytest.approx(fit.standard_deviation_mm, rel=0.02)
     assert np.median(draws[LANE.shape]) == pytest.approx(fit.shape, abs=0.01)
@@ -47,7 +49,7 @@ def test_draws_centre_on_the_fit_and_carry_its_sampling_error(histories):
 @pytest.mark.parametrize("name", GENERATORS)
 def test_each_lane_generates_what_was_drawn(histories, name):
     fitted = GENERATORS[name].fit(histories[:1], FitOptions())
-    draws = draw_parameters(fitted, histories[:1], SEEDS, np.arange(192) // 64, "nested" in name)
+    draws = draws_for(fitted, histories[:1], np.arange(192) // 64, "nested" in name)
     totals = annual_totals(fitted, range(192), 150, draws).T.reshape(3, -1)
     drawn = draws[0, :, ::64]
     assert np.ptp(drawn[LANE.mean]) > 0.03 * totals.mean()
@@ -58,7 +60,7 @@ def test_each_lane_generates_what_was_drawn(histories, name):
 
 def test_a_draw_has_its_own_size_of_storms(histories):
     fitted = GENERATORS[DEFAULT_GENERATOR].fit(histories[:1], FitOptions(extreme_tail=True))
-    draws = draw_parameters(fitted, histories[:1], SEEDS, range(400), persists=True)
+    draws = draws_for(fitted, histories[:1], range(400))
     assert np.log(draws[0, LANE.storms]).std() == pytest.approx(1.13 / 90**0.5, rel=0.1)
     twins = draws[..., [0, 0]]
     twins[0, LANE.storms] = 1, 1.5
@@ -71,8 +73,8 @@ def test_a_draw_has_its_own_size_of_storms(histories):
 
 def test_a_set_ignores_its_neighbours_and_sites_err_together(histories):
     fitted = GENERATORS[DEFAULT_GENERATOR].fit(histories, FitOptions())
-    every = draw_parameters(fitted, histories, SEEDS, np.arange(1000) // 2, persists=True)
-    few = draw_parameters(fitted, histories, SEEDS, [16, 1], persists=True)
+    every = draws_for(fitted, histories, np.arange(1000) // 2)
+    few = draws_for(fitted, histories, [16, 1])
     np.testing.assert_array_equal(few, every[..., [33, 2]])
     np.testing.assert_array_equal(
         annual_totals(fitted, [33, 2], 2, few),

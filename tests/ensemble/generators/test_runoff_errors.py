@@ -45,7 +45,7 @@ def fitted(site="a", seed=1, **bed):
 def corrected(model, flow, replicates, draws=None, days=DAYS):
     """`flow` is (days,) or (days, lanes)."""
     flow = np.broadcast_to(flow.reshape(len(flow), -1), (len(flow), max(len(replicates), 16)))
-    errors = RunoffErrors(model, ReplicateSeeds(1, "default", replicates), draws)
+    errors = RunoffErrors(model, ReplicateSeeds(1, "default", replicates, draws))
     years = years_in(days)
     return np.concatenate([errors.corrected(days_of(days, y), flow[y.steps].copy()) for y in years])
 
