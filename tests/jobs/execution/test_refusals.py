@@ -65,10 +65,10 @@ def test_a_refusal_in_a_task_stops_only_what_needs_it(gilgai, job, tmp_path, fla
 def test_python_raises_it_as_bad_input_and_a_later_success_clears_it(job, tmp_path, monkeypatch):
     faults, real = ["no water here"], Calibrate.run
 
-    def refuse(study, task):
+    def refuse(study, task, evaluate):
         if faults:
             raise SettingsError(faults[0])
-        real(study, task)
+        real(study, task, evaluate)
 
     monkeypatch.setattr(Calibrate, "run", refuse)
     with pytest.raises(ValueError, match="no water here"):
