@@ -247,14 +247,17 @@ def _read_studies(job: Job) -> dict[str, Study]:
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
-        upstream = studies[name].keys.needs().upstream.values()
-        donors[name] = [u.study for u in upstream if not u.store and u.study in job.studies]
+        upstream = studies[name].keys.needs().upstream.items()
+        donors[name] = {
+            u.study: key for key, u in upstream if not u.store and u.study in job.studies
+        }
     try:
         order = list(graphlib.TopologicalSorter(donors).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         problem = f"no study can run first, as {' takes from '.join(map(repr, circle))}"
-        raise SettingsError(f"{problem}; name an earlier study", f"studies.{circle[0]}") from None
+        key = f"studies.{circle[0]}.{donors[circle[0]][circle[1]]}"
+        raise SettingsError(f"{problem}; name an earlier study", key) from None
     places = {name: place for place, name in enumerate(studies)}
     for name in reversed(order):  # a donor moves up to the first study that needs it
         for donor in donors[name]:

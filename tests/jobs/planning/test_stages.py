@@ -158,7 +158,7 @@ def test_a_study_may_take_from_any_number_of_others(gilgai, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"before": "deap"}, "studies.change.before: .*did you mean 'deep'"),
+        ({"before": "thinn"}, "studies.change.before: .*did you mean 'thin'"),
         ({"before": "change"}, "no study can run first, as 'change' takes from 'change'"),
     ],
 )
