@@ -27,7 +27,7 @@ def bare(members: int, barrier: Any) -> float:
     for first in [0, *range(0, members, model.lanes)]:
         values = design.at(points[:, first : first + model.lanes])
         simulation = Simulation(model, values, record.timeline, ["runoff"])
-        scorer, began = Scorer(target, simulation.width), time.perf_counter()
+        scorer, began = Scorer(target, simulation), time.perf_counter()
         for step, tile in simulation.tiles(forcing):
             scorer.add(step, tile)
         seconds.append(time.perf_counter() - began)

@@ -2,7 +2,7 @@
 
 import contextlib
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 
 class SettingsError(ValueError):
@@ -31,6 +31,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
     remedy = f"did you mean '{nearest[0]}'?" if nearest else f"use one of: {', '.join(choices)}"
     return f"unknown {kind} '{name}'; {remedy}"
+
+
+def check_known(kind: str, name: str, known: Collection[str], key: str = "") -> None:
+    if name not in known:
+        raise SettingsError(unknown(kind, name, known), key)
 
 
 def idle_key(key: str, reason: str) -> SettingsError:

@@ -1,7 +1,7 @@
 """Arrays whose last axis is the members."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,12 @@ def stack(rows: Sequence[Any], width: int) -> Floats:
     return table
 
 
-def total(rows: Floats) -> Floats:
+def by_item(names: Any, columns: Mapping[str, Floats]) -> Floats:
+    """Arrays of (items, members) as one table: all the named rows of each item in turn."""
+    rows = np.stack([columns[name] for name in names._fields], axis=1)
+    return rows.reshape(-1, rows.shape[-1])
+
+
+def total(rows: Iterable[Floats]) -> Floats:
     """A sum over the first axis, in an order that does not depend on the number of members."""
     return functools.reduce(np.add, rows)

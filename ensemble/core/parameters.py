@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.kernels.memory import Floats
 
@@ -155,16 +155,14 @@ class Parameter:
         if len(given) != 1:
             raise SettingsError(f"give a number, or exactly one of: {', '.join(_FORMS)}")
         [(form, numbers)] = given.items()
-        if form not in _FORMS:
-            raise SettingsError(unknown("distribution", form, _FORMS))
+        check_known("distribution", form, _FORMS)
         with under(form):
             return Distribution(form, self._numbers(form, numbers), self.limits)
 
     def _value(self, given: Any) -> float:
         if self.choices:
             name = str(given).strip().lower().replace(" ", "_")
-            if name not in self.choices:
-                raise SettingsError(unknown("name", name, self.choices))
+            check_known("name", name, self.choices)
             return float(self.choices.index(name))
         value = to_number(given, self.unit)
         if not self.limits.hold(value):
@@ -191,7 +189,3 @@ class Parameter:
         if form.startswith("log") and numbers[0] <= 0:
             raise SettingsError(f"make the {names[0]} above zero, or use {form[4:]}")
         return numbers
-
-
-def search_ranges(parameters: Mapping[str, Parameter]) -> dict[str, Distribution]:
-    return {path: Distribution(p.scale, p.search) for path, p in parameters.items() if p.search}

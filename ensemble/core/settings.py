@@ -12,7 +12,7 @@ import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import to_jsonable_python
 
-from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known
 from gilgai.ensemble.core.quantities import to_number
 
 
@@ -28,8 +28,7 @@ class Settings(pydantic.BaseModel):
     def _known_keys(cls, table: Any) -> Any:
         if isinstance(table, Mapping):
             for key in table:
-                if key not in cls.model_fields:
-                    raise SettingsError(unknown("key", key, cls.model_fields), str(key))
+                check_known("key", key, cls.model_fields, str(key))
         return table
 
     @classmethod
@@ -121,8 +120,7 @@ def in_unit(unit: str) -> BeforeValidator:
 
 def one_of(kind: str, *choices: str) -> AfterValidator:
     def check(name: str) -> str:
-        if name not in choices:
-            raise SettingsError(unknown(kind, name, choices))
+        check_known(kind, name, choices)
         return name
 
     vars(check)["choices"] = choices  # for the schema
@@ -203,9 +201,15 @@ Metres = Annotated[float, in_unit("m")]
 RootProfile = Annotated[tuple[tuple[Metres, float], ...], AfterValidator(_cumulative)]
 
 
-class Place(Settings):
+class Location(Settings):
     """Where a record's weather applies."""
 
     latitude: Annotated[float, Field(ge=-90, le=90), in_unit("degree")] | None = None
     elevation: Annotated[float, Field(ge=-500, le=9000), in_unit("m")] | None = None
     solar_noon: Annotated[str, BeforeValidator(_time_of_day)] | None = None  # by its clock
+
+    @property
+    def clock_lead(self) -> int:
+        """Seconds by which the record's clock is ahead of the sun."""
+        hours, minutes = (self.solar_noon or "12:00").split(":")
+        return (int(hours) - 12) * 3600 + int(minutes) * 60

@@ -1,9 +1,10 @@
 """The terms in which models and weather steps describe themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from gilgai.ensemble.core.parameters import Distribution, Given, Parameter
 from gilgai.kernels.memory import Floats
 
 Values: TypeAlias = Mapping[str, Floats]  # by parameter path, one value for each member
@@ -40,3 +41,30 @@ class Method:
 
     revision: int
     corrections: Mapping[int, str]  # what each revision corrected, by its number
+
+
+class Component:
+    """What a model, and each stage in front of it, says of itself."""
+
+    parameters: Mapping[str, Parameter]
+    nested_numbers: Mapping[str, Any] = {}  # by path, as tables such as `start` state them
+    outputs: Mapping[str, Output] = {}
+    needs: tuple[str, ...] = ("rain", "pet")  # depths, from the record or from an earlier stage
+    seconds_per_step = 6e-9  # rough cost of one member, for sizing tasks
+
+    def free(self, given: Given) -> dict[str, Distribution]:
+        """The parameters to vary when a job leaves the choice to the model."""
+        searched = self.parameters.items()
+        return {path: Distribution(p.scale, p.search) for path, p in searched if p.search}
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        """Limits that involve several parameters."""
+        return iter(())
+
+    def methods(self) -> dict[str, Method]:
+        """By name, the parts with revisions of their own that these settings use."""
+        return {}
+
+    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
+        """The keys that can change no result, with reasons, given the paths of stated numbers."""
+        return {}

@@ -1,14 +1,14 @@
 """The description of a model: its parameters, series, forcing, state and kernel."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.parameters import Distribution, Given, Parameter, search_ranges
-from gilgai.ensemble.core.terms import Method, Output, Rule, Values
+from gilgai.ensemble.core.terms import Component, Output, Values
 from gilgai.ensemble.models.keys import ModelSettings
+from gilgai.ensemble.surface.zones import ZoneMap, Zones
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats
 
@@ -28,7 +28,7 @@ class Block:
     state: Floats
 
 
-class Model(ABC):
+class Model(Component, ABC):
     """A model with its options settled. Its numbers are known by path and may vary by member.
 
     It knows nothing of weather steps: studies run it through a `ModelChain`.
@@ -41,12 +41,9 @@ class Model(ABC):
     settings_type: ClassVar[type[ModelSettings]] = ModelSettings
     physics: Any  # the kernel's module, with its `advance` and its `OUTPUT` row names
 
-    parameters: Mapping[str, Parameter]
-    nested_numbers: Mapping[str, Any] = {}  # by path, as tables such as `start` state them
-    outputs: Mapping[str, Output]  # by the kernel's names, in any order
     state_rows: int  # the most that a block's state can have
-    forcing: tuple[str, ...] = ("rain", "pet")  # in the kernel's order
-    needs: tuple[str, ...] = ("rain", "pet")  # of those; the rest are zero
+    forcing: tuple[str, ...] = ("rain", "pet")  # in the kernel's order; zero unless in `needs`
+    zone_map: ZoneMap | None = None  # if it places input zones itself
 
     takes_pan = False  # whether pan evaporation stands in for a record's missing pet
     needs_intensity = False  # whether rain that is even through a day misleads it
@@ -55,11 +52,10 @@ class Model(ABC):
     longest_spin_up_pass = 8  # years; the whole spin-up is at most twice as long
     lanes = 240  # the widest block; a power of two would make its rows collide in the cache
     tile_values = 2**16  # in one tile's outputs: 512 kB stays in cache for the reducers
-    seconds_per_step = 6e-9  # rough cost of one member, for sizing tasks
 
     def __init__(self, settings: Any) -> None:
         """Set `outputs` first."""
-        self.settings = settings
+        self.settings, self.zones = settings, Zones(settings.zones, settings.vegetation)
         if unmatched := sorted(self.outputs.keys() ^ self.physics.OUTPUT._fields):
             problem = f"only one of {self.name}'s description and its kernel names {unmatched}"
             raise SettingsError(f"{problem}; give both the same outputs and stores", "name")
@@ -84,14 +80,6 @@ class Model(ABC):
         """The step of its series: a whole number of its own."""
         return DAY
 
-    def free(self, given: Given) -> dict[str, Distribution]:
-        """The parameters to vary when a job leaves the choice to the model."""
-        return search_ranges(self.parameters)
-
-    def rules(self, values: Values) -> Iterator[Rule]:
-        """Limits that involve several parameters."""
-        return iter(())
-
     def derived(self, values: Values) -> Values:
         """Defaults that depend on other parameters, and any other rows for the kernel."""
         return {}
@@ -99,14 +87,6 @@ class Model(ABC):
     def effort(self, values: Values) -> Floats | None:
         """A key that sorts members which cost alike into the same vectors, if that helps."""
         return None
-
-    def methods(self) -> dict[str, Method]:
-        """By name, the parts with revisions of their own that these settings use."""
-        return {}
-
-    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
-        """The keys that can change no result, with reasons, given the paths of stated numbers."""
-        return {}
 
     def warnings(self, given: Values) -> list[str]:
         """What a user should know of these settings, and of any values given beside them."""

@@ -4,16 +4,15 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from gilgai.ensemble.core.parameters import Distribution, search_ranges
+from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.terms import Method, Rule, Values
 from gilgai.ensemble.models import keys
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.soil.bare_soil import drying_values
-from gilgai.ensemble.surface import one_canopy
+from gilgai.ensemble.surface.one_canopy import check_one_canopy
 from gilgai.ensemble.surface.stage import ForcingStage
 from gilgai.ensemble.surface.weather_steps import WeatherSteps
-from gilgai.ensemble.surface.zones import Zones
 
 
 class ModelChain:
@@ -25,6 +24,7 @@ class ModelChain:
     def __init__(self, core: Model, stages: Sequence[ForcingStage] = ()) -> None:
         self.core, self.stages = core, stages
         self.name, self.settings, self.lanes = core.name, core.settings, core.lanes
+        self.step_for, self.output_step_for = core.step_for, core.output_step_for
         self.meshed = core if isinstance(core, MeshModel) else None
         self.axes = self.meshed.axes if self.meshed else {}
         self.weather_steps = next((s for s in stages if isinstance(s, WeatherSteps)), None)
@@ -46,21 +46,14 @@ class ModelChain:
             passed_on = [name for name in self.needs if name not in stage.gives]
             self.needs = tuple(dict.fromkeys([*stage.needs, *passed_on]))
 
-        self._zones = Zones(self.settings.zones, self.settings.vegetation)
-        steps, zone_map = self.weather_steps, self.meshed and self.meshed.zone_map
+        steps = self.weather_steps
         of_site, of_plants = (steps.of_site, steps.of_plants) if steps else ({}, {})
-        if zone_map:
-            of_plants = {**of_plants, **zone_map.plant_parameters}
-        self.parameters |= self._zones.parameters(of_site, of_plants)
+        if core.zone_map:
+            of_plants = {**of_plants, **core.zone_map.plant_parameters}
+        self.parameters |= core.zones.parameters(of_site, of_plants)
         keys.refuse_unknown_parameters(self.settings, self.parameters)
-        nested = {**self._zones.numbers(), **nested, **core.nested_numbers}
+        nested = {**core.zones.numbers(), **nested, **core.nested_numbers}
         self.given = keys.given_numbers(self.settings, self.parameters, nested)
-
-    def step_for(self, record_step: int) -> int:
-        return self.core.step_for(record_step)
-
-    def output_step_for(self, record_step: int) -> int:
-        return self.core.output_step_for(record_step)
 
     def places(self, values: Values) -> Values:
         """Each member's own version of those `axes` that can move, as (points, members)."""
@@ -71,7 +64,7 @@ class ModelChain:
         free = self.core.free(self.given)
         for stage in self.stages:
             free = {path: spread for path, spread in free.items() if path not in stage.replaces}
-            free |= search_ranges(stage.parameters)
+            free |= stage.free(self.given)
         return free
 
     def rules(self, values: Values) -> Iterator[Rule]:
@@ -88,7 +81,8 @@ class ModelChain:
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
         """The keys that can change no result, with reasons, given the paths of stated numbers."""
-        idle = {f"vegetation.{name}": "no zone uses it" for name in self._zones.unused_vegetation}
+        unused = self.core.zones.unused_vegetation
+        idle = {f"vegetation.{name}": "no zone uses it" for name in unused}
         for stage in self.stages:
             idle |= stage.idle_keys(stated)
         return idle | self.core.idle_keys(stated)
@@ -102,8 +96,7 @@ class ModelChain:
         if steps := self.weather_steps:
             steps.check_aspects(stated)
             if steps.uses("rutter"):
-                one_canopy.refuse_fixed_store(self.core.parameters, self.core.outputs)
-                one_canopy.refuse_capacities(stated, self.settings.key_of)
+                check_one_canopy(self.core, stated, self.settings.key_of)
         if self.meshed:
             self.meshed.check()
 
@@ -111,16 +104,12 @@ class ModelChain:
         """Whether weather drives it, and neither its table nor these paths say how it starts."""
         return "rain" in self.needs and not keys.states_start(self.settings, self.given, paths)
 
-    def with_parameters(self, numbers: Mapping[str, float]) -> "ModelChain":
-        """The chain that its table would give, with these numbers by path."""
-        if not numbers:
-            return self
-        parameters = {**self.settings.parameters, **numbers}
-        return chain_for(type(self.core), {**dict(self.settings), "parameters": parameters})
-
     def suited_to(self, paths: Iterable[str]) -> "ModelChain":
         """The chain with a default mesh that suits any values given later for these paths."""
-        return self.with_parameters(drying_values(paths)) if self.meshed else self
+        if not (self.meshed and (drying := drying_values(paths))):
+            return self
+        parameters = {**self.settings.parameters, **drying}
+        return chain_for(type(self.core), {**dict(self.settings), "parameters": parameters})
 
 
 def chain_for(kind: type[Model], table: Mapping[str, Any]) -> ModelChain:
@@ -128,7 +117,5 @@ def chain_for(kind: type[Model], table: Mapping[str, Any]) -> ModelChain:
     settings = kind.settings_type.parse(table)
     core, stages = kind(settings), []
     if settings.weather is not None:
-        zones = Zones(settings.zones, settings.vegetation)
-        zone_map = core.zone_map if isinstance(core, MeshModel) else None
-        stages.append(WeatherSteps(settings.weather, zones, core.needs, zone_map))
+        stages.append(WeatherSteps(settings.weather, core.zones, core.needs, core.zone_map))
     return ModelChain(core, stages)

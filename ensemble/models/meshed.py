@@ -1,23 +1,24 @@
 """What models with a mesh add to a description."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from gilgai.ensemble.core.layout import Variable
 from gilgai.ensemble.core.parameters import Distribution, Given
-from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.core.terms import Rule, Values
 from gilgai.ensemble.models.keys import given_numbers
+from gilgai.ensemble.models.soil.layers import Layer
 from gilgai.ensemble.models.sub_daily import SubDailyModel
-from gilgai.ensemble.surface.zones import ZoneMap
+from gilgai.kernels.memory import Floats
 
 
 class MeshModel(SubDailyModel):
     """Its mesh is laid out for the numbers that the job gives, and some outputs are profiles."""
 
     axes: Mapping[str, Variable]  # of the profiles
-    usual_search: dict[str, Distribution]  # what is free if the job itself varies nothing
-    zone_map: ZoneMap | None = None  # if it places input zones itself
+    layers: Sequence[Layer] = ()  # of any soil in which it solves Richards' equation
+    usual_search: dict[str, Distribution] = {}  # what is free if it has no `layers`
 
     def __init__(self, settings: Any) -> None:
         """Set `parameters` and `nested_numbers` first."""
@@ -25,8 +26,22 @@ class MeshModel(SubDailyModel):
         self.given = given_numbers(settings, self.parameters, self.nested_numbers)
 
     def free(self, given: Given) -> dict[str, Distribution]:
-        is_varied = any(isinstance(value, Distribution) for value in given.values())
-        return {} if is_varied else dict(self.usual_search)
+        """If the job itself varies nothing, the conductivity of each layer."""
+        if any(isinstance(value, Distribution) for value in given.values()):
+            return {}
+        paths = [f"{layer.prefix}.saturated_conductivity" for layer in self.layers]
+        spread = Distribution("log_uniform", (1.0, 1e4))
+        return dict.fromkeys(paths, spread) or dict(self.usual_search)
+
+    def rules(self, values: Values) -> Iterator[Rule]:
+        for layer in self.layers:
+            yield from layer.rules(values)
+
+    def warnings(self, given: Values) -> list[str]:
+        return [warning for layer in self.layers for warning in layer.warnings(given)]
+
+    def effort(self, values: Values) -> Floats | None:
+        return self.layers[0].properties(values)["saturated_conductivity"] if self.layers else None
 
     @abstractmethod
     def moves_nodes(self, path: str) -> bool:
@@ -41,7 +56,7 @@ class MeshModel(SubDailyModel):
 
     def recorded_defaults(self) -> dict[str, float]:
         """Derived defaults that are the same for all members, and that a reader should know."""
-        return {}
+        return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
 
     def area_km2(self) -> float | None:
         """The area of a middling member, if the model describes a whole catchment."""

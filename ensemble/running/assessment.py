@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.members import RecordedRun
@@ -60,15 +61,14 @@ def summed_losses(
     summaries: Sequence[Mapping[str, Any]], objectives: Sequence[Objective]
 ) -> Floats:
     """As (objectives, members), summed over the runs."""
-    return np.array([functools.reduce(np.add, map(o.loss, summaries)) for o in objectives])
+    return np.array([total(map(objective.loss, summaries)) for objective in objectives])
 
 
 def pooled(summaries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Several runs as one: mean scores, the worst status, and the summed balance error."""
     ways: dict[str, Any] = {"status": np.maximum, "failure_time": np.fmin, "balance_error": np.add}
+    runs = {name: [summary[name] for summary in summaries] for name in summaries[0]}
     return {
-        name: functools.reduce(ways[name], (s[name] for s in summaries))
-        if name in ways
-        else functools.reduce(np.add, (s[name] for s in summaries)) / len(summaries)
-        for name in summaries[0]
+        name: functools.reduce(ways[name], each) if name in ways else total(each) / len(each)
+        for name, each in runs.items()
     }

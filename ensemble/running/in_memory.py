@@ -11,26 +11,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under
 from gilgai.ensemble.core.layout import MemoryResults, coordinate, run_variables
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.quantities import to_number
-from gilgai.ensemble.core.settings import Place
+from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.running import keeping
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import step_warnings, weather_warnings
-from gilgai.ensemble.running.keeping import (
-    END_STATE,
-    choose_series,
-    end_state_layout,
-    series_layout,
-)
+from gilgai.ensemble.running.keeping import END_STATE
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.snow_check import check_snow, is_silent_on_snow, temperature_columns
 from gilgai.ensemble.surface.columns import check_elevation, used_columns
-from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Location, Record, Timeline
+from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats
 
@@ -99,8 +95,8 @@ def simulate(
     given = _given_values(built, {} if parameters is None else parameters)
     built = built.suited_to(given)
     built.check(given)
-    place = Place.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
-    record = dataclasses.replace(record, location=Location(**place.model_dump()))
+    place = Location.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
+    record = dataclasses.replace(record, location=place)
     check_elevation(record, given)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}
     state = None if start_from is None else _start_state(built, start_from)
@@ -123,8 +119,8 @@ def simulate(
 
     names = ["runoff", "evaporation", "deep_loss", "storage"] if keep is None else keep
     names = [names] if isinstance(names, str) else names
-    kept = choose_series([name for name in names if name != END_STATE], built.outputs)
-    ending = end_state_layout(built, ("member",)) if END_STATE in names else {}
+    kept = keeping.choose_series([name for name in names if name != END_STATE], built.outputs)
+    ending = keeping.end_state_layout(built, ("member",)) if END_STATE in names else {}
     results = MemoryResults()
     spins_up = spin_up and state is None and built.needs_spin_up(given)
     run = RecordedRun(built, record, None, state, bool(ending), spins_up=spins_up)
@@ -134,7 +130,7 @@ def simulate(
 
     layout = {
         "member": coordinate("member", np.arange(count), "member"),
-        **series_layout(kept, ("catchment", "member"), [record.timeline], built.axes),
+        **keeping.series_layout(kept, ("catchment", "member"), [record.timeline], built.axes),
         **design.places_layout(("member",), [series.about.axis for series in kept]),
         **ending,
         **design.layout(("member",)),
@@ -150,7 +146,7 @@ def simulate(
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
     of_weather = weather_warnings(built, record, "pet" in forcing)
     # A caller may try the same numbers in several models, so an idle one is not refused.
-    idle = built.idle_keys({*built.given, *given}).items()
+    idle = built.idle_keys({**built.given, **given}).items()
     of_keys = [f"{key} has no effect, as {reason}" for key, reason in idle]
     notes = json.dumps(
         built.core.warnings(given) + step_warnings(built, record) + of_weather + of_keys
@@ -185,8 +181,7 @@ def _given_values(model: ModelChain, parameters: Mapping[str, Any]) -> Values:
     given = {}
     for path in parameters:
         with under(f"parameters.{path}"):
-            if path not in model.parameters:
-                raise SettingsError(unknown(f"{model.name} parameter", path, model.parameters))
+            check_known(f"{model.name} parameter", path, model.parameters)
             given[path] = _numbers(model.parameters[path], parameters[path])
     return given
 

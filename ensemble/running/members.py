@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.checkpoints import Checkpoints
-from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.layout import MemoryResults, Results
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
@@ -80,9 +79,8 @@ class RecordedRun:
             self.model, chosen, self.timeline, outputs, self._step, state, self._location
         )
         reducers: list[Scorer | Summariser] = []
-        if target := self.target:
-            wide = {path: pad(v, simulation.width) for path, v in chosen.items() if target.probes}
-            reducers.append(Scorer(target, simulation.width, target.readers(self.model, wide)))
+        if self.target:
+            reducers.append(Scorer(self.target, simulation))
         if self._summary:
             reducers.append(Summariser(self._summary, simulation.width))
         results = results or MemoryResults()

@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gilgai.ensemble.core.lanes import pad
+from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.forcing import Forcing
 from gilgai.ensemble.surface.stage import ForcingTile
-from gilgai.ensemble.timeseries.record import Location, Timeline
+from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import OUTCOME, STATUS, TOTAL, Clock
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
@@ -69,7 +70,7 @@ class Simulation:
         self.invalid = invalid[: self.members]
         if invalid.any():  # their lanes run harmless numbers, which are never read
             values = self._replace(values, invalid)
-        self._values, self._location = values, location
+        self.values, self._location = values, location
         with np.errstate(all="ignore"):
             self.block = model.core.begin(values, self.step)
             self._stages = {
@@ -86,7 +87,7 @@ class Simulation:
 
     def _resume(self, state: Floats) -> None:
         first = self.model.core.state_rows
-        self.model.core.resume(self.block, state[:first], self._values)
+        self.model.core.resume(self.block, state[:first], self.values)
         for stage in self._stages.values():
             stage.state[stage.saved_rows, :] = state[first : first + len(stage.saved_rows)]
             first += len(stage.saved_rows)
@@ -120,7 +121,7 @@ class Simulation:
 
     def part(self, members: Integers, timeline: Timeline) -> "Simulation":
         """Some of the members with their stores as they stand, to run apart and give no series."""
-        values = {path: value[members] for path, value in self._values.items()}
+        values = {path: value[members] for path, value in self.values.items()}
         part = Simulation(self.model, values, timeline, (), self.step, None, self._location)
         for theirs, ours in zip(part._states(), self._states(), strict=True):
             theirs[...] = pad(ours[: len(theirs), members], part.width)

@@ -11,7 +11,7 @@ from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.surface.columns import used_columns
 from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
-from gilgai.kernels.memory import Floats, Integers
+from gilgai.kernels.memory import Integers
 
 # Each pass runs so many years up to the start, from the stores that the last pass left there.
 PASS_YEARS = (1, 1, 2, 4, 8, 16)
@@ -94,7 +94,12 @@ class SpinUp:
         trial = simulation.part(members, self._record.timeline)
         first_change = np.zeros(len(members))
         for number, years in enumerate(self._passes):
-            change, annual_runoff = self._run_pass(trial, weather_of, members, years, last_year)
+            storage, runoff = trial.storage(), trial.total_runoff()
+            for timeline in self._lead_up(years, last_year):
+                trial.replay(weather_of(members, timeline), timeline)
+            with np.errstate(all="ignore"):  # a failed member's may be anything
+                change = abs(trial.storage() - storage)[: len(members)]
+                annual_runoff = abs(trial.total_runoff() - runoff)[: len(members)] / years
             simulation.start_as(trial, members)
             if number == 0:
                 first_change = change
@@ -108,22 +113,6 @@ class SpinUp:
             if not is_moving.all():
                 members = members[is_moving]
                 trial = simulation.part(members, self._record.timeline)
-
-    def _run_pass(
-        self,
-        trial: Simulation,
-        weather_of: WeatherOf,
-        members: Integers,
-        years: int,
-        last_year: int,
-    ) -> tuple[Floats, Floats]:
-        """Gives the size of each member's change in storage, and of its annual runoff."""
-        storage, runoff = trial.storage(), trial.total_runoff()
-        for timeline in self._lead_up(years, last_year):
-            trial.replay(weather_of(members, timeline), timeline)
-        with np.errstate(all="ignore"):  # a failed member's may be anything
-            change, runoff = trial.storage() - storage, trial.total_runoff() - runoff
-        return abs(change[: len(members)]), abs(runoff[: len(members)]) / years
 
 
 def _unbroken_around(model: ModelChain, record: Record) -> Record:

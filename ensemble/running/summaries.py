@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.lanes import pad
+from gilgai.ensemble.core.lanes import pad, total
 from gilgai.ensemble.core.layout import Variable
 from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.running.simulation import Tile
@@ -93,4 +93,4 @@ class Summariser:
         summary = self._summary
         count = len(summary.periods[0] if summary.reduction == "mean_" else summary.periods)
         with np.errstate(all="ignore"):
-            return {summary.name: functools.reduce(np.add, self._reduced[1:]) / count}
+            return {summary.name: total(self._reduced[1:]) / count}

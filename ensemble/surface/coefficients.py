@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.surface.numbers import NUMBERS
-from gilgai.ensemble.timeseries.record import Location
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather.penman_monteith import GRASS_RESISTANCE

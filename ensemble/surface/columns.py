@@ -57,6 +57,9 @@ class Columns:
             name: np.require(record.series[name], float, ["C", "W"]).reshape(source.count, -1)
             for name in used_columns(steps, record.series)
         }
+        first = record.timeline.seconds - source.seconds
+        stop = first + record.timeline.count * record.timeline.step
+        self._in_run = slice(first // source.step, -(-stop // source.step))  # of the source's steps
         self._lead = (source.seconds - record.day_start) % DAY
         self._day_count = -(-(self._lead + source.count * source.step) // DAY)
         self._whole_air = bool(steps.uses(*NEED_WHOLE_AIR))
@@ -85,7 +88,7 @@ class Columns:
                 f"{where} has no latitude, which {lines_for(self._sunlit[:1])} needs; add it in "
                 "degrees north, as latitude = 45.1"
             )
-        in_run = self._steps_in_run()
+        in_run = self._in_run
         for name, values in self._values.items():
             record.unbroken(name)
             unit, low, high = AIR_VARIABLES[name]
@@ -97,28 +100,16 @@ class Columns:
                     f"outside {low:g} to {high:g}; correct it, or state its unit"
                 )
 
-    def _steps_in_run(self) -> slice:
-        """The steps of the source that the record's timeline covers."""
-        view, source = self._record.timeline, self._record.source
-        first = view.seconds - source.seconds
-        return slice(first // source.step, -(-(first + view.count * view.step) // source.step))
-
     def _by_day(self, values: Floats) -> Floats:
         """Each day's mean, over as much of it as is known."""
         step = self._record.source.step
         if step == DAY and not self._lead:
             return values
         spare, known = -(-DAY // step), np.isfinite(values)
-        total, count = (
-            regrid(
-                np.pad(s, [(spare, spare), (0, 0)]),
-                step,
-                spare * step - self._lead,
-                DAY,
-                self._day_count,
-            )
-            for s in (np.where(known, values, 0), known.astype(float))
-        )
+        ends = [(spare, spare), (0, 0)]
+        grid = step, spare * step - self._lead, DAY, self._day_count
+        total = regrid(np.pad(np.where(known, values, 0), ends), *grid)
+        count = regrid(np.pad(known.astype(float), ends), *grid)
         return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
 
     def _extreme(self, name: str, pick: Any) -> Floats:
@@ -217,8 +208,8 @@ class Columns:
         return Observations(series, latitude, *clock, resolves_day, cycle, daily_formula)
 
     def warnings(self) -> list[str]:
-        found, in_run = self._estimates() if self._whole_air else [], self._steps_in_run()
-        values = {name: series[in_run] for name, series in self._values.items()}
+        found = self._estimates() if self._whole_air else []
+        values = {name: series[self._in_run] for name, series in self._values.items()}
         if "tmin" in values and (count := (values["tmin"] > values["tmax"]).any(axis=1).sum()):
             found.append(f"tmin is above tmax in {count} step(s), whose range is taken as zero")
         if "relative_humidity" in values and (values["relative_humidity"] <= 1).all():

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.parameters import Distribution, Parameter
-from gilgai.ensemble.core.terms import Output
+from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.terms import Component
 
 CAPACITY = "interception_capacity"
 _CANOPY_STORE = re.compile("intercept|canopy", re.IGNORECASE)
@@ -16,17 +16,15 @@ _TWICE = "rain would be intercepted twice, by Rutter's canopy and by the model's
 _WITHOUT_RUTTER = 'remove interception = "rutter" from the weather table'
 
 
-def refuse_fixed_store(parameters: Mapping[str, Parameter], outputs: Mapping[str, Output]) -> None:
-    """A user's model may have a canopy that cannot be emptied."""
-    if CAPACITY in parameters and parameters[CAPACITY].allows(np.zeros(1)).all():
-        return
-    if CAPACITY in parameters or any(map(_CANOPY_STORE.search, outputs)):
+def check_one_canopy(
+    model: Component, given: Mapping[str, Any], key_of: Callable[[str], str]
+) -> None:
+    """`given` has numbers, arrays or distributions by path, and NaN for what is inherited."""
+    capacity = model.parameters.get(CAPACITY)
+    has_canopy = capacity or any(map(_CANOPY_STORE.search, model.outputs))
+    if has_canopy and not (capacity and capacity.limits.hold(0)):  # as a user's model may
         remedy = f"give the model a parameter {CAPACITY} that may be 0, or {_WITHOUT_RUTTER}"
         raise SettingsError(f"{_TWICE}; {remedy}", "model.weather.interception")
-
-
-def refuse_capacities(given: Mapping[str, Any], key_of: Callable[[str], str]) -> None:
-    """`given` has numbers, arrays or distributions by path, and NaN for what is inherited."""
     for path, value in given.items():
         if path.rpartition(".")[2] != CAPACITY:
             continue

@@ -1,12 +1,11 @@
 """A stage in front of a model: it takes forcing by name, and hands on other forcing by name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from gilgai.ensemble.core.parameters import Parameter
-from gilgai.ensemble.core.terms import Method, Output, Rule, Values
-from gilgai.ensemble.timeseries.record import Location
+from gilgai.ensemble.core.settings import Location
+from gilgai.ensemble.core.terms import Component, Values
 from gilgai.kernels.contract import Clock
 from gilgai.kernels.memory import Floats
 
@@ -36,28 +35,14 @@ class StageBlock(Protocol):
         """
 
 
-class ForcingStage(ABC):
+class ForcingStage(Component, ABC):
     name: str
-    needs: tuple[str, ...]  # depths, from the record or from an earlier stage
     gives: tuple[str, ...]  # any other forcing passes through unchanged
-    parameters: Mapping[str, Parameter]
-    nested_numbers: Mapping[str, Any] = {}  # by path, as the stage's table states them
     replaces: tuple[str, ...] = ()  # parameters of the model that it leaves at zero
-    outputs: Mapping[str, Output] = {}
     state_names: Sequence[Any] = ()  # of its rows in an end state
-    seconds_per_step = 3e-9  # rough cost of one member
 
     @abstractmethod
     def begin(
         self, values: Values, location: Location, step: int, kept: Collection[str]
     ) -> StageBlock:
         """`values` are padded to whole vectors, and `step` is the model's, in seconds."""
-
-    def rules(self, values: Values) -> Iterator[Rule]:
-        return iter(())
-
-    def methods(self) -> dict[str, Method]:
-        return {}
-
-    def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
-        return {}

@@ -1,13 +1,13 @@
 """The stage that a model's `weather` table describes: evaporation, interception and snow."""
 
-import functools
 import itertools
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under, unknown
+from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.core.terms import Method, Rule, Values, beneath
 from gilgai.ensemble.surface.block import RESOLVES_STORMS, WeatherBlock
 from gilgai.ensemble.surface.coefficients import canopy_lengths, rain_factor, zone_rows
@@ -15,7 +15,6 @@ from gilgai.ensemble.surface.numbers import AREA_FRACTION, GROUPS, NUMBERS
 from gilgai.ensemble.surface.one_canopy import CAPACITY
 from gilgai.ensemble.surface.stage import ForcingStage
 from gilgai.ensemble.surface.zones import ZoneMap, Zones
-from gilgai.ensemble.timeseries.record import Location
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather import loop
 
@@ -65,8 +64,7 @@ class WeatherSteps(ForcingStage):
     ) -> None:
         self.chosen = {key: table.get(key, names[0]) for key, names in METHODS.items()}
         for key, name in self.chosen.items():
-            if name not in METHODS[key]:
-                raise SettingsError(unknown("method", name, METHODS[key]), f"weather.{key}")
+            check_known("method", name, METHODS[key], f"weather.{key}")
         groups = [group for group in GROUPS if not group.methods or self.uses(*group.methods)]
         site = {name: about for group in groups for name, about in group.site.items()}
         cover = {name: about for group in groups for name, about in group.cover.items()}
@@ -138,7 +136,7 @@ class WeatherSteps(ForcingStage):
         """Each band's stated share of the area, or None, and their sum."""
         stated = [values.get(f"zones.{zone}.area_fraction") for zone in self._zone_names]
         nothing = np.zeros_like(values["weather.rain_multiplier"])
-        return stated, functools.reduce(np.add, [s for s in stated if s is not None], nothing)
+        return stated, sum((share for share in stated if share is not None), nothing)
 
     def _shares(self, values: Values) -> Any:
         """Of the area. A band with no `area_fraction` takes what the others leave."""
@@ -146,7 +144,7 @@ class WeatherSteps(ForcingStage):
             return self._zone_map.shares(values)
         stated, total = self._fractions(values)
         shares = [np.maximum(1 - total, 0) if share is None else share for share in stated]
-        return [share / functools.reduce(np.add, shares) for share in shares]
+        return [share / sum(shares) for share in shares]
 
     def rules(self, values: Values) -> Iterator[Rule]:
         if self._is_banded:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under, unknown
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.settings import RootProfile, Settings, check_path_part
 from gilgai.ensemble.core.terms import Values, beneath
@@ -41,22 +41,36 @@ class Zones:
         self, of_site: Mapping[str, Parameter], of_plants: Mapping[str, Parameter]
     ) -> dict[str, Parameter]:
         """Check the tables against the numbers that they may set, and give those by path."""
-        found: dict[str, Parameter] = {}
-        has_weather = bool(of_site)
-        rooted = ["root_profile"] if "root_depth" in of_plants else []
-        for name, table in self._vegetation.items():
-            found |= _declared("vegetation", name, table, of_plants, rooted, has_weather)
-            with under(f"vegetation.{name}"):
-                if {"root_profile", "root_depth"} <= table.keys():
-                    raise SettingsError("give this or root_depth, not both", "root_profile")
-                _root_profile(table)
-        for name, table in self._zones.items():
-            known = {**of_site, **of_plants}
-            found |= _declared("zones", name, table, known, ["vegetation"], has_weather)
-            if "vegetation" in table and table["vegetation"] not in list(self._vegetation):
-                problem = unknown("vegetation", table["vegetation"], self._vegetation)
-                raise SettingsError(problem, f"zones.{name}.vegetation")
+        found, rooted = {}, ["root_profile"] if "root_depth" in of_plants else []
+        for prefix, table in self.tables.items():
+            kind, _, name = prefix.partition(".")
+            known = {**of_site, **of_plants} if kind == "zones" else of_plants
+            other_keys = ["vegetation"] if kind == "zones" else rooted
+            if not known:
+                raise SettingsError("this model has no use for these without [model.weather]", kind)
+            with under(kind):
+                check_path_part(name)
+            with under(prefix):
+                self._check(table, [*known, *other_keys], bool(of_site))
+            for key, about in known.items():
+                found[f"{prefix}.{key}"] = dataclasses.replace(about, typical=None, search=None)
         return found
+
+    def _check(self, table: Mapping[str, Any], keys: list[str], has_weather: bool) -> None:
+        for key in table:
+            if key not in keys:
+                problem = unknown("key", key, keys)
+                if key in AREA_FRACTION and "vegetation" in keys:  # a zone's table
+                    problem = "the planes and channels set each zone's area; remove this"
+                elif key in NUMBERS and not has_weather:
+                    problem = "this needs a [model.weather] table; add one, or remove it"
+                raise SettingsError(problem, key)
+        if {"root_profile", "root_depth"} <= table.keys():
+            raise SettingsError("give this or root_depth, not both", "root_profile")
+        if "root_profile" in table:
+            _root_profile(table)
+        if "vegetation" in table:
+            check_known("vegetation", table["vegetation"], list(self._vegetation), "vegetation")
 
     @property
     def unused_vegetation(self) -> list[str]:
@@ -90,29 +104,3 @@ class Zones:
 
 def _root_profile(vegetation: Mapping[str, Any]) -> Any:
     return _Roots.parse({"root_profile": vegetation.get("root_profile")}).root_profile
-
-
-def _declared(
-    kind: str,
-    name: str,
-    table: Mapping[str, Any],
-    known: Mapping[str, Parameter],
-    other_keys: list[str],
-    has_weather: bool,
-) -> dict[str, Parameter]:
-    if not known:
-        raise SettingsError("this model has no use for these without [model.weather]", kind)
-    with under(kind):
-        check_path_part(name)
-    for key in table:
-        if key not in known and key not in other_keys:
-            problem = unknown("key", key, [*known, *other_keys])
-            if key in AREA_FRACTION and kind == "zones":
-                problem = "the planes and channels set each zone's area; remove this"
-            elif key in NUMBERS and not has_weather:
-                problem = "this needs a [model.weather] table; add one, or remove it"
-            raise SettingsError(problem, f"{kind}.{name}.{key}")
-    return {
-        f"{kind}.{name}.{key}": dataclasses.replace(about, typical=None, search=None)
-        for key, about in known.items()
-    }

@@ -6,13 +6,10 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.timeseries.record import Record, Timeline
+from gilgai.ensemble.timeseries.years import month_of, monthly_means
 from gilgai.kernels.memory import Floats
 
 _SOUTHERN_FACTORS = np.array([0.8, 0.8, 0.7, 0.7, 0.6, 0.6, 0.6, 0.6, 0.7, 0.7, 0.8, 0.8])
-
-
-def _months(timeline: Timeline) -> np.ndarray:
-    return timeline.times.astype("datetime64[M]").astype(int)
 
 
 def pan_factors(record: Record, timeline: Timeline) -> Floats:
@@ -22,20 +19,15 @@ def pan_factors(record: Record, timeline: Timeline) -> Floats:
             f"catchment '{record.name}' has no latitude, which sets the seasons of the pan "
             "factors; add it in degrees north, as latitude = -37.7"
         )
-    return _SOUTHERN_FACTORS[(_months(timeline) + 6 * (latitude > 0)) % 12]
-
-
-def _means(groups: np.ndarray, values: Floats) -> Floats:
-    """For each value, the mean of what is known in its group."""
-    counts = np.bincount(groups, np.isfinite(values))
-    return (np.bincount(groups, np.nan_to_num(values)) / np.where(counts, counts, np.nan))[groups]
+    return _SOUTHERN_FACTORS[(month_of(timeline.times) + 6 * (latitude > 0)) % 12]
 
 
 def monthly_mean_pan(record: Record) -> Floats:
     """On the record's source. A month with no reading takes the mean of its namesakes."""
-    months, pan = _months(record.source), record.series["pan"]
-    in_month = _means(months - months[0], pan)
-    means = np.where(np.isnan(in_month), _means(months % 12, pan), in_month)
+    months, pan = record.source.times.astype("datetime64[M]"), record.series["pan"]
+    elapsed, of_year = (months - months[0]).astype(int), month_of(months)
+    in_month = monthly_means(elapsed, pan)[elapsed]
+    means = np.where(np.isnan(in_month), monthly_means(of_year, pan)[of_year], in_month)
     if np.isnan(means).any():
         month = record.source.at(int(np.argmax(np.isnan(means)))).item().strftime("%B")
         problem = f"catchment '{record.name}' has no pan reading in any {month}"

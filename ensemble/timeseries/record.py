@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.timeseries.sizes import check_held_steps
 from gilgai.ensemble.timeseries.steps import DAY, describe_step, regrid
 from gilgai.kernels.memory import Floats
@@ -33,21 +34,6 @@ _FILLS = {
     "pet": '{ pet = "monthly_mean" }',
     **{name: f'{{ {name} = "interpolate" }}' for name in AIR_VARIABLES},
 }
-
-
-@dataclass(frozen=True)
-class Location:
-    """Where a record's weather applies."""
-
-    latitude: float | None = None  # degrees north
-    elevation: float | None = None  # m
-    solar_noon: str | None = None  # by the record's clock, as "12:40"
-
-    @property
-    def clock_lead(self) -> int:
-        """Seconds by which the record's clock is ahead of the sun."""
-        hours, minutes = (self.solar_noon or "12:00").split(":")
-        return (int(hours) - 12) * 3600 + int(minutes) * 60
 
 
 @dataclass(frozen=True)
@@ -103,7 +89,7 @@ class Record:
     flow_units: str = "mm"
     day_start: int = 0  # seconds after midnight
     measured_steps: Mapping[str, int] = field(default_factory=dict)  # if coarser than `source`
-    location: Location = Location()
+    location: Location = field(default_factory=Location)
     _view: Timeline | None = None
 
     @property

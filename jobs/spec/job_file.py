@@ -12,7 +12,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.settings import Place, Settings, in_unit
+from gilgai.ensemble.core.settings import Location, Settings, in_unit
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.files import Beside, Files
 from gilgai.jobs.spec.syntax import check_depth, parse_text, read_bytes
@@ -61,7 +61,7 @@ def _in_memory(given: Any) -> Any:
     return given
 
 
-class Catchment(Place, ReaderKeys):
+class Catchment(Location, ReaderKeys):
     """One catchment, or the keys that those of a table or pattern share.
 
     In Python, `data` may take the place of `file`: a pandas or xarray object, or a list of them.

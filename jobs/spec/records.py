@@ -10,8 +10,8 @@ import numpy as np
 
 from gilgai import storage
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.settings import Place
-from gilgai.ensemble.timeseries.record import Location, Record, Timeline
+from gilgai.ensemble.core.settings import Location
+from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment, as_list
@@ -61,7 +61,7 @@ def read_catchment(
         meaning["measured_steps"] = {name: s for name, s in steps.items() if s != step}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
     meaning |= {key: record.attrs[key] for key in PLACE_KEYS if key in record.attrs}
-    meaning |= catchment.model_dump(include={"area_km2", *Place.model_fields}, exclude_none=True)
+    meaning |= catchment.model_dump(include={"area_km2", *Location.model_fields}, exclude_none=True)
     return record.assign_attrs(meaning, checksum=checksum_of(record, meaning))
 
 
@@ -78,7 +78,7 @@ def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
     """That which a catchment's record would have if its files lacked these series."""
     if not unused:
         return str(record.attrs["checksum"])
-    keys = ["catchment", "flow_units", "area_km2", *Place.model_fields]
+    keys = ["catchment", "flow_units", "area_km2", *Location.model_fields]
     meaning = {key: record.attrs[key] for key in keys if key in record.attrs}
     if "flow" in unused:
         meaning["flow_units"] = "mm"
@@ -122,5 +122,5 @@ def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Recor
         attributes["flow_units"],
         int(hours) * 3600 + int(minutes) * 60,
         attributes.get("measured_steps", {}),
-        Location(**{key: attributes.get(key) for key in Place.model_fields}),
+        Location.model_construct(**{key: attributes.get(key) for key in Location.model_fields}),
     )

@@ -1,4 +1,4 @@
-"""The column's description."""
+"""The column's description, and the kernel's arrays for its members, in metres and days."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -6,24 +6,35 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.core.lanes import stack
 from gilgai.ensemble.core.layout import coordinate
-from gilgai.ensemble.core.parameters import Parameter
+from gilgai.ensemble.core.parameters import Distribution, Parameter
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
-from gilgai.ensemble.models.column import block as blocks
 from gilgai.ensemble.models.column import settings as keys
 from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.soil import bare_soil, spacing
-from gilgai.ensemble.models.soil.layers import Layer, free_conductivities
-from gilgai.ensemble.models.soil.roots import NO_BARE_SOIL, root_rules
-from gilgai.kernels.column import solver
-from gilgai.kernels.column.arrays import STATE, STATE_BY_NODE
-from gilgai.kernels.memory import Floats
+from gilgai.ensemble.models.soil.layers import Layer, node_limits
+from gilgai.ensemble.models.soil.roots import (
+    NO_BARE_SOIL,
+    head_floor,
+    root_rows,
+    root_rules,
+    root_shares,
+)
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.kernels.column import arrays, solver
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.soil.nodes import BRIM
+from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, NEWTON_SHARE, USAGE
+from gilgai.kernels.vector import LANES
 
 # The default grading: elements grow from the surface's length by a share of their depth.
 _TOP_ELEMENT, _GROWTH, _LONGEST_ELEMENT = 0.005, 0.12, 0.05  # m, 1, m
 _CRUST_GROWTH = 0.2  # from the finer top element of a surface that dries
+# The kernel's rows for what a law of evaporation has no parameter for.
+_IF_UNUSED = {"bare_fraction": 1.0, "minimum_head": -1e300, "drying_offset": 1e300}
 
 
 def _default_mesh(edges: Floats, has_crust: bool) -> spacing.Spacing:
@@ -67,7 +78,7 @@ class SoilColumn(MeshModel):
         for key, (name, value) in self.options.items():
             if value is not None:
                 numbers[f"{key}.{name}"] = value
-        self.nested_numbers, self.usual_search = numbers, free_conductivities(self.layers)
+        self.nested_numbers = numbers
         super().__init__(settings)
 
         edges = np.cumsum([0, *(layer.thickness for layer in self.layers)])
@@ -80,7 +91,7 @@ class SoilColumn(MeshModel):
         if self.evaporation == "none":
             self.needs = ("rain",) if self._has_weather else ()
         self.axes = {"depth": coordinate("depth", self.mesh.nodes, "depth of the node", "m")}
-        self.state_rows = len(STATE) + len(STATE_BY_NODE) * nodes
+        self.state_rows = len(arrays.STATE) + len(arrays.STATE_BY_NODE) * nodes
         self.seconds_per_step = 4e-8 * nodes
 
     def _parameters(self, settings: keys.ColumnSettings) -> dict[str, Parameter]:
@@ -108,7 +119,9 @@ class SoilColumn(MeshModel):
     def _surface_dries(self) -> bool:
         """Whether water may leave by the surface itself, and not only by roots."""
         if not self._has_weather:
-            return bare_soil.may_be_negative(self.given[f"top.{self.options['top'][0]}"])
+            top = self.given[f"top.{self.options['top'][0]}"]
+            tops = top.quantile(np.linspace(0, 1, 1001)) if isinstance(top, Distribution) else top
+            return bool(np.min(tops) < 0)
         if self.evaporation == "roots":
             return self.given.get("bare_fraction", 0) != 0
         return self.evaporation != "none"
@@ -130,8 +143,7 @@ class SoilColumn(MeshModel):
         raise SettingsError(f"give a head for each of the {len(depths)} nodes, or {pairs}")
 
     def rules(self, values: Values) -> Iterator[Rule]:
-        for layer in self.layers:
-            yield from layer.rules(values)
+        yield from super().rules(values)
         if self.evaporation == "roots":
             yield from root_rules(values)
         absent = [name for name in keys.ROUTING if name not in values]
@@ -146,12 +158,8 @@ class SoilColumn(MeshModel):
             soils = [layer.properties(values) for layer in self.layers]
             spans = (s["saturated_water_content"] - s["residual_water_content"] for s in soils)
             most = 1e3 * sum(span * s["thickness"] for span, s in zip(spans, soils, strict=True))
-            yield Rule(
-                values["start.deficit"] >= most, "start.deficit", "make it less than the soil holds"
-            )
-
-    def recorded_defaults(self) -> dict[str, float]:
-        return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
+            too_dry = values["start.deficit"] >= most
+            yield Rule(too_dry, "start.deficit", "make it less than the soil holds")
 
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
         idle = {}
@@ -168,23 +176,124 @@ class SoilColumn(MeshModel):
         found = [] if self._has_weather else ["the top is set, so the record's weather is not used"]
         if self.options["base"][0] == "head":
             found.append("water may rise through the held base, which makes runoff negative")
-        return found + [warning for layer in self.layers for warning in layer.warnings(given)]
+        return found + super().warnings(given)
 
     def moves_nodes(self, path: str) -> bool:
         return path.endswith(".thickness")
 
     def places(self, values: Values) -> Values:
         lengths = self.mesh.lengths([values[f"{layer.prefix}.thickness"] for layer in self.layers])
-        return {"depth": blocks.node_depths(lengths)}
-
-    def effort(self, values: Values) -> Floats:
-        return self.layers[0].properties(values)["saturated_conductivity"]
+        return {"depth": _node_depths(lengths)}
 
     def begin(self, values: Values, step: int) -> Block:
-        return blocks.begin(self, values)
+        soils = [layer.properties(values) for layer in self.layers]
+        lengths = self.mesh.lengths([soil["thickness"] for soil in soils])
+        width, nodes, none = lengths.shape[1], len(lengths) + 1, 0 * lengths[:1]
+        depths = _node_depths(lengths)
+        rooted, profile = self.evaporation == "roots", self.settings.root_profile
+        edges = np.r_[none, depths[:-1] + lengths / 2, depths[-1:]]
+        soil_rows, shapes = zip(*(layer.rows(values) for layer in self.layers), strict=True)
+        mesh = {
+            "length": np.r_[lengths, none],
+            "per_length": np.r_[1 / lengths, none],
+            "roots": root_shares(values, profile, edges) if rooted else 0 * depths,
+            **node_limits(shapes, self.mesh.boundaries, width),
+        }
+        single = self._single_rows(values, soils) | {"depth": depths[-1]}
+        rows = [single.get(name, 0.0) for name in arrays.PARAMETER._fields]
+        rows += [row for name in arrays.PARAMETER_BY_NODE._fields for row in mesh[name]]
+        setup = arrays.Setup(
+            tolerance=self.settings.tolerance / 1e3,
+            most_iterations=bare_soil.most_iterations(self.has_crust),
+            usage=lane_zeros(len(USAGE), LANES),
+            work=lane_zeros(len(arrays.WORK) + len(arrays.WORK_BY_NODE) * nodes, LANES),
+            curves=np.array([layer.code for layer in self.layers]),
+            boundaries=self.mesh.boundaries.astype(np.int64),
+            top=getattr(arrays.TOP, self.options["top"][0]),
+            base=getattr(arrays.BASE, self.options["base"][0]),
+            routed="manning_n" in values and "overland_rate" in single,
+            rooted=rooted,
+        )
+        parameters = stack(rows + [row for soil in soil_rows for row in soil], width)
+        block = Block(setup, parameters, lane_zeros(self.state_rows, width))
+        block.state[CONTROL.next_step] = FIRST_STEP
+        self._start(values, block, depths)
+        _hold_base_where_it_starts(block)
+        return block
+
+    def _single_rows(self, values: Values, soils: list[dict[str, Floats]]) -> dict[str, Any]:
+        rows: dict[str, Any] = {**_IF_UNUSED, **values}
+        rows["interception_capacity"] = values.get("interception_capacity", 0.0) / 1e3
+        rows["detention_head"] = BRIM + values.get("detention_capacity", 0.0) / 1e3
+        rows["top_value"] = values.get("top.flux", 0.0) / 1e3
+        if "top.head" in values:
+            rows["top_value"] = np.where(values["top.head"] == 0, BRIM, values["top.head"])
+        rows["floor"] = head_floor(values)
+        rows["base_head"] = values.get("base.head", 0.0)
+        rows["base_follows_start"] = self.options["base"][0] == "head" and "base.head" not in values
+        if self.evaporation == "roots":
+            rows |= root_rows(values)
+        if self.evaporation == "boughton":
+            rate = values["max_evaporation"] / 1e3 / (1 - values["wilting_fraction"])
+            rows["drying_rate"] = rate / soils[0]["saturated_water_content"]
+            rows["drying_offset"] = -rate * values["wilting_fraction"]
+        if {"manning_n", "flow_length", "surface_slope"} <= values.keys():
+            resistance = values["manning_n"] * values["flow_length"]
+            rows["overland_rate"] = DAY * np.sqrt(values["surface_slope"]) / resistance
+        if "outflow_constant" in values:
+            conductivity = soils[-1]["saturated_conductivity"]
+            rows["outflow_rate"] = values["outflow_constant"] * conductivity / 1e3
+        return rows
+
+    def _start(self, values: Values, block: Block, depths: Floats) -> None:
+        def water_with(heads: Any) -> Floats:
+            _by_node(block.state, "head")[...] = heads
+            solver.fill(block.setup, block.parameters, block.state)
+            return self.storage(block)
+
+        if "start.deficit" in values:
+            wanted = water_with(depths) - values["start.deficit"]
+            # The bounds are asinh of the table's depth.
+            shallow, deep = np.zeros_like(wanted), np.full_like(wanted, 30.0)
+            for _ in range(55):
+                between = (shallow + deep) / 2
+                too_wet = water_with(depths - np.sinh(between)) > wanted
+                shallow = np.where(too_wet, between, shallow)
+                deep = np.where(too_wet, deep, between)
+            water_with(depths - np.sinh(shallow))
+        elif "start.water_table_depth" in values:
+            water_with(depths - values["start.water_table_depth"])
+        elif "start.head" in values:
+            water_with(values["start.head"])
+        else:
+            given: Any = self.start_profile
+            water_with(given[:, None] if given.ndim == 1 else np.interp(depths, *given.T))
 
     def resume(self, block: Block, state: Floats, values: Values) -> None:
-        blocks.resume(block, state)
+        """Take the heads. In the same soil take the rest too, so that two halves equal a whole."""
+        block.state[...] = state
+        solver.fill(block.setup, block.parameters, block.state)
+        mismatch = abs(_by_node(block.state, "water") - _by_node(state, "water")).max(axis=0)
+        same_soil = mismatch <= 2 * NEWTON_SHARE * block.setup.tolerance
+        block.state[...] = np.where(same_soil, state, block.state)
+        _hold_base_where_it_starts(block)
 
     def storage(self, block: Block) -> Floats:
-        return blocks.storage(block)
+        water = _by_node(block.state, "water")
+        return 1e3 * sum(water, block.state[arrays.STATE.canopy])
+
+
+def _node_depths(lengths: Floats) -> Floats:
+    return np.r_[0 * lengths[:1], np.cumsum(lengths, axis=0)]
+
+
+def _by_node(state: Floats, name: str) -> Floats:
+    """A view of one of the state's tables, as (nodes, members)."""
+    tables = state[len(arrays.STATE) :].reshape(len(arrays.STATE_BY_NODE), -1, state.shape[1])
+    return tables[getattr(arrays.STATE_BY_NODE, name)]
+
+
+def _hold_base_where_it_starts(block: Block) -> None:
+    rows, starts_at = block.parameters, _by_node(block.state, "head")[-1]
+    follows = rows[arrays.PARAMETER.base_follows_start] > 0
+    rows[arrays.PARAMETER.base_head][follows] = starts_at[follows]

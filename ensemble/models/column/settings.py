@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known
 from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.settings import Count, Metres, RootProfile, in_unit, one_of
 from gilgai.ensemble.models.soil.layers import USUAL_START
@@ -94,8 +94,7 @@ def choice(settings: ColumnSettings, key: str) -> tuple[str, Any]:
         given = USUAL_START
     if isinstance(given, dict) and len(given) == 1:
         [(name, value)] = given.items()
-        if name not in numbers:
-            raise SettingsError(unknown("key", name, numbers), f"{key}.{name}")
+        check_known("key", name, numbers, f"{key}.{name}")
         return name, value
     if isinstance(given, str) and given in names:
         return given, None

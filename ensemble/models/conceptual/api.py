@@ -1,7 +1,6 @@
 """The antecedent precipitation index."""
 
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
-from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.conceptual.daily import DailyModel
 from gilgai.kernels.daily import api
 
@@ -19,6 +18,4 @@ class AntecedentIndex(DailyModel):
         ),
     }
     stores = {"soil": "antecedent precipitation index"}
-
-    def capacities(self, values: Values) -> Values:
-        return {"soil": values["capacity"]}
+    capacity_of = {"soil": "capacity"}

@@ -35,14 +35,12 @@ class Awbm(DailyModel):
         "groundwater": "groundwater store",
         "surface": "surface routing store",
     }
+    capacity_of = {f"soil_{part}": f"volume_{part}" for part in "123"}
 
     def derived(self, values: Values) -> Values:
         known = {**values, "area_3": np.maximum(1 - values["area_1"] - values["area_2"], 0)}
         volumes = {f"volume_{n}": known[f"area_{n}"] * known[f"capacity_{n}"] for n in "123"}
         return {"area_3": known["area_3"], **volumes}
-
-    def capacities(self, values: Values) -> Values:
-        return {f"soil_{part}": self.derived(values)[f"volume_{part}"] for part in "123"}
 
     def rules(self, values: Values) -> Iterator[Rule]:
         too_large = values["area_1"] + values["area_2"] > 1 + 1e-15

@@ -28,10 +28,7 @@ _SOIL_STORES = {
     "drainage": "drainage store",
     "subsoil": "subsoil store",
 }
-
-
-def _capacities(values: Values, *stores: str) -> Values:
-    return {store: values[f"{store}_capacity"] for store in stores}
+_TOPSOIL_CAPACITIES = {"interception": "interception_capacity", "upper_soil": "upper_soil_capacity"}
 
 
 class Boughton(DailyModel):
@@ -69,6 +66,7 @@ class Boughton(DailyModel):
     }
     fluxes = {"baseflow": Output("baseflow"), **_TOPSOIL_FLUXES}
     stores = {**_SOIL_STORES, "groundwater": "groundwater store"}
+    capacity_of = {**_TOPSOIL_CAPACITIES, "subsoil": "subsoil_capacity"}
 
     def free(self, given: Given) -> dict[str, Distribution]:
         free = super().free(given)
@@ -83,9 +81,6 @@ class Boughton(DailyModel):
             "start.upper_soil": values["upper_soil_capacity"] / 2,
             "start.subsoil": values["subsoil_capacity"] / 2,
         }
-
-    def capacities(self, values: Values) -> Values:
-        return _capacities(values, "interception", "upper_soil", "subsoil")
 
     def rules(self, values: Values) -> Iterator[Rule]:
         yield from super().rules(values)
@@ -120,6 +115,7 @@ class BoughtonJones(DailyModel):
         "infiltration_rate": Output("the day's potential infiltration", "mm/day", is_flux=False),
     }
     stores = _SOIL_STORES
+    capacity_of = _TOPSOIL_CAPACITIES
 
     def derived(self, values: Values) -> Values:
         # Jones's curves all come within 4 points/day of the least rate at 800 points of subsoil.
@@ -132,9 +128,6 @@ class BoughtonJones(DailyModel):
             "start.upper_soil": values["upper_soil_capacity"] / 2,
             "start.subsoil": np.array(boughton_jones.NOMINAL_SUBSOIL / 2),
         }
-
-    def capacities(self, values: Values) -> Values:
-        return _capacities(values, "interception", "upper_soil")
 
     def rules(self, values: Values) -> Iterator[Rule]:
         yield from super().rules(values)

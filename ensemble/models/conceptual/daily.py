@@ -1,6 +1,5 @@
 """What the descriptions of daily models share."""
 
-import functools
 from typing import Any, ClassVar
 
 import numpy as np
@@ -32,4 +31,4 @@ class DailyModel(StoreModel):
         return Block(0, stack(coefficients, width), stack(starts, width))
 
     def storage(self, block: Block) -> Floats:
-        return functools.reduce(np.add, block.state, np.zeros(block.state.shape[1]))
+        return sum(block.state, np.zeros(block.state.shape[1]))

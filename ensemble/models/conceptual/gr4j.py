@@ -41,6 +41,7 @@ class Gr4j(DailyModel):
     }
     fluxes = {"percolation": Output("percolation from the production store")}
     stores = {"production": "production store", "routing": "routing store"}
+    capacity_of = {"production": "production_capacity", "routing": "routing_capacity"}
 
     def __init__(self, settings: Any) -> None:
         super().__init__(settings)
@@ -55,20 +56,15 @@ class Gr4j(DailyModel):
             "start.routing": 0.5 * values["routing_capacity"],
         }
 
-    def capacities(self, values: Values) -> Values:
-        return {"production": values["production_capacity"], "routing": values["routing_capacity"]}
-
     def effort(self, values: Values) -> Floats:
         return values["time_base"]
 
     def begin(self, values: Values, step: int) -> Block:
         named, ordinates = super().begin(values, step), gr4j.ordinates(values["time_base"])
-        parameters, state = (
-            lane_zeros(len(rows) + len(ordinates), ordinates.shape[1])
-            for rows in (named.parameters, named.state)
-        )
-        parameters[: len(named.parameters)] = named.parameters
-        parameters[len(named.parameters) :] = ordinates
+        rows, width = ordinates.shape
+        parameters = lane_zeros(len(named.parameters) + rows, width)
+        np.concatenate([named.parameters, ordinates], out=parameters)
+        state = lane_zeros(len(named.state) + rows, width)
         state[: len(named.state)] = named.state
         return Block(named.setup, parameters, state)
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import check_known
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.terms import Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Model
@@ -25,6 +25,7 @@ class StoreModel(Model):
     longest_spin_up_pass = 16
     fluxes: ClassVar[Mapping[str, Output]] = {}  # besides those of the balance
     stores: ClassVar[Mapping[str, str]]  # long names, by the kernel's `STORE` names
+    capacity_of: ClassVar[Mapping[str, str]] = {}  # by store: a parameter, or a derived number
 
     def __init__(self, settings: Any) -> None:
         starts = {
@@ -39,13 +40,15 @@ class StoreModel(Model):
         }
         super().__init__(settings)
         for store in settings.start:
-            if store not in self.stores:
-                raise SettingsError(unknown("store", store, self.stores), f"start.{store}")
+            check_known("store", store, self.stores, f"start.{store}")
         self.nested_numbers = {f"start.{store}": depth for store, depth in settings.start.items()}
 
     def capacities(self, values: Values) -> Values:
         """The most that stores can hold, for those that have a limit."""
-        return {}
+        return {
+            store: values[name] if name in self.parameters else self.derived(values)[name]
+            for store, name in self.capacity_of.items()
+        }
 
     def rules(self, values: Values) -> Iterator[Rule]:
         for store, capacity in self.capacities(values).items():

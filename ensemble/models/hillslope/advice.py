@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from gilgai.ensemble.core.parameters import Given, middle
 from gilgai.ensemble.models.hillslope.parts import Part
-from gilgai.ensemble.models.hillslope.plane import SoilPlane
-from gilgai.ensemble.models.hillslope.settings import PLANTS, HillslopeSettings
+from gilgai.ensemble.models.hillslope.settings import PLANTS, SEALED, HillslopeSettings
 from gilgai.ensemble.models.soil.roots import DRYING, NO_BARE_SOIL, ROOT_PARAMETERS
 
 _ROUGHNESS = ("manning_n", "rating_coefficient", "rating_exponent")
@@ -46,13 +45,9 @@ def idle_keys(
         options["root_profile"] = _NO_ROOTS
     if settings.overland_routing == "instant":
         options["run_on"] = _INSTANT
-    if not _has_soil(planes):
+    if all(plane.settings.soil == SEALED for plane in planes):
         options |= dict.fromkeys(("root_profile", "run_on", "tolerance", "start"), _NO_SOIL)
     return idle | {key: reason for key, reason in options.items() if settings.states(key)}
-
-
-def _has_soil(planes: Sequence[Part]) -> bool:
-    return any(isinstance(plane, SoilPlane) for plane in planes)
 
 
 def _why_idle(
@@ -61,7 +56,7 @@ def _why_idle(
     table, _, key = path.rpartition(".")
     is_of_plants = not table or table.startswith(("zones.", "vegetation."))
     is_of_soil = table == "start" or (is_of_plants and key in PLANTS)
-    if is_of_soil and not _has_soil(planes):
+    if is_of_soil and all(plane.settings.soil == SEALED for plane in planes):
         return _NO_SOIL
     if is_of_plants and key in ROOT_PARAMETERS | DRYING and settings.evaporation == "none":
         return _NO_ROOTS

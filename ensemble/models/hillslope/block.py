@@ -1,11 +1,11 @@
 """From a plane's parameter values to the kernel's arrays, in metres and days."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.lanes import stack, total
+from gilgai.ensemble.core.lanes import by_item, stack, total
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
@@ -17,15 +17,9 @@ from gilgai.ensemble.models.soil.layers import node_limits
 from gilgai.ensemble.models.soil.roots import head_floor
 from gilgai.ensemble.surface.zones import Zones
 from gilgai.kernels.hillslope import arrays
-from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.memory import lane_zeros
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, USAGE
 from gilgai.kernels.vector import LANES
-
-
-def _table(names: Any, columns: Mapping[str, Floats]) -> Floats:
-    """Arrays of (items, members) as a table's rows."""
-    rows = np.stack([columns[name] for name in names._fields], axis=1)
-    return rows.reshape(-1, rows.shape[-1])
 
 
 def begin(plane: SoilPlane, values: Values, zones: Zones, order: Sequence[str | None]) -> Block:
@@ -57,12 +51,12 @@ def begin(plane: SoilPlane, values: Values, zones: Zones, order: Sequence[str | 
         cell_edges = plane.outline.surface_at(plane.cell_edges, values)
         cells = overland_cells(cell_edges, list(plane.cells), areas, plane.prefix, values)
     tables = {
-        "plane": _table(arrays.PLANE, {"per_area": 1 / total(areas)[None], "floor": floor[None]}),
+        "plane": by_item(arrays.PLANE, {"per_area": 1 / total(areas)[None], "floor": floor[None]}),
         "segments": segments,
-        "nodes": _table(arrays.NODE, nodes),
+        "nodes": by_item(arrays.NODE, nodes),
         "slots": volumes,
         "edges": edges.reshape(-1, width),
-        "outlets": _table(arrays.OUTLET, outlets),
+        "outlets": by_item(arrays.OUTLET, outlets),
         "soils": stack([row for soil in soils for row in soil], width),
         "cells": cells,
     }
@@ -90,6 +84,7 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         "matrix": nodes * (2 * mesh.bandwidth + 1),
     }
     work_rows = np.cumsum([0, *(sizes[name] for name in arrays.WORK._fields)])
+    rained_on = plane.line_zones[: plane.segments]
     return arrays.Setup(
         tolerance=plane.shared.settings.tolerance / 1e3,
         most_iterations=bare_soil.most_iterations(plane.has_crust),
@@ -105,9 +100,7 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         groups=mesh.groups,
         outlets=plane.outlets.nodes,
         bank_outlets=plane.outlets.on_bank,
-        zones=np.array(
-            [order.index(zone) for zone in plane.line_zones[: plane.segments]], np.int64
-        ),
+        zones=np.array([order.index(zone) for zone in rained_on], np.int64),
         cells=plane.cells,
         split_count=plane.split_count,
         bandwidth=mesh.bandwidth,

@@ -1,7 +1,5 @@
 """A plane's finite elements: vertical lines of nodes, joined into quadrilaterals."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, under
@@ -9,7 +7,7 @@ from gilgai.ensemble.models.hillslope.settings import MOST_BAND_ENTRIES, MOST_NO
 from gilgai.ensemble.models.soil import spacing
 from gilgai.ensemble.models.soil.bare_soil import CRUST_ELEMENT
 from gilgai.kernels.hillslope.arrays import EDGE, ENDS
-from gilgai.kernels.memory import Floats, Integers
+from gilgai.kernels.memory import Floats
 
 _LINE_ELEMENTS, _ROW_ELEMENTS, _TOP_ELEMENT = 13, 9, 0.02  # by default; the last is in m
 _CRUST_GROWTH = 0.4  # faster than a column's, as a plane's cost goes with the cube of its rows
@@ -22,11 +20,6 @@ def _power_grading(extent: float, finest: float, elements: int) -> tuple[Floats,
     power = np.clip(np.log(extent / finest) / np.log(elements), 1.3, 3.5)
     share = np.linspace(0, 1, 100 * elements + 1)
     return extent * share**power, elements * share
-
-
-def crust_element(curve: str) -> float:
-    """The top row's height in m, where a soil with this curve dries at its surface."""
-    return _GARDNER_ELEMENT if curve == "gardner" else CRUST_ELEMENT
 
 
 def _with_fine_top(places: Floats, elements: Floats, crust: float) -> tuple[Floats, Floats]:
@@ -65,20 +58,6 @@ def _lines(settings: PlaneSettings, sections: Floats, depth: float) -> spacing.S
     return spacing.graded(sections, sections[-1] - from_bank[::-1], -elements[::-1], least=1)
 
 
-@dataclass(frozen=True)
-class _Corners:
-    """One of the four corners of every element. No two share a slot or an edge."""
-
-    line: Integers
-    row: Integers
-    layer: Integers
-    right: int  # 1 if the corner is on the right, the bank's side; else 0
-    lower: int
-    slot: Integers
-    along: Integers  # the edge along its row
-    down: Integers  # the edge down its line
-
-
 class Mesh:
     """The nodes, slots and edges of `kernels.hillslope.arrays`, which all members share."""
 
@@ -88,9 +67,12 @@ class Mesh:
         sections: Floats,
         layer_edges: Floats,
         refinement: int,
-        crust: float | None,
+        drying_curve: str | None,
     ) -> None:
-        """`layer_edges` are depths at the bank. `crust` is from `crust_element`, or None."""
+        """`layer_edges` are depths at the bank. `drying_curve` is the top soil's, if it dries."""
+        crust = None  # the top row's height, m
+        if drying_curve:
+            crust = _GARDNER_ELEMENT if drying_curve == "gardner" else CRUST_ELEMENT
         self.rows = _rows(settings, layer_edges, crust).split(refinement)
         self.lines = _lines(settings, sections, layer_edges[-1]).split(refinement)
         self.beyond, self.bed_row = np.zeros(0), len(self.rows.nodes) - 1
@@ -141,10 +123,10 @@ class Mesh:
         ]
         ends, neighbours = self.edges[:, :2, None], self.edges[:, None, ENDS.near_1 :]
         self.bandwidth = int(abs(ends - neighbours).max())
-        self._corners = [
-            _Corners(line, row, layer, right[c, 0], lower[c, 0], slot[c], along[c], down[c])
-            for c in range(4)
-        ]
+        self._elements = line, row, layer
+        # For each of the four corners: 1 if it is on the right (the bank's side), 1 if it is the
+        # lower, and every element's slot, edge along its row and edge down its line. None repeats.
+        self._corners = list(zip(right[:, 0], lower[:, 0], slot, along, down, strict=True))
 
     def integrate(
         self, distance: Floats, width: Floats, height: Floats, anisotropy: Floats
@@ -155,18 +137,19 @@ class Mesh:
         """
         volumes = np.zeros((len(self.slots), width.shape[-1]))
         edges = np.zeros((len(self.edges), len(EDGE), width.shape[-1]))
-        for c in self._corners:
-            line, row = c.line + c.right, c.row + c.lower
-            run = distance[c.line + 1] - distance[c.line]
-            drop = height[line, c.row] - height[line, c.row + 1]
-            slope = (height[c.line + 1, row] - height[c.line, row]) / run
-            weight, ratio = width[line] * run * drop / 4, anisotropy[c.layer]
+        left, upper, layer = self._elements
+        for right, lower, slot, along, down in self._corners:
+            line, row = left + right, upper + lower
+            run = distance[left + 1] - distance[left]
+            drop = height[line, upper] - height[line, upper + 1]
+            slope = (height[left + 1, row] - height[left, row]) / run
+            weight, ratio = width[line] * run * drop / 4, anisotropy[layer]
             skew = weight * ratio * slope / (run * drop)
-            volumes[c.slot] += weight
-            edges[c.along, EDGE.conductance] += weight * ratio / (run * run)
-            edges[c.along, EDGE.near_1 + 2 * c.right + c.lower] = (2 * c.lower - 1) * skew
-            edges[c.down, EDGE.conductance] += weight * (1 + ratio * slope * slope) / (drop * drop)
-            edges[c.down, EDGE.fall] += weight / drop
-            edges[c.down, EDGE.near_1 + 2 * c.lower + c.right] = (2 * c.right - 1) * skew
+            volumes[slot] += weight
+            edges[along, EDGE.conductance] += weight * ratio / (run * run)
+            edges[along, EDGE.near_1 + 2 * right + lower] = (2 * lower - 1) * skew
+            edges[down, EDGE.conductance] += weight * (1 + ratio * slope * slope) / (drop * drop)
+            edges[down, EDGE.fall] += weight / drop
+            edges[down, EDGE.near_1 + 2 * lower + right] = (2 * right - 1) * skew
         edges[:, EDGE.fall :] /= edges[:, [EDGE.conductance]]
         return volumes, edges

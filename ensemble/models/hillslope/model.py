@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under, unknown
 from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.layout import Variable, coordinate
 from gilgai.ensemble.core.parameters import Distribution, middle
@@ -22,9 +22,9 @@ from gilgai.ensemble.models.hillslope.parts import Part, Shared, flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane
 from gilgai.ensemble.models.meshed import MeshModel
-from gilgai.ensemble.models.soil.layers import USUAL_START, Layer, free_conductivities
+from gilgai.ensemble.models.soil.layers import USUAL_START, Layer
 from gilgai.ensemble.models.soil.roots import root_rules
-from gilgai.ensemble.surface.zones import ZoneMap, Zones
+from gilgai.ensemble.surface.zones import ZoneMap
 from gilgai.kernels.memory import Floats, lane_zeros
 
 _OUTPUTS = {
@@ -63,18 +63,20 @@ class Hillslope(MeshModel):
     settings_type = keys.HillslopeSettings
     physics = network
     outputs = _OUTPUTS
+    usual_search = {"manning_n": Distribution("log_uniform", (0.01, 1))}
 
     def __init__(self, settings: keys.HillslopeSettings) -> None:
         self._numbers = Numbers()
         given_start = USUAL_START if settings.start is None else settings.start
         start = self._numbers.declare_choice("start", given_start, keys.STARTS)
         shared = Shared(settings, self._numbers, start)
-        self.layers: list[Layer] = []
-        self._soils: dict[str, list[Layer]] = {}
-        self.planes = self._planes(settings.planes, shared)
-        self.channels = [
-            self._channel(t, f"channels.{n}", shared) for n, t in enumerate(settings.channels)
-        ]
+        self._soils: dict[str, list[Layer]] = {}  # by path
+        self.planes = self._planes(shared)
+        self.layers = [layer for soil in self._soils.values() for layer in soil]
+        self.channels = []
+        for number, table in enumerate(settings.channels):
+            with _naming("channel", table):
+                self.channels.append(Channel(table, f"channels.{number}", shared))
         self.parts: list[SoilPlane | Reach] = [*self.planes, *self.channels]
         self.soil_planes = [plane for plane in self.planes if isinstance(plane, SoilPlane)]
         self._order = flow_order(self.planes, self.channels)
@@ -89,23 +91,18 @@ class Hillslope(MeshModel):
         self.axes = self._axes()
         self.state_rows = sum(part.state_rows for part in self.parts)
         self._size_up()
-        self.zones = Zones(settings.zones, settings.vegetation)
         self.zone_map = ZoneMap(self.input_zones, self._zone_shares, keys.PLANTS)
         of_layers = {path: v for layer in self.layers for path, v in layer.numbers.items()}
         self.nested_numbers = self._numbers.given | of_layers
-        roughness = {"manning_n": Distribution("log_uniform", (0.01, 1))}
-        self.usual_search = free_conductivities(self.layers) or roughness
         super().__init__(settings)
         self.outputs = {n: o for n, o in _OUTPUTS.items() if not o.axis or o.axis in self.axes}
         if settings.root_profile and "root_depth" in self.given:
             raise SettingsError("give this or root_depth, not both", "root_profile")
         self._check_zones()
 
-    def _planes(
-        self, tables: Sequence[Mapping[str, Any]], shared: Shared
-    ) -> list[SoilPlane | Reach]:
+    def _planes(self, shared: Shared) -> list[SoilPlane | Reach]:
         planes, nodes = [], 0
-        for number, table in enumerate(tables):
+        for number, table in enumerate(shared.settings.planes):
             plane = self._plane(table, f"planes.{number}", shared)
             planes.append(plane)
             nodes += plane.mesh.line_starts[-1] if isinstance(plane, SoilPlane) else 0
@@ -122,48 +119,31 @@ class Hillslope(MeshModel):
                     problem = f'give `layers`, or else name a soil or "{keys.SEALED}" here'
                     raise SettingsError(problem, "soil")
                 soils = shared.settings.soils
-                if settings.soil not in (None, keys.SEALED, *soils):
-                    problem = unknown("soil", str(settings.soil), [*soils, keys.SEALED])
-                    raise SettingsError(problem, "soil")
+                if settings.soil is not None:
+                    check_known("soil", settings.soil, [*soils, keys.SEALED], "soil")
             if settings.soil == keys.SEALED:
                 return SealedPlane(settings, prefix, shared)
-            if settings.soil is None:
-                layers = self._plane_layers(settings, prefix)
-            elif settings.soil in self._soils:
-                layers = self._soils[settings.soil]
-            else:
-                with under("soils"):
-                    check_path_part(settings.soil)
-                layers = self._layers(soils[settings.soil].layers, f"soils.{settings.soil}")
-                self._soils[settings.soil] = layers
-            return SoilPlane(settings, prefix, shared, layers)
+            return SoilPlane(settings, prefix, shared, self._layers(settings, prefix, soils))
 
-    def _plane_layers(self, settings: Any, prefix: str) -> list[Layer]:
-        """Where every section gives its depths, a layer has no thickness of its own."""
-        if not (settings.sections and all(section.depths for section in settings.sections)):
-            return self._layers(settings.layers, prefix)
-        for number, layer in enumerate(settings.layers):
-            if "thickness" in layer:
-                problem = "every section gives its depths, so this is not used; remove it"
-                raise SettingsError(problem, f"{prefix}.layers.{number}.thickness")
-        return self._layers(settings.layers, prefix, has_thickness=False)
-
-    def _layers(
-        self, tables: Sequence[Any], prefix: str, has_thickness: bool = True
-    ) -> list[Layer]:
-        layers = [
-            Layer(table, f"{prefix}.layers.{number}", keys.ANISOTROPY, has_thickness)
-            for number, table in enumerate(tables)
-        ]
-        self.layers += layers
-        return layers
-
-    @staticmethod
-    def _channel(table: Mapping[str, Any], prefix: str, shared: Shared) -> Channel:
-        with _naming("channel", table):
-            with under(prefix):
-                settings = keys.ChannelSettings.parse(table)
-            return Channel(settings, prefix, shared)
+    def _layers(self, plane: Any, prefix: str, soils: Mapping[str, keys.Soil]) -> list[Layer]:
+        """A plane's own layers, or those of the soil that it names, which others may share."""
+        tables, has_thickness = plane.layers, True
+        if plane.soil is not None:
+            with under("soils"):
+                check_path_part(plane.soil)
+            tables, prefix = soils[plane.soil].layers, f"soils.{plane.soil}"
+        elif plane.sections and all(section.depths for section in plane.sections):
+            has_thickness = False
+            for number, table in enumerate(tables):
+                if "thickness" in table:
+                    problem = "every section gives its depths, so this is not used; remove it"
+                    raise SettingsError(problem, f"{prefix}.layers.{number}.thickness")
+        if prefix not in self._soils:
+            self._soils[prefix] = [
+                Layer(table, f"{prefix}.layers.{number}", keys.ANISOTROPY, has_thickness)
+                for number, table in enumerate(tables)
+            ]
+        return self._soils[prefix]
 
     def _check_zones(self) -> None:
         names = self.zones.names
@@ -223,37 +203,27 @@ class Hillslope(MeshModel):
         self.tile_values = min(2**21, _PART_BYTES // (64 * len(self.parts)))
 
     def rules(self, values: Values) -> Iterator[Rule]:
-        for layer in self.layers:
-            yield from layer.rules(values)
+        yield from super().rules(values)
         for part in self.parts:
             yield from part.rules(values)
         for zone in self.input_zones:
             for rule in root_rules({**values, **self.zones.values_in(zone, values)}):
                 yield Rule(rule.broken, f"zones.{zone}.{rule.path}", rule.remedy) if zone else rule
 
-    def recorded_defaults(self) -> dict[str, float]:
-        return {path: v for layer in self.layers for path, v in layer.recorded_defaults().items()}
-
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
         return advice.idle_keys(self.settings, self.parts, stated)
 
     def warnings(self, given: Values) -> list[str]:
-        return [
-            *(
-                f"the surface of plane '{plane.name}' has a fixed head, so it gets no weather"
-                for plane in self.soil_planes
-                if not plane.segments
-            ),
-            *(warning for layer in self.layers for warning in layer.warnings(given)),
-            *advice.unusual_numbers(self.given),
+        found = [
+            f"the surface of plane '{plane.name}' has a fixed head, so it gets no weather"
+            for plane in self.soil_planes
+            if not plane.segments
         ]
+        return [*found, *super().warnings(given), *advice.unusual_numbers(self.given)]
 
     def area_km2(self) -> float:
         values = self._numbers.medians() | {p: np.array([middle(v)]) for p, v in self.given.items()}
         return sum(float(part.areas(values).sum()) for part in self.parts) / 1e6
-
-    def effort(self, values: Values) -> Floats | None:
-        return self.layers[0].properties(values)["saturated_conductivity"] if self.layers else None
 
     def _zone_shares(self, values: Values) -> Floats:
         areas = self._zone_areas(self.parts, values)
@@ -279,7 +249,7 @@ class Hillslope(MeshModel):
             state[rows], first = block.state, rows.stop
             area = total(part.areas(values))
             placed.append(network.Placed(part, block.setup, block.parameters, rows, area, zone))
-        area = total(np.array([each.area for each in placed]))
+        area = total(each.area for each in placed)
         rained_on = self._zone_areas([part for part in self.parts if part.has_weather], values)
         setup = network.Network(placed, self._order, rained_on, area)
         return Block(setup, lane_zeros(0, state.shape[1]), state)
@@ -291,4 +261,5 @@ class Hillslope(MeshModel):
                 starts.resume(placed.part, placed.block(block.state), state[placed.rows])
 
     def storage(self, block: Block) -> Floats:
-        return block.setup.storage(block.state)
+        volumes = (placed.part.storage(block.state[placed.rows]) for placed in block.setup.parts)
+        return 1e3 * total(volumes) / block.setup.area

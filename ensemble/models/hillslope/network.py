@@ -46,10 +46,6 @@ class Network:
     rained_on: Floats  # the area of each zone that takes weather, by the job's outlines
     area: Floats
 
-    def storage(self, state: Floats) -> Floats:
-        volumes = [placed.part.storage(state[placed.rows]) for placed in self.parts]
-        return 1e3 * total(np.array(volumes)) / self.area
-
 
 def advance(
     setup: Network,
@@ -67,8 +63,8 @@ def advance(
     zoned = tuple(s if s.ndim == 3 else np.repeat(s[:, None], zones, axis=1) for s in forcing)
     with np.errstate(all="ignore"):  # a failed member's numbers may be anything
         results = _run_parts(setup, state, clock, zoned, first_rows, outcome)
-        per_area = 1e3 / setup.area
-        depths = {name: results.sum(name) * per_area for name in _DEPTHS}
+        per_area, nothing = 1e3 / setup.area, [np.zeros((len(zoned[0]), state.shape[1]))]
+        depths = {name: total(results.get(name, nothing)) * per_area for name in _DEPTHS}
         # The balance takes the rain that the job describes, and so shows any that a mesh misses.
         depths["rain"] = total((zoned[0] * (setup.rained_on / setup.area)).swapaxes(0, 1))
         for row, name in enumerate(TOTAL._fields):
@@ -77,40 +73,21 @@ def advance(
             if name in depths:
                 series = _by_row(depths[name], clock)
             elif name == "storage":
-                series = results.sum(name) * per_area
+                series = total(results[name]) * per_area
             elif name == "saturated_share":
                 planes = [placed.area for placed in setup.parts if placed.part.kind == "plane"]
-                series = results.sum("saturated_area") / total(np.array(planes))
+                series = total(results["saturated_area"]) / total(planes)
             elif name.endswith("_discharge"):
-                series = _by_row(np.stack(results.each(name), 1), clock)
+                series = _by_row(np.stack(results[name], 1), clock)
                 series /= clock.step * clock.substeps
             else:
-                series = np.concatenate(results.each(name), axis=1)
+                series = np.concatenate(results[name], axis=1)
             series = series.reshape(-1, state.shape[1])
             outputs[row : row + len(series)] = series
 
 
 def _by_row(by_step: Floats, clock: Clock) -> Floats:
     return total(by_step.reshape(-1, clock.substeps, *by_step.shape[1:]).swapaxes(0, 1)).copy()
-
-
-class _Results:
-    """Volumes and profiles, by name and then by part."""
-
-    def __init__(self, nothing: Floats) -> None:
-        self._nothing = nothing
-        self._parts: dict[str, dict[int, Floats]] = defaultdict(dict)
-
-    def add(self, part: int, series: dict[str, Floats]) -> None:
-        for name, values in series.items():
-            self._parts[name][part] = values
-
-    def each(self, name: str) -> list[Floats]:
-        return [values for _, values in sorted(self._parts[name].items())]
-
-    def sum(self, name: str) -> Floats:
-        parts = self.each(name) or [self._nothing]
-        return sum(parts[1:], parts[0])
 
 
 def _run_parts(
@@ -120,10 +97,11 @@ def _run_parts(
     forcing: tuple[Floats, ...],
     wanted: Iterable[str],
     outcome: Floats,
-) -> _Results:
+) -> dict[str, list[Floats]]:
+    """Volumes and profiles by name: one from each part that has it, in the job's order."""
     shape = len(forcing[0]), state.shape[1]
     inflows: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(shape))
-    results, before = _Results(np.zeros(shape)), outcome.copy()
+    by_part, before = {}, outcome.copy()
     for index in network.order:
         placed = network.parts[index]
         part, block = placed.part, placed.block(state)
@@ -150,7 +128,11 @@ def _run_parts(
             series["runoff"] = outflow
         else:
             inflows[part.settings.drains_to, part.enters] += outflow
-        results.add(index, series)
+        by_part[index] = series
+    results = defaultdict(list)
+    for index in sorted(by_part):
+        for name, values in by_part[index].items():
+            results[name].append(values)
     return results
 
 

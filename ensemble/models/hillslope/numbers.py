@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under
 from gilgai.ensemble.core.parameters import Parameter, middle
 from gilgai.kernels.memory import Floats
 
@@ -40,8 +40,7 @@ class Numbers:
         """Take a table that has exactly one of the forms' names among its keys, and give that."""
         known = dict.fromkeys(key for form in forms.values() for key in form)
         for key in table:
-            if key not in known:
-                raise SettingsError(unknown("key", key, known), f"{prefix}.{key}")
+            check_known("key", key, known, f"{prefix}.{key}")
         chosen = [name for name in forms if name in table]
         if len(chosen) != 1:
             raise SettingsError(f"give exactly one of: {', '.join(forms)}", prefix)

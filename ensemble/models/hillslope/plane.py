@@ -10,7 +10,7 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.terms import Method, Rule, Values
-from gilgai.ensemble.models.hillslope.mesh import Mesh, crust_element
+from gilgai.ensemble.models.hillslope.mesh import Mesh
 from gilgai.ensemble.models.hillslope.outlets import Outlets
 from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
@@ -64,9 +64,9 @@ class SoilPlane(Part):
             self.zones = tuple(section.zone or settings.zone for section in settings.sections[:-1])
         stated_rows = settings.nodes or settings.node_depths
         self.has_crust = not stated_rows and self._surface_dries()
-        crust = crust_element(layers[0].curve) if self.has_crust else None
+        drying_curve = layers[0].curve if self.has_crust else None
         with under(prefix):
-            self.mesh = Mesh(settings, self.outline.distances, edges, refinement, crust)
+            self.mesh = Mesh(settings, self.outline.distances, edges, refinement, drying_curve)
         self.outlets = Outlets(settings, prefix, numbers, self.mesh)
         self.has_weather = self.outlets.has_weather
         self._lay_out_surface(refinement)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.lanes import stack, total
 from gilgai.ensemble.core.terms import Rule, Values, beneath
 from gilgai.ensemble.models.base import Block
 from gilgai.ensemble.models.hillslope.outline import Outline, Surface
 from gilgai.ensemble.models.hillslope.parts import Part, Shared
-from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, SoilKeys
+from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, ChannelSettings, SoilKeys
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.routing import CELL
@@ -104,7 +104,9 @@ class SealedPlane(Reach):
 class Channel(Reach):
     kind = "channel"
 
-    def __init__(self, settings: Any, prefix: str, shared: Shared) -> None:
+    def __init__(self, table: Any, prefix: str, shared: Shared) -> None:
+        with under(prefix):
+            settings = ChannelSettings.parse(table)
         super().__init__(settings, prefix, shared)
         optional = ["gradient"] if settings.rating == "linear" else []
         shared.numbers.declare(prefix, dict(settings), CHANNEL, optional)

@@ -11,13 +11,13 @@ from gilgai.ensemble.core.parameters import Distribution, middle
 from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
 from gilgai.ensemble.models.meshed import MeshModel
-from gilgai.ensemble.models.perched import block as blocks
 from gilgai.ensemble.models.perched import settings as keys
+from gilgai.ensemble.models.perched.coefficients import parameter_rows
 from gilgai.ensemble.models.perched.lists import Lists
 from gilgai.ensemble.models.perched.soil import Soil
-from gilgai.kernels.memory import Floats
-from gilgai.kernels.perched import solver
-from gilgai.kernels.perched.arrays import STORE_ROWS
+from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.perched import arrays, solver
+from gilgai.kernels.vector import LANES
 
 _PLACES = {
     "segment_distance": "distance down the slope from the divide to the segment's middle",
@@ -26,6 +26,7 @@ _PLACES = {
     "segment_base_depth": "depth of the impermeable base",
 }
 _ROUNDING = 1e-9
+_NOT_YET_FOUND = -1.0
 _WILTING = Method(2, {2: "with no minimum_storage, evaporation could take all the soil's water"})
 
 
@@ -69,7 +70,7 @@ class PerchedSlope(MeshModel):
             name: coordinate("segment", places[:, 0], _PLACES[name], "m")
             for name, places in self.places(middling).items()
         }
-        self.state_rows = 1 + STORE_ROWS * count
+        self.state_rows = 1 + arrays.STORE_ROWS * count
         self.seconds_per_step = 4e-8 * count
 
     def methods(self) -> dict[str, Method]:
@@ -162,12 +163,43 @@ class PerchedSlope(MeshModel):
         return self.lists.of("saturated_conductivities", values).max(axis=0)
 
     def begin(self, values: Values, step: int) -> Block:
-        return blocks.begin(self.settings, self.lists, values, self._soil(values))
+        settings, lists, soil = self.settings, self.lists, self._soil(values)
+        setup = arrays.Setup(
+            segments=lists.segments,
+            retention_layers=len(soil.bottoms),
+            conductivity_layers=len(soil.conductivities),
+            law=getattr(arrays.LAW, settings.infiltration_law),
+            published=settings.storage_relation == "published",
+            centred=settings.face_scheme == "centred",
+            stable=settings.substeps == "stable",
+            flows=lane_zeros(lists.segments, LANES),
+        )
+        state = lane_zeros(self.state_rows, len(soil.base))
+        water, depth = _stores(state, "water"), _stores(state, "depth")
+        water[...], depth[...] = soil.drained, _NOT_YET_FOUND
+        _stores(state, "depth_before")[...] = _NOT_YET_FOUND
+        if "start.water_table_depth" in lists.paths:
+            depth[...] = lists.of("start.water_table_depth", values)
+            water[...] = soil.water_at(depth)
+        if "start.soil_water" in lists.paths:
+            water[...] = lists.of("start.soil_water", values) / 1e3
+        return Block(setup, parameter_rows(settings.infiltration_law, lists, values, soil), state)
 
     def resume(self, block: Block, state: Floats, values: Values) -> None:
-        blocks.resume(block, state)
+        """Water is kept, and the table is found anew, as the soil may differ."""
+        block.state[...] = state
+        block.state[arrays.EFFORT] = 0
+        _stores(block.state, "depth")[...] = _NOT_YET_FOUND
+        # Between storms, that is also the depth before the next.
+        _stores(block.state, "depth_before")[_stores(state, "recovering") == 0] = _NOT_YET_FOUND
 
     def storage(self, block: Block) -> Floats:
-        water = blocks.stores(block.state, "water") + blocks.stores(block.state, "ponded")
-        areas = blocks.areas(block)
+        water = _stores(block.state, "water") + _stores(block.state, "ponded")
+        rows = len(arrays.SEGMENT)
+        areas = block.parameters[-rows * block.setup.segments :][arrays.SEGMENT.area :: rows]
         return 1e3 * np.cumsum(areas * water, axis=0)[-1] / np.cumsum(areas, axis=0)[-1]
+
+
+def _stores(state: Floats, name: str) -> Floats:
+    """A view of one of the segments' stores, as (segments, members)."""
+    return state[arrays.EFFORT + 1 + getattr(arrays.STORE, name) :: arrays.STORE_ROWS]

@@ -6,9 +6,6 @@ across that crust at the moist soil's conductivity, and so overstates evaporatio
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.terms import Method
 from gilgai.kernels.soil.stepping import MOST_ITERATIONS
 
@@ -22,12 +19,6 @@ _DRYING_VALUES = {"bare_fraction": 1.0, "top.head": -1.0, "top.flux": -1.0}
 def most_iterations(has_crust: bool) -> int:
     """Saturated thin elements let air in one by one, and a shorter step does not hasten that."""
     return 3 * MOST_ITERATIONS if has_crust else MOST_ITERATIONS
-
-
-def may_be_negative(given: float | Distribution) -> bool:
-    if isinstance(given, Distribution):
-        return bool(given.quantile(np.linspace(0, 1, 1001)).min() < 0)
-    return given < 0
 
 
 def drying_values(paths: Iterable[str]) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, under
 from gilgai.ensemble.core.parameters import POSITIVE, Distribution, Limits, Parameter, middle
 from gilgai.ensemble.core.terms import Rule, Values, beneath
 from gilgai.ensemble.models.soil.curves import CURVES, Shape
@@ -39,8 +39,7 @@ class Layer:
         self.prefix, self.curve = prefix, str(table.get("curve", "van_genuchten"))
         self._table = {key: value for key, value in table.items() if key != "curve"}
         with under(prefix):
-            if self.curve not in CURVES:
-                raise SettingsError(unknown("curve", self.curve, CURVES), "curve")
+            check_known("curve", self.curve, CURVES, "curve")
             self._about = {**_SHARED, **CURVES[self.curve].parameters, **(extra or {})}
             if not has_thickness:
                 del self._about["thickness"]
@@ -50,11 +49,16 @@ class Layer:
             self._textures = [TEXTURES[int(index)] for index in listed]
             self._require_all()
         self.thickness = middle(given.get("thickness", np.nan))
+        self.code = getattr(CURVE, self.curve)
+        self.numbers = {f"{prefix}.{key}": value for key, value in self._table.items()}
+        self.parameters = {f"{prefix}.{key}": about for key, about in self._about.items()}
+        # What a texture could give has no typical value, so that it can.
+        for key in self._about.keys() & texture_values("loam", self.curve):
+            self.parameters[f"{prefix}.{key}"] = dataclasses.replace(self._about[key], typical=None)
 
     def _parse(self, key: str, value: Any) -> float | Distribution:
         with under(key):
-            if key not in self._about:
-                raise SettingsError(unknown(f"key of a {self.curve} layer", key, self._about))
+            check_known(f"key of a {self.curve} layer", key, self._about)
             return self._about[key].parse(value)
 
     def _require_all(self) -> None:
@@ -66,26 +70,6 @@ class Layer:
                 by_texture = key in texture_values("loam", self.curve) and not self._textures
                 hint = ', or a texture such as "loam"' if by_texture else ""
                 raise SettingsError(f"this layer needs it; add it{hint}", key)
-
-    @property
-    def code(self) -> int:
-        return int(getattr(CURVE, self.curve))
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        """By path. What a texture could give has no typical value, so that it can."""
-        by_texture = texture_values("loam", self.curve)
-        return {
-            f"{self.prefix}.{key}": dataclasses.replace(about, typical=None)
-            if key in by_texture
-            else about
-            for key, about in self._about.items()
-        }
-
-    @property
-    def numbers(self) -> dict[str, Any]:
-        """By path, as the table states them."""
-        return {f"{self.prefix}.{key}": value for key, value in self._table.items()}
 
     def properties(self, values: Values) -> dict[str, Floats]:
         """The layer's numbers by their short names, completed from its texture and defaults."""
@@ -140,11 +124,6 @@ class Layer:
         rows = [residual, saturated - residual, soil["saturated_conductivity"] / 1e3, elastic]
         rows += [shape.entry, *shape.coefficients]
         return rows + [0.0] * (len(SOIL) - len(rows)), shape
-
-
-def free_conductivities(layers: Sequence[Layer]) -> dict[str, Distribution]:
-    spread = Distribution("log_uniform", (1.0, 1e4))
-    return {f"{layer.prefix}.saturated_conductivity": spread for layer in layers}
 
 
 def node_limits(shapes: Sequence[Shape], boundaries: Any, width: int) -> dict[str, Floats]:

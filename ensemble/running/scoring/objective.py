@@ -1,14 +1,13 @@
 """What a search minimises: one score, or a weighted sum."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.running.scoring.measures import MEASURES, SCORES
 from gilgai.kernels.memory import Floats
@@ -50,7 +49,7 @@ class Objective:
     def loss(self, scores: Mapping[str, Floats]) -> Floats:
         """Zero for a perfect fit, and infinite for a failed member."""
         terms = (weight * SCORES[name].loss(scores[name]) for name, weight in self.weights.items())
-        return functools.reduce(np.add, terms)
+        return total(terms)
 
     def __str__(self) -> str:
         if isinstance(self.setting, str):

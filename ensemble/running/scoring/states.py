@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.errors import SettingsError, check_known, unknown
 from gilgai.ensemble.core.settings import Metres, Settings
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
@@ -65,8 +65,7 @@ class Probe(Settings):
 
 def _known_states(probes: dict[str, Probe]) -> dict[str, Probe]:
     for state in probes:
-        if state not in STATE_VARIABLES:
-            raise SettingsError(unknown("state", state, STATE_VARIABLES), state)
+        check_known("state", state, STATE_VARIABLES, state)
     return probes
 
 

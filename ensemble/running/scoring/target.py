@@ -1,16 +1,16 @@
 """The observations that a run is scored against, and a block's running sums."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.scoring.comparison import Comparison
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.states import Probe
+from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.scores import SUM
@@ -72,20 +72,14 @@ class Target:
                 problem = f"{name} is undefined, as {score.observed} never varies in {where}"
                 raise SettingsError(f"{problem}; use rmse, or {remedy}")
 
-    def readers(self, model: ModelChain, values: Values) -> dict[str, Callable[[Floats], Floats]]:
-        return {state: probe.reader(model, values) for state, probe in self.probes.items()}
-
 
 class Scorer:
-    """One block of members. `readers` are the target's, if it has states."""
+    """One block of members."""
 
-    def __init__(
-        self,
-        target: Target,
-        width: int,
-        readers: Mapping[str, Callable[[Floats], Floats]] | None = None,
-    ) -> None:
-        self._target, self._readers = target, readers or {}
+    def __init__(self, target: Target, simulation: Simulation) -> None:
+        model, values, width = simulation.model, simulation.values, simulation.width
+        self._target = target
+        self._readers = {state: at.reader(model, values) for state, at in target.probes.items()}
         self._sums = {kind: lane_zeros(len(SUM), width) for kind in target.comparisons}
         for sums in self._sums.values():
             sums[SUM.peak] = -np.inf

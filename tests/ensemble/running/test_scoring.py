@@ -12,6 +12,7 @@ from gilgai.ensemble.models import example_model
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.target import Scorer, Target
+from gilgai.ensemble.running.simulation import Simulation
 
 OF_FLOW = [name for name, score in SCORES.items() if score.observed == "flow"]
 
@@ -56,7 +57,8 @@ def target(observed, names, warm_up=0):
 
 
 def score(simulated, observed, names):
-    scorer = Scorer(target(observed, names), 16)
+    aim, model = target(observed, names), example_model("api")
+    scorer = Scorer(aim, Simulation(model, members(model, 16), aim.record.timeline, []))
     scorer.add(0, {"runoff": pad(simulated[:, None], 16)})
     return {name: values[0] for name, values in scorer.result().items()}
 

@@ -11,11 +11,12 @@ from support.daily import members, worst
 from support.weather import BANDS, FULL, PLACE, SIMPLE, frame, run, station
 
 from gilgai import ensemble
+from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.models import MODELS, build_model, example_model
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.simulation import Simulation
-from gilgai.ensemble.timeseries.record import Location, Record, Timeline
+from gilgai.ensemble.timeseries.record import Record, Timeline
 
 COUNT = 19
 SPRING = station(60, start="2001-02-20")
