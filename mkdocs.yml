@@ -60,4 +60,5 @@ nav:
       - performance.md
   - Development:
       - architecture.md
+      - internals.md
       - CONTRIBUTING.md

@@ -234,6 +234,14 @@ def test_the_tutorial(reader):
     assert "The answer" in Path("results.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("page", ["docs/architecture.md", "docs/internals.md", "CONTRIBUTING.md"])
+def test_the_files_that_a_maintainer_is_sent_to_exist(page):
+    text = (ROOT / page).read_text("utf-8")
+    paths = re.findall(r"`((?:kernels|ensemble|storage|jobs|tests)/[a-z_/.]*)`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_adding_a_study(reader, monkeypatch):
     doubling = reader.follow("docs/architecture.md").names["Doubling"]
     monkeypatch.setitem(STUDIES, "doubling", doubling)
