@@ -27,9 +27,8 @@ Layout: TypeAlias = dict[str, Variable]
 
 def coordinate(dim: str, values: Any, long_name: str, units: str = "1") -> Variable:
     array = np.asarray(values)
-    return Variable(
-        (dim,), units, long_name, "str" if array.dtype.kind == "U" else array.dtype.name, array
-    )
+    dtype = "str" if array.dtype.kind == "U" else array.dtype.name
+    return Variable((dim,), units, long_name, dtype, array)
 
 
 def status_variable(dims: tuple[str, ...]) -> Variable:
@@ -80,9 +79,8 @@ class MemoryResults:
 
     def write(self, name: str, values: Any, dims: Sequence[str] | None = None) -> None:
         if dims is not None:
-            values = np.transpose(
-                values, [dims.index(d) for d in self._layout[name].dims if d in dims]
-            )
+            order = [dims.index(dim) for dim in self._layout[name].dims if dim in dims]
+            values = np.transpose(values, order)
         self._parts[name] = [np.array(values)]
 
     def append(self, name: str, first: Any, values: NDArray[Any]) -> None:

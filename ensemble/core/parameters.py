@@ -30,9 +30,8 @@ class Limits:
             f"{'above' if self.above_low else 'at least'} {self.low:g}": self.low,
             f"{'below' if self.below_high else 'at most'} {self.high:g}": self.high,
         }
-        return (
-            " and ".join(text for text, end in ends.items() if math.isfinite(end)) or "any number"
-        )
+        finite = [text for text, end in ends.items() if math.isfinite(end)]
+        return " and ".join(finite) or "any number"
 
 
 ANY, POSITIVE, NOT_NEGATIVE, FRACTION = Limits(), Limits(0, above_low=True), Limits(0), Limits(0, 1)
@@ -78,9 +77,8 @@ class Distribution:
         from scipy.special import ndtri
 
         below, above = self._allowed_shares()
-        deviate = self.numbers[1] * ndtri(
-            below + np.clip(share, 1e-12, 1 - 1e-12) * (above - below)
-        )
+        allowed = below + np.clip(share, 1e-12, 1 - 1e-12) * (above - below)
+        deviate = self.numbers[1] * ndtri(allowed)
         if self.form == "normal":
             return self.numbers[0] + deviate
         return self.numbers[0] * np.exp(deviate)
@@ -135,22 +133,18 @@ class Parameter:
     @property
     def flags(self) -> dict[str, Any]:
         """CF attributes that turn a stored index back into its name."""
-        flags = {
-            "flag_values": [*range(len(self.choices))],
-            "flag_meanings": " ".join(self.choices),
-        }
-        return flags if self.choices else {}
+        if not self.choices:
+            return {}
+        return {"flag_values": [*range(len(self.choices))], "flag_meanings": " ".join(self.choices)}
 
     def allows(self, values: Floats) -> Any:
         return self.limits.hold(values) & np.isfinite(values)
 
     def parse(self, given: Any) -> float | Distribution:
         """Check what a job gives for this parameter."""
+        if isinstance(given, list | tuple):
+            raise SettingsError("say what the list is: { uniform = [...] } or { values = [...] }")
         if not isinstance(given, Mapping):
-            if isinstance(given, list | tuple):
-                raise SettingsError(
-                    "say what the list is: { uniform = [...] } or { values = [...] }"
-                )
             return self._value(given)
         if len(given) != 1:
             raise SettingsError(f"give a number, or exactly one of: {', '.join(_FORMS)}")

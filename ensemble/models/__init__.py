@@ -49,9 +49,8 @@ def _offered(name: str) -> type[Model]:
             problem += "; or install the package that has it"
         raise SettingsError(problem, "name")
     if len(points) > 1:
-        raise SettingsError(
-            f"{' and '.join(points)} are both named '{name}'; uninstall one", "name"
-        )
+        problem = f"{' and '.join(points)} are both named '{name}'; uninstall one"
+        raise SettingsError(problem, "name")
     ((place, point),) = points.items()
     try:
         model = point.load()

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.terms import Component, Output, Values
-from gilgai.ensemble.models.keys import ModelSettings
+from gilgai.ensemble.models.keys import ModelSettings, SubDailySettings
 from gilgai.ensemble.surface.zones import ZoneMap, Zones
-from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.steps import DAY, HOUR, describe_step
 from gilgai.kernels.memory import Floats
 
 BALANCE_OUTPUTS = {
@@ -91,3 +91,32 @@ class Model(Component, ABC):
     def warnings(self, given: Values) -> list[str]:
         """What a user should know of these settings, and of any values given beside them."""
         return []
+
+
+class SubDailyModel(Model):
+    """By default it runs at the record's step, or hourly if that is longer, and gives its series
+    at the record's step."""
+
+    settings_type: ClassVar[type[ModelSettings]] = SubDailySettings
+    needs_intensity = True
+
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self.evaporation_follows_sun = settings.daily_evaporation == "cycle"
+        self._step, self._output_step = (
+            round((days or 0) * DAY) for days in (settings.step, settings.output_step)
+        )
+        if self._step and self._output_step % self._step:
+            problem = f"make it a whole number of steps of {describe_step(self._step)}"
+            raise SettingsError(problem, "output_step")
+
+    def step_for(self, record_step: int) -> int:
+        if self._step:
+            return self._step
+        spans = [DAY, self._output_step, record_step if DAY % record_step == 0 else 0]
+        longest = min(record_step, HOUR)
+        return next(step for step in range(longest, 0, -1) if not any(s % step for s in spans))
+
+    def output_step_for(self, record_step: int) -> int:
+        step, recorded = self.step_for(record_step), min(record_step, DAY)
+        return self._output_step or (step if recorded % step or DAY % recorded else recorded)

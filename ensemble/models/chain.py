@@ -10,9 +10,8 @@ from gilgai.ensemble.models import keys
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.soil.bare_soil import drying_values
-from gilgai.ensemble.surface.one_canopy import check_one_canopy
 from gilgai.ensemble.surface.stage import ForcingStage
-from gilgai.ensemble.surface.weather_steps import WeatherSteps
+from gilgai.ensemble.surface.weather_steps import WeatherSteps, check_one_canopy
 
 
 class ModelChain:

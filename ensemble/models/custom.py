@@ -14,7 +14,7 @@ from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.parameters import Limits, Parameter
 from gilgai.ensemble.core.settings import Settings
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Model
-from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.ensemble.models.conceptual.stores import DailyModel
 from gilgai.ensemble.models.revision import revision_of
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.compiler import inline

@@ -1,11 +1,14 @@
 """A job's `[model]` table, and the numbers that it gives."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator
 
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.parameters import Given, Parameter
-from gilgai.ensemble.core.settings import Settings
+from gilgai.ensemble.core.settings import Settings, in_unit, one_of
+from gilgai.ensemble.timeseries.steps import DAY
 
 _STARTS_ELSEWHERE = ("start_snow", "head_start_flow", "foot_start_flow")  # than in a `start`
 
@@ -40,6 +43,22 @@ class ModelSettings(Settings):
     def key_of(self, path: str) -> str:
         """Where a number is written in the table."""
         return path if "." in path or path in type(self).model_fields else f"parameters.{path}"
+
+
+def _divides_day(days: float) -> float:
+    seconds = round(days * DAY)
+    if not (seconds >= 1 and DAY % seconds == 0 and abs(days * DAY - seconds) <= 1e-3 * seconds):
+        raise SettingsError(f'{days:g} days does not divide a day; give a step such as "15 min"')
+    return seconds / DAY
+
+
+Step = Annotated[float, AfterValidator(_divides_day), in_unit("day")]
+
+
+class SubDailySettings(ModelSettings):
+    step: Step | None = None
+    output_step: Step | None = None
+    daily_evaporation: Annotated[str, one_of("way to spread it", "cycle", "even")] = "cycle"
 
 
 def refuse_unknown_parameters(settings: ModelSettings, known: Mapping[str, Parameter]) -> None:

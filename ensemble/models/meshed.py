@@ -7,9 +7,9 @@ from typing import Any
 from gilgai.ensemble.core.layout import Variable
 from gilgai.ensemble.core.parameters import Distribution, Given
 from gilgai.ensemble.core.terms import Rule, Values
+from gilgai.ensemble.models.base import SubDailyModel
 from gilgai.ensemble.models.keys import given_numbers
 from gilgai.ensemble.models.soil.layers import Layer
-from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.kernels.memory import Floats
 
 

@@ -71,13 +71,11 @@ def recorded_air(model: ModelChain, record: Record) -> Observations | None:
     if not model.weather_steps:
         return None
     check_elevation(record, model.given)
-    rain_step = max(record.step_of("rain"), model.step_for(record.source.step))
-    check_storm_intensity(model.given, rain_step)
+    step = model.step_for(record.source.step)
+    check_storm_intensity(model.given, max(record.step_of("rain"), step))
     columns = Columns(model.weather_steps, record)
     columns.check()
-    return columns.observations(
-        model.step_for(record.source.step), model.core.evaporation_follows_sun
-    )
+    return columns.observations(step, model.core.evaporation_follows_sun)
 
 
 def weather_warnings(model: ModelChain, record: Record, has_pet: bool) -> list[str]:
@@ -86,15 +84,14 @@ def weather_warnings(model: ModelChain, record: Record, has_pet: bool) -> list[s
     if not (steps := model.weather_steps):
         return found
     found += Columns(steps, record).warnings()
+    method = steps.chosen["evaporation"]
     if "pet" not in model.core.needs and not steps.uses("recorded", "rutter"):
         found.append(
-            f"{model.name} is set to take no evaporation, so {steps.chosen['evaporation']} "
+            f"{model.name} is set to take no evaporation, so {method} "
             "changes no runoff; change the `evaporation` beside the model's name"
         )
     if has_pet and not steps.uses("recorded"):
-        found.append(
-            f"the record's pet is not used by the model, which has {steps.chosen['evaporation']}"
-        )
+        found.append(f"the record's pet is not used by the model, which has {method}")
     return found
 
 

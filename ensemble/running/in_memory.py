@@ -108,10 +108,8 @@ def simulate(
     _check_snow(built, forcing, record.location, given)
     design = Design(built, dict.fromkeys(given, np.nan), search=False)
     if design.varied:
-        path = next(iter(design.varied))
-        raise SettingsError(
-            "give its values in `parameters`", f"model.{built.settings.key_of(path)}"
-        )
+        key = built.settings.key_of(next(iter(design.varied)))
+        raise SettingsError("give its values in `parameters`", f"model.{key}")
     values = design.complete({p: np.broadcast_to(v, count) for p, v in given.items()}, count)
     for rule in built.rules(values):
         if np.all(rule.broken):
@@ -148,10 +146,8 @@ def simulate(
     # A caller may try the same numbers in several models, so an idle one is not refused.
     idle = built.idle_keys({**built.given, **given}).items()
     of_keys = [f"{key} has no effect, as {reason}" for key, reason in idle]
-    notes = json.dumps(
-        built.core.warnings(given) + step_warnings(built, record) + of_weather + of_keys
-    )
-    attrs = {"model": built.name, "model_step_seconds": step, "warnings": notes}
+    notes = built.core.warnings(given) + step_warnings(built, record) + of_weather + of_keys
+    attrs = {"model": built.name, "model_step_seconds": step, "warnings": json.dumps(notes)}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
 
 
@@ -166,14 +162,10 @@ def _check_snow(model: ModelChain, forcing: Any, location: Location, given: Valu
 
 def _start_state(model: ModelChain, earlier: xr.Dataset) -> Floats:
     is_same_model = earlier.attrs.get("model", model.name) == model.name
-    if (
-        not (is_same_model and END_STATE in earlier)
-        or earlier.sizes["state_row"] != model.state_rows
-    ):
-        problem = (
-            f'give a result of the same model, mesh and weather, run with keep=["{END_STATE}"]'
-        )
-        raise SettingsError(problem, "start_from")
+    has_state = END_STATE in earlier and earlier.sizes["state_row"] == model.state_rows
+    if not (is_same_model and has_state):
+        problem = "give a result of the same model, mesh and weather"
+        raise SettingsError(f'{problem}, run with keep=["{END_STATE}"]', "start_from")
     return earlier[END_STATE].transpose(..., "state_row").values.reshape(-1, model.state_rows)
 
 
@@ -254,9 +246,8 @@ def _record(forcing: Any, needs: Sequence[str]) -> Record:
             else:
                 series[name] = series[name] * _to_depth(units, timeline.step)
     hours, minutes = getattr(forcing, "attrs", {}).get("day_starts_at", "0:0").split(":")[:2]
-    day_start = (
-        timeline.seconds % DAY if timeline.step >= DAY else int(hours) * 3600 + int(minutes) * 60
-    )
+    stated_start = int(hours) * 3600 + int(minutes) * 60
+    day_start = timeline.seconds % DAY if timeline.step >= DAY else stated_start
     recorded = {name: getattr(forcing[name], "attrs", {}).get("step_seconds", 0) for name in needs}
     measured = {name: step for name, step in recorded.items() if step > timeline.step}
     return Record("forcing", timeline, series, day_start=day_start, measured_steps=measured)

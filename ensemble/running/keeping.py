@@ -44,20 +44,15 @@ class Series:
     def is_maximum(self) -> bool:
         return self.reduction == "annual_maximum_"
 
-    @property
-    def exists(self) -> bool:
-        """A state has no total, and a profile no reduction at all."""
-        return not self.reduction or (
-            not self.about.axis and (self.about.is_flux or self.is_maximum)
-        )
-
 
 def choose_series(keep: Iterable[str], outputs: Mapping[str, Output]) -> list[Series]:
     """Look up the names in `keep`."""
-    candidates = (
-        Series(name, how, about) for how in _REDUCTIONS for name, about in outputs.items()
-    )
-    offered = {s.name: s for s in candidates if s.exists}
+    offered = {name: Series(name, "", about) for name, about in outputs.items()}
+    for reduction in ("monthly_", "annual_", "annual_maximum_"):
+        for name, about in outputs.items():
+            # A state has no total, and a profile no reduction at all.
+            if not about.axis and (about.is_flux or reduction == "annual_maximum_"):
+                offered[reduction + name] = Series(name, reduction, about)
     names = dict.fromkeys(keep)
     for name in names:
         if name not in offered:
@@ -146,9 +141,8 @@ def series_layout(
                 within = np.clip(edges, timeline.at(0), timeline.at(timeline.count))
                 covered.append(np.diff(within) / np.diff(edges))
             long_name = f"share of the {dim} that the run covers"
-            layout[f"{dim}_coverage"] = Variable(
-                (dims[0], dim), "1", long_name, values=np.array(covered)
-            )
+            shares = np.array(covered)
+            layout[f"{dim}_coverage"] = Variable((dims[0], dim), "1", long_name, values=shares)
     return layout
 
 
@@ -177,9 +171,8 @@ class Keeper:
     def _reduce(self, series: Series, first: int, values: Floats) -> tuple[Floats, Any]:
         """The periods that this tile completes, and the label of the first."""
         stop = first + len(values)
-        periods = _periods(
-            series.dim, self._timeline.at(np.arange(first, stop + 1)), self._first_month
-        )
+        times = self._timeline.at(np.arange(first, stop + 1))
+        periods = _periods(series.dim, times, self._first_month)
         index = (periods - periods[0]).astype(np.int64)
         reduced = np.full((index[-1] + 1, values.shape[1]), -np.inf if series.is_maximum else 0.0)
         reduced[0] = self.open.get(series.name, reduced[0])

@@ -76,9 +76,8 @@ def check_snow(
         "the precipitation falls below freezing, and the model has no snow; give the model "
         'weather = { snow = "degree_day" }, or weather = { snow = "none" } to take it all as rain'
     )
-    if lacking := [
-        name for name, record in records.items() if not temperature_columns(record.series)
-    ]:
+    lacking = [name for name, record in records.items() if not temperature_columns(record.series)]
+    if lacking:
         problem += (
             f". Snow needs temperatures, so use `catchments` to run {few_of(lacking)} in a study "
             "of its own"

@@ -10,8 +10,8 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, r
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.inference.batches import Evaluator
 from gilgai.ensemble.inference.journal import Journal
-from gilgai.ensemble.running.assessment import Assessment
 from gilgai.ensemble.running.keeping import shared_timeline
+from gilgai.ensemble.running.members import Assessment
 from gilgai.ensemble.studies import concerns
 from gilgai.ensemble.studies.base import Task
 from gilgai.ensemble.studies.concerns import Concern, is_volume_grave, score_concerns

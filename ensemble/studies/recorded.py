@@ -23,10 +23,8 @@ from gilgai.ensemble.running.keeping import (
     series_layout,
 )
 from gilgai.ensemble.running.members import RecordedRun
-from gilgai.ensemble.running.scoring.measures import SCORES, STANDARD_SCORES
-from gilgai.ensemble.running.scoring.objective import ScoreName
-from gilgai.ensemble.running.scoring.states import Probes
-from gilgai.ensemble.running.scoring.target import Target
+from gilgai.ensemble.running.scoring.measures import SCORES, STANDARD_SCORES, ScoreName
+from gilgai.ensemble.running.scoring.target import Probes, Target
 from gilgai.ensemble.running.spin_up import USUAL_YEARS, has_a_year
 from gilgai.ensemble.studies.base import (
     SITES_AND_MEMBERS,

@@ -47,10 +47,8 @@ class WeatherBlock:
     def storage(self) -> Floats:
         """Water on the canopy and in snow, mm over the whole area."""
         shares = self._parameters[PARAMETER.share :: len(PARAMETER)]
-        water = sum(
-            self.state[row :: len(STATE)] for row in (STATE.canopy, STATE.ice, STATE.liquid)
-        )
-        return total(shares * water)
+        rows = STATE.canopy, STATE.ice, STATE.liquid
+        return total(shares * sum(self.state[row :: len(STATE)] for row in rows))
 
     def advance(self, clock: Clock, forcing: ForcingTile) -> dict[str, Floats]:
         """`rain` becomes the water that reaches the ground, and `pet` the demand that is left.

@@ -41,9 +41,8 @@ def _rise(zone: Values, location: Location) -> Any:
 
 
 def rain_factor(zone: Values, location: Location) -> Floats:
-    return zone["rain_multiplier"] * np.maximum(
-        1 + zone["rain_gradient"] * _rise(zone, location), 0
-    )
+    with_height = 1 + zone["rain_gradient"] * _rise(zone, location)
+    return zone["rain_multiplier"] * np.maximum(with_height, 0)
 
 
 def _facing(zone: Values, location: Location) -> dict[str, Any]:

@@ -7,8 +7,13 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.surface.coefficients import clear_sky, standard_pressure
-from gilgai.ensemble.surface.observations import Means, Observations, saturation
-from gilgai.ensemble.surface.sun import sun_by_day, sun_by_step
+from gilgai.ensemble.surface.observations import (
+    Means,
+    Observations,
+    saturation,
+    sun_by_day,
+    sun_by_step,
+)
 from gilgai.ensemble.surface.weather_steps import WeatherSteps, lines_for
 from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Record
 from gilgai.ensemble.timeseries.steps import DAY, regrid

@@ -7,6 +7,7 @@ from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Limits, Paramete
 from gilgai.ensemble.core.terms import Output
 
 _ELEVATIONS = Limits(-500, 9000)
+_ROUGHNESSES = Limits(0, 0.5, above_low=True)
 _NEAR_FREEZING, _LAPSE = Limits(-30, 30), Limits(-0.02, 0.02)
 
 
@@ -128,12 +129,7 @@ GROUPS = (
         ("energy_budget",),
         cover={
             "snow_roughness": Parameter(
-                "roughness length of snow",
-                "m",
-                0.001,
-                Limits(0, 0.5, above_low=True),
-                (1e-5, 0.03),
-                "log_uniform",
+                "roughness length of snow", "m", 0.001, _ROUGHNESSES, (1e-5, 0.03), "log_uniform"
             ),
             "fresh_snow_albedo": Parameter("albedo of fresh snow", "1", 0.85, FRACTION),
             "old_snow_albedo": Parameter("albedo of old snow", "1", 0.5, FRACTION, (0.3, 0.8)),

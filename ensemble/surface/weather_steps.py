@@ -1,18 +1,19 @@
 """The stage that a model's `weather` table describes: evaporation, interception and snow."""
 
 import itertools
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, check_known, under, unknown
+from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Location
-from gilgai.ensemble.core.terms import Method, Rule, Values, beneath
+from gilgai.ensemble.core.terms import Component, Method, Rule, Values, beneath
 from gilgai.ensemble.surface.block import RESOLVES_STORMS, WeatherBlock
 from gilgai.ensemble.surface.coefficients import canopy_lengths, rain_factor, zone_rows
 from gilgai.ensemble.surface.numbers import AREA_FRACTION, GROUPS, NUMBERS
-from gilgai.ensemble.surface.one_canopy import CAPACITY
 from gilgai.ensemble.surface.stage import ForcingStage
 from gilgai.ensemble.surface.zones import ZoneMap, Zones
 from gilgai.kernels.memory import Floats
@@ -38,6 +39,10 @@ _CANOPY = Method(
         "own store intercepted the rest again"
     },
 )
+CAPACITY = "interception_capacity"
+_CANOPY_STORE = re.compile("intercept|canopy", re.IGNORECASE)
+_TWICE = "rain would be intercepted twice, by Rutter's canopy and by the model's own store"
+_WITHOUT_RUTTER = 'remove interception = "rutter" from the weather table'
 
 
 def lines_for(methods: Collection[str]) -> str:
@@ -148,10 +153,8 @@ class WeatherSteps(ForcingStage):
 
     def rules(self, values: Values) -> Iterator[Rule]:
         if self._is_banded:
-            stated, total = self._fractions(values)
-            unstated = [
-                z for z, share in zip(self._zone_names, stated, strict=True) if share is None
-            ]
+            _, total = self._fractions(values)
+            unstated = [z for z in self._zone_names if f"zones.{z}.area_fraction" not in values]
             short = (total < 1 - _AREA_TOLERANCE) & (not unstated)
             yield Rule(
                 short | (total > 1 + _AREA_TOLERANCE) | (len(unstated) > 1),
@@ -193,3 +196,23 @@ def check_storm_intensity(stated: Collection[str], rain_step: int) -> None:
         if path.endswith(".storm_intensity") and rain_step <= RESOLVES_STORMS:
             problem = "rain that is hourly or finer shows its own intensity; remove this"
             raise SettingsError(problem, f"model.{path}")
+
+
+def check_one_canopy(
+    model: Component, given: Mapping[str, Any], key_of: Callable[[str], str]
+) -> None:
+    """Rutter's canopy takes the place of a model's own interception store.
+
+    `given` has numbers, arrays or distributions by path, and NaN for what is inherited.
+    """
+    capacity = model.parameters.get(CAPACITY)
+    has_canopy = capacity or any(map(_CANOPY_STORE.search, model.outputs))
+    if has_canopy and not (capacity and capacity.limits.hold(0)):  # as a user's model may
+        remedy = f"give the model a parameter {CAPACITY} that may be 0, or {_WITHOUT_RUTTER}"
+        raise SettingsError(f"{_TWICE}; {remedy}", "model.weather.interception")
+    for path, value in given.items():
+        if path.rpartition(".")[2] != CAPACITY:
+            continue
+        if isinstance(value, Distribution) or np.any(value != 0):
+            remedy = f"set this to 0 and give canopy_capacity in its place, or {_WITHOUT_RUTTER}"
+            raise SettingsError(f"{_TWICE}; {remedy}", f"model.{key_of(path)}")

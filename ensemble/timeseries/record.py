@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import Location
-from gilgai.ensemble.timeseries.sizes import check_held_steps
-from gilgai.ensemble.timeseries.steps import DAY, describe_step, regrid
+from gilgai.ensemble.timeseries.steps import DAY, check_held_steps, describe_step, regrid
 from gilgai.kernels.memory import Floats
 
 # Series that are means over a step, not totals: each one's unit, and the least and most believed.

@@ -9,8 +9,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.timeseries.record import Record
-from gilgai.ensemble.timeseries.sizes import check_held_steps
-from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.steps import DAY, check_held_steps
 
 Dates: TypeAlias = tuple[datetime.date, datetime.date] | None
 SCHEMES = ("split_sample", "dry_to_wet", "wet_to_dry", "k_fold")
@@ -59,10 +58,8 @@ def by_periods(record: Record, period: Dates, held_out: Dates, warm_up: int) -> 
 def _holding_out(whole: Span, held: Any) -> Split:
     """The model runs through what is held out, so that its stores stay right."""
     masks = whole.scored & ~held, whole.scored & held
-    stops = [int(np.flatnonzero(mask)[-1]) + 1 for mask in masks]
-    return Split(
-        *([Span(range(whole.steps.start, s), m)] for s, m in zip(stops, masks, strict=True))
-    )
+    fit, test = (Span(range(whole.steps.start, int(np.flatnonzero(m)[-1]) + 1), m) for m in masks)
+    return Split([fit], [test])
 
 
 def folds(whole: Span, observed: Any, count: int) -> list[Split]:

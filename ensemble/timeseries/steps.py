@@ -1,16 +1,21 @@
-"""Moving series between time steps. Totals are kept."""
+"""Moving series between time steps, with their totals kept, and limits on the number of steps."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.kernels.memory import Floats
 
 HOUR, DAY = 3600, 86400  # seconds
 DAYS_PER_YEAR = 365.2425
 
+_UNITS = {DAY: "day", HOUR: "h", 60: "min", 1: "s"}
 _FIRST_LIGHT, _DAYTIME = 3 * HOUR, 21 * HOUR
+# These are checked before memory is spent on the steps.
+MOST_HELD_STEPS = 30_000_000  # of a series that is held whole; 57 years of minutes
+MOST_MODEL_STEPS = 100_000_000  # 190 years of minutes
 
 
 def regrid(values: Any, step: int, offset: int, new_step: int, count: int) -> Any:
@@ -42,7 +47,23 @@ def evaporation_cycle(start: int, step: int, count: int) -> Floats:
 
 
 def describe_step(seconds: int) -> str:
-    size, unit = next(
-        u for u in ((DAY, "day"), (HOUR, "h"), (60, "min"), (1, "s")) if seconds % u[0] == 0
-    )
-    return f"{seconds // size} {unit}"
+    size = next(size for size in _UNITS if seconds % size == 0)
+    return f"{seconds // size} {_UNITS[size]}"
+
+
+def check_held_steps(catchment: str, count: int, step: int) -> None:
+    remedy = "give the model a longer output_step, or use a shorter record"
+    _check_count(catchment, count, step, MOST_HELD_STEPS, f"a series; {remedy}")
+
+
+def check_model_steps(catchment: str, seconds: int, step: int) -> None:
+    remedy = "give the model a longer step, or the study a shorter period"
+    _check_count(catchment, seconds // step, step, MOST_MODEL_STEPS, f"a run; {remedy}")
+
+
+def _check_count(catchment: str, count: int, step: int, most: int, ending: str) -> None:
+    if count > most:
+        raise SettingsError(
+            f"{count * step / DAY / DAYS_PER_YEAR:.3g} years of catchment '{catchment}' are "
+            f"{count:,} steps of {describe_step(step)}, past the limit of {most:,} for {ending}"
+        )

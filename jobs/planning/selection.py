@@ -7,7 +7,7 @@ from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.running.forcing import area_warnings, step_warnings, weather_warnings
 from gilgai.ensemble.timeseries.record import Record
-from gilgai.ensemble.timeseries.sizes import check_model_steps
+from gilgai.ensemble.timeseries.steps import check_model_steps
 from gilgai.jobs.planning.donors import Donor
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.spec.catchments import Catchments, none_left

@@ -7,9 +7,9 @@ from pydantic import Field
 from gilgai.ensemble.core.errors import SettingsError, check_known
 from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.settings import Count, Metres, RootProfile, in_unit, one_of
+from gilgai.ensemble.models.keys import SubDailySettings
 from gilgai.ensemble.models.soil.layers import USUAL_START
 from gilgai.ensemble.models.soil.roots import DRYING, ROOT_PARAMETERS
-from gilgai.ensemble.models.sub_daily import SubDailySettings
 from gilgai.kernels.column.arrays import BASE
 
 MOST_NODES = 5000

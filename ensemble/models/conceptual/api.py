@@ -1,7 +1,7 @@
 """The antecedent precipitation index."""
 
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
-from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.ensemble.models.conceptual.stores import DailyModel
 from gilgai.kernels.daily import api
 
 

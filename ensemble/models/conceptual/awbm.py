@@ -6,7 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
 from gilgai.ensemble.core.terms import Output, Rule, Values
-from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.ensemble.models.conceptual.stores import DailyModel
 from gilgai.kernels.daily import awbm
 
 

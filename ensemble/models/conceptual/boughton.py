@@ -14,8 +14,7 @@ from gilgai.ensemble.core.parameters import (
     Parameter,
 )
 from gilgai.ensemble.core.terms import Output, Rule, Values
-from gilgai.ensemble.models.conceptual.daily import DailyModel
-from gilgai.ensemble.models.conceptual.stores import StoreSettings
+from gilgai.ensemble.models.conceptual.stores import DailyModel, StoreSettings
 from gilgai.kernels.daily import boughton, boughton_jones
 
 _TOPSOIL_FLUXES = {
@@ -119,11 +118,9 @@ class BoughtonJones(DailyModel):
 
     def derived(self, values: Values) -> Values:
         # Jones's curves all come within 4 points/day of the least rate at 800 points of subsoil.
-        above_least = np.maximum(
-            values["max_infiltration"] - boughton_jones.MIN_INFILTRATION, 1.016
-        )
+        above_least = values["max_infiltration"] - boughton_jones.MIN_INFILTRATION
         return {
-            "infiltration_decay": np.log(above_least / 1.016) / 203.2,
+            "infiltration_decay": np.log(np.maximum(above_least, 1.016) / 1.016) / 203.2,
             "lossy_drainage": np.array(float(self.settings.lossy_drainage)),
             "start.upper_soil": values["upper_soil_capacity"] / 2,
             "start.subsoil": np.array(boughton_jones.NOMINAL_SUBSOIL / 2),

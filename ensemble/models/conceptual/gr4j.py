@@ -7,11 +7,12 @@ import numpy as np
 from gilgai.ensemble.core.parameters import ANY, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.terms import Output, Values
 from gilgai.ensemble.models.base import Block
-from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.ensemble.models.conceptual.stores import DailyModel
 from gilgai.kernels.daily import gr4j
 from gilgai.kernels.memory import Floats, lane_zeros
 
 _LONGEST_TIME_BASE = 365  # days
+_TIME_BASES = Limits(0, _LONGEST_TIME_BASE, above_low=True)
 
 
 class Gr4j(DailyModel):
@@ -31,12 +32,7 @@ class Gr4j(DailyModel):
             "routing store capacity, x3", "mm", 90, POSITIVE, (1, 1000), "log_uniform"
         ),
         "time_base": Parameter(
-            "unit hydrograph time base, x4",
-            "day",
-            1.7,
-            Limits(0, _LONGEST_TIME_BASE, True),
-            (0.5, 10),
-            "log_uniform",
+            "unit hydrograph time base, x4", "day", 1.7, _TIME_BASES, (0.5, 10), "log_uniform"
         ),
     }
     fluxes = {"percolation": Output("percolation from the production store")}

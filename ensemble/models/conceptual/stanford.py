@@ -8,9 +8,9 @@ from gilgai.ensemble.core.lanes import stack, total
 from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.settings import one_of
 from gilgai.ensemble.core.terms import Output, Values
-from gilgai.ensemble.models.base import Block
+from gilgai.ensemble.models.base import Block, SubDailyModel
 from gilgai.ensemble.models.conceptual.stores import StoreModel, StoreSettings
-from gilgai.ensemble.models.sub_daily import SubDailyModel, SubDailySettings
+from gilgai.ensemble.models.keys import SubDailySettings
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels import stanford
 from gilgai.kernels.memory import Floats
@@ -103,9 +103,8 @@ def _coefficients(values: Values, step: int) -> Values:
     days = step / DAY
     infiltration = values["infiltration_index"] * days
     # The constants of overland flow are HSPF's, for metres and seconds.
-    conveyance = (
-        step * np.sqrt(values["surface_slope"]) / values["manning_n"] / values["flow_length"]
-    )
+    slope, roughness, length = values["surface_slope"], values["manning_n"], values["flow_length"]
+    conveyance = step * np.sqrt(slope) / roughness / length
     detention = 0.6272165 * _METRE / (_METRE * conveyance) ** stanford.DETENTION_EXPONENT
     decay = -days * np.log(values["interflow_recession"])
     release = -np.expm1(-decay)

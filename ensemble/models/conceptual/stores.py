@@ -1,4 +1,4 @@
-"""What the descriptions of models made of named stores share."""
+"""What the descriptions of models made of named stores share, and of the daily ones."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gilgai.ensemble.core.errors import check_known
+from gilgai.ensemble.core.lanes import stack
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.terms import Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block, Model
@@ -61,3 +62,25 @@ class StoreModel(Model):
         for store, capacity in self.capacities(values).items():
             depth = block.state[getattr(self.physics.STORE, store)]
             np.copyto(depth, capacity, where=depth > capacity + _ROUNDING)
+
+
+class DailyModel(StoreModel):
+    """A model whose kernel module has `PARAMETER` row names and a daily `advance`."""
+
+    settings_type: ClassVar[type[ModelSettings]] = StoreSettings
+
+    lanes = 1008  # a member costs so little that setting up a narrower block would show
+
+    def __init__(self, settings: Any) -> None:
+        super().__init__(settings)
+        self.state_rows = len(self.physics.STORE)
+
+    def begin(self, values: Values, step: int) -> Block:
+        known = {**self.derived(values), **values}
+        coefficients = [known[name] for name in self.physics.PARAMETER._fields]
+        starts = [known.get(f"start.{store}", 0.0) for store in self.physics.STORE._fields]
+        width = len(coefficients[0])
+        return Block(0, stack(coefficients, width), stack(starts, width))
+
+    def storage(self, block: Block) -> Floats:
+        return sum(block.state, np.zeros(block.state.shape[1]))

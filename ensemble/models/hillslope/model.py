@@ -14,11 +14,10 @@ from gilgai.ensemble.core.parameters import Distribution, middle
 from gilgai.ensemble.core.settings import check_path_part
 from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
-from gilgai.ensemble.models.hillslope import advice, network, starts
+from gilgai.ensemble.models.hillslope import advice, network
 from gilgai.ensemble.models.hillslope import block as plane_block
 from gilgai.ensemble.models.hillslope import settings as keys
-from gilgai.ensemble.models.hillslope.numbers import Numbers
-from gilgai.ensemble.models.hillslope.parts import Part, Shared, flow_order
+from gilgai.ensemble.models.hillslope.parts import Numbers, Part, Shared, flow_order
 from gilgai.ensemble.models.hillslope.plane import SoilPlane
 from gilgai.ensemble.models.hillslope.reaches import Channel, Reach, SealedPlane
 from gilgai.ensemble.models.meshed import MeshModel
@@ -39,9 +38,7 @@ _OUTPUTS = {
     "water_table_depth": Output("depth of the water table, or of the base", "m", False, "line"),
     "head": Output("pressure head at the end of the step", "m", False, "node"),
 }
-_SHAPE = re.compile(
-    r"(planes|soils)\..*\.(thickness|length|gradient|distance|elevation|depths\.\d+)"
-)
+_SHAPE = r"(planes|soils)\..*\.(thickness|length|gradient|distance|elevation|depths\.\d+)"
 _MOST_NODES = 500_000  # of all planes together
 _PART_BYTES = 2**27  # of one block's parameters, or of one tile's flows
 
@@ -187,7 +184,7 @@ class Hillslope(MeshModel):
         return axes
 
     def moves_nodes(self, path: str) -> bool:
-        return bool(_SHAPE.fullmatch(path))
+        return bool(re.fullmatch(_SHAPE, path))
 
     def places(self, values: Values) -> Values:
         each = [plane.places(values) for plane in self.soil_planes]
@@ -258,7 +255,7 @@ class Hillslope(MeshModel):
         block.state[...] = state
         for placed in block.setup.parts:
             if isinstance(placed.part, SoilPlane):
-                starts.resume(placed.part, placed.block(block.state), state[placed.rows])
+                plane_block.resume(placed.part, placed.block(block.state), state[placed.rows])
 
     def storage(self, block: Block) -> Floats:
         volumes = (placed.part.storage(block.state[placed.rows]) for placed in block.setup.parts)

@@ -10,10 +10,8 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.terms import Method, Rule, Values
-from gilgai.ensemble.models.hillslope.mesh import Mesh
-from gilgai.ensemble.models.hillslope.outlets import Outlets
-from gilgai.ensemble.models.hillslope.outline import Outline, refuse_broken
-from gilgai.ensemble.models.hillslope.parts import Part, Shared
+from gilgai.ensemble.models.hillslope.mesh import Mesh, Outlets
+from gilgai.ensemble.models.hillslope.parts import Outline, Part, Shared, refuse_broken
 from gilgai.ensemble.models.hillslope.reaches import CELLS
 from gilgai.ensemble.models.hillslope.settings import HORIZON, STARTS
 from gilgai.ensemble.models.soil import bare_soil

@@ -11,8 +11,7 @@ from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.lanes import stack, total
 from gilgai.ensemble.core.terms import Rule, Values, beneath
 from gilgai.ensemble.models.base import Block
-from gilgai.ensemble.models.hillslope.outline import Outline, Surface
-from gilgai.ensemble.models.hillslope.parts import Part, Shared
+from gilgai.ensemble.models.hillslope.parts import Outline, Part, Shared, Surface
 from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, ChannelSettings, SoilKeys
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, lane_zeros
@@ -91,9 +90,8 @@ class SealedPlane(Reach):
         return total(self.outline.surface(values).strips)[None]
 
     def begin(self, values: Values) -> Block:
-        places = np.linspace(
-            self.outline.distances[0], self.outline.distances[-1], self.state_rows + 1
-        )
+        divide, bank = self.outline.distances[[0, -1]]
+        places = np.linspace(divide, bank, self.state_rows + 1)
         edges, areas = self.outline.surface_at(places, values), self.areas(values)
         table = overland_cells(edges, [0, self.state_rows], areas, self.prefix, values)
         if self._instant:
@@ -126,9 +124,8 @@ class Channel(Reach):
             coefficient = stated["rating_coefficient"] * np.sqrt(stated["gradient"])
         else:
             exponent = _MANNING_EXPONENT
-            coefficient = (
-                np.sqrt(stated["gradient"]) / stated["manning_n"] / stated["width"] ** (2 / 3)
-            )
+            unit_speed = np.sqrt(stated["gradient"]) / stated["manning_n"]  # at a depth of 1 m
+            coefficient = unit_speed / stated["width"] ** (2 / 3)
         length = each * stated["length"] / self.state_rows
         rate, dead = DAY * coefficient / length**exponent, length * stated.get("dead_area", 0.0)
         ones = np.ones_like(length)

@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.parameters import ANY, FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.settings import Count, Metres, RootProfile, Settings, in_unit, one_of
+from gilgai.ensemble.models.keys import SubDailySettings
 from gilgai.ensemble.models.soil.roots import DRYING, ROOT_PARAMETERS
-from gilgai.ensemble.models.sub_daily import SubDailySettings
 
 OUTLET, SEALED = "outlet", "impermeable"
 MOST_NODES, MOST_BAND_ENTRIES = 50_000, 4_000_000  # of a plane; its matrix is then 512 MB

@@ -6,9 +6,8 @@ import numpy as np
 
 from gilgai.ensemble.core.lanes import by_item, stack
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.models.perched.fields import correlated_deviates
-from gilgai.ensemble.models.perched.lists import Lists
-from gilgai.ensemble.models.perched.soil import Soil
+from gilgai.ensemble.models.perched.settings import Lists
+from gilgai.ensemble.models.perched.soil import Soil, correlated_deviates
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched import arrays
 

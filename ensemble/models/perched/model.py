@@ -13,7 +13,7 @@ from gilgai.ensemble.models.base import BALANCE_OUTPUTS, Block
 from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.perched import settings as keys
 from gilgai.ensemble.models.perched.coefficients import parameter_rows
-from gilgai.ensemble.models.perched.lists import Lists
+from gilgai.ensemble.models.perched.settings import Lists
 from gilgai.ensemble.models.perched.soil import Soil
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.perched import arrays, solver

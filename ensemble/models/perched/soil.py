@@ -1,11 +1,13 @@
-"""The two layerings of each member's soil, in metres and days."""
+"""Each member's soil, in metres and days: its two layerings, and its field of conductivity."""
 
 import numpy as np
 
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.models.perched.lists import Lists
+from gilgai.ensemble.models.perched.settings import Lists
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched.soil import PUBLISHED
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _tops(bottoms: Floats) -> Floats:
@@ -47,3 +49,28 @@ class Soil:
 
     def yields_at_tops(self) -> Floats:
         return _tops(np.cumsum(self.slopes * (self.bottoms - self.tops), axis=0))
+
+
+def _mixed(bits: np.ndarray) -> np.ndarray:
+    """The output function of SplitMix64."""
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(multiplier)
+    return bits ^ bits >> np.uint64(31)
+
+
+def correlated_deviates(field: Floats, spacings: Floats, length: Floats) -> Floats:
+    """Standard normal (segments, members), correlated as exp(-distance / length) (Freeze 1980).
+
+    They depend only on each member's `field` number and the `spacings` of its segments.
+    """
+    from scipy.special import ndtri  # slow to load
+
+    counters = np.arange(1, len(spacings) + 2, dtype=np.uint64)[:, None]
+    bits = _mixed(_mixed((field + 0.0).view(np.uint64)) + _GOLDEN * counters)
+    deviates = ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52)
+    with np.errstate(divide="ignore"):  # a length of zero makes them independent
+        kept = np.exp(-spacings / length)
+    for index, share in enumerate(kept):
+        fresh = np.sqrt(1 - share * share) * deviates[index + 1]
+        deviates[index + 1] = share * deviates[index] + fresh
+    return deviates

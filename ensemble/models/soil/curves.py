@@ -56,14 +56,8 @@ def campbell_join(exponent: Floats, beta: Floats) -> tuple[Floats, Floats]:
 def _campbell(v: Values) -> Shape:
     suction, exponent, beta = -v["air_entry_head"], v["campbell_exponent"], v["campbell_beta"]
     join, gamma = campbell_join(exponent, beta)
-    rows = (
-        1 / suction,
-        exponent,
-        v.get("conductivity_exponent", 3 * exponent - 2),
-        beta,
-        gamma,
-        join,
-    )
+    of_conductivity = v.get("conductivity_exponent", 3 * exponent - 2)
+    rows = (1 / suction, exponent, of_conductivity, beta, gamma, join)
     # It is rounded up to air entry, so an update may go that far at once.
     return Shape(rows, 4 * suction, specific_storage=beta / suction)
 

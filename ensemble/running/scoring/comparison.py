@@ -21,10 +21,8 @@ class Comparison:
         transform: str = "",
         is_extended: bool = False,
     ) -> None:
-        self._kernel, self._transformed = (
-            accumulator(transform, is_extended),
-            TRANSFORMS[transform][1],
-        )
+        self._kernel = accumulator(transform, is_extended)
+        self._transformed = TRANSFORMS[transform][1]
         timeline = record.timeline
         ends = np.arange(timeline.count)
         # A score is taken at the step at which flow was observed, if that is the longer.
@@ -55,9 +53,8 @@ class Comparison:
 
     def add(self, first: int, simulated: Floats, sums: Floats) -> None:
         steps = slice(first, first + len(simulated))
-        self._kernel(
-            simulated, self.action[steps], self.anomaly[steps], self.mean, self.scale, sums
-        )
+        action, anomaly = self.action[steps], self.anomaly[steps]
+        self._kernel(simulated, action, anomaly, self.mean, self.scale, sums)
 
     def score(self, measure: str, sums: Floats) -> Floats:
         """One measure from the kernel's sums; NaN where the observations leave it undefined."""

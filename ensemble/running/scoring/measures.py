@@ -1,15 +1,21 @@
-"""The scores, by name.
+"""The scores by name, and the objectives made of them.
 
 One of flow is `MEASURE[_monthly][_sqrt|_log]`, as in `nse_monthly_log`. One of a state is
 `STATE_MEASURE`, as in `soil_water_rmse`.
 """
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
+from gilgai.ensemble.core.errors import SettingsError, under, unknown
+from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.layout import Variable
+from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.timeseries.record import STATE_VARIABLES
 from gilgai.kernels.memory import Floats
 
@@ -93,3 +99,49 @@ SCORES = {
 def grade(variation: Floats) -> Floats:
     """The index in `GRADES`; NaN where there is no score."""
     return np.where(np.isnan(variation), np.nan, np.digitize(variation, [*GRADES.values()][:-1]))
+
+
+def score_name(given: Any) -> str:
+    if not isinstance(given, str) or given not in SCORES:
+        nearest = unknown("score", given, SCORES)
+        raise SettingsError(nearest if "did you" in nearest else unknown("score", given, MEASURES))
+    return given
+
+
+def objective_setting(given: Any) -> str | dict[str, float]:
+    """Check a score's name, or a table of weights by name."""
+    if not isinstance(given, Mapping):
+        return score_name(given)
+    weights = {}
+    for name, weight in given.items():
+        with under(str(name)):
+            weights[score_name(name)] = to_number(weight, "1")
+            if weights[name] <= 0:
+                raise SettingsError("give a weight above zero; each score is turned the right way")
+    if not weights:
+        raise SettingsError("give at least one score, as { kge = 0.7, nse_log = 0.3 }")
+    return dict(sorted(weights.items()))
+
+
+ScoreName = Annotated[str, BeforeValidator(score_name)]
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What a search minimises: one score, or a weighted sum."""
+
+    setting: str | Mapping[str, float]
+
+    @property
+    def weights(self) -> Mapping[str, float]:
+        return {self.setting: 1.0} if isinstance(self.setting, str) else self.setting
+
+    def loss(self, scores: Mapping[str, Floats]) -> Floats:
+        """Zero for a perfect fit, and infinite for a failed member."""
+        terms = (weight * SCORES[name].loss(scores[name]) for name, weight in self.weights.items())
+        return total(terms)
+
+    def __str__(self) -> str:
+        if isinstance(self.setting, str):
+            return self.setting
+        return " + ".join(f"{weight:g} {name}" for name, weight in self.weights.items())

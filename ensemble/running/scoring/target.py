@@ -1,22 +1,79 @@
 """The observations that a run is scored against, and a block's running sums."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError, check_known, unknown
+from gilgai.ensemble.core.settings import Metres, Settings
+from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.scoring.comparison import Comparison
 from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.running.scoring.states import Probe
 from gilgai.ensemble.running.simulation import Simulation
-from gilgai.ensemble.timeseries.record import Record
+from gilgai.ensemble.timeseries.record import STATE_VARIABLES, Record
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.scores import SUM
 from gilgai.kernels.vector import LANES
 
+_USUAL_OUTPUTS = {"soil_water": "storage"}
 _MOST_RANKED = 2**23  # values in a block whose whole series is held
+
+
+class Probe(Settings):
+    """The output that is compared with an observed state, and for a profile the place in it."""
+
+    output: str | None = None
+    depth: Annotated[Metres, Field(ge=0)] | None = None
+    index: Annotated[int, Field(ge=0)] | None = None
+
+    def output_for(self, state: str) -> str:
+        return self.output or _USUAL_OUTPUTS.get(state, state)
+
+    def check(self, state: str, model: ModelChain) -> None:
+        units, name, key = STATE_VARIABLES[state], self.output_for(state), f"targets.{state}"
+        fitting = [n for n, o in model.core.outputs.items() if o.units == units and not o.is_flux]
+        if name not in fitting:
+            problem = f"{model.name} has nothing to compare with {state}; use another model"
+            problem = unknown("output", name, fitting) if fitting else problem
+            raise SettingsError(problem, key)
+        axis = model.outputs[name].axis
+        wanted = None if axis is None else "depth" if axis == "depth" else "index"
+        stated = [place for place in ("depth", "index") if getattr(self, place) is not None]
+        if stated != ([wanted] if wanted else []):
+            remedy = f"give its {wanted}, as {{ {wanted} = 1 }}" if wanted else "give no place"
+            raise SettingsError(f"{name} is by {axis or 'time alone'}; {remedy}", key)
+        places: Any = model.axes[axis].values if axis else [0]
+        if (self.depth or 0) > places[-1] or (self.index or 0) >= len(places):
+            last = places[-1] if wanted == "depth" else len(places) - 1
+            raise SettingsError(f"make it at most {last:g}", f"{key}.{wanted}")
+
+    def reader(self, model: ModelChain, values: Values) -> Callable[[Floats], Floats]:
+        """From a tile of the output to the series at the probe, for members padded to vectors."""
+        if self.depth is None:
+            return lambda tile: tile if self.index is None else tile[:, self.index].copy()
+        with np.errstate(all="ignore"):
+            depths = model.places(values)["depth"]
+            lane = np.arange(depths.shape[1])
+            above = np.clip((depths <= self.depth).sum(axis=0) - 1, 0, len(depths) - 2)
+            top, bottom = depths[above, lane], depths[above + 1, lane]
+            is_within = self.depth <= depths[-1] + 1e-9
+            share = np.where(is_within, (self.depth - top) / (bottom - top), np.nan)
+        return lambda tile: np.ascontiguousarray(
+            tile[:, above, lane] * (1 - share) + tile[:, above + 1, lane] * share
+        )
+
+
+def _known_states(probes: dict[str, Probe]) -> dict[str, Probe]:
+    for state in probes:
+        check_known("state", state, STATE_VARIABLES, state)
+    return probes
+
+
+_Named = Annotated[Probe, BeforeValidator(lambda v: {"output": v} if isinstance(v, str) else v)]
+Probes = Annotated[dict[str, _Named], AfterValidator(_known_states)]
 
 
 class Target:
@@ -83,9 +140,8 @@ class Scorer:
         self._sums = {kind: lane_zeros(len(SUM), width) for kind in target.comparisons}
         for sums in self._sums.values():
             sums[SUM.peak] = -np.inf
-        self._held = {
-            name: np.empty((width, target.record.timeline.count)) for name in target.ranked
-        }
+        steps = target.record.timeline.count
+        self._held = {name: np.empty((width, steps)) for name in target.ranked}
 
     def add(self, first: int, tile: Mapping[str, Floats]) -> None:
         series = {name: tile[output] for name, output in self._target.outputs.items()}

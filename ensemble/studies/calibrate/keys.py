@@ -10,9 +10,8 @@ from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.settings import Count, Period, Settings, one_of
 from gilgai.ensemble.inference.search.methods import OPTIMISERS
-from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.running.scoring.objective import Objective, objective_setting
-from gilgai.ensemble.running.scoring.states import Probe
+from gilgai.ensemble.running.scoring.measures import SCORES, Objective, objective_setting
+from gilgai.ensemble.running.scoring.target import Probe
 from gilgai.ensemble.studies.keys import Needs
 from gilgai.ensemble.studies.recorded import ScoredKeys
 from gilgai.ensemble.studies.site import Site

@@ -13,10 +13,15 @@ from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.search.methods import SearchResult, search
 from gilgai.ensemble.inference.search.pareto import fronts
 from gilgai.ensemble.inference.search.problem import Problem
-from gilgai.ensemble.running.assessment import Assessment, pooled, summed_losses, with_start
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.keeping import choose_series
-from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.members import (
+    Assessment,
+    RecordedRun,
+    pooled,
+    summed_losses,
+    with_start,
+)
 from gilgai.ensemble.running.scoring.measures import grade
 from gilgai.ensemble.studies import fitting
 from gilgai.ensemble.studies.base import SITES_AND_MEMBERS, Stage, Study, Task, TaskSize

@@ -10,10 +10,10 @@ import numpy as np
 from gilgai.ensemble.core.answer import StoredResults, as_text, share_text
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.models.base import SubDailyModel
 from gilgai.ensemble.models.column.model import SoilColumn
 from gilgai.ensemble.models.conceptual.stores import StoreModel
 from gilgai.ensemble.models.hillslope.model import Hillslope
-from gilgai.ensemble.models.sub_daily import SubDailyModel
 from gilgai.ensemble.studies.diagnose import variants
 from gilgai.ensemble.studies.diagnose.trial import Check, Trial, Variant, ratio
 from gilgai.ensemble.studies.recorded import BY_SITE

@@ -8,8 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, Count, Names, in_unit, one_of
-from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.running.scoring.objective import Objective, objective_setting
+from gilgai.ensemble.running.scoring.measures import SCORES, Objective, objective_setting
 from gilgai.ensemble.studies.keys import Members, Needs
 from gilgai.ensemble.studies.recorded import ScoredKeys
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys

@@ -9,9 +9,8 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.layout import Results, Variable
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.running.assessment import pooled
 from gilgai.ensemble.running.keeping import Series, choose_series
-from gilgai.ensemble.running.members import RecordedRun
+from gilgai.ensemble.running.members import RecordedRun, pooled
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.running.scoring.target import Target
 from gilgai.ensemble.running.summaries import Summary, offered_summaries

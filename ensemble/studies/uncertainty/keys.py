@@ -12,8 +12,7 @@ from gilgai.ensemble.core.settings import Count, Period, in_unit, one_of
 from gilgai.ensemble.inference.glue import narrowing_for
 from gilgai.ensemble.inference.mcmc.likelihood import USUAL_ERRORS, error_priors
 from gilgai.ensemble.inference.runs import Runs
-from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.running.scoring.objective import ScoreName
+from gilgai.ensemble.running.scoring.measures import SCORES, ScoreName
 from gilgai.ensemble.studies.keys import Members
 from gilgai.ensemble.studies.recorded import ScoredKeys
 from gilgai.ensemble.studies.site import Site

@@ -35,7 +35,7 @@ advance = daily_kernel(step)
 """
 DESCRIPTION = """
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
-from gilgai.ensemble.models.conceptual.daily import DailyModel
+from gilgai.ensemble.models.conceptual.stores import DailyModel
 from gilgai.kernels.daily import puddle
 
 

@@ -65,7 +65,9 @@ def test_a_fitted_store_is_not_inherited_beneath_the_canopy():
     with pytest.raises(ValueError, match="twice"):
         plan_job(job)
     later["model"]["parameters"] = {"interception_capacity": 0}
-    assert "interception_capacity" not in plan_job(job).studies["later"].recipe.inherited_paths
+    inherited = plan_job(job).studies["later"].recipe.upstream["parameters_from"].variables
+    assert "upper_soil_capacity" in inherited
+    assert "interception_capacity" not in inherited
 
 
 def test_users_models():

@@ -204,7 +204,7 @@ def test_another_store_gives_its_sample_or_its_best(store, tmp_path, monkeypatch
 def test_task_size_and_a_kill_change_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN", 0)
     monkeypatch.setattr(checkpoints, "_WORK_FOR_EACH_SAVE", 0)
-    monkeypatch.setattr("gilgai.ensemble.models.conceptual.daily.DailyModel.lanes", 16)
+    monkeypatch.setattr("gilgai.ensemble.models.conceptual.stores.DailyModel.lanes", 16)
     monkeypatch.setattr(bands, "STATE_BYTES", 1_000_000)
     calls, limit = [], np.inf
 
