@@ -60,11 +60,9 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
         with opened_job(files[0], needs_studies=False) as (job, named):
             catchments = read_catchments(job, used := Noting(named))
         read = [files[0], *used.files.values()]
-        found = list(catchments.records.values())
-        for warning in (
-            *catchments.warnings,
-            *(f"{n}: {why}" for n, why in catchments.unread.items()),
-        ):
+        found = list(catchments.datasets.values())
+        unread = [f"{name}: {why}" for name, why in catchments.unread.items()]
+        for warning in catchments.warnings + unread:
             print(f"warning: {warning}", file=sys.stderr)
     else:
         entries, record = read_files(files, catchment_keys(lines))

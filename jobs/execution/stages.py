@@ -3,7 +3,7 @@
 import errno
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from gilgai.jobs.execution.executors import Executor
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.tasks import run_task
 from gilgai.jobs.planning.concerns import Concerns, reasons_to_refuse
-from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.planning.tasks import Tasks, stored_study
+from gilgai.jobs.planning.tasks import stored_study
 from gilgai.kernels.contract import STATUS
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.ledger import REFUSED
@@ -27,11 +26,9 @@ _MOST_LISTED = 5
 def cause_of(error: Exception) -> str:
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
         return "No space left on the store's disk, or in your quota; free some"
-    return (
-        str(error)
-        if isinstance(error, RunError | StorageError)
-        else f"{type(error).__name__}: {error}"
-    )
+    if isinstance(error, RunError | StorageError):
+        return str(error)
+    return f"{type(error).__name__}: {error}"
 
 
 def run_studies(
@@ -41,16 +38,24 @@ def run_studies(
 
     One that is refused, or that kills its workers, holds up only what needs it.
     """
-    held_up: dict[str, _HeldUp] = {}  # by study
+    runs: dict[str, _StudyRun] = {}
+    concerns = Concerns(store)
     for name, tasks in wanted.items():
         try:
-            held_up[name] = _run_study(store, name, tasks, held_up, execute, progress)
+            runs[name] = run = _StudyRun(store, name)
+            if tasks:
+                run.hold_back(tasks, runs, concerns)
+                run.execute(tasks, execute, progress)
+            else:
+                progress.say(f"{name}: already done")
+            if len(run.ledger.finished()) == len(run.tasks):
+                run.ledger.mark_complete()
         except Exception as error:
             raise RunError(f"study '{name}' stopped: {cause_of(error)}. {RESUME}") from error
 
     refused, failed = [], []
-    for name in (name for name, held in held_up.items() if held.catchments):
-        for reason in dict.fromkeys(store.ledger(name).failures().values()):
+    for name in (name for name, run in runs.items() if run.held_up):
+        for reason in dict.fromkeys(runs[name].ledger.failures().values()):
             if reason.startswith(REFUSED):
                 refused.append(f"study '{name}' is {reason}")
             else:
@@ -71,103 +76,78 @@ def _first_few(reasons: list[str]) -> str:
     return listed
 
 
-@dataclass
-class _HeldUp:
-    """The catchments that a study cannot finish, and those of them that are refused."""
+class _StudyRun:
+    """One study's way through its stages."""
 
-    catchments: set[str] = field(default_factory=set)
-    refused: set[str] = field(default_factory=set)
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name, self.ledger = store, name, store.ledger(name)
+        attributes = store.attributes(name)
+        self._recipe, self.tasks = stored_study(attributes)
+        self._version = attributes["fingerprint"], self.tasks.members_per_task
+        self.held_up: set[str] = set()  # the sites that it cannot finish
+        self.refused: set[str] = set()  # those of them that no retry would help
 
+    def hold_back(self, wanted: set[int], runs: Mapping[str, Self], concerns: Concerns) -> None:
+        """Before any task starts: the sites that its donors have failed, or have fitted badly."""
+        recipe, reasons = self._recipe, {}
+        for donor in (donor for donor in recipe.donors if donor in runs):
+            self.held_up |= recipe.sites_needing(runs[donor].held_up)
+            for site in recipe.sites_needing(runs[donor].refused):
+                reasons[site] = f"it is built on '{donor}', which is refused"
+        is_repair = self.ledger.is_complete()
+        if recipe.donors and not (is_repair or recipe.needs.examines_fit):
+            unfit = reasons_to_refuse(recipe, concerns.inherited_by(self._name))
+            reasons = {name: why for name, why in unfit.items() if name in recipe.sites} | reasons
+            for name in sorted(unfit.keys() - recipe.sites.keys()):  # it feeds another's reservoir
+                reasons = dict.fromkeys(recipe.sites, f"for '{name}', {unfit[name]}") | reasons
+        for task in sorted(wanted):
+            if not reasons:
+                break
+            sites = self.tasks.locate(task).sites
+            if found := [reasons.pop(site) for site in sites if site in reasons]:
+                self._refuse(task, found[0])
 
-def _run_study(
-    store: Store,
-    name: str,
-    wanted: set[int],
-    held_up: Mapping[str, _HeldUp],
-    execute: Executor,
-    progress: Progress,
-) -> _HeldUp:
-    attributes, ledger = store.attributes(name), store.ledger(name)
-    recipe, tasks = stored_study(attributes)
-    names, held = list(recipe.sites), _HeldUp()
-    if not wanted:
-        progress.say(f"{name}: already done")
-        if len(ledger.finished()) == len(tasks):
-            ledger.mark_complete()
-        return held
+    def execute(self, wanted: set[int], execute: Executor, progress: Progress) -> None:
+        tasks = self.tasks
+        function = functools.partial(run_task, self._store.location, self._name, self._version)
+        with progress.study(self._name, len(tasks) - len(wanted), len(tasks)) as advance:
+            for stage in tasks.stages:
+                due = [task for task in tasks.of(stage) if task in wanted]
+                if self.held_up:
+                    waiting = {t for t in due if self.held_up.intersection(tasks.locate(t).sites)}
+                    self.held_up |= tasks.sites_of(waiting)
+                    due = [task for task in due if task not in waiting]
+                for task, killed, refusal in execute(function, due):
+                    self._store.place.check_lock()
+                    if refusal:
+                        self._refuse(task, str(refusal))
+                    elif killed:
+                        self._give_up(task)
+                    else:
+                        _, sites, members, _ = tasks.locate(task)
+                        advance(len(sites) * len(members) if "member" in stage.divides else 0)
 
-    def sites_of(task: int) -> list[str]:
-        return [names[place] for place in tasks.locate(task).sites]
+    def _refuse(self, task: int, reason: str) -> None:
+        sites = self.tasks.locate(task).sites
+        if not self.refused.issuperset(sites):
+            whose = f"for {_named(sites)}, " if len(sites) < self.tasks.sites else ""
+            self.ledger.record_refusal(task, whose + reason)
+        self.held_up.update(sites)
+        self.refused.update(sites)
 
-    def refuse(task: int, reason: str) -> None:
-        stopped = sites_of(task)
-        if not held.refused.issuperset(stopped):
-            whose = f"for {_named(stopped)}, " if len(stopped) < len(names) else ""
-            ledger.record_refusal(task, whose + reason)
-        held.catchments.update(stopped)
-        held.refused.update(stopped)
-
-    reasons = {}  # for refusing sites before they start
-    for donor in (donor for donor in recipe.donors if donor in held_up):
-        held.catchments |= recipe.sites_needing(held_up[donor].catchments)
-        for catchment in recipe.sites_needing(held_up[donor].refused):
-            reasons[catchment] = f"it is built on '{donor}', which is refused"
-    if recipe.donors and not ledger.is_complete():  # or it is only being repaired
-        reasons = _unfit_sites(store, recipe) | reasons
-    for task in sorted(wanted):
-        if not reasons:
-            break
-        if unfit := [reasons.pop(site) for site in sites_of(task) if site in reasons]:
-            refuse(task, unfit[0])
-
-    version = attributes["fingerprint"], tasks.members_per_task
-    function = functools.partial(run_task, store.location, name, version)
-    with progress.study(name, len(tasks) - len(wanted), len(tasks)) as advance:
-        for stage in tasks.stages:
-            due = [task for task in tasks.of(stage) if task in wanted]
-            if held.catchments:
-                waiting = {task for task in due if held.catchments.intersection(sites_of(task))}
-                held.catchments.update(site for task in waiting for site in sites_of(task))
-                due = [task for task in due if task not in waiting]
-            for task, killed, refusal in execute(function, iter(due)):
-                store.place.check_lock()
-                if refusal:
-                    refuse(task, str(refusal))
-                elif killed:
-                    held.catchments.update(sites_of(task))
-                    _record_failure(store, recipe, tasks, task)
-                else:
-                    _, sites, members = tasks.locate(task)
-                    advance(len(sites) * len(members) if "member" in stage.divides else 0)
-    if len(ledger.finished()) == len(tasks):
-        ledger.mark_complete()
-    return held
-
-
-def _unfit_sites(store: Store, recipe: Recipe) -> dict[str, str]:
-    """Why sites may not take the parameters that have just been fitted."""
-    if recipe.needs.examines_fit:
-        return {}
-    unfit = reasons_to_refuse(recipe, Concerns(store).inherited_by(recipe.name))
-    reasons = {name: reason for name, reason in unfit.items() if name in recipe.sites}
-    for name in unfit.keys() - reasons.keys():  # it feeds another's reservoir
-        reasons = dict.fromkeys(recipe.sites, f"for '{name}', {unfit[name]}") | reasons
-    return reasons
+    def _give_up(self, task: int) -> None:
+        stage, sites, members, region = self.tasks.locate(task)
+        self.held_up.update(sites)
+        what = f"the {stage.name} stage"
+        if "member" in stage.divides:
+            what = f"members {members[0]} to {members[-1]}"
+        whose = _named(sites) if "site" in stage.divides else "all catchments"
+        reason = f"the task for {what} of {whose} killed every worker that ran it"
+        self.ledger.record_failure(task, reason)
+        if "member" in stage.divides:
+            results = self._store.results(self._name, region)
+            results.write("status", np.full_like(results.read("status"), STATUS.worker_died))
 
 
 def _named(sites: list[str]) -> str:
     return few_of([f"'{site}'" for site in sites])
-
-
-def _record_failure(store: Store, recipe: Recipe, tasks: Tasks, task: int) -> None:
-    piece, names = tasks.locate(task), list(recipe.sites)
-    what, whose = f"the {piece.stage.name} stage", "all catchments"
-    if "site" in piece.stage.divides:
-        whose = _named([names[place] for place in piece.sites])
-    if "member" in piece.stage.divides:
-        what = f"members {piece.members[0]} to {piece.members[-1]}"
-    reason = f"the task for {what} of {whose} killed every worker that ran it"
-    store.ledger(recipe.name).record_failure(task, reason)
-    if "member" in piece.stage.divides:
-        results = store.results(recipe.name, tasks.region(piece, recipe.study.keys.site_dim))
-        results.write("status", np.full_like(results.read("status"), STATUS.worker_died))

@@ -14,7 +14,7 @@ from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning.corrections import corrections_since
 from gilgai.jobs.planning.links import Link, Taken
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.planning.tasks import Tasks, stored_study
+from gilgai.jobs.planning.tasks import Piece, Tasks, stored_study
 from gilgai.jobs.spec.records import to_record
 from gilgai.storage.store.store import Store
 
@@ -28,9 +28,8 @@ def run_task(path: str, study: str, version: Version, task: int) -> None:
     attributes = _current(store, study, version)
     recipe, tasks = _study(path, study, version)
     piece = tasks.locate(task)
-    names = list(recipe.sites)[piece.sites.start : piece.sites.stop]
-    sites = _StoredSites(path, recipe, names, piece.members)
-    with store.task(study, task, tasks.region(piece, recipe.study.keys.site_dim)) as results:
+    sites = _StoredSites(path, recipe, piece)
+    with store.task(study, task, piece.region) as results:
         if "stages" in attributes:  # release 0.1.0 did not say what each stage writes
             results.limit_to(json.loads(attributes["stages"]), piece.stage.name, piece.stage.reads)
         piece.stage.work(Task(sites, piece.members, results))
@@ -70,11 +69,10 @@ class _StoredSites:
 
     path: str
     recipe: Recipe
-    names: list[str]
-    members: range
+    piece: Piece
 
     def __iter__(self) -> Iterator[Site]:
-        for name in self.names:
+        for name in self.piece.sites:
             used = self.recipe.sites[name]
             group = [self._catchment(other) for other in used]
             site = group[used.index(name)]
@@ -90,9 +88,10 @@ class _StoredSites:
         for key, link in recipe.upstream.items():
             if link.copies:
                 upstream[key] = link.shaped(link.copies[place])
+            elif link.members == "paired":  # no other task has a use for these
+                upstream[key] = _taken(path, link, name, self.piece.region["member"])
             else:
-                paired = self.members if link.members == "paired" else None
-                upstream[key] = _taken(path, link, name, paired)
+                upstream[key] = _taken_by_many_tasks(path, link, name)
         return recipe.site(record, recipe.stored_files(path), upstream)
 
 
@@ -109,12 +108,12 @@ def _donor(path: str, study: str, fingerprint: str) -> tuple[str, dict[str, int]
     return recipe.study.keys.site_dim, places, tasks.members
 
 
-@functools.lru_cache(maxsize=_MOST_IN_GROUP)
-def _taken(path: str, link: Link, site: str, paired: range | None) -> Taken | None:
+def _taken(path: str, link: Link, site: str, paired: int | slice = slice(None)) -> Taken | None:
     site_dim, places, members = _donor(path, link.study, link.fingerprint)
     if site not in places:
         return None
-    return link.read(
-        lambda chosen: Store(path).results(link.study, {site_dim: places[site], "member": chosen}),
-        slice(paired.start, paired.stop) if paired and members > 1 else slice(None),
-    )
+    region = {site_dim: places[site], "member": paired if members > 1 else slice(None)}
+    return link.read(functools.partial(Store(path).results, link.study), region)
+
+
+_taken_by_many_tasks = functools.lru_cache(maxsize=_MOST_IN_GROUP)(_taken)

@@ -10,7 +10,6 @@ from gilgai.ensemble.studies.concerns import Concern
 from gilgai.jobs.planning.recipe import Recipe, stored_recipes
 from gilgai.jobs.planning.tasks import finished_sites
 from gilgai.storage.store.results import open_study
-from gilgai.storage.store.snapshot import changed_error
 from gilgai.storage.store.store import Store
 
 ATTRIBUTE = "inherited_concerns"  # of a study whose parameters were copied from another store
@@ -36,23 +35,22 @@ class Concerns:
     def __init__(self, store: Store) -> None:
         self._store, self._studies = store, store.studies()
         self.recipes = stored_recipes(self._studies)
-        self._raised: dict[str, list[Concern]] = {}
+        self._handed_on: dict[str, list[InheritedConcern]] = {}
 
-    def raised_by(self, name: str) -> list[Concern]:
+    def _raised_by(self, name: str) -> list[Concern]:
         """For those of its catchments that are finished."""
-        if name not in self._raised:
-            study, sites = self.recipes[name].study, finished_sites(self._store, name)
-            results = open_study(self._store, name, load_summaries=True)
-            raised = []
-            if study.offer and sites:
-                raised = study.offer.concerns(results.isel({study.keys.site_dim: sites}))
-            self._raised[name] = [replace(one, grave=bool(one.grave)) for one in raised]  # for JSON
-        return self._raised[name]
+        study = self.recipes[name].study
+        if not (study.offer and (sites := finished_sites(self._store, name))):
+            return []
+        results = open_study(self._store, name, load_summaries=True)
+        raised = study.offer.concerns(results.isel({study.keys.site_dim: sites}))
+        return [replace(one, grave=bool(one.grave)) for one in raised]  # for JSON
 
     def inherited_by(self, name: str) -> list[InheritedConcern]:
         """From all that a study is built on, the nearest first."""
         recipe = self.recipes[name]
-        found = from_json(self._studies[name].get(ATTRIBUTE, "[]"))
+        copied = json.loads(self._studies[name].get(ATTRIBUTE, "[]"))
+        found = [InheritedConcern(**e | {"concern": Concern(**e["concern"])}) for e in copied]
         for link in recipe.upstream.values():
             if link.variables and not link.is_elsewhere and link.study in self.recipes:
                 found += self.handed_on_by(link.study)
@@ -62,31 +60,17 @@ class Concerns:
 
     def handed_on_by(self, name: str) -> list[InheritedConcern]:
         """A study that fits anew is judged on its own fit, so older concerns are only warnings."""
-        raised = [InheritedConcern(f"'{name}'", concern) for concern in self.raised_by(name)]
-        return raised + [
-            replace(entry, concern=replace(entry.concern, grave=False))
-            for entry in self.inherited_by(name)
-        ]
+        if name not in self._handed_on:
+            found = [InheritedConcern(f"'{name}'", concern) for concern in self._raised_by(name)]
+            for entry in self.inherited_by(name):
+                found.append(replace(entry, concern=replace(entry.concern, grave=False)))
+            self._handed_on[name] = found
+        return self._handed_on[name]
 
 
 def bearing_on(recipe: Recipe, found: Sequence[InheritedConcern]) -> list[InheritedConcern]:
     catchments = set(recipe.catchments)
     return [e for e in dict.fromkeys(found) if e.is_pooled or e.concern.catchment in catchments]
-
-
-def from_another_store(store: Store, store_name: str, recipe: Recipe) -> list[InheritedConcern]:
-    """Those of the very study whose parameters have been copied."""
-    study = recipe.name
-    with store.reading(study):
-        if store.attributes(study).get("fingerprint") != recipe.fingerprint:
-            raise changed_error(store.place)
-        found = Concerns(store).handed_on_by(study)
-    return [
-        entry
-        if entry.is_elsewhere
-        else replace(entry, source=f"{entry.source} of {store_name}", is_elsewhere=True)
-        for entry in found
-    ]
 
 
 def reasons_to_refuse(recipe: Recipe, found: Sequence[InheritedConcern]) -> Mapping[str, str]:
@@ -114,7 +98,3 @@ def as_warnings(found: Sequence[InheritedConcern]) -> list[str]:
 
 def to_json(found: Sequence[InheritedConcern]) -> str:
     return json.dumps([dataclasses.asdict(entry) for entry in found])
-
-
-def from_json(text: str) -> list[InheritedConcern]:
-    return [InheritedConcern(**e | {"concern": Concern(**e["concern"])}) for e in json.loads(text)]

@@ -1,6 +1,6 @@
 """Whether a stored study was made by today's methods, and if not, what has been corrected since."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.terms import Method
@@ -83,9 +83,12 @@ def _has_a_year(store: Store, catchment: str) -> bool:
     return bool(arrays["time"].shape[0] * attributes["step_seconds"] >= 365 * DAY)
 
 
-def lineage(name: str, recipes: Mapping[str, Recipe]) -> Iterator[Recipe]:
-    """A study, and then all those of its store that it is built on."""
-    if name in recipes:
-        yield recipes[name]
-        for donor in recipes[name].donors:
-            yield from lineage(donor, {k: v for k, v in recipes.items() if k != name})
+def lineage(name: str, recipes: Mapping[str, Recipe]) -> list[Recipe]:
+    """A study, and then all those of its store that it is built on, each once."""
+    found, waiting = {}, [name]
+    while waiting:
+        name = waiting.pop()
+        if name in recipes and name not in found:
+            found[name] = recipes[name]
+            waiting += reversed(recipes[name].donors)
+    return list(found.values())

@@ -1,6 +1,5 @@
 """The upstream studies that a study names, in this job or in another store."""
 
-import functools
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import PurePath
@@ -10,14 +9,12 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.studies.upstream import Earlier, Upstream
-from gilgai.jobs.planning.concerns import InheritedConcern, from_another_store
+from gilgai.jobs.planning.concerns import Concerns, InheritedConcern
 from gilgai.jobs.planning.corrections import REDO, correction_of, lineage
 from gilgai.jobs.planning.links import Link, Taken
 from gilgai.jobs.planning.recipe import Recipe, stored_recipes
-from gilgai.jobs.spec.files import Files
-from gilgai.storage.errors import StorageError
-from gilgai.storage.store.arrays import TaskResults
-from gilgai.storage.store.snapshot import Snapshot
+from gilgai.jobs.spec.files import Files, as_settings_error
+from gilgai.storage.store.snapshot import Snapshot, changed_error
 from gilgai.storage.store.store import Store
 
 _MOST_COPIED = 500_000  # every task reads its recipe
@@ -39,15 +36,25 @@ class Donor:
         link = Link(self.recipe.name, self.recipe.fingerprint, *parts)
         if self.snapshot is None:
             return link
-        return replace(link, copies=self._copies(link, catchments))
+        return replace(link, copies=self._copies(self.snapshot, link, catchments))
 
     def concerns(self) -> list[InheritedConcern]:
         """Those that come from another store. This store's are not yet known."""
         if self.store is None:
             return []
-        return from_another_store(self.store, PurePath(self.wanted.store or "").name, self.recipe)
+        study, store_name = self.recipe.name, PurePath(self.wanted.store or "").name
+        with self.store.reading(study):  # it must be the very study whose parameters are copied
+            if self.store.attributes(study).get("fingerprint") != self.recipe.fingerprint:
+                raise changed_error(self.store.place)
+            found = Concerns(self.store).handed_on_by(study)
+        return [
+            entry
+            if entry.is_elsewhere
+            else replace(entry, source=f"{entry.source} of {store_name}", is_elsewhere=True)
+            for entry in found
+        ]
 
-    def _copies(self, link: Link, catchments: list[str]) -> list[Taken]:
+    def _copies(self, snapshot: Snapshot, link: Link, catchments: list[str]) -> list[Taken]:
         places = {name: place for place, name in enumerate(self.recipe.sites)}
         if absent := [name for name in catchments if name not in places]:
             problem = f"that study has no catchment '{absent[0]}'"
@@ -57,49 +64,37 @@ class Donor:
             problem = f"at most {_MOST_COPIED:,} numbers are copied from another store"
             remedy = f"give members = {_MOST_COPIED // each} or fewer"
             raise SettingsError(f"{problem}; {remedy}", "members")
-        copies = []
+        copies, site_dim = [], self.recipe.study.keys.site_dim
         for name in catchments:
-            try:
-                values = link.read(functools.partial(self._results, places[name])) or {}
-            except StorageError as error:
-                raise SettingsError(str(error)) from None
+            with as_settings_error():
+                values = link.read(snapshot.results, {site_dim: places[name]}) or {}
             if any(np.isnan(sets).all() for sets in values.values()):
                 problem = f"that study has no member with any weight in catchment '{name}'"
                 raise SettingsError(f"{problem}; run it with a laxer threshold, or name another")
             copies.append({path: np.asarray(value).tolist() for path, value in values.items()})
         return copies
 
-    def _results(self, place: int, members: int | slice) -> TaskResults:
-        assert self.snapshot is not None
-        return self.snapshot.results({self.recipe.study.keys.site_dim: place, "member": members})
-
 
 def find_stored_donor(wanted: Upstream, files: Files) -> Donor:
     assert wanted.store is not None
-    try:
+    with as_settings_error():
         store = files.store(wanted.store, wanted.study)
         with store.reading(wanted.study):
-            return _find_stored(wanted, store, files)
-    except StorageError as error:
-        raise SettingsError(str(error)) from None
-
-
-def _find_stored(wanted: Upstream, store: Store, files: Files) -> Donor:
-    stored = store.studies()
-    recipes = stored_recipes(stored)
-    for recipe in lineage(wanted.study, recipes):  # so that a queued job takes these along too
-        files.store(wanted.store or "", recipe.name)
-    if correction := correction_of(wanted.study, recipes):
-        raise SettingsError(f"study '{wanted.study}' of {wanted.store} {correction}; {REDO}")
-    store.check_studies_readable()
-    store.require()
-    finished = {
-        name: as_earlier(recipes[name], attributes["variables"].split())
-        for name, attributes in stored.items()
-        if len(store.finished_tasks(name)) == attributes["tasks_total"]
-    }
-    earlier = wanted.find(finished)
-    return Donor(wanted, recipes[wanted.study], earlier, store, store.snapshot(wanted.study))
+            stored = store.studies()
+            recipes = stored_recipes(stored)
+            for recipe in lineage(wanted.study, recipes):  # so that a queued job takes these too
+                files.store(wanted.store, recipe.name)
+            if correction := correction_of(wanted.study, recipes):
+                problem = f"study '{wanted.study}' of {wanted.store} {correction}"
+                raise SettingsError(f"{problem}; {REDO}")
+            store.check_studies_readable()
+            finished = {
+                name: as_earlier(recipes[name], attributes["variables"].split())
+                for name, attributes in stored.items()
+                if len(store.finished_tasks(name)) == attributes["tasks_total"]
+            }
+            earlier, snapshot = wanted.find(finished), store.snapshot(wanted.study)
+    return Donor(wanted, recipes[wanted.study], earlier, store, snapshot)
 
 
 def as_earlier(recipe: Recipe, variables: Collection[str]) -> Earlier:

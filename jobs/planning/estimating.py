@@ -19,7 +19,6 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.jobs.planning.links import Taken
 from gilgai.jobs.planning.plan import Plan, StudyPlan
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.spec.records import to_record
 from gilgai.kernels.memory import padded
 from gilgai.kernels.vector import LANES
 from gilgai.storage.store.arrays import chunk_shape
@@ -39,10 +38,8 @@ def estimate(plan: Plan, name: str) -> Estimate:
     planned = plan.studies[name]
     recipe, width = dataclasses.replace(planned.recipe), planned.tasks.members_per_task
     study, upstream = recipe.study, _stand_ins(recipe)
-    records = (plan.inputs[catchment] for catchment in recipe.catchments)
-    sites = recipe.of_sites(
-        [recipe.site(to_record(d.attrs, d.variables), planned.files, upstream) for d in records]
-    )
+    records = [plan.catchments.records[catchment] for catchment in recipe.catchments]
+    sites = recipe.of_sites([recipe.site(record, planned.files, upstream) for record in records])
     costliest, block_bytes = max(sites, key=study.seconds_per_member), 0
     if model := recipe.built_model:
         model.seconds_per_step, block_bytes = _time_model(study.keys, costliest, width)
@@ -73,26 +70,19 @@ def _time_model(keys: StudyKeys, site: Site, width: int) -> tuple[float, int]:
     members = lanes if model.seconds_per_step < 1e-7 else LANES
     values = design.at(np.random.default_rng(0).random((len(design.varied), members)))
     # A generator can learn from a record with gaps, and any weather will do for timing.
-    record = dataclasses.replace(
-        record, series={n: np.nan_to_num(v) for n, v in record.series.items()}
-    )
+    filled = {name: np.nan_to_num(values) for name, values in record.series.items()}
+    record = dataclasses.replace(record, series=filled)
+    timeline = record.timeline
     step, forcing = model.step_for(record.source.step), recorded_forcing(model, record)
     for _ in range(2):  # the first compiles
-        simulation = Simulation(
-            model, values, record.timeline, ["runoff"], step, location=record.location
-        )
+        simulation = Simulation(model, values, timeline, ["runoff"], step, location=record.location)
         began = time.process_time()
         simulation.run(forcing, 1)
-    while simulation.steps_done < record.timeline.count:
-        if time.process_time() - began > _SAMPLE_SECONDS:
-            break
-        for _ in simulation.tiles(
-            forcing, min(2 * simulation.steps_done + 1, record.timeline.count)
-        ):
+    while simulation.steps_done < timeline.count and time.process_time() - began <= _SAMPLE_SECONDS:
+        for _ in simulation.tiles(forcing, min(2 * simulation.steps_done + 1, timeline.count)):
             pass
-    seconds = (time.process_time() - began) / (
-        simulation.steps_done * simulation.substeps * members
-    )
+    lane_steps = simulation.steps_done * simulation.substeps * members
+    seconds = (time.process_time() - began) / lane_steps
     return seconds, array_bytes(simulation.block) * lanes // members + 8 * model.core.tile_values
 
 
@@ -121,8 +111,6 @@ def _trial_ratio(study: Study, site: Site, width: int, layout: Layout) -> float:
 
 def _chunk_bytes(planned: StudyPlan) -> int:
     """A task holds a chunk of each result, and a compressed copy."""
-    written = [variable for variable in planned.layout.values() if variable.values is None]
-    chunks = (
-        chunk_shape(sizes_of(variable, planned.layout), planned.owned) for variable in written
-    )
-    return 16 * sum(map(math.prod, chunks))
+    layout, owned = planned.layout, planned.tasks.owned
+    written = [variable for variable in layout.values() if variable.values is None]
+    return 16 * sum(math.prod(chunk_shape(sizes_of(each, layout), owned)) for each in written)

@@ -10,10 +10,8 @@ import numpy as np
 from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.studies.upstream import Choice
 from gilgai.kernels.contract import STATUS
-from gilgai.storage.store.arrays import TaskResults
+from gilgai.storage.store.arrays import Region, TaskResults
 
-# One site's results in the upstream study, at one member or a slice of them.
-SiteResults = Callable[[int | slice], TaskResults]
 Taken = dict[str, Any]  # by variable
 
 
@@ -42,9 +40,9 @@ class Link:
             return values
         return {name: np.broadcast_to(value, self.sets) for name, value in values.items()}
 
-    def read(self, results: SiteResults, paired: slice = slice(None)) -> Taken | None:
+    def read(self, results: Callable[[Region], TaskResults], region: Region) -> Taken | None:
         """NaN if no member of a sample has any weight. None if it is optional, and has failed."""
-        whole = results(slice(None))
+        whole = results(region)
         if self.members == "sample":
             weights = whole.read("weight")
             if not weights.any():
@@ -52,11 +50,11 @@ class Link:
             chosen = equally_weighted(weights, self.sets or 1)
             return {name: whole.read(name)[chosen] for name in self.variables}
         if self.members in ("all", "paired"):
-            part = results(paired) if self.members == "paired" else whole
-            return {name: part.read(name) for name in self.variables}
+            return {name: whole.read(name) for name in self.variables}
         if self.members == "best" and not whole.read("weighted_members"):
             return self.unknown()
-        member = results(int(whole.read("best_member")) if self.members == "best" else 0)
+        best = int(whole.read("best_member")) if self.members == "best" else 0
+        member = results({**region, "member": best})
         if self.is_optional and member.read("status") != STATUS.done:
             return None
         return {name: member.read(name).tolist() for name in self.variables}

@@ -83,30 +83,22 @@ def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
             catchments.update(recipe.catchments if donor in found.lost else spoilt.get(donor, ()))
         if misread.intersection(recipe.record_names).difference(recipe.catchments):
             catchments.update(recipe.catchments)
-        names, sites = list(recipe.sites), recipe.sites_needing(catchments)
-        places = {place for place, site in enumerate(names) if site in sites}
-        doubtful = _with_later_stages(tasks, damaged, places)
-        spoilt[name] = {names[place] for place in _places(tasks, doubtful)}
+        doubtful = _with_later_stages(tasks, damaged, recipe.sites_needing(catchments))
+        spoilt[name] = tasks.sites_of(doubtful)
         begun = store.ledger(name).begun() if doubtful else set()
         redo[name] = damaged | (doubtful & begun)
     return {name: tasks for name, tasks in redo.items() if tasks}
 
 
-def _places(tasks: Tasks, numbers: set[int]) -> set[int]:
-    """Those of the sites that these tasks work on."""
-    return {place for task in numbers for place in tasks.locate(task).sites}
-
-
-def _with_later_stages(tasks: Tasks, damaged: set[int], places: set[int]) -> set[int]:
-    """These tasks, those of the sites in `places`, and those that read what any of them wrote."""
+def _with_later_stages(tasks: Tasks, damaged: set[int], sites: set[str]) -> set[int]:
+    """These tasks, those of these sites, and those that read what any of them wrote."""
     doubtful = set(damaged)
-    spoilt: dict[str, set[int]] = {}  # the places of sites, by stage
+    spoilt: dict[str, set[str]] = {}  # the sites, by stage
     for stage in tasks.stages:
-        if misled := places.union(*(spoilt.get(name, ()) for name in stage.reads)):
-            doubtful.update(
-                t for t in tasks.of(stage) if misled.intersection(tasks.locate(t).sites)
-            )
-        spoilt[stage.name] = _places(tasks, doubtful.intersection(tasks.of(stage)))
+        numbers = tasks.of(stage)
+        if misled := sites.union(*(spoilt.get(name, ()) for name in stage.reads)):
+            doubtful.update(t for t in numbers if misled.intersection(tasks.locate(t).sites))
+        spoilt[stage.name] = tasks.sites_of(doubtful.intersection(numbers))
     return doubtful
 
 
@@ -138,5 +130,4 @@ def restore_layouts(store: Store, found: Findings) -> None:
         records = (to_record(*store.read_input(name)) for name in recipe.catchments)
         sites = recipe.of_sites([recipe.site(record, files) for record in records])
         layout = joined(layouts_by_stage(recipe.study, sites))
-        owned = tasks.owned(recipe.study.keys.site_dim)
-        store.restore_layout(study, layout, owned, list(damage.layout))
+        store.restore_layout(study, layout, tasks.owned, list(damage.layout))

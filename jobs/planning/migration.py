@@ -223,53 +223,40 @@ def _resolved(recipe: Table) -> Table:
     settings = _study(recipe["settings"])
     parts = {"settings": settings, "revisions": _revisions(recipe["revisions"], settings)}
     if model := recipe.get("model"):
-        parts["model"] = _filled(model, MODEL_DEFAULTS.get(model["name"], _ANY_MODEL))
+        parts["model"] = copy.deepcopy(MODEL_DEFAULTS.get(model["name"], _ANY_MODEL)) | model
     return recipe | parts
 
 
-def _filled(table: Mapping[str, Any], defaults: Table) -> Table:
-    return {**copy.deepcopy(defaults), **table}
+def _filled(stated: Mapping[str, Any], defaults: Table) -> Table:
+    """A study's table with its defaults, and the tables within it with theirs."""
+    table = {**copy.deepcopy(defaults), **stated}
+    for key in defaults.keys() & INNER_DEFAULTS.keys():
+        inner, inner_defaults = table[key], INNER_DEFAULTS[key]
+        if key in ("storms", "restrictions"):
+            table[key] = [_filled(each, inner_defaults) for each in inner]
+        elif key in ("targets", "scenarios"):
+            table[key] = {name: _filled(each, inner_defaults) for name, each in inner.items()}
+        elif inner is not None:
+            table[key] = _filled(inner, inner_defaults)
+    return table
 
 
 def _study(stated: Mapping[str, Any]) -> Table:
     kind = stated["kind"]
     table = _filled(stated, STUDY_DEFAULTS[kind])
-    if "targets" in table:
-        table["targets"] = _each_filled(table["targets"], "targets")
-    if kind == "calibrate":
-        table["storms"] = [_filled(storm, INNER_DEFAULTS["storms"]) for storm in table["storms"]]
-    elif kind == "uncertainty":
+    if kind == "uncertainty":
         table["members"] = table["members"] or _MEMBERS[table["method"]]
-        table["errors"] = _filled(table["errors"], INNER_DEFAULTS["errors"])
     elif kind == "sensitivity":
         table["samples"] = table["samples"] or _SAMPLES.get(table["method"])
         if dam := _yield_within(table):
             table["objective"] = {"yield": _study({"kind": "yield", **dam})}
     elif kind in ("yield", "floods"):
-        table |= _inflow(table)
+        is_generated = table["inflow"] == "generated"
+        if table["warm_up_days"] is None:
+            table["warm_up_days"] = 730 if is_generated else 0
+        if is_generated and not table["replicates_from"]:
+            table |= {key: table[key] or 100 for key in ("replicates", "years")}
     return table
-
-
-def _each_filled(tables: Mapping[str, Table], key: str) -> Table:
-    return {name: _filled(table, INNER_DEFAULTS[key]) for name, table in tables.items()}
-
-
-def _inflow(table: Table) -> Table:
-    """The rest of what `yield` and `floods` share."""
-    reservoir = _filled(table["reservoir"], INNER_DEFAULTS["reservoir"])
-    reservoir["restrictions"] = [
-        _filled(step, INNER_DEFAULTS["restrictions"]) for step in reservoir["restrictions"]
-    ]
-    rest: Table = {"reservoir": reservoir}
-    rest["scenarios"] = _each_filled(table["scenarios"], "scenarios")
-    if table["stress_test"] is not None:
-        rest["stress_test"] = _filled(table["stress_test"], INNER_DEFAULTS["stress_test"])
-    is_generated = table["inflow"] == "generated"
-    if table["warm_up_days"] is None:
-        rest["warm_up_days"] = 730 if is_generated else 0
-    if is_generated and not table["replicates_from"]:
-        rest |= {key: table[key] or 100 for key in ("replicates", "years")}
-    return rest
 
 
 def _yield_within(sensitivity: Table) -> Table | None:

@@ -39,16 +39,12 @@ class StudyPlan:
     def layout(self) -> Layout:
         return joined(self.layouts)
 
-    @property
-    def owned(self) -> dict[str, int]:
-        return self.tasks.owned(self.recipe.study.keys.site_dim)
-
     def footprint(self) -> tuple[int, int]:
         """Bytes before compression, and files."""
         size, files = 0, len(self.tasks) + 4
         for variable in self.layout.values():
             sizes = sizes_of(variable, self.layout)
-            chunks = chunk_shape(sizes, self.owned if variable.values is None else {})
+            chunks = chunk_shape(sizes, self.tasks.owned if variable.values is None else {})
             size += math.prod(sizes.values()) * (np.dtype(variable.dtype).itemsize or 8)
             files += 1 + math.prod(-(-n // c) for n, c in zip(sizes.values(), chunks, strict=True))
         return size, files
@@ -99,7 +95,7 @@ class Plan:
 
     @functools.cached_property
     def inputs(self) -> dict[str, xr.Dataset]:
-        return self.catchments.records | self.attachments
+        return self.catchments.datasets | self.attachments
 
     @property
     def warnings(self) -> list[str]:

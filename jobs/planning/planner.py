@@ -32,7 +32,7 @@ from gilgai.jobs.spec.attachments import input_name, opened, read_attachments
 from gilgai.jobs.spec.catchments import read_catchments
 from gilgai.jobs.spec.files import Beside, Files, Noting
 from gilgai.jobs.spec.job_file import Job, JobSource, JobText, as_json, opened_job
-from gilgai.jobs.spec.records import checksum_without, to_record
+from gilgai.jobs.spec.records import checksum_without
 from gilgai.kernels.memory import padded
 
 # Long enough to hide Dask's overhead, short enough that little is lost when a run is killed.
@@ -43,8 +43,9 @@ _MOST_TASKS = 1_000_000
 # A task holds all its members' parameters and results, and the plan every study's member axis.
 _MOST_ASKED_TASK_MEMBERS, _MOST_JOB_MEMBERS = 1_000_000, 30_000_000
 
-# May refuse a study, given its members and core-seconds, before memory is spent on its layout.
-Admit = Callable[[Needs, int, float], None]
+# May refuse a study before memory is spent on its layout. It is given the members, the synthetic
+# years and the core-seconds of that study and the earlier ones together.
+Admit = Callable[[int, int, float], None]
 
 
 def plan_job(
@@ -66,10 +67,6 @@ class _Planner:
         self._job, self._files, self._seed, self._admit = job, files, seed, admit
         self._studies = _read_studies(job)
         self._catchments = read_catchments(job, files)
-        self._records = {
-            name: to_record(data.attrs, data.variables)
-            for name, data in self._catchments.records.items()
-        }
         self._plans: dict[str, StudyPlan] = {}
         self._earlier: dict[str, Earlier] = {}
         self._left_out: dict[str, dict[str, str]] = {name: {} for name in self._catchments.names}
@@ -96,7 +93,7 @@ class _Planner:
         return Plan(self._seed, _plain(table), *parts)
 
     def _plan_study(self, name: str, study: Study) -> StudyPlan:
-        needs = study.keys.needs()
+        needs, records = study.keys.needs(), self._catchments.records
         named = read_attachments(name, needs.files, self._files)
         self._attachments |= {input_name(name, key): data for key, data in named.items()}
         files = {key: opened(key, data.attrs, data.variables) for key, data in named.items()}
@@ -105,7 +102,7 @@ class _Planner:
             with under(key):
                 donors[key] = self._find_donor(wanted)
 
-        selection = Selection(self._catchments, self._records)
+        selection = Selection(self._catchments)
         selection.choose(needs.catchments_key, needs.catchments)
         for donor in donors.values():
             selection.follow(donor)
@@ -115,7 +112,7 @@ class _Planner:
         concerns = [concern for donor in giving for concern in donor.concerns()]
         selection.refuse(reasons_to_refuse(recipe, bearing_on(recipe, concerns)))
         if model := recipe.built_model:
-            check_snow(model, {c: self._records[c] for c in selection.names})
+            check_snow(model, {c: records[c] for c in selection.names})
         is_calibration = bool(study.offer and study.offer.fitted_by)
         warnings = selection.check(recipe, files, is_calibration and self._predicts_ungauged)
         if selection.names != recipe.catchments:
@@ -126,10 +123,9 @@ class _Planner:
         catchments = []
         for catchment in selection.names:
             lacking = [key for key, donor in donors.items() if catchment not in donor.recipe.sites]
-            catchments.append(recipe.site(self._records[catchment], files, dict.fromkeys(lacking)))
-        recipe = dataclasses.replace(
-            recipe, settings=study.keys.suited_to(catchments).stored_keys()
-        )
+            catchments.append(recipe.site(records[catchment], files, dict.fromkeys(lacking)))
+        settings = study.keys.suited_to(catchments).stored_keys()
+        recipe = dataclasses.replace(recipe, settings=settings)
         for path, reason in study.keys.idle_keys(catchments).items():
             if study.keys.states(path):
                 raise idle_key(path, reason)
@@ -175,10 +171,10 @@ class _Planner:
                 links[key] = donor.link(model, catchments)
         inputs, attributes = [], {}
         for catchment in catchments:
-            unused = needs.unused_series(self._records[catchment], model)
-            inputs.append(
-                [catchment, checksum_without(self._catchments.records[catchment], unused)]
-            )
+            data = self._catchments.datasets[catchment]
+            unused = needs.unused_series(self._catchments.records[catchment], model)
+            checksum = checksum_without(data, unused) if unused else data.attrs["checksum"]
+            inputs.append([catchment, checksum])
             if needs.attributes:
                 given = self._catchments.attributes[catchment]
                 attributes[catchment] = {key: given[key] for key in needs.attributes}
@@ -200,19 +196,21 @@ class _Planner:
 
     def _divide(self, recipe: Recipe, sites: list[Site], asked: int | None) -> tuple[Tasks, float]:
         """The study's tasks, and its rough cost in seconds of one core."""
-        study = recipe.study
+        study, earlier = recipe.study, self._plans.values()
         members = study.member_count(sites)
         if min(asked or 1, members) > _MOST_ASKED_TASK_MEMBERS:
             problem = f"this passes the limit of {_MOST_ASKED_TASK_MEMBERS:,}"
             raise SettingsError(f"{problem}; lower it, or remove it", "members_per_task")
-        before = sum(plan.tasks.members for plan in self._plans.values())
+        before = sum(plan.tasks.members for plan in earlier)
         if before and before + members > _MOST_JOB_MEMBERS:
             problem = f"the studies' members add up to more than the limit of {_MOST_JOB_MEMBERS:,}"
             raise SettingsError(f"{problem}; use fewer, or split the job")
         costs = [study.seconds_per_member(site) for site in sites]
         seconds = members * sum(costs)
         if self._admit is not None:
-            self._admit(recipe.needs, members, seconds)
+            years = recipe.needs.synthetic_years
+            years += sum(plan.recipe.needs.synthetic_years for plan in earlier)
+            self._admit(before + members, years, seconds + sum(plan.seconds for plan in earlier))
         if members > MOST_MEMBERS:
             problem = f"{members:,} members pass the limit of {MOST_MEMBERS:,}"
             raise SettingsError(f"{problem}; use fewer")
@@ -221,7 +219,8 @@ class _Planner:
         pieces = math.ceil(members / min(task_seconds / max(costs), _MOST_TASK_MEMBERS))
         wanted = asked or padded(math.ceil(members / pieces))
         size = study.task_size(sites[int(np.argmax(costs))], wanted)
-        tasks = Tasks(study.stages, len(sites), members, min(size.members, members), size.sites)
+        sizes = members, min(size.members, members), size.sites
+        tasks = Tasks(study.stages, study.keys.site_dim, list(recipe.sites), *sizes)
         if len(tasks) > _MOST_TASKS:
             problem = f"{len(tasks):,} tasks pass the limit of {_MOST_TASKS:,}"
             raise SettingsError(f"{problem}; raise members_per_task, or split the job")

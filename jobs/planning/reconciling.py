@@ -5,7 +5,8 @@ import json
 import platform
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+
+from llvmlite import binding
 
 from gilgai.ensemble.core.answer import few_of
 from gilgai.jobs.errors import JobError
@@ -13,7 +14,7 @@ from gilgai.jobs.planning import concerns
 from gilgai.jobs.planning.corrections import correction_of, corrections_since
 from gilgai.jobs.planning.mending import find_damage, restore_layouts, tasks_to_redo, undo
 from gilgai.jobs.planning.migration import SOIL_START
-from gilgai.jobs.planning.plan import Plan, StudyPlan
+from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.planning.recipe import Recipe, site_fingerprints, stored_recipes
 from gilgai.kernels.cache import source_hash
 from gilgai.storage.store.sources import note_sources
@@ -26,19 +27,18 @@ _SPUN_UP = (
 )
 
 
-def outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
+def _outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
     """The stored studies that must go before the job can run. Without `overwrite`, refuse them."""
     stored = stored_recipes(store.studies())
-    planned = _matched(plan, stored).studies
+    planned = _matched(plan, stored)
     corrected, changed = {}, {}
     for name, recipe in stored.items():
         if name not in planned:
             changed[name] = "is not in this job"
         elif correction := correction_of(name, stored):
             corrected[name] = correction
-        elif planned[name].recipe is not recipe:
-            differences = _differences(recipe, planned[name].recipe, plan)
-            changed[name] = f"differs in {', '.join(differences)}"
+        elif planned[name] is not recipe:
+            changed[name] = f"differs in {', '.join(_differences(recipe, planned[name], plan))}"
     outdated = [name for name in stored if name in corrected or name in changed]
     if outdated and not overwrite:
         problems = []
@@ -65,23 +65,22 @@ def _listed(reasons: Mapping[str, str]) -> str:
     return "; ".join(lines)
 
 
-def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> Plan:
-    """The plan, with the stored recipe in place of each that asks for the same numbers.
+def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> dict[str, Recipe]:
+    """The plan's recipes, with the stored one in place of each that asks for the same numbers.
 
     A recipe's text, and so its fingerprint, changes when a release adds a key. A study that is
     kept keeps the fingerprint that it has, and those built on it name that one.
     """
-    studies: dict[str, StudyPlan] = {}
+    recipes: dict[str, Recipe] = {}
     for name, study in plan.studies.items():  # donors come first
         links = dict(study.recipe.upstream)
         for key, link in links.items():
             if not link.is_elsewhere:
-                links[key] = replace(link, fingerprint=studies[link.study].recipe.fingerprint)
-        recipe = replace(study.recipe, upstream=links)
-        if name in stored and not _differences(stored[name], recipe, plan):
-            recipe = stored[name]
-        studies[name] = replace(study, recipe=recipe)
-    return replace(plan, studies=studies)
+                links[key] = replace(link, fingerprint=recipes[link.study].fingerprint)
+        recipes[name] = replace(study.recipe, upstream=links)
+        if name in stored and not _differences(stored[name], recipes[name], plan):
+            recipes[name] = stored[name]
+    return recipes
 
 
 def _differences(old: Recipe, new: Recipe, plan: Plan) -> list[str]:
@@ -134,9 +133,7 @@ def _changed_inputs(old: Recipe, new: Recipe, plan: Plan) -> str:
     return listed
 
 
-def versions() -> Mapping[str, Any]:
-    from llvmlite import binding
-
+def _versions() -> dict[str, str]:
     return {
         **{name: importlib.metadata.version(name) for name in _PACKAGES},
         "python": platform.python_version(),
@@ -145,15 +142,16 @@ def versions() -> Mapping[str, Any]:
     }
 
 
-def check_room(store: Store, plan: Plan, overwrite: bool) -> None:
-    """Refuse a job that would cost the store a study, or anyone a file."""
-    outdated, stored = outdated_studies(store, plan, overwrite), store.studies()
+def check_room(store: Store, plan: Plan, overwrite: bool) -> list[str]:
+    """Refuse a job that would cost the store a study, or anyone a file. Gives those to discard."""
+    outdated, stored = _outdated_studies(store, plan, overwrite), store.studies()
     for name in outdated:
         store.place.check_writable(name)
     for name, study in plan.studies.items():
         if name in outdated or name not in stored:
             store.check_room_for_study(name, study.layout)
     store.check_room_for_inputs(plan.inputs)
+    return outdated
 
 
 def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]) -> None:
@@ -161,8 +159,7 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
 
     Whatever is damaged in the studies that it keeps is left to be run again.
     """
-    check_room(store, plan, overwrite)
-    outdated = outdated_studies(store, plan, overwrite)
+    outdated = check_room(store, plan, overwrite)
     for name in reversed(outdated):  # so that no study is ever without its donor
         store.remove_study(name)
     store.remove_litter()
@@ -174,17 +171,19 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
         say(f"warning: {few_of(faults, 3)}; restoring this, and all that was built on it")
     undo(store, found, redo)
 
-    used = json.dumps(versions())
+    used = json.dumps(_versions())
     store.describe({**plan.attributes(), "versions": used})
     note_sources(store, plan.sources)
     store.put_inputs(plan.inputs)
     restore_layouts(store, found)
     kept = store.studies()
     fingerprints: dict[str, dict[str, str]] = {}
-    for name, study in _matched(plan, stored_recipes(kept)).studies.items():
-        fingerprints[name] = site_fingerprints(plan.studies[name].recipe, fingerprints)
+    for name, recipe in _matched(plan, stored_recipes(kept)).items():
+        study = plan.studies[name]
+        fingerprints[name] = site_fingerprints(study.recipe, fingerprints)
         if name not in kept:
-            attributes = {**study.attributes(fingerprints[name].values()), "versions": used}
-            store.create_study(name, study.layout, study.owned, len(study.tasks), attributes)
+            attributes = replace(study, recipe=recipe).attributes(fingerprints[name].values())
+            attributes["versions"] = used
+            store.create_study(name, study.layout, study.tasks.owned, len(study.tasks), attributes)
         elif study.concerns and concerns.ATTRIBUTE not in kept[name]:  # an earlier release's
             store.annotate(name, {concerns.ATTRIBUTE: concerns.to_json(study.concerns)})

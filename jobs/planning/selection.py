@@ -1,6 +1,6 @@
 """Which of a job's catchments one study can run on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from gilgai.ensemble.core.answer import few_of
@@ -16,11 +16,11 @@ from gilgai.jobs.spec.catchments import Catchments, none_left
 class Selection:
     """A listed catchment that is at fault is left out. One written by hand is refused."""
 
-    def __init__(self, catchments: Catchments, records: Mapping[str, Record]) -> None:
-        self._catchments, self._records = catchments, records
-        self.names, self.left_out = list(records), dict(catchments.unread)
+    def __init__(self, catchments: Catchments) -> None:
+        self._catchments, self._records = catchments, catchments.records
+        self.names, self.left_out = list(catchments.records), dict(catchments.unread)
 
-    def _drop(self, faults: Mapping[str, SettingsError], excused: Sequence[str] = ()) -> None:
+    def _drop(self, faults: Mapping[str, SettingsError], excused: Collection[str] = ()) -> None:
         for name, fault in faults.items():
             if name in self._catchments.by_hand and name not in excused:
                 raise fault
@@ -31,24 +31,25 @@ class Selection:
 
     def choose(self, key: str, names: Sequence[str]) -> None:
         """Take only these, if there are any. The rest are not said to be left out."""
+        chosen, known = set(names), set(self._catchments.names)
         for name in names:
-            if name not in self._catchments.names:
+            if name not in known:
                 raise SettingsError(unknown("catchment", name, self._catchments.names[:200]), key)
-        if names:
-            self.names = [name for name in self.names if name in names]
-            self.left_out = {name: why for name, why in self.left_out.items() if name in names}
+        if chosen:
+            self.names = [name for name in self.names if name in chosen]
+            self.left_out = {name: why for name, why in self.left_out.items() if name in chosen}
         if not self.names:
             raise none_left({n: SettingsError(why, key) for n, why in self.left_out.items()}, {})
 
     def follow(self, donor: Donor) -> None:
         """Leave out what is missing from a study that this one takes from."""
         wanted = donor.wanted
-        absent = sorted({*self.names} - {*donor.recipe.sites})
         if wanted.is_optional:
             return
+        absent = sorted({*self.names} - {*donor.recipe.sites})
         if wanted.store is None:
             fault = SettingsError(f"it is not in '{wanted.study}', on which this depends")
-            self._drop(dict.fromkeys(absent, fault), excused=absent)
+            self._drop(dict.fromkeys(absent, fault), excused=set(absent))
             return
         # A name that was written by hand, or a fault in every name, is refused later.
         listed = [name for name in absent if name not in self._catchments.by_hand]
@@ -88,7 +89,7 @@ class Selection:
                     where.setdefault(warning, []).append(name)
             except SettingsError as fault:
                 faults[name] = fault.with_traceback(None)
-        ungauged = [name for name in faults if "flow" not in self._records[name].series]
+        ungauged = {name for name in faults if "flow" not in self._records[name].series}
         self._drop(faults, excused=ungauged if ungauged_too else ())
         return [
             warning if len(names) == len(self.names) else f"{warning} ({few_of(names)})"

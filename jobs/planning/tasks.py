@@ -2,12 +2,13 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gilgai.ensemble.studies.base import Stage
 from gilgai.jobs.planning.recipe import Recipe
+from gilgai.storage.store.arrays import Region
 from gilgai.storage.store.store import Store
 
 
@@ -15,17 +16,23 @@ class Piece(NamedTuple):
     """What one task works on."""
 
     stage: Stage
-    sites: range  # their places in the study
+    sites: list[str]
     members: range
+    region: Region  # its part of the study's arrays
 
 
 @dataclass(frozen=True)
 class Tasks:
     stages: Sequence[Stage]
-    sites: int
+    site_dim: str
+    site_names: list[str]
     members: int
     members_per_task: int
-    sites_per_task: int = 1
+    sites_per_task: int
+
+    @property
+    def sites(self) -> int:
+        return len(self.site_names)
 
     def _extents(self, stage: Stage) -> tuple[int, int]:
         sites = self.sites_per_task if "site" in stage.divides else self.sites
@@ -52,30 +59,27 @@ class Tasks:
         stage = next(stage for stage in self.stages if task in self.of(stage))
         sites, members = self._extents(stage)
         row, column = divmod(task - self.of(stage).start, math.ceil(self.members / members))
-        return Piece(
-            stage,
-            range(self.sites)[row * sites : (row + 1) * sites],
-            range(self.members)[column * members : (column + 1) * members],
-        )
+        site_span = slice(row * sites, min((row + 1) * sites, self.sites))
+        member_span = slice(column * members, min((column + 1) * members, self.members))
+        has_one_site = "site" in stage.divides and self.sites_per_task == 1
+        region: Region = {self.site_dim: row if has_one_site else site_span, "member": member_span}
+        return Piece(stage, self.site_names[site_span], range(self.members)[member_span], region)
 
-    def owned(self, site_dim: str) -> dict[str, int]:
+    def sites_of(self, tasks: Iterable[int]) -> set[str]:
+        return {site for task in tasks for site in self.locate(task).sites}
+
+    @property
+    def owned(self) -> dict[str, int]:
         """One task's extent along each dimension that tasks divide, and so that of a chunk."""
-        return {site_dim: self.sites_per_task, "member": self.members_per_task}
-
-    def region(self, piece: Piece, site_dim: str) -> dict[str, int | slice]:
-        """A task's part of the study's arrays."""
-        members = slice(piece.members.start, piece.members.stop)
-        if "site" in piece.stage.divides and self.sites_per_task == 1:
-            return {site_dim: piece.sites.start, "member": members}
-        return {site_dim: slice(piece.sites.start, piece.sites.stop), "member": members}
+        return {self.site_dim: self.sites_per_task, "member": self.members_per_task}
 
 
 def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:
     """A study as its group's attributes describe it."""
     recipe = Recipe.from_json(attributes["recipe"])
-    sizes = attributes["members"], attributes["members_per_task"]
-    sites_per_task = attributes.get("sites_per_task", 1)
-    return recipe, Tasks(recipe.study.stages, len(recipe.sites), *sizes, sites_per_task)
+    study, sites_per_task = recipe.study, attributes.get("sites_per_task", 1)
+    sizes = attributes["members"], attributes["members_per_task"], sites_per_task
+    return recipe, Tasks(study.stages, study.keys.site_dim, list(recipe.sites), *sizes)
 
 
 def finished_sites(store: Store, name: str) -> list[int]:
@@ -85,5 +89,5 @@ def finished_sites(store: Store, name: str) -> list[int]:
     left = set(range(attributes["tasks_total"])) - store.finished_tasks(name)
     if left and len(tasks) != attributes["tasks_total"]:  # another release cut it up otherwise
         return []
-    waiting = {site for task in left for site in tasks.locate(task).sites}
-    return [site for site in range(tasks.sites) if site not in waiting]
+    waiting = tasks.sites_of(left)
+    return [place for place, site in enumerate(tasks.site_names) if site not in waiting]

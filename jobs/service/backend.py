@@ -48,10 +48,11 @@ class Backend:
             self.queue.check_free(store.location)
             text = JobText(name, content, Uploads(files, Path(folder), self._stores, self.limits))
             try:
-                submission = Submission.checked(text, store, overwrite, self.limits.admission())
+                submission = Submission.checked(text, store, overwrite, self.limits.admit)
             except JobError as error:  # where an upload was put means nothing to its sender
                 raise type(error)(re.sub(rf"{re.escape(folder)}/\d+/", "", str(error))) from None
-            self.limits.check_store(submission.plan)
+            studies = submission.plan.studies.values()
+            self.limits.check_store(sum(study.footprint()[0] for study in studies))
             submission.enqueue(self.queue.database, job_id, self._compute)
         return job_id
 

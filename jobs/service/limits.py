@@ -1,16 +1,8 @@
 """How much one remote job may ask for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from gilgai.jobs.errors import JobError
-
-if TYPE_CHECKING:
-    from gilgai.ensemble.studies.keys import Needs
-    from gilgai.jobs.planning.plan import Plan
-    from gilgai.jobs.planning.planner import Admit
 
 MOST_JOB_BYTES = 1_000_000
 # Over all of a job's studies. These axes are built in the service's own memory.
@@ -49,26 +41,17 @@ class Limits:
             problem = f"{what} over the limit of {self.max_upload_mb:g} MB"
             raise TooLargeError(f"{problem}; {_REMEDY} --max-upload-mb")
 
-    def admission(self) -> Admit:
-        """A check for one job, which adds up its studies as they are planned."""
-        total: dict[str, float] = {"members": 0, "years": 0, "seconds": 0}
+    def admit(self, members: int, years: int, seconds: float) -> None:
+        """Given the totals of the studies that have been planned so far."""
+        for key, total, most in (("members", members, MOST_MEMBERS), ("years", years, MOST_YEARS)):
+            if total > most:
+                problem = f"the studies' {key} add up to more than the limit of {most:,}"
+                raise TooLargeError(f"{problem}; lower them, or split the job")
+        if (hours := seconds / 3600) > self.max_core_hours:
+            problem = f"about {hours:,.3g} core-hours pass the limit of {self.max_core_hours:g}"
+            raise TooLargeError(f"{problem}; {_REMEDY} --max-core-hours")
 
-        def admit(needs: Needs, members: int, seconds: float) -> None:
-            total["members"] += members
-            total["years"] += needs.synthetic_years
-            total["seconds"] += seconds
-            for key, most in (("members", MOST_MEMBERS), ("years", MOST_YEARS)):
-                if total[key] > most:
-                    problem = f"the studies' {key} add up to more than the limit of {most:,}"
-                    raise TooLargeError(f"{problem}; lower them, or split the job")
-            if (hours := total["seconds"] / 3600) > self.max_core_hours:
-                problem = f"about {hours:,.3g} core-hours pass the limit of {self.max_core_hours:g}"
-                raise TooLargeError(f"{problem}; {_REMEDY} --max-core-hours")
-
-        return admit
-
-    def check_store(self, plan: Plan) -> None:
-        size = sum(study.footprint()[0] for study in plan.studies.values()) / 1e9
-        if size > self.max_store_gb:
-            problem = f"a store of {size:,.3g} GB passes the limit of {self.max_store_gb:g}"
+    def check_store(self, size: int) -> None:
+        if (gigabytes := size / 1e9) > self.max_store_gb:
+            problem = f"a store of {gigabytes:,.3g} GB passes the limit of {self.max_store_gb:g}"
             raise TooLargeError(f"{problem}; {_REMEDY} --max-store-gb")

@@ -11,10 +11,9 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.generators.rain.supplied import SuppliedReplicates
 from gilgai.ensemble.generators.weather.fragments import Fragments
-from gilgai.jobs.spec.files import Files
+from gilgai.jobs.spec.files import Files, as_settings_error
 from gilgai.jobs.spec.job_file import Catchment
 from gilgai.jobs.spec.records import checksum_of, read_catchment, to_record
-from gilgai.storage.errors import StorageError
 from gilgai.storage.store.store import Store
 
 if TYPE_CHECKING:
@@ -48,10 +47,8 @@ def read_attachments(
 def _read_replicates(name: str, file: str, files: Files) -> xarray.Dataset:
     from gilgai.storage.records.replicates import read_replicates
 
-    try:
+    with as_settings_error():
         data = read_replicates(files.file(file))
-    except StorageError as error:
-        raise SettingsError(str(error)) from None
     checksum = checksum_of(data, {"catchments": data.attrs["catchments"]})
     return data.assign_attrs(catchment=name, checksum=checksum, warnings=[], notes=[])
 

@@ -1,21 +1,18 @@
 """A job's catchments with their records, and which of them each study has to leave out."""
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from gilgai.ensemble.core.errors import SettingsError, under
+from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment, Job
 from gilgai.jobs.spec.listing import list_catchments
-from gilgai.jobs.spec.records import PLACE_KEYS, read_catchment
-
-if TYPE_CHECKING:
-    import xarray
+from gilgai.jobs.spec.records import PLACE_KEYS, read_catchment, to_record
 
 
 @dataclass
@@ -24,9 +21,16 @@ class Catchments:
     by_hand: set[str]  # a fault in one of these is a fault in the job
     warnings: list[str]
     other_files: list[str]  # SHA-256 of the tables, and of records that could not be read
-    records: dict[str, xarray.Dataset] = field(default_factory=dict)
+    datasets: dict[str, xr.Dataset] = field(default_factory=dict)  # as the store keeps them
+    records: dict[str, Record] = field(default_factory=dict)  # the same, as studies take them
     attributes: dict[str, dict[str, float]] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)  # why, by name
+
+    def add(self, name: str, catchment: Catchment, files: Files) -> None:
+        data = read_catchment(name, catchment, files, is_listed=name not in self.by_hand)
+        self.datasets[name], self.records[name] = data, to_record(data.attrs, data.variables)
+        place = {key: data.attrs[key] for key in PLACE_KEYS if key in data.attrs}
+        self.attributes[name] = place | (catchment.attributes or {})
 
 
 def read_catchments(job: Job, files: Files) -> Catchments:
@@ -35,15 +39,11 @@ def read_catchments(job: Job, files: Files) -> Catchments:
     for name, catchment in listing.catchments.items():
         if isinstance(catchment, str):
             found.unread[name] = catchment
-            continue
-        if name in found.by_hand:
+        elif name in found.by_hand:
             with under(f"catchments.{name}"):
-                found.records[name] = read_catchment(name, catchment, files)
+                found.add(name, catchment, files)
         else:
             _read_listed(found, name, catchment, files)
-        stated = found.records[name].attrs if name in found.records else {}
-        place = {key: stated[key] for key in PLACE_KEYS if key in stated}
-        found.attributes[name] = place | (catchment.attributes or {})
     if not found.records:
         with under("catchments"):
             raise none_left({name: SettingsError(why) for name, why in found.unread.items()}, {})
@@ -54,7 +54,7 @@ def read_catchments(job: Job, files: Files) -> Catchments:
 def _refuse_idle_keys(found: Catchments, given: Mapping[str, Catchment | str]) -> None:
     """A key of a table or a pattern must suit at least one of the files that it is given for."""
     listed = [name for name in found.records if name not in found.by_hand]
-    idle = {name: found.records[name].attrs.pop("idle_keys", {}) for name in listed}
+    idle = {name: found.datasets[name].attrs.pop("idle_keys", {}) for name in listed}
     refusals = {key: text for of_one in idle.values() for key, text in of_one.items()}
     for key, refusal in refusals.items():
         if all(key in idle[name] for name in listed if getattr(given[name], key) is not None):
@@ -63,7 +63,7 @@ def _refuse_idle_keys(found: Catchments, given: Mapping[str, Catchment | str]) -
 
 def _read_listed(found: Catchments, name: str, catchment: Catchment, files: Files) -> None:
     try:
-        found.records[name] = read_catchment(name, catchment, files, is_listed=True)
+        found.add(name, catchment, files)
     except SettingsError as error:
         found.unread[name] = str(error)
         for entry in catchment.file or ():

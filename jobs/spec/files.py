@@ -4,14 +4,16 @@ Code that reads what a job names must ask a `Files` for it, and never build the 
 queue's snapshot, the client's uploads and the service's confinement all rest on that.
 """
 
+import contextlib
 import fnmatch
 import glob
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.storage.errors import StorageError
 from gilgai.storage.store.store import Store
 
 Name = str | PurePath  # as the job gives it
@@ -19,6 +21,15 @@ Name = str | PurePath  # as the job gives it
 
 def plain_name(name: Name) -> str:
     return PurePath(name).as_posix()
+
+
+@contextlib.contextmanager
+def as_settings_error() -> Iterator[None]:
+    """What storage refuses in this block is the job's fault, to be placed under one of its keys."""
+    try:
+        yield
+    except StorageError as error:
+        raise SettingsError(str(error)) from None
 
 
 def _is_record(path: Path) -> bool:

@@ -8,11 +8,13 @@ from pathlib import PurePath
 from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.jobs.spec.files import Files, plain_name
+from gilgai.jobs.spec.files import Files, as_settings_error, plain_name
 from gilgai.jobs.spec.job_file import Catchment, Job, is_catchment_name
 from gilgai.jobs.spec.records import PLACE_KEYS
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.options import BY_VARIABLE, check_options
+from gilgai.storage.records.listing import listing_bytes, read_listing
+from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
 
 _MOST_CATCHMENTS = 100_000
 _TEXT_KEYS = ("name", "file", "solar_noon", "date_format", "day_starts_at", "missing", "sheet")
@@ -50,21 +52,14 @@ def list_catchments(job: Job, files: Files) -> Listing:
                 listing.add(key, given, f"catchments.{key}")
                 listing.by_hand.add(key)
                 continue
-            _check_shared(given)
+            with as_settings_error():  # a fault in these must not pass for one of each file
+                check_options(**given.reader_options())
             shared = given.model_dump(exclude={"table", "pattern"}, exclude_none=True)
             if given.table is not None:
                 _add_table(listing, plain_name(given.table), shared, files)
             else:
                 _add_matches(listing, plain_name(given.pattern or ""), shared, files)
     return listing
-
-
-def _check_shared(given: Catchment) -> None:
-    """A fault in these is the job's, and must not pass for one of each file."""
-    try:
-        check_options(**given.reader_options())
-    except StorageError as error:
-        raise SettingsError(str(error)) from None
 
 
 def _add_matches(listing: Listing, pattern: str, shared: dict[str, Any], files: Files) -> None:
@@ -80,9 +75,6 @@ def _add_matches(listing: Listing, pattern: str, shared: dict[str, Any], files: 
 
 
 def _add_table(listing: Listing, name: str, shared: dict[str, Any], files: Files) -> None:
-    from gilgai.storage.records.listing import listing_bytes, read_listing
-    from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
-
     try:
         content = listing_bytes(files.file(name))
         table = read_listing(content)

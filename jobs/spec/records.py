@@ -13,14 +13,15 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.jobs.spec.files import Files
+from gilgai.jobs.spec.files import Files, as_settings_error
 from gilgai.jobs.spec.job_file import Catchment, as_list
-from gilgai.storage.errors import AbsentFlowError, IdleKeyError, StorageError
+from gilgai.storage.errors import AbsentFlowError, IdleKeyError
 
 if TYPE_CHECKING:
     import xarray
 
 PLACE_KEYS = ("area_km2", "latitude", "elevation")  # which a file may state
+_WHERE = {"area_km2", *Location.model_fields}
 
 
 def read_catchment(
@@ -39,10 +40,8 @@ def read_catchment(
             entry.model_dump(exclude_none=True) | {"file": files.file(entry.file)}
             for entry in catchment.file
         ]
-    try:
+    with as_settings_error():
         record = _read(entries, catchment.reader_options(), is_listed)
-    except StorageError as error:
-        raise SettingsError(str(error)) from None
     flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
     if flow_units == "unknown":
         is_one_file = catchment.file and len(entries) == 1
@@ -55,14 +54,12 @@ def read_catchment(
         record.attrs["notes"].append(oddity.text)
         if oddity.is_serious:
             record.attrs["warnings"].append(oddity.text)
-    meaning = {"catchment": name, "flow_units": flow_units}
+    record = record.assign_attrs(catchment=name, flow_units=flow_units)
     if (step := record.attrs["step_seconds"]) < DAY:
         steps = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
-        meaning["measured_steps"] = {name: s for name, s in steps.items() if s != step}
-        meaning["day_starts_at"] = record.attrs["day_starts_at"]
-    meaning |= {key: record.attrs[key] for key in PLACE_KEYS if key in record.attrs}
-    meaning |= catchment.model_dump(include={"area_km2", *Location.model_fields}, exclude_none=True)
-    return record.assign_attrs(meaning, checksum=checksum_of(record, meaning))
+        record.attrs["measured_steps"] = {name: s for name, s in steps.items() if s != step}
+    record.attrs |= catchment.model_dump(include=_WHERE, exclude_none=True)
+    return record.assign_attrs(checksum=checksum_without(record, ()))
 
 
 def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
@@ -76,9 +73,7 @@ def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
 
 def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
     """That which a catchment's record would have if its files lacked these series."""
-    if not unused:
-        return str(record.attrs["checksum"])
-    keys = ["catchment", "flow_units", "area_km2", *Location.model_fields]
+    keys = ["catchment", "flow_units", *_WHERE]
     meaning = {key: record.attrs[key] for key in keys if key in record.attrs}
     if "flow" in unused:
         meaning["flow_units"] = "mm"

@@ -169,7 +169,7 @@ def validated(kge=0.8, bias=0.0):
     ],
 )
 def test_how_a_calibration_is_judged(scores, graves):
-    concerns = build_study({"kind": "calibrate"}).concerns(calibration(**scores))
+    concerns = build_study({"kind": "calibrate"}).offer.concerns(calibration(**scores))
     assert [concern.grave for concern in concerns] == graves
 
 
@@ -184,6 +184,6 @@ def test_an_ungauged_catchment_is_judged_by_the_others_left_out():
         },
         {"catchment": ["good", "poor", "ungauged"]},
     )
-    found = [(concern.catchment, concern.grave) for concern in study.concerns(results)]
+    found = [(concern.catchment, concern.grave) for concern in study.offer.concerns(results)]
     assert found == [("ungauged", True), ("poor", False)]
     assert study.keys.needs().examines_fit

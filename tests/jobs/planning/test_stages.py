@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,9 +14,12 @@ from gilgai.ensemble.core.answer import Answer
 from gilgai.ensemble.core.layout import Variable, status_variable
 from gilgai.ensemble.studies import STUDIES
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, TaskSize
-from gilgai.ensemble.studies.keys import StudyKeys
+from gilgai.ensemble.studies.keys import Needs, StudyKeys
 from gilgai.ensemble.studies.upstream import Upstream
+from gilgai.jobs.planning.concerns import Concerns
+from gilgai.jobs.planning.corrections import lineage
 from gilgai.kernels.contract import STATUS
+from gilgai.storage.store.store import Store
 
 BY_MEMBER = ("catchment", "member")
 
@@ -172,6 +176,28 @@ def test_an_upstream_study_must_store_what_is_taken():
     job["studies"]["deep"] = {"kind": "simulate"}
     with pytest.raises(ValueError, match="before: 'deep' stores no annual_runoff"):
         jobs.run(job)
+
+
+def test_a_study_is_visited_once_however_many_ways_lead_to_it(tmp_path, monkeypatch):
+    """Each of these takes twice from the last, so 64 ways lead from the last to the first."""
+    monkeypatch.setattr(Difference, "subtract", lambda *_: None)
+    monkeypatch.setattr(
+        DifferenceKeys,
+        "needs",
+        lambda keys: Needs(upstream={key: Upstream(keys.before, ["status"]) for key in "ab"}),
+    )
+    job = cells_job(tmp_path)
+    for number in range(6):
+        last = list(job["studies"])[-1]
+        job["studies"][f"step{number}"] = {"kind": "difference", "before": last, "after": last}
+    raised_by = mock.Mock(return_value=[])
+    monkeypatch.setattr(Concerns, "_raised_by", raised_by)
+    with pytest.raises(RuntimeError, match="has no result"):
+        jobs.run(job, tmp_path / "out")
+    assert raised_by.call_count == 2 * 6  # as they run, and as they are answered
+
+    recipes = Concerns(Store(tmp_path / "out")).recipes
+    assert [recipe.name for recipe in lineage("step5", recipes)] == list(job["studies"])[::-1]
 
 
 RANDOM = np.random.default_rng(1)
