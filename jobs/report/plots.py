@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import report_of
-from gilgai.jobs.report.panels.base import Plot, SiteResults
+from gilgai.jobs.report.panels import Plot, SiteResults
 from gilgai.jobs.results.answers import unfinished
 from gilgai.storage.store.results import open_input, open_study
 from gilgai.storage.store.store import Store, input_group

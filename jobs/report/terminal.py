@@ -24,7 +24,6 @@ from gilgai.storage.records.summary import RecordSummary
 from gilgai.storage.store.store import Store
 
 _MOST_ROWS = 40
-_PARAMETER_HEADER = ["parameter", "unit", "typical", "search bounds", "limits", "meaning"]
 _WEATHER_HINT = "For snow, interception and evaporation from weather: `gilgai models weather`"
 
 
@@ -88,11 +87,9 @@ def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
     rows = []
     for name, study in plan.studies.items():
         recipe, (size, files) = study.recipe, study.footprint()
-        model = recipe.model["name"] if recipe.model else "-"
+        kind, model = recipe.study.keys.kind, recipe.model["name"] if recipe.model else "-"
         counts = (study.tasks.sites, study.tasks.members, len(study.tasks), files)
-        rows.append(
-            [name, recipe.study.keys.kind, model, *(f"{n:,}" for n in counts), _bytes(size)]
-        )
+        rows.append([name, kind, model, *(f"{n:,}" for n in counts), _bytes(size)])
         if cost := estimates.get(name):
             hours = float(f"{cost.core_seconds / 3600:.2g}")
             rows[-1] += [f"{hours:,g}", _bytes(cost.worker_bytes)]
@@ -143,11 +140,9 @@ def print_models(name: str | None) -> None:
         model = example_model(name)
     except SettingsError as error:
         raise JobError(error.problem) from None
-    rows = [_parameter_row(path, about) for path, about in model.parameters.items()]
-    _table(f"{name}: {model.core.title}", _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
-    keys = [
-        key for key in model.core.settings_type.model_fields if key not in ("name", "parameters")
-    ]
+    _print_parameters(f"{name}: {model.core.title}", model.parameters)
+    fields = model.core.settings_type.model_fields
+    keys = [key for key in fields if key not in ("name", "parameters")]
     print(f"\nNeeds: {', '.join(model.needs)}\nOther keys: {', '.join(keys)}")
     print(f"Series to keep: {', '.join(model.outputs)}")
     print(_WEATHER_HINT)
@@ -160,25 +155,23 @@ def _title_of(name: str) -> str:
         return error.problem
 
 
-def _parameter_row(path: str, about: Parameter) -> list[str]:
-    return [
-        path,
-        "-" if about.unit == "1" else about.unit,
-        "derived" if about.typical is None else f"{about.typical:.6g}",
-        "{:g} to {:g}".format(*about.search) if about.search else "fixed",
-        str(about.limits),
-        about.long_name,
-    ]
+def _print_parameters(title: str, parameters: Mapping[str, Parameter], prefix: str = "") -> None:
+    rows = []
+    for path, about in parameters.items():
+        unit = "-" if about.unit == "1" else about.unit
+        typical = "derived" if about.typical is None else f"{about.typical:.6g}"
+        bounds = "{:g} to {:g}".format(*about.search) if about.search else "fixed"
+        rows.append([prefix + path, unit, typical, bounds, str(about.limits), about.long_name])
+    header = ["parameter", "unit", "typical", "search bounds", "limits", "meaning"]
+    _table(title, header, rows, text=(0, 1, 4, 5))
 
 
 def _print_weather() -> None:
     print("Keys of [model.weather], for any model. The first method of each is the default.")
     print_lines([f"  {key}: {', '.join(names)}" for key, names in METHODS.items()])
     for group in GROUPS:
-        numbers = {**group.site, **group.cover}
-        rows = [_parameter_row(f"weather.{name}", about) for name, about in numbers.items()]
         print()
         title = f"With {' or '.join(group.methods) or 'any methods'}"
-        _table(title, _PARAMETER_HEADER, rows, text=(0, 1, 4, 5))
+        _print_parameters(title, {**group.site, **group.cover}, "weather.")
         if group.outputs:
             print(f"Series to keep: {', '.join(group.outputs)}")

@@ -1,5 +1,6 @@
-"""Fitting a starter to a user's record, step by step."""
+"""Fitting a starter to a user's record: its weather, its period, and the gaps to fill there."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,18 @@ import xarray as xr
 
 from gilgai.ensemble.running.snow_check import SNOWY_SHARE, freezing_share, temperature_columns
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
-from gilgai.jobs.cli.starters import gaps, starter_of
+from gilgai.jobs.cli.starters import starter_of
 from gilgai.jobs.cli.starters.editing import JobTable, on_one_line
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.job_file import is_catchment_name
-from gilgai.storage.records.screening import find_oddities
+from gilgai.storage.records.screening import find_oddities, runs
 
 _OPENING = "# Check with `gilgai check JOB`, then `gilgai run JOB --out results.zarr`.\nseed = 1"
 _LONGEST_NAME = 40
 _PAN_FACTOR = 0.75
+_LONGEST_FILLED_DAYS = 31
+_MOST_FILLED_RAIN = 0.05  # share of the steps; with more, the user must say what the gaps mean
+_FILLS = {"rain": "monthly_mean", "pet": "monthly_mean"}  # which keep the expected total
 
 
 class Fitting:
@@ -147,7 +151,7 @@ class Fitting:
         """Choose a period whose gaps can be filled. Gives its days."""
         step, times = self.record.attrs["step_seconds"], self.record["time"].values
         is_scored = self.has("flow") and self.starter.scores_flow
-        if not (chosen := gaps.usable_period(self.record, needed, is_scored)):
+        if not (chosen := _usable_period(self.record, needed, is_scored)):
             raise self.lacks(f"days with {' and '.join(needed)} together", "give a fuller record")
         self.record, count = self.record.isel(time=chosen), chosen.stop - chosen.start
         if count < len(times):
@@ -173,16 +177,50 @@ class Fitting:
     def _fill(self, names: list[str]) -> None:
         fill = dict(self._keys.get("fill", {}))
         for name in names:
-            unknown = gaps.unknown_steps(self.record, name)
-            if name == "rain" and unknown.mean() > gaps.MOST_FILLED_RAIN:
+            unknown = _unknown_steps(self.record, name)
+            if name == "rain" and unknown.mean() > _MOST_FILLED_RAIN:
                 raise self.lacks(
                     f"rain, which is missing {unknown.mean():.0%} of the time",
                     """say what the gaps mean, with --with 'fill = { rain = "spread" }' if the """
                     'next reading holds their rain, or "monthly_mean" if it is unknown',
                 )
-            fill[name] = gaps.fill_methods(self.record, name, fill.get(name, []))
+            fill[name] = _fill_methods(self.record, name, fill.get(name, []))
             self.warnings.append(
                 f"the job fills gaps in {name} by {on_one_line(fill[name]).as_string()}, in "
                 f"{int(self.record[name].isnull().sum()):,} of {len(unknown):,} steps"
             )
         self.catchment.put("fill", fill, "estimates; readings from nearby are better")
+
+
+def _usable_period(record: xr.Dataset, needed: Sequence[str], by_flow: bool) -> slice | None:
+    """The longest with only gaps that can be filled, or `by_flow` that with the most flow."""
+    step, count = record.attrs["step_seconds"], record.sizes["time"]
+    usable = np.ones(count, bool)
+    for name in needed:
+        for first, length in zip(*runs(_unknown_steps(record, name)), strict=True):
+            is_end = first == 0 or first + length == count
+            if name == "flow" or is_end or length * step > _LONGEST_FILLED_DAYS * DAY:
+                usable[first : first + length] = False
+    is_gauged = record["flow"].notnull().values if by_flow else np.zeros(count, bool)
+    periods = [slice(first, first + length) for first, length in zip(*runs(usable), strict=True)]
+    return max(periods, key=lambda p: (is_gauged[p].sum(), p.stop - p.start), default=None)
+
+
+def _unknown_steps(record: xr.Dataset, name: str) -> np.ndarray:
+    """Its gaps, but for those that a marked total of several days' rain covers."""
+    gaps = np.isnan(record[name].values)
+    if name == "rain" and "rain_share" in record:
+        return gaps & np.isnan(record["rain_share"].values)
+    return gaps
+
+
+def _fill_methods(record: xr.Dataset, name: str, stated: str | Sequence[str]) -> str | list[str]:
+    """What closes a series' gaps, after any methods that the user has stated."""
+    methods = [stated] if isinstance(stated, str) else list(stated)
+    unknown = _unknown_steps(record, name)
+    if (np.isnan(record[name].values) & ~unknown).any():
+        methods.append("spread")
+    if unknown.any():
+        methods.append(_FILLS.get(name, "interpolate"))
+    methods = list(dict.fromkeys(methods))
+    return methods if len(methods) > 1 else methods[0]

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gilgai.ensemble.generators.history import LEAST_YEARS
 from gilgai.jobs.cli.inspecting import read_files
 from gilgai.jobs.cli.starters import starter_of
-from gilgai.jobs.cli.starters.dams import fit_dam
 from gilgai.jobs.cli.starters.fitting import Fitting
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.planner import plan_job
+
+_USUAL_RUNOFF = 0.25  # of the rain
 
 
 def fitted_job(kind: str, files: Sequence[Path], keys: dict[str, Any]) -> str:
@@ -21,10 +23,10 @@ def fitted_job(kind: str, files: Sequence[Path], keys: dict[str, Any]) -> str:
         raise JobError(starter.refusal)
     entries, record = read_files(files, keys)
     fitting = Fitting(kind, entries, keys, record)
+    fitting.check_record()
     if starter.is_dam:
-        fit_dam(fitting)
+        _fit_dam(fitting)
     else:
-        fitting.check_record()
         fitting.settle_period(fitting.settle_weather())
     if starter.examples:
         fitting.warnings.append(f"{starter.examples} are only examples; put your own in the job")
@@ -37,3 +39,67 @@ def fitted_job(kind: str, files: Sequence[Path], keys: dict[str, Any]) -> str:
     for warning in fitting.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return text
+
+
+def _fit_dam(fitting: Fitting) -> None:
+    """A starter whose last study takes an inflow, as `yield` and `floods` do."""
+    if not fitting.has("flow"):
+        _drop_calibration(fitting)
+        fitting.warnings.append("with no flow to fit, the model's parameters are only typical")
+    if fitting.flow_units == "mm" and fitting.stated("area_km2") is None:
+        fitting.catchment.put("area_km2", 1, "NOT KNOWN: correct it, and any volumes below")
+        fitting.warnings.append("the area is not known, so the job is for 1 km²; give --area-km2")
+    if fitting.has("flow") and not fitting.has("rain"):
+        needed = ["flow"] if fitting.starter.has_storage else []
+        _use_inflow(fitting, "observed")
+        _drop_calibration(fitting)
+        del fitting.job["model"]
+        fitting.studies[-1].remove("scenarios.dry")
+        fitting.warnings.append("with no rain, the job has only the recorded flow")
+    else:
+        needed = fitting.settle_weather()
+    days = fitting.settle_period(needed)
+    if days < 2 * 365:
+        raise fitting.lacks(f"two years or more, not {days} days", "give a longer record")
+    if fitting.has("rain") and (reason := _why_rain_is_not_generated(fitting)):
+        _use_inflow(fitting, "simulated")
+        fitting.warnings.append(f"the job has only the recorded weather, since {reason}")
+    if fitting.starter.has_storage:
+        _size_storage(fitting, days)
+
+
+def _drop_calibration(fitting: Fitting) -> None:
+    fitting.job["studies"].pop("fit", None)
+    fitting.studies[-1].remove("parameters_from")
+
+
+def _use_inflow(fitting: Fitting, source: str) -> None:
+    dam = fitting.studies[-1]
+    fitting.job["studies"].pop("rain", None)
+    dam.remove("replicates", "years", "generator_sets")
+    dam.put("inflow", source, f"to generate it needs {LEAST_YEARS} years of rain")
+
+
+def _why_rain_is_not_generated(fitting: Fitting) -> str:
+    """The generator's own objection to the record, if it has one."""
+    job = fitting.job.unwrap()
+    rain = {"kind": "rainfall", "period": job["studies"][fitting.studies[-1].name].get("period")}
+    try:
+        plan_job({"catchments": job["catchments"], "studies": {"rain": rain}})
+    except JobError as error:
+        return str(error).rpartition("': ")[2]
+    return ""
+
+
+def _size_storage(fitting: Fitting, days: int) -> None:
+    record, dam = fitting.record, fitting.studies[-1]
+    inflow = record["flow"] if fitting.has("flow") else record["rain"] * _USUAL_RUNOFF
+    is_volume = fitting.has("flow") and fitting.flow_units == "ML"
+    annual = fitting.annual_mean(inflow) * (1 if is_volume else record.attrs.get("area_km2", 1))
+    capacities = sorted({float(f"{share * annual:.2g}") for share in (0.25, 0.5, 1)})
+    plain = [int(size) if size.is_integer() else size for size in capacities]
+    dam.put("capacities_ml", plain, "up to a year's mean inflow")
+    fitting.warnings.append("the dam's capacities_ml are only examples; put your own in the job")
+    if "replicates" not in fitting.job["studies"][dam.name]:
+        resolved = [share for share in (0.9, 0.95) if (1 - share) * (days // 366) >= 1]
+        dam.put("reliabilities", [*resolved, 1])

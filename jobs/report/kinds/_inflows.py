@@ -1,7 +1,5 @@
 """What `yield` and `floods` share: their inflow against the record's, in words and pictures."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -10,10 +8,9 @@ from matplotlib.ticker import MaxNLocator
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.studies.inflows.findings import corrected_catchments
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import some_members
-from gilgai.jobs.report.panels import verdicts
-from gilgai.jobs.report.panels.base import Panels, Plot, SiteResults, counted
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults, counted, verdicts
 from gilgai.jobs.report.panels.parameters import failed_members
+from gilgai.jobs.report.thinning import some_members
 
 _MOST_MEMBERS = 20_000
 _MOMENTS = {"mean": "mean", "standard_deviation": "standard deviation"}
@@ -71,7 +68,7 @@ def _recorded(results: xr.Dataset, moment: str) -> dict[str, float]:
     return {label: float(results[f"{name}_inflow_{moment}"]) for label, name in names.items()}
 
 
-def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Figure:
+def plot_inflow(results: xr.Dataset, moment: str, generated: bool) -> Figure:
     """The `mean` or `standard_deviation` of members' annual inflow, against the record's."""
     figure, axes = drawing.new_plot(f"{_MOMENTS[moment]} of annual inflow, ML", width=drawing.HALF)
     values = some_members(results[f"inflow_{moment}"], _MOST_MEMBERS).values
@@ -87,7 +84,6 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
         for source, value in recorded.items():
             colour, style = (drawing.BLACK, "-") if source == "observed" else (drawing.RED, "--")
             axes.axvline(value, color=colour, linestyle=style, label=source)
-        drawing.add_legend(axes)
     else:
         bars = dict(recorded)
         if len(values):
@@ -100,7 +96,7 @@ def plot_inflow(results: xr.Dataset, moment: str, generated: bool = True) -> Fig
     return figure
 
 
-def inflows(site: SiteResults) -> Iterator[Plot]:
+def inflows(site: SiteResults) -> Panels:
     if site.keys.inflow == "observed" or site.keys.follows_record:
         return
     results = site.baseline
@@ -120,4 +116,4 @@ def inflows(site: SiteResults) -> Iterator[Plot]:
             yield Plot(f"inflow_{moment}", figure, what, caption)
 
 
-INFLOW: list[Panels] = [verdicts.inflow, inflows, verdicts.weather, failed_members]
+INFLOW = [verdicts.inflow, inflows, verdicts.weather, failed_members]

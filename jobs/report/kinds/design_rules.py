@@ -1,15 +1,13 @@
 """The report of a `design_rules` study."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gilgai.ensemble.studies.design_rules import rules as design_rules
 from gilgai.jobs.report import drawing
+from gilgai.jobs.report.kinds import RUNS
+from gilgai.jobs.report.panels import Panels, Plot, Report, SiteResults, rounded
 from gilgai.jobs.report.panels.balance import balance_in_words
-from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, rounded
 from gilgai.jobs.report.panels.parameters import parameter_table
-from gilgai.jobs.report.panels.plain import RUNS
 
 
 def summary(site: SiteResults) -> str:
@@ -24,11 +22,11 @@ def summary(site: SiteResults) -> str:
     return f"{text} There is no observed flow to test the rules against."
 
 
-def parameters(site: SiteResults) -> Iterator[Table]:
+def parameters(site: SiteResults) -> Panels:
     yield parameter_table("Parameters by the rules", site.results.isel(member=0))
 
 
-def rules(site: SiteResults) -> Iterator[Plot]:
+def rules(site: SiteResults) -> Panels:
     """Where the catchment lies on the two regressions."""
     index, slope = (float(site.results[name]) for name in ("climate_index", "surface_slope"))
     curves = [

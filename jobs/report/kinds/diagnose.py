@@ -1,7 +1,6 @@
 """The report of a `diagnose` study."""
 
 import itertools
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,12 @@ from gilgai.ensemble.studies.diagnose import convergence, losses, soil
 from gilgai.ensemble.studies.diagnose.events import SIGNIFICANCE
 from gilgai.ensemble.studies.diagnose.study import CHECKS
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Panels, Plot, Report, SiteResults, Table, rounded
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, rounded
 from gilgai.kernels.contract import STATUS
 
 _SOURCES = {"observed": drawing.BLACK, "simulated": drawing.RED}
 _REFINED = {"time_step": "time step", "nodes": "mesh"}
+_EVENT_DEPTH = "depth of the event, mm"
 _LISTED_EVENTS = 10
 
 
@@ -50,7 +50,7 @@ def summary(site: SiteResults) -> str:
     return " ".join([f"One set of the {site.model_name} model's parameters was checked.", *said])
 
 
-def mass_curves(site: SiteResults) -> Iterator[Plot]:
+def mass_curves(site: SiteResults) -> Panels:
     if not _made(site, "mass_curves"):
         return
     curves = _together(site, "cumulative_observed_flow", "cumulative_runoff")
@@ -64,13 +64,12 @@ def mass_curves(site: SiteResults) -> Iterator[Plot]:
     below.axhline(0, color=drawing.BLACK, linewidth=0.8)
     below.plot(x, curves["cumulative_runoff"] - curves["cumulative_observed_flow"], c=drawing.RED)
     above.set_xlabel("")
-    drawing.add_legend(above)
     what = "Mass curves of observed and simulated runoff, and the gap between them"
     caption = f"{what}. Where the gap climbs, the model gives too much."
     yield Plot("mass_curves", figure, what, caption)
 
 
-def months(site: SiteResults) -> Iterator[Plot]:
+def months(site: SiteResults) -> Panels:
     if not _made(site, "monthly"):
         return
     totals = _together(site, "monthly_observed_flow", "monthly_runoff")
@@ -88,16 +87,12 @@ def months(site: SiteResults) -> Iterator[Plot]:
         axes.plot(means, "o-", color=colour, markersize=3, label=label)
     axes.set_xticks(range(12), list("JFMAMJJASOND"))
     axes.set_ylim(bottom=0)
-    drawing.add_legend(axes)
-    what = "Mean observed and simulated runoff through the year"
-    yield Plot("seasons", figure, what, f"{what}.")
+    yield Plot("seasons", figure, "Mean observed and simulated runoff through the year")
 
 
-def event_depths(site: SiteResults) -> Iterator[Plot]:
+def event_depths(site: SiteResults) -> Panels:
     if _made(site, "frequency_classes"):
-        figure, axes = drawing.new_plot(
-            "depth of the event, mm", "share of events, %", drawing.HALF
-        )
+        figure, axes = drawing.new_plot(_EVENT_DEPTH, "share of events, %", drawing.HALF)
         floors = [f"{floor:.0f}" for floor in site.results["depth_class"].values]
         places = np.arange(len(floors))
         names = ("observed_class_share", "class_share")
@@ -105,26 +100,21 @@ def event_depths(site: SiteResults) -> Iterator[Plot]:
             axes.bar(places + shift, 100 * site.results[name], 0.4, color=colour, label=label)
         spans = [f"{low}-{high}" for low, high in itertools.pairwise(floors)]
         axes.set_xticks(places, [*spans, f"over {floors[-1]}"])
-        drawing.add_legend(axes)
-        what = "Observed and simulated events in each class of depth"
-        yield Plot("event_classes", figure, what, f"{what}.")
+        yield Plot("event_classes", figure, "Observed and simulated events in each class of depth")
     if _made(site, "events") and site.results["events"] > 0:
-        figure, axes = drawing.new_plot(
-            "depth of the event, mm", "events no deeper, %", drawing.HALF
-        )
+        figure, axes = drawing.new_plot(_EVENT_DEPTH, "events no deeper, %", drawing.HALF)
         depths = _together(site, "event_observed_flow", "event_runoff")
         shares = 100 * np.arange(1, depths.sizes["time"] + 1) / depths.sizes["time"]
         for data, (label, colour) in zip(depths.values(), _SOURCES.items(), strict=True):
             shown = np.sort(np.maximum(data.values, site.keys.event_threshold))
             axes.step(shown, shares, where="post", color=colour, label=label)
         drawing.use_log_scale(axes, "x")
-        drawing.add_legend(axes)
         what = "Distributions of observed and simulated event depths"
         caption = f"{what}. The Kolmogorov-Smirnov statistic is their widest gap."
         yield Plot("event_depths", figure, what, caption)
 
 
-def worst_events(site: SiteResults) -> Iterator[Table]:
+def worst_events(site: SiteResults) -> Panels:
     if not (_made(site, "events") and site.results["events"] > 0):
         return
     log = _together(site, "event_rain", "event_observed_flow", "event_runoff")
@@ -136,10 +126,10 @@ def worst_events(site: SiteResults) -> Iterator[Table]:
     dates = log["time"].values.astype("datetime64[D]")
     worst = np.argsort(-abs(columns[2] - columns[1]), kind="stable")[:_LISTED_EVENTS]
     rows = [[str(dates[n]), *(as_text(column[n]) for column in columns)] for n in worst]
-    yield Table("Events with the largest errors", header, rows)
+    yield PageTable("Events with the largest errors", header, rows)
 
 
-def deficits(site: SiteResults) -> Iterator[Plot]:
+def deficits(site: SiteResults) -> Panels:
     if not _made(site, "deficit"):
         return
     figure, axes = drawing.new_plot("time that it is exceeded, %", "deficit, mm", drawing.HALF)
@@ -148,12 +138,11 @@ def deficits(site: SiteResults) -> Iterator[Plot]:
         if len(values := _together(site, name)[name].values):
             exceeded = np.linspace(0, 100, 201)
             axes.plot(exceeded, np.percentile(values, 100 - exceeded), color=colour, label=label)
-    drawing.add_legend(axes)
     what = "Room in the interception, upper soil and drainage stores"
     yield Plot("stores", figure, what, f"{what}. Capacity that is never emptied cannot be fitted.")
 
 
-def infiltration(site: SiteResults) -> Iterator[Plot]:
+def infiltration(site: SiteResults) -> Panels:
     if not (_made(site, "infiltration") and site.results["infiltration_events"] > 0):
         return
     subsoil, rate = _together(site, "implied_subsoil", "implied_infiltration_rate").values()
@@ -162,17 +151,14 @@ def infiltration(site: SiteResults) -> Iterator[Plot]:
     x = np.linspace(0, 1.05 * float(subsoil.max()), 200)
     names = ("max_infiltration", "min_infiltration", "infiltration_decay")
     for refit, label, colour in ((0, "as given", drawing.BLUE), (-1, "refitted", drawing.RED)):
-        curve = soil.InfiltrationCurve(
-            *(float(site.results[f"refit_{name}"][refit]) for name in names)
-        )
-        axes.plot(x, curve.at(x), color=colour, label=label)
+        values = (float(site.results[f"refit_{name}"][refit]) for name in names)
+        axes.plot(x, soil.InfiltrationCurve(*values).at(x), color=colour, label=label)
     drawing.use_log_scale(axes, "y")
-    drawing.add_legend(axes)
     what = "The infiltration rate that would give each event's observed flow"
     yield Plot("infiltration", figure, what, f"{what}, and the curve through them.")
 
 
-def loss_rates(site: SiteResults) -> Iterator[Plot]:
+def loss_rates(site: SiteResults) -> Panels:
     if not (_made(site, "loss_rates") and site.results["class_storms"].sum() > 0):
         return
     antecedent, loss = _together(site, "antecedent_rain", "day_loss").values()
@@ -185,12 +171,11 @@ def loss_rates(site: SiteResults) -> Iterator[Plot]:
             axes.plot(x, loss.values[storms], ".", color=colour, alpha=0.6, label=name)
             axes.hlines(median, x.min(), x.max(), color=drawing.BLACK, zorder=3)
     axes.set_ylim(bottom=0)
-    drawing.add_legend(axes)
     what = "Each observed storm's loss against the rain before it"
     yield Plot("losses", figure, what, f"{what}. Lines are the medians.")
 
 
-def warm_up(site: SiteResults) -> Iterator[Plot]:
+def warm_up(site: SiteResults) -> Panels:
     if not (_made(site, "warm_up") and (site.results["warm_up_spread"] > 0).any()):
         return
     figure, axes = drawing.new_plot("days from the start", "disagreement, %")
@@ -203,13 +188,12 @@ def warm_up(site: SiteResults) -> Iterator[Plot]:
         axes.axhline(100 * tolerance, color=drawing.GREY, linestyle="--", linewidth=0.8)
     drawing.use_log_scale(axes, "xy")
     axes.set_ylim(0.1, 400)
-    drawing.add_legend(axes)
     what = "How far runoff from empty, half-full and full starts still differs"
     caption = f"{what}, at worst, from each day on. The dashes are at 5% and 1%."
     yield Plot("warm_up", figure, what, caption)
 
 
-def floods(site: SiteResults) -> Iterator[Table]:
+def floods(site: SiteResults) -> Panels:
     if not _made(site, "largest_floods"):
         return
     titles = {
@@ -229,10 +213,10 @@ def floods(site: SiteResults) -> Iterator[Table]:
     rows = [list(row) for row in zip(dates, *columns, strict=True) if row[0]]
     header = ["day", *(titles[name] for name in shown)]
     note = "The last column is the share of the time with less water stored than before the rain."
-    yield Table("The largest simulated floods", header, rows, note)
+    yield PageTable("The largest simulated floods", header, rows, note)
 
 
-def refinements(site: SiteResults) -> Iterator[Table]:
+def refinements(site: SiteResults) -> Panels:
     for name, prefix, size in (("time_step", "step", "step, s"), ("nodes", "mesh", "nodes")):
         if _made(site, name):
             parts = ("size", "runoff", "peak", "difference")
@@ -240,8 +224,8 @@ def refinements(site: SiteResults) -> Iterator[Table]:
             rows = [[*map(as_text, r[:3]), share_text(r[3])] for r in table if np.isfinite(r[0])]
             header = [size, "total runoff, mm", "peak, mm/day", "difference from the finest"]
             title = f"Refining the {_REFINED[name]}"
-            yield Table(title, header, rows, "The first row is as given.")
+            yield PageTable(title, header, rows, "The first row is as given.")
 
 
-_FIGURES: list[Panels] = [mass_curves, months, event_depths, deficits, infiltration, loss_rates]
+_FIGURES = [mass_curves, months, event_depths, deficits, infiltration, loss_rates]
 REPORT = Report(summary, [*_FIGURES, warm_up, refinements, worst_events, floods])

@@ -1,32 +1,26 @@
 """The report of a `floods` study."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import percent
+from gilgai.ensemble.studies.floods import comparison
 from gilgai.ensemble.studies.floods.answer import duration_text, probability_text
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
-from gilgai.ensemble.studies.floods.comparison import (
-    comparison_text,
-    has_gauge_curves,
-    stored_comparison,
-)
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
+from gilgai.jobs.report.kinds import GROUND
 from gilgai.jobs.report.kinds._inflows import INFLOW, basis
-from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, counted, rounded
-from gilgai.jobs.report.panels.plain import GROUND
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, counted, rounded
 from gilgai.jobs.report.panels.series import kept_series
+from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
 _STORM_RAINS = {"storm_one_day_rain": "1-day rain", "storm_three_day_rain": "3-day rain"}
 _RETURN_PERIOD = "return period, years"
+_INFLOW_LABEL = "mean inflow over {}, m³/s"
 _FIT_COLOURS = (drawing.RED, drawing.GREEN)
 
 
@@ -39,7 +33,8 @@ def _shortest(site: SiteResults) -> xr.Dataset:
 
 
 def summary(site: SiteResults) -> str:
-    results = _shortest(site).isel(scenario=0)
+    floods = _shortest(site)
+    results = floods.isel(scenario=0)
     curve = results["flood_frequency"].dropna("return_period")
     years = counted(int(results["distinct_years"]), "year")
     if not curve.size:
@@ -60,10 +55,9 @@ def summary(site: SiteResults) -> str:
         outflow, level = rounded(flood["outflow_frequency"]), float(flood["level_frequency"])
         text += f" Once in {period:,.10g} years the spillway passes {outflow} m³/s,"
         text += f" at a level of {level:.2f} m."
-    floods = _shortest(site)
-    if site.keys.is_modelled and has_gauge_curves(floods):
-        verdict = comparison_text(stored_comparison(floods), f"floods over {_duration(floods)}")
-        if verdict:
+    if site.keys.is_modelled and comparison.has_gauge_curves(floods):
+        found = comparison.stored_comparison(floods)
+        if verdict := comparison.comparison_text(found, f"floods over {_duration(floods)}"):
             text += f"\nThe {verdict}."
     return f"{text}\n{basis(site)}"
 
@@ -82,10 +76,10 @@ def _draw_curves(axes: Axes, results: xr.Dataset, name: str, named: int) -> None
         axes.fill_between(periods, *band, color=drawing.SKY, alpha=0.35, lw=0, label=label)
 
 
-def plot_flood_frequency(results: xr.Dataset, scenarios: int = 1) -> Figure:
+def _inflow_frequency(results: xr.Dataset, scenarios: int) -> Plot:
     """Of one catchment and duration, beside the gauged maxima, for the first few scenarios."""
-    title = f"mean inflow over {_duration(results)}, m³/s"
-    figure, axes = drawing.new_plot(_RETURN_PERIOD, title, height=3.5)
+    duration = _duration(results)
+    figure, axes = drawing.new_plot(_RETURN_PERIOD, _INFLOW_LABEL.format(duration), height=3.5)
     _draw_curves(axes, results, "flood", scenarios)
     if count := int(results["gauged_maximum"].count()):
         periods, gauged = 1 / exceedances(count), results["gauged_maximum"][:count]
@@ -96,13 +90,19 @@ def plot_flood_frequency(results: xr.Dataset, scenarios: int = 1) -> Figure:
         axes.plot(periods, high, ":", color=drawing.GREY, label=label)
     axes.set(xlim=(1, None), ylim=(0, None))
     drawing.add_legend(axes, 5)
-    return figure
+    what = f"Frequency of the annual maximum over {duration}"
+    caption = f"{what}. Bars are twice the Monte Carlo error."
+    if results["flood_frequency_band"].notnull().any():
+        caption += " The band spans the sets of generator and runoff parameters, as far as"
+        caption += " each set's own years support."
+    return Plot(f"flood_frequency_{duration.replace(' ', '_')}", figure, what, caption)
 
 
-def plot_against_gauge(results: xr.Dataset, label: str = "simulated") -> Figure:
+def _against_gauge(results: xr.Dataset, label: str) -> Plot:
     """The baseline's curve among the gauge's fitted ones, for one catchment and duration."""
+    duration = _duration(results)
     x = "return period in years, and annual exceedance probability"
-    figure, axes = drawing.new_plot(x, f"mean inflow over {_duration(results)}, m³/s", height=3.8)
+    figure, axes = drawing.new_plot(x, _INFLOW_LABEL.format(duration), height=3.8)
     drawing.use_log_scale(axes, "xy")
     periods, run = results["return_period"].values, results["flood_frequency"].values[0]
     axes.plot(periods, run, ".-", color=drawing.BLUE, lw=2, label=label, zorder=3)
@@ -120,46 +120,30 @@ def plot_against_gauge(results: xr.Dataset, label: str = "simulated") -> Figure:
     shown = np.concatenate([run, results["gauged_frequency"].values.ravel(), floods])
     axes.set(xlim=(1, None), ylim=(shown[shown > 0].min() / 1.3, 2 * np.nanmax(shown)))
     axes.xaxis.set_major_formatter(lambda period, _: f"{period:,.10g}\n{probability_text(period)}")
-    drawing.add_legend(axes)
-    return figure
+    what = f"The gauge's own frequency analysis of floods over {duration}"
+    caption = f"{what}. Each distribution is fitted by L-moments, and shaded from 5% to 95%."
+    return Plot(f"gauged_frequency_{duration.replace(' ', '_')}", figure, what, caption)
 
 
-def against_gauge(site: SiteResults) -> Iterator[Plot]:
-    for index in evenly_chosen(site.results.sizes["duration"], _MOST_DURATIONS):
-        floods = site.results.isel(duration=index)
-        if not has_gauge_curves(floods):
-            continue
-        duration = _duration(floods)
-        what = f"The gauge's own frequency analysis of floods over {duration}"
-        caption = f"{what}. Each distribution is fitted by L-moments, and shaded from 5% to 95%."
-        figure = plot_against_gauge(floods, "simulated" if site.keys.is_modelled else "ranked")
-        yield Plot(f"gauged_frequency_{duration.replace(' ', '_')}", figure, what, caption)
-
-
-def frequencies(site: SiteResults) -> Iterator[Plot]:
+def frequencies(site: SiteResults) -> Panels:
     results, named = site.results, 1 + len(site.keys.scenarios)
-    if results["flood_frequency"].isnull().all():
-        return
-    for index in evenly_chosen(results.sizes["duration"], _MOST_DURATIONS):
-        floods = results.isel(duration=index)
-        what = f"Frequency of the annual maximum over {_duration(floods)}"
-        caption = f"{what}. Bars are twice the Monte Carlo error."
-        if floods["flood_frequency_band"].notnull().any():
-            caption += " The band spans the sets of generator and runoff parameters, as far as"
-            caption += " each set's own years support."
-        key = f"flood_frequency_{_duration(floods).replace(' ', '_')}"
-        yield Plot(key, plot_flood_frequency(floods, named), what, caption)
-    if not site.keys.is_routed:
-        return
-    for name, title in {"outflow": "peak outflow, m³/s", "level": "highest level, m"}.items():
-        figure, axes = drawing.new_plot(_RETURN_PERIOD, title, drawing.HALF)
-        _draw_curves(axes, results, name, named)
-        drawing.add_legend(axes, 2)
-        what = f"Frequency of the reservoir's annual maximum {name}"
-        yield Plot(f"{name}_frequency", figure, what, f"{what}.")
+    chosen = evenly_chosen(results.sizes["duration"], _MOST_DURATIONS)
+    by_duration = [results.isel(duration=index) for index in chosen]
+    if site.has("flood_frequency"):
+        for floods in by_duration:
+            yield _inflow_frequency(floods, named)
+    if site.has("flood_frequency") and site.keys.is_routed:
+        for name, title in {"outflow": "peak outflow, m³/s", "level": "highest level, m"}.items():
+            figure, axes = drawing.new_plot(_RETURN_PERIOD, title, drawing.HALF)
+            _draw_curves(axes, results, name, named)
+            drawing.add_legend(axes, 2)
+            what = f"Frequency of the reservoir's annual maximum {name}"
+            yield Plot(f"{name}_frequency", figure, what)
+    for floods in filter(comparison.has_gauge_curves, by_duration):
+        yield _against_gauge(floods, "simulated" if site.keys.is_modelled else "ranked")
 
 
-def plot_storms(results: xr.Dataset, rain: str) -> Figure:
+def _greatest_floods(results: xr.Dataset, rain: str) -> Plot:
     """The greatest floods of one catchment, scenario and duration, by their rain and wetness."""
     members = max(_MOST_YEARS // results.sizes["year"], 1)
     names = ("annual_maximum", rain, "storage_before_storm")
@@ -170,10 +154,10 @@ def plot_storms(results: xr.Dataset, rain: str) -> Figure:
     figure, axes = drawing.new_plot(x, y, drawing.HALF, 3.2)
     points = axes.scatter(stored[chosen], depth[chosen], 9, peak[chosen], cmap="viridis_r")
     figure.colorbar(points, label="flood, m³/s")
-    return figure
+    return Plot(rain, figure, f"The greatest floods, by {_STORM_RAINS[rain]} and prior wetness")
 
 
-def storms(site: SiteResults) -> Iterator[Plot | Table]:
+def storms(site: SiteResults) -> Panels:
     if "storm_share" not in site.results:
         return
     floods = _shortest(site).isel(scenario=0)
@@ -191,23 +175,24 @@ def storms(site: SiteResults) -> Iterator[Plot | Table]:
         "rain on one day. A catchment is dry if Jones's index of the 28 days before is under "
         f"{WETNESS_EDGES[0]:.0f} mm, and wet if it is over {WETNESS_EDGES[1]:.0f} mm."
     )
-    yield Table("The storms behind the floods", ["storm", "catchment", *rarities], rows, caption)
-    for rain, words in _STORM_RAINS.items():
-        what = f"The greatest floods, by {words} and prior wetness"
-        yield Plot(rain, plot_storms(floods, rain), what, f"{what}.")
+    yield PageTable(
+        "The storms behind the floods", ["storm", "catchment", *rarities], rows, caption
+    )
+    for rain in _STORM_RAINS:
+        yield _greatest_floods(floods, rain)
 
 
-def series(site: SiteResults) -> Iterator[Plot]:
+def series(site: SiteResults) -> Panels:
     """Only those that the job keeps: its other annual variables have panels of their own."""
     others = site.results.data_vars.keys() - {*site.keys.keep, "status"}
     return kept_series(site.showing(site.results.drop_vars(others)))
 
 
-def ground(site: SiteResults) -> Iterator[Plot | Table]:
+def ground(site: SiteResults) -> Panels:
     if not site.keys.is_generated:  # its one replicate is the record, whose rain can be drawn
         site = site.showing(site.results.drop_vars("replicate"))
     for panels in GROUND:
         yield from panels(site)
 
 
-REPORT = Report(summary, [frequencies, against_gauge, storms, series, *INFLOW, ground])
+REPORT = Report(summary, [frequencies, storms, series, *INFLOW, ground])

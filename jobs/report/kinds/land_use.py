@@ -1,15 +1,12 @@
 """The report of a `land_use` study."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.core.answer import as_text, flag_names, parameter_text
-from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.land_use import quantile
-from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, rounded
+from gilgai.jobs.report import drawing, thinning
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, rounded
 from gilgai.kernels.memory import Floats
 
 _MOST_MEMBERS = 500
@@ -23,8 +20,7 @@ def _drawn(site: SiteResults) -> list[tuple[str, str]]:
 def _band(data: xr.DataArray) -> Floats:
     """The 5, 50 and 95% points over an even sample of the members."""
     sample = data.isel(member=slice(None, None, -(-data.sizes["member"] // _MOST_MEMBERS)))
-    with quietly():  # a part of a year has no total
-        return np.nanquantile(sample.values, [0.05, 0.5, 0.95], axis=sample.dims.index("member"))
+    return thinning.member_band(sample.transpose("member", ...).values)
 
 
 def _caption(site: SiteResults, what: str) -> str:
@@ -54,7 +50,7 @@ def summary(site: SiteResults) -> str:
     return " ".join(said)
 
 
-def changes(site: SiteResults) -> Iterator[Table]:
+def changes(site: SiteResults) -> Panels:
     names = [str(name) for name in site.results.data_vars if str(name).startswith("scenario_")]
     scenarios, rows = site.results["scenario"].values[: len(drawing.COLOURS) + 1], []
     for name in sorted(names):
@@ -65,10 +61,10 @@ def changes(site: SiteResults) -> Iterator[Table]:
             row.append(parameter_text(values[0]) if flag_names(data) else as_text(quantile(values)))
         rows.append(row)
     caption = "Medians over members." if site.members > 1 else ""
-    yield Table("What each scenario changes", ["parameter", "units", *scenarios], rows, caption)
+    yield PageTable("What each scenario changes", ["parameter", "units", *scenarios], rows, caption)
 
 
-def years(site: SiteResults) -> Iterator[Plot]:
+def years(site: SiteResults) -> Panels:
     results = site.results
     known = np.isfinite(_band(results["annual_runoff"].isel(scenario=0))[1])
     if not known.any():
@@ -85,11 +81,10 @@ def years(site: SiteResults) -> Iterator[Plot]:
         low, middle, high = _band(results["annual_change"].sel(scenario=name))
         axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0, zorder=2)
         axes.plot(x, middle, "o-", color=colour, markersize=3, linewidth=1.1, label=name)
-    drawing.add_legend(axes)
     yield Plot("annual_change", figure, what, _caption(site, what))
 
 
-def durations(site: SiteResults) -> Iterator[Plot]:
+def durations(site: SiteResults) -> Panels:
     exceeded = 100 * site.results["exceedance"].values
     plots = {
         "flow_duration": ("runoff, mm/day", "Flow duration curves, without zero flows"),

@@ -1,7 +1,5 @@
 """The report of a `rainfall` study."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gilgai.ensemble.core.answer import as_text
@@ -10,10 +8,10 @@ from gilgai.ensemble.generators.checks.weather import OTHER_SITE
 from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, description
 from gilgai.ensemble.studies.synthetic.verdicts import RAINFALL_VERDICTS
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import member_band, some_members
-from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, counted
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, counted
 from gilgai.jobs.report.panels.series import kept_series
 from gilgai.jobs.report.panels.verdicts import rain_tests, weather_table
+from gilgai.jobs.report.thinning import member_band, some_members
 
 _MOST_MEMBERS = 10_000
 _FURTHEST = 3  # gates; a greater error is drawn at the edge
@@ -35,7 +33,7 @@ def summary(site: SiteResults) -> str:
     return text
 
 
-def gates(site: SiteResults) -> Iterator[Plot | Table]:
+def gates(site: SiteResults) -> Panels:
     if (verdicts := RAINFALL_VERDICTS.of(site.results)) is None:
         return
     yield weather_table(verdicts)
@@ -52,13 +50,12 @@ def gates(site: SiteResults) -> Iterator[Plot | Table]:
     axes.set_yticks(rows, [name.replace("_", " ") for name in names], parse_math=False)
     reach = np.fmax.reduce(abs(ratio), initial=1.3) + 0.2
     axes.set(xlim=(-reach, reach), ylim=(len(names) - 0.4, -0.6))
-    drawing.add_legend(axes)
     what = "Each statistic's error against its gate"
     caption = f"{what}. An error of more than {_FURTHEST} gates is drawn at {_FURTHEST}."
     yield Plot("gates", figure, what, caption)
 
 
-def seasons(site: SiteResults) -> Iterator[Plot]:
+def seasons(site: SiteResults) -> Panels:
     months = site.results["calendar_month"].values
     for name in ("mean", "standard deviation"):
         key = f"monthly_{name.replace(' ', '_')}"
@@ -71,12 +68,11 @@ def seasons(site: SiteResults) -> Iterator[Plot]:
         axes.fill_between(months, low, high, color=drawing.SKY, alpha=0.35, lw=0, label="5-95%")
         axes.set_xticks(months, list("JFMAMJJASOND"))
         axes.set_ylim(bottom=0)
-        drawing.add_legend(axes)
         what = f"{generated.long_name.capitalize()}, generated and recorded"
         yield Plot(key, figure, what, f"{what}. The line is the mean of the replicates.")
 
 
-def between_sites(site: SiteResults) -> Iterator[Table]:
+def between_sites(site: SiteResults) -> Panels:
     if OTHER_SITE not in site.results.dims:
         return
     names, header, columns = site.results[OTHER_SITE].values, ["other catchment"], []
@@ -90,7 +86,7 @@ def between_sites(site: SiteResults) -> Iterator[Table]:
         if np.isfinite(correlations).any():
             rows.append([str(name), *(f"{value:.3f}" for value in correlations)])
     if rows:
-        yield Table("Correlations of rain with other catchments", header, rows)
+        yield PageTable("Correlations of rain with other catchments", header, rows)
 
 
 REPORT = Report(summary, [gates, rain_tests, seasons, between_sites, kept_series])

@@ -1,6 +1,5 @@
 """The report of a `regionalise` study."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Report, SiteResults
+from gilgai.jobs.report.panels import Panels, Plot, Report, SiteResults
 
 _COLUMNS, _MOST_PARAMETERS = 3, 11
 _LEAST_EFFICIENCY = -1.0
+_PREFIXES = ("fitted", "leave_one_out")
 
 
 def summary(site: SiteResults) -> str:
-    unseen, fitted = (float(site.results[f"{p}_kge"]) for p in ("leave_one_out", "fitted"))
+    fitted, unseen = (float(site.results[f"{prefix}_kge"]) for prefix in _PREFIXES)
     if np.isnan(unseen):
         text = f"The {site.model_name} model's parameters are predicted from its attributes"
         return f"{text}, by extrapolation." if site.results["extrapolated"] else f"{text}."
@@ -41,16 +41,13 @@ def _against(axes: Axes, title: str, pair: Any, is_log: bool = False) -> None:
                 axis.set_major_locator(LogLocator(subs=steps))
 
 
-def predictions(results: xr.Dataset) -> Iterator[Plot]:
+def predictions(results: xr.Dataset) -> Panels:
     paths = results["parameter"].values[:_MOST_PARAMETERS]
     figure, grid = drawing.new_grid(len(paths) + 1, _COLUMNS, 2.4, 0, "calibrated", "predicted")
-
-    def pair(name: str) -> list[Any]:
-        return [results[f"{prefix}_{name}"].values for prefix in ("fitted", "leave_one_out")]
-
-    for axes, path, scale in zip(grid, paths, results["scale"].values, strict=False):
-        _against(axes, drawing.labelled(path, results[path]), pair(path), scale == "log")
-    _against(grid[-1], "KGE of the flows", np.maximum(pair("kge"), _LEAST_EFFICIENCY))
+    pairs = [[results[f"{p}_{name}"].values for p in _PREFIXES] for name in (*paths, "kge")]
+    for axes, path, pair, scale in zip(grid, paths, pairs, results["scale"].values, strict=False):
+        _against(axes, drawing.labelled(path, results[path]), pair, scale == "log")
+    _against(grid[-1], "KGE of the flows", np.maximum(pairs[-1], _LEAST_EFFICIENCY))
     what = "Each catchment's parameters as predicted from the others, against its calibrated ones"
     caption = f"{what}, and the KGE that they give (drawn at {_LEAST_EFFICIENCY:g} if lower)."
     caption += " A perfect prediction lies on the line."

@@ -1,7 +1,6 @@
 """The report of an `uncertainty` study."""
 
 import textwrap
-from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -11,20 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from gilgai.ensemble.core.answer import by_member, share_text
 from gilgai.ensemble.inference.weights import equally_weighted
 from gilgai.ensemble.running.scoring.measures import SCORES
-from gilgai.ensemble.studies.uncertainty.answer import (
-    PERIODS,
-    behavioural_rule,
-    coverage,
-    fits,
-    leading_band,
-    no_sample,
-)
-from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.scatter import MOST_PARAMETERS, parameter_axes, places
-from gilgai.jobs.report.drawing.thinning import some_members
-from gilgai.jobs.report.panels.base import Plot, Report, SiteResults, Table, capitalised, counted
-from gilgai.jobs.report.panels.parameters import failed_members
+from gilgai.ensemble.studies.uncertainty import answer
+from gilgai.jobs.report import drawing, panels
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults
+from gilgai.jobs.report.panels.parameters import MOST_PARAMETERS, failed_members, parameter_axes
 from gilgai.jobs.report.panels.series import close_up_steps, date_range, middling_stretch
+from gilgai.jobs.report.thinning import some_members
 
 _MOST_DOTS, _MOST_PAIRED, _MOST_TRACED = 2000, 7, 12
 _BANDS = {"predictive": ("predictive", "#bfdff3"), "runoff": ("parameter", drawing.BLUE)}
@@ -33,14 +24,14 @@ _BANDS = {"predictive": ("predictive", "#bfdff3"), "runoff": ("parameter", drawi
 def summary(site: SiteResults) -> str:
     keys, results = site.keys, site.results
     if not (weighted := int(results["weighted_members"])):
-        return capitalised(no_sample(keys, results))
-    sets = f"{counted(site.members, 'set')} of the {site.model_name} model's parameters"
+        return panels.capitalised(answer.no_sample(keys, results))
+    sets = f"{panels.counted(site.members, 'set')} of the {site.model_name} model's parameters"
     if keys.is_mcmc:
         text = f"Markov chains drew {sets} from those that the flow allows. "
         text += "They converged." if results["converged"] else "They had not converged: be wary."
     else:
-        text = f"Of {sets}, {weighted:,} fit with {behavioural_rule(keys, results)}."
-    fit, band = fits(results)[""], leading_band(results)
+        text = f"Of {sets}, {weighted:,} fit with {answer.behavioural_rule(keys, results)}."
+    fit, band = answer.fits(results)[""], answer.leading_band(results)
     if np.isfinite([fit.nse, fit.kge, fit.bias]).all():
         text += f" The members' NSE is {fit.nse:.2f}, their KGE {fit.kge:.2f} and their bias"
         text += f" {fit.bias:+z.1%}."
@@ -48,10 +39,10 @@ def summary(site: SiteResults) -> str:
         text += " With the model's errors added, the 90% band"
     else:
         text += " Their 90% band, which has no allowance for the model's errors,"
-    text += f" holds {coverage(results, '', band):.0%} of the flows that were fitted"
+    text += f" holds {answer.coverage(results, '', band):.0%} of the flows that were fitted"
     if not keys.validation_period:
         return f"{text}. No period was held back to test it."
-    return f"{text}, and {coverage(results, 'validation_', band):.0%} of those held back."
+    return f"{text}, and {answer.coverage(results, 'validation_', band):.0%} of those held back."
 
 
 def plot_bands(results: xr.Dataset) -> Figure:
@@ -63,7 +54,7 @@ def plot_bands(results: xr.Dataset) -> Figure:
         if f"{name}_quantiles" in results:
             low, high = results[f"{name}_quantiles"].sel(quantile=[0.05, 0.95]).values
             colour = colour if "predictive_quantiles" in results else drawing.SKY
-            opacity = 1 if name == leading_band(results) else 0.45
+            opacity = 1 if name == answer.leading_band(results) else 0.45
             label = f"90% {band} band"
             axes.fill_between(x, low, high, color=colour, alpha=opacity, lw=0.6, label=label)
     axes.plot(x, observed.values, ".", color=drawing.BLACK, ms=2.5, label="observed")
@@ -72,16 +63,15 @@ def plot_bands(results: xr.Dataset) -> Figure:
     axes.set_yticks([float(f"{top * share:.1g}") for share in (0, 0.02, 0.1, 0.3, 0.7)])
     axes.set_ylim(0, top)
     axes.margins(x=0)
-    drawing.add_legend(axes)
     return figure
 
 
-def bands(site: SiteResults) -> Iterator[Plot | Table]:
+def bands(site: SiteResults) -> Panels:
     results, rows = site.results, []
     if not results["weighted_members"]:
         return
     times, use, observed = (results[name].values for name in ("time", "scored_in", "observed_flow"))
-    for flag, (prefix, period) in enumerate(PERIODS.items(), start=1):
+    for flag, (prefix, period) in enumerate(answer.PERIODS.items(), start=1):
         if not (use == flag).any():
             continue
         steps = middling_stretch(np.where(use == flag, observed, np.nan), close_up_steps(times))
@@ -96,14 +86,14 @@ def bands(site: SiteResults) -> Iterator[Plot | Table]:
                 rows.append([label, period, *map(share_text, shares)])
     header = ["band", "period", *(f"{p:.0%} band" for p in results["interval"].values[::-1])]
     caption = "A parameter band leaves out the model's errors, so it is expected to hold fewer."
-    yield Table("Observed flows within each band", header, rows, caption)
+    yield PageTable("Observed flows within each band", header, rows, caption)
 
 
-def coverage_by_flow(site: SiteResults) -> Iterator[Plot]:
+def coverage_by_flow(site: SiteResults) -> Panels:
     results = site.results
     if not (results["weighted_members"] and "fair_coverage" in results):
         return
-    periods = {p: name for p, name in PERIODS.items() if f"{p}fair_coverage" in results}
+    periods = {p: name for p, name in answer.PERIODS.items() if f"{p}fair_coverage" in results}
     figure, classes = drawing.new_figure(height=2.6), results["flow_class"].values
     width = 0.8 / len(periods)
     for place, interval in enumerate((0.5, 0.9), start=1):
@@ -115,8 +105,6 @@ def coverage_by_flow(site: SiteResults) -> Iterator[Plot]:
         axes.axhline(100 * interval, color=drawing.RED, linewidth=0.8)
         axes.set_xticks(range(len(classes)), classes)
         axes.set_ylim(0, 100)
-        if place == 1:
-            drawing.add_legend(axes)
     what = "How often the predictive bands hold low, middle and high flows"
     caption = f"{what}. An honest band reaches the line. Low flows are the half of the steps with "
     caption += "least runoff, and high flows the tenth with most. Ties at zero are shared out."
@@ -141,7 +129,7 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
                 axes.hist(x, bins=20, color=drawing.SKY)
                 axes.set_yticks([])
             else:
-                axes.plot(x, y, ".", ms=drawing.dot_size(len(x)), mew=0, c=drawing.BLUE, alpha=0.6)
+                drawing.draw_dots(axes, x, y, len(x), alpha=0.6)
             axes.tick_params(labelsize=7, labelbottom=row == count - 1, labelleft=column == 0)
             axes.tick_params("x", labelrotation=45)
             if row == count - 1:
@@ -151,7 +139,7 @@ def plot_pairs(sample: dict[str, np.ndarray]) -> Figure:
     return figure
 
 
-def pairs(site: SiteResults) -> Iterator[Plot]:
+def pairs(site: SiteResults) -> Panels:
     results, paths = site.results, site.results["parameter"].values
     if not (count := min(int(results["weighted_members"]), _MOST_DOTS)):
         return
@@ -164,7 +152,7 @@ def pairs(site: SiteResults) -> Iterator[Plot]:
     yield Plot("pairs", plot_pairs(sample), what, caption)
 
 
-def traces(site: SiteResults) -> Iterator[Plot]:
+def traces(site: SiteResults) -> Panels:
     """Those with the greatest R-hat, if there are many."""
     results = site.results
     if not (site.keys.is_mcmc and results["weighted_members"]):
@@ -183,9 +171,15 @@ def traces(site: SiteResults) -> Iterator[Plot]:
     yield Plot("traces", figure, what, f"{what}. Converged ones overlap and are level.")
 
 
-def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
-    """A score against each parameter, for members that are behavioural or not far off."""
-    paths = [*map(str, results["parameter"].values[:MOST_PARAMETERS])]
+def dots(site: SiteResults) -> Panels:
+    """The score against each parameter, for members that are behavioural or not far off."""
+    keys, results = site.keys, site.results
+    if keys.is_mcmc:
+        return
+    limit = float(results["threshold"]) if keys.threshold is None else keys.threshold
+    if np.isnan(limit):  # every member failed
+        return
+    score, paths = keys.objective, [*map(str, results["parameter"].values[:MOST_PARAMETERS])]
     sample = some_members(results[[*paths, score, "weight"]], 10 * _MOST_DOTS).load()
     scores, passed = sample[score].values, sample["weight"].values > 0
     loss = SCORES[score].loss(scores)
@@ -194,28 +188,17 @@ def plot_dots(results: xr.Dataset, score: str, limit: float) -> Figure:
     figure, grid = parameter_axes(sample, paths, drawing.labelled(score, results[score]))
     is_signed = not SCORES[score].about.best and (scores < 0).any()
     limits = [limit, -limit] if is_signed else [limit]
-    for axes, path in zip(grid, paths, strict=True):
+    for axes, x in grid:
         for colour, shown in groups.items():
-            size = drawing.dot_size(shown.sum())
-            axes.plot(places(sample[path])[shown], scores[shown], ".", ms=size, mew=0, c=colour)
+            drawing.draw_dots(axes, x[shown], scores[shown], shown.sum(), colour)
         for level in limits:
             axes.axhline(level, color=drawing.RED, linewidth=0.8)
-    return figure
-
-
-def dots(site: SiteResults) -> Iterator[Plot]:
-    keys, results = site.keys, site.results
-    if keys.is_mcmc:
-        return
-    limit = float(results["threshold"]) if keys.threshold is None else keys.threshold
-    if np.isnan(limit):  # every member failed
-        return
-    what = f"Members' {results[keys.objective].long_name} against their parameters"
+    what = f"Members' {results[score].long_name} against their parameters"
     caption = f"{what}. The line is the threshold, and blue members are behavioural. "
     if keys.threshold is None and np.isfinite(results["volume_limit"]):
         caption += "Grey ones that pass it miss the observed volume. "
     caption += "The worst are left out."
-    yield Plot("scores", plot_dots(results, keys.objective, limit), what, caption)
+    yield Plot("scores", figure, what, caption)
 
 
 REPORT = Report(summary, [bands, coverage_by_flow, dots, pairs, traces, failed_members])

@@ -1,22 +1,27 @@
-"""Putting the page together, and writing it."""
+"""Putting the page together from its studies, warnings and inputs, and writing it."""
 
 import json
 import os
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
 import xarray as xr
 
 from gilgai.ensemble.core.answer import few_of
-from gilgai.jobs.report.page.provenance import attached_inputs, describe_input
+from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.page.sections import build_sections, comparisons, first_few
 from gilgai.jobs.report.page.tables import numeric_columns, parts, pieces
-from gilgai.jobs.report.panels.base import Table
+from gilgai.jobs.report.panels import PageTable, counted
+from gilgai.jobs.report.panels.series import date_range
+from gilgai.jobs.spec.attachments import input_name
 from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.storage.errors import StorageError
 from gilgai.storage.exports.output import check_output, replacing_file
+from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.store.damage import missing_files
 from gilgai.storage.store.results import open_input, store_of
 from gilgai.storage.store.sources import sources_of
@@ -24,8 +29,18 @@ from gilgai.storage.store.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest
+_MOST_FILES = 12  # of one record
 _NOT_STARTED = "it has not been started, or is lost; run the job again"
 _NUMBER_LIST = re.compile(r"\[\n([-+\de.,\s]+)\]")  # which would take a line for each number
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__name__, "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {f.__name__: f for f in (numeric_columns, parts, pieces)}
+_TEMPLATES.tests["table"] = lambda panel: isinstance(panel, PageTable)
 
 
 def write_report(
@@ -72,7 +87,8 @@ def _render(store: Store) -> str:
     job = json.loads(about["job"])
     records = {name: store.attributes(input_group(name)) for name in store.catchment_names()}
     records = {name: record for name, record in records.items() if "checksum" in record}
-    attached = attached_inputs(store)
+    recipes = {name: Recipe.from_json(study["recipe"]) for name, study in store.studies().items()}
+    attached = [input_name(name, key) for name in recipes for key in recipes[name].attached or ()]
     listed = list(records)[:_MOST_INPUTS] + attached[:_MOST_INPUTS]
     records |= {name: store.attributes(input_group(name)) for name in attached}
     across, sections = build_sections(store)
@@ -84,8 +100,7 @@ def _render(store: Store) -> str:
         warnings.setdefault(f"Study {name}", [_NOT_STARTED])
     job_text = json.dumps(job, indent=2, ensure_ascii=False)
     job_text = _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[1].split())}]", job_text)
-    template = _templates().get_template("page.html")
-    return template.render(
+    return _TEMPLATES.get_template("page.html").render(
         title=Path(store.location).name,
         across=across,
         sections=sections,
@@ -125,14 +140,53 @@ def _merged(lines: Sequence[str], names: Collection[str]) -> list[str]:
     ]
 
 
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader(__name__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+@dataclass(frozen=True)
+class Input:
+    name: str
+    facts: dict[str, str]
+    files: list[tuple[str, str]]  # each name, and its SHA-256 if it has one
+    checksum: str
+    columns: PageTable
+    notes: list[str]
+
+
+def _files(source: str, sha256: str) -> list[tuple[str, str]]:
+    names, digests = source.split(", "), sha256.split()
+    if len(names) == len(digests):
+        return list(zip(names, digests, strict=True))
+    # A name with a comma in it, or a source that is no file, leaves them unpaired.
+    return [(source, "".join(digests[:1])), *(("", digest) for digest in digests[1:])]
+
+
+def _facts(record: xr.Dataset) -> dict[str, str]:
+    about, times = record.attrs, record["time"].values
+    step = about.get("step_seconds", DAY)
+    steps = "days" if step == DAY else f"steps of {step / 60:g} min"
+    if step == DAY and "day_starts_at" in about:
+        steps += f" from {about['day_starts_at']}"
+    facts = {"Period": f"{date_range(times)}, {len(times):,} {steps}"}
+    if "area_km2" in about:
+        facts["Area"] = f"{about['area_km2']:,.10g} km²"
+    if "replicate" in record.sizes:
+        count, series = counted(record.sizes["replicate"], "replicate"), sorted(map(str, record))
+        facts["Holds"] = f"{count} of {', '.join(series)}"
+    return facts
+
+
+def describe_input(record: xr.Dataset) -> Input:
+    about = record.attrs
+    rows = []
+    for name, data in record.data_vars.items():
+        if "column" in data.attrs:
+            is_total = name in VARIABLES and VARIABLES[name].adds_up
+            units = f"{data.units} per step" if is_total else data.units
+            counts = f"{data.missing_count:,}", f"{data.filled_count:,}"
+            rows.append([data.long_name, str(data.column), str(data.source_units), units, *counts])
+    header = ["series", "column", "units read", "units stored", "missing", "filled"]
+    files, notes = _files(about["source"], about["sha256"]), list(about["notes"])
+    if len(files) > _MOST_FILES:
+        notes.append(f"Of its {len(files):,} files, {_MOST_FILES} are listed; the store has all.")
+    columns = PageTable("", header, sorted(rows))
+    return Input(
+        about["catchment"], _facts(record), files[:_MOST_FILES], about["checksum"], columns, notes
     )
-    templates.filters |= {f.__name__: f for f in (numeric_columns, parts, pieces)}
-    templates.tests["table"] = lambda panel: isinstance(panel, Table)
-    return templates

@@ -1,25 +1,26 @@
 """The part of the page that is about all the catchments at once."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from gilgai.ensemble.core.answer import as_text, flag_names
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels.base import Plot, Table, rounded
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, rounded
 from gilgai.jobs.results.summary import Summary
 
 _MOST_CELLS, _MOST_LEFT_OUT, _LONGEST_REASON = 24_000, 200, 600
 _LEAST_EFFICIENCY = -0.5  # below this, a few hopeless fits would squeeze all the rest
 
 
-def across_catchments(summary: Summary) -> Iterator[Plot | Table]:
+def across_catchments(summary: Summary) -> Panels:
     if (overview := summary.overview()).rows:
         title = overview.title.replace(summary.score, f"Spread of {summary.score}", 1)
-        yield Table(title, overview.header, overview.rows, " ".join(overview.notes))
+        yield PageTable(title, overview.header, overview.rows, " ".join(overview.notes))
         yield from _distributions(summary)
     if summary.left_out:
-        yield _left_out(summary)
+        pairs = zip(summary.catchments, summary.reasons, strict=True)
+        rows = [[name, reason[:_LONGEST_REASON]] for name, reason in pairs if reason]
+        caption = _cut_note(_MOST_LEFT_OUT, len(rows))
+        yield PageTable("Catchments left out", ["catchment", "why"], rows[:_MOST_LEFT_OUT], caption)
     if summary.fits:
         yield _by_catchment(summary)
 
@@ -39,7 +40,7 @@ def scores_in_words(summary: Summary) -> dict[str, str]:
     return found
 
 
-def _distributions(summary: Summary) -> Iterator[Plot]:
+def _distributions(summary: Summary) -> Panels:
     """The curves of flows that were held out are solid."""
     score = summary.score
     curves = {fit.label: fit.by_use(score) for fit in summary.fits}
@@ -63,14 +64,7 @@ def _distributions(summary: Summary) -> Iterator[Plot]:
     yield Plot("scores", figure, what, f"{caption}even any off the left edge.")
 
 
-def _left_out(summary: Summary) -> Table:
-    pairs = zip(summary.catchments, summary.reasons, strict=True)
-    rows = [[name, reason[:_LONGEST_REASON]] for name, reason in pairs if reason]
-    caption = _cut_note(_MOST_LEFT_OUT, len(rows))
-    return Table("Catchments left out", ["catchment", "why"], rows[:_MOST_LEFT_OUT], caption)
-
-
-def _by_catchment(summary: Summary) -> Table:
+def _by_catchment(summary: Summary) -> PageTable:
     brief = summary.brief()
     parameters = {}
     for fit in summary.fits:
@@ -85,7 +79,9 @@ def _by_catchment(summary: Summary) -> Table:
     rows = [[*row, *(c[site] for c in columns)] for site, row in enumerate(brief.rows[:most])]
     caption = " ".join([*brief.notes, _cut_note(most, len(brief.rows))]).strip()
     alarms = [site for site, name in enumerate(summary.catchments) if name in summary.left_out]
-    return Table(f"Each catchment's {summary.score} and parameters", header, rows, caption, alarms)
+    return PageTable(
+        f"Each catchment's {summary.score} and parameters", header, rows, caption, alarms
+    )
 
 
 def _cut_note(most: int, count: int) -> str:

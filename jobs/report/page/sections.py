@@ -12,7 +12,7 @@ from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.drawing import WIDE
 from gilgai.jobs.report.kinds import report_of
 from gilgai.jobs.report.page.catchments import across_catchments, scores_in_words
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, capitalised
+from gilgai.jobs.report.panels import PageTable, Plot, SiteResults, capitalised
 from gilgai.jobs.results.answers import answers, unfinished
 from gilgai.jobs.results.summary import Summary
 from gilgai.storage.store.results import open_input
@@ -35,16 +35,16 @@ class Image:
 
 
 @dataclass
-class Section:
+class StudySection:
     name: str
     kind: str
-    table: Table | None = None  # None while the study is unfinished
+    table: PageTable | None = None  # None while the study is unfinished
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     overview: str = ""  # the answer for all its sites
     summaries: dict[str, str] = field(default_factory=dict)  # by site
-    panels: dict[str, list[Image | Table]] = field(default_factory=dict)  # by site
-    overall: list[Image | Table] = field(default_factory=list)
+    panels: dict[str, list[Image | PageTable]] = field(default_factory=dict)  # by site
+    overall: list[Image | PageTable] = field(default_factory=list)
     sites: int = 0
     compared: list[SiteResults] = field(default_factory=list)  # with those of other studies
     cut_short: bool = False  # whether panels were dropped to keep the page small
@@ -55,9 +55,9 @@ def first_few(lines: Sequence[str], most: int, noun: str) -> list[str]:
     return [*lines[:most], f"{rest:,} more {noun} are not shown."] if rest > 1 else list(lines)
 
 
-def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
+def build_sections(store: Store) -> tuple[list[Image | PageTable], list[StudySection]]:
     """The panels that compare the catchments, if there are several, and each study's section."""
-    sections: list[Section] = []
+    sections: list[StudySection] = []
     found, across, overviews = answers(store), [], {}
     if len(store.catchment_names()) > 1:
         summary = Summary(store, ((name, results) for name, results, _ in found))
@@ -65,7 +65,7 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
         overviews = scores_in_words(summary)
     count, room = len(found), _PANEL_BYTES - sum(map(_size, across))
     for name, results, answer in found:
-        section = Section(name, results.attrs["kind"], warnings=answer.warnings)
+        section = StudySection(name, results.attrs["kind"], warnings=answer.warnings)
         if not unfinished(results):
             recipe = Recipe.from_json(results.attrs["recipe"])
             rows = min(_MOST_ROWS, _ALL_ROWS // count + 1)
@@ -85,7 +85,7 @@ def build_sections(store: Store) -> tuple[list[Image | Table], list[Section]]:
     return across, sections
 
 
-def comparisons(sections: Sequence[Section]) -> Iterator[Table]:
+def comparisons(sections: Sequence[StudySection]) -> Iterator[PageTable]:
     """The studies of each kind side by side, for the kinds that have such a table."""
     for kind in dict.fromkeys(section.kind for section in sections):
         sites = [site for section in sections if section.kind == kind for site in section.compared]
@@ -94,12 +94,12 @@ def comparisons(sections: Sequence[Section]) -> Iterator[Table]:
             yield table
 
 
-def _answer_table(answer: Answer, kind: str, most: int) -> Table:
+def _answer_table(answer: Answer, kind: str, most: int) -> PageTable:
     caption = ""
     if len(answer.rows) > most:
         caption = f"The first {most} of {len(answer.rows):,} rows; gilgai export writes them all."
     title = "" if answer.title == kind else capitalised(answer.title)
-    return Table(title, answer.header, answer.rows[:most], caption)
+    return PageTable(title, answer.header, answer.rows[:most], caption)
 
 
 def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[SiteResults]:
@@ -110,7 +110,7 @@ def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[SiteRe
         yield SiteResults.at(index, results, open_input(store, name), recipe)
 
 
-def _add_sites(section: Section, sites: Sequence[SiteResults], room: int) -> int:
+def _add_sites(section: StudySection, sites: Sequence[SiteResults], room: int) -> int:
     """Sum up and draw the sites. Returns the bytes that their panels take."""
     report, used = report_of(section.kind), 0
     summaries = {site.name: report.summary(site) for site in sites}
@@ -126,17 +126,15 @@ def _add_sites(section: Section, sites: Sequence[SiteResults], room: int) -> int
     return used
 
 
-def _shown(panel: Plot | Table) -> Image | Table:
-    return _render(panel) if isinstance(panel, Plot) else panel
-
-
-def _size(shown: Image | Table) -> int:
+def _size(shown: Image | PageTable) -> int:
     """Tags make a table about four times the length of its text."""
     return len(shown.png) if isinstance(shown, Image) else 4 * len(repr(shown.rows))
 
 
-def _render(plot: Plot) -> Image:
-    figure, picture = plot.figure, io.BytesIO()
+def _shown(panel: Plot | PageTable) -> Image | PageTable:
+    if isinstance(panel, PageTable):
+        return panel
+    figure, picture = panel.figure, io.BytesIO()
     figure.set_dpi(_DOTS_PER_INCH)
     # savefig would lay it out by drawing it all an extra time.
     if engine := figure.get_layout_engine():
@@ -144,4 +142,4 @@ def _render(plot: Plot) -> Image:
         figure.set_layout_engine(None)
     figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     png, wide = base64.b64encode(picture.getvalue()).decode(), figure.get_figwidth() >= WIDE
-    return Image(png, plot.description, plot.caption, wide)
+    return Image(png, panel.description, panel.caption, wide)

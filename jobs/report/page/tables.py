@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
-from gilgai.jobs.report.panels.base import Table
+from gilgai.jobs.report.panels import PageTable
 
 _NUMBER = re.compile(r"[-+±]?[\d.,e+-]*%?( (to|of|±) [-\d.,e+]+)?|unmet|beyond the run")
 _PAGE_WIDTH = 48.0  # rem, less a scroll bar
@@ -16,15 +15,7 @@ _LEAST_TEXT = 8.0  # em; a narrower column of prose has a word to a line
 _LONGEST_WORD, _MOST_LABELS = 24, 4
 
 
-@dataclass(frozen=True)
-class Part:
-    """Some of a table's columns."""
-
-    columns: list[int]
-    is_dense: bool
-
-
-def numeric_columns(table: Table) -> list[bool]:
+def numeric_columns(table: PageTable) -> list[bool]:
     columns = range(len(table.header))
     return [all(_NUMBER.fullmatch(row[index]) for row in table.rows) for index in columns]
 
@@ -49,7 +40,7 @@ def _widest_word(text: str, is_heading: bool = False) -> float:
     return max(_width(word) for piece in pieces(text, is_heading) for word in piece.split(" "))
 
 
-def _least_widths(table: Table) -> Iterator[float]:
+def _least_widths(table: PageTable) -> Iterator[float]:
     """Of each column, in em."""
     for index, is_numeric in enumerate(numeric_columns(table)):
         cells = {(row[index], number in table.alarms) for number, row in enumerate(table.rows)}
@@ -61,14 +52,14 @@ def _least_widths(table: Table) -> Iterator[float]:
         yield max(widths)
 
 
-def _label_count(table: Table) -> int:
+def _label_count(table: PageTable) -> int:
     """How many leading columns tell the rows apart."""
     counts = range(1, _MOST_LABELS + 1)
     return next((n for n in counts if len({(*r[:n],) for r in table.rows}) == len(table.rows)), 1)
 
 
-def parts(table: Table) -> list[Part]:
-    """One part if it fits, in smaller type if need be; else several, which repeat its labels."""
+def parts(table: PageTable) -> tuple[list[list[int]], bool]:
+    """Each part's columns, and whether the type is smaller. Several parts repeat the labels."""
     widths = list(_least_widths(table))
 
     def share(columns: Iterable[int], style: tuple[float, float] = _DENSE) -> float:
@@ -76,7 +67,7 @@ def parts(table: Table) -> list[Part]:
 
     whole = list(range(len(widths)))
     if share(whole) <= 1:
-        return [Part(whole, share(whole, _ROOMY) > 1)]
+        return [whole], share(whole, _ROOMY) > 1
     labels = whole[: _label_count(table)]
     labels = labels if share(labels) < 0.6 else labels[:1]
     groups = [labels.copy()]
@@ -84,4 +75,4 @@ def parts(table: Table) -> list[Part]:
         if share([*groups[-1], index]) > 1:
             groups.append(labels.copy())
         groups[-1].append(index)
-    return [Part(group, is_dense=True) for group in groups]
+    return groups, True

@@ -1,15 +1,11 @@
 """Where the rain went, and how that differs between members."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing import scatter, thinning
-from gilgai.jobs.report.panels import recorded
-from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
+from gilgai.jobs.report import drawing, thinning
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults, parameters, rounded
 from gilgai.kernels.memory import Floats
 
 _LOSSES = {"evaporation": "evaporation", "runoff": "runoff", "deep_loss": "deep loss"}
@@ -20,7 +16,7 @@ _LEAST_FOR_BAND = 20  # members
 
 def _totals(site: SiteResults) -> tuple[xr.Dataset, dict[str, Floats]]:
     """A sample of the finished members, and their whole-run total of each loss that is kept."""
-    done, kept = recorded.finished(site), dict[str, str]()
+    done, kept = site.finished, dict[str, str]()
     for name, label in _LOSSES.items():
         for form in (f"annual_{name}", f"monthly_{name}", name):
             if form in done and done[form].dims[:-1] == ("member",):
@@ -32,16 +28,12 @@ def _totals(site: SiteResults) -> tuple[xr.Dataset, dict[str, Floats]]:
     }
 
 
-def _storage_gain(storage: xr.DataArray) -> Floats:
-    known = np.flatnonzero(np.isfinite(storage[0].values))
-    return np.diff(storage[:, known[[0, -1]]].values)[:, 0]
-
-
 def balance_terms(rain: Floats, sample: xr.Dataset, losses: dict[str, Floats]) -> dict[str, Floats]:
     """Terms that add up to the rain for each member. The last is found by difference."""
     terms, rest = dict(losses), [label for label in _LOSSES.values() if label not in losses]
     if rest and "storage" in sample:
-        terms[_GAIN] = _storage_gain(sample["storage"])
+        known = np.flatnonzero(np.isfinite(sample["storage"][0].values))
+        terms[_GAIN] = np.diff(sample["storage"][:, known[[0, -1]]].values)[:, 0]
     else:
         rest.append(_GAIN)
     label = _GAIN if rest == [_GAIN] else "the rest"
@@ -73,12 +65,12 @@ def plot_balance(rain: Floats, terms: dict[str, Floats]) -> Figure:
     return figure
 
 
-def water_balance(site: SiteResults) -> Iterator[Plot]:
+def water_balance(site: SiteResults) -> Panels:
     sample, losses = _totals(site)
-    if not losses or not recorded.has_recorded_rain(site):
+    if not losses or not site.has_recorded_rain:
         return
-    factors = recorded.rain_factors(site, sample)
-    rain = recorded.rain_in_run(site) * factors
+    factors = site.rain_factors(sample)
+    rain = site.rain_in_run() * factors
     terms = balance_terms(rain, sample, losses)
     what = "The water balance of the whole run"
     caption = f"{what}."
@@ -99,41 +91,39 @@ def water_balance(site: SiteResults) -> Iterator[Plot]:
 def balance_in_words(site: SiteResults) -> str:
     """A sentence with a leading space, or nothing if no loss is kept."""
     (sample, losses), clauses = _totals(site), []
-    if not losses or not recorded.has_recorded_rain(site):
+    if not losses or not site.has_recorded_rain:
         return ""
     for label, totals in losses.items():
         low, high = map(rounded, _span(totals.round(2)))
         share = "5-95% of " if len(totals) >= _LEAST_FOR_BAND else ""
         spread = f" ({share}members: {low} to {high})" if low != high else ""
         clauses.append(f"{label} is {rounded(totals.mean().round(2))} mm{spread}")
-    rain = recorded.rain_in_run(site) * recorded.rain_factors(site, sample).mean()
+    rain = site.rain_in_run() * site.rain_factors(sample).mean()
     return f" Of {rounded(rain)} mm of rain, {'; '.join(clauses)}."
 
 
-def plot_spread(sample: xr.Dataset, totals: Floats, label: str) -> Figure:
+def _spread_plot(sample: xr.Dataset, totals: Floats, label: str) -> Plot:
     """A total's distribution across members, then the total against each varied parameter."""
-    paths = scatter.varied_parameters(sample)
-    figure, (first, *others) = scatter.parameter_axes(sample, paths, f"{label}, mm", leading=1)
-    first.hist(totals, min(25, len(totals) // 5 + 3), orientation="horizontal", color=drawing.SKY)
+    paths = parameters.varied_parameters(sample)
+    figure, grid = parameters.parameter_axes(sample, paths, f"{label}, mm", leading=1)
+    first, count = figure.axes[0], len(totals)
+    first.hist(totals, min(25, count // 5 + 3), orientation="horizontal", color=drawing.SKY)
     first.set_xlabel("members", fontsize=9)
     first.locator_params("x", integer=True)
-    for axes, path in zip(others, paths, strict=True):
-        place = scatter.places(sample[path])
-        axes.plot(place, totals, ".", ms=drawing.dot_size(len(totals)), mew=0, c=drawing.BLUE)
+    for axes, x in grid:
+        drawing.draw_dots(axes, x, totals, count)
         axes.set_ylim(first.get_ylim())
-    return figure
+    what = f"Total {label} across members, and against each varied parameter"
+    caption = f"{what}. Each dot is one of {count:,} members."
+    if len(parameters.parameter_paths(sample)) > parameters.MOST_PARAMETERS:
+        caption += f" At most {parameters.MOST_PARAMETERS} parameters are drawn."
+    return Plot(f"{label.replace(' ', '_')}_spread", figure, what, caption)
 
 
-def spread(site: SiteResults) -> Iterator[Plot]:
+def spread(site: SiteResults) -> Panels:
     sample, losses = _totals(site)
-    if (count := sample.sizes["member"]) < _LEAST_FOR_SPREAD:
-        return
-    sample = scatter.with_parameters_loaded(sample) if losses else sample
-    for label, totals in losses.items():
-        if np.ptp(totals) > 1e-6:
-            what = f"Total {label} across members, and against each varied parameter"
-            caption = f"{what}. Each dot is one of {count:,} members."
-            if len(scatter.parameter_paths(sample)) > scatter.MOST_PARAMETERS:
-                caption += f" At most {scatter.MOST_PARAMETERS} parameters are drawn."
-            key = f"{label.replace(' ', '_')}_spread"
-            yield Plot(key, plot_spread(sample, totals, label), what, caption)
+    if losses and sample.sizes["member"] >= _LEAST_FOR_SPREAD:
+        sample = parameters.with_parameters_loaded(sample)
+        for label, totals in losses.items():
+            if np.ptp(totals) > 1e-6:
+                yield _spread_plot(sample, totals, label)

@@ -1,7 +1,7 @@
 """Figures of series, for any study that keeps them."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.timeseries.steps import DAY
-from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing import thinning
-from gilgai.jobs.report.panels.base import Plot, SiteResults, capitalised
-from gilgai.jobs.report.panels.recorded import at_flow_step, is_on_record, recorded_span
-from gilgai.kernels.contract import STATUS
+from gilgai.jobs.report import drawing, thinning
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults, capitalised
 
 FLOW_PATHS = ("throughflow", "overland_flow")
 BANK_RUN_ON = "bank_run_on"
@@ -72,20 +69,23 @@ def date_range(times: Any) -> str:
     return " to ".join(np.datetime_as_string(times[[0, -1]], unit="D"))
 
 
+def with_flux_flags(results: xr.Dataset, outputs: Mapping[str, Any]) -> xr.Dataset:
+    """So that a label can tell a flux from a store."""
+    kept = [name for name in outputs if name in results]
+    return results.assign({n: results[n].assign_attrs(is_flux=outputs[n].is_flux) for n in kept})
+
+
 def _kept(site: SiteResults) -> Iterator[xr.DataArray]:
     """The series of the members that finished, without part months and years."""
-    results = site.baseline
-    outputs = site.recipe.built_model.outputs if site.recipe.built_model else {}
+    model = site.recipe.built_model
+    results = with_flux_flags(site.finished, model.outputs if model else {})
     shapes = [("member", dim) for dim in _PERIODS]
     if all(name in results for name in FLOW_PATHS):  # they are drawn together, as a hydrograph
         results = results.drop_vars([*FLOW_PATHS, BANK_RUN_ON], errors="ignore")
     for series in (data for data in results.data_vars.values() if data.dims in shapes):
-        series = series.isel(member=np.flatnonzero(results["status"].values == STATUS.done))
         dim = series.dims[-1]
         if f"{dim}_coverage" in results:
             series = series.isel({dim: np.flatnonzero(results[f"{dim}_coverage"].values > 0.9999)})
-        if series.name in outputs:
-            series = series.assign_attrs(is_flux=outputs[str(series.name)].is_flux)
         if series.size:
             yield series
 
@@ -126,11 +126,6 @@ def _observed_like(series: xr.DataArray, site: SiteResults) -> xr.DataArray | No
     return xr.DataArray(values, {dim: labels}, dim) if np.isfinite(values).any() else None
 
 
-def kept_series(site: SiteResults) -> Iterator[Plot]:
-    """Series whose dates need not be the record's."""
-    return (_plot(series, None, len(series)) for series in _kept(site))
-
-
 def _close_up(site: SiteResults, guide: xr.DataArray, length: int) -> slice:
     """The steps of a middling stretch after any warm-up, or of a storm if the steps are short."""
     times = guide["time"].values
@@ -143,19 +138,17 @@ def _close_up(site: SiteResults, guide: xr.DataArray, length: int) -> slice:
     return slice(first, first + length)
 
 
-def recorded_series(site: SiteResults) -> Iterator[Plot]:
+def kept_series(site: SiteResults) -> Panels:
     """Kept series, with observed flow beside runoff if they were run through the record."""
-    if not is_on_record(site):
-        yield from kept_series(site)
-        return
     for series in _kept(site):
-        if "time" in series.dims:  # the axis spans every catchment's record
-            series = series.sel(time=recorded_span(site))
         members = series.sizes["member"]
+        if not site.is_on_record:
+            yield _plot(series, None, members)
+            continue
         series = thinning.some_members(series, _MOST_MEMBERS)
         observed = _observed_like(series, site)
         if observed is not None and series.name == "runoff":
-            series, observed = at_flow_step(series, site), at_flow_step(observed, site)
+            series, observed = site.at_flow_step(series), site.at_flow_step(observed)
         if series.name in _IN_BALANCE and series.size == len(series) and observed is None:
             continue  # one year's total is drawn in the water balance
         yield _plot(series, observed, members)

@@ -6,14 +6,12 @@ from support.reports import first_site
 
 from gilgai import jobs
 from gilgai.jobs.report import write_report
-from gilgai.jobs.report.drawing.thinning import averaging_note
-from gilgai.jobs.report.kinds.calibrate import fit
-from gilgai.jobs.report.kinds.calibrate.comparison import compare_calibrations
+from gilgai.jobs.report.kinds.calibrate import compare_calibrations, fit
 from gilgai.jobs.report.panels import balance
 from gilgai.jobs.report.panels.ground.profiles import profiles, telling_times
 from gilgai.jobs.report.panels.parameters import failed_members
-from gilgai.jobs.report.panels.recorded import rain_in_run, rain_in_steps
-from gilgai.jobs.report.panels.series import close_up_steps, recorded_series
+from gilgai.jobs.report.panels.series import close_up_steps, kept_series
+from gilgai.jobs.report.thinning import averaging_note
 from gilgai.kernels.contract import STATUS
 from gilgai.storage.store.store import Store
 
@@ -55,13 +53,13 @@ def test_the_page_has_profiles_the_balance_and_the_comparison(store):
 def test_the_rain_is_that_of_the_run(store):
     site = first_site(store, "soils")
     rain = site.record["rain"].sel(time=slice(*MONTH)).values
-    assert rain_in_run(site) == pytest.approx(rain.sum())
-    assert rain_in_steps(site, site.results["time"].values) == pytest.approx(rain, abs=1e-9)
+    assert site.rain_in_run() == pytest.approx(rain.sum())
+    assert site.rain_like(site.results["time"].values).values == pytest.approx(rain, abs=1e-9)
 
 
 def test_the_balance_closes_on_the_stored_water(store):
     site = first_site(store, "soils")
-    terms = balance.balance_terms(rain_in_run(site), *balance._totals(site))
+    terms = balance.balance_terms(site.rain_in_run(), *balance._totals(site))
     storage = site.results["storage"].values
     assert list(terms) == ["evaporation", "runoff", "deep loss", "gain in storage"]
     # The first step's gain is not in the kept series.
@@ -91,7 +89,7 @@ def test_failed_members_are_listed_and_not_drawn(store):
 def test_runoff_meets_daily_flow_by_days(store):
     site = first_site(store, "soils")
     runoff, storage = (
-        plot.figure.axes[0] for plot in recorded_series(site) if "ly " not in plot.caption
+        plot.figure.axes[0] for plot in kept_series(site) if "ly " not in plot.caption
     )
     flow = site.record["flow"].sel(time=slice(*MONTH)).values.reshape(-1, 4).sum(axis=1)
     assert runoff.lines[0].get_ydata() == pytest.approx(flow)

@@ -13,15 +13,13 @@ from support.reports import first_site
 
 from gilgai import jobs, storage
 from gilgai.jobs.report import figures, write_report
-from gilgai.jobs.report.drawing.thinning import block_means
-from gilgai.jobs.report.kinds.yield_.curves import plot_yield_curves
-from gilgai.jobs.report.page import sections
-from gilgai.jobs.report.page.provenance import describe_input
+from gilgai.jobs.report.kinds import PLAIN
+from gilgai.jobs.report.page import describe_input, sections
 from gilgai.jobs.report.page.tables import parts
-from gilgai.jobs.report.panels import plain
-from gilgai.jobs.report.panels.base import Table
+from gilgai.jobs.report.panels import PageTable
 from gilgai.jobs.report.panels.parameters import plot_scores
 from gilgai.jobs.report.panels.series import _observed_like, plot_series
+from gilgai.jobs.report.thinning import block_means
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.results import open_input, open_study
 from gilgai.storage.store.store import Store
@@ -105,7 +103,7 @@ def test_every_gate_is_judged_in_words_and_inputs_are_named(study, page):
 
 def test_yield_curves_are_drawn_in_order_of_capacity(study):
     results = open_study(study, "dam").isel(reservoir=0, scenario=0)
-    line = plot_yield_curves(results).axes[0].lines[0]
+    line = figures(study.path, "dam")["annual_yield"].axes[0].lines[0]
     median = results["annual_yield_quantiles"].sel(quantile=0.5, reliability=0.9)
     np.testing.assert_array_equal(line.get_xydata().T, [[2e5, 5e5], median[::-1]])
 
@@ -137,7 +135,7 @@ def test_unfinished_studies(study, tmp_path):
 
 
 def test_the_plain_report_suits_any_kind(study, tmp_path, monkeypatch):
-    monkeypatch.setattr(sections, "report_of", lambda _: plain.REPORT)
+    monkeypatch.setattr(sections, "report_of", lambda _: PLAIN)
     page = Page(write_report(study.path, tmp_path / "plain.html"))
     for words in ("Best fit by kge", "in the table below", "weather against the record"):
         assert words in page.text
@@ -299,7 +297,7 @@ def test_supplied_replicates_are_among_the_inputs(tmp_path):
 def test_a_wide_table_is_split_and_each_part_has_the_labels():
     header = ["catchment", "years", *(f"inflow {number}" for number in range(12))]
     rows = [["leaf", years, *["12,340 ± 1,200"] * 12] for years in ("2", "10")]
-    split = parts(Table("", header, rows))
+    split, _ = parts(PageTable("", header, rows))
     assert len(split) > 1
-    assert all(part.columns[:2] == [0, 1] for part in split)
-    assert [column for part in split for column in part.columns[2:]] == list(range(2, 14))
+    assert all(part[:2] == [0, 1] for part in split)
+    assert [column for part in split for column in part[2:]] == list(range(2, 14))

@@ -12,10 +12,9 @@ from gilgai.ensemble.models import build_model
 from gilgai.jobs.report import figures, write_report
 from gilgai.jobs.report.panels.ground import storms
 from gilgai.jobs.report.panels.ground.channels import channel_network, lay_out, plot_network
-from gilgai.jobs.report.panels.ground.cross_sections import cross_sections, stages
+from gilgai.jobs.report.panels.ground.cross_sections import cross_sections, slopes_of, stages
 from gilgai.jobs.report.panels.ground.hydrographs import hydrographs
 from gilgai.jobs.report.panels.ground.profiles import profiles
-from gilgai.jobs.report.panels.ground.slope_shapes import shapes
 from gilgai.kernels.contract import STATUS
 from gilgai.storage.store.store import Store
 
@@ -122,7 +121,7 @@ def test_a_section_has_its_own_members_shape_without_head(site):
     runs = site("runs")
     for index in range(2):
         member = runs.results.isel(member=index)
-        [shape] = shapes(runs.recipe.built_model, member)
+        [shape] = slopes_of(runs.recipe.built_model, member)
         assert shape.distance[-1] == float(member["planes.0.length"])
         assert np.ptp(shape.elevation) == pytest.approx(0.1 * shape.distance[-1])
         assert shape.base == pytest.approx(1)
@@ -132,7 +131,7 @@ def test_a_section_has_its_own_members_shape_without_head(site):
 
 def test_sections_leave_out_sealed_planes_and_the_channels_bed(site):
     whole = site("catchment")
-    every = shapes(whole.recipe.built_model, whole.results.isel(member=0))
+    every = slopes_of(whole.recipe.built_model, whole.results.isel(member=0))
     assert [(s.name, s.distance[-1]) for s in every] == [
         ("north", 640),
         ("hollow", 200),

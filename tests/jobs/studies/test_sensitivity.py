@@ -17,7 +17,7 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import report_of
-from gilgai.jobs.report.panels.base import Plot, SiteResults
+from gilgai.jobs.report.panels import Plot, SiteResults
 from gilgai.jobs.spec.records import to_record
 
 SHORT = {"kind": "sensitivity", "period": [1960, 1962], "warm_up_days": 200}

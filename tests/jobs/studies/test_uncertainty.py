@@ -14,7 +14,7 @@ from gilgai.jobs.planning import donors
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import report_of
-from gilgai.jobs.report.panels.base import SiteResults
+from gilgai.jobs.report.panels import SiteResults
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store

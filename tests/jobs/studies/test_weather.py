@@ -9,7 +9,7 @@ from support.jobs import assert_same_results, write_job, write_record
 from support.weather import BANDS, FULL, PLACE, SIMPLE, run, station
 
 from gilgai import jobs
-from gilgai.jobs.report.panels.base import rounded
+from gilgai.jobs.report.panels import rounded
 
 WEATHER = station(4018)[["rain", "tmin", "tmax"]]
 TRUTH = {"melt_factor": 4.5, "melt_temperature": 0.8, "snow_temperature": -0.5}

@@ -1,9 +1,86 @@
-"""The report of a `sensitivity` study."""
+"""The report of a `sensitivity` study: its answer in plain words, and then its plots."""
 
-from gilgai.jobs.report.kinds.sensitivity import indices, probes, surface, words
-from gilgai.jobs.report.panels import parameters, verdicts
-from gilgai.jobs.report.panels.base import Panels, Report
+import numpy as np
 
-_INDICES: list[Panels] = [indices.bars, indices.pairs, indices.plane]
-_PROBES: list[Panels] = [probes.tornado, probes.series, surface.contours]
-REPORT = Report(words.summary, [*_INDICES, *_PROBES, parameters.failed_members, verdicts.weather])
+from gilgai.ensemble.core.answer import flag_names
+from gilgai.ensemble.studies.sensitivity import answer
+from gilgai.ensemble.studies.sensitivity.surface import AXES
+from gilgai.jobs.report.kinds.sensitivity import plots
+from gilgai.jobs.report.panels import Report, SiteResults, counted, parameters, rounded, verdicts
+
+_NEGLIGIBLE = 0.01  # of the variance, or of the greatest effect
+
+
+def _amount(site: SiteResults, value: float) -> str:
+    units = site.results["objective"].attrs["units"]
+    return rounded(value) if units == "1" else f"{rounded(value)} {units}"
+
+
+def _idle(site: SiteResults, small: np.ndarray) -> str:
+    paths = site.results["parameter"].values[small]
+    return f" Little would be lost by fixing {', '.join(paths)}." if len(paths) else ""
+
+
+def _sobol(site: SiteResults, what: str) -> str:
+    results = site.results
+    first, total = results["first_order"].values, results["total_order"].values
+    top = answer.ranked(total)[0]
+    return (
+        f"Over these ranges, {results['parameter'].values[top]} matters most to the {what}. Alone "
+        f"it explains about {np.clip(first[top], 0, 1):.0%} of the variance, and with its "
+        f"interactions {np.clip(total[top], 0, 1):.0%}."
+        + _idle(site, total + results["total_order_margin"].values < _NEGLIGIBLE)
+    )
+
+
+def _morris(site: SiteResults, what: str) -> str:
+    size, half = site.results["mu_star"].values, site.results["mu_star_margin"].values
+    top = answer.ranked(size)[0]
+    return (
+        f"Over these ranges, {site.results['parameter'].values[top]} matters most to the {what}: "
+        f"crossing its range changes that by about {_amount(site, size[top])}."
+        + _idle(site, size + half < _NEGLIGIBLE * size[top])
+    )
+
+
+def _one_at_a_time(site: SiteResults, what: str) -> str:
+    results, sizes = site.results, answer.probe_sizes(site.results)
+    if not (sizes > 0).any():
+        return f"No probe shows a change in the {what}."
+    top = results.isel(parameter=answer.ranked(sizes)[0])
+    probe = top.isel(factor=answer.ranked(abs(top["probe_change"]))[0])
+    return (
+        f"The {what} is {_amount(site, float(results['base_objective']))} in the base member. The "
+        f"greatest change, to {_amount(site, float(probe['probe_objective']))}, comes of "
+        f"multiplying {probe['parameter'].values} by {float(probe['factor']):g}."
+    )
+
+
+def _surface(site: SiteResults, what: str) -> str:
+    parts = []
+    for name, cell in answer.marked_cells(site.keys, site.results).items():
+        place = (
+            f"{axis.attrs['parameter']} = {flag_names(axis).get(axis.item()) or rounded(axis)}"
+            for axis in (cell[dim] for dim in AXES)
+        )
+        parts.append(f"{name}, {_amount(site, float(cell))}, at {' and '.join(place)}")
+    cells = counted(site.results["response_surface"].size, "cell")
+    if not parts:
+        return f"None of the {cells} has a result."
+    return f"Of {cells}, the {what} is {'; and '.join(parts)}."
+
+
+_WORDS = {"sobol": _sobol, "morris": _morris, "one_at_a_time": _one_at_a_time, "surface": _surface}
+
+
+def summary(site: SiteResults) -> str:
+    results, cautions = site.results, []
+    if "index_status" in results:
+        cautions = answer.sample_warnings(site.keys, results)
+        if not site.has(site.recipe.study.main_variable):
+            return " ".join(cautions) or "The samples are too few to give indices."
+    what = results["objective"].attrs["long_name"]
+    return " ".join([_WORDS[site.keys.method](site, what), *cautions])
+
+
+REPORT = Report(summary, [*plots.PANELS, parameters.failed_members, verdicts.weather])

@@ -1,14 +1,125 @@
-"""The report of a `yield` study."""
+"""The report of a `yield` study: its answer in plain words, and the order of its panels."""
 
-from gilgai.jobs.report.kinds._inflows import INFLOW
-from gilgai.jobs.report.kinds.yield_ import climates, curves, on_record, operation, words
-from gilgai.jobs.report.panels.base import Panels, Report
-from gilgai.jobs.report.panels.plain import GROUND
+from typing import Any
 
-_PANELS: list[Panels] = [
+import numpy as np
+import xarray as xr
+
+from gilgai.ensemble.core.answer import as_text, percent
+from gilgai.jobs.report.kinds import GROUND
+from gilgai.jobs.report.kinds._inflows import INFLOW, basis
+from gilgai.jobs.report.kinds.yield_ import climates, curves, operation
+from gilgai.jobs.report.panels import Report, SiteResults, capitalised, counted, rounded
+from gilgai.jobs.report.thinning import evenly_chosen
+
+_MOST_IN_WORDS = 3
+_MEASURES = {"annual": "in {} of years", "time": "for {} of the time"}
+
+
+def _how_reliably(keys: Any, found: xr.DataArray) -> str:
+    how = _MEASURES.get(keys.reliability_measure, "with {} of the demand met")
+    how = how.format(curves.reliability_text(found))
+    if found["reliability"] == 1:
+        span = counted(keys.years, "year") if keys.is_generated and keys.years else "the run"
+        how = f"with no failure in {span}"
+    if keys.reservoir.restrictions:
+        how += " and within the limits on restrictions"
+    return how
+
+
+def _searched(site: SiteResults, name: str, given: str) -> str:
+    """At the highest reliability."""
+    found = site.results[f"{name}_quantiles"].load().sortby([given, "reliability"])
+    found, is_yield, clauses = found.isel(reliability=-1), name == "annual_yield", []
+    for index in evenly_chosen(found.sizes[given], _MOST_IN_WORDS):
+        low, median, high = found.isel({given: index, "scenario": 0}).values
+        amount = as_text(found[given][index])
+        if is_yield:
+            clause = f"{rounded(median)} ML a year from a storage of {amount} ML"
+        elif np.isfinite(median):
+            clause = f"{amount} ML a year needs a storage of {rounded(median)} ML"
+        else:
+            clause = f"{amount} ML a year cannot be met"
+        if site.members > 1 and np.isfinite(median):
+            most = rounded(high) if np.isfinite(high) else "no storage being enough"
+            subject = "yields range" if is_yield else "range"
+            clause += f" ({subject} from {rounded(low)} to {most})"
+        clauses.append(clause)
+    how = _how_reliably(site.keys, found)
+    text, what = f"to be met {how}, {'; '.join(clauses)}.", f"the storage for {amount} ML a year"
+    if is_yield:
+        text = f"the reservoir can supply {'; or '.join(clauses)}, {how}."
+        what = f"the yield of {amount} ML"
+    text = f"In half of the runs, {text}" if site.members > 1 else capitalised(text)
+    baseline, *others = found.isel({given: -1}).sel(quantile=0.5).values
+    for scenario, median in zip([*site.keys.scenarios][:_MOST_IN_WORDS], others, strict=False):
+        if 0 < baseline < np.inf and np.isfinite(median):
+            change = f"{abs(median / baseline - 1):.0%} {'more' if median > baseline else 'less'}"
+            text += f" In scenario '{scenario}', {what} is {change}."
+    return text
+
+
+def _from_the_record(site: SiteResults) -> list[str]:
+    """Of the greatest storage, at the highest reliability."""
+    if "annual_yield_from_gauge" not in site.results or site.results["record_length"] == 0:
+        return []
+    question = {dim: site.results[dim].max().item() for dim in ("storage_capacity", "reliability")}
+    results = site.results.sel(question)
+    figures = {
+        "the gauged flow": results["annual_yield_from_gauge"],
+        "the recorded rain through the model": results["annual_yield_from_recorded_rain"],
+        "generated weather, as a median": results["annual_yield_at_record_length"][1],
+    }
+    clauses = [f"{rounded(v)} from {source}" for source, v in figures.items() if np.isfinite(v)]
+    if len(clauses) < 2:
+        return []
+    return [
+        f"Over the record's {counted(int(results['record_length']), 'year')}, the yield of "
+        f"{as_text(question['storage_capacity'])} ML, in ML a year, is {'; '.join(clauses)}."
+    ]
+
+
+def _operated(site: SiteResults) -> str:
+    """Of the greatest storage and the greatest demand."""
+    results = site.baseline.sortby(["storage_capacity", "demand"])
+    dam = results.isel(storage_capacity=-1, demand=-1)
+    text = f"A storage of {as_text(dam['storage_capacity'])} ML, "
+    text += f"drawn at {as_text(dam['demand'])} ML a year,"
+    if site.keys.follows_record:
+        chance = percent(float(dam["shortfall_chance"][-1]))
+        years = counted(int(dam["horizon"][-1]), "year")
+        start = f"{site.keys.reservoir.initial_storage:.0%} full"
+        return f"{text} has a {chance} chance of running short within {years} from {start}."
+    text += f" runs short in {percent(1 - float(dam['annual_reliability_mean']))} of years"
+    if site.members > 1:
+        text += " over all the runs"
+    if site.keys.reservoir.restrictions:
+        text += f", and is restricted in {percent(float(dam['restriction_frequency_mean'][0]))}"
+    return f"{text}."
+
+
+def summary(site: SiteResults) -> str:
+    if site.results[site.recipe.study.main_variable].isnull().all():
+        return "No yield was found, because every member failed."
+    sentences = []
+    if site.keys.asks_yield:
+        sentences.append(_searched(site, "annual_yield", "storage_capacity"))
+    if site.keys.asks_storage:
+        sentences.append(_searched(site, "required_storage", "demand"))
+    if sentences and site.members > 1:
+        sentences[-1] += (
+            " Each range is from 5% to 95% of the runs, so its safe end holds in 19 runs of 20."
+        )
+    sentences += _from_the_record(site)
+    if site.keys.asks_behaviour:
+        sentences.append(_operated(site))
+    return "\n".join([*sentences, basis(site)])
+
+
+_PANELS = [
     operation.outlook,
     curves.curves,
-    on_record.three_ways,
+    curves.three_ways,
     climates.scenarios,
     climates.stress_map,
     curves.sources_of_spread,
@@ -17,4 +128,4 @@ _PANELS: list[Panels] = [
     curves.cross_checks,
     operation.series,
 ]
-REPORT = Report(words.summary, [*_PANELS, *INFLOW, *GROUND])
+REPORT = Report(summary, [*_PANELS, *INFLOW, *GROUND])

@@ -1,10 +1,9 @@
 """A reservoir under other climates."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
@@ -12,10 +11,10 @@ from gilgai.ensemble.generators.weather.scenarios import grid_name
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.yield_ import curves
 from gilgai.jobs.report.kinds.yield_.curves import SEARCHES, reliability_text
-from gilgai.jobs.report.panels.base import Plot, SiteResults
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults
 
 
-def scenarios(site: SiteResults) -> Iterator[Plot]:
+def scenarios(site: SiteResults) -> Panels:
     names = [*site.keys.all_scenarios][: 1 + len(site.keys.scenarios)][: len(drawing.COLOURS)]
     if len(names) == 1:
         return
@@ -32,15 +31,16 @@ def scenarios(site: SiteResults) -> Iterator[Plot]:
         yield Plot(f"{name}_scenarios", figure, what, caption)
 
 
-def plot_stress_map(values: xr.DataArray, rain: list[float], evaporation: list[float]) -> Figure:
-    """`values` are by scenario, and in per cent."""
+def _stress_plot(test: Any, name: str, values: xr.DataArray, what: str) -> Plot:
+    """`values` are by scenario, in per cent: a search's change, or else a reliability."""
+    rain, evaporation = sorted(test.rain), sorted(test.evaporation)
     grid = np.array([[values.sel(scenario=grid_name(r, e)) for r in rain] for e in evaporation])
     height = 1.3 + 0.42 * len(evaporation)
     figure, axes = drawing.new_plot("change in rain", "change in\nevaporation", height=height)
-    is_change, known = values.attrs["is_change"], np.where(np.isfinite(grid), grid, np.nan)
+    is_change, known = name in SEARCHES, np.where(np.isfinite(grid), grid, np.nan)
     reach = np.fmax.reduce(abs(known if is_change else 100 - known), axis=None, initial=1e-9)
     low, high = (-reach, reach) if is_change else (100 - reach, 100 + reach)
-    colours = "BrBG_r" if values.attrs.get("more_is_worse") else "BrBG"
+    colours = "BrBG_r" if name == "required_storage" else "BrBG"
     axes.imshow(known, colours, aspect="auto", origin="lower", vmin=low, vmax=high, alpha=0.7)
     for (row, column), value in np.ndenumerate(known):
         text = f"{value:+.0f}%" if is_change else f"{value:.1f}%"
@@ -49,13 +49,13 @@ def plot_stress_map(values: xr.DataArray, rain: list[float], evaporation: list[f
     axes.set_xticks(range(len(rain)), [f"{100 * (r - 1):+.3g}%" for r in rain])
     axes.set_yticks(range(len(evaporation)), [f"{100 * (e - 1):+.3g}%" for e in evaporation])
     axes.grid(False)
-    return figure
+    return Plot(f"{name}_stress_test", figure, f"Stress test: {what}", f"Stress test. {what}.")
 
 
-def stress_map(site: SiteResults) -> Iterator[Plot]:
+def stress_map(site: SiteResults) -> Panels:
     if not (test := site.keys.stress_test):
         return
-    results, maps = site.results, {}
+    results = site.results
     for name in curves.searches(results):
         noun, _, given = SEARCHES[name]
         found = curves.sorted_quantiles(results, name)
@@ -63,15 +63,11 @@ def stress_map(site: SiteResults) -> Iterator[Plot]:
         what = f"Change in the median {noun}, for {as_text(median[given])} {median[given].units}"
         what += f" at {reliability_text(median)} reliability"
         with quietly():
-            change = (100 * (median / float(median[0]) - 1)).rename(name)
-        maps[what] = change.assign_attrs(is_change=True, more_is_worse=name != "annual_yield")
+            change = 100 * (median / float(median[0]) - 1)
+        yield _stress_plot(test, name, change, what)
     if site.keys.asks_behaviour:
         met = results["annual_reliability_mean"].load()
         met = met.sortby(["storage_capacity", "demand"])[:, -1, -1]
         what = f"Years without failure, for {as_text(met['demand'])} ML/year from "
         what += f"{as_text(met['storage_capacity'])} ML"
-        maps[what] = (100 * met).rename("annual_reliability").assign_attrs(is_change=False)
-    for what, values in maps.items():
-        figure = plot_stress_map(values, sorted(test.rain), sorted(test.evaporation))
-        key = f"{values.name}_stress_test"
-        yield Plot(key, figure, f"Stress test: {what}", f"Stress test. {what}.")
+        yield _stress_plot(test, "annual_reliability", 100 * met, what)

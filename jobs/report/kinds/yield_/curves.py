@@ -1,6 +1,5 @@
-"""Storage-yield-reliability curves, what their spread is due to, and their cross-checks."""
+"""Storage-yield-reliability curves, what their spread is due to, and what they are checked by."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,11 @@ from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, SiteResults
+from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MARKERS = "oD^vsP"  # one for each curve that can be drawn
-_MOST_MEMBERS, _MOST_ROWS = 20_000, 6
+_MOST_MEMBERS, _MOST_ROWS, _MOST_COLUMNS = 20_000, 6, 8
 
 
 class Search(NamedTuple):
@@ -85,42 +84,37 @@ def plot_lines(lines: dict[str, xr.DataArray], name: str, banded: bool) -> Figur
         axes.set_xticks(x)
     highest = np.fmax.reduce([line.values for line in lines.values()], axis=None, initial=0)
     axes.set_ylim(0, 1.08 * highest or 1)
-    drawing.add_legend(axes)
     return figure
 
 
-def plot_yield_curves(results: xr.Dataset, name: str = "annual_yield") -> Figure:
-    """The curves of one reservoir and scenario, with 5-95% bands."""
-    found, given = sorted_quantiles(results, name), SEARCHES[name].given
-    if found.sizes[given] == 1:
-        lines = {f"{AXIS_TITLES[given]}: {as_text(found[given][0])}": found.isel({given: 0})}
-    else:
-        chosen = evenly_chosen(found.sizes["reliability"], len(_MARKERS))
-        each = [found.isel(reliability=index) for index in chosen]
-        lines = {f"{reliability_text(curve)} reliability": curve for curve in each}
-    return plot_lines(lines, name, results.sizes["member"] > 1)
-
-
-def curves(site: SiteResults) -> Iterator[Plot]:
+def curves(site: SiteResults) -> Panels:
+    """In the baseline climate, with 5-95% bands."""
     results = site.baseline
     for name in searches(results):
-        if results[name].size == results.sizes["member"]:  # one point is no curve
+        if results[name].size == site.members:  # one point is no curve
             continue
+        found, given = sorted_quantiles(results, name), SEARCHES[name].given
+        if found.sizes[given] == 1:
+            lines = {f"{AXIS_TITLES[given]}: {as_text(found[given][0])}": found.isel({given: 0})}
+        else:
+            chosen = evenly_chosen(found.sizes["reliability"], len(_MARKERS))
+            each = [found.isel(reliability=index) for index in chosen]
+            lines = {f"{reliability_text(curve)} reliability": curve for curve in each}
         subject = "Yield by storage capacity" if name == "annual_yield" else "Storage by demand"
         what = f"{subject} and {site.keys.reliability_measure} reliability"
         has_scenarios = site.results.sizes["scenario"] > 1
         caption = f"{what}, in the baseline climate." if has_scenarios else f"{what}."
-        if (members := results.sizes["member"]) > 1:
-            caption += f" Points are medians of {members:,} members, with their 5-95% range."
+        if site.members > 1:
+            caption += f" Points are medians of {site.members:,} members, with their 5-95% range."
         caption += unmet_note(results, name)
-        if results.sizes[SEARCHES[name].given] > 1 and results.sizes["reliability"] > len(_MARKERS):
+        if found.sizes[given] > 1 and found.sizes["reliability"] > len(_MARKERS):
             caption += f" Only {len(_MARKERS)} of the reliabilities are drawn."
-        yield Plot(name, plot_yield_curves(results, name), what, caption)
+        yield Plot(name, plot_lines(lines, name, site.members > 1), what, caption)
 
 
-def plot_spread(results: xr.Dataset, name: str) -> Figure:
+def _spread_plot(results: xr.Dataset, name: str) -> Plot:
     """The standard deviation from each source, at the highest reliability."""
-    _, title, given = SEARCHES[name]
+    noun, title, given = SEARCHES[name]
     spread = results[f"{name}_spread"].load().sortby([given, "reliability"]).isel(reliability=-1)
     spread = spread.isel({given: evenly_chosen(spread.sizes[given], _MOST_ROWS)})
     spread = spread.dropna("source", how="all")
@@ -131,26 +125,25 @@ def plot_spread(results: xr.Dataset, name: str) -> Figure:
         offset, label = (index + 0.5) * width - 0.4, part["source"].item()
         axes.bar(places + offset, part, width * 0.95, color=drawing.COLOURS[index], label=label)
     axes.set_xticks(places, [as_text(value) for value in spread[given].values])
-    drawing.add_legend(axes)
-    return figure
+    what = f"What the spread of the {noun} is due to"
+    caption = (
+        f"{what}, at the highest reliability. The squares add up to the variance. Climate "
+        "variability is that between runs of this length, with the chance errors of the runoff "
+        "model, and falls as they lengthen. The generator's parameters and the error model are "
+        "uncertain because the record is short."
+    )
+    return Plot(f"{name}_spread", figure, what, caption)
 
 
-def sources_of_spread(site: SiteResults) -> Iterator[Plot]:
+def sources_of_spread(site: SiteResults) -> Panels:
     results = site.baseline
     for name in searches(results):
         sampled = results.get(f"{name}_spread", xr.DataArray([0], dims="source")).notnull()
         if sampled.any([dim for dim in sampled.dims if dim != "source"]).sum() > 1:
-            what = f"What the spread of the {SEARCHES[name].noun} is due to"
-            caption = f"{what}, at the highest reliability. The squares add up to the variance. "
-            caption += (
-                "Climate variability is that between runs of this length, with the chance errors "
-                "of the runoff model, and falls as they lengthen. The generator's parameters and "
-                "the error model are uncertain because the record is short."
-            )
-            yield Plot(f"{name}_spread", plot_spread(results, name), what, caption)
+            yield _spread_plot(results, name)
 
 
-def cross_checks(site: SiteResults) -> Iterator[Table]:
+def cross_checks(site: SiteResults) -> Panels:
     results = site.baseline
     for name in searches(results):
         search, checks = SEARCHES[name], _CROSS_CHECKS[name]
@@ -174,4 +167,51 @@ def cross_checks(site: SiteResults) -> Iterator[Table]:
             "storages that carry water over from year to year. The sequent peak is the active "
             "storage with which that demand would never fail."
         )
-        yield Table(f"Cross-checks of the {search.noun}", header, rows, caption)
+        yield PageTable(f"Cross-checks of the {search.noun}", header, rows, caption)
+
+
+def _three_ways_plot(results: xr.Dataset, name: str) -> Plot:
+    """Of one reservoir, at the highest reliability."""
+    noun, title, given = SEARCHES[name]
+    chosen = evenly_chosen(results.sizes[given], _MOST_COLUMNS)
+
+    def shown(suffix: str) -> np.ndarray:
+        found = results[f"{name}_{suffix}"].load().sortby([given, "reliability"])
+        found = found.isel({"reliability": -1, given: chosen})
+        return np.where(np.isfinite(found), found, np.nan)
+
+    figure, axes = drawing.new_plot(AXIS_TITLES[given], title, height=3.4)
+    places = np.arange(len(chosen))
+    (low, median, high), (first, second) = shown("at_record_length"), shown("by_half")
+    if np.isfinite(median).any():
+        label = "generated 5-95%"
+        axes.bar(places, high - low, 0.6, low, color=drawing.SKY, alpha=0.35, label=label)
+        axes.hlines(median, places - 0.3, places + 0.3, drawing.BLUE, label="generated median")
+    marks = {
+        "gauged flow": (shown("from_gauge"), -0.18, "o", drawing.BLACK),
+        "recorded rain": (shown("from_recorded_rain"), -0.06, "D", drawing.RED),
+        "first half": (first, 0.08, "<", drawing.GREY),
+        "second half": (second, 0.18, ">", drawing.GREY),
+    }
+    for label, (values, offset, marker, colour) in marks.items():
+        if np.isfinite(values).any():
+            axes.plot(places + offset, values, marker, color=colour, label=label)
+    amounts = np.sort(results[given].values)[chosen]
+    axes.set_xticks(places, [axis_text(given, amount) for amount in amounts])
+    axes.use_sticky_edges = False
+    axes.set(xlim=(-0.7, len(places) - 0.3), ylim=(0, None))
+    drawing.add_legend(axes, 3)
+    what = f"The {noun} from the record, and from generated weather"
+    reliability = axis_text("reliability", float(results["reliability"].max()))
+    caption = (
+        f"{what}, at a reliability of {reliability} over {int(results['record_length'])} years. "
+        "The record is one run among many that might have been, so it should usually lie within "
+        "the range. The halves are of the gauged flow if there is any."
+    )
+    return Plot(f"{name}_three_ways", figure, what, caption)
+
+
+def three_ways(site: SiteResults) -> Panels:
+    for name in SEARCHES:
+        if site.has(f"{name}_from_recorded_rain"):
+            yield _three_ways_plot(site.results, name)

@@ -1,7 +1,5 @@
 """How a reservoir behaves: its failures, restrictions, losses and droughts."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
@@ -11,9 +9,9 @@ from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.reservoir_yield.labels import AXIS_TITLES, axis_text
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, BALANCE, TRACED
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import evenly_chosen, some_members
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
-from gilgai.jobs.report.panels.series import kept_series
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, SiteResults, rounded
+from gilgai.jobs.report.panels.series import kept_series, with_flux_flags
+from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
 _MOST_MEMBERS, _MOST_COLUMNS, _MOST_TRACES = 20_000, 6, 200
 _ROWS = {
@@ -44,7 +42,7 @@ def _cells(data: xr.DataArray) -> list[str]:
     return ["-" if np.isnan(value) else rounded(value) for value in data.values]
 
 
-def _behaviour_table(site: SiteResults, suffix: str, other: str, title: str) -> Table:
+def _behaviour_table(site: SiteResults, suffix: str, other: str, title: str) -> PageTable:
     results, dims = site.baseline, ("storage_capacity", other)
     sizes = [results.sizes[dim] for dim in dims]
     chosen = np.unravel_index(evenly_chosen(sizes[0] * sizes[1], _MOST_COLUMNS), sizes)
@@ -78,17 +76,17 @@ def _behaviour_table(site: SiteResults, suffix: str, other: str, title: str) -> 
         "In the baseline climate. All but the droughts are means of the members. A step fails if "
         "the supply is less than the demand after any restriction."
     )
-    return Table(title, [AXIS_TITLES["storage_capacity"], *capacities], rows, caption)
+    return PageTable(title, [AXIS_TITLES["storage_capacity"], *capacities], rows, caption)
 
 
-def behaviour(site: SiteResults) -> Iterator[Table]:
+def behaviour(site: SiteResults) -> Panels:
     if site.keys.asks_yield:
         yield _behaviour_table(site, "", "reliability", "Behaviour at the yield")
     if site.keys.asks_behaviour:
         yield _behaviour_table(site, AT_DEMAND, "demand", "Behaviour at the given demands")
 
 
-def worst_drought(site: SiteResults) -> Iterator[Plot]:
+def worst_drought(site: SiteResults) -> Panels:
     if "reservoir_storage" not in site.results or site.keys.follows_record:
         return
     dam = site.baseline.isel(storage_capacity=0, demand=0)
@@ -106,21 +104,15 @@ def worst_drought(site: SiteResults) -> Iterator[Plot]:
         axes.axhline(level, color=drawing.RED, linestyle="--", linewidth=0.9, label=label)
     axes.set_ylim(bottom=0)
     axes.margins(x=0)
-    drawing.add_legend(axes)
     what = f"The worst drought of any member, which is member {member}"
-    yield Plot("worst_drought", figure, what, f"{what}.")
+    yield Plot("worst_drought", figure, what)
 
 
-def series(site: SiteResults) -> Iterator[Plot]:
-    traced = {
-        name: site.results[name].assign_attrs(is_flux=output.is_flux)
-        for name, output in TRACED.items()
-        if name in site.results
-    }
-    return kept_series(site.showing(site.results.assign(traced)))
+def series(site: SiteResults) -> Panels:
+    return kept_series(site.showing(with_flux_flags(site.results, TRACED)))
 
 
-def outlook(site: SiteResults) -> Iterator[Plot]:
+def outlook(site: SiteResults) -> Panels:
     if not site.keys.follows_record:
         return
     results = site.baseline

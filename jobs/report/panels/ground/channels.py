@@ -1,7 +1,7 @@
 """A catchment's planes and channels: how they join, and what each discharges."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,10 @@ from matplotlib.lines import Line2D
 from gilgai.ensemble.models.hillslope.parts import Part
 from gilgai.ensemble.models.hillslope.settings import OUTLET, SEALED
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import time_slices
-from gilgai.jobs.report.panels.base import Plot, SiteResults, rounded
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults, rounded
 from gilgai.jobs.report.panels.ground import storms
-from gilgai.jobs.report.panels.recorded import finished
 from gilgai.jobs.report.panels.series import date_range
+from gilgai.jobs.report.thinning import time_slices
 
 _MOST_ROWS, _MOST_LINES = 40, len(drawing.COLOURS)
 _DISCHARGES = {"plane": "plane_discharge", "channel": "channel_discharge"}
@@ -126,25 +125,25 @@ def plot_discharges(discharge: xr.DataArray) -> Figure:
     values, x = discharge.values, storms.time_axis(axes, discharge["time"].values)
     chosen = np.argsort(-values.max(axis=1), kind="stable")[:_MOST_LINES]
     # Like planes have the same discharge, and dashes let both be seen.
-    styles = zip(chosen, drawing.COLOURS, ("-", "--", ":") * 2, strict=False)
-    lines = [axes.plot(x, values[i], style, color=colour, lw=1.4)[0] for i, colour, style in styles]
-    storms.legend_of_names(axes, lines, [str(name) for name in discharge[kind].values[chosen]])
+    for index, colour, style in zip(chosen, drawing.COLOURS, ("-", "--", ":") * 2, strict=False):
+        axes.plot(x, values[index], style, color=colour, lw=1.4, label="part")
+    # Names are put in afterwards, as matplotlib would drop one that starts with an underscore.
+    names = [str(name) for name in discharge[kind].values[chosen]]
+    longest = max(map(len, names))
+    drawing.add_legend(axes, 2 if longest > 20 else 3 if longest > 8 else 6)
+    legend: Any = axes.get_legend()
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(storms.shortened(name, 30))
     axes.set_ylim(bottom=min(values.min(), 0))
     return figure
 
 
-def _peaks(discharge: xr.DataArray) -> dict[str, float]:
-    pieces = [np.fmax.reduce(part.values, axis=-1) for part in time_slices(discharge)]
-    names = map(str, discharge[discharge.dims[0]].values)
-    return dict(zip(names, np.fmax.reduce(pieces), strict=True))
-
-
-def channel_network(site: SiteResults) -> Iterator[Plot]:
+def channel_network(site: SiteResults) -> Panels:
     model = site.recipe.built_model and site.recipe.built_model.core
     parts = [*getattr(model, "planes", ()), *getattr(model, "channels", ())]
     if len(parts) < 2:
         return
-    done, discharges, whose = finished(site), {}, ""
+    done, discharges, whose = site.finished, {}, ""
     if kept := {kind: done[n] for kind, n in _DISCHARGES.items() if n in done and done[n].size}:
         label = storms.middling_member(next(iter(kept.values())))
         discharges = {kind: series.sel(member=label) for kind, series in kept.items()}
@@ -155,7 +154,10 @@ def channel_network(site: SiteResults) -> Iterator[Plot]:
     caption = f"{what}, not to scale. Water runs down and to the right.{whose}"
     if len(rows) < len(parts):
         caption += f" Of {len(parts):,} parts, the {len(rows)} nearest the outlet are drawn."
-    peaks = {name: peak for d in discharges.values() for name, peak in _peaks(d).items()}
+    peaks: dict[str, float] = {}
+    for kind, discharge in discharges.items():
+        pieces = [np.fmax.reduce(part.values, axis=-1) for part in time_slices(discharge)]
+        peaks |= zip(map(str, discharge[kind].values), np.fmax.reduce(pieces), strict=True)
     yield Plot("network", plot_network(rows, peaks), what, caption)
 
     if not discharges or len(times := done["time"].values) < 2:

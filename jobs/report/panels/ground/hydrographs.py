@@ -9,12 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import parameter_text
-from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing import scatter, thinning
-from gilgai.jobs.report.panels.base import Plot, SiteResults, Table, rounded
+from gilgai.jobs.report import drawing, thinning
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, SiteResults, rounded
 from gilgai.jobs.report.panels.ground import storms
-from gilgai.jobs.report.panels.parameters import parameters_in_a_cell
-from gilgai.jobs.report.panels.recorded import finished, rain_like
+from gilgai.jobs.report.panels.parameters import parameters_in_a_cell, varied_parameters
 from gilgai.jobs.report.panels.series import BANK_RUN_ON, FLOW_PATHS, date_range
 
 _PATHS = dict(zip(FLOW_PATHS, (drawing.BLUE, drawing.ORANGE), strict=True))
@@ -68,7 +66,7 @@ def _title(member: xr.Dataset, paths: Sequence[str], width: int) -> str:
 
 def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     """A few members side by side, on the same scales."""
-    count, paths = flows.sizes["member"], scatter.varied_parameters(flows)
+    count, paths = flows.sizes["member"], varied_parameters(flows)
     columns = 2 if count == 4 else min(count, 3)
     rows, above = -(-count // columns), int(rain is not None)
     figure = drawing.new_figure(height=0.8 + 0.9 * above + 1.8 * rows)
@@ -76,8 +74,7 @@ def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     grid = figure.add_gridspec(above + rows, columns, height_ratios=heights)
     if rain is not None:
         for column in range(columns):
-            label = "" if column else _RAIN
-            axes = drawing.add_axes(figure, y=label, place=(grid[0, column],))
+            axes = drawing.add_axes(figure, y="" if column else _RAIN, place=(grid[0, column],))
             storms.draw_rain(axes, rain, narrow=True)
     panels = []
     for index in range(count):
@@ -89,7 +86,7 @@ def plot_members(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
         _draw_member(axes, member, narrow=True)
         axes.set_title(_title(member, paths, 108 // columns), loc="left", size=8, parse_math=False)
         if index < count - columns:
-            storms.hide_times(axes)
+            drawing.hide_times(axes)
     highest = max(axes.get_ylim()[1] for axes in panels)
     for axes in panels:
         axes.set_ylim(0, highest)
@@ -112,14 +109,13 @@ def plot_together(flows: xr.Dataset, rain: xr.DataArray | None) -> Figure:
     if flows.sizes["member"] == 1:
         _draw_member(axes, flows.isel(member=0), narrow=False)
     else:
-        for name, colour in _PATHS.items():
-            _draw_band(axes, flows[name], colour)
-        if BANK_RUN_ON in flows:
-            _draw_band(axes, flows[BANK_RUN_ON], _BROWN)
+        for name, colour in (_PATHS | {BANK_RUN_ON: _BROWN}).items():
+            if name in flows:
+                _draw_band(axes, flows[name], colour)
     axes.set_ylim(bottom=0)
     drawing.add_legend(axes)
     if _SHARE in flows:
-        storms.hide_times(axes)
+        drawing.hide_times(axes)
         axes = drawing.add_axes(figure, y="saturated,\n% of area", place=(next(grid),))
         _draw_band(axes, flows[_SHARE], drawing.RED, 100)
         axes.set_ylim(bottom=0)
@@ -132,10 +128,10 @@ def _outflow(flows: xr.Dataset) -> Iterator[Any]:
     return (below.values + above.values for below, above in pieces)
 
 
-def _comparison(flows: xr.Dataset) -> Table:
+def _comparison(flows: xr.Dataset) -> PageTable:
     below, above = (thinning.totals(flows[name]) for name in _PATHS)
     peaks = np.fmax.reduce([np.fmax.reduce(part, axis=-1) for part in _outflow(flows)])
-    paths, rows = scatter.varied_parameters(flows), []
+    paths, rows = varied_parameters(flows), []
     for index, (through, over) in enumerate(np.transpose([below, above])):
         member = flows.isel(member=index)
         share = f"{through / (through + over):.0%}" if through + over > 0 else "-"
@@ -144,14 +140,12 @@ def _comparison(flows: xr.Dataset) -> Table:
         rows.append([str(int(member["member"])), *numbers, share, given])
     peak = drawing.labelled("peak", flows["throughflow"])
     header = ["member", peak, "throughflow, mm", "overland flow, mm", "throughflow share"]
-    return Table("Outflow of each member", [*header, "parameters"], rows)
+    return PageTable("Outflow of each member", [*header, "parameters"], rows)
 
 
-def hydrographs(site: SiteResults) -> Iterator[Plot | Table]:
-    if not all(name in site.results for name in _PATHS):
-        return
-    done = finished(site)
-    if not done.sizes["member"] or done.sizes["time"] < 2:
+def hydrographs(site: SiteResults) -> Panels:
+    done = site.finished
+    if not all(name in done and done[name].size for name in _PATHS) or done.sizes["time"] < 2:
         return
     flows, times = thinning.some_members(done, _MOST_MEMBERS), done["time"].values
     count = flows.sizes["member"]
@@ -170,7 +164,7 @@ def hydrographs(site: SiteResults) -> Iterator[Plot | Table]:
     plot = plot_members if apart else plot_together
     for key, (steps, when) in spans.items():
         what = f"Throughflow and overland flow{when}"
-        figure = plot(flows.isel(time=steps), rain_like(site, times[steps]))
+        figure = plot(flows.isel(time=steps), site.rain_like(times[steps]))
         yield Plot(key, figure, what, what + note + thinning.averaging_note(times[steps]))
     if apart:
         yield _comparison(flows)

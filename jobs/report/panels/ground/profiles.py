@@ -1,7 +1,6 @@
 """Figures of water content and head by depth."""
 
 import textwrap
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing import thinning
-from gilgai.jobs.report.panels.base import Plot, SiteResults
-from gilgai.jobs.report.panels.recorded import finished, rain_factors, rain_like
+from gilgai.jobs.report import drawing, thinning
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults
 from gilgai.kernels.memory import Floats
 
 _NAMES = {"water_content": "water content", "head": "pressure head"}
@@ -73,8 +70,7 @@ def plot_depth_and_time(profile: xr.DataArray, rain: xr.DataArray | None = None)
         top = drawing.add_axes(figure, y=label, place=(grid[0],))
         top.sharex(axes)
         top.fill_between(x, thinning.block_means(rain)[1], step="mid", color=drawing.BLUE, lw=0.3)
-        top.tick_params(labelbottom=False)
-        top.xaxis.get_offset_text().set_visible(False)
+        drawing.hide_times(top)
         top.set_ylim(bottom=0)
     return figure
 
@@ -115,11 +111,11 @@ def plot_bands(profiles: xr.DataArray, steps: dict[int, str]) -> Figure:
     return figure
 
 
-def profiles(site: SiteResults) -> Iterator[Plot]:
+def profiles(site: SiteResults) -> Panels:
     names = [name for name in _NAMES if name in site.results and "depth" in site.results[name].dims]
-    if not names or not (done := finished(site))[names[0]].size:
+    if not names or not (done := site.finished)[names[0]].size:
         return
-    depths = np.unique(np.linspace(0, done.sizes["depth"] - 1, _MOST_DEPTHS).round().astype(int))
+    depths = thinning.evenly_chosen(done.sizes["depth"], _MOST_DEPTHS)
     sample = thinning.some_members(done[names], _MOST_MEMBERS).isel(depth=depths)
     guide, times, count = sample[names[0]], sample["time"].values, sample.sizes["member"]
     last = max(telling_times(guide[0]))
@@ -133,8 +129,8 @@ def profiles(site: SiteResults) -> Iterator[Plot]:
     steps = telling_times(member[names[0]])
 
     if len(times) > 1:
-        if (rain := rain_like(site, times)) is not None:
-            rain.values *= rain_factors(site, member)
+        if (rain := site.rain_like(times)) is not None:
+            rain.values *= site.rain_factors(member)
         what = f"{_NAMES[names[0]].capitalize()} over depth and time{whose}"
         caption = what + (", which ends with the median wetness." if whose else ".")
         figure = plot_depth_and_time(member[names[0]], rain)

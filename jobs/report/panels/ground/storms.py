@@ -1,6 +1,5 @@
 """What the panels of slopes share: the member and the storm to draw, and the rain above them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.drawing.thinning import block_means, some_members, step_of, time_slices
+from gilgai.jobs.report.thinning import block_means, some_members, step_of, time_slices
 from gilgai.kernels.memory import Floats
 
 _MOST_CANDIDATES = 50
@@ -53,31 +52,14 @@ def time_axis(axes: Axes, times: Any, narrow: bool = False) -> Any:
     return places
 
 
-def hide_times(axes: Axes) -> None:
-    axes.tick_params(labelbottom=False)
-    axes.xaxis.get_offset_text().set_visible(False)
-    axes.set_xlabel("")
-
-
 def draw_rain(axes: Axes, rain: xr.DataArray, narrow: bool = False) -> None:
     times, depths = block_means(rain)
     x = time_axis(axes, times, narrow)
     axes.fill_between(x, depths, step="mid", color=drawing.GREY, lw=0.3)
     axes.set_ylim(bottom=0)
-    hide_times(axes)
+    drawing.hide_times(axes)
 
 
 def shortened(name: str, most: int) -> str:
     """Both ends are kept, since names often differ only in their last characters."""
     return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"
-
-
-def legend_of_names(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
-    """matplotlib would drop a label that starts with an underscore."""
-    for handle in handles:
-        handle.set_label("name")
-    longest = max(map(len, names))
-    drawing.add_legend(axes, 2 if longest > 20 else 3 if longest > 8 else 6)
-    legend: Any = axes.get_legend()
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(shortened(name, 30))

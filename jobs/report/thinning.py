@@ -1,12 +1,13 @@
 """Cutting long series and large ensembles down to what a figure can show, in bounded memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats
 
@@ -85,13 +86,10 @@ def block_means(series: xr.DataArray) -> tuple[Any, Floats]:
     return times[middles], np.concatenate(means, axis=-1)
 
 
-def member_band(values: Floats) -> Floats:
-    """The 5%, 50% and 95% points of (member, point), over the members that have a value."""
-    band, known = np.full((3, values.shape[1]), np.nan), np.isfinite(values)
-    if (drawn := known.any(axis=0)).any():
-        finite = np.where(known, values, np.nan)[:, drawn]
-        band[:, drawn] = np.nanquantile(finite, [0.05, 0.5, 0.95], axis=0)
-    return band
+def member_band(values: Floats, shares: Sequence[float] = (0.05, 0.5, 0.95)) -> Floats:
+    """Quantiles of (member, point), over the members that have a value at each point."""
+    with quietly():
+        return np.nanquantile(np.where(np.isfinite(values), values, np.nan), shares, axis=0)
 
 
 def evenly_chosen(count: int, most: int) -> list[int]:

@@ -11,7 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from gilgai.jobs.report.drawing.thinning import duration, step_of
+from gilgai.jobs.report.thinning import duration, step_of
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
@@ -94,8 +94,9 @@ def use_log_scale(axes: Axes, which: str) -> None:
         axis.set_minor_locator(NullLocator())  # these would double the time that a figure takes
 
 
-def dot_size(count: int) -> float:
-    return 2.5 if count > 300 else 6
+def draw_dots(axes: Axes, x: Any, y: Any, count: int, colour: str = BLUE, **style: Any) -> None:
+    """The dots are smaller if they are drawn from a great `count` of members."""
+    axes.plot(x, y, ".", ms=2.5 if count > 300 else 6, mew=0, c=colour, **style)
 
 
 def add_legend(axes: Axes, columns: int = 4) -> None:
@@ -139,3 +140,9 @@ def time_positions(axes: Axes, times: Any) -> Any:
     if len(times) == 1:
         axes.set_xlim(times[0] - 1, times[0] + 1)
     return times
+
+
+def hide_times(axes: Axes) -> None:
+    axes.tick_params(labelbottom=False)
+    axes.xaxis.get_offset_text().set_visible(False)
+    axes.set_xlabel("")
