@@ -10,7 +10,7 @@ from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.base import Task, joined, layouts_by_stage
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.splits import warmed_span
@@ -53,7 +53,7 @@ def main(truths: int = TRUTHS) -> None:
     for seed in range(truths):
         truth = {path: prior.quantile(random.random(1)) for path, prior in priors.items()}
         world = dataclasses.replace(site, seed=seed, record=observe(site, truth, random))
-        results = MemoryResults()
+        results = MemoryResults(joined(layouts_by_stage(study, [world])))
         for stage in study.stages:
             stage.work(Task([world], range(study.keys.sample_size), results))
         low, median, high = results.read("parameter_quantiles")[: len(priors), [1, 3, 5]].T

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import xarray
 
 StoredResults: TypeAlias = "xarray.Dataset"  # a study's, or one site's; xarray is slow to load
+StoredVariable: TypeAlias = "xarray.DataArray"
 _CHUNKS_PER_READ = 2000
 _GAVE_UP = " `failure_time` says when; check that the boundaries can be met, or try another mesh."
 

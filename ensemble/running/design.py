@@ -114,4 +114,5 @@ class Design:
             with np.errstate(all="ignore"):  # an invalid member may have any numbers
                 places = self.model.places(values)
             for name in moved:
-                results.write(f"member_{name}", places[name].T)
+                dims = (*self.model.axes[name].dims, "member")
+                results.write(f"member_{name}", places[name], dims)

@@ -119,17 +119,19 @@ def simulate(
     names = [names] if isinstance(names, str) else names
     kept = keeping.choose_series([name for name in names if name != END_STATE], built.outputs)
     ending = keeping.end_state_layout(built, ("member",)) if END_STATE in names else {}
-    results = MemoryResults()
+    axes = [series.about.axis for series in kept]
+    places = design.places_layout(("member",), axes)
+    results = MemoryResults(places)
     spins_up = spin_up and state is None and built.needs_spin_up(given)
     run = RecordedRun(built, record, None, state, bool(ending), spins_up=spins_up)
     for name, summary in run.keep(values, kept, results).items():
         results.write(name, summary)
-    design.write(values, results, [series.about.axis for series in kept])
+    design.write(values, results, axes)
 
     layout = {
         "member": coordinate("member", np.arange(count), "member"),
         **keeping.series_layout(kept, ("catchment", "member"), [record.timeline], built.axes),
-        **design.places_layout(("member",), [series.about.axis for series in kept]),
+        **places,
         **ending,
         **design.layout(("member",)),
         **run_variables(("member",)),

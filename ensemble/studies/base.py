@@ -1,23 +1,18 @@
 """A study: its keys, the stages of its work, and its answer."""
 
-from __future__ import annotations
-
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.layout import Layout, Results, coordinate
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import Offer
-
-if TYPE_CHECKING:
-    import xarray
 
 Axis = Literal["site", "member"]
 WHOLE: tuple[Axis, ...] = ()
@@ -89,7 +84,7 @@ class Study(ABC):
         """In the order in which they run."""
 
     @abstractmethod
-    def answer(self, results: xarray.Dataset) -> Answer: ...
+    def answer(self, results: StoredResults) -> Answer: ...
 
     @property
     def main_variable(self) -> str:
@@ -102,7 +97,7 @@ class Study(ABC):
         return None
 
     @property
-    def methods(self) -> Mapping[str, type[Study]]:
+    def methods(self) -> Mapping[str, type["Study"]]:
         """The kinds of study whose revisions its results depend on: its own, and any it runs."""
         return {"study": type(self)}
 

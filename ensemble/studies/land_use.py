@@ -1,15 +1,21 @@
 """`land_use`: a baseline and changes to its parameters, run together on the same weather."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from gilgai.ensemble.core.answer import Answer, as_text, by_member, each_site, failures
+from gilgai.ensemble.core.answer import (
+    Answer,
+    StoredResults,
+    StoredVariable,
+    as_text,
+    by_member,
+    each_site,
+    failures,
+)
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.core.layout import (
     Layout,
@@ -41,9 +47,6 @@ from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.ensemble.timeseries.years import years_in
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 BASELINE = "baseline"
 EXCEEDANCES = np.array([0.1, 0.2, 0.5, 1, 2, 5, *range(10, 100, 10), 95, 99]) / 100
@@ -227,7 +230,7 @@ class LandUse(Study):
             else:
                 results.write(name, values)
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         has_members, is_gauged = results.sizes["member"] > 1, "typical_error" in results
         title = "runoff and its change, mm/year"
         header = ["catchment", "scenario", "runoff", "change", "change, %", "yearly spread"]
@@ -255,7 +258,7 @@ class LandUse(Study):
         return Answer(title, header, rows, warnings=warnings)
 
 
-def _change_cells(scenario: xarray.Dataset) -> list[str]:
+def _change_cells(scenario: StoredResults) -> list[str]:
     change, share = scenario["mean_change"], quantile(scenario["relative_change"])
     cells = [*map(as_text, (quantile(change), 100 * share, quantile(scenario["change_spread"])))]
     if scenario.sizes["member"] > 1:
@@ -263,7 +266,7 @@ def _change_cells(scenario: xarray.Dataset) -> list[str]:
     return cells
 
 
-def quantile(data: xarray.DataArray, share: float = 0.5) -> float:
+def quantile(data: StoredVariable, share: float = 0.5) -> float:
     """Over the members that have a value."""
     values = by_member(data)
     values = values[np.isfinite(values)]

@@ -1,13 +1,10 @@
 """`rainfall`: generate replicates of daily weather, and judge them against the record."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text, each_site
+from gilgai.ensemble.core.answer import Answer, StoredResults, as_text, each_site
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate, status_variable
 from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.generators.checks.gates import MONTH
@@ -48,9 +45,6 @@ from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import whole_years
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 _MOST_LANES = 64
 _MOST_DESCRIBED = 10  # catchments, in the answer's notes
@@ -198,7 +192,7 @@ class Rainfall(Study):
         generated = {name: results.read(name) for name in names}
         RAINFALL_VERDICTS.write(results, observed, generated, allowance_for(self.weather(site)))
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         rows, notes = [], []
         for catchment, site in each_site(results):
             passed = site["passed"].values

@@ -1,15 +1,20 @@
 """What studies that run a model through the record share."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text, by_member, each_site, failures
+from gilgai.ensemble.core.answer import (
+    Answer,
+    StoredResults,
+    as_text,
+    by_member,
+    each_site,
+    failures,
+)
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Variable, run_variables
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
@@ -39,9 +44,6 @@ from gilgai.ensemble.studies.upstream import EndState
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.contract import STATUS
-
-if TYPE_CHECKING:
-    import xarray
 
 BY_SITE, BY_MEMBER, BY_STEP = ("catchment",), ("catchment", "member"), ("catchment", "time")
 _MOST_STATE_VALUES = 2**22  # in the end states of one task
@@ -210,7 +212,7 @@ class EnsembleStudy(Study):
         if target and members.start == 0:
             results.write("scored_steps", target.count)
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         names = [name for name in self.keys.score_names if name in results]
         rows = []
         for catchment, site in each_site(results):

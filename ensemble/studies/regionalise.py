@@ -1,16 +1,20 @@
 """`regionalise`: regress a calibration's parameters on the catchments' attributes."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from gilgai.ensemble.core.answer import Answer, as_text, failures, few_of
+from gilgai.ensemble.core.answer import (
+    Answer,
+    StoredResults,
+    as_text,
+    failures,
+    few_of,
+)
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate, run_variables
 from gilgai.ensemble.core.parameters import Distribution
@@ -34,9 +38,6 @@ from gilgai.ensemble.studies.recorded import BY_MEMBER, ScoredKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import Offer
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 _AMPLE = 10  # gauged catchments for each attribute
 _FIT = "parameters_from"
@@ -265,7 +266,7 @@ class Regionalise(Study):
             scores=self.keys.score_names,
         )
 
-    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+    def concerns(self, results: StoredResults) -> list[Concern]:
         """A gauged catchment is judged on its own flow, and any other on the typical prediction."""
         kge, bias = (results[name].isel(member=0).values for name in ("kge", "bias"))
         unseen = np.array([results[f"leave_one_out_{name}"].values for name in ("kge", "bias")])
@@ -281,7 +282,7 @@ class Regionalise(Study):
                 concerns += score_concerns(name, kge[site], bias[site], where, remedy, True)
         return sorted(concerns, key=lambda concern: not concern.grave)
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         columns = ["r_squared", "leave_one_out_r_squared", "leave_one_out_error"]
         numbers = np.column_stack(
             [results[n].values for n in ("intercept", "coefficient", *columns)]

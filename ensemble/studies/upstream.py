@@ -1,20 +1,16 @@
 """What one study takes from another: any of its variables, its end state or its parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+from gilgai.ensemble.core.answer import StoredResults
 from gilgai.ensemble.core.errors import SettingsError, under, unknown
 from gilgai.ensemble.models import model_type
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.keeping import END_STATE
 from gilgai.ensemble.studies.concerns import Concern
-
-if TYPE_CHECKING:
-    import xarray
 
 # Which of an upstream study's members are read. `paired` are those with the numbers of the task's
 # own, unless there is only one. `best` and `sample` go by the weights of a sample.
@@ -26,7 +22,7 @@ class Offer:
     """A study's parameters, as later studies and the summary see them."""
 
     # What is wrong with them, going only by what is stored. A grave one is refused downstream.
-    concerns: Callable[[xarray.Dataset], list[Concern]]
+    concerns: Callable[[StoredResults], list[Concern]]
     sample_size: int = 0  # of a weighted sample; otherwise the first member is the best
     usual_sets: int = 0  # to draw from that sample
     score_prefixes: Mapping[str, str] = field(default_factory=dict)  # and what each is a score of
@@ -70,7 +66,7 @@ class Upstream:
         """The model that comes with it, if one does."""
         return None
 
-    def resolved(self, earlier: Earlier, model: ModelChain | None) -> Upstream:
+    def resolved(self, earlier: Earlier, model: ModelChain | None) -> "Upstream":
         """The same, now that this study's model is known."""
         return self
 

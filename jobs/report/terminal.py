@@ -18,7 +18,7 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.estimating import Estimate
 from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.results.answers import Answered, later_warnings, unfinished
-from gilgai.jobs.results.summary import Summary
+from gilgai.jobs.results.summary import FitSummary
 from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.storage.records.summary import RecordSummary
 from gilgai.storage.store.store import Store
@@ -58,7 +58,7 @@ def print_answers(store: Store, found: Sequence[Answered]) -> None:
             _print_answer(answer, f"{name}: ")
         print_lines(later_warnings(results, answer), "warning: ")
     if len(store.catchment_names()) > 1:
-        _print_summary(Summary(store, ((name, results) for name, results, _ in found)))
+        _print_summary(FitSummary(store, ((name, results) for name, results, _ in found)))
 
 
 def _print_answer(answer: Answer, prefix: str, text: Sequence[int] = (0,)) -> None:
@@ -70,7 +70,7 @@ def _print_answer(answer: Answer, prefix: str, text: Sequence[int] = (0,)) -> No
     print_lines(answer.notes)
 
 
-def _print_summary(summary: Summary) -> None:
+def _print_summary(summary: FitSummary) -> None:
     if summary.fits:
         if len(summary.fits) > 1:  # otherwise its own table has said it all
             _print_answer(summary.brief(), "summary: ")

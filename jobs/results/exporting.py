@@ -8,7 +8,7 @@ import xarray as xr
 
 from gilgai.jobs.results.answers import unfinished, with_warnings
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.results.summary import Summary
+from gilgai.jobs.results.summary import FitSummary
 from gilgai.storage.errors import ChangedError
 from gilgai.storage.exports.export import choose_columns
 from gilgai.storage.store.store import Store
@@ -35,7 +35,7 @@ def study_export(store: Store, study: str, variables: Sequence[str]) -> Export:
 def summary_export(store: Store) -> Export:
     with store.reading():
         store.check_studies_readable()
-        summary, studies = Summary.of(store), store.studies()
+        summary, studies = FitSummary.of(store), store.studies()
         table = summary.table()
         left_out = [*summary.unfinished, *(n for n in store.study_names() if n not in studies)]
     if left_out:

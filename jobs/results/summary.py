@@ -36,7 +36,7 @@ class Fit:
         return {use: self.scores[p + score].values for p, use in uses if p + score in self.scores}
 
 
-class Summary:
+class FitSummary:
     def __init__(self, store: Store, studies: Iterable[tuple[str, xr.Dataset]]) -> None:
         """`studies` are the store's results by name; those that fit nothing are passed over."""
         self.catchments, self.left_out = store.catchment_names(), store.left_out()
@@ -58,7 +58,7 @@ class Summary:
         self.best = self._best()
 
     @classmethod
-    def of(cls, store: Store) -> "Summary":
+    def of(cls, store: Store) -> "FitSummary":
         store.require()
         names = [name for name, about in store.studies().items() if _is_scored(about)]
         return cls(store, ((name, open_study(store, name, load_summaries=True)) for name in names))

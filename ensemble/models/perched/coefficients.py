@@ -7,7 +7,7 @@ import numpy as np
 from gilgai.ensemble.core.lanes import by_item, stack
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.perched.settings import Lists
-from gilgai.ensemble.models.perched.soil import Soil, correlated_deviates
+from gilgai.ensemble.models.perched.soil import PerchedSoil, correlated_deviates
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.perched import arrays
 
@@ -15,7 +15,7 @@ _INCH, _HOUR = 0.0254, 1 / 24
 _WILTING_SHARE = 0.5  # of the water that is left with the table at the base
 
 
-def _infiltration(law: str, values: Values, soil: Soil) -> dict[str, Any]:
+def _infiltration(law: str, values: Values, soil: PerchedSoil) -> dict[str, Any]:
     """The law's `SCALAR` rows."""
     if law == "constant":
         return {"steady_capacity": values.get("infiltration_capacity", np.inf) / 1e3}
@@ -54,7 +54,7 @@ def _segments(lists: Lists, values: Values) -> dict[str, Floats]:
     }
 
 
-def parameter_rows(law: str, lists: Lists, values: Values, soil: Soil) -> Floats:
+def parameter_rows(law: str, lists: Lists, values: Values, soil: PerchedSoil) -> Floats:
     segments, topsoil = _segments(lists, values), values.get("topsoil_depth", soil.base)
     stated, wilting = values.get("minimum_storage"), _WILTING_SHARE * soil.drained
     scalars = {

@@ -14,7 +14,7 @@ from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.perched import settings as keys
 from gilgai.ensemble.models.perched.coefficients import parameter_rows
 from gilgai.ensemble.models.perched.settings import Lists
-from gilgai.ensemble.models.perched.soil import Soil
+from gilgai.ensemble.models.perched.soil import PerchedSoil
 from gilgai.kernels.memory import Floats, lane_zeros
 from gilgai.kernels.perched import arrays, solver
 from gilgai.kernels.vector import LANES
@@ -76,8 +76,8 @@ class PerchedSlope(MeshModel):
     def methods(self) -> dict[str, Method]:
         return {} if "minimum_storage" in self.given else {"wilting": _WILTING}
 
-    def _soil(self, values: Values) -> Soil:
-        return Soil(self.lists, values, self.settings.storage_relation == "published")
+    def _soil(self, values: Values) -> PerchedSoil:
+        return PerchedSoil(self.lists, values, self.settings.storage_relation == "published")
 
     def rules(self, values: Values) -> Iterator[Rule]:
         with np.errstate(all="ignore"):  # an invalid member may have any numbers
@@ -85,7 +85,7 @@ class PerchedSlope(MeshModel):
             rules = [*self._layer_rules(values, soil), *self._water_rules(values, soil)]
         return iter(rules)
 
-    def _layer_rules(self, values: Values, soil: Soil) -> Iterator[Rule]:
+    def _layer_rules(self, values: Values, soil: PerchedSoil) -> Iterator[Rule]:
         paths = self.lists.paths
         if self.settings.storage_relation == "published":
             remedy = 'keep Tokomaru\'s retention layers, or use storage_relation = "derived"'
@@ -109,7 +109,7 @@ class PerchedSlope(MeshModel):
             remedy = f"lower it or {base} (in m), or a deep table leaves a negative water content"
             yield Rule(content < 0, path, remedy)
 
-    def _water_rules(self, values: Values, soil: Soil) -> Iterator[Rule]:
+    def _water_rules(self, values: Values, soil: PerchedSoil) -> Iterator[Rule]:
         paths = self.lists.paths
         for path in dict.fromkeys(["minimum_storage", *paths.get("start.soil_water", ())]):
             if path in values:

@@ -14,7 +14,7 @@ def _tops(bottoms: Floats) -> Floats:
     return np.r_[0 * bottoms[:1], bottoms[:-1]]
 
 
-class Soil:
+class PerchedSoil:
     """Arrays are (layers, members)."""
 
     def __init__(self, lists: Lists, values: Values, published: bool) -> None:

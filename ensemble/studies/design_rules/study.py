@@ -1,15 +1,13 @@
 """`design_rules`: an ungauged catchment's parameters from its cover, soil, slope and climate."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Collection, Iterator, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from gilgai.ensemble.core.answer import Answer, as_text, failures
+from gilgai.ensemble.core.answer import Answer, StoredResults, as_text, failures
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.core.layout import Layout, Variable
 from gilgai.ensemble.core.parameters import Distribution
@@ -28,9 +26,6 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.pan import monthly_mean_pan, pan_factors
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 RULED = ("interception_capacity", "upper_soil_capacity", "drainage_capacity", "max_infiltration")
 _LATITUDES = (-39.2, -28.2)  # of New South Wales and Victoria
@@ -223,7 +218,7 @@ class DesignRules(EnsembleStudy):
     def offer(self) -> Offer:
         return Offer(self.concerns)
 
-    def concerns(self, results: xarray.Dataset) -> list[Concern]:
+    def concerns(self, results: StoredResults) -> list[Concern]:
         """None is grave: the rules are run beside a gauge to show how far out they are."""
         if "kge" not in results:
             return []
@@ -235,7 +230,7 @@ class DesignRules(EnsembleStudy):
             concerns += score_concerns(str(name), kge, bias, where, remedy, held_out=True)
         return [dataclasses.replace(concern, grave=False) for concern in concerns]
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         wanted = ["climate_index", *RULED, "porosity_capacity", "kge", "bias"]
         shown = {name: results[name] for name in wanted if name in results}
         header = [n if data.units == "1" else f"{n}, {data.units}" for n, data in shown.items()]

@@ -1,16 +1,19 @@
 """A `floods` study's answer in brief."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text, failures, with_error
+from gilgai.ensemble.core.answer import (
+    Answer,
+    StoredResults,
+    as_text,
+    failures,
+    with_error,
+)
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS, LEAST_YEARS
 from gilgai.ensemble.studies.floods.comparison import (
-    Comparison,
+    GaugeComparison,
     comparison_text,
     has_gauge_curves,
     stored_comparison,
@@ -20,9 +23,6 @@ from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warning
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 from gilgai.ensemble.timeseries.steps import DAY, describe_step
-
-if TYPE_CHECKING:
-    import xarray
 
 BEYOND = "beyond the run"
 _PERIOD_HEADER = ("return period, years", "AEP")
@@ -39,7 +39,7 @@ def probability_text(period: float) -> str:
     return np.format_float_positional(100 / period, 3, fractional=False, trim="-") + "%"
 
 
-def _columns(results: xarray.Dataset) -> dict[str, list[np.ndarray]]:
+def _columns(results: StoredResults) -> dict[str, list[np.ndarray]]:
     """Each column's values and errors, by catchment, scenario and return period."""
     columns = {
         f"inflow, {duration_text(days)}": [
@@ -57,14 +57,14 @@ def _period_cells(period: float) -> list[str]:
     return [f"{period:,.10g}", probability_text(period)]
 
 
-def _by_duration(results: xarray.Dataset) -> Iterator[tuple[str, str, xarray.Dataset]]:
+def _by_duration(results: StoredResults) -> Iterator[tuple[str, str, StoredResults]]:
     """Each catchment's name, each duration in words, and the results for the two."""
     for name, site in each_site(results, "catchment"):
         for place, days in enumerate(results["duration"].values):
             yield name, duration_text(days), site.isel(duration=place)
 
 
-def _gauge_table(keys: DamKeys, results: xarray.Dataset) -> Answer:
+def _gauge_table(keys: DamKeys, results: StoredResults) -> Answer:
     rows = []
     for name, duration, floods in _by_duration(results):
         run = floods["flood_frequency"].values[0]
@@ -88,7 +88,7 @@ def _flow_text(flow: float) -> str:
     return as_text(f"{flow:.3g}")
 
 
-def _gauge_notes(results: xarray.Dataset) -> Iterator[str]:
+def _gauge_notes(results: StoredResults) -> Iterator[str]:
     """What each gauge's analysis rests on, at the shortest duration that it has."""
     if "gauged_frequency" not in results:
         return
@@ -107,7 +107,7 @@ def _gauge_notes(results: xarray.Dataset) -> Iterator[str]:
         yield text
 
 
-def _rank_warning(floods: xarray.Dataset, duration: str) -> str:
+def _rank_warning(floods: StoredResults, duration: str) -> str:
     """It is empty unless many gauged maxima lie to one side of what the run would give."""
     (low, high), gauged = floods["gauged_maximum_band"].values, floods["gauged_maximum"].values
     count, below, above = np.isfinite(low).sum(), (gauged < low).sum(), (gauged > high).sum()
@@ -120,11 +120,11 @@ def _rank_warning(floods: xarray.Dataset, duration: str) -> str:
     )
 
 
-def _against_the_gauge(keys: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[str]]:
+def _against_the_gauge(keys: DamKeys, results: StoredResults) -> tuple[list[str], list[str]]:
     """Notes and warnings, with at most one for each catchment and duration."""
     notes, warnings = [], []
     for name, duration, floods in _by_duration(results):
-        comparison = Comparison([], [])
+        comparison = GaugeComparison([], [])
         if keys.is_modelled and has_gauge_curves(floods):
             comparison = stored_comparison(floods)
         text = comparison_text(comparison, f"floods over {duration}")
@@ -137,7 +137,7 @@ def _against_the_gauge(keys: DamKeys, results: xarray.Dataset) -> tuple[list[str
     return notes, warnings
 
 
-def _beyond_reach(keys: DamKeys, results: xarray.Dataset) -> Iterator[str]:
+def _beyond_reach(keys: DamKeys, results: StoredResults) -> Iterator[str]:
     for name, site in each_site(results, "catchment"):
         years, periods = int(site["distinct_years"]), site["return_period"].values
         if years and periods[-1] * YEARS_FOR_EACH > years:
@@ -155,7 +155,7 @@ def _beyond_reach(keys: DamKeys, results: xarray.Dataset) -> Iterator[str]:
                 )
 
 
-def _frequency_table(keys: DamKeys, results: xarray.Dataset) -> tuple[list[str], list[list[str]]]:
+def _frequency_table(keys: DamKeys, results: StoredResults) -> tuple[list[str], list[list[str]]]:
     columns, rows = _columns(results), []
     sites, periods = results["catchment"].values, results["return_period"].values
     scenarios = results["scenario"].values[: 1 + len(keys.scenarios)]  # not a stress test's
@@ -172,7 +172,7 @@ def _frequency_table(keys: DamKeys, results: xarray.Dataset) -> tuple[list[str],
     return [*labels, *_PERIOD_HEADER, *columns], rows
 
 
-def flood_answer(keys: DamKeys, results: xarray.Dataset) -> Answer:
+def flood_answer(keys: DamKeys, results: StoredResults) -> Answer:
     header, rows = _frequency_table(keys, results)
     notes, cautions = notes_and_warnings(findings(keys, results))
     kind = "standard error of so short a record"

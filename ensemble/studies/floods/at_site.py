@@ -21,7 +21,7 @@ _NORMAL_SCORES = np.linspace(-7.5, 7.5, 301)  # a distribution is integrated and
 
 
 @dataclass(frozen=True)
-class Distribution:
+class FloodDistribution:
     """A family with a location, a scale and one shape, in which the L-skewness rises."""
 
     title: str
@@ -46,8 +46,8 @@ def _pearson_3_exceeded(chances: Floats, shape: float) -> Floats:
 
 
 DISTRIBUTIONS = {
-    "gev": Distribution("GEV", (-1.0, 0.9), _gev_exceeded),
-    "log_pearson_3": Distribution("log-Pearson III", (-3.0, 3.0), _pearson_3_exceeded, True),
+    "gev": FloodDistribution("GEV", (-1.0, 0.9), _gev_exceeded),
+    "log_pearson_3": FloodDistribution("log-Pearson III", (-3.0, 3.0), _pearson_3_exceeded, True),
 }
 
 
@@ -57,7 +57,7 @@ def floods_among(maxima: Floats) -> Floats:
 
 
 def fitted_curve(
-    maxima: Floats, distribution: Distribution, periods: Floats
+    maxima: Floats, distribution: FloodDistribution, periods: Floats
 ) -> tuple[Floats, Floats]:
     """The flood of each return period, and its 5-95% band as (2, periods). NaN years are skipped.
 
@@ -83,7 +83,7 @@ def fitted_curve(
     return curve, band
 
 
-def _l_moments(distribution: Distribution, shape: float, share: float) -> Floats:
+def _l_moments(distribution: FloodDistribution, shape: float, share: float) -> Floats:
     """The mean, L-scale and L-skewness of its upper `share`, at location 0 and scale 1."""
     from scipy import special
 
@@ -96,7 +96,7 @@ def _l_moments(distribution: Distribution, shape: float, share: float) -> Floats
     return np.array([mean, l_scale, third / l_scale])
 
 
-def _fit(distribution: Distribution, moments: Floats, share: float, chances: Floats) -> Floats:
+def _fit(distribution: FloodDistribution, moments: Floats, share: float, chances: Floats) -> Floats:
     """What is exceeded with each chance, if the upper `share` has those L-moments."""
     from scipy import optimize
 
@@ -113,7 +113,7 @@ def _fit(distribution: Distribution, moments: Floats, share: float, chances: Flo
 
 
 @cache
-def _quantile_table(distribution: Distribution) -> list[Floats]:
+def _quantile_table(distribution: FloodDistribution) -> list[Floats]:
     """By shape and normal score. Interpolating in it is far quicker than inverting a gamma."""
     from scipy import special
 
@@ -122,7 +122,7 @@ def _quantile_table(distribution: Distribution) -> list[Floats]:
 
 
 def _bootstrap(
-    distribution: Distribution, moments: Floats, luck: Floats, chances: Floats
+    distribution: FloodDistribution, moments: Floats, luck: Floats, chances: Floats
 ) -> Floats:
     """Curves that could have given the record, as (draws, chances).
 

@@ -1,18 +1,13 @@
 """Where a simulated flood frequency curve parts from the gauge's own."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gilgai.ensemble.core.answer import StoredResults
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 
 @dataclass(frozen=True)
@@ -27,12 +22,14 @@ class Parting:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class GaugeComparison:
     periods: Sequence[float]  # at which both have a flood
     partings: Sequence[Parting]
 
 
-def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floats) -> Comparison:
+def compare_curves(
+    periods: Floats, simulated: Floats, fits: Floats, bands: Floats
+) -> GaugeComparison:
     """`fits` are (distributions, periods), and `bands` are (distributions, 2, periods).
 
     The record cannot say which distribution is right, so a flood within either band agrees with it.
@@ -46,15 +43,15 @@ def compare_curves(periods: Floats, simulated: Floats, fits: Floats, bands: Floa
             differences = np.abs(simulated[places] / fits[:, places] - 1).min(axis=0)
             first, last = periods[places[0]], periods[places[-1]]
             partings.append(Parting(first, last, bool(low), differences.min(), differences.max()))
-    return Comparison(periods[known].tolist(), partings)
+    return GaugeComparison(periods[known].tolist(), partings)
 
 
-def has_gauge_curves(results: xarray.Dataset) -> bool:
+def has_gauge_curves(results: StoredResults) -> bool:
     """An older study has no such variables, and a short record leaves them NaN."""
     return "gauged_frequency" in results and bool(results["gauged_frequency"].notnull().any())
 
 
-def stored_comparison(results: xarray.Dataset) -> Comparison:
+def stored_comparison(results: StoredResults) -> GaugeComparison:
     """On the baseline's curve, for one catchment and duration."""
     periods, simulated = results["return_period"].values, results["flood_frequency"].values[0]
     fits, bands = results["gauged_frequency"].values, results["gauged_frequency_band"].values
@@ -74,7 +71,7 @@ def _parting_text(parting: Parting) -> str:
     return f"{size} {way} {_span_text(parting.first, parting.last)}"
 
 
-def comparison_text(comparison: Comparison, floods: str) -> str:
+def comparison_text(comparison: GaugeComparison, floods: str) -> str:
     """`floods` names them, such as "floods over 1 day". It is empty if nothing was compared."""
     if not comparison.periods:
         return ""

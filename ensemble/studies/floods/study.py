@@ -1,14 +1,11 @@
 """The work of a `floods` study."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout
 from gilgai.ensemble.core.terms import Output
@@ -33,9 +30,6 @@ from gilgai.ensemble.timeseries.steps import DAY, describe_step
 from gilgai.ensemble.timeseries.years import count_whole_years
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import padded
-
-if TYPE_CHECKING:
-    import xarray
 
 _USUAL_PERIODS = [first * 10.0**power for power in range(8) for first in (2, 5, 10)]
 _MOST_MAXIMA = 30_000_000  # of one catchment, which are ranked in memory
@@ -183,7 +177,7 @@ class Floods(DamStudy):
             peaks = maxima[:, :, np.argmin(keys.durations)]
             results.write("storm_share", np.array([*map(storm_shares, peaks, classes)]))
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         return flood_answer(self.keys, results)
 
 

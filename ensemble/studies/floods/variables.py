@@ -12,21 +12,27 @@ from gilgai.ensemble.studies.floods.keys import FloodKeys
 from gilgai.ensemble.studies.floods.maxima import RARITIES, STORM_TYPES, STORM_VARIABLES, WETNESS
 
 
-class Curve(NamedTuple):
+class FrequencyCurve(NamedTuple):
     maxima: str  # the variable that it is drawn from
     axis: tuple[str, ...]
     units: str
     long_name: str
 
 
-_INFLOW = {"flood": Curve("annual_maximum", ("duration",), "m3/s", "mean inflow over the duration")}
+_INFLOW = {
+    "flood": FrequencyCurve(
+        "annual_maximum", ("duration",), "m3/s", "mean inflow over the duration"
+    )
+}
 _ROUTED = {
-    "outflow": Curve("annual_maximum_outflow", (), "m3/s", "peak outflow over the spillway"),
-    "level": Curve("annual_maximum_level", (), "m", "highest level"),
+    "outflow": FrequencyCurve(
+        "annual_maximum_outflow", (), "m3/s", "peak outflow over the spillway"
+    ),
+    "level": FrequencyCurve("annual_maximum_level", (), "m", "highest level"),
 }
 
 
-def frequency_curves(keys: FloodKeys) -> dict[str, Curve]:
+def frequency_curves(keys: FloodKeys) -> dict[str, FrequencyCurve]:
     return _INFLOW | _ROUTED if keys.is_routed else _INFLOW
 
 

@@ -1,15 +1,13 @@
 """What the checks of a study's model, weather and inflow found, in words."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import as_text, percent
+from gilgai.ensemble.core.answer import StoredResults, as_text, percent
 from gilgai.ensemble.generators.checks.inflow import INFLOW_STATISTICS
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE
 from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS
@@ -25,9 +23,6 @@ from gilgai.ensemble.studies.synthetic.verdicts import (
     each_site,
     gates_warning,
 )
-
-if TYPE_CHECKING:
-    import xarray
 
 # Where a finding has no size of its own, these are the changes in a yield that it tends to mean.
 _DROUGHT_EFFECT, _OTHER_EFFECT = 0.1, 0.02
@@ -53,21 +48,21 @@ def notes_and_warnings(found: Iterable[Finding]) -> tuple[list[str], list[str]]:
     return [f.text for f in found if f.effect is None], [f.text for f in warnings]
 
 
-def _gauged_years(site: xarray.Dataset) -> int:
+def _gauged_years(site: StoredResults) -> int:
     return int(site.get("filled_years", site["gauged_years"]))
 
 
-def is_gauged(site: xarray.Dataset) -> bool:
+def is_gauged(site: StoredResults) -> bool:
     """Whether the inflow's table is against observed flow, not the model's own on recorded rain."""
     return _gauged_years(site) >= LEAST_GAUGED_YEARS
 
 
-def corrected_catchments(site: xarray.Dataset) -> list[str]:
+def corrected_catchments(site: StoredResults) -> list[str]:
     """Those whose generated inflow carries the model's errors."""
     return [*json.loads(site[ERROR_FIT].values.item())] if ERROR_FIT in site else []
 
 
-def findings(keys: DamKeys, results: xarray.Dataset) -> Iterator[Finding]:
+def findings(keys: DamKeys, results: StoredResults) -> Iterator[Finding]:
     """On each site's baseline."""
     for name, site in each_site(results.isel(scenario=0), keys.site_dim):
         found = [*_of_inflow(keys, site), *_of_model(keys, site), *_of_gauge(keys, site)]
@@ -79,7 +74,7 @@ def _effect_of(failed: Sequence[FailedGate]) -> float:
     return _DROUGHT_EFFECT if any(gate.is_drought for gate in failed) else _OTHER_EFFECT
 
 
-def _of_weather(site: xarray.Dataset) -> Iterator[Finding]:
+def _of_weather(site: StoredResults) -> Iterator[Finding]:
     if failed := WEATHER_VERDICTS.failed(site):
         yield Finding(gates_warning(failed), _effect_of(failed))
     if (rain := RainFindings.read(site)) and rain.has_changed:
@@ -102,7 +97,7 @@ class _Moment(NamedTuple):
         return _EFFECT_OF_MOMENT[self.name] * abs(self.error) if is_far else None
 
 
-def _moment(keys: DamKeys, site: xarray.Dataset, name: str) -> _Moment:
+def _moment(keys: DamKeys, site: StoredResults, name: str) -> _Moment:
     value, error = float(site[f"inflow_{name}"].mean()), float(site[f"inflow_{name}_error"])
     error = error if keys.is_modelled and error > -1 else np.nan
     return _Moment(name, value, error, _gauged_years(site), int(site["recorded_years"]))
@@ -118,7 +113,7 @@ def _moment_text(moment: _Moment, inflow: str) -> str:
     return text
 
 
-def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+def _of_inflow(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
     for moment in (_moment(keys, site, name) for name in MOMENTS):
         if not (keys.follows_record or np.isnan(moment.value)):
             yield Finding(_moment_text(moment, keys.inflow), moment.effect)
@@ -133,7 +128,7 @@ def _of_inflow(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
         yield Finding(f"each year's inflow Q is corrected by a factor of {scale:.3f} x {power}")
 
 
-def _of_model(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+def _of_model(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
     corrected = corrected_catchments(site)
     if keys.carries_errors and len(corrected) < max(len(keys.reservoir.inflow_from), 1):
         lacking = [name for name in keys.reservoir.inflow_from if name not in corrected]
@@ -164,7 +159,7 @@ def _effect_of_fit(volume_error: float, kge: float, is_uncorrected: bool) -> flo
     return _DROUGHT_EFFECT if abs(volume_error) > _FAR_CORRECTED_VOLUME or kge < POOR_KGE else None
 
 
-def _of_gauge(keys: DamKeys, site: xarray.Dataset) -> Iterator[Finding]:
+def _of_gauge(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
     if days := int(site.get("filled_days", 0)):
         share = float(site["filled_share"])
         text = f"{days:,} days of the gauge's flow ({percent(share)}) are filled from the model"

@@ -1,15 +1,20 @@
 """A `yield` study's answers in brief: a table for each question."""
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, as_text, failures, percent, with_error
+from gilgai.ensemble.core.answer import (
+    Answer,
+    StoredResults,
+    as_text,
+    failures,
+    percent,
+    with_error,
+)
 from gilgai.ensemble.generators.weather.scenarios import grid_name
 from gilgai.ensemble.studies.inflows.findings import Finding, findings, notes_and_warnings
 from gilgai.ensemble.studies.reservoir_yield.beside_record import (
@@ -22,9 +27,6 @@ from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text, table_rows
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, searched
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
-
-if TYPE_CHECKING:
-    import xarray
 
 _GIVEN = {"annual_yield": "storage_capacity", "required_storage": "demand"}  # for each search
 _ERRORS = "± is the Monte Carlo standard error, which more members would lessen"
@@ -39,7 +41,7 @@ _LIMITED = (
 
 
 def _cells(
-    keys: YieldKeys, results: xarray.Dataset, names: list[str], axes: tuple[str, str]
+    keys: YieldKeys, results: StoredResults, names: list[str], axes: tuple[str, str]
 ) -> tuple[list[str], list[tuple[list[str], list[Any]]]]:
     """The headers of a table's labels; and for each row its labels, and each variable's values."""
     dims = ("reservoir", "scenario", *axes)
@@ -57,7 +59,7 @@ def _cells(
     return header, [(texts, [table[index] for table in tables]) for index, texts in rows.items()]
 
 
-def _searched(keys: YieldKeys, results: xarray.Dataset, name: str) -> Answer:
+def _searched(keys: YieldKeys, results: StoredResults, name: str) -> Answer:
     names, banded = [f"{name}_quantiles", f"{name}_quantiles_error"], results.sizes["member"] > 1
     header, cells = _cells(keys, results, names, (_GIVEN[name], "reliability"))
     shown = (1, 0, 2) if banded else (1,)  # of the quantiles, the median first
@@ -69,7 +71,7 @@ def _searched(keys: YieldKeys, results: xarray.Dataset, name: str) -> Answer:
     return Answer(f"{what} in {units}, by {keys.reliability_measure} reliability", header, rows)
 
 
-def _behaviour(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+def _behaviour(keys: YieldKeys, results: StoredResults) -> Answer:
     steps = "months" if keys.reservoir.step == "monthly" else "days"
     shown = {"annual_reliability": "years met", "time_reliability": f"{steps} met"}
     shown["volumetric_reliability"] = "volume met"
@@ -85,7 +87,7 @@ def _behaviour(keys: YieldKeys, results: xarray.Dataset) -> Answer:
     return Answer("behaviour, as the mean of the members", header, rows)
 
 
-def _outlook(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+def _outlook(keys: YieldKeys, results: StoredResults) -> Answer:
     last = results.sizes["horizon"]
     horizons = sorted({*(years for years in (1, 2, 5) if years < last), last})
     names = ["shortfall_chance", "shortfall_chance_error"]
@@ -100,7 +102,7 @@ def _outlook(keys: YieldKeys, results: xarray.Dataset) -> Answer:
     return Answer(title, header, rows)
 
 
-def _stress(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+def _stress(keys: YieldKeys, results: StoredResults) -> Answer:
     assert keys.stress_test
     name = searched(keys)[0]
     given = _GIVEN[name]
@@ -116,7 +118,7 @@ def _stress(keys: YieldKeys, results: xarray.Dataset) -> Answer:
     return Answer(title, ["reservoir", "evaporation", *(f"rain x{f:g}" for f in factors)], rows)
 
 
-def _cautions(keys: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Finding]:
+def _cautions(keys: YieldKeys, name: str, site: StoredResults) -> Iterator[Finding]:
     water = site["inflow_mean"].mean("member")
     if keys.asks_yield and not keys.reservoir.demand_growth:
         supplied = (site["annual_yield"] * site["volumetric_reliability"]).mean("member")
@@ -144,7 +146,7 @@ def _cautions(keys: YieldKeys, name: str, site: xarray.Dataset) -> Iterator[Find
             yield Finding(text, breached)
 
 
-def _how_to_read(keys: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
+def _how_to_read(keys: YieldKeys, results: StoredResults) -> Iterator[str]:
     if keys.reliabilities and results.sizes["member"] > 1:
         safe = "the 5% yield" if keys.asks_yield else "the 95% storage"
         text = f"half of the members miss the reliability at the median, and 1 in 20 at {safe}"
@@ -159,7 +161,7 @@ def _how_to_read(keys: YieldKeys, results: xarray.Dataset) -> Iterator[str]:
         yield _RANK
 
 
-def yield_answer(keys: YieldKeys, results: xarray.Dataset) -> Answer:
+def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
     tables = [_outlook(keys, results)] if keys.follows_record else []
     tables += [_searched(keys, results, name) for name in searched(keys)]
     if keys.asks_behaviour and not keys.follows_record:

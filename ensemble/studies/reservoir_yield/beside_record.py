@@ -1,13 +1,10 @@
 """The record's own answers beside the generated ones, as tables and findings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer, percent, with_error
+from gilgai.ensemble.core.answer import Answer, StoredResults, StoredVariable, percent, with_error
 from gilgai.ensemble.studies.inflows.findings import Finding
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import (
@@ -19,15 +16,12 @@ from gilgai.ensemble.studies.reservoir_yield.labels import (
 from gilgai.ensemble.studies.reservoir_yield.on_record import compared
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 
-if TYPE_CHECKING:
-    import xarray
-
 _RARE_RANK = 0.05
 _STORAGE_FOR_YIELD = 3  # a storage changes about so many times as much as the yield that it gives
 _FAR_GENERATED, _FAR_SIMULATED = 0.3, 0.1  # relative to the gauge's yield
 
 
-def stored_comparisons(keys: YieldKeys, results: xarray.Dataset) -> list[str]:
+def stored_comparisons(keys: YieldKeys, results: StoredResults) -> list[str]:
     return [name for name in compared(keys) if f"{name}_from_gauge" in results]
 
 
@@ -35,11 +29,11 @@ def _text(name: str, value: float) -> str:
     return with_error(value, 0) if name in ("annual_yield", "required_storage") else percent(value)
 
 
-def _questions(data: xarray.DataArray) -> tuple[list[str], dict[tuple[int, ...], list[str]]]:
+def _questions(data: StoredVariable) -> tuple[list[str], dict[tuple[int, ...], list[str]]]:
     return table_rows({str(dim): data[dim].values for dim in data.dims})
 
 
-def record_table(results: xarray.Dataset, name: str) -> Answer:
+def record_table(results: StoredResults, name: str) -> Answer:
     """One answer three ways: from gauged flow, from recorded rain and from generated weather."""
     suffixes = "from_gauge", "from_recorded_rain", "at_record_length", "gauge_rank"
     gauged, simulated, generated, ranks = (results[f"{name}_{end}"].values for end in suffixes)
@@ -61,7 +55,7 @@ def record_table(results: xarray.Dataset, name: str) -> Answer:
     return Answer(f"{SUBJECTS[name]} three ways, over {length}", header, rows)
 
 
-def halves_table(results: xarray.Dataset, name: str) -> Answer:
+def halves_table(results: StoredResults, name: str) -> Answer:
     header, questions = _questions(results[f"{name}_from_gauge"])
     halves, starts = results[f"{name}_by_half"].values, results["second_half_start"].values
     rows = [
@@ -72,7 +66,7 @@ def halves_table(results: xarray.Dataset, name: str) -> Answer:
     return Answer(f"{SUBJECTS[name]} from each half of the record", header, rows)
 
 
-def record_findings(keys: YieldKeys, results: xarray.Dataset) -> Iterator[Finding]:
+def record_findings(keys: YieldKeys, results: StoredResults) -> Iterator[Finding]:
     """For each site and kind of answer, the question on which the gauge disagrees most."""
     names = stored_comparisons(keys, results) if keys.is_modelled else []
     for site_name, site in each_site(results, keys.site_dim):
@@ -81,7 +75,7 @@ def record_findings(keys: YieldKeys, results: xarray.Dataset) -> Iterator[Findin
                 yield Finding(f"{site_name}: {finding.text}", finding.effect)
 
 
-def _disagreement(keys: YieldKeys, site: xarray.Dataset, name: str) -> Finding | None:
+def _disagreement(keys: YieldKeys, site: StoredResults, name: str) -> Finding | None:
     gauged, ranks = site[f"{name}_from_gauge"], site[f"{name}_gauge_rank"].values
     ours = site[f"{name}_from_recorded_rain"].values
     if keys.is_generated:

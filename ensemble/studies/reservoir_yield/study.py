@@ -1,13 +1,11 @@
 """The work of a `yield` study."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.core.answer import Answer
+from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.spread import quantiles, quietly
@@ -33,9 +31,6 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
-
-if TYPE_CHECKING:
-    import xarray
 
 
 class ReservoirYield(DamStudy):
@@ -166,5 +161,5 @@ class ReservoirYield(DamStudy):
                 results.write(name, np.nanmean(values, axis=0))
             results.write(f"{name}_error", grid.error_of_mean(values))
 
-    def answer(self, results: xarray.Dataset) -> Answer:
+    def answer(self, results: StoredResults) -> Answer:
         return yield_answer(self.keys, results)

@@ -1,17 +1,13 @@
 """What a study of synthetic weather finds in the record's annual rain: memory, trend and step."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+from gilgai.ensemble.core.answer import StoredResults
 from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.generators.checks.stationarity import SIGNIFICANCE, find_step, find_trend
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain import persistence
-
-if TYPE_CHECKING:
-    import xarray
 
 _PREFIX = "rain_"
 
@@ -53,7 +49,7 @@ class RainFindings:
             results.write(_PREFIX + name, value)
 
     @classmethod
-    def read(cls, site: xarray.Dataset) -> Self | None:
+    def read(cls, site: StoredResults) -> Self | None:
         """None if the study stores none."""
         if f"{_PREFIX}decadal_odds" not in site:
             return None

@@ -1,22 +1,17 @@
 """A table of pass or fail, as a study stores it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gilgai.ensemble.core.answer import StoredResults
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.generators.checks.gates import Allowance, Statistic, judge
 from gilgai.ensemble.generators.checks.inflow import INFLOW_STATISTICS
 from gilgai.ensemble.generators.checks.weather import GROUPS, statistics_of
 from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, change_warning
 from gilgai.kernels.memory import Floats
-
-if TYPE_CHECKING:
-    import xarray
 
 # Each is a field of `Verdict`, but for the last.
 _COLUMNS = {
@@ -76,7 +71,7 @@ class VerdictTable:
             values = [getattr(verdicts.get(name), field, None) for name in names]
             results.write(self.prefix + column, np.array(values, dtype=float))
 
-    def of(self, site: xarray.Dataset) -> xarray.Dataset | None:
+    def of(self, site: StoredResults) -> StoredResults | None:
         """One site's table without its prefix, if the study has it."""
         if f"{self.prefix}passed" not in site:
             return None
@@ -84,7 +79,7 @@ class VerdictTable:
         names = [name for name in map(str, table.variables) if name.startswith(self.prefix)]
         return table.rename({name: name.removeprefix(self.prefix) for name in names if self.prefix})
 
-    def failed(self, site: xarray.Dataset) -> list[FailedGate]:
+    def failed(self, site: StoredResults) -> list[FailedGate]:
         if (table := self.of(site)) is None:
             return []
         columns = (table[name].values.tolist() for name in ("statistic", "passed", "error", "gate"))
@@ -100,13 +95,13 @@ WEATHER_VERDICTS = VerdictTable("climate_", statistics_of(GROUPS))  # of a study
 INFLOW_VERDICTS = VerdictTable("inflow_", INFLOW_STATISTICS)
 
 
-def each_site(results: xarray.Dataset, site_dim: str) -> Iterator[tuple[str, xarray.Dataset]]:
+def each_site(results: StoredResults, site_dim: str) -> Iterator[tuple[str, StoredResults]]:
     for index, name in enumerate(results[site_dim].values):
         yield str(name), results.isel({site_dim: index})
 
 
 def climate_warnings(
-    results: xarray.Dataset, site_dim: str, table: VerdictTable = WEATHER_VERDICTS
+    results: StoredResults, site_dim: str, table: VerdictTable = WEATHER_VERDICTS
 ) -> list[str]:
     """Of each site: the gates that its synthetic weather fails, and any change in its record."""
     warnings = []

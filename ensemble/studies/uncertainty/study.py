@@ -180,7 +180,8 @@ class Uncertainty(Study):
             results.write("band_members", 0)
             return
         values = np.array([results.read(path)[members] for path in priors])
-        results.write("parameter_quantiles", quantiles(values, QUANTILES, weights[members]).T)
+        spread = quantiles(values, QUANTILES, weights[members])
+        results.write("parameter_quantiles", spread, dims=("quantile", "parameter"))
         prediction.write_prediction(self.keys, site, weights, results)
 
     def _weigh(self, results: Results) -> Floats:

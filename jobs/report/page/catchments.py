@@ -5,13 +5,13 @@ import numpy as np
 from gilgai.ensemble.core.answer import as_text, flag_names
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.panels import PageTable, Panels, Plot, rounded
-from gilgai.jobs.results.summary import Summary
+from gilgai.jobs.results.summary import FitSummary
 
 _MOST_CELLS, _MOST_LEFT_OUT, _LONGEST_REASON = 24_000, 200, 600
 _LEAST_EFFICIENCY = -0.5  # below this, a few hopeless fits would squeeze all the rest
 
 
-def across_catchments(summary: Summary) -> Panels:
+def across_catchments(summary: FitSummary) -> Panels:
     if (overview := summary.overview()).rows:
         title = overview.title.replace(summary.score, f"Spread of {summary.score}", 1)
         yield PageTable(title, overview.header, overview.rows, " ".join(overview.notes))
@@ -25,7 +25,7 @@ def across_catchments(summary: Summary) -> Panels:
         yield _by_catchment(summary)
 
 
-def scores_in_words(summary: Summary) -> dict[str, str]:
+def scores_in_words(summary: FitSummary) -> dict[str, str]:
     """By study, for those that scored several catchments."""
     found = {}
     for fit in summary.fits:
@@ -40,7 +40,7 @@ def scores_in_words(summary: Summary) -> dict[str, str]:
     return found
 
 
-def _distributions(summary: Summary) -> Panels:
+def _distributions(summary: FitSummary) -> Panels:
     """The curves of flows that were held out are solid."""
     score = summary.score
     curves = {fit.label: fit.by_use(score) for fit in summary.fits}
@@ -64,7 +64,7 @@ def _distributions(summary: Summary) -> Panels:
     yield Plot("scores", figure, what, f"{caption}even any off the left edge.")
 
 
-def _by_catchment(summary: Summary) -> PageTable:
+def _by_catchment(summary: FitSummary) -> PageTable:
     brief = summary.brief()
     parameters = {}
     for fit in summary.fits:

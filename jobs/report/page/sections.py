@@ -14,7 +14,7 @@ from gilgai.jobs.report.kinds import report_of
 from gilgai.jobs.report.page.catchments import across_catchments, scores_in_words
 from gilgai.jobs.report.panels import PageTable, Plot, SiteResults, capitalised
 from gilgai.jobs.results.answers import answers, unfinished
-from gilgai.jobs.results.summary import Summary
+from gilgai.jobs.results.summary import FitSummary
 from gilgai.storage.store.results import open_input
 from gilgai.storage.store.store import Store
 
@@ -60,7 +60,7 @@ def build_sections(store: Store) -> tuple[list[Image | PageTable], list[StudySec
     sections: list[StudySection] = []
     found, across, overviews = answers(store), [], {}
     if len(store.catchment_names()) > 1:
-        summary = Summary(store, ((name, results) for name, results, _ in found))
+        summary = FitSummary(store, ((name, results) for name, results, _ in found))
         across = list(map(_shown, across_catchments(summary)))
         overviews = scores_in_words(summary)
     count, room = len(found), _PANEL_BYTES - sum(map(_size, across))

@@ -11,7 +11,7 @@ from gilgai.ensemble.inference.bands import QUANTILES, fair_coverage, is_within
 from gilgai.ensemble.inference.error_model import DRAWS, WIDENING, MeasuredErrors, autocorrelation
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
-from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.base import Task, joined, layouts_by_stage
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
@@ -33,7 +33,7 @@ def studied(flow, fixed=FIXED, **keys):
     timeline = Timeline(np.datetime64("2001-01-01"), DAY, DAYS)
     model = build_model({"name": "gr4j", "parameters": fixed})
     site = Site("study", 1, Record("creek", timeline, WEATHER | {"flow": flow}), model)
-    results = MemoryResults()
+    results = MemoryResults(joined(layouts_by_stage(study, [site])))
     for stage in study.stages:
         stage.work(Task([site], range(study.keys.sample_size), results))
     return results.read
