@@ -1,5 +1,7 @@
 """Errors that end a command with a message in place of a traceback."""
 
+import importlib.util
+
 
 class JobError(ValueError):
     """Bad input. The message names the place and the remedy."""
@@ -11,3 +13,9 @@ class RefusalError(JobError):
 
 class RunError(RuntimeError):
     """Work stopped part way, or gave no result. What was finished is kept."""
+
+
+def require_service_extra(*modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise JobError(f"{module} is missing; install the extra: pip install '.[service]'")

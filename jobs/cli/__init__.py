@@ -2,6 +2,7 @@
 
 import functools
 import gc
+import json
 import logging
 import os
 import re
@@ -12,26 +13,20 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, CycloptsError, Parameter
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.jobs.cli import service, starters
-from gilgai.jobs.cli.queue import QUEUE_COMMANDS
+from gilgai.jobs.cli import starters
+from gilgai.jobs.cli.queue import QUEUE_COMMANDS, download
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
+from gilgai.jobs.service.client import Client
 from gilgai.storage.errors import StorageError
 
 if TYPE_CHECKING:
     from gilgai.storage.store.store import Store
 
 
-def _version() -> str:
-    from importlib.metadata import version
-
-    return version("gilgai")
-
-
 app = App(
     name="gilgai",
     help="Batch and ensemble catchment hydrology, from one job file.",
-    version=_version,
     help_format="plaintext",
     default_parameter=Parameter(negative=()),
     result_action="return_none",
@@ -112,7 +107,7 @@ def _store_named(name: str) -> "Store":
     if not re.fullmatch("[0-9a-f]{12}", name) or Path(name).exists():
         return Store(name)
     from gilgai.jobs.queue.control import Queue
-    from gilgai.jobs.queue.results import store_of_job
+    from gilgai.jobs.queue.running import store_of_job
     from gilgai.kernels.home import gilgai_home
 
     return store_of_job(Queue(gilgai_home()), name)
@@ -132,7 +127,7 @@ def report(store: str, /, *, out: Path | None = None, server: str | None = None)
         The URL of a gilgai service. Give a job's id in place of the store.
     """
     if server is not None:
-        service.report(server, store, out)
+        download(out or Path(f"{store}.html"), functools.partial(Client(server).report, store))
         return
     from gilgai.jobs.report.page import write_page
 
@@ -171,19 +166,20 @@ def export(
     if summary == (study is not None) or (summary and variable):
         raise JobError("give either --study NAME, with any --variable, or --summary alone")
     if server is not None:
-        service.export(server, store, study, out, variable)
+        client = Client(server)
+        if study is None:
+            download(out, functools.partial(client.summary, store))
+        else:
+            download(out, lambda file: client.export(store, study, file, variables=variable))
         return
     from gilgai.jobs.report import terminal
-    from gilgai.jobs.results import exporting
+    from gilgai.jobs.results.exporting import choose_export
     from gilgai.storage.exports.export import format_of, write_table
     from gilgai.storage.store.sources import sources_of
 
     format_of(out := out.expanduser())
     opened = _store_named(store)
-    if study is None:
-        chosen = exporting.summary_export(opened)
-    else:
-        chosen = exporting.study_export(opened, study, variable)
+    chosen = choose_export(opened, study, variable)
     print(f"Wrote {write_table(chosen.table, out, sources_of(opened)):,} rows to {out}")
     if not variable and chosen.other_variables:
         print(f"Also stored, for --variable: {', '.join(chosen.other_variables)}")
@@ -271,14 +267,12 @@ def new(
 @app.command
 def schema() -> None:
     """Print the JSON Schema of a job, with which an editor can complete and check its keys."""
-    import json
-
     from gilgai.jobs.spec.schema import job_schema
 
     print(json.dumps(job_schema(), indent=1))
 
 
-for _command in (*QUEUE_COMMANDS, service.serve):
+for _command in QUEUE_COMMANDS:
     app.command(_command)
 
 
@@ -290,9 +284,6 @@ def main(arguments: list[str] | None = None) -> int:
     except CycloptsError as error:
         print(f"error: {error} See `gilgai --help`.", file=sys.stderr)
         return 2
-    except (JobError, SettingsError, StorageError, RunError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 1 if isinstance(error, RunError) else 2
     except KeyboardInterrupt:
         print("Interrupted. Finished tasks are kept; run it again to resume.", file=sys.stderr)
         return 1
@@ -303,9 +294,9 @@ def main(arguments: list[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
+    except (JobError, SettingsError, StorageError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        return 1
+        return 1 if isinstance(error, RunError | OSError) else 2
     return 0
 
 

@@ -1,32 +1,35 @@
-"""The queue's commands. Each imports what it needs, so that help is instant."""
+"""The queue's commands, and `serve`. Each imports what it needs, so that help is instant."""
 
 import json
 import sys
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.errors import JobError, RunError, require_service_extra
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
 from gilgai.jobs.queue.status import Status
+from gilgai.jobs.service.client import Client
+from gilgai.jobs.service.limits import Limits
+from gilgai.jobs.service.transport import Listener
 from gilgai.kernels.home import gilgai_home
 
 if TYPE_CHECKING:
     from gilgai.jobs.queue.control import Queue
-    from gilgai.jobs.service.client import Client
 
 Id = Annotated[str, Parameter(name="ID", help="The job's id, as `submit` printed it.")]
 AsJson = Annotated[bool, Parameter(name="--json", help="Print JSON.")]
 Server = Annotated[
     str | None, Parameter(help="The URL of a gilgai service, in place of your own queue.")
 ]
+_ON_LOOPBACK, _USUAL_LIMITS = Listener(), Limits()
 
 
 def _queue(server: str | None) -> "Queue | Client":
     if server is not None:
-        from gilgai.jobs.service.client import Client
-
         return Client(server)
     from gilgai.jobs.queue.control import Queue
 
@@ -60,7 +63,6 @@ def submit(
     """
     from gilgai.jobs.queue.control import Queue
     from gilgai.jobs.queue.submission import Submission, new_id
-    from gilgai.jobs.service.client import Client
     from gilgai.jobs.spec.job_file import JobText
     from gilgai.storage.store.store import Store
 
@@ -72,8 +74,10 @@ def submit(
     if out is None:
         raise JobError("--out is required; name the store, as --out results.zarr")
     compute.check_files()
-    submission, job_id = Submission.checked(JobText.of(job), Store(out), overwrite), new_id()
-    (queue := Queue(gilgai_home())).check_free(submission.store.location)
+    text, store = JobText.of(job), Store(out)
+    submission = Submission(text, store, overwrite)
+    queue, job_id = Queue(gilgai_home()), new_id()
+    queue.check_free(store.location)
     submission.enqueue(queue.database, job_id, compute)
     for warning in submission.plan.warnings:
         print(f"warning: {warning}", file=sys.stderr)
@@ -159,4 +163,28 @@ def runner(*, forever: bool = False) -> None:
     Runner(Database(gilgai_home())).run(forever)
 
 
-QUEUE_COMMANDS = (submit, list_, status, wait, logs, cancel, resume, runner)
+def serve(
+    *,
+    listener: Annotated[Listener, Parameter(name="*")] = _ON_LOOPBACK,
+    compute: ComputeFlags = LOCAL,
+    limits: Annotated[Limits, Parameter(name="*")] = _USUAL_LIMITS,
+) -> None:
+    """Offer the queue over HTTP or HTTPS, to those who have its token."""
+    require_service_extra("fastapi", "uvicorn", "python_multipart")
+    from gilgai.jobs.service import serving
+
+    compute.check_files()
+    serving.serve(gilgai_home(), listener, compute, limits)
+
+
+def download(out: Path, fetch: Callable[[Path], Sequence[str] | None]) -> None:
+    """Print Python's warnings, and those that `fetch` gives, as the command's own."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        lines = fetch(out) or ()
+    print(f"Wrote {out}")
+    for line in (*(str(warning.message) for warning in caught), *lines):
+        print(f"warning: {line}", file=sys.stderr)
+
+
+QUEUE_COMMANDS = (submit, list_, status, wait, logs, cancel, resume, runner, serve)

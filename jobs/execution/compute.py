@@ -1,7 +1,8 @@
 """Where the user wants tasks to run. Dask is slow to import, so clusters load on first use."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from gilgai.storage.store.store import Store
 
 _CLUSTER_WORTH_SECONDS = 4  # less work than this is over before workers would have started
+Remote = AbstractContextManager["Dispatcher | None"]  # workers that are not on this machine
 
 
 @dataclass(frozen=True)
@@ -74,21 +76,40 @@ class Compute:
 
             read_cluster_file(self.cluster)
 
-    @contextlib.contextmanager
-    def joined(self, store: "Store", say: Callable[[str], None]) -> Iterator["Session"]:
+    def joined(self, store: "Store", say: Callable[[str], None]) -> Remote:
         """Enter this before writing, so that a wrong address leaves no store behind."""
-        with contextlib.ExitStack() as stack:
-            session = Session(self, store, say)
-            if self.scheduler is not None:
-                from gilgai.jobs.execution.clusters.joining import joined_cluster
+        if self.scheduler is not None:
+            from gilgai.jobs.execution.clusters.joining import joined_cluster
 
-                remote = joined_cluster(self.scheduler, self._tls_files, say)
-                session.remote = stack.enter_context(remote)
-            elif self.cluster is not None:
-                from gilgai.jobs.execution.clusters.starting import batch_cluster
+            return joined_cluster(self.scheduler, self._tls_files, say)
+        if self.cluster is not None:
+            from gilgai.jobs.execution.clusters.starting import batch_cluster
 
-                session.remote = stack.enter_context(batch_cluster(Path(self.cluster), store, say))
-            yield session
+            return batch_cluster(self.cluster, store, say)
+        return contextlib.nullcontext()
+
+    def executor(
+        self,
+        remote: "Dispatcher | None",
+        store: "Store",
+        say: Callable[[str], None],
+        seconds: float,
+        tasks: int,
+    ) -> AbstractContextManager[Executor]:
+        """Workers for about so many seconds of one core's work, in at most so many tasks at once.
+        Enter it under the store's lock, with what `joined` gave."""
+        if remote is not None and tasks:
+            return remote.checking_workers(store)
+        count = self.workers if tasks else 0
+        if count is None and seconds >= _CLUSTER_WORTH_SECONDS:
+            from dask.system import CPU_COUNT  # heeds affinity and container limits
+
+            count = min(CPU_COUNT, tasks)
+        if not count:
+            return this_process(say)
+        from gilgai.jobs.execution.clusters.local import local_cluster
+
+        return local_cluster(count, say)
 
 
 @dataclass(frozen=True)
@@ -97,44 +118,13 @@ class UsersClient(Compute):
 
     client: Any = None
 
-    @contextlib.contextmanager
-    def joined(self, store: "Store", say: Callable[[str], None]) -> Iterator["Session"]:
+    def joined(self, store: "Store", say: Callable[[str], None]) -> Remote:
         from gilgai.jobs.execution.clusters.joining import checked_dispatcher
 
         if getattr(self.client, "status", None) != "running" or self.client.asynchronous:
             raise JobError("client: give a distributed.Client that is open, and not asynchronous")
-        yield Session(self, store, say, checked_dispatcher(self.client, say, "client"))
+        return contextlib.nullcontext(checked_dispatcher(self.client, say, "client"))
 
 
 ComputeFlags = Annotated[Compute, Parameter(name="*")]
 LOCAL = Compute()
-
-
-@dataclass
-class Session:
-    compute: Compute
-    store: "Store"
-    say: Callable[[str], None]
-    remote: "Dispatcher | None" = None
-
-    @contextlib.contextmanager
-    def start(self, seconds: float, tasks: int) -> Iterator[Executor]:
-        """Workers for about so many seconds of one core's work, in at most so many tasks at once.
-        Call it under the store's lock."""
-        if self.remote is not None and tasks:
-            with self.remote.checking_workers(self.store):
-                yield self.remote
-            return
-        count = self.compute.workers if tasks else 0
-        if count is None and seconds >= _CLUSTER_WORTH_SECONDS:
-            from dask.system import CPU_COUNT  # heeds affinity and container limits
-
-            count = min(CPU_COUNT, tasks)
-        if count:
-            from gilgai.jobs.execution.clusters.local import local_cluster
-
-            with local_cluster(count, self.say) as dispatcher:
-                yield dispatcher
-        else:
-            with this_process(self.say) as execute:
-                yield execute

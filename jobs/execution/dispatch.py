@@ -9,7 +9,7 @@ import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 from distributed import KilledWorker, as_completed
 from distributed.comm import CommClosedError
@@ -63,14 +63,14 @@ class Dispatcher:
         self._on_all_workers(on_worker.check_release, on_worker.release())
 
     @contextlib.contextmanager
-    def checking_workers(self, store: Store) -> Iterator[None]:
+    def checking_workers(self, store: Store) -> Iterator[Self]:
         """Check the workers that are there, and any that joins as it takes its first task."""
         probe = f"{_PROBES}/{uuid.uuid4().hex}"
         store.place.write(probe, b"")
         try:
             self._check = on_worker.release(), store.location, probe
             self._on_all_workers(on_worker.check_worker, *self._check)
-            yield
+            yield self
         finally:
             with contextlib.suppress(OSError, StorageError):
                 store.place.delete_matching(_PROBES, _PROBE_NAME)

@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from gilgai.jobs.errors import JobError, RefusalError, RunError
-from gilgai.jobs.execution.compute import Compute, Session, UsersClient
+from gilgai.jobs.execution.compute import Compute, UsersClient
 from gilgai.jobs.execution.progress import Progress, in_notebook
 from gilgai.jobs.execution.stages import RESUME, cause_of, run_studies
 from gilgai.jobs.planning.plan import Plan
@@ -87,8 +87,7 @@ def run(
     if out is None:
         out = Path(folder := tempfile.mkdtemp(prefix="gilgai-"), "results.zarr")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    is_quiet = not (in_notebook() if progress is None else progress)
-    shown = Progress(is_quiet)
+    shown = Progress(quiet=not (in_notebook() if progress is None else progress))
     store = Store(out)
 
     def show_warnings(found: Sequence[Answered]) -> None:
@@ -106,7 +105,7 @@ def execute_job(
     compute: Compute,
     overwrite: bool,
     progress: Progress,
-    show: Callable[[Sequence[Answered]], None] = lambda _: None,
+    show: Callable[[Sequence[Answered]], None],
     when_set_up: Callable[[], None] = lambda: None,
 ) -> None:
     """Run a job, and `show` its answers. From when it is set up, `store` has its fingerprints.
@@ -120,14 +119,17 @@ def execute_job(
     try:
         with contextlib.ExitStack() as locked:
             try:
-                with compute.joined(store, progress.say) as session:
+                with compute.joined(store, progress.say) as remote:
                     locked.enter_context(store.lock(progress.say))
                     for warning in plan.warnings:
                         progress.say(f"warning: {warning}")
                     set_up(store, plan, overwrite, progress.say)
                     store.fingerprints = {n: a["fingerprint"] for n, a in store.studies().items()}
                     when_set_up()
-                    _run_what_is_left(store, plan, session, progress)
+                    left, seconds = _work_left(store, plan)
+                    most = max(map(len, left.values()))
+                    with compute.executor(remote, store, progress.say, seconds, most) as execute:
+                        run_studies(store, left, execute, progress)
             except RefusalError:
                 show(record_warnings(store))
                 raise
@@ -144,11 +146,11 @@ def execute_job(
         raise RunError(f"{'; '.join(clauses)}. All else is done. {remedy}")
 
 
-def _run_what_is_left(store: Store, plan: Plan, session: Session, progress: Progress) -> None:
+def _work_left(store: Store, plan: Plan) -> tuple[dict[str, set[int]], float]:
+    """The tasks of each study, and roughly the seconds of one core that they all take."""
     left, seconds = {}, 0.0
     for name, attributes in store.studies().items():
         total = attributes["tasks_total"]
         left[name] = set(range(total)) - store.finished_tasks(name)
         seconds += plan.studies[name].seconds * len(left[name]) / total
-    with session.start(seconds, max(map(len, left.values()))) as execute:
-        run_studies(store, left, execute, progress)
+    return left, seconds

@@ -32,7 +32,7 @@ def repair(store: Store, compute: Compute, progress: Progress) -> Findings:
     """Run again the tasks whose files are wrong, and those built on them. Gives what was wrong."""
     store.require()
     store.check_writable()
-    with compute.joined(store, progress.say) as session, store.lock(progress.say):
+    with compute.joined(store, progress.say) as remote, store.lock(progress.say):
         found = find_damage(store)
         lost = [f"the record of '{name}'" for name in found.lost_inputs]
         lost += [f"study '{name}'" for name in found.lost]
@@ -55,7 +55,7 @@ def repair(store: Store, compute: Compute, progress: Progress) -> Findings:
         undo(store, found, redo)
         restore_layouts(store, found)
         count = sum(map(len, redo.values()))
-        with session.start(seconds=count, tasks=count) as execute:
+        with compute.executor(remote, store, progress.say, seconds=count, tasks=count) as execute:
             run_studies(store, redo, execute, progress)
         if redo:
             record_warnings(store)

@@ -25,23 +25,26 @@ class Queue:
             raise JobError(f"{problem}; wait for it, cancel it, or choose another --out")
 
     def jobs(self) -> list[Status]:
+        """Every job, oldest first."""
         wake(self.database)
         return [_status(row) for row in self.database.jobs()]
 
-    def status(self, job_id: str, /) -> Status:
+    def status(self, job_id: str) -> Status:
+        """A job's state and progress."""
         row = self.database.job(job_id)
         wake(self.database)
         return _status(row)
 
-    def wait(self, job_id: str, /, *, timeout: float | None = None) -> Status:
+    def wait(self, job_id: str, *, timeout: float | None = None) -> Status:
         return wait_for(lambda: self.status(job_id), timeout)
 
-    def logs(self, job_id: str, /) -> str:
+    def logs(self, job_id: str) -> str:
+        """What a job has said so far."""
         log = self.database.log_of(self.status(job_id)["id"])
         return log.read_text(errors="replace") if log.exists() else ""
 
-    def cancel(self, job_id: str, /) -> Status:
-        """Returns once the job has stopped."""
+    def cancel(self, job_id: str) -> Status:
+        """Stop a job. The reply comes once it has stopped."""
         database = self.database
         while (state := database.job(job_id)["state"]) != "cancelled":
             if state in ("done", "failed"):
@@ -53,15 +56,13 @@ class Queue:
                 return self.wait(job_id, timeout=3 * GRACE_SECONDS)
         return self.status(job_id)
 
-    def resume(self, job_id: str, /) -> Status:
-        """Queue a failed or cancelled job again. Any other is left as it is.
-
-        It does not overwrite again, as the store may by now hold newer work.
-        """
+    def resume(self, job_id: str) -> Status:
+        """Queue a failed or cancelled job again. Any other is left as it is."""
         row = self.database.job(job_id)
         if row["state"] in ("failed", "cancelled"):
             self.check_free(row["store"])
             environment.keep(self.database.folder_of(job_id), row["store"])
+            # It does not overwrite again, as the store may by now hold newer work.
             afresh = {"fruitless_starts": 0, "error": None, "ended": None, "overwrite": False}
             self.database.change(job_id, row["state"], state="queued", **afresh)
         return self.status(job_id)

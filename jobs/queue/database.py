@@ -59,10 +59,6 @@ class Database:
     def log_of(self, job_id: str) -> Path:
         return self.folder_of(job_id) / "log"
 
-    def fingerprints_of(self, job_id: str) -> Path:
-        """A JSON file of the studies that the job left in its store."""
-        return self.folder_of(job_id) / "fingerprints.json"
-
     def _execute(self, statement: str, *values: Any) -> tuple[list[Row], int]:
         # The default journal is kept: WAL does not work on a network file system.
         try:

@@ -1,4 +1,4 @@
-"""Running a queued job, and recording its progress in the queue."""
+"""Running a queued job, and recording its progress and which results are its own."""
 
 import contextlib
 import functools
@@ -7,10 +7,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from gilgai.jobs.errors import RunError
+from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.running import execute_job
 from gilgai.jobs.private import write_private
+from gilgai.jobs.queue.control import Queue
 from gilgai.jobs.queue.database import Database
 from gilgai.jobs.queue.snapshot import open_snapshot, original_files
 from gilgai.jobs.queue.submission import compute_from_json
@@ -19,27 +20,19 @@ from gilgai.storage.store.sources import note_sources
 from gilgai.storage.store.store import Store
 
 _SECONDS_BETWEEN_WRITES = 0.5
+_FINGERPRINTS = "fingerprints.json"  # of the studies that a job left in its store
 
 
 class _QueueProgress(Progress):
     """Counts tasks in memory, and writes from a thread, so that no task waits for the database."""
 
-    def __init__(self, database: Database, job_id: str, store: Store) -> None:
+    def __init__(self, database: Database, job_id: str) -> None:
         super().__init__()
-        self._database, self._job_id, self._store = database, job_id, store
-        self._columns: dict[str, int] = {}
+        self._database, self._job_id = database, job_id
+        self.columns: dict[str, int] = {}  # of the job's row
         self._written: dict[str, int] = {}
         self._writing = threading.Lock()
         threading.Thread(target=self._keep_writing, daemon=True).start()
-
-    def count(self) -> None:
-        """Call it only once the store holds this job."""
-        studies = self._store.studies()
-        self._columns |= {
-            "tasks_done": sum(len(self._store.finished_tasks(name)) for name in studies),
-            "tasks_total": sum(study["tasks_total"] for study in studies.values()),
-            "overwrite": False,  # it is spent: a later resume must not discard another job's work
-        }
 
     @contextlib.contextmanager
     def study(self, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
@@ -47,14 +40,14 @@ class _QueueProgress(Progress):
 
             def advance_both(members: int) -> None:
                 advance(members)
-                done = self._columns["tasks_done"] + 1
-                self._columns |= {"tasks_done": done, "fruitless_starts": 0}
+                done = self.columns["tasks_done"] + 1
+                self.columns |= {"tasks_done": done, "fruitless_starts": 0}
 
             yield advance_both
 
     def write(self) -> None:
         with self._writing, contextlib.suppress(RunError):  # no cause to stop the work
-            if (columns := dict(self._columns)) != self._written:
+            if (columns := dict(self.columns)) != self._written:
                 self._database.change(self._job_id, "running", **columns)
                 self._written = columns
 
@@ -65,15 +58,20 @@ class _QueueProgress(Progress):
 
 
 def run_queued_job(database: Database, job_id: str) -> None:
-    row = database.job(job_id)
-    job, store = open_snapshot(database.folder_of(job_id)), Store(row["store"])
-    progress = _QueueProgress(database, job_id, store)
+    row, folder = database.job(job_id), database.folder_of(job_id)
+    job, store = open_snapshot(folder), Store(row["store"])
+    progress = _QueueProgress(database, job_id)
 
     def claim_results() -> None:
         """Until now, whatever the store held was another job's."""
-        write_private(database.fingerprints_of(job_id), json.dumps(store.fingerprints))
-        note_sources(store, original_files(database.folder_of(job_id)))
-        progress.count()
+        write_private(folder / _FINGERPRINTS, json.dumps(store.fingerprints))
+        note_sources(store, original_files(folder))
+        studies = store.studies()
+        progress.columns |= {
+            "tasks_done": sum(len(store.finished_tasks(name)) for name in studies),
+            "tasks_total": sum(study["tasks_total"] for study in studies.values()),
+            "overwrite": False,  # it is spent: a later resume must not discard another job's work
+        }
         progress.write()
 
     compute = compute_from_json(row["compute"])
@@ -82,3 +80,17 @@ def run_queued_job(database: Database, job_id: str) -> None:
         execute_job(job, store, compute, bool(row["overwrite"]), progress, show, claim_results)
     finally:
         progress.write()
+
+
+def store_of_job(queue: Queue, job_id: str) -> Store:
+    """It shows only the job's own studies, and refuses once another job has overwritten them."""
+    job, folder = queue.status(job_id), queue.database.folder_of(job_id)
+    try:
+        fingerprints = json.loads((folder / _FINGERPRINTS).read_bytes())
+    except (FileNotFoundError, ValueError):
+        fingerprints = None
+    if not fingerprints:  # whatever the store holds is another's
+        raise JobError(f"job {job_id} is {job['state']} and has no results; see its status")
+    store = Store(job["store"])
+    store.fingerprints = fingerprints
+    return store

@@ -4,12 +4,10 @@ import dataclasses
 import json
 import secrets
 import shutil
-from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
 from gilgai.jobs.execution.compute import Compute
-from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.planning.planner import Admit, plan_job
 from gilgai.jobs.planning.reconciling import check_room
 from gilgai.jobs.queue import environment
@@ -40,38 +38,31 @@ def compute_from_json(text: str) -> Compute:
     return Compute(**json.loads(text, object_hook=untagged))
 
 
-@dataclass(frozen=True)
 class Submission:
-    job: JobText
-    used: Noting
-    plan: Plan
-    store: Store
-    overwrite: bool
-
-    @classmethod
-    def checked(
-        cls, job: JobText, store: Store, overwrite: bool, admit: Admit | None = None
-    ) -> "Submission":
+    def __init__(
+        self, job: JobText, store: Store, overwrite: bool, admit: Admit | None = None
+    ) -> None:
         """Make every check that `run` makes, writing nothing."""
+        self._job, self._store, self._overwrite = job, store, overwrite
+        self._used = Noting(job.files)
         store.check_writable()
-        used = Noting(job.files)
-        plan = plan_job(dataclasses.replace(job, files=used), store.attributes().get("seed"), admit)
-        check_room(store, plan, overwrite)
-        return cls(job, used, plan, store, overwrite)
+        seed = store.attributes().get("seed")
+        self.plan = plan_job(dataclasses.replace(job, files=self._used), seed, admit)
+        check_room(store, self.plan, overwrite)
 
     def enqueue(self, database: Database, job_id: str, compute: Compute) -> None:
         folder = database.folder_of(job_id)
         folder.mkdir(parents=True)
-        name = "".join(c if c.isprintable() else "?" for c in PurePath(self.job.name).stem[:100])
+        name = "".join(c if c.isprintable() else "?" for c in PurePath(self._job.name).stem[:100])
         try:
-            take_snapshot(self.job, self.used, folder)
-            environment.keep(folder, self.store.location)
+            take_snapshot(self._job, self._used, folder)
+            environment.keep(folder, self._store.location)
             database.add(
                 id=job_id,
                 name=name,
-                store=self.store.location,
+                store=self._store.location,
                 compute=compute_to_json(compute),
-                overwrite=self.overwrite,
+                overwrite=self._overwrite,
                 tasks_total=sum(len(study.tasks) for study in self.plan.studies.values()),
                 submitted=now(),
             )

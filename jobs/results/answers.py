@@ -26,7 +26,7 @@ _CHECK_WARNINGS = "check_warnings"
 Answered = tuple[str, xr.Dataset, Answer]
 
 
-def refusals(study: xr.Dataset) -> list[str]:
+def _refusals(study: xr.Dataset) -> list[str]:
     """Why any of its catchments was refused once the work had begun."""
     return [r for r in json.loads(study.attrs["failed_tasks"]) if r.startswith(REFUSED)]
 
@@ -40,7 +40,7 @@ def unfinished(study: xr.Dataset) -> str:
     parts = [f"only {done} of {total} tasks are done", *failed[:3]]
     if corrections_since(Recipe.from_json(study.attrs["recipe"])):
         parts.append(f"its method has since been corrected, so {REDO}")
-    elif not refusals(study):
+    elif not _refusals(study):
         parts.append("run the job again")
     return "; ".join(parts)
 
@@ -63,7 +63,7 @@ def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, 
     if correction := correction_of(name, concerns.recipes):
         corrected.append(f"this study {correction}; {REDO}")
     if note := unfinished(results):
-        if not (refusals(results) and (sites := finished_sites(store, name))):
+        if not (_refusals(results) and (sites := finished_sites(store, name))):
             return results, Answer("unfinished", [], [], warnings=[note, *corrected])
         results = open_study(store, name)  # so that it is no older than the list of sites
         results = results.isel({recipe.study.keys.site_dim: sites})
@@ -72,7 +72,7 @@ def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, 
     refused = {*recipe.sites} - {*results[recipe.study.keys.site_dim].values.tolist()}
     inherited = [e for e in concerns.inherited_by(name) if e.concern.catchment not in refused]
     answer.warnings[:0] = [
-        *refusals(results),
+        *_refusals(results),
         *as_warnings(inherited),
         *corrected,
         *_leaks(recipe, results),
@@ -106,8 +106,8 @@ def later_warnings(results: xr.Dataset, answer: Answer) -> list[str]:
     return [line for line in answer.warnings if line not in given]
 
 
-def _input_warnings(store: Store, results: xr.Dataset) -> list[str]:
-    """What the run said of the study's records, and of the catchments that it leaves out."""
+def _all_warnings(store: Store, results: xr.Dataset, of_answer: Sequence[str]) -> str:
+    """As JSON, with what the run said of the study's records and the catchments left out."""
     recipe = Recipe.from_json(results.attrs["recipe"])
     left_out = {
         catchment: {recipe.name: reasons[recipe.name]}
@@ -121,11 +121,8 @@ def _input_warnings(store: Store, results: xr.Dataset) -> list[str]:
         for name, record in zip(names, records, strict=True)
         for warning in record.get("warnings", ())
     ]
-    return first_few(left_out_lines(left_out)) + first_few(of_records)
-
-
-def _all_warnings(store: Store, results: xr.Dataset, of_answer: Sequence[str]) -> str:
-    lines = [*of_answer, *_check_warnings(results), *_input_warnings(store, results)]
+    lines = [*of_answer, *_check_warnings(results)]
+    lines += first_few(left_out_lines(left_out)) + first_few(of_records)
     return json.dumps(list(dict.fromkeys(lines)), ensure_ascii=False)
 
 

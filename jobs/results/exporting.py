@@ -8,9 +8,10 @@ import xarray as xr
 
 from gilgai.jobs.results.answers import unfinished, with_warnings
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.results.summary import FitSummary
+from gilgai.jobs.results.summary import FitSummary, is_scored
 from gilgai.storage.errors import ChangedError
 from gilgai.storage.exports.export import choose_columns
+from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store
 
 
@@ -23,7 +24,10 @@ class Export:
     other_variables: Sequence[str] = ()
 
 
-def study_export(store: Store, study: str, variables: Sequence[str]) -> Export:
+def choose_export(store: Store, study: str | None, variables: Sequence[str]) -> Export:
+    """A study's results, or with no study a row for each catchment."""
+    if study is None:
+        return _summary_export(store)
     data = with_warnings(store, study)
     columns = choose_columns(data, variables)
     others = sorted(set(map(str, data.data_vars)) - set(columns))
@@ -32,10 +36,13 @@ def study_export(store: Store, study: str, variables: Sequence[str]) -> Export:
     return Export(data[columns], Caveats(bool(note), json.loads(data.attrs["warnings"])), others)
 
 
-def summary_export(store: Store) -> Export:
+def _summary_export(store: Store) -> Export:
     with store.reading():
         store.check_studies_readable()
-        summary, studies = FitSummary.of(store), store.studies()
+        studies = store.studies()
+        fits = [name for name, attributes in studies.items() if is_scored(attributes)]
+        opened = ((name, open_study(store, name, load_summaries=True)) for name in fits)
+        summary = FitSummary(store, opened)
         table = summary.table()
         left_out = [*summary.unfinished, *(n for n in store.study_names() if n not in studies)]
     if left_out:

@@ -13,7 +13,6 @@ from gilgai.ensemble.studies.upstream import Offer
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.results.answers import unfinished
 from gilgai.jobs.spec.catchments import reasons_text
-from gilgai.storage.store.results import open_study
 from gilgai.storage.store.store import Store
 
 
@@ -40,7 +39,7 @@ class FitSummary:
     def __init__(self, store: Store, studies: Iterable[tuple[str, xr.Dataset]]) -> None:
         """`studies` are the store's results by name; those that fit nothing are passed over."""
         self.catchments, self.left_out = store.catchment_names(), store.left_out()
-        fitted = {name: results for name, results in studies if _is_scored(results.attrs)}
+        fitted = {name: results for name, results in studies if is_scored(results.attrs)}
         self.unfinished = [name for name, results in fitted.items() if unfinished(results)]
         self.fits = [
             _fit(name, results, self.catchments)
@@ -56,12 +55,6 @@ class FitSummary:
             (name for name in held_out if all(name in fit.scores for fit in self.rivals)), "kge"
         )
         self.best = self._best()
-
-    @classmethod
-    def of(cls, store: Store) -> "FitSummary":
-        store.require()
-        names = [name for name, about in store.studies().items() if _is_scored(about)]
-        return cls(store, ((name, open_study(store, name, load_summaries=True)) for name in names))
 
     def _best(self) -> list[Fit | None]:
         if not self.rivals:
@@ -136,7 +129,7 @@ class FitSummary:
         return Answer(title, header, rows, self.cautions)
 
 
-def _is_scored(attributes: Mapping[str, Any]) -> bool:
+def is_scored(attributes: Mapping[str, Any]) -> bool:
     offer = Recipe.from_json(attributes["recipe"]).study.offer
     return bool(offer and offer.score_prefixes)
 

@@ -13,10 +13,10 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.private import private_folder
 from gilgai.jobs.queue.control import Queue
-from gilgai.jobs.queue.results import store_of_job
+from gilgai.jobs.queue.running import store_of_job
 from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.results.exporting import study_export, summary_export
+from gilgai.jobs.results.exporting import choose_export
 from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
 from gilgai.jobs.spec.job_file import JobText
@@ -48,7 +48,7 @@ class Backend:
             self.queue.check_free(store.location)
             text = JobText(name, content, Uploads(files, Path(folder), self._stores, self.limits))
             try:
-                submission = Submission.checked(text, store, overwrite, self.limits.admit)
+                submission = Submission(text, store, overwrite, self.limits.admit)
             except JobError as error:  # where an upload was put means nothing to its sender
                 raise type(error)(re.sub(rf"{re.escape(folder)}/\d+/", "", str(error))) from None
             studies = submission.plan.studies.values()
@@ -68,9 +68,7 @@ class Backend:
     def write_export(
         self, job_id: str, study: str | None, variables: Sequence[str], file: Path
     ) -> Caveats:
-        """A study's results, or with no study a row for each catchment."""
-        store = store_of_job(self.queue, job_id)
-        chosen = summary_export(store) if study is None else study_export(store, study, variables)
+        chosen = choose_export(store_of_job(self.queue, job_id), study, variables)
         # The netCDF library is not safe in threads, and checking a job may use it too.
         with self._checking if file.suffix == ".nc" else contextlib.nullcontext():
             try:
@@ -80,4 +78,5 @@ class Backend:
         return chosen.caveats
 
     def sources(self, job_id: str) -> dict[str, list[str]]:
+        """The names and SHA-256 of the files that a job read, which no download should replace."""
         return describe_sources(store_of_job(self.queue, job_id))

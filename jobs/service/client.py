@@ -9,13 +9,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.errors import JobError, RunError, require_service_extra
 from gilgai.jobs.queue.status import Status, wait_for
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.service.extra import require
 from gilgai.jobs.service.limits import Limits
-from gilgai.jobs.service.tokens import checked_token, read_token, token_file
-from gilgai.jobs.service.transport import is_loopback
+from gilgai.jobs.service.transport import checked_token, is_loopback, read_token, token_file
 from gilgai.kernels.home import gilgai_home
 
 
@@ -66,7 +64,7 @@ class Client:
     """
 
     def __init__(self, server: str, token: str | None = None) -> None:
-        require("httpx")
+        require_service_extra("httpx")
         import httpx
 
         try:

@@ -50,7 +50,8 @@ def _explain(_: Request, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": str(error)}, _CODES.get(type(error), 500))
 
 
-def _page() -> HTMLResponse:
+def page() -> HTMLResponse:
+    """The list of jobs, for a browser."""
     text = resources.files("gilgai.jobs.service").joinpath("page.html").read_text("utf-8")
     policy = "default-src 'none'; connect-src 'self'; img-src data:; frame-ancestors 'none'"
     for tag, content in re.findall(r"<(script|style)>(.*?)</\1>", text, re.DOTALL):
@@ -73,6 +74,7 @@ def build_app(backend: Backend, token: str) -> FastAPI:
     # This only describes the token. The guard demands it, for any route that is added.
     guarded: dict[str, Any] = {"dependencies": [Depends(HTTPBearer(auto_error=False))]}
     one_job = {"response_model": _Job, **guarded}
+    as_text = {"response_class": PlainTextResponse, **guarded}
     one_table = {
         "response_class": StreamingResponse,
         "responses": {200: {"content": {kind: {} for kind in _MEDIA_TYPES.values()}}},
@@ -103,10 +105,7 @@ def build_app(backend: Backend, token: str) -> FastAPI:
         """Whether the service is up. It alone needs no token."""
         return {"status": "ok"}
 
-    @app.get("/", response_class=HTMLResponse, **guarded)
-    def page() -> HTMLResponse:
-        """The list of jobs, for a browser."""
-        return _page()
+    app.get("/", response_class=HTMLResponse, **guarded)(page)
 
     @app.get("/limits", **guarded)
     def limits() -> dict[str, float]:
@@ -132,40 +131,17 @@ def build_app(backend: Backend, token: str) -> FastAPI:
         first, *rest = ((upload.filename or "job", upload.file) for upload in [job, *(files or ())])
         return backend.queue.status(backend.submit(first, rest, out, overwrite))
 
-    @app.get("/jobs", response_model=list[_Job], **guarded)
-    def jobs() -> Any:
-        """Every job, oldest first."""
-        return backend.queue.jobs()
-
-    @app.get("/jobs/{job_id}", **one_job)
-    def status(job_id: str) -> Any:
-        """A job's state and progress."""
-        return backend.queue.status(job_id)
-
-    @app.get("/jobs/{job_id}/logs", response_class=PlainTextResponse, **guarded)
-    def logs(job_id: str) -> str:
-        """What a job has said so far."""
-        return backend.queue.logs(job_id)
-
-    @app.post("/jobs/{job_id}/cancel", **one_job)
-    def cancel(job_id: str) -> Any:
-        """Stop a job. The reply comes once it has stopped."""
-        return backend.queue.cancel(job_id)
-
-    @app.post("/jobs/{job_id}/resume", **one_job)
-    def resume(job_id: str) -> Any:
-        """Queue a failed or cancelled job again."""
-        return backend.queue.resume(job_id)
+    app.get("/jobs", response_model=list[_Job], **guarded)(backend.queue.jobs)
+    app.get("/jobs/{job_id}", **one_job)(backend.queue.status)
+    app.get("/jobs/{job_id}/logs", **as_text)(backend.queue.logs)
+    app.post("/jobs/{job_id}/cancel", **one_job)(backend.queue.cancel)
+    app.post("/jobs/{job_id}/resume", **one_job)(backend.queue.resume)
+    app.get("/jobs/{job_id}/sources", **guarded)(backend.sources)
 
     @app.get("/jobs/{job_id}/report", response_class=HTMLResponse, **guarded)
     def report(job_id: str) -> StreamingResponse:
         """A job's report, as one self-contained page."""
         return sent("report.html", lambda page: backend.write_report(job_id, page))
-
-    @app.get("/jobs/{job_id}/sources", **guarded)
-    def sources(job_id: str) -> dict[str, list[str]]:
-        """The names and SHA-256 of the files that a job read, which no download should replace."""
-        return backend.sources(job_id)
 
     @app.get("/jobs/{job_id}/export", **one_table)
     def export(
@@ -175,10 +151,8 @@ def build_app(backend: Backend, token: str) -> FastAPI:
         ending: _Format = "csv",
     ) -> StreamingResponse:
         """A study's results."""
-        return sent(
-            f"export.{ending}",
-            lambda file: backend.write_export(job_id, study, variable or (), file),
-        )
+        name, variables = f"export.{ending}", variable or ()
+        return sent(name, lambda file: backend.write_export(job_id, study, variables, file))
 
     @app.get("/jobs/{job_id}/summary", **one_table)
     def summary(job_id: str, ending: _Format = "csv") -> StreamingResponse:

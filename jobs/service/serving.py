@@ -16,8 +16,7 @@ from gilgai.jobs.queue.runner import wake
 from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.service.routes import build_app
-from gilgai.jobs.service.tokens import service_token, token_file
-from gilgai.jobs.service.transport import Listener
+from gilgai.jobs.service.transport import Listener, service_token, token_file
 
 
 def _keep_a_runner(database: Database) -> None:
@@ -45,7 +44,8 @@ def serve(home: Path, listener: Listener, compute: Compute, limits: Limits) -> N
         address, port = listening.getsockname()[:2]
         if ":" in address:
             address = f"[{address}]"
-        print(f"Serving at {listener.scheme}://{address}:{port}")
+        scheme = "https" if listener.https_cert else "http"
+        print(f"Serving at {scheme}://{address}:{port}")
         print(f"The token is in {token_file(home)}. In a browser, it is the password.", flush=True)
         config = uvicorn.Config(
             build_app(backend, token),

@@ -1,11 +1,39 @@
-"""Where the token may travel: over HTTPS, or within this machine."""
+"""The service's one secret, and where it may travel: over HTTPS, or within this machine."""
 
 import ipaddress
+import re
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.private import check_key_pair
+from gilgai.jobs.private import check_key_pair, private_folder, write_private
+
+
+def token_file(home: Path) -> Path:
+    return home / "service" / "token"
+
+
+def checked_token(token: str, source: object) -> str:
+    if not re.fullmatch(r"[!-~]{16,500}", token := token.strip()):
+        raise JobError(f"{source}: this is no token; give 16 or more ASCII characters, no spaces")
+    return token
+
+
+def read_token(file: Path) -> str:
+    if file.stat().st_mode & 0o077:
+        remedy = "delete it to have a new one made, or `chmod 600` it"
+        raise JobError(f"{file}: other users have access to this token; {remedy}")
+    return checked_token(file.read_text(errors="replace"), file)
+
+
+def service_token(home: Path) -> str:
+    """The token, which is made on first use."""
+    file = token_file(home)
+    private_folder(file.parent)
+    if not file.exists():
+        write_private(file, secrets.token_urlsafe(32) + "\n")
+    return read_token(file)
 
 
 def is_loopback(host: str) -> bool:
@@ -36,10 +64,6 @@ class Listener:
     port: int = 8470
     https_cert: Path | None = None
     https_key: Path | None = None
-
-    @property
-    def scheme(self) -> str:
-        return "https" if self.https_cert else "http"
 
     def check(self) -> None:
         if self.https_cert and self.https_key:

@@ -14,7 +14,7 @@ from unittest import mock
 from distributed import Security
 
 from gilgai.jobs.execution.clusters import no_http, retiring
-from gilgai.jobs.execution.clusters.file import ClusterFile
+from gilgai.jobs.execution.clusters.file import VARIABLE_NAME, ClusterFile
 from gilgai.jobs.execution.clusters.scheduler import LOOPBACK
 
 # On import it would make Ctrl-C exit with status 0, or fail if this is not the main thread.
@@ -23,6 +23,8 @@ with mock.patch("signal.signal"):
     from dask_jobqueue.slurm import SLURMJob
 
 VARIABLES = "keys/variables.sh"  # in the run's folder; it is removed with the keys
+_FOR_PYTHON = {"PATH", "LD_LIBRARY_PATH", "PYTHONHOME", "PYTHONPATH", "LANG", "LC_ALL"}
+_FOR_S3 = {"SSL_CERT_FILE", "SSL_CERT_DIR", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY"}
 # Workers import from their scratch folder, and Dask's own is shared by all of a node's users.
 _PRIVATE_SCRATCH = (
     'scratch=$(mktemp -d "${DASK_TEMPORARY_DIRECTORY:-${TMPDIR:-/tmp}}/gilgai-XXXXXXXX") || exit',
@@ -49,6 +51,21 @@ class BatchSystem:
             if self._is_slurm
             else ["qselect", "-N", folder.name]
         )
+
+    def write_variables(self, store: str) -> None:
+        """Write shell lines that set those of the driver's which a job on this `store` needs.
+
+        A batch system stores the variables that it is asked to export, and PBS shows them in
+        `qstat -f`. So it is given none: each job reads a file that only its owner can open.
+        """
+        file, named = self.folder / VARIABLES, self.cluster.variables
+        lines = [
+            f"export {name}={shlex.quote(value)}\n"
+            for name, value in sorted(os.environ.items())
+            if re.fullmatch(VARIABLE_NAME, name) and (name in named or _is_needed(name, store))
+        ]
+        file.touch(mode=0o600)
+        file.write_bytes(os.fsencode("".join(lines)))
 
     def script(self, name: str) -> str:
         cluster = self.cluster
@@ -151,3 +168,9 @@ def _call(*command: str) -> str:
         words = " ".join((done.stderr or done.stdout).split())
         raise BatchError(f"{command[0]} refused ({words:.400})")
     return done.stdout
+
+
+def _is_needed(name: str, store: str) -> bool:
+    if name.startswith("AWS_") or name.upper() in _FOR_S3:
+        return store.startswith("s3://")
+    return name in _FOR_PYTHON or name == "GILGAI_HOME" or name.startswith(("DASK_", "NUMBA_"))

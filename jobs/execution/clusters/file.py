@@ -12,10 +12,10 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Count, Settings, one_of
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.execution.clusters.variables import NAME
 from gilgai.jobs.spec.syntax import read_table
 from gilgai.kernels.home import gilgai_home
 
+VARIABLE_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _LEAST_BYTES_PER_CORE = 400_000_000  # a worker's libraries take most of this
 
 
@@ -54,7 +54,7 @@ def _directive(text: str) -> str:
 
 
 def _variable(text: str) -> str:
-    if not re.fullmatch(NAME, text):
+    if not re.fullmatch(VARIABLE_NAME, text):
         raise SettingsError('give only the name of each variable, as "LM_LICENSE_FILE"')
     return text
 

@@ -26,12 +26,6 @@ _LONGEST_POLL_SECONDS = 30.0
 _MOST_FAILURES = _MOST_CUTS = 3
 
 
-@dataclass
-class _Job:
-    id: str
-    has_joined: bool = False
-
-
 @dataclass(frozen=True)
 class _Load:
     tasks: int
@@ -54,7 +48,8 @@ class Fleet:
         self, batch: BatchSystem, client: Any, store: Store, say: Callable[[str], None]
     ) -> None:
         self._batch, self._client, self._store, self._say = batch, client, store, say
-        self._jobs: dict[str, _Job] = {}
+        self._jobs: dict[str, str] = {}  # their ids, by name
+        self._joined: set[str] = set()  # the names of those that have had workers
         self._names = (f"job{number}" for number in itertools.count())
         self._ending = threading.Event()
         self._error: Exception | None = None
@@ -92,8 +87,9 @@ class Fleet:
         cluster, now = self._batch.cluster, time.monotonic()
         for name in load.workers.keys() & self._jobs.keys():
             self._staffed = now
-            if not self._jobs[name].has_joined:
-                self._jobs[name].has_joined, self._failures, self._held_until = True, 0, 0.0
+            if name not in self._joined:
+                self._joined.add(name)
+                self._failures, self._held_until = 0, 0.0
         if self._jobs.keys() <= load.workers.keys():
             self._changed = now
         elif now - self._polled > min((now - self._changed) / 4, _LONGEST_POLL_SECONDS):
@@ -113,7 +109,7 @@ class Fleet:
                 return
             name = next(self._names)
             try:
-                self._jobs[name] = _Job(self._batch.submit(name))
+                self._jobs[name] = self._batch.submit(name)
             except BatchError as error:  # perhaps a limit on jobs, which passes as others end
                 self._held_until = time.monotonic() + _PATIENT_SECONDS
                 self._say(f"warning: {error}; it will be asked again")
@@ -129,7 +125,7 @@ class Fleet:
         if addresses := [address for name in spare for address in load.workers.get(name, ())]:
             self._client.retire_workers(addresses)
         with contextlib.suppress(BatchError):  # they may have ended; all are swept up at the end
-            self._batch.cancel([self._jobs.pop(name).id for name in spare])
+            self._batch.cancel([self._jobs.pop(name) for name in spare])
 
     def _poll(self, load: _Load) -> None:
         self._polled = time.monotonic()
@@ -139,9 +135,9 @@ class Fleet:
             self._say(f"warning: {error}; it will be asked again")
             return
         for name, job in list(self._jobs.items()):
-            if job.id not in listed and name not in load.workers:
+            if job not in listed and name not in load.workers:
                 del self._jobs[name]
-                if not job.has_joined:
+                if name not in self._joined:
                     self._note_failure(job, load)
         if self._jobs and not load.workers and self._polled - self._staffed > _PATIENT_SECONDS:
             jobs = f"{self._batch.title} jobs named {self._batch.folder.name}"
@@ -149,11 +145,11 @@ class Fleet:
                 jobs += f" ({', '.join(reasons)})"
             self._say(f"Waiting for workers from the {jobs}")
 
-    def _note_failure(self, job: _Job, load: _Load) -> None:
-        batch, words = self._batch, self._batch.last_words(job.id)
+    def _note_failure(self, job: str, load: _Load) -> None:
+        batch, words = self._batch, self._batch.last_words(job)
         self._failures += 1
         logs = f"Their logs are in {batch.folder}"
-        logs += f"; job {job.id} said: {words}" if words else ", if the nodes can write there"
+        logs += f"; job {job} said: {words}" if words else ", if the nodes can write there"
         remedy = "Check setup, python and folder in the cluster file"
         if not batch.cluster.interface:
             remedy += ", and set interface if jobs run on other nodes"
@@ -173,7 +169,7 @@ class Fleet:
             self._error = RunError(f"{problem}; raise walltime, or lower members_per_task")
 
     def _cancel_all(self) -> None:
-        ids = {job.id for job in self._jobs.values()}
+        ids = set(self._jobs.values())
         with contextlib.suppress(BatchError):
             ids = set(self._batch.listed())
         try:

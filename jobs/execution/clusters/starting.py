@@ -15,22 +15,18 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.clusters.file import read_cluster_file
 from gilgai.jobs.execution.clusters.scheduler import LOOPBACK, closed_cluster
 from gilgai.jobs.execution.clusters.tls import temporary_keys
-from gilgai.jobs.execution.clusters.variables import write_variables
 from gilgai.jobs.execution.dispatch import Dispatcher
 from gilgai.jobs.private import make_private
 from gilgai.storage.store.store import Store
 
 
-@contextlib.contextmanager
-def _interrupted_by_termination() -> Iterator[None]:
+def _interrupt_on_termination(stack: contextlib.ExitStack) -> None:
     """A batch system ends the driver with SIGTERM, which would leave its jobs and keys behind."""
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) == signal.SIG_DFL:
-                    signal.signal(number, signal.default_int_handler)
-                    stack.callback(signal.signal, number, signal.SIG_DFL)
-        yield
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, signal.SIG_DFL)
 
 
 @contextlib.contextmanager
@@ -38,7 +34,7 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
     """No job is submitted until there are tasks. Logs are kept unless the run ends well."""
     cluster = read_cluster_file(file)
     try:
-        from gilgai.jobs.execution.clusters.batch import VARIABLES, BatchError, BatchSystem
+        from gilgai.jobs.execution.clusters.batch import BatchError, BatchSystem
         from gilgai.jobs.execution.clusters.fleet import Fleet
     except ModuleNotFoundError:
         raise JobError("--cluster needs the extra: pip install '.[cluster]'") from None
@@ -53,12 +49,13 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
         remedy = "name one that you and the nodes can write to"
         raise JobError(f"{file}: folder: {folder.parent}: {error.strerror}; {remedy}") from None
 
-    with _interrupted_by_termination(), contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
+        _interrupt_on_termination(stack)
         stack.callback(shutil.rmtree, folder / "keys", ignore_errors=True)
         keys = temporary_keys(folder / "keys")
-        write_variables(folder / VARIABLES, store.location, cluster.variables)
         scheduler = stack.enter_context(closed_cluster(keys, host, n_workers=0))
         batch = BatchSystem(cluster, folder, scheduler.scheduler_address, keys)
+        batch.write_variables(store.location)
         try:
             batch.try_out()
         except BatchError as error:

@@ -7,7 +7,7 @@ from pathlib import Path
 from distributed import Security
 
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.private import check_key_pair, check_readable
+from gilgai.jobs.private import check_key_pair, check_readable, write_private
 
 
 def temporary_keys(folder: Path) -> Security:
@@ -15,10 +15,8 @@ def temporary_keys(folder: Path) -> Security:
     made = Security.temporary()
     folder.mkdir(mode=0o700, exist_ok=True)
     cert, key = folder / "cert.pem", folder / "key.pem"
-    for file, content in ((cert, made.tls_worker_cert), (key, made.tls_worker_key)):
-        file.unlink(missing_ok=True)
-        file.touch(mode=0o600)
-        file.write_text(content)
+    write_private(cert, made.tls_worker_cert)
+    write_private(key, made.tls_worker_key)
     roles = ("client", "scheduler", "worker")
     certs = {f"tls_{role}_cert": str(cert) for role in roles}
     keys = {f"tls_{role}_key": str(key) for role in roles}

@@ -1,4 +1,5 @@
 import csv
+import importlib.metadata
 import re
 import shutil
 import subprocess
@@ -131,6 +132,10 @@ def test_bad_commands_exit_2(arguments, gilgai, tmp_path, monkeypatch):
     assert (status, errors[:7]) == (2, "error: ")
     assert snapshot(tmp_path) == before
     assert not (tmp_path / "new").exists()
+
+
+def test_the_version_is_that_of_the_package(gilgai):
+    assert gilgai("--version")[:2] == (0, importlib.metadata.version("gilgai") + "\n")
 
 
 def test_help_loads_no_science():

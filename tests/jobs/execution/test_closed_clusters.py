@@ -21,7 +21,6 @@ from gilgai.jobs.execution.clusters import local
 from gilgai.jobs.execution.clusters.batch import VARIABLES, BatchSystem
 from gilgai.jobs.execution.clusters.file import ClusterFile, read_cluster_file
 from gilgai.jobs.execution.clusters.tls import temporary_keys
-from gilgai.jobs.execution.clusters.variables import write_variables
 from gilgai.jobs.private import private_folder
 
 
@@ -134,8 +133,10 @@ def test_a_batch_job_gets_only_the_variables_that_it_needs(system, store, tmp_pa
     python.chmod(0o700)
     table = {"system": system, "cores": 1, "memory": "1 GB", "python": str(python)}
     keys = temporary_keys(tmp_path / "keys")
-    write_variables(tmp_path / VARIABLES, store, ["LICENCE"])
-    script = BatchSystem(ClusterFile.parse(table), tmp_path, "tls://127.0.0.1:1", keys).script("j")
+    cluster = ClusterFile.parse(table | {"variables": ["LICENCE"]})
+    batch = BatchSystem(cluster, tmp_path, "tls://127.0.0.1:1", keys)
+    batch.write_variables(store)
+    script = batch.script("j")
     assert "ecret" not in script
     assert ("#SBATCH --export=NONE" in script) == (system == "slurm")
     assert (tmp_path / VARIABLES).stat().st_mode & 0o077 == 0

@@ -50,7 +50,7 @@ def queue(home):
 @pytest.fixture(scope="module")
 def checked(tmp_path_factory):
     store = Store(tmp_path_factory.mktemp("unused"))
-    return submission.Submission.checked(JobText.of(TINY), store, False)
+    return submission.Submission(JobText.of(TINY), store, False)
 
 
 @pytest.fixture
