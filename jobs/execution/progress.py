@@ -25,8 +25,8 @@ def in_notebook() -> bool:
 
 
 class Progress:
-    def __init__(self, quiet: bool = False) -> None:
-        self._is_quiet = quiet
+    def __init__(self, quiet: bool = False, after_task: Callable[[], None] = lambda: None) -> None:
+        self._is_quiet, self._after_task = quiet, after_task
         self._said: set[str] = set()
 
     def say(self, message: str) -> None:
@@ -48,6 +48,7 @@ class Progress:
             rate = _rate(members, now - began) if members else ""
             bar.set_postfix_str(rate, refresh=False)
             bar.update()
+            self._after_task()
             if not has_bar and now - last_line > _SECONDS_BETWEEN_LINES:
                 options = {"bar_format": _STATE, "postfix": rate, "initial": done}
                 self.say(f"{name}: {_Bar.format_meter(tasks, total, now - began, **options)}")

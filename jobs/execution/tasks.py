@@ -12,8 +12,7 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.planning.corrections import corrections_since
-from gilgai.jobs.planning.links import Link, Taken
-from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.recipe import Link, Recipe, Taken
 from gilgai.jobs.planning.tasks import Piece, Tasks, stored_study
 from gilgai.jobs.spec.records import to_record
 from gilgai.storage.store.store import Store

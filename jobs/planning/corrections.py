@@ -60,7 +60,10 @@ def cold_start_of(name: str, recipes: Mapping[str, Recipe], store: Store) -> str
     is not counted as corrected: a job that states the 0 may keep it.
     """
     for recipe in lineage(name, recipes):
-        if _began_cold(recipe) and _has_a_year(store, recipe.catchments[0]):
+        if not _began_cold(recipe):
+            continue
+        attributes, arrays = store.open_input(recipe.catchments[0])
+        if arrays["time"].shape[0] * attributes["step_seconds"] >= 365 * DAY:
             which = "this study" if recipe.name == name else f"its source, '{recipe.name}',"
             return (
                 f"{which} was run with no warm-up, so its first years may be far out. Stores are "
@@ -76,11 +79,6 @@ def _began_cold(recipe: Recipe) -> bool:
     start = model.get("start") or {}
     has_start = start != SOIL_START and any(value is not None for value in start.values())
     return settings.get("warm_up_days") == 0 and not (has_start or settings.get("start_from"))
-
-
-def _has_a_year(store: Store, catchment: str) -> bool:
-    attributes, arrays = store.open_input(catchment)
-    return bool(arrays["time"].shape[0] * attributes["step_seconds"] >= 365 * DAY)
 
 
 def lineage(name: str, recipes: Mapping[str, Recipe]) -> list[Recipe]:

@@ -11,8 +11,7 @@ from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.studies.upstream import Earlier, Upstream
 from gilgai.jobs.planning.concerns import Concerns, InheritedConcern
 from gilgai.jobs.planning.corrections import REDO, correction_of, lineage
-from gilgai.jobs.planning.links import Link, Taken
-from gilgai.jobs.planning.recipe import Recipe, stored_recipes
+from gilgai.jobs.planning.recipe import Link, Recipe, Taken, stored_recipes
 from gilgai.jobs.spec.files import Files, as_settings_error
 from gilgai.storage.store.snapshot import Snapshot, changed_error
 from gilgai.storage.store.store import Store
@@ -98,4 +97,5 @@ def find_stored_donor(wanted: Upstream, files: Files) -> Donor:
 
 
 def as_earlier(recipe: Recipe, variables: Collection[str]) -> Earlier:
-    return Earlier(variables, recipe.study.offer, lambda: recipe.built_model, recipe.taken)
+    taken = [name for link in recipe.upstream.values() for name in link.variables]
+    return Earlier(variables, recipe.study.offer, lambda: recipe.built_model, taken)

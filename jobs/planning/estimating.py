@@ -16,9 +16,8 @@ from gilgai.ensemble.running.simulation import Simulation, array_bytes
 from gilgai.ensemble.studies.base import Study, Task
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
-from gilgai.jobs.planning.links import Taken
 from gilgai.jobs.planning.plan import Plan, StudyPlan
-from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.recipe import Recipe, Taken
 from gilgai.kernels.memory import padded
 from gilgai.kernels.vector import LANES
 from gilgai.storage.store.arrays import chunk_shape

@@ -191,7 +191,12 @@ def migrated(recipe: Table) -> Table:
     form = recipe["revisions"].get("recipe", 1)
     if form < 3:
         recipe = _with_links(recipe)
-    return _resolved(recipe) if form < 2 else recipe
+    if form < 2:
+        recipe["settings"] = _study(recipe["settings"])
+        recipe["revisions"] = _revisions(recipe["revisions"], recipe["settings"])
+        if model := recipe.get("model"):
+            recipe["model"] = copy.deepcopy(MODEL_DEFAULTS.get(model["name"], _ANY_MODEL)) | model
+    return recipe
 
 
 def _with_links(recipe: Table) -> Table:
@@ -217,14 +222,6 @@ def _with_links(recipe: Table) -> Table:
             "members": "paired",
         }
     return parts
-
-
-def _resolved(recipe: Table) -> Table:
-    settings = _study(recipe["settings"])
-    parts = {"settings": settings, "revisions": _revisions(recipe["revisions"], settings)}
-    if model := recipe.get("model"):
-        parts["model"] = copy.deepcopy(MODEL_DEFAULTS.get(model["name"], _ANY_MODEL)) | model
-    return recipe | parts
 
 
 def _filled(stated: Mapping[str, Any], defaults: Table) -> Table:

@@ -85,17 +85,12 @@ class StudyPlan:
 
 @dataclass(frozen=True)
 class Plan:
-    seed: int
     job: dict[str, Any]  # resolved: with its seed and every default
     catchments: Catchments
     studies: dict[str, StudyPlan]
     left_out: dict[str, dict[str, str]]  # why, by catchment and then by study
-    attachments: dict[str, xr.Dataset]
+    inputs: dict[str, xr.Dataset]  # the records, and the files that studies name
     sources: Sequence[Path] = ()  # the job's file, and all that it names
-
-    @functools.cached_property
-    def inputs(self) -> dict[str, xr.Dataset]:
-        return self.catchments.datasets | self.attachments
 
     @property
     def warnings(self) -> list[str]:
@@ -113,7 +108,7 @@ class Plan:
 
     def attributes(self) -> dict[str, Any]:
         return {
-            "seed": self.seed,
+            "seed": self.job["seed"],
             "job": json.dumps(self.job),
             "catchments": json.dumps(self.catchments.names),
             "left_out": json.dumps(self.left_out),

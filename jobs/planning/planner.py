@@ -30,7 +30,7 @@ from gilgai.jobs.planning.selection import Selection
 from gilgai.jobs.planning.tasks import Tasks
 from gilgai.jobs.spec.attachments import input_name, opened, read_attachments
 from gilgai.jobs.spec.catchments import read_catchments
-from gilgai.jobs.spec.files import Beside, Files, Noting
+from gilgai.jobs.spec.files import Files, Noting
 from gilgai.jobs.spec.job_file import Job, JobSource, JobText, as_json, opened_job
 from gilgai.jobs.spec.records import checksum_without
 from gilgai.kernels.memory import padded
@@ -56,8 +56,8 @@ def plan_job(
         seeds = job.seed, earlier_seed, secrets.randbelow(2**31)
         seed, used = next(seed for seed in seeds if seed is not None), Noting(files)
         plan = _Planner(job, used, seed, admit).plan()
-    if not isinstance(files, Beside):  # they are only copies
-        return plan
+    if isinstance(source, JobText):
+        return dataclasses.replace(plan, sources=source.originals)
     job_file = [Path(source)] if isinstance(source, str | os.PathLike) else []
     return dataclasses.replace(plan, sources=[*job_file, *used.files.values()])
 
@@ -89,10 +89,11 @@ class _Planner:
             if catchment.data is not None:
                 table["catchments"][name]["data"] = "given in memory, and kept under inputs"
         left_out = {name: why for name, why in self._left_out.items() if why}
-        parts = self._catchments, self._plans, left_out, self._attachments
-        return Plan(self._seed, _plain(table), *parts)
+        inputs = self._catchments.datasets | self._attachments
+        return Plan(_plain(table), self._catchments, self._plans, left_out, inputs)
 
     def _plan_study(self, name: str, study: Study) -> StudyPlan:
+        """`study` has the keys as the job states them, and `recipe.study` as workers get them."""
         needs, records = study.keys.needs(), self._catchments.records
         named = read_attachments(name, needs.files, self._files)
         self._attachments |= {input_name(name, key): data for key, data in named.items()}

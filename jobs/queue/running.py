@@ -5,7 +5,6 @@ import functools
 import json
 import threading
 import time
-from collections.abc import Callable, Iterator
 
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.progress import Progress
@@ -13,37 +12,26 @@ from gilgai.jobs.execution.running import execute_job
 from gilgai.jobs.private import write_private
 from gilgai.jobs.queue.control import Queue
 from gilgai.jobs.queue.database import Database
-from gilgai.jobs.queue.snapshot import open_snapshot, original_files
-from gilgai.jobs.queue.submission import compute_from_json
+from gilgai.jobs.queue.submission import compute_from_json, open_snapshot
 from gilgai.jobs.report.terminal import print_answers
-from gilgai.storage.store.sources import note_sources
 from gilgai.storage.store.store import Store
 
 _SECONDS_BETWEEN_WRITES = 0.5
 _FINGERPRINTS = "fingerprints.json"  # of the studies that a job left in its store
 
 
-class _QueueProgress(Progress):
+class _Tally:
     """Counts tasks in memory, and writes from a thread, so that no task waits for the database."""
 
     def __init__(self, database: Database, job_id: str) -> None:
-        super().__init__()
         self._database, self._job_id = database, job_id
         self.columns: dict[str, int] = {}  # of the job's row
         self._written: dict[str, int] = {}
         self._writing = threading.Lock()
         threading.Thread(target=self._keep_writing, daemon=True).start()
 
-    @contextlib.contextmanager
-    def study(self, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
-        with super().study(name, done, total) as advance:
-
-            def advance_both(members: int) -> None:
-                advance(members)
-                done = self.columns["tasks_done"] + 1
-                self.columns |= {"tasks_done": done, "fruitless_starts": 0}
-
-            yield advance_both
+    def count_task(self) -> None:
+        self.columns |= {"tasks_done": self.columns["tasks_done"] + 1, "fruitless_starts": 0}
 
     def write(self) -> None:
         with self._writing, contextlib.suppress(RunError):  # no cause to stop the work
@@ -60,26 +48,25 @@ class _QueueProgress(Progress):
 def run_queued_job(database: Database, job_id: str) -> None:
     row, folder = database.job(job_id), database.folder_of(job_id)
     job, store = open_snapshot(folder), Store(row["store"])
-    progress = _QueueProgress(database, job_id)
+    tally = _Tally(database, job_id)
 
     def claim_results() -> None:
         """Until now, whatever the store held was another job's."""
         write_private(folder / _FINGERPRINTS, json.dumps(store.fingerprints))
-        note_sources(store, original_files(folder))
         studies = store.studies()
-        progress.columns |= {
+        tally.columns |= {
             "tasks_done": sum(len(store.finished_tasks(name)) for name in studies),
             "tasks_total": sum(study["tasks_total"] for study in studies.values()),
             "overwrite": False,  # it is spent: a later resume must not discard another job's work
         }
-        progress.write()
+        tally.write()
 
-    compute = compute_from_json(row["compute"])
+    compute, progress = compute_from_json(row["compute"]), Progress(after_task=tally.count_task)
     show = functools.partial(print_answers, store)
     try:
         execute_job(job, store, compute, bool(row["overwrite"]), progress, show, claim_results)
     finally:
-        progress.write()
+        tally.write()
 
 
 def store_of_job(queue: Queue, job_id: str) -> Store:

@@ -1,21 +1,23 @@
-"""Checking a job, and putting it in the queue."""
+"""Checking a job, and putting it in the queue with its own copy of all that it reads."""
 
 import dataclasses
 import json
 import secrets
 import shutil
+from collections.abc import Iterator
 from pathlib import Path, PurePath
-from typing import Any
 
+from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.planning.planner import Admit, plan_job
 from gilgai.jobs.planning.reconciling import check_room
 from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, now
 from gilgai.jobs.queue.runner import wake
-from gilgai.jobs.queue.snapshot import take_snapshot
-from gilgai.jobs.spec.files import Noting
+from gilgai.jobs.spec.files import Listed, Noting
 from gilgai.jobs.spec.job_file import JobText
+from gilgai.storage.records.formats.opening import packed
+from gilgai.storage.store.places.folder import Folder
 from gilgai.storage.store.store import Store
 
 
@@ -24,18 +26,14 @@ def new_id() -> str:
 
 
 def compute_to_json(compute: Compute) -> str:
-    def tagged(path: Path) -> dict[str, str]:
-        return {"path": str(path.expanduser().absolute())}
-
     given = {key: value for key, value in dataclasses.asdict(compute).items() if value is not None}
-    return json.dumps(given, default=tagged)
+    return json.dumps(given, default=lambda path: {"path": str(path.expanduser().absolute())})
 
 
 def compute_from_json(text: str) -> Compute:
-    def untagged(table: dict[str, Any]) -> Any:
-        return Path(table["path"]) if set(table) == {"path"} else table
-
-    return Compute(**json.loads(text, object_hook=untagged))
+    given = json.loads(text)
+    paths = {key: Path(value["path"]) for key, value in given.items() if isinstance(value, dict)}
+    return Compute(**given | paths)
 
 
 class Submission:
@@ -43,7 +41,7 @@ class Submission:
         self, job: JobText, store: Store, overwrite: bool, admit: Admit | None = None
     ) -> None:
         """Make every check that `run` makes, writing nothing."""
-        self._job, self._store, self._overwrite = job, store, overwrite
+        self._job, self.store, self._overwrite = job, store, overwrite
         self._used = Noting(job.files)
         store.check_writable()
         seed = store.attributes().get("seed")
@@ -56,11 +54,11 @@ class Submission:
         name = "".join(c if c.isprintable() else "?" for c in PurePath(self._job.name).stem[:100])
         try:
             take_snapshot(self._job, self._used, folder)
-            environment.keep(folder, self._store.location)
+            environment.keep(folder, self.store.location)
             database.add(
                 id=job_id,
                 name=name,
-                store=self._store.location,
+                store=self.store.location,
                 compute=compute_to_json(compute),
                 overwrite=self._overwrite,
                 tasks_total=sum(len(study.tasks) for study in self.plan.studies.values()),
@@ -70,3 +68,45 @@ class Submission:
             shutil.rmtree(folder, ignore_errors=True)
             raise
         wake(database)
+
+
+def take_snapshot(job: JobText, used: Noting, folder: Path) -> None:
+    copy, files, stores = Folder(str(folder)), {}, {}
+    keys: dict[Path, str] = {}
+    for name, path in used.files.items():
+        if path not in keys:
+            keys[path] = f"inputs/file-{len(keys)}/{path.name}"  # the store records this name
+            copy.write(keys[path], packed(path))
+        files[name] = keys[path]
+    for number, (name, (store, studies)) in enumerate(used.stores.items()):
+        stores[name] = f"inputs/store-{number}"
+        for study in studies:
+            with store.reading(study):
+                for key in _keys_of(store, study):
+                    if (content := store.place.read(key)) is not None:
+                        copy.write(f"{stores[name]}/{key}", content)
+    copy.write("job", job.content)
+    originals = [str(path.absolute()) for path in (Path(job.name), *keys)]
+    manifest = {"name": job.name, "files": files, "stores": stores, "originals": originals}
+    copy.write("manifest.json", json.dumps(manifest).encode())
+
+
+def _keys_of(store: Store, study: str) -> Iterator[str]:
+    yield from ("zarr.json", f"{study}/zarr.json")
+    yield from store.place.keys(store.ledger(study).key)
+    for variable in store.attributes(study)["variables"].split():
+        yield from store.place.keys(f"{study}/{variable}")
+
+
+def open_snapshot(folder: Path) -> JobText:
+    remedy = "submit the job again"
+    try:
+        manifest = json.loads((folder / "manifest.json").read_bytes())
+        content = (folder / "job").read_bytes()
+    except (OSError, ValueError):
+        raise JobError(f"{folder}: the queue's copy of the job is lost; {remedy}") from None
+    files, stores = (
+        {name: folder / key for name, key in manifest[kind].items()} for kind in ("files", "stores")
+    )
+    originals = [Path(name) for name in manifest.get("originals", ())]  # release 0.1.0 has none
+    return JobText(manifest["name"], content, Listed(files, stores, remedy), originals)

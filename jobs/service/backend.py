@@ -17,8 +17,8 @@ from gilgai.jobs.queue.running import store_of_job
 from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.results.exporting import choose_export
-from gilgai.jobs.service.confinement import Uploads, named_store
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
+from gilgai.jobs.service.uploads import Uploads, named_store
 from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.errors import StorageError
 from gilgai.storage.exports import export

@@ -149,7 +149,7 @@ class Client:
         `job` and `overwrite` are as for `run`. `out` is a plain name among the service's stores,
         by which a later job may take parameters from this one.
         """
-        from gilgai.jobs.service.gathering import files_named
+        from gilgai.jobs.service.uploads import files_named
         from gilgai.jobs.spec.job_file import JobText
         from gilgai.storage.records.formats.opening import packed
 

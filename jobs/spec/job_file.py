@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -137,6 +137,7 @@ class JobText:
     name: str
     content: bytes
     files: Files
+    originals: Sequence[Path] = ()  # if it and its files are copies, those they were taken from
 
     @classmethod
     def of(cls, source: JobSource) -> Self:

@@ -20,6 +20,7 @@ _DEEP_KEY = re.compile(f"(?:{_KEY_PART}){{{8 * _MOST_DEPTH}}}")
 
 
 def read_bytes(path: Path, remedy: str) -> bytes:
+    """`remedy` is for a file that cannot be read."""
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -28,11 +29,6 @@ def read_bytes(path: Path, remedy: str) -> bytes:
     if len(content) > _MOST_BYTES:
         raise JobError(f"{path}: it passes the limit of {_MOST_BYTES / 1e6:g} MB; {remedy}")
     return content
-
-
-def read_table(path: Path, remedy: str) -> Any:
-    """A TOML or JSON file. `remedy` is for one that cannot be opened."""
-    return parse_text(path, read_bytes(path, remedy))
 
 
 def check_depth(table: Any) -> None:

@@ -12,7 +12,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Count, Settings, one_of
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.spec.syntax import read_table
+from gilgai.jobs.spec.syntax import parse_text, read_bytes
 from gilgai.kernels.home import gilgai_home
 
 VARIABLE_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
@@ -99,8 +99,9 @@ class ClusterFile(Settings):
 
 
 def read_cluster_file(file: Path) -> ClusterFile:
+    content = read_bytes(file, "give a cluster file, as in deploy/")
     try:
-        cluster = ClusterFile.parse(read_table(file, "give a cluster file, as in deploy/"))
+        cluster = ClusterFile.parse(parse_text(file, content))
         cluster.shared_folder(file)
     except (SettingsError, RuntimeError) as error:  # the second is for an unknown home folder
         raise JobError(f"{file}: {error}") from None

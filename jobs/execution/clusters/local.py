@@ -10,11 +10,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import dask
-from distributed import Client
 
 from gilgai.jobs.execution.clusters import no_http
 from gilgai.jobs.execution.clusters.scheduler import closed_cluster
-from gilgai.jobs.execution.clusters.tls import temporary_keys
 from gilgai.jobs.execution.dispatch import Dispatcher
 
 # At Python's usual threshold, searching for garbage slows a worker's imports.
@@ -57,19 +55,16 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[Dispatch
     """Other users of the machine can reach loopback too, so every port demands a throwaway key."""
     with contextlib.ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="gilgai-"))
-        keys = temporary_keys(Path(scratch, "keys"))
         stack.enter_context(_without_main())
         stack.enter_context(dask.config.set({"temporary-directory": scratch}))
+        keys, preload = Path(scratch, "keys"), [_WORKER_PRELOAD, no_http.__name__]
+        cluster = closed_cluster(keys, n_workers=workers, threads_per_worker=1, preload=preload)
         with _children_deaf_to_interrupts():
-            preload = [_WORKER_PRELOAD, no_http.__name__]
-            cluster = stack.enter_context(
-                closed_cluster(keys, n_workers=workers, threads_per_worker=1, preload=preload)
-            )
-            client = stack.enter_context(Client(cluster, security=keys, set_as_default=False))
+            client = stack.enter_context(cluster)
         try:
             yield Dispatcher(client, say)
         finally:  # tasks are safe to cut short, and a polite close would wait for them
-            for nanny in cluster.workers.values():
+            for nanny in client.cluster.workers.values():
                 with contextlib.suppress(Exception):
                     nanny.status = type(nanny.status).closing_gracefully
                     nanny.process.process._process.kill()

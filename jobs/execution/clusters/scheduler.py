@@ -3,12 +3,14 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import LocalCluster, Security
+from distributed import Client, LocalCluster
 
 from gilgai.jobs.execution.clusters import no_http
+from gilgai.jobs.execution.clusters.tls import temporary_keys
 
 LOOPBACK = "127.0.0.1"
 # Dask's own monitoring takes about 5% of each core at its default rates.
@@ -25,8 +27,9 @@ QUIET_DASK = {
 
 
 @contextlib.contextmanager
-def closed_cluster(keys: Security, host: str = LOOPBACK, **workers: Any) -> Iterator[LocalCluster]:
-    """`workers` are `LocalCluster`'s options for the workers on this machine."""
+def closed_cluster(folder: Path, host: str = LOOPBACK, **workers: Any) -> Iterator[Client]:
+    """Its keys go in `folder`. `workers` are `LocalCluster`'s options for those on this machine."""
+    keys = temporary_keys(folder)
     with (
         dask.config.set({**QUIET_DASK, **no_http.NO_ROUTES}),
         LocalCluster(
@@ -38,5 +41,6 @@ def closed_cluster(keys: Security, host: str = LOOPBACK, **workers: Any) -> Iter
             silence_logs=logging.CRITICAL,
             **workers,
         ) as cluster,
+        Client(cluster, security=keys, set_as_default=False) as client,
     ):
-        yield cluster
+        yield client

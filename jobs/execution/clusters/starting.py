@@ -8,13 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from distributed import Client
 from distributed.utils import get_ip_interface
 
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.clusters.file import read_cluster_file
 from gilgai.jobs.execution.clusters.scheduler import LOOPBACK, closed_cluster
-from gilgai.jobs.execution.clusters.tls import temporary_keys
 from gilgai.jobs.execution.dispatch import Dispatcher
 from gilgai.jobs.private import make_private
 from gilgai.storage.store.store import Store
@@ -52,16 +50,14 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
     with contextlib.ExitStack() as stack:
         _interrupt_on_termination(stack)
         stack.callback(shutil.rmtree, folder / "keys", ignore_errors=True)
-        keys = temporary_keys(folder / "keys")
-        scheduler = stack.enter_context(closed_cluster(keys, host, n_workers=0))
-        batch = BatchSystem(cluster, folder, scheduler.scheduler_address, keys)
+        client = stack.enter_context(closed_cluster(folder / "keys", host, n_workers=0))
+        batch = BatchSystem(cluster, folder, client.cluster.scheduler_address, client.security)
         batch.write_variables(store.location)
         try:
             batch.try_out()
         except BatchError as error:
             shutil.rmtree(folder, ignore_errors=True)
             raise JobError(f"{file}: {error}") from None
-        client = stack.enter_context(Client(scheduler, security=keys, set_as_default=False))
         fleet = Fleet(batch, client, store, say)
         stack.enter_context(fleet.kept())
         yield Dispatcher(client, say, cluster.cores * cluster.max_jobs, fleet.watch)

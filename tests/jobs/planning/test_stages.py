@@ -16,6 +16,7 @@ from gilgai.ensemble.studies import STUDIES
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, TaskSize
 from gilgai.ensemble.studies.keys import Needs, StudyKeys
 from gilgai.ensemble.studies.upstream import Upstream
+from gilgai.jobs.execution import tasks
 from gilgai.jobs.planning.concerns import Concerns
 from gilgai.jobs.planning.corrections import lineage
 from gilgai.kernels.contract import STATUS
@@ -198,6 +199,13 @@ def test_a_study_is_visited_once_however_many_ways_lead_to_it(tmp_path, monkeypa
 
     recipes = Concerns(Store(tmp_path / "out")).recipes
     assert [recipe.name for recipe in lineage("step5", recipes)] == list(job["studies"])[::-1]
+
+
+def test_a_worker_keeps_no_end_states_between_tasks():
+    run = {"kind": "simulate", "period": [1960, 1960]}
+    tasks._taken_by_many_tasks.cache_clear()
+    jobs.run(leaf_job(first=run | {"keep": ["end_state"]}, second=run | {"start_from": "first"}))
+    assert tasks._taken_by_many_tasks.cache_info().currsize == 0
 
 
 RANDOM = np.random.default_rng(1)

@@ -1,6 +1,7 @@
 """The queue, with real runners. Where only the runner matters, a shell stands in for the job."""
 
 import contextlib
+import copy
 import dataclasses
 import io
 import json
@@ -194,9 +195,11 @@ def test_a_runner_that_is_stopped_puts_its_job_back(home, queue, enqueue):
 def test_keys_follow_a_job_but_stay_out_of_the_database(home, queue, checked, monkeypatch):
     store = Store(home / "unused")
     store.location = "s3://bucket/name"
+    in_bucket = copy.copy(checked)
+    in_bucket.store = store
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "the-submitters")
     with no_runner(home):
-        dataclasses.replace(checked, store=store).enqueue(queue.database, "one", Compute())
+        in_bucket.enqueue(queue.database, "one", Compute())
         checked.enqueue(queue.database, "local", Compute())
         folder = queue.database.folder_of("one")
 

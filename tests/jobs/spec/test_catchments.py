@@ -15,7 +15,7 @@ from gilgai.jobs.execution.executors import Outcome
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.stages import run_studies
 from gilgai.jobs.planning.planner import plan_job
-from gilgai.jobs.queue.snapshot import open_snapshot, take_snapshot
+from gilgai.jobs.queue.submission import open_snapshot, take_snapshot
 from gilgai.jobs.spec.files import Beside, Noting
 from gilgai.jobs.spec.job_file import Job, JobText
 from gilgai.jobs.spec.listing import list_catchments

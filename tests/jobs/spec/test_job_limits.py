@@ -11,7 +11,7 @@ from gilgai.ensemble.models.hillslope import model as hillslope
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import count_whole_years, years_in
 from gilgai.jobs.planning import planner as planning
-from gilgai.jobs.spec.syntax import read_table
+from gilgai.jobs.spec.syntax import parse_text
 
 BY_SECOND = {"name": "stanford", "step": "1 s"}
 STORED_BY_SECOND = BY_SECOND | {"output_step": "1 s"}
@@ -82,10 +82,10 @@ def test_a_machine_with_too_little_memory_gets_no_traceback(gilgai, tmp_path, mo
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le"])
 def test_a_job_file_in_any_usual_encoding(encoding, tmp_path):
     (file := tmp_path / "job.toml").write_bytes('[catchments."Sète"]\r\n'.encode(encoding))
-    assert read_table(file, "") == {"catchments": {"Sète": {}}}
+    assert parse_text(file, file.read_bytes()) == {"catchments": {"Sète": {}}}
 
 
 def test_a_job_file_that_is_not_text_is_refused_by_name(tmp_path):
     (file := tmp_path / "job.toml").write_bytes(bytes(range(256)))
     with pytest.raises(ValueError, match=r"job\.toml: this is not a text file"):
-        read_table(file, "")
+        parse_text(file, file.read_bytes())

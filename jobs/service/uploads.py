@@ -1,5 +1,7 @@
 """All that a remote job can reach: its own uploads, and the service's stores by plain name."""
 
+import contextlib
+import dataclasses
 import re
 import shutil
 from collections.abc import Iterable
@@ -9,8 +11,10 @@ from urllib.parse import unquote
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.service.limits import Limits
-from gilgai.jobs.spec.files import Listed, Name, plain_name
+from gilgai.jobs.spec.files import Listed, Name, Noting, plain_name
+from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.formats.opening import may_name_other_files
 from gilgai.storage.store.store import Store
@@ -59,3 +63,20 @@ class Uploads(Listed):
 
     def store(self, name: str, study: str) -> Store:
         return named_store(self._stores_folder, name)
+
+
+class _OnTheServiceError(Exception):
+    """The rest of the job can be checked only where its stores are."""
+
+
+class _FilesOnly(Noting):
+    def store(self, name: str, study: str) -> Store:
+        raise _OnTheServiceError
+
+
+def files_named(job: JobText) -> dict[str, Path]:
+    """Those that a client must upload. Planning finds them, and most of the job's faults too."""
+    used = _FilesOnly(job.files)
+    with contextlib.suppress(_OnTheServiceError):
+        plan_job(dataclasses.replace(job, files=used))
+    return used.files
