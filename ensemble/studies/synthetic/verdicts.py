@@ -71,7 +71,7 @@ class VerdictTable:
             values = [getattr(verdicts.get(name), field, None) for name in names]
             results.write(self.prefix + column, np.array(values, dtype=float))
 
-    def of(self, site: StoredResults) -> StoredResults | None:
+    def of(self, site: StoredResults) -> "StoredResults | None":
         """One site's table without its prefix, if the study has it."""
         if f"{self.prefix}passed" not in site:
             return None
