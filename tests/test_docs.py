@@ -251,10 +251,16 @@ def test_adding_a_study(reader, monkeypatch):
         model,
         twice={"kind": "doubling", "keep": ["runoff"]},
         by_hand={"kind": "simulate", "model": doubled},
+        ranged={"kind": "doubling", "model": {"parameters": {"capacity": {"uniform": [10, 90]}}}},
     )
     results = jobs.run(job, "out")
     np.testing.assert_array_equal(
         results["twice"]["runoff"][0, 0], results["by_hand"]["runoff"][0, 0]
+    )
+    assert results["twice"]["capacity"].values.tolist() == [[100, 50]]
+    assert (results["ranged"]["capacity"].item(), results["ranged"]["retention"].item()) == (
+        50,
+        0.9,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, StoredResults
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, coordinate
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
@@ -97,7 +98,7 @@ class Study(ABC):
         return None
 
     @property
-    def methods(self) -> Mapping[str, type["Study"]]:
+    def kinds_run(self) -> Mapping[str, type["Study"]]:
         """The kinds of study whose revisions its results depend on: its own, and any it runs."""
         return {"study": type(self)}
 
@@ -110,6 +111,9 @@ def layouts_by_stage(study: Study, sites: Sequence[Site]) -> dict[str, Layout]:
         "member": coordinate("member", np.arange(study.member_count(sites)), "member"),
     }
     layouts = {stage.name: stage.writes(sites) for stage in study.stages}
+    if "status" not in joined(layouts):
+        problem = "no stage of this kind of study writes `status`, by which failures are known"
+        raise SettingsError(f"{problem}; declare it with `status_variable`", "kind")
     first = study.stages[0].name
     return layouts | {first: axes | layouts[first]}
 

@@ -19,6 +19,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Variable, run_variables
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Days, Names
 from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing
 from gilgai.ensemble.running.keeping import (
     END_STATE,
@@ -144,9 +145,16 @@ class EnsembleStudy(Study):
 
     keys_type: ClassVar[type[StudyKeys]] = EnsembleKeys
     keys: EnsembleKeys
+    changes_fixed_parameters = False  # if so, those are stored too
 
     @abstractmethod
     def values(self, site: Site, members: range) -> Values: ...
+
+    def _design(self, site: Site) -> Design:
+        design = site.design(self.keys.searches)
+        if self.changes_fixed_parameters:
+            design.stored = [*design.fixed, *design.varied]
+        return design
 
     def _target(self, site: Site) -> Target | None:
         record = self.keys.within_period(site)
@@ -183,7 +191,7 @@ class EnsembleStudy(Study):
         timelines = [self.keys.within_period(site).timeline for site in sites]
         model = sites[0].model
         scored = self.keys.scores or any("flow" in site.record.series for site in sites)
-        design = sites[0].design(self.keys.searches)
+        design = self._design(sites[0])
         return {
             **design.layout(BY_MEMBER),
             **design.places_layout(BY_MEMBER, [s.about.axis for s in self._series(sites[0])]),
@@ -208,7 +216,7 @@ class EnsembleStudy(Study):
         for name, summary in run.keep(values, self._series(site), results).items():
             results.write(name, summary)
         axes = [series.about.axis for series in self._series(site)]
-        site.design(self.keys.searches).write(values, results, axes)
+        self._design(site).write(values, results, axes)
         if target and members.start == 0:
             results.write("scored_steps", target.count)
 

@@ -32,7 +32,7 @@ class Offer:
 
 
 @dataclass(frozen=True)
-class Earlier:
+class EarlierStudy:
     """A study that runs before this one, or that has finished in another store."""
 
     variables: Collection[str]
@@ -52,7 +52,7 @@ class Upstream:
     store: str | None = None  # if it is not this job's
     is_optional: bool = False  # whether a catchment that it lacks is kept, as `lacking`
 
-    def find(self, studies: Mapping[str, Earlier]) -> Earlier:
+    def find(self, studies: Mapping[str, EarlierStudy]) -> EarlierStudy:
         """Refuse a study that cannot give what is wanted."""
         if self.study not in studies:
             raise SettingsError(unknown("earlier study", self.study, studies))
@@ -62,11 +62,11 @@ class Upstream:
                 raise SettingsError(f"'{self.study}' stores no {name}; name a study that does")
         return earlier
 
-    def model_table(self, earlier: Earlier) -> dict[str, Any] | None:
+    def model_table(self, earlier: EarlierStudy) -> dict[str, Any] | None:
         """The model that comes with it, if one does."""
         return None
 
-    def resolved(self, earlier: Earlier, model: ModelChain | None) -> "Upstream":
+    def resolved(self, earlier: EarlierStudy, model: ModelChain | None) -> "Upstream":
         """The same, now that this study's model is known."""
         return self
 
@@ -78,12 +78,12 @@ class EndState(Upstream):
     variables: Sequence[str] = (END_STATE,)
     members: Choice = "paired"
 
-    def find(self, studies: Mapping[str, Earlier]) -> Earlier:
+    def find(self, studies: Mapping[str, EarlierStudy]) -> EarlierStudy:
         if self.study not in studies or END_STATE not in studies[self.study].variables:
             raise SettingsError(f'name an earlier study that has keep = ["{END_STATE}"]')
         return studies[self.study]
 
-    def resolved(self, earlier: Earlier, model: ModelChain | None) -> Upstream:
+    def resolved(self, earlier: EarlierStudy, model: ModelChain | None) -> Upstream:
         ours, theirs = model, earlier.model()
         if not (ours and theirs):
             return self
@@ -103,7 +103,7 @@ class FittedParameters(Upstream):
     changes: Mapping[str, Any] = field(default_factory=dict)  # this study's own `model`
     best_for: str | None = None  # this study's kind, if it takes only the best member
 
-    def find(self, studies: Mapping[str, Earlier]) -> Earlier:
+    def find(self, studies: Mapping[str, EarlierStudy]) -> EarlierStudy:
         fits = {name: earlier for name, earlier in studies.items() if earlier.offer}
         if not fits:
             raise SettingsError(
@@ -116,7 +116,7 @@ class FittedParameters(Upstream):
             raise SettingsError(unknown(kind, self.study, fits))
         return fits[self.study]
 
-    def model_table(self, earlier: Earlier) -> dict[str, Any]:
+    def model_table(self, earlier: EarlierStudy) -> dict[str, Any]:
         fitted = earlier.model()
         assert fitted is not None
         name = fitted.name
@@ -127,7 +127,7 @@ class FittedParameters(Upstream):
             raise SettingsError(problem, "model.name")
         return changed_model(fitted.settings.stated(), changes)
 
-    def resolved(self, earlier: Earlier, model: ModelChain | None) -> Upstream:
+    def resolved(self, earlier: EarlierStudy, model: ModelChain | None) -> Upstream:
         theirs = earlier.model()
         assert theirs and earlier.offer and model  # noqa: PT018
         changes = model.settings.gathered(self.changes)

@@ -88,14 +88,14 @@ class _StudyRun:
         self.refused: set[str] = set()  # those of them that no retry would help
 
     def hold_back(self, wanted: set[int], runs: Mapping[str, Self], concerns: Concerns) -> None:
-        """Before any task starts: the sites that its donors have failed, or have fitted badly."""
+        """Before any task starts: the sites that have failed upstream, or been fitted badly."""
         recipe, reasons = self._recipe, {}
-        for donor in (donor for donor in recipe.donors if donor in runs):
-            self.held_up |= recipe.sites_needing(runs[donor].held_up)
-            for site in recipe.sites_needing(runs[donor].refused):
-                reasons[site] = f"it is built on '{donor}', which is refused"
+        for earlier in (earlier for earlier in recipe.built_on if earlier in runs):
+            self.held_up |= recipe.sites_needing(runs[earlier].held_up)
+            for site in recipe.sites_needing(runs[earlier].refused):
+                reasons[site] = f"it is built on '{earlier}', which is refused"
         is_repair = self.ledger.is_complete()
-        if recipe.donors and not (is_repair or recipe.needs.examines_fit):
+        if recipe.built_on and not (is_repair or recipe.needs.examines_fit):
             unfit = reasons_to_refuse(recipe, concerns.inherited_by(self._name))
             reasons = {name: why for name, why in unfit.items() if name in recipe.sites} | reasons
             for name in sorted(unfit.keys() - recipe.sites.keys()):  # it feeds another's reservoir

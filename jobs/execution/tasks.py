@@ -100,7 +100,7 @@ def _record(path: str, catchment: str, checksum: str) -> Record:
 
 
 @functools.lru_cache(maxsize=4)
-def _donor(path: str, study: str, fingerprint: str) -> tuple[str, dict[str, int], int]:
+def _upstream_axes(path: str, study: str, fingerprint: str) -> tuple[str, dict[str, int], int]:
     """An upstream study's axis of sites, each one's place on it, and its count of members."""
     recipe, tasks = stored_study(Store(path).attributes(study))
     places = {name: place for place, name in enumerate(recipe.sites)}
@@ -108,7 +108,7 @@ def _donor(path: str, study: str, fingerprint: str) -> tuple[str, dict[str, int]
 
 
 def _taken(path: str, link: Link, site: str, paired: int | slice = slice(None)) -> Taken | None:
-    site_dim, places, members = _donor(path, link.study, link.fingerprint)
+    site_dim, places, members = _upstream_axes(path, link.study, link.fingerprint)
     if site not in places:
         return None
     region = {site_dim: places[site], "member": paired if members > 1 else slice(None)}

@@ -16,7 +16,7 @@ REDO = "run its job with --overwrite to redo it"
 def corrections_since(recipe: Recipe) -> list[str]:
     """What has changed in a study's own methods and its built-in model since it was stored."""
     found = []
-    for part, study in recipe.study.methods.items():
+    for part, study in recipe.study.kinds_run.items():
         found += _between(recipe.revisions.get(part, 0), study.revision, study.corrections)
     if recipe.model and (model := MODELS.get(recipe.model["name"])):
         found += _between(recipe.revisions["model"], model.revision, model.corrections)
@@ -88,5 +88,5 @@ def lineage(name: str, recipes: Mapping[str, Recipe]) -> list[Recipe]:
         name = waiting.pop()
         if name in recipes and name not in found:
             found[name] = recipes[name]
-            waiting += reversed(recipes[name].donors)
+            waiting += reversed(recipes[name].built_on)
     return list(found.values())

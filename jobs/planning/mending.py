@@ -58,7 +58,7 @@ def find_damage(store: Store) -> Findings:
 
 
 def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
-    """By study, donors first: the damaged tasks, and those that have run and may have read theirs.
+    """By study, in order: the damaged tasks, and those that have run and may have read theirs.
 
     No task now runs on a lost file, but those of release 0.1.0 took one for NaN.
     """
@@ -79,8 +79,10 @@ def tasks_to_redo(store: Store, found: Findings) -> dict[str, set[int]]:
             redo[name] = damaged
             continue
         catchments = misread.intersection(recipe.catchments)
-        for donor in recipe.donors:
-            catchments.update(recipe.catchments if donor in found.lost else spoilt.get(donor, ()))
+        for earlier in recipe.built_on:
+            catchments.update(
+                recipe.catchments if earlier in found.lost else spoilt.get(earlier, ())
+            )
         if misread.intersection(recipe.record_names).difference(recipe.catchments):
             catchments.update(recipe.catchments)
         doubtful = _with_later_stages(tasks, damaged, recipe.sites_needing(catchments))

@@ -21,13 +21,13 @@ from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Study, layouts_by_stage
 from gilgai.ensemble.studies.keys import MOST_MEMBERS, Needs
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.upstream import Earlier, Upstream, changed_model
+from gilgai.ensemble.studies.upstream import EarlierStudy, Upstream, changed_model
 from gilgai.jobs.planning.concerns import bearing_on, reasons_to_refuse
-from gilgai.jobs.planning.donors import Donor, as_earlier, find_stored_donor
 from gilgai.jobs.planning.plan import Plan, StudyPlan
 from gilgai.jobs.planning.recipe import Recipe, revisions_of
 from gilgai.jobs.planning.selection import Selection
 from gilgai.jobs.planning.tasks import Tasks
+from gilgai.jobs.planning.upstream import FoundStudy, as_earlier, find_stored
 from gilgai.jobs.spec.attachments import input_name, opened, read_attachments
 from gilgai.jobs.spec.catchments import read_catchments
 from gilgai.jobs.spec.files import Files, Noting
@@ -68,7 +68,7 @@ class _Planner:
         self._studies = _read_studies(job)
         self._catchments = read_catchments(job, files)
         self._plans: dict[str, StudyPlan] = {}
-        self._earlier: dict[str, Earlier] = {}
+        self._earlier: dict[str, EarlierStudy] = {}
         self._left_out: dict[str, dict[str, str]] = {name: {} for name in self._catchments.names}
         self._attachments: dict[str, xr.Dataset] = {}
 
@@ -98,32 +98,35 @@ class _Planner:
         named = read_attachments(name, needs.files, self._files)
         self._attachments |= {input_name(name, key): data for key, data in named.items()}
         files = {key: opened(key, data.attrs, data.variables) for key, data in named.items()}
-        donors = {}
+        upstream = {}
         for key, wanted in needs.upstream.items():
             with under(key):
-                donors[key] = self._find_donor(wanted)
+                upstream[key] = self._find_upstream(wanted)
 
         selection = Selection(self._catchments)
         selection.choose(needs.catchments_key, needs.catchments)
-        for donor in donors.values():
-            selection.follow(donor)
+        for found in upstream.values():
+            selection.follow(found)
         selection.require_attributes(needs.attributes)
-        recipe = self._recipe(name, study, donors, named, selection.names)
-        giving = [donor for key, donor in donors.items() if recipe.upstream[key].variables]
-        concerns = [concern for donor in giving for concern in donor.concerns()]
+        # A draft, by which to check each catchment. It is made again if any is then left out.
+        recipe = self._recipe(name, study, upstream, named, selection.names)
+        giving = [found for key, found in upstream.items() if recipe.upstream[key].variables]
+        concerns = [concern for found in giving for concern in found.concerns()]
         selection.refuse(reasons_to_refuse(recipe, bearing_on(recipe, concerns)))
         if model := recipe.built_model:
             check_snow(model, {c: records[c] for c in selection.names})
         is_calibration = bool(study.offer and study.offer.fitted_by)
         warnings = selection.check(recipe, files, is_calibration and self._predicts_ungauged)
         if selection.names != recipe.catchments:
-            recipe = self._recipe(name, study, donors, named, selection.names)
+            recipe = self._recipe(name, study, upstream, named, selection.names)
         for catchment, reason in selection.left_out.items():
             self._left_out[catchment][name] = reason
 
-        catchments = []
+        catchments: list[Site] = []
         for catchment in selection.names:
-            lacking = [key for key, donor in donors.items() if catchment not in donor.recipe.sites]
+            lacking = [
+                key for key, found in upstream.items() if catchment not in found.recipe.sites
+            ]
             catchments.append(recipe.site(records[catchment], files, dict.fromkeys(lacking)))
         settings = study.keys.suited_to(catchments).stored_keys()
         recipe = dataclasses.replace(recipe, settings=settings)
@@ -140,11 +143,11 @@ class _Planner:
         concerns = bearing_on(recipe, concerns)
         return StudyPlan(recipe, layouts, tasks, seconds, warnings, steps, files, concerns)
 
-    def _find_donor(self, wanted: Upstream) -> Donor:
+    def _find_upstream(self, wanted: Upstream) -> FoundStudy:
         if wanted.store is not None:
-            return find_stored_donor(wanted, self._files)
+            return find_stored(wanted, self._files)
         earlier = wanted.find(self._earlier)
-        return Donor(wanted, self._plans[wanted.study].recipe, earlier)
+        return FoundStudy(wanted, self._plans[wanted.study].recipe, earlier)
 
     @functools.cached_property
     def _predicts_ungauged(self) -> bool:
@@ -156,20 +159,20 @@ class _Planner:
         self,
         name: str,
         study: Study,
-        donors: Mapping[str, Donor],
+        upstream: Mapping[str, FoundStudy],
         attachments: Mapping[str, xr.Dataset],
         catchments: list[str],
     ) -> Recipe:
         needs = study.keys.needs()
-        table, model = self._model_table(needs, donors), None
+        table, model = self._model_table(needs, upstream), None
         if table is not None:
             with under("model"):
                 model = build_model(table)
             table = _plain(model.settings.model_dump(mode="json"))
         links = {}
-        for key, donor in donors.items():
+        for key, found in upstream.items():
             with under(key):
-                links[key] = donor.link(model, catchments)
+                links[key] = found.link(model, catchments)
         inputs, attributes = [], {}
         for catchment in catchments:
             data = self._catchments.datasets[catchment]
@@ -183,12 +186,14 @@ class _Planner:
         parts = study.keys.stored_keys(), inputs, revisions_of(study, model), table, links
         return Recipe(name, self._seed, *parts, attributes or None, checksums or None)
 
-    def _model_table(self, needs: Needs, donors: Mapping[str, Donor]) -> Mapping[str, Any] | None:
+    def _model_table(
+        self, needs: Needs, upstream: Mapping[str, FoundStudy]
+    ) -> Mapping[str, Any] | None:
         """That of an upstream study, the study's own, or the job's under the study's changes."""
         if needs.model is None:
             return None
-        for donor in donors.values():
-            if table := donor.wanted.model_table(donor.earlier):
+        for found in upstream.values():
+            if table := found.wanted.model_table(found.earlier):
                 return table
         if "name" in needs.model or self._job.model is None:
             return needs.model or None
@@ -243,25 +248,25 @@ def _read_studies(job: Job) -> dict[str, Study]:
     if job.model is not None:
         with under("model"):
             build_model(job.model)
-    studies, donors = {}, {}
+    studies, built_on = {}, {}
     for name, table in job.studies.items():
         with under(f"studies.{name}"):
             studies[name] = build_study(table)
         upstream = studies[name].keys.needs().upstream.items()
-        donors[name] = {
+        built_on[name] = {
             u.study: key for key, u in upstream if not u.store and u.study in job.studies
         }
     try:
-        order = list(graphlib.TopologicalSorter(donors).static_order())
+        order = list(graphlib.TopologicalSorter(built_on).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         problem = f"no study can run first, as {' takes from '.join(map(repr, circle))}"
-        key = f"studies.{circle[0]}.{donors[circle[0]][circle[1]]}"
+        key = f"studies.{circle[0]}.{built_on[circle[0]][circle[1]]}"
         raise SettingsError(f"{problem}; name an earlier study", key) from None
     places = {name: place for place, name in enumerate(studies)}
-    for name in reversed(order):  # a donor moves up to the first study that needs it
-        for donor in donors[name]:
-            places[donor] = min(places[donor], places[name])
+    for name in reversed(order):  # a study moves up to the first study that needs it
+        for earlier in built_on[name]:
+            places[earlier] = min(places[earlier], places[name])
     return {name: studies[name] for name in sorted(order, key=places.__getitem__)}
 
 

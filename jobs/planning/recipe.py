@@ -136,7 +136,7 @@ class Recipe:
         return any("site" not in stage.divides for stage in self.study.stages)
 
     @property
-    def donors(self) -> list[str]:
+    def built_on(self) -> list[str]:
         """The studies of the same store whose results this one needs."""
         return [link.study for link in self.upstream.values() if not link.is_elsewhere]
 
@@ -217,7 +217,7 @@ def site_fingerprints(recipe: Recipe, earlier: Mapping[str, Mapping[str, str]]) 
 
 def revisions_of(study: Study, model: ModelChain | None) -> dict[str, int]:
     """Those of the methods that are installed."""
-    revisions = {part: kind.revision for part, kind in study.methods.items()}
+    revisions = {part: kind.revision for part, kind in study.kinds_run.items()}
     if model is not None:
         revisions["model"] = model.core.revision
         revisions |= {part: method.revision for part, method in model.methods().items()}

@@ -72,7 +72,7 @@ def _matched(plan: Plan, stored: Mapping[str, Recipe]) -> dict[str, Recipe]:
     kept keeps the fingerprint that it has, and those built on it name that one.
     """
     recipes: dict[str, Recipe] = {}
-    for name, study in plan.studies.items():  # donors come first
+    for name, study in plan.studies.items():  # upstream studies come first
         links = dict(study.recipe.upstream)
         for key, link in links.items():
             if not link.is_elsewhere:
@@ -160,7 +160,7 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
     Whatever is damaged in the studies that it keeps is left to be run again.
     """
     outdated = check_room(store, plan, overwrite)
-    for name in reversed(outdated):  # so that no study is ever without its donor
+    for name in reversed(outdated):  # so that no study is ever without those upstream
         store.remove_study(name)
     store.remove_litter()
     found = find_damage(store)

@@ -8,8 +8,8 @@ from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.running.forcing import area_warnings, step_warnings, weather_warnings
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.steps import check_model_steps
-from gilgai.jobs.planning.donors import Donor
 from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.planning.upstream import FoundStudy
 from gilgai.jobs.spec.catchments import Catchments, none_left
 
 
@@ -41,12 +41,12 @@ class Selection:
         if not self.names:
             raise none_left({n: SettingsError(why, key) for n, why in self.left_out.items()}, {})
 
-    def follow(self, donor: Donor) -> None:
+    def follow(self, found: FoundStudy) -> None:
         """Leave out what is missing from a study that this one takes from."""
-        wanted = donor.wanted
+        wanted = found.wanted
         if wanted.is_optional:
             return
-        absent = sorted({*self.names} - {*donor.recipe.sites})
+        absent = sorted({*self.names} - {*found.recipe.sites})
         if wanted.store is None:
             fault = SettingsError(f"it is not in '{wanted.study}', on which this depends")
             self._drop(dict.fromkeys(absent, fault), excused=set(absent))

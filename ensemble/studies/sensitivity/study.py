@@ -36,8 +36,8 @@ class Sensitivity(Study):
     keys: SensitivityKeys
 
     @property
-    def methods(self) -> Mapping[str, type[Study]]:
-        methods = super().methods
+    def kinds_run(self) -> Mapping[str, type[Study]]:
+        methods = super().kinds_run
         return {**methods, "yield": ReservoirYield} if self.keys.reservoir else methods
 
     def _method(self, site: Site) -> SensitivityMethod:

@@ -136,7 +136,7 @@ def test_files_with_no_headers_are_given_keys_of_their_own(gilgai, downloads, tm
     assert "1,463" in gilgai("inspect", "part.toml")[1]
 
 
-def test_a_job_whose_keys_were_sorted_runs_donors_first():
+def test_a_job_whose_keys_were_sorted_runs_upstream_studies_first():
     job = leaf_job(
         a={"kind": "simulate", "parameters_from": "z"},
         b={"kind": "simulate"},

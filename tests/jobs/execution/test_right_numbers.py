@@ -13,7 +13,7 @@ from support.stores import HARMS, STUDIES, files_of, small_job
 
 from gilgai import jobs, storage
 from gilgai.jobs.execution import stages, tasks
-from gilgai.jobs.planning import donors
+from gilgai.jobs.planning import upstream
 from gilgai.jobs.report import figures, page, write_report
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.exports import export
@@ -208,11 +208,11 @@ def test_a_report_that_is_overtaken_writes_nothing(store, monkeypatch):
 
 
 def test_parameters_are_not_copied_from_a_store_that_is_overtaken(store, monkeypatch):
-    def overtaken(*arguments, real=donors.Donor._copies):
+    def overtaken(*arguments, real=upstream.FoundStudy._copies):
         overwrite(store)
         return real(*arguments)
 
-    monkeypatch.setattr(donors.Donor, "_copies", overtaken)
+    monkeypatch.setattr(upstream.FoundStudy, "_copies", overtaken)
     with pytest.raises(ValueError, match="overwritten"):
         jobs.run(later_job(store))
 

@@ -138,6 +138,13 @@ def test_a_stage_is_held_to_what_it_declares(stage, work, message, tmp_path, mon
         jobs.run(cells_job(tmp_path))
 
 
+def test_a_study_with_no_status_is_refused_before_it_runs(tmp_path, monkeypatch):
+    stages = [Stage("add", Cells.add, SITES, lambda _: {})]
+    monkeypatch.setattr(Cells, "stages", stages)
+    with pytest.raises(ValueError, match=r"studies.map.kind: no stage .* writes `status`"):
+        jobs.run(cells_job(tmp_path))
+
+
 def difference_job(capacity=100, **keys):
     run = {"kind": "simulate", "keep": ["annual_runoff"], "period": [1960, 1962]}
     return leaf_job(

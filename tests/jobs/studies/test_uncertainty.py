@@ -10,7 +10,7 @@ from gilgai.ensemble.core import checkpoints
 from gilgai.ensemble.inference import bands
 from gilgai.ensemble.inference.mcmc.likelihood import Likelihood
 from gilgai.jobs.errors import RunError
-from gilgai.jobs.planning import donors
+from gilgai.jobs.planning import upstream
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.report.kinds import report_of
@@ -192,7 +192,7 @@ def test_another_store_gives_its_sample_or_its_best(store, tmp_path, monkeypatch
     best = glue["routing_capacity"].values[np.argmax(glue["nse"].values)]
     assert (results["sweep"]["routing_capacity"] == best).all()
 
-    monkeypatch.setattr(donors, "_MOST_COPIED", 100)
+    monkeypatch.setattr(upstream, "_MOST_COPIED", 100)
     with pytest.raises(ValueError, match="give members = 50 or fewer"):
         plan_job(job)
     source["study"] = "none"

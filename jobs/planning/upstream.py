@@ -8,7 +8,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.models.chain import ModelChain
-from gilgai.ensemble.studies.upstream import Earlier, Upstream
+from gilgai.ensemble.studies.upstream import EarlierStudy, Upstream
 from gilgai.jobs.planning.concerns import Concerns, InheritedConcern
 from gilgai.jobs.planning.corrections import REDO, correction_of, lineage
 from gilgai.jobs.planning.recipe import Link, Recipe, Taken, stored_recipes
@@ -20,12 +20,12 @@ _MOST_COPIED = 500_000  # every task reads its recipe
 
 
 @dataclass(frozen=True)
-class Donor:
+class FoundStudy:
     """An upstream study that has been found. One in another store has the last two."""
 
     wanted: Upstream
     recipe: Recipe
-    earlier: Earlier
+    earlier: EarlierStudy
     store: Store | None = None
     snapshot: Snapshot | None = None
 
@@ -74,7 +74,7 @@ class Donor:
         return copies
 
 
-def find_stored_donor(wanted: Upstream, files: Files) -> Donor:
+def find_stored(wanted: Upstream, files: Files) -> FoundStudy:
     assert wanted.store is not None
     with as_settings_error():
         store = files.store(wanted.store, wanted.study)
@@ -93,9 +93,9 @@ def find_stored_donor(wanted: Upstream, files: Files) -> Donor:
                 if len(store.finished_tasks(name)) == attributes["tasks_total"]
             }
             earlier, snapshot = wanted.find(finished), store.snapshot(wanted.study)
-    return Donor(wanted, recipes[wanted.study], earlier, store, snapshot)
+    return FoundStudy(wanted, recipes[wanted.study], earlier, store, snapshot)
 
 
-def as_earlier(recipe: Recipe, variables: Collection[str]) -> Earlier:
+def as_earlier(recipe: Recipe, variables: Collection[str]) -> EarlierStudy:
     taken = [name for link in recipe.upstream.values() for name in link.variables]
-    return Earlier(variables, recipe.study.offer, lambda: recipe.built_model, taken)
+    return EarlierStudy(variables, recipe.study.offer, lambda: recipe.built_model, taken)
