@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -169,13 +171,16 @@ def test_a_lake_with_seasonal_demand_matches_pywr():
     inputs = made_up_inputs(8, 16)
     peer, recorder = reservoirs.pywr_model(inputs)
     peer.run()
+    theirs = np.array(recorder.data)
+    del peer, recorder
+    gc.collect()  # its solver aborts the process if a later collection frees it in another thread
     dam, years = inflow_years(LAKE, **inputs)
     trials = Trials(dam, np.array(CAPACITY), np.full((16, 1), DEMAND), members_in_lanes=True)
     storage = np.concatenate(
         [trials.add(year, is_traced=True)[TRACE.storage, ..., 0] for year in years]
     )
     assert (storage.min(), storage.max()) == (0, CAPACITY)
-    np.testing.assert_allclose(storage, recorder.data, atol=1e-6 * CAPACITY, rtol=0)
+    np.testing.assert_allclose(storage, theirs, atol=1e-6 * CAPACITY, rtol=0)
 
 
 def by_the_plainest_loop(inputs, demand, first_month, is_monthly):
