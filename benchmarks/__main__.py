@@ -6,14 +6,10 @@ import sys
 
 from llvmlite import binding
 
+MODELS = ("daily", "stanford", "column", "soils", "hillslope", "slopes")
 NAMES = (
-    "daily",
+    *MODELS,
     "calibration",
-    "stanford",
-    "column",
-    "soils",
-    "hillslope",
-    "slopes",
     "generators",
     "reservoir",
     "floods",
@@ -37,7 +33,8 @@ def main(names: list[str]) -> None:
     widest = "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "other"
     print(f"{binding.get_host_cpu_name()}, {os.cpu_count()} cores, SIMD: {widest}")
     for name in names:
-        module = importlib.import_module(f"benchmarks.{name}")
+        package = "benchmarks.models" if name in MODELS else "benchmarks"
+        module = importlib.import_module(f"{package}.{name}")
         print(f"\n{name}: {module.__doc__}", flush=True)
         module.main()
 

@@ -8,9 +8,9 @@ from unittest import mock
 import numpy as np
 from scipy.signal import lfilter
 
-from benchmarks.hindcast_jobs import calibration_store
+from benchmarks.hindcasts.runs import calibration_store
 from benchmarks.measuring import EXAMPLES, read_record, row
-from benchmarks.rivers import River, find_rivers
+from benchmarks.hindcasts.rivers import River, find_rivers
 from gilgai import ensemble, storage
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.generators.checks import stationarity
@@ -33,7 +33,7 @@ from gilgai.ensemble.studies.synthetic.validation import (
     recorded_statistics,
 )
 from gilgai.ensemble.timeseries.record import Record
-from tests.support.climate import known_sites
+from tests.support.models.climate import known_sites
 from tests.support.published import COTTER, HOURLY_RAIN, LONG_RAIN, OUTSIDE, QUEANBEYAN
 
 SEEDS = int(os.environ.get("SEEDS") or 3)

@@ -3,27 +3,27 @@
 import os
 import sys
 
-from benchmarks import (
-    hindcast_bands,
-    hindcast_floods,
-    hindcast_rain,
-    hindcast_worlds,
-    hindcast_yield,
+from benchmarks.hindcasts import (
+    bands,
+    floods,
+    rain,
+    in_worlds,
+    yields,
 )
-from benchmarks.hindcast_scores import heading, line
-from benchmarks.rivers import find_rivers
+from benchmarks.hindcasts.scores import heading, line
+from benchmarks.hindcasts.rivers import find_rivers
 
 PARTS = {
-    "yield": hindcast_yield.tanks,
-    "lake": hindcast_yield.lakes,
-    "halves": hindcast_yield.split_halves,
-    "worlds": hindcast_worlds.bands,
-    "bands": hindcast_bands.main,
-    "flood_worlds": hindcast_worlds.flood_bands,
-    "floods": hindcast_floods.whole_records,
-    "flood_halves": hindcast_floods.split_halves,
-    "rain": hindcast_rain.gates,
-    "mild_rain": hindcast_rain.mild_droughts,
+    "yield": yields.tanks,
+    "lake": yields.lakes,
+    "halves": yields.split_halves,
+    "worlds": in_worlds.bands,
+    "bands": bands.main,
+    "flood_worlds": in_worlds.flood_bands,
+    "floods": floods.whole_records,
+    "flood_halves": floods.split_halves,
+    "rain": rain.gates,
+    "mild_rain": rain.mild_droughts,
 }
 
 

@@ -9,7 +9,7 @@ from gilgai.ensemble.network.reservoir.operation import Trials
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Task, joined, layouts_by_stage
 from gilgai.ensemble.studies.site import Site
-from tests.support.reservoirs import (
+from tests.support.models.reservoirs import (
     CAPACITY,
     DEMAND,
     LAKE,

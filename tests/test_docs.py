@@ -22,7 +22,7 @@ import pytest
 import yaml
 from support.jobs import EXAMPLES, GILGAI, leaf_job, write_record
 from support.queues import own_queue
-from support.weather import station
+from support.models.weather import station
 
 from gilgai import jobs, storage
 from gilgai.ensemble.core.settings import Settings

@@ -15,7 +15,7 @@ from gilgai import jobs
 def benchmark(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     monkeypatch.delenv("RIVERS", raising=False)
-    return lambda name: importlib.import_module(f"benchmarks.{name}")
+    return lambda name: importlib.import_module(f"benchmarks.hindcasts.{name}")
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_its_reservoir_and_gilgais_give_one_yield_from_one_flow(benchmark, folde
     assert left_out == {"b.csv": "it has no pet or flow"}
     rain, pet, flow = (river.record()[name].values for name in ("rain", "pet", "flow"))
     capacities = np.array([130.0, 520, 1560])
-    study = benchmark("hindcast_yield").yield_study(capacities, river.area_km2, 31, depth)
+    study = benchmark("yields").yield_study(capacities, river.area_km2, 31, depth)
     del study["years"]
     results = jobs.run(river.job(dam=study | {"inflow": "observed"}))
     expected = [benchmark("tank").firm_yield(flow, size, rain - pet, depth) for size in capacities]
@@ -49,7 +49,7 @@ def test_the_gauges_flood_is_from_well_gauged_water_years(benchmark):
     for year in range(1981, 2008):
         flow[f"{year - 1}-12-31" : f"{year}-01-01"] = year - 1980
     flow["2007-02":"2007-03"] = np.nan
-    floods = benchmark("hindcast_floods")
+    floods = benchmark("floods")
     maxima = floods.annual_maxima(flow, 1)
     assert floods.ranked_flood(maxima) == pytest.approx(24 - 0.02)
     gev = pytest.importorskip("lmoments3.distr").gev

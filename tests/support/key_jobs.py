@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from support.hillslope import SAND
+from support.models.hillslope import SAND
 from support.jobs import EXAMPLES
 
 from gilgai.ensemble.models import conceptual_models

@@ -4,7 +4,7 @@ import functools
 import os
 
 import numpy as np
-from support.daily import record, weather
+from support.models.daily import record, weather
 
 from gilgai import ensemble
 from gilgai.ensemble.models import build_model

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support.climate import known_sites
+from support.models.climate import known_sites
 
 from gilgai.ensemble.generators.history import History
 from gilgai.ensemble.generators.rain.draws import draw_parameters

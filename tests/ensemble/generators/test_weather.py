@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from support.climate import known_sites
+from support.models.climate import known_sites
 from support.jobs import EXAMPLES
 from support.published import COTTER, HOURLY_RAIN, QUEANBEYAN
 

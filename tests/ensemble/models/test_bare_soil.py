@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import hillslope
+from support.models import hillslope
 from support.jobs import EXAMPLES
-from support.soil import SOILS, column, steps
+from support.models.soil import SOILS, column, steps
 
 from gilgai import ensemble, storage
 from gilgai.ensemble.models import build_model

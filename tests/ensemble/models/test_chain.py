@@ -1,7 +1,7 @@
 """Stages are joined to a model, and to each other, by the names of their forcing."""
 
 import numpy as np
-from support.daily import record, weather
+from support.models.daily import record, weather
 
 from gilgai import ensemble
 from gilgai.ensemble.core.layout import MemoryResults

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.daily import members, record, weather
+from support.models.daily import members, record, weather
 
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.models import MODELS, build_model, example_model

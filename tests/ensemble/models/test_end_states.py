@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from support.daily import members, weather, worst
-from support.weather import BANDS, FULL, PLACE, SIMPLE, station
+from support.models.daily import members, weather, worst
+from support.models.weather import BANDS, FULL, PLACE, SIMPLE, station
 
 from gilgai import ensemble
 from gilgai.ensemble.models import MODELS, build_model, example_model

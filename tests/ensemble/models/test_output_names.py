@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support.daily import weather
+from support.models.daily import weather
 
 from gilgai import ensemble
 from gilgai.ensemble.core.terms import Output

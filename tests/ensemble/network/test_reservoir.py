@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-from support import reservoirs
-from support.reservoirs import CAPACITY, DEMAND, LAKE, inflow_years, made_up_inputs
+from support.models import reservoirs
+from support.models.reservoirs import CAPACITY, DEMAND, LAKE, inflow_years, made_up_inputs
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.daily import weather
+from support.models.daily import weather
 
 from gilgai.ensemble import simulate
 from gilgai.kernels.contract import STATUS

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.daily import weather
+from support.models.daily import weather
 
 from gilgai.ensemble import simulate
 

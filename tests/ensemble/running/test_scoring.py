@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import spearmanr
-from support.daily import members, record, weather, worst
+from support.models.daily import members, record, weather, worst
 
 from gilgai.ensemble import simulate
 from gilgai.ensemble.core.lanes import pad

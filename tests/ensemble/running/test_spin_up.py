@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from support.daily import members, record, weather
+from support.models.daily import members, record, weather
 from support.jobs import LEAF
-from support.weather import station
+from support.models.weather import station
 
 from gilgai import ensemble, storage
 from gilgai.ensemble.core import checkpoints

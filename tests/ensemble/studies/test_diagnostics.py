@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.daily import record, worst
+from support.models.daily import record, worst
 from support.paths import REFERENCE
 
 from gilgai.ensemble.inference.sampling import grid_members

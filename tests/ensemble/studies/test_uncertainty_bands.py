@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import signal, stats
-from support.daily import weather
+from support.models.daily import weather
 
 from gilgai import ensemble
 from gilgai.ensemble.core.layout import MemoryResults

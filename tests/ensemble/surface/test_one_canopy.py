@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import hillslope
+from support.models import hillslope
 from support.jobs import EXAMPLES, leaf_job
-from support.weather import frame, station
+from support.models.weather import frame, station
 
 from gilgai import ensemble, storage
 from gilgai.ensemble.core.errors import SettingsError

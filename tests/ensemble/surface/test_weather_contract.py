@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from support import hillslope
-from support.daily import members, worst
-from support.weather import BANDS, FULL, PLACE, SIMPLE, frame, run, station
+from support.models import hillslope
+from support.models.daily import members, worst
+from support.models.weather import BANDS, FULL, PLACE, SIMPLE, frame, run, station
 
 from gilgai import ensemble
 from gilgai.ensemble.core.settings import Location

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pyet
 import pytest
-from support.daily import worst
-from support.weather import FULL, PLACE, SIMPLE, frame, run, station
+from support.models.daily import worst
+from support.models.weather import FULL, PLACE, SIMPLE, frame, run, station
 
 YEARS = station(1461)
 MEAN = (YEARS["tmin"] + YEARS["tmax"]) / 2

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-from support.daily import worst
-from support.weather import BANDS, FULL, SIMPLE, frame, run, station
+from support.models.daily import worst
+from support.models.weather import BANDS, FULL, SIMPLE, frame, run, station
 
 RUTTER = {"interception": "rutter"}
 CANOPY = ["canopy_water", "canopy_evaporation", "water_to_ground"]

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from support import campaign
-from support.daily import weather
+from support.models.daily import weather
 from support.jobs import TYPICAL, assert_same_results, leaf_job, write_job, write_record
 
 from gilgai import jobs, storage

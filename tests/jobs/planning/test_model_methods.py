@@ -3,7 +3,7 @@
 import dataclasses
 
 import pytest
-from support import hillslope
+from support.models import hillslope
 from support.jobs import EXAMPLES, write_record
 
 from gilgai import jobs

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from support.jobs import LEAF, UNGAUGED, leaf_job, write_job
 from support.paths import STORES
-from support.weather import station
+from support.models.weather import station
 
 from gilgai import ensemble, jobs, storage
 from gilgai.jobs.errors import JobError

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import hillslope
+from support.models import hillslope
 from support.jobs import LEAF, TYPICAL, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage

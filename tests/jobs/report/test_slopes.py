@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 from matplotlib.text import Text
-from support import hillslope
+from support.models import hillslope
 from support.jobs import EXAMPLES, UNGAUGED, write_record
 from support.reports import first_site
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.climate import known_sites
+from support.models.climate import known_sites
 from support.jobs import (
     EXAMPLES,
     LEAF,
@@ -17,8 +17,8 @@ from support.jobs import (
     write_record,
 )
 from support.jobs import leaf_job as job_on_leaf
-from support.reservoirs import PATTERN
-from support.weather import station
+from support.models.reservoirs import PATTERN
+from support.models.weather import station
 
 from gilgai import ensemble, jobs, storage
 from gilgai.ensemble.network.inflow import buffer

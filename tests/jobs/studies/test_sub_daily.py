@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.integrate import quad
-from support.daily import worst
+from support.models.daily import worst
 from support.jobs import EXAMPLES, write_job, write_record
 
 from gilgai import ensemble, jobs, storage

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.daily import weather
+from support.models.daily import weather
 from support.jobs import assert_same_results, leaf_job, write_job, write_record
 
 from gilgai import ensemble, jobs, storage

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from support.daily import worst
+from support.models.daily import worst
 from support.jobs import assert_same_results, write_job, write_record
-from support.weather import BANDS, FULL, PLACE, SIMPLE, run, station
+from support.models.weather import BANDS, FULL, PLACE, SIMPLE, run, station
 
 from gilgai import jobs
 from gilgai.jobs.report.panels import rounded

@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client, LocalCluster
 
-from benchmarks.rivers import River
+from benchmarks.hindcasts.rivers import River
 from gilgai import jobs, storage
 
 REPLICATES = int(os.environ.get("REPLICATES") or 200)

@@ -14,12 +14,12 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks.hindcast_jobs import REPLICATES
-from benchmarks.hindcast_scores import Compare, Comparison, Outcome, gather
-from benchmarks.rivers import River
+from benchmarks.hindcasts.runs import REPLICATES
+from benchmarks.hindcasts.scores import Compare, Comparison, Outcome, gather
+from benchmarks.hindcasts.rivers import River
 
 RELEASE = "65b20d0"
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 CACHE = Path(os.environ.get("HINDCAST_CACHE") or ROOT / ".gilgai_cache" / "hindcast").resolve()
 
 
@@ -52,7 +52,7 @@ def _cache_file(compare: Compare, river: River) -> Path:
     digest = hashlib.sha256(f"{RELEASE} {compare.__name__} {REPLICATES}".encode())
     digest.update(repr((river.group, river.model, {**river.catchment, "file": ""})).encode())
     digest.update(Path(river.catchment["file"]).read_bytes())
-    for module in (compare.__module__, "benchmarks.hindcast_jobs", "benchmarks.tank"):
+    for module in (compare.__module__, "benchmarks.hindcasts.runs", "benchmarks.hindcasts.tank"):
         digest.update((ROOT / f"{module.replace('.', '/')}.py").read_bytes())
     return CACHE / f"{river.name}-{digest.hexdigest()[:16]}.json"
 

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from support.daily import weather, worst
+from support.models.daily import weather, worst
 from support.jobs import EXAMPLES, write_record
-from support.perched import FLOWS, RAIN, STORM, run, totals
-from support.soil import steps
+from support.models.perched import FLOWS, RAIN, STORM, run, totals
+from support.models.soil import steps
 
 from gilgai import ensemble, jobs
 from gilgai.ensemble.models import build_model

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from benchmarks import column_peer
+from benchmarks.models import column_peer
 from benchmarks.measuring import best_seconds, hourly_record, row
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.running.design import Design

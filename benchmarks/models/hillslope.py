@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measuring import best_seconds, row
 from gilgai import ensemble
-from tests.support.hillslope import CONDUCTIVITY, STORM, model
+from tests.support.models.hillslope import CONDUCTIVITY, STORM, model
 
 MEMBERS = 96
 RUNS = {1: (0.72, -0.15), 3: (0.72, -0.2), 5: (7.2, -0.15)}  # m/h and m

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from support.hillslope import CONDUCTIVITY, SAND, model, plane, run
-from support.soil import steps
+from support.models.hillslope import CONDUCTIVITY, SAND, model, plane, run
+from support.models.soil import steps
 
 from gilgai import ensemble
 from gilgai.ensemble.core.errors import SettingsError

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
-from support.perched import run
-from support.soil import steps
+from support.models.perched import run
+from support.models.soil import steps
 
 HOURS = np.arange(1, 19) / 6
 DAYS = HOURS / 24

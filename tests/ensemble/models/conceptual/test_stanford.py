@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from support.daily import members, worst
-from support.scalar_stanford import swm4
+from support.models.daily import members, worst
+from support.models.scalar_stanford import swm4
 
 from gilgai import ensemble
 from gilgai.ensemble.models import example_model
@@ -51,7 +51,7 @@ def run(forcing, values=None, start_from=None, **options):
 @pytest.mark.parametrize("name", SETS)
 def test_ten_years_match_hsp2(name):
     pytest.importorskip("hsp2")
-    from support.hsp2_peer import pwater
+    from support.models.hsp2_peer import pwater
 
     values, forcing = SETS[name] | {"start.upper_zone": 2, "start.lower_zone": 40}, storms(3652)
     results = run(forcing, values, infiltration_law="hspf")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.daily import members, record, worst
+from support.models.daily import members, record, worst
 from support.paths import REFERENCE
 
 from gilgai.ensemble import simulate

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import brentq
-from support.daily import worst
-from support.hillslope import CONDUCTIVITY, SAND, WIDTHS, model, plane, run
+from support.models.daily import worst
+from support.models.hillslope import CONDUCTIVITY, SAND, WIDTHS, model, plane, run
 from support.paths import REFERENCE
-from support.soil import LOAM, SOILS, column, steps
+from support.models.soil import LOAM, SOILS, column, steps
 
 from gilgai.ensemble.models.soil.curves import campbell_join
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from benchmarks.hindcast_jobs import Period, halves, run_calibrated
-from benchmarks.hindcast_scores import (
+from benchmarks.hindcasts.runs import Period, halves, run_calibrated
+from benchmarks.hindcasts.scores import (
     Comparison,
     Outcome,
     gather,
@@ -17,7 +17,7 @@ from benchmarks.hindcast_scores import (
     score,
     show_refusals,
 )
-from benchmarks.rivers import River
+from benchmarks.hindcasts.rivers import River
 
 RETURN_PERIOD, DURATIONS, YEARS = 10, (1, 3), 50
 LEAST_DAYS = 347  # gauged in a water year, which is 95% of them

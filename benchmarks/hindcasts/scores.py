@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from benchmarks.rivers import River
+from benchmarks.hindcasts.rivers import River
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 import pandas as pd
 
-from benchmarks.tank import YEAR
+from benchmarks.hindcasts.tank import YEAR
 
 _SPIN_UP_DAYS = round(5 * YEAR)
 

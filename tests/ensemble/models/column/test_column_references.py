@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support.jobs import EXAMPLES
 from support.paths import REFERENCE
-from support.soil import LOAM, SOILS, column, steps
+from support.models.soil import LOAM, SOILS, column, steps
 
 from gilgai import ensemble
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measuring import row
 from gilgai import ensemble
-from tests.support.hillslope import CONDUCTIVITY, STORM, WIDTHS, model, plane
+from tests.support.models.hillslope import CONDUCTIVITY, STORM, WIDTHS, model, plane
 
 MEMBERS = 1000
 

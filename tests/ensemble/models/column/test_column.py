@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from support.jobs import EXAMPLES, leaf_job
-from support.soil import LOAM, SOILS, column, steps
+from support.models.soil import LOAM, SOILS, column, steps
 
 from gilgai import ensemble, jobs, storage
 from gilgai.ensemble.models.soil.textures import TEXTURES

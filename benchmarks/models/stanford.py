@@ -12,7 +12,7 @@ from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.scoring.measures import STANDARD_SCORES
 from gilgai.ensemble.running.scoring.target import Target
-from tests.support.hsp2_peer import PWATER, pwater
+from tests.support.models.hsp2_peer import PWATER, pwater
 
 MEMBERS, PEER_MEMBERS = 960, 48
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from support import scalar_models
-from support.daily import CLIMATES, members, weather, worst
+from support.models import scalar_models
+from support.models.daily import CLIMATES, members, weather, worst
 from support.paths import ROOT
 
 from gilgai.ensemble import simulate

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import tank
-from benchmarks.hindcast_jobs import Period, calibrated_runoff, halves, run_calibrated
-from benchmarks.hindcast_release import gather_in_release
-from benchmarks.hindcast_scores import (
+from benchmarks.hindcasts import tank
+from benchmarks.hindcasts.runs import Period, calibrated_runoff, halves, run_calibrated
+from benchmarks.hindcasts.release import gather_in_release
+from benchmarks.hindcasts.scores import (
     Comparison,
     Outcome,
     gather,
@@ -19,7 +19,7 @@ from benchmarks.hindcast_scores import (
     score,
     show_refusals,
 )
-from benchmarks.rivers import River
+from benchmarks.hindcasts.rivers import River
 
 SIZES = (0.25, 1.0, 3.0)  # of the tanks, in mean annual flows
 LAKE_DEPTH = 5000.0  # mm

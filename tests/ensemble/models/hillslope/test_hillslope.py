@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.daily import worst
-from support.hillslope import CONDUCTIVITY, SAND, STORM, model, plane, run
+from support.models.daily import worst
+from support.models.hillslope import CONDUCTIVITY, SAND, STORM, model, plane, run
 from support.jobs import EXAMPLES, write_record
-from support.soil import LOAM, SOILS, steps
+from support.models.soil import LOAM, SOILS, steps
 
 from gilgai import ensemble, jobs, storage
 from gilgai.ensemble.models.soil.textures import TEXTURES

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from support.jobs import EXAMPLES
-from support.soil import steps
+from support.models.soil import steps
 
 from gilgai import ensemble
 

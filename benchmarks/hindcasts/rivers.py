@@ -12,7 +12,7 @@ import xarray as xr
 from gilgai import storage
 from tests.support.published import IN_MM, OUTSIDE, megalitres
 
-LEAF = Path(__file__).resolve().parent.parent / "examples" / "leaf.csv"
+LEAF = Path(__file__).resolve().parents[2] / "examples" / "leaf.csv"
 NOMINAL_AREA_KM2 = 1000.0  # every figure is a ratio of depths, which no area changes
 MAIN, CHECK = "rivers", "checks on tuning"
 

@@ -1,0 +1,1 @@
+"""The speed of each kernel, beside its peer."""
