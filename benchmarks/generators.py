@@ -8,9 +8,9 @@ from unittest import mock
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.hindcasts.rivers import River, find_rivers
 from benchmarks.hindcasts.runs import calibration_store
 from benchmarks.measuring import EXAMPLES, read_record, row
-from benchmarks.hindcasts.rivers import River, find_rivers
 from gilgai import ensemble, storage
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.generators.checks import stationarity

@@ -6,12 +6,12 @@ import sys
 from benchmarks.hindcasts import (
     bands,
     floods,
-    rain,
     in_worlds,
+    rain,
     yields,
 )
-from benchmarks.hindcasts.scores import heading, line
 from benchmarks.hindcasts.rivers import find_rivers
+from benchmarks.hindcasts.scores import heading, line
 
 PARTS = {
     "yield": yields.tanks,

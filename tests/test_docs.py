@@ -21,8 +21,8 @@ import pandas as pd
 import pytest
 import yaml
 from support.jobs import EXAMPLES, GILGAI, leaf_job, write_record
-from support.queues import own_queue
 from support.models.weather import station
+from support.queues import own_queue
 
 from gilgai import jobs, storage
 from gilgai.ensemble.core.settings import Settings

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.hindcasts.rivers import River
 from benchmarks.hindcasts.runs import Period, halves, run_study
 from benchmarks.hindcasts.scores import heading, line, show_refusals
-from benchmarks.hindcasts.rivers import River
 
 _KEPT = ("weight", "bias", "validation_predictive_coverage", "validation_fair_coverage")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from benchmarks.hindcasts.rivers import River
 from benchmarks.hindcasts.runs import Period, halves, run_calibrated
 from benchmarks.hindcasts.scores import (
     Comparison,
@@ -17,7 +18,6 @@ from benchmarks.hindcasts.scores import (
     score,
     show_refusals,
 )
-from benchmarks.hindcasts.rivers import River
 
 RETURN_PERIOD, DURATIONS, YEARS = 10, (1, 3), 50
 LEAST_DAYS = 347  # gauged in a water year, which is 95% of them

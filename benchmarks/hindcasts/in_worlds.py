@@ -11,11 +11,11 @@ import pandas as pd
 
 from benchmarks.hindcasts import tank
 from benchmarks.hindcasts.floods import M3S_PER_ML_DAY, annual_maxima
+from benchmarks.hindcasts.rivers import River, river_from
 from benchmarks.hindcasts.runs import run_calibrated
 from benchmarks.hindcasts.scores import heading, line, show_refusals
-from benchmarks.hindcasts.yields import SIZES, generated_yields
-from benchmarks.hindcasts.rivers import River, river_from
 from benchmarks.hindcasts.worlds import Simulator, World, draw_world
+from benchmarks.hindcasts.yields import SIZES, generated_yields
 
 WORLDS = int(os.environ.get("WORLDS") or 60)
 FIRST_WORLD = int(os.environ.get("FIRST_WORLD") or 0)  # another start gives other worlds

@@ -3,9 +3,9 @@
 import tempfile
 from pathlib import Path
 
+from benchmarks.hindcasts.rivers import River
 from benchmarks.hindcasts.runs import run_study
 from benchmarks.hindcasts.scores import heading, line, show_refusals
-from benchmarks.hindcasts.rivers import River
 
 TOO_HIGH = 1.2
 _MILD_REPLICATES = 100

@@ -14,9 +14,9 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
+from benchmarks.hindcasts.rivers import River
 from benchmarks.hindcasts.runs import REPLICATES
 from benchmarks.hindcasts.scores import Compare, Comparison, Outcome, gather
-from benchmarks.hindcasts.rivers import River
 
 RELEASE = "65b20d0"
 ROOT = Path(__file__).resolve().parents[2]

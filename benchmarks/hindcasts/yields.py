@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.hindcasts import tank
-from benchmarks.hindcasts.runs import Period, calibrated_runoff, halves, run_calibrated
 from benchmarks.hindcasts.release import gather_in_release
+from benchmarks.hindcasts.rivers import River
+from benchmarks.hindcasts.runs import Period, calibrated_runoff, halves, run_calibrated
 from benchmarks.hindcasts.scores import (
     Comparison,
     Outcome,
@@ -19,7 +20,6 @@ from benchmarks.hindcasts.scores import (
     score,
     show_refusals,
 )
-from benchmarks.hindcasts.rivers import River
 
 SIZES = (0.25, 1.0, 3.0)  # of the tanks, in mean annual flows
 LAKE_DEPTH = 5000.0  # mm

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from benchmarks.models import column_peer
 from benchmarks.measuring import best_seconds, hourly_record, row
+from benchmarks.models import column_peer
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.forcing import recorded_forcing

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from support.models.hillslope import SAND
 from support.jobs import EXAMPLES
+from support.models.hillslope import SAND
 
 from gilgai.ensemble.models import conceptual_models
 

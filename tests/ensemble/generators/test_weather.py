@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from support.models.climate import known_sites
 from support.jobs import EXAMPLES
+from support.models.climate import known_sites
 from support.published import COTTER, HOURLY_RAIN, QUEANBEYAN
 
 from gilgai.ensemble.core.errors import SettingsError

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from support.models import hillslope
 from support.jobs import EXAMPLES
+from support.models import hillslope
 from support.models.soil import SOILS, column, steps
 
 from gilgai import ensemble, storage

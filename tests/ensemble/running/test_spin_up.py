@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from support.models.daily import members, record, weather
 from support.jobs import LEAF
+from support.models.daily import members, record, weather
 from support.models.weather import station
 
 from gilgai import ensemble, storage

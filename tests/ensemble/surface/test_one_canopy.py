@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.models import hillslope
 from support.jobs import EXAMPLES, leaf_job
+from support.models import hillslope
 from support.models.weather import frame, station
 
 from gilgai import ensemble, storage

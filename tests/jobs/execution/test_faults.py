@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 from support import campaign
-from support.models.daily import weather
 from support.jobs import TYPICAL, assert_same_results, leaf_job, write_job, write_record
+from support.models.daily import weather
 
 from gilgai import jobs, storage
 from gilgai.ensemble.core import checkpoints

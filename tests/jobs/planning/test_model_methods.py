@@ -3,8 +3,8 @@
 import dataclasses
 
 import pytest
-from support.models import hillslope
 from support.jobs import EXAMPLES, write_record
+from support.models import hillslope
 
 from gilgai import jobs
 from gilgai.ensemble.models.hillslope import mesh

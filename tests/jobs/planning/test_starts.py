@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.jobs import LEAF, UNGAUGED, leaf_job, write_job
-from support.paths import STORES
 from support.models.weather import station
+from support.paths import STORES
 
 from gilgai import ensemble, jobs, storage
 from gilgai.jobs.errors import JobError

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support.models import hillslope
 from support.jobs import LEAF, TYPICAL, leaf_job, write_job, write_record
+from support.models import hillslope
 
 from gilgai import ensemble, jobs, storage
 

@@ -3,8 +3,8 @@ import io
 import numpy as np
 import pytest
 from matplotlib.text import Text
-from support.models import hillslope
 from support.jobs import EXAMPLES, UNGAUGED, write_record
+from support.models import hillslope
 from support.reports import first_site
 
 from gilgai import jobs

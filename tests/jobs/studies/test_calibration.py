@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from support.models.daily import weather
 from support.jobs import leaf_job, write_job, write_record
+from support.models.daily import weather
 
 from gilgai import ensemble, jobs, storage
 from gilgai.ensemble.models import example_model

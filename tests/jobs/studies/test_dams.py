@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support.models.climate import known_sites
 from support.jobs import (
     EXAMPLES,
     LEAF,
@@ -17,6 +16,7 @@ from support.jobs import (
     write_record,
 )
 from support.jobs import leaf_job as job_on_leaf
+from support.models.climate import known_sites
 from support.models.reservoirs import PATTERN
 from support.models.weather import station
 

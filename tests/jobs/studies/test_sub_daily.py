@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.integrate import quad
-from support.models.daily import worst
 from support.jobs import EXAMPLES, write_job, write_record
+from support.models.daily import worst
 
 from gilgai import ensemble, jobs, storage
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
-from support.models.daily import worst
 from support.jobs import assert_same_results, write_job, write_record
+from support.models.daily import worst
 from support.models.weather import BANDS, FULL, PLACE, SIMPLE, run, station
 
 from gilgai import jobs

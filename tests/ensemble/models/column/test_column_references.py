@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 from support.jobs import EXAMPLES
-from support.paths import REFERENCE
 from support.models.soil import LOAM, SOILS, column, steps
+from support.paths import REFERENCE
 
 from gilgai import ensemble
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.jobs import EXAMPLES, write_record
 from support.models.daily import worst
 from support.models.hillslope import CONDUCTIVITY, SAND, STORM, model, plane, run
-from support.jobs import EXAMPLES, write_record
 from support.models.soil import LOAM, SOILS, steps
 
 from gilgai import ensemble, jobs, storage

@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import brentq
 from support.models.daily import worst
 from support.models.hillslope import CONDUCTIVITY, SAND, WIDTHS, model, plane, run
-from support.paths import REFERENCE
 from support.models.soil import LOAM, SOILS, column, steps
+from support.paths import REFERENCE
 
 from gilgai.ensemble.models.soil.curves import campbell_join
 

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from support.models.daily import weather, worst
 from support.jobs import EXAMPLES, write_record
+from support.models.daily import weather, worst
 from support.models.perched import FLOWS, RAIN, STORM, run, totals
 from support.models.soil import steps
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.models.daily import worst
 from support.jobs import EXAMPLES
-from support.paths import REFERENCE
+from support.models.daily import worst
 from support.models.perched import FLOWS, PUGGED, RAIN, SAMPLE, SLOPES, run, totals
 from support.models.scalar_perched import Slope
 from support.models.soil import steps
+from support.paths import REFERENCE
 
 TABLE = ["water_table_depth"]
 STILL = {"forcing": steps([0, 0]), "saturated_conductivities": 0}
