@@ -1,6 +1,8 @@
+import atexit
 import gc
 import os
 import re
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -25,16 +27,17 @@ def pytest_configure(config):
 
     A fixture would be too late, since Dask reads its configuration when it is imported.
     """
-    folder, patch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True), pytest.MonkeyPatch()
-    config.add_cleanup(folder.cleanup)
+    folder, patch = tempfile.mkdtemp(), pytest.MonkeyPatch()
+    if not hasattr(config, "workerinput"):  # a worker's is within it, and in use until that exits
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
     config.add_cleanup(patch.undo)
     for name in filter(USERS_VARIABLES.fullmatch, list(os.environ)):
         patch.delenv(name)
     if "PYTEST_DEBUG_TEMPROOT" not in os.environ:  # `tmp_path` stays where pytest keeps it
         patch.setenv("PYTEST_DEBUG_TEMPROOT", tempfile.gettempdir())
     for name in ("HOME", "TMPDIR", "DASK_ROOT_CONFIG"):
-        Path(folder.name, name).mkdir()
-        patch.setenv(name, str(Path(folder.name, name)))
+        Path(folder, name).mkdir()
+        patch.setenv(name, str(Path(folder, name)))
     patch.setattr(tempfile, "tempdir", os.environ["TMPDIR"])
     patch.setenv("GILGAI_HOME", str(CACHE))
     patch.setenv("MPLCONFIGDIR", str(CACHE / "matplotlib"))
