@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol, TypeAlias
 
 from gilgai.ensemble.generators.fitted import WeatherFit
 from gilgai.ensemble.generators.history import History
+from gilgai.ensemble.generators.rain.recent import RecentRain
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.years import FIRST_YEAR
 from gilgai.kernels.memory import Floats
@@ -44,6 +45,16 @@ class RainGenerator(ABC):
         self, fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds, first_year: int
     ) -> RainYears:
         """A replicate must depend on these and on its own numbers in `seeds`, and nothing else."""
+
+    def continuation(
+        self,
+        fit: WeatherFit,
+        histories: Sequence[History],
+        seeds: ReplicateSeeds,
+        recent: RecentRain,
+    ) -> RainYears:
+        """As `stream`, from the year in which the `recent` rain ends, with any memory of it."""
+        return self.stream(fit, histories, seeds, recent.year)
 
     def size(self, replicates: int, years: int, first_month: int) -> tuple[int, int]:
         """The replicates and years that it offers a study which would like so many."""

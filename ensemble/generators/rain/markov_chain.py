@@ -13,9 +13,11 @@ from gilgai.ensemble.generators.rain.days import fit_days
 from gilgai.ensemble.generators.rain.draws import draw_parameters
 from gilgai.ensemble.generators.rain.generator import FitOptions, RainGenerator
 from gilgai.ensemble.generators.rain.nesting import Nesting, fit_persistent_years
+from gilgai.ensemble.generators.rain.recent import RecentRain
 from gilgai.ensemble.generators.rain.stream import RainStream, pilot_stream
 from gilgai.ensemble.generators.rain.tail import fit_tail
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
+from gilgai.kernels.memory import Floats
 
 _PILOT_YEARS = 400  # the pilot's sampling error biases every replicate alike, so it is long
 _PILOT_WARM_UP_YEARS = 10
@@ -66,8 +68,21 @@ class MarkovChain(RainGenerator):
     def stream(
         self, fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds, first_year: int
     ) -> RainStream:
-        persists = fit_persistent_years in self.nestings
-        return RainStream(fit, seeds, first_year, draw_parameters(fit, histories, seeds, persists))
+        return RainStream(fit, seeds, first_year, self._draws(fit, histories, seeds))
+
+    def continuation(
+        self,
+        fit: WeatherFit,
+        histories: Sequence[History],
+        seeds: ReplicateSeeds,
+        recent: RecentRain,
+    ) -> RainStream:
+        return RainStream(fit, seeds, recent.year, self._draws(fit, histories, seeds), recent)
+
+    def _draws(
+        self, fit: WeatherFit, histories: Sequence[History], seeds: ReplicateSeeds
+    ) -> Floats | None:
+        return draw_parameters(fit, histories, seeds, fit_persistent_years in self.nestings)
 
 
 def _with_tails(fit: WeatherFit, histories: Sequence[History]) -> WeatherFit:

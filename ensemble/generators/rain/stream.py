@@ -9,6 +9,7 @@ import numpy as np
 from gilgai.ensemble.generators.correlations import matrix_power
 from gilgai.ensemble.generators.fitted import WeatherFit
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, Weather
+from gilgai.ensemble.generators.rain.recent import RecentRain
 from gilgai.ensemble.generators.rain.tables import (
     daily_tables,
     lane_parameters,
@@ -19,7 +20,14 @@ from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.years import FIRST_YEAR, month_starts
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
 from gilgai.kernels.rainfall.daily import draw_days
-from gilgai.kernels.rainfall.nesting import LANE, LANE_ROWS, nest_months, nest_year, scale_days
+from gilgai.kernels.rainfall.nesting import (
+    LANE,
+    LANE_ROWS,
+    MONTH,
+    nest_months,
+    nest_year,
+    scale_days,
+)
 from gilgai.kernels.rainfall.normal import half_normal_table, probability_table
 from gilgai.kernels.rainfall.sites import correlated_uniforms
 
@@ -27,7 +35,10 @@ _PILOT_SEEDS = ReplicateSeeds(0, "pilot", range(128))
 
 
 class RainStream:
-    """With `draws`, from `draw_parameters`, each replicate has those in place of the fit's."""
+    """With `draws`, from `draw_parameters`, each replicate has those in place of the fit's.
+
+    With `recent` rain, the first year is the record's as far as that goes, and carries on from it.
+    """
 
     def __init__(
         self,
@@ -35,7 +46,9 @@ class RainStream:
         seeds: ReplicateSeeds,
         first_year: int = FIRST_YEAR,
         draws: Floats | None = None,
+        recent: RecentRain | None = None,
     ) -> None:
+        self._recent = recent
         generators, self._first_month = fit.generators, fit.first_month
         self._tables = [daily_tables(generator.daily_processes) for generator in generators]
         self._month_levels, self._year_levels = month_levels(generators), year_levels(generators)
@@ -85,21 +98,57 @@ class RainStream:
             correlated_uniforms(
                 starts, self._roots, *tables, self._random, self._normals, self._uniforms
             )
-        by_site = self._uniforms, self._random, self._last_depth, self._rain, self.totals
-        for site_tables, *arrays in zip(self._tables, *by_site, strict=True):
-            draw_days(starts, *site_tables, *arrays)
-        self._nest(starts)
+        if self._recent and self._recent.year == year:
+            self._carry_on(starts, self._recent)
+        else:
+            self._draw_days(starts)
+            self._nest_months(self._month_levels)
+            self._nest_year(starts)
         rain = [days[: starts[12]] for days in self._rain]
         for days, tail, parameters in zip(rain, self._tails, self._parameters, strict=True):
             if tail is not None:
                 _map_heavy_days(days, tail, parameters[LANE.storms])
         return year, rain
 
-    def _nest(self, starts: Integers) -> None:
-        totals, factors, (of_months, of_years) = self.totals, self._factors, self._memories
-        factors[...] = 1
-        if self._month_levels is not None:
-            nest_months(self._month_levels, totals, of_months, factors)
+    def _draw_days(self, starts: Integers) -> None:
+        by_site = self._uniforms, self._random, self._last_depth, self._rain, self.totals
+        for site_tables, *arrays in zip(self._tables, *by_site, strict=True):
+            draw_days(starts, *site_tables, *arrays)
+
+    def _carry_on(self, starts: Integers, recent: RecentRain) -> None:
+        """Draw the rest of a year. Its recorded part counts in the nesting, and is not rescaled."""
+        self._draw_days(np.minimum(starts, recent.days_gone))
+        so_far = self.totals.copy()
+        for place, site in recent.known:
+            so_far[place] = site.month_totals(starts)[:, None]
+            self._last_depth[place] = site.last_day
+        self._draw_days(np.maximum(starts, recent.days_gone))
+        self.totals += so_far
+
+        gone, levels = recent.months_gone, self._month_levels
+        if levels is not None:
+            levels = levels.copy()
+            for place, site in recent.known:
+                self._memories[0, place] = site.month_anomaly(levels[gone - 1, place])
+                # The months that are gone hand that anomaly on as it is.
+                levels[:gone, place, MONTH.correlation] = 1
+                levels[:gone, place, MONTH.gains :] = 0
+        self._nest_months(levels)
+        for place, site in recent.known:
+            self._factors[place, :gone] = 1
+            if self._year_levels is not None:
+                self._memories[1, place] = site.year_memory(self._parameters[place])
+        self._nest_year(starts)
+        for place, site in recent.known:
+            self._rain[place, : recent.days_gone] = site.days[:, None]
+
+    def _nest_months(self, levels: Floats | None) -> None:
+        self._factors[...] = 1
+        if levels is not None:
+            nest_months(levels, self.totals, self._memories[0], self._factors)
+
+    def _nest_year(self, starts: Integers) -> None:
+        totals, factors, of_years = self.totals, self._factors, self._memories[1]
         if self._year_levels is None:
             factors *= self._parameters[:, LANE.seasons :]
         else:
