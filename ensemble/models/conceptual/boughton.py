@@ -13,7 +13,7 @@ from gilgai.ensemble.core.parameters import (
     Limits,
     Parameter,
 )
-from gilgai.ensemble.core.terms import Output, Rule, Values
+from gilgai.ensemble.core.terms import Method, Output, Rule, Values
 from gilgai.ensemble.models.conceptual.stores import DailyModel, StoreSettings
 from gilgai.kernels.daily import boughton, boughton_jones
 
@@ -28,6 +28,12 @@ _SOIL_STORES = {
     "subsoil": "subsoil store",
 }
 _TOPSOIL_CAPACITIES = {"interception": "interception_capacity", "upper_soil": "upper_soil_capacity"}
+
+_WET_MARGIN = 1.016  # mm/day: Jones's curves are 4 points/day above the least rate where they meet
+_PARWAN_DECAY = 0.0058 / 0.254  # 1/mm
+_DRAINED_SUBSOIL = Method(
+    2, {2: "its subsoil never drained, so in wet weather less infiltration gave less runoff"}
+)
 
 
 class Boughton(DailyModel):
@@ -96,7 +102,7 @@ class BoughtonJones(DailyModel):
     title = "Jones (1969), for small grassed catchments; typical values are Parwan's"
     settings_type = JonesSettings
     physics = boughton_jones
-    longest_spin_up_pass = 4  # in a wet climate its subsoil grows for ever, to no further effect
+    longest_spin_up_pass = 4  # enough for a subsoil that drains; an undrained one never settles
     takes_pan = True
     parameters = {
         "interception_capacity": Parameter(
@@ -116,11 +122,25 @@ class BoughtonJones(DailyModel):
     stores = _SOIL_STORES
     capacity_of = _TOPSOIL_CAPACITIES
 
+    def methods(self) -> dict[str, Method]:
+        return {} if self.settings.lossy_drainage else {"drained_subsoil": _DRAINED_SUBSOIL}
+
     def derived(self, values: Values) -> Values:
-        # Jones's curves all come within 4 points/day of the least rate at 800 points of subsoil.
         above_least = values["max_infiltration"] - boughton_jones.MIN_INFILTRATION
+        decay = np.log(np.maximum(above_least, _WET_MARGIN) / _WET_MARGIN)
+        decay /= boughton_jones.WET_SUBSOIL
+        if self.settings.lossy_drainage:  # his program as it ran
+            capacity, extra_wet_decay = np.inf, np.array(0.0)
+        else:
+            # His curves would cross where they meet, and the tightest soil would then take in the
+            # most. So they go on as one. A curve that the job shapes otherwise is left alone.
+            is_by_rule = np.isclose(values.get("infiltration_decay", decay), decay, 1e-9, 0)
+            extra_wet_decay = np.where(is_by_rule, _PARWAN_DECAY - decay, 0.0)
+            capacity = boughton_jones.NOMINAL_SUBSOIL
         return {
-            "infiltration_decay": np.log(np.maximum(above_least, 1.016) / 1.016) / 203.2,
+            "infiltration_decay": decay,
+            "extra_wet_decay": extra_wet_decay,
+            "subsoil_capacity": np.array(capacity),
             "lossy_drainage": np.array(float(self.settings.lossy_drainage)),
             "start.upper_soil": values["upper_soil_capacity"] / 2,
             "start.subsoil": np.array(boughton_jones.NOMINAL_SUBSOIL / 2),

@@ -203,14 +203,16 @@ class Infiltration(Check):
     def _log(trial: Trial, known: Values, curve: InfiltrationCurve) -> dict[str, Floats]:
         refitted = {"max_infiltration": curve.most, "infiltration_decay": curve.decay}
         values = {**trial.values, **{path: np.array([value]) for path, value in refitted.items()}}
-        wanted = ("runoff", "excess", "subsoil", "baseflow")
+        wanted = ("runoff", "excess", "subsoil", "baseflow", "infiltration_rate")
         outputs = [name for name in wanted if name in trial.model.outputs]
         run = trial.run(outputs, Variant(trial.model, values))
         log = {"baseflow": np.zeros_like(trial.observed), **{n: run[n][0] for n in outputs}}
         # No series holds the start that a spin-up finds, so the first day's end stands for it.
         start = log["subsoil"][:1] if trial.spins_up else known["start.subsoil"]
         log["subsoil"] = np.r_[start, log["subsoil"][:-1]]
-        is_full = log["subsoil"] >= known.get("subsoil_capacity", np.inf)
+        if "infiltration_rate" in log:  # Jones's model gives it, and Boughton's does not
+            return log
+        is_full = log["subsoil"] >= known["subsoil_capacity"]
         rate = np.where(is_full, curve.least + FULL_SUBSOIL_MARGIN, curve.at(log["subsoil"]))
         return log | {"infiltration_rate": np.maximum(rate, 1e-300)}
 

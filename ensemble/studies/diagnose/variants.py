@@ -64,7 +64,7 @@ def _store_starts(trial: Trial, model: StoreModel) -> Values:
     """A store with no capacity counts as full at the most that it holds in the run."""
     run, varied = trial.run(list(model.stores)), varied_stores(trial.model)
     full = {store: run[store].max(axis=1) for store in model.stores}
-    if isinstance(model, BoughtonJones):  # its subsoil may grow without limit
+    if isinstance(model, BoughtonJones):  # no parameter gives its subsoil's capacity
         full["subsoil"] = np.array([NOMINAL_SUBSOIL])
     full |= model.capacities(trial.values)
     known = {**model.derived(trial.values), **trial.values}

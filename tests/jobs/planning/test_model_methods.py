@@ -32,6 +32,8 @@ ZONED = hillslope.plane(sections=[SECTIONS[0] | {"zone": "wood"}, *SECTIONS[1:]]
         (hillslope.model(ZONED, run_on=False, zones={"wood": {}}), "zone"),
         ({"name": "perched", "minimum_storage": 0}, None),
         ({"name": "perched"}, "minimum_storage"),
+        ({"name": "boughton_jones"}, "never drained"),
+        ({"name": "boughton_jones", "lossy_drainage": True}, None),
         ({"name": "boughton", "weather": {}}, None),
         ({"name": "boughton", "weather": {"interception": "rutter"}}, "Rutter"),
     ],

@@ -54,6 +54,7 @@ RELEASED = {
     "drivers": ("417,704", "probes"),
 }
 STANDING = list(RELEASED)[: list(RELEASED).index("posterior")]  # their methods are as they were
+STANDING.remove("design")
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +142,9 @@ def test_its_studies_have_the_defaults_of_their_release(recipes):
 
 def test_its_fits_are_judged_by_what_they_hold(answered):
     assert not any("the model" in line for line in answered["fit"].warnings)
-    assert answered["design"].warnings[0].startswith("leaf: the model fails its validation")
+    corrected, judged, *_ = answered["design"].warnings
+    assert "its subsoil never drained" in corrected
+    assert judged.startswith("leaf: the model fails its validation")
 
 
 def test_the_migration_knows_every_key():

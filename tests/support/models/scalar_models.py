@@ -65,6 +65,8 @@ def boughton_jones(p, days, lossy_drainage=False):
     V, U, D, S = 0, Um / 2, 0, 127
     for P, E in days:
         F = 2.54 + (Fo - 2.54) * exp(-k * S)
+        if S > 203.2 and not lossy_drainage:
+            F = 2.54 + 1.016 * exp(-0.0058 * (S / 0.254 - 800))
         V, U, D, X, Q = _wet(p, V, U, D, P, F)
         ev = min(V, E)
         du = ds = E - ev
@@ -76,6 +78,8 @@ def boughton_jones(p, days, lossy_drainage=False):
         D, S = D - taken - lost, S + taken
         eu, es = min(du / 2, U), min(ds / 2, S)
         V, U, S = V - ev, U - eu, S - es
+        if S > 254 and not lossy_drainage:
+            S, lost = 254, S - 254
         yield {
             **{"runoff": Q, "evaporation": ev + eu + es, "deep_loss": lost, "excess": X},
             **{"infiltration": taken, "infiltration_rate": F, "storage": V + U + D + S},
