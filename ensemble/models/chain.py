@@ -110,6 +110,12 @@ class ModelChain:
         parameters = {**self.settings.parameters, **drying}
         return chain_for(type(self.core), {**dict(self.settings), "parameters": parameters})
 
+    def ready_for(self, paths: Iterable[str]) -> "ModelChain":
+        """The same numbers, on a mesh that also suits any change to those at these paths."""
+        chain = self.suited_to(path for path in paths if path in self.parameters)
+        chain.settings, chain.given = self.settings, self.given
+        return chain
+
 
 def chain_for(kind: type[Model], table: Mapping[str, Any]) -> ModelChain:
     """A model of this kind, with the stages that its table asks for."""

@@ -104,9 +104,9 @@ def states_start(settings: ModelSettings, given: Given, paths: Iterable[str]) ->
         return True
     # Then whatever is given under `start` is only the model's default.
     elsewhere = [path for path in given if not path.startswith("start.")]
-    return any(map(_is_of_start, [*elsewhere, *settings.parameters, *paths]))
+    return any(map(is_of_start, [*elsewhere, *settings.parameters, *paths]))
 
 
-def _is_of_start(path: str) -> bool:
+def is_of_start(path: str) -> bool:
     *tables, key = path.split(".")
     return "start" in tables or key in _STARTS_ELSEWHERE

@@ -28,6 +28,7 @@ class Needs:
     files: Mapping[str, Any] = field(default_factory=dict)  # by the key that names each
     upstream: Mapping[str, Upstream] = field(default_factory=dict)  # likewise
     model: Mapping[str, Any] | None = None  # its own table, which may be empty; None for no model
+    changed_paths: Sequence[str] = ()  # the model's numbers that its scenarios change
     examines_fit: bool = False  # and so may build on a fit, however poor
     runs_recorded_rain: bool = True  # and not rain from a finer record
     runs_whole_period: bool = True  # and not storms within it

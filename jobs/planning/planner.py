@@ -167,7 +167,7 @@ class _Planner:
         table, model = self._model_table(needs, upstream), None
         if table is not None:
             with under("model"):
-                model = build_model(table)
+                model = build_model(table).ready_for(needs.changed_paths)
             table = _plain(model.settings.model_dump(mode="json"))
         links = {}
         for key, found in upstream.items():

@@ -115,7 +115,9 @@ class Recipe:
 
     @functools.cached_property
     def built_model(self) -> ModelChain | None:
-        return None if self.model is None else build_model(self.model)
+        if self.model is None:
+            return None
+        return build_model(self.model).ready_for(self.needs.changed_paths)
 
     @functools.cached_property
     def catchments(self) -> list[str]:

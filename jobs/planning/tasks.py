@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from gilgai.ensemble.studies.base import Stage
@@ -79,7 +79,10 @@ def stored_study(attributes: Mapping[str, Any]) -> tuple[Recipe, Tasks]:
     recipe = Recipe.from_json(attributes["recipe"])
     study, sites_per_task = recipe.study, attributes.get("sites_per_task", 1)
     sizes = attributes["members"], attributes["members_per_task"], sites_per_task
-    return recipe, Tasks(study.stages, study.keys.site_dim, list(recipe.sites), *sizes)
+    tasks = Tasks(study.stages, study.keys.site_dim, list(recipe.sites), *sizes)
+    if tasks.of(tasks.stages[-1]).start == attributes["tasks_total"]:  # a later release added it
+        tasks = replace(tasks, stages=tasks.stages[:-1])
+    return recipe, tasks
 
 
 def finished_sites(store: Store, name: str) -> list[int]:

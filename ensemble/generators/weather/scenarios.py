@@ -1,11 +1,12 @@
-"""Changes of climate, applied to weather that is otherwise the same."""
+"""Scenarios, and their changes of climate, applied to weather that is otherwise the same."""
 
+import copy
 import itertools
-from collections.abc import Mapping, Sequence
-from typing import Annotated
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import BY_MONTH, DISTINCT, ONE_OR_MORE, Settings, in_unit
@@ -21,6 +22,11 @@ _LEAST_LIGHT_FACTOR = 0.25
 _PLAUSIBLE = {"rain": (0.4, 2.0), "evaporation": (0.5, 1.5)}
 _LEAST_MONTHLY_EVAPORATION = 0.25
 _GREATEST_FACTOR = 5.0
+_CLIMATE_FORMS = {
+    "rain": "the factor, as rain = 0.9",
+    "evaporation": "the factor, as evaporation = 1.05",
+    "warming": "the degrees, as warming = 2",
+}
 
 
 def _not_a_factor(factor: float, key: str = "") -> SettingsError:
@@ -47,10 +53,50 @@ _Factors = Annotated[tuple[_Factor, ...], Field(min_length=1, max_length=15), ON
 
 
 class Scenario(Settings):
+    """Its own keys change the climate. Any other names one of the model's numbers."""
+
+    model_config = ConfigDict(extra="allow")
+
     rain: Annotated[tuple[_Factor, ...], BY_MONTH] = (1.0,)
     evaporation: Annotated[tuple[_Factor, ...], BY_MONTH] = (1.0,)
     warming: Annotated[float, Field(ge=-10, le=15), in_unit("delta_degC")] = 0.0
     heavy_rain_per_degree: Annotated[float, Field(ge=0, le=0.3), in_unit("1")] = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        """Which other keys are known depends on the model, so the study checks them."""
+        for key, form in _CLIMATE_FORMS.items():
+            if isinstance(table, Mapping) and isinstance(table.get(key), Mapping):
+                problem = f"a change of climate takes no table; give {form}"
+                raise SettingsError(problem, key)
+        return table
+
+    @classmethod
+    def restored(cls, table: Mapping[str, Any]) -> Self:
+        of_model = {key: value for key, value in table.items() if key not in cls.model_fields}
+        return super().restored(table).model_copy(update=of_model)
+
+    @property
+    def parameter_changes(self) -> dict[str, Any]:
+        """By path: a new value, `{times: x}` or `{plus: x}`, as the job gives it."""
+        return dict(_by_path(self.model_extra or {}))
+
+    @property
+    def climate_keys(self) -> set[str]:
+        """Those of its own keys that change anything."""
+        changed = {key for key in ("rain", "evaporation") if set(getattr(self, key)) != {1}}
+        return changed | {key for key in ("warming", "heavy_rain_per_degree") if getattr(self, key)}
+
+
+def _by_path(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a path without quotes as nested tables."""
+    for key, value in table.items():
+        leads_on = isinstance(value, Mapping) and value and not value.keys() & {"times", "plus"}
+        if leads_on and not any(isinstance(inner, list) for inner in value.values()):
+            yield from _by_path(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 class StressTest(Settings):
@@ -94,19 +140,32 @@ class ClimateChanges:
         heavy_factors = [(1 + s.heavy_rain_per_degree) ** s.warming for s in scenarios]
         self.heavy = np.array(heavy_factors)[lanes]
 
+    def of(self, lanes: Any) -> Self:
+        some = copy.copy(self)
+        vars(some).update({name: values[..., lanes] for name, values in vars(self).items()})
+        return some
+
+    @property
+    def sharpens(self) -> bool:
+        return bool((self.heavy != 1).any())
+
     def apply(self, weather: Weather, months: Mapping[int, slice], heavy_depth: float) -> None:
         """Change a year in place, but for its temperature."""
         for month, days in months.items():
             rain = weather["rain"][days]
-            if (self.heavy != 1).any():
-                rain *= self._sharpening(rain, rain >= heavy_depth)
+            if self.sharpens:
+                is_heavy = rain >= heavy_depth
+                totals = (rain * is_heavy).sum(axis=0), (rain * ~is_heavy).sum(axis=0)
+                rain *= self.sharpening(is_heavy, *totals)
             rain *= self.rain[month]
             for name in weather.keys() & set(EVAPORATIONS):
                 weather[name][days] *= self.evaporation[month]
 
-    def _sharpening(self, rain: Floats, is_heavy: np.ndarray) -> Floats:
-        """Factors that keep a month's total: light days give what heavy ones gain, if they can."""
-        heavy, light = (rain * is_heavy).sum(axis=0), (rain * ~is_heavy).sum(axis=0)
+    def sharpening(self, is_heavy: np.ndarray, heavy: Floats, light: Floats) -> Floats:
+        """Factors that keep a month's total: light days give what heavy ones gain, if they can.
+
+        `heavy` and `light` are the month's rain on each kind of day.
+        """
         moved = np.minimum((self.heavy - 1) * heavy, (1 - _LEAST_LIGHT_FACTOR) * light)
         moved = np.where(light > 0, moved, 0)
         return 1 + np.where(is_heavy, moved / (heavy + 1e-100), -moved / (light + 1e-100))

@@ -99,6 +99,9 @@ class ModelledInflow(Inflow):
         super().__init__(timeline, first_month)
         self._weather, self._errors = weather, errors or [None] * len(catchments)
         self._areas = [catchment.area_km2 for catchment in catchments]
+        # With scenarios, each lane's weather is totalled over the whole years, for the elasticity.
+        self._totals = {name: np.zeros(1) for name in ("rain", "pet") if weather.changes}
+        self._whole_years = 0
         self._simulations, step = [], timeline.step
         for index, catchment in enumerate(catchments):
             before, model, record = weather.before(index), catchment.model, catchment.record
@@ -113,6 +116,19 @@ class ModelledInflow(Inflow):
             for simulation, (forcing, end) in zip(self._simulations, stretches, strict=True):
                 for _ in simulation.tiles(forcing, (end - simulation.timeline.seconds) // step):
                     pass
+
+    def __next__(self) -> tuple[Year, Tile]:
+        year, tile = super().__next__()
+        if year.is_whole:
+            self._whole_years += 1
+            self._totals = {n: total + tile[n].sum(axis=0) for n, total in self._totals.items()}
+        return year, tile
+
+    def _weather_means(self, lanes: int) -> dict[str, Floats]:
+        """In mm a year. NaN for weather that the model does not take."""
+        with np.errstate(all="ignore"):
+            means = {n: np.resize(t, lanes) / self._whole_years for n, t in self._totals.items()}
+        return {f"{name}_mean": np.where(mean > 0, mean, np.nan) for name, mean in means.items()}
 
     def lead_in(self) -> Iterator[tuple[Year, Tile]]:
         """Generated weather has years of its own for this, which lead up to the first."""
@@ -136,6 +152,7 @@ class ModelledInflow(Inflow):
             "status": status,
             "balance_error": np.take_along_axis(errors, abs(errors).argmax(axis=0)[None], 0)[0],
             "failure_time": np.fmin.reduce([summary["failure_time"] for summary in summaries]),
+            **self._weather_means(len(status)),
         }
 
     def _series(self, year: Year, days: Timeline) -> Tile:
@@ -144,8 +161,10 @@ class ModelledInflow(Inflow):
         for simulation, forcing in zip(self._simulations, forcings, strict=True):
             now = simulation.timeline.seconds + simulation.steps_done * step
             grid = forcing.step, now - forcing.start, step, len(year.steps)
-            rain = regrid(forcing.depths["rain"], *grid)
-            tiles.append(simulation.run(forcing, len(year.steps)) | {"rain": rain})
+            weather = {
+                name: regrid(forcing.depths[name], *grid) for name in self._totals or ["rain"]
+            }
+            tiles.append(simulation.run(forcing, len(year.steps)) | weather)
         tile = dict(tiles[0])
         if len(tiles) > 1:
             shares = np.array(self._areas) / sum(self._areas)

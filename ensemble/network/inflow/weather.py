@@ -1,6 +1,5 @@
 """The weather of a dam's catchments and lake: recorded or synthetic, under each lane's scenario."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, Self, TypeAlias
@@ -8,6 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS, Weather
+from gilgai.ensemble.generators.weather.changed_record import ChangedRecord, changed_record
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN, Replicates
 from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment
@@ -26,6 +26,7 @@ Stretch: TypeAlias = tuple[Forcing, int]  # and the time at which it ends, in se
 
 class CatchmentWeather(ABC):
     lead_in_years = 0  # which `next_year` gives before the first
+    changes: ClimateChanges | None = None  # if there are scenarios
 
     @abstractmethod
     def spin_up(self, index: int, simulation: Simulation) -> None:
@@ -55,10 +56,13 @@ class RecordedWeather(CatchmentWeather):
         lake: Lake | None,
         changes: ClimateChanges | None,
     ) -> None:
-        self._catchments, self._lake, self._changes = catchments, lake, changes
+        self._catchments, self._lake, self.changes = catchments, lake, changes
         self._before = Timeline(days.start, DAY, warm_up_days or 0)
         self._days, self._spins_up = days, warm_up_days is None
         self._forcings = [catchment.forcing(days) for catchment in catchments]
+        if changes:
+            pairs = zip(self._forcings, catchments, strict=True)
+            self._forcings = [changed_record(f, changes, c.record.day_start) for f, c in pairs]
 
     def __deepcopy__(self, _memo: dict[int, Any]) -> Self:
         return self
@@ -71,7 +75,7 @@ class RecordedWeather(CatchmentWeather):
         catchment, forcing = self._catchments[index], self._forcings[index]
         if self._spins_up and catchment.model.needs_spin_up():
             spin_up = SpinUp(catchment.model, catchment.over(self._days))
-            spin_up.settle(simulation, lambda lanes, days: self._changed(forcing, days).of(lanes))
+            spin_up.settle(simulation, lambda lanes, _: forcing.of(lanes))
 
     def warm_up(self) -> Iterator[list[Stretch]]:
         for first in range(0, self._before.count, 365):
@@ -82,31 +86,19 @@ class RecordedWeather(CatchmentWeather):
 
     def next_year(self, days: Timeline) -> tuple[list[Forcing], Floats | None]:
         forcings = self._forcings_over(days)
-        factors = self._changes.evaporation if self._changes else None
+        factors = self.changes.evaporation if self.changes else None
         if not self._lake:
             return forcings, None
         return forcings, self._lake.recorded_evaporation(self._catchments[0], days, factors)
 
     def _forcings_over(self, days: Timeline) -> list[Forcing]:
         spans = [catchment.over(days).timeline for catchment in self._catchments]
-        return list(map(self._changed, self._forcings, spans))
-
-    def _changed(self, forcing: Forcing, days: Timeline) -> Forcing:
-        if not (changes := self._changes):
-            return forcing
-        first, stop = (days.seconds - forcing.start + DAY * n for n in (0, days.count))
-        steps = np.arange(first // forcing.step, -(-stop // forcing.step))
-        starts = forcing.start + forcing.step * steps
-        months, air = month_of(starts.astype("datetime64[s]")), forcing.observations
-        return dataclasses.replace(
-            forcing,
-            depths={
-                "rain": forcing.depths["rain"][steps] * changes.rain[months],
-                "pet": forcing.depths["pet"][steps] * changes.evaporation[months],
-            },
-            start=int(starts[0]),
-            observations=air and dataclasses.replace(air, warming=changes.warming),
-        )
+        return [
+            forcing.over(span.seconds, span.count * DAY)
+            if isinstance(forcing, ChangedRecord)
+            else forcing
+            for forcing, span in zip(self._forcings, spans, strict=True)
+        ]
 
 
 def wanted_weather(catchments: Sequence[Subcatchment], lake: Lake | None) -> dict[str, set[str]]:
@@ -139,7 +131,7 @@ class SyntheticWeather(CatchmentWeather):
     ) -> None:
         self._catchments, self._replicates, self._lake = catchments, replicates, lake
         self._warm_up_days, self.lead_in_years = warm_up_days, lead_in_years
-        first_month = replicates.first_month
+        first_month, self.changes = replicates.first_month, replicates.changes
         if warm_up_days is None:
             today, spans = start.astype("datetime64[D]"), [each.days for each in catchments]
             self._before = [part_of(days, 0, days.index(today)) for days in spans]

@@ -19,12 +19,19 @@ from gilgai.ensemble.studies.floods.comparison import (
     stored_comparison,
 )
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
+from gilgai.ensemble.studies.inflows.changes import change_notes, has_changes, inflow_table
 from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warnings
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.scenarios.answer import band_text, percent_band
+from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 from gilgai.ensemble.timeseries.steps import DAY, describe_step
 
 BEYOND = "beyond the run"
+RESAMPLED = (
+    "a flood's change is between curves of the same years, and its brackets hold 5-95% of "
+    "resamples of those years, each with one set of the model's parameters"
+)
 _PERIOD_HEADER = ("return period, years", "AEP")
 _MOST_OUTSIDE = 0.35  # of the gauged maxima; ranks go together, so chance alone gives many
 
@@ -172,6 +179,32 @@ def _frequency_table(keys: DamKeys, results: StoredResults) -> tuple[list[str], 
     return [*labels, *_PERIOD_HEADER, *columns], rows
 
 
+def _change_table(keys: DamKeys, results: StoredResults) -> Answer:
+    """Of the named scenarios."""
+    columns = {}
+    named = results.isel(scenario=slice(1, 1 + len(keys.scenarios)))
+    for days, floods in each_site(named, "duration"):
+        columns[f"inflow, {duration_text(float(days))}"] = floods[
+            f"flood_frequency{RELATIVE_CHANGE}"
+        ]
+    if "level_frequency" in results:
+        columns["peak outflow"] = named[f"outflow_frequency{RELATIVE_CHANGE}"]
+        columns["level, m"] = named[f"level_frequency{CHANGE}"]
+    bands = {title: data.transpose(..., "quantile").values for title, data in columns.items()}
+    sites, scenarios, periods = (
+        named[d].values for d in ("catchment", "scenario", "return_period")
+    )
+    rows = []
+    for index in np.ndindex(len(sites), len(scenarios), len(periods)):
+        row = [str(sites[index[0]]), str(scenarios[index[1]]), *_period_cells(periods[index[2]])]
+        for title, band in bands.items():
+            is_level = "level" in title
+            row.append(band_text(band[index], "", 2) if is_level else percent_band(band[index]))
+        rows.append(row)
+    header = ["catchment", "scenario", *_PERIOD_HEADER, *columns]
+    return Answer("paired change in floods", header, rows)
+
+
 def flood_answer(keys: DamKeys, results: StoredResults) -> Answer:
     header, rows = _frequency_table(keys, results)
     notes, cautions = notes_and_warnings(findings(keys, results))
@@ -188,5 +221,11 @@ def flood_answer(keys: DamKeys, results: StoredResults) -> Answer:
     agreements, partings = _against_the_gauge(keys, results)
     notes += [*_gauge_notes(results), *agreements]
     warnings = [*failures(results["status"]), *partings, *_beyond_reach(keys, results), *cautions]
-    others = [_gauge_table(keys, results)] if has_gauge_curves(results) else []
+    others = []
+    if has_changes(results):
+        others += [_change_table(keys, results)] if keys.scenarios else []
+        others.append(inflow_table(keys, results))
+        notes += [RESAMPLED, *change_notes(keys, results, "a change in mean inflow")]
+    if has_gauge_curves(results):
+        others.append(_gauge_table(keys, results))
     return Answer("floods in m³/s", header, rows, notes, warnings, others)

@@ -28,7 +28,7 @@ def exceeded(greatest_first: Floats, chances: Floats) -> Floats:
     return np.where(np.isnan(chances), np.nan, high + (low - high) * (place % 1))
 
 
-def _supported(periods: Floats, years: float) -> Floats:
+def supported(periods: Floats, years: float) -> Floats:
     return np.where(periods * YEARS_FOR_EACH <= years, 1 / periods, np.nan)
 
 
@@ -46,7 +46,7 @@ def frequency_curve(
     """
     pooled, counts = ranked(maxima), np.isfinite(maxima).sum(axis=1)
     years = distinct_years(maxima, grid)
-    chances = _supported(periods, years)
+    chances = supported(periods, years)
     curve = exceeded(pooled, chances)
     with quietly():
         shares = np.array([(maxima > level).sum(axis=1) / counts for level in curve]).T
@@ -55,7 +55,7 @@ def frequency_curve(
     band = np.full((len(BAND), len(periods)), np.nan)
     if grid.generator_sets * grid.parameter_sets > 1:
         sets = grid.table(maxima).swapaxes(1, 2).reshape(-1, grid.per_set * maxima.shape[1])
-        each = [exceeded(of_set, _supported(periods, len(of_set))) for of_set in map(ranked, sets)]
+        each = [exceeded(of_set, supported(periods, len(of_set))) for of_set in map(ranked, sets)]
         band = quantiles(np.array(each), BAND)
     return curve, (high - low) / (2 * REACH), band
 

@@ -14,6 +14,7 @@ from gilgai.ensemble.running.keeping import Series, series_layout
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Task, TaskSize
 from gilgai.ensemble.studies.floods import frequency, variables
 from gilgai.ensemble.studies.floods.answer import flood_answer
+from gilgai.ensemble.studies.floods.changes import changes_layout, write_changes
 from gilgai.ensemble.studies.floods.gauged_maxima import write_gauged_floods, years_with_readings
 from gilgai.ensemble.studies.floods.keys import FloodKeys
 from gilgai.ensemble.studies.floods.maxima import (
@@ -113,7 +114,8 @@ class Floods(DamStudy):
         return self.inflow_layout(sources) | years | variables.member_layout(self.keys)
 
     def _summary_variables(self, sites: Sequence[Site]) -> Layout:
-        return validation.verdicts_layout(self.keys) | variables.summary_layout(self.keys)
+        layout = validation.verdicts_layout(self.keys) | variables.summary_layout(self.keys)
+        return layout | changes_layout(self.keys)
 
     def prepare(self, task: Task) -> None:
         source = self.source(task.site)
@@ -165,6 +167,7 @@ class Floods(DamStudy):
             curves = [frequency.frequency_curve(sample, grid, periods) for sample in samples]
             for end, values in zip(("", "_error", "_band"), zip(*curves, strict=True), strict=True):
                 results.write(f"{name}_frequency{end}", np.array(values))
+        write_changes(keys, task.site, grid, tables, results)
         maxima, gauged = tables["flood"], results.read("gauged_maximum")
         results.write("distinct_years", frequency.distinct_years(maxima[0, :, 0], grid))
         bands = np.full((len(gauged), 2, gauged.shape[1]), np.nan)

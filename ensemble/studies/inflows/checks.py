@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
-from gilgai.ensemble.generators.weather.scenarios import check_plausible
+from gilgai.ensemble.models.keys import is_of_start
 from gilgai.ensemble.network.inflow.catchments import total_area
 from gilgai.ensemble.network.inflow.days import shared_days
 from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
@@ -13,6 +13,7 @@ from gilgai.ensemble.network.inflow.weather import wanted_weather
 from gilgai.ensemble.running.forcing import generated_warnings, recorded_air, with_demand
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.scenarios.checks import check_scenarios
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.checks import check_weather
 
@@ -30,7 +31,7 @@ def check_catchment(source: InflowSource) -> list[str]:
         warnings.append("the record has no lake or pan evaporation, so the lake's is its pet")
     if catchment.chosen_model:
         _ = catchment.area_km2  # which refuses a catchment with none
-        _check_scenarios(keys, site)
+        warnings += _check_scenarios(keys, site)
         warnings += site.design().check() + _check_fitted(site)
     if not keys.is_generated:
         return warnings
@@ -64,26 +65,13 @@ def _check_fitted(site: Site) -> list[str]:
     ]
 
 
-def _check_scenarios(keys: DamKeys, site: Site) -> None:
-    check_plausible(keys.scenarios, keys.stress_test)
-    steps = site.model.weather_steps
+def _check_scenarios(keys: DamKeys, site: Site) -> list[str]:
+    warnings = check_scenarios(keys, site)
     for name, scenario in keys.scenarios.items():
-        if len(set(scenario.evaporation)) > 1 and steps and not steps.uses("recorded"):
-            problem = "the model finds its own evaporation, which takes one factor for the year"
-            raise SettingsError(f"{problem}; give one number", f"scenarios.{name}.evaporation")
-        feels_warmth = steps and steps.takes_temperature
-        if scenario.warming and not (feels_warmth or scenario.heavy_rain_per_degree):
-            raise SettingsError(
-                "this has no effect, as the model takes no temperature; give the change in "
-                '`evaporation`, or give the model weather = { evaporation = "oudin" }',
-                f"scenarios.{name}.warming",
-            )
-        if not scenario.stated():
-            problem = "this changes nothing; give it a factor, as rain = 0.9, or remove it"
-            raise SettingsError(problem, f"scenarios.{name}")
-    if keys.stress_test and not keys.stress_test.scenarios():
-        problem = "this changes nothing; give it factors, as rain = [0.8, 0.9], or remove it"
-        raise SettingsError(problem, "stress_test")
+        for path in filter(is_of_start, scenario.parameter_changes):
+            problem = "a dam's inflow is meant to have forgotten how the model starts; remove this"
+            raise SettingsError(problem, f"scenarios.{name}.{path}")
+    return warnings
 
 
 def check_names(keys: DamKeys, names: Sequence[str]) -> None:

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from gilgai.ensemble.core.errors import SettingsError, under
-from gilgai.ensemble.core.settings import Count, Days, check_path_part, one_of
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.settings import Count, Days, one_of
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
-from gilgai.ensemble.generators.weather.scenarios import BASELINE, Scenario, StressTest
 from gilgai.ensemble.network.reservoir.settings import Reservoir
-from gilgai.ensemble.studies.keys import MOST_MEMBERS, ModelKeys, Needs
+from gilgai.ensemble.studies.keys import MOST_MEMBERS, Needs
+from gilgai.ensemble.studies.scenarios.keys import ScenarioKeys
 from gilgai.ensemble.studies.synthetic.keys import NOT_IF_SUPPLIED, WeatherKeys
 
 REPLICATES = YEARS = 100  # unless the job says
@@ -30,7 +30,7 @@ _NOT_FOR = {
 }
 
 
-class DamKeys(WeatherKeys, ModelKeys):
+class DamKeys(WeatherKeys, ScenarioKeys):
     most_draws: ClassVar[int] = MOST_MEMBERS  # among which replicates are shared by default
     # Whether the inflow is by the least step that rain and model allow, in place of days, and
     # carries the errors of the model's peaks as well as those of its months.
@@ -40,8 +40,6 @@ class DamKeys(WeatherKeys, ModelKeys):
     generator_sets: Annotated[Count, Field(le=10_000)] | None = None
     runoff_errors: bool = True
     warm_up_days: Days | None = None
-    scenarios: Annotated[dict[str, Scenario], Field(max_length=100)] = {}
-    stress_test: StressTest | None = None
     reservoir: Reservoir = Reservoir()
 
     @model_validator(mode="before")
@@ -63,14 +61,6 @@ class DamKeys(WeatherKeys, ModelKeys):
                 raise SettingsError(f'inflow = "{self.inflow}" has no use for this; remove it', key)
         if self.is_generated and self.warm_up > GENERATED_WARM_UP_DAYS:
             raise SettingsError(f"make it at most {GENERATED_WARM_UP_DAYS}", "warm_up_days")
-        for name, scenario in self.scenarios.items():
-            with under("scenarios"):
-                check_path_part(name)
-                if name == BASELINE:
-                    raise SettingsError("the baseline is the climate on record; rename this", name)
-            if scenario.heavy_rain_per_degree and not (self.is_generated and scenario.warming):
-                problem = "this needs generated inflow and some warming; give those, or remove it"
-                raise SettingsError(problem, f"scenarios.{name}.heavy_rain_per_degree")
         for name in self.reservoir.inflow_from:
             if self.catchments and name not in self.catchments:
                 raise SettingsError(f"add '{name}', which feeds the reservoir", "catchments")
@@ -124,11 +114,6 @@ class DamKeys(WeatherKeys, ModelKeys):
     @property
     def by_member(self) -> tuple[str, ...]:
         return self.site_dim, "scenario", "member"
-
-    @property
-    def all_scenarios(self) -> dict[str, Scenario]:
-        grid = self.stress_test.scenarios() if self.stress_test else {}
-        return {BASELINE: Scenario(), **self.scenarios, **grid}
 
     @property
     def joins_sites(self) -> bool:

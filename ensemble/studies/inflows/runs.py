@@ -10,12 +10,13 @@ from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
-from gilgai.ensemble.generators.weather.scenarios import Scenario, scenario_lanes
+from gilgai.ensemble.generators.weather.scenarios import scenario_lanes
 from gilgai.ensemble.network.inflow.catchments import Subcatchment
 from gilgai.ensemble.network.inflow.runs import Inflow, ModelledInflow, RecordedInflow
 from gilgai.ensemble.network.inflow.weather import RecordedWeather, SyntheticWeather, wanted_weather
 from gilgai.ensemble.studies.inflows.keys import GENERATED_WARM_UP_DAYS, LEAD_IN_YEARS
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
+from gilgai.ensemble.studies.scenarios.parameters import lane_values
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of
 from gilgai.kernels.memory import Floats
@@ -60,7 +61,8 @@ def run_values(
     """As `run_sets`, given each catchment's parameters."""
     keys, timeline, first_month = source.keys, source.timeline, source.first_month
     scenarios, lake = [*keys.all_scenarios.values()], source.lake
-    catchments = _catchments_with(source, values, scenarios)
+    lanes = [lane_values(keys, source.site.model, each) for each in values]
+    catchments = _catchments_with(source, lanes)
     if not keys.is_generated:
         _, changes = scenario_lanes(scenarios, len(replicates))
         days = source.recorded_days
@@ -84,7 +86,7 @@ def run_pilot(
     source: InflowSource, index: int, sets: np.ndarray, days: Timeline, results: Results
 ) -> Inflow:
     """One catchment's runoff as the model gives it, from replicates that no member has."""
-    catchments = [_catchments_with(source, source.parameters(sets), [Scenario()])[index]]
+    catchments = [_catchments_with(source, source.parameters(sets))[index]]
     wanted = wanted_weather(catchments, None)
     fragments = {site: days for site, days in source.fragments.items() if site in wanted}
     replicates = source.weather.replicates(
@@ -94,19 +96,9 @@ def run_pilot(
     return ModelledInflow(catchments, weather, days, source.first_month)
 
 
-def _catchments_with(
-    source: InflowSource, values: Sequence[Values], scenarios: Sequence[Scenario]
-) -> list[Subcatchment]:
-    """With the members' parameters under each scenario in turn."""
-    steps, catchments = source.site.model.weather_steps, []
-    finds_evaporation = steps is not None and not steps.uses("recorded")
-    for catchment, parameters in zip(source.catchments, values, strict=True):
-        tiled = {path: np.tile(value, len(scenarios)) for path, value in parameters.items()}
-        for path, value in parameters.items():
-            if finds_evaporation and path.endswith(".evaporation_multiplier"):
-                tiled[path] = np.outer([s.evaporation[0] for s in scenarios], value).ravel()
-        catchments.append(dataclasses.replace(catchment, values=tiled))
-    return catchments
+def _catchments_with(source: InflowSource, values: Sequence[Values]) -> list[Subcatchment]:
+    pairs = zip(source.catchments, values, strict=True)
+    return [dataclasses.replace(catchment, values=numbers) for catchment, numbers in pairs]
 
 
 def _errors(

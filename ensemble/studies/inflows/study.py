@@ -12,9 +12,11 @@ from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.running.keeping import Keeper, Series, choose_series, series_layout
 from gilgai.ensemble.studies.base import Study, Task
 from gilgai.ensemble.studies.inflows import checks, validation
+from gilgai.ensemble.studies.inflows.changes import weather_layout
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.runs import run_members
 from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.scenarios.parameters import changed_layout, write_changed
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.checks import check_group
 from gilgai.ensemble.studies.synthetic.source import water_year_layout
@@ -89,9 +91,11 @@ class DamStudy(Study):
             for key in ("rain", "evaporation"):
                 factors = [np.mean(getattr(each, key)) for each in keys.all_scenarios.values()]
                 layout[f"{key}_factor"] = coordinate("scenario", factors, f"mean factor on {key}")
+            layout |= weather_layout(keys)
         if self._stores_parameters:
             design, dims = site.design(), (keys.site_dim, "member")
             layout |= design.layout(dims) | design.places_layout(dims, [s.about.axis for s in kept])
+            layout |= changed_layout(keys, site.model, keys.by_member)
         return layout | validation.member_checks_layout(keys)
 
     def start_run(self, source: InflowSource, task: Task, *also: str) -> tuple[Inflow, Keeper]:
@@ -100,6 +104,7 @@ class DamStudy(Study):
         if self._stores_parameters:
             values = source.parameters(np.array(task.members) % source.grid.parameter_sets)[0]
             source.site.design().write(values, results, [series.about.axis for series in kept])
+            write_changed(self.keys, source.site.model, values, results)
         of_model = [s.output for s in kept if s.output not in {"rain", "filled", *self.outputs}]
         inflow = run_members(source, task.members, results, [*of_model, *also])
         return inflow, Keeper(kept, source.timeline, results, source.first_month)

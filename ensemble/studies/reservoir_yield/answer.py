@@ -16,6 +16,7 @@ from gilgai.ensemble.core.answer import (
     with_error,
 )
 from gilgai.ensemble.generators.weather.scenarios import grid_name
+from gilgai.ensemble.studies.inflows.changes import change_notes
 from gilgai.ensemble.studies.inflows.findings import Finding, findings, notes_and_warnings
 from gilgai.ensemble.studies.reservoir_yield.beside_record import (
     halves_table,
@@ -23,6 +24,7 @@ from gilgai.ensemble.studies.reservoir_yield.beside_record import (
     record_table,
     stored_comparisons,
 )
+from gilgai.ensemble.studies.reservoir_yield.changes import change_tables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text, table_rows
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, searched
@@ -166,6 +168,7 @@ def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
     tables += [_searched(keys, results, name) for name in searched(keys)]
     if keys.asks_behaviour and not keys.follows_record:
         tables.append(_behaviour(keys, results))
+    tables += change_tables(keys, results)
     compared = stored_comparisons(keys, results)
     tables += [record_table(results, name) for name in compared]
     if compared and results[f"{compared[0]}_by_half"].notnull().any():
@@ -177,6 +180,7 @@ def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
         found += _cautions(keys, name, site)
     notes, warnings = notes_and_warnings(found)
     notes += _how_to_read(keys, results)
+    notes += change_notes(keys, results)
     if any("±" in cell for table in tables for row in table.rows for cell in row):
         notes.append(_ERRORS)
     warnings = failures(results["status"]) + warnings

@@ -23,6 +23,7 @@ from gilgai.ensemble.studies.reservoir_yield.analysis import (
     search_seconds,
 )
 from gilgai.ensemble.studies.reservoir_yield.answer import yield_answer
+from gilgai.ensemble.studies.reservoir_yield.changes import changes_layout, write_changes
 from gilgai.ensemble.studies.reservoir_yield.checks import check_questions
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.on_record import record_layout, write_record_answers
@@ -97,7 +98,7 @@ class ReservoirYield(DamStudy):
     def _summary_variables(self, sites: Sequence[Site]) -> Layout:
         years = min(self.source(site).timeline.count for site in sites) / DAYS_PER_YEAR
         layout = variables.summary_layout(self.keys, max(int(years + 0.01), 1))
-        return layout | validation.verdicts_layout(self.keys)
+        return layout | validation.verdicts_layout(self.keys) | changes_layout(self.keys)
 
     def prepare(self, task: Task) -> None:
         source = self.source(task.site)
@@ -136,6 +137,7 @@ class ReservoirYield(DamStudy):
 
     def summarise(self, task: Task) -> None:
         validation.summarise_checks(self.keys, task.results)
+        write_changes(self.keys, task.site, task.results)
         results, grid = task.results, self.source(task.site).fitted_grid(task.results)
 
         def by_member(name: str) -> Floats:
