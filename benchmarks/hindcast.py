@@ -5,6 +5,7 @@ import sys
 
 from benchmarks.hindcasts import (
     bands,
+    droughts,
     floods,
     in_worlds,
     rain,
@@ -24,6 +25,8 @@ PARTS = {
     "flood_halves": floods.split_halves,
     "rain": rain.gates,
     "mild_rain": rain.mild_droughts,
+    "droughts": droughts.drought_tests,
+    "infiltration": droughts.infiltration,
 }
 
 

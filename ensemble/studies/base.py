@@ -11,6 +11,7 @@ import numpy as np
 from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, coordinate
+from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import Offer
@@ -101,6 +102,10 @@ class Study(ABC):
     def kinds_run(self) -> Mapping[str, type["Study"]]:
         """The kinds of study whose revisions its results depend on: its own, and any it runs."""
         return {"study": type(self)}
+
+    def methods(self) -> dict[str, Method]:
+        """By name, the parts with revisions of their own that its keys use."""
+        return {}
 
 
 def layouts_by_stage(study: Study, sites: Sequence[Site]) -> dict[str, Layout]:

@@ -10,9 +10,13 @@ import numpy as np
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.steps import DAY, check_held_steps
+from gilgai.ensemble.timeseries.years import year_of
+from gilgai.kernels.memory import Floats, Integers
 
 Dates: TypeAlias = tuple[datetime.date, datetime.date] | None
 SCHEMES = ("split_sample", "dry_to_wet", "wet_to_dry", "k_fold")
+DECADE = 10  # years
+_FEWEST_YEARS_BEFORE = 5  # that may be the whole of a fit
 
 
 @dataclass(frozen=True)
@@ -72,15 +76,61 @@ def folds(whole: Span, observed: Any, count: int) -> list[Split]:
     return [_holding_out(whole, part == fold) for fold in range(count)]
 
 
-def by_wetness(record: Record, whole: Span, observed: Any, fit_dry: bool) -> Split:
-    """Calendar years that are wholly scored and mostly observed, halved by their rain."""
-    _, year = np.unique(record.timeline.times.astype("datetime64[Y]"), return_inverse=True)
-    scored, seen = (np.bincount(year, flags) for flags in (whole.scored, whole.scored & observed))
-    usable = np.flatnonzero((scored * record.timeline.step > 364 * DAY) & (seen > 0.5 * seen.max()))
-    if len(usable) < 2:
-        problem = f"catchment '{record.name}' has {len(usable)} whole, observed calendar years"
+def _gauged_years(record: Record, whole: Span, observed: Any) -> tuple[Integers, Floats]:
+    """The calendar years that are wholly scored and mostly observed, and their rain."""
+    years, index = np.unique(year_of(record.timeline.times), return_inverse=True)
+    scored, seen = (np.bincount(index, flags) for flags in (whole.scored, whole.scored & observed))
+    usable = (scored * record.timeline.step > 364 * DAY) & (seen > 0.5 * seen.max())
+    if usable.sum() < 2:
+        problem = f"catchment '{record.name}' has {usable.sum()} whole, observed calendar years"
         raise SettingsError(f"{problem}; give at least 2, or another scheme", "validation")
-    rain = np.bincount(year, np.nan_to_num(record.get("rain")))[usable]
-    ranked = usable[np.argsort(rain if fit_dry else -rain, kind="stable")]
-    used = Span(whole.steps, whole.scored & np.isin(year, usable))
-    return _holding_out(used, np.isin(year, ranked[-(len(usable) // 2) :]))
+    return years[usable], np.bincount(index, np.nan_to_num(record.get("rain")))[usable]
+
+
+def holding_out_wet_years(record: Record, whole: Span, observed: Any) -> Split:
+    """The wetter half of the gauged years is held out, wherever they fall."""
+    years, rain = _gauged_years(record, whole, observed)
+    wettest = years[np.argsort(rain, kind="stable")][-(len(years) // 2) :]
+    year = year_of(record.timeline.times)
+    used = Span(whole.steps, whole.scored & np.isin(year, years))
+    return _holding_out(used, np.isin(year, wettest))
+
+
+@dataclass(frozen=True)
+class Drought:
+    """The driest run of calendar years."""
+
+    first_year: int
+    last_year: int
+    rain_share: float  # its mean rain over that of all the gauged years
+    has_years_before: bool  # whether enough gauged years come before it for a fit
+
+
+def driest_run(record: Record, whole: Span, observations: Floats) -> Drought:
+    """A decade, or a third of the gauged years if that is less.
+
+    Runs are ranked by the rain that their gauged years lack in all, so one that is mostly gaps
+    seldom wins. One in which the river never flows could not be scored, and comes last.
+    """
+    seen = whole.scored & ~np.isnan(observations)
+    years, rain = _gauged_years(record, whole, seen)
+    length = min(round(len(years) / 3), DECADE)
+    starts = np.arange(years[0], years[-1] - length + 2)[:, None]
+    runs = (years >= starts) & (years < starts + length)  # by run and year
+    runs = runs[runs.any(axis=1)]
+    flowing_years = year_of(record.timeline.times[seen & (observations != 0)])
+    never_flows = ~(runs & np.isin(years, flowing_years)).any(axis=1)
+    surplus = (runs * (rain - rain.mean())).sum(axis=1)
+    driest = runs[np.lexsort([surplus, never_flows])[0]]
+    first, last = years[driest][[0, -1]].tolist()
+    share = rain[driest].mean() / rain.mean() if rain.any() else np.nan
+    has_years_before = (years < first).sum() >= max(length, _FEWEST_YEARS_BEFORE)
+    return Drought(first, last, share, bool(has_years_before))
+
+
+def holding_out_drought(record: Record, whole: Span, drought: Drought) -> Split:
+    """Later years are fitted only if they must be: they would show what the drought changed."""
+    year = year_of(record.timeline.times)
+    if drought.has_years_before:
+        whole = Span(whole.steps, whole.scored & (year <= drought.last_year))
+    return _holding_out(whole, (year >= drought.first_year) & (year <= drought.last_year))

@@ -20,7 +20,7 @@ def corrections_since(recipe: Recipe) -> list[str]:
         found += _between(recipe.revisions.get(part, 0), study.revision, study.corrections)
     if recipe.model and (model := MODELS.get(recipe.model["name"])):
         found += _between(recipe.revisions["model"], model.revision, model.corrections)
-    for part, method in _model_methods(recipe).items():
+    for part, method in {**recipe.study.methods(), **_model_methods(recipe)}.items():
         found += _between(recipe.revisions.get(part, 1), method.revision, method.corrections)
     return list(dict.fromkeys(found))
 

@@ -220,6 +220,7 @@ def site_fingerprints(recipe: Recipe, earlier: Mapping[str, Mapping[str, str]]) 
 def revisions_of(study: Study, model: ModelChain | None) -> dict[str, int]:
     """Those of the methods that are installed."""
     revisions = {part: kind.revision for part, kind in study.kinds_run.items()}
+    revisions |= {part: method.revision for part, method in study.methods().items()}
     if model is not None:
         revisions["model"] = model.core.revision
         revisions |= {part: method.revision for part, method in model.methods().items()}

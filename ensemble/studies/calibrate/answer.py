@@ -1,6 +1,6 @@
 """A calibration in brief, with what should make its reader wary of building on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,16 +8,24 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, StoredResults, as_text, failures, flag_names
 from gilgai.ensemble.studies import fitting
+from gilgai.ensemble.studies.calibrate import decades
 from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
 from gilgai.ensemble.studies.concerns import Concern, score_concerns
+from gilgai.ensemble.timeseries.splits import DECADE
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 _AT_BOUND, _APART = 0.005, 0.1  # shares of a parameter's range
 _AS_GOOD = 0.01  # share of the least loss
+_MOST_DECADE_BIAS = 0.3  # above the limit of a validation, since this is the worst of many periods
+_FEWEST_JUDGED_YEARS = 5  # a shorter run is often far out by chance
 _SiteArrays = dict[str, Any]
 _Flags = dict[str, dict[int, str]]  # the names that a variable's values stand for
 _REFIT = "widen the parameters' ranges, fit by kge with a warm-up, or try another model"
+_DRIFTS = (
+    "a yield or an outlook for such years may be as far out, so check the rain and the gauge for "
+    "a change, or try another model"
+)
 _FAILED = "no parameters could be fitted, as every member failed; narrow their ranges."
 
 
@@ -63,7 +71,37 @@ def _restarts(site: _SiteArrays) -> tuple[int, list[str]]:
     return int(as_good.sum()), list(site["parameter"][apart])
 
 
+def drought_text(site: Mapping[Any, Any]) -> str:
+    """Empty unless a drought was held out."""
+    if "drought_rain" not in site:
+        return ""
+    years = decades.years_text(float(site["drought_first_year"]), float(site["drought_last_year"]))
+    share = float(site["drought_rain"])
+    return f"the validation is on the drought of {years}, which had {share:.0%} of the mean rain"
+
+
+def worst_decade_text(site: Mapping[Any, Any]) -> str:
+    """Empty if the record is too short to have one, or the store too old."""
+    first, last, bias, runoff, flow = (
+        float(site.get(f"worst_decade_{name}", np.nan))
+        for name in ("first_year", "last_year", "bias", "runoff", "flow")
+    )
+    if np.isnan(first):
+        return ""
+    length = round(last - first + 1)
+    run = {1: "year", DECADE: "decade"}.get(length, f"{length} years")
+    when = f"in its worst {run}, {decades.years_text(first, last)}"
+    if np.isnan(bias):
+        return f"{when}, the model gives {runoff:.3g} mm a year where the gauge shows no flow"
+    depths = f"{as_text(runoff)} mm a year against the gauge's {as_text(flow)}"
+    return f"{when}, the model's volume is out by {bias:+z.0%} ({depths})"
+
+
 def _notes(site: _SiteArrays, flags: _Flags) -> Iterator[str]:
+    if drought := drought_text(site):
+        yield drought
+    if (decade := worst_decade_text(site)) and not _is_decade_far_out(site):  # or it is a warning
+        yield decade
     if "on_front" in site:
         count = int(site["on_front"].sum())
         yield f"{count} members are on the Pareto front; the one shown is the best compromise"
@@ -101,6 +139,7 @@ def calibration_concerns(results: StoredResults) -> list[Concern]:
     best, found = results.isel(member=0), []
     status, kge, bias = (best[name].values for name in ("status", "kge", "bias"))
     held_kge, held_bias, where = _held_out(best)
+    worst = {name: results[name].values for name in decades.LAYOUT if name in results}
     for site, name in enumerate(results["catchment"].values.tolist()):
         if status[site] != STATUS.done:
             found.append(Concern(name, _FAILED, grave=True))
@@ -109,7 +148,16 @@ def calibration_concerns(results: StoredResults) -> list[Concern]:
         found += fitting.kge_concerns(name, kge[site], held_kge[site], where, _REFIT)
         found += score_concerns(name, np.nan, bias[site], fitting.FITTING, _REFIT)
         found += fitting.held_out_volume_concerns(name, bias[site], held_bias[site], where, overall)
+        decade = {key: values[site] for key, values in worst.items()}
+        if decade and _is_decade_far_out(decade):  # never grave, as it may hold little water
+            found.append(Concern(name, f"{worst_decade_text(decade)}; {_DRIFTS}."))
     return sorted(found, key=lambda concern: not concern.grave)
+
+
+def _is_decade_far_out(site: _SiteArrays) -> bool:
+    length = site["worst_decade_last_year"] - site["worst_decade_first_year"] + 1
+    depths = site["worst_decade_runoff"], site["worst_decade_flow"], site["mean_scored_flow"]
+    return length >= _FEWEST_JUDGED_YEARS and decades.error_size(*depths) > _MOST_DECADE_BIAS
 
 
 def _held_out(best: StoredResults) -> tuple[Floats, Floats, str]:

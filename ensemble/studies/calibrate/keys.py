@@ -17,6 +17,7 @@ from gilgai.ensemble.studies.recorded import ScoredKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries import splits
 from gilgai.ensemble.timeseries.splits import Span, Split
+from gilgai.kernels.memory import Floats
 
 _SMOOTH = ("nse", "kge", "kge_prime", "rmse", "variation", "squared_error")
 _MOST_PARETO_MEMBERS = 2000  # sorting compares every pair
@@ -147,16 +148,25 @@ class CalibrationKeys(ScoredKeys):
         plain = splits.by_periods(record, self.period, self.validation_period, warm_up)
         if self.validation == "split_sample":
             return splits.folds(plain.fitting[0], self._observed(site), 2)[1]
-        if self.validation in ("dry_to_wet", "wet_to_dry"):
-            fit_dry = self.validation == "dry_to_wet"
-            return splits.by_wetness(record, plain.fitting[0], self._observed(site), fit_dry)
+        if self.validation == "dry_to_wet":
+            return splits.holding_out_wet_years(record, plain.fitting[0], self._observed(site))
+        if self.validation == "wet_to_dry":
+            return splits.holding_out_drought(record, plain.fitting[0], self.drought(site))
         return plain
+
+    def drought(self, site: Site) -> splits.Drought:
+        """The years that `wet_to_dry` holds out."""
+        record = site.record
+        [whole] = splits.by_periods(record, self.period, None, self.warm_up_steps(record)).fitting
+        return splits.driest_run(record, whole, self._observations(site))
 
     def fold_splits(self, site: Site) -> list[Split]:
         if self.validation != "k_fold":
             return []
         return splits.folds(self.split(site).fitting[0], self._observed(site), self.folds)
 
+    def _observations(self, site: Site) -> Floats:
+        return site.record.get(SCORES[self.needed_scores[0]].observed)
+
     def _observed(self, site: Site) -> Any:
-        name = SCORES[self.needed_scores[0]].observed
-        return ~np.isnan(site.record.get(name))
+        return ~np.isnan(self._observations(site))

@@ -1,5 +1,6 @@
 """A calibration's work."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ import numpy as np
 from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import MemoryResults
-from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.core.terms import Method, Values
 from gilgai.ensemble.inference.batches import Batch, Evaluator
 from gilgai.ensemble.inference.search.methods import SearchResult, search
 from gilgai.ensemble.inference.search.pareto import fronts
@@ -26,6 +27,7 @@ from gilgai.ensemble.running.scoring.measures import grade
 from gilgai.ensemble.studies import fitting
 from gilgai.ensemble.studies.base import SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
 from gilgai.ensemble.studies.calibrate.answer import calibration_answer, calibration_concerns
+from gilgai.ensemble.studies.calibrate.decades import decades_of
 from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
 from gilgai.ensemble.studies.calibrate.variables import calibration_layout
 from gilgai.ensemble.studies.fitting import BatchedSearch, assess
@@ -34,10 +36,17 @@ from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.memory import Floats, padded
 
+_DROUGHT_TEST = Method(
+    2, {2: "wet_to_dry tested on scattered dry years, which hid a fit's error in a long drought"}
+)
+
 
 class Calibrate(Study):
     keys_type = CalibrationKeys
     keys: CalibrationKeys
+
+    def methods(self) -> dict[str, Method]:
+        return {"drought_test": _DROUGHT_TEST} if self.keys.validation == "wet_to_dry" else {}
 
     def check(self, site: Site) -> list[str]:
         keys = self.keys
@@ -95,9 +104,17 @@ class Calibrate(Study):
         if self.keys.validation == "k_fold":
             self._fit_folds(task, evaluate)
         best = {path: value[:1] for path, value in values.items()}
+        spans = split.fitting + split.validation
+        runoff = self._write_series(task, spans, best)
         if self.keys.storms:
             self._write_storms(task, best)
-        self._write_series(task, split.fitting + split.validation, best)
+        else:
+            _write_worst_decade(task, spans, runoff)
+        if self.keys.validation == "wet_to_dry":
+            drought = self.keys.drought(task.site)
+            task.results.write("drought_first_year", drought.first_year)
+            task.results.write("drought_last_year", drought.last_year)
+            task.results.write("drought_rain", drought.rain_share)
         fitting.write_observations(task.site.record, split, task.results)
 
     def _restarts(
@@ -149,8 +166,8 @@ class Calibrate(Study):
             if name == "variation":
                 task.results.write("storm_grade", grade(scores))
 
-    def _write_series(self, task: Task, spans: list[Span], best: Values) -> None:
-        """The best member's runoff, and each observed state beside the best member's."""
+    def _write_series(self, task: Task, spans: list[Span], best: Values) -> Floats:
+        """The best member's runoff, which is also returned, and each state beside its readings."""
         site, record, probes = task.site, task.site.record, self.keys.observed_states
         outputs = {"runoff": "runoff"} | {s: probe.output_for(s) for s, probe in probes.items()}
         kept = choose_series(outputs.values(), site.model.outputs)
@@ -170,6 +187,7 @@ class Calibrate(Study):
             task.results.append(f"best_{name}", first, fitting.along_record(spans, parts[name]))
         for state in probes:
             task.results.append(f"observed_{state}", first, record.get(state))
+        return fitting.along_record(spans, parts["runoff"])
 
     @property
     def offer(self) -> Offer:
@@ -205,3 +223,14 @@ def _write_restarts(task: Task, design: Design, restarts: list[SearchResult]) ->
     write("restart_parameters", _parameters(design, points))
     write("history_runs", [restart.history[0] for restart in restarts])
     write("history_loss", [restart.history[1] for restart in restarts])
+
+
+def _write_worst_decade(task: Task, spans: list[Span], runoff: Floats) -> None:
+    record = task.site.record
+    if "flow" not in record.series:
+        return
+    scored = np.any([span.scored for span in spans], axis=0)
+    if decades := decades_of(record.timeline.times, runoff, record.flow_depth(), scored):
+        with contextlib.suppress(KeyError):  # a study that release 0.1.0 began has no place for it
+            for name, value in decades.figures().items():
+                task.results.write(name, value)

@@ -8,6 +8,7 @@ from gilgai.ensemble.core.layout import Layout, Variable, coordinate, run_variab
 from gilgai.ensemble.inference.search.methods import HISTORY_POINTS
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.scoring.measures import GRADES, SCORES
+from gilgai.ensemble.studies.calibrate import decades
 from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
 from gilgai.ensemble.studies.fitting import OBSERVED_FLOW, SCORED_IN, time_axis
 from gilgai.ensemble.studies.recorded import BY_MEMBER, BY_SITE, BY_STEP
@@ -18,6 +19,11 @@ _GRADES = {"flag_values": list(range(len(GRADES))), "flag_meanings": " ".join(GR
 _IN_UNITS = "in each parameter's own unit"
 _ON_FRONT = Variable(BY_MEMBER, "1", "1 if no member is better in every objective", "uint8")
 _LOSS = Variable(BY_MEMBER, "1", "the objective as a loss, which is 0 for a perfect fit")
+_DROUGHT = {
+    "drought_first_year": Variable(BY_SITE, "1", "first calendar year that is held out"),
+    "drought_last_year": Variable(BY_SITE, "1", "last calendar year that is held out"),
+    "drought_rain": Variable(BY_SITE, "1", "rain of those years, as a share of the mean"),
+}
 
 
 def calibration_layout(keys: CalibrationKeys, sites: Sequence[Site]) -> Layout:
@@ -29,8 +35,9 @@ def calibration_layout(keys: CalibrationKeys, sites: Sequence[Site]) -> Layout:
     layout |= run_variables(BY_MEMBER) | _search_layout(keys, design)
     if keys.validation == "k_fold":
         layout |= _fold_layout(keys)
-    if keys.storms:
-        layout |= _storm_layout(keys)
+    if keys.validation == "wet_to_dry":
+        layout |= _DROUGHT
+    layout |= _storm_layout(keys) if keys.storms else decades.LAYOUT
     layout |= time_axis(sites)
     layout["best_runoff"] = Variable(BY_STEP, "mm", "runoff of the best member")
     layout["observed_flow"] = OBSERVED_FLOW

@@ -9,6 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from gilgai.ensemble.core.answer import as_text, parameter_text
+from gilgai.ensemble.studies.calibrate.answer import drought_text, worst_decade_text
+from gilgai.ensemble.studies.calibrate.decades import Decades, decades_of, years_text
 from gilgai.jobs.report import drawing, thinning
 from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, rounded
 from gilgai.jobs.report.panels.parameters import parameter_table
@@ -22,6 +24,13 @@ _FORMATS = {"kge": ".3f", "nse": ".3f", "bias": "+z.1%"}
 
 
 def summary(site: SiteResults) -> str:
+    sentences = [_fit_summary(site)]
+    for text in filter(None, [drought_text(site.results), worst_decade_text(site.results)]):
+        sentences.append(f"{text[0].upper()}{text[1:]}.")
+    return " ".join(sentences)
+
+
+def _fit_summary(site: SiteResults) -> str:
     best = site.results.isel(member=0)
     name = site.keys.needed_scores[0]
     if np.isnan(best[name]):
@@ -120,6 +129,40 @@ def fit(site: SiteResults) -> Panels:
             yield _flow_duration(series.isel(time=use == flag), period)
 
 
+def plot_bias(decades: Decades) -> Figure:
+    """Each run of years is a dot at its middle, and the worst is drawn at its full length."""
+    figure, axes = drawing.new_plot("year", "error in volume, %", height=2.7)
+    firsts, length, bias = decades.first_years, decades.length, 100 * decades.bias
+    drawing.time_positions(axes, firsts)
+    axes.axhline(0, color=drawing.BLACK, lw=0.8)
+    label = "each year" if length == 1 else f"the {length} years around"
+    axes.plot(firsts + length / 2, bias, "o-", c=drawing.BLUE, ms=3, lw=1.2, label=label)
+    first, worst = firsts[decades.worst], bias[decades.worst]
+    label = f"worst: {years_text(first, first + length - 1)}"
+    if np.isnan(worst):
+        axes.axvspan(first, first + length, color=drawing.RED, alpha=0.15, lw=0, label=label)
+    else:
+        axes.plot([first, first + length], [worst, worst], c=drawing.RED, lw=2, label=label)
+    axes.set_xlim(firsts[0], firsts[-1] + length)
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, -10), max(high, 10))  # so that a small error looks small
+    return figure
+
+
+def bias_through_time(site: SiteResults) -> Panels:
+    if site.keys.storms or not all(site.has(name) for name in _FLOWS):
+        return
+    names = "time", "best_runoff", "observed_flow", "scored_in"
+    times, runoff, flow, use = (site.results[name].values for name in names)
+    if decades := decades_of(times, runoff, flow, use > 0):
+        what = "The error in volume through time"
+        caption = (
+            f"{what}, over the fitted and held-out flow. Above zero, the model gives too much. "
+            "Years that are poorly gauged, or that have no flow, are not drawn."
+        )
+        yield Plot("bias_through_time", plot_bias(decades), what, caption)
+
+
 def convergence(site: SiteResults) -> Panels:
     if not site.has("history_loss"):
         return
@@ -209,7 +252,7 @@ def compare_calibrations(sites: Sequence[SiteResults]) -> PageTable | None:
             rows.append([site.name, period, site.recipe.name, site.model_name, objectives, *cells])
     rows.sort(key=lambda row: row[:2])
     caption = "KGE and NSE are 1 for a perfect fit, and bias is the error in volume."
-    if len({(s.keys.period, s.keys.validation_period, s.keys.warm_up_days) for s in sites}) > 1:
+    if len({site.recipe.study.offer.scored_flows for site in sites if site.recipe.study.offer}) > 1:
         caption += " The studies differ in their periods or warm-up, so they score different flows."
     if len(rows) > _MOST_COMPARED:
         caption += f" These are the first {_MOST_COMPARED} of {len(rows):,} rows."
@@ -217,5 +260,5 @@ def compare_calibrations(sites: Sequence[SiteResults]) -> PageTable | None:
     return PageTable("The calibrations compared", header, rows[:_MOST_COMPARED], caption)
 
 
-_PANELS = [parameters, fit, states, convergence, restarts, front, parts]
+_PANELS = [parameters, fit, bias_through_time, states, convergence, restarts, front, parts]
 REPORT = Report(summary, _PANELS, comparison=compare_calibrations)

@@ -175,6 +175,14 @@ def test_every_correction_is_named(recipes):
         assert max(kind.corrections, default=kind.revision) == kind.revision, kind
 
 
+def test_a_calibration_resumes_without_the_variables_that_came_later(gilgai, store, tmp_path):
+    (store / "ledger/fits/c/1").unlink()
+    job = write_job(tmp_path, job_of(["fits"]))
+    status, _, errors = gilgai("run", job, "--out", store, "--overwrite")
+    assert (status, "fits: resuming with 2/3" in errors) == (0, True), errors
+    assert "worst_decade_bias" not in storage.open_results(store)["fits"]
+
+
 def test_a_rerun_keeps_what_stands_resumes_it_and_builds_on_it(gilgai, store, tmp_path):
     old = storage.open_results(store)["sweep"]["annual_runoff"].load()
     (store / "ledger/sweep/c/1").unlink()

@@ -65,7 +65,7 @@ def test_schemes_hold_out_what_they_say(tmp_path, gilgai):
             assert found[f"{prefix}scored_steps"] == error.count()
     assert best(results["split_sample"])["scored_steps"] == (1461 - 31) / 2
     annual = results["inputs/creek"]["rain"].groupby("time.year").sum()
-    for scheme, flags in (("dry_to_wet", [1, 1, 2, 2]), ("wet_to_dry", [2, 2, 1, 1])):
+    for scheme, flags in (("dry_to_wet", [1, 1, 2, 2]), ("wet_to_dry", [2, 1, 1, 1])):
         use = best(results[scheme])["scored_in"].groupby("time.year").mean()
         assert use.sortby(annual).values.tolist() == flags
 
