@@ -68,15 +68,19 @@ def create_array(
     owned: Mapping[str, int],
     values: NDArray[Any] | None = None,
 ) -> None:
-    """Add an array. Unwritten parts read as NaN, or as zero if they are integers."""
+    """Add an array. Unwritten parts read as NaN, or as zero if they are integers.
+
+    Text may be of any length if `dtype` is "str", and has a fixed length if it is such as "U8".
+    """
     kind = np.dtype(dtype).kind
     if kind == "M" and values is not None:
         dtype, (values, attrs) = "int64", as_numbers(values, attrs)
+    is_any_length = kind == "U" and not np.dtype(dtype).itemsize
     array = group.create_array(
         name,
         shape=tuple(sizes.values()),
         chunks=chunk_shape(sizes, owned),
-        dtype=str if kind == "U" else dtype,
+        dtype=str if is_any_length else dtype,
         fill_value={"f": np.nan, "U": ""}.get(kind, 0),
         compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
         dimension_names=list(sizes),
@@ -84,7 +88,7 @@ def create_array(
         config={"write_empty_chunks": True},
     )
     if values is not None:
-        array[...] = values.astype(object) if kind == "U" else values
+        array[...] = values.astype(object) if is_any_length else values
 
 
 @functools.cache

@@ -62,7 +62,9 @@ class StoredArray:
             grid = about["chunk_grid"]["configuration"]
             self.chunks: tuple[int, ...] = tuple(grid["chunk_shape"])
             self.dims: tuple[str, ...] = tuple(about.get("dimension_names") or ())
-            self.is_plain = [codec["name"] for codec in about["codecs"]] == _CODECS
+            codecs = [codec["name"] for codec in about["codecs"]]
+            # The type of text of a fixed length is a table, where that of numbers is a name.
+            self.is_plain = codecs == _CODECS and isinstance(about["data_type"], str)
             self.dtype = np.dtype(about["data_type"]).newbyteorder("<") if self.is_plain else object
             self.fill_value = np.array(about["fill_value"]).astype(self.dtype)
         except (ValueError, LookupError, TypeError):

@@ -4,6 +4,7 @@ import json
 import os
 from typing import Any, cast
 
+import numpy as np
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
@@ -27,6 +28,16 @@ def _open(snapshot: Snapshot) -> xr.Dataset:
     )
 
 
+def _with_plain_labels(study: xr.Dataset) -> xr.Dataset:
+    """Release 0.1.0 stored labels in a type that xarray's `plot` and `idxmax` refuse."""
+    labels = {
+        name: (label.dims, np.array(label.values.tolist(), dtype=str), label.attrs)
+        for name, label in study.coords.items()
+        if label.dtype.kind in "OT"
+    }
+    return study.assign_coords(labels)
+
+
 def open_study(store: Store, name: str, load_summaries: bool = False) -> xr.Dataset:
     """One study as it stands now, read lazily, with its `tasks_done` counted.
 
@@ -35,7 +46,7 @@ def open_study(store: Store, name: str, load_summaries: bool = False) -> xr.Data
     """
     snapshot = store.snapshot(name)
     assert snapshot.progress is not None
-    study = _open(snapshot)[snapshot.variables].assign_attrs(
+    study = _with_plain_labels(_open(snapshot)[snapshot.variables]).assign_attrs(
         tasks_done=len(snapshot.progress.finished),
         failed_tasks=json.dumps(list(snapshot.progress.failures.values())),
     )

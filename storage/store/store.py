@@ -48,6 +48,7 @@ from gilgai.storage.store.snapshot import Snapshot, attributes_in, changed_error
 
 FORMAT = 1
 INPUTS = "inputs"
+_FIXED_TEXT = "fixed_length_labels"  # an attribute that the studies of release 0.1.0 lack
 _WRITERS = 4  # of records, which mostly wait for the disk or the network
 
 
@@ -338,11 +339,11 @@ class Store:
     ) -> None:
         """Lay a study out empty. `owned` is one task's extent along each divided dimension."""
         self.remove_study(name, variables)
-        files = layout_files(name, variables, owned)
+        files = layout_files(name, variables, owned, fixed_text=True)
         self.ledger(name).create(tasks, {key: zlib.crc32(files[key]) for key in sorted(files)})
         with ThreadPoolExecutor(_WRITERS) as writers:
             list(writers.map(self.place.write, files, files.values()))
-        self._close(name, attributes)
+        self._close(name, {**attributes, _FIXED_TEXT: 1})
 
     def restore_layout(
         self,
@@ -352,7 +353,8 @@ class Store:
         keys: list[str],
     ) -> None:
         """Write some of a study's metadata and coordinates again, leaving its results alone."""
-        files, ledger = layout_files(name, variables, owned), self.ledger(name)
+        fixed_text = _FIXED_TEXT in self.attributes(name)  # a new file must match those beside it
+        files, ledger = layout_files(name, variables, owned, fixed_text), self.ledger(name)
         if lost := set(keys) - files.keys():
             problem = f"{min(lost)} is lost, and only the release that wrote it can restore it"
             raise StorageError(f"{self.name}: {problem}; delete {name}/{METADATA} to redo it all")
