@@ -14,6 +14,7 @@ from gilgai.ensemble.core.layout import Layout, Results, coordinate
 from gilgai.ensemble.core.terms import Method
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.summaries import figures_by_case
 from gilgai.ensemble.studies.upstream import Offer
 
 Axis = Literal["site", "member"]
@@ -58,6 +59,8 @@ class Study(ABC):
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     # What each revision corrected, by its number: a clause that a user reads in a refusal.
     corrections: ClassVar[Mapping[int, str]] = {}
+    # The axes of numbers or dates by which its summary is given. Axes of names need no mention.
+    summary_axes: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, keys: Any) -> None:
         self.keys: StudyKeys = keys
@@ -92,6 +95,18 @@ class Study(ABC):
     def main_variable(self) -> str:
         """The result whose dimensions give the rows of an export."""
         return "status"
+
+    def summary_variables(self, results: StoredResults) -> list[str]:
+        """The results that sum it up, which go in `export --summary` and in its own export."""
+        axes = set(self.summary_axes)
+        if self.main_variable in results and "member" not in results[self.main_variable].dims:
+            axes.update(map(str, results[self.main_variable].dims))
+        return figures_by_case(results, axes)
+
+    @property
+    def joined_catchments(self) -> Sequence[str]:
+        """The catchments that feed its one site, if it has several that do."""
+        return ()
 
     @property
     def offer(self) -> Offer | None:

@@ -143,44 +143,53 @@ def export(
     summary: bool = False,
     out: Path,
     variable: Annotated[tuple[str, ...], Parameter(consume_multiple=True)] = (),
+    long: bool = False,
     server: str | None = None,
 ) -> None:
-    """Write a study's results, or a summary of the catchments.
+    """Write a whole job as one workbook, or one study's results, or a summary of the catchments.
 
     Parameters
     ----------
     store
         A store, or the id of a submitted job.
     study
-        The study's name in the job.
+        The study's name in the job. Without this or --summary, every study goes in one .xlsx.
     summary
-        In place of a study: a row for each catchment, with every calibration's scores and best
-        parameters, the best model, and why it was left out of any study.
+        In place of a study: a row for each catchment, with the scores and parameters of its fits,
+        its yields, floods and other chief figures, and why it was left out of any study.
     out
         The file, whose name ends with .csv, .xlsx, .parquet or .nc.
     variable
-        The variables to write. By default the study's main result, and those shaped like it.
+        The variables to write. By default the study's main result, and the figures of its answer.
+    long
+        Give quantiles a row each, in place of a column each, and add nothing to the main result.
     server
         The URL of a gilgai service. Give a job's id in place of the store.
     """
-    if summary == (study is not None) or (summary and variable):
-        raise JobError("give either --study NAME, with any --variable, or --summary alone")
+    from gilgai.jobs.results.request import ExportRequest
+    from gilgai.storage.exports.export import format_of
+
+    request, ending = (
+        ExportRequest(study, variable, summary, long),
+        format_of(out := out.expanduser()),
+    )
+    request.check(ending)
     if server is not None:
         client = Client(server)
-        if study is None:
+        if summary:
             download(out, functools.partial(client.summary, store))
         else:
-            download(out, lambda file: client.export(store, study, file, variables=variable))
+            download(
+                out, lambda file: client.export(store, study, file, variables=variable, long=long)
+            )
         return
     from gilgai.jobs.report import terminal
     from gilgai.jobs.results.exporting import choose_export
-    from gilgai.storage.exports.export import format_of, write_table
     from gilgai.storage.store.sources import sources_of
 
-    format_of(out := out.expanduser())
     opened = _store_named(store)
-    chosen = choose_export(opened, study, variable)
-    print(f"Wrote {write_table(chosen.table, out, sources_of(opened)):,} rows to {out}")
+    chosen = choose_export(opened, request, ending)
+    print(f"Wrote {chosen.write(out, sources_of(opened))} to {out}")
     if not variable and chosen.other_variables:
         print(f"Also stored, for --variable: {', '.join(chosen.other_variables)}")
     terminal.print_lines(chosen.caveats.warnings, "warning: ", sys.stderr)

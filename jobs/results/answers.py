@@ -1,7 +1,9 @@
 """The answer of each study in a store."""
 
+import functools
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -126,17 +128,40 @@ def _all_warnings(store: Store, results: xr.Dataset, of_answer: Sequence[str]) -
     return json.dumps(list(dict.fromkeys(lines)), ensure_ascii=False)
 
 
-def with_warnings(store: Store, name: str) -> xr.Dataset:
-    """A study to hand on, whose `warnings` are whole whichever release stored it."""
+@dataclass(frozen=True)
+class OpenedStudy:
+    """A study to hand on."""
+
+    name: str
+    results: xr.Dataset  # lazy, and its `warnings` are whole whichever release stored it
+    answer: Answer | None  # None if it is unfinished, or its model is not installed
+    finished: xr.Dataset | None  # its sites but those refused; None if it has other tasks left
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(json.loads(self.results.attrs["warnings"]))
+
+    @functools.cached_property
+    def recipe(self) -> Recipe:
+        return Recipe.from_json(self.results.attrs["recipe"])
+
+
+def opened_study(store: Store, name: str, concerns: Concerns | None = None) -> OpenedStudy:
     with store.reading(name):
         results = open_study(store, name)
+        answer: Answer | None
         try:
-            warnings = _answered(store, name, Concerns(store))[1].warnings
+            answered, answer = _answered(store, name, concerns or Concerns(store))
+            warnings = answer.warnings
         except SettingsError as error:  # the numbers need not wait for a user's model
+            answered, answer = results, None
             warnings = [f"the results were not checked: {error}"]
         if (note := unfinished(results)) and note not in warnings:
             warnings.insert(0, note)
-        return results.assign_attrs(warnings=_all_warnings(store, results, warnings))
+        results = results.assign_attrs(warnings=_all_warnings(store, results, warnings))
+        if unfinished(answered):
+            return OpenedStudy(name, results, None, None)
+        return OpenedStudy(name, results, answer, answered)
 
 
 def record_warnings(store: Store) -> list[Answered]:

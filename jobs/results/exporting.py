@@ -1,54 +1,180 @@
-"""Choosing what to export from a store, for the command and the service alike."""
+"""Choosing what to export from a store, for the command, Python and the service alike."""
 
 import json
-from collections.abc import Sequence
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import xarray as xr
 
-from gilgai.jobs.results.answers import unfinished, with_warnings
+from gilgai.ensemble.studies.summaries import band_axes
+from gilgai.jobs.planning.concerns import Concerns
+from gilgai.jobs.planning.plan import first_few
+from gilgai.jobs.results import study_tables
+from gilgai.jobs.results.answers import OpenedStudy, opened_study, unfinished
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.results.summary import FitSummary, is_scored
+from gilgai.jobs.results.job_summary import JobSummary
+from gilgai.jobs.results.request import ExportRequest
+from gilgai.jobs.results.sheets import Sheets
 from gilgai.storage.errors import ChangedError
-from gilgai.storage.exports.export import choose_columns
-from gilgai.storage.store.results import open_study
+from gilgai.storage.exports.excel import Workbook, excess, workbook_of
+from gilgai.storage.exports.export import asked_columns, format_of, write_table, write_workbook
+from gilgai.storage.exports.output import NO_SOURCES
+from gilgai.storage.exports.rows import Rows, provenance
+from gilgai.storage.exports.shaping import wide
+from gilgai.storage.store.results import store_of
+from gilgai.storage.store.sources import Sources, sources_of
 from gilgai.storage.store.store import Store
 
 
 @dataclass(frozen=True)
 class Export:
-    """Its table is read lazily, and raises if the study is overwritten meanwhile."""
+    """Its content is read lazily, and raises if a study is overwritten meanwhile."""
 
-    table: xr.Dataset
+    content: xr.Dataset | Workbook
     caveats: Caveats
     other_variables: Sequence[str] = ()
 
-
-def choose_export(store: Store, study: str | None, variables: Sequence[str]) -> Export:
-    """A study's results, or with no study a row for each catchment."""
-    if study is None:
-        return _summary_export(store)
-    data = with_warnings(store, study)
-    columns = choose_columns(data, variables)
-    others = sorted(set(map(str, data.data_vars)) - set(columns))
-    if note := unfinished(data):
-        _refuse_while_running(store, study)
-    return Export(data[columns], Caveats(bool(note), json.loads(data.attrs["warnings"])), others)
+    def write(self, path: Path, sources: Sources = NO_SOURCES) -> str:
+        """Returns how much was written, in words."""
+        if isinstance(self.content, xr.Dataset):
+            return f"{write_table(self.content, path, sources):,} rows"
+        write_workbook(self.content, path, sources)
+        return f"{self.content.sheet_count:,} sheets"
 
 
-def _summary_export(store: Store) -> Export:
+def export(
+    results: str | os.PathLike[str] | xr.DataTree,
+    out: str | os.PathLike[str],
+    *,
+    study: str | None = None,
+    variables: Sequence[str] = (),
+    summary: bool = False,
+    long: bool = False,
+) -> list[str]:
+    """Write results as `gilgai export` does, and give their warnings.
+
+    Parameters
+    ----------
+    results
+        A store, or the tree that `jobs.run` returns.
+    out
+        The file, whose name ends with .csv, .xlsx, .parquet or .nc.
+    study
+        The study's name. With neither this nor `summary`, the whole job goes in one workbook.
+    variables
+        The study's variables to write, in place of its main result and its answer.
+    summary
+        Write a row for each catchment, with every study's chief figures.
+    long
+        Give quantiles a row each, in place of a column each.
+    """
+    path, store = Path(out).expanduser(), store_of(results)
+    names = [variables] if isinstance(variables, str) else variables
+    chosen = choose_export(store, ExportRequest(study, names, summary, long), format_of(path))
+    chosen.write(path, sources_of(store))
+    return list(chosen.caveats.warnings)
+
+
+def choose_export(store: Store, request: ExportRequest, ending: str) -> Export:
+    request.check(ending)
+    if request.study is not None:
+        study = opened_study(store, request.study)
+        if unfinished(study.results):
+            _refuse_while_running(store, study.name)
+        return _study_export(study, request, ending)
     with store.reading():
         store.check_studies_readable()
-        studies = store.studies()
-        fits = [name for name, attributes in studies.items() if is_scored(attributes)]
-        opened = ((name, open_study(store, name, load_summaries=True)) for name in fits)
-        summary = FitSummary(store, opened)
-        table = summary.table()
-        left_out = [*summary.unfinished, *(n for n in store.study_names() if n not in studies)]
-    if left_out:
-        _refuse_while_running(store, left_out[0])
-    warnings = [f"'{name}' is unfinished, and is left out" for name in left_out]
-    return Export(table, Caveats(bool(left_out), warnings))
+        return _summary_export(store, ending) if request.summary else _job_export(store)
+
+
+def _study_export(study: OpenedStudy, request: ExportRequest, ending: str) -> Export:
+    results, warnings = study.results, study.warnings
+    bands = [] if request.long or ending == "nc" else band_axes(results)
+    content: xr.Dataset | Workbook
+    if request.variables:
+        names = asked_columns(
+            results, request.variables, band_axes(results) if ending == "nc" else bands
+        )
+        content = wide(results[names], bands)
+    elif ending == "nc":
+        names = study_tables.netcdf_variables(study)
+        content = results[names]
+    else:
+        names = study_tables.table_variables(study, request.long)
+        content = results[names] if request.long else study_tables.beside_main(study, names)
+        if ending == "xlsx" and not request.long:
+            sheets, more = Sheets("results"), study_tables.answer_variables(study)
+            if study_tables.main_variable(study) == "status":  # its table is the sheet `results`
+                more = study_tables.summary_variables(study)
+            sheets.add_answer("answer", study)
+            sheets.add_variables(study, more)
+            content = workbook_of(content, sheets.sheets)
+            names, warnings = [*names, *more], [*sheets.warnings, *warnings]
+    others = sorted(set(map(str, results.data_vars)) - set(names))
+    return Export(content, Caveats(bool(unfinished(results)), warnings), others)
+
+
+def _each_study(store: Store) -> Iterator[tuple[str, OpenedStudy | None]]:
+    """One at a time, to bound the memory. A study that has yet to be laid out is None."""
+    concerns = Concerns(store)
+    for name in store.study_names():
+        study = opened_study(store, name, concerns) if name in concerns.recipes else None
+        if study is None or unfinished(study.results):
+            _refuse_while_running(store, name)
+        yield name, study
+
+
+def _named_warnings(study: OpenedStudy) -> list[str]:
+    return [f"{study.name}: {warning}" for warning in study.warnings]
+
+
+def _summary_export(store: Store, ending: str) -> Export:
+    summary, sheets = JobSummary(store), Sheets("results")
+    left_out, brief, in_full, is_partial = [], [], [], False
+    for name, study in _each_study(store):
+        is_partial |= study is None or bool(unfinished(study.results))
+        if study is None or study.finished is None:
+            left_out.append(f"'{name}' is unfinished, and is left out")
+            continue
+        summary.add(study)
+        brief += first_few(_named_warnings(study))
+        in_full += _named_warnings(study)
+        if ending == "xlsx":
+            sheets.add_variables(study, study_tables.summary_variables(study))
+    table = summary.with_axes() if ending == "nc" else summary.table()
+    if ending == "xlsx" and (problem := excess(Rows(table))):
+        table = summary.of_fits()
+        left_out.append(
+            f"{problem}, so `results` has only the fits; the other sheets have the rest"
+        )
+    left_out += sheets.warnings
+    table = table.assign_attrs(warnings=json.dumps([*left_out, *in_full], ensure_ascii=False))
+    content = workbook_of(table, sheets.sheets) if ending == "xlsx" else table
+    return Export(content, Caveats(is_partial, [*left_out, *brief]))
+
+
+def _job_export(store: Store) -> Export:
+    summary, studies, is_partial = JobSummary(store), {}, False
+    for name, study in _each_study(store):
+        is_partial |= study is None or bool(unfinished(study.results))
+        if study is not None:
+            summary.add(study)
+            studies[name] = OpenedStudy(name, study.results, study.answer, None)
+    sheets, warnings = Sheets("contents"), []
+    about = provenance(xr.Dataset()) | {"job": store.attributes()["job"]}
+    sheets.add_table("summary", summary.table(), "", "every study's chief figures", "--summary")
+    for name in store.study_names():
+        if (study := studies.get(name)) is None:
+            sheets.leave_out(name, f"the study '{name}'", "it has not begun; run the job again")
+            continue
+        sheets.add_answer(name, study)
+        sheets.add_variables(study, study_tables.all_variables(study))
+        about |= {f"{name}.{key}": study.results.attrs[key] for key in ("recipe", "fingerprint")}
+        warnings += first_few(_named_warnings(study))
+    workbook = Workbook([sheets.contents(), *sheets.sheets], about)
+    return Export(workbook, Caveats(is_partial, [*sheets.warnings, *warnings]))
 
 
 def _refuse_while_running(store: Store, study: str) -> None:

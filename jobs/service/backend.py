@@ -4,7 +4,7 @@ import contextlib
 import re
 import tempfile
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import unquote
@@ -17,11 +17,11 @@ from gilgai.jobs.queue.running import store_of_job
 from gilgai.jobs.queue.submission import Submission, new_id
 from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.results.exporting import choose_export
+from gilgai.jobs.results.request import ExportRequest
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, Limits, TooLargeError
 from gilgai.jobs.service.uploads import Uploads, named_store
 from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.errors import StorageError
-from gilgai.storage.exports import export
 from gilgai.storage.store.sources import describe_sources
 
 Upload = tuple[str, BinaryIO]
@@ -65,14 +65,12 @@ class Backend:
             write_page(store, page)
         return Caveats(is_partial)
 
-    def write_export(
-        self, job_id: str, study: str | None, variables: Sequence[str], file: Path
-    ) -> Caveats:
-        chosen = choose_export(store_of_job(self.queue, job_id), study, variables)
+    def write_export(self, job_id: str, request: ExportRequest, file: Path) -> Caveats:
+        chosen = choose_export(store_of_job(self.queue, job_id), request, file.suffix[1:])
         # The netCDF library is not safe in threads, and checking a job may use it too.
         with self._checking if file.suffix == ".nc" else contextlib.nullcontext():
             try:
-                export.write_table(chosen.table, file)
+                chosen.write(file)
             except StorageError as error:  # where the file was put means nothing to its reader
                 raise type(error)(str(error).removeprefix(f"{file}: ")) from None
         return chosen.caveats

@@ -201,14 +201,20 @@ class Client:
         self,
         job_id: str,
         /,
-        study: str,
-        out: str | os.PathLike[str],
+        study: str | None = None,
+        out: str | os.PathLike[str] | None = None,
         *,
         variables: Sequence[str] = (),
+        long: bool = False,
     ) -> list[str]:
         """Write a study's results as .csv, .xlsx, .parquet or .nc, as `gilgai export` does.
 
-        Gives the study's warnings. If it is unfinished, a `UserWarning` says so too.
+        With no study, as in `export(job, out="job.xlsx")`, it writes the whole job as a workbook.
+        Gives the warnings. If the results are unfinished, a `UserWarning` says so too.
         """
-        query = {"format": _format_of(out), "study": study, "variable": list(variables)}
+        if out is None:
+            raise JobError('out: name the file to write, as in export(job, out="job.xlsx")')
+        query = {"format": _format_of(out), "variable": list(variables), "long": long}
+        if study is not None:
+            query["study"] = study
         return self._download(job_id, "export", Path(out), **query)

@@ -20,6 +20,7 @@ from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.queue.database import UnknownJobError
 from gilgai.jobs.queue.status import Status
 from gilgai.jobs.results.caveats import Caveats
+from gilgai.jobs.results.request import ExportRequest
 from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.guard import Guard
 from gilgai.jobs.service.limits import MOST_JOB_BYTES, MOST_MEMBERS, MOST_YEARS, TooLargeError
@@ -41,7 +42,8 @@ _MEDIA_TYPES = {
     "parquet": "application/vnd.apache.parquet",
     "nc": "application/x-netcdf",
 }
-_Format = Annotated[Literal["csv", "xlsx", "parquet", "nc"], Query(alias="format")]
+_Ending = Literal["csv", "xlsx", "parquet", "nc"]
+_Format = Annotated[_Ending, Query(alias="format")]
 _FIELDS: dict[str, Any] = {name: (kind, ...) for name, kind in Status.__annotations__.items()}
 _Job: Any = create_model("Job", **_FIELDS)  # pydantic takes no typing.TypedDict in Python 3.11
 
@@ -146,17 +148,20 @@ def build_app(backend: Backend, token: str) -> FastAPI:
     @app.get("/jobs/{job_id}/export", **one_table)
     def export(
         job_id: str,
-        study: str,
+        study: str | None = None,
         variable: Annotated[list[str] | None, Query()] = None,
-        ending: _Format = "csv",
+        long: bool = False,
+        ending: Annotated[_Ending | None, Query(alias="format")] = None,
     ) -> StreamingResponse:
-        """A study's results."""
-        name, variables = f"export.{ending}", variable or ()
-        return sent(name, lambda file: backend.write_export(job_id, study, variables, file))
+        """A study's results, by default as CSV. With no study, the whole job as one workbook."""
+        asked = ExportRequest(study, variable or (), long=long)
+        ending = ending or ("xlsx" if study is None else "csv")
+        return sent(f"export.{ending}", lambda file: backend.write_export(job_id, asked, file))
 
     @app.get("/jobs/{job_id}/summary", **one_table)
     def summary(job_id: str, ending: _Format = "csv") -> StreamingResponse:
         """A row for each catchment."""
-        return sent(f"summary.{ending}", lambda file: backend.write_export(job_id, None, (), file))
+        asked = ExportRequest(summary=True)
+        return sent(f"summary.{ending}", lambda file: backend.write_export(job_id, asked, file))
 
     return app

@@ -1,8 +1,10 @@
-"""Writing a table as an Excel workbook."""
+"""Writing tables as an Excel workbook."""
 
 import math
+import re
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 2**20 - 1, 2**14, 2**15 - 1
 # Excel takes 1900 for a leap year, so its numbers for earlier days are not counts from day 0.
 _DAY_0, _FIRST_DAY, _END = np.array(["1899-12-30", "1900-03-01", "10000-01-01"], "datetime64[s]")
 _DATE_FORMATS = {"D": "yyyy-mm-dd", "m": "yyyy-mm-dd hh:mm", "s": "yyyy-mm-dd hh:mm:ss"}
+_LONGEST_NAME, _WIDEST_COLUMN = 31, 60
 _ELSEWHERE = "end the name with .parquet, .csv or .nc"
 
 
@@ -24,28 +27,114 @@ class SheetTooSmallError(StorageError):
     """Its message does not name the file."""
 
 
-def write_excel(table: xr.Dataset, path: Path) -> None:
-    """The sheets are the `results`, their `columns` with units, and what they are `about`."""
-    import xlsxwriter
+@dataclass(frozen=True)
+class TableSheet:
+    name: str
+    rows: Rows
+    units_in_header: bool = True
 
-    rows = Rows(table)
+
+@dataclass(frozen=True)
+class Line:
+    """A row of a `TextSheet`. Text in a line of one cell runs on across the page."""
+
+    cells: Sequence[str | int] = ()
+    is_heading: bool = False
+    links_to: str = ""  # a sheet, which its first cell names
+
+
+@dataclass(frozen=True)
+class TextSheet:
+    name: str
+    lines: Sequence[Line]
+
+
+@dataclass(frozen=True)
+class Workbook:
+    """After its `sheets` come their `columns`, with units, and what it is `about`."""
+
+    sheets: Sequence[TableSheet | TextSheet]
+    about: Mapping[str, str]
+
+    @property
+    def sheet_count(self) -> int:
+        return len(self.sheets) + 2
+
+
+@dataclass
+class SheetNames:
+    """Gives out names that Excel allows: short, and unlike the others in more than their case."""
+
+    _taken: set[str] = field(default_factory=lambda: {"columns", "about", "history"})
+
+    def new(self, wanted: str) -> str:
+        wanted, ending, count = re.sub(r"[\[\]:*?/\\']", "_", wanted), "", 1
+        while True:
+            room = 2 * (_LONGEST_NAME - len(ending))  # Excel counts in UTF-16
+            name = wanted.encode("utf-16-le")[:room].decode("utf-16-le", "ignore").strip() + ending
+            if name.casefold() not in self._taken:
+                self._taken.add(name.casefold())
+                return name
+            count += 1
+            ending = f" ({count})"
+
+
+def excess(rows: Rows) -> str:
+    """Why a sheet cannot hold a table. It is empty if one can."""
     for count, most, noun in (
         (rows.count, _MOST_ROWS, "rows"),
         (len(rows.columns), _MOST_COLUMNS, "columns"),
     ):
         if count > most:
-            raise SheetTooSmallError(f"{count:,} {noun} pass a sheet's {most:,}; {_ELSEWHERE}")
+            return f"{count:,} {noun} pass a sheet's {most:,}"
+    return ""
+
+
+def workbook_of(table: xr.Dataset, others: Sequence[TableSheet | TextSheet] = ()) -> Workbook:
+    """Its first sheet is the table, as `results`."""
+    results = TableSheet("results", Rows(table), units_in_header=False)
+    return Workbook([results, *others], provenance(table))
+
+
+def write_excel(table: xr.Dataset, path: Path) -> None:
+    write_sheets(workbook_of(table), path)
+
+
+def write_sheets(workbook: Workbook, path: Path) -> None:
+    import xlsxwriter
+
+    tables = [sheet for sheet in workbook.sheets if isinstance(sheet, TableSheet)]
+    for table in tables:
+        if problem := excess(table.rows):
+            raise SheetTooSmallError(f"{problem}; {_ELSEWHERE}")
     with tempfile.TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         try:
             with xlsxwriter.Workbook(path, options) as book:
-                _write_results(book, rows)
-                _write_notes(book, rows, provenance(table))
+                for sheet in workbook.sheets:
+                    if isinstance(sheet, TableSheet):
+                        _write_table(book, sheet)
+                    else:
+                        _write_lines(book, sheet)
+                    # Each sheet has a scratch file, and a process may hold only so many open.
+                    book.worksheets()[-1]._opt_close()
+                _write_columns(book, tables)
+                _write_about(book, workbook.about)
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None  # the OSError, such as a full disk
 
 
-def _write_results(book: Any, rows: Rows) -> None:
+def _header(table: TableSheet) -> list[str]:
+    header = []
+    for name, variable in table.rows.columns.items():
+        units = describe_column(variable).get("units", "1")
+        is_shown = table.units_in_header and units not in ("1", "") and variable.dtype.kind != "M"
+        header.append(f"{name} ({units})" if is_shown else name)
+    return header
+
+
+def _write_table(book: Any, table: TableSheet) -> None:
+    rows, header = table.rows, _header(table)
     times = {name: v.values for name, v in rows.columns.items() if v.dtype.kind == "M"}
     units = {name: time_unit(values) for name, values in times.items()}
     dates = {
@@ -60,30 +149,62 @@ def _write_results(book: Any, rows: Rows) -> None:
         return np.datetime_as_string(values, unit=units[name]) if name in times else values
 
     widths = [
-        max(len(name) + 3, 20 if name in times or is_text(variable) else 12)
-        for name, variable in rows.columns.items()
+        max(len(title) + 3, 20 if name in times or is_text(variable) else 12)
+        for title, (name, variable) in zip(header, rows.columns.items(), strict=True)
     ]
-    sheet = _add_sheet(book, "results", [*rows.columns], widths)
+    sheet = _add_sheet(book, table.name, header, widths)
     formats, row = [dates.get(name) for name in rows.columns], 0
     for block in rows.blocks(convert):
         for cells in zip(*(values.tolist() for values in block.values()), strict=True):
             _write_row(sheet, row := row + 1, cells, formats)
 
 
-def _write_notes(book: Any, rows: Rows, about: dict[str, str]) -> None:
-    keys = ("units", "long_name", "codes")
-    sheet = _add_sheet(book, "columns", ["column", "units", "meaning", "codes"], [32, 12, 60, 60])
-    for row, (name, variable) in enumerate(rows.columns.items(), 1):
-        known = describe_column(variable)
-        _write_row(sheet, row, [name, *(known.get(key, "") for key in keys)], [None] * 4)
-    sheet = _add_sheet(book, "about", ["key", "value"], [14, 100])
-    pieces = (
-        (key, text[first : first + _MOST_CHARACTERS])
-        for key, text in about.items()
-        for first in range(0, len(text), _MOST_CHARACTERS)
-    )
+def _write_lines(book: Any, text: TextSheet) -> None:
+    if len(text.lines) > _MOST_ROWS:
+        raise SheetTooSmallError(
+            f"'{text.name}' passes a sheet's {_MOST_ROWS:,} rows; {_ELSEWHERE}"
+        )
+    sheet, bold = book.add_worksheet(text.name), book.add_format({"bold": True})
+    sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+    widths: dict[int, int] = {}
+    for line in text.lines:
+        if len(line.cells) > 1:
+            for column, cell in enumerate(line.cells):
+                widths[column] = max(widths.get(column, 0), len(str(cell)) + 2)
+    for column, width in widths.items():
+        sheet.set_column(column, column, min(width, _WIDEST_COLUMN))
+    for row, line in enumerate(text.lines):
+        cells = line.cells
+        if len(cells) == 1:  # a sentence, which may list hundreds of catchments
+            cells = _pieces(str(cells[0]))
+        _write_row(sheet, row, cells, [bold if line.is_heading else None] * len(cells))
+        if line.links_to:
+            sheet.write_url(row, 0, f"internal:'{line.links_to}'!A1", string=line.links_to)
+
+
+def _write_columns(book: Any, tables: Sequence[TableSheet]) -> None:
+    header = ["column", "units", "meaning", "codes"]
+    if len(tables) > 1:
+        header.append("sheet")
+    sheet, row = _add_sheet(book, "columns", header, [32, 12, 60, 30, 32]), 0
+    for table in tables:
+        for name, variable in table.rows.columns.items():
+            known = describe_column(variable)
+            cells = [name, *(known.get(key, "") for key in ("units", "long_name", "codes"))]
+            _write_row(sheet, row := row + 1, [*cells, table.name][: len(header)], [None] * 5)
+
+
+def _write_about(book: Any, about: Mapping[str, str]) -> None:
+    sheet = _add_sheet(book, "about", ["key", "value"], [24, 100])
+    pieces = ((key, piece) for key, text in about.items() for piece in _pieces(text))
     for row, cells in enumerate(pieces, 1):
         _write_row(sheet, row, cells, [None] * 2)
+
+
+def _pieces(text: str) -> list[str]:
+    """Each fits a cell."""
+    starts = range(0, len(text), _MOST_CHARACTERS)
+    return [text[first : first + _MOST_CHARACTERS] for first in starts]
 
 
 def _add_sheet(book: Any, name: str, header: Sequence[str], widths: Sequence[int]) -> Any:

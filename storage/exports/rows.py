@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,28 +20,33 @@ class Rows:
     """There is a row for each combination of the dimensions, and a column for each variable."""
 
     def __init__(self, table: xr.Dataset) -> None:
-        self._table = table
-        shapes = [[*map(str, variable.dims)] for variable in table.data_vars.values()]
-        self._dims = max(shapes, key=len)
-        labels = [name for name in table.coords if name not in self._dims]
-        names = [*self._dims, *labels, *table.data_vars]
-        self.columns = {str(name): table[name].variable for name in names}
-        self.count = math.prod(table.sizes[dim] for dim in self._dims)
+        self._table = table = table if table.dims else table.expand_dims(row=[1])
+        shapes = [[*map(str, table.variables[name].dims)] for name in table.data_vars]
+        self.dims = max(shapes, key=len)
+        labels = [name for name in table.coords if name not in self.dims]
+        names = [*self.dims, *labels, *table.data_vars]
+        self.columns = {str(name): _variable(table, name) for name in names}
+        self.count = math.prod(table.sizes[dim] for dim in self.dims)
 
     def blocks(
         self, convert: Callable[[str, NDArray[Any]], NDArray[Any]] = lambda _, values: values
     ) -> Iterator[dict[str, NDArray[Any]]]:
         """`convert` takes a column's name and values, before they are repeated down the rows."""
-        read = _parts(self._table, self._dims, _VALUES_READ_AT_ONCE // len(self._table.data_vars))
+        read = _parts(self._table, self.dims, _VALUES_READ_AT_ONCE // len(self._table.data_vars))
         most = _CELLS_AT_ONCE // len(self.columns)
         for slab in read:
-            for part in _parts(slab.compute(), self._dims, most):
-                sizes, block = {dim: part.sizes[dim] for dim in self._dims}, {}
+            for part in _parts(slab.compute(), self.dims, most):
+                sizes, block = {dim: part.sizes[dim] for dim in self.dims}, {}
                 for name in self.columns:
-                    variable = part[name].variable
+                    variable = _variable(part, name)
                     cells = xr.Variable(variable.dims, convert(name, _values(variable)))
                     block[name] = cells.set_dims(sizes).values.ravel()
                 yield block
+
+
+def _variable(table: xr.Dataset, name: Hashable) -> xr.Variable:
+    """`table[name]` looks at every other column, which is slow if there are thousands."""
+    return table.variables[name] if name in table.variables else table[name].variable
 
 
 def _parts(table: xr.Dataset, dims: Sequence[str], most_rows: int) -> Iterator[xr.Dataset]:

@@ -22,6 +22,7 @@ from gilgai import jobs, storage
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.queue import environment, runner, submission
 from gilgai.jobs.queue.control import Queue
+from gilgai.jobs.results.request import ExportRequest
 from gilgai.jobs.service.backend import Backend
 from gilgai.jobs.service.limits import Limits
 from gilgai.jobs.spec.files import Beside, Listed
@@ -292,7 +293,7 @@ def test_an_id_never_gives_another_jobs_results(home, tmp_path):
     with Path(LEAF["file"]).open("rb") as record:
         job_id = backend.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
     store = backend.queue.wait(job_id)["store"]
-    backend.write_export(job_id, "run", (), tmp_path / "a.csv")
+    backend.write_export(job_id, ExportRequest("run"), tmp_path / "a.csv")
     jobs.run(TINY | {"seed": 2}, store, overwrite=True)
     with pytest.raises(ValueError, match="a later job has overwritten"):
-        backend.write_export(job_id, "run", (), tmp_path / "a.csv")
+        backend.write_export(job_id, ExportRequest("run"), tmp_path / "a.csv")
