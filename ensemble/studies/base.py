@@ -59,8 +59,6 @@ class Study(ABC):
     revision: ClassVar[int] = 1  # raise it when results change, so that stores are not mixed
     # What each revision corrected, by its number: a clause that a user reads in a refusal.
     corrections: ClassVar[Mapping[int, str]] = {}
-    # The axes of numbers or dates by which its summary is given. Axes of names need no mention.
-    summary_axes: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, keys: Any) -> None:
         self.keys: StudyKeys = keys
@@ -93,15 +91,21 @@ class Study(ABC):
 
     @property
     def main_variable(self) -> str:
-        """The result whose dimensions give the rows of an export."""
+        """The result that it is run for."""
         return "status"
+
+    def main_export(self, results: StoredResults) -> str:
+        """The stored result whose axes give the rows of its export."""
+        return str(results.attrs["main_variable"])
+
+    def summary_axes(self, results: StoredResults) -> set[str]:
+        """The axes of numbers or dates by which its summary is given, besides those of names."""
+        rows = set(map(str, results[self.main_export(results)].dims))
+        return set() if "member" in rows else rows
 
     def summary_variables(self, results: StoredResults) -> list[str]:
         """The results that sum it up, which go in `export --summary` and in its own export."""
-        axes = set(self.summary_axes)
-        if self.main_variable in results and "member" not in results[self.main_variable].dims:
-            axes.update(map(str, results[self.main_variable].dims))
-        return figures_by_case(results, axes)
+        return figures_by_case(results, self.summary_axes(results))
 
     @property
     def joined_catchments(self) -> Sequence[str]:

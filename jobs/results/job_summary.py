@@ -72,7 +72,7 @@ def _part(study: OpenedStudy, results: xr.Dataset) -> _Part:
     if joined:
         columns["inflow_from"] = _text([", ".join(joined)], site_dim, "catchments that feed it")
     if rows != labels:
-        columns["reservoir"] = _text(labels, site_dim, "name of the reservoir")
+        columns["reservoir_name"] = _text(labels, site_dim, "name of the reservoir")
     for name in summary_variables(study):
         variable = results[name].variable.isel(member=0, missing_dims="ignore").compute()
         columns[name] = variable.set_dims({site_dim: len(rows), **variable.sizes})

@@ -15,9 +15,7 @@ _MOST_CASES = 40  # of one variable, that become columns beside the main result
 
 
 def main_variable(study: OpenedStudy) -> str:
-    """Today's choice, unless an earlier release stored the study without it."""
-    main = study.recipe.study.main_variable
-    return main if main in study.results else str(study.results.attrs["main_variable"])
+    return study.recipe.study.main_export(study.results)
 
 
 def summary_variables(study: OpenedStudy) -> list[str]:

@@ -33,6 +33,11 @@ class DamStudy(Study):
     def source(self, site: Site) -> InflowSource:
         return InflowSource(self.keys, site)
 
+    @property
+    def joined_catchments(self) -> Sequence[str]:
+        inflow_from = self.keys.reservoir.inflow_from
+        return inflow_from if len(inflow_from) > 1 else ()
+
     @abstractmethod
     def check_dam(self, source: InflowSource) -> list[str]:
         """The checks that need all of a dam's catchments."""

@@ -51,6 +51,20 @@ class ReservoirYield(DamStudy):
     def main_variable(self) -> str:
         return next(iter(variables.searched(self.keys)), f"annual_reliability{AT_DEMAND}")
 
+    def main_export(self, results: StoredResults) -> str:
+        """For an outlook, the chance of a shortfall, by the finest dates that were stored."""
+        if not self.keys.follows_record:
+            return super().main_export(results)
+        names = [str(name) for name in results.data_vars]
+        chances = [n for n in names if n.startswith("shortfall_chance") and "error" not in n]
+        return max(chances, key=lambda name: results[name].size)
+
+    def summary_axes(self, results: StoredResults) -> set[str]:
+        axes = {"storage_capacity", "demand", "reliability", "restriction"}
+        if self.keys.follows_record:
+            axes.add("horizon")
+        return axes | super().summary_axes(results)
+
     def check_dam(self, source: InflowSource) -> list[str]:
         warnings = checks.check_inflow(source)
         trials = len(self.keys.capacities_ml) * len(self.keys.demands_ml)

@@ -45,6 +45,9 @@ class Uncertainty(Study):
         "GLUE a predictive band"
     }
 
+    def summary_axes(self, results: StoredResults) -> set[str]:
+        return {"interval"}
+
     @property
     def _searches_first(self) -> bool:
         return self.keys.is_mcmc or self.keys.narrows_sample

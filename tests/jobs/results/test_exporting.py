@@ -1,5 +1,6 @@
 """Summaries, workbooks and wide bands, read back by other libraries and compared with the store."""
 
+import functools
 import shutil
 import zipfile
 
@@ -14,6 +15,7 @@ from support.paths import STORES
 from gilgai import jobs, storage
 from gilgai.storage.exports import excel
 
+read_excel = functools.partial(pd.read_excel, engine="openpyxl")
 NAMES = ["=1+1", "007"]
 FED = "a_dam_with_a_name_that_is_too_long_for_a_sheet"
 CASE = "scenario=drier, storage_capacity=500000, reliability=0.9"
@@ -68,7 +70,7 @@ def test_the_summary_has_yields_floods_and_chances_by_catchment(results, tmp_pat
 
     chances = row.filter(like="outlook.shortfall_chance[")
     assert chances.tolist() == results["outlook"]["shortfall_chance"].values.ravel().tolist()
-    assert row["outlook.reservoir"] == "Town dam"
+    assert row["outlook.reservoir_name"] == "Town dam"
     fed = table.iloc[-1]
     assert fed[f"{FED}.inflow_from"] == "=1+1, 007"
     yields = fed.filter(like=f"{FED}.annual_yield[")
@@ -87,7 +89,7 @@ def test_the_summary_keeps_its_axes_in_netcdf_and_has_sheets_in_excel(
 
     monkeypatch.setattr(excel, "_MOST_COLUMNS", 100)
     assert "has only the fits" in jobs.export(results, tmp_path / "a.xlsx", summary=True)[0]
-    sheet = pd.read_excel(tmp_path / "a.xlsx", "summary annual_yield_quantiles")
+    sheet = read_excel(tmp_path / "a.xlsx", "summary annual_yield_quantiles")
     medians = stored.sel(quantile=0.5).values.ravel()
     np.testing.assert_allclose(sheet["annual_yield_quantiles_50% (ML/year)"], medians, rtol=1e-15)
 
@@ -125,7 +127,7 @@ def test_a_job_is_one_workbook_that_names_what_it_cannot_hold(
     answer = list(book["summary (2)"].values)
     assert answer[0][0].startswith("summary: yield in ML/year")
     assert answer[2][:2] == ("=1+1", "baseline")
-    sheet = pd.read_excel(tmp_path / "a.xlsx", "summary annual_yield", dtype={"reservoir": str})
+    sheet = read_excel(tmp_path / "a.xlsx", "summary annual_yield", dtype={"reservoir": str})
     stored = results["summary"]["annual_yield"].values.ravel()
     np.testing.assert_allclose(sheet["annual_yield (ML/year)"], stored, rtol=1e-15)
     assert sheet["reservoir"].unique().tolist() == NAMES
@@ -158,7 +160,7 @@ def test_a_study_has_its_answer_beside_its_main_result(results, tmp_path):
 
 
 def test_an_outlook_has_its_chances_in_every_format(released, tmp_path):
-    readers = {"csv": pd.read_csv, "xlsx": pd.read_excel, "nc": xr.load_dataset}
+    readers = {"csv": pd.read_csv, "xlsx": read_excel, "nc": xr.load_dataset}
     for ending, read in readers.items():
         jobs.export(released, file := tmp_path / f"a.{ending}", study="outlook")
         table = read(file)

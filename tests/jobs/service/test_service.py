@@ -149,6 +149,12 @@ def test_the_commands_reach_it(service, fitted, gilgai, tmp_path, monkeypatch):
         for what, csv in [(("--study", "fit"), "far.csv"), (("--summary",), "sum.csv")]:
             assert gilgai("export", fitted, *what, "--out", f"far.{ending}", *server)[0] == 0
             assert list(read(f"far.{ending}")) == list(pd.read_csv(csv))
+    assert gilgai("export", fitted, "--out", "job.xlsx", *server)[0] == 0
+    assert read_excel("job.xlsx", "summary")["fit.kge"].size == 1
+    whole_job = service.http.get(f"/jobs/{fitted}/export", headers=service.bearer)
+    assert "spreadsheet" in whole_job.headers["content-type"]
+    with pytest.raises(ValueError, match="--long: netCDF"):
+        service.client.export(fitted, "fit", "far.nc", long=True)
     service.client.export(fitted, "fit", "far.nc")
     assert (
         xr.load_dataset("far.nc")["kge"].max()

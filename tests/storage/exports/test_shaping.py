@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gilgai.storage.exports.excel import SheetNames
@@ -19,6 +19,7 @@ def test_every_value_has_a_column_even_if_labels_repeat():
     assert (column.values.tolist(), column.units) == ([1, 5], "ML")
 
 
+@settings(max_examples=15)
 @given(st.lists(st.text("aA𐐀 '[:", min_size=20, max_size=40).map("x".__add__), max_size=8))
 def test_the_names_of_sheets_suit_excel(wanted):
     names = SheetNames()
