@@ -114,6 +114,7 @@ def test_each_study_answers_plots_and_exports(gilgai, released, recipes, answere
     with xr.open_dataset(tmp_path / "out.nc", decode_times=False) as exported:
         assert exported.attrs["recipe"] == stored.attrs["recipe"]
         assert stored.attrs["main_variable"] in exported
+        stored = stored.sortby([dim for dim in exported.dims if dim in exported.coords])  # for CF
         for key in exported.data_vars.keys() & stored.keys():  # netCDF renames those with dots
             np.testing.assert_array_equal(exported[key], stored[key], key)
 
