@@ -22,7 +22,9 @@ def summary_variables(study: OpenedStudy) -> list[str]:
     """Those of the main result come first, and then those with the most axes."""
     main, results = main_variable(study), study.results
     names = study.recipe.study.summary_variables(results)
-    return sorted(names, key=lambda name: (not name.startswith(main), -results[name].ndim))
+    return sorted(
+        names, key=lambda name: (name != main, not name.startswith(main), -results[name].ndim)
+    )
 
 
 def answer_variables(study: OpenedStudy) -> list[str]:

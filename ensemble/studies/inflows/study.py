@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from gilgai.ensemble.core.answer import StoredResults
 from gilgai.ensemble.core.layout import Layout, Results, coordinate, run_variables
 from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.network.inflow.runs import Inflow
@@ -23,6 +24,8 @@ from gilgai.ensemble.studies.synthetic.source import water_year_layout
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
+_CHIEF_CHECKS = ("gauged_years", "model_", "long_term_inflow_mean", "last_reading", "hindcast_")
+
 
 class DamStudy(Study):
     """It has an inflow source, which has a weather source, and puts questions to the inflow."""
@@ -37,6 +40,16 @@ class DamStudy(Study):
     def joined_catchments(self) -> Sequence[str]:
         inflow_from = self.keys.reservoir.inflow_from
         return inflow_from if len(inflow_from) > 1 else ()
+
+    def summary_variables(self, results: StoredResults) -> list[str]:
+        """Of the many lone numbers that check a site's record, only the chief ones."""
+        return [
+            name
+            for name in super().summary_variables(results)
+            if results[name].ndim > 1
+            or results[name].dtype.kind not in "fiu"
+            or name.startswith(_CHIEF_CHECKS)
+        ]
 
     @abstractmethod
     def check_dam(self, source: InflowSource) -> list[str]:
