@@ -43,6 +43,10 @@ def _client() -> Client:
     return client
 
 
+def run_job(job: dict[str, Any], store: str | Path) -> xr.DataTree:
+    return jobs.run(job, store, client=_client())
+
+
 def period_keys(period: Period | None) -> dict[str, Any]:
     return {"period": list(period)} if period else {}
 
@@ -53,7 +57,7 @@ def calibration_store(river: River, period: Period | None = None) -> str:
     if key not in _CALIBRATIONS:
         store = str(Path(tempfile.mkdtemp(dir=_FOLDER.name), "fit.zarr"))
         fit = {"kind": "calibrate", "warm_up_days": 365, **period_keys(period)}
-        jobs.run(river.job(fit=fit), store, client=_client())
+        run_job(river.job(fit=fit), store)
         _CALIBRATIONS[key] = store
     return _CALIBRATIONS[key]
 
@@ -66,7 +70,7 @@ def calibrated_runoff(river: River) -> xr.DataArray:
 def run_study(river: River, study: dict[str, Any], *variables: str) -> xr.Dataset:
     """Those variables of the study's results, without their axes of one."""
     with tempfile.TemporaryDirectory() as folder:
-        results = jobs.run(river.job(study=study), Path(folder, "out.zarr"), client=_client())
+        results = run_job(river.job(study=study), Path(folder, "out.zarr"))
         return results["study"].to_dataset()[list(variables)].squeeze().load()
 
 

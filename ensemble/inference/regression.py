@@ -12,12 +12,16 @@ _ROUNDING = 1e-9
 class Predictors:
     """The attributes of the catchments that are fitted to, as (catchments, attributes)."""
 
-    def __init__(self, attributes: Floats) -> None:
+    def __init__(self, attributes: Floats, weights: Floats | None = None) -> None:
+        """A catchment with a weight of 1 is as well known as any, and the rest scatter more."""
+        self._weights = np.ones(len(attributes)) if weights is None else weights / weights.max()
         self._low, self._high = attributes.min(axis=0), attributes.max(axis=0)
         self._mean = attributes.mean(axis=0)
         self._span = np.where(self._high > self._low, self._high - self._low, np.inf)
         self._terms = self._scaled(attributes)
-        self._inverse = np.linalg.pinv(self._terms, rcond=_ROUNDING)
+        roots = np.sqrt(self._weights)
+        self._inverse = np.linalg.pinv(self._terms * roots[:, None], rcond=_ROUNDING) * roots
+        self._covariance = self._inverse / self._weights @ self._inverse.T
         self._leverage = self.leverage(attributes)
 
     def _scaled(self, attributes: Floats) -> Floats:
@@ -29,9 +33,8 @@ class Predictors:
         return bool(np.linalg.matrix_rank(self._terms, rtol=_ROUNDING) == self._terms.shape[1])
 
     def leverage(self, attributes: Floats) -> Floats:
-        covariance = self._inverse @ self._inverse.T
         terms = self._scaled(attributes)
-        return ((terms @ covariance) * terms).sum(axis=1)
+        return ((terms @ self._covariance) * terms).sum(axis=1)
 
     def extrapolates(self, attributes: Floats) -> Floats:
         """Beyond the range of an attribute, or in a combination unlike any that was fitted."""
@@ -43,7 +46,7 @@ class Predictors:
         from scipy.special import stdtrit
 
         spare = len(responses) - self._terms.shape[1]
-        squares = ((responses - self._terms @ (self._inverse @ responses)) ** 2).sum(axis=0)
+        squares = self._weights @ (responses - self._terms @ (self._inverse @ responses)) ** 2
         variance = np.outer(1 + self.leverage(attributes), squares / spare)
         return stdtrit(spare, (1 + share) / 2) * np.sqrt(variance)
 
@@ -51,14 +54,15 @@ class Predictors:
         """`responses` are (catchments, responses)."""
         residuals = responses - self._terms @ (self._inverse @ responses)
         # A catchment that alone decides a coefficient cannot be predicted from the others.
-        free = np.where(self._leverage < 1 - _ROUNDING, 1 - self._leverage, np.nan)
+        pull = self._weights * self._leverage
+        free = np.where(pull < 1 - _ROUNDING, 1 - pull, np.nan)
         slopes = self._inverse[1:] / self._span[:, None]
-        variance = (residuals**2).sum(axis=0) / max(len(responses) - self._terms.shape[1], 1)
+        variance = self._weights @ residuals**2 / max(len(responses) - self._terms.shape[1], 1)
         coefficients = slopes @ responses
         return LinearFit(
-            intercept=responses.mean(axis=0) - self._mean @ coefficients,
+            intercept=self._inverse[0] @ responses - self._mean @ coefficients,
             coefficients=coefficients,
-            standard_errors=np.sqrt(np.outer((slopes**2).sum(axis=1), variance)),
+            standard_errors=np.sqrt(np.outer(slopes**2 @ (1 / self._weights), variance)),
             left_out=responses - residuals / free[:, None],
         )
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from gilgai.ensemble.core.parameters import Distribution
+from gilgai.ensemble.core.parameters import Distribution, Parameter
 from gilgai.ensemble.core.terms import Method, Rule, Values
 from gilgai.ensemble.models import keys
 from gilgai.ensemble.models.base import Model
@@ -12,6 +12,11 @@ from gilgai.ensemble.models.meshed import MeshModel
 from gilgai.ensemble.models.soil.bare_soil import drying_values
 from gilgai.ensemble.surface.stage import ForcingStage
 from gilgai.ensemble.surface.weather_steps import WeatherSteps, check_one_canopy
+
+# Any model has this, but only where it is given. It stands for an error, so no store loses or gains
+# the difference, and the balance is that of the runoff before it.
+RUNOFF_FACTOR = "runoff_factor"
+_RUNOFF_FACTOR = Parameter("factor on the runoff, for an error in its volume", "1", None)
 
 
 class ModelChain:
@@ -50,6 +55,7 @@ class ModelChain:
         if core.zone_map:
             of_plants = {**of_plants, **core.zone_map.plant_parameters}
         self.parameters |= core.zones.parameters(of_site, of_plants)
+        self.parameters[RUNOFF_FACTOR] = _RUNOFF_FACTOR
         keys.refuse_unknown_parameters(self.settings, self.parameters)
         nested = {**core.zones.numbers(), **nested, **core.nested_numbers}
         self.given = keys.given_numbers(self.settings, self.parameters, nested)

@@ -9,7 +9,7 @@ import numpy as np
 from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.settings import Location
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.models.chain import RUNOFF_FACTOR, ModelChain
 from gilgai.ensemble.running.forcing import Forcing
 from gilgai.ensemble.surface.stage import ForcingTile
 from gilgai.ensemble.timeseries.record import Timeline
@@ -195,6 +195,8 @@ class Simulation:
             for name, series in outputs.items():  # evaporation and storage are those of them all
                 with np.errstate(all="ignore"):
                     tile[name] = tile[name] + series if name in tile else series
+        if RUNOFF_FACTOR in self.values and "runoff" in tile:
+            tile["runoff"] *= self.values[RUNOFF_FACTOR]
         if self._outcome[OUTCOME.code].max() >= STATUS.not_converged:
             self._blank_failures(tile, self.steps_done - steps)
         return tile

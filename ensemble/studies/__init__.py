@@ -11,7 +11,7 @@ from gilgai.ensemble.studies.diagnose.study import Diagnose
 from gilgai.ensemble.studies.floods.study import Floods
 from gilgai.ensemble.studies.land_use import LandUse
 from gilgai.ensemble.studies.rainfall import Rainfall
-from gilgai.ensemble.studies.regionalise import Regionalise
+from gilgai.ensemble.studies.regionalise.study import Regionalise
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.study import Sensitivity
 from gilgai.ensemble.studies.simulate import Simulate

@@ -24,6 +24,7 @@ class Needs:
     catchments: Sequence[str] = ()  # none means all
     catchments_key: str = "catchments"
     attributes: Sequence[str] = ()  # of each catchment
+    optional_attributes: Sequence[str] = ()  # which a catchment may lack
     series: Collection[str] = ("flow",)  # of each record, besides those that drive its model
     files: Mapping[str, Any] = field(default_factory=dict)  # by the key that names each
     upstream: Mapping[str, Upstream] = field(default_factory=dict)  # likewise

@@ -37,7 +37,9 @@ class Site:
 
     @property
     def inherited(self) -> Inherited:
-        return self.upstream.get("parameters_from", {})
+        """The model's numbers among all that it takes by `parameters_from`."""
+        taken = self.upstream.get("parameters_from", {})
+        return {path: value for path, value in taken.items() if path in self.model.parameters}
 
     @property
     def start_state(self) -> Floats | None:

@@ -13,8 +13,12 @@ from gilgai.ensemble.running.keeping import END_STATE
 from gilgai.ensemble.studies.concerns import Concern
 
 # Which of an upstream study's members are read. `paired` are those with the numbers of the task's
-# own, unless there is only one. `best` and `sample` go by the weights of a sample.
-Choice = Literal["all", "paired", "first", "best", "sample"]
+# own, unless there is only one. `best` and `sample` go by the weights of a sample. `ensemble`
+# reads, in place of members, the equally likely sets whose variables start with `ENSEMBLE`.
+Choice = Literal["all", "paired", "first", "best", "sample", "ensemble"]
+ENSEMBLE = "ensemble_"
+# Besides its parameters, a set has a mean runoff, and may have one of several error models.
+MEAN_RUNOFF, ERROR_MODEL, ERROR_MODELS = "mean_runoff", "error_model", "error_models"
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Offer:
     concerns: Callable[[StoredResults], list[Concern]]
     sample_size: int = 0  # of a weighted sample; otherwise the first member is the best
     usual_sets: int = 0  # to draw from that sample
+    ensemble_size: int = 0  # the sets of a prediction for sites with no gauge
+    ensemble_extras: Sequence[str] = ()  # what those have besides the study's parameters
     score_prefixes: Mapping[str, str] = field(default_factory=dict)  # and what each is a score of
     scores: Sequence[str] = ()
     fitted_by: Sequence[str] = ()  # the scores of a calibration's objective
@@ -138,16 +144,20 @@ class FittedParameters(Upstream):
         members, sets = self._taken_of(earlier.offer)
         if not paths:
             members, sets = "first", None
+        elif members == "ensemble":
+            paths += [n for n in earlier.offer.ensemble_extras if n not in {*paths, *overridden}]
         return replace(self, variables=paths, members=members, sets=sets)
 
     def _taken_of(self, offer: Offer) -> tuple[Choice, int | None]:
         if self.is_optional and not offer.fitted_by:  # to predict the rest from
             raise SettingsError(f"'{self.study}' is not a calibration; name one")
-        if offer.sample_size and not self.best_for:
-            if self.sets and self.sets > offer.sample_size:
-                problem = f"make it at most that study's {offer.sample_size:,}"
-                raise SettingsError(problem, "members")
-            return "sample", self.sets or offer.usual_sets
+        size = offer.sample_size or offer.ensemble_size
+        if size and not self.best_for:
+            if self.sets and self.sets > size:
+                raise SettingsError(f"make it at most that study's {size:,}", "members")
+            if offer.sample_size:
+                return "sample", self.sets or offer.usual_sets
+            return "ensemble", self.sets or size
         if self.sets:
             who = f"a {self.best_for} study takes" if self.best_for else "a calibration gives"
             raise SettingsError(f"{who} only the best member; remove this", "members")

@@ -86,7 +86,8 @@ class _StoredSites:
         upstream: dict[str, Taken | None] = {}
         for key, link in recipe.upstream.items():
             if link.copies:
-                upstream[key] = link.shaped(link.copies[place])
+                copied = link.copies[place]
+                upstream[key] = copied and link.shaped(copied)
             elif link.members == "paired":  # no other task has a use for these
                 upstream[key] = _taken(path, link, name, self.piece.region["member"])
             else:

@@ -91,10 +91,19 @@ STUDY_DEFAULTS: dict[str, Table] = {
         **_SCORED,
         "keep": ["annual_runoff"],
         "porosity": "general",
+        "members": 1,
         **_unset("surface_slope", "contours"),
     },
     "land_use": {**_ANY_STUDY, "warm_up_days": 0, "keep": []},
-    "regionalise": _SCORED,
+    "regionalise": {
+        **_SCORED,
+        "method": "regression",
+        "attributes": [],
+        "donors": {},
+        "donor_count": None,
+        "max_distance_km": 3000.0,
+        "members": 1,
+    },
 }
 
 # The tables within a study's, by their key. Of a list or a table of them, each one is filled in.

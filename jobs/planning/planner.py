@@ -179,9 +179,9 @@ class _Planner:
             unused = needs.unused_series(self._catchments.records[catchment], model)
             checksum = checksum_without(data, unused) if unused else data.attrs["checksum"]
             inputs.append([catchment, checksum])
-            if needs.attributes:
+            if wanted := [*needs.attributes, *needs.optional_attributes]:
                 given = self._catchments.attributes[catchment]
-                attributes[catchment] = {key: given[key] for key in needs.attributes}
+                attributes[catchment] = {key: given[key] for key in wanted if key in given}
         checksums = {key: data.attrs["checksum"] for key, data in attachments.items()}
         parts = study.keys.stored_keys(), inputs, revisions_of(study, model), table, links
         return Recipe(name, self._seed, *parts, attributes or None, checksums or None)

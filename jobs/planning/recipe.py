@@ -18,7 +18,7 @@ from gilgai.ensemble.studies import restored_study
 from gilgai.ensemble.studies.base import Study
 from gilgai.ensemble.studies.keys import Needs
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.upstream import Choice
+from gilgai.ensemble.studies.upstream import ENSEMBLE, Choice
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.planning.migration import FORM, migrated
 from gilgai.jobs.spec.attachments import input_name, stored_attachment
@@ -38,7 +38,7 @@ class Link:
     members: Choice
     sets: int | None = None
     is_optional: bool = False
-    copies: Sequence[Taken] | None = None  # by catchment, if the study is in another store
+    copies: Sequence[Taken | None] | None = None  # by catchment, if the study is in another store
 
     @property
     def is_elsewhere(self) -> bool:
@@ -51,7 +51,10 @@ class Link:
     def shaped(self, values: Taken) -> Taken:
         if not self.sets:
             return values
-        return {name: np.broadcast_to(value, self.sets) for name, value in values.items()}
+        return {
+            name: value if isinstance(value, str) else np.broadcast_to(value, self.sets)
+            for name, value in values.items()
+        }
 
     def read(self, results: Callable[[Region], TaskResults], region: Region) -> Taken | None:
         """NaN if no member of a sample has any weight. None if it is optional, and has failed."""
@@ -62,6 +65,9 @@ class Link:
                 return self.unknown()
             chosen = equally_weighted(weights, self.sets or 1)
             return {name: whole.read(name)[chosen] for name in self.variables}
+        if self.members == "ensemble":
+            stored = {name: whole.read(ENSEMBLE + name) for name in self.variables}
+            return {name: v[: self.sets] if v.ndim else v.item() for name, v in stored.items()}
         if self.members in ("all", "paired"):
             return {name: whole.read(name) for name in self.variables}
         if self.members == "best" and not whole.read("weighted_members"):

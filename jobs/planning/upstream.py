@@ -53,9 +53,10 @@ class FoundStudy:
             for entry in found
         ]
 
-    def _copies(self, snapshot: Snapshot, link: Link, catchments: list[str]) -> list[Taken]:
+    def _copies(self, snapshot: Snapshot, link: Link, catchments: list[str]) -> list[Taken | None]:
         places = {name: place for place, name in enumerate(self.recipe.sites)}
-        if absent := [name for name in catchments if name not in places]:
+        absent = [name for name in catchments if name not in places]
+        if absent and not link.is_optional:
             problem = f"that study has no catchment '{absent[0]}'"
             raise SettingsError(f"{problem}; name yours one of: {', '.join(places)}")
         each = len(catchments) * len(link.variables)
@@ -63,11 +64,18 @@ class FoundStudy:
             problem = f"at most {_MOST_COPIED:,} numbers are copied from another store"
             remedy = f"give members = {_MOST_COPIED // each} or fewer"
             raise SettingsError(f"{problem}; {remedy}", "members")
-        copies, site_dim = [], self.recipe.study.keys.site_dim
+        copies: list[Taken | None] = []
         for name in catchments:
-            with as_settings_error():
-                values = link.read(snapshot.results, {site_dim: places[name]}) or {}
-            if any(np.isnan(sets).all() for sets in values.values()):
+            values = None
+            if name in places:
+                region = {self.recipe.study.keys.site_dim: places[name]}
+                with as_settings_error():
+                    values = link.read(snapshot.results, region)
+            if values is None:
+                copies.append(None)
+                continue
+            numbers = [sets for sets in values.values() if not isinstance(sets, str)]
+            if any(np.isnan(sets).all() for sets in numbers):
                 problem = f"that study has no member with any weight in catchment '{name}'"
                 raise SettingsError(f"{problem}; run it with a laxer threshold, or name another")
             copies.append({path: np.asarray(value).tolist() for path, value in values.items()})

@@ -73,6 +73,7 @@ class Catchment(Location, ReaderKeys):
     pattern: Path | None = None
     attributes: dict[str, float] | None = None
     area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=360), in_unit("degree")] | None = None
 
     @field_serializer("file")
     def _as_written(self, files: list[RecordFile] | None) -> Any:

@@ -20,7 +20,8 @@ from gilgai.storage.errors import AbsentFlowError, IdleKeyError
 if TYPE_CHECKING:
     import xarray
 
-PLACE_KEYS = ("area_km2", "latitude", "elevation")  # which a file may state
+PLACE_KEYS = ("area_km2", "latitude", "longitude", "elevation")  # which a file may state
+# What a model's run can depend on. Longitude only finds neighbours, and so outdates no other study.
 _WHERE = {"area_km2", *Location.model_fields}
 
 
@@ -58,7 +59,7 @@ def read_catchment(
     if (step := record.attrs["step_seconds"]) < DAY:
         steps = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
         record.attrs["measured_steps"] = {name: s for name, s in steps.items() if s != step}
-    record.attrs |= catchment.model_dump(include=_WHERE, exclude_none=True)
+    record.attrs |= catchment.model_dump(include={*_WHERE, "longitude"}, exclude_none=True)
     return record.assign_attrs(checksum=checksum_without(record, ()))
 
 

@@ -87,7 +87,7 @@ def read_record(
         in "unknown" if it has no unit. The `notes` attribute lists all that was assumed.
         The axis has the finest step. Each variable's `step_seconds` is its own, and a coarser one
         is spread evenly (a mean, such as a temperature, is repeated). The attributes `area_km2`,
-        `latitude` and `elevation` are there if a file states them.
+        `latitude`, `longitude` and `elevation` are there if a file states them.
 
     Raises
     ------

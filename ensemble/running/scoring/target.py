@@ -7,14 +7,15 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from gilgai.ensemble.core.errors import SettingsError, check_known, unknown
+from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.core.settings import Metres, Settings
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.scoring.comparison import Comparison
-from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.running.scoring.measures import SCORES, Score
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.timeseries.record import STATE_VARIABLES, Record
-from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.memory import Floats, lane_zeros, padded
 from gilgai.kernels.scores import SUM
 from gilgai.kernels.vector import LANES
 
@@ -112,6 +113,26 @@ class Target:
         fitting = max(_MOST_RANKED // self.record.timeline.count // LANES, 1) * LANES
         return min(wanted, fitting) if self.ranked else wanted
 
+    def score_runoff(self, runoff: Floats) -> dict[str, Floats]:
+        """The scores of flow, of whole series (steps, members) that no one run has made."""
+        members, scores = runoff.shape[1], {}
+        lanes = pad(runoff, padded(members))
+        sums = {kind: _no_sums(lanes.shape[1]) for kind in self.comparisons if kind[0] == "flow"}
+        for kind, each in sums.items():
+            self.comparisons[kind].add(0, lanes, each)
+        for name, score in self.scores.items():
+            if score.observed == "flow":
+                scores[name] = self.score(score, sums[score.kind], runoff.T)[:members]
+        return scores
+
+    def score(self, score: Score, sums: Floats, series: Floats | None) -> Floats:
+        """From the kernel's sums, or if it is of ranks from the `series`, as (members, steps)."""
+        comparison = self.comparisons[score.kind]
+        with np.errstate(all="ignore"):
+            if score.measure == "kge_np" and series is not None:
+                return comparison.ranked_efficiency(series)
+            return comparison.score(score.measure, sums)
+
     def check(self, model: ModelChain, needed: Iterable[str] = ()) -> None:
         """Refuse if there is nothing to score, or if a needed score would be undefined."""
         where = f"catchment '{self.record.name}' from {self.record.timeline}, after the warm-up"
@@ -130,6 +151,12 @@ class Target:
                 raise SettingsError(f"{problem}; use rmse, or {remedy}")
 
 
+def _no_sums(width: int) -> Floats:
+    sums = lane_zeros(len(SUM), width)
+    sums[SUM.peak] = -np.inf
+    return sums
+
+
 class Scorer:
     """One block of members."""
 
@@ -137,9 +164,7 @@ class Scorer:
         model, values, width = simulation.model, simulation.values, simulation.width
         self._target = target
         self._readers = {state: at.reader(model, values) for state, at in target.probes.items()}
-        self._sums = {kind: lane_zeros(len(SUM), width) for kind in target.comparisons}
-        for sums in self._sums.values():
-            sums[SUM.peak] = -np.inf
+        self._sums = {kind: _no_sums(width) for kind in target.comparisons}
         steps = target.record.timeline.count
         self._held = {name: np.empty((width, steps)) for name in target.ranked}
 
@@ -156,12 +181,7 @@ class Scorer:
         return sums | {f"held_{name}": series for name, series in self._held.items()}
 
     def result(self) -> dict[str, Floats]:
-        results = {}
-        with np.errstate(all="ignore"):
-            for name, score in self._target.scores.items():
-                comparison = self._target.comparisons[score.kind]
-                if score.measure == "kge_np":
-                    results[name] = comparison.ranked_efficiency(self._held[score.observed])
-                else:
-                    results[name] = comparison.score(score.measure, self._sums[score.kind])
-        return results
+        return {
+            name: self._target.score(score, self._sums[score.kind], self._held.get(score.observed))
+            for name, score in self._target.scores.items()
+        }

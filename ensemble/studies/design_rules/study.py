@@ -9,11 +9,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from gilgai.ensemble.core.answer import Answer, StoredResults, as_text, failures
 from gilgai.ensemble.core.errors import SettingsError, unknown
-from gilgai.ensemble.core.layout import Layout, Variable
+from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.parameters import Distribution
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Count, Metres, Names, Settings
 from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.inference.volume_errors import USUAL_ANNUAL_ERROR, ErrorSpread, room
+from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
 from gilgai.ensemble.studies.base import (
     Task,
@@ -23,7 +25,18 @@ from gilgai.ensemble.studies.design_rules import rules
 from gilgai.ensemble.studies.keys import Needs
 from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.upstream import Offer
+from gilgai.ensemble.studies.ungauged.band import (
+    USUAL_SETS,
+    Sets,
+    VolumeBand,
+    band_layout,
+    band_table,
+    gauge_concerns,
+    shared_out,
+    write_band,
+)
+from gilgai.ensemble.studies.ungauged.flows import SetFlows
+from gilgai.ensemble.studies.upstream import MEAN_RUNOFF, Offer
 from gilgai.ensemble.timeseries.pan import monthly_mean_pan, pan_factors
 from gilgai.kernels.memory import Floats
 
@@ -37,8 +50,14 @@ _FINDINGS = {
 }
 _RELIABILITY = (
     "The rules for drainage_capacity and max_infiltration rest on three and five grassed "
-    "catchments in south-eastern Australia. In their one independent test, runoff was 19% low."
+    "catchments in south-eastern Australia. In their one independent test, runoff was 19% low. The "
+    "band has the errors that the rules make on larger rivers."
 )
+# Of the volume, as the rules miss that of real rivers; docs/validation.md has the figures.
+_VOLUME_ERRORS = ErrorSpread(0.6, 6)
+# Deviations of logarithms: of Jones's five infiltration rates about his curve, and of porosity.
+_RULE_SCATTER = {"max_infiltration": 0.4, "drainage_capacity": 0.23}
+_THREE_POINTS = np.array([0, -1, 1]) * 1.5**0.5  # equally likely, with a variance of 1
 
 
 def _share_or(kind: str, names: Collection[str]) -> BeforeValidator:
@@ -77,6 +96,7 @@ class DesignRulesKeys(EnsembleKeys):
     surface_slope: Annotated[float, _share_or("slope", ())] | None = None
     contours: Contours | None = None
     porosity: Annotated[float | str, _share_or("porosity", rules.POROSITIES)] = "general"
+    members: Sets = USUAL_SETS
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -109,6 +129,8 @@ class DesignRulesKeys(EnsembleKeys):
 class DesignRules(EnsembleStudy):
     keys_type = DesignRulesKeys
     keys: DesignRulesKeys
+    revision = 2
+    corrections = {2: "the rules' parameters were handed on with no band for their errors"}
 
     def _rain_and_pan(self, site: Site) -> tuple[Floats, Floats]:
         record = self.keys.within_period(site)
@@ -207,22 +229,45 @@ class DesignRules(EnsembleStudy):
 
     def variables(self, sites: Sequence[Site]) -> Layout:
         findings = {name: Variable(("catchment",), *about) for name, about in _FINDINGS.items()}
-        return super().variables(sites) | findings
+        band = band_layout(sites[0].design(search=True), self.keys.members)
+        return super().variables(sites) | findings | band
 
     def run(self, task: Task) -> None:
         super().run(task)
         for name, value in self._findings(task.site).items():
             task.results.write(name, value)
+        self._write_band(task.site, task.results)
+
+    def _write_band(self, site: Site, results: Results) -> None:
+        """About the volume of the rules' own set, which is the first of those that are run."""
+        design, sets = site.design(search=True), self.keys.members
+        deviates = np.reshape(
+            np.meshgrid(*[_THREE_POINTS] * len(_RULE_SCATTER)), (len(_RULE_SCATTER), -1)
+        )
+        weights = np.ones(deviates.shape[1])
+        values = {path: value * weights for path, value in self.values(site, range(1)).items()}
+        for (path, scatter), deviate in zip(_RULE_SCATTER.items(), deviates, strict=True):
+            if path in design.varied:
+                values[path] = values[path] * np.exp(scatter * deviate)
+        flows = SetFlows(self.keys, site, values)
+        volume, usable = flows.means[0], flows.usable(weights)
+        size = float(room(flows.runoff_ratio(volume)))
+        spread = dataclasses.replace(_VOLUME_ERRORS, scale=size * _VOLUME_ERRORS.scale)
+        band = VolumeBand.of(flows, weights, volume, spread, size * USUAL_ANNUAL_ERROR, sets)
+        write_band(
+            results, design, flows, shared_out(usable if usable.any() else weights, sets), band
+        )
 
     @property
     def offer(self) -> Offer:
-        return Offer(self.concerns)
+        extras = (RUNOFF_FACTOR, MEAN_RUNOFF)
+        return Offer(self.concerns, ensemble_size=self.keys.members, ensemble_extras=extras)
 
     def concerns(self, results: StoredResults) -> list[Concern]:
         """None is grave: the rules are run beside a gauge to show how far out they are."""
         if "kge" not in results:
             return []
-        best, concerns = results.isel(member=0), []
+        best, concerns = results.isel(member=0), gauge_concerns(results)
         where, remedy = "by Jones's rules", "calibrate it on the catchment's flow"
         for name, kge, bias in zip(
             *(best[n].values for n in ("catchment", "kge", "bias")), strict=True
@@ -238,7 +283,8 @@ class DesignRules(EnsembleStudy):
         rows = list(zip(map(str, results["catchment"].values), *columns, strict=True))
         title = "parameters by Jones's rules"
         warnings = [*map(str, self.concerns(results)), *failures(results["status"])]
-        return Answer(title, ["catchment", *header], rows, [_RELIABILITY], warnings)
+        others = [band_table(results)] if "mean_runoff_quantiles" in results else []
+        return Answer(title, ["catchment", *header], rows, [_RELIABILITY], warnings, others)
 
 
 def _looked_up(given: float | str, table: dict[str, float]) -> float:

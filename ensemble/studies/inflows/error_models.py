@@ -22,7 +22,8 @@ _SAME_CLIMATE_SHARE = 0.9  # of the generator's years, that the model can run th
 def fit_error_models(source: InflowSource, results: Results) -> None:
     """Store one for each catchment that has enough gauged flow. The generator must be fitted."""
     models: dict[str, ErrorModel] = {}
-    fitted = {n: part.errors for n, part in enumerate(source.recorded.parts) if part.errors}
+    parts = enumerate(source.recorded.parts)
+    fitted = {n: part.errors for n, part in parts if not source.borrows_errors(n) and part.errors}
     if fitted:
         weights = noise_weights([part.errors for part in _with_neighbours(source) if part.errors])
         for index, errors in fitted.items():

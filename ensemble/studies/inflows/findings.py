@@ -14,6 +14,7 @@ from gilgai.ensemble.generators.runoff_errors.gauge import LEAST_MONTHS
 from gilgai.ensemble.studies.concerns import POOR_KGE
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT
+from gilgai.ensemble.studies.inflows.ungauged import UNGAUGED
 from gilgai.ensemble.studies.inflows.validation import LEAST_GAUGED_YEARS, MOMENTS
 from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, chance_text, change_warning
 from gilgai.ensemble.studies.synthetic.verdicts import (
@@ -60,6 +61,11 @@ def is_gauged(site: StoredResults) -> bool:
 def corrected_catchments(site: StoredResults) -> list[str]:
     """Those whose generated inflow carries the model's errors."""
     return [*json.loads(site[ERROR_FIT].values.item())] if ERROR_FIT in site else []
+
+
+def ungauged_catchments(site: StoredResults) -> dict[str, bool]:
+    """Those whose volume has a band for want of a gauge, and whether each has donors' errors."""
+    return json.loads(site[UNGAUGED].values.item()) if UNGAUGED in site else {}
 
 
 def findings(keys: DamKeys, results: StoredResults) -> Iterator[Finding]:
@@ -129,9 +135,16 @@ def _of_inflow(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
 
 
 def _of_model(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
-    corrected = corrected_catchments(site)
-    if keys.carries_errors and len(corrected) < max(len(keys.reservoir.inflow_from), 1):
-        lacking = [name for name in keys.reservoir.inflow_from if name not in corrected]
+    corrected, ungauged = corrected_catchments(site), ungauged_catchments(site)
+    with_errors = [*corrected, *(name for name, borrows in ungauged.items() if borrows)]
+    if ungauged:
+        whose = f" of {', '.join(ungauged)}" if keys.reservoir.inflow_from else ""
+        text = f"the inflow{whose} is predicted, and its range has the errors of that in its volume"
+        if keys.carries_errors and any(ungauged.values()):
+            text += ", and the donors' errors from month to month"
+        yield Finding(text)
+    if keys.carries_errors and len(with_errors) < max(len(keys.reservoir.inflow_from), 1):
+        lacking = [name for name in keys.reservoir.inflow_from if name not in with_errors]
         yield Finding(
             f"{', '.join(lacking) or 'the record'} has under {LEAST_MONTHS} months of gauged flow, "
             "so its inflow lacks the model's errors. A model is smoother than its river, which "

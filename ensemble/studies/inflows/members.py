@@ -9,6 +9,7 @@ from gilgai.ensemble.core.spread import quantiles, quietly
 from gilgai.kernels.memory import Floats
 
 CAUSES = ("climate variability", "generator parameters", "runoff parameters", "error model")
+NO_GAUGE = "lack of a gauge"
 REACH = 1.96  # standard errors
 
 
@@ -29,6 +30,11 @@ class MemberGrid:
     spare: int = 0  # further replicates of the last generator set
     draws_errors: bool = False
     draws_generator: bool = True  # false if the weather is supplied
+    sets_are_predicted: bool = False  # for a site with no gauge
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        return (*CAUSES, NO_GAUGE) if self.sets_are_predicted else CAUSES
 
     @property
     def replicates(self) -> int:
@@ -58,7 +64,7 @@ class MemberGrid:
         return by_set[: len(by_set) // 2 * 2].reshape(-1, 2, *by_set.shape[1:])
 
     def deviations(self, values: Floats) -> Floats:
-        """The standard deviation due to each of `CAUSES`; their squares add up to the variance.
+        """The standard deviation due to each of `causes`; their squares add up to the variance.
 
         NaN for a cause that was not sampled. The noise of the runoff errors counts as climate.
         """
@@ -80,6 +86,8 @@ class MemberGrid:
                 )
                 errors = np.clip(total - rest, 0, within)
                 climate = within - errors
+            if self.sets_are_predicted:
+                return np.sqrt([climate, generator, unsampled, errors, runoff])
             return np.sqrt([climate, generator, runoff, errors])
 
     def error_of_mean(self, values: Floats) -> Floats:

@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.generators.runoff_errors.borrowed import BorrowedErrors
 from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
@@ -103,16 +105,21 @@ def _catchments_with(source: InflowSource, values: Sequence[Values]) -> list[Sub
 
 def _errors(
     source: InflowSource, sets: np.ndarray, replicates: np.ndarray, results: Results
-) -> list[RunoffErrors | None]:
-    """Each catchment's, if it has a gauge."""
+) -> list[Any]:
+    """Each catchment's, if it has a gauge or donors."""
     models, keys, grid = models_from_json(str(results.read(ERROR_FIT))), source.keys, source.grid
     draws = grid.error_set(replicates).tolist() if grid.generator_sets > 1 else None
     seeds = ReplicateSeeds(source.site.seed, keys.stream, replicates.tolist(), draws)
-    streams: list[RunoffErrors | None] = [None] * len(source.catchments)
+    streams: list[Any] = [None] * len(source.catchments)
     for index, catchment in enumerate(source.catchments):
+        stream: RunoffErrors | BorrowedErrors
         if model := models.get(catchment.name):
-            wetness = source.wetness(index, sets)
-            streams[index] = stream = RunoffErrors(model, seeds, wetness, keys.follows_record)
-            # A run has the same noise whether or not it has a lead-in.
-            stream.skip(LEAD_IN_YEARS - keys.lead_in_years)
+            stream = RunoffErrors(model, seeds, source.wetness(index, sets), keys.follows_record)
+        elif (prediction := source.predictions[index]) and prediction.error_models:
+            stream = prediction.errors(sets, catchment.area_km2, seeds)
+        else:
+            continue
+        # A run has the same noise whether or not it has a lead-in.
+        stream.skip(LEAD_IN_YEARS - keys.lead_in_years)
+        streams[index] = stream
     return streams

@@ -18,6 +18,7 @@ from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
 from gilgai.ensemble.studies.inflows.members import MemberGrid
+from gilgai.ensemble.studies.inflows.ungauged import Prediction, is_predicted
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.source import (
     SECONDS_PER_GENERATED_DAY,
@@ -71,12 +72,24 @@ class InflowSource:
         ]
 
     @functools.cached_property
+    def predictions(self) -> list[Prediction | None]:
+        """Those of the catchments that have no long gauge, and take an ensemble in its place."""
+        return [Prediction.of(site) for site in self.sites]
+
+    def borrows_errors(self, index: int) -> bool:
+        prediction = self.predictions[index]
+        return bool(prediction and prediction.error_models)
+
+    @functools.cached_property
     def recorded(self) -> RecordedFlows:
         if not self.site.chosen_model:
             return RecordedFlows(self.catchments)
         sets = self.even_sets(min(self.parameter_sets, _MOST_SETS, self.site.model.lanes))
-        pairs = zip(self.catchments, self.parameters(sets), strict=True)
-        catchments = [dataclasses.replace(catchment, values=values) for catchment, values in pairs]
+        catchments = []
+        for index, values in enumerate(self.parameters(sets)):
+            if prediction := self.predictions[index]:
+                values = prediction.at_median_volume(values, sets)
+            catchments.append(dataclasses.replace(self.catchments[index], values=values))
         # A generated warm-up says nothing of how the model starts on the record.
         return RecordedFlows(catchments, self.keys.is_generated or self.keys.warm_up_days is None)
 
@@ -167,8 +180,12 @@ class InflowSource:
         if keys.generator_sets is None and count >= 4 and (keys.carries_errors or is_fitted):
             each = max(count // keys.most_draws, 2)
             sets, spare = divmod(count, each)
-        is_sample, errors = bool(self.site.design().sample), keys.carries_errors
-        return MemberGrid(sets, each, self.parameter_sets, is_sample, spare, errors, is_fitted)
+        is_ungauged, errors = is_predicted(self.site), keys.carries_errors
+        # An ensemble is spread evenly over its range, and so has next to no sampling error.
+        is_sample = bool(self.site.design().sample) and not is_ungauged
+        return MemberGrid(
+            sets, each, self.parameter_sets, is_sample, spare, errors, is_fitted, is_ungauged
+        )
 
     def fitted_grid(self, results: Results) -> MemberGrid:
         """As `grid`, once it is known whether a gauge gave an error model."""

@@ -1,5 +1,6 @@
 """Judging a study's model, weather and inflow against the record."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
+from gilgai.ensemble.studies.inflows.ungauged import UNGAUGED, is_predicted
 from gilgai.ensemble.studies.synthetic.validation import fit_and_judge, judged_layout
 from gilgai.ensemble.studies.synthetic.verdicts import INFLOW_VERDICTS
 from gilgai.ensemble.timeseries.record import Timeline
@@ -55,6 +57,9 @@ def record_checks_layout(sources: Sequence[InflowSource]) -> Layout:
         layout |= judged_layout([source.weather for source in sources], keys.site_dim)
     if keys.carries_errors:
         layout[ERROR_FIT] = Variable(site, "1", "each catchment's error model, as JSON", "str")
+    if is_predicted(sources[0].site):
+        text = "whether each catchment with no long gauge borrows runoff errors, as JSON"
+        layout[UNGAUGED] = Variable(site, "1", text, "str")
     if _is_judged(keys):
         longest = max(len(_whole_years(s.recorded_days, s.first_month)) for s in sources)
         layout["recorded_year"] = coordinate("recorded_year", np.arange(longest or 1), "whole year")
@@ -106,11 +111,19 @@ def prepare_checks(source: InflowSource, results: Results) -> None:
     if source.keys.carries_errors:
         fit_error_models(source, results)
     _sum_up_record(source, results)
+    if is_predicted(source.site):
+        ungauged = [index for index, prediction in enumerate(source.predictions) if prediction]
+        borrows = {
+            source.catchments[index].name: source.borrows_errors(index) for index in ungauged
+        }
+        results.write(UNGAUGED, json.dumps(borrows))
 
 
 def _judge_model(source: InflowSource, results: Results) -> None:
     """Refuse one that is far from a gauge. Of several catchments, the worst figures are stored."""
-    gauges = [part.gauge for part in source.recorded.parts]
+    # A prediction has already weighed any short gauge, one odd year of which must not refuse it.
+    pairs = zip(source.recorded.parts, source.predictions, strict=True)
+    gauges = [part.gauge for part, prediction in pairs if not prediction]
     for gauge in gauges:
         if is_volume_grave(gauge.volume_ratio - 1):
             problem = f"gives {gauge.volume_ratio:.3g} times the gauged volume"
@@ -124,7 +137,7 @@ def _judge_model(source: InflowSource, results: Results) -> None:
         )
     errors = [gauge.volume_ratio - 1 for gauge in gauges if gauge.volume_ratio > 0]
     results.write("model_volume_error", max(errors, key=abs, default=np.nan))
-    results.write("model_kge", np.fmin.reduce([gauge.kge for gauge in gauges]))
+    results.write("model_kge", np.fmin.reduce([gauge.kge for gauge in gauges], initial=np.nan))
 
 
 def _sum_up_record(source: InflowSource, results: Results) -> None:
@@ -157,7 +170,9 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
         "long_term": _moments(runoff),
         "filled": np.full(len(MOMENTS), np.nan),
     }
-    if is_filled.any():
+    # A prediction's members differ in volume on purpose, and there is no river to judge them by.
+    is_comparable = not any(source.predictions)
+    if is_filled.any() and is_comparable:
         # The gauge's years may be unusually wet or dry, and the model shows by how much.
         with quietly():
             extension = _moments(runoff) / _moments(runoff[is_filled])
@@ -174,7 +189,8 @@ def _sum_up_record(source: InflowSource, results: Results) -> None:
         if source.keys.carries_errors and runoff.sum() > 0:  # as the generated inflow is corrected
             runoff = runoff * filled.sum() / runoff.sum()
         is_enough = is_filled.sum() >= LEAST_GAUGED_YEARS
-        reference[: len(filled)] = np.where(is_filled, filled, np.nan) if is_enough else runoff
+        if is_comparable:
+            reference[: len(filled)] = np.where(is_filled, filled, np.nan) if is_enough else runoff
         results.write("reference_inflow", reference)
 
 

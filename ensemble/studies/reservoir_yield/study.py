@@ -111,7 +111,9 @@ class ReservoirYield(DamStudy):
 
     def _summary_variables(self, sites: Sequence[Site]) -> Layout:
         years = min(self.source(site).timeline.count for site in sites) / DAYS_PER_YEAR
-        layout = variables.summary_layout(self.keys, max(int(years + 0.01), 1))
+        layout = variables.summary_layout(
+            self.keys, max(int(years + 0.01), 1), self.source(sites[0]).grid.causes
+        )
         return layout | validation.verdicts_layout(self.keys) | changes_layout(self.keys)
 
     def prepare(self, task: Task) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from gilgai.ensemble.core.layout import Layout, Variable, coordinate
 from gilgai.ensemble.core.terms import Output
-from gilgai.ensemble.studies.inflows.members import CAUSES
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -107,12 +106,12 @@ def member_layout(keys: YieldKeys) -> Layout:
     return layout
 
 
-def summary_layout(keys: YieldKeys, years: int) -> Layout:
+def summary_layout(keys: YieldKeys, years: int, causes: tuple[str, ...]) -> Layout:
     """Of runs that last so many `years`."""
     of_members, site = member_layout(keys), keys.by_member[:2]
     layout = {
         "quantile": coordinate("quantile", QUANTILES, "quantile over members"),
-        "source": coordinate("source", CAUSES, "source of spread"),
+        "source": coordinate("source", causes, "source of spread"),
     }
     for name in searched(keys):
         axes, units = of_members[name].dims[3:], of_members[name].units

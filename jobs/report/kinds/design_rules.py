@@ -5,6 +5,7 @@ import numpy as np
 from gilgai.ensemble.studies.design_rules import rules as design_rules
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds import RUNS
+from gilgai.jobs.report.kinds._ungauged import band_in_words, volume_band
 from gilgai.jobs.report.panels import Panels, Plot, Report, SiteResults, rounded
 from gilgai.jobs.report.panels.balance import balance_in_words
 from gilgai.jobs.report.panels.parameters import parameter_table
@@ -16,7 +17,7 @@ def summary(site: SiteResults) -> str:
         f"Jones's rules set the parameters from a slope of {float(results['surface_slope']):.1%} "
         f"and rain that is {rounded(results['climate_index'])} times the pan evaporation."
     )
-    text += balance_in_words(site)
+    text += balance_in_words(site) + band_in_words(site)
     if "bias" in results and np.isfinite(bias := float(results["bias"])):
         return f"{text} With no fitting, the volume error against observed flow is {bias:+.1%}."
     return f"{text} There is no observed flow to test the rules against."
@@ -50,4 +51,4 @@ def rules(site: SiteResults) -> Panels:
         yield Plot(f"{rule.__name__}_rule", figure, what, caption)
 
 
-REPORT = Report(summary, [parameters, rules, *RUNS])
+REPORT = Report(summary, [parameters, rules, volume_band, *RUNS])

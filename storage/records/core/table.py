@@ -60,6 +60,14 @@ class Packed(Sequence[str]):
         return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
 
 
+_PLACE_RANGES = {
+    "area_km2": (1e-9, 1e8),
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+    "elevation": (-500, 9000),
+}
+
+
 @dataclass(frozen=True)
 class Quality:
     """A column's code for each row, the words for some codes, and those that are no readings."""
@@ -78,7 +86,7 @@ class Facts:
     roles: dict[str, list[int]] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)  # where the header gives none
     quality: dict[int, Quality] = field(default_factory=dict)
-    place: dict[str, float] = field(default_factory=dict)  # area_km2, latitude, elevation
+    place: dict[str, float] = field(default_factory=dict)  # some keys of `_PLACE_RANGES`
     date_format: str | None = None
     is_daily: bool = False  # so that one row is enough
     day_start: int | None = None  # seconds after midnight
@@ -86,7 +94,7 @@ class Facts:
 
     def state(self, key: str, value: float) -> None:
         """Take a fact of the place, unless it is a code for none."""
-        low, high = {"area_km2": (1e-9, 1e8), "latitude": (-90, 90), "elevation": (-500, 9000)}[key]
+        low, high = _PLACE_RANGES[key]
         if low <= value <= high:
             self.place[key] = value
 

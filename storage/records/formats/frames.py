@@ -26,7 +26,12 @@ _STANDARD_NAMES = {
     "water_volume_transport_in_river_channel": "flow",
 }
 _MOST_ZARR_CHUNKS = 100_000  # of a variable; each is a file to look for
-_PLACE = {"area_km2": ["area_km2"], "latitude": ["latitude", "lat"], "elevation": ["elevation"]}
+_PLACE = {
+    "area_km2": ["area_km2"],
+    "latitude": ["latitude", "lat"],
+    "longitude": ["longitude", "lon"],
+    "elevation": ["elevation"],
+}
 
 
 def table_of(data: Any) -> Table:

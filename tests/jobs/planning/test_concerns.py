@@ -177,12 +177,12 @@ def test_an_ungauged_catchment_is_judged_by_the_others_left_out():
     study = build_study({"kind": "regionalise", "attributes": ["slope"]})
     results = xr.Dataset(
         {
-            "kge": (("catchment", "member"), [[0.8], [0.2], [np.nan]]),
-            "bias": (("catchment", "member"), [[0], [0], [np.nan]]),
-            "leave_one_out_kge": ("catchment", [-0.3, -0.7, np.nan]),
-            "leave_one_out_bias": ("catchment", [0, 0, np.nan]),
+            "kge": (("catchment", "member"), [[0.8], [0.2], [0.9], [np.nan]]),
+            "bias": (("catchment", "member"), [[0], [0], [0], [np.nan]]),
+            "leave_one_out_kge": ("catchment", [-0.3, -0.7, -0.5, np.nan]),
+            "leave_one_out_bias": ("catchment", [0, 0, 0, np.nan]),
         },
-        {"catchment": ["good", "poor", "ungauged"]},
+        {"catchment": ["good", "poor", "fine", "ungauged"]},
     )
     found = [(concern.catchment, concern.grave) for concern in study.offer.concerns(results)]
     assert found == [("ungauged", True), ("poor", False)]

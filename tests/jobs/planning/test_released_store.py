@@ -53,7 +53,7 @@ RELEASED = {
     "routed": ("76.56", f"outflow_frequency level_frequency {STORM_PLOTS} {INFLOW_PLOTS}"),
     "drivers": ("417,704", "probes"),
 }
-STANDING = list(RELEASED)[: list(RELEASED).index("posterior")]  # their methods are as they were
+STANDING = list(RELEASED)[: list(RELEASED).index("region")]  # their methods are as they were
 STANDING.remove("design")
 
 

@@ -42,8 +42,13 @@ def many_job(**studies):
 JOB = many_job(
     fit=FIT,
     other=FIT | {"model": {"name": "api"}, "period": [2001, 2001]},
-    region={"kind": "regionalise", "parameters_from": "fit", "attributes": ["wetness"]},
-    flows={"kind": "simulate", "parameters_from": "region"},
+    region={
+        "kind": "regionalise",
+        "parameters_from": "fit",
+        "attributes": ["wetness"],
+        "method": "regression",
+    },
+    flows={"kind": "simulate", "parameters_from": {"study": "region", "members": 1}},
     again={"kind": "simulate", "parameters_from": "fit", "keep": []},
 )
 
@@ -145,7 +150,8 @@ def test_the_rest_finish(results):
 def test_regionalised_parameters_and_their_flows(results, folder):
     region, wetness = results["region"], np.array([0.8, 0.9, 1.1, 1.4])
     fitted = np.log(results["fit"]["time_base"].values[:, 0])
-    expected = np.exp(np.polyval(np.polyfit(wetness, fitted, 1), 2)).clip(0.5, 10)
+    roots = np.sqrt(region["fit_weight"].values[:4])
+    expected = np.exp(np.polyval(np.polyfit(wetness, fitted, 1, w=roots), 2)).clip(0.5, 10)
     assert results["flows"]["time_base"].sel(catchment="dry").values == pytest.approx(expected)
     assert region["extrapolated"].values.tolist() == [0, 0, 0, 0, 1]
     assert (region["status"] == 1).all()
@@ -153,7 +159,7 @@ def test_regionalised_parameters_and_their_flows(results, folder):
     unseen = {
         path: float(region[f"leave_one_out_{path}"][1]) for path in region["parameter"].values
     }
-    others = np.polyfit(np.delete(wetness, 1), np.delete(fitted, 1), 1)
+    others = np.polyfit(np.delete(wetness, 1), np.delete(fitted, 1), 1, w=np.delete(roots, 1))
     assert unseen["time_base"] == pytest.approx(np.exp(np.polyval(others, 0.9)).clip(0.5, 10))
     record = storage.read_record(folder / "in/b.csv", units={"flow": "mm"})
     error = ensemble.simulate("gr4j", record, unseen)["runoff"].values - record["flow"].values
@@ -255,7 +261,7 @@ def test_a_snapshot_holds_the_table_and_its_records(copy):
 
 def test_the_regression_waits_for_every_calibration(results, folder, tmp_path):
     store = Store(shutil.copytree(folder / "out", tmp_path / "out"))
-    wanted, ran = {"fit": {2}, "region": set(range(6))}, []
+    wanted, ran = {"fit": {2}, "region": set(range(17))}, []
     store.ledger("fit").forget(2)
 
     def execute(function, tasks):
@@ -265,7 +271,7 @@ def test_the_regression_waits_for_every_calibration(results, folder, tmp_path):
 
     with pytest.raises(RunError, match="'007' killed"):
         run_studies(store, wanted, execute, Progress(quiet=True))
-    assert ran == [2]
+    assert ran == [2, 0, 1, 3, 4]  # the other catchments are described, and no more
 
 
 @pytest.mark.slow

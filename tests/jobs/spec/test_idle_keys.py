@@ -22,7 +22,7 @@ QUICK = {"year.csv", "simulate ungauged", "diagnose mass_curves", "gr4j"}
 HARMLESS = {
     "it must change no result": ["members_per_task"],
     "it is a fact of the place, which another study may need": [
-        *("area_km2", "latitude", "elevation", "solar_noon", "levels_m", "name"),
+        *("area_km2", "latitude", "longitude", "elevation", "solar_noon", "levels_m", "name"),
     ],
     "it shows in the answer's words": [
         *("minimum_reserve", "max_share_of_years", "max_share_of_time", "max_days"),

@@ -45,7 +45,8 @@ def described(table: Table, head: str, notes: Notes) -> Table:
 
 
 def _announced(table: Table, notes: Notes) -> Table:
-    facts, units = table.facts, {"area_km2": " km²", "latitude": "°", "elevation": " m"}
+    facts = table.facts
+    units = {"area_km2": " km²", "latitude": "°", "longitude": "°", "elevation": " m"}
     stated = [f"{key.removesuffix('_km2')} {v:g}{units[key]}" for key, v in facts.place.items()]
     place = f", with {', '.join(stated)}" if stated else ""
     notes.sentences.insert(0, f"The layout is {facts.layout}{place}.")

@@ -29,6 +29,7 @@ def reference_station(found: Candidate) -> str:
     found.grade(flow, found.column("bureauqcode", "qcode"), _STATION_CODES, "G")
     found.state("area_km2", f"Catchment area{GAP}{NUMBER}")
     found.state("latitude", rf"degrees E{GAP}-?{NUMBER}{GAP}degrees S", -1)
+    found.state("longitude", f"{NUMBER}{GAP}degrees E")
     found.dated_by_reading()
     return "Bureau of Meteorology Hydrologic Reference Station"
 
@@ -47,6 +48,7 @@ def water_data_online(found: Candidate) -> str:
     column = found.take(variable, "value", unit=found.text(rf"unit_? ?symbol{GAP}([\w/^]+)"))
     found.grade(column, found.column("qualitycode"), _ONLINE_CODES, "210")
     found.state("latitude", f"station_latitude{GAP}{NUMBER}")
+    found.state("longitude", f"station_longitude{GAP}{NUMBER}")
     promised, rows = found.text(rf"#{GAP}rows{GAP}(\d{{1,12}})"), len(found.table.lines)
     if promised and int(promised) > rows:
         found.notes.warn(

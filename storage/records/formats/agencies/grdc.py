@@ -15,6 +15,7 @@ def describe(found: Candidate) -> str:
     unit = found.text(rf"Unit(?: of measure)?:{GAP}([\w/]+)")
     found.take("flow", "value", "calculated", "original", unit=unit or "m3/s")
     found.state("area_km2", rf"Catchment area \(km\S{{0,3}}\){GAP}{NUMBER}")
-    found.state("latitude", rf"Latitude \([\w. ]{{0,12}}\){GAP}{NUMBER}")
+    for key in ("latitude", "longitude"):
+        found.state(key, rf"{key} \([\w. ]{{0,12}}\){GAP}{NUMBER}")
     found.table.facts.is_daily = True
     return "GRDC"

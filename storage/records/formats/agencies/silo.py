@@ -71,9 +71,12 @@ def describe(found: Candidate) -> str:
     if "pan" in facts.roles:
         found.notes.add("SILO has moved pan evaporation back a day, to when it mostly happened.")
     found.state("latitude", rf"\blat(?:itude|, long\)?)?{GAP}{NUMBER}")
-    if (column := found.column("latitude")) is not None:
-        found.head += f"\nlatitude={found.table.columns[column][0]}"
-        found.state("latitude", rf"\nlatitude={GAP}{NUMBER}")
+    found.state("longitude", rf"(?<!lat, )\blong(?:itude)?{GAP}{NUMBER}")
+    found.state("longitude", rf"\blat, long\)?{GAP}-?[\d.]+{GAP}{NUMBER}")
+    for key in ("latitude", "longitude"):
+        if (column := found.column(key)) is not None:
+            found.head += f"\n{key}={found.table.columns[column][0]}"
+            found.state(key, rf"\n{key}={GAP}{NUMBER}")
     found.state("elevation", rf"elevation{GAP}{NUMBER}")
     found.dated_by_reading()
     return f"SILO {'APSIM' if is_apsim else 'CSV' if is_csv else 'text'}"

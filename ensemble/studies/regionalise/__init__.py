@@ -1,0 +1,1 @@
+"""`regionalise`: parameters and flows for any site, from the calibrations of gauged ones."""

@@ -1,0 +1,152 @@
+"""The answer of a `regionalise` study, and what later studies must be told of it."""
+
+import dataclasses
+
+import numpy as np
+
+from gilgai.ensemble.core.answer import Answer, StoredResults, as_text, failures, few_of
+from gilgai.ensemble.studies.concerns import (
+    MEAN_FLOW_KGE,
+    POOR_KGE,
+    Concern,
+    is_volume_grave,
+    score_concerns,
+)
+from gilgai.ensemble.studies.regionalise.comparison import LEAST_JUDGES, bounded
+from gilgai.ensemble.studies.regionalise.keys import METHODS, REGRESSING, RegionaliseKeys
+from gilgai.ensemble.studies.ungauged.band import band_table, gauge_concerns
+
+_MORE_GAUGES = "add gauges that are nearer or more alike"
+_LEAST_SHOWN_WEIGHT = 0.05
+
+
+def concerns(results: StoredResults) -> list[Concern]:
+    """A gauged catchment is judged on its own flow, and any other on the typical prediction."""
+    kge, bias = (results[name].isel(member=0).values for name in ("kge", "bias"))
+    unseen = np.array([results[f"leave_one_out_{name}"].values for name in ("kge", "bias")])
+    is_judged = np.asarray(results.get("is_judged", 1)) == 1
+    unseen = unseen[:, np.isfinite(unseen).all(axis=0) & is_judged]
+    usual_kge, usual_bias = np.median(unseen, axis=1) if unseen.size else (np.nan, np.nan)
+    # Fewer gauges may be the odd ones.
+    is_hopeless = usual_kge < MEAN_FLOW_KGE or is_volume_grave(usual_bias)
+    is_grave = bool(is_hopeless and unseen.shape[1] >= LEAST_JUDGES)
+    typical = (
+        f"daily flows are poorly known without a gauge here: the median gauge has a KGE of "
+        f"{usual_kge:.2f} and a volume out by {usual_bias:+.0%} when it is left out; "
+        f"{_MORE_GAUGES}."
+    )
+    found = gauge_concerns(results)
+    for site, name in enumerate(results["catchment"].values.tolist()):
+        if not np.isnan(kge[site]):
+            where, remedy = "on its own gauge", "check its record, and its calibration"
+            found += score_concerns(name, kge[site], bias[site], where, remedy, True)
+        elif is_hopeless or usual_kge < POOR_KGE:
+            found.append(Concern(name, typical, is_grave))
+    return sorted(found, key=lambda concern: not concern.grave)
+
+
+def answer(keys: RegionaliseKeys, results: StoredResults) -> Answer:
+    warnings = [*_grouped(concerns(results)), *failures(results["status"])]
+    if "chosen_method" not in results:  # release 0.1.0 had only the regression
+        regression = _regression(results)
+        return dataclasses.replace(regression, warnings=warnings + regression.warnings)
+    method, tables = results["chosen_method"].item(), [_comparison(results), _donors(results)]
+    if np.isfinite(results["intercept"]).all() and (keys.attributes or keys.method in REGRESSING):
+        regression = _regression(results)
+        tables.append(dataclasses.replace(regression, warnings=[]))
+        if method in REGRESSING:
+            warnings += regression.warnings
+    names, is_fitted = results["catchment"].values, np.isfinite(results["fitted_kge"].values)
+    if unused := names[is_fitted & (results["fit_weight"].values == 0)].tolist():
+        warnings.append(f"the fit of {few_of(unused)} is too poor to lend, and is not used.")
+    judges = int(results["is_judged"].sum())
+    notes = [f"The method is '{method}'. {_why(keys, judges)}", _band_note(judges)]
+    return dataclasses.replace(
+        band_table(results), notes=notes, warnings=warnings, others=[t for t in tables if t.rows]
+    )
+
+
+def _grouped(found: list[Concern]) -> list[str]:
+    """Every site with no gauge has the same concerns, which are then said once."""
+    sites: dict[str, list[str]] = {}
+    for concern in found:
+        sites.setdefault(concern.text, []).append(concern.catchment)
+    return [f"{few_of(names)}: {text}" for text, names in sites.items()]
+
+
+def _why(keys: RegionaliseKeys, judges: int) -> str:
+    if keys.method != "auto" or keys.donors:
+        return "The job chose it."
+    if judges < LEAST_JUDGES:
+        return "There are too few gauges to compare the methods."
+    return f"It did best when each of {judges:,} gauges was left out in turn."
+
+
+def _band_note(judges: int) -> str:
+    source = f"the errors at {judges:,} gauges, when each was left out"
+    if judges < LEAST_JUDGES:
+        source = "the usual errors of donors, since few gauges here can be left out"
+    return f"The band comes from {source}. A site's own gauge narrows it, and closes it at 5 years."
+
+
+def _comparison(results: StoredResults) -> Answer:
+    is_judged = results["is_judged"].values == 1
+    kges, biases = (
+        np.c_[results[f"method_{name}"].values, results[f"fitted_{name}"].values][is_judged].T
+        for name in ("kge", "bias")
+    )
+    rows = []
+    for name, kge, bias in zip([*METHODS, "own calibration"], kges, biases, strict=True):
+        if len(kge) and np.isfinite(kge).all():
+            factor = np.exp(np.median(abs(np.log1p(bias))))
+            figures = np.median(kge), bounded(kge).mean(), factor
+            mark = "yes" if name == results["chosen_method"].item() else ""
+            rows.append([name, *(f"{figure:.2f}" for figure in figures), mark])
+    header = [
+        "method",
+        "median KGE",
+        "mean bounded KGE",
+        "median factor of error in volume",
+        "used",
+    ]
+    return Answer(f"each of {is_judged.sum():,} gauges left out in turn", header, rows)
+
+
+def _donors(results: StoredResults) -> Answer:
+    """Of the sites that rest on them."""
+    columns = [results[name].values for name in ("donor", "donor_weight", "donor_distance_km")]
+    names, nearest, rows = results["catchment"].values, results["nearest_gauge"].values, []
+    for site in np.flatnonzero(results["own_weight"].values < 1):
+        lenders = [
+            f"{donor} {weight:.0%}" if np.isnan(km) else f"{donor} {weight:.0%} at {km:,.0f} km"
+            for donor, weight, km in zip(*(column[site] for column in columns), strict=True)
+            if weight >= _LEAST_SHOWN_WEIGHT
+        ]
+        rows.append([str(names[site]), str(nearest[site]), ", ".join(lenders)])
+    return Answer("donors", ["catchment", "nearest", "main donors and their weights"], rows)
+
+
+def _regression(results: StoredResults) -> Answer:
+    columns = [
+        "intercept",
+        "coefficient",
+        "r_squared",
+        "leave_one_out_r_squared",
+        "leave_one_out_error",
+    ]
+    numbers = np.column_stack([results[name].values for name in columns])
+    paths, names = results["parameter"].values, results["catchment"].values
+    rows = [
+        [str(path), str(scale), *map(as_text, row)]
+        for path, scale, row in zip(paths, results["scale"].values, numbers, strict=True)
+    ]
+    header = ["parameter", "scale", "intercept", *map(str, results["attribute"].values), "R²"]
+    header += ["leave-one-out R²", "leave-one-out error"]
+    warnings = []
+    if useless := paths[results["leave_one_out_r_squared"].values <= 0].tolist():
+        warnings.append(f"the attributes predict {few_of(useless)} no better than the mean.")
+    if held := names[results["at_bound"].values.any(axis=1)].tolist():
+        warnings.append(f"a parameter of {few_of(held)} is held at a bound; see `at_bound`.")
+    count = np.isfinite(results[f"fitted_{paths[0]}"].values).sum()
+    title = f"parameters regressed on the attributes of {count:,} catchments"
+    return Answer(title, header, rows, warnings=warnings)

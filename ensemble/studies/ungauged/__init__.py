@@ -1,0 +1,1 @@
+"""What the studies that predict for a site with no gauge share."""

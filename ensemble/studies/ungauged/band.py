@@ -1,0 +1,156 @@
+"""The ensemble that a prediction hands on: equally likely sets, each with its own volume."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+
+from gilgai.ensemble.core.answer import Answer, StoredResults, as_text
+from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
+from gilgai.ensemble.core.settings import Count
+from gilgai.ensemble.inference.volume_errors import ErrorSpread
+from gilgai.ensemble.models.chain import RUNOFF_FACTOR
+from gilgai.ensemble.running.design import Design
+from gilgai.ensemble.studies.concerns import Concern
+from gilgai.ensemble.studies.recorded import BY_SITE
+from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS, SetFlows
+from gilgai.ensemble.studies.upstream import ENSEMBLE, MEAN_RUNOFF
+from gilgai.kernels.memory import Floats, Integers
+
+USUAL_SETS = 31  # odd, so that one has the median volume
+Sets = Annotated[Count, Field(ge=2, le=1000)]
+BY_SET = ("catchment", "set")
+_BAND = (0.05, 0.5, 0.95)
+_MOST_GAUGE_RATIO = 8  # beyond which a unit is likelier to be wrong than the prediction
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class VolumeBand:
+    """A site's long-term mean flow, in mm per step."""
+
+    of_sets: Floats
+    points: Floats  # at the shares of `_BAND`
+    gauge_ratio: float  # the site's own gauge over the prediction that was made without it
+
+    @classmethod
+    def of(
+        cls,
+        flows: SetFlows,
+        weights: Floats,
+        volume: float,
+        spread: ErrorSpread,
+        annual_error: float,
+        sets: int,
+    ) -> Self:
+        """From a `volume` that was predicted without the site's gauge, and any that it has."""
+        shares = np.r_[even_shares(sets), _BAND]
+        seen = flows.gauged_volume(weights, volume)
+        if seen is None:
+            # An error may not make the river carry more than its rain.
+            volumes = np.minimum(
+                volume * np.exp(spread.quantiles(shares)), max(flows.mean_rain, volume)
+            )
+        elif flows.gauged_years < LONG_GAUGE_YEARS:
+            volumes = volume * np.exp(spread.quantiles_given(shares, seen, annual_error))
+        else:
+            is_gauged = np.isfinite(flows.observed)
+            ratio = (
+                flows.observed[is_gauged].sum() / flows.combined(weights, volume)[is_gauged].sum()
+            )
+            volumes = np.full(len(shares), volume * ratio)
+        return cls(volumes[:sets], volumes[sets:], float(np.exp(seen.error)) if seen else np.nan)
+
+    @classmethod
+    def known(cls, volume: float, sets: int) -> Self:
+        return cls(np.full(sets, volume), np.full(len(_BAND), volume), np.nan)
+
+    @property
+    def median(self) -> float:
+        return float(self.points[_BAND.index(0.5)])
+
+
+def even_shares(sets: int) -> Floats:
+    """The middles of so many equal parts, with the median first, then the quartiles, and so on.
+
+    So the first few sets of an ensemble also span it.
+    """
+    halvings = [
+        int(f"{number:b}"[::-1], 2) / 2 ** number.bit_length() for number in range(1, sets + 1)
+    ]
+    return (_ranks(np.array(halvings)) + 0.5) / sets
+
+
+def shared_out(weights: Floats, sets: int) -> Integers:
+    """Which choice each set has. The first has the weightiest, and each is spread over the rest."""
+    order, turns = np.argsort(-weights, kind="stable"), _ranks(np.arange(sets) * _GOLDEN % 1)
+    return order[np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (turns + 0.5) / sets)]
+
+
+def _ranks(values: np.ndarray) -> Integers:
+    return np.argsort(np.argsort(values))
+
+
+def band_layout(design: Design, sets: int) -> Layout:
+    layout = {
+        ENSEMBLE + path: Variable(BY_SET, about.units, f"{about.long_name}, in the ensemble")
+        for path, about in design.layout(BY_SET).items()
+    }
+    return layout | {
+        "set": coordinate(
+            "set", np.arange(sets), "set of the ensemble; the first is the central one"
+        ),
+        "quantile": coordinate("quantile", _BAND, "chance that the true value is less"),
+        ENSEMBLE + RUNOFF_FACTOR: Variable(BY_SET, "1", "factor on the set's runoff"),
+        ENSEMBLE + MEAN_RUNOFF: Variable(BY_SET, "mm/year", "mean runoff, after that factor"),
+        "mean_runoff_quantiles": Variable(
+            (*BY_SITE, "quantile"), "mm/year", "long-term mean runoff"
+        ),
+        "mean_rain": Variable(BY_SITE, "mm/year", "mean rain"),
+        "gauged_years": Variable(BY_SITE, "year", "length of the site's own readings of flow"),
+        "gauge_ratio": Variable(BY_SITE, "1", "volume at the site's gauge, over that predicted"),
+    }
+
+
+def write_band(
+    results: Results, design: Design, flows: SetFlows, chosen: Integers, band: VolumeBand
+) -> None:
+    """Each set is the `chosen` one of the flows', scaled to its volume."""
+    means = flows.means[chosen]
+    factors = np.divide(band.of_sets, means, out=np.ones(len(chosen)), where=means > 0)
+    values = {path: flows.values[path][chosen] for path in design.stored}
+    if RUNOFF_FACTOR in flows.values:
+        factors *= flows.values[RUNOFF_FACTOR][chosen]
+    for path, value in (values | {RUNOFF_FACTOR: factors}).items():
+        results.write(ENSEMBLE + path, value)
+    results.write(ENSEMBLE + MEAN_RUNOFF, band.of_sets * flows.year_steps)
+    results.write("mean_runoff_quantiles", band.points * flows.year_steps)
+    results.write("mean_rain", flows.mean_rain * flows.year_steps)
+    results.write("gauged_years", flows.gauged_years)
+    results.write("gauge_ratio", band.gauge_ratio)
+
+
+def band_table(results: StoredResults) -> Answer:
+    columns = [results["mean_rain"], *results["mean_runoff_quantiles"].T, results["gauged_years"]]
+    cells = [map(as_text, np.round(column.values, 2)) for column in columns]
+    header = ["catchment", "rain", "runoff, 5%", "median", "95%", "years gauged"]
+    rows = list(zip(map(str, results["catchment"].values), *cells, strict=True))
+    return Answer("long-term means, mm/year", header, rows)
+
+
+def gauge_concerns(results: StoredResults) -> list[Concern]:
+    """The volume follows a site's own gauge, so its scores would not show that this is far out."""
+    if "gauge_ratio" not in results:
+        return []
+    return [
+        Concern(
+            str(name),
+            f"its gauge shows {ratio:.3g} times the predicted volume, and is believed; check its "
+            "area_km2 and the units of its flow.",
+        )
+        for name, ratio in zip(
+            results["catchment"].values, results["gauge_ratio"].values, strict=True
+        )
+        if abs(np.log(ratio)) > np.log(_MOST_GAUGE_RATIO)
+    ]
