@@ -39,7 +39,10 @@ class Export:
     def write(self, path: Path, sources: Sources = NO_SOURCES) -> str:
         """Returns how much was written, in words."""
         if isinstance(self.content, xr.Dataset):
-            return f"{write_table(self.content, path, sources):,} rows"
+            rows = write_table(self.content, path, sources)
+            if format_of(path) == "nc":
+                return f"{len(self.content.data_vars):,} variable(s)"
+            return f"{rows:,} rows"
         write_workbook(self.content, path, sources)
         return f"{self.content.sheet_count:,} sheets"
 

@@ -60,6 +60,10 @@ def test_the_summary_has_yields_floods_and_chances_by_catchment(results, tmp_pat
             stored = [*dam[name].sel(quantile=quantile / 100).values, np.nan]
             np.testing.assert_array_equal(table[f"summary.{name}_{quantile}%[{CASE}]"], stored)
 
+    change = table[f"summary.annual_yield_change_quantiles_50%[{CASE}]"][:2]
+    np.testing.assert_array_equal(change, dam["annual_yield_change_quantiles"].sel(quantile=0.5))
+    assert table["summary.rain_elasticity_quantiles_50%[scenario=drier]"].iloc[0] > 1
+
     floods = results["floods"].sel(duration=3, return_period=2).dataset.squeeze()
     case = "[scenario=baseline, duration=3, return_period=2]"
     row = table.loc["007"]
