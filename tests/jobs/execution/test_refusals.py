@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 from support.jobs import leaf_job, write_job
 
@@ -59,7 +60,9 @@ def test_a_refusal_in_a_task_stops_only_what_needs_it(gilgai, job, tmp_path, fla
     page = store.with_suffix(".html").read_text()
     assert ("no water here" in page, "twin: production_capacity" in page) == (True, True)
     assert gilgai("export", store, "--study", "fit", "--out", tmp_path / "fit.nc")[0] == 0
-    assert gilgai("export", store, "--summary", "--out", tmp_path / "summary.csv")[0] == 0
+    status, _, errors = gilgai("export", store, "--summary", "--out", tmp_path / "summary.csv")
+    assert (status, "no water here" in errors) == (0, True)
+    assert pd.read_csv(tmp_path / "summary.csv")["run.kge"].notna().tolist() == [False, True]
 
 
 def test_python_raises_it_as_bad_input_and_a_later_success_clears_it(job, tmp_path, monkeypatch):
