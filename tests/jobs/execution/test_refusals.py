@@ -1,6 +1,7 @@
 """What only the work can show to be wrong with a job."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -49,8 +50,7 @@ def test_a_refusal_in_a_task_stops_only_what_needs_it(gilgai, job, tmp_path, fla
     assert status == 2
     assert "study 'fit' is refused: for 'leaf', model: no water here; check the units" in errors
     assert "study 'run' is refused: for 'leaf', it is built on 'fit'" in errors
-    for text in ("Traceback", "again", "resume"):
-        assert text not in printed + errors
+    assert not re.search(r"Traceback|again\b|resume", printed + errors)
     assert "twin: production_capacity" in printed
 
     results = storage.open_results(store)
