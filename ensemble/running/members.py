@@ -1,8 +1,8 @@
 """Running any number of members through a record, block by block, or through spans of it."""
 
 import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from gilgai.ensemble.core.lanes import total
 from gilgai.ensemble.core.layout import MemoryResults, Results
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.models.chain import ModelChain
-from gilgai.ensemble.running.forcing import recorded_forcing
+from gilgai.ensemble.running.forcing import Forcing, recorded_forcing
 from gilgai.ensemble.running.keeping import END_STATE, Keeper, Series
 from gilgai.ensemble.running.scoring.measures import Objective
 from gilgai.ensemble.running.scoring.target import Probe, Scorer, Target
-from gilgai.ensemble.running.simulation import Simulation
+from gilgai.ensemble.running.simulation import Simulation, Tile
 from gilgai.ensemble.running.spin_up import SpinUp
 from gilgai.ensemble.running.summaries import Summariser, Summary
 from gilgai.ensemble.timeseries.record import Record
@@ -23,6 +23,18 @@ from gilgai.ensemble.timeseries.splits import Span
 from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.vector import LANES
+
+
+class Reducer(Protocol):
+    """Sums up one block's run, a tile at a time."""
+
+    def add(self, first: int, tile: Tile) -> None: ...
+
+    def carried(self) -> dict[str, Floats]:
+        """The arrays that a checkpoint saves, and overwrites to resume."""
+
+    def result(self) -> dict[str, Floats]:
+        """With the lanes first."""
 
 
 class RecordedRun:
@@ -37,13 +49,18 @@ class RecordedRun:
         keep_end_state: bool = False,
         summary: Summary | None = None,
         spins_up: bool = False,
+        forcing: Forcing | None = None,
+        reducer: Callable[[Simulation], Reducer] | None = None,
     ) -> None:
-        """`start_state` is (members, rows), or (1, rows) if they share it."""
+        """`start_state` is (members, rows), or (1, rows) if they share it.
+
+        `forcing` takes the place of the record's weather. `reducer` makes one more for each block.
+        """
         self.model, self.timeline, self.target = model, record.timeline, target
-        self._forcing = recorded_forcing(model, record)
+        self._forcing = forcing or recorded_forcing(model, record)
         self._step, self._location = model.step_for(record.source.step), record.location
         self._start_state, self._keep_end_state = start_state, keep_end_state
-        self._summary = summary
+        self._summary, self._reducer = summary, reducer
         self._spin_up = SpinUp(model, record) if spins_up else None
 
     def summarise(self, values: Values) -> dict[str, Any]:
@@ -64,7 +81,7 @@ class RecordedRun:
 
         A lone block may take hours, so it saves its progress and carries on from there.
         """
-        if not kept and len(next(iter(values.values()))) > LANES:
+        if not (kept or self._reducer) and len(next(iter(values.values()))) > LANES:
             return self.summarise(values)
         return self._block(values, slice(None), kept, results)
 
@@ -82,7 +99,7 @@ class RecordedRun:
         simulation = Simulation(
             self.model, chosen, self.timeline, outputs, self._step, state, self._location
         )
-        reducers: list[Scorer | Summariser] = []
+        reducers: list[Reducer] = [self._reducer(simulation)] if self._reducer else []
         if self.target:
             reducers.append(Scorer(self.target, simulation))
         if self._summary:
@@ -109,7 +126,7 @@ class RecordedRun:
         done = summary["status"] == STATUS.done
         for reducer in reducers:
             for name, score in reducer.result().items():
-                summary[name] = np.where(done, score[: len(done)], np.nan)
+                summary[name] = np.where(done, score[: len(done)].T, np.nan).T
         if self._keep_end_state:
             summary[END_STATE] = np.where(done, simulation.end_state()[:, : len(done)], np.nan).T
         return summary

@@ -9,7 +9,7 @@ from gilgai.ensemble.studies.calibrate.study import Calibrate
 from gilgai.ensemble.studies.design_rules.study import DesignRules
 from gilgai.ensemble.studies.diagnose.study import Diagnose
 from gilgai.ensemble.studies.floods.study import Floods
-from gilgai.ensemble.studies.land_use import LandUse
+from gilgai.ensemble.studies.land_use.study import LandUse
 from gilgai.ensemble.studies.rainfall import Rainfall
 from gilgai.ensemble.studies.regionalise.study import Regionalise
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield

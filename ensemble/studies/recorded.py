@@ -1,9 +1,9 @@
 """What studies that run a model through the record share."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
@@ -130,9 +130,11 @@ class ScoredKeys(RecordedKeys):
             site.model, record, target, site.start_state, keep_end_state, spins_up=spins_up
         )
 
-    def score_layout(self, prefix: str = "", note: str = "") -> Layout:
+    def score_layout(
+        self, prefix: str = "", note: str = "", dims: tuple[str, ...] = BY_MEMBER
+    ) -> Layout:
         counted = Variable(("catchment",), "1", f"steps with observations{note}", "int64")
-        scores = {name: SCORES[name].variable(BY_MEMBER, note) for name in self.score_names}
+        scores = {name: SCORES[name].variable(dims, note) for name in self.score_names}
         return {prefix + name: v for name, v in {**scores, "scored_steps": counted}.items()}
 
 
@@ -149,6 +151,16 @@ class EnsembleStudy(Study):
 
     @abstractmethod
     def values(self, site: Site, members: range) -> Values: ...
+
+    @property
+    def by_run(self) -> tuple[str, ...]:
+        """The axes of what each run gives."""
+        return BY_MEMBER
+
+    @property
+    def stores_more(self) -> bool:
+        """Whether it stores anything besides scores and series."""
+        return END_STATE in self.keys.keep
 
     def _design(self, site: Site) -> Design:
         design = site.design(self.keys.searches)
@@ -172,7 +184,7 @@ class EnsembleStudy(Study):
         self.keys.check_run(site)
         if target := self._target(site):
             target.check(site.model)
-        elif not self._series(site) and END_STATE not in self.keys.keep:
+        elif not (self._series(site) or self.stores_more):
             raise SettingsError(
                 f"catchment '{site.record.name}' has no flow to score, so nothing would be stored; "
                 'name a series, such as keep = ["annual_runoff"]',
@@ -195,10 +207,10 @@ class EnsembleStudy(Study):
         return {
             **design.layout(BY_MEMBER),
             **design.places_layout(BY_MEMBER, [s.about.axis for s in self._series(sites[0])]),
-            **(self.keys.score_layout() if scored else {}),
-            **series_layout(self._series(sites[0]), BY_MEMBER, timelines, model.axes),
+            **(self.keys.score_layout(dims=self.by_run) if scored else {}),
+            **series_layout(self._series(sites[0]), self.by_run, timelines, model.axes),
             **(end_state_layout(model, BY_MEMBER) if END_STATE in self.keys.keep else {}),
-            **run_variables(BY_MEMBER),
+            **run_variables(self.by_run),
         }
 
     def task_size(self, site: Site, wanted: int) -> TaskSize:
@@ -213,12 +225,15 @@ class EnsembleStudy(Study):
         site, members, results = task.site, task.members, task.results
         values, target = self.values(site, members), self._target(site)
         run = self.keys.recorded_run(site, target, keep_end_state=END_STATE in self.keys.keep)
-        for name, summary in run.keep(values, self._series(site), results).items():
-            results.write(name, summary)
+        self._write(task, run.keep(values, self._series(site), results), target)
         axes = [series.about.axis for series in self._series(site)]
         self._design(site).write(values, results, axes)
-        if target and members.start == 0:
-            results.write("scored_steps", target.count)
+
+    def _write(self, task: Task, found: Mapping[str, Any], target: Target | None) -> None:
+        for name, values in found.items():
+            task.results.write(name, values)
+        if target and task.members.start == 0:
+            task.results.write("scored_steps", target.count)
 
     def answer(self, results: StoredResults) -> Answer:
         names = [name for name in self.keys.score_names if name in results]

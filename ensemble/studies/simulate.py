@@ -1,28 +1,100 @@
 """`simulate`: run given parameters through the record, and keep the series."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from gilgai.ensemble.core.answer import Answer, StoredResults, failures
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.layout import Layout
 from gilgai.ensemble.core.settings import Names
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import grid_members
-from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
+from gilgai.ensemble.running.keeping import END_STATE
+from gilgai.ensemble.studies.base import Stage, Task, TaskSize
+from gilgai.ensemble.studies.recorded import BY_MEMBER, EnsembleKeys, EnsembleStudy
+from gilgai.ensemble.studies.scenarios.on_record import (
+    BY_SCENARIO,
+    RUNOFF,
+    RecordedScenarioKeys,
+    ScenarioRuns,
+)
 from gilgai.ensemble.studies.site import Site
 
 
-class SimulateKeys(EnsembleKeys):
+class SimulateKeys(EnsembleKeys, RecordedScenarioKeys):
     keep: Names = ("runoff",)
 
 
 class Simulate(EnsembleStudy):
+    """With scenarios, all that a run gives gains their axis."""
+
     keys_type = SimulateKeys
     keys: SimulateKeys
 
+    def __init__(self, keys: SimulateKeys) -> None:
+        super().__init__(keys)
+        self._scenarios = ScenarioRuns(keys) if keys.has_scenarios else None
+
+    @property
+    def by_run(self) -> tuple[str, ...]:
+        return BY_SCENARIO if self._scenarios else BY_MEMBER
+
     @property
     def main_variable(self) -> str:
-        return self.keys.keep[0] if self.keys.keep else "status"
+        if self.keys.keep:
+            return self.keys.keep[0]
+        return RUNOFF if self._scenarios else "status"
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return sites[0].design().listed_count()
 
     def values(self, site: Site, members: range) -> Values:
         return grid_members(site.design(), members)
+
+    @property
+    def stores_more(self) -> bool:
+        return bool(self._scenarios) or super().stores_more
+
+    def check(self, site: Site) -> list[str]:
+        warnings = super().check(site)
+        if not self._scenarios:
+            return warnings
+        if END_STATE in self.keys.keep:
+            problem = "a later study could not tell which scenario's end state to start from"
+            raise SettingsError(f"{problem}; keep it in a study with no scenarios", "keep")
+        return warnings + self._scenarios.check(site)
+
+    def seconds_per_member(self, site: Site) -> float:
+        return len(self.keys.all_scenarios) * super().seconds_per_member(site)
+
+    def task_size(self, site: Site, wanted: int) -> TaskSize:
+        count = len(self.keys.all_scenarios)
+        return TaskSize(max(super().task_size(site, wanted * count).members // count, 1))
+
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return [*super().stages, *([self._scenarios.summary_stage] if self._scenarios else [])]
+
+    def variables(self, sites: Sequence[Site]) -> Layout:
+        layout = super().variables(sites)
+        if self._scenarios:
+            layout |= self._scenarios.layout(sites[0], self._series(sites[0]))
+        return layout
+
+    def run(self, task: Task) -> None:
+        if not self._scenarios:
+            super().run(task)
+            return
+        target = self._target(task.site)
+        self._write(task, self._scenarios.run(task, self._series(task.site), target), target)
+
+    def answer(self, results: StoredResults) -> Answer:
+        if not self._scenarios:
+            return super().answer(results)
+        return replace(
+            super().answer(results.isel(scenario=0)),
+            title="the baseline",
+            notes=list(self._scenarios.notes(results)),
+            warnings=failures(results["status"]),
+            others=[self._scenarios.table(results)],
+        )

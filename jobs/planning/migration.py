@@ -44,7 +44,7 @@ _INFLOW: Table = {
 }
 
 STUDY_DEFAULTS: dict[str, Table] = {
-    "simulate": {**_SCORED, "keep": ["runoff"]},
+    "simulate": {**_SCORED, "keep": ["runoff"], "scenarios": {}, "stress_test": None},
     "sweep": {**_SCORED, "keep": [], "sampler": "sobol", "members": None},
     "calibrate": {
         **_SCORED,
@@ -94,7 +94,7 @@ STUDY_DEFAULTS: dict[str, Table] = {
         "members": 1,
         **_unset("surface_slope", "contours"),
     },
-    "land_use": {**_ANY_STUDY, "warm_up_days": 0, "keep": []},
+    "land_use": {**_ANY_STUDY, "warm_up_days": 0, "keep": [], "stress_test": None},
     "regionalise": {
         **_SCORED,
         "method": "regression",

@@ -11,6 +11,7 @@ import numpy as np
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, ScoreProcess, weighted_sum
 from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
+from gilgai.ensemble.generators.runoff_errors.scenarios import carried_over, keeping_volume
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY, regrid
@@ -19,7 +20,6 @@ from gilgai.kernels.monthly_flow import draw_normals, rescale_months
 from gilgai.kernels.rainfall.normal import half_normal_table
 
 _DRAWN = ScoreProcess.DRAWN + 1  # and one for the peaks
-_MOST_GAIN = 4  # on the water that a wetter scenario adds to a month
 _MOST_TAKEN = 0.9  # the share of a month's least day that may go to raise its greatest
 
 
@@ -86,14 +86,14 @@ class RunoffErrors:
         of_baseline = roots * roots / baseline
 
         member = np.arange(flow.shape[1]) % self.members
-        factors = of_baseline[:, member]
-        added_share = np.maximum(1 - months.means[:, member] / months.means, 0)
-        factors = factors - added_share * np.maximum(factors - _MOST_GAIN, 0)
+        factors = carried_over(of_baseline[:, member], months.means[:, member], months.means)
         tilts = np.zeros_like(factors)
         if model.peaks:
             peaks = of_baseline * months.peaks[:, : self.members] / self._wetness
             ratios = model.peaks.ratio.at(peaks) * self._peak_factors
             factors, tilts = _sharpened(months, factors, ratios[:, member])
+        else:  # where peaks matter, it is their change that is kept
+            factors = keeping_volume(factors, months, member)
         factors, tilts = map(np.ascontiguousarray, (factors, tilts))
         rescale_months(months.starts, model.trickle, factors, tilts, model.cease_to_flow, flow)
         return flow

@@ -113,7 +113,7 @@ class DamStudy(Study):
         if self._stores_parameters:
             design, dims = site.design(), (keys.site_dim, "member")
             layout |= design.layout(dims) | design.places_layout(dims, [s.about.axis for s in kept])
-            layout |= changed_layout(keys, site.model, keys.by_member)
+            layout |= changed_layout(keys, site.model, keys.by_member, kept)
         return layout | validation.member_checks_layout(keys)
 
     def start_run(self, source: InflowSource, task: Task, *also: str) -> tuple[Inflow, Keeper]:
@@ -122,7 +122,7 @@ class DamStudy(Study):
         if self._stores_parameters:
             values = source.parameters(np.array(task.members) % source.grid.parameter_sets)[0]
             source.site.design().write(values, results, [series.about.axis for series in kept])
-            write_changed(self.keys, source.site.model, values, results)
+            write_changed(self.keys, source.site.model, values, kept, results)
         of_model = [s.output for s in kept if s.output not in {"rain", "filled", *self.outputs}]
         inflow = run_members(source, task.members, results, [*of_model, *also])
         return inflow, Keeper(kept, source.timeline, results, source.first_month)

@@ -1,6 +1,6 @@
 """A model's numbers under each scenario. Lanes hold the members under each scenario in turn."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.generators.weather.scenarios import Scenario
 from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.running.keeping import Series
 from gilgai.ensemble.studies.scenarios.keys import ScenarioKeys
 from gilgai.kernels.memory import Floats
 
@@ -81,18 +82,38 @@ def lane_values(keys: ScenarioKeys, model: ModelChain, baseline: Values) -> Valu
     return lanes
 
 
-def changed_layout(keys: ScenarioKeys, model: ModelChain, dims: tuple[str, ...]) -> Layout:
+def _moved_axes(keys: ScenarioKeys, model: ModelChain, kept: Sequence[Series]) -> Layout:
+    """Those of kept profiles whose points lie elsewhere in some scenario."""
+    if not (model.meshed and any(map(model.meshed.moves_nodes, keys.changed_paths))):
+        return {}
+    dims = {series.about.axis for series in kept}
+    return {name: a for name, a in model.axes.items() if a.dims[0] in dims and a.units == "m"}
+
+
+def changed_layout(
+    keys: ScenarioKeys, model: ModelChain, dims: tuple[str, ...], kept: Sequence[Series]
+) -> Layout:
     """A variable for each number that any scenario changes."""
-    changed = {path: model.parameters[path] for path in keys.changed_paths}
-    return {
-        CHANGED + path: Variable(dims, about.unit, about.long_name, attrs=about.flags)
-        for path, about in changed.items()
-    }
+    layout = {}
+    for path in keys.changed_paths:
+        about = model.parameters[path]
+        layout[CHANGED + path] = Variable(dims, about.unit, about.long_name, attrs=about.flags)
+    for name, axis in _moved_axes(keys, model, kept).items():
+        text = f"{axis.long_name} in the scenario"
+        layout[CHANGED + name] = Variable((*dims, *axis.dims), "m", text)
+    return layout
 
 
 def write_changed(
-    keys: ScenarioKeys, model: ModelChain, baseline: Values, results: Results
+    keys: ScenarioKeys,
+    model: ModelChain,
+    baseline: Values,
+    kept: Sequence[Series],
+    results: Results,
 ) -> None:
     lanes = _joined(scenario_values(keys, model, baseline))
     for path in keys.changed_paths:
         results.write(CHANGED + path, lanes[path])
+    for name in _moved_axes(keys, model, kept):
+        with np.errstate(all="ignore"):  # an invalid member may have any numbers
+            results.write(CHANGED + name, np.moveaxis(model.places(lanes)[name], -1, 0))

@@ -10,10 +10,21 @@ from gilgai.ensemble.studies.floods.answer import duration_text, probability_tex
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
+from gilgai.ensemble.studies.inflows.changes import has_changes
+from gilgai.ensemble.studies.scenarios.changes import RELATIVE_CHANGE
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds import GROUND
 from gilgai.jobs.report.kinds._inflows import INFLOW, basis
-from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, counted, rounded
+from gilgai.jobs.report.panels import (
+    PageTable,
+    Panels,
+    Plot,
+    Report,
+    SiteResults,
+    changes,
+    counted,
+    rounded,
+)
 from gilgai.jobs.report.panels.series import kept_series
 from gilgai.jobs.report.thinning import evenly_chosen, some_members
 
@@ -21,6 +32,7 @@ _MOST_DURATIONS, _MOST_STORMS, _MOST_YEARS = 4, 400, 200_000
 _STORM_RAINS = {"storm_one_day_rain": "1-day rain", "storm_three_day_rain": "3-day rain"}
 _RETURN_PERIOD = "return period, years"
 _INFLOW_LABEL = "mean inflow over {}, m³/s"
+_CHANGE = f"flood_frequency{RELATIVE_CHANGE}"
 _FIT_COLOURS = (drawing.RED, drawing.GREEN)
 
 
@@ -55,6 +67,10 @@ def summary(site: SiteResults) -> str:
         outflow, level = rounded(flood["outflow_frequency"]), float(flood["level_frequency"])
         text += f" Once in {period:,.10g} years the spillway passes {outflow} m³/s,"
         text += f" at a level of {level:.2f} m."
+    if has_changes(floods):
+        shares = floods[_CHANGE].sel(return_period=chosen[0])
+        what = f"the {chosen[0]:,.10g}-year flood"
+        text = " ".join([text, *changes.changes_in_words(site, shares, what)])
     if site.keys.is_modelled and comparison.has_gauge_curves(floods):
         found = comparison.stored_comparison(floods)
         if verdict := comparison.comparison_text(found, f"floods over {_duration(floods)}"):
@@ -143,6 +159,36 @@ def frequencies(site: SiteResults) -> Panels:
         yield _against_gauge(floods, "simulated" if site.keys.is_modelled else "ranked")
 
 
+def _change_curves(site: SiteResults, floods: xr.Dataset) -> Plot:
+    figure, axes = drawing.new_plot(_RETURN_PERIOD, "change in the flood, %")
+    drawing.use_log_scale(axes, "x")
+    axes.axhline(0, color=drawing.BLACK, linewidth=0.8)
+    periods = floods["return_period"].values
+    for name, colour in changes.coloured(site):
+        low, median, high = 100 * floods[_CHANGE].sel(scenario=name).values
+        axes.plot(periods, median, ".-", color=colour, label=name)
+        axes.fill_between(periods, low, high, color=colour, alpha=0.15, lw=0)
+        axes.vlines(periods, low, high, color=colour, alpha=0.4, lw=1)
+    what = f"Each scenario's change in floods over {_duration(floods)}"
+    caption = f"{what}. Bands hold 90% of paired resamples of the years, each with one set of "
+    caption += f"the model's parameters. {changes.LEFT_OUT}"
+    return Plot("flood_change", figure, what, caption)
+
+
+def scenarios(site: SiteResults) -> Panels:
+    if not site.has(_CHANGE):
+        return
+    floods = _shortest(site)
+    if site.keys.scenarios:
+        yield _change_curves(site, floods)
+    if test := site.keys.stress_test:
+        medians = floods[_CHANGE].sel(quantile=0.5).dropna("return_period", how="all")
+        periods = medians["return_period"].values
+        period = periods[np.argmin(abs(np.log(periods / 100)))]
+        what = f"Change in the {period:,.10g}-year flood over {_duration(floods)}"
+        yield changes.stress_plot(test, "flood", 100 * medians.sel(return_period=period), what)
+
+
 def _greatest_floods(results: xr.Dataset, rain: str) -> Plot:
     """The greatest floods of one catchment, scenario and duration, by their rain and wetness."""
     members = max(_MOST_YEARS // results.sizes["year"], 1)
@@ -195,4 +241,6 @@ def ground(site: SiteResults) -> Panels:
         yield from panels(site)
 
 
-REPORT = Report(summary, [frequencies, storms, series, *INFLOW, ground])
+REPORT = Report(
+    summary, [frequencies, changes.definitions, scenarios, storms, series, *INFLOW, ground]
+)

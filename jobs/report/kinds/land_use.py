@@ -3,10 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from gilgai.ensemble.core.answer import as_text, flag_names, parameter_text
-from gilgai.ensemble.studies.land_use import quantile
+from gilgai.ensemble.studies.land_use.answer import quantile
 from gilgai.jobs.report import drawing, thinning
-from gilgai.jobs.report.panels import PageTable, Panels, Plot, Report, SiteResults, rounded
+from gilgai.jobs.report.panels import Panels, Plot, Report, SiteResults, changes, rounded
 from gilgai.kernels.memory import Floats
 
 _MOST_MEMBERS = 500
@@ -14,7 +13,7 @@ _MOST_MEMBERS = 500
 
 def _drawn(site: SiteResults) -> list[tuple[str, str]]:
     """The first few changes, each with its colour."""
-    return list(zip(map(str, site.results["scenario"].values[1:]), drawing.COLOURS, strict=False))
+    return list(zip(site.keys.scenarios, drawing.COLOURS, strict=False))
 
 
 def _band(data: xr.DataArray) -> Floats:
@@ -27,7 +26,7 @@ def _caption(site: SiteResults, what: str) -> str:
     caption = f"{what}."
     if site.members > 1:
         caption += " Lines are medians, and bands hold 90% of members."
-    if site.results.sizes["scenario"] - 1 > len(drawing.COLOURS):
+    if len(site.keys.scenarios) > len(drawing.COLOURS):
         caption += f" The first {len(drawing.COLOURS)} changes are drawn."
     return caption
 
@@ -44,24 +43,15 @@ def summary(site: SiteResults) -> str:
             effect = "could not be run"
         elif change:
             effect = f"gives {rounded(abs(change))} mm {'more' if change > 0 else 'less'}"
-        said.append(f"On the same weather, '{name}' {effect}.")
+            if site.members > 1:
+                low, high = (
+                    quantile(results["mean_change"].sel(scenario=name), q) for q in (0.05, 0.95)
+                )
+                effect += f" (a change of {rounded(low)} to {rounded(high)} mm in 90% of members)"
+        said.append(f"Scenario '{name}' {effect}.")
     if "typical_error" in results and np.isfinite(error := quantile(results["typical_error"])):
         said.append(f"The model itself misses a typical year's flow by {rounded(error)} mm.")
     return " ".join(said)
-
-
-def changes(site: SiteResults) -> Panels:
-    names = [str(name) for name in site.results.data_vars if str(name).startswith("scenario_")]
-    scenarios, rows = site.results["scenario"].values[: len(drawing.COLOURS) + 1], []
-    for name in sorted(names):
-        data = site.results[name]
-        row = [name.removeprefix("scenario_"), "" if data.units == "1" else data.units]
-        for scenario in scenarios:
-            values = data.sel(scenario=scenario)
-            row.append(parameter_text(values[0]) if flag_names(data) else as_text(quantile(values)))
-        rows.append(row)
-    caption = "Medians over members." if site.members > 1 else ""
-    yield PageTable("What each scenario changes", ["parameter", "units", *scenarios], rows, caption)
 
 
 def years(site: SiteResults) -> Panels:
@@ -105,4 +95,4 @@ def durations(site: SiteResults) -> Panels:
             yield Plot(variable, figure, what, _caption(site, what))
 
 
-REPORT = Report(summary, [changes, years, durations])
+REPORT = Report(summary, [changes.definitions, changes.runoff_changes, years, durations])

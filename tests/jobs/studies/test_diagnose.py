@@ -195,7 +195,7 @@ def changing(**changes):
         ("api", changing(capcity=3), "scenarios.x.capcity: .*'capacity'"),
         ("api", changing(retention={"times": 2}), "x.retention: this gives 1.8"),
         ("api", changing(capacity={"uniform": [1, 2]}), "x.capacity: give the new number"),
-        ("api", changing(), "scenarios.x: name a parameter"),
+        ("api", changing(), "scenarios.x: this changes nothing; name a parameter"),
         ("boughton", changing(max_infiltration=5), "scenarios.x: min_infiltration"),
         ("api", {"kind": "land_use", "scenarios": {"baseline": {"capacity": 1}}}, "rename"),
     ],

@@ -9,7 +9,7 @@ from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.jobs.report.kinds import GROUND
 from gilgai.jobs.report.kinds._inflows import INFLOW, basis
 from gilgai.jobs.report.kinds.yield_ import climates, curves, operation
-from gilgai.jobs.report.panels import Report, SiteResults, capitalised, counted, rounded
+from gilgai.jobs.report.panels import Report, SiteResults, capitalised, changes, counted, rounded
 from gilgai.jobs.report.thinning import evenly_chosen
 
 _MOST_IN_WORDS = 3
@@ -51,12 +51,7 @@ def _searched(site: SiteResults, name: str, given: str) -> str:
         text = f"the reservoir can supply {'; or '.join(clauses)}, {how}."
         what = f"the yield of {amount} ML"
     text = f"In half of the runs, {text}" if site.members > 1 else capitalised(text)
-    baseline, *others = found.isel({given: -1}).sel(quantile=0.5).values
-    for scenario, median in zip([*site.keys.scenarios][:_MOST_IN_WORDS], others, strict=False):
-        if 0 < baseline < np.inf and np.isfinite(median):
-            change = f"{abs(median / baseline - 1):.0%} {'more' if median > baseline else 'less'}"
-            text += f" In scenario '{scenario}', {what} is {change}."
-    return text
+    return " ".join([text, *climates.changes_in_words(site, name, what)])
 
 
 def _from_the_record(site: SiteResults) -> list[str]:
@@ -120,6 +115,8 @@ _PANELS = [
     operation.outlook,
     curves.curves,
     curves.three_ways,
+    changes.definitions,
+    climates.paired,
     climates.scenarios,
     climates.stress_map,
     curves.sources_of_spread,

@@ -1,17 +1,15 @@
-"""A reservoir under other climates."""
+"""A reservoir under other climates and land uses."""
 
-from typing import Any
-
-import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
-from gilgai.ensemble.generators.weather.scenarios import grid_name
+from gilgai.ensemble.studies.inflows.changes import INFLOW, has_changes
+from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.yield_ import curves
 from gilgai.jobs.report.kinds.yield_.curves import SEARCHES, reliability_text
-from gilgai.jobs.report.panels import Panels, Plot, SiteResults
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults, changes
 
 
 def scenarios(site: SiteResults) -> Panels:
@@ -31,25 +29,38 @@ def scenarios(site: SiteResults) -> Panels:
         yield Plot(f"{name}_scenarios", figure, what, caption)
 
 
-def _stress_plot(test: Any, name: str, values: xr.DataArray, what: str) -> Plot:
-    """`values` are by scenario, in per cent: a search's change, or else a reliability."""
-    rain, evaporation = sorted(test.rain), sorted(test.evaporation)
-    grid = np.array([[values.sel(scenario=grid_name(r, e)) for r in rain] for e in evaporation])
-    height = 1.3 + 0.42 * len(evaporation)
-    figure, axes = drawing.new_plot("change in rain", "change in\nevaporation", height=height)
-    is_change, known = name in SEARCHES, np.where(np.isfinite(grid), grid, np.nan)
-    reach = np.fmax.reduce(abs(known if is_change else 100 - known), axis=None, initial=1e-9)
-    low, high = (-reach, reach) if is_change else (100 - reach, 100 + reach)
-    colours = "BrBG_r" if name == "required_storage" else "BrBG"
-    axes.imshow(known, colours, aspect="auto", origin="lower", vmin=low, vmax=high, alpha=0.7)
-    for (row, column), value in np.ndenumerate(known):
-        text = f"{value:+.0f}%" if is_change else f"{value:.1f}%"
-        text = "-" if np.isnan(value) else text
-        axes.text(column, row, text, ha="center", va="center", fontsize=9 if len(rain) < 11 else 7)
-    axes.set_xticks(range(len(rain)), [f"{100 * (r - 1):+.3g}%" for r in rain])
-    axes.set_yticks(range(len(evaporation)), [f"{100 * (e - 1):+.3g}%" for e in evaporation])
-    axes.grid(False)
-    return Plot(f"{name}_stress_test", figure, f"Stress test: {what}", f"Stress test. {what}.")
+def last_question(site: SiteResults, name: str) -> xr.DataArray:
+    """A variable at the greatest capacity, demand and reliability that it has."""
+    data = site.results[name].load()
+    axes = [dim for dim in data.dims if dim in ("storage_capacity", "demand", "reliability")]
+    return data.sortby(axes).isel(dict.fromkeys(axes, -1))
+
+
+def paired(site: SiteResults) -> Panels:
+    if not has_changes(site.results):
+        return
+    columns = {"mean inflow, %": site.results[INFLOW + RELATIVE_CHANGE]}
+    for name in curves.searches(site.results):
+        noun, _, given = SEARCHES[name]
+        shares = last_question(site, name + RELATIVE_CHANGE)
+        title = f"{noun} for {as_text(shares[given])} {shares[given].units}"
+        columns[f"{title} at {reliability_text(shares)}, %"] = shares
+    if site.keys.asks_behaviour:
+        met = last_question(site, f"annual_reliability_at_demand{CHANGE}")
+        title = f"{as_text(met['demand'])} ML/year from {as_text(met['storage_capacity'])} ML"
+        columns[f"years met, in points, for {title}"] = met
+    yield from changes.paired_plot(site, columns)
+
+
+def changes_in_words(site: SiteResults, name: str, what: str) -> list[str]:
+    """Of a search's last question. Release 0.1.0 stored no paired change, but only each median."""
+    if has_changes(site.results):
+        return changes.changes_in_words(site, last_question(site, name + RELATIVE_CHANGE), what)
+    medians = last_question(site, f"{name}_quantiles").sel(quantile=[0.5] * 3)
+    with quietly():
+        return changes.changes_in_words(
+            site, medians.copy(data=medians.values / medians.values[0] - 1), what
+        )
 
 
 def stress_map(site: SiteResults) -> Panels:
@@ -64,10 +75,10 @@ def stress_map(site: SiteResults) -> Panels:
         what += f" at {reliability_text(median)} reliability"
         with quietly():
             change = 100 * (median / float(median[0]) - 1)
-        yield _stress_plot(test, name, change, what)
+        yield changes.stress_plot(test, name, change, what)
     if site.keys.asks_behaviour:
         met = results["annual_reliability_mean"].load()
         met = met.sortby(["storage_capacity", "demand"])[:, -1, -1]
         what = f"Years without failure, for {as_text(met['demand'])} ML/year from "
         what += f"{as_text(met['storage_capacity'])} ML"
-        yield _stress_plot(test, "annual_reliability", 100 * met, what)
+        yield changes.stress_plot(test, "annual_reliability", 100 * met, what)

@@ -1,0 +1,1 @@
+"""`land_use`: scenarios on the record, compared year by year and along the flow duration curve."""
