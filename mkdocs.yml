@@ -34,6 +34,7 @@ nav:
       - rainfall.md
       - yield.md
       - floods.md
+      - scenarios.md
       - runoff-errors.md
   - Working with gilgai:
       - records.md
