@@ -9,6 +9,7 @@ from benchmarks.hindcasts import (
     floods,
     in_worlds,
     rain,
+    sensitivity,
     yields,
 )
 from benchmarks.hindcasts.rivers import find_rivers
@@ -27,6 +28,7 @@ PARTS = {
     "mild_rain": rain.mild_droughts,
     "droughts": droughts.drought_tests,
     "infiltration": droughts.infiltration,
+    "sensitivity": sensitivity.main,
 }
 
 

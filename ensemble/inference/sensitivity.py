@@ -16,6 +16,8 @@ from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.kernels.memory import Floats
 
 _LEVELS, _JUMP = 4, 2  # of Morris's grid
+# Fewer would give wide intervals, and more would waste the evenness of a long Sobol sequence.
+_SEQUENCES = 8
 
 
 def _margin(terms: Floats) -> Floats:
@@ -30,8 +32,9 @@ def _margin(terms: Floats) -> Floats:
 class Sobol:
     """Shares of variance, on Saltelli's design.
 
-    The order of members and the estimators are SALib's. Its bootstrap would hold a hundred copies
-    of the design, so the intervals come from the delta method instead.
+    The order of members and the estimators are SALib's. The points of a Sobol sequence are not
+    independent, so their scatter says little of the error. The samples are therefore dealt in turn
+    from several sequences, each scrambled apart, and the intervals are a jackknife's over those.
     """
 
     ranges: Sequence[Distribution]
@@ -42,10 +45,20 @@ class Sobol:
     def sample_members(self) -> int:
         return 2 * len(self.ranges) + 2
 
+    def _base_points(self, samples: range) -> Floats:
+        dimensions, seed = 2 * len(self.ranges), self.entropy.generate_state(4)
+        points = np.empty((dimensions, len(samples)))
+        for offset, sample in enumerate(samples[:_SEQUENCES]):
+            first, sequence = divmod(sample, _SEQUENCES)
+            places = range(first, first + len(samples[offset::_SEQUENCES]))
+            entropy = np.random.SeedSequence(seed.tolist(), spawn_key=[sequence])
+            points[:, offset::_SEQUENCES] = SAMPLERS["sobol"](entropy, dimensions, places, 0)
+        return points
+
     def points(self, samples: range) -> Floats:
         """A sample is A, A with each parameter from B, B with each from A, and B."""
         count = len(self.ranges)
-        a, b = np.split(SAMPLERS["sobol"](self.entropy, 2 * count, samples, self.samples), 2)
+        a, b = np.split(self._base_points(samples), 2)
         one, none = np.eye(count, dtype=bool), np.zeros((count, 1), bool)
         return np.where(np.hstack([none, one, ~one, ~none])[:, None], b[..., None], a[..., None])
 
@@ -56,10 +69,15 @@ class Sobol:
         centre = (a.mean() + b.mean()) / 2
         squares = ((a - centre) ** 2 + (b - centre) ** 2) / 2
         variance = squares.mean() or np.nan
+        sequence = np.flatnonzero(used) % _SEQUENCES
+        all_but_one = (sequence[:, None] != np.unique(sequence)).astype(float)
 
         def share(terms: Floats) -> tuple[Floats, Floats]:
-            index = terms.mean(axis=1) / variance
-            return index, _margin(terms - index[:, None] * squares) / variance
+            with np.errstate(invalid="ignore", divide="ignore"):  # the rest may all be alike
+                partial = np.einsum("ts,sq->tq", terms, all_but_one)
+                partial /= np.einsum("s,sq->q", squares, all_but_one)
+                margin = (all_but_one.shape[1] - 1) * _margin(partial)
+            return terms.mean(axis=1) / variance, margin
 
         alone = b * (a_mixed - a)
         pairs = np.full((2, len(alone), len(alone)), np.nan)

@@ -8,6 +8,7 @@ import numpy as np
 from gilgai.ensemble.core import answer
 from gilgai.ensemble.core.answer import Answer, as_text, by_member, failures, flag_names
 from gilgai.ensemble.running.scoring.measures import SCORES
+from gilgai.ensemble.studies.sensitivity import advice
 from gilgai.ensemble.studies.sensitivity.indices import INDEX_STATUS, MOST_DROPPED
 from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.surface import AXES
@@ -56,6 +57,28 @@ def sample_warnings(keys: SensitivityKeys, site: Any) -> list[str]:
     return [reasons[status]] if status in reasons else []
 
 
+def _ranges(site: Any, order: Any) -> tuple[list[str], list[list[str]]]:
+    """A header and its columns. Not every study stores its ranges."""
+    if "range_low" not in site:
+        return [], [[] for _ in order]
+    ends = zip(site["range_low"].values, site["range_high"].values, strict=True)
+    columns = {
+        "range": [f"{as_text(low)} to {as_text(high)}" for low, high in ends],
+        "range is": advice.range_sources(site),
+    }
+    if "best_value" in site:
+        columns["best fit"] = [as_text(value) for value in site["best_value"].values]
+    return list(columns), [[column[n] for column in columns.values()] for n in order]
+
+
+def _of_indices(keys: SensitivityKeys, site: Any, size: str, table: _Table) -> _Table:
+    """With the ranges beside the indices, which are in the order of `size`."""
+    header, rows, warnings = table
+    range_header, range_rows = _ranges(site, ranked(site[size]))
+    rows = [[*row, *more] for row, more in zip(rows, range_rows, strict=True)]
+    return [*header, *range_header], rows, warnings + advice.hopeless_warnings(keys, site)
+
+
 def _sobol(keys: SensitivityKeys, site: Any) -> _Table:
     def texts(name: str) -> list[str]:
         pairs = zip(site[name].values, site[f"{name}_margin"].values, strict=True)
@@ -66,11 +89,9 @@ def _sobol(keys: SensitivityKeys, site: Any) -> _Table:
     widest = max(site[f"{name}_order_margin"].values.max() for name in ("first", "total"))
     warnings = sample_warnings(keys, site)
     if widest > _WIDE_MARGIN:
-        warnings.append(
-            f"The indices are uncertain by up to {widest:.2f}. Use more samples, or narrower "
-            "ranges if a few very poor members make most of the variance."
-        )
-    return ["parameter", "first order", "total order"], rows, warnings
+        warnings.append(f"The indices are uncertain by up to {widest:.2f}; use more samples.")
+    table = ["parameter", "first order", "total order"], rows, warnings
+    return _of_indices(keys, site, "total_order", table)
 
 
 def _morris(keys: SensitivityKeys, site: Any) -> _Table:
@@ -84,7 +105,8 @@ def _morris(keys: SensitivityKeys, site: Any) -> _Table:
         ]
         for n in ranked(size)
     ]
-    return ["parameter", "mu star", "mu", "sigma"], rows, sample_warnings(keys, site)
+    table = ["parameter", "mu star", "mu", "sigma"], rows, sample_warnings(keys, site)
+    return _of_indices(keys, site, "mu_star", table)
 
 
 def _one_at_a_time(keys: SensitivityKeys, site: Any) -> _Table:
@@ -140,10 +162,14 @@ _TABLES: dict[str, tuple[str, Callable[[SensitivityKeys, Any], _Table]]] = {
 def sensitivity_answer(keys: SensitivityKeys, results: Any) -> Answer:
     title, table = _TABLES[keys.method]
     rows, warnings, names = [], failures(results["status"]), results["catchment"].values
+    notes = []
     for name, site in answer.each_site(results):
         header, site_rows, site_warnings = table(keys, site)
         rows += [[name, *row] for row in site_rows]
         warnings += [f"{name}: {text}" if len(names) > 1 else text for text in site_warnings]
+        if "index_status" in site:
+            said = advice.what_was_measured(site) + advice.what_to_fix(keys, site)
+            notes += [f"{name}: {text}" if len(names) > 1 else text for text in said]
     units = results["objective"].attrs["units"]
     what = keys.objective_name if units == "1" else f"{keys.objective_name} ({units})"
-    return Answer(title.format(what), ["catchment", *header], rows, warnings=warnings)
+    return Answer(title.format(what), ["catchment", *header], rows, notes, warnings)

@@ -13,7 +13,10 @@ from gilgai.ensemble.studies.keys import Members, Needs
 from gilgai.ensemble.studies.recorded import ScoredKeys
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 
+FLOORED_KGE = "floored_kge"
+_GLOBAL_METHODS = ("sobol", "morris")
 _SAMPLES = {"sobol": 1024, "morris": 64, "one_at_a_time": 0, "surface": 16}
+_FLOORED_SAMPLES = 2048  # near the best fit, parameters interact more, and indices settle slowly
 _ONLY_FOR = {
     "samples": ("sobol", "morris", "surface"),
     "factors": ("one_at_a_time",),
@@ -64,11 +67,17 @@ def _objective(given: Any) -> Any:
         return {"yield": _reservoir(given["yield"])}
 
 
+def _with_usual_objective(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Probes and surfaces show each member's score, so they need no floor."""
+    is_global = table.get("method", "sobol") in _GLOBAL_METHODS
+    return dict(table) if is_global else {"objective": "kge", **table}
+
+
 class SensitivityKeys(ScoredKeys):
     searches = True
 
     method: Annotated[str, one_of("method", *_SAMPLES)] = "sobol"
-    objective: Annotated[Any, BeforeValidator(_objective)] = "kge"
+    objective: Annotated[Any, BeforeValidator(_objective)] = FLOORED_KGE
     samples: Annotated[Members, Field(ge=2)] | None = None
     parameters: Names = ()
     factors: Annotated[
@@ -78,11 +87,22 @@ class SensitivityKeys(ScoredKeys):
     max_generations: Count = 200
     keep: Names = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_objective(cls, table: Any) -> Any:
+        return _with_usual_objective(table) if isinstance(table, Mapping) else table
+
+    @classmethod
+    def restored(cls, table: Mapping[str, Any]) -> Self:
+        return super().restored(_with_usual_objective(table))
+
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         for key, reason in self._unused().items():
             if key in self.model_fields_set:
                 raise SettingsError(reason, key)
+        if self.is_floored and self.method not in _GLOBAL_METHODS:
+            raise SettingsError('only sobol and morris have a floor; use "kge"', "objective")
         if 1 in self.factors:
             raise SettingsError("the unchanged member is always run; remove the 1", "factors")
         if self.method == "surface" and len(self.parameters) != 2:
@@ -135,7 +155,13 @@ class SensitivityKeys(ScoredKeys):
 
     @property
     def sample_count(self) -> int:
+        if self.is_floored and self.method == "sobol":
+            return self.samples or _FLOORED_SAMPLES
         return self.samples or _SAMPLES[self.method]
+
+    @property
+    def is_floored(self) -> bool:
+        return self.objective == FLOORED_KGE
 
     @property
     def _is_of_yield(self) -> bool:
@@ -153,6 +179,8 @@ class SensitivityKeys(ScoredKeys):
     @property
     def fit(self) -> Objective | None:
         """The objective, if it is a score or a weighted sum of them."""
+        if self.is_floored:
+            return Objective("kge")
         is_summary = isinstance(self.objective, str) and self.objective not in SCORES
         return None if is_summary or self._is_of_yield else Objective(self.objective)
 

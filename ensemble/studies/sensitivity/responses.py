@@ -17,7 +17,7 @@ from gilgai.ensemble.running.summaries import Summary, offered_summaries
 from gilgai.ensemble.studies.base import TaskSize
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
-from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
+from gilgai.ensemble.studies.sensitivity.keys import FLOORED_KGE, SensitivityKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.contract import STATUS
 
@@ -33,7 +33,7 @@ class RecordedResponse:
         outputs = self._site.model.outputs
         offered = offered_summaries(outputs)
         if name not in offered:
-            problem = unknown("objective", name, [*SCORES, *offered])
+            problem = unknown("objective", name, [*SCORES, *offered, FLOORED_KGE])
             if "did you" not in problem:
                 usual = ["kge", "nse_log", "mean_annual_runoff", "maximum_runoff", "yield"]
                 problem = f"unknown objective '{name}'; use one such as: {', '.join(usual)}"
@@ -63,6 +63,8 @@ class RecordedResponse:
     def variable(self) -> Variable:
         if self._summary:
             return self._summary.variable(BY_MEMBER)
+        if self._keys.is_floored:
+            return Variable(BY_MEMBER, "1", "floored Kling-Gupta efficiency of flow")
         if isinstance(self._keys.objective, str):
             return SCORES[self._keys.objective].variable(BY_MEMBER)
         return Variable(BY_MEMBER, "1", "weighted loss, which is 0 for a perfect fit")
@@ -90,6 +92,9 @@ class RecordedResponse:
         found = run.summarise(values) if keys.reoptimise else run.keep(values, self.kept, results)
         if self._summary:
             return {"objective": found.pop(self._summary.name), **found}
+        if keys.is_floored:  # a member that never flows has no KGE, and is as hopeless as any
+            floored = np.fmax(found["kge"], results.read("kge_floor"))
+            return found | {"objective": np.where(found["status"] == STATUS.done, floored, np.nan)}
         assert keys.fit
         is_one_score = isinstance(keys.objective, str)
         value = found[keys.objective] if is_one_score else keys.fit.loss(found)

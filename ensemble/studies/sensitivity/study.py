@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.layout import Layout, Variable, run_variables
-from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.core.terms import Method, Values
 from gilgai.ensemble.inference.batches import Evaluator
 from gilgai.ensemble.running.keeping import series_layout
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
@@ -12,10 +12,11 @@ from gilgai.ensemble.studies.fitting import BatchedSearch
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
 from gilgai.ensemble.studies.sensitivity.answer import sensitivity_answer
-from gilgai.ensemble.studies.sensitivity.indices import MorrisIndices, SobolIndices
+from gilgai.ensemble.studies.sensitivity.indices import Indices, MorrisIndices, SobolIndices
 from gilgai.ensemble.studies.sensitivity.keys import SensitivityKeys
 from gilgai.ensemble.studies.sensitivity.method import SensitivityMethod
 from gilgai.ensemble.studies.sensitivity.one_at_a_time import OneAtATime
+from gilgai.ensemble.studies.sensitivity.pilot import Pilot
 from gilgai.ensemble.studies.sensitivity.responses import response_of
 from gilgai.ensemble.studies.sensitivity.surface import ResponseSurface
 from gilgai.ensemble.studies.site import Site
@@ -29,6 +30,7 @@ METHODS: dict[str, type[SensitivityMethod]] = {
     "one_at_a_time": OneAtATime,
     "surface": ResponseSurface,
 }
+_SOBOL = Method(2, {2: "the intervals of its Sobol indices were several times too wide"})
 
 
 class Sensitivity(Study):
@@ -40,19 +42,35 @@ class Sensitivity(Study):
         methods = super().kinds_run
         return {**methods, "yield": ReservoirYield} if self.keys.reservoir else methods
 
+    def methods(self) -> dict[str, Method]:
+        return {"sobol": _SOBOL} if self.keys.method == "sobol" else {}
+
     def _method(self, site: Site) -> SensitivityMethod:
         return METHODS[self.keys.method](self.keys, site)
 
+    def _indices(self, site: Site) -> Indices:
+        method = self._method(site)
+        assert isinstance(method, Indices)
+        return method
+
+    def _pilot(self, site: Site) -> Pilot:
+        return Pilot(self._indices(site))
+
     @property
     def stages(self) -> Sequence[Stage]:
+        first, dam = [], self.keys.reservoir
+        if dam and dam.is_generated:
+            first.append(Stage("prepare", self.prepare, SITES, self._generator_variables))
+        if self.keys.is_floored:
+            search = BatchedSearch(self.search, lambda site: self._pilot(site).evaluator())
+            first.append(Stage("pilot", search, SITES, self._pilot_variables))
         run = BatchedSearch(self.reoptimise, self.evaluator) if self.keys.reoptimise else self.run
-        stages = [
-            Stage("prepare", self.prepare, SITES, self._generator_variables),
-            Stage("run", run, SITES_AND_MEMBERS, self._member_variables, reads=("prepare",)),
+        reads = tuple(stage.name for stage in first)
+        return [
+            *first,
+            Stage("run", run, SITES_AND_MEMBERS, self._member_variables, reads),
             Stage("summarise", self.summarise, SITES, self._method_variables, reads=("run",)),
         ]
-        dam = self.keys.reservoir
-        return stages if dam and dam.is_generated else stages[1:]
 
     @property
     def main_variable(self) -> str:
@@ -66,7 +84,10 @@ class Sensitivity(Study):
         return self._method(sites[0]).members
 
     def seconds_per_member(self, site: Site) -> float:
-        return response_of(self.keys, site).seconds() * self._method(site).runs_per_member
+        method = self._method(site)
+        pilot_runs = self._pilot(site).usual_runs if self.keys.is_floored else 0
+        runs = method.runs_per_member + pilot_runs / method.members
+        return response_of(self.keys, site).seconds() * runs
 
     def task_size(self, site: Site, wanted: int) -> TaskSize:
         return response_of(self.keys, site).task_size(wanted)
@@ -76,6 +97,9 @@ class Sensitivity(Study):
 
     def _generator_variables(self, sites: Sequence[Site]) -> Layout:
         return judged_layout([self._weather(site) for site in sites], self.keys.site_dim)
+
+    def _pilot_variables(self, sites: Sequence[Site]) -> Layout:
+        return self._pilot(sites[0]).layout()
 
     def _member_variables(self, sites: Sequence[Site]) -> Layout:
         method, response = self._method(sites[0]), response_of(self.keys, sites[0])
@@ -99,8 +123,16 @@ class Sensitivity(Study):
     def prepare(self, task: Task) -> None:
         fit_and_judge(self._weather(task.site), task.results)
 
+    def search(self, task: Task, evaluate: Evaluator) -> None:
+        for name, found in self._pilot(task.site).run(evaluate).items():
+            task.results.write(name, found)
+
     def run(self, task: Task) -> None:
-        self._measure(task, self._method(task.site).values(task.members))
+        method = self._method(task.site)
+        if self.keys.is_floored:
+            method = self._indices(task.site)
+            method.narrow(task.results)
+        self._measure(task, method.values(task.members))
 
     def evaluator(self, site: Site) -> Evaluator:
         return ResponseSurface(self.keys, site).evaluator()

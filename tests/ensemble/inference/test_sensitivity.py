@@ -8,6 +8,7 @@ from SALib.analyze import sobol as salib_sobol
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.inference.search.cells import search_cells
+from gilgai.ensemble.inference.sensitivity import Sobol
 from gilgai.ensemble.models import build_model
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.sensitivity.indices import INDEX_STATUS
@@ -25,6 +26,7 @@ def designed(method, samples, seed=1, spread=None):
     record = Record("creek", Timeline(np.datetime64("2001-01-01"), 86400, 1), {})
     site = Site("study", seed, record, build_model({"name": "gr4j", "parameters": ranges}))
     table = {"kind": "sensitivity", "method": method, "samples": samples, "parameters": PATHS}
+    table["objective"] = "kge"
     made = METHODS[method](build_study(table).keys, site)
     values = made.values(range(made.members))
     return made, np.array([values[path] for path in PATHS]) - 1
@@ -44,13 +46,10 @@ def ishigami(points):
 def test_sobol_equals_salib_on_the_same_samples():
     method, points = designed("sobol", 512)
     ours = reduced(method, ishigami(points))
-    theirs = salib_sobol.analyze(PROBLEM, ishigami(points), num_resamples=500, seed=1)
+    theirs = salib_sobol.analyze(PROBLEM, ishigami(points), seed=1)
     for name, key in {"first_order": "S1", "total_order": "ST", "second_order": "S2"}.items():
         known = np.isfinite(theirs[key])
         np.testing.assert_allclose(ours[name][known], theirs[key][known], atol=1e-12)
-        # A bootstrap of 500 has a standard error of 3%.
-        margins = ours[f"{name}_margin"][known], theirs[f"{key}_conf"][known]
-        np.testing.assert_allclose(*margins, rtol=0.1)
 
 
 def test_sobol_gives_the_ishigami_functions_exact_values():
@@ -65,7 +64,40 @@ def test_sobol_gives_the_ishigami_functions_exact_values():
     for name, parts in exact.items():
         shares = np.array(parts) / (x + y + xz)
         np.testing.assert_allclose(found[name], shares, atol=0.005)
-        assert not (abs(found[name] - shares) > found[f"{name}_margin"]).any()
+
+
+def ishigami_indices():
+    x, y, xz = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * np.pi**8 * 8 / 225
+    return np.array([[x, y, 0], [x + xz, y, xz]]) / (x + y + xz)
+
+
+G_WEIGHTS = np.array([0, 0.5, 3, 9, 99])
+
+
+def g_function(points):
+    return np.prod((abs(4 * points.T - 2) + G_WEIGHTS) / (1 + G_WEIGHTS), axis=-1).T
+
+
+def g_indices():
+    alone = 1 / (3 * (1 + G_WEIGHTS) ** 2)
+    return np.array([alone, alone / (1 + alone) * np.prod(1 + alone)]) / (np.prod(1 + alone) - 1)
+
+
+@pytest.mark.parametrize(
+    "samples", [256, *(pytest.param(n, marks=pytest.mark.slow) for n in (64, 1000, 2048, 8192))]
+)
+@pytest.mark.parametrize(
+    ("function", "exact"), [(ishigami, ishigami_indices()), (g_function, g_indices())]
+)
+def test_intervals_hold_the_exact_indices_about_95_times_in_100(function, exact, samples):
+    held = []
+    for seed in range(100):
+        sobol = Sobol([None] * exact.shape[1], samples, keyed(seed))
+        found = sobol.indices(function(sobol.points(range(samples))), np.ones(samples, bool))
+        orders = zip(("first_order", "total_order"), exact, strict=True)
+        held.append([abs(found[n] - index) <= found[f"{n}_margin"] for n, index in orders])
+    shares = np.mean(held, axis=(0, 2))
+    assert ((shares >= 0.9) & (shares <= 0.99)).all(), shares
 
 
 def test_morris_gives_a_linear_functions_slopes():

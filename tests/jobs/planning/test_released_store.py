@@ -84,8 +84,10 @@ def store(released, tmp_path):
 
 
 def job_of(names, **others):
-    """With the cold start that was the release's default."""
+    """With the cold start and the objective that were the release's defaults."""
     studies = {name: {"warm_up_days": 0} | JOB["studies"][name] for name in names}
+    if "screen" in studies:
+        studies["screen"]["objective"] = "kge"
     return JOB | {"studies": studies | others}
 
 

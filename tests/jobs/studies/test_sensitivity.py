@@ -28,7 +28,8 @@ FAILING = {"name": "boughton", "parameters": {"max_infiltration": 24}}
 STUDIES = {
     "shares": SHORT | {"samples": 16, "objective": {"kge": 2, "nse_log": 1}},
     "failing": SHORT
-    | {"model": FAILING, "samples": 16, "parameters": ["min_infiltration", "subsoil_capacity"]},
+    | {"model": FAILING, "samples": 16, "parameters": ["min_infiltration", "subsoil_capacity"]}
+    | {"objective": "kge"},
     "screen": SHORT | {"method": "morris", "samples": 6, "objective": "mean_annual_runoff"},
     "probes": SHORT
     | {"method": "one_at_a_time", "factors": [0.5, 300], "keep": ["runoff"]}
@@ -183,6 +184,7 @@ def test_the_report_has_words_and_figures(name, plots, results):
     [
         ({"method": "sobel"}, "method: .*did you mean 'sobol'"),
         ({"samples": 1}, "samples: .*2"),
+        (SURFACE | {"objective": "floored_kge"}, "objective: only sobol and morris"),
         ({"objective": "mean_anual_runoff"}, "objective: .*did you mean 'mean_annual_runoff'"),
         ({"objective": "mean_annual_runoff", "warm_up_days": 99}, "no whole calendar year"),
         ({"objective": "yield"}, "objective: describe the reservoir"),

@@ -59,6 +59,8 @@ def test_every_model_works_in_every_study(name, tmp_path):
         "checks": {"kind": "diagnose", "parameters_from": "fit", **month},
         "change": {"kind": "land_use", "scenarios": {"less": {path: {"times": 0.99}}}, **month},
     }
+    if model.meshed:  # the default's pilot search would be slow, and has a test of its own
+        job["studies"]["shares"]["objective"] = "kge"
     for key in ("fit", "shares", "post", "checks") if model.core.needs_intensity else ():
         job["studies"][key]["warm_up_days"] = 0  # so many runs of years by the hour would be slow
     results = jobs.run(job, tmp_path / "out")

@@ -3,22 +3,15 @@
 import numpy as np
 
 from gilgai.ensemble.core.answer import flag_names
-from gilgai.ensemble.studies.sensitivity import answer
+from gilgai.ensemble.studies.sensitivity import advice, answer
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.jobs.report.kinds.sensitivity import plots
 from gilgai.jobs.report.panels import Report, SiteResults, counted, parameters, rounded, verdicts
-
-_NEGLIGIBLE = 0.01  # of the variance, or of the greatest effect
 
 
 def _amount(site: SiteResults, value: float) -> str:
     units = site.results["objective"].attrs["units"]
     return rounded(value) if units == "1" else f"{rounded(value)} {units}"
-
-
-def _idle(site: SiteResults, small: np.ndarray) -> str:
-    paths = site.results["parameter"].values[small]
-    return f" Little would be lost by fixing {', '.join(paths)}." if len(paths) else ""
 
 
 def _sobol(site: SiteResults, what: str) -> str:
@@ -29,17 +22,15 @@ def _sobol(site: SiteResults, what: str) -> str:
         f"Over these ranges, {results['parameter'].values[top]} matters most to the {what}. Alone "
         f"it explains about {np.clip(first[top], 0, 1):.0%} of the variance, and with its "
         f"interactions {np.clip(total[top], 0, 1):.0%}."
-        + _idle(site, total + results["total_order_margin"].values < _NEGLIGIBLE)
     )
 
 
 def _morris(site: SiteResults, what: str) -> str:
-    size, half = site.results["mu_star"].values, site.results["mu_star_margin"].values
+    size = site.results["mu_star"].values
     top = answer.ranked(size)[0]
     return (
         f"Over these ranges, {site.results['parameter'].values[top]} matters most to the {what}: "
         f"crossing its range changes that by about {_amount(site, size[top])}."
-        + _idle(site, size + half < _NEGLIGIBLE * size[top])
     )
 
 
@@ -79,6 +70,7 @@ def summary(site: SiteResults) -> str:
         cautions = answer.sample_warnings(site.keys, results)
         if not site.has(site.recipe.study.main_variable):
             return " ".join(cautions) or "The samples are too few to give indices."
+        cautions += advice.what_to_fix(site.keys, results)
     what = results["objective"].attrs["long_name"]
     return " ".join([_WORDS[site.keys.method](site, what), *cautions])
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from gilgai.ensemble.core.answer import as_text, flag_names
+from gilgai.ensemble.studies.sensitivity import advice
 from gilgai.ensemble.studies.sensitivity.answer import marked_cells, probe_sizes, ranked
 from gilgai.ensemble.studies.sensitivity.surface import AXES
 from gilgai.jobs.report import drawing
@@ -21,7 +22,7 @@ from gilgai.kernels.contract import STATUS
 _MOST_BARS, _MOST_PAIRED, _MOST_POINTS, _MOST_OVERLAYS = 20, 10, 12, 8
 _MARKERS = "os"
 _CLOSE_UP_SECONDS, _FEWEST_STEPS, _MOST_STEPS = 3 * 86400, 45, 720
-_BANDS = 10
+_BANDS, _MOST_DOTS = 10, 1024
 _MARKS = {"best": "D", "least": "v", "greatest": "^"}
 
 
@@ -52,11 +53,38 @@ def bars(site: SiteResults) -> Panels:
         rows, label = np.arange(len(order)) + shift, f"{name} order"
         index, margin = shown[f"{name}_order"].values, shown[f"{name}_order_margin"].values
         axes.barh(rows, index, 0.36, xerr=margin, color=colour, error_kw=whiskers, label=label)
+    if advice.is_near_best_fit(site.results):
+        axes.axvline(advice.FIXABLE_TOTAL, color=drawing.GREY, linewidth=0.8, linestyle="--")
+        note += (
+            " A parameter whose total and its interval lie left of the dashed line may be fixed."
+        )
     caption = (
         "Sobol indices, with 95% intervals. First order is the parameter alone; total order adds "
         f"its interactions with all others.{note}"
     )
     yield Plot("sobol", figure, "Bars of each parameter's Sobol indices", caption)
+
+
+def ranges(site: SiteResults) -> Panels:
+    """The first member of each of Sobol's samples. Morris's lie on too few levels to draw."""
+    if not (site.has("kge_floor") and site.has("total_order")):
+        return
+    results, floor = site.results, float(site.results["kge_floor"])
+    order, note = _leading(results["total_order"], _MOST_POINTS)
+    drawn = results.isel(member=slice(0, None, site.members // site.keys.sample_count))
+    drawn = drawn.isel(member=slice(_MOST_DOTS))
+    scores, paths = drawn["objective"].values, results["parameter"].values
+    figure, grid = drawing.new_grid(len(order), min(len(order), 2), 1.9, 0.4, y="floored KGE")
+    for axes, number in zip(grid, order, strict=True):
+        values = drawn[paths[number]]
+        axes.plot(values, scores, ".", color=drawing.BLUE, ms=2, alpha=0.5, rasterized=True)
+        axes.plot(results["best_value"][number], results["best_kge"], "D", color=drawing.RED, ms=5)
+        axes.set_xlabel(drawing.labelled(paths[number], values), parse_math=False)
+    caption = (
+        "Members' scores across the range that was studied of each parameter. The diamond is the "
+        f"best fit, and the row of dots at {floor:.2f} is the floor.{note}"
+    )
+    yield Plot("ranges", figure, "The floored KGE of members against each parameter", caption)
 
 
 def pairs(site: SiteResults) -> Panels:
@@ -228,4 +256,4 @@ def contours(site: SiteResults) -> Panels:
     yield Plot("surface", figure, what, caption)
 
 
-PANELS = [bars, pairs, plane, tornado, series, contours]
+PANELS = [bars, ranges, pairs, plane, tornado, series, contours]
