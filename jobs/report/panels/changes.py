@@ -18,6 +18,7 @@ from gilgai.jobs.report.panels import PageTable, Panels, Plot, SiteResults
 
 MOST_IN_WORDS = 3
 _MOST_DRAWN = 12
+_LABEL: dict[str, Any] = {"ha": "center", "size": 8, "bbox": {"fc": "white", "lw": 0, "pad": 0.5}}
 LEFT_OUT = (
     "A band leaves out doubt in the scenario itself, and the model's error in conditions that it "
     "was not fitted to."
@@ -97,7 +98,7 @@ def definitions(site: SiteResults) -> Panels:
     yield PageTable("What each scenario changes", ["changed", "units", *scenarios], rows, caption)
 
 
-def paired_plot(site: SiteResults, columns: Mapping[str, xr.DataArray], note: str = "") -> Panels:
+def paired_plot(site: SiteResults, columns: Mapping[str, xr.DataArray]) -> Panels:
     """Axes side by side, each of a change's quantiles by scenario, as shares."""
     if not (names := [*site.keys.scenarios][:_MOST_DRAWN]):
         return
@@ -113,14 +114,14 @@ def paired_plot(site: SiteResults, columns: Mapping[str, xr.DataArray], note: st
             axes.plot(median, row, "o", color=drawing.BLUE)
             text = band_text(np.full(3, 100 * band[1]), "", 1)
             where = (median if np.isfinite(median) else 0, row)
-            axes.annotate(text, where, (0, 6), textcoords="offset points", ha="center", size=8)
+            axes.annotate(text, where, (0, 7), textcoords="offset points", **_LABEL)
             has_band |= bool(low < high)
         axes.set_yticks(range(len(names)), names if place == 1 else [""] * len(names))
         axes.set_ylim(len(names) - 0.5, -0.7)
         axes.grid(False, axis="y")
         axes.margins(x=0.15)
     what = "Each scenario's change from the baseline"
-    caption = f"{what}{note}."
+    caption = f"{what}."
     if has_band:
         caption += f" Dots are medians of the paired changes, and bars hold 90% of them. {LEFT_OUT}"
     if len(site.keys.scenarios) > _MOST_DRAWN:

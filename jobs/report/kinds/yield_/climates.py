@@ -39,16 +39,16 @@ def last_question(site: SiteResults, name: str) -> xr.DataArray:
 def paired(site: SiteResults) -> Panels:
     if not has_changes(site.results):
         return
-    columns = {"mean inflow, %": site.results[INFLOW + RELATIVE_CHANGE]}
+    columns = {"% change in mean inflow": site.results[INFLOW + RELATIVE_CHANGE]}
     for name in curves.searches(site.results):
         noun, _, given = SEARCHES[name]
         shares = last_question(site, name + RELATIVE_CHANGE)
         title = f"{noun} for {as_text(shares[given])} {shares[given].units}"
-        columns[f"{title} at {reliability_text(shares)}, %"] = shares
+        columns[f"% change in {title} at {reliability_text(shares)}"] = shares
     if site.keys.asks_behaviour:
         met = last_question(site, f"annual_reliability_at_demand{CHANGE}")
         title = f"{as_text(met['demand'])} ML/year from {as_text(met['storage_capacity'])} ML"
-        columns[f"years met, in points, for {title}"] = met
+        columns[f"change in % of years met, for {title}"] = met
     yield from changes.paired_plot(site, columns)
 
 
