@@ -9,6 +9,7 @@ from benchmarks.hindcasts import (
     floods,
     in_worlds,
     rain,
+    scenarios,
     sensitivity,
     yields,
 )
@@ -26,6 +27,7 @@ PARTS = {
     "flood_halves": floods.split_halves,
     "rain": rain.gates,
     "mild_rain": rain.mild_droughts,
+    "scenarios": scenarios.kept_changes,
     "droughts": droughts.drought_tests,
     "infiltration": droughts.infiltration,
     "sensitivity": sensitivity.main,

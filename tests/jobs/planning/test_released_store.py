@@ -204,3 +204,13 @@ def test_a_rerun_keeps_what_stands_resumes_it_and_builds_on_it(gilgai, store, tm
     assert upstream["fingerprint"] == now["fit"].attrs["fingerprint"]
     status, _, errors = gilgai("run", job, "--out", store)
     assert (status, errors.count("already done")) == (0, len(STANDING) + 1), errors
+
+
+@pytest.mark.slow
+def test_a_study_resumes_without_a_last_stage_that_was_added_since(gilgai, store, tmp_path):
+    old = storage.open_results(store)["change"]["mean_change"].load()
+    (store / "ledger/change/c/0").unlink()
+    job = write_job(tmp_path, job_of(STANDING))
+    status, _, errors = gilgai("run", job, "--out", store, "--overwrite")
+    assert (status, "change: 1/1 tasks done" in errors) == (0, True), errors
+    np.testing.assert_allclose(storage.open_results(store)["change"]["mean_change"], old, rtol=1e-9)
