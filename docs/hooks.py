@@ -27,7 +27,12 @@ PAGES = {path.stem: path.read_text("utf-8") for path in sorted((ROOT / "docs").g
 FENCE = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
 
 # Tables that many studies share, and that are explained once.
-TABLE_PAGES = {"targets": ["calibration"], "parameters_from": ["jobs", "uncertainty"]}
+TABLE_PAGES = {
+    "scenarios": ["scenarios"],
+    "stress_test": ["scenarios"],
+    "targets": ["calibration"],
+    "parameters_from": ["jobs", "uncertainty"],
+}
 
 
 def printed(*arguments):
