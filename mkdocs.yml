@@ -33,6 +33,7 @@ nav:
       - ungauged.md
       - rainfall.md
       - yield.md
+      - outlook.md
       - floods.md
       - scenarios.md
       - runoff-errors.md

@@ -163,6 +163,11 @@ STUDY_JOBS = {
     "outlook": job(
         _DAM | _RAIN | {"demands_ml": 4e4, "start": "today", "reservoir": {"initial_storage": 0.3}}
     ),
+    "outlook by months": job(
+        _DAM
+        | {key: value for key, value in _RAIN.items() if key != "years"}
+        | {"demands_ml": 4e4, "start": "today", "months": 3, "reservoir": {"initial_storage": 0.3}}
+    ),
     "floods": job({"kind": "floods", **_RAIN}),
     "floods routed": job(
         {"kind": "floods", "inflow": "observed"}
@@ -331,6 +336,9 @@ VALUES = {
     "demands_ml": [3e4],
     "reliabilities": [0.5],
     "reliability_measure": ["volumetric"],
+    "months": [7],
+    "accepted_risk": [0.4],
+    "hindcast": [[1962, 1962]],
     "durations": [2],
     "return_periods": [3],
     "demand_ml": [4e4],

@@ -21,6 +21,8 @@ TERMS = ("constant", "level", "sine of the season", "cosine of the season", "ant
 _ANTECEDENT_MONTHS = 18  # in which the weight of a past month falls by e
 _HIGHEST_SHIFTED_LEVEL = 1.5  # above it, a season or a drought shifts the score no further
 _LOW_LEVEL = 0.2  # keeps some spread in the months that the model finds dry
+DRIFTS = 4  # that an outlook adds to the errors; see `drift_terms`
+DRIFT_KEPT = float(np.exp(-1 / 96))  # from month to month, as the slowest of the fitted errors is
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,6 @@ class Regression:
     # Rows of the fast and the slow lag-one correlation, and the slow part's share of the variance.
     # The first is the best fit, and the others are equally likely.
     memories: tuple[Numbers, ...]
-    last_antecedent: float  # at the end of the record
 
 
 @dataclass(frozen=True)
@@ -101,15 +102,19 @@ def spread_terms(levels: Floats) -> list[Floats]:
     return [np.ones_like(levels), np.log(levels + _LOW_LEVEL), np.log(np.maximum(levels, 1))]
 
 
+def drift_terms(levels: Floats, months: Integers) -> list[Floats]:
+    """The weights of a drift in all months, of two by season, and of one from low flows to high."""
+    season, ones = 2 * np.pi * (months[:, None] % 12) / 12, np.ones_like(levels)
+    return [ones, np.sin(season) * ones, np.cos(season) * ones, np.minimum(levels, 2) - 1]
+
+
 class ScoreProcess:
     """The scores of lanes side by side, each with its own noise and perhaps its own parameters."""
 
     DRAWN = len(TERMS) + 2  # normal variates that a draw of the parameters takes
 
-    def __init__(
-        self, regression: Regression, noise: Floats, draws: Floats | None = None, start: float = 1.0
-    ) -> None:
-        """`noise` (2, lanes) starts the fast and the slow part, and `start` the antecedent level.
+    def __init__(self, regression: Regression, noise: Floats, draws: Floats | None = None) -> None:
+        """`noise` (2, lanes) starts the fast and the slow part.
 
         `draws` (DRAWN, lanes) are standard normal.
         """
@@ -125,25 +130,38 @@ class ScoreProcess:
             likely = np.array(regression.memories[1:])
             places = np.minimum((ndtr(draws[-1]) * len(likely)).astype(int), len(likely) - 1)
             memory = likely[places].T
-        sizes = np.sqrt([1 - memory[2], memory[2]])
-        self._kept, self._fresh = memory[:2], sizes * np.sqrt(1 - memory[:2] ** 2)
-        self._parts, self._antecedent = sizes * noise, np.full(noise.shape[1], start)
+        self.kept, self.sizes = memory[:2], np.sqrt([1 - memory[2], memory[2]])
+        self._fresh = self.sizes * np.sqrt(1 - self.kept**2)
+        # The state, which an outlook sets from the gauge. Only then are there any drifts.
+        self.parts, self.antecedent = self.sizes * noise, np.ones(noise.shape[1])
+        self.drifts: Floats | None = None
 
     def errors(self, noise: Floats) -> Floats:
         """The next months' standardised errors, from normal variates (months, 2, lanes)."""
         parts = self._fresh * noise
         for month in parts:
-            month += self._kept * self._parts
-            self._parts = month
+            month += self.kept * self.parts
+            self.parts = month
         return parts[:, 0] + parts[:, 1]
+
+    def expected(
+        self, levels: Floats, months: Integers, antecedent: Floats
+    ) -> tuple[Floats, Floats]:
+        """The mean of each month's score, and the size of its error."""
+        mean = weighted_sum(self._coefficients, terms(levels, months, antecedent))
+        return mean, np.exp(weighted_sum(self._spread, spread_terms(levels)))
 
     def scores(self, levels: Floats, months: Integers, noise: Floats) -> Floats:
         """Of the next months, whose `levels` are (months, lanes)."""
-        antecedent = antecedents(levels, self._antecedent)
-        self._antecedent = antecedent[-1]
-        mean = weighted_sum(self._coefficients, terms(levels, months, antecedent[:-1]))
-        spread = np.exp(weighted_sum(self._spread, spread_terms(levels)))
-        return mean + spread * self.errors(noise)
+        antecedent = antecedents(levels, self.antecedent)
+        self.antecedent = antecedent[-1]
+        mean, spread = self.expected(levels, months, antecedent[:-1])
+        errors = self.errors(noise)
+        if self.drifts is not None:
+            kept = DRIFT_KEPT ** np.arange(1, len(months) + 1)[:, None]
+            errors = errors + kept * weighted_sum(self.drifts, drift_terms(levels, months))
+            self.drifts = kept[-1] * self.drifts
+        return mean + spread * errors
 
 
 def weighted_sum(weights: Iterable[Any], columns: Iterable[Floats]) -> Floats:

@@ -55,7 +55,6 @@ def regress(levels: Floats, gauged: Floats, months: Integers) -> tuple[Regressio
         as_tuples(spread),
         float(spread_error),
         as_tuples(memories),
-        float(antecedent[-1, 0]),
     )
     return regression, residuals
 

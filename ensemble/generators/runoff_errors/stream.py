@@ -5,12 +5,14 @@ and that of its draw, and on nothing else. `copy.deepcopy` gives one that contin
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.generators.runoff_errors.model import ErrorModel, ScoreProcess, weighted_sum
 from gilgai.ensemble.generators.runoff_errors.months import MonthlyFlows
+from gilgai.ensemble.generators.runoff_errors.present import PARTS, RecentFlow, condition
 from gilgai.ensemble.generators.runoff_errors.scenarios import carried_over, keeping_volume
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.timeseries.record import Timeline
@@ -21,6 +23,14 @@ from gilgai.kernels.rainfall.normal import half_normal_table
 
 _DRAWN = ScoreProcess.DRAWN + 1  # and one for the peaks
 _MOST_TAKEN = 0.9  # the share of a month's least day that may go to raise its greatest
+
+
+class InflowErrors(Protocol):
+    """What turns one catchment's modelled inflow into the river's."""
+
+    members: int  # in each scenario
+
+    def corrected(self, days: Timeline, flow: Floats) -> Floats: ...
 
 
 class RunoffErrors:
@@ -35,7 +45,6 @@ class RunoffErrors:
         model: ErrorModel,
         seeds: ReplicateSeeds,
         wetness: Floats | float = 1.0,
-        follows_record: bool = False,
     ) -> None:
         """`wetness` is the mean flow of a member's parameters over that of all; it is kept."""
         self._model, self.members, self._wetness = model, len(seeds.replicates), wetness
@@ -45,8 +54,7 @@ class RunoffErrors:
             normals = self._drawn(seeds.seed, seeds.stream, seeds.draws)
             drawn = normals[: ScoreProcess.DRAWN]
             self._peak_factors = np.exp(model.peaks.log_error * normals[-1] if model.peaks else 0)
-        start = model.regression.last_antecedent if follows_record else 1.0
-        self._process = ScoreProcess(model.regression, self._noise(1)[0], drawn, start)
+        self._process = ScoreProcess(model.regression, self._noise(1)[0], drawn)
 
     def _drawn(self, seed: int, stream: str, draws: Sequence[int]) -> Floats:
         numbers, places = np.unique(draws, return_inverse=True)
@@ -64,6 +72,11 @@ class RunoffErrors:
             draw_normals(half_normal_table(), random, normals)
         weights = self._model.noise_weights.values()
         return weighted_sum(weights, by_site[..., : self.members]).reshape(months, 2, -1)
+
+    def carry_on(self, recent: RecentFlow) -> None:
+        """Start from the errors of these days, which lead up to the first that is corrected."""
+        normals = self._noise(PARTS // 2).reshape(PARTS, -1)
+        condition(self._process, self._model, recent, np.asarray(self._wetness), normals)
 
     def skip(self, years: int) -> None:
         for _ in range(years):

@@ -29,10 +29,14 @@ def in_steps(days: Timeline, step: int) -> Timeline:
     return Timeline(days.start, step, days.count * DAY // step)
 
 
+def days_in_months(start: np.datetime64, months: int) -> int:
+    """The length of so many months from the first of the `start`'s."""
+    edges = start.astype("datetime64[M]") + np.array([0, months])
+    return int(np.ptp(edges.astype("datetime64[D]").astype(np.int64)))
+
+
 def days_in_years(start: np.datetime64, years: int) -> int:
-    """The length of so many years from the first of the `start`'s month."""
-    months = start.astype("datetime64[M]") + np.array([0, 12 * years])
-    return int(np.ptp(months.astype("datetime64[D]").astype(np.int64)))
+    return days_in_months(start, 12 * years)
 
 
 def on_days(values: Floats, days: Timeline, wanted: Timeline) -> Floats:

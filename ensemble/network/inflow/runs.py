@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
+from gilgai.ensemble.generators.runoff_errors.stream import InflowErrors
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment
 from gilgai.ensemble.network.inflow.days import days_of, in_steps
 from gilgai.ensemble.network.inflow.weather import CatchmentWeather
@@ -94,7 +94,7 @@ class ModelledInflow(Inflow):
         timeline: Timeline,
         first_month: int,
         outputs: Sequence[str] = (),
-        errors: Sequence[RunoffErrors | None] = (),
+        errors: Sequence[InflowErrors | None] = (),
     ) -> None:
         super().__init__(timeline, first_month)
         self._weather, self._errors = weather, errors or [None] * len(catchments)

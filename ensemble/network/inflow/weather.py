@@ -11,8 +11,7 @@ from gilgai.ensemble.generators.weather.changed_record import ChangedRecord, cha
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN, Replicates
 from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment
-from gilgai.ensemble.network.inflow.days import part_of
-from gilgai.ensemble.running.forcing import Forcing, recorded_air, recorded_forcing
+from gilgai.ensemble.running.forcing import Forcing, recorded_air
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp
 from gilgai.ensemble.surface.observations import warmed
@@ -115,31 +114,23 @@ def wanted_weather(catchments: Sequence[Subcatchment], lake: Lake | None) -> dic
 
 
 class SyntheticWeather(CatchmentWeather):
-    """Humidity, wind and sunshine are the record's means for the calendar month.
-
-    With no `warm_up_days`, the models run through their records, which end where this begins.
-    """
+    """Humidity, wind and sunshine are the record's means for the calendar month."""
 
     def __init__(
         self,
         catchments: Sequence[Subcatchment],
         replicates: Replicates,
         lake: Lake | None,
-        warm_up_days: int | None,
+        warm_up_days: int,
         start: np.datetime64,
         lead_in_years: int = 0,
     ) -> None:
         self._catchments, self._replicates, self._lake = catchments, replicates, lake
-        self._warm_up_days, self.lead_in_years = warm_up_days, lead_in_years
+        self.lead_in_years = lead_in_years
         first_month, self.changes = replicates.first_month, replicates.changes
-        if warm_up_days is None:
-            today, spans = start.astype("datetime64[D]"), [each.days for each in catchments]
-            self._before = [part_of(days, 0, days.index(today)) for days in spans]
-        else:
-            year = int(year_of(start, first_month)) - lead_in_years
-            count = warm_up_days + whole_years(lead_in_years, first_month, year).count
-            before = Timeline(start - np.timedelta64(count, "D"), DAY, count)
-            self._before = [before] * len(catchments)
+        year = int(year_of(start, first_month)) - lead_in_years
+        count = warm_up_days + whole_years(lead_in_years, first_month, year).count
+        self._before = Timeline(start - np.timedelta64(count, "D"), DAY, count)
         self._air = [recorded_air(catchment.model, catchment.record) for catchment in catchments]
         self._usual = [
             air.by_month(catchment.days) if air else {}
@@ -147,23 +138,15 @@ class SyntheticWeather(CatchmentWeather):
         ]
 
     def before(self, index: int) -> Timeline:
-        return self._before[index]
+        return self._before
 
     def spin_up(self, index: int, simulation: Simulation) -> None:
-        catchment = self._catchments[index]
-        if self._warm_up_days is None and catchment.model.needs_spin_up():
-            record = catchment.over(self._before[index])
-            forcing = recorded_forcing(catchment.model, record)
-            SpinUp(catchment.model, record).settle(simulation, lambda *_: forcing)
+        """The warm-up does that."""
 
     def warm_up(self) -> Iterator[list[Stretch]]:
         for _ in range(WARM_UP_YEARS - self.lead_in_years):
             forcings, dates, _ = self._draw()
-            if self._warm_up_days is not None:
-                yield [(forcing, forcing.start + len(dates) * DAY) for forcing in forcings]
-        if self._warm_up_days is None:
-            pairs = zip(self._catchments, self._before, strict=True)
-            yield [(each.forcing(days), days.seconds + days.count * DAY) for each, days in pairs]
+            yield [(forcing, forcing.start + len(dates) * DAY) for forcing in forcings]
 
     def next_year(self, days: Timeline) -> tuple[list[Forcing], Floats | None]:
         forcings, dates, at_lake = self._draw()
@@ -182,7 +165,7 @@ class SyntheticWeather(CatchmentWeather):
 
     def _forcing(self, index: int, weather: Weather, dates: np.ndarray) -> Forcing:
         model, air = self._catchments[index].model, self._air[index]
-        start = int(dates[0].astype(np.int64)) * DAY + self._before[index].seconds % DAY
+        start = int(dates[0].astype(np.int64)) * DAY + self._before.seconds % DAY
         rain, step = weather.get(SUB_DAILY_RAIN, weather["rain"]), DAY
         pet = weather["pet"] if "pet" in model.needs else np.zeros((len(dates), 1))
         if len(rain) > len(dates):

@@ -10,9 +10,12 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import Count, Days, one_of
 from gilgai.ensemble.generators.rain.generator import WARM_UP_YEARS
 from gilgai.ensemble.network.reservoir.settings import Reservoir
+from gilgai.ensemble.studies.inflows.today import OutlookSpan
 from gilgai.ensemble.studies.keys import MOST_MEMBERS, Needs
 from gilgai.ensemble.studies.scenarios.keys import ScenarioKeys
+from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.keys import NOT_IF_SUPPLIED, WeatherKeys
+from gilgai.ensemble.timeseries.record import Record
 
 REPLICATES = YEARS = 100  # unless the job says
 LEAD_IN_YEARS = WARM_UP_YEARS - 10  # the rest of the weather's warm-up is the model's
@@ -95,9 +98,16 @@ class DamKeys(WeatherKeys, ScenarioKeys):
         return [*_NOT_FOR[self.inflow], *(NOT_IF_SUPPLIED if self.replicates_from else ())]
 
     @property
+    def outlook(self) -> OutlookSpan | None:
+        return None
+
+    @property
     def follows_record(self) -> bool:
-        """Whether generated weather starts on the day after the record."""
-        return False
+        """Whether generated weather carries on from the record, as an outlook's does."""
+        return self.outlook is not None
+
+    def within_period(self, site: Site) -> Record:
+        return self.outlook.with_weather(site) if self.outlook else super().within_period(site)
 
     @property
     def lead_in_years(self) -> int:

@@ -13,7 +13,7 @@ from gilgai.ensemble.generators.runoff_errors.model import models_from_json
 from gilgai.ensemble.generators.weather.fragments import Fragments
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment, total_area
-from gilgai.ensemble.network.inflow.days import days_in_years, in_steps, part_of, shared_days
+from gilgai.ensemble.network.inflow.days import in_steps, part_of, shared_days
 from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
@@ -43,6 +43,7 @@ class InflowSource:
         self.weather = WeatherSource(keys, site, self._fragments_of(site))
         others = {other.record.name: other for other in site.group}
         self.sites = [site, *(others[name] for name in keys.reservoir.inflow_from[1:] if others)]
+        self._wetness: dict[tuple[int, ...], Floats] = {}  # a hindcast asks at each start
 
     def _fragments_of(self, site: Site) -> Fragments | None:
         """A sub-daily model takes those of its own record, if that has enough."""
@@ -154,11 +155,10 @@ class InflowSource:
             return self.recorded.gauged_days
         if not keys.is_generated:
             return part_of(recorded, keys.warm_up, recorded.count)
+        if keys.outlook:
+            return keys.outlook.days(self.sites)
         years = self.weather.size(REPLICATES, YEARS)[1]
-        if not keys.follows_record:
-            return whole_years(years, self.first_month, self.weather.first_year)
-        today = recorded.at(recorded.count)
-        return Timeline(today, DAY, days_in_years(today, years))
+        return whole_years(years, self.first_month, self.weather.first_year)
 
     # Members
 
@@ -200,12 +200,14 @@ class InflowSource:
         """Each set's mean runoff from the recorded weather, over that of all sets."""
         if self.parameter_sets == 1:
             return np.ones(len(sets))
-        recorded = self.recorded.parts[index]
         distinct, places = np.unique(sets, return_inverse=True)
-        runoff = recorded.runoff(self.parameters(distinct)[index])
-        totals = np.add.accumulate(runoff)[-1]  # in order, whatever the number of sets
-        ratios = totals / recorded.gauge.simulated.sum()
-        return np.where(ratios > 0, ratios, 1)[places]
+        if (key := (index, *distinct.tolist())) not in self._wetness:
+            recorded = self.recorded.parts[index]
+            runoff = recorded.runoff(self.parameters(distinct)[index])
+            totals = np.add.accumulate(runoff)[-1]  # in order, whatever the number of sets
+            ratios = totals / recorded.gauge.simulated.sum()
+            self._wetness[key] = np.where(ratios > 0, ratios, 1)
+        return self._wetness[key][places]
 
     def parameters(self, sets: np.ndarray) -> list[Values]:
         """Each catchment's, in these sets."""

@@ -16,6 +16,12 @@ from gilgai.ensemble.running.simulation import Tile
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield import variables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
+from gilgai.ensemble.studies.reservoir_yield.outlook.dates import InflowToDate, reported_days
+from gilgai.ensemble.studies.reservoir_yield.outlook.operation import (
+    by_date,
+    draw_rules,
+    greatest_draws,
+)
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, TRACED
 from gilgai.kernels.memory import Floats, padded
 from gilgai.kernels.reservoir import STEP, TRACE
@@ -28,7 +34,7 @@ def _pairs(first: Sequence[float], second: Sequence[float]) -> list[Floats]:
 
 def lane_bytes(keys: YieldKeys, source: InflowSource) -> int:
     """What a search rereads of one lane."""
-    if not keys.reliabilities:
+    if not keys.rereads_inflow:
         return 0
     steps = source.run_timeline.count // (30 if keys.reservoir.step == "monthly" else 1)
     return 8 * (steps + 1) * (3 if keys.reservoir.has_lake else 1)
@@ -38,6 +44,8 @@ def search_seconds(keys: YieldKeys) -> float:
     """The rough cost of all the questions, for one lane and one day."""
     reservoir, capacities, demands = keys.reservoir, keys.capacities_ml, keys.demands_ml
     searches = (len(capacities) + len(demands)) * len(keys.reliabilities)
+    if keys.follows_record:
+        searches = len(capacities) * len(draw_rules(reservoir))
     trials = searches * (2 if reservoir.restrictions else 1) + len(capacities) * len(demands) / 6
     each_step = 3e-8 if reservoir.has_rules else 5e-9
     return trials * each_step / (30 if reservoir.step == "monthly" else 1)
@@ -52,7 +60,10 @@ class YieldAnalysis:
         """If the study `is_wide`, it has enough members to fill the lanes where trials do not."""
         self._keys, self._inflow, self._count, self._dam = keys, inflow, count, source.dam
         self._is_wide, self._operated, width = is_wide, None, padded(count) if is_wide else count
-        self._buffer = buffer.InflowBuffer(inflow, self._dam, width, bool(keys.reliabilities))
+        self._buffer = buffer.InflowBuffer(inflow, self._dam, width, keys.rereads_inflow)
+        self._source, self._to_date = source, None
+        if keys.follows_record:
+            self._to_date = InflowToDate(reported_days(keys, source.timeline), count)
         if keys.demands_ml:
             capacity, demand = _pairs(keys.capacities_ml or [0.0], keys.demands_ml)
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
@@ -76,6 +87,8 @@ class YieldAnalysis:
                 tile = tile | _by_day(trace, inputs) if is_traced else tile
             if keeper:
                 keeper.add(year.steps.start, tile, self._inflow.invalid)
+            if self._to_date:
+                self._to_date.add(tile["inflow"])
             gross = net = tile["inflow"].sum(axis=0)[: self._count]
             if any(self._dam.settings.abstraction_ml):
                 net = np.add.accumulate(inputs.series.inflow)[-1, : self._count]
@@ -120,6 +133,17 @@ class YieldAnalysis:
             answers["first_failure_time"] = found["first_failure_time"]
             answers |= {name + AT_DEMAND: found[name] for name in variables.behaviour(keys)}
         return answers
+
+    def outlook(self) -> dict[str, Floats]:
+        assert self._operated
+        assert self._to_date
+        keys, source = self._keys, self._source
+        trials = self._trials(self._operated.capacity[0], self._operated.demand)
+        return {
+            "outlook_inflow": self._to_date.totals,
+            **by_date(trials, self._buffer.again(), reported_days(keys, source.timeline)),
+            **greatest_draws(keys, source, self._search, self._total_water),
+        }
 
     def storages(self) -> dict[str, Floats]:
         assert self._operated

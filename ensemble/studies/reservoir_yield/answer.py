@@ -27,6 +27,7 @@ from gilgai.ensemble.studies.reservoir_yield.beside_record import (
 from gilgai.ensemble.studies.reservoir_yield.changes import change_tables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text, table_rows
+from gilgai.ensemble.studies.reservoir_yield.outlook import answer as outlook
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, searched
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 
@@ -89,7 +90,8 @@ def _behaviour(keys: YieldKeys, results: StoredResults) -> Answer:
     return Answer("behaviour, as the mean of the members", header, rows)
 
 
-def _outlook(keys: YieldKeys, results: StoredResults) -> Answer:
+def _by_horizon(keys: YieldKeys, results: StoredResults) -> Answer:
+    """All that an outlook of release 0.1.0 stored."""
     last = results.sizes["horizon"]
     horizons = sorted({*(years for years in (1, 2, 5) if years < last), last})
     names = ["shortfall_chance", "shortfall_chance_error"]
@@ -164,7 +166,11 @@ def _how_to_read(keys: YieldKeys, results: StoredResults) -> Iterator[str]:
 
 
 def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
-    tables = [_outlook(keys, results)] if keys.follows_record else []
+    tables = []
+    if outlook.has_dates(results):
+        tables = outlook.outlook_tables(keys, results)
+    elif keys.follows_record:
+        tables = [_by_horizon(keys, results)]
     tables += [_searched(keys, results, name) for name in searched(keys)]
     if keys.asks_behaviour and not keys.follows_record:
         tables.append(_behaviour(keys, results))
@@ -178,8 +184,10 @@ def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
     found = [*record_findings(keys, results), *findings(keys, results)]
     for name, site in each_site(results, keys.site_dim):
         found += _cautions(keys, name, site)
+        if outlook.has_dates(results):
+            found = [*outlook.findings(keys, name, site), *found]
     notes, warnings = notes_and_warnings(found)
-    notes += _how_to_read(keys, results)
+    notes += [*_how_to_read(keys, results), *outlook.how_to_read(results)]
     notes += change_notes(keys, results)
     if any("±" in cell for table in tables for row in table.rows for cell in row):
         notes.append(_ERRORS)

@@ -1,15 +1,18 @@
 """The keys of a `yield` study, and which questions they ask."""
 
+import datetime
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, in_unit, one_of
+from gilgai.ensemble.core.settings import DISTINCT, ONE_OR_MORE, Count, Period, in_unit, one_of
 from gilgai.ensemble.network.reservoir.operation import MEASURES
 from gilgai.ensemble.network.reservoir.settings import AnnualVolume, Volume
 from gilgai.ensemble.studies.inflows.keys import DamKeys
+from gilgai.ensemble.studies.inflows.today import OutlookSpan
 from gilgai.ensemble.studies.site import Site
 
 
@@ -19,6 +22,25 @@ def _share(reliability: float) -> float:
     return reliability
 
 
+def _risk(chance: float) -> float:
+    if not 0 < chance <= 0.5:
+        raise SettingsError(f"{chance:g} is not above 0 and at most 0.5; write 5% as 0.05")
+    return chance
+
+
+def _today_or_day(given: Any) -> str:
+    try:
+        return given if given == "today" else datetime.date.fromisoformat(str(given)).isoformat()
+    except ValueError:
+        problem = f'{str(given)!r} is not a start; give "today", or a day as "1990-07-01"'
+        raise SettingsError(problem) from None
+
+
+def _flag_or_period(given: Any) -> Any:
+    return given if isinstance(given, bool) else TypeAdapter(Period).validate_python(given)
+
+
+_OF_OUTLOOK = ("months", "accepted_risk", "hindcast")
 _Reliability = Annotated[float, AfterValidator(_share), in_unit("1")]
 _AXIS = Field(min_length=1, max_length=200)
 
@@ -30,7 +52,10 @@ class YieldKeys(DamKeys):
     demands_ml: Annotated[tuple[AnnualVolume, ...], _AXIS, ONE_OR_MORE, DISTINCT] = ()
     reliabilities: Annotated[tuple[_Reliability, ...], _AXIS, ONE_OR_MORE, DISTINCT] = ()
     reliability_measure: Annotated[str, one_of("measure", *MEASURES)] = "annual"
-    start: Annotated[str, one_of("start", "today")] | None = None
+    start: Annotated[str, BeforeValidator(_today_or_day)] | None = None
+    months: Annotated[Count, Field(le=1200)] | None = None
+    accepted_risk: Annotated[float, AfterValidator(_risk), in_unit("1")] = 0.05
+    hindcast: Annotated[bool | tuple[Any, Any], BeforeValidator(_flag_or_period)] = False
 
     @property
     def asks_yield(self) -> bool:
@@ -45,19 +70,31 @@ class YieldKeys(DamKeys):
         return bool(self.capacities_ml and self.demands_ml)
 
     @property
-    def follows_record(self) -> bool:
-        return self.start == "today"
+    def rereads_inflow(self) -> bool:
+        """Whether it has anything to search for."""
+        return bool(self.reliabilities) or self.follows_record
+
+    @property
+    def outlook(self) -> OutlookSpan | None:
+        if self.start is None:
+            return None
+        start = None if self.start == "today" else np.datetime64(self.start, "D")
+        return OutlookSpan(start, self.months or 12 * (self.years or 1), self.period)
 
     @property
     def unused_keys(self) -> list[str]:
         axes = "capacities_ml", "demands_ml", "reliabilities"
         unused = [*super().unused_keys, *(key for key in axes if not getattr(self, key))]
-        return [*unused, "warm_up_days"] if self.follows_record else unused
+        if not self.follows_record:
+            return unused
+        return [*unused, "warm_up_days", "years" if self.months else "months"]
 
     def idle_keys(self, sites: Sequence[Site]) -> dict[str, str]:
         idle = super().idle_keys(sites)
         if not self.reliabilities:
             idle["reliability_measure"] = "there are no reliabilities to search for"
+        if self.months and self.months < 6:
+            idle["reservoir.demand_growth"] = "the demand grows by the year, and this ends too soon"
         return idle
 
     @model_validator(mode="after")
@@ -74,6 +111,10 @@ class YieldKeys(DamKeys):
         self._check_reservoir()
         if self.follows_record:
             self._check_outlook()
+        elif key := next(filter(self.states, _OF_OUTLOOK), None):
+            raise SettingsError(
+                'only an outlook takes this; add start = "today", or remove it', key
+            )
         return self
 
     def _check_reservoir(self) -> None:
@@ -112,9 +153,11 @@ class YieldKeys(DamKeys):
         remedies["reliabilities"] = "give capacities_ml and demands_ml"
         for key, remedy in remedies.items():
             if key in self.model_fields_set:
-                raise SettingsError(f'start = "today" has no use for this; {remedy}', key)
-        if self.years is None:
-            raise SettingsError("say how far to look ahead, as years = 5", "years")
+                raise SettingsError(f"an outlook has no use for this; {remedy}", key)
+        if self.years is None and self.months is None:
+            raise SettingsError("say how far to look ahead, as months = 6 or years = 5", "years")
+        if self.years and self.months:
+            raise SettingsError("give months or years, and not both", "months")
         if self.reservoir.initial_storage is None:
             raise SettingsError(
                 "an outlook starts from today's level; give it as a share of the capacity, as 0.6",

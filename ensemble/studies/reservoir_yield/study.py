@@ -7,7 +7,7 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.layout import Layout, Results, Variable
+from gilgai.ensemble.core.layout import Layout, Results
 from gilgai.ensemble.core.spread import quantiles, quietly
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.network.inflow import buffer
@@ -27,6 +27,13 @@ from gilgai.ensemble.studies.reservoir_yield.changes import changes_layout, writ
 from gilgai.ensemble.studies.reservoir_yield.checks import check_questions
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.on_record import record_layout, write_record_answers
+from gilgai.ensemble.studies.reservoir_yield.outlook import variables as outlook
+from gilgai.ensemble.studies.reservoir_yield.outlook.answer import has_dates
+from gilgai.ensemble.studies.reservoir_yield.outlook.hindcast import (
+    Hindcast,
+    hindcast_layout,
+    write_hindcast,
+)
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES, TRACED
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
@@ -44,7 +51,8 @@ class ReservoirYield(DamStudy):
     revision = 2
     corrections = {
         2: "yields were too high and their ranges too narrow, since generated inflow lacked the "
-        "runoff model's errors and the shortness of the record, and the reservoir started full"
+        "runoff model's errors and the shortness of the record, and the reservoir started full; "
+        "an outlook also ignored the gauge's latest flow and the recent rain"
     }
 
     @property
@@ -55,9 +63,7 @@ class ReservoirYield(DamStudy):
         """For an outlook, the chance of a shortfall, by the finest dates that were stored."""
         if not self.keys.follows_record:
             return super().main_export(results)
-        names = [str(name) for name in results.data_vars]
-        chances = [n for n in names if n.startswith("shortfall_chance") and "error" not in n]
-        return max(chances, key=lambda name: results[name].size)
+        return "shortfall_chance_by_month" if has_dates(results) else "shortfall_chance"
 
     def summary_axes(self, results: StoredResults) -> set[str]:
         axes = {"storage_capacity", "demand", "reliability", "restriction"}
@@ -66,7 +72,11 @@ class ReservoirYield(DamStudy):
         return axes | super().summary_axes(results)
 
     def check_dam(self, source: InflowSource) -> list[str]:
+        if self.keys.outlook:
+            self.keys.outlook.check(source.sites)
         warnings = checks.check_inflow(source)
+        if self.keys.hindcast:
+            Hindcast(self.keys, source).check()
         trials = len(self.keys.capacities_ml) * len(self.keys.demands_ml)
         if self._is_traced(source.site) and trials != 1:
             problem = "the reservoir's own series need one of capacities_ml and one of demands_ml"
@@ -92,36 +102,50 @@ class ReservoirYield(DamStudy):
 
     @property
     def stages(self) -> Sequence[Stage]:
-        return [
+        stages = [
             Stage("prepare", self.prepare, SITES, self._record_variables),
             Stage("run", self.run, SITES_AND_MEMBERS, self._member_variables, ("prepare",)),
             Stage("summarise", self.summarise, SITES, self._summary_variables, ("prepare", "run")),
         ]
+        if self.keys.hindcast:
+            stages.append(
+                Stage("hindcast", self.hindcast, SITES, self._past_variables, ("prepare",))
+            )
+        return stages
 
     def _record_variables(self, sites: Sequence[Site]) -> Layout:
-        layout = validation.record_checks_layout([self.source(site) for site in sites])
+        sources = [self.source(site) for site in sites]
+        layout = validation.record_checks_layout(sources)
         if self.keys.follows_record:
-            text = "the day that is taken as today"
-            layout["first_day"] = Variable((self.keys.site_dim,), "1", text, "str")
+            layout |= outlook.start_layout(self.keys, sources)
         return layout | record_layout(self.keys)
 
     def _member_variables(self, sites: Sequence[Site]) -> Layout:
         sources = [self.source(site) for site in sites]
-        return self.inflow_layout(sources) | variables.member_layout(self.keys)
+        layout = self.inflow_layout(sources) | variables.member_layout(self.keys)
+        return layout | outlook.member_layout(self.keys) if self.keys.follows_record else layout
 
     def _summary_variables(self, sites: Sequence[Site]) -> Layout:
         years = min(self.source(site).timeline.count for site in sites) / DAYS_PER_YEAR
         layout = variables.summary_layout(
             self.keys, max(int(years + 0.01), 1), self.source(sites[0]).grid.causes
         )
+        if self.keys.follows_record:
+            layout |= outlook.summary_layout(self.keys)
         return layout | validation.verdicts_layout(self.keys) | changes_layout(self.keys)
+
+    def _past_variables(self, sites: Sequence[Site]) -> Layout:
+        return hindcast_layout(self.keys, [self.source(site) for site in sites])
 
     def prepare(self, task: Task) -> None:
         source = self.source(task.site)
         validation.prepare_checks(source, task.results)
         write_record_answers(self.keys, source, task.results)
         if self.keys.follows_record:
-            task.results.write("first_day", source.timeline.label(0))
+            outlook.write_start(self.keys, source, task.results)
+
+    def hindcast(self, task: Task) -> None:
+        write_hindcast(self.keys, self.source(task.site), task.results)
 
     def run(self, task: Task) -> None:
         keys, source, scenarios = self.keys, self.source(task.site), len(self.keys.all_scenarios)
@@ -137,6 +161,8 @@ class ReservoirYield(DamStudy):
                 found |= analysis.at_yields()
             if keys.asks_storage:
                 found |= analysis.storages()
+            if keys.follows_record:
+                found |= analysis.outlook()
         finish_run(inflow, found, task.results)
 
     def yields_of(
@@ -154,7 +180,8 @@ class ReservoirYield(DamStudy):
     def summarise(self, task: Task) -> None:
         validation.summarise_checks(self.keys, task.results)
         write_changes(self.keys, task.site, task.results)
-        results, grid = task.results, self.source(task.site).fitted_grid(task.results)
+        results, source = task.results, self.source(task.site)
+        grid = source.fitted_grid(results)
 
         def by_member(name: str) -> Floats:
             return results.read(name).swapaxes(0, 1)
@@ -171,9 +198,13 @@ class ReservoirYield(DamStudy):
         if not self.keys.asks_behaviour:
             return
         means = {f"{n}_mean": by_member(n + AT_DEMAND) for n in variables.averaged(self.keys)}
-        first = by_member("first_failure_time")[..., None]
-        ends = np.ceil(results.read("horizon") * DAYS_PER_YEAR)
-        means["shortfall_chance"] = np.where(np.isnan(first), np.nan, first <= ends)
+        if self.keys.follows_record:
+            outlook.write_fans_and_draws(self.keys, grid, results)
+            means |= outlook.outcomes(self.keys, source, results)
+        else:
+            first = by_member("first_failure_time")[..., None]
+            ends = np.ceil(results.read("horizon") * DAYS_PER_YEAR)
+            means["shortfall_chance"] = np.where(np.isnan(first), np.nan, first <= ends)
         for name, values in means.items():
             with quietly():
                 results.write(name, np.nanmean(values, axis=0))

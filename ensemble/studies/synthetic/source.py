@@ -10,6 +10,7 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.generators.fitted import WeatherFit
 from gilgai.ensemble.generators.history import LEAST_YEARS, History, shared_years
 from gilgai.ensemble.generators.rain.generator import FitOptions
+from gilgai.ensemble.generators.rain.recent import RecentRain
 from gilgai.ensemble.generators.rain.registry import GENERATORS
 from gilgai.ensemble.generators.rain.supplied import SuppliedReplicates
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
@@ -108,10 +109,12 @@ class WeatherSource:
         generator_sets: np.ndarray | None = None,
         first_year: int | None = None,
         stream: str | None = None,
+        recent: RecentRain | None = None,
     ) -> Replicates:
         """Lanes that run through the replicates under each scenario in turn, at the `wanted` sites.
 
         `generator_sets` numbers the draw of the generator's parameters that each replicate has.
+        With `recent` rain, they carry on from that.
         """
         fit = WeatherFit.from_json(str(results.read("generator_fit")))
         member, changes = scenario_lanes(scenarios, len(replicates))
@@ -122,8 +125,11 @@ class WeatherSource:
         seeds = ReplicateSeeds(self.site.seed, stream, distinct.tolist(), draws)
         if not changes and np.array_equal(distinct, replicates):
             places = np.arange(len(places))  # spare lanes may have any weather
-        year = self.first_year if first_year is None else first_year
-        rain = self.generator.stream(fit, self.histories, seeds, year)
+        if recent:
+            rain = self.generator.continuation(fit, self.histories, seeds, recent)
+        else:
+            year = self.first_year if first_year is None else first_year
+            rain = self.generator.stream(fit, self.histories, seeds, year)
         weather = WeatherStream(rain, fit, seeds, wanted)
         lane_seeds = ReplicateSeeds(self.site.seed, stream, by_lane.tolist())
         splitters = {site: Splitter(days, lane_seeds, site) for site, days in fragments.items()}

@@ -24,6 +24,8 @@ def _what_was_run(site: SiteResults) -> str:
     what = f"{counted(replicates, 'replicate')} from {keys.replicates_from}"
     if years := keys.resolved().get("years"):
         what = f"{counted(replicates, 'replicate')} of {counted(years, 'synthetic year')}"
+    if "months_ahead" in results.coords:
+        what = f"{counted(replicates, 'replicate')} of synthetic weather"
     if (sets := site.members // replicates) > 1:
         what += f", each run with {sets:,} sets of runoff parameters"
     if "generator_set" in results.coords:

@@ -8,7 +8,7 @@ import xarray as xr
 from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.jobs.report.kinds import GROUND
 from gilgai.jobs.report.kinds._inflows import INFLOW, basis
-from gilgai.jobs.report.kinds.yield_ import climates, curves, operation
+from gilgai.jobs.report.kinds.yield_ import climates, curves, operation, outlook
 from gilgai.jobs.report.panels import Report, SiteResults, capitalised, changes, counted, rounded
 from gilgai.jobs.report.thinning import evenly_chosen
 
@@ -80,11 +80,6 @@ def _operated(site: SiteResults) -> str:
     dam = results.isel(storage_capacity=-1, demand=-1)
     text = f"A storage of {as_text(dam['storage_capacity'])} ML, "
     text += f"drawn at {as_text(dam['demand'])} ML a year,"
-    if site.keys.follows_record:
-        chance = percent(float(dam["shortfall_chance"][-1]))
-        years = counted(int(dam["horizon"][-1]), "year")
-        start = f"{site.keys.reservoir.initial_storage:.0%} full"
-        return f"{text} has a {chance} chance of running short within {years} from {start}."
     text += f" runs short in {percent(1 - float(dam['annual_reliability_mean']))} of years"
     if site.members > 1:
         text += " over all the runs"
@@ -106,13 +101,15 @@ def summary(site: SiteResults) -> str:
             " Each range is from 5% to 95% of the runs, so its safe end holds in 19 runs of 20."
         )
     sentences += _from_the_record(site)
-    if site.keys.asks_behaviour:
+    if site.keys.follows_record:
+        sentences.append(outlook.in_words(site))
+    elif site.keys.asks_behaviour:
         sentences.append(_operated(site))
     return "\n".join([*sentences, basis(site)])
 
 
 _PANELS = [
-    operation.outlook,
+    *outlook.PANELS,
     curves.curves,
     curves.three_ways,
     changes.definitions,

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import MaxNLocator
 
 from gilgai.ensemble.core.answer import as_text, percent
 from gilgai.ensemble.core.spread import quietly
@@ -110,28 +109,3 @@ def worst_drought(site: SiteResults) -> Panels:
 
 def series(site: SiteResults) -> Panels:
     return kept_series(site.showing(with_flux_flags(site.results, TRACED)))
-
-
-def outlook(site: SiteResults) -> Panels:
-    if not site.keys.follows_record:
-        return
-    results = site.baseline
-    figure, axes = drawing.new_plot("years ahead", "chance of running short, %")
-    chances, errors = (100 * results[f"shortfall_chance{end}"].values for end in ("", "_error"))
-    years, pairs = np.r_[0, results["horizon"].values], list(np.ndindex(chances.shape[:2]))
-    chosen = [pairs[place] for place in evenly_chosen(len(pairs), len(drawing.COLOURS))]
-    for (capacity, demand), colour in zip(chosen, drawing.COLOURS, strict=False):
-        chance, error = (np.r_[0, values[capacity, demand]] for values in (chances, errors))
-        label = f"{as_text(results['demand'][demand])} ML/year from "
-        label += f"{as_text(results['storage_capacity'][capacity])} ML"
-        axes.plot(years, chance, color=colour, marker="." if len(years) < 30 else "", label=label)
-        low, high = chance - 2 * error, chance + 2 * error
-        axes.fill_between(years, low, high, color=colour, alpha=0.18, lw=0)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlim=(0, None), ylim=(0, None))
-    drawing.add_legend(axes, 2)
-    what = "The chance of at least one failure, from today's level and catchment"
-    caption = f"{what}. The band is twice the Monte Carlo error."
-    if site.results.sizes["scenario"] > 1:
-        caption += " This is the baseline climate."
-    yield Plot("outlook", figure, what, caption)
