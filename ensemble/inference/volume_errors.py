@@ -11,9 +11,9 @@ import numpy as np
 from gilgai.kernels.memory import Floats
 
 # The errors of a few gauges say little, so they are pooled with these, as if from 3 gauges more.
-# Both are for a `room` of 1, and are round figures for rivers that have no close neighbour.
-USUAL_ERROR, USUAL_ANNUAL_ERROR, _USUAL_GAUGES = 0.5, 0.5, 3
-_LEAST_ROOM = 0.3
+# They are round figures for rivers that have no close neighbour, and a `room` of 1.
+USUAL_ERROR, USUAL_ANNUAL_ERROR, USUAL_FLOOD_ERROR, _USUAL_GAUGES = 0.5, 0.5, 0.5, 3
+_LEAST_ROOM = 0.5
 _LASTING_SHARE = 0.2  # of the variance of a year's error, which a few more years do not average out
 _DRY_YEAR = 0.05  # of a mean year's flow, added to both volumes, since a gauge may show none
 _GRID = np.linspace(-8, 8, 16_001)
@@ -21,7 +21,7 @@ _GRID = np.linspace(-8, 8, 16_001)
 
 def room(runoff_ratio: Floats | float) -> Floats:
     """The relative size of errors. They are smaller where more of the rain runs off."""
-    return np.clip(1 - np.asarray(runoff_ratio), _LEAST_ROOM, 1)
+    return np.sqrt(np.clip(1 - np.asarray(runoff_ratio), _LEAST_ROOM**2, 1))
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gilgai.ensemble.core.answer import Answer, StoredResults, failures
+import numpy as np
+
+from gilgai.ensemble.core.answer import Answer, StoredResults, as_text, failures
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.core.layout import Layout
+from gilgai.ensemble.core.layout import Layout, Variable
 from gilgai.ensemble.core.settings import Names
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import grid_members
@@ -19,6 +21,10 @@ from gilgai.ensemble.studies.scenarios.on_record import (
     ScenarioRuns,
 )
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.ungauged.taken import is_predicted, of_each_set
+from gilgai.ensemble.studies.upstream import MEAN_RUNOFF
+
+_PREDICTED = "predicted_mean_runoff"
 
 
 class SimulateKeys(EnsembleKeys, RecordedScenarioKeys):
@@ -77,11 +83,15 @@ class Simulate(EnsembleStudy):
 
     def variables(self, sites: Sequence[Site]) -> Layout:
         layout = super().variables(sites)
+        if is_predicted(sites[0]):
+            layout[_PREDICTED] = Variable(BY_MEMBER, "mm/year", "long-term mean runoff of its set")
         if self._scenarios:
             layout |= self._scenarios.layout(sites[0], self._series(sites[0]))
         return layout
 
     def run(self, task: Task) -> None:
+        if is_predicted(task.site):
+            task.results.write(_PREDICTED, of_each_set(task.site, MEAN_RUNOFF)[task.members])
         if not self._scenarios:
             super().run(task)
             return
@@ -89,12 +99,21 @@ class Simulate(EnsembleStudy):
         self._write(task, self._scenarios.run(task, self._series(task.site), target), target)
 
     def answer(self, results: StoredResults) -> Answer:
+        bands = [_band_table(results)] if _PREDICTED in results else []
         if not self._scenarios:
-            return super().answer(results)
+            return replace(super().answer(results), others=bands)
         return replace(
             super().answer(results.isel(scenario=0)),
             title="the baseline",
             notes=list(self._scenarios.notes(results)),
             warnings=failures(results["status"]),
-            others=[self._scenarios.table(results)],
+            others=[*bands, self._scenarios.table(results)],
         )
+
+
+def _band_table(results: StoredResults) -> Answer:
+    points = np.quantile(results[_PREDICTED].values, [0.05, 0.5, 0.95], axis=1, method="hazen")
+    names = results["catchment"].values
+    rows = [[str(name), *map(as_text, row)] for name, row in zip(names, points.T, strict=True)]
+    title = "the members' long-term mean runoff in mm/year, which differs for lack of a gauge"
+    return Answer(title, ["catchment", "5%", "median", "95%"], rows)

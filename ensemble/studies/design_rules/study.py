@@ -15,7 +15,6 @@ from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import Count, Metres, Names, Settings
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.volume_errors import USUAL_ANNUAL_ERROR, ErrorSpread, room
-from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.models.conceptual.boughton import BoughtonJones
 from gilgai.ensemble.studies.base import (
     Task,
@@ -26,6 +25,7 @@ from gilgai.ensemble.studies.keys import Needs
 from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.ungauged.band import (
+    EXTRAS,
     USUAL_SETS,
     Sets,
     VolumeBand,
@@ -36,7 +36,7 @@ from gilgai.ensemble.studies.ungauged.band import (
     write_band,
 )
 from gilgai.ensemble.studies.ungauged.flows import SetFlows
-from gilgai.ensemble.studies.upstream import MEAN_RUNOFF, Offer
+from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.pan import monthly_mean_pan, pan_factors
 from gilgai.kernels.memory import Floats
 
@@ -53,8 +53,8 @@ _RELIABILITY = (
     "catchments in south-eastern Australia. In their one independent test, runoff was 19% low. The "
     "band has the errors that the rules make on larger rivers."
 )
-# Of the volume, as the rules miss that of real rivers; docs/validation.md has the figures.
-_VOLUME_ERRORS = ErrorSpread(0.6, 6)
+# As the rules miss real rivers' volumes, and then their floods. docs/validation.md has the figures.
+_VOLUME_ERRORS, _FLOOD_ERRORS = ErrorSpread(0.6, 6), ErrorSpread(0.5, 6)
 # Deviations of logarithms: of Jones's five infiltration rates about his curve, and of porosity.
 _RULE_SCATTER = {"max_infiltration": 0.4, "drainage_capacity": 0.23}
 _THREE_POINTS = np.array([0, -1, 1]) * 1.5**0.5  # equally likely, with a variance of 1
@@ -254,14 +254,12 @@ class DesignRules(EnsembleStudy):
         size = float(room(flows.runoff_ratio(volume)))
         spread = dataclasses.replace(_VOLUME_ERRORS, scale=size * _VOLUME_ERRORS.scale)
         band = VolumeBand.of(flows, weights, volume, spread, size * USUAL_ANNUAL_ERROR, sets)
-        write_band(
-            results, design, flows, shared_out(usable if usable.any() else weights, sets), band
-        )
+        chosen = shared_out(usable if usable.any() else weights, sets)
+        write_band(results, design, flows, chosen, band, _FLOOD_ERRORS)
 
     @property
     def offer(self) -> Offer:
-        extras = (RUNOFF_FACTOR, MEAN_RUNOFF)
-        return Offer(self.concerns, ensemble_size=self.keys.members, ensemble_extras=extras)
+        return Offer(self.concerns, ensemble_size=self.keys.members, ensemble_extras=EXTRAS)
 
     def concerns(self, results: StoredResults) -> list[Concern]:
         """None is grave: the rules are run beside a gauge to show how far out they are."""

@@ -20,7 +20,11 @@ from gilgai.ensemble.studies.floods.comparison import (
 )
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
 from gilgai.ensemble.studies.inflows.changes import change_notes, has_changes, inflow_table
-from gilgai.ensemble.studies.inflows.findings import findings, notes_and_warnings
+from gilgai.ensemble.studies.inflows.findings import (
+    findings,
+    notes_and_warnings,
+    ungauged_catchments,
+)
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.scenarios.answer import band_text, percent_band
 from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
@@ -88,6 +92,18 @@ def _gauge_table(keys: DamKeys, results: StoredResults) -> Answer:
     run_title = "simulated" if keys.is_modelled else "ranked"
     header = ["catchment", "duration", *_PERIOD_HEADER, run_title, *titles]
     return Answer("the gauge's own floods in m³/s, with 5-95% bands", header, rows)
+
+
+def _ungauged_table(results: StoredResults) -> Answer:
+    rows = []
+    for name, duration, floods in _by_duration(results.isel(scenario=0)):
+        if ungauged_catchments(floods):
+            low, high = floods["flood_frequency_band"].values
+            curves = np.c_[low, floods["flood_frequency"].values, high]
+            for period, flows in zip(floods["return_period"].values, curves, strict=True):
+                rows.append([name, duration, *_period_cells(period), *map(_flow_text, flows)])
+    header = ["catchment", "duration", *_PERIOD_HEADER, "5%", "median", "95%"]
+    return Answer("floods in m³/s, with the band that the lack of a gauge gives them", header, rows)
 
 
 def _flow_text(flow: float) -> str:
@@ -221,7 +237,8 @@ def flood_answer(keys: DamKeys, results: StoredResults) -> Answer:
     agreements, partings = _against_the_gauge(keys, results)
     notes += [*_gauge_notes(results), *agreements]
     warnings = [*failures(results["status"]), *partings, *_beyond_reach(keys, results), *cautions]
-    others = []
+    ungauged = _ungauged_table(results)
+    others = [ungauged] if ungauged.rows else []
     if has_changes(results):
         others += [_change_table(keys, results)] if keys.scenarios else []
         others.append(inflow_table(keys, results))

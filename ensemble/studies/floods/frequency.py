@@ -1,5 +1,7 @@
 """Frequency curves, read straight from ranked annual maxima. No distribution is fitted."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gilgai.ensemble.core.spread import quantiles, quietly
@@ -58,6 +60,21 @@ def frequency_curve(
         each = [exceeded(of_set, supported(periods, len(of_set))) for of_set in map(ranked, sets)]
         band = quantiles(np.array(each), BAND)
     return curve, (high - low) / (2 * REACH), band
+
+
+def ungauged_curve(
+    maxima: Floats, grid: MemberGrid, periods: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """As `frequency_curve`, but the median of the sets' own curves, with a band at every period.
+
+    They differ so much that their pooled years would put a rare flood far above the likeliest.
+    """
+    of_one = replace(grid, parameter_sets=1)
+    by_set = grid.by_replicate(maxima).swapaxes(0, 1)
+    curves, errors = np.stack([frequency_curve(each, of_one, periods)[:2] for each in by_set], 1)
+    band = frequency_curve(maxima, grid, periods)[2]
+    band = np.where(np.isnan(band), quantiles(curves, BAND), band)
+    return quantiles(curves, [0.5])[0], quantiles(errors, [0.5])[0], band
 
 
 def record_band(maxima: Floats, years: int) -> Floats:

@@ -157,14 +157,18 @@ class Floods(DamStudy):
     def summarise(self, task: Task) -> None:
         keys, results = self.keys, task.results
         validation.summarise_checks(keys, results)
-        grid, periods = self.source(task.site).fitted_grid(results), results.read("return_period")
+        source = self.source(task.site)
+        grid, periods = source.fitted_grid(results), results.read("return_period")
+        curve_of = (
+            frequency.ungauged_curve if any(source.predictions) else frequency.frequency_curve
+        )
         tables = {}  # as (scenarios, members, durations or 1, years)
         for name, curve in variables.frequency_curves(keys).items():
             table = results.read(curve.maxima)
             tables[name] = table = table if curve.axis else table[:, :, None]
             table[results.read("status") != STATUS.done] = np.nan
             samples = itertools.chain(*table.swapaxes(1, 2))
-            curves = [frequency.frequency_curve(sample, grid, periods) for sample in samples]
+            curves = [curve_of(sample, grid, periods) for sample in samples]
             for end, values in zip(("", "_error", "_band"), zip(*curves, strict=True), strict=True):
                 results.write(f"{name}_frequency{end}", np.array(values))
         write_changes(keys, task.site, grid, tables, results)

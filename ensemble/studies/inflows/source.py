@@ -18,13 +18,14 @@ from gilgai.ensemble.network.inflow.recorded import RecordedFlows
 from gilgai.ensemble.network.reservoir.operation import Dam
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, YEARS, DamKeys
 from gilgai.ensemble.studies.inflows.members import MemberGrid
-from gilgai.ensemble.studies.inflows.ungauged import Prediction, is_predicted
+from gilgai.ensemble.studies.inflows.ungauged import Prediction
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.source import (
     SECONDS_PER_GENERATED_DAY,
     WeatherSource,
     named_fragments,
 )
+from gilgai.ensemble.studies.ungauged.taken import is_predicted
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.ensemble.timeseries.years import whole_years
@@ -75,7 +76,7 @@ class InflowSource:
     @functools.cached_property
     def predictions(self) -> list[Prediction | None]:
         """Those of the catchments that have no long gauge, and take an ensemble in its place."""
-        return [Prediction.of(site) for site in self.sites]
+        return [Prediction.of(site, self.keys.resolves_peaks) for site in self.sites]
 
     def borrows_errors(self, index: int) -> bool:
         prediction = self.predictions[index]
@@ -211,7 +212,9 @@ class InflowSource:
 
     def parameters(self, sets: np.ndarray) -> list[Values]:
         """Each catchment's, in these sets."""
-        return [grid_members(site.design(), sets) for site in self.sites]
+        listed = [grid_members(site.design(), sets) for site in self.sites]
+        pairs = zip(self.predictions, listed, strict=True)
+        return [p.scaled(values, sets) if p else values for p, values in pairs]
 
     def lane_seconds(self, timeline: Timeline) -> float:
         """The rough cost of one lane's inflow."""

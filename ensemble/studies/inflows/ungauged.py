@@ -1,7 +1,8 @@
 """A dam's catchment whose parameters are a prediction's ensemble, and not its own fit."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,16 +13,12 @@ from gilgai.ensemble.generators.runoff_errors.model import ErrorModel
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.studies.site import Site
-from gilgai.ensemble.studies.upstream import ERROR_MODEL, ERROR_MODELS, MEAN_RUNOFF
+from gilgai.ensemble.studies.ungauged.taken import is_predicted, of_each_set
+from gilgai.ensemble.studies.upstream import ERROR_MODEL, ERROR_MODELS, FLOOD_FACTOR, MEAN_RUNOFF
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats, Integers
 
 UNGAUGED = "ungauged_catchments"
-
-
-def is_predicted(site: Site) -> bool:
-    """Whether it takes such an ensemble. This is known before that has been made."""
-    return MEAN_RUNOFF in site.upstream.get("parameters_from", {})
 
 
 @dataclass(frozen=True)
@@ -29,36 +26,45 @@ class Prediction:
     """What comes with the ensemble's parameters, for each of a study's sets."""
 
     mean_runoff: Floats  # mm/year
+    factors: Floats  # on the runoff of their parameters, which that mean includes
     error_model: Integers
-    error_models_json: str
+    error_models: Sequence[ErrorModel | None]
 
     @classmethod
-    def of(cls, site: Site) -> Self | None:
+    def of(cls, site: Site, for_floods: bool) -> Self | None:
         """None for a catchment with a long gauge, whose sets all have that gauge's volume."""
         taken = site.upstream.get("parameters_from", {})
         if not (is_predicted(site) and np.ptp(taken[MEAN_RUNOFF]) > 0):
             return None
-        # A study's own lists of values multiply the sets, which change slowest.
-        repeats = site.design().listed_count() // len(taken[MEAN_RUNOFF])
-        means = np.repeat(taken[MEAN_RUNOFF], repeats)
+        factors = np.where(for_floods, of_each_set(site, FLOOD_FACTOR), 1.0)
+        means = of_each_set(site, MEAN_RUNOFF) * factors
         if ERROR_MODELS not in taken:
-            return cls(means, np.zeros(len(means), int), "[]")
-        return cls(means, np.repeat(taken[ERROR_MODEL], repeats), taken[ERROR_MODELS])
+            return cls(means, factors, np.zeros(len(means), int), ())
+        return cls(
+            means,
+            factors,
+            of_each_set(site, ERROR_MODEL),
+            _error_models(taken[ERROR_MODELS], for_floods),
+        )
 
-    @property
-    def error_models(self) -> list[ErrorModel | None]:
-        return _parsed(self.error_models_json)
+    def scaled(self, values: Values, sets: Integers) -> Values:
+        return _times(values, self.factors[sets])
 
     def at_median_volume(self, values: Values, sets: Integers) -> Values:
-        """These sets, scaled so that their mean runoff is the best estimate of the river's."""
-        if RUNOFF_FACTOR not in values:
-            return values
-        ratios = np.median(self.mean_runoff) / self.mean_runoff[sets]
-        return {**values, RUNOFF_FACTOR: values[RUNOFF_FACTOR] * ratios}
+        """So that the mean runoff of these `scaled` sets is the best estimate of the river's."""
+        return _times(values, np.median(self.mean_runoff) / self.mean_runoff[sets])
 
     def errors(self, sets: Integers, area_km2: float, seeds: ReplicateSeeds) -> BorrowedErrors:
         mean_flows = self.mean_runoff[sets] * area_km2 / DAYS_PER_YEAR
         return BorrowedErrors(self.error_models, self.error_model[sets], mean_flows, seeds)
 
 
-_parsed = functools.lru_cache(maxsize=4)(MODELS_JSON.validate_json)
+@functools.lru_cache(maxsize=4)
+def _error_models(text: str, for_floods: bool) -> list[ErrorModel | None]:
+    """As with a gauge's own, only a study of floods takes the errors of peaks."""
+    models = MODELS_JSON.validate_json(text)
+    return models if for_floods else [model and replace(model, peaks=None) for model in models]
+
+
+def _times(values: Values, factors: Floats) -> Values:
+    return {**values, RUNOFF_FACTOR: values[RUNOFF_FACTOR] * factors}

@@ -14,9 +14,10 @@ from gilgai.ensemble.studies.concerns import MEAN_FLOW_KGE, is_volume_grave
 from gilgai.ensemble.studies.inflows.error_models import fit_error_models
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.source import ERROR_FIT, InflowSource
-from gilgai.ensemble.studies.inflows.ungauged import UNGAUGED, is_predicted
+from gilgai.ensemble.studies.inflows.ungauged import UNGAUGED
 from gilgai.ensemble.studies.synthetic.validation import fit_and_judge, judged_layout
 from gilgai.ensemble.studies.synthetic.verdicts import INFLOW_VERDICTS
+from gilgai.ensemble.studies.ungauged.taken import is_predicted
 from gilgai.ensemble.timeseries.record import Timeline
 from gilgai.ensemble.timeseries.years import year_of, years_in
 from gilgai.kernels.memory import Floats

@@ -5,6 +5,7 @@ import numpy as np
 from gilgai.ensemble.inference.volume_errors import (
     USUAL_ANNUAL_ERROR,
     USUAL_ERROR,
+    USUAL_FLOOD_ERROR,
     ErrorSpread,
     annual_error,
     room,
@@ -15,8 +16,8 @@ from gilgai.ensemble.studies.regionalise.keys import METHODS, RegionaliseKeys
 from gilgai.kernels.memory import Floats
 
 LEAST_JUDGES = 3
-# A site's error grows with this power of its remoteness, between these factors.
-_REMOTENESS_POWER, _REMOTENESS_FACTORS = 0.25, (0.7, 2.0)
+# Where a site is more remote than most gauges are, its error grows with this power of the excess.
+_MOST_GAUGES, _REMOTENESS_POWER, _MOST_REMOTENESS_FACTOR = 0.75, 0.25, 2.0
 
 
 def try_methods(keys: RegionaliseKeys, task: Task) -> None:
@@ -31,8 +32,17 @@ def try_methods(keys: RegionaliseKeys, task: Task) -> None:
         if method == "blend" and not weights[LEFT_OUT]:  # it would only repeat the donors
             scores = {}
         ratio = flows.runoff_ratio(flows.volume(weights))
-        found.append([scores.get("kge", np.nan), scores.get("bias", np.nan), ratio])
-    for name, values in zip(("kge", "bias", "runoff_ratio"), np.transpose(found), strict=True):
+        found.append(
+            [
+                scores.get("kge", np.nan),
+                scores.get("bias", np.nan),
+                ratio,
+                flows.flood_error(weights),
+            ]
+        )
+    for name, values in zip(
+        ("kge", "bias", "runoff_ratio", "flood_error"), np.transpose(found), strict=True
+    ):
         results.write(f"method_{name}", values)
     from_donors = flows.combined(candidates.weights("donors"))
     results.write("annual_error", annual_error(flows.observed, from_donors, flows.year_steps))
@@ -67,13 +77,9 @@ def compare(keys: RegionaliseKeys, task: Task) -> None:
     if method == "auto":
         method = "donors" if keys.donors else best_method(kge[is_judged])
 
-    remoteness = np.log(results.read("remoteness"))
-    known = remoteness[is_judged & np.isfinite(remoteness)]
-    excess = np.nan_to_num(remoteness - known.mean()) if len(known) else np.zeros(len(kge))
-    factors = np.exp(_REMOTENESS_POWER * excess).clip(*_REMOTENESS_FACTORS)
     column = METHODS.index(method)
     rooms = room(results.read("method_runoff_ratio")[:, column])
-    errors = -np.log1p(results.read("method_bias")[:, column]) / (rooms * factors)
+    errors = -np.log1p(results.read("method_bias")[:, column]) / rooms
     spread = ErrorSpread.pooled(errors[is_judged], USUAL_ERROR)
     annual = ErrorSpread.pooled(
         (results.read("annual_error") / rooms)[is_judged], USUAL_ANNUAL_ERROR
@@ -83,4 +89,13 @@ def compare(keys: RegionaliseKeys, task: Task) -> None:
     results.write("volume_error_scale", spread.scale)
     results.write("volume_error_freedom", spread.freedom)
     results.write("annual_error_scale", annual.scale)
-    results.write("remoteness_factor", factors)
+    results.write("remoteness_factor", _remoteness_factors(results.read("remoteness"), is_judged))
+    of_floods = results.read("method_flood_error")[is_judged, column]
+    results.write("flood_error_scale", ErrorSpread.pooled(of_floods, USUAL_FLOOD_ERROR).scale)
+
+
+def _remoteness_factors(remoteness: Floats, is_judged: np.ndarray) -> Floats:
+    """Gauges that come in pairs flatter a site that has no such neighbour."""
+    known = remoteness[is_judged & np.isfinite(remoteness)]
+    usual = np.quantile(known, _MOST_GAUGES) if len(known) else np.inf
+    return np.fmax((remoteness / usual) ** _REMOTENESS_POWER, 1).clip(max=_MOST_REMOTENESS_FACTOR)

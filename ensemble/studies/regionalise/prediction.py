@@ -37,6 +37,7 @@ def predict(keys: RegionaliseKeys, task: Task) -> None:
         regional = np.where(regional.any(), flows.usable(candidates.only(REGRESSED)), 0)
     elif results.read("fit_weight") > 0:
         own = flows.usable(candidates.only(OWN))
+    freedom = float(results.read("volume_error_freedom"))
     is_known = bool(own.any()) and calibrated_years(site) >= LONG_GAUGE_YEARS
     if is_known:
         weights, band = own, VolumeBand.known(flows.volume(own), keys.members)
@@ -49,12 +50,13 @@ def predict(keys: RegionaliseKeys, task: Task) -> None:
             float(room(flows.runoff_ratio(volume))),
         )
         scale = results.read("volume_error_scale") * results.read("remoteness_factor") * size
-        spread = ErrorSpread(float(scale), float(results.read("volume_error_freedom")))
+        spread = ErrorSpread(float(scale), freedom)
         annual_error = float(results.read("annual_error_scale")) * size
         band = VolumeBand.of(flows, weights, volume, spread, annual_error, keys.members)
 
     chosen, design = shared_out(weights, keys.members), site.design()
-    write_band(results, design, flows, chosen, band)
+    flood_error = float(results.read("flood_error_scale")) * np.sqrt(1 - weights[OWN])
+    write_band(results, design, flows, chosen, band, ErrorSpread(flood_error, freedom))
     borrows = not is_known and flows.gauged_years < LONG_GAUGE_YEARS
     _write_errors(flows, chosen, borrows, results)
     results.write("own_weight", weights[OWN])

@@ -9,7 +9,6 @@ import numpy as np
 from gilgai.ensemble.core.answer import Answer, StoredResults, few_of
 from gilgai.ensemble.core.errors import SettingsError, unknown
 from gilgai.ensemble.inference.regression import Predictors
-from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, WHOLE, Stage, Study
 from gilgai.ensemble.studies.regionalise import answer, variables
 from gilgai.ensemble.studies.regionalise.comparison import compare, try_methods
@@ -24,10 +23,19 @@ from gilgai.ensemble.studies.regionalise.matching import describe, match, parted
 from gilgai.ensemble.studies.regionalise.prediction import predict
 from gilgai.ensemble.studies.regionalise.regression import search_ranges, why_not_regressed
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.ungauged.band import EXTRAS
 from gilgai.ensemble.studies.ungauged.flows import target_if_any
-from gilgai.ensemble.studies.upstream import ERROR_MODEL, ERROR_MODELS, MEAN_RUNOFF, Offer
+from gilgai.ensemble.studies.upstream import ERROR_MODEL, ERROR_MODELS, Offer
 
 _AMPLE = 10  # gauged catchments for each attribute
+_SUMMARY = (
+    "mean_runoff_quantiles",
+    "gauged_years",
+    "nearest_gauge",
+    "fit_weight",
+    "method_kge",
+    "method_bias",
+)
 _RUNS = 3  # of a site's record, each of which fits in one vector or two
 
 
@@ -152,10 +160,13 @@ class Regionalise(Study):
         return Offer(
             answer.concerns,
             ensemble_size=self.keys.members,
-            ensemble_extras=(RUNOFF_FACTOR, MEAN_RUNOFF, ERROR_MODEL, ERROR_MODELS),
+            ensemble_extras=(*EXTRAS, ERROR_MODEL, ERROR_MODELS),
             score_prefixes={"leave_one_out_": "leave-one-out"},
             scores=self.keys.score_names,
         )
+
+    def summary_variables(self, results: StoredResults) -> list[str]:
+        return [name for name in _SUMMARY if name in results]
 
     def answer(self, results: StoredResults) -> Answer:
         return answer.answer(self.keys, results)

@@ -15,7 +15,8 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.ungauged.band import BY_SET, band_layout
 from gilgai.ensemble.studies.upstream import ENSEMBLE, ERROR_MODEL, ERROR_MODELS
 
-_BY_DONOR, _BY_METHOD = (*BY_SITE, "donor_rank"), (*BY_SITE, "method")
+# xarray's `sel` takes `method` as an option, so no axis can have that name.
+_BY_DONOR, _BY_METHOD = (*BY_SITE, "donor_rank"), (*BY_SITE, "prediction_method")
 
 
 def _scores(keys: RegionaliseKeys, prefix: str, note: str) -> Layout:
@@ -59,12 +60,15 @@ def matched(keys: RegionaliseKeys, sites: Sequence[Site]) -> Layout:
 def tried(sites: Sequence[Site]) -> Layout:
     left_out = ", predicted by the method from the other catchments"
     return {
-        "method": coordinate("method", METHODS, "way of predicting"),
+        "prediction_method": coordinate("prediction_method", METHODS, "way of predicting"),
         **{
             f"method_{name}": SCORES[name].variable(_BY_METHOD, left_out)
             for name in ("kge", "bias")
         },
         "method_runoff_ratio": Variable(_BY_METHOD, "1", f"runoff over rain{left_out}"),
+        "method_flood_error": Variable(
+            _BY_METHOD, "1", f"log error of floods over mean flow{left_out}"
+        ),
         "annual_error": Variable(
             BY_SITE, "1", "scatter of the donors' log error from year to year"
         ),
@@ -79,6 +83,9 @@ def compared(sites: Sequence[Site]) -> Layout:
         "volume_error_scale": Variable((), "1", f"root mean square log error in volume, {usual}"),
         "volume_error_freedom": Variable((), "1", "degrees of freedom of that"),
         "annual_error_scale": Variable((), "1", f"scatter of that error between years, {usual}"),
+        "flood_error_scale": Variable(
+            (), "1", "root mean square log error of floods over mean flow"
+        ),
         "remoteness_factor": Variable(BY_SITE, "1", "factor on the error, for its remoteness"),
     }
 

@@ -15,7 +15,7 @@ from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS, SetFlows
-from gilgai.ensemble.studies.upstream import ENSEMBLE, MEAN_RUNOFF
+from gilgai.ensemble.studies.upstream import ENSEMBLE, FLOOD_FACTOR, MEAN_RUNOFF
 from gilgai.kernels.memory import Floats, Integers
 
 USUAL_SETS = 31  # odd, so that one has the median volume
@@ -23,7 +23,9 @@ Sets = Annotated[Count, Field(ge=2, le=1000)]
 BY_SET = ("catchment", "set")
 _BAND = (0.05, 0.5, 0.95)
 _MOST_GAUGE_RATIO = 8  # beyond which a unit is likelier to be wrong than the prediction
-_GOLDEN = (5**0.5 - 1) / 2
+# Multiples of these wrap around evenly, and out of step with each other.
+_GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
+EXTRAS = (RUNOFF_FACTOR, MEAN_RUNOFF, FLOOD_FACTOR)
 
 
 @dataclass(frozen=True)
@@ -101,9 +103,10 @@ def band_layout(design: Design, sets: int) -> Layout:
         "set": coordinate(
             "set", np.arange(sets), "set of the ensemble; the first is the central one"
         ),
-        "quantile": coordinate("quantile", _BAND, "chance that the true value is less"),
+        "quantile": coordinate("quantile", _BAND, "quantile of the band"),
         ENSEMBLE + RUNOFF_FACTOR: Variable(BY_SET, "1", "factor on the set's runoff"),
         ENSEMBLE + MEAN_RUNOFF: Variable(BY_SET, "mm/year", "mean runoff, after that factor"),
+        ENSEMBLE + FLOOD_FACTOR: Variable(BY_SET, "1", "further factor, in a study of floods"),
         "mean_runoff_quantiles": Variable(
             (*BY_SITE, "quantile"), "mm/year", "long-term mean runoff"
         ),
@@ -114,7 +117,12 @@ def band_layout(design: Design, sets: int) -> Layout:
 
 
 def write_band(
-    results: Results, design: Design, flows: SetFlows, chosen: Integers, band: VolumeBand
+    results: Results,
+    design: Design,
+    flows: SetFlows,
+    chosen: Integers,
+    band: VolumeBand,
+    flood_errors: ErrorSpread,
 ) -> None:
     """Each set is the `chosen` one of the flows', scaled to its volume."""
     means = flows.means[chosen]
@@ -125,6 +133,8 @@ def write_band(
     for path, value in (values | {RUNOFF_FACTOR: factors}).items():
         results.write(ENSEMBLE + path, value)
     results.write(ENSEMBLE + MEAN_RUNOFF, band.of_sets * flows.year_steps)
+    shares = (_ranks((0.5 + np.arange(len(chosen)) * _SILVER) % 1) + 0.5) / len(chosen)
+    results.write(ENSEMBLE + FLOOD_FACTOR, np.exp(flood_errors.quantiles(shares)))
     results.write("mean_runoff_quantiles", band.points * flows.year_steps)
     results.write("mean_rain", flows.mean_rain * flows.year_steps)
     results.write("gauged_years", flows.gauged_years)

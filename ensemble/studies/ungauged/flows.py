@@ -89,6 +89,18 @@ class SetFlows:
             return None
         return GaugedVolume.of(self.observed, predicted, annual_flow, self.year_steps)
 
+    def flood_error(self, weights: Floats) -> float:
+        """The logarithm of the gauge's mean annual maximum over the sets', at the same volume."""
+        is_gauged, weights = np.isfinite(self.observed), self.usable(weights)
+        years, used = int(self.gauged_years), weights > 0
+        if not (years and used.any()):
+            return np.nan
+        flows = np.c_[self.observed, self.runoff[:, used]][is_gauged]
+        maxima = np.mean([year.max(axis=0) for year in np.array_split(flows, years)], axis=0)
+        with np.errstate(all="ignore"):  # of a flow that is always zero
+            peakiness = np.log(maxima / flows.mean(axis=0))
+            return float(peakiness[0] - weights[used] @ peakiness[1:])
+
     def scores(self, weights: Floats, volume: float | None = None) -> dict[str, float]:
         """Of the combined flow. Those of a store, such as soil water, are the mean of the sets'."""
         used = (weights > 0) & self.is_done

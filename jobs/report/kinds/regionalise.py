@@ -65,7 +65,9 @@ def methods(results: xr.Dataset) -> Panels:
 def volumes(results: xr.Dataset) -> Panels:
     if "is_judged" not in results or not (is_judged := results["is_judged"].values == 1).any():
         return
-    chosen = results.sel(method=results["chosen_method"].item()).isel(catchment=is_judged)
+    chosen = results.sel(prediction_method=results["chosen_method"].item()).isel(
+        catchment=is_judged
+    )
     predicted = (chosen["method_runoff_ratio"] * chosen["mean_rain"]).values
     figure, axes = drawing.new_plot("gauged, mm/year", "predicted, mm/year", width=drawing.HALF)
     _against(axes, "", (predicted / (1 + chosen["method_bias"].values), predicted), is_log=True)
@@ -108,7 +110,7 @@ def predictions(results: xr.Dataset) -> Panels:
     figure, grid = drawing.new_grid(len(paths) + 1, _COLUMNS, 2.4, 0, "calibrated", "predicted")
     pairs = [[results[f"{p}_{name}"].values for p in _PREFIXES] for name in (*paths, "kge")]
     if "method_kge" in results:
-        pairs[-1][1] = results["method_kge"].sel(method="regression").values
+        pairs[-1][1] = results["method_kge"].sel(prediction_method="regression").values
     for axes, path, pair, scale in zip(grid, paths, pairs, results["scale"].values, strict=False):
         _against(axes, drawing.labelled(path, results[path]), pair, scale == "log")
     _against(grid[-1], "KGE of the flows", np.maximum(pairs[-1], _LEAST_EFFICIENCY))
