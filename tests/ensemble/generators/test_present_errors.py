@@ -80,6 +80,7 @@ def test_a_dry_month_only_bounds_the_error(process):
     assert (mean.sum(), covariance.sum()) == pytest.approx((expected.mean(), expected.var()))
 
 
+@pytest.mark.slow
 def test_a_river_that_dries_over_decades_stays_within_its_band():
     """The weather is known, so all of the band is the errors'."""
     river = FLOW * np.exp(0.2 * persistent(3, 0.97) - 1.2 * np.arange(DAYS.count) / DAYS.count)

@@ -87,6 +87,7 @@ def test_the_past_years_leave_the_memory_that_they_had_when_they_were_generated(
         assert anomaly == pytest.approx(memories[lane], abs=0.2)
 
 
+@pytest.mark.slow
 def test_carrying_on_from_the_generators_own_rain_keeps_its_mean_and_spread():
     fit = fitted()
     stream = RainStream(fit, ReplicateSeeds(3, "world", range(800)), 1987)

@@ -58,6 +58,10 @@ def found(store):
     return of_site(storage.open_results(store[1]))
 
 
+def year_days(found):
+    return 365 + (found["time"] < np.datetime64("1972-10-01"))
+
+
 def test_it_starts_from_the_gauge_on_the_stated_day(found):
     assert (found["first_day"], found["last_reading_day"]) == ("1972-08-21", "1972-08-20")
     reading = 1949 * RIVER["flow"]["1972-08-20"]
@@ -80,10 +84,12 @@ def test_the_figures_by_date_are_those_of_the_daily_series(found):
         return (happens.cumsum("time") > 0).sel(time=dates).mean("member")
 
     opening = storage.shift(time=1, fill_value=0.6 * CAPACITY)
+    asked = 0 * opening + DEMAND / year_days(found)
     for index, step in enumerate(STEPS):
-        expected = chance(opening < step["below"] * CAPACITY)
-        np.testing.assert_allclose(found["restriction_chance"][:, index], expected)
-    short = chance(found["release"] < 0.699 * DEMAND / 366)
+        is_restricted = opening < step["below"] * CAPACITY
+        np.testing.assert_allclose(found["restriction_chance"][:, index], chance(is_restricted))
+        asked = asked.where(~is_restricted, step["supply"] * DEMAND / year_days(found))
+    short = chance(found["release"] < asked - 1e-6)
     np.testing.assert_allclose(found["shortfall_chance_by_month"], short)
     assert short[0, 0] < short[0, -1] < short[1, -1]
     assert found["horizon"] == 5 / 12
@@ -91,9 +97,8 @@ def test_the_figures_by_date_are_those_of_the_daily_series(found):
 
 
 def test_the_unrestricted_draw_is_the_least_slope_of_the_mass_curve(found):
-    year_days = np.where(found["time"] < np.datetime64("1972-10-01"), 366, 365)
     spare = (0.6 - 0.4) * CAPACITY + found["inflow"].cumsum("time")
-    expected = (spare / np.cumsum(1 / year_days)).min("time")
+    expected = (spare / (1 / year_days(found)).cumsum()).min("time")
     np.testing.assert_allclose(found["greatest_unrestricted_draw"], expected, rtol=2e-4)
     assert (found["greatest_draw"] > found["greatest_unrestricted_draw"]).all()
     assert found["safe_draw"][0] == np.sort(found["greatest_draw"][0])[1]
