@@ -1,7 +1,7 @@
 """Outlooks from past dates, fitted only on what came before, beside what the gauge then showed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from gilgai.ensemble.studies.reservoir_yield.outlook.scores import BAND, Verdict
 
 DAYS = 90
 _LEAST_STARTS, _LEAST_STARTS_EACH = 240, 12  # in all, and on each river
-_STARTS_PER_CALIBRATION = 4
+_STARTS_PER_CALIBRATION = 5
 _LEAST_YEARS_BEFORE = 12
 _SEASONS = ("driest quarter", "second", "third", "wettest quarter")
 
@@ -78,7 +78,7 @@ def _each_as_a_job(river: River, count: int) -> Iterator[Trial]:
         }
 
 
-def _by_the_key(river: River, _count: int) -> Iterator[Trial]:
+def _by_the_key(river: River) -> Iterator[Trial]:
     """Four starts a year, from one study that is fitted before the first of them."""
     flow = river.record()["flow"].to_series()
     first = _first_start(flow)
@@ -94,16 +94,19 @@ def _by_the_key(river: River, _count: int) -> Iterator[Trial]:
     yield from table.assign(season=[_SEASONS[int(n) - 1] for n in wetness]).to_dict("records")
 
 
-def _gather(trials_of: Any, rivers: list[River], count: int) -> pd.DataFrame:
-    rows, refusals = [], {}
+def _gather(trials_of: Callable[[River], Iterator[Trial]], rivers: list[River]) -> pd.DataFrame:
+    """It shows each river as that is done."""
+    tables = []
     for river in rivers:
         try:
-            for trial in trials_of(river, count):
-                rows.append(trial | {"river": river.name, "group": river.group})
+            trials = pd.DataFrame(trials_of(river)).assign(river=river.name, group=river.group)
         except (ValueError, RuntimeError) as error:
-            refusals[river.name] = str(error)
-    show_refusals(refusals)
-    return pd.DataFrame(rows).dropna(subset="held") if rows else pd.DataFrame()
+            show_refusals({river.name: str(error)})
+            continue
+        if "held" in trials and len(trials := trials.dropna(subset="held")):
+            _show(river.name, trials)
+            tables.append(trials)
+    return pd.concat(tables) if tables else pd.DataFrame()
 
 
 def _skills(trials: pd.DataFrame) -> pd.Series:
@@ -146,13 +149,11 @@ def _show_targets(trials: pd.DataFrame) -> None:
 def main(rivers: list[River]) -> None:
     heading(f"Outlooks of the next {DAYS} days' inflow, each a job that is fitted on the past")
     count = max(math.ceil(_LEAST_STARTS / len(rivers)), _LEAST_STARTS_EACH)
-    if len(trials := _gather(_each_as_a_job, rivers, count)):
-        _show_by("river", trials)
+    if len(trials := _gather(lambda river: _each_as_a_job(river, count), rivers)):
         _show_by("group", trials)
         _show_targets(trials)
     heading("Outlooks of three months by the `hindcast` key, all fitted on the earlier half")
-    if len(trials := _gather(_by_the_key, rivers, count)):
-        _show_by("river", trials)
+    if len(trials := _gather(_by_the_key, rivers)):
         _show_by("season", trials.sort_values("season", key=lambda s: s.map(_SEASONS.index)))
         _show_by("group", trials)
         _show("all", trials)

@@ -21,7 +21,7 @@ TERMS = ("constant", "level", "sine of the season", "cosine of the season", "ant
 _ANTECEDENT_MONTHS = 18  # in which the weight of a past month falls by e
 _HIGHEST_SHIFTED_LEVEL = 1.5  # above it, a season or a drought shifts the score no further
 _LOW_LEVEL = 0.2  # keeps some spread in the months that the model finds dry
-DRIFTS = 4  # that an outlook adds to the errors; see `drift_terms`
+DRIFTS = 3  # that an outlook adds to the errors; see `drift_terms`
 DRIFT_KEPT = float(np.exp(-1 / 96))  # from month to month, as the slowest of the fitted errors is
 
 
@@ -103,9 +103,9 @@ def spread_terms(levels: Floats) -> list[Floats]:
 
 
 def drift_terms(levels: Floats, months: Integers) -> list[Floats]:
-    """The weights of a drift in all months, of two by season, and of one from low flows to high."""
-    season, ones = 2 * np.pi * (months[:, None] % 12) / 12, np.ones_like(levels)
-    return [ones, np.sin(season) * ones, np.cos(season) * ones, np.minimum(levels, 2) - 1]
+    """The weights of a drift in all months, and of two by season. A great month has little."""
+    season, of_low_flow = 2 * np.pi * (months[:, None] % 12) / 12, 1 / (1 + levels * levels)
+    return [of_low_flow, np.sin(season) * of_low_flow, np.cos(season) * of_low_flow]
 
 
 class ScoreProcess:

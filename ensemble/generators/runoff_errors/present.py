@@ -1,7 +1,7 @@
 """The model's present error, as the gauge's recent months show it.
 
-A Kalman filter follows the fast and the slow part of the error. It also follows four drifts, since
-a river that changes does not change alike in all seasons, or at low flows and high.
+A Kalman filter follows the fast and the slow part of the error. It also follows three drifts, since
+a river that changes does so most in its low flows, and not alike in all seasons.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from gilgai.kernels.memory import Floats
 
 PARTS = 2 + DRIFTS  # of the state
 REMEMBERED_DAYS = 7305  # 20 years, in which the slowest part falls to a twelfth
-_DRIFT_VARIANCE = 0.1  # of each drift, where that of the fitted error is 1
+_DRIFT_VARIANCE = 0.2  # of each drift in a dry month, where that of the fitted error is 1
 _LEAST_DAYS = 10  # of the present month, for it to count
 _MOST_SURPRISE = 3.0  # standard deviations, so that one wild month does not set the state
 

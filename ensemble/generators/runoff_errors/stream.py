@@ -75,7 +75,7 @@ class RunoffErrors:
 
     def carry_on(self, recent: RecentFlow) -> None:
         """Start from the errors of these days, which lead up to the first that is corrected."""
-        normals = self._noise(PARTS // 2).reshape(PARTS, -1)
+        normals = self._noise(PARTS)[:, 0]
         condition(self._process, self._model, recent, np.asarray(self._wetness), normals)
 
     def skip(self, years: int) -> None:
