@@ -174,7 +174,8 @@ def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
     tables += [_searched(keys, results, name) for name in searched(keys)]
     if keys.asks_behaviour and not keys.follows_record:
         tables.append(_behaviour(keys, results))
-    tables += change_tables(keys, results)
+    if not outlook.is_within_a_year(results):
+        tables += change_tables(keys, results)
     compared = stored_comparisons(keys, results)
     tables += [record_table(results, name) for name in compared]
     if compared and results[f"{compared[0]}_by_half"].notnull().any():

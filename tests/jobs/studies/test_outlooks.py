@@ -79,6 +79,8 @@ def test_the_figures_by_date_are_those_of_the_daily_series(found):
     np.testing.assert_allclose(found["outlook_inflow"], so_far)
     fan = so_far.quantile([0.05, 0.5, 0.95], "member").transpose("scenario", ...)
     np.testing.assert_allclose(found["outlook_inflow_quantiles"], fan)
+    change = (so_far[1] - so_far[0]).median("member")
+    np.testing.assert_allclose(found["outlook_inflow_change_quantiles"][1, 1], change)
 
     def chance(happens):
         return (happens.cumsum("time") > 0).sel(time=dates).mean("member")
@@ -139,6 +141,8 @@ def test_the_answer_and_the_export_have_the_operators_figures(store, found, gilg
     for text in ("starts on 1972-08-21", "on 1972-08-20", "restricted below 20%", "1973-01-20"):
         assert text in printed
     assert "at a risk of 5%" in printed
+    assert "paired change after 5 months" in printed
+    assert "paired change in mean inflow" not in printed
     assert "holds 100% of these starts" in printed
     for flags in (("--study", "dam"), ("--summary",)):
         out = tmp_path / f"{len(flags)}.csv"

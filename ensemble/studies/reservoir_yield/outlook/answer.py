@@ -10,6 +10,8 @@ from gilgai.ensemble.studies.inflows.findings import Finding
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import table_rows
 from gilgai.ensemble.studies.reservoir_yield.outlook.variables import MONTHS
+from gilgai.ensemble.studies.scenarios.answer import band_text, percent_band
+from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
 
 _SHOWN_MONTHS = (1, 3, 6, 12, 24, 60)
 _OLD_READING_DAYS = 14  # beyond which it has lost about a third of its weight
@@ -20,6 +22,11 @@ _SOME_EFFECT = 0.1  # by which to order a warning among others
 def has_dates(results: StoredResults) -> bool:
     """An outlook of release 0.1.0 stored only its chance of a shortfall by years."""
     return MONTHS in results.coords
+
+
+def is_within_a_year(results: StoredResults) -> bool:
+    """Whether it is an outlook that holds no whole water year, and so has no annual figures."""
+    return has_dates(results) and bool(results["inflow_mean"].isnull().all())
 
 
 def time_text(months: int) -> str:
@@ -47,10 +54,6 @@ def _cases(
     header, rows = table_rows({dim: named[dim].values for dim in dims})
     cases = [(texts, named.isel(dict(zip(dims, at, strict=True)))) for at, texts in rows.items()]
     return header, cases
-
-
-def _summaries(results: StoredResults) -> StoredResults:
-    return results.drop_dims("member")
 
 
 def _chance(case: StoredResults, name: str) -> str:
@@ -101,6 +104,18 @@ def _draws(keys: YieldKeys, results: StoredResults) -> Answer:
     return Answer(title, [*header, *names.values()], rows)
 
 
+def _changes(keys: YieldKeys, results: StoredResults) -> Answer:
+    header, cases = _cases(keys, results.isel({MONTHS: -1}), "storage_capacity", "demand")
+    rows = []
+    for labels, case in cases:
+        if case["scenario"] != results["scenario"][0]:
+            storage, inflow = (case[f"outlook_{n}{CHANGE}"].values for n in ("storage", "inflow"))
+            share = case[f"outlook_inflow{RELATIVE_CHANGE}"].values
+            rows.append([*labels, band_text(storage), band_text(inflow), percent_band(share)])
+    title = f"paired change after {time_text(int(results[MONTHS][-1]))}"
+    return Answer(title, [*header, "storage, ML", "inflow, ML", "inflow, %"], rows)
+
+
 def _hindcast(results: StoredResults) -> Answer:
     rows = []
     for place, name in enumerate(results["reservoir"].values):
@@ -115,8 +130,10 @@ def _hindcast(results: StoredResults) -> Answer:
 
 
 def outlook_tables(keys: YieldKeys, results: StoredResults) -> list[Answer]:
-    results = _summaries(results)
+    results = results.drop_dims("member")
     tables = [_chances(keys, results), _fans(keys, results), _draws(keys, results)]
+    if keys.scenarios:
+        tables.append(_changes(keys, results))
     return [*tables, _hindcast(results)] if "hindcast_skill" in results else tables
 
 

@@ -15,6 +15,7 @@ from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.outlook import dates
 from gilgai.ensemble.studies.reservoir_yield.outlook.operation import draw_rules
 from gilgai.ensemble.studies.reservoir_yield.variables import QUANTILES
+from gilgai.ensemble.studies.scenarios.changes import change_layout, write_changes
 from gilgai.kernels.memory import Floats
 
 MONTHS = "months_ahead"
@@ -87,6 +88,8 @@ def summary_layout(keys: YieldKeys) -> Layout:
         about = of_members[name]
         dims, text = (*site, "quantile", *about.dims[3:]), f"quantiles of {about.long_name}"
         layout[f"{name}_quantiles"] = Variable(dims, about.units, text)
+        if keys.has_scenarios:
+            layout |= change_layout(name, (*site, *about.dims[3:]), about.units, about.long_name)
     text = "chance of a failure by the date"
     figures = {"shortfall_chance_by_month": Variable((*site, *_TRIAL, MONTHS), "1", text)}
     if keys.reservoir.restrictions:
@@ -120,6 +123,8 @@ def write_fans_and_draws(keys: YieldKeys, grid: MemberGrid, results: Results) ->
     for name in _FANS:
         fan = quantiles(results.read(name).swapaxes(0, 1), QUANTILES)
         results.write(f"{name}_quantiles", fan.swapaxes(0, 1))
+        if keys.has_scenarios:
+            write_changes(results, name, results.read(name))
     for name in draw_rules(keys.reservoir):
         draws = results.read(f"greatest_{name}").swapaxes(0, 1)
         with quietly():  # a member's own, so that no more than the accepted share fall short

@@ -5,11 +5,15 @@ import xarray as xr
 from gilgai.ensemble.core.answer import as_text
 from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.inflows.changes import INFLOW, has_changes
+from gilgai.ensemble.studies.reservoir_yield.outlook.answer import has_dates
+from gilgai.ensemble.studies.reservoir_yield.outlook.variables import MONTHS
 from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.yield_ import curves
 from gilgai.jobs.report.kinds.yield_.curves import SEARCHES, reliability_text
 from gilgai.jobs.report.panels import Panels, Plot, SiteResults, changes
+
+_OF_OUTLOOK = {"outlook_inflow": "total inflow", "outlook_storage": "storage at the end"}
 
 
 def scenarios(site: SiteResults) -> Panels:
@@ -38,6 +42,13 @@ def last_question(site: SiteResults, name: str) -> xr.DataArray:
 
 def paired(site: SiteResults) -> Panels:
     if not has_changes(site.results):
+        return
+    if has_dates(site.results):
+        at_end = {
+            f"% change in {text}": last_question(site, name + RELATIVE_CHANGE).isel({MONTHS: -1})
+            for name, text in _OF_OUTLOOK.items()
+        }
+        yield from changes.paired_plot(site, at_end)
         return
     columns = {"% change in mean inflow": site.results[INFLOW + RELATIVE_CHANGE]}
     for name in curves.searches(site.results):
