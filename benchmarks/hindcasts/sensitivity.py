@@ -12,7 +12,6 @@ from benchmarks.hindcasts.runs import run_study
 from benchmarks.hindcasts.scores import heading, line, show_refusals
 from gilgai.ensemble.models import build_model
 
-MODELS = ("gr4j", "awbm", "boughton")
 SMALL_INDEX, MOST_COST = 0.05, 0.03
 SIZES, LARGE_SIZE, REPEATS = (256, 2048, 4096), 32_768, 4
 GENERATIONS = 150  # of a calibration; more gain little, and take most of the time
@@ -66,23 +65,22 @@ def _show_fixing(fixings: list[Fixing]) -> None:
     fixed, studied = sum(len(each.fixed) for each in fixings), sum(each.studied for each in fixings)
     rivers = f"{sum(bool(each.fixed) for each in fixings)} of {len(fixings)} rivers"
     line("parameters that may be fixed", f"{fixed} of {studied}, on {rivers}")
+    if not worst:
+        line("with nothing fixed", "0.000", f"under {MOST_COST}", is_met=bool(fixings))
     for way, cost in worst.items():
         line(f"at {way}", f"{cost:z.3f} at worst", f"under {MOST_COST}", cost < MOST_COST)
 
 
-def fixing(rivers: list[River]) -> None:
-    for model in MODELS:
-        heading(f"{model}: KGE lost by fixing each parameter whose total is under {SMALL_INDEX}")
-        fixings, refusals = [], {}
-        for river in rivers:
-            try:
-                fixings.append(
-                    _fixing(dataclasses.replace(river, model=river.model | {"name": model}))
-                )
-            except (ValueError, RuntimeError) as error:
-                refusals[river.name] = str(error)
-        _show_fixing(fixings)
-        show_refusals(refusals)
+def fixing(rivers: list[River], model: str) -> None:
+    heading(f"{model}: KGE lost by fixing each parameter whose total is under {SMALL_INDEX}")
+    fixings, refusals = [], {}
+    for river in rivers:
+        try:
+            fixings.append(_fixing(dataclasses.replace(river, model=river.model | {"name": model})))
+        except (ValueError, RuntimeError) as error:
+            refusals[river.name] = str(error)
+    _show_fixing(fixings)
+    show_refusals(refusals)
 
 
 def _short_period(river: River) -> dict[str, Any]:
@@ -122,5 +120,10 @@ def intervals(rivers: list[River]) -> None:
 
 
 def main(rivers: list[River]) -> None:
-    fixing(rivers)
+    fixing(rivers, "gr4j")
     intervals(rivers)
+
+
+def other_models(rivers: list[River]) -> None:
+    fixing(rivers, "awbm")
+    fixing(rivers, "boughton")

@@ -21,8 +21,9 @@ HOPELESS_LOSS = 0.2  # above the least; members that are worse still count as eq
 _LEAST_HOPEFUL = 0.1  # the share of members, as indices that rest on fewer are mostly noise
 _MOST_TRIALS, _SAMPLE_PER_MEMBER = 6, 8
 _TOLERANCES = 0.001, 0  # of a search's spread of losses: absolute, and relative
-# Users are told that a total index under 0.05 costs under 0.03. These allow for a trial's noise.
-_SMALL_INDEX, _SMALL_COST = 0.07, 0.02
+# Users are told that a total index under 0.05 costs under 0.03. These allow for a trial's noise,
+# and for a search that stopped short of the best fit.
+_SMALL_INDEX, _SMALL_COST = 0.07, 0.01
 _WIDENING = 0.5  # of a range's width
 
 Flags = NDArray[np.bool]
