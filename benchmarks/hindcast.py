@@ -33,6 +33,7 @@ PARTS = {
     "droughts": droughts.drought_tests,
     "infiltration": droughts.infiltration,
     "sensitivity": sensitivity.main,
+    "sensitivity_models": sensitivity.other_models,
 }
 
 
