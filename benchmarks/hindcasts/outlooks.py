@@ -146,12 +146,15 @@ def _show_targets(trials: pd.DataFrame) -> None:
     line("rivers' mean CRPS skill", figure, "above 0", skills.mean() > 0)
 
 
-def main(rivers: list[River]) -> None:
+def as_jobs(rivers: list[River]) -> None:
     heading(f"Outlooks of the next {DAYS} days' inflow, each a job that is fitted on the past")
     count = max(math.ceil(_LEAST_STARTS / len(rivers)), _LEAST_STARTS_EACH)
     if len(trials := _gather(lambda river: _each_as_a_job(river, count), rivers)):
         _show_by("group", trials)
         _show_targets(trials)
+
+
+def by_season(rivers: list[River]) -> None:
     heading("Outlooks of three months by the `hindcast` key, all fitted on the earlier half")
     if len(trials := _gather(_by_the_key, rivers)):
         _show_by("season", trials.sort_values("season", key=lambda s: s.map(_SEASONS.index)))
