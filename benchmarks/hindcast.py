@@ -12,6 +12,7 @@ from benchmarks.hindcasts import (
     rain,
     scenarios,
     sensitivity,
+    ungauged,
     yields,
 )
 from benchmarks.hindcasts.rivers import find_rivers
@@ -35,6 +36,8 @@ PARTS = {
     "infiltration": droughts.infiltration,
     "sensitivity": sensitivity.main,
     "sensitivity_models": sensitivity.other_models,
+    "ungauged": ungauged.main,
+    "design_rules": ungauged.by_rules,
 }
 
 

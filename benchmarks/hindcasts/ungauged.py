@@ -23,6 +23,15 @@ _PLACES = {"Bass": (-38.38, 145.73), "Cotter": (-35.59, 148.82), "Picnic": (-17.
 _GAUGED_YEARS = (0, 1, 2)
 _REPLICATES = 20
 _MISSED_SHARE = 0.1  # by a 5-95% band
+_FLOWS: dict[str, np.ndarray] = {}
+_RULES = {
+    "kind": "design_rules",
+    "model": {"name": "boughton_jones"},
+    "cover": 0.7,
+    "soil": "loam",
+    "topsoil_depth": 0.06,
+    "surface_slope": 0.1,
+}
 _LEAST_YIELD = 0.01  # mm a year, so that a yield of nothing has a logarithm
 
 
@@ -49,15 +58,21 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Bands:
+    """One river's. Depths are in mm a year, and for floods in mm a day."""
+
+    volume: Band
+    yields: list[Band]  # by size
+    flood: Band
+
+
+@dataclass(frozen=True)
 class Trial:
-    river: River
     method: str
     kge: float
     nearest_kge: float
-    volume: Band
-    yields: list[Band]  # by size
-    per_km2: list[Band]  # the same from the other rivers' yields
-    flood: Band
+    bands: Bands
+    per_km2: list[Band]  # of the yields, from the other rivers' yields at the same depth of storage
 
 
 def _place(river: River) -> tuple[float, float] | None:
@@ -89,56 +104,91 @@ def _points(variable: xr.DataArray) -> np.ndarray:
     return variable.squeeze().sel(quantile=[0.05, 0.5, 0.95]).transpose(..., "quantile").values
 
 
+def _capacities(flow: np.ndarray) -> np.ndarray:
+    return np.array(SIZES) * flow.mean() * tank.YEAR
+
+
+def _predicted(
+    river: River, site: str, catchments: dict[str, Any], prediction: dict[str, Any]
+) -> tuple[xr.Dataset, Bands]:
+    """The results of the study that predicts, and the bands of those that are built on it."""
+    record = filled_record(river)
+    flow, gauged = record["flow"].to_numpy(), record["flow"].where(~record["filled"])
+    capacities, length = _capacities(flow), round(len(flow) / tank.YEAR)
+    dam = {
+        "parameters_from": "sets",
+        "catchments": site,
+        "replicates": _REPLICATES,
+        "years": length,
+    }
+    job = river.job(
+        sets=prediction,
+        dam=yield_study(capacities, river.area_km2, length) | dam,
+        floods={"kind": "floods", "durations": 1, "return_periods": RETURN_PERIOD, **dam},
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        results = run_job(job | {"catchments": catchments}, Path(folder, "out.zarr"))
+        found = results["sets"].to_dataset().sel(catchment=site).load()
+        yields = _points(results["dam"]["annual_yield_quantiles"]) / river.area_km2
+        low, high = results["floods"]["flood_frequency_band"].values.ravel()
+        flood = np.r_[low, results["floods"]["flood_frequency"].values.item(), high]
+    truths = [tank.firm_yield(flow, capacity) for capacity in capacities]
+    return found, Bands(
+        Band(flow.mean() * tank.YEAR, *_points(found["mean_runoff_quantiles"])),
+        [Band(truth, *points) for truth, points in zip(truths, yields, strict=True)],
+        Band(ranked_flood(annual_maxima(gauged, 1)), *flood / M3S_PER_ML_DAY / river.area_km2),
+    )
+
+
 def _trial(river: River, years: int, rivers: list[River], fits: str) -> Trial:
     """The job has neither the river's whole gauge nor its calibration."""
     site, others = f"{river.name} {years}", [other for other in rivers if other is not river]
-    record = filled_record(river)
-    flow, gauged = record["flow"].to_numpy(), record["flow"][~record["filled"]]
-    capacities, length = np.array(SIZES) * flow.mean() * tank.YEAR, round(len(flow) / tank.YEAR)
-    region = {"kind": "regionalise", "parameters_from": {"store": fits, "study": "fit"}}
-    dam = {"parameters_from": "region", "catchments": site, "replicates": _REPLICATES}
-    studies = {
-        "region": region,
-        "dam": yield_study(capacities, river.area_km2, length) | dam,
-        "floods": {
-            "kind": "floods",
-            "durations": 1,
-            "return_periods": RETURN_PERIOD,
-            "years": length,
-        }
-        | dam,
-    }
     catchments = {other.name: _catchment(other) for other in others}
-    job = river.job(**studies) | {"catchments": catchments | {site: _catchment(river, years)}}
-    with tempfile.TemporaryDirectory() as folder:
-        results = run_job(job, Path(folder, "out.zarr"))
-        found = results["region"].to_dataset().sel(catchment=site).load()
-        yields = _points(results["dam"]["annual_yield_quantiles"]) / river.area_km2
-        floods = results["floods"].to_dataset().squeeze()
-        low, high = floods["flood_frequency_band"].values
-        flood = np.r_[low, floods["flood_frequency"], high] / M3S_PER_ML_DAY / river.area_km2
+    region = {"kind": "regionalise", "parameters_from": {"store": fits, "study": "fit"}}
+    found, bands = _predicted(river, site, catchments | {site: _catchment(river, years)}, region)
 
+    record = river.record()
     nearest = dict(zip(found["parameter"].values, found["nearest_parameters"].values, strict=True))
-    copied = ensemble.simulate(river.model, river.record(), nearest)["runoff"]
-    flows = [filled_record(other)["flow"].to_numpy() for other in others]
-    bands, per_km2 = [], []
-    for capacity, points in zip(capacities, yields, strict=True):
-        truth, theirs = (
-            tank.firm_yield(flow, capacity),
-            [tank.firm_yield(f, capacity) for f in flows],
-        )
-        bands.append(Band(truth, *points))
-        per_km2.append(Band(truth, *np.quantile(theirs, [0.05, 0.5, 0.95])))
-    return Trial(
-        river,
-        found["chosen_method"].item(),
-        _kge(found["runoff"], gauged),
-        _kge(copied, gauged),
-        Band(flow.mean() * tank.YEAR, *_points(found["mean_runoff_quantiles"])),
-        bands,
-        per_km2,
-        Band(ranked_flood(annual_maxima(gauged.asfreq("D"), 1)), *flood),
-    )
+    copied, gauged = ensemble.simulate(river.model, record, nearest), record["flow"].to_series()
+    flows, per_km2 = [_filled_flow(other) for other in others], []
+    for capacity, band in zip(_capacities(_filled_flow(river)), bands.yields, strict=True):
+        theirs = [tank.firm_yield(flow, capacity) for flow in flows]
+        per_km2.append(Band(band.gauged, *np.quantile(theirs, [0.05, 0.5, 0.95])))
+    kges = (_kge(results["runoff"], gauged) for results in (found, copied))
+    return Trial(found["chosen_method"].item(), *kges, bands, per_km2)
+
+
+def _filled_flow(river: River) -> np.ndarray:
+    if river.name not in _FLOWS:
+        _FLOWS[river.name] = filled_record(river)["flow"].to_numpy()
+    return _FLOWS[river.name]
+
+
+def _ratios(bands: Bands) -> str:
+    return " ".join(f"{b.median / b.gauged:6.2f}{' ' if b.holds else '!'}" for b in bands.yields)
+
+
+def _show_others(found: list[Bands]) -> None:
+    errors = [abs(b.of_logs.median - b.of_logs.gauged) for each in found for b in each.yields]
+    line("mean absolute log error of yield", f"{np.mean(errors):.2f}")
+    line("mean flows in the band", _held([each.volume for each in found]))
+    line(f"{RETURN_PERIOD}-year floods in the band", _held([each.flood for each in found]))
+
+
+def by_rules(rivers: list[River]) -> None:
+    """Every river has the same typical keys, since the records say nothing of its land."""
+    heading("Jones's design rules: median yields over the gauge's (!: it is outside the band)")
+    found, refusals = [], {}
+    for river in filter(_place, rivers):
+        try:
+            found.append(_predicted(river, "site", {"site": _catchment(river, 0)}, _RULES)[1])
+            line(river.name, _ratios(found[-1]))
+        except (ValueError, RuntimeError) as error:
+            refusals[river.name] = str(error)
+    show_refusals(refusals)
+    if found:
+        line("yields in the band", _held([band for each in found for band in each.yields]))
+        _show_others(found)
 
 
 def _held(bands: list[Band]) -> str:
@@ -155,7 +205,7 @@ def _show(title: str, trials: list[Trial], has_targets: bool) -> None:
     heading(f"{title}: {len(trials)} rivers")
     kge, nearest = np.median([[each.kge, each.nearest_kge] for each in trials], axis=0)
     judged("median KGE", f"{kge:.2f}; nearest gauge {nearest:.2f}", "no worse", kge >= nearest)
-    ours = [band for each in trials for band in each.yields]
+    ours = [band for each in trials for band in each.bands.yields]
     theirs = [band for each in trials for band in each.per_km2]
     share = np.mean([band.holds for band in ours])
     judged("yields in the band", _held(ours), "at least 80%", share >= 0.8)
@@ -163,10 +213,7 @@ def _show(title: str, trials: list[Trial], has_targets: bool) -> None:
     for scale, scaled in {"mm": lambda band: band, "logs": lambda band: band.of_logs}.items():
         new, plain = (np.mean([scaled(b).interval_score for b in bs]) for bs in (ours, theirs))
         judged(f"interval score, {scale}", f"{new:.3g}; per km² {plain:.3g}", "less", new < plain)
-    errors = [abs(band.of_logs.median - band.of_logs.gauged) for band in ours]
-    line("mean absolute log error of yield", f"{np.mean(errors):.2f}")
-    line("mean flows in the band", _held([each.volume for each in trials]))
-    line(f"{RETURN_PERIOD}-year floods in the band", _held([each.flood for each in trials]))
+    _show_others([each.bands for each in trials])
 
 
 def main(rivers: list[River]) -> None:
@@ -195,10 +242,8 @@ def _left_out_in_turn(rivers: list[River], years: int, fits: str) -> None:
         except (ValueError, RuntimeError) as error:
             refusals[river.name] = str(error)
             continue
-        ratios = " ".join(
-            f"{b.median / b.gauged:6.2f}{' ' if b.holds else '!'}" for b in trial.yields
-        )
-        line(river.name, f"{trial.kge:5.2f} {trial.nearest_kge:5.2f} {ratios} by {trial.method}")
+        kges = f"{trial.kge:5.2f} {trial.nearest_kge:5.2f}"
+        line(river.name, f"{kges} {_ratios(trial.bands)} by {trial.method}")
     line("", "(!: the gauge is outside the 5-95% band)")
     show_refusals(refusals)
     if trials:

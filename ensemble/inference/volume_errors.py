@@ -12,7 +12,8 @@ from gilgai.kernels.memory import Floats
 
 # The errors of a few gauges say little, so they are pooled with these, as if from 3 gauges more.
 # They are round figures for rivers that have no close neighbour, and a `room` of 1.
-USUAL_ERROR, USUAL_ANNUAL_ERROR, USUAL_FLOOD_ERROR, _USUAL_GAUGES = 0.5, 0.5, 0.5, 3
+_USUAL_GAUGES = 3
+USUAL_ERROR, USUAL_ANNUAL_ERROR, USUAL_FLOOD_ERROR, USUAL_EXPONENT_ERROR = 0.5, 0.5, 0.5, 0.3
 _LEAST_ROOM = 0.5
 _LASTING_SHARE = 0.2  # of the variance of a year's error, which a few more years do not average out
 _DRY_YEAR = 0.05  # of a mean year's flow, added to both volumes, since a gauge may show none

@@ -17,9 +17,10 @@ from gilgai.ensemble.studies.concerns import Concern
 # reads, in place of members, the equally likely sets whose variables start with `ENSEMBLE`.
 Choice = Literal["all", "paired", "first", "best", "sample", "ensemble"]
 ENSEMBLE = "ensemble_"
-# Besides its parameters, a set has a mean runoff, and a further factor on runoff in a study of
-# floods. It may have one of several error models.
+# Besides its parameters, a set has a mean runoff. A study of floods gives its runoff a further
+# factor, and one of yield an exponent, which has a gain. It may have one of several error models.
 MEAN_RUNOFF, FLOOD_FACTOR = "mean_runoff", "flood_factor"
+EXPONENT, EXPONENT_GAIN = "exponent", "exponent_gain"
 ERROR_MODEL, ERROR_MODELS = "error_model", "error_models"
 
 

@@ -11,6 +11,7 @@ import pydantic
 
 from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.generators.fitted import as_tuples
+from gilgai.ensemble.generators.runoff_errors import unevenness
 from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors
 from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
 from gilgai.ensemble.generators.runoff_errors.model import Curve, ErrorModel, ScoreProcess
@@ -63,8 +64,13 @@ class BorrowedErrors:
         chosen: Integers,
         mean_flows: Floats,
         seeds: ReplicateSeeds,
+        exponents: Floats | None = None,
     ) -> None:
-        """Each member has `chosen` a model, and has a mean flow in ML/day."""
+        """Each member has `chosen` a model, and has a mean flow in ML/day.
+
+        `exponents` has a row of those of `unevenness`, and a row of their gains.
+        """
+        self._exponents = exponents
         self.members, self._mean_flows = len(chosen), mean_flows
         self._groups: list[tuple[Integers, RunoffErrors]] = []
         for index, model in enumerate(models):
@@ -79,6 +85,7 @@ class BorrowedErrors:
             errors.skip(years)
 
     def corrected(self, days: Timeline, flow: Floats) -> Floats:
+        tilts = None if self._exponents is None else self._tilts(days, flow, *self._exponents)
         firsts = np.arange(0, flow.shape[1], self.members)  # of each scenario's lanes
         for group, errors in self._groups:
             lanes = (firsts[:, None] + group).ravel()
@@ -86,4 +93,13 @@ class BorrowedErrors:
             means = self._mean_flows[lanes % self.members]
             relative = pad(flow[:, lanes] / means, padded(len(lanes)))
             flow[:, lanes] = errors.corrected(days, relative)[:, : len(lanes)] * means
+        if tilts is not None:
+            flow *= tilts
         return flow
+
+    def _tilts(self, days: Timeline, flow: Floats, exponents: Floats, gains: Floats) -> Floats:
+        """Factors on each day. A scenario has its baseline's."""
+        months = MonthlyFlows.of(days, flow[:, : self.members] / self._mean_flows)
+        by_month = unevenness.factors(months.means, exponents) / gains
+        lanes = np.arange(flow.shape[1]) % self.members
+        return np.repeat(by_month[:, lanes], months.lengths, axis=0)

@@ -28,11 +28,11 @@ from gilgai.ensemble.studies.ungauged.band import (
     EXTRAS,
     USUAL_SETS,
     Sets,
+    ShapeErrors,
     VolumeBand,
     band_layout,
     band_table,
     gauge_concerns,
-    shared_out,
     write_band,
 )
 from gilgai.ensemble.studies.ungauged.flows import SetFlows
@@ -53,8 +53,9 @@ _RELIABILITY = (
     "catchments in south-eastern Australia. In their one independent test, runoff was 19% low. The "
     "band has the errors that the rules make on larger rivers."
 )
-# As the rules miss real rivers' volumes, and then their floods. docs/validation.md has the figures.
-_VOLUME_ERRORS, _FLOOD_ERRORS = ErrorSpread(0.6, 6), ErrorSpread(0.5, 6)
+# As the rules miss real rivers. docs/validation.md has the figures.
+_VOLUME_ERRORS = ErrorSpread(0.6, 6)
+_SHAPE_ERRORS = ShapeErrors(floods=ErrorSpread(0.9, 6), exponent=ErrorSpread(0.4, 6))
 # Deviations of logarithms: of Jones's five infiltration rates about his curve, and of porosity.
 _RULE_SCATTER = {"max_infiltration": 0.4, "drainage_capacity": 0.23}
 _THREE_POINTS = np.array([0, -1, 1]) * 1.5**0.5  # equally likely, with a variance of 1
@@ -254,8 +255,7 @@ class DesignRules(EnsembleStudy):
         size = float(room(flows.runoff_ratio(volume)))
         spread = dataclasses.replace(_VOLUME_ERRORS, scale=size * _VOLUME_ERRORS.scale)
         band = VolumeBand.of(flows, weights, volume, spread, size * USUAL_ANNUAL_ERROR, sets)
-        chosen = shared_out(usable if usable.any() else weights, sets)
-        write_band(results, design, flows, chosen, band, _FLOOD_ERRORS)
+        write_band(results, design, flows, usable if usable.any() else weights, band, _SHAPE_ERRORS)
 
     @property
     def offer(self) -> Offer:

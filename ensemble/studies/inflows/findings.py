@@ -120,6 +120,8 @@ def _moment_text(moment: _Moment, inflow: str) -> str:
 
 
 def _of_inflow(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
+    if ungauged_catchments(site):  # a mean over members that differ so much would mislead
+        return
     for moment in (_moment(keys, site, name) for name in MOMENTS):
         if not (keys.follows_record or np.isnan(moment.value)):
             yield Finding(_moment_text(moment, keys.inflow), moment.effect)
@@ -139,7 +141,7 @@ def _of_model(keys: DamKeys, site: StoredResults) -> Iterator[Finding]:
     with_errors = [*corrected, *(name for name, borrows in ungauged.items() if borrows)]
     if ungauged:
         whose = f" of {', '.join(ungauged)}" if keys.reservoir.inflow_from else ""
-        text = f"the inflow{whose} is predicted, and its range has the errors of that in its volume"
+        text = f"the inflow{whose} is predicted, so its range has the errors of that prediction"
         if keys.carries_errors and any(ungauged.values()):
             text += ", and the donors' errors from month to month"
         yield Finding(text)

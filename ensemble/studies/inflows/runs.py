@@ -166,7 +166,7 @@ def _errors(
         stream: RunoffErrors | BorrowedErrors
         if model := models.get(catchment.name):
             stream = RunoffErrors(model, seeds, source.wetness(index, sets))
-        elif (prediction := source.predictions[index]) and prediction.error_models:
+        elif prediction := source.predictions[index]:
             stream = prediction.errors(sets, catchment.area_km2, seeds)
         else:
             continue

@@ -14,7 +14,14 @@ from gilgai.ensemble.generators.seeding import ReplicateSeeds
 from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.ungauged.taken import is_predicted, of_each_set
-from gilgai.ensemble.studies.upstream import ERROR_MODEL, ERROR_MODELS, FLOOD_FACTOR, MEAN_RUNOFF
+from gilgai.ensemble.studies.upstream import (
+    ERROR_MODEL,
+    ERROR_MODELS,
+    EXPONENT,
+    EXPONENT_GAIN,
+    FLOOD_FACTOR,
+    MEAN_RUNOFF,
+)
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
 from gilgai.kernels.memory import Floats, Integers
 
@@ -27,6 +34,7 @@ class Prediction:
 
     mean_runoff: Floats  # mm/year
     factors: Floats  # on the runoff of their parameters, which that mean includes
+    exponents: Floats | None  # as (exponent or its gain, sets)
     error_model: Integers
     error_models: Sequence[ErrorModel | None]
 
@@ -38,14 +46,13 @@ class Prediction:
             return None
         factors = np.where(for_floods, of_each_set(site, FLOOD_FACTOR), 1.0)
         means = of_each_set(site, MEAN_RUNOFF) * factors
+        exponents = None
+        if not for_floods:
+            exponents = np.array([of_each_set(site, name) for name in (EXPONENT, EXPONENT_GAIN)])
         if ERROR_MODELS not in taken:
-            return cls(means, factors, np.zeros(len(means), int), ())
-        return cls(
-            means,
-            factors,
-            of_each_set(site, ERROR_MODEL),
-            _error_models(taken[ERROR_MODELS], for_floods),
-        )
+            return cls(means, factors, exponents, np.zeros(len(means), int), ())
+        models = _error_models(taken[ERROR_MODELS], for_floods)
+        return cls(means, factors, exponents, of_each_set(site, ERROR_MODEL), models)
 
     def scaled(self, values: Values, sets: Integers) -> Values:
         return _times(values, self.factors[sets])
@@ -56,7 +63,10 @@ class Prediction:
 
     def errors(self, sets: Integers, area_km2: float, seeds: ReplicateSeeds) -> BorrowedErrors:
         mean_flows = self.mean_runoff[sets] * area_km2 / DAYS_PER_YEAR
-        return BorrowedErrors(self.error_models, self.error_model[sets], mean_flows, seeds)
+        exponents = None if self.exponents is None else self.exponents[:, sets]
+        return BorrowedErrors(
+            self.error_models, self.error_model[sets], mean_flows, seeds, exponents
+        )
 
 
 @functools.lru_cache(maxsize=4)

@@ -15,13 +15,14 @@ from gilgai.ensemble.studies.concerns import (
 from gilgai.ensemble.studies.regionalise.comparison import LEAST_JUDGES, bounded
 from gilgai.ensemble.studies.regionalise.keys import METHODS, REGRESSING, RegionaliseKeys
 from gilgai.ensemble.studies.ungauged.band import band_table, gauge_concerns
+from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS
 
 _MORE_GAUGES = "add gauges that are nearer or more alike"
 _LEAST_SHOWN_WEIGHT = 0.05
 
 
 def concerns(results: StoredResults) -> list[Concern]:
-    """A gauged catchment is judged on its own flow, and any other on the typical prediction."""
+    """A catchment with a long gauge is judged on that, and any other on the typical prediction."""
     kge, bias = (results[name].isel(member=0).values for name in ("kge", "bias"))
     unseen = np.array([results[f"leave_one_out_{name}"].values for name in ("kge", "bias")])
     is_judged = np.asarray(results.get("is_judged", 1)) == 1
@@ -35,12 +36,14 @@ def concerns(results: StoredResults) -> list[Concern]:
         f"{usual_kge:.2f} and a volume out by {usual_bias:+.0%} when it is left out; "
         f"{_MORE_GAUGES}."
     )
-    found = gauge_concerns(results)
+    found, has_long_gauge = gauge_concerns(results), ~np.isnan(kge)
+    if "gauged_years" in results:
+        has_long_gauge &= results["gauged_years"].values >= LONG_GAUGE_YEARS
     for site, name in enumerate(results["catchment"].values.tolist()):
-        if not np.isnan(kge[site]):
+        if has_long_gauge[site]:
             where, remedy = "on its own gauge", "check its record, and its calibration"
             found += score_concerns(name, kge[site], bias[site], where, remedy, True)
-        elif is_hopeless or usual_kge < POOR_KGE:
+        elif (is_hopeless or usual_kge < POOR_KGE) and not kge[site] >= POOR_KGE:
             found.append(Concern(name, typical, is_grave))
     return sorted(found, key=lambda concern: not concern.grave)
 
@@ -79,7 +82,7 @@ def _why(keys: RegionaliseKeys, judges: int) -> str:
         return "The job chose it."
     if judges < LEAST_JUDGES:
         return "There are too few gauges to compare the methods."
-    return f"It did best when each of {judges:,} gauges was left out in turn."
+    return f"No other did clearly better when each of {judges:,} gauges was left out in turn."
 
 
 def _band_note(judges: int) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from gilgai.ensemble.inference.volume_errors import (
     USUAL_ANNUAL_ERROR,
     USUAL_ERROR,
+    USUAL_EXPONENT_ERROR,
     USUAL_FLOOD_ERROR,
     ErrorSpread,
     annual_error,
@@ -38,10 +39,13 @@ def try_methods(keys: RegionaliseKeys, task: Task) -> None:
                 scores.get("bias", np.nan),
                 ratio,
                 flows.flood_error(weights),
+                flows.exponent_error(weights),
             ]
         )
     for name, values in zip(
-        ("kge", "bias", "runoff_ratio", "flood_error"), np.transpose(found), strict=True
+        ("kge", "bias", "runoff_ratio", "flood_error", "exponent_error"),
+        np.transpose(found),
+        strict=True,
     ):
         results.write(f"method_{name}", values)
     from_donors = flows.combined(candidates.weights("donors"))
@@ -56,14 +60,16 @@ def bounded(kge: Floats) -> Floats:
 def best_method(kge: Floats) -> str:
     """From (gauges, `METHODS`), which is NaN for a method that cannot be used.
 
-    A median of few gauges is largely chance, so the mean chooses. But no method is taken whose
-    median is below that of copying the nearest gauge.
+    The best of four on a few gauges is largely chance, so donors give way only to a method that
+    beats them by a standard error. But none is taken whose median is below the nearest gauge's.
     """
     if len(kge) < LEAST_JUDGES:
         return "donors"
     medians = np.median(kge, axis=0)
     is_eligible = np.isfinite(medians) & ~(medians < medians[METHODS.index("nearest")])
-    return METHODS[int(np.argmax(np.where(is_eligible, bounded(kge).mean(axis=0), -np.inf)))]
+    gains = bounded(kge) - bounded(kge[:, [METHODS.index("donors")]])
+    sure_gains = gains.mean(axis=0) - gains.std(axis=0, ddof=1) / np.sqrt(len(kge))
+    return METHODS[int(np.argmax(np.where(is_eligible, sure_gains, -np.inf)))]
 
 
 def compare(keys: RegionaliseKeys, task: Task) -> None:
@@ -90,8 +96,12 @@ def compare(keys: RegionaliseKeys, task: Task) -> None:
     results.write("volume_error_freedom", spread.freedom)
     results.write("annual_error_scale", annual.scale)
     results.write("remoteness_factor", _remoteness_factors(results.read("remoteness"), is_judged))
-    of_floods = results.read("method_flood_error")[is_judged, column]
-    results.write("flood_error_scale", ErrorSpread.pooled(of_floods, USUAL_FLOOD_ERROR).scale)
+    for name, usual in {
+        "flood_error": USUAL_FLOOD_ERROR,
+        "exponent_error": USUAL_EXPONENT_ERROR,
+    }.items():
+        at_gauges = results.read(f"method_{name}")[is_judged, column]
+        results.write(f"{name}_scale", ErrorSpread.pooled(at_gauges, usual).scale)
 
 
 def _remoteness_factors(remoteness: Floats, is_judged: np.ndarray) -> Floats:

@@ -13,7 +13,7 @@ from gilgai.ensemble.studies.regionalise.candidates import OWN, REGRESSED, Candi
 from gilgai.ensemble.studies.regionalise.donors import USELESS_KGE
 from gilgai.ensemble.studies.regionalise.keys import RegionaliseKeys
 from gilgai.ensemble.studies.regionalise.matching import calibrated_years
-from gilgai.ensemble.studies.ungauged.band import VolumeBand, shared_out, write_band
+from gilgai.ensemble.studies.ungauged.band import ShapeErrors, VolumeBand, shared_out, write_band
 from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS, SetFlows
 from gilgai.ensemble.studies.upstream import ENSEMBLE, ERROR_MODEL, ERROR_MODELS
 from gilgai.kernels.memory import Floats, Integers
@@ -54,9 +54,13 @@ def predict(keys: RegionaliseKeys, task: Task) -> None:
         annual_error = float(results.read("annual_error_scale")) * size
         band = VolumeBand.of(flows, weights, volume, spread, annual_error, keys.members)
 
-    chosen, design = shared_out(weights, keys.members), site.design()
-    flood_error = float(results.read("flood_error_scale")) * np.sqrt(1 - weights[OWN])
-    write_band(results, design, flows, chosen, band, ErrorSpread(flood_error, freedom))
+    design = site.design()
+    unknown = np.sqrt(1 - weights[OWN])  # its own calibration has the river's shape
+    scales = (
+        float(results.read(f"{name}_error_scale")) * unknown for name in ("flood", "exponent")
+    )
+    shape_errors = ShapeErrors(*(ErrorSpread(scale, freedom) for scale in scales))
+    chosen = write_band(results, design, flows, weights, band, shape_errors)
     borrows = not is_known and flows.gauged_years < LONG_GAUGE_YEARS
     _write_errors(flows, chosen, borrows, results)
     results.write("own_weight", weights[OWN])

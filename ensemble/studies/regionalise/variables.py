@@ -69,6 +69,7 @@ def tried(sites: Sequence[Site]) -> Layout:
         "method_flood_error": Variable(
             _BY_METHOD, "1", f"log error of floods over mean flow{left_out}"
         ),
+        "method_exponent_error": Variable(_BY_METHOD, "1", f"log error of unevenness{left_out}"),
         "annual_error": Variable(
             BY_SITE, "1", "scatter of the donors' log error from year to year"
         ),
@@ -86,6 +87,7 @@ def compared(sites: Sequence[Site]) -> Layout:
         "flood_error_scale": Variable(
             (), "1", "root mean square log error of floods over mean flow"
         ),
+        "exponent_error_scale": Variable((), "1", "root mean square log error of unevenness"),
         "remoteness_factor": Variable(BY_SITE, "1", "factor on the error, for its remoteness"),
     }
 

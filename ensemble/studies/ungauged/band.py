@@ -9,13 +9,20 @@ from pydantic import Field
 from gilgai.ensemble.core.answer import Answer, StoredResults, as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.settings import Count
+from gilgai.ensemble.generators.runoff_errors import unevenness
 from gilgai.ensemble.inference.volume_errors import ErrorSpread
 from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS, SetFlows
-from gilgai.ensemble.studies.upstream import ENSEMBLE, FLOOD_FACTOR, MEAN_RUNOFF
+from gilgai.ensemble.studies.upstream import (
+    ENSEMBLE,
+    EXPONENT,
+    EXPONENT_GAIN,
+    FLOOD_FACTOR,
+    MEAN_RUNOFF,
+)
 from gilgai.kernels.memory import Floats, Integers
 
 USUAL_SETS = 31  # odd, so that one has the median volume
@@ -24,8 +31,8 @@ BY_SET = ("catchment", "set")
 _BAND = (0.05, 0.5, 0.95)
 _MOST_GAUGE_RATIO = 8  # beyond which a unit is likelier to be wrong than the prediction
 # Multiples of these wrap around evenly, and out of step with each other.
-_GOLDEN, _SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1
-EXTRAS = (RUNOFF_FACTOR, MEAN_RUNOFF, FLOOD_FACTOR)
+_FOR_CHOICES, _FOR_SHAPES = (5**0.5 - 1) / 2, 2**0.5 - 1
+EXTRAS = (RUNOFF_FACTOR, MEAN_RUNOFF, FLOOD_FACTOR, EXPONENT, EXPONENT_GAIN)
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,14 @@ class VolumeBand:
         return float(self.points[_BAND.index(0.5)])
 
 
+@dataclass(frozen=True)
+class ShapeErrors:
+    """At a given volume: of the logarithms of floods, and of the exponent of `unevenness`."""
+
+    floods: ErrorSpread
+    exponent: ErrorSpread
+
+
 def even_shares(sets: int) -> Floats:
     """The middles of so many equal parts, with the median first, then the quartiles, and so on.
 
@@ -86,7 +101,7 @@ def even_shares(sets: int) -> Floats:
 
 def shared_out(weights: Floats, sets: int) -> Integers:
     """Which choice each set has. The first has the weightiest, and each is spread over the rest."""
-    order, turns = np.argsort(-weights, kind="stable"), _ranks(np.arange(sets) * _GOLDEN % 1)
+    order, turns = np.argsort(-weights, kind="stable"), _ranks(np.arange(sets) * _FOR_CHOICES % 1)
     return order[np.searchsorted(np.cumsum(weights[order]) / weights.sum(), (turns + 0.5) / sets)]
 
 
@@ -107,6 +122,10 @@ def band_layout(design: Design, sets: int) -> Layout:
         ENSEMBLE + RUNOFF_FACTOR: Variable(BY_SET, "1", "factor on the set's runoff"),
         ENSEMBLE + MEAN_RUNOFF: Variable(BY_SET, "mm/year", "mean runoff, after that factor"),
         ENSEMBLE + FLOOD_FACTOR: Variable(BY_SET, "1", "further factor, in a study of floods"),
+        ENSEMBLE + EXPONENT: Variable(
+            BY_SET, "1", "exponent on monthly flows, in a study of yield"
+        ),
+        ENSEMBLE + EXPONENT_GAIN: Variable(BY_SET, "1", "what that would multiply the mean by"),
         "mean_runoff_quantiles": Variable(
             (*BY_SITE, "quantile"), "mm/year", "long-term mean runoff"
         ),
@@ -120,11 +139,13 @@ def write_band(
     results: Results,
     design: Design,
     flows: SetFlows,
-    chosen: Integers,
+    weights: Floats,
     band: VolumeBand,
-    flood_errors: ErrorSpread,
-) -> None:
-    """Each set is the `chosen` one of the flows', scaled to its volume."""
+    shape_errors: ShapeErrors,
+) -> Integers:
+    """Each set is one of the flows', scaled to its volume. Returns which."""
+    # A near donor gives the best estimate, but the river may yet have another's shape.
+    chosen = shared_out(np.sqrt(weights), len(band.of_sets))
     means = flows.means[chosen]
     factors = np.divide(band.of_sets, means, out=np.ones(len(chosen)), where=means > 0)
     values = {path: flows.values[path][chosen] for path in design.stored}
@@ -133,12 +154,26 @@ def write_band(
     for path, value in (values | {RUNOFF_FACTOR: factors}).items():
         results.write(ENSEMBLE + path, value)
     results.write(ENSEMBLE + MEAN_RUNOFF, band.of_sets * flows.year_steps)
-    shares = (_ranks((0.5 + np.arange(len(chosen)) * _SILVER) % 1) + 0.5) / len(chosen)
-    results.write(ENSEMBLE + FLOOD_FACTOR, np.exp(flood_errors.quantiles(shares)))
+    _write_shapes(results, flows, weights, chosen, shape_errors)
     results.write("mean_runoff_quantiles", band.points * flows.year_steps)
     results.write("mean_rain", flows.mean_rain * flows.year_steps)
     results.write("gauged_years", flows.gauged_years)
     results.write("gauge_ratio", band.gauge_ratio)
+    return chosen
+
+
+def _write_shapes(
+    results: Results, flows: SetFlows, weights: Floats, chosen: Integers, errors: ShapeErrors
+) -> None:
+    shares = (_ranks((0.5 + np.arange(len(chosen)) * _FOR_SHAPES) % 1) + 0.5) / len(chosen)
+    # The left-out errors of floods include the differences between sets, so those are taken out.
+    peakiness = np.nan_to_num(flows.peakiness(flows.runoff))
+    excess = peakiness[chosen] - flows.usable(weights) @ peakiness
+    results.write(ENSEMBLE + FLOOD_FACTOR, np.exp(errors.floods.quantiles(shares) - excess))
+    exponents = np.exp(errors.exponent.quantiles(shares)).clip(*unevenness.EXPONENT_RANGE)
+    results.write(ENSEMBLE + EXPONENT, exponents)
+    gains = unevenness.gains(flows.by_month(flows.runoff)[:, chosen], exponents)
+    results.write(ENSEMBLE + EXPONENT_GAIN, np.where(gains > 0, gains, 1))
 
 
 def band_table(results: StoredResults) -> Answer:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.generators.runoff_errors.unevenness import exponent_between
 from gilgai.ensemble.inference.volume_errors import GaugedVolume
 from gilgai.ensemble.running.keeping import choose_series
 from gilgai.ensemble.running.scoring.measures import SCORES
@@ -89,17 +90,34 @@ class SetFlows:
             return None
         return GaugedVolume.of(self.observed, predicted, annual_flow, self.year_steps)
 
-    def flood_error(self, weights: Floats) -> float:
-        """The logarithm of the gauge's mean annual maximum over the sets', at the same volume."""
-        is_gauged, weights = np.isfinite(self.observed), self.usable(weights)
-        years, used = int(self.gauged_years), weights > 0
-        if not (years and used.any()):
-            return np.nan
-        flows = np.c_[self.observed, self.runoff[:, used]][is_gauged]
-        maxima = np.mean([year.max(axis=0) for year in np.array_split(flows, years)], axis=0)
+    def peakiness(self, flows: Floats) -> Floats:
+        """The logarithm of the mean annual maximum over the mean, of each column."""
+        years = np.array_split(flows, max(int(len(flows) / self.year_steps), 1))
         with np.errstate(all="ignore"):  # of a flow that is always zero
-            peakiness = np.log(maxima / flows.mean(axis=0))
-            return float(peakiness[0] - weights[used] @ peakiness[1:])
+            return np.log(
+                np.mean([year.max(axis=0) for year in years], axis=0) / flows.mean(axis=0)
+            )
+
+    def flood_error(self, weights: Floats) -> float:
+        """The gauge's `peakiness` less that of the sets."""
+        is_gauged, weights = np.isfinite(self.observed), self.usable(weights)
+        if self.gauged_years < 1 or not (used := weights > 0).any():
+            return np.nan
+        gauged, *of_sets = self.peakiness(np.c_[self.observed, self.runoff[:, used]][is_gauged])
+        return float(gauged - weights[used] @ of_sets)
+
+    def by_month(self, flows: Floats) -> Floats:
+        """Means over stretches as long as months, as multiples of the mean. Time comes first."""
+        count = np.clip(int(12 * len(flows) / self.year_steps), 1, len(flows))
+        months = np.array([month.mean(axis=0) for month in np.array_split(flows, count)])
+        return months / np.where(months.any(axis=0), months.mean(axis=0), 1)
+
+    def exponent_error(self, weights: Floats) -> float:
+        """The logarithm of the exponent of `unevenness` that the gauge shows."""
+        pair = np.c_[self.combined(weights), self.observed][np.isfinite(self.observed)]
+        if self.gauged_years < 1 or not pair.any(axis=0).all():
+            return np.nan
+        return float(np.log(exponent_between(*self.by_month(pair).T)))
 
     def scores(self, weights: Floats, volume: float | None = None) -> dict[str, float]:
         """Of the combined flow. Those of a store, such as soil water, are the mean of the sets'."""

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from gilgai.ensemble.generators.runoff_errors import unevenness
 from gilgai.ensemble.inference.volume_errors import ErrorSpread, GaugedVolume, annual_error
 
 BAND = np.array([0.05, 0.95])
@@ -40,3 +41,11 @@ def test_the_annual_error_leaves_out_a_steady_bias():
     found = annual_error(np.repeat(factors, 12), np.ones(4800), 12)
     assert found == pytest.approx(np.log(factors).std() / 1.05, rel=0.02)  # 5% is added to each
     assert np.isnan(annual_error(np.ones(24), np.ones(24), 12))
+
+
+@pytest.mark.parametrize("exponent", [0.6, 1, 1.7])
+def test_the_exponent_of_unevenness_is_recovered(exponent):
+    months = np.random.default_rng(2).uniform(0.05, 2, 600)  # none is beyond the limits
+    assert unevenness.exponent_between(months, 7 * months**exponent) == pytest.approx(
+        exponent, 1e-3
+    )

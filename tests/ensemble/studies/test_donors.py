@@ -48,12 +48,13 @@ def test_seasonality_is_the_same_in_both_hemispheres():
     np.testing.assert_allclose(indices[:, 1], np.array([1, 1, -1]) / 8**0.5, atol=0.01)
 
 
-def test_the_mean_chooses_a_method_but_never_one_with_a_worse_median_than_the_nearest():
-    nearest, steadier, better = [-9, 0.5, 0.6], [0.4, 0.45, 0.6], [-1, 0.55, 0.6]
-    unusable = [np.nan] * 3
-    assert best_method(np.transpose([nearest, steadier, unusable, unusable])) == "nearest"
-    assert best_method(np.transpose([nearest, steadier, better, nearest])) == "regression"
-    assert best_method(np.transpose([nearest, steadier, better, better])[:2]) == "donors"
+def test_donors_give_way_to_a_clearly_better_method_or_to_the_nearest_gauges_median():
+    nearest, donors, unusable = [-9, 0.5, 0.6], [0.4, 0.55, 0.6], [np.nan] * 3
+    lucky, better = [0.9, 0.5, 0.5], [0.5, 0.6, 0.7]
+    assert best_method(np.transpose([nearest, donors, lucky, unusable])) == "donors"
+    assert best_method(np.transpose([nearest, donors, lucky, better])) == "blend"
+    assert best_method(np.transpose([nearest, [0.4, 0.45, 0.6], unusable, unusable])) == "nearest"
+    assert best_method(np.transpose([nearest, donors, better, better])[:2]) == "donors"
 
 
 @pytest.mark.parametrize("sets", [2, 7, 31, 100])
