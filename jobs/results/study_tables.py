@@ -1,7 +1,7 @@
 """What goes in the export of one study."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import xarray as xr
 
@@ -44,7 +44,12 @@ def table_variables(study: OpenedStudy, is_long: bool) -> list[str]:
         cases = math.prod(size for dim, size in results[name].sizes.items() if dim not in no_cases)
         if name not in names and cases <= _MOST_CASES:
             names.append(name)
-    return names
+    return sorted(names, key=lambda name: not _labels_rows(results[name], rows))
+
+
+def _labels_rows(variable: xr.DataArray, rows: set[Hashable]) -> bool:
+    """Whether it is text that says which row is which, as an outlook's dates do."""
+    return variable.dtype.kind in "OTU" and variable.ndim > 1 and rows.issuperset(variable.dims)
 
 
 def beside_main(study: OpenedStudy, names: Sequence[str]) -> xr.Dataset:

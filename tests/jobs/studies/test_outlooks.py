@@ -149,6 +149,7 @@ def test_the_answer_and_the_export_have_the_operators_figures(store, found, gilg
         assert gilgai("export", store[1], "--out", out, *flags)[0] == 0
         header = out.read_text().splitlines()[0]
         assert all(name in header for name in ("shortfall_chance", "restriction_chance"))
+    assert "outlook_date,shortfall_chance_by_month," in (tmp_path / "2.csv").read_text()
 
 
 @pytest.mark.slow
