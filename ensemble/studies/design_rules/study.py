@@ -24,6 +24,7 @@ from gilgai.ensemble.studies.design_rules import rules
 from gilgai.ensemble.studies.keys import Needs
 from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.ungauged.answer import band_table, gauge_concerns
 from gilgai.ensemble.studies.ungauged.band import (
     EXTRAS,
     USUAL_SETS,
@@ -31,8 +32,6 @@ from gilgai.ensemble.studies.ungauged.band import (
     ShapeErrors,
     VolumeBand,
     band_layout,
-    band_table,
-    gauge_concerns,
     write_band,
 )
 from gilgai.ensemble.studies.ungauged.flows import SetFlows

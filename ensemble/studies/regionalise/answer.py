@@ -14,7 +14,7 @@ from gilgai.ensemble.studies.concerns import (
 )
 from gilgai.ensemble.studies.regionalise.comparison import LEAST_JUDGES, bounded
 from gilgai.ensemble.studies.regionalise.keys import METHODS, REGRESSING, RegionaliseKeys
-from gilgai.ensemble.studies.ungauged.band import band_table, gauge_concerns
+from gilgai.ensemble.studies.ungauged.answer import band_table, gauge_concerns
 from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS
 
 _MORE_GAUGES = "add gauges that are nearer or more alike"

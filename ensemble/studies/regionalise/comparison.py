@@ -32,28 +32,23 @@ def try_methods(keys: RegionaliseKeys, task: Task) -> None:
         scores = flows.scores(weights)
         if method == "blend" and not weights[LEFT_OUT]:  # it would only repeat the donors
             scores = {}
-        ratio = flows.runoff_ratio(flows.volume(weights))
         found.append(
-            [
-                scores.get("kge", np.nan),
-                scores.get("bias", np.nan),
-                ratio,
-                flows.flood_error(weights),
-                flows.exponent_error(weights),
-            ]
+            {
+                "kge": scores.get("kge", np.nan),
+                "bias": scores.get("bias", np.nan),
+                "runoff_ratio": flows.runoff_ratio(flows.volume(weights)),
+                "flood_error": flows.flood_error(weights),
+                "exponent_error": flows.exponent_error(weights),
+            }
         )
-    for name, values in zip(
-        ("kge", "bias", "runoff_ratio", "flood_error", "exponent_error"),
-        np.transpose(found),
-        strict=True,
-    ):
-        results.write(f"method_{name}", values)
+    for name in found[0]:
+        results.write(f"method_{name}", [of_method[name] for of_method in found])
     from_donors = flows.combined(candidates.weights("donors"))
     results.write("annual_error", annual_error(flows.observed, from_donors, flows.year_steps))
 
 
 def bounded(kge: Floats) -> Floats:
-    """From -1 to 1 (Mathevet et al. 2006), so that one hopeless river cannot decide a mean."""
+    """From -1 to 1, so that one hopeless river cannot decide a mean."""
     return kge / (2 - kge)
 
 
@@ -83,25 +78,25 @@ def compare(keys: RegionaliseKeys, task: Task) -> None:
     if method == "auto":
         method = "donors" if keys.donors else best_method(kge[is_judged])
 
-    column = METHODS.index(method)
-    rooms = room(results.read("method_runoff_ratio")[:, column])
-    errors = -np.log1p(results.read("method_bias")[:, column]) / rooms
-    spread = ErrorSpread.pooled(errors[is_judged], USUAL_ERROR)
-    annual = ErrorSpread.pooled(
-        (results.read("annual_error") / rooms)[is_judged], USUAL_ANNUAL_ERROR
-    )
     results.write("is_judged", is_judged)
     results.write("chosen_method", method)
-    results.write("volume_error_scale", spread.scale)
-    results.write("volume_error_freedom", spread.freedom)
-    results.write("annual_error_scale", annual.scale)
     results.write("remoteness_factor", _remoteness_factors(results.read("remoteness"), is_judged))
-    for name, usual in {
-        "flood_error": USUAL_FLOOD_ERROR,
-        "exponent_error": USUAL_EXPONENT_ERROR,
-    }.items():
-        at_gauges = results.read(f"method_{name}")[is_judged, column]
-        results.write(f"{name}_scale", ErrorSpread.pooled(at_gauges, usual).scale)
+
+    def left_out(name: str) -> Floats:
+        return results.read(f"method_{name}")[is_judged, METHODS.index(method)]
+
+    rooms = room(left_out("runoff_ratio"))
+    of_volume = ErrorSpread.pooled(-np.log1p(left_out("bias")) / rooms, USUAL_ERROR)
+    of_years = results.read("annual_error")[is_judged] / rooms
+    spreads = {
+        "volume": of_volume,
+        "annual": ErrorSpread.pooled(of_years, USUAL_ANNUAL_ERROR),
+        "flood": ErrorSpread.pooled(left_out("flood_error"), USUAL_FLOOD_ERROR),
+        "exponent": ErrorSpread.pooled(left_out("exponent_error"), USUAL_EXPONENT_ERROR),
+    }
+    for name, spread in spreads.items():
+        results.write(f"{name}_error_scale", spread.scale)
+    results.write("volume_error_freedom", of_volume.freedom)
 
 
 def _remoteness_factors(remoteness: Floats, is_judged: np.ndarray) -> Floats:

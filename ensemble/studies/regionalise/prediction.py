@@ -7,6 +7,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.generators.runoff_errors.borrowed import MODELS_JSON, suited_to
 from gilgai.ensemble.inference.volume_errors import ErrorSpread, room
+from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.running.spin_up import has_a_year
 from gilgai.ensemble.studies.base import Task
 from gilgai.ensemble.studies.regionalise.candidates import OWN, REGRESSED, Candidates
@@ -23,56 +24,58 @@ _MOST_SIFTING_YEARS = 2  # more would leave one donor, whose luck is no better k
 
 def predict(keys: RegionaliseKeys, task: Task) -> None:
     site, results = task.site, task.results
-    method, candidates = str(results.read("chosen_method")), Candidates(keys, site, results)
-    flows, regional = candidates.flows, candidates.weights(method)
-    if keys.method != "regression" and not candidates.donor_weights.any():
-        regional = np.zeros_like(regional)  # a regression on gauges that are all out of reach
-    elif keys.method == "auto" and not regional.any():
-        regional = candidates.weights("donors")
+    candidates = Candidates(keys, site, results)
+    flows, regional = candidates.flows, _left_out_weights(keys, candidates, results)
     for name, score in flows.scores(regional).items():
         results.write(f"leave_one_out_{name}", score)
 
     own = np.zeros_like(regional)
     if keys.method == "regression":
-        regional = np.where(regional.any(), flows.usable(candidates.only(REGRESSED)), 0)
+        regional = flows.usable(candidates.only(REGRESSED))
     elif results.read("fit_weight") > 0:
         own = flows.usable(candidates.only(OWN))
-    freedom = float(results.read("volume_error_freedom"))
+    if not (regional.any() or own.any()):
+        raise SettingsError(_why_no_donor(keys, site.record.name, results), "donors")
     is_known = bool(own.any()) and calibrated_years(site) >= LONG_GAUGE_YEARS
     if is_known:
         weights, band = own, VolumeBand.known(flows.volume(own), keys.members)
     else:
-        if not (regional.any() or own.any()):
-            raise SettingsError(_why_no_donor(keys, site.record.name, results), "donors")
         volume = flows.volume(regional if regional.any() else own)
-        weights, size = (
-            _sifted(flows, regional, own, volume),
-            float(room(flows.runoff_ratio(volume))),
-        )
-        scale = results.read("volume_error_scale") * results.read("remoteness_factor") * size
-        spread = ErrorSpread(float(scale), freedom)
-        annual_error = float(results.read("annual_error_scale")) * size
-        band = VolumeBand.of(flows, weights, volume, spread, annual_error, keys.members)
+        weights = _sifted(flows, regional, own, volume)
+        band = _band(flows, weights, volume, keys.members, results)
 
-    design = site.design()
-    unknown = np.sqrt(1 - weights[OWN])  # its own calibration has the river's shape
-    scales = (
-        float(results.read(f"{name}_error_scale")) * unknown for name in ("flood", "exponent")
-    )
-    shape_errors = ShapeErrors(*(ErrorSpread(scale, freedom) for scale in scales))
-    chosen = write_band(results, design, flows, weights, band, shape_errors)
-    borrows = not is_known and flows.gauged_years < LONG_GAUGE_YEARS
-    _write_errors(flows, chosen, borrows, results)
-    results.write("own_weight", weights[OWN])
-    leading = int(np.argmax(weights))
-    design.write({path: value[leading] for path, value in flows.values.items()}, results)
-    for name in ("status", "balance_error", "failure_time"):
-        results.write(name, flows.summary[name][leading])
-    for name, score in flows.scores(weights, band.median).items():
-        results.write(name, score)
-    results.write("scored_steps", flows.target.count if flows.target else 0)
-    results.append(
-        "runoff", flows.record.timeline.at(0), flows.combined(weights, band.median)[None]
+    shape_errors = _shape_errors(weights[OWN], results)
+    chosen = write_band(results, site.design(), flows, weights, band, shape_errors)
+    _write_errors(flows, chosen, not is_known and flows.gauged_years < LONG_GAUGE_YEARS, results)
+    _write_best(site.design(), flows, weights, band.median, results)
+
+
+def _left_out_weights(keys: RegionaliseKeys, candidates: Candidates, results: Results) -> Floats:
+    """By the chosen method. They are all zero if it has nothing to offer this site."""
+    weights = candidates.weights(str(results.read("chosen_method")))
+    if keys.method != "regression" and not candidates.donor_weights.any():
+        return np.zeros_like(weights)  # a regression on gauges that are all out of reach
+    if keys.method == "auto" and not weights.any():
+        return candidates.weights("donors")
+    return weights
+
+
+def _band(
+    flows: SetFlows, weights: Floats, volume: float, sets: int, results: Results
+) -> VolumeBand:
+    size = float(room(flows.runoff_ratio(volume)))
+    scale = size * float(results.read("volume_error_scale") * results.read("remoteness_factor"))
+    spread = ErrorSpread(scale, float(results.read("volume_error_freedom")))
+    annual_error = size * float(results.read("annual_error_scale"))
+    return VolumeBand.of(flows, weights, volume, spread, annual_error, sets)
+
+
+def _shape_errors(own_weight: float, results: Results) -> ShapeErrors:
+    """A site's own calibration has its river's shape, and so takes its share of their variance."""
+    left, freedom = np.sqrt(1 - own_weight), float(results.read("volume_error_freedom"))
+    return ShapeErrors(
+        floods=ErrorSpread(left * float(results.read("flood_error_scale")), freedom),
+        exponent=ErrorSpread(left * float(results.read("exponent_error_scale")), freedom),
     )
 
 
@@ -88,12 +91,25 @@ def _sifted(flows: SetFlows, regional: Floats, own: Floats, volume: float) -> Fl
     totals = runoff.sum(axis=0)
     scaled = runoff * observed.sum() / np.where(totals > 0, totals, 1)
     misfits = ((np.sqrt(scaled) - np.sqrt(observed)[:, None]) ** 2).sum(axis=0)
-    if not (observed.any() and misfits.all()):
-        misfits = np.ones_like(misfits)
-    sifted = flows.usable(
-        regional * (misfits / misfits.max()) ** -min(2 * seen.years, 2 * _MOST_SIFTING_YEARS)
-    )
-    return flows.usable(sifted + seen.years * own)
+    if misfits.all():  # none misses a gauge that never flowed
+        power = 2 * min(seen.years, _MOST_SIFTING_YEARS)
+        regional = flows.usable(regional * (misfits.max() / misfits) ** power)
+    return flows.usable(regional + seen.years * own)
+
+
+def _write_best(
+    design: Design, flows: SetFlows, weights: Floats, volume: float, results: Results
+) -> None:
+    """The set with the most weight, and the combined flow with its scores."""
+    leading = int(np.argmax(weights))
+    design.write({path: value[leading] for path, value in flows.values.items()}, results)
+    for name in ("status", "balance_error", "failure_time"):
+        results.write(name, flows.summary[name][leading])
+    for name, score in flows.scores(weights, volume).items():
+        results.write(name, score)
+    results.write("own_weight", weights[OWN])
+    results.write("scored_steps", flows.target.count if flows.target else 0)
+    results.append("runoff", flows.record.timeline.at(0), flows.combined(weights, volume)[None])
 
 
 def _write_errors(flows: SetFlows, chosen: Integers, borrows: bool, results: Results) -> None:
@@ -115,13 +131,9 @@ def _write_errors(flows: SetFlows, chosen: Integers, borrows: bool, results: Res
 def _why_no_donor(keys: RegionaliseKeys, site: str, results: Results) -> str:
     usable = f"a calibration with a KGE above {USELESS_KGE} and a volume within a factor of 2"
     if keys.method == "regression":
-        cause = (
-            f"too few gauges have {usable} to regress on; mend those fits, or use another method"
-        )
+        cause = f"too few gauges have {usable} to regress on; mend those fits"
     elif results.read("donor_weight").any():
-        cause = (
-            "its donors' parameters give no runoff from its weather; check the units of its rain"
-        )
+        cause = "its donors' sets give no runoff from its weather; check the units of its rain"
     elif named := keys.named_for(site):
         cause = f"none of {few_of(named)} has {usable}; mend those fits, or name others"
     elif np.isfinite(results.read("trait_value")[:2]).all():

@@ -6,14 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field
 
-from gilgai.ensemble.core.answer import Answer, StoredResults, as_text
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate
 from gilgai.ensemble.core.settings import Count
 from gilgai.ensemble.generators.runoff_errors import unevenness
 from gilgai.ensemble.inference.volume_errors import ErrorSpread
 from gilgai.ensemble.models.chain import RUNOFF_FACTOR
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.concerns import Concern
 from gilgai.ensemble.studies.recorded import BY_SITE
 from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS, SetFlows
 from gilgai.ensemble.studies.upstream import (
@@ -29,7 +27,6 @@ USUAL_SETS = 31  # odd, so that one has the median volume
 Sets = Annotated[Count, Field(ge=2, le=1000)]
 BY_SET = ("catchment", "set")
 _BAND = (0.05, 0.5, 0.95)
-_MOST_GAUGE_RATIO = 8  # beyond which a unit is likelier to be wrong than the prediction
 # Multiples of these wrap around evenly, and out of step with each other.
 _FOR_CHOICES, _FOR_SHAPES = (5**0.5 - 1) / 2, 2**0.5 - 1
 EXTRAS = (RUNOFF_FACTOR, MEAN_RUNOFF, FLOOD_FACTOR, EXPONENT, EXPONENT_GAIN)
@@ -58,17 +55,14 @@ class VolumeBand:
         seen = flows.gauged_volume(weights, volume)
         if seen is None:
             # An error may not make the river carry more than its rain.
-            volumes = np.minimum(
-                volume * np.exp(spread.quantiles(shares)), max(flows.mean_rain, volume)
-            )
+            most = max(flows.mean_rain, volume)
+            volumes = np.minimum(volume * np.exp(spread.quantiles(shares)), most)
         elif flows.gauged_years < LONG_GAUGE_YEARS:
             volumes = volume * np.exp(spread.quantiles_given(shares, seen, annual_error))
         else:
             is_gauged = np.isfinite(flows.observed)
-            ratio = (
-                flows.observed[is_gauged].sum() / flows.combined(weights, volume)[is_gauged].sum()
-            )
-            volumes = np.full(len(shares), volume * ratio)
+            predicted = flows.combined(weights, volume)[is_gauged].sum()
+            volumes = np.full(len(shares), volume * flows.observed[is_gauged].sum() / predicted)
         return cls(volumes[:sets], volumes[sets:], float(np.exp(seen.error)) if seen else np.nan)
 
     @classmethod
@@ -93,9 +87,8 @@ def even_shares(sets: int) -> Floats:
 
     So the first few sets of an ensemble also span it.
     """
-    halvings = [
-        int(f"{number:b}"[::-1], 2) / 2 ** number.bit_length() for number in range(1, sets + 1)
-    ]
+    # Reversed, the binary digits of 1, 2, 3, 4... are the fractions 1/2, 1/4, 3/4, 1/8...
+    halvings = [int(f"{n:b}"[::-1], 2) / 2 ** n.bit_length() for n in range(1, sets + 1)]
     return (_ranks(np.array(halvings)) + 0.5) / sets
 
 
@@ -115,20 +108,14 @@ def band_layout(design: Design, sets: int) -> Layout:
         for path, about in design.layout(BY_SET).items()
     }
     return layout | {
-        "set": coordinate(
-            "set", np.arange(sets), "set of the ensemble; the first is the central one"
-        ),
+        "set": coordinate("set", np.arange(sets), "set of the ensemble, the central one first"),
         "quantile": coordinate("quantile", _BAND, "quantile of the band"),
         ENSEMBLE + RUNOFF_FACTOR: Variable(BY_SET, "1", "factor on the set's runoff"),
         ENSEMBLE + MEAN_RUNOFF: Variable(BY_SET, "mm/year", "mean runoff, after that factor"),
         ENSEMBLE + FLOOD_FACTOR: Variable(BY_SET, "1", "further factor, in a study of floods"),
-        ENSEMBLE + EXPONENT: Variable(
-            BY_SET, "1", "exponent on monthly flows, in a study of yield"
-        ),
+        ENSEMBLE + EXPONENT: Variable(BY_SET, "1", "exponent on monthly flows, for a yield"),
         ENSEMBLE + EXPONENT_GAIN: Variable(BY_SET, "1", "what that would multiply the mean by"),
-        "mean_runoff_quantiles": Variable(
-            (*BY_SITE, "quantile"), "mm/year", "long-term mean runoff"
-        ),
+        "mean_runoff_quantiles": Variable((*BY_SITE, "quantile"), "mm/year", "mean runoff"),
         "mean_rain": Variable(BY_SITE, "mm/year", "mean rain"),
         "gauged_years": Variable(BY_SITE, "year", "length of the site's own readings of flow"),
         "gauge_ratio": Variable(BY_SITE, "1", "volume at the site's gauge, over that predicted"),
@@ -174,28 +161,3 @@ def _write_shapes(
     results.write(ENSEMBLE + EXPONENT, exponents)
     gains = unevenness.gains(flows.by_month(flows.runoff)[:, chosen], exponents)
     results.write(ENSEMBLE + EXPONENT_GAIN, np.where(gains > 0, gains, 1))
-
-
-def band_table(results: StoredResults) -> Answer:
-    columns = [results["mean_rain"], *results["mean_runoff_quantiles"].T, results["gauged_years"]]
-    cells = [map(as_text, np.round(column.values, 2)) for column in columns]
-    header = ["catchment", "rain", "runoff, 5%", "median", "95%", "years gauged"]
-    rows = list(zip(map(str, results["catchment"].values), *cells, strict=True))
-    return Answer("long-term means, mm/year", header, rows)
-
-
-def gauge_concerns(results: StoredResults) -> list[Concern]:
-    """The volume follows a site's own gauge, so its scores would not show that this is far out."""
-    if "gauge_ratio" not in results:
-        return []
-    return [
-        Concern(
-            str(name),
-            f"its gauge shows {ratio:.3g} times the predicted volume, and is believed; check its "
-            "area_km2 and the units of its flow.",
-        )
-        for name, ratio in zip(
-            results["catchment"].values, results["gauge_ratio"].values, strict=True
-        )
-        if abs(np.log(ratio)) > np.log(_MOST_GAUGE_RATIO)
-    ]
