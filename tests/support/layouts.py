@@ -123,7 +123,11 @@ LAYOUTS = [
         {"flow": FLOW_M3S},
     ),
     (WATER_DATA_ONLINE, "Water Data Online, with latitude -36.25", {"flow": FLOW_M3S}),
-    (SILO_CSV, "SILO CSV, with latitude -36.25°, elevation 412", {"rain": RAIN, "pet": (5, 4, 3)}),
+    (
+        SILO_CSV,
+        "SILO CSV, with latitude -36.25°, longitude 147.1°, elevation 412",
+        {"rain": RAIN, "pet": (5, 4, 3)},
+    ),
     (
         SILO_APSIM,
         "SILO APSIM",
@@ -131,7 +135,7 @@ LAYOUTS = [
     ),
     (
         SILO_TEXT,
-        "SILO text, with latitude -36.25°, elevation 412",
+        "SILO text, with latitude -36.25°, longitude 147.1°, elevation 412",
         {"rain": RAIN, "pet": (5, 4, 3)},
     ),
     (USGS, "USGS RDB", {"flow": FLOW_M3S}),
