@@ -65,6 +65,10 @@ class Component:
         """By name, the parts with revisions of their own that these settings use."""
         return {}
 
+    def search_methods(self, given: Given) -> dict[str, Method]:
+        """As `methods`, of the bounds that `free` gives. Only a search depends on them."""
+        return {}
+
     def idle_keys(self, stated: Collection[str]) -> dict[str, str]:
         """The keys that can change no result, with reasons, given the paths of stated numbers."""
         return {}

@@ -77,9 +77,9 @@ class ModelChain:
         for stage in self.stages:
             yield from stage.rules(values)
 
-    def methods(self) -> dict[str, Method]:
+    def methods(self, is_searched: bool = False) -> dict[str, Method]:
         """By name, the parts with revisions of their own that these settings use."""
-        used = self.core.methods()
+        used = self.core.methods() | (self.core.search_methods(self.given) if is_searched else {})
         for stage in self.stages:
             used |= stage.methods()
         return used

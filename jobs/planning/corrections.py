@@ -29,7 +29,8 @@ def _model_methods(recipe: Recipe) -> Mapping[str, Method]:
     if not (recipe.model and (recipe.model["name"] in MODELS or recipe.model.get("weather"))):
         return {}  # a user's model has none of its own, and is slow to build
     try:
-        return recipe.built_model.methods() if recipe.built_model else {}
+        model = recipe.built_model
+        return model.methods(recipe.study.keys.searches) if model else {}
     except SettingsError:  # it is not installed, or is of a later release; running it says so
         return {}
 

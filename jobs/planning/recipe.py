@@ -229,7 +229,8 @@ def revisions_of(study: Study, model: ModelChain | None) -> dict[str, int]:
     revisions |= {part: method.revision for part, method in study.methods().items()}
     if model is not None:
         revisions["model"] = model.core.revision
-        revisions |= {part: method.revision for part, method in model.methods().items()}
+        used = model.methods(study.keys.searches)
+        revisions |= {part: method.revision for part, method in used.items()}
     return {"recipe": FORM, **revisions}
 
 

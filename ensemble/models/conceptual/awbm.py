@@ -5,9 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gilgai.ensemble.core.parameters import FRACTION, Parameter
-from gilgai.ensemble.core.terms import Output, Rule, Values
+from gilgai.ensemble.core.terms import Given, Method, Output, Rule, Values
 from gilgai.ensemble.models.conceptual.stores import DailyModel
 from gilgai.kernels.daily import awbm
+
+_DEEP_SOILS = Method(
+    2, {2: "awbm's capacities were searched within bounds too low for a deep or sandy soil"}
+)
 
 
 class Awbm(DailyModel):
@@ -16,9 +20,9 @@ class Awbm(DailyModel):
     physics = awbm
     seconds_per_step = 3e-9
     parameters = {
-        "capacity_1": Parameter("capacity of the first area", "mm", 7, search=(0, 50)),
-        "capacity_2": Parameter("capacity of the second area", "mm", 70, search=(0, 200)),
-        "capacity_3": Parameter("capacity of the remaining area", "mm", 150, search=(0, 500)),
+        "capacity_1": Parameter("capacity of the first area", "mm", 7, search=(0, 150)),
+        "capacity_2": Parameter("capacity of the second area", "mm", 70, search=(0, 600)),
+        "capacity_3": Parameter("capacity of the remaining area", "mm", 150, search=(0, 2000)),
         "area_1": Parameter("first share of the catchment", "1", 0.134, FRACTION),
         "area_2": Parameter("second share of the catchment", "1", 0.433, FRACTION),
         "baseflow_index": Parameter("share of excess that recharges", "1", 0.35, FRACTION, (0, 1)),
@@ -36,6 +40,10 @@ class Awbm(DailyModel):
         "surface": "surface routing store",
     }
     capacity_of = {f"soil_{part}": f"volume_{part}" for part in "123"}
+
+    def search_methods(self, given: Given) -> dict[str, Method]:
+        is_free = any(f"capacity_{part}" not in given for part in "123")
+        return {"deep_soils": _DEEP_SOILS} if is_free else {}
 
     def derived(self, values: Values) -> Values:
         known = {**values, "area_3": np.maximum(1 - values["area_1"] - values["area_2"], 0)}

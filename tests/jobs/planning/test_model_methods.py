@@ -3,7 +3,7 @@
 import dataclasses
 
 import pytest
-from support.jobs import EXAMPLES, write_record
+from support.jobs import EXAMPLES, LEAF, write_record
 from support.models import hillslope
 
 from gilgai import jobs
@@ -47,6 +47,19 @@ def test_what_is_outdated(model, correction):
     earlier = {part: number for part, number in recipe.revisions.items() if part not in parts}
     found = corrections_since(dataclasses.replace(recipe, revisions=earlier))
     assert [correction in text for text in found] == ([True] if correction else [])
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "is_outdated"),
+    [("calibrate", "12", True), ("calibrate", "123", False), ("simulate", "", False)],
+)
+def test_wider_bounds_outdate_only_a_search_within_them(kind, given, is_outdated):
+    model = {"name": "awbm", "parameters": {f"capacity_{part}": 50 for part in given}}
+    job = {"catchments": {"leaf": LEAF}, "studies": {"run": {"kind": kind, "model": model}}}
+    recipe = plan_job(job).studies["run"].recipe
+    assert corrections_since(recipe) == []
+    earlier = {part: number for part, number in recipe.revisions.items() if part != "deep_soils"}
+    assert bool(corrections_since(dataclasses.replace(recipe, revisions=earlier))) == is_outdated
 
 
 def test_a_slope_is_drawn_on_the_nodes_that_it_was_stored_with(tmp_path, monkeypatch):
