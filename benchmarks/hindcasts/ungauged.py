@@ -48,7 +48,7 @@ class Band:
 
     @property
     def interval_score(self) -> float:
-        """Its width, and a penalty for each miss (Gneiting and Raftery 2007). Less is better."""
+        """Its width, and a penalty for each miss. Less is better."""
         miss = max(self.low - self.gauged, self.gauged - self.high, 0)
         return self.high - self.low + 2 / _MISSED_SHARE * miss
 

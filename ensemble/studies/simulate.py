@@ -24,7 +24,7 @@ from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.ungauged.taken import is_predicted, of_each_set
 from gilgai.ensemble.studies.upstream import MEAN_RUNOFF
 
-_PREDICTED = "predicted_mean_runoff"
+PREDICTED = "predicted_mean_runoff"
 
 
 class SimulateKeys(EnsembleKeys, RecordedScenarioKeys):
@@ -84,14 +84,14 @@ class Simulate(EnsembleStudy):
     def variables(self, sites: Sequence[Site]) -> Layout:
         layout = super().variables(sites)
         if is_predicted(sites[0]):
-            layout[_PREDICTED] = Variable(BY_MEMBER, "mm/year", "long-term mean runoff of its set")
+            layout[PREDICTED] = Variable(BY_MEMBER, "mm/year", "long-term mean runoff of its set")
         if self._scenarios:
             layout |= self._scenarios.layout(sites[0], self._series(sites[0]))
         return layout
 
     def run(self, task: Task) -> None:
         if is_predicted(task.site):
-            task.results.write(_PREDICTED, of_each_set(task.site, MEAN_RUNOFF)[task.members])
+            task.results.write(PREDICTED, of_each_set(task.site, MEAN_RUNOFF)[task.members])
         if not self._scenarios:
             super().run(task)
             return
@@ -99,7 +99,7 @@ class Simulate(EnsembleStudy):
         self._write(task, self._scenarios.run(task, self._series(task.site), target), target)
 
     def answer(self, results: StoredResults) -> Answer:
-        bands = [_band_table(results)] if _PREDICTED in results else []
+        bands = [_band_table(results)] if PREDICTED in results else []
         if not self._scenarios:
             return replace(super().answer(results), others=bands)
         return replace(
@@ -111,9 +111,13 @@ class Simulate(EnsembleStudy):
         )
 
 
+def predicted_band(results: StoredResults) -> np.ndarray:
+    """The 5%, 50% and 95% points. Each member stands at the middle of its share of the chances."""
+    return np.quantile(results[PREDICTED].values, [0.05, 0.5, 0.95], axis=-1, method="hazen")
+
+
 def _band_table(results: StoredResults) -> Answer:
-    points = np.quantile(results[_PREDICTED].values, [0.05, 0.5, 0.95], axis=1, method="hazen")
-    names = results["catchment"].values
+    names, points = results["catchment"].values, predicted_band(results)
     rows = [[str(name), *map(as_text, row)] for name, row in zip(names, points.T, strict=True)]
     title = "the members' long-term mean runoff in mm/year, which differs for lack of a gauge"
     return Answer(title, ["catchment", "5%", "median", "95%"], rows)

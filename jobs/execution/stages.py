@@ -92,8 +92,12 @@ class _StudyRun:
         recipe, reasons = self._recipe, {}
         for earlier in (earlier for earlier in recipe.built_on if earlier in runs):
             self.held_up |= recipe.sites_needing(runs[earlier].held_up)
-            for site in recipe.sites_needing(runs[earlier].refused):
+            refused = runs[earlier].refused
+            for site in recipe.sites_needing(refused):
                 reasons[site] = f"it is built on '{earlier}', which is refused"
+                if len(used := recipe.sites[site]) > 1:
+                    feeders = _named([name for name in used if name in refused])
+                    reasons[site] += f" for {feeders}, and all its catchments feed one reservoir"
         is_repair = self.ledger.is_complete()
         if recipe.built_on and not (is_repair or recipe.needs.examines_fit):
             unfit = reasons_to_refuse(recipe, concerns.inherited_by(self._name))

@@ -79,7 +79,8 @@ class Selection:
     def check(self, recipe: Recipe, files: Mapping[str, Any], ungauged_too: bool) -> list[str]:
         """Gives each warning once, naming its catchments unless it holds for all.
 
-        With `ungauged_too`, a record without flow is no fault in the job, whoever wrote it.
+        With `ungauged_too`, a record without flow is no fault in the job, whoever wrote it. If
+        the job says that it has none, that is not even worth a warning.
         """
         where: dict[str, list[str]] = {}
         faults: dict[str, SettingsError] = {}
@@ -91,6 +92,9 @@ class Selection:
                 faults[name] = fault.with_traceback(None)
         ungauged = {name for name in faults if "flow" not in self._records[name].series}
         self._drop(faults, excused=ungauged if ungauged_too else ())
+        if ungauged_too:
+            for name in ungauged & self._catchments.without_gauge:
+                del self.left_out[name]
         return [
             warning if len(names) == len(self.names) else f"{warning} ({few_of(names)})"
             for warning, names in where.items()

@@ -25,12 +25,15 @@ class Catchments:
     records: dict[str, Record] = field(default_factory=dict)  # the same, as studies take them
     attributes: dict[str, dict[str, float]] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)  # why, by name
+    without_gauge: set[str] = field(default_factory=set)  # those that the job says have no flow
 
     def add(self, name: str, catchment: Catchment, files: Files) -> None:
         data = read_catchment(name, catchment, files, is_listed=name not in self.by_hand)
         self.datasets[name], self.records[name] = data, to_record(data.attrs, data.variables)
         place = {key: data.attrs[key] for key in PLACE_KEYS if key in data.attrs}
         self.attributes[name] = place | (catchment.attributes or {})
+        if (catchment.columns or {}).get("flow") == "":
+            self.without_gauge.add(name)
 
 
 def read_catchments(job: Job, files: Files) -> Catchments:

@@ -13,7 +13,12 @@ from gilgai.ensemble.studies.concerns import (
     score_concerns,
 )
 from gilgai.ensemble.studies.regionalise.comparison import LEAST_JUDGES, bounded
-from gilgai.ensemble.studies.regionalise.keys import METHODS, REGRESSING, RegionaliseKeys
+from gilgai.ensemble.studies.regionalise.keys import (
+    EVERY_SITE,
+    METHODS,
+    REGRESSING,
+    RegionaliseKeys,
+)
 from gilgai.ensemble.studies.ungauged.answer import band_table, gauge_concerns
 from gilgai.ensemble.studies.ungauged.flows import LONG_GAUGE_YEARS
 
@@ -63,7 +68,13 @@ def answer(keys: RegionaliseKeys, results: StoredResults) -> Answer:
     if unused := names[is_fitted & (results["fit_weight"].values == 0)].tolist():
         warnings.append(f"the fit of {few_of(unused)} is too poor to lend, and is not used.")
     judges = int(results["is_judged"].sum())
-    notes = [f"The method is '{method}'. {_why(keys, judges)}", _band_note(judges)]
+    notes = [f"The method is '{method}'. {_why(keys, results)}", _band_note(judges)]
+    if chosen := [site for site in keys.donors if site != EVERY_SITE]:
+        notes.append(
+            f"The job names the donors of {few_of(chosen)}, and the comparison does not test that "
+            "choice. Their band is widened only as far as those donors are remote."
+        )
+    warnings += _far_donors(keys, results)
     return dataclasses.replace(
         band_table(results), notes=notes, warnings=warnings, others=[t for t in tables if t.rows]
     )
@@ -77,12 +88,32 @@ def _grouped(found: list[Concern]) -> list[str]:
     return [f"{few_of(names)}: {text}" for text, names in sites.items()]
 
 
-def _why(keys: RegionaliseKeys, judges: int) -> str:
+def _far_donors(keys: RegionaliseKeys, results: StoredResults) -> list[str]:
+    """Only a donor that the job names can be so far away."""
+    is_far = (results["donor_distance_km"].values > keys.max_distance_km).any(axis=1)
+    if not is_far.any():
+        return []
+    names = few_of(results["catchment"].values[is_far].tolist())
+    return [
+        f"{names}: a named donor is over {keys.max_distance_km:,.0f} km away; check the latitudes "
+        "and longitudes and their signs, or name a nearer one."
+    ]
+
+
+def _why(keys: RegionaliseKeys, results: StoredResults) -> str:
+    kge = results["method_kge"].values[results["is_judged"].values == 1]
+    judges, method = len(kge), results["chosen_method"].item()
     if keys.method != "auto" or keys.donors:
         return "The job chose it."
     if judges < LEAST_JUDGES:
         return "There are too few gauges to compare the methods."
-    return f"No other did clearly better when each of {judges:,} gauges was left out in turn."
+    test = f"when each of {judges:,} gauges was left out in turn"
+    medians = dict(zip(METHODS, np.median(kge, axis=0), strict=True))
+    if medians["donors"] < medians["nearest"]:
+        figures = f"{medians['donors']:.3f} against {medians['nearest']:.3f}"
+        return f"Donors had a lower median KGE than the nearest gauge, {figures}, {test}."
+    verdict = "No other did clearly better" if method == "donors" else "It clearly beat donors"
+    return f"{verdict} {test}."
 
 
 def _band_note(judges: int) -> str:
@@ -125,7 +156,10 @@ def _donors(results: StoredResults) -> Answer:
             for donor, weight, km in zip(*(column[site] for column in columns), strict=True)
             if weight >= _LEAST_SHOWN_WEIGHT
         ]
-        rows.append([str(names[site]), str(nearest[site]), ", ".join(lenders)])
+        text = ", ".join(lenders)
+        if own := results["own_weight"].values[site]:
+            text = f"its own calibration {own:.0%}; of the rest, {text}"
+        rows.append([str(names[site]), str(nearest[site]), text])
     return Answer("donors", ["catchment", "nearest", "main donors and their weights"], rows)
 
 

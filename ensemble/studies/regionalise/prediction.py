@@ -38,7 +38,7 @@ def predict(keys: RegionaliseKeys, task: Task) -> None:
         raise SettingsError(_why_no_donor(keys, site.record.name, results), "donors")
     is_known = bool(own.any()) and calibrated_years(site) >= LONG_GAUGE_YEARS
     if is_known:
-        weights, band = own, VolumeBand.known(flows.volume(own), keys.members)
+        weights, band = own, VolumeBand.known(flows, own, keys.members)
     else:
         volume = flows.volume(regional if regional.any() else own)
         weights = _sifted(flows, regional, own, volume)

@@ -97,6 +97,15 @@ class YieldKeys(DamKeys):
             idle["reservoir.demand_growth"] = "the demand grows by the year, and this ends too soon"
         return idle
 
+    @model_validator(mode="before")
+    @classmethod
+    def _years_are_whole(cls, table: Any) -> Any:
+        years = table.get("years") if isinstance(table, dict) else None
+        if isinstance(years, float) and years % 1 > 0 and table.get("start"):
+            problem = f"give whole years, or look ahead by months, as months = {12 * years:.0f}"
+            raise SettingsError(problem, "years")
+        return table
+
     @model_validator(mode="after")
     def _asks_what_can_be_answered(self) -> Self:
         if not (self.asks_yield or self.asks_storage or self.asks_behaviour):

@@ -60,13 +60,14 @@ class VolumeBand:
         elif flows.gauged_years < LONG_GAUGE_YEARS:
             volumes = volume * np.exp(spread.quantiles_given(shares, seen, annual_error))
         else:
-            is_gauged = np.isfinite(flows.observed)
-            predicted = flows.combined(weights, volume)[is_gauged].sum()
-            volumes = np.full(len(shares), volume * flows.observed[is_gauged].sum() / predicted)
+            volumes = np.full(len(shares), flows.volume_by_gauge(weights))
         return cls(volumes[:sets], volumes[sets:], float(np.exp(seen.error)) if seen else np.nan)
 
     @classmethod
-    def known(cls, volume: float, sets: int) -> Self:
+    def known(cls, flows: SetFlows, weights: Floats, sets: int) -> Self:
+        """Of a site with a long gauge, which the study's period may leave out."""
+        is_seen = flows.gauged_years >= LONG_GAUGE_YEARS
+        volume = flows.volume_by_gauge(weights) if is_seen else flows.volume(weights)
         return cls(np.full(sets, volume), np.full(len(_BAND), volume), np.nan)
 
     @property

@@ -83,6 +83,13 @@ class SetFlows:
         factors = self.usable(weights) * volume / np.where(self.means > 0, self.means, 1)
         return (self.runoff * factors).sum(axis=1)
 
+    def volume_by_gauge(self, weights: Floats) -> float:
+        """The mean flow at which the combined flow has the gauge's volume on the gauged steps."""
+        is_gauged = np.isfinite(self.observed)
+        predicted = self.combined(weights)[is_gauged].sum()
+        ratio = self.observed[is_gauged].sum() / predicted if predicted else 1.0
+        return float(self.volume(weights) * ratio)
+
     def gauged_volume(self, weights: Floats, volume: float) -> GaugedVolume | None:
         """What the site's own gauge, if it has one, says of that volume."""
         predicted, annual_flow = self.combined(weights, volume), volume * self.year_steps

@@ -122,6 +122,14 @@ def predictions(results: xr.Dataset) -> Panels:
     yield Plot("predictions", figure, what, caption)
 
 
+def least_gauged_first(results: xr.Dataset) -> np.ndarray:
+    """Those are the sites that the study is for. Release 0.1.0 stored no gauge's length."""
+    return results.get("gauged_years", results["fitted_kge"].notnull()).values
+
+
 REPORT = Report(
-    summary, [donors, volume_band, kept_series], overall=[methods, volumes, predictions]
+    summary,
+    [donors, volume_band, kept_series],
+    overall=[methods, volumes, predictions],
+    rank=least_gauged_first,
 )

@@ -106,8 +106,13 @@ def _sites(store: Store, results: xr.Dataset, recipe: Recipe) -> Iterator[SiteRe
     names = results[recipe.study.keys.site_dim].values.tolist()
     if len(names) == len(recipe.sites):  # a reservoir may have a name of its own
         names = list(recipe.sites)
-    for index, name in enumerate(names if len(names) <= MOST_SITES else names[:_SAMPLE_SITES]):
-        yield SiteResults.at(index, results, open_input(store, name), recipe)
+    shown = list(range(len(names)))
+    if len(shown) > MOST_SITES:
+        if rank := report_of(results.attrs["kind"]).rank:
+            shown.sort(key=rank(results).__getitem__)
+        del shown[_SAMPLE_SITES:]
+    for index in shown:
+        yield SiteResults.at(index, results, open_input(store, names[index]), recipe)
 
 
 def _add_sites(section: StudySection, sites: Sequence[SiteResults], room: int) -> int:

@@ -183,6 +183,8 @@ class Report:
     overall: Sequence[Callable[[xr.Dataset], Panels]] = ()  # of all its sites
     # The sites of all the job's studies of this kind, side by side.
     comparison: Callable[[Sequence[SiteResults]], PageTable | None] | None = None
+    # A number for each site. Where only a few are drawn, they are those with the least.
+    rank: Callable[[xr.Dataset], np.ndarray] | None = None
 
     def of_site(self, site: SiteResults) -> Panels:
         return (panel for panels in self.panels for panel in panels(site))

@@ -199,6 +199,7 @@ def test_a_dam_starts_from_each_of_its_gauges_however_their_records_end(tmp_path
         ({}, {"start": "1950-01-01"}, "no record before 1950-01-01"),
         ({}, {"start": "tomorrow"}, 'give "today", or a day'),
         ({}, {"years": 2}, "months or years"),
+        ({}, {"years": 0.5, "months": None}, "as months = 6"),
         ({}, {"accepted_risk": 5}, "write 5% as 0.05"),
         ({}, {"hindcast": [1957, 1958]}, "no past start to judge"),
         ({}, {"start": None, "years": 5}, "months: only an outlook"),

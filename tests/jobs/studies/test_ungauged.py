@@ -9,6 +9,7 @@ from support.jobs import LEAF, assert_same_results, write_job, write_record
 
 from gilgai import ensemble, jobs
 from gilgai.jobs.planning.planner import plan_job
+from gilgai.jobs.report.page.sections import build_sections
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.store.store import Store
 
@@ -75,13 +76,13 @@ def test_near_gauges_lend_most_and_a_hopeless_fit_nothing(results):
     assert results["region"]["is_judged"].values.tolist() == [1, 1, 1, 1, 0, 0, 1]
 
 
-def test_a_long_gauge_keeps_its_own_calibration(results):
+def test_a_long_gauge_keeps_its_own_calibration_at_its_own_volume(results):
     region, fit = (
         results[name].to_dataset().sel(catchment="b", member=0) for name in ("region", "fit")
     )
     assert (region["ensemble_production_capacity"] == fit["production_capacity"].item()).all()
-    np.testing.assert_allclose(region["ensemble_runoff_factor"], 1)
-    assert region["kge"].item() == pytest.approx(fit["kge"].item())
+    np.testing.assert_allclose(region["ensemble_runoff_factor"], 1 / (1 + fit["bias"].item()))
+    assert region["bias"].item() == pytest.approx(0, abs=1e-12)
     assert region["leave_one_out_kge"] < region["kge"]
 
 
@@ -134,6 +135,35 @@ def test_the_answers_say_what_they_rest_on(results):
     assert "differs for lack of a gauge" in text
     assert "the band that the lack of a gauge gives them" in text
     assert "lacks the model's errors" not in text
+
+
+def test_the_report_is_of_the_sites_that_lack_a_gauge(results):
+    sections = {one.name: one for one in build_sections(Store(results.encoding["source"]))[1]}
+    assert list(sections["region"].summaries) == ["site", "short"]
+    median = results["region"]["mean_runoff_quantiles"].sel(catchment="site", quantile=0.5).item()
+    assert f"put at {median:.0f} mm a year" in sections["flows"].summaries["site"]
+
+
+def test_only_a_site_that_may_have_lost_its_flow_is_said_to_be_left_out(job):
+    meant = {"file": LEAF["file"], "columns": {"flow": ""}}
+    table = job | {"studies": {"fit": FIT, "region": REGION}}
+    plan = plan_job(table | {"catchments": job["catchments"] | {"meant": meant}})
+    assert list(plan.left_out) == ["site"]
+
+
+def test_a_dam_names_the_catchment_that_holds_it_up(job, results, tmp_path):
+    keys = {"donors": {"site": "noise"}, "catchments": ["d", "noise", "site"]}
+    dam = {"kind": "yield", "capacities_ml": 3000, "reliabilities": 1, **DAM}
+    studies = from_store(results, **keys, max_distance_km=50) | {"dam": dam}
+    studies["dam"]["catchments"] = ["d", "site"]
+    with pytest.raises(ValueError, match="refused for 'site', and all its catchments feed one"):
+        jobs.run(job | {"studies": studies}, tmp_path / "out")
+
+
+def test_a_named_donor_that_is_far_away_is_warned_of(job, results, tmp_path):
+    keys = {"donors": {"site": "d"}, "catchments": ["d", "site"], "max_distance_km": 50}
+    jobs.run(job | {"studies": from_store(results, **keys)}, tmp_path / "out")
+    assert "site: a named donor is over 50 km away" in str(answers(Store(tmp_path / "out")))
 
 
 def test_a_site_with_no_usable_donor_is_refused_and_the_rest_finish(job, results, tmp_path, gilgai):

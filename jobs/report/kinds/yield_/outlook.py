@@ -42,8 +42,12 @@ def in_words(site: SiteResults) -> str:
     if "restriction_chance" in dam:
         chance = percent(float(end["restriction_chance"][0]))
         text += f" The chance of restrictions by then is {chance}."
-    text += f" The largest draw that is safe, at a risk of {100 * site.keys.accepted_risk:g}%, is "
-    text += f"{rounded(float(dam['safe_draw']))} ML a year."
+    text += f" The largest draw that is safe until then, at a {100 * site.keys.accepted_risk:g}% "
+    text += f"risk of running short, is {rounded(float(dam['safe_draw']))} ML a year"
+    if "safe_unrestricted_draw" in dam:
+        unrestricted = rounded(float(dam["safe_unrestricted_draw"]))
+        text += f" with restrictions cutting the supply, or {unrestricted} without any"
+    text += ". That is no long-term yield: it may leave the reservoir nearly empty."
     for reading in answer.readings(dam):
         text += f" {capitalised(answer.reading_text(reading, site.keys.carries_errors))}."
     return text
