@@ -22,7 +22,9 @@ class Awbm(DailyModel):
     parameters = {
         "capacity_1": Parameter("capacity of the first area", "mm", 7, search=(0, 150)),
         "capacity_2": Parameter("capacity of the second area", "mm", 70, search=(0, 600)),
-        "capacity_3": Parameter("capacity of the remaining area", "mm", 150, search=(0, 2000)),
+        "capacity_3": Parameter(
+            "capacity of the remaining area", "mm", 150, search=(20, 2000), scale="log_uniform"
+        ),
         "area_1": Parameter("first share of the catchment", "1", 0.134, FRACTION),
         "area_2": Parameter("second share of the catchment", "1", 0.433, FRACTION),
         "baseflow_index": Parameter("share of excess that recharges", "1", 0.35, FRACTION, (0, 1)),

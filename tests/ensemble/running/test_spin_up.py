@@ -170,14 +170,11 @@ def test_the_years_that_it_adds_are_few(monkeypatch, name, most_on_average):
         replay(simulation, forcing, timeline)
 
     monkeypatch.setattr(Simulation, "replay", counted)
-    model = build_model({"name": name})
+    # Usual soils. One that holds a year's rain does take long to fill.
+    soils = {f"capacity_{n + 1}": {"uniform": [0, mm]} for n, mm in enumerate((50, 200, 500))}
+    model = build_model({"name": name, "parameters": soils if name == "awbm" else {}})
     days = record({key: series.values for key, series in RIVER.items()})
-    values = members(model, 1008)
-    if name == "awbm":  # usual soils; those that hold a year's rain do take long to fill
-        for part, deepest in enumerate((50, 200, 500), start=1):
-            path = f"capacity_{part}"
-            values[path] = values[path] * deepest / model.parameters[path].search[1]
-    RecordedRun(model, days, spins_up=True).summarise(values)
+    RecordedRun(model, days, spins_up=True).summarise(members(model, 1008))
     assert 2 <= sum(lane_days) / 1008 / 365 <= most_on_average + 0.02
 
 
