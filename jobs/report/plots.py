@@ -30,7 +30,7 @@ def figures(
     study
         The study's name in the job.
     catchment
-        Needed if the study has several, and draws each apart.
+        Needed for one's own figures if the study has several. Some draw them all together too.
 
     Returns
     -------
@@ -57,9 +57,12 @@ def _drawn(
     if note := unfinished(results):
         raise JobError(f"study '{recipe.name}': {note}")
     report = report_of(results.attrs["kind"])
-    index = _place(recipe, catchment) if report.panels or catchment is not None else 0
-    site = SiteResults.at(index, results, record_of(list(recipe.sites)[index]), recipe)
-    panels = [*report.of_all(results), *report.of_site(site)]
+    panels = list(report.of_all(results))
+    is_of_all = catchment is None and len(recipe.sites) > 1 and (panels or not report.panels)
+    if not is_of_all:
+        index = _place(recipe, catchment)
+        site = SiteResults.at(index, results, record_of(list(recipe.sites)[index]), recipe)
+        panels += report.of_site(site)
     return {panel.key: panel.figure for panel in panels if isinstance(panel, Plot)}
 
 

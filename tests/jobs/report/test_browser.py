@@ -121,7 +121,9 @@ def test_many_catchments_are_summed_up_and_share_their_warnings(pages):
 
 
 def test_figures_of_one_among_many_catchments(stores):
-    assert list(figures(stores[1], "region")) == ["predictions"]
+    together = figures(stores[1], "region")
+    assert "predictions" in together
+    assert {*together} < {*figures(stores[1], "region", catchment="e")}
     assert "hydrograph" in figures(stores[1], "fit", catchment="e")
     for catchment, problem in [(None, "has 6 catchments"), ("f", "has no 'f'")]:
         with pytest.raises(ValueError, match=f"{problem}; give one of: .*, a, b"):
