@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from gilgai.kernels.cache import KernelCache
+from gilgai.kernels.pipeline import InlineCompiler, KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,9 +17,8 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrap
 
 def inline(function: Function) -> Function:
     """Compile a function into its callers. It may take and return vectors."""
-    return cast(
-        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
+    options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(pipeline_class=InlineCompiler, **options)(function))
 
 
 def kernel(
@@ -33,6 +33,6 @@ def kernel(
     name = f"{source.__module__.removeprefix('gilgai.kernels.')}.{source.__name__}"
     if variant:
         name += f".{variant}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     dispatcher._cache = KernelCache(name, function)
     return cast(Function, dispatcher)
