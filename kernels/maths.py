@@ -9,13 +9,14 @@ from gilgai.kernels.compiler import inline
 from gilgai.kernels.vector import Vector, from_bits, maximum, minimum, to_bits, where
 
 _ROOT_TWO = math.sqrt(2)
-_LOG2_E = 1.4426950408889634
+_LOG2_E, _LN2 = 1.4426950408889634, math.log(2)
 # ln 2 in two parts; the first has enough trailing zeros for its multiples to be exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, held in the low mantissa bits
 _ROUNDER_BITS = 0x4338000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
+_FOURTH_ROOT_BITS = 0x4FEB0C0B7FA996AD  # less a quarter of x's bits, it is x**-0.25 within 4%
 
 
 @inline
@@ -52,6 +53,31 @@ def tanh(x: Vector) -> Vector:
     """The hyperbolic tangent, within 2e-15."""
     rise = expm1(2.0 * minimum(maximum(x, -20.0), 20.0))
     return rise / (rise + 2.0)
+
+
+@inline
+def tanh_fraction(x: Vector) -> tuple[Vector, Vector]:
+    """tanh(x) for x >= 0 as a numerator and a denominator, within 2e-15, to share a division."""
+    x = minimum(x, 20.0)
+    rounded = x * (2 * _LOG2_E) + _ROUNDER
+    r = x - (rounded - _ROUNDER) * (_LN2 / 2)  # x = r + k ln 2 / 2
+    r2 = r * r
+    # Six terms of Lambert's continued fraction give tanh(r) = odd / even.
+    odd = r * (10395.0 + r2 * (1260.0 + r2 * 21.0))
+    even = 10395.0 + r2 * (4725.0 + r2 * (210.0 + r2))
+    growth = from_bits((to_bits(rounded) + 1022) << 52) - 0.5  # (2**k - 1) / 2
+    return odd + growth * (even + odd), even + growth * (even + odd)
+
+
+@inline
+def inverse_fourth_root(x: Vector) -> Vector:
+    """x**-0.25, within 1e-15, of finite x >= 1. It is quicker than two roots and a division."""
+    root = from_bits(_FOURTH_ROOT_BITS - (to_bits(x) >> 2))
+    for _ in range(2):  # each pass has the binomial series of (1 - miss)**-0.25 to the cube
+        squared = root * root
+        miss = 1.0 - (x * squared) * squared
+        root += (root * miss) * (1 / 4 + miss * (5 / 32 + miss * (15 / 128)))
+    return root
 
 
 @inline

@@ -86,6 +86,24 @@ def rows_from(_typing: Any, view: Any, row: Any) -> Any:
     return view(view, types.intp), emit
 
 
+@intrinsic(prefer_literal=True)
+def scratch_rows(_typing: Any, count: Any) -> Any:
+    """A constant number of rows on the stack. They start as garbage, and end with the kernel."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    kind = _RowsType(VECTOR)
+
+    def emit(context: Any, builder: Any, _call: Any, _values: Any) -> Any:
+        with builder.goto_entry_block():
+            first = builder.alloca(ir.DoubleType(), count.literal_value * LANES)
+        first.align = _CACHE_LINE
+        view = cgutils.create_struct_proxy(kind)(context, builder)
+        view.first, view.stride = first, cgutils.intp_t(LANES)
+        return view._getvalue()
+
+    return kind(count), emit
+
+
 @infer_global(operator.getitem)
 class _ReadRow(AbstractTemplate):
     def generic(self, arguments: Any, _keywords: Any) -> Any:

@@ -35,23 +35,27 @@ def accumulator(name: str, is_extended: bool) -> Accumulate:
         """Add a tile of flow. `observed` is already transformed, and less its `mean`."""
         for lane in range(0, sums.shape[1], LANES):
             flows, total = rows(flow, lane), rows(sums, lane)
-            pending = total[SUM.pending]
+            pending, anomalies = total[SUM.pending], total[SUM.anomaly]
+            squares, products = total[SUM.squared_anomaly], total[SUM.product]
+            squared_errors = total[SUM.squared_error]
             for step in range(len(flow)):
                 pending += flows[step]
                 if action[step] == COMPARE:
                     anomaly = transform(pending, scale) - mean
                     error = anomaly - observed[step]
-                    total[SUM.anomaly] += anomaly
-                    total[SUM.squared_anomaly] += anomaly * anomaly
-                    total[SUM.product] += anomaly * observed[step]
-                    total[SUM.squared_error] += error * error
+                    anomalies += anomaly
+                    squares += anomaly * anomaly
+                    products += anomaly * observed[step]
+                    squared_errors += error * error
                     if is_extended:
                         total[SUM.absolute_error] += abs(error)
                         total[SUM.fourth_power_error] += (error * error) * (error * error)
                         total[SUM.peak] = maximum(anomaly, total[SUM.peak])
                 if action[step] != CARRY:
                     pending = broadcast(0.0)
-            total[SUM.pending] = pending
+            total[SUM.pending], total[SUM.anomaly] = pending, anomalies
+            total[SUM.squared_anomaly], total[SUM.product] = squares, products
+            total[SUM.squared_error] = squared_errors
 
     return kernel(accumulate, physics=transform, variant="extended" if is_extended else "")
 

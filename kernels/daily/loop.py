@@ -9,6 +9,13 @@ from gilgai.kernels.memory import Floats, Integers, Rows, rows, series_at
 from gilgai.kernels.vector import LANES, Vector, broadcast
 
 
+@inline
+def keep(outputs: Rows, first_row: int, day: int, value: Vector) -> None:
+    """Write one day of an output, if it is wanted."""
+    if first_row >= 0:
+        outputs[first_row + day] = value
+
+
 def daily_kernel(
     step: Callable[[Rows, Rows, Vector, Vector], tuple[Vector, ...]], physics: Any = None
 ) -> Advance:
@@ -42,8 +49,7 @@ def daily_kernel(
                 total[TOTAL.evaporation] += results[1]
                 total[TOTAL.deep_loss] += results[2]
                 for index in range(len(results)):
-                    if kept[index] >= 0:
-                        output[kept[index] + day] = results[index]
+                    keep(output, kept[index], day, results[index])
                 if kept[len(results)] >= 0:
                     storage = stores[0]
                     for store in range(1, len(state)):

@@ -43,6 +43,24 @@ def test_stated_error(name, values, error):
     )
 
 
+def test_tanh_as_a_fraction():
+    @numba.njit
+    def quotient(x):
+        rise, run = maths.tanh_fraction(x)
+        return rise / run
+
+    values = np.r_[RANDOM.uniform(0, 3, COUNT), abs(both_signs(1e-200, 1e200))]
+    values[:3] = 0, np.inf, np.nan
+    np.testing.assert_allclose(apply(quotient, values), np.tanh(values), rtol=2e-15)
+
+
+def test_inverse_fourth_root():
+    values = np.r_[RANDOM.uniform(1, 16, COUNT), 1 + abs(both_signs(1e-17, 1e300))]
+    values[:2] = 1, np.nan
+    expected = 1 / np.sqrt(np.sqrt(values))
+    np.testing.assert_allclose(apply(maths.inverse_fourth_root, values), expected, rtol=1e-15)
+
+
 def test_exp_is_finite_and_positive_beyond_its_range():
     result = apply(maths.exp, np.tile([-np.inf, -1e6, 1e6, np.inf], 4))
     assert np.isfinite(result).all()
