@@ -8,12 +8,10 @@ from importlib.metadata import entry_points
 from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.registry import Registry
 from gilgai.ensemble.models import conceptual
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.chain import ModelChain, chain_for
-from gilgai.ensemble.models.column.model import SoilColumn
-from gilgai.ensemble.models.hillslope.model import Hillslope
-from gilgai.ensemble.models.perched.model import PerchedSlope
 
 GROUP = "gilgai.models"  # of entry points
 
@@ -27,8 +25,14 @@ def conceptual_models() -> Iterator[type[Model]]:
                 yield item
 
 
-_MESHED: list[type[Model]] = [SoilColumn, Hillslope, PerchedSlope]
-MODELS = {kind.name: kind for kind in [*conceptual_models(), *_MESHED]}
+_MESHED = {
+    "column": "column.model:SoilColumn",
+    "hillslope": "hillslope.model:Hillslope",
+    "perched": "perched.model:PerchedSlope",
+}
+MODELS: Registry[type[Model]] = Registry(
+    __name__, {**{kind.name: kind for kind in conceptual_models()}, **_MESHED}
+)
 
 
 def model_names() -> list[str]:

@@ -4,34 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError, unknown
+from gilgai.ensemble.core.registry import Registry
 from gilgai.ensemble.studies.base import Study
-from gilgai.ensemble.studies.calibrate.study import Calibrate
-from gilgai.ensemble.studies.design_rules.study import DesignRules
-from gilgai.ensemble.studies.diagnose.study import Diagnose
-from gilgai.ensemble.studies.floods.study import Floods
-from gilgai.ensemble.studies.land_use.study import LandUse
-from gilgai.ensemble.studies.rainfall import Rainfall
-from gilgai.ensemble.studies.regionalise.study import Regionalise
-from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
-from gilgai.ensemble.studies.sensitivity.study import Sensitivity
-from gilgai.ensemble.studies.simulate import Simulate
-from gilgai.ensemble.studies.sweep import Sweep
-from gilgai.ensemble.studies.uncertainty.study import Uncertainty
 
-STUDIES: dict[str, type[Study]] = {
-    "simulate": Simulate,
-    "sweep": Sweep,
-    "calibrate": Calibrate,
-    "sensitivity": Sensitivity,
-    "uncertainty": Uncertainty,
-    "rainfall": Rainfall,
-    "yield": ReservoirYield,
-    "floods": Floods,
-    "diagnose": Diagnose,
-    "design_rules": DesignRules,
-    "land_use": LandUse,
-    "regionalise": Regionalise,
-}
+STUDIES: Registry[type[Study]] = Registry(
+    __name__,
+    {
+        "simulate": "simulate:Simulate",
+        "sweep": "sweep:Sweep",
+        "calibrate": "calibrate.study:Calibrate",
+        "sensitivity": "sensitivity.study:Sensitivity",
+        "uncertainty": "uncertainty.study:Uncertainty",
+        "rainfall": "rainfall:Rainfall",
+        "yield": "reservoir_yield.study:ReservoirYield",
+        "floods": "floods.study:Floods",
+        "diagnose": "diagnose.study:Diagnose",
+        "design_rules": "design_rules.study:DesignRules",
+        "land_use": "land_use.study:LandUse",
+        "regionalise": "regionalise.study:Regionalise",
+    },
+)
 
 
 def build_study(table: Mapping[str, Any]) -> Study:

@@ -17,6 +17,7 @@ from gilgai.jobs.cli import starters
 from gilgai.jobs.cli.queue import QUEUE_COMMANDS, download
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
+from gilgai.jobs.process import importing_for_a_job, set_up_process
 from gilgai.jobs.service.client import Client
 from gilgai.storage.errors import StorageError
 
@@ -47,10 +48,11 @@ def run(job: Path, /, *, out: str, compute: ComputeFlags = LOCAL, overwrite: boo
     overwrite
         Discard stored studies that the job has changed or dropped.
     """
-    from gilgai.jobs.execution.progress import Progress
-    from gilgai.jobs.execution.running import execute_job
-    from gilgai.jobs.report import terminal
-    from gilgai.storage.store.store import Store
+    with importing_for_a_job():
+        from gilgai.jobs.execution.progress import Progress
+        from gilgai.jobs.execution.running import execute_job
+        from gilgai.jobs.report import terminal
+        from gilgai.storage.store.store import Store
 
     store = Store(out)
     show = functools.partial(terminal.print_answers, store)
@@ -66,11 +68,12 @@ def check(job: Path, /, *, quick: bool = False) -> None:
     quick
         Skip the short timed sample, and so the estimates of time and memory.
     """
-    from gilgai.jobs.execution import executors
-    from gilgai.jobs.execution.progress import Progress
-    from gilgai.jobs.planning.estimating import estimate
-    from gilgai.jobs.planning.planner import plan_job
-    from gilgai.jobs.report import terminal
+    with importing_for_a_job():
+        from gilgai.jobs.execution import executors
+        from gilgai.jobs.execution.progress import Progress
+        from gilgai.jobs.planning.estimating import estimate
+        from gilgai.jobs.planning.planner import plan_job
+        from gilgai.jobs.report import terminal
 
     plan = plan_job(job)
     with executors.relaying_compilation(Progress().say):
@@ -311,7 +314,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 def command() -> int:
     """`main` as a whole process, which need not search its many modules for garbage."""
-    gc.set_threshold(100_000)
+    set_up_process()
     # When one of zarr's parallel writes fails, asyncio would print the others' failures too.
     logging.getLogger("asyncio").addFilter(lambda record: "never retrieved" not in str(record.msg))
     status = main()

@@ -10,6 +10,7 @@ import traceback
 from typing import Any
 
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.process import importing_for_a_job, set_up_process
 from gilgai.jobs.queue.database import REFUSED, Database
 from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
 from gilgai.kernels.home import gilgai_home
@@ -34,7 +35,8 @@ def main(job_id: str) -> int:
         signal.signal(signal.SIGTERM, _interrupt)
         threading.Thread(target=_stop_when_the_runner_lets_go, daemon=True).start()
         # The import is slow, and the job may be stopped meanwhile.
-        from gilgai.jobs.queue.running import run_queued_job
+        with importing_for_a_job():
+            from gilgai.jobs.queue.running import run_queued_job
 
         run_queued_job(database, job_id)
     except KeyboardInterrupt:
@@ -51,7 +53,7 @@ def main(job_id: str) -> int:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)
+    set_up_process()
     status = main(sys.argv[1])
     gc.freeze()
     sys.exit(status)

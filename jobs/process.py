@@ -1,0 +1,44 @@
+"""What makes a process start sooner, if it is wholly gilgai's. A user's program is left alone."""
+
+import contextlib
+import gc
+import os
+import sys
+from collections.abc import Iterator
+
+# To ask whether an array is one of theirs, xarray imports these, and SciPy with them.
+_OTHER_ARRAYS = ("dask", "pint")
+
+
+def set_up_process() -> None:
+    gc.set_threshold(100_000)  # searching so many modules for garbage is slow
+    # Its threads spin as they start, and the matrices here are too small to need them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@contextlib.contextmanager
+def importing_for_a_job() -> Iterator[None]:
+    """For the imports with which a run begins. They leave no garbage, so none is searched for."""
+    if "xarray" in sys.modules:
+        yield
+        return
+    gc.disable()
+    try:
+        _import_plain_xarray()
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _import_plain_xarray() -> None:
+    """Import xarray for NumPy's arrays alone. It looks once for other kinds, and remembers."""
+    hidden = [name for name in _OTHER_ARRAYS if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        import xarray
+
+        xarray.Dataset(coords={"x": [0]}).load()
+    finally:
+        for name in hidden:
+            del sys.modules[name]
