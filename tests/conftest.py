@@ -41,6 +41,9 @@ def pytest_configure(config):
     patch.setattr(tempfile, "tempdir", os.environ["TMPDIR"])
     patch.setenv("GILGAI_HOME", str(CACHE))
     patch.setenv("MPLCONFIGDIR", str(CACHE / "matplotlib"))
+    # A test that asks for workers gets them, however small its job. No other has a core to spare.
+    patch.setenv("GILGAI_ALWAYS_USE_WORKERS", "1")
+    patch.setattr("gilgai.jobs.execution.sharing._WORKERS_WORTH_SECONDS", float("inf"))
 
 
 @pytest.fixture(scope="session")

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.execution.executors import Executor, this_process
+from gilgai.jobs.execution.executors import Executor
+from gilgai.jobs.execution.sharing import Workload, this_machine
 
 if TYPE_CHECKING:
     from gilgai.jobs.execution.dispatch import Dispatcher
     from gilgai.storage.store.store import Store
 
-_CLUSTER_WORTH_SECONDS = 4  # less work than this is over before workers would have started
 Remote = AbstractContextManager["Dispatcher | None"]  # workers that are not on this machine
 
 
@@ -27,7 +27,7 @@ class Compute:
     Parameters
     ----------
     workers
-        Processes of the local Dask cluster. By default one for each core.
+        The most processes of the local Dask cluster. By default one for each core.
     scheduler
         Address of a Dask scheduler to use in its place.
     cluster
@@ -93,23 +93,12 @@ class Compute:
         remote: "Dispatcher | None",
         store: "Store",
         say: Callable[[str], None],
-        seconds: float,
-        tasks: int,
+        load: Workload,
     ) -> AbstractContextManager[Executor]:
-        """Workers for about so many seconds of one core's work, in at most so many tasks at once.
-        Enter it under the store's lock, with what `joined` gave."""
-        if remote is not None and tasks:
+        """What will run that work. Enter it under the store's lock, with what `joined` gave."""
+        if remote is not None and load.most_tasks:
             return remote.checking_workers(store)
-        count = self.workers if tasks else 0
-        if count is None and seconds >= _CLUSTER_WORTH_SECONDS:
-            from dask.system import CPU_COUNT  # heeds affinity and container limits
-
-            count = min(CPU_COUNT, tasks)
-        if not count:
-            return this_process(say)
-        from gilgai.jobs.execution.clusters.local import local_cluster
-
-        return local_cluster(count, say)
+        return this_machine(self.workers, load, say)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import xarray as xr
 from gilgai.jobs.errors import JobError, RefusalError, RunError
 from gilgai.jobs.execution.compute import Compute, UsersClient
 from gilgai.jobs.execution.progress import Progress, in_notebook
+from gilgai.jobs.execution.sharing import Workload
 from gilgai.jobs.execution.stages import RESUME, cause_of, run_studies
 from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.planning.planner import plan_job
@@ -50,8 +51,8 @@ def run(
         The store's folder, or s3://BUCKET/NAME. By default a temporary one, which lasts until
         Python exits.
     workers
-        The processes of a local Dask cluster. By default there is one for each core, or none if
-        the job needs only a few seconds.
+        The most processes of a local Dask cluster; by default one for each core. A job that needs
+        only a few seconds starts none.
     scheduler
         The address of a Dask scheduler to use in its place. Its workers must see `out`.
     cluster
@@ -126,9 +127,8 @@ def execute_job(
                     set_up(store, plan, overwrite, progress.say)
                     store.fingerprints = {n: a["fingerprint"] for n, a in store.studies().items()}
                     when_set_up()
-                    left, seconds = _work_left(store, plan)
-                    most = max(map(len, left.values()))
-                    with compute.executor(remote, store, progress.say, seconds, most) as execute:
+                    left, load = _work_left(store, plan)
+                    with compute.executor(remote, store, progress.say, load) as execute:
                         run_studies(store, left, execute, progress)
             except RefusalError:
                 show(record_warnings(store))
@@ -146,11 +146,13 @@ def execute_job(
         raise RunError(f"{'; '.join(clauses)}. All else is done. {remedy}")
 
 
-def _work_left(store: Store, plan: Plan) -> tuple[dict[str, set[int]], float]:
-    """The tasks of each study, and roughly the seconds of one core that they all take."""
-    left, seconds = {}, 0.0
+def _work_left(store: Store, plan: Plan) -> tuple[dict[str, set[int]], Workload]:
+    """The tasks of each study, and what they come to."""
+    left, seconds, longest = {}, 0.0, 0.0
     for name, attributes in store.studies().items():
         total = attributes["tasks_total"]
         left[name] = set(range(total)) - store.finished_tasks(name)
-        seconds += plan.studies[name].seconds * len(left[name]) / total
-    return left, seconds
+        if left[name]:
+            each = plan.studies[name].seconds / total
+            seconds, longest = seconds + each * len(left[name]), max(longest, each)
+    return left, Workload(seconds, max(map(len, left.values())), longest)

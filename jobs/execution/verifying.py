@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.execution.progress import Progress
+from gilgai.jobs.execution.sharing import Workload
 from gilgai.jobs.execution.stages import run_studies
 from gilgai.jobs.planning.corrections import REDO, correction_of
 from gilgai.jobs.planning.mending import Findings, find_damage, restore_layouts, tasks_to_redo, undo
 from gilgai.jobs.planning.recipe import Recipe, stored_recipes
 from gilgai.jobs.results.answers import record_warnings
 from gilgai.storage.store.store import Store
+
+_SECONDS_PER_TASK = 0.5  # a guess, since a store holds no estimate
 
 
 def verify(store: Store) -> Findings:
@@ -55,7 +58,8 @@ def repair(store: Store, compute: Compute, progress: Progress) -> Findings:
         undo(store, found, redo)
         restore_layouts(store, found)
         count = sum(map(len, redo.values()))
-        with compute.executor(remote, store, progress.say, seconds=count, tasks=count) as execute:
+        load = Workload(_SECONDS_PER_TASK * count, count, _SECONDS_PER_TASK)
+        with compute.executor(remote, store, progress.say, load) as execute:
             run_studies(store, redo, execute, progress)
         if redo:
             record_warnings(store)

@@ -23,6 +23,8 @@ QUIET_DASK = {
     # Workers hold no results to spill, so one that paused for memory would wait for ever.
     "distributed.worker.memory.pause": False,
     "distributed.scheduler.allowed-failures": 1,  # the dispatcher tries again itself
+    # Dask's value makes malloc hand every large array back to the system, to be faulted in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 

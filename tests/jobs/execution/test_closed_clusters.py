@@ -66,8 +66,9 @@ def assert_closed(addresses, keys, folder):
 
 def test_the_local_cluster_admits_only_its_own_keys(tmp_path):
     before = listening(psutil.Process())
-    with local.local_cluster(1, print) as dispatcher:
-        client = dispatcher._client
+    with local.local_cluster(1, print) as workers:
+        workers.started.result()
+        client = workers.execute._client
         keys = Path(client.security.tls_client_key).parent
         assert_closed(listening(psutil.Process()) - before, keys, tmp_path)
         with pytest.raises(OSError, match=r"Timed out|closed"):

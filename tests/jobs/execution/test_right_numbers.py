@@ -32,7 +32,6 @@ def original(tmp_path_factory):
 
 @pytest.fixture
 def store(original, tmp_path, monkeypatch):
-    monkeypatch.setattr("gilgai.jobs.execution.compute._CLUSTER_WORTH_SECONDS", 1000)
     monkeypatch.chdir(folder := shutil.copytree(original, tmp_path / "project"))
     return folder / "out"
 

@@ -19,8 +19,7 @@ def original(tmp_path_factory):
 
 
 @pytest.fixture
-def store(original, tmp_path, monkeypatch):
-    monkeypatch.setattr("gilgai.jobs.execution.compute._CLUSTER_WORTH_SECONDS", 1000)
+def store(original, tmp_path):
     return shutil.copytree(original, tmp_path / "copy")
 
 

@@ -8,7 +8,6 @@ from support.key_jobs import MODEL_JOBS, RECORD_JOBS, STUDY_JOBS
 from gilgai import jobs, storage
 from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.studies import STUDIES
-from gilgai.jobs.execution import compute
 from gilgai.jobs.planning.planner import plan_job
 
 WALKS = {
@@ -42,7 +41,6 @@ def records(tmp_path_factory):
     key_jobs.write_records(folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        patch.setattr(compute, "_CLUSTER_WORTH_SECONDS", 1e9)
         yield
 
 

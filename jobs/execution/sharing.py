@@ -1,0 +1,88 @@
+"""Sharing tasks between this process and local workers, which take seconds to start."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterable, Iterator
+from time import monotonic
+from typing import TYPE_CHECKING, NamedTuple
+
+from gilgai.jobs.execution.executors import Executor, Outcome, Work, this_process
+
+if TYPE_CHECKING:
+    from gilgai.jobs.execution.clusters.local import LocalWorkers
+
+ALWAYS = "GILGAI_ALWAYS_USE_WORKERS"  # if set, `--workers` starts them all and they run every task
+
+_WORKERS_WORTH_SECONDS = 2.0  # less work than this is over before workers would have helped
+_ONE_WORKER_WORTH_SECONDS = 30.0  # it saves no time, but a task that dies ends only the worker
+_BRIEF_TASK_SECONDS = 2.0  # a longer one would keep the driver from workers that are ready
+
+
+class Workload(NamedTuple):
+    """The tasks that are left, with rough times on one core."""
+
+    seconds: float
+    most_tasks: int  # of one study
+    seconds_per_task: float  # in the study where that is most
+
+
+@contextlib.contextmanager
+def this_machine(
+    most_workers: int | None, load: Workload, say: Callable[[str], None]
+) -> Iterator[Executor]:
+    with this_process(say) as here, contextlib.ExitStack() as stack:
+        yield _Sharing(most_workers, load, here, stack, say) if load.most_tasks else here
+
+
+class _Sharing:
+    """An `Executor`. The driver runs brief tasks itself until workers are ready, and any brief
+    one that is alone in its stage. The workers last as long as `stack`."""
+
+    def __init__(
+        self,
+        most_workers: int | None,
+        load: Workload,
+        here: Executor,
+        stack: contextlib.ExitStack,
+        say: Callable[[str], None],
+    ) -> None:
+        self._most_workers, self._most_tasks = most_workers, load.most_tasks
+        self._here, self._stack, self._say = here, stack, say
+        self._workers: LocalWorkers | None = None
+        self._driver_helps = load.seconds_per_task < _BRIEF_TASK_SECONDS
+        if most_workers and os.environ.get(ALWAYS):
+            self._driver_helps = False
+            self._start(most_workers)
+        else:
+            self._start_if_worthwhile(load.seconds)
+
+    def __call__(self, function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
+        due = list(tasks)
+        for done, task in enumerate(due):
+            if self._workers and self._is_for(self._workers, len(due)):
+                self._workers.started.result()
+                yield from self._workers.execute(function, due[done:])
+                return
+            began = monotonic()
+            yield from self._here(function, [task])
+            left = len(due) - done - 1
+            # The rough times may be far too low. A stage's first task also imports and compiles.
+            if done and left > 1 and not self._workers:
+                self._start_if_worthwhile(left * (monotonic() - began))
+
+    def _is_for(self, workers: "LocalWorkers", tasks_in_stage: int) -> bool:
+        return not self._driver_helps or (tasks_in_stage > 1 and workers.started.done())
+
+    def _start_if_worthwhile(self, seconds: float) -> None:
+        if seconds < _WORKERS_WORTH_SECONDS:
+            return
+        from dask.system import CPU_COUNT  # heeds affinity and container limits
+
+        count = min(self._most_workers or CPU_COUNT, self._most_tasks)
+        if count > 1 or seconds >= _ONE_WORKER_WORTH_SECONDS:
+            self._start(count)
+
+    def _start(self, count: int) -> None:
+        from gilgai.jobs.execution.clusters.local import local_cluster
+
+        self._workers = self._stack.enter_context(local_cluster(count, self._say))
