@@ -11,13 +11,12 @@ from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.ensemble.timeseries.years import Year, month_order, month_starts
 from gilgai.kernels.memory import Floats, Integers, lane_zeros, padded
-from gilgai.kernels.reservoir import (
+from gilgai.kernels.reservoir.balance import STEP, Rules
+from gilgai.kernels.reservoir.operation import (
     RESTRICTED,
-    STEP,
     TALLY,
     TRACE,
     TRIAL,
-    Rules,
     Series,
     operating_kernel,
 )
@@ -199,7 +198,9 @@ class Trials:
         steps = len(year.series.inflow)
         trace = np.empty((len(TRACE) * steps, self.tally.shape[1])) if is_traced else _NO_TRACE
         each = 0 if self._members_in_lanes else self._shape[1]
-        kernel = operating_kernel(not self.dam.settings.has_rules, is_search)
+        settings = self.dam.settings
+        # Only with restrictions are there enough such runs to be worth a kernel of their own.
+        kernel = operating_kernel(not settings.has_rules, is_search and bool(settings.restrictions))
         kernel(year.series, self.dam.rules, self.lanes, self.tally, each, trace)
         self.steps += steps
         self.duration += year.duration

@@ -7,7 +7,7 @@ import numpy as np
 
 from gilgai.ensemble.network.reservoir.operation import Dam, InflowYear, Trials, hinges
 from gilgai.kernels.memory import Floats, lane_zeros
-from gilgai.kernels.reservoir import Spillway, route
+from gilgai.kernels.reservoir.routing import Spillway, route
 
 M3_PER_ML = 1000
 _MOST_SUBSTEPS, _SUBSTEPS_IN_DELAY = 24, 4

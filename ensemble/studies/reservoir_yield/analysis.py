@@ -8,6 +8,7 @@ import numpy as np
 from gilgai.ensemble.generators.checks.inflow import inflow_statistics
 from gilgai.ensemble.network.inflow import buffer
 from gilgai.ensemble.network.inflow.runs import Inflow
+from gilgai.ensemble.network.reservoir import held
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows
 from gilgai.ensemble.network.reservoir.operation import InflowYear, Trials
 from gilgai.ensemble.network.reservoir.search import ReservoirSearch
@@ -24,7 +25,8 @@ from gilgai.ensemble.studies.reservoir_yield.outlook.operation import (
 )
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, TRACED
 from gilgai.kernels.memory import Floats, padded
-from gilgai.kernels.reservoir import STEP, TRACE
+from gilgai.kernels.reservoir.balance import STEP
+from gilgai.kernels.reservoir.operation import TRACE
 from gilgai.kernels.vector import LANES
 
 
@@ -61,6 +63,7 @@ class YieldAnalysis:
         self._keys, self._inflow, self._count, self._dam = keys, inflow, count, source.dam
         self._is_wide, self._operated, width = is_wide, None, padded(count) if is_wide else count
         self._buffer = buffer.InflowBuffer(inflow, self._dam, width, keys.rereads_inflow)
+        self._held = self._buffer.held
         self._source, self._to_date = source, None
         if keys.follows_record:
             self._to_date = InflowToDate(reported_days(keys, source.timeline), count)
@@ -69,14 +72,14 @@ class YieldAnalysis:
             self._operated = self._trials(capacity, np.tile(demand, (count, 1)))
         # It must not depend on the task's size: with restrictions, the candidates can matter.
         least_lanes = max(LANES, len(keys.all_scenarios))
-        is_long = lane_bytes(keys, source) * least_lanes > buffer.BUFFER_BYTES
+        is_long = lane_bytes(keys, source) * least_lanes > held.MEMORY_BYTES
         candidates, members_in_lanes = (LANES, False) if is_long else (1, is_wide)
-        passes = keys.reliability_measure, candidates, members_in_lanes, self._buffer.lead_in
-        self._search = ReservoirSearch(self._dam, self._buffer.again, *passes)
+        passes = keys.reliability_measure, candidates, members_in_lanes
+        self._search = ReservoirSearch(self._dam, self._held, *passes)
 
     def _trials(self, capacity: Floats, demand: Floats) -> Trials:
         in_lanes = self._is_wide and len(capacity) < LANES
-        return Trials(self._dam, capacity, demand, in_lanes, self._buffer.lead_in)
+        return Trials(self._dam, capacity, demand, in_lanes, self._held.lead_in)
 
     def first_pass(self, keeper: Keeper | None = None, is_traced: bool = False) -> None:
         """Sets `annual`: whole years' inflow before and after abstraction, as (years, 2, lanes)."""
@@ -113,12 +116,12 @@ class YieldAnalysis:
 
     def yields(self) -> Floats:
         capacity, reliability = _pairs(self._keys.capacities_ml, self._keys.reliabilities)
-        return self._search.yields(self._total_water, capacity, reliability, years=len(self.annual))
+        return self._search.yields(self._total_water, capacity, reliability)
 
     def at_yields(self) -> dict[str, Floats]:
         capacity, reliability = _pairs(self._keys.capacities_ml, self._keys.reliabilities)
         demand, active = self.yields(), capacity - self._dam.settings.dead_storage_ml
-        found = self._trials(capacity, demand).run(self._buffer.again()).behaviour()
+        found = self._trials(capacity, demand).run(self._held.years()).behaviour()
         return {name: found[name] for name in variables.behaviour(self._keys)} | {
             "annual_yield": demand,
             "sequent_peak_at_yield": found["sequent_peak"],
@@ -141,7 +144,7 @@ class YieldAnalysis:
         trials = self._trials(self._operated.capacity[0], self._operated.demand)
         return {
             "outlook_inflow": self._to_date.totals,
-            **by_date(trials, self._buffer.again(), reported_days(keys, source.timeline)),
+            **by_date(trials, self._held.years(), reported_days(keys, source.timeline)),
             **greatest_draws(keys, source, self._search, self._total_water),
         }
 

@@ -10,7 +10,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results
 from gilgai.ensemble.core.spread import quantiles, quietly
 from gilgai.ensemble.core.terms import Values
-from gilgai.ensemble.network.inflow import buffer
+from gilgai.ensemble.network.reservoir import held
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Task, TaskSize
 from gilgai.ensemble.studies.inflows import checks, validation
 from gilgai.ensemble.studies.inflows.runs import run_values
@@ -95,10 +95,10 @@ class ReservoirYield(DamStudy):
     def task_size(self, site: Site, wanted: int) -> TaskSize:
         source, scenarios = self.source(site), len(self.keys.all_scenarios)
         each_lane = lane_bytes(self.keys, source)
-        buffered = buffer.BUFFER_BYTES // 2 // max(each_lane, 1) // LANES * LANES
+        buffered = held.MEMORY_BYTES // 2 // max(each_lane, 1) // LANES * LANES
         lanes = min(source.most_lanes, max(buffered, LANES))
         members = max(min(wanted, lanes // scenarios), 1)
-        return TaskSize(members, min(members * scenarios * each_lane, buffer.BUFFER_BYTES))
+        return TaskSize(members, min(members * scenarios * each_lane, held.MEMORY_BYTES))
 
     @property
     def stages(self) -> Sequence[Stage]:

@@ -10,12 +10,14 @@ from support.models.reservoirs import CAPACITY, DEMAND, LAKE, inflow_years, made
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.network.reservoir.gould_dincer import AnnualFlows
+from gilgai.ensemble.network.reservoir.held import HeldInflow
 from gilgai.ensemble.network.reservoir.operation import MEASURES, Dam, InflowYear, Trials
 from gilgai.ensemble.network.reservoir.routing import Router
 from gilgai.ensemble.network.reservoir.search import ReservoirSearch
 from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.timeseries.years import Year, month_of, whole_years, year_of
-from gilgai.kernels.reservoir import STEP, TALLY, TRACE, Series
+from gilgai.kernels.reservoir.balance import STEP
+from gilgai.kernels.reservoir.operation import TALLY, TRACE, Series
 
 HAND_INFLOWS = np.array([8.0, 1, 0, 2, 9, 1, 0, 11])
 PLAIN = Dam(Reservoir())
@@ -47,7 +49,7 @@ def years_of(inflow, steps=1):
 
 def yields(inflow, capacities, reliabilities, measure="annual", steps=1, candidates=1):
     years, pairs = years_of(inflow, steps), np.array([capacities, reliabilities], dtype=float)
-    return ReservoirSearch(PLAIN, lambda: years, measure, candidates).yields(
+    return ReservoirSearch(PLAIN, HeldInflow.of(years), measure, candidates).yields(
         inflow.sum()[None], *pairs
     )[0]
 
@@ -137,22 +139,12 @@ def test_the_storage_for_no_failure_is_the_sequent_peak(seed, draft):
     peak = (deficits - np.minimum.accumulate(deficits)).max()
     assert operated(PLAIN, years_of(inflow), 0, demand).sequent_peak().item() == pytest.approx(peak)
     search, ceilings = (
-        ReservoirSearch(PLAIN, lambda: twice, "annual"),
+        ReservoirSearch(PLAIN, HeldInflow.of(twice), "annual"),
         np.array([1e6, 0.9 * peak + 1e-9]),
     )
     found, too_low = search.storages(1, ceilings, np.full(2, demand), np.ones(2))[0]
     assert peak * (1 - 1e-9) <= found <= peak * 1.00011
     assert too_low == (np.inf if peak else 0)
-
-
-@pytest.mark.parametrize("table", [{}, LAKE, {"demand_growth": -0.2}, {"seepage_ml": 1e4}])
-def test_a_search_that_starts_nearer_gives_the_same_yields(table):
-    """A shrinking demand starts above the likely range, a tiny tank below, and a sieve at 0."""
-    inputs = made_up_inputs(20, 16)
-    dam, years = inflow_years(table, **inputs)
-    search = ReservoirSearch(dam, lambda: years, "annual", members_in_lanes=True)
-    questions = inputs["inflow"].sum(axis=0), np.array([1.0, 3000, CAPACITY]), np.array([1, 0.9, 1])
-    np.testing.assert_array_equal(search.yields(*questions, years=20), search.yields(*questions))
 
 
 def test_gould_dincer():
@@ -255,7 +247,7 @@ def test_a_yield_keeps_within_the_limits(limit):
         else {"minimum_reserve": 0.3}
     )
     dam, years = inflow_years(LAKE | rules, **inputs)
-    found = ReservoirSearch(dam, lambda: years, "annual").yields(
+    found = ReservoirSearch(dam, HeldInflow.of(years), "annual").yields(
         inputs["inflow"].sum(axis=0), *np.array([[CAPACITY], [1]])
     )
     trials = Trials(dam, np.array(CAPACITY), found * [1, 1.00011]).run(years)

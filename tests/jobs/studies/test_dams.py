@@ -21,7 +21,7 @@ from support.models.reservoirs import PATTERN
 from support.models.weather import station
 
 from gilgai import ensemble, jobs, storage
-from gilgai.ensemble.network.inflow import buffer
+from gilgai.ensemble.network.reservoir import held
 
 QUICK = {"generator": "markov_gamma", "replicates": 3, "years": 6}
 BEHAVIOUR = {"kind": "yield", "capacities_ml": 3e5, "demands_ml": 6e5}
@@ -356,7 +356,8 @@ def test_regenerated_inflow_gives_the_buffered_result(tmp_path, monkeypatch):
     }
     job = leaf_job(dam=dam | {"replicates": 5, "years": 30})
     buffered = jobs.run(job, tmp_path / "buffered")
-    monkeypatch.setattr(buffer, "BUFFER_BYTES", 100_000)
+    monkeypatch.setattr(held, "MEMORY_BYTES", 100_000)
+    monkeypatch.setattr(held, "SCRATCH_BYTES", 200_000)
     assert_same_results(buffered, jobs.run(job, tmp_path / "regenerated"), ["dam"])
 
 

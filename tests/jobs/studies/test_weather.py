@@ -61,7 +61,8 @@ def test_task_size_and_regenerating_inflow_change_nothing(creek, tmp_path, monke
         return jobs.run(job(creek, MODEL | {"zones": BANDS}, **sized), tmp_path / str(size))
 
     whole = results(32)
-    monkeypatch.setattr("gilgai.ensemble.network.inflow.buffer.BUFFER_BYTES", 20_000)
+    for limit in ("MEMORY_BYTES", "SCRATCH_BYTES"):
+        monkeypatch.setattr(f"gilgai.ensemble.network.reservoir.held.{limit}", 20_000)
     cut = results(3)
     assert_same_results(whole, cut, ["sweep"])
     assert np.array_equal(whole["dam"]["annual_maximum_snow"], cut["dam"]["annual_maximum_snow"])

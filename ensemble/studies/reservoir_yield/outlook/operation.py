@@ -13,7 +13,8 @@ from gilgai.ensemble.network.reservoir.settings import Reservoir, Restriction
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.kernels.memory import Floats, Integers
-from gilgai.kernels.reservoir import STEP, TALLY, Series
+from gilgai.kernels.reservoir.balance import STEP
+from gilgai.kernels.reservoir.operation import TALLY, Series
 
 
 def by_date(trials: Trials, years: Iterable[InflowYear], ends: Integers) -> dict[str, Floats]:

@@ -1,0 +1,1 @@
+"""A reservoir's water balance. Volumes are in ML, areas in km² and depths in mm."""
