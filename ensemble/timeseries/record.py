@@ -49,7 +49,7 @@ class Timeline:
     @functools.cached_property
     def seconds(self) -> int:
         """The start, from 1970."""
-        return int(self.at(0).astype(int))
+        return int(self.start.astype("datetime64[s]").view(np.int64))
 
     @property
     def times(self) -> NDArray[np.datetime64]:

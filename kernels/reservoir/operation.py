@@ -38,10 +38,24 @@ class Series(NamedTuple):
 
 
 @inline
+def _width(series: Series) -> int:
+    return max(series.inflow.shape[1], series.rain.shape[1], series.evaporation.shape[1])
+
+
+@inline
 def first_member(series: Series, lane: int, each: int) -> int:
     """The member that a vector's first lane reads."""
-    width = max(series.inflow.shape[1], series.rain.shape[1], series.evaporation.shape[1])
-    return min(lane // each, width - 1) if each else lane % width
+    return min(lane // each, _width(series) - 1) if each else lane % _width(series)
+
+
+@inline
+def _lane_in_turn(series: Series, lanes: int, turn: int, each: int) -> int:
+    """Vectors that read the same members follow each other, while those are in the cache."""
+    width = _width(series)
+    repeats = lanes // width
+    if each or width < LANES or turn * LANES >= repeats * width:
+        return turn * LANES
+    return turn // repeats * LANES + turn % repeats * width
 
 
 @inline
@@ -132,7 +146,8 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
     ) -> None:
         """`trace` is (TRACE * steps, lanes), or empty."""
         steps = len(series.inflow)
-        for lane in range(0, tally.shape[1], LANES):
+        for turn in range(tally.shape[1] // LANES):
+            lane = _lane_in_turn(series, tally.shape[1], turn, each)
             trial, count = rows(trials, lane), rows(tally, lane)
             capacity, storage = trial[TRIAL.capacity], count[TALLY.storage]
             failures = shortfall = supply = spill = inflow = broadcast(0.0)

@@ -13,14 +13,19 @@ from typing import Any, TypeAlias
 import numpy as np
 import pydantic
 
-from gilgai.kernels.memory import Floats, Integers
+from gilgai.ensemble.core.lanes import pad
+from gilgai.kernels.memory import Floats, Integers, padded
+from gilgai.kernels.runoff_errors import (
+    ANTECEDENT_KEPT,
+    HIGHEST_SHIFTED_LEVEL,
+    LOW_LEVEL,
+    STATE,
+    next_scores,
+)
 
 Numbers: TypeAlias = tuple[float, ...]
 
 TERMS = ("constant", "level", "sine of the season", "cosine of the season", "antecedent level")
-_ANTECEDENT_MONTHS = 18  # in which the weight of a past month falls by e
-_HIGHEST_SHIFTED_LEVEL = 1.5  # above it, a season or a drought shifts the score no further
-_LOW_LEVEL = 0.2  # keeps some spread in the months that the model finds dry
 DRIFTS = 3  # that an outlook adds to the errors; see `drift_terms`
 DRIFT_KEPT = float(np.exp(-1 / 96))  # from month to month, as the slowest of the fitted errors is
 
@@ -82,24 +87,23 @@ def models_from_json(text: str) -> dict[str, ErrorModel]:
 
 def antecedents(levels: Floats, start: Floats | float) -> Floats:
     """The fading mean of the levels before each month, and then after the last."""
-    kept = np.exp(-1 / _ANTECEDENT_MONTHS)
     found = np.empty((len(levels) + 1, *levels.shape[1:]))
-    found[0], added = start, (1 - kept) * levels
+    found[0], added = start, (1 - ANTECEDENT_KEPT) * levels
     for month in range(len(levels)):
-        found[month + 1] = kept * found[month] + added[month]
+        found[month + 1] = ANTECEDENT_KEPT * found[month] + added[month]
     return found
 
 
 def terms(levels: Floats, months: Integers, antecedent: Floats) -> list[Floats]:
     """The `TERMS`, each as (months, lanes)."""
     season = 2 * np.pi * (months[:, None] % 12) / 12
-    shifted = np.minimum(levels, _HIGHEST_SHIFTED_LEVEL)
+    shifted = np.minimum(levels, HIGHEST_SHIFTED_LEVEL)
     shifts = np.sin(season), np.cos(season), antecedent - 1
     return [np.ones_like(levels), levels, *(shift * shifted for shift in shifts)]
 
 
 def spread_terms(levels: Floats) -> list[Floats]:
-    return [np.ones_like(levels), np.log(levels + _LOW_LEVEL), np.log(np.maximum(levels, 1))]
+    return [np.ones_like(levels), np.log(levels + LOW_LEVEL), np.log(np.maximum(levels, 1))]
 
 
 def drift_terms(levels: Floats, months: Integers) -> list[Floats]:
@@ -132,6 +136,9 @@ class ScoreProcess:
             memory = likely[places].T
         self.kept, self.sizes = memory[:2], np.sqrt([1 - memory[2], memory[2]])
         self._fresh = self.sizes * np.sqrt(1 - self.kept**2)
+        numbers = *self._coefficients, *self._spread, *self.kept, *self._fresh
+        lanes = noise.shape[1]
+        self._numbers = pad(np.array([np.broadcast_to(n, lanes) for n in numbers]), padded(lanes))
         # The state, which an outlook sets from the gauge. Only then are there any drifts.
         self.parts, self.antecedent = self.sizes * noise, np.ones(noise.shape[1])
         self.drifts: Floats | None = None
@@ -153,15 +160,20 @@ class ScoreProcess:
 
     def scores(self, levels: Floats, months: Integers, noise: Floats) -> Floats:
         """Of the next months, whose `levels` are (months, lanes)."""
-        antecedent = antecedents(levels, self.antecedent)
-        self.antecedent = antecedent[-1]
-        mean, spread = self.expected(levels, months, antecedent[:-1])
-        errors = self.errors(noise)
+        count, lanes = levels.shape
+        drift, width = np.zeros((count, 1)), padded(lanes)
         if self.drifts is not None:
-            kept = DRIFT_KEPT ** np.arange(1, len(months) + 1)[:, None]
-            errors = errors + kept * weighted_sum(self.drifts, drift_terms(levels, months))
+            kept = DRIFT_KEPT ** np.arange(1, count + 1)[:, None]
+            drift = pad(kept * weighted_sum(self.drifts, drift_terms(levels, months)), width)
             self.drifts = kept[-1] * self.drifts
-        return mean + spread * errors
+        state, scores = np.zeros((len(STATE), width)), np.empty((count, width))
+        state[: STATE.antecedent, :lanes] = self.parts
+        state[STATE.antecedent, :lanes] = self.antecedent
+        series = pad(levels, width), pad(noise.reshape(2 * count, lanes), width), drift
+        next_scores(self._numbers, months, *series, state, scores)
+        self.parts = state[: STATE.antecedent, :lanes]
+        self.antecedent = state[STATE.antecedent, :lanes]
+        return scores[:, :lanes]
 
 
 def weighted_sum(weights: Iterable[Any], columns: Iterable[Floats]) -> Floats:

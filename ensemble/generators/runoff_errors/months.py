@@ -1,5 +1,6 @@
 """Daily flows, summed up by calendar month."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,8 +8,19 @@ import numpy as np
 
 from gilgai.ensemble.core.lanes import pad
 from gilgai.ensemble.timeseries.record import Timeline
+from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, Integers, padded
 from gilgai.kernels.monthly_flow import summarise_months
+
+
+@functools.lru_cache(maxsize=2048)  # each of a study's tasks runs through the same years
+def _calendar(first_day: int, count: int) -> tuple[Integers, Integers, Floats]:
+    """The `starts` and `numbers` of the months in so many days, and their lengths as a column."""
+    first = np.datetime64(first_day, "D")
+    opening, closing = np.array([first, first + count - 1]).astype("datetime64[M]")
+    months = np.arange(opening, closing + 2)
+    starts = np.clip((months.astype("datetime64[D]") - first).astype(np.int64), 0, count)
+    return starts, months[:-1].astype(np.int64), np.diff(starts)[:, None].astype(float)
 
 
 @dataclass(frozen=True)
@@ -24,16 +36,12 @@ class MonthlyFlows:
     @classmethod
     def of(cls, days: Timeline, flow: Floats, trickle: float = 0.0) -> Self:
         """From `flow` (days, lanes), with `trickle` added to each day."""
-        first = days.start.astype("datetime64[D]")
-        opening, closing = np.array([first, first + days.count - 1]).astype("datetime64[M]")
-        months = np.arange(opening, closing + 2)
-        starts = np.clip((months.astype("datetime64[D]") - first).astype(np.int64), 0, days.count)
+        starts, numbers, lengths = _calendar(days.seconds // DAY, days.count)
         lanes = flow.shape[1]
-        summary = np.empty((3, len(months) - 1, padded(lanes)))
+        summary = np.empty((3, len(numbers), padded(lanes)))
         summarise_months(starts, trickle, pad(flow, padded(lanes)), summary)
         totals, squares, peaks = summary[..., :lanes]
-        lengths = np.diff(starts)[:, None]
-        return cls(starts, months[:-1].astype(np.int64), totals / lengths, squares / lengths, peaks)
+        return cls(starts, numbers, totals / lengths, squares / lengths, peaks)
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:

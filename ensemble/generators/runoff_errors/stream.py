@@ -99,13 +99,16 @@ class RunoffErrors:
         of_baseline = roots * roots / baseline
 
         member = np.arange(flow.shape[1]) % self.members
-        factors = carried_over(of_baseline[:, member], months.means[:, member], months.means)
-        tilts = np.zeros_like(factors)
+        factors = of_baseline.take(member, axis=1)
+        has_scenarios = flow.shape[1] > self.members  # or lanes to spare, which is harmless
+        if has_scenarios:
+            factors = carried_over(factors, months.means[:, member], months.means)
+        tilts = np.zeros(factors.shape)
         if model.peaks:
             peaks = of_baseline * months.peaks[:, : self.members] / self._wetness
             ratios = model.peaks.ratio.at(peaks) * self._peak_factors
             factors, tilts = _sharpened(months, factors, ratios[:, member])
-        else:  # where peaks matter, it is their change that is kept
+        elif has_scenarios:  # where peaks matter, it is their change that is kept
             factors = keeping_volume(factors, months, member)
         factors, tilts = map(np.ascontiguousarray, (factors, tilts))
         rescale_months(months.starts, model.trickle, factors, tilts, model.cease_to_flow, flow)

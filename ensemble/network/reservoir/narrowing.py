@@ -101,7 +101,7 @@ class Narrowing:
             np.zeros(len(members), np.int64),
             lane_zeros(len(WORK), LANES),
         )
-        self._trials.numbers[TRIAL.member] = members
+        self._trials.numbers[TRIAL.member], self._last_member = members, int(members.max())
 
     def close(
         self,
@@ -164,10 +164,10 @@ class Narrowing:
 
     def _check(self, stretch: Stretch) -> None:
         """The kernel checks no bounds."""
-        last = self._trials.numbers[TRIAL.member].max()
+        last = self._last_member
         for series in stretch[:3]:
             if 1 < series.shape[1] <= last:
-                raise ValueError(f"a series of shape {series.shape} has no member {last:.0f}")
+                raise ValueError(f"a series of shape {series.shape} has no member {last}")
 
     def _learn(self, is_met: np.ndarray, is_unmet: np.ndarray) -> None:
         trials = self._trials

@@ -14,6 +14,7 @@ from gilgai.ensemble.network.reservoir.held import HeldInflow
 from gilgai.ensemble.network.reservoir.narrowing import Narrowing, Run, SlowEnd
 from gilgai.ensemble.network.reservoir.operation import Dam, Trials
 from gilgai.kernels.memory import Floats, Integers, padded
+from gilgai.kernels.vector import LANES
 
 _RUNG = math.log1p(1e-4)
 _RUNGS = round(math.log(1e15) / _RUNG)  # a value this far below the ceiling is zero
@@ -80,13 +81,14 @@ class ReservoirSearch:
         run, members = Run.of(self.inflow), np.arange(len(asked.top))[:, None]
         is_fine = run.steps > _LEAST_STEPS_TO_GUESS * run.count
         by_months, slow_end = run.by_months() if is_fine else None, self._slow_end(asked)
-        # A question's members lie side by side, as their inflow does.
-        arrays = np.broadcast_arrays(
-            members, asked.top, asked.guess, asked.reliability, asked.given
-        )
-        flat, found = [array.T.ravel() for array in arrays], []
+        arrays = members, asked.top, asked.guess, asked.reliability, asked.given
+        flat = [array.ravel() for array in np.broadcast_arrays(*arrays)]
+        # A vector's members lie side by side, and take each question in turn while in the cache.
+        questions = np.arange(asked.top.size) % len(asked.reliability)
+        order, found = np.lexsort([questions, flat[0] // LANES]), np.empty(len(questions), np.int64)
         for first in range(0, asked.top.size, _MOST_TRIALS):
-            member, top, guess, wanted, given = (a[first : first + _MOST_TRIALS] for a in flat)
+            some = order[first : first + _MOST_TRIALS]
+            member, top, guess, wanted, given = (array[some] for array in flat)
             trial_at = functools.partial(_trial_at, given=given, asks_yield=asked.asks_yield)
             bounds, stride = (top - _RUNGS, top), _ROUGH_STRIDE
             if by_months:
@@ -94,8 +96,8 @@ class ReservoirSearch:
                 _, guess = rough.close(bounds, guess, stride, wanted, trial_at, _GUESS_WIDTH)
                 stride = _FINE_STRIDE
             narrowing = Narrowing(self.dam, run, self.measure, member, slow_end)
-            found.append(narrowing.close(bounds, guess, stride, wanted, trial_at)[0])
-        return np.concatenate(found).reshape(asked.top.shape[::-1]).T
+            found[some], _ = narrowing.close(bounds, guess, stride, wanted, trial_at)
+        return found.reshape(asked.top.shape)
 
     def _slow_end(self, asked: _Questions) -> SlowEnd:
         """A month's evaporation can leave less in a fuller lake, and with any losses a small

@@ -48,9 +48,9 @@ def search_seconds(keys: YieldKeys) -> float:
     searches = (len(capacities) + len(demands)) * len(keys.reliabilities)
     if keys.follows_record:
         searches = len(capacities) * len(draw_rules(reservoir))
-    trials = searches * (2 if reservoir.restrictions else 1) + len(capacities) * len(demands) / 6
-    each_step = 3e-8 if reservoir.has_rules else 5e-9
-    return trials * each_step / (30 if reservoir.step == "monthly" else 1)
+    passes = searches * (40 if reservoir.restrictions else 6) + 3 * len(capacities) * len(demands)
+    each_step = 1.5e-9 if reservoir.has_rules else 3e-10
+    return passes * each_step / (30 if reservoir.step == "monthly" else 1)
 
 
 class YieldAnalysis:

@@ -95,7 +95,7 @@ class ReservoirYield(DamStudy):
     def task_size(self, site: Site, wanted: int) -> TaskSize:
         source, scenarios = self.source(site), len(self.keys.all_scenarios)
         each_lane = lane_bytes(self.keys, source)
-        buffered = held.MEMORY_BYTES // 2 // max(each_lane, 1) // LANES * LANES
+        buffered = held.MEMORY_BYTES // max(each_lane, 1) // LANES * LANES
         lanes = min(source.most_lanes, max(buffered, LANES))
         members = max(min(wanted, lanes // scenarios), 1)
         return TaskSize(members, min(members * scenarios * each_lane, held.MEMORY_BYTES))

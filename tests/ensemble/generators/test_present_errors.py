@@ -9,7 +9,12 @@ from gilgai.ensemble.generators.runoff_errors import present
 from gilgai.ensemble.generators.runoff_errors.anchor import LAGS, AnchoredInflow, Fading
 from gilgai.ensemble.generators.runoff_errors.fitting import GaugeErrors
 from gilgai.ensemble.generators.runoff_errors.gauge import Gauge
-from gilgai.ensemble.generators.runoff_errors.model import DRIFT_KEPT, ScoreProcess
+from gilgai.ensemble.generators.runoff_errors.model import (
+    DRIFT_KEPT,
+    Regression,
+    ScoreProcess,
+    antecedents,
+)
 from gilgai.ensemble.generators.runoff_errors.present import PARTS, RecentFlow
 from gilgai.ensemble.generators.runoff_errors.stream import RunoffErrors
 from gilgai.ensemble.generators.seeding import ReplicateSeeds
@@ -154,3 +159,17 @@ def test_a_drier_scenario_never_has_more_water():
         baseline, drier, wetter = np.split(inflow, 3, axis=1)
         assert (drier <= baseline + 1e-9).all()
         assert (baseline <= wetter + 1e-9).all()
+
+
+def test_the_kernels_scores_are_those_of_the_fitted_terms():
+    random, lanes, months = np.random.default_rng(0), 19, np.arange(5, 45)
+    errors = tuple(map(tuple, 0.1 * np.eye(5)))
+    memories = ((0.3, 0.9, 0.4), (0.1, 0.8, 0.2), (0.5, 0.95, 0.6))
+    regression = Regression((0.1, 0.9, 0.2, -0.3, 0.4), errors, (-1, 0.7, -0.2), 0.1, memories)
+    noise, levels = random.normal(size=(41, 2, lanes)), random.gamma(2, 0.5, (40, lanes))
+    draws = random.normal(size=(ScoreProcess.DRAWN, lanes))
+    one, other = (ScoreProcess(regression, noise[0], draws) for _ in range(2))
+    mean, spread = other.expected(levels, months, antecedents(levels, 1.0)[:-1])
+    halves = slice(0, 17), slice(17, None)
+    scores = np.vstack([one.scores(levels[h], months[h], noise[1:][h]) for h in halves])
+    np.testing.assert_allclose(scores, mean + spread * other.errors(noise[1:]), atol=1e-13)
