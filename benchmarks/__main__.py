@@ -7,7 +7,9 @@ import sys
 from llvmlite import binding
 
 MODELS = ("daily", "stanford", "column", "soils", "hillslope", "slopes")
+MODULES = {"release": "release.comparison"} | {name: f"models.{name}" for name in MODELS}
 NAMES = (
+    "release",
     *MODELS,
     "calibration",
     "generators",
@@ -33,8 +35,7 @@ def main(names: list[str]) -> None:
     widest = "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "other"
     print(f"{binding.get_host_cpu_name()}, {os.cpu_count()} cores, SIMD: {widest}")
     for name in names:
-        package = "benchmarks.models" if name in MODELS else "benchmarks"
-        module = importlib.import_module(f"{package}.{name}")
+        module = importlib.import_module(f"benchmarks.{MODULES.get(name, name)}")
         print(f"\n{name}: {module.__doc__}", flush=True)
         module.main()
 

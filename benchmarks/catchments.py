@@ -11,17 +11,17 @@ import pandas as pd
 from benchmarks.measuring import command, leaf_record, row
 from gilgai import ensemble
 
-YEARS = 30
+LEAF_YEARS = 30
 
 
-def write_catchments(folder: Path, count: int) -> None:
+def write_catchments(folder: Path, count: int, years: int = 30) -> None:
     """Each has Leaf's years shuffled and scaled, its own GR4J, noise, a gap and its own dates."""
     leaf, random = leaf_record(), np.random.default_rng(1)
     lines = ["name,file,area_km2,wetness"]
     for number in range(count):
         first = 1970 + number % 11
-        days = np.arange(f"{first}-01-01", f"{first + YEARS}-01-01", dtype="datetime64[D]")
-        starts = (365.25 * random.integers(0, YEARS, YEARS + 1)).astype(int)
+        days = np.arange(f"{first}-01-01", f"{first + years}-01-01", dtype="datetime64[D]")
+        starts = (365.25 * random.integers(0, LEAF_YEARS, years + 1)).astype(int)
         taken = (starts[:, None] + np.arange(365)).ravel()[: len(days)]
         wetness = random.uniform(0.7, 1.4)
         weather = {"rain": wetness * leaf.get("rain")[taken], "pet": leaf.get("pet")[taken]}
