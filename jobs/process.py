@@ -8,9 +8,14 @@ from collections.abc import Iterator
 
 # To ask whether an array is one of theirs, xarray imports these, and SciPy with them.
 _OTHER_ARRAYS = ("dask", "pint")
+CAN_FORK = sys.platform == "linux"  # elsewhere it is not safe once NumPy is loaded
+
+is_ours = False
 
 
 def set_up_process() -> None:
+    global is_ours
+    is_ours = True
     gc.set_threshold(100_000)  # searching so many modules for garbage is slow
     # Its threads spin as they start, and the matrices here are too small to need them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

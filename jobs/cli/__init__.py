@@ -75,8 +75,9 @@ def check(job: Path, /, *, quick: bool = False) -> None:
         from gilgai.jobs.planning.planner import plan_job
         from gilgai.jobs.report import terminal
 
-    plan = plan_job(job)
-    with executors.relaying_compilation(Progress().say):
+    progress = Progress()
+    plan = plan_job(job, follow=progress.reading)
+    with executors.relaying_compilation(progress.say):
         estimates = {} if quick else {name: estimate(plan, name) for name in plan.studies}
     terminal.print_plan(plan, estimates)
 

@@ -4,16 +4,19 @@ import contextlib
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from tqdm import tqdm
 
 _SECONDS_BETWEEN_LINES = 10
+_MANY_CATCHMENTS = 50
 _STATE = "{n}/{total} tasks{postfix}, {remaining} left"
 
 
 class _Bar(tqdm):
     """The plain bar, which works in a notebook without widgets."""
+
+    monitor_interval = 0  # no thread, which would keep the process from forking
 
 
 _Bar.set_lock(threading.RLock())  # tqdm's own is for processes, and may start one to watch it
@@ -35,10 +38,30 @@ class Progress:
             self._said.add(message)
             _Bar.write(message, file=sys.stderr)
 
+    @property
+    def _has_bar(self) -> bool:
+        return not self._is_quiet and (sys.stderr.isatty() or in_notebook())
+
+    def reading(self, catchments: Sequence[str]) -> Iterator[str]:
+        """Gives them in turn, and shows how many have been read if there are many."""
+        total = len(catchments)
+        if total < _MANY_CATCHMENTS:
+            yield from catchments
+        elif self._has_bar:
+            layout = "reading: |{bar:24}| {n}/{total} catchments, {remaining} left"
+            yield from _Bar(catchments, bar_format=layout, smoothing=0, leave=False)
+        else:
+            next_line = time.monotonic()
+            for done, name in enumerate(catchments):
+                if time.monotonic() >= next_line:
+                    self.say(f"reading: {done}/{total} catchments")
+                    next_line = time.monotonic() + _SECONDS_BETWEEN_LINES
+                yield name
+
     @contextlib.contextmanager
     def study(self, name: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
         """Follow a study. Call the result as each task ends, with the members that it ran."""
-        has_bar = not self._is_quiet and (sys.stderr.isatty() or in_notebook())
+        has_bar = self._has_bar
         began = last_line = time.monotonic()
         tasks, members = done, 0
 

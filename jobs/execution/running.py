@@ -115,7 +115,7 @@ def execute_job(
     """
     store.fingerprints = None
     store.check_writable()
-    plan = plan_job(job, store.attributes().get("seed"))
+    plan = plan_job(job, store.attributes().get("seed"), follow=progress.reading)
     check_room(store, plan, overwrite)
     try:
         with contextlib.ExitStack() as locked:

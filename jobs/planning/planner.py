@@ -29,7 +29,7 @@ from gilgai.jobs.planning.selection import Selection
 from gilgai.jobs.planning.tasks import Tasks
 from gilgai.jobs.planning.upstream import FoundStudy, as_earlier, find_stored
 from gilgai.jobs.spec.attachments import input_name, opened, read_attachments
-from gilgai.jobs.spec.catchments import read_catchments
+from gilgai.jobs.spec.catchments import Follow, read_catchments
 from gilgai.jobs.spec.files import Files, Noting
 from gilgai.jobs.spec.job_file import Job, JobSource, JobText, as_json, opened_job
 from gilgai.jobs.spec.records import checksum_without
@@ -49,13 +49,16 @@ Admit = Callable[[int, int, float], None]
 
 
 def plan_job(
-    source: JobSource | JobText, earlier_seed: int | None = None, admit: Admit | None = None
+    source: JobSource | JobText,
+    earlier_seed: int | None = None,
+    admit: Admit | None = None,
+    follow: Follow = iter,
 ) -> Plan:
     """Check a job and lay it out. A job without a seed takes the earlier one, or draws its own."""
     with opened_job(source) as (job, files):
         seeds = job.seed, earlier_seed, secrets.randbelow(2**31)
         seed, used = next(seed for seed in seeds if seed is not None), Noting(files)
-        plan = _Planner(job, used, seed, admit).plan()
+        plan = _Planner(job, used, seed, admit, follow).plan()
     if isinstance(source, JobText):
         return dataclasses.replace(plan, sources=source.originals)
     job_file = [Path(source)] if isinstance(source, str | os.PathLike) else []
@@ -63,10 +66,12 @@ def plan_job(
 
 
 class _Planner:
-    def __init__(self, job: Job, files: Files, seed: int, admit: Admit | None) -> None:
+    def __init__(
+        self, job: Job, files: Files, seed: int, admit: Admit | None, follow: Follow
+    ) -> None:
         self._job, self._files, self._seed, self._admit = job, files, seed, admit
         self._studies = _read_studies(job)
-        self._catchments = read_catchments(job, files)
+        self._catchments = read_catchments(job, files, follow)
         self._plans: dict[str, StudyPlan] = {}
         self._earlier: dict[str, EarlierStudy] = {}
         self._left_out: dict[str, dict[str, str]] = {name: {} for name in self._catchments.names}

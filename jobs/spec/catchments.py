@@ -1,18 +1,24 @@
 """A job's catchments with their records, and which of them each study has to leave out."""
 
 import contextlib
+import functools
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import xarray as xr
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.timeseries.record import Record
+from gilgai.jobs.forking import shared_map
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment, Job
-from gilgai.jobs.spec.listing import list_catchments
+from gilgai.jobs.spec.listing import Listing, list_catchments
 from gilgai.jobs.spec.records import PLACE_KEYS, read_catchment, to_record
+
+# Gives back the catchments' names one by one, and so can show how far the reading has got.
+Follow = Callable[[Sequence[str]], Iterable[str]]
 
 
 @dataclass
@@ -27,26 +33,39 @@ class Catchments:
     unread: dict[str, str] = field(default_factory=dict)  # why, by name
     without_gauge: set[str] = field(default_factory=set)  # those that the job says have no flow
 
-    def add(self, name: str, catchment: Catchment, files: Files) -> None:
-        data = read_catchment(name, catchment, files, is_listed=name not in self.by_hand)
+    def add(self, name: str, catchment: Catchment, data: xr.Dataset) -> None:
         self.datasets[name], self.records[name] = data, to_record(data.attrs, data.variables)
         place = {key: data.attrs[key] for key in PLACE_KEYS if key in data.attrs}
         self.attributes[name] = place | (catchment.attributes or {})
         if (catchment.columns or {}).get("flow") == "":
             self.without_gauge.add(name)
 
+    def pass_over(self, name: str, fault: SettingsError, paths: Mapping[str, Path]) -> None:
+        """`paths` are those of its files, by the job's names for them."""
+        self.unread[name] = str(fault)
+        for given, path in paths.items():
+            self.unread[name] = self.unread[name].replace(str(path), given)
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                self.other_files.append(hashlib.file_digest(file, "sha256").hexdigest())
 
-def read_catchments(job: Job, files: Files) -> Catchments:
+
+def read_catchments(job: Job, files: Files, follow: Follow = iter) -> Catchments:
     listing = list_catchments(job, files)
     found = Catchments([*listing.catchments], listing.by_hand, listing.warnings, listing.digests)
-    for name, catchment in listing.catchments.items():
-        if isinstance(catchment, str):
-            found.unread[name] = catchment
-        elif name in found.by_hand:
-            with under(f"catchments.{name}"):
-                found.add(name, catchment, files)
-        else:
-            _read_listed(found, name, catchment, files)
+    records = shared_map(functools.partial(_record_or_fault, listing, files), found.names)
+    with contextlib.closing(records):
+        for name, data in zip(follow(found.names), records, strict=True):
+            if isinstance(catchment := listing.catchments[name], str):
+                found.unread[name] = catchment
+                continue
+            paths = _paths(catchment, files)  # so `files` hears of them, whoever read them
+            if isinstance(data, xr.Dataset):
+                found.add(name, catchment, data)
+            elif name in found.by_hand:
+                with under(f"catchments.{name}"):
+                    raise data
+            else:
+                found.pass_over(name, data, paths)
     if not found.records:
         with under("catchments"):
             raise none_left({name: SettingsError(why) for name, why in found.unread.items()}, {})
@@ -64,17 +83,22 @@ def _refuse_idle_keys(found: Catchments, given: Mapping[str, Catchment | str]) -
             raise SettingsError(refusal, "catchments")
 
 
-def _read_listed(found: Catchments, name: str, catchment: Catchment, files: Files) -> None:
+def _paths(catchment: Catchment, files: Files) -> dict[str, Path]:
+    paths = {}
+    for entry in catchment.file or ():
+        with contextlib.suppress(SettingsError):
+            paths[str(entry.file)] = files.file(entry.file)
+    return paths
+
+
+def _record_or_fault(listing: Listing, files: Files, name: str) -> xr.Dataset | SettingsError:
+    catchment = listing.catchments[name]
+    if isinstance(catchment, str):
+        return SettingsError(catchment)
     try:
-        found.add(name, catchment, files)
-    except SettingsError as error:
-        found.unread[name] = str(error)
-        for entry in catchment.file or ():
-            with contextlib.suppress(SettingsError, OSError):
-                path = files.file(entry.file)
-                found.unread[name] = found.unread[name].replace(str(path), str(entry.file))
-                with path.open("rb") as file:
-                    found.other_files.append(hashlib.file_digest(file, "sha256").hexdigest())
+        return read_catchment(name, catchment, files, is_listed=name not in listing.by_hand)
+    except SettingsError as fault:
+        return fault
 
 
 def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -> SettingsError:

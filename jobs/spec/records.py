@@ -55,12 +55,13 @@ def read_catchment(
         record.attrs["notes"].append(oddity.text)
         if oddity.is_serious:
             record.attrs["warnings"].append(oddity.text)
-    record = record.assign_attrs(catchment=name, flow_units=flow_units)
+    record.attrs.update(catchment=name, flow_units=flow_units)
     if (step := record.attrs["step_seconds"]) < DAY:
         steps = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
         record.attrs["measured_steps"] = {name: s for name, s in steps.items() if s != step}
     record.attrs |= catchment.model_dump(include={*_WHERE, "longitude"}, exclude_none=True)
-    return record.assign_attrs(checksum=checksum_without(record, ()))
+    record.attrs["checksum"] = checksum_without(record, ())
+    return record
 
 
 def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
@@ -82,7 +83,7 @@ def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
         steps = record.attrs["measured_steps"]
         meaning["measured_steps"] = {name: steps[name] for name in steps if name not in unused}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
-    return checksum_of(record.drop_vars(unused), meaning)
+    return checksum_of(record.drop_vars(unused) if unused else record, meaning)
 
 
 def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.Dataset:

@@ -135,11 +135,12 @@ def read_record(
         for key in ("notes", "warnings"):
             record.attrs[key] = [*record.attrs[key], warning]
     record.attrs.pop("dating", None)
-    return record.assign_attrs(
+    record.attrs.update(
         place | ({"area_km2": area} if area else {}),
         source=", ".join(Path(part.name).name for part in parts),
         sha256=" ".join(part.digest for part in parts),
     )
+    return record
 
 
 def _stated_place(files: list[Facts]) -> dict[str, float]:
@@ -190,7 +191,8 @@ class _Part:
             dating = "unknown"
         else:
             dating = "end" if facts.is_dated_by_end else "start"
-        return record.assign_attrs(source=Path(self.name).name, dating=dating)
+        record.attrs.update(source=Path(self.name).name, dating=dating)
+        return record
 
 
 def _refuse_idle_keys(keys: Mapping[str, Any], parts: list[_Part]) -> None:

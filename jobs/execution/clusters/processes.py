@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
+from gilgai.jobs.process import CAN_FORK
+
 # Dask would set these itself, but too late for the fork server, and from another thread.
 _WORKERS_VARIABLES = {
     "OMP_NUM_THREADS": "1",
@@ -17,7 +19,6 @@ _WORKERS_VARIABLES = {
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONHASHSEED": "6640",
 }
-_CAN_FORK = sys.platform == "linux"  # elsewhere it is not safe once NumPy is loaded
 _WORKERS_IMPORTS = "gilgai.jobs.execution.clusters.preloaded"
 
 
@@ -76,7 +77,7 @@ def start_method() -> Iterator[str]:
 
     A process has one fork server, so a program that has started its own is left with it.
     """
-    if not _CAN_FORK:
+    if not CAN_FORK:
         yield "spawn"
         return
     from multiprocessing import forkserver

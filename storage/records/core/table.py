@@ -57,7 +57,7 @@ class Packed(Sequence[str]):
     def factorized(self) -> tuple[Integers, list[str]]:
         """Each cell's place among the distinct ones, and those."""
         encoded = self._array.dictionary_encode().combine_chunks()
-        return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+        return encoded.indices.to_numpy().astype(np.int64), list(Packed(encoded.dictionary))
 
 
 _PLACE_RANGES = {

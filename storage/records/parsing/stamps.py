@@ -5,6 +5,7 @@ once for each shape, and the digits of the whole group are then read at once. Un
 this is fast in every layout and has no last year.
 """
 
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -78,6 +79,11 @@ def looks_like_date(cell: str) -> bool:
     shape = cell.strip().lower().translate(_SHAPE)
     if len(shape) > 50 or not shape.replace(".", "", 1).strip("9"):
         return False
+    return _is_shape_of_date(shape)
+
+
+@functools.lru_cache(maxsize=256)
+def _is_shape_of_date(shape: str) -> bool:
     return any(pattern.fullmatch(shape) for pattern in (*_PATTERNS, _MONTH_ONLY))
 
 

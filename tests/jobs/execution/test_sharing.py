@@ -88,7 +88,7 @@ def test_a_cluster_that_is_never_used_leaves_nothing_behind(platform, monkeypatc
         found = psutil.Process().children(recursive=True)
         return {child for child in found if "resource_tracker" not in str(child.cmdline())}
 
-    monkeypatch.setattr(local.processes, "_CAN_FORK", platform == sys.platform == "linux")
+    monkeypatch.setattr(local.processes, "CAN_FORK", platform == sys.platform == "linux")
     names = "PYTHONPATH", "PYTHONSAFEPATH", "OMP_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_"
     before, variables = children(), {name: os.environ.get(name) for name in names}
     with local.local_cluster(2, print):

@@ -1,5 +1,6 @@
 """Finding an agency's columns, and the facts in the lines above them."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ NUMBER = r"(-?\d+(?:[.,]\d+)?)"
 GAP = r"""[\s"',;|:=]{0,80}"""  # between a label and its value, however the file was saved
 
 
+@functools.lru_cache(maxsize=256)
 def folded(header: str) -> str:
     return re.sub(r"[\W_]", "", header.lower())
 

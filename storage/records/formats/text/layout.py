@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.core.limits import check_columns
+from gilgai.storage.records.core.limits import MOST_COLUMNS, check_columns
 from gilgai.storage.records.parsing.stamps import looks_like_date
 from gilgai.storage.records.parsing.values import is_number
 
@@ -168,6 +168,8 @@ class _Opening:
 
 def is_comment(line: str) -> bool:
     """Tell a comment from a row that starts with a spreadsheet error, such as #N/A."""
+    if "#" not in line:
+        return False
     text = line.lstrip()
     return text.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|#+[,;\t|])", text)
 
@@ -182,9 +184,12 @@ def _opening(lines: list[str]) -> dict[int, str]:
             comments.append((index, line))
         elif line.strip(FILLER):
             # Before any cell is examined. A header such as "Rain (mm)" is two words.
-            check_columns(max(*map(line.count, "\t;|,"), len(line.split()) // 2) + 1)
-            opening.update([*comments, (index, line)])
-            comments.clear()
+            if len(line) >= MOST_COLUMNS:
+                check_columns(max(*map(line.count, "\t;|,"), len(line.split()) // 2) + 1)
+            if comments:
+                opening.update(comments)
+                comments.clear()
+            opening[index] = line
             count += 1
             if count == _OPENING_LINES:
                 break
@@ -195,6 +200,8 @@ def _fitness(sample: list[str], separator: str) -> tuple[bool, float]:
     """Rate a separator by how many of the cells that it makes are whole dates and numbers."""
     dated, clean = 0, 0.0
     for line in sample:
+        if separator != BLANKS and separator not in line:
+            continue
         row = split_line(line, separator)
         if len(row) > 1 and (filled := [cell for cell in row if cell]):
             dates = sum(map(looks_like_date, filled))

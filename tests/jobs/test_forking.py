@@ -1,0 +1,51 @@
+"""Reading many catchments on several cores."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from support.jobs import write_job
+
+from gilgai.jobs.process import CAN_FORK
+
+# It plans a job twice: alone, and then with forks that take over after the second catchment.
+PROGRAM = """
+import json, os, sys
+from gilgai.jobs import forking, process
+from gilgai.jobs.execution.progress import Progress
+from gilgai.jobs.spec.catchments import read_catchments
+from gilgai.jobs.spec.job_file import opened_job
+
+def read():
+    with opened_job("job.json") as (job, files):
+        found = read_catchments(job, files, Progress().reading)
+    checksums = {name: data.attrs["checksum"] for name, data in found.datasets.items()}
+    return list(checksums.items()), found.unread, found.other_files
+
+alone = read()
+process.is_ours, forking._WORTH_SECONDS = True, 0
+readers = set(forking.shared_map(lambda _: os.getpid(), range(9)))
+print(json.dumps([alone, read(), len(readers)]))
+"""
+
+
+@pytest.mark.skipif(not CAN_FORK or len(os.sched_getaffinity(0)) < 2, reason="it cannot fork")
+def test_forks_read_the_same_records_and_faults_in_the_same_order(tmp_path):
+    rows = ["name,file"]
+    for number in range(50):
+        rain = "-5" if number == 30 else number
+        days = "".join(f"2001-01-{day:02},{rain},{day % 4}\n" for day in range(1, 20))
+        (tmp_path / f"{number}.csv").write_text("date,rain,pet\n" + days)
+        rows.append(f"c{number},{number}.csv")
+    (tmp_path / "table.csv").write_text("\n".join(rows))
+    job = {"catchments": {"all": {"table": "table.csv"}}, "model": {"name": "gr4j"}}
+    write_job(tmp_path, job | {"studies": {"run": {"kind": "simulate"}}})
+    command = [sys.executable, "-c", PROGRAM]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    alone, shared, readers = json.loads(done.stdout)
+    assert readers > 1
+    assert shared == alone
+    assert len(shared[0]) == 49 and "30.csv" in shared[1]["c30"] and len(shared[2]) == 1
+    assert "reading: 0/50 catchments" in done.stderr
