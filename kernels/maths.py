@@ -6,7 +6,7 @@ Errors are relative, and are the bounds that the tests enforce against NumPy.
 import math
 
 from gilgai.kernels.compiler import inline
-from gilgai.kernels.vector import Vector, from_bits, maximum, minimum, to_bits, where
+from gilgai.kernels.vector import Vector, any_lane, from_bits, maximum, minimum, to_bits, where
 
 _ROOT_TWO = math.sqrt(2)
 _LOG2_E, _LN2 = 1.4426950408889634, math.log(2)
@@ -56,15 +56,21 @@ def tanh(x: Vector) -> Vector:
 
 
 @inline
+def _small_tanh_fraction(x: Vector) -> tuple[Vector, Vector]:
+    """Six terms of Lambert's continued fraction, for |x| <= ln 2 / 4."""
+    x2 = x * x
+    odd = x * (10395.0 + x2 * (1260.0 + x2 * 21.0))
+    return odd, 10395.0 + x2 * (4725.0 + x2 * (210.0 + x2))
+
+
+@inline
 def tanh_fraction(x: Vector) -> tuple[Vector, Vector]:
-    """tanh(x) for x >= 0 as a numerator and a denominator, within 2e-15, to share a division."""
-    x = minimum(x, 20.0)
+    """tanh(x) as a numerator and a positive denominator, within 2e-15, to share a division."""
+    if not any_lane(x * x > 0.03):  # below, k would be zero and the bits the same
+        return _small_tanh_fraction(x)
+    x = minimum(maximum(x, -20.0), 20.0)
     rounded = x * (2 * _LOG2_E) + _ROUNDER
-    r = x - (rounded - _ROUNDER) * (_LN2 / 2)  # x = r + k ln 2 / 2
-    r2 = r * r
-    # Six terms of Lambert's continued fraction give tanh(r) = odd / even.
-    odd = r * (10395.0 + r2 * (1260.0 + r2 * 21.0))
-    even = 10395.0 + r2 * (4725.0 + r2 * (210.0 + r2))
+    odd, even = _small_tanh_fraction(x - (rounded - _ROUNDER) * (_LN2 / 2))  # less k ln 2 / 2
     growth = from_bits((to_bits(rounded) + 1022) << 52) - 0.5  # (2**k - 1) / 2
     return odd + growth * (even + odd), even + growth * (even + odd)
 

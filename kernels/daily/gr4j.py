@@ -3,8 +3,8 @@
 Below the named rows, both arrays hold two rows for each day of delay: the ordinates of the two
 unit hydrographs, and the water in transit along them.
 
-A whole day is too long a chain of operations for a processor to overlap with the next. Nothing
-flows back from the routing to the soil, so each part runs through a spell of days in its own loop.
+The stores' day is a long chain of operations, each waiting for the last. What depends only on the
+weather is therefore worked out apart from it, for a spell of days at a time.
 """
 
 from typing import Any
@@ -51,33 +51,25 @@ def ordinates(time_base: Floats) -> Floats:
 
 
 @inline
-def _percolation(store: Vector, fullness: Vector) -> Vector:
-    """store * (1 - (1 + (4/9 * fullness)**4) ** -0.25), within 1e-16 of the store."""
-    z = (fullness * fullness) * (fullness * fullness)
-    z2, c = z * z, _PERCOLATION_SERIES
-    low, high = c[0] + z * c[1] + z2 * (c[2] + z * c[3]), c[4] + z * c[5] + z2 * c[6]
-    return store * z * (low + z2 * z2 * high)
+def _production_gain(parameters: Rows, store: Vector, rise: Vector, run: Vector) -> Vector:
+    """What the store takes of net rain or, below zero, gives to net evaporation.
+
+    rise / run is tanh((rain - pet) / x1). Evaporation follows the law of rain, with the store's
+    empty share in place of its full one.
+    """
+    fullness = store * parameters[PARAMETER.per_production_capacity]
+    share = fullness - where(rise < 0.0, 1.0, 0.0)
+    capacity = parameters[PARAMETER.production_capacity]
+    return maximum(capacity * rise * (1.0 - share * share) / (run + share * rise), -store)
 
 
 @inline
-def _produce(
-    parameters: Rows, store: Vector, net_rain: Vector, rise: Vector, run: Vector
-) -> tuple[Vector, Vector, Vector, Vector]:
-    """The production store's day: its new depth, evaporation, percolation and effective rain.
-
-    Net rain is negative on a day of net evaporation. tanh(|net_rain| / x1) is rise / run.
-    """
-    capacity = parameters[PARAMETER.production_capacity]
-    per_capacity, wet = parameters[PARAMETER.per_production_capacity], net_rain > 0.0
-    # Evaporation follows the law of rain, with the empty share in place of the full one.
-    fullness = store * per_capacity
-    share = where(wet, fullness, 1.0 - fullness)
-    change = capacity * rise * (1.0 - share * share) / (run + share * rise)
-    change = minimum(change, where(wet, net_rain, store))
-    store = where(wet, store + change, store - change)
-    percolation = _percolation(store, store * per_capacity)
-    effective = where(wet, net_rain - change, 0.0) + percolation
-    return store - percolation, where(wet, 0.0, change), percolation, effective
+def _percolation(parameters: Rows, store: Vector) -> Vector:
+    """store * (1 - (1 + (4/9 * fullness)**4) ** -0.25), within 1e-16 of the store."""
+    fullness, c = store * parameters[PARAMETER.per_production_capacity], _PERCOLATION_SERIES
+    z = (fullness * fullness) * (fullness * fullness)
+    series = c[0] + z * (c[1] + z * (c[2] + z * (c[3] + z * (c[4] + z * (c[5] + z * c[6])))))
+    return store * z * series
 
 
 @inline
@@ -132,7 +124,8 @@ def advance(
     outcome: Floats,
 ) -> None:
     rains, pets = forcing
-    rise, run, effective = scratch_rows(_SPELL), scratch_rows(_SPELL), scratch_rows(_SPELL)
+    net_rain, intercepted = scratch_rows(_SPELL), scratch_rows(_SPELL)
+    rise, run = scratch_rows(_SPELL), scratch_rows(_SPELL)
     for lane in range(0, state.shape[1], LANES):
         coefficients, stores = rows(parameters, lane), rows(state, lane)
         output, total = rows(outputs, lane), rows(totals, lane)
@@ -140,39 +133,40 @@ def advance(
         slow_days, direct_days = _whole_days(time_base), _whole_days(2.0 * time_base)
         production, routing = stores[STORE.production], stores[STORE.routing]
         for first in range(0, len(rains), _SPELL):
-            spell = range(first, min(first + _SPELL, len(rains)))
+            spell = range(min(_SPELL, len(rains) - first))
 
-            for day in spell:
-                rain, pet = series_at(rains, day, lane), series_at(pets, day, lane)
-                depth = abs(rain - pet) * coefficients[PARAMETER.per_production_capacity]
-                rise[day - first], run[day - first] = tanh_fraction(depth)
+            for n in spell:
+                rain, pet = series_at(rains, first + n, lane), series_at(pets, first + n, lane)
                 total[TOTAL.rain] += rain
+                net_rain[n], intercepted[n] = rain - pet, minimum(rain, pet)
+                depth = (rain - pet) * coefficients[PARAMETER.per_production_capacity]
+                rise[n], run[n] = tanh_fraction(depth)
 
-            for day in spell:
-                rain, pet = series_at(rains, day, lane), series_at(pets, day, lane)
-                production, from_store, percolation, effective[day - first] = _produce(
-                    coefficients, production, rain - pet, rise[day - first], run[day - first]
-                )
-                evaporation = minimum(rain, pet) + from_store
+            for n in spell:
+                exchange = _exchange(coefficients, routing)  # first, since its root is slow
+
+                gain = _production_gain(coefficients, production, rise[n], run[n])
+                production += gain
+                surplus = maximum(net_rain[n] - gain, 0.0)
+                evaporation = intercepted[n] - minimum(gain, 0.0)
                 total[TOTAL.evaporation] += evaporation
+                percolation = _percolation(coefficients, production)
+                production -= percolation
+                day = first + n
                 keep(output, kept[OUTPUT.evaporation], day, evaporation)
                 keep(output, kept[OUTPUT.percolation], day, percolation)
-                keep(output, kept[OUTPUT.production], day, production)
-                keep(output, kept[OUTPUT.storage], day, production)
 
-            exchange = _exchange(coefficients, routing)
-            for day in spell:
-                slow = _convolve(coefficients, stores, 0, slow_days, effective[day - first])
-                direct = _convolve(coefficients, stores, 1, direct_days, effective[day - first])
+                slow = _convolve(coefficients, stores, 0, slow_days, surplus + percolation)
+                direct = _convolve(coefficients, stores, 1, direct_days, surplus + percolation)
                 routing, runoff, loss = _route(coefficients, routing, slow, direct, exchange)
-                exchange = _exchange(coefficients, routing)  # tomorrow's: its root is slow
                 total[TOTAL.runoff] += runoff
                 total[TOTAL.deep_loss] += loss
                 keep(output, kept[OUTPUT.runoff], day, runoff)
                 keep(output, kept[OUTPUT.deep_loss], day, loss)
+                keep(output, kept[OUTPUT.production], day, production)
                 keep(output, kept[OUTPUT.routing], day, routing)
                 if kept[OUTPUT.storage] >= 0:
-                    storage = output[kept[OUTPUT.storage] + day] + routing
+                    storage = production + routing
                     for row in range(_TRANSIT, len(state)):
                         storage += stores[row]
                     output[kept[OUTPUT.storage] + day] = storage

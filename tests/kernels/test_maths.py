@@ -49,9 +49,13 @@ def test_tanh_as_a_fraction():
         rise, run = maths.tanh_fraction(x)
         return rise / run
 
-    values = np.r_[RANDOM.uniform(0, 3, COUNT), abs(both_signs(1e-200, 1e200))]
-    values[:3] = 0, np.inf, np.nan
-    np.testing.assert_allclose(apply(quotient, values), np.tanh(values), rtol=2e-15)
+    values = np.r_[RANDOM.uniform(-3, 3, COUNT), both_signs(1e-200, 1e200)]
+    values[:4] = 0, np.inf, -np.inf, np.nan
+    found = apply(quotient, values)
+    np.testing.assert_allclose(found, np.tanh(values), rtol=2e-15)
+    # Sorted, whole vectors are small enough for the short way.
+    order = np.argsort(abs(values))
+    np.testing.assert_array_equal(apply(quotient, values[order]), found[order])
 
 
 def test_inverse_fourth_root():
