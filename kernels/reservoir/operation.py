@@ -107,34 +107,38 @@ def _note_failure(count: Rows, failed: Any, supplied: Vector, days: float, now: 
 
 
 @inline
-def _note_volumes(
-    count: Rows, inflow: Vector, supply: Vector, shortfall: Vector, spill: Vector
-) -> None:
-    """Those of a year."""
-    count[TALLY.inflow] += inflow
-    count[TALLY.release] += supply
-    count[TALLY.spill] += spill
-    supplied = where(shortfall > 0.0, supply / (supply + shortfall), 1.0)
-    count[TALLY.worst_year_supply] = minimum(count[TALLY.worst_year_supply], supplied)
+def _totals(series: Series, member: int, each: int, annual_demand: Vector) -> tuple[Vector, ...]:
+    """The year's demand and inflow."""
+    demand = inflow = broadcast(0.0)
+    for step in range(len(series.inflow)):
+        demand += series.schedule[step, STEP.demand_share] * annual_demand
+        inflow += _at(series.inflow, step, member, each)
+    return demand, inflow
 
 
 @inline
-def _note_deficits(
+def _note_deficit(
     series: Series, member: int, each: int, annual_demand: Vector, count: Rows
 ) -> None:
-    """The two running sums from which the sequent peak over the series twice follows."""
+    """This and the departure give the sequent peak over the series twice."""
     deficit, greatest = count[TALLY.deficit], count[TALLY.greatest_deficit]
     for step in range(len(series.inflow)):
         demand = series.schedule[step, STEP.demand_share] * annual_demand
         deficit = maximum(deficit + (demand - _at(series.inflow, step, member, each)), 0.0)
         greatest = maximum(greatest, deficit)
     count[TALLY.deficit], count[TALLY.greatest_deficit] = deficit, greatest
+
+
+@inline
+def _note_greatest_departure(
+    series: Series, member: int, each: int, annual_demand: Vector, count: Rows
+) -> None:
     departure, greatest = count[TALLY.departure], count[TALLY.greatest_departure]
     for step in range(len(series.inflow)):
         demand = series.schedule[step, STEP.demand_share] * annual_demand
         departure += demand - _at(series.inflow, step, member, each)
         greatest = maximum(greatest, departure)
-    count[TALLY.departure], count[TALLY.greatest_departure] = departure, greatest
+    count[TALLY.greatest_departure] = greatest
 
 
 @functools.cache
@@ -150,7 +154,7 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
             lane = _lane_in_turn(series, tally.shape[1], turn, each)
             trial, count = rows(trials, lane), rows(tally, lane)
             capacity, storage = trial[TRIAL.capacity], count[TALLY.storage]
-            failures = shortfall = supply = spill = inflow = broadcast(0.0)
+            failures = shortfall = spill = broadcast(0.0)
             lowest, is_failing = count[TALLY.lowest_storage], any_lane(count[TALLY.failure] > 0.0)
             drawdown, longest = count[TALLY.drawdown], count[TALLY.longest_drawdown]
             member = first_member(series, lane, each)
@@ -160,8 +164,7 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
                 demand = target = today[STEP.demand_share] * annual_demand
                 now += today[STEP.days]
                 if is_plain:
-                    gross = _at(series.inflow, step, member, each)
-                    room, water, inflow = capacity, storage + gross, inflow + gross
+                    room, water = capacity, storage + _at(series.inflow, step, member, each)
                     release = minimum(water, target)
                 else:
                     silt = minimum(rules.sediment * now, capacity)
@@ -188,7 +191,7 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
                     lowest = minimum(lowest, storage)
                 if not is_search:
                     spilt = water - release - storage
-                    supply, spill = supply + release, spill + spilt
+                    spill += spilt
                     drawdown = where(storage < room, drawdown + today[STEP.days], 0.0)
                     longest = maximum(longest, drawdown)
                     if len(trace):
@@ -203,8 +206,19 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
             count[TALLY.shortfall] += shortfall
             if not is_search:
                 count[TALLY.drawdown], count[TALLY.longest_drawdown] = drawdown, longest
-                _note_volumes(count, inflow, supply, shortfall, spill)
-                _note_deficits(series, member, each, annual_demand, count)
+                asked, inflow = _totals(series, member, each, annual_demand)
+                if is_plain:
+                    count[TALLY.inflow] += inflow
+                supply = maximum(asked - shortfall, 0.0)
+                count[TALLY.release] += supply
+                count[TALLY.spill] += spill
+                supplied = where(shortfall > 0.0, supply / asked, 1.0)
+                count[TALLY.worst_year_supply] = minimum(count[TALLY.worst_year_supply], supplied)
+                _note_deficit(series, member, each, annual_demand, count)
+                # The departure soon falls too far for any year to bring it back to its greatest.
+                if any_lane(count[TALLY.departure] + 2.0 * asked > count[TALLY.greatest_departure]):
+                    _note_greatest_departure(series, member, each, annual_demand, count)
+                count[TALLY.departure] += asked - inflow
             for level in range(len(rules.restrictions)):
                 level_tally = rows_from(count, len(TALLY) + level * len(RESTRICTED))
                 held = level_tally[RESTRICTED.days] > level_tally[RESTRICTED.days_before]
