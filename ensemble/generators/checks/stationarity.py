@@ -79,15 +79,15 @@ def _after_step(ranks: Floats) -> np.ndarray:
 
 def _p_value(values: Floats, years: np.ndarray, change: Callable[[Floats], np.ndarray]) -> float:
     """`change` gives the shape of the trend or step in each row of ranks."""
-    from scipy.signal import lfilter
-
     ranks = _centred_ranks(values[None])
     (size,), (remaining,) = _size_of_change(ranks, change(ranks))
     # A sample's correlation is too low, and more so once a change has been taken out.
     memory = np.clip((len(years) * remaining + 3) / (len(years) - 6), 0, _GREATEST_CORRELATION)
     noise = np.random.default_rng(0).standard_normal((_STEADY_SERIES, np.ptp(years) + 1))
     noise[:, 0] /= np.sqrt(1 - memory**2)
-    steady = _centred_ranks(lfilter([1], [1, -memory], noise)[:, years - years[0]])
+    for year in range(1, noise.shape[1]):
+        noise[:, year] += memory * noise[:, year - 1]
+    steady = _centred_ranks(noise[:, years - years[0]])
     greater = np.count_nonzero(_size_of_change(steady, change(steady))[0] >= size)
     return float((greater + 1) / (_STEADY_SERIES + 1))
 

@@ -7,6 +7,7 @@ _MODULES = (
     "gilgai.jobs.execution.tasks",
     "gilgai.jobs.execution.on_worker",
     "pandas",  # a Dask worker reports its version
+    "scipy.linalg",
     "scipy.special",
 )
 
