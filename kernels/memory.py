@@ -75,6 +75,22 @@ def rows(_typing: Any, array: Any, lane: Any) -> Any:
 
 
 @intrinsic
+def packed_rows(_typing: Any, array: Any) -> Any:
+    """`rows` of an array that is one vector wide. The compiler then knows where each row lies."""
+    if not (_is_table(array) and array.dtype == types.float64):
+        return None
+    kind = _RowsType(VECTOR)
+
+    def emit(context: Any, builder: Any, _call: Any, values: Any) -> Any:
+        view = cgutils.create_struct_proxy(kind)(context, builder)
+        view.first = context.make_array(array)(context, builder, values[0]).data
+        view.stride = cgutils.intp_t(LANES)
+        return view._getvalue()
+
+    return kind(array), emit
+
+
+@intrinsic
 def rows_from(_typing: Any, view: Any, row: Any) -> Any:
     """The part of a view that starts at a row."""
 
@@ -137,7 +153,12 @@ def _read_row(context: Any, builder: Any, call: Any, values: Any) -> Any:
 
 @lower_builtin(operator.setitem, _RowsType, types.Integer, LaneType)
 def _write_row(context: Any, builder: Any, call: Any, values: Any) -> Any:
-    builder.store(values[2], _row_address(context, builder, call.args[0], *values[:2]), align=8)
+    value = values[2]
+    if call.args[0].row == VECTOR:
+        # Or LLVM makes `row = where(mask, new, row)` a masked store, which is slow on AMD's AVX2.
+        kind, name = ir.FunctionType(value.type, [value.type]), f"llvm.arithmetic.fence.v{LANES}f64"
+        value = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+    builder.store(value, _row_address(context, builder, call.args[0], *values[:2]), align=8)
     return context.get_dummy_value()
 
 

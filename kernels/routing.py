@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import row_names
-from gilgai.kernels.maths import power
 from gilgai.kernels.memory import Floats, Rows, rows, rows_from, series_at
+from gilgai.kernels.soil.powers import power
 from gilgai.kernels.vector import LANES, Vector, any_lane, broadcast, maximum, minimum, where
 
 # After one row for the exponent, each name has a row for every cell. `size` is a cell's length

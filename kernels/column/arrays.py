@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.contract import row_names
-from gilgai.kernels.memory import Floats, Integers, Rows, rows, rows_from
+from gilgai.kernels.memory import Floats, Integers, Rows, packed_rows, rows_from
 from gilgai.kernels.soil.nodes import ROOTS
 from gilgai.kernels.soil.stepping import CONTROL
 
@@ -47,12 +47,15 @@ WORK_BY_NODE = row_names(
     *("trial", "held", "capacity", "flux", "by_upper", "by_lower", "uptake", "by_head"),
     *("balanced", "factor", "change"),
 )
+# After these comes a table of `POINT` rows, with room for every node.
 
 
 class Setup(NamedTuple):
     tolerance: float
     most_iterations: int
     usage: Floats
+    parameters: Floats  # these three are one vector wide
+    state: Floats
     work: Floats
     curves: Integers  # of each layer
     boundaries: Integers  # the node at the top of each layer, and the base's
@@ -60,6 +63,7 @@ class Setup(NamedTuple):
     base: int
     routed: bool  # whether ponded water runs off by Manning's law, or at once
     rooted: bool
+    root_nodes: int  # from the surface down to the deepest root of any member
 
 
 class Column(NamedTuple):
@@ -92,12 +96,12 @@ class Column(NamedTuple):
     balanced: Rows  # the water that the fluxes would leave
     factor: Rows
     change: Rows
+    points: Rows  # of one layer at a time
 
 
 @inline
-def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Column:
-    count = setup.boundaries[-1] + 1
-    coefficients, now, work = rows(parameters, lane), rows(state, lane), rows(setup.work, 0)
+def view(setup: Setup, coefficients: Rows, now: Rows) -> Column:
+    count, work = setup.boundaries[-1] + 1, packed_rows(setup.work)
     mesh, nodes = rows_from(coefficients, len(PARAMETER)), rows_from(now, len(STATE))
     trial = rows_from(work, len(WORK))
     for row in range(len(WORK)):  # the last vector may have left sums, if a member failed
@@ -130,4 +134,5 @@ def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Column:
         rows_from(trial, WORK_BY_NODE.balanced * count),
         rows_from(trial, WORK_BY_NODE.factor * count),
         rows_from(trial, WORK_BY_NODE.change * count),
+        rows_from(trial, len(WORK_BY_NODE) * count),
     )

@@ -18,9 +18,10 @@ from gilgai.kernels.column.boundaries import base, pond, surface, take_weather, 
 from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import TOTAL, row_names
 from gilgai.kernels.memory import Floats, Integers, rows, rows_from
-from gilgai.kernels.soil.curves import SOIL, soil_at
+from gilgai.kernels.soil.curves import POINT, SOIL, conductivity_at, find_points, point_at
 from gilgai.kernels.soil.nodes import (
     BRIM,
+    MONOTONE,
     darcy,
     limited_update,
     stop_at,
@@ -41,35 +42,37 @@ _LEAST_CAPACITY, _LEAST_YIELD = 1e-12, 1e-7
 
 
 @inline
-def evaluate(column: Column) -> None:
-    setup, trial, work = column.setup, column.trial, column.work
+def evaluate(column: Column, wary: Mask) -> None:
+    setup, trial, work, points = column.setup, column.trial, column.work, column.points
     column.held[0] = column.capacity[0] = 0.0
-    content = slope = conductivity = steepness = broadcast(0.0)
     for layer in range(len(setup.curves)):
         soil, first = rows_from(column.soils, layer * len(SOIL)), setup.boundaries[layer]
-        for node in range(first, setup.boundaries[layer + 1] + 1):
-            here = soil_at(setup.curves[layer], soil, trial[node])
-            if node == 0:
-                work[WORK.top_content], work[WORK.top_slope] = here[0], here[1]
-            if node > first:
-                above, half = node - 1, 0.5 * column.length[node - 1]
-                column.held[above] += half * content
-                column.capacity[above] += half * slope
-                column.held[node], column.capacity[node] = half * here[0], half * here[1]
-                column.flux[above], column.by_upper[above], column.by_lower[above] = darcy(
-                    trial[above] - trial[node],
-                    column.length[above],
-                    column.per_length[above],
-                    (conductivity, steepness),
-                    (here[2], here[3]),
-                )[:3]
-            content, slope, conductivity, steepness = here
-    work[WORK.base_conductivity], work[WORK.base_slope] = conductivity, steepness
+        elements = setup.boundaries[layer + 1] - first
+        find_points(setup.curves[layer], soil, rows_from(trial, first), points, elements + 1)
+        if layer == 0:
+            work[WORK.top_content] = points[POINT.content]
+            work[WORK.top_slope] = points[POINT.capacity]
+        for element in range(elements):
+            node, half = first + element, 0.5 * column.length[first + element]
+            upper, lower = point_at(points, element), point_at(points, element + 1)
+            column.held[node] += half * upper[POINT.content]
+            column.held[node + 1] = half * lower[POINT.content]
+            column.capacity[node] += half * upper[POINT.capacity]
+            column.capacity[node + 1] = half * lower[POINT.capacity]
+            column.flux[node], column.by_upper[node], column.by_lower[node] = darcy(
+                trial[node] - trial[node + 1],
+                column.length[node],
+                column.per_length[node],
+                conductivity_at(points, element),
+                conductivity_at(points, element + 1),
+                broadcast(MONOTONE),
+            )[:3]
+        work[WORK.base_conductivity], work[WORK.base_slope] = conductivity_at(points, elements)
     if setup.top == TOP.weather:
         column.held[0] += pond(column, trial[0])
         can_pond = setup.routed | (column.parameters[PARAMETER.detention_head] > BRIM)
         column.capacity[0] += where(can_pond & (trial[0] > BRIM), 1.0, 0.0)
-    for node in range(column.last + 1 if setup.rooted else 0):
+    for node in range(setup.root_nodes):
         factor, rise = uptake_factor(column.parameters, trial[node])
         column.uptake[node] = column.roots[node] * factor
         column.by_head[node] = column.roots[node] * rise
@@ -256,9 +259,10 @@ def report(
 def fill(setup: Setup, parameters: Floats, state: Floats) -> None:
     """Make the state's water and fluxes those of its heads."""
     for lane in range(0, state.shape[1], LANES):
-        column, all_lanes = view(setup, parameters, state, lane), broadcast(0.0) == 0.0
+        column = view(setup, rows(parameters, lane), rows(state, lane))
+        all_lanes = broadcast(0.0) == 0.0
         restore(column, all_lanes)
-        evaluate(column)
+        evaluate(column, all_lanes)
         column.flux[column.last] = column.flux[column.last - 1]
         for node in range(column.last + 1):
             column.balanced[node] = column.held[node]

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.contract import row_names
-from gilgai.kernels.memory import Floats, Integers, Rows, rows, rows_from
+from gilgai.kernels.memory import Floats, Integers, Rows, packed_rows, rows_from
 from gilgai.kernels.routing import Cells, cells_of
 from gilgai.kernels.soil.nodes import ROOTS
 from gilgai.kernels.soil.stepping import CONTROL
 
 # The columns of `Setup.edges`. Each end has two neighbours across the edge, or itself if not.
 ENDS = row_names("near", "far", "near_slot", "far_slot", "near_1", "near_2", "far_1", "far_2")
+SIDES = 4  # an edge's neighbours
 
 # Parameters
 PLANE = row_names("per_area", "floor")
@@ -46,9 +47,9 @@ TOP = row_names(
     *("rain_taken", "run_on_taken"),
 )
 TRIAL = row_names("head", "water", "capacity", "outflow", "uptake", "by_head", "gain", "balanced")
-CONDUCTIVITY = row_names("value", "slope")
 WORK = row_names(
-    "sums", "rates", "top", "trial", "conductivity", "flows", "held", "sources", "change", "matrix"
+    *("sums", "rates", "top", "trial", "slot_heads", "points", "flows", "held", "sources"),
+    *("skews", "change", "matrix"),
 )
 
 
@@ -56,13 +57,16 @@ class Setup(NamedTuple):
     tolerance: float
     most_iterations: int
     usage: Floats
+    parameters: Floats  # these three are one vector wide
+    state: Floats
     work: Floats
     parameter_rows: Integers  # the first row of each table
     state_rows: Integers
     work_rows: Integers
     lines: Integers  # the top node of each, and then the number of nodes
     curves: Integers  # of each layer
-    slots: Integers  # (slots, 2): node and layer
+    layers: Integers  # the first slot of each, and then the number of slots
+    slots: Integers  # the node of each
     edges: Integers  # (edges, ENDS): down each line, and then between each pair of lines
     groups: Integers  # the first edge of each line or pair, and then the number of edges
     outlets: Integers  # nodes on the bank, and then any others whose head is fixed
@@ -96,16 +100,18 @@ class Plane(NamedTuple):
     rates: Rows  # of each `FLUX`; this and the rest are for the trial heads
     top: Rows
     trial: Rows
-    conductivity: Rows
+    slot_heads: Rows
+    points: Rows  # the `POINT` rows of each slot
     flows: Rows
     held: Rows  # 1 where an outlet is at its level
+    skews: Rows  # of one edge at a time, by side
     change: Rows
     matrix: Rows
 
 
 @inline
-def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Plane:
-    coefficients, now, work = rows(parameters, lane), rows(state, lane), rows(setup.work, 0)
+def view(setup: Setup, coefficients: Rows, now: Rows) -> Plane:
+    work = packed_rows(setup.work)
     first, kept, spare = setup.parameter_rows, setup.state_rows, setup.work_rows
     for row in range(spare[WORK.trial]):  # the last vector may have left sums, if a member failed
         work[row] = 0.0
@@ -134,9 +140,11 @@ def view(setup: Setup, parameters: Floats, state: Floats, lane: int) -> Plane:
         rows_from(work, spare[WORK.rates]),
         rows_from(work, spare[WORK.top]),
         rows_from(work, spare[WORK.trial]),
-        rows_from(work, spare[WORK.conductivity]),
+        rows_from(work, spare[WORK.slot_heads]),
+        rows_from(work, spare[WORK.points]),
         rows_from(work, spare[WORK.flows]),
         rows_from(work, spare[WORK.held]),
+        rows_from(work, spare[WORK.skews]),
         rows_from(work, spare[WORK.change]),
         rows_from(work, spare[WORK.matrix]),
     )

@@ -27,7 +27,7 @@ from gilgai.kernels.hillslope.boundaries import (
     take_weather,
 )
 from gilgai.kernels.hillslope.subsurface import evaluate
-from gilgai.kernels.memory import Floats, Integers, rows_from
+from gilgai.kernels.memory import Floats, Integers, rows, rows_from
 from gilgai.kernels.soil.nodes import BRIM, limited_update, saturated_height, stop_at, trusted_share
 from gilgai.kernels.soil.stepping import System, implicit_kernel, put, slack_share
 from gilgai.kernels.vector import (
@@ -225,9 +225,10 @@ def report(
 def fill(setup: Setup, parameters: Floats, state: Floats) -> None:
     """Make the state's water and flows those of its heads."""
     for lane in range(0, state.shape[1], LANES):
-        plane, all_lanes = view(setup, parameters, state, lane), broadcast(0.0) == 0.0
+        plane = view(setup, rows(parameters, lane), rows(state, lane))
+        all_lanes = broadcast(0.0) == 0.0
         restore(plane, all_lanes)
-        evaluate(plane)
+        evaluate(plane, all_lanes)
         for node in range(plane.node_count):
             trial = at_node(plane, node)[2]
             trial[TRIAL.balanced] = trial[TRIAL.water]

@@ -6,32 +6,26 @@ the heads across an edge add to its fall, which carries the full conductivity te
 
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.hillslope.arrays import (
-    CONDUCTIVITY,
     EDGE,
     ENDS,
     NODE,
     SEGMENT,
+    SIDES,
     SLOT,
     TRIAL,
     Plane,
     at_node,
 )
 from gilgai.kernels.hillslope.banded import entry
-from gilgai.kernels.memory import rows_from
-from gilgai.kernels.soil.curves import SOIL, soil_at
-from gilgai.kernels.soil.nodes import Shaped, darcy, uptake_factor
-from gilgai.kernels.vector import Vector, maximum, minimum, where
+from gilgai.kernels.memory import Rows, rows_from
+from gilgai.kernels.soil.curves import POINT, SOIL, conductivity_at, find_points, point_at
+from gilgai.kernels.soil.nodes import EXACT, MONOTONE, darcy, uptake_factor
+from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, minimum, where
 
 
 @inline
 def _head(plane: Plane, node: int) -> Vector:
     return plane.trial[node * len(TRIAL) + TRIAL.head]
-
-
-@inline
-def _conductivity(plane: Plane, slot: int) -> Shaped:
-    in_slot = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
-    return in_slot[CONDUCTIVITY.value], in_slot[CONDUCTIVITY.slope]
 
 
 @inline
@@ -42,61 +36,75 @@ def _add_slope(plane: Plane, near: int, far: int, node: int, slope: Vector) -> N
 
 
 @inline
-def _skew(plane: Plane, edge: int, side: int, head: Vector) -> tuple[Vector, Vector]:
-    """What a neighbour across an edge adds to its fall, and the slope of that with its head.
+def _across(plane: Plane, edge: int, side: int) -> tuple[Vector, Vector]:
+    """The heads at one end of an edge, and at a neighbour of that end across the edge."""
+    end = plane.setup.edges[edge, ENDS.near + side // 2]
+    return _head(plane, end), _head(plane, plane.setup.edges[edge, ENDS.near_1 + side])
+
+
+@inline
+def _fall(plane: Plane, edge: int) -> tuple[Vector, Rows]:
+    """An edge's fall with what its four neighbours add, and the slope of that with each head.
 
     Soil that is far drier conducts nothing, so suction counts only within the edge's `reach`.
     """
     shape = rows_from(plane.edges, edge * len(EDGE))
-    other, weight = (
-        _head(plane, plane.setup.edges[edge, ENDS.near_1 + side]),
-        shape[EDGE.near_1 + side],
-    )
-    limit = shape[EDGE.reach] + maximum(maximum(head, other), 0.0)
-    rise = minimum(maximum(other - head, -limit), limit)
-    return weight * rise, where(abs(rise) < limit, weight, 0.0)
+    fall, weights, greatest = shape[EDGE.fall], rows_from(shape, EDGE.near_1), broadcast(0.0)
+    for side in range(SIDES):
+        head, other = _across(plane, edge, side)
+        fall += weights[side] * (other - head)
+        greatest = maximum(greatest, abs(other - head))
+    beyond_reach = greatest >= shape[EDGE.reach]
+    if not any_lane(beyond_reach):
+        return fall, weights
+    limited = shape[EDGE.fall]
+    for side in range(SIDES):
+        head, other = _across(plane, edge, side)
+        limit = shape[EDGE.reach] + maximum(maximum(head, other), 0.0)
+        limited += weights[side] * minimum(maximum(other - head, -limit), limit)
+        plane.skews[side] = where(abs(other - head) < limit, weights[side], 0.0)
+    return where(beyond_reach, limited, fall), plane.skews
 
 
 @inline
-def _flow(plane: Plane, edge: int) -> None:
-    ends, shape = plane.setup.edges[edge], rows_from(plane.edges, edge * len(EDGE))
-    near, far = ends[ENDS.near], ends[ENDS.far]
-    near_head, far_head = _head(plane, near), _head(plane, far)
-    near_1, near_2 = _skew(plane, edge, 0, near_head), _skew(plane, edge, 1, near_head)
-    far_1, far_2 = _skew(plane, edge, 2, far_head), _skew(plane, edge, 3, far_head)
+def _flow(plane: Plane, edge: int, least: Vector) -> None:
+    ends = plane.setup.edges
+    near, far = ends[edge, ENDS.near], ends[edge, ENDS.far]
+    fall, skews = _fall(plane, edge)
     flow, by_near, by_far, by_fall = darcy(
-        near_head - far_head,
-        shape[EDGE.fall] + (near_1[0] + near_2[0]) + (far_1[0] + far_2[0]),
-        shape[EDGE.conductance],
-        _conductivity(plane, ends[ENDS.near_slot]),
-        _conductivity(plane, ends[ENDS.far_slot]),
+        _head(plane, near) - _head(plane, far),
+        fall,
+        plane.edges[edge * len(EDGE) + EDGE.conductance],
+        conductivity_at(plane.points, ends[edge, ENDS.near_slot]),
+        conductivity_at(plane.points, ends[edge, ENDS.far_slot]),
+        least,
     )
     plane.flows[edge] = flow
     plane.trial[near * len(TRIAL) + TRIAL.outflow] += flow
     plane.trial[far * len(TRIAL) + TRIAL.outflow] -= flow
-    _add_slope(plane, near, far, near, by_near - by_fall * (near_1[1] + near_2[1]))
-    _add_slope(plane, near, far, far, by_far - by_fall * (far_1[1] + far_2[1]))
-    _add_slope(plane, near, far, ends[ENDS.near_1], by_fall * near_1[1])
-    _add_slope(plane, near, far, ends[ENDS.near_2], by_fall * near_2[1])
-    _add_slope(plane, near, far, ends[ENDS.far_1], by_fall * far_1[1])
-    _add_slope(plane, near, far, ends[ENDS.far_2], by_fall * far_2[1])
+    _add_slope(plane, near, far, near, by_near - by_fall * (skews[0] + skews[1]))
+    _add_slope(plane, near, far, far, by_far - by_fall * (skews[2] + skews[3]))
+    for side in range(SIDES):
+        _add_slope(plane, near, far, ends[edge, ENDS.near_1 + side], by_fall * skews[side])
 
 
 @inline
-def evaluate(plane: Plane) -> None:
+def evaluate(plane: Plane, wary: Mask) -> None:
     setup = plane.setup
     for node in range(plane.node_count):
         trial = at_node(plane, node)[2]
         trial[TRIAL.water] = trial[TRIAL.capacity] = trial[TRIAL.outflow] = 0.0
     for slot in range(len(setup.slots)):
-        trial, layer = at_node(plane, setup.slots[slot, 0])[2], setup.slots[slot, 1]
-        soil, volume = rows_from(plane.soils, layer * len(SOIL)), plane.slots[slot * len(SLOT)]
-        in_slot = rows_from(plane.conductivity, slot * len(CONDUCTIVITY))
-        content, capacity, in_slot[CONDUCTIVITY.value], in_slot[CONDUCTIVITY.slope] = soil_at(
-            setup.curves[layer], soil, trial[TRIAL.head]
-        )
-        trial[TRIAL.water] += volume * content
-        trial[TRIAL.capacity] += volume * capacity
+        plane.slot_heads[slot] = _head(plane, setup.slots[slot])
+    for layer in range(len(setup.curves)):
+        soil, first = rows_from(plane.soils, layer * len(SOIL)), setup.layers[layer]
+        heads, points = rows_from(plane.slot_heads, first), point_at(plane.points, first)
+        find_points(setup.curves[layer], soil, heads, points, setup.layers[layer + 1] - first)
+    for slot in range(len(setup.slots)):
+        trial, point = at_node(plane, setup.slots[slot])[2], point_at(plane.points, slot)
+        volume = plane.slots[slot * len(SLOT)]
+        trial[TRIAL.water] += volume * point[POINT.content]
+        trial[TRIAL.capacity] += volume * point[POINT.capacity]
     for segment in range(len(setup.zones)):
         roots = rows_from(plane.segments, segment * len(SEGMENT))
         for node in range(setup.lines[segment], setup.lines[segment + 1]):
@@ -106,5 +114,9 @@ def evaluate(plane: Plane) -> None:
             trial[TRIAL.by_head] = node_rows[NODE.roots] * rise
     for row in range(plane.node_count * (2 * setup.bandwidth + 1)):
         plane.matrix[row] = 0.0
+    # Along a row, gravity outweighs suction wherever the edge is long. Monotone slopes are then
+    # far from true, and Newton's method converges only linearly, so they are for wary lanes.
+    least = where(wary, MONOTONE, EXACT)
+    edges_down = setup.groups[len(setup.lines) - 1]
     for edge in range(len(setup.edges)):
-        _flow(plane, edge)
+        _flow(plane, edge, broadcast(MONOTONE) if edge < edges_down else least)

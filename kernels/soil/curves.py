@@ -7,14 +7,18 @@ import math
 
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.contract import row_names
-from gilgai.kernels.maths import arctan, exp, log
-from gilgai.kernels.memory import Rows
-from gilgai.kernels.vector import Vector, any_lane, maximum, sqrt, where
+from gilgai.kernels.maths import arctan
+from gilgai.kernels.memory import Rows, rows_from
+from gilgai.kernels.soil.powers import exp2, log2, power
+from gilgai.kernels.vector import Vector, any_lane, broadcast, maximum, sqrt, where
 
 CURVE = row_names("van_genuchten", "brooks_corey", "campbell", "gardner", "haverkamp", "arctangent")
 SOIL = row_names("residual", "span", "conductivity", "specific_storage", "entry_head", *"abcdef")
+# A soil at one head: water content and conductivity, each with its slope.
+POINT = row_names("content", "capacity", "conductivity", "steepness")
 
 ARCTANGENT_SLOPE = 0.636  # the thesis's rounding of 2 / pi, which leaves a floor under dry soil
+_LOG2_E = 1 / math.log(2)
 _GARDNER_END = 17.0  # alpha times suction, where saturation is 4e-8
 _GARDNER_TRACE = _GARDNER_END * math.exp(-_GARDNER_END)
 
@@ -23,16 +27,43 @@ Shape = tuple[Vector, Vector, Vector, Vector]
 
 
 @inline
-def _van_genuchten(soil: Rows, suction: Vector) -> Shape:
+def point_at(points: Rows, index: int) -> Rows:
+    return rows_from(points, index * len(POINT))
+
+
+@inline
+def conductivity_at(points: Rows, index: int) -> tuple[Vector, Vector]:
+    point = point_at(points, index)
+    return point[POINT.conductivity], point[POINT.steepness]
+
+
+@inline
+def _suction(head: Vector) -> Vector:
+    return maximum(-head, 1e-200)
+
+
+@inline
+def _van_genuchten_powers(soil: Rows, heads: Rows, points: Rows, count: int) -> None:
+    """Leave (alpha s)^(n - 1) and (1 + (alpha s)^n)^-m in the first two rows of each point.
+
+    One waits on the other, so each has its own loop, in which the processor overlaps the points.
+    """
+    for index in range(count):
+        point_at(points, index)[0] = power(soil[SOIL.a] * _suction(heads[index]), soil[SOIL.b])
+    for index in range(count):
+        point, scaled = point_at(points, index), soil[SOIL.a] * _suction(heads[index])
+        point[1] = power(1.0 + point[0] * scaled, -soil[SOIL.c])
+
+
+@inline
+def _van_genuchten(soil: Rows, suction: Vector, powers: Rows) -> Shape:
     """a: alpha. b: n - 1. c: m. d: l. e, f: 1 / S and 1 / (1 - (1 - S^(1/m))^m) at air entry."""
-    scaled = soil[SOIL.a] * suction
-    lesser_power = exp(soil[SOIL.b] * log(scaled))
-    full_power = lesser_power * scaled
-    plain = exp(-soil[SOIL.c] * log(1.0 + full_power))
+    lesser_power, plain = powers[0], powers[1]
+    full_power = lesser_power * (soil[SOIL.a] * suction)
     saturation, closed = plain * soil[SOIL.e], lesser_power * plain
     tortuosity, connectivity = sqrt(saturation), soil[SOIL.d]
     if any_lane(connectivity != 0.5):
-        tortuosity = where(connectivity != 0.5, exp(connectivity * log(saturation)), tortuosity)
+        tortuosity = where(connectivity != 0.5, power(saturation, connectivity), tortuosity)
     rate = soil[SOIL.b] / (suction * (1.0 + full_power))
     pores = maximum(1.0 - closed, 0.0) * soil[SOIL.f]
     slope = (
@@ -47,8 +78,8 @@ def _van_genuchten(soil: Rows, suction: Vector) -> Shape:
 @inline
 def _brooks_corey(soil: Rows, suction: Vector) -> Shape:
     """a: one over the air-entry suction. b: lambda. c: 3 lambda + 2."""
-    logarithm, per_suction = log(soil[SOIL.a] * suction), 1.0 / suction
-    saturation, relative = exp(-soil[SOIL.b] * logarithm), exp(-soil[SOIL.c] * logarithm)
+    logarithm, per_suction = log2(soil[SOIL.a] * suction), 1.0 / suction
+    saturation, relative = exp2(-soil[SOIL.b] * logarithm), exp2(-soil[SOIL.c] * logarithm)
     return (
         saturation,
         soil[SOIL.b] * saturation * per_suction,
@@ -61,14 +92,17 @@ def _brooks_corey(soil: Rows, suction: Vector) -> Shape:
 def _campbell(soil: Rows, suction: Vector) -> Shape:
     """a: one over the air-entry suction. b: alpha. c: K's exponent. d: beta. e: gamma. f: p1."""
     p = soil[SOIL.a] * suction
-    logarithm, per_suction = log(maximum(p, 1.0)), 1.0 / suction
-    dry, relative = exp(soil[SOIL.b] * logarithm), exp(soil[SOIL.c] * logarithm)
-    rounded, wet = p < soil[SOIL.f], 1.0 - p * (soil[SOIL.d] + soil[SOIL.e] * p)
-    wet_slope = soil[SOIL.a] * (soil[SOIL.d] + 2.0 * soil[SOIL.e] * p)
+    saturation = 1.0 - p * (soil[SOIL.d] + soil[SOIL.e] * p)
+    slope = soil[SOIL.a] * (soil[SOIL.d] + 2.0 * soil[SOIL.e] * p)
+    if not any_lane(p > 1.0):
+        return saturation, slope, broadcast(1.0), broadcast(0.0)
+    logarithm, per_suction = log2(maximum(p, 1.0)), 1.0 / suction
+    dry, relative = exp2(soil[SOIL.b] * logarithm), exp2(soil[SOIL.c] * logarithm)
+    rounded = p < soil[SOIL.f]
     return (
-        where(rounded, wet, dry),
-        where(rounded, wet_slope, -soil[SOIL.b] * dry * per_suction),
-        where(p > 1.0, relative, 1.0),
+        where(rounded, saturation, dry),
+        where(rounded, slope, -soil[SOIL.b] * dry * per_suction),
+        relative,
         where(p > 1.0, -soil[SOIL.c] * relative * per_suction, 0.0),
     )
 
@@ -77,7 +111,8 @@ def _campbell(soil: Rows, suction: Vector) -> Shape:
 def _gardner(soil: Rows, suction: Vector) -> Shape:
     """a: alpha. The last trace of water leaves as 1 / suction, or the head would be undefined."""
     scaled, per_suction = soil[SOIL.a] * suction, 1.0 / suction
-    decay, trace = exp(maximum(-scaled, -300.0)), _GARDNER_TRACE * per_suction / soil[SOIL.a]
+    decay = exp2(_LOG2_E * maximum(-scaled, -300.0))
+    trace = _GARDNER_TRACE * per_suction / soil[SOIL.a]
     dry = scaled > _GARDNER_END
     slope = soil[SOIL.a] * decay
     return where(dry, trace, decay), where(dry, trace * per_suction, slope), decay, slope
@@ -85,10 +120,10 @@ def _gardner(soil: Rows, suction: Vector) -> Shape:
 
 @inline
 def _haverkamp(soil: Rows, suction: Vector) -> Shape:
-    """a, b: the logarithm of the scale, and the exponent, of saturation. c, d: of conductivity."""
-    logarithm, per_suction = log(suction), 1.0 / suction
-    emptied = exp(soil[SOIL.b] * (logarithm - soil[SOIL.a]))
-    blocked = exp(soil[SOIL.d] * (logarithm - soil[SOIL.c]))
+    """a, b: log2 of the scale, and the exponent, of saturation. c, d: of conductivity."""
+    logarithm, per_suction = log2(suction), 1.0 / suction
+    emptied = exp2(soil[SOIL.b] * (logarithm - soil[SOIL.a]))
+    blocked = exp2(soil[SOIL.d] * (logarithm - soil[SOIL.c]))
     saturation, relative = 1.0 / (1.0 + emptied), 1.0 / (1.0 + blocked)
     return (
         saturation,
@@ -113,30 +148,46 @@ def _arctangent(soil: Rows, suction: Vector) -> Shape:
 
 
 @inline
-def soil_at(curve: int, soil: Rows, head: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """Water content, its slope, conductivity, and its slope."""
-    suction = maximum(-head, 1e-200)
+def _other_shape(curve: int, soil: Rows, suction: Vector) -> Shape:
+    if curve == CURVE.brooks_corey:
+        return _brooks_corey(soil, suction)
+    if curve == CURVE.gardner:
+        return _gardner(soil, suction)
+    if curve == CURVE.haverkamp:
+        return _haverkamp(soil, suction)
+    return _arctangent(soil, suction)
+
+
+@inline
+def _scale(soil: Rows, head: Vector, shape: Shape, point: Rows) -> None:
+    span, conductivity = soil[SOIL.span], soil[SOIL.conductivity]
+    point[POINT.content] = soil[SOIL.residual] + span * shape[0]
+    point[POINT.capacity] = span * shape[1]
+    point[POINT.conductivity] = conductivity * shape[2]
+    point[POINT.steepness] = conductivity * shape[3]
+    full = head >= soil[SOIL.entry_head]
+    if any_lane(full):
+        elastic = where(head >= 0.0, soil[SOIL.specific_storage], 0.0)
+        content = soil[SOIL.residual] + (span + elastic * head)
+        point[POINT.content] = where(full, content, point[POINT.content])
+        point[POINT.capacity] = where(full, elastic, point[POINT.capacity])
+        point[POINT.conductivity] = where(full, conductivity, point[POINT.conductivity])
+        point[POINT.steepness] = where(full, 0.0, point[POINT.steepness])
+
+
+@inline
+def find_points(curve: int, soil: Rows, heads: Rows, points: Rows, count: int) -> None:
+    """Fill a table of `POINT` rows, for so many heads in one soil."""
     if curve == CURVE.van_genuchten:
-        shape = _van_genuchten(soil, suction)
+        _van_genuchten_powers(soil, heads, points, count)
+        for index in range(count):
+            head, point = heads[index], point_at(points, index)
+            _scale(soil, head, _van_genuchten(soil, _suction(head), point), point)
     elif curve == CURVE.campbell:
-        shape = _campbell(soil, suction)
-    elif curve == CURVE.brooks_corey:
-        shape = _brooks_corey(soil, suction)
-    elif curve == CURVE.gardner:
-        shape = _gardner(soil, suction)
-    elif curve == CURVE.haverkamp:
-        shape = _haverkamp(soil, suction)
+        for index in range(count):
+            head, point = heads[index], point_at(points, index)
+            _scale(soil, head, _campbell(soil, _suction(head)), point)
     else:
-        shape = _arctangent(soil, suction)
-    full, span, conductivity = (
-        head >= soil[SOIL.entry_head],
-        soil[SOIL.span],
-        soil[SOIL.conductivity],
-    )
-    elastic = where(head >= 0.0, soil[SOIL.specific_storage], 0.0)
-    return (
-        soil[SOIL.residual] + where(full, span + elastic * head, span * shape[0]),
-        where(full, elastic, span * shape[1]),
-        where(full, conductivity, conductivity * shape[2]),
-        where(full, 0.0, conductivity * shape[3]),
-    )
+        for index in range(count):
+            head, point = heads[index], point_at(points, index)
+            _scale(soil, head, _other_shape(curve, soil, _suction(head)), point)

@@ -2,20 +2,21 @@
 
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.contract import row_names
-from gilgai.kernels.maths import power
 from gilgai.kernels.memory import Rows
+from gilgai.kernels.soil.powers import power
 from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, minimum, where
 
 # Feddes' factor: zero at the wilting head, rising by `per_stress` for each metre up to one.
 ROOTS = row_names("wilting_head", "per_stress", "anaerobiosis_head")
 _WET_RAMP = 0.05  # m below the anaerobiosis head over which uptake stops
 _BOUND_MARGIN = 1e-3
+_SMALL_MOVE = 0.2  # of the way to air entry; an update this small needs no limit
 # A brimming surface is held at this head, in m. At zero, steady infiltration would put every node
 # on the cusp of van Genuchten's conductivity, where Newton's method stalls.
 BRIM = 1e-6
 
-_BOUND_MARGIN = 1e-3
 UNLIMITED = 1e300
+MONOTONE, EXACT = 0.1, -UNLIMITED  # the `least` of `darcy`
 
 Shaped = tuple[Vector, Vector]  # a value, and its slope with head
 
@@ -60,7 +61,7 @@ def saturated_height(
 
 @inline
 def darcy(
-    head_drop: Vector, fall: Vector, per_length: Vector, near: Shaped, far: Shaped
+    head_drop: Vector, fall: Vector, per_length: Vector, near: Shaped, far: Shaped, least: Vector
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """The flux to a far node `fall` below a near one, and its slopes with each head and `fall`.
 
@@ -68,20 +69,23 @@ def darcy(
     flow, pressure that drops on the way down can only add to the upper node's gravity flux, and
     pressure that rises only take from it. Where the mean breaks that bound, as it does near
     saturation if n < 2, it gives wiggles that stall the solver; the bound is then the flux.
+
+    The mean can also make flow rise with the receiving node's head, which sends Newton's method
+    the wrong way at a wetting front. So each slope keeps at `least` that share of the conductance.
     """
     mean, gradient = 0.5 * (near[0] + far[0]), (head_drop + fall) * per_length
     flux, conductance = mean * gradient, mean * per_length
-    sine, downward = fall * per_length, fall > 0.0
+    downward = fall > 0.0
     upper = where(downward, near[0], far[0])
     beyond = (mean - upper) * fall + mean * head_drop
     bounded = beyond * head_drop < 0.0
-    # The mean can also make flow rise with the receiving node's head. Newton's method would then
-    # go the wrong way, so it is not told.
-    by_near = maximum(conductance + 0.5 * near[1] * gradient, 0.1 * conductance)
-    by_far = minimum(0.5 * far[1] * gradient - conductance, -0.1 * conductance)
+    by_near = maximum(0.5 * near[1] * gradient + conductance, least * conductance)
+    by_far = minimum(0.5 * far[1] * gradient - conductance, -least * conductance)
+    if not any_lane(bounded):
+        return flux, by_near, by_far, conductance
     # The bound ignores the lower head, which would leave saturated soil below it singular. So
     # the matrix keeps some conductance: all of it, where the mean is about to take over.
-    margin = _BOUND_MARGIN * mean * abs(fall)
+    sine, margin = fall * per_length, _BOUND_MARGIN * mean * abs(fall)
     trace = conductance * margin / (margin + abs(beyond) + 1e-300)
     return (
         where(bounded, upper * sine, flux),
@@ -120,8 +124,9 @@ def trusted_share(head: Vector, change: Vector, entry: Vector, scale: Vector) ->
     update, which keeps the gradients there.
     """
     room = head - entry + 0.1 * scale
-    too_far = (head >= entry) & (change < -room)
-    return where(too_far, -room / change, 1.0) if any_lane(too_far) else broadcast(1.0)
+    if not any_lane(change < -abs(room)):
+        return broadcast(1.0)
+    return where((head >= entry) & (change < -room), -room / change, 1.0)
 
 
 @inline
@@ -134,15 +139,18 @@ def limited_update(
     leaves saturation as suction ** `cusp`, with `cusp` < 1, the update is made in that power.
     `reach`, up to 1, shrinks the first moves from saturation, as suits a short step.
     """
+    plain, large = head + change, abs(change) > _SMALL_MOVE * abs(head - entry)
+    if not any_lane(large):
+        return plain
     suction, full = maximum(entry - head, 0.0), head >= entry
     proposed = entry - head - change
     leaving = full & (proposed > 0.0)
     proposed = where(leaving, minimum(proposed, 0.05 * reach * scale), proposed)
-    large = ~full & (suction < 0.5 * scale) & (abs(change) > 0.2 * suction)
-    bent = (cusp < 1.0) & (leaving | large)
+    bent = (cusp < 1.0) & (leaving | (large & ~full & (suction < 0.5 * scale)))
     if any_lane(bent):
         start = where(full, scale, suction)
         ratio = where(full, proposed, suction - cusp * change) / start
         proposed = where(bent, where(ratio > 0.0, start * power(ratio, 1.0 / cusp), 0.0), proposed)
     least = where(full, entry - head - 5.0, 0.25 * suction - 0.125 * scale)
-    return entry - minimum(maximum(proposed, least), 4.0 * suction + 0.1 * reach * scale)
+    limited = entry - minimum(maximum(proposed, least), 4.0 * suction + 0.1 * reach * scale)
+    return where(large, limited, plain)

@@ -7,6 +7,9 @@ Water is updated from the fluxes, so it is conserved exactly. What the heads the
 for, a node's `slack`, is within the Newton tolerance and is worked off in the next step, so it
 never adds up. A very short step works off only a part, and is allowed only that part anew: it can
 neither be jolted by old slack, nor pass as converged by being short.
+
+A lane whose iterations drag on is `wary` until the weather next changes. Its model may then give
+Newton's method slopes that are safer than the true ones, though slower to converge.
 """
 
 from collections.abc import Callable
@@ -15,7 +18,7 @@ from typing import Any
 
 from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import OUTCOME, STATUS, Advance, Clock, row_names
-from gilgai.kernels.memory import Floats, Integers, rows
+from gilgai.kernels.memory import Floats, Integers, Rows, packed_rows, rows
 from gilgai.kernels.vector import (
     LANES,
     Mask,
@@ -39,7 +42,7 @@ USAGE = row_names("passes", "useful")
 FIRST_STEP, _LEAST_STEP = 1e-4, 1e-11  # days
 NEWTON_SHARE = 1e-3  # of the error tolerance, for any node's mass residual
 _SLACK_DAYS = 1e-3
-MOST_ITERATIONS, _DAMPED_FROM = 16, 9
+MOST_ITERATIONS, _WARY_FROM, _DAMPED_FROM = 16, 5, 9
 # A member may use so many iterations a step on average, and so many more in a burst. Both are
 # for a tolerance of 0.1 mm, and grow as the steps shrink with a tighter one.
 _ALLOWANCE, _BURST, _USUAL_TOLERANCE = 200.0, 50_000.0, 1e-4
@@ -49,11 +52,11 @@ _ALLOWANCE, _BURST, _USUAL_TOLERANCE = 200.0, 50_000.0, 1e-4
 class System:
     """The inlined parts of a model. All but `view` take its result first, and change only the
     lanes in their mask. Its setup has `tolerance` in metres of water, `most_iterations`
-    for one step, and `usage`."""
+    for one step, `usage`, and room for one vector's `parameters` and `state`."""
 
-    view: Callable[..., Any]  # (setup, parameters, state, lane): one vector of members
+    view: Callable[..., Any]  # (setup, parameters, state), from the `Rows` of one vector
     take_weather: Callable[..., Any]  # (mask, forcing, lane, step, days) -> jump in m/day
-    evaluate: Callable[..., Any]  # (): the soil at the trial heads
+    evaluate: Callable[..., Any]  # (wary): the soil at the trial heads
     imbalance: Callable[..., Any]  # (days) -> mass residual and the step's error, both in m
     commit: Callable[..., Any]  # (mask, days): the trial heads become the state
     improve: Callable[..., Any]  # (mask, days, damping): one Newton update
@@ -85,6 +88,12 @@ def pick(series: Floats, lane: int, position: Vector) -> Vector:
     return values
 
 
+@inline
+def _copy(source: Rows, target: Rows, count: int) -> None:
+    for row in range(count):
+        target[row] = source[row]
+
+
 def implicit_kernel(system: System) -> Advance:
     view, take_weather, evaluate = system.view, system.take_weather, system.evaluate
     imbalance, commit, improve = system.imbalance, system.commit, system.improve
@@ -103,27 +112,33 @@ def implicit_kernel(system: System) -> Advance:
     ) -> None:
         steps, span, tolerance = len(forcing[0]), clock.step / 86400, setup.tolerance
         leeway = max(_USUAL_TOLERANCE / tolerance, 1.0) ** 0.5
+        # Each vector is worked on in a copy, whose rows lie side by side in the cache.
+        coefficients, control = packed_rows(setup.parameters), packed_rows(setup.state)
         for lane in range(0, state.shape[1], LANES):
-            soil = view(setup, parameters, state, lane)
-            control, result = rows(state, lane), rows(outcome, lane)
+            _copy(rows(parameters, lane), coefficients, len(parameters))
+            _copy(rows(state, lane), control, len(state))
+            soil, result = view(setup, coefficients, control), rows(outcome, lane)
             wanted, effort = control[CONTROL.next_step], control[CONTROL.effort]
             position = where(result[OUTCOME.code] == STATUS.done, 0.0, steps)
-            starting, on_trial = position < steps, position < 0.0
+            starting, on_trial, wary = position < steps, position < 0.0, position < 0.0
             left, step, iterations = broadcast(span), broadcast(span), broadcast(0.0)
             restore(soil, position == position)
             while any_lane(position < steps):
-                evaluate(soil)
+                evaluate(soil, wary)
                 residual, error = imbalance(soil, step)
                 converged = on_trial & (residual <= NEWTON_SHARE * tolerance * slack_share(step))
                 accepted = converged & (error <= tolerance)
                 hopeless = (iterations >= setup.most_iterations) | ~(residual < 1e6)
                 stalled = on_trial & ~converged & hopeless
+                # No further iteration could bring this step's error within the tolerance.
+                too_long = on_trial & ~stalled & (residual < error - tolerance)
+                judged = converged | too_long
 
                 # The error of backward Euler goes as the square of the step.
                 ideal = 0.8 * step * sqrt(tolerance / maximum(error, 1e-30))
                 growth = where(iterations >= _DAMPED_FROM, 1.0, 3.0)
                 ideal = maximum(minimum(ideal, growth * wanted), 0.1 * step)
-                wanted = where(converged, minimum(ideal, span), where(stalled, 0.25 * step, wanted))
+                wanted = where(judged, minimum(ideal, span), where(stalled, 0.25 * step, wanted))
 
                 if any_lane(accepted):
                     commit(soil, accepted, step)
@@ -151,10 +166,13 @@ def implicit_kernel(system: System) -> Advance:
                     result[OUTCOME.days] = where(failed, days, result[OUTCOME.days])
                     position = where(failed, steps, position)
 
-                renewed = converged | stalled | starting
+                renewed = judged | stalled | starting
                 step = where(renewed, left / -floor(-0.99 * left / wanted), step)  # equal parts
                 iterations = where(renewed, 0.0, iterations)
-                on_trial, starting = (position < steps) & ~stalled, position < 0.0
+                # A wary lane evaluates afresh for new weather, as it would if a tile began here.
+                on_trial = (position < steps) & ~stalled & ~(wary & starting)
+                wary = (wary | stalled | (iterations >= _WARY_FROM)) & ~starting
+                starting = position < 0.0
                 improve(soil, on_trial, step, where(iterations >= _DAMPED_FROM, 0.5, 1.0))
                 if any_lane(stalled | failed):
                     restore(soil, stalled | failed)
@@ -165,5 +183,6 @@ def implicit_kernel(system: System) -> Advance:
                 usage[USAGE.passes] += 1.0
                 usage[USAGE.useful] += worked
             control[CONTROL.next_step], control[CONTROL.effort] = wanted, effort
+            _copy(control, rows(state, lane), len(state))
 
     return kernel(advance, physics=system.improve)

@@ -26,6 +26,7 @@ from gilgai.ensemble.models.soil.roots import (
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.column import arrays, solver
 from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.soil.curves import POINT
 from gilgai.kernels.soil.nodes import BRIM
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, NEWTON_SHARE, USAGE
 from gilgai.kernels.vector import LANES
@@ -202,19 +203,23 @@ class SoilColumn(MeshModel):
         single = self._single_rows(values, soils) | {"depth": depths[-1]}
         rows = [single.get(name, 0.0) for name in arrays.PARAMETER._fields]
         rows += [row for name in arrays.PARAMETER_BY_NODE._fields for row in mesh[name]]
+        parameters = stack(rows + [row for soil in soil_rows for row in soil], width)
+        work_rows = len(arrays.WORK) + (len(arrays.WORK_BY_NODE) + len(POINT)) * nodes
         setup = arrays.Setup(
             tolerance=self.settings.tolerance / 1e3,
             most_iterations=bare_soil.most_iterations(self.has_crust),
             usage=lane_zeros(len(USAGE), LANES),
-            work=lane_zeros(len(arrays.WORK) + len(arrays.WORK_BY_NODE) * nodes, LANES),
+            parameters=lane_zeros(len(parameters), LANES),
+            state=lane_zeros(self.state_rows, LANES),
+            work=lane_zeros(work_rows, LANES),
             curves=np.array([layer.code for layer in self.layers]),
             boundaries=self.mesh.boundaries.astype(np.int64),
             top=getattr(arrays.TOP, self.options["top"][0]),
             base=getattr(arrays.BASE, self.options["base"][0]),
             routed="manning_n" in values and "overland_rate" in single,
             rooted=rooted,
+            root_nodes=len(np.trim_zeros(mesh["roots"].any(axis=1), "b")),
         )
-        parameters = stack(rows + [row for soil in soil_rows for row in soil], width)
         block = Block(setup, parameters, lane_zeros(self.state_rows, width))
         block.state[CONTROL.next_step] = FIRST_STEP
         self._start(values, block, depths)

@@ -18,6 +18,7 @@ from gilgai.kernels.hillslope import arrays
 from gilgai.kernels.hillslope.arrays import NODE, PARAMETERS, SEGMENT, SOIL_WATER
 from gilgai.kernels.hillslope.solver import fill
 from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.soil.curves import POINT
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, NEWTON_SHARE, USAGE
 from gilgai.kernels.vector import LANES
 
@@ -80,10 +81,12 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         "rates": len(arrays.FLUX),
         "top": len(arrays.TOP) * plane.segments,
         "trial": len(arrays.TRIAL) * nodes,
-        "conductivity": len(arrays.CONDUCTIVITY) * len(mesh.slots),
+        "slot_heads": len(mesh.slots),
+        "points": len(POINT) * len(mesh.slots),
         "flows": len(mesh.edges),
         "held": len(plane.outlets.nodes),
         "sources": plane.cells[-1],
+        "skews": arrays.SIDES,
         "change": nodes,
         "matrix": nodes * (2 * mesh.bandwidth + 1),
     }
@@ -93,12 +96,15 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         tolerance=plane.shared.settings.tolerance / 1e3,
         most_iterations=bare_soil.most_iterations(plane.has_crust),
         usage=lane_zeros(len(USAGE), LANES),
+        parameters=lane_zeros(parameter_rows[-1], LANES),
+        state=lane_zeros(plane.state_rows, LANES),
         work=lane_zeros(work_rows[-1], LANES),
         parameter_rows=parameter_rows,
         state_rows=plane.state_tables,
         work_rows=work_rows,
         lines=mesh.line_starts,
         curves=np.array([layer.code for layer in plane.layers]),
+        layers=mesh.layer_starts,
         slots=mesh.slots,
         edges=mesh.edges,
         groups=mesh.groups,

@@ -111,8 +111,9 @@ class Mesh:
         layer, (lines, rows) = self.rows.stretches[row], self.present.shape
         right, lower = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[..., None]
         node, layers = self.node[line + right, row + lower], layer.max() + 1
-        slots, slot = np.unique(node * layers + layer, return_inverse=True)
-        self.slots = np.stack(np.divmod(slots, layers), axis=1)
+        slots, slot = np.unique(layer * self.line_starts[-1] + node, return_inverse=True)
+        slot_layers, self.slots = np.divmod(slots, self.line_starts[-1])
+        self.layer_starts = np.searchsorted(slot_layers, np.arange(layers + 1))
 
         # Keys that sort the edges into groups: down each line, then between each pair.
         per_group = rows + layers

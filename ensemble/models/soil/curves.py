@@ -63,7 +63,9 @@ def _campbell(v: Values) -> Shape:
 
 
 def _haverkamp(v: Values) -> Shape:
-    rows = [(np.log(v[f"{of}_scale"]), v[f"{of}_exponent"]) for of in ("retention", "conductivity")]
+    rows = [
+        (np.log2(v[f"{of}_scale"]), v[f"{of}_exponent"]) for of in ("retention", "conductivity")
+    ]
     scale = np.minimum(v["retention_scale"], v["conductivity_scale"])
     return Shape((*rows[0], *rows[1]), scale, cusp=np.minimum(v["conductivity_exponent"], 1))
 

@@ -60,6 +60,16 @@ def test_two_halves_equal_a_whole():
         np.testing.assert_array_equal(second[name], whole[name][..., 48:])
 
 
+def test_clays_that_converge_slowly_finish_and_resume_exactly():
+    table = model(plane(layers=[{"thickness": 1, "texture": "clay"}]), **HOURLY)
+    clays = {CONDUCTIVITY: np.geomspace(5, 200, 16), "start.head": np.tile([-0.3, -10], 8)}
+    whole, last = run(table, STORM, ["head"], clays), None
+    for hour in range(0, 16, 2):
+        spell = {name: series[hour : hour + 2] for name, series in STORM.items()}
+        last = run(table, spell, ["head", "end_state"], clays, start_from=last)
+    np.testing.assert_array_equal(last["head"][..., -1], whole["head"][..., 15])
+
+
 @pytest.mark.parametrize(
     ("start", "expected"),
     [
