@@ -9,7 +9,7 @@ from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import row_names
 from gilgai.kernels.maths import log
 from gilgai.kernels.memory import Floats, Integers, rows
-from gilgai.kernels.vector import LANES, Vector, broadcast, maximum, sqrt
+from gilgai.kernels.vector import LANES, Vector, maximum, sqrt
 
 # Flows are taken about the observed mean, which keeps the variances from cancelling.
 SUM = row_names(
@@ -35,27 +35,29 @@ def accumulator(name: str, is_extended: bool) -> Accumulate:
         """Add a tile of flow. `observed` is already transformed, and less its `mean`."""
         for lane in range(0, sums.shape[1], LANES):
             flows, total = rows(flow, lane), rows(sums, lane)
-            pending, anomalies = total[SUM.pending], total[SUM.anomaly]
+            # AVX2 has registers for only two of the sums.
             squares, products = total[SUM.squared_anomaly], total[SUM.product]
-            squared_errors = total[SUM.squared_error]
+            is_pending = True
             for step in range(len(flow)):
-                pending += flows[step]
+                gathered = flows[step]
+                if is_pending:
+                    gathered += total[SUM.pending]
+                    total[SUM.pending] = 0.0
+                is_pending = action[step] == CARRY
                 if action[step] == COMPARE:
-                    anomaly = transform(pending, scale) - mean
-                    error = anomaly - observed[step]
-                    anomalies += anomaly
+                    anomaly, wanted = transform(gathered, scale) - mean, observed[step]
+                    error = anomaly - wanted
                     squares += anomaly * anomaly
-                    products += anomaly * observed[step]
-                    squared_errors += error * error
+                    products += anomaly * wanted
+                    total[SUM.anomaly] += anomaly
+                    total[SUM.squared_error] += error * error
                     if is_extended:
                         total[SUM.absolute_error] += abs(error)
                         total[SUM.fourth_power_error] += (error * error) * (error * error)
                         total[SUM.peak] = maximum(anomaly, total[SUM.peak])
-                if action[step] != CARRY:
-                    pending = broadcast(0.0)
-            total[SUM.pending], total[SUM.anomaly] = pending, anomalies
+                elif is_pending:
+                    total[SUM.pending] = gathered
             total[SUM.squared_anomaly], total[SUM.product] = squares, products
-            total[SUM.squared_error] = squared_errors
 
     return kernel(accumulate, physics=transform, variant="extended" if is_extended else "")
 

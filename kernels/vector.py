@@ -157,20 +157,25 @@ def where(_typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return _instruction(kind(MASK, kind, kind), _build.select)
 
 
+def _limited(symbol: str) -> Emitter:
+    def emit(builder: Any, value: Any, limit: Any) -> Any:
+        # If LLVM sees that the limit is zero, it takes two instructions where one would do.
+        limit = _llvm_function("arithmetic.fence")(builder, limit)
+        return builder.select(builder.fcmp_ordered(symbol, limit, value), limit, value)
+
+    return emit
+
+
 @intrinsic
 def minimum(_typing: Any, value: Any, limit: Any) -> Any:
     """The lesser in each lane. NaN in `value` is kept, so that failures are not hidden."""
-    return _instruction(
-        VECTOR(VECTOR, VECTOR), lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x)
-    )
+    return _instruction(VECTOR(VECTOR, VECTOR), _limited("<"))
 
 
 @intrinsic
 def maximum(_typing: Any, value: Any, limit: Any) -> Any:
     """The greater in each lane. NaN in `value` is kept."""
-    return _instruction(
-        VECTOR(VECTOR, VECTOR), lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x)
-    )
+    return _instruction(VECTOR(VECTOR, VECTOR), _limited(">"))
 
 
 @intrinsic
