@@ -30,10 +30,13 @@ class SearchResult:
 
 def search(optimiser: str, problem: Problem) -> SearchResult:
     progress = []
+    known: dict[bytes, float] = {}  # the loss at each batch's best point
 
     def evaluate(batch: Batch) -> Floats:
         losses = problem.evaluate(batch)
-        progress.append((losses.shape[1], losses[0].min()))
+        least = losses[0].argmin()
+        known[batch.points[:, least].tobytes()] = losses[0, least]
+        progress.append((losses.shape[1], losses[0, least]))
         return losses
 
     population = OPTIMISERS[optimiser](replace(problem, evaluate=evaluate))
@@ -41,4 +44,7 @@ def search(optimiser: str, problem: Problem) -> SearchResult:
     shown = np.linspace(0, len(progress) - 1, HISTORY_POINTS).round().astype(int)
     history = np.array([np.cumsum(counts), np.minimum.accumulate(least)])[:, shown]
     best = population.points[:, 0]
-    return SearchResult(population, best, problem.loss(best[:, None])[0], history)
+    loss = known.get(best.tobytes())
+    if loss is None:
+        loss = problem.loss(best[:, None])[0]
+    return SearchResult(population, best, loss, history)

@@ -70,6 +70,7 @@ class DailyModel(StoreModel):
     settings_type: ClassVar[type[ModelSettings]] = StoreSettings
 
     lanes = 1008  # a member costs so little that setting up a narrower block would show
+    tile_values = 2**17  # and so would the Python between shorter tiles
 
     def __init__(self, settings: Any) -> None:
         super().__init__(settings)

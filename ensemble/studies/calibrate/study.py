@@ -120,8 +120,10 @@ class Calibrate(Study):
     def _restarts(
         self, task: Task, evaluate: Evaluator, fold: int | None = None
     ) -> list[SearchResult]:
-        """Independent searches. The first may start from the typical member."""
+        """Independent searches. A first steepest ascent starts from the typical member."""
         design, restarts = task.site.design(search=True), []
+        method = self.keys.method_for(task.site)
+        start = design.typical_point() if method == "steepest_ascent" else None
         stream, shared = ("", {}) if fold is None else (f"fold {fold}", {"fold": fold})
         for restart in range(self.keys.restarts):
             problem = Problem(
@@ -130,10 +132,10 @@ class Calibrate(Study):
                 len(task.members),
                 fitting.parameter_entropy(task.site, f"{stream}/{restart}"),
                 self.keys.max_generations,
-                design.typical_point() if restart == 0 else None,
+                start if restart == 0 else None,
                 shared,
             )
-            restarts.append(search(self.keys.method_for(task.site), problem))
+            restarts.append(search(method, problem))
         return restarts
 
     def _write_scores(self, task: Task, spans: list[Span], values: Values, prefix: str) -> None:
