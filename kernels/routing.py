@@ -10,14 +10,17 @@ from typing import NamedTuple
 from gilgai.kernels.compiler import inline, kernel
 from gilgai.kernels.contract import row_names
 from gilgai.kernels.memory import Floats, Rows, rows, rows_from, series_at
-from gilgai.kernels.soil.powers import power
+from gilgai.kernels.soil.powers import power, power_two_thirds
 from gilgai.kernels.vector import LANES, Vector, any_lane, broadcast, maximum, minimum, where
 
 # After one row for the exponent, each name has a row for every cell. `size` is a cell's length
 # as a share of the usual one, and `share` its part of the inflow from the side.
 CELL = row_names("rate", "dead", "size", "share")
+# Each of these has a row of work for every cell.
+CELL_WORK = row_names("source", "flow", "speed")
 # Once cells change by less than this share of the outflow, they hold still until the step ends.
 _STEADY = 2e-3
+MANNING_EXPONENT = 5 / 3
 
 
 class Cells(NamedTuple):
@@ -29,10 +32,12 @@ class Cells(NamedTuple):
     share: Rows
     water: Rows
     source: Rows  # the rate of inflow from the side; it may be negative
+    flow: Rows  # these two are of one sub-step
+    speed: Rows
 
 
 @inline
-def cells_of(count: int, parameters: Rows, water: Rows, source: Rows) -> Cells:
+def cells_of(count: int, parameters: Rows, water: Rows, work: Rows) -> Cells:
     return Cells(
         count,
         parameters[0],
@@ -41,7 +46,9 @@ def cells_of(count: int, parameters: Rows, water: Rows, source: Rows) -> Cells:
         rows_from(parameters, 1 + CELL.size * count),
         rows_from(parameters, 1 + CELL.share * count),
         water,
-        source,
+        rows_from(work, CELL_WORK.source * count),
+        rows_from(work, CELL_WORK.flow * count),
+        rows_from(work, CELL_WORK.speed * count),
     )
 
 
@@ -51,7 +58,10 @@ def release(cells: Cells, cell: int, water: Vector) -> tuple[Vector, Vector]:
     live = maximum(water - cells.dead[cell], 0.0)
     if not any_lane(live > 0.0):
         return broadcast(0.0), broadcast(0.0)
-    turnover = where(live > 0.0, cells.rate[cell] * power(live, cells.exponent - 1.0), 0.0)
+    rise, other_rating = power_two_thirds(maximum(live, 1e-300)), cells.exponent != MANNING_EXPONENT
+    if any_lane(other_rating):
+        rise = where(other_rating, power(live, cells.exponent - 1.0), rise)
+    turnover = where(live > 0.0, cells.rate[cell] * rise, 0.0)
     return turnover * live, cells.exponent * turnover * cells.size[cell]
 
 
@@ -59,10 +69,13 @@ def release(cells: Cells, cell: int, water: Vector) -> tuple[Vector, Vector]:
 def _sweep(cells: Cells, inflow: Vector, days: Vector) -> tuple[Vector, Vector, Vector]:
     """One sub-step. Gives the water that leaves the last cell, the fastest wave, and the sum of
     the cells' gains and losses."""
+    for cell in range(cells.number):  # in a loop of its own, as no cell waits for another here
+        halfway = cells.water[cell] + 0.5 * (cells.source[cell] * days)
+        cells.flow[cell], cells.speed[cell] = release(cells, cell, halfway)
     passing, fastest, moved = inflow * days, broadcast(0.0), broadcast(0.0)
     for cell in range(cells.number):
         water, added = cells.water[cell], cells.source[cell] * days
-        flow, speed = release(cells, cell, water + 0.5 * added)
+        flow, speed = cells.flow[cell], cells.speed[cell]
         fastest = maximum(fastest, speed)  # so that a wave is not held up in a short, dry cell
         explicit = cells.size[cell] / maximum(fastest * days, cells.size[cell])
         arriving = passing + added
@@ -110,7 +123,7 @@ def route(cells: Cells, inflow: Vector, days: Vector) -> Vector:
 def route_reach(
     parameters: Floats,
     state: Floats,
-    sources: Floats,
+    work: Floats,
     days: float,
     inflows: tuple[Floats, Floats, Floats],
     results: tuple[Floats, Floats, Floats],
@@ -122,7 +135,7 @@ def route_reach(
     """
     from_head, from_side, demand = inflows
     for lane in range(0, state.shape[1], LANES):
-        cells = cells_of(len(state), rows(parameters, lane), rows(state, lane), rows(sources, 0))
+        cells = cells_of(len(state), rows(parameters, lane), rows(state, lane), rows(work, 0))
         for step in range(len(from_head)):
             side, wanted = series_at(from_side, step, lane), series_at(demand, step, lane)
             evaporation = storage = broadcast(0.0)

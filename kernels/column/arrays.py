@@ -28,7 +28,7 @@ PARAMETER = row_names(
     ),
 )
 # After these come the `SOIL` rows of each layer.
-PARAMETER_BY_NODE = row_names("length", "per_length", "roots", "entry", "scale", "cusp")
+PARAMETER_BY_NODE = row_names("length", "per_length", "roots", "entry", "scale", "cusp", "tail")
 
 STATE = row_names(
     *CONTROL._fields, "canopy", "supply", "infiltration", "overland_flow", "water_table"
@@ -81,6 +81,7 @@ class Column(NamedTuple):
     entry: Rows  # these three are for `limited_update`
     scale: Rows
     cusp: Rows
+    tail: Rows
     head: Rows
     water: Rows  # m, with the pond in the top node's
     old_flux: Rows
@@ -119,6 +120,7 @@ def view(setup: Setup, coefficients: Rows, now: Rows) -> Column:
         rows_from(mesh, PARAMETER_BY_NODE.entry * count),
         rows_from(mesh, PARAMETER_BY_NODE.scale * count),
         rows_from(mesh, PARAMETER_BY_NODE.cusp * count),
+        rows_from(mesh, PARAMETER_BY_NODE.tail * count),
         rows_from(nodes, STATE_BY_NODE.head * count),
         rows_from(nodes, STATE_BY_NODE.water * count),
         rows_from(nodes, STATE_BY_NODE.flux * count),

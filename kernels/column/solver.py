@@ -21,7 +21,7 @@ from gilgai.kernels.memory import Floats, Integers, rows, rows_from
 from gilgai.kernels.soil.curves import POINT, SOIL, conductivity_at, find_points, point_at
 from gilgai.kernels.soil.nodes import (
     BRIM,
-    MONOTONE,
+    along_tail,
     darcy,
     limited_update,
     stop_at,
@@ -44,6 +44,7 @@ _LEAST_CAPACITY, _LEAST_YIELD = 1e-12, 1e-7
 @inline
 def evaluate(column: Column, wary: Mask) -> None:
     setup, trial, work, points = column.setup, column.trial, column.work, column.points
+    all_lanes = broadcast(0.0) == 0.0  # down a column, monotone slopes cost no iterations
     column.held[0] = column.capacity[0] = 0.0
     for layer in range(len(setup.curves)):
         soil, first = rows_from(column.soils, layer * len(SOIL)), setup.boundaries[layer]
@@ -65,7 +66,7 @@ def evaluate(column: Column, wary: Mask) -> None:
                 column.per_length[node],
                 conductivity_at(points, element),
                 conductivity_at(points, element + 1),
-                broadcast(MONOTONE),
+                all_lanes,
             )[:3]
         work[WORK.base_conductivity], work[WORK.base_slope] = conductivity_at(points, elements)
     if setup.top == TOP.weather:
@@ -147,7 +148,8 @@ def improve(column: Column, mask: Mask, days: Vector, damping: Vector) -> None:
         damping = minimum(damping, trusted)
 
     for node in range(last + 1):
-        head, step = trial[node], damping * column.change[node]
+        head = trial[node]
+        step = along_tail(head, damping * column.change[node], column.tail[node])
         moved = limited_update(
             head, step, column.entry[node], column.scale[node], column.cusp[node], reach
         )

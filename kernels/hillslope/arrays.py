@@ -28,7 +28,7 @@ SEGMENT = row_names(
     *("upper_area", "upper_capacity"),  # if it is split
     "near_bank",  # the share of it that the bank drains directly
 )
-NODE = row_names("area", "per_area", "depth", "length", "roots", "entry", "scale", "cusp")
+NODE = row_names("area", "per_area", "depth", "length", "roots", "entry", "scale", "cusp", "tail")
 SLOT = row_names("volume")
 EDGE = row_names("conductance", "reach", "fall", "near_1", "near_2", "far_1", "far_2")
 OUTLET = row_names("level", "fixed")
@@ -48,7 +48,7 @@ TOP = row_names(
 )
 TRIAL = row_names("head", "water", "capacity", "outflow", "uptake", "by_head", "gain", "balanced")
 WORK = row_names(
-    *("sums", "rates", "top", "trial", "slot_heads", "points", "flows", "held", "sources"),
+    *("sums", "rates", "top", "trial", "slot_heads", "points", "flows", "held", "cells"),
     *("skews", "change", "matrix"),
 )
 
@@ -119,7 +119,7 @@ def view(setup: Setup, coefficients: Rows, now: Rows) -> Plane:
         setup.cells[-1],
         rows_from(coefficients, first[PARAMETERS.cells]),
         rows_from(now, kept[STATE.cells]),
-        rows_from(work, spare[WORK.sources]),
+        rows_from(work, spare[WORK.cells]),
     )
     return Plane(
         setup,

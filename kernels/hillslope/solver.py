@@ -28,7 +28,14 @@ from gilgai.kernels.hillslope.boundaries import (
 )
 from gilgai.kernels.hillslope.subsurface import evaluate
 from gilgai.kernels.memory import Floats, Integers, rows, rows_from
-from gilgai.kernels.soil.nodes import BRIM, limited_update, saturated_height, stop_at, trusted_share
+from gilgai.kernels.soil.nodes import (
+    BRIM,
+    along_tail,
+    limited_update,
+    saturated_height,
+    stop_at,
+    trusted_share,
+)
 from gilgai.kernels.soil.stepping import System, implicit_kernel, put, slack_share
 from gilgai.kernels.vector import (
     LANES,
@@ -124,7 +131,8 @@ def improve(plane: Plane, mask: Mask, days: Vector, damping: Vector) -> None:
         node_rows, _, trial = at_node(plane, node)
         head = trial[TRIAL.head]
         limits = node_rows[NODE.entry], node_rows[NODE.scale], node_rows[NODE.cusp], reach
-        proposed = limited_update(head, damping * plane.change[node], *limits)
+        change = along_tail(head, damping * plane.change[node], node_rows[NODE.tail])
+        proposed = limited_update(head, change, *limits)
         moved[node] = maximum(proposed, minimum(head, plane.scalars[PLANE.floor]))
     for segment in range(len(setup.zones)):
         (segment_rows, _, top), first = at_segment(plane, segment), setup.lines[segment]

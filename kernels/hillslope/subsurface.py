@@ -19,7 +19,7 @@ from gilgai.kernels.hillslope.arrays import (
 from gilgai.kernels.hillslope.banded import entry
 from gilgai.kernels.memory import Rows, rows_from
 from gilgai.kernels.soil.curves import POINT, SOIL, conductivity_at, find_points, point_at
-from gilgai.kernels.soil.nodes import EXACT, MONOTONE, darcy, uptake_factor
+from gilgai.kernels.soil.nodes import darcy, uptake_factor
 from gilgai.kernels.vector import Mask, Vector, any_lane, broadcast, maximum, minimum, where
 
 
@@ -67,7 +67,7 @@ def _fall(plane: Plane, edge: int) -> tuple[Vector, Rows]:
 
 
 @inline
-def _flow(plane: Plane, edge: int, least: Vector) -> None:
+def _flow(plane: Plane, edge: int, monotone: Mask) -> None:
     ends = plane.setup.edges
     near, far = ends[edge, ENDS.near], ends[edge, ENDS.far]
     fall, skews = _fall(plane, edge)
@@ -77,7 +77,7 @@ def _flow(plane: Plane, edge: int, least: Vector) -> None:
         plane.edges[edge * len(EDGE) + EDGE.conductance],
         conductivity_at(plane.points, ends[edge, ENDS.near_slot]),
         conductivity_at(plane.points, ends[edge, ENDS.far_slot]),
-        least,
+        monotone,
     )
     plane.flows[edge] = flow
     plane.trial[near * len(TRIAL) + TRIAL.outflow] += flow
@@ -86,6 +86,23 @@ def _flow(plane: Plane, edge: int, least: Vector) -> None:
     _add_slope(plane, near, far, far, by_far - by_fall * (skews[2] + skews[3]))
     for side in range(SIDES):
         _add_slope(plane, near, far, ends[edge, ENDS.near_1 + side], by_fall * skews[side])
+
+
+@inline
+def _flows(plane: Plane, wary: Mask) -> None:
+    """Take each line with its edges from upslope, while its equations are in the cache."""
+    lines, groups, width = plane.setup.lines, plane.setup.groups, 2 * plane.setup.bandwidth + 1
+    all_lanes, count = broadcast(0.0) == 0.0, len(lines) - 1
+    for line in range(count):
+        for row in range(lines[line] * width, lines[line + 1] * width):
+            plane.matrix[row] = 0.0
+        for is_along in range(2 if line else 1):
+            group = count + line - 1 if is_along else line
+            # Along a long edge, gravity outweighs suction. Monotone slopes are then far from true,
+            # and Newton's method converges only linearly, so they are kept for wary lanes.
+            monotone = wary if is_along else all_lanes
+            for edge in range(groups[group], groups[group + 1]):
+                _flow(plane, edge, monotone)
 
 
 @inline
@@ -112,11 +129,4 @@ def evaluate(plane: Plane, wary: Mask) -> None:
             factor, rise = uptake_factor(roots, trial[TRIAL.head])
             trial[TRIAL.uptake] = node_rows[NODE.roots] * factor
             trial[TRIAL.by_head] = node_rows[NODE.roots] * rise
-    for row in range(plane.node_count * (2 * setup.bandwidth + 1)):
-        plane.matrix[row] = 0.0
-    # Along a row, gravity outweighs suction wherever the edge is long. Monotone slopes are then
-    # far from true, and Newton's method converges only linearly, so they are for wary lanes.
-    least = where(wary, MONOTONE, EXACT)
-    edges_down = setup.groups[len(setup.lines) - 1]
-    for edge in range(len(setup.edges)):
-        _flow(plane, edge, broadcast(MONOTONE) if edge < edges_down else least)
+    _flows(plane, wary)

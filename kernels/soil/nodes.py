@@ -16,7 +16,6 @@ _SMALL_MOVE = 0.2  # of the way to air entry; an update this small needs no limi
 BRIM = 1e-6
 
 UNLIMITED = 1e300
-MONOTONE, EXACT = 0.1, -UNLIMITED  # the `least` of `darcy`
 
 Shaped = tuple[Vector, Vector]  # a value, and its slope with head
 
@@ -61,7 +60,7 @@ def saturated_height(
 
 @inline
 def darcy(
-    head_drop: Vector, fall: Vector, per_length: Vector, near: Shaped, far: Shaped, least: Vector
+    head_drop: Vector, fall: Vector, per_length: Vector, near: Shaped, far: Shaped, monotone: Mask
 ) -> tuple[Vector, Vector, Vector, Vector]:
     """The flux to a far node `fall` below a near one, and its slopes with each head and `fall`.
 
@@ -71,7 +70,7 @@ def darcy(
     saturation if n < 2, it gives wiggles that stall the solver; the bound is then the flux.
 
     The mean can also make flow rise with the receiving node's head, which sends Newton's method
-    the wrong way at a wetting front. So each slope keeps at `least` that share of the conductance.
+    the wrong way at a wetting front. Slopes that are `monotone` leave that out.
     """
     mean, gradient = 0.5 * (near[0] + far[0]), (head_drop + fall) * per_length
     flux, conductance = mean * gradient, mean * per_length
@@ -79,8 +78,11 @@ def darcy(
     upper = where(downward, near[0], far[0])
     beyond = (mean - upper) * fall + mean * head_drop
     bounded = beyond * head_drop < 0.0
-    by_near = maximum(0.5 * near[1] * gradient + conductance, least * conductance)
-    by_far = minimum(0.5 * far[1] * gradient - conductance, -least * conductance)
+    by_near = 0.5 * near[1] * gradient + conductance
+    by_far = 0.5 * far[1] * gradient - conductance
+    if any_lane(monotone):
+        by_near = where(monotone, maximum(by_near, 0.1 * conductance), by_near)
+        by_far = where(monotone, minimum(by_far, -0.1 * conductance), by_far)
     if not any_lane(bounded):
         return flux, by_near, by_far, conductance
     # The bound ignores the lower head, which would leave saturated soil below it singular. So
@@ -127,6 +129,17 @@ def trusted_share(head: Vector, change: Vector, entry: Vector, scale: Vector) ->
     if not any_lane(change < -abs(room)):
         return broadcast(1.0)
     return where((head >= entry) & (change < -room), -room / change, 1.0)
+
+
+@inline
+def along_tail(head: Vector, change: Vector, tail: Vector) -> Vector:
+    """A Newton update. At suctions beyond `tail` it is made in 1 / suction, in which curves that
+    fall as powers are closer to straight. That at most doubles it."""
+    suction = -head
+    dry = suction > tail
+    if not any_lane(dry):
+        return change
+    return where(dry, change * suction / maximum(suction + change, 0.5 * suction), change)
 
 
 @inline

@@ -10,6 +10,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, held in the low mant
 _ROUNDER_BITS = 0x4338000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
+_INVERSE_CUBE_ROOT_BITS = _ONE_BITS * 4 // 3 - 2**48
 
 
 @inline
@@ -44,3 +45,17 @@ def log2(x: Vector) -> Vector:
 def power(base: Vector, exponent: Vector) -> Vector:
     """base**exponent for a finite base above zero."""
     return exp2(exponent * log2(base))
+
+
+@inline
+def power_two_thirds(x: Vector) -> Vector:
+    """x**(2/3) for x from 1e-300 to 1e300, within 5e-14, at half the cost of `power`."""
+    # Taking a third of the bits from a constant gives x**(-1/3) within 5%.
+    third = (to_bits(x) >> 2) + (to_bits(x) >> 4)
+    third += third >> 4
+    third += third >> 8
+    root = from_bits(_INVERSE_CUBE_ROOT_BITS - third)
+    for _ in range(2):  # root * (1 - miss)**(-1/3), by its series
+        miss = 1.0 - (x * root) * (root * root)
+        root += (root * miss) * (1 / 3 + miss * (2 / 9 + miss * (14 / 81)))
+    return x * root

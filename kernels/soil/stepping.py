@@ -42,7 +42,7 @@ USAGE = row_names("passes", "useful")
 FIRST_STEP, _LEAST_STEP = 1e-4, 1e-11  # days
 NEWTON_SHARE = 1e-3  # of the error tolerance, for any node's mass residual
 _SLACK_DAYS = 1e-3
-MOST_ITERATIONS, _WARY_FROM, _DAMPED_FROM = 16, 5, 9
+MOST_ITERATIONS, _WARY_FROM, _DAMPED_FROM = 16, 7, 9
 # A member may use so many iterations a step on average, and so many more in a burst. Both are
 # for a tolerance of 0.1 mm, and grow as the steps shrink with a tighter one.
 _ALLOWANCE, _BURST, _USUAL_TOLERANCE = 200.0, 50_000.0, 1e-4
@@ -130,7 +130,7 @@ def implicit_kernel(system: System) -> Advance:
                 accepted = converged & (error <= tolerance)
                 hopeless = (iterations >= setup.most_iterations) | ~(residual < 1e6)
                 stalled = on_trial & ~converged & hopeless
-                # No further iteration could bring this step's error within the tolerance.
+                # What is left to converge is too little to bring the error within the tolerance.
                 too_long = on_trial & ~stalled & (residual < error - tolerance)
                 judged = converged | too_long
 

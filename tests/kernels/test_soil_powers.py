@@ -10,13 +10,14 @@ COUNT = 4096 * LANES
 
 
 @pytest.mark.parametrize(
-    ("name", "values"),
+    ("name", "exact", "values"),
     [
-        ("exp2", np.r_[np.linspace(-1000, 1000, COUNT), np.linspace(-1, 1, COUNT)]),
-        ("log2", np.r_[np.geomspace(3e-308, 1e308, COUNT), np.linspace(0.5, 2, COUNT)]),
+        ("exp2", np.exp2, np.r_[np.linspace(-1000, 1000, COUNT), np.linspace(-1, 1, COUNT)]),
+        ("log2", np.log2, np.r_[np.geomspace(3e-308, 1e308, COUNT), np.linspace(0.5, 2, COUNT)]),
+        ("power_two_thirds", lambda x: np.cbrt(x) ** 2, np.geomspace(1e-300, 1e300, COUNT)),
     ],
 )
-def test_stated_error(name, values):
+def test_stated_error(name, exact, values):
     function = getattr(powers, name)
 
     @numba.njit
@@ -26,4 +27,4 @@ def test_stated_error(name, values):
 
     table = np.array([values])
     in_place(table)
-    np.testing.assert_allclose(table[0], getattr(np, name)(values), rtol=5e-14)
+    np.testing.assert_allclose(table[0], exact(values), rtol=5e-14)

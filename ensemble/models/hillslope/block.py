@@ -18,6 +18,7 @@ from gilgai.kernels.hillslope import arrays
 from gilgai.kernels.hillslope.arrays import NODE, PARAMETERS, SEGMENT, SOIL_WATER
 from gilgai.kernels.hillslope.solver import fill
 from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.routing import CELL_WORK
 from gilgai.kernels.soil.curves import POINT
 from gilgai.kernels.soil.stepping import CONTROL, FIRST_STEP, NEWTON_SHARE, USAGE
 from gilgai.kernels.vector import LANES
@@ -85,7 +86,7 @@ def _setup(plane: SoilPlane, parameter_rows: Any, order: Sequence[str | None]) -
         "points": len(POINT) * len(mesh.slots),
         "flows": len(mesh.edges),
         "held": len(plane.outlets.nodes),
-        "sources": plane.cells[-1],
+        "cells": len(CELL_WORK) * plane.cells[-1],
         "skews": arrays.SIDES,
         "change": nodes,
         "matrix": nodes * (2 * mesh.bandwidth + 1),

@@ -15,12 +15,12 @@ from gilgai.ensemble.models.hillslope.parts import Outline, Part, Shared, Surfac
 from gilgai.ensemble.models.hillslope.settings import CHANNEL, SEALED, ChannelSettings, SoilKeys
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.kernels.memory import Floats, lane_zeros
-from gilgai.kernels.routing import CELL
+from gilgai.kernels.routing import CELL, CELL_WORK, MANNING_EXPONENT
 from gilgai.kernels.vector import LANES
 
 CELLS = 64  # along a plane or a channel, before refinement
 _LEAST_GRADIENT = 1e-4  # water would never leave a level surface
-_MANNING_EXPONENT, _AT_ONCE = 5 / 3, 1e30
+_AT_ONCE = 1e30
 
 
 def _table(exponent: Any, cells: dict[str, Floats]) -> Floats:
@@ -33,7 +33,7 @@ def overland_cells(
 ) -> Floats:
     """The kernel's rows for cells that make up segments of known areas."""
     stated = beneath(prefix, values)
-    exponent = stated.get("rating_exponent", _MANNING_EXPONENT)
+    exponent = stated.get("rating_exponent", MANNING_EXPONENT)
     coefficient = stated.get("rating_coefficient", 1 / stated.get("manning_n", values["manning_n"]))
     lengths, segments = np.diff(edges.distance, axis=0), np.diff(firsts)
     gradient = np.maximum(-np.diff(edges.elevation, axis=0) / lengths, _LEAST_GRADIENT)
@@ -45,15 +45,15 @@ def overland_cells(
 
 
 class Reach(Part):
-    """Its state is the water in each cell, and its setup a row of work for each."""
+    """Its state is the water in each cell, and its setup the rows of work for each."""
 
     @abstractmethod
     def begin(self, values: Values) -> Block: ...
 
     def _block(self, table: Floats) -> Block:
         width = table.shape[1]
-        work, state = lane_zeros(self.state_rows, LANES), lane_zeros(self.state_rows, width)
-        return Block(work, stack(list(table), width), state)
+        work = lane_zeros(len(CELL_WORK) * self.state_rows, LANES)
+        return Block(work, stack(list(table), width), lane_zeros(self.state_rows, width))
 
     def storage(self, state: Floats) -> Floats:
         return total(state)
@@ -123,7 +123,7 @@ class Channel(Reach):
         elif self.settings.rating == "power":
             coefficient = stated["rating_coefficient"] * np.sqrt(stated["gradient"])
         else:
-            exponent = _MANNING_EXPONENT
+            exponent = MANNING_EXPONENT
             unit_speed = np.sqrt(stated["gradient"]) / stated["manning_n"]  # at a depth of 1 m
             coefficient = unit_speed / stated["width"] ** (2 / 3)
         length = each * stated["length"] / self.state_rows

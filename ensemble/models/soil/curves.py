@@ -21,6 +21,12 @@ class Shape:
     entry: Any = 0.0
     cusp: Any = 1.0
     specific_storage: Any = 0.0  # of the curve itself, as a share of the saturated content
+    has_power_tail: bool = True
+
+    @property
+    def tail(self) -> Any:
+        """The suction beyond which the curves fall as its powers."""
+        return 2 * self.scale if self.has_power_tail else np.inf
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,10 @@ def _campbell(v: Values) -> Shape:
     return Shape(rows, 4 * suction, specific_storage=beta / suction)
 
 
+def _gardner(v: Values) -> Shape:
+    return Shape((v["alpha"],), 1 / v["alpha"], has_power_tail=False)
+
+
 def _haverkamp(v: Values) -> Shape:
     rows = [
         (np.log2(v[f"{of}_scale"]), v[f"{of}_exponent"]) for of in ("retention", "conductivity")
@@ -75,7 +85,7 @@ def _arctangent(v: Values) -> Shape:
     for of in ("retention", "conductivity"):
         offset, scale = v[f"{of}_offset"], v[f"{of}_scale"]
         rows += [offset, 1 / scale, 1 / (1 + ARCTANGENT_SLOPE * np.arctan(offset / scale))]
-    return Shape(tuple(rows), v["retention_scale"])
+    return Shape(tuple(rows), v["retention_scale"], has_power_tail=False)  # it has a floor
 
 
 _RESIDUAL = {"residual_water_content": Parameter("residual water content", "1", None, FRACTION)}
@@ -112,7 +122,7 @@ CURVES = {
         },
         _campbell,
     ),
-    "gardner": Curve({**_RESIDUAL, **_ALPHA}, lambda v: Shape((v["alpha"],), 1 / v["alpha"])),
+    "gardner": Curve({**_RESIDUAL, **_ALPHA}, _gardner),
     "haverkamp": Curve(
         {
             **_RESIDUAL,

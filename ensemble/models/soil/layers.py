@@ -129,7 +129,8 @@ class Layer:
 def node_limits(shapes: Sequence[Shape], boundaries: Any, width: int) -> dict[str, Floats]:
     """`limited_update`'s numbers as (nodes, members). Where layers meet, the more cautious."""
     limits = {}
-    for name, cautious in (("entry", np.maximum), ("scale", np.minimum), ("cusp", np.minimum)):
+    choices = {"entry": np.maximum, "scale": np.minimum, "cusp": np.minimum, "tail": np.maximum}
+    for name, cautious in choices.items():
         by_layer = np.array([np.broadcast_to(getattr(shape, name), width) for shape in shapes])
         elements = np.repeat(by_layer, np.diff(boundaries), axis=0)
         limits[name] = cautious(np.r_[elements[:1], elements], np.r_[elements, elements[-1:]])
