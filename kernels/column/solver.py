@@ -139,6 +139,7 @@ def improve(column: Column, mask: Mask, days: Vector, damping: Vector) -> None:
         inflow, gain_by_above, gain_by_here = outflow, loss_by_here, column.by_lower[node]
     base_head = parameters[PARAMETER.base_head]
     column.change[last] = change = where(base_held, base_head - trial[last], change)
+    struggling = damping < 1.0
     for node in range(last, -1, -1):
         if node < last:
             column.change[node] = change = column.change[node] - column.factor[node] * change
@@ -146,6 +147,11 @@ def improve(column: Column, mask: Mask, days: Vector, damping: Vector) -> None:
         if node == 0 or node == last:  # a held head is set, not approached
             trusted = where(top.held if node == 0 else base_held, 1.0, trusted)
         damping = minimum(damping, trusted)
+    if column.setup.top == TOP.weather:
+        # If the surface alone stops at its driest, the soil below can pull it to and fro for ever.
+        room = trial[0] - parameters[PARAMETER.minimum_head]
+        too_far = struggling & (room > 0.0) & (change < -room)
+        damping = minimum(damping, where(too_far, -1.001 * room / change, 1.0))
 
     for node in range(last + 1):
         head = trial[node]
