@@ -20,6 +20,7 @@ from gilgai.ensemble.timeseries.splits import Span, Split
 from gilgai.kernels.memory import Floats
 
 _SMOOTH = ("nse", "kge", "kge_prime", "rmse", "variation", "squared_error")
+_FEW_STEPS, _MOST_OF_THE_SQUARES = 10, 0.9
 _MOST_PARETO_MEMBERS = 2000  # sorting compares every pair
 
 
@@ -101,11 +102,24 @@ class CalibrationKeys(ScoredKeys):
     def method_for(self, site: Site) -> str:
         if self.method != "auto":
             return self.method
+        suits_newton = self.is_smooth(site) and not self._rests_on_few_floods(site)
+        return "newton" if suits_newton else "differential_evolution"
+
+    def is_smooth(self, site: Site) -> bool:
+        """Whether the loss is a smooth function of a few parameters."""
         model, varied = site.model, site.design(search=True).varied.values()
         is_smooth = model.core.is_smooth and not model.weather_steps
         is_smooth &= all(SCORES[name].measure in _SMOOTH for name in self.needed_scores)
         is_smooth &= all(spread.form != "values" for spread in varied)
-        return "newton" if is_smooth and len(varied) <= 6 else "differential_evolution"
+        return is_smooth and len(varied) <= 6
+
+    def _rests_on_few_floods(self, site: Site) -> bool:
+        """Each way to match a few floods is a narrow basin, which Newton's starts can miss."""
+        if SCORES[self.needed_scores[0]].observed != "flow":
+            return False
+        is_fitted = np.any([span.scored for span in self.split(site).fitting], axis=0)
+        squares = np.sort(np.nan_to_num(self._observations(site)[is_fitted]) ** 2)
+        return bool(squares[-_FEW_STEPS:].sum() > _MOST_OF_THE_SQUARES * squares.sum())
 
     @property
     def observed_states(self) -> dict[str, Probe]:

@@ -96,7 +96,7 @@ class Pilot:
     def _best_fit(self, problem: Problem) -> tuple[Floats, float]:
         """The search's, unless the fit that the study inherits is clearly better."""
         uninherited = dataclasses.replace(self._site, upstream={})
-        if CalibrationKeys(kind="calibrate").method_for(uninherited) == "newton":
+        if CalibrationKeys(kind="calibrate").is_smooth(uninherited):
             found = newton(problem).points[:, 0]
         else:
             found = rough_best(problem)

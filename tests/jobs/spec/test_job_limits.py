@@ -71,7 +71,7 @@ def test_whole_years_are_counted_without_listing_them():
 
 
 def test_a_machine_with_too_little_memory_gets_no_traceback(gilgai, tmp_path, monkeypatch):
-    def exhausted(*arguments):
+    def exhausted(*arguments, **keys):
         raise MemoryError("Unable to allocate 2 GiB")
 
     monkeypatch.setattr(planning, "plan_job", exhausted)

@@ -185,3 +185,13 @@ def test_refusals(keys, message, gilgai, tmp_path):
     job = write_job(tmp_path, leaf_job(fit={"kind": "calibrate", **keys}))
     status, _, errors = gilgai("run", job, "--out", tmp_path / "out")
     assert (status, message in errors, (tmp_path / "out").exists()) == (2, True, False), errors
+
+
+def test_a_record_of_a_few_floods_is_searched_by_evolution(tmp_path):
+    dry = {**WEATHER, "rain": 0.45 * WEATHER["rain"]}
+    dry["rain"][[500, 1100]] = 160, 110
+    truth = TRUTH | {"exchange_coefficient": -8, "routing_capacity": 30, "time_base": 1.3}
+    flow = ensemble.simulate("gr4j", dry, truth)["runoff"].values.ravel()
+    results = calibrate(tmp_path, columns=dry | {"flow": flow}, fit={})
+    assert best(results["fit"])["kge"] > 0.999
+    assert best(results["fit"])["generations"] > 30
