@@ -3,7 +3,9 @@
 Nothing here checks bounds: callers pass C-ordered arrays a whole number of vectors wide.
 """
 
+import math
 import operator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,8 +32,17 @@ def padded(members: int) -> int:
 
 def lane_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no load straddles two."""
-    size = int(np.prod(shape))
-    spare = np.zeros(size + _CACHE_LINE // 8)
+    return _on_a_line(np.zeros, shape)
+
+
+def lane_empty(*shape: int) -> Floats:
+    """As `lane_zeros`, for an array that is about to be filled."""
+    return _on_a_line(np.empty, shape)
+
+
+def _on_a_line(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
+    size = math.prod(shape)
+    spare = allocate(size + _CACHE_LINE // 8)
     first = -spare.ctypes.data % _CACHE_LINE // 8
     return spare[first : first + size].reshape(shape)
 

@@ -9,7 +9,7 @@ from typing import IO, Self
 import numpy as np
 
 from gilgai.ensemble.network.reservoir.operation import InflowYear
-from gilgai.kernels.memory import Floats, lane_zeros
+from gilgai.kernels.memory import Floats, lane_empty
 from gilgai.kernels.reservoir.operation import Series
 from gilgai.kernels.reservoir.search import YEAR, Stretch
 
@@ -30,7 +30,7 @@ def joined(years: Sequence[InflowYear]) -> Stretch:
         table.append((first_step, steps, first_row, *times))
         first_step += steps
     inflow, rain, evaporation = (
-        np.concatenate(parts, out=lane_zeros(first_step, parts[0].shape[1]))
+        np.concatenate(parts, out=lane_empty(first_step, parts[0].shape[1]))
         for parts in zip(*(year.series[:3] for year in years), strict=True)
     )
     return Stretch(inflow, rain, evaporation, np.concatenate(schedules), np.array(table, float))
