@@ -9,8 +9,18 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+_CACHE_LINE = 64  # bytes
+
 
 class _Library(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        # Otherwise vectors that leave the registers are put across cache lines, which is slow.
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.alignstack = _CACHE_LINE
+                function.attributes.add("nounwind")  # llvmlite writes no alignment by itself
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self.codegen._data_layout
         for function in module.functions:

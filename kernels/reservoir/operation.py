@@ -109,11 +109,11 @@ def _note_failure(count: Rows, failed: Any, supplied: Vector, days: float, now: 
 @inline
 def _totals(series: Series, member: int, each: int, annual_demand: Vector) -> tuple[Vector, ...]:
     """The year's demand and inflow."""
-    demand = inflow = broadcast(0.0)
+    share, inflow = 0.0, broadcast(0.0)
     for step in range(len(series.inflow)):
-        demand += series.schedule[step, STEP.demand_share] * annual_demand
+        share += series.schedule[step, STEP.demand_share]
         inflow += _at(series.inflow, step, member, each)
-    return demand, inflow
+    return share * annual_demand, inflow
 
 
 @inline
@@ -142,13 +142,13 @@ def _note_greatest_departure(
 
 
 @functools.cache
-def operating_kernel(is_plain: bool, is_search: bool) -> Any:
+def operating_kernel(is_plain: bool, is_search: bool, is_traced: bool) -> Any:
     """A plain reservoir has no rules, and only the demand in its schedule."""
 
     def operate(
         series: Series, rules: Rules, trials: Floats, tally: Floats, each: int, trace: Floats
     ) -> None:
-        """`trace` is (TRACE * steps, lanes), or empty."""
+        """`trace` is (TRACE * steps, lanes), if it `is_traced`."""
         steps = len(series.inflow)
         for turn in range(tally.shape[1] // LANES):
             lane = _lane_in_turn(series, tally.shape[1], turn, each)
@@ -178,8 +178,22 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
                         for flux in range(5):
                             count[TALLY.inflow + flux] += found[2 + flux]
                 storage = minimum(water - release, room)
+                if not is_search:
+                    spilt = water - release - storage
+                    spill += spilt
+                    drawdown = where(storage < room, drawdown + today[STEP.days], 0.0)
+                    longest = maximum(longest, drawdown)
+                if is_traced:
+                    traced = rows(trace, lane)
+                    traced[TRACE.storage * steps + step] = storage
+                    traced[TRACE.release * steps + step] = release
+                    traced[TRACE.spill * steps + step] = spilt
                 # On most steps no lane is short, or lower than ever before.
-                if is_search or is_failing or any_lane((release < demand) | (storage < lowest)):
+                if is_plain:
+                    is_notable = any_lane(water - demand < lowest)
+                else:
+                    is_notable = is_search or any_lane((release < demand) | (storage < lowest))
+                if is_failing or is_notable:
                     failed = release < target * MET_SHARE
                     failures += where(failed, 1.0, 0.0)
                     shortfall += demand - release
@@ -189,16 +203,6 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
                         _note_failure(count, failed, release / target, today[STEP.days], now)
                         is_failing = any_lane(failed)
                     lowest = minimum(lowest, storage)
-                if not is_search:
-                    spilt = water - release - storage
-                    spill += spilt
-                    drawdown = where(storage < room, drawdown + today[STEP.days], 0.0)
-                    longest = maximum(longest, drawdown)
-                    if len(trace):
-                        traced = rows(trace, lane)
-                        traced[TRACE.storage * steps + step] = storage
-                        traced[TRACE.release * steps + step] = release
-                        traced[TRACE.spill * steps + step] = spilt
             count[TALLY.storage], count[TALLY.lowest_storage] = storage, lowest
             count[TALLY.days] = now
             count[TALLY.failed_steps] += failures
@@ -228,4 +232,6 @@ def operating_kernel(is_plain: bool, is_search: bool) -> Any:
     variant = "plain" if is_plain else "ruled"
     if is_search:
         variant += "_search"
+    if is_traced:
+        variant += "_traced"
     return kernel(operate, variant=variant)

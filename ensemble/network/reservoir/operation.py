@@ -200,7 +200,8 @@ class Trials:
         each = 0 if self._members_in_lanes else self._shape[1]
         settings = self.dam.settings
         # Only with restrictions are there enough such runs to be worth a kernel of their own.
-        kernel = operating_kernel(not settings.has_rules, is_search and bool(settings.restrictions))
+        is_search = is_search and bool(settings.restrictions)
+        kernel = operating_kernel(not settings.has_rules, is_search, is_traced)
         kernel(year.series, self.dam.rules, self.lanes, self.tally, each, trace)
         self.steps += steps
         self.duration += year.duration
