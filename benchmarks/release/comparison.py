@@ -115,10 +115,12 @@ def daily() -> None:
 
 def calibrate() -> None:
     catchments = list(calibration.catchments().values())
-    times, (release, today) = _probe("calibration", catchments, rounds=2)
-    gain = np.subtract(today, release)
-    remark = f"; KGE {gain.min():+.4f} to {gain.max():+.4f}"
-    _report(f"default calibration of {len(catchments)} records", times, remark)
+    # With no warm-up today's code spins up, which the release did not, so the scores differ.
+    for label, keys in {"a year's warm-up": {"warm_up_days": 365}, "no keys": {}}.items():
+        times, (release, today) = _probe("calibration", catchments, keys, rounds=2)
+        gain = np.subtract(today, release)
+        remark = f"; KGE {gain.min():+.4f} to {gain.max():+.4f}"
+        _report(f"calibrating {len(catchments)} records, {label}", times, remark)
 
 
 def soil_column() -> None:

@@ -58,13 +58,13 @@ def scored_sweep(name: str, catchment: Keys, members: int) -> Work:
     return lambda: len(run.summarise(values))
 
 
-def calibration(catchments: list[Keys]) -> Work:
+def calibration(catchments: list[Keys], keys: Keys) -> Work:
     """The default study but for its store. It finds each record's KGE."""
     model = build_model({"name": "gr4j"})
     sites = [Site("fit", 0, _record(catchment), model) for catchment in catchments]
 
     def fit(site: Any) -> float:
-        study, results = build_study({"kind": "calibrate", "warm_up_days": 365}), MemoryResults()
+        study, results = build_study({"kind": "calibrate", **keys}), MemoryResults()
         members = range(study.member_count([site]))
         if IS_RELEASE:
             study.map(site, members, results)

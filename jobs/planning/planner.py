@@ -65,6 +65,14 @@ def plan_job(
     return dataclasses.replace(plan, sources=[*job_file, *used.files.values()])
 
 
+def _evened(members: int, most: int) -> int:
+    """The members of each task, such that tasks are alike and pair up on two cores or more."""
+    if members <= most:
+        return members
+    pieces = 2 * math.ceil(members / most / 2)
+    return min(padded(math.ceil(members / pieces)), most)
+
+
 class _Planner:
     def __init__(
         self, job: Job, files: Files, seed: int, admit: Admit | None, follow: Follow
@@ -230,7 +238,8 @@ class _Planner:
         pieces = math.ceil(members / min(task_seconds / max(costs), _MOST_TASK_MEMBERS))
         wanted = asked or padded(math.ceil(members / pieces))
         size = study.task_size(sites[int(np.argmax(costs))], wanted)
-        sizes = members, min(size.members, members), size.sites
+        each = min(size.members, members) if asked else _evened(members, size.members)
+        sizes = members, each, size.sites
         tasks = Tasks(study.stages, study.keys.site_dim, list(recipe.sites), *sizes)
         if len(tasks) > _MOST_TASKS:
             problem = f"{len(tasks):,} tasks pass the limit of {_MOST_TASKS:,}"

@@ -44,7 +44,7 @@ def test_a_change_to_a_callee_in_another_file_is_seen(tmp_path):
     copy = shutil.copytree(Path(kernels.__file__).parent, tmp_path / "gilgai" / "kernels")
     assert compiled(start(tmp_path, PYTHONPATH=str(tmp_path)))
     vector = copy / "vector.py"
-    vector.write_text(vector.read_text().replace('fcmp_ordered(">", y', 'fcmp_ordered("<", y'))
+    vector.write_text(vector.read_text().replace('_limited(">")', '_limited("<")'))
     assert compiled(start(tmp_path, PYTHONPATH=str(tmp_path)), expected=0)
 
 
