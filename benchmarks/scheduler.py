@@ -6,9 +6,11 @@ import json
 import logging
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -20,17 +22,22 @@ from distributed import Scheduler, Security, Worker
 from benchmarks.measuring import GILGAI, LEAF, row
 from gilgai.jobs.execution.clusters.scheduler import QUIET_DASK
 from gilgai.jobs.execution.clusters.tls import temporary_keys
+from gilgai.storage.store.store import Store
 
 TASKS = int(os.environ.get("TASKS") or 100_000)
 WORKERS, THREADS = 50, 20
+_FIRST_ENTRY = threading.Lock()  # every task's entry in the ledger is a copy of it
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
 def mark_done(path: str, study: str, version: Any, task: int) -> None:
     """Stands in for a task's work, which costs the driver and the scheduler nothing."""
     folder = Path(path, "ledger", study, "c")
-    folder.mkdir(exist_ok=True)
-    (folder / str(task)).touch()
+    with _FIRST_ENTRY:
+        if not (folder / "0").exists():
+            Store(path).ledger(study).record(0, {})
+    if task:
+        shutil.copyfile(folder / "0", folder / str(task))
 
 
 async def _scheduler(keys: Security, news: Any) -> None:
@@ -67,7 +74,7 @@ def _follow(driver: psutil.Popen, scheduler: psutil.Process, ledger: Path) -> An
                 if (ledger / mark).exists():
                     readings[mark] = {n: sum(p.cpu_times()[:2]) for n, p in processes.items()}
         time.sleep(0.05)
-    if driver.returncode:
+    if "complete" not in readings:  # it ends with an error even so, as no member has a result
         sys.exit("gilgai run failed")
     return peaks, {n: readings["complete"][n] - readings["laid_out"][n] for n in processes}
 

@@ -1,6 +1,7 @@
 """Sharing tasks between this process and local workers, which take seconds to start."""
 
 import contextlib
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from time import monotonic
@@ -15,7 +16,9 @@ ALWAYS = "GILGAI_ALWAYS_USE_WORKERS"  # if set, `--workers` starts them all and 
 
 _WORKERS_WORTH_SECONDS = 2.0  # less work than this is over before workers would have helped
 _ONE_WORKER_WORTH_SECONDS = 30.0  # it saves no time, but a task that dies ends only the worker
-_BRIEF_TASK_SECONDS = 2.0  # a longer one would keep the driver from workers that are ready
+# The driver runs a task that is alone in its stage, or one of many, only if it is so brief. Workers
+# that become ready meanwhile must wait for it.
+_LONE_TASK_SECONDS, _SHARED_TASK_SECONDS = 2.0, 1.0
 
 
 class Workload(NamedTuple):
@@ -49,9 +52,9 @@ class _Sharing:
         self._most_workers, self._most_tasks = most_workers, load.most_tasks
         self._here, self._stack, self._say = here, stack, say
         self._workers: LocalWorkers | None = None
-        self._driver_helps = load.seconds_per_task < _BRIEF_TASK_SECONDS
+        self._task_seconds = load.seconds_per_task
         if most_workers and os.environ.get(ALWAYS):
-            self._driver_helps = False
+            self._task_seconds = math.inf
             self._start(most_workers)
         else:
             self._start_if_worthwhile(load.seconds)
@@ -71,7 +74,9 @@ class _Sharing:
                 self._start_if_worthwhile(left * (monotonic() - began))
 
     def _is_for(self, workers: "LocalWorkers", tasks_in_stage: int) -> bool:
-        return not self._driver_helps or (tasks_in_stage > 1 and workers.started.done())
+        if tasks_in_stage == 1:
+            return self._task_seconds >= _LONE_TASK_SECONDS
+        return self._task_seconds >= _SHARED_TASK_SECONDS or workers.started.done()
 
     def _start_if_worthwhile(self, seconds: float) -> None:
         if seconds < _WORKERS_WORTH_SECONDS:

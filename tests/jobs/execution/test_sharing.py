@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import os
 import sys
+import threading
 
 import psutil
 import pytest
@@ -57,7 +58,12 @@ def test_workers_that_cannot_pay_are_not_started(workers, most, load):
 
 
 def test_the_driver_works_until_they_are_ready_and_keeps_a_lone_task(workers):
-    assert workers.run(8, Workload(5, 5, 1), range(4), [4]) == ([5], [0, 1, 4], [2, 3])
+    assert workers.run(8, Workload(4, 5, 0.8), range(4), [4]) == ([5], [0, 1, 4], [2, 3])
+
+
+def test_the_driver_starts_no_task_that_ready_workers_would_wait_long_for(workers):
+    threading.Timer(0.05, workers.started.set_result, [None]).start()
+    assert workers.run(2, Workload(6, 4, 1.5), range(3), [3]) == ([2], [3], [0, 1, 2])
 
 
 def test_long_tasks_are_all_left_to_workers(workers):
