@@ -53,7 +53,10 @@ def _in_forks(
     except BrokenProcessPool:
         raise RunError("a process of this command was killed; it may need more memory") from None
     finally:
+        # Cut short by a second Ctrl-C, this would leave the forks waiting for work for ever.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         pool.shutdown(cancel_futures=True)
+        signal.signal(signal.SIGINT, handler)
 
 
 def _begin(function: Callable[[Any], Any]) -> None:

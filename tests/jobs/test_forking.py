@@ -10,6 +10,10 @@ from support.jobs import write_job
 
 from gilgai.jobs.process import CAN_FORK
 
+needs_forks = pytest.mark.skipif(
+    not CAN_FORK or len(os.sched_getaffinity(0)) < 2, reason="it cannot fork"
+)
+
 # It plans a job twice: alone, and then with forks that take over after the second catchment.
 PROGRAM = """
 import json, os, sys
@@ -31,7 +35,7 @@ print(json.dumps([alone, read(), len(readers)]))
 """
 
 
-@pytest.mark.skipif(not CAN_FORK or len(os.sched_getaffinity(0)) < 2, reason="it cannot fork")
+@needs_forks
 def test_forks_read_the_same_records_and_faults_in_the_same_order(tmp_path):
     rows = ["name,file"]
     for number in range(50):
@@ -51,3 +55,29 @@ def test_forks_read_the_same_records_and_faults_in_the_same_order(tmp_path):
     assert len(checksums) == 49
     assert "30.csv" in unread["c30"]
     assert "reading: 0/50 catchments" in done.stderr
+
+
+INTERRUPTED_TWICE = """
+import os, signal, time
+from gilgai.jobs import forking, process
+
+def slow(item):
+    for _ in range(2 * (item == 3)):
+        time.sleep(0.2)
+        os.kill(os.getppid(), signal.SIGINT)
+    time.sleep(0.1)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+process.is_ours = True
+try:
+    list(forking.shared_map(slow, range(100)))
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@needs_forks
+def test_a_second_interrupt_leaves_no_fork_waiting():
+    command = [sys.executable, "-c", INTERRUPTED_TWICE]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "interrupted\n", "")
