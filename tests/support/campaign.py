@@ -111,12 +111,20 @@ class Trial:
         self.expect(self.run(), 0)
 
 
+def workers_among(processes):
+    """A local worker is a child of the fork server or, off Linux, is spawned."""
+    return [
+        process
+        for process in processes
+        if "forkserver" in str(process.parent().cmdline()) or "spawn_main" in str(process.cmdline())
+    ]
+
+
 def kill_a_worker(trial):
     process = trial.run("--workers", 2)
     trial.moment()
     with contextlib.suppress(psutil.Error, IndexError):  # the run may have just ended
-        children = psutil.Process(process.pid).children()
-        trial.random.choice([c for c in children if "spawn_main" in str(c.cmdline())]).kill()
+        trial.random.choice(workers_among(psutil.Process(process.pid).children(True))).kill()
     trial.expect(process, 0)
 
 

@@ -366,6 +366,7 @@ def test_a_later_format_is_refused(fitted):
     ),
     background=st.sampled_from([0.0, 0.05, 2.0]),
 )
+@pytest.mark.slow
 def test_sparse_and_constant_records_give_finite_rain(name, storms, background):
     record = np.full(3652, background)
     record[list(storms)] = list(storms.values())

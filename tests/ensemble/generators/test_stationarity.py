@@ -45,6 +45,7 @@ def test_too_little_is_not_tested(values):
     assert np.isnan(find_step(values, YEARS).p_value)
 
 
+@pytest.mark.slow
 def test_memory_over_decades_is_found_where_it_is_and_seldom_elsewhere():
     def share_found(series):
         odds = [persistence.posterior(row, np.arange(100)).decadal_odds for row in series]

@@ -75,6 +75,7 @@ def three_sites():
     return GENERATORS[DEFAULT_GENERATOR].fit(tuple(map(History.of, records)), FitOptions()), truth
 
 
+@pytest.mark.slow
 def test_sites_have_the_correlations_of_a_known_truth(three_sites):
     fitted, truth = three_sites
     series, times = generated(fitted, 100)

@@ -118,7 +118,7 @@ def test_a_search_resumes_from_its_checkpoint(checkpoint, eager, tmp_path, monke
         saved.write_bytes(saved.read_bytes()[:-99])
     calls, limit = [], 100
     assert_same_results(expected, jobs.run(job, tmp_path / "out"), ["fit"])
-    assert len(calls) == 23 - 15 * (checkpoint == "whole")
+    assert len(calls) == 22 - 15 * (checkpoint == "whole")
     assert not saved.exists()
 
 

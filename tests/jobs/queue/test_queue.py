@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from support.campaign import workers_among
 from support.jobs import GILGAI, LEAF, assert_same_results, leaf_job, wait_until, write_job
 from support.paths import STORES
 from support.queues import LONG, TINY, YEARS, no_runner, own_queue, processes_of, runner_of
@@ -116,11 +117,7 @@ def test_cancel_stops_the_workers_and_resume_keeps_the_seed(gilgai, home, queue,
     submitted = gilgai("submit", write_job(tmp_path, job), "--out", store.path, "--workers", 1)
     job_id = submitted[1].strip()
     wait_until(lambda: queue.status(job_id)["tasks_done"])
-    # A worker is a child of the fork server or, off Linux, is spawned.
-    assert any(
-        "forkserver" in str(process.parent().cmdline()) or "spawn_main" in str(process.cmdline())
-        for process in processes_of(home)
-    )
+    assert workers_among(processes_of(home))
     assert "cancelled" in gilgai("cancel", job_id)[1]
     wait_until(lambda: not processes_of(home), 5)
     assert gilgai("wait", job_id)[0] == 1

@@ -292,6 +292,7 @@ def test_the_page(service, fitted, tmp_path):
     wait_until(lambda: service.client.status(long)["state"] == "cancelled")
 
 
+@pytest.mark.slow
 def test_serve_refuses_bad_settings(service, gilgai, tmp_path, monkeypatch):
     def refusal(*arguments):
         status, _, errors = gilgai("serve", "--port", httpx.URL(service.url).port, *arguments)

@@ -314,6 +314,7 @@ def test_flood_maxima_are_those_of_the_kept_inflow(leaf, tmp_path, gilgai):
     assert gilgai("report", tmp_path / "out")[0] == 0
 
 
+@pytest.mark.slow
 def test_task_size_changes_nothing(neighbours, tmp_path):
     steps = [{"below": 0.5, "supply": 0.7, "max_share_of_years": 0.4}]
     lake = {

@@ -259,6 +259,7 @@ def test_rainfall_statistics_are_those_of_the_kept_rain(leaf, tmp_path):
     assert mean["passed"] == 1
 
 
+@pytest.mark.slow
 def test_ten_thousand_years_reopen_whole(tmp_path):
     dam = {"kind": "yield", "replicates": 1, "years": 10_000, "water_year_start": 1, **CURVES}
     jobs.run(leaf_job(TYPICAL, dam=dam | {"keep": ["runoff", "annual_runoff"]}), tmp_path / "out")
