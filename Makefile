@@ -55,7 +55,7 @@ $(USABLE): pyproject.toml | $(BIN)/pip
 	rm -f .venv/installed-* .venv/usable-* && touch $@
 
 $(INSTALLED): pyproject.toml | $(BIN)/pip
-	$(PIP) --editable '.[cluster,s3,service,dev]' --config-settings editable_mode=strict
+	$(PIP) --editable '.[cluster,grids,s3,service,dev]' --config-settings editable_mode=strict
 	$(PIP) --no-deps "pywr==1.31.1; python_version < '3.15'" # it would hold pandas back
 	rm -f .venv/installed-* .venv/usable-* && touch $@ $(USABLE)
 

@@ -39,6 +39,7 @@ nav:
       - runoff-errors.md
   - Working with gilgai:
       - records.md
+      - formats.md
       - reports.md
       - python.md
       - queue.md

@@ -15,33 +15,13 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import Location, Settings, in_unit
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.files import Beside, Files
+from gilgai.jobs.spec.reader_keys import ReaderKeys, RecordFile
 from gilgai.jobs.spec.syntax import check_depth, parse_text, read_bytes
 from gilgai.storage.store.ledger import LEDGER
 from gilgai.storage.store.store import INPUTS
 
 _SOURCES = ("file", "data", "table", "pattern")
 _MOST_STUDIES = 1000
-
-
-class ReaderKeys(Settings):
-    """The keywords of `storage.read_record`, which checks them."""
-
-    columns: dict[str, Any] | None = None
-    units: dict[str, Any] | None = None
-    steps: dict[str, Any] | None = None
-    missing: Any = None
-    fill: dict[str, Any] | None = None
-    date_format: str | None = None
-    day_starts_at: Any = None
-    sheet: str | None = None
-    drop_quality: Any = None
-    shift_days: int | None = None
-
-
-class RecordFile(ReaderKeys):
-    """One of a catchment's files, with any keys that are for it alone."""
-
-    file: Path
 
 
 def as_list(given: Any) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,23 +26,28 @@ _WHERE = {"area_km2", *Location.model_fields}
 
 
 def read_catchment(
-    name: str, catchment: Catchment, files: Files, is_listed: bool = False
+    name: str,
+    catchment: Catchment,
+    files: Files,
+    is_listed: bool = False,
+    weather: Sequence[Any] = (),
 ) -> xarray.Dataset:
     """The cleaned record, with all that is needed to use it in its attributes.
 
     A listed catchment may be ungauged, whatever its table or pattern says of flow. It may also have
     no use for a key that the others need: its `idle_keys` attribute then gives the refusal.
+    `weather` holds entries for `read_record` that are joined to the catchment's own files.
     """
     from gilgai.storage.records.screening import find_oddities
 
-    entries = as_list(catchment.data)
+    entries = [] if catchment.data is None else as_list(catchment.data)
     if catchment.file:
         entries = [
             entry.model_dump(exclude_none=True) | {"file": files.file(entry.file)}
             for entry in catchment.file
         ]
     with as_settings_error():
-        record = _read(entries, catchment.reader_options(), is_listed)
+        record = _read([*weather, *entries], catchment.reader_options(), is_listed)
     flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
     if flow_units == "unknown":
         is_one_file = catchment.file and len(entries) == 1
