@@ -86,6 +86,7 @@ class Facts:
     roles: dict[str, list[int]] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)  # where the header gives none
     quality: dict[int, Quality] = field(default_factory=dict)
+    heights: dict[int, float] = field(default_factory=dict)  # m above the ground, of wind
     place: dict[str, float] = field(default_factory=dict)  # some keys of `_PLACE_RANGES`
     date_format: str | None = None
     is_daily: bool = False  # so that one row is enough
