@@ -138,6 +138,8 @@ def series_layout(
             covered = []
             for timeline, first_month in runs:
                 edges = _starts(dim, np.append(periods, periods[-1] + 1), first_month)
+                if timeline.step == DAY:  # a day from 09:00 counts wholly to its date
+                    edges += np.timedelta64(timeline.seconds % DAY, "s")
                 within = np.clip(edges, timeline.at(0), timeline.at(timeline.count))
                 covered.append(np.diff(within) / np.diff(edges))
             long_name = f"share of the {dim} that the run covers"

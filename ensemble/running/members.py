@@ -61,6 +61,7 @@ class RecordedRun:
         self._step, self._location = model.step_for(record.source.step), record.location
         self._start_state, self._keep_end_state = start_state, keep_end_state
         self._summary, self._reducer = summary, reducer
+        self._first_month = record.first_month
         self._spin_up = SpinUp(model, record) if spins_up else None
 
     def summarise(self, values: Values) -> dict[str, Any]:
@@ -105,7 +106,8 @@ class RecordedRun:
         if self._summary:
             reducers.append(Summariser(self._summary, simulation.width))
         results = results or MemoryResults()
-        keeper, checkpoints = Keeper(kept, self.timeline, results), Checkpoints(results)
+        keeper = Keeper(kept, self.timeline, results, self._first_month)
+        checkpoints = Checkpoints(results)
         carried = simulation.carried() | {k: v for r in reducers for k, v in r.carried().items()}
         if self._spin_up:
             carried["first_storage"] = simulation.first_storage

@@ -13,7 +13,7 @@ from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.running.keeping import END_STATE
 from gilgai.ensemble.studies.base import Stage, Task, TaskSize
-from gilgai.ensemble.studies.recorded import BY_MEMBER, EnsembleKeys, EnsembleStudy
+from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.scenarios.on_record import (
     BY_SCENARIO,
     RUNOFF,
@@ -23,15 +23,16 @@ from gilgai.ensemble.studies.scenarios.on_record import (
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.ungauged.taken import is_predicted, of_each_set
 from gilgai.ensemble.studies.upstream import MEAN_RUNOFF
+from gilgai.ensemble.studies.water_years import WaterYearKeys, WaterYearStudy
 
 PREDICTED = "predicted_mean_runoff"
 
 
-class SimulateKeys(EnsembleKeys, RecordedScenarioKeys):
+class SimulateKeys(WaterYearKeys, RecordedScenarioKeys):
     keep: Names = ("runoff",)
 
 
-class Simulate(EnsembleStudy):
+class Simulate(WaterYearStudy):
     """With scenarios, all that a run gives gains their axis."""
 
     keys_type = SimulateKeys
@@ -102,10 +103,11 @@ class Simulate(EnsembleStudy):
         bands = [_band_table(results)] if PREDICTED in results else []
         if not self._scenarios:
             return replace(super().answer(results), others=bands)
+        baseline = super().answer(results.isel(scenario=0))
         return replace(
-            super().answer(results.isel(scenario=0)),
+            baseline,
             title="the baseline",
-            notes=list(self._scenarios.notes(results)),
+            notes=[*baseline.notes, *self._scenarios.notes(results)],
             warnings=failures(results["status"]),
             others=[*bands, self._scenarios.table(results)],
         )

@@ -10,18 +10,18 @@ from gilgai.ensemble.core.settings import one_of
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import SAMPLERS, grid_axes, grid_members
 from gilgai.ensemble.studies.keys import Members
-from gilgai.ensemble.studies.recorded import EnsembleKeys, EnsembleStudy
 from gilgai.ensemble.studies.site import Site
+from gilgai.ensemble.studies.water_years import WaterYearKeys, WaterYearStudy
 
 
-class SweepKeys(EnsembleKeys):
+class SweepKeys(WaterYearKeys):
     searches = True
 
     members: Members | None = None
     sampler: Annotated[str, one_of("sampler", *SAMPLERS, "grid")] = "sobol"
 
 
-class Sweep(EnsembleStudy):
+class Sweep(WaterYearStudy):
     keys_type = SweepKeys
     keys: SweepKeys
 

@@ -44,8 +44,14 @@ _INFLOW: Table = {
 }
 
 STUDY_DEFAULTS: dict[str, Table] = {
-    "simulate": {**_SCORED, "keep": ["runoff"], "scenarios": {}, "stress_test": None},
-    "sweep": {**_SCORED, "keep": [], "sampler": "sobol", "members": None},
+    "simulate": {
+        **_SCORED,
+        "keep": ["runoff"],
+        "scenarios": {},
+        "stress_test": None,
+        "water_year_start": 1,
+    },
+    "sweep": {**_SCORED, "keep": [], "sampler": "sobol", "members": None, "water_year_start": 1},
     "calibrate": {
         **_SCORED,
         "objective": "kge",

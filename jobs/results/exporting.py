@@ -19,7 +19,13 @@ from gilgai.jobs.results.request import ExportRequest
 from gilgai.jobs.results.sheets import Sheets
 from gilgai.storage.errors import ChangedError
 from gilgai.storage.exports.excel import Workbook, excess, workbook_of
-from gilgai.storage.exports.export import asked_columns, format_of, write_table, write_workbook
+from gilgai.storage.exports.export import (
+    asked_columns,
+    format_of,
+    with_coverage,
+    write_table,
+    write_workbook,
+)
 from gilgai.storage.exports.output import NO_SOURCES
 from gilgai.storage.exports.rows import Rows, provenance
 from gilgai.storage.exports.shaping import wide
@@ -100,12 +106,13 @@ def _study_export(study: OpenedStudy, request: ExportRequest, ending: str) -> Ex
         names = asked_columns(
             results, request.variables, band_axes(results) if ending == "nc" else bands
         )
+        names = with_coverage(results, names)
         content = wide(results[names], bands)
     elif ending == "nc":
-        names = study_tables.netcdf_variables(study)
+        names = with_coverage(results, study_tables.netcdf_variables(study))
         content = results[names]
     else:
-        names = study_tables.table_variables(study, request.long)
+        names = with_coverage(results, study_tables.table_variables(study, request.long))
         content = results[names] if request.long else study_tables.beside_main(study, names)
         if ending == "xlsx" and not request.long:
             sheets, more = Sheets("results"), study_tables.answer_variables(study)

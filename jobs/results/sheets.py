@@ -8,6 +8,7 @@ from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.studies.summaries import band_axes, is_internal
 from gilgai.jobs.results.answers import OpenedStudy
 from gilgai.storage.exports.excel import Line, SheetNames, TableSheet, TextSheet, excess
+from gilgai.storage.exports.export import with_coverage
 from gilgai.storage.exports.rows import Rows
 from gilgai.storage.exports.shaping import by_shape, wide
 
@@ -62,7 +63,7 @@ class Sheets:
         for group in by_shape(results, shown, bands):
             title = f"{study.name[:_STUDY_LETTERS]} {group[0]}"
             remedy = f"--study {study.name} --variable {group[0]}"
-            table = wide(results[list(group)], bands)
+            table = wide(results[with_coverage(results, group)], bands)
             self.add_table(title, table, study.name, few_of(group, most=100), remedy)
 
 

@@ -59,6 +59,18 @@ def asked_columns(study: xr.Dataset, variables: Sequence[str], bands: Collection
     return list(shapes)
 
 
+def with_coverage(study: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """These variables, and the coverage of their months or years if any is only partly run."""
+    found = list(names)
+    for dim in ("month", "year"):
+        coverage = f"{dim}_coverage"
+        if coverage in study and any(dim in study.variables[name].dims for name in names):
+            shares = study[coverage].values
+            if coverage not in found and ((shares > 0) & (shares < 1)).any():
+                found.append(coverage)
+    return found
+
+
 def shaped_like(study: xr.Dataset, main: str) -> list[str]:
     """That variable, those with the same axes, and the members' `status` if it fits."""
     dims = set(study[main].dims)

@@ -92,7 +92,9 @@ STUDY_JOBS = {
         {"kind": "simulate", "scores": "soil_water_nse", "targets": {"soil_water": {}}, **SHORT},
         "full.csv",
     ),
+    "simulate by years": job({"kind": "simulate", "keep": "annual_runoff", **SHORT}),
     "sweep": job({"kind": "sweep", "members": 8, **SHORT}),
+    "sweep by years": job({"kind": "sweep", "members": 8, "keep": "annual_runoff", **SHORT}),
     "sweep of lists": job(
         {"kind": "sweep", "sampler": "grid", **SHORT},
         model={
