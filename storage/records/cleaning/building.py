@@ -27,6 +27,7 @@ from gilgai.storage.records.core.table import Floats, Notes, Table
 from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.records.core.wording import duration, job_line, listed
 from gilgai.storage.records.parsing.headers import assign_columns, stated_unit
+from gilgai.storage.records.parsing.heights import height_in
 from gilgai.storage.records.parsing.stamps import DAY, plain_parts, read_stamps
 from gilgai.storage.records.parsing.units import Converted, convert
 from gilgai.storage.records.parsing.values import decimal_marks, read_values
@@ -150,6 +151,11 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
             "missing_count": missing_count,
             "filled_count": int(filled.sum()),
         }
+        if name == "wind":
+            height = table.facts.heights.get(columns[0]) or height_in(table.headers[columns[0]])
+            if height:
+                attributes["height"] = height
+                notes.add(f"wind was measured {height:g} m above the ground.")
         series = spread(series, name, VARIABLES[name].adds_up, axis, fine, notes)
         variables[name] = ("time", series, attributes)
         if name == "rain" and filled.any():

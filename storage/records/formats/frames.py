@@ -14,6 +14,7 @@ from gilgai.storage.records.core.limits import MOST_STEPS, check_bytes, check_ce
 from gilgai.storage.records.core.lines import plain_text
 from gilgai.storage.records.core.table import Facts, Table, Typed
 from gilgai.storage.records.core.wording import listed
+from gilgai.storage.records.formats.cf import height_of
 from gilgai.storage.records.formats.netcdf import check_declared, check_written, read_along
 
 # CF standard names, and the plain header that each stands for.
@@ -130,12 +131,16 @@ def _of_dataset(data: xr.Dataset) -> Table:
         for n, array in single.items()
     ]
     scalars = {name: array.values for name, array in data.variables.items() if array.size == 1}
-    return _table(
+    table = _table(
         ["date", *headers],
         ["", *(array.attrs.get("units", "") for array in single.values())],
         [read_along(v, dim).ravel() for v in (starts, *(s.variable for s in single.values()))],
         {**data.attrs, **scalars},
     )
+    for column, name in enumerate(single, start=1):
+        if height := height_of(str(name), data):
+            table.facts.heights[column] = height
+    return table
 
 
 def parquet_table(content: bytes) -> Table:
