@@ -60,6 +60,19 @@ class Packed(Sequence[str]):
         return encoded.indices.to_numpy().astype(np.int64), list(Packed(encoded.dictionary))
 
 
+class Sum(Sequence[str]):
+    """Columns to be added once each has been read. As text, it is the first of them."""
+
+    def __init__(self, parts: list[Sequence[str]]) -> None:
+        self.parts = parts
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.parts[0][row]
+
+
 _PLACE_RANGES = {
     "area_km2": (1e-9, 1e8),
     "latitude": (-90, 90),
@@ -85,10 +98,18 @@ class Facts:
     # If there are any, these are all that is read unless the job names more.
     roles: dict[str, list[int]] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)  # where the header gives none
+    # What the lines above the table say: the variable ("" for none), and a unit that a job's
+    # `units` overrules.
+    names: dict[int, str] = field(default_factory=dict)
+    title_units: dict[int, str] = field(default_factory=dict)
+    consulted: set[int] = field(default_factory=set)  # went into another column, or into a fact
     quality: dict[int, Quality] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)  # m above the ground, of wind
     place: dict[str, float] = field(default_factory=dict)  # some keys of `_PLACE_RANGES`
     date_format: str | None = None
+    is_day_first: bool = False  # where the dates could be read either way
+    has_idle_clock: bool = False  # rows are days, whatever time of day they are stamped
+    stamps_end_steps: bool = False  # if the steps are shorter than a day
     is_daily: bool = False  # so that one row is enough
     day_start: int | None = None  # seconds after midnight
     is_dated_by_end: bool = False  # a day has the date of the reading that ends it
@@ -113,6 +134,18 @@ class Table:
 
     def label(self, column: int) -> str:
         return self.headers[column] or f"column {column + 1}"
+
+    def reference(self, column: int) -> str | int:
+        """How a job names a column: by its header if that is unique, or else by its number."""
+        header = self.headers[column]
+        return header if header and self.headers.count(header) == 1 else column + 1
+
+    def append(self, header: str, cells: Sequence[str], unit: str = "") -> int:
+        """Add a column that was worked out from others, and give its index."""
+        self.headers.append(header)
+        self.unit_row.append(unit)
+        self.columns.append(cells)
+        return len(self.columns) - 1
 
     def where(self, row: int | np.integer) -> str:
         return f"{self.row_word} {self.lines[row]}"

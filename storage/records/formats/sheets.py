@@ -47,6 +47,14 @@ def sheet_table(
     return replace(table, row_word="row")
 
 
+def only_sheet(content: bytes) -> str:
+    """The text of a workbook that has one sheet with anything on it, with tabs between cells."""
+    filled = {name: lines for name, lines in _read_sheets(content, None).items() if any(lines)}
+    if len(filled) != 1:
+        raise StorageError(f"it has {len(filled)} sheets with cells. Save one as CSV.")
+    return "\n".join(*filled.values())
+
+
 def _is_record(table: Table, is_known: Callable[[str], bool]) -> bool:
     known = sum(map(is_known, table.headers))
     is_dated = any(looks_like_date(column[0]) for column in table.columns)

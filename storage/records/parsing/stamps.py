@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.table import Flags, Integers, Notes, Packed, Table, Typed
+from gilgai.storage.records.core.variables import TIME_HEADERS
 from gilgai.storage.records.core.wording import quoted
 
 DAY = 86400
@@ -25,9 +26,10 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _ZONE = r"(?:z|utc|gmt|(?P<sign>[+-])(?P<zone_hour>99):?(?P<zone_minute>99)?)"
 _CLOCK = (
-    r"(?:[t ,_]+(?P<hour>99?)(?:[:. ]?(?P<minute>99|(?<= )9)(?::?(?P<second>99)(?:[.,]9+)?)?)?"
+    r"(?:[t ,_:]+(?P<hour>99?)(?:[:. ]?(?P<minute>99|(?<= )9)(?::?(?P<second>99)(?:[.,]9+)?)?)?"
     rf" ?(?P<half>[ap]m)? ?{_ZONE}?)?"
 )
+_CLOCK_FIRST = r"(?P<hour>99?):(?P<minute>99)(?::(?P<second>99))?[ _]+"
 _YEAR = r"(?:(?P<year>9{4,6})|(?P<short_year>99))"
 _PATTERNS = [
     re.compile(pattern)
@@ -37,6 +39,8 @@ _PATTERNS = [
         rf"(?P<day>99?)[-/. ]*{_NAME}[-/, ]*{_YEAR}{_CLOCK}",
         rf"{_NAME}[-/ ]*(?P<day>99?)[-/, ]+{_YEAR}{_CLOCK}",
         rf"(?P<year>9999)(?P<month>99)(?P<day>99){_CLOCK}",
+        rf"{_CLOCK_FIRST}(?P<either>99?)[-/.](?P<other>99?)[-/.](?P<year>9999)",
+        rf"{_CLOCK_FIRST}(?P<year>9999)[-/.](?P<month>99?)[-/.](?P<day>99?)",
         r"(?P<year>9999)(?P<month>99)(?P<day>99)(?P<hour>99)(?P<minute>99)?(?P<second>99)?",
     )
 ]
@@ -60,6 +64,7 @@ _DIRECTIVES = {
     "A": "[a-z]+",
 }
 _FLOAT = re.compile(r"\d+[.,]\d*(?:[eE][-+]?\d+)?")
+_COMPACT = re.compile(r"(1[6-9]|2[0-4])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _SPREADSHEET = "spreadsheet"
 _SPREADSHEET_EPOCH = -25569  # 1899-12-30, in days from 1970
 _ABSENT = -1
@@ -80,6 +85,12 @@ def looks_like_date(cell: str) -> bool:
     if len(shape) > 50 or not shape.replace(".", "", 1).strip("9"):
         return False
     return _is_shape_of_date(shape)
+
+
+def holds_compact_dates(cells: Sequence[str]) -> bool:
+    """Say whether a column starts with dates such as 20010131. A station's number never changes."""
+    opening = {cells[row].strip() for row in range(min(len(cells), 50))}
+    return len(opening) > 1 and all(map(_COMPACT.fullmatch, opening))
 
 
 @functools.lru_cache(maxsize=256)
@@ -103,14 +114,39 @@ def plain_parts(table: Table, columns: list[int]) -> Table:
 
 
 def read_stamps(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:
+    """Stamps that mark each step's start, wherever the layout is known to stamp otherwise."""
+    stamps = _as_written(table, columns, date_format, notes)
+    if table.facts.has_idle_clock:
+        return Stamps(stamps.texts, stamps.seconds - stamps.seconds % DAY)
+    if table.facts.stamps_end_steps and len(stamps.seconds) > 1:
+        lengths, counts = np.unique(np.abs(np.diff(stamps.seconds)), return_counts=True)
+        if (step := lengths[np.argmax(counts)]) < DAY:
+            notes.add("In this layout a stamp ends its step. Each is now labelled by its start.")
+            return Stamps(stamps.texts, stamps.seconds - step)
+    return stamps
+
+
+def _is_year_and_day(table: Table, columns: list[int]) -> bool:
+    roles = [
+        next((role for role, names in TIME_HEADERS.items() if key in names.split()), None)
+        for key in (re.sub(r"\(.*|[\W_]", "", table.headers[c].lower()) for c in columns[:2])
+    ]
+    return roles in (["year", "day_of_year"], ["year", "day"])
+
+
+def _as_written(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:
+    if date_format:
+        notes.used_keys.add("date_format")
+    elif _is_year_and_day(table, columns):
+        date_format = "%Y %j"
+    if date_format and "%j" in date_format and len(columns) > 1:
+        table = plain_parts(table, columns)
     parts = [table.columns[column] for column in columns]
     if len(parts) == 1 and isinstance(parts[0], Typed) and parts[0].values.dtype.kind == "M":
         if (undated := np.isnat(parts[0].values)).any():
             raise table.error(np.argmax(undated), _unreadable("", "", None))
         return Stamps(parts[0], parts[0].values.astype(np.int64))
     texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
-    if date_format:
-        notes.used_keys.add("date_format")
     if date_format == _SPREADSHEET:
         return Stamps(texts, _spreadsheet_seconds(table, texts))
     fields = _read_fields(table, texts, date_format)
@@ -233,6 +269,8 @@ def _unreadable(text: str, shape: str, date_format: str | None) -> str:
 def _format_line(match: re.Match[str], **directives: str) -> str:
     """Write the job line that reads the date of a matched shape."""
     directives = {"year": "%Y", "short_year": "%y", "day": "%d", "name": "%b", **directives}
+    if "hour" in match.groupdict() and match.start("hour") == 0:
+        directives |= {"hour": "%H", "minute": "%M", "second": "%S"}
     found = sorted((match.span(name), name) for name in directives if match.groupdict().get(name))
     text, done = "", 0
     for (start, end), name in found:
@@ -278,11 +316,13 @@ def _settle_order(table: Table, texts: Sequence[str], fields: _Fields, notes: No
             for order, seconds in (("day", day_first), ("month", month_first))
             if _is_regular(seconds)
         ]
+        if len(regular) != 1 and table.facts.is_day_first:
+            return readings["day"]
         if len(regular) != 1:
             row = int(np.argmax(day_first != month_first))
             row = row if unsettled[row] else int(np.argmax(unsettled))
-            match = _PATTERNS[1].fullmatch(texts[row].strip().lower().translate(_SHAPE))
-            assert match
+            shape = texts[row].strip().lower().translate(_SHAPE)
+            match = next(filter(None, (pattern.fullmatch(shape) for pattern in _PATTERNS)))
             raise table.error(
                 row,
                 f"{quoted(texts[row].strip())} is ambiguous, and no other date shows whether the "

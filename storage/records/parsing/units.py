@@ -92,13 +92,12 @@ def _spellings(table: dict[str, Any]) -> dict[str, Any]:
 _AMOUNTS: dict[str, Unit] = _spellings(
     {
         "mm millimetre millimetres millimeter millimeters kg/m2 kgm-2": Unit("depth", "mm"),
-        "0.1mm": Unit("depth", "mm", 0.1),
         "cm": Unit("depth", "cm"),
-        "m metres meters": Unit("depth", "m"),
+        "m metre meter metres meters": Unit("depth", "m"),
         "in inch inches": Unit("depth", "inch"),
         "point points pts": Unit("depth", "inch", 0.01),
         "l litres liters": Unit("volume", "liter"),
-        "m3 kl cubicmetres cubicmeters": Unit("volume", "m**3"),
+        "m3 kl cubicmetre cubicmeter cubicmetres cubicmeters": Unit("volume", "m**3"),
         # No river is gauged in millilitres, so letter case does not matter.
         "ml megalitre megalitres megaliters 1000m3": Unit("volume", "ML"),
         "gl": Unit("volume", "GL"),
@@ -116,14 +115,26 @@ _NAMED: dict[str, Unit] = _spellings(
         "cfs cusec cusecs": Unit("volume", "ft**3", per_seconds=1),
         "lps": Unit("volume", "liter", per_seconds=1),
         "c °c oc degc degreec degreesc celsius degreescelsius": Unit("temperature", "degC"),
-        "f °f degf degreef degreesf fahrenheit": Unit("temperature", "degF"),
-        "k kelvin": Unit("temperature", "kelvin"),
+        "degcelsius degreecelsius °celsius centigrade gradc": Unit("temperature", "degC"),
+        "f °f degf degreef degreesf fahrenheit degreesfahrenheit": Unit("temperature", "degF"),
+        "k °k degk degreesk kelvin": Unit("temperature", "kelvin"),
     }
 )
 _ENERGIES = {
     name.lower().replace("**", ""): name
     for name in ("MJ/m**2", "kJ/m**2", "J/m**2", "J/cm**2", "kWh/m**2", "Wh/m**2")
 }
+_ENERGIES |= {"kw-hr/m2": "kWh/m**2", "ly": "langley", "langley": "langley", "cal/cm2": "langley"}
+_LENGTHS = _spellings(
+    {
+        "m metre metres meter meters": "m",
+        "km kilometres kilometers": "km",
+        "cm": "cm",
+        "ft feet": "ft",
+        "mi mile miles": "mile",
+    }
+)
+_TIMES = {1: "s", 60: "minute", 3600: "hour", 86400: "day"}
 # These are looked up only for a variable that they fit: "ms" or "pa" could mean anything elsewhere.
 _OF_AIR: dict[str, Unit] = {
     **_spellings(
@@ -131,16 +142,22 @@ _OF_AIR: dict[str, Unit] = {
             "% percent perc pct": Unit("humidity", "%"),
             "1 fraction": Unit("humidity", "%", 100),
             "kpa": Unit("pressure", "kPa"),
-            "hpa mb mbar": Unit("pressure", "hPa"),
-            "pa": Unit("pressure", "Pa"),
-            "m/s ms mps": Unit("speed", "m/s"),
-            "km/h km/hr kmh kph": Unit("speed", "km/hour"),
-            "km/d km/day": Unit("speed", "km/day"),
-            "kn kt knots": Unit("speed", "knot"),
+            "hpa mb mbar millibar millibars hectopascal hectopascals": Unit("pressure", "hPa"),
+            "pa pascal pascals": Unit("pressure", "Pa"),
+            "mmhg": Unit("pressure", "mmHg"),
+            "inhg": Unit("pressure", "inHg"),
+            "ms mps msec": Unit("speed", "m/s"),
+            "kmh kph kmph kmhr": Unit("speed", "km/hour"),
+            "kn kt kts knot knots": Unit("speed", "knot"),
             "mph": Unit("speed", "mph"),
-            "w/m2 wm2": Unit("radiation", "J/m**2", per_seconds=1),
+            "w/m2 wm2 watt/m2 watts/m2": Unit("radiation", "J/m**2", per_seconds=1),
         }
     ),
+    **{
+        f"{spelling}/{period}": Unit("speed", f"{length}/{_TIMES[seconds]}")
+        for spelling, length in _LENGTHS.items()
+        for period, seconds in _PERIODS.items()
+    },
     **{spelling: Unit("radiation", name) for spelling, name in _ENERGIES.items()},
     **{
         f"{spelling}/{period}": Unit("radiation", name, per_seconds=seconds)
@@ -157,6 +174,11 @@ _RATE = re.compile(
 _INVERSE = re.compile(rf"\.?({'|'.join(_PERIODS)})-1$")  # as in "mm h-1"
 # Only these may drop the slash: in "points" or "MLs" the last letter is not for seconds.
 _RUN_TOGETHER = re.compile(r"(mm|ml|gl|in|m3)(d|day|h|hr)|(m3|ft3|l)(s|sec)")
+# As in "0.1 mm", "1/10 °C" and "tenths of a mm".
+_FRACTION = re.compile(
+    r"(?:(0[.,]1(?!\d)|1/10(?!\d)|tenths?)|0[.,]01|1/100|hundredths?)( of( an?)? )?"
+)
+_OF_WATER = re.compile(r"[ _](?:of )?(?:water(?:[ _]eq\w*\.?)?|[sl]?w\.?e\.?|h2o)(?![a-z])")
 _FITTING: dict[str, tuple[tuple[Measure, ...], list[str]]] = {
     "depth": (("depth",), ["mm", "mm/day", "mm/h", "in", "points"]),
     "flow": (("depth", "volume"), ["m3/s", "ML/d", "ft3/s", "L/s", "mm", "mm/day"]),
@@ -173,29 +195,47 @@ _FITTING: dict[str, tuple[tuple[Measure, ...], list[str]]] = {
 
 def air_unit(name: str, text: str) -> Unit | None:
     """Look up a unit of humidity, pressure, wind, radiation or content that fits a variable."""
-    text = re.sub(r"[\s_^*·.]", "", plain_text(text).lower())
+    text, multiple = _whole(text)
+    text = re.sub(r"[\s_^*·.]", "", text)
     if VARIABLES[name].measure == "content":
         return Unit("content", "1", _CONTENTS[text]) if text in _CONTENTS else None
     text = re.sub(rf"({'|'.join(_PERIODS)})-1$", r"/\1", re.sub(r"(c?m)-2", r"/\g<1>2", text))
     unit = _OF_AIR.get(text)
-    return unit if unit and unit.measure == VARIABLES[name].measure else None
+    return _times(unit, multiple) if unit and unit.measure == VARIABLES[name].measure else None
+
+
+def _whole(text: str) -> tuple[str, float]:
+    """A unit in lower case, less any fraction that opens it, and that fraction."""
+    text = re.sub(r"[\s_]per[\s_]", "/", plain_text(text).lower().strip())
+    if fraction := _FRACTION.match(text):
+        return text[fraction.end() :], 0.1 if fraction[1] else 0.01
+    return text, 1.0
+
+
+def _times(unit: Unit, multiple: float) -> Unit:
+    return replace(unit, multiple=unit.multiple * multiple)
 
 
 def common_unit(text: str) -> Unit | None:
     """Look a unit up among the usual spellings."""
-    text = re.sub(r"[\s_]per[\s_]", "/", plain_text(text).lower())
-    text = re.sub(r"[\s_^*·]", "", text)
+    text, multiple = _whole(text)
+    text = re.sub(r"[\s_^*·]", "", _OF_WATER.sub("", text))
     if text in _NAMED:
-        return _NAMED[text]
+        return _times(_NAMED[text], multiple)
     if together := _RUN_TOGETHER.fullmatch(text):
         text = "/".join(filter(None, together.groups()))
     rate = _RATE.fullmatch(_INVERSE.sub(r"/\1", text))
     if not rate:
         return None
-    amount = _AMOUNTS[rate["amount"]]
+    amount = _times(_AMOUNTS[rate["amount"]], multiple)
     if not rate["period"]:
         return amount
     return replace(amount, per_seconds=_PERIODS[rate["period"]] * int(rate["count"] or 1))
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell is a usual unit of any variable."""
+    return text != "1" and bool(common_unit(text) or any(air_unit(n, text) for n in VARIABLES))
 
 
 def _rare_unit(text: str) -> Unit | None:
@@ -216,7 +256,7 @@ def _rare_unit(text: str) -> Unit | None:
     return None
 
 
-def _fitting_unit(name: str, text: str) -> Unit | None:
+def fitting_unit(name: str, text: str) -> Unit | None:
     measure = VARIABLES[name].measure
     unit = air_unit(name, text) or common_unit(text) or _rare_unit(text)
     if unit is None:
@@ -232,10 +272,10 @@ def _choose_unit(
     """Reconcile what the job and the file say, and give the unit with its spelling."""
     examples = _FITTING[VARIABLES[name].measure][1]
     advice = f"as in {job_line('units', **{name: examples[0]})} (or {', '.join(examples[1:])})"
-    readings = [(_fitting_unit(name, text), text) for text in stated]
+    readings = [(fitting_unit(name, text), text) for text in stated]
     known = [(unit, text) for unit, text in readings if unit]
     if given is not None:
-        unit = _fitting_unit(name, given)
+        unit = fitting_unit(name, given)
         if not unit:
             raise StorageError(
                 f"units.{name}: {quoted(given)} is not a unit of {name}. Give one, {advice}."

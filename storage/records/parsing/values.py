@@ -4,13 +4,14 @@ import contextlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gilgai.storage.records.core.lines import plain_text
-from gilgai.storage.records.core.table import Flags, Floats, Notes, Packed, Table, Typed
+from gilgai.storage.records.core.table import Flags, Floats, Notes, Packed, Sum, Table, Typed
 from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.records.core.wording import counted, job_line, quoted
 
@@ -64,6 +65,8 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
 def _distinct(cells: Sequence[str]) -> Collection[str]:
     if isinstance(cells, Packed):
         return cells.factorized[1]
+    if isinstance(cells, Sum):
+        return {cell for part in cells.parts for cell in _distinct(part)}
     return () if isinstance(cells, Typed) else set(cells)
 
 
@@ -89,6 +92,10 @@ def read_values(
 ) -> Floats:
     """Read the column of a variable, or of `rain_days`. Each distinct cell is read once."""
     cells = table.columns[column]
+    if isinstance(cells, Sum):
+        tables = (replace(table, columns=[part]) for part in cells.parts)
+        parts = [read_values(t, 0, name, mark, missing, notes, note_gaps=note_gaps) for t in tables]
+        return np.asarray(np.sum(parts, axis=0))
     distinct: Any
     if isinstance(cells, Typed) and cells.values.dtype.kind == "f":
         codes, values = pd.factorize(cells.values, use_na_sentinel=False)
@@ -157,7 +164,7 @@ def read_values(
         notes.warn(f"{name} holds text in {tally(text)}, taken as missing.")
     if np.isnan(values).all():
         notes.warn(f"{name} has no values at all.")
-    elif (largest := np.nanmax(values)) in _SUSPECTS:
+    elif (largest := np.nanmax(values)) in _SUSPECTS and (name != "pressure" or largest > 1100):
         notes.warn(
             f"{name} peaks in {tally(values == largest)}. If that marks a gap, "
             f"add missing = [{largest:g}]."
@@ -167,9 +174,27 @@ def read_values(
 
 def numbers_in(table: Table, column: int, mark: str) -> Floats:
     """NaN for a cell that is not a finite number, or is a code such as -999."""
-    values = _numbers([plain_text(cell) for cell in table.columns[column]], mark)
+    cells = table.columns[column]
+    if isinstance(cells, Typed) and cells.values.dtype.kind == "f":
+        values = cells.values
+    else:
+        values = _numbers([plain_text(cell) for cell in cells], mark)
     codes = [code for code in _SENTINELS if code <= -999]  # -99 may be a longitude
     return np.where(np.isin(values, codes) | (np.abs(values) > _LARGEST), np.nan, values)
+
+
+def sample_numbers(cells: Sequence[str], rows: int | None = 1000) -> Floats:
+    """The numbers in the first rows, or else the distinct numbers of all. They are only a guide."""
+    if isinstance(cells, Typed):
+        values = cells.values[:rows] if cells.values.dtype.kind == "f" else np.zeros(0)
+    else:
+        texts = _distinct(cells) if rows is None else cells[:rows]
+        values = _numbers([text.replace(",", ".") for text in texts], ".")
+    return values[np.isfinite(values) & ~np.isin(values, _SENTINELS)]
+
+
+def has_readings(cells: Sequence[str]) -> bool:
+    return bool(len(sample_numbers(cells, 20)) or len(sample_numbers(cells, None)))
 
 
 def _numbers(cells: list[str], mark: str) -> Floats:

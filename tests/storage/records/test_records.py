@@ -264,7 +264,7 @@ REFUSALS = [
     ("date rain pet\n2001-01-01 1 2\n2001-01-02 2\n2001-01-03 1 2", {}, "line 3*Write NA"),
     (daily("rain,P", "1,1", "2,2"), {}, 'ambiguous*columns = { rain = "rain" }'),
     (daily("rain,rain", "1,1", "2,2"), {}, "ambiguous*columns = { rain = 2 }"),
-    (daily("level", 1, 2), {}, 'columns = { rain = "level" }'),
+    (daily("gauge", 0, 2), {}, 'columns = { rain = "gauge" }'),
     (daily("rain (hPa)", 1, 2), {}, '"hPa"*units = { rain = "mm" }'),
     (daily("rain_in", 1, 2), {"units": {"rain": "mm"}}, "units.rain*contradicts"),
     ("1,1,2001,5\n2,1,2001,6", {}, "no header*day = 1, month = 2, year = 3"),

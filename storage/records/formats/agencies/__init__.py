@@ -1,25 +1,44 @@
 """The layouts of agencies and data sets, told from their content.
 
+Most are rows of `catalogue.toml`. Those that need more than it can say have modules.
 A layout is cut up by the usual reader wherever it can be, so it survives a spreadsheet too.
 """
 
 from collections.abc import Callable
 
 from gilgai.storage.records.core.table import Notes, Table
-from gilgai.storage.records.formats.agencies import bureau, camels, ghcn, grdc, nrfa, silo, usgs
+from gilgai.storage.records.formats.agencies import (
+    bureau,
+    camels,
+    catalogue,
+    describing,
+    ghcn,
+    grdc,
+    hydstra,
+    nrfa,
+    silo,
+    usgs,
+)
 from gilgai.storage.records.formats.agencies.finding import HEAD_LINES, Candidate, folded
+from gilgai.storage.records.formats.shapes.calendars import read_calendar
+from gilgai.storage.records.formats.shapes.long_tables import widened_if_long
+from gilgai.storage.records.formats.shapes.ordering import in_time_order
 from gilgai.storage.records.formats.text import delimited
+from gilgai.storage.records.formats.titles.codes import explain_codes, side_notes
+from gilgai.storage.records.formats.titles.legend import read_legend
+from gilgai.storage.records.parsing.snow import add_rain_and_snow
+from gilgai.storage.records.parsing.wind import add_wind_speed
 
 # Each gives a table, or None if the lines are not its own.
 _WHOLE_READERS = (ghcn.read, nrfa.read)
 # Each blanks the lines that would mislead the usual reader.
-_TIDIERS = (silo.tidy, usgs.tidy, camels.tidy, grdc.tidy)
+_TIDIERS = (silo.tidy, usgs.tidy, camels.tidy, grdc.tidy, hydstra.tidy)
 _DESCRIBERS = (
     *(bureau.rainfall, bureau.reference_station, bureau.water_data_online, silo.describe),
     *(usgs.describe, grdc.describe, ghcn.describe_csv),
-    *(camels.forcing, camels.model_output, camels.streamflow, camels.britain, camels.caravan),
+    *(camels.forcing, camels.model_output, camels.streamflow, describing.describe),
 )
-_HEADERS = silo.HEADERS | camels.HEADERS | {"agencycd", "siteno", "yyyymmdd", "hhmm", "qualitycode"}
+_HEADERS = silo.HEADERS | {"agencycd", "siteno", "yyyymmdd", "hhmm", "qualitycode"}
 
 
 def text_table(lines: list[str], is_known: Callable[[str], bool], notes: Notes) -> Table:
@@ -28,19 +47,32 @@ def text_table(lines: list[str], is_known: Callable[[str], bool], notes: Notes) 
     for read in _WHOLE_READERS:
         if table := read(lines, notes):
             return _announced(table, notes)
+    if table := read_calendar(lines, notes):
+        return described(table, head, notes)
     for tidy in _TIDIERS:
         tidy(lines)
-    table = delimited.read_table(lines, lambda h: is_known(h) or folded(h) in _HEADERS, notes)
-    return described(table, head, notes)
+    headers = catalogue.tidy(lines)
+
+    def is_header(cell: str) -> bool:
+        return cell.strip("# ") in headers or is_known(cell) or folded(cell) in _HEADERS
+
+    return described(delimited.read_table(lines, is_header, notes), head, notes)
 
 
 def described(table: Table, head: str, notes: Notes) -> Table:
-    """The table, with the facts of its layout if that is known."""
+    """The table, with the facts of its layout if that is known, or else of its titles."""
     found = Candidate(table, head, notes)
-    for describe in _DESCRIBERS:
-        if layout := describe(found):
-            found.table.facts.layout = layout
-            return _announced(found.table, notes)
+    titles = found.titles
+    if layout := next(filter(None, (describe(found) for describe in _DESCRIBERS)), ""):
+        table = found.table
+        table.facts.layout = layout
+        _announced(table, notes)
+    else:
+        table = in_time_order(widened_if_long(table, notes), notes)
+        read_legend(table, titles)
+        add_wind_speed(table)
+    explain_codes(table, "\n".join([titles, *side_notes(table)]))
+    add_rain_and_snow(table)
     return table
 
 
@@ -51,7 +83,8 @@ def _announced(table: Table, notes: Notes) -> Table:
     place = f", with {', '.join(stated)}" if stated else ""
     notes.sentences.insert(0, f"The layout is {facts.layout}{place}.")
     if facts.is_dated_by_end:
+        clock = f"{(facts.day_start or 0) // 3600:02}:00"
         notes.add(
-            "Each day runs from 09:00 to the reading at 09:00, and keeps that reading's date."
+            f"Each day runs from {clock} to the reading at {clock}, and keeps that reading's date."
         )
     return table

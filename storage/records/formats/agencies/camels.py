@@ -1,27 +1,41 @@
-"""The CAMELS data sets of the United States and Great Britain, and Caravan."""
+"""The CAMELS data set of the United States."""
 
 import re
 
-from gilgai.storage.records.core.table import Typed
 from gilgai.storage.records.formats.agencies import usgs
+from gilgai.storage.records.formats.agencies.describing import sunlight_over_the_day
 from gilgai.storage.records.formats.agencies.finding import NUMBER, Candidate, line_starting
-from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
+from gilgai.storage.records.formats.text.layout import BLANKS, FILLER, filled_cells
 
-HEADERS = {"dischargespec", "totalprecipitationsum", "potentialevaporationsum"}
-_FORCING = ("year", "mnth", "day", "hr", "dayl")
+_DATE = ("year", "mnth", "day", "hr")
 _ALONE = rf"""[ \t"]{{0,40}}{NUMBER}[\s",;|]{{0,200}}?\n"""  # a number on a line of its own
 
 
 def tidy(lines: list[str]) -> None:
-    if (header := line_starting(lines, *_FORCING)) is not None:
-        lines[:header] = [""] * header
+    """Name the date as the rows cut it up. Some forcing has tabs, or no names over the date."""
+    header = line_starting(lines, *_DATE, "dayl")
+    if header is None:
+        header = line_starting(lines, r"\W{0,20}dayl ?\(s\)", "prcp")
+    if header is None:
+        return
+    lines[:header] = [""] * header
+    names = re.findall(r"\w+ ?\([^()]*\)|\w+", lines[header][lines[header].lower().index("dayl") :])
+    row = next((line for line in lines[header + 1 : header + 20] if line.strip(FILLER)), "")
+    for separator in (BLANKS, *";\t|,"):
+        cells = filled_cells(row, separator)
+        date = {1: ["Date"], 4: ["Year", "Mnth", "Day", "Hr"]}.get(len(cells) - len(names))
+        if date and re.fullmatch(r"[\d/:. -]+", cells[0]):
+            lines[header] = separator.join([*date, *(name.replace(" ", "") for name in names)])
+            return
 
 
 def forcing(found: Candidate) -> str:
     """Its hour is always 12, and means nothing."""
-    if not found.has(*_FORCING):
+    has_date = found.has(*_DATE) or (found.has("date") and re.search(_ALONE * 3, found.head))
+    if not (has_date and found.has("dayl")):
         return ""
     found.take_date()
+    found.table.facts.has_idle_clock = True
     for name, header in {
         "rain": "prcp",
         "tmax": "tmax",
@@ -29,12 +43,8 @@ def forcing(found: Candidate) -> str:
         "vapour_pressure": "vp",
     }.items():
         found.take(name, header)
-    if (sunlight := found.column("srad")) is not None:
-        columns = [sunlight, found.column("dayl") or 0]
-        marks = decimal_marks(found.table, columns)
-        by_day, seconds = (numbers_in(found.table, column, marks[column]) for column in columns)
-        found.add_column("srad over the whole day", Typed(by_day * seconds / 86400))
-        found.take("solar_radiation", "sradoverthewholeday", unit="W/m2")
+    found.take("solar_radiation", "srad")
+    sunlight_over_the_day(found.table, found.column("dayl"))
     if numbers := re.search(rf"^{_ALONE * 3}", found.head, re.MULTILINE):
         latitude, elevation, area = (float(text.replace(",", ".")) for text in numbers.groups())
         for key, value in {
@@ -70,30 +80,3 @@ def streamflow(found: Candidate) -> str:
     found.grade(found.take("flow", "flow", unit="ft3/s"), 5, usgs.CODES)
     found.from_midnight()
     return "CAMELS-US streamflow"
-
-
-def britain(found: Candidate) -> str:
-    if not found.has("dischargespec"):
-        return ""
-    found.take_date()
-    found.take("flow", "dischargespec", unit="mm/day")
-    found.take("rain", "precipitation", unit="mm/day")
-    found.take("pet", "pet", "peti", unit="mm/day")
-    found.take("temperature", "temperature", unit="degC")
-    return "CAMELS-GB"
-
-
-def caravan(found: Candidate) -> str:
-    if not found.has("totalprecipitationsum"):
-        return ""
-    found.take_date()
-    found.take("rain", "totalprecipitationsum", unit="mm/day")
-    found.take("flow", "streamflow", unit="mm/day")
-    ends = ("faopenmanmonteith", "", "era5land")
-    found.take("pet", *(f"potentialevaporationsum{end}" for end in ends), unit="mm/day")
-    for name, statistic in {"temperature": "mean", "tmin": "min", "tmax": "max"}.items():
-        found.take(name, f"temperature2m{statistic}", unit="degC")
-    found.take("dew_point", "dewpointtemperature2mmean", unit="degC")
-    found.take("pressure", "surfacepressuremean", unit="kPa")
-    found.from_midnight()
-    return "Caravan"

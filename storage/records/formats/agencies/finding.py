@@ -2,8 +2,8 @@
 
 import functools
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from gilgai.storage.records.core.table import Notes, Quality, Table
 
@@ -31,6 +31,11 @@ class Candidate:
     table: Table
     head: str
     notes: Notes
+
+    @property
+    def titles(self) -> str:
+        """The opening lines that lie above the first row."""
+        return "\n".join(self.head.split("\n")[: self.table.lines.min() - 1])
 
     def column(self, *headers: str) -> int | None:
         """The first of these that it has. They are folded, and may be followed by a unit."""
@@ -70,14 +75,6 @@ class Candidate:
     def state(self, key: str, pattern: str, factor: float = 1) -> None:
         if number := self.text(pattern):
             self.table.facts.state(key, factor * float(number.replace(",", ".")))
-
-    def add_column(self, header: str, cells: Sequence[str]) -> None:
-        self.table = replace(
-            self.table,
-            headers=[*self.table.headers, header],
-            unit_row=[*self.table.unit_row, ""],
-            columns=[*self.table.columns, cells],
-        )
 
     def dated_by_reading(self) -> None:
         facts = self.table.facts

@@ -13,6 +13,7 @@ from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.limits import check_padding, check_table
 from gilgai.storage.records.core.table import Integers, Notes, Packed, Table
 from gilgai.storage.records.core.wording import counted, quoted
+from gilgai.storage.records.formats.text.extra_cells import is_side_note, split_name
 from gilgai.storage.records.formats.text.layout import (
     BLANKS,
     FILLER,
@@ -58,15 +59,28 @@ def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: 
         rows = [" ".join(row.split()) for row in rows]
         clock_column = _unnamed_clock(split_line(rows[0], separator), layout)
         width += clock_column is not None
+    name = split_name(layout.headers, split_line(rows[0], separator)) if separator != BLANKS else ()
+    width += max(len(name) - 1, 0)
     columns = _split_regular(rows, separator, width)
     if columns is None:
-        cells, starts = _split_irregular(rows, numbers.tolist(), separator, width, notes)
+        needed = width - _side_columns(layout.headers)
+        cells, starts = _split_irregular(rows, numbers.tolist(), separator, width, needed, notes)
         columns, numbers = [cells[column::width] for column in range(width)], np.array(starts)
+    if name:
+        columns[name[0] : name[-1] + 1] = [
+            [*map(",".join, zip(*(columns[i] for i in name), strict=True))]
+        ]
+        notes.add(f"The name {quoted(columns[name[0]][0])} has a comma, and was taken as one cell.")
     if clock_column is not None:
         clocks = columns.pop(clock_column)
         dates = columns[clock_column - 1]
         columns[clock_column - 1] = list(map(" ".join, zip(dates, clocks, strict=True)))
     return Table(layout.headers, layout.unit_row, columns, numbers[: len(columns[0])])
+
+
+def _side_columns(headers: list[str]) -> int:
+    """Count the columns from a blank header on. They hold notes, which few rows reach."""
+    return len(headers) - headers.index("", 2) if "" in headers[2:] and any(headers) else 0
 
 
 def _body(lines: list[str], start: int) -> tuple[list[str], Integers]:
@@ -126,12 +140,14 @@ def _split_regular(rows: list[str], separator: str, width: int) -> list[Sequence
 
 
 def _split_irregular(
-    rows: list[str], numbers: list[int], separator: str, width: int, notes: Notes
+    rows: list[str], numbers: list[int], separator: str, width: int, needed: int, notes: Notes
 ) -> tuple[list[str], list[int]]:
     """Give all the cells, row after row, and the line on which each row starts."""
     reader = csv.reader(rows, delimiter=separator, skipinitialspace=True)
     cells: list[str] = []
-    starts, short = [], []
+    starts, short, noted = [], [], []
+    opening = (split_line(row, separator) for row in rows[:_HEADER_LINES])
+    usual = next((row for row in opening if len(row) >= width and not any(row[width:])), [])
     done = 0
     open_quote = "a quotation mark is not closed on this line. Close it or remove it."
     try:
@@ -143,9 +159,12 @@ def _split_irregular(
             ):
                 raise StorageError(f"line {line}: {open_quote}")
             if len(row) != width:
-                if separator == BLANKS or any(cell.strip() for cell in row[width:]):
+                is_long = any(cell.strip() for cell in row[width:])
+                if separator == BLANKS or (is_long and not is_side_note(row, width, usual)):
                     raise _ragged(line, rows[done], len(row), width, separator)
-                if len(row) < width:
+                if is_long:
+                    noted.append(line)
+                if len(row) < needed:
                     short.append(line)
                 row = (row + [""] * width)[:width]
             cells += row
@@ -153,6 +172,11 @@ def _split_irregular(
             done = reader.line_num
     except csv.Error:
         raise StorageError(f"line {numbers[done]}: {open_quote}") from None
+    if noted:
+        notes.add(
+            f"Skipped the notes beyond the last column of {counted(len(noted), 'row')} "
+            f"(first on line {noted[0]})."
+        )
     if short:
         notes.warn(
             f"The last cells of {counted(len(short), 'short row')} were taken as blank "

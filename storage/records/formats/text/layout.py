@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.limits import MOST_COLUMNS, check_columns
 from gilgai.storage.records.parsing.stamps import looks_like_date
+from gilgai.storage.records.parsing.units import is_unit
 from gilgai.storage.records.parsing.values import is_number
 
 BLANKS = " "
@@ -42,6 +43,12 @@ def split_line(line: str, separator: str) -> list[str]:
     except csv.Error:
         cells = [line]
     return [cell.strip() for cell in cells]
+
+
+def filled_cells(line: str, separator: str) -> list[str]:
+    """Without the empty cells that a spreadsheet pads a line with."""
+    cells = split_line(line, separator)
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=1)]
 
 
 def find_layout(lines: list[str], is_known_header: Callable[[str], bool]) -> Layout:
@@ -115,10 +122,17 @@ class _Opening:
             headers, unit_row = self.headers(header), []
             while len(headers) > self.width and not headers[-1]:
                 headers.pop()
+            if len(headers) + 1 == self.width and self.has_row_numbers(start):
+                headers.insert(0, "")
             below = [i for i in titles if i > header and re.search("[A-Za-z]", self.lines[i])]
-            if below:
+            others = [*range(header + 1, start), header - 1]
+            rows = {i: row for i in others if (row := self.other_unit_row(i, len(headers)))}
+            if below and not rows.keys() - {*below, header - 1}:
                 titles.remove(min(below))
                 unit_row = self.unit_row(min(below), len(headers))
+            elif rows:
+                index, unit_row = next(iter(rows.items()))
+                titles.discard(index)
             unit_row = (unit_row + [""] * len(headers))[: len(headers)]
         return Layout(self.separator, headers, unit_row, start, len(titles), self.key_column)
 
@@ -155,6 +169,29 @@ class _Opening:
             if (fits and known) if comment else (fits or (known and count > 1)):
                 ranks.append((not comment and known > 0 and count >= self.width, known, index))
         return max(ranks)[-1] if ranks else None
+
+    def has_row_numbers(self, start: int) -> bool:
+        """R writes these in a first column that has no header."""
+        rows = [index for index in self.uncommented if index >= start][:2]
+        return [self.cells(index)[0] for index in rows] == ["1", "2"]
+
+    def other_unit_row(self, index: int, count: int) -> list[str]:
+        """The cells of a line beside the header, such as a comment, if they are plainly units."""
+        if index not in self.lines:
+            return []
+        cells = self.cells(index)
+        if self.separator == BLANKS and len(cells) == count - 1:  # the "#" stands over the date
+            cells.insert(0, "")
+        if (
+            len(cells) < 2
+            or any(cells[count:])
+            or (self.separator == BLANKS and len(cells) != count)
+        ):
+            return []
+        filled = [cell.strip("()[]{} ") for cell in cells[1:] if cell.strip("()[]{}-? ")]
+        units = sum(map(is_unit, filled))
+        is_whole = len(cells) >= count or not re.search("[A-Za-z]{2}", cells[0])
+        return cells if units and 2 * units >= len(filled) and is_whole else []
 
     def unit_row(self, index: int, count: int) -> list[str]:
         cells = self.cells(index)

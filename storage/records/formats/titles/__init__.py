@@ -1,0 +1,1 @@
+"""What the lines above a table say of its columns, its quality codes and its place."""

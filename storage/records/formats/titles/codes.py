@@ -1,0 +1,94 @@
+"""Quality codes that mark no true reading, by their own words or by a legend."""
+
+import re
+from dataclasses import replace
+
+from gilgai.storage.records.core.table import Quality, Table
+from gilgai.storage.records.core.variables import FLAG_HEADERS, VARIABLES
+from gilgai.storage.records.parsing.names import columns_by_role, key_of, role_of, words_of
+
+_INFILL = re.compile(
+    r"(?<!not )(?<!non-)(?<!no )"
+    r"\b(?:in-?fill|gap.?fill|filled|model+ed|simulated|synthe|reconstru)",
+    re.IGNORECASE,
+)
+_ABSENT = re.compile(
+    r"(?<!no )(?<!not )\bmissing|no (?:data|record)|not (?:yet )?available|unavailable|data lost",
+    re.IGNORECASE,
+)
+# By the header of a column of codes, as the Bureau's Hydrologic Reference Stations have them.
+_USUAL_MEANINGS = {"qcode": {"300": "modelled infill"}, "bureauqcode": {"G": "modelled infill"}}
+_YES = ("1", "TRUE", "T", "Y", "YES")
+_MOST_CODES = 100
+
+
+def explain_codes(table: Table, titles: str) -> None:
+    """Drop the codes of absent values and of infilled flow, which no model may be scored on."""
+    facts = table.facts
+    roles = facts.roles or columns_by_role(table)
+    variables = {c: role for role, columns in roles.items() if role in VARIABLES for c in columns}
+    flags = _flag_columns(table, variables)
+    for column, name in variables.items():
+        flag = flags.get(column)
+        if column not in facts.quality and flag is None:
+            continue
+        quality = facts.quality.get(column) or Quality(table.columns[flag or 0], {})
+        header = "" if flag is None else table.headers[flag]
+        codes = sorted({code.strip().upper() for code in set(quality.codes)} - {""})[:_MOST_CODES]
+        unknown = [code for code in codes if code not in quality.meanings]
+        meanings = {code: text for code in unknown if (text := _meaning(code, header, titles))}
+        dropped = [
+            code
+            for code, text in meanings.items()
+            if _ABSENT.search(text) or (name == "flow" and _INFILL.search(text))
+        ]
+        if dropped:
+            meanings = {code: meanings[code] for code in dropped}
+            facts.quality[column] = replace(
+                quality,
+                meanings={**quality.meanings, **meanings},
+                dropped=[*quality.dropped, *dropped],
+            )
+
+
+def side_notes(table: Table) -> list[str]:
+    """The notes that run down a last column with no header, where a legend may be."""
+    if table.headers[-1] or not any(table.headers):
+        return []
+    cells = table.columns[-1]
+    return [cells[row] for row in range(min(len(cells), _MOST_CODES)) if cells[row]]
+
+
+def _flag_columns(table: Table, variables: dict[int, str]) -> dict[int, int]:
+    """By a variable's column, that of its codes: the one that names it, or else follows it."""
+    flags: dict[int, int] = {}
+    for column, header in enumerate(table.headers):
+        words = words_of(header[:200])
+        others = [w for w in words if w not in FLAG_HEADERS and not _INFILL.match(w) and w != "is"]
+        if column in variables or (others == words and key_of(header) not in FLAG_HEADERS):
+            continue
+        named = [c for c, name in variables.items() if name == role_of(" ".join(others))]
+        if key_of(header) in _USUAL_MEANINGS:
+            named = [c for c, name in variables.items() if name == "flow"]
+        if owners := named or sorted(c for c in variables if c < column):
+            flags.setdefault(owners[-1], column)
+    return flags
+
+
+def _meaning(code: str, header: str, titles: str) -> str:
+    if _INFILL.search(header.replace("_", " ")):  # a column of yes and no
+        return "infilled" if code in _YES else ""
+    if len(code) > 4:
+        return code.lower().replace("_", " ")
+    token = rf"(?<![\w.]){re.escape(code)}(?![\w.])"
+    listed = r"""(?:[\s"',;]|\bor\b|\b\w{1,3}\b)*?"""
+    patterns = (
+        rf"""{token}["']? *(?:[=:]|- )[ \t"',;]*([^=:;,\t\n"]+)""",  # 255 - No data
+        rf"""^[^\w\n]*{token}[ \t"',;(]+([^=:;,\t\n"]+)""",  # 255,No data
+        rf"^[^\w\n]*([^:=\n]{{1,60}})[:=]{listed}{token}",  # Gap filled data: 300
+    )
+    for pattern in patterns:
+        for line in titles.split("\n"):
+            if (match := re.search(pattern, line[:300], re.IGNORECASE)) and match[1].strip():
+                return match[1].strip().lower()
+    return _USUAL_MEANINGS.get(key_of(header), {}).get(code, "")
