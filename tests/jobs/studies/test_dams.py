@@ -216,7 +216,7 @@ def test_exported_replicates_come_back_as_they_went(ending, tmp_path, gilgai):
         ("date,a\n2001-01-01,1\n2001-01-02,\n", "line 3 has no number under 'a'"),
         ("date,a\n2001-01-01,-1\n", "rain is -1 on 2001-01-01"),
         ("date,rain\n2001-01-01,1\n2001-01-01,1\n", "line 3 repeats"),
-        ("date,a\n1/2/2001,1\n", "line 2 has '1/2/2001'"),
+        ("date,a\n1/2/2001,1\n", 'line 2: "1/2/2001" is ambiguous'),
         ("day;a\n1;1\n", "named time or date"),
         ("date,a\n2001-01-01,1\n", "no whole water year"),
         ("", "cannot be read"),
