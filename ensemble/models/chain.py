@@ -4,11 +4,14 @@ import dataclasses
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from gilgai.ensemble.core.answer import few_of
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.parameters import Distribution, Parameter
 from gilgai.ensemble.core.terms import Method, Rule, Values
 from gilgai.ensemble.models import keys
 from gilgai.ensemble.models.base import Model
 from gilgai.ensemble.models.meshed import MeshModel
+from gilgai.ensemble.models.soil.bare_numbers import BareNumbers
 from gilgai.ensemble.models.soil.bare_soil import drying_values
 from gilgai.ensemble.surface.stage import ForcingStage
 from gilgai.ensemble.surface.weather_steps import WeatherSteps, check_one_canopy
@@ -92,10 +95,10 @@ class ModelChain:
             idle |= stage.idle_keys(stated)
         return idle | self.core.idle_keys(stated)
 
-    def check(self, given: Mapping[str, Any]) -> None:
+    def check(self, given: Mapping[str, Any], written: Mapping[str, Any] | None = None) -> None:
         """Refuse what may not run, though a stored study with it must still open.
 
-        `given` are values that override the table's.
+        `given` are values that override the table's, and `written` those of them that a user wrote.
         """
         stated = {**self.given, **given}
         if steps := self.weather_steps:
@@ -104,6 +107,21 @@ class ModelChain:
                 check_one_canopy(self.core, stated, self.settings.key_of)
         if self.meshed:
             self.meshed.check()
+            self._check_units(self.meshed, given, written or {})
+
+    def _check_units(
+        self, meshed: MeshModel, given: Mapping[str, Any], written: Mapping[str, Any]
+    ) -> None:
+        in_table = {path: v for path, v in meshed.written().items() if path not in given}
+        slips = BareNumbers({**in_table, **written}, self.parameters, meshed.layers).slips()
+        if not (sure := [slip for slip in slips if slip.is_sure]):
+            return
+        path = sure[0].path
+        problem = sure[0].text(self.parameters[path].unit)
+        if len(sure) > 1:
+            problem += f". The same goes for {few_of([slip.path for slip in sure[1:]])}"
+        key = f"parameters.{path}" if path in written else f"model.{self.settings.key_of(path)}"
+        raise SettingsError(problem, key)
 
     def needs_spin_up(self, paths: Iterable[str] = ()) -> bool:
         """Whether weather drives it, and neither its table nor these paths say how it starts."""

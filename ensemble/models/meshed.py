@@ -4,12 +4,16 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from gilgai.ensemble.core.layout import Variable
 from gilgai.ensemble.core.parameters import Distribution, Given
 from gilgai.ensemble.core.terms import Rule, Values
 from gilgai.ensemble.models.base import SubDailyModel
 from gilgai.ensemble.models.keys import given_numbers
+from gilgai.ensemble.models.soil.bare_numbers import BareNumbers
 from gilgai.ensemble.models.soil.layers import Layer
+from gilgai.ensemble.models.soil.roots import check_root_profile
 from gilgai.kernels.memory import Floats
 
 
@@ -38,7 +42,16 @@ class MeshModel(SubDailyModel):
             yield from layer.rules(values)
 
     def warnings(self, given: Values) -> list[str]:
-        return [warning for layer in self.layers for warning in layer.warnings(given)]
+        found = [warning for layer in self.layers for warning in layer.warnings(given)]
+        written = {path: value for path, value in self.written().items() if path not in given}
+        for slip in BareNumbers(written, self.parameters, self.layers).slips():
+            if not slip.is_sure:
+                found.append(f"{slip.path}: {slip.text(self.parameters[slip.path].unit)}")
+        return found
+
+    def written(self) -> dict[str, Any]:
+        """The table's numbers by path, with any units and distributions as they were written."""
+        return {**self.zones.numbers(), **self.nested_numbers, **self.settings.parameters}
 
     def effort(self, values: Values) -> Floats | None:
         return self.layers[0].properties(values)["saturated_conductivity"] if self.layers else None
@@ -53,6 +66,11 @@ class MeshModel(SubDailyModel):
 
     def check(self) -> None:
         """Refuse what may not run, though a stored study with it must still open."""
+        profiles = {"root_profile": getattr(self.settings, "root_profile", None)}
+        profiles |= {f"zones.{z}.vegetation": p for z, p in self.zones.root_profiles.items()}
+        deepest = np.nansum([layer.thickness for layer in self.layers])
+        for key, profile in profiles.items():
+            check_root_profile(profile, deepest, f"model.{key}")
 
     def recorded_defaults(self) -> dict[str, float]:
         """Derived defaults that are the same for all members, and that a reader should know."""

@@ -151,6 +151,7 @@ class Hillslope(MeshModel):
                 raise SettingsError(problem, f"{part.prefix}.zone")
 
     def check(self) -> None:
+        super().check()
         for plane in self.soil_planes:
             sections = plane.settings.sections
             if sections and sections[-1].zone not in (None, plane.zones[-1]):

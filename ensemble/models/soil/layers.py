@@ -46,7 +46,7 @@ class Layer:
             given = {key: self._parse(key, value) for key, value in self._table.items()}
             texture: Any = given.get("texture")
             listed = () if texture is None else getattr(texture, "numbers", [texture])
-            self._textures = [TEXTURES[int(index)] for index in listed]
+            self.textures = [TEXTURES[int(index)] for index in listed]
             self._require_all()
         self.thickness = middle(given.get("thickness", np.nan))
         self.code = getattr(CURVE, self.curve)
@@ -63,11 +63,11 @@ class Layer:
 
     def _require_all(self) -> None:
         optional = {"texture", "conductivity_exponent"} if self.curve == "campbell" else {"texture"}
-        tables = [texture_values(name, self.curve) for name in self._textures] or [{}]
+        tables = [texture_values(name, self.curve) for name in self.textures] or [{}]
         for key, about in self._about.items():
             known = not any(np.isnan(table.get(key, np.nan)) for table in tables)
             if not (key in self._table or key in optional or known or about.typical is not None):
-                by_texture = key in texture_values("loam", self.curve) and not self._textures
+                by_texture = key in texture_values("loam", self.curve) and not self.textures
                 hint = ', or a texture such as "loam"' if by_texture else ""
                 raise SettingsError(f"this layer needs it; add it{hint}", key)
 
@@ -87,13 +87,13 @@ class Layer:
         return {"residual_water_content": np.zeros(shape)} | defaults | stated
 
     def recorded_defaults(self) -> dict[str, float]:
-        table = texture_values(self._textures[0], self.curve) if len(self._textures) == 1 else {}
+        table = texture_values(self.textures[0], self.curve) if len(self.textures) == 1 else {}
         unstated = [key for key in table if key in self._about and key not in self._table]
         return {f"{self.prefix}.{key}": table[key] for key in unstated if not np.isnan(table[key])}
 
     def warnings(self, given: Values) -> list[str]:
         chosen = [TEXTURES[int(i)] for i in np.unique(given.get(f"{self.prefix}.texture", []))]
-        textures = chosen or self._textures
+        textures = chosen or self.textures
         entry = {t: texture_values(t, "van_genuchten")["air_entry_head"] for t in textures}
         fine = ", ".join(name for name, head in entry.items() if head)
         stated = "air_entry_head" in self._table or f"{self.prefix}.air_entry_head" in given

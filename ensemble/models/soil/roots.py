@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.parameters import FRACTION, POSITIVE, Limits, Parameter
 from gilgai.ensemble.core.terms import Rule, Values
 from gilgai.kernels.memory import Floats
 
 _SUCTION = Limits(high=0)
+_DEEPEST_FIRST_POINT = 5.0  # m
 
 ROOT_PARAMETERS = {
     "root_depth": Parameter("depth at which root density reaches zero", "m", 0.5, POSITIVE),
@@ -32,6 +34,17 @@ def root_shares(values: Values, profile: Any, edges: Floats) -> Floats:
         return np.diff(above, axis=0) / np.maximum(above[-1], 1e-300)
     reach = np.minimum(values["root_depth"], edges[-1])
     return -np.diff(np.maximum(1 - edges / reach, 0) ** 2, axis=0)
+
+
+def check_root_profile(profile: Any, soil_depth: float, key: str) -> None:
+    """One in cm would put its first point far below the soil, and so spread the roots evenly."""
+    first = next((depth for depth, _ in profile or () if depth), 0)
+    if first >= _DEEPEST_FIRST_POINT and first > soil_depth:
+        raise SettingsError(
+            f"the root_profile's first depth, {first:g} m, is below the soil; give depths in m, "
+            f'or with their unit, as "{first:g} cm", and start within the soil',
+            key,
+        )
 
 
 def root_rows(values: Values) -> dict[str, Any]:

@@ -146,7 +146,7 @@ def test_demand_is_met_from_the_canopy_then_the_pond_then_the_soil():
     ],
 )
 def test_evaporation_laws(head, keys, share):
-    soil = LOAM | {"saturated_conductivity": 1e-6}
+    soil = LOAM | {"saturated_conductivity": "1e-6 mm/day"}
     run = column(
         steps([0, 0], 1e-3 if share is None else 1e-5),
         ["evaporation"],
@@ -166,7 +166,7 @@ def test_evaporation_laws(head, keys, share):
 
 @pytest.mark.parametrize("keys", [{"root_depth": 0.4}, {"root_profile": [[0.1, 0.2], [0.6, 1]]}])
 def test_uptake_follows_the_roots(keys):
-    soil = LOAM | {"saturated_conductivity": 1e-9}
+    soil = LOAM | {"saturated_conductivity": "1e-9 mm/day"}
     run = column(steps([0, 0], [0, 1]), ["water_content"], soil=soil, nodes=101, **keys)
     taken = -run["water_content"].diff("time").squeeze() * 1e3  # mm for each m of depth
     expected = [4.375, 1.25, 0] if "root_depth" in keys else [2, 1.6, 1.6]

@@ -80,7 +80,7 @@ def test_clays_that_converge_slowly_finish_and_resume_exactly():
     ],
 )
 def test_starts(start, expected):
-    still = plane(layers=[SAND | {"saturated_conductivity": 1e-9}], start=start)
+    still = plane(layers=[SAND | {"saturated_conductivity": "1e-9 mm/day"}], start=start)
     result = run(model(still), DRY, ["head"])
     heads = expected(result["node_elevation"], result["node_depth"])
     assert worst(result["head"][:, 0], heads) < 1e-6
@@ -172,7 +172,7 @@ def test_zones_take_their_vegetation():
         "zones": {"wood": {"vegetation": "forest"}, "wilted": wilted},
     }
     weather, start = steps([1, 0, 0], pet=[0, 0.5, 1]), {"start": {"head": -3}}
-    tight = [SAND | {"saturated_conductivity": 1e-3}]
+    tight = [SAND | {"saturated_conductivity": "1e-3 mm/day"}]
     planes = [plane(name=zone, zone=zone, layers=tight, **start) for zone in keys["zones"]]
     result = run(
         model(*planes, overland_routing="instant", **keys, **HOURLY), weather, ["evaporation"]

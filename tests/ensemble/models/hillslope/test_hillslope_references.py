@@ -117,7 +117,7 @@ def test_an_impermeable_plane(soil, exponent):
     rating = {"rating": "power", "rating_coefficient": 30, "rating_exponent": exponent}
     keys = {"soil": soil} if soil == "impermeable" else {"bank": "no_flow"}
     if soil == "full":
-        keys["layers"] = [SAND | {"saturated_conductivity": 1e-6}]
+        keys["layers"] = [SAND | {"saturated_conductivity": "1e-6 mm/day"}]
     slope = plane(length=200, gradient=0.04, **keys, **(rating if exponent == 2 else {}))
     rain, a = 50 / 3.6e6, 0.2 * (30 if exponent == 2 else 10)
     table = model(slope, step="1 min", output_step="1 min", start={"head": 0})
