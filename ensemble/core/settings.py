@@ -207,6 +207,7 @@ class Location(Settings):
     latitude: Annotated[float, Field(ge=-90, le=90), in_unit("degree")] | None = None
     elevation: Annotated[float, Field(ge=-500, le=9000), in_unit("m")] | None = None
     solar_noon: Annotated[str, BeforeValidator(_time_of_day)] | None = None  # by its clock
+    wind_height: Annotated[float, Field(ge=0.5, le=200), in_unit("m")] | None = None
 
     @property
     def clock_lead(self) -> int:

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.running.weather_check import check_weather, uses_pan
 from gilgai.ensemble.surface.columns import Columns, check_elevation
 from gilgai.ensemble.surface.observations import Observations
 from gilgai.ensemble.surface.weather_steps import check_storm_intensity
-from gilgai.ensemble.timeseries.pan import needs_pan, with_pet_from_pan
+from gilgai.ensemble.timeseries.pan import with_pet_from_pan
 from gilgai.ensemble.timeseries.record import Record
-from gilgai.ensemble.timeseries.steps import DAY, describe_step, evaporation_cycle, regrid
+from gilgai.ensemble.timeseries.steps import DAY, EvaporationCycle, describe_step, regrid
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather.loop import NEED_WHOLE_AIR
 
@@ -27,7 +28,7 @@ class Forcing:
     depths: Mapping[str, Floats]  # `rain` and `pet` in mm per step: (steps, 1) or (steps, members)
     start: int  # seconds from 1970
     step: int
-    cycle: bool  # whether evaporation is known only by the day, and is to follow the sun
+    cycle: EvaporationCycle | None  # if evaporation is known only by the day, and follows the sun
     observations: Observations | None = None  # for a model's weather steps
     rain_step: int | None = None  # if rain was recorded over longer steps than the rest
 
@@ -41,17 +42,19 @@ class Forcing:
         grid = self.step, start - self.start, step, count
         tile = {name: regrid(series, *grid) for name, series in self.depths.items()}
         if self.cycle and step < DAY:
-            tile["pet"] = tile["pet"] * evaporation_cycle(start, step, count)[:, None]
+            tile["pet"] = tile["pet"] * self.cycle.factors(start, step, count)[:, None]
         return tile
 
 
-def _uses_pan(model: ModelChain, record: Record) -> bool:
-    return model.core.takes_pan and "pet" in model.needs and needs_pan(record)
+def evaporation_cycle(model: ModelChain, record: Record) -> EvaporationCycle | None:
+    """How the model shares a day's evaporation among the hours of a record's clock."""
+    follows_sun = model.core.evaporation_follows_sun
+    return EvaporationCycle(record.location.clock_lead) if follows_sun else None
 
 
 def with_demand(model: ModelChain, record: Record) -> Record:
     """The record, with pet made from its pan evaporation if the model does that."""
-    return with_pet_from_pan(record) if _uses_pan(model, record) else record
+    return with_pet_from_pan(record) if uses_pan(model, record) else record
 
 
 def recorded_forcing(model: ModelChain, record: Record) -> Forcing:
@@ -61,7 +64,7 @@ def recorded_forcing(model: ModelChain, record: Record) -> Forcing:
     for name in model.needs:
         record.unbroken(name)
         depths[name] = np.require(record.series[name], float, ["C", "W"]).reshape(source.count, -1)
-    cycle = model.core.evaporation_follows_sun and record.step_of("pet") >= DAY
+    cycle = evaporation_cycle(model, record) if record.step_of("pet") >= DAY else None
     air = recorded_air(model, record)
     return Forcing(depths, source.seconds, source.step, cycle, air, record.step_of("rain"))
 
@@ -79,8 +82,9 @@ def recorded_air(model: ModelChain, record: Record) -> Observations | None:
 
 
 def weather_warnings(model: ModelChain, record: Record, has_pet: bool) -> list[str]:
-    """Say what the weather steps estimate or ignore."""
-    found = [_FROM_PAN] if _uses_pan(model, record) else []
+    """Say what the weather steps estimate, ignore or doubt. Refuse weather that cannot be true."""
+    found = [_FROM_PAN] if uses_pan(model, record) else []
+    found += check_weather(model, record)
     if not (steps := model.weather_steps):
         return found
     found += Columns(steps, record).warnings()

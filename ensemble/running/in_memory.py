@@ -25,6 +25,7 @@ from gilgai.ensemble.running.forcing import step_warnings, weather_warnings
 from gilgai.ensemble.running.keeping import END_STATE
 from gilgai.ensemble.running.members import RecordedRun
 from gilgai.ensemble.running.snow_check import check_snow, is_silent_on_snow, temperature_columns
+from gilgai.ensemble.surface.checks.air import check_wind_height
 from gilgai.ensemble.surface.columns import check_elevation, used_columns
 from gilgai.ensemble.timeseries.record import AIR_VARIABLES, Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
@@ -44,6 +45,8 @@ def simulate(
     latitude: float | None = None,
     elevation: float | None = None,
     solar_noon: str | None = None,
+    wind_height: float | None = None,
+    accept: str | Sequence[str] = (),
 ) -> xr.Dataset:
     """Run one or many members of a model.
 
@@ -72,6 +75,10 @@ def simulate(
     latitude, elevation, solar_noon
         For weather steps: where the forcing was recorded, in degrees north and m, and when the sun
         is highest by its clock, such as "12:40".
+    wind_height
+        Of the wind above the ground, in m. By default, the `height` attribute of `wind`.
+    accept
+        Variables to take as they stand, though they contradict the place or the methods.
 
     Returns
     -------
@@ -92,12 +99,17 @@ def simulate(
         air = used_columns(built.weather_steps, present) if built.weather_steps else []
         record = _record(forcing, [*(built.needs or ("rain",)), *air])
         record = record.resampled(built.output_step_for(record.source.step))
-    given = _given_values(built, {} if parameters is None else parameters)
+    written = {} if parameters is None else {path: parameters[path] for path in parameters}
+    given = _given_values(built, written)
     built = built.suited_to(given)
-    built.check(given)
-    place = Location.parse({"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon})
-    record = dataclasses.replace(record, location=place)
+    built.check(given, written)
+    if wind_height is None and "wind" in air:
+        wind_height = getattr(forcing["wind"], "attrs", {}).get("height")
+    place = {"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon}
+    location = Location.parse(place | {"wind_height": wind_height if "wind" in air else None})
+    record = dataclasses.replace(record, location=location, accepted=_accepted(accept, forcing))
     check_elevation(record, given)
+    check_wind_height(record, given)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}
     state = None if start_from is None else _start_state(built, start_from)
     counts |= set() if state is None else {len(state)}
@@ -124,6 +136,7 @@ def simulate(
     results = MemoryResults(places)
     spins_up = spin_up and state is None and built.needs_spin_up(given)
     run = RecordedRun(built, record, None, state, bool(ending), spins_up=spins_up)
+    of_weather = weather_warnings(built, record, "pet" in forcing)
     for name, summary in run.keep(values, kept, results).items():
         results.write(name, summary)
     design.write(values, results, axes)
@@ -144,13 +157,20 @@ def simulate(
         variables[name] = (dims, data, {**units, "long_name": about.long_name, **about.attrs})
     if record.step_of("rain") < (step := built.step_for(record.source.step)):
         warnings.warn(step_warnings(built, record)[0], stacklevel=2)
-    of_weather = weather_warnings(built, record, "pet" in forcing)
     # A caller may try the same numbers in several models, so an idle one is not refused.
     idle = built.idle_keys({**built.given, **given}).items()
     of_keys = [f"{key} has no effect, as {reason}" for key, reason in idle]
     notes = built.core.warnings(given) + step_warnings(built, record) + of_weather + of_keys
     attrs = {"model": built.name, "model_step_seconds": step, "warnings": json.dumps(notes)}
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
+
+
+def _accepted(accept: str | Sequence[str], forcing: Any) -> frozenset[str]:
+    """Those named here, and those that the forcing was read with."""
+    names = [accept] if isinstance(accept, str) else accept
+    for name in names:
+        check_known("variable", name, [*AIR_VARIABLES, "pet"], "accept")
+    return frozenset([*names, *getattr(forcing, "attrs", {}).get("accept", "").split()])
 
 
 def _check_snow(model: ModelChain, forcing: Any, location: Location, given: Values) -> None:

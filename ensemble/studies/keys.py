@@ -9,6 +9,7 @@ from pydantic_core import to_jsonable_python
 
 from gilgai.ensemble.core.settings import Count, Names, Period, Settings
 from gilgai.ensemble.models.chain import ModelChain
+from gilgai.ensemble.running.weather_check import spreads_evaporation, takes_wind_height
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import FittedParameters, Upstream
 from gilgai.ensemble.timeseries.record import AIR_VARIABLES, STATE_VARIABLES, Record
@@ -36,14 +37,19 @@ class Needs:
     synthetic_years: int = 0  # of each replicate
 
     def unused_series(self, record: Record, model: ModelChain | None) -> set[str]:
-        """Those of a record that cannot change the study's results."""
+        """Those of a record that cannot change the study's results, and any such facts of it."""
         unused = {"flow", "pan", "lake_evaporation", *STATE_VARIABLES, *AIR_VARIABLES}
         unused.difference_update(self.series, model.needs if model else ())
         if "pet" not in record.series:
             unused.discard("pan")
         if model and model.stages:
             unused.difference_update(AIR_VARIABLES)
-        return unused.intersection(record.series)
+        unused.intersection_update(record.series)
+        if record.location.wind_height and not (model and takes_wind_height(model)):
+            unused.add("wind_height")
+        if record.location.clock_lead and not (model and spreads_evaporation(model, record)):
+            unused.add("evaporation_cycle")
+        return unused
 
 
 class StudyKeys(Settings):

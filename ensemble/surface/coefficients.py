@@ -67,6 +67,11 @@ def _wind_profile(zone: Values, height: Any) -> Any:
     return np.log((height - displacement) / roughness)
 
 
+def wind_ratio(height: Any) -> Any:
+    """The wind at 2 m over grass, as a multiple of that at a height (FAO-56, equation 47)."""
+    return _wind_profile(_GRASS, _SCREEN) / _wind_profile(_GRASS, height)
+
+
 def _transfer(zone: Values) -> Any:
     """A canopy's aerodynamic conductance in a given wind over grass, but for a constant factor."""
     top, grass = zone["canopy_height"], _TYPICAL["canopy_height"]
@@ -87,7 +92,7 @@ def zone_rows(stated: Values, location: Location, step: int) -> dict[str, Any]:
         "cooling": zone["lapse_rate"] * rise,
         "dew_point_fall": zone["dew_point_lapse_rate"] * rise,
         "pressure_ratio": standard_pressure(base + rise) / standard_pressure(base),
-        "wind_ratio": _wind_profile(_GRASS, _SCREEN) / _wind_profile(_GRASS, zone["wind_height"]),
+        "wind_ratio": wind_ratio(location.wind_height or zone["wind_height"]),
         "clear_sky": clear_sky(location),
         "canopy_exchange": _transfer(zone) / _transfer(_GRASS) / GRASS_RESISTANCE,
         "surface_resistance": zone["stomatal_resistance"] / (0.5 * zone["leaf_area_index"]),

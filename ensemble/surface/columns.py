@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.surface.coefficients import clear_sky, standard_pressure
+from gilgai.ensemble.surface.coefficients import clear_sky, standard_pressure, wind_ratio
 from gilgai.ensemble.surface.observations import (
     Means,
     Observations,
@@ -22,7 +22,7 @@ from gilgai.kernels.weather.arrays import SUN
 from gilgai.kernels.weather.evaporation import USUAL_CLEARNESS
 from gilgai.kernels.weather.loop import NEED_WHOLE_AIR
 
-_HUMIDITY = ("vapour_pressure", "dew_point", "relative_humidity")  # in order of preference
+HUMIDITY = ("vapour_pressure", "dew_point", "relative_humidity")  # in order of preference
 _DAILY_FORMULAE = ("oudin", "hargreaves")
 _USUAL_WIND, _USUAL_HUMIDITY = 2.0, 0.7  # m/s, and a share of saturation
 
@@ -36,7 +36,7 @@ def used_columns(steps: WeatherSteps, present: Collection[str]) -> list[str]:
     if wants_range and "tmin" in present and "tmax" in present:
         wanted += ["tmin", "tmax"]
     if steps.uses(*NEED_WHOLE_AIR):
-        wanted += [name for name in _HUMIDITY if name in present][:1]
+        wanted += [name for name in HUMIDITY if name in present][:1]
         wanted += ["wind", "pressure", "solar_radiation", "net_radiation"]
     return [name for name in wanted if name in present]
 
@@ -66,6 +66,7 @@ class Columns:
         stop = first + record.timeline.count * record.timeline.step
         self._in_run = slice(first // source.step, -(-stop // source.step))  # of the source's steps
         self._lead = (source.seconds - record.day_start) % DAY
+        self._start = source.seconds - self._lead  # of the first day
         self._day_count = -(-(self._lead + source.count * source.step) // DAY)
         self._whole_air = bool(steps.uses(*NEED_WHOLE_AIR))
         self._sunlit = steps.uses(*_DAILY_FORMULAE, *NEED_WHOLE_AIR)
@@ -74,7 +75,8 @@ class Columns:
     def _is_sub_daily(self, name: str) -> bool:
         return name in self._values and self._record.step_of(name) < DAY
 
-    def check(self) -> None:
+    def check_present(self) -> None:
+        """Refuse a record that lacks what the steps cannot do without."""
         steps, record = self._steps, self._record
         where, users = f"catchment '{record.name}'", steps.uses(*self._sunlit, "degree_day")
         extremes = 'columns = { tmin = "HEADER", tmax = "HEADER" }'
@@ -93,7 +95,10 @@ class Columns:
                 f"{where} has no latitude, which {lines_for(self._sunlit[:1])} needs; add it in "
                 "degrees north, as latitude = 45.1"
             )
-        in_run = self._in_run
+
+    def check(self) -> None:
+        self.check_present()
+        record, in_run = self._record, self._in_run
         for name, values in self._values.items():
             record.unbroken(name)
             unit, low, high = AIR_VARIABLES[name]
@@ -101,8 +106,8 @@ class Columns:
             if odd.any():
                 when = record.source.label(in_run.start + int(np.argmax(odd.any(axis=1))))
                 raise SettingsError(
-                    f"{where} has a {name} of {values[in_run][odd][0]:g} {unit} on {when}, "
-                    f"outside {low:g} to {high:g}; correct it, or state its unit"
+                    f"catchment '{record.name}' has a {name} of {values[in_run][odd][0]:g} {unit} "
+                    f"on {when}, outside {low:g} to {high:g}; correct it, or state its unit"
                 )
 
     def _by_day(self, values: Floats) -> Floats:
@@ -131,7 +136,7 @@ class Columns:
         return (self._values["tmin"] + self._values["tmax"]) / 2
 
     def _daily(self, values: Floats) -> Means:
-        return Means(np.ascontiguousarray(values), self._record.source.seconds - self._lead, DAY)
+        return Means(np.ascontiguousarray(values), self._start, DAY)
 
     def _mean(self, values: Floats, resolves_day: bool) -> Means:
         source = self._record.source
@@ -170,7 +175,7 @@ class Columns:
             sun = sun_by_step(latitude, starts, source.step)
             above = self._by_day(sun[:, SUN.on_flat, None] + 0 * solar)
         else:
-            starts = source.seconds - self._lead + DAY * np.arange(self._day_count)
+            starts = self._start + DAY * np.arange(self._day_count)
             above = sun_by_day(latitude, starts)[:, SUN.on_flat, None]
         ratio = self._by_day(solar) / np.maximum(above, 1e-9)
         return self._daily(np.where(above > 1e-9, ratio, USUAL_CLEARNESS))
@@ -191,14 +196,16 @@ class Columns:
             series["solar_radiation"] = self._mean(np.maximum(solar, 0), resolves_day)
         return series
 
-    def observations(self, model_step: int, cycle: bool) -> Observations:
+    def resolves_day(self, model_step: int) -> bool:
         """A day is resolved only if the model, its temperature and any net radiation all are."""
-        record, series = self._record, {}
-        resolves_day = (
+        return (
             model_step < DAY
             and (self._is_sub_daily("temperature") or self._is_sub_daily("tmin"))
             and ("net_radiation" not in self._values or self._is_sub_daily("net_radiation"))
         )
+
+    def observations(self, model_step: int, cycle: bool) -> Observations:
+        record, series, resolves_day = self._record, {}, self.resolves_day(model_step)
         daily_formula = bool(self._steps.uses(*_DAILY_FORMULAE))
         if self._values:
             low, high = self._extreme("tmin", np.fmin), self._extreme("tmax", np.fmax)
@@ -211,6 +218,24 @@ class Columns:
         latitude = record.location.latitude if self._sunlit else None
         clock = record.location.clock_lead, record.day_start
         return Observations(series, latitude, *clock, resolves_day, cycle, daily_formula)
+
+    def day_ranges(self) -> Floats | None:
+        """Highest less lowest temperature on the days that have both, if the record tells them."""
+        if not self._has_range:
+            return None
+        ranges = self._extreme("tmax", np.fmax) - self._extreme("tmin", np.fmin)
+        return ranges[~np.isnan(ranges).any(axis=1)]
+
+    def over_grass(self) -> dict[str, Floats]:
+        """Each day's weather, with its wind at 2 m and what the sun and a clear sky could give."""
+        location, grid = self._record.location, (self._start, DAY, self._day_count)
+        observations = self.observations(DAY, False)
+        air = observations.tile(*grid)
+        air["above_atmosphere"] = observations.sun(*grid)["day_sun"][:, SUN.on_flat, None]
+        air["clear_sky"] = np.full((1, 1), clear_sky(location))
+        if location.wind_height and "wind" in self._values:
+            air["wind"] = air["wind"] * wind_ratio(location.wind_height)
+        return air
 
     def warnings(self) -> list[str]:
         found = self._estimates() if self._whole_air else []
@@ -226,7 +251,7 @@ class Columns:
     def _estimates(self) -> list[str]:
         has_range, elevation = self._has_range, self._record.location.elevation
         stand_ins = {
-            _HUMIDITY: "the dew point is taken as the day's lowest temperature"
+            HUMIDITY: "the dew point is taken as the day's lowest temperature"
             if has_range
             else f"relative humidity is taken as {_USUAL_HUMIDITY:.0%}",
             ("wind",): f"it is taken as {_USUAL_WIND:g} m/s",

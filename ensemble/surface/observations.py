@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from gilgai.ensemble.timeseries.record import Timeline
-from gilgai.ensemble.timeseries.steps import DAY, evaporation_cycle, regrid
+from gilgai.ensemble.timeseries.steps import DAY, EvaporationCycle, regrid
 from gilgai.ensemble.timeseries.years import month_of, monthly_means
 from gilgai.kernels.memory import Floats
 from gilgai.kernels.weather.arrays import SUN
@@ -113,7 +113,7 @@ class Observations:
         if self.resolves_day and "clearness" in self.series:
             sun = sun_by_step(self.latitude, starts - self.clock_lead, step)
         if self.cycle and step < DAY and (self.daily_formula or not self.resolves_day):
-            share *= evaporation_cycle(start, step, count)[:, None]
+            share *= EvaporationCycle(self.clock_lead).factors(start, step, count)[:, None]
         return {"sun": sun, "day_sun": day_sun, "daily_share": share}
 
     def by_month(self, days: Timeline) -> dict[str, Floats]:

@@ -89,6 +89,7 @@ class Record:
     day_start: int = 0  # seconds after midnight
     measured_steps: Mapping[str, int] = field(default_factory=dict)  # if coarser than `source`
     location: Location = field(default_factory=Location)
+    accepted: frozenset[str] = frozenset()  # variables that the user vouches for, however odd
     first_month: int = 1  # of the years by which a run through it is totalled
     _view: Timeline | None = None
 

@@ -1,6 +1,7 @@
 """Moving series between time steps, with their totals kept, and limits on the number of steps."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -34,16 +35,19 @@ def regrid(values: Any, step: int, offset: int, new_step: int, count: int) -> An
     return np.ascontiguousarray(np.add.accumulate(parts, axis=1)[:, -1])
 
 
-def evaporation_cycle(start: int, step: int, count: int) -> Floats:
-    """Evaporation in each step as a multiple of the day's mean rate; `start` is from a midnight.
+@dataclass(frozen=True)
+class EvaporationCycle:
+    """Nil before 03:00 by the sun, and then 1 - cos over the other 21 hours, integrated exactly."""
 
-    It is nil before 03:00, and then follows 1 - cos over the other 21 hours, integrated exactly.
-    """
-    starts = (start + step * np.arange(DAY // step)) % DAY
-    days, seconds = np.divmod([starts, starts + step], DAY)
-    angle = 2 * np.pi * np.maximum(seconds - _FIRST_LIGHT, 0) / _DAYTIME
-    before, after = days + (angle - np.sin(angle)) / (2 * np.pi)
-    return np.resize((after - before) * (DAY // step), count)
+    clock_lead: int  # seconds by which the record's clock is ahead of the sun
+
+    def factors(self, start: int, step: int, count: int) -> Floats:
+        """Each step's rate as a multiple of the day's mean; `start` is from a clock's midnight."""
+        starts = (start - self.clock_lead + step * np.arange(DAY // step)) % DAY
+        days, seconds = np.divmod([starts, starts + step], DAY)
+        angle = 2 * np.pi * np.maximum(seconds - _FIRST_LIGHT, 0) / _DAYTIME
+        before, after = days + (angle - np.sin(angle)) / (2 * np.pi)
+        return np.resize((after - before) * (DAY // step), count)
 
 
 def describe_step(seconds: int) -> str:

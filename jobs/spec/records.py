@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gilgai import storage
-from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.core.errors import SettingsError, idle_key, under
 from gilgai.ensemble.core.settings import Location
+from gilgai.ensemble.timeseries.areas import check_area, check_area_against_flow
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.spec.files import Files, as_settings_error
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
 PLACE_KEYS = ("area_km2", "latitude", "longitude", "elevation")  # which a file may state
 # What a model's run can depend on. Longitude only finds neighbours, and so outdates no other study.
-_WHERE = {"area_km2", *Location.model_fields}
+_WHERE = {"area_km2", "latitude", "elevation", "solar_noon"}
+_USUAL_WIND_HEIGHT = 2.0  # m
 
 
 def read_catchment(
@@ -65,8 +67,38 @@ def read_catchment(
         steps = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
         record.attrs["measured_steps"] = {name: s for name, s in steps.items() if s != step}
     record.attrs |= catchment.model_dump(include={*_WHERE, "longitude"}, exclude_none=True)
+    _settle_wind_height(record, catchment.wind_height, is_listed)
+    if "area_km2" in record.attrs:
+        with under("area_km2"):
+            check_area(record.attrs["area_km2"])
+            if catchment.area_km2 and _flow_was_volume(record):
+                check_area_against_flow(to_record(record.attrs, record.variables))
     record.attrs["checksum"] = checksum_without(record, ())
     return record
+
+
+def _flow_was_volume(record: xarray.Dataset) -> bool:
+    from gilgai.storage.records.parsing.units import common_unit
+
+    unit = common_unit(record["flow"].attrs["source_units"]) if "flow" in record else None
+    return unit is not None and unit.measure == "volume"
+
+
+def _settle_wind_height(record: xarray.Dataset, given: float | None, is_listed: bool) -> None:
+    """The job's height outranks the file's."""
+    if "wind" not in record:
+        if given and is_listed:
+            refusal = str(idle_key("wind_height", "no record has wind"))
+            record.attrs.setdefault("idle_keys", {})["wind_height"] = refusal
+        elif given:
+            raise idle_key("wind_height", "the record has no wind")
+        return
+    stated = record["wind"].attrs.get("height")
+    if given and stated and given != stated:
+        problem = f"The file's wind is at {stated:g} m, but the job's wind_height of {given:g} m"
+        record.attrs["warnings"].append(f"{problem} is used.")
+    if height := given or stated:
+        record.attrs["wind_height"] = record["wind"].attrs["height"] = float(height)
 
 
 def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
@@ -79,7 +111,7 @@ def checksum_of(record: xarray.Dataset, meaning: Mapping[str, Any]) -> str:
 
 
 def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
-    """That which a catchment's record would have if its files lacked these series."""
+    """That which a catchment's record would have if its files lacked these series or facts."""
     keys = ["catchment", "flow_units", *_WHERE]
     meaning = {key: record.attrs[key] for key in keys if key in record.attrs}
     if "flow" in unused:
@@ -88,7 +120,14 @@ def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
         steps = record.attrs["measured_steps"]
         meaning["measured_steps"] = {name: steps[name] for name in steps if name not in unused}
         meaning["day_starts_at"] = record.attrs["day_starts_at"]
-    return checksum_of(record.drop_vars(unused) if unused else record, meaning)
+    # Release 0.1.0 took wind to be at 2 m, and evaporation to follow the clock. These count only
+    # where they change a result, so that no other stored study is outdated.
+    height = record.attrs.get("wind_height", _USUAL_WIND_HEIGHT)
+    if height != _USUAL_WIND_HEIGHT and "wind_height" not in unused:
+        meaning["wind_height"] = height
+    if meaning.get("solar_noon", "12:00") != "12:00" and "evaporation_cycle" not in unused:
+        meaning["evaporation_cycle"] = "solar"
+    return checksum_of(record.drop_vars(unused, errors="ignore") if unused else record, meaning)
 
 
 def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.Dataset:
@@ -125,4 +164,5 @@ def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Recor
         int(hours) * 3600 + int(minutes) * 60,
         attributes.get("measured_steps", {}),
         Location.model_construct(**{key: attributes.get(key) for key in Location.model_fields}),
+        frozenset(attributes.get("accept", "").split()),
     )

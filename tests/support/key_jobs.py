@@ -261,6 +261,7 @@ VALUES = {
     "longitude": [40],
     "elevation": [900],
     "solar_noon": ["14:00"],
+    "wind_height": [10],
     # Studies
     "kind": [],
     "catchments": ["b"],

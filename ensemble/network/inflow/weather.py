@@ -11,7 +11,7 @@ from gilgai.ensemble.generators.weather.changed_record import ChangedRecord, cha
 from gilgai.ensemble.generators.weather.replicates import SUB_DAILY_RAIN, Replicates
 from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.network.inflow.catchments import Lake, Subcatchment
-from gilgai.ensemble.running.forcing import Forcing, recorded_air
+from gilgai.ensemble.running.forcing import Forcing, evaporation_cycle, recorded_air
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.running.spin_up import SpinUp
 from gilgai.ensemble.surface.observations import warmed
@@ -176,7 +176,8 @@ class SyntheticWeather(CatchmentWeather):
             usual = {name: means[months, None] for name, means in self._usual[index].items()}
             air = air.with_days(start, self._with_temperature(usual, weather))
         depths = {"rain": rain, "pet": pet}
-        return Forcing(depths, start, step, model.core.evaporation_follows_sun, air)
+        cycle = evaporation_cycle(model, self._catchments[index].record)
+        return Forcing(depths, start, step, cycle, air)
 
     def _with_temperature(self, usual: Weather, weather: Weather) -> Weather:
         if "temperature" not in usual:

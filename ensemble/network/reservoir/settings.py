@@ -1,7 +1,7 @@
 """A study's `reservoir` table."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -19,8 +19,15 @@ from gilgai.ensemble.core.settings import (
     one_of,
 )
 from gilgai.ensemble.generators.weather.scenarios import EVAPORATIONS
+from gilgai.ensemble.network.reservoir.sizes import check_lake
+from gilgai.ensemble.timeseries.areas import check_area
 
 _SUM_TOLERANCE = 0.001  # lets twelfths be written as 0.0833
+_LAKE_TABLE = ("storages_ml", "areas_km2", "levels_m")
+
+
+def _has_unit(value: Any) -> bool:
+    return isinstance(value, str)
 
 
 def _share(value: float) -> float:
@@ -40,6 +47,7 @@ def _areas(given: Any) -> Any:
     def area(value: Any) -> float:
         if not (km2 := to_number(value, "km2")) > 0:
             raise SettingsError("give an area above 0")
+        check_area(km2)
         return km2
 
     return {k: area(v) for k, v in given.items()} if isinstance(given, dict) else area(given)
@@ -149,6 +157,16 @@ class Reservoir(Settings):
             with under("spillway.levels_m"):
                 self._check_spillway(self.spillway.levels_m)
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _lake_can_be(cls, table: Any, parse: Callable[[Any], Self]) -> Self:
+        """Only the table as it was written tells which numbers have their unit."""
+        reservoir = parse(table)
+        if isinstance(table, Mapping) and reservoir.has_lake:
+            bare = {key for key in _LAKE_TABLE if not any(map(_has_unit, table.get(key, ())))}
+            check_lake(reservoir.storages_ml, reservoir.areas_km2, reservoir.levels_m, bare)
+        return reservoir
 
     def _check_areas(self) -> None:
         if isinstance(self.catchment_km2, dict):

@@ -21,7 +21,7 @@ from gilgai.ensemble.timeseries.record import Record, Timeline
 COUNT = 19
 SPRING = station(60, start="2001-02-20")
 HOURS = SPRING[:6].resample("1h").interpolate().assign(rain=lambda hours: hours["rain"] / 12)
-HOURS = HOURS.assign(temperature=HOURS.pop("tmax") + 4 * np.sin(np.arange(len(HOURS)) / 3.8))
+HOURS = HOURS.assign(temperature=HOURS.pop("tmax") + 4 * np.sin((np.arange(len(HOURS)) - 8) / 3.8))
 SLOPE = hillslope.plane(length=30, lines=3, nodes=3)
 CASES = {
     "daily": ({"name": "gr4j", "weather": SIMPLE, "zones": BANDS}, SPRING),

@@ -25,7 +25,7 @@ def saturation(temperature):
 
 @pytest.mark.parametrize("latitude", [-40, 0, 46.5, 75])
 def test_temperature_methods_agree_with_pyet(latitude):
-    place, radians = {"latitude": latitude}, np.radians(latitude)
+    place, radians = {"latitude": latitude, "accept": "tmin"}, np.radians(latitude)
     assert worst(potential(SIMPLE, YEARS, place=place), pyet.oudin(MEAN, radians)) < 1e-8
     expected = pyet.hargreaves(MEAN, YEARS["tmax"], YEARS["tmin"], radians)
     assert worst(potential(HARGREAVES, YEARS, place=place), expected) < 1e-8

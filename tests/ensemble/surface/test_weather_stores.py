@@ -176,7 +176,8 @@ def test_any_weather_conserves_water_in_stores_that_stay_positive(
     extra = [*CANOPY, "sublimation"] * (weather is FULL)
     keep = [*PACK, *extra, "precipitation", "potential_evaporation"]
     parameters = {f"weather.{name}": values for name, values in numbers.items()}
-    result = run(weather, forcing, keep, parameters, place={"latitude": latitude, "elevation": 600})
+    place = {"latitude": latitude, "elevation": 600, "accept": "solar_radiation"}
+    result = run(weather, forcing, keep, parameters, place=place)
     for name in set(keep) - {"sublimation"}:
         assert (result[name] >= 0).all(), name
     lost = result["water_to_ground"] + result.get("sublimation", 0)

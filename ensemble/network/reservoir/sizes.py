@@ -1,0 +1,49 @@
+"""Whether a lake's volumes, areas and levels could be those of one lake."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from gilgai.ensemble.core.errors import SettingsError
+
+# Mean depths when full, in m. A farm dam has 1 to 3, and the deepest reservoirs nearly 200.
+_SHALLOWEST, _DEEPEST = 0.3, 300.0
+_MOST_MISFIT = 5.0  # between the volume and what the areas and levels enclose, as a factor
+_TRUSTED = "Numbers that have their unit are trusted"
+
+
+def mean_depth(storages_ml: Sequence[float], areas_km2: Sequence[float]) -> float:
+    """At the top of the table, in m: 1 ML over 1 km² is 1 mm. NaN if the lake has no area."""
+    return storages_ml[-1] / areas_km2[-1] / 1000 if areas_km2[-1] else np.nan
+
+
+def check_lake(
+    storages_ml: Sequence[float],
+    areas_km2: Sequence[float],
+    levels_m: Sequence[float],
+    bare: Collection[str],
+) -> None:
+    """`bare` names those of the three that were given with no unit."""
+    storage, area, depth = storages_ml[-1], areas_km2[-1], mean_depth(storages_ml, areas_km2)
+    problem = f"{storage:g} ML over {area:g} km² is a mean depth of {depth:.2g} m"
+    if depth < _SHALLOWEST and "areas_km2" in bare:
+        unit = "m2" if depth < _SHALLOWEST / 1000 else "ha"
+        raise SettingsError(
+            f'{problem}, which no reservoir has; state each area\'s unit, as "{area:g} {unit}", '
+            f"or check that storages_ml are in ML. {_TRUSTED}",
+            "areas_km2",
+        )
+    if depth > _DEEPEST and "storages_ml" in bare:
+        raise SettingsError(
+            f'{problem}, which no reservoir has; state each volume\'s unit, as "{storage:g} m3", '
+            f"here and in any capacities_ml and demands_ml. {_TRUSTED}",
+            "storages_ml",
+        )
+    if levels_m and area and {"storages_ml", "areas_km2", "levels_m"} <= {*bare}:
+        enclosed = 1000 * np.trapezoid(areas_km2, levels_m)
+        if not 1 / _MOST_MISFIT < storage / enclosed < _MOST_MISFIT:
+            raise SettingsError(
+                f"these levels and areas_km2 enclose about {enclosed:.3g} ML, but storages_ml "
+                f"ends at {storage:g}; check that they are in m, km² and ML. {_TRUSTED}",
+                "levels_m",
+            )
