@@ -25,5 +25,13 @@ class IdleKeyError(StorageError):
         self.key = key
 
 
+class ImpossibleSeriesError(StorageError):
+    """A variable was read, but its values cannot be true."""
+
+    def __init__(self, message: str, variable: str = "") -> None:
+        super().__init__(message)
+        self.variable = variable
+
+
 def absent_column(variable: str, message: str) -> StorageError:
     return (AbsentFlowError if variable == "flow" else StorageError)(message)

@@ -3,6 +3,7 @@
 import sys
 import tomllib
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,27 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.report import terminal
 from gilgai.jobs.spec.catchments import read_catchments
 from gilgai.jobs.spec.files import Noting
-from gilgai.jobs.spec.job_file import Catchment, opened_job
-from gilgai.storage.errors import StorageError
+from gilgai.jobs.spec.job_file import Catchment, as_list, opened_job
+from gilgai.storage.errors import ImpossibleSeriesError, StorageError
 from gilgai.storage.exports import export
+from gilgai.storage.records.copies import copy_of
 from gilgai.storage.records.reader import read_record
 from gilgai.storage.records.summary import describe_record
 from gilgai.storage.store.sources import Sources
 
 _LISTED = """--with 'file = [{ file = "a.csv", columns = { rain = 1 } }, "b.csv"]'"""
+
+
+class ImpossibleFilesError(JobError):
+    """The files can be read, but a variable's values cannot be true."""
+
+    def __init__(self, message: str, variable: str = "") -> None:
+        super().__init__(message)
+        self.variable = variable
+
+
+def accepting(keys: dict[str, Any], variable: str) -> dict[str, Any]:
+    return keys | {"accept": [*as_list(keys.get("accept") or []), variable]}
 
 
 def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
@@ -44,6 +58,9 @@ def read_files(
         return entries, read_record(entries, **catchment.reader_options())
     except SettingsError as error:
         raise JobError(f"--with: {error}") from None
+    except ImpossibleSeriesError as error:
+        hint = "" if keys else " Here, give such a line as --with 'LINE'."
+        raise ImpossibleFilesError(f"{error}{hint}", error.variable) from None
     except StorageError as error:
         message, suggests_a_key = str(error), " = " in str(error)
         if suggests_a_key and not keys:
@@ -51,6 +68,18 @@ def read_files(
         if suggests_a_key and len(files) > 1:
             message += f" For keys of one file alone, drop the files' names and give {_LISTED}."
         raise JobError(message) from None
+
+
+def _print_as_read(files: Sequence[Path], keys: dict[str, Any]) -> None:
+    """The figures of a record that is about to be refused, which help to find the cause."""
+    try:
+        summary = describe_record(read_files(files, keys)[1])
+    except ImpossibleFilesError as error:
+        if error.variable not in keys["accept"]:  # a file's own `accept` replaces the shared one
+            _print_as_read(files, accepting(keys, error.variable))
+    else:
+        notes = [note.replace("; it was accepted.", ".") for note in summary.notes]
+        terminal.print_record(replace(summary, notes=notes))
 
 
 def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) -> None:
@@ -65,12 +94,18 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
         for warning in catchments.warnings + unread:
             print(f"warning: {warning}", file=sys.stderr)
     else:
-        entries, record = read_files(files, catchment_keys(lines))
+        keys = catchment_keys(lines)
+        try:
+            entries, record = read_files(files, keys)
+        except ImpossibleFilesError as error:
+            _print_as_read(files, accepting(keys, error.variable))
+            raise
         found, read = [record], [Path(entry["file"]) for entry in entries]
     if to is not None:
         if len(found) > 1:
             raise JobError(f"--to: {files[0]} has {len(found)} catchments; inspect a job with one")
         digests = frozenset(found[0].attrs["sha256"].split())
-        export.write_table(found[0], to.expanduser(), Sources(frozenset(read), digests))
+        copy = copy_of(found[0], holds_units=export.format_of(to) in ("nc", "parquet"))
+        export.write_table(copy, to.expanduser(), Sources(frozenset(read), digests))
     for record in found:
         terminal.print_record(describe_record(record))

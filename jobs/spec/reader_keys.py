@@ -19,6 +19,8 @@ class ReaderKeys(Settings):
     sheet: str | None = None
     drop_quality: Any = None
     shift_days: int | None = None
+    running_totals: Any = None
+    accept: Any = None
 
 
 class RecordFile(ReaderKeys):

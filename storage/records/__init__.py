@@ -6,4 +6,5 @@ Each folder imports only those above it, and `reader` runs them all.
 - `parsing` says what each column is, and reads its dates, numbers and units.
 - `formats` turns any file, or data in memory, into a table, with what a known layout says of it.
 - `cleaning` puts the series on one time axis, fills gaps on request, and joins files.
+- `checks` refuses values that cannot be true.
 """

@@ -11,8 +11,10 @@ from typing import Any
 import xarray as xr
 
 from gilgai.storage.errors import IdleKeyError, StorageError, absent_column
+from gilgai.storage.records.checks.defence import defend
 from gilgai.storage.records.cleaning.building import build_record
 from gilgai.storage.records.cleaning.joining import join_records
+from gilgai.storage.records.copies import as_copied
 from gilgai.storage.records.core.limits import MOST_FILES
 from gilgai.storage.records.core.options import BY_VARIABLE, Options, check_options
 from gilgai.storage.records.core.table import Facts, Notes
@@ -26,6 +28,8 @@ _IDLE = {
     "sheet": "only a workbook has sheets",
     "date_format": "the dates are not in one column of text",
     "drop_quality": "no column that is read has quality codes in a layout that gilgai knows",
+    "running_totals": "no such variable is left to be read as a running total",
+    "accept": "nothing that it names would be refused",
 }
 
 
@@ -43,6 +47,8 @@ def read_record(
     sheet: str | None = None,
     drop_quality: Sequence[str | int] | None = None,
     shift_days: int | None = None,
+    running_totals: Sequence[str] | None = None,
+    accept: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Read rain, evaporation, flow and other weather from a file, or from several.
 
@@ -78,6 +84,11 @@ def read_record(
         The quality codes whose values become gaps. By default, those that mark no true reading.
     shift_days
         Days to add to every date.
+    running_totals
+        The variables whose readings add up from row to row, such as a logger's rain. Their
+        increases are taken, however often they start again.
+    accept
+        The variables to keep as they are, though their values seem impossible.
 
     Returns
     -------
@@ -87,12 +98,14 @@ def read_record(
         in "unknown" if it has no unit. The `notes` attribute lists all that was assumed.
         The axis has the finest step. Each variable's `step_seconds` is its own, and a coarser one
         is spread evenly (a mean, such as a temperature, is repeated). The attributes `area_km2`,
-        `latitude`, `longitude` and `elevation` are there if a file states them.
+        `latitude`, `longitude` and `elevation` are there if a file states them, as is the wind's
+        `height` in m. `dating` says whether a day has the date of its "start" or of its "end", or
+        is "unknown".
 
     Raises
     ------
     StorageError
-        If the file or a keyword is wrong or ambiguous.
+        If the file or a keyword is wrong or ambiguous, or the values cannot be true.
     """
     keys = {
         "columns": columns,
@@ -106,6 +119,8 @@ def read_record(
         "sheet": sheet,
         "drop_quality": drop_quality,
         "shift_days": shift_days,
+        "running_totals": running_totals,
+        "accept": accept,
     }
     entries = list(path) if isinstance(path, list | tuple) else [path]
     if not 0 < len(entries) <= MOST_FILES:
@@ -120,9 +135,6 @@ def read_record(
     areas = [shared.area_km2, *(part.options.area_km2 for part in parts)]
     area = next(filter(None, areas), None)
     records = [part.record(area or place.get("area_km2"), len(parts) == 1) for part in parts]
-    for part in parts:
-        _refuse_idle_keys(part.file_keys, [part])
-    _refuse_idle_keys(keys, parts)
     with _naming(names):
         record = records[0] if len(parts) == 1 else join_records(records, shared.fill)
         for key in BY_VARIABLE:
@@ -130,11 +142,19 @@ def read_record(
                 if entry and name in VARIABLES and name not in record:
                     problem = f"{key}.{name}: no file has such a column"
                     raise absent_column(name, f"{problem}. Correct or remove the entry.")
+        for name in shared.running_totals:
+            if name not in record:
+                raise StorageError(f"running_totals: no column was read as {name}. Remove it.")
+    accepted = defend(record, area or place.get("area_km2"))
+    for part in parts:
+        if accepted.intersection(part.options.accept):
+            part.notes.used_keys.add("accept")
+        _refuse_idle_keys(part.file_keys, [part])
+    _refuse_idle_keys(keys, parts)
     if area and not 0.98 < area / place.get("area_km2", area) < 1.02:
         warning = f"The file gives an area of {place['area_km2']:g} km², but {area:g} was used."
         for key in ("notes", "warnings"):
             record.attrs[key] = [*record.attrs[key], warning]
-    record.attrs.pop("dating", None)
     record.attrs.update(
         place | ({"area_km2": area} if area else {}),
         source=", ".join(Path(part.name).name for part in parts),
@@ -160,13 +180,20 @@ def _naming(name: str) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
 
 
+def _name_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    is_dataset = isinstance(source, xr.Dataset | xr.DataArray)
+    return str(source.encoding.get("source", "the data")) if is_dataset else "the data"
+
+
 class _Part:
     """One file, with the keys that apply to it."""
 
     def __init__(self, entry: Any, shared: dict[str, Any]) -> None:
         self.file_keys = dict(entry) if isinstance(entry, dict) else {"file": entry}
         source = self.file_keys.pop("file", None)
-        self.name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the data"
+        self.name = _name_of(source)
         self.notes = Notes()
         with _naming(self.name):
             self.file_options, given = check_options(**self.file_keys), check_options(**shared)
@@ -176,22 +203,19 @@ class _Part:
             }
             self.options = replace(self.options, **merged)
             is_known = partial(is_known_header, self.options)
-            self.table, self.digest = open_table(source, self.options.sheet, is_known, self.notes)
+            table, self.digest = open_table(source, self.options.sheet, is_known, self.notes)
+            self.table = as_copied(table)
 
     def record(self, area_km2: float | None, is_alone: bool) -> xr.Dataset:
-        facts, options = self.table.facts, replace(self.options, area_km2=area_km2)
+        options = replace(self.options, area_km2=area_km2)
         with _naming(self.name):
-            record = build_record(self.table, options, self.notes, is_alone)
+            record = build_record(self.table, self.name, options, self.notes, is_alone)
             for key in ("units", "steps", "fill"):
                 for name in getattr(self.file_options, key):
                     if name not in record:
                         problem = f"{key}.{name}: no column was read as {name}"
                         raise StorageError(f"{problem}. Remove this.")
-        if facts.day_start is None or options.shift_days:
-            dating = "unknown"
-        else:
-            dating = "end" if facts.is_dated_by_end else "start"
-        record.attrs.update(source=Path(self.name).name, dating=dating)
+        record.attrs["source"] = Path(self.name).name
         return record
 
 

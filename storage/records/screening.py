@@ -8,20 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gilgai.storage.records.core.table import Flags, Floats, Integers
+from gilgai.storage.records.checks.series import YEAR, Series
+from gilgai.storage.records.core.table import Flags, Integers
 from gilgai.storage.records.core.variables import VARIABLES
-from gilgai.storage.records.core.wording import counted, duration
+from gilgai.storage.records.core.wording import counted
 from gilgai.storage.records.parsing.stamps import DAY
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_YEAR = 365.25 * DAY
 # One value for longer than this is suspect. Evaporation is often a monthly mean.
 _FLAT_DAYS = {"rain": 4, "flow": 10, "pet": 62, "pan": 62, "temperature": 5, "tmin": 7, "tmax": 7}
 _FLAT_DAYS |= dict.fromkeys(["vapour_pressure", "solar_radiation", "wind"], 62)
 _FLAT_RAIN_HOURS, _FLAT_LOW_FLOW_DAYS = 20, 60
 _LEAST_RUNOFF, _WET_MM = 0.01, 900  # drier places may yield less
+_USUAL_RAIN_MM, _USUAL_WIND = (60, 5000), 8  # in a year; m/s
 # The least and most in a year, and the most in a day, in mm.
 _EVAPORATION = {"pet": (150, 3000, 20), "lake_evaporation": (150, 3000, 20), "pan": (200, 4800, 35)}
 
@@ -32,37 +33,12 @@ class Oddity:
     is_serious: bool = False  # enough to be a warning on every run
 
 
-@dataclass(frozen=True)
-class _Series:
-    """A variable at its own step."""
-
-    name: str
-    values: Floats
-    times: np.ndarray
-    step: int
-
-    @classmethod
-    def of(cls, record: xr.Dataset, name: str) -> _Series:
-        fine, data = record.attrs["step_seconds"], record.variables[name]
-        parts = data.attrs.get("step_seconds", fine) // fine
-        values = data.values[::parts] * (parts if VARIABLES[name].adds_up else 1)
-        return cls(name, values, record.variables["time"].values[::parts], fine * parts)
-
-    def when(self, index: int | np.integer) -> str:
-        return str(self.times[index].astype("M8[D]" if self.step >= DAY else "M8[m]")).replace(
-            "T", " "
-        )
-
-    def longest(self, firsts: Integers, lengths: Integers) -> str:
-        run = np.argmax(lengths)
-        return f"{duration(int(lengths[run]) * self.step)} from {self.when(firsts[run])}"
-
-
 def find_oddities(record: xr.Dataset) -> list[Oddity]:
-    series = {name: _Series.of(record, name) for name in VARIABLES if name in record}
+    series = {name: Series.of(record, name) for name in VARIABLES if name in record}
     found: list[Oddity] = []
     for variable in series.values():
         found += [*_gaps(variable), *_flat_lines(variable), *_evaporation(variable)]
+        found += _unusual_mean(variable)
     return [*found, *_totals(record, series.get("rain")), *_flow_against_rain(record)]
 
 
@@ -72,7 +48,7 @@ def runs(flags: Flags) -> tuple[Integers, Integers]:
     return edges[::2], edges[1::2] - edges[::2]
 
 
-def _gaps(series: _Series) -> Iterator[Oddity]:
+def _gaps(series: Series) -> Iterator[Oddity]:
     firsts, lengths = runs(np.isnan(series.values))
     if len(firsts):
         yield Oddity(
@@ -82,7 +58,7 @@ def _gaps(series: _Series) -> Iterator[Oddity]:
         )
 
 
-def _flat_lines(series: _Series) -> Iterator[Oddity]:
+def _flat_lines(series: Series) -> Iterator[Oddity]:
     if series.name not in _FLAT_DAYS or np.isnan(series.values).all():
         return
     firsts, repeats = runs((np.diff(series.values) == 0) & (series.values[1:] != 0))
@@ -100,11 +76,11 @@ def _flat_lines(series: _Series) -> Iterator[Oddity]:
         )
 
 
-def _evaporation(series: _Series) -> Iterator[Oddity]:
+def _evaporation(series: Series) -> Iterator[Oddity]:
     if series.name not in _EVAPORATION or np.isnan(series.values).all():
         return
     (least, most, daily), known = _EVAPORATION[series.name], series.values[~np.isnan(series.values)]
-    annual, is_whole = known.mean() * _YEAR / series.step, len(known) * series.step > 0.95 * _YEAR
+    annual, is_whole = known.mean() * YEAR / series.step, len(known) * series.step > 0.95 * YEAR
     if annual > most * (1 if is_whole else 1.7) or (annual < least and is_whole):
         yield Oddity(
             f"{series.name} averages {annual:,.0f} mm a year, which is implausible: {least} to "
@@ -118,7 +94,18 @@ def _evaporation(series: _Series) -> Iterator[Oddity]:
         )
 
 
-def _totals(record: xr.Dataset, rain: _Series | None) -> Iterator[Oddity]:
+def _unusual_mean(series: Series) -> Iterator[Oddity]:
+    if series.name not in ("rain", "wind") or not series.is_whole_year:
+        return
+    if series.name == "rain" and not _USUAL_RAIN_MM[0] < series.annual < _USUAL_RAIN_MM[1]:
+        problem = f"rain averages {series.annual:,.0f} mm a year, which few places have"
+        yield Oddity(f"{problem}. Check its unit.", series.annual > 0)
+    if series.name == "wind" and (mean := series.known.mean()) > _USUAL_WIND:
+        problem = f"wind averages {mean:.3g} m/s, which few places have"
+        yield Oddity(f"{problem}. Check that it is not in km/h or knots.", True)
+
+
+def _totals(record: xr.Dataset, rain: Series | None) -> Iterator[Oddity]:
     if rain is None or rain.step != DAY:
         return
     if "rain_share" in record:
@@ -155,7 +142,7 @@ def _flow_against_rain(record: xr.Dataset) -> Iterator[Oddity]:
             f"Flow is {flow / rain:.3g} times the rain. Check its unit, and area_km2.", True
         )
         return
-    annual_rain = rain * _YEAR / max(known.sum() * record.attrs["step_seconds"], _YEAR)
+    annual_rain = rain * YEAR / max(known.sum() * record.attrs["step_seconds"], YEAR)
     if flow < _LEAST_RUNOFF * rain and annual_rain > _WET_MM:
         problem = f"Flow is only {flow / rain:.2%} of {annual_rain:,.0f} mm of rain a year"
         yield Oddity(f"{problem}. Check its unit, area_km2, and that both are of one place.", True)
@@ -164,7 +151,7 @@ def _flow_against_rain(record: xr.Dataset) -> Iterator[Oddity]:
         steps, rains, flows = (
             np.bincount(years - years[0], weights) for weights in (None, *both[:, known])
         )
-        is_above = (flows > rains) & (steps * record.attrs["step_seconds"] > 0.95 * _YEAR)
+        is_above = (flows > rains) & (steps * record.attrs["step_seconds"] > 0.95 * YEAR)
         if is_above.any():
             yield Oddity(
                 f"flow is above rain in {counted(int(is_above.sum()), 'year')} (first "

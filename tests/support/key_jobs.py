@@ -257,6 +257,8 @@ VALUES = {
     "sheet": ["Other"],
     "drop_quality": [["E"]],
     "shift_days": [1],
+    "running_totals": [["rain"]],
+    "accept": [["pet"]],
     "latitude": [40],
     "longitude": [40],
     "elevation": [900],

@@ -36,7 +36,7 @@ RECORDS = [
     ("catchments/01031500_05_model_output.txt", {}, (1270, 752, 738), 0),
     ("catchments/CAMELS_GB_hydromet_timeseries_12007.csv", {}, (1396, 427, 1324), 0),
     ("formats/410730_daily_ts_201510.csv", {"drop_quality": []}, (None, None, 328), 0),
-    ("formats/camelsaus_102101A.nc", {}, (1514, 5601, 862), 3103),
+    ("formats/camelsaus_102101A.nc", {"accept": ["pet"]}, (1514, 5601, 862), 3103),
     ("rainfall/fort_collins.csv", {}, (388, None, None), None),
     ("rainfall/san_martino.csv", {}, (1428, None, None), None),
     ("subdaily/Wye.dat", {"units": {"flow": "mm/h"}}, (2478, None, 2130), 0),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gilgai.ensemble.generators.history import LEAST_YEARS
-from gilgai.jobs.cli.inspecting import read_files
+from gilgai.jobs.cli.inspecting import ImpossibleFilesError, accepting, read_files
 from gilgai.jobs.cli.starters import starter_of
 from gilgai.jobs.cli.starters.fitting import Fitting
 from gilgai.jobs.errors import JobError
@@ -21,7 +21,13 @@ def fitted_job(kind: str, files: Sequence[Path], keys: dict[str, Any]) -> str:
     _, starter = starter_of(kind)
     if starter.refusal:
         raise JobError(starter.refusal)
-    entries, record = read_files(files, keys)
+    try:
+        entries, record = read_files(files, keys)
+    except ImpossibleFilesError as error:
+        if error.variable != "pet":
+            raise
+        # The job can take its evaporation from temperature instead. If not, it is refused below.
+        entries, record = read_files(files, accepting(keys, "pet"))
     fitting = Fitting(kind, entries, keys, record)
     fitting.check_record()
     if starter.is_dam:

@@ -1,11 +1,13 @@
 """Place a table's rows on a regular, ascending time axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.conventions import conventions_of
 from gilgai.storage.records.core.table import Floats, Integers, Notes, Table
 from gilgai.storage.records.core.wording import counted, duration, quoted
 from gilgai.storage.records.parsing.stamps import DAY, Stamps
@@ -16,6 +18,7 @@ _RUN_AT_AN_END = 3
 # Limits on absent steps, so that a mistyped year cannot ask for gigabytes.
 _STEPS_PER_ROW = 10
 _STEPS_ALWAYS_ALLOWED = 500_000
+_READING_TIME = 9 * 3600
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,14 @@ class Axis:
     time: NDArray[np.datetime64]
     step: int  # seconds
     day_start: int  # seconds after midnight
-    positions: Integers  # of each row of the table
+    positions: Integers  # of each row of the table; rows that repeat each other share one
+    is_dated_by_end: bool = False  # each day starts 24 hours before its `time`
 
     def place(self, values: Floats) -> Floats:
         """Lay a column along the axis, with NaN where the table has no row."""
         series = np.full(len(self.time), np.nan)
-        series[self.positions] = values
+        known = ~np.isnan(values)
+        series[self.positions[known]] = values[known]
         return series
 
     def label(self, position: int | np.integer) -> str:
@@ -40,12 +45,35 @@ def clock_text(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds % 3600 // 60:02}"
 
 
-def build_axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes) -> Axis:
+def day_start_of(record: xr.Dataset) -> int:
+    """In seconds after midnight."""
+    hours, minutes = record.attrs["day_starts_at"].split(":")
+    return 3600 * int(hours) + 60 * int(minutes)
+
+
+def build_axis(
+    table: Table, stamps: Stamps, originals: Integers, day_start: int | None, notes: Notes
+) -> Axis:
+    """`originals` gives, for each row, the first row with its stamp."""
+    kept = np.flatnonzero(originals == np.arange(len(originals)))
+    if len(kept) == len(originals):
+        return _axis(table, stamps, day_start, notes)
+    texts = [stamps.texts[row] for row in kept.tolist()]
+    stamps = replace(stamps, texts=texts, seconds=stamps.seconds[kept])
+    axis = _axis(replace(table, lines=table.lines[kept]), stamps, day_start, notes)
+    return replace(axis, positions=axis.positions[np.searchsorted(kept, originals)])
+
+
+def _axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes) -> Axis:
+    facts = conventions_of(table.facts)
+    if day_start is None and facts.copied:
+        day_start = facts.copied.day_start
     if len(stamps.seconds) < 2:
-        if not table.facts.is_daily:
+        if not facts.is_daily:
             raise table.error(0, "one row does not show the time step. Give at least two.")
         start, day_start = _start_of_day(table, int(stamps.seconds[0]), DAY, day_start, notes)
-        return Axis(np.array([start], "datetime64[s]"), DAY, day_start, np.zeros(1, np.int64))
+        time = np.array([start], "datetime64[s]")
+        return Axis(time, DAY, day_start, np.zeros(1, np.int64), facts.is_dated_by_end)
     intervals = np.diff(stamps.seconds)
     if (intervals < 0).sum() > (intervals > 0).sum():
         intervals = -intervals
@@ -61,11 +89,7 @@ def build_axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes
         at = np.argmax(intervals <= 0)
         if intervals[at] < 0:
             raise refuse(at, "is out of order after {}. Correct the date, or sort the rows.")
-        raise refuse(
-            at,
-            "repeats {}. Keep one row for each time step; "
-            "if clocks went back, use standard time throughout.",
-        )
+        raise refuse(at, "repeats {}. Keep one row for each time step.")
     if intervals.min() >= 28 * DAY:
         raise refuse(
             0,
@@ -94,12 +118,19 @@ def build_axis(table: Table, stamps: Stamps, day_start: int | None, notes: Notes
 
     start = int(stamps.seconds.min())
     positions = (stamps.seconds - start) // step
+    is_dated_by_end = facts.is_dated_by_end
     if stamps.mark_ends:
         start -= step
         notes.warn("Hours run to 24:00, so each stamp was taken as the end of its step.")
+    elif facts.stamps_end_days and step == DAY and start % DAY == _READING_TIME:
+        is_dated_by_end = True  # as the Bureau dates its rain, so that the two match
+        notes.add("Each day ends at its stamp, 09:00, and keeps that reading's date.")
+    elif facts.stamps_end_days and step >= DAY:
+        start -= step
+        notes.add("Each stamp ends its step, so times were moved back one step, to the starts.")
     start, day_start = _start_of_day(table, start, step, day_start, notes)
     time = (start + step * np.arange(count)).astype("datetime64[s]")
-    axis = Axis(time, step, day_start, positions)
+    axis = Axis(time, step, day_start, positions, is_dated_by_end)
     if count > len(positions):
         first = np.argmax(np.diff(np.sort(positions)) > 1) + 1
         notes.add(
@@ -154,5 +185,6 @@ def _start_of_day(
             f"the days are stamped {clock_text(stamped)}, which contradicts day_starts_at = "
             f'"{clock_text(day_start or 0)}". Remove day_starts_at, or correct the stamps.',
         )
-    notes.add(f"Each day was taken to start at its stamp, {clock_text(stamped)}.")
+    if table.facts.day_start is None and not conventions_of(table.facts).stamps_end_days:
+        notes.add(f"Each day was taken to start at its stamp, {clock_text(stamped)}.")
     return start, stamped

@@ -1,6 +1,7 @@
 """Build one file's dataset from its table."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -9,8 +10,12 @@ import xarray as xr
 
 from gilgai.storage.errors import StorageError, absent_column
 from gilgai.storage.records.cleaning.axis import Axis, build_axis, clock_text
+from gilgai.storage.records.cleaning.flags import filled_variable, restore_copied, shares_variable
 from gilgai.storage.records.cleaning.gaps import fill_gaps, split_totals
 from gilgai.storage.records.cleaning.quality import dropped_rows
+from gilgai.storage.records.cleaning.repeats import first_rows
+from gilgai.storage.records.cleaning.running_totals import settle_running_total
+from gilgai.storage.records.cleaning.signs import settle_signs
 from gilgai.storage.records.cleaning.steps import (
     VariableCells,
     divide_rows,
@@ -21,6 +26,7 @@ from gilgai.storage.records.cleaning.steps import (
     spread,
     spread_flags,
 )
+from gilgai.storage.records.core.conventions import conventions_of
 from gilgai.storage.records.core.limits import check_table
 from gilgai.storage.records.core.options import Options
 from gilgai.storage.records.core.table import Floats, Notes, Table
@@ -32,7 +38,18 @@ from gilgai.storage.records.parsing.stamps import DAY, plain_parts, read_stamps
 from gilgai.storage.records.parsing.units import Converted, convert
 from gilgai.storage.records.parsing.values import decimal_marks, read_values
 
-_AIR_TEMPERATURE_LIMITS = (-90, 60)  # degC
+
+@dataclass(frozen=True)
+class Origin:
+    """What the checks need to know of how a variable was read."""
+
+    file: str
+    is_unit_in_file: bool
+    is_unit_stated: bool  # there, or by the job
+    can_spare: bool
+    is_accepted: bool
+    resets: str  # when it starts again, if it could be a running total
+    is_running_total: bool  # beyond doubt
 
 
 def _read_variable(
@@ -46,24 +63,38 @@ def _read_variable(
 ) -> tuple[Axis, Floats, Converted]:
     """A variable's own axis, its cells as numbers, and its series on that axis."""
     axis = grouped_axis(cells.axis, name, options.steps.get(name, cells.axis.step))
-    grouped = axis.step > cells.axis.step
-    values = read_values(cells.table, 0, name, mark, options.missing, notes, note_gaps=not grouped)
-    values[dropped] = np.nan
-    converted = convert(
-        gather(values, name, cells.table, axis, notes) if grouped else axis.place(values),
-        name,
-        label=cells.table.label(0),
+    grouped, table = axis.step > cells.axis.step, cells.table
+    converting = partial(
+        convert,
+        name=name,
+        label=table.label(0),
         stated=stated,
         given=options.units.get(name),
         step=axis.step,
         area_km2=options.area_km2,
-        notes=notes,
     )
-    return axis, values, converted
+
+    def mm_per_unit() -> float:
+        return float(converting(np.ones(1), notes=Notes()).values[0])
+
+    if VARIABLES[name].measure == "depth":
+        table = settle_signs(table, name, options.missing, mm_per_unit, notes)
+    values = read_values(table, 0, name, mark, options.missing, notes, note_gaps=not grouped)
+    values[dropped] = np.nan
+    series = gather(values, name, table, axis, notes) if grouped else axis.place(values)
+    return axis, values, converting(series, notes=notes)
 
 
-def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = True) -> xr.Dataset:
-    """Unless it `is_alone`, the options may speak of variables that only other files have."""
+def build_record(
+    table: Table, file: str, options: Options, notes: Notes, is_alone: bool = True
+) -> xr.Dataset:
+    """Unless it `is_alone`, the options may speak of variables that only other files have.
+
+    Each variable has an `origin` among its attributes, for the checks.
+    """
+    facts = conventions_of(table.facts)
+    notes.sentences += facts.notes.sentences
+    notes.warnings += facts.notes.warnings
     found = assign_columns(table, options, notes)
     for key, entries in (
         ("units", options.units),
@@ -85,7 +116,8 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
     if options.shift_days:
         stamps = replace(stamps, seconds=stamps.seconds + options.shift_days * DAY)
         notes.add(f"Dates were moved by {options.shift_days:+} day(s).")
-    rows = build_axis(table, stamps, options.day_start, notes)
+    originals = first_rows(table, stamps, chain(*found.variables.values()), notes)
+    rows = build_axis(table, stamps, originals, options.day_start, notes)
     most_parts = max(map(len, found.variables.values()))
     check_table(most_parts * len(rows.time), len(found.variables))
     divided = {
@@ -118,14 +150,13 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
             continue
         if name not in options.steps and looks_daily(values, axis):
             daily.append(name)
-        series, shares = converted.values, None
-        if converted.units == "degC":
-            low, high = _AIR_TEMPERATURE_LIMITS
-            if (odd := (series < low) | (series > high)).any():
-                notes.warn(
-                    f"{name} is {series[odd][0]:g} degC at {axis.label(np.argmax(odd))}. If the "
-                    f"unit is wrong, state it, as in {job_line('units', **{name: 'degF'})}."
-                )
+        series, shares, total = converted.values, None, None
+        if columns[0] not in facts.differenced:
+            series, shares, total = settle_running_total(
+                series, name, cells.table.label(0), axis, options, notes
+            )
+        if name == "rain" and facts.copied and facts.copied.shares is not None and axis.step == DAY:
+            shares = np.where(np.isnan(series), axis.place(facts.copied.shares), np.nan)
         if name == "rain" and found.rain_days is not None:
             if axis.step != rows.step:
                 raise StorageError(
@@ -139,10 +170,9 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
         if shares is None and "spread" in options.fill.get(name, []):
             shares = np.where(filled, series, np.nan)
         if shares is not None and not np.isnan(shares).all():
-            about = {"units": "mm", "long_name": "even share of a total over several steps"}
             shares = spread(shares, name, True, axis, fine, Notes())
-            flags["rain_share"] = ("time", shares, about | {"step_seconds": axis.step})
-        attributes = {
+            flags["rain_share"] = shares_variable(shares, axis.step)
+        attributes: dict[str, Any] = {
             "units": converted.units,
             "long_name": VARIABLES[name].long_name,
             "column": cells.table.label(0),
@@ -150,6 +180,15 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
             "step_seconds": axis.step,
             "missing_count": missing_count,
             "filled_count": int(filled.sum()),
+            "origin": Origin(
+                file,
+                bool(stated),
+                bool(stated) or name in options.units,
+                options.can_spare(name),
+                name in options.accept,
+                total.resets if total else "",
+                bool(total and total.is_certain and name == "rain"),
+            ),
         }
         if name == "wind":
             height = table.facts.heights.get(columns[0]) or height_in(table.headers[columns[0]])
@@ -159,12 +198,9 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
         series = spread(series, name, VARIABLES[name].adds_up, axis, fine, notes)
         variables[name] = ("time", series, attributes)
         if name == "rain" and filled.any():
-            attributes = {
-                "units": "1",
-                "long_name": "rainfall is filled, not recorded",
-                "step_seconds": axis.step,
-            }
-            flags["rain_filled"] = ("time", spread_flags(filled, axis, fine), attributes)
+            flags["rain_filled"] = filled_variable(spread_flags(filled, axis, fine), axis.step)
+    if facts.copied:
+        restore_copied(variables, flags, facts.copied, rows)
     if daily:
         steps = {name: duration(step) for name, step in options.steps.items()}
         line = job_line("steps", **steps, **dict.fromkeys(daily, "1 day"))
@@ -173,12 +209,18 @@ def build_record(table: Table, options: Options, notes: Notes, is_alone: bool = 
             f"taken as a gap. If the values are for whole days, add {line}."
         )
 
+    is_known = facts.day_start is not None or facts.stamps_end_days
+    if not is_known or options.shift_days:
+        dating = "unknown"
+    else:
+        dating = "end" if rows.is_dated_by_end else "start"
     return xr.Dataset(
         variables | flags,
         coords={"time": ("time", fine.time, {"long_name": "start of the time step"})},
         attrs={
             "step_seconds": fine.step,
             "day_starts_at": clock_text(fine.day_start),
+            "dating": dating,
             "notes": notes.sentences,
             "warnings": notes.warnings,
         },

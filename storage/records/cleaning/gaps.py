@@ -32,7 +32,7 @@ def split_totals(table: Table, axis: Axis, rain: Floats, days: Floats) -> tuple[
         )
     rain, shares = rain.copy(), np.full(len(rain), np.nan)
     rows = np.flatnonzero((days > 0) & (days != 1) & ~np.isnan(rain[axis.positions]))
-    for row in rows[np.argsort(axis.positions[rows])]:
+    for row in rows[np.unique(axis.positions[rows], return_index=True)[1]]:
         if days[row] % 1:
             raise table.error(row, f"rain_days is {days[row]:g}. Give a whole number of days.")
         last = axis.positions[row]
@@ -83,8 +83,9 @@ def _fill(
 
     if shares is not None and method != "spread" and (spans := ~np.isnan(shares)).any():
         estimate[spans] = np.nan
+        noun = "day" if axis.step == DAY else "step"
         notes.warn(
-            f"Rain totals over several days leave {counted(int(spans.sum()), 'day')} as gaps "
+            f"Rain totals over several {noun}s leave {counted(int(spans.sum()), noun)} as gaps "
             f"(first {axis.label(np.argmax(spans))}). Add {_SPREAD_LINE} to share them out, "
             'or ["spread", "zero"] to fill other gaps too.'
         )

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.cleaning.axis import Axis, clock_text
+from gilgai.storage.records.cleaning.axis import Axis, clock_text, day_start_of
 from gilgai.storage.records.cleaning.gaps import fill_gaps
 from gilgai.storage.records.core.limits import check_table
 from gilgai.storage.records.core.table import Notes
@@ -47,7 +47,7 @@ def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -
     for record in records:
         notes.sentences += [f"{record.attrs['source']}: {text}" for text in record.attrs["notes"]]
         notes.warnings += [f"{record.attrs['source']}: {text}" for text in record.attrs["warnings"]]
-    step, day_start, starts = _line_up(records, notes)
+    step, day_start, starts, dating = _line_up(records, notes)
     series = _gather(records, starts, notes)
     first, stop = _period(series, fill, notes)
     check_table((stop - first) // step, len(series))
@@ -67,7 +67,7 @@ def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -
                 values, filled = fill_gaps(values, name, fill[name], axis, None, notes)
                 attrs["filled_count"] += int(filled.sum()) // each
         variables[name] = ("time", values, attrs)
-    about = {"step_seconds": step, "day_starts_at": clock_text(day_start)}
+    about = {"step_seconds": step, "day_starts_at": clock_text(day_start), "dating": dating}
     return xr.Dataset(
         {
             name: variables[name]
@@ -79,18 +79,13 @@ def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -
     )
 
 
-def _day_start(record: xr.Dataset) -> int:
-    hours, minutes = record.attrs["day_starts_at"].split(":")
-    return 3600 * int(hours) + 60 * int(minutes)
-
-
-def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, list[int]]:
-    """The finest step, the start of the record's days, and the start of each file."""
+def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, list[int], str]:
+    """The finest step, the start of the record's days and of each file, and how days are dated."""
     steps = [record.attrs["step_seconds"] for record in records]
     daily = [record for record, step in zip(records, steps, strict=True) if step % DAY == 0]
     candidates = daily or records
     leader = next((record for record in candidates if "rain" in record), candidates[0])
-    day_start, starts = _day_start(leader), []
+    day_start, starts = day_start_of(leader), []
     is_by_start = min(steps) < DAY or any(other.attrs["dating"] == "start" for other in records)
     for record, step in zip(records, steps, strict=True):
         start, name = int(record["time"].values[0].astype(np.int64)), record.attrs["source"]
@@ -100,8 +95,8 @@ def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, lis
                 f"{name}: its dates were moved back a day, to when each day "
                 "starts, as the rest are."
             )
-        if step % DAY == 0 and _day_start(record) != day_start:
-            start += day_start - _day_start(record)
+        if step % DAY == 0 and day_start_of(record) != day_start:
+            start += day_start - day_start_of(record)
             note = (
                 f"{name}: its days were matched by date to those of {leader.attrs['source']}, "
                 f"which start at {clock_text(day_start)}."
@@ -118,7 +113,8 @@ def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, lis
                 "do not line up with the "
                 f"finest, of {duration(finest)}. Total the files to one step, or correct the times."
             )
-    return finest, day_start, starts
+    dating = leader.attrs["dating"]
+    return finest, day_start, starts, "start" if is_by_start and dating == "end" else dating
 
 
 def _gather(records: Sequence[xr.Dataset], starts: list[int], notes: Notes) -> dict[str, _Series]:

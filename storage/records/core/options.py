@@ -14,6 +14,7 @@ from gilgai.storage.records.core.wording import job_line, quoted, suggestion
 
 _STEP = re.compile(r"(\d+\.?\d*|\.\d+)\s*(d|days?|h|hrs?|hours?|mins?|minutes?|s|secs?|seconds?)?")
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_MAY_RUN = [*(name for name, variable in VARIABLES.items() if variable.adds_up), "solar_radiation"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Options:
     sheet: str | None
     drop_quality: list[str] | None
     shift_days: int
+    running_totals: list[str]
+    accept: list[str]
 
     def can_spare(self, name: str) -> bool:
         """Whether a variable may be left out if its column cannot be read."""
@@ -39,7 +42,7 @@ class Options:
 
 KEYS = (
     *("columns", "units", "steps", "area_km2", "missing", "fill", "date_format", "day_starts_at"),
-    *("sheet", "drop_quality", "shift_days"),
+    *("sheet", "drop_quality", "shift_days", "running_totals", "accept"),
 )
 BY_VARIABLE = ("columns", "units", "steps", "fill")
 
@@ -67,7 +70,20 @@ def check_options(**keys: object) -> Options:
         None if sheet is None else str(sheet),
         _codes(keys.get("drop_quality")),
         shift or 0,
+        _variables("running_totals", keys.get("running_totals"), _MAY_RUN),
+        _variables("accept", keys.get("accept"), VARIABLES),
     )
+
+
+def _variables(key: str, given: object, names: Collection[str]) -> list[str]:
+    chosen = [] if given is None else _listed(given)
+    for name in chosen:
+        if not isinstance(name, str) or name not in names:
+            raise StorageError(
+                f"{key}: {quoted(name)} is not a variable that this can be said of. "
+                f"{suggestion(name, names)}"
+            )
+    return chosen
 
 
 def _listed(given: object) -> list[Any]:

@@ -1,13 +1,72 @@
 """What the attributes of a netCDF variable say of it, by the CF conventions."""
 
+import re
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from gilgai.storage.errors import StorageError
 from gilgai.storage.records.parsing.heights import height_in
 
+# The standard names of each variable, and of the parts that some can be made from.
+_STANDARD_NAMES = {
+    "rain": "precipitation_amount precipitation_flux lwe_thickness_of_precipitation_amount "
+    "lwe_precipitation_rate",
+    "liquid_rain": "rainfall_amount rainfall_flux rainfall_rate thickness_of_rainfall_amount",
+    "snowfall": "snowfall_amount snowfall_flux lwe_snowfall_rate lwe_thickness_of_snowfall_amount",
+    "pet": "water_potential_evaporation_amount water_potential_evaporation_flux",
+    "flow": "water_volume_transport_in_river_channel",
+    "temperature": "air_temperature",
+    "dew_point": "dew_point_temperature",
+    "relative_humidity": "relative_humidity",
+    "vapour_pressure": "water_vapor_partial_pressure_in_air water_vapor_pressure",
+    "pressure": "surface_air_pressure air_pressure",
+    "wind": "wind_speed",
+    "eastward_wind": "eastward_wind x_wind",
+    "northward_wind": "northward_wind y_wind",
+    "solar_radiation": "surface_downwelling_shortwave_flux_in_air "
+    "surface_downwelling_shortwave_flux "
+    "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
+    "net_radiation": "surface_net_downward_radiative_flux",
+    "soil_water": "mass_content_of_water_in_soil lwe_thickness_of_soil_moisture_content",
+    "water_table_depth": "water_table_depth",
+    "water_content": "volume_fraction_of_condensed_water_in_soil",
+}
+_MEANINGS = {name: role for role, names in _STANDARD_NAMES.items() for name in names.split()}
+_CALENDARS = {"360_day": "360-day", "all_leap": "366-day"}  # of days that never were
 _CMIP_WINDS, _CMIP_WIND_HEIGHT = {"sfcwind", "uas", "vas"}, 10.0  # m
 _SCREEN_HEIGHT = 2.0  # m; that of thermometers
 _HEIGHTS = ("height", "heightAboveGround")
+
+
+def meaning_of(name: str, attrs: Mapping[Any, Any]) -> str | None:
+    """What a standard name means: None if it is unknown, and "" for an extreme that is not read."""
+    meaning = _MEANINGS.get(str(attrs.get("standard_name", "")).strip())
+    if meaning in (None, "rain", "liquid_rain", "snowfall", "pet", "flow"):
+        return meaning
+    label = re.sub(r"\d[ _-]?min", "", f"{name} {attrs.get('long_name', '')}".lower())
+    extremes = re.findall(r"time: *(max|min)imum", str(attrs.get("cell_methods", "")))
+    extremes = extremes or re.findall(r"(max|min)(?:imum|t|temp)?(?![a-z])", label)
+    if len({*extremes}) != 1:  # a mean may be "of max and min"
+        return meaning
+    return f"t{extremes[0]}" if meaning == "temperature" else ""
+
+
+def real_dates(times: NDArray[Any]) -> NDArray[Any]:
+    """Dates of a model's calendar as real ones. A year of 365 days then lacks 29 February."""
+    calendar = getattr(times[0], "calendar", None) if len(times) else None
+    if calendar is None:
+        return times
+    if calendar in _CALENDARS:
+        raise StorageError(
+            f"its dates are of the {_CALENDARS[calendar]} calendar ({calendar}) of a climate "
+            "model, and a record needs real days. Give an observed record here, and this file "
+            "as a climate projection: see the manual's page on projections."
+        )
+    return np.array([time.isoformat() for time in times], "datetime64[s]")
 
 
 def height_of(name: str, data: xr.Dataset) -> float | None:

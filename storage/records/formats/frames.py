@@ -1,7 +1,8 @@
 """Tables from typed arrays: pandas and xarray objects, Parquet, netCDF and zarr."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.conventions import Conventions
 from gilgai.storage.records.core.limits import MOST_STEPS, check_bytes, check_cells, check_table
 from gilgai.storage.records.core.lines import plain_text
 from gilgai.storage.records.core.table import Facts, Table, Typed
 from gilgai.storage.records.core.wording import listed
-from gilgai.storage.records.formats.cf import height_of
+from gilgai.storage.records.formats.cf import height_of, real_dates
 from gilgai.storage.records.formats.netcdf import check_declared, check_written, read_along
+from gilgai.storage.records.formats.products import Arrays, describe
 
-# CF standard names, and the plain header that each stands for.
-_STANDARD_NAMES = {
-    **dict.fromkeys(["precipitation_amount", "precipitation_flux", "rainfall_amount"], "rain"),
-    **dict.fromkeys(["lwe_thickness_of_precipitation_amount", "lwe_precipitation_rate"], "rain"),
-    **dict.fromkeys(
-        ["water_potential_evaporation_amount", "water_potential_evaporation_flux"], "pet"
-    ),
-    "water_volume_transport_in_river_channel": "flow",
-}
 _MOST_ZARR_CHUNKS = 100_000  # of a variable; each is a file to look for
 _PLACE = {
     "area_km2": ["area_km2"],
@@ -55,19 +49,21 @@ def table_of(data: Any) -> Table:
             headers, columns = [str(index.name or "date"), *headers], [index, *columns]
     units = data.attrs.get("units")
     units = [units.get(header, "") if isinstance(units, Mapping) else "" for header in headers]
-    return _table(headers, units, columns, data.attrs)
+    return _table(headers, units, columns, _stated_place(data.attrs))
 
 
-def _table(
-    headers: list[str], units: list[Any], columns: list[Any], about: Mapping[Any, Any]
-) -> Table:
-    if not columns or not len(columns[0]):
-        raise StorageError("it holds no data. Export the record again.")
-    facts = Facts()
+def _stated_place(about: Mapping[Any, Any]) -> Conventions:
+    facts = Conventions()
     for key, names in _PLACE.items():
         for value in (np.ravel(about[name]) for name in names if name in about):
             if value.size == 1 and value.dtype.kind in "fiu":
                 facts.state(key, float(value[0]))
+    return facts
+
+
+def _table(headers: list[str], units: list[Any], columns: list[Any], facts: Facts) -> Table:
+    if not columns or not len(columns[0]):
+        raise StorageError("it holds no data. Export the record again.")
     rows, stated = np.arange(1, len(columns[0]) + 1), [plain_text(str(unit)) for unit in units]
     stated = ["" if unit == "unknown" else unit for unit in stated]
     return Table([*map(plain_text, headers)], stated, [*map(_cells, columns)], rows, facts, "row")
@@ -96,51 +92,68 @@ def _cells(column: Any) -> Sequence[str]:
     return ["" if pd.isna(v) is True else " ".join(plain_text(str(v)).split()) for v in values]
 
 
-def _of_dataset(data: xr.Dataset) -> Table:
+def _time_of(data: xr.Dataset) -> Hashable:
     dated = [
         name
         for name, array in data.variables.items()
-        if array.ndim == 1 and (array.dtype.kind == "M" or str(name).lower() in ("time", "date"))
+        if array.ndim == 1
+        and (
+            array.dtype.kind == "M"
+            or str(name).lower() in ("time", "date", "valid_time")
+            or array.attrs.get("standard_name") == "time"
+        )
     ]
     if not dated:
         raise StorageError(
             f"it has no time axis among {listed([*map(str, data.variables)])}. Add one."
         )
-    time = next((name for name in dated if name in data.dims), dated[0])
-    (dim,) = data[time].dims
-    bounds = data[time].attrs.get("bounds") or data[time].encoding.get("bounds")
-    series = {name: array for name, array in data.data_vars.items() if dim in array.dims}
-    series = {name: array for name, array in series.items() if name not in (time, bounds)}
-    single = {name: array for name, array in series.items() if array.size == data.sizes[dim]}
+    if "valid_time" in dated:  # beside it, `time` is when a forecast began
+        return "valid_time"
+    return next((name for name in dated if name in data.dims), dated[0])
+
+
+def _of_dataset(data: xr.Dataset) -> Table:
+    time = _time_of(data)
+    axis = data.variables[time]
+    (dim,) = axis.dims
+    bounds = axis.attrs.get("bounds") or axis.encoding.get("bounds")
+    variables = {str(n): data.variables[n] for n in data.data_vars if n not in (time, bounds)}
+    series = {name: array for name, array in variables.items() if dim in array.dims}
+    single = {name: array for name, array in series.items() if array.size == axis.size}
     if not single:
         others = {
             str(d): n for array in series.values() for d, n in array.sizes.items() if d != dim
         }
         places = " and ".join(f"{count:,} of {name}" for name, count in others.items())
         raise StorageError(
-            f"it holds {places or 'no series'}, and a record is of one place. Select one, or "
-            "average them, as xarray does."
+            f"it holds {places or 'no series'}, and a record is of one place. Select one or, for "
+            "a grid, give the catchment's outline: see the manual's page on grids."
         )
-    check_table(data.sizes[dim], len(single))
-    starts = data.variables[time]
-    if bounds in data.variables:
-        starts = data.variables[bounds].transpose(dim, ...)[:, 0]
+    check_table(axis.size, len(single))
+    has_bounds = bounds in data.variables
+    starts = data.variables[bounds].transpose(dim, ...)[:, 0] if has_bounds else axis
     check_written(starts)
-    headers = [
-        _STANDARD_NAMES.get(array.attrs.get("standard_name", ""), str(n))
-        for n, array in single.items()
-    ]
     scalars = {name: array.values for name, array in data.variables.items() if array.size == 1}
-    table = _table(
-        ["date", *headers],
-        ["", *(array.attrs.get("units", "") for array in single.values())],
-        [read_along(v, dim).ravel() for v in (starts, *(s.variable for s in single.values()))],
-        {**data.attrs, **scalars},
+    arrays = Arrays(
+        real_dates(read_along(starts, dim).ravel()),
+        has_bounds,
+        {name: read_along(array, dim).ravel() for name, array in single.items()},
+        {name: dict(array.attrs) for name, array in single.items()},
+        data.attrs,
+        _stated_place({**data.attrs, **scalars}),
     )
-    for column, name in enumerate(single, start=1):
-        if height := height_of(str(name), data):
-            table.facts.heights[column] = height
-    return table
+    describe(arrays, lambda name: height_of(name, data))
+    known = {*single, "height", *chain(*_PLACE.values())}
+    if unused := [name for name in variables if name not in known]:
+        arrays.facts.notes.add(
+            f"Ignored variables that are not one series in time: {listed(unused, 25)}."
+        )
+    return _table(
+        ["date", *arrays.values],
+        ["", *(arrays.attrs[name].get("units", "") for name in arrays.values)],
+        [arrays.times, *arrays.values.values()],
+        arrays.facts,
+    )
 
 
 def parquet_table(content: bytes) -> Table:

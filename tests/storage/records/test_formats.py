@@ -205,7 +205,7 @@ def test_a_file_of_many_megabytes_reads_whole(saved):
     frame = pd.DataFrame({"rain": np.arange(len(hours)) // 100 / 100}, hours)
     lines = frame.to_csv(date_format="%Y-%m-%d %H:%M").splitlines()
     lines[50_000:50_000] = ["# gauge moved", ""]
-    record = read_record(saved("\n".join(lines)))
+    record = read_record(saved("\n".join(lines)), accept=["rain"])
     assert_array_equal(record.time, hours)
     assert_array_equal(record.rain, frame.rain)
     lines[90_000] = lines[90_000].replace(",", ",<")

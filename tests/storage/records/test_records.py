@@ -207,8 +207,13 @@ def test_frost_is_not_a_missing_code(read):
 @pytest.mark.parametrize(
     ("header", "value", "advice"), [("rain", 9999, "missing = [9999]"), ("tmax", 95, "degF")]
 )
-def test_unlikely_values_are_warned_of(read, header, value, advice):
-    assert advice in read(daily(header, 1, value)).warnings[0]
+def test_impossible_values_are_refused(read, header, value, advice):
+    with pytest.raises(StorageError, match=re.escape(advice)):
+        read(daily(header, value - 9 if header == "tmax" else 1, value, 70))
+
+
+def test_a_value_that_may_be_a_code_is_warned_of(read):
+    assert "missing = [999]" in read(daily("rain", 1, 999)).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -318,7 +323,7 @@ def test_an_absent_file_is_refused(tmp_path):
 
 
 @given(
-    values=st.lists(st.none() | st.floats(0, 900), min_size=6, max_size=40),
+    values=st.lists(st.none() | st.floats(0, 30), min_size=6, max_size=40),
     start=st.dates().filter(lambda date: 1000 <= date.year < 9999),
     minutes=st.sampled_from([15, 60, 360, 1440]),
     layout=st.sampled_from(["%Y-%m-%dT%H:%M", "%Y%m%d%H%M", "%d %b %Y %H:%M", "%Y/%m/%d %I:%M %p"]),

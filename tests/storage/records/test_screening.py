@@ -44,8 +44,10 @@ def sundays_read_on_monday():
         (planted("pet", "1960-03-01", "1960-03-01", 45), "45 mm on 1960-03-01"),
         (LEAF.assign(flow=10 * LEAF.flow), "Flow is 3.55 times the rain"),
         (LEAF.assign(flow=LEAF.flow / 100), "only 0.35% of 1,463 mm"),
-        (LEAF.assign(pet=LEAF.pet / 25.4), "41 mm a year, which is implausible"),
-        (LEAF.assign(pet=LEAF.pet * 10), "which is implausible"),
+        (LEAF.assign(pet=LEAF.pet / 8), "131 mm a year, which is implausible"),
+        (LEAF.assign(pet=LEAF.pet * 3), "which is implausible"),
+        (LEAF.assign(rain=LEAF.rain * 4), "5,853 mm a year, which few places have"),
+        (LEAF.assign(wind=12.0), "not in km/h"),
         (sundays_read_on_monday(), "unmarked multi-day totals"),
         (
             pd.DataFrame({"rain": [0, np.nan, 30], "flow": 0.0}, LEAF.index[:3]),

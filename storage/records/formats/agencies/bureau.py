@@ -1,12 +1,20 @@
 """The Australian Bureau of Meteorology."""
 
+import re
+from dataclasses import replace
+
 from gilgai.storage.errors import StorageError
+from gilgai.storage.records.core.conventions import conventions_of
 from gilgai.storage.records.formats.agencies.finding import GAP, NUMBER, Candidate, folded
 
 _STATION_CODES = {"A": "best", "B": "good", "C": "poor", "E": "unreliable", "G": "modelled infill"}
 _ONLINE_CODES = {"10": "best", "90": "compromised", "110": "estimated", "140": "unknown"}
 _ONLINE_CODES |= {"210": "not of release quality"}
 _ONLINE_VARIABLES = {"discharge": "flow", "rainfall": "rain", "evaporation": "pan"}
+# Interpolation types. The others are readings at an instant.
+_UNTIL_NEXT = {"103", "205", "603", "703"}
+_SINCE_PREVIOUS = {"104", "201", "206", "604", "704"}
+_EXTREMES = {"403", "404", "503", "504"}
 
 
 def rainfall(found: Candidate) -> str:
@@ -55,4 +63,36 @@ def water_data_online(found: Candidate) -> str:
             f"The header promises {promised} rows, but there are {rows}; it was cut short."
         )
     found.from_midnight()  # unless its stamps say otherwise
+    _interpolation(found)
     return "Bureau of Meteorology Water Data Online"
+
+
+def _interpolation(found: Candidate) -> None:
+    """A row's interpolation type says on which side of its stamp the value holds."""
+    if (column := found.column("interpolationtype")) is None:
+        return
+    table, cells = found.table, found.table.columns[column]
+    table.facts.consulted.add(column)
+    types = {cell: re.sub(r"[.,]0*$", "", cell.strip()) for cell in set(cells)}
+
+    def first_of(kinds: set[str]) -> int | None:
+        if kinds.isdisjoint(types.values()):
+            return None
+        return next(row for row, cell in enumerate(cells) if types[cell] in kinds)
+
+    if (row := first_of(_EXTREMES)) is not None:
+        raise table.error(
+            row,
+            f"interpolation type {types[cells[row]]} is the least or greatest value of each step, "
+            "which is no amount of water. Download the mean or the total, such as DailyMean.",
+        )
+    ending, starting = first_of(_SINCE_PREVIOUS), first_of(_UNTIL_NEXT)
+    if ending is not None and starting is not None:
+        raise table.error(
+            max(ending, starting),
+            f"values of interpolation type {types[cells[ending]]} end at their stamps, but those "
+            f"of type {types[cells[starting]]} start there. Download one series, or keep one type.",
+        )
+    if ending is not None:
+        facts = replace(conventions_of(table.facts), stamps_end_steps=True, stamps_end_days=True)
+        found.table = replace(table, facts=facts)
