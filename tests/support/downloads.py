@@ -380,6 +380,52 @@ DOWNLOADS = {
         "2001-01-12T09",
         {"flow": (1.5, NAN, 0.5)},
     ),
+    "NOAA Global Summary of the Day": Download(
+        rows(
+            "STATION,DATE,TEMP,MAX,PRCP,FRSHTT",
+            "99999099999,2001-01-{d},50.0,{},{},010000",
+            (59, 9999.9, 32),
+            (0.1, 99.99, 1),
+        ),
+        DAY,
+        {"rain": (2.54, NAN, 25.4), "temperature": 10, "tmax": (15, NAN, 0)},
+    ),
+    "Bureau sunlight": Download(
+        rows(
+            "Product code,Bureau of Meteorology station number,Year,Month,Day,"
+            "Daily global solar exposure (MJ/m*m)",
+            "IDCJAC0016,088888,2001,01,{d},{}",
+            (8.64, 17.28, 4.32),
+        ),
+        DAY,
+        {"solar_radiation": (100, 200, 50)},
+    ),
+    "Bureau observations": Download(
+        rows(
+            '"Daily Weather Observations for Nowhere"\n\n'
+            ',"Date","Maximum temperature (°C)","Rainfall (mm)","Evaporation (mm)",'
+            '"9am Temperature (°C)"',
+            ",2001-01-{d},{},{},6.2,9.5",
+            *(TMAX, RAIN),
+        ),
+        "2001-01-12T09",
+        {"rain": RAIN, "pan": 6.2, "tmax": TMAX},
+    ),
+    "Meteostat": Download(
+        rows(
+            "date,tmax,prcp,snow,wspd,wpgt,pres",
+            "2001-01-{d},{},{},30,18.0,50.0,1015.2",
+            TMAX,
+            RAIN,
+        ),
+        DAY,
+        {"rain": RAIN, "tmax": TMAX, "wind": 5},
+    ),
+    "FLUXNET": Download(
+        rows("TIMESTAMP,TA_F,TA_F_QC,P_F,WS_F", "200101{d},{},1,{},{}", TMAX, RAIN, WIND),
+        DAY,
+        {"rain": RAIN, "temperature": TMAX, "wind": WIND},
+    ),
     "a long table": Download(
         rows(
             "Site,Date,Variable,Value,Unit",

@@ -98,14 +98,14 @@ class Facts:
     # If there are any, these are all that is read unless the job names more.
     roles: dict[str, list[int]] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)  # where the header gives none
-    # What the lines above the table say: the variable ("" for none), and a unit that a job's
-    # `units` overrules.
-    names: dict[int, str] = field(default_factory=dict)
-    title_units: dict[int, str] = field(default_factory=dict)
+    names: dict[int, str] = field(default_factory=dict)  # the variable, or "", that a legend gives
+    # Where nothing else gives one, not even the job: a unit, and what shows it.
+    likely_units: dict[int, tuple[str, str]] = field(default_factory=dict)
     consulted: set[int] = field(default_factory=set)  # went into another column, or into a fact
     quality: dict[int, Quality] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)  # m above the ground, of wind
     place: dict[str, float] = field(default_factory=dict)  # some keys of `_PLACE_RANGES`
+    separator: str = ""  # of the cells of a text file
     date_format: str | None = None
     is_day_first: bool = False  # where the dates could be read either way
     has_idle_clock: bool = False  # rows are days, whatever time of day they are stamped

@@ -97,6 +97,7 @@ VARIABLES = {
 OTHER_HEADERS = {
     "rain": "pr rr prate pcp precipitations precipitationflux precipitationamount rainfallflux "
     "lwethicknessofprecipitationamount lweprecipitationrate thicknessofrainfallamount pobs ptot "
+    "precipitationincrement "
     "prectot prectotcorr niederschlag niederschlagshohe regen neerslag pluie pluviometrie "
     "precipitacion lluvia precipitacao chuva precipitazione pioggia nederbord nedbør",
     "pet": "evspsblpot waterpotentialevaporationflux waterpotentialevaporationamount potevap "
@@ -112,24 +113,30 @@ OTHER_HEADERS = {
     "temperature": "t tg tm tas t2m 2t tmp tave tmoy tmed temperatur temperatuur temperatura "
     "lufttemperatur",
     "tmin": "tn tasmin mn2t t2mmin tminimum temperaturemin temperatureminimum minairtemp "
-    "airtempmin minairtemperature minimumairtemperature airtemperaturemin minimumtemp",
+    "airtempmin minairtemperature minimumairtemperature airtemperaturemin minimumtemp "
+    "airtemperatureminimum",
     "tmax": "tx tasmax mx2t t2mmax tmaximum temperaturemax temperaturemaximum maxairtemp "
-    "airtempmax maxairtemperature maximumairtemperature airtemperaturemax maximumtemp",
+    "airtempmax maxairtemperature maximumairtemperature airtemperaturemax maximumtemp "
+    "airtemperaturemaximum",
     "dew_point": "d2m 2d tdps t2mdew dewpt dewp dwpt dewpointtemp taupunkt",
     "relative_humidity": "hurs rh2m rhum relhumidity humiditerelative luftfeuchte",
-    "vapour_pressure": "vapourpres vprp watervaporpartialpressureinair actualvapourpressure "
-    "actualvaporpressure",
+    "vapour_pressure": "vappres vapourpres vprp watervaporpartialpressureinair "
+    "actualvapourpressure actualvaporpressure",
     "pressure": "ps sp surfaceairpressure stationpressure stnpress atmosphericpressure "
     "barometricpressure luftdruck",
     "wind": "sfcwind si10 u10 ws10 ws10m ws2m wind10 windspeed10 wspd windspd wdsp windvelocity "
     "windrun windgeschwindigkeit vitesseduvent",
-    "solar_radiation": "rsds ssrd swdown ghi allskysfcswdwn shortwaveradiation shortwaverad "
+    "solar_radiation": "solrad rsds ssrd swdown ghi allskysfcswdwn shortwaveradiation shortwaverad "
     "surfacedownwellingshortwavefluxinair surfacedownwellingshortwaveflux solarirradiance "
     "surfacesolarradiationdownwards globalsolarradiation incomingsolarradiation solarexposure "
     "globalsolarexposure globalstrahlung rayonnementglobal",
     "net_radiation": "surfacenetdownwardradiativeflux",
 }
-UNIT_NEEDED = ("t", "tg", "tm", "tn", "tx", "rr", "ps", "sp", "tmp", "2t", "2d", "windrun")
+# Agencies give these in so many units, such as tenths or knots, that none is assumed.
+UNIT_NEEDED = (
+    *("t", "tg", "tm", "tn", "tx", "rr", "ps", "sp", "tmp", "2t", "2d", "dewp"),
+    *("windrun", "wspd", "windspd", "wdsp"),
+)
 # Words that leave a header's meaning as it is, as in "Total Precip" or "precipitation_sum".
 QUALIFIERS = (
     *("daily", "hourly", "total", "tot", "sum", "amount", "depth", "rate", "mean", "avg", "ave"),
@@ -167,10 +174,10 @@ NOT_WATER = (
 # Columns that describe the variables. "date" and "time" together make one stamp.
 TIME_HEADERS = {
     "date": "date dates datetime timestamp datum",
-    "time": "time",
+    "time": "time hhmm",
     "year": "year yr yyyy annee jahr ano jaar",
     "month": "month mnth mon mo mois monat mes maand",
-    "day": "day dy dd jour dia dag",
+    "day": "day dy dd jour tag dia dag",
     "day_of_year": "doy yday dayofyear julianday jday julian",
     "hour": "hour hr hh",
     "minute": "minute",

@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import io
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -24,6 +25,7 @@ _HDF5 = b"\x89HDF"
 _ZARR_ROOTS = {"zarr.json", ".zgroup"}
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
 _LONG_TEXT_BYTES, _OPENING_BYTES = 2**24, 2**18
+_TABLE_NAME = re.compile(r"\.csv$|^produkt_.*\.txt$", re.IGNORECASE)  # the second is the DWD's
 _UNPACK = "this is not a text file, and cannot be unpacked. Fetch it again, or save it as CSV."
 
 
@@ -134,7 +136,7 @@ def _unpacked(content: bytes, notes: Notes) -> bytes:
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
         if "xl/workbook.xml" in names:
             return content
-        tables = [name for name in names if name.lower().endswith(".csv")] or names
+        tables = [name for name in names if _TABLE_NAME.search(name)] or names
         if len(tables) != 1:
             raise StorageError(
                 f"it holds {listed(tables, 8) or 'nothing'}. Unpack the one you want."

@@ -54,6 +54,8 @@ def stated_unit(table: Table, column: int, name: str) -> list[str]:
             unit = ""
         if name == "flow" and unit.lower() == "in":
             unit = ""
+        if table.facts.units.get(column) and not role_of(header):  # FLUXNET's "TA_F" is in degC
+            unit = ""
     below = table.unit_row[column].strip("()[]{} ")
     inner = split_header(stem)[1] if BRACKETED.fullmatch(header) else ""  # "rain_in (gauge 2)"
     stated = [text for text in (unit, inner, below) if text.strip("-? ")]
@@ -103,7 +105,7 @@ def assign_columns(table: Table, options: Options, notes: Notes) -> Assignment:
     if candidates["rain_days"] and "rain" in variables:
         rain_days = only(table, "rain_days", candidates["rain_days"])
 
-    _take_title_units(table, variables, options, notes)
+    _take_likely_units(table, variables, options, notes)
     used = {
         *time,
         *chain(*variables.values()),
@@ -134,16 +136,16 @@ def _thin_out(
             notes.add(f"Several columns could be {name}. To read one, name it, as in {line}.")
 
 
-def _take_title_units(
+def _take_likely_units(
     table: Table, variables: dict[str, list[int]], options: Options, notes: Notes
 ) -> None:
     for name, columns in variables.items():
         for column in columns:
-            unit = table.facts.title_units.get(column, "")
+            unit, evidence = table.facts.likely_units.get(column, ("", ""))
             is_needed = name not in options.units and not stated_unit(table, column, name)
-            if is_needed and fitting_unit(name, unit):
+            if unit and is_needed and fitting_unit(name, unit):
                 table.facts.units[column] = unit
-                notes.add(f"{name} is in {unit}, as the lines above the table say.")
+                notes.add(f"{name} is in {unit}, as {evidence}.")
 
 
 def has_columns(table: Table, name: str, wanted: list[str | int]) -> bool:

@@ -4,6 +4,7 @@ import functools
 import re
 import unicodedata
 
+from gilgai.storage.records.core.limits import MOST_COLUMNS
 from gilgai.storage.records.core.table import Table
 from gilgai.storage.records.core.variables import (
     OTHER_HEADERS,
@@ -42,7 +43,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", bare.lower())
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2 * MOST_COLUMNS)
 def key_of(text: str) -> str:
     return "".join(words_of(text[:_LONGEST_HEADER]))
 
@@ -57,7 +58,7 @@ def is_cryptic(header: str) -> bool:
     return len(stem_of(header)) <= 2
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2 * MOST_COLUMNS)
 def split_header(header: str) -> tuple[str, str]:
     """Part a name from its unit, as in "Rain (mm)", "flow_m3s" or "rain in mm"."""
     if len(header) > _LONGEST_HEADER:
@@ -129,7 +130,7 @@ def _unnumbered(stem: str) -> str:
     return re.sub(r"^\d+[_ ]", "", stem)
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2 * MOST_COLUMNS)
 def _any_role(stem: str) -> str | None:
     if len(stem) > _LONGEST_HEADER:
         return None

@@ -116,13 +116,15 @@ def plain_parts(table: Table, columns: list[int]) -> Table:
 def read_stamps(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:
     """Stamps that mark each step's start, wherever the layout is known to stamp otherwise."""
     stamps = _as_written(table, columns, date_format, notes)
-    if table.facts.has_idle_clock:
+    if not (table.facts.has_idle_clock or table.facts.stamps_end_steps):
+        return stamps
+    lengths, counts = np.unique(np.abs(np.diff(stamps.seconds)), return_counts=True)
+    step = lengths[np.argmax(counts)] if len(lengths) else DAY
+    if table.facts.has_idle_clock and step > DAY / 2:
         return Stamps(stamps.texts, stamps.seconds - stamps.seconds % DAY)
-    if table.facts.stamps_end_steps and len(stamps.seconds) > 1:
-        lengths, counts = np.unique(np.abs(np.diff(stamps.seconds)), return_counts=True)
-        if (step := lengths[np.argmax(counts)]) < DAY:
-            notes.add("In this layout a stamp ends its step. Each is now labelled by its start.")
-            return Stamps(stamps.texts, stamps.seconds - step)
+    if table.facts.stamps_end_steps and step < DAY:
+        notes.add("In this layout a stamp ends its step. Each is now labelled by its start.")
+        return Stamps(stamps.texts, stamps.seconds - step)
     return stamps
 
 
@@ -139,8 +141,11 @@ def _as_written(table: Table, columns: list[int], date_format: str | None, notes
         notes.used_keys.add("date_format")
     elif _is_year_and_day(table, columns):
         date_format = "%Y %j"
-    if date_format and "%j" in date_format and len(columns) > 1:
-        table = plain_parts(table, columns)
+    if not date_format or "%j" in date_format:
+        floats = [
+            column for column in columns if _FLOAT.fullmatch(table.columns[column][0].strip())
+        ]
+        table = plain_parts(table, floats)
     parts = [table.columns[column] for column in columns]
     if len(parts) == 1 and isinstance(parts[0], Typed) and parts[0].values.dtype.kind == "M":
         if (undated := np.isnat(parts[0].values)).any():

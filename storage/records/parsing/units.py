@@ -125,6 +125,7 @@ _ENERGIES = {
     for name in ("MJ/m**2", "kJ/m**2", "J/m**2", "J/cm**2", "kWh/m**2", "Wh/m**2")
 }
 _ENERGIES |= {"kw-hr/m2": "kWh/m**2", "ly": "langley", "langley": "langley", "cal/cm2": "langley"}
+_ENERGIES |= {"mj/mm": "MJ/m**2"}  # the Bureau writes "MJ/m*m"
 _LENGTHS = _spellings(
     {
         "m metre metres meter meters": "m",
@@ -142,7 +143,7 @@ _OF_AIR: dict[str, Unit] = {
             "% percent perc pct": Unit("humidity", "%"),
             "1 fraction": Unit("humidity", "%", 100),
             "kpa": Unit("pressure", "kPa"),
-            "hpa mb mbar millibar millibars hectopascal hectopascals": Unit("pressure", "hPa"),
+            "hpa mb mbar mbars millibar millibars hectopascal": Unit("pressure", "hPa"),
             "pa pascal pascals": Unit("pressure", "Pa"),
             "mmhg": Unit("pressure", "mmHg"),
             "inhg": Unit("pressure", "inHg"),

@@ -16,6 +16,7 @@ from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.records.core.wording import counted, job_line, quoted
 
 _BLANKS = {"", "na", "nan", "n/a", "null", "none"}
+_TRACES = {"t", "tr", "trace", "ip"}
 _SENTINELS = [-99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -999.999]
 _SENTINELS += [-9999, -9999.9, -9999.99, -99999, -999999]
 _WATER_SENTINELS = [-9.9, -9.99, -9.999, -9.9999]  # as temperatures, these are real
@@ -46,6 +47,8 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> dict[int, str]:
     anywhere = set().union(*shown.values())
     if len(anywhere) == 1:
         return dict.fromkeys(columns, anywhere.pop())
+    if not anywhere and table.facts.layout and table.facts.separator == ";":
+        return dict.fromkeys(columns, ",")  # no agency groups its digits
     marks = {}
     for column, evidence in shown.items():
         marks[column] = "," if evidence[","] > evidence["."] else "."
@@ -127,12 +130,14 @@ def read_values(
     coded_numbers = [_number(code, ".") if isinstance(code, str) else code for code in missing]
     coded_numbers += _SENTINELS if is_signed else _SENTINELS + _WATER_SENTINELS
     coded = np.isin(values, coded_numbers)
-    text = np.zeros_like(coded)
+    text, trace = np.zeros_like(coded), np.zeros_like(coded)
     for index in np.flatnonzero(~np.isfinite(values)):
         cell = distinct[index].strip()
         # A code such as -99.9 may keep its point among decimal commas.
         if cell.lower() in coded_texts or np.isin(_number(cell, "."), coded_numbers):
             coded[index] = True
+        elif name == "rain" and cell.lower() in _TRACES:
+            values[index], trace[index] = 0, True
         elif np.isnan(values[index]):
             text[index] = True
             # "<0.1" or "12 mm" is a reading, which should not quietly become a gap.
@@ -160,6 +165,8 @@ def read_values(
         return values[codes]
     if note_gaps and coded.any():
         notes.add(f"{name} is missing in {tally(coded)}.")
+    if trace.any():
+        notes.add(f"{name} is a trace in {tally(trace)}, taken as zero.")
     if text.any():
         notes.warn(f"{name} holds text in {tally(text)}, taken as missing.")
     if np.isnan(values).all():
@@ -194,7 +201,19 @@ def sample_numbers(cells: Sequence[str], rows: int | None = 1000) -> Floats:
 
 
 def has_readings(cells: Sequence[str]) -> bool:
-    return bool(len(sample_numbers(cells, 20)) or len(sample_numbers(cells, None)))
+    """Whether any cell has digits, other than a code for a gap."""
+    if len(sample_numbers(cells, 20)) or len(sample_numbers(cells, None)):
+        return True
+    return any(
+        re.search(r"\d", cell) and not is_number(cell.strip())
+        for cell in _distinct(cells)
+        if "#" not in cell
+    )
+
+
+def whole(cell: str) -> str:
+    """A code or a count, less the ".0" that it gains in a column of floats."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell.strip())
 
 
 def _numbers(cells: list[str], mark: str) -> Floats:

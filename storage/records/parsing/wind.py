@@ -19,6 +19,8 @@ _COMPONENTS = {
 def add_wind_speed(table: Table) -> None:
     """Read neither component as the speed. Work that out, unless the table has it too."""
     stems = [stem_of(header) for header in table.headers]
+    if "sfcwind" in stems:  # as CMIP defines it
+        table.facts.heights.setdefault(stems.index("sfcwind"), 10.0)
     for pair, height in _COMPONENTS.items():
         if not {*pair} <= {*stems}:
             continue

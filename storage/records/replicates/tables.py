@@ -22,7 +22,7 @@ from gilgai.storage.records.formats.sheets import only_sheet
 from gilgai.storage.records.parsing.names import role_of, split_header, stem_of
 from gilgai.storage.records.parsing.stamps import looks_like_date, read_stamps
 from gilgai.storage.records.parsing.units import common_unit
-from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
+from gilgai.storage.records.parsing.values import decimal_marks, is_number, numbers_in
 from gilgai.storage.records.replicates.cubes import (
     AXES,
     MOST_VALUES,
@@ -112,7 +112,7 @@ def _read(path: Path) -> pd.DataFrame:
             opening = [file.readline().strip("\ufeff\r\n") for _ in range(_MOST_TITLES)]
         start = _header_line(opening)
         form: dict[str, Any] = {"sep": max(",;\t|", key=opening[start].count), "skiprows": start}
-        form |= {"skip_blank_lines": False, "skipinitialspace": True, "index_col": False}
+        form |= {"skip_blank_lines": False, "skipinitialspace": True}
         if form["sep"] != "," and re.search(r"\d,\d", "\n".join(opening[start + 1 :])):
             form["decimal"] = ","
         with opened() as file:
@@ -121,7 +121,7 @@ def _read(path: Path) -> pd.DataFrame:
             table = pd.read_csv(file, dtype=dict.fromkeys(roles, "category"), **form)
     except ValueError as error:
         raise StorageError(f"cannot be read ({str(error).strip()}). Give CSV, or netCDF.") from None
-    table.index += start + 2
+    table.index = pd.RangeIndex(start + 2, start + 2 + len(table))
     is_blank = table.isna()  # a spreadsheet leaves empty columns and rows
     unnamed = (table.columns.str.startswith(_UNNAMED) & is_blank.all()).to_numpy()
     empty = is_blank.all(axis=1).to_numpy()
@@ -144,6 +144,7 @@ def _header_line(opening: list[str]) -> int:
 def _series_columns(table: pd.DataFrame, headers: list[str], is_long: bool) -> dict[str, list[str]]:
     """For each series its column or, for rain alone, a column for each replicate."""
     headers = [h for h in headers if role_of(h) not in TIME_HEADERS and not _counts_rows(table[h])]
+    headers = [header for header in headers if not _is_remarks(table[header])]
     named = {name: [h for h in headers if role_of(h) == name] for name in SERIES}
     exact = {name: [h for h in headers if h.strip().lower() == name] for name in SERIES}
     is_repeated = any(re.fullmatch(r"rain\.\d+", h, re.IGNORECASE) for h in headers)
@@ -165,6 +166,12 @@ def _series_columns(table: pd.DataFrame, headers: list[str], is_long: bool) -> d
                 f"column {number} has no header. Name it if it is a replicate, or else remove it."
             )
     return {"rain": headers}
+
+
+def _is_remarks(column: pd.Series) -> bool:
+    if column.dtype.kind in "fiu" or role_of(str(column.name)):
+        return False
+    return not any(is_number(str(cell).strip()) for cell in column.dropna().unique())
 
 
 def _counts_rows(column: pd.Series) -> bool:

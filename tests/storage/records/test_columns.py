@@ -227,3 +227,9 @@ def test_only_a_sane_column_is_suggested(saved, text, advice):
     with pytest.raises(StorageError) as caught:
         read_record(saved(text))
     assert advice in str(caught.value)
+
+
+def test_a_trace_of_rain_is_no_gap(saved):
+    path = saved(daily("rain", 1, "T", "trace"))
+    assert_allclose(read_record(path).rain, [1, 0, 0])
+    assert_allclose(read_record(path, missing="T").rain, [1, NAN, 0])

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -57,7 +58,11 @@ SAVINGS = {
 }
 
 
-@pytest.mark.parametrize("saving", SAVINGS)
+QUICK = ("as sent", "in Europe")
+WAYS = [pytest.param(way, marks=() if way in QUICK else pytest.mark.slow) for way in SAVINGS]
+
+
+@pytest.mark.parametrize("saving", WAYS)
 @pytest.mark.parametrize("name", DOWNLOADS)
 def test_a_download_needs_no_keys(saved, name, saving):
     text, start, series, place = DOWNLOADS[name]
@@ -168,3 +173,41 @@ def test_a_layout_knows_the_height_of_its_wind(saved, name, metres):
 def test_the_wrong_download_is_refused(saved, text, message):
     with pytest.raises(StorageError, match=message):
         read_record(saved(text))
+
+
+@pytest.mark.parametrize("saving", WAYS)
+@pytest.mark.parametrize(
+    ("amounts", "mm", "tmax"),
+    [
+        (("0.00", "0.10", "0.25", "1.00", "0.50"), 25.4, "50"),
+        (("0.0", "2.5", "6.4", "25.4", "12.7"), 1, "10.0"),
+        (("0", "25", "64", "254", "127"), 0.1, "100"),
+    ],
+    ids=["standard", "metric", "tenths"],
+)
+def test_noaas_units_show_in_its_decimals(saved, amounts, mm, tmax, saving):
+    pattern = f'USC00999999,"NOWHERE, IL US",2001-01-{{d}},{{}},",{{}},7",3,{tmax}'
+    text = rows("STATION,NAME,DATE,PRCP,PRCP_ATTRIBUTES,SNOW,TMAX", pattern, amounts, " X   ")
+    record = read_record(saved(SAVINGS[saving](text)))
+    assert_allclose(record.rain, np.array(amounts, float) * mm * [1, NAN, 1, 1, 1])
+    assert_allclose(record.tmax, 10)
+
+
+def test_noaas_totals_over_several_days(saved):
+    cells = ("0.25,,", ",,", ",2,1.00")
+    path = saved(rows("STATION,DATE,PRCP,DAPR,MDPR", "USC00999999,2001-01-{d},{}", cells))
+    assert_allclose(read_record(path, fill={"rain": "spread"}).rain, [6.35, 12.7, 12.7])
+
+
+@pytest.mark.parametrize("name", ["KNMI hourly", "HYDAT", "Reference station with numbered codes"])
+def test_dates_and_codes_that_were_saved_as_floats(saved, name):
+    text = DOWNLOADS[name].text
+    floats = re.sub(r"(?<=,)( *-?\d+)(?=,|$)", r"\1.0", text, flags=re.MULTILINE)
+    assert read_record(saved(floats)).equals(read_record(saved(text)))
+
+
+def test_the_dwds_archive_holds_its_table_among_descriptions(saved):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr("Metadaten_Geographie_99901.txt", "Stations_id;Stationshoehe")
+        archive.writestr("produkt_klima_tag_99901.txt", DOWNLOADS["DWD daily"].text)
+    assert_allclose(read_record(saved(content.getvalue())).rain, [0, 2.5, 11])

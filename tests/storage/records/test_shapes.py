@@ -132,3 +132,16 @@ def test_a_long_table_that_mixes_series(saved, third, message):
     text = f"site,date,variable,value,unit\nA,2001-01-12,rain,1,mm\nA,2001-01-12,pet,1,mm\n{third}"
     with pytest.raises(StorageError, match=message):
         read_record(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("Date,2001,2002\n2001-01-12,1,0\n2001-01-13,2,0", "2001"),
+        (f"Year,{','.join(calendar.month_abbr[1:])}\n\nDate,A\n2001-01-12,1\n2001-01-13,2", "A"),
+        ("Date,Value,Measurement\n2001-01-12,1,by hand\n2001-01-13,2,logged", "Value"),
+    ],
+    ids=["gauges like years", "months in a title", "one row to a step"],
+)
+def test_a_plain_table_is_left_as_it_is(saved, text, column):
+    assert_array_equal(read_record(saved(text), columns={"rain": column}).rain, [1, 2])

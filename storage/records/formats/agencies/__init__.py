@@ -15,6 +15,7 @@ from gilgai.storage.records.formats.agencies import (
     ghcn,
     grdc,
     hydstra,
+    noaa,
     nrfa,
     silo,
     usgs,
@@ -35,8 +36,9 @@ _WHOLE_READERS = (ghcn.read, nrfa.read)
 _TIDIERS = (silo.tidy, usgs.tidy, camels.tidy, grdc.tidy, hydstra.tidy)
 _DESCRIBERS = (
     *(bureau.rainfall, bureau.reference_station, bureau.water_data_online, silo.describe),
-    *(usgs.describe, grdc.describe, ghcn.describe_csv),
+    *(usgs.describe, grdc.describe),
     *(camels.forcing, camels.model_output, camels.streamflow, describing.describe),
+    *(noaa.describe, ghcn.describe_csv),
 )
 _HEADERS = silo.HEADERS | {"agencycd", "siteno", "yyyymmdd", "hhmm", "qualitycode"}
 

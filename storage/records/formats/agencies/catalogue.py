@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import resources
 
+from gilgai.storage.records.core.limits import MOST_COLUMNS
 from gilgai.storage.records.formats.agencies.finding import HEAD_LINES
 from gilgai.storage.records.parsing.names import key_of
 
@@ -33,6 +34,7 @@ class AgencyLayout:
     dropped: Sequence[str] = ()
     accumulated: Sequence[str] = ()
     rain_hours: str = ""
+    gaps: Sequence[float] = ()
     below_zero: Mapping[str, str] = field(default_factory=dict)
     daylight: str = ""
     wind_height: float | None = None
@@ -63,7 +65,7 @@ def layouts() -> list[AgencyLayout]:
     return list(by_name.values())
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=2 * MOST_COLUMNS)
 def match_key(header: str) -> str:
     """A spreadsheet drops the zeros that open a code such as 00060."""
     return key_of(re.sub(r"(?<![^\W_])0+(?=\d)", "", header))

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from gilgai.storage.records.core.table import Floats, Notes, Quality, Table, Typed
+from gilgai.storage.records.core.table import Flags, Floats, Notes, Quality, Table, Typed
 from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.records.core.wording import counted, job_line, quoted
 from gilgai.storage.records.formats.agencies.catalogue import (
@@ -55,6 +55,9 @@ def describe(found: Candidate) -> str:
         _take_flags(table, layout)
     _take_rain_days(table, layout)
     _take_plain_headers(table, layout, titles)
+    if layout.gaps:
+        for column in (c for name in layout.columns for c in facts.roles.get(name, [])):
+            _rewrite(table, column, np.isin(_numbers(table, column), layout.gaps), "")
     for name, meaning in layout.below_zero.items():
         for column in facts.roles.get(name, []):
             _raise_to_zero(table, column, meaning, found.notes)
@@ -213,17 +216,21 @@ def _take_plain_headers(table: Table, layout: AgencyLayout, titles: str) -> None
         roles.setdefault("rain", [])  # so that no barred column is read instead
 
 
-def _raise_to_zero(table: Table, column: int, meaning: str, notes: Notes) -> None:
+def _rewrite(table: Table, column: int, rows: Flags, text: str) -> None:
     cells = table.columns[column]
-    distinct = sample_numbers(cells, None)
+    if isinstance(cells, Typed):
+        table.columns[column] = Typed(np.where(rows, float(text or "nan"), cells.values))
+    else:
+        table.columns[column] = [text if own else c for c, own in zip(cells, rows, strict=True)]
+
+
+def _raise_to_zero(table: Table, column: int, meaning: str, notes: Notes) -> None:
+    distinct = sample_numbers(table.columns[column], None)
     if not ((distinct < 0) & (distinct > _LEAST_CODE)).any():
         return
     values = _numbers(table, column)
     is_low = (values < 0) & (values > _LEAST_CODE)
-    if isinstance(cells, Typed):
-        table.columns[column] = Typed(np.where(is_low, 0, cells.values))
-    else:
-        table.columns[column] = ["0" if low else c for c, low in zip(cells, is_low, strict=True)]
+    _rewrite(table, column, is_low, "0")
     notes.add(
         f"{quoted(table.label(column))} is below zero in {counted(int(is_low.sum()), 'row')}, "
         f"which in this layout is {meaning}, and was taken as zero."

@@ -32,7 +32,10 @@ def tidy(lines: list[str]) -> None:
             headers.append(statistic)
         elif own or statistic:
             is_plain = statistic.lower() in _STATISTICS
-            headers.append(name if is_plain else f"{name.partition('(')[0].strip()}, {statistic}")
+            stem, bracket, unit = name.partition("(")
+            headers.append(
+                name if is_plain else f"{stem.strip()} {statistic} {bracket}{unit}".strip()
+            )
         else:
             break
     header = io.StringIO()

@@ -19,13 +19,20 @@ from gilgai.storage.records.core.variables import (
     UNIT_HEADERS,
 )
 from gilgai.storage.records.core.wording import counted, listed, quoted
-from gilgai.storage.records.formats.text.layout import BLANKS, FILLER, is_comment, split_line
+from gilgai.storage.records.formats.text.layout import (
+    BLANKS,
+    FILLER,
+    is_comment,
+    is_summary,
+    split_line,
+)
 from gilgai.storage.records.parsing.names import key_of, role_of, split_header, stem_of
 from gilgai.storage.records.parsing.values import is_number, sample_numbers
 
 _OPENING_LINES, _LONGEST_LINE = 60, 20_000
 _MONTHS = {name: n for n, names in enumerate(MONTH_NAMES, 1) for name in names.split()}
 _YEAR = re.compile(r"(?<![\w/.:-])((?:1[789]|2[0-2])\d\d)(?:[/-](\d\d|\d{4}))?(?![\w/:-]|\.\d)")
+_WHOLE_DATE = re.compile(r"\b(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?([-/.])\w{1,3}\1\d{4})(?!\d)")
 _COUNTED = re.compile(r"([^\W\d]*?)_?0?(\d{1,4})(?:st|nd|rd|th)?")  # "7", "7th", "Day07", "FLOW7"
 _KEPT_HEADERS = (*PARAMETER_HEADERS, *STATION_HEADERS, *UNIT_HEADERS)
 _PARTS = ("year", "month", "day")
@@ -78,6 +85,14 @@ def read_calendar(lines: list[str], notes: Notes) -> Table | None:
     headers = (_header(index, line) for index, line in enumerate(lines[:_OPENING_LINES]))
     if (header := next(filter(None, headers), None)) is None:
         return None
+    below = lines[header.index + 1 :][:_OPENING_LINES]
+    if sum(bool(_WHOLE_DATE.search(line[:200])) for line in below) > 1:
+        return None  # the months or the numbers head something else, such as gauges
+    if header.across == "month" and "day" not in header.parts:
+        raise StorageError(
+            f"line {header.index + 1}: there are years and months but no days, and monthly data "
+            "cannot be used. Give a daily or finer record."
+        )
     check_table(len(lines) * len(header.numbers), 1)
     check_padding(len(lines), len(header.numbers), sum(map(len, lines)))
     flags = {column: header.flag_after(column) for column in header.numbers}
@@ -113,7 +128,11 @@ def _days(
         if not line.strip(FILLER):
             continue
         cells = split_line(line, header.separator)
-        if is_comment(line) or not (known := _row_parts(header, cells, number)):
+        if (
+            is_comment(line)
+            or is_summary(cells)
+            or not (known := _row_parts(header, cells, number))
+        ):
             is_header = _header(number, line) is not None
             if (is_header or sum(map(is_number, cells)) < 3) and _years_in(line):
                 years = _years_in(line)  # the title of the next year's block
@@ -164,10 +183,7 @@ def _header(index: int, line: str) -> _Header | None:
         if "date" in header.parts:
             header.parts["day"] = header.parts.pop("date")
         elif "year" in header.parts:
-            raise StorageError(
-                f"line {index + 1}: there are years and months but no days, and monthly data "
-                "cannot be used. Give a daily or finer record."
-            )
+            return header
         elif min(months) == 0:
             return None
         else:
@@ -245,7 +261,8 @@ def _dates(
     header: _Header, known: dict[str, int], years: list[tuple[int, bool]], line: int
 ) -> dict[int, str]:
     """The date of each of a row's values, which is blank if there is no such day."""
-    opening = next(iter(header.numbers.values())) if header.across == "month" else 1
+    first, second, *_ = header.numbers.values()
+    opening = first if header.across == "month" and second == first % 12 + 1 else 1
     if header.across != "year":
         is_span = len(years) == 1 and years[0][1]
         is_span |= len(years) == 2 and years[1][0] == years[0][0] + 1

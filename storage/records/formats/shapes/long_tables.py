@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.records.core.limits import check_padding, check_table
+from gilgai.storage.records.core.limits import MOST_COLUMNS, check_padding, check_table
 from gilgai.storage.records.core.table import Flags, Integers, Notes, Quality, Table
 from gilgai.storage.records.core.variables import (
     FLAG_HEADERS,
@@ -28,6 +28,7 @@ from gilgai.storage.records.parsing.names import (
 )
 from gilgai.storage.records.parsing.time_columns import plain_time
 from gilgai.storage.records.parsing.units import fitting_unit
+from gilgai.storage.records.parsing.values import whole
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ def widened_if_long(table: Table, notes: Notes) -> Table:
         if unit is not None and len(units := set(table.columns[unit]) - {""}) == 1:
             table.unit_row[value] = table.unit_row[value] or units.pop().strip()
         return table
+    names = _distinct(table, [parameter])[1]
+    is_named = len(names) == 1 or all(map(role_of, names[:MOST_COLUMNS]))
+    if not is_named and len(_distinct(table, time)[1]) == len(table.lines):
+        return table  # it has a row for each step already
     if (station := find(STATION_HEADERS)) is not None:
         pairs = set(zip(table.columns[station], table.columns[parameter], strict=True))
         if len(pairs) > len(set(table.columns[parameter])):  # rain and flow may be from two
@@ -132,9 +137,10 @@ def widened(table: Table, long: LongColumns, notes: Notes) -> tuple[Table, list[
 
 def _distinct(table: Table, columns: list[int]) -> tuple[Integers, list[str]]:
     rows = zip(*(table.columns[column] for column in columns), strict=True)
-    texts = np.array([" ".join(" ".join(row).split()) for row in rows], dtype=object)
-    places, distinct = pd.factorize(texts)
-    return places.astype(np.int64), distinct.tolist()
+    places, written = pd.factorize(np.array([*map(" ".join, rows)], dtype=object))
+    plain = [" ".join(map(whole, text.split())) for text in written]
+    merged, distinct = pd.factorize(np.array(plain, dtype=object))
+    return merged[places].astype(np.int64), distinct.tolist()
 
 
 def _unit(table: Table, long: LongColumns, is_own: Flags, name: str) -> str:

@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.limits import check_padding, check_table
-from gilgai.storage.records.core.table import Integers, Notes, Packed, Table
+from gilgai.storage.records.core.table import Facts, Integers, Notes, Packed, Table
 from gilgai.storage.records.core.wording import counted, quoted
 from gilgai.storage.records.formats.text.extra_cells import is_side_note, split_name
 from gilgai.storage.records.formats.text.layout import (
@@ -20,6 +20,7 @@ from gilgai.storage.records.formats.text.layout import (
     Layout,
     find_layout,
     is_comment,
+    is_summary,
     split_line,
 )
 from gilgai.storage.records.parsing.stamps import looks_like_date
@@ -75,7 +76,8 @@ def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: 
         clocks = columns.pop(clock_column)
         dates = columns[clock_column - 1]
         columns[clock_column - 1] = list(map(" ".join, zip(dates, clocks, strict=True)))
-    return Table(layout.headers, layout.unit_row, columns, numbers[: len(columns[0])])
+    numbers, facts = numbers[: len(columns[0])], Facts(separator=separator)
+    return Table(layout.headers, layout.unit_row, columns, numbers, facts)
 
 
 def _side_columns(headers: list[str]) -> int:
@@ -98,7 +100,8 @@ def _drop_footer(rows: list[str], numbers: Integers, layout: Layout, notes: Note
     while len(rows) > 1:
         row = split_line(rows[-1], layout.separator)
         key = row[layout.key_column] if layout.key_column < len(row) else ""
-        if key[:1].isdigit() or is_number(key) or any(map(looks_like_date, row)):
+        is_dated = any(map(looks_like_date, row))
+        if is_dated or ((key[:1].isdigit() or is_number(key)) and not is_summary(row)):
             break
         footer.append(rows.pop())
     if footer:

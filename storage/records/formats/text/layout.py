@@ -18,6 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",", BLANKS)  # in order of preference
 _OPENING_LINES = 500
 _SAMPLE_ROWS = 30
 _MOST_HEADING = 500_000  # characters, of which every cell is tried as a header
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _HEADER_REACH = 5  # rows above the data in which the header may lie
 
 
@@ -201,6 +202,11 @@ class _Opening:
                 'Give every column one, writing "-" where there is none.'
             )
         return cells
+
+
+def is_summary(row: list[str]) -> bool:
+    """Whether a row gives totals or means, which may stand under the parts of a date too."""
+    return any(cell.lower().strip(": ") in _SUMMARIES for cell in row[:1])
 
 
 def is_comment(line: str) -> bool:

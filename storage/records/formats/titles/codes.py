@@ -1,11 +1,11 @@
 """Quality codes that mark no true reading, by their own words or by a legend."""
 
 import re
-from dataclasses import replace
 
 from gilgai.storage.records.core.table import Quality, Table
 from gilgai.storage.records.core.variables import FLAG_HEADERS, VARIABLES
 from gilgai.storage.records.parsing.names import columns_by_role, key_of, role_of, words_of
+from gilgai.storage.records.parsing.values import whole
 
 _INFILL = re.compile(
     r"(?<!not )(?<!non-)(?<!no )"
@@ -32,22 +32,23 @@ def explain_codes(table: Table, titles: str) -> None:
         flag = flags.get(column)
         if column not in facts.quality and flag is None:
             continue
-        quality = facts.quality.get(column) or Quality(table.columns[flag or 0], {})
+        quality = facts.quality.get(column) or Quality(table.columns[flags[column]], {})
         header = "" if flag is None else table.headers[flag]
-        codes = sorted({code.strip().upper() for code in set(quality.codes)} - {""})[:_MOST_CODES]
-        unknown = [code for code in codes if code not in quality.meanings]
-        meanings = {code: text for code in unknown if (text := _meaning(code, header, titles))}
-        dropped = [
-            code
+        plain = {code: whole(code) for code in set(quality.codes)}
+        unknown = {code.upper() for code in plain.values() if code} - {*quality.meanings}
+        meanings = {code: _meaning(code, header, titles) for code in sorted(unknown)[:_MOST_CODES]}
+        dropped = {
+            code: text
             for code, text in meanings.items()
             if _ABSENT.search(text) or (name == "flow" and _INFILL.search(text))
-        ]
-        if dropped:
-            meanings = {code: meanings[code] for code in dropped}
-            facts.quality[column] = replace(
-                quality,
-                meanings={**quality.meanings, **meanings},
-                dropped=[*quality.dropped, *dropped],
+        }
+        has_floats = any(code.strip() != text for code, text in plain.items())
+        if dropped or (has_floats and column in facts.quality):
+            facts.consulted |= {i for i, own in enumerate(table.columns) if own is quality.codes}
+            facts.quality[column] = Quality(
+                [plain[code] for code in quality.codes],
+                {**quality.meanings, **dropped},
+                [*quality.dropped, *dropped],
             )
 
 
@@ -87,8 +88,9 @@ def _meaning(code: str, header: str, titles: str) -> str:
         rf"""^[^\w\n]*{token}[ \t"',;(]+([^=:;,\t\n"]+)""",  # 255,No data
         rf"^[^\w\n]*([^:=\n]{{1,60}})[:=]{listed}{token}",  # Gap filled data: 300
     )
+    lines = [line for line in titles.split("\n") if code in line.upper()]
     for pattern in patterns:
-        for line in titles.split("\n"):
+        for line in lines:
             if (match := re.search(pattern, line[:300], re.IGNORECASE)) and match[1].strip():
                 return match[1].strip().lower()
     return _USUAL_MEANINGS.get(key_of(header), {}).get(code, "")

@@ -64,7 +64,7 @@ def read_legend(table: Table, titles: str) -> None:
         elif entry and (not role or is_cryptic(header)):
             role = _explained_role(table, column, role, entry)
         if role and (unit := _unit_in(entry, role) or _title_unit(titles, role, table)):
-            table.facts.title_units[column] = unit
+            table.facts.likely_units[column] = unit, "the lines above the table say"
 
 
 def explained_unit(titles: str, header: str, name: str) -> str:

@@ -53,8 +53,9 @@ def _beneath(above: str, below: str) -> dict[str, str]:
 
 def _by_header(headers: list[str], cells: list[str]) -> dict[str, str]:
     keys = (_KEYS.get(key_of(header.partition("(")[0])) for header in headers)
+    pairs = zip(keys, map(str.strip, cells), strict=False)
     return {
-        key: cell.strip()
-        for key, cell in zip(keys, cells, strict=False)
-        if key and re.fullmatch(_NUMBER, cell.strip())
+        key: cell
+        for key, cell in pairs
+        if key and re.fullmatch(rf"{_NUMBER}([eE][-+]?\d\d?)?", cell)
     }
