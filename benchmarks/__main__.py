@@ -21,6 +21,7 @@ NAMES = (
     "catchments",
     "scheduler",
     "reading",
+    "grids",
     "export",
     "start_up",
     "demo",

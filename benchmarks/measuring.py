@@ -46,7 +46,7 @@ def best_seconds(contenders: Mapping[str, Callable[[], Any]], rounds: int = 5) -
     return {name: min(seconds[1:]) for name, seconds in times.items()}  # the first compiles
 
 
-def command(*arguments: Any) -> tuple[float, float]:
+def command(*arguments: Any, poll_seconds: float = 1) -> tuple[float, float]:
     """Run `gilgai`. Gives its wall seconds, and the peak resident MB of its largest process."""
     began, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile() as log:
@@ -56,7 +56,7 @@ def command(*arguments: Any) -> tuple[float, float]:
                 driver = psutil.Process(process.pid)
                 peak = max(peak, *(p.memory_info().rss for p in [driver, *driver.children(True)]))
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(1)
+                process.wait(poll_seconds)
         if process.returncode:
             log.seek(0)
             sys.exit(log.read().decode())

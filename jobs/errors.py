@@ -15,7 +15,7 @@ class RunError(RuntimeError):
     """Work stopped part way, or gave no result. What was finished is kept."""
 
 
-def require_service_extra(*modules: str) -> None:
+def require_extra(extra: str, *modules: str) -> None:
     for module in modules:
         if importlib.util.find_spec(module) is None:
-            raise JobError(f"{module} is missing; install the extra: pip install '.[service]'")
+            raise JobError(f"{module} is missing; install the extra: pip install '.[{extra}]'")

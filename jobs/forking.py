@@ -1,10 +1,12 @@
 """Sharing out a loop of the command's own among its cores, with no cluster."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from time import monotonic
 from typing import Any, TypeVar
@@ -18,6 +20,7 @@ Result = TypeVar("Result")
 _WORTH_SECONDS = 0.5  # of work left
 _BATCH_SECONDS = 0.05
 _MOST_PROCESSES = 8  # the parent could take in the results of no more
+_MOST_THREADS = 4  # they share one process's memory
 _inherited: list[Callable[[Any], Any]] = []  # in a child, its function
 
 
@@ -47,9 +50,22 @@ def _usable_cores() -> int:
 def _in_forks(
     function: Callable[[Item], Result], items: Sequence[Item], count: int, batch: int
 ) -> Iterator[Result]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _begin, (function,))
-    try:
+    with _forks(count, function) as pool:
         yield from pool.map(_call, items, chunksize=batch)
+
+
+def pool_of_cores() -> contextlib.AbstractContextManager[Executor]:
+    """Forks of this process if that is safe, and otherwise threads."""
+    if (cores := _usable_cores()) > 1:
+        return _forks(cores)
+    return ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+
+
+@contextlib.contextmanager
+def _forks(count: int, *functions: Callable[[Any], Any]) -> Iterator[Executor]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _begin, functions)
+    try:
+        yield pool
     except BrokenProcessPool:
         raise RunError("a process of this command was killed; it may need more memory") from None
     finally:
@@ -59,8 +75,8 @@ def _in_forks(
         signal.signal(signal.SIGINT, handler)
 
 
-def _begin(function: Callable[[Any], Any]) -> None:
-    _inherited.append(function)
+def _begin(*functions: Callable[[Any], Any]) -> None:
+    _inherited.extend(functions)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent acts on it
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from gilgai.jobs.errors import JobError, RunError, require_service_extra
+from gilgai.jobs.errors import JobError, RunError, require_extra
 from gilgai.jobs.execution.compute import LOCAL, ComputeFlags
 from gilgai.jobs.queue.status import Status
 from gilgai.jobs.service.client import Client
@@ -170,7 +170,7 @@ def serve(
     limits: Annotated[Limits, Parameter(name="*")] = _USUAL_LIMITS,
 ) -> None:
     """Offer the queue over HTTP or HTTPS, to those who have its token."""
-    require_service_extra("fastapi", "uvicorn", "python_multipart")
+    require_extra("service", "fastapi", "uvicorn", "python_multipart")
     from gilgai.jobs.service import serving
 
     compute.check_files()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from gilgai.jobs.errors import JobError, RunError, require_service_extra
+from gilgai.jobs.errors import JobError, RunError, require_extra
 from gilgai.jobs.queue.status import Status, wait_for
 from gilgai.jobs.results.caveats import Caveats
 from gilgai.jobs.service.limits import Limits
@@ -64,7 +64,7 @@ class Client:
     """
 
     def __init__(self, server: str, token: str | None = None) -> None:
-        require_service_extra("httpx")
+        require_extra("service", "httpx")
         import httpx
 
         try:

@@ -12,10 +12,12 @@ import xarray as xr
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.forking import shared_map
+from gilgai.jobs.spec.areal.weather import Areal, read_areal
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment, Job
 from gilgai.jobs.spec.listing import Listing, list_catchments
 from gilgai.jobs.spec.records import PLACE_KEYS, read_catchment, to_record
+from gilgai.storage.records.weighting import weights_name
 
 # Gives back the catchments' names one by one, and so can show how far the reading has got.
 Follow = Callable[[Sequence[str]], Iterable[str]]
@@ -29,6 +31,7 @@ class Catchments:
     other_files: list[str]  # SHA-256 of the tables, and of records that could not be read
     datasets: dict[str, xr.Dataset] = field(default_factory=dict)  # as the store keeps them
     records: dict[str, Record] = field(default_factory=dict)  # the same, as studies take them
+    weights: dict[str, xr.Dataset] = field(default_factory=dict)  # by their names in the store
     attributes: dict[str, dict[str, float]] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)  # why, by name
     without_gauge: set[str] = field(default_factory=set)  # those that the job says have no flow
@@ -51,21 +54,29 @@ class Catchments:
 
 def read_catchments(job: Job, files: Files, follow: Follow = iter) -> Catchments:
     listing = list_catchments(job, files)
-    found = Catchments([*listing.catchments], listing.by_hand, listing.warnings, listing.digests)
-    records = shared_map(functools.partial(_record_or_fault, listing, files), found.names)
+    usable = {name: each for name, each in listing.catchments.items() if not isinstance(each, str)}
+    areal = read_areal(usable, listing.boundaries, files, listing.labels)
+    digests = listing.digests + listing.boundaries.digests
+    found = Catchments([*listing.catchments], listing.by_hand, listing.warnings, digests)
+    records = shared_map(functools.partial(_record_or_fault, listing, areal, files), found.names)
     with contextlib.closing(records):
         for name, data in zip(follow(found.names), records, strict=True):
-            if isinstance(catchment := listing.catchments[name], str):
-                found.unread[name] = catchment
+            if data is None:
+                found.unread[name] = str(listing.catchments[name])
                 continue
-            paths = _paths(catchment, files)  # so `files` hears of them, whoever read them
+            paths = _paths(usable[name], files)  # so `files` hears of them, whoever read them
             if isinstance(data, xr.Dataset):
-                found.add(name, catchment, data)
+                found.add(name, usable[name], data)
+                if isinstance(own := areal.pop(name), Areal) and own.weighted:
+                    found.weights[weights_name(name)] = own.weights(name)
             elif name in found.by_hand:
                 with under(f"catchments.{name}"):
                     raise data
             else:
                 found.pass_over(name, data, paths)
+    if clashes := found.weights.keys() & found.names:
+        problem = "the store needs this name for another catchment's weights; rename it"
+        raise SettingsError(problem, f"catchments.{min(clashes)}")
     if not found.records:
         with under("catchments"):
             raise none_left({name: SettingsError(why) for name, why in found.unread.items()}, {})
@@ -91,14 +102,21 @@ def _paths(catchment: Catchment, files: Files) -> dict[str, Path]:
     return paths
 
 
-def _record_or_fault(listing: Listing, files: Files, name: str) -> xr.Dataset | SettingsError:
-    catchment = listing.catchments[name]
-    if isinstance(catchment, str):
-        return SettingsError(catchment)
+def _record_or_fault(
+    listing: Listing, areal: Mapping[str, Areal | SettingsError], files: Files, name: str
+) -> xr.Dataset | SettingsError | None:
+    """None if its row is at fault."""
+    if isinstance(catchment := listing.catchments[name], str):
+        return None
+    if isinstance(own := areal[name], SettingsError):
+        return own
+    is_listed = name not in listing.by_hand
     try:
-        return read_catchment(name, catchment, files, is_listed=name not in listing.by_hand)
+        record = read_catchment(name, own.placed(catchment), files, is_listed, own.weather)
     except SettingsError as fault:
         return fault
+    own.annotate(record)
+    return record
 
 
 def none_left(faults: Mapping[str, SettingsError], earlier: Mapping[str, str]) -> SettingsError:

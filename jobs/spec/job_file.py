@@ -16,11 +16,21 @@ from gilgai.ensemble.core.settings import Location, Settings, in_unit
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.spec.files import Beside, Files
 from gilgai.jobs.spec.reader_keys import ReaderKeys, RecordFile
+from gilgai.jobs.spec.source_keys import (
+    BoundaryFile,
+    GridFiles,
+    Longitude,
+    RainGauge,
+    Sample,
+    as_table,
+)
 from gilgai.jobs.spec.syntax import check_depth, parse_text, read_bytes
 from gilgai.storage.store.ledger import LEDGER
 from gilgai.storage.store.store import INPUTS
 
-_SOURCES = ("file", "data", "table", "pattern")
+LISTS = ("table", "pattern", "boundaries", "sample")  # each stands for many catchments
+_SOURCES = ("file", "data", *LISTS)
+_MOST_GRIDS, _MOST_GAUGES = 16, 200
 _MOST_STUDIES = 1000
 
 
@@ -29,7 +39,10 @@ def as_list(given: Any) -> list[Any]:
 
 
 def _as_files(given: Any) -> Any:
-    return [e if isinstance(e, Mapping | RecordFile) else {"file": e} for e in as_list(given)]
+    return [e if isinstance(e, Mapping | Settings) else {"file": e} for e in as_list(given)]
+
+
+_AS_FILES = BeforeValidator(_as_files)
 
 
 def _in_memory(given: Any) -> Any:
@@ -42,18 +55,27 @@ def _in_memory(given: Any) -> Any:
 
 
 class Catchment(Location, ReaderKeys):
-    """One catchment, or the keys that those of a table or pattern share.
+    """One catchment, or the keys that those of a list share.
 
     In Python, `data` may take the place of `file`: a pandas or xarray object, or a list of them.
     """
 
-    file: Annotated[list[RecordFile], Field(min_length=1), BeforeValidator(_as_files)] | None = None
+    file: Annotated[list[RecordFile], Field(min_length=1), _AS_FILES] | None = None
     data: Annotated[Any, BeforeValidator(_in_memory)] = Field(None, exclude=True)
     table: Path | None = None
     pattern: Path | None = None
+    boundaries: Annotated[BoundaryFile, as_table("file")] | None = None
+    sample: Annotated[Sample, as_table("folder")] | None = None
+    boundary: Annotated[BoundaryFile, as_table("file")] | None = None
+    grid: (
+        Annotated[list[GridFiles], Field(min_length=1, max_length=_MOST_GRIDS), _AS_FILES] | None
+    ) = None
+    rain_gauges: (
+        Annotated[list[RainGauge], Field(min_length=1, max_length=_MOST_GAUGES), _AS_FILES] | None
+    ) = None
     attributes: dict[str, float] | None = None
     area_km2: Annotated[float, Field(gt=0), in_unit("km2")] | None = None
-    longitude: Annotated[float, Field(ge=-180, le=360), in_unit("degree")] | None = None
+    longitude: Longitude | None = None
 
     @field_serializer("file")
     def _as_written(self, files: list[RecordFile] | None) -> Any:
@@ -64,11 +86,31 @@ class Catchment(Location, ReaderKeys):
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         given = [key for key in _SOURCES if getattr(self, key) is not None]
-        if not given:
+        if not (given or self.grid or self.rain_gauges):
             raise SettingsError("this key is required; add it", "file")
         if len(given) > 1:
             raise SettingsError(f"give this or `{given[0]}`, not both", given[1])
+        if self.boundary and self.boundaries:
+            raise SettingsError("give this or `boundaries`, not both", "boundary")
+        if self.boundaries and self.boundaries.feature is not None:
+            raise SettingsError("for one feature, use `boundary`", "boundaries.feature")
+        if self.boundaries and not (self.grid or self.rain_gauges):
+            remedy = "add `grid` or `rain_gauges`, or give it as the `boundary` of a `table`"
+            raise SettingsError(f"these catchments have no weather; {remedy}", "boundaries")
+        if self.grid and not (self.boundary or self.boundaries or self.table):
+            remedy = 'add boundary = "FILE", naming GeoJSON, a shapefile or a GeoPackage'
+            raise SettingsError(f"a grid is averaged over a polygon; {remedy}", "grid")
         return self
+
+    @property
+    def is_list(self) -> bool:
+        return any(getattr(self, key) is not None for key in LISTS)
+
+    @property
+    def has_only_files(self) -> bool:
+        """Whether it is one record, which `read_record` can read with no help."""
+        others = self.data, self.boundary, self.grid, self.rain_gauges
+        return not self.is_list and all(other is None for other in others)
 
     def reader_options(self) -> dict[str, Any]:
         return self.model_dump(include={"area_km2", *ReaderKeys.model_fields})

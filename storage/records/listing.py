@@ -29,10 +29,11 @@ def listing_bytes(path: Path) -> bytes:
     return content
 
 
-def read_listing(content: bytes) -> Table:
-    """The first row that has a cell `file` is the header. Names are kept letter for letter."""
+def read_listing(content: bytes, marks: Sequence[str] = ("file",)) -> Table:
+    """The header is the first row that has the first of `marks` as a cell, or else the next of
+    them. Names are kept letter for letter."""
     lines = decode_lines(content, Notes(), plain=False)
-    start, separator = _header(lines)
+    start, separator = _header(lines, marks)
     headers = [plain_text(cell).strip() for cell in split_line(lines[start], separator)]
     folded = [header.casefold() for header in headers]
     for index, header in enumerate(folded):
@@ -45,18 +46,21 @@ def read_listing(content: bytes) -> Table:
     return Table(headers, [""] * len(headers), columns, np.array(numbers, dtype=np.int64))
 
 
-def _header(lines: list[str]) -> tuple[int, str]:
-    for index, line in enumerate(lines):
-        if is_comment(line):
-            continue
-        if max(map(line.count, "\t;|,")) >= _MOST_COLUMNS:
-            raise StorageError(f"it has over {_MOST_COLUMNS:,} columns. Remove those not needed.")
-        if "file" not in line.casefold():
-            continue
-        for separator in "\t;|,":
-            if "file" in (cell.casefold() for cell in split_line(line, separator)):
-                return index, separator
-    raise StorageError("no column is headed file. Start with a row such as: name,file,area_km2")
+def _header(lines: list[str], marks: Sequence[str]) -> tuple[int, str]:
+    for mark in marks:
+        for index, line in enumerate(lines):
+            if is_comment(line):
+                continue
+            if max(map(line.count, "\t;|,")) >= _MOST_COLUMNS:
+                problem = f"it has over {_MOST_COLUMNS:,} columns"
+                raise StorageError(f"{problem}. Remove those not needed.")
+            if mark not in line.casefold():
+                continue
+            for separator in "\t;|,":
+                if mark in (plain_text(c).strip().casefold() for c in split_line(line, separator)):
+                    return index, separator
+    example = "name,file,area_km2" if marks[0] == "file" else f"{marks[0]},area_km2"
+    raise StorageError(f"no column is headed {marks[0]}. Start with a row such as: {example}")
 
 
 def _rows(

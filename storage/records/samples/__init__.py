@@ -1,0 +1,1 @@
+"""Large samples of catchments, as their makers lay them out: Caravan, and CAMELS."""
