@@ -12,6 +12,7 @@ import xarray as xr
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.forking import shared_map
+from gilgai.jobs.spec.areal.gauged import Gauges
 from gilgai.jobs.spec.areal.weather import Areal, read_areal
 from gilgai.jobs.spec.files import Files
 from gilgai.jobs.spec.job_file import Catchment, Job
@@ -55,8 +56,8 @@ class Catchments:
 def read_catchments(job: Job, files: Files, follow: Follow = iter) -> Catchments:
     listing = list_catchments(job, files)
     usable = {name: each for name, each in listing.catchments.items() if not isinstance(each, str)}
-    areal = read_areal(usable, listing.boundaries, files, listing.labels)
-    digests = listing.digests + listing.boundaries.digests
+    areal = read_areal(usable, listing.boundaries, gauges := Gauges(files), files, listing.labels)
+    digests = listing.digests + listing.boundaries.digests + gauges.digests
     found = Catchments([*listing.catchments], listing.by_hand, listing.warnings, digests)
     records = shared_map(functools.partial(_record_or_fault, listing, areal, files), found.names)
     with contextlib.closing(records):

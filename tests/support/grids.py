@@ -12,6 +12,16 @@ from gilgai.jobs.spec.job_file import opened_job
 
 LATITUDES, LONGITUDES = -35 - 0.1 * np.arange(10), 148 + 0.1 * np.arange(12)  # of the centres
 CREEK = shapely.Polygon([(148.12, -35.71), (148.83, -35.58), (148.66, -35.13), (148.31, -35.24)])
+DAYMET = {
+    "grid_mapping_name": "lambert_conformal_conic",
+    "longitude_of_central_meridian": -100.0,
+    "latitude_of_projection_origin": 42.5,
+    "false_easting": 0.0,
+    "false_northing": 0.0,
+    "standard_parallel": [25.0, 60.0],
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+}
 
 
 def days(count=6, first="2001-01-01"):

@@ -10,6 +10,7 @@ import xarray as xr
 
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.jobs.spec.areal.boundaries import Boundaries
+from gilgai.jobs.spec.areal.gauged import GaugedRain, Gauges
 from gilgai.jobs.spec.areal.gridded import read_grid
 from gilgai.jobs.spec.files import Files, plain_name
 from gilgai.jobs.spec.job_file import Catchment
@@ -54,6 +55,12 @@ class Areal:
         about = {"catchment": weights_name(name), "source": "", "sha256": ""}
         return table.assign_attrs(about, checksum=checksum_of(table, table.attrs))
 
+    def add_rain(self, rain: GaugedRain) -> None:
+        self.weather.append(rain.table)
+        self.weighted += rain.weighted
+        self.warnings += rain.notes.warnings
+        self.notes += [text for text in rain.notes.sentences if text not in rain.notes.warnings]
+
     def add_means(self, grid: GridFiles, means: Means) -> None:
         keys = grid.model_dump(include={*ReaderKeys.model_fields}, exclude_none=True)
         self.weather += [{"file": series, **keys} for series in means.series]
@@ -72,6 +79,7 @@ class Areal:
 def read_areal(
     catchments: Mapping[str, Catchment],
     boundaries: Boundaries,
+    gauges: Gauges,
     files: Files,
     labels: Mapping[str, str],
 ) -> dict[str, Areal | SettingsError]:
@@ -79,7 +87,10 @@ def read_areal(
     found: dict[str, Areal | SettingsError] = {}
     for name, catchment in catchments.items():
         try:
-            found[name] = _outlined(name, catchment, boundaries)
+            found[name] = areal = _outlined(name, catchment, boundaries)
+            if catchment.rain_gauges:
+                with under("rain_gauges"):
+                    areal.add_rain(gauges.rain_of(catchment, areal.boundary))
         except SettingsError as fault:
             found[name] = fault
     _add_grids(catchments, found, files, labels)

@@ -10,6 +10,7 @@ import shapely
 import xarray as xr
 from support.grids import (
     CREEK,
+    DAYMET,
     LATITUDES,
     LONGITUDES,
     days,
@@ -30,16 +31,6 @@ from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.records.grids import blocks
 
 EXPECTED = overlay_mean(rain_grid()["rain"].values, CREEK, LATITUDES, LONGITUDES)
-DAYMET = {
-    "grid_mapping_name": "lambert_conformal_conic",
-    "longitude_of_central_meridian": -100.0,
-    "latitude_of_projection_origin": 42.5,
-    "false_easting": 0.0,
-    "false_northing": 0.0,
-    "standard_parallel": [25.0, 60.0],
-    "semi_major_axis": 6378137.0,
-    "inverse_flattening": 298.257223563,
-}
 
 
 @pytest.fixture(autouse=True)
