@@ -426,6 +426,11 @@ DOWNLOADS = {
         DAY,
         {"rain": RAIN, "temperature": TMAX, "wind": WIND},
     ),
+    "HYDAT by day of year": Download(
+        rows(" ID,PARAM,YEAR,DD,Value,SYM", "99ZZ001,1,2001,{d},{},", FLOW_M3S),
+        DAY,
+        {"flow": FLOW_M3S},
+    ),
     "a long table": Download(
         rows(
             "Site,Date,Variable,Value,Unit",

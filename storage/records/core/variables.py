@@ -97,7 +97,7 @@ VARIABLES = {
 OTHER_HEADERS = {
     "rain": "pr rr prate pcp precipitations precipitationflux precipitationamount rainfallflux "
     "lwethicknessofprecipitationamount lweprecipitationrate thicknessofrainfallamount pobs ptot "
-    "precipitationincrement "
+    "precipitationincrement liquidprecipitation liquidprecip "
     "prectot prectotcorr niederschlag niederschlagshohe regen neerslag pluie pluviometrie "
     "precipitacion lluvia precipitacao chuva precipitazione pioggia nederbord nedbør",
     "pet": "evspsblpot waterpotentialevaporationflux waterpotentialevaporationamount potevap "
@@ -149,7 +149,16 @@ OTHER_MEANINGS = {"p": "pressure", "q": "solar_radiation", "e": "vapour_pressure
 LIQUID_WORDS = ("rain", "dailyrain", "liquid", "regen", "pluie", "lluvia", "chuva", "pioggia")
 SNOWFALL_HEADERS = (
     *("snow", "snowfall", "newsnow", "freshsnow", "snowfallflux", "prsn", "solidprecipitation"),
-    *("snowprecipitation", "snowprecip", "precipsnow", "neige", "schnee", "neuschnee", "nieve"),
+    *(
+        "solidprecip",
+        "snowprecipitation",
+        "snowprecip",
+        "precipsnow",
+        "neige",
+        "schnee",
+        "neuschnee",
+        "nieve",
+    ),
 )
 # How the words start that show a column to hold water, and words that show it to hold none.
 WATER_WORDS = {

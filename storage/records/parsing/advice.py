@@ -68,7 +68,7 @@ def date_advice(table: Table) -> str:
 
     for year in within(1600, 2500):
         for day in counting(31):
-            if months := [column for column in within(1, 12) if column != day]:
+            if months := [c for c in within(1, 12) if c != day and table.headers[c][:1] in "mM"]:
                 month = min(months, key=lambda column: abs(column - day) + abs(column - year))
                 parts = sorted({day: "day", month: "month", year: "year"}.items())
                 line = job_line("columns", **{part: table.reference(c) for c, part in parts})

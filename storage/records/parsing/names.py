@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from gilgai.storage.records.core.limits import MOST_COLUMNS
-from gilgai.storage.records.core.table import Table
+from gilgai.storage.records.core.table import Floats, Table
 from gilgai.storage.records.core.variables import (
     OTHER_HEADERS,
     OTHER_MEANINGS,
@@ -17,7 +17,7 @@ from gilgai.storage.records.core.variables import (
 )
 from gilgai.storage.records.parsing.heights import height_in, without_height
 from gilgai.storage.records.parsing.units import air_unit, common_unit, fitting_unit
-from gilgai.storage.records.parsing.values import has_readings
+from gilgai.storage.records.parsing.values import has_readings, sample_numbers
 
 
 def _by_header(table: dict[str, str]) -> dict[str, str]:
@@ -30,6 +30,7 @@ _PLAIN = _by_header(
     | {"rain_days": RAIN_DAYS_HEADERS}
 )
 _OTHER = _by_header(OTHER_HEADERS)
+_LEAST_PRESSURE = 50  # in kPa
 _LONGEST_HEADER = 200
 BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
 _IN_A_SCREEN = ("temperature", "tmin", "tmax", "dew_point", "relative_humidity", "vapour_pressure")
@@ -100,6 +101,8 @@ def column_role(table: Table, column: int) -> tuple[str | None, bool]:
         return table.facts.names[column] or None, False
     if role and stem in OTHER_MEANINGS and not fits(role) and fits(OTHER_MEANINGS[stem]):
         return OTHER_MEANINGS[stem], False
+    if stem == "p" and not units and _is_pressure(sample_numbers(table.columns[column])):
+        return "pressure", False
     if role:
         return role, True
     role = role_of(header)
@@ -124,6 +127,11 @@ def written_units(table: Table, column: int) -> list[str]:
     """What stands in the place of a unit, in the header and in the row of units."""
     texts = (split_header(table.headers[column])[1], table.unit_row[column].strip("()[]{} "))
     return [text for text in texts if text.strip("-? ")]
+
+
+def _is_pressure(values: Floats) -> bool:
+    """In any of its units, air pressure is high and steady, as rain never is."""
+    return len(values) > 2 and bool(values.min() > max(_LEAST_PRESSURE, 0.85 * values.max()))
 
 
 def _unnumbered(stem: str) -> str:

@@ -260,6 +260,9 @@ def _unreadable(text: str, shape: str, date_format: str | None) -> str:
             f"{quoted(text)} is a number, not a date. If it is a spreadsheet's day number, "
             f"add date_format = {quoted(_SPREADSHEET)}."
         )
+    if ordinal := re.fullmatch(r"9999([-/ ]?)999", shape):
+        line = f'date_format = "%Y{ordinal[1]}%j"'
+        return f"{quoted(text)} is no usual date. If it is a year and a day of that, add {line}."
     if _MONTH_ONLY.fullmatch(shape):
         return (
             f"{quoted(text)} has no day, and monthly data cannot be used. "

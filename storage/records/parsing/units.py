@@ -197,7 +197,7 @@ _FITTING: dict[str, tuple[tuple[Measure, ...], list[str]]] = {
 def air_unit(name: str, text: str) -> Unit | None:
     """Look up a unit of humidity, pressure, wind, radiation or content that fits a variable."""
     text, multiple = _whole(text)
-    text = re.sub(r"[\s_^*·.]", "", text)
+    text = re.sub(r"(?:sq|square)(c?m)(?:etre|eter)?", r"\g<1>2", re.sub(r"[\s_^*·.]", "", text))
     if VARIABLES[name].measure == "content":
         return Unit("content", "1", _CONTENTS[text]) if text in _CONTENTS else None
     text = re.sub(rf"({'|'.join(_PERIODS)})-1$", r"/\1", re.sub(r"(c?m)-2", r"/\g<1>2", text))

@@ -118,6 +118,10 @@ def test_snow_that_rain_may_include_is_asked_about(saved):
         "date,rain\n# units,in\n2001-01-12,1\n2001-01-13,2",
         "# date,rain\n# yyyy-mm-dd,[in]\n#\n2001-01-12,1\n2001-01-13,2",
         "date rain\n# in\n2001-01-12 1\n2001-01-13 2",
+        "date,rain,pet\n# in,in\n2001-01-12,1,0\n2001-01-13,2,0",
+        "date,rain,pet\n#,#in,#in\n2001-01-12,1,0\n2001-01-13,2,0",
+        daily("rain,pet", "1,0", "2,0", titles="# Units: -, in, in\n# Made up\n"),
+        daily("P,E", "1,0", "2,0", titles="# P and E are in inches\n"),
         ",in\ndate,rain\n2001-01-12,1\n2001-01-13,2",
         daily("rain", 1, 2, titles="Daily rainfall (inches) at Wattle Flat\n"),
         daily("P", 1, 2, titles="# P: precipitation in inches\n"),
@@ -126,7 +130,7 @@ def test_snow_that_rain_may_include_is_asked_about(saved):
         daily("RH", 1, 2, titles="# RH = rainfall (in), T = temperature (F)\n"),
         daily("Value,Unit", "1,in", "2,in", titles="Rainfall\n"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_a_unit_outside_the_header(saved, text):
     assert_allclose(read_record(saved(text)).rain, [25.4, 50.8])
@@ -137,6 +141,8 @@ def test_a_unit_outside_the_header(saved, text):
     [
         "Rain gauge elevation (m),412\n",
         "# Rain in Cumbria\n",
+        "Rain and river level (cm)\n",
+        "Gauge height,m\n",
         "# Rain gauge: 8 in, at 412 m\n",
         "# rain, in, and out\n",
     ],
@@ -233,3 +239,18 @@ def test_a_trace_of_rain_is_no_gap(saved):
     path = saved(daily("rain", 1, "T", "trace"))
     assert_allclose(read_record(path).rain, [1, 0, 0])
     assert_allclose(read_record(path, missing="T").rain, [1, NAN, 0])
+
+
+def test_snow_that_lies_is_never_added_to_rain(saved):
+    pack = [f"1,{depth}" for depth in (0, 50, 52, 52, 51, 55, 54, 50)]
+    record = read_record(saved(daily("Rain (mm),Snow (mm water)", *pack)))
+    assert_allclose(record.rain, 1)
+    assert "Snow" in record.warnings[0]
+    with pytest.raises(StorageError, match="snow"):
+        read_record(saved(daily("Rain (mm),SWE (mm)", "0,3", "1,0", "0,2")))
+
+
+def test_a_steady_p_is_no_rain(saved):
+    assert list(read_record(saved(daily("P,RH", "1013,80", "1009,70", "1001,75")))) == [
+        "relative_humidity"
+    ]

@@ -103,7 +103,7 @@ def _numbers(table: Table, column: int) -> Floats:
 def _state_time(table: Table, layout: AgencyLayout) -> None:
     facts = table.facts
     columns = {role: _column(table.headers, choices) for role, choices in layout.time.items()}
-    if columns.get("date") is not None:
+    if any(columns.get(role) is not None for role in ("date", "day_of_year")):
         facts.roles |= {role: [column] for role, column in columns.items() if column is not None}
     facts.day_start = None if layout.day_starts is None else 3600 * layout.day_starts
     facts.is_dated_by_end, facts.is_day_first = layout.dated_by_end, layout.day_first

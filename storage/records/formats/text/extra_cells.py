@@ -32,7 +32,10 @@ def split_name(headers: list[str], row: list[str]) -> range:
         for first in range(len(named)):
             parts = row[first : first + count + 1]
             joined = [*row[:first], "name", *row[first + count + 1 :]]
-            if all(map(_is_words, parts)) and not roles[first] and fits(joined):
+            is_name = all(
+                re.search(r"[^\W\d_]", part) and not looks_like_date(part) for part in parts
+            )
+            if is_name and not roles[first] and fits(joined):
                 return range(first, first + count + 1)
     return range(0)
 

@@ -19,6 +19,8 @@ _OPENING_LINES = 500
 _SAMPLE_ROWS = 30
 _MOST_HEADING = 500_000  # characters, of which every cell is tried as a header
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
+_UNITS_LABEL = re.compile(r"units?\b[ :=]*", re.IGNORECASE)
+_OF_DATES = re.compile(r"yy|dd|date|time|day|iso|utc|text|n/?a$", re.IGNORECASE)
 _HEADER_REACH = 5  # rows above the data in which the header may lie
 
 
@@ -126,9 +128,10 @@ class _Opening:
             if len(headers) + 1 == self.width and self.has_row_numbers(start):
                 headers.insert(0, "")
             below = [i for i in titles if i > header and re.search("[A-Za-z]", self.lines[i])]
-            others = [*range(header + 1, start), header - 1]
+            others = [*range(header + 1, start), *range(header - 1, header - _HEADER_REACH, -1)]
+            others = [i for i in others if i >= header - 1 or self.says_units(i)]
             rows = {i: row for i in others if (row := self.other_unit_row(i, len(headers)))}
-            if below and not rows.keys() - {*below, header - 1}:
+            if below and not {i for i in rows if i > header} - {*below}:
                 titles.remove(min(below))
                 unit_row = self.unit_row(min(below), len(headers))
             elif rows:
@@ -176,13 +179,22 @@ class _Opening:
         rows = [index for index in self.uncommented if index >= start][:2]
         return [self.cells(index)[0] for index in rows] == ["1", "2"]
 
+    def says_units(self, index: int) -> bool:
+        return bool(_UNITS_LABEL.match(self.lines.get(index, "").lstrip('#" ')))
+
     def other_unit_row(self, index: int, count: int) -> list[str]:
         """The cells of a line beside the header, such as a comment, if they are plainly units."""
         if index not in self.lines:
             return []
-        cells = self.cells(index)
-        if self.separator == BLANKS and len(cells) == count - 1:  # the "#" stands over the date
-            cells.insert(0, "")
+        cells = [cell.lstrip("# ") for cell in filled_cells(self.lines[index], self.separator)]
+        if cells and is_comment(self.lines[index]):
+            cells[0] = _UNITS_LABEL.sub("", cells[0])
+        if self.separator == BLANKS:
+            cells = [cell for cell in cells if not _UNITS_LABEL.fullmatch(cell) and cell]
+        if len(cells) == count - 1 and (
+            self.separator == BLANKS or is_unit(cells[0].strip("()[]"))
+        ):
+            cells.insert(0, "")  # the "#" stands over the date
         if (
             len(cells) < 2
             or any(cells[count:])
@@ -191,8 +203,10 @@ class _Opening:
             return []
         filled = [cell.strip("()[]{} ") for cell in cells[1:] if cell.strip("()[]{}-? ")]
         units = sum(map(is_unit, filled))
-        is_whole = len(cells) >= count or not re.search("[A-Za-z]{2}", cells[0])
-        return cells if units and 2 * units >= len(filled) and is_whole else []
+        is_labelled = re.search("[A-Za-z]{2}", cells[0]) and not is_unit(cells[0])  # "Height,m"
+        if is_labelled and not _OF_DATES.search(cells[0]):
+            return []
+        return cells if units and 2 * units >= len(filled) else []
 
     def unit_row(self, index: int, count: int) -> list[str]:
         cells = self.cells(index)

@@ -38,7 +38,7 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _UNIT = r"[(\[] *(?:in +(?=\S))?([^()\[\]]{1,30})[)\]]|\bin +(?=((?:[^\s,;()]+ ?){1,3}))"
-_BETWEEN = r"(?:[ _]+(?:totals?|amounts?|depths?|data|values|is|are|rate))*[ ,]*"
+_BETWEEN = r"(?:[ _]+(?:totals?|amounts?|depths?|data|values|is|are|both|rate))*[ ,]*"
 _FOR_ALL = re.compile(
     r"\b(?:units?\b[\s\"',;]*[:=,;\t]|(?:values|data|amounts)(?: are)? in\b)"
     r"[\s\"',;]*([^\n,;\t\"]+)",
@@ -79,7 +79,9 @@ def _without_header(table: Table, titles: str) -> str:
         return len(headers & {cell.strip('#" ') for cell in re.split(r"[,;\t|]| +", line)}) > 1
 
     return "\n".join(
-        line for line in titles.split("\n") if re.search("[:=]", line) or not is_header(line)
+        line
+        for line in titles.split("\n")
+        if re.search(r"[:=]| in \w", line) or not is_header(line)
     )
 
 
@@ -150,14 +152,24 @@ def _title_unit(titles: str, name: str, table: Table) -> str:
     """As in "Daily rainfall (inches)", or "Units: inches"."""
     if name not in _PHRASES:
         return ""
-    beside = rf"\b(?:{_PHRASES[name]}){_BETWEEN}(?=[(\[]|in )([^\n]{{0,40}})"
+    roles = {
+        re.escape(stem): column_role(table, column)[0]
+        for column, header in enumerate(table.headers[:_MOST_EXPLAINED])
+        if (stem := split_header(header)[0])
+    }
+    own = "|".join(
+        [_PHRASES[name], *(rf"{stem}\b" for stem, role in roles.items() if role == name)]
+    )
+    others = "|".join([*_PHRASES.values(), *(s for s, role in roles.items() if role in VARIABLES)])
+    listed = rf"(?:(?:, *| and | & )(?:{others})){{0,4}}"  # as in "rain and pet in inches"
+    beside = rf"\b(?:{own}){listed}{_BETWEEN}(?=[(\[]|in )(?=([^\n]{{0,40}}))"
     for text in re.findall(beside, titles, re.IGNORECASE):
         if (match := re.match(_UNIT, text)) and (
             unit := _unit_in(match[0] + (match[2] or ""), name)
         ):
             return unit
     # A depth that is given for all columns is seldom that of the flow beside the rain.
-    has_rain = any(column_role(table, i)[0] == "rain" for i in range(len(table.headers)))
+    has_rain = "rain" in roles.values()
     for text in _FOR_ALL.findall(titles):
         unit = text.strip(" .")
         if _fits(name, unit) and not (name == "flow" and has_rain and _fits("rain", unit)):
