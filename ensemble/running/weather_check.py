@@ -20,12 +20,15 @@ def uses_pan(model: ModelChain, record: Record) -> bool:
     return model.core.takes_pan and "pet" in model.needs and needs_pan(record)
 
 
-def spreads_evaporation(model: ModelChain, record: Record) -> bool:
-    """Whether the model shares each day's evaporation among its hours, by the sun."""
+def spreads_evaporation(model: ModelChain, record: Record, is_generated: bool = False) -> bool:
+    """Whether the model shares each day's evaporation among its hours, by the sun.
+
+    Generated weather is daily, however fine the record is.
+    """
     step, steps = model.step_for(record.source.step), model.weather_steps
     if step >= DAY or not model.core.evaporation_follows_sun:
         return False
-    if "pet" in model.needs and record.step_of("pet") >= DAY:
+    if is_generated or ("pet" in model.needs and record.step_of("pet") >= DAY):
         return True
     if steps and steps.uses("penman_monteith") and not Columns(steps, record).resolves_day(step):
         return True

@@ -36,6 +36,10 @@ class Needs:
     runs_whole_period: bool = True  # and not storms within it
     synthetic_years: int = 0  # of each replicate
 
+    def spreads_evaporation(self, model: ModelChain, record: Record) -> bool:
+        # Only a study that may generate weather reads the air for itself.
+        return spreads_evaporation(model, record, AIR_VARIABLES.keys() <= {*self.series})
+
     def unused_series(self, record: Record, model: ModelChain | None) -> set[str]:
         """Those of a record that cannot change the study's results, and any such facts of it."""
         unused = {"flow", "pan", "lake_evaporation", *STATE_VARIABLES, *AIR_VARIABLES}
@@ -47,7 +51,7 @@ class Needs:
         unused.intersection_update(record.series)
         if record.location.wind_height and not (model and takes_wind_height(model)):
             unused.add("wind_height")
-        if record.location.clock_lead and not (model and spreads_evaporation(model, record)):
+        if record.location.clock_lead and not (model and self.spreads_evaporation(model, record)):
             unused.add("evaporation_cycle")
         return unused
 
