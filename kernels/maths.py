@@ -9,11 +9,11 @@ from gilgai.kernels.compiler import inline
 from gilgai.kernels.vector import Vector, any_lane, from_bits, maximum, minimum, to_bits, where
 
 _ROOT_TWO = math.sqrt(2)
-_LOG2_E, _LN2 = 1.4426950408889634, math.log(2)
+LOG2_E, _LN2 = 1.4426950408889634, math.log(2)
 # ln 2 in two parts; the first has enough trailing zeros for its multiples to be exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, held in the low mantissa bits
-_ROUNDER_BITS = 0x4338000000000000
+ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, held in the low mantissa bits
+ROUNDER_BITS = 0x4338000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 _FOURTH_ROOT_BITS = 0x4FEB0C0B7FA996AD  # less a quarter of x's bits, it is x**-0.25 within 4%
@@ -23,8 +23,8 @@ _FOURTH_ROOT_BITS = 0x4FEB0C0B7FA996AD  # less a quarter of x's bits, it is x**-
 def _exp_parts(x: Vector) -> tuple[Vector, Vector]:
     """(2**k, e**r - 1), where x = k ln 2 + r and |r| <= ln 2 / 2."""
     x = minimum(maximum(x, -708.0), 709.0)
-    rounded = x * _LOG2_E + _ROUNDER
-    k = rounded - _ROUNDER
+    rounded = x * LOG2_E + ROUNDER
+    k = rounded - ROUNDER
     r = x - k * _LN2_HIGH - k * _LN2_LOW
     r2 = r * r
     r4 = r2 * r2
@@ -69,8 +69,8 @@ def tanh_fraction(x: Vector) -> tuple[Vector, Vector]:
     if not any_lane(x * x > 0.03):  # below, k would be zero and the bits the same
         return _small_tanh_fraction(x)
     x = minimum(maximum(x, -20.0), 20.0)
-    rounded = x * (2 * _LOG2_E) + _ROUNDER
-    odd, even = _small_tanh_fraction(x - (rounded - _ROUNDER) * (_LN2 / 2))  # less k ln 2 / 2
+    rounded = x * (2 * LOG2_E) + ROUNDER
+    odd, even = _small_tanh_fraction(x - (rounded - ROUNDER) * (_LN2 / 2))  # less k ln 2 / 2
     growth = from_bits((to_bits(rounded) + 1022) << 52) - 0.5  # (2**k - 1) / 2
     return odd + growth * (even + odd), even + growth * (even + odd)
 
@@ -92,7 +92,7 @@ def log(x: Vector) -> Vector:
     # Split x into 2**k times a mantissa between the square roots of a half and of two.
     biased = (to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
     mantissa = from_bits(to_bits(x) - (biased << 52) + _ONE_BITS)
-    k = from_bits(biased + _ROUNDER_BITS) - (_ROUNDER + 1023.0)
+    k = from_bits(biased + ROUNDER_BITS) - (ROUNDER + 1023.0)
     s = (mantissa - 1.0) / (mantissa + 1.0)  # ln(mantissa) = 2 atanh(s)
     s2 = s * s
     s4 = s2 * s2

@@ -22,7 +22,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Rows: TypeAlias = Any
 
-_CACHE_LINE = 64  # bytes
+CACHE_LINE = 64  # bytes
 
 
 def padded(members: int) -> int:
@@ -42,8 +42,8 @@ def lane_empty(*shape: int) -> Floats:
 
 def _on_a_line(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
     size = math.prod(shape)
-    spare = allocate(size + _CACHE_LINE // 8)
-    first = -spare.ctypes.data % _CACHE_LINE // 8
+    spare = allocate(size + CACHE_LINE // 8)
+    first = -spare.ctypes.data % CACHE_LINE // 8
     return spare[first : first + size].reshape(shape)
 
 
@@ -123,7 +123,7 @@ def scratch_rows(_typing: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, _call: Any, _values: Any) -> Any:
         with builder.goto_entry_block():
             first = builder.alloca(ir.DoubleType(), count.literal_value * LANES)
-        first.align = _CACHE_LINE
+        first.align = CACHE_LINE
         view = cgutils.create_struct_proxy(kind)(context, builder)
         view.first, view.stride = first, cgutils.intp_t(LANES)
         return view._getvalue()

@@ -9,7 +9,7 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_CACHE_LINE = 64  # bytes
+from gilgai.kernels.memory import CACHE_LINE
 
 
 class _Library(JITCodeLibrary):
@@ -17,7 +17,7 @@ class _Library(JITCodeLibrary):
         # Otherwise vectors that leave the registers are put across cache lines, which is slow.
         for function in module.functions:
             if not function.is_declaration:
-                function.attributes.alignstack = _CACHE_LINE
+                function.attributes.alignstack = CACHE_LINE
                 function.attributes.add("nounwind")  # llvmlite writes no alignment by itself
         super().add_ir_module(module)
 

@@ -7,7 +7,7 @@ import math
 
 from gilgai.kernels.compiler import inline
 from gilgai.kernels.contract import row_names
-from gilgai.kernels.maths import arctan
+from gilgai.kernels.maths import LOG2_E, arctan
 from gilgai.kernels.memory import Rows, rows_from
 from gilgai.kernels.soil.powers import exp2, log2, power
 from gilgai.kernels.vector import Vector, any_lane, broadcast, maximum, sqrt, where
@@ -18,7 +18,6 @@ SOIL = row_names("residual", "span", "conductivity", "specific_storage", "entry_
 POINT = row_names("content", "capacity", "conductivity", "steepness")
 
 ARCTANGENT_SLOPE = 0.636  # the thesis's rounding of 2 / pi, which leaves a floor under dry soil
-_LOG2_E = 1 / math.log(2)
 _GARDNER_END = 17.0  # alpha times suction, where saturation is 4e-8
 _GARDNER_TRACE = _GARDNER_END * math.exp(-_GARDNER_END)
 
@@ -111,7 +110,7 @@ def _campbell(soil: Rows, suction: Vector) -> Shape:
 def _gardner(soil: Rows, suction: Vector) -> Shape:
     """a: alpha. The last trace of water leaves as 1 / suction, or the head would be undefined."""
     scaled, per_suction = soil[SOIL.a] * suction, 1.0 / suction
-    decay = exp2(_LOG2_E * maximum(-scaled, -300.0))
+    decay = exp2(LOG2_E * maximum(-scaled, -300.0))
     trace = _GARDNER_TRACE * per_suction / soil[SOIL.a]
     dry = scaled > _GARDNER_END
     slope = soil[SOIL.a] * decay

@@ -4,10 +4,9 @@ The polynomials interpolate at Chebyshev's points. NaN does not always pass thro
 """
 
 from gilgai.kernels.compiler import inline
+from gilgai.kernels.maths import ROUNDER, ROUNDER_BITS
 from gilgai.kernels.vector import Vector, from_bits, maximum, minimum, to_bits
 
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, held in the low mantissa bits
-_ROUNDER_BITS = 0x4338000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 _INVERSE_CUBE_ROOT_BITS = _ONE_BITS * 4 // 3 - 2**48
@@ -17,8 +16,8 @@ _INVERSE_CUBE_ROOT_BITS = _ONE_BITS * 4 // 3 - 2**48
 def exp2(x: Vector) -> Vector:
     """2**x, within 5e-14. x is clipped to [-1000, 1000], so the result is finite and above zero."""
     x = minimum(maximum(x, -1000.0), 1000.0)
-    rounded = x + _ROUNDER
-    r = x - (rounded - _ROUNDER)
+    rounded = x + ROUNDER
+    r = x - (rounded - ROUNDER)
     r2 = r * r
     even = 0.009618129159402558 + r2 * (0.00015403455852453838 + r2 * 1.3255224878668817e-06)
     even = 1.0 + r2 * (0.2402265069581299 + r2 * even)
@@ -33,7 +32,7 @@ def log2(x: Vector) -> Vector:
     # Split x into 2**k times a mantissa between the square roots of a half and of two.
     biased = (to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
     mantissa = from_bits(to_bits(x) + _ONE_BITS - (biased << 52))
-    k = from_bits(biased | _ROUNDER_BITS) - (_ROUNDER + 1023.0)
+    k = from_bits(biased | ROUNDER_BITS) - (ROUNDER + 1023.0)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
     series = 0.41220922406110433 + s2 * (0.31990680380701336 + s2 * 0.2828850234074823)
