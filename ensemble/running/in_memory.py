@@ -107,7 +107,7 @@ def simulate(
         wind_height = getattr(forcing["wind"], "attrs", {}).get("height")
     place = {"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon}
     location = Location.parse(place | {"wind_height": wind_height if "wind" in air else None})
-    record = dataclasses.replace(record, location=location, accepted=_accepted(accept, forcing))
+    record = dataclasses.replace(record, location=location, accepted=_accepted(accept))
     check_elevation(record, given)
     check_wind_height(record, given)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}
@@ -165,12 +165,11 @@ def simulate(
     return xr.Dataset(variables, attrs=attrs).set_coords(built.axes.keys() & variables.keys())
 
 
-def _accepted(accept: str | Sequence[str], forcing: Any) -> frozenset[str]:
-    """Those named here, and those that the forcing was read with."""
+def _accepted(accept: str | Sequence[str]) -> frozenset[str]:
     names = [accept] if isinstance(accept, str) else accept
     for name in names:
         check_known("variable", name, [*AIR_VARIABLES, "pet"], "accept")
-    return frozenset([*names, *getattr(forcing, "attrs", {}).get("accept", "").split()])
+    return frozenset(names)
 
 
 def _check_snow(model: ModelChain, forcing: Any, location: Location, given: Values) -> None:

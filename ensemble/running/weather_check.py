@@ -1,7 +1,10 @@
 """Whether a record's weather can be true where it is said to be, as far as a model relies on it."""
 
+import contextlib
 from collections.abc import Iterator
 
+from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.surface.checks.air import check_wind_height, pressure_doubts, range_doubts
 from gilgai.ensemble.surface.checks.clock import clock_doubts
@@ -43,6 +46,14 @@ def follows_sun(model: ModelChain, record: Record) -> bool:
     return spreads_evaporation(model, record)
 
 
+def takes_solar_noon(model: ModelChain, record: Record) -> bool:
+    """Whether it could change a result in any study. It also weighs each hour's sunlight."""
+    steps = model.weather_steps
+    used = used_columns(steps, record.series) if steps else []
+    weighs_sunlight = "solar_radiation" in used and record.step_of("solar_radiation") < DAY
+    return weighs_sunlight or follows_sun(model, record) or spreads_evaporation(model, record, True)
+
+
 def takes_wind_height(model: ModelChain) -> bool:
     """Whether the height that a record gives its wind changes the model's results."""
     steps = model.weather_steps
@@ -69,6 +80,17 @@ def _doubts(model: ModelChain, record: Record) -> Iterator[Doubt]:
             yield from demand_doubts(method, columns.over_grass(), used)
 
 
+def doubted_variables(record: Record) -> set[str]:
+    """Those that some model would doubt, so that there is a use in accepting them."""
+    found = {doubt.variable for doubt in clock_doubts(record)}
+    for method in FORMULAE:
+        model = build_model({"name": "gr4j", "weather": {"evaporation": method}})
+        with contextlib.suppress(SettingsError):  # the record lacks what this method needs
+            for doubt in _doubts(model, record):
+                found.add(doubt.variable)
+    return found
+
+
 def check_weather(model: ModelChain, record: Record) -> list[str]:
     """Refuse what cannot be true unless the catchment accepts it, and warn of what is unusual.
 
@@ -77,6 +99,8 @@ def check_weather(model: ModelChain, record: Record) -> list[str]:
     if model.weather_steps and "wind" in record.series:
         check_wind_height(record, model.given)
     warnings = []
+    if record.location.clock_lead and not takes_solar_noon(model, record):
+        warnings.append(f"solar_noon changes nothing, as {model.name} does not follow the sun here")
     for doubt in _doubts(model, record):
         if doubt.variable in record.accepted:
             continue

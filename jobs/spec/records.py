@@ -11,7 +11,8 @@ import numpy as np
 from gilgai import storage
 from gilgai.ensemble.core.errors import SettingsError, idle_key, under
 from gilgai.ensemble.core.settings import Location
-from gilgai.ensemble.timeseries.areas import check_area, check_area_against_flow
+from gilgai.ensemble.running.weather_check import doubted_variables
+from gilgai.ensemble.timeseries.areas import area_fault, check_area
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.spec.files import Files, as_settings_error
@@ -68,13 +69,30 @@ def read_catchment(
         record.attrs["measured_steps"] = {name: s for name, s in steps.items() if s != step}
     record.attrs |= catchment.model_dump(include={*_WHERE, "longitude"}, exclude_none=True)
     _settle_wind_height(record, catchment.wind_height, is_listed)
-    if "area_km2" in record.attrs:
-        with under("area_km2"):
-            check_area(record.attrs["area_km2"])
-            if catchment.area_km2 and _flow_was_volume(record):
-                check_area_against_flow(to_record(record.attrs, record.variables))
+    _check_against_place(record, catchment, is_listed)
     record.attrs["checksum"] = checksum_without(record, ())
     return record
+
+
+def _check_against_place(record: xarray.Dataset, catchment: Catchment, is_listed: bool) -> None:
+    """Check the area, and whether an `accept` that the reader had no use for has one here."""
+    with under("area_km2"):
+        check_area(record.attrs.get("area_km2", 0))
+    entries = [catchment, *(catchment.file or ())]
+    accepted = {name for entry in entries if entry.accept for name in as_list(entry.accept)}
+    parsed = to_record(record.attrs, record.variables)
+    fault = area_fault(parsed) if catchment.area_km2 and _flow_was_volume(record) else None
+    if fault and "flow" not in accepted:
+        raise fault
+    if accepted:
+        record.attrs["accept"] = " ".join(sorted(accepted))
+    idle = record.attrs.pop("idle_keys", {})
+    if "accept" in idle and (fault or accepted & doubted_variables(parsed)):
+        del idle["accept"]
+    if idle and not is_listed:
+        raise SettingsError(idle["accept"])
+    if idle:
+        record.attrs["idle_keys"] = idle
 
 
 def _flow_was_volume(record: xarray.Dataset) -> bool:
@@ -134,7 +152,7 @@ def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.D
     try:
         return storage.read_record(path, **options)
     except IdleKeyError as error:
-        if not is_listed or options[error.key] is None:
+        if not (is_listed or error.key == "accept") or options[error.key] is None:
             raise
         record = _read(path, options | {error.key: None}, is_listed)
         record.attrs.setdefault("idle_keys", {})[error.key] = str(error)

@@ -36,9 +36,9 @@ def _unit_doubt(name: str, days: Days, above: float, latitude: float, is_low: bo
         "arrive above the atmosphere"
     )
     if is_low:
-        remedy = f'state its true unit, as units = {{ {name} = "MJ/m2/day" }}'
+        remedy = "correct its unit in the header or in `units`: it may be MJ/m2/day or kWh/m2/day"
     else:
-        remedy = "check its unit in `units`, and that it is a mean over night as well as day"
+        remedy = "check its unit, and that it is a mean over night as well as day"
     return Doubt(name, problem, remedy)
 
 
@@ -49,7 +49,7 @@ def _solar_doubts(days: Days, latitude: float) -> Iterator[Doubt]:
     bright_days = _too_bright_share(latitude, days)
     suits_other_side = not _too_bright_share(-latitude, days)
     if bright_days > _MOST_BRIGHT_DAYS and (suits_other_side or share <= _BRIGHTEST):
-        remedy = "check the latitude, and the radiation's unit in `units`"
+        remedy = "check the latitude, and the radiation's unit"
         if suits_other_side:
             remedy += f". It would suit latitude = {-latitude:g}; southern ones are negative"
         problem = (

@@ -156,6 +156,7 @@ def test_a_clock_far_from_the_sun_is_refused_where_the_hour_matters():
         checked(UTC, HARGREAVES, "stanford")
     assert checked(UTC, HARGREAVES, "stanford", solar_noon="02:30") == []
     assert checked(UTC, HARGREAVES, "gr4j") == []
+    assert "changes nothing" in checked(UTC, HARGREAVES, "gr4j", solar_noon="02:30")[0]
     sun = np.maximum(700 * np.cos(np.pi * (np.arange(240) + 0.5 - 18) / 12), 0)
     with pytest.raises(ValueError, match=r'solar_radiation peaks.*solar_noon = "18:00"'):
         checked(UTC.assign(solar_radiation=sun), PENMAN, "stanford", latitude=-35)

@@ -68,6 +68,15 @@ def test_a_height_outdates_only_the_studies_that_it_changes(job_with):
         assert at_ten == fingerprint(job_with(model=model))
 
 
+def test_accept_lifts_a_refusal_and_is_refused_where_it_lifts_none(job_with):
+    model = with_weather(evaporation="oudin")
+    with pytest.raises(ValueError, match=r'accept = \["tmin"\]'):
+        plan_job(job_with(model=model, latitude=-46.5))
+    assert not plan_job(job_with(model=model, latitude=-46.5, accept=["tmin"])).left_out
+    with pytest.raises(ValueError, match="accept: this has no effect"):
+        plan_job(job_with(model=model, accept=["tmin"]))
+
+
 def test_a_listed_catchment_with_the_wrong_latitude_is_left_out(job_with, tmp_path):
     job = job_with()
     rows = {"name": ["right", "wrong"], "file": "creek.csv", "latitude": [46.5, -46.5]}
@@ -83,13 +92,14 @@ def test_an_area_in_another_unit_is_refused(tmp_path, area, remedy):
     columns = {"rain (mm)": np.resize([0, 8], 730), "pet (mm)": 2, "flow (m3/s)": 1}
     pd.DataFrame(columns, days).to_csv(tmp_path / "creek.csv")
 
-    def planned(given):
-        creek = {"file": str(tmp_path / "creek.csv"), "area_km2": given}
+    def planned(given, **keys):
+        creek = {"file": str(tmp_path / "creek.csv"), "area_km2": given} | keys
         return plan_job(leaf_job(s={"kind": "simulate"}) | {"catchments": {"creek": creek}})
 
     with pytest.raises(ValueError, match=f'catchments.creek.area_km2: .*"{remedy}"'):
         planned(area)
     assert planned(remedy).inputs["creek"]["flow"].mean() == pytest.approx(1)
+    assert planned(8640, accept="flow").inputs["creek"]["flow"].mean() == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize(
