@@ -22,7 +22,8 @@ from gilgai.storage.errors import AbsentFlowError, IdleKeyError
 if TYPE_CHECKING:
     import xarray
 
-PLACE_KEYS = ("area_km2", "latitude", "longitude", "elevation")  # which a file may state
+# The numbers that a file may state, and a table of catchments too.
+PLACE_KEYS = ("area_km2", "latitude", "longitude", "elevation", "wind_height")
 # What a model's run can depend on. Longitude only finds neighbours, and so outdates no other study.
 _WHERE = {"area_km2", "latitude", "elevation", "solar_noon"}
 _USUAL_WIND_HEIGHT = 2.0  # m
