@@ -33,5 +33,13 @@ class ImpossibleSeriesError(StorageError):
         self.variable = variable
 
 
+def model_calendar(name: str) -> StorageError:
+    return StorageError(
+        f"its dates are of a climate model's {name} calendar, and a record needs real days. Give "
+        "an observed record here, and this file as a climate projection: see the manual's page on "
+        "projections."
+    )
+
+
 def absent_column(variable: str, message: str) -> StorageError:
     return (AbsentFlowError if variable == "flow" else StorageError)(message)

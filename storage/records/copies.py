@@ -4,6 +4,7 @@ What a plain table cannot say goes in columns of one repeated value, after the s
 heading or a comment, those pass through every format, spreadsheet and program.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,10 @@ from gilgai.storage.records.cleaning.axis import day_start_of
 from gilgai.storage.records.core.conventions import Copied, conventions_of
 from gilgai.storage.records.core.table import Table
 from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.parsing.stamps import DAY
 from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
 
+_NUMBER = r"-?\d{1,12}([.,]\d+)?([eE]-\d+)?"
 _MARK = "day_start_hour"
 _PLACE = {
     "area_km2": "km2",
@@ -23,7 +26,7 @@ _PLACE = {
     "elevation": "m",
 }
 _NEEDS_A_UNIT = ("flow", "pressure", "radiation")  # measures
-_UNITS, _STEP = "_units", "_step_seconds"
+_UNITS, _STEP, _ACCEPTED = "_units", "_step_seconds", "_accepted"
 
 
 def copy_of(record: xr.Dataset, holds_units: bool) -> xr.Dataset:
@@ -34,6 +37,10 @@ def copy_of(record: xr.Dataset, holds_units: bool) -> xr.Dataset:
         numbers["dated_by_end"] = (int(about["dating"] == "end"), "1")
     if "wind" in record and "height" in record["wind"].attrs:
         numbers["wind_height"] = (record["wind"].attrs["height"], "m")
+    if "solar_noon" in about:
+        hours, minutes = map(int, str(about["solar_noon"]).split(":")[:2])
+        numbers["solar_noon_hour"] = (hours + minutes / 60, "h")
+    numbers |= {name + _ACCEPTED: (1, "1") for name in about.get("accept", "").split()}
     texts = {}
     for name in names:
         attrs = record[name].attrs
@@ -43,16 +50,22 @@ def copy_of(record: xr.Dataset, holds_units: bool) -> xr.Dataset:
         if needs_unit and not holds_units:
             texts[name + _UNITS] = attrs["units"]
     day_start = day_start_of(record)
-    if not (numbers or texts or day_start or len(record) > len(names)):
+    is_plain = all(name in VARIABLES and not VARIABLES[name].is_optional for name in record)
+    if is_plain and not (numbers or texts or day_start):
         return record
+    if holds_units and "rain_filled" in record:  # netCDF has no truth values
+        record = record.assign(rain_filled=record["rain_filled"].astype(np.int8))
     count = record.sizes["time"]
     columns = {
         key: ("time", np.broadcast_to(value, count), {"units": unit})
         for key, (value, unit) in ({_MARK: (day_start / 3600, "h")} | numbers).items()
     }
-    return record.assign(columns).assign(
-        {key: ("time", np.broadcast_to(text, count)) for key, text in texts.items()}
-    )
+    copy = record.copy().assign(columns)
+    if not holds_units:  # or a workbook's list of columns would pass for a table of numbers
+        for variable in copy.variables.values():
+            if variable.attrs.get("units") == "1":
+                del variable.attrs["units"]
+    return copy.assign({key: ("time", np.broadcast_to(text, count)) for key, text in texts.items()})
 
 
 def as_copied(table: Table) -> Table:
@@ -62,8 +75,11 @@ def as_copied(table: Table) -> Table:
     facts = replace(conventions_of(table.facts), copied=(copied := Copied()))
     dated_by_end, used = None, set()
     for column, header in enumerate(table.headers):
-        name = header.removesuffix(_UNITS).removesuffix(_STEP)
+        name = header.removesuffix(_UNITS).removesuffix(_STEP).removesuffix(_ACCEPTED)
         cells = table.columns[column]
+        if header in VARIABLES:
+            facts.names[column] = header
+            continue
         if header == "rain_filled":
             copied.filled = np.array([cell.strip().lower() in ("true", "1") for cell in cells])
         elif header == "rain_share":
@@ -71,10 +87,14 @@ def as_copied(table: Table) -> Table:
         elif name in VARIABLES and name != header:
             if name in table.headers and header.endswith(_UNITS):
                 facts.units[table.headers.index(name)] = cells[0].strip()
+            elif header.endswith(_ACCEPTED):
+                copied.accepted.append(name)
             elif name in table.headers:
                 copied.steps[name] = round(_number(table, column))
         elif header == _MARK:
-            copied.day_start = 60 * round(60 * _number(table, column)) % 86400
+            copied.day_start = _clock(table, column)
+        elif header == "solar_noon_hour":
+            copied.solar_noon = _clock(table, column)
         elif header == "dated_by_end":
             dated_by_end = bool(_number(table, column))
         elif header == "wind_height" and "wind" in table.headers:
@@ -96,10 +116,15 @@ def as_copied(table: Table) -> Table:
     )
 
 
+def _clock(table: Table, column: int) -> int:
+    """From hours, to seconds after midnight."""
+    return 60 * round(60 * _number(table, column)) % DAY
+
+
 def _number(table: Table, column: int) -> float:
     cell = table.columns[column][0].strip()
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
+    number = float(cell.replace(",", ".")) if re.fullmatch(_NUMBER, cell) else None
+    if number is None:
         problem = f"{table.headers[column]} is {cell or 'blank'}, which is not a number"
-        raise table.error(0, f"{problem}. Correct it, or remove the column.") from None
+        raise table.error(0, f"{problem}. Correct it, or remove the column.")
+    return number

@@ -12,9 +12,11 @@ import xarray as xr
 
 from gilgai.storage.errors import IdleKeyError, StorageError, absent_column
 from gilgai.storage.records.checks.defence import defend
+from gilgai.storage.records.cleaning.axis import clock_text
 from gilgai.storage.records.cleaning.building import build_record
 from gilgai.storage.records.cleaning.joining import join_records
 from gilgai.storage.records.copies import as_copied
+from gilgai.storage.records.core.conventions import conventions_of
 from gilgai.storage.records.core.limits import MOST_FILES
 from gilgai.storage.records.core.options import BY_VARIABLE, Options, check_options
 from gilgai.storage.records.core.table import Facts, Notes
@@ -22,6 +24,7 @@ from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.records.core.wording import job_line, quoted
 from gilgai.storage.records.formats.opening import open_table
 from gilgai.storage.records.parsing.headers import has_columns, is_known_header
+from gilgai.storage.records.parsing.stamps import DAY
 
 # The keys that suit only some files, and what is wrong with the others.
 _IDLE = {
@@ -100,7 +103,7 @@ def read_record(
         is spread evenly (a mean, such as a temperature, is repeated). The attributes `area_km2`,
         `latitude`, `longitude` and `elevation` are there if a file states them, as is the wind's
         `height` in m. `dating` says whether a day has the date of its "start" or of its "end", or
-        is "unknown".
+        is "unknown". Hours that are known to be in UTC have a `solar_noon`.
 
     Raises
     ------
@@ -146,6 +149,10 @@ def read_record(
             if name not in record:
                 raise StorageError(f"running_totals: no column was read as {name}. Remove it.")
     accepted = defend(record, area or place.get("area_km2"))
+    if accepted:
+        record.attrs["accept"] = " ".join(sorted(accepted))
+    if solar_noon := _solar_noon([part.table.facts for part in parts], place):
+        record.attrs["solar_noon"] = solar_noon
     for part in parts:
         if accepted.intersection(part.options.accept):
             part.notes.used_keys.add("accept")
@@ -170,6 +177,16 @@ def _stated_place(files: list[Facts]) -> dict[str, float]:
     return place | {
         k: v for facts in gauges_last for k, v in facts.place.items() if k == "area_km2"
     }
+
+
+def _solar_noon(files: list[Facts], place: Mapping[str, float]) -> str:
+    """When the sun is highest by the record's clock, where that is known not to be local time."""
+    for facts in map(conventions_of, files):
+        if facts.copied and facts.copied.solar_noon is not None:
+            return clock_text(facts.copied.solar_noon)
+        if facts.is_in_utc and "longitude" in place:
+            return clock_text(60 * round(720 - 4 * place["longitude"]) % DAY)
+    return ""
 
 
 @contextlib.contextmanager
@@ -205,6 +222,8 @@ class _Part:
             is_known = partial(is_known_header, self.options)
             table, self.digest = open_table(source, self.options.sheet, is_known, self.notes)
             self.table = as_copied(table)
+            if copied := conventions_of(self.table.facts).copied:
+                self.options = replace(self.options, accept=self.options.accept + copied.accepted)
 
     def record(self, area_km2: float | None, is_alone: bool) -> xr.Dataset:
         options = replace(self.options, area_km2=area_km2)

@@ -258,7 +258,7 @@ VALUES = {
     "drop_quality": [["E"]],
     "shift_days": [1],
     "running_totals": [["rain"]],
-    "accept": [["pet"]],
+    "accept": [["rain"]],
     "latitude": [40],
     "longitude": [40],
     "elevation": [900],

@@ -120,6 +120,7 @@ def _rain_in_wrong_unit(rain: Series) -> Fault | None:
     if is_long:
         in_metres = greatest < 0.5 and mean < 0.05 and len(wet) >= 20
         in_inches = mean < 0.8 and rain.annual < 120 and len(wet) > 0.1 * rain.days
+        in_inches &= greatest < 6 + rain.days / 365  # a dry year in mm still has a wetter day
     else:
         in_metres, in_inches = greatest < 0.2 and mean < 0.04 and not rain.is_unit_stated, False
     if in_metres or (in_inches and not rain.is_unit_stated):

@@ -1,14 +1,15 @@
 """Build one file's dataset from its table."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gilgai.storage.errors import StorageError, absent_column
+from gilgai.storage.errors import StorageError, absent_column, model_calendar
 from gilgai.storage.records.cleaning.axis import Axis, build_axis, clock_text
 from gilgai.storage.records.cleaning.flags import filled_variable, restore_copied, shares_variable
 from gilgai.storage.records.cleaning.gaps import fill_gaps, split_totals
@@ -85,6 +86,14 @@ def _read_variable(
     return axis, values, converting(series, notes=notes)
 
 
+def _has_360_days(table: Table, columns: list[int]) -> bool:
+    """Whether its opening years have a 30 February, and no 31st of any month."""
+    rows = islice(zip(*(table.columns[column] for column in columns), strict=True), 20_000)
+    text = " ".join(" ".join(row) for row in rows)
+    has_30_february = re.search(r"\b(0?2[-/. ]30|30[-/. ]0?2)\b|\b\d{4}0230\b", text)
+    return bool(has_30_february and not re.search(r"(?<![:\d])31\b|\b\d{6}31\b", text))
+
+
 def build_record(
     table: Table, file: str, options: Options, notes: Notes, is_alone: bool = True
 ) -> xr.Dataset:
@@ -112,7 +121,12 @@ def build_record(
     date_format = None if found.time_in_parts else options.date_format or table.facts.date_format
     if found.time_in_parts:
         table = plain_parts(table, found.time)
-    stamps = read_stamps(table, found.time, date_format, notes)
+    try:
+        stamps = read_stamps(table, found.time, date_format, notes)
+    except StorageError:
+        if _has_360_days(table, found.time):
+            raise model_calendar("360-day") from None
+        raise
     if options.shift_days:
         stamps = replace(stamps, seconds=stamps.seconds + options.shift_days * DAY)
         notes.add(f"Dates were moved by {options.shift_days:+} day(s).")

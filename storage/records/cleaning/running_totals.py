@@ -15,7 +15,7 @@ from gilgai.storage.records.parsing.stamps import DAY
 _LEVEL_MM = 0.002  # a smaller change is rounding
 _WAVER = 0.05  # of its level, which a weighing gauge may lose without being reset
 _LONGEST_STEP_IN_A_DAY = 6 * 3600
-_MANY_RISES = 100
+_MANY_RISES = 30
 _FEW_DROPS = 3
 # A header that says this of a depth is believed if the values could be a running total.
 _SAYS_RUNNING = re.compile(r"(?<!ac)cumul|running|since|to[ _-]date|ytd|(\b|_)cum(\b|_)", re.I)
@@ -90,13 +90,13 @@ def _is_certain(series: Floats, rises: int, holds: int, wavers: int) -> bool:
         return False
     # Totals of longer steps that were spread evenly also hold their level, but move together.
     spells = np.diff(moves)
-    is_stepped = len(moves) > 3 and np.gcd.reduce(spells) > 1
+    is_stepped = np.gcd.reduce(spells) > (1 if len(moves) > 3 else 5)
     if is_stepped and (rises < _MANY_RISES or np.ptp(spells) == 0):
         return False
+    if holds >= 3:
+        return rises + holds >= 6
     is_ramp = np.ptp(change[change > _LEVEL_MM]) <= _LEVEL_MM
-    return (holds >= 3 and 3 * holds >= rises and rises + holds >= 6) or (
-        rises >= _MANY_RISES and not is_ramp
-    )
+    return not is_ramp and rises >= (6 if holds else _MANY_RISES)
 
 
 def _by_clock(drops: Flags, axis: Axis) -> tuple[Flags, str] | None:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gilgai.storage.errors import StorageError
+from gilgai.storage.errors import model_calendar
 from gilgai.storage.records.parsing.heights import height_in
 
 # The standard names of each variable, and of the parts that some can be made from.
@@ -61,11 +61,7 @@ def real_dates(times: NDArray[Any]) -> NDArray[Any]:
     if calendar is None:
         return times
     if calendar in _CALENDARS:
-        raise StorageError(
-            f"its dates are of the {_CALENDARS[calendar]} calendar ({calendar}) of a climate "
-            "model, and a record needs real days. Give an observed record here, and this file "
-            "as a climate projection: see the manual's page on projections."
-        )
+        raise model_calendar(_CALENDARS[calendar])
     return np.array([time.isoformat() for time in times], "datetime64[s]")
 
 

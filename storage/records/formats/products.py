@@ -137,6 +137,9 @@ def _ecmwf(arrays: Arrays) -> None:
                 totals.append(name)
             elif "wind" in meaning:
                 arrays.heights[name] = _ECMWF_WIND_HEIGHT
+    if arrays.daily_stamp is None and any(map(arrays.meanings.get, _ECMWF_TOTALS | _ECMWF_STATES)):
+        arrays.facts.is_in_utc = True
+        arrays.facts.notes.add("These are ECMWF's variables, whose times are in UTC.")
     intervals = np.diff(arrays.seconds)
     if not totals or not len(intervals) or intervals.min() <= 0:
         return
@@ -178,7 +181,6 @@ def _ecmwf_hours(arrays: Arrays, totals: list[str], step: int) -> None:
     starts = arrays.seconds - (0 if arrays.has_bounds else step)
     is_first = starts % DAY == 0
     follows = np.append(False, np.diff(starts) == step)
-    notes.add("ECMWF's times are in UTC.")
     for name in totals:
         values = arrays.values[name]
         rises = np.where(follows, np.diff(values, prepend=np.nan), np.nan)
