@@ -4,7 +4,7 @@ What a plain table cannot say goes in columns of one repeated value, after the s
 heading or a comment, those pass through every format, spreadsheet and program.
 """
 
-import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +14,10 @@ from gilgai.storage.records.cleaning.axis import day_start_of
 from gilgai.storage.records.core.conventions import Copied, conventions_of
 from gilgai.storage.records.core.table import Table
 from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.core.wording import quoted
 from gilgai.storage.records.parsing.stamps import DAY
 from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
 
-_NUMBER = r"-?\d{1,12}([.,]\d+)?([eE]-\d+)?"
 _MARK = "day_start_hour"
 _PLACE = {
     "area_km2": "km2",
@@ -25,8 +25,10 @@ _PLACE = {
     "longitude": "degrees_east",
     "elevation": "m",
 }
+_FACTS = (_MARK, *_PLACE, "dated_by_end", "solar_noon_hour", "wind_height")
+_TRUE = ("true", "1", "1.0", "yes", "wahr", "vrai", "waar", "verdadero")  # as spreadsheets write it
 _NEEDS_A_UNIT = ("flow", "pressure", "radiation")  # measures
-_UNITS, _STEP, _ACCEPTED = "_units", "_step_seconds", "_accepted"
+_UNITS, _STEP, _ACCEPTED = "_units", "_step_hours", "_accepted"
 
 
 def copy_of(record: xr.Dataset, holds_units: bool) -> xr.Dataset:
@@ -45,7 +47,7 @@ def copy_of(record: xr.Dataset, holds_units: bool) -> xr.Dataset:
     for name in names:
         attrs = record[name].attrs
         if attrs["step_seconds"] != about["step_seconds"]:
-            numbers[name + _STEP] = (attrs["step_seconds"], "s")
+            numbers[name + _STEP] = (attrs["step_seconds"] / 3600, "h")
         needs_unit = VARIABLES[name].measure in _NEEDS_A_UNIT and attrs["units"] != "unknown"
         if needs_unit and not holds_units:
             texts[name + _UNITS] = attrs["units"]
@@ -70,61 +72,62 @@ def copy_of(record: xr.Dataset, holds_units: bool) -> xr.Dataset:
 
 def as_copied(table: Table) -> Table:
     """If the table is such a copy, its series, with the other columns as their facts."""
-    if _MARK not in table.headers:
+    headers = [header.strip().lower().replace(" ", "_") for header in table.headers]
+    if _MARK not in headers:
         return table
-    facts = replace(conventions_of(table.facts), copied=(copied := Copied()))
-    dated_by_end, used = None, set()
-    for column, header in enumerate(table.headers):
-        name = header.removesuffix(_UNITS).removesuffix(_STEP).removesuffix(_ACCEPTED)
-        cells = table.columns[column]
-        if header in VARIABLES:
-            facts.names[column] = header
-            continue
-        if header == "rain_filled":
-            copied.filled = np.array([cell.strip().lower() in ("true", "1") for cell in cells])
-        elif header == "rain_share":
-            copied.shares = numbers_in(table, column, decimal_marks(table, [column])[column])
-        elif name in VARIABLES and name != header:
-            if name in table.headers and header.endswith(_UNITS):
-                facts.units[table.headers.index(name)] = cells[0].strip()
-            elif header.endswith(_ACCEPTED):
-                copied.accepted.append(name)
-            elif name in table.headers:
-                copied.steps[name] = round(_number(table, column))
-        elif header == _MARK:
-            copied.day_start = _clock(table, column)
-        elif header == "solar_noon_hour":
-            copied.solar_noon = _clock(table, column)
-        elif header == "dated_by_end":
-            dated_by_end = bool(_number(table, column))
-        elif header == "wind_height" and "wind" in table.headers:
-            facts.heights[table.headers.index("wind")] = _number(table, column)
-        elif header in _PLACE:
-            facts.state(header, _number(table, column))
-        else:
-            continue
-        used.add(column)
-    if dated_by_end is not None:
-        facts.day_start, facts.is_dated_by_end = copied.day_start, dated_by_end
+    columns = {header: column for column, header in enumerate(headers)}
+    names = [name for name in VARIABLES if name in columns]
+    numeric = [*_FACTS, *(name + ending for name in VARIABLES for ending in (_STEP, _ACCEPTED))]
+    stated = [header for header in numeric if header in columns]
+    marks = decimal_marks(table, (columns[header] for header in (*names, *stated)))
+    numbers = {header: _number(table, columns[header], marks) for header in stated}
+
+    copied = Copied(_clock(numbers[_MARK]))
+    facts = replace(conventions_of(table.facts), copied=copied)
     facts.notes.add("This is a copy that gilgai wrote, with the facts of its record.")
+    for key in _PLACE:
+        facts.state(key, numbers.get(key, np.nan))
+    if "dated_by_end" in numbers:
+        facts.day_start, facts.is_dated_by_end = copied.day_start, bool(numbers["dated_by_end"])
+    if "solar_noon_hour" in numbers:
+        copied.solar_noon = _clock(numbers["solar_noon_hour"])
+    if "wind_height" in numbers and "wind" in columns:
+        facts.heights[columns["wind"]] = numbers["wind_height"]
+    for name in names:
+        facts.names[columns[name]] = name
+        if name + _UNITS in columns:
+            facts.units[columns[name]] = table.columns[columns[name + _UNITS]][0].strip()
+        elif VARIABLES[name].measure == "depth":
+            facts.units[columns[name]] = "mm"
+        if name + _STEP in numbers:
+            copied.steps[name] = round(3600 * numbers[name + _STEP])
+        if numbers.get(name + _ACCEPTED):
+            copied.accepted.append(name)
+    if "rain_filled" in columns:
+        cells = table.columns[columns["rain_filled"]]
+        copied.filled = np.array([cell.strip().lower() in _TRUE for cell in cells])
+    if "rain_share" in columns:
+        copied.shares = numbers_in(table, columns["rain_share"], marks[columns[_MARK]])
+
+    used = {*stated, "rain_filled", "rain_share", *(name + _UNITS for name in VARIABLES)}
     blank = [""] * len(table.lines)  # in their place, so that the others keep their numbers
     return replace(
         table,
-        headers=["" if column in used else text for column, text in enumerate(table.headers)],
-        columns=[blank if column in used else cells for column, cells in enumerate(table.columns)],
+        headers=["" if headers[c] in used else text for c, text in enumerate(table.headers)],
+        columns=[blank if headers[c] in used else cells for c, cells in enumerate(table.columns)],
         facts=facts,
     )
 
 
-def _clock(table: Table, column: int) -> int:
-    """From hours, to seconds after midnight."""
-    return 60 * round(60 * _number(table, column)) % DAY
+def _clock(hours: float) -> int:
+    """In seconds after midnight."""
+    return 60 * round(60 * hours) % DAY
 
 
-def _number(table: Table, column: int) -> float:
+def _number(table: Table, column: int, marks: Mapping[int, str]) -> float:
     cell = table.columns[column][0].strip()
-    number = float(cell.replace(",", ".")) if re.fullmatch(_NUMBER, cell) else None
-    if number is None:
-        problem = f"{table.headers[column]} is {cell or 'blank'}, which is not a number"
+    number = float(numbers_in(replace(table, columns=[[cell]]), 0, marks[column])[0])
+    if np.isnan(number):
+        problem = f"{table.headers[column]} is {quoted(cell)}, which is not a number"
         raise table.error(0, f"{problem}. Correct it, or remove the column.")
     return number

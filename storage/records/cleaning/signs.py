@@ -41,7 +41,7 @@ def settle_signs(
     codes += [_number(str(code)) for code in missing]
     readings = np.where(np.isin(values, codes), np.nan, values)
     settled = _settled(readings, name, _ROUNDING_MM / mm_per_unit(), notes)
-    changed = np.flatnonzero(np.abs(settled - readings) > 0)
+    changed = np.flatnonzero((settled != readings) & np.isfinite(readings))
     return replace(table, columns=[_with_values(cells, settled, changed)])
 
 
