@@ -22,8 +22,7 @@ from gilgai.storage.errors import AbsentFlowError, IdleKeyError
 if TYPE_CHECKING:
     import xarray
 
-# The numbers that a file may state, and a table of catchments too.
-PLACE_KEYS = ("area_km2", "latitude", "longitude", "elevation", "wind_height")
+PLACE_KEYS = ("area_km2", "latitude", "longitude", "elevation")  # which a file may state
 # What a model's run can depend on. Longitude only finds neighbours, and so outdates no other study.
 _WHERE = {"area_km2", "latitude", "elevation", "solar_noon"}
 _USUAL_WIND_HEIGHT = 2.0  # m

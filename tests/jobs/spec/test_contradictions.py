@@ -80,11 +80,9 @@ def test_accept_lifts_a_refusal_and_is_refused_where_it_lifts_none(job_with):
 def test_a_listed_catchment_with_the_wrong_latitude_is_left_out(job_with, tmp_path):
     job = job_with()
     rows = {"name": ["right", "wrong"], "file": "creek.csv", "latitude": [46.5, -46.5]}
-    rows["wind_height"] = 10
     pd.DataFrame(rows).to_csv(tmp_path / "sites.csv", index=False)
     plan = plan_job(job | {"catchments": {"all": {"table": str(tmp_path / "sites.csv")}}})
     assert plan.studies["s"].recipe.catchments == ["right"]
-    assert plan.inputs["right"].attrs["wind_height"] == 10
     assert "seasons contradict" in plan.left_out["wrong"]["s"]
 
 
