@@ -74,7 +74,7 @@ def simulate(
         no start is given. Otherwise they start at the model's default.
     latitude, elevation, solar_noon
         For weather steps: where the forcing was recorded, in degrees north and m, and when the sun
-        is highest by its clock, such as "12:40".
+        is highest by its clock, such as "12:40". A dataset may bring its own `solar_noon`.
     wind_height
         Of the wind above the ground, in m. By default, the `height` attribute of `wind`.
     accept
@@ -105,9 +105,12 @@ def simulate(
     built.check(given, written)
     if wind_height is None and "wind" in air:
         wind_height = getattr(forcing["wind"], "attrs", {}).get("height")
+    about = getattr(forcing, "attrs", {})
+    solar_noon = about.get("solar_noon") if solar_noon is None else solar_noon
     place = {"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon}
     location = Location.parse(place | {"wind_height": wind_height if "wind" in air else None})
-    record = dataclasses.replace(record, location=location, accepted=_accepted(accept))
+    accepted = _accepted(accept).union(about.get("accept", "").split())
+    record = dataclasses.replace(record, location=location, accepted=accepted)
     check_elevation(record, given)
     check_wind_height(record, given)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}

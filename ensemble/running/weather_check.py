@@ -1,10 +1,7 @@
 """Whether a record's weather can be true where it is said to be, as far as a model relies on it."""
 
-import contextlib
 from collections.abc import Iterator
 
-from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.models import build_model
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.surface.checks.air import check_wind_height, pressure_doubts, range_doubts
 from gilgai.ensemble.surface.checks.clock import clock_doubts
@@ -80,17 +77,6 @@ def _doubts(model: ModelChain, record: Record) -> Iterator[Doubt]:
             yield from demand_doubts(method, columns.over_grass(), used)
 
 
-def doubted_variables(record: Record) -> set[str]:
-    """Those that some model would doubt, so that there is a use in accepting them."""
-    found = {doubt.variable for doubt in clock_doubts(record)}
-    for method in FORMULAE:
-        model = build_model({"name": "gr4j", "weather": {"evaporation": method}})
-        with contextlib.suppress(SettingsError):  # the record lacks what this method needs
-            for doubt in _doubts(model, record):
-                found.add(doubt.variable)
-    return found
-
-
 def check_weather(model: ModelChain, record: Record) -> list[str]:
     """Refuse what cannot be true unless the catchment accepts it, and warn of what is unusual.
 
@@ -99,8 +85,6 @@ def check_weather(model: ModelChain, record: Record) -> list[str]:
     if model.weather_steps and "wind" in record.series:
         check_wind_height(record, model.given)
     warnings = []
-    if record.location.clock_lead and not takes_solar_noon(model, record):
-        warnings.append(f"solar_noon changes nothing, as {model.name} does not follow the sun here")
     for doubt in _doubts(model, record):
         if doubt.variable in record.accepted:
             continue

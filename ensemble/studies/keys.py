@@ -9,7 +9,11 @@ from pydantic_core import to_jsonable_python
 
 from gilgai.ensemble.core.settings import Count, Names, Period, Settings
 from gilgai.ensemble.models.chain import ModelChain
-from gilgai.ensemble.running.weather_check import spreads_evaporation, takes_wind_height
+from gilgai.ensemble.running.weather_check import (
+    spreads_evaporation,
+    takes_solar_noon,
+    takes_wind_height,
+)
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import FittedParameters, Upstream
 from gilgai.ensemble.timeseries.record import AIR_VARIABLES, STATE_VARIABLES, Record
@@ -53,6 +57,8 @@ class Needs:
             unused.add("wind_height")
         if record.location.clock_lead and not (model and self.spreads_evaporation(model, record)):
             unused.add("evaporation_cycle")
+        if record.location.solar_noon and not (model and takes_solar_noon(model, record)):
+            unused.add("solar_noon")
         return unused
 
 

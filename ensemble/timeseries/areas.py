@@ -17,23 +17,21 @@ def check_area(km2: float) -> None:
         raise SettingsError(f'{problem}; give km², or state its unit, as "{km2:.10g} m2"')
 
 
-def area_fault(record: Record) -> SettingsError | None:
+def check_area_against_flow(record: Record) -> None:
     """Of a record whose flow was a volume, which the area has turned into a depth."""
-    if "rain" not in record.series:
-        return None
+    if "flow" in record.accepted or "rain" not in record.series:
+        return
     rain, flow = record.get("rain"), record.flow_depth()
     is_known = ~np.isnan(rain + flow)
     years = is_known.sum() * record.timeline.step / DAY / DAYS_PER_YEAR
     rain, flow = rain[is_known].sum(), flow[is_known].sum()
     if years < 0.99 or not (rain and flow):
-        return None
+        return
     for wet, (least, unit) in _LEAST_RUNOFF.items():
         if rain / years >= wet and flow / rain < least:
-            return SettingsError(
+            raise SettingsError(
                 f"over {record.area():,.10g} km², the flow is {flow / years:.2g} mm a year from "
                 f"{rain / years:,.0f} mm of rain; state the area's unit, as "
                 f'"{record.area():.10g} {unit}", or check that of the flow. If both are right, '
-                'give the catchment accept = ["flow"]',
-                "area_km2",
+                'give the catchment accept = ["flow"]'
             )
-    return None

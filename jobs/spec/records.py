@@ -11,8 +11,7 @@ import numpy as np
 from gilgai import storage
 from gilgai.ensemble.core.errors import SettingsError, idle_key, under
 from gilgai.ensemble.core.settings import Location
-from gilgai.ensemble.running.weather_check import doubted_variables
-from gilgai.ensemble.timeseries.areas import area_fault, check_area
+from gilgai.ensemble.timeseries.areas import check_area, check_area_against_flow
 from gilgai.ensemble.timeseries.record import Record, Timeline
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.spec.files import Files, as_settings_error
@@ -67,32 +66,16 @@ def read_catchment(
     if (step := record.attrs["step_seconds"]) < DAY:
         steps = {name: series.attrs.get("step_seconds", step) for name, series in record.items()}
         record.attrs["measured_steps"] = {name: s for name, s in steps.items() if s != step}
+    if "solar_noon" in record.attrs and not catchment.solar_noon:
+        record.attrs["solar_noon_source"] = "file"
     record.attrs |= catchment.model_dump(include={*_WHERE, "longitude"}, exclude_none=True)
     _settle_wind_height(record, catchment.wind_height, is_listed)
-    _check_against_place(record, catchment, is_listed)
-    record.attrs["checksum"] = checksum_without(record, ())
-    return record
-
-
-def _check_against_place(record: xarray.Dataset, catchment: Catchment, is_listed: bool) -> None:
-    """Check the area, and whether an `accept` that the reader had no use for has one here."""
     with under("area_km2"):
         check_area(record.attrs.get("area_km2", 0))
-    entries = [catchment, *(catchment.file or ())]
-    accepted = {name for entry in entries if entry.accept for name in as_list(entry.accept)}
-    parsed = to_record(record.attrs, record.variables)
-    fault = area_fault(parsed) if catchment.area_km2 and _flow_was_volume(record) else None
-    if fault and "flow" not in accepted:
-        raise fault
-    if accepted:
-        record.attrs["accept"] = " ".join(sorted(accepted))
-    idle = record.attrs.pop("idle_keys", {})
-    if "accept" in idle and (fault or accepted & doubted_variables(parsed)):
-        del idle["accept"]
-    if idle and not is_listed:
-        raise SettingsError(idle["accept"])
-    if idle:
-        record.attrs["idle_keys"] = idle
+        if catchment.area_km2 and _flow_was_volume(record):
+            check_area_against_flow(to_record(record.attrs, record.variables))
+    record.attrs["checksum"] = checksum_without(record, ())
+    return record
 
 
 def _flow_was_volume(record: xarray.Dataset) -> bool:
@@ -143,6 +126,8 @@ def checksum_without(record: xarray.Dataset, unused: Collection[str]) -> str:
     height = record.attrs.get("wind_height", _USUAL_WIND_HEIGHT)
     if height != _USUAL_WIND_HEIGHT and "wind_height" not in unused:
         meaning["wind_height"] = height
+    if "solar_noon" in unused and record.attrs.get("solar_noon_source") == "file":
+        del meaning["solar_noon"]
     if meaning.get("solar_noon", "12:00") != "12:00" and "evaporation_cycle" not in unused:
         meaning["evaporation_cycle"] = "solar"
     return checksum_of(record.drop_vars(unused, errors="ignore") if unused else record, meaning)
@@ -152,7 +137,7 @@ def _read(path: list[Any], options: dict[str, Any], is_listed: bool) -> xarray.D
     try:
         return storage.read_record(path, **options)
     except IdleKeyError as error:
-        if not (is_listed or error.key == "accept") or options[error.key] is None:
+        if not is_listed or options[error.key] is None:
             raise
         record = _read(path, options | {error.key: None}, is_listed)
         record.attrs.setdefault("idle_keys", {})[error.key] = str(error)

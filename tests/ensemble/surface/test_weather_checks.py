@@ -151,12 +151,17 @@ def test_daily_pet_follows_solar_noon_with_no_weather_table():
     assert run["evaporation"].groupby("time.hour").sum().idxmax("hour") == 3
 
 
+def test_a_dataset_brings_its_own_solar_noon():
+    weather = xr.Dataset.from_dataframe(UTC.rename_axis("time")).assign_attrs(solar_noon="02:00")
+    found = potential(weather, HARGREAVES, "stanford")
+    assert found.groupby("time.hour").sum().idxmax() == 3
+
+
 def test_a_clock_far_from_the_sun_is_refused_where_the_hour_matters():
     with pytest.raises(ValueError, match=r'peaks at about 05:00.*solar_noon = "02:30"'):
         checked(UTC, HARGREAVES, "stanford")
     assert checked(UTC, HARGREAVES, "stanford", solar_noon="02:30") == []
     assert checked(UTC, HARGREAVES, "gr4j") == []
-    assert "changes nothing" in checked(UTC, HARGREAVES, "gr4j", solar_noon="02:30")[0]
     sun = np.maximum(700 * np.cos(np.pi * (np.arange(240) + 0.5 - 18) / 12), 0)
     with pytest.raises(ValueError, match=r'solar_radiation peaks.*solar_noon = "18:00"'):
         checked(UTC.assign(solar_radiation=sun), PENMAN, "stanford", latitude=-35)

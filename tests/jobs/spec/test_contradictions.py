@@ -6,8 +6,9 @@ import pytest
 from support.jobs import TYPICAL, leaf_job
 from support.models.weather import station
 
-from gilgai import jobs
+from gilgai import jobs, storage
 from gilgai.jobs.planning.planner import plan_job
+from gilgai.storage.records.copies import copy_of
 
 PENMAN = {"name": "gr4j", "weather": {"evaporation": "penman_monteith", "snow": "none"}}
 RUN = {"kind": "simulate", "keep": "potential_evaporation"}
@@ -68,13 +69,25 @@ def test_a_height_outdates_only_the_studies_that_it_changes(job_with):
         assert at_ten == fingerprint(job_with(model=model))
 
 
-def test_accept_lifts_a_refusal_and_is_refused_where_it_lifts_none(job_with):
+def test_a_files_own_solar_noon_outdates_only_the_studies_that_it_changes():
+    hours = pd.date_range("2001", periods=72, freq="h", tz="UTC", name="time")
+    weather = pd.DataFrame({"rain (mm)": 0.1, "pet (mm)": 0.1}, hours)
+    plain = storage.read_record(weather)
+    study = {"kind": "simulate", "model": {"name": "gr4j"}}
+
+    def planned(data):
+        return plan_job({"seed": 1, "catchments": {"a": {"data": data}}, "studies": {"s": study}})
+
+    with_noon = planned(copy_of(plain.assign_attrs(solar_noon="02:00"), holds_units=True))
+    assert with_noon.inputs["a"].attrs["solar_noon"] == "02:00"
+    assert with_noon.studies["s"].recipe == planned(weather).studies["s"].recipe
+
+
+def test_accept_lifts_a_refusal(job_with):
     model = with_weather(evaporation="oudin")
     with pytest.raises(ValueError, match=r'accept = \["tmin"\]'):
         plan_job(job_with(model=model, latitude=-46.5))
     assert not plan_job(job_with(model=model, latitude=-46.5, accept=["tmin"])).left_out
-    with pytest.raises(ValueError, match="accept: this has no effect"):
-        plan_job(job_with(model=model, accept=["tmin"]))
 
 
 def test_a_listed_catchment_with_the_wrong_latitude_is_left_out(job_with, tmp_path):
