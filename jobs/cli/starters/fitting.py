@@ -13,7 +13,7 @@ from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.jobs.cli.starters import starter_of
 from gilgai.jobs.cli.starters.editing import JobTable, on_one_line
 from gilgai.jobs.errors import JobError
-from gilgai.jobs.spec.job_file import is_catchment_name
+from gilgai.jobs.spec.job_file import as_list, is_catchment_name
 from gilgai.storage.records.screening import find_oddities, runs
 
 _OPENING = "# Check with `gilgai check JOB`, then `gilgai run JOB --out results.zarr`.\nseed = 1"
@@ -111,6 +111,7 @@ class Fitting:
         """Gives the variables that it comes from."""
         oddities = find_oddities(self.record)
         is_implausible = any(odd.is_serious and odd.text.startswith("pet") for odd in oddities)
+        is_implausible &= "pet" not in as_list(self._keys.get("accept", []))
         temperatures, columns = self._temperatures(), self._keys.get("columns", {})
         can_estimate = temperatures and self.stated("latitude") is not None
         if self.has("pet") and not is_implausible:

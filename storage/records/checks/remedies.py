@@ -62,7 +62,7 @@ def remedy_for(
     if fault.stray is not None:
         code = (fault.stray - zero) / (one - zero)
         return f"Correct it or, if it marks a gap, add missing = [{code:.8g}]."
-    if origin.resets:
+    if origin.resets and _mean(series) > _USUAL[name][1]:
         return running_total_remedy(name, origin.resets)
     if attrs["column"].lower() in _KNOWN_FAULTS:
         return _KNOWN_FAULTS[attrs["column"].lower()]

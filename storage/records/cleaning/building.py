@@ -78,7 +78,7 @@ def _read_variable(
     def mm_per_unit() -> float:
         return float(converting(np.ones(1), notes=Notes()).values[0])
 
-    if VARIABLES[name].measure == "depth":
+    if VARIABLES[name].adds_up:
         table = settle_signs(table, name, options.missing, mm_per_unit, notes)
     values = read_values(table, 0, name, mark, options.missing, notes, note_gaps=not grouped)
     values[dropped] = np.nan
@@ -201,7 +201,7 @@ def build_record(
                 options.can_spare(name),
                 name in options.accept,
                 total.resets if total else "",
-                bool(total and total.is_certain and name == "rain"),
+                bool(total and total.is_certain),
             ),
         }
         if name == "wind":

@@ -1,7 +1,7 @@
 """Tell a running total from amounts, and take its increases."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class RunningTotal:
 
     starts: Flags  # the steps whose value is all their own
     resets: str  # in words, such as "is never reset"; empty if it shows no sign of adding up
+    is_daily: bool
     is_certain: bool  # whether no series of amounts would look like this
 
 
@@ -45,7 +46,11 @@ def settle_running_total(
                 "total. Remove the entry."
             )
     else:
-        total = _as_running_total(series, axis) if VARIABLES[name].measure == "depth" else None
+        may_run = VARIABLES[name].measure == "depth" or name == "solar_radiation"
+        total = _as_running_total(series, axis) if may_run else None
+        # Evaporation and sunlight also rise for months on end, or all through a day of few steps.
+        if total and name != "rain" and not (total.is_daily and axis.step <= 3 * 3600):
+            total = replace(total, is_certain=False)
         is_said = total and (
             _SAYS_RUNNING.search(label) or (total.is_certain and _HINTS_RUNNING.search(label))
         )
@@ -66,27 +71,30 @@ def _as_running_total(series: Floats, axis: Axis) -> RunningTotal | None:
     rises = np.append(False, (change > _LEVEL_MM) & (before > _LEVEL_MM))
     holds = np.append(False, (np.abs(change) <= _LEVEL_MM) & (before > _LEVEL_MM))
     drops = falls & np.append(False, change < -_WAVER * before)
-    on_time = _by_clock(drops, axis) or _by_calendar(drops, axis)
+    by_clock = _by_clock(drops, axis)
+    on_time = by_clock or _by_calendar(drops, axis)
     # A total that is reset each year also drops at one time of day, but mostly holds through it.
     if on_time and 4 * (holds & on_time[0]).sum() <= drops.sum():
         starts, resets = on_time
         starts = starts | drops
     elif 2 * drops.sum() <= rises.sum() and 10 * drops.sum() <= rises.sum() + holds.sum():
-        starts = _drops_across_gaps(series)
+        starts, by_clock = _drops_across_gaps(series), None
         resets = "is reset now and then" if starts.any() else "is never reset"
     else:
         return None
     rises, holds, wavers = rises & ~starts, holds & ~starts, falls & ~starts
     if -change[wavers[1:]].sum() > 0.5 * change[rises[1:]].sum() + 50 * _LEVEL_MM:
         return None
-    is_certain = _is_certain(series, int(rises.sum()), int(holds.sum()), int(wavers.sum()))
-    return RunningTotal(starts, resets if rises.sum() > 1 else "", is_certain)
+    is_daily = by_clock is not None
+    is_steady = is_daily or 2 * wavers.sum() <= rises.sum()
+    is_certain = bool(is_steady) and _is_certain(series, int(rises.sum()), int(holds.sum()))
+    return RunningTotal(starts, resets if rises.sum() > 1 else "", is_daily, is_certain)
 
 
-def _is_certain(series: Floats, rises: int, holds: int, wavers: int) -> bool:
+def _is_certain(series: Floats, rises: int, holds: int) -> bool:
     change = np.diff(series)
     moves = np.flatnonzero(np.abs(change) > _LEVEL_MM)
-    if rises < 2 or 2 * wavers > rises:
+    if rises < 2:
         return False
     # Totals of longer steps that were spread evenly also hold their level, but move together.
     spells = np.diff(moves)

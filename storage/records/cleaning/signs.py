@@ -1,4 +1,4 @@
-"""Negative depths that are no faults: evaporation counted upwards, and the rounding of zero."""
+"""Negative values that are no faults: evaporation counted upwards, and the rounding of zero."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -10,6 +10,7 @@ from gilgai.storage.records.core.table import Floats, Notes, Packed, Sum, Table,
 from gilgai.storage.records.core.wording import counted
 
 _ROUNDING_MM = 0.01  # less than any gauge reads
+_ROUNDING_OF_FLOW, _MOST_ROUNDING = 1e-6, 0.05  # in the file's unit, so that -0.1 is never rounding
 _CODE = re.compile(r"-(9\.9+|99+(\.9+)?)")
 _LEAST_REVERSED = 3  # distinct values; fewer may be codes
 
@@ -21,7 +22,7 @@ def settle_signs(
     mm_per_unit: Callable[[], float],
     notes: Notes,
 ) -> Table:
-    """A table of one column of rain or evaporation, less those of its negatives that make sense."""
+    """A table of one column of water, less those of its negatives that make sense."""
     cells = table.columns[0]
     if isinstance(cells, Sum):
         return table
@@ -31,16 +32,16 @@ def settle_signs(
         values = cells.values
     else:
         distinct = cells.factorized[1] if isinstance(cells, Packed) else set(cells)
-        if "-" not in "".join(distinct):
-            return table
-        if all(_is_code(_number(cell), missing) for cell in distinct if _number(cell) < 0):
+        signed = [_number(cell) for cell in distinct if "-" in cell]
+        if all(_is_code(number, missing) for number in signed if number < 0):
             return table
         numbers = {cell: _number(cell) for cell in distinct}
         values = np.array([numbers[cell] for cell in cells])
     codes = [value for value in np.unique(values[values < 0]) if _is_code(value, missing)]
     codes += [_number(str(code)) for code in missing]
     readings = np.where(np.isin(values, codes), np.nan, values)
-    settled = _settled(readings, name, _ROUNDING_MM / mm_per_unit(), notes)
+    rounding = _ROUNDING_OF_FLOW if name == "flow" else _ROUNDING_MM / mm_per_unit()
+    settled = _settled(readings, name, min(rounding, _MOST_ROUNDING), notes)
     changed = np.flatnonzero((settled != readings) & np.isfinite(readings))
     return replace(table, columns=[_with_values(cells, settled, changed)])
 
@@ -48,7 +49,7 @@ def settle_signs(
 def _settled(values: Floats, name: str, rounding: float, notes: Notes) -> Floats:
     negative, positive = values[values < 0], values[values > 0]
     if (
-        name != "rain"
+        name not in ("rain", "flow")
         and len(np.unique(negative)) >= _LEAST_REVERSED
         and negative.min() <= -rounding
         and -negative.sum() > 3 * positive.sum()
@@ -58,8 +59,8 @@ def _settled(values: Floats, name: str, rounding: float, notes: Notes) -> Floats
         return np.maximum(-values, 0)
     if (is_tiny := (values < 0) & (values > -rounding)).any():
         notes.add(
-            f"{name} is below zero by less than {_ROUNDING_MM:g} mm in "
-            f"{counted(int(is_tiny.sum()), 'cell')}, which is rounding, and was taken as 0."
+            f"{name} is below zero by mere rounding in {counted(int(is_tiny.sum()), 'cell')}, "
+            "and was taken as 0."
         )
     return np.where(is_tiny, 0.0, values)
 

@@ -1,7 +1,7 @@
 """What the attributes of a netCDF variable say of it, by the CF conventions."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,26 +65,29 @@ def real_dates(times: NDArray[Any]) -> NDArray[Any]:
     return np.array([time.isoformat() for time in times], "datetime64[s]")
 
 
-def height_of(name: str, data: xr.Dataset) -> float | None:
-    """A variable's height in metres. Its own attributes and name outrank a shared coordinate."""
-    variable = data.variables[name]
-    if "height" in variable.attrs:
-        return _metres(variable.attrs["height"], "m")
-    if named := height_in(name) or height_in(str(variable.attrs.get("long_name", ""))):
-        return named
-    own = str(variable.encoding.get("coordinates", variable.attrs.get("coordinates", ""))).split()
-    heights = [
-        _metres(other.values, other.attrs.get("units", "m"))
-        for key, other in sorted(data.variables.items(), key=lambda item: item[0] not in own)
-        if other.size == 1 and (key in _HEIGHTS or other.attrs.get("standard_name") == "height")
-    ]
-    height = heights[0] if heights else None
-    # Where CMIP's files are merged, the one height that survives may be the thermometer's.
-    has_thermometer = any(str(other).startswith("tas") for other in data.data_vars)
-    is_doubtful = height is None or (has_thermometer and height <= _SCREEN_HEIGHT)
-    if name.lower() in _CMIP_WINDS and is_doubtful:
-        return _CMIP_WIND_HEIGHT
-    return height
+def heights_of(data: xr.Dataset, names: Iterable[str]) -> dict[str, float | None]:
+    """In metres. A variable's own attributes and name outrank a coordinate that all may share."""
+    shared = {
+        str(name): _metres(variable.values, variable.attrs.get("units", "m"))
+        for name, variable in data.variables.items()
+        if variable.size == 1
+        and (name in _HEIGHTS or variable.attrs.get("standard_name") == "height")
+    }
+    has_thermometer = any(str(name).startswith("tas") for name in data.data_vars)
+
+    def height_of(name: str) -> float | None:
+        variable = data.variables[name]
+        if "height" in variable.attrs:
+            return _metres(variable.attrs["height"], "m")
+        if named := height_in(name) or height_in(str(variable.attrs.get("long_name", ""))):
+            return named
+        own = str(variable.encoding.get("coordinates", variable.attrs.get("coordinates"))).split()
+        height = next((shared[key] for key in [*own, *shared] if key in shared), None)
+        # Where CMIP's files are merged, the one height that survives may be the thermometer's.
+        is_doubtful = height is None or (has_thermometer and height <= _SCREEN_HEIGHT)
+        return _CMIP_WIND_HEIGHT if name.lower() in _CMIP_WINDS and is_doubtful else height
+
+    return {name: height_of(name) for name in names}
 
 
 def _metres(value: object, units: object) -> float | None:

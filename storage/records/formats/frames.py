@@ -16,7 +16,7 @@ from gilgai.storage.records.core.limits import MOST_STEPS, check_bytes, check_ce
 from gilgai.storage.records.core.lines import plain_text
 from gilgai.storage.records.core.table import Facts, Table, Typed
 from gilgai.storage.records.core.wording import listed
-from gilgai.storage.records.formats.cf import height_of, real_dates
+from gilgai.storage.records.formats.cf import heights_of, real_dates
 from gilgai.storage.records.formats.netcdf import check_declared, check_written, read_along
 from gilgai.storage.records.formats.products import Arrays, describe
 
@@ -142,7 +142,7 @@ def _of_dataset(data: xr.Dataset) -> Table:
         data.attrs,
         _stated_place({**data.attrs, **scalars}),
     )
-    describe(arrays, lambda name: height_of(name, data))
+    describe(arrays, heights_of(data, single))
     known = {*single, "height", *chain(*_PLACE.values())}
     if unused := [name for name in variables if name not in known]:
         arrays.facts.notes.add(

@@ -1,7 +1,7 @@
 """What the attributes of gridded products leave unsaid: ERA5, Daymet, AGCD and SILO."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,7 +27,7 @@ _ECMWF_STATES = {
     "si10": ("wind", "ms-1"),
 }
 _ECMWF_WIND_HEIGHT = 10.0  # m
-_ERA5_LAND_CELL = 0.1  # degrees
+_ERA5_LAND_CELL = "0.1"  # degrees
 # The best first.
 _SILO = {
     "rain": ["daily_rain"],
@@ -81,10 +81,10 @@ class Arrays:
             del self.values[part]
 
 
-def describe(arrays: Arrays, height_of: Callable[[str], float | None]) -> None:
+def describe(arrays: Arrays, heights: dict[str, float | None]) -> None:
     """Bring the series to gilgai's conventions, and state what each is in their facts."""
     arrays.meanings = {name: meaning_of(name, attrs) for name, attrs in arrays.attrs.items()}
-    arrays.heights = {name: height_of(name) for name in arrays.values}
+    arrays.heights = heights
     if arrays.times.dtype.kind == "M" and arrays.times.size and not np.isnat(arrays.times).any():
         _days(arrays)
         _ecmwf(arrays)
@@ -131,7 +131,8 @@ def _silo(arrays: Arrays) -> None:
 def _ecmwf(arrays: Arrays) -> None:
     totals = []
     for name, (meaning, unit) in (_ECMWF_TOTALS | _ECMWF_STATES).items():
-        if re.sub(r"[\s*^]", "", str(arrays.attrs.get(name, {}).get("units"))) == unit:
+        attrs = arrays.attrs.get(name, {})
+        if "GRIB_shortName" in attrs or re.sub(r"[\s*^]", "", str(attrs.get("units"))) == unit:
             arrays.meanings[name] = meaning
             if name in _ECMWF_TOTALS:
                 totals.append(name)
@@ -160,8 +161,7 @@ def _ecmwf(arrays: Arrays) -> None:
 
 def _ecmwf_days(arrays: Arrays, attrs: Mapping[Any, Any]) -> None:
     """ERA5-Land's total at midnight is the day before's. ERA5's daily sums have their own date."""
-    cell = attrs.get("GRIB_iDirectionIncrementInDegrees", 0)
-    if np.isclose(cell, _ERA5_LAND_CELL):
+    if _is_era5_land(attrs):
         arrays.facts.stamps_end_days, arrays.facts.day_start = True, 0
         arrays.facts.notes.warn(
             "ERA5-Land's total at 00:00 was taken as that of the day before. If you made these "
@@ -181,10 +181,11 @@ def _ecmwf_hours(arrays: Arrays, totals: list[str], step: int) -> None:
     starts = arrays.seconds - (0 if arrays.has_bounds else step)
     is_first = starts % DAY == 0
     follows = np.append(False, np.diff(starts) == step)
-    for name in totals:
+    for name in reversed(totals):  # sunlight shows it best, and a brief shower least
         values = arrays.values[name]
         rises = np.where(follows, np.diff(values, prepend=np.nan), np.nan)
-        if _adds_up_through_days(values, rises, is_first):
+        is_expected = bool(arrays.differenced) or _is_era5_land(arrays.attrs[name])
+        if _steps_held_up(values, rises, is_first) >= (1 if is_expected else 3):
             arrays.values[name] = np.where(is_first, values, rises)
             arrays.differenced.append(name)
             notes.add(f"{name} is a running total for each day, so its increases were taken.")
@@ -201,13 +202,17 @@ def _ecmwf_hours(arrays: Arrays, totals: list[str], step: int) -> None:
         )
 
 
-def _adds_up_through_days(values: Floats, rises: Floats, is_first: Flags) -> bool:
-    """Amounts fall within the day as much as they rise. A running total holds its level."""
+def _is_era5_land(attrs: Mapping[Any, Any]) -> bool:
+    return str(attrs.get("GRIB_iDirectionIncrementInDegrees")) == _ERA5_LAND_CELL
+
+
+def _steps_held_up(values: Floats, rises: Floats, is_first: Flags) -> int:
+    """Those in which a total keeps or passes its level. None count if it falls as amounts do."""
     within = np.where(is_first, np.nan, rises)
     risen = np.nansum(np.maximum(within, 0)) + np.nansum(values[is_first])
     fallen = -np.nansum(np.minimum(within, 0))
     stays_up = (within >= 0) & (values - within > 1e-3 * np.nanmax(values, initial=0))
-    return bool(fallen < 0.4 * risen and stays_up.sum() >= 3)
+    return int(stays_up.sum()) if fallen < 0.4 * risen else 0
 
 
 def _daylight_mean(arrays: Arrays) -> None:

@@ -144,3 +144,9 @@ def test_the_worlds_extremes_are_read():
 def test_inspect_shows_the_figures_of_what_it_refuses(gilgai, saved):
     status, output, errors = gilgai("inspect", saved(LEAF.assign(pet=16).to_csv()))
     assert (status, "5,844" in output, 'accept = ["pet"]' in errors) == (2, True, True)
+
+
+def test_a_new_job_keeps_evaporation_that_the_user_accepts(gilgai, saved):
+    path = saved(LEAF[["rain"]].assign(pet=16, temperature=20).to_csv())
+    status, job, _ = gilgai("new", "simulate", "--from", path, "--with", 'accept = ["pet"]')
+    assert (status, 'accept = ["pet"]' in job, "oudin" in job) == (0, True, False)

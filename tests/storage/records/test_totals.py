@@ -43,6 +43,21 @@ def test_a_loggers_running_total_is_refused_with_the_key_that_reads_it(resets):
     assert_allclose(read_record(logged, **RUNNING).rain[1:], rain[1:], atol=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("name", "unit", "peak"), [("pet", "mm", -0.05), ("solar_radiation", "MJ/m2", 0.5)]
+)
+def test_a_winters_running_total_of_evaporation_or_sunlight(name, unit, peak):
+    hours = HOURLY.index[:240]
+    amounts = pd.Series(peak * np.sin((hours.hour - 6) * np.pi / 12).to_numpy().clip(0), hours)
+    logged = by_day_from(0, amounts.rename(f"{name} ({unit})"))
+    with pytest.raises(StorageError, match="reset at 00:00 each day"):
+        read_record(logged)
+    true = read_record(amounts.rename(logged.name))[name]
+    assert_allclose(
+        read_record(logged, running_totals=[name])[name], true, atol=3e-3 * true.values.max()
+    )
+
+
 def test_a_header_that_says_so_needs_no_key(saved):
     text = by_day_from(9)[:2000].rename("Cumulative rain (mm)").to_csv()
     record = read_record(saved(text), columns={"rain": 2})
@@ -85,7 +100,13 @@ def test_evaporation_that_is_counted_upwards_is_reversed(saved):
 
 def test_only_a_negative_too_small_to_measure_is_zero(saved):
     assert_allclose(read_record(saved(daily("rain (m)", -1e-9, 0.002, -9999))).rain, [0, 2, NAN])
-    for header, cell in (("rain (m)", -0.001), ("rain (mm)", -0.1), ("pet (mm)", -1)):
+    assert_allclose(read_record(saved(daily("flow (mm)", -1e-9, 2))).flow, [0, 2])
+    for header, cell in (
+        ("rain (m)", -0.001),
+        ("flow (mm)", -0.001),
+        ("rain (mm)", -0.1),
+        ("pet (mm)", -1),
+    ):
         with pytest.raises(StorageError, match="cannot be negative"):
             read_record(saved(daily(header, cell, cell, 0.002)))
 
