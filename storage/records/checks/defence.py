@@ -18,19 +18,18 @@ from gilgai.storage.records.core.wording import counted, job_line, quoted
 _EVAPORATION = ("pet", "pan", "lake_evaporation")
 # Each is checked against those before it.
 _ORDER = ("rain", *_EVAPORATION, "flow", *LIMITS)
-_CHECKED_LATER = ("pet", "flow", *LIMITS)  # by a study, against the place
 
 
 def defend(record: xr.Dataset, area_km2: float | None) -> set[str]:
     """Check a record whose variables have an `origin`, which this removes.
 
     It may drop a variable that nothing needs, or mend a stray day, with a warning. Gives the
-    variables that the user has accepted, where that can have an effect.
+    variables that would have been refused or changed had the user not accepted them.
     """
     attrs = {str(n): record.variables[n].attrs for n in record.data_vars if n in VARIABLES}
     origins: dict[str, Origin] = {name: about["origin"] for name, about in attrs.items()}
     sound: dict[str, Series] = {}
-    accepted = {name for name in _CHECKED_LATER if name in origins and origins[name].is_accepted}
+    accepted = set()
     for name in _ORDER:
         if name not in attrs or attrs[name]["units"] in ("ML", "unknown"):
             continue
@@ -52,7 +51,9 @@ def defend(record: xr.Dataset, area_km2: float | None) -> set[str]:
             del record[name]
             _tell(record, f"{name} was left out: {problem}")
     if "tmin" in sound and "tmax" in sound:
-        _uncross(record, sound["tmin"], sound["tmax"], origins)
+        accepted |= _uncross(record, sound["tmin"], sound["tmax"], origins)
+    if vouched := sorted(name for name, origin in origins.items() if origin.is_accepted):
+        record.attrs["accept"] = " ".join(vouched)  # for a study's checks against the place
     for about in attrs.values():
         del about["origin"]
     return accepted
@@ -88,15 +89,15 @@ def _refusal(file: str, name: str, problem: str, can_leave_out: bool) -> Impossi
     )
 
 
-def _uncross(record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[str, Origin]) -> None:
+def _uncross(record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[str, Origin]) -> set[str]:
     """Exchanging the two on a stray day keeps that day's mean, and gives it a range."""
     low, high = record.variables["tmin"], record.variables["tmax"]
     crossed = low.values > high.values
     if not crossed.any():
-        return
-    if origins["tmin"].is_accepted or origins["tmax"].is_accepted:
+        return set()
+    if accepted := {name for name in ("tmin", "tmax") if origins[name].is_accepted}:
         _tell(record, "tmin is at times above tmax; it was accepted.", is_warning=False)
-        return
+        return accepted
     is_one_file = origins["tmin"].file == origins["tmax"].file
     columns = (low.attrs["column"], high.attrs["column"]) if is_one_file else ("", "")
     if fault := crossed_fault(tmin, tmax, columns):
@@ -112,6 +113,7 @@ def _uncross(record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[st
         f"{tmin.when(np.argmax(crossed) // each)}), where the two were exchanged. To keep them as "
         'they are, add accept = ["tmin"].',
     )
+    return set()
 
 
 def _tell(record: xr.Dataset, sentence: str, is_warning: bool = True) -> None:
