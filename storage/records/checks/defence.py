@@ -89,7 +89,9 @@ def _refusal(file: str, name: str, problem: str, can_leave_out: bool) -> Impossi
     )
 
 
-def _uncross(record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[str, Origin]) -> set[str]:
+def _uncross(
+    record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[str, Origin]
+) -> set[str]:
     """Exchanging the two on a stray day keeps that day's mean, and gives it a range."""
     low, high = record.variables["tmin"], record.variables["tmax"]
     crossed = low.values > high.values
