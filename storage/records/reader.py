@@ -149,6 +149,8 @@ def read_record(
             if name not in record:
                 raise StorageError(f"running_totals: no column was read as {name}. Remove it.")
     accepted = defend(record, area or place.get("area_km2"))
+    if accepted:
+        record.attrs["accept"] = " ".join(sorted(accepted))
     if solar_noon := _solar_noon([part.table.facts for part in parts], place):
         record.attrs["solar_noon"] = solar_noon
     for part in parts:

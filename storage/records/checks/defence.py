@@ -18,18 +18,19 @@ from gilgai.storage.records.core.wording import counted, job_line, quoted
 _EVAPORATION = ("pet", "pan", "lake_evaporation")
 # Each is checked against those before it.
 _ORDER = ("rain", *_EVAPORATION, "flow", *LIMITS)
+_CHECKED_LATER = ("pet", "pan", "flow", *LIMITS)  # by a study, against the place
 
 
 def defend(record: xr.Dataset, area_km2: float | None) -> set[str]:
     """Check a record whose variables have an `origin`, which this removes.
 
     It may drop a variable that nothing needs, or mend a stray day, with a warning. Gives the
-    variables that would have been refused or changed had the user not accepted them.
+    variables that the user has accepted, where that can have an effect.
     """
     attrs = {str(n): record.variables[n].attrs for n in record.data_vars if n in VARIABLES}
     origins: dict[str, Origin] = {name: about["origin"] for name, about in attrs.items()}
     sound: dict[str, Series] = {}
-    accepted = set()
+    accepted = {name for name in _CHECKED_LATER if name in origins and origins[name].is_accepted}
     for name in _ORDER:
         if name not in attrs or attrs[name]["units"] in ("ML", "unknown"):
             continue
@@ -51,9 +52,7 @@ def defend(record: xr.Dataset, area_km2: float | None) -> set[str]:
             del record[name]
             _tell(record, f"{name} was left out: {problem}")
     if "tmin" in sound and "tmax" in sound:
-        accepted |= _uncross(record, sound["tmin"], sound["tmax"], origins)
-    if vouched := sorted(name for name, origin in origins.items() if origin.is_accepted):
-        record.attrs["accept"] = " ".join(vouched)  # for a study's checks against the place
+        _uncross(record, sound["tmin"], sound["tmax"], origins)
     for about in attrs.values():
         del about["origin"]
     return accepted
@@ -89,17 +88,15 @@ def _refusal(file: str, name: str, problem: str, can_leave_out: bool) -> Impossi
     )
 
 
-def _uncross(
-    record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[str, Origin]
-) -> set[str]:
+def _uncross(record: xr.Dataset, tmin: Series, tmax: Series, origins: Mapping[str, Origin]) -> None:
     """Exchanging the two on a stray day keeps that day's mean, and gives it a range."""
     low, high = record.variables["tmin"], record.variables["tmax"]
     crossed = low.values > high.values
     if not crossed.any():
-        return set()
-    if accepted := {name for name in ("tmin", "tmax") if origins[name].is_accepted}:
+        return
+    if origins["tmin"].is_accepted or origins["tmax"].is_accepted:
         _tell(record, "tmin is at times above tmax; it was accepted.", is_warning=False)
-        return accepted
+        return
     is_one_file = origins["tmin"].file == origins["tmax"].file
     columns = (low.attrs["column"], high.attrs["column"]) if is_one_file else ("", "")
     if fault := crossed_fault(tmin, tmax, columns):
@@ -115,7 +112,6 @@ def _uncross(
         f"{tmin.when(np.argmax(crossed) // each)}), where the two were exchanged. To keep them as "
         'they are, add accept = ["tmin"].',
     )
-    return set()
 
 
 def _tell(record: xr.Dataset, sentence: str, is_warning: bool = True) -> None:
