@@ -26,14 +26,16 @@ class Decoded(NamedTuple):
 
 def decode(content: bytes) -> Decoded:
     """From UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    match = charset_normalizer.from_bytes(
+    matches = charset_normalizer.from_bytes(
         content,
         cp_isolation=_ENCODINGS,
         threshold=_MOST_MESS,
         steps=1,
         chunk_size=_SAMPLE_BYTES,
         preemptive_behaviour=False,  # a comment such as "coding: 2" declares nothing
-    ).best()
+    )
+    # They are ranked as prose, in which many minus signs look worse than their bytes as letters.
+    match = min(matches, key=lambda each: each.encoding != "utf_8", default=None)
     text = str(match or "")
     # Almost any bytes are valid UTF-16, but then hold none of the ASCII that a table or a job has.
     if match is None or "\0" in text or (text and not re.search(r"[\t-~]", text)):

@@ -9,6 +9,9 @@ from gilgai.storage.text import decode
 
 ENCODINGS = ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 ROWS = "".join(f"2001-01-{day:02},{day}.5\n" for day in range(1, 29))
+MINUS_SIGNS = "#Station Name,Made-up Creek\n#Timestamp,Value\n" + "".join(
+    f"2001\u221201\u22120{day},1.5\n" for day in (1, 2, 3)
+)
 
 
 @settings(max_examples=300)
@@ -34,7 +37,10 @@ def test_a_lone_sign_beyond_the_sample(encoding, copies):
     assert decode(text.encode(encoding)).text == text
 
 
-@pytest.mark.parametrize("text", ["", "seed = 1", "Осадки\n" + ROWS, "降水量\n" + ROWS])
+@pytest.mark.parametrize(
+    "text",
+    ["", "seed = 1", "Осадки\n" + ROWS, "降水量\n" + ROWS, MINUS_SIGNS],
+)
 def test_utf_8_is_preferred(text):
     assert decode(text.encode()).text == text
 

@@ -87,8 +87,8 @@ def test_agcd_days_end_at_nine_and_meet_their_flow():
         },
         {"time": ("time", ends, {"bounds": "time_bnds"}), "lat": LATITUDES, "lon": LONGITUDES},
     )
-    data["time"].encoding = {"units": "days since 1850-01-01", "dtype": "f8"}
-    by_year(data, "agcd")
+    stored = {"units": "days since 1850-01-01", "dtype": "f8"}
+    by_year(data, "agcd", encoding={"time": stored, "time_bnds": stored})
     silo("et_morton_wet", PET, units="mm")
     found = record(["agcd.*.nc", "silo.*.nc"], file="gauge.csv")
     np.testing.assert_allclose(found["rain"], RAIN, atol=1e-6)
