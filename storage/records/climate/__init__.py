@@ -1,0 +1,1 @@
+"""Climate projections: tables of change factors, and climate models' daily series."""
