@@ -36,6 +36,7 @@ nav:
       - outlook.md
       - floods.md
       - scenarios.md
+      - projections.md
       - runoff-errors.md
   - Working with gilgai:
       - records.md

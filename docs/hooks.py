@@ -30,6 +30,7 @@ FENCE = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
 TABLE_PAGES = {
     "scenarios": ["scenarios"],
     "stress_test": ["scenarios"],
+    "projections": ["projections"],
     "targets": ["calibration"],
     "parameters_from": ["jobs", "uncertainty"],
 }
@@ -117,7 +118,8 @@ def _tables_in(annotation):
 
 
 def key_rows(title, table, pages):
-    links = (f"[`{key}`]({meaning(key, pages)})" for key in table.model_fields)
+    homes = {key: [*pages, *TABLE_PAGES.get(key, ())] for key in table.model_fields}
+    links = (f"[`{key}`]({meaning(key, home)})" for key, home in homes.items())
     yield f"| {title} | {', '.join(links)} |"
     for key, field in table.model_fields.items():
         for inner in dict.fromkeys(_tables_in(field.annotation)):

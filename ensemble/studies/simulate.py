@@ -109,7 +109,7 @@ class Simulate(WaterYearStudy):
             title="the baseline",
             notes=[*baseline.notes, *self._scenarios.notes(results)],
             warnings=failures(results["status"]),
-            others=[*bands, self._scenarios.table(results)],
+            others=[*bands, *self._scenarios.tables(results)],
         )
 
 

@@ -40,6 +40,7 @@ _INFLOW: Table = {
     "warm_up_days": None,
     "scenarios": {},
     "stress_test": None,
+    "projections": None,
     "reservoir": {},
 }
 
@@ -49,6 +50,7 @@ STUDY_DEFAULTS: dict[str, Table] = {
         "keep": ["runoff"],
         "scenarios": {},
         "stress_test": None,
+        "projections": None,
         "water_year_start": 1,
     },
     "sweep": {**_SCORED, "keep": [], "sampler": "sobol", "members": None, "water_year_start": 1},
@@ -102,7 +104,14 @@ STUDY_DEFAULTS: dict[str, Table] = {
         "members": 1,
         **_unset("surface_slope", "contours"),
     },
-    "land_use": {**_ANY_STUDY, "warm_up_days": 0, "keep": [], "stress_test": None},
+    "land_use": {
+        **_ANY_STUDY,
+        "warm_up_days": 0,
+        "keep": [],
+        "scenarios": {},
+        "stress_test": None,
+        "projections": None,
+    },
     "regionalise": {
         **_SCORED,
         "method": "regression",

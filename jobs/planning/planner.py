@@ -32,6 +32,7 @@ from gilgai.jobs.spec.attachments import input_name, opened, read_attachments
 from gilgai.jobs.spec.catchments import Follow, read_catchments
 from gilgai.jobs.spec.files import Files, Noting
 from gilgai.jobs.spec.job_file import Job, JobSource, JobText, as_json, opened_job
+from gilgai.jobs.spec.projections import with_projections
 from gilgai.jobs.spec.records import checksum_without
 from gilgai.kernels.memory import padded
 
@@ -107,6 +108,7 @@ class _Planner:
 
     def _plan_study(self, name: str, study: Study) -> StudyPlan:
         """`study` has the keys as the job states them, and `recipe.study` as workers get them."""
+        study, of_projections = with_projections(study, self._files)
         needs, records = study.keys.needs(), self._catchments.records
         named = read_attachments(name, needs.files, self._files)
         self._attachments |= {input_name(name, key): data for key, data in named.items()}
@@ -146,7 +148,7 @@ class _Planner:
         for path, reason in study.keys.idle_keys(catchments).items():
             if study.keys.states(path):
                 raise idle_key(path, reason)
-        warnings += study.check_together(recipe.grouped(catchments))
+        warnings += of_projections + study.check_together(recipe.grouped(catchments))
 
         sites = recipe.of_sites(catchments)
         tasks, seconds = self._divide(recipe, sites, study.keys.members_per_task)

@@ -20,6 +20,8 @@ def write_records(folder):
     more = {"temperature (degC)": 18 + 8 * season + wobble, "pan (mm)": 1.3 * leaf["pet (mm)"]}
     leaf.assign(**more, **{"soil_water (mm)": 200 - 50 * season}).to_csv(folder / "full.csv")
 
+    (folder / "factors.csv").write_text("model,rain,evaporation\nA,0.9,1.05\n")
+
     year = leaf["1960":"1960"]
     year.to_csv(folder / "year.csv")
     year.to_excel(folder / "year.xlsx")
@@ -333,6 +335,7 @@ VALUES = {
     "runoff_errors": [False],
     "scenarios": [{"b": {"rain": 0.8}}, {"b": {"time_base": 3}}],
     "stress_test": [{"rain": 0.8}],
+    "projections": ["factors.csv"],
     "rain": [0.8],
     "evaporation": [1.2, "none", "surface"],
     "warming": [2],

@@ -8,6 +8,7 @@ import numpy as np
 from gilgai.ensemble.generators.rain.generator import Weather
 from gilgai.ensemble.generators.weather.companions import WeatherStream
 from gilgai.ensemble.generators.weather.fragments import Splitter
+from gilgai.ensemble.generators.weather.quantile_mapping import RainMapping
 from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.timeseries.years import month_order, month_starts, year_start
 from gilgai.kernels.memory import Integers
@@ -26,10 +27,12 @@ class Replicates:
         heavy_depths: Mapping[str, float],
         changes: ClimateChanges | None,
         splitters: Mapping[str, Splitter],
+        mappings: Mapping[str, RainMapping],
     ) -> None:
         """The sites to give are those of `heavy_depths`."""
         self._stream, self._places, self.first_month = stream, places, first_month
         self._heavy_depths, self.changes, self._splitters = heavy_depths, changes, splitters
+        self._mappings = mappings
         self._is_in_order = (places == np.arange(len(places))).all()
 
     def next_year(self) -> tuple[int, dict[str, Weather]]:
@@ -41,7 +44,7 @@ class Replicates:
             if self.changes:
                 spans = itertools.starmap(slice, itertools.pairwise(starts))
                 months = dict(zip(month_order(self.first_month), spans, strict=True))
-                self.changes.apply(weather, months, heavy_depth)
+                self.changes.apply(weather, months, heavy_depth, self._mappings.get(site))
             if site in self._splitters:
                 dates = year_start(year, self.first_month) + np.arange(starts[12])
                 weather[SUB_DAILY_RAIN] = self._splitters[site].split(dates, weather["rain"])

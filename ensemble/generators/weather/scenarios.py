@@ -11,6 +11,7 @@ from pydantic import AfterValidator, ConfigDict, Field, model_validator
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.settings import BY_MONTH, DISTINCT, ONE_OR_MORE, Settings, in_unit
 from gilgai.ensemble.generators.rain.generator import Weather
+from gilgai.ensemble.generators.weather.quantile_mapping import RainMapping
 from gilgai.kernels.memory import Floats, Integers, padded
 
 BASELINE = "baseline"
@@ -83,6 +84,16 @@ class Scenario(Settings):
         return dict(_by_path(self.model_extra or {}))
 
     @property
+    def seasonal_warming(self) -> Floats:
+        """Each month's warming less the year's, from January."""
+        return np.zeros(12)
+
+    @property
+    def rain_shape(self) -> Floats | None:
+        """As `quantile_mapping.rain_shape` gives it, if wet days change by their rank."""
+        return None
+
+    @property
     def climate_keys(self) -> set[str]:
         """Those of its own keys that change anything."""
         changed = {key for key in ("rain", "evaporation") if set(getattr(self, key)) != {1}}
@@ -139,20 +150,43 @@ class ClimateChanges:
         self.warming = np.array([s.warming for s in scenarios])[lanes]
         heavy_factors = [(1 + s.heavy_rain_per_degree) ** s.warming for s in scenarios]
         self.heavy = np.array(heavy_factors)[lanes]
+        self.seasonal_warming = np.array([s.seasonal_warming for s in scenarios]).T[:, lanes]
+        self._lanes, self._shapes = lanes, [s.rain_shape for s in scenarios]
 
     def of(self, lanes: Any) -> Self:
         some = copy.copy(self)
-        vars(some).update({name: values[..., lanes] for name, values in vars(self).items()})
+        for name, values in vars(self).items():
+            if isinstance(values, np.ndarray):
+                setattr(some, name, values[..., lanes])
         return some
+
+    @property
+    def maps_quantiles(self) -> bool:
+        return any(shape is not None for shape in self._shapes)
+
+    def mapping(self, rain: Floats, months: Integers) -> RainMapping:
+        """For a place whose record has these days, with NaN for gaps."""
+        is_known = np.isfinite(rain)
+        return RainMapping.fitted(rain[is_known], months[is_known], self._shapes, self._lanes)
 
     @property
     def sharpens(self) -> bool:
         return bool((self.heavy != 1).any())
 
-    def apply(self, weather: Weather, months: Mapping[int, slice], heavy_depth: float) -> None:
-        """Change a year in place, but for its temperature."""
+    def apply(
+        self,
+        weather: Weather,
+        months: Mapping[int, slice],
+        heavy_depth: float,
+        mapping: RainMapping | None = None,
+    ) -> None:
+        """Change a year in place, but for the `warming` that all its months share."""
         for month, days in months.items():
             rain = weather["rain"][days]
+            if mapping:
+                rain *= mapping.factors(month, rain)
+            if "temperature" in weather:
+                weather["temperature"][days] += self.seasonal_warming[month]
             if self.sharpens:
                 is_heavy = rain >= heavy_depth
                 totals = (rain * is_heavy).sum(axis=0), (rain * ~is_heavy).sum(axis=0)

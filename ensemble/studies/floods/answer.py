@@ -19,7 +19,12 @@ from gilgai.ensemble.studies.floods.comparison import (
     stored_comparison,
 )
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH
-from gilgai.ensemble.studies.inflows.changes import change_notes, has_changes, inflow_table
+from gilgai.ensemble.studies.inflows.changes import (
+    change_notes,
+    has_changes,
+    inflow_outcome,
+    inflow_tables,
+)
 from gilgai.ensemble.studies.inflows.findings import (
     findings,
     notes_and_warnings,
@@ -28,6 +33,11 @@ from gilgai.ensemble.studies.inflows.findings import (
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.scenarios.answer import band_text, percent_band
 from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
+from gilgai.ensemble.studies.scenarios.projected_answer import (
+    Outcome,
+    projection_notes,
+    projection_tables,
+)
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 from gilgai.ensemble.timeseries.steps import DAY, describe_step
 
@@ -221,6 +231,23 @@ def _change_table(keys: DamKeys, results: StoredResults) -> Answer:
     return Answer("paired change in floods", header, rows)
 
 
+def outcomes(keys: DamKeys, results: StoredResults) -> list[Outcome]:
+    """The shortest flood, at the return period nearest to 100 years that the run supports."""
+    if not keys.projected:
+        return []
+    floods = results.isel(duration=int(results["duration"].values.argmin()))
+    changes = floods[f"flood_frequency{RELATIVE_CHANGE}"].load()
+    periods = changes.dropna("return_period", how="all")["return_period"].values
+    found = [inflow_outcome(results)]
+    if len(periods):
+        period = periods[np.argmin(abs(np.log(periods / 100)))]
+        floods = floods.sel(return_period=period)
+        title, over = f"{period:,.10g}-year flood", duration_text(floods["duration"].item())
+        figures = floods["flood_frequency"]
+        found.append(Outcome(title, "flood_frequency", floods, False, figures, f"over {over}"))
+    return found
+
+
 def flood_answer(keys: DamKeys, results: StoredResults) -> Answer:
     header, rows = _frequency_table(keys, results)
     notes, cautions = notes_and_warnings(findings(keys, results))
@@ -241,8 +268,9 @@ def flood_answer(keys: DamKeys, results: StoredResults) -> Answer:
     others = [ungauged] if ungauged.rows else []
     if has_changes(results):
         others += [_change_table(keys, results)] if keys.scenarios else []
-        others.append(inflow_table(keys, results))
+        others += inflow_tables(keys, results) + projection_tables(keys, outcomes(keys, results))
         notes += [RESAMPLED, *change_notes(keys, results, "a change in mean inflow")]
+        notes += projection_notes(keys, outcomes(keys, results))
     if has_gauge_curves(results):
         others.append(_gauge_table(keys, results))
     return Answer("floods in m³/s", header, rows, notes, warnings, others)

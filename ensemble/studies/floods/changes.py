@@ -14,6 +14,7 @@ from gilgai.ensemble.studies.floods.keys import FloodKeys
 from gilgai.ensemble.studies.inflows import changes as of_inflow
 from gilgai.ensemble.studies.inflows.members import MemberGrid
 from gilgai.ensemble.studies.scenarios import changes
+from gilgai.ensemble.studies.scenarios.between_models import with_spread, write_spread
 from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.memory import Floats, Integers
 
@@ -34,7 +35,7 @@ def changes_layout(keys: FloodKeys) -> Layout:
     for name, (_, axis, units, text) in variables.frequency_curves(keys).items():
         dims = (*keys.by_member[:2], *axis, "return_period")
         layout |= changes.change_layout(f"{name}_frequency", dims, units, text, _is_relative(name))
-    return layout
+    return with_spread(keys, layout)
 
 
 def write_changes(
@@ -49,6 +50,7 @@ def write_changes(
         by_duration = [paired_curves(each, grid, periods) for each in np.moveaxis(table, 2, 0)]
         before, after = np.stack(by_duration, axis=3)
         changes.write_changes(results, f"{name}_frequency", after, _is_relative(name), before)
+    write_spread(keys, changes_layout(keys), results)
 
 
 def paired_curves(maxima: Floats, grid: MemberGrid, periods: Floats) -> Floats:

@@ -9,9 +9,10 @@ from gilgai.ensemble.studies.scenarios.answer import (
     LEFT_OUT,
     band_note,
     elasticity_notes,
-    water_table,
+    water_tables,
 )
 from gilgai.ensemble.studies.scenarios.changes import CHANGE, water_layout, write_water_changes
+from gilgai.ensemble.studies.scenarios.projected_answer import Outcome
 from gilgai.ensemble.studies.site import Site
 
 INFLOW = "inflow_mean"
@@ -39,8 +40,12 @@ def has_changes(results: StoredResults) -> bool:
     return INFLOW + CHANGE in results
 
 
-def inflow_table(keys: DamKeys, results: StoredResults) -> Answer:
-    return water_table(keys, results, INFLOW, "mean inflow")
+def inflow_tables(keys: DamKeys, results: StoredResults) -> list[Answer]:
+    return water_tables(keys, results, INFLOW, "mean inflow")
+
+
+def inflow_outcome(results: StoredResults) -> Outcome:
+    return Outcome("mean inflow", INFLOW, results)
 
 
 def change_notes(

@@ -25,7 +25,7 @@ _GENERATED_ONLY = (
     *("generator", "depths", "extreme_tail", "stream", "correlated", "generator_sets"),
     *("fragments_from", "replicates_from", "replicates", "years", "start", "runoff_errors"),
 )
-_MODELLED_ONLY = ("warm_up_days", "scenarios", "stress_test")
+_MODELLED_ONLY = ("warm_up_days", "scenarios", "stress_test", "projections")
 _NOT_FOR = {
     "generated": (),
     "simulated": _GENERATED_ONLY,
@@ -64,6 +64,9 @@ class DamKeys(WeatherKeys, ScenarioKeys):
                 raise SettingsError(f'inflow = "{self.inflow}" has no use for this; remove it', key)
         if self.is_generated and self.warm_up > GENERATED_WARM_UP_DAYS:
             raise SettingsError(f"make it at most {GENERATED_WARM_UP_DAYS}", "warm_up_days")
+        if self.projections and self.follows_record:
+            problem = "an outlook starts from today's climate, and a projection is of a later one"
+            raise SettingsError(f"{problem}; put them in a study with no `start`", "projections")
         for name in self.reservoir.inflow_from:
             if self.catchments and name not in self.catchments:
                 raise SettingsError(f"add '{name}', which feeds the reservoir", "catchments")

@@ -17,6 +17,7 @@ from gilgai.ensemble.studies.inflows.changes import weather_layout
 from gilgai.ensemble.studies.inflows.keys import DamKeys
 from gilgai.ensemble.studies.inflows.runs import run_members
 from gilgai.ensemble.studies.inflows.source import InflowSource
+from gilgai.ensemble.studies.scenarios.between_models import scenario_layout
 from gilgai.ensemble.studies.scenarios.parameters import changed_layout, write_changed
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.checks import check_group
@@ -93,7 +94,7 @@ class DamStudy(Study):
         timelines = [source.timeline for source in sources]
         first_months = [source.first_month for source in sources]
         layout = {
-            "scenario": coordinate("scenario", list(keys.all_scenarios), "scenario"),
+            **scenario_layout(keys),
             "replicate": coordinate("member", replicate, "replicate of the weather"),
             "parameter_set": coordinate("member", parameter_set, "set of model parameters"),
             **run_variables(keys.by_member),

@@ -42,11 +42,16 @@ def land_use_answer(scenarios: ScenarioRuns, results: StoredResults) -> Answer:
                 cells.append(as_text(error))
             rows.append([catchment, name, as_text(quantile(scenario["mean_runoff"])), *cells])
     notes: list[str] = []
-    others = []
+    others: list[Answer] = []
     if RUNOFF + CHANGE in results:  # release 0.1.0 stored no bands
         notes += scenarios.notes(results)
-        if has_members or any(each.climate_keys for each in scenarios.keys.all_scenarios.values()):
-            others.append(scenarios.table(results))
+        keys = scenarios.keys
+        if (
+            has_members
+            or keys.projected
+            or any(s.climate_keys for s in keys.all_scenarios.values())
+        ):
+            others = scenarios.tables(results)
     return Answer(title, header, rows, notes, warnings, others)
 
 

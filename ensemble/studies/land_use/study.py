@@ -2,21 +2,19 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Self
 
-from pydantic import Field
+from pydantic import model_validator
 
 from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, run_variables
 from gilgai.ensemble.core.settings import Names
-from gilgai.ensemble.generators.weather.scenarios import Scenario
 from gilgai.ensemble.running.keeping import Series, choose_series, series_layout
 from gilgai.ensemble.studies.base import SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
 from gilgai.ensemble.studies.land_use import regime
 from gilgai.ensemble.studies.land_use.answer import land_use_answer
 from gilgai.ensemble.studies.recorded import BY_MEMBER
-from gilgai.ensemble.studies.scenarios.keys import MOST_SCENARIOS
 from gilgai.ensemble.studies.scenarios.on_record import (
     BY_SCENARIO,
     RecordedScenarioKeys,
@@ -29,10 +27,13 @@ _MOST_RANKED = 2**22  # values of runoff in one task
 
 
 class LandUseKeys(RecordedScenarioKeys):
-    scenarios: Annotated[dict[str, Scenario], Field(min_length=1, max_length=MOST_SCENARIOS)] = (
-        Field()
-    )
     keep: Names = ()
+
+    @model_validator(mode="after")
+    def _has_changes(self) -> Self:
+        if not (self.scenarios or self.projections):
+            raise SettingsError("this key is required; add it, or `projections`", "scenarios")
+        return self
 
 
 class LandUse(Study):

@@ -28,7 +28,9 @@ from gilgai.ensemble.studies.reservoir_yield.changes import change_tables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import axis_text, table_rows
 from gilgai.ensemble.studies.reservoir_yield.outlook import answer as outlook
+from gilgai.ensemble.studies.reservoir_yield.projections import outcomes
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, searched
+from gilgai.ensemble.studies.scenarios.projected_answer import projection_notes
 from gilgai.ensemble.studies.synthetic.verdicts import each_site
 
 _GIVEN = {"annual_yield": "storage_capacity", "required_storage": "demand"}  # for each search
@@ -190,6 +192,7 @@ def yield_answer(keys: YieldKeys, results: StoredResults) -> Answer:
     notes, warnings = notes_and_warnings(found)
     notes += [*_how_to_read(keys, results), *outlook.how_to_read(results)]
     notes += change_notes(keys, results)
+    notes += projection_notes(keys, outcomes(keys, results))
     if any("±" in cell for table in tables for row in table.rows for cell in row):
         notes.append(_ERRORS)
     warnings = failures(results["status"]) + warnings

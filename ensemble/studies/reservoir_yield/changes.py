@@ -8,8 +8,11 @@ from gilgai.ensemble.studies.inflows import changes as of_inflow
 from gilgai.ensemble.studies.reservoir_yield import variables
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.studies.reservoir_yield.labels import table_rows
+from gilgai.ensemble.studies.reservoir_yield.projections import outcomes, spread_tables
 from gilgai.ensemble.studies.scenarios import changes
 from gilgai.ensemble.studies.scenarios.answer import band_text, percent_band
+from gilgai.ensemble.studies.scenarios.between_models import with_spread, write_spread
+from gilgai.ensemble.studies.scenarios.projected_answer import projection_tables
 from gilgai.ensemble.studies.site import Site
 from gilgai.kernels.memory import Floats
 
@@ -33,7 +36,7 @@ def changes_layout(keys: YieldKeys) -> Layout:
         about, what = of_members[name], name.replace("_", " ")
         dims = tuple(dim for dim in about.dims if dim != "member")
         layout |= changes.change_layout(name, dims, about.units, what, name in _SEARCHED)
-    return layout
+    return with_spread(keys, layout)
 
 
 def write_changes(keys: YieldKeys, site: Site, results: Results) -> None:
@@ -41,6 +44,7 @@ def write_changes(keys: YieldKeys, site: Site, results: Results) -> None:
         of_inflow.write_inflow_changes(keys, site, results)
         for name in _compared(keys):
             changes.write_changes(results, name, results.read(name), name in _SEARCHED)
+        write_spread(keys, changes_layout(keys), results)
 
 
 def _rows(
@@ -68,4 +72,6 @@ def change_tables(keys: YieldKeys, results: StoredResults) -> Iterator[Answer]:
         rows = [[*labels, *(band_text(100 * b, "", 1) for b in bands)] for labels, bands in found]
         title = "paired change in reliability, in percentage points"
         yield Answer(title, [*header, *RELIABILITIES.values()], rows)
-    yield of_inflow.inflow_table(keys, results)
+    yield from of_inflow.inflow_tables(keys, results)
+    yield from projection_tables(keys, outcomes(keys, results))
+    yield from spread_tables(keys, results)

@@ -126,10 +126,10 @@ def _of_replicates(
     """Of generated inflow in the baseline climate, if that can be had at a modest cost."""
     if not (years and source.site.chosen_model):
         return {}
-    changes = {"inflow": "generated", "years": years, "scenarios": {}, "stress_test": None}
+    changes: dict[str, object] = {"inflow": "generated", "years": years}
     if not keys.is_generated:
         changes |= {"warm_up_days": None, "water_year_start": source.first_month}
-    generated = keys.model_copy(update=changes)
+    generated = keys.without_scenarios().model_copy(update=changes)
     affordable = _affordable_replicates(keys, source, generated.lead_in_years + years)
     count, available_years = source.weather.available(affordable, years)
     if affordable < _LEAST_REPLICATES or available_years < years:

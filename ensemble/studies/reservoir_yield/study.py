@@ -34,6 +34,7 @@ from gilgai.ensemble.studies.reservoir_yield.outlook.hindcast import (
     hindcast_layout,
     write_hindcast,
 )
+from gilgai.ensemble.studies.reservoir_yield.projections import spread_layout, write_spreads
 from gilgai.ensemble.studies.reservoir_yield.variables import AT_DEMAND, QUANTILES, TRACED
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.steps import DAYS_PER_YEAR
@@ -127,9 +128,9 @@ class ReservoirYield(DamStudy):
 
     def _summary_variables(self, sites: Sequence[Site]) -> Layout:
         years = min(self.source(site).timeline.count for site in sites) / DAYS_PER_YEAR
-        layout = variables.summary_layout(
-            self.keys, max(int(years + 0.01), 1), self.source(sites[0]).grid.causes
-        )
+        causes = self.source(sites[0]).grid.causes
+        layout = variables.summary_layout(self.keys, max(int(years + 0.01), 1), causes)
+        layout |= spread_layout(self.keys, causes)
         if self.keys.follows_record:
             layout |= outlook.summary_layout(self.keys)
         return layout | validation.verdicts_layout(self.keys) | changes_layout(self.keys)
@@ -191,10 +192,10 @@ class ReservoirYield(DamStudy):
             summaries = {
                 "quantiles": quantiles(values, QUANTILES),
                 "quantiles_error": grid.error_of_quantiles(values, QUANTILES),
-                "spread": grid.deviations(values),
             }
             for suffix, summary in summaries.items():
                 results.write(f"{name}_{suffix}", summary.swapaxes(0, 1))  # the scenario first
+            write_spreads(self.keys, name, values, grid.deviations(values), results)
         if not self.keys.asks_behaviour:
             return
         means = {f"{n}_mean": by_member(n + AT_DEMAND) for n in variables.averaged(self.keys)}

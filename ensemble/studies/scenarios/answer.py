@@ -47,19 +47,21 @@ def change_cells(results: StoredResults, name: str) -> list[str]:
 
 def _listed(keys: ScenarioKeys) -> list[str]:
     """The named scenarios, and those of a stress test that change one thing."""
-    others = list(keys.all_scenarios.items())[1:]
+    others = list(keys.stated_scenarios.items())[1:]
     return [name for name, each in others if name in keys.scenarios or len(each.climate_keys) == 1]
 
 
-def water_table(keys: ScenarioKeys, results: StoredResults, name: str, what: str) -> Answer:
-    """The change in a mean runoff or inflow, beside that in the weather."""
+def water_tables(keys: ScenarioKeys, results: StoredResults, name: str, what: str) -> list[Answer]:
+    """The change in a mean runoff or inflow, beside that in the weather, but for projections."""
+    if not (keys.scenarios or keys.stress_test):
+        return []
     elasticities = {cause: f"{cause}_elasticity_quantiles" for cause in _CAUSES}
     stored = results[
         [name + CHANGE, name + RELATIVE_CHANGE, *_CAUSES.values(), *elasticities.values()]
     ]
-    names = _listed(keys) or list(keys.all_scenarios)[1:]
+    names = _listed(keys) or list(keys.stated_scenarios)[1:]
     stored = stored.load().sel(scenario=names)
-    changed = {key for each in keys.all_scenarios.values() for key in each.climate_keys}
+    changed = {key for each in keys.stated_scenarios.values() for key in each.climate_keys}
     causes = [cause for cause in _CAUSES if cause in changed]
     known = [cause for cause in causes if stored[elasticities[cause]].notnull().any()]
     rows = []
@@ -72,7 +74,7 @@ def water_table(keys: ScenarioKeys, results: StoredResults, name: str, what: str
             rows.append(row)
     header = [keys.site_dim, "scenario", *causes, f"change, {stored[name + CHANGE].units}"]
     header += ["change, %", *(f"elasticity to {cause}" for cause in known)]
-    return Answer(f"paired change in {what}", header, rows)
+    return [Answer(f"paired change in {what}", header, rows)]
 
 
 def band_note(sources: Sequence[str], parameter_sets: int, subject: str = "each change") -> str:
@@ -92,10 +94,12 @@ def band_note(sources: Sequence[str], parameter_sets: int, subject: str = "each 
 
 def elasticity_notes(keys: ScenarioKeys, results: StoredResults) -> Iterator[str]:
     is_known = results["rain_elasticity_quantiles"].notnull().any([keys.site_dim, "quantile"])
-    listed = [name for name in _listed(keys) or keys.all_scenarios if is_known.sel(scenario=name)]
+    listed = [
+        name for name in _listed(keys) or keys.stated_scenarios if is_known.sel(scenario=name)
+    ]
     if not listed:
         return
     text = "the elasticity to rain is the percentage change in flow for each 1% change in rain"
-    if any(len(keys.all_scenarios[name].climate_keys) > 1 for name in listed):
+    if any(len(keys.stated_scenarios[name].climate_keys) > 1 for name in listed):
         text += "; where other weather changes too, it includes that effect"
     yield text

@@ -9,6 +9,7 @@ from gilgai.ensemble.inference.sampling import grid_members
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.studies.scenarios.keys import ScenarioKeys
 from gilgai.ensemble.studies.scenarios.parameters import finds_evaporation, scenario_values
+from gilgai.ensemble.studies.scenarios.projected_checks import check_projections
 from gilgai.ensemble.studies.site import Site
 
 _CHECKED_MEMBERS = 4096
@@ -16,7 +17,7 @@ _CHECKED_MEMBERS = 4096
 
 def check_scenarios(keys: ScenarioKeys, site: Site) -> list[str]:
     """Returns warnings. Numbers that an upstream study has yet to fit cannot be checked."""
-    model, design, warnings = site.model, site.design(), []
+    model, design, warnings = site.model, site.design(), check_projections(keys, site)
     for name, scenario in keys.scenarios.items():
         with under(f"scenarios.{name}"):
             _check_meaning(scenario, model)

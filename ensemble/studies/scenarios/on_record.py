@@ -8,7 +8,7 @@ import numpy as np
 
 from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import idle_key
-from gilgai.ensemble.core.layout import Layout, Variable, coordinate
+from gilgai.ensemble.core.layout import Layout, Variable
 from gilgai.ensemble.generators.weather.changed_record import changed_record
 from gilgai.ensemble.generators.weather.scenarios import ClimateChanges
 from gilgai.ensemble.inference.sampling import grid_members
@@ -22,8 +22,18 @@ from gilgai.ensemble.running.summaries import Summary
 from gilgai.ensemble.studies.base import SITES, Stage, Task
 from gilgai.ensemble.studies.recorded import RecordedKeys
 from gilgai.ensemble.studies.scenarios import answer, changes, parameters
+from gilgai.ensemble.studies.scenarios.between_models import (
+    scenario_layout,
+    with_spread,
+    write_spread,
+)
 from gilgai.ensemble.studies.scenarios.checks import check_scenarios
 from gilgai.ensemble.studies.scenarios.keys import ScenarioKeys
+from gilgai.ensemble.studies.scenarios.projected_answer import (
+    Outcome,
+    projection_notes,
+    projection_tables,
+)
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
@@ -32,6 +42,8 @@ from gilgai.kernels.memory import Floats
 
 BY_SCENARIO = ("catchment", "scenario", "member")
 RUNOFF = "mean_runoff"
+_STEPS_AT_ONCE = 4096
+_CHANGES = changes.water_layout(RUNOFF, "catchment", "mm/year", "mean runoff")
 
 
 class RecordedScenarioKeys(RecordedKeys, ScenarioKeys):
@@ -59,7 +71,7 @@ class ScenarioRuns:
         keys, model = self.keys, site.model
         warnings = check_scenarios(keys, site)
         if not ("pet" in model.needs or parameters.finds_evaporation(model)):
-            for name, scenario in keys.all_scenarios.items():
+            for name, scenario in keys.stated_scenarios.items():
                 if "evaporation" in scenario.climate_keys:
                     table = f"scenarios.{name}" if name in keys.scenarios else "stress_test"
                     raise idle_key(f"{table}.evaporation", "the model takes no evaporation")
@@ -74,7 +86,7 @@ class ScenarioRuns:
     def layout(self, site: Site, kept: Sequence[Series]) -> Layout:
         """What `run` gives, besides the kept series and the outcome of each run."""
         return {
-            "scenario": coordinate("scenario", list(self.keys.all_scenarios), "scenario"),
+            **scenario_layout(self.keys),
             **parameters.changed_layout(self.keys, site.model, BY_SCENARIO, kept),
             RUNOFF: Variable(BY_SCENARIO, "mm/year", "mean runoff"),
             "mean_change": Variable(BY_SCENARIO, "mm/year", "mean runoff less the baseline's"),
@@ -120,15 +132,29 @@ class ScenarioRuns:
     @property
     def summary_stage(self) -> Stage:
         """It follows one named "run"."""
-        layout = changes.water_layout(RUNOFF, "catchment", "mm/year", "mean runoff")
+        layout = with_spread(self.keys, _CHANGES)
         return Stage("summarise", self._summarise, SITES, lambda _: layout, ("run",))
 
     def _summarise(self, task: Task) -> None:
         site, climates = task.site, self._climates(1)
         rain, pet = self._weather_by_month(site)
         totals = ((rain * climates.rain).sum(axis=0), (pet * climates.evaporation).sum(axis=0))
+        if climates.maps_quantiles:
+            totals = (self._mapped_rain(site, climates), totals[1])
         by_scenario = (total[:, None] for total in totals)
         changes.write_water_changes(self.keys, site.model, task.results, RUNOFF, *by_scenario)
+        write_spread(self.keys, _CHANGES, task.results)
+
+    def _mapped_rain(self, site: Site, climates: ClimateChanges) -> Floats:
+        """Each scenario's total. Mapping keeps the whole record's, but not that of a part."""
+        counted = self.keys.counted(site)
+        changed = changed_record(recorded_forcing(site.model, counted), climates, counted.day_start)
+        timeline, total = counted.timeline, np.zeros(self.count)
+        for first in range(0, timeline.count, _STEPS_AT_ONCE):
+            count = min(_STEPS_AT_ONCE, timeline.count - first)
+            tile = changed.tile(timeline.seconds + first * timeline.step, timeline.step, count)
+            total += tile["rain"].sum(axis=0)
+        return total
 
     def _weather_by_month(self, site: Site) -> Floats:
         """The rain and the pet of each calendar month after the warm-up, as (2, 12, 1)."""
@@ -139,10 +165,16 @@ class ScenarioRuns:
         totals = [np.bincount(months, depths[name][:, 0], 12) for name in ("rain", "pet")]
         return np.array(totals, float)[..., None]
 
-    def table(self, results: StoredResults) -> Answer:
-        return answer.water_table(self.keys, results, RUNOFF, "mean runoff")
+    def tables(self, results: StoredResults) -> list[Answer]:
+        stated = answer.water_tables(self.keys, results, RUNOFF, "mean runoff")
+        return stated + projection_tables(self.keys, [runoff_outcome(results)])
 
     def notes(self, results: StoredResults) -> Iterator[str]:
         yield answer.band_note([], results.sizes["member"])
         yield answer.LEFT_OUT
         yield from answer.elasticity_notes(self.keys, results)
+        yield from projection_notes(self.keys, [runoff_outcome(results)])
+
+
+def runoff_outcome(results: StoredResults) -> Outcome:
+    return Outcome("mean runoff", RUNOFF, results)

@@ -10,6 +10,7 @@ from gilgai.ensemble.core.layout import Layout, Results, Variable
 from gilgai.ensemble.core.parameters import Parameter
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.terms import Values
+from gilgai.ensemble.generators.weather.projections import Projection
 from gilgai.ensemble.generators.weather.scenarios import Scenario
 from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.running.keeping import Series
@@ -66,6 +67,11 @@ def finds_evaporation(model: ModelChain) -> bool:
     return model.weather_steps is not None and not model.weather_steps.uses("recorded")
 
 
+def _on_own_evaporation(scenario: Scenario) -> float:
+    """A projection's change in evaporation is due to its warming, which the model feels anyway."""
+    return 1.0 if isinstance(scenario, Projection) and scenario.warming else scenario.evaporation[0]
+
+
 def _joined(each: Mapping[str, Values]) -> dict[str, Floats]:
     parts = list(each.values())
     return {path: np.concatenate([values[path] for values in parts]) for path in parts[0]}
@@ -75,7 +81,7 @@ def lane_values(keys: ScenarioKeys, model: ModelChain, baseline: Values) -> Valu
     """What the model is run with. If it finds its own evaporation, that takes the factor here."""
     lanes = _joined(scenario_values(keys, model, baseline))
     if finds_evaporation(model):
-        factors = [scenario.evaporation[0] for scenario in keys.all_scenarios.values()]
+        factors = [_on_own_evaporation(scenario) for scenario in keys.all_scenarios.values()]
         for path, values in lanes.items():
             if path.endswith(".evaporation_multiplier"):
                 values *= np.repeat(factors, len(values) // len(factors))

@@ -26,6 +26,7 @@ _ONLY_FOR = {
 _OF_STUDY = ("kind", "catchments", "model", "parameters_from", "period", "members_per_task", "keep")
 _OF_YIELD_STUDY = (
     *("demands_ml", "scenarios", "stress_test", "generator_sets", "runoff_errors", "correlated"),
+    "projections",
 )
 _NOT_FOR_YIELD = ("warm_up_days", "start_from", "scores", "targets", "keep")
 _Factor = Annotated[float, Field(gt=0), in_unit("1")]

@@ -134,7 +134,10 @@ class WeatherSource:
         lane_seeds = ReplicateSeeds(self.site.seed, stream, by_lane.tolist())
         splitters = {site: Splitter(days, lane_seeds, site) for site, days in fragments.items()}
         heavy = {h.site: heavy_depth(h.rain) for h in self.histories if h.site in wanted}
-        return Replicates(weather, places, self.first_month, heavy, changes, splitters)
+        mappings = {}
+        if changes and changes.maps_quantiles:
+            mappings = {h.site: changes.mapping(h.rain, h.months) for h in self.histories}
+        return Replicates(weather, places, self.first_month, heavy, changes, splitters, mappings)
 
 
 def fit_layout(site_dim: str) -> Layout:

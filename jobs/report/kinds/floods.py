@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from gilgai.ensemble.core.answer import percent
 from gilgai.ensemble.studies.floods import comparison
-from gilgai.ensemble.studies.floods.answer import duration_text, probability_text
+from gilgai.ensemble.studies.floods.answer import duration_text, outcomes, probability_text
 from gilgai.ensemble.studies.floods.at_site import DISTRIBUTIONS
 from gilgai.ensemble.studies.floods.frequency import YEARS_FOR_EACH, exceedances
 from gilgai.ensemble.studies.floods.maxima import BURST_SHARE, WETNESS_EDGES
@@ -23,6 +23,7 @@ from gilgai.jobs.report.panels import (
     SiteResults,
     changes,
     counted,
+    projections,
     rounded,
 )
 from gilgai.jobs.report.panels.series import kept_series
@@ -71,6 +72,7 @@ def summary(site: SiteResults) -> str:
         shares = floods[_CHANGE].sel(return_period=chosen[0])
         what = f"the {chosen[0]:,.10g}-year flood"
         text = " ".join([text, *changes.changes_in_words(site, shares, what)])
+        text = " ".join([text, *projections.in_words(site, outcomes(site.keys, site.results))])
     if site.keys.is_modelled and comparison.has_gauge_curves(floods):
         found = comparison.stored_comparison(floods)
         if verdict := comparison.comparison_text(found, f"floods over {_duration(floods)}"):
@@ -181,12 +183,13 @@ def scenarios(site: SiteResults) -> Panels:
     floods = _shortest(site)
     if site.keys.scenarios:
         yield _change_curves(site, floods)
-    if test := site.keys.stress_test:
+    yield from projections.by_model(site, outcomes(site.keys, site.results))
+    if site.keys.stress_test:
         medians = floods[_CHANGE].sel(quantile=0.5).dropna("return_period", how="all")
         periods = medians["return_period"].values
         period = periods[np.argmin(abs(np.log(periods / 100)))]
         what = f"Change in the {period:,.10g}-year flood over {_duration(floods)}"
-        yield changes.stress_plot(test, "flood", 100 * medians.sel(return_period=period), what)
+        yield changes.stress_plot(site, "flood", 100 * medians.sel(return_period=period), what)
 
 
 def _greatest_floods(results: xr.Dataset, rain: str) -> Plot:

@@ -4,8 +4,17 @@ import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.studies.land_use.answer import quantile
+from gilgai.ensemble.studies.scenarios.on_record import runoff_outcome
 from gilgai.jobs.report import drawing, thinning
-from gilgai.jobs.report.panels import Panels, Plot, Report, SiteResults, changes, rounded
+from gilgai.jobs.report.panels import (
+    Panels,
+    Plot,
+    Report,
+    SiteResults,
+    changes,
+    projections,
+    rounded,
+)
 from gilgai.kernels.memory import Floats
 
 _MOST_MEMBERS = 500
@@ -49,6 +58,7 @@ def summary(site: SiteResults) -> str:
                 )
                 effect += f" (a change of {rounded(low)} to {rounded(high)} mm in 90% of members)"
         said.append(f"Scenario '{name}' {effect}.")
+    said += projections.in_words(site, [runoff_outcome(results)])
     if "typical_error" in results and np.isfinite(error := quantile(results["typical_error"])):
         said.append(f"The model itself misses a typical year's flow by {rounded(error)} mm.")
     return " ".join(said)
@@ -57,7 +67,7 @@ def summary(site: SiteResults) -> str:
 def years(site: SiteResults) -> Panels:
     results = site.results
     known = np.isfinite(_band(results["annual_runoff"].isel(scenario=0))[1])
-    if not known.any():
+    if not (known.any() and site.keys.scenarios):
         return
     results = results.isel(year=np.flatnonzero(known))
     figure, axes = drawing.new_plot(y="change in runoff, mm")

@@ -3,9 +3,10 @@
 import numpy as np
 
 from gilgai.ensemble.studies.scenarios.changes import RELATIVE_CHANGE
+from gilgai.ensemble.studies.scenarios.on_record import runoff_outcome
 from gilgai.ensemble.studies.simulate import PREDICTED, predicted_band
 from gilgai.jobs.report.kinds import RUNS, plain_summary
-from gilgai.jobs.report.panels import Report, SiteResults, changes, rounded
+from gilgai.jobs.report.panels import Report, SiteResults, changes, projections, rounded
 
 
 def _of_ensemble(site: SiteResults) -> str:
@@ -22,10 +23,11 @@ def _of_ensemble(site: SiteResults) -> str:
 
 def summary(site: SiteResults) -> str:
     text = _of_ensemble(site) or plain_summary(site)
-    if not site.keys.scenarios:
+    if not (site.keys.scenarios or site.keys.projected):
         return text
     shares = site.results[f"mean_runoff{RELATIVE_CHANGE}"]
     sentences = changes.changes_in_words(site, shares, "the mean runoff")
+    sentences += projections.in_words(site, [runoff_outcome(site.results)])
     return f"{text}\n{' '.join(sentences)} Figures that name no scenario are of the baseline."
 
 

@@ -12,9 +12,10 @@ from gilgai.ensemble.core.spread import quantiles
 from gilgai.ensemble.generators.weather.scenarios import Scenario, grid_name
 from gilgai.ensemble.studies.scenarios.answer import band_text
 from gilgai.ensemble.studies.scenarios.changes import RELATIVE_CHANGE
+from gilgai.ensemble.studies.scenarios.on_record import runoff_outcome
 from gilgai.ensemble.studies.scenarios.parameters import CHANGED
 from gilgai.jobs.report import drawing
-from gilgai.jobs.report.panels import PageTable, Panels, Plot, SiteResults
+from gilgai.jobs.report.panels import PageTable, Panels, Plot, SiteResults, projections
 
 MOST_IN_WORDS = 3
 _MOST_DRAWN = 12
@@ -129,11 +130,12 @@ def paired_plot(site: SiteResults, columns: Mapping[str, xr.DataArray]) -> Panel
     yield Plot("paired_changes", figure, what, caption)
 
 
-def stress_plot(test: Any, name: str, values: xr.DataArray, what: str) -> Plot:
+def stress_plot(site: SiteResults, name: str, values: xr.DataArray, what: str) -> Plot:
     """`values` are by scenario, in per cent: a change, or else a reliability."""
+    test = site.keys.stress_test
     rain, evaporation = sorted(test.rain), sorted(test.evaporation)
     grid = np.array([[values.sel(scenario=grid_name(r, e)) for r in rain] for e in evaporation])
-    height = 1.3 + 0.42 * len(evaporation)
+    height = 1.3 + 0.42 * len(evaporation) + (1.2 if site.keys.projected else 0)
     figure, axes = drawing.new_plot("change in rain", "change in\nevaporation", height=height)
     is_change, known = "reliability" not in name, np.where(np.isfinite(grid), grid, np.nan)
     reach = np.fmax.reduce(abs(known if is_change else 100 - known), axis=None, initial=1e-9)
@@ -147,7 +149,10 @@ def stress_plot(test: Any, name: str, values: xr.DataArray, what: str) -> Plot:
     axes.set_xticks(range(len(rain)), [f"{100 * (r - 1):+.3g}%" for r in rain])
     axes.set_yticks(range(len(evaporation)), [f"{100 * (e - 1):+.3g}%" for e in evaporation])
     axes.grid(False)
-    return Plot(f"{name}_stress_test", figure, f"Stress test: {what}", f"Stress test. {what}.")
+    caption = f"Stress test. {what}."
+    if site.keys.projected:
+        caption += projections.draw_on_stress_map(site, axes, rain, evaporation)
+    return Plot(f"{name}_stress_test", figure, f"Stress test: {what}", caption)
 
 
 def runoff_changes(site: SiteResults) -> Panels:
@@ -155,6 +160,7 @@ def runoff_changes(site: SiteResults) -> Panels:
     if (shares := site.results.get(f"mean_runoff{RELATIVE_CHANGE}")) is None:
         return
     yield from paired_plot(site, {"change in mean runoff, %": shares})
-    if test := site.keys.stress_test:
+    yield from projections.by_model(site, [runoff_outcome(site.results)])
+    if site.keys.stress_test:
         medians = 100 * shares.sel(quantile=0.5).load()
-        yield stress_plot(test, "mean_runoff", medians, "Change in mean runoff")
+        yield stress_plot(site, "mean_runoff", medians, "Change in mean runoff")

@@ -140,7 +140,9 @@ def test_its_studies_have_the_defaults_of_their_release(recipes):
     assert recipes["rain"].study.keys.water_year_start == 1
     assert recipes["drivers"].study.keys.reservoir.reservoir.initial_storage == 1
     assert recipes["glue"].study.keys.threshold == 0.5
-    assert recipes["change"].settings["scenarios"] == JOB["studies"]["change"]["scenarios"]
+    cleared = JOB["studies"]["change"]["scenarios"]["cleared"]
+    cleared = migration.INNER_DEFAULTS["scenarios"] | cleared
+    assert recipes["change"].settings["scenarios"] == {"cleared": cleared}
 
 
 def test_its_fits_are_judged_by_what_they_hold(answered):

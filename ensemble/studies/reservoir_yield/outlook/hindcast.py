@@ -107,7 +107,7 @@ class Hindcast:
 
     def outlooks(self, results: Results) -> Floats:
         """Totals like those `observed`, as (starts, members, totals). NaN if a member failed."""
-        baseline = self._keys.model_copy(update={"scenarios": {}, "stress_test": None})
+        baseline = self._keys.without_scenarios()
         source = InflowSource(baseline, self._source.site)
         source.recorded = self._source.recorded  # so that the model does not run through it again
         grid, count = source.grid, min(source.grid.members, _MOST_MEMBERS)

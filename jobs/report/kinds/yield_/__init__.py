@@ -105,7 +105,7 @@ def summary(site: SiteResults) -> str:
         sentences.append(outlook.in_words(site))
     elif site.keys.asks_behaviour:
         sentences.append(_operated(site))
-    return "\n".join([*sentences, basis(site)])
+    return "\n".join([*sentences, *climates.projections_in_words(site), basis(site)])
 
 
 _PANELS = [
@@ -115,8 +115,10 @@ _PANELS = [
     changes.definitions,
     climates.paired,
     climates.scenarios,
+    climates.by_model,
     climates.stress_map,
     curves.sources_of_spread,
+    climates.future_spread,
     operation.behaviour,
     operation.worst_drought,
     curves.cross_checks,

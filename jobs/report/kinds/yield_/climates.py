@@ -1,5 +1,6 @@
 """A reservoir under other climates and land uses."""
 
+import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.core.answer import as_text
@@ -7,11 +8,12 @@ from gilgai.ensemble.core.spread import quietly
 from gilgai.ensemble.studies.inflows.changes import INFLOW, has_changes
 from gilgai.ensemble.studies.reservoir_yield.outlook.answer import has_dates
 from gilgai.ensemble.studies.reservoir_yield.outlook.variables import MONTHS
+from gilgai.ensemble.studies.reservoir_yield.projections import FUTURE_SPREAD, outcomes
 from gilgai.ensemble.studies.scenarios.changes import CHANGE, RELATIVE_CHANGE
 from gilgai.jobs.report import drawing
 from gilgai.jobs.report.kinds.yield_ import curves
 from gilgai.jobs.report.kinds.yield_.curves import SEARCHES, reliability_text
-from gilgai.jobs.report.panels import Panels, Plot, SiteResults, changes
+from gilgai.jobs.report.panels import Panels, Plot, SiteResults, changes, projections, rounded
 
 _OF_OUTLOOK = {"outlook_inflow": "total inflow", "outlook_storage": "storage at the end"}
 
@@ -75,7 +77,7 @@ def changes_in_words(site: SiteResults, name: str, what: str) -> list[str]:
 
 
 def stress_map(site: SiteResults) -> Panels:
-    if not (test := site.keys.stress_test):
+    if not site.keys.stress_test:
         return
     results = site.results
     for name in curves.searches(results):
@@ -86,10 +88,45 @@ def stress_map(site: SiteResults) -> Panels:
         what += f" at {reliability_text(median)} reliability"
         with quietly():
             change = 100 * (median / float(median[0]) - 1)
-        yield changes.stress_plot(test, name, change, what)
+        yield changes.stress_plot(site, name, change, what)
     if site.keys.asks_behaviour:
         met = results["annual_reliability_mean"].load()
         met = met.sortby(["storage_capacity", "demand"])[:, -1, -1]
         what = f"Years without failure, for {as_text(met['demand'])} ML/year from "
         what += f"{as_text(met['storage_capacity'])} ML"
-        yield changes.stress_plot(test, "annual_reliability", 100 * met, what)
+        yield changes.stress_plot(site, "annual_reliability", 100 * met, what)
+
+
+def projections_in_words(site: SiteResults) -> list[str]:
+    return projections.in_words(site, outcomes(site.keys, site.results))
+
+
+def by_model(site: SiteResults) -> Panels:
+    return projections.by_model(site, outcomes(site.keys, site.results))
+
+
+def future_spread(site: SiteResults) -> Panels:
+    for outcome in outcomes(site.keys, site.results):
+        if (spread := outcome.results.get(outcome.name + FUTURE_SPREAD)) is None:
+            continue
+        spread = spread.load().dropna("source", how="all")
+        if (sources := spread.sizes["source"]) < 2:
+            continue
+        places, width = np.arange(spread.sizes["future"]), 0.7 / sources
+        x = f"standard deviation of {outcome.title}, {spread.units}"
+        figure, axes = drawing.new_plot(x, height=1.3 + 0.2 * sources * len(places))
+        for index, part in enumerate(spread.transpose("source", ...)):
+            rows, label = places + (index + 0.5) * width - 0.35, part["source"].item()
+            bars = axes.barh(rows, part, width * 0.95, color=drawing.COLOURS[index], label=label)
+            axes.bar_label(bars, [*map(rounded, part.fillna(0).values)], padding=3, size=8)
+        axes.set_yticks(places, spread["future"].values, parse_math=False)
+        axes.invert_yaxis()
+        axes.margins(x=0.1)
+        axes.grid(False, axis="y")
+        drawing.add_legend(axes, 3)
+        what = f"What the spread of the projected {outcome.title} is due to"
+        caption = (
+            f"{what}, {outcome.question}. The squares add up to the variance over the members of "
+            "all the climate models. The models' part is only that between those that were given."
+        )
+        yield Plot(outcome.name + FUTURE_SPREAD, figure, what, caption)
