@@ -14,7 +14,7 @@ from gilgai.jobs.errors import JobError
 from gilgai.jobs.report import terminal
 from gilgai.jobs.spec.catchments import read_catchments
 from gilgai.jobs.spec.files import Noting
-from gilgai.jobs.spec.job_file import Catchment, as_list, opened_job
+from gilgai.jobs.spec.job_file import Catchment, JobSource, as_list, opened_job
 from gilgai.storage.errors import ImpossibleSeriesError, StorageError
 from gilgai.storage.exports import export
 from gilgai.storage.records.copies import copy_of
@@ -46,18 +46,43 @@ def catchment_keys(lines: Sequence[str]) -> dict[str, Any]:
         raise JobError(f"--with: this is not a line of TOML ({error}); {remedy}") from None
 
 
+def _catchment_of(files: Sequence[Path], keys: dict[str, Any]) -> Catchment:
+    has_weather = bool(keys.keys() & {"grid", "rain_gauges"})
+    if (files and "file" in keys) or not (files or "file" in keys or has_weather):
+        raise JobError(f"name a record's files, or else list them as in {_LISTED}, but not both")
+    try:
+        catchment = Catchment.parse({"file": files or None, **keys})
+    except SettingsError as error:
+        raise JobError(f"--with: {error}") from None
+    if catchment.is_list:
+        raise JobError("--with: these keys are for many catchments; put them in a job")
+    return catchment
+
+
+def _job_of(catchment: Catchment) -> dict[str, Any]:
+    return {"catchments": {"record": catchment}}
+
+
+def _read_job(source: JobSource) -> tuple[list[xr.Dataset], list[Path]]:
+    """Its records, and the files that it names."""
+    with opened_job(source, needs_studies=False) as (job, named):
+        catchments = read_catchments(job, used := Noting(named))
+    unread = [f"{name}: {why}" for name, why in catchments.unread.items()]
+    for warning in catchments.warnings + unread:
+        print(f"warning: {warning}", file=sys.stderr)
+    return [*catchments.datasets.values()], [*used.files.values()]
+
+
 def read_files(
     files: Sequence[Path], keys: dict[str, Any]
 ) -> tuple[list[dict[str, Any]], xr.Dataset]:
     """Each file with its own keys, and the record. `keys` may list the files instead."""
-    if bool(files) == ("file" in keys):
-        raise JobError(f"name a record's files, or else list them as in {_LISTED}, but not both")
+    catchment = _catchment_of(files, keys)
+    entries = [entry.model_dump(exclude_none=True) for entry in catchment.file or ()]
+    if not catchment.has_only_files:
+        return entries, _read_job(_job_of(catchment))[0][0]
     try:
-        catchment = Catchment.parse({"file": files, **keys})
-        entries = [entry.model_dump(exclude_none=True) for entry in catchment.file or ()]
         return entries, read_record(entries, **catchment.reader_options())
-    except SettingsError as error:
-        raise JobError(f"--with: {error}") from None
     except ImpossibleSeriesError as error:
         hint = "" if keys else " Here, give such a line as --with 'LINE'."
         raise ImpossibleFilesError(f"{error}{hint}", error.variable) from None
@@ -86,15 +111,11 @@ def inspect_files(files: Sequence[Path], lines: Sequence[str], to: Path | None) 
     if files and files[0].suffix.lower() in (".toml", ".json"):
         if len(files) > 1 or lines:
             raise JobError(f"{files[0]}: a job has its own files and keys; give it alone")
-        with opened_job(files[0], needs_studies=False) as (job, named):
-            catchments = read_catchments(job, used := Noting(named))
-        read = [files[0], *used.files.values()]
-        found = list(catchments.datasets.values())
-        unread = [f"{name}: {why}" for name, why in catchments.unread.items()]
-        for warning in catchments.warnings + unread:
-            print(f"warning: {warning}", file=sys.stderr)
+        found, read = _read_job(files[0])
+        read.append(files[0])
+    elif not (catchment := _catchment_of(files, keys := catchment_keys(lines))).has_only_files:
+        found, read = _read_job(_job_of(catchment))
     else:
-        keys = catchment_keys(lines)
         try:
             entries, record = read_files(files, keys)
         except ImpossibleFilesError as error:

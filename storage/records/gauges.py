@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.cleaning.axis import clock_text
-from gilgai.storage.records.cleaning.joining import _line_up
+from gilgai.storage.records.cleaning.joining import line_up
 from gilgai.storage.records.copies import copy_of
 from gilgai.storage.records.core.limits import check_table
 from gilgai.storage.records.core.table import Floats, Notes
@@ -39,7 +39,7 @@ class Network:
                     f"{duration(steps[0])}. Total them to one step."
                 )
         self._notes = Notes()
-        self._step, day_start, starts, dating = _line_up(records, self._notes)
+        self._step, day_start, starts, dating = line_up(records, self._notes)
         self._about = {"day_starts_at": clock_text(day_start), "dating": dating}
         self._start, self._records = min(starts), records
         self._firsts = [(start - self._start) // self._step for start in starts]

@@ -34,7 +34,7 @@ class Fitting:
         self._weather: dict[str, Any] = {}
         self.warnings = [oddity.text for oddity in find_oddities(record) if oddity.is_serious]
         self.flow_units = record["flow"].attrs["units"] if "flow" in record else "mm"
-        name = Path(files[0]["file"]).stem[:_LONGEST_NAME].strip()
+        name = Path(files[0]["file"]).stem[:_LONGEST_NAME].strip() if files else ""
         name = name if is_catchment_name(name) else "mine"
         text, self.starter = starter_of(kind)
         tables = text[text.index("[") :]  # what comes before is of the example's catchment
@@ -46,7 +46,8 @@ class Fitting:
             path = entry["file"].expanduser().resolve().as_posix()
             listed.append(entry | {"file": path} if len(entry) > 1 else path)
         comment = "`gilgai inspect JOB` shows how it is read"
-        self.catchment.put("file", listed if len(listed) > 1 else listed[0], comment)
+        if listed:  # a grid or rain gauges may be all that there is
+            self.catchment.put("file", listed if len(listed) > 1 else listed[0], comment)
         for key, value in keys.items():
             if key != "file":
                 self.catchment.put(key, value)

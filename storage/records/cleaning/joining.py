@@ -47,7 +47,7 @@ def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -
     for record in records:
         notes.sentences += [f"{record.attrs['source']}: {text}" for text in record.attrs["notes"]]
         notes.warnings += [f"{record.attrs['source']}: {text}" for text in record.attrs["warnings"]]
-    step, day_start, starts, dating = _line_up(records, notes)
+    step, day_start, starts, dating = line_up(records, notes)
     series = _gather(records, starts, notes)
     first, stop = _period(series, fill, notes)
     check_table((stop - first) // step, len(series))
@@ -79,7 +79,7 @@ def join_records(records: Sequence[xr.Dataset], fill: Mapping[str, list[str]]) -
     )
 
 
-def _line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, list[int], str]:
+def line_up(records: Sequence[xr.Dataset], notes: Notes) -> tuple[int, int, list[int], str]:
     """The finest step, the start of the record's days and of each file, and how days are dated."""
     steps = [record.attrs["step_seconds"] for record in records]
     daily = [record for record, step in zip(records, steps, strict=True) if step % DAY == 0]

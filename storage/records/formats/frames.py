@@ -127,7 +127,7 @@ def _of_dataset(data: xr.Dataset) -> Table:
         places = " and ".join(f"{count:,} of {name}" for name, count in others.items())
         raise StorageError(
             f"it holds {places or 'no series'}, and a record is of one place. Select one or, for "
-            "a grid, give the catchment's outline: see the manual's page on grids."
+            'a grid, give it as grid = "FILE" with a polygon as boundary = "FILE".'
         )
     check_table(axis.size, len(single))
     has_bounds = bounds in data.variables
@@ -183,17 +183,15 @@ def _check_parquet(about: Any) -> None:
     check_bytes(sum(part.total_uncompressed_size for part in parts))
 
 
-def _check_zarr(store: Any) -> None:
+def check_zarr(store: Any, most_chunks: int) -> None:
     import zarr
 
     for name, array in zarr.open_group(store, mode="r", use_consolidated=False).arrays():
         value_bytes = None if array.dtype.kind in "OT" else array.dtype.itemsize
         check_declared(name, array.shape, array.chunks, value_bytes, MOST_STEPS)
-        if array.nchunks > _MOST_ZARR_CHUNKS:
-            problem = (
-                f"{name} has {array.nchunks:,} chunks, past the limit of {_MOST_ZARR_CHUNKS:,}"
-            )
-            raise StorageError(f"{problem}. Save one place, in larger chunks.")
+        if array.nchunks > most_chunks:
+            problem = f"{name} has {array.nchunks:,} chunks, past the limit of {most_chunks:,}"
+            raise StorageError(f"{problem}. Save only the place that is needed, in larger chunks.")
 
 
 def zarr_table(path: Path) -> Table:
@@ -203,7 +201,7 @@ def zarr_table(path: Path) -> Table:
     store: Any = path if path.is_dir() else ZipStore(path, mode="r")
     seconds = xr.coders.CFDatetimeCoder(time_unit="s")
     try:
-        _check_zarr(store)
+        check_zarr(store, _MOST_ZARR_CHUNKS)
         with xr.open_dataset(
             store,
             engine="zarr",

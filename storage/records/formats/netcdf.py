@@ -30,16 +30,9 @@ def is_netcdf(path: Path) -> bool:
 @contextlib.contextmanager
 def open_netcdf(path: Path, longest: int) -> Iterator[xr.Dataset]:
     """Lazily, axes included. `longest` is the limit on a dimension."""
-    import netCDF4
-
     seconds = xr.coders.CFDatetimeCoder(time_unit="s")  # reaches beyond the year 2262
     try:
-        with netCDF4.Dataset(path) as file:
-            for name, variable in file.variables.items():
-                chunk = variable.chunking()
-                value_bytes = None if variable.dtype is str else variable.dtype.itemsize
-                chunk = chunk if isinstance(chunk, list) else []
-                check_declared(name, variable.shape, chunk, value_bytes, longest)
+        check_netcdf(path, longest)
         with xr.open_dataset(
             path,
             engine="netcdf4",
@@ -52,6 +45,17 @@ def open_netcdf(path: Path, longest: int) -> Iterator[xr.Dataset]:
         raise
     except (OSError, ValueError, RuntimeError, OverflowError) as error:
         raise StorageError(f"this netCDF file cannot be read ({error}). Fetch it again.") from None
+
+
+def check_netcdf(path: Path, longest: int) -> None:
+    import netCDF4
+
+    with netCDF4.Dataset(path) as file:
+        for name, variable in file.variables.items():
+            chunk = variable.chunking()
+            value_bytes = None if variable.dtype is str else variable.dtype.itemsize
+            chunk = chunk if isinstance(chunk, list) else []
+            check_declared(name, variable.shape, chunk, value_bytes, longest)
 
 
 def check_declared(

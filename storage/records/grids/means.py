@@ -73,8 +73,9 @@ def catchment_means(
                     name: ("time", _placed(means[name][index], at, times), by_name[name][0].attrs)
                     for name, at in places.items()
                 }
-                latitude = boundaries[index].place["latitude"]  # for the length of its days
-                result.series.append(times.assign(series).assign_attrs(latitude=latitude))
+                place = boundaries[index].place  # for the length of its days, and its noon
+                centre = {key: place[key] for key in ("latitude", "longitude")}
+                result.series.append(times.assign(series).assign_attrs(centre))
                 result.series[-1].encoding = {"source": grid.label}
     return results
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import zipfile
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +14,13 @@ import xarray as xr
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.limits import MOST_STEPS
 from gilgai.storage.records.core.wording import listed
-from gilgai.storage.records.formats.netcdf import check_declared, is_netcdf
+from gilgai.storage.records.formats.frames import check_zarr
+from gilgai.storage.records.formats.netcdf import check_netcdf, check_written, is_netcdf
 from gilgai.storage.records.formats.opening import is_zarr_folder
 from gilgai.storage.records.grids.mesh import Mesh, mesh_of, space_axes
 
 _HDF5_LOCK = threading.Lock()  # that library serves one thread at a time
+_MOST_CHUNKS = 100_000_000  # of a zarr variable; only those under a catchment are read
 _PLACES = {"lat", "latitude", "lon", "longitude", "area_km2"}  # the boundary states these
 
 
@@ -36,17 +39,22 @@ class Field:
 
 
 @contextlib.contextmanager
-def open_grid(path: Path) -> Iterator[xr.Dataset]:
-    """Lazily, with times as they are stored."""
+def open_grid(path: Path, is_checked: bool = True) -> Iterator[xr.Dataset]:
+    """Lazily, with times as they are stored. Unless it `is_checked`, it is first measured."""
     from zarr.storage import ZipStore
 
     plain: dict[str, Any] = {"decode_times": False, "create_default_indexes": False, "cache": False}
     try:
         if not is_zarr_folder(path) and is_netcdf(path):
-            with _HDF5_LOCK, xr.open_dataset(path, engine="netcdf4", **plain) as data:
-                yield data
+            with _HDF5_LOCK:
+                if not is_checked:
+                    check_netcdf(path, MOST_STEPS)
+                with xr.open_dataset(path, engine="netcdf4", **plain) as data:
+                    yield data
         elif is_zarr_folder(path) or _is_packed_zarr(path):
             store: Any = path if path.is_dir() else ZipStore(path, mode="r")
+            if not is_checked:
+                check_zarr(store, _MOST_CHUNKS)
             with xr.open_dataset(store, engine="zarr", consolidated=False, **plain) as data:
                 yield data
         else:
@@ -62,8 +70,6 @@ def open_grid(path: Path) -> Iterator[xr.Dataset]:
 
 
 def _is_packed_zarr(path: Path) -> bool:
-    import zipfile
-
     if not zipfile.is_zipfile(path):
         return False
     with zipfile.ZipFile(path) as archive:
@@ -72,11 +78,7 @@ def _is_packed_zarr(path: Path) -> bool:
 
 def fields_of(label: str, path: Path, crs: str | None, wanted: Collection[str]) -> list[Field]:
     """Each variable that has a time and two axes in space, or those of them that are `wanted`."""
-    with open_grid(path) as data:
-        for name, variable in data.variables.items():
-            chunk = [*variable.encoding.get("preferred_chunks", {}).values()]
-            size = None if variable.dtype.kind in "OT" else variable.dtype.itemsize
-            check_declared(str(name), variable.shape, chunk, size, MOST_STEPS)
+    with open_grid(path, is_checked=False) as data:
         timed = {
             str(name): time
             for name, array in data.data_vars.items()
@@ -98,7 +100,8 @@ def _time_of(data: xr.Dataset, array: xr.DataArray) -> Hashable | None:
         if axis.ndim == 1 and axis.dims[0] in array.dims
         if " since " in str(axis.attrs.get("units"))
     ]
-    return min(dated, key=lambda name: name not in data.dims, default=None)
+    # Beside `valid_time`, `time` is when a forecast began.
+    return min(dated, key=lambda name: (name != "valid_time", name not in data.dims), default=None)
 
 
 def _field(
@@ -129,6 +132,7 @@ def _times(data: xr.Dataset, variable: xr.Variable, time: Hashable) -> xr.Datase
     axis = data.variables[time]
     if not axis.size:
         raise StorageError("it has no dates. Fetch it again.")
+    check_written(axis)
     about = {key: value for key, value in axis.attrs.items() if key != "bounds"}
     arrays: dict[str, Any] = {}
     if axis.attrs.get("bounds") in data.variables:

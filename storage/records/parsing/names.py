@@ -69,6 +69,8 @@ def split_header(header: str) -> tuple[str, str]:
         if height_in(unit) and _any_role(stem) in ("wind", *_IN_A_SCREEN):  # "(m/s at 10 m)"
             return stem, without_height(unit).strip(" ,;")
         return stem, unit
+    if key_of(header).endswith("dewpoint"):  # whose point is not the unit of rain
+        return header, ""
     for gap in re.finditer(r"\s+in\s+|[\s_,./-]+", header):
         stem, suffix = header[: gap.start()], header[gap.end() :]
         role = _any_role(stem)

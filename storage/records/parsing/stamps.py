@@ -137,9 +137,8 @@ def _is_year_and_day(table: Table, columns: list[int]) -> bool:
 
 
 def _as_written(table: Table, columns: list[int], date_format: str | None, notes: Notes) -> Stamps:
-    if date_format:
-        notes.used_keys.add("date_format")
-    elif _is_year_and_day(table, columns):
+    is_stated = bool(date_format)
+    if not is_stated and _is_year_and_day(table, columns):
         date_format = "%Y %j"
     if not date_format or "%j" in date_format:
         floats = [
@@ -152,6 +151,8 @@ def _as_written(table: Table, columns: list[int], date_format: str | None, notes
             raise table.error(np.argmax(undated), _unreadable("", "", None))
         return Stamps(parts[0], parts[0].values.astype(np.int64))
     texts = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+    if is_stated:
+        notes.used_keys.add("date_format")
     if date_format == _SPREADSHEET:
         return Stamps(texts, _spreadsheet_seconds(table, texts))
     fields = _read_fields(table, texts, date_format)

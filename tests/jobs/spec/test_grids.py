@@ -295,3 +295,14 @@ def test_a_queued_job_has_its_own_copy_of_the_grid_and_the_shapefile(folder):
         part.unlink()
     again = plan_job(open_snapshot(folder / "queued"))
     assert again.inputs["creek"].attrs["checksum"] == planned.inputs["creek"].attrs["checksum"]
+
+
+def test_inspect_takes_a_grid_without_a_job(gilgai):
+    status, _, errors = gilgai("inspect", "rain.nc")
+    assert status == 2
+    assert 'grid = "FILE" with a polygon as boundary = "FILE"' in errors
+    keys = "--with", 'grid = "rain.nc"', "--with", 'boundary = "creek.geojson"'
+    assert gilgai("inspect", *keys, "--to", "means.csv")[0] == 0
+    copied = read(creek={"file": "means.csv"}).datasets["creek"]
+    np.testing.assert_allclose(copied["rain"], EXPECTED, rtol=1e-6)
+    assert copied.attrs["area_km2"] == record().attrs["area_km2"]

@@ -28,8 +28,6 @@ UNITS = {"vapour_pressure": "kPa", "pressure": "kPa", "solar_radiation": "W/m2",
 
 
 def read(frame, **keys):
-    if "dew_point" in frame:
-        keys["columns"] = {"dew_point": "dew_point"} | keys.get("columns", {})
     units = {name: UNITS[name] for name in frame if name in UNITS} | keys.pop("units", {})
     return read_record(frame, units=units, **keys)
 

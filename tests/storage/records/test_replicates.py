@@ -38,7 +38,7 @@ WRITTEN = {
     "row numbers of R": TABLE.set_axis(range(1, 81)).to_csv(quoting=csv.QUOTE_NONNUMERIC),
     "row numbers twice": TABLE.reset_index(names="Unnamed: 0").to_csv(),
     "named row numbers": TABLE.to_csv(index_label="Record"),
-    "parts of the date": FRAME.assign(Year=2001, Month=DATES.month, doy=DATES.dayofyear).to_csv(),
+    "parts of the date": FRAME.assign(Year=2001, Month=DATES.month, doy=DATES.day_of_year).to_csv(),
     "decimal commas": FRAME.to_csv(sep=";", decimal=","),
     "quoted decimal commas": FRAME.to_csv(decimal=","),
     "day first": FRAME.to_csv(date_format="%d/%m/%Y"),

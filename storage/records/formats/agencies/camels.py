@@ -31,8 +31,10 @@ def tidy(lines: list[str]) -> None:
 
 def forcing(found: Candidate) -> str:
     """Its hour is always 12, and means nothing."""
-    has_date = found.has(*_DATE) or (found.has("date") and re.search(_ALONE * 3, found.head))
-    if not (has_date and found.has("dayl")):
+    if not found.has("dayl"):
+        return ""
+    numbers = re.search(rf"^{_ALONE * 3}", found.head, re.MULTILINE)
+    if not (found.has(*_DATE) or (found.has("date") and numbers)):
         return ""
     found.take_date()
     found.table.facts.has_idle_clock = True
@@ -45,7 +47,7 @@ def forcing(found: Candidate) -> str:
         found.take(name, header)
     found.take("solar_radiation", "srad")
     sunlight_over_the_day(found.table, found.column("dayl"))
-    if numbers := re.search(rf"^{_ALONE * 3}", found.head, re.MULTILINE):
+    if numbers:
         latitude, elevation, area = (float(text.replace(",", ".")) for text in numbers.groups())
         for key, value in {
             "area_km2": area / 1e6,
