@@ -120,6 +120,13 @@ def improve(plane: Plane, mask: Mask, days: Vector, damping: Vector) -> None:
     for segment in range(len(setup.zones)):
         held, first = at_segment(plane, segment)[2][TOP.held] > 0.0, setup.lines[segment]
         moved[first] = where(held, 0.0, moved[first])
+    struggling = damping < 1.0
+    for segment in range(len(setup.zones)):
+        # If a surface alone stops at its driest, the soil below can pull it to and fro for ever.
+        first, driest = setup.lines[segment], at_segment(plane, segment)[0][SEGMENT.minimum_head]
+        room = at_node(plane, first)[2][TRIAL.head] - driest
+        too_far = struggling & (room > 0.0) & (moved[first] < -room)
+        damping = minimum(damping, where(too_far, -1.001 * room / moved[first], 1.0))
     for node in range(plane.node_count):
         node_rows, _, trial = at_node(plane, node)
         trusted = trusted_share(
