@@ -41,6 +41,7 @@ nav:
   - Working with gilgai:
       - records.md
       - formats.md
+      - grids.md
       - reports.md
       - python.md
       - queue.md

@@ -103,7 +103,7 @@ class _Planner:
             if catchment.data is not None:
                 table["catchments"][name]["data"] = "given in memory, and kept under inputs"
         left_out = {name: why for name, why in self._left_out.items() if why}
-        inputs = self._catchments.datasets | self._attachments
+        inputs = self._catchments.datasets | self._catchments.weights | self._attachments
         return Plan(_plain(table), self._catchments, self._plans, left_out, inputs)
 
     def _plan_study(self, name: str, study: Study) -> StudyPlan:

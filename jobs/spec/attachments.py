@@ -35,8 +35,8 @@ def read_attachments(
                 found[key] = _read_replicates(input_name(name, key), given, files)
             else:
                 gauge = Catchment.parse({"file": given} if isinstance(given, str) else given)
-                if gauge.table or gauge.pattern or gauge.data is not None:
-                    raise SettingsError("name one file, not a table or a pattern", "file")
+                if not gauge.has_only_files:
+                    raise SettingsError("name one file, not a table, a pattern or a grid", "file")
                 columns = {"flow": "", **(gauge.columns or {})}
                 rain_alone = gauge.model_copy(update={"columns": columns})
                 found[key] = read_catchment(input_name(name, key), rain_alone, files)

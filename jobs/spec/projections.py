@@ -4,6 +4,11 @@ import contextlib
 import dataclasses
 import glob
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.core.errors import SettingsError, idle_key, under
@@ -21,13 +26,18 @@ from gilgai.ensemble.studies.scenarios.sources import (
     ProjectionSource,
     SeriesFiles,
 )
+from gilgai.jobs.spec.areal.boundaries import Boundaries
 from gilgai.jobs.spec.files import Files, as_settings_error, plain_name
+from gilgai.jobs.spec.source_keys import BoundaryFile
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.climate.factors import read_change_factors
 from gilgai.storage.records.climate.periods import Named, joined_runs, within
-from gilgai.storage.records.climate.series import ModelRun, Series
-from gilgai.storage.records.climate.series_files import read_runs
+from gilgai.storage.records.climate.series import ModelRun, Series, runs_in
+from gilgai.storage.records.climate.series_files import named_by_file, read_runs
 from gilgai.storage.records.core.table import Notes
+
+if TYPE_CHECKING:
+    from gilgai.storage.records.grids.boundaries import Boundary
 
 _MOST_FILES = 20_000
 Warnings = dict[str, list[str]]  # each with the files or the runs that it is about
@@ -72,8 +82,12 @@ def _from_table(source: ProjectionSource, files: Files, warnings: Warnings) -> l
 
 
 def _from_series(source: ProjectionSource, files: Files, warnings: Warnings) -> list[Projection]:
+    area = None
+    if source.boundary:
+        with under("boundary"):
+            area = Boundaries(files).only(BoundaryFile(file=Path(source.boundary)))
     with under("series"):
-        read = [run for entry in source.series for run in _runs_of(entry, files, warnings)]
+        read = [run for entry in source.series for run in _runs_of(entry, area, files, warnings)]
         with as_settings_error():
             runs = joined_runs(read)
         _check_alike(runs)
@@ -91,18 +105,38 @@ def _file_names(entry: SeriesFiles, files: Files) -> list[str]:
     return names
 
 
-def _runs_of(entry: SeriesFiles, files: Files, warnings: Warnings) -> Iterator[Named]:
+def _runs_of(
+    entry: SeriesFiles, area: "Boundary | None", files: Files, warnings: Warnings
+) -> Iterator[Named]:
     """The one place where a file becomes runs of a climate model."""
     stated, held = entry.model_dump(include={"model", "pathway"}, exclude_none=True), set[str]()
     for name in _file_names(entry, files):
         path = files.file(name)
+        means = _mean_of(name, path, area, warnings) if area else []
         with _about(name, warnings) as notes:
-            runs = read_runs(path, name, entry.units, notes)
+            if means:
+                runs = [run for data in means for run in runs_in(data, entry.units, notes)]
+                runs = named_by_file(runs, name)
+            else:
+                runs = read_runs(path, name, entry.units, notes)
         for run in runs:
             held.update(run.names)
             yield name, dataclasses.replace(run, **stated)
     if absent := sorted(entry.units.keys() - held):
         raise idle_key(f"units.{absent[0]}", f"its files have only {', '.join(sorted(held))}")
+
+
+def _mean_of(name: str, path: Path, area: "Boundary", warnings: Warnings) -> list[xr.Dataset]:
+    """Each file is a grid of its own, since models differ in their cells and calendars."""
+    from gilgai.storage.records.grids.means import Grid, catchment_means
+
+    with as_settings_error(), ThreadPoolExecutor(1) as executor:
+        (means,) = catchment_means(Grid(name, {name: path}), [area], executor)
+        if isinstance(means, StorageError):
+            raise means
+    for warning in means.warnings:
+        warnings.setdefault(warning.removeprefix(f"{name}: "), []).append(name)
+    return means.series
 
 
 def _name(run: ModelRun) -> str:

@@ -49,6 +49,7 @@ class ProjectionSource(Settings):
     table: str | None = None
     sheet: str | None = None
     series: Annotated[tuple[SeriesFiles, ...], BeforeValidator(_as_entries)] = ()
+    boundary: str | None = None  # over which the series are averaged, if they are grids
     baseline: Years | None = None
     horizons: Annotated[tuple[Years, ...], BeforeValidator(_one_or_more_periods), DISTINCT] = ()
     method: Annotated[str, one_of("method", "change_factors", QUANTILE_MAPPING)] = "change_factors"
@@ -64,6 +65,8 @@ class ProjectionSource(Settings):
             for key in ("baseline", "horizons"):
                 if getattr(self, key):
                     raise idle_key(key, "a table's changes are already between two periods")
+            if self.boundary:
+                raise idle_key("boundary", "it is for `series` that are grids")
         else:
             self._check_series_keys()
         return self

@@ -13,15 +13,17 @@ import xarray as xr
 from gilgai.ensemble.core.answer import few_of
 from gilgai.ensemble.timeseries.steps import DAY
 from gilgai.jobs.planning.recipe import Recipe
-from gilgai.jobs.report.page.sections import build_sections, comparisons, first_few
+from gilgai.jobs.report.page.sections import Image, as_shown, build_sections, comparisons, first_few
 from gilgai.jobs.report.page.tables import numeric_columns, parts, pieces
 from gilgai.jobs.report.panels import PageTable, counted
 from gilgai.jobs.report.panels.series import date_range
+from gilgai.jobs.report.panels.weights import weight_maps
 from gilgai.jobs.spec.attachments import input_name
 from gilgai.jobs.spec.catchments import left_out_lines
 from gilgai.storage.errors import StorageError
 from gilgai.storage.exports.output import check_output, replacing_file
 from gilgai.storage.records.core.variables import VARIABLES
+from gilgai.storage.records.weighting import weights_name
 from gilgai.storage.store.damage import missing_files
 from gilgai.storage.store.results import open_input, store_of
 from gilgai.storage.store.sources import sources_of
@@ -29,6 +31,7 @@ from gilgai.storage.store.store import Store, input_group
 
 _MOST_INPUTS, _MOST_WARNINGS, _MOST_JOB_CHARACTERS = 50, 30, 100_000
 _MOST_LEFT_OUT = 5  # a table lists the rest
+_MOST_MAPPED = 6
 _MOST_FILES = 12  # of one record
 _NOT_STARTED = "it has not been started, or is lost; run the job again"
 _NUMBER_LIST = re.compile(r"\[\n([-+\de.,\s]+)\]")  # which would take a line for each number
@@ -111,12 +114,22 @@ def _render(store: Store) -> str:
             if lines
         },
         inputs=[describe_input(open_input(store, name)) for name in listed],
+        maps=_maps(store, listed),
         records=len(records),
         seed=about["seed"],
         versions=json.loads(about["versions"]),
         job=job_text[:_MOST_JOB_CHARACTERS],
         job_is_cut=len(job_text) > _MOST_JOB_CHARACTERS,
     )
+
+
+def _maps(store: Store, catchments: Sequence[str]) -> dict[str, list[Image | PageTable]]:
+    """Of the cells and gauges behind the first few records that have any."""
+    weighted = [name for name in catchments if store.has_input(weights_name(name))]
+    return {
+        name: [*map(as_shown, weight_maps(open_input(store, weights_name(name))))]
+        for name in weighted[:_MOST_MAPPED]
+    }
 
 
 def _lost_files(store: Store) -> list[str]:

@@ -61,7 +61,7 @@ def build_sections(store: Store) -> tuple[list[Image | PageTable], list[StudySec
     found, across, overviews = answers(store), [], {}
     if len(store.catchment_names()) > 1:
         summary = FitSummary(store, ((name, results) for name, results, _ in found))
-        across = list(map(_shown, across_catchments(summary)))
+        across = list(map(as_shown, across_catchments(summary)))
         overviews = scores_in_words(summary)
     count, room = len(found), _PANEL_BYTES - sum(map(_size, across))
     for name, results, answer in found:
@@ -74,7 +74,7 @@ def build_sections(store: Store) -> tuple[list[Image | PageTable], list[StudySec
             section.notes = first_few(answer.notes, _MOST_NOTES, "notes")
             section.sites = results.sizes[recipe.study.keys.site_dim]
             section.overall = [_answer_table(other, "", rows) for other in answer.others]
-            section.overall += map(_shown, report_of(section.kind).of_all(results))
+            section.overall += map(as_shown, report_of(section.kind).of_all(results))
             room -= sum(map(_size, section.overall))
             share = room // (count - len(sections))
             sites = list(_sites(store, results, recipe))
@@ -121,7 +121,7 @@ def _add_sites(section: StudySection, sites: Sequence[SiteResults], room: int) -
     summaries = {site.name: report.summary(site) for site in sites}
     section.summaries = {name: text for name, text in summaries.items() if text}
     for site in sites:
-        for panel in map(_shown, report.of_site(site)):
+        for panel in map(as_shown, report.of_site(site)):
             size = _size(panel)
             if used + size > room:
                 section.cut_short = True
@@ -136,7 +136,7 @@ def _size(shown: Image | PageTable) -> int:
     return len(shown.png) if isinstance(shown, Image) else 4 * len(repr(shown.rows))
 
 
-def _shown(panel: Plot | PageTable) -> Image | PageTable:
+def as_shown(panel: Plot | PageTable) -> Image | PageTable:
     if isinstance(panel, PageTable):
         return panel
     figure, picture = panel.figure, io.BytesIO()

@@ -99,6 +99,14 @@ class Boundaries:
                     )
             raise StorageError(_not_found(features, wanted, given.name_field))
 
+    def only(self, given: BoundaryFile) -> Boundary:
+        features = self.features(given)
+        with _naming(given):
+            if len(features.shapes) > 1:
+                problem = f"it has {len(features.shapes):,} features"
+                raise StorageError(f"{problem}. Save the polygon that is wanted on its own.")
+            return features.boundary([0])
+
     def _index(self, features: Features, field: str) -> dict[str, list[int]]:
         if (key := (id(features), field)) not in self._indices:
             index = self._indices[key] = {}

@@ -52,7 +52,7 @@ class Areal:
 
     def weights(self, name: str) -> xr.Dataset:
         table = weights_table(self.weighted, self.boundary.outline() if self.boundary else None)
-        about = {"catchment": weights_name(name), "source": "", "sha256": ""}
+        about = {"catchment": weights_name(name), "source": "", "sha256": "", "warnings": []}
         return table.assign_attrs(about, checksum=checksum_of(table, table.attrs))
 
     def add_rain(self, rain: GaugedRain) -> None:

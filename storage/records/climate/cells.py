@@ -12,7 +12,7 @@ from gilgai.storage.records.core.lines import decode_lines
 from gilgai.storage.records.core.table import Notes, Table
 from gilgai.storage.records.core.wording import counted, listed, quoted, suggestion
 from gilgai.storage.records.formats.opening import read_bytes
-from gilgai.storage.records.formats.sheets import _read_sheets
+from gilgai.storage.records.formats.sheets import read_sheets
 from gilgai.storage.records.formats.text.layout import FILLER, is_comment, split_line
 from gilgai.storage.records.parsing.values import is_number
 
@@ -32,7 +32,7 @@ def read_cells(path: Path, sheet: str | None, is_header: IsHeader, notes: Notes)
         if sheet is not None:
             raise StorageError("it is no workbook, so `sheet` has no effect. Remove that.")
         return _table(decode_lines(content, notes), is_header, notes)
-    sheets = _read_sheets(content, None)
+    sheets = read_sheets(content, None)
     if sheet is not None and sheet not in sheets:
         raise StorageError(f"there is no sheet {quoted(sheet)}. {suggestion(sheet, sheets)}")
     names = [sheet] if sheet is not None else [n for n in sheets if _header(sheets[n], is_header)]

@@ -92,7 +92,7 @@ def runs_in(data: xr.Dataset, units: Mapping[str, str], notes: Notes) -> list[Mo
         if role not in ("model", "run", "pathway") or dim not in data.coords:
             raise StorageError(
                 f"it has {data.sizes[dim]:,} places along {quoted(dim)}. Save the series of one "
-                "place, such as the cell that holds the catchment, or the mean of those that do."
+                'place or, for a grid, give the catchment\'s polygon as boundary = "FILE".'
             )
     runs = []
     for places in itertools.product(*(range(data.sizes[dim]) for dim in across)):

@@ -35,11 +35,15 @@ _OF_PLACE = ("lat", "lon", "latitude", "longitude", "height")
 
 
 def read_runs(path: Path, name: str, units: Mapping[str, str], notes: Notes) -> list[ModelRun]:
+    return named_by_file(_runs(path, units, notes), name)
+
+
+def named_by_file(runs: list[ModelRun], name: str) -> list[ModelRun]:
     """What a file does not say of its model and pathway is taken from its `name`."""
     model, pathway = _named(name)
     return [
         dataclasses.replace(run, model=run.model or model, pathway=run.pathway or pathway)
-        for run in _runs(path, units, notes)
+        for run in runs
     ]
 
 

@@ -20,7 +20,7 @@ _HALF_A_SECOND = datetime.timedelta(milliseconds=500)
 def sheet_table(
     content: bytes, wanted: str | None, is_known: Callable[[str], bool], notes: Notes
 ) -> Table:
-    sheets = _read_sheets(content, wanted)
+    sheets = read_sheets(content, wanted)
     found: dict[str, tuple[Table, Notes]] = {}
     faults = []
     for name, lines in sheets.items():
@@ -49,7 +49,7 @@ def sheet_table(
 
 def only_sheet(content: bytes) -> str:
     """The text of a workbook that has one sheet with anything on it, with tabs between cells."""
-    filled = {name: lines for name, lines in _read_sheets(content, None).items() if any(lines)}
+    filled = {name: lines for name, lines in read_sheets(content, None).items() if any(lines)}
     if len(filled) != 1:
         raise StorageError(f"it has {len(filled)} sheets with cells. Save one as CSV.")
     return "\n".join(*filled.values())
@@ -61,7 +61,7 @@ def _is_record(table: Table, is_known: Callable[[str], bool]) -> bool:
     return bool(table.facts.layout) or (len(table.lines) > 1 and known + is_dated > 1 and known > 0)
 
 
-def _read_sheets(content: bytes, wanted: str | None) -> dict[str, list[str]]:
+def read_sheets(content: bytes, wanted: str | None) -> dict[str, list[str]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import shapely
 import xarray as xr
 from support.climate_models import PERIODS, days_of, model_run, showers
+from support.grids import write_geojson
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.studies import build_study
@@ -133,3 +135,18 @@ def test_two_runs_under_one_name_are_refused(tmp_path, runs):
     runs[1].assign(tas=(runs[1]["tas"] + 1).assign_attrs(units="K")).to_netcdf(tmp_path / "b.nc")
     with pytest.raises(SettingsError, match=r"a.nc and b.nc give A different temperature on 2041"):
         projected(tmp_path, "*.nc")
+
+
+def test_grids_are_averaged_over_a_polygon(tmp_path):
+    # The polygon is in the western cells. The eastern ones have no change.
+    past, future = pair("360_day")
+    for name, west in {"past": past, "future": future}.items():
+        east = past.assign_coords(time=west["time"])
+        grid = xr.concat([west, east], xr.DataArray([358.0, 360], dims="lon", name="lon"))
+        grid.expand_dims(lat=[50.0, 52], axis=1).to_netcdf(tmp_path / f"{name}.nc")
+    write_geojson(tmp_path / "creek.json", shapely.box(-2.4, 50.8, -2.1, 51.1))
+    with pytest.raises(SettingsError, match='polygon as boundary = "FILE"'):
+        projected(tmp_path, "*.nc")
+    (found,), _ = projected(tmp_path, "*.nc", boundary="creek.json")
+    assert found.name == "A ssp245 2041-2052"
+    assert_changes(found)
