@@ -12,9 +12,11 @@ from gilgai.ensemble.models.chain import ModelChain
 from gilgai.ensemble.network.reservoir.settings import Reservoir
 from gilgai.ensemble.running.forcing import Forcing, recorded_forcing
 from gilgai.ensemble.timeseries.record import Record, Timeline
-from gilgai.ensemble.timeseries.steps import DAY
+from gilgai.ensemble.timeseries.steps import DAY, DAYS_PER_YEAR
 from gilgai.ensemble.timeseries.years import month_of, monthly_means
 from gilgai.kernels.memory import Floats
+
+_GENEROUS_RUNOFF, _FEWEST_DAYS = 0.3, 365
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,24 @@ class Subcatchment:
         """Recorded flow at the dam, in ML per step."""
         record = self.over(timeline).resampled(timeline.step)
         return record.flow_depth() * self.area_km2 if self.dam_area_km2 else record.flow_volume()
+
+
+def rough_annual_inflow(catchments: Sequence[Subcatchment]) -> float:
+    """ML a year, from the gauges, or else from a generous share of the rain. NaN if unknown."""
+    total = 0.0
+    for catchment in catchments:
+        record, area = catchment.record, total_area([catchment])
+        if "flow" in record.series and record.flow_units == "ML":  # and so has no area
+            daily = record.flow_volume()
+        elif area and "flow" in record.series:
+            daily = record.flow_depth() * area
+        elif area and "rain" in record.series:
+            daily = _GENEROUS_RUNOFF * record.get("rain") * area
+        else:
+            return np.nan
+        known = daily[~np.isnan(daily)]
+        total += known.mean() * DAYS_PER_YEAR if len(known) >= _FEWEST_DAYS else np.nan
+    return total
 
 
 def total_area(catchments: Sequence[Subcatchment]) -> float | None:

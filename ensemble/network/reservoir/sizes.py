@@ -9,12 +9,37 @@ from gilgai.ensemble.core.errors import SettingsError
 # Mean depths when full, in m. A farm dam has 1 to 3, and the deepest reservoirs nearly 200.
 _SHALLOWEST, _DEEPEST = 0.3, 300.0
 _MOST_MISFIT = 5.0  # between the volume and what the areas and levels enclose, as a factor
+_SHALLOW, _DEEP = 0.8, 100.0
+# Years of mean inflow that a reservoir holds. Few hold 5, and m³ in place of ML give hundreds.
+_MOST_YEARS, _MANY_YEARS = 200, 20
 _TRUSTED = "Numbers that have their unit are trusted"
 
 
 def mean_depth(storages_ml: Sequence[float], areas_km2: Sequence[float]) -> float:
     """At the top of the table, in m: 1 ML over 1 km² is 1 mm. NaN if the lake has no area."""
     return storages_ml[-1] / areas_km2[-1] / 1000 if areas_km2[-1] else np.nan
+
+
+def depth_warnings(storages_ml: Sequence[float], areas_km2: Sequence[float]) -> list[str]:
+    depth = mean_depth(storages_ml, areas_km2)
+    if depth < _SHALLOW or depth > _DEEP:
+        problem = f"the lake's mean depth is {depth:.3g} m, which is unusual"
+        return [f"{problem}; check that storages_ml are in ML, and areas_km2 in km²"]
+    return []
+
+
+def check_capacity(capacity_ml: float, annual_inflow_ml: float, has_start: bool) -> list[str]:
+    """Of the least capacity, since a curve of yields may well run on to a boundless one."""
+    if not annual_inflow_ml > 0 or (years := capacity_ml / annual_inflow_ml) <= _MANY_YEARS:
+        return []
+    problem = (
+        f"a capacity of {capacity_ml:g} ML is about {years:,.0f} years of inflow; if it is in m³, "
+        f'write "{capacity_ml:g} m3"'
+    )
+    if years > _MOST_YEARS and not has_start:
+        remedy = "If it is right, it could never fill, so give the reservoir an initial_storage"
+        raise SettingsError(f"{problem}. {remedy}", "capacities_ml")
+    return [problem]
 
 
 def check_lake(

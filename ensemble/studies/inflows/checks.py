@@ -10,6 +10,7 @@ from gilgai.ensemble.network.inflow.catchments import total_area
 from gilgai.ensemble.network.inflow.days import shared_days
 from gilgai.ensemble.network.inflow.recorded import MOST_FILLED_SHARE
 from gilgai.ensemble.network.inflow.weather import wanted_weather
+from gilgai.ensemble.network.reservoir.sizes import depth_warnings
 from gilgai.ensemble.running.forcing import generated_warnings, recorded_air, with_demand
 from gilgai.ensemble.studies.inflows.keys import REPLICATES, DamKeys
 from gilgai.ensemble.studies.inflows.source import InflowSource
@@ -120,6 +121,8 @@ def check_inflow(source: InflowSource, allows_gaps: bool = False) -> list[str]:
     if lake and area and reservoir.lake_in_catchment and reservoir.areas_km2[-1] > area:
         problem = f"the lake is larger than its catchment of {area:g} km²; check the units"
         raise SettingsError(problem, "reservoir.areas_km2")
+    if lake:
+        warnings += depth_warnings(reservoir.storages_ml, reservoir.areas_km2)
     return warnings
 
 

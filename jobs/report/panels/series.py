@@ -117,7 +117,11 @@ def _observed_like(series: xr.DataArray, site: SiteResults) -> xr.DataArray | No
     wanted = (labels - 1970 if dim == "year" else labels).astype(unit)
     if dim == "time" and len(labels) > 1:
         source = source.resampled(int((labels[1] - labels[0]) / np.timedelta64(1, "s")))
-    periods, starts = np.unique(source.timeline.times.astype(unit), return_index=True)
+    times = source.timeline.times
+    if dim == "year":  # a water year has the number of the year that it starts in
+        first_month = int(site.results.get("water_year_start", 1))
+        times = times.astype("datetime64[M]") - np.timedelta64(first_month - 1, "M")
+    periods, starts = np.unique(times.astype(unit), return_index=True)
     gather = np.maximum if "maximum" in str(series.name) else np.add
     with np.errstate(invalid="ignore"):  # a period with a gap is a gap
         totals = gather.reduceat(source.flow_depth(), starts)

@@ -138,3 +138,15 @@ def test_a_lake_with_its_units_is_trusted_and_its_levels_must_fit():
     lake = {"storages_ml": [0, 1e5], "areas_km2": [0, 9], "levels_m": [0, 2200]}
     with pytest.raises(ValueError, match=r"levels_m: .*enclose"):
         plan_job(leaf_job(TYPICAL, s=dam | {"reservoir": lake}))
+
+
+def test_a_capacity_in_cubic_metres_is_refused_and_unusual_sizes_are_warned_of():
+    def warnings(capacity, **reservoir):
+        dam = {"kind": "yield", "inflow": "observed", "capacities_ml": capacity, "reliabilities": 1}
+        return " ".join(plan_job(leaf_job(s=dam | {"reservoir": reservoir})).studies["s"].warnings)
+
+    with pytest.raises(ValueError, match=r'capacities_ml: .*years of inflow.*"3e\+08 m3"'):
+        warnings(3e8)
+    assert "years of inflow" in warnings(3e8, initial_storage=0)
+    assert "years of inflow" not in warnings(["3e8 m3", 1e12])
+    assert "mean depth is 0.5 m" in warnings(4e3, storages_ml=[0, 4e3], areas_km2=[0, 8])

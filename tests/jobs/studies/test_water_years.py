@@ -8,6 +8,7 @@ from support.jobs import TYPICAL, leaf_job, write_record
 
 from gilgai import ensemble, jobs
 from gilgai.jobs.planning.planner import plan_job
+from gilgai.jobs.report import figures
 from gilgai.jobs.results.answers import answers
 from gilgai.storage.store.store import Store
 
@@ -78,3 +79,11 @@ def test_days_from_nine_make_a_whole_year():
     days = pd.date_range("2001-01-01 09:00", periods=365)
     run = ensemble.simulate("api", {"rain": pd.Series(2.0, days)}, keep="annual_runoff")
     assert run["year_coverage"].values.tolist() == [1]
+
+
+def test_observed_flow_is_plotted_by_the_same_water_years(tmp_path):
+    study = {"kind": "simulate", "keep": "annual_runoff", "water_year_start": 10}
+    results = jobs.run(leaf_job(s=study | {"period": [1960, 1963]}), tmp_path / "out")
+    flow = results["inputs/leaf"]["flow"].sel(time=slice("1960-10", "1963-09"))
+    observed = figures(tmp_path / "out", "s")["annual_runoff"].axes[0].lines[0]
+    np.testing.assert_allclose(observed.get_ydata(), flow.resample(time="YS-OCT").sum())
