@@ -88,6 +88,7 @@ class Reader:
         self.job = leaf_job()
         self.names, self.variables = {"__name__": "manual"}, {}
         shutil.copytree(EXAMPLES, "examples")
+        shutil.copytree(EXAMPLES / "made-up-creek", "made-up-creek")
         for record in EXAMPLES.glob("*.csv"):
             shutil.copy(record, ".")
         Path("job.toml").write_text(SMALL_JOB)

@@ -110,7 +110,10 @@ def simulate(
     place = {"latitude": latitude, "elevation": elevation, "solar_noon": solar_noon}
     location = Location.parse(place | {"wind_height": wind_height if "wind" in air else None})
     accepted = _accepted(accept).union(about.get("accept", "").split())
-    record = dataclasses.replace(record, location=location, accepted=accepted)
+    impossible = about.get("impossible", {})
+    record = dataclasses.replace(
+        record, location=location, accepted=accepted, impossible=impossible
+    )
     check_elevation(record, given)
     check_wind_height(record, given)
     counts = {len(v) for v in given.values()} | {s.shape[1] for s in record.series.values()}

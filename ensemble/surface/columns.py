@@ -79,6 +79,9 @@ class Columns:
         """Refuse a record that lacks what the steps cannot do without."""
         steps, record = self._steps, self._record
         where, users = f"catchment '{record.name}'", steps.uses(*self._sunlit, "degree_day")
+        for name in used_columns(steps, {*record.series, *record.impossible}):
+            if name not in record.series:
+                raise SettingsError(f"in {where}, {record.impossible[name]}")
         extremes = 'columns = { tmin = "HEADER", tmax = "HEADER" }'
         if users and not self._values.keys() & {"temperature", "tmin"}:
             raise SettingsError(

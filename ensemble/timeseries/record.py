@@ -90,6 +90,7 @@ class Record:
     measured_steps: Mapping[str, int] = field(default_factory=dict)  # if coarser than `source`
     location: Location = field(default_factory=Location)
     accepted: frozenset[str] = frozenset()  # variables that the user vouches for, however odd
+    impossible: Mapping[str, str] = field(default_factory=dict)  # why these series were dropped
     first_month: int = 1  # of the years by which a run through it is totalled
     _view: Timeline | None = None
 

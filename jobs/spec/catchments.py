@@ -39,6 +39,7 @@ class Catchments:
 
     def add(self, name: str, catchment: Catchment, data: xr.Dataset) -> None:
         self.datasets[name], self.records[name] = data, to_record(data.attrs, data.variables)
+        data.attrs.pop("impossible", None)  # it is for the planner, and could go stale in a store
         place = {key: data.attrs[key] for key in PLACE_KEYS if key in data.attrs}
         self.attributes[name] = place | (catchment.attributes or {})
         if (catchment.columns or {}).get("flow") == "":

@@ -168,4 +168,5 @@ def to_record(attributes: Mapping[str, Any], arrays: Mapping[Any, Any]) -> Recor
         attributes.get("measured_steps", {}),
         Location.model_construct(**{key: attributes.get(key) for key in Location.model_fields}),
         frozenset(attributes.get("accept", "").split()),
+        attributes.get("impossible", {}),
     )

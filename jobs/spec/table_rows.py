@@ -37,9 +37,7 @@ class TableRows:
     def __init__(self, table: Table) -> None:
         self._table, headers = table, table.headers
         self._keys, factors = _keys_of(headers)
-        numeric = [
-            n for n, h in enumerate(headers) if h and self._keys.get(n) in (None, *PLACE_KEYS)
-        ]
+        numeric = [n for n, h in enumerate(headers) if h and (n in factors or n not in self._keys)]
         marks = decimal_marks(table, numeric)
         numbers = {n: attribute_values(table, n, marks[n]) for n in numeric}
         self._places = {n: (numbers[n] * factor).tolist() for n, factor in factors.items()}

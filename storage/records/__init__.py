@@ -7,4 +7,8 @@ Each folder imports only those above it, and `reader` runs them all.
 - `formats` turns any file, or data in memory, into a table, with what a known layout says of it.
 - `cleaning` puts the series on one time axis, fills gaps on request, and joins files.
 - `checks` refuses values that cannot be true.
+
+The rest stand beside a record. `grids` and `gauges` make the mean weather of an area. `listing`,
+`attributes` and `samples` read tables of catchments, `replicates` weather that was generated
+elsewhere, and `climate` projections.
 """

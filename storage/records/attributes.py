@@ -22,6 +22,7 @@ _PLACE_HEADERS: dict[str, tuple[str, dict[str, float]]] = {
     "latitude": ("latitude lat", {**_DEGREES, "n": 1, "degn": 1, "degreesnorth": 1}),
     "longitude": ("longitude lon long lng", {**_DEGREES, "e": 1, "dege": 1, "degreeseast": 1}),
     "elevation": ("elevation elev altitude", {"": 1, "m": 1, "masl": 1, "mahd": 1, "ft": 0.3048}),
+    "wind_height": ("windheight", {"": 1, "m": 1}),
 }
 _MEANINGS = {
     word + unit: (key, factor)

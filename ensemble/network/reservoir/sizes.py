@@ -11,7 +11,7 @@ _SHALLOWEST, _DEEPEST = 0.3, 300.0
 _MOST_MISFIT = 5.0  # between the volume and what the areas and levels enclose, as a factor
 _SHALLOW, _DEEP = 0.8, 100.0
 # Years of mean inflow that a reservoir holds. Few hold 5, and m³ in place of ML give hundreds.
-_MOST_YEARS, _MANY_YEARS = 200, 20
+_MANY_YEARS = 20
 _TRUSTED = "Numbers that have their unit are trusted"
 
 
@@ -28,18 +28,12 @@ def depth_warnings(storages_ml: Sequence[float], areas_km2: Sequence[float]) -> 
     return []
 
 
-def check_capacity(capacity_ml: float, annual_inflow_ml: float, has_start: bool) -> list[str]:
+def capacity_warnings(capacity_ml: float, annual_inflow_ml: float) -> list[str]:
     """Of the least capacity, since a curve of yields may well run on to a boundless one."""
     if not annual_inflow_ml > 0 or (years := capacity_ml / annual_inflow_ml) <= _MANY_YEARS:
         return []
-    problem = (
-        f"a capacity of {capacity_ml:g} ML is about {years:,.0f} years of inflow; if it is in m³, "
-        f'write "{capacity_ml:g} m3"'
-    )
-    if years > _MOST_YEARS and not has_start:
-        remedy = "If it is right, it could never fill, so give the reservoir an initial_storage"
-        raise SettingsError(f"{problem}. {remedy}", "capacities_ml")
-    return [problem]
+    problem = f"a capacity of {capacity_ml:g} ML is about {years:,.0f} years of inflow"
+    return [f'{problem}; if it is in m³, write "{capacity_ml:g} m3"']
 
 
 def check_lake(

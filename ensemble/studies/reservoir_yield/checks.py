@@ -4,7 +4,7 @@ import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.network.inflow.catchments import rough_annual_inflow
-from gilgai.ensemble.network.reservoir.sizes import check_capacity
+from gilgai.ensemble.network.reservoir.sizes import capacity_warnings
 from gilgai.ensemble.studies.inflows.source import InflowSource
 from gilgai.ensemble.studies.reservoir_yield.keys import YieldKeys
 from gilgai.ensemble.timeseries.years import years_in
@@ -34,8 +34,8 @@ def check_questions(keys: YieldKeys, source: InflowSource) -> list[str]:
                 f"'{catchment.name}' goes on; give initial_storage for that day"
             )
     if keys.capacities_ml:
-        inflow, start = rough_annual_inflow(source.catchments), keys.reservoir.initial_storage
-        warnings += check_capacity(min(keys.capacities_ml), inflow, start is not None)
+        inflow = rough_annual_inflow(source.catchments)
+        warnings += capacity_warnings(min(keys.capacities_ml), inflow)
     silt = keys.reservoir.sediment_ml * len(years)
     if silt >= (least := min(keys.capacities_ml, default=np.inf)) and silt:
         problem = f"this fills {least:,.0f} ML within the run's {len(years):,} years"

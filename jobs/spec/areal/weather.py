@@ -52,7 +52,8 @@ class Areal:
 
     def weights(self, name: str) -> xr.Dataset:
         table = weights_table(self.weighted, self.boundary.outline() if self.boundary else None)
-        about = {"catchment": weights_name(name), "source": "", "sha256": "", "warnings": []}
+        source = ", ".join(dict.fromkeys(table.attrs["sources"]))
+        about = {"catchment": weights_name(name), "source": source, "sha256": "", "warnings": []}
         return table.assign_attrs(about, checksum=checksum_of(table, table.attrs))
 
     def add_rain(self, rain: GaugedRain) -> None:

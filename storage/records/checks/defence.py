@@ -24,8 +24,9 @@ _CHECKED_LATER = ("pet", "pan", "flow", *LIMITS)  # by a study, against the plac
 def defend(record: xr.Dataset, area_km2: float | None) -> set[str]:
     """Check a record whose variables have an `origin`, which this removes.
 
-    It may drop a variable that nothing needs, or mend a stray day, with a warning. Gives the
-    variables that the user has accepted, where that can have an effect.
+    It may drop a variable that nothing needs, or mend a stray day, with a warning. The attribute
+    `impossible` keeps the refusal of each that was dropped, for a model that would use it. Gives
+    the variables that the user has accepted, where that can have an effect.
     """
     attrs = {str(n): record.variables[n].attrs for n in record.data_vars if n in VARIABLES}
     origins: dict[str, Origin] = {name: about["origin"] for name, about in attrs.items()}
@@ -47,9 +48,11 @@ def defend(record: xr.Dataset, area_km2: float | None) -> set[str]:
         else:
             remedy = remedy_for(fault, series, attrs[name], area_km2, check)
             problem = f"{fault.problem} (column {quoted(attrs[name]['column'])}). {remedy}"
+            refusal = _refusal(origin.file, name, problem, can_leave_out=len(attrs) > 1)
             if not (origin.can_spare and _is_idle(record)):
-                raise _refusal(origin.file, name, problem, can_leave_out=len(attrs) > 1)
+                raise refusal
             del record[name]
+            record.attrs.setdefault("impossible", {})[name] = str(refusal)
             _tell(record, f"{name} was left out: {problem}")
     if "tmin" in sound and "tmax" in sound:
         _uncross(record, sound["tmin"], sound["tmax"], origins)

@@ -140,13 +140,22 @@ def test_a_lake_with_its_units_is_trusted_and_its_levels_must_fit():
         plan_job(leaf_job(TYPICAL, s=dam | {"reservoir": lake}))
 
 
-def test_a_capacity_in_cubic_metres_is_refused_and_unusual_sizes_are_warned_of():
+def test_unusual_sizes_of_a_reservoir_are_warned_of():
     def warnings(capacity, **reservoir):
         dam = {"kind": "yield", "inflow": "observed", "capacities_ml": capacity, "reliabilities": 1}
         return " ".join(plan_job(leaf_job(s=dam | {"reservoir": reservoir})).studies["s"].warnings)
 
-    with pytest.raises(ValueError, match=r'capacities_ml: .*years of inflow.*"3e\+08 m3"'):
-        warnings(3e8)
-    assert "years of inflow" in warnings(3e8, initial_storage=0)
+    assert 'years of inflow; if it is in m³, write "3e+08 m3"' in warnings(3e8)
     assert "years of inflow" not in warnings(["3e8 m3", 1e12])
     assert "mean depth is 0.5 m" in warnings(4e3, storages_ml=[0, 4e3], areas_km2=[0, 8])
+
+
+def test_an_impossible_column_stops_only_a_model_that_would_use_it(job_with):
+    job = job_with("u2")
+    creek = job["catchments"]["creek"]
+    weather = pd.read_csv(creek["file"], index_col=0).filter(["rain", "pet", "tmin", "tmax"])
+    weather.assign(rh=np.linspace(0.4, 0.9, len(weather))).to_csv(creek["file"])
+    with pytest.raises(ValueError, match=r'relative_humidity.*units = { relative_humidity = "1" }'):
+        plan_job(job)
+    own_pet = plan_job(job | {"model": {"name": "gr4j", "weather": {"snow": "none"}}})
+    assert "relative_humidity was left out" in " ".join(own_pet.warnings)

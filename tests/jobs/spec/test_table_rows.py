@@ -57,3 +57,8 @@ def test_a_code_is_a_missing_attribute(listed, code):
     )
     assert found.attributes["a"] == {"outlet_lon": -99, "balance": -99}
     assert found.attributes["b"]["forest"] == 0.3
+
+
+def test_the_height_of_wind_is_a_key(listed, tmp_path):
+    write_record(tmp_path / "windy.csv", rain=[9.0, 0, 4], wind=[3, 2, 4])
+    assert listed("file,Wind height (m)\nwindy.csv,10\n").datasets["windy"].wind_height == 10
