@@ -18,6 +18,7 @@ _SEASON_DAYS = 90
 _LEAST_VALUES = 10  # distinct ones, for a series to be taken as weather and not an experiment
 _MOST_RUNOFF = 10  # times the rain; glaciers and springs may give two or three
 _STRAY_SHARE = 0.02
+_GAP_CODES = (99.9, 99.99, 888, 888.8, 999, 999.9, 999.99)  # which a day's rain could be
 
 
 def _greatest_rain(seconds: float) -> float:
@@ -32,7 +33,7 @@ def _greatest_rain(seconds: float) -> float:
 def rain_fault(rain: Series) -> Fault | None:
     if fault := _too_much_at_once(rain, _greatest_rain(rain.step)):
         return fault
-    fault = _too_much_in_all(rain) or _rain_in_wrong_unit(rain)
+    fault = _code_for_gaps(rain) or _too_much_in_all(rain) or _rain_in_wrong_unit(rain)
     # Steady or stepped rain is an experiment's, and need not be any climate's.
     return fault if fault and len(np.unique(rain.known)) > 3 else None
 
@@ -97,6 +98,27 @@ def _too_much_at_once(series: Series, most: float) -> Fault | None:
     return Fault(problem, stray=value if is_stray else None)
 
 
+def _code_for_gaps(rain: Series) -> Fault | None:
+    """A value such as 999.9 that stands alone, or that recurs as none near it does."""
+    high = rain.known[rain.known > 0.4 * min(_GAP_CODES)]
+    for code in _GAP_CODES:
+        count = int((np.abs(high - code) < 1e-4).sum())
+        near = int((np.abs(high - code) < 0.1 * code).sum()) - count
+        is_alone = code > 500 and (high > code / 2).sum() == count > 0
+        if is_alone or count > 2 + near:
+            when = rain.when(np.argmax(np.abs(rain.values - code) < 1e-4))
+            problem = f"rain is {code:g} mm in {counted(count, 'step')} (first {when})"
+            return Fault(f"{problem}, which looks like a code", stray=code)
+    return None
+
+
+def _is_monsoon(rain: Series) -> bool:
+    """Whether five months of the year bring four fifths of it."""
+    months = rain.times.astype("M8[M]").astype(int) % 12
+    totals = np.bincount(months, np.nan_to_num(rain.values))
+    return bool(np.sort(totals)[-5:].sum() > 0.8 * totals.sum())
+
+
 def _too_much_in_all(series: Series) -> Fault | None:
     if series.known.sum() > _greatest_rain(series.days * DAY):
         return Fault(f"{_average(series)}, which no climate has")
@@ -114,7 +136,8 @@ def _rain_in_wrong_unit(rain: Series) -> Fault | None:
     # Even the wettest gauges have about 70 mm on a wet day. Tenths are whole numbers.
     if is_long and len(wet) >= 30 and rain.annual > 2500 and mean > 35:
         is_whole = (rain.known[rain.known > 0] % 1 == 0).mean() > 0.9
-        if mean > 90 or (is_whole and _is_weather(rain)):
+        is_believed = rain.is_unit_stated and _is_monsoon(rain)
+        if mean > 90 or (is_whole and _is_weather(rain) and not is_believed):
             return Fault(f"{_average(rain)}, and {mean:,.0f} mm on a wet day, which no climate has")
     # A desert has few wet days, unless they are a weather model's drizzle, whose unit is stated.
     if is_long:

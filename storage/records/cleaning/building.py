@@ -104,6 +104,7 @@ def build_record(
     facts = conventions_of(table.facts)
     notes.sentences += facts.notes.sentences
     notes.warnings += facts.notes.warnings
+    options = replace(options, missing=[*options.missing, *table.facts.gap_codes])
     found = assign_columns(table, options, notes)
     for key, entries in (
         ("units", options.units),

@@ -105,6 +105,7 @@ class Facts:
     quality: dict[int, Quality] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)  # m above the ground, of wind
     place: dict[str, float] = field(default_factory=dict)  # some keys of `_PLACE_RANGES`
+    gap_codes: list[float] = field(default_factory=list)  # that the titles give, for any column
     separator: str = ""  # of the cells of a text file
     date_format: str | None = None
     is_day_first: bool = False  # where the dates could be read either way

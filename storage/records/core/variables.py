@@ -108,16 +108,18 @@ OTHER_HEADERS = {
     "flow": "watervolumetransportinriverchannel riverdischarge riverflow streamdischarge "
     "watercoursedischarge dis24 qmean abfluss durchfluss afvoer debiet debit caudal vazao portata "
     "vattenforing vannføring",
-    "pan": "classapan classapanevaporation evaporationpan",
+    "pan": "classapan classapanevaporation evaporationpan evaporationclassapan",
     "lake_evaporation": "evapmortonlake",
     "temperature": "t tg tm tas t2m 2t tmp tave tmoy tmed temperatur temperatuur temperatura "
-    "lufttemperatur",
+    "lufttemperatur temperaturemoyenne temperaturamedia mitteltemperatur middeltemperatur",
     "tmin": "tn tasmin mn2t t2mmin tminimum temperaturemin temperatureminimum minairtemp "
     "airtempmin minairtemperature minimumairtemperature airtemperaturemin minimumtemp "
-    "airtemperatureminimum",
+    "airtemperatureminimum temperatureminimale temperaturaminima minimumtemperatur "
+    "minimumstemperatur minimumtemperatuur temperaturminimum tempminima",
     "tmax": "tx tasmax mx2t t2mmax tmaximum temperaturemax temperaturemaximum maxairtemp "
     "airtempmax maxairtemperature maximumairtemperature airtemperaturemax maximumtemp "
-    "airtemperaturemaximum",
+    "airtemperaturemaximum temperaturemaximale temperaturamaxima temperaturamassima "
+    "maximumtemperatur maksimumstemperatur maximumtemperatuur temperaturmaximum tempmaxima",
     "dew_point": "d2m 2d tdps t2mdew dewpt dewp dwpt dewpointtemp taupunkt",
     "relative_humidity": "hurs rh2m rhum relhumidity humiditerelative luftfeuchte",
     "vapour_pressure": "vappres vapourpres vprp watervaporpartialpressureinair "

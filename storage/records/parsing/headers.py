@@ -1,5 +1,6 @@
 """Decide which column holds what, from the job's `columns`, the layout and the headers."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import chain
@@ -23,6 +24,8 @@ from gilgai.storage.records.parsing.names import (
 from gilgai.storage.records.parsing.snow import rain_with_snow
 from gilgai.storage.records.parsing.time_columns import time_candidates, time_columns
 from gilgai.storage.records.parsing.units import air_unit, common_unit, fitting_unit
+
+_JOINED_UNIT = re.compile(r"[a-z](Inch|Inches|Cfs|Cumecs)$")  # as in "RainInches"
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ def stated_unit(table: Table, column: int, name: str) -> list[str]:
             unit = ""
         if table.facts.units.get(column) and not role_of(header):  # FLUXNET's "TA_F" is in degC
             unit = ""
+    if joined := _JOINED_UNIT.search(header):
+        unit = joined[1]
     below = table.unit_row[column].strip("()[]{} ")
     inner = split_header(stem)[1] if BRACKETED.fullmatch(header) else ""  # "rain_in (gauge 2)"
     stated = [text for text in (unit, inner, below) if text.strip("-? ")]

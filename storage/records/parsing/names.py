@@ -30,6 +30,7 @@ _PLAIN = _by_header(
     | {"rain_days": RAIN_DAYS_HEADERS}
 )
 _OTHER = _by_header(OTHER_HEADERS)
+_KINDS = ("max", "min", "maximum", "minimum", "pan", "classapan")
 _LEAST_PRESSURE = 50  # in kPa
 _LONGEST_HEADER = 200
 BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]\s*")
@@ -68,6 +69,8 @@ def split_header(header: str) -> tuple[str, str]:
         stem, unit = bracketed[1].strip(), bracketed[2].strip()
         if height_in(unit) and _any_role(stem) in ("wind", *_IN_A_SCREEN):  # "(m/s at 10 m)"
             return stem, without_height(unit).strip(" ,;")
+        if key_of(unit) in _KINDS and _any_role(f"{stem} {unit}"):  # "Temp (max)"
+            return f"{stem} {unit}", ""
         return stem, unit
     if key_of(header).endswith("dewpoint"):  # whose point is not the unit of rain
         return header, ""

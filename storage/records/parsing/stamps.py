@@ -256,6 +256,11 @@ def _unreadable(text: str, shape: str, date_format: str | None) -> str:
             f"{quoted(text)} does not fit date_format = {quoted(date_format)}. "
             "Correct the one or the other."
         )
+    if re.fullmatch(r"\d\d001", text):  # as DSSAT's weather files start
+        return (
+            f"{quoted(text)} is a number, not a date. If it is a year and a day of that, add "
+            f'date_format = "%y%j". For a spreadsheet\'s day number, give {quoted(_SPREADSHEET)}.'
+        )
     if re.fullmatch(r"9{5}([.,]9+)?", shape):
         return (
             f"{quoted(text)} is a number, not a date. If it is a spreadsheet's day number, "

@@ -94,7 +94,7 @@ _AMOUNTS: dict[str, Unit] = _spellings(
         "mm millimetre millimetres millimeter millimeters kg/m2 kgm-2": Unit("depth", "mm"),
         "cm": Unit("depth", "cm"),
         "m metre meter metres meters": Unit("depth", "m"),
-        "in inch inches": Unit("depth", "inch"),
+        'in in. ins inch inches "': Unit("depth", "inch"),
         "point points pts": Unit("depth", "inch", 0.01),
         "l litres liters": Unit("volume", "liter"),
         "m3 kl cubicmetre cubicmeter cubicmetres cubicmeters": Unit("volume", "m**3"),

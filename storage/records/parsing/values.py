@@ -21,6 +21,7 @@ _SENTINELS = [-99, -99.9, -99.99, -99.999, -999, -999.9, -999.99, -999.999]
 _SENTINELS += [-9999, -9999.9, -9999.99, -99999, -999999]
 _WATER_SENTINELS = [-9.9, -9.99, -9.999, -9.9999]  # as temperatures, these are real
 _SUSPECTS = [999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999]
+_MANY_VALUES, _FAR_ABOVE = 5, 10  # distinct ones, and times the greatest of them
 _LARGEST = 1e15  # above this are infinities and the fill values of gridded data
 
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
@@ -172,6 +173,14 @@ def read_values(
     if np.isnan(values).all():
         notes.warn(f"{name} has no values at all.")
     elif (largest := np.nanmax(values)) in _SUSPECTS and (name != "pressure" or largest > 1100):
+        rest = values[values < largest]
+        if name == "flow" and len(rest) >= _MANY_VALUES and largest > _FAR_ABOVE * rest.max():
+            row, cell = first(values == largest)
+            raise table.error(
+                row,
+                f"flow is {cell}, which looks like a code, as no other value passes "
+                f"{rest.max():g}. Correct it or, if it marks a gap, add missing = [{largest:g}].",
+            )
         notes.warn(
             f"{name} peaks in {tally(values == largest)}. If that marks a gap, "
             f"add missing = [{largest:g}]."
@@ -249,4 +258,9 @@ def _negative(name: str, cell: str, negatives: Floats, count: int) -> str:
     if name in VARIABLES and {"interpolate", "zero"} <= set(VARIABLES[name].fills):
         fill = job_line("fill", **{name: "zero"})
         return f"{problem}. If that is dew, set it to 0 in the file, or add {gap} and {fill}."
+    if name == "rain" and set(negatives.tolist()) <= {-1, -0.1}:
+        return (
+            f"{problem}. Some agencies write that for a trace or for no rain; if so, replace it by "
+            f"0 in the file. If it marks a gap, add {gap}."
+        )
     return f"{problem}. Correct it or, if it marks a gap, add {gap}."

@@ -38,6 +38,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _TIME_CELL = re.compile(r"""(?:^|[,;\t|])[ "]*(?:date|time)[ "]*(?:$|[,;\t|])""", re.IGNORECASE)
 _UNNAMED = "Unnamed: "  # as pandas heads a column that has no header
 _COUNTERS = ("index", "row", "x", "id", "n", "no", "step", "unnamed0")
+_PERIODS = ("wateryear", "wy", "hydroyear", "hydrologicalyear", "season", "quarter", "week")
 _SUMMARIES = ("mean", "average", "avg", "median", "total", "sum", "min", "max", "sd", "std")
 
 
@@ -144,7 +145,7 @@ def _header_line(opening: list[str]) -> int:
 def _series_columns(table: pd.DataFrame, headers: list[str], is_long: bool) -> dict[str, list[str]]:
     """For each series its column or, for rain alone, a column for each replicate."""
     headers = [h for h in headers if role_of(h) not in TIME_HEADERS and not _counts_rows(table[h])]
-    headers = [header for header in headers if not _is_remarks(table[header])]
+    headers = [h for h in headers if stem_of(h) not in _PERIODS and not _is_remarks(table[h])]
     named = {name: [h for h in headers if role_of(h) == name] for name in SERIES}
     exact = {name: [h for h in headers if h.strip().lower() == name] for name in SERIES}
     is_repeated = any(re.fullmatch(r"rain\.\d+", h, re.IGNORECASE) for h in headers)

@@ -81,3 +81,9 @@ def test_evaporation_is_no_second_replicate(saved):
 def test_refusals(saved, text, message):
     with pytest.raises(StorageError, match=message):
         read_replicates(saved(text))
+
+
+@pytest.mark.parametrize("header", ["Water year", "season"])
+def test_a_period_of_the_calendar_is_no_replicate(saved, header):
+    text = "\n".join([f"date,a,b,{header}", *(f"{line},2001" for line in DAYS)])
+    assert_array_equal(read_replicates(saved(text))["rain"][0], [range(1, 32), [0.5] * 31])

@@ -42,6 +42,7 @@ class AgencyLayout:
     dated_by_end: bool = False
     idle_clock: bool = False
     stamps_end: bool = False
+    stamps_end_days: bool = False
     day_first: bool = False
     footer: str = ""
 

@@ -1,10 +1,12 @@
 """Give a table the facts that the catalogue holds of its layout."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 
+from gilgai.storage.records.core.conventions import conventions_of
 from gilgai.storage.records.core.table import Flags, Floats, Notes, Quality, Table, Typed
 from gilgai.storage.records.core.variables import VARIABLES
 from gilgai.storage.records.core.wording import counted, job_line, quoted
@@ -66,6 +68,8 @@ def describe(found: Candidate) -> str:
             facts.heights[column] = height
     if layout.daylight:
         sunlight_over_the_day(table, _column(table.headers, layout.daylight))
+    if layout.stamps_end_days:
+        found.table = replace(table, facts=replace(conventions_of(facts), stamps_end_days=True))
     return layout.name
 
 

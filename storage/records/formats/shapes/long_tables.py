@@ -50,6 +50,18 @@ def one_station(table: Table, column: int) -> None:
         )
 
 
+def warn_of_stations(table: Table, notes: Notes) -> None:
+    """In a table of no known layout, one station may have been joined to another on purpose."""
+    for column, header in enumerate(table.headers):
+        if stem_of(header) in STATION_HEADERS and stem_of(header).startswith(("st", "site")):
+            names = sorted({cell.strip() for cell in set(table.columns[column])} - {""})
+            if len(names) > 1:
+                notes.warn(
+                    f"The stations {listed([*map(quoted, names)], 5)} under {quoted(header)} were "
+                    "read as one record. If they are different places, keep only the rows of one."
+                )
+
+
 def widened_if_long(table: Table, notes: Notes) -> Table:
     """For a table of no known layout."""
 

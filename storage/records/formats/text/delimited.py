@@ -50,6 +50,7 @@ def read_table(lines: list[str], is_known_header: Callable[[str], bool], notes: 
     if layout.titles:
         notes.add(f"Skipped {counted(layout.titles, 'line')} of titles above the data.")
     rows, numbers = _body(lines, layout.start)
+    rows, numbers = _without_headings(rows, numbers, lines, layout.start, notes)
     _drop_footer(rows, numbers, layout, notes)
 
     separator, width = layout.separator, len(layout.headers)
@@ -92,6 +93,21 @@ def _body(lines: list[str], start: int) -> tuple[list[str], Integers]:
     for index in np.flatnonzero(~np.char.isdigit(np.array(rows, dtype="U1"))).tolist():
         kept[index] = bool(rows[index].strip(FILLER)) and not is_comment(rows[index])
     return list(compress(rows, kept.tolist())), np.flatnonzero(kept) + start + 1
+
+
+def _without_headings(
+    rows: list[str], numbers: Integers, lines: list[str], start: int, notes: Notes
+) -> tuple[list[str], Integers]:
+    """Files that were joined end to end repeat the header. A new comment may change the units."""
+    heading = set(lines[:start])
+    if heading.isdisjoint(rows) or any(map(is_comment, set(lines) - heading)):
+        return rows, numbers
+    kept = np.array([row not in heading for row in rows])
+    notes.add(
+        f"Skipped {counted(int((~kept).sum()), 'line')} of repeated headers "
+        f"(first on line {numbers[~kept][0]})."
+    )
+    return list(compress(rows, kept.tolist())), numbers[kept]
 
 
 def _drop_footer(rows: list[str], numbers: Integers, layout: Layout, notes: Notes) -> None:

@@ -1,4 +1,4 @@
-"""Quality codes that mark no true reading, by their own words or by a legend."""
+"""Codes that mark no true reading, by their own words or by a legend."""
 
 import re
 
@@ -20,6 +20,20 @@ _ABSENT = re.compile(
 _USUAL_MEANINGS = {"qcode": {"300": "modelled infill"}, "bureauqcode": {"G": "modelled infill"}}
 _YES = ("1", "TRUE", "T", "Y", "YES")
 _MOST_CODES = 100
+# Only a number such as 888 or -77.7: in "9 = missing" or "Missing days: 12" it is no value's code.
+_GAP_CODE = r"(?<![\w.-])(-?(?:7{3,}|8{3,}|9{3,}|(?:77|88|99)(?=\.[789]))(?:\.\d+)?)(?!\.?\d)"
+_GAP_WORDS = r"(?:missing|no[ _-]?data|fill[ _]?value|fehlwerte?|fehlkennung)"
+_LINKS = (
+    r"""(?:[ \t"',;:=_(]|- |values?|data|readings?|code[ds]?|flag(?:ged)?|marked|shown|given"""
+    r"|denote[ds]|indicate[ds]|means|marks|is|are|as|by|with|an?\b){1,16}"
+)
+_GAP_LEGENDS = (_GAP_WORDS + _LINKS + _GAP_CODE, _GAP_CODE + _LINKS + _GAP_WORDS)
+
+
+def gap_codes(titles: str) -> list[float]:
+    """As in "Missing value: 888" or "9999 = no data"."""
+    found = (re.findall(pattern, titles, re.IGNORECASE) for pattern in _GAP_LEGENDS)
+    return [float(code) for codes in found for code in codes]
 
 
 def explain_codes(table: Table, titles: str) -> None:

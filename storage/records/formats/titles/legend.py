@@ -37,8 +37,11 @@ _OTHER = re.compile(
     r"|elevation|probability|specific humidity|soil|water temp|snow|heat|energy|power|percentile)",
     re.IGNORECASE,
 )
-_UNIT = r"[(\[] *(?:in +(?=\S))?([^()\[\]]{1,30})[)\]]|\bin +(?=((?:[^\s,;()]+ ?){1,3}))"
-_BETWEEN = r"(?:[ _]+(?:totals?|amounts?|depths?|data|values|is|are|both|rate))*[ ,]*"
+_UNIT = r"[(\[] *(?:in +(?=\S))?([^()\[\]]{1,30})[)\]]|\bin +(?=((?:[^\s,;()]+ ?){1,4}))"
+_FILLERS = r"totals?|amounts?|depths?|data|values|is|are|both|rate|record(?:s|ed)?|measured"
+_YEARS = r"\d{4}(?:[-/]\d{2,4})?"
+_PLACE = rf"(?:at|for)(?: (?!in |and |{'|'.join(_PHRASES.values())})[\w.'-]+){{1,5}}"
+_BETWEEN = rf"(?:[ _]+(?:{_FILLERS}|{_PLACE})|,? {_YEARS}){{0,6}}[ ,]*"
 _FOR_ALL = re.compile(
     r"\b(?:units?\b[\s\"',;]*[:=,;\t]|(?:values|data|amounts)(?: are)? in\b)"
     r"[\s\"',;]*([^\n,;\t\"]+)",
@@ -64,7 +67,7 @@ def read_legend(table: Table, titles: str) -> None:
         elif entry and (not role or is_cryptic(header)):
             role = _explained_role(table, column, role, entry)
         if role and (unit := _unit_in(entry, role) or _title_unit(titles, role, table)):
-            table.facts.likely_units[column] = unit, "the lines above the table say"
+            table.facts.likely_units[column] = unit, "the lines above or below the table say"
 
 
 def explained_unit(titles: str, header: str, name: str) -> str:
@@ -76,7 +79,8 @@ def _without_header(table: Table, titles: str) -> str:
     headers = {header for header in table.headers if header}
 
     def is_header(line: str) -> bool:
-        return len(headers & {cell.strip('#" ') for cell in re.split(r"[,;\t|]| +", line)}) > 1
+        cells = [*re.split(r"[,;\t|]", line), *re.split(r"[,;\t|]| +", line)]
+        return len(headers & {cell.strip('#" ') for cell in cells}) > 1
 
     return "\n".join(
         line
@@ -136,7 +140,7 @@ def _unit_in(text: str, name: str) -> str:
         return text
     for bracketed, after_in in re.findall(_UNIT, text):
         words = after_in.split()
-        for unit in (bracketed, *(" ".join(words[:count]) for count in (3, 2, 1))):
+        for unit in (bracketed, *(" ".join(words[:count]) for count in (4, 3, 2, 1))):
             if _fits(name, unit.rstrip(".")):
                 return str(unit.strip().rstrip("."))
     return ""
@@ -160,6 +164,8 @@ def _title_unit(titles: str, name: str, table: Table) -> str:
     own = "|".join(
         [_PHRASES[name], *(rf"{stem}\b" for stem, role in roles.items() if role == name)]
     )
+    if name in ("temperature", "tmin", "tmax"):
+        own += "|(?<!soil )(?<!water )temperatures?"
     others = "|".join([*_PHRASES.values(), *(s for s, role in roles.items() if role in VARIABLES)])
     listed = rf"(?:(?:, *| and | & )(?:{others})){{0,4}}"  # as in "rain and pet in inches"
     beside = rf"\b(?:{own}){listed}{_BETWEEN}(?=[(\[]|in )(?=([^\n]{{0,40}}))"
