@@ -85,7 +85,7 @@ def _from_series(source: ProjectionSource, files: Files, warnings: Warnings) -> 
     area = None
     if source.boundary:
         with under("boundary"):
-            area = Boundaries(files).only(BoundaryFile(file=Path(source.boundary)))
+            area = Boundaries(files).only(BoundaryFile(**source.boundary.model_dump()))
     with under("series"):
         read = [run for entry in source.series for run in _runs_of(entry, area, files, warnings)]
         with as_settings_error():

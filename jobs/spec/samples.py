@@ -58,7 +58,8 @@ class SampleFolder:
         ids = self._chosen([*attributes])
         sources = self._wide_series(ids) if self.layout.is_wide else self._own_files(ids)
         if all(isinstance(source, str) for source in sources.values()):
-            raise SettingsError(f"{sources[ids[0]]}, and the others are no better")
+            others = ". No other catchment has a record either" if len(ids) > 1 else ""
+            raise SettingsError(f"{sources[ids[0]]}{others}")
         for name in ids:
             if isinstance(source := sources[name], str):
                 yield name, source

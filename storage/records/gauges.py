@@ -16,8 +16,11 @@ from gilgai.storage.records.copies import copy_of
 from gilgai.storage.records.core.limits import check_table
 from gilgai.storage.records.core.table import Floats, Notes
 from gilgai.storage.records.core.wording import counted, duration, listed
+from gilgai.storage.records.parsing.stamps import DAY
 
 _LEAST_WET_STEPS = 20  # that two gauges share, for the ratio of their totals to mean anything
+_LAG_MARGIN = 0.2  # by which a correlation a day apart must pass that on the same day
+_MOST_RATIO = 5  # of two gauges' totals; tenths of a millimetre give 10, and inches 25.4
 
 
 class Filled(NamedTuple):
@@ -47,6 +50,7 @@ class Network:
         check_table(self._count, len(records))
         self.rain = [self._placed(gauge, "rain") for gauge in range(len(records))]
         self.filled = functools.cache(self._filled)
+        self._doubts = functools.cache(self._doubts_of)
 
     def _placed(self, gauge: int, name: str) -> Floats:
         whole, record = np.full(self._count, np.nan), self._records[gauge]
@@ -54,13 +58,36 @@ class Network:
             whole[self._firsts[gauge] :][: record.sizes["time"]] = record[name].values
         return whole
 
-    def _relation(self, gauge: int, donor: int) -> tuple[float, float] | None:
-        """Their correlation, and the ratio of their totals, in the steps that both have."""
-        both = ~np.isnan(self.rain[gauge] + self.rain[donor])
-        own, other = self.rain[gauge][both], self.rain[donor][both]
+    def _relation(self, gauge: int, donor: int, lag: int = 0) -> tuple[float, float] | None:
+        """Their correlation, and the ratio of their totals, in the steps that both have, once
+        the gauge's readings are moved `lag` steps later."""
+        own, other = np.roll(self.rain[gauge], lag), self.rain[donor]
+        both = ~np.isnan(own + other)
+        own, other = own[both], other[both]
         if ((own > 0) & (other > 0)).sum() < _LEAST_WET_STEPS or not (own.std() and other.std()):
             return None
         return float(np.corrcoef(own, other)[0, 1]), float(own.sum() / other.sum())
+
+    def _doubts_of(self, gauge: int, main: int) -> list[str]:
+        """Signs that a gauge's dates or unit are not those of the `main` gauge."""
+        if (relation := self._relation(gauge, main)) is None:
+            return []
+        (correlation, ratio), doubts = relation, []
+        name, other = self.names[gauge], self.names[main]
+        if not 1 / _MOST_RATIO <= ratio <= _MOST_RATIO:
+            doubts.append(
+                f"{name} has {ratio:.3g} times the rain of {other}. Check both units, and state "
+                'one that is not mm, as in units = { rain = "in" }.'
+            )
+        for lag, word in ((-1, "later"), (1, "earlier")) if self._step == DAY else ():
+            moved = self._relation(gauge, main, lag)
+            if moved and moved[0] > max(correlation, _LAG_MARGIN) + _LAG_MARGIN:
+                doubts.append(
+                    f"{name} has its rain a day {word} than {other}: their correlation is "
+                    f"{correlation:.2f}, but {moved[0]:.2f} a day apart. That flattens storms in "
+                    f"their mean. Give the first shift_days = {lag}, or the second {-lag}."
+                )
+        return doubts
 
     def _filled(self, gauge: int) -> Filled:
         """A gap takes the reading of the best correlated gauge that has one, times their ratio.
@@ -94,6 +121,11 @@ class Network:
             is_filled |= np.isnan(self.rain[gauge][span])
             is_filled |= self._placed(gauge, "rain_filled")[span] == 1
             self._describe(gauge, span, notes)
+        main = int(np.argmax(weights))
+        donors = (donor for gauge in weighted for donor in self.filled(gauge).ratios)
+        for gauge in sorted({*weighted, *donors} - {main}):
+            for doubt in self._doubts(gauge, main):
+                notes.warn(doubt)
         listing = ", ".join(f"{self.names[gauge]} ({weights[gauge]:.1%})" for gauge in weighted)
         notes.add(f"Rain is the weighted mean of {listing}.")
         seconds = self._start + self._step * np.arange(span.start, span.stop)

@@ -45,11 +45,25 @@ class SeriesFiles(Settings):
     units: dict[str, str] = {}
 
 
+class SeriesBoundary(Settings):
+    """The polygon over which series that are grids are averaged."""
+
+    file: str
+    layer: str | None = None
+    name_field: str | None = None
+    feature: str | int | None = None
+    crs: str | int | None = None
+
+
+def _as_boundary(given: Any) -> Any:
+    return {"file": given} if isinstance(given, str) else given
+
+
 class ProjectionSource(Settings):
     table: str | None = None
     sheet: str | None = None
     series: Annotated[tuple[SeriesFiles, ...], BeforeValidator(_as_entries)] = ()
-    boundary: str | None = None  # over which the series are averaged, if they are grids
+    boundary: Annotated[SeriesBoundary | None, BeforeValidator(_as_boundary)] = None
     baseline: Years | None = None
     horizons: Annotated[tuple[Years, ...], BeforeValidator(_one_or_more_periods), DISTINCT] = ()
     method: Annotated[str, one_of("method", "change_factors", QUANTILE_MAPPING)] = "change_factors"

@@ -100,12 +100,13 @@ class Boundaries:
             raise StorageError(_not_found(features, wanted, given.name_field))
 
     def only(self, given: BoundaryFile) -> Boundary:
-        features = self.features(given)
-        with _naming(given):
-            if len(features.shapes) > 1:
-                problem = f"it has {len(features.shapes):,} features"
-                raise StorageError(f"{problem}. Save the polygon that is wanted on its own.")
-            return features.boundary([0])
+        """The feature that is asked for, or the only one."""
+        if given.feature is None and (count := len(self.features(given).shapes)) > 1:
+            raise SettingsError(
+                f"{plain_name(given.file)}: it has {count:,} features. Name one, as in "
+                'boundary = { file = "...", feature = "NAME" }.'
+            )
+        return self.find("", given)
 
     def _index(self, features: Features, field: str) -> dict[str, list[int]]:
         if (key := (id(features), field)) not in self._indices:

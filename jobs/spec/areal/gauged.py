@@ -69,11 +69,15 @@ class Gauges:
         from gilgai.storage.records.gauges import Network
         from gilgai.storage.records.screening import find_oddities
 
-        records, places = [], []
+        records, places, seen = [], [], set[str]()
         for number, gauge in enumerate(gauges):
             keys = shared | gauge.model_dump(include={*ReaderKeys.model_fields}, exclude_none=True)
             keys["columns"] = _OTHER_VARIABLES | keys.get("columns", {})
             with under(str(number)), as_settings_error():
+                if (entry := repr((gauge.file, keys))) in seen:
+                    problem = f"{plain_name(gauge.file)} is listed twice"
+                    raise SettingsError(f"{problem}; name the other gauge's file, or its column")
+                seen.add(entry)
                 record = storage.read_record(self._files.file(gauge.file), **keys)
                 if "rain" not in record:
                     raise SettingsError('it has no rain; add columns = { rain = "HEADER" }')

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from gilgai.storage.records.grids.means import Means
 
 _AREAS_AGREE = 0.05
+_COPIED_GAUGES = re.compile("(rain_gauges: )?This is a copy")
 
 
 @dataclass
@@ -36,6 +38,7 @@ class Areal:
     weighted: list[Weighted] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    has_gauges: bool = False
 
     def placed(self, catchment: Catchment) -> Catchment:
         """With the boundary's area and centre, unless the job states its own."""
@@ -47,7 +50,10 @@ class Areal:
         )
 
     def annotate(self, record: xr.Dataset) -> None:
-        record.attrs["notes"] = [*self.notes, *self.warnings, *record.attrs["notes"]]
+        own = record.attrs["notes"]
+        if self.has_gauges:  # their mean reaches the reader as a copy, which the user never sees
+            own = [text for text in own if not _COPIED_GAUGES.match(text)]
+        record.attrs["notes"] = [*self.notes, *self.warnings, *own]
         record.attrs["warnings"] = [*self.warnings, *record.attrs["warnings"]]
 
     def weights(self, name: str) -> xr.Dataset:
@@ -57,6 +63,7 @@ class Areal:
         return table.assign_attrs(about, checksum=checksum_of(table, table.attrs))
 
     def add_rain(self, rain: GaugedRain) -> None:
+        self.has_gauges = True
         self.weather.append(rain.table)
         self.weighted += rain.weighted
         self.warnings += rain.notes.warnings

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.table import Floats, Integers
-from gilgai.storage.records.grids.opening import Field, open_grid
+from gilgai.storage.records.grids.opening import RELEASES, Field, open_grid
 from gilgai.storage.records.grids.weights import Weights
 
 _BLOCK_VALUES = 2**22
@@ -98,6 +98,8 @@ def sum_block(block: Block) -> Sums:
                 zip(block.dims, (block.steps, tile.rows, tile.columns), strict=True)
             )
             loaded = variable.isel(window).load()
+            for release in range(1, variable.sizes.get(RELEASES, 1)):
+                loaded = loaded.fillna(variable.isel(window | {RELEASES: release}).load())
     except StorageError as error:
         raise StorageError(f"{block.label}: {error}") from None
     time, *space = block.dims

@@ -93,14 +93,15 @@ def _variables(grid: Grid, catchments: int) -> dict[str, list[Field]]:
         except StorageError as error:
             raise StorageError(f"{label}: {error}") from None
         for each in fields:
-            by_name.setdefault(each.name, []).append(each)
+            by_name.setdefault(each.quantity, []).append(each)
             count += each.times.sizes["time"] * catchments
         if count > _MOST_MEANS:
             raise StorageError(
                 f"{grid.label}: its steps, variables and catchments pass the limit of "
                 f"{_MOST_MEANS:,} means. List the `variables` that are needed, or split the job."
             )
-    if absent := [name for name in grid.variables if name not in by_name]:
+    stored = {fields[0].name for fields in by_name.values()}
+    if absent := [name for name in grid.variables if name not in stored]:
         problem = f"{grid.label}: variables: no file has a grid of {quoted(absent[0])}"
         raise StorageError(f"{problem}. Correct or remove it.")
     for fields in by_name.values():

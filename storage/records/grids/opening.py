@@ -22,6 +22,14 @@ from gilgai.storage.records.grids.mesh import Mesh, mesh_of, space_axes
 _HDF5_LOCK = threading.Lock()  # that library serves one thread at a time
 _MOST_CHUNKS = 100_000_000  # of a zarr variable; only those under a catchment are read
 _PLACES = {"lat", "latitude", "lon", "longitude", "area_km2"}  # the boundary states these
+# gridMET gives several quantities one name, and tells them apart by a code in their attributes.
+_CODED = {
+    "air_temperature": {"tmmx": "tmax", "tmmn": "tmin"},
+    "relative_humidity": {"rmax": "rmax", "rmin": "rmin"},
+    "potential_evapotranspiration": {"etr": "etr"},  # of alfalfa, where `pet` is of grass
+}
+# Older downloads of ERA5 have the final values and the latest months' side by side, in that order.
+RELEASES = "expver"
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,13 @@ class Field:
     chunk: tuple[int, int, int]  # as it is stored, in that order
     times: xr.Dataset  # `time` and any `time_bounds`, with the file's attributes and heights
     attrs: dict[Any, Any]
+
+    @property
+    def quantity(self) -> str:
+        """The name of its means."""
+        codes = _CODED.get(self.name, {})
+        stated = (str(self.attrs.get(key)) for key in ("standard_name", "long_name"))
+        return next((codes[code] for code in stated if code in codes), self.name)
 
 
 @contextlib.contextmanager
@@ -116,7 +131,7 @@ def _field(
     along_time, along_y, along_x = (data.variables[axis].dims[0] for axis in (time, *axes))
     dims = along_time, along_y, along_x
     for dim, size in variable.sizes.items():
-        if dim not in dims and size != 1:
+        if dim not in (*dims, RELEASES) and size != 1:
             raise StorageError(
                 f"{name} has {size} of {dim}. Save one of them or, if {name} is not needed, list "
                 'the others, as in grid = { file = "...", variables = ["rain"] }.'

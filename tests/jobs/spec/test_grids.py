@@ -306,3 +306,34 @@ def test_inspect_takes_a_grid_without_a_job(gilgai):
     copied = read(creek={"file": "means.csv"}).datasets["creek"]
     np.testing.assert_allclose(copied["rain"], EXPECTED, rtol=1e-6)
     assert copied.attrs["area_km2"] == record().attrs["area_km2"]
+
+
+def test_gridmet_s_quantities_of_one_name_are_told_apart():
+    for code, name, value, unit in [
+        ("pr", "precipitation_amount", 2, "mm"),
+        ("tmmx", "air_temperature", 300, "K"),
+        ("tmmn", "air_temperature", 285, "K"),
+        ("rmax", "relative_humidity", 90, "Percent"),
+        ("rmin", "relative_humidity", 30, "Percent"),
+        ("pet", "potential_evapotranspiration", 3, "mm"),
+        ("etr", "potential_evapotranspiration", 4, "mm"),
+    ]:
+        array = xr.full_like(rain_grid()["rain"], value)
+        array.attrs = {"units": unit, "standard_name": code, "long_name": code}
+        array.to_dataset(name=name).rename(time="day").to_netcdf(f"{code}_2001.nc")
+    found = record("*_2001.nc")
+    means = {name: found[name].mean().item() for name in found}
+    assert means == pytest.approx({"rain": 2, "pet": 3, "tmax": 26.85, "tmin": 11.85})
+    alfalfa = record({"file": "*_2001.nc", "columns": {"pet": "etr"}})
+    np.testing.assert_allclose(alfalfa["pet"], 4)
+    hottest = record(["rain.nc", {"file": "tmmx_2001.nc", "variables": ["air_temperature"]}])
+    assert {*hottest} == {"rain", "tmax"}
+
+
+def test_era5_s_preliminary_release_follows_its_final_one(folder):
+    data = rain_grid()
+    final = data.where(data["time"] < data["time"][4])
+    preliminary = data.where(data["time"] >= data["time"][4])
+    both = xr.concat([final, preliminary], "expver").assign_coords(expver=[1, 5])
+    found = record_of(folder, both.transpose("time", ...))
+    np.testing.assert_allclose(found["rain"], EXPECTED, rtol=1e-6)

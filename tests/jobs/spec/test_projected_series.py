@@ -5,7 +5,7 @@ import pytest
 import shapely
 import xarray as xr
 from support.climate_models import PERIODS, days_of, model_run, showers
-from support.grids import write_geojson
+from support.grids import write_geojson, write_layer
 
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.studies import build_study
@@ -149,4 +149,10 @@ def test_grids_are_averaged_over_a_polygon(tmp_path):
         projected(tmp_path, "*.nc")
     (found,), _ = projected(tmp_path, "*.nc", boundary="creek.json")
     assert found.name == "A ssp245 2041-2052"
+    assert_changes(found)
+    shapes = [shapely.box(0.1, 50.8, 0.4, 51.1), shapely.box(-2.4, 50.8, -2.1, 51.1)]
+    write_layer(tmp_path / "basins.gpkg", shapes, station=[7, 8])
+    with pytest.raises(SettingsError, match=r"it has 2 features\. Name one"):
+        projected(tmp_path, "*.nc", boundary="basins.gpkg")
+    (found,), _ = projected(tmp_path, "*.nc", boundary={"file": "basins.gpkg", "feature": 8})
     assert_changes(found)

@@ -95,3 +95,31 @@ def test_refusals(folder, gauges, message):
     write_record(folder / "hours.csv", step="1h", rain=TOWN / 5)
     with pytest.raises(JobError, match=message):
         record(gauges, boundary="creek.json")
+
+
+@pytest.mark.parametrize("lag", [-1, 1])
+def test_a_gauge_that_is_a_day_out_is_told_with_the_shift_that_mends_it(folder, lag):
+    write_record(folder / "ridge.csv", rain=np.roll(RIDGE, lag))
+    town, ridge = weighted(town=0.6, ridge=0.4)
+    (warning,) = record([town, ridge]).attrs["warnings"]
+    assert warning.startswith("ridge.csv has its rain a day")
+    assert f"first shift_days = {-lag}," in warning
+    mended = record([town, ridge | {"shift_days": -lag}])
+    assert not any("a day apart" in text for text in mended.attrs["warnings"])
+    np.testing.assert_allclose(mended["rain"], 1.2 * TOWN)
+
+
+def test_a_gauge_in_inches_among_millimetres_is_doubted(folder):
+    write_record(folder / "ridge.csv", rain=TOWN / 25.4)
+    warnings = record(weighted(town=0.6, ridge=0.4)).attrs["warnings"]
+    assert any("ridge.csv has 0.0394 times the rain of town.csv" in text for text in warnings)
+
+
+def test_a_gauge_that_is_listed_twice_is_refused():
+    with pytest.raises(JobError, match=r"town\.csv is listed twice"):
+        record(2 * weighted(town=0.5))
+
+
+def test_the_notes_speak_only_of_the_user_s_files():
+    gauges = [each | {"day_starts_at": "09:00"} for each in weighted(town=0.5, ridge=0.5)]
+    assert not any("copy" in text for text in record(gauges).attrs["notes"])
