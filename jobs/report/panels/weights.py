@@ -47,4 +47,8 @@ def _map(weights: xr.Dataset, points: xr.Dataset, noun: str, subject: str) -> Pl
     caption = f"{subject}, with a dot whose area is in proportion to its weight."
     if "outline_longitude" in weights:
         caption += " The line is the catchment's boundary."
+    if len(share) <= _MOST_LABELS and (points["row"].values < 0).all():
+        names = [weights.attrs["sources"][source] for source in points["source"].values]
+        parts = (f"{name} {part:.0%}" for name, part in zip(names, share, strict=True))
+        caption += f" The weights are: {', '.join(parts)}."
     return Plot("weights", figure, f"Map of the weight of each {noun}", caption)

@@ -7,6 +7,7 @@ from support.grids import read, write_geojson
 from support.jobs import write_record
 
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.report.panels.weights import weight_maps
 
 RNG = np.random.default_rng(5)
 TOWN = (RNG.gamma(0.8, 8, 200) * (RNG.random(200) < 0.4)).round(1)
@@ -123,3 +124,10 @@ def test_a_gauge_that_is_listed_twice_is_refused():
 def test_the_notes_speak_only_of_the_user_s_files():
     gauges = [each | {"day_starts_at": "09:00"} for each in weighted(town=0.5, ridge=0.5)]
     assert not any("copy" in text for text in record(gauges).attrs["notes"])
+
+
+def test_the_map_says_which_gauge_has_which_weight():
+    gauges = placed(town=(30, 0), ridge=(30.06, 0))
+    found = read(creek={"rain_gauges": gauges, "boundary": "creek.json"})
+    (plot,) = weight_maps(found.weights["weights of creek"])
+    assert "town.csv 30%, ridge.csv 70%" in plot.caption
