@@ -35,6 +35,7 @@ from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.spec.job_file import Catchment
 
 ROOT = EXAMPLES.parent
+SLOW_PAGES = {f"docs/{name}.md" for name in ("queue", "uncertainty", "ungauged", "catchments")}
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
     for pattern in ("*.md", "docs/*.md", "examples/*.md")
@@ -210,7 +211,7 @@ TESTED_APART = ("README.md", "docs/tutorial.md", "docs/architecture.md")
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] * (page == "docs/queue.md"))
+        pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW_PAGES))
         for page in PAGES
         if blocks(page) and page not in TESTED_APART
     ],

@@ -18,7 +18,7 @@ _AREA_UNITS = {
 }
 _DEGREES = dict.fromkeys(["", "deg", "degrees", "dd", "decimaldegrees"], 1)
 _PLACE_HEADERS: dict[str, tuple[str, dict[str, float]]] = {
-    "area_km2": ("area catchmentarea basinarea drainagearea watershedarea", _AREA_UNITS),
+    "area_km2": ("area catchmentarea basinarea drainagearea drain watershedarea", _AREA_UNITS),
     "latitude": ("latitude lat", {**_DEGREES, "n": 1, "degn": 1, "degreesnorth": 1}),
     "longitude": ("longitude lon long lng", {**_DEGREES, "e": 1, "dege": 1, "degreeseast": 1}),
     "elevation": ("elevation elev altitude", {"": 1, "m": 1, "masl": 1, "mahd": 1, "ft": 0.3048}),

@@ -163,6 +163,8 @@ def build_record(
                 raise
             notes.add(f"{name} was left out: {error}")
             continue
+        if (caution := facts.cautions.get(columns[0])) and name not in options.accept:
+            notes.warn(f"{table.label(columns[0])} {caution}")
         if name not in options.steps and looks_daily(values, axis):
             daily.append(name)
         series, shares, total = converted.values, None, None

@@ -102,6 +102,7 @@ class Facts:
     # Where nothing else gives one, not even the job: a unit, and what shows it.
     likely_units: dict[int, tuple[str, str]] = field(default_factory=dict)
     consulted: set[int] = field(default_factory=set)  # went into another column, or into a fact
+    cautions: dict[int, str] = field(default_factory=dict)  # said of a column, if it is read
     quality: dict[int, Quality] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)  # m above the ground, of wind
     place: dict[str, float] = field(default_factory=dict)  # some keys of `_PLACE_RANGES`

@@ -185,6 +185,8 @@ def _ecmwf_hours(arrays: Arrays, totals: list[str], step: int) -> None:
         values = arrays.values[name]
         rises = np.where(follows, np.diff(values, prepend=np.nan), np.nan)
         is_expected = bool(arrays.differenced) or _is_era5_land(arrays.attrs[name])
+        if not (is_expected or (rises[~is_first] > 0).any()):
+            continue  # steady amounts, unless every day's fell in its first hour
         if _steps_held_up(values, rises, is_first) >= (1 if is_expected else 3):
             arrays.values[name] = np.where(is_first, values, rises)
             arrays.differenced.append(name)

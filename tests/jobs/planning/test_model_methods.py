@@ -62,6 +62,7 @@ def test_wider_bounds_outdate_only_a_search_within_them(kind, given, is_outdated
     assert bool(corrections_since(dataclasses.replace(recipe, revisions=earlier))) == is_outdated
 
 
+@pytest.mark.slow
 def test_a_slope_is_drawn_on_the_nodes_that_it_was_stored_with(tmp_path, monkeypatch):
     storm = write_record(tmp_path / "storm.csv", step="1h", rain=[9, 9, 9, 0], pet=[0] * 4)
     model = hillslope.model(hillslope.plane(lines=3), bare_fraction=1)

@@ -20,6 +20,8 @@ from gilgai.jobs.execution import on_worker, tasks
 from gilgai.jobs.planning.corrections import corrections_since
 from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.planning.recipe import Recipe
+from gilgai.jobs.spec.files import Beside
+from gilgai.jobs.spec.projections import with_projections
 from gilgai.storage.store.store import Store
 
 YEARS = {"period": [1960, 1962]}
@@ -59,7 +61,8 @@ def correct(monkeypatch):
 def test_resolved_settings_give_back_the_same_study_and_model(path):
     job = tomllib.loads(path.read_text())
     for table in job["studies"].values():
-        study = build_study(table).keys
+        built, _ = with_projections(build_study(table), Beside(EXAMPLES))
+        study = built.keys
         keys = json.loads(json.dumps(study.stored_keys()))
         restored = type(study).restored(keys)
         assert restored.stored_keys() == keys
@@ -67,7 +70,8 @@ def test_resolved_settings_give_back_the_same_study_and_model(path):
             s.name for s in build_study(table).stages
         ]
         for key in study.model_fields_set & keys.keys() - {"objective"}:
-            assert getattr(restored, key) == getattr(study, key), key
+            kept = "projected" if key == "projections" else key  # the changes, and not their file
+            assert getattr(restored, kept) == getattr(study, kept), key
     for table in (job.get("model"), *(study.get("model") for study in job["studies"].values())):
         if table and table.get("name") and (table is job.get("model") or "model" not in job):
             model = build_model(table)

@@ -121,6 +121,7 @@ def test_each_study_answers_plots_and_exports(gilgai, released, recipes, answere
             np.testing.assert_array_equal(exported[key], stored[key], key)
 
 
+@pytest.mark.slow
 def test_the_report_says_what_the_store_says(gilgai, released, tmp_path):
     before = snapshot(released)
     assert gilgai("report", released, "--out", tmp_path / "old.html")[0] == 0

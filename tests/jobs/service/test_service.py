@@ -262,6 +262,7 @@ def test_twenty_clients_at_once_have_each_job_run_once(service):
     assert all(service.client.logs(job_id).count("tasks done in") == 1 for job_id in ids)
 
 
+@pytest.mark.slow
 def test_the_page(service, fitted, tmp_path):
     browsers = pytest.importorskip("playwright.sync_api")
     job = tmp_path / "<img src=x onerror=alert(1)>.json"

@@ -59,6 +59,7 @@ def test_lanes_give_what_plain_arithmetic_gives():
     assert abs(runs["balance_error"]).max() < 1e-8
 
 
+@pytest.mark.slow
 def test_it_runs_in_every_study():
     job = every_kind("bucket", ["capacity", "recession"])
     del job["studies"]["design"]

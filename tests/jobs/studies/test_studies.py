@@ -25,7 +25,9 @@ def leaf():
     return storage.read_record(LEAF["file"], units={"flow": "mm"})
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "hillslope")) for n in MODELS]
+)
 def test_every_model_works_in_every_study(name, tmp_path):
     short = {"period": ["1960-01-01", "1960-02-29"]}
     made = {"warm_up_days": 30, "period": [1960, 1969], "generator": "markov_gamma"}

@@ -167,3 +167,16 @@ def test_a_year_of_360_days_is_refused_by_name(tmp_path, saved):
     for source in (tmp_path / "a.nc", modelled("360_day"), saved(text)):
         with pytest.raises(StorageError, match=r"360-day calendar.*climate projection"):
             read_record(source)
+
+
+def test_steady_hourly_amounts_are_no_running_total():
+    hours = pd.date_range("2020-01-01 01:00", periods=72, freq="h")
+    amounts = xr.Dataset({"tp": ("time", np.repeat([1e-3, 0, 5e-4], 24), {"units": "m"})})
+    assert read_record(amounts.assign_coords(time=hours))["rain"].sum() == pytest.approx(36)
+
+
+def test_caravans_older_evaporation_has_a_warning_if_it_is_read():
+    series = {"total_precipitation_sum": [0, 4, 1], "potential_evaporation_sum": [5, 6, 7]}
+    table = pd.DataFrame(series, pd.date_range("2020-01-01", periods=3, name="date"))
+    assert "is ERA5-Land's, which is often twice too high" in read_record(table).warnings[0]
+    assert not read_record(table, columns={"pet": ""}).warnings

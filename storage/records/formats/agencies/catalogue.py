@@ -25,6 +25,7 @@ class AgencyLayout:
     time: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     not_read: Sequence[str] = ()
+    cautions: Mapping[str, str] = field(default_factory=dict)
     station: str = ""
     parameter: Sequence[str] = ()
     value: str = ""

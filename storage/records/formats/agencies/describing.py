@@ -129,6 +129,8 @@ def _widened(table: Table, layout: AgencyLayout, notes: Notes) -> tuple[Table, l
 def _take_variables(
     table: Table, labels: list[str], layout: AgencyLayout, titles: str, notes: Notes
 ) -> None:
+    for header, caution in layout.cautions.items():
+        table.facts.cautions |= dict.fromkeys(_matching(labels, header), caution)
     for name, choices in layout.columns.items():
         present = [(_matching(labels, header), unit) for header, unit in choices.items()]
         present = [(columns, unit) for columns, unit in present if columns]
@@ -145,7 +147,7 @@ def _take_variables(
         others = [cs[0] for cs, _ in usable[1:] if cs != columns]
         if name == "pet" and others:
             line = job_line("columns", pet=table.reference(others[0]))
-            notes.add(f"pet was taken from {table.label(columns[0])}. For another, add {line}.")
+            notes.add(f"By default pet is {table.label(columns[0])}. For another, add {line}.")
         for other_columns, unit in usable[1:]:
             table.facts.units = dict.fromkeys(other_columns, unit) | table.facts.units
 
