@@ -45,7 +45,7 @@ def estimate(plan: Plan, name: str) -> Estimate:
     seconds = planned.tasks.members * sum(map(study.seconds_per_member, sites))
     seconds *= _trial_ratio(study, costliest, width, planned.layout) * padded(width) / width
     held = block_bytes + study.task_size(costliest, width).buffer_bytes + _chunk_bytes(planned)
-    seconds += _SECONDS_TO_WRITE * planned.footprint()[1]
+    seconds += _SECONDS_TO_WRITE * planned.footprint().files
     return Estimate(seconds, psutil.Process().memory_info().rss + held)
 
 

@@ -2,23 +2,23 @@
 
 import functools
 import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gilgai.ensemble.core.layout import Layout
 from gilgai.ensemble.running.design import Design
-from gilgai.ensemble.studies.base import joined
+from gilgai.ensemble.studies.base import Stage, joined
 from gilgai.jobs.planning.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_json
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.planning.tasks import Tasks
 from gilgai.jobs.spec.catchments import Catchments, left_out_lines
-from gilgai.storage.store.arrays import chunk_shape
+from gilgai.storage.store import footprint
+from gilgai.storage.store.arrays import TIME_DIMS
+from gilgai.storage.store.footprint import Footprint
 from gilgai.storage.store.laying_out import sizes_of
 
 _MOST_WARNINGS = 20
@@ -34,20 +34,36 @@ class StudyPlan:
     model_steps: list[int]  # by catchment; fitted values depend on it
     files: Mapping[str, Any]
     concerns: Sequence[InheritedConcern] = ()  # that come with parameters from another store
+    time_filled: float = 1.0  # the share of the shared time axis that the average site fills
 
     @functools.cached_property
     def layout(self) -> Layout:
         return joined(self.layouts)
 
-    def footprint(self) -> tuple[int, int]:
-        """Bytes before compression, and files."""
-        size, files = 0, len(self.tasks) + 4
+    def footprint(self) -> Footprint:
+        """What it will take on disk, with its ledger but not its records."""
+        # Its attributes, which have a fingerprint for each site, and the ledger's own files.
+        described = len(self.recipe.to_json()) + len(str(self.warnings)) + 30 * self.tasks.sites
+        parts = [footprint.of_group(described), footprint.of_group(0).times(3)]
         for variable in self.layout.values():
-            sizes = sizes_of(variable, self.layout)
-            chunks = chunk_shape(sizes, self.tasks.owned if variable.values is None else {})
-            size += math.prod(sizes.values()) * (np.dtype(variable.dtype).itemsize or 8)
-            files += 1 + math.prod(-(-n // c) for n, c in zip(sizes.values(), chunks, strict=True))
-        return size, files
+            if variable.values is None:
+                parts.append(footprint.of_group(0))
+            else:
+                parts.append(footprint.of_known(sizes_of(variable, self.layout), variable.values))
+        parts += [self.stage_footprint(stage, self.tasks) for stage in self.tasks.stages]
+        return footprint.total(parts)
+
+    def stage_footprint(self, stage: Stage, tasks: Tasks) -> Footprint:
+        """What a stage's tasks write. A stored study may have other `tasks` than its plan."""
+        parts = []
+        for variable in self.layouts[stage.name].values():
+            if variable.values is None:
+                filled = self.time_filled if set(variable.dims) & set(TIME_DIMS) else 1.0
+                sizes = sizes_of(variable, self.layout)
+                parts.append(footprint.of_result(variable, sizes, tasks.owned, filled))
+        chunks = footprint.total(parts)
+        entries = footprint.of_ledger_entries(len(tasks.of(stage)), chunks.files)
+        return footprint.total([chunks, entries])
 
     def fixed_parameters(self) -> dict[str, float]:
         """The model's numbers that are the same throughout, typical ones included."""
@@ -105,6 +121,18 @@ class Plan:
             ),
         ]
         return [line for lines in sources for line in first_few(lines)]
+
+    def inputs_footprint(self) -> Footprint:
+        """What the records and the job's own description will take on disk."""
+        described = footprint.of_group(len(json.dumps(self.attributes())))
+        folders = footprint.of_group(0).times(3)  # of the inputs, the ledgers and the lock
+        records = map(footprint.of_record, self.inputs.values())
+        return footprint.total([described, folders, *records])
+
+    def footprint(self) -> Footprint:
+        """What the whole store will take on disk."""
+        studies = (study.footprint() for study in self.studies.values())
+        return footprint.total([self.inputs_footprint(), *studies])
 
     def attributes(self) -> dict[str, Any]:
         return {

@@ -20,6 +20,7 @@ from gilgai.ensemble.running.snow_check import check_snow
 from gilgai.ensemble.studies import build_study
 from gilgai.ensemble.studies.base import Study, layouts_by_stage
 from gilgai.ensemble.studies.keys import MOST_MEMBERS, Needs
+from gilgai.ensemble.studies.recorded import RecordedKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import EarlierStudy, Upstream, changed_model
 from gilgai.jobs.planning.concerns import bearing_on, reasons_to_refuse
@@ -72,6 +73,16 @@ def _evened(members: int, most: int) -> int:
         return members
     pieces = 2 * math.ceil(members / most / 2)
     return min(padded(math.ceil(members / pieces)), most)
+
+
+def _time_filled(study: Study, sites: list[Site]) -> float:
+    """Records of different periods share one time axis, whose padding takes next to no space."""
+    if not isinstance(study.keys, RecordedKeys):
+        return 1.0
+    timelines = [study.keys.within_period(site).timeline for site in sites]
+    starts = np.array([timeline.at(0).astype(int) for timeline in timelines])
+    lengths = np.array([timeline.count * timeline.step for timeline in timelines])
+    return float(lengths.mean() / ((starts + lengths).max() - starts.min()))
 
 
 class _Planner:
@@ -156,7 +167,8 @@ class _Planner:
         layouts = layouts_by_stage(recipe.study, sites)
         steps = [model.step_for(site.record.source.step) for site in sites] if model else []
         concerns = bearing_on(recipe, concerns)
-        return StudyPlan(recipe, layouts, tasks, seconds, warnings, steps, files, concerns)
+        filled = _time_filled(study, sites)
+        return StudyPlan(recipe, layouts, tasks, seconds, warnings, steps, files, concerns, filled)
 
     def _find_upstream(self, wanted: Upstream) -> FoundStudy:
         if wanted.store is not None:

@@ -16,6 +16,7 @@ from gilgai.jobs.planning.mending import find_damage, restore_layouts, tasks_to_
 from gilgai.jobs.planning.migration import SOIL_START
 from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.planning.recipe import Recipe, site_fingerprints, stored_recipes
+from gilgai.jobs.planning.space import check_space
 from gilgai.kernels.cache import source_hash
 from gilgai.storage.store.sources import note_sources
 from gilgai.storage.store.store import Store
@@ -143,7 +144,10 @@ def _versions() -> dict[str, str]:
 
 
 def check_room(store: Store, plan: Plan, overwrite: bool) -> list[str]:
-    """Refuse a job that would cost the store a study, or anyone a file. Gives those to discard."""
+    """Refuse a job that would cost the store a study or anyone a file, or would fill the disk.
+
+    Gives the studies to discard.
+    """
     outdated, stored = _outdated_studies(store, plan, overwrite), store.studies()
     for name in outdated:
         store.place.check_writable(name)
@@ -151,6 +155,7 @@ def check_room(store: Store, plan: Plan, overwrite: bool) -> list[str]:
         if name in outdated or name not in stored:
             store.check_room_for_study(name, study.layout)
     store.check_room_for_inputs(plan.inputs)
+    check_space(store, plan, outdated)
     return outdated
 
 

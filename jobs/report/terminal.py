@@ -17,6 +17,7 @@ from gilgai.ensemble.surface.weather_steps import METHODS
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning.estimating import Estimate
 from gilgai.jobs.planning.plan import Plan
+from gilgai.jobs.planning.space import as_size
 from gilgai.jobs.results.answers import Answered, later_warnings, unfinished
 from gilgai.jobs.results.summary import FitSummary
 from gilgai.jobs.spec.catchments import left_out_lines
@@ -86,24 +87,21 @@ def _print_summary(summary: FitSummary) -> None:
 def print_plan(plan: Plan, estimates: Mapping[str, Estimate]) -> None:
     rows = []
     for name, study in plan.studies.items():
-        recipe, (size, files) = study.recipe, study.footprint()
+        recipe, (size, files, _) = study.recipe, study.footprint()
         kind, model = recipe.study.keys.kind, recipe.model["name"] if recipe.model else "-"
         counts = (study.tasks.sites, study.tasks.members, len(study.tasks), files)
-        rows.append([name, kind, model, *(f"{n:,}" for n in counts), _bytes(size)])
+        rows.append([name, kind, model, *(f"{n:,}" for n in counts), as_size(size)])
         if cost := estimates.get(name):
             hours = float(f"{cost.core_seconds / 3600:.2g}")
-            rows[-1] += [f"{hours:,g}", _bytes(cost.worker_bytes)]
+            rows[-1] += [f"{hours:,g}", as_size(cost.worker_bytes)]
     header = ["study", "kind", "model", "catchments", "members", "tasks", "files", "store size"]
     if estimates:
         header += ["core-hours", "worker memory"]
-    _table("The job is valid. Sizes are before compression.", header, rows, text=(0, 1, 2))
+    _table("The job is valid.", header, rows, text=(0, 1, 2))
+    size, files, _ = plan.footprint()
+    print(f"With its records, the store will take about {as_size(size)}, in {files:,} files.")
     for warning in plan.warnings:
         print(f"warning: {warning}")
-
-
-def _bytes(size: float) -> str:
-    power = min((len(str(int(size))) - 1) // 3, 4)
-    return f"{size / 1000**power:.1f} {['B', 'kB', 'MB', 'GB', 'TB'][power]}"
 
 
 def _amount(value: float | None, units: str | None) -> str:

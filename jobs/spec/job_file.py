@@ -127,6 +127,7 @@ class Job(Settings):
     catchments: Annotated[dict[str, Catchment], Field(min_length=1)]
     model: dict[str, Any] | None = None
     studies: Annotated[dict[str, dict[str, Any]], Field(min_length=1)]
+    check_disk_space: bool | None = None  # it is checked unless this is false
 
     @model_validator(mode="after")
     def _names_suit_folders(self) -> Self:

@@ -32,6 +32,11 @@ def text_in(chunk: bytes) -> str:
     return str(VLenUTF8().decode(_BLOSC.decode(chunk[:-4]))[0])
 
 
+def encoded(chunk: NDArray[Any]) -> bytes:
+    """The file that holds a chunk of numbers."""
+    return bytes(_CHECKSUM.encode(_BLOSC.encode(chunk.ravel())))
+
+
 class Recorder(WrapperStore[ZarrStore]):
     """Notes the checksum of every file that is written through it."""
 
@@ -131,7 +136,7 @@ class StoredArray:
         for key, in_chunk, in_spans in self._pieces(spans):
             chunk = np.full(self.chunks, self.fill_value)
             chunk[in_chunk] = values[in_spans]
-            content = bytes(_CHECKSUM.encode(_BLOSC.encode(chunk.ravel())))
+            content = encoded(chunk)
             self._place.write(key, content)
             self._written[key] = zlib.crc32(content)
 
