@@ -135,7 +135,7 @@ def test_a_projected_grid_is_placed_by_its_grid_mapping(folder, unit, metres):
     lon, lat = pyproj.Proj(lambert)(2352e3, 510e3, inverse=True)
     shape = shapely.Point(lon, lat).buffer(0.1, 64)
     expected = overlay_mean(data["rain"].values, projected(shape, lambert), y, x, False)
-    np.testing.assert_allclose(record_of(folder, data, shape)["rain"], expected, rtol=2e-6)
+    np.testing.assert_allclose(record_of(folder, data, shape)["rain"], expected, rtol=1e-6)
 
 
 def test_uneven_cells_take_their_bounds(folder):
