@@ -3,18 +3,11 @@
 A batch is plain data. The evaluator that answers it holds the model and the record, and is never
 sent anywhere: a worker builds its own from the study's keys and the site. Since no member's result
 depends on its neighbours, a batch may be split in any way, and its parts' answers joined.
-
-A search whose batches stay local runs in a worker's task. One whose batches go to the whole cluster
-belongs in a thread of the driver. In a task it would hold a slot while it waited, and as many
-searches as slots would wait for each other for ever. The driver also outlives workers, which batch
-systems retire, and its share is light: the search's arithmetic, a few kilobytes for each
-generation, and the runs that score what was found. The journal stays with the search, so a lost
-worker costs only its part of one batch.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -39,3 +32,18 @@ class Batch:
 
 # Its answer has the members along the last axis.
 Evaluator: TypeAlias = Callable[[Batch], Floats]
+
+
+class Generation(NamedTuple):
+    """The usual batch of a search."""
+
+    members: int
+    seconds_per_member: float  # roughly, on one core
+
+
+class CostlySearchError(Exception):
+    """An evaluator's way to stop a search that would be quicker with another."""
+
+    def __init__(self, generation: Generation) -> None:
+        super().__init__(generation)
+        self.generation = generation

@@ -11,7 +11,7 @@ import numpy as np
 
 from gilgai.ensemble.core.checkpoints import Checkpoints
 from gilgai.ensemble.core.layout import Results
-from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.batches import Batch, CostlySearchError, Evaluator
 from gilgai.kernels.memory import Floats
 
 
@@ -20,6 +20,7 @@ class Journal:
 
     def __init__(self, evaluate: Evaluator, results: Results) -> None:
         self._evaluate, self._checkpoints, self._calls = evaluate, Checkpoints(results), 0
+        self._results = results
         self._questions: list[int] = []  # a checksum of each batch's points
         self._answers: list[Floats] = []
         if saved := results.restore():
@@ -31,7 +32,11 @@ class Journal:
         call, question = self._calls, zlib.crc32(batch.points.tobytes())
         if self._questions[call : call + 1] != [question]:
             del self._questions[call:], self._answers[call:]  # another processor may differ
-            self._answers.append(np.array(self._evaluate(batch), dtype=float))
+            try:
+                self._answers.append(np.array(self._evaluate(batch), dtype=float))
+            except CostlySearchError:
+                self._results.checkpoint(self._arrays())
+                raise
             self._questions.append(question)
             self._checkpoints.offer(self._arrays)
         self._calls += 1

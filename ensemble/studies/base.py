@@ -12,6 +12,7 @@ from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, coordinate
 from gilgai.ensemble.core.terms import Method
+from gilgai.ensemble.inference.batches import Generation
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.summaries import figures_by_case
@@ -80,6 +81,10 @@ class Study(ABC):
 
     def task_size(self, site: Site, wanted: int) -> TaskSize:
         return TaskSize(wanted)
+
+    def generation(self, site: Site) -> Generation | None:
+        """What its search asks for, so that a costly one is spread over workers from the start."""
+        return None
 
     @property
     @abstractmethod

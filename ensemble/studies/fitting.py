@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
 from gilgai.ensemble.core.seeds import keyed
@@ -26,21 +27,38 @@ _FIT_WIDER = "fit on both wet and dry years, check the gauge for a change, or tr
 _PURPOSES = {"flag_values": [0, 1, 2], "flag_meanings": "not_scored fitting validation"}
 OBSERVED_FLOW = Variable(BY_STEP, "mm", "observed flow")
 SCORED_IN = Variable(BY_STEP, "1", "use made of the step", "uint8", attrs=_PURPOSES)
+Found: TypeAlias = Mapping[str, NDArray[Any]]  # a search's outcome, by name
+_FOUND = "found."  # begins those names in a checkpoint
 
 
 @dataclass(frozen=True)
 class BatchedSearch:
     """The work of a stage that searches.
 
-    To evaluate its batches elsewhere, replace `evaluator` with one that sends them to workers, each
-    of which calls the original with the task's site.
+    `run` does the search's arithmetic, and leaves the model to the evaluator that it is given. It
+    writes its own results, unless that needs more runs of the model. Then it returns what it found,
+    and `finish`, which may be called in another process, writes them.
     """
 
-    run: Callable[[Task, Evaluator], None]
+    run: Callable[[Task, Evaluator], Any]
     evaluator: Callable[[Site], Evaluator]
+    finish: Callable[[Task, Found], None] | None = None
 
     def __call__(self, task: Task) -> None:
-        self.run(task, Journal(self.evaluator(task.site), task.results))
+        saved = task.results.restore() if self.finish else {}
+        found = {name.removeprefix(_FOUND): saved[name] for name in saved if _FOUND in name}
+        if not found:
+            found = self.run(task, Journal(self.evaluator(task.site), task.results))
+        if self.finish:
+            self.finish(task, found)
+
+    def lead(self, task: Task, evaluate: Evaluator) -> None:
+        """Search with another evaluator. If there is a `finish`, the task must then be called."""
+        if any(_FOUND in name for name in task.results.restore()):
+            return
+        found = self.run(task, Journal(evaluate, task.results))
+        if self.finish:
+            task.results.checkpoint({_FOUND + name: values for name, values in found.items()})
 
 
 def parameter_entropy(site: Site, *names: str | int) -> np.random.SeedSequence:

@@ -4,27 +4,30 @@ import concurrent.futures
 import contextlib
 import itertools
 import logging
+import math
 import pickle
 import re
+import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 from distributed import KilledWorker, as_completed
 from distributed.comm import CommClosedError
 
 from gilgai.ensemble.core.errors import SettingsError
+from gilgai.ensemble.inference.batches import CostlySearchError
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution import on_worker
-from gilgai.jobs.execution.executors import COMPILING, Outcome, Work
+from gilgai.jobs.execution.executors import COMPILING, Outcome, Pool, Work, WorkersDiedError
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.places.base import LOCK
 from gilgai.storage.store.store import Store
 
 _TASKS_PER_THREAD, _SECONDS_BETWEEN_COUNTS = 2, 2.0
 _REFILLS_PER_WINDOW = 16  # a batch costs the scheduler little more than one task does
-_MOST_DEATHS_IN_A_ROW = 20
+_MOST_DEATHS_IN_A_ROW, _TRIES_OF_A_BATCH = 20, 3
 _LOST = "the connection to the Dask scheduler was lost"
 _PROBES = f"{LOCK.rpartition('/')[0]}/probes"
 _PROBE_NAME = re.compile(r"[0-9a-f]{32}(-[0-9a-f]{16})?")
@@ -98,6 +101,37 @@ class Dispatcher:
                 yield outcome
         yield from self._run(function, suspects, lambda: 1)
 
+    def is_filled_by(self, tasks: int) -> bool:
+        return tasks >= self.most_cores(math.inf)
+
+    def most_cores(self, seconds: float) -> int:
+        """Never one, since more workers may join while a lone search runs."""
+        return max(self.cores(), 2)
+
+    def pool(self, cores: int) -> Pool:
+        return _Pool(self)
+
+    def cores(self) -> int:
+        return self._room() // _TASKS_PER_THREAD
+
+    def watch(self) -> None:
+        if self._watch:
+            self._watch()
+
+    def submit(self, task: int, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Futures of calls that are parts of a task."""
+        sealed = [on_worker.sealed(on_worker.work, self._check, pickle.dumps(c)) for c in calls]
+        keys = [f"gilgai-{task}-{uuid.uuid4().hex}" for _ in calls]
+        return list(self._asking(self._client.map, pickle.loads, sealed, key=keys))
+
+    def answers(self, futures: list[Any]) -> list[Any]:
+        try:
+            return list(self._client.gather(futures))
+        except (concurrent.futures.CancelledError, CommClosedError) as error:
+            raise RunError(_LOST) from error
+        except ImportError as error:
+            raise _lacking(error) from error
+
     def _room(self) -> int:
         if time.monotonic() > self._counted + _SECONDS_BETWEEN_COUNTS:
             threads = sum(self._asking(self._client.nthreads).values())
@@ -130,8 +164,7 @@ class Dispatcher:
                 in_flight += len(due)
             if not in_flight:
                 return
-            if self._watch:
-                self._watch()
+            self.watch()
             with running.thread_condition:
                 running.thread_condition.wait_for(running.has_ready, timeout=0.5)
             for future in running.next_batch(block=False):
@@ -151,8 +184,43 @@ class Dispatcher:
             return Outcome(task, killed=True)
         except SettingsError as refusal:
             return Outcome(task, refusal=refusal)
+        except CostlySearchError as search:
+            return Outcome(task, costly=search.generation)
         except concurrent.futures.CancelledError as error:
             raise RunError(_LOST) from error
         except ImportError as error:
             raise _lacking(error) from error
         return Outcome(task)
+
+
+class _Pool:
+    """A batch's futures are held until all have ended, so that a cluster that grows and shrinks
+    with its tasks does not let workers go while they wait for the slowest part."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher, self.cores, self.watch = dispatcher, dispatcher.cores, dispatcher.watch
+        self._lock, self._is_cancelled = threading.Lock(), False
+        self._futures: dict[int, list[Any]] = {}  # by task
+
+    def gather(self, task: int, calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        for _ in range(_TRIES_OF_A_BATCH):  # Dask blames every part that a dead worker held
+            with self._lock:
+                if self._is_cancelled:
+                    raise RunError("the run has stopped")
+                self._futures[task] = futures = self._dispatcher.submit(task, calls)
+            try:
+                with contextlib.suppress(KilledWorker):
+                    return self._dispatcher.answers(futures)
+            finally:
+                with self._lock:
+                    for future in self._futures.pop(task):
+                        future.release()
+        raise WorkersDiedError
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._is_cancelled = True
+            held = [future for futures in self._futures.values() for future in futures]
+            if held:
+                with contextlib.suppress(OSError, CommClosedError):  # they are cancelled already
+                    held[0].client.cancel(held)

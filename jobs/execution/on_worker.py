@@ -65,9 +65,9 @@ def check_worker(wanted: str, location: str, probe: str) -> None:
         raise RunError(f"{who} cannot write to {location} ({error}); {remedy}") from None
 
 
-def work(check: tuple[str, str, str] | None, function: bytes, task: int) -> None:
+def work(check: tuple[str, str, str] | None, function: bytes, *arguments: Any) -> Any:
     if check:
         check_worker(*check)
     worker = get_worker()
     with relaying_compilation(lambda message: worker.log_event(COMPILING, message)):
-        pickle.loads(function)(task)
+        return pickle.loads(function)(*arguments)

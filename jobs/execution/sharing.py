@@ -7,7 +7,14 @@ from collections.abc import Callable, Iterable, Iterator
 from time import monotonic
 from typing import TYPE_CHECKING, NamedTuple
 
-from gilgai.jobs.execution.executors import Executor, Outcome, Work, this_process
+from gilgai.jobs.execution.executors import (
+    Executor,
+    Outcome,
+    Pool,
+    Work,
+    in_this_process,
+    relaying_compilation,
+)
 
 if TYPE_CHECKING:
     from gilgai.jobs.execution.clusters.local import LocalWorkers
@@ -33,8 +40,8 @@ class Workload(NamedTuple):
 def this_machine(
     most_workers: int | None, load: Workload, say: Callable[[str], None]
 ) -> Iterator[Executor]:
-    with this_process(say) as here, contextlib.ExitStack() as stack:
-        yield _Sharing(most_workers, load, here, stack, say) if load.most_tasks else here
+    with relaying_compilation(say), contextlib.ExitStack() as stack:
+        yield _Sharing(most_workers, load, stack, say)
 
 
 class _Sharing:
@@ -45,29 +52,43 @@ class _Sharing:
         self,
         most_workers: int | None,
         load: Workload,
-        here: Executor,
         stack: contextlib.ExitStack,
         say: Callable[[str], None],
     ) -> None:
         self._most_workers, self._most_tasks = most_workers, load.most_tasks
-        self._here, self._stack, self._say = here, stack, say
+        self._stack, self._say = stack, say
         self._workers: LocalWorkers | None = None
-        self._task_seconds = load.seconds_per_task
-        if most_workers and os.environ.get(ALWAYS):
+        self._count = 0  # of the workers
+        self._seconds, self._task_seconds = load.seconds, load.seconds_per_task
+        if most_workers and load.most_tasks and os.environ.get(ALWAYS):
             self._task_seconds = math.inf
             self._start(most_workers)
-        else:
-            self._start_if_worthwhile(load.seconds)
+
+    def is_filled_by(self, tasks: int) -> bool:
+        return tasks >= (self._most_workers or os.cpu_count() or 1)
+
+    def most_cores(self, seconds: float) -> int:
+        return max(self._count, self._allowed() if seconds >= _WORKERS_WORTH_SECONDS else 1)
+
+    def pool(self, cores: int) -> Pool:
+        if self._count < cores:
+            self._stack.close()  # they were counted by tasks, and so was their share of memory
+            self._start(max(cores, min(self._allowed(), self._most_tasks)))
+        assert self._workers
+        self._workers.started.result()
+        return self._workers.execute.pool(cores)
 
     def __call__(self, function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
         due = list(tasks)
+        if not self._workers:  # not sooner, since a search may want more than there are tasks
+            self._start_if_worthwhile(self._seconds)
         for done, task in enumerate(due):
             if self._workers and self._is_for(self._workers, len(due)):
                 self._workers.started.result()
                 yield from self._workers.execute(function, due[done:])
                 return
             began = monotonic()
-            yield from self._here(function, [task])
+            yield from in_this_process(function, [task])
             left = len(due) - done - 1
             # The rough times may be far too low. A stage's first task also imports and compiles.
             if done and left > 1 and not self._workers:
@@ -81,13 +102,17 @@ class _Sharing:
     def _start_if_worthwhile(self, seconds: float) -> None:
         if seconds < _WORKERS_WORTH_SECONDS:
             return
-        from dask.system import CPU_COUNT  # heeds affinity and container limits
-
-        count = min(self._most_workers or CPU_COUNT, self._most_tasks)
+        count = min(self._allowed(), self._most_tasks)
         if count > 1 or seconds >= _ONE_WORKER_WORTH_SECONDS:
             self._start(count)
+
+    def _allowed(self) -> int:
+        from dask.system import CPU_COUNT  # heeds affinity and container limits
+
+        return self._most_workers or CPU_COUNT
 
     def _start(self, count: int) -> None:
         from gilgai.jobs.execution.clusters.local import local_cluster
 
         self._workers = self._stack.enter_context(local_cluster(count, self._say))
+        self._count = count

@@ -10,6 +10,7 @@ import numpy as np
 from gilgai.ensemble.core.answer import few_of
 from gilgai.jobs.errors import RefusalError, RunError
 from gilgai.jobs.execution.executors import Executor
+from gilgai.jobs.execution.fanning import Searches
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.tasks import run_task
 from gilgai.jobs.planning.concerns import Concerns, reasons_to_refuse
@@ -114,6 +115,7 @@ class _StudyRun:
     def execute(self, wanted: set[int], execute: Executor, progress: Progress) -> None:
         tasks = self.tasks
         function = functools.partial(run_task, self._store.location, self._name, self._version)
+        searches = Searches(self._store, self._name, self._version, execute, progress.say)
         with progress.study(self._name, len(tasks) - len(wanted), len(tasks)) as advance:
             for stage in tasks.stages:
                 due = [task for task in tasks.of(stage) if task in wanted]
@@ -121,7 +123,7 @@ class _StudyRun:
                     waiting = {t for t in due if self.held_up.intersection(tasks.locate(t).sites)}
                     self.held_up |= tasks.sites_of(waiting)
                     due = [task for task in due if task not in waiting]
-                for task, killed, refusal in execute(function, due):
+                for task, killed, refusal, _ in searches.run(stage, function, due):
                     self._store.place.check_lock()
                     if refusal:
                         self._refuse(task, str(refusal))

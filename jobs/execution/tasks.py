@@ -1,5 +1,6 @@
 """One task, as a worker runs it: all that it needs is in the store, and all it makes goes there."""
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -7,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.base import Stage, Task
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.timeseries.record import Record
 from gilgai.jobs.errors import RunError
@@ -23,15 +24,29 @@ Version = tuple[str, int]  # a study's fingerprint, and its members per task
 
 def run_task(path: str, study: str, version: Version, task: int) -> None:
     """Run a task and record it. Running it twice is harmless."""
+    with opened_task(path, study, version, task) as (stage, opened):
+        stage.work(opened)
+
+
+def site_of(path: str, study: str, version: Version, task: int) -> Site:
+    """That of a task that has only one."""
+    recipe, tasks = study_of(path, study, version)
+    (site,) = _StoredSites(path, recipe, tasks.locate(task))
+    return site
+
+
+@contextlib.contextmanager
+def opened_task(path: str, study: str, version: Version, task: int) -> Iterator[tuple[Stage, Task]]:
+    """The task is recorded as done if the block ends without an error."""
     store = Store(path)
     attributes = _current(store, study, version)
-    recipe, tasks = _study(path, study, version)
+    recipe, tasks = study_of(path, study, version)
     piece = tasks.locate(task)
     sites = _StoredSites(path, recipe, piece)
     with store.task(study, task, piece.region) as results:
         if "stages" in attributes:  # release 0.1.0 did not say what each stage writes
             results.limit_to(json.loads(attributes["stages"]), piece.stage.name, piece.stage.reads)
-        piece.stage.work(Task(sites, piece.members, results))
+        yield piece.stage, Task(sites, piece.members, results)
         results.close()
         _current(store, study, version)
 
@@ -48,7 +63,7 @@ def _current(store: Store, study: str, version: Version) -> Mapping[str, Any]:
 
 
 @functools.lru_cache(maxsize=4)
-def _study(path: str, study: str, version: Version) -> tuple[Recipe, Tasks]:
+def study_of(path: str, study: str, version: Version) -> tuple[Recipe, Tasks]:
     recipe, tasks = stored_study(_current(Store(path), study, version))
     if corrections := corrections_since(recipe):
         problem = f"a worker has another version of the {recipe.study.keys.kind} study"

@@ -20,21 +20,26 @@ def evolve(
     """SciPy's differential evolution of these points, with a generation in each call of `loss`."""
     from scipy import optimize
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        return optimize.differential_evolution(
-            loss,
-            bounds=[(0, 1)] * len(points),
-            init=points.T,
-            strategy="randtobest1bin",
-            recombination=0.9,
-            maxiter=max_generations,
-            tol=tolerances[1],
-            atol=tolerances[0],
-            rng=random,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-        )
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return optimize.differential_evolution(
+                loss,
+                bounds=[(0, 1)] * len(points),
+                init=points.T,
+                strategy="randtobest1bin",
+                recombination=0.9,
+                maxiter=max_generations,
+                tol=tolerances[1],
+                atol=tolerances[0],
+                rng=random,
+                polish=False,
+                vectorized=True,
+                updating="deferred",
+            )
+    except RuntimeError as error:  # SciPy hides such errors of `loss` behind one of its own
+        if isinstance(error.__cause__, TypeError | ValueError):
+            raise error.__cause__ from None
+        raise
 
 
 def differential_evolution(problem: Problem) -> Population:

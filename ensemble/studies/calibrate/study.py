@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.terms import Method, Values
-from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.batches import Batch, Evaluator, Generation
 from gilgai.ensemble.inference.search.methods import SearchResult, search
 from gilgai.ensemble.inference.search.pareto import fronts
 from gilgai.ensemble.inference.search.problem import Problem
@@ -30,7 +31,7 @@ from gilgai.ensemble.studies.calibrate.answer import calibration_answer, calibra
 from gilgai.ensemble.studies.calibrate.decades import decades_of
 from gilgai.ensemble.studies.calibrate.keys import CalibrationKeys
 from gilgai.ensemble.studies.calibrate.variables import calibration_layout
-from gilgai.ensemble.studies.fitting import BatchedSearch, assess
+from gilgai.ensemble.studies.fitting import BatchedSearch, Found, assess
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.upstream import Offer
 from gilgai.ensemble.timeseries.splits import Span
@@ -38,6 +39,14 @@ from gilgai.kernels.memory import Floats, padded
 
 _DROUGHT_TEST = Method(
     2, {2: "wet_to_dry tested on scattered dry years, which hid a fit's error in a long drought"}
+)
+_STORED_AS_FOUND = (
+    "generations",
+    "converged",
+    "restart_loss",
+    "restart_position",
+    "history_runs",
+    "history_loss",
 )
 
 
@@ -68,14 +77,19 @@ class Calibrate(Study):
     def seconds_per_member(self, site: Site) -> float:
         keys = self.keys
         searches = keys.restarts * (1 + keys.folds if keys.validation == "k_fold" else 1)
-        spans = (site.record.cut(span.steps).timeline for span in keys.split(site).fitting)
         generations = min(keys.max_generations, 25 if keys.method_for(site) == "newton" else 100)
-        return sum(keys.run_seconds(site, span) for span in spans) * searches * generations
+        return self.generation(site).seconds_per_member * searches * generations
+
+    def generation(self, site: Site) -> Generation:
+        spans = (site.record.cut(span.steps).timeline for span in self.keys.split(site).fitting)
+        seconds = sum(self.keys.run_seconds(site, span) for span in spans)
+        return Generation(self.member_count([site]), seconds)
 
     @property
     def stages(self) -> Sequence[Stage]:
         variables = functools.partial(calibration_layout, self.keys)
-        return [Stage("run", BatchedSearch(self.run, self.evaluator), SITES_AND_MEMBERS, variables)]
+        work = BatchedSearch(self.run, self.evaluator, self.finish)
+        return [Stage("run", work, SITES_AND_MEMBERS, variables)]
 
     def evaluator(self, site: Site) -> Evaluator:
         """It gives losses as (objectives, members), of a batch's `fold` if it names one."""
@@ -92,17 +106,33 @@ class Calibrate(Study):
 
         return losses
 
-    def run(self, task: Task, evaluate: Evaluator) -> None:
-        design, split = task.site.design(search=True), self.keys.split(task.site)
+    def run(self, task: Task, evaluate: Evaluator) -> Found:
         restarts = self._restarts(task, evaluate)
-        values = design.at(_best(restarts).population.points)
+        population, folds = _best(restarts).population, range(len(self.keys.fold_splits(task.site)))
+        found: dict[str, Any] = {
+            "points": population.points,
+            "generations": population.generations,
+            "converged": population.converged,
+            "restart_loss": [restart.loss for restart in restarts],
+            "restart_position": [restart.best for restart in restarts],
+            "history_runs": [restart.history[0] for restart in restarts],
+            "history_loss": [restart.history[1] for restart in restarts],
+            "fold_position": [_best(self._restarts(task, evaluate, fold)).best for fold in folds],
+        }
+        return {name: np.asarray(values) for name, values in found.items()}
+
+    def finish(self, task: Task, found: Found) -> None:
+        design, split = task.site.design(search=True), self.keys.split(task.site)
+        values = design.at(found["points"])
         design.write(values, task.results)
-        _write_restarts(task, design, restarts)
+        for name in _STORED_AS_FOUND:
+            task.results.write(name, found[name])
+        task.results.write("restart_parameters", _parameters(design, found["restart_position"]))
         self._write_scores(task, split.fitting, values, "")
         if split.validation:
             self._write_scores(task, split.validation, values, "validation_")
         if self.keys.validation == "k_fold":
-            self._fit_folds(task, evaluate)
+            self._write_folds(task, found["fold_position"])
         best = {path: value[:1] for path, value in values.items()}
         spans = split.fitting + split.validation
         runoff = self._write_series(task, spans, best)
@@ -150,13 +180,12 @@ class Calibrate(Study):
                 found["loss"] = np.where(np.isfinite(losses[0]), losses[0], np.nan)
         fitting.write_scores(found, prefix, task.results)
 
-    def _fit_folds(self, task: Task, evaluate: Evaluator) -> None:
-        design, points, tests = task.site.design(search=True), [], []
-        for fold, split in enumerate(self.keys.fold_splits(task.site)):
-            points.append(_best(self._restarts(task, evaluate, fold)).best)
+    def _write_folds(self, task: Task, points: Floats) -> None:
+        design, tests = task.site.design(search=True), []
+        for point, split in zip(points, self.keys.fold_splits(task.site), strict=True):
             held_out = assess(self.keys, task.site, split.validation)
-            tests += held_out.each(design.at(points[-1][:, None]))
-        task.results.write("fold_parameters", _parameters(design, np.array(points)))
+            tests += held_out.each(design.at(point[:, None]))
+        task.results.write("fold_parameters", _parameters(design, points))
         for name in tests[0].keys() & self.keys.score_names:
             task.results.write(f"fold_{name}", np.concatenate([test[name] for test in tests]))
 
@@ -214,17 +243,6 @@ def _parameters(design: Design, points: Floats) -> Floats:
     """From (searches, parameters) in the unit cube."""
     values = design.at(points.T)
     return np.transpose([values[path] for path in design.varied])
-
-
-def _write_restarts(task: Task, design: Design, restarts: list[SearchResult]) -> None:
-    points, write = np.array([restart.best for restart in restarts]), task.results.write
-    write("generations", _best(restarts).population.generations)
-    write("converged", _best(restarts).population.converged)
-    write("restart_loss", [restart.loss for restart in restarts])
-    write("restart_position", points)
-    write("restart_parameters", _parameters(design, points))
-    write("history_runs", [restart.history[0] for restart in restarts])
-    write("history_loss", [restart.history[1] for restart in restarts])
 
 
 def _write_worst_decade(task: Task, spans: list[Span], runoff: Floats) -> None:

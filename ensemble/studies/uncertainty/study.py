@@ -10,14 +10,21 @@ from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
 from gilgai.ensemble.inference import bands
 from gilgai.ensemble.inference.bands import QUANTILES
-from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.batches import Batch, Evaluator, Generation
 from gilgai.ensemble.inference.glue import SEARCH_RUNS, choose_behavioural, narrowed_sample
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.sampling import SAMPLERS
 from gilgai.ensemble.inference.weights import quantiles
 from gilgai.ensemble.running.scoring.measures import SCORES
 from gilgai.ensemble.studies import fitting
-from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
+from gilgai.ensemble.studies.base import (
+    SITES,
+    SITES_AND_MEMBERS,
+    Stage,
+    Study,
+    Task,
+    TaskSize,
+)
 from gilgai.ensemble.studies.fitting import BatchedSearch, assess, parameter_entropy
 from gilgai.ensemble.studies.recorded import BY_MEMBER, BY_SITE
 from gilgai.ensemble.studies.site import Site
@@ -30,6 +37,7 @@ from gilgai.kernels.contract import STATUS
 from gilgai.kernels.memory import Floats
 
 _USUAL_GENERATIONS, _USUAL_GLUE_SETS = 2500, 1000
+_LEAST_GLUE_BLOCK = 240  # members, so that a block can be spread over several workers
 _WEIGHT = Variable(BY_MEMBER, "1", "the member's share of the sample")
 
 
@@ -96,6 +104,13 @@ class Uncertainty(Study):
             searching = generations * posterior.walker_count(keys, site) / keys.sample_size
         return 2 * sum(runs) + searching * runs[0]
 
+    def generation(self, site: Site) -> Generation:
+        keys = self.keys
+        seconds = keys.run_seconds(site, site.record.cut(keys.spans(site)[""].steps).timeline)
+        if keys.is_mcmc:
+            return Generation(posterior.walker_count(keys, site), seconds)
+        return Generation(min(_glue_block(site), keys.sample_size // 2), seconds)
+
     def _drawn_variables(self, sites: Sequence[Site]) -> Layout:
         parameters = sites[0].design(search=True).layout(BY_MEMBER)
         return parameters | posterior.posterior_layout() if self.keys.is_mcmc else parameters
@@ -142,7 +157,7 @@ class Uncertainty(Study):
 
     def _narrow_sample(self, task: Task, evaluate: Evaluator) -> None:
         def in_blocks(batch: Batch) -> Floats:  # so that a costly model can resume
-            return np.hstack([evaluate(block) for block in batch.split(task.site.model.lanes)])
+            return np.hstack([evaluate(block) for block in batch.split(_glue_block(task.site))])
 
         design, entropy = task.site.design(search=True), parameter_entropy(task.site)
         points = narrowed_sample(in_blocks, len(design.varied), self.keys.sample_size, entropy)
@@ -215,3 +230,7 @@ class Uncertainty(Study):
 
     def answer(self, results: StoredResults) -> Answer:
         return uncertainty_answer(self.keys, results)
+
+
+def _glue_block(site: Site) -> int:
+    return max(site.model.lanes, _LEAST_GLUE_BLOCK)

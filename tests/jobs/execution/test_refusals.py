@@ -20,7 +20,7 @@ from gilgai.ensemble.studies.calibrate.study import Calibrate
 def refusing(study, task, evaluate, real=Calibrate.run):
     if task.site.record.name == "leaf":
         raise SettingsError("no water here; check the units", "model")
-    real(study, task, evaluate)
+    return real(study, task, evaluate)
 """
 
 
@@ -71,7 +71,7 @@ def test_python_raises_it_as_bad_input_and_a_later_success_clears_it(job, tmp_pa
     def refuse(study, task, evaluate):
         if faults:
             raise SettingsError(faults[0])
-        real(study, task, evaluate)
+        return real(study, task, evaluate)
 
     monkeypatch.setattr(Calibrate, "run", refuse)
     with pytest.raises(ValueError, match="no water here"):
