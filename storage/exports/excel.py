@@ -1,8 +1,11 @@
 """Writing tables as an Excel workbook."""
 
+import contextlib
 import math
 import re
 import tempfile
+import traceback
+import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -121,7 +124,18 @@ def write_sheets(workbook: Workbook, path: Path) -> None:
                 _write_columns(book, tables)
                 _write_about(book, workbook.about)
         except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None  # the OSError, such as a full disk
+            cause = error.args[0]  # an OSError, such as a full disk
+            _close_archive(cause)
+            raise cause from None
+
+
+def _close_archive(error: OSError) -> None:
+    """XlsxWriter leaves it open, to fail again with a traceback when Python collects it."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        for value in frame.f_locals.values():
+            if isinstance(value, zipfile.ZipFile):
+                with contextlib.suppress(OSError, ValueError):
+                    value.close()
 
 
 def _header(table: TableSheet) -> list[str]:

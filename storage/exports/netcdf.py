@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
@@ -15,12 +16,26 @@ from gilgai.storage.records.formats.netcdf import LABEL
 from gilgai.storage.store.arrays import as_numbers
 
 _VALUES_AT_ONCE, _CHUNK_VALUES = 2**22, 2**17
+_TRIAL_BYTES = 2**22  # more than any chunk
 _LAST_AXES = {"time": 1, "depth": 2}  # as CF recommends
 _UDUNITS = {"ML": "1000 m3", "ML/year": "1000 m3/year"}
 
 
 def write_netcdf(table: xr.Dataset, path: Path) -> None:
     """In bounded memory."""
+    try:
+        _write_file(table, path)
+    except (RuntimeError, PermissionError):
+        # netCDF calls a full disk an "HDF error", or a denied permission. A write of our own
+        # raises the system's reason.
+        with path.open("ab") as file:
+            file.write(os.urandom(_TRIAL_BYTES))
+            file.flush()
+            os.fsync(file.fileno())
+        raise
+
+
+def _write_file(table: xr.Dataset, path: Path) -> None:
     import netCDF4
 
     table, about = _with_cf_axes(table), provenance(table)

@@ -1,6 +1,7 @@
 """The one way in which a command writes a file for the user: harming nothing, and all at once."""
 
 import contextlib
+import errno
 import os
 import shutil
 import signal
@@ -21,6 +22,7 @@ from gilgai.storage.store.store import holds_store
 
 NO_SOURCES = Sources()
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LOCK, _PARTIAL = "lock", ".partial"
 
 
@@ -64,10 +66,27 @@ def replacing_file(path: Path, sources: Sources = NO_SOURCES) -> Iterator[Path]:
     The place is in a folder of its own, which a writer may also use for scratch files.
     """
     check_output(path, sources)
-    with _scratch_beside(path) as scratch, atomic_write(path, scratch) as partial:
+    with (
+        _naming_a_full_disk(path),
+        _scratch_beside(path) as scratch,
+        atomic_write(path, scratch) as partial,
+    ):
         yield partial
         with contextlib.suppress(OSError):  # there is no old file, or the disk keeps no modes
             partial.chmod(stat.S_IMODE(path.stat().st_mode))
+
+
+@contextlib.contextmanager
+def _naming_a_full_disk(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        problem = f"{os.strerror(error.errno)}, so it was not written"
+        named = OSError(f"{path}: {problem}; free some space, or choose another disk")
+        named.errno = error.errno
+        raise named from None
 
 
 @contextlib.contextmanager
@@ -83,6 +102,8 @@ def _scratch_beside(path: Path) -> Iterator[Path]:
         try:
             scratch.mkdir()
         except OSError as error:
+            if error.errno in _NO_ROOM:
+                raise
             remedy = "choose a folder you can write in"
             raise StorageError(f"{path}: {error.strerror}; {remedy}") from None
         with (scratch / _LOCK).open("wb") as lock:
