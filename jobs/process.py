@@ -1,7 +1,8 @@
-"""What makes a process start sooner, if it is wholly gilgai's. A user's program is left alone."""
+"""Setting up a process that is wholly gilgai's. A user's program is left alone."""
 
 import contextlib
 import gc
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -19,6 +20,16 @@ def set_up_process() -> None:
     gc.set_threshold(100_000)  # searching so many modules for garbage is slow
     # Its threads spin as they start, and the matrices here are too small to need them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _write_any_character()
+
+
+def _write_any_character() -> None:
+    """Windows gives redirected output a code page such as cp1252, which lacks most characters.
+    Output may be a job file, and TOML is UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 @contextlib.contextmanager

@@ -37,8 +37,9 @@ def source_hash() -> str:
     """A hash of every kernel's source."""
     folder = Path(__file__).parent
     digest = hashlib.sha256()
-    for path in sorted(folder.rglob("*.py")):
-        digest.update(path.relative_to(folder).as_posix().encode() + path.read_bytes())
+    for path in sorted(folder.rglob("*.py"), key=lambda path: path.parts):
+        source = path.read_bytes().replace(b"\r\n", b"\n")  # as git may check it out on Windows
+        digest.update(path.relative_to(folder).as_posix().encode() + source)
     return digest.hexdigest()
 
 
