@@ -1,18 +1,19 @@
 """Stores in a real S3 server, on loopback."""
 
 import contextlib
-import json
 import os
+import re
 import signal
 import subprocess
+import threading
+import time
+from urllib.parse import parse_qs, urlsplit
 
-import httpx
-import psutil
 import pytest
+from support import s3
 from support.jobs import (
     GILGAI,
     assert_same_results,
-    free_port,
     leaf_job,
     mixed_job,
     wait_until,
@@ -20,51 +21,29 @@ from support.jobs import (
 )
 
 from gilgai import jobs, storage
-from gilgai.storage.store.places import bucket
+from gilgai.storage.store.ledger import Ledger
+from gilgai.storage.store.places import lease
 from gilgai.storage.store.places.base import LOCK
 from gilgai.storage.store.store import Store
 
 pytestmark = pytest.mark.s3
+OUTAGE_SECONDS = 130
 SMALL = leaf_job(sweep={"kind": "sweep", "members": 8, "period": [1960, 1960]})
-PORTS = ("master", "volume", "filer", "s3")
 
 
 @pytest.fixture(scope="module", autouse=True)
 def server(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("s3")
-    keys = {"accessKey": "test", "secretKey": "test-secret"}
-    user = {"name": "tester", "credentials": [keys], "actions": ["Admin", "Read", "Write", "List"]}
-    (folder / "users.json").write_text(json.dumps({"identities": [user]}))
-    ports = {f"{name}.port{kind}": free_port() for name in PORTS for kind in ("", ".grpc")}
-    options = {"ip": "127.0.0.1", "ip.bind": "127.0.0.1", "dir": folder, "s3": "true", **ports}
-    options |= {"s3.config": folder / "users.json", "s3.port.iceberg": 0}
-    options |= {"master.telemetry": "false", "master.volumeSizeLimitMB": 64, "volume.max": 100}
-    arguments = ["weed", "server", *(f"-{key}={value}" for key, value in options.items())]
-    with (folder / "log").open("w") as log, pytest.MonkeyPatch.context() as patch:
-        process = subprocess.Popen(arguments, stdout=log, stderr=log, cwd=folder)
-        try:
-            for name in [name for name in os.environ if name.startswith("AWS_")]:
-                patch.delenv(name)
-            patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{ports['s3.port']}")
-            patch.setenv("AWS_ACCESS_KEY_ID", keys["accessKey"])
-            patch.setenv("AWS_SECRET_ACCESS_KEY", keys["secretKey"])
+    with s3.seaweed(tmp_path_factory.mktemp("s3")) as port, pytest.MonkeyPatch.context() as patch:
+        for name, value in s3.variables(port).items():
+            patch.setenv(name, value)
+        yield port
 
-            def has_bucket():
-                with (
-                    contextlib.suppress(httpx.TransportError),
-                    httpx.Client(trust_env=False) as web,
-                ):
-                    web.post(f"http://127.0.0.1:{ports['filer.port']}/buckets/results/")
-                    return web.get(os.environ["AWS_ENDPOINT_URL"]).status_code == 403
-                return False
 
-            wait_until(has_bucket)
-            sockets = psutil.Process(process.pid).net_connections()
-            assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}
-            yield
-        finally:
-            process.kill()
-            process.wait()
+@pytest.fixture
+def link(server, monkeypatch):
+    with s3.Link(server) as link:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", link.variables["AWS_ENDPOINT_URL"])
+        yield link
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +53,7 @@ def local(tmp_path_factory):
 
 @pytest.fixture
 def short_lease(monkeypatch):
-    monkeypatch.setattr(bucket, "LEASE_SECONDS", 2.0)
+    monkeypatch.setattr(lease, "LEASE_SECONDS", 2.0)
 
 
 def test_a_killed_run_resumes_to_the_bits_of_a_local_one(local, gilgai, tmp_path, monkeypatch):
@@ -190,3 +169,66 @@ def test_wrong_places_and_keys_are_refused(gilgai, tmp_path, monkeypatch):
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "wrong")
     status, _, errors = gilgai("run", job, "--out", "s3://results/new")
     assert (status, "the keys" in errors) == (2, True), errors
+
+
+def test_lost_replies_to_conditional_writes_do_not_forfeit_the_lease(link, short_lease):
+    link.drops = lambda request, reply: s3.is_conditional(request) and reply.status == 200
+    place = Store("s3://results/dropped").place
+    with place.lock(print):
+        wait_until(lambda: link.dropped > 10, 30)
+        place.check_lock()
+    assert place.read(LOCK) is None
+
+
+def test_a_run_lasts_through_an_outage_that_outlasts_its_lease(link, tmp_path, monkeypatch):
+    job = leaf_job(sweep=SMALL["studies"]["sweep"] | {"members_per_task": 2})
+    expected, record = jobs.run(job, tmp_path / "local"), Ledger.record
+    mending = threading.Timer(OUTAGE_SECONDS, setattr, [link, "is_down", False])
+
+    def cut_after_the_first(ledger, task, written):
+        record(ledger, task, written)
+        if task == 0:
+            link.is_down = True
+            mending.start()
+
+    monkeypatch.setattr(Ledger, "record", cut_after_the_first)
+    assert_same_results(expected, jobs.run(job, "s3://results/outage"), ["sweep"])
+    assert mending.finished.is_set()
+
+
+def test_a_lease_that_was_taken_and_freed_in_an_outage_is_lost(
+    server, link, short_lease, monkeypatch
+):
+    cut_off = Store("s3://results/taken").place
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3.variables(server)["AWS_ENDPOINT_URL"])
+    with cut_off.lock(print):
+        link.is_down = True
+        time.sleep(0.5)  # for a renewal that is on its way
+        with Store("s3://results/taken").place.lock(print):
+            pass
+        link.is_down = False
+        with pytest.raises(OSError, match="could not be kept"):
+            cut_off.check_lock()
+
+
+def test_an_empty_folder_made_in_the_console_is_accepted(link):
+    """Amazon lists it as an empty object, which SeaweedFS leaves out."""
+    marker = (
+        b"<Contents><Key>console/</Key><LastModified>2026-01-01T00:00:00.000Z</LastModified>"
+        b"<ETag>d41d8cd98f00b204e9800998ecf8427e</ETag><Size>0</Size></Contents>"
+    )
+
+    def with_marker(request, content):
+        if parse_qs(urlsplit(request.path).query).get("prefix") != ["console/"]:
+            return content
+        return re.sub(b"(?=<Contents>|</ListBucketResult>)", marker, content, count=1)
+
+    link.edit = with_marker
+    store = Store("s3://results/console")
+    assert len(store.place._objects.list().collect()) == 1
+    assert store.place.names() == []
+    store.place.write("empty.txt", b"")
+    with pytest.raises(ValueError, match="not a gilgai store"):
+        jobs.run(SMALL, store.name)
+    store.place.delete("empty.txt")
+    assert (jobs.run(SMALL, store.name)["sweep"]["status"] == 1).all()

@@ -13,6 +13,14 @@ IN_USE = "another run is writing to this store; wait for it, or choose another -
 _Item = TypeVar("_Item")
 _Found = TypeVar("_Found")
 
+# Called before each change to any store. One raises `OSError` if this process may no longer write.
+write_checks: list[Callable[[], None]] = []
+
+
+def check_may_write() -> None:
+    for check in write_checks:
+        check()
+
 
 class Place(ABC):
     name: str  # as the user wrote it

@@ -3,11 +3,9 @@
 import contextlib
 import functools
 import itertools
+import logging
 import os
 import re
-import threading
-import time
-import uuid
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
@@ -19,20 +17,54 @@ from zarr.abc.store import Store as ZarrStore
 from zarr.storage import ObjectStore
 
 from gilgai.storage.errors import StorageError
-from gilgai.storage.store.places.base import IN_USE, LOCK, Place
+from gilgai.storage.store.places.base import Place, check_may_write
+from gilgai.storage.store.places.lease import Lease
 
-# A writer rewrites its lock every few seconds. One that stands still for the whole lease is dead.
-# No two clocks are compared.
-LEASE_SECONDS, _RENEWALS = 20.0, 8
+# A retry is not signed afresh, so obstore advises less than five minutes.
+OUTAGE_SECONDS = 270.0
 _READERS = 16
-_BEATEN = (exceptions.AlreadyExistsError, exceptions.PreconditionError, FileNotFoundError)
+_OPENED_BY = "zarr.json"  # whoever opens a store reads this first
+_PROFILES = ("AWS_PROFILE", "AWS_DEFAULT_PROFILE")
+_Variables = tuple[tuple[str, str], ...]
 
 
-@functools.lru_cache(maxsize=8)
-def _connect(url: str, variables: tuple[tuple[str, str], ...]) -> S3Store:
-    plain = any("ENDPOINT" in key and value.startswith("http://") for key, value in variables)
-    retries: Any = {"max_retries": 6, "retry_timeout": timedelta(minutes=1)}
-    return S3Store.from_url(url, client_options={"allow_http": plain}, retry_config=retries)
+class _Connection:
+    """`patient` requests last through an outage, and `brief` ones for a few seconds."""
+
+    def __init__(self, url: str, variables: _Variables) -> None:
+        plain = any("ENDPOINT" in key and value.startswith("http://") for key, value in variables)
+        long: Any = {
+            "max_retries": 1000,
+            "retry_timeout": timedelta(seconds=OUTAGE_SECONDS),
+            "backoff": {"max_backoff": timedelta(seconds=10)},
+        }
+        short: Any = {"max_retries": 6, "retry_timeout": timedelta(seconds=10)}
+        options: Any = {"allow_http": plain}
+        self.patient = S3Store.from_url(url, client_options=options, retry_config=long)
+        options = options | {"timeout": timedelta(seconds=8)}
+        self.brief = S3Store.from_url(url, client_options=options, retry_config=short)
+        self.is_opened = False
+
+
+_connect = functools.lru_cache(maxsize=8)(_Connection)
+
+
+class _CheckedStore(ObjectStore):
+    async def set(self, key: str, value: Any) -> None:
+        check_may_write()
+        await super().set(key, value)
+
+
+def _profile() -> str:
+    """The variable that names one, with its value. obstore does not read AWS's files."""
+    named = [f"{name}={os.environ[name]}" for name in _PROFILES if os.environ.get(name)]
+    return named[0] if named else ""
+
+
+@functools.cache
+def _warn_of_profile(profile: str) -> None:
+    used = "the keys, region and endpoint come from the other AWS_ variables"
+    logging.getLogger(__name__).warning(f"warning: {profile} is not read; {used}")
 
 
 class Bucket(Place):
@@ -41,10 +73,15 @@ class Bucket(Place):
         bucket, _, prefix = self.location.removeprefix("s3://").partition("/")
         if not (bucket and prefix) or {"", ".", ".."} & {*prefix.split("/")} or {*"?#%"} & {*name}:
             raise StorageError(f"{name}: name a store as s3://BUCKET/NAME, without ?, # or %")
+        if _profile() and not os.environ.get("AWS_ACCESS_KEY_ID"):
+            problem = f"{_profile()} is set, but gilgai does not read named profiles"
+            remedy = "set the variables that `aws configure export-credentials --format env` prints"
+            raise StorageError(f"{name}: {problem}; {remedy}, and AWS_REGION")
         variables = tuple(item for item in os.environ.items() if item[0].startswith("AWS_"))
         with self._reaching():
-            self._objects = _connect(self.location, variables)
-        self._lease: _Lease | None = None
+            self._connection = _connect(self.location, variables)
+        self._objects = self._connection.patient
+        self._lease: Lease | None = None
 
     @contextlib.contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -55,16 +92,28 @@ class Bucket(Place):
             remedy = "check that the bucket exists, and AWS_ENDPOINT_URL, AWS_REGION and the keys"
             raise StorageError(f"{self.name}: {reason:.400}; {remedy}") from None
 
+    def _open(self) -> None:
+        """A server that has never answered is more likely a wrong address than an outage."""
+        if _profile():
+            _warn_of_profile(_profile())
+        with self._reaching(), contextlib.suppress(FileNotFoundError):
+            self._connection.brief.head(_OPENED_BY)
+        self._connection.is_opened = True
+
     def read(self, key: str) -> bytes | None:
+        if key == _OPENED_BY and not self._connection.is_opened:
+            self._open()
         with self._reaching(), contextlib.suppress(FileNotFoundError):
             return bytes(self._objects.get(key).bytes())
         return None
 
     def write(self, key: str, content: bytes) -> None:
+        check_may_write()
         with self._reaching():
             self._objects.put(key, content)
 
     def delete(self, key: str) -> None:
+        check_may_write()
         with self._reaching(), contextlib.suppress(FileNotFoundError):
             self._objects.delete(key)
 
@@ -82,7 +131,13 @@ class Bucket(Place):
     def keys(self, folder: str = "") -> Iterator[str]:
         with self._reaching():
             for batch in self._objects.list(folder or None, chunk_size=1000):
-                yield from (entry["path"] for entry in batch)
+                yield from (entry["path"] for entry in batch if self._is_object(entry))
+
+    def _is_object(self, entry: Any) -> bool:
+        """A folder made in the console is an empty object whose name ends with a slash. obstore
+        lists it without the slash, and under that name there is nothing."""
+        path = entry["path"]
+        return bool(entry["size"] or (path and self.stamp(path) is not None))
 
     def for_each(self, read: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         with ThreadPoolExecutor(_READERS) as readers:
@@ -97,26 +152,25 @@ class Bucket(Place):
         return (Bucket("/".join(parts[:end])) for end in range(len(parts) - 1, 3, -1))
 
     def is_locked(self) -> bool:
-        """A lock that a dead run left is told from a live one by waiting for its renewal."""
-        seen, deadline = self.stamp(LOCK), time.monotonic() + 2 * LEASE_SECONDS / _RENEWALS
-        while seen is not None and time.monotonic() < deadline:
-            if self._lease or self.stamp(LOCK) != seen:
-                return True
-            time.sleep(LEASE_SECONDS / _RENEWALS / 4)
-        return False
+        with self._reaching():
+            return bool(self._lease) or self._new_lease().is_renewed_by_another()
+
+    def _new_lease(self) -> Lease:
+        return Lease(self._connection.brief, self.name)
 
     def names(self, key: str = "") -> list[str]:
         with self._reaching():
             found = self._objects.list_with_delimiter(key or None)
-        paths = [*found["common_prefixes"], *(entry["path"] for entry in found["objects"])]
+        files = [entry["path"] for entry in found["objects"] if self._is_object(entry)]
+        paths = [*found["common_prefixes"], *files]
         return sorted(path.rpartition("/")[2] for path in paths)
 
     def zarr(self, read_only: bool) -> ZarrStore:
-        return ObjectStore(self._objects, read_only=read_only)
+        return _CheckedStore(self._objects, read_only=read_only)
 
     @contextlib.contextmanager
     def lock(self, say: Callable[[str], None]) -> Iterator[None]:
-        lease = _Lease(self._objects, self.name)
+        lease = self._new_lease()
         with self._reaching():
             lease.take(say)
         self._lease = lease
@@ -127,66 +181,5 @@ class Bucket(Place):
             lease.give_up()
 
     def check_lock(self) -> None:
-        if self._lease and self._lease.is_lost():
+        if self._lease and not self._lease.is_held(OUTAGE_SECONDS):
             raise OSError(f"the lock on {self.name} could not be kept")
-
-
-class _Lease:
-    """A lock made of conditional writes."""
-
-    def __init__(self, objects: S3Store, name: str) -> None:
-        self._objects, self._name = objects, name
-        self._version: str | None = None
-        self._renewed = -LEASE_SECONDS
-        self._ending = threading.Event()
-        self._keeper = threading.Thread(target=self._keep, daemon=True)
-
-    def _stored_version(self) -> str | None:
-        with contextlib.suppress(FileNotFoundError):
-            return self._objects.head(LOCK)["e_tag"]
-        return None
-
-    def _replace(self, version: str | None) -> bool:
-        """Write a new lock, if the stored one is still of this version, or still absent."""
-        mode: Any = "create" if version is None else {"e_tag": version}
-        began = time.monotonic()
-        try:
-            self._version = self._objects.put(LOCK, uuid.uuid4().hex.encode(), mode=mode)["e_tag"]
-        except _BEATEN:
-            return False
-        self._renewed = began
-        return True
-
-    def take(self, say: Callable[[str], None]) -> None:
-        seen, deadline = self._stored_version(), time.monotonic() + LEASE_SECONDS
-        if seen is not None:
-            say(f"The store is locked. Waiting up to {LEASE_SECONDS:g} s for a sign of its writer.")
-        while seen is not None and time.monotonic() < deadline:
-            time.sleep(LEASE_SECONDS / _RENEWALS / 4)
-            if (now := self._stored_version()) not in (seen, None):
-                raise StorageError(f"{self._name}: {IN_USE}")
-            seen = now
-        if not self._replace(seen):
-            raise StorageError(f"{self._name}: {IN_USE}")
-        if self._replace(None):
-            self._objects.delete(LOCK)
-            problem = "this server ignores conditional writes, so two runs could write at once"
-            raise StorageError(f"{self._name}: {problem}; upgrade it, or use a folder")
-        self._keeper.start()
-
-    def _keep(self) -> None:
-        while not self._ending.wait(LEASE_SECONDS / _RENEWALS):
-            with contextlib.suppress(exceptions.BaseError):  # the next try may get through
-                if not self._replace(self._version):
-                    self._renewed = -float("inf")
-                    return
-
-    def is_lost(self) -> bool:
-        return time.monotonic() - self._renewed > LEASE_SECONDS
-
-    def give_up(self) -> None:
-        self._ending.set()
-        self._keeper.join(LEASE_SECONDS)
-        with contextlib.suppress(exceptions.BaseError, FileNotFoundError):  # it will lapse
-            if self._replace(self._version):
-                self._objects.delete(LOCK)

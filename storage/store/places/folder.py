@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import os
 import re
 import stat
@@ -14,13 +15,16 @@ from zarr.storage import LocalStore
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.files import atomic_write, sync
-from gilgai.storage.store.places.base import IN_USE, LOCK, Place
+from gilgai.storage.store.places.base import IN_USE, LOCK, Place, check_may_write
+
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 class _DurableStore(LocalStore):
     """A folder whose writes reach the disk before they return, so the ledger cannot outrun data."""
 
     async def set(self, key: str, value: Any) -> None:
+        check_may_write()
         await super().set(key, value)
         file = self.root / key
         await asyncio.to_thread(sync, file)
@@ -46,12 +50,14 @@ class Folder(Place):
             return None
 
     def write(self, key: str, content: bytes) -> None:
+        check_may_write()
         file = self.path / key
         file.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(file) as partial:
             partial.write_bytes(content)
 
     def delete(self, key: str) -> None:
+        check_may_write()
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             (self.path / key).unlink()
 
@@ -125,14 +131,21 @@ class Folder(Place):
 
     @contextlib.contextmanager
     def lock(self, say: Callable[[str], None]) -> Iterator[None]:
-        """The system frees the lock if the process dies."""
+        """The system frees the lock if the process dies. A marker file, which filelock would use
+        in its place, would outlast a run that is killed on another node."""
         import filelock
 
         file = self.path / LOCK
         file.parent.mkdir(parents=True, exist_ok=True)
         try:
-            held = filelock.FileLock(file).acquire(timeout=1)
+            held = filelock.FileLock(file, fallback_to_soft=False).acquire(timeout=1)
         except filelock.Timeout:
             raise StorageError(f"{self.name}: {IN_USE}") from None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            problem = "its file system has no locks (flock), so two runs could write at once"
+            remedy = "put --out on another, or have it mounted with locks (Lustre: -o flock)"
+            raise StorageError(f"{self.name}: {problem}; {remedy}") from None
         with held:
             yield
