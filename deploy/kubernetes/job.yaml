@@ -2,7 +2,7 @@
 # Put the job and its records on the volume, and name an image built from ../Containerfile.
 #
 # Whoever can connect to a Dask scheduler or worker can run code on it. So the scheduler's pod makes
-# a new TLS key on the volume, and every port demands that key. A pod that starts before the key is
+# a new TLS key on the volume, and every port demands that key. A worker that starts before the key is
 # there fails, and is restarted. The operator has no key, so it cannot autoscale: set `replicas`.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
@@ -11,11 +11,26 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: OnFailure  # a second run resumes
+      # The operator removes the cluster when this pod has succeeded or failed, and a pod that is
+      # restarted never fails. To resume a run, delete the DaskJob and apply it again.
+      restartPolicy: Never
       automountServiceAccountToken: false
+      securityContext: &user
+        runAsNonRoot: true
+        runAsUser: 1000
+        runAsGroup: 1000
+        fsGroup: 1000  # a new volume belongs to root
+        # Otherwise each pod would go through the whole store, and open the key to the group.
+        fsGroupChangePolicy: OnRootMismatch
+      initContainers:
+        # The driver has one try, so it waits for the scheduler, which makes the key first.
+        - name: wait
+          image: &image gilgai:0.1.0
+          command: [timeout, 30m, bash, -c]
+          args: ["until (: </dev/tcp/gilgai-scheduler/8786) 2>/dev/null; do sleep 2; done"]
       containers:
         - name: driver
-          image: &image gilgai:0.1.0
+          image: *image
           command: [gilgai, run]
           args:
             - /data/job.toml
@@ -37,6 +52,7 @@ spec:
         replicas: 8
         spec:
           automountServiceAccountToken: false
+          securityContext: *user
           containers:
             - name: worker
               image: *image
@@ -52,6 +68,7 @@ spec:
                 - --no-dashboard
                 - --dashboard-address=127.0.0.1:0
                 - --preload=gilgai.jobs.execution.clusters.no_http
+                - --preload=gilgai.jobs.execution.clusters.fence
               env:
                 - {name: DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE, value: "False"}
               resources:
@@ -62,6 +79,7 @@ spec:
       scheduler:
         spec:
           automountServiceAccountToken: false
+          securityContext: *user
           initContainers:
             - name: keys
               image: *image

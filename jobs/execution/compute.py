@@ -108,11 +108,11 @@ class UsersClient(Compute):
     client: Any = None
 
     def joined(self, store: "Store", say: Callable[[str], None]) -> Remote:
-        from gilgai.jobs.execution.clusters.joining import checked_dispatcher
+        from gilgai.jobs.execution.clusters.joining import users_cluster
 
         if getattr(self.client, "status", None) != "running" or self.client.asynchronous:
             raise JobError("client: give a distributed.Client that is open, and not asynchronous")
-        return contextlib.nullcontext(checked_dispatcher(self.client, say, "client"))
+        return users_cluster(self.client, say)
 
 
 ComputeFlags = Annotated[Compute, Parameter(name="*")]

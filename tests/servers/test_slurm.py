@@ -13,6 +13,9 @@ from support.jobs import GILGAI, assert_same_results, leaf_job, wait_until, writ
 from support.paths import DEPLOY
 
 from gilgai import jobs, storage
+from gilgai.jobs.execution.clusters.batch import BatchSystem
+from gilgai.jobs.execution.clusters.file import ClusterFile
+from gilgai.jobs.execution.clusters.tls import temporary_keys
 
 pytestmark = pytest.mark.slurm
 YEARS = {"period": [1960, 1962]}
@@ -99,7 +102,7 @@ def files(folder, *lines):
 
 def test_a_job_equals_a_local_run(tmp_path):
     expected = jobs.run(JOB, tmp_path / "local")
-    arguments = files(tmp_path, "cores = 2")
+    arguments = files(tmp_path, "cores = 1", 'directives = ["-c 2", "--mem-per-cpu=1G", "-t 20"]')
     subprocess.run(["sbatch", DEPLOY / "driver.sbatch", *arguments], check=True, cwd=tmp_path)
     addresses, seen = set(), set()
 
@@ -152,3 +155,24 @@ def test_stopping_the_driver_cancels_its_jobs(stop, tmp_path):
     assert "Traceback" not in errors, errors
     assert not queued()
     assert not list(tmp_path.glob("shared/*/keys"))
+
+
+@pytest.mark.parametrize(
+    "directives",
+    [
+        ["--mem-per-cpu=700", "--time=50:01", "-c 3"],
+        ["--mem-per-c 700M -t 0-0:51 --ntasks=3", "--partition=main"],
+        ["--mem=2100", "-t51", "--ntasks-per-node=3"],
+    ],
+)
+def test_slurm_grants_what_the_workers_are_sized_for(directives, tmp_path):
+    table = {"system": "slurm", "cores": 1, "memory": "1 GB", "queue": "main"}
+    cluster = ClusterFile.parse(table | {"directives": [*directives, "--hold"]})
+    batch = BatchSystem(cluster, tmp_path, "tls://127.0.0.1:1", temporary_keys(tmp_path / "keys"))
+    job = batch.submit("j")
+    granted = output("scontrol", "show", "job", job)
+    batch.cancel([job])
+    request = cluster.request()
+    assert (request.cores, request.memory, request.walltime) == (3, 2100 * 2**20, 51 * 60)
+    assert "TimeLimit=00:51:00" in granted
+    assert "cpu=3,mem=2100M,node=1" in granted, granted

@@ -20,6 +20,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
@@ -28,6 +29,7 @@ from gilgai.jobs.execution.verifying import verify
 from gilgai.storage.errors import ChangedError, DamageError
 from gilgai.storage.store.store import Store
 
+from . import s3
 from .campaign_job import JOB
 from .forking import Forked
 from .jobs import assert_same_results, wait_until, write_job
@@ -126,6 +128,36 @@ def kill_a_worker(trial):
     with contextlib.suppress(psutil.Error, IndexError):  # the run may have just ended
         trial.random.choice(workers_among(psutil.Process(process.pid).children(True))).kill()
     trial.expect(process, 0)
+
+
+def freeze_a_worker(trial):
+    """For good, or until about when it is noticed."""
+    process = trial.start("impatient-gilgai", "run", trial.job, "--out", trial.out, "--workers", 2)
+    trial.moment()
+    with contextlib.suppress(psutil.Error, IndexError):  # the run may have just ended
+        worker = trial.random.choice(workers_among(psutil.Process(process.pid).children(True)))
+        worker.suspend()
+        if trial.random.random() < 0.5:
+            time.sleep(trial.random.uniform(3, 11))
+            worker.resume()
+    trial.expect(process, 0)
+
+
+def drop_s3_replies(trial):
+    """The server acts on every request, but some replies are lost, most of all the lock's."""
+    (folder := trial.folder / "s3").mkdir()
+    port = trial.stack.enter_context(s3.seaweed(folder))
+    link = trial.stack.enter_context(s3.Link(port))
+    flags, share = trial.random.choice([[], ["--workers", 1]]), trial.random.uniform(0.005, 0.03)
+
+    def drops(request, reply):
+        is_lock = s3.is_conditional(request) and reply.status == 200
+        return trial.random.random() < (0.7 if is_lock else share)
+
+    link.drops, trial.out = drops, "s3://results/out"
+    trial.stack.enter_context(mock.patch.dict(os.environ, s3.variables(port)))
+    trial.expect(trial.run(*flags, environment=link.variables), 0)
+    assert link.dropped
 
 
 def kill_the_driver(trial):
@@ -281,15 +313,17 @@ FAULTS = {
         lose_chunks_in_a_run,
         keep_files_in_the_store,
         read_beside_a_writer,
+        freeze_a_worker,
     )
 }
+WITH_S3 = FAULTS | {"drop_s3_replies": drop_s3_replies}  # which needs SeaweedFS on PATH
 
 
 def trial(seed, folder):
     """Harm a run, and see that it ends with the undisturbed results."""
     harmed = Trial(seed, folder)
     with harmed.stack:
-        [*FAULTS.values()][seed % len(FAULTS)](harmed)
+        [*WITH_S3.values()][seed % len(WITH_S3)](harmed)
         assert not verify(Store(harmed.out)).faults()
         assert_same_results(finished().results, storage.open_results(harmed.out), JOB["studies"])
 
@@ -301,12 +335,16 @@ def passes(seed):
             trial(seed, Path(folder))
         except Exception as error:
             verdict = f"FAILED: {error!r}"
-    fault, seconds = [*FAULTS][seed % len(FAULTS)], time.monotonic() - began
+    fault, seconds = [*WITH_S3][seed % len(WITH_S3)], time.monotonic() - began
     print(f"{seed}: {fault} ({seconds:.0f} s): {verdict}", flush=True)
     return verdict == "equal"
 
 
 def main(seeds):
+    if not shutil.which("weed"):
+        sys.exit("SeaweedFS is not on PATH; run `make campaign`, which installs it")
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        del os.environ[name]
     os.environ["PYTHONWARNINGS"] = "ignore:resource_tracker"  # of what killed processes held
     at_once = min(os.cpu_count() + 1, 8)  # more than the cores, since trials also wait
     with ProcessPoolExecutor(at_once, get_context("spawn")) as pool:

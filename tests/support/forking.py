@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 
 ENTRY_POINTS = {"gilgai": ("gilgai.jobs.cli", "command"), "dask": ("dask.__main__", "main")}
+ENTRY_POINTS["impatient-gilgai"] = ("support.campaign_command", "command")
 _SERVER = multiprocessing.get_context("forkserver")
 _SERVER.set_forkserver_preload(["support.preloaded"])
 

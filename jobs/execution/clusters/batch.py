@@ -6,14 +6,14 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from distributed import Security
 
-from gilgai.jobs.execution.clusters import no_http, retiring
+from gilgai.jobs.execution.clusters import fence, no_http, retiring
 from gilgai.jobs.execution.clusters.file import VARIABLE_NAME, ClusterFile
 from gilgai.jobs.execution.clusters.scheduler import LOOPBACK
 
@@ -31,6 +31,15 @@ _PRIVATE_SCRATCH = (
     """trap 'rm -rf "$scratch"' EXIT""",
     'export DASK_TEMPORARY_DIRECTORY="$scratch"',
 )
+# In sbatch's environment, these would overrule the script, by which the workers are sized.
+_OVERRULING = {
+    "SBATCH_EXPORT",
+    "SBATCH_JOB_NAME",
+    "SBATCH_MEM_PER_CPU",
+    "SBATCH_MEM_PER_GPU",
+    "SBATCH_MEM_PER_NODE",
+    "SBATCH_TIMELIMIT",
+}
 _COMMAND_SECONDS = 120
 _JOB_ID = re.compile(r"^(?:Submitted batch job )?(\d+)(?:$|[. ;])", re.MULTILINE)
 
@@ -68,12 +77,12 @@ class BatchSystem:
         file.write_bytes(os.fsencode("".join(lines)))
 
     def script(self, name: str) -> str:
-        cluster = self.cluster
+        cluster, request = self.cluster, self.cluster.request()
         minutes, seconds = divmod(cluster.walltime, 60)
         # Off loopback, a worker listens on the address by which it reaches the scheduler.
         flags = [] if cluster.interface else ["--host", LOOPBACK]
         flags += ["--no-dashboard", "--dashboard-address", no_http.ADDRESS]
-        flags += ["--preload", no_http.__name__]
+        flags += ["--preload", no_http.__name__, "--preload", fence.__name__]
         prologue = [
             f"export {retiring.BEGAN}=$(date +%s)",
             f". {shlex.quote(str(self.folder / VARIABLES))}",
@@ -86,9 +95,9 @@ class BatchSystem:
             self._address,
             name=name,
             job_name=self.folder.name,
-            cores=cluster.cores,
-            processes=cluster.cores,
-            memory=cluster.memory,
+            cores=request.cores,
+            processes=request.cores,
+            memory=request.memory,
             walltime=f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}",
             queue=cluster.queue,
             account=cluster.account,
@@ -97,9 +106,10 @@ class BatchSystem:
             security=self._keys,
             python=shlex.quote(cluster.python or sys.executable),
             log_directory=str(self.folder),
-            job_extra_directives=[*exports, *cluster.directives],
+            job_extra_directives=[*exports, *request.directives],
+            job_directives_skip=request.replaced,
             job_script_prologue=prologue,
-            worker_extra_args=[*flags, *retiring.flags(cluster.walltime)],
+            worker_extra_args=[*flags, *retiring.flags(request.walltime)],
         )
         return str(job.job_script())
 
@@ -128,7 +138,11 @@ class BatchSystem:
     def _submit(self, name: str, *flags: str) -> str:
         file = self.folder / "job.sh"
         file.write_text(self.script(name))
-        return _call(self._job.submit_command, *flags, str(file))
+        hidden, overruled = set(_OVERRULING), self.cluster.request().keys
+        for key, variable in (("queue", "SBATCH_PARTITION"), ("account", "SBATCH_ACCOUNT")):
+            if getattr(self.cluster, key) or key in overruled:
+                hidden.add(variable)
+        return _call(self._job.submit_command, *flags, str(file), hidden=hidden)
 
     def listed(self) -> dict[str, str]:
         """The jobs that wait or run, each with the reason for waiting if that is known."""
@@ -149,13 +163,13 @@ class BatchSystem:
         return ""
 
 
-def _call(*command: str) -> str:
+def _call(*command: str, hidden: Collection[str] = ()) -> str:
+    """`hidden` are variables to keep from it."""
     try:
         done = subprocess.run(
             command,
             stdin=subprocess.DEVNULL,
-            # This variable would overrule the script's --export.
-            env={name: value for name, value in os.environ.items() if name != "SBATCH_EXPORT"},
+            env={name: value for name, value in os.environ.items() if name not in hidden},
             capture_output=True,
             text=True,
             errors="replace",

@@ -12,6 +12,7 @@ from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.quantities import to_number
 from gilgai.ensemble.core.settings import ONE_OR_MORE, Count, Settings, one_of
 from gilgai.jobs.errors import JobError
+from gilgai.jobs.execution.clusters.directives import Request, follow_pbs, follow_slurm
 from gilgai.jobs.spec.syntax import parse_text, read_bytes
 from gilgai.kernels.home import gilgai_home
 
@@ -79,11 +80,23 @@ class ClusterFile(Settings):
     folder: _Path | None = None
 
     @model_validator(mode="after")
-    def _memory_suffices(self) -> Self:
-        if self.memory < self.cores * _LEAST_BYTES_PER_CORE:
-            least = f"{self.cores * _LEAST_BYTES_PER_CORE / 1e9:g} GB"
-            raise SettingsError(f"this is shared by a job's cores; give {least} or more", "memory")
+    def _request_suffices(self) -> Self:
+        request = self.request()
+        if request.memory < request.cores * _LEAST_BYTES_PER_CORE:
+            least = f"{request.cores * _LEAST_BYTES_PER_CORE / 1e9:g} GB"
+            key = "directives" if "memory" in request.keys else "memory"
+            problem = f"a job's memory is shared by its {request.cores} cores"
+            raise SettingsError(f"{problem}; give {least} or more", key)
+        if request.walltime < 60:
+            raise SettingsError("workers need time to start; give a minute or more", "directives")
         return self
+
+    def request(self) -> Request:
+        """What each job asks for: the keys, wherever the directives do not say otherwise."""
+        request = Request(self.cores, self.memory, self.walltime, list(self.directives))
+        follow = follow_slurm if self.system == "slurm" else follow_pbs
+        follow(request)
+        return request
 
     def shared_folder(self, file: Path) -> Path:
         """Where keys and logs go. Batch systems differ on quoting, so its name must need none."""

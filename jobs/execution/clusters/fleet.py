@@ -23,6 +23,7 @@ from gilgai.storage.store.store import Store
 
 _STEP_SECONDS, _IDLE_SECONDS, _PATIENT_SECONDS = 0.5, 60.0, 60.0
 _LONGEST_POLL_SECONDS = 30.0
+_DESERTED_SECONDS = 60.0  # a job that has lost all its workers for so long is on a frozen node
 _MOST_FAILURES = _MOST_CUTS = 3
 
 
@@ -48,8 +49,9 @@ class Fleet:
         self, batch: BatchSystem, client: Any, store: Store, say: Callable[[str], None]
     ) -> None:
         self._batch, self._client, self._store, self._say = batch, client, store, say
+        self._cores = batch.cluster.request().cores
         self._jobs: dict[str, str] = {}  # their ids, by name
-        self._joined: set[str] = set()  # the names of those that have had workers
+        self._joined: dict[str, float] = {}  # when each last had workers, if it has had any
         self._names = (f"job{number}" for number in itertools.count())
         self._ending = threading.Event()
         self._error: Exception | None = None
@@ -88,15 +90,15 @@ class Fleet:
         for name in load.workers.keys() & self._jobs.keys():
             self._staffed = now
             if name not in self._joined:
-                self._joined.add(name)
                 self._failures, self._held_until = 0, 0.0
+            self._joined[name] = now
         if self._jobs.keys() <= load.workers.keys():
             self._changed = now
         elif now - self._polled > min((now - self._changed) / 4, _LONGEST_POLL_SECONDS):
             self._poll(load)
         if self._failures >= _MOST_FAILURES and not load.workers:
             raise RunError(self._failure)
-        wanted = min(math.ceil(load.tasks / cluster.cores), cluster.max_jobs)
+        wanted = min(math.ceil(load.tasks / self._cores), cluster.max_jobs)
         if wanted >= len(self._jobs):
             self._needed = now
             self._grow(wanted)
@@ -139,6 +141,9 @@ class Fleet:
                 del self._jobs[name]
                 if name not in self._joined:
                     self._note_failure(job, load)
+            elif self._polled - self._joined.get(name, self._polled) > _DESERTED_SECONDS:
+                with contextlib.suppress(BatchError):  # all are swept up at the end
+                    self._batch.cancel([self._jobs.pop(name)])
         if self._jobs and not load.workers and self._polled - self._staffed > _PATIENT_SECONDS:
             jobs = f"{self._batch.title} jobs named {self._batch.folder.name}"
             if reasons := sorted({*listed.values()} - {""}):

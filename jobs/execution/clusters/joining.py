@@ -8,6 +8,7 @@ from pathlib import Path
 from distributed import Client
 
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.execution.clusters.frozen import replacing_frozen_workers
 from gilgai.jobs.execution.clusters.tls import client_keys
 from gilgai.jobs.execution.dispatch import Dispatcher
 
@@ -33,8 +34,14 @@ def joined_cluster(
         if address.startswith("tls://"):
             remedy = "check the address, and give its --tls-ca-file, --tls-cert and --tls-key"
         raise JobError(f"--scheduler {address}: cannot connect ({error}); {remedy}") from None
-    with client:
+    with client, replacing_frozen_workers(client, say):
         yield checked_dispatcher(client, say, f"--scheduler {address}")
+
+
+@contextlib.contextmanager
+def users_cluster(client: Client, say: Callable[[str], None]) -> Iterator[Dispatcher]:
+    with replacing_frozen_workers(client, say):
+        yield checked_dispatcher(client, say, "client")
 
 
 def checked_dispatcher(client: Client, say: Callable[[str], None], name: str) -> Dispatcher:

@@ -33,6 +33,7 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[LocalWor
         # These are slow to import, and the fork server is doing the same on another core.
         import dask
 
+        from gilgai.jobs.execution.clusters.frozen import replacing_frozen_workers
         from gilgai.jobs.execution.clusters.scheduler import closed_cluster
         from gilgai.jobs.execution.dispatch import Dispatcher
 
@@ -51,6 +52,7 @@ def local_cluster(workers: int, say: Callable[[str], None]) -> Iterator[LocalWor
         )
         with processes.children_deaf_to_interrupts():
             client = stack.enter_context(cluster)
+        stack.enter_context(replacing_frozen_workers(client, say))
         dispatcher = Dispatcher(client, say, workers)
         loop: Any = client.loop
         starting = _start_workers(client.cluster, workers)
@@ -72,5 +74,17 @@ def _share_of_memory(workers: int) -> int:
 
 
 async def _start_workers(cluster: Any, count: int) -> None:
+    """One that is stopped as it starts has no heartbeat to miss, and Dask would wait for ever.
+    It is woken, since its death would fail the whole cluster."""
+    import psutil
+
+    from gilgai.jobs.execution.clusters.frozen import SILENT_SECONDS
+
     cluster.scale(count)
-    await cluster
+    starting = asyncio.ensure_future(cluster)
+    while not (await asyncio.wait([starting], timeout=SILENT_SECONDS))[0]:
+        for nanny in list(cluster._created):
+            with contextlib.suppress(psutil.Error):
+                if nanny.pid and psutil.Process(nanny.pid).status() == psutil.STATUS_STOPPED:
+                    psutil.Process(nanny.pid).resume()
+    await starting

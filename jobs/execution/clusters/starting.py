@@ -12,6 +12,7 @@ from distributed.utils import get_ip_interface
 
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.execution.clusters.file import read_cluster_file
+from gilgai.jobs.execution.clusters.frozen import replacing_frozen_workers
 from gilgai.jobs.execution.clusters.scheduler import LOOPBACK, closed_cluster
 from gilgai.jobs.execution.dispatch import Dispatcher
 from gilgai.jobs.private import make_private
@@ -31,6 +32,9 @@ def _interrupt_on_termination(stack: contextlib.ExitStack) -> None:
 def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Iterator[Dispatcher]:
     """No job is submitted until there are tasks. Logs are kept unless the run ends well."""
     cluster = read_cluster_file(file)
+    request = cluster.request()
+    if overruled := [key for key in request.keys if key in cluster.model_fields_set]:
+        say(f"{file}: its directives take the place of {', '.join(overruled)}.")
     try:
         from gilgai.jobs.execution.clusters.batch import BatchError, BatchSystem
         from gilgai.jobs.execution.clusters.fleet import Fleet
@@ -51,6 +55,7 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
         _interrupt_on_termination(stack)
         stack.callback(shutil.rmtree, folder / "keys", ignore_errors=True)
         client = stack.enter_context(closed_cluster(folder / "keys", host, n_workers=0))
+        stack.enter_context(replacing_frozen_workers(client, say))
         batch = BatchSystem(cluster, folder, client.cluster.scheduler_address, client.security)
         batch.write_variables(store.location)
         try:
@@ -60,5 +65,5 @@ def batch_cluster(file: Path, store: Store, say: Callable[[str], None]) -> Itera
             raise JobError(f"{file}: {error}") from None
         fleet = Fleet(batch, client, store, say)
         stack.enter_context(fleet.kept())
-        yield Dispatcher(client, say, cluster.cores * cluster.max_jobs, fleet.watch)
+        yield Dispatcher(client, say, request.cores * cluster.max_jobs, fleet.watch)
     shutil.rmtree(folder, ignore_errors=True)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shlex
+import shutil
 import socket
 import ssl
 import subprocess
@@ -92,6 +93,14 @@ def test_every_kubernetes_pod_demands_the_key():
         assert pod["automountServiceAccountToken"] is False
 
 
+def test_kubernetes_pods_can_write_the_volume_and_a_failed_driver_frees_the_cluster():
+    *_, driver = pods()
+    assert driver["restartPolicy"] == "Never"
+    for user in (pod["securityContext"] for pod in pods()):
+        assert f"USER {user['runAsUser']}\n" in (DEPLOY / "Containerfile").read_text()
+        assert (user["fsGroup"], user["fsGroupChangePolicy"]) == (1000, "OnRootMismatch")
+
+
 @pytest.mark.slow
 def test_the_kubernetes_commands_run_a_job_on_closed_ports(tmp_path):
     """Each container's command is a process here, on loopback, with a folder for the volume."""
@@ -104,19 +113,23 @@ def test_the_kubernetes_commands_run_a_job_on_closed_ports(tmp_path):
         for old, new in changes.items():
             line = line.replace(old, new)
         program, *words = shlex.split(line)
-        return [Path(sys.executable).with_name(program), *words]
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.defpath])
+        return [shutil.which(program, path=path), *words]
 
     def addresses():
         return set().union(*(listening(psutil.Process(server.pid)) for server in servers))
 
     subprocess.run(command(scheduler["initContainers"][0]), check=True)
     with contextlib.ExitStack() as stack:
-        servers = []
+        servers, waiting = [], subprocess.Popen(command(driver["initContainers"][0]))
+        stack.callback(waiting.wait)
+        stack.callback(waiting.terminate)
         for pod in (scheduler, worker):
             servers.append(subprocess.Popen([*command(pod["containers"][0]), "--host=127.0.0.1"]))
             stack.callback(servers[-1].wait)
             stack.callback(servers[-1].terminate)
             wait_until(addresses)
+        assert waiting.wait(60) == 0
         subprocess.run(command(driver["containers"][0]), check=True, timeout=300)
         assert_closed(addresses(), tmp_path / ".gilgai-keys", tmp_path)
     assert storage.open_results(tmp_path / "results.zarr")["run"]["runoff"].sum() > 0

@@ -322,3 +322,9 @@ def test_many_chunks_are_read_in_parts(tmp_path, monkeypatch):
     scores = jobs.run(JOB, tmp_path)["sweep"]["nse"]
     monkeypatch.setattr(answer, "_CHUNKS_PER_READ", 2)
     np.testing.assert_array_equal(answer.by_member(scores), scores.values)
+
+
+def test_a_job_on_a_frozen_node_is_replaced(queue):
+    assert queue.step(1) == queue.step(1, joined=["job0"]) == ["job0"]
+    assert queue.step(1, after=30) == ["job0"]
+    assert queue.step(1, after=40) == ["job1"]
