@@ -10,8 +10,12 @@ FILES := $(shell find $(PACKAGES) -type f ! -name '*.pyc' | sort | cksum | cut -
 USABLE := .venv/usable-$(FILES)
 INSTALLED := .venv/installed-$(FILES)
 PIP := $(BIN)/pip install --quiet --no-compile
+WITH_S3 := PATH="$$PATH:$(CURDIR)/.venv/s3/bin"
+LOWEST := .venv/lowest
+UV := $(BIN)/uv --quiet
 
-.PHONY: demo docs test test-slow test-s3 test-slurm campaign lint benchmark environment clean
+.PHONY: demo docs test test-slow test-s3 test-slurm test-kubernetes test-lowest campaign
+.PHONY: lint benchmark environment seaweedfs clean
 
 demo: $(USABLE)
 	$(BIN)/gilgai run examples/yield-study.toml --out demo/leaf.zarr --overwrite
@@ -27,16 +31,33 @@ test-slow: $(INSTALLED)
 	$(BIN)/pytest -n 2 -m slow
 
 # SeaweedFS is a real S3 server. If it is not on PATH, it comes from conda-forge.
-test-s3: $(INSTALLED)
+seaweedfs: | $(BIN)/pip
 	command -v weed || test -x .venv/s3/bin/weed || micromamba create -qyp .venv/s3 -c conda-forge seaweedfs
-	PATH="$$PATH:$(CURDIR)/.venv/s3/bin" $(BIN)/pytest -m s3 tests/servers
+
+test-s3: $(INSTALLED) seaweedfs
+	$(WITH_S3) $(BIN)/pytest -m s3 tests/servers
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: $(INSTALLED)
 	unshare --net $(BIN)/pytest -m slurm tests/servers/test_slurm.py
 
-campaign: $(INSTALLED)
-	cd tests && ../$(BIN)/python -m support.campaign $(TRIALS)
+# The operator is kept apart, since only its schema is read.
+test-kubernetes: $(INSTALLED)
+	$(PIP) --no-deps --upgrade --target .venv/operator dask-kubernetes==2026.3.0
+	PYTHONPATH=.venv/operator $(BIN)/pytest -m kubernetes tests/servers
+
+# Each dependency is at its lower bound, and stays there while the tests' tools are added.
+test-lowest: | $(BIN)/pip
+	$(PIP) uv
+	$(UV) venv --clear --python $(BIN)/python $(LOWEST)
+	$(UV) pip install --python $(LOWEST) --resolution lowest-direct '.[cluster,grids,s3,service]'
+	$(UV) pip freeze --python $(LOWEST) | grep == > $(LOWEST)/pins.txt
+	$(UV) pip install --python $(LOWEST) --override $(LOWEST)/pins.txt -r pyproject.toml --extra dev
+	$(UV) pip install --python $(LOWEST) --no-deps "pywr==1.31.1; python_version < '3.15'"
+	$(LOWEST)/bin/pytest -n 2 --dist worksteal $(TESTS)
+
+campaign: $(INSTALLED) seaweedfs
+	cd tests && $(WITH_S3) ../$(BIN)/python -m support.campaign $(TRIALS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
