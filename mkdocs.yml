@@ -45,6 +45,7 @@ nav:
       - reports.md
       - python.md
       - queue.md
+      - team.md
       - clusters.md
   - Models:
       - daily-models.md

@@ -1,5 +1,6 @@
 # Start:     docker compose -f deploy/compose.yaml up --build --detach
 # The token: docker compose -f deploy/compose.yaml exec service cat /var/lib/gilgai/service/token
+# That is the administrator's. Give the commands of docs/team.md through `exec service` too.
 name: gilgai
 
 services:

@@ -35,7 +35,9 @@ from gilgai.jobs.planning.planner import plan_job
 from gilgai.jobs.spec.job_file import Catchment
 
 ROOT = EXAMPLES.parent
-SLOW_PAGES = {f"docs/{name}.md" for name in ("queue", "uncertainty", "ungauged", "catchments")}
+SLOW_PAGES = {
+    f"docs/{name}.md" for name in ("queue", "team", "uncertainty", "ungauged", "catchments")
+}
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
     for pattern in ("*.md", "docs/*.md", "examples/*.md")

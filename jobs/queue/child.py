@@ -12,7 +12,8 @@ from typing import Any
 from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.process import importing_for_a_job, set_up_process
 from gilgai.jobs.queue.database import REFUSED, Database
-from gilgai.jobs.queue.runner import FAILED, GRACE_SECONDS, INTERRUPTED
+from gilgai.jobs.queue.job_process import GRACE_SECONDS
+from gilgai.jobs.queue.runner import FAILED, INTERRUPTED
 from gilgai.kernels.home import gilgai_home
 from gilgai.storage.errors import StorageError
 

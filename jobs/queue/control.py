@@ -1,17 +1,22 @@
 """Looking at queued jobs, and stopping and resuming them. Any look wakes a runner if need be."""
 
+import json
 from pathlib import Path
 from typing import Any
 
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.queue import environment
+from gilgai.jobs.queue.budget import budget_of
 from gilgai.jobs.queue.database import Database, Row, now
-from gilgai.jobs.queue.runner import GRACE_SECONDS, wake
-from gilgai.jobs.queue.status import Status, wait_for
+from gilgai.jobs.queue.job_process import GRACE_SECONDS
+from gilgai.jobs.queue.runner import wake
+from gilgai.jobs.queue.status import QueueStatus, Status, wait_for
 
 
 def _status(row: Row) -> Status:
     shown: Any = {key: row[key] for key in Status.__annotations__}
+    shown["labels"] = json.loads(row["labels"])
+    shown["cores"] = (row["cores"] or 0) if row["state"] == "running" else 0
     return shown
 
 
@@ -28,6 +33,28 @@ class Queue:
         """Every job, oldest first."""
         wake(self.database)
         return [_status(row) for row in self.database.jobs()]
+
+    def overview(self) -> QueueStatus:
+        """How busy the queue is, over all owners."""
+        wake(self.database)
+        active = self.database.active_jobs()
+        running = [job for job in active if job["state"] == "running"]
+        return {
+            "draining": self.database.settings()["drain"] is not None,
+            "cores": budget_of(self.database),
+            "cores_in_use": sum(job["cores"] or 0 for job in running),
+            "running": len(running),
+            "queued": len(active) - len(running),
+        }
+
+    def drain(self, *, now: bool = False) -> QueueStatus:
+        """Start no more jobs. With `now`, put those that are running back in the queue."""
+        self.database.configure("drain", "now" if now else "finish")
+        return self.overview()
+
+    def undrain(self) -> QueueStatus:
+        self.database.configure("drain", None)
+        return self.overview()
 
     def status(self, job_id: str) -> Status:
         """A job's state and progress."""

@@ -1,11 +1,13 @@
-"""The process that takes jobs from the queue, one at a time.
+"""The process that takes jobs from the queue, as many at once as its budget of cores allows.
 
 Two locks, which the system frees when their holders die, stand in for process ids. `runner.lock`
-says that a runner lives. `work.lock` is shared with the job's process, so a new runner waits for
+says that a runner lives. `work.lock` is shared with every job's process, so a new runner waits for
 whatever a dead one left running.
 """
 
 import contextlib
+import dataclasses
+import datetime
 import os
 import shutil
 import signal
@@ -18,13 +20,21 @@ from typing import IO, Any
 from filelock import lock_descriptor, unlock_descriptor
 
 from gilgai.jobs.queue import environment
+from gilgai.jobs.queue.budget import budget_of, claim_of, scheduler_of
 from gilgai.jobs.queue.database import Database, Row, now
+from gilgai.jobs.queue.job_process import JobProcess
+from gilgai.jobs.queue.scheduling import (
+    SMALL_SECONDS,
+    Claim,
+    cores_for_long_jobs,
+    held_by_long_jobs,
+)
 from gilgai.kernels.home import gilgai_home
 
 FAILED, INTERRUPTED = 3, 75  # exit statuses of a job's process
-GRACE_SECONDS = 10  # for a job to release its cluster and its lock before it is killed
 MOST_FRUITLESS_STARTS = 3
-_POLL_SECONDS = 0.2
+_OVERDUE_SECONDS = 2 * SMALL_SECONDS  # a small job that runs so long is a long one after all
+_POLL_SECONDS = 0.1
 
 
 def _take(lock: IO[Any]) -> bool:
@@ -38,7 +48,7 @@ def _python(module: str) -> list[str]:
 
 def wake(database: Database) -> None:
     """Start a detached runner, if there is work and none lives."""
-    if database.next_job() is None:
+    if not database.has_work():
         return
     with (database.folder / "runner.lock").open("a") as lock:
         if not _take(lock):
@@ -61,6 +71,7 @@ def wake(database: Database) -> None:
 class Runner:
     def __init__(self, database: Database) -> None:
         self._database, self._stopping = database, False
+        self._running: dict[str, JobProcess] = {}
 
     def run(self, forever: bool = False, held: int | None = None) -> None:
         """Work until idle, or until a signal. `held` is the descriptor of a lock already taken."""
@@ -74,7 +85,7 @@ class Runner:
                     self._work(forever)
                     # Whoever queued a job just now saw the lock held: look again after freeing it.
                     unlock_descriptor(lock.fileno())
-                    if database.next_job() is None:
+                    if not database.has_work():
                         break
                 elif forever:
                     time.sleep(1)
@@ -87,88 +98,122 @@ class Runner:
         self._stopping = True
 
     def _work(self, forever: bool) -> None:
-        while not self._stopping:
-            if (job := self._database.next_job()) is None:
-                if not forever:
+        with (self._database.folder / "work.lock").open("a") as lock:
+            while not _take(lock):
+                if self._stopping:
                     return
-                time.sleep(1)
-                continue
-            with (self._database.folder / "work.lock").open("a") as lock:
-                if _take(lock):
-                    self._take_up(job, lock)
-                else:
-                    time.sleep(_POLL_SECONDS)
+                time.sleep(_POLL_SECONDS)
+            try:
+                while self._running or not self._stopping:
+                    if self._running or self._database.has_work():
+                        began = time.process_time()
+                        self._step(lock)
+                        if self._running:  # a long list is read less often, to spare the cores
+                            time.sleep(min(_POLL_SECONDS + 20 * (time.process_time() - began), 1))
+                    elif forever:
+                        time.sleep(1)
+                    else:
+                        return
+            finally:  # after an error, no job outlives its runner
+                for process in self._running.values():
+                    process.stop()
+                for process in self._running.values():
+                    while process.exit_status() is None:
+                        time.sleep(_POLL_SECONDS)
 
-    def _take_up(self, job: Row, lock: IO[Any]) -> None:
-        database, job_id = self._database, job["id"]
-        if not database.change(job_id, job["state"], state="running", error=None):
-            return  # it has just been cancelled
-        job = database.job(job_id)
+    def _step(self, lock: IO[Any]) -> None:
+        database = self._database
+        for job_id, process in list(self._running.items()):
+            if (status := process.exit_status()) is not None:
+                del self._running[job_id]
+                self._settle(process, status)
+        drain, waiting = database.settings()["drain"], []
+        moment = datetime.datetime.now(datetime.UTC)
+        for job in database.active_jobs():
+            if job["id"] in self._running:
+                self._watch(job, self._stopping or drain == "now")
+            elif job["state"] == "queued" or self._may_go_on(job, self._stopping or bool(drain)):
+                waiting.append(claim_of(job, moment))
+        if waiting and not (self._stopping or drain):
+            for claim in scheduler_of(database).to_start(waiting, self._claims()):
+                self._start(claim, lock)
+
+    def _claims(self) -> list[Claim]:
+        return [process.claim for process in self._running.values()]
+
+    def _watch(self, job: Row, must_stop: bool) -> None:
+        process = self._running[job["id"]]
+        if must_stop or job["cancelling"]:
+            process.stop()
+        elif process.claim.is_small and process.seconds > _OVERDUE_SECONDS:
+            seconds = SMALL_SECONDS + process.seconds
+            process.claim = dataclasses.replace(process.claim, seconds=seconds)
+            self._database.change(job["id"], "running", estimated_seconds=seconds)
+            self._note(job["id"], "it has outrun its estimate, and now counts as a long job")
+            if held_by_long_jobs(self._claims()) > cores_for_long_jobs(budget_of(self._database)):
+                process.stop()
+
+    def _may_go_on(self, job: Row, is_paused: bool) -> bool:
+        """For a job that is `running` with no process, because that or its runner has died."""
+        job_id = job["id"]
         if job["cancelling"]:
             self._end(job_id, "cancelled")
         elif job["fruitless_starts"] >= MOST_FRUITLESS_STARTS:
             problem = f"it or its runner died {MOST_FRUITLESS_STARTS} times with no task finished"
             remedy = f"look for a lack of memory, then `gilgai resume {job_id}`"
             self._end(job_id, "failed", f"{problem}; {remedy}")
+        elif is_paused:
+            self._put_back(job_id, job["fruitless_starts"])
         else:
-            # Counted first, since this process may not live to count it afterwards.
-            counts = {key: job[key] + 1 for key in ("starts", "fruitless_starts")}
-            database.change(job_id, "running", started=job["started"] or now(), **counts)
-            try:
-                status = self._supervise(job, lock)
-            except OSError as error:
-                self._end(job_id, "failed", f"it could not be started: {error}")
-            else:
-                self._settle(database.job(job_id), status)
+            return True
+        return False
 
-    def _supervise(self, job: Row, lock: IO[Any]) -> int:
-        database, job_id = self._database, job["id"]
-        folder = database.folder_of(job_id)
-        self._note(job_id, "started again" if job["starts"] else "started")
-        with database.log_of(job_id).open("a") as log:
-            child = subprocess.Popen(
-                [*_python("child"), job_id],
-                stdin=subprocess.PIPE,  # it stops when this closes, as it does if the runner dies
-                stdout=log,
-                stderr=log,
-                cwd=folder,
-                env=environment.restored(folder, job["store"])
-                | {"GILGAI_HOME": str(database.home)},
-                pass_fds=[lock.fileno()],
-                start_new_session=True,
-            )
-        assert child.stdin is not None
+    def _start(self, claim: Claim, lock: IO[Any]) -> None:
+        database = self._database
+        # Counted first, since this process may not live to count it afterwards.
+        is_started = database.update(
+            """UPDATE jobs SET state = 'running', error = NULL, cores = ?, starts = starts + 1,
+                fruitless_starts = fruitless_starts + 1, started = coalesce(started, ?)
+            WHERE id = ? AND state IN ('queued', 'running')
+                AND (SELECT drain FROM settings) IS NULL""",
+            claim.cores,
+            now(),
+            claim.id,
+        )
+        if not is_started:
+            return  # it has just been cancelled, or the queue drained
+        verb = "started again" if database.job(claim.id)["starts"] > 1 else "started"
+        self._note(claim.id, f"{verb}, with {claim.cores} of the queue's cores")
         try:
-            while child.poll() is None and not self._stopping:
-                if database.job(job_id)["cancelling"]:
-                    break
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.wait(_POLL_SECONDS)
-        finally:
-            child.stdin.close()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                child.wait(GRACE_SECONDS)
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(child.pid, signal.SIGKILL)  # with any workers that are left
-        return child.wait()
+            self._running[claim.id] = JobProcess(database, claim, _python("child"), lock)
+        except OSError as error:
+            self._end(claim.id, "failed", f"it could not be started: {error}")
 
-    def _settle(self, job: Row, status: int) -> None:
-        job_id = job["id"]
+    def _settle(self, process: JobProcess, status: int) -> None:
+        job = self._database.job(job_id := process.claim.id)
+        used = job["core_seconds"] + process.seconds * process.claim.cores
+        self._database.change(job_id, "running", core_seconds=used)
         if status == 0:
             self._end(job_id, "done")
         elif job["cancelling"]:
             self._end(job_id, "cancelled")
-        elif self._stopping:  # no fault of the job's
-            fruitless = max(job["fruitless_starts"] - 1, 0)
-            self._note(job_id, "put back, because the runner was stopped")
-            self._database.change(
-                job_id, "running", state="queued", fruitless_starts=fruitless, error=None
-            )
+        elif process.was_stopped or self._stopping:  # no fault of the job's
+            self._put_back(job_id, max(job["fruitless_starts"] - 1, 0))
         elif status == FAILED:
             self._end(job_id, "failed", job["error"] or f"see `gilgai logs {job_id}`")
         else:  # it stays `running`, and so is taken up next
             how = f"by signal {-status}" if status < 0 else f"with status {status}"
             self._note(job_id, f"its process ended {how}")
+
+    def _put_back(self, job_id: str, fruitless_starts: int) -> None:
+        self._note(job_id, "put back in the queue, with its finished tasks kept")
+        # One that has just been cancelled stays `running`, to be ended at the next step.
+        self._database.update(
+            """UPDATE jobs SET state = 'queued', error = NULL, fruitless_starts = ?
+            WHERE id = ? AND state = 'running' AND NOT cancelling""",
+            fruitless_starts,
+            job_id,
+        )
 
     def _end(self, job_id: str, state: str, error: str | None = None) -> None:
         environment.forget(self._database.folder_of(job_id))

@@ -1,17 +1,21 @@
 """Running a queued job, and recording its progress and which results are its own."""
 
 import contextlib
+import dataclasses
 import functools
 import json
+import os
 import threading
 import time
 
 from gilgai.jobs.errors import JobError, RunError
+from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.running import execute_job
+from gilgai.jobs.execution.sharing import ALWAYS
 from gilgai.jobs.private import write_private
 from gilgai.jobs.queue.control import Queue
-from gilgai.jobs.queue.database import Database
+from gilgai.jobs.queue.database import Database, Row
 from gilgai.jobs.queue.submission import compute_from_json, open_snapshot
 from gilgai.jobs.report.terminal import print_answers
 from gilgai.storage.store.store import Store
@@ -45,6 +49,15 @@ class _Tally:
             self.write()
 
 
+def _within_its_cores(row: Row) -> Compute:
+    compute = compute_from_json(row["compute"])
+    if row["cores"] is None or compute.scheduler or compute.cluster:
+        return compute
+    if compute.workers is None:  # the queue's limit is no request for workers
+        os.environ.pop(ALWAYS, None)
+    return dataclasses.replace(compute, workers=row["cores"])
+
+
 def run_queued_job(database: Database, job_id: str) -> None:
     row, folder = database.job(job_id), database.folder_of(job_id)
     job, store = open_snapshot(folder), Store(row["store"])
@@ -61,7 +74,7 @@ def run_queued_job(database: Database, job_id: str) -> None:
         }
         tally.write()
 
-    compute, progress = compute_from_json(row["compute"]), Progress(after_task=tally.count_task)
+    compute, progress = _within_its_cores(row), Progress(after_task=tally.count_task)
     show = functools.partial(print_answers, store)
     try:
         execute_job(job, store, compute, bool(row["overwrite"]), progress, show, claim_results)

@@ -20,6 +20,32 @@ class Status(TypedDict):
     submitted: str
     started: str | None
     ended: str | None
+    owner: str
+    labels: list[str]
+    priority: int
+    cores: int
+
+
+class QueueStatus(TypedDict):
+    draining: bool
+    cores: int
+    cores_in_use: int
+    running: int
+    queued: int
+
+
+class Pruned(TypedDict):
+    jobs: list[str]
+    stores: list[str]
+
+
+class Allowance(TypedDict):
+    name: str
+    share: float
+    quota_gb: float | None
+    used_gb: float
+    max_waiting: int | None
+    waiting: int
 
 
 def wait_for(look: Callable[[], Status], timeout: float | None) -> Status:

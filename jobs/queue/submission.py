@@ -14,11 +14,14 @@ from gilgai.jobs.planning.reconciling import check_room
 from gilgai.jobs.queue import environment
 from gilgai.jobs.queue.database import Database, now
 from gilgai.jobs.queue.runner import wake
+from gilgai.jobs.queue.ticket import PLAIN, Ticket
 from gilgai.jobs.spec.files import Listed, Noting
 from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.records.formats.opening import packed
 from gilgai.storage.store.places.folder import Folder
 from gilgai.storage.store.store import Store
+
+_SECONDS_PER_FILE = 0.004  # to write one, and wait for the disk
 
 
 def new_id() -> str:
@@ -48,7 +51,24 @@ class Submission:
         self.plan = plan_job(dataclasses.replace(job, files=self._used), seed, admit)
         check_room(store, self.plan, overwrite)
 
-    def enqueue(self, database: Database, job_id: str, compute: Compute) -> None:
+    @property
+    def store_bytes(self) -> int:
+        return int(self.plan.footprint().size)
+
+    @property
+    def _seconds(self) -> float:
+        """Of one core. A job of many brief tasks spends most of them in writing."""
+        computing = sum(study.seconds for study in self.plan.studies.values())
+        return computing + _SECONDS_PER_FILE * self.plan.footprint().files
+
+    @property
+    def input_bytes(self) -> int:
+        """Of the files that the queue copies."""
+        return sum(path.stat().st_size for path in set(self._used.files.values()))
+
+    def enqueue(
+        self, database: Database, job_id: str, compute: Compute, ticket: Ticket = PLAIN
+    ) -> None:
         folder = database.folder_of(job_id)
         folder.mkdir(parents=True)
         name = "".join(c if c.isprintable() else "?" for c in PurePath(self._job.name).stem[:100])
@@ -63,6 +83,11 @@ class Submission:
                 overwrite=self._overwrite,
                 tasks_total=sum(len(study.tasks) for study in self.plan.studies.values()),
                 submitted=now(),
+                owner=ticket.owner,
+                labels=json.dumps(list(ticket.labels)),
+                priority=ticket.priority,
+                estimated_seconds=self._seconds,
+                estimated_bytes=self.store_bytes,
             )
         except Exception:
             shutil.rmtree(folder, ignore_errors=True)

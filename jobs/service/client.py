@@ -10,9 +10,9 @@ from typing import Any
 from urllib.parse import quote
 
 from gilgai.jobs.errors import JobError, RunError, require_extra
-from gilgai.jobs.queue.status import Status, wait_for
+from gilgai.jobs.queue.status import Allowance, Pruned, QueueStatus, Status, wait_for
 from gilgai.jobs.results.caveats import Caveats
-from gilgai.jobs.service.limits import Limits
+from gilgai.jobs.service.limits import MOST_UPLOADS, Limits, too_many_uploads
 from gilgai.jobs.service.transport import checked_token, is_loopback, read_token, token_file
 from gilgai.kernels.home import gilgai_home
 
@@ -143,11 +143,14 @@ class Client:
         *,
         out: str | None = None,
         overwrite: bool = False,
+        labels: Sequence[str] = (),
+        priority: int = 0,
     ) -> str:
         """Upload a job with the files that it names, and return its id.
 
-        `job` and `overwrite` are as for `run`. `out` is a plain name among the service's stores,
-        by which a later job may take parameters from this one.
+        `job` and `overwrite` are as for `run`. `out` is a plain name among your stores there, by
+        which a later job may take parameters from this one. Of your own jobs, a higher `priority`
+        starts first. `labels` are any short texts, by which to find the job.
         """
         from gilgai.jobs.service.uploads import files_named
         from gilgai.jobs.spec.job_file import JobText
@@ -155,16 +158,46 @@ class Client:
 
         text = JobText.of(job)
         named = files_named(text)
+        if len(named) + 1 > MOST_UPLOADS:
+            raise too_many_uploads()
         limits = Limits(max_upload_mb=self._json("GET", "limits")["max_upload_mb"])
         limits.check_upload(sum(path.stat().st_size for path in named.values()))
         parts = [("job", (quote(Path(text.name).name), text.content))]
         parts += [("files", (quote(name), packed(path))) for name, path in named.items()]
-        fields = {"overwrite": overwrite} | ({} if out is None else {"out": out})
+        fields: dict[str, Any] = {"overwrite": overwrite, "priority": priority}
+        fields["label"] = [labels] if isinstance(labels, str) else list(labels)
+        if out is not None:
+            fields["out"] = out
         return str(self._json("POST", "jobs", files=parts, data=fields)["id"])
 
     def jobs(self) -> list[Status]:
-        """The status of every job, oldest first."""
+        """The status of each of your jobs, oldest first. The administrator gets everyone's."""
         return self._json("GET", "jobs")
+
+    def overview(self) -> QueueStatus:
+        """How busy the queue is, and whether it is draining."""
+        return self._json("GET", "queue")
+
+    def owners(self) -> list[Allowance]:
+        """Your quotas and their use. The administrator gets everyone's."""
+        return self._json("GET", "owners")
+
+    def drain(self, *, now: bool = False) -> QueueStatus:
+        """Start no more jobs, and return at once. With `now`, running ones are put back."""
+        return self._json("POST", "queue/drain", params={"now": now})
+
+    def undrain(self) -> QueueStatus:
+        """Let jobs start again."""
+        return self._json("POST", "queue/undrain")
+
+    def prune(
+        self, older_than_days: float, *, owner: str | None = None, dry_run: bool = False
+    ) -> Pruned:
+        """Delete your jobs that ended so long ago, and their stores, as `gilgai prune` does."""
+        query: dict[str, Any] = {"older_than_days": older_than_days, "dry_run": dry_run}
+        if owner is not None:
+            query["owner"] = owner
+        return self._json("POST", "prune", params=query)
 
     def status(self, job_id: str, /) -> Status:
         """A job's state and progress."""

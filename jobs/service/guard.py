@@ -2,14 +2,16 @@
 
 import base64
 import contextlib
-import hmac
 import re
+from collections.abc import Callable
 
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from gilgai.jobs.errors import JobError, RunError
 from gilgai.jobs.service.limits import Limits, TooLargeError
 from gilgai.jobs.service.transport import is_loopback
 
@@ -37,8 +39,12 @@ def _check_transport(scope: Scope, headers: Headers) -> None:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str, limits: Limits) -> None:
-        self._app, self._token, self._limits = app, token.encode(), limits
+    """`holder_of` gives a token's owner, whose name becomes the request's `user`."""
+
+    def __init__(
+        self, app: ASGIApp, holder_of: Callable[[bytes], str | None], limits: Limits
+    ) -> None:
+        self._app, self._holder_of, self._limits = app, holder_of, limits
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
@@ -64,12 +70,12 @@ class Guard:
             self._check_size(int(headers.get("content-length", 0)))
             if (scope.get("method"), scope["path"]) != ("GET", "/health"):
                 _check_transport(scope, headers)
-                self._check_access(scope.get("method"), headers)
+                scope["user"] = await run_in_threadpool(self._caller, scope.get("method"), headers)
         except HTTPException as refusal:
             app = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
         await app(scope, counted, labelled)
 
-    def _check_access(self, method: str | None, headers: Headers) -> None:
+    def _caller(self, method: str | None, headers: Headers) -> str:
         scheme, _, credentials = headers.get("authorization", "").partition(" ")
         scheme, given = scheme.lower(), b""
         if scheme == "bearer":
@@ -77,12 +83,15 @@ class Guard:
         elif scheme == "basic":
             with contextlib.suppress(ValueError):
                 given = base64.b64decode(credentials).partition(b":")[2]
-        if not hmac.compare_digest(given, self._token):
-            remedy = "set GILGAI_TOKEN to it or, in a browser, give it as the password"
+        try:
+            owner = self._holder_of(given)
+        except (JobError, RunError):  # the reason names files, and the caller is not yet known
+            remedy = "ask its administrator to run `gilgai list` there"
+            raise HTTPException(503, f"the service cannot read its queue; {remedy}") from None
+        if owner is None:
+            remedy = "set GILGAI_TOKEN to yours or, in a browser, give it as the password"
             challenge = {"WWW-Authenticate": 'Basic realm="gilgai"'}
-            raise HTTPException(
-                401, f"the service's token is missing or wrong; {remedy}", challenge
-            )
+            raise HTTPException(401, f"the token is missing, wrong or revoked; {remedy}", challenge)
         # A browser adds the password to requests that other sites make, too. They cannot add a
         # header of their own, and the browser says where they come from.
         foreign = headers.get("sec-fetch-site") in ("cross-site", "same-site")
@@ -90,6 +99,7 @@ class Guard:
         if scheme == "basic" and (foreign or unmarked):
             remedy = "type the service's address into the browser, or send a Bearer token"
             raise HTTPException(403, f"this request may come from another site; {remedy}")
+        return owner
 
     def _check_size(self, size: int) -> None:
         try:

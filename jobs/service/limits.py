@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gilgai.jobs.errors import JobError
 
 MOST_JOB_BYTES = 1_000_000
+MOST_UPLOADS = 1000  # with the job file; it is Starlette's limit for a form
 # Over all of a job's studies. These axes are built in the service's own memory.
 MOST_MEMBERS, MOST_YEARS = 20_000_000, 50_000
 _REMEDY = "make the job smaller, or ask for the service to be started with a higher"
@@ -12,6 +13,11 @@ _REMEDY = "make the job smaller, or ask for the service to be started with a hig
 
 class TooLargeError(JobError):
     """A request or a job passes one of the service's limits."""
+
+
+def too_many_uploads() -> TooLargeError:
+    problem = f"the job and its files pass the limit of {MOST_UPLOADS:,} uploads"
+    return TooLargeError(f"{problem}; split the job")
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Limits:
     max_core_hours
         The most work in one job, by a rough estimate.
     max_store_gb
-        The largest store of one job, before compression.
+        The largest store of one job, by the estimate of its size on disk.
     """
 
     max_upload_mb: float = 100

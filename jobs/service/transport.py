@@ -1,4 +1,4 @@
-"""The service's one secret, and where it may travel: over HTTPS, or within this machine."""
+"""The administrator's token, and where tokens may travel: over HTTPS, or within this machine."""
 
 import ipaddress
 import re
@@ -58,14 +58,19 @@ class Listener:
         A PEM certificate for the name that clients use. With it the service speaks HTTPS.
     https_key
         The key of that certificate.
+    stall_seconds
+        How long a client may keep a request or a download waiting before it is cut off.
     """
 
     host: str = "127.0.0.1"
     port: int = 8470
     https_cert: Path | None = None
     https_key: Path | None = None
+    stall_seconds: float = 60
 
     def check(self) -> None:
+        if not 0 < self.stall_seconds < 1e9:
+            raise JobError(f"--stall-seconds {self.stall_seconds:g}: give a number above 0")
         if self.https_cert and self.https_key:
             check_key_pair("--https", self.https_cert, self.https_key)
             if self.https_key.stat().st_mode & 0o007:  # a group may share it, as ssl-cert does

@@ -1,14 +1,17 @@
 """Queues of a test's own, which leave no process behind."""
 
 import contextlib
+import os
+import subprocess
 from pathlib import Path
 
 import psutil
 from filelock import FileLock
 
+from gilgai.jobs.queue.database import now
 from gilgai.kernels.home import gilgai_home
 
-from .jobs import leaf_job
+from .jobs import GILGAI, leaf_job
 
 YEARS = {"period": [1960, 1961]}
 TINY = leaf_job(run={"kind": "simulate", **YEARS})
@@ -56,3 +59,24 @@ def no_runner(home):
     (home / "queue").mkdir(mode=0o700, exist_ok=True)
     with FileLock(home / "queue/runner.lock"):
         yield
+
+
+@contextlib.contextmanager
+def serving(home, *flags):
+    """A real service on a free port of loopback. Gives its process and its URL."""
+    command = [*GILGAI, "serve", "--port", "0", *map(str, flags)]
+    environment = os.environ | {"GILGAI_HOME": str(home)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+        try:
+            yield process, process.stdout.readline().split()[-1]
+        finally:
+            process.terminate()
+
+
+def add_job(database, job_id, store=None, **columns):
+    """A job with nothing to run, for a runner whose jobs are shell scripts."""
+    database.folder_of(job_id).mkdir(parents=True)
+    plain = {"name": job_id, "compute": "{}", "overwrite": False, "tasks_total": 1}
+    plain |= {"store": str(store or f"/nowhere/{job_id}"), "submitted": now()}
+    database.add(id=job_id, **plain | columns)
+    return job_id

@@ -53,7 +53,7 @@ def done(home, submit, capsys):
 
 @pytest.fixture
 def http(home):
-    app = build_app(Backend(home, Compute(), Limits()), TOKEN)
+    app = build_app(Backend(home, Compute(), Limits()), TOKEN, "fork")
     headers = {"Authorization": f"Bearer {TOKEN}"}
     return TestClient(app, "http://127.0.0.1", headers=headers, client=("127.0.0.1", 1))
 

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import dataclasses
-import io
 import json
 import shutil
 import signal
@@ -23,9 +22,7 @@ from gilgai import jobs, storage
 from gilgai.jobs.execution.compute import Compute
 from gilgai.jobs.queue import environment, runner, submission
 from gilgai.jobs.queue.control import Queue
-from gilgai.jobs.results.request import ExportRequest
-from gilgai.jobs.service.backend import Backend
-from gilgai.jobs.service.limits import Limits
+from gilgai.jobs.queue.scheduling import SMALL_SECONDS
 from gilgai.jobs.spec.files import Beside, Listed
 from gilgai.jobs.spec.job_file import JobText
 from gilgai.storage.store.store import Store
@@ -104,6 +101,14 @@ def test_a_job_runs_from_its_snapshot(gilgai, home, tmp_path, monkeypatch):
     wait_until(lambda: not processes_of(home))
 
 
+def test_a_job_of_many_brief_tasks_is_not_small(gilgai, home, queue, tmp_path):
+    with no_runner(home):
+        for name, job in (("tiny", TINY), ("long", LONG)):
+            gilgai("submit", write_job(tmp_path, job), "--out", tmp_path / name)
+    tiny, long = (job["estimated_seconds"] for job in queue.database.jobs())
+    assert tiny < SMALL_SECONDS < long
+
+
 def test_cancel_stops_all_that_a_job_started(home, queue, enqueue, jobs_do):
     jobs_do("sleep 600 & touch began; read line")
     wait_until((queue.database.folder_of(job_id := enqueue()) / "began").exists)
@@ -171,6 +176,7 @@ def test_a_job_that_always_kills_ends_failed(victim, queue, enqueue, jobs_do):
     jobs_do(f"kill -9 {victim}")
     job = queue.wait(enqueue(), timeout=60)
     assert (job["state"], job["starts"], "died 3 times" in job["error"]) == ("failed", 3, True)
+    wait_until(lambda: not processes_of(queue.database.home))
     jobs_do("true")
     queue.resume(job["id"])
     assert queue.wait(job["id"], timeout=60)["state"] == "done"
@@ -287,14 +293,3 @@ def test_a_store_takes_one_job_at_a_time_and_resuming_never_overwrites(
         queue.resume(first)
         assert not queue.database.job(first)["overwrite"]
         queue.cancel(first)
-
-
-def test_an_id_never_gives_another_jobs_results(home, tmp_path):
-    backend, job = Backend(home, Compute(), Limits()), json.dumps(TINY).encode()
-    with Path(LEAF["file"]).open("rb") as record:
-        job_id = backend.submit(("a", io.BytesIO(job)), [(LEAF["file"], record)], "a", False)
-    store = backend.queue.wait(job_id)["store"]
-    backend.write_export(job_id, ExportRequest("run"), tmp_path / "a.csv")
-    jobs.run(TINY | {"seed": 2}, store, overwrite=True)
-    with pytest.raises(ValueError, match="a later job has overwritten"):
-        backend.write_export(job_id, ExportRequest("run"), tmp_path / "a.csv")

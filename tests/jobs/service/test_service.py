@@ -269,7 +269,7 @@ def test_the_page(service, fitted, tmp_path):
     job.write_text(json.dumps(LONG))
     browsers.expect.set_options(timeout=90_000)
     with chromium() as browser:
-        long = service.client.submit(job)
+        long = service.client.submit(job, labels=["<b>draft</b>", "río Murray"])
         page = browser.new_page(http_credentials={"username": "", "password": service.token})
         faults, asked = [], []
         page.on("console", lambda message: faults.append(message.text))
@@ -281,6 +281,8 @@ def test_the_page(service, fitted, tmp_path):
         browsers.expect(done.locator(".name")).to_have_text("<script>")
         browsers.expect(running.locator(".name")).to_have_text(job.stem)
         browsers.expect(running.locator(".tasks")).to_have_text(re.compile(r"^[1-9].* of "))
+        browsers.expect(running.locator(".labels")).to_have_text("<b>draft</b> · río Murray")
+        browsers.expect(running.locator(".owner")).to_have_text("admin")
         page.screenshot(path=tmp_path / "page.png")
         running.get_by_role("button", name="Cancel").click()
         browsers.expect(running.locator(".state")).to_have_text("cancelled")

@@ -100,7 +100,9 @@ def test_a_certificate_must_be_usable(no_sockets, gilgai, tmp_path):
 )
 def test_a_token_that_came_as_plain_text_is_not_taken(peer, url, headers, code):
     """The requests are calls of the application, with no socket."""
-    app = ProxyHeadersMiddleware(Guard(PlainTextResponse("in"), TOKEN, Limits()))
+    app = ProxyHeadersMiddleware(
+        Guard(PlainTextResponse("in"), {TOKEN.encode(): "ann"}.get, Limits())
+    )
 
     async def ask(**options):
         transport = httpx.ASGITransport(app, client=(peer, 1))
