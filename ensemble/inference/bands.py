@@ -4,15 +4,17 @@ All the members advance together, a short stretch at a time, so the quantiles ar
 is bounded. A step here is one of the observed flow, which may be several of the record's.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from gilgai.ensemble.core.checkpoints import Checkpoints
+from gilgai.ensemble.core.layout import Results
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.error_model import MeasuredErrors, StatedErrors
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.weights import quantiles
-from gilgai.ensemble.running.simulation import array_bytes
+from gilgai.ensemble.running.simulation import Simulation, array_bytes
 from gilgai.kernels.memory import Floats, Integers
 from gilgai.kernels.vector import LANES
 
@@ -37,13 +39,56 @@ def most_members(runs: Runs, values: Values) -> int:
     )
 
 
-def runoff_band(runs: Runs, values: Values, weights: Floats | None) -> Floats:
+class Passes:
+    """Runs members through records for one band after another, and saves its progress.
+
+    A task that is tried again must ask for the same bands in the same order.
+    """
+
+    def __init__(self, results: Results) -> None:
+        self._checkpoints, self._saved = Checkpoints(results), results.restore()
+        self._bands: dict[str, Floats] = {}  # those that are finished
+
+    def band(
+        self,
+        runs: Runs,
+        values: Values,
+        reduce: Callable[[slice, Floats], Floats],
+        width: int = 0,
+    ) -> Floats:
+        """`reduce` turns some steps' runoff, as (steps, members), into rows by those steps.
+
+        The stretches leave room for `width` numbers a step.
+        """
+        name = f"band.{len(self._bands)}"
+        parts = [self._saved[name]] if name in self._saved else []
+        done, steps = sum(part.shape[1] for part in parts), len(runs.edges) - 1
+        if done < steps:
+            blocks = list(runs.blocks(values, settle=not done))
+            states = {
+                f"state.{number}.{part}": array
+                for number, (_, simulation) in enumerate(blocks)
+                for part, array in simulation.carried().items()
+            }
+            if done:
+                for key, array in states.items():
+                    array[...] = self._saved.pop(key)
+                for _, simulation in blocks:
+                    simulation.steps_done = int(runs.edges[done])
+            for stretch, runoff in _stretches(runs, blocks, done, width):
+                parts.append(reduce(stretch, runoff))
+                self._checkpoints.offer(lambda: self._bands | states | {name: np.hstack(parts)})
+        self._bands[name] = np.hstack(parts)
+        return self._bands[name]
+
+
+def runoff_band(passes: Passes, runs: Runs, values: Values, weights: Floats | None) -> Floats:
     """As (quantiles, steps)."""
-    stretches = _stretches(runs, values)
-    return np.hstack([quantiles(runoff, QUANTILES, weights) for _, runoff in stretches])
+    return passes.band(runs, values, lambda _, runoff: quantiles(runoff, QUANTILES, weights))
 
 
 def predictive_band(
+    passes: Passes,
     runs: Runs,
     values: Values,
     draws: Integers,
@@ -51,20 +96,23 @@ def predictive_band(
     errors: MeasuredErrors | StatedErrors,
 ) -> tuple[Floats, Floats]:
     """As (quantiles, steps), with each step's chance of no flow. `draws` index the members."""
-    parts, dry = [], []
-    for steps, runoff in _stretches(runs, values, len(draws)):
+
+    def reduce(steps: slice, runoff: Floats) -> Floats:
         flow = errors.added_to(runoff[:, draws], median[steps])
-        parts.append(quantiles(flow, QUANTILES))
-        dry.append((flow == 0).mean(axis=1))
-    return np.hstack(parts), np.concatenate(dry)
+        return np.vstack([quantiles(flow, QUANTILES), (flow == 0).mean(axis=1)])
+
+    rows = passes.band(runs, values, reduce, len(draws))
+    return rows[:-1], rows[-1]
 
 
-def _stretches(runs: Runs, values: Values, width: int = 0) -> Iterator[tuple[slice, Floats]]:
-    """Runoff as (steps, members), in stretches that leave room for `width` numbers a step."""
-    blocks, count = list(runs.blocks(values)), len(next(iter(values.values())))
+def _stretches(
+    runs: Runs, blocks: list[tuple[slice, Simulation]], start: int, width: int
+) -> Iterator[tuple[slice, Floats]]:
+    """Runoff as (steps, members), from the step at which the blocks stand."""
+    count = sum(simulation.members for _, simulation in blocks)
     longest = np.diff(runs.edges).max()
     stride = max(_STRETCH_VALUES // max(count * longest, width), 1)
-    for first in range(0, len(runs.edges) - 1, stride):
+    for first in range(start, len(runs.edges) - 1, stride):
         edges = runs.edges[first : first + stride + 1]
         flow = np.empty((edges[-1] - edges[0], count))
         for members, simulation in blocks:

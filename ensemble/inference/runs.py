@@ -41,13 +41,14 @@ class Runs:
         lengths = np.diff(self.edges)
         return np.repeat(totals / lengths, lengths, axis=-1)
 
-    def blocks(self, values: Values) -> Iterator[tuple[slice, Simulation]]:
+    def blocks(self, values: Values, settle: bool = True) -> Iterator[tuple[slice, Simulation]]:
+        """There is no need to `settle` the stores of runs that will go on from a checkpoint."""
         model, record = self.model, self.record
         shared = model.step_for(record.source.step), self._start, record.location
         for first in range(0, len(next(iter(values.values()))), model.lanes):
             members = slice(first, first + model.lanes)
             block = {path: value[members] for path, value in values.items()}
             simulation = Simulation(model, block, record.timeline, ["runoff"], *shared)
-            if self._spin_up:
+            if self._spin_up and settle:
                 self._spin_up.settle(simulation, lambda *_: self.forcing)
             yield members, simulation

@@ -43,14 +43,18 @@ def prediction_layout(prefixes: Iterable[str]) -> Layout:
     return layout
 
 
-def write_prediction(keys: UncertaintyKeys, site: Site, weights: Floats, results: Results) -> None:
+def write_prediction(
+    keys: UncertaintyKeys, site: Site, weights: Floats, results: Results, passes: bands.Passes
+) -> None:
     """Some member must have weight."""
     spans = keys.spans(site)
     runs = {prefix: keys.runs(site, prefix) for prefix in spans}
     members, shares = _fitting_in_memory(site, runs[""], weights, results)
     results.write("band_members", len(members))
     values, uneven = _values(site, members, results), shares if np.ptp(shares) else None
-    runoff = {prefix: bands.runoff_band(run, values, uneven) for prefix, run in runs.items()}
+    runoff = {
+        prefix: bands.runoff_band(passes, run, values, uneven) for prefix, run in runs.items()
+    }
 
     drawn = members[equally_weighted(shares, DRAWS)]
     errors = _error_model(keys, runs[""], runoff[""][MEDIAN], drawn, results)
@@ -58,7 +62,7 @@ def write_prediction(keys: UncertaintyKeys, site: Site, weights: Floats, results
     values, predictive = _values(site, distinct, results), {}
     for prefix, run in runs.items():
         median = runoff[prefix][MEDIAN]
-        predictive[prefix], dry = bands.predictive_band(run, values, draws, median, errors)
+        predictive[prefix], dry = bands.predictive_band(passes, run, values, draws, median, errors)
         for name, held in _coverages(run, runoff[prefix], predictive[prefix], dry).items():
             results.write(prefix + name, held)
 

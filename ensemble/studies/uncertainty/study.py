@@ -188,19 +188,21 @@ class Uncertainty(Study):
 
     def summarise(self, task: Task) -> None:
         site, results = task.site, task.results
+        passes = bands.Passes(results)  # before any write, since it may undo an earlier try's
         weights, priors = self._weigh(results), self.keys.priors(site)
         members = np.flatnonzero(weights)
         results.write("weight", weights)
         results.write("weighted_members", len(members))
+        if len(members):
+            values = np.array([results.read(path)[members] for path in priors])
+            spread = quantiles(values, QUANTILES, weights[members])
+            results.write("parameter_quantiles", spread, dims=("quantile", "parameter"))
+            prediction.write_prediction(self.keys, site, weights, results, passes)
+        else:  # the quantiles and the bands stay missing
+            results.write("band_members", 0)
+        # After the last checkpoint, or a try that went on from it would append these twice.
         fitted, *held_out = self.keys.spans(site).values()
         fitting.write_observations(site.record, Split([fitted], held_out), results)
-        if not len(members):  # so the quantiles and the bands stay missing
-            results.write("band_members", 0)
-            return
-        values = np.array([results.read(path)[members] for path in priors])
-        spread = quantiles(values, QUANTILES, weights[members])
-        results.write("parameter_quantiles", spread, dims=("quantile", "parameter"))
-        prediction.write_prediction(self.keys, site, weights, results)
 
     def _weigh(self, results: Results) -> Floats:
         """Also notes the best member, and any threshold that it chooses."""

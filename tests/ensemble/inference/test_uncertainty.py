@@ -6,6 +6,7 @@ from scipy import signal, special, stats
 from support.models.daily import weather
 
 from gilgai import ensemble
+from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.inference import bands
 from gilgai.ensemble.inference.batches import Batch
 from gilgai.ensemble.inference.error_model import DRAWS, StatedErrors
@@ -98,7 +99,7 @@ def test_flow_measured_at_a_longer_step_is_compared_at_it():
     runs, values = members_on(np.repeat(totals / 2, 2), measured_steps={"flow": 2 * DAY})
     expected = plain_likelihood(totals[WARM_UP // 2 :], runoff[20, WARM_UP // 2 :], *NUMBERS[20])
     assert total(runs, values, ERROR_VALUES)[20] == pytest.approx(expected, rel=1e-9)
-    band = runs.spread_evenly(bands.runoff_band(runs, values, None))
+    band = runs.spread_evenly(bands.runoff_band(bands.Passes(MemoryResults()), runs, values, None))
     np.testing.assert_allclose(band[3], np.repeat(np.median(runoff, axis=0) / 2, 2))
 
 
@@ -230,7 +231,9 @@ def test_bands_are_numpy_quantiles_whatever_the_stretch_and_blocks(weights, monk
     runs, values = members_on(FLOW)
     runs.model.lanes = 16
     expected = np.quantile(RUNOFF, bands.QUANTILES, axis=0, weights=weights, method="inverted_cdf")
-    np.testing.assert_array_equal(bands.runoff_band(runs, values, weights), expected)
+    np.testing.assert_array_equal(
+        bands.runoff_band(bands.Passes(MemoryResults()), runs, values, weights), expected
+    )
 
 
 def test_the_predictive_band_of_one_member_is_the_stated_error_model():
@@ -238,7 +241,9 @@ def test_the_predictive_band_of_one_member_is_the_stated_error_model():
     errors = dict(zip(ERRORS, np.array([[0.5], [0.8], [0.9]]), strict=True))
     first = {path: value[:1] for path, value in values.items()}
     draws = np.zeros(DRAWS, dtype=int)
-    found, _ = bands.predictive_band(runs, first, draws, RUNOFF[0], StatedErrors(errors, 2.0))
+    found, _ = bands.predictive_band(
+        bands.Passes(MemoryResults()), runs, first, draws, RUNOFF[0], StatedErrors(errors, 2.0)
+    )
     deviates = special.ndtri(np.array(bands.QUANTILES) - 0.5 / DRAWS)[:, None]
     transformed = np.maximum(special.boxcox(RUNOFF[0] / 2 + 0.01, 0.5) + 0.8 * deviates, -2)
     expected = 2 * np.maximum(special.inv_boxcox(transformed, 0.5) - 0.01, 0)
