@@ -1,5 +1,6 @@
 """Handing tasks to a Dask cluster, and telling a task that kills workers from bad luck."""
 
+import collections
 import concurrent.futures
 import contextlib
 import itertools
@@ -21,6 +22,7 @@ from gilgai.ensemble.inference.batches import CostlySearchError
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution import on_worker
 from gilgai.jobs.execution.executors import COMPILING, Outcome, Pool, Work, WorkersDiedError
+from gilgai.jobs.execution.processors import this_processor
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.places.base import LOCK
 from gilgai.storage.store.store import Store
@@ -61,6 +63,17 @@ class Dispatcher:
         self._window, self._counted = 1, -_SECONDS_BETWEEN_COUNTS
         self._check: tuple[str, str, str] | None = None
         client.subscribe_topic(COMPILING, lambda event: say(event[1]))
+        self._token = ""  # new for each stage, since a scheduler may serve other runs
+        self._processors: collections.deque[str] = collections.deque()
+        client.subscribe_topic(on_worker.PROCESSORS, self._note_processor)
+
+    def _note_processor(self, event: tuple[float, tuple[str, str]]) -> None:
+        token, kind = event[1]
+        if token == self._token:
+            self._processors.append(kind)
+
+    def take_processors(self) -> set[str]:
+        return {self._processors.popleft() for _ in range(len(self._processors))}
 
     def check_releases(self) -> None:
         self._on_all_workers(on_worker.check_release, on_worker.release())
@@ -109,6 +122,8 @@ class Dispatcher:
         return max(self.cores(), 2)
 
     def pool(self, cores: int) -> Pool:
+        self._token = uuid.uuid4().hex
+        self._processors.append(this_processor())  # which does a search's arithmetic
         return _Pool(self)
 
     def cores(self) -> int:
@@ -120,9 +135,12 @@ class Dispatcher:
 
     def submit(self, task: int, calls: Sequence[Callable[[], Any]]) -> list[Any]:
         """Futures of calls that are parts of a task."""
-        sealed = [on_worker.sealed(on_worker.work, self._check, pickle.dumps(c)) for c in calls]
+        sealed = [self._sealed(pickle.dumps(call)) for call in calls]
         keys = [f"gilgai-{task}-{uuid.uuid4().hex}" for _ in calls]
         return list(self._asking(self._client.map, pickle.loads, sealed, key=keys))
+
+    def _sealed(self, function: bytes, *arguments: int) -> bytes:
+        return on_worker.sealed(on_worker.work, self._check, self._token, function, *arguments)
 
     def answers(self, futures: list[Any]) -> list[Any]:
         try:
@@ -153,13 +171,13 @@ class Dispatcher:
         self, function: Work, tasks: Iterable[int], room: Callable[[], int]
     ) -> Iterator[Outcome]:
         waiting, running = iter(tasks), as_completed(loop=self._client.loop)
-        pickled, token, in_flight = pickle.dumps(function), uuid.uuid4().hex, 0
+        pickled, self._token, in_flight = pickle.dumps(function), uuid.uuid4().hex, 0
         while True:
             window = room()
             free = window - in_flight
             if free > window // _REFILLS_PER_WINDOW and (due := [*itertools.islice(waiting, free)]):
-                calls = [on_worker.sealed(on_worker.work, self._check, pickled, t) for t in due]
-                keys = [f"gilgai-{task}-{token}" for task in due]
+                calls = [self._sealed(pickled, task) for task in due]
+                keys = [f"gilgai-{task}-{self._token}" for task in due]
                 running.update(self._asking(self._client.map, pickle.loads, calls, key=keys))
                 in_flight += len(due)
             if not in_flight:

@@ -42,6 +42,9 @@ class Executor(Protocol):
     def __call__(self, function: Work, tasks: Iterable[int]) -> Iterator[Outcome]:
         """Do the work for each task, and give the outcomes as they come."""
 
+    def take_processors(self) -> set[str]:
+        """The kinds that have worked for it since this was last asked, or that do all its work."""
+
     def is_filled_by(self, tasks: int) -> bool:
         """Whether so many tasks surely leave no core idle. It is quicker than `most_cores`."""
 

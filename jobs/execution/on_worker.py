@@ -14,9 +14,12 @@ from gilgai.ensemble.models import MODELS
 from gilgai.ensemble.studies import STUDIES
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution.executors import COMPILING, relaying_compilation
+from gilgai.jobs.execution.processors import this_processor
 from gilgai.kernels.cache import source_hash
 from gilgai.storage.errors import StorageError
 from gilgai.storage.store.places import place_of
+
+PROCESSORS = "gilgai.processor"  # the Dask topic on which workers say what kind they have
 
 
 class _Call(NamedTuple):
@@ -65,9 +68,16 @@ def check_worker(wanted: str, location: str, probe: str) -> None:
         raise RunError(f"{who} cannot write to {location} ({error}); {remedy}") from None
 
 
-def work(check: tuple[str, str, str] | None, function: bytes, *arguments: Any) -> Any:
+@functools.lru_cache(maxsize=8)
+def _announce(worker: Any, token: str) -> None:
+    """Once for each token. It reaches the driver before the outcome of the task does."""
+    worker.log_event(PROCESSORS, (token, this_processor()))
+
+
+def work(check: tuple[str, str, str] | None, token: str, function: bytes, *arguments: Any) -> Any:
     if check:
         check_worker(*check)
     worker = get_worker()
+    _announce(worker, token)
     with relaying_compilation(lambda message: worker.log_event(COMPILING, message)):
         return pickle.loads(function)(*arguments)

@@ -15,6 +15,7 @@ from gilgai.jobs.execution.executors import (
     in_this_process,
     relaying_compilation,
 )
+from gilgai.jobs.execution.processors import this_processor
 
 if TYPE_CHECKING:
     from gilgai.jobs.execution.clusters.local import LocalWorkers
@@ -63,6 +64,9 @@ class _Sharing:
         if most_workers and load.most_tasks and os.environ.get(ALWAYS):
             self._task_seconds = math.inf
             self._start(most_workers)
+
+    def take_processors(self) -> set[str]:
+        return {this_processor()}
 
     def is_filled_by(self, tasks: int) -> bool:
         return tasks >= (self._most_workers or os.cpu_count() or 1)

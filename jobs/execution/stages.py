@@ -11,6 +11,7 @@ from gilgai.ensemble.core.answer import few_of
 from gilgai.jobs.errors import RefusalError, RunError
 from gilgai.jobs.execution.executors import Executor
 from gilgai.jobs.execution.fanning import Searches
+from gilgai.jobs.execution.processors import Processors
 from gilgai.jobs.execution.progress import Progress
 from gilgai.jobs.execution.tasks import run_task
 from gilgai.jobs.planning.concerns import Concerns, reasons_to_refuse
@@ -116,6 +117,7 @@ class _StudyRun:
         tasks = self.tasks
         function = functools.partial(run_task, self._store.location, self._name, self._version)
         searches = Searches(self._store, self._name, self._version, execute, progress.say)
+        processors = Processors(self._store, self._name)
         with progress.study(self._name, len(tasks) - len(wanted), len(tasks)) as advance:
             for stage in tasks.stages:
                 due = [task for task in tasks.of(stage) if task in wanted]
@@ -125,6 +127,7 @@ class _StudyRun:
                     due = [task for task in due if task not in waiting]
                 for task, killed, refusal, _ in searches.run(stage, function, due):
                     self._store.place.check_lock()
+                    processors.add(execute.take_processors())
                     if refusal:
                         self._refuse(task, str(refusal))
                     elif killed:

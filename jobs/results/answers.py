@@ -78,6 +78,7 @@ def _answered(store: Store, name: str, concerns: Concerns) -> tuple[xr.Dataset, 
         *as_warnings(inherited),
         *corrected,
         *_leaks(recipe, results),
+        *_mixed_processors(results),
     ]
     if not corrected and (cold_start := cold_start_of(name, concerns.recipes, store)):
         answer.warnings.append(cold_start)
@@ -95,6 +96,16 @@ def _leaks(recipe: Recipe, results: xr.Dataset) -> list[str]:
     return [
         f"{recipe.model['name']} does not conserve water: its balance is out by up to "
         f"{as_text(worst)} mm. Mend it before using these results"
+    ]
+
+
+def _mixed_processors(results: xr.Dataset) -> list[str]:
+    kinds = json.loads(results.attrs.get("processors", "[]"))
+    if len(kinds) < 2:
+        return []
+    return [
+        f"it ran on {len(kinds)} kinds of processor ({', '.join(kinds)}), so another run may "
+        "not give the same bits. To be able to repeat it exactly, run it on one kind"
     ]
 
 
