@@ -18,6 +18,7 @@ NAMES = (
     "sweep",
     "uncertainty",
     "bands",
+    "searches",
     "catchments",
     "scheduler",
     "reading",

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import logging
+import math
 import multiprocessing
 import os
 import shutil
@@ -14,18 +15,29 @@ import threading
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import dask
+import numpy as np
 import psutil
-from distributed import Scheduler, Security, Worker
+from distributed import Client, Scheduler, Security, Worker
 
 from benchmarks.measuring import GILGAI, LEAF, row
+from gilgai import jobs
+from gilgai.ensemble.inference.batches import Batch, Generation
+from gilgai.ensemble.studies.calibrate.study import Calibrate
+from gilgai.jobs.execution import running
 from gilgai.jobs.execution.clusters.scheduler import QUIET_DASK
 from gilgai.jobs.execution.clusters.tls import temporary_keys
+from gilgai.kernels.memory import Floats
+from gilgai.kernels.vector import LANES
 from gilgai.storage.store.store import Store
 
 TASKS = int(os.environ.get("TASKS") or 100_000)
 WORKERS, THREADS = 50, 20
+# For one search: the members of a generation, and the seconds that each vector of them takes.
+SEARCHES = ((64, 2.0), (1024, 2.0), (16_000, 2.0), (16_000, 10.0))
+GENERATIONS = int(os.environ.get("GENERATIONS") or 3)
 _FIRST_ENTRY = threading.Lock()  # every task's entry in the ledger is a copy of it
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
@@ -40,6 +52,15 @@ def mark_done(path: str, study: str, version: Any, task: int) -> None:
         shutil.copyfile(folder / "0", folder / str(task))
 
 
+def wait_for_part(path: str, study: str, version: Any, task: int, part: Batch) -> Floats:
+    """Stands in for a costly model, whose seconds are in the store's name. Notes when it ran."""
+    began = time.time()
+    time.sleep(float(Path(path).name) * math.ceil(part.points.shape[1] / LANES))
+    with Path(f"{path}.times").open("a") as times:
+        times.write(f"{began} {time.time()}\n")
+    return part.points.sum(axis=0, keepdims=True)
+
+
 async def _scheduler(keys: Security, news: Any) -> None:
     async with Scheduler(port=0, protocol="tls", security=keys, **LOOPBACK) as scheduler:
         news.put(scheduler.address)
@@ -47,9 +68,9 @@ async def _scheduler(keys: Security, news: Any) -> None:
 
 
 async def _workers(keys: Security, news: Any, address: str) -> None:
-    from gilgai.jobs.execution import tasks
+    from gilgai.jobs.execution import search_tasks, tasks
 
-    tasks.run_task = mark_done
+    tasks.run_task, search_tasks.evaluate_part = mark_done, wait_for_part
     options = {"nthreads": THREADS, "memory_limit": 0, "security": keys, **LOOPBACK}
     workers = [await Worker(address, **options) for _ in range(WORKERS)]
     news.put("ready")
@@ -79,6 +100,21 @@ def _follow(driver: psutil.Popen, scheduler: psutil.Process, ledger: Path) -> An
     return peaks, {n: readings["complete"][n] - readings["laid_out"][n] for n in processes}
 
 
+def _cores_of_a_search(client: Client, folder: Path, members: int, seconds: float) -> float:
+    """The mean number that are busy, from the start of its first part to the end of its last."""
+    fit = {"kind": "calibrate", "method": "cma_es", "members": members}
+    fit |= {"max_generations": GENERATIONS}
+    job = {"catchments": {"leaf": LEAF}, "model": {"name": "gr4j"}, "studies": {"fit": fit}}
+    out, cost = folder / str(members) / str(seconds), Generation(members, seconds / LANES)
+    with (
+        mock.patch.object(Calibrate, "generation", return_value=cost),
+        mock.patch.object(running, "record_warnings", return_value=[]),  # there are no results
+    ):
+        jobs.run(job, out, client=client)
+    began, ended = np.loadtxt(f"{out}.times").T
+    return float((ended - began).sum() / (ended.max() - began.min()))
+
+
 def main() -> None:
     context = multiprocessing.get_context("spawn")
     with contextlib.ExitStack() as stack:
@@ -102,9 +138,13 @@ def main() -> None:
         command += ["--tls-key", keys.tls_client_key]
         driver = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
         peaks, seconds = _follow(driver, scheduler, folder / "out/ledger/sweep")
+        with Client(address, security=keys, set_as_default=False) as client:
+            busy = {search: _cores_of_a_search(client, folder, *search) for search in SEARCHES}
     for name, peak in peaks.items():
         cost = f"{seconds[name] / TASKS * 1e3:.2f} ms of CPU a task"
         row(f"{name}, {TASKS:,} tasks", f"{cost}; {peak:.0f} MB")
     for task_seconds in (2, 30):  # the two share one core under --cluster
         cores = task_seconds * TASKS / sum(seconds.values())
         row(f"cores kept busy by tasks of {task_seconds} s", f"{cores:,.0f}")
+    for (members, each), cores in busy.items():
+        row(f"by one search of {members:,}, {each:g} s a vector", f"{cores:,.1f}")
