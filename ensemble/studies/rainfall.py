@@ -16,10 +16,10 @@ from gilgai.ensemble.studies.base import (
     SITES,
     SITES_AND_MEMBERS,
     Stage,
-    Study,
     Task,
     TaskSize,
 )
+from gilgai.ensemble.studies.extending import ExtendableStudy
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.synthetic.annual_rain import RainFindings, description
@@ -57,7 +57,7 @@ _OUTPUTS = {
 }
 
 
-class Rainfall(Study):
+class Rainfall(ExtendableStudy):
     keys_type = WeatherKeys
     keys: WeatherKeys
 
@@ -107,6 +107,10 @@ class Rainfall(Study):
         if replicates < ADVISED_REPLICATES:
             warnings.append("with fewer than 200 replicates, a gate may fail by chance")
         return warnings
+
+    @property
+    def count_keys(self) -> tuple[str, ...]:
+        return ("replicates",)
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return self._size(self.weather(sites[0]))[0]

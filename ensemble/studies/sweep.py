@@ -9,6 +9,7 @@ from gilgai.ensemble.core.seeds import keyed
 from gilgai.ensemble.core.settings import one_of
 from gilgai.ensemble.core.terms import Values
 from gilgai.ensemble.inference.sampling import SAMPLERS, grid_axes, grid_members
+from gilgai.ensemble.studies.extending import ExtendableStudy
 from gilgai.ensemble.studies.keys import Members
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.water_years import WaterYearKeys, WaterYearStudy
@@ -21,9 +22,14 @@ class SweepKeys(WaterYearKeys):
     sampler: Annotated[str, one_of("sampler", *SAMPLERS, "grid")] = "sobol"
 
 
-class Sweep(WaterYearStudy):
+class Sweep(WaterYearStudy, ExtendableStudy):
     keys_type = SweepKeys
     keys: SweepKeys
+
+    @property
+    def count_keys(self) -> tuple[str, ...]:
+        """The strata of a Latin hypercube, and the levels of a grid, move with the count."""
+        return ("members",) if self.keys.sampler in ("sobol", "random") else ()
 
     def member_count(self, sites: Sequence[Site]) -> int:
         design = sites[0].design(search=True)

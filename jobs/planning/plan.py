@@ -12,6 +12,7 @@ import xarray as xr
 from gilgai.ensemble.core.layout import Layout
 from gilgai.ensemble.running.design import Design
 from gilgai.ensemble.studies.base import Stage, joined
+from gilgai.ensemble.studies.site import Site
 from gilgai.jobs.planning.concerns import ATTRIBUTE, InheritedConcern, as_warnings, to_json
 from gilgai.jobs.planning.recipe import Recipe
 from gilgai.jobs.planning.tasks import Tasks
@@ -35,6 +36,8 @@ class StudyPlan:
     files: Mapping[str, Any]
     concerns: Sequence[InheritedConcern] = ()  # that come with parameters from another store
     time_filled: float = 1.0  # the share of the shared time axis that the average site fills
+    sites: Sequence[Site] = ()
+    is_size_asked: bool = False  # whether the job gives `members_per_task`
 
     @functools.cached_property
     def layout(self) -> Layout:

@@ -167,8 +167,9 @@ class _Planner:
         layouts = layouts_by_stage(recipe.study, sites)
         steps = [model.step_for(site.record.source.step) for site in sites] if model else []
         concerns = bearing_on(recipe, concerns)
-        filled = _time_filled(study, sites)
-        return StudyPlan(recipe, layouts, tasks, seconds, warnings, steps, files, concerns, filled)
+        parts = recipe, layouts, tasks, seconds, warnings, steps, files, concerns
+        is_size_asked = study.keys.members_per_task is not None
+        return StudyPlan(*parts, _time_filled(study, sites), sites, is_size_asked)
 
     def _find_upstream(self, wanted: Upstream) -> FoundStudy:
         if wanted.store is not None:

@@ -196,17 +196,21 @@ def _fingerprint(seed: int, text: str) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def site_fingerprints(recipe: Recipe, earlier: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+def site_fingerprints(
+    recipe: Recipe,
+    earlier: Mapping[str, Mapping[str, str]],
+    settings: Mapping[str, Any] | None = None,
+) -> dict[str, str]:
     """Each site's own, which no other catchment alters unless the site uses it.
 
-    `earlier` has the same for the job's earlier studies.
+    `earlier` has the same for the job's earlier studies. `settings` stand for the recipe's own.
     """
 
     def digest(*parts: Any) -> str:
         return _fingerprint(recipe.seed, json.dumps(parts))[:16]
 
     links = recipe.upstream
-    settings = {key: value for key, value in recipe.settings.items() if key != "catchments"}
+    settings = {k: v for k, v in (settings or recipe.settings).items() if k != "catchments"}
     taken = {key: (link.variables, link.members, link.sets) for key, link in links.items()}
     shared = digest(recipe.name, settings, recipe.revisions, recipe.model, recipe.attached, taken)
     catchments = {}

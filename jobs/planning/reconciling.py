@@ -5,6 +5,7 @@ import json
 import platform
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from llvmlite import binding
 
@@ -12,12 +13,15 @@ from gilgai.ensemble.core.answer import few_of
 from gilgai.jobs.errors import JobError
 from gilgai.jobs.planning import concerns
 from gilgai.jobs.planning.corrections import correction_of, corrections_since
+from gilgai.jobs.planning.growth import Growth, find_growth, software_of
 from gilgai.jobs.planning.mending import find_damage, restore_layouts, tasks_to_redo, undo
 from gilgai.jobs.planning.migration import SOIL_START
 from gilgai.jobs.planning.plan import Plan
 from gilgai.jobs.planning.recipe import Recipe, site_fingerprints, stored_recipes
+from gilgai.jobs.planning.reusing import reuse, set_aside
 from gilgai.jobs.planning.space import check_space
 from gilgai.kernels.cache import source_hash
+from gilgai.storage.store.set_aside import remove_set_aside, studies_set_aside
 from gilgai.storage.store.sources import note_sources
 from gilgai.storage.store.store import Store
 
@@ -28,10 +32,16 @@ _SPUN_UP = (
 )
 
 
-def _outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
-    """The stored studies that must go before the job can run. Without `overwrite`, refuse them."""
+def _outdated_studies(
+    store: Store, plan: Plan, overwrite: bool
+) -> tuple[list[str], dict[str, Growth]]:
+    """The stored studies that must go before the job can run, and what can be reused of them.
+
+    Without `overwrite`, refuse them. Even a study that only grows loses its summaries.
+    """
     stored = stored_recipes(store.studies())
     planned = _matched(plan, stored)
+    growing = find_growth(store, plan, planned, json.dumps(_versions()))
     corrected, changed = {}, {}
     for name, recipe in stored.items():
         if name not in planned:
@@ -47,11 +57,12 @@ def _outdated_studies(store: Store, plan: Plan, overwrite: bool) -> list[str]:
             problems.append(f"old and new numbers must not mix: {_listed(corrected)}")
         if changed:
             problems.append(f"this store holds another job: {_listed(changed)}")
-        raise JobError(
-            f"{store.name}: {'. Also, '.join(problems)}. Choose another --out, or add "
-            f"--overwrite to discard the stored results of: {', '.join(outdated)}"
-        )
-    return outdated
+        remedy = f"add --overwrite to discard the stored results of: {', '.join(outdated)}"
+        if reusable := [name for name in outdated if name in growing]:
+            remedy += f". It reuses the finished tasks that still hold in: {', '.join(reusable)}"
+        problem = ". Also, ".join(problems)
+        raise JobError(f"{store.name}: {problem}. Choose another --out, or {remedy}")
+    return outdated, growing
 
 
 def _listed(reasons: Mapping[str, str]) -> str:
@@ -143,28 +154,33 @@ def _versions() -> dict[str, str]:
     }
 
 
-def check_room(store: Store, plan: Plan, overwrite: bool) -> list[str]:
+def check_room(store: Store, plan: Plan, overwrite: bool) -> tuple[list[str], dict[str, Growth]]:
     """Refuse a job that would cost the store a study or anyone a file, or would fill the disk.
 
-    Gives the studies to discard.
+    Gives the studies to discard, and what can be reused.
     """
-    outdated, stored = _outdated_studies(store, plan, overwrite), store.studies()
+    outdated, growing = _outdated_studies(store, plan, overwrite)
+    stored = store.studies()
     for name in outdated:
         store.place.check_writable(name)
     for name, study in plan.studies.items():
         if name in outdated or name not in stored:
             store.check_room_for_study(name, study.layout)
     store.check_room_for_inputs(plan.inputs)
-    check_space(store, plan, outdated)
-    return outdated
+    check_space(store, plan, outdated, growing)
+    return outdated, growing
 
 
 def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]) -> None:
-    """Make the store hold the plan's studies, laying new ones out empty. Call it under the lock.
+    """Make the store hold the plan's studies, reusing what it can. Call it under the lock.
 
     Whatever is damaged in the studies that it keeps is left to be run again.
     """
-    outdated = check_room(store, plan, overwrite)
+    outdated, growing = check_room(store, plan, overwrite)
+    for name in outdated:
+        if name in plan.studies and name not in growing:
+            _say_if_software_differs(name, store.attributes(name), say)
+    old = {name: g.set_aside or set_aside(store, name, g) for name, g in growing.items()}
     for name in reversed(outdated):  # so that no study is ever without those upstream
         store.remove_study(name)
     store.remove_litter()
@@ -185,6 +201,8 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
     fingerprints: dict[str, dict[str, str]] = {}
     for name, recipe in _matched(plan, stored_recipes(kept)).items():
         study = plan.studies[name]
+        if name in growing:
+            study = replace(study, tasks=growing[name].tasks)
         fingerprints[name] = site_fingerprints(study.recipe, fingerprints)
         if name not in kept:
             attributes = replace(study, recipe=recipe).attributes(fingerprints[name].values())
@@ -192,3 +210,16 @@ def set_up(store: Store, plan: Plan, overwrite: bool, say: Callable[[str], None]
             store.create_study(name, study.layout, study.tasks.owned, len(study.tasks), attributes)
         elif study.concerns and concerns.ATTRIBUTE not in kept[name]:  # an earlier release's
             store.annotate(name, {concerns.ATTRIBUTE: concerns.to_json(study.concerns)})
+    for name, files in old.items():
+        if files:
+            say(reuse(store, name, growing[name], files))
+    for name in studies_set_aside(store.place):
+        remove_set_aside(store.place, name)
+
+
+def _say_if_software_differs(
+    name: str, attributes: Mapping[str, Any], say: Callable[[str], None]
+) -> None:
+    now = _versions()
+    if changed := [key for key, version in software_of(attributes).items() if version != now[key]]:
+        say(f"{name}: nothing is reused, as another version of {', '.join(changed)} made it")

@@ -65,6 +65,12 @@ class Tasks:
         region: Region = {self.site_dim: row if has_one_site else site_span, "member": member_span}
         return Piece(stage, self.site_names[site_span], range(self.members)[member_span], region)
 
+    def covering(self, stage: Stage, site: int, members: range) -> range:
+        """The tasks of a stage that have any of these members, at the site in this place."""
+        sites, each = self._extents(stage)
+        first = self.of(stage).start + site // sites * math.ceil(self.members / each)
+        return range(first + members[0] // each, first + members[-1] // each + 1)
+
     def sites_of(self, tasks: Iterable[int]) -> set[str]:
         return {site for task in tasks for site in self.locate(task).sites}
 

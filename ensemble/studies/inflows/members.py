@@ -51,6 +51,16 @@ class MemberGrid:
         pair = np.minimum(self.generator_set(replicates) // 2, self.generator_sets // 2 - 1)
         return pair * self.per_set + replicates % self.per_set
 
+    def members_in_common(self, other: "MemberGrid") -> int:
+        """How many of the first members have the same draws in a grid of other replicates."""
+        if (self.generator_sets > 1) != (other.generator_sets > 1):
+            return 0
+        replicates = np.arange(min(self.replicates, other.replicates))
+        is_same = self.generator_set(replicates) == other.generator_set(replicates)
+        if self.generator_sets > 1:
+            is_same &= self.error_set(replicates) == other.error_set(replicates)
+        return int(np.logical_and.accumulate(is_same).sum()) * self.parameter_sets
+
     def by_replicate(self, values: Floats) -> Floats:
         """As (replicates, parameter sets, ...)."""
         return values.reshape(self.replicates, -1, *values.shape[1:])

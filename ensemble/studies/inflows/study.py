@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from gilgai.ensemble.core.layout import Layout, Results, coordinate, run_variabl
 from gilgai.ensemble.core.terms import Output
 from gilgai.ensemble.network.inflow.runs import Inflow
 from gilgai.ensemble.running.keeping import Keeper, Series, choose_series, series_layout
-from gilgai.ensemble.studies.base import Study, Task
+from gilgai.ensemble.studies.base import Task
+from gilgai.ensemble.studies.extending import ExtendableStudy
 from gilgai.ensemble.studies.inflows import checks, validation
 from gilgai.ensemble.studies.inflows.changes import weather_layout
 from gilgai.ensemble.studies.inflows.keys import DamKeys
@@ -28,7 +29,7 @@ from gilgai.kernels.memory import Floats
 _CHIEF_CHECKS = ("gauged_years", "model_", "long_term_inflow_mean", "last_reading", "hindcast_")
 
 
-class DamStudy(Study):
+class DamStudy(ExtendableStudy):
     """It has an inflow source, which has a weather source, and puts questions to the inflow."""
 
     keys: DamKeys
@@ -72,6 +73,13 @@ class DamStudy(Study):
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return self.source(sites[0]).grid.members
+
+    @property
+    def count_keys(self) -> tuple[str, ...]:
+        return "replicates", "generator_sets"
+
+    def members_in_common(self, other: Self, site: Site) -> int:
+        return self.source(site).grid.members_in_common(other.source(site).grid)
 
     def kept_series(self, site: Site) -> list[Series]:
         """Those named in `keep`, of the model's outputs and the study's."""

@@ -1,7 +1,7 @@
 """The work of a `yield` study."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -87,6 +87,14 @@ class ReservoirYield(DamStudy):
     def _is_traced(self, site: Site) -> bool:
         return any(series.output in TRACED for series in self.kept_series(site))
 
+    def _is_wide(self, site: Site) -> bool:
+        return self.member_count([site]) * len(self.keys.all_scenarios) >= LANES // 2
+
+    def members_in_common(self, other: Self, site: Site) -> int:
+        """A study of very few members fills its lanes in another way."""
+        is_alike = self._is_wide(site) == other._is_wide(site)
+        return super().members_in_common(other, site) if is_alike else 0
+
     def seconds_per_member(self, site: Site) -> float:
         source = self.source(site)
         days = source.run_timeline
@@ -151,7 +159,7 @@ class ReservoirYield(DamStudy):
     def run(self, task: Task) -> None:
         keys, source, scenarios = self.keys, self.source(task.site), len(self.keys.all_scenarios)
         inflow, keeper = self.start_run(source, task)
-        is_wide = source.grid.members * scenarios >= LANES // 2
+        is_wide = self._is_wide(task.site)
         analysis = YieldAnalysis(keys, source, inflow, len(task.members) * scenarios, is_wide)
         with np.errstate(all="ignore"):  # a failed member's inflow may be anything
             analysis.first_pass(keeper, self._is_traced(task.site))

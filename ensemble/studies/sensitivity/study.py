@@ -8,6 +8,7 @@ from gilgai.ensemble.core.terms import Method, Values
 from gilgai.ensemble.inference.batches import Evaluator
 from gilgai.ensemble.running.keeping import series_layout
 from gilgai.ensemble.studies.base import SITES, SITES_AND_MEMBERS, Stage, Study, Task, TaskSize
+from gilgai.ensemble.studies.extending import ExtendableStudy
 from gilgai.ensemble.studies.fitting import BatchedSearch
 from gilgai.ensemble.studies.recorded import BY_MEMBER
 from gilgai.ensemble.studies.reservoir_yield.study import ReservoirYield
@@ -33,7 +34,7 @@ METHODS: dict[str, type[SensitivityMethod]] = {
 _SOBOL = Method(2, {2: "the intervals of its Sobol indices were several times too wide"})
 
 
-class Sensitivity(Study):
+class Sensitivity(ExtendableStudy):
     keys_type = SensitivityKeys
     keys: SensitivityKeys
 
@@ -79,6 +80,11 @@ class Sensitivity(Study):
     def check(self, site: Site) -> list[str]:
         method = self._method(site)
         return response_of(self.keys, site).check(method.paths) + method.check()
+
+    @property
+    def count_keys(self) -> tuple[str, ...]:
+        """Morris's trajectories start from a Latin hypercube, which does not extend."""
+        return ("samples",) if self.keys.method == "sobol" else ()
 
     def member_count(self, sites: Sequence[Site]) -> int:
         return self._method(sites[0]).members

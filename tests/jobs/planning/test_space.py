@@ -19,7 +19,7 @@ SWEEP = {"kind": "sweep", "members": 64, "members_per_task": 16, "keep": ["runof
 
 
 def assert_honest(job, out):
-    jobs.run(job, out, workers=1)
+    jobs.run(job, out)
     estimate = plan_job(job).footprint()
     files = [path for path in out.rglob("*") if path.is_file()]
     assert estimate.files == pytest.approx(len(files), rel=0.2)
@@ -48,6 +48,7 @@ def test_many_small_catchments_take_whole_blocks(tmp_path):
     assert_honest(job, tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_the_padding_between_records_of_different_periods_takes_no_space(tmp_path):
     job = leaf_job(sweep=SWEEP | {"members_per_task": 64})
     assert_honest(job | {"catchments": catchments(tmp_path, 3, 4000, 40)}, tmp_path / "out")
@@ -83,7 +84,7 @@ def test_only_what_is_still_to_be_written_counts(tmp_path, monkeypatch):
     whole = footprint.measured(store.path / "sweep").size
     store.place.delete("ledger/sweep/complete")
     store.ledger("sweep").forget(3)
-    assert still_to_write(store, plan_job(job), []).size == pytest.approx(whole / 4, rel=0.3)
+    assert still_to_write(store, plan_job(job), [], {}).size == pytest.approx(whole / 4, rel=0.3)
 
     monkeypatch.setattr(footprint, "free_space", lambda _: (whole // 2, math.inf))
     with pytest.raises(JobError, match="its disk has"):
