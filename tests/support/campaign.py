@@ -68,7 +68,9 @@ class Trial:
 
     def start(self, *arguments, **options):
         """A process that is killed, with its children, when the trial ends."""
-        process = Forked(arguments, self.folder, **options)
+        # The job is so small that it would otherwise have no workers to harm.
+        environment = {"GILGAI_ALWAYS_USE_WORKERS": "1", **options.pop("environment", {})}
+        process = Forked(arguments, self.folder, environment, **options)
 
         def stop():
             process.kill()
@@ -114,11 +116,13 @@ class Trial:
 
 
 def workers_among(processes):
-    """A local worker is a child of the fork server or, off Linux, is spawned."""
+    """A local worker is a child of the fork server or, off Linux, is spawned. Unlike the driver's
+    other helpers, it listens on a port."""
     return [
         process
         for process in processes
         if "forkserver" in str(process.parent().cmdline()) or "spawn_main" in str(process.cmdline())
+        if any(socket.status == "LISTEN" for socket in process.net_connections())
     ]
 
 

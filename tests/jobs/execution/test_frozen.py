@@ -15,6 +15,20 @@ from support.jobs import wait_until
 from gilgai.jobs.execution.clusters import fence, frozen, local
 
 pytestmark = pytest.mark.slow
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+@contextlib.contextmanager
+def node(cluster, *flags):
+    """A worker that leads a process group of its own."""
+    flags += ("--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard")
+    command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, "--nthreads=1"]
+    with subprocess.Popen([*command, *flags], start_new_session=True) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
 @pytest.fixture(autouse=True)
@@ -70,26 +84,40 @@ def test_a_dropped_worker_that_wakes_writes_nothing(tmp_path):
         place = place_of(folder)
         place.write("before", b"")
         os.kill(os.getpid(), signal.SIGSTOP)
+        while not Path(folder, "woken").exists():  # the signal may reach this thread late
+            time.sleep(0.01)
         try:
             place.write("after", b"")
         except OSError:
             Path(folder, "refused").touch()
 
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with contextlib.ExitStack() as stack:
-        cluster = stack.enter_context(LocalCluster(n_workers=0, **loopback))
+        cluster = stack.enter_context(LocalCluster(n_workers=0, **LOOPBACK))
         client = stack.enter_context(Client(cluster, set_as_default=False))
         stack.enter_context(frozen.replacing_frozen_workers(client, print))
-        flags = [f"--{key.replace('_', '-')}={value}" for key, value in loopback.items()]
-        flags += ["--no-nanny", "--no-dashboard", "--nthreads=1", f"--preload={fence.__name__}"]
-        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address, *flags]
-        worker = subprocess.Popen(command)
-        stack.callback(worker.wait)
-        stack.callback(worker.kill)
+        worker = stack.enter_context(node(cluster, "--no-nanny", f"--preload={fence.__name__}"))
         task = client.submit(work, str(tmp_path), key="gilgai-0-a")
         wait_until((tmp_path / "before").exists)
         wait_until(lambda: not client.nthreads())
+        (tmp_path / "woken").touch()
         worker.send_signal(signal.SIGCONT)
-        wait_until((tmp_path / "refused").exists, 60)
+        wait_until(lambda: (tmp_path / "refused").exists() or worker.poll() is not None, 60)
         assert task.status == "pending"
     assert not (tmp_path / "after").exists()
+
+
+def test_a_worker_whose_nanny_is_frozen_too_is_dropped(tmp_path):
+    def work(folder):
+        Path(folder, str(os.getpid())).touch()
+        if len(list(Path(folder).iterdir())) == 1:
+            os.killpg(0, signal.SIGSTOP)
+
+    with contextlib.ExitStack() as stack:
+        cluster = stack.enter_context(LocalCluster(n_workers=0, **LOOPBACK))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        stack.enter_context(frozen.replacing_frozen_workers(client, print))
+        for _ in range(2):
+            stack.enter_context(node(cluster))
+        client.submit(work, str(tmp_path), key="gilgai-0-a").result(90)
+        assert len(client.nthreads()) == 1
+    assert len(list(tmp_path.iterdir())) == 2
