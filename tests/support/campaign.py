@@ -210,6 +210,7 @@ def fill_the_disk(trial):
         )
     else:
         trial.stack.callback(subprocess.run, ["umount", "--lazy", disk], check=True)
+        write_job(trial.folder, JOB | {"check_disk_space": False})  # or it would not start
         trial.expect(trial.run(*flags), 1, "No space left")
         subprocess.run(["mount", "-o", "remount,size=100m", disk], check=True)
     trial.resume()
