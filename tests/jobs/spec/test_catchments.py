@@ -264,13 +264,20 @@ def test_the_regression_waits_for_every_calibration(results, folder, tmp_path):
     wanted, ran = {"fit": {2}, "region": set(range(17))}, []
     store.ledger("fit").forget(2)
 
-    def execute(function, tasks):
-        for task in tasks:
-            ran.append(task)
-            yield Outcome(task, killed=True)
+    class Deadly:
+        def __call__(self, function, tasks):
+            for task in tasks:
+                ran.append(task)
+                yield Outcome(task, killed=True)
+
+        def is_filled_by(self, tasks):
+            return True
+
+        def take_processors(self):
+            return set()
 
     with pytest.raises(RunError, match="'007' killed"):
-        run_studies(store, wanted, execute, Progress(quiet=True))
+        run_studies(store, wanted, Deadly(), Progress(quiet=True))
     assert ran == [2, 0, 1, 3, 4]  # the other catchments are described, and no more
 
 
