@@ -24,6 +24,7 @@ from gilgai.storage.store.store import Store
 SOFTWARE = ("gilgai", "kernels", "numpy", "scipy", "numba")
 _SLIGHT_SHARE = 0.1  # of a study, which is not worth other tasks than the planner's
 _SLIGHT_GAIN = 0.05
+_BYTES_PER_SECOND = 2e8  # a rough speed of compressing and writing chunks
 
 
 class Identity(NamedTuple):
@@ -130,7 +131,7 @@ def _compared(
         return None
     common = min(members.values())
     if not study.is_size_asked and common * len(members) >= _SLIGHT_SHARE * _runs(tasks):
-        tasks = replace(tasks, members_per_task=_task_size(tasks, old_tasks, common))
+        tasks = replace(tasks, members_per_task=_task_size(study, old_tasks, common))
     return Growth(earlier, old_tasks, members, is_recounted, tasks, set_aside)
 
 
@@ -138,18 +139,22 @@ def _runs(tasks: Tasks) -> int:
     return tasks.members * tasks.sites
 
 
-def _task_size(planned: Tasks, old: Tasks, common: int) -> int:
+def _task_size(study: StudyPlan, old: Tasks, common: int) -> int:
     """Only a whole task is reused, so its members should end where those in common do.
 
     The old size comes first, since it leaves the files as they are.
     """
+    planned, writing = study.tasks, study.footprint().size / _BYTES_PER_SECOND
+    writing_share = writing / (writing + study.seconds)
 
-    def lanes_to_run(size: int) -> float:
-        left = 0 if common == planned.members else planned.members - common // size * size
-        return left * padded(size) / size
+    def cost(size: int) -> float:
+        """In runs of one member."""
+        reused = common if common == planned.members else common // size * size
+        rewritten = 0 if size == old.members_per_task else reused
+        return (planned.members - reused) * padded(size) / size + rewritten * writing_share
 
     usual = planned.members_per_task
     sizes = [min(old.members_per_task, planned.members), usual, common // math.ceil(common / usual)]
     sizes = [size for size in sizes if usual / 8 <= size <= 2 * usual]
-    least = min(map(lanes_to_run, sizes))
-    return next(size for size in sizes if lanes_to_run(size) <= least * (1 + _SLIGHT_GAIN))
+    least = min(map(cost, sizes))
+    return next(size for size in sizes if cost(size) <= least * (1 + _SLIGHT_GAIN))

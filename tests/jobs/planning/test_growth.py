@@ -41,7 +41,7 @@ def job_of(folder, catchments, **studies):
     for name, (first, stop) in catchments.items():
         file = folder / f"{first}-{stop}.csv"
         file.write_text("".join([LINES[0], *LINES[1 + first : 1 + stop]]))
-        tables[name] = LEAF | {"file": str(file)}
+        tables[name] = LEAF | {"file": str(file), "latitude": 31.7}
     return {"seed": 1, "catchments": tables, "model": {"name": "gr4j"}, "studies": studies}
 
 
@@ -175,6 +175,16 @@ def test_every_kind_of_study_takes_another_catchment(tmp_path, grow, added):
     # A longer record lengthens the axis of a dam's gauged years, which every stage reads.
     redone = {"together"} if added == (0, 4800) else {"together", "dam", "floods"}
     assert reused.keys() == studies.keys() - redone
+
+
+@pytest.mark.slow
+def test_posteriors_and_design_rules_take_another_catchment(tmp_path, grow):
+    chains = {"kind": "uncertainty", "members": 32, "max_generations": 8}
+    rules = {"kind": "design_rules", "cover": "55%", "soil": "clay_loam", "members": 8}
+    rules |= {"topsoil_depth": "2 in", "surface_slope": "11%", "model": {"name": "boughton_jones"}}
+    for study in (chains, rules):
+        jobs.run(job_of(tmp_path, {"a": (400, 2400)}, s=study), tmp_path / "out", overwrite=True)
+        assert grow(job_of(tmp_path, {"new": (0, 2000), "a": (400, 2400)}, s=study)).keys() == {"s"}
 
 
 @pytest.mark.slow
