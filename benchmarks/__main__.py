@@ -16,6 +16,7 @@ NAMES = (
     "reservoir",
     "floods",
     "sweep",
+    "growth",
     "uncertainty",
     "bands",
     "searches",

@@ -24,7 +24,8 @@ from distributed import Client, Scheduler, Security, Worker
 
 from benchmarks.measuring import GILGAI, LEAF, row
 from gilgai import jobs
-from gilgai.ensemble.inference.batches import Batch, Generation
+from gilgai.ensemble.inference.batches import Batch
+from gilgai.ensemble.inference.cost import Generation
 from gilgai.ensemble.studies.calibrate.study import Calibrate
 from gilgai.jobs.execution import running
 from gilgai.jobs.execution.clusters.scheduler import QUIET_DASK

@@ -7,7 +7,7 @@ depends on its neighbours, a batch may be split in any way, and its parts' answe
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -32,18 +32,3 @@ class Batch:
 
 # Its answer has the members along the last axis.
 Evaluator: TypeAlias = Callable[[Batch], Floats]
-
-
-class Generation(NamedTuple):
-    """The usual batch of a search."""
-
-    members: int
-    seconds_per_member: float  # roughly, on one core
-
-
-class CostlySearchError(Exception):
-    """An evaluator's way to stop a search that would be quicker with another."""
-
-    def __init__(self, generation: Generation) -> None:
-        super().__init__(generation)
-        self.generation = generation

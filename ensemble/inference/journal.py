@@ -11,7 +11,8 @@ import numpy as np
 
 from gilgai.ensemble.core.checkpoints import Checkpoints
 from gilgai.ensemble.core.layout import Results
-from gilgai.ensemble.inference.batches import Batch, CostlySearchError, Evaluator
+from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.cost import CostlySearchError
 from gilgai.kernels.memory import Floats
 
 

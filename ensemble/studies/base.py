@@ -12,7 +12,7 @@ from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError
 from gilgai.ensemble.core.layout import Layout, Results, coordinate
 from gilgai.ensemble.core.terms import Method
-from gilgai.ensemble.inference.batches import Generation
+from gilgai.ensemble.inference.cost import Generation
 from gilgai.ensemble.studies.keys import StudyKeys
 from gilgai.ensemble.studies.site import Site
 from gilgai.ensemble.studies.summaries import figures_by_case

@@ -46,7 +46,7 @@ def run(job: Path, /, *, out: str, compute: ComputeFlags = LOCAL, overwrite: boo
     out
         The store: a folder such as results.zarr, or s3://BUCKET/NAME.
     overwrite
-        Discard stored studies that the job has changed or dropped.
+        Discard stored studies that the job has changed or dropped. Work that still holds is reused.
     """
     with importing_for_a_job():
         from gilgai.jobs.execution.progress import Progress

@@ -58,7 +58,7 @@ def submit(
         The store: a folder such as results.zarr, or s3://BUCKET/NAME. With --server it is optional,
         and is a plain name among your stores there.
     overwrite
-        Discard stored studies that the job has changed or dropped.
+        Discard stored studies that the job has changed or dropped. Work that still holds is reused.
     labels
         Any short text by which to find the job. It may be repeated.
     priority

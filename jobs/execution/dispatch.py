@@ -18,7 +18,7 @@ from distributed import KilledWorker, as_completed
 from distributed.comm import CommClosedError
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.inference.batches import CostlySearchError
+from gilgai.ensemble.inference.cost import CostlySearchError
 from gilgai.jobs.errors import RunError
 from gilgai.jobs.execution import on_worker
 from gilgai.jobs.execution.executors import COMPILING, Outcome, Pool, Work, WorkersDiedError

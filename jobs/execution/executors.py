@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.inference.batches import CostlySearchError, Generation
+from gilgai.ensemble.inference.cost import CostlySearchError, Generation
 
 Work: TypeAlias = Callable[[int], None]
 

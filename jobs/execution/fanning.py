@@ -14,7 +14,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.inference.batches import Batch, Generation
+from gilgai.ensemble.inference.batches import Batch
+from gilgai.ensemble.inference.cost import Generation
 from gilgai.ensemble.studies.base import Stage
 from gilgai.ensemble.studies.fitting import BatchedSearch
 from gilgai.jobs.execution.executors import Executor, Outcome, Pool, Work, WorkersDiedError

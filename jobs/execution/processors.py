@@ -3,22 +3,24 @@
 import functools
 import json
 import platform
+from typing import TYPE_CHECKING
 
-from llvmlite import binding
-
-from gilgai.storage.store.store import Store
+if TYPE_CHECKING:
+    from gilgai.storage.store.store import Store
 
 
 @functools.cache
 def this_processor() -> str:
     """As the compiler knows it, such as "x86_64 znver3"."""
+    from llvmlite import binding
+
     return f"{platform.machine()} {binding.get_host_cpu_name()}"
 
 
 class Processors:
     """A study's `processors` attribute, for the run that holds the lock."""
 
-    def __init__(self, store: Store, study: str) -> None:
+    def __init__(self, store: "Store", study: str) -> None:
         self._store, self._study = store, study
         self._kinds = set(json.loads(store.attributes(study).get("processors", "[]")))
 

@@ -7,7 +7,8 @@ import threading
 from collections.abc import Callable
 from time import thread_time
 
-from gilgai.ensemble.inference.batches import Batch, CostlySearchError, Evaluator, Generation
+from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.cost import CostlySearchError, Generation
 from gilgai.ensemble.studies.base import Stage
 from gilgai.ensemble.studies.fitting import BatchedSearch
 from gilgai.jobs.execution.tasks import Version, opened_task, site_of, study_of

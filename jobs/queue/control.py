@@ -68,7 +68,7 @@ class Queue:
     def logs(self, job_id: str) -> str:
         """What a job has said so far."""
         log = self.database.log_of(self.status(job_id)["id"])
-        return log.read_text(errors="replace") if log.exists() else ""
+        return log.read_text("utf-8", errors="replace") if log.exists() else ""
 
     def cancel(self, job_id: str) -> Status:
         """Stop a job. The reply comes once it has stopped."""

@@ -225,7 +225,8 @@ class Runner:
             shutil.rmtree(self._database.folder_of(job_id) / "inputs", ignore_errors=True)
 
     def _note(self, job_id: str, text: str) -> None:
-        with contextlib.suppress(OSError), self._database.log_of(job_id).open("a") as log:
+        file = self._database.log_of(job_id)
+        with contextlib.suppress(OSError), file.open("a", encoding="utf-8") as log:
             print(now(), text, file=log)
 
 

@@ -11,7 +11,8 @@ from gilgai.ensemble.core.answer import Answer, StoredResults
 from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import MemoryResults
 from gilgai.ensemble.core.terms import Method, Values
-from gilgai.ensemble.inference.batches import Batch, Evaluator, Generation
+from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.cost import Generation
 from gilgai.ensemble.inference.search.methods import SearchResult, search
 from gilgai.ensemble.inference.search.pareto import fronts
 from gilgai.ensemble.inference.search.problem import Problem

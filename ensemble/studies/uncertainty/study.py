@@ -10,7 +10,8 @@ from gilgai.ensemble.core.errors import SettingsError, under
 from gilgai.ensemble.core.layout import Layout, Results, Variable, coordinate, run_variables
 from gilgai.ensemble.inference import bands
 from gilgai.ensemble.inference.bands import QUANTILES
-from gilgai.ensemble.inference.batches import Batch, Evaluator, Generation
+from gilgai.ensemble.inference.batches import Batch, Evaluator
+from gilgai.ensemble.inference.cost import Generation
 from gilgai.ensemble.inference.glue import SEARCH_RUNS, choose_behavioural, narrowed_sample
 from gilgai.ensemble.inference.runs import Runs
 from gilgai.ensemble.inference.sampling import SAMPLERS

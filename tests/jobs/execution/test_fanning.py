@@ -19,7 +19,7 @@ from support.searches import STUDIES
 from gilgai import jobs, storage
 from gilgai.ensemble.core import checkpoints
 from gilgai.ensemble.core.errors import SettingsError
-from gilgai.ensemble.inference.batches import Generation
+from gilgai.ensemble.inference.cost import Generation
 from gilgai.ensemble.running.simulation import Simulation
 from gilgai.ensemble.studies.calibrate.study import Calibrate
 from gilgai.jobs.execution import fanning, search_tasks
