@@ -1,7 +1,7 @@
 """Read a table that lists catchments, one to a row."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -63,30 +63,37 @@ def _header(lines: list[str], marks: Sequence[str]) -> tuple[int, str]:
     raise StorageError(f"no column is headed {marks[0]}. Start with a row such as: {example}")
 
 
-def _rows(
-    lines: list[str], start: int, separator: str, width: int
-) -> tuple[list[list[str]], list[int]]:
+def numbered_rows(lines: list[str], start: int, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of each row that is not a comment, after the number of its first line."""
     kept = [n for n in range(start, len(lines)) if not is_comment(lines[n])]
     texts = (lines[n] + "\n" for n in kept)
     reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, numbers, done = [], [], 0
+    done = 0
     try:
         for cells in reader:
-            line, done = kept[done] + 1, reader.line_num
-            row = [cell.strip() for cell in cells]
-            if any(row[width:]):
-                raise StorageError(
-                    f"line {line}: it has {counted(len(row), 'cell')}, but the header has {width}. "
-                    f"Put quotes round any cell that holds {quoted(separator)}."
-                )
-            if "".join(row).strip(FILLER):
-                rows.append((row + [""] * width)[:width])
-                numbers.append(line)
-            if len(rows) > _MOST_ROWS:
-                raise StorageError(f"it lists over {_MOST_ROWS:,} catchments. Split the job.")
-            if len(rows) * width > _MOST_CELLS:
-                raise StorageError(f"it has over {_MOST_CELLS:,} cells. Remove columns not needed.")
+            yield kept[done] + 1, cells
+            done = reader.line_num
     except csv.Error:
         problem = "a quotation mark is not closed, or text follows it. Correct it."
         raise StorageError(f"line {kept[done] + 1}: {problem}") from None
+
+
+def _rows(
+    lines: list[str], start: int, separator: str, width: int
+) -> tuple[list[list[str]], list[int]]:
+    rows, numbers = [], []
+    for line, cells in numbered_rows(lines, start, separator):
+        row = [cell.strip() for cell in cells]
+        if any(row[width:]):
+            raise StorageError(
+                f"line {line}: it has {counted(len(row), 'cell')}, but the header has {width}. "
+                f"Put quotes round any cell that holds {quoted(separator)}."
+            )
+        if "".join(row).strip(FILLER):
+            rows.append((row + [""] * width)[:width])
+            numbers.append(line)
+        if len(rows) > _MOST_ROWS:
+            raise StorageError(f"it lists over {_MOST_ROWS:,} catchments. Split the job.")
+        if len(rows) * width > _MOST_CELLS:
+            raise StorageError(f"it has over {_MOST_CELLS:,} cells. Remove columns not needed.")
     return rows, numbers

@@ -1,6 +1,5 @@
 """Find the header and the rows of a table of projections, in a text file or a workbook."""
 
-import csv
 import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,7 +12,8 @@ from gilgai.storage.records.core.table import Notes, Table
 from gilgai.storage.records.core.wording import counted, listed, quoted, suggestion
 from gilgai.storage.records.formats.opening import read_bytes
 from gilgai.storage.records.formats.sheets import read_sheets
-from gilgai.storage.records.formats.text.layout import FILLER, is_comment, split_line
+from gilgai.storage.records.formats.text.layout import FILLER, split_line
+from gilgai.storage.records.listing import numbered_rows
 from gilgai.storage.records.parsing.values import is_number
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -61,7 +61,11 @@ def _table(lines: list[str], is_header: IsHeader, notes: Notes) -> Table | None:
     headers = split_line(lines[start].lstrip("#"), separator)
     if sum(map(bool, headers)) > _MOST_COLUMNS:
         raise StorageError(f"it has over {_MOST_COLUMNS} columns. Remove those not needed.")
-    rows = _rows(lines, start + 1, separator)
+    rows = {
+        line: [" ".join(cell.split()) for cell in cells]
+        for line, cells in numbered_rows(lines, start + 1, separator)
+        if "".join(cells).strip(FILLER)
+    }
     rows = {line: row for line, row in rows.items() if row != headers}  # of tables pasted together
     while rows and _is_note(rows[last := next(reversed(rows))]):
         notes.warn(f"line {last} is taken as a note: {quoted(''.join(rows.pop(last)))}.")
@@ -93,20 +97,3 @@ def _is_heading(row: list[str]) -> bool:
     """A row of units or months has no number, and names no model or date."""
     has_number = any(is_number(cell.rstrip("% ")) for cell in row)
     return not has_number and not row[0].strip("-()[]")
-
-
-def _rows(lines: list[str], start: int, separator: str) -> dict[int, list[str]]:
-    """By the number of the line on which each starts."""
-    kept = [n for n in range(start, len(lines)) if not is_comment(lines[n])]
-    texts = (lines[n] + "\n" for n in kept)
-    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True, strict=True)
-    rows, done = {}, 0
-    try:
-        for cells in reader:
-            if "".join(cells).strip(FILLER):
-                rows[kept[done] + 1] = [" ".join(cell.split()) for cell in cells]
-            done = reader.line_num
-    except csv.Error:
-        problem = "a quotation mark is not closed, or text follows it. Correct it."
-        raise StorageError(f"line {kept[done] + 1}: {problem}") from None
-    return rows

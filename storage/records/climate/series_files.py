@@ -4,10 +4,8 @@ import dataclasses
 import re
 from collections.abc import Mapping
 from pathlib import Path, PurePath
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.climate.cells import read_cells
@@ -22,8 +20,9 @@ from gilgai.storage.records.climate.series import (
 from gilgai.storage.records.climate.words import role_of
 from gilgai.storage.records.core.table import Floats, Integers, Notes, Table
 from gilgai.storage.records.core.wording import quoted
+from gilgai.storage.records.formats.frames import MOST_GRID_CHUNKS, open_zarr
 from gilgai.storage.records.formats.netcdf import is_netcdf, open_netcdf
-from gilgai.storage.records.formats.opening import is_packed_zarr, is_zarr_folder, read_bytes
+from gilgai.storage.records.formats.opening import is_zarr
 from gilgai.storage.records.parsing.values import decimal_marks, numbers_in
 
 _PATHWAY = re.compile(r"hist(orical)?|ssp\d-?\d\.?\d|rcp\d\.?\d", re.IGNORECASE)
@@ -64,29 +63,13 @@ def _runs(path: Path, units: Mapping[str, str], notes: Notes) -> list[ModelRun]:
     if path.is_file() and is_netcdf(path):
         with open_netcdf(path, MOST_DAYS) as data:
             return runs_in(data, units, notes)
-    if is_zarr_folder(path) or is_packed_zarr(read_bytes(path)):
-        return _of_zarr(path, units, notes)
+    if is_zarr(path):
+        with open_zarr(path, MOST_GRID_CHUNKS) as data:
+            return runs_in(data, units, notes)
     table = read_cells(path, None, _is_header, notes)
     if table is None:
         raise StorageError("it has no dated series. Start with a row such as: date,pr,tas")
     return _of_table(table, units, notes)
-
-
-def _of_zarr(path: Path, units: Mapping[str, str], notes: Notes) -> list[ModelRun]:
-    from zarr.storage import ZipStore
-
-    store: Any = path if path.is_dir() else ZipStore(path, mode="r")
-    seconds = xr.coders.CFDatetimeCoder(time_unit="s")
-    try:
-        with xr.open_dataset(
-            store, engine="zarr", consolidated=False, decode_times=seconds
-        ) as data:
-            return runs_in(data, units, notes)
-    except StorageError:
-        raise
-    except (ValueError, KeyError, RuntimeError, TypeError) as error:
-        problem = f"this zarr store cannot be read ({error})"
-        raise StorageError(f"{problem}. Write it with xarray.") from None
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:

@@ -1,7 +1,8 @@
 """Tables from typed arrays: pandas and xarray objects, Parquet, netCDF and zarr."""
 
+import contextlib
 import io
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from gilgai.storage.records.formats.cf import heights_of, real_dates
 from gilgai.storage.records.formats.netcdf import check_declared, check_written, read_along
 from gilgai.storage.records.formats.products import Arrays, describe
 
+MOST_GRID_CHUNKS = 100_000_000  # of a variable of many places or runs, which is read in part
 _MOST_ZARR_CHUNKS = 100_000  # of a variable; each is a file to look for
 _PLACE = {
     "area_km2": ["area_km2"],
@@ -195,13 +197,19 @@ def check_zarr(store: Any, most_chunks: int) -> None:
 
 
 def zarr_table(path: Path) -> Table:
-    """From a folder, or a zip file of one."""
+    with open_zarr(path, _MOST_ZARR_CHUNKS) as data:
+        return _of_dataset(data)
+
+
+@contextlib.contextmanager
+def open_zarr(path: Path, most_chunks: int) -> Iterator[xr.Dataset]:
+    """Lazily, from a folder or a zip file of one."""
     from zarr.storage import ZipStore
 
     store: Any = path if path.is_dir() else ZipStore(path, mode="r")
     seconds = xr.coders.CFDatetimeCoder(time_unit="s")
     try:
-        check_zarr(store, _MOST_ZARR_CHUNKS)
+        check_zarr(store, most_chunks)
         with xr.open_dataset(
             store,
             engine="zarr",
@@ -209,7 +217,7 @@ def zarr_table(path: Path) -> Table:
             decode_times=seconds,
             create_default_indexes=False,
         ) as data:
-            return _of_dataset(data)
+            yield data
     except StorageError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:

@@ -93,11 +93,19 @@ def is_zarr_folder(path: Path) -> bool:
     return any((path / name).is_file() for name in _ZARR_ROOTS)
 
 
+def is_zarr(path: Path) -> bool:
+    """A folder, or a zip file of one, of which only the list of names is read."""
+    return is_zarr_folder(path) or (zipfile.is_zipfile(path) and _lists_zarr(path))
+
+
 def is_packed_zarr(content: bytes) -> bool:
-    if not content.startswith(_ZIP):
-        return False
+    return content.startswith(_ZIP) and _lists_zarr(io.BytesIO(content))
+
+
+def _lists_zarr(packed: Path | io.BytesIO) -> bool:
     try:
-        return bool(_ZARR_ROOTS & {*zipfile.ZipFile(io.BytesIO(content)).namelist()})
+        with zipfile.ZipFile(packed) as archive:
+            return bool(_ZARR_ROOTS & {*archive.namelist()})
     except (*_DAMAGE, ValueError):
         return False
 

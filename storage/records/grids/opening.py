@@ -2,7 +2,6 @@
 
 import contextlib
 import threading
-import zipfile
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +13,12 @@ import xarray as xr
 from gilgai.storage.errors import StorageError
 from gilgai.storage.records.core.limits import MOST_STEPS
 from gilgai.storage.records.core.wording import listed
-from gilgai.storage.records.formats.frames import check_zarr
+from gilgai.storage.records.formats.frames import MOST_GRID_CHUNKS, check_zarr
 from gilgai.storage.records.formats.netcdf import check_netcdf, check_written, is_netcdf
-from gilgai.storage.records.formats.opening import is_zarr_folder
+from gilgai.storage.records.formats.opening import is_zarr, is_zarr_folder
 from gilgai.storage.records.grids.mesh import Mesh, mesh_of, space_axes
 
 _HDF5_LOCK = threading.Lock()  # that library serves one thread at a time
-_MOST_CHUNKS = 100_000_000  # of a zarr variable; only those under a catchment are read
 _PLACES = {"lat", "latitude", "lon", "longitude", "area_km2"}  # the boundary states these
 # gridMET gives several quantities one name, and tells them apart by a code in their attributes.
 _CODED = {
@@ -66,10 +64,10 @@ def open_grid(path: Path, is_checked: bool = True) -> Iterator[xr.Dataset]:
                     check_netcdf(path, MOST_STEPS)
                 with xr.open_dataset(path, engine="netcdf4", **plain) as data:
                     yield data
-        elif is_zarr_folder(path) or _is_packed_zarr(path):
+        elif is_zarr(path):
             store: Any = path if path.is_dir() else ZipStore(path, mode="r")
             if not is_checked:
-                check_zarr(store, _MOST_CHUNKS)
+                check_zarr(store, MOST_GRID_CHUNKS)
             with xr.open_dataset(store, engine="zarr", consolidated=False, **plain) as data:
                 yield data
         else:
@@ -82,13 +80,6 @@ def open_grid(path: Path, is_checked: bool = True) -> Iterator[xr.Dataset]:
         raise StorageError('it is a folder. Name its files, as in "rain/*.nc".') from None
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, OverflowError) as error:
         raise StorageError(f"it cannot be read ({error}). Fetch it again.") from None
-
-
-def _is_packed_zarr(path: Path) -> bool:
-    if not zipfile.is_zipfile(path):
-        return False
-    with zipfile.ZipFile(path) as archive:
-        return bool({"zarr.json", ".zgroup"} & {*archive.namelist()})
 
 
 def fields_of(label: str, path: Path, crs: str | None, wanted: Collection[str]) -> list[Field]:
